@@ -1,0 +1,58 @@
+"""Length-based fish stock assessment in JAX.
+
+Names are imported on first use, so reading data does not load JAX.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from lime_jax.version import __version__
+
+if TYPE_CHECKING:
+    from lime_jax.assessment.fit import Fit, fit
+    from lime_jax.assessment.storage import load
+    from lime_jax.data.stock import Stock, read_stock
+    from lime_jax.engine.model import Model, Output
+    from lime_jax.engine.parameters import Parameter
+    from lime_jax.engine.solve import estimate
+    from lime_jax.errors import InputError
+    from lime_jax.models.lime.model import Lime
+
+__all__ = [
+    "Fit",
+    "InputError",
+    "Lime",
+    "Model",
+    "Output",
+    "Parameter",
+    "Stock",
+    "__version__",
+    "estimate",
+    "fit",
+    "load",
+    "read_stock",
+]
+
+_HOMES = {
+    "Fit": "assessment.fit",
+    "InputError": "errors",
+    "Lime": "models.lime.model",
+    "Model": "engine.model",
+    "Output": "engine.model",
+    "Parameter": "engine.parameters",
+    "Stock": "data.stock",
+    "estimate": "engine.solve",
+    "fit": "assessment.fit",
+    "load": "assessment.storage",
+    "read_stock": "data.stock",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'lime_jax' has no attribute {name!r}")
+    return getattr(import_module(f"lime_jax.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Inference for any model written as pure JAX functions. Knows nothing about fish."""

@@ -1,0 +1,82 @@
+"""Log densities whose third derivatives are cheap to compile and run. All keep their constants."""
+
+import math
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from lime_jax.engine.arrays import Array, namespace
+
+_BERNOULLI = (1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730)
+_SHIFT = 8
+
+
+def normal(x: Array, mean: Array, sd: Array) -> Array:
+    z = (x - mean) / sd
+    return -0.5 * z * z - (jnp.log(sd) + 0.5 * math.log(2 * math.pi))
+
+
+def lognormal(x: Array, log_median: Array, sd: Array) -> Array:
+    log_x = jnp.log(x)
+    return normal(log_x, log_median, sd) - log_x
+
+
+def log_multinomial_coefficient(counts: Array) -> Array:
+    """ln n! − Σ ln x!, over the last axis, for counts that may be fractional."""
+    log_gamma: Array = np.vectorize(math.lgamma, otypes=[float]) if namespace(counts) is np else jax.lax.lgamma
+    return log_gamma(counts.sum(axis=-1) + 1.0) - log_gamma(counts + 1.0).sum(axis=-1)
+
+
+def dirichlet_multinomial_kernel(counts: Array, proportions: Array, concentration: Array) -> Array:
+    """The Dirichlet-multinomial log density less `log_multinomial_coefficient`, summed over all samples."""
+    bins = counts.shape[-1]
+    # The totals ride along as a last column, so that the log-gamma series is compiled once.
+    alphas = concentration[..., None] * jax.lax.pad(proportions, 1.0, [(0, 0, 0)] * (counts.ndim - 1) + [(0, 1, 0)])
+    observed = jnp.concatenate([counts, counts.sum(axis=-1, keepdims=True)], axis=-1)
+    return jnp.sum(_log_rising(0, alphas, observed) * np.append(np.ones(bins), -1.0))
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _log_rising(order: int, alpha: Array, count: Array) -> Array:
+    """The derivative of that order, in alpha, of ln Γ(alpha + count) − ln Γ(alpha)."""
+    return _log_gamma_derivative(order, alpha + count) - _log_gamma_derivative(order, alpha)
+
+
+@partial(_log_rising.defjvp, symbolic_zeros=True)
+def _log_rising_jvp(order: int, primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+    alpha, count = primals
+    slope = jnp.zeros_like(alpha)
+    if not isinstance(tangents[0], jax.custom_derivatives.SymbolicZero):
+        slope = _log_rising(order + 1, alpha, count) * tangents[0]
+    if not isinstance(tangents[1], jax.custom_derivatives.SymbolicZero):
+        slope += _log_gamma_derivative(order + 1, alpha + count) * tangents[1]
+    return _log_rising(order, alpha, count), slope
+
+
+@partial(jax.jit, static_argnums=0)
+def _log_gamma_derivative(order: int, z: Array) -> Array:
+    """Stirling's series at z + 8, brought back by the recurrence; good to about 1e-13.
+
+    It drops ½ ln 2π, which cancels. `gammaln` and `polygamma` cost several times more to compile and run.
+    """
+    lax, factorial = jax.lax, math.factorial
+    shifted = lax.add(z, float(_SHIFT))
+    r = lax.div(1.0, shifted)
+    r2 = lax.mul(r, r)
+    series: Array = 0.0
+    for k, bernoulli in reversed(list(enumerate(_BERNOULLI, start=1))):
+        coefficient = bernoulli * factorial(2 * k + order - 2) / factorial(2 * k)
+        series = lax.add(lax.mul(series, r2), coefficient) if k < len(_BERNOULLI) else coefficient
+    if order == 0:
+        pair = z * (z + 7)  # (z + j)(z + 7 − j) = pair + j (7 − j)
+        product = pair * (pair + 6) * (pair + 10) * (pair + 12)
+        return (shifted - 0.5) * lax.log(shifted) - shifted + series * r - lax.log(product)
+    recurrence = lax.integer_pow(z, -order)
+    for j in range(1, _SHIFT):
+        recurrence = lax.add(recurrence, lax.integer_pow(lax.add(z, float(j)), -order))
+    if order == 1:
+        return lax.log(shifted) - 0.5 * r - series * r2 - recurrence
+    leading = factorial(order - 2) + factorial(order - 1) / 2 * r + series * r2
+    return (-1) ** order * (r ** (order - 1) * leading + factorial(order - 1) * recurrence)

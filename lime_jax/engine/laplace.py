@@ -1,0 +1,148 @@
+"""The Laplace approximation to the marginal likelihood, with its exact gradient.
+
+With f(θ, u) the joint negative log density, û its minimum in u and H its Hessian there,
+
+    marginal(θ) = f(θ, û) + ½ ln det H_uu − (n_u / 2) ln 2π,     dû/dθ = −H_uu⁻¹ H_uθ.
+
+The gradient comes from the implicit function theorem, never from differentiating the inner loop.
+"""
+
+import math
+from typing import NamedTuple
+
+from lime_jax.engine.arrays import Array, largest
+from lime_jax.engine.backend import Backend, eigen
+
+MAX_INNER_STEPS = 60
+TIGHT = 1e-7
+
+
+class Marginal(NamedTuple):
+    """The marginal at `fixed`. Where the inner problem has no strict minimum, `value` is infinite."""
+
+    fixed: Array
+    value: Array
+    gradient: Array
+    log_det_gradient: Array  # the part of `gradient` that comes from ½ ln det H_uu
+    schur: Array  # H_θθ − H_θu H_uu⁻¹ H_uθ: the Hessian of the other part
+    mode: Array
+    mode_slope: Array  # dû/dθ
+    mode_covariance: Array  # H_uu⁻¹
+    mode_error: Array  # length of the last Newton step, which is applied to first order only
+    density_finite: Array
+
+
+class _Inner(NamedTuple):
+    random: Array
+    value: Array
+    gradient: Array
+    hessian: Array
+    inverse: Array
+    log_det: Array
+    newton: Array
+    positive: Array
+    fraction: Array
+    steps: Array
+
+
+def unevaluated(backend: Backend, fixed: Array, random: Array) -> Marginal:
+    xp, n, m = backend.xp, len(fixed), len(random)
+    return Marginal(
+        fixed, xp.asarray(xp.inf), xp.zeros(n), xp.zeros(n), xp.zeros((n, n)), random,
+        xp.zeros((m, n)), xp.zeros((m, m)), xp.asarray(0.0), xp.asarray(False),
+    )  # fmt: skip
+
+
+def marginal(backend: Backend, fixed: Array, guess: Array, tolerance: Array = TIGHT) -> Marginal:
+    """Find the mode from `guess`, to within `tolerance`, and approximate the integral there."""
+    xp, n = backend.xp, len(fixed)
+    if len(guess) == 0:
+        value, gradient, hessian = backend.curvature(fixed)
+        finite = xp.isfinite(value + gradient.sum() + hessian.sum())
+        return unevaluated(backend, fixed, guess)._replace(
+            value=xp.where(finite, value, xp.inf), gradient=gradient, schur=hessian, density_finite=finite
+        )
+    inner = _find_mode(backend, fixed, guess, tolerance)
+    error = _relative_step(inner)
+    log_det_gradient = backend.log_det_gradient(xp.concatenate([fixed, inner.random]), inner.inverse)
+    cross = inner.hessian[n:, :n]
+    slope = -inner.inverse @ cross
+    log_det_part = log_det_gradient[:n] + log_det_gradient[n:] @ slope
+    gradient = inner.gradient[:n] + inner.newton @ cross + log_det_part
+    value = (
+        inner.value
+        + (0.5 * inner.gradient[n:] + log_det_gradient[n:]) @ inner.newton
+        + 0.5 * (inner.log_det - len(guess) * math.log(2 * math.pi))
+    )
+    valid = inner.positive & (error <= xp.maximum(tolerance, 1e-5)) & xp.isfinite(value + gradient.sum())
+    return Marginal(
+        fixed=fixed,
+        value=xp.where(valid, value, xp.inf),
+        gradient=gradient,
+        log_det_gradient=log_det_part,
+        schur=inner.hessian[:n, :n] + cross.T @ slope,
+        mode=inner.random + inner.newton,
+        mode_slope=slope,
+        mode_covariance=inner.inverse,
+        mode_error=error,
+        density_finite=xp.isfinite(inner.value),
+    )
+
+
+def marginal_hessian(backend: Backend, at: Marginal, scale: Array) -> Array:
+    """The exact Schur complement, plus differences of the log determinant's exact gradient.
+
+    Differences spare compiling fourth derivatives.
+    """
+    xp, n = backend.xp, len(at.fixed)
+    if len(at.mode) == 0 or n == 0:
+        return at.schur
+    inward = xp.where(at.fixed >= backend.problem.upper, -1e-6, 1e-6) * scale
+
+    def gradient_after(row: Array) -> Array:
+        step = xp.where(xp.arange(n) == row, inward, 0.0)
+        moved = marginal(backend, at.fixed + step, at.mode + at.mode_slope @ step)
+        return xp.where(xp.isfinite(moved.value), moved.log_det_gradient, xp.nan)
+
+    # The last row takes no step: the base is recomputed so that it is as accurate as the others.
+    gradients = backend.stack(gradient_after, n + 1)
+    hessian = at.schur + (gradients[:n] - gradients[n]) / inward[:, None]
+    return (hessian + hessian.T) / 2
+
+
+def _relative_step(inner: _Inner) -> Array:
+    return largest(inner.newton / (1 + 1e-2 * abs(inner.random)))
+
+
+def _find_mode(backend: Backend, fixed: Array, guess: Array, tolerance: Array) -> _Inner:
+    """Newton's method with backtracking; away from the mode, negative curvature is made positive."""
+    xp, n, m = backend.xp, len(fixed), len(guess)
+
+    def going(state: _Inner) -> Array:
+        searching = xp.isfinite(state.value) & (_relative_step(state) > tolerance)
+        return (state.steps == 0) | (searching & (state.steps < MAX_INNER_STEPS) & (state.fraction > 1e-10))
+
+    def step(state: _Inner) -> _Inner:
+        random = state.random + state.fraction * state.newton
+        value, gradient, hessian = backend.curvature(xp.concatenate([fixed, random]))
+        curvatures, axes = eigen(xp, hessian[n:, n:])
+        floor = 1e-14 * largest(curvatures) + 1e-300
+        magnitudes = xp.maximum(abs(curvatures), floor)
+        inverse = (axes / magnitudes) @ axes.T
+        newton = -inverse @ gradient[n:]
+        positive = curvatures[0] > floor
+        # A nearly flat direction of an indefinite Hessian would send the step far away.
+        fraction = xp.where(positive, 1.0, xp.minimum(1.0, 2 * (1 + largest(random)) / largest(newton)))
+        moved = _Inner(
+            random, value, gradient, hessian, inverse, xp.log(magnitudes).sum(), newton, positive,
+            fraction, state.steps + 1,
+        )  # fmt: skip
+        better = xp.isfinite(value + newton.sum()) & (value <= state.value + 1e-9 * (1 + abs(value)))
+        shorter = state._replace(fraction=state.fraction / 3, steps=state.steps + 1)
+        return backend.select(better, moved, shorter)
+
+    first = _Inner(
+        guess, xp.asarray(xp.inf), xp.zeros(n + m), xp.zeros((n + m, n + m)), xp.zeros((m, m)),
+        xp.asarray(0.0), xp.zeros(m), xp.asarray(False), xp.asarray(1.0), xp.asarray(0),
+    )  # fmt: skip
+    return backend.while_loop(going, step, first)

@@ -1,0 +1,163 @@
+"""What a user declares: parameters, a log density and derived quantities."""
+
+import copy
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Self
+
+import jax
+import numpy as np
+
+from lime_jax.engine.arrays import Array, Values
+from lime_jax.engine.parameters import Parameter, Transform, lay_out, natural_bounds, working_bounds
+from lime_jax.engine.problem import Functions, Problem
+from lime_jax.errors import InputError, suggestion
+
+
+@dataclass(frozen=True, eq=False)
+class Output:
+    """How a parameter or derived quantity appears in a table of estimates.
+
+    scale: the scale on which its interval is symmetric.
+    labels: columns that identify its elements, such as `{"year": years}`; each is broadcast to its shape.
+    shown: false for elements to leave out.
+    below: for each name and threshold, add rows with the probability of being under the threshold.
+    """
+
+    scale: Transform = "identity"
+    labels: Mapping[str, Any] = field(default_factory=dict)
+    shown: Any = True
+    below: Mapping[str, float] = field(default_factory=dict)
+
+
+class Model:
+    """A statistical model as pure JAX functions of named parameter values `p` and a pytree `data`.
+
+    parameters: a `Parameter` for each name.
+    log_density(p, data): the joint log density of data and random effects: a number, or a dict of
+        named terms, which are summed. `p` is on the natural scale; the density of a transformed
+        random effect is that of its transformed value.
+    derived(p, data): a dict of further quantities to report with standard errors.
+    simulate(key, p, data): `data` with its observations drawn afresh, given all of `p`.
+    draw_effects(key, p, data): a dict of fresh draws of the random effects, given the rest of `p`.
+    start(p, data): a dict of starting values for data other than the model's own, as in a batch.
+    outputs: an `Output` for any parameter or derived quantity, in the order to report them.
+
+    Compiled code is reused by models with the same function objects, declarations and array shapes.
+    """
+
+    method: ClassVar[str] = "custom"
+
+    def __init__(
+        self,
+        parameters: Mapping[str, Parameter],
+        log_density: Callable[[Values, Any], Any],
+        *,
+        data: Any = None,
+        derived: Callable[[Values, Any], Values] | None = None,
+        simulate: Callable[[Array, Values, Any], Any] | None = None,
+        draw_effects: Callable[[Array, Values, Any], Values] | None = None,
+        start: Callable[[Values, Any], Values] | None = None,
+        outputs: Mapping[str, Output] | None = None,
+        name: str = "model",
+    ) -> None:
+        self.name = name
+        self.parameters = dict(parameters)
+        self.data = jax.tree.map(_in_double_precision, data)
+        self.outputs = dict(outputs or {})
+        self.priors: dict[str, Any] = {}
+        self._functions = Functions(log_density, derived, simulate, draw_effects, start)
+        self._problem = self._assemble()
+
+    def default_priors(self) -> dict[str, Any]:
+        """The priors that sampling uses for parameters given none."""
+        return {}
+
+    def with_priors(self, priors: Mapping[str | Sequence[str], Any]) -> Self:
+        """A copy with these NumPyro priors. A tuple of names takes a joint prior.
+
+        A prior frees a parameter that was wholly fixed, and narrows its bounds to the prior's support.
+        """
+        model = copy.copy(self)
+        model.parameters = dict(self.parameters)
+        model.priors = dict(self.priors)
+        for key, prior in priors.items():
+            names = key.split(",") if isinstance(key, str) else list(key)
+            model._add_prior(names, prior)
+        model._problem = model._assemble()
+        return model
+
+    def _add_prior(self, names: list[str], prior: Any) -> None:
+        key = ",".join(names)
+        if not hasattr(prior, "log_prob"):
+            raise InputError(f"The prior for {key} must be a NumPyro distribution, not {prior!r}.")
+        for name in names:
+            if name not in self.parameters:
+                raise InputError(f"There is a prior for {name!r}, which is no parameter of this model. "
+                                 + suggestion(name, self.parameters))  # fmt: skip
+            if self.parameters[name].random:
+                raise InputError(f"{name} is a random effect: its distribution is part of the model.")
+            self.parameters[name] = _freed(name, self.parameters[name], prior)
+        shapes = [np.shape(self.parameters[name].value) for name in names]
+        if len(names) > 1 and (any(shapes) or tuple(prior.shape()) != (len(names),) or not prior.event_shape):
+            raise InputError(f"The joint prior for {key} must have one dimension for each single parameter.")
+        if len(names) == 1 and tuple(prior.shape()) != shapes[0][len(shapes[0]) - len(prior.shape()) :]:
+            raise InputError(f"The prior for {key} has shape {prior.shape()}; the parameter has {shapes[0]}.")
+        for other in [other for other in self.priors if set(other.split(",")) & set(names)]:
+            if not set(other.split(",")) <= set(names):
+                raise InputError(f"The priors for {other} and for {key} overlap. Give only one of them.")
+            del self.priors[other]
+        self.priors[key] = jax.tree.map(_in_double_precision, prior)
+
+    def _assemble(self) -> Problem:
+        layout = lay_out(self.parameters)
+        lower, upper = working_bounds(self.parameters, layout)
+        owners = [self.parameters[slot.name] for slot in layout.owner_slots()[: layout.n_fixed]]
+        values = {}
+        for name, parameter in self.parameters.items():
+            value = np.asarray(parameter.value, dtype=float)
+            values[name] = np.where(parameter.fixed, value, np.clip(value, *natural_bounds(name, parameter)))
+        return Problem(
+            functions=self._functions,
+            layout=layout,
+            values=values,
+            data=self.data,
+            priors=self.priors,
+            lower=lower,
+            upper=upper,
+            harmless_lower=np.array([p.harmless in ("lower", "both") for p in owners], dtype=bool),
+            harmless_upper=np.array([p.harmless in ("upper", "both") for p in owners], dtype=bool),
+            nuisance=np.array([p.nuisance for p in owners], dtype=bool),
+        )
+
+
+def problem_of(model: Model) -> Problem:
+    return model._problem
+
+
+def _in_double_precision(leaf: Any) -> Array:
+    if isinstance(leaf, jax.core.Tracer):
+        return leaf
+    array = np.asarray(leaf)
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"A model's data must be arrays of numbers; found {leaf!r}.")
+    return array.astype(float) if array.dtype.kind == "f" else array
+
+
+def _freed(name: str, parameter: Parameter, prior: Any) -> Parameter:
+    support = getattr(prior.support, "base_constraint", prior.support)
+    lower, upper = natural_bounds(name, parameter)
+    # Just inside the support, where the density is finite and differentiable.
+    low, high = (np.asarray(getattr(support, side, np.nan), float) for side in ("lower_bound", "upper_bound"))
+    margin = 1e-9 * np.where(np.isfinite(high - low), high - low, np.fmax(abs(low), abs(high)))
+    lower, upper = np.fmax(lower, low + margin), np.fmin(upper, high - margin)
+    if (lower >= upper).any():
+        raise InputError(f"The prior for {name} lies wholly outside the values that {name} can take.")
+    value = np.asarray(parameter.value, dtype=float)
+    fixed = np.zeros(value.shape, bool) if np.all(parameter.fixed) else np.asarray(parameter.fixed, bool)
+    outside = ~fixed & ((value <= lower) | (value >= upper))
+    if outside.any():
+        with np.errstate(invalid="ignore"):
+            inside = np.where(np.isfinite(upper), upper - 0.1 * abs(upper), lower + 0.1 * abs(lower) + 1e-3)
+            value = np.where(outside, np.where(np.isfinite(upper - lower), (lower + upper) / 2, inside), value)
+    return replace(parameter, value=value, fixed=fixed, lower=lower, upper=upper)

@@ -1,0 +1,102 @@
+"""A model in the form the engine computes on: a pytree whose leaves are all its numbers."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from lime_jax.engine.arrays import Array, Values, namespace
+from lime_jax.engine.parameters import Layout, log_jacobian
+
+
+class Functions(NamedTuple):
+    """A model's pure functions; `Model` documents them."""
+
+    log_density: Callable[[Values, Any], Any]
+    derived: Callable[[Values, Any], Values] | None = None
+    simulate: Callable[[Array, Values, Any], Any] | None = None
+    draw_effects: Callable[[Array, Values, Any], Values] | None = None
+    start: Callable[[Values, Any], Values] | None = None
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Problems that differ only in their leaves share compiled code, and stack under `vmap`.
+
+    values: natural values by name: starts for free elements, the values of held ones.
+    priors: NumPyro distributions by parameter name, or by comma-joined names for a joint prior.
+    lower, upper, harmless_lower, harmless_upper, nuisance: one for each fixed effect. Setting
+        lower equal to upper holds a fixed effect without recompiling.
+    """
+
+    functions: Functions = field(metadata={"static": True})
+    layout: Layout = field(metadata={"static": True})
+    values: Values
+    data: Any
+    priors: dict[str, Any]
+    lower: Array
+    upper: Array
+    harmless_lower: Array
+    harmless_upper: Array
+    nuisance: Array
+
+    def unpack(self, x: Array) -> Values:
+        n_fixed = self.layout.n_fixed
+        return self.layout.unpack(x[:n_fixed], x[n_fixed:], self.values)
+
+    def terms(self, values: Values) -> Values:
+        """The log density by component. A prior on `name` replaces the model's own term `name_prior`."""
+        density = self.functions.log_density(values, self.data)
+        terms = dict(density) if isinstance(density, Mapping) else {"density": density}
+        for key, prior in self.priors.items():
+            for name in key.split(","):
+                terms.pop(f"{name}_prior", None)
+            terms[f"{key}_prior"] = self._log_prior(key.split(","), prior, values)
+        return {name: jnp.sum(term) for name, term in terms.items()}
+
+    def objective(self, fixed: Array, random: Array) -> Array:
+        """The joint negative log density of the working vectors."""
+        first, *rest = self.terms(self.layout.unpack(fixed, random, self.values)).values()
+        return -sum(rest, first)
+
+    def quantities(self, x: Array) -> Values:
+        """Free parameters and derived quantities; a derived one hides a parameter of its name."""
+        values = self.unpack(x)
+        derived = self.functions.derived(values, self.data) if self.functions.derived else {}
+        free = {slot.name: values[slot.name] for slot in self.layout.slots if slot.free}
+        return free | {name: jnp.asarray(value, dtype=float) for name, value in derived.items()}
+
+    def with_data(self, data: Any) -> "Problem":
+        """The same problem for other data of the same shape, with starting values taken from them."""
+        if self.functions.start is None:
+            return replace(self, data=data)
+        values = dict(self.values)
+        for name, start in self.functions.start(self.values, data).items():
+            if name in values:
+                slot = self.layout.slot(name)
+                free = np.reshape(slot.positions, slot.shape) >= 0
+                values[name] = namespace(start, values[name]).where(free, start, values[name])
+        return replace(self, data=data, values=values)
+
+    def starting_at(self, x: Array) -> "Problem":
+        return replace(self, values=self.unpack(x))
+
+    def _log_prior(self, names: list[str], prior: Any, values: Values) -> Array:
+        """The prior's density on the working scale, so that a lognormal prior alone peaks at its median."""
+        slots = [self.layout.slot(name) for name in names]
+        jacobians = [log_jacobian(slot.transform, values[slot.name]) for slot in slots]
+        if len(slots) > 1:
+            return prior.log_prob(jnp.stack([values[name] for name in names])) + sum(jacobians)
+        (slot,) = slots
+        if prior.event_shape:
+            return prior.log_prob(values[slot.name]) + jnp.sum(jacobians[0])
+        # Tied elements are one parameter and get the prior once.
+        positions, first = np.unique(slot.positions, return_index=True)
+        counted = np.zeros(len(slot.positions), dtype=bool)
+        counted[first[positions >= 0]] = True
+        density = prior.log_prob(values[slot.name]) + jacobians[0]
+        return jnp.where(counted.reshape(slot.shape), density, 0.0)

@@ -1,0 +1,140 @@
+"""Minimising the marginal within bounds: Newton steps in a trust region, or L-BFGS as the fallback."""
+
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from lime_jax.engine.arrays import Array, largest
+from lime_jax.engine.backend import Backend, eigen, restricted
+from lime_jax.engine.laplace import TIGHT, Marginal, marginal, unevaluated
+
+MAX_STEPS = 150
+MAX_RADIUS = 3.0
+
+
+class _Search(NamedTuple):
+    best: Marginal
+    step: Array  # the next move to try from `best`
+    log_det_hessian: Array  # estimated by SR1 updates; the rest of the Hessian is exact
+    radius: Array
+    memory: Any  # L-BFGS state
+    steps: Array
+    done: Array
+
+
+def typical_size(backend: Backend, fixed: Array) -> Array:
+    """What counts as a unit move in each fixed effect: 1 on a log or logit scale, else its own size."""
+    slots = backend.problem.layout.owner_slots()[: len(fixed)]
+    untransformed = np.array([slot.transform == "identity" for slot in slots], dtype=bool)
+    return backend.xp.maximum(1.0, abs(fixed) * untransformed)
+
+
+def blocked(backend: Backend, fixed: Array, direction: Array) -> Array:
+    """Which fixed effects a bound keeps from moving in `direction`."""
+    problem = backend.problem
+    return ((fixed <= problem.lower) & (direction <= 0)) | ((fixed >= problem.upper) & (direction >= 0))
+
+
+def projected_gradient(backend: Backend, at: Marginal) -> Array:
+    return backend.xp.where(blocked(backend, at.fixed, -at.gradient), 0.0, at.gradient)
+
+
+def search(backend: Backend, fixed: Array, random: Array, use_lbfgs: Array) -> tuple[Marginal, Array]:
+    """The best point reached from a start, and the number of marginals evaluated."""
+    xp, problem, n = backend.xp, backend.problem, len(fixed)
+    untransformed = typical_size(backend, xp.full(n, 2.0)) > 1
+
+    def advance(state: _Search) -> _Search:
+        old, first = state.best, state.steps == 0
+        scale = xp.maximum(1.0, abs(old.fixed) * untransformed)
+        trial = xp.clip(old.fixed + state.step, problem.lower, problem.upper)
+        moved = trial - old.fixed
+        length = largest(moved / scale)
+        # Far from the optimum a rough mode will do: `marginal` corrects for the remaining step.
+        tolerance = xp.where(first, 0.03, xp.clip(0.05 * length, TIGHT, 0.03))
+        new = marginal(backend, trial, old.mode + old.mode_slope @ moved, tolerance)
+        noise = 1e-10 * (1 + abs(new.value)) + 3 * old.mode_error**2
+        accepted = xp.isfinite(new.value) & (new.value <= old.value + noise)
+        best = backend.select(accepted | first, new, old)
+
+        informative = accepted & ~first & (length > 1e-7 + 5 * (old.mode_error + new.mode_error))
+        change = new.log_det_gradient - old.log_det_gradient
+        log_det_hessian = _sr1(xp, state.log_det_hessian, moved, change, informative)
+        wider = xp.minimum(MAX_RADIUS, xp.maximum(state.radius, 2 * length))
+        radius = xp.where(accepted, wider, length / 3)
+
+        gradient = projected_gradient(backend, best)
+        # L-BFGS brings the gradient down; Newton steps then finish the job.
+        step, memory = backend.branch(
+            use_lbfgs & (largest(gradient) > 1e-3) & (state.steps < MAX_STEPS // 2),
+            lambda: _lbfgs_step(backend, state.memory, best.fixed, gradient, accepted),
+            lambda: (_newton_step(backend, best, log_det_hessian, radius, scale), state.memory),
+        )
+        reach = largest(step / scale)
+        slope = largest(gradient * scale)
+        # A small gradient alone would stop short on a slope that flattens towards a bound.
+        stationary = ((slope < 1e-6) & (reach < 1e-3)) | (slope < 1e-10) | (reach < 1e-10)
+        done = (
+            (stationary & (best.mode_error <= 100 * TIGHT))
+            | ~xp.isfinite(best.value)
+            | (radius < 1e-10)
+            | (state.steps >= MAX_STEPS)
+        )
+        step = step * xp.minimum(1.0, radius / xp.maximum(reach, 1e-300))
+        return _Search(best, step, log_det_hessian, radius, memory, state.steps + 1, done)
+
+    start = _Search(
+        best=unevaluated(backend, xp.clip(fixed, problem.lower, problem.upper), random),
+        step=xp.zeros(n),
+        log_det_hessian=xp.zeros((n, n)),
+        radius=xp.asarray(1.0),
+        memory=backend.maybe(use_lbfgs, lambda: _lbfgs().init(fixed)),
+        steps=xp.asarray(0),
+        done=xp.asarray(False),
+    )
+    end = backend.while_loop(lambda state: ~state.done, advance, start)
+    return end.best, end.steps
+
+
+def _sr1(xp: Any, hessian: Array, moved: Array, change: Array, wanted: Array) -> Array:
+    residual = change - hessian @ moved
+    overlap = residual @ moved
+    stable = wanted & (overlap**2 > 1e-4 * (residual @ residual) * (moved @ moved))
+    return xp.where(stable, hessian + residual * residual[:, None] / xp.where(stable, overlap, 1.0), hessian)
+
+
+def _newton_step(backend: Backend, at: Marginal, log_det_hessian: Array, radius: Array, scale: Array) -> Array:
+    xp = backend.xp
+    hessian = (at.schur + log_det_hessian) * scale * scale[:, None]
+
+    def step_in(free: Array) -> Array:
+        curvatures, axes = eigen(xp, restricted(xp, hessian, free))
+        slopes = xp.where(free, at.gradient * scale, 0.0) @ axes
+        # Flooring each curvature keeps the step downhill, and within the radius along every axis.
+        floor = xp.maximum(abs(slopes) / xp.maximum(radius, 1e-300), 1e-10)
+        return xp.where(free, -axes @ (slopes / xp.maximum(abs(curvatures), floor)), 0.0) * scale
+
+    free = ~blocked(backend, at.fixed, -at.gradient)
+    step = step_in(free)
+    pushed_out = free & blocked(backend, at.fixed, step)
+    return backend.branch(pushed_out.any(), lambda: step_in(free & ~pushed_out), lambda: step)
+
+
+def _lbfgs() -> Any:
+    import optax  # slow to import, and most single fits never fall back
+
+    return optax.scale_by_lbfgs()
+
+
+@jax.jit
+def _lbfgs_update(gradient: Array, memory: Any, fixed: Array) -> tuple[Array, Any]:
+    return _lbfgs().update(gradient, memory, fixed)
+
+
+def _lbfgs_step(backend: Backend, memory: Any, fixed: Array, gradient: Array, moved: Array) -> tuple[Array, Any]:
+    xp = backend.xp
+    direction, updated = _lbfgs_update(gradient, memory, fixed)
+    step = xp.where(gradient == 0, 0.0, -xp.asarray(direction))
+    downhill = step @ gradient < 0
+    return xp.where(downhill, step, -gradient), backend.select(moved, updated, memory)

@@ -1,0 +1,133 @@
+"""A whole fit: search, restart if need be, then standard errors."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from lime_jax.engine.arrays import Array, largest
+from lime_jax.engine.backend import Backend, Traced
+from lime_jax.engine.laplace import Marginal, marginal_hessian, unevaluated
+from lime_jax.engine.model import Model, problem_of
+from lime_jax.engine.problem import Problem
+from lime_jax.engine.search import projected_gradient, search, typical_size
+from lime_jax.engine.solution import GRADIENT_LIMIT, Solution, Status
+from lime_jax.engine.uncertainty import Identification, identify, propagate
+from lime_jax.errors import InputError
+
+RESTARTS = 4
+
+
+class _Attempt(NamedTuple):
+    at: Marginal
+    hessian: Array
+    found: Identification
+    status: Array
+
+
+def estimate(model: Model, data: Any = None, *, restarts: int = RESTARTS) -> Solution:
+    """Fit a model, standard errors included, as one pure JAX function: use it under `jit` and `vmap`.
+
+    `data` replaces the model's data and must have the same structure and shapes. Call it with 64-bit
+    floats enabled, as in `with jax.enable_x64():`.
+    """
+    if not jax.config.read("jax_enable_x64"):
+        raise InputError("`estimate` needs 64-bit floats. Call it inside `with jax.enable_x64():`.")
+    problem = problem_of(model)
+    return _solve_traced(problem if data is None else problem.with_data(data), restarts)
+
+
+def solve_traced(problem: Problem, restarts: int = RESTARTS) -> Solution:
+    return solve(Traced(problem), restarts)
+
+
+_solve_traced = jax.jit(solve_traced, static_argnums=1)
+
+
+def solve(backend: Backend, restarts: int = RESTARTS, seed: int = 0) -> Solution:
+    """Newton's method from the start; if that fails, L-BFGS, then up to `restarts` − 1 jittered starts."""
+    xp, problem = backend.xp, backend.problem
+    n = problem.layout.n_fixed
+    start = problem.layout.pack(problem.values)
+    fixed, random = xp.clip(start[:n], problem.lower, problem.upper), start[n:]
+    jitter = xp.asarray(_jitter(restarts, n, seed)) * typical_size(backend, fixed)
+
+    def going(state: tuple[_Attempt, Array, Array]) -> Array:
+        best, attempts, _ = state
+        return (attempts == 0) | ((best.status != Status.CONVERGED.value) & (attempts <= restarts))
+
+    def retry(state: tuple[_Attempt, Array, Array]) -> tuple[_Attempt, Array, Array]:
+        best, attempts, evaluations = state
+        at, steps = search(backend, fixed + jitter[attempts], random, use_lbfgs=attempts == 1)
+        new = _judge(backend, at)
+        better = (attempts == 0) | (_rank(new) < _rank(best))
+        return backend.select(better, new, best), attempts + 1, evaluations + steps
+
+    nothing = Identification(xp.asarray(False), xp.zeros(n, dtype=bool), xp.zeros(n))
+    blank = _Attempt(unevaluated(backend, fixed, random), xp.zeros((n, n)), nothing, xp.asarray(-1))
+    best, attempts, evaluations = backend.while_loop(going, retry, (blank, xp.asarray(0), xp.asarray(0)))
+
+    at = best.at
+    found = best.found._replace(definite=best.status == Status.CONVERGED.value)
+    errors = propagate(backend, at, best.hessian, typical_size(backend, at.fixed), found)
+    nll = xp.where(xp.isfinite(at.value), at.value, xp.nan)
+    gradient = projected_gradient(backend, at)
+    estimated = problem.lower < problem.upper
+    return Solution(
+        status=best.status,
+        nll=nll,
+        aic=2 * nll + 2 * estimated.sum(),
+        max_gradient=largest(gradient) + 0 * nll,
+        estimates=errors.estimates,
+        se=errors.se,
+        at_edge=errors.at_edge,
+        x=xp.concatenate([at.fixed, at.mode]),
+        covariance=xp.where(found.definite, errors.covariance, xp.nan),
+        gradient=gradient,
+        bound=estimated * ((at.fixed >= problem.upper) * 1 - (at.fixed <= problem.lower) * 1),
+        flat=found.flat,
+        weakest=found.weakest,
+        evaluations=evaluations,
+        attempts=attempts,
+    )
+
+
+def holding(problem: Problem, position: int, working_value: float) -> Problem:
+    """The problem with one fixed effect held, sharing the original's compiled code."""
+    here = np.arange(problem.layout.n_fixed) == position
+    lower, upper = (np.where(here, working_value, side) for side in (problem.lower, problem.upper))
+    return replace(problem, lower=lower, upper=upper)
+
+
+def _jitter(restarts: int, n: int, seed: int) -> np.ndarray:
+    """One row an attempt. The first two start where they were told to."""
+    jitter = np.zeros((restarts + 1, n))
+    if restarts > 1:
+        import random  # numpy.random is slow to import
+
+        draws = random.Random(seed)
+        jitter[2:] = np.reshape([draws.gauss(0, 0.4) for _ in range(jitter[2:].size)], jitter[2:].shape)
+    return jitter
+
+
+def _judge(backend: Backend, at: Marginal) -> _Attempt:
+    xp, n = backend.xp, len(at.fixed)
+    scale = typical_size(backend, at.fixed)
+    stationary = xp.isfinite(at.value) & (largest(projected_gradient(backend, at)) < GRADIENT_LIMIT)
+    hessian = backend.branch(stationary, lambda: marginal_hessian(backend, at, scale), lambda: xp.eye(n))
+    found = identify(backend, at.fixed, hessian, scale)
+    status = xp.asarray(Status.CONVERGED.value)
+    for failed, reason in (
+        (~found.definite, Status.UNIDENTIFIED),
+        (~stationary, Status.LARGE_GRADIENT),
+        (~xp.isfinite(at.value), Status.INNER_FAILURE),
+        (~at.density_finite, Status.NOT_FINITE),
+    ):
+        status = xp.where(failed, reason.value, status)
+    return _Attempt(at, hessian, found, status)
+
+
+def _rank(attempt: _Attempt) -> Array:
+    """A converged optimum wins, unless a failed attempt has shown that a clearly better one exists."""
+    return attempt.at.value + 0.5 * (attempt.status != Status.CONVERGED.value)

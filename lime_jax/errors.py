@@ -1,0 +1,15 @@
+"""The error raised for anything the user can put right."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Bad input. The message names the file, row or key, and says what to do."""
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A sentence pointing from a mistyped name to the nearest known one, or to all of them."""
+    choices = list(known)
+    nearest = get_close_matches(name.lower(), choices, n=1, cutoff=0.6)
+    return f"Did you mean {nearest[0]!r}?" if nearest else f"The choices are: {', '.join(choices)}."

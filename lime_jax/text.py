@@ -1,0 +1,43 @@
+"""Plain-text and CSV formatting, with no heavy imports."""
+
+import csv
+import io
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+
+def number(value: float | None) -> str:
+    """About three significant figures. None is an unbounded or unknown value."""
+    if value is None:
+        return "?"
+    size = abs(value)
+    if size >= 1e7 or 0 < size < 5e-4:
+        return f"{value:.1e}"
+    return f"{value:.{0 if size >= 100 else 1 if size >= 10 else 2 if size >= 1 else 3}f}"
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def paragraphs(label: str, texts: Iterable[str]) -> str:
+    return "\n".join(
+        textwrap.fill(f"{label}: {text}", 100, subsequent_indent="  ", break_on_hyphens=False) for text in texts
+    )
+
+
+def csv_text(rows: Sequence[Mapping[str, Any]]) -> str:
+    """Rows as CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+
+    def inert(cell: Any) -> Any:
+        is_formula = isinstance(cell, str) and (cell.lstrip()[:1] in tuple("=+-@") or cell[:1] in ("\t", "\r"))
+        return f"'{cell}" if is_formula else cell
+
+    columns = list(dict.fromkeys(key for row in rows for key in row))
+    buffer = io.StringIO()
+    writer = csv.writer(buffer)
+    writer.writerow(map(inert, columns))
+    writer.writerows([inert(row.get(column)) for column in columns] for row in rows)
+    return buffer.getvalue()
