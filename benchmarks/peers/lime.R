@@ -1,0 +1,40 @@
+# Times the installed R LIME on the stocks in a JSON file: Rscript lime.R IN.json OUT.json
+suppressMessages({library(LIME); library(TMB); library(jsonlite)})
+paths <- commandArgs(trailingOnly = TRUE)
+quietly <- function(code) { invisible(capture.output(value <- suppressWarnings(suppressMessages(code)))); value }
+seconds <- function(code) system.time(code)[["elapsed"]]
+
+inputs_of <- function(stock) {
+  biology <- create_lh_list(
+    vbk = stock$k, linf = stock$linf, t0 = stock$t0, lwa = stock$weight_a, lwb = stock$weight_b,
+    M = stock$m, AgeMax = stock$max_age, M50 = stock$maturity_l50, M95 = stock$maturity_l95,
+    S50 = stock$selectivity_l50, S95 = stock$selectivity_l95, CVlen = stock$cv_length,
+    h = stock$steepness, binwidth = stock$bin_width, SigmaF = stock$sigma_f, theta = 10,
+    nseasons = stock$seasons)
+  counts <- stock$counts
+  dimnames(counts) <- list(seq_len(nrow(counts)), stock$midpoints)
+  LF <<- counts  # create_inputs() reads a global of this name for some layouts
+  create_inputs(biology, list(years = seq_len(nrow(counts)), LF = counts))
+}
+
+time_stock <- function(stock) {
+  inputs <- inputs_of(stock)
+  whole <- seconds(fit <- quietly(run_LIME(NULL, inputs, "LC", SigRprior = c(0.737, 0.353))))
+  result <- list(run_lime = whole, spr = fit$Report$SPR_t, nll = fit$opt$objective)
+  if (isTRUE(stock$bare_tmb)) {
+    result$bare_tmb <- seconds(quietly({
+      objective <- MakeADFun(fit$Inputs$Data, fit$Inputs$Parameters, random = fit$Inputs$Random,
+                             map = fit$Inputs$Map, DLL = "LIME", silent = TRUE)
+      upper <- c(log_F_ft = log(10), log_sigma_R = log(2), log_S50_f = log(stock$linf))[names(objective$par)]
+      upper[is.na(upper)] <- Inf
+      nlminb(objective$par, objective$fn, objective$gr, upper = upper,
+             control = list(eval.max = 1e4, iter.max = 1e4))
+      sdreport(objective)
+    }))
+  }
+  result
+}
+
+set.seed(1)
+stocks <- fromJSON(paths[1], simplifyDataFrame = FALSE)
+write_json(lapply(stocks, time_stock), paths[2], auto_unbox = TRUE, digits = NA)

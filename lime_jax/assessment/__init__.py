@@ -1,0 +1,1 @@
+"""Fits and posteriors as users see them: tables, warnings, saving and loading."""

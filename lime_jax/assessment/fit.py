@@ -1,0 +1,141 @@
+"""Maximum-likelihood fits."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lime_jax.assessment.table import Row, as_frame, fixed_effect_names, solution_rows
+from lime_jax.engine.eager import solve_eagerly
+from lime_jax.engine.model import Model, problem_of
+from lime_jax.engine.solution import Solution, explain
+from lime_jax.engine.solve import RESTARTS
+from lime_jax.errors import InputError
+from lime_jax.models.base import StockModel
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+JSON_FORMAT = 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A fitted model. Check `converged` and `warnings` before using `estimates`.
+
+    model: the model, or None for a loaded fit of a model of your own.
+    solution: the same results as arrays, with the covariance.
+    message: the status in words. notes: the defaults and assumptions used.
+    """
+
+    model: Model | None
+    solution: Solution
+    name: str
+    method: str
+    message: str
+    warnings: list[str]
+    notes: list[str]
+    _rows: list[Row]
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.solution.converged)
+
+    @property
+    def nll(self) -> float:
+        """The marginal negative log-likelihood, with its constants, penalties and any priors."""
+        return float(self.solution.nll)
+
+    @property
+    def aic(self) -> float:
+        return float(self.solution.aic)
+
+    @property
+    def max_gradient(self) -> float:
+        return float(self.solution.max_gradient)
+
+    @cached_property
+    def estimates(self) -> "pd.DataFrame":
+        """One row an estimate, with its standard error and 95% interval."""
+        return as_frame(self._rows).assign(converged=self.converged)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        numbers = {name: getattr(self, name) for name in ("nll", "aic", "max_gradient")}
+        return {
+            "format": JSON_FORMAT,
+            "name": self.name,
+            "method": self.method,
+            "converged": self.converged,
+            "message": self.message,
+            **{name: value if np.isfinite(value) else None for name, value in numbers.items()},
+            "warnings": list(self.warnings),
+            "notes": list(self.notes),
+            "estimates": [dict(row) for row in self._rows],
+        }
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write the fit, with its stock, to one JSON file that `load` reads."""
+        from lime_jax.assessment.storage import save_fit
+
+        return save_fit(self, path)
+
+    def __str__(self) -> str:
+        from lime_jax.assessment.text import describe_fit
+
+        return describe_fit(self)
+
+    def __repr__(self) -> str:
+        state = "converged" if self.converged else "NOT CONVERGED"
+        return f"<Fit of {self.name!r} by {self.method}: {state}, nll {self.nll:.4f}, {len(self.warnings)} warning(s)>"
+
+
+def fit(model: Model, *, priors: Mapping[Any, Any] | None = None, restarts: int = RESTARTS, seed: int = 0) -> Fit:
+    """Fit by maximum marginal likelihood, with delta-method standard errors.
+
+    priors: NumPyro distributions by parameter name, applied as penalties. Each frees its parameter.
+    restarts: further attempts if the first fails. seed: for their jittered starting values.
+    """
+    if not isinstance(model, Model):
+        raise InputError(f"`fit` takes a model, such as Lime(stock), not {type(model).__name__}.")
+    if restarts < 0:
+        raise InputError(f"`restarts` must be zero or more, not {restarts}.")
+    return fit_model(model.with_priors(priors) if priors else model, restarts, seed)
+
+
+def fit_model(model: Model, restarts: int = RESTARTS, seed: int = 0, once: bool = False) -> Fit:
+    """`once` says that this process will fit nothing more."""
+    return fit_from(model, solve_eagerly(problem_of(model), restarts, seed, once))
+
+
+def fit_from(model: Model, solution: Solution) -> Fit:
+    names = (
+        [] if solution.converged and not (solution.bound.any() or solution.flat.any()) else fixed_effect_names(model)
+    )
+    message = explain(solution, names)
+    warnings = [] if solution.converged else [f"NOT CONVERGED: do not use these estimates. {message}"]
+    notes: list[str] = []
+    reviewed = None
+    if isinstance(model, StockModel):
+        warnings += model.stock.warnings + model.warnings
+        notes += [*model.stock.observations.notes, *model.notes]
+        reviewed = model.review(solution)
+    warnings += _bound_warnings(model, solution, names) if reviewed is None else reviewed
+    return Fit(model, solution, model.name, model.method, message, warnings, notes, solution_rows(model, solution))
+
+
+def _bound_warnings(model: Model, solution: Solution, names: list[str]) -> list[str]:
+    problem = problem_of(model)
+    warnings = []
+    for side, harmless, end in ((-1, problem.harmless_lower, "lower"), (1, problem.harmless_upper, "upper")):
+        stuck = [names[i] for i in np.flatnonzero((solution.bound == side) & ~harmless)]
+        if stuck:
+            warnings.append(f"At the {end} bound, so unreliable: {', '.join(stuck)}.")
+    if solution.flat.any():
+        flat = ", ".join(names[i] for i in np.flatnonzero(solution.flat))
+        warnings.append(f"The likelihood is flat in {flat}: held, with no standard error.")
+    return warnings

@@ -1,0 +1,43 @@
+"""Arrays and stocks as strict JSON, exactly and without pickle."""
+
+import math
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import numpy as np
+
+from lime_jax.data.observations import Lengths, MeanLengths, Observations, Series
+from lime_jax.data.stock import Stock, assemble, given_settings
+
+_PARTS = {"lengths": Lengths, "catch": Series, "index": Series, "mean_lengths": MeanLengths}
+_KINDS = {"f": "float64", "i": "int64", "u": "int64", "b": "bool"}
+
+
+def encode(value: Any) -> Any:
+    if is_dataclass(value):
+        return {field.name: encode(getattr(value, field.name)) for field in fields(value)}
+    if isinstance(value, dict):
+        return {key: encode(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        items = [x if math.isfinite(x) else str(x) for x in np.ravel(value).tolist()]
+        return {"$array": _KINDS[value.dtype.kind], "shape": list(value.shape), "values": items}
+    return [encode(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def decode(record: Any) -> Any:
+    """The inverse of `encode`, with dicts for dataclasses and tuples for sequences."""
+    if isinstance(record, dict):
+        if "$array" in record:
+            return np.array(record["values"], dtype=_KINDS[record["$array"][0]]).reshape(record["shape"])
+        return {key: decode(item) for key, item in record.items()}
+    return tuple(map(decode, record)) if isinstance(record, list) else record
+
+
+def stock_record(stock: Stock) -> dict[str, Any]:
+    return {"settings": given_settings(stock), "observations": encode(stock.observations)}
+
+
+def stock_from(record: dict[str, Any], source: str) -> Stock:
+    seen = decode(record["observations"])
+    parts = {name: kind(**seen[name]) for name, kind in _PARTS.items() if seen.get(name) is not None}
+    return assemble(record["settings"], Observations(**(seen | parts)), source)

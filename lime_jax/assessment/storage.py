@@ -1,0 +1,63 @@
+"""Saved fits: one versioned JSON file with the results and the stock they came from."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lime_jax.assessment.fit import Fit
+from lime_jax.assessment.records import decode, encode, stock_from, stock_record
+from lime_jax.engine.model import Model
+from lime_jax.engine.solution import Solution
+from lime_jax.errors import InputError
+from lime_jax.files import write_atomically
+from lime_jax.models.base import StockModel
+from lime_jax.models.registry import METHODS, model_class
+from lime_jax.version import __version__
+
+FIT_KIND, FIT_FORMAT = "lime-jax fit", 1
+
+
+def save_fit(fit: Fit, path: str | os.PathLike[str]) -> Path:
+    arrays = {
+        name: value if isinstance(value, dict) else np.asarray(value) for name, value in fit.solution._asdict().items()
+    }
+    record = fit.to_dict() | {"kind": FIT_KIND, "format": FIT_FORMAT, "version": __version__}
+    record |= {"solution": encode(arrays), "model": model_record(fit.model)}
+    return write_atomically(path, json.dumps(record, allow_nan=False))
+
+
+def model_record(model: Model | None) -> dict[str, Any] | None:
+    """What rebuilds a built-in model. A user's own functions cannot be stored."""
+    if not isinstance(model, StockModel) or model.method not in METHODS:
+        return None
+    return {"method": model.method, "stock": stock_record(model.stock)}
+
+
+def model_from(record: dict[str, Any] | None, source: str) -> Model | None:
+    if record is None:
+        return None
+    return model_class(record["method"])(stock_from(record["stock"], source))
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Read a saved fit. Nothing is refitted: its numbers are the ones that were saved."""
+    try:
+        record = json.loads(Path(path).read_bytes())
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it ({error.strerror}).") from None
+    except (ValueError, RecursionError):
+        raise InputError(f"{path}: this is not a saved fit, or it is damaged.") from None
+    if not isinstance(record, dict) or record.get("kind") != FIT_KIND:
+        raise InputError(f"{path}: this is not a saved fit. Load a file written by Fit.save or --out.")
+    if record.get("format") != FIT_FORMAT:
+        raise InputError(f"{path}: format {record.get('format')} needs a newer lime-jax than {__version__}.")
+    try:
+        texts = [record[key] for key in ("name", "method", "message", "warnings", "notes", "estimates")]
+        return Fit(model_from(record["model"], str(path)), Solution(**decode(record["solution"])), *texts)
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{path}: the saved fit is damaged ({error!r}).") from None

@@ -1,0 +1,79 @@
+"""Named arrays to the rows of a table of estimates."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lime_jax.engine.arrays import Array
+from lime_jax.engine.intervals import interval, probability_below
+from lime_jax.engine.model import Model, Output, problem_of
+from lime_jax.engine.solution import Solution
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Row = dict[str, Any]
+KEYS = ("name", "year", "season", "fleet")
+NUMBERS = ("estimate", "se", "lower", "upper")
+
+
+def ordered_outputs(model: Model, names: Any) -> Iterator[tuple[str, Output]]:
+    """Each of `names` with how to report it: the model's declared outputs first."""
+    for name in dict.fromkeys([*model.outputs, *model.parameters, *sorted(names)]):
+        if name in names:
+            scale = model.parameters[name].transform if name in model.parameters else "identity"
+            yield name, model.outputs.get(name, Output(scale))
+
+
+def rows_of(name: str, output: Output, columns: Mapping[str, Array]) -> list[Row]:
+    """One row an element of the arrays in `columns`, with None for what is not finite."""
+    shape = np.shape(columns["estimate"])
+    labels = dict(output.labels)
+    if shape and not labels:
+        labels["element"] = np.arange(math.prod(shape)).reshape(shape)
+    shown = np.broadcast_to(output.shown, shape).ravel()
+    cells = {key: np.broadcast_to(value, shape).ravel()[shown].tolist() for key, value in labels.items()}
+    for key, value in columns.items():
+        cells[key] = [x if math.isfinite(x) else None for x in np.ravel(value)[shown].tolist()]
+    blank = dict.fromkeys(KEYS + NUMBERS) | {"name": name}
+    return [blank | dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)]
+
+
+def solution_rows(model: Model, solution: Solution) -> list[Row]:
+    rows = []
+    for name, output in ordered_outputs(model, solution.estimates):
+        estimate, se, at_edge = solution.estimates[name], solution.se[name], solution.at_edge[name]
+        lower, upper = interval(output.scale, estimate, se, at_edge)
+        rows += rows_of(name, output, dict(estimate=estimate, se=se, lower=lower, upper=upper))
+        for label, threshold in output.below.items():
+            chance = probability_below(output.scale, estimate, se, at_edge, threshold)
+            rows += rows_of(label, output, dict(estimate=chance))
+    return rows
+
+
+def fixed_effect_names(model: Model) -> list[str]:
+    """A name such as `f[2004]` for each fixed effect."""
+    layout = problem_of(model).layout
+    names = []
+    for number, element in layout.owners[: layout.n_fixed]:
+        slot = layout.slots[number]
+        labels = [np.asarray(label) for label in model.outputs.get(slot.name, Output()).labels.values()]
+        place = [str(i) for i in np.unravel_index(element, slot.shape)]
+        if len(labels) == 1 and labels[0].shape == slot.shape[:1] != ():
+            place[0] = str(labels[0][int(place[0])])
+        place = [text for text, size in zip(place, slot.shape, strict=True) if size > 1]
+        names.append(f"{slot.name}[{', '.join(place)}]" if place else slot.name)
+    return names
+
+
+def as_frame(rows: list[Row]) -> "pd.DataFrame":
+    import pandas as pd  # slow to import, and the command line does without it
+
+    columns = list(dict.fromkeys([*KEYS, *(key for row in rows for key in row if key not in NUMBERS), *NUMBERS]))
+    frame = pd.DataFrame(rows, columns=columns)
+    frame = frame.astype(dict.fromkeys(NUMBERS, float))
+    for key in {"year", "season", "element"} & set(columns):
+        frame[key] = frame[key].convert_dtypes() if frame[key].notna().any() else frame[key].astype("Int64")
+    return frame

@@ -1,0 +1,63 @@
+"""Results as plain text."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+from lime_jax.assessment.table import KEYS, Row
+from lime_jax.models.base import StockModel
+from lime_jax.text import aligned, number, paragraphs
+
+if TYPE_CHECKING:
+    from lime_jax.assessment.fit import Fit
+
+
+def describe_fit(fit: "Fit") -> str:
+    model = fit.model
+    title = model.title if isinstance(model, StockModel) else fit.method
+    headline = model.headline if isinstance(model, StockModel) else None
+    state = "converged" if fit.converged else "NOT CONVERGED"
+    blocks = [
+        f"{fit.name}: {title}, {state} (nll {fit.nll:.3f}, AIC {fit.aic:.1f}, largest gradient {fit.max_gradient:.0e})",
+        *estimate_tables(fit._rows, headline),
+        "Brackets are 95% intervals."
+        if fit.converged
+        else "NOT CONVERGED: the numbers above are where the search stopped.",
+        paragraphs("Note", fit.notes),
+        paragraphs("Warning", fit.warnings),
+    ]
+    return "\n\n".join(block for block in blocks if block)
+
+
+def estimate_tables(rows: Sequence[Row], headline: Mapping[str, str] | None) -> list[str]:
+    """Yearly quantities side by side, then the others one a line."""
+    if headline is None:
+        headline = {row["name"]: row["name"] for row in rows}
+    yearly: dict[str, dict[int, str]] = {}
+    others = []
+    for name, heading in headline.items():
+        named = [row for row in rows if row["name"] == name]
+        years = [row["year"] for row in named]
+        if named and None not in years and len(set(years)) == len(years):
+            yearly[heading] = {row["year"]: _with_interval(row) for row in named}
+            continue
+        for row in named:
+            labels = [str(row[key]) for key in (*KEYS[1:], "element") if row.get(key) is not None]
+            others.append([f"{heading} ({', '.join(labels)})" if labels else heading, _with_interval(row)])
+    tables = []
+    if yearly:
+        every_year = sorted({year for column in yearly.values() for year in column})
+        body = [[str(year), *(column.get(year, "") for column in yearly.values())] for year in every_year]
+        tables.append(aligned([["Year", *yearly], *body]))
+    return [table for table in (*tables, aligned(others)) if table]
+
+
+def _with_interval(row: Row) -> str:
+    if row["estimate"] is None:
+        return "none"
+    if row["name"].startswith("p_"):
+        return f"{row['estimate']:.2f}"
+    if row["lower"] is None and row["upper"] is None:
+        return number(row["estimate"])
+    if row["se"] == 0:
+        return f"{number(row['estimate'])} (fixed)"
+    return f"{number(row['estimate'])} [{number(row['lower'])}, {number(row['upper'])}]"

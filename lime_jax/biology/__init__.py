@@ -1,0 +1,1 @@
+"""Growth, selectivity, the population step and reference points, shared by every model."""

@@ -1,0 +1,60 @@
+"""Length, weight and maturity at age, and the age-length key."""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from lime_jax.engine.arrays import Array, Values
+
+
+class Schedules(NamedTuple):
+    """Life history at age. `key` is P(length bin | age), with axes (age, bin); the rest have axis (age,)."""
+
+    length: Array
+    weight: Array
+    maturity: Array
+    key: Array
+
+    @property
+    def spawning_weight(self) -> Array:
+        return self.weight * self.maturity
+
+
+def von_bertalanffy(ages: Array, linf: Array, k: Array, t0: Array) -> Array:
+    """Mean length at age, kept above zero where t0 is not negative."""
+    return linf * jnp.maximum(1 - jnp.exp(-k * (ages - t0)), 1e-6)
+
+
+def logistic(x: Array, l50: Array, width: Array) -> Array:
+    """A half at `l50`, and 0.95 at `l50 + width`."""
+    return jax.lax.logistic((x - l50) * (math.log(19) / width))
+
+
+def midpoints(edges: Array) -> Array:
+    return (edges[1:] + edges[:-1]) / 2
+
+
+def age_length_key(length: Array, cv: Array, edges: Array) -> Array:
+    """P(bin | age) for normal lengths, on axes (..., age, bin). The first and last bins are open."""
+    z = (edges[1:-1] / length[..., None] - 1) / (cv * math.sqrt(2))
+    # Each edge keeps only its smaller tail, so that neither tail is lost to rounding.
+    side = jnp.where(z > 0, -1.0, 1.0)
+    signed_tail = side * 0.5 * jax.lax.erfc(-side * z)
+    whole = (1 - side) / 2
+
+    def differences(at_edges: Array, last: float) -> Array:
+        others = [(0, 0, 0)] * (at_edges.ndim - 1)
+        return jax.lax.pad(at_edges, last, [*others, (0, 1, 0)]) - jax.lax.pad(at_edges, 0.0, [*others, (1, 0, 0)])
+
+    return differences(signed_tail, 0.0) + differences(whole, 1.0)
+
+
+def schedules(life: Values, ages: Array, edges: Array, length: Array | None = None) -> Schedules:
+    """From the stock file's life-history names. `length` replaces the growth curve."""
+    if length is None:
+        length = von_bertalanffy(ages, life["linf"], life["k"], life["t0"])
+    key = age_length_key(length, life["cv_length"], edges)
+    mature = logistic(midpoints(edges), life["maturity_l50"], life["maturity_l95"] - life["maturity_l50"])
+    return Schedules(length, life["weight_a"] * length ** life["weight_b"], key @ mature, key)

@@ -1,0 +1,56 @@
+"""The age-structured population. Age is the last axis, and rates are per time step."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from lime_jax.engine.arrays import Array
+
+
+def advance(numbers: Array, survival: Array, recruits: Array, plus_group: bool = True) -> Array:
+    """One step: survivors grow one age older and recruits enter the first."""
+    survivors = numbers * survival
+    first = np.arange(survivors.shape[-1]) == 0
+    aged = jax.lax.pad(survivors, 0.0, [(0, 0, 0)] * (survivors.ndim - 1) + [(1, -1, 0)])
+    if plus_group:
+        aged = aged + survivors * first[::-1].astype(float)
+    return aged + jnp.asarray(recruits)[..., None] * first.astype(float)
+
+
+def survivorship(z: Array, plus_group: bool = True) -> Array:
+    """Equilibrium numbers at age for one recruit a step, under total mortality `z`."""
+    ages = z.shape[-1]
+    # A product with a triangle of ones compiles far faster than `cumsum`.
+    alive = jnp.exp(-(z @ jnp.tri(ages, k=-1).T))
+    if not plus_group:
+        return alive
+    return alive / (1 - jnp.exp(-z[..., -1:]) * (np.arange(ages) == ages - 1).astype(float))
+
+
+def seasonal_survivorship(z: Array, pulses: Array, season: Array) -> Array:
+    """Equilibrium numbers at the start of `season`, when season j brings `pulses[j]` recruits.
+
+    `z` has axis (age,); the result has the axes of `season`, then age.
+    """
+    steps, ages = len(pulses), len(z)
+    season = np.asarray(season)[..., None]
+    born = pulses[(season - np.arange(ages)) % steps]
+    older = np.arange(steps)
+    decay = jnp.exp(-z[-1] * older)
+    in_plus_group = pulses[(season - (ages - 1) - older) % steps] @ decay / decay.sum()
+    return survivorship(z) * jnp.where(np.arange(ages) == ages - 1, in_plus_group[..., None], born)
+
+
+def mean_numbers(numbers: Array, z: Array) -> Array:
+    """Numbers averaged over the step. Times a fleet's F at age, this is Baranov's catch."""
+    return numbers * -jnp.expm1(-z) / z
+
+
+def beverton_holt(depletion: Array, steepness: Array) -> Array:
+    """Recruitment as a share of unfished, given spawning biomass as a share of unfished."""
+    return 4 * steepness * depletion / (1 - steepness + depletion * (5 * steepness - 1))
+
+
+def equilibrium_recruitment(spr: Array, steepness: Array) -> Array:
+    """The share of unfished recruitment that a spawning potential ratio sustains; negative past collapse."""
+    return (4 * steepness - (1 - steepness) / spr) / (5 * steepness - 1)

@@ -1,0 +1,66 @@
+"""`lime-jax fit` and `lime-jax demo`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lime_jax.cli.shared import (
+    NOT_CONVERGED,
+    AsJson,
+    Assignments,
+    Method,
+    Out,
+    Seed,
+    StockFile,
+    print_json,
+    say,
+    stock_at,
+)
+
+
+def fit(
+    stock: StockFile,
+    method: Method = "lime",
+    out: Out = None,
+    as_json: AsJson = False,
+    assignments: Assignments = None,
+    seed: Seed = 0,
+) -> None:
+    """Estimate stock status by maximum likelihood."""
+    from lime_jax.models.registry import model_class
+
+    read = stock_at(stock, assignments)
+    model = model_class(method)(read)
+
+    from lime_jax.assessment.fit import fit_model
+
+    result = fit_model(model, seed=seed, once=True)
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        print(result)
+    if out is not None:
+        from lime_jax.report.folder import write_fit
+
+        say(f"Wrote {', '.join(path.name for path in write_fit(result, out))} to {out}")
+    if not result.converged:
+        say(f"NOT CONVERGED. {result.message}")
+        raise typer.Exit(NOT_CONVERGED)
+
+
+def demo(
+    out: Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write to.")] = Path("lime-jax-demo"),
+    as_json: AsJson = False,
+    assignments: Assignments = None,
+    seed: Seed = 0,
+) -> None:
+    """Write a simulated example stock to a folder and assess it."""
+    from lime_jax.data.example import write_example
+
+    stock = write_example(out)
+    say(f"Wrote a simulated stock to {stock}. Edit it and run: lime-jax fit {stock}")
+    fit(stock, out=out / "results", as_json=as_json, assignments=assignments, seed=seed)
+
+
+COMMANDS = (demo, fit)

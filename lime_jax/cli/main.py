@@ -1,0 +1,63 @@
+"""The `lime-jax` command."""
+
+import gc
+import io
+import os
+import pkgutil
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from lime_jax.cli import commands
+from lime_jax.cli.shared import BAD_INPUT, say
+from lime_jax.errors import InputError
+from lime_jax.version import __version__
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+for module in pkgutil.iter_modules(commands.__path__):
+    for command in import_module(f"{commands.__name__}.{module.name}").COMMANDS:
+        app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"lime-jax {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
+) -> None:
+    """Assess fish stocks from length data. Exit status: 0 done, 2 bad input, 3 not converged."""
+
+
+def main(arguments: list[str] | None = None) -> int:
+    try:
+        app(arguments, prog_name="lime-jax")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except InputError as error:
+        say(f"Error: {error}")
+        return BAD_INPUT
+    except OSError as error:
+        if error.filename is None:
+            raise
+        say(f"Error: {error.filename}: {error.strerror}.")
+        return BAD_INPUT
+    return 0
+
+
+def run() -> None:
+    """The entry point. It owns its process, so it may tune it."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are tiny
+    # Importing JAX and tracing make many objects and little garbage; collecting takes a fifth of the time.
+    gc.set_threshold(1_000_000, 10, 10)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    status = main()
+    gc.freeze()  # nor is collecting at exit of any use
+    sys.exit(status)

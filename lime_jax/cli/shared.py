@@ -1,0 +1,39 @@
+"""Options and output that the commands share."""
+
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from lime_jax.data.stock import Stock
+
+BAD_INPUT, NOT_CONVERGED = 2, 3
+
+StockFile = Annotated[Path, typer.Argument(metavar="STOCK", help="The stock file (TOML).", show_default=False)]
+Method = Annotated[str, typer.Option("--method", help="The assessment method.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of text.")]
+Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Write the results to this folder.")]
+Seed = Annotated[int, typer.Option("--seed", min=0, max=2**32 - 1, help="Seed for anything random.")]
+Assignments = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="TABLE.KEY=VALUE", help="Override the file. Repeat for more keys."),
+]
+
+
+def stock_at(path: Path, assignments: list[str] | None) -> "Stock":
+    from lime_jax.data.settings import parse_assignments
+    from lime_jax.data.stock import read_stock
+
+    return read_stock(path, parse_assignments(assignments or []))
+
+
+def print_json(record: dict[str, Any]) -> None:
+    print(json.dumps(record, allow_nan=False))
+
+
+def say(message: str) -> None:
+    """Progress and messages go to standard error."""
+    print(message, file=sys.stderr)

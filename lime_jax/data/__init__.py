@@ -1,0 +1,1 @@
+"""Files and data frames to validated arrays. Imports neither JAX nor the packages that use it."""

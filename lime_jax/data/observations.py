@@ -1,0 +1,63 @@
+"""A stock's observations as arrays. The year axis is the stock's `years`; a lone unnamed fleet is None."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+Fleets = tuple[str | None, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Lengths:
+    """Length frequencies.
+
+    edges: bin edges, increasing, one more than there are bins.
+    counts: fish, on axes (year, season, fleet, bin); may be fractional.
+    mean: mean length on axes (year, season, fleet): of the measurements where the file has them, else of
+        bin midpoints. NaN without fish.
+    measured: rows of (index on the year axis, length, count), for each distinct measurement or midpoint.
+    """
+
+    edges: np.ndarray
+    counts: np.ndarray
+    fleets: Fleets
+    mean: np.ndarray
+    measured: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Catch or an index on axes (year, season, fleet), NaN in gaps. Annual series have one season.
+
+    `sd` is the SD of the logarithm, NaN where the file gives none.
+    """
+
+    values: np.ndarray
+    sd: np.ndarray
+    fleets: Fleets
+
+
+@dataclass(frozen=True, eq=False)
+class MeanLengths:
+    """Each year's mean length, NaN in gaps, and the number of fish behind it."""
+
+    mean: np.ndarray
+    n: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Everything read for a stock.
+
+    warnings: what looks wrong or was left out. notes: what was understood or assumed.
+    checksums: SHA-256 of each input file, by the name the stock file gives it.
+    """
+
+    years: np.ndarray
+    lengths: Lengths | None = None
+    catch: Series | None = None
+    index: Series | None = None
+    mean_lengths: MeanLengths | None = None
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    checksums: tuple[tuple[str, str], ...] = ()

@@ -1,0 +1,125 @@
+"""A stock: its settings and observations, from a stock file or from data frames."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lime_jax.data.observations import Observations
+from lime_jax.data.settings import Settings, overridden, plain, validate
+from lime_jax.data.tidy import observe
+from lime_jax.errors import InputError
+
+TABLES = ("lengths", "catch", "index", "mean_lengths")
+
+
+class Stock:
+    """A stock's life history, options and data.
+
+    The data are data frames or paths. Every other keyword is a table of the stock file, as a dict:
+
+        Stock(lengths=frame, life_history={"linf": 64.6, "k": 0.21, ...}, data={"bin_width": 1})
+    """
+
+    settings: Settings
+    observations: Observations
+    _given: dict[str, Any]
+    _source: str
+
+    def __init__(
+        self,
+        *,
+        name: str = "stock",
+        lengths: Any = None,
+        catch: Any = None,
+        index: Any = None,
+        mean_lengths: Any = None,
+        **tables: Mapping[str, Any],
+    ) -> None:
+        frames = dict(zip(TABLES, (lengths, catch, index, mean_lengths), strict=True))
+        self._load(plain({"name": name, **tables}), "the stock's settings", Path(), frames)
+
+    def _load(self, given: dict[str, Any], source: str, folder: Path, frames: Mapping[str, Any]) -> None:
+        self._given, self._source = given, source
+        self.settings = validate(given, source)
+        tables = {}
+        for kind in TABLES:
+            table = getattr(self.settings.data, kind) if frames.get(kind) is None else frames[kind]
+            if table is not None:
+                tables[kind] = folder / table if isinstance(table, str | os.PathLike) else table
+        if not tables:
+            raise InputError(f'{source}: there are no data. Add, for example, lengths = "lengths.csv" under [data].')
+        self.observations = observe(self.settings, tables)
+
+    @property
+    def name(self) -> str:
+        return self.settings.name
+
+    @property
+    def years(self) -> np.ndarray:
+        return self.observations.years
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self.observations.warnings)
+
+    def with_settings(self, overrides: Mapping[str, Any]) -> "Stock":
+        """The same data under other settings, by dotted key: `{"life_history.m": 0.3}`."""
+        for key in overrides:
+            if key.split(".")[0] == "data":
+                raise InputError(f"{key} changes how the data are read: pass it to read_stock or Stock.")
+        return assemble(overridden(self._given, overrides), self.observations, self._source)
+
+    def __repr__(self) -> str:
+        kinds = [kind for kind in TABLES if getattr(self.observations, kind) is not None]
+        return f"<Stock {self.name!r}: {', '.join(kinds)}, {self.years[0]}-{self.years[-1]}>"
+
+
+def read_stock(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Stock:
+    """Read a stock file and its data. `overrides` sets dotted keys, as in `{"life_history.m": 0.3}`."""
+    path = Path(path)
+    try:
+        given = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the stock file ({error.strerror}).") from None
+    except ValueError as error:
+        raise InputError(f"{path}: this is not a valid stock file (TOML): {error}") from None
+    stock = object.__new__(Stock)
+    stock._load(overridden({"name": path.stem} | given, overrides or {}), str(path), path.parent, {})
+    return stock
+
+
+def assemble(given: dict[str, Any], observations: Observations, source: str = "the stock's settings") -> Stock:
+    """A stock from observations that are already arrays."""
+    stock = object.__new__(Stock)
+    stock._given, stock._source = given, source
+    stock.settings, stock.observations = validate(given, source), observations
+    return stock
+
+
+def given_settings(stock: Stock) -> dict[str, Any]:
+    """The tables as the user wrote them, without defaults."""
+    return stock._given
+
+
+def refusal(stock: Stock, message: str) -> InputError:
+    return InputError(f"{stock._source}: {message}")
+
+
+def required(stock: Stock, method: str, table: str, *keys: str) -> dict[str, Any]:
+    """The values of keys that a method cannot do without."""
+    values = {key: getattr(getattr(stock.settings, table), key) for key in keys}
+    missing = [key for key, value in values.items() if value is None]
+    if missing:
+        raise refusal(stock, f"{method} needs {', '.join(missing)} under [{table}].")
+    return values
+
+
+def defaults_used(stock: Stock, table: str, *keys: str) -> list[str]:
+    """`key = value` for each of these keys that the user left to its default."""
+    values = getattr(stock.settings, table)
+    unset = [(key, getattr(values, key)) for key in keys if key not in stock._given.get(table, {})]
+    return [f"{key} = {value:g}" if isinstance(value, float) else f"{key} = {value}" for key, value in unset]

@@ -1,0 +1,1 @@
+"""The assessment models: one density each."""

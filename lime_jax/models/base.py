@@ -1,0 +1,37 @@
+"""What the built-in models add to a `Model`: a stock, and words about it."""
+
+from collections.abc import Iterable
+from typing import ClassVar
+
+from lime_jax.data.stock import Stock
+from lime_jax.engine.model import Model
+from lime_jax.engine.solution import Solution
+
+
+class StockModel(Model):
+    """A model built from a stock alone, as `Subclass(stock)`.
+
+    title: its name in prose. headline: the outputs that the command line prints, with their headings.
+    notes: defaults and assumptions that were used. warnings: what looks wrong before fitting.
+    """
+
+    title: ClassVar[str]
+    headline: ClassVar[dict[str, str]]
+    stock: Stock
+    notes: list[str]
+    warnings: list[str]
+
+    def review(self, solution: Solution) -> list[str] | None:
+        """Warnings about a fit, bounds included; None leaves the bounds to the general wording."""
+        return None
+
+
+def spans(years: Iterable[int]) -> str:
+    """Years in words, with runs shortened: "2001-2004, 2009"."""
+    runs: list[list[int]] = []
+    for year in sorted(set(map(int, years))):
+        if runs and year == runs[-1][1] + 1:
+            runs[-1][1] = year
+        else:
+            runs.append([year, year])
+    return ", ".join(str(first) if first == last else f"{first}-{last}" for first, last in runs)

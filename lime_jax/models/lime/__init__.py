@@ -1,0 +1,1 @@
+"""LIME, the length-based integrated mixed-effects model of Rudd and Thorson."""

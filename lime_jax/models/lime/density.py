@@ -1,0 +1,90 @@
+"""LIME's joint density, and draws from it."""
+
+import math
+from dataclasses import replace
+
+import jax
+import jax.numpy as jnp
+
+from lime_jax.engine.arrays import Array, Values
+from lime_jax.engine.densities import dirichlet_multinomial_kernel, lognormal, normal
+from lime_jax.models.lime.data import LimeData, SeriesData
+from lime_jax.models.lime.dynamics import catches, compositions, indices, project
+
+# From a meta-analysis of recruitment variability (Thorson and others, 2014).
+SIGMA_R_MEDIAN, SIGMA_R_LOG_SD = 0.737, 0.353
+
+
+def log_density(p: Values, data: LimeData) -> Values:
+    form = data.structure
+    population = project(p, data)
+    proportions = compositions(population, data, form.first_sample)
+    if form.multinomial:
+        lengths = jnp.sum(data.counts * jnp.log(proportions))
+    else:
+        lengths = dirichlet_multinomial_kernel(data.counts, proportions, _concentration(p, data))
+    terms = {
+        "lengths": lengths + data.log_coefficient,
+        "recruitment": normal(p["recruitment_deviate"], 0.0, p["sigma_r"]),
+        "sigma_r_prior": lognormal(p["sigma_r"], math.log(SIGMA_R_MEDIAN), SIGMA_R_LOG_SD),
+    }
+    if form.random_walk:
+        log_f = jnp.log(p["f"])
+        first_year = normal(log_f[0], jnp.log(p["m"]), 1.0)
+        terms["f_walk"] = first_year.sum() + normal(log_f[1:], log_f[:-1], p["sigma_f"]).sum()
+    else:
+        total = population.f.sum(axis=1)
+        terms["f_walk"] = normal(total[1:], total[:-1], p["sigma_f"])
+    if data.catch is not None:
+        terms["catch"] = _series_density(data.catch, catches(population, p, data), p["sigma_catch"])
+    if data.index is not None:
+        terms["index"] = _series_density(data.index, indices(population, p, data), p["sigma_index"])
+    if not form.stock_recruit:
+        # This form has no stock-recruit curve, so another steepness must fail rather than be ignored.
+        terms["sigma_r_prior"] += jnp.where(p["steepness"] == 1, 0.0, jnp.nan)
+    return terms
+
+
+def simulate(key: Array, p: Values, data: LimeData) -> LimeData:
+    """New lengths, catches and indices, with the sample sizes and gaps of the old."""
+    form = data.structure
+    keys = jax.random.split(key, 4)
+    population = project(p, data)
+    proportions = compositions(population, data, form.first_sample)
+    if not form.multinomial:
+        proportions = jax.random.dirichlet(keys[0], _concentration(p, data)[..., None] * proportions)
+    fish = data.counts.sum(axis=-1)
+    whole = jnp.maximum(jnp.round(fish), 1.0)
+    data = data.with_counts(jax.random.multinomial(keys[1], whole, proportions) * (fish / whole)[..., None])
+    if data.catch is not None:
+        data = replace(data, catch=_draw_series(keys[2], data.catch, catches(population, p, data), p["sigma_catch"]))
+    if data.index is not None:
+        data = replace(data, index=_draw_series(keys[3], data.index, indices(population, p, data), p["sigma_index"]))
+    return data
+
+
+def draw_effects(key: Array, p: Values, data: LimeData) -> Values:
+    recruitment_key, f_key = jax.random.split(key)
+    draws = {"recruitment_deviate": p["sigma_r"] * jax.random.normal(recruitment_key, (data.structure.years,))}
+    if data.structure.random_walk:
+        steps = jax.random.normal(f_key, p["f"].shape)
+        draws["f"] = p["m"] * jnp.exp(jnp.cumsum(steps.at[1:].multiply(p["sigma_f"]), axis=0))
+    return draws
+
+
+def _concentration(p: Values, data: LimeData) -> Array:
+    fish = data.counts.sum(axis=-1)
+    return p["theta"] * jnp.where(fish > 0, fish, 1.0)
+
+
+def series_sd(series: SeriesData, default: Array) -> Array:
+    return jnp.where(series.sd > 0, series.sd, default)
+
+
+def _series_density(series: SeriesData, predicted: Array, sigma: Array) -> Array:
+    return series.observed * lognormal(series.values, jnp.log(predicted), series_sd(series, sigma))
+
+
+def _draw_series(key: Array, series: SeriesData, predicted: Array, sigma: Array) -> SeriesData:
+    drawn = predicted * jnp.exp(series_sd(series, sigma) * jax.random.normal(key, predicted.shape))
+    return series._replace(values=jnp.where(series.observed > 0, drawn, 1.0))

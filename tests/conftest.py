@@ -1,0 +1,45 @@
+import os
+from pathlib import Path
+
+import pytest
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    """Tests share compiled code with each other, but leave the user's cache alone."""
+    if "LIME_JAX_CACHE" not in os.environ:
+        base = tmp_path_factory.getbasetemp()
+        os.environ["LIME_JAX_CACHE"] = str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """Reference stocks and real files, which are kept beside the checkout rather than in it."""
+    folder = Path(__file__).resolve().parents[2] / "shared"
+    if not (folder / "reference").is_dir():
+        pytest.skip("the reference data are not beside the checkout")
+    return folder
+
+
+@pytest.fixture
+def x64():
+    import jax
+
+    with jax.enable_x64():
+        yield
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run the command line in this process; returns its exit status, standard output and standard error."""
+    from lime_jax.cli.main import main
+
+    def run(*arguments):
+        capsys.readouterr()
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return run
