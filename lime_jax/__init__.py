@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from lime_jax.version import __version__
 
 if TYPE_CHECKING:
+    from lime_jax.assessment.comparison import compare
     from lime_jax.assessment.fit import Fit, fit
     from lime_jax.assessment.storage import load
     from lime_jax.data.stock import Stock, read_stock
@@ -16,17 +17,23 @@ if TYPE_CHECKING:
     from lime_jax.engine.parameters import Parameter
     from lime_jax.engine.solve import estimate
     from lime_jax.errors import InputError
+    from lime_jax.models.lbspr.model import Lbspr
     from lime_jax.models.lime.model import Lime
+    from lime_jax.models.mean_length.model import BevertonHolt, GedamkeHoenig
 
 __all__ = [
+    "BevertonHolt",
     "Fit",
+    "GedamkeHoenig",
     "InputError",
+    "Lbspr",
     "Lime",
     "Model",
     "Output",
     "Parameter",
     "Stock",
     "__version__",
+    "compare",
     "estimate",
     "fit",
     "load",
@@ -34,6 +41,10 @@ __all__ = [
 ]
 
 _HOMES = {
+    "BevertonHolt": "models.mean_length.model",
+    "GedamkeHoenig": "models.mean_length.model",
+    "Lbspr": "models.lbspr.model",
+    "compare": "assessment.comparison",
     "Fit": "assessment.fit",
     "InputError": "errors",
     "Lime": "models.lime.model",

@@ -30,6 +30,7 @@ class Fit:
     model: the model, or None for a loaded fit of a model of your own.
     solution: the same results as arrays, with the covariance.
     message: the status in words. notes: the defaults and assumptions used.
+    tables: further results of the method, such as an AIC table, as lists of rows.
     """
 
     model: Model | None
@@ -39,6 +40,7 @@ class Fit:
     message: str
     warnings: list[str]
     notes: list[str]
+    tables: dict[str, list[Row]]
     _rows: list[Row]
 
     @property
@@ -76,6 +78,7 @@ class Fit:
             "warnings": list(self.warnings),
             "notes": list(self.notes),
             "estimates": [dict(row) for row in self._rows],
+            "tables": self.tables,
         }
 
     def save(self, path: str | os.PathLike[str]) -> Path:
@@ -109,7 +112,11 @@ def fit(model: Model, *, priors: Mapping[Any, Any] | None = None, restarts: int 
 
 def fit_model(model: Model, restarts: int = RESTARTS, seed: int = 0, once: bool = False) -> Fit:
     """`once` says that this process will fit nothing more."""
-    return fit_from(model, solve_eagerly(problem_of(model), restarts, seed, once))
+
+    def solve(variant: Model) -> Solution:
+        return solve_eagerly(problem_of(variant), restarts, seed, once)
+
+    return fit_from(*model.choose(solve)) if isinstance(model, StockModel) else fit_from(model, solve(model))
 
 
 def fit_from(model: Model, solution: Solution) -> Fit:
@@ -119,13 +126,15 @@ def fit_from(model: Model, solution: Solution) -> Fit:
     message = explain(solution, names)
     warnings = [] if solution.converged else [f"NOT CONVERGED: do not use these estimates. {message}"]
     notes: list[str] = []
-    reviewed = None
+    reviewed, tables = None, {}
     if isinstance(model, StockModel):
         warnings += model.stock.warnings + model.warnings
         notes += [*model.stock.observations.notes, *model.notes]
-        reviewed = model.review(solution)
+        reviewed, tables = model.review(solution), model.tables(solution)
     warnings += _bound_warnings(model, solution, names) if reviewed is None else reviewed
-    return Fit(model, solution, model.name, model.method, message, warnings, notes, solution_rows(model, solution))
+    return Fit(
+        model, solution, model.name, model.method, message, warnings, notes, tables, solution_rows(model, solution)
+    )
 
 
 def _bound_warnings(model: Model, solution: Solution, names: list[str]) -> list[str]:

@@ -55,7 +55,7 @@ def load(path: str | os.PathLike[str]) -> Fit:
     if record.get("format") != FIT_FORMAT:
         raise InputError(f"{path}: format {record.get('format')} needs a newer lime-jax than {__version__}.")
     try:
-        texts = [record[key] for key in ("name", "method", "message", "warnings", "notes", "estimates")]
+        texts = [record[key] for key in ("name", "method", "message", "warnings", "notes", "tables", "estimates")]
         return Fit(model_from(record["model"], str(path)), Solution(**decode(record["solution"])), *texts)
     except InputError:
         raise

@@ -10,6 +10,8 @@ from lime_jax.text import aligned, number, paragraphs
 if TYPE_CHECKING:
     from lime_jax.assessment.fit import Fit
 
+LONGEST_PRINTED = 12  # longer tables are left to --json and --out
+
 
 def describe_fit(fit: "Fit") -> str:
     model = fit.model
@@ -22,6 +24,7 @@ def describe_fit(fit: "Fit") -> str:
         "Brackets are 95% intervals."
         if fit.converged
         else "NOT CONVERGED: the numbers above are where the search stopped.",
+        *(named_table(name, rows) for name, rows in fit.tables.items() if 0 < len(rows) <= LONGEST_PRINTED),
         paragraphs("Note", fit.notes),
         paragraphs("Warning", fit.warnings),
     ]
@@ -49,6 +52,17 @@ def estimate_tables(rows: Sequence[Row], headline: Mapping[str, str] | None) -> 
         body = [[str(year), *(column.get(year, "") for column in yearly.values())] for year in every_year]
         tables.append(aligned([["Year", *yearly], *body]))
     return [table for table in (*tables, aligned(others)) if table]
+
+
+def named_table(name: str, rows: Sequence[Row]) -> str:
+    def text(cell: object) -> str:
+        if isinstance(cell, float):
+            return f"{cell:.2f}" if 10 <= abs(cell) < 1e4 else number(cell)
+        return "" if cell is None else str(cell)
+
+    columns = list(rows[0])
+    body = [[text(row.get(column)) for column in columns] for row in rows]
+    return f"{name.replace('_', ' ').capitalize()}\n{aligned([columns, *body])}"
 
 
 def _with_interval(row: Row) -> str:

@@ -71,6 +71,8 @@ class LimeOptions(Table, frozen=True):
 class MeanLengthOptions(Table, frozen=True):
     lc: Positive | None = None
     change_points: Annotated[int, Meta(ge=0)] | None = None
+    change_years: list[float] | None = None
+    by_year: bool = False
 
 
 class Settings(Table, frozen=True):

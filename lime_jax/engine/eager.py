@@ -12,20 +12,28 @@ import numpy as np
 from lime_jax.engine import derivatives
 from lime_jax.engine.arrays import Array, Values
 from lime_jax.engine.problem import Problem
-from lime_jax.engine.programs import Program, build, cpu
+from lime_jax.engine.programs import QUICK_OPTIONS, SMALL_ARRAY_OPTIONS, Program, build, cpu
 from lime_jax.engine.solution import Solution
-from lime_jax.engine.solve import RESTARTS, solve
+from lime_jax.engine.solve import RESTARTS, solve, solve_traced
 
 T = TypeVar("T")
 MAX_KEPT = 32
 
 _kept: OrderedDict[Any, dict[str, Future[Program]]] = OrderedDict()
+# A model's own solver may use `vmap`, so it is compiled whole.
+_solve_whole = {
+    once: jax.jit(solve_traced, static_argnums=1, compiler_options=options)
+    for once, options in ((False, SMALL_ARRAY_OPTIONS), (True, QUICK_OPTIONS))
+}
 
 
 def solve_eagerly(problem: Problem, restarts: int = RESTARTS, seed: int = 0, once: bool = False) -> Solution:
     """`once` says that this process will fit nothing more, so compiling matters more than running."""
     with jax.enable_x64(), np.errstate(all="ignore"):
-        return solve(Eager(problem, once), restarts, seed)
+        if problem.functions.solver is None:
+            return solve(Eager(problem, once), restarts, seed)
+        with jax.default_device(cpu()):
+            return jax.tree.map(np.asarray, _solve_whole[once](problem, restarts))
 
 
 class Eager:

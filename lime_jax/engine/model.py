@@ -41,6 +41,7 @@ class Model:
     simulate(key, p, data): `data` with its observations drawn afresh, given all of `p`.
     draw_effects(key, p, data): a dict of fresh draws of the random effects, given the rest of `p`.
     start(p, data): a dict of starting values for data other than the model's own, as in a batch.
+    solver(problem, solve): internal; lets a built-in model search globally around `solve(problem, restarts)`.
     outputs: an `Output` for any parameter or derived quantity, in the order to report them.
 
     Compiled code is reused by models with the same function objects, declarations and array shapes.
@@ -58,6 +59,7 @@ class Model:
         simulate: Callable[[Array, Values, Any], Any] | None = None,
         draw_effects: Callable[[Array, Values, Any], Values] | None = None,
         start: Callable[[Values, Any], Values] | None = None,
+        solver: Callable[[Problem, Callable[..., Any]], Any] | None = None,
         outputs: Mapping[str, Output] | None = None,
         name: str = "model",
     ) -> None:
@@ -66,7 +68,7 @@ class Model:
         self.data = jax.tree.map(_in_double_precision, data)
         self.outputs = dict(outputs or {})
         self.priors: dict[str, Any] = {}
-        self._functions = Functions(log_density, derived, simulate, draw_effects, start)
+        self._functions = Functions(log_density, derived, simulate, draw_effects, start, solver)
         self._problem = self._assemble()
 
     def default_priors(self) -> dict[str, Any]:

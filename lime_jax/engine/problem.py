@@ -20,6 +20,7 @@ class Functions(NamedTuple):
     simulate: Callable[[Array, Values, Any], Any] | None = None
     draw_effects: Callable[[Array, Values, Any], Values] | None = None
     start: Callable[[Values, Any], Values] | None = None
+    solver: Callable[["Problem", Callable[..., Any]], Any] | None = None
 
 
 @jax.tree_util.register_dataclass

@@ -39,7 +39,11 @@ def estimate(model: Model, data: Any = None, *, restarts: int = RESTARTS) -> Sol
 
 
 def solve_traced(problem: Problem, restarts: int = RESTARTS) -> Solution:
-    return solve(Traced(problem), restarts)
+    def locally(problem: Problem, restarts: int = restarts) -> Solution:
+        return solve(Traced(problem), restarts)
+
+    solver = problem.functions.solver
+    return locally(problem) if solver is None else solver(problem, locally)
 
 
 _solve_traced = jax.jit(solve_traced, static_argnums=1)

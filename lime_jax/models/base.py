@@ -1,7 +1,7 @@
 """What the built-in models add to a `Model`: a stock, and words about it."""
 
-from collections.abc import Iterable
-from typing import ClassVar
+from collections.abc import Callable, Iterable
+from typing import Any, ClassVar
 
 from lime_jax.data.stock import Stock
 from lime_jax.engine.model import Model
@@ -20,6 +20,14 @@ class StockModel(Model):
     stock: Stock
     notes: list[str]
     warnings: list[str]
+
+    def choose(self, solve: Callable[[Model], Solution]) -> tuple["StockModel", Solution]:
+        """The variant of this model to report, and its fit."""
+        return self, solve(self)
+
+    def tables(self, solution: Solution) -> dict[str, list[dict[str, Any]]]:
+        """Further results by name, as rows of plain values; None for what is not finite."""
+        return {}
 
     def review(self, solution: Solution) -> list[str] | None:
         """Warnings about a fit, bounds included; None leaves the bounds to the general wording."""

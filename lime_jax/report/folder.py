@@ -12,5 +12,6 @@ def write_fit(fit: Fit, folder: Path) -> list[Path]:
     return [
         write_atomically(folder / "summary.txt", f"{fit}\n"),
         write_atomically(folder / "estimates.csv", csv_text(rows)),
+        *(write_atomically(folder / f"{name}.csv", csv_text(table)) for name, table in fit.tables.items()),
         fit.save(folder / "fit.json"),
     ]
