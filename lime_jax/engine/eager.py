@@ -12,7 +12,7 @@ import numpy as np
 from lime_jax.engine import derivatives
 from lime_jax.engine.arrays import Array, Values
 from lime_jax.engine.problem import Problem
-from lime_jax.engine.programs import QUICK_OPTIONS, SMALL_ARRAY_OPTIONS, Program, build, cpu
+from lime_jax.engine.programs import QUICK_OPTIONS, SMALL_ARRAY_OPTIONS, Program, build, cpu, on_cpu
 from lime_jax.engine.solution import Solution
 from lime_jax.engine.solve import RESTARTS, solve, solve_traced
 
@@ -46,8 +46,7 @@ class Eager:
         # The derivatives need no bounds, and every argument costs time at each call.
         bare = replace(problem, lower=None, upper=None, harmless_lower=None, harmless_upper=None, nuisance=None)
         self._programs = _programs_for(bare, once)
-        self._device = jax.sharding.SingleDeviceSharding(cpu())
-        self._leaves = jax.device_put(jax.tree.leaves(bare), self._device)
+        self._leaves = [on_cpu(leaf) for leaf in jax.tree.leaves(bare)]
 
     def while_loop(self, going: Callable[[T], Array], step: Callable[[T], T], state: T) -> T:
         while going(state):
@@ -60,8 +59,8 @@ class Eager:
     def select(self, condition: Array, if_true: T, if_false: T) -> T:
         return if_true if condition else if_false
 
-    def stack(self, row: Callable[[Array], Array], count: int) -> Array:
-        return np.stack([row(i) for i in range(count)])
+    def stack(self, row: Callable[[Array], T], count: int) -> T:
+        return jax.tree.map(lambda *rows: np.array(rows), *map(row, range(count)))
 
     def maybe(self, needed: Array, make: Callable[[], Any]) -> Any:
         return make() if needed else None
@@ -69,14 +68,14 @@ class Eager:
     def curvature(self, x: Array) -> tuple[Array, Array, Array]:
         return self._run("curvature", x)
 
-    def log_det_gradient(self, x: Array, inverse: Array) -> Array:
+    def log_det_gradient(self, x: Array, inverse: Array) -> tuple[Array, Array]:
         return self._run("log_det_gradient", x, inverse)
 
     def quantities(self, x: Array) -> tuple[Values, Array]:
         return self._run("linearised_quantities", x)
 
     def _run(self, name: str, *arguments: Array) -> Any:
-        return self._programs[name].result()(self._leaves + jax.device_put(list(arguments), self._device))
+        return self._programs[name].result()(self._leaves + [on_cpu(array) for array in arguments])
 
 
 def _programs_for(problem: Problem, once: bool) -> dict[str, Future[Program]]:

@@ -15,6 +15,8 @@ from lime_jax.engine.backend import Backend, eigen
 
 MAX_INNER_STEPS = 60
 TIGHT = 1e-7
+LOG_2PI = math.log(2 * math.pi)
+DIFFERENCE = 1e-6
 
 
 class Marginal(NamedTuple):
@@ -53,8 +55,13 @@ def unevaluated(backend: Backend, fixed: Array, random: Array) -> Marginal:
     )  # fmt: skip
 
 
-def marginal(backend: Backend, fixed: Array, guess: Array, tolerance: Array = TIGHT) -> Marginal:
-    """Find the mode from `guess`, to within `tolerance`, and approximate the integral there."""
+def marginal(
+    backend: Backend, fixed: Array, guess: Array, tolerance: Array = TIGHT, ceiling: Array = math.inf
+) -> Marginal:
+    """Find the mode from `guess`, to within `tolerance`, and approximate the integral there.
+
+    If the value is clearly going to be above `ceiling`, give up early and call it infinite.
+    """
     xp, n = backend.xp, len(fixed)
     if len(guess) == 0:
         value, gradient, hessian = backend.curvature(fixed)
@@ -62,9 +69,11 @@ def marginal(backend: Backend, fixed: Array, guess: Array, tolerance: Array = TI
         return unevaluated(backend, fixed, guess)._replace(
             value=xp.where(finite, value, xp.inf), gradient=gradient, schur=hessian, density_finite=finite
         )
-    inner = _find_mode(backend, fixed, guess, tolerance)
+    inner = _find_mode(backend, fixed, guess, tolerance, ceiling)
     error = _relative_step(inner)
-    log_det_gradient = backend.log_det_gradient(xp.concatenate([fixed, inner.random]), inner.inverse)
+    found = inner.positive & (error <= xp.maximum(tolerance, 1e-5))
+    x = xp.concatenate([fixed, inner.random])
+    log_det_gradient = backend.branch(found, lambda: backend.log_det_gradient(x, inner.inverse)[0], lambda: 0 * x)
     cross = inner.hessian[n:, :n]
     slope = -inner.inverse @ cross
     log_det_part = log_det_gradient[:n] + log_det_gradient[n:] @ slope
@@ -72,9 +81,9 @@ def marginal(backend: Backend, fixed: Array, guess: Array, tolerance: Array = TI
     value = (
         inner.value
         + (0.5 * inner.gradient[n:] + log_det_gradient[n:]) @ inner.newton
-        + 0.5 * (inner.log_det - len(guess) * math.log(2 * math.pi))
+        + 0.5 * (inner.log_det - len(guess) * LOG_2PI)
     )
-    valid = inner.positive & (error <= xp.maximum(tolerance, 1e-5)) & xp.isfinite(value + gradient.sum())
+    valid = found & xp.isfinite(value + gradient.sum())
     return Marginal(
         fixed=fixed,
         value=xp.where(valid, value, xp.inf),
@@ -90,23 +99,30 @@ def marginal(backend: Backend, fixed: Array, guess: Array, tolerance: Array = TI
 
 
 def marginal_hessian(backend: Backend, at: Marginal, scale: Array) -> Array:
-    """The exact Schur complement, plus differences of the log determinant's exact gradient.
+    """The marginal's Hessian. Differences of exact derivatives spare compiling fourth ones.
 
-    Differences spare compiling fourth derivatives.
+    With W = H_uu⁻¹ held, D the directions (e_i, dû/dθ_i) and H_i the slope of H_uu along them, it is
+
+        Schur + Dᵀ ∇²(½ Σ W ∘ H_uu) D − ½ tr(W H_i W H_j) − Dᵀ (slope of H along λ) D,
+
+    where λ = W ∇_u(½ ln det H_uu) carries the curvature of û.
     """
-    xp, n = backend.xp, len(at.fixed)
-    if len(at.mode) == 0 or n == 0:
+    xp, n, m = backend.xp, len(at.fixed), len(at.mode)
+    if m == 0 or n == 0:
         return at.schur
-    inward = xp.where(at.fixed >= backend.problem.upper, -1e-6, 1e-6) * scale
+    x, inverse = xp.concatenate([at.fixed, at.mode]), at.mode_covariance
+    directions = xp.concatenate([xp.eye(n), at.mode_slope]).T
+    inward = xp.where(at.fixed >= backend.problem.upper, -DIFFERENCE, DIFFERENCE) * scale
+    steps = xp.concatenate([directions * inward[:, None], xp.zeros((1, n + m))])
+    gradients, hessians = backend.stack(lambda row: backend.log_det_gradient(x + steps[row], inverse), n + 1)
+    held = ((gradients[:n] - gradients[n]) / inward[:, None]) @ directions.T
+    slopes = inverse @ ((hessians[:n] - hessians[n]) / inward[:, None, None])
+    traces = slopes.reshape(n, -1) @ slopes.swapaxes(1, 2).reshape(n, -1).T
 
-    def gradient_after(row: Array) -> Array:
-        step = xp.where(xp.arange(n) == row, inward, 0.0)
-        moved = marginal(backend, at.fixed + step, at.mode + at.mode_slope @ step)
-        return xp.where(xp.isfinite(moved.value), moved.log_det_gradient, xp.nan)
-
-    # The last row takes no step: the base is recomputed so that it is as accurate as the others.
-    gradients = backend.stack(gradient_after, n + 1)
-    hessian = at.schur + (gradients[:n] - gradients[n]) / inward[:, None]
+    adjoint = xp.concatenate([xp.zeros(n), inverse @ gradients[n, n:]])
+    reach = DIFFERENCE / xp.maximum(largest(adjoint), 1e-2)
+    here, along = backend.stack(lambda moved: backend.curvature(x + moved * reach * adjoint)[2], 2)
+    hessian = directions @ (here - (along - here) / reach) @ directions.T + held - 0.5 * traces
     return (hessian + hessian.T) / 2
 
 
@@ -114,12 +130,15 @@ def _relative_step(inner: _Inner) -> Array:
     return largest(inner.newton / (1 + 1e-2 * abs(inner.random)))
 
 
-def _find_mode(backend: Backend, fixed: Array, guess: Array, tolerance: Array) -> _Inner:
+def _find_mode(backend: Backend, fixed: Array, guess: Array, tolerance: Array, ceiling: Array) -> _Inner:
     """Newton's method with backtracking; away from the mode, negative curvature is made positive."""
     xp, n, m = backend.xp, len(fixed), len(guess)
 
     def going(state: _Inner) -> Array:
-        searching = xp.isfinite(state.value) & (_relative_step(state) > tolerance)
+        # Four times the gain that Newton's step predicts, and a margin for the determinant.
+        hope = state.value + 2 * state.gradient[n:] @ state.newton + 0.5 * (state.log_det - m * LOG_2PI) - 2
+        hopeless = state.positive & (hope > ceiling)
+        searching = xp.isfinite(state.value) & (_relative_step(state) > tolerance) & ~hopeless
         return (state.steps == 0) | (searching & (state.steps < MAX_INNER_STEPS) & (state.fraction > 1e-10))
 
     def step(state: _Inner) -> _Inner:

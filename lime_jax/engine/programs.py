@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import jax
@@ -20,6 +21,7 @@ SMALL_ARRAY_OPTIONS = {
     "xla_cpu_enable_concurrency_optimized_scheduler": False,
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
     "xla_backend_optimization_level": 2,
+    "xla_cpu_opt_preset": "CPU_OPT_PRESET_FAST_COMPILE",
 }
 # Compiles three times faster and runs four times slower: right for one small fit.
 QUICK_OPTIONS = SMALL_ARRAY_OPTIONS | {
@@ -39,8 +41,15 @@ class Program(NamedTuple):
         return jax.tree.map(lambda position: np.asarray(results[position][0]), self.outputs)
 
 
+@lru_cache(1)
 def cpu() -> Any:
     return jax.local_devices(backend="cpu")[0]
+
+
+def on_cpu(array: np.ndarray) -> jax.Array:
+    """`jax.device_put` without the checks, which cost a tenth of a derivative."""
+    kind = jax.core.ShapedArray(array.shape, array.dtype)
+    return xla_client.batched_device_put(kind, jax.sharding.SingleDeviceSharding(cpu()), [array], [cpu()])
 
 
 def build(function: Callable[..., Any], arguments: tuple[Any, ...], key: str | None, quick: bool) -> Future[Program]:
@@ -58,9 +67,10 @@ def _compile(lowered: Any, key: str | None, quick: bool) -> Program:
     with jax.enable_x64():
         executable = lowered.compile(QUICK_OPTIONS if quick else SMALL_ARRAY_OPTIONS).runtime_executable()
     outputs = lowered.out_tree.unflatten(range(lowered.out_tree.num_leaves))
+    code = cpu().client.serialize_executable(executable) if key else b""
     # A call into LAPACK would crash in a process that has not traced one.
-    if key and "custom_call" not in lowered.as_text():
-        cache.write(key, json.dumps(outputs).encode() + b"\n" + cpu().client.serialize_executable(executable))
+    if key and b"lapack_" not in code:
+        cache.write(key, json.dumps(outputs).encode() + b"\n" + code)
     return Program(executable, outputs)
 
 

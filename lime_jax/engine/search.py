@@ -11,6 +11,7 @@ from lime_jax.engine.laplace import TIGHT, Marginal, marginal, unevaluated
 
 MAX_STEPS = 150
 MAX_RADIUS = 3.0
+ROUGH = 0.15
 
 
 class _Search(NamedTuple):
@@ -52,8 +53,8 @@ def search(backend: Backend, fixed: Array, random: Array, use_lbfgs: Array) -> t
         moved = trial - old.fixed
         length = largest(moved / scale)
         # Far from the optimum a rough mode will do: `marginal` corrects for the remaining step.
-        tolerance = xp.where(first, 0.03, xp.clip(0.05 * length, TIGHT, 0.03))
-        new = marginal(backend, trial, old.mode + old.mode_slope @ moved, tolerance)
+        tolerance = xp.where(first, ROUGH, xp.clip(0.2 * length, TIGHT, ROUGH))
+        new = marginal(backend, trial, old.mode + old.mode_slope @ moved, tolerance, old.value)
         noise = 1e-10 * (1 + abs(new.value)) + 3 * old.mode_error**2
         accepted = xp.isfinite(new.value) & (new.value <= old.value + noise)
         best = backend.select(accepted | first, new, old)
@@ -74,7 +75,7 @@ def search(backend: Backend, fixed: Array, random: Array, use_lbfgs: Array) -> t
         reach = largest(step / scale)
         slope = largest(gradient * scale)
         # A small gradient alone would stop short on a slope that flattens towards a bound.
-        stationary = ((slope < 1e-6) & (reach < 1e-3)) | (slope < 1e-10) | (reach < 1e-10)
+        stationary = ((slope < 1e-5) & (reach < 1e-3)) | (slope < 1e-10) | (reach < 1e-10)
         done = (
             (stationary & (best.mode_error <= 100 * TIGHT))
             | ~xp.isfinite(best.value)

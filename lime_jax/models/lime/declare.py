@@ -21,7 +21,8 @@ def declare(stock: Stock, prepared: Prepared) -> dict[str, Parameter]:
     parameters = _defaults(stock, prepared)
     values = {name: np.asarray(parameter.value) for name, parameter in parameters.items()}
     for name, value in start(values, prepared.data).items():
-        parameters[name] = replace(parameters[name], value=np.where(parameters[name].fixed, values[name], value))
+        if name in parameters:
+            parameters[name] = replace(parameters[name], value=np.where(parameters[name].fixed, values[name], value))
 
     options = stock.settings.lime
     for key, table in (("start", options.start), ("fix", options.fix)):

@@ -91,15 +91,14 @@ def compositions(population: Population, data: LimeData, first: int) -> Array:
     if pooled > 1:
         # Steps count by their catch. F is the same in all of them, so it drops out.
         exposed = mean_numbers(exposed, population.z[first * pooled :]).reshape(-1, pooled, form.ages).sum(axis=1)
+    key = population.life.key
     if form.on_length:
-        per_fish = population.life.key[:, None, :] * population.selectivity
+        caught = (exposed @ key)[:, None] * population.selectivity
     else:
-        per_fish = population.life.key[:, None, :] * population.selectivity_at_age.T[:, :, None]
-    bins = per_fish.shape[-1]
-    caught = (exposed @ per_fish.reshape(form.ages, -1)).reshape(len(exposed), -1, bins)
-    total = exposed @ population.selectivity_at_age.T
-    norm = 1 + PROPORTION_FLOOR * bins
-    return caught * (1 / norm / total)[..., None] + PROPORTION_FLOOR / norm
+        caught = (exposed[:, None] * population.selectivity_at_age) @ key
+    norm = 1 + PROPORTION_FLOOR * key.shape[1]
+    # Summing by a product keeps XLA from recomputing `caught` inside the reduction.
+    return caught * (1 / (caught @ np.full((key.shape[1], 1), norm))) + PROPORTION_FLOOR / norm
 
 
 def catches(population: Population, p: Values, data: LimeData) -> Array:

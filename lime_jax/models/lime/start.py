@@ -29,6 +29,8 @@ def start(p: Values, data: LimeData) -> Values:
         "f": xp.broadcast_to(f / data.f_shares.sum(axis=1, keepdims=True), p["f"].shape),
         "selectivity_l50": l50,
         "selectivity_width": 0.3 * l50,
+        # Large samples are seldom worth their size, and the search is smoother when they count for less.
+        "theta": xp.full(len(l50), xp.minimum(2.0, 200 / data.counts.sum(axis=-1).max())),
     }
     reaching_gear = (1 - l50.mean() / linf) ** (m / k)
     body_weight = p["weight_a"] * mean ** p["weight_b"]
