@@ -11,6 +11,8 @@ from lime_jax.version import __version__
 if TYPE_CHECKING:
     from lime_jax.assessment.comparison import compare
     from lime_jax.assessment.fit import Fit, fit
+    from lime_jax.assessment.posterior import Posterior
+    from lime_jax.assessment.sampling import sample
     from lime_jax.assessment.storage import load
     from lime_jax.data.stock import Stock, read_stock
     from lime_jax.engine.model import Model, Output
@@ -31,6 +33,7 @@ __all__ = [
     "Model",
     "Output",
     "Parameter",
+    "Posterior",
     "Stock",
     "__version__",
     "compare",
@@ -38,9 +41,12 @@ __all__ = [
     "fit",
     "load",
     "read_stock",
+    "sample",
 ]
 
 _HOMES = {
+    "Posterior": "assessment.posterior",
+    "sample": "assessment.sampling",
     "BevertonHolt": "models.mean_length.model",
     "GedamkeHoenig": "models.mean_length.model",
     "Lbspr": "models.lbspr.model",

@@ -1,7 +1,7 @@
 """Maximum-likelihood fits."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -120,21 +120,36 @@ def fit_model(model: Model, restarts: int = RESTARTS, seed: int = 0, once: bool 
 
 
 def fit_from(model: Model, solution: Solution) -> Fit:
-    names = (
-        [] if solution.converged and not (solution.bound.any() or solution.flat.any()) else fixed_effect_names(model)
-    )
+    names = fixed_effect_names(model)
     message = explain(solution, names)
-    warnings = [] if solution.converged else [f"NOT CONVERGED: do not use these estimates. {message}"]
-    notes: list[str] = []
-    reviewed, tables = None, {}
+    warnings, notes = remarks(model)
+    if not solution.converged:
+        warnings.insert(0, f"NOT CONVERGED: do not use these estimates. {message}")
+    reviewed, tables = (model.review(solution), model.tables(solution)) if isinstance(model, StockModel) else (None, {})
+    warnings += _bound_warnings(model, solution, names) if reviewed is None else reviewed
+    rows = solution_rows(model, solution)
+    return Fit(model, solution, model.name, model.method, message, warnings, notes, tables, rows)
+
+
+def remarks(model: Model, defaulted: Collection[str] = ()) -> tuple[list[str], list[str]]:
+    """The warnings and notes that hold however the model is fitted. `defaulted` priors were not the user's."""
+    warnings, notes = [], []
     if isinstance(model, StockModel):
         warnings += model.stock.warnings + model.warnings
         notes += [*model.stock.observations.notes, *model.notes]
-        reviewed, tables = model.review(solution), model.tables(solution)
-    warnings += _bound_warnings(model, solution, names) if reviewed is None else reviewed
-    return Fit(
-        model, solution, model.name, model.method, message, warnings, notes, tables, solution_rows(model, solution)
-    )
+        biology = {name: model.parameters[name] for name in ("m", "linf", "k") if name in model.parameters}
+        fixed = [f"{name} = {float(p.value):g}" for name, p in biology.items() if np.all(p.fixed)]
+        if fixed:
+            notes.append(
+                f"Fixed, so the intervals leave out their uncertainty: {', '.join(fixed)}. A prior frees each."
+            )
+    if model.priors:
+        from lime_jax.engine.distributions import describe
+
+        for label, wanted in (("Priors", False), ("Default priors", True)):
+            listed = [f"{key} ~ {describe(p)}" for key, p in model.priors.items() if (key in defaulted) == wanted]
+            notes += [f"{label}: {'; '.join(listed)}."] if listed else []
+    return warnings, notes
 
 
 def _bound_warnings(model: Model, solution: Solution, names: list[str]) -> list[str]:

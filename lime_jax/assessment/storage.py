@@ -3,8 +3,9 @@
 import json
 import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import jax
 import numpy as np
 
 from lime_jax.assessment.fit import Fit
@@ -16,6 +17,9 @@ from lime_jax.files import write_atomically
 from lime_jax.models.base import StockModel
 from lime_jax.models.registry import METHODS, model_class
 from lime_jax.version import __version__
+
+if TYPE_CHECKING:
+    from lime_jax.assessment.posterior import Posterior
 
 FIT_KIND, FIT_FORMAT = "lime-jax fit", 1
 
@@ -30,22 +34,42 @@ def save_fit(fit: Fit, path: str | os.PathLike[str]) -> Path:
 
 
 def model_record(model: Model | None) -> dict[str, Any] | None:
-    """What rebuilds a built-in model. A user's own functions cannot be stored."""
+    """What rebuilds a built-in model. A user's own functions or distributions cannot be stored."""
     if not isinstance(model, StockModel) or model.method not in METHODS:
         return None
-    return {"method": model.method, "stock": stock_record(model.stock)}
+    priors = {}
+    if model.priors:
+        from lime_jax.engine.distributions import to_record
+
+        priors = {key: to_record(prior) for key, prior in model.priors.items()}
+    if None in priors.values():
+        return None
+    return {"method": model.method, "stock": stock_record(model.stock), "priors": priors}
 
 
 def model_from(record: dict[str, Any] | None, source: str) -> Model | None:
     if record is None:
         return None
-    return model_class(record["method"])(stock_from(record["stock"], source))
+    model = model_class(record["method"])(stock_from(record["stock"], source))
+    if not record["priors"]:
+        return model
+    from lime_jax.engine.distributions import from_record
+
+    with jax.enable_x64():
+        return model.with_priors({key: from_record(prior) for key, prior in record["priors"].items()})
 
 
-def load(path: str | os.PathLike[str]) -> Fit:
-    """Read a saved fit. Nothing is refitted: its numbers are the ones that were saved."""
+def load(path: str | os.PathLike[str]) -> "Fit | Posterior":
+    """Read a saved fit or posterior. Nothing is refitted: its numbers are the ones that were saved."""
     try:
+        with open(path, "rb") as file:
+            if file.read(4) == b"\x89HDF":
+                from lime_jax.assessment.netcdf import load_posterior
+
+                return load_posterior(path)
         record = json.loads(Path(path).read_bytes())
+    except InputError:
+        raise
     except OSError as error:
         raise InputError(f"{path}: cannot read it ({error.strerror}).") from None
     except (ValueError, RecursionError):

@@ -50,6 +50,9 @@ def solution_rows(model: Model, solution: Solution) -> list[Row]:
         for label, threshold in output.below.items():
             chance = probability_below(output.scale, estimate, se, at_edge, threshold)
             rows += rows_of(label, output, dict(estimate=chance))
+        for label, threshold in output.above.items():
+            chance = 1 - probability_below(output.scale, estimate, se, at_edge, threshold)
+            rows += rows_of(label, output, dict(estimate=chance))
     return rows
 
 
@@ -71,9 +74,10 @@ def fixed_effect_names(model: Model) -> list[str]:
 def as_frame(rows: list[Row]) -> "pd.DataFrame":
     import pandas as pd  # slow to import, and the command line does without it
 
-    columns = list(dict.fromkeys([*KEYS, *(key for row in rows for key in row if key not in NUMBERS), *NUMBERS]))
-    frame = pd.DataFrame(rows, columns=columns)
-    frame = frame.astype(dict.fromkeys(NUMBERS, float))
+    present = dict.fromkeys([*KEYS, *NUMBERS, *(key for row in rows for key in row)])
+    numbers = [key for key in (*NUMBERS, "r_hat", "ess_bulk") if key in present]
+    columns = [key for key in present if key not in numbers] + numbers
+    frame = pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(numbers, float))
     for key in {"year", "season", "element"} & set(columns):
         frame[key] = frame[key].convert_dtypes() if frame[key].notna().any() else frame[key].astype("Int64")
     return frame

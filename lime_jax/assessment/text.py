@@ -9,24 +9,36 @@ from lime_jax.text import aligned, number, paragraphs
 
 if TYPE_CHECKING:
     from lime_jax.assessment.fit import Fit
+    from lime_jax.assessment.posterior import Posterior
 
 LONGEST_PRINTED = 12  # longer tables are left to --json and --out
 
 
 def describe_fit(fit: "Fit") -> str:
-    model = fit.model
-    title = model.title if isinstance(model, StockModel) else fit.method
-    headline = model.headline if isinstance(model, StockModel) else None
-    state = "converged" if fit.converged else "NOT CONVERGED"
+    return _describe(fit, f"nll {fit.nll:.3f}, AIC {fit.aic:.1f}, largest gradient {fit.max_gradient:.0e}", "Estimates")
+
+
+def describe_posterior(posterior: "Posterior") -> str:
+    chains, draws = posterior._groups["sample_stats"]["diverging"].shape
+    r_hat = "none" if posterior.r_hat is None else f"{posterior.r_hat:.3f}"
+    quality = (
+        f"{posterior.sampler} NUTS, {chains} chains of {draws} draws: largest R-hat {r_hat}, "
+        f"smallest effective size {posterior.ess_bulk:.0f}, {posterior.divergences} divergences"
+    )
+    return _describe(posterior, quality, "Posterior medians")
+
+
+def _describe(result: "Fit | Posterior", quality: str, numbers: str) -> str:
+    model = result.model
+    title, headline = (model.title, model.headline) if isinstance(model, StockModel) else (result.method, None)
+    state = "converged" if result.converged else "NOT CONVERGED"
     blocks = [
-        f"{fit.name}: {title}, {state} (nll {fit.nll:.3f}, AIC {fit.aic:.1f}, largest gradient {fit.max_gradient:.0e})",
-        *estimate_tables(fit._rows, headline),
-        "Brackets are 95% intervals."
-        if fit.converged
-        else "NOT CONVERGED: the numbers above are where the search stopped.",
-        *(named_table(name, rows) for name, rows in fit.tables.items() if 0 < len(rows) <= LONGEST_PRINTED),
-        paragraphs("Note", fit.notes),
-        paragraphs("Warning", fit.warnings),
+        f"{result.name}: {title}, {state}\n({quality})",
+        *estimate_tables(result._rows, headline),
+        f"{numbers} with 95% intervals." if result.converged else "NOT CONVERGED: do not use the numbers above.",
+        *(named_table(name, rows) for name, rows in result.tables.items() if 0 < len(rows) <= LONGEST_PRINTED),
+        paragraphs("Note", result.notes),
+        paragraphs("Warning", result.warnings),
     ]
     return "\n\n".join(block for block in blocks if block)
 

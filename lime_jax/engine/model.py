@@ -1,7 +1,7 @@
 """What a user declares: parameters, a log density and derived quantities."""
 
 import copy
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
@@ -21,13 +21,14 @@ class Output:
     scale: the scale on which its interval is symmetric.
     labels: columns that identify its elements, such as `{"year": years}`; each is broadcast to its shape.
     shown: false for elements to leave out.
-    below: for each name and threshold, add rows with the probability of being under the threshold.
+    below, above: for each name and threshold, add rows with the probability of being on that side of it.
     """
 
     scale: Transform = "identity"
     labels: Mapping[str, Any] = field(default_factory=dict)
     shown: Any = True
     below: Mapping[str, float] = field(default_factory=dict)
+    above: Mapping[str, float] = field(default_factory=dict)
 
 
 class Model:
@@ -68,6 +69,8 @@ class Model:
         self.data = jax.tree.map(_in_double_precision, data)
         self.outputs = dict(outputs or {})
         self.priors: dict[str, Any] = {}
+        # Log-scale parameters that NUTS moves on their natural scale above the given size.
+        self.linear_scales: dict[str, float] = {}
         self._functions = Functions(log_density, derived, simulate, draw_effects, start, solver)
         self._problem = self._assemble()
 
@@ -75,7 +78,26 @@ class Model:
         """The priors that sampling uses for parameters given none."""
         return {}
 
-    def with_priors(self, priors: Mapping[str | Sequence[str], Any]) -> Self:
+    def for_sampling(self) -> "Model":
+        """The form of this model that NUTS runs on."""
+        return self
+
+    def complete_draws(self, seed: int, quantities: Values, values: Values) -> Values:
+        """The quantities to report, given their draws and the parameters', all on axes (chain, draw)."""
+        return quantities
+
+    def adjust_prior_draw(self, key: Array, p: Values) -> Values:
+        """A draw from the priors, changed to follow any penalty in the density that acts as one."""
+        return p
+
+    def statistics(self, data: Any) -> dict[str, tuple[Array, Output]]:
+        """What predictive checks compare between real and simulated data: by default, the data themselves."""
+        leaves = jax.tree.leaves_with_path(data)
+        return {
+            jax.tree_util.keystr(path, simple=True, separator="_") or "data": (x * 1.0, Output()) for path, x in leaves
+        }
+
+    def with_priors(self, priors: Mapping[Any, Any]) -> Self:
         """A copy with these NumPyro priors. A tuple of names takes a joint prior.
 
         A prior frees a parameter that was wholly fixed, and narrows its bounds to the prior's support.
@@ -83,16 +105,14 @@ class Model:
         model = copy.copy(self)
         model.parameters = dict(self.parameters)
         model.priors = dict(self.priors)
-        for key, prior in priors.items():
-            names = key.split(",") if isinstance(key, str) else list(key)
-            model._add_prior(names, prior)
+        for key, prior in by_joined_name(priors).items():
+            with jax.enable_x64():
+                model._add_prior(key.split(","), prior)
         model._problem = model._assemble()
         return model
 
     def _add_prior(self, names: list[str], prior: Any) -> None:
         key = ",".join(names)
-        if not hasattr(prior, "log_prob"):
-            raise InputError(f"The prior for {key} must be a NumPyro distribution, not {prior!r}.")
         for name in names:
             if name not in self.parameters:
                 raise InputError(f"There is a prior for {name!r}, which is no parameter of this model. "
@@ -131,6 +151,14 @@ class Model:
             harmless_upper=np.array([p.harmless in ("upper", "both") for p in owners], dtype=bool),
             nuisance=np.array([p.nuisance for p in owners], dtype=bool),
         )
+
+
+def by_joined_name(priors: Mapping[Any, Any]) -> dict[str, Any]:
+    joined = {(key if isinstance(key, str) else ",".join(key)).replace(" ", ""): prior for key, prior in priors.items()}
+    for key, prior in joined.items():
+        if not hasattr(prior, "log_prob") or isinstance(prior, type):
+            raise InputError(f"The prior for {key} must be a NumPyro distribution, not {prior!r}.")
+    return joined
 
 
 def problem_of(model: Model) -> Problem:

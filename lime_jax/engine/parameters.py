@@ -76,6 +76,7 @@ class Slot(NamedTuple):
     transform: str
     random: bool
     positions: tuple[int, ...]
+    spread: str | None
 
     @property
     def free(self) -> bool:
@@ -154,7 +155,9 @@ def lay_out(parameters: Mapping[str, Parameter]) -> Layout:
                     tied[label] = (name, len(claimed))
                 positions.append(len(claimed))
                 claimed.append((number, element))
-        slots.append(Slot(name, held.shape, parameter.transform, parameter.random, tuple(positions)))
+        if parameter.spread is not None and (parameter.spread not in parameters or parameters[parameter.spread].random):
+            raise InputError(f"Parameter {name}: its spread {parameter.spread!r} must name a fixed effect.")
+        slots.append(Slot(name, held.shape, parameter.transform, parameter.random, tuple(positions), parameter.spread))
     return Layout(tuple(slots), len(owners[False]), len(owners[True]), (*owners[False], *owners[True]))
 
 

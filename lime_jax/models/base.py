@@ -21,6 +21,24 @@ class StockModel(Model):
     notes: list[str]
     warnings: list[str]
 
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        """As `Model`. Set `stock`, `notes` and `warnings` first: the stock file's priors are applied here."""
+        super().__init__(*arguments, **keywords)
+        self._adopt_stock_priors()
+
+    def _adopt_stock_priors(self) -> None:
+        if not self.stock.settings.priors:
+            return
+        from lime_jax.models.priors import stock_priors  # NumPyro is slow to import
+
+        priors, unused = stock_priors(self.stock, self.parameters)
+        vars(self).update(vars(self.with_priors(priors)))
+        if unused:
+            self.notes = [
+                *self.notes,
+                f"The prior on {', '.join(unused)} is not used: this model has no such parameter.",
+            ]
+
     def choose(self, solve: Callable[[Model], Solution]) -> tuple["StockModel", Solution]:
         """The variant of this model to report, and its fit."""
         return self, solve(self)

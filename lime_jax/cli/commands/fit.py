@@ -41,9 +41,9 @@ def fit(
     else:
         print(result)
     if out is not None:
-        from lime_jax.report.folder import write_fit
+        from lime_jax.report.folder import write_results
 
-        say(f"Wrote {', '.join(path.name for path in write_fit(result, out))} to {out}")
+        say(f"Wrote {', '.join(path.name for path in write_results(result, out))} to {out}")
     if not result.converged:
         say(f"NOT CONVERGED. {result.message}")
         raise typer.Exit(NOT_CONVERGED)

@@ -44,6 +44,7 @@ class LimeData:
     f_shares (year, fleet): the part of parameter `f` that is a fleet's own, below 1 where fleets share one.
     pulses (step of the year): relative recruitment, with mean 1.
     length_at_age (age) and selectivity (fleet, bin): where supplied.
+    maturity_width: l95 − l50, kept while l50 alone is free, so that the curve slides rather than flips.
     """
 
     structure: Structure = field(metadata={"static": True})
@@ -56,6 +57,7 @@ class LimeData:
     pulses: Array | None = None
     length_at_age: Array | None = None
     selectivity: Array | None = None
+    maturity_width: Array | None = None
 
     def with_counts(self, counts: Array) -> "LimeData":
         return replace(self, counts=counts, log_coefficient=log_multinomial_coefficient(counts).sum())

@@ -39,9 +39,9 @@ def log_density(p: Values, data: LimeData) -> Values:
         terms["catch"] = _series_density(data.catch, catches(population, p, data), p["sigma_catch"])
     if data.index is not None:
         terms["index"] = _series_density(data.index, indices(population, p, data), p["sigma_index"])
-    if not form.stock_recruit:
-        # This form has no stock-recruit curve, so another steepness must fail rather than be ignored.
-        terms["sigma_r_prior"] += jnp.where(p["steepness"] == 1, 0.0, jnp.nan)
+    # Maturity must rise with length; and a form with no stock-recruit curve must not ignore a steepness.
+    rising = data.maturity_width is not None or p["maturity_l95"] > p["maturity_l50"]
+    terms["lengths"] += jnp.where(rising & (form.stock_recruit or p["steepness"] == 1), 0.0, jnp.nan)
     return terms
 
 

@@ -53,6 +53,8 @@ def selectivity_at_length(p: Values, data: LimeData) -> Array:
 def project(p: Values, data: LimeData) -> Population:
     form = data.structure
     steps = form.steps
+    if data.maturity_width is not None:
+        p = p | {"maturity_l95": p["maturity_l50"] + data.maturity_width}
     life = schedules(p, np.arange(form.ages) / steps, data.edges, data.length_at_age)
     selectivity = selectivity_at_length(p, data)
     at_age = selectivity @ life.key.T

@@ -1,14 +1,18 @@
 """LIME as a model of the engine."""
 
-from typing import ClassVar
+import copy
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
 
 from lime_jax.data.stock import Stock
+from lime_jax.engine.arrays import Array, Values
+from lime_jax.engine.model import Model, Output
 from lime_jax.engine.solution import Solution
 from lime_jax.models.base import StockModel
 from lime_jax.models.lime.declare import declare
 from lime_jax.models.lime.density import draw_effects, log_density, simulate
 from lime_jax.models.lime.prepare import prepare
-from lime_jax.models.lime.quantities import derived, outputs
+from lime_jax.models.lime.quantities import derived, observation_labels, outputs, statistics
 from lime_jax.models.lime.review import review
 from lime_jax.models.lime.start import start
 
@@ -20,15 +24,26 @@ class Lime(StockModel):
     title = "LIME"
     headline: ClassVar[dict[str, str]] = {
         "spr": "SPR", "f": "F", "f_over_f40": "F/F40", "p_spr_below_30": "P(SPR<0.3)", "p_spr_below_40": "P(SPR<0.4)",
-        "f30": "F30", "f40": "F40", "fmsy": "FMSY", "msy": "MSY",
+        "p_f_above_f40": "P(F>F40)", "linf": "Linf", "k": "k", "m": "M", "f30": "F30", "f40": "F40", "fmsy": "FMSY", "msy": "MSY",
         "selectivity_l50": "Selectivity l50", "selectivity_l95": "Selectivity l95", "sigma_r": "Recruitment SD",
     }  # fmt: skip
 
     def __init__(self, stock: Stock) -> None:
-        prepared = prepare(stock, free_steepness="steepness" in stock.settings.lime.free)
-        self.stock, self.fleets = stock, prepared.fleets
+        self._build(stock, {})
+        self._adopt_stock_priors()
+
+    def _build(self, stock: Stock, priors: dict[str, Any]) -> None:
+        free = {*stock.settings.lime.free, *(name for key in priors for name in key.split(","))}
+        largest_linf = 0.0
+        if "linf" in free and priors:
+            from lime_jax.models.priors import upper_quantile
+
+            largest_linf = upper_quantile(priors, "linf")
+        prepared = prepare(stock, free, largest_linf)
+        self.stock, self._prepared = stock, prepared
         self.notes, self.warnings = prepared.notes, prepared.warnings
-        super().__init__(
+        Model.__init__(
+            self,
             declare(stock, prepared),
             log_density,
             data=prepared.data,
@@ -39,6 +54,30 @@ class Lime(StockModel):
             outputs=outputs(prepared.data, stock.years, prepared.fleets, prepared.surveys),
             name=stock.name,
         )
+        # The penalty makes F close to normal on its natural scale.
+        self.linear_scales = {"f": stock.settings.lime.sigma_f}
+
+    def with_priors(self, priors: Mapping[Any, Any]) -> Self:
+        """The bins and the stock-recruit curve depend on what is free, so the model is built again."""
+        joined = Model.with_priors(self, priors).priors
+        model = copy.copy(self)
+        model._build(self.stock, joined)
+        model.notes = self.notes
+        return Model.with_priors(model, joined)
+
+    def default_priors(self) -> dict[str, Any]:
+        from lime_jax.models.lime.priors import default_priors
+
+        return default_priors(self.parameters)
+
+    def adjust_prior_draw(self, key: Array, p: Values) -> Values:
+        from lime_jax.models.lime.priors import walk_from_first_year
+
+        return walk_from_first_year(key, p, self.data)
+
+    def statistics(self, data: Any) -> dict[str, tuple[Array, Output]]:
+        prepared = self._prepared
+        return statistics(data, observation_labels(self.data, self.stock.years, prepared.fleets, prepared.surveys))
 
     def review(self, solution: Solution) -> list[str]:
-        return review(self._problem, solution, self.stock.years, self.fleets)
+        return review(self._problem, solution, self.stock.years, self._prepared.fleets)

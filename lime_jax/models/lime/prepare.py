@@ -1,5 +1,6 @@
 """From a stock to LIME's arrays."""
 
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,7 +29,8 @@ class Prepared(NamedTuple):
     warnings: list[str]
 
 
-def prepare(stock: Stock, largest_linf: float = 0.0, free_steepness: bool = False) -> Prepared:
+def prepare(stock: Stock, free: Collection[str] = (), largest_linf: float = 0.0) -> Prepared:
+    """`free` names the life history that will be estimated; the bins must hold `largest_linf`."""
     settings, seen, options = stock.settings, stock.observations, stock.settings.lime
     if seen.lengths is None:
         raise refusal(stock, 'LIME needs length frequencies. Add lengths = "file.csv" under [data].')
@@ -64,10 +66,11 @@ def prepare(stock: Stock, largest_linf: float = 0.0, free_steepness: bool = Fals
         multinomial=options.composition == "multinomial",
         random_walk=options.f_process == "random_walk",
         on_length=options.selectivity_on == "length",
-        stock_recruit=free_steepness or life["steepness"] != 1,
+        stock_recruit="steepness" in free or life["steepness"] != 1,
         catch_in_weight=catch is None or settings.data.catch_unit == "weight",
     )
     shared, idle = _f_information(stock, catch, len(fleets), structure.random_walk, warnings)
+    sliding = "maturity_l50" in free and "maturity_l95" not in free
     data = LimeData(
         structure,
         edges,
@@ -79,6 +82,7 @@ def prepare(stock: Stock, largest_linf: float = 0.0, free_steepness: bool = Fals
         pulses=_pulses(stock, steps, seasons),
         length_at_age=_length_at_age(stock, ages, steps),
         selectivity=supplied,
+        maturity_width=life["maturity_l95"] - life["maturity_l50"] if sliding else None,
     ).with_counts(counts[structure.first_sample :])
     surveys = seen.index.fleets if seen.index else ()
     return Prepared(data, life, fleets, surveys, shared, idle, notes, warnings)

@@ -7,7 +7,7 @@ from lime_jax.biology.growth import midpoints
 from lime_jax.biology.population import beverton_holt
 from lime_jax.biology.reference_points import PerRecruit, equilibrium, reference_points
 from lime_jax.data.observations import Fleets
-from lime_jax.engine.arrays import Values
+from lime_jax.engine.arrays import Array, Values
 from lime_jax.engine.model import Output
 from lime_jax.models.lime.data import LimeData
 from lime_jax.models.lime.dynamics import compositions, project
@@ -64,7 +64,9 @@ def outputs(data: LimeData, years: np.ndarray, fleets: Fleets, surveys: Fleets) 
 
     return {
         "spr": Output("logit", {"year": years}, below={"p_spr_below_30": 0.3, "p_spr_below_40": 0.4}),
-        **dict.fromkeys(["f", "f_over_f40", "recruitment", "depletion", "spawning_biomass"], yearly),
+        "f": yearly,
+        "f_over_f40": Output("log", {"year": years}, above={"p_f_above_f40": 1.0}),
+        **dict.fromkeys(["recruitment", "depletion", "spawning_biomass"], yearly),
         "fleet_f": Output("log", {"year": years[:, None], "fleet": fleet}),
         **dict.fromkeys(["f30", "f40", "fmsy", "msy", "r0", "sigma_r"], Output("log")),
         **dict.fromkeys(["selectivity_l50", "selectivity_l95", "selectivity_width"], fitted_curve),
@@ -76,3 +78,31 @@ def outputs(data: LimeData, years: np.ndarray, fleets: Fleets, surveys: Fleets) 
         "effective_sample_size": Output("log", samples(form.first_sample), shown=data.counts.sum(axis=-1) > 0),
         "selectivity": Output("logit", {"fleet": fleet[:, None], "length": midpoints(data.edges)}),
     }
+
+
+def statistics(data: LimeData, labels: dict[str, Output]) -> dict[str, tuple[Array, Output]]:
+    """The mean and SD of each length sample, and the catches and indices; NaN in gaps."""
+    length, fish = midpoints(data.edges), data.counts.sum(axis=-1)
+    with np.errstate(invalid="ignore"):
+        mean = data.counts @ length / fish
+        sd = np.sqrt(np.maximum(data.counts @ length**2 / fish - mean**2, 0))
+    found = {"mean_length": (mean, labels["lengths"]), "sd_length": (sd, labels["lengths"])}
+    for name, series in (("catch", data.catch), ("index", data.index)):
+        if series is not None:
+            found[name] = (np.where(series.observed > 0, series.values, np.nan), labels[name])
+    return found
+
+
+def observation_labels(data: LimeData, years: np.ndarray, fleets: Fleets, surveys: Fleets) -> dict[str, Output]:
+    labels = {"lengths": outputs(data, years, fleets, surveys)["effective_sample_size"]}
+    for name, series, names in (("catch", data.catch, fleets), ("index", data.index, surveys)):
+        if series is not None:
+            _, seasons, columns = series.values.shape
+            cells = {
+                "year": years[:, None, None],
+                "fleet": np.array(names if columns == len(names) else [None], object),
+            }
+            labels[name] = Output(
+                "log", cells | ({"season": np.arange(1, seasons + 1)[:, None]} if seasons > 1 else {})
+            )
+    return labels

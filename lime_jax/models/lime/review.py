@@ -64,7 +64,7 @@ def _f_warnings(side: np.ndarray, years: np.ndarray) -> list[str]:
         )
     if (side > 0).any():
         warnings.append(
-            f"F is at its upper bound of 10 in {spans(years[(side > 0).any(axis=1)])}. Do not rely on those years' F or "
-            "SPR. Check that Linf is not too high and that large fish are not missing from the samples."
+            f"F is at its upper bound of 10 in {spans(years[(side > 0).any(axis=1)])}. Do not rely on those "
+            "years' F or SPR. Check that Linf is not too high and that large fish are not missing from the samples."
         )
     return warnings

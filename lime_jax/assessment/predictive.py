@@ -1,0 +1,104 @@
+"""Draws from the priors, and data simulated from prior and posterior draws."""
+
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from lime_jax.assessment.table import Row, rows_of
+from lime_jax.engine.arrays import Array, Values
+from lime_jax.engine.model import Model, Output, problem_of
+from lime_jax.engine.programs import QUICK_OPTIONS
+from lime_jax.engine.sampling.priors import draw_from_priors
+
+PRIOR_TRIES, REPLICATES = 8000, 200
+
+
+class Predictive(NamedTuple):
+    """Statistics of the data by name; simulated ones have a leading axis of replicates."""
+
+    observed: Values
+    prior: Values
+    posterior: Values
+    outputs: dict[str, Output]
+
+
+def prior_draws(model: Model, key: Array) -> Values:
+    """Draws of all parameters within their bounds; none if some prior is only a term of the density."""
+    problem = problem_of(model)
+    covered = {name for names in problem.priors for name in names.split(",")}
+    if any(slot.free and not slot.random and slot.name not in covered for slot in problem.layout.slots):
+        return {}
+    draw = jax.jit(jax.vmap(lambda key: draw_from_priors(model, key)), compiler_options=QUICK_OPTIONS)
+    values, inside = jax.tree.map(np.asarray, draw(jax.random.split(key, PRIOR_TRIES)))
+    drawn = problem.functions.draw_effects is not None
+    known = {slot.name for slot in problem.layout.slots if drawn or not (slot.random and slot.free)}
+    return {name: value[inside] for name, value in values.items() if name in known} if inside.any() else {}
+
+
+def simulate_checks(model: Model, key: Array, prior: Values, posterior: Values) -> Predictive:
+    """`posterior` has axes (chain, draw); `prior` has one leading axis."""
+    problem = problem_of(model)
+    simulate = problem.functions.simulate
+    if simulate is None:
+        return Predictive({}, {}, {}, {})
+
+    def replicate(keys: Array, values: Values, data: Any) -> Any:
+        return jax.lax.map(lambda pair: simulate(*pair, data), (keys, values))
+
+    replicated = jax.jit(replicate, compiler_options=QUICK_OPTIONS)
+
+    def statistics(key: Array, values: Values) -> Values:
+        picked = np.linspace(0, len(next(iter(values.values()))) - 1, REPLICATES).astype(int)
+        data = replicated(jax.random.split(key, REPLICATES), {k: v[picked] for k, v in values.items()}, problem.data)
+        data = jax.tree.map(np.asarray, data)
+        each = [model.statistics(jax.tree.map(lambda x, i=i: x[i], data)) for i in range(REPLICATES)]
+        return {name: np.stack([one[name][0] for one in each]) for name in each[0]}
+
+    keys = jax.random.split(key)
+    after = statistics(keys[0], {name: np.concatenate(np.asarray(value)) for name, value in posterior.items()})
+    before = statistics(keys[1], prior) if prior.keys() == posterior.keys() else {}
+    seen = model.statistics(problem.data)
+    # What simulation leaves alone is a setting, not an observation.
+    varied = [name for name in seen if not np.array_equal(after[name][0], after[name][1], equal_nan=True)]
+    return Predictive(
+        {name: np.asarray(seen[name][0]) for name in varied},
+        {name: before[name] for name in varied if before},
+        {name: after[name] for name in varied},
+        {name: seen[name][1] for name in varied},
+    )
+
+
+def check_rows(checks: Predictive) -> list[Row]:
+    """Each observed statistic, with the 95% range of its prior and posterior replicates."""
+    rows = []
+    for name, observed in checks.observed.items():
+        columns = {"estimate": observed, "observed": observed}
+        for label, simulated in (("prior", checks.prior), ("posterior", checks.posterior)):
+            if name in simulated:
+                columns[f"{label}_lower"], columns[f"{label}_upper"] = np.quantile(
+                    simulated[name], [0.025, 0.975], axis=0
+                )
+        columns["p_value"] = (checks.posterior[name] > observed).mean(axis=0) + (
+            checks.posterior[name] == observed
+        ).mean(axis=0) / 2
+        for row in rows_of(name, checks.outputs[name], columns):
+            rows.append({key: value for key, value in row.items() if key not in ("estimate", "se", "lower", "upper")})
+    return [row for row in rows if row["observed"] is not None]
+
+
+def check_summary(rows: list[Row]) -> list[Row]:
+    """For each statistic, the share of observations inside the prior and posterior 95% ranges."""
+    summary = []
+    for name in dict.fromkeys(row["name"] for row in rows):
+        named = [row for row in rows if row["name"] == name]
+        line: Row = {"statistic": name, "observations": len(named)}
+        for label in ("prior", "posterior"):
+            ranges = [
+                (r[f"{label}_lower"], r["observed"], r[f"{label}_upper"])
+                for r in named
+                if r.get(f"{label}_lower") is not None and r.get(f"{label}_upper") is not None
+            ]
+            line[f"inside_{label}_95"] = float(np.mean([a <= x <= b for a, x, b in ranges])) if ranges else None
+        summary.append(line)
+    return summary

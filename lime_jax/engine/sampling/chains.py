@@ -1,0 +1,155 @@
+"""Warming up and running chains: side by side on the cores, or as one pure function for batches."""
+
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from lime_jax.engine.arrays import Array, namespace
+from lime_jax.engine.eager import solve_eagerly
+from lime_jax.engine.problem import Problem
+from lime_jax.engine.programs import SMALL_ARRAY_OPTIONS, cpu
+from lime_jax.engine.sampling.frames import frame_of, refined
+from lime_jax.engine.sampling.kernels import (
+    BLOCK,
+    Chain,
+    Draws,
+    Frame,
+    Target,
+    draw_effects_given,
+    run_block,
+    start_chain,
+    tuned_step_size,
+)  # fmt: skip
+from lime_jax.engine.solution import Solution, Status, explain
+from lime_jax.engine.solve import solve_traced
+from lime_jax.errors import InputError
+
+FIRST_STEP_SIZE = 0.2
+
+_run_block = jax.jit(run_block, static_argnums=0, compiler_options=SMALL_ARRAY_OPTIONS)
+_start_chain = jax.jit(start_chain)
+
+
+def windows(warmup: int) -> list[int]:
+    """Warm-up in blocks. The frame is refined after each window but the last, which only tunes the step."""
+    blocks = max(2, -(-warmup // BLOCK))
+    ends = sorted({max(1, round(blocks * share)) for share in (0.1, 0.25, 0.75)} - {blocks}) + [blocks]
+    return np.diff([0, *ends]).tolist()
+
+
+def approximation(problem: Problem, solution: Solution, sampler: str) -> tuple[Target, Frame]:
+    """The target and its first frame, from the fit of the unbounded problem."""
+    xp, n = namespace(solution), problem.layout.n_fixed
+    x, covariance = solution.x, solution.covariance
+    known = xp.isfinite(covariance).all()
+    slope = xp.linalg.solve(xp.where(known, covariance[:n, :n], xp.eye(n)), xp.where(known, covariance[:n, n:], 0.0))
+    size = len(x) if sampler == "joint" else n
+    return Target(problem, x[:n], x[n:], slope.T), frame_of(x[:size], covariance[:size, :size])
+
+
+class Run:
+    """Chains that run in threads. The draws depend on the seed, not on the number of cores."""
+
+    def __init__(self, problem: Problem, sampler: str, chains: int, seed: int, tick: Callable[[int], None]) -> None:
+        solution = solve_eagerly(problem, restarts=1, once=True)
+        if solution.status in (Status.NOT_FINITE, Status.INNER_FAILURE) and (
+            sampler == "laplace" or solution.status == Status.NOT_FINITE
+        ):
+            raise InputError(f"Sampling cannot start. {explain(solution, [])}")
+        self.sampler, self._tick = sampler, tick
+        self.target, self.frame = approximation(problem, solution, sampler)
+        self._blocks: list[Draws] = []
+        *keys, self._key = jax.random.split(jax.random.key(seed), chains + 1)
+        noise = np.random.default_rng(seed).standard_normal((chains, len(self.frame.centre)))
+        starts = self.frame.centre + noise @ self.frame.factor.T
+        self._chains = [_start_chain(key, x, FIRST_STEP_SIZE) for key, x in zip(keys, starts, strict=True)]
+        self._target = jax.device_put(self.target, cpu())
+        self._block = _run_block.lower(sampler, self._target, self.frame, self._chains[0], 0.0).compile()
+
+    def warm_up(self, warmup: int, acceptance: float) -> None:
+        lengths = windows(warmup)
+        for number, blocks in enumerate(lengths, start=1):
+            draws = self._advance(blocks, acceptance)
+            if number < len(lengths):
+                positions, scores = (np.concatenate(x) for x in (draws.position, draws.score))
+                usable = np.isfinite(scores).all(axis=1)
+                if usable.any():
+                    self.frame = refined(self.frame, positions[usable], scores[usable], np.ones(usable.sum()))
+            step_size = float(np.median([tuned_step_size(chain) for chain in self._chains]))
+            stuck = ~np.isfinite(draws.log_density[:, -1])
+            # A chain that started where the density is zero joins the others.
+            starts = np.where(stuck[:, None], self.frame.centre, draws.position[:, -1])
+            self._chains = [_start_chain(c.key, x, step_size) for c, x in zip(self._chains, starts, strict=True)]
+
+    def extend(self, total: int) -> Draws:
+        """The first `total` draws of each chain, on axes (chain, draw), with complete positions."""
+        missing = total - sum(block.position.shape[1] for block in self._blocks)
+        if missing > 0:
+            draws = self._advance(-(-missing // BLOCK), 0.0)
+            if self.sampler == "laplace":
+                self._key, key = jax.random.split(self._key)
+                flat = np.concatenate(draws.position)
+                whole = _with_effects(self._target, jax.random.split(key, len(flat)), flat)
+                draws = draws._replace(position=np.reshape(whole, (*draws.position.shape[:2], -1)))
+            self._blocks.append(draws)
+        return jax.tree.map(lambda *parts: np.concatenate(parts, axis=1)[:, :total], *self._blocks)
+
+    def _advance(self, blocks: int, acceptance: float) -> Draws:
+        frame = jax.device_put(self.frame, cpu())
+
+        def run(chain: Chain) -> tuple[Chain, Draws]:
+            with jax.enable_x64():
+                chain, draws = self._block(self._target, frame, chain, acceptance)
+                return chain, jax.tree.map(np.asarray, draws)
+
+        def rounds(pool: ThreadPoolExecutor) -> Iterator[Draws]:
+            for _ in range(blocks):
+                results = list(pool.map(run, self._chains))
+                self._chains = [chain for chain, _ in results]
+                self._tick(BLOCK)
+                yield jax.tree.map(lambda *parts: np.stack(parts), *(draws for _, draws in results))
+
+        with ThreadPoolExecutor(min(len(self._chains), 2 * (os.cpu_count() or 1))) as pool:
+            return jax.tree.map(lambda *parts: np.concatenate(parts, axis=1), *rounds(pool))
+
+
+@partial(jax.jit, compiler_options=SMALL_ARRAY_OPTIONS)
+def _with_effects(target: Target, keys: Array, fixed: Array) -> Array:
+    return jax.lax.map(lambda pair: draw_effects_given(target, *pair), (keys, fixed))
+
+
+def sample_traced(problem: Problem, key: Array, warmup: int, draws: int, acceptance: float) -> Draws:
+    """One chain of the joint sampler on an unbounded problem, as a pure function for `jit` and `vmap`."""
+    target, frame = approximation(problem, solve_traced(problem, restarts=0), "joint")
+    lengths = [*windows(warmup), -(-draws // BLOCK)]
+    window = np.repeat(np.arange(len(lengths)), lengths)
+    closes = np.append(np.diff(window) > 0, False)
+
+    def block(carried: tuple[Chain, Frame, Draws], number: Array) -> tuple[Any, None]:
+        chain, frame, history = carried
+        here = jnp.asarray(window)[number]
+        chain, new = run_block("joint", target, frame, chain, jnp.where(here < len(lengths) - 1, acceptance, 0.0))
+        history = jax.tree.map(lambda past, now: past.at[number].set(now), history, new)
+        positions, scores = (x.reshape(-1, x.shape[-1]) for x in (history.position, history.score))
+        closing = jnp.asarray(closes)[number]
+        frame = jax.lax.cond(
+            closing & (here < len(lengths) - 2),
+            lambda: refined(frame, positions, scores, jnp.repeat(window == here, BLOCK) * 1.0),
+            lambda: frame,
+        )
+        chain = jax.lax.cond(
+            closing, lambda: start_chain(chain.key, chain.position, tuned_step_size(chain)), lambda: chain
+        )
+        return (chain, frame, history), None
+
+    chain = start_chain(key, frame.centre, FIRST_STEP_SIZE)
+    shapes = jax.eval_shape(partial(run_block, "joint"), target, frame, chain, 0.0)[1]
+    empty = jax.tree.map(lambda shape: jnp.zeros((len(window), *shape.shape), shape.dtype), shapes)
+    (_, _, history), _ = jax.lax.scan(block, (chain, frame, empty), np.arange(len(window)))
+    return jax.tree.map(lambda x: x[-lengths[-1] :].reshape(-1, *x.shape[2:])[:draws], history)

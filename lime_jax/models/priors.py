@@ -1,0 +1,81 @@
+"""The stock file's priors as NumPyro distributions."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import numpy as np
+import numpyro.distributions as dist
+
+from lime_jax.data import priors as written
+from lime_jax.data.settings import LifeHistory
+from lime_jax.data.stock import Stock, refusal
+from lime_jax.engine.distributions import stretched
+from lime_jax.engine.parameters import Parameter
+from lime_jax.errors import suggestion
+
+# One stock file serves every method, so a prior on another method's parameter is no mistake.
+_OF_SOME_METHOD = {
+    *LifeHistory.__struct_fields__, "f", "r0", "q", "theta", "sigma_r", "sigma_f", "sigma_catch", "sigma_index",
+    "selectivity_l50", "selectivity_width", "dome_sd", "z", "sigma", "change_year", "f_over_m",
+} - {"max_age", "length_at_age"}  # fmt: skip
+
+
+def stock_priors(stock: Stock, parameters: Mapping[str, Parameter]) -> tuple[dict[str, Any], list[str]]:
+    """The priors on these parameters, and the names of those on others."""
+    entries = written.parse_priors(stock.settings.priors, "the stock's settings")
+    unused = [name for name in entries if name not in parameters]
+    for name in unused:
+        if name not in _OF_SOME_METHOD:
+            raise refusal(stock, f"priors.{name} is no parameter. {suggestion(name, parameters)}")
+    with jax.enable_x64():
+        priors = {
+            name: _distribution(stock, name, e, parameters[name]) for name, e in entries.items() if name in parameters
+        }
+        for name, entry in entries.items():
+            other = getattr(entry, "correlated_with", None)
+            if name in priors and other in priors:
+                if np.shape(parameters[name].value) or np.shape(parameters[other].value):
+                    raise refusal(stock, f"priors.{name}: only single numbers, such as linf and k, can be correlated.")
+                priors[f"{other},{name}"] = _correlated(
+                    priors.pop(other), priors.pop(name), getattr(entry, "correlation", 0.0)
+                )
+    return priors, unused
+
+
+def _distribution(stock: Stock, name: str, entry: written.Prior, parameter: Parameter) -> Any:
+    def centre(given: float | None, key: str) -> float:
+        if given is None and not (np.all(parameter.fixed) and np.ndim(parameter.value) == 0):
+            raise refusal(stock, f"priors.{name} needs a {key}, as the stock file gives {name} no value.")
+        return float(parameter.value) if given is None else given
+
+    if isinstance(entry, written.Lognormal):
+        median = centre(entry.median, "median")
+        if median <= 0:
+            raise refusal(stock, f"priors.{name} cannot be lognormal, as {name} is {median:g}. Use truncated_normal.")
+        return dist.LogNormal(np.log(median), entry.sd_log)
+    if isinstance(entry, written.TruncatedNormal):
+        lower = 0.0 if entry.lower is None and parameter.transform != "identity" else entry.lower
+        return dist.TruncatedNormal(centre(entry.mean, "mean"), entry.sd, low=lower, high=entry.upper)
+    if isinstance(entry, written.Uniform):
+        return dist.Uniform(entry.lower, entry.upper)
+    return stretched(dist.Beta(entry.alpha, entry.beta), entry.lower, entry.upper)
+
+
+def _correlated(first: Any, second: Any, correlation: float) -> Any:
+    sd = np.array([first.scale, second.scale], dtype=float)
+    factor = sd[:, None] * np.array([[1.0, 0.0], [correlation, np.sqrt(1 - correlation**2)]])
+    logs = dist.MultivariateNormal(np.array([first.loc, second.loc], dtype=float), scale_tril=factor)
+    return dist.TransformedDistribution(logs, dist.transforms.ExpTransform())
+
+
+def upper_quantile(priors: Mapping[str, Any], name: str) -> float:
+    """About the 99.9% point of a parameter's prior; zero if it has none."""
+    for key, prior in priors.items():
+        if name in key.split(","):
+            if isinstance(prior, dist.LogNormal):
+                return float(np.exp(np.asarray(prior.loc) + 3.09 * np.asarray(prior.scale)))
+            with jax.enable_x64():
+                draws = np.reshape(prior.sample(jax.random.key(0), (4000,)), (4000, -1))
+            return float(np.quantile(draws[:, key.split(",").index(name)], 0.999))
+    return 0.0
