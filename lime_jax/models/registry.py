@@ -12,6 +12,9 @@ if TYPE_CHECKING:
 
 METHODS = {
     "lime": "lime_jax.models.lime.model:Lime",
+    "lbspr": "lime_jax.models.lbspr.model:Lbspr",
+    "gedamke-hoenig": "lime_jax.models.mean_length.model:GedamkeHoenig",
+    "beverton-holt": "lime_jax.models.mean_length.model:BevertonHolt",
 }
 
 

@@ -1,0 +1,12 @@
+# Times the installed MLZ on one series of mean lengths: Rscript mlz.R IN.json OUT.json
+suppressMessages({library(MLZ); library(jsonlite)})
+paths <- commandArgs(trailingOnly = TRUE)
+
+time_case <- function(case) {
+  series <- new("MLZ_data", Year = case$years, MeanLength = case$mean, ss = case$n,
+                vbLinf = case$linf, vbK = case$k, Lc = case$lc)
+  seconds <- system.time(fit <- suppressWarnings(ML(series, ncp = case$change_points, figure = FALSE)))
+  list(seconds = seconds[["elapsed"]], nll = fit@opt$objective, estimates = unname(fit@estimates[, 1]))
+}
+
+write_json(lapply(fromJSON(paths[1], simplifyDataFrame = FALSE), time_case), paths[2], auto_unbox = TRUE, digits = NA)

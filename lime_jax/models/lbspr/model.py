@@ -1,0 +1,181 @@
+"""LB-SPR as a model of the engine."""
+
+import math
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import jax
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lime_jax.biology.growth import midpoints
+from lime_jax.data.bins import padded
+from lime_jax.data.stock import Stock, defaults_used, refusal, required
+from lime_jax.engine.model import Output
+from lime_jax.engine.parameters import Parameter
+from lime_jax.engine.solution import Solution
+from lime_jax.errors import InputError
+from lime_jax.models.base import StockModel, spans
+from lime_jax.models.lbspr.density import (
+    GROUPS,
+    SPREAD,
+    YEARLY,
+    LbsprData,
+    composition,
+    derived,
+    log_density,
+    simulate,
+    spawning_potential,
+    start,
+)
+from lime_jax.models.lbspr.review import review
+from lime_jax.models.lbspr.solver import SMOOTHED, solver
+from lime_jax.models.life_history import life_history_parameters
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FEW_FISH = 50
+
+
+class Lbspr(StockModel):
+    """The length-based spawning potential ratio of each year that has lengths, and the smoothed series."""
+
+    method = "lbspr"
+    title = "LB-SPR"
+    headline: ClassVar[dict[str, str]] = {
+        "spr": "SPR", "spr_smoothed": "SPR smoothed", "f_over_m": "F/M", "selectivity_l50": "Selectivity l50",
+        "selectivity_l95": "Selectivity l95",
+    }  # fmt: skip
+
+    def __init__(self, stock: Stock) -> None:
+        self.stock, self.notes, self.warnings = stock, [], []
+        life, data = _prepare(stock, self.notes, self.warnings)
+        super().__init__(
+            _declare(life, data),
+            log_density,
+            data=data,
+            derived=derived,
+            simulate=simulate,
+            start=start,
+            solver=solver,
+            outputs=_outputs(data),
+            name=stock.name,
+        )
+
+    def default_priors(self) -> dict[str, Any]:
+        import numpyro.distributions as dist  # slow to import, and fits do without it
+
+        linf = self.parameters["linf"].value
+        return {
+            "f_over_m": dist.LogNormal(0.0, 1.25),
+            "selectivity_l50": dist.LogNormal(math.log(0.5 * linf), 1.0),
+            "selectivity_width": dist.LogNormal(math.log(0.1 * linf), 1.0),
+        }
+
+    def review(self, solution: Solution) -> list[str]:
+        return review(self._problem, solution)
+
+    def simulate_lengths(
+        self,
+        f_over_m: ArrayLike,
+        selectivity_l50: ArrayLike,
+        selectivity_l95: ArrayLike,
+        *,
+        fish: int = 1000,
+        seed: int = 0,
+    ) -> "pd.DataFrame":
+        """Equilibrium catches for this stock's life history and bins. Arrays give one year an element, from 1.
+
+        The columns are year, length (the bin's midpoint), proportion (expected), count (a sample of `fish`) and spr.
+        """
+        import pandas as pd
+
+        given = [np.ravel(value).astype(float) for value in (f_over_m, selectivity_l50, selectivity_l95)]
+        if len({len(value) for value in given} - {1}) > 1:
+            raise InputError("f_over_m, selectivity_l50 and selectivity_l95 must be numbers or equally long lists.")
+        f, l50, l95 = np.broadcast_arrays(*given)
+        if not ((f >= 0) & (l50 > 0) & (l95 > l50) & np.isfinite(f + l95)).all() or fish < 1:
+            raise InputError("Simulating needs f_over_m >= 0, 0 < selectivity_l50 < selectivity_l95 and fish >= 1.")
+        p = self._problem.values | dict(zip(YEARLY, (f, l50, l95 - l50), strict=True))
+        length = midpoints(self.data.edges)
+        with jax.enable_x64():
+            shares, spr = jax.tree.map(np.asarray, _equilibrium(p, self.data))
+        if not np.isfinite(shares).all():
+            raise InputError("No fish reach the lengths that this selectivity catches. Lower selectivity_l50.")
+        return pd.DataFrame(
+            {
+                "year": np.repeat(np.arange(len(f)) + 1, len(length)),
+                "length": np.tile(length, len(f)),
+                "proportion": shares.ravel(),
+                "count": np.random.default_rng(seed).multinomial(fish, shares).ravel(),
+                "spr": np.repeat(spr, len(length)),
+            }
+        )
+
+
+_equilibrium = jax.jit(lambda p, data: (composition(p, data.edges), spawning_potential(p, data)))
+
+
+def _prepare(stock: Stock, notes: list[str], warnings: list[str]) -> tuple[dict[str, float], LbsprData]:
+    lengths = stock.observations.lengths
+    if lengths is None:
+        raise refusal(stock, 'LB-SPR needs length frequencies. Add lengths = "file.csv" under [data].')
+    life = required(stock, "LB-SPR", "life_history", "linf", "k", "m", "maturity_l50", "maturity_l95")
+    cv = life["cv_length"] = stock.settings.life_history.cv_length
+    if cv * SPREAD >= 1:
+        raise refusal(stock, f"LB-SPR needs life_history.cv_length below {1 / SPREAD:g}, not {cv:g}.")
+    if life["maturity_l50"] >= life["linf"]:
+        raise refusal(stock, f"LB-SPR needs life_history.maturity_l50 below linf ({life['linf']:g}).")
+    largest = life["linf"] * (1 + SPREAD * cv)
+    edges, counts = padded(lengths, max(1.3 * life["linf"], largest))
+    if counts[0, ..., 0].size > 1:
+        notes.append("The lengths of all fleets and seasons in a year were pooled, under one selectivity curve.")
+    counts = counts.sum(axis=(1, 2))
+    fish, too_large = counts.sum(axis=1), counts[:, edges[:-1] >= largest].sum(axis=1)
+    sampled = fish > 0
+    if not sampled.any():
+        raise refusal(stock, f"there are no fish in the years {spans(stock.years)}.")
+    if too_large.sum() > 0.5 * fish.sum():
+        raise refusal(
+            stock,
+            f"most fish are longer than LB-SPR lets any grow ({largest:g}). Check life_history.linf and its unit.",
+        )
+    notes += [f"Defaults used: {default}." for default in defaults_used(stock, "life_history", "cv_length")]
+    notes.append(
+        f"LB-SPR takes each year to be in equilibrium, with M/k = {life['m'] / life['k']:.3g} and fecundity "
+        "proportional to length cubed. Its intervals take every fish to be an independent sample."
+    )
+    if not sampled.all():
+        notes.append(f"Years without lengths are skipped: {spans(stock.years[~sampled])}.")
+    if (sparse := sampled & (fish < FEW_FISH)).any():
+        warnings.append(f"There are fewer than {FEW_FISH} fish in {spans(stock.years[sparse])}: too few to rely on.")
+    if (oversized := too_large > 0.01 * fish).any():
+        warnings.append(
+            f"In {spans(stock.years[oversized])}, over 1% of the fish are longer than LB-SPR lets any grow "
+            f"({largest:g}, which is Linf plus {SPREAD} SD), and the fit ignores them. Linf or cv_length may be too low."
+        )
+    groups = max(GROUPS, math.ceil((2 * SPREAD * cv * life["linf"] + 1) / np.median(np.diff(edges)) - 1e-9))
+    return life, LbsprData(stock.years[sampled].astype(float), edges, counts[sampled], groups)
+
+
+def _declare(life: dict[str, float], data: LbsprData) -> dict[str, Parameter]:
+    first, linf, width = start(life, data), life["linf"], np.diff(data.edges).min()
+    return {
+        "f_over_m": Parameter(first["f_over_m"], transform="log", lower=1e-4, upper=1000.0),
+        "selectivity_l50": Parameter(first["selectivity_l50"], transform="log", lower=0.01 * linf, upper=1.5 * linf),
+        # Any narrower curve is a knife edge to these bins.
+        "selectivity_width": Parameter(
+            first["selectivity_width"], transform="log", lower=0.2 * width, upper=2 * linf, harmless="lower"
+        ),
+    } | life_history_parameters(life)
+
+
+def _outputs(data: LbsprData) -> dict[str, Output]:
+    year = {"year": data.years.astype(int)}
+    return {
+        "spr": Output("logit", year, below={"p_spr_below_30": 0.3, "p_spr_below_40": 0.4}),
+        **dict.fromkeys(
+            ["f_over_m", "f", "selectivity_l50", "selectivity_l95", "selectivity_width"], Output("log", year)
+        ),
+        **{f"{name}_smoothed": Output("logit" if name == "spr" else "log", year) for name in SMOOTHED},
+    }

@@ -1,0 +1,212 @@
+"""Gedamke-Hoenig and Beverton-Holt as models of the engine."""
+
+import copy
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, ClassVar, Self
+
+import jax
+import numpy as np
+
+from lime_jax.data.stock import Stock, refusal
+from lime_jax.engine.model import Model, problem_of
+from lime_jax.engine.problem import Problem
+from lime_jax.engine.programs import SMALL_ARRAY_OPTIONS, cpu
+from lime_jax.engine.solution import Solution
+from lime_jax.models.base import StockModel
+from lime_jax.models.mean_length import search, tables
+from lime_jax.models.mean_length.declare import declare, default_priors
+from lime_jax.models.mean_length.density import log_density, predicted, sd_of_mean, simulate, start
+from lime_jax.models.mean_length.prepare import Prepared, prepare, spread, summarise
+from lime_jax.models.mean_length.quantities import derived, outputs
+from lime_jax.models.mean_length.review import review
+from lime_jax.models.mean_length.tables import Rows
+
+MOST_TRIED = 3  # change points, when AICc chooses their number
+
+Solve = Callable[[Model], Solution]
+
+
+def _compiled(function: Callable[[Problem], Any]) -> Callable[[Problem], Any]:
+    program = jax.jit(function, compiler_options=SMALL_ARRAY_OPTIONS)
+
+    def run(problem: Problem) -> Any:
+        with jax.enable_x64(), jax.default_device(cpu()):
+            return jax.tree.map(np.asarray, program(problem))
+
+    return run
+
+
+_local_optima, _profile = _compiled(search.local_optima), _compiled(search.profile)
+
+
+class _MeanLength(StockModel):
+    headline: ClassVar[dict[str, str]] = {
+        "z": "Z", "change_year": "Change year", "period_f": "F", "period_f_over_m": "F/M", "period_spr": "SPR",
+        "sigma": "Sigma",
+    }  # fmt: skip
+
+    def __init__(
+        self,
+        stock: Stock,
+        prepared: Prepared,
+        changes: int = 0,
+        given: list[float] | None = None,
+        candidates: Rows | None = None,
+    ) -> None:
+        self.stock, self.notes, self.warnings = stock, prepared.notes, prepared.warnings
+        self._prepared, self._candidates = prepared, candidates
+        self._tabulated: tuple[Solution, dict[str, Rows]] | None = None
+        super().__init__(
+            declare(prepared.data, prepared.life, changes, given),
+            log_density,
+            data=prepared.data,
+            derived=derived,
+            simulate=simulate,
+            start=start,
+            solver=search.solver if changes else None,
+            outputs=outputs(prepared.data, changes),
+            name=stock.name,
+        )
+
+    def default_priors(self) -> dict[str, Any]:
+        return default_priors(self.parameters, self.data)
+
+    def choose(self, solve: Solve) -> tuple[Self, Solution]:
+        """This model and its fit, with the further fits that its tables need."""
+        solution = self._fit(self._problem, solve)
+        model = copy.copy(self)
+        model._tabulated = solution, self.tables(solution) | self._sensitivity(solve)
+        return model, solution
+
+    def tables(self, solution: Solution) -> dict[str, Rows]:
+        if self._tabulated and self._tabulated[0] is solution:
+            return self._tabulated[1]
+        problem, data = self._problem.starting_at(solution.x), self.data
+        if data.by_year:
+            return {}
+        p = problem.values
+        own = tables.criteria(len(p["z"]) - 1, problem.layout.n_fixed, int((data.n > 0).sum()), solution.nll, p)
+        rows = self._candidates or [own]
+        if not self.priors:
+            rows = [own if row["change_points"] == own["change_points"] else row for row in rows]
+        found = {"aic": tables.with_differences(rows), "residuals": tables.residual_rows(p, data)}
+        if "change_year" in p and problem.layout.slot("change_year").free:
+            found["profile"] = tables.profile_rows(*_profile(problem), _data_nll(problem))
+        return found
+
+    def review(self, solution: Solution) -> list[str]:
+        return review(self._problem, solution, self.tables(solution))
+
+    def _fit(self, problem: Problem, solve: Solve) -> Solution:
+        def run(problem: Problem) -> Solution:
+            variant = copy.copy(self)
+            variant._problem = problem
+            return solve(variant)
+
+        if problem.functions.solver is not None and not problem.priors:
+            # The solver's usual course, without the wait for compiling it whole.
+            best = search.starting_from(problem, _local_optima(problem))
+            solution = run(replace(best, functions=problem.functions._replace(solver=None)))
+            if solution.converged and solution.attempts == 1:
+                return solution
+        return run(problem)
+
+    def _sensitivity(self, solve: Solve) -> dict[str, Rows]:
+        lengths, life, data = self._prepared.lengths, self._prepared.life, self.data
+        if lengths is None:
+            return {}
+        rows, place = [], np.searchsorted(self.stock.years, data.years)
+        for lc in tables.other_cutoffs(lengths, float(data.lc), life["linf"]):
+            mean, n, sd = (column[place] for column in summarise(lengths, len(self.stock.years), lc))
+            if n[-1] > 0 and (data.by_year or (n > 0).sum() >= self._problem.layout.n_fixed):
+                other = replace(data, mean=np.where(n > 0, mean, lc), n=n, lc=np.asarray(lc))
+                other = replace(other, sd=spread(other, sd, life)) if data.by_year else other
+                if n.all() or not data.by_year:
+                    rows.append(tables.sensitivity_row(other, self._fit(self._problem.with_data(other), solve)))
+        return {"lc_sensitivity": rows}
+
+
+class BevertonHolt(_MeanLength):
+    """One Z for the whole series of mean lengths or, with `mean_length.by_year`, one for each year."""
+
+    method = "beverton-holt"
+    title = "Beverton-Holt"
+
+    def __init__(self, stock: Stock) -> None:
+        super().__init__(stock, prepare(stock, self.title, stock.settings.mean_length.by_year))
+
+
+class GedamkeHoenig(_MeanLength):
+    """Z that changes in steps, from mean lengths, with the options in the stock's `[mean_length]` table.
+
+    Without `change_points` or `change_years`, building the model picks the number of changes by AICc.
+    """
+
+    method = "gedamke-hoenig"
+    title = "Gedamke-Hoenig"
+
+    def __init__(self, stock: Stock) -> None:
+        options, prepared = stock.settings.mean_length, prepare(stock, self.title, by_year=False)
+        changes, given, candidates = options.change_points, options.change_years, None
+        if given is not None:
+            given, changes = _checked_years(stock, prepared, given), len(given)
+        if changes is None:
+            candidates = _candidates(stock, prepared)
+            changes = min(candidates, key=lambda row: np.inf if row["aicc"] is None else row["aicc"])["change_points"]
+            prepared.notes.append(
+                f"AICc chose {changes} change point(s), from 0 to {len(candidates) - 1}. The intervals take that "
+                "number as known; set mean_length.change_points to see another."
+                if len(candidates) > 1
+                else "The series is too short for AICc to support a change in Z, so none was fitted."
+            )
+            # A saved fit then rebuilds the same model without searching again.
+            stock = stock.with_settings({"mean_length.change_points": changes})
+        years, needed = int((prepared.data.n > 0).sum()), changes * (1 if given else 2) + 2
+        if changes and years < needed:
+            raise refusal(
+                stock,
+                f"{changes} change point(s) need mean lengths for at least {needed} years, and there are {years}. "
+                "Lower mean_length.change_points, or list fewer mean_length.change_years.",
+            )
+        if changes and not given and (step := search.grid(len(prepared.data.years), changes).step) > 1:
+            prepared.warnings.append(
+                f"With {changes} change points the search starts from a grid of one year in {step}, and may miss "
+                "the best fit."
+            )
+        super().__init__(stock, prepared, changes, given, candidates)
+
+
+def _checked_years(stock: Stock, prepared: Prepared, given: list[float]) -> list[float]:
+    count, years = stock.settings.mean_length.change_points, prepared.data.years
+    if count is not None and count != len(given):
+        raise refusal(stock, f"mean_length.change_points is {count}, but change_years lists {len(given)} year(s).")
+    if len(set(given)) < len(given):
+        raise refusal(stock, "mean_length.change_years lists a year twice.")
+    for year in given:
+        if not years[0] - 50 <= year < years[-1]:
+            raise refusal(
+                stock,
+                f"mean_length.change_years has {year:g}, which mean lengths from {years[0]:g} to {years[-1]:g} cannot "
+                "show. Give calendar years before the last of them: mean length responds only after a change.",
+            )
+    return sorted(given)
+
+
+def _candidates(stock: Stock, prepared: Prepared) -> Rows:
+    """The AIC table's rows, for each number of changes that leaves AICc defined."""
+    years, rows = int((prepared.data.n > 0).sum()), []
+    for changes in range(min(MOST_TRIED, max(0, (years - 4) // 2)) + 1):
+        problem = problem_of(_MeanLength(stock, prepared, changes))
+        if changes:
+            problem = search.starting_from(problem, _local_optima(problem))
+        rows.append(tables.criteria(changes, 2 * changes + 2, years, _data_nll(problem), problem.values))
+    return rows
+
+
+def _data_nll(problem: Problem) -> float:
+    """The negative log-likelihood at the problem's values, without priors and without compiling anything."""
+    p, data = problem.values, problem.data
+    sd = sd_of_mean(p, data)
+    terms = 0.5 * ((data.mean - predicted(p, data)) / sd) ** 2 + np.log(sd * np.sqrt(2 * np.pi))
+    return float(terms[data.n > 0].sum())

@@ -1,0 +1,143 @@
+"""From a stock to a series of mean lengths."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from lime_jax.biology.growth import midpoints
+from lime_jax.data.observations import Lengths
+from lime_jax.data.stock import Stock, defaults_used, refusal, required
+from lime_jax.models.base import spans
+from lime_jax.models.mean_length.density import MeanLengthData, beverton_holt, equilibrium_sd
+
+FEW_FISH = 10  # below this a sample's own SD is too rough to use
+
+
+class Prepared(NamedTuple):
+    data: MeanLengthData
+    life: dict[str, float]
+    lengths: Lengths | None  # None when the means came as a table
+    notes: list[str]
+    warnings: list[str]
+
+
+def prepare(stock: Stock, title: str, by_year: bool) -> Prepared:
+    seen, lc = stock.observations, stock.settings.mean_length.lc
+    notes: list[str] = []
+    warnings: list[str] = []
+    if seen.mean_lengths is None and seen.lengths is None:
+        raise refusal(stock, f'{title} needs lengths = "file.csv" or mean_lengths = "file.csv" under [data].')
+    life = _life_history(stock, title, notes)
+    lengths = seen.lengths if seen.mean_lengths is None else None
+    if lengths is not None:
+        lc = _cutoff(lengths, lc, warnings)
+        mean, n, sd = summarise(lengths, len(stock.years), lc)
+        if lengths.counts[0, ..., 0].size > 1:
+            notes.append("The lengths of all fleets and seasons in a year were pooled.")
+    elif lc is None or seen.mean_lengths is None:
+        raise refusal(stock, f"{title} needs lc under [mean_length]: the smallest length counted in the mean lengths.")
+    else:
+        mean, n, sd = seen.mean_lengths.mean, seen.mean_lengths.n, np.full(len(stock.years), np.nan)
+        if seen.lengths is not None:
+            notes.append("The table of mean lengths was used, not the length frequencies.")
+    if lc >= life["linf"]:
+        raise refusal(stock, f"lc ({lc:g}) must be below life_history.linf ({life['linf']:g}). Set mean_length.lc.")
+    n = np.where(np.isfinite(mean) & (n > 0), n, 0.0)
+    if not n.any():
+        raise refusal(stock, f"there are no fish of at least mean_length.lc ({lc:g}) in {spans(stock.years)}.")
+    if not n.all():
+        notes.append(f"Years without fish of at least lc are skipped: {spans(stock.years[n == 0])}.")
+    data = MeanLengthData(stock.years.astype(float), np.where(n > 0, mean, lc), n, np.float64(lc))
+    by_year = by_year or (n > 0).sum() == 1
+    usable = _usable(stock, data, life["linf"], by_year, warnings)
+    first, last = np.flatnonzero(usable)[[0, -1]]
+    kept = usable if by_year else slice(first, last + 1)
+    data = replace(data, years=data.years[kept], mean=data.mean[kept], n=data.n[kept])
+    if by_year:
+        notes.append(
+            "Each year is its own equilibrium. Standard errors come from the spread of lengths and treat the fish "
+            "as independent, so they are too small if fish were measured in clusters, such as by trip."
+        )
+        data = replace(data, sd=spread(data, sd[kept], life), by_year=True)
+    return Prepared(data, life, lengths, notes, warnings)
+
+
+def summarise(lengths: Lengths, years: int, lc: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each year's mean, number and SD of the fish of at least `lc`; NaN where there are too few."""
+    year, length, count = lengths.measured[lengths.measured[:, 1] >= lc * (1 - 1e-12)].T
+    year = year.astype(int)
+    n = np.bincount(year, count, years)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        mean = np.bincount(year, count * length, years) / n
+        variance = np.bincount(year, count * (length - mean[year]) ** 2, years) / (n - 1)
+    return mean, n, np.sqrt(np.where((n >= FEW_FISH) & (variance > 1e-12 * lc**2), variance, np.nan))
+
+
+def spread(data: MeanLengthData, measured_sd: np.ndarray, life: dict[str, float]) -> np.ndarray:
+    """The SD of one fish's length: as measured, or else as each year's equilibrium implies."""
+    implied = equilibrium_sd(beverton_holt(data.mean, life, data.lc), life, data.lc)
+    return np.where(np.isfinite(measured_sd), measured_sd, implied)
+
+
+def is_binned(lengths: Lengths) -> bool:
+    """Whether the file gave only the bin of each fish."""
+    middle, length = midpoints(lengths.edges), lengths.measured[:, 1]
+    place = np.clip(np.searchsorted(lengths.edges, length) - 1, 0, len(middle) - 1)
+    return bool(np.allclose(middle[place], length, rtol=1e-9))
+
+
+def _life_history(stock: Stock, title: str, notes: list[str]) -> dict[str, float]:
+    given = stock.settings.life_history
+    life = required(stock, title, "life_history", "linf", "k")
+    if given.m is None:
+        notes.append("Give life_history.m to get F and F/M, and maturity_l50 and maturity_l95 as well to get SPR.")
+        return life
+    if given.maturity_l50 is None or given.maturity_l95 is None:
+        notes.append("Give life_history.maturity_l50 and maturity_l95 to get SPR.")
+        return life | {"m": given.m}
+    notes += [f"Defaults used: {default}." for default in defaults_used(stock, "life_history", "weight_b")]
+    notes.append("SPR assumes that no fish below lc is caught; it is too high if many are.")
+    return life | {key: getattr(given, key) for key in ("m", "maturity_l50", "maturity_l95", "weight_b")}
+
+
+def _cutoff(lengths: Lengths, lc: float | None, warnings: list[str]) -> float:
+    edges = lengths.edges
+    if lc is None:
+        mode = int(np.argmax(lengths.counts.sum(axis=(0, 1, 2))))
+        lc = float(edges[mode] or edges[mode + 1])
+        warnings.append(
+            f"No lc was given, so the mode of all the lengths was used: lc = {lc:g} (the most common bin is "
+            f"{edges[mode]:g} to {edges[mode + 1]:g}). Check that fish of this length are fully selected, and set "
+            "mean_length.lc."
+        )
+    elif is_binned(lengths) and edges[0] < lc < edges[-1] and not np.isclose(edges, lc, rtol=1e-9).any():
+        edge = edges[np.searchsorted(midpoints(edges), lc * (1 - 1e-12))]
+        warnings.append(
+            f"lc = {lc:g} falls inside a length bin. Whole bins are counted, so the fish used start at {edge:g}, "
+            f"which makes Z too {'high' if edge < lc else 'low'}. Set mean_length.lc to a bin edge, such as {edge:g}."
+        )
+    return lc
+
+
+def _usable(stock: Stock, data: MeanLengthData, linf: float, by_year: bool, warnings: list[str]) -> np.ndarray:
+    """The years to fit. Means outside (lc, Linf) are explained, and refused if nothing else is left."""
+    sampled, lc = data.n > 0, float(data.lc)
+    low, high = sampled & (data.mean <= lc), sampled & (data.mean >= linf)
+    explanations = []
+    if low.any():
+        explanations.append(
+            f"The mean length is not above lc ({lc:g}) in {spans(data.years[low])}, which no finite Z can give. "
+            "Check that the means count only fish of at least mean_length.lc, in the same unit."
+        )
+    if high.any():
+        explanations.append(
+            f"The mean length is not below Linf ({linf:g}) in {spans(data.years[high])}, which no positive Z can "
+            "give. Check life_history.linf, and that it is in the unit of the lengths."
+        )
+    inside = sampled & ~low & ~high
+    if not inside.any() or not (by_year or lc < data.n @ data.mean / data.n.sum() < linf):
+        raise refusal(stock, "Z cannot be estimated. " + " ".join(explanations))
+    outcome = "Such years get no estimate." if by_year else "Such years stay in the fit, as sampling error."
+    warnings += [f"{explanation} {outcome}" for explanation in explanations]
+    return inside if by_year else sampled

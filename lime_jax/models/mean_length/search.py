@@ -1,0 +1,171 @@
+"""The global search over change years, as pure functions of a `Problem`.
+
+For given life history the fit is weighted least squares, and `sigma` follows from the sum of squares.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+from itertools import combinations
+from math import comb
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from lime_jax.engine.arrays import Array, Values
+from lime_jax.engine.problem import Problem
+from lime_jax.engine.solution import Solution, Status
+from lime_jax.models.mean_length.density import in_order, mean_length, start
+from lime_jax.models.mean_length.least_squares import descend, in_batches
+
+SPACING = 3  # years between changes on the grid
+MAX_GRID = 30_000
+
+
+class Grid(NamedTuple):
+    offsets: np.ndarray  # (point, change): years after the first
+    neighbours: np.ndarray  # (point, neighbour): a point is its own neighbour at the grid's edge
+    step: int
+
+
+class Optima(NamedTuple):
+    """Fits at the problem's own life history and without priors, on a first axis."""
+
+    z: Array
+    change_year: Array
+    sigma: Array
+    nll: Array
+
+
+@cache
+def grid(years: int, changes: int) -> Grid:
+    """Every set of inner years `SPACING` apart; closer in a short series, and coarser if they are too many."""
+    spacing = min(SPACING, max(1, (years - 3) // max(1, changes - 1)))
+    for step in range(1, years):
+        gap = -(-spacing // step) - 1
+        places = len(range(1, years - 1, step)) - gap * (changes - 1)
+        if comb(max(places, 0), changes) <= MAX_GRID:
+            break
+    index = {point: i for i, point in enumerate(combinations(range(places), changes))}
+    moves = [(j, move) for j in range(changes) for move in (-1, 1)]
+    neighbours = [[index.get((*p[:j], p[j] + move, *p[j + 1 :]), i) for j, move in moves] for p, i in index.items()]
+    return Grid(1.0 + step * (np.array(list(index)) + gap * np.arange(changes)), np.array(neighbours), step)
+
+
+def local_optima(problem: Problem) -> Optima:
+    """The best few valleys of the grid, each followed to its bottom; the best first."""
+    if not problem.layout.slot("change_year").free:
+        return _at_fixed_years(problem, jnp.asarray(problem.values["change_year"])[None], steps=40, tolerance=1e-15)
+    changes = len(problem.values["change_year"])
+    points, coarse = _on_grid(problem)
+    is_valley = coarse.nll <= coarse.nll[points.neighbours].min(axis=1)
+    count = min(len(coarse.nll), 3 * changes**2 * points.step)
+    _, chosen = jax.lax.top_k(-coarse.nll - jnp.where(is_valley, 0.0, 1e3), count)
+    lower, upper = (jnp.tile(side, (count, 1)) for side in _bounds(problem, "change_year"))
+    found = _polished(problem, coarse.z[chosen], coarse.change_year[chosen], lower, upper)
+    return jax.tree.map(lambda a: a[jnp.argsort(found.nll)], found)
+
+
+def profile(problem: Problem) -> tuple[Array, Optima]:
+    """For each change and each year it takes on the grid: which change, and the best fit with it held there."""
+    points, coarse = _on_grid(problem)
+    held = [(j, year) for j, column in enumerate(points.offsets.T) for year in np.unique(column)]
+    change, offset = (np.array(column) for column in zip(*held, strict=True))
+    best = jnp.argmin(jnp.where(jnp.asarray(points.offsets.T)[change] == offset[:, None], coarse.nll, jnp.inf), axis=1)
+    year = coarse.change_year[best, change][:, None]
+    side = np.arange(points.offsets.shape[1]) - change[:, None]
+    lower, upper = _bounds(problem, "change_year")
+    lower, upper = jnp.where(side >= 0, year, lower), jnp.where(side <= 0, year, upper)
+    return change, _polished(problem, coarse.z[best], coarse.change_year[best], lower, upper)
+
+
+def starting_from(problem: Problem, optima: Optima, number: Array = 0) -> Problem:
+    found: Values = {name: getattr(optima, name)[number] for name in ("z", "change_year", "sigma")}
+    return replace(problem, values=problem.values | found)
+
+
+def solver(problem: Problem, solve: Callable[..., Solution]) -> Solution:
+    """The whole fit. Priors can reorder the valleys, so with them each is finished and the best kept."""
+    problem = jax.tree.map(jnp.asarray, problem)
+    optima = local_optima(problem)
+    if not problem.priors:
+        return _settled(starting_from(problem, optima), solve)
+    fits = jax.lax.map(lambda i: _settled(starting_from(problem, optima, i), solve), jnp.arange(len(optima.nll)))
+    best = jnp.argmin(jnp.nan_to_num(fits.nll, nan=jnp.inf) + 0.5 * ~fits.converged)
+    return jax.tree.map(lambda a: a[best], fits)
+
+
+def _settled(problem: Problem, solve: Callable[..., Solution]) -> Solution:
+    """Solve; on a ridge, hold one parameter of it, and give no standard error for what moves along it.
+
+    Ridges are common: a period that falls between two samples has a Z and two ends, but only two effects.
+    """
+    size = problem.layout.n_fixed
+    solve_once = jax.jit(lambda problem: solve(problem, 0))
+
+    def again(state: tuple[Solution, Array, Array, Array]) -> tuple[Solution, Array, Array, Array]:
+        last, held, ridges, rounds = state
+        held = held | ((rounds > 0) & (jnp.arange(size) == jnp.argmax(abs(last.weakest))))
+        # Unequal weights keep two ridges from cancelling.
+        ridges = ridges + last.weakest / jnp.sqrt(1.0 + rounds)
+        lower, upper = (jnp.where(held, last.x, side) for side in (problem.lower, problem.upper))
+        return solve_once(replace(problem.starting_at(last.x), lower=lower, upper=upper)), held, ridges, rounds + 1
+
+    def on_ridge(state: tuple[Solution, Array, Array, Array]) -> Array:
+        last, _, _, rounds = state
+        return (rounds == 0) | ((last.status == Status.UNIDENTIFIED.value) & (rounds <= len(problem.values["z"])))
+
+    blank = jax.tree.map(lambda a: jnp.zeros(a.shape, a.dtype), jax.eval_shape(solve_once, problem))
+    first = (blank._replace(x=problem.layout.pack(problem.values)), jnp.zeros(size, bool), jnp.zeros(size), 0)
+    fit, held, ridges, _ = jax.lax.while_loop(on_ridge, again, first)
+    _, moved = jax.jvp(problem.quantities, (fit.x,), (ridges,))
+    se = {name: jnp.where(abs(moved[name]) > 1e-3 * fit.se[name] + 1e-7, jnp.nan, fit.se[name]) for name in fit.se}
+    return fit._replace(se=se, flat=held | (abs(ridges) > 1e-3), aic=fit.aic + 2 * held.sum())
+
+
+def _bounds(problem: Problem, name: str) -> tuple[Array, Array]:
+    positions = np.array(problem.layout.slot(name).positions)
+    return problem.lower[positions], problem.upper[positions]
+
+
+def _residuals(problem: Problem, log_z: Array, changes: Array) -> Array:
+    data = problem.data
+    return jnp.sqrt(data.n) * (mean_length(list(jnp.exp(log_z)), list(changes), problem.values, data) - data.mean)
+
+
+def _optima(problem: Problem, log_z: Array, changes: Array, squares: Array) -> Optima:
+    n = problem.data.n
+    years = (n > 0).sum()
+    sigma = jnp.clip(jnp.sqrt(squares / years), *(jnp.exp(side) for side in _bounds(problem, "sigma")))
+    nll = years * jnp.log(sigma * np.sqrt(2 * np.pi)) - jnp.log(jnp.where(n > 0, n, 1)).sum() / 2
+    return Optima(jnp.exp(log_z), changes, sigma, nll + squares / (2 * sigma**2))
+
+
+def _on_grid(problem: Problem) -> tuple[Grid, Optima]:
+    points = grid(len(problem.data.years), len(problem.values["change_year"]))
+    changes = jnp.clip(problem.data.years[0] + points.offsets, *_bounds(problem, "change_year"))
+    return points, _at_fixed_years(problem, changes, steps=10, tolerance=1e-4)
+
+
+def _at_fixed_years(problem: Problem, changes: Array, steps: int, tolerance: float) -> Optima:
+    first = jnp.log(start(problem.values, problem.data)["z"])
+
+    def fit(years: Array) -> tuple[Array, Array]:
+        return descend(lambda x: _residuals(problem, x, years), first, *_bounds(problem, "z"), steps, tolerance)
+
+    log_z, squares = in_batches(fit, changes)
+    return _optima(problem, log_z, changes, squares)
+
+
+def _polished(problem: Problem, z: Array, changes: Array, earliest: Array, latest: Array) -> Optima:
+    periods = z.shape[1]
+    low, high = _bounds(problem, "z")
+
+    def fit(x: Array, earliest: Array, latest: Array) -> tuple[Array, Array]:
+        lower, upper = jnp.concatenate([low, earliest]), jnp.concatenate([high, latest])
+        return descend(lambda x: _residuals(problem, x[:periods], x[periods:]), x, lower, upper, 60, 1e-10)
+
+    x, squares = jax.vmap(fit)(jnp.concatenate([jnp.log(z), changes], axis=1), earliest, latest)
+    return _optima(problem, x[:, :periods], jnp.stack(in_order(list(x[:, periods:].T)), axis=1), squares)
