@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from lime_jax.biology.growth import midpoints
 from lime_jax.data.bins import padded
 from lime_jax.data.stock import Stock, defaults_used, refusal, required
+from lime_jax.engine.arrays import Array
 from lime_jax.engine.model import Output
 from lime_jax.engine.parameters import Parameter
 from lime_jax.engine.solution import Solution
@@ -44,7 +45,7 @@ class Lbspr(StockModel):
     title = "LB-SPR"
     headline: ClassVar[dict[str, str]] = {
         "spr": "SPR", "spr_smoothed": "SPR smoothed", "f_over_m": "F/M", "selectivity_l50": "Selectivity l50",
-        "selectivity_l95": "Selectivity l95",
+        "selectivity_l95": "Selectivity l95", "linf": "Linf", "k": "k", "m": "M",
     }  # fmt: skip
 
     def __init__(self, stock: Stock) -> None:
@@ -71,6 +72,12 @@ class Lbspr(StockModel):
             "selectivity_l50": dist.LogNormal(math.log(0.5 * linf), 1.0),
             "selectivity_width": dist.LogNormal(math.log(0.1 * linf), 1.0),
         }
+
+    def statistics(self, data: Any) -> dict[str, tuple[Array, Output]]:
+        length, shares = midpoints(data.edges), data.counts / data.counts.sum(axis=1, keepdims=True)
+        mean, yearly = shares @ length, Output(labels=self.outputs["spr"].labels)
+        spread = np.sqrt((shares * (length - mean[:, None]) ** 2).sum(axis=1))
+        return {"mean_length": (mean, yearly), "sd_length": (spread, yearly)}
 
     def review(self, solution: Solution) -> list[str]:
         return review(self._problem, solution)
@@ -152,7 +159,8 @@ def _prepare(stock: Stock, notes: list[str], warnings: list[str]) -> tuple[dict[
     if (oversized := too_large > 0.01 * fish).any():
         warnings.append(
             f"In {spans(stock.years[oversized])}, over 1% of the fish are longer than LB-SPR lets any grow "
-            f"({largest:g}, which is Linf plus {SPREAD} SD), and the fit ignores them. Linf or cv_length may be too low."
+            f"({largest:g}, which is Linf plus {SPREAD} SD), and the fit ignores them. "
+            "Linf or cv_length may be too low."
         )
     groups = max(GROUPS, math.ceil((2 * SPREAD * cv * life["linf"] + 1) / np.median(np.diff(edges)) - 1e-9))
     return life, LbsprData(stock.years[sampled].astype(float), edges, counts[sampled], groups)

@@ -1,7 +1,7 @@
 """Small bounded least-squares problems, thousands at a time."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,7 +9,7 @@ import numpy as np
 
 from lime_jax.engine.arrays import Array
 
-_LANES = 128  # problems at once: enough to vectorise, and few enough to stay in the processor's cache
+_LANES = 32  # problems at once: enough to vectorise, and few enough to stay in the processor's cache
 
 
 class _Point(NamedTuple):
@@ -20,7 +20,7 @@ class _Point(NamedTuple):
 
 
 def descend(
-    residuals: Callable[[Array], Array], x: Array, lower: Array, upper: Array, steps: int, tolerance: float
+    residuals: Callable[[Array], Array], x: Array, lower: Array, upper: Array, steps: int, tolerance: Array
 ) -> tuple[Array, Array]:
     """Levenberg-Marquardt from `x`, moving no element by more than 1 a step; the end and its sum of squares.
 
@@ -51,13 +51,15 @@ def descend(
     return best.x, best.squares
 
 
-def in_batches(function: Callable[[Array], tuple[Array, Array]], rows: Array) -> tuple[Array, Array]:
+def in_batches(function: Callable[..., Any], *rows: Array) -> Any:
     """`vmap`, a batch at a time. The last batch is padded, so that the function is compiled once."""
-    count = len(rows)
-    if count <= _LANES:
-        return jax.vmap(function)(rows)
-    padded = jnp.pad(rows, ((0, -count % _LANES), (0, 0)), mode="edge").reshape(-1, _LANES, rows.shape[1])
-    return jax.tree.map(lambda a: a.reshape(-1, *a.shape[2:])[:count], jax.lax.map(jax.vmap(function), padded))
+    count = len(rows[0])
+    batches = -(-count // _LANES)
+    if batches == 1:
+        return jax.vmap(function)(*rows)
+    places = np.minimum(np.arange(batches * -(-count // batches)), count - 1).reshape(batches, -1)
+    results = jax.lax.map(lambda batch: jax.vmap(function)(*batch), [jnp.asarray(row)[places] for row in rows])
+    return jax.tree.map(lambda a: a.reshape(-1, *a.shape[2:])[:count], results)
 
 
 def _solve(matrix: Array, vector: Array) -> Array:

@@ -3,13 +3,14 @@
 import copy
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import jax
 import numpy as np
 
 from lime_jax.data.stock import Stock, refusal
-from lime_jax.engine.model import Model, problem_of
+from lime_jax.engine.arrays import Array
+from lime_jax.engine.model import Model, Output, problem_of
 from lime_jax.engine.problem import Problem
 from lime_jax.engine.programs import SMALL_ARRAY_OPTIONS, cpu
 from lime_jax.engine.solution import Solution
@@ -27,23 +28,20 @@ MOST_TRIED = 3  # change points, when AICc chooses their number
 Solve = Callable[[Model], Solution]
 
 
-def _compiled(function: Callable[[Problem], Any]) -> Callable[[Problem], Any]:
-    program = jax.jit(function, compiler_options=SMALL_ARRAY_OPTIONS)
-
-    def run(problem: Problem) -> Any:
-        with jax.enable_x64(), jax.default_device(cpu()):
-            return jax.tree.map(np.asarray, program(problem))
-
-    return run
+_compiled_survey = jax.jit(search.survey, compiler_options=SMALL_ARRAY_OPTIONS)
 
 
-_local_optima, _profile = _compiled(search.local_optima), _compiled(search.profile)
+def _survey(problem: Problem) -> search.Survey | None:
+    if "change_year" not in problem.values:
+        return None
+    with jax.enable_x64(), jax.default_device(cpu()):
+        return jax.tree.map(np.asarray, _compiled_survey(problem))
 
 
 class _MeanLength(StockModel):
     headline: ClassVar[dict[str, str]] = {
         "z": "Z", "change_year": "Change year", "period_f": "F", "period_f_over_m": "F/M", "period_spr": "SPR",
-        "sigma": "Sigma",
+        "sigma": "Sigma", "linf": "Linf", "k": "k", "m": "M",
     }  # fmt: skip
 
     def __init__(
@@ -72,16 +70,40 @@ class _MeanLength(StockModel):
     def default_priors(self) -> dict[str, Any]:
         return default_priors(self.parameters, self.data)
 
-    def choose(self, solve: Solve) -> tuple[Self, Solution]:
+    def statistics(self, data: Any) -> dict[str, tuple[Array, Output]]:
+        return {"mean_length": (data.mean, replace(self.outputs["mean_length"], shown=self.data.n > 0))}
+
+    def choose(self, solve: Solve) -> tuple[StockModel, Solution]:
         """This model and its fit, with the further fits that its tables need."""
-        solution = self._fit(self._problem, solve)
+        solution, found = self._fit(self._problem, solve)
         model = copy.copy(self)
-        model._tabulated = solution, self.tables(solution) | self._sensitivity(solve)
+        model._tabulated = solution, self._tables(solution, found) | self._sensitivity(solve)
         return model, solution
 
     def tables(self, solution: Solution) -> dict[str, Rows]:
         if self._tabulated and self._tabulated[0] is solution:
             return self._tabulated[1]
+        return self._tables(solution, None)
+
+    def review(self, solution: Solution) -> list[str]:
+        return review(self._problem, solution, self.tables(solution))
+
+    def _fit(self, problem: Problem, solve: Solve) -> tuple[Solution, search.Survey | None]:
+        def run(problem: Problem) -> Solution:
+            variant = copy.copy(self)
+            variant._problem = problem
+            return solve(variant)
+
+        found = None if problem.priors else _survey(problem)
+        if found is not None:
+            # The solver's usual course, without the wait for compiling it whole.
+            best = search.starting_from(problem, found.optima)
+            solution = run(replace(best, functions=problem.functions._replace(solver=None)))
+            if solution.converged and solution.attempts == 1:
+                return solution, found
+        return run(problem), found
+
+    def _tables(self, solution: Solution, found: search.Survey | None) -> dict[str, Rows]:
         problem, data = self._problem.starting_at(solution.x), self.data
         if data.by_year:
             return {}
@@ -90,27 +112,9 @@ class _MeanLength(StockModel):
         rows = self._candidates or [own]
         if not self.priors:
             rows = [own if row["change_points"] == own["change_points"] else row for row in rows]
-        found = {"aic": tables.with_differences(rows), "residuals": tables.residual_rows(p, data)}
-        if "change_year" in p and problem.layout.slot("change_year").free:
-            found["profile"] = tables.profile_rows(*_profile(problem), _data_nll(problem))
-        return found
-
-    def review(self, solution: Solution) -> list[str]:
-        return review(self._problem, solution, self.tables(solution))
-
-    def _fit(self, problem: Problem, solve: Solve) -> Solution:
-        def run(problem: Problem) -> Solution:
-            variant = copy.copy(self)
-            variant._problem = problem
-            return solve(variant)
-
-        if problem.functions.solver is not None and not problem.priors:
-            # The solver's usual course, without the wait for compiling it whole.
-            best = search.starting_from(problem, _local_optima(problem))
-            solution = run(replace(best, functions=problem.functions._replace(solver=None)))
-            if solution.converged and solution.attempts == 1:
-                return solution
-        return run(problem)
+        found = found or _survey(problem)
+        named = {"aic": tables.with_differences(rows), "residuals": tables.residual_rows(p, data)}
+        return named | ({"profile": tables.profile_rows(found)} if found and found.profile else {})
 
     def _sensitivity(self, solve: Solve) -> dict[str, Rows]:
         lengths, life, data = self._prepared.lengths, self._prepared.life, self.data
@@ -123,7 +127,7 @@ class _MeanLength(StockModel):
                 other = replace(data, mean=np.where(n > 0, mean, lc), n=n, lc=np.asarray(lc))
                 other = replace(other, sd=spread(other, sd, life)) if data.by_year else other
                 if n.all() or not data.by_year:
-                    rows.append(tables.sensitivity_row(other, self._fit(self._problem.with_data(other), solve)))
+                    rows.append(tables.sensitivity_row(other, self._fit(self._problem.with_data(other), solve)[0]))
         return {"lc_sensitivity": rows}
 
 
@@ -176,6 +180,13 @@ class GedamkeHoenig(_MeanLength):
             )
         super().__init__(stock, prepared, changes, given, candidates)
 
+    def for_sampling(self) -> Model:
+        if "change_year" not in self.parameters or not self._problem.layout.slot("change_year").free:
+            return self
+        from lime_jax.models.mean_length.posterior import Marginalised  # NumPyro and SciPy are slow to import
+
+        return Marginalised(self)
+
 
 def _checked_years(stock: Stock, prepared: Prepared, given: list[float]) -> list[float]:
     count, years = stock.settings.mean_length.change_points, prepared.data.years
@@ -198,8 +209,8 @@ def _candidates(stock: Stock, prepared: Prepared) -> Rows:
     years, rows = int((prepared.data.n > 0).sum()), []
     for changes in range(min(MOST_TRIED, max(0, (years - 4) // 2)) + 1):
         problem = problem_of(_MeanLength(stock, prepared, changes))
-        if changes:
-            problem = search.starting_from(problem, _local_optima(problem))
+        if found := _survey(problem):
+            problem = search.starting_from(problem, found.optima)
         rows.append(tables.criteria(changes, 2 * changes + 2, years, _data_nll(problem), problem.values))
     return rows
 

@@ -28,6 +28,7 @@ class Grid(NamedTuple):
     offsets: np.ndarray  # (point, change): years after the first
     neighbours: np.ndarray  # (point, neighbour): a point is its own neighbour at the grid's edge
     step: int
+    spacing: int
 
 
 class Optima(NamedTuple):
@@ -37,6 +38,17 @@ class Optima(NamedTuple):
     change_year: Array
     sigma: Array
     nll: Array
+
+
+class Survey(NamedTuple):
+    """optima: the best few valleys of the grid, each followed to its bottom; the best first.
+
+    profile: the best fit with change number `held` at each year it takes on the grid.
+    """
+
+    optima: Optima
+    profile: Optima | None = None
+    held: Array = None
 
 
 @cache
@@ -51,34 +63,32 @@ def grid(years: int, changes: int) -> Grid:
     index = {point: i for i, point in enumerate(combinations(range(places), changes))}
     moves = [(j, move) for j in range(changes) for move in (-1, 1)]
     neighbours = [[index.get((*p[:j], p[j] + move, *p[j + 1 :]), i) for j, move in moves] for p, i in index.items()]
-    return Grid(1.0 + step * (np.array(list(index)) + gap * np.arange(changes)), np.array(neighbours), step)
+    return Grid(1.0 + step * (np.array(list(index)) + gap * np.arange(changes)), np.array(neighbours), step, spacing)
 
 
-def local_optima(problem: Problem) -> Optima:
-    """The best few valleys of the grid, each followed to its bottom; the best first."""
+def survey(problem: Problem, with_profile: bool = True) -> Survey:
     if not problem.layout.slot("change_year").free:
-        return _at_fixed_years(problem, jnp.asarray(problem.values["change_year"])[None], steps=40, tolerance=1e-15)
-    changes = len(problem.values["change_year"])
-    points, coarse = _on_grid(problem)
+        return Survey(_at_fixed_years(problem, jnp.asarray(problem.values["change_year"])[None], 40, 1e-15))
+    changes, (earliest, latest) = len(problem.values["change_year"]), bounds(problem, "change_year")
+    points = grid(len(problem.data.years), changes)
+    coarse = _at_fixed_years(problem, jnp.clip(problem.data.years[0] + points.offsets, earliest, latest), 10, 1e-3)
     is_valley = coarse.nll <= coarse.nll[points.neighbours].min(axis=1)
     count = min(len(coarse.nll), 3 * changes**2 * points.step)
-    _, chosen = jax.lax.top_k(-coarse.nll - jnp.where(is_valley, 0.0, 1e3), count)
-    lower, upper = (jnp.tile(side, (count, 1)) for side in _bounds(problem, "change_year"))
-    found = _polished(problem, coarse.z[chosen], coarse.change_year[chosen], lower, upper)
-    return jax.tree.map(lambda a: a[jnp.argsort(found.nll)], found)
-
-
-def profile(problem: Problem) -> tuple[Array, Optima]:
-    """For each change and each year it takes on the grid: which change, and the best fit with it held there."""
-    points, coarse = _on_grid(problem)
-    held = [(j, year) for j, column in enumerate(points.offsets.T) for year in np.unique(column)]
-    change, offset = (np.array(column) for column in zip(*held, strict=True))
-    best = jnp.argmin(jnp.where(jnp.asarray(points.offsets.T)[change] == offset[:, None], coarse.nll, jnp.inf), axis=1)
-    year = coarse.change_year[best, change][:, None]
-    side = np.arange(points.offsets.shape[1]) - change[:, None]
-    lower, upper = _bounds(problem, "change_year")
-    lower, upper = jnp.where(side >= 0, year, lower), jnp.where(side <= 0, year, upper)
-    return change, _polished(problem, coarse.z[best], coarse.change_year[best], lower, upper)
+    _, starts = jax.lax.top_k(-coarse.nll - jnp.where(is_valley, 0.0, 1e3), count)
+    lower, upper, tolerance = jnp.tile(earliest, (count, 1)), jnp.tile(latest, (count, 1)), np.full(count, 1e-9)
+    if with_profile:
+        # Polished along with the valleys, as each call of the optimiser is compiled again.
+        pairs = [(j, year) for j, column in enumerate(points.offsets.T) for year in np.unique(column)]
+        held, offset = (np.array(column) for column in zip(*pairs, strict=True))
+        best = jnp.argmin(jnp.where(jnp.asarray(points.offsets.T)[held] == offset[:, None], coarse.nll, jnp.inf), 1)
+        side = np.arange(changes) - held[:, None]
+        nearest = jnp.clip(coarse.change_year[best, held][:, None] + side * points.spacing, earliest, latest)
+        starts, tolerance = jnp.concatenate([starts, best]), np.append(tolerance, np.full(len(best), 1e-5))
+        lower = jnp.concatenate([lower, jnp.where(side >= 0, nearest, earliest)])
+        upper = jnp.concatenate([upper, jnp.where(side <= 0, nearest, latest)])
+    found = _polished(problem, coarse.z[starts], coarse.change_year[starts], lower, upper, tolerance)
+    optima = jax.tree.map(lambda a: a[jnp.argsort(found.nll[:count])], found)
+    return Survey(optima, jax.tree.map(lambda a: a[count:], found), held) if with_profile else Survey(optima)
 
 
 def starting_from(problem: Problem, optima: Optima, number: Array = 0) -> Problem:
@@ -89,7 +99,7 @@ def starting_from(problem: Problem, optima: Optima, number: Array = 0) -> Proble
 def solver(problem: Problem, solve: Callable[..., Solution]) -> Solution:
     """The whole fit. Priors can reorder the valleys, so with them each is finished and the best kept."""
     problem = jax.tree.map(jnp.asarray, problem)
-    optima = local_optima(problem)
+    optima = survey(problem, with_profile=False).optima
     if not problem.priors:
         return _settled(starting_from(problem, optima), solve)
     fits = jax.lax.map(lambda i: _settled(starting_from(problem, optima, i), solve), jnp.arange(len(optima.nll)))
@@ -125,7 +135,7 @@ def _settled(problem: Problem, solve: Callable[..., Solution]) -> Solution:
     return fit._replace(se=se, flat=held | (abs(ridges) > 1e-3), aic=fit.aic + 2 * held.sum())
 
 
-def _bounds(problem: Problem, name: str) -> tuple[Array, Array]:
+def bounds(problem: Problem, name: str) -> tuple[Array, Array]:
     positions = np.array(problem.layout.slot(name).positions)
     return problem.lower[positions], problem.upper[positions]
 
@@ -138,34 +148,28 @@ def _residuals(problem: Problem, log_z: Array, changes: Array) -> Array:
 def _optima(problem: Problem, log_z: Array, changes: Array, squares: Array) -> Optima:
     n = problem.data.n
     years = (n > 0).sum()
-    sigma = jnp.clip(jnp.sqrt(squares / years), *(jnp.exp(side) for side in _bounds(problem, "sigma")))
+    sigma = jnp.clip(jnp.sqrt(squares / years), *(jnp.exp(side) for side in bounds(problem, "sigma")))
     nll = years * jnp.log(sigma * np.sqrt(2 * np.pi)) - jnp.log(jnp.where(n > 0, n, 1)).sum() / 2
     return Optima(jnp.exp(log_z), changes, sigma, nll + squares / (2 * sigma**2))
-
-
-def _on_grid(problem: Problem) -> tuple[Grid, Optima]:
-    points = grid(len(problem.data.years), len(problem.values["change_year"]))
-    changes = jnp.clip(problem.data.years[0] + points.offsets, *_bounds(problem, "change_year"))
-    return points, _at_fixed_years(problem, changes, steps=10, tolerance=1e-4)
 
 
 def _at_fixed_years(problem: Problem, changes: Array, steps: int, tolerance: float) -> Optima:
     first = jnp.log(start(problem.values, problem.data)["z"])
 
     def fit(years: Array) -> tuple[Array, Array]:
-        return descend(lambda x: _residuals(problem, x, years), first, *_bounds(problem, "z"), steps, tolerance)
+        return descend(lambda x: _residuals(problem, x, years), first, *bounds(problem, "z"), steps, tolerance)
 
     log_z, squares = in_batches(fit, changes)
     return _optima(problem, log_z, changes, squares)
 
 
-def _polished(problem: Problem, z: Array, changes: Array, earliest: Array, latest: Array) -> Optima:
+def _polished(problem: Problem, z: Array, changes: Array, earliest: Array, latest: Array, tolerance: Array) -> Optima:
     periods = z.shape[1]
-    low, high = _bounds(problem, "z")
+    low, high = bounds(problem, "z")
 
-    def fit(x: Array, earliest: Array, latest: Array) -> tuple[Array, Array]:
+    def fit(x: Array, earliest: Array, latest: Array, tolerance: Array) -> tuple[Array, Array]:
         lower, upper = jnp.concatenate([low, earliest]), jnp.concatenate([high, latest])
-        return descend(lambda x: _residuals(problem, x[:periods], x[periods:]), x, lower, upper, 60, 1e-10)
+        return descend(lambda x: _residuals(problem, x[:periods], x[periods:]), x, lower, upper, 60, tolerance)
 
-    x, squares = jax.vmap(fit)(jnp.concatenate([jnp.log(z), changes], axis=1), earliest, latest)
+    x, squares = in_batches(fit, jnp.concatenate([jnp.log(z), changes], axis=1), earliest, latest, tolerance)
     return _optima(problem, x[:, :periods], jnp.stack(in_order(list(x[:, periods:].T)), axis=1), squares)

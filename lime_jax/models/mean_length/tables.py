@@ -10,7 +10,7 @@ from lime_jax.engine.arrays import Array, Values
 from lime_jax.engine.solution import Solution
 from lime_jax.models.mean_length.density import MeanLengthData, predicted, sd_of_mean
 from lime_jax.models.mean_length.prepare import is_binned
-from lime_jax.models.mean_length.search import Optima
+from lime_jax.models.mean_length.search import Survey
 
 Rows = list[dict[str, Any]]
 
@@ -60,8 +60,11 @@ def residual_rows(p: Values, data: MeanLengthData) -> Rows:
     ]
 
 
-def profile_rows(change: Array, fits: Optima, best: float) -> Rows:
-    best = min(best, fits.nll.min())
+def profile_rows(survey: Survey) -> Rows:
+    fits = survey.profile
+    if fits is None:
+        return []
+    best = min(survey.optima.nll[0], fits.nll.min())
     rows = {
         (j, years[j]): {
             "period": int(j) + 2,
@@ -70,7 +73,7 @@ def profile_rows(change: Array, fits: Optima, best: float) -> Rows:
             "delta_nll": plain(nll - best),
             "latest_z": plain(z[-1]),
         }
-        for j, years, nll, z in zip(change, fits.change_year, fits.nll, fits.z, strict=True)
+        for j, years, nll, z in zip(survey.held, fits.change_year, fits.nll, fits.z, strict=True)
     }
     return list(rows.values())
 
