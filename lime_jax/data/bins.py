@@ -2,10 +2,9 @@
 
 import numpy as np
 
+from lime_jax.data.limits import MAX_BINS
 from lime_jax.data.observations import Lengths
 from lime_jax.errors import InputError
-
-MAX_BINS = 2000
 
 
 def padded(lengths: Lengths, reach: float) -> tuple[np.ndarray, np.ndarray]:
@@ -16,7 +15,7 @@ def padded(lengths: Lengths, reach: float) -> tuple[np.ndarray, np.ndarray]:
     edges = lengths.edges
     first, last = edges[1] - edges[0], edges[-1] - edges[-2]
     below = max(0, int(np.floor(edges[0] / first + 1e-9)))
-    above = max(0, int(np.ceil((reach - edges[-1]) / last - 1e-9)))
+    above = int(np.clip(np.ceil((reach - edges[-1]) / last - 1e-9), 0, MAX_BINS + 1))
     if below + above + len(edges) - 1 > MAX_BINS:
         raise InputError(
             f"Bins of width {last:g} up to {max(reach, edges[-1]):g} would be more than the limit of {MAX_BINS}. "

@@ -16,6 +16,8 @@ class Lengths:
     mean: mean length on axes (year, season, fleet): of the measurements where the file has them, else of
         bin midpoints. NaN without fish.
     measured: rows of (index on the year axis, length, count), for each distinct measurement or midpoint.
+    as_read: (fish, mean length) on axes (year, season, fleet), with the impossibly long fish that the other
+        fields leave out. None if there are none.
     """
 
     edges: np.ndarray
@@ -23,6 +25,7 @@ class Lengths:
     fleets: Fleets
     mean: np.ndarray
     measured: np.ndarray
+    as_read: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)

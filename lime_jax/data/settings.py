@@ -2,6 +2,7 @@
 
 import copy
 import math
+import os
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -10,12 +11,19 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta, Struct, field
 
+from lime_jax.data.limits import LATEST_YEAR, MAX_AGE_CLASSES
 from lime_jax.data.priors import parse_priors
 from lime_jax.errors import InputError, suggestion
 
 Positive = Annotated[float, Meta(gt=0)]
 Shape = Literal["logistic", "dome", "supplied"]
 Curve = Annotated[list[tuple[Annotated[float, Meta(ge=0)], Annotated[float, Meta(ge=0, le=1)]]], Meta(min_length=2)]
+
+DATA_KINDS = ("lengths", "catch", "index", "mean_lengths", "sample_sizes")
+COLUMN_ROLES = (
+    "year", "date", "month", "quarter", "season", "fleet", "species", "length", "count", "sample_size",
+    "catch", "index", "mean_length", "sd", "cv",
+)  # fmt: skip
 
 
 class Table(Struct, frozen=True, forbid_unknown_fields=True):
@@ -33,7 +41,7 @@ class LifeHistory(Table, frozen=True):
     weight_b: Annotated[float, Meta(gt=0, le=5)] = 3.0
     cv_length: Annotated[float, Meta(gt=0, le=1)] = 0.1
     steepness: Annotated[float, Meta(gt=0.2, le=1)] = 1.0
-    max_age: Annotated[int, Meta(ge=1)] | None = None
+    max_age: Annotated[int, Meta(ge=1, lt=MAX_AGE_CLASSES)] | None = None
     length_at_age: Annotated[list[Positive], Meta(min_length=2)] | None = None
 
 
@@ -48,6 +56,16 @@ class Data(Table, frozen=True):
     first_year: int | None = None
     last_year: int | None = None
     seasons: Annotated[int, Meta(ge=1, le=52)] = 1
+    sample_sizes: Annotated[float, Meta(gt=0, le=1e15)] | str | None = None
+    fleets: Literal["separate", "pooled", "catch_weighted"] | None = None
+    max_length: Positive | None = None
+    sheet: str | int | dict[str, str | int] | None = None
+    columns: dict[str, str | list[str]] = field(default_factory=dict)
+    where: dict[str, str | float | bool | list[str | float]] = field(default_factory=dict)
+    negative_codes: Literal["drop", "keep"] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
 
 
 class LimeOptions(Table, frozen=True):
@@ -98,13 +116,33 @@ def validate(given: Mapping[str, Any], source: str) -> Settings:
             f"{source}: life_history.maturity_l95 ({life.maturity_l95:g}) must be above "
             f"maturity_l50 ({life.maturity_l50:g})."
         )
+    _check_data(settings.data, source)
     return settings
+
+
+def _check_data(data: Data, source: str) -> None:
+    for table, known in (("columns", COLUMN_ROLES), ("sheet", DATA_KINDS)):
+        keys = getattr(data, table)
+        for key in keys if isinstance(keys, dict) else ():
+            if key not in known:
+                raise InputError(f"{source}: unknown key data.{table}.{key}. {suggestion(key, known)}")
+    for key, year in (("first_year", data.first_year), ("last_year", data.last_year)):
+        if year is not None and not 0 <= year <= LATEST_YEAR:
+            raise InputError(f"{source}: data.{key} is {year}; years run from 0 to the limit of {LATEST_YEAR}.")
+    if data.first_year is not None and data.last_year is not None and data.first_year > data.last_year:
+        raise InputError(f"{source}: data.first_year ({data.first_year}) is after last_year ({data.last_year}).")
+    try:
+        b"0".decode(data.encoding or "ascii", "replace")
+    except (LookupError, ValueError):
+        raise InputError(f'{source}: data.encoding {data.encoding!r} is unknown. Use a name like "cp1252".') from None
 
 
 def plain(value: Any) -> Any:
     """Settings given in Python, with NumPy values, tuples and non-text keys as TOML would give them."""
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items() if item is not None}
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
     if hasattr(value, "tolist"):
         return value.tolist()
     return [plain(item) for item in value] if isinstance(value, list | tuple) else value

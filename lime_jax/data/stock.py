@@ -1,16 +1,19 @@
 """A stock: its settings and observations, from a stock file or from data frames."""
 
 import os
-import tomllib
 from collections.abc import Mapping
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from lime_jax.data.observations import Observations
-from lime_jax.data.settings import Settings, overridden, plain, validate
-from lime_jax.data.tidy import observe
+from lime_jax.data.observe import observe
+from lime_jax.data.review import likely_mistakes
+from lime_jax.data.settings import DATA_KINDS, Settings, overridden, plain, validate
+from lime_jax.data.stock_file import read_tables
+from lime_jax.data.tables.sources import File
 from lime_jax.errors import InputError
 
 TABLES = ("lengths", "catch", "index", "mean_lengths")
@@ -37,20 +40,23 @@ class Stock:
         catch: Any = None,
         index: Any = None,
         mean_lengths: Any = None,
+        sample_sizes: Any = None,
         **tables: Mapping[str, Any],
     ) -> None:
-        frames = dict(zip(TABLES, (lengths, catch, index, mean_lengths), strict=True))
+        if isinstance(sample_sizes, Real):
+            tables, sample_sizes = overridden(tables, {"data.sample_sizes": sample_sizes}), None
+        frames = dict(zip(DATA_KINDS, (lengths, catch, index, mean_lengths, sample_sizes), strict=True))
         self._load(plain({"name": name, **tables}), "the stock's settings", Path(), frames)
 
     def _load(self, given: dict[str, Any], source: str, folder: Path, frames: Mapping[str, Any]) -> None:
         self._given, self._source = given, source
         self.settings = validate(given, source)
         tables = {}
-        for kind in TABLES:
+        for kind in DATA_KINDS:
             table = getattr(self.settings.data, kind) if frames.get(kind) is None else frames[kind]
-            if table is not None:
-                tables[kind] = folder / table if isinstance(table, str | os.PathLike) else table
-        if not tables:
+            if table is not None and not (kind == "sample_sizes" and isinstance(table, float)):
+                tables[kind] = File(os.fspath(table), folder) if isinstance(table, str | os.PathLike) else table
+        if tables.keys().isdisjoint(TABLES):
             raise InputError(f'{source}: there are no data. Add, for example, lengths = "lengths.csv" under [data].')
         self.observations = observe(self.settings, tables)
 
@@ -64,7 +70,7 @@ class Stock:
 
     @property
     def warnings(self) -> list[str]:
-        return list(self.observations.warnings)
+        return [*self.observations.warnings, *likely_mistakes(self.settings, self.observations)]
 
     def with_settings(self, overrides: Mapping[str, Any]) -> "Stock":
         """The same data under other settings, by dotted key: `{"life_history.m": 0.3}`."""
@@ -81,14 +87,12 @@ class Stock:
 def read_stock(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Stock:
     """Read a stock file and its data. `overrides` sets dotted keys, as in `{"life_history.m": 0.3}`."""
     path = Path(path)
-    try:
-        given = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except OSError as error:
-        raise InputError(f"{path}: cannot read the stock file ({error.strerror}).") from None
-    except ValueError as error:
-        raise InputError(f"{path}: this is not a valid stock file (TOML): {error}") from None
+    return from_tables(overridden({"name": path.stem} | read_tables(path), overrides or {}), str(path), path.parent)
+
+
+def from_tables(given: dict[str, Any], source: str, folder: Path) -> Stock:
     stock = object.__new__(Stock)
-    stock._load(overridden({"name": path.stem} | given, overrides or {}), str(path), path.parent, {})
+    stock._load(given, source, folder, {})
     return stock
 
 

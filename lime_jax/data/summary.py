@@ -1,25 +1,104 @@
-"""What was read, as rows for `check`."""
+"""What was read, for `check`."""
 
 from typing import Any
 
 import numpy as np
 
-from lime_jax.data.stock import Stock
+from lime_jax.data.observations import Lengths, Series
+from lime_jax.data.reading import amount, listed, year_spans
+from lime_jax.data.stock import Stock, defaults_used
+from lime_jax.text import aligned, number, paragraphs
 
 
 def sample_rows(stock: Stock) -> list[dict[str, Any]]:
-    """`n_fish` and `mean_length` for each year, season and fleet that has fish."""
+    """`n_fish` and `mean_length` of each sample as it is in the file, then any `catch` and `index`."""
+    seen = stock.observations
+    rows = []
+
+    def add(name: str, place: list[int], values: np.ndarray, fleet: str | None) -> None:
+        y, s, g = place
+        season = s + 1 if values.shape[1] > 1 else None
+        keys = dict(name=name, year=int(stock.years[y]), season=season, fleet=fleet)
+        rows.append(keys | dict(estimate=float(values[y, s, g]), se=None, lower=None, upper=None))
+
+    if (samples := _samples(stock)) is not None:
+        for place in np.argwhere(samples[0] > 0).tolist():
+            for name, values in zip(("n_fish", "mean_length"), samples, strict=True):
+                add(name, place, values, seen.lengths.fleets[place[2]] if seen.lengths else None)
+    for name, series in (("catch", seen.catch), ("index", seen.index)):
+        if series is not None:
+            for place in np.argwhere(np.isfinite(series.values)).tolist():
+                add(name, place, series.values, series.fleets[place[2]])
+    return rows
+
+
+def _samples(stock: Stock) -> np.ndarray | None:
     lengths, means = stock.observations.lengths, stock.observations.mean_lengths
-    samples: list[tuple[int, int | None, str | None, float, float]] = []
     if lengths is not None:
-        fish, seasonal = lengths.counts.sum(axis=-1), lengths.counts.shape[1] > 1
-        for y, s, g in np.argwhere(fish > 0).tolist():
-            samples.append((y, s + 1 if seasonal else None, lengths.fleets[g], fish[y, s, g], lengths.mean[y, s, g]))
-    elif means is not None:
-        samples = [(y, None, None, means.n[y], means.mean[y]) for y in np.flatnonzero(means.n > 0).tolist()]
+        return np.stack([lengths.counts.sum(axis=-1), lengths.mean]) if lengths.as_read is None else lengths.as_read
+    return None if means is None else np.stack([means.n, means.mean])[..., None, None]
+
+
+def notes(stock: Stock) -> list[str]:
+    """What was understood of the files, and what the methods will assume or still need."""
+    life, seen = stock.settings.life_history, stock.observations
+    found = list(seen.notes)
+    if seen.lengths is not None:
+        if defaults := defaults_used(stock, "life_history", "t0", "weight_b", "cv_length", "steepness"):
+            found.append(f"Defaults, for the methods that use them: {', '.join(defaults)}.")
+        needed = ("m", "maturity_l50", "maturity_l95")
+        missing = [
+            key for key in (needed if life.length_at_age else ("linf", "k", *needed)) if getattr(life, key) is None
+        ]
+        if missing:
+            found.append(f"LIME and LB-SPR still need {', '.join(missing)} under [life_history].")
+    if seen.catch is not None and stock.settings.data.catch_unit is None:
+        found.append('To fit the catch, set data.catch_unit to "weight" or "numbers".')
+    return found
+
+
+def report(stock: Stock) -> str:
+    seen, years = stock.observations, stock.years
+    lines = [f"{stock.name}: {year_spans(years)}"]
+    if seen.lengths is not None:
+        lines.append(_lengths_line(seen.lengths, years))
+    if seen.mean_lengths is not None:
+        means = seen.mean_lengths.mean
+        lines.append(
+            f"Mean lengths: {number(np.nanmin(means))} to {number(np.nanmax(means))}, in "
+            f"{year_spans(years[np.isfinite(means)])}"
+        )
+    for title, series in (("Catch", seen.catch), ("Index", seen.index)):
+        lines += [] if series is None else _series_lines(title, series, years)
+    parts = ["\n".join(lines), _table(sample_rows(stock)), paragraphs("Note", notes(stock))]
+    return "\n\n".join(filter(None, [*parts, paragraphs("Warning", stock.warnings) or "No warnings."]))
+
+
+def _lengths_line(lengths: Lengths, years: np.ndarray) -> str:
+    widths, edges = np.diff(lengths.edges), lengths.edges
+    width = f"{widths[-1]:g}" if np.allclose(widths, widths[-1]) else f"{widths.min():g} to {widths.max():g}"
+    fleets = "" if lengths.fleets == (None,) else f"; fleets {listed(lengths.fleets, 10)}"
+    return (
+        f"Lengths: {amount(lengths.counts.sum(), 'fish')} to fit, in {year_spans(years[lengths.counts.any(axis=(1, 2, 3))])}; "
+        f"{amount(len(widths), 'bin')} of width {width} from {edges[0]:g} to {edges[-1]:g}{fleets}"
+    )
+
+
+def _series_lines(title: str, series: Series, years: np.ndarray) -> list[str]:
     return [
-        dict(name=name, year=int(stock.years[y]), season=season, fleet=fleet, estimate=float(value),
-             se=None, lower=None, upper=None)
-        for y, season, fleet, n, mean in samples
-        for name, value in (("n_fish", n), ("mean_length", mean))
-    ]  # fmt: skip
+        f"{title}{f' of {fleet}' if fleet else ''}: {number(np.nanmin(values))} to {number(np.nanmax(values))}, in "
+        f"{year_spans(years[np.isfinite(values).any(axis=1)])}{', with SDs' * bool(np.isfinite(series.sd[..., g]).any())}"
+        for g, (fleet, values) in enumerate(zip(series.fleets, np.moveaxis(series.values, 2, 0), strict=True))
+    ]
+
+
+def _table(rows: list[dict[str, Any]]) -> str:
+    titles = {"n_fish": "Fish read", "mean_length": "Mean length", "catch": "Catch", "index": "Index"}
+    keys = [key for key in ("year", "season", "fleet") if any(row[key] is not None for row in rows)]
+    names = [name for name in titles if any(row["name"] == name for row in rows)]
+    cells: dict[tuple[Any, ...], dict[str, str]] = {}
+    for row in sorted(rows, key=lambda row: (row["year"], row["season"] or 0)):
+        text = (amount if row["name"] == "n_fish" else number)(row["estimate"])
+        cells.setdefault(tuple(str(row[key] if row[key] is not None else "") for key in keys), {})[row["name"]] = text
+    body = [[*key, *(found.get(name, "") for name in names)] for key, found in cells.items()]
+    return aligned([[*map(str.title, keys), *(titles[name] for name in names)], *body])

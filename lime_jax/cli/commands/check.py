@@ -5,19 +5,14 @@ from lime_jax.cli.shared import AsJson, Assignments, StockFile, print_json, stoc
 
 def check(stock: StockFile, as_json: AsJson = False, assignments: Assignments = None) -> None:
     """Say what was read and what looks wrong, without fitting."""
-    from lime_jax.data.summary import sample_rows
-    from lime_jax.text import aligned, number, paragraphs
+    from lime_jax.data.summary import notes, report, sample_rows
 
     read = stock_at(stock, assignments)
-    rows = sample_rows(read)
     if as_json:
-        print_json({"format": 1, "name": read.name, "warnings": read.warnings, "estimates": rows})
-        return
-    table = [
-        [str(n["year"]), number(n["estimate"]), number(m["estimate"])]
-        for n, m in zip(rows[::2], rows[1::2], strict=True)
-    ]
-    print(aligned([["Year", "Fish", "Mean length"], *table]), paragraphs("Warning", read.warnings), sep="\n")
+        said = {"warnings": read.warnings, "notes": notes(read)}
+        print_json({"format": 1, "name": read.name, **said, "estimates": sample_rows(read)})
+    else:
+        print(report(read))
 
 
 COMMANDS = (check,)

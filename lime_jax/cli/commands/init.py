@@ -1,0 +1,41 @@
+"""`lime-jax init`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lime_jax.cli.shared import Assignments, say
+from lime_jax.errors import InputError
+
+
+def init(
+    lengths: Annotated[Path, typer.Argument(metavar="LENGTHS", help="The length file.", show_default=False)],
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            "--out", metavar="PATH", help="A folder, or a .toml file. Default: stock.toml beside the lengths."
+        ),
+    ] = None,
+    assignments: Assignments = None,
+) -> None:
+    """Write a commented stock file for a length file."""
+    from lime_jax.data.settings import parse_assignments
+    from lime_jax.data.template import stock_file_for
+    from lime_jax.files import write_atomically
+    from lime_jax.text import paragraphs
+
+    target = out or lengths.parent
+    target = target if target.suffix.lower() == ".toml" else target / "stock.toml"
+    if target.exists():
+        raise InputError(f"{target} exists already. Choose another name with --out, such as --out other.toml.")
+    text, result = stock_file_for(lengths, target, parse_assignments(assignments or []))
+    write_atomically(target, text)
+    if isinstance(result, InputError):
+        say(paragraphs("The lengths cannot be read yet", [str(result)]))
+    elif result.warnings:
+        say(paragraphs("Warning", result.warnings))
+    say(f"Wrote {target}. Fill in the life history, then run: lime-jax check {target}")
+
+
+COMMANDS = (init,)

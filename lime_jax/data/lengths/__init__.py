@@ -1,0 +1,1 @@
+"""Length files of every layout to length frequencies."""

@@ -1,0 +1,247 @@
+"""From the lengths or labels in a file to bins."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lime_jax.data import limits
+from lime_jax.data.lengths.records import Records, quantile
+from lime_jax.data.reading import listed
+from lime_jax.data.tables.table import Table
+
+_OFFSETS = {"lower": 0.0, "mid": 0.5, "upper": 1.0}
+_NAMES = {"lower": "lower edges", "mid": "midpoints", "upper": "upper edges"}
+_SLACK = 0.02  # of a bin's width, for labels that were rounded
+
+
+class Bins(NamedTuple):
+    """The interval that each label stands for; a point for a measurement. `width` is None if they differ."""
+
+    low: np.ndarray
+    high: np.ndarray
+    width: float | None = None
+
+    @property
+    def middle(self) -> np.ndarray:
+        return (self.low + self.high) / 2
+
+
+def intervals(records: Records, typical: np.ndarray) -> Bins:
+    """`typical` marks the labels to learn the spacing from: an absurd one must not change it."""
+    table, options = records.table, records.table.reading.options
+    value, high, side = records.labels.T
+    _warn_of_open_ends(records)
+    if np.isfinite(high).any():
+        return _ranges(records)
+    if (side < 0).any():  # "<10" lies one bin below "10"
+        others = np.unique(value[typical & (side >= 0)])
+        step = others[1] - others[0] if len(others) > 1 else 1.0
+        value = np.where((side < 0) & np.isin(value, others), value - step, value)
+    labels = np.unique(value[typical])
+    step = _spacing(labels)
+    if not _are_labels(records, labels, step):
+        if options.bin_labels and records.form == "fish":
+            table.warn("these lengths are measurements, not labels of bins, so data.bin_labels was not used.")
+        return Bins(value, value)
+    width = _width(records, labels, step)
+    position = _position(records, labels, width)
+    if width is None:
+        edges = _unequal_edges(table, labels, position)
+        place = np.clip(np.searchsorted(labels, value), 0, len(labels) - 1)
+        return Bins(np.where(typical, edges[place], value), np.where(typical, edges[place + 1], value))
+    low = labels[0] + width * (np.round((value - labels[0]) / width) - _OFFSETS[position])
+    return Bins(low, low + width, width)
+
+
+def edges_for(records: Records, bins: Bins, linf: float | None) -> np.ndarray:
+    """Edges from the first bin that has fish to the last."""
+    table, wanted = records.table, records.table.reading.options.bin_width
+    fish = records.fish_by_label()
+    low, high = bins.low[fish > 0], bins.high[fish > 0]
+    if (low == high).all():
+        width = _width_for_measurements(table, low, fish[fish > 0], linf)
+        _check_size(table, high.max(), width)
+        first, last = (math.floor(length / width + 1e-9) for length in (low.min(), high.max()))
+        return width * np.arange(first, last + 2.0)
+    width = wanted or bins.width
+    if width is None:
+        inside = (bins.low >= low.min()) & (bins.high <= high.max())
+        edges = np.unique(np.round([bins.low[inside], bins.high[inside]], 9))
+        if len(edges) > limits.MAX_BINS:
+            raise table.error(f"{len(edges) - 1:,} bins are more than the limit of {limits.MAX_BINS}.")
+        return np.maximum(edges, 0)
+    _check_size(table, high.max(), width)
+    for start in (math.floor(low.min() / width + 1e-9) * width, low.min()):
+        first, last = np.floor((low - start) / width + 1e-6), np.ceil((high - start) / width - 1e-6)
+        if (last - first == 1).all():
+            if (high - low < 0.99 * width).any():
+                table.note(f"its bins were joined into bins of {width:g} (data.bin_width).")
+            return np.maximum(start + width * np.arange(last.max() + 1), 0)
+    raise table.error(
+        f"its bins of width {listed(f'{w:g}' for w in np.unique(np.round(high - low, 6)))} cannot be joined into "
+        f"bins of {width:g}. Remove data.bin_width, or make it a multiple of theirs."
+    )
+
+
+def _check_size(table: Table, longest: float, width: float) -> None:
+    if longest > limits.MAX_BINS * width:
+        raise table.error(
+            f"bins of width {width:g} up to a length of {longest:g} would be more than the limit of {limits.MAX_BINS}. "
+            "Raise data.bin_width, or lower data.max_length."
+        )
+
+
+def _fits(labels: np.ndarray, step: float) -> bool:
+    with np.errstate(all="ignore"):
+        steps = (labels - labels[0]) / step
+        return bool((np.abs(steps - np.round(steps)) < _SLACK).all() and (np.diff(steps) > 0.5).all())
+
+
+def _spacing(labels: np.ndarray) -> float | None:
+    """The step of which every gap between labels is a multiple, if the smallest gap is one."""
+    if len(labels) < 2:
+        return None
+    gaps = np.diff(labels)
+    step = (
+        float(f"{(labels[-1] - labels[0]) / np.round(gaps / max(gaps.min(), 1e-12)).sum():.10g}")
+        if gaps.min() > 1e-9
+        else 0
+    )
+    return step if step and _fits(labels, step) else None
+
+
+def _are_labels(records: Records, labels: np.ndarray, step: float | None) -> bool:
+    options = records.table.reading.options
+    if records.form == "wide":
+        return True
+    width = options.bin_width
+    regular = (step is not None and labels[-1] <= limits.MAX_BINS * step) or bool(width and _fits(labels, width))
+    finer = bool(step and width and step < (1 - _SLACK) * width)
+    if options.bin_labels or (records.position and records.form == "long"):
+        return records.form == "long" or (regular and not (finer and options.bin_labels == "mid"))
+    filled = step is not None and len(labels) > 0.4 * (labels[-1] - labels[0]) / step
+    return records.form == "long" and regular and filled and not finer and len(labels) <= 300
+
+
+def _width(records: Records, labels: np.ndarray, step: float | None) -> float | None:
+    """The width of the file's own bins; None if they are unequal."""
+    table, wanted = records.table, records.table.reading.options.bin_width
+    if wanted and _fits(labels, wanted):
+        if step and step > 1.5 * wanted and len(labels) > (2 if records.form == "wide" else 7):
+            raise table.error(f"its bins are {step:g} apart, so data.bin_width cannot be {wanted:g}. Remove that key.")
+        return wanted
+    if len(labels) == 1:
+        raise table.error(f"there is only one length, {labels[0]:g}. Set data.bin_width.")
+    if step is None:
+        return None
+    gaps = np.round(np.diff(labels) / step)
+    if gaps.max() == 1:
+        return step
+    # Wider bins come in runs; empty bins that were left out fall anywhere.
+    runs = np.diff(np.flatnonzero(np.diff(gaps, prepend=0, append=0)))
+    wider = (gaps > 1).sum()
+    if len(runs) <= 4 and runs.min() >= 2 and wider >= (2 if records.form == "wide" else 4):
+        return None
+    if records.form == "wide":
+        after = listed(f"{label:g}" for label in labels[:-1][gaps > 1])
+        table.warn(
+            f"the labels skip after {after}. The missing bins were taken as empty, and all as {step:g} wide. Set "
+            "data.bin_width to confirm that, or write unequal bins as ranges such as 10-12."
+        )
+    return step
+
+
+def _position(records: Records, labels: np.ndarray, width: float | None) -> str:
+    table, given = records.table, records.table.reading.options.bin_labels
+    if given and records.position not in (None, given):
+        table.warn(
+            f'data.bin_labels is "{given}" and was followed, but the file suggests {_NAMES[records.position or ""]}.'
+        )
+    position = given or records.position or ("lower" if labels[0] == 0 else None)
+    if position:
+        table.note(f"the bin labels are {_NAMES[position]}{'' if given else '; data.bin_labels changes that'}.")
+        return position
+    table.warn(
+        f"the labels {listed(f'{label:g}' for label in labels[:3])} could be the edges or the midpoints of bins, and "
+        f"were taken as midpoints. If they are edges, every length is out by {f'{width / 2:g}' if width else 'half a bin'}. "
+        'Set data.bin_labels to "lower", "mid" or "upper".'
+    )
+    return "mid"
+
+
+def _unequal_edges(table: Table, labels: np.ndarray, position: str) -> np.ndarray:
+    gaps = np.diff(labels)
+    edges = np.concatenate([[labels[0] - gaps[0]], labels, [labels[-1] + gaps[-1]]])
+    if position == "mid":
+        # Each edge mirrors the one before in the midpoint between them. If that zigzags, split the gaps.
+        mirrored = [labels[0] - gaps[0] / 2]
+        for label in labels.tolist():
+            mirrored.append(2 * label - mirrored[-1])
+        widths = np.diff(mirrored)
+        changes = np.sign(np.round(np.diff(widths), 6))
+        exact = widths.min() > 0 and np.count_nonzero(np.diff(changes[changes != 0])) <= 1
+        edges = np.array(mirrored) if exact else (edges[1:] + edges[:-1]) / 2
+    else:
+        edges = edges[1:] if position == "lower" else edges[:-1]
+    table.warn(
+        f"the labels are unevenly spaced, and were taken as bins of unequal width, {np.diff(edges).min():g} to "
+        f"{np.diff(edges).max():g}. If not, correct the labels or set data.bin_width. Ranges such as 10-12 leave no doubt."
+    )
+    return edges
+
+
+def _ranges(records: Records) -> Bins:
+    table = records.table
+    low, high, side = records.labels.T.copy()
+    closed = np.isfinite(high)
+    if (lone := np.isfinite(low) & ~closed & (side == 0)).any():
+        raise table.error(f"most bins are ranges, but {low[lone][0]:g} is not. Write every bin the same way.")
+    starts, ends = np.unique(np.column_stack([low, high])[closed], axis=0).T
+    gaps = starts[1:] - ends[:-1]
+    if (gaps < -1e-9).any():
+        i = int(gaps.argmin())
+        raise table.error(f"the bins {starts[i]:g}-{ends[i]:g} and {starts[i + 1]:g}-{ends[i + 1]:g} overlap.")
+    if len(gaps) and 1e-9 < gaps.min() <= min(1, (ends - starts).min()) + 1e-9:
+        table.note(f"a bin such as {starts[0]:g}-{ends[0]:g} was taken to run up to {ends[0] + gaps.min():g}.")
+        high, ends = high + gaps.min(), ends + gaps.min()
+    widths = ends - starts
+    low, high = np.where(side < 0, starts[0] - widths[0], low), np.where(side < 0, starts[0], high)
+    low, high = (
+        np.where(side > 0, np.maximum(low, ends[-1]), low),
+        np.where(side > 0, np.maximum(low, ends[-1]) + widths[-1], high),
+    )
+    width = float(f"{widths[0]:.10g}")
+    even = np.allclose(widths, width) and _fits(np.unique(low[np.isfinite(low)]), width)
+    table.note("the bins are the ranges in the file.")
+    return Bins(low, high, width if even else None)
+
+
+def _warn_of_open_ends(records: Records) -> None:
+    for side, name, effect in (
+        (1, "plus group", "longer, F will be too high"),
+        (-1, "minus group", "shorter, selectivity will be off"),
+    ):
+        chosen = (records.labels[:, 2] == side)[records.label]
+        if chosen.any():
+            records.table.warn(
+                f"the {name} at {records.labels[records.label[chosen][0], 0]:g} was read as one ordinary bin. It holds "
+                f"{records.count[chosen].sum() / records.count.sum():.1%} of the fish; if many were {effect}."
+            )
+
+
+def _width_for_measurements(table: Table, lengths: np.ndarray, fish: np.ndarray, linf: float | None) -> float:
+    distinct = np.unique(lengths)
+    step, width = _spacing(distinct) if len(distinct) > 7 else None, table.reading.options.bin_width
+    if width is None:
+        rough = max(linf or 0, quantile(lengths, fish, 0.99), 1e-6) / 35
+        power = 10.0 ** math.floor(math.log10(rough))
+        width = power * max(multiple for multiple in (1, 2, 5) if multiple * power <= rough * 1.000001)
+        width = step * math.ceil(width / step - 1e-6) if step and step > width / 10 else width
+        table.note(f"the lengths were put in bins of {width:g}; data.bin_width changes that.")
+    elif step and step > width / 5 and abs(width / step - round(width / step)) > 1e-3:
+        table.warn(
+            f"the lengths were measured to the nearest {step:g}, so bins of {width:g} will be unevenly filled. Set "
+            f"data.bin_width to a multiple of {step:g}."
+        )
+    return width

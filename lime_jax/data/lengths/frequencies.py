@@ -1,0 +1,106 @@
+"""From records to the length frequencies that the models use."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lime_jax.data import limits
+from lime_jax.data.lengths.binning import edges_for, intervals
+from lime_jax.data.lengths.gears import pool, way_with_fleets, weigh_by_catch
+from lime_jax.data.lengths.records import Records, quantile
+from lime_jax.data.lengths.sizes import check_counts, scale_to_file
+from lime_jax.data.observations import Lengths, Series
+from lime_jax.data.reading import listed, year_spans
+from lime_jax.data.series.rows import Rows
+from lime_jax.data.settings import LifeHistory, Settings
+from lime_jax.data.tables.grid import compact
+
+FEW = 0.02  # a larger share of long fish points to Linf or the unit, not to typing errors
+
+
+def frequencies(
+    records: Records, years: np.ndarray, settings: Settings, sizes: Rows | None, catch: Series | None
+) -> Lengths:
+    table, options = records.table, settings.data
+    way = way_with_fleets(records)
+    longest = options.max_length or _longest_believable(records, settings.life_history)
+    typical = records.labels[:, 0] <= longest
+    if records.form != "wide":
+        typical &= records.fish_by_label() > 0 if records.form == "fish" else np.isfinite(records.labels[:, 0])
+    if not typical[records.label].any():
+        raise table.error(f"every fish is longer than data.max_length ({longest:g}).")
+    bins = intervals(records, typical)
+    records.leave_out((bins.high <= 0)[records.label], "with a length of zero")
+    if sizes is not None:
+        scale_to_file(records, sizes)
+    elif options.sample_sizes is None and not records.sized:
+        check_counts(records)
+    if way == "catch_weighted":
+        weigh_by_catch(records, bins.middle, years, catch, settings, typical[records.label])
+    if way != "separate":
+        pool(records)
+    if options.seasons == 1 and records.times.within_year():
+        table.note("the samples within each year were added; data.seasons keeps them apart.")
+
+    shape = (len(years), options.seasons, len(records.fleets))
+    cell = np.ravel_multi_index((records.times.years() - years[0], records.times.seasons(table), records.fleet), shape)
+    if isinstance(options.sample_sizes, float):
+        records.count = records.count * options.sample_sizes / np.bincount(cell, records.count)[cell]
+        table.note(f"each sample was scaled to {options.sample_sizes:g} fish (data.sample_sizes).")
+    as_read, absurd = None, ~typical[records.label]
+    if absurd.any():
+        as_read = np.stack(_fish_and_mean(cell, bins.middle[records.label], records.count, shape))
+        _leave_out_longest(records, absurd, longest)
+        cell = cell[~absurd]
+    edges = edges_for(records, bins, settings.life_history.linf)
+    return replace(_tally(records, cell, shape, edges, bins.middle), as_read=as_read)
+
+
+def _tally(
+    records: Records, cell: np.ndarray, shape: tuple[int, int, int], edges: np.ndarray, middle: np.ndarray
+) -> Lengths:
+    n_bins, n_labels = len(edges) - 1, len(middle)
+    if (size := int(np.prod(shape)) * n_bins) > limits.MAX_COUNTS:
+        raise records.table.error(
+            f"{shape[0]} years, {shape[1]} seasons, {shape[2]} fleets and {n_bins} bins are more than the limit of "
+            f"{limits.MAX_COUNTS:,} counts. Use fewer of them."
+        )
+    place = np.clip(np.searchsorted(edges, middle + 1e-9 * np.diff(edges).min(), "right") - 1, 0, n_bins - 1)
+    counts = np.bincount(cell * n_bins + place[records.label], records.count, size).reshape(*shape, n_bins)
+    mean = _fish_and_mean(cell, middle[records.label], records.count, shape)[1]
+    lengths, rank = np.unique(middle, return_inverse=True)
+    pair, used = compact(cell // (shape[1] * shape[2]) * n_labels + rank[records.label], shape[0] * n_labels)
+    measured = np.column_stack([used // n_labels, lengths[used % n_labels], np.bincount(pair, records.count)])
+    return Lengths(edges, counts, records.fleets, mean, measured)
+
+
+def _fish_and_mean(
+    cell: np.ndarray, length: np.ndarray, count: np.ndarray, shape: tuple[int, ...]
+) -> tuple[np.ndarray, np.ndarray]:
+    fish, total = (
+        np.bincount(cell, weights, int(np.prod(shape))).reshape(shape) for weights in (count, count * length)
+    )
+    with np.errstate(invalid="ignore"):
+        return fish, total / fish
+
+
+def _longest_believable(records: Records, life: LifeHistory) -> float:
+    lengths, fish = records.labels[:, 0], records.fish_by_label()
+    linf = life.linf or max(life.length_at_age or [0])
+    limit = linf * (1 + 5 * max(life.cv_length, 0.1))
+    beyond = fish[lengths > limit].sum()
+    if linf and (beyond <= FEW * fish.sum() or (beyond <= 2 and fish.sum() >= 10)):
+        return limit
+    return max(2 * limit, 5 * quantile(lengths, fish, 0.5))
+
+
+def _leave_out_longest(records: Records, absurd: np.ndarray, longest: float) -> None:
+    lengths, years = records.labels[records.label, 0], records.times.years()
+    most = 2 * np.bincount(years, records.count * absurd) > np.bincount(years, records.count)
+    units = f". They are most of the fish of {year_spans(np.flatnonzero(most))}: check the unit there" * bool(
+        most.any()
+    )
+    found = listed((f"{length:g}" for length in np.unique(lengths[absurd])[::-1]), 8)
+    given = records.table.reading.options.max_length is not None
+    why = "data.max_length" if given else "too long to believe; data.max_length moves that limit"
+    records.leave_out(absurd, f"from the fit, with lengths of {found}, above {longest:.4g} ({why}){units}")

@@ -1,0 +1,109 @@
+"""Lengths from several gears: kept as fleets, added, or weighted by catch."""
+
+import numpy as np
+
+from lime_jax.data.lengths.records import Records
+from lime_jax.data.observations import Series
+from lime_jax.data.reading import amount, listed, year_spans
+from lime_jax.data.settings import Settings
+
+_CHOICES = 'data.fleets is "separate", "pooled" or "catch_weighted"'
+
+
+def way_with_fleets(records: Records) -> str:
+    """What `data.fleets` says; by default fleets stay apart and gears are added."""
+    table, given = records.table, records.table.reading.options.fleets
+    if records.fleets == (None,):
+        if given in ("separate", "catch_weighted"):
+            raise table.error(f'data.fleets is "{given}", but no column gives the fleet. Set data.columns.fleet.')
+        return "pooled"
+    way = given or ("separate" if "fleet" in table.used.values() else "pooled")
+    if way != "pooled":
+        records.leave_out(records.fleet < 0, "with no fleet")
+    fish = np.bincount(records.fleet + 1, records.count, len(records.fleets) + 1)[1:]
+    shares = listed(
+        (f"{fleet} {n / records.count.sum():.0%}" for fleet, n in zip(records.fleets, fish, strict=True) if n), 8
+    )
+    if way != "pooled":
+        records.fleets = tuple(fleet for fleet, n in zip(records.fleets, fish, strict=True) if n)
+        records.fleet = (np.cumsum(fish > 0) - 1)[records.fleet]
+    if np.count_nonzero(fish) > 1 and way == "separate":
+        table.note(f"the fleets are kept separate (shares of the fish: {shares}); {_CHOICES}.")
+    elif np.count_nonzero(fish) > 1 and way == "pooled":
+        (table.note if given else table.warn)(
+            f"the gears were pooled as sampled ({shares}), which is right only if each was sampled in proportion to "
+            f"its catch; {_CHOICES}."
+        )
+    return way
+
+
+def pool(records: Records) -> None:
+    records.fleets, records.fleet = (None,), np.zeros_like(records.fleet)
+
+
+def weigh_by_catch(
+    records: Records,
+    middle: np.ndarray,
+    years: np.ndarray,
+    catch: Series | None,
+    settings: Settings,
+    believed: np.ndarray,
+) -> None:
+    """Equation 3.1 of Rudd (2017): each gear's proportions at length times its catch in numbers.
+
+    The sum over gears is scaled back to the number of fish measured, so that catch is not taken for sample size.
+    """
+    table, options, fleets = records.table, settings.data, records.fleets
+    if catch is None or options.catch_unit is None:
+        raise table.error('data.fleets = "catch_weighted" needs data.catch, by fleet, and data.catch_unit.')
+    if missing := [fleet for fleet in fleets if fleet not in catch.fleets]:
+        raise table.error(
+            f"fleet {listed(missing)} has lengths but no catch to weight them by. The catch has "
+            f"{'no fleets' if catch.fleets == (None,) else listed(catch.fleets)}; use the same names in both files."
+        )
+    shape = (len(years), options.seasons, len(fleets))
+    cell = np.ravel_multi_index((records.times.years() - years[0], records.times.seasons(table), records.fleet), shape)
+
+    def total(weights: np.ndarray) -> np.ndarray:
+        return np.bincount(cell, weights * believed, int(np.prod(shape))).reshape(shape)
+
+    fish = total(records.count)
+    sampled = fish > 0
+    landed = np.broadcast_to(catch.values[..., [catch.fleets.index(fleet) for fleet in fleets]], shape)
+    mixed = sampled.sum(axis=2, keepdims=True) > 1
+    if (unknown := sampled & mixed & ~(landed > 0)).any():
+        fleet = int(unknown.any(axis=(0, 1)).argmax())
+        raise table.error(
+            f"fleet {fleets[fleet]} has lengths but no catch in {year_spans(years[unknown[..., fleet].any(axis=1)])}, so "
+            'they cannot be weighted. Give that catch, or set data.fleets = "pooled".'
+        )
+    with np.errstate(all="ignore"):
+        # The scale of the length-weight relation cancels in the shares.
+        weight = total(records.count * middle[records.label] ** settings.life_history.weight_b) / fish
+        numbers = np.where(mixed, landed / weight if options.catch_unit == "weight" else landed, 1.0)
+        shares = np.where(sampled, numbers, 0.0)
+        shares /= shares.sum(axis=2, keepdims=True)
+        factor = np.where(sampled, shares * fish.sum(axis=2, keepdims=True) / fish, 1.0)
+        effective = 1 / np.where(sampled, shares**2 / fish, 0).sum(axis=2)
+        covered = np.nansum(landed * sampled, axis=2) / np.nansum(catch.values, axis=2)
+    records.count = records.count * factor.ravel()[cell]
+    any_fish = sampled.any(axis=2)
+    mean_shares = listed(
+        (f"{f} {share:.0%}" for f, share in zip(fleets, shares[any_fish].mean(axis=0), strict=True)), 8
+    )
+    table.note(
+        f"the gears were pooled with weights from their catch in numbers (mean weights: {mean_shares}), and each "
+        "sample keeps its number of fish."
+        + " Catch in weight was divided by the mean weight of the gear's sample." * (options.catch_unit == "weight")
+        + " Each season has the weights of its year's catch." * (catch.values.shape[1] < options.seasons)
+    )
+    if (short := any_fish & (covered < 0.9)).any():
+        table.warn(
+            f"in {year_spans(years[short.any(axis=1)])}, gears with no lengths took up to {1 - covered[short].min():.0%} "
+            "of the catch. The pooled lengths stand only for the other gears."
+        )
+    if (thin := any_fish & (effective < 0.5 * fish.sum(axis=2))).any():
+        table.warn(
+            f"in {year_spans(years[thin.any(axis=1)])}, a gear with few fish measured has much of the weight, so a "
+            f"pooled sample is worth as few as {amount(effective[thin].min(), 'fish')}. Consider data.sample_sizes."
+        )

@@ -1,0 +1,148 @@
+"""Telling the layouts of length files apart."""
+
+from typing import Any
+
+import numpy as np
+
+from lime_jax.data.lengths import long, wide
+from lime_jax.data.lengths.records import Records
+from lime_jax.data.reading import Reading
+from lime_jax.data.tables.dates import is_calendar_time, month_number, to_year
+from lime_jax.data.tables.fleets import fleet_column
+from lime_jax.data.tables.grid import TOP
+from lime_jax.data.tables.labels import to_label
+from lime_jax.data.tables.names import strength
+from lime_jax.data.tables.selection import open_table
+from lime_jax.data.tables.table import Table
+from lime_jax.data.tables.times import holds_times, time_column
+from lime_jax.data.years import outside_years
+
+
+def read_records(source: Any, reading: Reading) -> Records:
+    """The fish of a length file that have a time and a length, within the model's years."""
+    table = open_table(source, "lengths", reading)
+    records = _by_layout(table)
+    table.report_columns()
+    empty = records.count == 0
+    if empty.all():
+        raise table.error("there are no fish: every count is zero or blank.")
+    records.keep(~empty)
+    records.leave_out(records.times.missing(), "with no year, date or season")
+    records.leave_out(np.isnan(records.labels[records.label, 0]), "with no length")
+    outside = outside_years(table, records.times.years(), records.rows)
+    records.leave_out(outside, "from outside data.first_year to last_year", warn=False)
+    return records
+
+
+def _by_layout(table: Table) -> Records:
+    if not any(table.headers):
+        return _without_header(table)
+    headers = table.headers
+    bins = [j for j in table.unused() if to_label(headers[j])]
+    times = [j for j in table.unused() if is_calendar_time(headers[j])]
+    months = [j for j in table.unused() if not headers[j].isdecimal() and month_number(headers[j])]
+    named = table.chosen("length") or [j for j in table.candidates("length") if j not in bins]
+    years = table.chosen("year") or table.chosen("date") or table.candidates("year") or table.candidates("date")
+    years = [j for j in years if not any(map(str.isdigit, headers[j]))]
+    if times and (not years or (years == [0] and len(times) >= len(bins) and not holds_times(table.columns[0]))):
+        return _years_across(table, times, named)
+    if (
+        len(bins) > 1
+        and (years or (bins[0] and holds_times(table.columns[bins[0] - 1])))
+        and not _has_own_lengths(table, named, bins)
+    ):
+        return wide.bins_across(table, bins, time_column(table))
+    if len(months) > 2 and named:
+        return wide.times_across(table, months, named[0], by_month=True)
+    numbered = [j for j in table.unused() if to_year(headers[j])]
+    if (len(bins) > 1 or (len(numbered) > 1 and not years)) and not _has_own_lengths(table, named, bins):
+        return _without_calendar(table, bins, numbered, named)
+    return long.read(table)
+
+
+def _has_own_lengths(table: Table, named: list[int], bins: list[int]) -> bool:
+    """Whether headers such as L1 and L2 are only other measurements beside a column of lengths."""
+    return bool(named) and len(bins) < 4 and bool(table.candidates("year") or table.candidates("date"))
+
+
+def _years_across(table: Table, times: list[int], named: list[int]) -> Records:
+    leading = [j for j in table.unused() if j < times[0]]
+    if named:
+        return wide.times_across(table, times, _one_of(table, named))
+    leading = [j for j in leading if not any(strength(table.headers[j], role) for role in ("fleet", "gear", "sex"))]
+    if not leading:
+        return wide.raw_columns(table, times)
+    column = leading[-1]
+    if table.columns[column][0] in ("0", "1") and table.is_numbering(column):
+        # Counts by bin have empty bins; measurements are never zero.
+        raw = not any((table.signed(j) == 0).any() for j in times)
+        table.warn(
+            f"{table.title(column)} runs 1, 2, 3 and was taken as "
+            f"{'row numbers beside raw lengths' if raw else 'length bins'}. Head it 'length' if it holds bins, or "
+            "delete it if it holds row numbers."
+        )
+        if raw:
+            return wide.raw_columns(table, times)
+    return wide.times_across(table, times, column)
+
+
+def _one_of(table: Table, named: list[int]) -> int:
+    column = long.length_column(table, named)
+    return named[0] if column is None else column
+
+
+def _without_calendar(table: Table, bins: list[int], numbered: list[int], named: list[int]) -> Records:
+    """Numbers along the top, and no calendar years anywhere: simulated data, as a rule."""
+    if named and len(numbered) >= len(bins):
+        return wide.times_across(table, numbered, _one_of(table, named))
+    time = time_column(table)
+    if time is not None or named:
+        return wide.bins_across(table, bins, time)
+    found = [to_year(table.headers[j]) for j in numbered]
+    counts_up = len(numbered) >= len(bins) and [t and t.year for t in found] == list(range(1, len(found) + 1))
+    first = min(bins + numbered)
+    corner = first - 1 if first and not any(strength(table.headers[first - 1], r) for r in ("fleet", "gear")) else None
+    advice = "Head the first column 'year' or 'length' to say what it holds."
+    if counts_up and (corner is None or not table.is_numbering(corner)) and len(table) > 3:
+        if corner is not None or _holds_bins(table, first):
+            table.warn(f"the columns were taken as years 1 to {len(numbered)}. {advice}")
+            return wide.times_across(table, numbered[corner is None :], first if corner is None else corner)
+        if not any((table.signed(j) == 0).any() for j in numbered):
+            table.warn(f"the columns were taken as raw lengths of years 1 to {len(numbered)}. Head them with years.")
+            return wide.raw_columns(table, numbered)
+    if len(bins) < 2:
+        raise table.error(f"there is no column of lengths among {table.names(table.unused())}. {advice}")
+    if corner is None and len(table) > 1 and fleet_column(table) is None:
+        raise table.error("there are bins along the top, but the rows have no years. Add a column 'year'.")
+    if corner is not None:
+        table.used[corner] = "year"
+        table.warn(f"the rows were taken as years, and the columns as length bins. {advice}")
+    return wide.bins_across(table, bins, corner)
+
+
+def _holds_bins(table: Table, column: int) -> bool:
+    labels = [to_label(table.columns[column][i]) for i in range(min(len(table), TOP))]
+    steps = np.diff([label.low if label else np.nan for label in labels])
+    return len(steps) > 1 and bool((steps > 0).all() and np.median(steps) < 1.02 * steps.min())
+
+
+def _without_header(table: Table) -> Records:
+    width = len(table.columns)
+    dated = width > 1 and holds_times(table.columns[0])
+    if width > 3 and dated:
+        raise table.error("there is no header, so the bins are unknown. Add a row with 'year' and the bin labels.")
+    names = ["year", "length", "count"][:width] if dated else ["length", "count"][:width]
+    binned = width > 1 and _holds_bins(table, 0)
+    if dated or width == 1 or (width == 2 and binned):
+        (table.note if width == 1 else table.warn)(f"there is no header; the columns were taken as {', '.join(names)}.")
+        table.headers = names
+        return long.read(table)
+    last = table.reading.options.last_year
+    first = table.reading.options.first_year or (last - width + binned + 1 if last else 1)
+    table.headers = ["length"] * binned + [str(first + j) for j in range(width - binned)]
+    table.warn(
+        f"there is no header; the columns were taken as {'bins, then counts' if binned else 'raw lengths'} for the "
+        f"years {first} to {table.headers[-1]}. Add a header, or set data.first_year."
+    )
+    columns = list(range(binned, width))
+    return wide.times_across(table, columns, 0) if binned else wide.raw_columns(table, columns)

@@ -1,0 +1,66 @@
+"""The one shape that every layout of lengths is brought to."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from lime_jax.data.observations import Fleets
+from lime_jax.data.reading import amount, row_list
+from lime_jax.data.tables.grid import compact
+from lime_jax.data.tables.table import Table
+from lime_jax.data.tables.times import Times
+
+
+@dataclass
+class Records:
+    """`count[i]` fish of length `labels[label[i]]`, caught by `fleets[fleet[i]]`, from row `rows[i]` of the file.
+
+    form: "fish" for measurements, "long" for a column of counts, "wide" for a table that lists its bins.
+    labels: rows of (low, high, side), as in `Label`; NaN where blank.
+    position: where in its bin the file itself says that a label lies.
+    sized: whether the counts have been scaled to sample sizes.
+    """
+
+    table: Table
+    form: Literal["fish", "long", "wide"]
+    times: Times
+    fleets: Fleets
+    fleet: np.ndarray
+    labels: np.ndarray
+    label: np.ndarray
+    count: np.ndarray
+    rows: np.ndarray
+    position: str | None = None
+    sized: bool = False
+
+    def keep(self, wanted: np.ndarray) -> None:
+        if not wanted.all():
+            self.times = self.times.take(wanted)
+            self.fleet, self.label = self.fleet[wanted], self.label[wanted]
+            self.count, self.rows = self.count[wanted], self.rows[wanted]
+
+    def leave_out(self, unwanted: np.ndarray, why: str, warn: bool = True) -> None:
+        if unwanted.all():
+            raise self.table.error(f"there are no fish, apart from any {why}.")
+        if unwanted.any():
+            (self.table.warn if warn else self.table.note)(f"left out {self.describe(unwanted)} {why}.")
+            self.keep(~unwanted)
+
+    def describe(self, chosen: np.ndarray) -> str:
+        return f"{amount(self.count[chosen].sum(), 'fish')} ({row_list(np.unique(self.rows[chosen]))})"
+
+    def samples(self) -> np.ndarray:
+        """A number for each record, shared by those of one time and fleet."""
+        size = len(self.fleets) + 1
+        return compact(self.times.codes.astype(np.int64) * size + self.fleet + 1, len(self.times.values) * size)[0]
+
+    def fish_by_label(self) -> np.ndarray:
+        return np.bincount(self.label, self.count, len(self.labels))
+
+
+def quantile(lengths: np.ndarray, fish: np.ndarray, share: float) -> float:
+    lengths, fish = lengths[fish > 0], fish[fish > 0]
+    order = np.argsort(lengths)
+    cumulative = np.cumsum(fish[order])
+    return float(lengths[order][np.searchsorted(cumulative, share * cumulative[-1])])

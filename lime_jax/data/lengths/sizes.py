@@ -1,0 +1,91 @@
+"""Sample sizes: scaling to them, and noticing counts that are not numbers of fish measured."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lime_jax.data.lengths.records import Records
+from lime_jax.data.reading import amount, year_spans
+from lime_jax.data.tables.names import is_share
+from lime_jax.data.tables.times import Times
+
+if TYPE_CHECKING:
+    from lime_jax.data.series.rows import Rows
+
+RAISED = 50_000  # more fish than this are seldom measured in one sample
+_ADVICE = "Set data.sample_sizes to the number of fish measured: one number, or a file with a row for each year."
+
+
+def scale_to_sizes(records: Records, sample: np.ndarray, size: np.ndarray) -> None:
+    """Scale the records of each sample to add up to its size, which the length file gives."""
+    totals = np.bincount(sample, records.count)[sample]
+    unknown = np.isnan(size) & (records.count > 0)
+    if unknown.any():
+        if records.table.reading.options.sample_sizes is not None:
+            return
+        raise records.table.error(f"row {records.rows[unknown][0]} has no sample size. Fill it in, or delete the row.")
+    if (unwanted := (size == 0) & (records.count > 0)).any():
+        records.table.warn(f"left out {records.describe(unwanted)} with a sample size of zero.")
+    records.count = records.count * np.nan_to_num(size) / np.where(totals > 0, totals, 1)
+    records.sized = True
+    records.table.note("each sample was scaled to the sample size beside it.")
+
+
+def scale_to_file(records: Records, sizes: "Rows") -> None:
+    """Match sizes to samples as finely as both files allow. Samples that share a size keep their proportions."""
+    parts = math.gcd(*(time.parts for time in (*records.times.values, *sizes.times.values) if time))
+    by_fleet = records.fleets != (None,) and sizes.fleets != (None,)
+
+    def keys(times: Times, fleet: np.ndarray) -> np.ndarray:
+        steps = np.array([time.year * parts + (time.season(parts) or 0) if time else 0 for time in times.values])
+        return steps[times.codes] * (len(records.fleets) + 1) + (fleet + 1 if by_fleet else 0)
+
+    place = np.array([records.fleets.index(fleet) if fleet in records.fleets else -1 for fleet in sizes.fleets])
+    wanted, sample = np.unique(keys(records.times, records.fleet), return_inverse=True)
+    known = np.isfinite(sizes.value)
+    given, row = np.unique(keys(sizes.times, place[sizes.fleet])[known], return_inverse=True)
+    missing = ~np.isin(wanted, given)[sample]
+    if missing.any():
+        fleet = f" of fleet {records.fleets[records.fleet[missing][0]]}" * by_fleet
+        years = year_spans(np.unique(records.times.years()[missing]))
+        raise sizes.table.error(f"there is no sample size for lengths{fleet} in {years}. Add it; 0 leaves them out.")
+    size = np.bincount(row, sizes.value[known])[np.searchsorted(given, wanted)]
+    shared = records.samples().max() + 1 > len(wanted)
+    records.leave_out(size[sample] == 0, "with a sample size of zero")
+    sample = sample[size[sample] > 0]
+    records.count = records.count * size[sample] / np.bincount(sample, records.count)[sample]
+    records.sized = True
+    records.table.note(
+        f"the samples were scaled to the sizes in {sizes.table.name}"
+        f"{'; fleets or dates that share one size divide it in proportion to their counts' * bool(shared)}."
+    )
+
+
+def check_counts(records: Records) -> None:
+    """For counts that will stand as the number of fish measured."""
+    table, sample = records.table, records.samples()
+    totals = np.bincount(sample, records.count)
+    fractional = np.bincount(sample, records.count % 1 != 0) > 0
+    named = any(is_share(table.headers[j]) for j, role in table.used.items() if role == "count")
+    ones = fractional & (np.abs(totals - 1) < 0.05)
+    if named or ones.mean() > 0.5 or (records.count.max() < 1 and np.median(totals) < 13):
+        raise table.error(f"the values are proportions, which do not say how many fish were measured. {_ADVICE}")
+
+    def years(chosen: np.ndarray) -> str:
+        return year_spans(np.unique(records.times.years()[chosen[sample]]))
+
+    if ones.any():
+        table.warn(f"the values of {years(ones)} add up to 1 like proportions, and count as one fish. {_ADVICE}")
+    elif fractional.any() and (np.abs(totals - 100) < 2).all():
+        table.warn(f"every sample adds up to 100 like proportions in percent, and counts as 100 fish. {_ADVICE}")
+    elif totals.max() > RAISED and records.form != "fish":
+        table.warn(
+            f"the counts of {years(totals > RAISED)} (up to {amount(totals.max(), 'fish')} a sample) look like numbers "
+            f"raised to the catch. Taken as sample sizes, they can make intervals far too narrow. {_ADVICE}"
+        )
+    elif fractional.any():
+        table.warn(
+            f"some counts are not whole numbers, as if raised or weighted. Their sums ({amount(totals.min())} to "
+            f"{amount(totals.max())}) were taken as the sample sizes; data.sample_sizes gives others."
+        )

@@ -1,0 +1,57 @@
+"""All the files or data frames of a stock to its observations."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from lime_jax.data.lengths.frequencies import frequencies
+from lime_jax.data.lengths.layouts import read_records
+from lime_jax.data.observations import Observations
+from lime_jax.data.reading import Reading, quoted
+from lime_jax.data.series.arrays import mean_lengths, series
+from lime_jax.data.series.rows import read_rows
+from lime_jax.data.settings import Settings
+from lime_jax.data.years import model_years
+from lime_jax.errors import InputError
+
+
+def observe(settings: Settings, sources: Mapping[str, Any]) -> Observations:
+    """`sources` has a `File` or a data frame for each kind of data."""
+    reading = Reading(settings.data)
+    try:
+        records = read_records(sources["lengths"], reading) if "lengths" in sources else None
+        rows = {kind: read_rows(source, kind, reading) for kind, source in sources.items() if kind != "lengths"}
+    except InputError as error:
+        # A mistyped name in data.where or data.columns may be the real cause.
+        unmatched = _unmatched(reading) if reading.headers and len(sources) == 1 else ""
+        raise InputError(
+            f"{error} {unmatched}" if unmatched and "data.columns." not in str(error) else str(error)
+        ) from None
+    if unmatched := _unmatched(reading):
+        raise InputError(unmatched)
+    sizes = rows.pop("sample_sizes", None)
+    seen = {kind: found.times.years()[np.isfinite(found.value)] for kind, found in rows.items()}
+    years = model_years(seen | ({"lengths": records.times.years()} if records else {}), reading)
+    parts: dict[str, Any] = {kind: series(rows[kind], kind, years) for kind in ("catch", "index") if kind in rows}
+    if records:
+        parts["lengths"] = frequencies(records, years, settings, sizes, parts.get("catch"))
+    if "mean_lengths" in rows:
+        number = settings.data.sample_sizes if isinstance(settings.data.sample_sizes, float) else None
+        parts["mean_lengths"] = mean_lengths(rows["mean_lengths"], years, None if records else sizes or number)
+    if settings.data.sheet is not None and "sheet" not in reading.keys_used:
+        reading.warnings.append("data.sheet is not used: no file that it applies to is a workbook.")
+    warnings, notes = (tuple(dict.fromkeys(texts)) for texts in (reading.warnings, reading.notes))
+    return Observations(years, warnings=warnings, notes=notes, checksums=tuple(reading.checksums.items()), **parts)
+
+
+def _unmatched(reading: Reading) -> str:
+    """What to say of a name in data.where or data.columns that no file has."""
+    options, have = reading.options, f"The columns are {quoted(dict.fromkeys(filter(None, reading.headers)), 20)}."
+    for key in options.where:
+        if f"where.{key}" not in reading.keys_used:
+            return f"data.where names the column {key!r}, which is not in the data. {have}"
+    for role, name in options.columns.items():
+        if name and f"columns.{role}" not in reading.keys_used and not reading.has_headers(name):
+            return f"data.columns.{role} is {name!r}, which is not in the data. {have}"
+    return ""

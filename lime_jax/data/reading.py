@@ -1,0 +1,54 @@
+"""What the files of one stock share while they are read."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from lime_jax.data.settings import Data
+from lime_jax.data.tables.names import folded
+
+
+class Reading:
+    """The `[data]` keys, and what has been learnt so far."""
+
+    def __init__(self, options: Data) -> None:
+        self.options = options
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+        self.checksums: dict[str, str] = {}
+        self.fleet_spellings: dict[str, str] = {}  # so that "Trap" and "TRAP" are one fleet in every file
+        self.headers: list[str] = []
+        self.keys_used: set[str] = set()
+
+    def has_headers(self, names: str | list[str]) -> bool:
+        return set(map(folded, [names] if isinstance(names, str) else names)) <= set(map(folded, self.headers))
+
+
+def listed(items: Iterable[object], most: int = 6) -> str:
+    texts = [str(item) for item in items]
+    return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if len(texts) > most else "")
+
+
+def quoted(texts: Iterable[str], most: int = 6) -> str:
+    return listed((repr(text if len(text) <= 50 else text[:47] + "...") for text in texts), most)
+
+
+def row_list(numbers: np.ndarray) -> str:
+    more = f" and {len(numbers) - 5:,} more" if len(numbers) > 5 else ""
+    return f"row{'s' * (len(numbers) > 1)} {listed(numbers[:5].tolist())}{more}"
+
+
+def amount(value: float, noun: str = "") -> str:
+    """A count in full, with its noun in the plural where it needs one."""
+    text = f"{value:,.0f}" if value >= 100 or value == round(value) else f"{value:.3g}"
+    return f"{text} {noun}{'s' * (value != 1 and noun != 'fish')}" if noun else text
+
+
+def year_spans(years: Iterable[float]) -> str:
+    runs: list[list[int]] = []
+    for year in sorted(set(map(int, years))):
+        if runs and year == runs[-1][1] + 1:
+            runs[-1][1] = year
+        else:
+            runs.append([year, year])
+    return listed((first if first == last else f"{first}-{last}" for first, last in runs), 12)

@@ -1,0 +1,88 @@
+"""Likely mistakes that show only when the life history is set beside the data."""
+
+import math
+
+import numpy as np
+
+from lime_jax.data import limits
+from lime_jax.data.lengths.records import quantile
+from lime_jax.data.observations import Observations
+from lime_jax.data.reading import year_spans
+from lime_jax.data.settings import LifeHistory, Settings
+
+FAST_GROWTH = 0.5  # k a step: a fish then covers 40% of its remaining growth between two steps
+
+
+def likely_mistakes(settings: Settings, seen: Observations) -> list[str]:
+    life = settings.life_history
+    warnings = _life_history(life)
+    if seen.lengths is not None and len(seen.lengths.measured):
+        warnings += _lengths(life, seen.years, *seen.lengths.measured.T)
+        steps = settings.lime.steps_per_year or seen.lengths.counts.shape[1]
+        if life.k and life.m and life.k / steps > FAST_GROWTH:
+            enough = next((n for n in (2, 4, 12) if life.k / n <= FAST_GROWTH / 2), 52)
+            warnings.append(
+                f"With k = {life.k:g}, LIME's time step of {steps} a year is too coarse: fish sampled through a step "
+                f"grow past the lengths that it expects, which biases SPR. Set data.seasons = {enough} if the lengths "
+                f"have dates, or else lime.steps_per_year = {enough}."
+            )
+    if seen.mean_lengths is not None and life.linf and (means := seen.mean_lengths.mean[seen.mean_lengths.n > 0]).size:
+        if not 0.15 * life.linf < (usual := float(np.median(means))) < life.linf:
+            warnings.append(
+                f"The mean lengths are about {usual:.3g} but linf is {life.linf:g}. Are their units the same?"
+            )
+        elif (far := (seen.mean_lengths.mean > 3 * usual) | (seen.mean_lengths.mean < usual / 3)).any():
+            warnings.append(f"The mean length in {year_spans(seen.years[far])} is far from the others. Check its unit.")
+    return warnings
+
+
+def _life_history(life: LifeHistory) -> list[str]:
+    warnings = []
+    if life.linf and life.maturity_l50:
+        if life.maturity_l50 >= life.linf:
+            warnings.append(
+                f"life_history.maturity_l50 ({life.maturity_l50:g}) is not below linf ({life.linf:g}), so few fish would "
+                "ever mature. Check both, and their units."
+            )
+        elif life.maturity_l95 and life.maturity_l95 > life.linf:
+            warnings.append(
+                f"life_history.maturity_l95 ({life.maturity_l95:g}) is above linf ({life.linf:g}). Check both."
+            )
+        elif life.maturity_l50 < 0.15 * life.linf:
+            warnings.append(
+                f"life_history.maturity_l50 ({life.maturity_l50:g}) is very small beside linf ({life.linf:g}). It must be "
+                "a length, not an age, and in the same unit."
+            )
+    if life.m and life.k and not 0.2 <= life.m / life.k <= 8:
+        warnings.append(
+            f"M/k is {life.m / life.k:.3g}, far from the usual 1.5. Check life_history.m and k; both are yearly."
+        )
+    if life.m and not life.max_age and math.log(100) / life.m > limits.MAX_AGE_CLASSES:
+        warnings.append(f"life_history.m = {life.m:g} implies more than the limit of {limits.MAX_AGE_CLASSES} ages.")
+    return warnings
+
+
+def _lengths(life: LifeHistory, years: np.ndarray, year: np.ndarray, length: np.ndarray, fish: np.ndarray) -> list[str]:
+    warnings = []
+    median, large = quantile(length, fish, 0.5), quantile(length, fish, 0.99)
+    if life.linf and (median > 1.2 * life.linf or large < 0.4 * life.linf):
+        warnings.append(
+            f"The median length is {median:.4g} and 99% are at most {large:.4g}, but life_history.linf is {life.linf:g}. "
+            "They may be in different units, such as mm and cm; a fit would then be meaningless."
+        )
+    elif life.linf and (share := fish[length > life.linf * (1 + 2 * life.cv_length)].sum() / fish.sum()) > 0.025:
+        warnings.append(
+            f"{share:.0%} of the fish are more than two SDs longer than life_history.linf ({life.linf:g}). If linf or "
+            "cv_length is too low, SPR will be too high."
+        )
+    index = year.astype(int)
+    with np.errstate(invalid="ignore"):
+        means = np.bincount(index, fish * length, len(years)) / np.bincount(index, fish, len(years))
+    if (far := (means > 3 * median) | (means < median / 3)).any():
+        warnings.append(f"The lengths of {year_spans(years[far])} are far from those of other years. Check their unit.")
+    elif (tiny := length < median / 8).any() and fish[tiny].sum() < 0.01 * fish.sum():
+        warnings.append(
+            f"A few fish in {year_spans(np.unique(years[index[tiny]]))} are as short as {length.min():g}, against a "
+            f"median of {median:.4g}. They are in the fit; check them for a slipped decimal mark."
+        )
+    return warnings

@@ -1,0 +1,113 @@
+"""Rows of a series to arrays over the stock's years."""
+
+import numpy as np
+
+from lime_jax.data.observations import MeanLengths, Series
+from lime_jax.data.reading import amount, listed, row_list, year_spans
+from lime_jax.data.series.rows import Rows
+from lime_jax.data.tables.names import UNITS, strength, words
+
+JUMP = 100  # times the median: more like a change of unit than of the fishery
+
+
+def series(rows: Rows, kind: str, years: np.ndarray) -> Series:
+    """Catches within a year or season are added; values of an index are averaged."""
+    table, seasons = rows.table, rows.table.reading.options.seasons
+    parts = {(time.part, time.day) for time in rows.times.values if time}
+    # A yearly catch is often dated the same day or month each year.
+    seasonal = seasons > 1 and rows.times.within_year() and (kind == "index" or len(parts) > 1)
+    shape = (len(years), seasons if seasonal else 1, len(rows.fleets))
+    blank_years, blank_fleets = rows.times.years()[np.isnan(rows.value)], rows.fleet[np.isnan(rows.value)]
+    rows.keep(np.isfinite(rows.value))
+    year = rows.times.years() - years[0]
+    cell = np.ravel_multi_index((year, rows.times.seasons(table) if seasonal else 0 * year, rows.fleet), shape)
+
+    def total(weights: np.ndarray) -> np.ndarray:
+        return np.bincount(cell, weights, int(np.prod(shape))).reshape(shape)
+
+    n, sums = total(np.ones(len(cell))), total(rows.value)
+    with np.errstate(all="ignore"):
+        values = np.where(n > 0, sums if kind == "catch" else sums / n, np.nan)
+        sd = np.where(n > 1, np.sqrt(total((rows.value * rows.beside) ** 2)) / sums, total(rows.beside) / n)
+    if n.max() > 1 and kind == "index":
+        table.warn(
+            f"several values for one time and fleet were averaged in {year_spans(years[(n > 1).any(axis=(1, 2))])}. "
+            "If they are different indices, name the column that tells them apart as data.columns.fleet."
+        )
+    elif n.max() > 1:
+        table.note(f"added up to {amount(n.max(), 'row')} for each {'season' if seasonal else 'year'} and fleet.")
+        if not seasonal:
+            blanks = set(zip(blank_years.tolist(), blank_fleets.tolist(), strict=True))
+            _warn_of_part_years(rows, blanks)
+    has_values = n.any(axis=(0, 1))
+    if not has_values.all():
+        table.warn(f"fleet {listed(np.array(rows.fleets)[~has_values])} has no values, and was left out.")
+    if kind == "catch":
+        _check_unit(rows)
+    _warn_of_jumps(rows, kind)
+    fleets = tuple(fleet for fleet, kept in zip(rows.fleets, has_values, strict=True) if kept)
+    return Series(values[..., has_values], sd[..., has_values], fleets)
+
+
+def _warn_of_part_years(rows: Rows, blanks: set[tuple[int, int]]) -> None:
+    periods: dict[tuple[int, int], set[int]] = {}
+    for code, fleet in set(zip(rows.times.codes.tolist(), rows.fleet.tolist(), strict=True)):
+        if time := rows.times.values[code]:
+            periods.setdefault((time.year, fleet), set()).add(time.part)
+    most = {
+        fleet: max(len(found) for (_, g), found in periods.items() if g == fleet) for fleet in {g for _, g in periods}
+    }
+    if short := [key[0] for key, found in periods.items() if len(found) < most[key[1]] or key in blanks]:
+        rows.table.warn(
+            f"the catch of {year_spans(short)} has blanks, or fewer months than other years. Its sum is too low "
+            "unless nothing was caught then."
+        )
+
+
+def _check_unit(rows: Rows) -> None:
+    table, unit = rows.table, rows.table.reading.options.catch_unit
+    for header in [table.headers[j] for j, role in table.used.items() if role == "catch"][:1]:
+        in_weight = not UNITS.isdisjoint(words(header)) or "weight" in words(header)
+        if (unit == "numbers" and in_weight) or (unit == "weight" and not in_weight and strength(header, "count")):
+            table.warn(f'data.catch_unit is "{unit}", but the column is headed {header!r}.')
+
+
+def _warn_of_jumps(rows: Rows, kind: str) -> None:
+    for fleet in range(len(rows.fleets)):
+        own = (rows.fleet == fleet) & (rows.value > 0)
+        if own.sum() > 2 and (far := own & (rows.value > JUMP * np.median(rows.value[own]))).any():
+            rows.table.warn(
+                f"the {kind} in {row_list(rows.rows[far])} is over {JUMP} times the median. Check its unit and its "
+                "decimal mark."
+            )
+
+
+def mean_lengths(rows: Rows, years: np.ndarray, sizes: Rows | float | None) -> MeanLengths:
+    """Several means for a year are combined by their numbers of fish. `sizes` replaces those numbers."""
+    table = rows.table
+    if np.isnan(rows.beside).all():
+        rows.beside = np.ones(len(rows.value))
+        if sizes is None:
+            table.warn(
+                "no column gives the number of fish behind each mean, so all years have the weight of one fish. Add "
+                "a column 'n', or set data.sample_sizes."
+            )
+    rows.leave_out(rows.value == 0, "with a mean length of zero")
+    rows.leave_out(~(rows.beside > 0), "with no fish behind it")
+    rows.keep(np.isfinite(rows.value))
+    year = rows.times.years() - years[0]
+    n = np.bincount(year, rows.beside, len(years))
+    with np.errstate(invalid="ignore"):
+        mean = np.bincount(year, rows.beside * rows.value, len(years)) / n
+    if np.bincount(year).max() > 1:
+        table.note("the means within each year were combined, weighted by their numbers of fish.")
+    if isinstance(sizes, Rows):
+        given = np.array([np.nansum(sizes.value[sizes.times.years() == year]) for year in years])
+        if (missing := (n > 0) & (given == 0)).any():
+            raise sizes.table.error(f"there is no sample size for {year_spans(years[missing])}.")
+        n = given * (n > 0)
+    elif sizes is not None:
+        n = sizes * (n > 0)
+    if sizes is not None:
+        table.note("the numbers of fish are those of data.sample_sizes.")
+    return MeanLengths(mean, n)

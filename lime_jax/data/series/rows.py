@@ -1,0 +1,222 @@
+"""Any layout of a series to one value a row."""
+
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from lime_jax.data.observations import Fleets
+from lime_jax.data.reading import Reading, amount, row_list
+from lime_jax.data.tables.dates import is_calendar_time
+from lime_jax.data.tables.fleets import fleet_column, named_fleets, row_fleets
+from lime_jax.data.tables.header import transposed
+from lime_jax.data.tables.names import NOT_A_FLEET, UNITS, VALUE_WORDS, folded, is_total, strength, words
+from lime_jax.data.tables.selection import open_table
+from lime_jax.data.tables.table import Table
+from lime_jax.data.tables.times import Times, holds_times, row_times, time_column
+from lime_jax.data.years import outside_years
+
+_ROLES = {"catch": "catch", "index": "index", "mean_lengths": "mean_length", "sample_sizes": "sample_size"}
+MAX_LOG_SD = 3.0
+
+
+@dataclass
+class Rows:
+    """`beside` is the SD of the logarithm, or the number of fish behind a mean length; NaN where there is none."""
+
+    table: Table
+    times: Times
+    fleets: Fleets
+    fleet: np.ndarray
+    value: np.ndarray
+    beside: np.ndarray
+    rows: np.ndarray
+
+    def keep(self, wanted: np.ndarray) -> None:
+        self.times = self.times.take(wanted)
+        self.fleet, self.value = self.fleet[wanted], self.value[wanted]
+        self.beside, self.rows = self.beside[wanted], self.rows[wanted]
+
+    def leave_out(self, unwanted: np.ndarray, why: str, warn: bool = True) -> None:
+        known = np.isfinite(self.value)
+        if not (known & ~unwanted).any():
+            raise self.table.error(f"there are no values, apart from any {why}.")
+        if (lost := known & unwanted).any():
+            text = f"left out {amount(lost.sum(), 'value')} {why} ({row_list(np.unique(self.rows[lost]))})."
+            (self.table.warn if warn else self.table.note)(text)
+        self.keep(~unwanted)
+
+
+def read_rows(source: Any, kind: str, reading: Reading) -> Rows:
+    role = _ROLES[kind]
+    table = _upright(open_table(source, kind, reading), role)
+    time = time_column(table)
+    if time is None and not table.headers[0] and len(table.columns) > 1:
+        time, table.used[0] = 0, "year"  # R's row names
+    if time is None:
+        raise table.error(
+            f"there is no column of years among {table.names(range(len(table.headers)))}. Add one, or name it under "
+            '[data]: columns = { year = "..." }.'
+        )
+    fleet = fleet_column(table, ("fleet", "survey", "gear") if kind == "index" else ("fleet", "gear"))
+    times = row_times(table, time)
+    columns = _value_columns(table, role, single=fleet is not None or kind == "mean_lengths")
+    values = [table.numbers(j, role.replace("_", " "), codes=True) for j in columns]
+    beside = [_beside(table, role, j, len(columns) > 1) for j in columns]
+    if len(columns) > 1:
+        fleets, places = named_fleets(table, [_fleet_name(table.headers[j]) for j in columns])
+        codes = np.repeat(places, len(table))
+    else:
+        fleets, codes = row_fleets(table, fleet)
+    _check_repeats(table, kind, times)
+    table.report_columns()
+    row = np.tile(np.arange(len(table)), len(columns))
+    rows = Rows(table, times.take(row), fleets, codes, np.concatenate(values), np.concatenate(beside), table.rows[row])
+    rows.leave_out(rows.times.missing(), "with no year, date or season")
+    if (lost := (rows.fleet < 0) & np.isfinite(rows.value)).any() and kind == "catch":
+        raise table.error(f"the catch in {row_list(rows.rows[lost])} has no fleet. Name one.")
+    rows.leave_out(rows.fleet < 0, "with no fleet")
+    outside = outside_years(table, rows.times.years(), rows.rows)
+    rows.leave_out(outside, "from outside data.first_year to last_year", warn=False)
+    return rows
+
+
+def _upright(table: Table, role: str) -> Table:
+    across = sum(map(is_calendar_time, table.headers))
+    if across > 1 and not holds_times(table.columns[0]):
+        if len(table) > 1000:
+            raise table.error("the years run along the top of more than 1,000 rows. Keep one row for each fleet.")
+        return transposed(table, "year")
+    if not any(table.headers) and len(table.columns) > 1:
+        if len(table.columns) > 2 + (role == "mean_length"):
+            raise table.error(f"there is no header. Add one, such as year,fleet,{role}.")
+        table.headers = ["year", role, "n"][: len(table.columns)]
+        table.warn(f"there is no header; the columns were taken as {', '.join(table.headers)}.")
+    return table
+
+
+def _value_columns(table: Table, role: str, single: bool) -> list[int]:
+    """One column, or one for each fleet."""
+    found = table.chosen(role)
+    if found is None:
+        found = _likely_columns(table, role)
+        what, several = role.replace("_", " "), len(found) > 1
+        if not found:
+            raise table.error(
+                f"no column among {table.names(range(len(table.headers)))} holds the {what}. Name it under [data]: "
+                f'columns = {{ {role} = "..." }}.'
+            )
+        if several and (single or _one_series_twice(table, found)):
+            raise table.error(
+                f"the columns {table.names(found)} could each be the {what}. Say which under [data]: "
+                f'columns = {{ {role} = "{table.headers[found[0]]}" }}{"" if single else "; a list makes each a fleet"}.'
+            )
+        if several:
+            known = all(folded(_fleet_name(table.headers[j])) in table.reading.fleet_spellings for j in found)
+            (table.note if known else table.warn)(
+                f"the columns {table.names(found)} were each taken as the {what} of one fleet. List them in "
+                f"data.columns.{role} to confirm or change that."
+            )
+    elif not found or (single and len(found) > 1):
+        raise table.error(f"data.columns.{role} must name one column of this file.")
+    table.used |= dict.fromkeys(found, role)
+    return found
+
+
+def _likely_columns(table: Table, role: str) -> list[int]:
+    numeric = [j for j in table.unused() if table.is_numeric(j)]
+    named = [j for j in table.candidates(role) if j in numeric]
+    if role == "sample_size":
+        named = named or [j for j in table.candidates("count") if j in numeric]
+    if exact := [j for j in named if strength(table.headers[j], role) == 2]:
+        return exact
+    rivals = (
+        ("count", "sample_size")
+        if role == "mean_length"
+        else ("sex", "partition", "month", "quarter", "season", "sample_size", "index" if role == "catch" else "catch")
+    )
+    others = [j for j in numeric if table.headers[j] or j == len(table.columns) - 1]
+    others = [j for j in others if NOT_A_FLEET.isdisjoint(words(table.headers[j])) or len(numeric) == 1]
+    others = [j for j in others if not any(strength(table.headers[j], rival) for rival in rivals)]
+    parts = [j for j in others if not is_total(table.headers[j])]
+    if len(parts) > 1 and len(others) == len(parts) + 1:
+        (total,) = set(others) - set(parts)
+        sums = np.nansum([table.signed(j) for j in parts], axis=0)
+        if np.allclose(np.nan_to_num(table.signed(total)), sums, rtol=0.01):
+            table.used[total] = "total"
+            return parts
+        if role == "catch" and not named:
+            raise table.error(f"{table.title(total)} is not the sum of {table.names(parts)}. Set data.columns.catch.")
+    if named and role == "catch" and (rest := [j for j in parts if j not in named]):
+        table.warn(
+            f"the numbers in {table.names(rest)} were not counted as catch. If they are, set data.columns.catch."
+        )
+    return named or others
+
+
+def _one_series_twice(table: Table, columns: list[int]) -> bool:
+    """Whether columns are one quantity in two units, or a total and its part, rather than fleets."""
+    names = [folded(_fleet_name(table.headers[j])) for j in columns]
+    units = {frozenset(UNITS.intersection(words(table.headers[j]))) for j in columns}
+    if len(set(names)) < len(names) or len(units) > 1 or any(is_total(table.headers[j]) for j in columns):
+        return True
+    if any(VALUE_WORDS.issuperset(set(words(name)) - UNITS) or strength(name, "count") for name in names):
+        return True
+    with np.errstate(all="ignore"):
+        ratios = [table.signed(a) / table.signed(b) for a, b in combinations(columns[:6], 2)]
+    return any(np.allclose(ratio, 1000, rtol=0.01) or np.allclose(ratio, 0.001, rtol=0.01) for ratio in ratios)
+
+
+def _fleet_name(header: str) -> str:
+    """Without words for the quantity and its unit: "Trawl catch (t)" is Trawl."""
+    pieces = header.translate(str.maketrans("_.()", "    ")).split()
+    kept = [piece for piece in pieces if folded(piece) not in VALUE_WORDS | UNITS]
+    return " ".join(kept) if 0 < len(kept) < len(pieces) else header
+
+
+def _beside(table: Table, role: str, column: int, of_several: bool) -> np.ndarray:
+    none = np.full(len(table), np.nan)
+    if role == "sample_size":
+        return none
+    if role == "mean_length":
+        size = table.find("sample_size")
+        size = table.find("count") if size is None else size
+        return none if size is None else table.numbers(size, "number of fish", codes=True)
+    own = set(words(_fleet_name(table.headers[column]))) if of_several else set()
+    for spread in sorted(("cv", "sd"), key=lambda spread: not table.chosen(spread)):
+        among = [j for j in table.candidates(spread) if own <= set(words(table.headers[j]))]
+        if (found := table.find(spread, among)) is not None:
+            return _log_sd(table, found, spread)
+    return none
+
+
+def _log_sd(table: Table, column: int, spread: str) -> np.ndarray:
+    values, header = table.numbers(column, spread.upper(), codes=True), table.headers[column]
+    values = np.where(values > 0, values / (100 if "%" in header else 1), np.nan)
+    if (large := values > MAX_LOG_SD).any():
+        meaning = "a CV, such as 0.2 for 20%" if spread == "cv" else "the SD of the logarithm, which is close to the CV"
+        problem = f'{values[large][0]:g} is too large for {meaning}. Convert it, or set data.columns.{spread} = "".'
+        raise table.error(problem, int(large.argmax()), column)
+    if spread == "cv":
+        table.note(f"{table.title(column)} gives the SD of the logarithm as sqrt(log(1 + CV^2)).")
+        return np.sqrt(np.log1p(values**2))
+    is_clear = "log" in header.lower() or folded(header) == "sd" or table.chosen("sd")
+    (table.note if is_clear else table.warn)(
+        f"{table.title(column)} was taken as the SD of the logarithm. If it is in the unit of the values, divide it "
+        "by them and head it 'cv'; data.columns.sd confirms it."
+    )
+    return values
+
+
+def _check_repeats(table: Table, kind: str, times: Times) -> None:
+    values = [j for j, role in table.used.items() if role in (*_ROLES.values(), "sd", "cv", "count", "total")]
+    repeats = table.repeats(values)
+    repeats = repeats[~times.missing()[repeats]]
+    if not len(repeats):
+        return
+    found = f"{amount(len(repeats), 'duplicate row')} ({row_list(table.rows[repeats])}) for the same time and fleet"
+    if kind == "catch" and any(time and time.day for time in times.values):
+        table.warn(f"{found} were added, as if they were separate landings.")
+    else:
+        raise table.error(f"there are {found}. Keep one row for each, or add a column that tells them apart.")

@@ -1,0 +1,42 @@
+"""A stock file's text to its tables."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from lime_jax.data import limits
+from lime_jax.data.settings import DATA_KINDS
+from lime_jax.data.tables.delimited import text_stream
+from lime_jax.data.tables.sources import read_bytes
+from lime_jax.errors import InputError
+
+_PATH = re.compile(rf'\b((?:{"|".join(DATA_KINDS)})\s*=\s*")([^"\n]*)')
+_HINTS = (
+    (r"=\s*-?\d+,\d", "Write numbers with a decimal point, not a comma."),
+    (r"[“”‘’]", 'Use straight quotes (").'),
+    (r"=\s*-?\.\d", "Write a zero before the decimal point."),
+    (r"=\s*(#|$)", "Give the key a value, or delete the line."),
+    (r"=\s*(?!true|false)[^\W\d]", "Put text in quotes."),
+)
+
+
+def read_tables(path: Path) -> dict[str, Any]:
+    if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
+        raise InputError(f"{path} is a data file, not a stock file. Write one for it with: lime-jax init {path}")
+    text = ""
+    try:
+        text = text_stream(read_bytes(path, str(path), limits.MAX_STOCK_FILE_BYTES)).read()
+        text = text.replace("\xa0", " ").rstrip("\x1a")
+        return tomllib.loads(_PATH.sub(_with_literal_backslashes, text))
+    except (tomllib.TOMLDecodeError, UnicodeError, RecursionError) as error:
+        number = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1].strip() if number else ""
+        hint = next((hint for pattern, hint in _HINTS if re.search(pattern, line)), "")
+        found = f" The line is: {line[:100]}" if line else ""
+        raise InputError(f"{path}: this is not a valid stock file (TOML): {error}. {hint}{found}") from None
+
+
+def _with_literal_backslashes(match: re.Match[str]) -> str:
+    """In TOML the Windows path "data\\new.csv" would hold a line break."""
+    return match[1] + re.sub(r"\\\\|\\(?!u[0-9a-fA-F]{4})", lambda _: "\\\\", match[2])

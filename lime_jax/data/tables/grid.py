@@ -1,0 +1,124 @@
+"""Cells as text, stored by column with each distinct text once, so that it is parsed once."""
+
+import unicodedata
+from array import array
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from itertools import islice, zip_longest
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lime_jax.data import limits
+from lime_jax.errors import InputError
+
+TOP = 200  # the header is looked for in this many rows
+_CHUNK = 256  # rows transposed at a time: few enough to stay in the processor's cache
+_INVISIBLE = dict.fromkeys([0, 0x1A, 0x200B, 0x200E, 0x200F, 0xFEFF]) | {0x2212: "-"}
+
+
+class Column:
+    """Row `i` holds `values[codes[i]]`, and every value is in some row."""
+
+    __slots__ = ("codes", "values")
+
+    def __init__(self, values: list[str], codes: np.ndarray) -> None:
+        self.values, self.codes = values, codes
+
+    def __getitem__(self, row: int) -> str:
+        return self.values[self.codes[row]]
+
+    def take(self, rows: np.ndarray | slice) -> "Column":
+        codes = self.codes[rows]
+        used = np.zeros(len(self.values), bool)
+        used[codes] = True
+        values = [self.values[i] for i in np.flatnonzero(used).tolist()]
+        return Column(values, (np.cumsum(used, dtype=np.int32) - 1)[codes])
+
+    def where(self, test: Callable[[str], Any]) -> np.ndarray:
+        return np.fromiter(map(test, self.values), bool, len(self.values))[self.codes]
+
+    def first_row(self, value: int) -> int:
+        return int(np.argmax(self.codes == value))
+
+
+class Grid(NamedTuple):
+    """widths: the number of cells written in each top row. delimiter: None unless the source is text."""
+
+    name: str
+    columns: list[Column]
+    widths: list[int]
+    delimiter: str | None = None
+    first_row: int = 1
+
+    @property
+    def height(self) -> int:
+        return len(self.columns[0].codes) if self.columns else 0
+
+    def rows(self, stop: int) -> list[list[str]]:
+        cells = [[column.values[code] for code in column.codes[:stop].tolist()] for column in self.columns]
+        return [list(row) for row in zip(*cells, strict=True)]
+
+
+def grid_of(name: str, rows: Iterable[Sequence[str]], delimiter: str | None = None) -> Grid:
+    rows = iter(rows)
+    seen: list[defaultdict[str, int]] = []
+    codes: list[array[int]] = []
+    widths: list[int] = []
+    height = 0
+    while chunk := list(islice(rows, _CHUNK)):
+        widths = widths or [len(row) for row in chunk]
+        width = max(len(seen), *map(len, chunk))
+        check_size(name, height + len(chunk), width)
+        while len(seen) < width:
+            texts: defaultdict[str, int] = defaultdict()
+            texts.default_factory = texts.__len__
+            seen.append(texts)
+            codes.append(array("i", [texts[""]]) * height if height else array("i"))
+        blank = ("",) * len(chunk)
+        for j, cells in zip_longest(range(width), zip_longest(*chunk, fillvalue=""), fillvalue=None):
+            assert j is not None
+            codes[j].fromlist(list(map(seen[j].__getitem__, cells or blank)))
+        height += len(chunk)
+    columns = [Column(tidied(list(texts)), np.frombuffer(c, np.intc)) for texts, c in zip(seen, codes, strict=True)]
+    return Grid(name, columns, widths, delimiter)
+
+
+def compact(keys: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """Keys below `size` renumbered from 0 in order, and the distinct keys. Sorts only if they are very sparse."""
+    if size > 4 * len(keys) + 100_000:
+        distinct, codes = np.unique(keys, return_inverse=True)
+        return codes, distinct
+    used = np.zeros(size, bool)
+    used[keys] = True
+    return (np.cumsum(used) - 1)[keys], np.flatnonzero(used)
+
+
+def check_size(name: str, rows: int, columns: int) -> None:
+    for size, limit, what in (
+        (rows, limits.MAX_ROWS, "rows"),
+        (columns, limits.MAX_COLUMNS, "columns"),
+        (rows * columns, limits.MAX_CELLS, "cells"),
+    ):
+        if size > limit:
+            raise InputError(f"{name} has more than the limit of {limit:,} {what}. Keep only the data of this stock.")
+
+
+def tidied(texts: list[str]) -> list[str]:
+    """Without outer spaces or invisible marks, and with one spelling of each accent and digit."""
+    joined = "".join(texts)
+    if not joined.isascii() or "\0" in joined or "\x1a" in joined:
+        texts = [unicodedata.normalize("NFKC", text.replace("º", "°")).translate(_INVISIBLE) for text in texts]
+    return list(map(str.strip, texts))
+
+
+def cell_text(value: Any) -> str:
+    """A typed cell of a workbook or data frame, as text that can be read in only one way."""
+    if value is None:
+        return ""
+    if isinstance(value, float | np.floating):
+        text = str(value).removesuffix(".0")
+        return text + "0" if text[-4:-3] == "." else text  # 1.234 could be taken for thousands
+    if isinstance(value, tuple):
+        return " ".join(map(cell_text, value))
+    return value.strftime("%Y-%m-%d") if hasattr(value, "timetuple") else str(value)

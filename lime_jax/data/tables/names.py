@@ -1,0 +1,150 @@
+"""What a column's name says it holds, in English, Spanish, French and Portuguese."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+UNITS = _words("cm mm m in inch inches kg kgs g t mt ton tons tonne tonnes toneladas lb lbs")
+_FILLERS = _words("of the de del da do des du la d l s")
+_YEAR = "year years yr ano anos anio anno annee annees"
+_LENGTH = (
+    "length lengths lenght len lngt lgth talla tallas longitud largo longueur longueurs taille tailles comprimento "
+    "comprimentos tamanho tl fl sl cl lt lf lh"
+)
+_COUNT = (
+    "count counts n nb nbr no num number numbers numero nro nombre freq frequency frequencies frecuencia frec "
+    "frequence frequencia effectif effectifs cantidad conteo quantidade qtd contagem individuals individuos individus "
+    "ejemplares proportion proportions prop proporcion proporcao percent percentage pct porcentaje pourcentage"
+)
+_CATCH = "catch catches landing landings landed captura capturas capture captures desembarque desembarques "
+_CATCH += "desembarco debarquement debarquements prises removals yield harvest"
+_INDEX = "index indices indice cpue lpue pue abundance abundancia abondance biomass biomasa biomasse biomassa"
+_NOT_A_MEASURE = "id code codigo type tipo unit units unidad method source"
+_SPREAD = " cv sd se std stderr error var lower upper lcl ucl"
+
+# For each role: whole names (words joined, less units), words that suggest it, and words that rule it out.
+_ROLES = {
+    "year": (_YEAR + " yy yyyy an ao anne fishingyear", _YEAR, "class birth age day cohort"),
+    "date": ("date dates fecha data datum datetime timestamp yearmonth", "date fecha", "entry entered birth"),
+    "month": ("month months mes mois mo mon mm", "month mes mois", "year day"),
+    "quarter": ("quarter qtr trimestre trim", "quarter trimestre", ""),
+    "season": ("season seas temporada saison estacao epoca", "season", ""),
+    "fleet": ("fleet fleets flt fltsvy flota flotte flottille frota", "fleet flota flottille frota", ""),
+    "gear": ("gear gears arte artes aparejo engin engins metier petrecho arte", "gear arte engin petrecho", ""),
+    "survey": ("survey series campana campagne", "", ""),
+    "species": (
+        "species sp spp especie especies espece especes taxon scientificname commonname sciname nombrecientifico "
+        "nombrecomun nomscientifique nomecientifico speccode stock",
+        "species especie espece",
+        "group",
+    ),
+    "sex": ("sex sexo sexe gender", "", ""),
+    "partition": ("part partition catchcategory", "", ""),
+    "unit": ("unit units unidad unidades unite unidade lengthunit lengthunits lngtcode lengthcode", "", ""),
+    "length_type": ("lengthtype measurementtype lentype tipotalla", "", ""),
+    "length": (
+        _LENGTH + " l size sizes bin bins class clase classe midlength midlengths meanlength lmids lenmids mid mids "
+        "midpoint midpoints ml marcaclase lngtclass lengthclass totallength forklength lengthbin classlong long lc "
+        "comp ct cf lower lowerbound",
+        _LENGTH + " bin bins size midlength midpoint",
+        _NOT_A_MEASURE + " sample mesh hook boat vessel net at maturity width n no number freq frequency count",
+    ),
+    "count": (
+        _COUNT + " nfish numberfish hlnoatlngt canoatlngt noatlngt canum numberatlength fi",
+        _COUNT,
+        _NOT_A_MEASURE + " trip trips haul hauls station tag boat boats vessel set sets hooks sample samples record "
+        "row serial lance muestra viaje cientifico comun barco fishers days line otolith",
+    ),
+    "sample_size": (
+        "nsamp nsamps nsample nsamples samplesize samplesizes neff effn ess inputn ss tamanomuestra tamanhoamostra "
+        "tailleechantillon",
+        "",
+        "",
+    ),
+    "catch": ("catch", _CATCH, _NOT_A_MEASURE + _SPREAD + " per effort date year"),
+    "index": ("index", _INDEX + " obs", _NOT_A_MEASURE + _SPREAD),
+    "mean_length": (
+        "meanlength meanlengths mlen ml lbar meanlen mean tallamedia longitudmedia taillemoyenne longueurmoyenne "
+        "comprimentomedio",
+        _LENGTH + " mean average",
+        _NOT_A_MEASURE + _SPREAD + " n number count weight sample",
+    ),
+    "sd": ("sd sdlog logsd selog logse", "sd se std stderr sdlog sigma", ""),
+    "cv": ("cv", "cv", ""),
+}
+ROLES = tuple(_ROLES)
+VALUE_WORDS = _words(_CATCH + " " + _INDEX)
+NOT_A_FLEET = _words("effort esfuerzo esforco price value precio tac quota cuota id day days trips boats n" + _SPREAD)
+NOT_A_COUNT = _words(
+    "weight wt wgt peso poids mass kg g age edad idade id code codigo day dia jour depth profundidad lat latitude lon "
+    "longitude maturity madurez stage trip haul station site area zone vessel boat price mesh hook sample"
+)
+_SHARES = _words("proportion proportions prop proporcion proporcao percent percentage pct porcentaje pourcentage")
+SEXES = _words(
+    "male males female females unsexed unknown macho machos hembra hembras femelle femelles femea femeas m f"
+)
+TOTALS = _words("total totals totales totaux totais subtotal sum suma soma somme")
+SUMMARIES = _words("all mean average promedio moyenne media")
+MISSING = _words("na n/a n.a. nan null none <na> nat nd n.d. n/d s/d s/i #n/a #n/d . - -- – — ?") | {""}
+
+
+def is_missing(text: str) -> bool:
+    return text.lower() in MISSING
+
+
+def folded(text: str) -> str:
+    """Text as it is compared: whatever its case, accents, spacing or final full stop, and 1.0 as 1."""
+    if not text.isascii():
+        text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    text = " ".join(text.casefold().replace("_", " ").split()).rstrip(".")
+    whole, _, fraction = text.replace(",", ".").partition(".")
+    return whole if whole.isdigit() and fraction and not fraction.strip("0") else text
+
+
+@lru_cache(maxsize=4096)
+def words(name: str) -> tuple[str, ...]:
+    return tuple(re.findall(r"[^\W\d_]+|\d+", folded(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name[:200]))))
+
+
+@lru_cache
+def _vocabulary(role: str) -> tuple[frozenset[str], ...]:
+    return tuple(map(_words, _ROLES[role]))
+
+
+def strength(name: str, role: str) -> int:
+    """2 if the name is one for that role, 1 if it holds a word for it, else 0."""
+    whole, hints, against = _vocabulary(role)
+    parts = words(name)
+    bare = "".join(part for part in parts if part not in UNITS and part not in _FILLERS)
+    if bare in whole or (role != "month" and "".join(part for part in parts if part not in UNITS) in whole):
+        return 2
+    if role == "count" and name.strip() in ("#", "%"):
+        return 1
+    return int(len(parts) <= 6 and not hints.isdisjoint(parts) and against.isdisjoint(parts))
+
+
+def is_share(name: str) -> bool:
+    return "%" in name or not _SHARES.isdisjoint(words(name))
+
+
+def is_total(text: str) -> bool:
+    parts = words(text)
+    return (len(parts) <= 3 and not TOTALS.isdisjoint(parts)) or (len(parts) == 1 and parts[0] in SUMMARIES)
+
+
+def label_position(name: str) -> str | None:
+    """Where in its bin a column's name says that its lengths lie."""
+    parts = set(words(name))
+    for position, hints in (
+        ("mid", "mid mids midlength midlengths midpoint midpoints meanlength mean lmids marca centre center medio"),
+        ("lower", "lower low min from inf inferior inferieure desde"),
+        ("upper", "upper max to sup superior superieure hasta"),
+    ):
+        if not parts.isdisjoint(hints.split()):
+            return position
+    return None

@@ -1,0 +1,100 @@
+"""Other programs' own files, rewritten as plain tables."""
+
+import re
+from itertools import pairwise
+
+from lime_jax.data.reading import Reading, quoted
+from lime_jax.data.tables.delimited import text_stream
+from lime_jax.data.tables.grid import Grid, grid_of
+from lime_jax.data.tables.names import folded, is_missing
+from lime_jax.data.tables.numbers import is_number
+from lime_jax.errors import InputError
+
+_DLMTOOL_ROWS = {
+    "catch": ("catch",),
+    "index": ("abundance index", "vulnerable abundance index", "index 1"),
+    "mean_lengths": ("mean length above lc", "mean length"),
+}
+
+
+def synthesis_data_file(name: str, contents: bytes, kind: str) -> Grid | None:
+    """The length compositions of a Stock Synthesis data file, found by the comment on its number of bins."""
+    if len(contents) > 5e7 or b"#_" not in contents[:5000]:
+        return None
+    lines = text_stream(contents).read().split("\n")
+    found = (i for i, line in enumerate(lines) if re.match(r"\s*\d{1,4}\s*#\W?_?N_?(LengthBins|lbins)\b", line, re.I))
+    start = next(found, None)
+    if start is None:
+        return None
+    if kind != "lengths":
+        raise InputError(f"{name}: only lengths are read from a Stock Synthesis data file. Copy the {kind} to a CSV.")
+    rows = [line.partition("#")[0].split() for line in lines]
+    filled = [i for i in range(start + 1, len(rows)) if rows[i]]
+    n_bins = int(rows[start][0])
+    if filled and len(rows[filled[0]]) == n_bins:
+        edges, body = rows[filled[0]], filled[1:]
+        body = body[1:] if body and len(rows[body[0]]) == 1 else body  # version 3.24 counts the rows first
+        width = len(rows[body[0]]) if body else 0
+        if width in (6 + n_bins, 6 + 2 * n_bins):
+            end = next((i for i in body if rows[i][0] == "-9999" or len(rows[i]) == 1), len(rows))
+            header = ["Year", "Month", "Fleet", "Sex", "Part", "Nsamp", *edges * ((width - 6) // n_bins)]
+            if all(len(row) in (0, width) for row in rows[body[0] : end]):
+                return grid_of(name, [header, *rows[body[0] : end]])._replace(first_row=body[0])
+    raise InputError(f"{name}, row {start + 1}: expected {n_bins} bin edges, then one line for each length sample.")
+
+
+def dlmtool_table(grid: Grid, kind: str, reading: Reading) -> Grid | None:
+    """One kind of data from DLMtool's Data file, whose rows each start with the name of a quantity."""
+    if len(grid.columns) < 2 or grid.height > 5000 or not any(
+        folded(text) in ("cal bins", "cal mids", "von bertalanffy k parameter") for text in grid.columns[0].values
+    ):  # fmt: skip
+        return None
+    cells = grid.rows(grid.height)
+    named = {folded(row[0]): _trimmed(row[1:]) for row in cells if not all(map(is_missing, row[1:]))}
+    if kind == "lengths":
+        return _catch_at_length(grid, cells, named, reading)
+    chosen = reading.options.columns.get(kind.removesuffix("s"))
+    choices = (folded(chosen),) if isinstance(chosen, str) else _DLMTOOL_ROWS.get(kind, ())
+    row = next((label for label in choices if label in named), None)
+    if row is None or "year" not in named:
+        raise InputError(f"{grid.name} is a DLMtool Data file with no values in the rows {quoted(['year', *choices])}.")
+    years, values, cv = named["year"], named[row], named.get(f"cv {row}", [])
+    if len(values) > len(years):
+        raise InputError(f"{grid.name}: the row {row!r} has {len(values)} values for {len(years)} years.")
+    cv = cv * len(years) if len(cv) == 1 else cv
+    reading.notes.append(f"{grid.name} is a DLMtool Data file: read its row {row!r}{' and its CV' * bool(cv)}.")
+    if row == "mean length":
+        reading.warnings.append(f"{grid.name}: 'Mean length' is of all fish, but the methods need the mean above lc.")
+    columns = [years, values + [""] * len(years), *([cv + [""] * len(years)] if cv else [])]
+    header = ["year", chosen if isinstance(chosen, str) else kind.removesuffix("s"), "cv"][: len(columns)]
+    return grid_of(f"{grid.name} (row {row!r}, turned upright)", [header, *zip(*columns, strict=False)])
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    # Files from old Macs pad numbers with a no-break space that is a letter in other code pages.
+    cells = [cell.strip("Ê\ufffd ") for cell in cells]
+    while cells and is_missing(cells[-1]):
+        cells.pop()
+    return cells
+
+
+def _catch_at_length(grid: Grid, cells: list[list[str]], named: dict[str, list[str]], reading: Reading) -> Grid:
+    labels = named.get("cal bins") or named.get("cal mids")
+    samples = {i: row for i, row in enumerate(cells) if re.fullmatch(r"cal ?\d+", folded(row[0]))}
+    if not labels or not samples:
+        raise InputError(f"{grid.name} is a DLMtool Data file with no lengths: it needs CAL_bins and 'CAL year' rows.")
+    if not all(map(is_number, labels)):
+        raise InputError(f"{grid.name}: CAL_bins holds {quoted(x for x in labels if not is_number(x))}, not numbers.")
+    width = max(len(_trimmed(row[1:])) for row in samples.values())
+    if width > len(labels):
+        raise InputError(f"{grid.name}: the CAL rows have {width} values, but there are {len(labels)} bins.")
+    if "cal bins" in named and width < len(labels):
+        labels = [f"{low}-{high}" for low, high in pairwise(labels)]
+    corner = "year (lower)" if "cal bins" in named else "year (mid)"
+    reading.notes.append(f"{grid.name} is a DLMtool Data file: read its CAL rows. Its life history is not used.")
+    body = [
+        [folded(row[0])[3:], *_trimmed(row[1:])] if i in samples else []
+        for i, row in enumerate(cells)
+        if i >= min(samples)
+    ]
+    return grid_of(grid.name, [[corner, *labels], *body])._replace(first_row=min(samples))

@@ -1,0 +1,137 @@
+"""Which rows of a table belong to the stock."""
+
+from typing import Any
+
+import numpy as np
+
+from lime_jax.data.reading import Reading, amount, quoted, row_list
+from lime_jax.data.tables.grid import Column, cell_text
+from lime_jax.data.tables.header import table_in, without_clutter
+from lime_jax.data.tables.names import ROLES, folded, is_missing, strength
+from lime_jax.data.tables.numbers import is_number
+from lime_jax.data.tables.programs import dlmtool_table
+from lime_jax.data.tables.sources import load
+from lime_jax.data.tables.table import Table
+
+_MARKERS = ("-9999", "-999")  # Stock Synthesis: the end of a table, and the equilibrium catch
+
+
+def open_table(source: Any, kind: str, reading: Reading) -> Table:
+    grid = load(source, kind, reading)
+    table = table_in(dlmtool_table(grid, kind, reading) or grid, reading)
+    without_clutter(table)
+    _where(table, kind)
+    _one_species(table)
+    _negative_codes(table)
+    _one_kind_of_measurement(table)
+    return table
+
+
+def distinct(column: Column) -> list[str]:
+    """A column's values, the commonest first, with one spelling of each."""
+    spellings: dict[str, str] = {}
+    for value in np.argsort(-np.bincount(column.codes), kind="stable").tolist():
+        if not is_missing(column.values[value]):
+            spellings.setdefault(folded(column.values[value]), column.values[value])
+    return list(spellings.values())
+
+
+def _where(table: Table, kind: str) -> None:
+    for key, setting in table.reading.options.where.items():
+        column = table.named(key)
+        if column is None and key in ROLES:
+            found = table.chosen(key) or table.candidates(key) or (table.candidates("gear") if key == "fleet" else [])
+            column = found[0] if found else None
+        if column is None:
+            table.note(f"there is no column {key!r}, so data.where.{key} leaves out nothing here.")
+            continue
+        table.reading.keys_used.add(f"where.{key}")
+        texts = [cell_text(value) for value in (setting if isinstance(setting, list) else [setting])]
+        cells, wanted = table.columns[column], set(map(folded, texts))
+        present = [folded(value) for value in cells.values]
+        kept = np.array([value in wanted for value in present])[cells.codes]
+        absent = [text for text in texts if folded(text) not in present]
+        problem = f"no row has {quoted(absent)} (data.where.{key}). The values are {quoted(distinct(cells), 12)}."
+        if not kept.any():
+            if kind == "index" and any(strength(table.headers[column], role) for role in ("fleet", "gear")):
+                table.warn(f"{problem} An index may come from another fleet, so every row was kept.")
+                continue
+            raise table.error(problem, column=column)
+        if absent:
+            table.warn(problem)
+        table.note(
+            f"data.where keeps the {amount(kept.sum(), 'row')} with {quoted(texts)} in {table.title(column)}, and "
+            f"leaves out {amount((~kept).sum())}."
+        )
+        table.keep(kept)
+
+
+def _is_chosen(table: Table, column: int, role: str) -> bool:
+    return not {folded(table.headers[column]), role}.isdisjoint(map(folded, table.reading.options.where))
+
+
+def _one_species(table: Table) -> None:
+    columns = table.chosen("species")
+    columns = table.candidates("species") if columns is None else columns
+    if any(_is_chosen(table, j, "species") for j in columns):
+        table.used |= dict.fromkeys(columns, "species")
+        return
+    for j in columns:
+        table.used[j] = "species"
+        names = distinct(table.columns[j])
+        if len(names) > 1:
+            raise table.error(
+                f"there are {len(names)} species or stocks: {quoted(names)}. Choose one under [data]: "
+                f'where = {{ "{table.headers[j]}" = "{names[0]}" }}. A list of names pools them.',
+                column=j,
+            )
+
+
+def _one_kind_of_measurement(table: Table) -> None:
+    for role in ("unit", "length_type", "partition"):
+        for j in table.candidates(role):
+            names = distinct(table.columns[j])
+            if len(names) < 2 or _is_chosen(table, j, role):
+                continue
+            choose = f'data.where = {{ "{table.headers[j]}" = "{names[0]}" }} keeps one'
+            if role == "unit":
+                raise table.error(f"the units are mixed ({quoted(names)}). Convert them; or {choose}.", column=j)
+            table.warn(f"rows with {quoted(names)} in {table.title(j)} were all used alike; {choose}.")
+
+
+def _is_negative(text: str) -> bool:
+    return text[:1] == "-" and is_number(text)
+
+
+def _negative_codes(table: Table) -> None:
+    """In Stock Synthesis a negative year, fleet or sample size switches a row off, and a month joins samples."""
+    roles = ("year", "fleet", "sample_size", "month", "season")
+    keys = {j: role for role in roles for j in table.chosen(role) or table.candidates(role)[:1]}
+    for j in [j for j, role in keys.items() if role == "year"]:
+        table.set_aside(table.columns[j].where(_MARKERS.__contains__), "with -999 or -9999 for a year", warn=True)
+    coded = {j: table.columns[j].where(_is_negative) for j in keys if any(map(_is_negative, table.columns[j].values))}
+    if not coded:
+        return
+    anywhere, setting = np.any(list(coded.values()), axis=0), table.reading.options.negative_codes
+    found = (
+        f"negative codes in {table.names(coded)}, in {amount(anywhere.sum(), 'row')} ({row_list(table.rows[anywhere])})"
+    )
+    if setting is None:
+        raise table.error(
+            f"there are {found}. In Stock Synthesis a negative year, fleet or sample size leaves a row out of the "
+            'fit, and a negative month starts or ends a super-period. Set data.negative_codes = "drop" to leave out '
+            'the former, or "keep" to read every row without its signs.'
+        )
+    for j in coded:
+        cells = table.columns[j]
+        table.columns[j] = Column([text[1:] if _is_negative(text) else text for text in cells.values], cells.codes)
+    off = [rows for j, rows in coded.items() if keys[j] not in ("month", "season")]
+    if len(off) < len(coded):
+        table.warn(
+            "a negative month marks a super-period, whose one fitted row may pool the fish of several years. Each "
+            "row was read as a sample of its own year alone."
+        )
+    if setting == "keep":
+        table.warn(f"ignored the signs of the {found}.")
+    elif off:
+        table.set_aside(np.any(off, axis=0), "with a negative year, fleet or sample size", warn=True)

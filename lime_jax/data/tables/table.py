@@ -1,0 +1,246 @@
+"""A table: named columns of text that know which file and row they came from."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from lime_jax.data import limits
+from lime_jax.data.reading import Reading, amount, quoted, row_list
+from lime_jax.data.tables.grid import TOP, Column, compact
+from lime_jax.data.tables.names import folded, is_missing, strength
+from lime_jax.data.tables.numbers import decimal_marks, is_ambiguous, is_number, split_unit, to_number
+from lime_jax.errors import InputError
+
+_OF_ONE_FILE = ("length", "catch", "index", "mean_length")  # other keys of data.columns may be for another file
+_NO_DATA_CODES = (-1, -9, -99, -999, -9999)
+
+
+class Table:
+    """`rows` are numbered as a spreadsheet shows them. `aside` has the totals and footers that were left out."""
+
+    def __init__(
+        self, name: str, headers: list[str], columns: list[Column], rows: np.ndarray, reading: Reading
+    ) -> None:
+        self.name, self.headers, self.columns, self.rows, self.reading = name, headers, columns, rows, reading
+        self.delimiter: str | None = None
+        self.aside: list[list[str]] = []
+        self.used: dict[int, str] = {}  # column -> role
+        self._marks: set[str] | None = None
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def note(self, text: str) -> None:
+        self.reading.notes.append(f"{self.name}: {text}")
+
+    def warn(self, text: str) -> None:
+        self.reading.warnings.append(f"{self.name}: {text}")
+
+    def error(self, text: str, row: int | None = None, column: int | None = None) -> InputError:
+        place = "" if row is None else f", row {self.rows[row]}"
+        return InputError(f"{self.name}{place}{'' if column is None else ', ' + self.title(column)}: {text}")
+
+    def title(self, column: int) -> str:
+        return f"column {quoted([self.headers[column]]) if self.headers[column] else column + 1}"
+
+    def names(self, columns: Iterable[int], most: int = 8) -> str:
+        return quoted((self.headers[j] or f"column {j + 1}" for j in columns), most)
+
+    def unused(self) -> list[int]:
+        return [j for j in range(len(self.columns)) if j not in self.used]
+
+    def report_columns(self) -> None:
+        single = sorted((j, role) for j, role in self.used.items() if role not in ("bins", "samples", "total"))
+        read = ", ".join(f"{role.replace('_', ' ')} from {self.names([j])}" for j, role in single[:12])
+        unused = [j for j in self.unused() if self.has_data(j)] + [
+            j for j, role in self.used.items() if role == "total"
+        ]
+        if parts := [f"read {read}"] * bool(read) + [f"did not use {self.names(unused, 12)}"] * bool(unused):
+            self.note("; ".join(parts) + ".")
+
+    def keep(self, wanted: np.ndarray) -> None:
+        if not wanted.any():
+            raise self.error("there are no rows of data.")
+        if not wanted.all():
+            self.columns, self.rows = [column.take(wanted) for column in self.columns], self.rows[wanted]
+
+    def set_aside(self, unwanted: np.ndarray, what: str, warn: bool = False) -> None:
+        """Leave rows out, and say so."""
+        found = np.flatnonzero(unwanted)
+        if len(found):
+            cells = [[column[i] for column in self.columns] for i in found[:20].tolist()]
+            self.aside += cells
+            sample = quoted([" ".join(filter(None, cells[0][:12]))])
+            text = f"left out {amount(len(found), 'row')} {what} ({row_list(self.rows[found])}: {sample})."
+            (self.warn if warn else self.note)(text)
+            self.keep(~unwanted)
+
+    def chosen(self, role: str) -> list[int] | None:
+        """The columns that data.columns gives a role: none for "", and None if it does not say."""
+        setting = self.reading.options.columns.get(role)
+        if setting is None:
+            return None
+        wanted = [setting] if isinstance(setting, str) else setting
+        found = [self.named(name) for name in wanted if name]
+        if None not in found:
+            self.reading.keys_used.add(f"columns.{role}")
+            return [j for j in found if j is not None]
+        if role in _OF_ONE_FILE:
+            raise self.error(
+                f"data.columns.{role} is {setting!r}, but the columns are {self.names(range(len(self.headers)), 20)}."
+            )
+        return None
+
+    def named(self, name: str) -> int | None:
+        same = [j for j, header in enumerate(self.headers) if header == name]
+        same = same or [j for j, header in enumerate(self.headers) if folded(header) == folded(name)]
+        if len(same) > 1:
+            raise self.error(f"{len(same)} columns are named {name!r}. Rename all but one.")
+        return same[0] if same else None
+
+    def candidates(self, role: str) -> list[int]:
+        """Columns with data whose names suggest a role, the likeliest first."""
+        taken = {folded(name) for name in self.reading.options.columns.values() if isinstance(name, str)}
+        found = [j for j in self.unused() if self.headers[j][:1].isalpha() or self.headers[j] in ("#", "%")]
+        found = [j for j in found if strength(self.headers[j], role) and folded(self.headers[j]) not in taken]
+        return sorted((j for j in found if self.has_data(j)), key=lambda j: -strength(self.headers[j], role))
+
+    def find(self, role: str, among: Sequence[int] | None = None) -> int | None:
+        """The one column for a role, which is then marked as used."""
+        found = self.chosen(role)
+        if found is None:
+            found = list(self.candidates(role) if among is None else among)
+            best = [j for j in found if strength(self.headers[j], role) == strength(self.headers[found[0]], role)]
+            if len(best) == 1 < len(found) and role in ("length", "count", "mean_length"):
+                self.warn(
+                    f"took the {role} from {self.title(best[0])}, not from {self.names(found[1:])}. "
+                    f"Set data.columns.{role} to confirm or change that."
+                )
+            found = best
+        if len(found) > 1:
+            raise self.error(
+                f"the columns {self.names(found)} could each be the {role}. Say which under [data]: "
+                f'columns = {{ {role} = "{self.headers[found[0]]}" }}.'
+            )
+        if found:
+            self.used[found[0]] = role
+        return found[0] if found else None
+
+    def has_data(self, column: int) -> bool:
+        return not all(map(is_missing, self.columns[column].values))
+
+    def is_numeric(self, column: int) -> bool:
+        texts = [text for text in self.columns[column].values[:TOP] if not is_missing(text)]
+        return 2 * sum(map(is_number, texts)) > len(texts)
+
+    def is_numbering(self, column: int) -> bool:
+        """Whether a column numbers the rows, or the fish within each sample."""
+        cells = self.columns[column]
+        values = np.array([int(text) if text.isdecimal() and len(text) < 10 else -9 for text in
+                           map(cells.__getitem__, range(min(len(self), TOP)))])  # fmt: skip
+        return len(values) > 3 and bool(np.mean(np.diff(values) == 1) > 0.7)
+
+    def numbers(self, column: int, what: str, codes: bool = False) -> np.ndarray:
+        """Each row's number, NaN where blank. Negatives are refused, but for -999 and its like if `codes`."""
+        values = self.signed(column)
+        negative = values < 0
+        if negative.any():
+            wrong = negative & ~np.isin(values, _NO_DATA_CODES) if codes else negative
+            row = int(np.argmax(wrong if wrong.any() else negative))
+            if wrong.any():
+                raise self.error(
+                    f"a {what} cannot be negative ({values[row]:g}). If that is a code for no data, leave the cell "
+                    "blank.", row, column,
+                )  # fmt: skip
+            self.warn(
+                f"took the negative {values[row]:g} in {self.title(column)} as a code for no data, in "
+                f"{amount(negative.sum(), 'row')} ({row_list(self.rows[negative])})."
+            )
+            values[negative] = np.nan
+        return values
+
+    def signed(self, column: int) -> np.ndarray:
+        cells = self.columns[column]
+        texts = ["nan" if len(text) < 5 and is_missing(text) else text for text in cells.values]
+        try:
+            values = np.array(list(map(float, texts)))
+            is_plain = "_" not in "".join(texts) and np.isfinite(values).sum() == len(texts) - texts.count("nan")
+        except ValueError:
+            is_plain = False
+        if (
+            not is_plain
+            or self.delimiter not in (",", None)
+            or self.reading.options.decimal == ","
+            or (self.delimiter and any(map(is_ambiguous, texts[:TOP])) and "." not in self._shown_marks(texts))
+        ):
+            values = self._parsed(column, texts)
+        huge = np.abs(values) > limits.MAX_NUMBER
+        if huge.any():
+            row = cells.first_row(int(np.argmax(huge)))
+            raise self.error(f"{quoted([cells[row]])} is more than the limit of {limits.MAX_NUMBER:g}.", row, column)
+        return values[cells.codes]
+
+    def _parsed(self, column: int, texts: list[str]) -> np.ndarray:
+        cells = self.columns[column]
+        texts, units = map(list, zip(*map(split_unit, texts), strict=True))
+        if len(kinds := sorted(set(units) - {""})) > 1:
+            row = cells.first_row(units.index(kinds[1]))
+            raise self.error(f"the units are mixed ({quoted(kinds)}). Convert them to one.", row, column)
+        decimal = {mark: self._decimal(column, texts, mark) for mark in ".,"}
+        values = np.array([to_number(text, decimal["," if "," in text else "."]) for text in texts])
+        for value in np.flatnonzero(np.isnan(values)).tolist():
+            if texts[value] != "nan":
+                text = cells.values[value]
+                advice = "Correct it, or leave it blank if it is unknown."
+                if text.startswith("="):
+                    advice = "It is a formula with no saved value: open the workbook and save it again."
+                raise self.error(f"{quoted([text])} is not a number. {advice}", cells.first_row(value), column)
+        return values
+
+    def _shown_marks(self, texts: list[str]) -> set[str]:
+        """The decimal marks in a column; or, if it shows none, in the whole table."""
+        if own := decimal_marks(texts[: 10 * TOP]):
+            return own
+        if self._marks is None:
+            self._marks = decimal_marks(text for cells in self.columns for text in cells.values[:TOP])
+            self._marks |= decimal_marks(self.headers)
+        return self._marks
+
+    def _decimal(self, column: int, texts: list[str], mark: str) -> str:
+        """The decimal mark to assume for cells like 1.234 (if `mark` is the point) or 1,234."""
+        first = next((i for i, text in enumerate(texts) if mark in text and is_ambiguous(text)), None)
+        if self.reading.options.decimal or first is None:
+            return self.reading.options.decimal or mark
+        if shown := self._shown_marks(texts):
+            return mark if mark in shown else min(shown)
+        row, text = self.columns[column].first_row(first), texts[first]
+        doubt = (
+            f"{text!r} could be {to_number(text, mark):g} or {to_number(text, ' '):g}. "
+            'Give the decimal mark as data.decimal = "." or ",".'
+        )
+        if mark == ",":
+            raise self.error(doubt, row, column)
+        if self.delimiter == ";" or any(len(other) == 3 and other.isdigit() for other in texts[:TOP]):
+            self.warn(f"the point in {self.title(column)} was taken as decimal, but {doubt}")
+        return mark
+
+    def groups(self, columns: Iterable[int]) -> np.ndarray:
+        """A number for each row, shared by the rows that agree in all these columns."""
+        group, size = np.zeros(len(self), np.int64), 1
+        for j in columns:
+            cells = self.columns[j]
+            same: dict[str, int] = {}
+            codes = np.array([same.setdefault(folded(text), len(same)) for text in cells.values])
+            group, distinct = compact(group * len(same) + codes[cells.codes], size * len(same))
+            size = len(distinct)
+        return group
+
+    def repeats(self, apart_from: Iterable[int]) -> np.ndarray:
+        """The rows that repeat an earlier one in everything but these columns and a row number."""
+        skipped = set(apart_from)
+        skipped |= {j for j in self.unused()[:1] if not self.headers[j] or self.is_numbering(j)}
+        group = self.groups(j for j in range(len(self.columns)) if j not in skipped)
+        first = np.full(len(self), math.inf)
+        np.minimum.at(first, group, np.arange(len(self), dtype=float))
+        return np.flatnonzero(first[group] < np.arange(len(self)))

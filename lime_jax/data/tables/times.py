@@ -1,0 +1,228 @@
+"""When each row or column of a table was sampled."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lime_jax.data.reading import amount, quoted, row_list
+from lime_jax.data.tables.dates import Time, is_calendar_time, month_number, serial_date, split_year, to_date, to_year
+from lime_jax.data.tables.grid import TOP, Column, compact
+from lime_jax.data.tables.header import without_footer
+from lime_jax.data.tables.names import folded, is_missing
+from lime_jax.data.tables.table import Table
+from lime_jax.errors import InputError
+
+_CLOCK = re.compile(r"[T ]\d{1,2}:\d\d.*$")
+
+
+class Times(NamedTuple):
+    """Item `i` is at `values[codes[i]]`, which is None if it is blank."""
+
+    values: Sequence[Time | None]
+    codes: np.ndarray
+
+    def missing(self) -> np.ndarray:
+        return np.array([time is None for time in self.values])[self.codes]
+
+    def years(self) -> np.ndarray:
+        return np.array([time.year if time else -1 for time in self.values])[self.codes]
+
+    def within_year(self) -> bool:
+        return any(time and time.parts > 1 for time in self.values)
+
+    def take(self, items: np.ndarray) -> "Times":
+        codes, used = compact(self.codes[items], len(self.values))
+        return Times([self.values[i] for i in used.tolist()], codes)
+
+    def seasons(self, table: Table) -> np.ndarray:
+        """From 0."""
+        count = table.reading.options.seasons
+        found = [time.season(count) if time else 0 for time in self.values]
+        if None in found:
+            time = self.values[found.index(None)] or Time(0)
+            known = {1: "year", 4: "quarter", 12: "month"}.get(time.parts, "season")
+            raise table.error(
+                f"data.seasons is {count}, but a sample of {time.year} gives only its {known}. Add dates or months, or "
+                "lower data.seasons; lime.steps_per_year gives finer steps with coarser samples."
+            )
+        return np.array(found)[self.codes]
+
+
+def any_time(text: str) -> Time | None:
+    return to_year(text) or split_year(text) or to_date(text, "dmy") or to_date(text, "mdy")
+
+
+def holds_times(column: Column) -> bool:
+    texts = [text for text in column.values[:TOP] if not is_missing(text)]
+    return 2 * sum(map(is_calendar_time, texts)) > len(texts)
+
+
+def time_column(table: Table) -> int | None:
+    """The column of years, else of dates, else one of another name that holds them."""
+    for role in ("year", "date"):
+        known = [j for j, used in table.used.items() if used == role]
+        if (column := known[0] if known else table.find(role)) is not None:
+            return column
+    others = [j for j in table.unused()[:2] if not any(map(str.isdigit, table.headers[j]))]
+    others += table.candidates("season") + table.candidates("month") + table.candidates("quarter")
+    for j in others:
+        if j not in table.candidates("length") + table.candidates("count") and holds_times(table.columns[j]):
+            table.used[j] = "year"
+            return j
+    return None
+
+
+def row_times(table: Table, column: int | None) -> Times:
+    """The times of the rows, from `column` and any other that gives the time of year. Footers are left out."""
+    if column is None:
+        options = table.reading.options
+        year = options.last_year or options.first_year or 1
+        table.note(f"there are no years, so this is taken as year {year}; data.last_year or columns.year sets it.")
+        return _with_part(table, Times([Time(year)], np.zeros(len(table), np.intp)))
+    _fill_down(table, column)
+    without_footer(table, column, any_time)
+    times = _column_times(table, column)
+    if times.within_year():
+        return times
+    times = _with_part(table, times)
+    dates = table.chosen("date")
+    dates = table.candidates("date") if dates is None else dates
+    if times.within_year() or not dates:
+        return times
+    return _with_dates(table, times, dates)
+
+
+def parse_times(
+    table: Table, texts: list[str], are_dates: bool, fault: Callable[[str, int], InputError]
+) -> list[Time | None]:
+    """Years or dates, with one order of day and month for all of them."""
+    options = table.reading.options
+    bare = [_CLOCK.sub("", text) if ":" in text else text for text in texts]
+    unique = [text for text in dict.fromkeys(bare) if not is_missing(text)]
+    read: dict[str, Time | None] = {}
+    if unique and all(map(split_year, unique)):
+        table.note(f"a year such as {unique[0]!r} is named by its first part.")
+        read = {text: split_year(text) for text in unique}
+    for text in unique if not read else ():
+        time = to_year(text)
+        if time and time.year > 100_000:
+            time = to_date(text, "ymd") or time
+        read[text] = (serial_date(text) if are_dates else None) or time
+    dates = [text for text in unique if read[text] is None]
+    orders = [options.date_order] if options.date_order else ["dmy", "mdy"]
+    ways = [[to_date(text, order) for text in dates] for order in orders]
+    either = [next(filter(None, times), None) for times in zip(*ways, strict=True)]
+    if None in either:
+        text = dates[either.index(None)]
+        order = f' in the order "{options.date_order}"' if options.date_order else ""
+        raise fault(
+            f"{quoted([text])} is not a year or a date{order}. Write it like 2015 or 2015-03-21.", bare.index(text)
+        )
+    complete = [way for way in ways if None not in way]
+    if len(complete) != 1:
+        for text, first, second in zip(dates, *ways, strict=True):
+            if first and second and first.season(options.seasons) != second.season(options.seasons):
+                raise fault(
+                    f"in {text!r} the day or the month could come first"
+                    f'{"" if complete else ", and other dates have both orders"}. Set data.date_order = "dmy" or "mdy".',
+                    bare.index(text),
+                )
+    chosen = complete[0] if complete else either
+    if dates and not options.date_order and all(re.fullmatch(r"\d\d\W\d\d?\W\d\d", text) for text in dates):
+        other = [to_date(text, "ymd") for text in dates]
+        if None not in other and other != chosen:
+            table.warn(f"in dates such as {dates[0]!r} the year was taken to come last. data.date_order settles it.")
+    read |= dict(zip(dates, chosen, strict=True))
+    return [read.get(text) for text in bare]
+
+
+def _column_times(table: Table, column: int) -> Times:
+    cells = table.columns[column]
+
+    def fault(text: str, value: int) -> InputError:
+        return table.error(text, cells.first_row(value), column)
+
+    return Times(parse_times(table, cells.values, table.used.get(column) == "date", fault), cells.codes)
+
+
+def _fill_down(table: Table, column: int) -> None:
+    """Merged cells and pivot tables give a year only in its first row."""
+    cells = table.columns[column]
+    filled = cells.where(bool)
+    given = cells.codes[filled]
+    if filled[0] and filled.mean() <= 0.5 and (np.diff(given) != 0).all():
+        table.columns[column] = Column(cells.values, given[np.cumsum(filled) - 1]).take(slice(None))
+        table.warn(f"{amount((~filled).sum(), 'row')} with nothing in {table.title(column)} took the value above.")
+
+
+def _paired(first: Times, codes: np.ndarray, size: int, join: Callable[[Time, int], Time | None]) -> Times:
+    pair, used = compact(first.codes.astype(np.int64) * size + codes, len(first.values) * size)
+    pairs = [(first.values[key // size], key % size) for key in used.tolist()]
+    return Times([time and join(time, code) for time, code in pairs], pair)
+
+
+def _with_part(table: Table, times: Times) -> Times:
+    seasons = table.reading.options.seasons
+    roles = sorted(("month", "quarter", "season"), key=lambda role: not table.chosen(role))
+    role = next(
+        (role for role in roles if table.chosen(role) or (table.chosen(role) is None and table.candidates(role))), ""
+    )
+    column = table.find(role) if role else None
+    if column is None:
+        return times
+    cells = table.columns[column]
+    numbers = [_part(text, role) for text in cells.values]
+    parts = {"month": 12, "quarter": 4}.get(role, seasons if seasons > 1 else max(n or 1 for n in numbers))
+    for value, (text, number) in enumerate(zip(cells.values, numbers, strict=True)):
+        if not is_missing(text) and not 1 <= (number or 0) <= parts:
+            if seasons == 1:
+                del table.used[column]
+                return times
+            problem = f"{quoted([text])} is not a {role} from 1 to {parts} (data.seasons is {seasons})."
+            raise table.error(problem, cells.first_row(value), column)
+    if role == "season" and 1 < 2 * (largest := max(n or 0 for n in numbers)) <= seasons:
+        table.warn(f"data.seasons is {seasons}, but {table.title(column)} goes no higher than {largest}.")
+
+    def join(time: Time, code: int) -> Time | None:
+        number = numbers[code]
+        return Time(time.year, number, parts) if number else time if seasons == 1 else None
+
+    return _paired(times, cells.codes, len(numbers), join)
+
+
+def _part(text: str, role: str) -> int | None:
+    if role == "month" and (number := month_number(text)):
+        return number
+    # Stock Synthesis writes the middle of July as 7.5.
+    digits = re.fullmatch(r"(?:[qts]|quarter |season )?(\d{1,2})(?:\.\d+)?", folded(text))
+    return int(digits[1]) if digits else None
+
+
+def _with_dates(table: Table, years: Times, columns: list[int]) -> Times:
+    """The year column gives the year, and the dates only the time within it."""
+    seasonal = table.reading.options.seasons > 1
+    column = (table.find("date") or columns[0]) if seasonal else columns[0]
+    table.used[column] = "date"
+    try:
+        dates = _column_times(table, column)
+    except InputError:
+        if seasonal:
+            raise
+        del table.used[column]
+        return years
+    differ = (dates.years() != years.years()) & ~dates.missing() & ~years.missing()
+    if differ.any():
+        table.warn(
+            f"the year and {table.title(column)} disagree in {amount(differ.sum(), 'row')} "
+            f'({row_list(table.rows[differ])}). The year was used; data.columns = {{ year = "" }} uses the date.'
+        )
+
+    def join(time: Time, code: int) -> Time | None:
+        date = dates.values[code]
+        if date is None:
+            return None if seasonal else time
+        return date._replace(year=time.year)
+
+    return _paired(years, dates.codes, len(dates.values), join)

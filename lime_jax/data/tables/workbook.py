@@ -1,0 +1,98 @@
+"""A sheet of an xlsx workbook to a grid."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from itertools import islice, zip_longest
+from typing import Any
+
+from lime_jax.data import limits
+from lime_jax.data.reading import Reading, quoted
+from lime_jax.data.tables.grid import TOP, Grid, cell_text, grid_of
+from lime_jax.data.tables.names import folded, strength
+from lime_jax.errors import InputError
+
+_SHEET_ROLES = {"lengths": "length", "mean_lengths": "mean_length", "sample_sizes": "sample_size"}
+
+
+def read_workbook(name: str, contents: bytes, kind: str, reading: Reading) -> Grid:
+    try:
+        with zipfile.ZipFile(io.BytesIO(contents)) as archive:
+            unpacked = sum(member.file_size for member in archive.infolist())
+            if unpacked > limits.MAX_UNPACKED_BYTES:
+                raise InputError(
+                    f"{name} unpacks to {unpacked / 1e6:,.0f} MB, more than the limit of "
+                    f"{limits.MAX_UNPACKED_BYTES / 1e6:,.0f} MB. Save the sheet as CSV."
+                )
+            has_formulas = _has_formulas(archive)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
+            book = _open(contents, values=True)
+            title = _choose(name, book, kind, reading)
+            formulas = _rows(_open(contents, values=False)[title]) if has_formulas else ()
+            grid = grid_of(f"{name} (sheet {title})", _cells(_rows(book[title]), formulas))
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # openpyxl raises whatever its parsers do on a damaged file
+        raise InputError(f"{name} cannot be opened as an xlsx workbook ({error}). Save it as xlsx or CSV.") from None
+    return grid._replace(widths=[len(grid.columns)] * TOP)
+
+
+def _open(contents: bytes, values: bool) -> Any:
+    import openpyxl
+
+    return openpyxl.load_workbook(io.BytesIO(contents), read_only=True, data_only=values, keep_links=False)
+
+
+def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
+    sheet.reset_dimensions()  # some programs declare a wrong size
+    return iter(sheet.iter_rows(values_only=True))
+
+
+def _cells(values: Any, formulas: Any) -> Iterator[list[str]]:
+    """A formula saved without its value shows as the formula, so that it is never taken for a blank."""
+    for row, written in zip_longest(values, formulas, fillvalue=()):
+        yield [cell_text(formula if value is None else value) for value, formula in zip_longest(row, written)]
+
+
+def _has_formulas(archive: zipfile.ZipFile) -> bool:
+    """Whether any formula lacks a value. Excel marks one that gives empty text with t="str"."""
+    for member in archive.namelist():
+        if "worksheets/" in member and member.endswith(".xml"):
+            with archive.open(member) as sheet:
+                while block := sheet.read(1 << 22):
+                    for cell in re.finditer(rb"<c ([^>]{0,200})><f[^<]{0,9000}</f>(<v ?/>|<v></v>|</c>)", block):
+                        if b't="str"' not in cell.group(1):
+                            return True
+    return False
+
+
+def _choose(name: str, book: Any, kind: str, reading: Reading) -> str:
+    titles: list[str] = [sheet.title for sheet in book.worksheets]
+    setting = reading.options.sheet
+    wanted = setting.get(kind) if isinstance(setting, dict) else setting
+    if wanted is not None:
+        reading.keys_used.add("sheet")
+        named = [title for title in titles if folded(title) == folded(str(wanted))]
+        if named or (isinstance(wanted, int) and 1 <= wanted <= len(titles)):
+            return named[0] if named else titles[int(wanted) - 1]
+        raise InputError(f"{name} has no sheet {wanted!r} (data.sheet). Its sheets are {quoted(titles, 20)}.")
+    filled = [title for title in titles if _has_numbers(book[title])] if len(titles) > 1 else titles
+    if len(filled) > 1:
+        filled = [title for title in filled if strength(title, _SHEET_ROLES.get(kind, kind))] or filled
+    if len(filled) != 1:
+        raise InputError(
+            f"{name} has the sheets {quoted(titles, 20)}. Say which holds the {kind.replace('_', ' ')}: "
+            f'data.sheet = {{ {kind} = "{(filled or titles)[0]}" }}.'
+        )
+    if len(titles) > 1:
+        others = quoted(title for title in titles if title != filled[0])
+        reading.notes.append(f"{name}: read the {kind} from sheet {filled[0]!r}, not {others}; data.sheet chooses.")
+    return filled[0]
+
+
+def _has_numbers(sheet: Any) -> bool:
+    rows = islice(_rows(sheet), TOP)
+    return sum(any(re.fullmatch(r"[\d.,]+", cell_text(cell)) for cell in row) for row in rows) > 1

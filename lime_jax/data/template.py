@@ -1,0 +1,118 @@
+"""The commented stock file that `init` writes."""
+
+import json
+import os
+import textwrap
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lime_jax.data.lengths.records import quantile
+from lime_jax.data.settings import overridden, validate
+from lime_jax.data.stock import Stock, from_tables
+from lime_jax.errors import InputError
+
+# For each key: an example or the default, and what it means.
+_KEYS: dict[str, dict[str, tuple[Any, str]]] = {
+    "life_history": {
+        "linf": (None, "NEEDED: asymptotic length, in the unit of the lengths"),
+        "k": (None, "NEEDED: von Bertalanffy growth rate, a year"),
+        "m": (None, "NEEDED: natural mortality, a year"),
+        "maturity_l50": (None, "NEEDED: length at which half the fish are mature"),
+        "maturity_l95": (None, "NEEDED: length at which 95% are"),
+        "t0": (-0.01, "age at length zero"),
+        "weight_a": (None, "weight = a * length^b; needed only with catch in weight"),
+        "weight_b": (3, "the b of that relation"),
+        "cv_length": (0.1, "CV of length at age"),
+        "steepness": (1, "1 makes recruitment independent of spawners"),
+    },
+    "data": {
+        "lengths": (None, "relative to this file"),
+        "bin_width": (2, "for raw lengths, or to join a table's bins"),
+        "bin_labels": ("mid", 'what a table\'s labels are: "lower", "mid" or "upper"'),
+        "seasons": (4, "samples a year, if the lengths have dates or months"),
+        "sample_sizes": (200, "fish measured a sample, or a file; for proportions and raised numbers"),
+        "where": ({"species": "name"}, "keep only these rows"),
+        "columns": ({"count": "name"}, "if a column is not recognised"),
+        "fleets": ("pooled", 'several gears: "separate", "pooled" or "catch_weighted"'),
+        "catch": ("catch.csv", "year, catch, and optionally fleet and cv"),
+        "catch_unit": ("weight", 'or "numbers"'),
+        "index": ("index.csv", "year, index, and optionally fleet and cv"),
+    },
+    "lime": {
+        "selectivity": ("logistic", 'or "dome"'),
+        "steps_per_year": (4, "for fast growth with yearly samples"),
+    },
+    "mean_length": {"lc": (None, "smallest fully selected length, for the mean-length methods")},
+    "priors": {"m": ({"dist": "lognormal", "sd_log": 0.3}, "carries doubt about M into the intervals")},
+}
+
+
+def stock_file_for(lengths: Path, target: Path, overrides: Mapping[str, Any]) -> tuple[str, Stock | InputError]:
+    """The text of a stock file at `target`, and the stock that it reads or the reason that it does not yet."""
+    if not lengths.is_file():
+        raise InputError(f"There is no file {lengths}.")
+    try:
+        relative = Path(os.path.relpath(lengths.parent.resolve() / lengths.name, target.parent.resolve()))
+    except ValueError:  # on another drive
+        relative = lengths.resolve()
+    given = overridden({"name": lengths.stem, "data": {"lengths": relative.as_posix()}}, overrides)
+    validate(given, "--set")
+    # The path is tried from here, as the target's folder may not exist yet.
+    trial = overridden(given, {"data.lengths": str(lengths.resolve())})
+    result: Stock | InputError
+    try:
+        result = from_tables(trial, str(target), target.parent)
+    except InputError as error:
+        result = InputError(str(error).replace(str(lengths.resolve()), lengths.name))
+    remarks = [text.replace(str(lengths.resolve()), lengths.name) for text in _remarks(result)]
+    lines = [
+        *_comment(
+            "A lime-jax stock file. Fill in the lines marked NEEDED and remove their #. Other lines that start with # are optional."
+        )
+    ]
+    lines += [line for remark in remarks for line in ("#", *_comment(remark))]
+    lines += ["", f"name = {_toml(given['name'])}"]
+    for table, keys in _KEYS.items():
+        values = given.get(table, {})
+        lines += ["", f"[{table}]"]
+        for key in dict.fromkeys([*keys, *values]):
+            example, meaning = keys.get(key, (None, ""))
+            line = f"{_key(key)} = {_toml(values[key])}" if key in values else f"# {key} = {_toml(example)}"
+            meaning = meaning.removeprefix("NEEDED: ") if key in values else meaning
+            lines.append(f"{line:<30}  # {meaning}" if meaning else line)
+    return "\n".join(lines) + "\n", result
+
+
+def _remarks(result: Stock | InputError) -> list[str]:
+    if isinstance(result, InputError):
+        return [f"TO SETTLE: {result}"]
+    remarks = [*result.observations.notes, *(f"CHECK: {warning}" for warning in result.warnings)]
+    if (lengths := result.observations.lengths) is not None:
+        _, length, fish = lengths.measured.T
+        sampled = result.years[np.flatnonzero(lengths.counts.any(axis=(1, 2, 3)))]
+        remarks.insert(
+            0,
+            f"The lengths are from {sampled[0]} to {sampled[-1]}, and run from {length.min():g} to {length.max():g} with a median of {quantile(length, fish, 0.5):g}.",
+        )
+    return remarks
+
+
+def _comment(text: str) -> list[str]:
+    return textwrap.wrap(
+        "".join(c if c.isprintable() else " " for c in text), 110, initial_indent="# ", subsequent_indent="# "
+    )
+
+
+def _key(key: str) -> str:
+    return key if key.isascii() and key.isidentifier() else _toml(key)
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{_key(key)} = {_toml(item)}" for key, item in value.items()) + " }"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_toml, value))}]"
+    return "" if value is None else json.dumps(value, ensure_ascii=False)
