@@ -18,6 +18,7 @@ from lime_jax.models.base import StockModel
 from lime_jax.models.mean_length import search, tables
 from lime_jax.models.mean_length.declare import declare, default_priors
 from lime_jax.models.mean_length.density import log_density, predicted, sd_of_mean, simulate, start
+from lime_jax.models.mean_length.finish import LEAST_CURVATURE
 from lime_jax.models.mean_length.prepare import Prepared, prepare, spread, summarise
 from lime_jax.models.mean_length.quantities import derived, outputs
 from lime_jax.models.mean_length.review import review
@@ -89,19 +90,20 @@ class _MeanLength(StockModel):
         return review(self._problem, solution, self.tables(solution))
 
     def _fit(self, problem: Problem, solve: Solve) -> tuple[Solution, search.Survey | None]:
-        def run(problem: Problem) -> Solution:
+        def run(problem: Problem, solver: Any) -> Solution:
             variant = copy.copy(self)
-            variant._problem = problem
+            variant._problem = replace(problem, functions=problem.functions._replace(solver=solver))
             return solve(variant)
 
         found = None if problem.priors else _survey(problem)
-        if found is not None:
-            # The solver's usual course, without the wait for compiling it whole.
-            best = search.starting_from(problem, found.optima)
-            solution = run(replace(best, functions=problem.functions._replace(solver=None)))
-            if solution.converged and solution.attempts == 1:
-                return solution, found
-        return run(problem), found
+        if found is None:
+            return run(problem, problem.functions.solver), None
+        # Off a ridge the engine's own solver gives the same fit, and compiles sooner.
+        best = search.starting_from(problem, found.optima)
+        solution = run(best, None)
+        if solution.converged and solution.attempts == 1 and np.diag(solution.covariance).max() < 1 / LEAST_CURVATURE:
+            return solution, found
+        return run(best, search.local_solver), found
 
     def _tables(self, solution: Solution, found: search.Survey | None) -> dict[str, Rows]:
         problem, data = self._problem.starting_at(solution.x), self.data

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import jax
@@ -149,6 +150,6 @@ def modes(draws: np.ndarray) -> list[tuple[float, float]]:
     counts, edges = np.histogram(draws, np.arange(draws.min() - 3, draws.max() + 3.25, 0.25))
     height = gaussian_filter1d(counts.astype(float), 3)
     peaks, _ = find_peaks(height, prominence=height / 2)
-    valleys = [first + np.argmin(height[first:second]) for first, second in zip(peaks[:-1], peaks[1:], strict=True)]
+    valleys = [first + np.argmin(height[first:second]) for first, second in pairwise(peaks)]
     shares = np.add.reduceat(counts, [0, *valleys]) / len(draws)
     return [(edges[peak] + 0.125, share) for peak, share in zip(peaks, shares, strict=True) if share >= 0.05]

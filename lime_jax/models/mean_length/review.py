@@ -34,7 +34,7 @@ def review(problem: Problem, solution: Solution, tables: dict[str, Rows]) -> lis
     if not data.by_year:
         warnings += _residuals(tables["residuals"], problem.layout.n_fixed - 1)
     if solution.converged:
-        warnings += _rivals(solution, tables)
+        warnings += _rivals(solution, tables, float(data.lc))
     return warnings
 
 
@@ -109,7 +109,7 @@ def _residuals(rows: Rows, parameters: int) -> list[str]:
     return []
 
 
-def _rivals(solution: Solution, tables: dict[str, Rows]) -> list[str]:
+def _rivals(solution: Solution, tables: dict[str, Rows], lc: float) -> list[str]:
     """Other choices that the data support about as well, and that the reported intervals leave out."""
     z, se = solution.estimates["z"][-1], solution.se["z"][-1]
 
@@ -132,8 +132,7 @@ def _rivals(solution: Solution, tables: dict[str, Rows]) -> list[str]:
                 f"{min(row['latest_z'] for row in close):.3g} to {max(row['latest_z'] for row in close):.3g}."
             )
     rows = tables.get("lc_sensitivity", [])
-    here = min(rows, key=lambda row: abs(row["latest_z"] - z), default=None)
-    higher = [row for row in rows if here and row["lc"] > here["lc"] and row["se"] and row["converged"]]
+    higher = [row for row in rows if row["lc"] > lc * (1 + 1e-9) and row["se"] and row["converged"]]
     moved = [row for row in higher if abs(row["latest_z"] - z) > max(0.25 * z, 2 * row["se"])]
     if moved:
         warnings.append(

@@ -16,8 +16,9 @@ import numpy as np
 
 from lime_jax.engine.arrays import Array, Values
 from lime_jax.engine.problem import Problem
-from lime_jax.engine.solution import Solution, Status
+from lime_jax.engine.solution import Solution
 from lime_jax.models.mean_length.density import in_order, mean_length, start
+from lime_jax.models.mean_length.finish import finished
 from lime_jax.models.mean_length.least_squares import descend, in_batches
 
 SPACING = 3  # years between changes on the grid
@@ -101,38 +102,15 @@ def solver(problem: Problem, solve: Callable[..., Solution]) -> Solution:
     problem = jax.tree.map(jnp.asarray, problem)
     optima = survey(problem, with_profile=False).optima
     if not problem.priors:
-        return _settled(starting_from(problem, optima), solve)
-    fits = jax.lax.map(lambda i: _settled(starting_from(problem, optima, i), solve), jnp.arange(len(optima.nll)))
+        return finished(starting_from(problem, optima))
+    fits = jax.lax.map(lambda i: finished(starting_from(problem, optima, i)), jnp.arange(len(optima.nll)))
     best = jnp.argmin(jnp.nan_to_num(fits.nll, nan=jnp.inf) + 0.5 * ~fits.converged)
     return jax.tree.map(lambda a: a[best], fits)
 
 
-def _settled(problem: Problem, solve: Callable[..., Solution]) -> Solution:
-    """Solve; on a ridge, hold one parameter of it, and give no standard error for what moves along it.
-
-    Ridges are common: a period that falls between two samples has a Z and two ends, but only two effects.
-    """
-    size = problem.layout.n_fixed
-    solve_once = jax.jit(lambda problem: solve(problem, 0))
-
-    def again(state: tuple[Solution, Array, Array, Array]) -> tuple[Solution, Array, Array, Array]:
-        last, held, ridges, rounds = state
-        held = held | ((rounds > 0) & (jnp.arange(size) == jnp.argmax(abs(last.weakest))))
-        # Unequal weights keep two ridges from cancelling.
-        ridges = ridges + last.weakest / jnp.sqrt(1.0 + rounds)
-        lower, upper = (jnp.where(held, last.x, side) for side in (problem.lower, problem.upper))
-        return solve_once(replace(problem.starting_at(last.x), lower=lower, upper=upper)), held, ridges, rounds + 1
-
-    def on_ridge(state: tuple[Solution, Array, Array, Array]) -> Array:
-        last, _, _, rounds = state
-        return (rounds == 0) | ((last.status == Status.UNIDENTIFIED.value) & (rounds <= len(problem.values["z"])))
-
-    blank = jax.tree.map(lambda a: jnp.zeros(a.shape, a.dtype), jax.eval_shape(solve_once, problem))
-    first = (blank._replace(x=problem.layout.pack(problem.values)), jnp.zeros(size, bool), jnp.zeros(size), 0)
-    fit, held, ridges, _ = jax.lax.while_loop(on_ridge, again, first)
-    _, moved = jax.jvp(problem.quantities, (fit.x,), (ridges,))
-    se = {name: jnp.where(abs(moved[name]) > 1e-3 * fit.se[name] + 1e-7, jnp.nan, fit.se[name]) for name in fit.se}
-    return fit._replace(se=se, flat=held | (abs(ridges) > 1e-3), aic=fit.aic + 2 * held.sum())
+def local_solver(problem: Problem, solve: Callable[..., Solution]) -> Solution:
+    """The fit from the problem's own values, for when the survey has been done."""
+    return finished(problem)
 
 
 def bounds(problem: Problem, name: str) -> tuple[Array, Array]:

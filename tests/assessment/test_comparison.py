@@ -1,0 +1,104 @@
+"""`compare`: which methods run, what is set side by side, and what is said about it."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import lime_jax as lj
+from lime_jax.assessment import fit as fitting
+from lime_jax.assessment.comparison import _disagreements
+from lime_jax.data.example import write_example
+from lime_jax.engine.solution import Status
+
+MEANS = np.array([50.2, 49.8, 50.1, 49.9, 48.3, 46.0, 44.4, 43.5, 42.9, 42.7])
+STOCK = """
+[life_history]
+linf = 80
+k = 0.2
+m = 0.2
+[data]
+mean_lengths = "means.csv"
+[mean_length]
+lc = 30
+change_points = 0
+"""
+
+
+@pytest.fixture
+def path(tmp_path):
+    pd.DataFrame({"year": range(2001, 2011), "mean_length": MEANS, "n": 900}).to_csv(
+        tmp_path / "means.csv", index=False
+    )
+    (tmp_path / "stock.toml").write_text(STOCK)
+    return tmp_path / "stock.toml"
+
+
+def test_mean_lengths_run_two_methods_and_explain_the_rest(cli, path):
+    status, text, _ = cli("compare", path, "--json", "--out", path.parent / "out")
+    result = json.loads(text)
+    assert status == 0
+    assert list(result["fits"]) == ["gedamke-hoenig", "beverton-holt"]
+    assert "needs length frequencies" in result["skipped"]["lime"]
+    table = pd.read_csv(path.parent / "out" / "comparison.csv").query("name == 'z'")
+    z = table.pivot(index="year", columns="method", values="estimate")
+    np.testing.assert_allclose(z["beverton-holt"], 0.2 * (80 - MEANS) / (MEANS - 30))
+    np.testing.assert_allclose(z["gedamke-hoenig"], 0.2 * (80 - MEANS.mean()) / (MEANS.mean() - 30))
+    assert result["warnings"][0].startswith("The methods disagree on Z in 2010")
+    assert lj.load(path.parent / "out" / "beverton-holt" / "fit.json").to_dict() == result["fits"]["beverton-holt"]
+
+
+def test_a_fit_that_failed_is_marked_and_not_compared(cli, path, monkeypatch):
+    solve = fitting.solve_eagerly
+
+    def failing_by_year(problem, *arguments):
+        solution = solve(problem, *arguments)
+        return solution._replace(status=np.asarray(Status.LARGE_GRADIENT.value)) if problem.data.by_year else solution
+
+    monkeypatch.setattr(fitting, "solve_eagerly", failing_by_year)
+    status, text, messages = cli("compare", path)
+    assert status == 3
+    assert "NOT CONVERGED: beverton-holt" in messages
+    assert next(line for line in text.splitlines() if line.startswith("beverton-holt")).split()[1:] == [
+        "NOT",
+        "CONVERGED",
+    ]
+    assert "disagree" not in text
+
+
+def test_what_cannot_run_is_refused(cli, path):
+    status, _, messages = cli("compare", path, "--set", "mean_length.lc=90")
+    assert status == 2
+    assert "no method can run" in messages
+    assert "gedamke-hoenig: lc (90)" in messages
+    with pytest.raises(lj.InputError, match="LB-SPR needs length frequencies"):
+        lj.compare(lj.read_stock(path), methods=["lbspr"])
+    with pytest.raises(lj.InputError, match="Did you mean 'lbspr'"):
+        lj.compare(lj.read_stock(path), methods=["lb-spr"])
+    with pytest.raises(lj.InputError, match="takes a stock"):
+        lj.compare(path)
+
+
+def test_disagreement_is_judged_in_the_last_shared_year():
+    def row(method, year, spr):
+        return dict(method=method, name="spr", year=year, estimate=spr, lower=spr - 0.05, upper=spr + 0.05)
+
+    assert not _disagreements([row("a", 2010, 0.5), row("a", 2011, 0.1), row("b", 2010, 0.55)])
+    (status,) = _disagreements([row("a", 2010, 0.28), row("b", 2010, 0.33)])
+    assert "below 0.3 by a, but not by b" in status
+    (apart,) = _disagreements([row("a", 2010, 0.5), row("b", 2010, 0.7)])
+    assert "a (0.500) and b (0.700)" in apart
+
+
+@pytest.mark.slow
+def test_lengths_run_every_method_with_its_own_numbers(tmp_path):
+    stock = lj.read_stock(write_example(tmp_path), {"mean_length.change_points": 1})
+    result = lj.compare(stock)
+    assert result.converged
+    assert {"lime", "lbspr", "gedamke-hoenig", "beverton-holt"} <= set(result.fits)
+    for method, rows in result.estimates.groupby("method"):
+        table = rows.pivot(index="year", columns="name", values="estimate")
+        np.testing.assert_allclose(table.spr, result.fits[method].solution.estimates["spr"])
+        np.testing.assert_allclose(table.z, table.f + 0.38)
+        np.testing.assert_allclose(table.f_over_m, table.f / 0.38)
