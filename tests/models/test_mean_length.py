@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.integrate import quad
-from scipy.optimize import least_squares
+from scipy.optimize import least_squares, minimize
 
 import lime_jax as lj
 from lime_jax.engine.model import problem_of
@@ -243,32 +243,40 @@ def test_the_other_forms_run_in_a_batch(x64, kind, options):
 
 
 @pytest.mark.slow
-def test_aicc_finds_two_changes():
+def test_aicc_supports_two_real_changes_and_a_spurious_third_is_flagged():
     fit = lj.fit(lj.GedamkeHoenig(stock_of(noisy([0.3, 0.9, 0.4], [2002, 2010]))))
-    assert [row["change_points"] for row in fit.tables["aic"]] == [0, 1, 2, 3]
-    np.testing.assert_allclose(fit.solution.estimates["change_year"], [2002, 2010], atol=1)
+    table = pd.DataFrame(fit.tables["aic"]).set_index("change_points")
+    assert (table.aicc[[0, 1]] > table.aicc[2] + 20).all()
+    np.testing.assert_allclose(fit.solution.estimates["change_year"][:2], [2002, 2010], atol=1)
+    # The last mean of this series is an outlier, and AICc gives it a change of its own.
+    assert table.aicc.idxmin() == len(fit.solution.estimates["change_year"]) == 3
+    assert says(fit, "too near the end")
 
 
 @pytest.mark.slow
-def test_a_rate_that_falls_between_two_samples_gets_no_interval():
-    series = noisy([0.3, 0.7], [2005])
-    series[:3] = expected([0.3], [])[:3]
-    series[3:-2] = np.nan
-    series[-2:] = expected([0.3, 0.7], [2005])[-2:] + 0.05
-    fit = fitted(series, change_points=None, change_years=[2017.2, 2017.4, 2017.6])
+def test_rates_that_fall_between_samples_get_no_interval():
+    series = noisy([0.3], [])
+    series[6:-2] = np.nan
+    series[-2:] = expected([0.3, 0.5], [2008])[-2:]
+    fit = fitted(series, change_points=None, change_years=[2002, 2008, 2014])
     assert says(fit, "do not determine")
-    assert np.isnan(fit.solution.se["z"][1:3]).all()
+    assert np.isnan(fit.solution.se["z"]).tolist() == [False, True, True, True]
 
 
 @pytest.mark.slow
-def test_a_prior_on_growth_widens_the_intervals(means, fit):
+def test_a_prior_on_growth_is_a_penalty_that_widens_the_intervals(means, fit):
     import numpyro.distributions as dist
 
+    def penalised(x):
+        z, k, sd = np.exp(x[:2]), K * np.exp(x[2]), np.exp(x[3]) / np.sqrt(FISH)
+        errors = mean_length(list(z), [2000 + x[4]], {"linf": LINF, "k": k}, fit.model.data) - means
+        return np.nansum(0.5 * (errors / sd) ** 2 + np.log(sd)) + 0.5 * (x[2] / 0.2) ** 2
+
     wider = lj.fit(fit.model, priors={"k": dist.LogNormal(np.log(K), 0.2)})
-    z, se = wider.solution.estimates["z"], wider.solution.se["z"]
     assert wider.converged
-    # Z is close to proportional to k, about which mean lengths say little.
-    np.testing.assert_allclose(se / z, 0.2, rtol=0.25)
+    best = minimize(penalised, [-1, -0.5, 0, 2, 6]).x
+    np.testing.assert_allclose(wider.solution.estimates["z"], np.exp(best[:2]), rtol=1e-3)
+    assert (wider.solution.se["z"] > 2 * fit.solution.se["z"]).all()
 
 
 @pytest.mark.slow

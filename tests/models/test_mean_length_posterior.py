@@ -1,9 +1,12 @@
 """NUTS for Gedamke-Hoenig against the posterior by brute force."""
 
+from itertools import pairwise
+
 import numpy as np
 import numpyro.distributions as dist
 import pandas as pd
 import pytest
+from scipy.special import ndtr, softmax
 
 import lime_jax as lj
 from lime_jax.models.mean_length.density import MeanLengthData, mean_length
@@ -14,10 +17,10 @@ YEARS = np.arange(1995.0, 2020.0)
 DATA = MeanLengthData(YEARS, YEARS, YEARS, LC)
 
 
-def two_steps():
-    """Two like steps in Z, so that a model with one change has a mode at each."""
-    means = mean_length([0.4, 0.56, 0.77], [2001.0, 2011.5], {"linf": LINF, "k": K}, DATA)
-    return means + 0.5 * np.random.default_rng(3).standard_normal(len(YEARS))
+def rise_and_fall():
+    """Z rises and falls again, so that a model with one change has a mode at each."""
+    means = mean_length([0.45, 0.65, 0.45], [2002.0, 2010.0], {"linf": LINF, "k": K}, DATA)
+    return means + 0.7 * np.random.default_rng(3).standard_normal(len(YEARS))
 
 
 def posterior_of(means, changes, priors):
@@ -27,24 +30,32 @@ def posterior_of(means, changes, priors):
     return lj.sample(lj.GedamkeHoenig(stock), priors=priors, progress=False)
 
 
-def by_importance(means, changes, batches):
-    """Weighted draws of (change years, Z, Linf, k). Only Z is not drawn from its prior; sigma is summed on a grid."""
-    random, size, sigma = np.random.default_rng(0), 100_000, np.geomspace(2, 30, 40)
-    sigma_weight = np.exp(-0.5 * (np.log(sigma / 12.5) / 2) ** 2) / sigma ** len(YEARS)
-    draws, weights = [], []
-    for _ in range(batches):
-        years = np.sort(random.uniform(1995, 2018, (changes, size, 1)), axis=0)
-        linf, k = (x * random.lognormal(0, sd, (size, 1)) for x, sd in ((LINF, 0.03), (K, 0.15)))
-        deviates = random.standard_t(3, (changes + 1, size, 1))
-        centre = np.linspace(means[:5].mean(), means[-5:].mean(), changes + 1)[:, None, None]
-        z = np.clip(k * (linf - centre) / (centre - LC) * np.exp(np.clip(0.15 * deviates, -9, 9)), 1e-3, 50)
-        log_ratio = (-0.5 * np.log(z / 0.5) ** 2 + 2 * np.log1p(deviates**2 / 3)).sum(axis=0)[:, 0]
-        squares = FISH * ((mean_length(list(z), list(years), {"linf": linf, "k": k}, DATA) - means) ** 2).sum(axis=1)
-        allowed = ((z > 0.01) & (z < 5)).all(axis=0)[:, 0]
-        weights.append(allowed * np.exp(log_ratio) * (np.exp(-0.5 * squares[:, None] / sigma**2) @ sigma_weight))
-        draws.append(np.concatenate([years, z, [linf, k]])[..., 0].T)
-    weights = np.concatenate(weights)
-    return np.concatenate(draws), weights / weights.sum()
+def by_tempering(means, changes, size=12_000):
+    """Draws of (change years, Z, Linf, k): particles from the prior, moved as the likelihood is turned up."""
+    random = np.random.default_rng(0)
+    medians, sds = np.array([*[(0.5, 1)] * (changes + 1), (LINF, 0.03), (K, 0.15), (12.5, 2)]).T
+
+    def natural(x):
+        return np.column_stack([np.sort(1995 + 23 * ndtr(x[:, :changes])), medians * np.exp(sds * x[:, changes:])])
+
+    def log_likelihood(x):
+        *own, linf, k, sigma = natural(x).T[..., None]
+        z = np.array(own[changes:])
+        errors = mean_length(list(z), own[:changes], {"linf": linf, "k": k}, DATA) - means
+        total = (-0.5 * FISH * (errors / sigma) ** 2 - np.log(sigma)).sum(axis=1)
+        return np.where(((z > 0.01) & (z < 5)).all(axis=(0, 2)), total, -1e30)
+
+    x = random.standard_normal((size, 2 * changes + 4))
+    fit, powers = log_likelihood(x), np.append(0, np.geomspace(1e-4, 1, 30))
+    for last, power in pairwise(powers):
+        kept = random.choice(size, size, p=softmax((power - last) * fit))
+        x, fit = x[kept], fit[kept]
+        for _ in range(60 if power == 1 else 10):
+            trial = x + random.choice([0.1, 0.3, 0.6], (size, 1)) * (random.permutation(x) - random.permutation(x))
+            new = log_likelihood(trial)
+            moves = np.log(random.random(size)) < power * (new - fit) - 0.5 * (trial**2 - x**2).sum(axis=1)
+            x[moves], fit[moves] = trial[moves], new[moves]
+    return natural(x)[:, :-1]
 
 
 def test_modes_are_found_with_their_shares():
@@ -58,18 +69,17 @@ def test_modes_are_found_with_their_shares():
 @pytest.mark.slow
 @pytest.mark.parametrize("changes", [1, 2])
 def test_the_posterior_is_the_one_found_by_brute_force(changes):
-    means = two_steps()
+    means = rise_and_fall()
     priors = {
         name: dist.LogNormal(np.log(x), sd) for name, x, sd in (("linf", LINF, 0.03), ("k", K, 0.15), ("m", 0.2, 0.3))
     }
     posterior = posterior_of(means, changes, priors)
     assert posterior.converged
-    wanted, weights = by_importance(means, changes, 10 * changes**2)
-    assert 1 / (weights @ weights) > 1000
+    wanted = by_tempering(means, changes)
     count = posterior.draws["k"].size
     drawn = np.column_stack([posterior.draws[name].reshape(count, -1) for name in ("change_year", "z", "linf", "k")])
     shares = np.array([0.025, 0.1, 0.3, 0.5, 0.7, 0.9, 0.975])
     for own, other in zip(drawn.T, wanted.T, strict=True):
-        np.testing.assert_allclose(weights @ (other[:, None] < np.quantile(own, shares)), shares, atol=0.04)
+        np.testing.assert_allclose((other[:, None] < np.quantile(own, shares)).mean(axis=0), shares, atol=0.04)
     assert np.log(posterior.draws["m"]).std() == pytest.approx(0.3, rel=0.1)
     assert any("several modes" in warning for warning in posterior.warnings) == (changes == 1)

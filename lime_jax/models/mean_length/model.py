@@ -162,7 +162,8 @@ class GedamkeHoenig(_MeanLength):
             changes = min(candidates, key=lambda row: np.inf if row["aicc"] is None else row["aicc"])["change_points"]
             prepared.notes.append(
                 f"AICc chose {changes} change point(s), from 0 to {len(candidates) - 1}. The intervals take that "
-                "number as known; set mean_length.change_points to see another."
+                "number as known, and AICc tends to fit a change to noise; set mean_length.change_points to see "
+                "another."
                 if len(candidates) > 1
                 else "The series is too short for AICc to support a change in Z, so none was fitted."
             )

@@ -83,7 +83,8 @@ def place(problem: Problem) -> tuple[Frame, Nodes, np.ndarray, float]:
     # One pass to learn the size of the errors, which sets how much the priors count.
     sigma = np.sqrt(np.nanmin(_approximate(problem, frame, years, sigma)[2]) / (problem.data.n > 0).sum())
     sigma = max(sigma, np.exp(bounds(problem, "sigma")[0][0]))
-    parts, kernels = [], []
+    parts = []
+    kernels: list[np.ndarray] = []
     for _ in range(ROUNDS):
         parts.append(jax.tree.map(np.asarray, _approximate(problem, frame, years, sigma)))
         nodes, evidence, _ = jax.tree.map(lambda *each: np.concatenate(each), *parts)
