@@ -41,7 +41,7 @@ def row_list(numbers: np.ndarray) -> str:
 def amount(value: float, noun: str = "") -> str:
     """A count in full, with its noun in the plural where it needs one."""
     text = f"{value:,.0f}" if value >= 100 or value == round(value) else f"{value:.3g}"
-    return f"{text} {noun}{'s' * (value != 1 and noun != 'fish')}" if noun else text
+    return f"{text} {noun}{'s' * bool(value != 1 and noun != 'fish')}" if noun else text
 
 
 def year_spans(years: Iterable[float]) -> str:

@@ -41,8 +41,8 @@ def _life_history(life: LifeHistory) -> list[str]:
     if life.linf and life.maturity_l50:
         if life.maturity_l50 >= life.linf:
             warnings.append(
-                f"life_history.maturity_l50 ({life.maturity_l50:g}) is not below linf ({life.linf:g}), so few fish would "
-                "ever mature. Check both, and their units."
+                f"life_history.maturity_l50 ({life.maturity_l50:g}) is not below linf ({life.linf:g}), so few "
+                "fish would ever mature. Check both, and their units."
             )
         elif life.maturity_l95 and life.maturity_l95 > life.linf:
             warnings.append(
@@ -50,8 +50,8 @@ def _life_history(life: LifeHistory) -> list[str]:
             )
         elif life.maturity_l50 < 0.15 * life.linf:
             warnings.append(
-                f"life_history.maturity_l50 ({life.maturity_l50:g}) is very small beside linf ({life.linf:g}). It must be "
-                "a length, not an age, and in the same unit."
+                f"life_history.maturity_l50 ({life.maturity_l50:g}) is very small beside linf ({life.linf:g}). It "
+                "must be a length, not an age, and in the same unit."
             )
     if life.m and life.k and not 0.2 <= life.m / life.k <= 8:
         warnings.append(
@@ -67,8 +67,8 @@ def _lengths(life: LifeHistory, years: np.ndarray, year: np.ndarray, length: np.
     median, large = quantile(length, fish, 0.5), quantile(length, fish, 0.99)
     if life.linf and (median > 1.2 * life.linf or large < 0.4 * life.linf):
         warnings.append(
-            f"The median length is {median:.4g} and 99% are at most {large:.4g}, but life_history.linf is {life.linf:g}. "
-            "They may be in different units, such as mm and cm; a fit would then be meaningless."
+            f"The median length is {median:.4g} and 99% are at most {large:.4g}, but life_history.linf is "
+            f"{life.linf:g}. They may be in different units, such as mm and cm; a fit would then be meaningless."
         )
     elif life.linf and (share := fish[length > life.linf * (1 + 2 * life.cv_length)].sum() / fish.sum()) > 0.025:
         warnings.append(

@@ -78,8 +78,9 @@ def _lengths_line(lengths: Lengths, years: np.ndarray) -> str:
     widths, edges = np.diff(lengths.edges), lengths.edges
     width = f"{widths[-1]:g}" if np.allclose(widths, widths[-1]) else f"{widths.min():g} to {widths.max():g}"
     fleets = "" if lengths.fleets == (None,) else f"; fleets {listed(lengths.fleets, 10)}"
+    sampled = year_spans(years[lengths.counts.any(axis=(1, 2, 3))])
     return (
-        f"Lengths: {amount(lengths.counts.sum(), 'fish')} to fit, in {year_spans(years[lengths.counts.any(axis=(1, 2, 3))])}; "
+        f"Lengths: {amount(lengths.counts.sum(), 'fish')} to fit, in {sampled}; "
         f"{amount(len(widths), 'bin')} of width {width} from {edges[0]:g} to {edges[-1]:g}{fleets}"
     )
 
@@ -87,7 +88,8 @@ def _lengths_line(lengths: Lengths, years: np.ndarray) -> str:
 def _series_lines(title: str, series: Series, years: np.ndarray) -> list[str]:
     return [
         f"{title}{f' of {fleet}' if fleet else ''}: {number(np.nanmin(values))} to {number(np.nanmax(values))}, in "
-        f"{year_spans(years[np.isfinite(values).any(axis=1)])}{', with SDs' * bool(np.isfinite(series.sd[..., g]).any())}"
+        f"{year_spans(years[np.isfinite(values).any(axis=1)])}"
+        f"{', with SDs' * bool(np.isfinite(series.sd[..., g]).any())}"
         for g, (fleet, values) in enumerate(zip(series.fleets, np.moveaxis(series.values, 2, 0), strict=True))
     ]
 

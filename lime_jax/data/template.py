@@ -69,9 +69,7 @@ def stock_file_for(lengths: Path, target: Path, overrides: Mapping[str, Any]) ->
         result = InputError(str(error).replace(str(lengths.resolve()), lengths.name))
     remarks = [text.replace(str(lengths.resolve()), lengths.name) for text in _remarks(result)]
     lines = [
-        *_comment(
-            "A lime-jax stock file. Fill in the lines marked NEEDED and remove their #. Other lines that start with # are optional."
-        )
+        *_comment("A lime-jax stock file. Fill in the lines marked NEEDED and remove their #; the rest is optional.")
     ]
     lines += [line for remark in remarks for line in ("#", *_comment(remark))]
     lines += ["", f"name = {_toml(given['name'])}"]
@@ -93,10 +91,8 @@ def _remarks(result: Stock | InputError) -> list[str]:
     if (lengths := result.observations.lengths) is not None:
         _, length, fish = lengths.measured.T
         sampled = result.years[np.flatnonzero(lengths.counts.any(axis=(1, 2, 3)))]
-        remarks.insert(
-            0,
-            f"The lengths are from {sampled[0]} to {sampled[-1]}, and run from {length.min():g} to {length.max():g} with a median of {quantile(length, fish, 0.5):g}.",
-        )
+        extent = f"{length.min():g} to {length.max():g}, with a median of {quantile(length, fish, 0.5):g}"
+        remarks.insert(0, f"The lengths of {sampled[0]} to {sampled[-1]} run from {extent}.")
     return remarks
 
 

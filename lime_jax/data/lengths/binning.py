@@ -12,6 +12,7 @@ from lime_jax.data.tables.table import Table
 
 _OFFSETS = {"lower": 0.0, "mid": 0.5, "upper": 1.0}
 _NAMES = {"lower": "lower edges", "mid": "midpoints", "upper": "upper edges"}
+_MOST_LABELS = 300  # more distinct lengths than this are measurements, unless the user says otherwise
 _SLACK = 0.02  # of a bin's width, for labels that were rounded
 
 
@@ -41,7 +42,7 @@ def intervals(records: Records, typical: np.ndarray) -> Bins:
     labels = np.unique(value[typical])
     step = _spacing(labels)
     if not _are_labels(records, labels, step):
-        if options.bin_labels and records.form == "fish":
+        if options.bin_labels:
             table.warn("these lengths are measurements, not labels of bins, so data.bin_labels was not used.")
         return Bins(value, value)
     width = _width(records, labels, step)
@@ -57,6 +58,7 @@ def intervals(records: Records, typical: np.ndarray) -> Bins:
 def edges_for(records: Records, bins: Bins, linf: float | None) -> np.ndarray:
     """Edges from the first bin that has fish to the last."""
     table, wanted = records.table, records.table.reading.options.bin_width
+    width: float | None
     fish = records.fish_by_label()
     low, high = bins.low[fish > 0], bins.high[fish > 0]
     if (low == high).all():
@@ -119,9 +121,11 @@ def _are_labels(records: Records, labels: np.ndarray, step: float | None) -> boo
     regular = (step is not None and labels[-1] <= limits.MAX_BINS * step) or bool(width and _fits(labels, width))
     finer = bool(step and width and step < (1 - _SLACK) * width)
     if options.bin_labels or (records.position and records.form == "long"):
-        return records.form == "long" or (regular and not (finer and options.bin_labels == "mid"))
+        if records.form == "long" and len(labels) <= _MOST_LABELS:
+            return True
+        return regular and not (finer and options.bin_labels == "mid")
     filled = step is not None and len(labels) > 0.4 * (labels[-1] - labels[0]) / step
-    return records.form == "long" and regular and filled and not finer and len(labels) <= 300
+    return records.form == "long" and regular and filled and not finer and len(labels) <= _MOST_LABELS
 
 
 def _width(records: Records, labels: np.ndarray, step: float | None) -> float | None:
@@ -162,9 +166,10 @@ def _position(records: Records, labels: np.ndarray, width: float | None) -> str:
     if position:
         table.note(f"the bin labels are {_NAMES[position]}{'' if given else '; data.bin_labels changes that'}.")
         return position
+    error = f"{width / 2:g}" if width else "half a bin"
     table.warn(
         f"the labels {listed(f'{label:g}' for label in labels[:3])} could be the edges or the midpoints of bins, and "
-        f"were taken as midpoints. If they are edges, every length is out by {f'{width / 2:g}' if width else 'half a bin'}. "
+        f"were taken as midpoints. If they are edges, every length is out by {error}. "
         'Set data.bin_labels to "lower", "mid" or "upper".'
     )
     return "mid"
@@ -186,7 +191,8 @@ def _unequal_edges(table: Table, labels: np.ndarray, position: str) -> np.ndarra
         edges = edges[1:] if position == "lower" else edges[:-1]
     table.warn(
         f"the labels are unevenly spaced, and were taken as bins of unequal width, {np.diff(edges).min():g} to "
-        f"{np.diff(edges).max():g}. If not, correct the labels or set data.bin_width. Ranges such as 10-12 leave no doubt."
+        f"{np.diff(edges).max():g}. If not, correct the labels or set data.bin_width. Ranges such as 10-12 "
+        "leave no doubt."
     )
     return edges
 

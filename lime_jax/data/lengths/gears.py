@@ -74,8 +74,8 @@ def weigh_by_catch(
     if (unknown := sampled & mixed & ~(landed > 0)).any():
         fleet = int(unknown.any(axis=(0, 1)).argmax())
         raise table.error(
-            f"fleet {fleets[fleet]} has lengths but no catch in {year_spans(years[unknown[..., fleet].any(axis=1)])}, so "
-            'they cannot be weighted. Give that catch, or set data.fleets = "pooled".'
+            f"fleet {fleets[fleet]} has lengths but no catch in {year_spans(years[unknown[..., fleet].any(axis=1)])}, "
+            'so they cannot be weighted. Give that catch, or set data.fleets = "pooled".'
         )
     with np.errstate(all="ignore"):
         # The scale of the length-weight relation cancels in the shares.
@@ -99,8 +99,8 @@ def weigh_by_catch(
     )
     if (short := any_fish & (covered < 0.9)).any():
         table.warn(
-            f"in {year_spans(years[short.any(axis=1)])}, gears with no lengths took up to {1 - covered[short].min():.0%} "
-            "of the catch. The pooled lengths stand only for the other gears."
+            f"in {year_spans(years[short.any(axis=1)])}, gears with no lengths took up to "
+            f"{1 - covered[short].min():.0%} of the catch. The pooled lengths stand only for the other gears."
         )
     if (thin := any_fish & (effective < 0.5 * fish.sum(axis=2))).any():
         table.warn(

@@ -10,6 +10,7 @@ from lime_jax.data.reading import Reading
 from lime_jax.data.tables.dates import is_calendar_time, month_number, to_year
 from lime_jax.data.tables.fleets import fleet_column
 from lime_jax.data.tables.grid import TOP
+from lime_jax.data.tables.header import without_footer
 from lime_jax.data.tables.labels import to_label
 from lime_jax.data.tables.names import strength
 from lime_jax.data.tables.selection import open_table
@@ -73,9 +74,11 @@ def _years_across(table: Table, times: list[int], named: list[int]) -> Records:
     if not leading:
         return wide.raw_columns(table, times)
     column = leading[-1]
+    without_footer(table, column, lambda text: long.is_length(text) or wide.names_sizes(text))
+    cells = np.column_stack([table.signed(j) for j in times])
+    # Counts by bin fall to nothing at the ends; measurements do not.
+    raw = bool(np.isfinite(cells[0]).all() and not (cells == 0).any())
     if table.columns[column][0] in ("0", "1") and table.is_numbering(column):
-        # Counts by bin have empty bins; measurements are never zero.
-        raw = not any((table.signed(j) == 0).any() for j in times)
         table.warn(
             f"{table.title(column)} runs 1, 2, 3 and was taken as "
             f"{'row numbers beside raw lengths' if raw else 'length bins'}. Head it 'length' if it holds bins, or "
@@ -83,6 +86,11 @@ def _years_across(table: Table, times: list[int], named: list[int]) -> Records:
         )
         if raw:
             return wide.raw_columns(table, times)
+    elif raw and not table.headers[column] and len(table) > 3 and np.nanmin(cells) > 0.15 * np.nanmax(cells):
+        raise table.error(
+            "the unnamed first column could be length bins beside counts, or row numbers beside raw lengths. Head it "
+            "'length', or delete it (in pandas: rename_axis('length'), or reset_index(drop=True))."
+        )
     return wide.times_across(table, times, column)
 
 
@@ -137,6 +145,11 @@ def _without_header(table: Table) -> Records:
         (table.note if width == 1 else table.warn)(f"there is no header; the columns were taken as {', '.join(names)}.")
         table.headers = names
         return long.read(table)
+    if width == 2 and table.delimiter == "," and not table.reading.options.decimal:
+        raise table.error(
+            "there is no header, so this could be one column with decimal commas, or two columns. Add a header, or "
+            'set data.decimal = "," or ".".'
+        )
     last = table.reading.options.last_year
     first = table.reading.options.first_year or (last - width + binned + 1 if last else 1)
     table.headers = ["length"] * binned + [str(first + j) for j in range(width - binned)]

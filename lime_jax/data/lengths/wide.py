@@ -140,8 +140,12 @@ def _months(table: Table, columns: list[int], years: Times, row: np.ndarray, col
     return Times([time and time._replace(part=month, parts=12, day=0) for time, month in pairs], codes)
 
 
+def names_sizes(text: str) -> bool:
+    return 2 in (strength(text, "sample_size"), strength(text, "count"))
+
+
 def _row_of_sizes(table: Table, columns: list[int], length: int) -> np.ndarray | None:
-    found = table.columns[length].where(lambda text: 2 in (strength(text, "sample_size"), strength(text, "count")))
+    found = table.columns[length].where(names_sizes)
     if found.sum() != 1:
         return None
     sizes = np.array([table.numbers(j, "sample size")[found][0] for j in columns])

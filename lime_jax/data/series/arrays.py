@@ -39,7 +39,7 @@ def series(rows: Rows, kind: str, years: np.ndarray) -> Series:
         if not seasonal:
             blanks = set(zip(blank_years.tolist(), blank_fleets.tolist(), strict=True))
             _warn_of_part_years(rows, blanks)
-    has_values = n.any(axis=(0, 1))
+    has_values = n.sum(axis=(0, 1)) > 0
     if not has_values.all():
         table.warn(f"fleet {listed(np.array(rows.fleets)[~has_values])} has no values, and was left out.")
     if kind == "catch":
@@ -96,7 +96,7 @@ def mean_lengths(rows: Rows, years: np.ndarray, sizes: Rows | float | None) -> M
     rows.leave_out(~(rows.beside > 0), "with no fish behind it")
     rows.keep(np.isfinite(rows.value))
     year = rows.times.years() - years[0]
-    n = np.bincount(year, rows.beside, len(years))
+    n: np.ndarray = np.bincount(year, rows.beside, len(years))
     with np.errstate(invalid="ignore"):
         mean = np.bincount(year, rows.beside * rows.value, len(years)) / n
     if np.bincount(year).max() > 1:

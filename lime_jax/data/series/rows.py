@@ -110,7 +110,7 @@ def _value_columns(table: Table, role: str, single: bool) -> list[int]:
         if several and (single or _one_series_twice(table, found)):
             raise table.error(
                 f"the columns {table.names(found)} could each be the {what}. Say which under [data]: "
-                f'columns = {{ {role} = "{table.headers[found[0]]}" }}{"" if single else "; a list makes each a fleet"}.'
+                f'columns = {{ {role} = "{table.headers[found[0]]}" }}.{" A list makes each a fleet." * (not single)}'
             )
         if several:
             known = all(folded(_fleet_name(table.headers[j])) in table.reading.fleet_spellings for j in found)

@@ -10,6 +10,7 @@ from itertools import chain
 
 from lime_jax.data import limits
 from lime_jax.data.reading import Reading, quoted
+from lime_jax.data.tables.dates import is_calendar_time
 from lime_jax.data.tables.grid import TOP, Grid, check_size, grid_of
 from lime_jax.data.tables.names import strength
 from lime_jax.errors import InputError
@@ -24,7 +25,7 @@ _MARKS = (
 _FALLBACK = "lime_jax.cp1252"
 codecs.register_error(
     _FALLBACK,
-    lambda error: (error.object[error.start : error.end].decode("cp1252", "replace"), error.end),  # type: ignore[attr-defined]
+    lambda error: (error.object[error.start : error.end].decode("cp1252", "replace"), error.end),  # type: ignore[union-attr]
 )
 
 
@@ -80,11 +81,10 @@ def _blocks(name: str, stream: io.TextIOWrapper, delimiter: str) -> Iterator[lis
 def _delimiter(lines: list[str], decimal: str | None) -> str:
     if lines[0].strip('"').lower().startswith("sep=") and lines[0].strip('"')[4:5] in tuple(",;|\t"):
         return lines[0].strip('"')[4]
-    first = next((line for line in lines if line.strip()), "")
+    if _is_one_column_with_decimal_commas([line.strip() for line in lines if line.strip()], decimal):
+        return ";"
     lines = ["q".join(line.split('"')[::2]) if '"' in line else line for line in lines if line.strip()]
     lines = [line for line in lines if not line.startswith("#")] or lines
-    if _is_one_column_with_decimal_commas(first, lines[1:], decimal):
-        return ";"
 
     def agreeing(mark: str) -> int:
         return max(Counter(filter(None, (line.count(mark) for line in lines))).values(), default=0)
@@ -103,14 +103,22 @@ def _delimiter(lines: list[str], decimal: str | None) -> str:
     return " " if even and not commas else ","
 
 
-def _is_one_column_with_decimal_commas(first: str, lines: list[str], decimal: str | None) -> bool:
-    body = [line.strip() for line in lines]
-    if not body or not all(line.replace(",", "", 1).isdigit() or line == "NA" for line in body):
+def _is_one_column_with_decimal_commas(lines: list[str], decimal: str | None) -> bool:
+    """A spreadsheet saves a lone column with no separator, so 12,5 looks like two cells."""
+    numbers = [i for i, line in enumerate(lines) if re.fullmatch(r"\d+(,\d+)?", line)]
+    if not numbers or decimal == "." or len(numbers) < len(lines) - 10 - lines.count("NA"):
         return False
-    header = first.strip().strip('"')
-    if "," in header:
-        return decimal == "," and header.replace(",", "", 1).isdigit()
-    return decimal == "," or header.isdigit() or (strength(header, "length") > 0 and len(header.split()) < 4)
+    if any(line != "NA" for i, line in enumerate(lines[: numbers[-1]]) if i > numbers[0] and i not in numbers):
+        return False
+    if re.fullmatch(r"(19|20)\d\d(,00?)?", lines[numbers[0]]) and not any(
+        len(lines[i].split(",")[0]) == 4 for i in numbers[1:]
+    ):
+        return True
+    header = lines[numbers[0] - 1].strip('"') if numbers[0] else ""
+    if re.search(r"[,;\t]", header.removesuffix(",00")):
+        return False
+    is_named = is_calendar_time(header) or (strength(header, "length") > 0 and len(header.split()) < 4)
+    return decimal == "," or is_named
 
 
 def _check_quotes(grid: Grid, delimiter: str) -> None:

@@ -45,8 +45,8 @@ def named_fleets(table: Table, texts: list[str]) -> tuple[Fleets, np.ndarray]:
     fleets = sorted({name for name in names if name}, key=_natural_order)
     if len(fleets) > limits.MAX_FLEETS:
         raise table.error(
-            f"{len(fleets):,} fleets ({quoted(fleets, 3)}) are more than the limit of {limits.MAX_FLEETS}. Name another "
-            'column as data.columns.fleet, or "" for none.'
+            f"{len(fleets):,} fleets ({quoted(fleets, 3)}) are more than the limit of {limits.MAX_FLEETS}. Name "
+            'another column as data.columns.fleet, or "" for none.'
         )
     return tuple(fleets) or (None,), np.array([fleets.index(name) if name else -1 for name in names])
 

@@ -20,6 +20,9 @@ def open_table(source: Any, kind: str, reading: Reading) -> Table:
     grid = load(source, kind, reading)
     table = table_in(dlmtool_table(grid, kind, reading) or grid, reading)
     without_clutter(table)
+    # Once the signs are settled, data.where can choose fleet 1 whether it is written 1 or -1.
+    if reading.options.negative_codes:
+        _negative_codes(table)
     _where(table, kind)
     _one_species(table)
     _negative_codes(table)

@@ -168,12 +168,9 @@ class Table:
             is_plain = "_" not in "".join(texts) and np.isfinite(values).sum() == len(texts) - texts.count("nan")
         except ValueError:
             is_plain = False
-        if (
-            not is_plain
-            or self.delimiter not in (",", None)
-            or self.reading.options.decimal == ","
-            or (self.delimiter and any(map(is_ambiguous, texts[:TOP])) and "." not in self._shown_marks(texts))
-        ):
+        may_use_commas = self.delimiter not in (",", None) or self.reading.options.decimal == ","
+        may_be_grouped = self.delimiter and any(map(is_ambiguous, texts[:TOP])) and "." not in self._shown_marks(texts)
+        if not is_plain or may_use_commas or may_be_grouped:
             values = self._parsed(column, texts)
         huge = np.abs(values) > limits.MAX_NUMBER
         if huge.any():

@@ -126,7 +126,7 @@ def parse_times(
             if first and second and first.season(options.seasons) != second.season(options.seasons):
                 raise fault(
                     f"in {text!r} the day or the month could come first"
-                    f'{"" if complete else ", and other dates have both orders"}. Set data.date_order = "dmy" or "mdy".',
+                    f'{"" if complete else ", and the dates mix both"}. Set data.date_order = "dmy" or "mdy".',
                     bare.index(text),
                 )
     chosen = complete[0] if complete else either

@@ -1,0 +1,152 @@
+"""An ambiguous or mistaken file gives a refusal or a warning that names the cause and the key."""
+
+import io
+import tracemalloc
+import zipfile
+
+import pytest
+
+import lime_jax as lj
+from lime_jax.data import limits
+
+MID = {"bin_labels": "mid"}
+TABLE = "year,21,23,25\n2010,2,3,4\n2011,5,6,7\n"
+FISH = "year,length\n" + "".join(f"2010,{20 + i % 17}\n" for i in range(200))
+SYNTHESIS = "Year,Month,Fleet,Sex,Nsamps,20,22,24\n2010,7,1,0,10,1,1,0\n2011,7,-1,0,20,1,1,0\n2012,-7,1,0,30,1,1,0\n"
+LIFE = {"linf": 60, "k": 0.2, "m": 0.3}
+
+REFUSED = {
+    "two counts": ("year,length,n,n.raised\n2010,21,2,20\n2010,23,3,30\n", {}, r"'n', 'n.raised'.*columns = \{ count"),
+    "two lengths": ("year,TL,FL\n2010,21,20\n2010,23,22\n", {}, r"'TL', 'FL'.*columns = \{ length"),
+    "unnamed counts": ("year,length,trawl\n2010,21,2\n2010,23,30\n2010,25,8\n", {}, r"'trawl' may hold counts"),
+    "day or month": ("date,length\n01/02/2010,21\n03/07/2010,22\n", {"seasons": 12}, r"row 2.*date_order"),
+    "mixed orders": ("date,length\n13/02/2010,21\n02/13/2010,22\n1/9/2010,4\n", {"seasons": 4}, r"row 4.*date_order"),
+    "no such date": ("date,length\n31/02/2010,21\n2010-03-01,22\n", {}, r"row 2.*'31/02/2010'"),
+    "species": ("year,especie,length\n2010,a,21\n2010,b,22\n", {}, r"2 species.*where = "),
+    "unknown species": ("year,species,length\n2010,a,21\n", {"where": {"species": "b"}}, r"no row has 'b'.*'a'"),
+    "mistyped where": (FISH, {"where": {"site": "b"}}, r"data.where names the column 'site'"),
+    "mistyped column": (FISH, {"columns": {"count": "numbr"}}, r"data.columns.count is 'numbr'"),
+    "proportions": ("year,21,23\n2010,0.4,0.6\n2011,0.5,0.5\n", MID, r"proportions.*data.sample_sizes"),
+    "percentages": ("year,length,percent\n2010,21,40\n2010,23,60\n", MID, r"proportions.*data.sample_sizes"),
+    "a size missing": (TABLE, MID | {"sample_sizes": "year,n\n2010,5\n"}, r"no sample size .* 2011"),
+    "negative codes": (SYNTHESIS, {}, r"negative codes.*data.negative_codes"),
+    "negative count": (TABLE.replace(",6,", ",-6,"), MID, r"row 3, column '23'.*negative"),
+    "text for a length": (FISH.replace("2010,25", "2010,2S", 1), {}, r"row 7, column 'length': '2S'"),
+    "thousands or decimals": ('year,21,23\n2010,"1,234",5\n', MID, r"1.234 or 1234.*data.decimal"),
+    "unquoted decimal comma": ("year,length\n2010,21\n2010,22,5\n2010,23\n", {}, r"row 3.*more cells"),
+    "mixed units": ("year,length,unit\n2010,21,cm\n2010,220,mm\n", {}, r"units are mixed"),
+    "seasons without dates": (FISH, {"seasons": 12}, r"data.seasons is 12.*only its year"),
+    "wrong width": (TABLE, MID | {"bin_width": 1}, r"2 apart.*data.bin_width"),
+    "unjoinable width": (TABLE, MID | {"bin_width": 3}, r"cannot be joined"),
+    "overlap": ("year,20-24,22-26\n2010,1,2\n", {}, r"overlap"),
+    "a bin twice": ("year,21,23,23\n2010,1,2,3\n", MID, r"'23' heads more than one"),
+    "mistyped year across": ("length,2010,20110,2012\n21,1,2,3\n23,1,2,3\n", MID, r"20110"),
+    "mistyped last year across": ("length,2010,2011,20120\n21,1,2,3\n23,1,2,3\n", MID, r"20120"),
+    "two-digit years": ("year,length\n98,21\n99,22\n00,23\n", {}, r"four digits"),
+    "empty": ("\n", {}, r"empty"),
+    "header alone": ("year,length\n", {}, r"no rows"),
+    "no fish": ("year,21,23\n2010,0,0\n", MID, r"no fish"),
+    "year 20150": (FISH + "20150,22\n", {}, r"20150 \(row 202\).*limits"),
+    "year 201": (FISH + "201,22\n", {}, r"201 \(row 202\).*limit is 500"),
+    "first year": (FISH, {"first_year": 20}, r"limit of 500"),
+    "tiny bins": (FISH, {"bin_width": 0.0001}, r"limit of 2000.*data.bin_width"),
+    "fleets": ("year,fleet,length\n" + "".join(f"2010,f{i},21\n" for i in range(51)), {}, r"51 fleets.*limit of 50"),
+    "ages": (FISH, {"life": {"max_age": 10**9}}, r"max_age is 1000000000"),
+    "counts": ("year,season,fleet,length\n" + "".join(f"{1600 + 9 * i},52,{i},{1 + i}\n" for i in range(50)), {"seasons": 52, "bin_width": 0.1}, r"limit of 50,000,000"),
+}  # fmt: skip
+WARNED = {
+    "edges or midpoints": (TABLE, {}, "data.bin_labels"),
+    "edges or midpoints, long": ("year,length,n\n2010,20,5\n2010,22,9\n2010,24,3\n", {}, "data.bin_labels"),
+    "mm against cm": (TABLE.replace("21,23,25", "210,230,250"), MID, "different units"),
+    "cm against mm": (TABLE, MID | {"life": {"linf": 600}}, "different units"),
+    "one year in mm": (FISH + "2011,210\n" * 50, {}, "2011"),
+    "maturity": (FISH, {"life": LIFE | {"maturity_l50": 70}}, "maturity_l50 (70) is not below linf"),
+    "low linf": (FISH, {"life": {"linf": 26}}, "two SDs longer"),
+    "raised": (TABLE.replace(",7", ",7000000"), MID, "raised"),
+    "percent": ("year,21,23\n2010,40.5,59.5\n", MID, "proportions in percent"),
+    "duplicate samples": (TABLE + "2011,5,6,7\n", MID, "1 duplicate row (row 4)"),
+    "duplicate counts": ("year,length,n\n2010,21,5\n2010,23,9\n2010,21,5\n", MID, "duplicate row (row 4)"),
+    "duplicate years": ("length,2010,2010\n21,1,2\n23,3,4\n", MID, "duplicate columns"),
+    "fast growth": (FISH, {"life": LIFE | {"k": 0.9, "m": 1.4}}, "lime.steps_per_year"),
+    "no length": (FISH + "2010,NA\n2010,\n2010,22\n", {}, "2 fish (rows 202, 203) with no length"),
+    "no year": (FISH + ",21\n2010,22\n", {}, "1 fish (row 202) with no year"),
+    "zero length": (FISH + "2010,0\n", {}, "1 fish (row 202) with a length of zero"),
+    "no count": ("year,length,n\n2010,21,5\n2010,23,\n2010,25,4\n", MID, "1 row with no count (row 3)"),
+    "a stray year": (FISH + "1910,22\n", {}, "1910 (row 202)"),
+    "wrong total": ("year,21,23,total\n2010,20,30,60\n", MID, "not the sum"),
+    "wrong total row": ("length,2010,2011\n21,20,1\n23,30,1\nTotal,60,2\n", MID, "not the sum of the counts in '2010'"),
+    "plus group": (TABLE.replace("25", "25+"), MID, "plus group"),
+    "skipped bins": ("year,21,23,27,29\n2010,1,2,3,4\n", MID, "skip after 23"),
+    "year against date": ("year,date,length\n2010,2011-01-05,21\n", {}, "disagree in 1 row"),
+    "uneven filling": (FISH, {"bin_width": 1.5}, "unevenly filled"),
+}
+
+
+@pytest.mark.parametrize("name", REFUSED)
+def test_refusals_are_clear_and_take_little_memory(read, name):
+    text, keys, message = REFUSED[name]
+    tracemalloc.start()
+    try:
+        with pytest.raises(lj.InputError, match=message):
+            read(text, **keys)
+        assert tracemalloc.get_traced_memory()[1] < 20e6
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize("name", WARNED)
+def test_warnings(read, name):
+    text, keys, words = WARNED[name]
+    assert words in " ".join(read(text, **keys).warnings)
+
+
+def test_sound_files_give_none(read):
+    assert read(FISH).warnings == read(TABLE, **MID).warnings == []
+
+
+def test_each_key_settles_its_doubt(read, fish):
+    assert sum(fish(read(REFUSED["two counts"][0], columns={"count": "n"}, **MID)).values()) == 5
+    assert list(fish(read(REFUSED["species"][0], where={"species": "B"}))) == [(2010, 22, 23)]
+    assert fish(read(REFUSED["thousands or decimals"][0], decimal=".", **MID))[2010, 20, 22] == 1234
+    for order, months in (("dmy", [1, 6]), ("mdy", [0, 2])):
+        counts = read(REFUSED["day or month"][0], seasons=12, date_order=order).observations.lengths.counts
+        assert counts.nonzero()[1].tolist() == months
+    for setting, totals in (("drop", [10, 0, 30]), ("keep", [10, 20, 30])):
+        stock = read(SYNTHESIS, negative_codes=setting)
+        assert stock.observations.lengths.counts.sum(axis=(1, 2, 3)).tolist() == totals
+        assert "super-period" in stock.warnings[0]
+    stock = read(FISH + "20150,22\n", last_year=2010)
+    assert "left out 1 fish (row 202)" in " ".join(stock.observations.notes)
+
+
+@pytest.mark.parametrize("absurd", [252, 1e9])
+@pytest.mark.parametrize(
+    ("text", "row", "keys"), [(FISH, "2010,{}\n", {}), ("year,length,n\n2010,21,50\n2010,23,90\n", "2010,{},1\n", MID)]
+)
+def test_an_absurd_length_changes_nothing_that_is_fitted(read, fish, absurd, text, row, keys):
+    clean, stock = read(text, **keys), read(text + row.format(absurd), **keys)
+    assert fish(stock) == fish(clean)
+    assert stock.observations.lengths.measured.tolist() == clean.observations.lengths.measured.tolist()
+    assert f"lengths of {absurd:g}" in stock.warnings[0]
+
+
+def test_max_length_keeps_a_long_fish(read, fish):
+    assert fish(read(FISH + "2010,100\n", max_length=120))[2010, 100, 101] == 1
+
+
+def test_warnings_follow_changed_settings(read):
+    assert "different units" in read(FISH).with_settings({"life_history.linf": 600}).warnings[-1]
+
+
+def test_size_limits(read, tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 10_000)
+    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/worksheets/sheet1.xml", " " * 20_000)
+    with pytest.raises(lj.InputError, match="unpacks to"):
+        read(packed.getvalue())
+    monkeypatch.setattr(limits, "MAX_ROWS", 100)
+    with pytest.raises(lj.InputError, match="limit of 100 rows"):
+        read(FISH)
+    monkeypatch.setattr(limits, "MAX_FILE_BYTES", 100)
+    with pytest.raises(lj.InputError, match="MB, more than the limit"):
+        read(FISH)
