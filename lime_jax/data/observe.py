@@ -10,7 +10,7 @@ from lime_jax.data.lengths.layouts import read_records
 from lime_jax.data.observations import Observations
 from lime_jax.data.reading import Reading, quoted
 from lime_jax.data.series.arrays import mean_lengths, series
-from lime_jax.data.series.rows import read_rows
+from lime_jax.data.series.rows import number_fleets, read_rows
 from lime_jax.data.settings import Settings
 from lime_jax.data.years import model_years
 from lime_jax.errors import InputError
@@ -30,6 +30,8 @@ def observe(settings: Settings, sources: Mapping[str, Any]) -> Observations:
         ) from None
     if unmatched := _unmatched(reading):
         raise InputError(unmatched)
+    if records and "catch" in rows:
+        number_fleets(rows["catch"], records.fleets)
     sizes = rows.pop("sample_sizes", None)
     seen = {kind: found.times.years()[np.isfinite(found.value)] for kind, found in rows.items()}
     years = model_years(seen | ({"lengths": records.times.years()} if records else {}), reading)
@@ -49,7 +51,7 @@ def _unmatched(reading: Reading) -> str:
     """What to say of a name in data.where or data.columns that no file has."""
     options, have = reading.options, f"The columns are {quoted(dict.fromkeys(filter(None, reading.headers)), 20)}."
     for key in options.where:
-        if f"where.{key}" not in reading.keys_used:
+        if f"where.{key}" not in reading.keys_used and not reading.has_headers(key):
             return f"data.where names the column {key!r}, which is not in the data. {have}"
     for role, name in options.columns.items():
         if name and f"columns.{role}" not in reading.keys_used and not reading.has_headers(name):

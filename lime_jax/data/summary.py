@@ -87,7 +87,8 @@ def _lengths_line(lengths: Lengths, years: np.ndarray) -> str:
 
 def _series_lines(title: str, series: Series, years: np.ndarray) -> list[str]:
     return [
-        f"{title}{f' of {fleet}' if fleet else ''}: {number(np.nanmin(values))} to {number(np.nanmax(values))}, in "
+        f"{title}{f' of fleet {fleet}' if fleet else ''}: "
+        f"{number(np.nanmin(values))} to {number(np.nanmax(values))}, in "
         f"{year_spans(years[np.isfinite(values).any(axis=1)])}"
         f"{', with SDs' * bool(np.isfinite(series.sd[..., g]).any())}"
         for g, (fleet, values) in enumerate(zip(series.fleets, np.moveaxis(series.values, 2, 0), strict=True))

@@ -38,6 +38,8 @@ REFUSED = {
     "seasons without dates": (FISH, {"seasons": 12}, r"data.seasons is 12.*only its year"),
     "wrong width": (TABLE, MID | {"bin_width": 1}, r"2 apart.*data.bin_width"),
     "unjoinable width": (TABLE, MID | {"bin_width": 3}, r"cannot be joined"),
+    "a stray label": ("year,21,23,24,25,27\n2010,3,4,1,4,4\n", MID | {"bin_width": 2}, r"label 24 does not fit"),
+    "a bin turned into a date": ("year,length\n2010,10-Dec\n2010,12-14\n", {}, r"row 2.*into a date"),
     "overlap": ("year,20-24,22-26\n2010,1,2\n", {}, r"overlap"),
     "a bin twice": ("year,21,23,23\n2010,1,2,3\n", MID, r"'23' heads more than one"),
     "mistyped year across": ("length,2010,20110,2012\n21,1,2,3\n23,1,2,3\n", MID, r"20110"),
@@ -52,8 +54,12 @@ REFUSED = {
     "tiny bins": (FISH, {"bin_width": 0.0001}, r"limit of 2000.*data.bin_width"),
     "fleets": ("year,fleet,length\n" + "".join(f"2010,f{i},21\n" for i in range(51)), {}, r"51 fleets.*limit of 50"),
     "ages": (FISH, {"life": {"max_age": 10**9}}, r"max_age is 1000000000"),
-    "counts": ("year,season,fleet,length\n" + "".join(f"{1600 + 9 * i},52,{i},{1 + i}\n" for i in range(50)), {"seasons": 52, "bin_width": 0.1}, r"limit of 50,000,000"),
-}  # fmt: skip
+    "counts": (
+        "year,season,fleet,length\n" + "".join(f"{1600 + 9 * i},52,{i},{1 + i}\n" for i in range(50)),
+        {"seasons": 52, "bin_width": 0.1},
+        r"limit of 50,000,000",
+    ),
+}
 WARNED = {
     "edges or midpoints": (TABLE, {}, "data.bin_labels"),
     "edges or midpoints, long": ("year,length,n\n2010,20,5\n2010,22,9\n2010,24,3\n", {}, "data.bin_labels"),
@@ -75,6 +81,8 @@ WARNED = {
     "a stray year": (FISH + "1910,22\n", {}, "1910 (row 202)"),
     "wrong total": ("year,21,23,total\n2010,20,30,60\n", MID, "not the sum"),
     "wrong total row": ("length,2010,2011\n21,20,1\n23,30,1\nTotal,60,2\n", MID, "not the sum of the counts in '2010'"),
+    "sizes as counts": ("year,length,n\n" + "".join(f"2010,{20 + i},5\n" for i in range(5)), MID, "same for every"),
+    "sexes and their sum": ("year,sex,length,n\n2010,F,21,3\n2010,Both,23,7\n", MID, "counted twice"),
     "plus group": (TABLE.replace("25", "25+"), MID, "plus group"),
     "skipped bins": ("year,21,23,27,29\n2010,1,2,3,4\n", MID, "skip after 23"),
     "year against date": ("year,date,length\n2010,2011-01-05,21\n", {}, "disagree in 1 row"),

@@ -64,37 +64,65 @@ CASES = {
     "units in cells": (per_fish(" YEAR , Length ", "{y}.00, {x} cm"), WIDTH),
     "no header": (per_fish("", "{y},{x}"), WIDTH),
     "long": (LONG, MID),
-    "long, named by the user": (LONG.replace("year,length,count", "a,b,c"), MID | {"columns": dict(year="a", length="B", count="c")}),
+    "long, named by the user": (
+        LONG.replace("year,length,count", "a,b,c"),
+        MID | {"columns": dict(year="a", length="B", count="c")},
+    ),
     "long ranges": ("year,bin,n\n2010,20-22,2\n2010,22-24,3\n2010,26-28,1\n2011,22-24,2\n2011,24-26,4\n", {}),
-    "long edges": ("year,length_min,length_max,n\n2010,20,22,2\n2010,22,24,3\n2010,26,28,1\n2011,22,24,2\n2011,24,26,4\n", {}),
+    "long edges": (
+        "year,length_min,length_max,n\n2010,20,22,2\n2010,22,24,3\n2010,26,28,1\n2011,22,24,2\n2011,24,26,4\n",
+        {},
+    ),
     "long by sex": ("year,length,males,females\n2010,21,1,1\n2010,23,3,\n2010,27,1,0\n2011,23,0,2\n2011,25,2,2\n", MID),
     "long with merged years": ("year,length,count\n2010,21,2\n,23,3\n,27,1\n2011,23,2\n,25,4\n", MID),
-    "long percentages with n": ("year,length,percent,n\n2010,21,20,6\n2010,23,30,6\n2010,27,10,6\n2011,23,20,6\n2011,25,40,6\n", MID),
+    "long percentages with n": (
+        "year,length,percent,n\n2010,21,20,6\n2010,23,30,6\n2010,27,10,6\n2011,23,20,6\n2011,25,40,6\n",
+        MID,
+    ),
     "bins by years": (DOWN, MID),
     "LBSPR": (DOWN.replace("length", ""), MID),
     "ICES": ("MeanLength,X2010,2011.00\n21,2,\n23,3,2\n25,NA,4\n27,1,\n", {}),
     "TropFishR": ("lengthClass,X15.01.2010,X15.07.2010,X15.01.2011\n21,1,1,0\n23,3,0,2\n25,0,0,4\n27,0,1,0\n", MID),
-    "months across": ("year,length,Jan,Feb,Mar\n2010,21,1,1,0\n2010,23,0,0,3\n2010,27,1,0,0\n2011,23,2,0,0\n2011,25,0,4,0\n", MID),
+    "months across": (
+        "year,length,Jan,Feb,Mar\n2010,21,1,1,0\n2010,23,0,0,3\n2010,27,1,0,0\n2011,23,2,0,0\n2011,25,0,4,0\n",
+        MID,
+    ),
     "upper edges": ("length,2010,2011\n22,2,0\n24,3,2\n26,0,4\n28,1,0\n", {"bin_labels": "upper"}),
     "inclusive ranges": ("length,2010,2011\n20-21,2,0\n22-23,3,2\n24-25,0,4\n26-27,1,0\n", {}),
     "intervals": ('length,2010,2011\n"[20,22)",2,0\n"[22,24)",3,2\n"[24,26)",0,4\n"[26,28)",1,0\n', {}),
     "finer bins joined": ("length,2010,2011\n21,2,0\n22,1,2\n23,2,0\n24,0,3\n25,0,1\n26,1,0\n", LOWER | WIDTH),
-    "title, totals, footer": ("Lengths of snapper\nPort survey\n\nlength,2010,2011,Total\n21,2,0,2\n23,3,2,5\n25,0,4,4\n27,1,0,1\nTotal,6,6,12\n\nSource: logbooks\n", MID),
-    "proportions over a row of sizes": ("length,2010,2011\n21,0.33333333,0\n23,0.5,0.33333333\n25,0,0.66666667\n27,0.16666667,0\nN,6,6\n", MID),
+    "title, totals, footer": (
+        "Lengths of snapper\nPort survey\n\nlength,2010,2011,Total\n"
+        "21,2,0,2\n23,3,2,5\n25,0,4,4\n27,1,0,1\nTotal,6,6,12\n\nSource: logbooks\n",
+        MID,
+    ),
+    "proportions over a row of sizes": (
+        "length,2010,2011\n21,0.33333333,0\n23,0.5,0.33333333\n25,0,0.66666667\n27,0.16666667,0\nN,6,6\n",
+        MID,
+    ),
     "row numbers beside bins": ('"","length","X2010","X2011"\n"1",21,2,0\n"2",23,3,2\n"3",25,0,4\n"4",27,1,0\n', MID),
     "years by bins": (ACROSS, MID),
     "R LIME": (ACROSS.replace("year,21,23,25,27", '"","X21","X23","X25","X27"'), MID),
     "ranges across": (ACROSS.replace("21,23,25,27", "20-22,22-24,24-26,26-28"), {}),
     "fleet and year": ("Fleet,Year,20,22,24,26\n1,2010,1,3,0,0\n2,2010,1,0,0,1\n1,2011,0,2,4,0\n", LOWER),
     "SS-DL": ("Year,Month,Fleet,Sex,Nsamps,20,22,24,26\n2010,7,1,0,6,20,30,0,10\n2011,7,1,0,6,0,0.1,0.2,0\n", {}),
-    "two sexes": ("Yr,Seas,FltSvy,Gender,Part,Nsamp,f20,f22,f24,f26,m20,m22,m24,m26\n2010,1,1,3,0,6,1,3,0,0,1,0,0,1\n2011,1,1,3,0,6,0,1,2,0,0,1,2,0\n", {}),
+    "two sexes": (
+        "Yr,Seas,FltSvy,Gender,Part,Nsamp,f20,f22,f24,f26,m20,m22,m24,m26\n2010,1,1,3,0,6,1,3,0,0,1,0,0,1\n2011,1,1,3,0,6,0,1,2,0,0,1,2,0\n",
+        {},
+    ),
     "Stock Synthesis data file": (SYNTHESIS_FILE, {}),
     "DLMtool": (DLMTOOL, {}),
-    "sizes in a file": ("year,21,23,25,27\n2010,.2,.3,0,.1\n2011,0,.2,.4,0\n", MID | {"sample_sizes": '"","x"\n"2010",6\n"2011",6\n'}),
+    "sizes in a file": (
+        "year,21,23,25,27\n2010,.2,.3,0,.1\n2011,0,.2,.4,0\n",
+        MID | {"sample_sizes": '"","x"\n"2010",6\n"2011",6\n'},
+    ),
     "one size for all": ("year,21,23,25,27\n2010,200,300,0,100\n2011,0,.2,.4,0\n", MID | {"sample_sizes": 6}),
     "raw columns": ("2010,2011\n" + "".join(f"{a},{b}\n" for a, b in zip(*RAW.values(), strict=True)), WIDTH),
-    "raw columns with row numbers": (",X2010,X2011\n" + "".join(f"{i},{a},{b}\n" for i, (a, b) in enumerate(zip(*RAW.values(), strict=True), 1)), WIDTH),
-}  # fmt: skip
+    "raw columns with row numbers": (
+        ",X2010,X2011\n" + "".join(f"{i},{a},{b}\n" for i, (a, b) in enumerate(zip(*RAW.values(), strict=True), 1)),
+        WIDTH,
+    ),
+}
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -156,9 +184,16 @@ def test_an_empty_month_and_an_empty_year_stay_empty(read):
 
 
 @pytest.mark.parametrize(
-    "text", ["year,month,length\n2010,Aug,21\n", "year,trimestre,length\n2010,3,21\n", "year,season,length\n2010,3,21\n",
-             "year,date,length\n2010,30/8/10,21\n", "date,length\n40400,21\n", "year,length\n2010.6,21\n"]
-)  # fmt: skip
+    "text",
+    [
+        "year,month,length\n2010,Aug,21\n",
+        "year,trimestre,length\n2010,3,21\n",
+        "year,season,length\n2010,3,21\n",
+        "year,date,length\n2010,30/8/10,21\n",
+        "date,length\n40400,21\n",
+        "year,length\n2010.6,21\n",
+    ],
+)
 def test_the_time_of_year(read, text):
     assert read(text, seasons=4).observations.lengths.counts.sum(axis=(0, 2, 3)).tolist() == [0, 0, 1, 0]
 

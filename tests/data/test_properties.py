@@ -116,8 +116,9 @@ def test_any_table_in_any_form_reads_back_equal(read, fish, batch):
 
 
 PIECES = [
-    *',,,;\t\n\n\n"-+.<% ', "year", "length", "count", "fleet", "date", "month", "catch", "cv", "Nsamp", "Total", "NA", "2010", "2011",
-    "1", "0", "12", "1e9", "1e-300", "10-12", "1/2/2010", "CAL_bins", "CAL 2010", "sex", "²", "٣", "inf", "Jan",
+    *',,,;\t\n\n\n"-+.<% ', "year", "length", "count", "fleet", "date", "month", "catch", "cv", "Nsamp", "Total", "NA",
+    "2010", "2011", "1", "0", "12", "1e9", "1e-300", "10-12", "1/2/2010", "CAL_bins", "CAL 2010", "sex",
+    "²", "٣", "inf", "Jan",
 ]  # fmt: skip
 KINDS = ["lengths", "catch", "index", "mean_lengths"]
 

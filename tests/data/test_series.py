@@ -47,6 +47,13 @@ def test_catch_by_fleet(read, text):
     assert catch.values[:, 0].tolist() == [[10, 30], [20, 20]]
 
 
+def test_numbered_fleets_follow_the_order_of_the_catch_columns(read):
+    stock = read("year,fleet,10,20\n2010,1,3,4\n2010,2,5,6\n", catch="year,Trawl,Angling,Net\n2010,7,8,9\n", **MID)
+    assert stock.observations.catch.fleets == ("1", "2", "3")
+    assert stock.observations.catch.values.ravel().tolist() == [7, 8, 9]
+    assert "1 is Trawl, 2 is Angling" in " ".join(stock.warnings)
+
+
 def test_catch_and_index_alone_from_frames():
     catch = pd.DataFrame({"year": [2010, 2011], "catch": [5.0, 6.0], "sd": [0.1, NAN]})
     index = pd.DataFrame({"Year": [2011, 2012], "Month": 7, "Index": [2.0, 3.0], "CV": [0.3, 0.4]})

@@ -135,6 +135,8 @@ def _width(records: Records, labels: np.ndarray, step: float | None) -> float | 
         if step and step > 1.5 * wanted and len(labels) > (2 if records.form == "wide" else 7):
             raise table.error(f"its bins are {step:g} apart, so data.bin_width cannot be {wanted:g}. Remove that key.")
         return wanted
+    if wanted:
+        _check_for_strays(records, labels, wanted)
     if len(labels) == 1:
         raise table.error(f"there is only one length, {labels[0]:g}. Set data.bin_width.")
     if step is None:
@@ -147,13 +149,25 @@ def _width(records: Records, labels: np.ndarray, step: float | None) -> float | 
     wider = (gaps > 1).sum()
     if len(runs) <= 4 and runs.min() >= 2 and wider >= (2 if records.form == "wide" else 4):
         return None
-    if records.form == "wide":
+    if records.form == "wide" or 2 * wider > len(gaps):
         after = listed(f"{label:g}" for label in labels[:-1][gaps > 1])
         table.warn(
             f"the labels skip after {after}. The missing bins were taken as empty, and all as {step:g} wide. Set "
             "data.bin_width to confirm that, or write unequal bins as ranges such as 10-12."
         )
     return step
+
+
+def _check_for_strays(records: Records, labels: np.ndarray, width: float) -> None:
+    """One mistyped label would otherwise pass for a finer set of bins, and shift all the others."""
+    value, fish = records.labels[:, 0], records.fish_by_label()
+    steps = (value - value[fish.argmax()]) / width
+    stray = (np.abs(steps - np.round(steps)) > _SLACK) & np.isin(value, labels)
+    if 0 < len(np.unique(value[stray])) <= len(labels) / 4:
+        raise records.table.error(
+            f"the label {value[stray][0]:g} does not fit bins of width {width:g} like the others. Correct it, or "
+            "remove data.bin_width if the bins are unequal."
+        )
 
 
 def _position(records: Records, labels: np.ndarray, width: float | None) -> str:
@@ -240,6 +254,7 @@ def _width_for_measurements(table: Table, lengths: np.ndarray, fish: np.ndarray,
     distinct = np.unique(lengths)
     step, width = _spacing(distinct) if len(distinct) > 7 else None, table.reading.options.bin_width
     if width is None:
+        step = step or (1.0 if (distinct % 1 == 0).all() else None)
         rough = max(linf or 0, quantile(lengths, fish, 0.99), 1e-6) / 35
         power = 10.0 ** math.floor(math.log10(rough))
         width = power * max(multiple for multiple in (1, 2, 5) if multiple * power <= rough * 1.000001)

@@ -5,6 +5,7 @@ import numpy as np
 from lime_jax.data.lengths.records import Records
 from lime_jax.data.lengths.sizes import scale_to_sizes
 from lime_jax.data.reading import amount, quoted, row_list
+from lime_jax.data.tables.dates import month_number
 from lime_jax.data.tables.fleets import fleet_column, row_fleets
 from lime_jax.data.tables.grid import TOP
 from lime_jax.data.tables.header import without_footer
@@ -35,6 +36,7 @@ def read(table: Table) -> Records:
     table.note(f"one row a {'count at a length' if is_table else 'fish'}, in {amount(len(table), 'row')}.")
     if is_table:
         warn_of_repeats(table, counts)
+        _warn_of_flat_counts(records, counts[0])
     elif not counts:
         _check_for_unnamed_counts(records)
     if size is not None:
@@ -78,7 +80,10 @@ def row_labels(table: Table, column: int) -> tuple[np.ndarray, np.ndarray]:
         if found := to_label(text):
             labels[value] = found
         elif not is_missing(text):
-            raise table.error(f"{quoted([text])} is not a length or a bin like 10-12.", cells.first_row(value), column)
+            hint = " A spreadsheet may have turned it into a date." * any(map(month_number, text.split("-")))
+            raise table.error(
+                f"{quoted([text])} is not a length or a bin like 10-12.{hint}", cells.first_row(value), column
+            )
     return labels, cells.codes
 
 
@@ -89,6 +94,17 @@ def warn_of_repeats(table: Table, values: list[int]) -> None:
             f"{amount(len(repeats), 'duplicate row')} ({row_list(table.rows[repeats])}) "
             "differ from earlier ones in nothing but their counts, if that, and were added to them. Delete any that "
             "were entered twice."
+        )
+
+
+def _warn_of_flat_counts(records: Records, column: int) -> None:
+    table, sample = records.table, records.samples()
+    one_of_each = np.zeros(sample.max() + 1)
+    one_of_each[sample] = records.count
+    if len(sample) > 4 * len(one_of_each) and (one_of_each[sample] == records.count).all():
+        table.warn(
+            f"{table.title(column)} was taken as the count, but is the same for every length of a sample. If it is "
+            'the size of the sample and each row is one fish, set data.columns.count = "".'
         )
 
 
@@ -114,7 +130,7 @@ def _count_columns(table: Table, length: int, size: int | None) -> tuple[list[in
     found = table.chosen("count")
     if found is None:
         found = [j for j in table.candidates("count") if table.is_numeric(j)]
-        for j in [j for j in found if len(table) > 7 and table.is_numbering(j)]:
+        for j in [j for j in found if table.is_numbering(j) and (len(table) > 7 or words(table.headers[j]) == ("no",))]:
             table.warn(f"{table.title(j)} numbers the rows and was not taken as the count; see data.columns.count.")
             found.remove(j)
         shares = [j for j in found if is_share(table.headers[j])]

@@ -82,6 +82,24 @@ def read_rows(source: Any, kind: str, reading: Reading) -> Rows:
     return rows
 
 
+def number_fleets(catch: Rows, sampled: Fleets) -> None:
+    """SS-DL numbers the fleets of its lengths by the order of the named columns of its catch."""
+    table = catch.table
+    columns = [j for j, role in table.used.items() if role == "catch"]
+    numbers = [str(number + 1) for number in range(len(columns))]
+    if len(columns) > 1 and set(sampled) <= set(numbers) and set(sampled).isdisjoint(catch.fleets):
+        places = named_fleets(table, [_fleet_name(table.headers[j]) for j in columns])[1]
+        if sorted(places) == list(range(len(columns))):
+            pairs = ", ".join(
+                f"{number} is {catch.fleets[place]}" for number, place in zip(numbers, places, strict=True)
+            )
+            catch.fleets, catch.fleet = tuple(numbers), np.argsort(places)[catch.fleet]
+            table.warn(
+                f"the lengths number their fleets, so these were numbered in the order of the columns: {pairs}. "
+                "A list in data.columns.catch gives another order."
+            )
+
+
 def _upright(table: Table, role: str) -> Table:
     across = sum(map(is_calendar_time, table.headers))
     if across > 1 and not holds_times(table.columns[0]):

@@ -80,6 +80,8 @@ def to_date(text: str, order: str) -> Time | None:
     """A date, month or quarter. `order` ("dmy", "mdy" or "ymd") settles only what the text leaves open."""
     if len(text) > 60:
         return None
+    if len(text) == 10 and text[4] == text[7] == "-" and text.replace("-", "", 2).isdecimal():
+        return _checked(text[:4], int(text[5:7]), int(text[8:]))
     text = re.sub(r"[t ]\d{1,2}:\d\d.*$", "", folded(text)).removeprefix("x")
     if quarter := re.fullmatch(r"(\d{4})\W?[qt]([1-4])|[qt]([1-4])\W?(\d{4})", text):
         return Time(int(quarter[1] or quarter[4]), int(quarter[2] or quarter[3]), 4)

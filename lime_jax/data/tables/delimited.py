@@ -110,13 +110,12 @@ def _is_one_column_with_decimal_commas(lines: list[str], decimal: str | None) ->
         return False
     if any(line != "NA" for i, line in enumerate(lines[: numbers[-1]]) if i > numbers[0] and i not in numbers):
         return False
-    if re.fullmatch(r"(19|20)\d\d(,00?)?", lines[numbers[0]]) and not any(
-        len(lines[i].split(",")[0]) == 4 for i in numbers[1:]
-    ):
-        return True
     header = lines[numbers[0] - 1].strip('"') if numbers[0] else ""
     if re.search(r"[,;\t]", header.removesuffix(",00")):
         return False
+    years = [i for i in numbers if re.match(r"(19|20)\d\d\b", lines[i])]
+    if years == numbers[:1] and len(numbers) > 2 and re.fullmatch(r"\d+(,00)?", lines[years[0]]):
+        return True
     is_named = is_calendar_time(header) or (strength(header, "length") > 0 and len(header.split()) < 4)
     return decimal == "," or is_named
 

@@ -13,6 +13,7 @@ from lime_jax.data.tables.programs import dlmtool_table
 from lime_jax.data.tables.sources import load
 from lime_jax.data.tables.table import Table
 
+_JOINT = ("both", "combined", "pooled", "ambos", "todos", "tous")
 _MARKERS = ("-9999", "-999")  # Stock Synthesis: the end of a table, and the equilibrium catch
 
 
@@ -91,6 +92,13 @@ def _one_species(table: Table) -> None:
 
 
 def _one_kind_of_measurement(table: Table) -> None:
+    for j in table.candidates("sex") + table.candidates("gear") + table.candidates("fleet"):
+        names = distinct(table.columns[j])
+        if len(names) > 1 and (joint := [name for name in names if folded(name) in _JOINT]):
+            table.warn(
+                f"the rows with {joint[0]!r} in {table.title(j)} were used with the others. If they are their sum, "
+                "everything is counted twice: choose the rows with data.where."
+            )
     for role in ("unit", "length_type", "partition"):
         for j in table.candidates(role):
             names = distinct(table.columns[j])

@@ -106,7 +106,7 @@ def parse_times(
         table.note(f"a year such as {unique[0]!r} is named by its first part.")
         read = {text: split_year(text) for text in unique}
     for text in unique if not read else ():
-        time = to_year(text)
+        time = None if text[4:5] == "-" else to_year(text)
         if time and time.year > 100_000:
             time = to_date(text, "ymd") or time
         read[text] = (serial_date(text) if are_dates else None) or time
