@@ -12,6 +12,9 @@ from lime_jax.engine.laplace import TIGHT, Marginal, marginal, unevaluated
 MAX_STEPS = 150
 MAX_RADIUS = 3.0
 ROUGH = 0.15
+# A search that takes longer than this is crawling along a curved, nearly flat valley. Every other step then
+# leaves directions of less than this curvature alone, and drops to the valley's floor, where it can stop.
+USUAL_STEPS, VALLEY_CURVATURE = 18, 0.1
 
 
 class _Search(NamedTuple):
@@ -21,6 +24,7 @@ class _Search(NamedTuple):
     radius: Array
     memory: Any  # L-BFGS state
     steps: Array
+    settling: Array  # whether `step` drops to the floor of a valley
     done: Array
 
 
@@ -66,16 +70,19 @@ def search(backend: Backend, fixed: Array, random: Array, use_lbfgs: Array) -> t
         radius = xp.where(accepted, wider, length / 3)
 
         gradient = projected_gradient(backend, best)
+        settling = (state.steps >= USUAL_STEPS) & accepted & ~state.settling
+        least = xp.where(settling, VALLEY_CURVATURE, 1e-10)
         # L-BFGS brings the gradient down; Newton steps then finish the job.
         step, memory = backend.branch(
             use_lbfgs & (largest(gradient) > 1e-3) & (state.steps < MAX_STEPS // 2),
             lambda: _lbfgs_step(backend, state.memory, best.fixed, gradient, accepted),
-            lambda: (_newton_step(backend, best, log_det_hessian, radius, scale), state.memory),
+            lambda: (_newton_step(backend, best, log_det_hessian, radius, scale, least), state.memory),
         )
         reach = largest(step / scale)
         slope = largest(gradient * scale)
         # A small gradient alone would stop short on a slope that flattens towards a bound.
         stationary = ((slope < 1e-5) & (reach < 1e-3)) | (slope < 1e-10) | (reach < 1e-10)
+        stationary |= (state.steps >= USUAL_STEPS) & (slope < xp.minimum(5e-4, 5e-5 * (state.steps / USUAL_STEPS) ** 2))
         done = (
             (stationary & (best.mode_error <= 100 * TIGHT))
             | ~xp.isfinite(best.value)
@@ -83,7 +90,7 @@ def search(backend: Backend, fixed: Array, random: Array, use_lbfgs: Array) -> t
             | (state.steps >= MAX_STEPS)
         )
         step = step * xp.minimum(1.0, radius / xp.maximum(reach, 1e-300))
-        return _Search(best, step, log_det_hessian, radius, memory, state.steps + 1, done)
+        return _Search(best, step, log_det_hessian, radius, memory, state.steps + 1, settling, done)
 
     start = _Search(
         best=unevaluated(backend, xp.clip(fixed, problem.lower, problem.upper), random),
@@ -92,6 +99,7 @@ def search(backend: Backend, fixed: Array, random: Array, use_lbfgs: Array) -> t
         radius=xp.asarray(1.0),
         memory=backend.maybe(use_lbfgs, lambda: _lbfgs().init(fixed)),
         steps=xp.asarray(0),
+        settling=xp.asarray(False),
         done=xp.asarray(False),
     )
     end = backend.while_loop(lambda state: ~state.done, advance, start)
@@ -105,7 +113,9 @@ def _sr1(xp: Any, hessian: Array, moved: Array, change: Array, wanted: Array) ->
     return xp.where(stable, hessian + residual * residual[:, None] / xp.where(stable, overlap, 1.0), hessian)
 
 
-def _newton_step(backend: Backend, at: Marginal, log_det_hessian: Array, radius: Array, scale: Array) -> Array:
+def _newton_step(
+    backend: Backend, at: Marginal, log_det_hessian: Array, radius: Array, scale: Array, least_curvature: Array
+) -> Array:
     xp = backend.xp
     hessian = (at.schur + log_det_hessian) * scale * scale[:, None]
 
@@ -113,7 +123,7 @@ def _newton_step(backend: Backend, at: Marginal, log_det_hessian: Array, radius:
         curvatures, axes = eigen(xp, restricted(xp, hessian, free))
         slopes = xp.where(free, at.gradient * scale, 0.0) @ axes
         # Flooring each curvature keeps the step downhill, and within the radius along every axis.
-        floor = xp.maximum(abs(slopes) / xp.maximum(radius, 1e-300), 1e-10)
+        floor = xp.maximum(abs(slopes) / xp.maximum(radius, 1e-300), least_curvature)
         return xp.where(free, -axes @ (slopes / xp.maximum(abs(curvatures), floor)), 0.0) * scale
 
     free = ~blocked(backend, at.fixed, -at.gradient)

@@ -39,7 +39,7 @@ _start_chain = jax.jit(start_chain)
 def windows(warmup: int) -> list[int]:
     """Warm-up in blocks. The frame is refined after each window but the last, which only tunes the step."""
     blocks = max(2, -(-warmup // BLOCK))
-    ends = sorted({max(1, round(blocks * share)) for share in (0.1, 0.25, 0.75)} - {blocks}) + [blocks]
+    ends = sorted({max(1, round(blocks * share)) for share in (0.1, 0.25, 0.75, 1)})
     return np.diff([0, *ends]).tolist()
 
 

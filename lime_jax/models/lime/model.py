@@ -24,8 +24,9 @@ class Lime(StockModel):
     title = "LIME"
     headline: ClassVar[dict[str, str]] = {
         "spr": "SPR", "f": "F", "f_over_f40": "F/F40", "p_spr_below_30": "P(SPR<0.3)", "p_spr_below_40": "P(SPR<0.4)",
-        "p_f_above_f40": "P(F>F40)", "linf": "Linf", "k": "k", "m": "M", "f30": "F30", "f40": "F40", "fmsy": "FMSY", "msy": "MSY",
-        "selectivity_l50": "Selectivity l50", "selectivity_l95": "Selectivity l95", "sigma_r": "Recruitment SD",
+        "p_f_above_f40": "P(F>F40)", "linf": "Linf", "k": "k", "m": "M", "f30": "F30", "f40": "F40", "fmsy": "FMSY",
+        "msy": "MSY", "selectivity_l50": "Selectivity l50", "selectivity_l95": "Selectivity l95",
+        "sigma_r": "Recruitment SD",
     }  # fmt: skip
 
     def __init__(self, stock: Stock) -> None:

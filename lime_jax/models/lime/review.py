@@ -49,6 +49,11 @@ def review(problem: Problem, solution: Solution, years: np.ndarray, fleets: Flee
             "The data do not determine the selectivity curve: a range of curves selects the same ages. It was held, "
             "and has no standard error. If the fish grow fast, use a finer time step (lime.steps_per_year)."
         )
+    elif solution.converged and (solution.se["selectivity_l50"] > solution.estimates["selectivity_l50"]).any():
+        warnings.append(
+            "The data hardly determine the selectivity curve: a range of curves selects the same ages. If the fish "
+            "grow fast, use a finer time step (lime.steps_per_year)."
+        )
     if solution.converged and np.isnan(solution.estimates["f40"]):
         warnings.append("F40 does not exist: no F up to 50 brings SPR to 0.4, as fish spawn before they are caught.")
     return [warning for warning in warnings if warning]
