@@ -13,15 +13,17 @@ if TYPE_CHECKING:
     from lime_jax.assessment.fit import Fit, fit
     from lime_jax.assessment.posterior import Posterior
     from lime_jax.assessment.sampling import sample
-    from lime_jax.assessment.storage import load
     from lime_jax.data.stock import Stock, read_stock
     from lime_jax.engine.model import Model, Output
     from lime_jax.engine.parameters import Parameter
     from lime_jax.engine.solve import estimate
     from lime_jax.errors import InputError
+    from lime_jax.loading import load
     from lime_jax.models.lbspr.model import Lbspr
     from lime_jax.models.lime.model import Lime
     from lime_jax.models.mean_length.model import BevertonHolt, GedamkeHoenig
+    from lime_jax.studies.result import Study
+    from lime_jax.studying import study
 
 __all__ = [
     "BevertonHolt",
@@ -35,6 +37,7 @@ __all__ = [
     "Parameter",
     "Posterior",
     "Stock",
+    "Study",
     "__version__",
     "compare",
     "estimate",
@@ -42,6 +45,7 @@ __all__ = [
     "load",
     "read_stock",
     "sample",
+    "study",
 ]
 
 _HOMES = {
@@ -60,8 +64,10 @@ _HOMES = {
     "Stock": "data.stock",
     "estimate": "engine.solve",
     "fit": "assessment.fit",
-    "load": "assessment.storage",
+    "load": "loading",
     "read_stock": "data.stock",
+    "Study": "studies.result",
+    "study": "studying",
 }
 
 

@@ -4,7 +4,7 @@ import csv
 import io
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, TextIO
 
 
 def number(value: float | None) -> str:
@@ -29,15 +29,18 @@ def paragraphs(label: str, texts: Iterable[str]) -> str:
 
 
 def csv_text(rows: Sequence[Mapping[str, Any]]) -> str:
-    """Rows as CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    buffer = io.StringIO()
+    write_csv(buffer, list(dict.fromkeys(key for row in rows for key in row)), rows)
+    return buffer.getvalue()
+
+
+def write_csv(file: TextIO, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
 
     def inert(cell: Any) -> Any:
         is_formula = isinstance(cell, str) and (cell.lstrip()[:1] in tuple("=+-@") or cell[:1] in ("\t", "\r"))
         return f"'{cell}" if is_formula else cell
 
-    columns = list(dict.fromkeys(key for row in rows for key in row))
-    buffer = io.StringIO()
-    writer = csv.writer(buffer)
+    writer = csv.writer(file)
     writer.writerow(map(inert, columns))
     writer.writerows([inert(row.get(column)) for column in columns] for row in rows)
-    return buffer.getvalue()

@@ -3,7 +3,7 @@
 import json
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import numpy as np
@@ -17,9 +17,6 @@ from lime_jax.files import write_atomically
 from lime_jax.models.base import StockModel
 from lime_jax.models.registry import METHODS, model_class
 from lime_jax.version import __version__
-
-if TYPE_CHECKING:
-    from lime_jax.assessment.posterior import Posterior
 
 FIT_KIND, FIT_FORMAT = "lime-jax fit", 1
 
@@ -59,19 +56,9 @@ def model_from(record: dict[str, Any] | None, source: str) -> Model | None:
         return model.with_priors({key: from_record(prior) for key, prior in record["priors"].items()})
 
 
-def load(path: str | os.PathLike[str]) -> "Fit | Posterior":
-    """Read a saved fit or posterior. Nothing is refitted: its numbers are the ones that were saved."""
+def load_fit(path: str | os.PathLike[str]) -> Fit:
     try:
-        with open(path, "rb") as file:
-            if file.read(4) == b"\x89HDF":
-                from lime_jax.assessment.netcdf import load_posterior
-
-                return load_posterior(path)
         record = json.loads(Path(path).read_bytes())
-    except InputError:
-        raise
-    except OSError as error:
-        raise InputError(f"{path}: cannot read it ({error.strerror}).") from None
     except (ValueError, RecursionError):
         raise InputError(f"{path}: this is not a saved fit, or it is damaged.") from None
     if not isinstance(record, dict) or record.get("kind") != FIT_KIND:

@@ -54,3 +54,12 @@ def beverton_holt(depletion: Array, steepness: Array) -> Array:
 def equilibrium_recruitment(spr: Array, steepness: Array) -> Array:
     """The share of unfished recruitment that a spawning potential ratio sustains; negative past collapse."""
     return (4 * steepness - (1 - steepness) / spr) / (5 * steepness - 1)
+
+
+def autocorrelated(noise: Array, correlation: Array) -> Array:
+    """A stationary first-order autoregression with unit variance, from standard normal noise on the first axis."""
+
+    def step(last: Array, new: Array) -> tuple[Array, Array]:
+        return correlation * last + jnp.sqrt(1 - correlation**2) * new, last
+
+    return jax.lax.scan(step, noise[0], jnp.roll(noise, -1, axis=0))[1]

@@ -22,6 +22,13 @@ Assignments = Annotated[
     typer.Option("--set", metavar="TABLE.KEY=VALUE", help="Override the file. Repeat for more keys."),
 ]
 
+Replicates = Annotated[int | None, typer.Option("--replicates", help="Replicates a cell, in place of the file's.")]
+Workers = Annotated[int | None, typer.Option("--workers", help="Start a local Dask cluster of this many processes.")]
+Scheduler = Annotated[str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Join this Dask cluster.")]
+Chunk = Annotated[int | None, typer.Option("--chunk", help="Replicates saved at a time.")]
+Lanes = Annotated[int | None, typer.Option("--lanes", help="Replicates under each vmap. Lower it to save memory.")]
+Show = Annotated[bool, typer.Option("--show", help="Print the file, to copy and edit, and run nothing.")]
+
 
 def stock_at(path: Path, assignments: list[str] | None) -> "Stock":
     from lime_jax.data.settings import parse_assignments

@@ -1,0 +1,80 @@
+"""Simulation-recovery of one replicate: data from a known truth, a fit, and what to keep of it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from lime_jax.engine.arrays import Array, Values
+from lime_jax.engine.intervals import Z_50, Z_95, interval
+from lime_jax.engine.problem import Problem
+from lime_jax.engine.solution import Solution
+from lime_jax.engine.solve import solve_traced
+
+
+class Scored(NamedTuple):
+    """One element of a reported quantity, counted in its flattened array, and the scale of its interval."""
+
+    name: str
+    element: int
+    scale: str
+
+
+def replicate_key(stream: Array, number: Array) -> Array:
+    """A replicate's random numbers depend on its stream (two 32-bit words) and its number, and nothing else."""
+    return jax.random.fold_in(jax.random.wrap_key_data(stream, impl="threefry2x32"), number)
+
+
+def picked(values: Values, scored: tuple[Scored, ...]) -> Array:
+    return jnp.stack([jnp.ravel(values[one.name])[one.element] for one in scored])
+
+
+def scores(problem: Problem, solution: Solution, scored: tuple[Scored, ...]) -> Values:
+    """Estimates, errors and intervals on axis (quantity,), and the fit's status."""
+    estimate, se, at_edge = (picked(part, scored) for part in (solution.estimates, solution.se, solution.at_edge))
+    kept = {"estimate": estimate, "se": se}
+    for level, z in ((50, Z_50), (95, Z_95)):
+        ends = [interval(one.scale, estimate[i], se[i], at_edge[i], z) for i, one in enumerate(scored)]
+        kept[f"lower_{level}"], kept[f"upper_{level}"] = jnp.array(ends).T
+    harmful = ((solution.bound < 0) & ~problem.harmless_lower) | ((solution.bound > 0) & ~problem.harmless_upper)
+    return kept | {
+        "status": solution.status,
+        "at_bound": harmful.any(),
+        "aic": solution.aic,
+        "parameters": (problem.lower < problem.upper).sum(),
+    }
+
+
+@dataclass(frozen=True)
+class Refit:
+    """Fits a problem to one replicate's data, from starting values that those data suggest.
+
+    `adapt(data, sample)` puts a sample from another model into the problem's own form of data.
+    """
+
+    scored: tuple[Scored, ...]
+    adapt: Callable[[Any, Any], Any] | None = None
+
+    def __call__(self, problem: Problem, sample: Any) -> Values:
+        problem = problem.with_data(sample if self.adapt is None else self.adapt(problem.data, sample))
+        return scores(problem, solve_traced(problem), self.scored)
+
+
+@dataclass(frozen=True)
+class SelfSimulation:
+    """Data from a problem's own model at the values `truth`, and the true quantities."""
+
+    scored: tuple[Scored, ...]
+    redraw_effects: bool
+
+    def __call__(self, key: Array, inputs: tuple[Problem, Values]) -> tuple[Any, Array]:
+        problem, truth = inputs
+        simulate, draw_effects = problem.functions.simulate, problem.functions.draw_effects
+        assert simulate is not None
+        effects_key, data_key = jax.random.split(key)
+        if self.redraw_effects and draw_effects is not None:
+            truth = problem.unpack(problem.layout.pack(truth | draw_effects(effects_key, truth, problem.data)))
+        derived = problem.functions.derived(truth, problem.data) if problem.functions.derived else {}
+        return simulate(data_key, truth, problem.data), picked(truth | derived, self.scored)

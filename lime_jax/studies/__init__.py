@@ -1,0 +1,1 @@
+"""Simulation-recovery: operating models, estimators, and running many replicates."""

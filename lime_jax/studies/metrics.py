@@ -1,0 +1,47 @@
+"""From replicates to the bias, precision and coverage of each cell."""
+
+from typing import Any
+
+import numpy as np
+
+from lime_jax.assessment.table import Row
+from lime_jax.engine.arrays import Values
+from lime_jax.engine.solution import Status
+
+
+def recovery_metrics(cell: Values, quantity: int) -> Row:
+    """Errors and coverage among the converged fits. A converged fit with no interval counts as a miss."""
+    converged = cell["status"] == Status.CONVERGED
+    seen = {key: values[converged, quantity] for key, values in cell.items() if values.ndim == 2}
+    truth = seen["truth"]
+    with np.errstate(all="ignore"):
+        error = (seen["estimate"] - truth) / abs(truth)
+    error = error[np.isfinite(error)]
+    row: Row = {"replicates": len(converged), "converged": float(converged.mean()), "scored": len(error)}
+    for name, values in (("mre", error), ("mare", abs(error))):
+        row[name], row[f"{name}_se"] = _median(values)
+    row["iqr"] = float(np.subtract(*np.quantile(error, [0.75, 0.25]))) if len(error) else None
+    for level in (50, 95):
+        row[f"coverage_{level}"] = _share((seen[f"lower_{level}"] <= truth) & (truth <= seen[f"upper_{level}"]))
+    return row | {"with_interval": _share(np.isfinite(seen["se"])), "at_bound": _share(cell["at_bound"][converged])}
+
+
+def aicc_support(cell: Values, baseline: Values, difference: float) -> Row:
+    """How often AICc is clearly below, or above, that of the baseline estimator on the same data."""
+    both = (cell["status"] == Status.CONVERGED) & (baseline["status"] == Status.CONVERGED)
+    with np.errstate(invalid="ignore"):
+        gap = (cell["aicc"] - baseline["aicc"])[both]
+    return {"aicc_better": _share(gap < -difference), "aicc_worse": _share(gap > difference)}
+
+
+def _median(values: np.ndarray) -> tuple[Any, Any]:
+    """With its Monte Carlo error, from the order statistics one binomial SD either side of it."""
+    if len(values) < 4:
+        return float(np.median(values)) if len(values) else None, None
+    spread = 0.5 / np.sqrt(len(values))
+    low, middle, high = np.quantile(values, [0.5 - spread, 0.5, 0.5 + spread])
+    return float(middle), float(high - low) / 2
+
+
+def _share(flags: np.ndarray) -> float | None:
+    return float(flags.mean()) if len(flags) else None

@@ -1,0 +1,1 @@
+"""Operating models: the populations that studies simulate, and how they are sampled."""

@@ -1,0 +1,43 @@
+"""What an operating model gives a study."""
+
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any, NamedTuple
+
+from lime_jax.data.observations import Observations
+from lime_jax.engine.arrays import Array, Values
+
+# Each module has `Settings`, the keys of [operating_model], and `build(settings, tables, source) -> World`.
+KINDS = {
+    "age-structured": "age_structured",
+    "mean-length": "mean_length",
+}
+
+
+class Sample(NamedTuple):
+    """One replicate's observations, on the axes of the world's template; None for what is not observed."""
+
+    lengths: Array | None = None  # (year, season, fleet, bin)
+    catch: Array | None = None  # (year, season, fleet)
+    index: Array | None = None  # (year, season, survey)
+    mean_length: Array | None = None  # (year,)
+
+
+class World(NamedTuple):
+    """An operating model with its settings.
+
+    simulate(key, inputs): a `Sample`, and the true value of each quantity by name. It is pure, and a
+        function of the module rather than a closure, so that cells of one shape share compiled code.
+    template: observations with a sample's shapes and gaps, from which estimators are built.
+    tables: stock-file settings that follow from the operating model, such as `{"data.seasons": 12}`.
+    """
+
+    simulate: Callable[[Array, Any], tuple[Sample, Values]]
+    inputs: Any
+    quantities: tuple[str, ...]
+    template: Observations
+    tables: dict[str, Any]
+
+
+def module_of(kind: str) -> Any:
+    return import_module(f"{__package__}.{KINDS[kind]}")

@@ -1,0 +1,135 @@
+"""Simulation-recovery: a study file's cells, or a model tested against itself."""
+
+import hashlib
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import jax
+import numpy as np
+
+from lime_jax.assessment.fit import Fit
+from lime_jax.assessment.table import Row, ordered_outputs, rows_of
+from lime_jax.engine.arrays import Values
+from lime_jax.engine.batch import Width
+from lime_jax.engine.model import Model, problem_of
+from lime_jax.engine.problem import Problem
+from lime_jax.engine.recovery import Refit, Scored, SelfSimulation
+from lime_jax.engine.solution import Status
+from lime_jax.errors import InputError, suggestion
+from lime_jax.models.base import StockModel
+from lime_jax.studies.design import MAX_REPLICATES, Design, located, read_design
+from lime_jax.studies.estimators import ESTIMATORS
+from lime_jax.studies.metrics import aicc_support, recovery_metrics
+from lime_jax.studies.result import Study
+from lime_jax.studies.running import Running, check_whole, run_jobs
+from lime_jax.studies.trials import FEW_FITS, Seeded, Trial, quantities_of, quantity_shapes, stream_of, trial_of
+
+SELF_TEST_REPLICATES = 100
+
+
+def run_file(name_or_file: str | os.PathLike[str], overrides: Mapping[str, Any], seed: int, how: Running) -> Study:
+    design = read_design(located(name_or_file), overrides)
+    header, names = design.header, quantities_of(design)
+    trials = [trial_of(design, cell, names, seed) for cell in design.cells]
+    settings = {"seed": seed, "replicates": header.replicates, "quantities": names}
+    settings["cells"] = [cell._asdict() for cell in design.cells]
+    arrays = run_jobs(trials, header.replicates, settings, how)
+    cells, quantities = [cell.levels for cell in design.cells], [{"quantity": name} for name in names]
+    return _summarised(header.name, settings, cells, quantities, arrays, _support(design, trials, arrays))
+
+
+def self_test(
+    subject: Fit | Model, quantities: Sequence[str] | None, replicates: int | None, seed: int, how: Running
+) -> Study:
+    """A fit's truth is its estimates, random effects included. A model's is its declared values, with fresh effects."""
+    replicates = SELF_TEST_REPLICATES if replicates is None else replicates
+    check_whole("replicates", replicates, 1, MAX_REPLICATES)
+    model = subject.model if isinstance(subject, Fit) else subject
+    if model is None or problem_of(model).functions.simulate is None:
+        raise InputError("A self-test needs the model, with a `simulate` function; this one has none.")
+    if isinstance(subject, Fit) and not subject.converged:
+        raise InputError(f"A fit that has not converged is no truth to test against. {subject.message}")
+    problem = problem_of(model)
+    truth = problem.unpack(subject.solution.x) if isinstance(subject, Fit) else problem.values
+    scored, labels = _self_scored(model, quantities)
+    simulate = Seeded(SelfSimulation(scored, redraw_effects=not isinstance(subject, Fit)))
+    start = problem if isinstance(subject, Fit) or problem.functions.start else _displaced(problem, seed)
+    width = ESTIMATORS[model.method].width if model.method in ESTIMATORS else Width()
+    width = width._replace(quick=replicates <= FEW_FITS)
+    trial = Trial(simulate, (problem, truth), stream_of(seed, "self-test"), Refit(scored), start, width, 0)
+    digest = hashlib.sha256(repr((problem.layout, scored)).encode())
+    for leaf in jax.tree.leaves((problem, truth)):
+        digest.update(np.asarray(leaf).tobytes())
+    settings = {"seed": seed, "replicates": replicates, "method": model.method, "model": digest.hexdigest()}
+    return _summarised(
+        f"Self-test of {model.name}", settings, [{}], labels, run_jobs([trial], replicates, settings, how)
+    )
+
+
+def _displaced(problem: Problem, seed: int) -> Problem:
+    """Starting values away from the declared ones, which are the truth."""
+    x, n = problem.layout.pack(problem.values), problem.layout.n_fixed
+    moved = np.clip(x[:n] + 0.3 * np.random.default_rng(seed).standard_normal(n), problem.lower, problem.upper)
+    return replace(problem, values=problem.unpack(np.concatenate([moved, x[n:]])))
+
+
+def _self_scored(model: Model, names: Sequence[str] | None) -> tuple[tuple[Scored, ...], list[Row]]:
+    """Every element of the named quantities: by default a built-in model's headline, or else all but random effects."""
+    shapes = quantity_shapes(problem_of(model))
+    outputs = dict(ordered_outputs(model, shapes))
+    if names is None:
+        random = [name for name, parameter in model.parameters.items() if parameter.random]
+        wanted = model.headline if isinstance(model, StockModel) else outputs.keys() - random
+        names = [name for name in outputs if name in wanted]
+    scored, labels = [], []
+    for name in names:
+        if name not in outputs:
+            raise InputError(f"The model does not estimate {name!r}. {suggestion(name, outputs)}")
+        positions = np.arange(np.prod(shapes[name], dtype=int)).reshape(shapes[name])
+        for row in rows_of(name, outputs[name], {"estimate": positions}):
+            scored.append(Scored(name, row.pop("estimate"), outputs[name].scale))
+            labels.append({"quantity": row.pop("name")} | {key: v for key, v in row.items() if v is not None})
+    if not scored:
+        raise InputError("There is no quantity to test.")
+    columns = dict.fromkeys(key for row in labels for key in row)
+    return tuple(scored), [columns | row for row in labels]
+
+
+def _of_cell(arrays: Values, cell: int) -> Values:
+    return {key: values[cell] for key, values in arrays.items()}
+
+
+def _support(design: Design, trials: list[Trial], arrays: Values) -> list[Row] | None:
+    """Each cell's AICc against that of the first cell with the same data."""
+    if design.header.aicc_support is None:
+        return None
+    first: dict[bytes, int] = {}
+    baselines = [first.setdefault(trial.stream.tobytes(), cell) for cell, trial in enumerate(trials)]
+    return [
+        aicc_support(_of_cell(arrays, cell), _of_cell(arrays, baseline), design.header.aicc_support)
+        for cell, baseline in enumerate(baselines)
+    ]
+
+
+def _summarised(
+    name: str,
+    settings: dict[str, Any],
+    cells: list[Row],
+    quantities: list[Row],
+    arrays: Values,
+    further: list[Row] | None = None,
+) -> Study:
+    rows = [
+        levels | labels | recovery_metrics(_of_cell(arrays, cell), number) | (further[cell] if further else {})
+        for cell, levels in enumerate(cells)
+        for number, labels in enumerate(quantities)
+    ]
+    failed, warnings = arrays["status"] != Status.CONVERGED, []
+    if failed.any():
+        warnings.append(
+            f"{failed.sum():,} of {failed.size:,} fits did not converge (at worst {failed.mean(axis=1).max():.0%} of "
+            "a cell). They are listed among the replicates, and left out of the errors and coverage."
+        )
+    return Study(name, settings["seed"], settings, warnings, cells, quantities, rows, arrays)
