@@ -1,14 +1,18 @@
 """LB-SPR against the R package's `LBSPRfit`: python benchmarks/lbspr_speed.py [STOCK...]
 
 A fit here is `lj.fit(lj.Lbspr(stock))`: every year, with standard errors and the smoothed series.
-The first call compiles everything, with the cache of compiled code off.
+The first call compiles everything, with the cache of compiled code off. Times on both sides are processor
+seconds, which other work on the machine changes least.
 """
 
 import os
+import statistics
 import sys
+import time
+import timeit
 from typing import Any
 
-from harness import REFERENCE, call_r, median_seconds, print_table
+from harness import REFERENCE, call_r, print_table
 
 import lime_jax as lj
 from lime_jax.biology.growth import midpoints
@@ -33,7 +37,8 @@ def main(names: list[str]) -> None:
         def fit(stock: lj.Stock = stock) -> lj.Fit:
             return lj.fit(lj.Lbspr(stock))
 
-        first, later = median_seconds(fit, 1), median_seconds(fit, 21)
+        first, *rest = timeit.repeat(fit, timer=time.process_time, number=1, repeat=22)
+        later = statistics.median(rest)
         spr = fit().solution.estimates["spr"]
         theirs = (
             [peer["seconds"], f"{peer['seconds'] / later:.0f}", abs(spr - peer["spr"]).max()] if peer else ["-"] * 3

@@ -1,13 +1,17 @@
 """Gedamke-Hoenig on goosefish against MLZ's `ML`: python benchmarks/mean_length_speed.py [CHANGE_POINTS...]
 
 A fit here is `lj.fit(lj.GedamkeHoenig(stock))`: the search, standard errors, profile and other tables.
-The first call compiles everything, with the cache of compiled code off.
+The first call compiles everything, with the cache of compiled code off. Times on both sides are processor
+seconds, which other work on the machine changes least.
 """
 
 import os
+import statistics
 import sys
+import time
+import timeit
 
-from harness import REFERENCE, call_r, median_seconds, print_table
+from harness import REFERENCE, call_r, print_table
 
 import lime_jax as lj
 
@@ -28,7 +32,8 @@ def main(counts: list[int]) -> None:
         def fit(stock: lj.Stock = stock) -> lj.Fit:
             return lj.fit(lj.GedamkeHoenig(stock))
 
-        first, later = median_seconds(fit, 1), median_seconds(fit, 7)
+        first, *rest = timeit.repeat(fit, timer=time.process_time, number=1, repeat=8)
+        later = statistics.median(rest)
         theirs = [peer["seconds"], f"{peer['seconds'] / later:.0f}", f"{peer['nll']:.4f}"] if peer else ["-"] * 3
         rows.append([count, first, later, *theirs, f"{fit().nll:.4f}"])
     print_table(["change points", "first call (s)", "compiled (s)", "MLZ (s)", "times faster", "MLZ nll", "nll"], rows)

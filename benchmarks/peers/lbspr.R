@@ -14,7 +14,7 @@ time_stock <- function(stock) {
   samples@NYears <- length(stock$years)
   seconds <- numeric(stock$repeats)
   for (i in seq_along(seconds)) {
-    seconds[i] <- system.time(fit <- suppressWarnings(LBSPRfit(life, samples, pen = FALSE, verbose = FALSE)))[["elapsed"]]
+    seconds[i] <- sum(system.time(fit <- suppressWarnings(LBSPRfit(life, samples, pen = FALSE, verbose = FALSE)))[1:2])
   }
   list(seconds = median(seconds), spr = I(fit@SPR), f_over_m = I(fit@FM),
        selectivity_l50 = I(fit@SL50), selectivity_l95 = I(fit@SL95))
