@@ -80,7 +80,7 @@ def test_the_simulator_follows_the_loops(counts):
 def test_exact_compositions_give_back_the_truth(fit):
     found = fit.solution.estimates
     assert fit.converged
-    assert not fit.warnings
+    assert fit.warnings == fit.model.stock.warnings  # the reader remarks on the fractional counts
     np.testing.assert_allclose(
         [found[n] for n in ("f_over_m", "selectivity_l50", "selectivity_l95")], TRUTH.T, rtol=2e-3
     )
