@@ -24,6 +24,21 @@ def shared():
     return folder
 
 
+@pytest.fixture(scope="session")
+def demo_file(tmp_path_factory):
+    """The example's stock file. Tests that fit this stock share one compilation."""
+    from lime_jax.data.example import write_example
+
+    return write_example(tmp_path_factory.mktemp("demo"))
+
+
+@pytest.fixture(scope="session")
+def demo_fit(demo_file):
+    import lime_jax as lj
+
+    return lj.fit(lj.Lime(lj.read_stock(demo_file)))
+
+
 @pytest.fixture
 def x64():
     import jax

@@ -44,7 +44,7 @@ def simulate_checks(model: Model, key: Array, prior: Values, posterior: Values) 
         return Predictive({}, {}, {}, {})
 
     def replicate(keys: Array, values: Values, data: Any) -> Any:
-        return jax.lax.map(lambda pair: simulate(*pair, data), (keys, values))
+        return jax.lax.map(lambda pair: simulate(pair[0], pair[1], data), (keys, values))
 
     replicated = jax.jit(replicate, compiler_options=QUICK_OPTIONS)
 

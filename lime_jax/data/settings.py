@@ -6,7 +6,7 @@ import os
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 import msgspec
 from msgspec import Meta, Struct, field
@@ -28,6 +28,9 @@ COLUMN_ROLES = (
 
 class Table(Struct, frozen=True, forbid_unknown_fields=True):
     pass
+
+
+T = TypeVar("T", bound=Table)
 
 
 class LifeHistory(Table, frozen=True):
@@ -102,13 +105,18 @@ class Settings(Table, frozen=True):
     priors: dict[str, dict[str, Any]] = field(default_factory=dict)  # see priors.py
 
 
+def converted(given: Mapping[str, Any], kind: type[T], source: str, prefix: str = "") -> T:
+    """A table as its type, or an error that names the key. `prefix` is the table's own place, as in "lime."."""
+    _check_keys(given, kind, source, prefix)
+    try:
+        return msgspec.convert(given, kind)
+    except msgspec.ValidationError as error:
+        raise InputError(f"{source}: {_reworded(str(error), given, kind, prefix)}") from None
+
+
 def validate(given: Mapping[str, Any], source: str) -> Settings:
     """Check the tables of a stock file. `source` names it in messages."""
-    _check_keys(given, Settings, source, "")
-    try:
-        settings = msgspec.convert(given, Settings)
-    except msgspec.ValidationError as error:
-        raise InputError(_reworded(str(error), given, source)) from None
+    settings = converted(given, Settings, source)
     parse_priors(settings.priors, source)
     life = settings.life_history
     if life.maturity_l50 and life.maturity_l95 and life.maturity_l95 <= life.maturity_l50:
@@ -204,21 +212,23 @@ def _finite(value: Any) -> bool:
     return not isinstance(value, float) or math.isfinite(value)
 
 
-def _reworded(message: str, given: Mapping[str, Any], source: str) -> str:
+def _reworded(message: str, given: Mapping[str, Any], kind: type[Table], prefix: str) -> str:
     problem, _, where = message.partition(" - at `$.")
+    if problem.startswith("Object missing required field") and not where:
+        return f"{prefix}{problem.split('`')[1]} is needed."
     dotted = re.split(r"[\[`]", where)[0]
     found: Any = given
-    hint: Any = Settings
+    hint: Any = kind
     for key in dotted.split("."):
         found = found.get(key) if isinstance(found, Mapping) else found
         hint = getattr(hint, "__annotations__", {}).get(key)
     if problem.startswith("Invalid enum value"):
         choices = dict.fromkeys(re.findall(r"'([^']+)'", str(hint)))
-        return f"{source}: {dotted} cannot be {found!r}. The choices are: {', '.join(choices)}."
+        return f"{prefix}{dotted} cannot be {found!r}. The choices are: {', '.join(choices)}."
     words = {
         "`": "", " | null": "", " | ": " or ", "float": "a number", "int": "a whole number", "str": "text",
         "object": "a table", "array": "a list", "bool": "true or false", "Expected": "it must be",
     }  # fmt: skip
     problem = problem.split(", got")[0]
     problem = re.sub("|".join(map(re.escape, words)), lambda match: words[match.group()], problem)
-    return f"{source}: {dotted} is {found!r}; {problem}."
+    return f"{prefix}{dotted} is {found!r}; {problem}."

@@ -34,7 +34,7 @@ def read_tables(path: Path) -> dict[str, Any]:
         line = text.split("\n")[int(number[1]) - 1].strip() if number else ""
         hint = next((hint for pattern, hint in _HINTS if re.search(pattern, line)), "")
         found = f" The line is: {line[:100]}" if line else ""
-        raise InputError(f"{path}: this is not a valid stock file (TOML): {error}. {hint}{found}") from None
+        raise InputError(f"{path}: this is not valid TOML: {error}. {hint}{found}") from None
 
 
 def _with_literal_backslashes(match: re.Match[str]) -> str:

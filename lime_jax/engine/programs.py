@@ -14,7 +14,7 @@ from lime_jax.engine import cache
 
 # The arrays are small: threads and library calls cost more than they save, and the older fusion
 # emitters compile twice as fast.
-SMALL_ARRAY_OPTIONS = {
+SMALL_ARRAY_OPTIONS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_cpu_multi_thread_eigen": False,

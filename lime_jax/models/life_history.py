@@ -3,10 +3,9 @@
 import math
 from collections.abc import Mapping
 
+from lime_jax.data.limits import MAX_AGE_CLASSES
 from lime_jax.data.stock import Stock, refusal
 from lime_jax.engine.parameters import Parameter
-
-MAX_AGE_CLASSES = 2500
 
 
 def life_history_parameters(values: Mapping[str, float]) -> dict[str, Parameter]:

@@ -3,17 +3,16 @@
 import itertools
 import math
 import os
-import tomllib
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
 from msgspec import Meta, field
 
-from lime_jax.data.limits import MAX_STOCK_FILE_BYTES
-from lime_jax.data.settings import LifeHistory, Positive, Table, overridden
+from lime_jax.data.settings import LifeHistory, Positive, Table, converted, overridden
+from lime_jax.data.stock_file import read_tables
 from lime_jax.errors import InputError, suggestion
-from lime_jax.studies.checking import converted
 from lime_jax.studies.operating.world import KINDS, module_of
 
 BUILT_IN = Path(__file__).parent / "builtin"
@@ -64,22 +63,9 @@ def located(name_or_file: str | os.PathLike[str], folder: Path = BUILT_IN) -> Pa
     return Path(name_or_file)
 
 
-def read_toml(path: Path) -> dict[str, Any]:
-    try:
-        if path.stat().st_size > MAX_STOCK_FILE_BYTES:
-            raise InputError(f"{path}: this is larger than the limit of {MAX_STOCK_FILE_BYTES:,} bytes for settings.")
-        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except InputError:
-        raise
-    except OSError as error:
-        raise InputError(f"{path}: cannot read it ({error.strerror}).") from None
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: this is not valid TOML: {error}") from None
-
-
 def read_design(path: Path, overrides: Mapping[str, Any]) -> Design:
     source = path.stem if path.parent == BUILT_IN else str(path)
-    given = overridden({"name": path.stem} | read_toml(path), overrides)
+    given = overridden({"name": path.stem} | read_tables(path), overrides)
     if given.get("format", FORMAT) != FORMAT:
         raise InputError(f"{source}: format {given['format']} needs a newer lime-jax.")
     for key in given.keys() - {*TABLES, *Header.__struct_fields__}:
@@ -119,12 +105,17 @@ def operating_kind(table: Mapping[str, Any], source: str) -> str:
     return kind
 
 
+@cache
+def _shared_levels() -> dict[str, Any]:
+    return read_tables(BUILT_IN / "_levels.toml")
+
+
 def _changes(source: str, header: Header, factor: str, base: dict[str, Any]) -> dict[Level, dict[str, Any]]:
     """For each level of a factor, the settings it changes, by dotted key."""
     levels = header.factors[factor]
     if factor in RESERVED or len(set(levels)) < len(levels):
         raise InputError(f"{source}: factors.{factor} must have another name, or list each level once.")
-    named = read_toml(BUILT_IN / "_levels.toml").get(factor, {}) | header.levels.get(factor, {})
+    named = _shared_levels().get(factor, {}) | header.levels.get(factor, {})
     if named:
         for level in levels:
             if level not in named:

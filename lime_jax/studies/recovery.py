@@ -77,7 +77,7 @@ def _displaced(problem: Problem, seed: int) -> Problem:
 
 def _self_scored(model: Model, names: Sequence[str] | None) -> tuple[tuple[Scored, ...], list[Row]]:
     """Every element of the named quantities: by default a built-in model's headline, or else all but random effects."""
-    shapes = quantity_shapes(problem_of(model))
+    shapes = quantity_shapes(model)
     outputs = dict(ordered_outputs(model, shapes))
     if names is None:
         random = [name for name, parameter in model.parameters.items() if parameter.random]

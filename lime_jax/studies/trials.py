@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import jax
@@ -12,16 +12,16 @@ import numpy as np
 from msgspec import field
 
 from lime_jax.assessment.table import ordered_outputs
-from lime_jax.data.settings import LifeHistory, Positive, Table, overridden
+from lime_jax.data.settings import LifeHistory, Positive, Table, converted, overridden
 from lime_jax.data.stock import assemble
 from lime_jax.engine.arrays import Array, Values
 from lime_jax.engine.batch import Width, run_batch
 from lime_jax.engine.model import Model, problem_of
 from lime_jax.engine.problem import Problem
 from lime_jax.engine.recovery import Refit, Scored, replicate_key
+from lime_jax.engine.solve import solve_traced
 from lime_jax.errors import InputError, suggestion
 from lime_jax.models.registry import model_class
-from lime_jax.studies.checking import converted
 from lime_jax.studies.design import DATA_TABLES, Cell, Design, operating_kind
 from lime_jax.studies.estimators import ESTIMATORS
 from lime_jax.studies.operating.world import World, module_of
@@ -137,18 +137,29 @@ def _assumed(cell: Cell, world: World, options: EstimatorOptions, source: str) -
     return overridden(tables, {key: value for key, value in world.tables.items() if key not in own} | changed)
 
 
-def quantity_shapes(problem: Problem) -> dict[str, tuple[int, ...]]:
-    size = problem.layout.n_fixed + problem.layout.n_random
+@jax.jit
+def _reported(problem: Problem) -> Values:
+    # A model's own solver may add to its quantities.
+    if problem.functions.solver is not None:
+        return solve_traced(problem).estimates
+    return problem.quantities(problem.layout.pack(problem.values))
+
+
+def quantity_shapes(model: Model, estimated: bool = False) -> dict[str, tuple[int, ...]]:
+    """Those that have a true value; with `estimated`, all that a fit reports."""
+    problem = problem_of(model)
+    if not estimated:
+        problem = replace(problem, functions=problem.functions._replace(solver=None))
     with jax.enable_x64():
-        return {name: x.shape for name, x in _quantities.eval_shape(problem, np.zeros(size)).items()}
-
-
-_quantities = jax.jit(Problem.quantities)
+        return {name: value.shape for name, value in _reported.eval_shape(problem).items()}
 
 
 def last_elements(model: Model, names: Sequence[str], source: str) -> tuple[Scored, ...]:
     """The last element of each quantity: for a series, its final year."""
-    scales = {name: output.scale for name, output in ordered_outputs(model, quantity_shapes(problem_of(model)))}
+    shapes = quantity_shapes(model)
+    if not shapes.keys() >= set(names):
+        shapes = quantity_shapes(model, estimated=True)
+    scales = {name: output.scale for name, output in ordered_outputs(model, shapes)}
     for name in names:
         if name not in scales:
             raise InputError(f"{source}: {model.method} does not estimate {name!r}. {suggestion(name, scales)}")

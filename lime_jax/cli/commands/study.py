@@ -44,14 +44,15 @@ def study(
     """Simulate, fit and score an estimator. With --out, a stopped run resumes."""
     import lime_jax as lj
     from lime_jax.data.settings import parse_assignments
+    from lime_jax.data.stock_file import read_tables
     from lime_jax.models.registry import model_class
-    from lime_jax.studies.design import located, read_toml
+    from lime_jax.studies.design import located
 
     path = located(subject)
     if show:
         print(path.read_text(encoding="utf-8-sig"), end="")
         return
-    tables = read_toml(path)
+    tables = read_tables(path)
     is_stock = "data" in tables and "operating_model" not in tables
     if method and not is_stock:
         raise InputError("--method is for a stock file. In a study, set estimator.method.")

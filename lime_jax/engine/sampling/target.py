@@ -34,7 +34,7 @@ def unbounded(model: Model) -> Problem:
     names = [slot.name for slot in problem.layout.owner_slots()[:n]]
     linear = np.array([name in model.linear_scales for name in names], dtype=bool)
     with np.errstate(over="ignore"):
-        lower, upper = (np.where(linear, np.exp(side), side) for side in (problem.lower, problem.upper))
+        lower, upper = np.where(linear, np.exp([problem.lower, problem.upper]), [problem.lower, problem.upper])
     softness = np.minimum([model.linear_scales.get(name, 1.0) for name in names], (upper - lower) / 4)
     untransformed = np.array([slot.transform == "identity" for slot in problem.layout.owner_slots()[:n]], dtype=bool)
     # An untransformed parameter has its own units, which only its two bounds reveal.

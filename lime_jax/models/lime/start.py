@@ -7,7 +7,7 @@ from lime_jax.models.lime.data import LimeData, SeriesData
 
 def start(p: Values, data: LimeData) -> Values:
     xp = namespace(p, data)
-    length, linf, k, m = midpoints(data.edges), p["linf"], p["k"], p["m"]
+    length, linf, k, m = xp.asarray(midpoints(data.edges)), p["linf"], p["k"], p["m"]
     by_fleet = data.counts.sum(axis=0)
     # A fleet without lengths borrows everyone's.
     by_fleet = xp.where(by_fleet.sum(axis=1, keepdims=True) > 0, by_fleet, by_fleet.sum(axis=0))

@@ -1,8 +1,11 @@
 """What an operating model gives a study."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from importlib import import_module
 from typing import Any, NamedTuple
+
+import jax
 
 from lime_jax.data.observations import Observations
 from lime_jax.engine.arrays import Array, Values
@@ -14,7 +17,9 @@ KINDS = {
 }
 
 
-class Sample(NamedTuple):
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Sample:
     """One replicate's observations, on the axes of the world's template; None for what is not observed."""
 
     lengths: Array | None = None  # (year, season, fleet, bin)

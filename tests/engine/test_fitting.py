@@ -1,0 +1,97 @@
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from jax.scipy.stats import norm
+
+import lime_jax as lj
+
+Y = np.array([[1.0, 2.0, 6.0], [3.0, 5.0, 7.0]])
+
+
+def group_means(p, y):
+    return norm.logpdf(y, p["mean"], 1.0)
+
+
+def fitted(**declared):
+    return lj.fit(lj.Model({"mean": lj.Parameter(np.ones(3), **declared)}, group_means, data=Y))
+
+
+def test_elements_can_be_fixed_or_tied():
+    fit = fitted(fixed=[False, True, False], tie=["outer", None, "outer"])
+    np.testing.assert_allclose(fit.solution.estimates["mean"], [4.25, 1.0, 4.25], atol=1e-6)
+    np.testing.assert_allclose(fit.solution.se["mean"], [0.5, 0.0, 0.5], atol=1e-6)
+    assert fit.aic == pytest.approx(2 * fit.nll + 2)
+
+
+def test_a_bound_holds_is_reported_and_leaves_no_falsely_narrow_interval():
+    fit = fitted(upper=5.0)
+    np.testing.assert_allclose(fit.solution.estimates["mean"], [2.0, 3.5, 5.0], atol=1e-6)
+    assert fit.converged and fit.warnings == ["At the upper bound, so unreliable: mean[2]."]
+    assert fit.solution.se["mean"][2] == pytest.approx(0.5**0.5)
+
+
+def test_a_harmless_bound_is_held_in_silence():
+    fit = fitted(upper=5.0, harmless="upper")
+    assert fit.converged and not fit.warnings and np.isnan(fit.solution.se["mean"][2])
+
+
+def test_a_logit_parameter_has_the_binomial_error_and_stays_in_range():
+    model = lj.Model({"p": lj.Parameter(0.5, transform="logit")}, lambda p, _: jnp.log(p["p"]) + 9 * jnp.log1p(-p["p"]))
+    (row,) = lj.fit(model).estimates.itertuples()
+    assert (row.estimate, row.se) == pytest.approx((0.1, np.sqrt(0.1 * 0.9 / 10)), rel=1e-4)
+    assert 0 < row.lower < 0.1 < row.upper < 1
+
+
+def test_unidentified_parameters_are_named():
+    parameters = {name: lj.Parameter(0.5) for name in ("first", "second", "sound")}
+    fit = lj.fit(lj.Model(parameters, lambda p, _: -((p["first"] + p["second"] - 3) ** 2) - p["sound"] ** 2))
+    assert not fit.converged and "unidentified" in fit.message
+    assert "first" in fit.message and "second" in fit.message and "sound" not in fit.message
+    assert fit.estimates.se.isna().all() and not fit.estimates.converged.any()
+    assert "NOT CONVERGED" in str(fit) and "NOT CONVERGED" in repr(fit) and "NOT CONVERGED" in fit.warnings[0]
+
+
+def test_an_indefinite_inner_hessian_is_a_failure_not_a_value():
+    parameters = {"a": lj.Parameter(1.0), "u": lj.Parameter(np.zeros(2), random=True)}
+    fit = lj.fit(lj.Model(parameters, lambda p, _: p["u"][1] ** 2 - p["u"][0] ** 2 - p["a"] ** 2), restarts=0)
+    assert not fit.converged and np.isnan(fit.nll) and "not positive definite" in fit.message
+    assert fit.to_dict()["nll"] is None
+
+
+def test_a_start_where_the_density_is_not_finite_is_explained_or_restarted_from():
+    model = lj.Model({"a": lj.Parameter(-0.001)}, lambda p, _: jnp.log(p["a"]) - p["a"])
+    assert "not finite at the starting values" in lj.fit(model, restarts=0).message
+    fit = lj.fit(model, restarts=12)
+    assert fit.converged and fit.solution.estimates["a"] == pytest.approx(1, abs=1e-4)
+
+
+def test_new_data_of_the_same_shape_are_not_traced_again():
+    traces = []
+
+    def density(p, y):
+        traces.append(1)
+        return norm.logpdf(y, p["mean"], p["sd"])
+
+    def fit(y, sd):
+        return lj.fit(lj.Model({"mean": lj.Parameter(0.0), "sd": lj.Parameter(sd, fixed=True)}, density, data=y))
+
+    fit(Y, 1.0)
+    before = len(traces)
+    (row,) = fit(Y + 10, 3.0).estimates.itertuples()
+    assert len(traces) == before > 0
+    assert (row.estimate, row.se) == pytest.approx((14, 3 / 6**0.5))
+
+
+@pytest.mark.parametrize(
+    ("declared", "words"),
+    [
+        (dict(transform="sqrt"), "transform must be"),
+        (dict(lower=2.0, upper=1.0), "lower bound is above"),
+        (dict(random=True, lower=0.0), "takes no bounds"),
+        (dict(fixed=[True, False]), "does not fit its shape"),
+        (dict(transform="logit"), "not finite on its logit scale"),
+    ],
+)
+def test_a_bad_declaration_names_the_parameter(declared, words):
+    with pytest.raises(lj.InputError, match=f"mean.*{words}"):
+        fitted(**declared)

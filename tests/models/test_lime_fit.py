@@ -1,0 +1,81 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import lime_jax as lj
+from lime_jax.engine import eager
+
+
+def series(fit, name):
+    return fit.estimates[fit.estimates.name == name]
+
+
+def test_every_output_has_an_interval_in_its_range(demo_fit):
+    assert demo_fit.converged
+    for name in (
+        *("spr", "f", "recruitment", "depletion", "mean_length", "f_over_f40", "f30", "f40", "fmsy"),
+        *("selectivity_l50", "selectivity_l95"),
+    ):
+        rows = series(demo_fit, name)
+        assert len(rows) and ((rows.lower > 0) & (rows.lower < rows.estimate) & (rows.estimate < rows.upper)).all()
+    # These lengths are multinomial, so theta is at its harmless bound and nearly every fish counts.
+    assert series(demo_fit, "effective_sample_size").estimate.between(399, 400).all()
+    spr = series(demo_fit, "spr")
+    below_30, below_40 = (series(demo_fit, f"p_spr_below_{level}").estimate.to_numpy() for level in (30, 40))
+    assert (spr.upper < 1).all() and (below_30 < below_40).all()
+    assert ((below_40 > 0.5) == (spr.estimate < 0.4)).all()
+
+
+def test_millimetres_give_the_same_answer_and_compile_nothing_new(demo_file, demo_fit):
+    lengths = pd.read_csv(demo_file.parent / "lengths.csv")
+    life = dict(linf=646, k=0.21, m=0.38, maturity_l50=340, maturity_l95=390)
+    stock = lj.Stock(
+        lengths=lengths.assign(length=10 * lengths.length), life_history=life, data=dict(bin_width=20, bin_labels="mid")
+    )
+    lj.fit(demo_fit.model)
+    programs = set(eager._kept)
+    in_mm = lj.fit(lj.Lime(stock))
+    assert set(eager._kept) == programs
+    for name, factor in (("spr", 1), ("f", 1), ("selectivity_l50", 10), ("mean_length", 10)):
+        columns = ["estimate", "se"]
+        np.testing.assert_allclose(series(in_mm, name)[columns], factor * series(demo_fit, name)[columns], rtol=1e-4)
+
+
+def test_f_at_its_floor_is_named_by_year_and_keeps_a_wide_interval(demo_file):
+    fit = lj.fit(lj.Lime(lj.read_stock(demo_file, {"life_history.m": 0.8, "life_history.max_age": 13})))
+    f = series(fit, "f")
+    floored = f[f.estimate < 0.00101]
+    (warning,) = [text for text in fit.warnings if "lower bound of 0.001" in text]
+    assert fit.converged and str(floored.year.iloc[0]) in warning
+    assert (floored.upper.isna() | (floored.upper > 0.05)).all()
+
+
+@pytest.mark.parametrize(
+    ("overrides", "words"),
+    [
+        ({"life_history.m": None}, r"needs m under \[life_history\]"),
+        ({"lime.fix.thetta": 1}, "Did you mean 'theta'"),
+        ({"lime.fix.selectivity_l95": 30}, "needs selectivity_l50 fixed too"),
+        ({"lime.start.f": 50}, "outside the bounds"),
+        ({"lime.selectivity": "supplied"}, "go together"),
+        ({"lime.recruitment_shares": [1, 2]}, "one for each season"),
+    ],
+)
+def test_settings_that_cannot_work_are_refused_by_key(demo_file, overrides, words):
+    with pytest.raises(lj.InputError, match=words):
+        lj.Lime(lj.read_stock(demo_file, overrides))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["costa-rica-snapper", "rockfish", "snapper"])
+def test_agrees_with_tmb(shared, name):
+    folder = shared / "reference" / name
+    expected, fit = (
+        json.loads((folder / "expected.json").read_text()),
+        lj.fit(lj.Lime(lj.read_stock(folder / "stock.toml"))),
+    )
+    assert fit.converged and fit.nll == pytest.approx(expected["nll"], abs=1e-3)
+    np.testing.assert_allclose(series(fit, "spr").estimate, expected["estimates"]["spr"]["estimate"], atol=1e-3)
+    np.testing.assert_allclose(series(fit, "spr").se, expected["estimates"]["spr"]["se"], rtol=0.02)

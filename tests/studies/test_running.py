@@ -1,0 +1,160 @@
+"""Batches, resuming and clusters, on a model whose answers are known."""
+
+import csv
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from toy_models import normal_density, normal_draw, normal_mean
+
+import lime_jax as lj
+from lime_jax.studies.trials import Trial
+
+MODEL = normal_mean(np.zeros(16), mu=3.0, sd=2.0)  # the estimate is N(3, 0.5²)
+
+
+def run(**options):
+    return lj.study(MODEL, **{"replicates": 400, "progress": False} | options)
+
+
+@pytest.fixture(scope="module")
+def whole():
+    return run()
+
+
+def wait_for_chunks(folder, count):
+    deadline = time.monotonic() + 300
+    while len(list(folder.glob("progress/*.npz"))) < count:
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+
+
+def test_bias_precision_and_coverage_are_those_of_theory(whole):
+    (row,) = whole.results.itertuples()
+    estimates = whole.estimates
+    assert (row.quantity, row.replicates, row.converged) == ("mu", 400, 1)
+    assert stats.kstest(estimates.estimate, stats.norm(3, 0.5).cdf).pvalue > 0.001
+    np.testing.assert_allclose(estimates.se, 0.5)
+    assert row.mre == pytest.approx(np.median(estimates.estimate) / 3 - 1)
+    assert row.mre_se == pytest.approx(1.2533 * 0.5 / 3 / 20, rel=0.5)
+    assert row.mare == pytest.approx(0.6745 * 0.5 / 3, abs=3.5 * row.mare_se)
+    assert row.coverage_50 == (abs(estimates.estimate - 3) < 0.67449 * 0.5).mean()
+    assert row.coverage_95 == (abs(estimates.estimate - 3) < 1.95996 * 0.5).mean()
+
+
+def test_a_replicate_depends_on_the_seed_and_its_number_alone(whole):
+    pd.testing.assert_frame_equal(run(replicates=90, chunk=7).estimates, whole.estimates[:90], check_exact=True)
+    pd.testing.assert_frame_equal(run(replicates=20, lanes=8).estimates, whole.estimates[:20], atol=1e-9)
+    assert not np.isin(run(replicates=90, seed=1).estimates.estimate, whole.estimates.estimate).any()
+
+
+def test_a_stopped_run_resumes_with_nothing_lost_or_repeated(whole, tmp_path, monkeypatch):
+    real, fitted = Trial.run, []
+
+    def stopping(trial, numbers, lanes):
+        if numbers[0] >= 200:
+            wait_for_chunks(tmp_path, 4)
+            raise KeyboardInterrupt
+        return real(trial, numbers, lanes)
+
+    def counting(trial, numbers, lanes):
+        fitted.extend(numbers)
+        return real(trial, numbers, lanes)
+
+    monkeypatch.setattr(Trial, "run", stopping)
+    with pytest.raises(KeyboardInterrupt):
+        run(out=tmp_path, chunk=50)
+    (tmp_path / "progress" / "0-50.npz").write_bytes(b"PK\3\4 cut short")
+    monkeypatch.setattr(Trial, "run", counting)
+    resumed = run(out=tmp_path, chunk=33)
+    assert sorted(fitted) == [*range(50, 100), *range(200, 400)]
+    pd.testing.assert_frame_equal(resumed.estimates, whole.estimates, check_exact=True)
+
+    loaded = lj.load(tmp_path / "study.npz")
+    assert loaded.to_dict() == whole.to_dict() and loaded.estimates.equals(whole.estimates)
+    with open(tmp_path / "replicates.csv") as file:
+        assert [float(row["estimate"]) for row in csv.DictReader(file)] == whole.estimates.estimate.tolist()
+    assert (tmp_path / "errors_mu.png").read_bytes().startswith(b"\x89PNG")
+
+    with pytest.raises(lj.InputError, match="seed was 0, and is now 5"):
+        run(out=tmp_path, seed=5)
+    with pytest.raises(lj.InputError, match="other settings"):
+        lj.study(normal_mean(np.zeros(16), mu=3.1), replicates=400, out=tmp_path)
+
+
+def test_failed_replicates_are_counted_and_harm_no_other(whole):
+    def sometimes_impossible(key, p, y):
+        drawn = normal_draw(key, p, y)
+        return jnp.where(drawn.mean() > 3.5, jnp.nan, drawn)
+
+    model = lj.Model(MODEL.parameters, normal_density, data=MODEL.data, simulate=sometimes_impossible)
+    study = lj.study(model, replicates=40, lanes=8, progress=False)
+    fine = whole.estimates.estimate[:40] <= 3.5
+    assert 0 < fine.mean() == study.results.converged[0] < 1
+    assert set(study.estimates.status[~fine]) == {"not_finite"} and "did not converge" in study.warnings[0]
+    np.testing.assert_allclose(study.estimates.estimate[fine], whole.estimates.estimate[:40][fine], atol=1e-9)
+
+
+def test_a_fit_is_self_tested_against_its_own_estimates():
+    study = lj.study(lj.fit(normal_mean(np.arange(16.0))), replicates=400, progress=False)
+    np.testing.assert_allclose(study.estimates.truth, 7.5)
+    assert abs(study.results.mre[0]) < 3.5 * study.results.mre_se[0]
+
+
+def test_a_batch_is_split_between_devices_with_the_same_results(whole):
+    script = """
+import jax, numpy as np, lime_jax as lj
+from toy_models import normal_mean
+from lime_jax.engine.batch import batched
+assert len(jax.jit(batched(lambda a, x: a + x, 2))(1.0, np.zeros(6)).addressable_shards) == 3
+study = lj.study(normal_mean(np.zeros(16)), replicates=20, lanes=2, progress=False)
+print(*study.estimates.estimate)
+"""
+    environment = os.environ | {"JAX_NUM_CPU_DEVICES": "3", "PYTHONPATH": str(Path(__file__).parents[1])}
+    done = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    np.testing.assert_allclose(np.array(done.stdout.split(), float), whole.estimates.estimate[:20], atol=1e-9)
+
+
+@pytest.mark.slow
+def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(whole, tmp_path):
+    from distributed import Client, LocalCluster
+
+    loopback = dict(host="127.0.0.1", dashboard_address="127.0.0.1:0", scheduler_kwargs={"dashboard": False})
+    with LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster, Client(cluster) as client:
+        victim, done_then = next(iter(client.run(os.getpid).values())), []
+
+        def kill():
+            wait_for_chunks(tmp_path, 20)
+            os.kill(victim, signal.SIGKILL)
+            done_then.append(len(list(tmp_path.glob("progress/*.npz"))))
+
+        killer = threading.Thread(target=kill, daemon=True)
+        killer.start()
+        study = run(scheduler=cluster.scheduler_address, out=tmp_path, chunk=2)
+        killer.join()
+        assert done_then[0] < 150 and victim not in client.run(os.getpid).values()
+    pd.testing.assert_frame_equal(study.estimates, whole.estimates, check_exact=True)
+
+
+@pytest.mark.slow
+def test_a_killed_command_resumes_on_local_workers(cli, tmp_path):
+    levels = {"species": "red_hind", "change": "increase", "years": 6, "fish": 25, "variation": "none"}
+    arguments = ["study", "sampling-design", "--json", "--replicates=20000", "--chunk=100"]
+    arguments += [f"--set=factors.{k}=[{v!r}]" for k, v in (levels | {"estimator": "beverton_holt"}).items()]
+    process = subprocess.Popen([sys.executable, "-m", "lime_jax", *arguments, "--out", tmp_path])
+    wait_for_chunks(tmp_path, 3)
+    process.kill()
+    process.wait()
+    assert not (tmp_path / "results.csv").exists()
+    status, resumed, messages = cli(*arguments, "--out", tmp_path, "--workers=2")
+    assert status == 0 and "Resuming" in messages and resumed == cli(*arguments)[1]
