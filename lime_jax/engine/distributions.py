@@ -38,7 +38,7 @@ def _record(part: Any) -> Any:
     elif type(part) is dist.ExpandedDistribution:
         return _record(part.base_dist)
     else:
-        keys = _ARGUMENTS[name] if name in _ARGUMENTS else part.arg_constraints
+        keys = _ARGUMENTS.get(name, getattr(part, "arg_constraints", ()))
         arguments = {key: getattr(part, key) for key in keys}
     return {"class": name, "arguments": {key: _record(value) for key, value in arguments.items()}}
 

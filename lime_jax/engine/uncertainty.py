@@ -71,10 +71,13 @@ def propagate(backend: Backend, at: Marginal, hessian: Array, scale: Array, foun
         ((at.fixed <= problem.lower) & ~problem.harmless_lower)
         | ((at.fixed >= problem.upper) & ~problem.harmless_upper)
     )
-    natural = hessian - xp.diag(xp.where(harmful, at.gradient * _transform_curvature(backend, at.fixed), 0.0))
+    transform_curvature = _transform_curvature(backend, at.fixed)
+    natural = hessian - xp.diag(xp.where(harmful, at.gradient * transform_curvature, 0.0))
     releasable = _definite(xp, natural * scale * scale[:, None], interior | harmful)[0]
-    held = _inverse(xp, hessian, interior)
-    outer = xp.where(releasable, _inverse(xp, natural, interior | harmful), held)
+    held, released = _inverse(xp, hessian, interior), _inverse(xp, natural, interior | harmful)
+    # An SD larger than the value reaches far below an upper bound, where slopes taken at the bound mean nothing.
+    releasable &= ~(harmful & (at.fixed >= problem.upper) & (transform_curvature > 0) & (xp.diag(released) > 1)).any()
+    outer = xp.where(releasable, released, held)
 
     estimates, jacobian = backend.quantities(xp.concatenate([at.fixed, at.mode]))
     names = sorted(estimates)

@@ -95,3 +95,14 @@ def test_new_data_of_the_same_shape_are_not_traced_again():
 def test_a_bad_declaration_names_the_parameter(declared, words):
     with pytest.raises(lj.InputError, match=f"mean.*{words}"):
         fitted(**declared)
+
+
+def test_a_quantity_that_has_levelled_off_at_an_upper_bound_gets_no_interval():
+    """No survivor was seen, so the rate runs to its bound, where survival no longer responds to it."""
+    model = lj.Model(
+        {"rate": lj.Parameter(1.0, transform="log", upper=10.0)},
+        lambda p, _: 20 * jnp.log1p(-jnp.exp(-p["rate"])),
+        derived=lambda p, _: {"kept": 0.4 + jnp.exp(-p["rate"])},
+    )
+    fit = lj.fit(model)
+    assert fit.converged and fit.solution.estimates["rate"] == pytest.approx(10) and np.isnan(fit.solution.se["kept"])

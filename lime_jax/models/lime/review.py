@@ -54,6 +54,12 @@ def review(problem: Problem, solution: Solution, years: np.ndarray, fleets: Flee
             "The data hardly determine the selectivity curve: a range of curves selects the same ages. If the fish "
             "grow fast, use a finer time step (lime.steps_per_year)."
         )
+    f, spr = (solution.se[name] / solution.estimates[name] for name in ("f", "spr"))
+    if (saturated := (solution.estimates["f"] > 1) & (f > 0.3) & (spr < 0.15 * f)).any():
+        warnings.append(
+            f"In {spans(years[saturated])} F is uncertain, but so high that SPR hardly responds to it. SPR's interval "
+            "there is too narrow; `lime-jax sample` gives a better one."
+        )
     if solution.converged and np.isnan(solution.estimates["f40"]):
         warnings.append("F40 does not exist: no F up to 50 brings SPR to 0.4, as fish spawn before they are caught.")
     return [warning for warning in warnings if warning]
