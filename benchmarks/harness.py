@@ -14,6 +14,13 @@ from typing import Any
 REFERENCE = Path(os.environ.get("LIME_JAX_REFERENCE", Path(__file__).resolve().parents[2] / "shared" / "reference"))
 
 
+def reference_file(name: str) -> Path:
+    path = REFERENCE / name / "stock.toml"
+    if not path.exists():
+        raise SystemExit(f"There is no {path}. Set LIME_JAX_REFERENCE to the folder of reference stocks.")
+    return path
+
+
 def median_seconds(task: Callable[[], object], repeats: int) -> float:
     times = []
     for _ in range(repeats):

@@ -17,14 +17,27 @@ inputs_of <- function(stock) {
   create_inputs(biology, list(years = seq_len(nrow(counts)), LF = counts))
 }
 
+# What run_LIME hands to TMB, caught before it fits anything.
+template_inputs <- function(run) {
+  on.exit(suppressMessages(untrace("format_input", where = asNamespace("LIME"))))
+  quietly(trace("format_input", where = asNamespace("LIME"), print = FALSE,
+                exit = quote(invokeRestart("caught", returnValue()))))
+  withRestarts(quietly(run()), caught = identity)
+}
+
 time_stock <- function(stock) {
   inputs <- inputs_of(stock)
-  whole <- seconds(fit <- quietly(run_LIME(NULL, inputs, "LC", SigRprior = c(0.737, 0.353))))
-  result <- list(run_lime = whole, spr = fit$Report$SPR_t, nll = fit$opt$objective)
-  if (isTRUE(stock$bare_tmb)) {
+  result <- list()
+  run <- function() run_LIME(NULL, inputs, "LC", SigRprior = c(0.737, 0.353))
+  if (stock$whole) {
+    result$run_lime <- seconds(fit <- tryCatch(quietly(run()), error = function(e) NULL))
+    result$spr <- tail(fit$Report$SPR_t, 1)
+  }
+  if (stock$bare_tmb) {
+    given <- template_inputs(run)
     result$bare_tmb <- seconds(quietly({
-      objective <- MakeADFun(fit$Inputs$Data, fit$Inputs$Parameters, random = fit$Inputs$Random,
-                             map = fit$Inputs$Map, DLL = "LIME", silent = TRUE)
+      objective <- MakeADFun(given$Data, given$Parameters, random = given$Random, map = given$Map,
+                             DLL = "LIME", silent = TRUE)
       upper <- c(log_F_ft = log(10), log_sigma_R = log(2), log_S50_f = log(stock$linf))[names(objective$par)]
       upper[is.na(upper)] <- Inf
       nlminb(objective$par, objective$fn, objective$gr, upper = upper,

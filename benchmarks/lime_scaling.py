@@ -1,0 +1,73 @@
+"""LIME's time and memory against the size of the stock, each in a new process: python benchmarks/lime_scaling.py"""
+
+import json
+import sys
+import time
+
+import jax
+import numpy as np
+import pandas as pd
+from harness import print_table, run_measured
+
+import lime_jax as lj
+
+LIFE = dict(linf=64.6, k=0.21, m=0.43, maturity_l50=34, maturity_l95=39, max_age=12)
+USUAL = dict(years=10, bins=42, fleets=1, seasons=1)
+CHANGES = [
+    {},
+    {"years": 30},
+    {"years": 100},
+    {"bins": 420},
+    {"fleets": 3},
+    {"fleets": 10},
+    {"seasons": 4},
+    {"seasons": 12},
+]
+
+
+def simulated_stock(years: int, bins: int, fleets: int, seasons: int) -> lj.Stock:
+    """300 fish a sample from LIME itself, with F at 0.3 and each fleet's l50 a little above the last."""
+    from lime_jax.models.lime.density import simulate
+
+    width = 84 / bins
+    axes = [range(1901, 1901 + years), range(1, seasons + 1), [f"fleet {g}" for g in range(fleets)]]
+    names = ["year", "season", "fleet", "length"]
+    frame = pd.MultiIndex.from_product([*axes, width * (np.arange(bins) + 0.5)], names=names).to_frame(index=False)
+
+    def stock(counts: np.ndarray | float) -> lj.Stock:
+        lengths = frame.assign(count=counts).drop(columns=["season"] * (seasons == 1))
+        return lj.Stock(
+            lengths=lengths, life_history=LIFE, data=dict(bin_width=width, bin_labels="mid", seasons=seasons)
+        )
+
+    model = lj.Lime(stock(300 / bins))
+    truth = {name: np.asarray(parameter.value) for name, parameter in model.parameters.items()}
+    truth |= dict(f=0 * truth["f"] + 0.3, selectivity_l50=20.0 + np.arange(fleets), theta=np.full(fleets, 5.0))
+    truth |= dict(
+        selectivity_width=np.full(fleets, 6.0), recruitment_deviate=np.random.default_rng(0).normal(0, 0.5, years)
+    )
+    with jax.enable_x64():
+        counts = jax.jit(simulate)(jax.random.key(0), truth, model.data).counts
+    return stock(np.round(np.asarray(counts)[..., :bins]).ravel())
+
+
+def time_one(size: dict[str, int]) -> None:
+    stock, times = simulated_stock(**size), []
+    for _ in range(2):
+        started = time.perf_counter()
+        fit = lj.fit(lj.Lime(stock))
+        times.append(time.perf_counter() - started)
+    print(json.dumps([*times, fit.converged]))
+
+
+if __name__ == "__main__":
+    if sys.argv[1:]:
+        time_one(json.loads(sys.argv[1]))
+    else:
+        rows = []
+        for change in CHANGES:
+            _, megabytes, output = run_measured(
+                [sys.executable, __file__, json.dumps(USUAL | change)], LIME_JAX_CACHE="off"
+            )
+            rows.append([*(USUAL | change).values(), *json.loads(output), round(megabytes)])
+        print_table([*USUAL, "first fit (s)", "repeat fit (s)", "converged", "peak MB"], rows)

@@ -1,0 +1,93 @@
+"""`lj.sample` beside NumPyro's default NUTS: python benchmarks/nuts_speed.py [STOCK...]
+
+Both sample LIME's posterior with lognormal priors on M, Linf and k, through the same potential: unbounded, with
+non-centred deviates. Each runs four chains in a new process, in parallel. The time includes compiling and warm-up,
+and the effective size is the smallest bulk one over the sampled parameters.
+"""
+
+import json
+import os
+import sys
+import time
+from typing import Any
+
+from harness import print_table, reference_file, run_measured
+
+SPREADS = {"m": 0.25, "linf": 0.05, "k": 0.15}
+
+
+def model_of(name: str) -> Any:
+    import lime_jax as lj
+
+    priors = {key: {"dist": "lognormal", "sd_log": sd} for key, sd in SPREADS.items()}
+    return lj.Lime(lj.read_stock(reference_file(name), {"priors": priors}))
+
+
+def smallest_effective_size(parameters: dict[str, Any]) -> float:
+    from lime_jax.assessment.mixing import arviz
+
+    sizes = arviz().ess(parameters, method="bulk")
+    return min(float(size.min()) for size in sizes.values())
+
+
+def ours(name: str) -> dict[str, float]:
+    import lime_jax as lj
+
+    model, started = model_of(name), time.perf_counter()
+    posterior = lj.sample(model, progress=False)
+    seconds = time.perf_counter() - started
+    spr = posterior.estimates.query("name == 'spr'").iloc[-1]
+    return {
+        "seconds": seconds,
+        "ess": smallest_effective_size(posterior._groups["parameters"]),
+        "diverging": posterior.divergences / posterior.draws["spr"][..., 0].size,
+        "r_hat": posterior.r_hat,
+        "spr_ess": spr.ess_bulk,
+        "spr": spr.estimate,
+    }
+
+
+def numpyro_default(name: str) -> dict[str, float]:
+    import jax
+    import numpy as np
+    import numpyro
+
+    numpyro.set_host_device_count(4)
+    numpyro.enable_x64()
+    from lime_jax.engine.sampling.priors import with_default_priors
+    from lime_jax.engine.sampling.target import to_model, unbounded
+
+    model, started = model_of(name), time.perf_counter()
+    problem = unbounded(with_default_priors(model)[0])
+    n, start = problem.layout.n_fixed, problem.layout.pack(problem.values)
+    kernel = numpyro.infer.NUTS(potential_fn=lambda x: problem.objective(x[:n], x[n:]))
+    run = numpyro.infer.MCMC(kernel, num_warmup=1000, num_samples=1000, num_chains=4, progress_bar=False)
+    run.run(jax.random.key(0), init_params=start + 0.05 * np.random.default_rng(0).normal(size=(4, len(start))))
+    x = np.asarray(run.get_samples(group_by_chain=True))
+    seconds = time.perf_counter() - started
+    fixed, random, _ = jax.vmap(jax.vmap(lambda x: to_model(problem.data, x[:n], x[n:])))(x)
+    ess = smallest_effective_size({"fixed": np.asarray(fixed), "random": np.asarray(random)})
+    return {"seconds": seconds, "ess": ess, "diverging": float(run.get_extra_fields()["diverging"].mean())}
+
+
+def measured(sampler: str, name: str) -> dict[str, float]:
+    _, megabytes, output = run_measured([sys.executable, __file__, name], SAMPLER=sampler, LIME_JAX_CACHE="off")
+    result = json.loads(output)
+    return result | {"rate": result["ess"] / result["seconds"], "megabytes": megabytes}
+
+
+if __name__ == "__main__":
+    if "SAMPLER" in os.environ:
+        print(json.dumps({"ours": ours, "numpyro": numpyro_default}[os.environ["SAMPLER"]](sys.argv[1])))
+        sys.exit()
+    speed, quality = [], []
+    for stock in sys.argv[1:] or ["costa-rica-snapper", "rockfish", "snapper"]:
+        own, peer = measured("ours", stock), measured("numpyro", stock)
+        for label, run in (("lime-jax", own), ("NumPyro", peer)):
+            numbers = [run["seconds"], round(run["ess"]), run["rate"] / peer["rate"], round(run["megabytes"])]
+            speed.append([stock, label, *numbers, f"{run['diverging']:.2%}"])
+        quality.append([stock, f"{own['r_hat']:.3f}", round(own["spr_ess"]), own["spr"]])
+    print_table(
+        ["stock", "sampler", "seconds", "smallest ESS", "ESS a second, relative", "peak MB", "diverging"], speed
+    )
+    print_table(["stock", "largest R-hat", "ESS of final SPR", "median final SPR"], quality)
