@@ -10,6 +10,8 @@ from lime_jax.version import __version__
 
 if TYPE_CHECKING:
     from lime_jax.assessment.comparison import compare
+    from lime_jax.assessment.diagnostics.result import Diagnostics
+    from lime_jax.assessment.diagnostics.running import diagnose
     from lime_jax.assessment.fit import Fit, fit
     from lime_jax.assessment.posterior import Posterior
     from lime_jax.assessment.sampling import sample
@@ -27,6 +29,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "BevertonHolt",
+    "Diagnostics",
     "Fit",
     "GedamkeHoenig",
     "InputError",
@@ -40,6 +43,7 @@ __all__ = [
     "Study",
     "__version__",
     "compare",
+    "diagnose",
     "estimate",
     "fit",
     "load",
@@ -55,6 +59,8 @@ _HOMES = {
     "GedamkeHoenig": "models.mean_length.model",
     "Lbspr": "models.lbspr.model",
     "compare": "assessment.comparison",
+    "Diagnostics": "assessment.diagnostics.result",
+    "diagnose": "assessment.diagnostics.running",
     "Fit": "assessment.fit",
     "InputError": "errors",
     "Lime": "models.lime.model",

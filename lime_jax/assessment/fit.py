@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,6 +19,7 @@ from lime_jax.models.base import StockModel
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 JSON_FORMAT = 1
 
@@ -31,6 +32,7 @@ class Fit:
     solution: the same results as arrays, with the covariance.
     message: the status in words. notes: the defaults and assumptions used.
     tables: further results of the method, such as an AIC table, as lists of rows.
+    seed: that of any restarts; None if it is not known.
     """
 
     model: Model | None
@@ -42,6 +44,7 @@ class Fit:
     notes: list[str]
     tables: dict[str, list[Row]]
     _rows: list[Row]
+    seed: int | None = None
 
     @property
     def converged(self) -> bool:
@@ -74,6 +77,7 @@ class Fit:
             "method": self.method,
             "converged": self.converged,
             "message": self.message,
+            "seed": self.seed,
             **{name: value if np.isfinite(value) else None for name, value in numbers.items()},
             "warnings": list(self.warnings),
             "notes": list(self.notes),
@@ -86,6 +90,27 @@ class Fit:
         from lime_jax.assessment.storage import save_fit
 
         return save_fit(self, path)
+
+    def plot(self, kind: str | None = None) -> "Figure":
+        """A Matplotlib figure; by default, of stock status.
+
+        kind: "status", "kobe", "lengths", "series", "mean-length", "residuals", "selectivity", "estimates", or the
+            name of a yearly quantity, such as "spr".
+        """
+        from lime_jax.report.catalogue import plot
+
+        return plot(self, kind)
+
+    def report(self, path: str | os.PathLike[str]) -> Path:
+        """Write one self-contained HTML file."""
+        from lime_jax.report.page import write_report
+
+        return write_report(self, path)
+
+    def _repr_html_(self) -> str:
+        from lime_jax.report.notebook import fragment
+
+        return fragment(self)
 
     def __str__(self) -> str:
         from lime_jax.assessment.text import describe_fit
@@ -116,7 +141,8 @@ def fit_model(model: Model, restarts: int = RESTARTS, seed: int = 0, once: bool 
     def solve(variant: Model) -> Solution:
         return solve_eagerly(problem_of(variant), restarts, seed, once)
 
-    return fit_from(*model.choose(solve)) if isinstance(model, StockModel) else fit_from(model, solve(model))
+    chosen, solution = model.choose(solve) if isinstance(model, StockModel) else (model, solve(model))
+    return replace(fit_from(chosen, solution), seed=int(seed))
 
 
 def fit_from(model: Model, solution: Solution) -> Fit:

@@ -22,6 +22,7 @@ from lime_jax.models.base import StockModel
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
     from lime_jax.engine.sampling.kernels import Draws
 
@@ -95,6 +96,26 @@ class Posterior:
         import pandas as pd
 
         return pd.DataFrame(differences(self, other))
+
+    def plot(self, kind: str | None = None) -> "Figure":
+        """A Matplotlib figure; by default, of stock status.
+
+        kind: any that `Fit.plot` takes, "priors" (prior against posterior) or "trace".
+        """
+        from lime_jax.report.catalogue import plot
+
+        return plot(self, kind)
+
+    def report(self, path: str | os.PathLike[str]) -> Path:
+        """Write one self-contained HTML file."""
+        from lime_jax.report.page import write_report
+
+        return write_report(self, path)
+
+    def _repr_html_(self) -> str:
+        from lime_jax.report.notebook import fragment
+
+        return fragment(self)
 
     def __str__(self) -> str:
         return describe_posterior(self)

@@ -44,7 +44,11 @@ def _describe(result: "Fit | Posterior", quality: str, numbers: str) -> str:
 
 
 def estimate_tables(rows: Sequence[Row], headline: Mapping[str, str] | None) -> list[str]:
-    """Yearly quantities side by side, then the others one a line."""
+    return [aligned(cells) for cells in estimate_cells(rows, headline) if cells]
+
+
+def estimate_cells(rows: Sequence[Row], headline: Mapping[str, str] | None) -> tuple[list[list[str]], list[list[str]]]:
+    """Yearly quantities side by side under a header, and the others one a line."""
     if headline is None:
         headline = {row["name"]: row["name"] for row in rows}
     yearly: dict[str, dict[int, str]] = {}
@@ -58,22 +62,22 @@ def estimate_tables(rows: Sequence[Row], headline: Mapping[str, str] | None) -> 
         for row in named:
             labels = [str(row[key]) for key in (*KEYS[1:], "element") if row.get(key) is not None]
             others.append([f"{heading} ({', '.join(labels)})" if labels else heading, _with_interval(row)])
-    tables = []
-    if yearly:
-        every_year = sorted({year for column in yearly.values() for year in column})
-        body = [[str(year), *(column.get(year, "") for column in yearly.values())] for year in every_year]
-        tables.append(aligned([["Year", *yearly], *body]))
-    return [table for table in (*tables, aligned(others)) if table]
+    every_year = sorted({year for column in yearly.values() for year in column})
+    body = [[str(year), *(column.get(year, "") for column in yearly.values())] for year in every_year]
+    return [["Year", *yearly], *body] if yearly else [], others
+
+
+def cell_text(cell: object) -> str:
+    if isinstance(cell, float):
+        return f"{cell:.2f}" if 10 <= abs(cell) < 1e4 else number(cell)
+    if isinstance(cell, bool):
+        return "yes" if cell else "no"
+    return "" if cell is None else str(cell)
 
 
 def named_table(name: str, rows: Sequence[Row]) -> str:
-    def text(cell: object) -> str:
-        if isinstance(cell, float):
-            return f"{cell:.2f}" if 10 <= abs(cell) < 1e4 else number(cell)
-        return "" if cell is None else str(cell)
-
     columns = list(rows[0])
-    body = [[text(row.get(column)) for column in columns] for row in rows]
+    body = [[cell_text(row.get(column)) for column in columns] for row in rows]
     return f"{name.replace('_', ' ').capitalize()}\n{aligned([columns, *body])}"
 
 

@@ -85,7 +85,7 @@ def _programs_for(problem: Problem, once: bool) -> dict[str, Future[Program]]:
     quick = once and n * (sum(leaf.size for leaf in leaves) + 30 * n) < 200_000
     key = (structure, shapes, quick)
     if key not in _kept:
-        stored = _lasting_description(problem, shapes)
+        stored = lasting_description(problem, shapes)
         x = np.zeros(n)
         wanted = {"curvature": (x,), "log_det_gradient": (x, np.zeros((m, m))), "linearised_quantities": (x,)}
         _kept[key] = {
@@ -99,7 +99,7 @@ def _programs_for(problem: Problem, once: bool) -> dict[str, Future[Program]]:
     return _kept[key]
 
 
-def _lasting_description(problem: Problem, shapes: object) -> str | None:
+def lasting_description(problem: Problem, shapes: object) -> str | None:
     """What identifies the programs in another process; None unless all their source is the package's own."""
     used = [function for function in problem.functions[:2] if function is not None]
     names = [f"{getattr(f, '__module__', '')}.{getattr(f, '__qualname__', '<')}" for f in used]

@@ -1,11 +1,26 @@
 """What the built-in models add to a `Model`: a stock, and words about it."""
 
-from collections.abc import Callable, Iterable
-from typing import Any, ClassVar
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
 
 from lime_jax.data.stock import Stock
+from lime_jax.engine.arrays import Values
+from lime_jax.engine.eager import solve_eagerly
 from lime_jax.engine.model import Model
+from lime_jax.engine.problem import Problem
 from lime_jax.engine.solution import Solution
+from lime_jax.errors import InputError
+from lime_jax.models.fitted import Fitted
+
+
+class Track(NamedTuple):
+    """A quantity through time: for each year, its element in the flattened array of estimates."""
+
+    years: np.ndarray
+    elements: np.ndarray
 
 
 class StockModel(Model):
@@ -13,10 +28,18 @@ class StockModel(Model):
 
     title: its name in prose. headline: the outputs that the command line prints, with their headings.
     notes: defaults and assumptions that were used. warnings: what looks wrong before fitting.
+    assumptions: what the method takes to be true, in words for the report.
+    tracked: the yearly outputs that diagnostics follow. The first two that exist decide their verdicts.
+    profiled: the parameters that get a likelihood profile by default.
+    independent_years: whether each year is fitted from its own data alone.
     """
 
     title: ClassVar[str]
     headline: ClassVar[dict[str, str]]
+    assumptions: ClassVar[tuple[str, ...]] = ()
+    tracked: ClassVar[tuple[str, ...]] = ()
+    profiled: ClassVar[tuple[str, ...]] = ()
+    independent_years = False
     stock: Stock
     notes: list[str]
     warnings: list[str]
@@ -50,6 +73,44 @@ class StockModel(Model):
     def review(self, solution: Solution) -> list[str] | None:
         """Warnings about a fit, bounds included; None leaves the bounds to the general wording."""
         return None
+
+    def refit(self, problem: Problem) -> Solution:
+        """Fit a variant of this model's problem as the model itself is fitted."""
+        return solve_eagerly(problem)
+
+    def tracks(self, estimates: Values) -> dict[str, Track]:
+        years = {name: np.asarray(self.outputs[name].labels["year"]) for name in self.tracked if name in estimates}
+        return {name: Track(own, np.arange(len(own))) for name, own in years.items()}
+
+    def fitted(self, p: Values) -> list[Fitted]:
+        """Each kind of observation, with what the parameter values `p` lead one to expect."""
+        return []
+
+    def peeled(self, last_year: int) -> Problem | None:
+        """The problem without the data after that year, in arrays of the same shape if it can be."""
+        return None
+
+    def inputs(self) -> list[str]:
+        """The life history that the results depend on."""
+        return [name for name in self.stock.settings.life_history.__struct_fields__ if name in self.parameters]
+
+    def varied(self, life_history: Mapping[str, float]) -> Problem:
+        """The problem with these inputs, and the starts and bounds that follow, on the same bins and ages."""
+        settings = {f"life_history.{name}": float(value) for name, value in life_history.items()}
+        other = self.rebuilt(self.stock.with_settings(settings))._problem
+        if other.layout != self._problem.layout:
+            raise InputError("It changes which years can be fitted.")
+        return replace(other, data=self.data)
+
+    def alternatives(self, p: Values) -> dict[str, Problem]:
+        """Other shapes of selectivity to try, by label, given the fitted values `p`."""
+        return {}
+
+    def rebuilt(self, stock: Stock) -> Self:
+        """The same kind of model for another stock, with the priors that still apply."""
+        model = type(self)(stock)
+        priors = {key: prior for key, prior in self.priors.items() if set(key.split(",")) <= model.parameters.keys()}
+        return model.with_priors(priors) if priors else model
 
 
 def spans(years: Iterable[int]) -> str:

@@ -44,6 +44,7 @@ def fit(
         from lime_jax.report.folder import write_results
 
         say(f"Wrote {', '.join(path.name for path in write_results(result, out))} to {out}")
+        say(f"Open {out / 'report.html'} in a browser.")
     if not result.converged:
         say(f"NOT CONVERGED. {result.message}")
         raise typer.Exit(NOT_CONVERGED)

@@ -67,7 +67,9 @@ def sample(
     if out is not None:
         from lime_jax.report.folder import write_results
 
-        say(f"Wrote {', '.join(path.name for path in write_results(posterior, out))} to {out}")
+        options = {"sampler": sampler.value, "warm-up": warmup or "default", "target acceptance": target_acceptance}
+        say(f"Wrote {', '.join(path.name for path in write_results(posterior, out, options))} to {out}")
+        say(f"Open {out / 'report.html'} in a browser.")
     if not posterior.converged:
         say(f"NOT CONVERGED. {posterior.message}")
         raise typer.Exit(NOT_CONVERGED)

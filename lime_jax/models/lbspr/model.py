@@ -1,6 +1,8 @@
 """LB-SPR as a model of the engine."""
 
 import math
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import jax
@@ -10,13 +12,17 @@ from numpy.typing import ArrayLike
 from lime_jax.biology.growth import midpoints
 from lime_jax.data.bins import padded
 from lime_jax.data.stock import Stock, defaults_used, refusal, required
-from lime_jax.engine.arrays import Array
+from lime_jax.engine.arrays import Array, Values
+from lime_jax.engine.evaluation import call
 from lime_jax.engine.model import Output
 from lime_jax.engine.parameters import Parameter
+from lime_jax.engine.problem import Problem
 from lime_jax.engine.solution import Solution
 from lime_jax.errors import InputError
 from lime_jax.models.base import StockModel, spans
+from lime_jax.models.fitted import Compositions, Fitted, labels_where
 from lime_jax.models.lbspr.density import (
+    FLOOR,
     GROUPS,
     SPREAD,
     YEARLY,
@@ -47,6 +53,15 @@ class Lbspr(StockModel):
         "spr": "SPR", "spr_smoothed": "SPR smoothed", "f_over_m": "F/M", "selectivity_l50": "Selectivity l50",
         "selectivity_l95": "Selectivity l95", "linf": "Linf", "k": "k", "m": "M",
     }  # fmt: skip
+    assumptions = (
+        "The lengths are representative samples of the catch, and each fish is an independent draw.",
+        "In each year the stock is in equilibrium: recruitment and fishing have been constant for a lifetime.",
+        "Growth, maturity and natural mortality are the same in all years.",
+        "Selectivity is logistic, so large fish are missing because they have died.",
+    )
+    tracked = ("spr", "f_over_m")
+    profiled = ("m", "linf", "f_over_m", "selectivity_l50")
+    independent_years = True
 
     def __init__(self, stock: Stock) -> None:
         self.stock, self.notes, self.warnings = stock, [], []
@@ -81,6 +96,23 @@ class Lbspr(StockModel):
 
     def review(self, solution: Solution) -> list[str]:
         return review(self._problem, solution)
+
+    def fitted(self, p: Values) -> list[Fitted]:
+        data = self.data
+        shares, years = call(composition, p, data.edges) + FLOOR, len(data.years)
+        labels = labels_where(self.outputs["spr"], np.ones(years, bool))
+        shares = shares / shares.sum(axis=1, keepdims=True)
+        return [Compositions("lengths", labels, data.edges, data.counts, shares, np.full(years, np.inf))]
+
+    def varied(self, life_history: Mapping[str, float]) -> Problem:
+        """The last bin is closed, so larger fish need more bins. Doubling them lets most variants share their code."""
+        problem, data = super().varied(life_history), self.data
+        while data.edges[-1] < problem.values["linf"] * (1 + SPREAD * problem.values["cv_length"]):
+            width = data.edges[-1] - data.edges[-2]
+            added = data.edges[-1] + width * np.arange(1, data.edges[-1] / width + 2)
+            counts = np.pad(data.counts, [(0, 0), (0, len(added))])
+            data = replace(data, edges=np.append(data.edges, added), counts=counts)
+        return replace(problem, data=data)
 
     def simulate_lengths(
         self,

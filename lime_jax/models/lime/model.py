@@ -2,13 +2,17 @@
 
 import copy
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 from lime_jax.data.stock import Stock
 from lime_jax.engine.arrays import Array, Values
 from lime_jax.engine.model import Model, Output
+from lime_jax.engine.problem import Problem
 from lime_jax.engine.solution import Solution
 from lime_jax.models.base import StockModel
+from lime_jax.models.fitted import Fitted
+from lime_jax.models.lime import variants
 from lime_jax.models.lime.declare import declare
 from lime_jax.models.lime.density import draw_effects, log_density, simulate
 from lime_jax.models.lime.prepare import prepare
@@ -28,6 +32,15 @@ class Lime(StockModel):
         "msy": "MSY", "selectivity_l50": "Selectivity l50", "selectivity_l95": "Selectivity l95",
         "sigma_r": "Recruitment SD",
     }  # fmt: skip
+    assumptions = (
+        "The lengths are representative samples of the catch from one closed stock.",
+        "Growth, maturity, natural mortality and each fleet's selectivity are the same in all years.",
+        "Recruitment varies at random from year to year, and fishing mortality changes gradually.",
+        "The stock was in equilibrium with its fishing mortality and recruitment in the first year.",
+        "Large fish are missing because they have died, unless selectivity is set to be dome-shaped or is supplied.",
+    )
+    tracked = ("spr", "f", "depletion", "recruitment")
+    profiled = ("m", "linf", "k", "f", "selectivity_l50", "sigma_r")
 
     def __init__(self, stock: Stock) -> None:
         self._build(stock, {})
@@ -77,8 +90,43 @@ class Lime(StockModel):
         return walk_from_first_year(key, p, self.data)
 
     def statistics(self, data: Any) -> dict[str, tuple[Array, Output]]:
-        prepared = self._prepared
-        return statistics(data, observation_labels(self.data, self.stock.years, prepared.fleets, prepared.surveys))
+        return statistics(data, self._observation_labels())
+
+    def _observation_labels(self) -> dict[str, Output]:
+        return observation_labels(self.data, self.stock.years, self._prepared.fleets, self._prepared.surveys)
 
     def review(self, solution: Solution) -> list[str]:
         return review(self._problem, solution, self.stock.years, self._prepared.fleets)
+
+    def fitted(self, p: Values) -> list[Fitted]:
+        return variants.fitted(p, self.data, self._observation_labels())
+
+    def peeled(self, last_year: int) -> Problem:
+        shorter = self.rebuilt(variants.earlier_stock(self.stock, last_year))
+        return variants.at_full_length(shorter._problem, self._problem)
+
+    def inputs(self) -> list[str]:
+        unused = () if self.data.length_at_age is None else ("linf", "k", "t0")
+        return [name for name in super().inputs() if name not in unused]
+
+    def varied(self, life_history: Mapping[str, float]) -> Problem:
+        problem = super().varied(life_history)
+        if life_history.get("steepness", 1) == 1:
+            return problem
+        return replace(problem, data=replace(self.data, structure=self.data.structure._replace(stock_recruit=True)))
+
+    def alternatives(self, p: Values) -> dict[str, Problem]:
+        shapes = self.data.structure.shapes
+
+        def reshaped(old: str, new: str, **removed: None) -> Problem:
+            each = [new if shape == old else shape for shape in shapes]
+            setting = each[0] if len(each) == 1 else dict(zip(self._prepared.fleets, each, strict=True))
+            return self.rebuilt(self.stock.with_settings({"lime.selectivity": setting, **removed}))._problem
+
+        if "dome" in shapes:
+            settings = ("lime.fix.dome_sd", "lime.start.dome_sd")
+            return {"logistic selectivity": reshaped("dome", "logistic", **dict.fromkeys(settings))}
+        if "logistic" not in shapes:
+            return {}
+        domed = reshaped("logistic", "dome")
+        return {"dome, half selected at Linf": variants.half_selected_at_linf(domed, p), "dome, estimated": domed}

@@ -9,12 +9,15 @@ import jax
 import numpy as np
 
 from lime_jax.data.stock import Stock, refusal
-from lime_jax.engine.arrays import Array
+from lime_jax.engine.arrays import Array, Values
+from lime_jax.engine.eager import solve_eagerly
 from lime_jax.engine.model import Model, Output, problem_of
 from lime_jax.engine.problem import Problem
 from lime_jax.engine.programs import SMALL_ARRAY_OPTIONS, cpu
 from lime_jax.engine.solution import Solution
-from lime_jax.models.base import StockModel
+from lime_jax.errors import InputError
+from lime_jax.models.base import StockModel, Track
+from lime_jax.models.fitted import Fitted, Measurements, labels_where
 from lime_jax.models.mean_length import search, tables
 from lime_jax.models.mean_length.declare import declare, default_priors
 from lime_jax.models.mean_length.density import log_density, predicted, sd_of_mean, simulate, start
@@ -44,6 +47,14 @@ class _MeanLength(StockModel):
         "z": "Z", "change_year": "Change year", "period_f": "F", "period_f_over_m": "F/M", "period_spr": "SPR",
         "sigma": "Sigma", "linf": "Linf", "k": "k", "m": "M",
     }  # fmt: skip
+    assumptions = (
+        "The mean lengths are from representative samples of the fish at or above the cut-off length lc.",
+        "All those fish are equally likely to be caught, and have the same total mortality Z.",
+        "Recruitment is constant, and every fish follows the same growth curve.",
+        "Z is constant within each period, and the stock was in equilibrium before the first change, if there is one.",
+    )
+    tracked = ("spr", "z")
+    profiled = ("linf", "k", "z", "change_year")
 
     def __init__(
         self,
@@ -55,6 +66,7 @@ class _MeanLength(StockModel):
     ) -> None:
         self.stock, self.notes, self.warnings = stock, prepared.notes, prepared.warnings
         self._prepared, self._candidates = prepared, candidates
+        self.independent_years = prepared.data.by_year
         self._tabulated: tuple[Solution, dict[str, Rows]] | None = None
         super().__init__(
             declare(prepared.data, prepared.life, changes, given),
@@ -88,6 +100,36 @@ class _MeanLength(StockModel):
 
     def review(self, solution: Solution) -> list[str]:
         return review(self._problem, solution, self.tables(solution))
+
+    def refit(self, problem: Problem) -> Solution:
+        return self._fit(problem, lambda variant: solve_eagerly(problem_of(variant)))[0]
+
+    def tracks(self, estimates: Values) -> dict[str, Track]:
+        years = self.data.years.astype(int)
+        each, period = np.arange(len(years)), np.searchsorted(estimates.get("change_year", []), years, "right")
+        tracks = {"spr": Track(years, each), "z": Track(years, each if self.data.by_year else period)}
+        return {name: track for name, track in tracks.items() if name in estimates}
+
+    def fitted(self, p: Values) -> list[Fitted]:
+        data, sampled = self.data, self.data.n > 0
+        columns = (column[sampled] for column in (data.mean, predicted(p, data), sd_of_mean(p, data)))
+        labels = labels_where(self.outputs["mean_length"], sampled)
+        return [] if data.by_year else [Measurements("mean_lengths", labels, *columns, logarithmic=False)]
+
+    def peeled(self, last_year: int) -> Problem:
+        """The number of changes stays that of the whole series."""
+        problem = self._problem.with_data(replace(self.data, n=self.data.n * (self.data.years <= last_year)))
+        sampled, changes = problem.data.years[problem.data.n > 0], problem.values.get("change_year")
+        if len(sampled) < problem.layout.n_fixed:
+            raise InputError("It leaves fewer years than parameters.")
+        if changes is None:
+            return problem
+        slot, upper = problem.layout.slot("change_year"), problem.upper.copy()
+        if slot.free:
+            upper[list(slot.positions)] = np.minimum(upper[list(slot.positions)], sampled[-2])
+        elif changes.max() >= sampled[-1]:
+            raise InputError("It ends before the last of the given change years.")
+        return replace(problem, upper=upper)
 
     def _fit(self, problem: Problem, solve: Solve) -> tuple[Solution, search.Survey | None]:
         def run(problem: Problem, solver: Any) -> Solution:

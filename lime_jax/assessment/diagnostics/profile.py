@@ -1,0 +1,195 @@
+"""Likelihood profiles over estimated parameters and held inputs, by component, with their intervals."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lime_jax.assessment.diagnostics.subject import (
+    PASS,
+    SAME_NLL,
+    SKIPPED,
+    WARNING,
+    Finding,
+    Optimum,
+    Subject,
+    as_optimum,
+    listed,
+    plain,
+)
+from lime_jax.assessment.diagnostics.walk import Profile, trace
+from lime_jax.assessment.table import Row, fixed_effect_names
+from lime_jax.engine.evaluation import terms_at
+from lime_jax.engine.intervals import Z_95
+from lime_jax.engine.model import Model, problem_of
+from lime_jax.engine.parameters import Slot, natural_bounds, to_natural, to_working
+from lime_jax.engine.problem import Problem
+from lime_jax.engine.solve import holding
+from lime_jax.errors import InputError, suggestion
+from lime_jax.models.base import StockModel
+from lime_jax.text import number
+
+IN_ERRORS = (1.0, 2.0, 3.2, 5.0, 8.0, 13.0, 20.0)  # an estimated parameter's steps, in standard errors
+IN_FACTORS = (1.05, 1.15, 1.3, 1.6, 2.0)  # a held one's
+MOST_BY_DEFAULT = 6
+
+
+class Axis(NamedTuple):
+    """One number to profile. `position` is its place among the fixed effects, or -1 if it is held."""
+
+    label: str
+    slot: Slot
+    position: int
+
+
+def axes_for(model: Model, names: Sequence[str] | None) -> list[Axis]:
+    """A yearly parameter's name stands for its last year, and any other array's for each element."""
+    layout = problem_of(model).layout
+    labels = fixed_effect_names(model)
+    known = {label: [Axis(label, layout.owner_slots()[i], i)] for i, label in enumerate(labels)}
+    for slot in layout.slots:
+        if not slot.free and not slot.shape:
+            known[slot.name] = [Axis(slot.name, slot, -1)]
+        elif slot.free and not slot.random:
+            rows = np.reshape(slot.positions, (slot.shape[0] if slot.shape else 1, -1))
+            if slot.name in model.outputs and "year" in model.outputs[slot.name].labels:
+                rows = rows[(rows >= 0).any(axis=1)][-1]
+            known.setdefault(slot.name, [Axis(labels[i], slot, i) for i in np.unique(rows[rows >= 0]).tolist()])
+    if names is None and not isinstance(model, StockModel):
+        names = labels[:MOST_BY_DEFAULT]
+    elif names is None and isinstance(model, StockModel):
+        unused = set(model.stock.settings.life_history.__struct_fields__) - set(model.inputs())
+        names = [name for name in model.profiled if name in known and name not in unused]
+    for name in names or ():
+        if name in model.parameters and name not in known:
+            kind = "a random effect, which is integrated out" if model.parameters[name].random else "a held array"
+            raise InputError(f"{name} has no profile: it is {kind}.")
+        if name not in known:
+            raise InputError(f"There is no parameter {name!r} to profile. {suggestion(str(name), known)}")
+    return list({axis.label: axis for name in names or () for axis in known[name]}.values())
+
+
+def profiles(subject: Subject, axes: list[Axis]) -> Finding:
+    if not axes:
+        return Finding(SKIPPED, "There is no parameter to profile.")
+    intervals, points = [], []
+    for axis in axes:
+        interval, rows = _profile(subject, axis)
+        intervals.append(interval)
+        points += rows
+    concerns = _concerns(subject, axes, intervals)
+    if concerns:
+        return Finding(WARNING, " ".join(concerns), {"profile": intervals, "profile_points": points})
+    sentences = []
+    if estimated := [row["parameter"] for row in intervals if row["estimated"]]:
+        sentences.append(f"The profiles of {listed(estimated)} are lowest at the estimates.")
+    if held := [row["parameter"] for row in intervals if not row["estimated"]]:
+        sentences.append(f"The data do not contradict the values given for {listed(held)}.")
+    if vague := [r["parameter"] for r in intervals if not r["estimated"] and None in (r["lower"], r["upper"])]:
+        sentences.append(f"Nor do they confirm {listed(vague)}: very different values fit about as well.")
+    return Finding(PASS, " ".join(sentences), {"profile": intervals, "profile_points": points})
+
+
+def _profile(subject: Subject, axis: Axis) -> tuple[Row, list[Row]]:
+    transform, solution, estimated = axis.slot.transform, subject.solution, axis.position >= 0
+    centre = float(solution.x[axis.position] if estimated else to_working(transform, subject.values[axis.label]))
+    se = float(np.sqrt(solution.covariance[axis.position, axis.position])) if estimated else np.nan
+    problems = {centre: subject.problem}
+
+    def natural(working: float | None) -> float | None:
+        return None if working is None else plain(to_natural(transform, np.float64(working)))
+
+    def evaluate(working: float, neighbour: Optimum) -> Optimum | None:
+        try:
+            problem = problems[working] = _held_at(subject, axis, working)
+        except InputError:
+            return None
+        if problem.functions.solver is not None:
+            return as_optimum(subject.refit(problem.starting_at(neighbour.x)))
+        found = subject.descend(problem, neighbour.x)
+        return found if found.converged else subject.descend(problem, problem.layout.pack(problem.values))
+
+    profile = trace(evaluate, centre, as_optimum(solution), _steps(subject, axis, centre, se))
+    tried = [at for at, point in profile.points.items() if point.converged]
+    usable_se = estimated and se > 0 and not solution.bound[axis.position]
+    interval = {
+        "parameter": axis.label,
+        "estimated": estimated,
+        "value": natural(centre),
+        "best": natural(profile.best),
+        "gain": round(subject.fit.nll - profile.points[profile.best].nll, 6),
+        "lower": natural(profile.lower),
+        "upper": natural(profile.upper),
+        "wald_lower": natural(centre - Z_95 * se) if usable_se else None,
+        "wald_upper": natural(centre + Z_95 * se) if usable_se else None,
+        "lowest_tried": natural(tried[0]),
+        "highest_tried": natural(tried[-1]),
+        "failed": len(profile.points) - len(tried),
+    }
+    rows = [
+        {"parameter": axis.label, "value": natural(at)} | _point(subject, problems[at], point, profile)
+        for at, point in profile.points.items()
+    ]
+    return interval, rows
+
+
+def _held_at(subject: Subject, axis: Axis, working: float) -> Problem:
+    if axis.position >= 0:
+        return holding(subject.problem, axis.position, working)
+    return subject.changed({axis.label: to_natural(axis.slot.transform, np.float64(working))})
+
+
+def _steps(subject: Subject, axis: Axis, centre: float, se: float) -> list[list[float]]:
+    transform = axis.slot.transform
+    size = max(1.0, abs(centre)) if transform == "identity" else 1.0
+    if axis.position >= 0:
+        lower, upper = subject.problem.lower[axis.position], subject.problem.upper[axis.position]
+        unit = se if se > 0 else min(0.5 * size, (upper - lower) / 10)
+        offsets = np.array(IN_ERRORS) * min(unit, (upper - lower) / 8, np.inf if transform == "identity" else 0.7)
+    else:
+        bounds = natural_bounds(axis.label, subject.model.parameters[axis.label])
+        lower, upper = (to_working(transform, bound) for bound in bounds)
+        offsets = np.log(IN_FACTORS) * size
+    sides = (np.clip(centre + sign * offsets, lower, upper).tolist() for sign in (-1, 1))
+    return [[at for at in dict.fromkeys(side) if at != centre] for side in sides]
+
+
+def _point(subject: Subject, problem: Problem, point: Optimum, profile: Profile) -> Row:
+    """The components, each a negative log density, sum to `nll`."""
+    row: Row = {"converged": point.converged, "nll": plain(point.nll)}
+    row["delta_nll"] = plain(point.nll - profile.points[profile.best].nll)
+    terms = terms_at(problem, point.x)
+    if problem.layout.n_random:
+        terms["laplace"] = point.nll - sum(terms.values())
+    return row | subject.followed(point.estimates) | {f"nll_{name}": plain(term) for name, term in terms.items()}
+
+
+def _concerns(subject: Subject, axes: list[Axis], intervals: list[Row]) -> list[str]:
+    concerns, conflicts, unbounded = [], [], []
+    for axis, row in zip(axes, intervals, strict=True):
+        name, value, lower, upper = (row[key] for key in ("parameter", "value", "lower", "upper"))
+        if row["estimated"]:
+            if row["gain"] > SAME_NLL:
+                concerns.append(
+                    f"The fit is not the best one: with {name} at {number(row['best'])} the negative "
+                    f"log-likelihood is {row['gain']:.2f} lower."
+                )
+            if lower is None and not subject.problem.harmless_lower[axis.position]:
+                unbounded.append(f"{name} as low as {number(row['lowest_tried'])}")
+            if upper is None and not subject.problem.harmless_upper[axis.position]:
+                unbounded.append(f"{name} as high as {number(row['highest_tried'])}")
+        elif (lower is not None and value < lower) or (upper is not None and value > upper):
+            span = f"{number(lower)} to {number(upper)}"
+            if lower is None or upper is None:
+                span = f"above {number(lower)}" if upper is None else f"below {number(upper)}"
+            conflicts.append(f"{name} = {value:g} (they favour {span})")
+    if conflicts:
+        concerns.append(
+            f"The data fit poorly with the given {listed(conflicts)}. Check the source of each. Do not simply adopt "
+            "the favoured values: they can stand in for another wrong assumption."
+        )
+    if unbounded:
+        concerns.append(f"The data do not rule out {listed(unbounded)}, whatever the standard errors suggest.")
+    if failed := [row["parameter"] for row in intervals if row["failed"]]:
+        concerns.append(f"Some points of {listed(failed)} did not converge, and were left out.")
+    return concerns

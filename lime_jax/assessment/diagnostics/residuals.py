@@ -1,0 +1,116 @@
+"""Residuals that are independent and standard normal where the model is right, and what they show."""
+
+import numpy as np
+from scipy.special import bdtrc, chdtrc, ndtr
+
+from lime_jax.assessment.diagnostics.quantiles import composition_residuals
+from lime_jax.assessment.diagnostics.subject import PASS, SKIPPED, WARNING, Finding, Subject, listed, plain
+from lime_jax.assessment.table import Row
+from lime_jax.models.fitted import Compositions, Fitted, Measurements
+
+# A pattern counts if it is both unlikely by chance and at least this large.
+CHANCE, LARGEST_MEAN, LARGEST_SD, LARGEST_CORRELATION, MOST_OUTLIERS = 0.01, 0.25, 1.2, 0.25, 0.02
+OUTLIER = 3.0
+
+
+def residuals(subject: Subject) -> Finding:
+    if not np.isfinite(subject.fit.nll):
+        return Finding(SKIPPED, "The fit failed before it could predict the data.")
+    fitted = subject.stock_model.fitted(subject.values) if subject.stock_model else []
+    if not fitted:
+        why = "has one parameter for each observation" if subject.stock_model else "does not say what it predicts"
+        return Finding(SKIPPED, f"This model {why}, so it has no residuals.")
+    return judge(fitted, subject.seed)
+
+
+def judge(fitted: list[Fitted], seed: int) -> Finding:
+    rows = residual_rows(fitted, seed)
+    groups: dict[tuple[str, str | None], list[Row]] = {}
+    for row in rows:
+        if row["residual"] is not None:
+            groups.setdefault((row["data"], row["fleet"]), []).append(row)
+    if not groups:
+        return Finding(SKIPPED, "There are too few fish for residuals.")
+    summary = [_summary(group) for group in groups.values()]
+    sentences, sound = [], []
+    for row in summary:
+        name = row["data"].replace("_", " ") + (f" of {row['fleet']}" if row["fleet"] is not None else "")
+        if faults := _faults(row):
+            sentences.append(f"The model does not fit the {name} well: the residuals {listed(faults)}.")
+        else:
+            sound.append(f"the {name} ({row['n']} residuals, mean {row['mean']:+.2f}, SD {row['sd']:.2f})")
+    outcome = WARNING if sentences else PASS
+    sentences += ["The intervals are then likely to be too narrow."] * bool(sentences)
+    sentences += [f"No marked misfit shows in {listed(sound)}."] if sound else []
+    if any(isinstance(f, Compositions) and not np.allclose(f.counts, np.round(f.counts)) for f in fitted):
+        sentences.append("The counts are not whole fish, so these residuals are approximate.")
+    return Finding(outcome, " ".join(sentences), {"residuals": summary, "residual_values": rows})
+
+
+def residual_rows(fitted: list[Fitted], seed: int) -> list[Row]:
+    random, rows = np.random.default_rng(seed), []
+    for part in fitted:
+        rows += _composition_rows(part, random) if isinstance(part, Compositions) else _measurement_rows(part)
+    return rows
+
+
+def _composition_rows(part: Compositions, random: np.random.Generator) -> list[Row]:
+    rows, middles = [], ((part.edges[1:] + part.edges[:-1]) / 2).tolist()
+    for labels, counts, shares, concentration in zip(
+        part.labels, part.counts, part.proportions, part.concentration, strict=True
+    ):
+        found = composition_residuals(counts, shares, concentration, random)
+        rows += [
+            {
+                "data": part.name,
+                **labels,
+                "bin": middle,
+                "observed": count,
+                "expected": plain(mean),
+                "residual": plain(z),
+            }
+            for middle, count, mean, z in zip(middles, counts.tolist(), shares * counts.sum(), found, strict=True)
+        ]
+    return rows
+
+
+def _measurement_rows(part: Measurements) -> list[Row]:
+    errors = np.log(part.observed / part.expected) if part.logarithmic else part.observed - part.expected
+    return [
+        {"data": part.name, **labels, "bin": None, "observed": value, "expected": plain(mean), "residual": plain(z)}
+        for labels, value, mean, z in zip(
+            part.labels, part.observed.tolist(), part.expected, errors / part.sd, strict=True
+        )
+    ]
+
+
+def _summary(rows: list[Row]) -> Row:
+    """`sd` is taken about zero. `correlation` is between neighbouring bins of a sample, or else successive times."""
+    z, binned = np.array([row["residual"] for row in rows]), rows[0]["bin"] is not None
+    samples = [(row["year"], row["season"]) if binned else None for row in rows]
+    paired = np.array([a == b for a, b in zip(samples, samples[1:], strict=False)], dtype=bool)
+    centred = z - z.mean()
+    usable = paired.sum() > 2 and centred.any()
+    return {
+        "data": rows[0]["data"],
+        "fleet": rows[0]["fleet"],
+        "n": len(z),
+        "mean": float(z.mean()),
+        "sd": float(np.sqrt((z**2).mean())),
+        "correlation": float((centred[1:] * centred[:-1])[paired].mean() / centred.var()) if usable else None,
+        "outliers": int((abs(z) > OUTLIER).sum()),
+    }
+
+
+def _faults(row: Row) -> list[str]:
+    n, mean, sd, correlation, outliers = (row[key] for key in ("n", "mean", "sd", "correlation", "outliers"))
+    faults = []
+    if abs(mean) > LARGEST_MEAN and 2 * ndtr(-abs(mean) * np.sqrt(n)) < CHANCE:
+        faults.append(f"average {mean:+.2f} rather than 0")
+    if sd > LARGEST_SD and chdtrc(n, n * sd**2) < CHANCE:
+        faults.append(f"have an SD of {sd:.2f} rather than 1")
+    if correlation is not None and correlation > LARGEST_CORRELATION and ndtr(-correlation * np.sqrt(n)) < CHANCE:
+        faults.append(f"come in runs (neighbours correlate at {correlation:.2f})")
+    if outliers > MOST_OUTLIERS * n and bdtrc(outliers - 1, n, 2 * ndtr(-OUTLIER)) < CHANCE:
+        faults.append(f"include {outliers} of {n} beyond ±{OUTLIER:g}")
+    return faults

@@ -1,0 +1,79 @@
+"""The self-test: can the model recover its own estimates from data simulated at them?"""
+
+import numpy as np
+from scipy.special import bdtr
+
+from lime_jax.assessment.diagnostics.subject import PASS, SKIPPED, WARNING, Finding, Subject, Target, listed, plain
+from lime_jax.assessment.table import Row
+from lime_jax.engine.evaluation import simulated
+
+# A fault counts if it is both unlikely by chance, over all the quantities judged, and at least this large.
+CHANCE, LARGEST_BIAS, LEAST_COVERAGE, LEAST_CONVERGED = 0.02, 0.1, 0.85, 0.8
+
+
+def self_test(subject: Subject, replicates: int) -> Finding:
+    problem = subject.problem
+    if problem.functions.simulate is None:
+        return Finding(SKIPPED, "This model has no `simulate` function.")
+    rows: list[Row] = []
+    for number in range(replicates):
+        data, _ = simulated(problem, subject.solution.x, subject.stream("self-test"), number, redraw=False)
+        solution = subject.refit(problem.with_data(data))
+        for target in subject.targets:
+            lower, upper = target.interval(solution)
+            rows.append({
+                "replicate": number + 1, "name": target.key, "converged": bool(solution.converged),
+                "truth": plain(target.of(subject.solution.estimates)), "estimate": plain(target.of(solution.estimates)),
+                "lower": plain(lower), "upper": plain(upper),
+            })  # fmt: skip
+    summary = [_summary(target, [row for row in rows if row["name"] == target.key]) for target in subject.targets]
+    tables = {"self_test": summary, "self_test_replicates": rows}
+    first = summary[0]
+    if not first["converged"]:
+        return Finding(WARNING, f"None of {replicates} fits to simulated data converged.", tables)
+    faults = [f"only {first['converged']} of the fits converged"] * (first["converged"] < LEAST_CONVERGED * replicates)
+    for target, row in zip(subject.judged, summary, strict=False):
+        faults += _faults(target, row, CHANCE / len(subject.judged))
+    opening = f"In {replicates} data sets simulated from this fit, "
+    if faults:
+        return Finding(WARNING, f"{opening}{listed(faults)}. Expect no better of the real data.", tables)
+    verdict = f"{opening}no clear bias showed."
+    if first["median_relative_error"] is not None:
+        verdict += (
+            f" The median error in {subject.status.title} was {first['median_relative_error']:+.0%}, and a typical fit "
+            f"was {first['median_absolute_relative_error']:.0%} off."
+        )
+    if first["intervals"]:
+        verdict += f" Its 95% interval held the truth in {first['covered']} of {first['intervals']}."
+    return Finding(PASS, verdict, tables)
+
+
+def _summary(target: Target, rows: list[Row]) -> Row:
+    truth = rows[0]["truth"]
+    done = [row for row in rows if row["converged"] and row["estimate"] is not None and truth is not None]
+    bounded = [row for row in done if row["lower"] is not None and row["upper"] is not None]
+    errors = np.array([row["estimate"] - truth for row in done])
+    relative = errors / abs(truth) if done and truth else None
+    return {
+        "name": target.key,
+        "truth": truth,
+        "converged": len(done),
+        "median_relative_error": None if relative is None else float(np.median(relative)),
+        "median_absolute_relative_error": None if relative is None else float(np.median(abs(relative))),
+        "too_high": int((errors > 0).sum()),
+        "intervals": len(bounded),
+        "covered": sum(row["lower"] <= truth <= row["upper"] for row in bounded),
+    }
+
+
+def _faults(target: Target, row: Row, chance: float) -> list[str]:
+    faults = []
+    bias, fits, covered, intervals = (
+        row[key] for key in ("median_relative_error", "converged", "covered", "intervals")
+    )
+    rarer_side = min(row["too_high"], fits - row["too_high"])
+    if bias is not None and abs(bias) > LARGEST_BIAS and 2 * bdtr(rarer_side, fits, 0.5) < chance:
+        faults.append(f"{target.title} came out too {'high' if bias > 0 else 'low'} by a median {abs(bias):.0%}")
+    if covered < LEAST_COVERAGE * intervals and bdtr(covered, intervals, 0.95) < chance:
+        faults.append(f"the 95% interval for {target.title} held the truth in only {covered} of {intervals}")
+    return faults

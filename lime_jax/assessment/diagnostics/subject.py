@@ -1,0 +1,149 @@
+"""What the checks share: the fit under examination, ways of fitting it again, and the form of their findings."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from lime_jax.assessment.fit import Fit
+from lime_jax.assessment.table import Row, ordered_outputs
+from lime_jax.engine.arrays import Array, Values, largest
+from lime_jax.engine.eager import Eager, solve_eagerly
+from lime_jax.engine.intervals import interval
+from lime_jax.engine.model import Model, problem_of
+from lime_jax.engine.parameters import to_working
+from lime_jax.engine.problem import Problem
+from lime_jax.engine.search import projected_gradient, search
+from lime_jax.engine.solution import GRADIENT_LIMIT, Solution
+from lime_jax.engine.solve import holding
+from lime_jax.errors import InputError
+from lime_jax.models.base import StockModel
+
+PASS, WARNING, SKIPPED = "pass", "warning", "skipped"
+HALF_CHI_SQUARE = 1.920729410347062  # the rise in nll that bounds a 95% interval
+SAME_NLL = 0.01
+MOST_TARGETS = 12
+
+
+class Finding(NamedTuple):
+    outcome: str
+    verdict: str
+    tables: Mapping[str, list[Row]] = {}
+
+
+class Target(NamedTuple):
+    """One number that the checks follow. `key` heads its column, and `title` names it in a sentence."""
+
+    key: str
+    title: str
+    name: str
+    element: int
+    scale: str
+
+    def of(self, values: Values) -> float:
+        return float(np.ravel(values[self.name])[self.element])
+
+    def interval(self, solution: Solution) -> tuple[float, float]:
+        estimate, se, at_edge = (np.float64(self.of(v)) for v in (solution.estimates, solution.se, solution.at_edge))
+        lower, upper = interval(self.scale, estimate, se, at_edge > 0)
+        return float(lower), float(upper)
+
+
+class Optimum(NamedTuple):
+    """The end of a search, without standard errors."""
+
+    x: Array
+    nll: float
+    converged: bool
+    estimates: Values
+
+
+class Subject:
+    """Create and use it with 64-bit floats enabled. `tick` is called after each fit."""
+
+    def __init__(self, fit: Fit, model: Model, seed: int, tick: Callable[[], None] = lambda: None) -> None:
+        self.fit, self.model, self.seed, self.tick = fit, model, seed, tick
+        self.stock_model = model if isinstance(model, StockModel) else None
+        self.problem, self.solution = problem_of(model), fit.solution
+        self.values = self.problem.unpack(self.solution.x)
+        self.targets = targets_of(model, self.solution.estimates)
+        self.judged = self.targets[:2] if self.stock_model else self.targets
+        self.status = self.targets[0]
+
+    def refit(self, problem: Problem) -> Solution:
+        """A whole fit, made the way the original was."""
+        solution = self.stock_model.refit(problem) if self.stock_model else solve_eagerly(problem)
+        self.tick()
+        return solution
+
+    def descend(self, problem: Problem, x: Array) -> Optimum:
+        """The optimum nearest to the working vector `x`."""
+        backend = Eager(replace(problem, functions=problem.functions._replace(solver=None)))
+        n = problem.layout.n_fixed
+        at, _ = search(backend, x[:n], x[n:], np.False_)
+        end = np.concatenate([at.fixed, at.mode])
+        converged = np.isfinite(at.value) and largest(projected_gradient(backend, at)) < GRADIENT_LIMIT
+        self.tick()
+        return Optimum(end, float(at.value), bool(converged), backend.quantities(end)[0])
+
+    def changed(self, values: Mapping[str, float]) -> Problem:
+        """The problem with these single parameters held at other values."""
+        problem = self.problem
+        if self.stock_model and values.keys() <= set(self.stock_model.inputs()):
+            problem = self.stock_model.varied(values)
+        for name, value in values.items():
+            slot = problem.layout.slot(name)
+            problem = replace(problem, values=problem.values | {name: np.asarray(float(value))})
+            if slot.free:
+                problem = holding(problem, slot.positions[0], to_working(slot.transform, np.float64(value)))
+        return problem
+
+    def followed(self, estimates: Values | None) -> Row:
+        return {target.key: estimates and plain(target.of(estimates)) for target in self.targets}
+
+    def stream(self, check: str) -> tuple[int, int]:
+        """Each check has its own random numbers, whichever others are run."""
+        return self.seed, int.from_bytes(check.encode()[:4], "big")
+
+
+def targets_of(model: Model, estimates: Values) -> list[Target]:
+    """A stock's tracked quantities in the last year; or else the first few numbers that are not random effects."""
+    outputs = dict(ordered_outputs(model, estimates))
+    if isinstance(model, StockModel) and (tracks := model.tracks(estimates)):
+        return [
+            Target(name, f"{title_of(model, name)} in {years[-1]}", name, int(elements[-1]), outputs[name].scale)
+            for name, (years, elements) in tracks.items()
+        ]
+    random = {name for name, parameter in model.parameters.items() if parameter.random}
+    targets = []
+    for name in sorted(outputs, key=lambda name: (name in random, np.size(estimates[name]) > 1)):
+        for element in range(np.size(estimates[name]) if name not in random or not targets else 0):
+            key = f"{name}[{element}]" if np.ndim(estimates[name]) else name
+            targets.append(Target(key, key, name, element, outputs[name].scale))
+    return targets[:MOST_TARGETS]
+
+
+def title_of(model: Model, name: str) -> str:
+    return model.headline.get(name, name) if isinstance(model, StockModel) else name
+
+
+def as_optimum(solution: Solution) -> Optimum:
+    stationary = solution.max_gradient < GRADIENT_LIMIT
+    return Optimum(solution.x, float(solution.nll), bool(stationary), solution.estimates)
+
+
+def plain(value: Array) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def listed(items: Iterable[str]) -> str:
+    *first, last = items
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def reason(error: InputError) -> str:
+    """Why a variant cannot be built, without the file name, which is not at fault."""
+    text = str(error).split(": ", 1)[-1].split(". ")[0].rstrip(".")
+    return text[:1].lower() + text[1:] if text[1:2].islower() else text

@@ -1,0 +1,170 @@
+"""The pieces that plots of an assessment share: axis titles, intervals, reference points and the frame."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from lime_jax.assessment.table import Row
+from lime_jax.errors import InputError
+from lime_jax.report.results import Result, column, named, settled_depletion
+from lime_jax.report.style import BLUE, GREY, VERMILION, literal, panels
+
+WIDTH = 7.2  # inches, which fills a printed page
+LENGTH = "Length (unit of the data)"
+AXES = {
+    "spr": "SPR (share of unfished)",
+    "f": "F (per year)",
+    "z": "Z (per year)",
+    "f_over_m": "F/M (ratio)",
+    "f_over_f40": "F/F40 (ratio)",
+    "depletion": "Depletion (share of unfished)",
+    "recruitment": "Recruitment (unfished = 1)",
+    "spawning_biomass": "Spawning biomass (unit of the catch)",
+    "m": "M (per year)",
+    "k": "k (per year)",
+    "t0": "t0 (years)",
+    "linf": "Linf (length)",
+    "maturity_l50": "Maturity l50 (length)",
+    "maturity_l95": "Maturity l95 (length)",
+    "selectivity_l50": "Selectivity l50 (length)",
+    "selectivity_width": "Selectivity width (length)",
+    "sigma_r": "Recruitment SD (log scale)",
+    "sigma": "Sigma (length)",
+    "change_year": "Change year",
+}
+TARGET, LIMIT = {"color": "black", "ls": "--", "lw": 1.0}, {"color": VERMILION, "ls": ":", "lw": 1.6}
+
+
+class NothingToPlot(InputError):
+    """The result lacks what this kind of plot shows."""
+
+
+def axis_title(result: Result, key: str) -> str:
+    """`key` may name an element, as in `f[2015]`. A user's own model has no known units."""
+    name, bracket, element = key.partition("[")
+    if result.method == "custom" or name not in AXES:
+        return literal(key)
+    if name == "recruitment" and named(result, "r0"):
+        return "Recruitment (fish per year)"
+    words, parenthesis, unit = AXES[name].partition(" (")
+    return literal(f"{words}{' ' * bool(bracket)}{bracket}{element}{parenthesis}{unit}")
+
+
+def short(text: object, most: int = 48) -> str:
+    """A user's name, on one line and of a length that fits."""
+    line = " ".join(str(text).split())
+    return literal(line if len(line) <= most else line[: most - 1] + "…")
+
+
+def grid(count: int, most_columns: int, height: float, **shared: Any) -> tuple[Figure, list[Any]]:
+    """Just `count` panels, each this many inches high."""
+    rows = math.ceil(count / most_columns)
+    columns = math.ceil(count / rows)
+    figure, axes = panels(rows, columns, (WIDTH, rows * height + 0.9), **shared)
+    for unused in axes.flat[count:]:
+        unused.remove()
+    used = list(axes.flat[:count])
+    for panel in used[-columns:]:
+        panel.tick_params(labelbottom=True)
+    return figure, used
+
+
+def year_axis(panel: Any, years: np.ndarray) -> None:
+    panel.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    panel.ticklabel_format(axis="x", useOffset=False)
+    panel.set_xlabel("Year")
+    if np.ptp(years) < 2:
+        panel.set_xlim(years.min() - 0.9, years.max() + 0.9)
+
+
+def with_intervals(panel: Any, x: np.ndarray, rows: list[Row], joined: bool = True, label: str = "Estimate") -> None:
+    """A line in a band, or points with bars. A ring marks an estimate that has no interval."""
+    estimate, lower, upper = (column(rows, key) for key in ("estimate", "lower", "upper"))
+    bare = np.isnan(lower) & np.isnan(upper) & np.isfinite(estimate)
+    # An interval may be too wide for a float, or for the renderer.
+    upper = np.where(np.isnan(lower), np.nan, np.fmin(upper, 1e3 * np.nanmax(abs(estimate), initial=1.0)))
+    if joined and len(x) > 1:
+        panel.plot(x, estimate, color=BLUE, lw=1.8, label=label)
+        if not bare.all():
+            panel.fill_between(x, lower, upper, color=BLUE, alpha=0.18, lw=0, label="95% interval")
+        known = np.pad(~np.isnan(lower), 1)
+        alone = known[1:-1] & ~known[:-2] & ~known[2:]
+        panel.vlines(x[alone], lower[alone], upper[alone], color=BLUE, alpha=0.18, lw=5)
+    else:
+        panel.plot(x[~bare], estimate[~bare], "o", color=BLUE, ms=4.5, label=label)
+        panel.vlines(x, lower, upper, color=BLUE, alpha=0.45, lw=2, label=None if bare.all() else "95% interval")
+    if bare.any():
+        panel.plot(x[bare], estimate[bare], "o", mfc="white", mec=BLUE, ms=4.5, label="No interval")
+
+
+def reference_levels(result: Result, name: str) -> list[tuple[float, str, dict[str, Any]]]:
+    levels: list[tuple[float | None, str, dict[str, Any]]] = []
+    if result.method == "custom":
+        return []
+    if name == "spr":
+        levels = [(0.4, "SPR 40%", TARGET), (0.3, "SPR 30%", LIMIT)]
+    elif name == "f":
+        levels = [(row["estimate"], key.upper(), style) for key, style in (("f40", TARGET), ("f30", LIMIT))
+                  for row in named(result, key)]  # fmt: skip
+    elif name in ("f_over_m", "f_over_f40"):
+        levels = [(1.0, "F = M" if name == "f_over_m" else "F40", TARGET)]
+    elif name == "depletion" and named(result, "f40"):
+        levels = [(settled_depletion(result, 0.4), "at F40", TARGET), (settled_depletion(result, 0.3), "at F30", LIMIT)]
+    return [(level, label, style) for level, label, style in levels if level is not None and level > 0]
+
+
+def draw_references(panel: Any, result: Result, name: str, vertical: bool = False) -> list[float]:
+    """Labelled in the margin, where they hide no data."""
+    levels = reference_levels(result, name)
+    for (level, label, style), side in zip(levels, (1, -1), strict=False):
+        text = {"fontsize": 8, "color": style["color"], "textcoords": "offset points"}
+        # The two labels lean apart, as their lines can be close.
+        upper = level >= max(other for other, *_ in levels)
+        if vertical:
+            panel.axvline(level, **style)
+            where = {"xycoords": ("data", "axes fraction"), "ha": "left" if side > 0 else "right"}
+            panel.annotate(label, (level, 1), (0, 3), **where, **text)
+        else:
+            panel.axhline(level, **style)
+            where = {"xycoords": ("axes fraction", "data"), "va": "bottom" if upper else "top"}
+            panel.annotate(label, (1, level), (3, -2 if upper else 2), **where, **text)
+    return [level for level, *_ in levels]
+
+
+def value_limits(name: str, estimates: np.ndarray, uppers: np.ndarray, levels: list[float]) -> tuple[float, float]:
+    """From zero, with room for the intervals unless they would flatten the estimates."""
+    if name == "spr":
+        return 0.0, 1.02
+    finite = np.concatenate([estimates[np.isfinite(estimates)], levels, [0.0]])
+    top = finite.max() or 1.0
+    return 1.5 * finite.min(), 1.06 * np.clip(np.nanmax(uppers, initial=top), top, 3 * top)
+
+
+def legend(figure: Figure, columns: int = 4) -> None:
+    """One for the whole figure, below it."""
+    entries: dict[str, Any] = {}
+    for panel in figure.axes:
+        handles, labels = panel.get_legend_handles_labels()
+        entries = entries | {
+            label: handle for label, handle in zip(labels, handles, strict=True) if label not in entries
+        }
+    if entries:
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
+
+
+def finished(figure: Figure, result: Result, title: str) -> Figure:
+    """Title the figure. It may be pasted elsewhere, so it carries its own warning."""
+    heading = f"{short(result.name, 40)}: {title}"
+    for panel in figure.axes:
+        for text in (panel.xaxis.label, panel.yaxis.label, panel.title):
+            text.set_fontsize(9.5)
+    if result.converged:
+        figure.suptitle(heading, fontsize=11)
+    else:
+        figure.suptitle(f"NOT CONVERGED: do not use\n{heading}", fontsize=11, color=VERMILION, weight="bold")
+        stamp = {"ha": "center", "va": "center", "rotation": 15, "fontsize": 40, "color": GREY, "alpha": 0.25}
+        figure.text(0.5, 0.5, "NOT CONVERGED", in_layout=False, **stamp)  # type: ignore[arg-type]
+    return figure

@@ -1,0 +1,98 @@
+"""What plots and pages read from a fit or a posterior, in one form for both."""
+
+from typing import TYPE_CHECKING, Any, TypeAlias
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from lime_jax.assessment.fit import Fit
+from lime_jax.assessment.table import Row
+from lime_jax.biology.population import equilibrium_recruitment
+from lime_jax.data.stock import Stock
+from lime_jax.engine.model import problem_of
+from lime_jax.models.base import StockModel
+from lime_jax.models.fitted import Compositions, Fitted
+
+if TYPE_CHECKING:
+    from lime_jax.assessment.posterior import Posterior
+
+Result: TypeAlias = "Fit | Posterior"
+
+AVERAGED_DRAWS = 100
+
+_fitted: WeakKeyDictionary[Any, list[Fitted]] = WeakKeyDictionary()
+
+
+def named(result: Result, name: str) -> list[Row]:
+    return [row for row in result._rows if row["name"] == name]
+
+
+def yearly(result: Result, name: str) -> list[Row]:
+    """The quantity's rows if it has one a year, else none."""
+    rows = named(result, name)
+    years = [row["year"] for row in rows]
+    return rows if None not in years and len(set(years)) == len(years) else []
+
+
+def column(rows: list[Row], key: str) -> np.ndarray:
+    """With NaN for None."""
+    return np.array([row.get(key) for row in rows], dtype=float)
+
+
+def grouped(rows: list[Row], *keys: str) -> dict[Any, list[Row]]:
+    groups: dict[Any, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(tuple(row[key] for key in keys) if len(keys) > 1 else row[keys[0]], []).append(row)
+    return groups
+
+
+def stock_of(result: Result) -> Stock | None:
+    return result.model.stock if isinstance(result.model, StockModel) else None
+
+
+def single_value(result: Result, name: str) -> float | None:
+    """A number's estimate, or else the value that the stock gave it."""
+    if rows := named(result, name):
+        return rows[-1]["estimate"]
+    stock = stock_of(result)
+    return getattr(stock.settings.life_history, name, None) if stock else None
+
+
+def settled_depletion(result: Result, spr: float) -> float:
+    """The depletion that a constant SPR leads to."""
+    return spr * equilibrium_recruitment(spr, single_value(result, "steepness") or 1.0)
+
+
+def times(result: Result, rows: list[Row]) -> np.ndarray:
+    """Years, with a fraction for the season."""
+    stock = stock_of(result)
+    seasons = stock.settings.data.seasons if stock else 1
+    return np.array([row["year"] + ((row.get("season") or 1) - 1) / seasons for row in rows])
+
+
+def fitted_of(result: Result) -> list[Fitted]:
+    """The observations and what is expected of them: at the estimates, or averaged over the posterior."""
+    if result not in _fitted:
+        _fitted[result] = _expectations(result)
+    return _fitted[result]
+
+
+def _expectations(result: Result) -> list[Fitted]:
+    model = result.model
+    if not isinstance(model, StockModel):
+        return []
+    problem = problem_of(model)
+    if isinstance(result, Fit):
+        return model.fitted(problem.unpack(result.solution.x)) if np.isfinite(result.nll) else []
+    draws = {name: np.concatenate(values) for name, values in result._groups["parameters"].items()}
+    if any(slot.free and slot.name not in draws for slot in problem.layout.slots):
+        return []
+    picked = np.linspace(0, len(next(iter(draws.values()))) - 1, AVERAGED_DRAWS).astype(int)
+    each = [model.fitted(problem.values | {name: values[i] for name, values in draws.items()}) for i in picked]
+    return [_averaged(parts) for parts in zip(*each, strict=True)]
+
+
+def _averaged(parts: tuple[Any, ...]) -> Fitted:
+    centre, spread = ("proportions", "concentration") if isinstance(parts[0], Compositions) else ("expected", "sd")
+    mean = np.mean([getattr(part, centre) for part in parts], axis=0)
+    return parts[0]._replace(**{centre: mean, spread: np.median([getattr(part, spread) for part in parts], axis=0)})

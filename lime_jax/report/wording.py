@@ -1,0 +1,162 @@
+"""Stock status in plain words, claiming no more than the intervals allow."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lime_jax.assessment.fit import Fit
+from lime_jax.assessment.table import Row
+from lime_jax.engine.model import Output, problem_of
+from lime_jax.report.results import Result, named, settled_depletion, stock_of, yearly
+from lime_jax.text import number
+
+VERY_LIKELY, PROBABLE = 0.95, 0.75
+
+
+class Status(NamedTuple):
+    """tone: "failed", "low", "unclear" or "good"."""
+
+    tone: str
+    headline: str
+    sentences: list[str]
+
+
+def status_in_words(result: Result, doubts: int = 0) -> Status:
+    """`doubts` counts the diagnostics that gave a warning."""
+    if not result.converged:
+        sentences = [result.message, "The numbers and plots are shown only to help find the fault."]
+        return Status("failed", "NOT CONVERGED: this assessment gives no stock status.", sentences)
+    if result.method == "custom":
+        return Status("unclear", "The model converged.", ["It is not a built-in model, so no stock status is drawn."])
+    spr = yearly(result, "spr")
+    if spr and spr[-1]["estimate"] is not None:
+        tone, headline = _judgement(result, spr[-1])
+        sentences = _spawning_potential(result, spr[-1])
+    else:
+        tone, headline = "unclear", "Mortality was estimated, but stock status was not."
+        sentences = ["Stock status needs natural mortality and maturity as well."]
+    sentences += _mortality(result) + _depletion(result) + _limits(result)
+    depletion = yearly(result, "depletion")
+    if tone != "low" and depletion and (depletion[-1]["upper"] or np.inf) < settled_depletion(result, 0.4):
+        tone, headline = "unclear", f"{headline} Spawning biomass is very likely below its target."
+    elif tone == "good" and depletion and (depletion[-1]["estimate"] or 0) < settled_depletion(result, 0.4):
+        tone, headline = "unclear", f"{headline} Spawning biomass may still be below its target."
+    if doubts:
+        tone = "unclear" if tone == "good" else tone
+        headline += f" Read this with care: {doubts} of the checks gave a warning."
+    return Status(tone, headline, sentences)
+
+
+def _judgement(result: Result, spr: Row) -> tuple[str, str]:
+    year = spr["year"]
+    below_30, below_40 = (_last(result, f"p_spr_below_{level}") for level in (30, 40))
+    if below_30 is None or below_40 is None or _at_a_limit(result, spr):
+        return "unclear", f"The data do not give a reliable stock status for {year}."
+    for chance, tone, finding in (
+        (below_30, "low", "too heavy: spawning potential is below the 30% limit"),
+        (below_40, "low", "heavier than the target: spawning potential is below 40%"),
+        (1 - below_40, "good", "within the target: spawning potential is above 40%"),
+    ):
+        if chance >= PROBABLE:
+            return tone, f"Fishing in {year} was {'very likely' if chance >= VERY_LIKELY else 'probably'} {finding}."
+    return "unclear", f"The data cannot tell whether fishing in {year} was within the target."
+
+
+def _at_a_limit(result: Result, spr: Row) -> bool:
+    """An estimate that a bound decided, or that has no interval, supports no statement of odds."""
+    if spr["lower"] is None or spr["upper"] is None or spr["estimate"] > 0.99:
+        return True
+    if not isinstance(result, Fit):
+        return False
+    if result.model is None:
+        return bool(np.ravel(result.solution.at_edge["spr"])[-1])
+    problem, bound = problem_of(result.model), result.solution.bound
+    stuck = ((bound < 0) & ~problem.harmless_lower) | ((bound > 0) & ~problem.harmless_upper)
+    for slot in problem.layout.slots:
+        if slot.free and not slot.random and slot.name != "change_year":
+            places = np.reshape(slot.positions, (slot.shape[0] if slot.shape else 1, -1))
+            # Of a parameter that changes through time, only the last value bears on the last year.
+            if result.model.outputs.get(slot.name, Output()).labels.keys() & {"year", "period"}:
+                places = places[-1]
+            if stuck[places[places >= 0]].any():
+                return True
+    return False
+
+
+def _spawning_potential(result: Result, spr: Row) -> list[str]:
+    sentences = [
+        f"The spawning potential ratio (SPR) in {spr['year']} is estimated at {_percent(spr['estimate'])}"
+        f"{_interval(spr, percent=True)}. SPR is the share of its unfished lifetime spawning that a young fish can "
+        "expect if fishing stays at that year's level; 40% is a common target, and 30% a common limit."
+    ]
+    below_30, below_40 = (_last(result, f"p_spr_below_{level}") for level in (30, 40))
+    if _at_a_limit(result, spr):
+        sentences.append(
+            "That estimate rests on a parameter at the end of its range, or lacks an interval: do not rely on it."
+        )
+    elif below_30 is not None and below_40 is not None:
+        about = "about " * isinstance(result, Fit)
+        sentences.append(
+            f"The chance that it is below 40% is {_chance(below_40, about)}, and below 30%, {_chance(below_30, about)}."
+        )
+    return sentences
+
+
+def _mortality(result: Result) -> list[str]:
+    sentences = []
+    if (z := named(result, "z")) and z[-1]["estimate"] is not None:
+        change = _last(result, "change_year")
+        when = f" in {z[-1]['year']}" if z[-1]["year"] is not None else f" since about {change:.0f}" if change else ""
+        sentences.append(f"Total mortality (Z){when} is {number(z[-1]['estimate'])} a year{_interval(z[-1])}.")
+    if (f := yearly(result, "f")) and f[-1]["estimate"] is not None:
+        sentence = f"Fishing mortality (F) in {f[-1]['year']} is {number(f[-1]['estimate'])} a year{_interval(f[-1])}"
+        f40 = _last(result, "f40")
+        sentences.append(sentence + (f"; the F that would give an SPR of 40% is {number(f40)}." if f40 else "."))
+    return sentences
+
+
+def _depletion(result: Result) -> list[str]:
+    rows = [row for row in yearly(result, "depletion")[-1:] if row["estimate"] is not None]
+    settled = settled_depletion(result, 0.4)
+    target = f"; fishing at the target would hold it at {_percent(settled)}" * (settled > 0)
+    return [
+        f"Spawning biomass is {_percent(row['estimate'])} of its unfished level{_interval(row, percent=True)}{target}."
+        for row in rows
+    ]
+
+
+def _limits(result: Result) -> list[str]:
+    stock, sentences = stock_of(result), []
+    if stock is None or result.model is None:
+        return []
+    lengths, spr = stock.observations.lengths, yearly(result, "spr")
+    if lengths is not None and stock.observations.mean_lengths is None and spr:
+        sampled = stock.years[lengths.counts.any(axis=(1, 2, 3))]
+        if sampled[-1] < spr[-1]["year"]:
+            sentences.append(f"No fish were measured after {sampled[-1]}.")
+    titles = {"m": "natural mortality", "linf": "asymptotic length", "k": "growth rate"}
+    held = [title for name, title in titles.items() if name in result.model.parameters and not named(result, name)]
+    if held:
+        given = " and ".join([", ".join(held[:-1]), held[-1]] if len(held) > 1 else held)
+        sentences.append(f"These figures take the {given} as exactly known, so the true uncertainty is greater.")
+    return sentences
+
+
+def _last(result: Result, name: str) -> float | None:
+    rows = named(result, name)
+    return rows[-1]["estimate"] if rows else None
+
+
+def _percent(share: float) -> str:
+    return f"{share:.1%}" if share < 0.01 or 0.99 < share < 1 else f"{share:.0%}"
+
+
+def _chance(chance: float, about: str) -> str:
+    return "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{about}{chance:.0%}"
+
+
+def _interval(row: Row, percent: bool = False) -> str:
+    if row["lower"] is None or row["upper"] is None:
+        return " (no interval could be computed)"
+    ends = [_percent(end) if percent and end < 100 else number(end) for end in (row["lower"], row["upper"])]
+    return f" (95% interval {ends[0]} to {'over 10,000%' if percent and row['upper'] >= 100 else ends[1]})"
