@@ -5,7 +5,7 @@ import sys
 import tempfile
 
 from harness import median_seconds, print_table, reference_file, run_measured
-from r_lime import time_r_lime
+from r_lime import reference_start, time_r_lime
 
 import lime_jax as lj
 
@@ -14,7 +14,8 @@ def measure(name: str) -> list[list[object]]:
     path = reference_file(name)
     stock = lj.read_stock(path)
     # R LIME needs minutes for a seasonal stock, so there only TMB's part is timed.
-    (peer,) = time_r_lime([stock], bare_tmb=True, whole=stock.settings.data.seasons == 1) or [{}]
+    annual = stock.settings.data.seasons == 1
+    (peer,) = time_r_lime([stock], bare_tmb=True, whole=annual, start=reference_start(path)) or [{}]
     command, cold, warm = [sys.executable, "-m", "lime_jax", "fit", str(path), "--json"], [], []
     for _ in range(3):
         with tempfile.TemporaryDirectory() as cache:

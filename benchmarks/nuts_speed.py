@@ -1,8 +1,9 @@
 """`lj.sample` beside NumPyro's default NUTS: python benchmarks/nuts_speed.py [STOCK...]
 
 Both sample LIME's posterior with lognormal priors on M, Linf and k, through the same potential: unbounded, with
-non-centred deviates. Each runs four chains in a new process, in parallel. The time includes compiling and warm-up,
-and the effective size is the smallest bulk one over the sampled parameters.
+non-centred deviates. Each runs four chains in a new process, in parallel. The effective size is the smallest bulk one
+over the sampled parameters. Sampling time includes finding the mode, compiling and warm-up. The whole of `lj.sample`
+also has derived quantities, R-hat and predictive checks, which NumPyro's side does not compute.
 """
 
 import json
@@ -32,18 +33,33 @@ def smallest_effective_size(parameters: dict[str, Any]) -> float:
 
 def ours(name: str) -> dict[str, float]:
     import lime_jax as lj
+    from lime_jax.engine.sampling.chains import Run
 
+    spent = []
+
+    def timed(method: Any) -> Any:
+        def call(*arguments: Any) -> Any:
+            started = time.perf_counter()
+            result = method(*arguments)
+            spent.append(time.perf_counter() - started)
+            return result
+
+        return call
+
+    for step in ("__init__", "warm_up", "extend"):
+        setattr(Run, step, timed(getattr(Run, step)))
     model, started = model_of(name), time.perf_counter()
     posterior = lj.sample(model, progress=False)
-    seconds = time.perf_counter() - started
+    whole = time.perf_counter() - started
     spr = posterior.estimates.query("name == 'spr'").iloc[-1]
     return {
-        "seconds": seconds,
+        "seconds": sum(spent),
+        "whole": whole,
+        "draws": posterior.draws["spr"].shape[1],
         "ess": smallest_effective_size(posterior._groups["parameters"]),
         "diverging": posterior.divergences / posterior.draws["spr"][..., 0].size,
         "r_hat": posterior.r_hat,
         "spr_ess": spr.ess_bulk,
-        "spr": spr.estimate,
     }
 
 
@@ -71,7 +87,9 @@ def numpyro_default(name: str) -> dict[str, float]:
 
 
 def measured(sampler: str, name: str) -> dict[str, float]:
-    _, megabytes, output = run_measured([sys.executable, __file__, name], SAMPLER=sampler, LIME_JAX_CACHE="off")
+    _, megabytes, output = run_measured(
+        [sys.executable, __file__, name], SAMPLER=sampler, LIME_JAX_CACHE="off", OPENBLAS_NUM_THREADS="1"
+    )
     result = json.loads(output)
     return result | {"rate": result["ess"] / result["seconds"], "megabytes": megabytes}
 
@@ -86,8 +104,12 @@ if __name__ == "__main__":
         for label, run in (("lime-jax", own), ("NumPyro", peer)):
             numbers = [run["seconds"], round(run["ess"]), run["rate"] / peer["rate"], round(run["megabytes"])]
             speed.append([stock, label, *numbers, f"{run['diverging']:.2%}"])
-        quality.append([stock, f"{own['r_hat']:.3f}", round(own["spr_ess"]), own["spr"]])
+        quality.append([stock, f"{own['r_hat']:.3f}", round(own["spr_ess"]), own["draws"], own["whole"]])
+        quality[-1].append(own["ess"] / own["whole"] / peer["rate"])
     print_table(
-        ["stock", "sampler", "seconds", "smallest ESS", "ESS a second, relative", "peak MB", "diverging"], speed
+        ["stock", "sampler", "sampling (s)", "smallest ESS", "ESS a second, relative", "peak MB", "diverging"], speed
     )
-    print_table(["stock", "largest R-hat", "ESS of final SPR", "median final SPR"], quality)
+    print_table(
+        ["stock", "largest R-hat", "ESS of final SPR", "draws a chain", "whole call (s)", "its ESS a second, relative"],
+        quality,
+    )

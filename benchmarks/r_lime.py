@@ -1,5 +1,7 @@
 """The installed R LIME on our stocks: the same years, bins and life history."""
 
+import json
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,9 +10,21 @@ from harness import call_r
 import lime_jax as lj
 
 
-def time_r_lime(stocks: list[lj.Stock], bare_tmb: bool = False, whole: bool = True) -> list[dict[str, Any]] | None:
-    """For each one-fleet stock, the seconds of `run_LIME` and of `nlminb` with `sdreport`; None without the peer."""
-    return call_r("LIME", "lime.R", [_inputs(stock) | {"bare_tmb": bare_tmb, "whole": whole} for stock in stocks])
+def time_r_lime(
+    stocks: list[lj.Stock], bare_tmb: bool = False, whole: bool = True, start: dict[str, float] | None = None
+) -> list[dict[str, Any]] | None:
+    """For each one-fleet stock, the seconds of `run_LIME` and of `nlminb` with `sdreport`; None without the peer.
+
+    R's time depends on its starting selectivity. `start` replaces the one that we take from the data.
+    """
+    options = {"bare_tmb": bare_tmb, "whole": whole} | (start or {})
+    return call_r("LIME", "lime.R", [_inputs(stock) | options for stock in stocks])
+
+
+def reference_start(stock_file: Path) -> dict[str, float]:
+    """The selectivity from which a reference stock's own TMB answer was found."""
+    start = json.loads(stock_file.with_name("expected.json").read_text())["at_start"]
+    return {name: start[name] for name in ("selectivity_l50", "selectivity_l95")}
 
 
 def _inputs(stock: lj.Stock) -> dict[str, Any]:

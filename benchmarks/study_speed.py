@@ -47,7 +47,9 @@ def peer(method: str) -> float | None:
     sample, _ = trial_of(design, cell, quantities_of(design), 0).samples(np.arange(3 if method == "lime" else 30))
     if method == "lime":
         lengths = [replace(template.lengths, counts=counts) for counts in sample.lengths]
-        runs = time_r_lime([assemble({"life_history": life}, replace(template, lengths=one)) for one in lengths])
+        stocks = [assemble({"life_history": life}, replace(template, lengths=one)) for one in lengths]
+        truth = {name: cell.tables["operating_model"][name] for name in ("selectivity_l50", "selectivity_l95")}
+        runs = time_r_lime(stocks, start=truth)
         return runs and len(runs) / sum(run["run_lime"] for run in runs)
     series = dict(years=template.years.tolist(), n=template.mean_lengths.n.tolist(), change_points=1)
     series |= life | {"lc": cell.tables["operating_model"]["lc"]}
