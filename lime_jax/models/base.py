@@ -29,7 +29,7 @@ class StockModel(Model):
     title: its name in prose. headline: the outputs that the command line prints, with their headings.
     notes: defaults and assumptions that were used. warnings: what looks wrong before fitting.
     assumptions: what the method takes to be true, in words for the report.
-    tracked: the yearly outputs that diagnostics follow. The first two that exist decide their verdicts.
+    tracked: the yearly outputs that diagnostics follow. The first three that exist decide their verdicts.
     profiled: the parameters that get a likelihood profile by default.
     independent_years: whether each year is fitted from its own data alone.
     """

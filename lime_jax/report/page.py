@@ -28,7 +28,7 @@ DPI = 150
 PANELS_A_PAGE, LONGEST_TABLE = 24, 30
 CAPTIONS = {
     "status": "Estimates with 95% intervals, and reference points. A very wide interval runs off the top.",
-    "kobe": "Fishing pressure against the state of the stock, year by year. The dashed lines are the targets.",
+    "kobe": "Fishing pressure against the state of the stock, year by year. The dashed lines are reference points.",
     "estimates": "Estimates with 95% intervals.",
     "lengths": "Observed and fitted lengths, by year and fleet, with any seasons added up. n is the sample size used.",
     "mean-length": "Observed and fitted mean length.",

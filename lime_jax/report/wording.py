@@ -41,9 +41,9 @@ def status_in_words(result: Result, doubts: int = 0) -> Status:
         tone, headline = "unclear", f"{headline} Spawning biomass is very likely below its target."
     elif tone == "good" and depletion and (depletion[-1]["estimate"] or 0) < settled_depletion(result, 0.4):
         tone, headline = "unclear", f"{headline} Spawning biomass may still be below its target."
-    if doubts:
+    if count := doubts + len(result.warnings):
         tone = "unclear" if tone == "good" else tone
-        headline += f" Read this with care: {doubts} of the checks gave a warning."
+        headline += f" Read this with the {'warning' if count == 1 else f'{count} warnings'} below."
     return Status(tone, headline, sentences)
 
 
@@ -107,9 +107,9 @@ def _mortality(result: Result) -> list[str]:
     if (z := named(result, "z")) and z[-1]["estimate"] is not None:
         change = _last(result, "change_year")
         when = f" in {z[-1]['year']}" if z[-1]["year"] is not None else f" since about {change:.0f}" if change else ""
-        sentences.append(f"Total mortality (Z){when} is {number(z[-1]['estimate'])} a year{_interval(z[-1])}.")
+        sentences.append(f"Total mortality (Z){when} is {number(z[-1]['estimate'])} per year{_interval(z[-1])}.")
     if (f := yearly(result, "f")) and f[-1]["estimate"] is not None:
-        sentence = f"Fishing mortality (F) in {f[-1]['year']} is {number(f[-1]['estimate'])} a year{_interval(f[-1])}"
+        sentence = f"Fishing mortality (F) in {f[-1]['year']} is {number(f[-1]['estimate'])} per year{_interval(f[-1])}"
         f40 = _last(result, "f40")
         sentences.append(sentence + (f"; the F that would give an SPR of 40% is {number(f40)}." if f40 else "."))
     return sentences

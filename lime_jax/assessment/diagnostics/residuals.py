@@ -1,5 +1,7 @@
 """Residuals that are independent and standard normal where the model is right, and what they show."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy.special import bdtrc, chdtrc, ndtr
 
@@ -88,7 +90,7 @@ def _summary(rows: list[Row]) -> Row:
     """`sd` is taken about zero. `correlation` is between neighbouring bins of a sample, or else successive times."""
     z, binned = np.array([row["residual"] for row in rows]), rows[0]["bin"] is not None
     samples = [(row["year"], row["season"]) if binned else None for row in rows]
-    paired = np.array([a == b for a, b in zip(samples, samples[1:], strict=False)], dtype=bool)
+    paired = np.array([a == b for a, b in pairwise(samples)], dtype=bool)
     centred = z - z.mean()
     usable = paired.sum() > 2 and centred.any()
     return {

@@ -37,7 +37,7 @@ def self_test(subject: Subject, replicates: int) -> Finding:
     opening = f"In {replicates} data sets simulated from this fit, "
     if faults:
         return Finding(WARNING, f"{opening}{listed(faults)}. Expect no better of the real data.", tables)
-    verdict = f"{opening}no clear bias showed."
+    verdict = f"{opening}no clear bias showed in {listed(target.title for target in subject.judged)}."
     if first["median_relative_error"] is not None:
         verdict += (
             f" The median error in {subject.status.title} was {first['median_relative_error']:+.0%}, and a typical fit "

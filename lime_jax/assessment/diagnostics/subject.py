@@ -69,7 +69,7 @@ class Subject:
         self.problem, self.solution = problem_of(model), fit.solution
         self.values = self.problem.unpack(self.solution.x)
         self.targets = targets_of(model, self.solution.estimates)
-        self.judged = self.targets[:2] if self.stock_model else self.targets
+        self.judged = self.targets[:3] if self.stock_model else self.targets
         self.status = self.targets[0]
 
     def refit(self, problem: Problem) -> Solution:

@@ -129,4 +129,4 @@ class Lime(StockModel):
         if "logistic" not in shapes:
             return {}
         domed = reshaped("logistic", "dome")
-        return {"dome, half selected at Linf": variants.half_selected_at_linf(domed, p), "dome, estimated": domed}
+        return {"fixed dome": variants.half_selected_at_linf(domed, p), "estimated dome": domed}

@@ -102,6 +102,12 @@ class _MeanLength(StockModel):
         return review(self._problem, solution, self.tables(solution))
 
     def refit(self, problem: Problem) -> Solution:
+        if "change_year" in problem.values and (slot := problem.layout.slot("change_year")).free:
+            # A change that is held must keep its place among the others.
+            places, lower, upper = list(slot.positions), problem.lower.copy(), problem.upper.copy()
+            lower[places] = np.maximum.accumulate(lower[places])
+            upper[places[::-1]] = np.minimum.accumulate(upper[places[::-1]])
+            problem = replace(problem, lower=lower, upper=upper)
         return self._fit(problem, lambda variant: solve_eagerly(problem_of(variant)))[0]
 
     def tracks(self, estimates: Values) -> dict[str, Track]:
