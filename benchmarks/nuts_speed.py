@@ -1,7 +1,8 @@
 """`lj.sample` beside NumPyro's default NUTS: python benchmarks/nuts_speed.py [STOCK...]
 
 Both sample LIME's posterior with lognormal priors on M, Linf and k, through the same potential: unbounded, with
-non-centred deviates. Each runs four chains in a new process, in parallel. The effective size is the smallest bulk one
+non-centred deviates. Each runs four chains in a new process. As it comes, NumPyro runs them in turn; for the first
+stock it is also given four CPU devices, to run them in parallel. The effective size is the smallest bulk one
 over the sampled parameters. Sampling time includes finding the mode, compiling and warm-up. The whole of `lj.sample`
 also has derived quantities, R-hat and predictive checks, which NumPyro's side does not compute.
 """
@@ -10,6 +11,7 @@ import json
 import os
 import sys
 import time
+from functools import partial
 from typing import Any
 
 from harness import print_table, reference_file, run_measured
@@ -63,12 +65,12 @@ def ours(name: str) -> dict[str, float]:
     }
 
 
-def numpyro_default(name: str) -> dict[str, float]:
+def numpyro_nuts(name: str, devices: int) -> dict[str, float]:
     import jax
     import numpy as np
     import numpyro
 
-    numpyro.set_host_device_count(4)
+    numpyro.set_host_device_count(devices)
     numpyro.enable_x64()
     from lime_jax.engine.sampling.priors import with_default_priors
     from lime_jax.engine.sampling.target import to_model, unbounded
@@ -94,22 +96,29 @@ def measured(sampler: str, name: str) -> dict[str, float]:
     return result | {"rate": result["ess"] / result["seconds"], "megabytes": megabytes}
 
 
+def main(stocks: list[str]) -> None:
+    speed, quality = [], []
+    for stock in stocks:
+        runs = {sampler: measured(sampler, stock) for sampler in list(SAMPLERS)[: 3 if stock == stocks[0] else 2]}
+        own, default = runs["lime-jax"], runs["NumPyro"]["rate"]
+        for sampler, run in runs.items():
+            numbers = [run["seconds"], round(run["ess"]), run["rate"] / default, round(run["megabytes"])]
+            speed.append([stock, sampler, *numbers, f"{run['diverging']:.2%}"])
+        whole = [own["whole"], own["ess"] / own["whole"] / default]
+        quality.append([stock, f"{own['r_hat']:.3f}", round(own["spr_ess"]), own["draws"], *whole])
+    rate = "ESS a second, relative"
+    print_table(["stock", "sampler", "sampling (s)", "smallest ESS", rate, "peak MB", "diverging"], speed)
+    print_table(["stock", "largest R-hat", "ESS of final SPR", "draws a chain", "whole call (s)", rate], quality)
+
+
+SAMPLERS = {
+    "lime-jax": ours,
+    "NumPyro": partial(numpyro_nuts, devices=1),
+    "NumPyro, in parallel": partial(numpyro_nuts, devices=4),
+}
+
 if __name__ == "__main__":
     if "SAMPLER" in os.environ:
-        print(json.dumps({"ours": ours, "numpyro": numpyro_default}[os.environ["SAMPLER"]](sys.argv[1])))
-        sys.exit()
-    speed, quality = [], []
-    for stock in sys.argv[1:] or ["costa-rica-snapper", "rockfish", "snapper"]:
-        own, peer = measured("ours", stock), measured("numpyro", stock)
-        for label, run in (("lime-jax", own), ("NumPyro", peer)):
-            numbers = [run["seconds"], round(run["ess"]), run["rate"] / peer["rate"], round(run["megabytes"])]
-            speed.append([stock, label, *numbers, f"{run['diverging']:.2%}"])
-        quality.append([stock, f"{own['r_hat']:.3f}", round(own["spr_ess"]), own["draws"], own["whole"]])
-        quality[-1].append(own["ess"] / own["whole"] / peer["rate"])
-    print_table(
-        ["stock", "sampler", "sampling (s)", "smallest ESS", "ESS a second, relative", "peak MB", "diverging"], speed
-    )
-    print_table(
-        ["stock", "largest R-hat", "ESS of final SPR", "draws a chain", "whole call (s)", "its ESS a second, relative"],
-        quality,
-    )
+        print(json.dumps(SAMPLERS[os.environ["SAMPLER"]](sys.argv[1])))
+    else:
+        main(sys.argv[1:] or ["costa-rica-snapper", "rockfish", "snapper"])

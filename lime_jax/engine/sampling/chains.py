@@ -53,11 +53,22 @@ def approximation(problem: Problem, solution: Solution, sampler: str) -> tuple[T
     return Target(problem, x[:n], x[n:], slope.T), frame_of(x[:size], covariance[:size, :size])
 
 
+def _lowered_block(problem: Problem, sampler: str) -> Any:
+    """From shapes alone, so that it can compile while the mode is being found."""
+    n, m = problem.layout.n_fixed, problem.layout.n_random
+    size = n + m if sampler == "joint" else n
+    target = Target(problem, np.zeros(n), np.zeros(m), np.zeros((m, n)))
+    chain = _start_chain(jax.random.key(0), np.zeros(size), FIRST_STEP_SIZE)
+    return _run_block.lower(sampler, target, Frame(np.zeros(size), np.eye(size), np.eye(size)), chain, 0.0)
+
+
 class Run:
     """Chains that run in threads. The draws depend on the seed, not on the number of cores."""
 
     def __init__(self, problem: Problem, sampler: str, chains: int, seed: int, tick: Callable[[int], None]) -> None:
-        solution = solve_eagerly(problem, restarts=1, once=True)
+        with ThreadPoolExecutor(1) as background:
+            compiling = background.submit(jax.enable_x64()(_lowered_block(problem, sampler).compile))
+            solution = solve_eagerly(problem, restarts=1, once=True)
         if solution.status in (Status.NOT_FINITE, Status.INNER_FAILURE) and (
             sampler == "laplace" or solution.status == Status.NOT_FINITE
         ):
@@ -70,7 +81,7 @@ class Run:
         starts = self.frame.centre + noise @ self.frame.factor.T
         self._chains = [_start_chain(key, x, FIRST_STEP_SIZE) for key, x in zip(keys, starts, strict=True)]
         self._target = jax.device_put(self.target, cpu())
-        self._block = _run_block.lower(sampler, self._target, self.frame, self._chains[0], 0.0).compile()
+        self._block = compiling.result()
 
     def warm_up(self, warmup: int, acceptance: float) -> None:
         lengths = windows(warmup)
