@@ -17,6 +17,9 @@ LENGTH = "Length (unit of the data)"
 AXES = {
     "spr": "SPR (share of unfished)",
     "f": "F (per year)",
+    "f30": "F30 (per year)",
+    "f40": "F40 (per year)",
+    "fmsy": "FMSY (per year)",
     "z": "Z (per year)",
     "f_over_m": "F/M (ratio)",
     "f_over_f40": "F/F40 (ratio)",
@@ -49,8 +52,7 @@ def axis_title(result: Result, key: str) -> str:
         return literal(key)
     if name == "recruitment" and named(result, "r0"):
         return "Recruitment (fish per year)"
-    words, parenthesis, unit = AXES[name].partition(" (")
-    return literal(f"{words}{' ' * bool(bracket)}{bracket}{element}{parenthesis}{unit}")
+    return f"{AXES[name]}\n{short(bracket + element, 28)}" if bracket else AXES[name]
 
 
 def short(text: object, most: int = 48) -> str:

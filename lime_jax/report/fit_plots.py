@@ -122,7 +122,7 @@ def _bubbles(panel: Any, x: np.ndarray, length: np.ndarray, z: np.ndarray) -> No
 
 def series(result: Result) -> Figure:
     """Catches and indices, with the 95% range that their assumed errors give."""
-    groups = {}
+    groups: dict[tuple[str, str | None], list[Row]] = {}
     for part in fitted_of(result):
         if isinstance(part, Measurements) and part.logarithmic:
             columns = zip(part.labels, part.observed, part.expected, part.sd, strict=True)
@@ -162,7 +162,7 @@ def mean_length(result: Result) -> Figure:
             panel.plot(times(result, own), column(own, "estimate"), "_", color=BLUE, ms=12, mew=2, label="Fitted")
         points = {"s": 6 + 40 * column(rows, "n") / most, "color": "black", "zorder": 3, "lw": 0}
         panel.scatter(times(result, rows), column(rows, "mean"), label="Observed (larger: more fish)", **points)
-        panel.set(ylabel="Mean length (unit of the data)", title="" if fleet is None else short(fleet))
+        panel.set(ylabel="Mean length\n(unit of the data)", title="" if fleet is None else short(fleet))
     years = times(result, observed + fitted)
     if periods:
         _mortality(axes, result, periods, years)

@@ -1,9 +1,11 @@
 """The self-contained HTML report."""
 
 import base64
+import math
 import os
 from collections.abc import Callable, Mapping
 from functools import partial
+from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -132,11 +134,14 @@ def _pictures(result: Result, *kinds: str) -> list[Picture]:
 
 
 def _length_pictures(result: Result) -> list[Picture]:
-    samples = fit_plots.length_samples(result)
-    count = -(-len(samples) // PANELS_A_PAGE)
-    size = 4 * -(-len(samples) // (4 * count or 1))
-    pages = [samples[page * size : (page + 1) * size] for page in range(count)]
-    return [p for page in pages if page for p in _picture(partial(fit_plots.lengths, result, page), "lengths")]
+    """A figure for each fleet, split evenly where it would not fit on a page."""
+    pictures = []
+    for _, own in groupby(fit_plots.length_samples(result), key=lambda sample: sample.fleet):
+        samples = list(own)
+        size = math.ceil(len(samples) / math.ceil(len(samples) / PANELS_A_PAGE))
+        for first in range(0, len(samples), size):
+            pictures += _picture(partial(fit_plots.lengths, result, samples[first : first + size]), "lengths")
+    return pictures
 
 
 def _fits_page(rows: list[Any]) -> bool:

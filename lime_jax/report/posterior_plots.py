@@ -43,7 +43,7 @@ def priors(result: Result) -> Figure:
         low, high = ends.min(), ends.max()
         wide = low > 0 and high / low > 50
         _histogram(panel, prior, low, high, wide, color="#BBBBBB", fill=True, label="Prior")
-        _histogram(panel, draws.ravel(), *ends[:2], wide, color=BLUE, lw=1.6, label="Posterior")
+        _histogram(panel, draws.ravel(), ends[0], ends[1], wide, color=BLUE, lw=1.6, label="Posterior")
         panel.set(xscale="log" if wide else "linear", xlabel=axis_title(result, label), ylabel="Density", yticks=[])
         panel.minorticks_off()
     legend(figure)
@@ -51,7 +51,7 @@ def priors(result: Result) -> Figure:
 
 
 def _histogram(panel: Any, draws: np.ndarray, low: float, high: float, wide: bool, **style: Any) -> None:
-    edges = (np.geomspace if wide else np.linspace)(low, high, 31)
+    edges = (np.geomspace if wide else np.linspace)(low, high, int(np.clip(np.sqrt(len(draws)), 12, 31)))
     density = np.histogram(draws, edges)[0] / len(draws) / np.diff(np.log(edges) if wide else edges)
     panel.stairs(density, edges, **style)
 

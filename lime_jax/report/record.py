@@ -55,6 +55,8 @@ def data_table(stock: Stock) -> Table:
 def life_history_table(result: Result, model: StockModel) -> Table:
     given, body = given_settings(model.stock).get("life_history", {}), []
     for name in model.inputs():
+        if getattr(model.stock.settings.life_history, name) is None:
+            continue  # a placeholder that no result depends on
         title, unit = LIFE_HISTORY.get(name, (name, ""))
         value, source = float(model.parameters[name].value), "given" if name in given else "default"
         if estimated := named(result, name):

@@ -19,7 +19,7 @@ from lime_jax.report.drawing import (
     year_axis,
 )
 from lime_jax.report.results import Result, column, grouped, yearly
-from lime_jax.report.style import BLUE, GREEN, GREY, ORANGE, VERMILION, literal, panels
+from lime_jax.report.style import BLUE, GREEN, GREY, ORANGE, VERMILION, panels
 
 MOST_PANELS = 12
 
@@ -69,7 +69,7 @@ def kobe(result: Result) -> Figure:
     panel, split, last = axes[0, 0], levels[0][0], (states[-1], pressures[-1])
     right = max(value_limits(across, x, column(states[-1:], "upper"), [split])[1], 2 * split)
     bottom, top = value_limits(up, y, column(pressures[-1:], "upper"), [1.8])
-    top = min(top, 1.5 * np.nanmax(y, initial=2.0))
+    top = min(1.08 * top, 1.5 * np.nanmax(y, initial=2.0))
     low = "Biomass low" if across == "depletion" else "SPR low"
     quadrants = (
         (0, 1, VERMILION, f"{low}, fishing heavy"), (1, 1, ORANGE, "Fishing heavy"),
@@ -100,7 +100,7 @@ def estimates(result: Result) -> Figure:
         by_year = bool(yearly(result, name))
         x = column(rows, "year") if by_year else np.arange(len(rows), dtype=float)
         with_intervals(panel, x, rows, joined=len(rows) > 8)
-        panel.set_ylabel(literal(name))
+        panel.set_ylabel(axis_title(result, name).replace(" (", "\n("))
         if len(rows) > 1 or by_year:
             year_axis(panel, x)
             panel.set_xlabel("Year" if by_year else "Element")

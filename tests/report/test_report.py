@@ -12,8 +12,11 @@ import pytest
 from toy_models import normal_mean
 
 import lime_jax as lj
+from lime_jax.assessment.fit import fit_from
 from lime_jax.data.stock import given_settings
 from lime_jax.engine import search
+from lime_jax.engine.eager import solve_eagerly
+from lime_jax.engine.model import problem_of
 from lime_jax.report.folder import write_results
 from lime_jax.report.style import png
 from lime_jax.report.wording import status_in_words
@@ -175,3 +178,11 @@ def test_sampling_writes_a_report_and_the_saved_posterior_plots_its_priors(cli, 
     assert panel.get_xlabel() == "M (per year)"
     assert (density * np.diff(edges)) @ (edges[1:] + edges[:-1]) / 2 == pytest.approx(0.38 * np.exp(0.02), rel=0.05)
     assert len(posterior.plot("lengths").axes) == len(posterior.model.stock.years)
+
+
+def test_a_fit_that_could_not_even_start_still_gets_its_report(demo_fit, tmp_path):
+    problem = problem_of(demo_fit.model)
+    impossible = replace(problem, values=problem.values | {"m": np.asarray(np.nan)})
+    failed = fit_from(demo_fit.model, solve_eagerly(impossible, restarts=0))
+    page = Page(lj.diagnose(failed, starts=1, progress=False).report(tmp_path / "report.html").read_text("utf-8"))
+    assert "gives no stock status" in page.text and "not finite at the starting values" in page.text

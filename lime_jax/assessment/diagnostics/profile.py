@@ -14,11 +14,12 @@ from lime_jax.assessment.diagnostics.subject import (
     Optimum,
     Subject,
     as_optimum,
+    effect_names,
     listed,
     plain,
 )
 from lime_jax.assessment.diagnostics.walk import Profile, trace
-from lime_jax.assessment.table import Row, fixed_effect_names
+from lime_jax.assessment.table import Row
 from lime_jax.engine.evaluation import terms_at
 from lime_jax.engine.intervals import Z_95
 from lime_jax.engine.model import Model, problem_of
@@ -45,7 +46,7 @@ class Axis(NamedTuple):
 def axes_for(model: Model, names: Sequence[str] | None) -> list[Axis]:
     """A yearly parameter's name stands for its last year, and any other array's for each element."""
     layout = problem_of(model).layout
-    labels = fixed_effect_names(model)
+    labels = effect_names(model)
     known = {label: [Axis(label, layout.owner_slots()[i], i)] for i, label in enumerate(labels)}
     for slot in layout.slots:
         if not slot.free and not slot.shape:
@@ -82,7 +83,7 @@ def profiles(subject: Subject, axes: list[Axis]) -> Finding:
         return Finding(WARNING, " ".join(concerns), {"profile": intervals, "profile_points": points})
     sentences = []
     if estimated := [row["parameter"] for row in intervals if row["estimated"]]:
-        sentences.append(f"The profiles of {listed(estimated)} are lowest at the estimates.")
+        sentences.append(f"No other value of {listed(estimated, 'or')} fits better than the estimate.")
     if held := [row["parameter"] for row in intervals if not row["estimated"]]:
         sentences.append(f"The data do not contradict the values given for {listed(held)}.")
     if vague := [r["parameter"] for r in intervals if not r["estimated"] and None in (r["lower"], r["upper"])]:

@@ -8,7 +8,6 @@ from lime_jax.assessment.diagnostics.subject import (
     WARNING,
     Finding,
     Subject,
-    Target,
     listed,
     plain,
     reason,
@@ -16,6 +15,7 @@ from lime_jax.assessment.diagnostics.subject import (
 )
 from lime_jax.assessment.table import Row
 from lime_jax.data.stock import Stock
+from lime_jax.engine.arrays import Array
 from lime_jax.engine.solution import Solution
 from lime_jax.errors import InputError
 from lime_jax.models.base import StockModel, spans
@@ -33,7 +33,9 @@ def retrospective(subject: Subject, peels: int) -> Finding:
     years = np.intersect1d(_years_with_data(model.stock), modelled).tolist()
     ends = years[FEWEST_YEARS - 1 : -1][::-1][:peels]
     if not ends:
-        return Finding(SKIPPED, f"Peeling needs data for more than {FEWEST_YEARS} years, and there are {len(years)}.")
+        return Finding(
+            SKIPPED, f"Peeling needs data for more than {FEWEST_YEARS} years, and this stock has {len(years)}."
+        )
     rows = _series(subject, model, subject.solution, 0, int(modelled[-1]))
     trouble = []
     for peel, last_year in enumerate(ends, start=1):
@@ -68,7 +70,7 @@ def retrospective(subject: Subject, peels: int) -> Finding:
 
 def _years_with_data(stock: Stock) -> np.ndarray:
     seen = stock.observations
-    arrays = [seen.lengths and seen.lengths.counts, seen.mean_lengths and seen.mean_lengths.n]
+    arrays: list[Array] = [seen.lengths and seen.lengths.counts, seen.mean_lengths and seen.mean_lengths.n]
     arrays += [series and series.values for series in (seen.catch, seen.index)]
     present = [(a > 0).reshape(len(stock.years), -1).any(axis=1) for a in arrays if a is not None]
     return stock.years[np.any(present, axis=0)]
@@ -80,7 +82,7 @@ def _series(subject: Subject, model: StockModel, solution: Solution, peel: int, 
     for target in subject.targets:
         years, elements = tracks[target.name]
         for year, element in zip(years[years <= last_year].tolist(), elements.tolist(), strict=False):
-            here: Target = target._replace(element=element)
+            here = target._replace(element=element)
             lower, upper = here.interval(solution)
             rows.append({
                 "peel": peel, "last_year": last_year, "name": target.name, "year": year,

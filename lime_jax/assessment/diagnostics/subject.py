@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lime_jax.assessment.fit import Fit
-from lime_jax.assessment.table import Row, ordered_outputs
+from lime_jax.assessment.table import Row, fixed_effect_names, ordered_outputs
 from lime_jax.engine.arrays import Array, Values, largest
 from lime_jax.engine.eager import Eager, solve_eagerly
 from lime_jax.engine.intervals import interval
@@ -117,7 +117,7 @@ def targets_of(model: Model, estimates: Values) -> list[Target]:
             for name, (years, elements) in tracks.items()
         ]
     random = {name for name, parameter in model.parameters.items() if parameter.random}
-    targets = []
+    targets: list[Target] = []
     for name in sorted(outputs, key=lambda name: (name in random, np.size(estimates[name]) > 1)):
         for element in range(np.size(estimates[name]) if name not in random or not targets else 0):
             key = f"{name}[{element}]" if np.ndim(estimates[name]) else name
@@ -125,8 +125,19 @@ def targets_of(model: Model, estimates: Values) -> list[Target]:
     return targets[:MOST_TARGETS]
 
 
+def effect_names(model: Model) -> list[str]:
+    """As `fixed_effect_names`, with the fleet's name in place of its column: fleets may be named 1 and 2."""
+    layout, names = problem_of(model).layout, fixed_effect_names(model)
+    for position, (number, element) in enumerate(layout.owners[: layout.n_fixed]):
+        slot = layout.slots[number]
+        if (by_fleet := model.outputs.get(f"fleet_{slot.name}")) and len(slot.shape) == 2 and slot.shape[1] > 1:
+            labels = (np.broadcast_to(label, slot.shape).flat[element] for label in by_fleet.labels.values())
+            names[position] = f"{slot.name}[{', '.join(map(str, labels))}]"
+    return names
+
+
 def title_of(model: Model, name: str) -> str:
-    return model.headline.get(name, name) if isinstance(model, StockModel) else name
+    return ({"spr": "SPR"} | model.headline).get(name, name) if isinstance(model, StockModel) else name
 
 
 def as_optimum(solution: Solution) -> Optimum:
@@ -138,9 +149,9 @@ def plain(value: Array) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
-def listed(items: Iterable[str]) -> str:
+def listed(items: Iterable[str], word: str = "and") -> str:
     *first, last = items
-    return f"{', '.join(first)} and {last}" if first else last
+    return f"{', '.join(first)} {word} {last}" if first else last
 
 
 def reason(error: InputError) -> str:

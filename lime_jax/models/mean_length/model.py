@@ -118,9 +118,9 @@ class _MeanLength(StockModel):
 
     def fitted(self, p: Values) -> list[Fitted]:
         data, sampled = self.data, self.data.n > 0
-        columns = (column[sampled] for column in (data.mean, predicted(p, data), sd_of_mean(p, data)))
+        mean, expected, sd = (column[sampled] for column in (data.mean, predicted(p, data), sd_of_mean(p, data)))
         labels = labels_where(self.outputs["mean_length"], sampled)
-        return [] if data.by_year else [Measurements("mean_lengths", labels, *columns, logarithmic=False)]
+        return [] if data.by_year else [Measurements("mean_lengths", labels, mean, expected, sd, logarithmic=False)]
 
     def peeled(self, last_year: int) -> Problem:
         """The number of changes stays that of the whole series."""
