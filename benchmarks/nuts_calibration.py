@@ -69,6 +69,9 @@ class Calibration:
     posterior: Any
     truths: dict[str, Any]
 
+    def shape(self) -> None:
+        return None
+
     def block(self, lanes: int | None) -> int:
         return Width().here(lanes).block
 

@@ -2,7 +2,7 @@
 
 import threading
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
 import jax
@@ -12,7 +12,7 @@ from jax.sharding import Mesh, PartitionSpec
 from lime_jax.engine.programs import QUICK_OPTIONS, SMALL_ARRAY_OPTIONS
 
 ACCELERATOR_LANES = 128
-MAX_KEPT = 24
+MAX_KEPT = 12
 # A whole fit is a thousand small kernels, which this level compiles sooner and runs as fast.
 _CPU_OPTIONS = SMALL_ARRAY_OPTIONS | {"xla_backend_optimization_level": 1, "xla_cpu_parallel_codegen_split_count": 1}
 
@@ -71,6 +71,12 @@ def run_batch(function: Function, shared: Any, each: Any, width: Width) -> Any:
     return jax.tree.map(lambda *blocks: np.concatenate(blocks)[:count], *parts)
 
 
+def shape_of(tree: Any) -> Hashable:
+    """Equal for arguments that one compiled program can take."""
+    leaves, structure = jax.tree.flatten(tree)
+    return structure, tuple((np.shape(leaf), np.result_type(leaf)) for leaf in leaves)
+
+
 class _Slot:
     def __init__(self) -> None:
         self.lock = threading.Lock()
@@ -82,8 +88,7 @@ _keeping = threading.Lock()
 
 
 def _compiled(function: Function, width: Width, *arguments: Any) -> Function:
-    leaves, structure = jax.tree.flatten(arguments)
-    key = (function, width, structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves))
+    key = (function, width, shape_of(arguments))
     with _keeping:
         slot = _kept.setdefault(key, _Slot())
         _kept.move_to_end(key)

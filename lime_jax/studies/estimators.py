@@ -17,6 +17,7 @@ class Estimator(NamedTuple):
     adapt: Callable[[Any, Sample], Any]
     needs: tuple[str, ...]
     width: Width = Width()
+    ignores: tuple[str, ...] = ()
 
 
 def on_bins(counts: Array, like: Array) -> Array:
@@ -46,7 +47,7 @@ def _mean_length(data: Any, sample: Sample) -> Any:
 
 ESTIMATORS = {
     "lime": Estimator(_lime, ("lengths",)),
-    "lbspr": Estimator(_lbspr, ("lengths",), Width(1, 10)),
+    "lbspr": Estimator(_lbspr, ("lengths",), Width(1, 10), ignores=("catch", "index")),
     "gedamke-hoenig": Estimator(_mean_length, ("mean_lengths",), Width(1, 50)),
     "beverton-holt": Estimator(_mean_length, ("mean_lengths",), Width(50, 1)),
 }

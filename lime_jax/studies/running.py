@@ -1,11 +1,12 @@
 """Running every replicate of every cell, in chunks: on this machine's cores, or through Dask."""
 
+import itertools
 import os
 import sys
 import time
 import uuid
 from collections import OrderedDict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -25,6 +26,7 @@ MAX_THREADS = 16
 class Job(Protocol):
     """One cell. `run` gives arrays with one row a replicate, which depends on that replicate's number alone."""
 
+    def shape(self) -> Hashable: ...
     def block(self, lanes: int | None) -> int: ...
     def run(self, numbers: np.ndarray, lanes: int | None) -> Values: ...
 
@@ -56,8 +58,13 @@ def check_whole(name: str, value: Any, lowest: int, highest: int) -> None:
 def run_jobs(jobs: Sequence[Job], replicates: int, settings: dict[str, Any], how: Running) -> Values:
     """Results on axes (cell, replicate, ...). `settings` must match those of a run that is being resumed."""
     ledger = Ledger(how.out, settings)
-    chunks = []
+    # Cells of one shape run together, so that each program is compiled once and can then be dropped.
+    by_shape: dict[Hashable, list[int]] = {}
     for cell, job in enumerate(jobs):
+        by_shape.setdefault(job.shape(), []).append(cell)
+    chunks = []
+    for cell in itertools.chain(*by_shape.values()):
+        job = jobs[cell]
         missing, block = np.setdiff1d(np.arange(replicates), ledger.done(cell)), job.block(how.lanes)
         size = how.chunk or block * (-(-CHUNK // block) if block < CHUNK else 10)
         chunks += [(cell, missing[first : first + size]) for first in range(0, len(missing), size)]

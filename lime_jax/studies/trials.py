@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -15,7 +15,7 @@ from lime_jax.assessment.table import ordered_outputs
 from lime_jax.data.settings import LifeHistory, Positive, Table, converted, overridden
 from lime_jax.data.stock import assemble
 from lime_jax.engine.arrays import Array, Values
-from lime_jax.engine.batch import Width, run_batch
+from lime_jax.engine.batch import Width, run_batch, shape_of
 from lime_jax.engine.model import Model, problem_of
 from lime_jax.engine.problem import Problem
 from lime_jax.engine.recovery import Refit, Scored, replicate_key
@@ -58,15 +58,21 @@ class Trial(NamedTuple):
     problem: Problem
     width: Width
     observations: int  # for AICc
+    ignored: tuple[str, ...] = ()
 
     def samples(self, numbers: np.ndarray) -> tuple[Any, np.ndarray]:
         return run_batch(self.simulate, (self.stream, self.inputs), numbers, SIMULATION)
+
+    def shape(self) -> Hashable:
+        return self.refit, shape_of(self.problem)
 
     def block(self, lanes: int | None) -> int:
         return self.width.here(lanes).block
 
     def run(self, numbers: np.ndarray, lanes: int | None) -> Values:
         sample, truth = self.samples(numbers)
+        # What the estimator ignores would only make it compile again.
+        sample = replace(sample, **dict.fromkeys(self.ignored)) if self.ignored else sample
         scores = run_batch(self.refit, self.problem, sample, self.width.here(lanes))
         k, aic = scores.pop("parameters"), scores.pop("aic")
         room = self.observations - k - 1
@@ -121,7 +127,8 @@ def trial_of(design: Design, cell: Cell, names: tuple[str, ...], seed: int) -> T
     stream = stream_of(seed, {name: cell.tables[name] for name in DATA_TABLES})
     refit, years = Refit(scored, estimator.adapt), len(world.template.years)
     width = estimator.width._replace(quick=len(design.cells) * design.header.replicates <= FEW_FITS)
-    return Trial(Seeded(world.simulate, names), world.inputs, stream, refit, problem_of(model), width, years)
+    simulate = Seeded(world.simulate, names)
+    return Trial(simulate, world.inputs, stream, refit, problem_of(model), width, years, estimator.ignores)
 
 
 def _assumed(cell: Cell, world: World, options: EstimatorOptions, source: str) -> dict[str, Any]:

@@ -8,6 +8,7 @@ import sys
 import threading
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import jax.numpy as jnp
 import numpy as np
@@ -17,6 +18,7 @@ from scipy import stats
 from toy_models import normal_density, normal_draw, normal_mean
 
 import lime_jax as lj
+from lime_jax.studies import running
 from lime_jax.studies.trials import Trial
 
 MODEL = normal_mean(np.zeros(16), mu=3.0, sd=2.0)  # the estimate is N(3, 0.5²)
@@ -158,3 +160,19 @@ def test_a_killed_command_resumes_on_local_workers(cli, tmp_path):
     assert not (tmp_path / "results.csv").exists()
     status, resumed, messages = cli(*arguments, "--out", tmp_path, "--workers=2")
     assert status == 0 and "Resuming" in messages and resumed == cli(*arguments)[1]
+
+
+def test_cells_of_one_shape_run_together_and_keep_their_places(monkeypatch):
+    monkeypatch.setattr(running, "MAX_THREADS", 1)
+    order = []
+
+    def job(number, shape):
+        def run(numbers, lanes):
+            order.append(number)
+            return {"value": 10 * number + numbers}
+
+        return SimpleNamespace(shape=lambda: shape, block=lambda lanes: 1, run=run)
+
+    jobs = [job(number, shape) for number, shape in enumerate("abab")]
+    results = running.run_jobs(jobs, 2, {}, running.Running(progress=False))
+    assert order == [0, 2, 1, 3] and results["value"].tolist() == [[0, 1], [10, 11], [20, 21], [30, 31]]
