@@ -1,0 +1,64 @@
+"""The examples in the README, the manual and the notebooks run, and the links between pages hold."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import lime_jax as lj
+from lime_jax.data.example import write_example
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def text_of(page):
+    return page.read_text(encoding="utf-8")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(text_of(page))], ids=lambda page: page.name)
+def test_examples_run(page, cli, tmp_path, monkeypatch):
+    write_example(tmp_path)
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, code in BLOCK.findall(text_of(page)):
+        if language == "python":
+            exec(compile(code, page.name, "exec"), names)
+            continue
+        for command in re.findall(r"(?:^|&& )lime-jax (.*)", code, re.MULTILINE):
+            if command.startswith("init"):
+                Path("stock.toml").rename("filled-in.toml")
+            status, _, messages = cli(*shlex.split(command, comments=True))
+            if command.startswith("init"):
+                Path("filled-in.toml").replace("stock.toml")
+            assert status == 0, f"{command}: {messages}"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.name)
+def test_notebook_runs(path, tmp_path):
+    import nbformat
+    from nbclient import NotebookClient
+
+    notebook = nbformat.read(path, as_version=4)
+    NotebookClient(notebook, timeout=900, resources={"metadata": {"path": tmp_path}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert any("image/png" in output.get("data", ()) for output in outputs), "no plot was shown"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", BLOCK.sub("", text_of(page))):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", text_of(path), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_reference_lists_every_public_name():
+    reference = text_of(ROOT / "docs" / "reference.md")
+    assert not [name for name in lj.__all__ if not re.search(rf"`{name}\b", reference)]
