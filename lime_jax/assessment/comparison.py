@@ -74,6 +74,13 @@ class Comparison:
         ]
         return "\n\n".join(block for block in blocks if block)
 
+    def _repr_html_(self) -> str:
+        from lime_jax.report.notebook import summary
+
+        latest = {(row["name"], row["method"]): row for row in self._rows if row["converged"]}
+        rows = [{key: latest[pair][key] for key in ("name", "method", "year", *NUMBERS)} for pair in sorted(latest)]
+        return summary(self.name, self.warnings, "Each converged method's last year, with 95% intervals", rows)
+
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT ALL CONVERGED"
         return f"<Comparison of {self.name!r} by {', '.join(self.fits)}: {state}, {len(self.warnings)} warning(s)>"

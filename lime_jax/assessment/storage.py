@@ -67,6 +67,7 @@ def load_fit(path: str | os.PathLike[str]) -> Fit:
         raise InputError(f"{path}: format {record.get('format')} needs a newer lime-jax than {__version__}.")
     try:
         texts = [record[key] for key in ("name", "method", "message", "warnings", "notes", "tables", "estimates")]
+        texts.append(record["seed"])
         return Fit(model_from(record["model"], str(path)), Solution(**decode(record["solution"])), *texts)
     except InputError:
         raise

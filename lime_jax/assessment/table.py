@@ -66,6 +66,8 @@ def fixed_effect_names(model: Model) -> list[str]:
         place = [str(i) for i in np.unravel_index(element, slot.shape)]
         if len(labels) == 1 and labels[0].shape == slot.shape[:1] != ():
             place[0] = str(labels[0][int(place[0])])
+        if (by_fleet := model.outputs.get(f"fleet_{slot.name}")) and len(slot.shape) == 2 and slot.shape[1] > 1:
+            place = [str(np.broadcast_to(label, slot.shape).flat[element]) for label in by_fleet.labels.values()]
         place = [text for text, size in zip(place, slot.shape, strict=True) if size > 1]
         names.append(f"{slot.name}[{', '.join(place)}]" if place else slot.name)
     return names

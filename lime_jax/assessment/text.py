@@ -61,6 +61,7 @@ def estimate_cells(rows: Sequence[Row], headline: Mapping[str, str] | None) -> t
             continue
         for row in named:
             labels = [str(row[key]) for key in (*KEYS[1:], "element") if row.get(key) is not None]
+            labels += [f"period {row['period']}"] if row.get("period") is not None else []
             others.append([f"{heading} ({', '.join(labels)})" if labels else heading, _with_interval(row)])
     every_year = sorted({year for column in yearly.values() for year in column})
     body = [[str(year), *(column.get(year, "") for column in yearly.values())] for year in every_year]

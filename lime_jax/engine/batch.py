@@ -9,12 +9,12 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
-from lime_jax.engine.programs import QUICK_OPTIONS, SMALL_ARRAY_OPTIONS
+from lime_jax.engine.programs import QUICK_OPTIONS
 
 ACCELERATOR_LANES = 128
 MAX_KEPT = 12
 # A whole fit is a thousand small kernels, which this level compiles sooner and runs as fast.
-_CPU_OPTIONS = SMALL_ARRAY_OPTIONS | {"xla_backend_optimization_level": 1, "xla_cpu_parallel_codegen_split_count": 1}
+_CPU_OPTIONS = {**QUICK_OPTIONS, "xla_backend_optimization_level": 1}
 
 Function = Callable[[Any, Any], Any]
 

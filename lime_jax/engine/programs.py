@@ -24,7 +24,7 @@ SMALL_ARRAY_OPTIONS: dict[str, Any] = {
     "xla_cpu_opt_preset": "CPU_OPT_PRESET_FAST_COMPILE",
 }
 # Compiles three times faster and runs four times slower: right for one small fit.
-QUICK_OPTIONS = SMALL_ARRAY_OPTIONS | {
+QUICK_OPTIONS: dict[str, Any] = SMALL_ARRAY_OPTIONS | {
     "xla_backend_optimization_level": 0,
     "xla_cpu_parallel_codegen_split_count": 1,
 }

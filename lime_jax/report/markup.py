@@ -13,7 +13,7 @@ from lime_jax.report.results import Result
 
 HEADINGS = {
     "spr": "SPR", "f": "F", "z": "Z", "m": "M", "sd": "SD", "se": "SE", "aic": "AIC", "aicc": "AICc", "nll": "NLL",
-    "delta": "Δ", "wald": "Wald", "n": "n",
+    "delta": "Δ", "wald": "Wald", "mre": "MRE", "mare": "MARE", "n": "n",
 }  # fmt: skip
 
 

@@ -87,6 +87,13 @@ class Study:
         ]
         return "\n\n".join(block for block in blocks if block)
 
+    def _repr_html_(self) -> str:
+        from lime_jax.report.notebook import summary
+
+        shown = {*self._cells[0], *self._quantities[0], *HEADINGS}
+        rows = [{key: value for key, value in row.items() if key in shown} for row in self._rows]
+        return summary(self.name, self.warnings, "Errors and coverage among the converged fits", rows)
+
     def __repr__(self) -> str:
         return f"<Study {self.name!r}: {len(self._cells)} cell(s) of {self._rows[0]['replicates']} replicates>"
 

@@ -13,7 +13,7 @@ from lime_jax.studies.design import built_in_names, located, read_design
 from lime_jax.studies.trials import quantities_of, trial_of
 
 OWN = """
-name = "=1+1 $x_$"
+name = "=1+1 $x_$ <b>"
 replicates = 30
 aicc_support = 5
 life_history = { linf = 500, k = 0.2 }
@@ -43,8 +43,10 @@ def test_a_users_file_runs_and_its_estimators_see_the_same_data(cli, own, tmp_pa
     right, slow = json.loads(out)["results"]
     assert status == 0 and (right["estimator"], right["quantity"], right["converged"]) == ("beverton_holt", "z", 1)
     assert abs(right["mre"]) < 0.01 and (slow["aicc_better"], slow["aicc_worse"]) == (0, 0)
-    estimates = lj.load(tmp_path / "out" / "study.npz").estimates.estimate.to_numpy()
+    study = lj.load(tmp_path / "out" / "study.npz")
+    estimates = study.estimates.estimate.to_numpy()
     np.testing.assert_allclose(estimates[30:], estimates[:30] / 2, rtol=1e-5)  # Z is proportional to k
+    assert "&lt;b&gt;" in study._repr_html_() and "MARE" in study._repr_html_()
     with open(tmp_path / "out" / "results.csv") as file:
         assert [row["estimator"] for row in csv.DictReader(file)] == ["beverton_holt", "'=slow"]
 

@@ -12,10 +12,9 @@ from lime_jax.assessment.diagnostics.subject import (
     Optimum,
     Subject,
     as_optimum,
-    effect_names,
     plain,
 )
-from lime_jax.assessment.table import Row
+from lime_jax.assessment.table import Row, fixed_effect_names
 from lime_jax.engine.arrays import Array
 from lime_jax.engine.parameters import to_natural
 from lime_jax.engine.problem import Problem
@@ -88,7 +87,7 @@ def _search_from(subject: Subject, x: Array) -> Optimum:
 
 
 def _parameters(subject: Subject, best: Optimum) -> list[Row]:
-    owners = zip(effect_names(subject.model), subject.problem.layout.owner_slots(), strict=False)
+    owners = zip(fixed_effect_names(subject.model), subject.problem.layout.owner_slots(), strict=False)
     return [
         {"parameter": name}
         | {key: plain(to_natural(slot.transform, x[i])) for key, x in (("fit", subject.solution.x), ("best", best.x))}

@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import fdtrc
 
-from lime_jax.assessment.diagnostics.subject import PASS, SKIPPED, WARNING, Finding, Subject, effect_names, plain
-from lime_jax.assessment.table import Row
+from lime_jax.assessment.diagnostics.subject import PASS, SKIPPED, WARNING, Finding, Subject, plain
+from lime_jax.assessment.table import Row, fixed_effect_names
 from lime_jax.engine.arrays import Array
 from lime_jax.engine.eager import Eager
 from lime_jax.engine.evaluation import simulated, terms_at
@@ -52,7 +52,7 @@ def laplace_check(subject: Subject, simulations: int) -> Finding:
     covariance = solution.covariance[np.ix_(tested, tested)]
     shifts = -scores @ covariance / np.sqrt(np.diag(covariance))
     bias, noise = shifts.mean(axis=0), shifts.std(axis=0, ddof=1) / np.sqrt(len(shifts))
-    names = effect_names(subject.model)
+    names = fixed_effect_names(subject.model)
     rows: list[Row] = [
         {"parameter": names[position], "bias_in_se": plain(bias[i]), "simulation_error": plain(noise[i])}
         for i, position in enumerate(tested)

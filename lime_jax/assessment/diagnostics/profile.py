@@ -14,12 +14,11 @@ from lime_jax.assessment.diagnostics.subject import (
     Optimum,
     Subject,
     as_optimum,
-    effect_names,
     listed,
     plain,
 )
 from lime_jax.assessment.diagnostics.walk import Profile, trace
-from lime_jax.assessment.table import Row
+from lime_jax.assessment.table import Row, fixed_effect_names
 from lime_jax.engine.evaluation import terms_at
 from lime_jax.engine.intervals import Z_95
 from lime_jax.engine.model import Model, problem_of
@@ -46,7 +45,7 @@ class Axis(NamedTuple):
 def axes_for(model: Model, names: Sequence[str] | None) -> list[Axis]:
     """A yearly parameter's name stands for its last year, and any other array's for each element."""
     layout = problem_of(model).layout
-    labels = effect_names(model)
+    labels = fixed_effect_names(model)
     known = {label: [Axis(label, layout.owner_slots()[i], i)] for i, label in enumerate(labels)}
     for slot in layout.slots:
         if not slot.free and not slot.shape:

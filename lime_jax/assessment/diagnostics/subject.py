@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lime_jax.assessment.fit import Fit
-from lime_jax.assessment.table import Row, fixed_effect_names, ordered_outputs
+from lime_jax.assessment.table import Row, ordered_outputs
 from lime_jax.engine.arrays import Array, Values, largest
 from lime_jax.engine.eager import Eager, solve_eagerly
 from lime_jax.engine.intervals import interval
@@ -123,17 +123,6 @@ def targets_of(model: Model, estimates: Values) -> list[Target]:
             key = f"{name}[{element}]" if np.ndim(estimates[name]) else name
             targets.append(Target(key, key, name, element, outputs[name].scale))
     return targets[:MOST_TARGETS]
-
-
-def effect_names(model: Model) -> list[str]:
-    """As `fixed_effect_names`, with the fleet's name in place of its column: fleets may be named 1 and 2."""
-    layout, names = problem_of(model).layout, fixed_effect_names(model)
-    for position, (number, element) in enumerate(layout.owners[: layout.n_fixed]):
-        slot = layout.slots[number]
-        if (by_fleet := model.outputs.get(f"fleet_{slot.name}")) and len(slot.shape) == 2 and slot.shape[1] > 1:
-            labels = (np.broadcast_to(label, slot.shape).flat[element] for label in by_fleet.labels.values())
-            names[position] = f"{slot.name}[{', '.join(map(str, labels))}]"
-    return names
 
 
 def title_of(model: Model, name: str) -> str:

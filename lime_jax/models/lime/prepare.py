@@ -134,6 +134,8 @@ def _life_history(stock: Stock, steps: int, notes: list[str], warnings: list[str
     defaults += defaults_used(
         stock, "lime", "composition", "selectivity", "selectivity_on", "f_process", "sigma_f", *sigmas
     )
+    if given.steepness == 1:
+        notes.append("At steepness 1, FMSY only maximises yield per recruit. It is no safe target; use F40.")
     if defaults:
         notes.append(f"Defaults used: {', '.join(defaults)}.")
     return life
