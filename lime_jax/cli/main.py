@@ -5,6 +5,7 @@ import io
 import os
 import pkgutil
 import sys
+from contextlib import suppress
 from importlib import import_module
 from typing import Annotated
 
@@ -53,11 +54,17 @@ def main(arguments: list[str] | None = None) -> int:
 def run() -> None:
     """The entry point. It owns its process, so it may tune it."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are tiny
+    os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")  # source lines only slow the compiler
     # Importing JAX and tracing make many objects and little garbage; collecting takes a fifth of the time.
     gc.set_threshold(1_000_000, 10, 10)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     status = main()
-    gc.freeze()  # nor is collecting at exit of any use
-    sys.exit(status)
+    if "distributed" in sys.modules or sys.getprofile() or sys.gettrace():
+        sys.exit(status)
+    # Every file is closed by now, and taking JAX apart would add a tenth to a short command.
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(BrokenPipeError):
+            stream.flush()
+    os._exit(status)
