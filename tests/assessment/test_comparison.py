@@ -67,6 +67,11 @@ def test_a_fit_that_failed_is_marked_and_not_compared(cli, path, monkeypatch):
     assert "disagree" not in text
 
 
+def test_a_notebook_shows_each_methods_last_year(path):
+    page = lj.compare(lj.read_stock(path))._repr_html_()
+    assert "beverton-holt" in page and "gedamke-hoenig" in page and "The methods disagree" in page
+
+
 def test_what_cannot_run_is_refused(cli, path):
     status, _, messages = cli("compare", path, "--set", "mean_length.lc=90")
     assert status == 2
