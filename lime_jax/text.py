@@ -17,6 +17,21 @@ def number(value: float | None) -> str:
     return f"{value:.{0 if size >= 100 else 1 if size >= 10 else 2 if size >= 1 else 3}f}"
 
 
+def runs_of(years: Iterable[float]) -> list[str]:
+    runs: list[list[int]] = []
+    for year in sorted(set(map(int, years))):
+        if runs and year == runs[-1][1] + 1:
+            runs[-1][1] = year
+        else:
+            runs.append([year, year])
+    return [str(first) if first == last else f"{first}-{last}" for first, last in runs]
+
+
+def spans(years: Iterable[float]) -> str:
+    """Years in words, with runs shortened: "2001-2004, 2009"."""
+    return ", ".join(runs_of(years))
+
+
 def aligned(rows: Sequence[Sequence[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

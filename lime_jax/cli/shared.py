@@ -41,6 +41,13 @@ def print_json(record: dict[str, Any]) -> None:
     print(json.dumps(record, allow_nan=False))
 
 
+def print_result(result: Any, as_json: bool) -> None:
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        print(result)
+
+
 def say(message: str) -> None:
     """Progress and messages go to standard error."""
     print(message, file=sys.stderr)

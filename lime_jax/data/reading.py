@@ -6,6 +6,7 @@ import numpy as np
 
 from lime_jax.data.settings import Data
 from lime_jax.data.tables.names import folded
+from lime_jax.text import runs_of
 
 
 class Reading:
@@ -45,10 +46,4 @@ def amount(value: float, noun: str = "") -> str:
 
 
 def year_spans(years: Iterable[float]) -> str:
-    runs: list[list[int]] = []
-    for year in sorted(set(map(int, years))):
-        if runs and year == runs[-1][1] + 1:
-            runs[-1][1] = year
-        else:
-            runs.append([year, year])
-    return listed((first if first == last else f"{first}-{last}" for first, last in runs), 12)
+    return listed(runs_of(years), 12)

@@ -1,6 +1,6 @@
 """What the built-in models add to a `Model`: a stock, and words about it."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -111,14 +111,3 @@ class StockModel(Model):
         model = type(self)(stock)
         priors = {key: prior for key, prior in self.priors.items() if set(key.split(",")) <= model.parameters.keys()}
         return model.with_priors(priors) if priors else model
-
-
-def spans(years: Iterable[int]) -> str:
-    """Years in words, with runs shortened: "2001-2004, 2009"."""
-    runs: list[list[int]] = []
-    for year in sorted(set(map(int, years))):
-        if runs and year == runs[-1][1] + 1:
-            runs[-1][1] = year
-        else:
-            runs.append([year, year])
-    return ", ".join(str(first) if first == last else f"{first}-{last}" for first, last in runs)

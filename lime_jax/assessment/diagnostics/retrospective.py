@@ -18,7 +18,8 @@ from lime_jax.data.stock import Stock
 from lime_jax.engine.arrays import Array
 from lime_jax.engine.solution import Solution
 from lime_jax.errors import InputError
-from lime_jax.models.base import StockModel, spans
+from lime_jax.models.base import StockModel
+from lime_jax.text import spans
 
 FEWEST_YEARS = 3  # with data, left in the shortest peel
 LOWEST_RHO, HIGHEST_RHO = -0.15, 0.20

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from lime_jax.cli.shared import NOT_CONVERGED, AsJson, Assignments, Out, Seed, StockFile, print_json, say, stock_at
+from lime_jax.cli.shared import NOT_CONVERGED, AsJson, Assignments, Out, Seed, StockFile, print_result, say, stock_at
 
 
 def compare(
@@ -29,10 +29,7 @@ def compare(
         return fit_model(model, seed=seed, once=True)
 
     result = compare_with(fit, read, methods)
-    if as_json:
-        print_json(result.to_dict())
-    else:
-        print(result)
+    print_result(result, as_json)
     if out is not None:
         from lime_jax.files import write_atomically
         from lime_jax.report.folder import write_results

@@ -12,7 +12,7 @@ from lime_jax.cli.shared import (
     Out,
     Seed,
     StockFile,
-    print_json,
+    print_result,
     say,
     stock_at,
 )
@@ -62,10 +62,7 @@ def diagnose(
         from lime_jax.report.folder import write_results
 
         say(f"Wrote {len(write_results(result, out))} files to {out}. Open {out / 'report.html'}")
-    if as_json:
-        print_json(result.to_dict())
-    else:
-        print(result)
+    print_result(result, as_json)
     if not fit.converged:
         say(f"NOT CONVERGED. {fit.message}")
         raise typer.Exit(NOT_CONVERGED)

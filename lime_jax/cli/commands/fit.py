@@ -13,7 +13,7 @@ from lime_jax.cli.shared import (
     Out,
     Seed,
     StockFile,
-    print_json,
+    print_result,
     say,
     stock_at,
 )
@@ -36,10 +36,7 @@ def fit(
     from lime_jax.assessment.fit import fit_model
 
     result = fit_model(model, seed=seed, once=True)
-    if as_json:
-        print_json(result.to_dict())
-    else:
-        print(result)
+    print_result(result, as_json)
     if out is not None:
         from lime_jax.report.folder import write_results
 

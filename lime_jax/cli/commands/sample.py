@@ -13,7 +13,7 @@ from lime_jax.cli.shared import (
     Out,
     Seed,
     StockFile,
-    print_json,
+    print_result,
     say,
     stock_at,
 )
@@ -60,10 +60,7 @@ def sample(
     posterior = run("laplace" if sampler is Sampler.laplace else "joint")
     if sampler is Sampler.both:
         posterior = with_laplace_check(posterior, run("laplace"))
-    if as_json:
-        print_json(posterior.to_dict())
-    else:
-        print(posterior)
+    print_result(posterior, as_json)
     if out is not None:
         from lime_jax.report.folder import write_results
 

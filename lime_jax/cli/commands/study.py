@@ -15,7 +15,7 @@ from lime_jax.cli.shared import (
     Seed,
     Show,
     Workers,
-    print_json,
+    print_result,
     say,
     stock_at,
 )
@@ -67,10 +67,7 @@ def study(
         chunk=chunk,
         lanes=lanes,
     )
-    if as_json:
-        print_json(result.to_dict())
-    else:
-        print(result)
+    print_result(result, as_json)
     if out is not None:
         say(f"Wrote the summary, every replicate and the plots to {out}")
 

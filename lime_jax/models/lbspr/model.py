@@ -19,7 +19,7 @@ from lime_jax.engine.parameters import Parameter
 from lime_jax.engine.problem import Problem
 from lime_jax.engine.solution import Solution
 from lime_jax.errors import InputError
-from lime_jax.models.base import StockModel, spans
+from lime_jax.models.base import StockModel
 from lime_jax.models.fitted import Compositions, Fitted, labels_where
 from lime_jax.models.lbspr.density import (
     FLOOR,
@@ -37,6 +37,7 @@ from lime_jax.models.lbspr.density import (
 from lime_jax.models.lbspr.review import review
 from lime_jax.models.lbspr.solver import SMOOTHED, solver
 from lime_jax.models.life_history import life_history_parameters
+from lime_jax.text import spans
 
 if TYPE_CHECKING:
     import pandas as pd

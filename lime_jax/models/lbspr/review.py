@@ -4,8 +4,8 @@ import numpy as np
 
 from lime_jax.engine.problem import Problem
 from lime_jax.engine.solution import Solution
-from lime_jax.models.base import spans
 from lime_jax.models.lbspr.density import YEARLY
+from lime_jax.text import spans
 
 
 def review(problem: Problem, solution: Solution) -> list[str]:

@@ -10,9 +10,9 @@ from lime_jax.data.bins import padded
 from lime_jax.data.observations import Fleets, Series
 from lime_jax.data.stock import Stock, defaults_used, refusal, required
 from lime_jax.errors import suggestion
-from lime_jax.models.base import spans
 from lime_jax.models.life_history import oldest_age
 from lime_jax.models.lime.data import LimeData, SeriesData, Structure
+from lime_jax.text import spans
 
 # Hessians carry one copy of the population for each parameter; past this many numbers a laptop runs out.
 MAX_WORK = 4e8

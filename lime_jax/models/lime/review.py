@@ -5,7 +5,7 @@ import numpy as np
 from lime_jax.data.observations import Fleets
 from lime_jax.engine.problem import Problem
 from lime_jax.engine.solution import Solution
-from lime_jax.models.base import spans
+from lime_jax.text import spans
 
 _AT_BOUND = {
     ("selectivity_l50", 1): (

@@ -8,8 +8,8 @@ import numpy as np
 from lime_jax.biology.growth import midpoints
 from lime_jax.data.observations import Lengths
 from lime_jax.data.stock import Stock, defaults_used, refusal, required
-from lime_jax.models.base import spans
 from lime_jax.models.mean_length.density import MeanLengthData, beverton_holt, equilibrium_sd
+from lime_jax.text import spans
 
 FEW_FISH = 10  # below this a sample's own SD is too rough to use
 

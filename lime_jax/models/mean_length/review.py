@@ -7,10 +7,10 @@ import numpy as np
 from lime_jax.engine.arrays import Values
 from lime_jax.engine.problem import Problem
 from lime_jax.engine.solution import Solution
-from lime_jax.models.base import spans
 from lime_jax.models.mean_length.density import HIGHEST_Z, LOWEST_Z, MeanLengthData, mean_length
 from lime_jax.models.mean_length.search import SPACING
 from lime_jax.models.mean_length.tables import Rows
+from lime_jax.text import spans
 
 WITHIN_95 = 1.92  # half the 95% point of chi-squared with one degree of freedom
 
