@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 
 import jax
 import numpy as np
@@ -130,9 +131,9 @@ def test_simulating_fitting_and_scoring_lower_for_cuda_with_no_callback(x64):
 
     program = jax.jit(lambda numbers: batched(replicate, 4)((trial.stream, trial.inputs, trial.problem), numbers))
     exported = jax.export.export(program, platforms=["cuda"])(np.arange(8))
-    text = exported.mlir_module()
-    assert exported.platforms == ("cuda",) and "cusolver" in text
-    assert "callback" not in text and "lapack" not in text
+    outside_xla = set(re.findall(r"custom_call @([\w.$]+)", exported.mlir_module()))
+    assert exported.platforms == ("cuda",) and any(name.startswith("cusolver") for name in outside_xla)
+    assert not [name for name in outside_xla if "callback" in name or "lapack" in name]
 
 
 @pytest.mark.slow
