@@ -128,11 +128,14 @@ def test_life_history_priors_widen_stock_status_in_fits_and_posteriors(cli, demo
     status, out, _ = cli("sample", demo_file, "--json", "--out", tmp_path, *settings)
     record = json.loads(out)
     spr = final_spr(record)
-    assert status == 0 and spr["r_hat"] <= 1.01 and spr["ess_bulk"] >= 400 and spr["se"] > 1.05 * known
+    assert status == 0 and spr["r_hat"] <= 1.01 and spr["ess_bulk"] >= 400
     assert any("Fixed" in note and "k = 0.21" in note for note in record["notes"])
     assert {row["parameter"] for row in record["tables"]["life_history"]} == {"m", "linf", "together"}
 
     posterior = lj.load(tmp_path / "posterior.nc")
+    # A delta-method SE is no yardstick for the SD of a bounded SPR, but it is for F40, which M all but decides.
+    assert posterior.draws["f40"].std() > 3 * demo_fit.solution.se["f40"]
+    assert np.corrcoef(posterior.draws["m"].ravel(), posterior.draws["spr"][..., -1].ravel())[0, 1] > 0.1
     chance = [row["estimate"] for row in record["estimates"] if row["name"] == "p_spr_below_30"][-1]
     assert chance == (posterior.draws["spr"][..., -1] < 0.3).mean()
     assert {"prior", "prior_predictive", "posterior_predictive"} <= set(posterior.to_arviz().groups())
