@@ -78,4 +78,8 @@ def test_agrees_with_tmb(shared, name):
     )
     assert fit.converged and fit.nll == pytest.approx(expected["nll"], abs=1e-3)
     np.testing.assert_allclose(series(fit, "spr").estimate, expected["estimates"]["spr"]["estimate"], atol=1e-3)
-    np.testing.assert_allclose(series(fit, "spr").se, expected["estimates"]["spr"]["se"], rtol=0.02)
+    if expected["at_bounds"]:
+        # The reference gives no standard errors where TMB stopped at a bound; ours hold that parameter.
+        assert (series(fit, "spr").se > 0).all()
+    else:
+        np.testing.assert_allclose(series(fit, "spr").se, expected["estimates"]["spr"]["se"], rtol=0.02)
