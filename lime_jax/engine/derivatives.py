@@ -1,10 +1,16 @@
 """The three derivative programs that a fit needs. Everything else is small linear algebra."""
 
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from lime_jax.engine.arrays import Array, Values
+from lime_jax.engine.parameters import Layout
 from lime_jax.engine.problem import Problem
+
+LONG = 25
 
 # Traced once to plain primitives: differentiating each `jax.numpy` call apart takes longer.
 _objective = jax.jit(Problem.objective, inline=True)
@@ -14,13 +20,40 @@ _quantities = jax.jit(Problem.quantities, inline=True)
 def curvature(problem: Problem, x: Array, first_row: int = 0) -> tuple[Array, Array, Array]:
     """The joint objective, its gradient, and its Hessian's rows from `first_row` on."""
     n_fixed = problem.layout.n_fixed
-    value_and_gradient = jax.value_and_grad(lambda x: _objective(problem, x[:n_fixed], x[n_fixed:]))
 
+    def objective(x: Array) -> Array:
+        return _objective(problem, x[:n_fixed], x[n_fixed:])
+
+    if (block := _long_parameter(problem.layout)) is None:
+        return _rows(objective, x, np.arange(first_row, len(x)))
+    # Within one long parameter, such as a yearly F, whatever depends only on the others needs no derivatives.
+    name, own = block
+    others, held = np.setdiff1d(np.arange(len(x)), own), problem.unpack(x)
+
+    def of_block(x: Array) -> Array:
+        return -sum(problem.terms(held | {name: problem.unpack(x)[name]}).values())
+
+    value, gradient, rows = _rows(objective, x, others)
+    within = _rows(of_block, x, own)[2].at[:, others].set(rows[:, own].T)
+    return value, gradient, jnp.concatenate([rows, within])[np.argsort(np.concatenate([others, own]))]
+
+
+def _rows(objective: Callable[[Array], Array], x: Array, rows: np.ndarray) -> tuple[Array, Array, Array]:
     def along(direction: Array) -> tuple[Array, Array, Array]:
-        (value, gradient), (_, row) = jax.jvp(value_and_gradient, (x,), (direction,))
+        (value, gradient), (_, row) = jax.jvp(jax.value_and_grad(objective), (x,), (direction,))
         return value, gradient, row
 
-    return jax.vmap(along, out_axes=(None, None, 0))(jnp.eye(len(x))[first_row:])
+    return jax.vmap(along, out_axes=(None, None, 0))(np.eye(len(x))[rows])
+
+
+def _long_parameter(layout: Layout) -> tuple[str, np.ndarray] | None:
+    """The name and places of a parameter that is most of a long vector of fixed effects, and is tied to no other."""
+    places = {slot.name: {i for i in slot.positions if i >= 0} for slot in layout.slots}
+    for name, own in places.items() if not layout.n_random else ():
+        alone = not any(own & theirs for other, theirs in places.items() if other != name)
+        if alone and LONG <= len(own) < layout.n_fixed < 1.5 * len(own):
+            return name, np.array(sorted(own))
+    return None
 
 
 def log_det_gradient(problem: Problem, x: Array, inverse: Array) -> tuple[Array, Array]:

@@ -42,6 +42,8 @@ class Model:
     simulate(key, p, data): `data` with its observations drawn afresh, given all of `p`.
     draw_effects(key, p, data): a dict of fresh draws of the random effects, given the rest of `p`.
     start(p, data): a dict of starting values for data other than the model's own, as in a batch.
+    moves(p): for a likelihood with several peaks: dicts of new values, each leading from the optimum `p` towards
+        another. They are tried in turn; the first that gains is repeated until it gains no more.
     solver(problem, solve): internal; lets a built-in model search globally around `solve(problem, restarts)`.
     outputs: an `Output` for any parameter or derived quantity, in the order to report them.
 
@@ -60,6 +62,7 @@ class Model:
         simulate: Callable[[Array, Values, Any], Any] | None = None,
         draw_effects: Callable[[Array, Values, Any], Values] | None = None,
         start: Callable[[Values, Any], Values] | None = None,
+        moves: Callable[[Values], list[Values]] | None = None,
         solver: Callable[[Problem, Callable[..., Any]], Any] | None = None,
         outputs: Mapping[str, Output] | None = None,
         name: str = "model",
@@ -71,7 +74,7 @@ class Model:
         self.priors: dict[str, Any] = {}
         # Log-scale parameters that NUTS moves on their natural scale above the given size.
         self.linear_scales: dict[str, float] = {}
-        self._functions = Functions(log_density, derived, simulate, draw_effects, start, solver)
+        self._functions = Functions(log_density, derived, simulate, draw_effects, start, solver, moves)
         self._problem = self._assemble()
 
     def default_priors(self) -> dict[str, Any]:

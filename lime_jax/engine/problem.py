@@ -21,6 +21,7 @@ class Functions(NamedTuple):
     draw_effects: Callable[[Array, Values, Any], Values] | None = None
     start: Callable[[Values, Any], Values] | None = None
     solver: Callable[["Problem", Callable[..., Any]], Any] | None = None
+    moves: Callable[[Values], list[Values]] | None = None
 
 
 @jax.tree_util.register_dataclass

@@ -51,15 +51,28 @@ def scores(problem: Problem, solution: Solution, scored: tuple[Scored, ...]) -> 
 class Refit:
     """Fits a problem to one replicate's data, from starting values that those data suggest.
 
-    `adapt(data, sample)` puts a sample from another model into the problem's own form of data.
+    `adapt(data, sample)` puts a sample from another model into the problem's own form of data, and
+    `bound(problem, data)` moves any bounds that follow the data. `further(p, data)` gives more quantities at the
+    estimates, which get no standard errors.
     """
 
     scored: tuple[Scored, ...]
     adapt: Callable[[Any, Any], Any] | None = None
+    bound: Callable[[Problem, Any], Problem] | None = None
+    further: Callable[[Values, Any], Values] | None = None
 
     def __call__(self, problem: Problem, sample: Any) -> Values:
-        problem = problem.with_data(sample if self.adapt is None else self.adapt(problem.data, sample))
-        return scores(problem, solve_traced(problem), self.scored)
+        data = sample if self.adapt is None else self.adapt(problem.data, sample)
+        problem = (problem if self.bound is None else self.bound(problem, data)).with_data(data)
+        solution = solve_traced(problem)
+        if self.further is not None:
+            more = self.further(problem.unpack(solution.x), data)
+            solution = solution._replace(
+                estimates=solution.estimates | more,
+                se=solution.se | {name: value * jnp.nan for name, value in more.items()},
+                at_edge=solution.at_edge | {name: jnp.zeros_like(value, bool) for name, value in more.items()},
+            )
+        return scores(problem, solution, self.scored)
 
 
 @dataclass(frozen=True)

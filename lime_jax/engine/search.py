@@ -45,8 +45,13 @@ def projected_gradient(backend: Backend, at: Marginal) -> Array:
     return backend.xp.where(blocked(backend, at.fixed, -at.gradient), 0.0, at.gradient)
 
 
-def search(backend: Backend, fixed: Array, random: Array, use_lbfgs: Array) -> tuple[Marginal, Array]:
-    """The best point reached from a start, and the number of marginals evaluated."""
+def search(
+    backend: Backend, fixed: Array, random: Array, use_lbfgs: Array, to_beat: Array | None = None
+) -> tuple[Marginal, Array]:
+    """The best point reached from a start, and the number of marginals evaluated.
+
+    The search is given up once it is clearly heading for a value above `to_beat`.
+    """
     xp, problem, n = backend.xp, backend.problem, len(fixed)
     untransformed = typical_size(backend, xp.full(n, 2.0)) > 1
 
@@ -89,6 +94,9 @@ def search(backend: Backend, fixed: Array, random: Array, use_lbfgs: Array) -> t
             | (radius < 1e-10)
             | (state.steps >= MAX_STEPS)
         )
+        if to_beat is not None:
+            # Eight times the gain that Newton's step predicts, which is too little in a curved valley.
+            done |= accepted & (state.steps > 1) & (best.value + 4 * gradient @ step - 0.5 > to_beat)
         step = step * xp.minimum(1.0, radius / xp.maximum(reach, 1e-300))
         return _Search(best, step, log_det_hessian, radius, memory, state.steps + 1, settling, done)
 

@@ -17,6 +17,7 @@ from lime_jax.engine.uncertainty import Identification, identify, propagate
 from lime_jax.errors import InputError
 
 RESTARTS = 4
+MAX_GAINS = 12
 
 
 class _Attempt(NamedTuple):
@@ -24,6 +25,14 @@ class _Attempt(NamedTuple):
     hessian: Array
     found: Identification
     status: Array
+
+
+class _Progress(NamedTuple):
+    best: _Attempt
+    attempts: Array
+    evaluations: Array
+    move: Array  # the next of the model's moves to try
+    gains: Array  # how often it has led to a better optimum
 
 
 def estimate(model: Model, data: Any = None, *, restarts: int = RESTARTS) -> Solution:
@@ -50,27 +59,50 @@ _solve_traced = jax.jit(solve_traced, static_argnums=1)
 
 
 def solve(backend: Backend, restarts: int = RESTARTS, seed: int = 0) -> Solution:
-    """Newton's method from the start; if that fails, L-BFGS, then up to `restarts` − 1 jittered starts."""
+    """Newton's method from the start; if that fails, L-BFGS, then up to `restarts` − 1 jittered starts.
+
+    The model's moves, if it has any, are tried from each new best point.
+    """
     xp, problem = backend.xp, backend.problem
     n = problem.layout.n_fixed
     start = problem.layout.pack(problem.values)
     fixed, random = xp.clip(start[:n], problem.lower, problem.upper), start[n:]
     jitter = xp.asarray(_jitter(restarts, n, seed)) * typical_size(backend, fixed)
 
-    def going(state: tuple[_Attempt, Array, Array]) -> Array:
-        best, attempts, _ = state
-        return (attempts == 0) | ((best.status != Status.CONVERGED.value) & (attempts <= restarts))
+    moves = problem.functions.moves
+    n_moves = len(moves(problem.values)) if moves else 0
 
-    def retry(state: tuple[_Attempt, Array, Array]) -> tuple[_Attempt, Array, Array]:
-        best, attempts, evaluations = state
-        at, steps = search(backend, fixed + jitter[attempts], random, use_lbfgs=attempts == 1)
+    def moving(state: _Progress) -> Array:
+        return (state.move < n_moves) & (state.gains < MAX_GAINS) & xp.isfinite(state.best.at.value)
+
+    def going(state: _Progress) -> Array:
+        failed = (state.best.status != Status.CONVERGED.value) & (state.attempts <= restarts)
+        return (state.attempts == 0) | failed | moving(state)
+
+    def retry(state: _Progress) -> _Progress:
+        best, attempts, hop = state.best, state.attempts, moving(state)
+        origin, to_beat = fixed + jitter[xp.minimum(attempts, restarts)], None
+        if moves:
+            here = problem.unpack(xp.concatenate([best.at.fixed, best.at.mode]))
+            targets = xp.stack([problem.layout.pack(here | move)[:n] for move in moves(here)])
+            origin = xp.where(hop, targets[xp.minimum(state.move, n_moves - 1)], origin)
+            to_beat = xp.where(hop, best.at.value, xp.inf)
+        at, steps = search(backend, origin, random, (attempts == 1) & ~hop, to_beat)
         new = _judge(backend, at)
-        better = (attempts == 0) | (_rank(new) < _rank(best))
-        return backend.select(better, new, best), attempts + 1, evaluations + steps
+        better = (attempts == 0) | (_rank(new) < _rank(best) - 1e-4 * hop)
+        next_move = xp.where(better, state.move, xp.where(state.gains > 0, n_moves, state.move + 1))
+        return _Progress(
+            best=backend.select(better, new, best),
+            attempts=attempts + ~hop,
+            evaluations=state.evaluations + steps,
+            move=xp.where(hop, next_move, xp.where(better, 0, state.move)),
+            gains=xp.where(hop, state.gains + better, xp.where(better, 0, state.gains)),
+        )
 
     nothing = Identification(xp.asarray(False), xp.zeros(n, dtype=bool), xp.zeros(n))
     blank = _Attempt(unevaluated(backend, fixed, random), xp.zeros((n, n)), nothing, xp.asarray(-1))
-    best, attempts, evaluations = backend.while_loop(going, retry, (blank, xp.asarray(0), xp.asarray(0)))
+    zero = xp.zeros((), dtype=int)
+    best, attempts, evaluations, _, _ = backend.while_loop(going, retry, _Progress(blank, zero, zero, zero, zero))
 
     at = best.at
     found = best.found._replace(definite=best.status == Status.CONVERGED.value)
