@@ -21,14 +21,17 @@ if TYPE_CHECKING:
     from lime_jax.engine.solve import estimate
     from lime_jax.errors import InputError
     from lime_jax.loading import load
+    from lime_jax.models.catch_at_age.model import CatchAtAge
     from lime_jax.models.lbspr.model import Lbspr
     from lime_jax.models.lime.model import Lime
     from lime_jax.models.mean_length.model import BevertonHolt, GedamkeHoenig
+    from lime_jax.models.production.model import Production
     from lime_jax.studies.result import Study
     from lime_jax.studying import study
 
 __all__ = [
     "BevertonHolt",
+    "CatchAtAge",
     "Diagnostics",
     "Fit",
     "GedamkeHoenig",
@@ -39,6 +42,7 @@ __all__ = [
     "Output",
     "Parameter",
     "Posterior",
+    "Production",
     "Stock",
     "Study",
     "__version__",
@@ -57,6 +61,8 @@ _HOMES = {
     "sample": "assessment.sampling",
     "BevertonHolt": "models.mean_length.model",
     "GedamkeHoenig": "models.mean_length.model",
+    "CatchAtAge": "models.catch_at_age.model",
+    "Production": "models.production.model",
     "Lbspr": "models.lbspr.model",
     "compare": "assessment.comparison",
     "Diagnostics": "assessment.diagnostics.result",

@@ -52,9 +52,20 @@ def age_length_key(length: Array, cv: Array, edges: Array) -> Array:
 
 
 def schedules(life: Values, ages: Array, edges: Array, length: Array | None = None) -> Schedules:
-    """From the stock file's life-history names. `length` replaces the growth curve."""
+    """From the stock file's life-history names. `length` replaces the growth curve.
+
+    Where females turn into males, every male counts as mature.
+    """
     if length is None:
         length = von_bertalanffy(ages, life["linf"], life["k"], life["t0"])
     key = age_length_key(length, life["cv_length"], edges)
-    mature = logistic(midpoints(edges), life["maturity_l50"], life["maturity_l95"] - life["maturity_l50"])
-    return Schedules(length, life["weight_a"] * length ** life["weight_b"], key @ mature, key)
+
+    def ogive(name: str) -> Array:
+        if f"{name}_a50" in life:
+            return logistic(ages, life[f"{name}_a50"], life[f"{name}_a95"] - life[f"{name}_a50"])
+        return key @ logistic(midpoints(edges), life[f"{name}_l50"], life[f"{name}_l95"] - life[f"{name}_l50"])
+
+    mature = ogive("maturity")
+    if "sex_change_a50" in life or "sex_change_l50" in life:
+        mature += (1 - mature) * ogive("sex_change")
+    return Schedules(length, life["weight_a"] * length ** life["weight_b"], mature, key)

@@ -1,5 +1,7 @@
 """The age-structured population. Age is the last axis, and rates are per time step."""
 
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -54,6 +56,21 @@ def beverton_holt(depletion: Array, steepness: Array) -> Array:
 def equilibrium_recruitment(spr: Array, steepness: Array) -> Array:
     """The share of unfished recruitment that a spawning potential ratio sustains; negative past collapse."""
     return (4 * steepness - (1 - steepness) / spr) / (5 * steepness - 1)
+
+
+def smoothly_positive(share: Array) -> Array:
+    """A share of the unfished level, bent smoothly to stay above zero. A clearly positive one gains 1e-6 / share."""
+    return 0.5 * (share + jnp.sqrt(share * share + 4e-6))
+
+
+def fishing_for(catch_at: Callable[[Array], Array], wanted: Array, max_f: Array) -> Array:
+    """The F that takes the `wanted` catch, or `max_f`. Catch is concave in F, so Newton's steps rise to it."""
+
+    def step(f: Array, _: None) -> tuple[Array, None]:
+        catch, slope = jax.jvp(catch_at, (f,), (jnp.ones_like(f),))
+        return jnp.clip(f + (wanted - catch) / jnp.maximum(slope, 1e-300), 0.0, max_f), None
+
+    return jax.lax.scan(step, jnp.zeros_like(wanted), length=8)[0]
 
 
 def autocorrelated(noise: Array, correlation: Array) -> Array:

@@ -6,7 +6,7 @@ import os
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar, get_type_hints
 
 import msgspec
 from msgspec import Meta, Struct, field
@@ -16,6 +16,7 @@ from lime_jax.data.priors import parse_priors
 from lime_jax.errors import InputError, suggestion
 
 Positive = Annotated[float, Meta(gt=0)]
+Variation = Annotated[float, Meta(ge=0, le=3)]
 Shape = Literal["logistic", "dome", "supplied"]
 Curve = Annotated[list[tuple[Annotated[float, Meta(ge=0)], Annotated[float, Meta(ge=0, le=1)]]], Meta(min_length=2)]
 
@@ -46,6 +47,12 @@ class LifeHistory(Table, frozen=True):
     steepness: Annotated[float, Meta(gt=0.2, le=1)] = 1.0
     max_age: Annotated[int, Meta(ge=1, lt=MAX_AGE_CLASSES)] | None = None
     length_at_age: Annotated[list[Positive], Meta(min_length=2)] | None = None
+    maturity_a50: Positive | None = None
+    maturity_a95: Positive | None = None
+    sex_change_l50: Positive | None = None
+    sex_change_l95: Positive | None = None
+    sex_change_a50: Positive | None = None
+    sex_change_a95: Positive | None = None
 
 
 class Data(Table, frozen=True):
@@ -96,12 +103,51 @@ class MeanLengthOptions(Table, frozen=True):
     by_year: bool = False
 
 
+class CatchAtAgeOptions(Table, frozen=True):
+    composition: Literal["dirichlet-multinomial", "multinomial"] = "dirichlet-multinomial"
+    sigma_catch: Positive = 0.05
+    sigma_index: Positive = 0.2
+    index_unit: Literal["weight", "numbers"] = "weight"
+    index_selectivity: Literal["all", "fishery"] | tuple[Positive, Positive] = "all"
+    msst_fraction: Annotated[float, Meta(gt=0, le=1)] | None = None
+    fix: dict[str, float] = field(default_factory=dict)
+    start: dict[str, float] = field(default_factory=dict)
+    free: list[str] = field(default_factory=list)
+
+
+class ProductionOptions(Table, frozen=True):
+    shape: Annotated[float, Meta(ge=1, le=10)] = 1.188
+    process_error: bool = False
+    fix: dict[str, float] = field(default_factory=dict)
+    start: dict[str, float] = field(default_factory=dict)
+    free: list[str] = field(default_factory=list)
+
+
+class RuleOptions(Table, frozen=True):
+    reference_years: tuple[int, int] | None = None
+    status_quo_share: Annotated[float, Meta(gt=0, le=2)] = 1.0
+    slope: Literal["raw", "log"] = "raw"
+    base: Literal["catch", "previous_limit"] = "catch"
+    previous_limit: Positive | None = None
+    indicators: Annotated[list[Literal["catch", "index", "mean_length"]], Meta(min_length=1)] | None = None
+    index: str | None = None
+    catch_cv: Variation | None = None
+    index_cv: Variation | None = None
+    mean_length_cv: Variation | None = None
+    spr_target: Annotated[float, Meta(gt=0, lt=1)] = 0.4
+    spr_gain: Annotated[float, Meta(gt=0, le=5)] = 0.5
+    largest_change: Annotated[float, Meta(gt=0, lt=1)] = 0.2
+
+
 class Settings(Table, frozen=True):
     name: str = "stock"
     life_history: LifeHistory = field(default_factory=LifeHistory)
     data: Data = field(default_factory=Data)
     lime: LimeOptions = field(default_factory=LimeOptions)
     mean_length: MeanLengthOptions = field(default_factory=MeanLengthOptions)
+    catch_at_age: CatchAtAgeOptions = field(default_factory=CatchAtAgeOptions)
+    production: ProductionOptions = field(default_factory=ProductionOptions)
+    rules: RuleOptions = field(default_factory=RuleOptions)
     priors: dict[str, dict[str, Any]] = field(default_factory=dict)  # see priors.py
 
 
@@ -118,12 +164,10 @@ def validate(given: Mapping[str, Any], source: str) -> Settings:
     """Check the tables of a stock file. `source` names it in messages."""
     settings = converted(given, Settings, source)
     parse_priors(settings.priors, source)
-    life = settings.life_history
-    if life.maturity_l50 and life.maturity_l95 and life.maturity_l95 <= life.maturity_l50:
-        raise InputError(
-            f"{source}: life_history.maturity_l95 ({life.maturity_l95:g}) must be above "
-            f"maturity_l50 ({life.maturity_l50:g})."
-        )
+    for curve in ("maturity_l", "maturity_a", "sex_change_l", "sex_change_a"):
+        half, most = (getattr(settings.life_history, f"{curve}{share}") for share in (50, 95))
+        if half and most and most <= half:
+            raise InputError(f"{source}: life_history.{curve}95 ({most:g}) must be above {curve}50 ({half:g}).")
     _check_data(settings.data, source)
     return settings
 
@@ -196,7 +240,9 @@ def _check_keys(given: Mapping[str, Any], kind: type[Struct], source: str, prefi
     for key, value in given.items():
         if key not in kind.__struct_fields__:
             homes = [name for name, table in _tables(Settings).items() if key in table.__struct_fields__]
-            advice = f"It belongs under [{homes[0]}]." if homes else suggestion(key, kind.__struct_fields__)
+            in_stock_file = kind in (Settings, *_tables(Settings).values())
+            listed = " or ".join(f"[{home}]" for home in homes if in_stock_file or home == "life_history")
+            advice = f"It belongs under {listed}." if listed else suggestion(key, kind.__struct_fields__)
             raise InputError(f"{source}: unknown key {prefix}{key}. {advice}")
         if key in _tables(kind) and isinstance(value, Mapping):
             _check_keys(value, _tables(kind)[key], source, f"{prefix}{key}.")
@@ -221,7 +267,7 @@ def _reworded(message: str, given: Mapping[str, Any], kind: type[Table], prefix:
     hint: Any = kind
     for key in dotted.split("."):
         found = found.get(key) if isinstance(found, Mapping) else found
-        hint = getattr(hint, "__annotations__", {}).get(key)
+        hint = get_type_hints(hint).get(key) if isinstance(hint, type) else None
     if problem.startswith("Invalid enum value"):
         choices = dict.fromkeys(re.findall(r"'([^']+)'", str(hint)))
         return f"{prefix}{dotted} cannot be {found!r}. The choices are: {', '.join(choices)}."

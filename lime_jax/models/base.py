@@ -6,6 +6,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from lime_jax.biology.outlook import Outlook
 from lime_jax.data.stock import Stock
 from lime_jax.engine.arrays import Values
 from lime_jax.engine.eager import solve_eagerly
@@ -32,6 +33,7 @@ class StockModel(Model):
     tracked: the yearly outputs that diagnostics follow. The first three that exist decide their verdicts.
     profiled: the parameters that get a likelihood profile by default.
     independent_years: whether each year is fitted from its own data alone.
+    outlook(p, data): the stock in its last year, ready to be projected; None if the method has no population.
     """
 
     title: ClassVar[str]
@@ -40,6 +42,7 @@ class StockModel(Model):
     tracked: ClassVar[tuple[str, ...]] = ()
     profiled: ClassVar[tuple[str, ...]] = ()
     independent_years = False
+    outlook: Callable[[Values, Any], Outlook] | None = None
     stock: Stock
     notes: list[str]
     warnings: list[str]

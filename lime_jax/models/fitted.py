@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lime_jax.biology.growth import midpoints
 from lime_jax.engine.model import Output
 
 
@@ -40,3 +41,12 @@ def labels_where(output: Output, present: np.ndarray) -> list[dict[str, Any]]:
     columns = {key: np.broadcast_to(value, present.shape)[present].tolist() for key, value in output.labels.items()}
     blank = dict.fromkeys(("year", "season", "fleet"))
     return [blank | dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def length_statistics(counts: np.ndarray, edges: np.ndarray, labels: Output) -> dict[str, tuple[np.ndarray, Output]]:
+    """The mean and SD of each sample, for predictive checks; NaN without fish."""
+    length, fish = midpoints(edges), counts.sum(axis=-1)
+    with np.errstate(invalid="ignore"):
+        mean = counts @ length / fish
+        sd = np.sqrt(np.maximum(counts @ length**2 / fish - mean**2, 0))
+    return {"mean_length": (mean, labels), "sd_length": (sd, labels)}

@@ -9,7 +9,7 @@ import numpyro.distributions as dist
 
 from lime_jax.data import priors as written
 from lime_jax.data.settings import LifeHistory
-from lime_jax.data.stock import Stock, refusal
+from lime_jax.data.stock import Stock, given_settings, refusal
 from lime_jax.engine.distributions import stretched
 from lime_jax.engine.parameters import Parameter
 from lime_jax.errors import suggestion
@@ -18,6 +18,7 @@ from lime_jax.errors import suggestion
 _OF_SOME_METHOD = {
     *LifeHistory.__struct_fields__, "f", "r0", "q", "theta", "sigma_r", "sigma_f", "sigma_catch", "sigma_index",
     "selectivity_l50", "selectivity_width", "dome_sd", "z", "sigma", "change_year", "f_over_m",
+    "selectivity_a50", "selectivity_age_width", "r", "carrying_capacity", "initial_depletion", "shape", "sigma_process",
 } - {"max_age", "length_at_age"}  # fmt: skip
 
 
@@ -45,6 +46,8 @@ def stock_priors(stock: Stock, parameters: Mapping[str, Parameter]) -> tuple[dic
 
 def _distribution(stock: Stock, name: str, entry: written.Prior, parameter: Parameter) -> Any:
     def centre(given: float | None, key: str) -> float:
+        if given is None and name in given_settings(stock).get("life_history", {}):
+            return getattr(stock.settings.life_history, name)
         if given is None and not (np.all(parameter.fixed) and np.ndim(parameter.value) == 0):
             raise refusal(stock, f"priors.{name} needs a {key}, as the stock file gives {name} no value.")
         return float(parameter.value) if given is None else given

@@ -15,6 +15,8 @@ METHODS = {
     "lbspr": "lime_jax.models.lbspr.model:Lbspr",
     "gedamke-hoenig": "lime_jax.models.mean_length.model:GedamkeHoenig",
     "beverton-holt": "lime_jax.models.mean_length.model:BevertonHolt",
+    "catch-at-age": "lime_jax.models.catch_at_age.model:CatchAtAge",
+    "production": "lime_jax.models.production.model:Production",
 }
 
 

@@ -1,23 +1,35 @@
 """The built-in models as a study's estimators: how each takes a simulated sample."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 
-from lime_jax.engine.arrays import Array
+from lime_jax.engine.arrays import Array, Values
 from lime_jax.engine.batch import Width
+from lime_jax.engine.problem import Problem
+from lime_jax.models.series import SeriesData
+from lime_jax.studies import rebuilding
 from lime_jax.studies.operating.world import Sample
 
 
 class Estimator(NamedTuple):
-    """`adapt(data, sample)` gives the model's data for a sample, which must hold the observations in `needs`."""
+    """`adapt(data, sample)` gives the model's data for a sample, which must hold the observations in `needs`.
+
+    bound, further: as in `Refit`; `further_names` are the quantities that `further` adds.
+    starts: for life history that it estimates, the multiples of the assumed values to start from.
+    """
 
     adapt: Callable[[Any, Sample], Any]
     needs: tuple[str, ...]
     width: Width = Width()
     ignores: tuple[str, ...] = ()
+    bound: Callable[[Problem, Any], Problem] | None = None
+    further: Callable[[Values, Any], Values] | None = None
+    further_names: tuple[str, ...] = ()
+    starts: Mapping[str, float] = {}
 
 
 def on_bins(counts: Array, like: Array) -> Array:
@@ -45,9 +57,45 @@ def _mean_length(data: Any, sample: Sample) -> Any:
     return replace(data, mean=sample.mean_length)
 
 
+def _series(series: SeriesData, values: Array, sd: Array | None) -> SeriesData:
+    return series._replace(values=values, sd=series.sd if sd is None else jnp.full(values.shape, sd))
+
+
+def _catch_at_age(data: Any, sample: Sample) -> Any:
+    assert sample.lengths is not None
+    return replace(
+        data.with_counts(on_bins(sample.lengths.sum(axis=(1, 2))[-len(data.counts) :], data.counts)),
+        catch=_series(data.catch, sample.catch, sample.catch_sd),
+        index=_series(data.index, sample.index, sample.index_sd),
+    )
+
+
+def _production(data: Any, sample: Sample) -> Any:
+    assert sample.catch is not None
+    return data._replace(catch=sample.catch[:, 0, 0], index=data.index._replace(values=sample.index))
+
+
+def _capacity_follows_catch(problem: Problem, data: Any) -> Problem:
+    if "carrying_capacity" in problem.priors:
+        return problem
+    here = np.arange(problem.layout.n_fixed) == problem.layout.slot("carrying_capacity").positions[0]
+    shift = here * jnp.log(data.catch.max() / problem.data.catch.max())
+    return replace(problem, lower=problem.lower + shift, upper=problem.upper + shift)
+
+
 ESTIMATORS = {
     "lime": Estimator(_lime, ("lengths",)),
     "lbspr": Estimator(_lbspr, ("lengths",), Width(1, 10), ignores=("catch", "index")),
     "gedamke-hoenig": Estimator(_mean_length, ("mean_lengths",), Width(1, 50)),
     "beverton-holt": Estimator(_mean_length, ("mean_lengths",), Width(50, 1)),
+    "catch-at-age": Estimator(
+        _catch_at_age,
+        ("lengths", "catch", "index"),
+        further=rebuilding.rebuilding_times,
+        further_names=rebuilding.NAMES,
+        starts={"linf": 1.15, "k": 0.75, "t0": 0.5, "steepness": 0.8},
+    ),
+    "production": Estimator(
+        _production, ("catch", "index"), Width(1, 25), ignores=("lengths",), bound=_capacity_follows_catch
+    ),
 }

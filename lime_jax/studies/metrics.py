@@ -21,8 +21,12 @@ def recovery_metrics(cell: Values, quantity: int) -> Row:
     for name, values in (("mre", error), ("mare", abs(error))):
         row[name], row[f"{name}_se"] = _median(values)
     row["iqr"] = float(np.subtract(*np.quantile(error, [0.75, 0.25]))) if len(error) else None
+    known = np.isfinite(seen["estimate"] + truth)
+    for name in ("truth", "estimate"):
+        row[f"mean_{name}"] = float(seen[name][known].mean()) if known.any() else None
     for level in (50, 95):
-        row[f"coverage_{level}"] = _share((seen[f"lower_{level}"] <= truth) & (truth <= seen[f"upper_{level}"]))
+        held = (seen[f"lower_{level}"] <= truth) & (truth <= seen[f"upper_{level}"])
+        row[f"coverage_{level}"] = _share(held) if np.isfinite(seen["se"]).any() else None
     return row | {"with_interval": _share(np.isfinite(seen["se"])), "at_bound": _share(cell["at_bound"][converged])}
 
 

@@ -123,9 +123,10 @@ def trial_of(design: Design, cell: Cell, names: tuple[str, ...], seed: int) -> T
             raise InputError(f"{source}: the operating model has no {name!r}. {suggestion(name, world.quantities)}")
     stock = assemble(_assumed(cell, world, options, source), world.template, source)
     model = model_class(options.method)(stock)
-    scored = last_elements(model, [options.reports.get(name, name) for name in names], source)
+    scored = last_elements(model, [options.reports.get(name, name) for name in names], estimator.further_names, source)
+    further = estimator.further if any(one.name in estimator.further_names for one in scored) else None
     stream = stream_of(seed, {name: cell.tables[name] for name in DATA_TABLES})
-    refit, years = Refit(scored, estimator.adapt), len(world.template.years)
+    refit, years = Refit(scored, estimator.adapt, estimator.bound, further), len(world.template.years)
     width = estimator.width._replace(quick=len(design.cells) * design.header.replicates <= FEW_FITS)
     simulate = Seeded(world.simulate, names)
     return Trial(simulate, world.inputs, stream, refit, problem_of(model), width, years, estimator.ignores)
@@ -140,6 +141,11 @@ def _assumed(cell: Cell, world: World, options: EstimatorOptions, source: str) -
         if not isinstance(value, int | float):
             raise InputError(f"{source}: estimator.scale.{key} names no number of [life_history] that can be scaled.")
         changed[f"life_history.{key}"] = value * factor
+    method = options.method.replace("-", "_")
+    chosen = {name for key in ("fix", "start") for name in tables.get(method, {}).get(key, ())}
+    for key, factor in ESTIMATORS[options.method].starts.items():
+        if key not in chosen and (value := changed.get(f"life_history.{key}", getattr(life, key))) is not None:
+            changed[f"{method}.start.{key}"] = max(value * factor, 0.3) if key == "steepness" else value * factor
     own = {f"{name}.{key}" for name, table in tables.items() for key in table}
     return overridden(tables, {key: value for key, value in world.tables.items() if key not in own} | changed)
 
@@ -161,12 +167,13 @@ def quantity_shapes(model: Model, estimated: bool = False) -> dict[str, tuple[in
         return {name: value.shape for name, value in _reported.eval_shape(problem).items()}
 
 
-def last_elements(model: Model, names: Sequence[str], source: str) -> tuple[Scored, ...]:
+def last_elements(model: Model, names: Sequence[str], further: Sequence[str], source: str) -> tuple[Scored, ...]:
     """The last element of each quantity: for a series, its final year."""
     shapes = quantity_shapes(model)
-    if not shapes.keys() >= set(names):
+    if not {*shapes, *further} >= set(names):
         shapes = quantity_shapes(model, estimated=True)
     scales = {name: output.scale for name, output in ordered_outputs(model, shapes)}
+    scales |= dict.fromkeys(further, "identity")
     for name in names:
         if name not in scales:
             raise InputError(f"{source}: {model.method} does not estimate {name!r}. {suggestion(name, scales)}")

@@ -7,6 +7,7 @@ import jax
 
 from lime_jax.engine.arrays import Array
 from lime_jax.engine.densities import log_multinomial_coefficient
+from lime_jax.models.series import SeriesData
 
 
 class Structure(NamedTuple):
@@ -23,17 +24,6 @@ class Structure(NamedTuple):
     on_length: bool
     stock_recruit: bool  # false at a fixed steepness of 1, where recruitment ignores the spawners
     catch_in_weight: bool
-
-
-class SeriesData(NamedTuple):
-    """Axes (year, season, fleet); one season if annual, one fleet if a total. Gaps hold ones.
-
-    `sd` is zero where the model's own SD applies.
-    """
-
-    values: Array
-    observed: Array
-    sd: Array
 
 
 @jax.tree_util.register_dataclass

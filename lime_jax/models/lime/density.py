@@ -1,6 +1,7 @@
 """LIME's joint density, and draws from it."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import jax
@@ -8,8 +9,9 @@ import jax.numpy as jnp
 
 from lime_jax.engine.arrays import Array, Values
 from lime_jax.engine.densities import dirichlet_multinomial_kernel, lognormal, normal
-from lime_jax.models.lime.data import LimeData, SeriesData
-from lime_jax.models.lime.dynamics import catches, compositions, indices, project
+from lime_jax.models.lime.data import LimeData
+from lime_jax.models.lime.dynamics import Population, catches, compositions, indices, project
+from lime_jax.models.series import SeriesData, draw_series, series_density, series_sd
 
 # From a meta-analysis of recruitment variability (Thorson and others, 2014).
 SIGMA_R_MEDIAN, SIGMA_R_LOG_SD = 0.737, 0.353
@@ -35,10 +37,8 @@ def log_density(p: Values, data: LimeData) -> Values:
     else:
         total = population.f.sum(axis=1)
         terms["f_walk"] = normal(total[1:], total[:-1], p["sigma_f"])
-    if data.catch is not None:
-        terms["catch"] = _series_density(data.catch, catches(population, p, data), p["sigma_catch"])
-    if data.index is not None:
-        terms["index"] = _series_density(data.index, indices(population, p, data), p["sigma_index"])
+    for name, series, expected in _series(population, p, data):
+        terms[name] = series_density(series, expected, series_sd(series, p[f"sigma_{name}"]))
     # Maturity must rise with length; and a form with no stock-recruit curve must not ignore a steepness.
     rising = data.maturity_width is not None or p["maturity_l95"] > p["maturity_l50"]
     terms["lengths"] += jnp.where(rising & (form.stock_recruit or p["steepness"] == 1), 0.0, jnp.nan)
@@ -56,10 +56,9 @@ def simulate(key: Array, p: Values, data: LimeData) -> LimeData:
     fish = data.counts.sum(axis=-1)
     whole = jnp.maximum(jnp.round(fish), 1.0)
     data = data.with_counts(jax.random.multinomial(keys[1], whole, proportions) * (fish / whole)[..., None])
-    if data.catch is not None:
-        data = replace(data, catch=_draw_series(keys[2], data.catch, catches(population, p, data), p["sigma_catch"]))
-    if data.index is not None:
-        data = replace(data, index=_draw_series(keys[3], data.index, indices(population, p, data), p["sigma_index"]))
+    for name, series, expected in _series(population, p, data):
+        sd = series_sd(series, p[f"sigma_{name}"])
+        data = replace(data, **{name: draw_series(keys[2 if name == "catch" else 3], series, expected, sd)})
     return data
 
 
@@ -77,14 +76,8 @@ def _concentration(p: Values, data: LimeData) -> Array:
     return p["theta"] * jnp.where(fish > 0, fish, 1.0)
 
 
-def series_sd(series: SeriesData, default: Array) -> Array:
-    return jnp.where(series.sd > 0, series.sd, default)
-
-
-def _series_density(series: SeriesData, predicted: Array, sigma: Array) -> Array:
-    return series.observed * lognormal(series.values, jnp.log(predicted), series_sd(series, sigma))
-
-
-def _draw_series(key: Array, series: SeriesData, predicted: Array, sigma: Array) -> SeriesData:
-    drawn = predicted * jnp.exp(series_sd(series, sigma) * jax.random.normal(key, predicted.shape))
-    return series._replace(values=jnp.where(series.observed > 0, drawn, 1.0))
+def _series(population: Population, p: Values, data: LimeData) -> Iterator[tuple[str, SeriesData, Array]]:
+    if data.catch is not None:
+        yield "catch", data.catch, catches(population, p, data)
+    if data.index is not None:
+        yield "index", data.index, indices(population, p, data)

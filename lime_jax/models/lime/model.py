@@ -11,14 +11,15 @@ from lime_jax.engine.model import Model, Output
 from lime_jax.engine.problem import Problem
 from lime_jax.engine.solution import Solution
 from lime_jax.models.base import StockModel
-from lime_jax.models.fitted import Fitted
+from lime_jax.models.fitted import Fitted, length_statistics
 from lime_jax.models.lime import variants
 from lime_jax.models.lime.declare import declare
 from lime_jax.models.lime.density import draw_effects, log_density, simulate
 from lime_jax.models.lime.prepare import prepare
-from lime_jax.models.lime.quantities import derived, observation_labels, outputs, statistics
+from lime_jax.models.lime.quantities import derived, observation_labels, outlook, outputs
 from lime_jax.models.lime.review import review
 from lime_jax.models.lime.start import start
+from lime_jax.models.series import with_gaps
 
 
 class Lime(StockModel):
@@ -41,6 +42,7 @@ class Lime(StockModel):
     )
     tracked = ("spr", "f", "depletion", "recruitment")
     profiled = ("m", "linf", "k", "f", "selectivity_l50", "sigma_r")
+    outlook = staticmethod(outlook)
 
     def __init__(self, stock: Stock) -> None:
         self._build(stock, {})
@@ -90,7 +92,10 @@ class Lime(StockModel):
         return walk_from_first_year(key, p, self.data)
 
     def statistics(self, data: Any) -> dict[str, tuple[Array, Output]]:
-        return statistics(data, self._observation_labels())
+        labels = self._observation_labels()
+        found = length_statistics(data.counts, data.edges, labels["lengths"])
+        present = {name: series for name in ("catch", "index") if (series := getattr(data, name)) is not None}
+        return found | {name: (with_gaps(series), labels[name]) for name, series in present.items()}
 
     def _observation_labels(self) -> dict[str, Output]:
         return observation_labels(self.data, self.stock.years, self._prepared.fleets, self._prepared.surveys)

@@ -11,7 +11,8 @@ from lime_jax.data.observations import Fleets, Series
 from lime_jax.data.stock import Stock, defaults_used, refusal, required
 from lime_jax.errors import suggestion
 from lime_jax.models.life_history import oldest_age
-from lime_jax.models.lime.data import LimeData, SeriesData, Structure
+from lime_jax.models.lime.data import LimeData, Structure
+from lime_jax.models.series import SeriesData, series_data, summed
 from lime_jax.text import spans
 
 # Hessians carry one copy of the population for each parameter; past this many numbers a laptop runs out.
@@ -150,11 +151,7 @@ def _fleets_and_catch(stock: Stock, sampled: Fleets, notes: list[str]) -> tuple[
         notes.append(
             "The lengths have no fleets, so the fleets' catches were summed; a gap in one is a gap in the sum."
         )
-        total = catch.values.sum(axis=-1, keepdims=True)
-        # The SD of a sum of independent errors, where every fleet gives one.
-        with np.errstate(invalid="ignore"):
-            sd = np.sqrt(((catch.values * catch.sd) ** 2).sum(axis=-1, keepdims=True)) / total
-        return sampled, Series(total, sd, (None,))
+        return sampled, summed(catch, axis=2)
     missing = [str(fleet) for fleet in sampled if fleet not in catch.fleets]
     if missing:
         raise refusal(
@@ -172,15 +169,7 @@ def _series(stock: Stock, kind: str, series: Series | None, steps: int, warnings
         return None
     if steps % series.values.shape[1]:
         raise refusal(stock, f"the {kind} is seasonal, but the lengths are not. Set lime.steps_per_year.")
-    observed = series.values > 0
-    if not observed.any(axis=(0, 1)).all():
-        raise refusal(stock, f"a {kind} series has no value above zero in the years {spans(stock.years)}.")
-    zeros = (series.values == 0).any(axis=(1, 2))
-    if zeros.any():
-        warnings.append(
-            f"The {kind} is zero in {spans(stock.years[zeros])}. A lognormal cannot fit zeros: they are left out."
-        )
-    return SeriesData(np.where(observed, series.values, 1.0), observed * 1.0, np.nan_to_num(series.sd))
+    return series_data(stock, kind, series, stock.years, warnings)
 
 
 def _f_information(

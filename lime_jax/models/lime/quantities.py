@@ -4,10 +4,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from lime_jax.biology.growth import midpoints
+from lime_jax.biology.outlook import AgeOutlook
 from lime_jax.biology.population import beverton_holt
 from lime_jax.biology.reference_points import PerRecruit, equilibrium, reference_points
 from lime_jax.data.observations import Fleets
-from lime_jax.engine.arrays import Array, Values
+from lime_jax.engine.arrays import Values
 from lime_jax.engine.model import Output
 from lime_jax.models.lime.data import LimeData
 from lime_jax.models.lime.dynamics import compositions, project
@@ -52,6 +53,26 @@ def derived(p: Values, data: LimeData) -> Values:
     return quantities
 
 
+def outlook(p: Values, data: LimeData) -> AgeOutlook:
+    """The fleets keep their last year's shares of F."""
+    form, population = data.structure, project(p, data)
+    life, f = population.life, population.f[-1]
+    return AgeOutlook(
+        state=population.numbers[-form.steps],
+        current_f=f.sum(),
+        strength=population.strength[-1],
+        sigma=p["sigma_r"],
+        m=p["m"],
+        steepness=p["steepness"],
+        selectivity=f @ population.selectivity_at_age / f.sum(),
+        spawning_weight=life.spawning_weight,
+        catch_weight=life.weight if form.catch_in_weight else jnp.ones(form.ages),
+        pulses=jnp.ones(form.steps) if data.pulses is None else data.pulses,
+        unfished=population.unfished,
+        r0=p["r0"],
+    )
+
+
 def outputs(data: LimeData, years: np.ndarray, fleets: Fleets, surveys: Fleets) -> dict[str, Output]:
     form = data.structure
     fleet, shapes = np.array(fleets, dtype=object), np.array(form.shapes)
@@ -78,19 +99,6 @@ def outputs(data: LimeData, years: np.ndarray, fleets: Fleets, surveys: Fleets) 
         "effective_sample_size": Output("log", samples(form.first_sample), shown=data.counts.sum(axis=-1) > 0),
         "selectivity": Output("logit", {"fleet": fleet[:, None], "length": midpoints(data.edges)}),
     }
-
-
-def statistics(data: LimeData, labels: dict[str, Output]) -> dict[str, tuple[Array, Output]]:
-    """The mean and SD of each length sample, and the catches and indices; NaN in gaps."""
-    length, fish = midpoints(data.edges), data.counts.sum(axis=-1)
-    with np.errstate(invalid="ignore"):
-        mean = data.counts @ length / fish
-        sd = np.sqrt(np.maximum(data.counts @ length**2 / fish - mean**2, 0))
-    found = {"mean_length": (mean, labels["lengths"]), "sd_length": (sd, labels["lengths"])}
-    for name, series in (("catch", data.catch), ("index", data.index)):
-        if series is not None:
-            found[name] = (np.where(series.observed > 0, series.values, np.nan), labels[name])
-    return found
 
 
 def observation_labels(data: LimeData, years: np.ndarray, fleets: Fleets, surveys: Fleets) -> dict[str, Output]:

@@ -2,7 +2,8 @@
 
 from lime_jax.biology.growth import midpoints
 from lime_jax.engine.arrays import Array, Values, namespace
-from lime_jax.models.lime.data import LimeData, SeriesData
+from lime_jax.models.lime.data import LimeData
+from lime_jax.models.series import SeriesData
 
 
 def start(p: Values, data: LimeData) -> Values:

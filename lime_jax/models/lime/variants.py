@@ -11,9 +11,10 @@ from lime_jax.engine.evaluation import call
 from lime_jax.engine.model import Output
 from lime_jax.engine.problem import Problem
 from lime_jax.engine.solve import holding
-from lime_jax.models.fitted import Compositions, Fitted, Measurements, labels_where
-from lime_jax.models.lime.data import LimeData, SeriesData
+from lime_jax.models.fitted import Compositions, Fitted, labels_where
+from lime_jax.models.lime.data import LimeData
 from lime_jax.models.lime.dynamics import catches, compositions, indices, project
+from lime_jax.models.series import SeriesData, measurements
 from lime_jax.models.truncation import truncated
 
 YEARLY = ("f", "recruitment_deviate")
@@ -41,9 +42,8 @@ def fitted(p: Values, data: LimeData, labels: dict[str, Output]) -> list[Fitted]
     ]  # fmt: skip
     for name, series in (("catch", data.catch), ("index", data.index)):
         if series is not None:
-            seen, sd = series.observed > 0, np.where(series.sd > 0, series.sd, p[f"sigma_{name}"])
-            columns = series.values[seen], expected[name][seen], sd[seen]
-            found.append(Measurements(name, labels_where(labels[name], seen), *columns, logarithmic=True))
+            sd = np.where(series.sd > 0, series.sd, p[f"sigma_{name}"])
+            found.append(measurements(name, series, expected[name], sd, labels[name]))
     return found
 
 

@@ -12,8 +12,8 @@ from lime_jax.biology.growth import midpoints
 from lime_jax.biology.population import autocorrelated
 from lime_jax.biology.reference_points import PerRecruit, equilibrium
 from lime_jax.data.limits import MAX_BINS
-from lime_jax.data.observations import Lengths, Observations, Series
-from lime_jax.data.settings import Positive, Table, overridden
+from lime_jax.data.observations import Lengths, Observations
+from lime_jax.data.settings import Positive, overridden
 from lime_jax.data.stock import assemble
 from lime_jax.engine.arrays import Array, Values
 from lime_jax.engine.model import problem_of
@@ -22,18 +22,17 @@ from lime_jax.models.lime.data import LimeData
 from lime_jax.models.lime.dynamics import catches, compositions, indices, project
 from lime_jax.models.lime.model import Lime
 from lime_jax.models.lime.quantities import derived
-from lime_jax.studies.operating.world import Sample, World
+from lime_jax.studies.operating.sampler import Sampled, measured, sampler_curve
+from lime_jax.studies.operating.world import FIRST_YEAR, Sample, Spread, World, series_of
 
 QUANTITIES = ("spr", "f", "f_over_f40", "depletion", "f30", "f40", "selectivity_l50", "selectivity_l95")
-FIRST_YEAR = 2001
 
 Share = Annotated[float, Meta(gt=0, lt=1)]
-Spread = Annotated[float, Meta(ge=0, le=5)]
 Years = Annotated[int, Meta(ge=1, le=200)]
 Steps = Annotated[int, Meta(ge=1, le=52)]
 
 
-class Settings(Table, frozen=True, kw_only=True):
+class Settings(Sampled, frozen=True, kw_only=True):
     selectivity_l50: Positive
     selectivity_l95: Positive
     dome_sd: Positive | None = None
@@ -83,6 +82,8 @@ def build(settings: Settings, tables: dict[str, Any], source: str) -> World:
     p |= {"r0": np.asarray(1.0), "q": np.ones(1)}
     names = ("initial_spr", "lowest_spr", "max_f", "autocorrelation", "sigma_catch", "sigma_index")
     numbers = {name: np.asarray(getattr(settings, name), dtype=float) for name in names}
+    if settings.sampler_misses != "none":
+        numbers["sampler"] = sampler_curve(settings, tables["life_history"]["linf"])
     inputs = Inputs(p, problem.data, _pattern(settings.fishing, settings.years), numbers)
     return World(simulate, inputs, QUANTITIES, template, implied)
 
@@ -99,9 +100,10 @@ def simulate(key: Array, inputs: Inputs) -> tuple[Sample, Values]:
     p = inputs.p | {"f": f[:, None], "recruitment_deviate": inputs.p["sigma_r"] * deviates}
     population = project(p, data)
 
-    counts = jax.random.multinomial(
-        keys[3], data.counts.sum(axis=-1), compositions(population, data, form.first_sample)
-    )
+    proportions = compositions(population, data, form.first_sample)
+    if "sampler" in given:
+        proportions = measured(proportions, midpoints(data.edges), given["sampler"])
+    counts = jax.random.multinomial(keys[3], data.counts.sum(axis=-1), proportions)
     lengths = jnp.pad(counts, ((form.first_sample, 0), (0, 0), (0, 0))).reshape(form.years, form.seasons, 1, -1)
 
     def observed(key: Array, exact: Array, sd: Array) -> Array:
@@ -139,7 +141,7 @@ def _template(settings: Settings, linf: float) -> Observations:
     counts = np.zeros((settings.years, settings.seasons, 1, len(edges) - 1))
     counts[-settings.length_years :, ..., len(edges) // 2 - 1] = max(1, round(settings.fish / settings.seasons))
     mean = np.where(counts.any(axis=-1), midpoints(edges)[len(edges) // 2 - 1], np.nan)
-    series = Series(np.ones((settings.years, 1, 1)), np.full((settings.years, 1, 1), np.nan), (None,))
+    series = series_of(np.ones(settings.years))
     return Observations(
         FIRST_YEAR + np.arange(settings.years),
         Lengths(edges, counts, (None,), mean, np.zeros((0, 3))),

@@ -14,16 +14,19 @@ import numpy as np
 from msgspec import Meta
 
 from lime_jax.data.observations import MeanLengths, Observations
-from lime_jax.data.settings import Positive, Table
+from lime_jax.data.settings import Positive
 from lime_jax.engine.arrays import Array, Values
 from lime_jax.errors import InputError
+from lime_jax.studies.operating.sampler import Sampled, measured, sampler_curve
 from lime_jax.studies.operating.world import Sample, World
+
+SLICES = np.linspace(0, 1, 2001)
 
 Rate = Annotated[float, Meta(ge=0.02, le=5)]
 Spread = Annotated[float, Meta(ge=0, le=3)]
 
 
-class Settings(Table, frozen=True, kw_only=True):
+class Settings(Sampled, frozen=True, kw_only=True):
     lc: Positive
     z_before: Rate
     z_after: Rate
@@ -55,7 +58,9 @@ def build(settings: Settings, tables: dict[str, Any], source: str) -> World:
     memory = math.ceil(-math.log(1e-5) / min(settings.z_before, settings.z_after))
     z = np.where(np.arange(years[0] - memory, years[-1]) < settings.change_year, settings.z_before, settings.z_after)
     numbers = {"linf": life["linf"], "k": life["k"]} | {n: getattr(settings, n) for n in ("lc", "sigma_r", "sigma_k")}
-    inputs = Inputs(z, {name: np.float64(value) for name, value in numbers.items()}, memory, settings.fish)
+    if settings.sampler_misses != "none":
+        numbers["sampler"] = sampler_curve(settings, life["linf"])
+    inputs = Inputs(z, {name: np.asarray(value, dtype=float) for name, value in numbers.items()}, memory, settings.fish)
     between = np.full(settings.years, (settings.lc + life["linf"]) / 2)
     template = Observations(years, mean_lengths=MeanLengths(between, np.full(settings.years, float(settings.fish))))
     return World(simulate, inputs, ("z",), template, {"mean_length.lc": settings.lc})
@@ -67,7 +72,7 @@ def simulate(key: Array, inputs: Inputs) -> tuple[Sample, Values]:
     recruits = jnp.exp(given["sigma_r"] * jax.random.normal(recruit_key, inputs.z.shape))
     growth = given["k"] * jnp.exp(given["sigma_k"] * jax.random.normal(growth_key, inputs.z.shape))
 
-    def mean_length(years_back: Array, uniform: Array) -> Array:
+    def lengths(years_back: Array, uniform: Array) -> Array:
         z, k = inputs.z[years_back], growth[years_back]
         alive = recruits[years_back] * jnp.exp(z - jnp.cumsum(z)) * -jnp.expm1(-z) / z
         total = jnp.cumsum(alive)
@@ -75,7 +80,14 @@ def simulate(key: Array, inputs: Inputs) -> tuple[Sample, Values]:
         within = jnp.clip(1 - (total[year] - uniform * total[-1]) / alive[year], 0.0, 1.0)
         part_year = -jnp.log1p(within * jnp.expm1(-z[year])) / z[year]
         grown = (jnp.cumsum(k) - k)[year] + k[year] * part_year
-        return given["linf"] - (given["linf"] - given["lc"]) * jnp.exp(-grown).mean()
+        return given["linf"] - (given["linf"] - given["lc"]) * jnp.exp(-grown)
+
+    def mean_length(years_back: Array, uniform: Array) -> Array:
+        if "sampler" in given:
+            # The catch in thin slices of equal numbers, each measured with its own chance.
+            seen = measured(1.0, lengths(years_back, (SLICES[1:] + SLICES[:-1]) / 2), given["sampler"])
+            uniform = jnp.interp(uniform, jnp.cumsum(jnp.pad(seen, (1, 0))), SLICES)
+        return lengths(years_back, uniform).mean()
 
     samples = len(inputs.z) - memory + 1
     years_back = np.arange(samples)[:, None] + memory - 1 - np.arange(memory)

@@ -3,18 +3,25 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import jax
+import numpy as np
+from msgspec import Meta
 
-from lime_jax.data.observations import Observations
+from lime_jax.data.observations import Observations, Series
 from lime_jax.engine.arrays import Array, Values
 
 # Each module has `Settings`, the keys of [operating_model], and `build(settings, tables, source) -> World`.
 KINDS = {
     "age-structured": "age_structured",
     "mean-length": "mean_length",
+    "catch-at-age": "catch_at_age",
+    "production": "production",
 }
+FIRST_YEAR = 2001
+
+Spread = Annotated[float, Meta(ge=0, le=5)]
 
 
 @jax.tree_util.register_dataclass
@@ -26,6 +33,8 @@ class Sample:
     catch: Array | None = None  # (year, season, fleet)
     index: Array | None = None  # (year, season, survey)
     mean_length: Array | None = None  # (year,)
+    catch_sd: Array | None = None  # the log SD that the analyst is told, where the world decides it
+    index_sd: Array | None = None
 
 
 class World(NamedTuple):
@@ -46,3 +55,7 @@ class World(NamedTuple):
 
 def module_of(kind: str) -> Any:
     return import_module(f"{__package__}.{KINDS[kind]}")
+
+
+def series_of(yearly: np.ndarray) -> Series:
+    return Series(yearly[:, None, None], np.full((len(yearly), 1, 1), np.nan), (None,))

@@ -1,0 +1,1 @@
+"""Stochastic projections from a fit or a posterior."""

@@ -1,0 +1,103 @@
+"""A stock at the start of a year, with what it takes to fish it into the next."""
+
+from typing import NamedTuple, Protocol, Self
+
+import jax
+import jax.numpy as jnp
+
+from lime_jax.biology.population import advance, beverton_holt, equilibrium_recruitment, mean_numbers
+from lime_jax.biology.reference_points import PerRecruit, reference_points
+from lime_jax.engine.arrays import Array, Values
+
+MAX_F = 5.0
+
+
+class Outlook(Protocol):
+    """state: what changes from year to year. sigma: the log SD of the yearly shocks.
+
+    current_f, max_f: the last year's fishing, and the most that a fixed catch may call for.
+    driven_by_catch: whether the state follows from subtracting known catches, rather than from estimated rates.
+    """
+
+    @property
+    def state(self) -> Array: ...
+    @property
+    def sigma(self) -> Array: ...
+    @property
+    def current_f(self) -> Array: ...
+    @property
+    def max_f(self) -> float: ...
+    @property
+    def driven_by_catch(self) -> bool: ...
+    @property
+    def depletion(self) -> Array: ...
+    @property
+    def biomass(self) -> Array: ...
+
+    def fished(self, f: Array, shock: Array) -> tuple[Self, Array]:
+        """The stock a year on, and the year's catch. `shock` is standard normal."""
+
+    def references(self) -> Values:
+        """`fmsy` and `depletion_at_msy`; with ages, `f40` and `depletion_at_f40` too."""
+
+
+class AgeOutlook(NamedTuple):
+    """`state` is numbers at age for one unfished recruit a step, and `strength` is this year's recruitment deviation.
+
+    `pulses` and `unfished` have one entry for each step of the year; the other arrays, for each age.
+    """
+
+    state: Array
+    current_f: Array
+    strength: Array
+    sigma: Array
+    m: Array
+    steepness: Array
+    selectivity: Array
+    spawning_weight: Array
+    catch_weight: Array
+    pulses: Array
+    unfished: Array
+    r0: Array
+
+    @property
+    def max_f(self) -> float:
+        return MAX_F
+
+    @property
+    def driven_by_catch(self) -> bool:
+        return False
+
+    @property
+    def depletion(self) -> Array:
+        return self.state @ self.spawning_weight / self.unfished[0]
+
+    @property
+    def biomass(self) -> Array:
+        return self.state @ self.spawning_weight * (self.r0 / len(self.pulses))
+
+    def fished(self, f: Array, shock: Array) -> tuple["AgeOutlook", Array]:
+        steps = len(self.pulses)
+        z = (self.m + f * self.selectivity) / steps
+        strength = jnp.exp(self.sigma * shock - 0.5 * self.sigma**2)
+        arriving = jnp.append(jnp.full(steps - 1, self.strength), strength) * jnp.roll(self.pulses, -1)
+
+        def step(numbers: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
+            recruits, unfished = now
+            recruits *= beverton_holt(numbers @ self.spawning_weight / unfished, self.steepness)
+            exposed = mean_numbers(numbers, z) @ (self.selectivity * self.catch_weight)
+            return advance(numbers, jnp.exp(-z), recruits), exposed
+
+        numbers, exposed = jax.lax.scan(step, self.state, (arriving, self.unfished))
+        return self._replace(state=numbers, strength=strength), exposed.sum() * f * self.r0 / steps**2
+
+    def references(self) -> Values:
+        stock = PerRecruit(self.m, self.spawning_weight, self.catch_weight, self.steepness, len(self.pulses))
+        points = reference_points(stock, self.selectivity, (0.4,))
+        at_f40 = 0.4 * equilibrium_recruitment(0.4, self.steepness)
+        return {
+            "f40": points.f_at_spr[0],
+            "depletion_at_f40": jnp.where(at_f40 > 0, at_f40, jnp.nan),
+            "fmsy": points.fmsy,
+            "depletion_at_msy": points.depletion_at_msy,
+        }

@@ -1,0 +1,115 @@
+"""From a stock to the catch-at-age model's arrays and parameters."""
+
+import numpy as np
+
+from lime_jax.data.bins import padded
+from lime_jax.data.lengths.records import quantile
+from lime_jax.data.stock import Stock, defaults_used, given_settings, refusal, required
+from lime_jax.engine.parameters import Parameter
+from lime_jax.models.annual import Annual
+from lime_jax.models.catch_at_age.dynamics import CatchAtAgeData, Structure
+from lime_jax.models.catch_at_age.start import F_CEILING, F_FLOOR
+from lime_jax.models.life_history import life_history_parameters, oldest_age
+from lime_jax.text import spans
+
+METHOD = "the catch-at-age model"
+ESTIMATED = ("linf", "k", "t0", "steepness")
+HIGHEST_STEEPNESS = 0.99
+# The Hessian carries one copy of the population for each parameter; past this many numbers a laptop runs out.
+MAX_WORK = 2e8
+
+
+def life_history(stock: Stock, notes: list[str], warnings: list[str]) -> dict[str, float]:
+    """Growth and steepness only start the search."""
+    given, lengths = stock.settings.life_history, stock.observations.lengths
+    if lengths is None:
+        raise refusal(stock, f'{METHOD} needs length frequencies. Add lengths = "file.csv" under [data].')
+    life = required(stock, METHOD, "life_history", "m")
+    for curve in ("maturity", "sex_change"):
+        named = [unit for unit in "al" if getattr(given, f"{curve}_{unit}50") or getattr(given, f"{curve}_{unit}95")]
+        if named or curve == "maturity":
+            unit = named[0] if named else "l"
+            life |= required(stock, METHOD, "life_history", f"{curve}_{unit}50", f"{curve}_{unit}95")
+        if len(named) > 1:
+            notes.append(f"{curve} is given both by age and by length; age is used.")
+    if required(stock, METHOD, "data", "catch_unit")["catch_unit"] == "weight":
+        required(stock, f"{METHOD} with catch in weight", "life_history", "weight_a")
+    elif given.weight_a is None:
+        notes.append("Without weight_a, spawning biomass has no unit; its ratios are unaffected.")
+    if given.length_at_age is not None:
+        warnings.append("life_history.length_at_age is not used: this model estimates a growth curve.")
+    own_steepness = "steepness" in given_settings(stock).get("life_history", {})
+    life |= {
+        "linf": given.linf or quantile(*lengths.measured.T[1:], 0.995),
+        "k": given.k or life["m"] / 1.5,
+        "t0": given.t0,
+        "steepness": min(given.steepness, 0.9) if own_steepness else 0.75,
+    }
+    defaults = defaults_used(stock, "life_history", "weight_b", "cv_length")
+    if given.max_age is None:
+        defaults.append(f"max_age = {oldest_age(stock)}")
+    options = ("composition", "sigma_catch", "sigma_index", "index_unit", "index_selectivity")
+    if defaults := defaults + defaults_used(stock, "catch_at_age", *options):
+        notes.append(f"Defaults used: {', '.join(defaults)}.")
+    return life | {"weight_a": given.weight_a or 1.0, "weight_b": given.weight_b, "cv_length": given.cv_length}
+
+
+def arrays(stock: Stock, series: Annual, linf: float, notes: list[str], warnings: list[str]) -> CatchAtAgeData:
+    lengths, options, oldest = stock.observations.lengths, stock.settings.catch_at_age, oldest_age(stock)
+    assert lengths is not None
+    edges, counts = padded(lengths, 1.3 * linf)
+    if counts.shape[1] > 1:
+        notes.append("The lengths were added up over seasons.")
+    if counts.shape[2] > 1:
+        warnings.append(
+            'The fleets\' lengths were added up, as this model has one selectivity. data.fleets = "catch_weighted" '
+            "weights them by their catches."
+        )
+    counts, years = counts.sum(axis=(1, 2))[series.kept], len(series.years)
+    if not counts.any():
+        raise refusal(stock, f"there are no fish in the years that have a catch, {spans(series.years)}.")
+    if oldest < 3:
+        raise refusal(stock, f"{METHOD} needs at least three ages, and this stock has {oldest}. Use LIME.")
+    if years * (years * (oldest + counts.shape[1]) + oldest * counts.shape[1]) > MAX_WORK:
+        raise refusal(stock, f"{years} years, {oldest} ages and {counts.shape[1]} bins need too much memory.")
+    if (idle := series.catch.observed[:, 0, 0] == 0).any():
+        notes.append(f"Where the catch is zero ({spans(series.years[idle])}), F is held at {F_FLOOR:g}.")
+    structure = Structure(oldest, stock.settings.data.catch_unit == "weight", options.index_unit == "weight")
+    data = CatchAtAgeData(
+        structure, edges, None, None, series.catch, series.index, _survey(stock, oldest), options.msst_fraction
+    )
+    return data.with_counts(counts[np.flatnonzero(counts.any(axis=1))[0] :])
+
+
+def _survey(stock: Stock, oldest: int) -> np.ndarray | None:
+    choice = stock.settings.catch_at_age.index_selectivity
+    if isinstance(choice, str):
+        return np.ones(oldest) if choice == "all" else None
+    if not choice[0] < min(choice[1], oldest):
+        raise refusal(stock, "catch_at_age.index_selectivity must be [a50, a95], with a50 below a95 and max_age.")
+    return 0.5 + 0.5 * np.tanh(0.5 * np.log(19) * (np.arange(1, oldest + 1) - choice[0]) / (choice[1] - choice[0]))
+
+
+def parameters(stock: Stock, life: dict[str, float], data: CatchAtAgeData) -> dict[str, Parameter]:
+    options, oldest = stock.settings.catch_at_age, data.structure.oldest
+    idle = data.catch.observed[:, 0, 0] == 0
+    declared = {
+        "f": Parameter(np.full(len(idle), F_FLOOR), transform="log", lower=F_FLOOR, upper=F_CEILING, fixed=idle),
+        "r0": Parameter(1.0, transform="log"),
+        "steepness": Parameter(life["steepness"], transform="log", lower=0.21, upper=HIGHEST_STEEPNESS),
+        "linf": Parameter(life["linf"], transform="log", lower=0.3 * life["linf"], upper=3 * life["linf"]),
+        "k": Parameter(life["k"], transform="log", lower=0.005, upper=3.0),
+        "t0": Parameter(life["t0"], lower=min(-0.25 * oldest, 2 * life["t0"], -2.0), upper=0.9),
+        "selectivity_a50": Parameter(2.0, transform="log", lower=0.1, upper=oldest, harmless="lower", nuisance=True),
+        # Narrower than this, the curve is a step between two ages.
+        "selectivity_age_width": Parameter(
+            1.0, transform="log", lower=0.3, upper=oldest, harmless="lower", nuisance=True
+        ),
+        "q": Parameter(np.ones(data.index.values.shape[2]), transform="log"),
+    }
+    if options.composition != "multinomial":
+        worth = min(2.0, 200 / data.counts.sum(axis=1).max())
+        declared["theta"] = Parameter(worth, transform="log", upper=1000.0, harmless="upper")
+    for name in ("sigma_catch", "sigma_index"):
+        declared[name] = Parameter(getattr(options, name), transform="log", lower=1e-3, fixed=True)
+    return declared | life_history_parameters({name: life[name] for name in life if name not in ESTIMATED})

@@ -1,0 +1,58 @@
+"""Warnings about a surplus production fit, in the analyst's terms."""
+
+import numpy as np
+
+from lime_jax.engine.problem import Problem
+from lime_jax.engine.solution import Solution
+from lime_jax.models.bounds import bound_warnings
+from lime_jax.text import spans
+
+_PRIOR = "Give r a prior, and fix initial_depletion if the fishery's history suggests a value."
+_AT_BOUND = {
+    ("carrying_capacity", 1): (
+        "The carrying capacity is at its upper bound of 1,000 times the largest catch: the index shows no effect of "
+        "the catch. That does not show that fishing is light, and MSY and status cannot be used."
+    ),
+    ("r", -1): f"r is at its lower bound: the index shows no surplus production, so MSY cannot be used. {_PRIOR}",
+    ("r", 1): f"r is at its upper bound of 2, which is implausible: the fit is following noise in the index. {_PRIOR}",
+    ("initial_depletion", 1): "The stock is estimated to start unfished, at the bound, and the intervals assume so.",
+    ("sigma_process", -1): (
+        "Process error is estimated at its lower bound, as often happens in a short series even where there is some. "
+        "The intervals then leave it out; a prior on sigma_process puts it back."
+    ),
+    ("shape", -1): "",
+}
+
+
+def review(problem: Problem, solution: Solution, years: np.ndarray) -> list[str]:
+    index, estimates = problem.data.index, solution.estimates
+    exact = "The index is fitted as if it had no error, so the intervals may be too narrow. Give sigma_index a prior."
+    warnings = bound_warnings(problem, solution, _AT_BOUND | {("sigma_index", -1): "" if index.sd.any() else exact})
+    if (gone := (estimates["depletion"] < 0.01) | (estimates["harvest_rate"] > 0.95)).any():
+        warnings.append(
+            f"The fit has the stock all but wiped out in {spans(years[gone])}, where it is only kept above zero. "
+            "Check the catch and the index there."
+        )
+    if "sigma_process" not in problem.values and _runs_in_residuals(problem, solution):
+        warnings.append(
+            "The index stays above or below the fit for years at a time, so the intervals are too narrow. Try "
+            "production.process_error = true."
+        )
+    if (count := int(index.observed.sum())) < 10:
+        warnings.append(f"The index has only {count} values, too few to trust the estimates or their intervals.")
+    if solution.converged and (solution.se["msy"] > estimates["msy"] or solution.se["umsy"] > estimates["umsy"]):
+        warnings.append(
+            "The data hardly determine the stock's productivity. That takes an index that both falls under heavy "
+            f"catches and recovers under light ones. {_PRIOR}"
+        )
+    return warnings
+
+
+def _runs_in_residuals(problem: Problem, solution: Solution) -> bool:
+    """Whether successive residuals are correlated, at the one-sided 5% level."""
+    index, q = problem.data.index, problem.unpack(solution.x)["q"]
+    with np.errstate(all="ignore"):
+        residuals = (index.observed * np.log(index.values / (q * solution.estimates["biomass"][:, None, None])))[:, 0]
+        pairs = (index.observed[1:] * index.observed[:-1]).sum()
+        correlation = (residuals[1:] * residuals[:-1]).sum() / (residuals**2).sum()
+        return bool(pairs > 5 and residuals.std() > 0.01 and correlation * np.sqrt(pairs) > 1.64)
