@@ -14,13 +14,19 @@ if TYPE_CHECKING:
     from lime_jax.assessment.diagnostics.running import diagnose
     from lime_jax.assessment.fit import Fit, fit
     from lime_jax.assessment.posterior import Posterior
+    from lime_jax.assessment.projection.result import Projection
+    from lime_jax.assessment.projection.running import project
     from lime_jax.assessment.sampling import sample
     from lime_jax.data.stock import Stock, read_stock
     from lime_jax.engine.model import Model, Output
     from lime_jax.engine.parameters import Parameter
     from lime_jax.engine.solve import estimate
     from lime_jax.errors import InputError
+    from lime_jax.evaluating import mse
     from lime_jax.loading import load
+    from lime_jax.management.advice import Advice
+    from lime_jax.management.advising import advise
+    from lime_jax.management.evaluation import Evaluation
     from lime_jax.models.catch_at_age.model import CatchAtAge
     from lime_jax.models.lbspr.model import Lbspr
     from lime_jax.models.lime.model import Lime
@@ -30,9 +36,11 @@ if TYPE_CHECKING:
     from lime_jax.studying import study
 
 __all__ = [
+    "Advice",
     "BevertonHolt",
     "CatchAtAge",
     "Diagnostics",
+    "Evaluation",
     "Fit",
     "GedamkeHoenig",
     "InputError",
@@ -43,42 +51,52 @@ __all__ = [
     "Parameter",
     "Posterior",
     "Production",
+    "Projection",
     "Stock",
     "Study",
     "__version__",
+    "advise",
     "compare",
     "diagnose",
     "estimate",
     "fit",
     "load",
+    "mse",
+    "project",
     "read_stock",
     "sample",
     "study",
 ]
 
 _HOMES = {
-    "Posterior": "assessment.posterior",
-    "sample": "assessment.sampling",
+    "Advice": "management.advice",
     "BevertonHolt": "models.mean_length.model",
-    "GedamkeHoenig": "models.mean_length.model",
     "CatchAtAge": "models.catch_at_age.model",
-    "Production": "models.production.model",
-    "Lbspr": "models.lbspr.model",
-    "compare": "assessment.comparison",
     "Diagnostics": "assessment.diagnostics.result",
-    "diagnose": "assessment.diagnostics.running",
+    "Evaluation": "management.evaluation",
     "Fit": "assessment.fit",
+    "GedamkeHoenig": "models.mean_length.model",
     "InputError": "errors",
+    "Lbspr": "models.lbspr.model",
     "Lime": "models.lime.model",
     "Model": "engine.model",
     "Output": "engine.model",
     "Parameter": "engine.parameters",
+    "Posterior": "assessment.posterior",
+    "Production": "models.production.model",
+    "Projection": "assessment.projection.result",
     "Stock": "data.stock",
+    "Study": "studies.result",
+    "advise": "management.advising",
+    "compare": "assessment.comparison",
+    "diagnose": "assessment.diagnostics.running",
     "estimate": "engine.solve",
     "fit": "assessment.fit",
     "load": "loading",
+    "mse": "evaluating",
+    "project": "assessment.projection.running",
     "read_stock": "data.stock",
-    "Study": "studies.result",
+    "sample": "assessment.sampling",
     "study": "studying",
 }
 

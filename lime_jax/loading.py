@@ -7,7 +7,7 @@ from lime_jax.errors import InputError
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """Read a saved fit, posterior or study. Nothing is refitted: its numbers are the ones that were saved."""
+    """Read a saved fit, posterior, study or evaluation. Its numbers are the saved ones; nothing is refitted."""
     try:
         with open(path, "rb") as file:
             signature = file.read(4)
@@ -25,11 +25,14 @@ def load(path: str | os.PathLike[str]) -> Any:
 
 
 def _load_archive(path: str | os.PathLike[str]) -> Any:
+    from lime_jax.management import evaluation
     from lime_jax.studies import result
     from lime_jax.studies.archive import read_archive
 
     header, arrays = read_archive(path)
     try:
-        return {result.KIND: result.study_from}[header["kind"]](header, arrays)
+        return {result.KIND: result.study_from, evaluation.KIND: evaluation.evaluation_from}[header["kind"]](
+            header, arrays
+        )
     except KeyError as error:
         raise InputError(f"{path}: the saved results are damaged, or need a newer lime-jax ({error}).") from None

@@ -7,10 +7,10 @@ from typing import Any
 
 from lime_jax.assessment.fit import Fit
 from lime_jax.engine.model import Model
-from lime_jax.errors import InputError
+from lime_jax.errors import InputError, check_whole
 from lime_jax.studies.recovery import run_file, self_test
 from lime_jax.studies.result import Study
-from lime_jax.studies.running import Running, check_whole
+from lime_jax.studies.running import Running
 
 
 def study(

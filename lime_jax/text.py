@@ -6,6 +6,8 @@ import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TextIO
 
+Row = dict[str, Any]
+
 
 def number(value: float | None) -> str:
     """About three significant figures. None is an unbounded or unknown value."""

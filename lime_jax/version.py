@@ -1,1 +1,3 @@
 __version__ = "0.1.0"
+
+JSON_FORMAT = 1  # of what --json prints

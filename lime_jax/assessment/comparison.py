@@ -8,18 +8,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lime_jax.assessment.fit import JSON_FORMAT, Fit, fit_model
+from lime_jax.assessment.fit import Fit, fit_model
 from lime_jax.assessment.table import NUMBERS, Row, as_frame
 from lime_jax.data.stock import Stock, given_settings, refusal
 from lime_jax.errors import InputError
 from lime_jax.models.base import StockModel
 from lime_jax.models.registry import METHODS, model_class
 from lime_jax.text import aligned, number, paragraphs
+from lime_jax.version import JSON_FORMAT
 
 if TYPE_CHECKING:
     import pandas as pd
 
-HEADINGS = {"spr": "SPR", "f": "F", "f_over_m": "F/M", "z": "Z"}
+HEADINGS = {"spr": "SPR", "f": "F", "f_over_m": "F/M", "z": "Z", "depletion": "Depletion"}
 SPR_LIMITS = (0.3, 0.4)
 
 
@@ -44,7 +45,7 @@ class Comparison:
 
     @cached_property
     def estimates(self) -> "pd.DataFrame":
-        """SPR, F, F/M and Z with 95% intervals, one row a method, quantity and year."""
+        """SPR, F, F/M, Z and depletion with 95% intervals, one row a method, quantity and year."""
         return as_frame(self._rows)[["method", "name", "year", *NUMBERS, "converged"]]
 
     def to_dict(self) -> dict[str, Any]:
@@ -123,7 +124,7 @@ def _yearly(stock: Stock) -> Stock:
 
 
 def _common_rows(model: StockModel, fit: Fit) -> list[Row]:
-    """The fit's yearly SPR, F, F/M and Z. Those it lacks follow from the others, where that is exact."""
+    """The fit's yearly SPR, F, F/M, Z and depletion. Those it lacks follow from the others, where that is exact."""
     found = {name: [row for row in fit._rows if row["name"] == name] for name in HEADINGS}
     if found["z"] and found["z"][0]["year"] is None:
         changes, years = fit.solution.estimates.get("change_year", ()), model.data.years

@@ -11,17 +11,16 @@ import numpy as np
 
 from lime_jax.assessment.table import Row, as_frame, fixed_effect_names, solution_rows
 from lime_jax.engine.eager import solve_eagerly
-from lime_jax.engine.model import Model, problem_of
+from lime_jax.engine.model import Model, Output, problem_of
 from lime_jax.engine.solution import Solution, explain
 from lime_jax.engine.solve import RESTARTS
 from lime_jax.errors import InputError
 from lime_jax.models.base import StockModel
+from lime_jax.version import JSON_FORMAT
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
-
-JSON_FORMAT = 1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -155,6 +154,22 @@ def fit_from(model: Model, solution: Solution) -> Fit:
     warnings += _bound_warnings(model, solution, names) if reviewed is None else reviewed
     rows = solution_rows(model, solution)
     return Fit(model, solution, model.name, model.method, message, warnings, notes, tables, rows)
+
+
+def rests_on_a_bound(fit: Fit) -> bool:
+    """Whether a parameter that bears on the last year is at a bound that is not harmless."""
+    assert fit.model is not None
+    problem, bound = problem_of(fit.model), fit.solution.bound
+    stuck = ((bound < 0) & ~problem.harmless_lower) | ((bound > 0) & ~problem.harmless_upper)
+    for slot in problem.layout.slots:
+        if slot.free and not slot.random and slot.name != "change_year":
+            places = np.reshape(slot.positions, (slot.shape[0] if slot.shape else 1, -1))
+            # Of a parameter that changes through time, only the last value bears on the last year.
+            if fit.model.outputs.get(slot.name, Output()).labels.keys() & {"year", "period"}:
+                places = places[-1]
+            if stuck[places[places >= 0]].any():
+                return True
+    return False
 
 
 def remarks(model: Model, defaulted: Collection[str] = ()) -> tuple[list[str], list[str]]:

@@ -11,7 +11,7 @@ import jax
 import numpy as np
 
 from lime_jax.assessment import mixing
-from lime_jax.assessment.fit import JSON_FORMAT, remarks
+from lime_jax.assessment.fit import remarks
 from lime_jax.assessment.learning import learning_rows
 from lime_jax.assessment.table import Row, as_frame, ordered_outputs, rows_of
 from lime_jax.assessment.text import describe_posterior
@@ -19,6 +19,7 @@ from lime_jax.engine.arrays import Values
 from lime_jax.engine.model import Model, problem_of
 from lime_jax.errors import InputError
 from lime_jax.models.base import StockModel
+from lime_jax.version import JSON_FORMAT
 
 if TYPE_CHECKING:
     import pandas as pd

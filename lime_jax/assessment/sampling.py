@@ -18,7 +18,7 @@ from lime_jax.engine.sampling.chains import Run, windows
 from lime_jax.engine.sampling.kernels import BLOCK
 from lime_jax.engine.sampling.priors import with_default_priors
 from lime_jax.engine.sampling.target import Coordinates, to_model, unbounded
-from lime_jax.errors import InputError
+from lime_jax.errors import InputError, check_whole
 
 # Warm-up and first draws a chain. A step of the Laplace sampler costs far more, and does more.
 LENGTHS = {"joint": (500, 1000), "laplace": (200, 400)}
@@ -102,8 +102,8 @@ def _check(model: Any, sampler: str, draws: Any, warmup: Any, chains: int, accep
         raise InputError(f"The sampler is 'joint' or 'laplace', not {sampler!r}.")
     limits = (("draws", draws, 10, 100_000), ("warmup", warmup, 1, 100_000), ("chains", chains, 2, 64))
     for name, value, low, high in (*limits, ("seed", seed, 0, 2**32 - 1)):
-        if value is not None and not (isinstance(value, int | np.integer) and low <= value <= high):
-            raise InputError(f"{name} must be a whole number from {low} to {high}, not {value}.")
+        if value is not None:
+            check_whole(name, value, low, high)
     if not 0 < acceptance < 1:
         raise InputError(f"The target acceptance must be between 0 and 1, not {acceptance}.")
 

@@ -10,11 +10,11 @@ from lime_jax.engine.arrays import Array
 from lime_jax.engine.intervals import interval, probability_below
 from lime_jax.engine.model import Model, Output, problem_of
 from lime_jax.engine.solution import Solution
+from lime_jax.text import Row
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Row = dict[str, Any]
 KEYS = ("name", "year", "season", "fleet")
 NUMBERS = ("estimate", "se", "lower", "upper")
 

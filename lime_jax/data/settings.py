@@ -153,7 +153,7 @@ class Settings(Table, frozen=True):
 
 def converted(given: Mapping[str, Any], kind: type[T], source: str, prefix: str = "") -> T:
     """A table as its type, or an error that names the key. `prefix` is the table's own place, as in "lime."."""
-    _check_keys(given, kind, source, prefix)
+    _check_keys(given, kind, source, prefix, kind is Settings)
     try:
         return msgspec.convert(given, kind)
     except msgspec.ValidationError as error:
@@ -236,16 +236,15 @@ def _tables(kind: type[Struct]) -> dict[str, type[Struct]]:
     return {name: hint for name, hint in hints if isinstance(hint, type) and issubclass(hint, Struct)}
 
 
-def _check_keys(given: Mapping[str, Any], kind: type[Struct], source: str, prefix: str) -> None:
+def _check_keys(given: Mapping[str, Any], kind: type[Struct], source: str, prefix: str, in_stock_file: bool) -> None:
     for key, value in given.items():
         if key not in kind.__struct_fields__:
             homes = [name for name, table in _tables(Settings).items() if key in table.__struct_fields__]
-            in_stock_file = kind in (Settings, *_tables(Settings).values())
-            listed = " or ".join(f"[{home}]" for home in homes if in_stock_file or home == "life_history")
+            listed = " or ".join(f"[{home}]" for home in homes if in_stock_file)
             advice = f"It belongs under {listed}." if listed else suggestion(key, kind.__struct_fields__)
             raise InputError(f"{source}: unknown key {prefix}{key}. {advice}")
         if key in _tables(kind) and isinstance(value, Mapping):
-            _check_keys(value, _tables(kind)[key], source, f"{prefix}{key}.")
+            _check_keys(value, _tables(kind)[key], source, f"{prefix}{key}.", in_stock_file)
         elif not _finite(value):
             raise InputError(f"{source}: {prefix}{key} must be a finite number, not {value}.")
 
@@ -260,9 +259,9 @@ def _finite(value: Any) -> bool:
 
 def _reworded(message: str, given: Mapping[str, Any], kind: type[Table], prefix: str) -> str:
     problem, _, where = message.partition(" - at `$.")
-    if problem.startswith("Object missing required field") and not where:
-        return f"{prefix}{problem.split('`')[1]} is needed."
     dotted = re.split(r"[\[`]", where)[0]
+    if problem.startswith("Object missing required field"):
+        return f"{prefix}{dotted}{'.' * bool(dotted)}{problem.split('`')[1]} is needed."
     found: Any = given
     hint: Any = kind
     for key in dotted.split("."):

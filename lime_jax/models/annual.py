@@ -1,17 +1,19 @@
 """Yearly totals for the methods that follow one fishery through an unbroken catch series."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from lime_jax.data.observations import Fleets, Series
+from lime_jax.data.series.totals import averaged, summed
 from lime_jax.data.stock import Stock, refusal
 from lime_jax.engine.model import Output
-from lime_jax.models.series import SeriesData, series_data, summed
+from lime_jax.models.series import SeriesData, series_data
 from lime_jax.text import spans
 
 
-class Annual(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Annual:
     """`kept` says which of the stock's years are modelled. A catch of zero is not marked as observed."""
 
     years: np.ndarray
@@ -45,7 +47,9 @@ def annual(stock: Stock, method: str, fewest: int, notes: list[str], warnings: l
         )
     if not kept.all():
         warnings.append(f"There is no catch for {spans(stock.years[~kept])}, so other data from then are left out.")
-    years, index = stock.years[kept], _yearly_index(seen.index, notes)
+    if seen.index.values.shape[1] > 1:
+        notes.append("The index was averaged over each year's seasons.")
+    years, index = stock.years[kept], averaged(seen.index)
     usable = (index.values[kept] > 0).sum(axis=(0, 1)) > 1
     if (indexed := (index.values[kept][..., usable] > 0).any(axis=(1, 2)).sum()) < fewest:
         raise refusal(stock, f"{method} needs an index in at least {fewest} years that have a catch; it has {indexed}.")
@@ -55,13 +59,3 @@ def annual(stock: Stock, method: str, fewest: int, notes: list[str], warnings: l
     index = Series(index.values[kept][..., usable], index.sd[kept][..., usable], surveys)
     catch = series_data(stock, "catch", Series(total.values[kept], total.sd[kept], (None,)), years, [])
     return Annual(years, kept, catch, series_data(stock, "index", index, years, warnings), surveys)
-
-
-def _yearly_index(index: Series, notes: list[str]) -> Series:
-    if index.values.shape[1] == 1:
-        return index
-    notes.append("The index was averaged over each year's seasons.")
-    present = np.isfinite(index.values)
-    total = summed(Series(np.where(present, index.values, 0), np.where(present, index.sd, 0), index.fleets), axis=1)
-    with np.errstate(invalid="ignore"):
-        return Series(total.values / present.sum(axis=1, keepdims=True), total.sd, index.fleets)

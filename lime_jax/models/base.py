@@ -42,6 +42,7 @@ class StockModel(Model):
     tracked: ClassVar[tuple[str, ...]] = ()
     profiled: ClassVar[tuple[str, ...]] = ()
     independent_years = False
+    has_selectivity = True
     outlook: Callable[[Values, Any], Outlook] | None = None
     stock: Stock
     notes: list[str]
@@ -106,8 +107,16 @@ class StockModel(Model):
         return replace(other, data=self.data)
 
     def alternatives(self, p: Values) -> dict[str, Problem]:
-        """Other shapes of selectivity to try, by label, given the fitted values `p`."""
+        """Other shapes of selectivity, or of production, to try, by label, given the fitted values `p`."""
         return {}
+
+    def cannot_project(self) -> dict[str, str]:
+        """For each of "f40", "fmsy" and "catch" that this assessment cannot support, the reason."""
+        return {}
+
+    def unestimated_sigma(self) -> float | None:
+        """The log SD to project with, if the model estimates no variation of its own."""
+        return None
 
     def rebuilt(self, stock: Stock) -> Self:
         """The same kind of model for another stock, with the priors that still apply."""

@@ -43,16 +43,6 @@ def series_data(stock: Stock, kind: str, series: Series, years: np.ndarray, warn
     return SeriesData(np.where(observed, series.values, 1.0), observed * 1.0, np.nan_to_num(series.sd))
 
 
-def summed(series: Series, axis: int) -> Series:
-    """Added over seasons (axis 1) or fleets (2). A gap in one is a gap in the sum, and errors are independent."""
-    if series.values.shape[axis] == 1:
-        return series
-    total = series.values.sum(axis=axis, keepdims=True)
-    with np.errstate(invalid="ignore"):
-        sd = np.sqrt(((series.values * series.sd) ** 2).sum(axis=axis, keepdims=True)) / total
-    return Series(total, sd, (None,) if axis == 2 else series.fleets)
-
-
 def series_sd(series: SeriesData, default: Array) -> Array:
     return jnp.where(series.sd > 0, series.sd, default)
 

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from lime_jax.assessment.table import Row
 from lime_jax.errors import InputError
-from lime_jax.report.results import Result, column, named, settled_depletion
+from lime_jax.report.results import Result, column, msy_limits, named, settled_depletion
 from lime_jax.report.style import BLUE, GREY, VERMILION, literal, panels
 
 WIDTH = 7.2  # inches, which fills a printed page
@@ -37,7 +37,28 @@ AXES = {
     "sigma_r": "Recruitment SD (log scale)",
     "sigma": "Sigma (length)",
     "change_year": "Change year",
+    "ssb_over_msst": "SSB/MSST (ratio)",
+    "ssb_over_ssb_msy": "SSB/SSBMSY (ratio)",
+    "f_over_mfmt": "F/MFMT (ratio)",
+    "f_over_fmsy": "F/FMSY (ratio)",
+    "mfmt": "MFMT (per year)",
+    "b_over_bmsy": "B/BMSY (ratio)",
+    "u_over_umsy": "U/UMSY (ratio)",
+    "biomass": "Biomass (unit of the catch)",
+    "harvest_rate": "Harvest rate (share of biomass)",
+    "r": "r (per year)",
+    "carrying_capacity": "Carrying capacity (unit of the catch)",
+    "initial_depletion": "Initial depletion (share of unfished)",
+    "sigma_process": "Process SD (log scale)",
+    "r0": "Unfished recruitment (fish per year)",
+    "steepness": "Steepness",
 }
+AT_ONE = {
+    "f_over_m": "F = M", "f_over_f40": "F40", "ssb_over_msst": "MSST", "ssb_over_ssb_msy": "SSBMSY",
+    "f_over_mfmt": "MFMT", "f_over_fmsy": "FMSY", "b_over_bmsy": "BMSY", "u_over_umsy": "UMSY",
+}  # fmt: skip
+# With MSY: for a quantity, the estimates that are its target and its limit.
+MSY_LEVELS = {"f": ("fmsy",), "spawning_biomass": ("ssb_msy", "msst"), "biomass": ("bmsy",), "harvest_rate": ("umsy",)}
 TARGET, LIMIT = {"color": "black", "ls": "--", "lw": 1.0}, {"color": VERMILION, "ls": ":", "lw": 1.6}
 
 
@@ -108,11 +129,14 @@ def reference_levels(result: Result, name: str) -> list[tuple[float, str, dict[s
         return []
     if name == "spr":
         levels = [(0.4, "SPR 40%", TARGET), (0.3, "SPR 30%", LIMIT)]
+    elif name in AT_ONE:
+        levels = [(1.0, AT_ONE[name], TARGET)]
+    elif msy_limits(result):
+        styled = zip(MSY_LEVELS.get(name, ()), (TARGET, LIMIT), strict=False)
+        levels = [(named(result, key)[0]["estimate"], key.upper().replace("_", ""), style) for key, style in styled]
     elif name == "f":
         levels = [(row["estimate"], key.upper(), style) for key, style in (("f40", TARGET), ("f30", LIMIT))
                   for row in named(result, key)]  # fmt: skip
-    elif name in ("f_over_m", "f_over_f40"):
-        levels = [(1.0, "F = M" if name == "f_over_m" else "F40", TARGET)]
     elif name == "depletion" and named(result, "f40"):
         levels = [(settled_depletion(result, 0.4), "at F40", TARGET), (settled_depletion(result, 0.3), "at F30", LIMIT)]
     return [(level, label, style) for level, label, style in levels if level is not None and level > 0]

@@ -26,9 +26,7 @@ from lime_jax.report.drawing import (
     year_axis,
 )
 from lime_jax.report.results import Result, column, fitted_of, grouped, named, single_value, stock_of, times, yearly
-from lime_jax.report.style import BLUE, COLOURS, GREY, VERMILION, panels
-
-DASHES = ("-", "-.", (0, (5, 1)), (0, (1, 1)))
+from lime_jax.report.style import BLUE, COLOURS, DASHES, GREY, VERMILION, panels
 
 
 class Sample(NamedTuple):
@@ -208,6 +206,8 @@ def _mortality(axes: list[Any], result: Result, periods: list[Row], years: np.nd
 
 def selectivity(result: Result) -> Figure:
     """Selectivity against maturity: a curve to the left of maturity means that immature fish are caught."""
+    if at_age := named(result, "selectivity_at_age"):
+        return _selectivity_at_age(result, at_age)
     linf, lc = single_value(result, "linf"), getattr(getattr(result.model, "data", None), "lc", None)
     curves, by_year = grouped(named(result, "selectivity"), "fleet"), yearly(result, "selectivity_l50")
     if stock_of(result) is None or not (curves or by_year or lc is not None):
@@ -237,6 +237,17 @@ def selectivity(result: Result) -> Figure:
         panel.axvline(linf, color=GREY, ls=":", lw=1.2, label="Linf")
     panel.set(xlim=(0, longest), ylim=(0, 1.03), xlabel=LENGTH, ylabel="Share selected or mature")
     legend(figure, 3 if len(curves) > 1 else 4)
+    return finished(figure, result, "selectivity and maturity")
+
+
+def _selectivity_at_age(result: Result, rows: list[Row]) -> Figure:
+    figure, (panel,) = grid(1, 1, 2.9)
+    ages = column(rows, "age")
+    with_intervals(panel, ages, rows, label="Selectivity")
+    panel.plot(ages, column(named(result, "maturity_at_age"), "estimate"), color="black", ls="--", label="Maturity")
+    panel.set(xlim=(0, ages[-1]), ylim=(0, 1.03), xlabel="Age (years)", ylabel="Share selected or mature")
+    panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+    legend(figure)
     return finished(figure, result, "selectivity and maturity")
 
 

@@ -1,13 +1,12 @@
 """The self-contained HTML report."""
 
-import base64
 import math
 import os
 from collections.abc import Callable, Mapping
 from functools import partial
 from itertools import groupby
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -19,14 +18,13 @@ from lime_jax.files import write_atomically
 from lime_jax.models.base import StockModel
 from lime_jax.models.registry import METHODS, model_class
 from lime_jax.report import fit_plots, record
+from lime_jax.report.brief import Picture, picture
 from lime_jax.report.catalogue import OF_DIAGNOSTICS, OF_RESULTS
 from lime_jax.report.drawing import NothingToPlot
 from lime_jax.report.markup import Table, estimate_tables, heading, method_title, table_of, template, verdicts_of
 from lime_jax.report.results import Result, fitted_of
-from lime_jax.report.style import png
 from lime_jax.report.wording import status_in_words
 
-DPI = 150
 PANELS_A_PAGE, LONGEST_TABLE = 24, 30
 CAPTIONS = {
     "status": "Estimates with 95% intervals, and reference points. A very wide interval runs off the top.",
@@ -60,11 +58,6 @@ TABLE_CAPTIONS = {
     "life_history": "Life history before and after the data, and its share of the variance in stock status",
     "predictive_summary": "Share of the observations inside the 95% range of simulated data",
 }
-
-
-class Picture(NamedTuple):
-    data: str
-    caption: str
 
 
 def write_report(
@@ -126,11 +119,11 @@ def _picture(draw: Callable[[], Figure], kind: str) -> list[Picture]:
         figure = draw()
     except NothingToPlot:
         return []
-    return [Picture(base64.b64encode(png(figure, DPI)).decode(), CAPTIONS[kind])]
+    return [picture(figure, CAPTIONS[kind])]
 
 
 def _pictures(result: Result, *kinds: str) -> list[Picture]:
-    return [picture for kind in kinds for picture in _picture(partial(OF_RESULTS[kind], result), kind)]
+    return [drawn for kind in kinds for drawn in _picture(partial(OF_RESULTS[kind], result), kind)]
 
 
 def _length_pictures(result: Result) -> list[Picture]:

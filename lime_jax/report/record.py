@@ -27,6 +27,12 @@ LIFE_HISTORY = {
     "m": ("Natural mortality", "per year"),
     "maturity_l50": ("Length at 50% maturity", "length"),
     "maturity_l95": ("Length at 95% maturity", "length"),
+    "maturity_a50": ("Age at 50% maturity", "years"),
+    "maturity_a95": ("Age at 95% maturity", "years"),
+    "sex_change_l50": ("Length at 50% male", "length"),
+    "sex_change_l95": ("Length at 95% male", "length"),
+    "sex_change_a50": ("Age at 50% male", "years"),
+    "sex_change_a95": ("Age at 95% male", "years"),
     "weight_a": ("Weight at length 1", "weight"),
     "weight_b": ("Exponent of weight on length", ""),
     "cv_length": ("CV of length at age", ""),
@@ -75,17 +81,30 @@ def repeat_tables(result: Result, diagnostics: Diagnostics | None, options: Mapp
     body = [[key, ", ".join(v) if isinstance(v, list) else str(v)] for key, v in (run | dict(options)).items()]
     tables = [Table("The run", ["Option", "Value"], body)]
     if stock := stock_of(result):
-        arrays = {key: part for key, part in encode(stock.observations).items() if not isinstance(part, list)}
-        sums = [*map(list, stock.observations.checksums)]
-        sums.append(["all data, as read", hashlib.sha256(json.dumps(arrays).encode()).hexdigest()])
-        settings = [[key, json.dumps(value, ensure_ascii=False)] for key, value in _dotted(given_settings(stock))]
-        tables.append(Table("The stock's settings, with any overrides", ["Key", "Value"], settings))
-        tables.append(Table("Checksums of the inputs", ["Input", "SHA-256"], sums))
-    libraries = ["jax", "jaxlib", "numpy", "scipy"] + ["numpyro", "blackjax"] * (not isinstance(result, Fit))
+        tables += stock_tables(stock)
+    return [*tables, software_table(*["numpyro", "blackjax"] * (not isinstance(result, Fit)))]
+
+
+def settings_table(caption: str, settings: Mapping[str, Any]) -> Table:
+    body = [[key, json.dumps(value, ensure_ascii=False)] for key, value in _dotted(settings)]
+    return Table(caption, ["Key", "Value"], body)
+
+
+def stock_tables(stock: Stock) -> list[Table]:
+    arrays = {key: part for key, part in encode(stock.observations).items() if not isinstance(part, list)}
+    sums = [*map(list, stock.observations.checksums)]
+    sums.append(["all data, as read", hashlib.sha256(json.dumps(arrays).encode()).hexdigest()])
+    return [
+        settings_table("The stock's settings, with any overrides", given_settings(stock)),
+        Table("Checksums of the inputs", ["Input", "SHA-256"], sums),
+    ]
+
+
+def software_table(*further: str) -> Table:
     versions = [["lime-jax", __version__], ["Python", platform.python_version()]]
-    versions += [[name, metadata.version(name)] for name in libraries]
+    versions += [[name, metadata.version(name)] for name in ("jax", "jaxlib", "numpy", "scipy", *further)]
     versions.append(["system", f"{platform.system()} {platform.machine()}"])
-    return [*tables, Table("The software that wrote this report", ["Part", "Version"], versions)]
+    return Table("The software that wrote this report", ["Part", "Version"], versions)
 
 
 def _dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -1,6 +1,6 @@
 """What plots and pages read from a fit or a posterior, in one form for both."""
 
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -19,6 +19,33 @@ if TYPE_CHECKING:
 Result: TypeAlias = "Fit | Posterior"
 
 AVERAGED_DRAWS = 100
+
+
+class MsyLimits(NamedTuple):
+    """How a method that judges a stock by MSY names its two ratios, their denominators and the chances of a breach."""
+
+    state: str
+    pressure: str
+    state_level: str
+    pressure_level: str
+    p_low: str
+    p_heavy: str
+    biomass: str
+    meaning: str
+
+
+MSY_LIMITS = {
+    "catch-at-age": MsyLimits(
+        "ssb_over_msst", "f_over_mfmt", "MSST", "MFMT", "p_overfished", "p_overfishing", "spawning biomass",
+        "Below the minimum stock size threshold (MSST) a stock is overfished, and fishing above the maximum fishing "
+        "mortality threshold (MFMT) is overfishing.",
+    ),
+    "production": MsyLimits(
+        "b_over_bmsy", "u_over_umsy", "BMSY", "UMSY", "p_b_below_bmsy", "p_u_above_umsy", "biomass",
+        "BMSY and UMSY are the biomass and the share of it caught that give the maximum sustainable yield (MSY). "
+        "Half of BMSY is a common limit.",
+    ),
+}  # fmt: skip
 
 _fitted: WeakKeyDictionary[Any, list[Fitted]] = WeakKeyDictionary()
 
@@ -44,6 +71,10 @@ def grouped(rows: list[Row], *keys: str) -> dict[Any, list[Row]]:
     for row in rows:
         groups.setdefault(tuple(row[key] for key in keys) if len(keys) > 1 else row[keys[0]], []).append(row)
     return groups
+
+
+def msy_limits(result: Result) -> MsyLimits | None:
+    return MSY_LIMITS.get(result.method)
 
 
 def stock_of(result: Result) -> Stock | None:

@@ -18,15 +18,18 @@ from lime_jax.report.drawing import (
     with_intervals,
     year_axis,
 )
-from lime_jax.report.results import Result, column, grouped, yearly
+from lime_jax.report.results import Result, column, grouped, msy_limits, yearly
 from lime_jax.report.style import BLUE, GREEN, GREY, ORANGE, VERMILION, panels
 
 MOST_PANELS = 12
 
 
 def status(result: Result) -> Figure:
-    """SPR, F, recruitment and depletion, or as many of them as the method gives."""
-    names = [name for name in ("spr", "f", "recruitment", "depletion", "z") if yearly(result, name)]
+    """SPR, F, recruitment and depletion, or as many of them as the method gives; or status against MSY."""
+    wanted: tuple[str, ...] = ("spr", "f", "recruitment", "depletion", "z")
+    if limits := msy_limits(result):
+        wanted = (limits.state, limits.pressure, "spawning_biomass", "f", "biomass", "harvest_rate")
+    names = [name for name in wanted if yearly(result, name)]
     if not names or result.method == "custom":
         raise NothingToPlot("This result has no yearly SPR or mortality.")
     figure, axes = grid(len(names), 2, 2.5)
@@ -61,6 +64,8 @@ def _through_time(panel: Any, result: Result, name: str) -> None:
 def kobe(result: Result) -> Figure:
     """Fishing against the state of the stock. Methods without biomass get F/M against SPR."""
     across, up = ("depletion", "f_over_f40") if yearly(result, "depletion") else ("spr", "f_over_m")
+    if limits := msy_limits(result):
+        across, up = limits.state, limits.pressure
     states, pressures, levels = yearly(result, across), yearly(result, up), reference_levels(result, across)
     x, y = column(states, "estimate"), column(pressures, "estimate")
     if not (states and pressures and levels and np.isfinite(x + y).any()):
@@ -70,7 +75,7 @@ def kobe(result: Result) -> Figure:
     right = max(value_limits(across, x, column(states[-1:], "upper"), [split])[1], 2 * split)
     bottom, top = value_limits(up, y, column(pressures[-1:], "upper"), [1.8])
     top = min(1.08 * top, 1.5 * np.nanmax(y, initial=2.0))
-    low = "Biomass low" if across == "depletion" else "SPR low"
+    low = "SPR low" if across == "spr" else "Biomass low"
     quadrants = (
         (0, 1, VERMILION, f"{low}, fishing heavy"), (1, 1, ORANGE, "Fishing heavy"),
         (0, 0, ORANGE, low), (1, 0, GREEN, "Within both"),

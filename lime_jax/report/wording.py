@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lime_jax.assessment.fit import Fit
+from lime_jax.assessment.fit import Fit, rests_on_a_bound
 from lime_jax.assessment.table import Row
-from lime_jax.engine.model import Output, problem_of
-from lime_jax.report.results import Result, named, settled_depletion, stock_of, yearly
+from lime_jax.report.results import MsyLimits, Result, msy_limits, named, settled_depletion, stock_of, yearly
 from lime_jax.text import number
 
 VERY_LIKELY, PROBABLE = 0.95, 0.75
@@ -28,6 +27,15 @@ def status_in_words(result: Result, doubts: int = 0) -> Status:
         return Status("failed", "NOT CONVERGED: this assessment gives no stock status.", sentences)
     if result.method == "custom":
         return Status("unclear", "The model converged.", ["It is not a built-in model, so no stock status is drawn."])
+    limits = msy_limits(result)
+    tone, headline, sentences = _by_spr(result) if limits is None else _by_msy(result, limits)
+    if count := doubts + len(result.warnings):
+        tone = "unclear" if tone == "good" else tone
+        headline += f" Read this with the {'warning' if count == 1 else f'{count} warnings'} below."
+    return Status(tone, headline, sentences)
+
+
+def _by_spr(result: Result) -> Status:
     spr = yearly(result, "spr")
     if spr and spr[-1]["estimate"] is not None:
         tone, headline = _judgement(result, spr[-1])
@@ -41,10 +49,42 @@ def status_in_words(result: Result, doubts: int = 0) -> Status:
         tone, headline = "unclear", f"{headline} Spawning biomass is very likely below its target."
     elif tone == "good" and depletion and (depletion[-1]["estimate"] or 0) < settled_depletion(result, 0.4):
         tone, headline = "unclear", f"{headline} Spawning biomass may still be below its target."
-    if count := doubts + len(result.warnings):
-        tone = "unclear" if tone == "good" else tone
-        headline += f" Read this with the {'warning' if count == 1 else f'{count} warnings'} below."
     return Status(tone, headline, sentences)
+
+
+def _by_msy(result: Result, limits: MsyLimits) -> Status:
+    state, pressure = (yearly(result, name)[-1] for name in (limits.state, limits.pressure))
+    year, msy = state["year"], named(result, "msy")[-1]
+    if state["estimate"] is None or pressure["estimate"] is None:
+        return Status("unclear", "There is no MSY, and so no stock status.", ["The warnings say why."])
+    sentences = [
+        f"In {year}, {limits.biomass} was {number(state['estimate'])} times {limits.state_level}{_interval(state)}, "
+        f"and fishing was {number(pressure['estimate'])} times {limits.pressure_level}{_interval(pressure)}.",
+        limits.meaning,
+        f"MSY is {number(msy['estimate'])} a year{_interval(msy)}, in the unit of the catch.",
+    ]
+    low, heavy = _last(result, limits.p_low), _last(result, limits.p_heavy)
+    if low is None or _at_a_limit(result, state) or (heavy is None and pressure["estimate"] > 0):
+        sentences.append("These rest on a parameter at the end of its range, or lack an interval: do not rely on them.")
+        return Status("unclear", f"The data do not give a reliable stock status for {year}.", sentences)
+    heavy, about = heavy or 0.0, "about " * isinstance(result, Fit)
+    sentences.append(
+        f"The chance that biomass was below {limits.state_level} is {_chance(low, about)}, and that fishing was above "
+        f"{limits.pressure_level}, {_chance(heavy, about)}."
+    )
+    headline = (
+        f"In {year}, biomass was {_side(low, 'below', 'above')} {limits.state_level}, and fishing was "
+        f"{_side(heavy, 'above', 'below')} {limits.pressure_level}."
+    )
+    tone = "low" if max(low, heavy) >= PROBABLE else "good" if 1 - max(low, heavy) >= PROBABLE else "unclear"
+    return Status(tone, headline, sentences + _limits(result))
+
+
+def _side(chance: float, this: str, other: str) -> str:
+    surest, side = max((chance, this), (1 - chance, other))
+    if surest < PROBABLE:
+        return "not clearly above or below"
+    return f"{'very likely' if surest >= VERY_LIKELY else 'probably'} {side}"
 
 
 def _judgement(result: Result, spr: Row) -> tuple[str, str]:
@@ -62,25 +102,15 @@ def _judgement(result: Result, spr: Row) -> tuple[str, str]:
     return "unclear", f"The data cannot tell whether fishing in {year} was within the target."
 
 
-def _at_a_limit(result: Result, spr: Row) -> bool:
+def _at_a_limit(result: Result, row: Row) -> bool:
     """An estimate that a bound decided, or that has no interval, supports no statement of odds."""
-    if spr["lower"] is None or spr["upper"] is None or spr["estimate"] > 0.99:
+    if row["lower"] is None or row["upper"] is None or (row["name"] == "spr" and row["estimate"] > 0.99):
         return True
     if not isinstance(result, Fit):
         return False
     if result.model is None:
-        return bool(np.ravel(result.solution.at_edge["spr"])[-1])
-    problem, bound = problem_of(result.model), result.solution.bound
-    stuck = ((bound < 0) & ~problem.harmless_lower) | ((bound > 0) & ~problem.harmless_upper)
-    for slot in problem.layout.slots:
-        if slot.free and not slot.random and slot.name != "change_year":
-            places = np.reshape(slot.positions, (slot.shape[0] if slot.shape else 1, -1))
-            # Of a parameter that changes through time, only the last value bears on the last year.
-            if result.model.outputs.get(slot.name, Output()).labels.keys() & {"year", "period"}:
-                places = places[-1]
-            if stuck[places[places >= 0]].any():
-                return True
-    return False
+        return bool(np.ravel(result.solution.at_edge[row["name"]])[-1])
+    return rests_on_a_bound(result)
 
 
 def _spawning_potential(result: Result, spr: Row) -> list[str]:

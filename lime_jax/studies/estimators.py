@@ -72,7 +72,7 @@ def _catch_at_age(data: Any, sample: Sample) -> Any:
 
 def _production(data: Any, sample: Sample) -> Any:
     assert sample.catch is not None
-    return data._replace(catch=sample.catch[:, 0, 0], index=data.index._replace(values=sample.index))
+    return replace(data, catch=sample.catch[:, 0, 0], index=data.index._replace(values=sample.index))
 
 
 def _capacity_follows_catch(problem: Problem, data: Any) -> Problem:

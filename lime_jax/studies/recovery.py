@@ -17,13 +17,13 @@ from lime_jax.engine.model import Model, problem_of
 from lime_jax.engine.problem import Problem
 from lime_jax.engine.recovery import Refit, Scored, SelfSimulation
 from lime_jax.engine.solution import Status
-from lime_jax.errors import InputError, suggestion
+from lime_jax.errors import InputError, check_whole, suggestion
 from lime_jax.models.base import StockModel
 from lime_jax.studies.design import MAX_REPLICATES, Design, located, read_design
 from lime_jax.studies.estimators import ESTIMATORS
 from lime_jax.studies.metrics import aicc_support, recovery_metrics
 from lime_jax.studies.result import Study
-from lime_jax.studies.running import Running, check_whole, run_jobs
+from lime_jax.studies.running import Running, run_jobs
 from lime_jax.studies.trials import FEW_FITS, Seeded, Trial, quantities_of, quantity_shapes, stream_of, trial_of
 
 SELF_TEST_REPLICATES = 100

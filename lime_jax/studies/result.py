@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lime_jax.assessment.fit import JSON_FORMAT
 from lime_jax.assessment.table import Row
 from lime_jax.engine.arrays import Values
 from lime_jax.engine.solution import Status
 from lime_jax.studies.archive import write_archive
 from lime_jax.text import aligned, number, paragraphs
+from lime_jax.version import JSON_FORMAT
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -16,7 +16,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from lime_jax.engine.arrays import Values
-from lime_jax.errors import InputError
+from lime_jax.errors import InputError, check_whole
 from lime_jax.studies.ledger import Ledger
 
 CHUNK = 50
@@ -48,11 +48,6 @@ class Running:
                 check_whole(name, getattr(self, name), 1, highest)
         if self.workers and self.scheduler:
             raise InputError("Give either workers, to start a cluster, or a scheduler to join; not both.")
-
-
-def check_whole(name: str, value: Any, lowest: int, highest: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or not lowest <= value <= highest:
-        raise InputError(f"{name} must be a whole number from {lowest} to {highest:,}, not {value}.")
 
 
 def run_jobs(jobs: Sequence[Job], replicates: int, settings: dict[str, Any], how: Running) -> Values:

@@ -19,7 +19,7 @@ from lime_jax.assessment.diagnostics.self_test import self_test
 from lime_jax.assessment.diagnostics.sensitivity import sensitivity
 from lime_jax.assessment.diagnostics.subject import SKIPPED, Finding, Subject
 from lime_jax.assessment.fit import Fit
-from lime_jax.errors import InputError, suggestion
+from lime_jax.errors import InputError, check_whole, suggestion
 
 WITHOUT_CONVERGENCE = ("residuals", "jitter")  # these can show why a fit failed
 LIMITS = {
@@ -78,9 +78,7 @@ def diagnose(
 def checked_request(checks: str | Sequence[str] | None, parameters: Any, numbers: dict[str, Any]) -> list[str]:
     """The checks to run, in their usual order."""
     for name, value in numbers.items():
-        low, high = LIMITS[name]
-        if not (isinstance(value, int | np.integer) and low <= value <= high):
-            raise InputError(f"{name} must be a whole number from {low} to {high}, not {value}.")
+        check_whole(name, value, *LIMITS[name])
     given = TITLES if checks is None else [checks] if isinstance(checks, str) else checks
     wanted = [str(name).replace("_", "-") for name in given]
     for name in wanted or [""]:

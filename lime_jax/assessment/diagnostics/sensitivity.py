@@ -10,7 +10,13 @@ from lime_jax.errors import InputError
 from lime_jax.models.base import StockModel
 from lime_jax.text import number
 
-INPUTS = {"M": ("m",), "Linf": ("linf",), "k": ("k",), "maturity": ("maturity_l50", "maturity_l95")}
+INPUTS = {
+    "M": ("m",),
+    "Linf": ("linf",),
+    "k": ("k",),
+    "maturity": ("maturity_l50", "maturity_l95"),
+    "age at maturity": ("maturity_a50", "maturity_a95"),
+}
 FACTORS = (0.75, 1.25)
 SELECTIVITY = "selectivity"
 
@@ -42,7 +48,7 @@ def sensitivity(subject: Subject) -> Finding:
         *concerns,
         *remarks,
     ]
-    if not any(row["input"] == SELECTIVITY for row in rows):
+    if model.has_selectivity and not any(row["input"] == SELECTIVITY for row in rows):
         sentences.append("No other selectivity was tried; if large fish escape the gear, mortality is overstated.")
     return Finding(WARNING if concerns or remarks else PASS, " ".join(sentences), tables)
 
@@ -59,7 +65,7 @@ def _variants(subject: Subject, model: StockModel) -> Iterator[tuple[str, str, f
             yield f"{group} {factor - 1:+.0%}", group, values[names[0]], problem
     try:
         for label, problem in model.alternatives(subject.values).items():
-            yield label, SELECTIVITY, None, problem
+            yield label, SELECTIVITY if model.has_selectivity else "shape", None, problem
     except InputError as error:
         yield "Another selectivity", SELECTIVITY, None, error
 

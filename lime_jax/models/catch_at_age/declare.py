@@ -40,7 +40,7 @@ def life_history(stock: Stock, notes: list[str], warnings: list[str]) -> dict[st
         warnings.append("life_history.length_at_age is not used: this model estimates a growth curve.")
     own_steepness = "steepness" in given_settings(stock).get("life_history", {})
     life |= {
-        "linf": given.linf or quantile(*lengths.measured.T[1:], 0.995),
+        "linf": given.linf or quantile(lengths.measured[:, 1], lengths.measured[:, 2], 0.995),
         "k": given.k or life["m"] / 1.5,
         "t0": given.t0,
         "steepness": min(given.steepness, 0.9) if own_steepness else 0.75,

@@ -24,6 +24,7 @@ from lime_jax.models.catch_at_age.review import review
 from lime_jax.models.catch_at_age.start import F_CEILING, F_FLOOR, age_shifts, start
 from lime_jax.models.choices import as_chosen
 from lime_jax.models.fitted import Compositions, Fitted, labels_where, length_statistics
+from lime_jax.models.lime.density import SIGMA_R_MEDIAN
 from lime_jax.models.series import measurements, with_gaps
 
 FEWEST_YEARS = 2
@@ -138,6 +139,9 @@ class CatchAtAge(StockModel):
         for position in np.array(problem.layout.slot("f").positions)[~kept]:
             problem = holding(problem, position, np.log(F_FLOOR)) if position >= 0 else problem
         return problem
+
+    def unestimated_sigma(self) -> float:
+        return SIGMA_R_MEDIAN
 
     def inputs(self) -> list[str]:
         options = self.stock.settings.catch_at_age

@@ -56,10 +56,11 @@ def simulate(key: Array, p: Values, data: LimeData) -> LimeData:
     fish = data.counts.sum(axis=-1)
     whole = jnp.maximum(jnp.round(fish), 1.0)
     data = data.with_counts(jax.random.multinomial(keys[1], whole, proportions) * (fish / whole)[..., None])
-    for name, series, expected in _series(population, p, data):
-        sd = series_sd(series, p[f"sigma_{name}"])
-        data = replace(data, **{name: draw_series(keys[2 if name == "catch" else 3], series, expected, sd)})
-    return data
+    drawn = {
+        name: draw_series(keys[2 if name == "catch" else 3], series, expected, series_sd(series, p[f"sigma_{name}"]))
+        for name, series, expected in _series(population, p, data)
+    }
+    return replace(data, catch=drawn.get("catch"), index=drawn.get("index"))
 
 
 def draw_effects(key: Array, p: Values, data: LimeData) -> Values:

@@ -120,6 +120,20 @@ class Lime(StockModel):
             return problem
         return replace(problem, data=replace(self.data, structure=self.data.structure._replace(stock_recruit=True)))
 
+    def cannot_project(self) -> dict[str, str]:
+        reasons = {}
+        if self.data.catch is None:
+            reasons["catch"] = (
+                "without a catch series, the data say nothing of the stock's size in tonnes or numbers. Add "
+                "data.catch, or project a share of the current F, such as 0.5current."
+            )
+        if not self.data.structure.stock_recruit:
+            reasons["fmsy"] = (
+                "at a steepness of 1, FMSY only maximises yield per recruit and is no safe target. Use f40, or set "
+                "life_history.steepness."
+            )
+        return reasons
+
     def alternatives(self, p: Values) -> dict[str, Problem]:
         shapes = self.data.structure.shapes
 

@@ -8,11 +8,12 @@ import numpy as np
 from lime_jax.biology.growth import midpoints
 from lime_jax.data.bins import padded
 from lime_jax.data.observations import Fleets, Series
+from lime_jax.data.series.totals import summed
 from lime_jax.data.stock import Stock, defaults_used, refusal, required
 from lime_jax.errors import suggestion
 from lime_jax.models.life_history import oldest_age
 from lime_jax.models.lime.data import LimeData, Structure
-from lime_jax.models.series import SeriesData, series_data, summed
+from lime_jax.models.series import SeriesData, series_data
 from lime_jax.text import spans
 
 # Hessians carry one copy of the population for each parameter; past this many numbers a laptop runs out.

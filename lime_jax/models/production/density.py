@@ -5,6 +5,7 @@ P_t+1 = positive(P_t + r P_t (1 − P_t^(z−1)) / (z − 1) − C_t / K) exp(ε
 Without process error ε is zero. With it, the later years' P are the random effects `later_depletion`.
 """
 
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import jax
@@ -20,7 +21,9 @@ SHORTFALL_SD = 0.02
 MAX_HARVEST = 0.95
 
 
-class ProductionData(NamedTuple):
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class ProductionData:
     catch: Array  # (year,), taken as exact
     index: SeriesData
     balance: Array = 0.0  # 1 to penalise a lopsided split of the error between process and index
@@ -85,7 +88,7 @@ def log_density(p: Values, data: ProductionData) -> Values:
 
 
 def simulate(key: Array, p: Values, data: ProductionData) -> ProductionData:
-    return data._replace(index=draw_series(key, data.index, expected_index(p, depletions(p, data)), index_sd(p, data)))
+    return replace(data, index=draw_series(key, data.index, expected_index(p, depletions(p, data)), index_sd(p, data)))
 
 
 def lognormal_shocks(key: Array, sigma: Array, shape: tuple[int, ...]) -> Array:

@@ -24,7 +24,7 @@ from lime_jax.models.production.start import start
 from lime_jax.models.series import measurements, with_gaps
 
 FEWEST_YEARS = 3
-SMALLEST_SD = 1e-3
+SMALLEST_SD, USUAL_PROCESS_SD = 1e-3, 0.1
 
 
 class Production(StockModel):
@@ -45,6 +45,7 @@ class Production(StockModel):
     )
     tracked = ("b_over_bmsy", "u_over_umsy", "biomass")
     profiled = ("r", "carrying_capacity", "initial_depletion", "sigma_process")
+    has_selectivity = False
     outlook = staticmethod(density.outlook)
 
     def __init__(self, stock: Stock) -> None:
@@ -92,7 +93,8 @@ class Production(StockModel):
         return review(self._problem, solution, self._annual.years)
 
     def fitted(self, p: Values) -> list[Fitted]:
-        return [measurements("index", self.data.index, *call(_expected, p, self.data), self._annual.labels("index"))]
+        expected, sd = call(_expected, p, self.data)
+        return [measurements("index", self.data.index, expected, sd, self._annual.labels("index"))]
 
     def peeled(self, last_year: int) -> Problem:
         """Later years stay in the arrays, with no catch and no index, so they change nothing before them."""
@@ -100,7 +102,13 @@ class Production(StockModel):
         index = self.data.index.until(kept.sum())
         if index.observed.any(axis=(1, 2)).sum() < FEWEST_YEARS or not index.observed.any(axis=(0, 1)).all():
             raise InputError("Too little of the index is left.")
-        return self._problem.with_data(self.data._replace(catch=self.data.catch * kept, index=index))
+        return self._problem.with_data(replace(self.data, catch=self.data.catch * kept, index=index))
+
+    def cannot_project(self) -> dict[str, str]:
+        return {"f40": "the production model has no ages, and so no SPR. Use fmsy, which here is UMSY."}
+
+    def unestimated_sigma(self) -> float | None:
+        return None if self.stock.settings.production.process_error else USUAL_PROCESS_SD
 
     def alternatives(self, p: Values) -> dict[str, Problem]:
         if self._problem.layout.slot("shape").free:

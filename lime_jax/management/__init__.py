@@ -1,0 +1,1 @@
+"""Catch rules, and their closed-loop evaluation."""

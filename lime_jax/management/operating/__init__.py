@@ -1,0 +1,1 @@
+"""The age-structured, two-area operating model that rules are tested on."""
