@@ -126,4 +126,6 @@ def defaults_used(stock: Stock, table: str, *keys: str) -> list[str]:
     """`key = value` for each of these keys that the user left to its default."""
     values = getattr(stock.settings, table)
     unset = [(key, getattr(values, key)) for key in keys if key not in stock._given.get(table, {})]
-    return [f"{key} = {value:g}" if isinstance(value, float) else f"{key} = {value}" for key, value in unset]
+    return [
+        f"{key} = {value:g}" if isinstance(value, float) else f"{key} = {str(value).lower()}" for key, value in unset
+    ]

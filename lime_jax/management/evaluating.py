@@ -148,8 +148,8 @@ def _notes(model: OperatingModel, loop: Loop, arrays: Values) -> list[str]:
     unsound, unreached = (int(arrays[key][0].sum()) for key in ("unsound", "unreached"))
     if unsound + unreached:
         notes.append(
-            f"Stocks were drawn again {unreached:,} times because their depletion could not be reached, and {unsound:,} "
-            "times because their selectivity or maturity was impossible."
+            f"Stocks were drawn again {unreached:,} times because their depletion could not be reached, and "
+            f"{unsound:,} times because their selectivity or maturity was impossible."
         )
     if adjusting := [name for name in ADJUSTING if name in loop.rules.values()]:
         base = (
@@ -159,6 +159,6 @@ def _notes(model: OperatingModel, loop: Loop, arrays: Values) -> list[str]:
         )
         notes.append(
             f'With rules.base = "{model.rules.base}", these rules adjust {base}: {", ".join(adjusting)}. '
-            "That choice matters, so give `advise` the same [rules]."
+            "That matters, so give `advise` the same [rules]."
         )
     return notes

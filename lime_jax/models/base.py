@@ -78,6 +78,10 @@ class StockModel(Model):
         """Warnings about a fit, bounds included; None leaves the bounds to the general wording."""
         return None
 
+    def uninformed(self, solution: Solution) -> str | None:
+        """A reason why a converged fit supports no statement of status or of the future, if there is one."""
+        return None
+
     def refit(self, problem: Problem) -> Solution:
         """Fit a variant of this model's problem as the model itself is fitted."""
         return solve_eagerly(problem)

@@ -6,6 +6,7 @@ import numpy as np
 
 from lime_jax.assessment.fit import Fit, rests_on_a_bound
 from lime_jax.assessment.table import Row
+from lime_jax.models.base import StockModel
 from lime_jax.report.results import MsyLimits, Result, msy_limits, named, settled_depletion, stock_of, yearly
 from lime_jax.text import number
 
@@ -64,8 +65,11 @@ def _by_msy(result: Result, limits: MsyLimits) -> Status:
         f"MSY is {number(msy['estimate'])} a year{_interval(msy)}, in the unit of the catch.",
     ]
     low, heavy = _last(result, limits.p_low), _last(result, limits.p_heavy)
-    if low is None or _at_a_limit(result, state) or (heavy is None and pressure["estimate"] > 0):
-        sentences.append("These rest on a parameter at the end of its range, or lack an interval: do not rely on them.")
+    model = result.model
+    reason = model.uninformed(result.solution) if isinstance(result, Fit) and isinstance(model, StockModel) else None
+    if reason or low is None or _at_a_limit(result, state) or (heavy is None and pressure["estimate"] > 0):
+        at_limit = "These rest on a parameter at the end of its range, or lack an interval: do not rely on them."
+        sentences.append(reason or at_limit)
         return Status("unclear", f"The data do not give a reliable stock status for {year}.", sentences)
     heavy, about = heavy or 0.0, "about " * isinstance(result, Fit)
     sentences.append(

@@ -144,6 +144,8 @@ def _projectable(result: "Fit | Posterior") -> StockModel:
     if not result.converged:
         raise InputError(f"An assessment that has not converged cannot be projected. {result.message}")
     if isinstance(result, Fit) and model.outlook is not None:
+        if reason := model.uninformed(result.solution):
+            raise InputError(f"This fit cannot support a projection. {reason} Give it priors, and use --sample.")
         status = np.ravel(result.solution.se[model.tracked[0]])[-1]
         if rests_on_a_bound(result) or not np.isfinite(status):
             raise InputError(

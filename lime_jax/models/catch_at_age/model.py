@@ -20,7 +20,7 @@ from lime_jax.models.base import StockModel
 from lime_jax.models.catch_at_age import declare, quantities
 from lime_jax.models.catch_at_age.density import log_density, simulate
 from lime_jax.models.catch_at_age.dynamics import CatchAtAgeData, expected, project
-from lime_jax.models.catch_at_age.review import review
+from lime_jax.models.catch_at_age.review import review, uninformed
 from lime_jax.models.catch_at_age.start import F_CEILING, F_FLOOR, age_shifts, start
 from lime_jax.models.choices import as_chosen
 from lime_jax.models.fitted import Compositions, Fitted, labels_where, length_statistics
@@ -113,6 +113,9 @@ class CatchAtAge(StockModel):
 
     def review(self, solution: Solution) -> list[str]:
         return review(self.stock, self._problem, solution, self._annual.years)
+
+    def uninformed(self, solution: Solution) -> str | None:
+        return uninformed(self._problem, solution)
 
     def fitted(self, p: Values) -> list[Fitted]:
         data, means = self.data, call(_expected, p, self.data)

@@ -41,8 +41,8 @@ def review(stock: Stock, problem: Problem, solution: Solution, years: np.ndarray
         warnings.append("Yield rises with F without a peak, so there is no MSY and no stock status. Use SPR instead.")
     if estimates["depletion"][0] < 0.005:
         warnings.append("The fit starts the stock from collapse. Check the first year's catch and the early index.")
-    if np.median(estimates["f"]) < 0.02 * problem.unpack(solution.x)["m"]:
-        warnings.append("The data show almost no effect of fishing, so the stock's size and MSY are not determined.")
+    if reason := uninformed(problem, solution):
+        warnings.append(reason)
     given = given_settings(stock).get("life_history", {})
     for name in ("linf", "k"):
         if name in estimates and name in given and abs(np.log(estimates[name] / given[name])) > np.log(1.3):
@@ -52,3 +52,9 @@ def review(stock: Stock, problem: Problem, solution: Solution, years: np.ndarray
                 "stock status. If you trust your value, give it a prior or fix it in catch_at_age.fix."
             )
     return warnings
+
+
+def uninformed(problem: Problem, solution: Solution) -> str | None:
+    if np.median(solution.estimates["f"]) < 0.02 * problem.unpack(solution.x)["m"]:
+        return "The data show almost no effect of fishing, so the stock's size, MSY and status are not determined."
+    return None

@@ -19,7 +19,7 @@ from lime_jax.models.choices import as_chosen
 from lime_jax.models.fitted import Fitted
 from lime_jax.models.production import density
 from lime_jax.models.production.density import ProductionData
-from lime_jax.models.production.review import review
+from lime_jax.models.production.review import review, uninformed
 from lime_jax.models.production.start import start
 from lime_jax.models.series import measurements, with_gaps
 
@@ -92,6 +92,9 @@ class Production(StockModel):
     def review(self, solution: Solution) -> list[str]:
         return review(self._problem, solution, self._annual.years)
 
+    def uninformed(self, solution: Solution) -> str | None:
+        return uninformed(self._problem, solution)
+
     def fitted(self, p: Values) -> list[Fitted]:
         expected, sd = call(_expected, p, self.data)
         return [measurements("index", self.data.index, expected, sd, self._annual.labels("index"))]
@@ -130,8 +133,8 @@ def _expected(p: Values, data: ProductionData) -> list[Array]:
 def _parameters(stock: Stock, data: ProductionData) -> dict[str, Parameter]:
     options, largest, surveys = stock.settings.production, data.catch.max(), np.ones(data.index.values.shape[2])
     parameters = {
-        # Above 2, biomass oscillates and then turns chaotic.
-        "r": Parameter(0.3, transform="log", lower=0.005, upper=2.0),
+        # Above the shape, UMSY would be more than the whole stock; above 2, biomass oscillates.
+        "r": Parameter(0.3, transform="log", lower=0.005, upper=min(options.shape, 2.0)),
         "carrying_capacity": Parameter(10 * largest, transform="log", lower=largest, upper=1000 * largest),
         "initial_depletion": Parameter(0.8, transform="log", lower=0.01, upper=1.0, harmless="upper"),
         "q": Parameter(surveys, transform="log"),
