@@ -16,7 +16,6 @@ class Outlook(Protocol):
     """state: what changes from year to year. sigma: the log SD of the yearly shocks.
 
     current_f, max_f: the last year's fishing, and the most that a fixed catch may call for.
-    driven_by_catch: whether the state follows from subtracting known catches, rather than from estimated rates.
     """
 
     @property
@@ -27,8 +26,6 @@ class Outlook(Protocol):
     def current_f(self) -> Array: ...
     @property
     def max_f(self) -> float: ...
-    @property
-    def driven_by_catch(self) -> bool: ...
     @property
     def depletion(self) -> Array: ...
     @property
@@ -63,10 +60,6 @@ class AgeOutlook(NamedTuple):
     @property
     def max_f(self) -> float:
         return MAX_F
-
-    @property
-    def driven_by_catch(self) -> bool:
-        return False
 
     @property
     def depletion(self) -> Array:

@@ -34,6 +34,7 @@ class StockModel(Model):
     profiled: the parameters that get a likelihood profile by default.
     independent_years: whether each year is fitted from its own data alone.
     outlook(p, data): the stock in its last year, ready to be projected; None if the method has no population.
+    near_collapse: whether small changes in the parameters can wipe out the stock that the data say survived.
     """
 
     title: ClassVar[str]
@@ -43,6 +44,7 @@ class StockModel(Model):
     profiled: ClassVar[tuple[str, ...]] = ()
     independent_years = False
     has_selectivity = True
+    near_collapse = False
     outlook: Callable[[Values, Any], Outlook] | None = None
     stock: Stock
     notes: list[str]

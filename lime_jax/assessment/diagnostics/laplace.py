@@ -28,6 +28,9 @@ def laplace_check(subject: Subject, simulations: int) -> Finding:
         return Finding(SKIPPED, "This model has no random effects, so its likelihood is exact.")
     if problem.functions.simulate is None or problem.functions.draw_effects is None:
         return Finding(SKIPPED, "This model needs `simulate` and `draw_effects` functions for the check.")
+    if subject.stock_model is not None and subject.stock_model.near_collapse:
+        reason = "Stocks simulated under the real catches often collapse, so they say little of this fit."
+        return Finding(SKIPPED, f"{reason} Use `sample --sampler both` instead.")
     tested = np.flatnonzero((problem.lower < problem.upper) & (solution.bound == 0) & ~solution.flat)
     if not len(tested):
         return Finding(SKIPPED, "No parameter is estimated away from its bounds.")

@@ -126,7 +126,11 @@ def targets_of(model: Model, estimates: Values) -> list[Target]:
 
 
 def title_of(model: Model, name: str) -> str:
-    return ({"spr": "SPR"} | model.headline).get(name, name) if isinstance(model, StockModel) else name
+    return (
+        ({"spr": "SPR", "spawning_biomass": "spawning biomass"} | model.headline).get(name, name)
+        if isinstance(model, StockModel)
+        else name
+    )
 
 
 def as_optimum(solution: Solution) -> Optimum:

@@ -14,7 +14,7 @@ from lime_jax.engine.problem import Problem
 
 
 class Given(NamedTuple):
-    """centre: a fit's estimates, or None for a posterior. sigma: replaces the model's own, unless None."""
+    """centre: the estimates about which the state is linearised, if it is. sigma: replaces the model's own."""
 
     problem: Problem
     centre: Array | None
@@ -53,7 +53,7 @@ class Futures:
             return self.outlook(given.problem.unpack(x), given.problem.data)
 
         stock = at(x)
-        if stock.driven_by_catch and given.centre is not None:
+        if given.centre is not None:
             # Normal draws stray from the curved ridge on which such a stock survives its catches. The delta method
             # keeps the state as uncertain as the fit says it is.
             centre, shift = jax.jvp(lambda x: jnp.log(at(x).state), (given.centre,), (x - given.centre,))

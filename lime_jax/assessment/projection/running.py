@@ -52,7 +52,8 @@ def project(
     chosen, target = checked_request(model, scenarios, years, draws, target, sigma, seed)
     warnings, random = list(result.warnings), np.random.default_rng(seed)
     if isinstance(result, Fit):
-        x, centre = parameters.from_fit(result, model, draws, random, warnings), result.solution.x
+        x = parameters.from_fit(result, model, draws, random, warnings)
+        centre = result.solution.x if model.near_collapse else None
     else:
         x, centre = parameters.from_posterior(result, model, draws, random), None
     sigma = model.unestimated_sigma() if sigma is None else float(sigma)

@@ -20,7 +20,7 @@ from lime_jax.models.base import StockModel
 from lime_jax.models.catch_at_age import declare, quantities
 from lime_jax.models.catch_at_age.density import log_density, simulate
 from lime_jax.models.catch_at_age.dynamics import CatchAtAgeData, expected, project
-from lime_jax.models.catch_at_age.review import review, uninformed
+from lime_jax.models.catch_at_age.review import review, straying_mean_length, uninformed
 from lime_jax.models.catch_at_age.start import F_CEILING, F_FLOOR, age_shifts, start
 from lime_jax.models.choices import as_chosen
 from lime_jax.models.fitted import Compositions, Fitted, labels_where, length_statistics
@@ -49,6 +49,7 @@ class CatchAtAge(StockModel):
     )
     tracked = ("ssb_over_msst", "f_over_mfmt", "spawning_biomass")
     profiled = ("m", "steepness", "r0", "linf", "k")
+    near_collapse = True
     outlook = staticmethod(quantities.outlook)
 
     def __init__(self, stock: Stock) -> None:
@@ -112,7 +113,9 @@ class CatchAtAge(StockModel):
         return length_statistics(data.counts, data.edges, self._labels("lengths")) | series
 
     def review(self, solution: Solution) -> list[str]:
-        return review(self.stock, self._problem, solution, self._annual.years)
+        warnings = review(self.stock, self._problem, solution, self._annual.years)
+        lengths = self.fitted(self._problem.unpack(solution.x))[0] if solution.converged else None
+        return warnings + (straying_mean_length(lengths) if isinstance(lengths, Compositions) else [])
 
     def uninformed(self, solution: Solution) -> str | None:
         return uninformed(self._problem, solution)

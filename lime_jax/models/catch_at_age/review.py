@@ -1,11 +1,14 @@
 """Warnings about a catch-at-age fit, in the analyst's terms."""
 
 import numpy as np
+from scipy.special import chdtrc
 
+from lime_jax.biology.growth import midpoints
 from lime_jax.data.stock import Stock, given_settings
 from lime_jax.engine.problem import Problem
 from lime_jax.engine.solution import Solution
 from lime_jax.models.bounds import bound_sides, bound_warnings
+from lime_jax.models.fitted import Compositions
 from lime_jax.text import number, spans
 
 _STEEPNESS = (
@@ -52,6 +55,21 @@ def review(stock: Stock, problem: Problem, solution: Solution, years: np.ndarray
                 "stock status. If you trust your value, give it a prior or fix it in catch_at_age.fix."
             )
     return warnings
+
+
+def straying_mean_length(lengths: Compositions) -> list[str]:
+    """Year classes move a whole sample at once, which residuals bin by bin hardly show."""
+    length, fish = midpoints(lengths.edges), lengths.counts.sum(axis=1)
+    mean = lengths.proportions @ length
+    variance = (lengths.proportions @ length**2 - mean**2) / fish * (1 + (fish - 1) / (1 + lengths.concentration))
+    squares = (lengths.counts @ length / fish - mean) ** 2 / variance
+    if squares.mean() < 2 or chdtrc(len(fish), squares.sum()) > 0.01:
+        return []
+    return [
+        f"Yearly mean length strays from the fit {np.sqrt(squares.mean()):.1f} times as far as the model allows, as "
+        "strong and weak year classes would make it. The intervals are then too narrow, and steepness and F may be "
+        "far off. Compare with LIME, which estimates year classes."
+    ]
 
 
 def uninformed(problem: Problem, solution: Solution) -> str | None:

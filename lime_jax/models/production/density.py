@@ -129,10 +129,6 @@ class BiomassOutlook(NamedTuple):
         return MAX_HARVEST
 
     @property
-    def driven_by_catch(self) -> bool:
-        return True
-
-    @property
     def current_f(self) -> Array:
         return jnp.minimum(self.last_catch / self.biomass, MAX_HARVEST)
 

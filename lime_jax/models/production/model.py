@@ -46,6 +46,7 @@ class Production(StockModel):
     tracked = ("b_over_bmsy", "u_over_umsy", "biomass")
     profiled = ("r", "carrying_capacity", "initial_depletion", "sigma_process")
     has_selectivity = False
+    near_collapse = True
     outlook = staticmethod(density.outlook)
 
     def __init__(self, stock: Stock) -> None:
@@ -57,6 +58,11 @@ class Production(StockModel):
         if balanced:
             self.notes.append(
                 "Unless sigma_process has a prior, a weak penalty (log SD 1) keeps it near the SD of the index."
+            )
+        if not options.process_error:
+            self.notes.append(
+                "Biomass follows the curve exactly, so for a stock that also varies by chance the intervals are far "
+                "too narrow. production.process_error = true allows for that, and suits `sample` better."
             )
         if defaults := defaults_used(stock, "production", "shape", "process_error"):
             self.notes.append(f"Defaults used: {', '.join(defaults)}.")
