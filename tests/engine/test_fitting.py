@@ -106,3 +106,29 @@ def test_a_quantity_that_has_levelled_off_at_an_upper_bound_gets_no_interval():
     )
     fit = lj.fit(model)
     assert fit.converged and fit.solution.estimates["rate"] == pytest.approx(10) and np.isnan(fit.solution.se["kept"])
+
+
+def test_moves_lead_to_the_highest_of_several_peaks():
+    def ripples(p, _):
+        return 5 * jnp.cos(2 * np.pi * p["x"]) - 0.5 * (p["x"] - 3) ** 2
+
+    def fitted(moves):
+        return lj.fit(lj.Model({"x": lj.Parameter(0.0)}, ripples, moves=moves)).solution.estimates["x"]
+
+    assert abs(fitted(None)) < 0.1
+    assert fitted(lambda p: [{"x": p["x"] - 1}, {"x": p["x"] + 1}]) == pytest.approx(3, abs=1e-6)
+
+
+def test_the_hessian_of_a_long_parameter_is_the_plain_one(x64):
+    import jax
+
+    from lime_jax.engine.derivatives import _long_parameter, curvature
+
+    def density(p, _):
+        return -jnp.sum((jnp.cumsum(p["long"]) * p["a"] - jnp.sin(p["z"] * p["long"])) ** 2)
+
+    declared = {"a": lj.Parameter(1.0), "long": lj.Parameter(np.ones(30), transform="log"), "z": lj.Parameter(1.0)}
+    problem, x = lj.Model(declared, density)._problem, np.random.default_rng(0).normal(size=32)
+    assert _long_parameter(problem.layout) is not None
+    expected = jax.jit(jax.hessian(lambda x: problem.objective(x, x[:0])))(x)
+    np.testing.assert_allclose(jax.jit(curvature)(problem, x)[2], expected, rtol=1e-9, atol=1e-9)

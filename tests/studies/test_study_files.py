@@ -81,7 +81,7 @@ def test_a_built_in_study_can_be_copied_and_has_the_published_replicates(cli, na
     (tmp_path / "copy.toml").write_text(cli("study", name, "--show")[1])
     copy, original = read_design(tmp_path / "copy.toml", {}), read_design(located(name), {})
     assert copy.cells == original.cells
-    assert copy.header.replicates == (2500 if name == "sampling-design" else 100)
+    assert copy.header.replicates == {"sampling-design": 2500, "catch-misreporting": 1000}.get(name, 100)
 
 
 def test_mean_lengths_follow_the_integral_over_ages():
