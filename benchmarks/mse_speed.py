@@ -1,7 +1,8 @@
-"""The eight empirical rules in a closed loop, against DLMtool: python benchmarks/mse_speed.py [REPLICATES]
+"""The eight empirical rules in a closed loop, against DLMtool: python benchmarks/mse_speed.py [PEER_REPLICATES]
 
 Our side is the whole `lime-jax mse` command, compilation included. The peer is `runMSE` in one R process, on the same
-ranges and rules. Processor time is compared as well as the clock, since ours uses every core.
+ranges and rules. Processor time is compared as well as the clock, since ours uses every core. We always run 1,000
+replicates. The peer needs an hour for as many, so by default it runs 100, and the ratios are lower bounds.
 """
 
 import json
@@ -15,6 +16,7 @@ from harness import call_r, print_table, run_measured
 from lime_jax.management.operating.settings import BUILT_IN, OperatingModel, ranges, read_operating_model
 
 NAME = "queen-triggerfish"
+REPLICATES = 1000
 # DLMtool's name for each of our ranges; those in SINGLE take one number.
 SLOTS = dict(
     M="m", h="steepness", Linf="linf", K="k", t0="t0", LenCV="cv_length", L50="maturity_l50", L50_95="maturity_width",
@@ -43,16 +45,17 @@ def peer_inputs(model: OperatingModel, replicates: int) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    replicates = int(sys.argv[1]) if sys.argv[1:] else 1000
-    command = [sys.executable, "-m", "lime_jax", "mse", NAME, "--json", f"--replicates={replicates}"]
+    peer_replicates = int(sys.argv[1]) if sys.argv[1:] else 100
+    command = [sys.executable, "-m", "lime_jax", "mse", NAME, "--json", f"--replicates={REPLICATES}"]
     seconds, megabytes, output = run_measured(command)
     processor, rows = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]), json.loads(output)["results"]
     print_table(["lime-jax: seconds", "processor seconds", "peak MB"], [[seconds, processor, round(megabytes)]])
     model, _ = read_operating_model(BUILT_IN / f"{NAME}.toml", {})
-    if peer := call_r("DLMtool", "dlmtool.R", peer_inputs(model, replicates)):
+    if peer := call_r("DLMtool", "dlmtool.R", peer_inputs(model, peer_replicates)):
         ratios = [peer["seconds"] / seconds, peer["processor"] / processor]
-        header = [f"DLMtool {peer['version']}: seconds", "processor seconds", "times ours", "in processor time"]
-        print_table(header, [[round(peer["seconds"]), round(peer["processor"]), *ratios]])
+        header = ["replicates", "seconds", "processor seconds", "times ours", "in processor time"]
+        print(f"DLMtool {peer['version']}")
+        print_table(header, [[peer_replicates, round(peer["seconds"]), round(peer["processor"]), *ratios]])
         scores = zip(rows, peer["pnof"], peer["b50"], strict=True)
         print_table(
             ["rule", "PNOF", "in DLMtool", "B50", "in DLMtool"],
