@@ -2,7 +2,7 @@
 
 Our side is the whole `lime-jax mse` command, compilation included. The peer is `runMSE` in one R process, on the same
 ranges and rules. Processor time is compared as well as the clock, since ours uses every core. We always run 1,000
-replicates. The peer needs an hour for as many, so by default it runs 100, and the ratios are lower bounds.
+replicates. To keep the wait short the peer runs 250 by default, so the ratios are lower bounds.
 """
 
 import json
@@ -45,7 +45,7 @@ def peer_inputs(model: OperatingModel, replicates: int) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    peer_replicates = int(sys.argv[1]) if sys.argv[1:] else 100
+    peer_replicates = int(sys.argv[1]) if sys.argv[1:] else 250
     command = [sys.executable, "-m", "lime_jax", "mse", NAME, "--json", f"--replicates={REPLICATES}"]
     seconds, megabytes, output = run_measured(command)
     processor, rows = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]), json.loads(output)["results"]
