@@ -34,6 +34,15 @@ class Table(Struct, frozen=True, forbid_unknown_fields=True):
 T = TypeVar("T", bound=Table)
 
 
+class Male(Table, frozen=True):
+    """Whatever is left out is as in females."""
+
+    linf: Positive | None = None
+    k: Positive | None = None
+    t0: float | None = None
+    m: Positive | None = None
+
+
 class LifeHistory(Table, frozen=True):
     linf: Positive | None = None
     k: Positive | None = None
@@ -53,6 +62,8 @@ class LifeHistory(Table, frozen=True):
     sex_change_l95: Positive | None = None
     sex_change_a50: Positive | None = None
     sex_change_a95: Positive | None = None
+    male: Male | None = None
+    fecundity_b: Annotated[float, Meta(gt=0, le=10)] | None = None
 
 
 class Data(Table, frozen=True):
@@ -94,6 +105,14 @@ class LimeOptions(Table, frozen=True):
     start: dict[str, float | dict[str, float]] = field(default_factory=dict)
     free: list[str] = field(default_factory=list)
     tie: list[str] = field(default_factory=list)
+
+
+class IntegratedOptions(Table, frozen=True):
+    life_history: Literal["uncertain", "known"] = "uncertain"
+    selectivity_changes: list[int] = field(default_factory=list)
+    fleet_shares: dict[str, Positive] | None = None
+    fix: dict[str, float | dict[str, float]] = field(default_factory=dict)
+    start: dict[str, float | dict[str, float]] = field(default_factory=dict)
 
 
 class MeanLengthOptions(Table, frozen=True):
@@ -143,6 +162,7 @@ class Settings(Table, frozen=True):
     name: str = "stock"
     life_history: LifeHistory = field(default_factory=LifeHistory)
     data: Data = field(default_factory=Data)
+    integrated: IntegratedOptions = field(default_factory=IntegratedOptions)
     lime: LimeOptions = field(default_factory=LimeOptions)
     mean_length: MeanLengthOptions = field(default_factory=MeanLengthOptions)
     catch_at_age: CatchAtAgeOptions = field(default_factory=CatchAtAgeOptions)
