@@ -1,0 +1,165 @@
+"""What release 55bcda6 stored opens whole, and the same inputs still give its numbers."""
+
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from release_cases import (
+    EVALUATION,
+    LIME_STUDY,
+    METHODS,
+    RELEASE,
+    STUDY,
+    model_of,
+    own_model,
+    sampled_model,
+    stock_file,
+)
+from release_checks import assert_has, assert_holds, fingerprint, read_json
+
+import lime_jax as lj
+
+STORED = read_json(RELEASE / "stored.json")
+FITS = [f"{method}.json" for method in METHODS]
+slow = pytest.mark.slow
+
+
+def content_of(name):
+    """What `to_dict` gave in the release. A saved fit is that with more keys, so it is not kept twice."""
+    if name.endswith(".json"):
+        saved = read_json(RELEASE / name)
+        return {key: saved[key] for key in STORED[name]["keys"]}
+    return STORED[name]["content"]
+
+
+def assert_same_fit(fit, released):
+    assert fit.converged and fit.nll == pytest.approx(released["nll"], abs=1e-6)
+    assert fit.aic == pytest.approx(released["aic"], abs=2e-6)
+    # New quantities may be added, but none may gain or lose rows.
+    for name in dict.fromkeys(row["name"] for row in released["estimates"]):
+        now, then = ([row for row in side["estimates"] if row["name"] == name] for side in (fit.to_dict(), released))
+        assert_holds(now, then, name, rel=1e-4, abs=1e-7)
+
+
+@pytest.mark.parametrize("name", STORED)
+def test_a_stored_file_opens_whole_and_can_be_saved_again(name, tmp_path):
+    released, loaded = STORED[name], lj.load(RELEASE / name)
+    loaded.save(tmp_path / name)
+    for result in (loaded, lj.load(tmp_path / name)):
+        assert isinstance(result, getattr(lj, released["class"]))
+        assert_has(result, released)
+        assert_holds(result.to_dict(), content_of(name))
+        assert_holds(
+            {key: fingerprint(getattr(result, key)) for key in released["frames"]}, released["frames"], rel=1e-9
+        )
+        assert_holds({key: getattr(result, key) for key in released["values"]}, released["values"])
+        assert result.name in str(result) and "<table" in result._repr_html_()
+
+
+@pytest.mark.parametrize("name", [name for name in STORED if name.endswith(".json")])
+def test_a_stored_fit_keeps_its_arrays(name):
+    solution = lj.load(RELEASE / name).solution
+    for key, sums in STORED[name]["solution"].items():
+        assert_holds({n: float(np.nansum(v)) for n, v in getattr(solution, key).items()}, sums, key, rel=1e-9)
+    assert np.nansum(np.abs(solution.covariance)) == pytest.approx(STORED[name]["covariance"], rel=1e-9)
+
+
+def test_a_stored_posterior_keeps_its_draws():
+    posterior = lj.load(RELEASE / "posterior.nc")
+    groups = posterior.to_arviz()
+    for group, sums in STORED["posterior.nc"]["groups"].items():
+        assert_holds({name: float(np.nansum(array)) for name, array in groups[group].items()}, sums, group, rel=1e-9)
+
+
+@pytest.mark.parametrize("name", [*FITS, "posterior.nc"])
+def test_the_model_is_rebuilt_with_its_stock(name):
+    result = lj.load(RELEASE / name)
+    fresh = sampled_model() if name == "posterior.nc" else model_of(result.method)
+    assert type(result.model) is type(fresh)
+    assert result.model.stock.settings == fresh.stock.settings
+    np.testing.assert_array_equal(result.model.stock.years, fresh.stock.years)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(n, marks=[slow] * (n not in ("production.json", "own-model.json")))
+        for n in STORED
+        if n != "study.npz"
+    ],
+)
+def test_a_stored_result_writes_its_report(name, tmp_path):
+    result = lj.load(RELEASE / name)
+    page = result.report(tmp_path / "report.html").read_text(encoding="utf-8")
+    assert result.name in page and "<table" in page
+
+
+def test_a_stored_study_plots():
+    assert lj.load(RELEASE / "study.npz").plot().axes
+
+
+@pytest.mark.parametrize("name", [name for name in STORED if "projection" in STORED[name]])
+def test_a_stored_result_projects_as_it_did(name):
+    projection = lj.project(lj.load(RELEASE / name), years=3, draws=50)
+    assert_holds(fingerprint(projection.estimates), STORED[name]["projection"], rel=1e-5)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_stock_file_and_the_rebuilt_model_give_the_stored_fit(method):
+    for model in (model_of(method), lj.load(RELEASE / f"{method}.json").model):
+        assert_same_fit(lj.fit(model), content_of(f"{method}.json"))
+
+
+def test_an_own_model_gives_the_stored_fit():
+    assert_same_fit(lj.fit(own_model()), content_of("own-model.json"))
+
+
+def test_a_prior_given_in_python_is_rebuilt_with_the_model():
+    assert_same_fit(lj.fit(lj.load(RELEASE / "with-priors.json").model), content_of("with-priors.json"))
+
+
+RUNS = {
+    "study": (lambda **how: lj.study(stock_file("study"), **STUDY | how), "estimates"),
+    "lime-study": (lambda **how: lj.study("lime-accuracy", **LIME_STUDY | how), "estimates"),
+    "evaluation": (lambda **how: lj.mse("queen-triggerfish", **EVALUATION | {"chunk": 3} | how), "replicates"),
+}
+
+
+@pytest.mark.parametrize("name", ["study", pytest.param("evaluation", marks=slow)])
+def test_the_same_seed_gives_the_stored_run(name):
+    run, frame = RUNS[name]
+    stored = getattr(lj.load(RELEASE / f"{name}.npz"), frame)
+    pd.testing.assert_frame_equal(getattr(run(), frame)[stored.columns], stored, rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "name", ["study", pytest.param("lime-study", marks=slow), pytest.param("evaluation", marks=slow)]
+)
+def test_a_half_finished_run_resumes_without_redoing_its_chunks(name, tmp_path):
+    run, frame = RUNS[name]
+    folder = shutil.copytree(RELEASE / "half-finished" / name, tmp_path / "run")
+    finished = {path: path.stat().st_mtime_ns for path in folder.glob("progress/*.npz")}
+    resumed = run(out=folder)
+    assert finished and {path: path.stat().st_mtime_ns for path in finished} == finished
+    assert len(list(folder.glob("progress/*.npz"))) == 2 * len(finished)
+    pd.testing.assert_frame_equal(getattr(resumed, frame), getattr(run(), frame), rtol=1e-4)
+
+
+def test_a_resumed_study_takes_its_finished_replicates_from_the_folder(tmp_path):
+    folder = shutil.copytree(RELEASE / "half-finished" / "study", tmp_path / "run")
+    chunk = dict(np.load(folder / "progress" / "0-0.npz"))
+    np.savez(folder / "progress" / "0-0.npz", **chunk | {"estimate": np.full_like(chunk["estimate"], 123.0)})
+    assert (RUNS["study"][0](out=folder).estimates.estimate == 123).sum() == chunk["estimate"].size
+
+
+def test_the_files_kept_beside_the_checkout_give_their_record(shared):
+    folder = shared / "released" / "55bcda6"
+    stored = read_json(folder / "record.json")["stored"]
+    assert len(stored) == 8
+    for name, released in stored.items():
+        result = lj.load(folder / name)
+        assert not [key for key in released["attributes"] if not hasattr(result, key)], name
+        assert_holds(result.to_dict(), released["content"], name)
+        assert result.name in str(result)
+        assert name.endswith(".npz") or result.model is not None, name
