@@ -1,0 +1,70 @@
+"""Sections as plain text, as a self-contained page, and as a fragment for notebooks and the app."""
+
+import base64
+import io
+import textwrap
+from collections.abc import Sequence
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+from lime_jax.results.sections import Block, NothingToPlot, Picture, Points, Section, Status, Table, Text, Verdicts
+from lime_jax.text import aligned, paragraphs
+
+if TYPE_CHECKING:
+    import jinja2
+    from matplotlib.figure import Figure
+
+PAGE_DPI, NOTEBOOK_ROWS = 150, 60
+
+
+def as_text(title: str, sections: Sequence[Section]) -> str:
+    parts = [title, *(_in_text(block) for section in sections for block in section.blocks)]
+    return "\n\n".join(part for part in parts if part)
+
+
+def _in_text(block: Block) -> str:
+    match block:
+        case Status(_, headline, sentences):
+            return "\n".join(textwrap.fill(text, 100) for text in (headline, " ".join(sentences)) if text)
+        case Text(text):
+            return textwrap.fill(text, 100, break_on_hyphens=False)
+        case Points(label, items):
+            return paragraphs(label, items)
+        case Table(caption, header, body):
+            return f"{caption}\n{aligned([header, *body])}" if body else ""
+        case Verdicts(rows):
+            return "\n".join(paragraphs(f"{row.title} [{row.outcome.upper()}]", [row.text]) for row in rows)
+    return ""
+
+
+def as_page(name: str, subtitle: str, sections: Sequence[Section], banner: str = "") -> str:
+    """`banner` goes in the title and atop every printed page."""
+    return _template("page.html").render(name=name, subtitle=subtitle, sections=sections, banner=banner, most_rows=None)
+
+
+def as_fragment(title: str, sections: Sequence[Section], most_rows: int | None = NOTEBOOK_ROWS) -> str:
+    return _template("fragment.html").render(title=title, sections=sections, most_rows=most_rows)
+
+
+def png(figure: "Figure", dpi: int = 110) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
+    return buffer.getvalue()
+
+
+def _drawn(picture: Picture) -> str:
+    try:
+        return base64.b64encode(png(picture.draw(), PAGE_DPI)).decode()
+    except NothingToPlot:
+        return ""
+
+
+@cache
+def _template(name: str) -> "jinja2.Template":
+    """Every value goes through the templates' escaping, so users' text stays text."""
+    import jinja2
+
+    options: dict[str, Any] = {"undefined": jinja2.StrictUndefined, "trim_blocks": True, "lstrip_blocks": True}
+    environment = jinja2.Environment(loader=jinja2.PackageLoader("lime_jax.results"), autoescape=True, **options)
+    environment.filters |= {"kind": lambda block: type(block).__name__, "drawn": _drawn}
+    return environment.get_template(name)
