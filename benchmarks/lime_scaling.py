@@ -27,7 +27,7 @@ CHANGES = [
 
 def simulated_stock(years: int, bins: int, fleets: int, seasons: int) -> lj.Stock:
     """300 fish a sample from LIME itself, with F at 0.3 and each fleet's l50 a little above the last."""
-    from lime_jax.models.lime.density import simulate
+    from lime_jax.engine.model import problem_of
 
     width = 84 / bins
     axes = [range(1901, 1901 + years), range(1, seasons + 1), [f"fleet {g}" for g in range(fleets)]]
@@ -47,7 +47,7 @@ def simulated_stock(years: int, bins: int, fleets: int, seasons: int) -> lj.Stoc
         selectivity_width=np.full(fleets, 6.0), recruitment_deviate=np.random.default_rng(0).normal(0, 0.5, years)
     )
     with jax.enable_x64():
-        counts = jax.jit(simulate)(jax.random.key(0), truth, model.data).counts
+        counts = jax.jit(problem_of(model).functions.simulate)(jax.random.key(0), truth, model.data).counts
     return stock(np.round(np.asarray(counts)[..., :bins]).ravel())
 
 

@@ -20,8 +20,8 @@ from scipy import stats
 import lime_jax as lj
 from lime_jax.engine.batch import Width, run_batch
 from lime_jax.engine.model import problem_of
+from lime_jax.engine.priors import draw_from_priors, with_default_priors
 from lime_jax.engine.sampling.chains import sample_traced
-from lime_jax.engine.sampling.priors import draw_from_priors, with_default_priors
 from lime_jax.engine.sampling.target import to_model, unbounded
 from lime_jax.report import style
 from lime_jax.studies.running import Running, run_jobs

@@ -72,7 +72,7 @@ def numpyro_nuts(name: str, devices: int) -> dict[str, float]:
 
     numpyro.set_host_device_count(devices)
     numpyro.enable_x64()
-    from lime_jax.engine.sampling.priors import with_default_priors
+    from lime_jax.engine.priors import with_default_priors
     from lime_jax.engine.sampling.target import to_model, unbounded
 
     model, started = model_of(name), time.perf_counter()

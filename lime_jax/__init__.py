@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from lime_jax.version import __version__
 
 if TYPE_CHECKING:
+    from lime_jax import observations
     from lime_jax.assessment.comparison import compare
     from lime_jax.assessment.diagnostics.result import Diagnostics
     from lime_jax.assessment.diagnostics.running import diagnose
@@ -18,8 +19,8 @@ if TYPE_CHECKING:
     from lime_jax.assessment.projection.running import project
     from lime_jax.assessment.sampling import sample
     from lime_jax.data.stock import Stock, read_stock
-    from lime_jax.engine.model import Model, Output
-    from lime_jax.engine.parameters import Parameter
+    from lime_jax.engine.model import Model
+    from lime_jax.engine.parameters import Output, Parameter
     from lime_jax.engine.solve import estimate
     from lime_jax.errors import InputError
     from lime_jax.evaluating import mse
@@ -62,6 +63,7 @@ __all__ = [
     "fit",
     "load",
     "mse",
+    "observations",
     "project",
     "read_stock",
     "sample",
@@ -80,7 +82,7 @@ _HOMES = {
     "Lbspr": "models.lbspr.model",
     "Lime": "models.lime.model",
     "Model": "engine.model",
-    "Output": "engine.model",
+    "Output": "engine.parameters",
     "Parameter": "engine.parameters",
     "Posterior": "assessment.posterior",
     "Production": "models.production.model",
@@ -102,6 +104,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name in __all__ and name not in _HOMES:
+        return import_module(f"lime_jax.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'lime_jax' has no attribute {name!r}")
     return getattr(import_module(f"lime_jax.{_HOMES[name]}"), name)

@@ -11,7 +11,8 @@ import numpy as np
 
 from lime_jax.assessment.table import Row, as_frame, fixed_effect_names, solution_rows
 from lime_jax.engine.eager import solve_eagerly
-from lime_jax.engine.model import Model, Output, problem_of
+from lime_jax.engine.model import Model, problem_of
+from lime_jax.engine.parameters import Output
 from lime_jax.engine.solution import Solution, explain
 from lime_jax.engine.solve import RESTARTS
 from lime_jax.errors import InputError
@@ -185,7 +186,7 @@ def remarks(model: Model, defaulted: Collection[str] = ()) -> tuple[list[str], l
                 f"Fixed, so the intervals leave out their uncertainty: {', '.join(fixed)}. A prior frees each."
             )
     if model.priors:
-        from lime_jax.engine.distributions import describe
+        from lime_jax.engine.priors import describe
 
         for label, wanted in (("Priors", False), ("Default priors", True)):
             listed = [f"{key} ~ {describe(p)}" for key, p in model.priors.items() if (key in defaulted) == wanted]

@@ -7,9 +7,10 @@ import numpy as np
 
 from lime_jax.assessment.table import Row, rows_of
 from lime_jax.engine.arrays import Array, Values
-from lime_jax.engine.model import Model, Output, problem_of
-from lime_jax.engine.programs import QUICK_OPTIONS
-from lime_jax.engine.sampling.priors import draw_from_priors
+from lime_jax.engine.model import Model, problem_of
+from lime_jax.engine.parameters import Output
+from lime_jax.engine.priors import draw_from_priors
+from lime_jax.engine.programs import compiler_options
 
 PRIOR_TRIES, REPLICATES = 8000, 200
 
@@ -29,7 +30,7 @@ def prior_draws(model: Model, key: Array) -> Values:
     covered = {name for names in problem.priors for name in names.split(",")}
     if any(slot.free and not slot.random and slot.name not in covered for slot in problem.layout.slots):
         return {}
-    draw = jax.jit(jax.vmap(lambda key: draw_from_priors(model, key)), compiler_options=QUICK_OPTIONS)
+    draw = jax.jit(jax.vmap(lambda key: draw_from_priors(model, key)), compiler_options=compiler_options("quick"))
     values, inside = jax.tree.map(np.asarray, draw(jax.random.split(key, PRIOR_TRIES)))
     drawn = problem.functions.draw_effects is not None
     known = {slot.name for slot in problem.layout.slots if drawn or not (slot.random and slot.free)}
@@ -46,7 +47,7 @@ def simulate_checks(model: Model, key: Array, prior: Values, posterior: Values) 
     def replicate(keys: Array, values: Values, data: Any) -> Any:
         return jax.lax.map(lambda pair: simulate(pair[0], pair[1], data), (keys, values))
 
-    replicated = jax.jit(replicate, compiler_options=QUICK_OPTIONS)
+    replicated = jax.jit(replicate, compiler_options=compiler_options("quick"))
 
     def statistics(key: Array, values: Values) -> Values:
         picked = np.linspace(0, len(next(iter(values.values()))) - 1, REPLICATES).astype(int)

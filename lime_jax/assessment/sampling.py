@@ -13,10 +13,10 @@ from lime_jax.assessment import mixing
 from lime_jax.assessment.posterior import Posterior, posterior_from
 from lime_jax.engine.arrays import Array, Values
 from lime_jax.engine.model import Model, problem_of
-from lime_jax.engine.programs import SMALL_ARRAY_OPTIONS, cpu
+from lime_jax.engine.priors import with_default_priors
+from lime_jax.engine.programs import compiled, cpu
 from lime_jax.engine.sampling.chains import Run, windows
 from lime_jax.engine.sampling.kernels import BLOCK
-from lime_jax.engine.sampling.priors import with_default_priors
 from lime_jax.engine.sampling.target import Coordinates, to_model, unbounded
 from lime_jax.errors import InputError, check_whole
 
@@ -78,7 +78,7 @@ def _working(coordinates: Coordinates, position: Array) -> Array:
     return jax.numpy.concatenate(to_model(coordinates, position[:n], position[n:])[:2])
 
 
-@partial(jax.jit, compiler_options=SMALL_ARRAY_OPTIONS)
+@compiled
 def _quantities(coordinates: Coordinates, positions: Array) -> Values:
     return jax.lax.map(lambda position: coordinates.problem.quantities(_working(coordinates, position)), positions)
 

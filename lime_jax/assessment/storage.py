@@ -36,7 +36,7 @@ def model_record(model: Model | None) -> dict[str, Any] | None:
         return None
     priors = {}
     if model.priors:
-        from lime_jax.engine.distributions import to_record
+        from lime_jax.engine.priors import to_record
 
         priors = {key: to_record(prior) for key, prior in model.priors.items()}
     if None in priors.values():
@@ -50,7 +50,7 @@ def model_from(record: dict[str, Any] | None, source: str) -> Model | None:
     model = model_class(record["method"])(stock_from(record["stock"], source))
     if not record["priors"]:
         return model
-    from lime_jax.engine.distributions import from_record
+    from lime_jax.engine.priors import from_record
 
     with jax.enable_x64():
         return model.with_priors({key: from_record(prior) for key, prior in record["priors"].items()})

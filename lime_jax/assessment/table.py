@@ -8,7 +8,8 @@ import numpy as np
 
 from lime_jax.engine.arrays import Array
 from lime_jax.engine.intervals import interval, probability_below
-from lime_jax.engine.model import Model, Output, problem_of
+from lime_jax.engine.model import Model, problem_of
+from lime_jax.engine.parameters import Output
 from lime_jax.engine.solution import Solution
 from lime_jax.text import Row
 

@@ -2,19 +2,17 @@
 
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
-from lime_jax.engine.programs import QUICK_OPTIONS
+from lime_jax.engine.programs import compiler_options, shape_of
 
 ACCELERATOR_LANES = 128
 MAX_KEPT = 12
-# A whole fit is a thousand small kernels, which this level compiles sooner and runs as fast.
-_CPU_OPTIONS = {**QUICK_OPTIONS, "xla_backend_optimization_level": 1}
 
 Function = Callable[[Any, Any], Any]
 
@@ -71,12 +69,6 @@ def run_batch(function: Function, shared: Any, each: Any, width: Width) -> Any:
     return jax.tree.map(lambda *blocks: np.concatenate(blocks)[:count], *parts)
 
 
-def shape_of(tree: Any) -> Hashable:
-    """Equal for arguments that one compiled program can take."""
-    leaves, structure = jax.tree.flatten(tree)
-    return structure, tuple((np.shape(leaf), np.result_type(leaf)) for leaf in leaves)
-
-
 class _Slot:
     def __init__(self) -> None:
         self.lock = threading.Lock()
@@ -96,6 +88,6 @@ def _compiled(function: Function, width: Width, *arguments: Any) -> Function:
             _kept.popitem(last=False)
     with slot.lock:
         if slot.program is None:
-            options = None if jax.default_backend() != "cpu" else QUICK_OPTIONS if width.quick else _CPU_OPTIONS
+            options = None if jax.default_backend() != "cpu" else compiler_options("quick" if width.quick else "whole")
             slot.program = jax.jit(batched(function, width.lanes)).lower(*arguments).compile(options)
     return slot.program

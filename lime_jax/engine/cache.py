@@ -53,6 +53,12 @@ def write(description: str, contents: bytes) -> None:
             _prune(path.parent)
 
 
+def drop(description: str) -> None:
+    if path := _path(description):
+        with suppress(OSError):
+            path.unlink()
+
+
 def _checksum(path: Path, contents: bytes) -> bytes:
     return hashlib.sha256(path.name.encode() + contents).digest()
 
@@ -75,10 +81,8 @@ def _prune(root: Path) -> None:
 def _environment() -> bytes:
     """The package's own source, the compiler, and the processor, since a home folder may be shared."""
     digest = hashlib.sha256()
-    package = Path(__file__).parent.parent
-    for part in ("engine", "biology", "models"):
-        for source in sorted((package / part).rglob("*.py")):
-            digest.update(source.read_bytes())
+    for source in sorted(Path(__file__).parent.parent.rglob("*.py")):
+        digest.update(source.read_bytes())
     try:
         with open("/proc/cpuinfo") as lines:
             processor = next(line for line in lines if line.startswith(("flags", "Features")))

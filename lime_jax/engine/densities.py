@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lime_jax.engine.arrays import Array, namespace
+from lime_jax.engine.arrays import Array
 
 _BERNOULLI = (1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730)
 _SHIFT = 8
@@ -25,8 +25,10 @@ def lognormal(x: Array, log_median: Array, sd: Array) -> Array:
 
 def log_multinomial_coefficient(counts: Array) -> Array:
     """ln n! − Σ ln x!, over the last axis, for counts that may be fractional."""
-    log_gamma: Array = np.vectorize(math.lgamma, otypes=[float]) if namespace(counts) is np else jax.lax.lgamma
-    return log_gamma(counts.sum(axis=-1) + 1.0) - log_gamma(counts + 1.0).sum(axis=-1)
+    bins = counts.shape[-1]
+    with_totals = jnp.concatenate([counts, counts.sum(axis=-1, keepdims=True)], axis=-1)
+    factorials = _log_gamma_derivative(0, with_totals + 1.0) + 0.5 * math.log(2 * math.pi)
+    return jnp.where(with_totals > 0, factorials, 0.0) @ np.append(-np.ones(bins), 1.0)
 
 
 def dirichlet_multinomial_kernel(counts: Array, proportions: Array, concentration: Array) -> Array:

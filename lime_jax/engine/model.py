@@ -2,52 +2,55 @@
 
 import copy
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, Self
+from dataclasses import replace
+from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
 import numpy as np
 
+from lime_jax.engine import fitted as observed
 from lime_jax.engine.arrays import Array, Values
-from lime_jax.engine.parameters import Parameter, Transform, lay_out, natural_bounds, working_bounds
+from lime_jax.engine.observations import Simulation, Statement
+from lime_jax.engine.parameters import Output, Parameter, lay_out, natural_bounds, working_bounds
 from lime_jax.engine.problem import Functions, Problem
 from lime_jax.errors import InputError, suggestion
 
 
-@dataclass(frozen=True, eq=False)
-class Output:
-    """How a parameter or derived quantity appears in a table of estimates.
+class Track(NamedTuple):
+    """A quantity through time: for each year, its element in the flattened array of estimates."""
 
-    scale: the scale on which its interval is symmetric.
-    labels: columns that identify its elements, such as `{"year": years}`; each is broadcast to its shape.
-    shown: false for elements to leave out.
-    below, above: for each name and threshold, add rows with the probability of being on that side of it.
-    """
-
-    scale: Transform = "identity"
-    labels: Mapping[str, Any] = field(default_factory=dict)
-    shown: Any = True
-    below: Mapping[str, float] = field(default_factory=dict)
-    above: Mapping[str, float] = field(default_factory=dict)
+    years: np.ndarray
+    elements: np.ndarray
 
 
 class Model:
     """A statistical model as pure JAX functions of named parameter values `p` and a pytree `data`.
 
-    parameters: a `Parameter` for each name.
-    log_density(p, data): the joint log density of data and random effects: a number, or a dict of
-        named terms, which are summed. `p` is on the natural scale; the density of a transformed
-        random effect is that of its transformed value.
-    derived(p, data): a dict of further quantities to report with standard errors.
-    simulate(key, p, data): `data` with its observations drawn afresh, given all of `p`.
-    draw_effects(key, p, data): a dict of fresh draws of the random effects, given the rest of `p`.
-    start(p, data): a dict of starting values for data other than the model's own, as in a batch.
-    moves(p): for a likelihood with several peaks: dicts of new values, each leading from the optimum `p` towards
-        another. They are tried in turn; the first that gains is repeated until it gains no more.
-    solver(problem, solve): internal; lets a built-in model search globally around `solve(problem, restarts)`.
-    outputs: an `Output` for any parameter or derived quantity, in the order to report them.
-
     Compiled code is reused by models with the same function objects, declarations and array shapes.
+
+    Args:
+        parameters: A `Parameter` for each name.
+        log_density: `(p, data)` to the log density of the random effects, and of any data that are not among the
+            `observations`: a number, or a dict of named terms, which are summed. `p` is on the natural scale; the
+            density of a transformed random effect is that of its transformed value.
+        data: Any pytree of arrays.
+        observations: `(p, data)` to a dict of objects from `lj.observations`, or None for data that are absent.
+            They add their density, and give simulation, residuals, plots of fit and retrospectives.
+        derived: `(p, data)` to a dict of further quantities to report with standard errors.
+        simulate: `(key, p, data)` to `data` with its observations drawn afresh. Not needed with `observations`.
+        draw_effects: `(key, p, data)` to a dict of fresh draws of the random effects, given the rest of `p`.
+        start: `(p, data)` to a dict of starting values for data other than the model's own, as in a batch.
+        moves: For a likelihood with several peaks: `p` to a list of dicts of new values, each leading from the
+            optimum `p` towards another. They are tried in turn; the first that gains is repeated while it gains.
+        solver: Internal; lets a built-in model search globally around `solve(problem, restarts)`.
+        outputs: An `Output` for any parameter, derived quantity or observation, in the order to report them.
+        name: For reports.
+
+    Example:
+        >>> def observations(p, data):
+        ...     return {"y": lj.observations.Normal(data, p["mean"], p["sd"])}
+        >>> parameters = {"mean": lj.Parameter(0.0), "sd": lj.Parameter(1.0, transform="log")}
+        >>> lj.fit(lj.Model(parameters, observations=observations, data=np.array([1.2, 0.7, 1.9])))
     """
 
     method: ClassVar[str] = "custom"
@@ -55,7 +58,7 @@ class Model:
     def __init__(
         self,
         parameters: Mapping[str, Parameter],
-        log_density: Callable[[Values, Any], Any],
+        log_density: Callable[[Values, Any], Any] | None = None,
         *,
         data: Any = None,
         derived: Callable[[Values, Any], Values] | None = None,
@@ -66,7 +69,12 @@ class Model:
         solver: Callable[[Problem, Callable[..., Any]], Any] | None = None,
         outputs: Mapping[str, Output] | None = None,
         name: str = "model",
+        observations: Statement | None = None,
     ) -> None:
+        if log_density is None and observations is None:
+            raise InputError("A model needs a `log_density`, or `observations`, or both.")
+        if simulate is None and observations is not None:
+            simulate = Simulation(observations)
         self.name = name
         self.parameters = dict(parameters)
         self.data = jax.tree.map(_in_double_precision, data)
@@ -74,8 +82,9 @@ class Model:
         self.priors: dict[str, Any] = {}
         # Log-scale parameters that NUTS moves on their natural scale above the given size.
         self.linear_scales: dict[str, float] = {}
-        self._functions = Functions(log_density, derived, simulate, draw_effects, start, solver, moves)
+        self._functions = Functions(log_density, derived, simulate, draw_effects, start, solver, moves, observations)
         self._problem = self._assemble()
+        self._placed: dict[str, observed.Placed] | None = None
 
     def default_priors(self) -> dict[str, Any]:
         """The priors that sampling uses for parameters given none."""
@@ -94,16 +103,51 @@ class Model:
         return p
 
     def statistics(self, data: Any) -> dict[str, tuple[Array, Output]]:
-        """What predictive checks compare between real and simulated data: by default, the data themselves."""
+        """What predictive checks compare between real and simulated data: the observations, or else all the data."""
+        if placed := self._places():
+            return observed.statistics(placed, self.outputs, data)
         leaves = jax.tree.leaves_with_path(data)
         return {
             jax.tree_util.keystr(path, simple=True, separator="_") or "data": (x * 1.0, Output()) for path, x in leaves
         }
 
+    def fitted(self, p: Values) -> list[observed.Fitted]:
+        """Each kind of observation, with what the parameter values `p` lead one to expect."""
+        return observed.fitted(self._problem, self._places(), self.outputs, p)
+
+    def years_observed(self) -> np.ndarray | None:
+        """The years that have data; None unless `outputs` labels every observation by year."""
+        return observed.years_observed(self._places(), self.outputs, self.data)
+
+    def peeled(self, last_year: int) -> Problem:
+        """The problem without the observations after that year, in arrays of the same shapes."""
+        kept = {name: np.asarray(self.outputs[name].labels["year"]) <= last_year for name in self._places()}
+        return self._problem.with_data(observed.keeping(self._places(), self.data, kept))
+
+    def tracks(self, estimates: Values) -> dict[str, Track]:
+        """The estimates that have one value a year."""
+        years = {name: np.asarray(output.labels.get("year")) for name, output in self.outputs.items()}
+        yearly = [name for name in years if name in estimates and years[name].shape == (estimates[name].size,)]
+        return {name: Track(years[name], np.arange(len(years[name]))) for name in yearly}
+
+    def _places(self) -> dict[str, observed.Placed]:
+        if self._placed is None:
+            self._placed = observed.places(self._problem)
+        return self._placed
+
     def with_priors(self, priors: Mapping[Any, Any]) -> Self:
         """A copy with these NumPyro priors. A tuple of names takes a joint prior.
 
         A prior frees a parameter that was wholly fixed, and narrows its bounds to the prior's support.
+
+        Args:
+            priors: NumPyro distributions by parameter name.
+
+        Returns:
+            The new model.
+
+        Example:
+            >>> lj.Lime(stock).with_priors({"m": numpyro.distributions.LogNormal(np.log(0.3), 0.3)})
         """
         model = copy.copy(self)
         model.parameters = dict(self.parameters)

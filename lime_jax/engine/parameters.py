@@ -1,7 +1,7 @@
 """Parameter declarations, and the map between named values and the optimiser's flat vector."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Literal, NamedTuple
 
 import jax
@@ -19,17 +19,22 @@ _DOMAINS = {"identity": (-np.inf, np.inf), "log": (0.0, np.inf), "logit": (0.0, 
 class Parameter:
     """A named array of a model. Values and bounds are on the natural scale.
 
-    value: the starting value, or the value itself where fixed. It sets the shape.
-    transform: the scale on which it is estimated, and on which a random effect's density is written.
-    lower, upper: bounds, one for all elements or one each. Random effects take none.
-    random: integrate it out rather than estimate it.
-    fixed: true for the elements to hold at `value`.
-    tie: a label, or one for each element (`None` for untied). Elements with the same label, in
-        this or another parameter, are estimated as one.
-    harmless: the bounds ("lower", "upper" or "both") at which the model turns into a simpler, valid
-        one. There the parameter is held for the standard errors.
-    nuisance: if the likelihood is flat in it, hold it rather than call the fit unidentified.
-    spread: for a random effect, the parameter that is its SD, so that NUTS can sample it non-centred.
+    Args:
+        value: the starting value, or the value itself where fixed. It sets the shape.
+        transform: the scale on which it is estimated, and on which a random effect's density is written.
+        lower, upper: bounds, one for all elements or one each. Random effects take none.
+        random: integrate it out rather than estimate it.
+        fixed: true for the elements to hold at `value`.
+        tie: a label, or one for each element (`None` for untied). Elements with the same label, in
+            this or another parameter, are estimated as one.
+        harmless: the bounds ("lower", "upper" or "both") at which the model turns into a simpler, valid
+            one. There the parameter is held for the standard errors.
+        nuisance: if the likelihood is flat in it, hold it rather than call the fit unidentified.
+        spread: for a random effect, the parameter that is its SD, so that NUTS can sample it non-centred.
+
+    Example:
+        >>> lj.Parameter(0.3, transform="log", upper=2.0)
+        >>> lj.Parameter(np.zeros(30), random=True)
     """
 
     value: Any
@@ -43,6 +48,27 @@ class Parameter:
     harmless: Literal["lower", "upper", "both"] | None = None
     nuisance: bool = False
     spread: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Output:
+    """How a parameter, derived quantity or observation appears in tables and plots.
+
+    Args:
+        scale: the scale on which its interval is symmetric.
+        labels: columns that identify its elements, such as `{"year": years}`; each is broadcast to its shape.
+        shown: false for elements to leave out.
+        below, above: for each name and threshold, add rows with the probability of being on that side of it.
+
+    Example:
+        >>> lj.Output("logit", {"year": years}, below={"p_overfished": 0.3})
+    """
+
+    scale: Transform = "identity"
+    labels: Mapping[str, Any] = field(default_factory=dict)
+    shown: Any = True
+    below: Mapping[str, float] = field(default_factory=dict)
+    above: Mapping[str, float] = field(default_factory=dict)
 
 
 def to_working(transform: str, natural: Array) -> Array:
@@ -180,12 +206,12 @@ def working_bounds(parameters: Mapping[str, Parameter], layout: Layout) -> tuple
     return lower, upper
 
 
-def _each(name: str, parameter: Parameter, field: str, dtype: type) -> np.ndarray:
+def _each(name: str, parameter: Parameter, key: str, dtype: type) -> np.ndarray:
     shape = np.shape(parameter.value)
     try:
-        return np.broadcast_to(np.asarray(getattr(parameter, field), dtype=dtype), shape)
+        return np.broadcast_to(np.asarray(getattr(parameter, key), dtype=dtype), shape)
     except ValueError:
-        raise InputError(f"Parameter {name}: `{field}` does not fit its shape {shape}.") from None
+        raise InputError(f"Parameter {name}: `{key}` does not fit its shape {shape}.") from None
 
 
 def _check(name: str, parameter: Parameter) -> None:

@@ -9,19 +9,21 @@ import jax.numpy as jnp
 import numpy as np
 
 from lime_jax.engine.arrays import Array, Values, namespace
+from lime_jax.engine.observations import Statement, stated
 from lime_jax.engine.parameters import Layout, log_jacobian
 
 
 class Functions(NamedTuple):
     """A model's pure functions; `Model` documents them."""
 
-    log_density: Callable[[Values, Any], Any]
+    log_density: Callable[[Values, Any], Any] | None
     derived: Callable[[Values, Any], Values] | None = None
     simulate: Callable[[Array, Values, Any], Any] | None = None
     draw_effects: Callable[[Array, Values, Any], Values] | None = None
     start: Callable[[Values, Any], Values] | None = None
     solver: Callable[["Problem", Callable[..., Any]], Any] | None = None
     moves: Callable[[Values], list[Values]] | None = None
+    observations: Statement | None = None
 
 
 @jax.tree_util.register_dataclass
@@ -52,8 +54,12 @@ class Problem:
 
     def terms(self, values: Values) -> Values:
         """The log density by component. A prior on `name` replaces the model's own term `name_prior`."""
-        density = self.functions.log_density(values, self.data)
-        terms = dict(density) if isinstance(density, Mapping) else {"density": density}
+        log_density, statement = self.functions.log_density, self.functions.observations
+        observed = stated(statement, values, self.data) if statement else {}
+        terms = {name: jnp.sum(each.log_prob()) for name, each in observed.items()}
+        density = log_density(values, self.data) if log_density else {}
+        for name, term in density.items() if isinstance(density, Mapping) else [("density", density)]:
+            terms[name] = terms[name] + jnp.sum(term) if name in terms else term
         for key, prior in self.priors.items():
             for name in key.split(","):
                 terms.pop(f"{name}_prior", None)

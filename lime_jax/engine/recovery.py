@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from lime_jax.engine.arrays import Array, Values
 from lime_jax.engine.intervals import Z_50, Z_95, interval
 from lime_jax.engine.problem import Problem
+from lime_jax.engine.programs import call
 from lime_jax.engine.solution import Solution
 from lime_jax.engine.solve import solve_traced
 
@@ -75,6 +77,30 @@ class Refit:
         return scores(problem, solution, self.scored)
 
 
+def simulate_at(key: Array, problem: Problem, truth: Values, redraw: Array | bool) -> tuple[Any, Values]:
+    """One data set from the problem's own model, and the values behind it: with `redraw`, fresh random effects."""
+    simulate, draw_effects = problem.functions.simulate, problem.functions.draw_effects
+    assert simulate is not None
+    effects_key, data_key = jax.random.split(key)
+    if redraw is not False and draw_effects is not None:
+        fresh = problem.unpack(problem.layout.pack(truth | draw_effects(effects_key, truth, problem.data)))
+        truth = jax.tree.map(lambda new, old: jnp.where(redraw, new, old), fresh, truth)
+    drawn = simulate(data_key, truth, problem.data)
+    # Counts drawn as integers would need derivative programs of their own.
+    return jax.tree.map(lambda new, old: jnp.asarray(new, jnp.result_type(new, old)), drawn, problem.data), truth
+
+
+def simulated(problem: Problem, x: Array, stream: tuple[int, int], number: int, redraw: bool) -> tuple[Any, Array]:
+    """`simulate_at` for one replicate, from and to working vectors."""
+    leaves, x = call(_simulated, problem, x, np.array(stream, np.uint32), np.uint32(number), np.bool_(redraw))
+    return jax.tree.unflatten(jax.tree.structure(problem.data), leaves), x
+
+
+def _simulated(problem: Problem, x: Array, stream: Array, number: Array, redraw: Array) -> tuple[list[Array], Array]:
+    data, truth = simulate_at(replicate_key(stream, number), problem, problem.unpack(x), redraw)
+    return jax.tree.leaves(data), jnp.where(redraw, problem.layout.pack(truth), x)
+
+
 @dataclass(frozen=True)
 class SelfSimulation:
     """Data from a problem's own model at the values `truth`, and the true quantities."""
@@ -83,11 +109,7 @@ class SelfSimulation:
     redraw_effects: bool
 
     def __call__(self, key: Array, inputs: tuple[Problem, Values]) -> tuple[Any, Array]:
-        problem, truth = inputs
-        simulate, draw_effects = problem.functions.simulate, problem.functions.draw_effects
-        assert simulate is not None
-        effects_key, data_key = jax.random.split(key)
-        if self.redraw_effects and draw_effects is not None:
-            truth = problem.unpack(problem.layout.pack(truth | draw_effects(effects_key, truth, problem.data)))
+        problem = inputs[0]
+        data, truth = simulate_at(key, *inputs, self.redraw_effects)
         derived = problem.functions.derived(truth, problem.data) if problem.functions.derived else {}
-        return simulate(data_key, truth, problem.data), picked(truth | derived, self.scored)
+        return data, picked(truth | derived, self.scored)

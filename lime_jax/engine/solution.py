@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lime_jax.engine.arrays import Array, Values
+from lime_jax.engine.programs import storable
 
 GRADIENT_LIMIT = 1e-3
 
@@ -18,6 +19,7 @@ class Status(IntEnum):
     NOT_FINITE = 4
 
 
+@storable
 class Solution(NamedTuple):
     """A fit as a pytree of arrays, so that it survives `jit` and `vmap`.
 

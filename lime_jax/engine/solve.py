@@ -38,8 +38,19 @@ class _Progress(NamedTuple):
 def estimate(model: Model, data: Any = None, *, restarts: int = RESTARTS) -> Solution:
     """Fit a model, standard errors included, as one pure JAX function: use it under `jit` and `vmap`.
 
-    `data` replaces the model's data and must have the same structure and shapes. Call it with 64-bit
-    floats enabled, as in `with jax.enable_x64():`.
+    Call it with 64-bit floats enabled.
+
+    Args:
+        model: Any model.
+        data: Replaces the model's data, and must have the same structure and shapes.
+        restarts: Further attempts if the first fails.
+
+    Returns:
+        Arrays: `converged`, `nll`, and `estimates` and `se` by name, among others.
+
+    Example:
+        >>> with jax.enable_x64():
+        ...     batch = jax.vmap(lambda data: lj.estimate(model, data))(many_data_sets)
     """
     if not jax.config.read("jax_enable_x64"):
         raise InputError("`estimate` needs 64-bit floats. Call it inside `with jax.enable_x64():`.")
@@ -47,9 +58,9 @@ def estimate(model: Model, data: Any = None, *, restarts: int = RESTARTS) -> Sol
     return _solve_traced(problem if data is None else problem.with_data(data), restarts)
 
 
-def solve_traced(problem: Problem, restarts: int = RESTARTS) -> Solution:
+def solve_traced(problem: Problem, restarts: int = RESTARTS, seed: int = 0) -> Solution:
     def locally(problem: Problem, restarts: int = restarts) -> Solution:
-        return solve(Traced(problem), restarts)
+        return solve(Traced(problem), restarts, seed)
 
     solver = problem.functions.solver
     return locally(problem) if solver is None else solver(problem, locally)

@@ -59,6 +59,6 @@ def assessed(shared: tuple[Problem, Array, Array], replicate: Values) -> Array:
         lambda year, shares: jax.random.multinomial(jax.random.fold_in(key, year), replicate["fish"], shares)
     )(years, proportions)
     solution = solve_traced(
-        replace(problem, values=problem.values | life).with_data(problem.data.with_counts(counts[:, None]))
+        replace(problem, values=problem.values | life).with_data(replace(problem.data, counts=counts[:, None]))
     )
     return jnp.where(solution.converged, solution.estimates["spr"][-1], jnp.nan)

@@ -1,40 +1,44 @@
-"""What the built-in models add to a `Model`: a stock, and words about it."""
+"""What the built-in models add to a `Model`: a stock, its life history, and words about a fit."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from lime_jax.biology.outlook import Outlook
-from lime_jax.data.stock import Stock
+from lime_jax.data.limits import MAX_AGE_CLASSES
+from lime_jax.data.observations import MeanLengths, Series
+from lime_jax.data.stock import Stock, assemble, given_settings, refusal
 from lime_jax.engine.arrays import Values
+from lime_jax.engine.choices import Choices, as_chosen
 from lime_jax.engine.eager import solve_eagerly
-from lime_jax.engine.model import Model
+from lime_jax.engine.model import Model, Track
+from lime_jax.engine.parameters import Parameter
 from lime_jax.engine.problem import Problem
 from lime_jax.engine.solution import Solution
 from lime_jax.errors import InputError
-from lime_jax.models.fitted import Fitted
-
-
-class Track(NamedTuple):
-    """A quantity through time: for each year, its element in the flattened array of estimates."""
-
-    years: np.ndarray
-    elements: np.ndarray
 
 
 class StockModel(Model):
     """A model built from a stock alone, as `Subclass(stock)`.
 
-    title: its name in prose. headline: the outputs that the command line prints, with their headings.
-    notes: defaults and assumptions that were used. warnings: what looks wrong before fitting.
-    assumptions: what the method takes to be true, in words for the report.
-    tracked: the yearly outputs that diagnostics follow. The first three that exist decide their verdicts.
-    profiled: the parameters that get a likelihood profile by default.
-    independent_years: whether each year is fitted from its own data alone.
-    outlook(p, data): the stock in its last year, ready to be projected; None if the method has no population.
-    near_collapse: whether small changes in the parameters can wipe out the stock that the data say survived.
+    A subclass names its `method`, `title` and `headline`, and its `__init__` sets `stock` and passes parameters, data
+    and equations on as for `Model`. All else is optional.
+
+    Attributes:
+        title: Its name in prose.
+        headline: The outputs that the command line prints, with their headings.
+        notes: Defaults and assumptions that were used.
+        warnings: What looks wrong before fitting.
+        assumptions: What the method takes to be true, in words for the report.
+        tracked: The yearly outputs that diagnostics follow, if not the headline's. The first three decide verdicts.
+        profiled: The parameters that get a likelihood profile by default.
+        independent_years: Whether each year is fitted from its own data alone.
+        outlook: `(p, data)` to the stock in its last year, ready to be projected; None without a population.
+        near_collapse: Whether small changes in the parameters can wipe out the stock that the data say survived.
     """
 
     title: ClassVar[str]
@@ -51,7 +55,8 @@ class StockModel(Model):
     warnings: list[str]
 
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
-        """As `Model`. Set `stock`, `notes` and `warnings` first: the stock file's priors are applied here."""
+        """As `Model`. Set `stock` first: its file's priors are applied here."""
+        self.notes, self.warnings = getattr(self, "notes", []), getattr(self, "warnings", [])
         super().__init__(*arguments, **keywords)
         self._adopt_stock_priors()
 
@@ -89,16 +94,8 @@ class StockModel(Model):
         return solve_eagerly(problem)
 
     def tracks(self, estimates: Values) -> dict[str, Track]:
-        years = {name: np.asarray(self.outputs[name].labels["year"]) for name in self.tracked if name in estimates}
-        return {name: Track(own, np.arange(len(own))) for name, own in years.items()}
-
-    def fitted(self, p: Values) -> list[Fitted]:
-        """Each kind of observation, with what the parameter values `p` lead one to expect."""
-        return []
-
-    def peeled(self, last_year: int) -> Problem | None:
-        """The problem without the data after that year, in arrays of the same shape if it can be."""
-        return None
+        yearly = super().tracks(estimates)
+        return {name: yearly[name] for name in self.tracked or self.headline if name in yearly}
 
     def inputs(self) -> list[str]:
         """The life history that the results depend on."""
@@ -129,3 +126,94 @@ class StockModel(Model):
         model = type(self)(stock)
         priors = {key: prior for key, prior in self.priors.items() if set(key.split(",")) <= model.parameters.keys()}
         return model.with_priors(priors) if priors else model
+
+
+def life_history_parameters(values: Mapping[str, float]) -> dict[str, Parameter]:
+    def declare(name: str, value: float) -> Parameter:
+        if name == "t0":
+            return Parameter(value, fixed=True)
+        if name == "steepness":
+            return Parameter(value, transform="log", lower=0.201, upper=1.0, fixed=True, harmless="upper")
+        return Parameter(value, transform="log", fixed=True)
+
+    return {name: declare(name, value) for name, value in values.items()}
+
+
+def oldest_age(stock: Stock, steps: int = 1) -> int:
+    """`max_age`, or else the age that 1% of an unfished cohort reaches."""
+    life = stock.settings.life_history
+    if life.max_age or life.length_at_age:
+        oldest = life.max_age or len(life.length_at_age or ()) - 1
+    else:
+        oldest = math.ceil(min(-math.log(0.01) / (life.m or math.nan), 1e9))
+    if (oldest + 1) * steps > MAX_AGE_CLASSES:
+        raise refusal(
+            stock,
+            f"ages 0 to {oldest} at {steps} step(s) a year are more than the limit of {MAX_AGE_CLASSES} age "
+            "classes. Check life_history.m, or set a lower life_history.max_age.",
+        )
+    return oldest
+
+
+def bound_sides(problem: Problem, solution: Solution, name: str) -> np.ndarray:
+    """For each element: -1 at its lower bound, 1 at its upper, else 0."""
+    slot = problem.layout.slot(name)
+    positions = np.reshape(slot.positions, slot.shape)
+    return np.where(positions >= 0, solution.bound[positions], 0) if slot.free and not slot.random else 0 * positions
+
+
+def bound_warnings(problem: Problem, solution: Solution, texts: Mapping[tuple[str, int], str]) -> list[str]:
+    """`texts` are by name and side; an empty one is no cause for concern."""
+    warnings = []
+    for slot in problem.layout.slots:
+        for side, end in ((-1, "lower"), (1, "upper")):
+            if (bound_sides(problem, solution, slot.name) == side).any():
+                general = f"{slot.name} is at its {end} bound, so the estimates that depend on it are unreliable."
+                warnings.append(texts.get((slot.name, side), general))
+    return [warning for warning in warnings if warning]
+
+
+def truncated(stock: Stock, last_year: int) -> Stock:
+    """The bins and fleets stay. A catch or index that began later is left out."""
+    seen, kept = stock.observations, int((stock.years <= last_year).sum())
+
+    def shorter(series: Series | None) -> Series | None:
+        if series is None or not (series.values[:kept] > 0).any():
+            return None
+        return Series(series.values[:kept], series.sd[:kept], series.fleets)
+
+    lengths, means = seen.lengths, seen.mean_lengths
+    if lengths is not None:
+        measured = lengths.measured[lengths.measured[:, 0] < kept]
+        lengths = replace(
+            lengths, counts=lengths.counts[:kept], mean=lengths.mean[:kept], measured=measured, as_read=None
+        )
+    earlier = replace(
+        seen,
+        years=seen.years[:kept],
+        lengths=lengths,
+        catch=shorter(seen.catch),
+        index=shorter(seen.index),
+        mean_lengths=means and MeanLengths(means.mean[:kept], means.n[:kept]),
+    )
+    return assemble(given_settings(stock), earlier)
+
+
+@contextmanager
+def in_file_of(stock: Stock) -> Iterator[None]:
+    """Errors from the engine, which knows no files, then name the stock's."""
+    try:
+        yield
+    except InputError as error:
+        raise refusal(stock, str(error)) from None
+
+
+def choices_in(stock: Stock, table: str) -> Choices:
+    options = getattr(stock.settings, table)
+    return Choices(table, **{key: getattr(options, key) for key in Choices._fields[1:] if hasattr(options, key)})
+
+
+def chosen(stock: Stock, table: str, declared: Mapping[str, Parameter], *details: Any) -> dict[str, Parameter]:
+    """`as_chosen` by a table of the stock file."""
+    with in_file_of(stock):
+        return as_chosen(declared, choices_in(stock, table), *details)

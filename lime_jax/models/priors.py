@@ -10,8 +10,8 @@ import numpyro.distributions as dist
 from lime_jax.data import priors as written
 from lime_jax.data.settings import LifeHistory
 from lime_jax.data.stock import Stock, given_settings, refusal
-from lime_jax.engine.distributions import stretched
 from lime_jax.engine.parameters import Parameter
+from lime_jax.engine.priors import stretched
 from lime_jax.errors import suggestion
 
 # One stock file serves every method, so a prior on another method's parameter is no mistake.

@@ -1,17 +1,17 @@
-"""Catches and indices as a density reads them: lognormal about the expected value, with gaps."""
+"""Catches and indices as a model reads them: arrays with gaps, by season and fleet or as yearly totals."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lime_jax.data.observations import Series
+from lime_jax.data.observations import Fleets, Series
+from lime_jax.data.series.totals import averaged, summed
 from lime_jax.data.stock import Stock, refusal
 from lime_jax.engine.arrays import Array
-from lime_jax.engine.densities import lognormal
-from lime_jax.engine.model import Output
-from lime_jax.models.fitted import Measurements, labels_where
+from lime_jax.engine.observations import Lognormal
+from lime_jax.engine.parameters import Output
 from lime_jax.text import spans
 
 
@@ -25,10 +25,9 @@ class SeriesData(NamedTuple):
     observed: Array
     sd: Array
 
-    def until(self, years: int) -> "SeriesData":
-        """With gaps after the first so many years."""
-        kept = (np.arange(len(self.values)) < years)[:, None, None]
-        return SeriesData(np.where(kept, self.values, 1.0), self.observed * kept, self.sd)
+    def about(self, expected: Array, sd: Array | float) -> Lognormal:
+        """The series as an observation, with `sd` where the file gave none."""
+        return Lognormal(self.values, expected, jnp.where(self.sd > 0, self.sd, sd), self.observed)
 
 
 def series_data(stock: Stock, kind: str, series: Series, years: np.ndarray, warnings: list[str]) -> SeriesData:
@@ -43,30 +42,56 @@ def series_data(stock: Stock, kind: str, series: Series, years: np.ndarray, warn
     return SeriesData(np.where(observed, series.values, 1.0), observed * 1.0, np.nan_to_num(series.sd))
 
 
-def series_sd(series: SeriesData, default: Array) -> Array:
-    return jnp.where(series.sd > 0, series.sd, default)
-
-
-def series_density(series: SeriesData, predicted: Array, sd: Array) -> Array:
-    return series.observed * lognormal(series.values, jnp.log(predicted), sd)
-
-
-def draw_series(key: Array, series: SeriesData, predicted: Array, sd: Array) -> SeriesData:
-    drawn = predicted * jnp.exp(sd * jax.random.normal(key, predicted.shape))
-    return series._replace(values=jnp.where(series.observed > 0, drawn, 1.0))
-
-
 def best_scale(series: SeriesData, predicted: Array) -> Array:
     """For each fleet, the multiple of `predicted` that leaves log residuals with a mean of zero."""
     gaps = series.observed * jnp.log(series.values / predicted)
     return jnp.exp(gaps.sum(axis=(0, 1)) / jnp.maximum(series.observed.sum(axis=(0, 1)), 1.0))
 
 
-def measurements(name: str, series: SeriesData, expected: Array, sd: Array, labels: Output) -> Measurements:
-    seen = series.observed > 0
-    columns = series.values[seen], expected[seen], sd[seen]
-    return Measurements(name, labels_where(labels, seen), *columns, logarithmic=True)
+@dataclass(frozen=True, eq=False)
+class Annual:
+    """`kept` says which of the stock's years are modelled. A catch of zero is not marked as observed."""
+
+    years: np.ndarray
+    kept: np.ndarray
+    catch: SeriesData
+    index: SeriesData
+    surveys: Fleets
+
+    def labels(self, kind: str) -> Output:
+        fleets = self.surveys if kind == "index" else (None,)
+        return Output("log", {"year": self.years[:, None, None], "fleet": np.array(fleets, dtype=object)})
 
 
-def with_gaps(series: SeriesData) -> np.ndarray:
-    return np.where(series.observed > 0, series.values, np.nan)
+def annual(stock: Stock, method: str, fewest: int, notes: list[str], warnings: list[str]) -> Annual:
+    """The years from the first catch to the last, of which `fewest` must have an index."""
+    seen = stock.observations
+    if seen.catch is None or seen.index is None:
+        absent = [kind for kind in ("catch", "index") if getattr(seen, kind) is None]
+        lines = " and ".join(f'{kind} = "{kind}.csv"' for kind in absent)
+        raise refusal(stock, f"{method} needs a catch and an index. Add {lines} under [data].")
+    total = summed(summed(seen.catch, axis=1), axis=2)
+    if seen.catch.values[0].size > 1:
+        notes.append("The catch was added up over fleets and seasons.")
+    reported = np.isfinite(seen.catch.values).any(axis=(1, 2))
+    kept = np.maximum.accumulate(reported) & np.maximum.accumulate(reported[::-1])[::-1]
+    if (gaps := kept & np.isnan(total.values[:, 0, 0])).any():
+        raise refusal(
+            stock,
+            f"{method} needs the whole catch of every year, but some or all is missing in {spans(stock.years[gaps])}. "
+            "Fill it in, with 0 where nothing was caught, or shorten the series with data.first_year and last_year.",
+        )
+    if not kept.all():
+        warnings.append(f"There is no catch for {spans(stock.years[~kept])}, so other data from then are left out.")
+    if seen.index.values.shape[1] > 1:
+        notes.append("The index was averaged over each year's seasons.")
+    years, index = stock.years[kept], averaged(seen.index)
+    usable = (index.values[kept] > 0).sum(axis=(0, 1)) > 1
+    if (indexed := (index.values[kept][..., usable] > 0).any(axis=(1, 2)).sum()) < fewest:
+        raise refusal(stock, f"{method} needs an index in at least {fewest} years that have a catch; it has {indexed}.")
+    surveys = tuple(fleet for fleet, used in zip(index.fleets, usable, strict=True) if used)
+    if left := [str(fleet) for fleet in index.fleets if fleet not in surveys]:
+        warnings.append(f"Index {', '.join(left)} has fewer than two values in {spans(years)}, and is left out.")
+    index = Series(index.values[kept][..., usable], index.sd[kept][..., usable], surveys)
+    catch = series_data(stock, "catch", Series(total.values[kept], total.sd[kept], (None,)), years, [])
+    return Annual(years, kept, catch, series_data(stock, "index", index, years, warnings), surveys)

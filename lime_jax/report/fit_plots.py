@@ -10,8 +10,6 @@ from scipy.special import expit, ndtri
 from lime_jax.assessment.diagnostics.residuals import residual_rows
 from lime_jax.assessment.table import Row
 from lime_jax.biology.growth import midpoints
-from lime_jax.engine.intervals import Z_95
-from lime_jax.models.fitted import Compositions, Measurements
 from lime_jax.report.drawing import (
     LENGTH,
     WIDTH,
@@ -42,14 +40,16 @@ class Sample(NamedTuple):
 def length_samples(result: Result) -> list[Sample]:
     """Fleet by fleet, then by year."""
     samples = []
-    for part in fitted_of(result):
-        if isinstance(part, Compositions) and part.name == "lengths":
-            expected = part.proportions * part.counts.sum(axis=1, keepdims=True)
-            numbered = [labels | {"place": place} for place, labels in enumerate(part.labels)]
+    for _, each, part in fitted_of(result):
+        if part.edges is not None:
+            expected = part.expected * part.observed.sum(axis=1, keepdims=True)
+            numbered = [labels | {"place": place} for place, labels in enumerate(each)]
             for fleet, own in grouped(numbered, "fleet").items():
                 for year, seasons in grouped(own, "year").items():
                     places = [season["place"] for season in seasons]
-                    samples.append(Sample(year, fleet, part.edges, part.counts[places].sum(0), expected[places].sum(0)))
+                    samples.append(
+                        Sample(year, fleet, part.edges, part.observed[places].sum(0), expected[places].sum(0))
+                    )
     return samples
 
 
@@ -121,23 +121,30 @@ def _bubbles(panel: Any, x: np.ndarray, length: np.ndarray, z: np.ndarray) -> No
 def series(result: Result) -> Figure:
     """Catches and indices, with the 95% range that their assumed errors give."""
     groups: dict[tuple[str, str | None], list[Row]] = {}
-    for part in fitted_of(result):
-        if isinstance(part, Measurements) and part.logarithmic:
-            columns = zip(part.labels, part.observed, part.expected, part.sd, strict=True)
-            rows = [labels | {"data": part.name, "observed": a, "expected": b, "sd": c} for labels, a, b, c in columns]
+    for name, each, part in fitted_of(result):
+        if part.edges is None and name != "mean_lengths":
+            keys, columns = ("observed", "expected", "low", "high"), (part.observed, part.expected, *part.error_range())
+            rows = [
+                own | {"data": name} | dict(zip(keys, row, strict=True))
+                for own, *row in zip(each, *columns, strict=True)
+            ]
             groups |= grouped(rows, "data", "fleet")
     stock = stock_of(result)
-    if not groups or stock is None:
+    if not groups:
         raise NothingToPlot("This result has no fit to a catch or an index.")
     figure, axes = grid(len(groups), 2, 2.3)
     for panel, ((data, fleet), rows) in zip(axes, groups.items(), strict=True):
-        x, observed, factor = times(result, rows), column(rows, "observed"), np.exp(Z_95 * column(rows, "sd"))
-        panel.vlines(x, observed / factor, observed * factor, color="#BBBBBB", lw=1.5, label="95% range of its error")
+        x, observed = times(result, rows), column(rows, "observed")
+        panel.vlines(
+            x, column(rows, "low"), column(rows, "high"), color="#BBBBBB", lw=1.5, label="95% range of its error"
+        )
         panel.plot(x, observed, "o", color="black", ms=3.5, label="Observed")
         panel.plot(x, column(rows, "expected"), "-" if len(x) > 1 else "_", color=BLUE, lw=1.8, label="Fitted")
-        unit = f"{stock.settings.data.catch_unit}, as given" if data == "catch" else "as given"
+        unit = f"{stock.settings.data.catch_unit}, as given" if data == "catch" and stock else "as given"
         panel.set(
-            ylim=(0, None), ylabel=f"{data.capitalize()} ({unit})", title="" if fleet is None else short(fleet, 30)
+            ylim=(0 if observed.min() >= 0 else None, None),
+            ylabel=f"{data.capitalize()} ({unit})",
+            title="" if fleet is None else short(fleet, 30),
         )
         year_axis(panel, x)
     legend(figure)
@@ -171,12 +178,10 @@ def mean_length(result: Result) -> Figure:
 
 def _mean_lengths(result: Result) -> tuple[list[Row], list[Row]]:
     observed, fitted = [], []
-    for part in fitted_of(result):
-        if isinstance(part, Compositions) and part.name == "lengths":
-            middle, fish = midpoints(part.edges), part.counts.sum(axis=1)
-            for labels, n, total, mean in zip(
-                part.labels, fish, part.counts @ middle, part.proportions @ middle, strict=True
-            ):
+    for name, each, part in fitted_of(result):
+        if part.edges is not None and name == "lengths":
+            middle, fish = midpoints(part.edges), part.observed.sum(axis=1)
+            for labels, n, total, mean in zip(each, fish, part.observed @ middle, part.expected @ middle, strict=True):
                 observed.append(labels | {"mean": total / n, "n": n})
                 fitted.append(labels | {"estimate": mean})
     data = getattr(result.model, "data", None)

@@ -9,9 +9,9 @@ from lime_jax.assessment.fit import Fit
 from lime_jax.assessment.table import Row
 from lime_jax.biology.population import equilibrium_recruitment
 from lime_jax.data.stock import Stock
+from lime_jax.engine.fitted import Fitted
 from lime_jax.engine.model import problem_of
 from lime_jax.models.base import StockModel
-from lime_jax.models.fitted import Compositions, Fitted
 
 if TYPE_CHECKING:
     from lime_jax.assessment.posterior import Posterior
@@ -98,7 +98,12 @@ def times(result: Result, rows: list[Row]) -> np.ndarray:
     """Years, with a fraction for the season."""
     stock = stock_of(result)
     seasons = stock.settings.data.seasons if stock else 1
-    return np.array([row["year"] + ((row.get("season") or 1) - 1) / seasons for row in rows])
+    return np.array(
+        [
+            (row.get("element", 0) if row["year"] is None else row["year"]) + ((row.get("season") or 1) - 1) / seasons
+            for row in rows
+        ]
+    )
 
 
 def fitted_of(result: Result) -> list[Fitted]:
@@ -110,7 +115,7 @@ def fitted_of(result: Result) -> list[Fitted]:
 
 def _expectations(result: Result) -> list[Fitted]:
     model = result.model
-    if not isinstance(model, StockModel):
+    if model is None:
         return []
     problem = problem_of(model)
     if isinstance(result, Fit):
@@ -123,7 +128,7 @@ def _expectations(result: Result) -> list[Fitted]:
     return [_averaged(parts) for parts in zip(*each, strict=True)]
 
 
-def _averaged(parts: tuple[Any, ...]) -> Fitted:
-    centre, spread = ("proportions", "concentration") if isinstance(parts[0], Compositions) else ("expected", "sd")
-    mean = np.mean([getattr(part, centre) for part in parts], axis=0)
-    return parts[0]._replace(**{centre: mean, spread: np.median([getattr(part, spread) for part in parts], axis=0)})
+def _averaged(parts: tuple[Fitted, ...]) -> Fitted:
+    expected = np.mean([part.observation.expected for part in parts], axis=0)
+    spread = np.median([part.observation.spread for part in parts], axis=0)
+    return parts[0]._replace(observation=parts[0].observation.with_parts(expected=expected, spread=spread))

@@ -42,7 +42,8 @@ def _lime(data: Any, sample: Sample) -> Any:
     assert sample.lengths is not None
     counts = sample.lengths.reshape(-1, *sample.lengths.shape[2:])[data.structure.first_sample :]
     return replace(
-        data.with_counts(on_bins(counts, data.counts)),
+        data,
+        counts=on_bins(counts, data.counts),
         catch=data.catch and data.catch._replace(values=sample.catch),
         index=data.index and data.index._replace(values=sample.index),
     )
@@ -64,7 +65,8 @@ def _series(series: SeriesData, values: Array, sd: Array | None) -> SeriesData:
 def _catch_at_age(data: Any, sample: Sample) -> Any:
     assert sample.lengths is not None
     return replace(
-        data.with_counts(on_bins(sample.lengths.sum(axis=(1, 2))[-len(data.counts) :], data.counts)),
+        data,
+        counts=on_bins(sample.lengths.sum(axis=(1, 2))[-len(data.counts) :], data.counts),
         catch=_series(data.catch, sample.catch, sample.catch_sd),
         index=_series(data.index, sample.index, sample.index_sd),
     )

@@ -6,8 +6,7 @@ import numpy as np
 
 from lime_jax.assessment.projection.paths import path, years_to_reach
 from lime_jax.engine.arrays import Array, Values
-from lime_jax.models.catch_at_age.dynamics import CatchAtAgeData, project
-from lime_jax.models.catch_at_age.quantities import outlook
+from lime_jax.models.catch_at_age.equations import CatchAtAgeData, outlook, project
 
 SHARES_OF_FMSY = {"rebuild_fmsy": 1.0, "rebuild_85": 0.85, "rebuild_75": 0.75, "rebuild_65": 0.65}
 NAMES = ("rebuild_current", *SHARES_OF_FMSY)

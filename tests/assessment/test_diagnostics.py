@@ -8,10 +8,10 @@ from scipy import integrate, optimize, stats
 from toy_models import normal_density, normal_mean
 
 import lime_jax as lj
-from lime_jax.assessment.diagnostics.quantiles import LIMIT, composition_residuals
 from lime_jax.assessment.diagnostics.residuals import judge
 from lime_jax.engine.densities import normal
-from lime_jax.models.fitted import Compositions
+from lime_jax.engine.fitted import Fitted
+from lime_jax.engine.quantiles import LIMIT, composition_residuals
 
 Y = np.random.default_rng(0).normal(3, 2, 12)
 
@@ -215,7 +215,7 @@ def test_a_residual_lies_within_the_step_of_the_conditional_distribution():
 def test_the_residual_verdict_tells_a_true_model_from_wrong_ones(concentration, shares, words):
     counts = samples(np.random.default_rng(3), 12, 400, concentration, shares)
     labels = [{"year": year, "season": None, "fleet": None} for year in range(12)]
-    fitted = Compositions("lengths", labels, np.arange(25.0), counts, np.tile(SHARES, (12, 1)), np.full(12, np.inf))
+    fitted = Fitted("lengths", labels, lj.observations.Multinomial(counts, np.tile(SHARES, (12, 1)), np.arange(25.0)))
     finding = judge([fitted], seed=0)
     assert words in finding.verdict and (finding.outcome == "pass") == words.startswith("No")
 

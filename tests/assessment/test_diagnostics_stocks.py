@@ -12,9 +12,9 @@ from scipy import stats
 import lime_jax as lj
 from lime_jax.assessment.diagnostics.residuals import residual_rows
 from lime_jax.assessment.fit import fit_model
-from lime_jax.engine import eager, search
-from lime_jax.engine.evaluation import simulated
+from lime_jax.engine import eager, programs, search
 from lime_jax.engine.model import problem_of
+from lime_jax.engine.recovery import simulated
 
 
 def diagnose(fit, *checks, **options):
@@ -35,7 +35,7 @@ def test_a_peel_equals_the_fit_of_a_truncated_file_and_compiles_nothing(demo_fil
     years = demo_fit.model.stock.years
     lj.fit(demo_fit.model)
     with monkeypatch.context() as patch:
-        patch.setattr(eager, "build", None)
+        patch.setattr(programs, "_build", None)
         found = diagnose(demo_fit, "retrospective", peels=3)
     truncated = fit_model(lj.Lime(lj.read_stock(demo_file, {"data.last_year": int(years[-4])})), once=True)
     assert_peel_is_the_fit(found, 3, truncated, ("spr", "f", "depletion", "recruitment"))
@@ -72,7 +72,7 @@ def residuals_of_simulations(fit, count, refit):
     for number in range(count):
         data, x = simulated(problem, fit.solution.x, (0, 0), number, redraw=True)
         other = lj.Lime(model.stock)
-        other.data = data
+        other._problem = replace(problem, data=data)
         x = eager.solve_eagerly(problem.with_data(data)).x if refit else x
         found += [row["residual"] for row in residual_rows(other.fitted(problem.unpack(x)), number)]
     return np.array([z for z in found if z is not None])

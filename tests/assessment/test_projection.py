@@ -79,7 +79,7 @@ def test_a_projection_starts_as_uncertain_as_its_fit():
 
 @pytest.mark.parametrize("steps", [1, 4])
 def test_a_projected_year_is_one_of_limes_own(demo_file, x64, steps):
-    from lime_jax.models.lime.dynamics import project
+    from lime_jax.models.lime.equations import project
 
     def model(last_year):
         settings = {"data.last_year": last_year, "life_history.steepness": 0.7, "lime.steps_per_year": steps}

@@ -10,7 +10,7 @@ import lime_jax as lj
 from lime_jax.engine.eager import Eager
 from lime_jax.engine.laplace import marginal, marginal_hessian
 from lime_jax.engine.model import problem_of
-from lime_jax.engine.programs import QUICK_OPTIONS
+from lime_jax.engine.programs import compiler_options
 from lime_jax.engine.search import search
 
 Y = state_space_series(1)
@@ -90,7 +90,7 @@ def test_a_whole_fit_runs_under_jit_and_vmap_and_a_bad_lane_harms_no_other(x64):
     model, series = state_space(Y), np.stack([Y, np.full(len(Y), np.nan), state_space_series(3)])
     lowered = jax.jit(jax.vmap(lambda y: lj.estimate(model, y))).lower(series)
     assert "callback" not in lowered.as_text()
-    batch = lowered.compile(QUICK_OPTIONS)(series)
+    batch = lowered.compile(compiler_options("quick"))(series)
     assert batch.converged.tolist() == [True, False, True]
     assert np.isnan(batch.nll[1]) and np.isnan(batch.se["mean"][1])
     for lane in (0, 2):

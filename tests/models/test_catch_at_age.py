@@ -4,9 +4,8 @@ from scipy import stats
 from stocks_by_loops import FISHING, GROUPER, AgeLoops, age_stock, age_tables
 
 import lime_jax as lj
-from lime_jax.engine.evaluation import call
-from lime_jax.models.catch_at_age.density import log_density
-from lime_jax.models.catch_at_age.quantities import derived
+from lime_jax.engine.programs import call
+from lime_jax.models.catch_at_age.equations import derived, observations
 
 TRUTH = dict(f=FISHING, r0=1e4, q=np.array([1e-3]), selectivity_a50=3.0, selectivity_age_width=1.0)
 
@@ -20,10 +19,14 @@ def at_truth(function, model, **changes):
     return call(function, model._problem.values | TRUTH | changes, model.data)
 
 
+def log_probs(p, data):
+    return {name: one.log_prob() for name, one in observations(p, data).items()}
+
+
 def test_the_likelihood_is_that_of_a_plain_loop():
     tables, loops = age_tables(seed=1), AgeLoops()
     numbers, caught = loops.history()
-    terms = at_truth(log_density, lj.CatchAtAge(age_stock(tables=tables)))
+    terms = at_truth(log_probs, lj.CatchAtAge(age_stock(tables=tables)))
     counts = tables["lengths"]["count"].to_numpy().reshape(len(FISHING), -1)
     expected = {
         "lengths": sum(map(stats.multinomial.logpmf, counts, counts.sum(axis=1), loops.at_length(caught))),

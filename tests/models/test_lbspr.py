@@ -10,7 +10,7 @@ import pytest
 import lime_jax as lj
 from lime_jax.assessment.fit import fit_model
 from lime_jax.engine.model import problem_of
-from lime_jax.engine.programs import SMALL_ARRAY_OPTIONS
+from lime_jax.engine.programs import compiler_options
 from lime_jax.engine.solve import solve_traced
 
 LIFE = dict(linf=60.0, k=0.2, m=0.3, maturity_l50=32.0, maturity_l95=38.0)
@@ -155,7 +155,7 @@ def test_intervals_cover_in_a_batch(x64, counts):
     keys = jax.random.split(jax.random.key(0), 200)
     lowered = jax.jit(jax.vmap(replicate)).lower(keys)
     assert "callback" not in lowered.as_text()
-    fits = lowered.compile(SMALL_ARRAY_OPTIONS)(keys)
+    fits = lowered.compile(compiler_options("tuned"))(keys)
     assert fits.converged.all()
     errors = (fits.estimates["spr"] - np.array([spr(*truth) for truth in TRUTH])) / fits.se["spr"]
     assert 0.925 < (abs(errors) < 1.96).mean() < 0.975

@@ -9,7 +9,7 @@ from scipy import stats
 
 import lime_jax as lj
 from lime_jax.engine.model import problem_of
-from lime_jax.engine.programs import QUICK_OPTIONS
+from lime_jax.engine.programs import compiler_options
 
 LIFE = dict(
     linf=40.0, k=0.35, t0=-0.2, m=0.5, maturity_l50=22.0, maturity_l95=27.0, weight_a=0.01, weight_b=2.9,
@@ -63,7 +63,7 @@ def test_density_and_derived_quantities(form, x64):
     x = problem.layout.pack(problem.values) + 0.3 * random.normal(size=len(problem.layout.owners))
     p = problem.unpack(x)
     evaluate = jax.jit(lambda x: (problem.terms(problem.unpack(x)), problem.quantities(x)))
-    terms, reported = evaluate.lower(x).compile(QUICK_OPTIONS)(x)
+    terms, reported = evaluate.lower(x).compile(compiler_options("quick"))(x)
 
     l50, width = p["selectivity_l50"][:, None], p["selectivity_width"][:, None]
     selectivity = logistic(MID, l50, l50 + width)
@@ -127,6 +127,6 @@ def test_the_density_is_differentiable_in_the_life_history(x64):
         return sum(problem.terms(p).values()) + 100 * (derived["spr"][-1] + derived["f40"])
 
     point = np.array([LIFE[name] for name in names])
-    both = jax.jit(jax.value_and_grad(outcome)).lower(point).compile(QUICK_OPTIONS)
+    both = jax.jit(jax.value_and_grad(outcome)).lower(point).compile(compiler_options("quick"))
     slopes = [(both(point + step)[0] - both(point - step)[0]) / 2e-5 for step in 1e-5 * np.eye(len(names))]
     np.testing.assert_allclose(both(point)[1], slopes, rtol=1e-5)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import lime_jax as lj
-from lime_jax.engine import eager
+from lime_jax.engine import programs
 
 
 def series(fit, name):
@@ -35,9 +35,9 @@ def test_millimetres_give_the_same_answer_and_compile_nothing_new(demo_file, dem
         lengths=lengths.assign(length=10 * lengths.length), life_history=life, data=dict(bin_width=20, bin_labels="mid")
     )
     lj.fit(demo_fit.model)
-    programs = set(eager._kept)
+    before = set(programs._kept)
     in_mm = lj.fit(lj.Lime(stock))
-    assert set(eager._kept) == programs
+    assert set(programs._kept) == before
     for name, factor in (("spr", 1), ("f", 1), ("selectivity_l50", 10), ("mean_length", 10)):
         columns = ["estimate", "se"]
         np.testing.assert_allclose(series(in_mm, name)[columns], factor * series(demo_fit, name)[columns], rtol=1e-4)

@@ -11,9 +11,9 @@ from scipy.optimize import least_squares, minimize
 
 import lime_jax as lj
 from lime_jax.engine.model import problem_of
-from lime_jax.engine.programs import QUICK_OPTIONS
+from lime_jax.engine.programs import compiler_options
 from lime_jax.engine.solve import solve_traced
-from lime_jax.models.mean_length.density import MeanLengthData, mean_length
+from lime_jax.models.mean_length.equations import MeanLengthData, mean_length
 
 LINF, K, LC, M = 80.0, 0.2, 30.0, 0.2
 LIFE = dict(linf=LINF, k=K, m=M, maturity_l50=35.0, maturity_l95=42.0)
@@ -215,7 +215,7 @@ def batch_of(model, truth, replicates):
     keys = jax.random.split(jax.random.key(0), replicates)
     lowered = jax.jit(jax.vmap(replicate)).lower(keys)
     assert "callback" not in lowered.as_text()
-    return jax.tree.map(np.asarray, lowered.compile(QUICK_OPTIONS)(keys))
+    return jax.tree.map(np.asarray, lowered.compile(compiler_options("quick"))(keys))
 
 
 def test_a_batch_finds_each_optimum_and_its_intervals_cover(x64):

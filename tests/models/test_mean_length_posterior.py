@@ -9,7 +9,7 @@ import pytest
 from scipy.special import ndtr, softmax
 
 import lime_jax as lj
-from lime_jax.models.mean_length.density import MeanLengthData, mean_length
+from lime_jax.models.mean_length.equations import MeanLengthData, mean_length
 from lime_jax.models.mean_length.posterior import modes
 
 LINF, K, LC, FISH = 80.0, 0.3, 30.0, 100.0

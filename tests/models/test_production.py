@@ -5,8 +5,8 @@ from scipy import optimize, stats
 from stocks_by_loops import CATCH, biomass_by_loop, production_stock
 
 import lime_jax as lj
-from lime_jax.engine.evaluation import call
-from lime_jax.models.production.density import derived
+from lime_jax.engine.programs import call
+from lime_jax.models.production.equations import derived
 
 BMSY = 1000 * 1.188 ** (-1 / 0.188)
 

@@ -13,9 +13,10 @@ from lime_jax.assessment.diagnostics.subject import PASS, SKIPPED, WARNING, Find
 from lime_jax.assessment.table import Row, fixed_effect_names
 from lime_jax.engine.arrays import Array
 from lime_jax.engine.eager import Eager
-from lime_jax.engine.evaluation import simulated, terms_at
+from lime_jax.engine.fitted import terms_at
 from lime_jax.engine.laplace import marginal
 from lime_jax.engine.problem import Problem
+from lime_jax.engine.recovery import simulated
 
 CHANCE, LARGEST_BIAS = 0.01, 0.25  # the bias in standard errors
 MODE_TOLERANCE = 1e-3  # `marginal` corrects for the step that remains

@@ -19,7 +19,7 @@ from lime_jax.assessment.diagnostics.subject import (
 )
 from lime_jax.assessment.diagnostics.walk import Profile, trace
 from lime_jax.assessment.table import Row, fixed_effect_names
-from lime_jax.engine.evaluation import terms_at
+from lime_jax.engine.fitted import terms_at
 from lime_jax.engine.intervals import Z_95
 from lime_jax.engine.model import Model, problem_of
 from lime_jax.engine.parameters import Slot, natural_bounds, to_natural, to_working

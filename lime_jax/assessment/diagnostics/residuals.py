@@ -1,14 +1,14 @@
 """Residuals that are independent and standard normal where the model is right, and what they show."""
 
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 from scipy.special import bdtrc, chdtrc, ndtr
 
-from lime_jax.assessment.diagnostics.quantiles import composition_residuals
 from lime_jax.assessment.diagnostics.subject import PASS, SKIPPED, WARNING, Finding, Subject, listed, plain
 from lime_jax.assessment.table import Row
-from lime_jax.models.fitted import Compositions, Fitted, Measurements
+from lime_jax.engine.fitted import Fitted
+from lime_jax.engine.observations import Multinomial
 
 # A pattern counts if it is both unlikely by chance and at least this large.
 CHANCE, LARGEST_MEAN, LARGEST_SD, LARGEST_CORRELATION, MOST_OUTLIERS = 0.01, 0.25, 1.2, 0.25, 0.02
@@ -18,9 +18,13 @@ OUTLIER = 3.0
 def residuals(subject: Subject) -> Finding:
     if not np.isfinite(subject.fit.nll):
         return Finding(SKIPPED, "The fit failed before it could predict the data.")
-    fitted = subject.stock_model.fitted(subject.values) if subject.stock_model else []
+    fitted = subject.model.fitted(subject.values)
     if not fitted:
-        why = "has one parameter for each observation" if subject.stock_model else "does not say what it predicts"
+        why = (
+            "has one parameter for each observation"
+            if subject.stock_model
+            else "has no `observations` to say what it predicts"
+        )
         return Finding(SKIPPED, f"This model {why}, so it has no residuals.")
     return judge(fitted, subject.seed)
 
@@ -44,46 +48,25 @@ def judge(fitted: list[Fitted], seed: int) -> Finding:
     outcome = WARNING if sentences else PASS
     sentences += ["The intervals are then likely to be too narrow."] * bool(sentences)
     sentences += [f"No marked misfit shows in {listed(sound)}."] if sound else []
-    if any(isinstance(f, Compositions) and not np.allclose(f.counts, np.round(f.counts)) for f in fitted):
+    if any(isinstance(one, Multinomial) and not np.allclose(one.counts, np.round(one.counts)) for _, _, one in fitted):
         sentences.append("The counts are not whole fish, so these residuals are approximate.")
     return Finding(outcome, " ".join(sentences), {"residuals": summary, "residual_values": rows})
 
 
 def residual_rows(fitted: list[Fitted], seed: int) -> list[Row]:
+    """One row a number, or a class of a sample."""
     random, rows = np.random.default_rng(seed), []
-    for part in fitted:
-        rows += _composition_rows(part, random) if isinstance(part, Compositions) else _measurement_rows(part)
-    return rows
-
-
-def _composition_rows(part: Compositions, random: np.random.Generator) -> list[Row]:
-    rows, middles = [], ((part.edges[1:] + part.edges[:-1]) / 2).tolist()
-    for labels, counts, shares, concentration in zip(
-        part.labels, part.counts, part.proportions, part.concentration, strict=True
-    ):
-        found = composition_residuals(counts, shares, concentration, random)
+    for name, labels, one in fitted:
+        bins, expected = [None], one.expected
+        if one.edges is not None:
+            bins = ((one.edges[1:] + one.edges[:-1]) / 2).tolist()
+            expected = expected * (one.observed.sum(axis=1) / expected.sum(axis=1))[:, None]
+        columns = (np.ravel(column).tolist() for column in (one.observed, expected, one.residuals(random)))
         rows += [
-            {
-                "data": part.name,
-                **labels,
-                "bin": middle,
-                "observed": count,
-                "expected": plain(mean),
-                "residual": plain(z),
-            }
-            for middle, count, mean, z in zip(middles, counts.tolist(), shares * counts.sum(), found, strict=True)
+            {"data": name, **own, "bin": middle, "observed": value, "expected": plain(mean), "residual": plain(z)}
+            for (own, middle), value, mean, z in zip(product(labels, bins), *columns, strict=True)
         ]
     return rows
-
-
-def _measurement_rows(part: Measurements) -> list[Row]:
-    errors = np.log(part.observed / part.expected) if part.logarithmic else part.observed - part.expected
-    return [
-        {"data": part.name, **labels, "bin": None, "observed": value, "expected": plain(mean), "residual": plain(z)}
-        for labels, value, mean, z in zip(
-            part.labels, part.observed.tolist(), part.expected, errors / part.sd, strict=True
-        )
-    ]
 
 
 def _summary(rows: list[Row]) -> Row:

@@ -8,17 +8,17 @@ from lime_jax.assessment.diagnostics.subject import (
     WARNING,
     Finding,
     Subject,
+    Target,
     listed,
     plain,
     reason,
     title_of,
+    yearly_targets,
 )
 from lime_jax.assessment.table import Row
-from lime_jax.data.stock import Stock
-from lime_jax.engine.arrays import Array
+from lime_jax.engine.model import Model
 from lime_jax.engine.solution import Solution
 from lime_jax.errors import InputError
-from lime_jax.models.base import StockModel
 from lime_jax.text import spans
 
 FEWEST_YEARS = 3  # with data, left in the shortest peel
@@ -26,18 +26,20 @@ LOWEST_RHO, HIGHEST_RHO = -0.15, 0.20
 
 
 def retrospective(subject: Subject, peels: int) -> Finding:
-    model = subject.stock_model
-    if model is None or type(model).peeled is StockModel.peeled or model.independent_years:
-        why = "fits each year alone, so later data cannot revise it" if model and model.independent_years else ""
-        return Finding(SKIPPED, f"This model {why or 'does not say which of its data belong to which year'}.")
-    modelled = model.tracks(subject.solution.estimates)[subject.status.name].years
-    years = np.intersect1d(_years_with_data(model.stock), modelled).tolist()
+    model, observed = subject.model, subject.model.years_observed()
+    if subject.stock_model and subject.stock_model.independent_years:
+        return Finding(SKIPPED, "This model fits each year alone, so later data cannot revise it.")
+    targets = yearly_targets(model, subject.solution.estimates)
+    if observed is None or not targets:
+        return Finding(SKIPPED, "This model does not say which of its data and estimates belong to which year.")
+    modelled = model.tracks(subject.solution.estimates)[targets[0].name].years
+    years = np.intersect1d(observed, modelled).tolist()
     ends = years[FEWEST_YEARS - 1 : -1][::-1][:peels]
     if not ends:
         return Finding(
             SKIPPED, f"Peeling needs data for more than {FEWEST_YEARS} years, and this stock has {len(years)}."
         )
-    rows = _series(subject, model, subject.solution, 0, int(modelled[-1]))
+    rows = _series(targets, model, subject.solution, 0, int(modelled[-1]))
     trouble = []
     for peel, last_year in enumerate(ends, start=1):
         try:
@@ -45,15 +47,14 @@ def retrospective(subject: Subject, peels: int) -> Finding:
         except InputError as error:
             trouble.append(f"The peel to {last_year} cannot be fitted: {reason(error)}.")
             continue
-        assert problem is not None
-        rows += _series(subject, model, subject.refit(problem), peel, last_year)
+        rows += _series(targets, model, subject.refit(problem), peel, last_year)
     if failed := [row["last_year"] for row in rows if not row["converged"]]:
         trouble.append(f"Not converged, and left out: the peels to {spans(failed)}.")
-    rhos = [_rho(rows, target.name) for target in subject.targets]
+    rhos = [_rho(rows, target.name) for target in targets]
     tables = {"retrospective": rhos, "retrospective_peels": rows}
     if not rhos[0]["peels"]:
         return Finding(WARNING, " ".join(["No peel could be fitted, so there is no Mohn's rho.", *trouble]), tables)
-    judged = {title_of(model, row["name"]): row["rho"] for row in rhos[: len(subject.judged)] if row["rho"] is not None}
+    judged = {title_of(model, row["name"]): row["rho"] for row in rhos[:3] if row["rho"] is not None}
     beyond = [
         f"{'over' if rho > 0 else 'under'}stated {title}"
         for title, rho in judged.items()
@@ -69,18 +70,10 @@ def retrospective(subject: Subject, peels: int) -> Finding:
     return Finding(WARNING if beyond or trouble else PASS, " ".join([opening, detail, *trouble]), tables)
 
 
-def _years_with_data(stock: Stock) -> np.ndarray:
-    seen = stock.observations
-    arrays: list[Array] = [seen.lengths and seen.lengths.counts, seen.mean_lengths and seen.mean_lengths.n]
-    arrays += [series and series.values for series in (seen.catch, seen.index)]
-    present = [(a > 0).reshape(len(stock.years), -1).any(axis=1) for a in arrays if a is not None]
-    return stock.years[np.any(present, axis=0)]
-
-
-def _series(subject: Subject, model: StockModel, solution: Solution, peel: int, last_year: int) -> list[Row]:
+def _series(targets: list[Target], model: Model, solution: Solution, peel: int, last_year: int) -> list[Row]:
     rows = []
     tracks = model.tracks(solution.estimates)
-    for target in subject.targets:
+    for target in targets:
         years, elements = tracks[target.name]
         for year, element in zip(years[years <= last_year].tolist(), elements.tolist(), strict=False):
             here = target._replace(element=element)

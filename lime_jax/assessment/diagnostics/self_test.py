@@ -5,7 +5,7 @@ from scipy.special import bdtr
 
 from lime_jax.assessment.diagnostics.subject import PASS, SKIPPED, WARNING, Finding, Subject, Target, listed, plain
 from lime_jax.assessment.table import Row
-from lime_jax.engine.evaluation import simulated
+from lime_jax.engine.recovery import simulated
 
 # A fault counts if it is both unlikely by chance, over all the quantities judged, and at least this large.
 CHANCE, LARGEST_BIAS, LEAST_COVERAGE, LEAST_CONVERGED = 0.02, 0.1, 0.85, 0.8

@@ -111,11 +111,8 @@ class Subject:
 def targets_of(model: Model, estimates: Values) -> list[Target]:
     """A stock's tracked quantities in the last year; or else the first few numbers that are not random effects."""
     outputs = dict(ordered_outputs(model, estimates))
-    if isinstance(model, StockModel) and (tracks := model.tracks(estimates)):
-        return [
-            Target(name, f"{title_of(model, name)} in {years[-1]}", name, int(elements[-1]), outputs[name].scale)
-            for name, (years, elements) in tracks.items()
-        ]
+    if isinstance(model, StockModel) and (yearly := yearly_targets(model, estimates)):
+        return yearly
     random = {name for name, parameter in model.parameters.items() if parameter.random}
     targets: list[Target] = []
     for name in sorted(outputs, key=lambda name: (name in random, np.size(estimates[name]) > 1)):
@@ -123,6 +120,14 @@ def targets_of(model: Model, estimates: Values) -> list[Target]:
             key = f"{name}[{element}]" if np.ndim(estimates[name]) else name
             targets.append(Target(key, key, name, element, outputs[name].scale))
     return targets[:MOST_TARGETS]
+
+
+def yearly_targets(model: Model, estimates: Values) -> list[Target]:
+    """The last year of each quantity that the model follows through time."""
+    return [
+        Target(name, f"{title_of(model, name)} in {years[-1]}", name, int(elements[-1]), model.outputs[name].scale)
+        for name, (years, elements) in model.tracks(estimates).items()
+    ]
 
 
 def title_of(model: Model, name: str) -> str:

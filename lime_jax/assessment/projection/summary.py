@@ -5,7 +5,7 @@ import numpy as np
 from lime_jax.assessment.projection.scenarios import Scenario
 from lime_jax.assessment.table import Row, rows_of
 from lime_jax.engine.arrays import Values
-from lime_jax.engine.model import Output
+from lime_jax.engine.parameters import Output
 
 ORDER = ("b_over_target", "depletion", "biomass", "f", "catch", "catch_over_current")
 

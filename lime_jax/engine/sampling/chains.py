@@ -13,8 +13,7 @@ import numpy as np
 from lime_jax.engine.arrays import Array, namespace
 from lime_jax.engine.eager import solve_eagerly
 from lime_jax.engine.problem import Problem
-from lime_jax.engine.programs import SMALL_ARRAY_OPTIONS, cpu
-from lime_jax.engine.sampling.frames import frame_of, refined
+from lime_jax.engine.programs import compiled, compiler_options, cpu
 from lime_jax.engine.sampling.kernels import (
     BLOCK,
     Chain,
@@ -32,7 +31,7 @@ from lime_jax.errors import InputError
 
 FIRST_STEP_SIZE = 0.2
 
-_run_block = jax.jit(run_block, static_argnums=0, compiler_options=SMALL_ARRAY_OPTIONS)
+_run_block = jax.jit(run_block, static_argnums=0)
 _start_chain = jax.jit(start_chain)
 
 
@@ -67,7 +66,9 @@ class Run:
 
     def __init__(self, problem: Problem, sampler: str, chains: int, seed: int, tick: Callable[[int], None]) -> None:
         with ThreadPoolExecutor(1) as background:
-            compiling = background.submit(jax.enable_x64()(_lowered_block(problem, sampler).compile))
+            compiling = background.submit(
+                jax.enable_x64()(_lowered_block(problem, sampler).compile), compiler_options("tuned")
+            )
             solution = solve_eagerly(problem, restarts=1, once=True)
         if solution.status in (Status.NOT_FINITE, Status.INNER_FAILURE) and (
             sampler == "laplace" or solution.status == Status.NOT_FINITE
@@ -106,7 +107,7 @@ class Run:
             if self.sampler == "laplace":
                 self._key, key = jax.random.split(self._key)
                 flat = np.concatenate(draws.position)
-                whole = _with_effects(self._target, jax.random.split(key, len(flat)), flat)
+                whole = _with_effects(self._target, jax.random.key_data(jax.random.split(key, len(flat))), flat)
                 draws = draws._replace(position=np.reshape(whole, (*draws.position.shape[:2], -1)))
             self._blocks.append(draws)
         return jax.tree.map(lambda *parts: np.concatenate(parts, axis=1)[:, :total], *self._blocks)
@@ -130,9 +131,9 @@ class Run:
             return jax.tree.map(lambda *parts: np.concatenate(parts, axis=1), *rounds(pool))
 
 
-@partial(jax.jit, compiler_options=SMALL_ARRAY_OPTIONS)
+@compiled
 def _with_effects(target: Target, keys: Array, fixed: Array) -> Array:
-    return jax.lax.map(lambda pair: draw_effects_given(target, *pair), (keys, fixed))
+    return jax.lax.map(lambda pair: draw_effects_given(target, *pair), (jax.random.wrap_key_data(keys), fixed))
 
 
 def sample_traced(problem: Problem, key: Array, warmup: int, draws: int, acceptance: float) -> Draws:
@@ -164,3 +165,35 @@ def sample_traced(problem: Problem, key: Array, warmup: int, draws: int, accepta
     empty = jax.tree.map(lambda shape: jnp.zeros((len(window), *shape.shape), shape.dtype), shapes)
     (_, _, history), _ = jax.lax.scan(block, (chain, frame, empty), np.arange(len(window)))
     return jax.tree.map(lambda x: x[-lengths[-1] :].reshape(-1, *x.shape[2:])[:draws], history)
+
+
+def frame_of(centre: Array, covariance: Array) -> Frame:
+    """From a normal approximation; plain coordinates if that failed."""
+    xp = namespace(centre, covariance)
+    covariance = xp.where(xp.isfinite(covariance).all(), covariance, 0.01 * xp.eye(len(centre)))
+    size = xp.sqrt(xp.diag(covariance))
+    correlation = covariance / size / size[:, None]
+    return Frame(centre, size[:, None] * _power(xp, correlation, 0.5), _power(xp, correlation, -0.5) / size)
+
+
+def refined(frame: Frame, positions: Array, scores: Array, weights: Array) -> Frame:
+    """A better frame from weighted draws and their scores.
+
+    For a normal posterior the covariance of the scores is the inverse of that of the draws. The geometric
+    mean of these two estimates needs far fewer draws than the first alone, and it narrows the frame where
+    the density has a steep wall.
+    """
+    xp = namespace(frame, positions)
+    n, size = weights.sum(), len(frame.centre)
+    centre = weights @ positions / n
+    draws, slopes = (positions - centre) @ frame.inverse.T, (scores - weights @ scores / n) @ frame.factor
+    # Both shrink towards the present frame.
+    spread, precision = ((x.T @ (x * weights[:, None]) + 5 * xp.eye(size)) / (n + 5) for x in (draws, slopes))
+    root, inverse_root = _power(xp, precision, 0.5), _power(xp, precision, -0.5)
+    covariance = inverse_root @ _power(xp, root @ spread @ root, 0.5) @ inverse_root
+    return Frame(centre, frame.factor @ _power(xp, covariance, 0.5), _power(xp, covariance, -0.5) @ frame.inverse)
+
+
+def _power(xp: Any, matrix: Array, exponent: float) -> Array:
+    values, axes = xp.linalg.eigh(xp.where(xp.isfinite(matrix).all(), matrix, xp.eye(len(matrix))))
+    return (axes * xp.maximum(values, 1e-12) ** exponent) @ axes.T

@@ -9,9 +9,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lime_jax.biology.growth import logistic, von_bertalanffy
+from lime_jax.biology.growth import double_normal, logistic, von_bertalanffy
 from lime_jax.biology.population import autocorrelated, equilibrium_recruitment, survivorship
-from lime_jax.biology.selectivity import double_normal
 from lime_jax.engine.arrays import Array, Values
 from lime_jax.engine.recovery import replicate_key
 from lime_jax.management.operating.dynamics import Stock, Year, areas, recorded_step, spawners, step

@@ -1,37 +1,42 @@
-"""Catch-at-age as a model of the engine."""
+"""Catch-at-age as a model of the engine: its labels, default priors and warnings."""
 
 import copy
 from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy.special import chdtrc
 
-from lime_jax.data.stock import Stock
-from lime_jax.engine.arrays import Array, Values
+from lime_jax.biology.growth import midpoints
+from lime_jax.data.stock import Stock, given_settings
 from lime_jax.engine.eager import solve_eagerly
-from lime_jax.engine.evaluation import call
-from lime_jax.engine.model import Model, Output, problem_of
+from lime_jax.engine.model import Model, problem_of
+from lime_jax.engine.observations import Multinomial, Observation
+from lime_jax.engine.parameters import Output
 from lime_jax.engine.problem import Problem
 from lime_jax.engine.solution import Solution
 from lime_jax.engine.solve import holding
 from lime_jax.errors import InputError
-from lime_jax.models.annual import annual
-from lime_jax.models.base import StockModel
-from lime_jax.models.catch_at_age import declare, quantities
-from lime_jax.models.catch_at_age.density import log_density, simulate
-from lime_jax.models.catch_at_age.dynamics import CatchAtAgeData, expected, project
-from lime_jax.models.catch_at_age.review import review, straying_mean_length, uninformed
-from lime_jax.models.catch_at_age.start import F_CEILING, F_FLOOR, age_shifts, start
-from lime_jax.models.choices import as_chosen
-from lime_jax.models.fitted import Compositions, Fitted, labels_where, length_statistics
-from lime_jax.models.lime.density import SIGMA_R_MEDIAN
-from lime_jax.models.series import measurements, with_gaps
+from lime_jax.models.base import StockModel, bound_sides, bound_warnings, chosen
+from lime_jax.models.catch_at_age import equations, inputs
+from lime_jax.models.catch_at_age.equations import CatchAtAgeData, log_density
+from lime_jax.models.catch_at_age.inputs import F_CEILING, F_FLOOR, age_shifts, start
+from lime_jax.models.lime.equations import SIGMA_R_MEDIAN
+from lime_jax.models.series import Annual, annual
+from lime_jax.text import number, spans
 
 FEWEST_YEARS = 2
 
 
 class CatchAtAge(StockModel):
-    """The age-structured model of a stock's catch, index and lengths, with the options in `[catch_at_age]`."""
+    """The age-structured model of a stock's catch, index and lengths, with the options in `[catch_at_age]`.
+
+    Args:
+        stock: With lengths, an unbroken catch series and an index.
+
+    Example:
+        >>> lj.fit(lj.CatchAtAge(lj.read_stock("stock.toml")))
+    """
 
     method = "catch-at-age"
     title = "catch-at-age"
@@ -50,16 +55,16 @@ class CatchAtAge(StockModel):
     tracked = ("ssb_over_msst", "f_over_mfmt", "spawning_biomass")
     profiled = ("m", "steepness", "r0", "linf", "k")
     near_collapse = True
-    outlook = staticmethod(quantities.outlook)
+    outlook = staticmethod(equations.outlook)
 
     def __init__(self, stock: Stock) -> None:
         self.stock, self.warnings = stock, []
         self.notes = ["Recruitment has no deviations in this model, so its intervals leave out that variation."]
-        life = declare.life_history(stock, self.notes, self.warnings)
-        self._annual = series = annual(stock, declare.METHOD, FEWEST_YEARS, self.notes, self.warnings)
-        data = declare.arrays(stock, series, life["linf"], self.notes, self.warnings)
-        declared = as_chosen(stock, "catch_at_age", declare.parameters(stock, life, data), lambda p: start(p, data))
-        if estimated := [name for name in declare.ESTIMATED if not np.all(declared[name].fixed)]:
+        life = inputs.life_history(stock, self.notes, self.warnings)
+        self._annual = series = annual(stock, inputs.METHOD, FEWEST_YEARS, self.notes, self.warnings)
+        data = inputs.arrays(stock, series, life["linf"], self.notes, self.warnings)
+        declared = chosen(stock, "catch_at_age", inputs.parameters(stock, life, data), lambda p: start(p, data))
+        if estimated := [name for name in inputs.ESTIMATED if not np.all(declared[name].fixed)]:
             self.notes.append(f"Estimated, so the stock file's values only start the search: {', '.join(estimated)}.")
         if "t0" in estimated:
             self.notes.append(
@@ -71,11 +76,11 @@ class CatchAtAge(StockModel):
             declared,
             log_density,
             data=data,
-            derived=quantities.derived,
-            simulate=simulate,
+            derived=equations.derived,
+            observations=equations.observations,
             start=start,
             moves=age_shifts,
-            outputs=quantities.outputs(series, data.structure.oldest),
+            outputs=_outputs(series, data),
             name=stock.name,
         )
 
@@ -89,12 +94,12 @@ class CatchAtAge(StockModel):
         return priors | {
             "f": dist.LogUniform(F_FLOOR, F_CEILING),
             "t0": dist.Normal(value["t0"], 1.0),
-            "steepness": dist.Uniform(0.21, declare.HIGHEST_STEEPNESS),
+            "steepness": dist.Uniform(0.21, inputs.HIGHEST_STEEPNESS),
         }
 
     def for_sampling(self) -> Model:
         """Started at the highest peak, as chains seldom cross to another."""
-        from lime_jax.engine.sampling.priors import with_default_priors
+        from lime_jax.engine.priors import with_default_priors  # NumPyro is slow to import
 
         problem = problem_of(with_default_priors(self)[0])
         peak, model = solve_eagerly(problem), copy.copy(self)
@@ -103,45 +108,19 @@ class CatchAtAge(StockModel):
             model.parameters = {name: replace(old, value=values[name]) for name, old in self.parameters.items()}
         return model.with_priors({})
 
-    def _labels(self, kind: str) -> Output:
-        if kind == "lengths":
-            return Output("log", {"year": self._annual.years[-len(self.data.counts) :]})
-        return self._annual.labels(kind)
-
-    def statistics(self, data: Any) -> dict[str, tuple[Array, Output]]:
-        series = {name: (with_gaps(getattr(data, name)), self._labels(name)) for name in ("catch", "index")}
-        return length_statistics(data.counts, data.edges, self._labels("lengths")) | series
-
     def review(self, solution: Solution) -> list[str]:
         warnings = review(self.stock, self._problem, solution, self._annual.years)
-        lengths = self.fitted(self._problem.unpack(solution.x))[0] if solution.converged else None
-        return warnings + (straying_mean_length(lengths) if isinstance(lengths, Compositions) else [])
+        fitted = self.fitted(self._problem.unpack(solution.x)) if solution.converged else []
+        return warnings + [text for one in fitted for text in straying_mean_length(one.observation)]
 
     def uninformed(self, solution: Solution) -> str | None:
         return uninformed(self._problem, solution)
 
-    def fitted(self, p: Values) -> list[Fitted]:
-        data, means = self.data, call(_expected, p, self.data)
-        fish = data.counts.sum(axis=1)
-        sampled = fish > 0
-        columns = data.counts[sampled], means["lengths"][sampled], fish[sampled] * p.get("theta", np.inf)
-        found: list[Fitted] = [
-            Compositions("lengths", labels_where(self._labels("lengths"), sampled), data.edges, *columns)
-        ]
-        for name, series in (("catch", data.catch), ("index", data.index)):
-            sd = np.where(series.sd > 0, series.sd, p[f"sigma_{name}"])
-            found.append(measurements(name, series, means[name], sd, self._labels(name)))
-        return found
-
     def peeled(self, last_year: int) -> Problem:
         """Later years stay in the arrays, with no data and their F held, so they change nothing before them."""
-        data, kept = self.data, self._annual.years <= last_year
-        counts, index = data.counts * kept[-len(data.counts) :, None], data.index.until(kept.sum())
-        if not counts.any() or index.observed.sum(axis=(0, 1)).min() < FEWEST_YEARS:
+        problem, kept = super().peeled(last_year), self._annual.years <= last_year
+        if not problem.data.counts.any() or problem.data.index.observed.sum(axis=(0, 1)).min() < FEWEST_YEARS:
             raise InputError("Too little of the lengths or the index is left.")
-        problem = self._problem.with_data(
-            replace(data.with_counts(counts), catch=data.catch.until(kept.sum()), index=index)
-        )
         for position in np.array(problem.layout.slot("f").positions)[~kept]:
             problem = holding(problem, position, np.log(F_FLOOR)) if position >= 0 else problem
         return problem
@@ -151,8 +130,90 @@ class CatchAtAge(StockModel):
 
     def inputs(self) -> list[str]:
         options = self.stock.settings.catch_at_age
-        return [name for name in super().inputs() if name not in (*declare.ESTIMATED, *options.fix)]
+        return [name for name in super().inputs() if name not in (*inputs.ESTIMATED, *options.fix)]
 
 
-def _expected(p: Values, data: CatchAtAgeData) -> Values:
-    return expected(project(p, data), p, data)
+def _outputs(series: Annual, data: CatchAtAgeData) -> dict[str, Output]:
+    years, ages = {"year": series.years}, {"age": np.arange(1, data.structure.oldest + 1)}
+    yearly = ["ssb_over_ssb_msy", "f_over_fmsy", "f", "spawning_biomass", "depletion", "recruitment", "mfmt"]
+    return {
+        "ssb_over_msst": Output("log", years, below={"p_overfished": 1.0}),
+        "f_over_mfmt": Output("log", years, above={"p_overfishing": 1.0}),
+        **dict.fromkeys(yearly, Output("log", years)),
+        "spr": Output("logit", years),
+        **dict.fromkeys(["msy", "fmsy", "ssb_msy", "msst", "f40", "selectivity_a50", "selectivity_a95"], Output("log")),
+        "steepness": Output("logit"),
+        "q": Output("log", {"fleet": np.array(series.surveys, dtype=object)}),
+        **dict.fromkeys(["selectivity_at_age", "maturity_at_age"], Output("logit", ages)),
+        "lengths": Output("log", {"year": series.years[-len(data.counts) :]}),
+        **{kind: series.labels(kind) for kind in ("catch", "index")},
+    }
+
+
+_STEEPNESS = (
+    "Steepness is at its {} bound, so the data do not determine it. MSY, MFMT, MSST and stock status rest on it: give "
+    "it a prior, or fix it in catch_at_age.fix."
+)
+_T0 = (
+    "t0 is at its {} bound. Lengths say little about absolute age, so it trades off against the age of selection: fix "
+    "it in catch_at_age.fix."
+)
+_AT_BOUND = {
+    ("steepness", -1): _STEEPNESS.format("lower"),
+    ("steepness", 1): _STEEPNESS.format("upper"),
+    ("t0", -1): _T0.format("lower"),
+    ("t0", 1): _T0.format("upper"),
+    ("selectivity_a50", -1): "Every age is fully selected: selectivity_a50 is at its lower bound.",
+    ("selectivity_age_width", -1): "",
+    ("theta", 1): "",
+}
+
+
+def review(stock: Stock, problem: Problem, solution: Solution, years: np.ndarray) -> list[str]:
+    texts, estimates = dict(_AT_BOUND), solution.estimates
+    for side, end in ((-1, "lower"), (1, "upper")):
+        stuck = spans(years[bound_sides(problem, solution, "f") == side])
+        texts["f", side] = f"F is at its {end} bound in {stuck}. Do not rely on this fit; check the catch there."
+    warnings = bound_warnings(problem, solution, texts)
+    if solution.flat.any():
+        warnings.append("A range of selectivity curves selects the same ages, so it was held, with no standard error.")
+    if not solution.converged:
+        return warnings
+    if np.isnan(estimates["fmsy"]):
+        warnings.append("Yield rises with F without a peak, so there is no MSY and no stock status. Use SPR instead.")
+    if estimates["depletion"][0] < 0.005:
+        warnings.append("The fit starts the stock from collapse. Check the first year's catch and the early index.")
+    if reason := uninformed(problem, solution):
+        warnings.append(reason)
+    given = given_settings(stock).get("life_history", {})
+    for name in ("linf", "k"):
+        if name in estimates and name in given and abs(np.log(estimates[name] / given[name])) > np.log(1.3):
+            warnings.append(
+                f"{name} is estimated at {number(float(estimates[name]))}, far from the {given[name]:g} in the stock "
+                "file. Samples that miss large or small fish, or strong year classes, distort growth and with it "
+                "stock status. If you trust your value, give it a prior or fix it in catch_at_age.fix."
+            )
+    return warnings
+
+
+def straying_mean_length(lengths: Observation) -> list[str]:
+    """Year classes move a whole sample at once, which residuals bin by bin hardly show."""
+    if not isinstance(lengths, Multinomial) or lengths.edges is None:
+        return []
+    length, fish = midpoints(lengths.edges), lengths.counts.sum(axis=1)
+    mean = lengths.expected @ length
+    variance = (lengths.expected @ length**2 - mean**2) / fish * (1 + (fish - 1) / (1 + lengths.concentration))
+    squares = (lengths.counts @ length / fish - mean) ** 2 / variance
+    if squares.mean() < 2 or chdtrc(len(fish), squares.sum()) > 0.01:
+        return []
+    return [
+        f"Yearly mean length strays from the fit {np.sqrt(squares.mean()):.1f} times as far as the model allows, as "
+        "strong and weak year classes would make it. The intervals are then too narrow, and steepness and F may be "
+        "far off. Compare with LIME, which estimates year classes."
+    ]
+
+
+def uninformed(problem: Problem, solution: Solution) -> str | None:
+    if np.median(solution.estimates["f"]) < 0.02 * problem.unpack(solution.x)["m"]:
+        return "The data show almost no effect of fishing, so the stock's size, MSY and status are not determined."
+    return None

@@ -1,11 +1,10 @@
-"""LB-SPR as a model of the engine."""
+"""LB-SPR as a model of the engine: its inputs, labels and warnings."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
-import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -13,30 +12,24 @@ from lime_jax.biology.growth import midpoints
 from lime_jax.data.bins import padded
 from lime_jax.data.stock import Stock, defaults_used, refusal, required
 from lime_jax.engine.arrays import Array, Values
-from lime_jax.engine.evaluation import call
-from lime_jax.engine.model import Output
-from lime_jax.engine.parameters import Parameter
+from lime_jax.engine.parameters import Output, Parameter
 from lime_jax.engine.problem import Problem
+from lime_jax.engine.programs import call
 from lime_jax.engine.solution import Solution
 from lime_jax.errors import InputError
-from lime_jax.models.base import StockModel
-from lime_jax.models.fitted import Compositions, Fitted, labels_where
-from lime_jax.models.lbspr.density import (
-    FLOOR,
+from lime_jax.models.base import StockModel, life_history_parameters
+from lime_jax.models.lbspr.equations import (
     GROUPS,
     SPREAD,
     YEARLY,
     LbsprData,
     composition,
     derived,
-    log_density,
-    simulate,
+    observations,
     spawning_potential,
     start,
 )
-from lime_jax.models.lbspr.review import review
 from lime_jax.models.lbspr.solver import SMOOTHED, solver
-from lime_jax.models.life_history import life_history_parameters
 from lime_jax.text import spans
 
 if TYPE_CHECKING:
@@ -46,7 +39,14 @@ FEW_FISH = 50
 
 
 class Lbspr(StockModel):
-    """The length-based spawning potential ratio of each year that has lengths, and the smoothed series."""
+    """The length-based spawning potential ratio of each year that has lengths, and the smoothed series.
+
+    Args:
+        stock: With lengths.
+
+    Example:
+        >>> lj.fit(lj.Lbspr(lj.read_stock("stock.toml")))
+    """
 
     method = "lbspr"
     title = "LB-SPR"
@@ -69,10 +69,9 @@ class Lbspr(StockModel):
         life, data = _prepare(stock, self.notes, self.warnings)
         super().__init__(
             _declare(life, data),
-            log_density,
             data=data,
             derived=derived,
-            simulate=simulate,
+            observations=observations,
             start=start,
             solver=solver,
             outputs=_outputs(data),
@@ -89,21 +88,8 @@ class Lbspr(StockModel):
             "selectivity_width": dist.LogNormal(math.log(0.1 * linf), 1.0),
         }
 
-    def statistics(self, data: Any) -> dict[str, tuple[Array, Output]]:
-        length, shares = midpoints(data.edges), data.counts / data.counts.sum(axis=1, keepdims=True)
-        mean, yearly = shares @ length, Output(labels=self.outputs["spr"].labels)
-        spread = np.sqrt((shares * (length - mean[:, None]) ** 2).sum(axis=1))
-        return {"mean_length": (mean, yearly), "sd_length": (spread, yearly)}
-
     def review(self, solution: Solution) -> list[str]:
         return review(self._problem, solution)
-
-    def fitted(self, p: Values) -> list[Fitted]:
-        data = self.data
-        shares, years = call(composition, p, data.edges) + FLOOR, len(data.years)
-        labels = labels_where(self.outputs["spr"], np.ones(years, bool))
-        shares = shares / shares.sum(axis=1, keepdims=True)
-        return [Compositions("lengths", labels, data.edges, data.counts, shares, np.full(years, np.inf))]
 
     def varied(self, life_history: Mapping[str, float]) -> Problem:
         """The last bin is closed, so larger fish need more bins. Doubling them lets most variants share their code."""
@@ -126,7 +112,16 @@ class Lbspr(StockModel):
     ) -> "pd.DataFrame":
         """Equilibrium catches for this stock's life history and bins. Arrays give one year an element, from 1.
 
-        The columns are year, length (the bin's midpoint), proportion (expected), count (a sample of `fish`) and spr.
+        Args:
+            f_over_m, selectivity_l50, selectivity_l95: The fishery.
+            fish: The size of each sample.
+            seed: For the samples.
+
+        Returns:
+            The columns year, length (the bin's midpoint), proportion (expected), count (the sample) and spr.
+
+        Example:
+            >>> lj.Lbspr(stock).simulate_lengths(f_over_m=1.0, selectivity_l50=30, selectivity_l95=36)
         """
         import pandas as pd
 
@@ -138,8 +133,7 @@ class Lbspr(StockModel):
             raise InputError("Simulating needs f_over_m >= 0, 0 < selectivity_l50 < selectivity_l95 and fish >= 1.")
         p = self._problem.values | dict(zip(YEARLY, (f, l50, l95 - l50), strict=True))
         length = midpoints(self.data.edges)
-        with jax.enable_x64():
-            shares, spr = jax.tree.map(np.asarray, _equilibrium(p, self.data))
+        shares, spr = call(_equilibrium, p, self.data)
         if not np.isfinite(shares).all():
             raise InputError("No fish reach the lengths that this selectivity catches. Lower selectivity_l50.")
         return pd.DataFrame(
@@ -153,7 +147,8 @@ class Lbspr(StockModel):
         )
 
 
-_equilibrium = jax.jit(lambda p, data: (composition(p, data.edges), spawning_potential(p, data)))
+def _equilibrium(p: Values, data: LbsprData) -> tuple[Array, Array]:
+    return composition(p, data.edges), spawning_potential(p, data)
 
 
 def _prepare(stock: Stock, notes: list[str], warnings: list[str]) -> tuple[dict[str, float], LbsprData]:
@@ -214,9 +209,53 @@ def _declare(life: dict[str, float], data: LbsprData) -> dict[str, Parameter]:
 def _outputs(data: LbsprData) -> dict[str, Output]:
     year = {"year": data.years.astype(int)}
     return {
+        "lengths": Output("log", year),
         "spr": Output("logit", year, below={"p_spr_below_30": 0.3, "p_spr_below_40": 0.4}),
         **dict.fromkeys(
             ["f_over_m", "f", "selectivity_l50", "selectivity_l95", "selectivity_width"], Output("log", year)
         ),
         **{f"{name}_smoothed": Output("logit" if name == "spr" else "log", year) for name in SMOOTHED},
     }
+
+
+def review(problem: Problem, solution: Solution) -> list[str]:
+    years, p = problem.data.years, problem.unpack(solution.x)
+    places = {slot.name: np.array(slot.positions) for slot in problem.layout.slots if slot.free}
+    side = {name: solution.bound[place] for name, place in places.items()}
+    flat = solution.flat[places["f_over_m"]]
+    findings = [
+        (
+            side["f_over_m"] < 0,
+            "F/M is at its lower bound in {}: there are as many large fish as an unfished stock would have, or more. "
+            "SPR near 1 is then a limit, not an estimate. Linf may be too low or M/k too high.",
+        ),
+        (
+            (side["f_over_m"] > 0) | (side["selectivity_l50"] != 0) | (side["selectivity_width"] > 0),
+            "F/M or selectivity is at a bound in {}. Do not rely on those years.",
+        ),
+        (
+            p["f_over_m"] > 5,
+            "F/M is above 5 in {}, which is rarely real. Lengths say little about F at that level; check that Linf is "
+            "not too high and that the gear does not miss large fish.",
+        ),
+        (
+            p["selectivity_l50"] > 0.85 * p["linf"],
+            "Selectivity l50 is above 85% of Linf in {}. Few fish are then fully selected, so F/M and SPR are "
+            "unreliable.",
+        ),
+        (
+            side["selectivity_width"] < 0,
+            "Selectivity rises within one length bin in {}, so its width was held at its lower bound.",
+        ),
+        (
+            flat | (np.isnan(solution.se["spr"]) & solution.converged),
+            "The lengths of {} do not determine F/M and selectivity well enough for a standard error. Do not rely on "
+            "those years; the smoothed series leaves them out.",
+        ),
+    ]
+    warnings = [text.format(spans(years[where])) for where, text in findings if where.any()]
+    return warnings + [
+        f"{name} is at a bound, so the estimates that depend on it are unreliable."
+        for name in side
+        if name not in YEARLY and side[name].any()
+    ]

@@ -11,8 +11,7 @@ from lime_jax.engine.arrays import Array, Values
 from lime_jax.engine.parameters import Parameter, lay_out
 from lime_jax.engine.problem import Problem
 from lime_jax.engine.solution import Solution, Status
-from lime_jax.models.lbspr.density import FLOOR, YEARLY, composition
-from lime_jax.models.lbspr.smoothing import smooth
+from lime_jax.models.lbspr.equations import FLOOR, YEARLY, composition
 
 SMOOTHED = ("spr", "f_over_m", "selectivity_l50", "selectivity_l95")
 
@@ -93,3 +92,20 @@ def _joined(problem: Problem, fits: Solution, places: np.ndarray) -> Solution:
         evaluations=fits.evaluations.sum(),
         attempts=fits.attempts.max(),
     )
+
+
+PROCESS_VARIANCE = 0.1  # of a year's step in the logarithm
+
+
+def smooth(years: Array, estimate: Array, se: Array) -> tuple[Array, Array]:
+    """The smoothed series and its standard error. A year without a standard error counts as missing.
+
+    This is the Kalman smoother of the logarithms from a diffuse start, as one linear system.
+    """
+    known = (se > 0) & jnp.isfinite(se)
+    weight = jnp.where(known, (estimate / jnp.where(known, se, 1.0)) ** 2, 0.0)
+    steps = jnp.diff(jnp.eye(len(years)), axis=0)
+    covariance = jnp.linalg.inv(jnp.diag(weight) + steps.T / (PROCESS_VARIANCE * jnp.diff(years)) @ steps)
+    level = jnp.exp(covariance @ jnp.where(known, weight * jnp.log(estimate), 0.0))
+    level = jnp.where(weight.sum() > 1e-8, level, jnp.nan)
+    return level, level * jnp.sqrt(jnp.diag(covariance))

@@ -1,29 +1,49 @@
-"""LIME as a model of the engine."""
+"""LIME as a model of the engine: its labels, default priors, warnings and"""
 
 import copy
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from lime_jax.biology.growth import midpoints
+from lime_jax.data.observations import Fleets
 from lime_jax.data.stock import Stock
 from lime_jax.engine.arrays import Array, Values
-from lime_jax.engine.model import Model, Output
+from lime_jax.engine.model import Model
+from lime_jax.engine.parameters import Output, Parameter
 from lime_jax.engine.problem import Problem
 from lime_jax.engine.solution import Solution
-from lime_jax.models.base import StockModel
-from lime_jax.models.fitted import Fitted, length_statistics
-from lime_jax.models.lime import variants
-from lime_jax.models.lime.declare import declare
-from lime_jax.models.lime.density import draw_effects, log_density, simulate
-from lime_jax.models.lime.prepare import prepare
-from lime_jax.models.lime.quantities import derived, observation_labels, outlook, outputs
-from lime_jax.models.lime.review import review
-from lime_jax.models.lime.start import start
-from lime_jax.models.series import with_gaps
+from lime_jax.engine.solve import holding
+from lime_jax.models.base import StockModel, truncated
+from lime_jax.models.lime.equations import (
+    SIGMA_R_LOG_SD,
+    SIGMA_R_MEDIAN,
+    LimeData,
+    derived,
+    draw_effects,
+    log_density,
+    observations,
+    outlook,
+)
+from lime_jax.models.lime.inputs import declare, prepare, start
+from lime_jax.models.series import SeriesData
+from lime_jax.text import spans
 
 
 class Lime(StockModel):
-    """The length-based integrated mixed-effects model for a stock, with the options in its `[lime]` table."""
+    """The length-based integrated mixed-effects model for a stock, with the options in its `[lime]` table.
+
+    Args:
+        stock: With lengths, and optionally a catch and an index.
+
+    Example:
+        >>> lj.fit(lj.Lime(lj.read_stock("stock.toml")))
+    """
 
     method = "lime"
     title = "LIME"
@@ -64,7 +84,7 @@ class Lime(StockModel):
             log_density,
             data=prepared.data,
             derived=derived,
-            simulate=simulate,
+            observations=observations,
             draw_effects=draw_effects,
             start=start,
             outputs=outputs(prepared.data, stock.years, prepared.fleets, prepared.surveys),
@@ -82,33 +102,17 @@ class Lime(StockModel):
         return Model.with_priors(model, joined)
 
     def default_priors(self) -> dict[str, Any]:
-        from lime_jax.models.lime.priors import default_priors
-
         return default_priors(self.parameters)
 
     def adjust_prior_draw(self, key: Array, p: Values) -> Values:
-        from lime_jax.models.lime.priors import walk_from_first_year
-
         return walk_from_first_year(key, p, self.data)
-
-    def statistics(self, data: Any) -> dict[str, tuple[Array, Output]]:
-        labels = self._observation_labels()
-        found = length_statistics(data.counts, data.edges, labels["lengths"])
-        present = {name: series for name in ("catch", "index") if (series := getattr(data, name)) is not None}
-        return found | {name: (with_gaps(series), labels[name]) for name, series in present.items()}
-
-    def _observation_labels(self) -> dict[str, Output]:
-        return observation_labels(self.data, self.stock.years, self._prepared.fleets, self._prepared.surveys)
 
     def review(self, solution: Solution) -> list[str]:
         return review(self._problem, solution, self.stock.years, self._prepared.fleets)
 
-    def fitted(self, p: Values) -> list[Fitted]:
-        return variants.fitted(p, self.data, self._observation_labels())
-
     def peeled(self, last_year: int) -> Problem:
-        shorter = self.rebuilt(variants.earlier_stock(self.stock, last_year))
-        return variants.at_full_length(shorter._problem, self._problem)
+        shorter = self.rebuilt(earlier_stock(self.stock, last_year))
+        return at_full_length(shorter._problem, self._problem)
 
     def inputs(self) -> list[str]:
         unused = () if self.data.length_at_age is None else ("linf", "k", "t0")
@@ -148,4 +152,241 @@ class Lime(StockModel):
         if "logistic" not in shapes:
             return {}
         domed = reshaped("logistic", "dome")
-        return {"fixed dome": variants.half_selected_at_linf(domed, p), "estimated dome": domed}
+        return {"fixed dome": half_selected_at_linf(domed, p), "estimated dome": domed}
+
+
+def outputs(data: LimeData, years: np.ndarray, fleets: Fleets, surveys: Fleets) -> dict[str, Output]:
+    form = data.structure
+    fleet, shapes = np.array(fleets, dtype=object), np.array(form.shapes)
+    yearly, by_fleet = Output("log", {"year": years}), Output("log", {"fleet": fleet})
+    fitted_curve = Output("log", {"fleet": fleet}, shown=shapes != "supplied")
+
+    def samples(first: int) -> dict[str, np.ndarray]:
+        year, season = np.divmod(np.arange(first, form.years * form.seasons)[:, None], form.seasons)
+        return {"year": years[year], "fleet": fleet} | ({"season": season + 1} if form.seasons > 1 else {})
+
+    labelled = {
+        "spr": Output("logit", {"year": years}, below={"p_spr_below_30": 0.3, "p_spr_below_40": 0.4}),
+        "f": yearly,
+        "f_over_f40": Output("log", {"year": years}, above={"p_f_above_f40": 1.0}),
+        **dict.fromkeys(["recruitment", "depletion", "spawning_biomass"], yearly),
+        "fleet_f": Output("log", {"year": years[:, None], "fleet": fleet}),
+        **dict.fromkeys(["f30", "f40", "fmsy", "msy", "r0", "sigma_r"], Output("log")),
+        **dict.fromkeys(["selectivity_l50", "selectivity_l95", "selectivity_width"], fitted_curve),
+        "dome_sd": Output("log", {"fleet": fleet}, shown=shapes == "dome"),
+        "theta": by_fleet,
+        "q": Output("log", {"fleet": np.array(surveys, dtype=object)}),
+        "recruitment_deviate": Output("identity", {"year": years}),
+        "mean_length": Output("log", samples(0)),
+        "effective_sample_size": Output("log", samples(form.first_sample), shown=data.counts.sum(axis=-1) > 0),
+        "selectivity": Output("logit", {"fleet": fleet[:, None], "length": midpoints(data.edges)}),
+    }
+    labelled["lengths"] = labelled["effective_sample_size"]
+    for name, series, names in (("catch", data.catch, fleets), ("index", data.index, surveys)):
+        if series is not None:
+            _, seasons, columns = series.values.shape
+            cells = {
+                "year": years[:, None, None],
+                "fleet": np.array(names if columns == len(names) else [None], object),
+            }
+            labelled[name] = Output(
+                "log", cells | ({"season": np.arange(1, seasons + 1)[:, None]} if seasons > 1 else {})
+            )
+    return labelled
+
+
+def default_priors(parameters: Mapping[str, Parameter]) -> dict[str, Any]:
+    import numpyro.distributions as dist  # slow to import, and fits do without it
+
+    value = {name: np.asarray(parameter.value, dtype=float) for name, parameter in parameters.items()}
+    years, fleets = value["f"].shape
+
+    def around(median: Any, log_sd: float) -> Any:
+        return dist.LogNormal(np.log(median), log_sd)
+
+    # The penalty on changes is already a prior on later years. A lognormal for each of them as well would
+    # pin the level ever harder as the series grew, so they are uniform between their bounds.
+    first_year = np.broadcast_to(np.arange(years)[:, None] == 0, (years, fleets))
+    priors = {
+        "f": around(np.full((years, fleets), value["m"] / fleets), 1.0).mask(first_year),
+        "sigma_r": around(SIGMA_R_MEDIAN, SIGMA_R_LOG_SD),
+        "selectivity_l50": around(0.5 * value["linf"], 0.75),
+        "selectivity_width": around(0.1 * value["linf"], 1.0),
+        "dome_sd": around(0.5 * value["linf"], 1.0),
+        "theta": around(1.0, 2.5),
+        "steepness": dist.Uniform(0.201, 1.0),
+        "t0": dist.Normal(value["t0"], 0.5),
+    }
+    for name in value.keys() - priors.keys() - {"recruitment_deviate"}:
+        priors[name] = around(value[name], 3.0 if name in ("r0", "q") else 0.5 if name.startswith("sigma") else 0.3)
+    return priors
+
+
+def walk_from_first_year(key: Array, p: Values, data: LimeData) -> Values:
+    """A prior draw whose F follows the penalty. With several fleets each takes an equal part of its variance."""
+    if data.structure.random_walk:
+        return p
+    years, fleets = p["f"].shape
+    steps = jax.random.normal(key, (years - 1, fleets)) * p["sigma_f"] / np.sqrt(fleets)
+    return p | {"f": jnp.cumsum(jnp.concatenate([p["f"][:1], steps]), axis=0)}
+
+
+_AT_BOUND = {
+    ("selectivity_l50", 1): (
+        "Selectivity{fleet} is at its upper bound: l50 equals Linf. Few fish are then fully selected, so F and "
+        "SPR are unreliable. Check Linf against the lengths, or fix the selectivity."
+    ),
+    (
+        "selectivity_width",
+        -1,
+    ): "Selectivity{fleet} is knife-edged: its width is at the lower bound that the bins allow.",
+    (
+        "dome_sd",
+        1,
+    ): "The data show no dome{fleet}: dome_sd is at its upper bound, where the curve is logistic.",
+    ("sigma_r", 1): (
+        "sigma_r is at its upper bound of 2: the model needs implausible recruitment to fit these lengths. "
+        "Check the life history, the time step and whether sampling changed."
+    ),
+    ("theta", 1): "",  # the lengths are not overdispersed, which is no cause for concern
+}
+
+
+def review(problem: Problem, solution: Solution, years: np.ndarray, fleets: Fleets) -> list[str]:
+    warnings = []
+    for slot in problem.layout.slots:
+        if slot.random or not slot.free:
+            continue
+        positions = np.reshape(slot.positions, slot.shape)
+        side = np.where(positions >= 0, solution.bound[positions], 0)
+        if slot.name == "f":
+            warnings += _f_warnings(side, years)
+            continue
+        for element in np.flatnonzero(side):
+            per_fleet = len(fleets) > 1 and slot.shape == (len(fleets),) and slot.name != "q"
+            end = "upper" if side.flat[element] > 0 else "lower"
+            general = f"{slot.name}{{fleet}} is at its {end} bound, so the estimates that depend on it are unreliable."
+            text = _AT_BOUND.get((slot.name, int(side.flat[element])), general)
+            warnings.append(text.format(fleet=f" of fleet {fleets[element]}" if per_fleet else ""))
+    if solution.flat.any():
+        warnings.append(
+            "The data do not determine the selectivity curve: a range of curves selects the same ages. It was held, "
+            "and has no standard error. If the fish grow fast, use a finer time step (lime.steps_per_year)."
+        )
+    elif solution.converged and (solution.se["selectivity_l50"] > solution.estimates["selectivity_l50"]).any():
+        warnings.append(
+            "The data hardly determine the selectivity curve: a range of curves selects the same ages. If the fish "
+            "grow fast, use a finer time step (lime.steps_per_year)."
+        )
+    f, spr = (solution.se[name] / solution.estimates[name] for name in ("f", "spr"))
+    if (saturated := (solution.estimates["f"] > 1) & (f > 0.3) & (spr < 0.15 * f)).any():
+        warnings.append(
+            f"In {spans(years[saturated])} F is uncertain, but so high that SPR hardly responds to it. SPR's interval "
+            "there is too narrow; `lime-jax sample` gives a better one."
+        )
+    if solution.converged and np.isnan(solution.estimates["f40"]):
+        warnings.append("F40 does not exist: no F up to 50 brings SPR to 0.4, as fish spawn before they are caught.")
+    return [warning for warning in warnings if warning]
+
+
+def _f_warnings(side: np.ndarray, years: np.ndarray) -> list[str]:
+    warnings = []
+    if (side < 0).any():
+        warnings.append(
+            f"F is at its lower bound of 0.001 in {spans(years[(side < 0).any(axis=1)])}. This does not show "
+            "that there was no fishing: the data cannot tell low F from weak recruitment there. Do not rely on those "
+            'years\' F or SPR; a catch series or lime.f_process = "random_walk" helps.'
+        )
+    if (side > 0).any():
+        warnings.append(
+            f"F is at its upper bound of 10 in {spans(years[(side > 0).any(axis=1)])}. Do not rely on those "
+            "years' F or SPR. Check that Linf is not too high and that large fish are not missing from the samples."
+        )
+    return warnings
+
+
+YEARLY = ("f", "recruitment_deviate")
+
+
+def earlier_stock(stock: Stock, last_year: int) -> Stock:
+    """The truncated stock, without the settings that name later years."""
+    later = [
+        f"lime.{key}.{name}.{year}"
+        for key in ("fix", "start")
+        for name, years in getattr(stock.settings.lime, key).items()
+        if name in YEARLY and isinstance(years, dict)
+        for year in years
+        if int(year) > last_year
+    ]
+    return truncated(stock, last_year).with_settings(dict.fromkeys(later))
+
+
+def at_full_length(short: Problem, full: Problem) -> Problem:
+    """The truncated problem in the arrays of the full one, so that they share compiled code; or else unchanged.
+
+    Later years have no data. Their deviates then integrate to 1, and their F follows the last year's at no cost,
+    so the marginal likelihood of the earlier years changes only by a constant.
+    """
+    if not _later_years_are_inert(short, full):
+        return short
+    data, years = short.data, short.data.structure.years
+    added = full.data.structure.years - years
+
+    def longer(array: Array, rows: int = added, fill: float = 0.0) -> Array:
+        return np.concatenate([array, np.full((rows, *array.shape[1:]), fill)])
+
+    def longer_series(series: SeriesData | None) -> SeriesData | None:
+        return series and SeriesData(longer(series.values, fill=1.0), longer(series.observed), longer(series.sd))
+
+    f = np.concatenate([short.values["f"], full.values["f"][years:]])
+    problem = replace(
+        full,
+        values=short.values | {"f": f, "recruitment_deviate": longer(short.values["recruitment_deviate"])},
+        data=replace(
+            data,
+            structure=full.data.structure,
+            counts=longer(data.counts, added * data.structure.seasons),
+            f_shares=np.concatenate([data.f_shares, full.data.f_shares[years:]]),
+            catch=longer_series(data.catch),
+            index=longer_series(data.index),
+        ),
+    )
+    if not data.structure.random_walk:
+        # The penalty sees only the total, so one fleet carries it.
+        for row in _positions(full, "f")[years:]:
+            for position in np.unique(row[row >= 0])[1:]:
+                problem = holding(problem, position, full.lower[position])
+    return problem
+
+
+def _positions(problem: Problem, name: str) -> np.ndarray:
+    slot = problem.layout.slot(name)
+    return np.reshape(slot.positions, slot.shape)
+
+
+def _later_years_are_inert(short: Problem, full: Problem) -> bool:
+    form, years = full.data.structure, short.data.structure.years
+    if short.data.structure._replace(years=form.years) != form or short.values.keys() != full.values.keys():
+        return False
+    for name in full.values:
+        free = _positions(full, name) >= 0
+        if not np.array_equal(free[:years] if name in YEARLY else free, _positions(short, name) >= 0):
+            return False
+    held_f = _positions(full, "f")[years:] < 0
+    if "f" in full.priors or (_positions(full, "recruitment_deviate")[years:] < 0).any():
+        return False
+    if form.random_walk:
+        return not held_f.any()
+    # A held F would pull on the years before it, and steps of zero would shrink an estimated `sigma_f`.
+    at_floor = np.log(full.values["f"][years:][held_f]) <= full.lower[_positions(full, "f").max()] + 1e-9
+    return bool(at_floor.all() and not held_f.all(axis=1).any() and not full.layout.slot("sigma_f").free)
+
+
+def half_selected_at_linf(domed: Problem, p: Values) -> Problem:
+    """Each dome held at the SD that would halve the fitted curve `p` by Linf."""
+    full_selection = p["selectivity_l50"] + math.log(199) / math.log(19) * p["selectivity_width"]
+    sd = np.maximum(p["linf"] - full_selection, 0.1 * p["linf"]) / math.sqrt(2 * math.log(2))
+    for position, value in zip(_positions(domed, "dome_sd"), sd, strict=True):
+        if position >= 0:
+            domed = holding(domed, position, math.log(value))
+    return domed

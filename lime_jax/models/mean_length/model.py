@@ -5,41 +5,35 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, ClassVar
 
-import jax
 import numpy as np
 
 from lime_jax.data.stock import Stock, refusal
 from lime_jax.engine.arrays import Array, Values
 from lime_jax.engine.eager import solve_eagerly
-from lime_jax.engine.model import Model, Output, problem_of
+from lime_jax.engine.fitted import Fitted
+from lime_jax.engine.model import Model, Track, problem_of
+from lime_jax.engine.parameters import Output
 from lime_jax.engine.problem import Problem
-from lime_jax.engine.programs import SMALL_ARRAY_OPTIONS, cpu
+from lime_jax.engine.programs import call
+from lime_jax.engine.ridges import LEAST_CURVATURE
 from lime_jax.engine.solution import Solution
 from lime_jax.errors import InputError
-from lime_jax.models.base import StockModel, Track
-from lime_jax.models.fitted import Fitted, Measurements, labels_where
-from lime_jax.models.mean_length import search, tables
-from lime_jax.models.mean_length.declare import declare, default_priors
-from lime_jax.models.mean_length.density import log_density, predicted, sd_of_mean, simulate, start
-from lime_jax.models.mean_length.finish import LEAST_CURVATURE
-from lime_jax.models.mean_length.prepare import Prepared, prepare, spread, summarise
-from lime_jax.models.mean_length.quantities import derived, outputs
-from lime_jax.models.mean_length.review import review
-from lime_jax.models.mean_length.tables import Rows
+from lime_jax.models.base import StockModel
+from lime_jax.models.mean_length import review as tables
+from lime_jax.models.mean_length import search
+from lime_jax.models.mean_length.equations import MeanLengthData, derived, observations, predicted, sd_of_mean, start
+from lime_jax.models.mean_length.inputs import Prepared, declare, default_priors, prepare, spread, summarise
+from lime_jax.models.mean_length.review import Rows, review
 
 MOST_TRIED = 3  # change points, when AICc chooses their number
 
 Solve = Callable[[Model], Solution]
 
 
-_compiled_survey = jax.jit(search.survey, compiler_options=SMALL_ARRAY_OPTIONS)
-
-
 def _survey(problem: Problem) -> search.Survey | None:
     if "change_year" not in problem.values:
         return None
-    with jax.enable_x64(), jax.default_device(cpu()):
-        return jax.tree.map(np.asarray, _compiled_survey(problem))
+    return call(search.survey, problem, level="tuned")
 
 
 class _MeanLength(StockModel):
@@ -70,10 +64,9 @@ class _MeanLength(StockModel):
         self._tabulated: tuple[Solution, dict[str, Rows]] | None = None
         super().__init__(
             declare(prepared.data, prepared.life, changes, given),
-            log_density,
             data=prepared.data,
             derived=derived,
-            simulate=simulate,
+            observations=observations,
             start=start,
             solver=search.solver if changes else None,
             outputs=outputs(prepared.data, changes),
@@ -117,14 +110,12 @@ class _MeanLength(StockModel):
         return {name: track for name, track in tracks.items() if name in estimates}
 
     def fitted(self, p: Values) -> list[Fitted]:
-        data, sampled = self.data, self.data.n > 0
-        mean, expected, sd = (column[sampled] for column in (data.mean, predicted(p, data), sd_of_mean(p, data)))
-        labels = labels_where(self.outputs["mean_length"], sampled)
-        return [] if data.by_year else [Measurements("mean_lengths", labels, mean, expected, sd, logarithmic=False)]
+        """By year, each mean has a Z of its own and so is fitted exactly."""
+        return [] if self.data.by_year else super().fitted(p)
 
     def peeled(self, last_year: int) -> Problem:
         """The number of changes stays that of the whole series."""
-        problem = self._problem.with_data(replace(self.data, n=self.data.n * (self.data.years <= last_year)))
+        problem = super().peeled(last_year)
         sampled, changes = problem.data.years[problem.data.n > 0], problem.values.get("change_year")
         if len(sampled) < problem.layout.n_fixed:
             raise InputError("It leaves fewer years than parameters.")
@@ -182,7 +173,14 @@ class _MeanLength(StockModel):
 
 
 class BevertonHolt(_MeanLength):
-    """One Z for the whole series of mean lengths or, with `mean_length.by_year`, one for each year."""
+    """One Z for the whole series of mean lengths or, with `mean_length.by_year`, one for each year.
+
+    Args:
+        stock: With lengths or mean lengths.
+
+    Example:
+        >>> lj.fit(lj.BevertonHolt(lj.read_stock("stock.toml")))
+    """
 
     method = "beverton-holt"
     title = "Beverton-Holt"
@@ -195,6 +193,12 @@ class GedamkeHoenig(_MeanLength):
     """Z that changes in steps, from mean lengths, with the options in the stock's `[mean_length]` table.
 
     Without `change_points` or `change_years`, building the model picks the number of changes by AICc.
+
+    Args:
+        stock: With lengths or mean lengths.
+
+    Example:
+        >>> lj.fit(lj.GedamkeHoenig(lj.read_stock("stock.toml")))
     """
 
     method = "gedamke-hoenig"
@@ -272,3 +276,20 @@ def _data_nll(problem: Problem) -> float:
     sd = sd_of_mean(p, data)
     terms = 0.5 * ((data.mean - predicted(p, data)) / sd) ** 2 + np.log(sd * np.sqrt(2 * np.pi))
     return float(terms[data.n > 0].sum())
+
+
+def outputs(data: MeanLengthData, changes: int) -> dict[str, Output]:
+    year = {"year": data.years.astype(int)}
+    period = year if data.by_year else {"period": np.arange(changes + 1) + 1}
+    return {
+        "z": Output("log", period),
+        "change_year": Output("identity", {"period": np.arange(changes) + 2}),
+        "sigma": Output("log"),
+        "period_f": Output("identity", period),
+        "period_f_over_m": Output("identity", period),
+        "period_spr": Output("logit", period),
+        "f": Output("identity", year),
+        "f_over_m": Output("identity", year),
+        "spr": Output("logit", year, below={"p_spr_below_30": 0.3, "p_spr_below_40": 0.4}),
+        **dict.fromkeys(["mean_length", "mean_lengths"], Output("identity", year)),
+    }

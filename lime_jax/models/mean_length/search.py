@@ -15,11 +15,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from lime_jax.engine.arrays import Array, Values
+from lime_jax.engine.least_squares import descend, in_batches
 from lime_jax.engine.problem import Problem
+from lime_jax.engine.programs import storable
+from lime_jax.engine.ridges import finished
 from lime_jax.engine.solution import Solution
-from lime_jax.models.mean_length.density import in_order, mean_length, start
-from lime_jax.models.mean_length.finish import finished
-from lime_jax.models.mean_length.least_squares import descend, in_batches
+from lime_jax.models.mean_length.equations import in_order, mean_length, start
 
 SPACING = 3  # years between changes on the grid
 MAX_GRID = 30_000
@@ -32,6 +33,7 @@ class Grid(NamedTuple):
     spacing: int
 
 
+@storable
 class Optima(NamedTuple):
     """Fits at the problem's own life history and without priors, on a first axis."""
 
@@ -41,6 +43,7 @@ class Optima(NamedTuple):
     nll: Array
 
 
+@storable
 class Survey(NamedTuple):
     """optima: the best few valleys of the grid, each followed to its bottom; the best first.
 

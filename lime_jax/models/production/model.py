@@ -1,34 +1,39 @@
-"""Surplus production as a model of the engine."""
+"""Surplus production as a model of the engine: its parameters, starting values, labels and warnings."""
 
+import itertools
 from dataclasses import replace
 from typing import Any, ClassVar
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
 from lime_jax.data.stock import Stock, defaults_used
-from lime_jax.engine.arrays import Array, Values
-from lime_jax.engine.evaluation import call
-from lime_jax.engine.model import Output
-from lime_jax.engine.parameters import Parameter
+from lime_jax.engine.arrays import Array, Values, namespace
+from lime_jax.engine.parameters import Output, Parameter
 from lime_jax.engine.problem import Problem
+from lime_jax.engine.programs import call
 from lime_jax.engine.solution import Solution
 from lime_jax.errors import InputError
-from lime_jax.models.annual import Annual, annual
-from lime_jax.models.base import StockModel
-from lime_jax.models.choices import as_chosen
-from lime_jax.models.fitted import Fitted
-from lime_jax.models.production import density
-from lime_jax.models.production.density import ProductionData
-from lime_jax.models.production.review import review, uninformed
-from lime_jax.models.production.start import start
-from lime_jax.models.series import measurements, with_gaps
+from lime_jax.models.base import StockModel, bound_warnings, chosen
+from lime_jax.models.production import equations
+from lime_jax.models.production.equations import ProductionData, expected_index, forward
+from lime_jax.models.series import Annual, annual, best_scale
+from lime_jax.text import spans
 
 FEWEST_YEARS = 3
 SMALLEST_SD, USUAL_PROCESS_SD = 1e-3, 0.1
 
 
 class Production(StockModel):
-    """The Pella-Tomlinson model of a stock's catch and index, with the options in its `[production]` table."""
+    """The Pella-Tomlinson model of a stock's catch and index, with the options in its `[production]` table.
+
+    Args:
+        stock: With an unbroken catch series and an index.
+
+    Example:
+        >>> lj.fit(lj.Production(lj.read_stock("stock.toml")))
+    """
 
     method = "production"
     title = "surplus production"
@@ -47,7 +52,7 @@ class Production(StockModel):
     profiled = ("r", "carrying_capacity", "initial_depletion", "sigma_process")
     has_selectivity = False
     near_collapse = True
-    outlook = staticmethod(density.outlook)
+    outlook = staticmethod(equations.outlook)
 
     def __init__(self, stock: Stock) -> None:
         self.stock, self.notes, self.warnings = stock, [], []
@@ -69,12 +74,12 @@ class Production(StockModel):
         if series.index.sd.any():
             self.notes.append("sigma_index is error in addition to the index's own SDs.")
         super().__init__(
-            as_chosen(stock, "production", _parameters(stock, data), lambda values: start(values, data)),
-            density.log_density,
+            chosen(stock, "production", _parameters(stock, data), lambda values: start(values, data)),
+            equations.log_density,
             data=data,
-            derived=density.derived,
-            simulate=density.simulate,
-            draw_effects=density.draw_effects if options.process_error else None,
+            derived=equations.derived,
+            observations=equations.observations,
+            draw_effects=equations.draw_effects if options.process_error else None,
             start=start,
             outputs=_outputs(series),
             name=stock.name,
@@ -92,23 +97,15 @@ class Production(StockModel):
         priors = {name: dist.LogNormal(np.log(median), log_sd) for name, (median, log_sd) in medians.items()}
         return priors | {"initial_depletion": dist.Uniform(0.01, 1.0)}
 
-    def statistics(self, data: Any) -> dict[str, tuple[Array, Output]]:
-        return {"index": (with_gaps(data.index), self._annual.labels("index"))}
-
     def review(self, solution: Solution) -> list[str]:
         return review(self._problem, solution, self._annual.years)
 
     def uninformed(self, solution: Solution) -> str | None:
         return uninformed(self._problem, solution)
 
-    def fitted(self, p: Values) -> list[Fitted]:
-        expected, sd = call(_expected, p, self.data)
-        return [measurements("index", self.data.index, expected, sd, self._annual.labels("index"))]
-
     def peeled(self, last_year: int) -> Problem:
         """Later years stay in the arrays, with no catch and no index, so they change nothing before them."""
-        kept = self._annual.years <= last_year
-        index = self.data.index.until(kept.sum())
+        kept, index = self._annual.years <= last_year, super().peeled(last_year).data.index
         if index.observed.any(axis=(1, 2)).sum() < FEWEST_YEARS or not index.observed.any(axis=(0, 1)).all():
             raise InputError("Too little of the index is left.")
         return self._problem.with_data(replace(self.data, catch=self.data.catch * kept, index=index))
@@ -130,10 +127,6 @@ class Production(StockModel):
             for label, shape in shapes.items()
             if shape != p["shape"]
         }
-
-
-def _expected(p: Values, data: ProductionData) -> list[Array]:
-    return [density.expected_index(p, density.depletions(p, data)), density.index_sd(p, data)]
 
 
 def _parameters(stock: Stock, data: ProductionData) -> dict[str, Parameter]:
@@ -161,5 +154,116 @@ def _outputs(series: Annual) -> dict[str, Output]:
         **dict.fromkeys(["biomass", "depletion", "harvest_rate"], Output("log", years)),
         **dict.fromkeys(["msy", "bmsy", "umsy"], Output("log")),
         **dict.fromkeys(["q", "sigma_index"], Output("log", {"fleet": np.array(series.surveys, dtype=object)})),
+        "index": series.labels("index"),
         "later_depletion": Output("log", {"year": series.years[1:]}, shown=False),
     }
+
+
+# K in multiples of the largest catch, r, and the first year's depletion.
+_GRID = np.array(
+    list(itertools.product(np.geomspace(1.5, 200, 40), np.geomspace(0.03, 1.2, 16), (0.2, 0.45, 0.7, 0.95)))
+)
+NAMES = ("carrying_capacity", "r", "initial_depletion")
+
+
+def start(p: Values, data: ProductionData) -> Values:
+    return call(_best_on_grid, p, data) if namespace(p, data) is np else _best_on_grid(p, data)
+
+
+def _best_on_grid(p: Values, data: ProductionData) -> Values:
+    observed = data.index.observed
+
+    def tried(point: Array) -> tuple[Array, Values]:
+        values = dict(zip(NAMES, (point[0] * data.catch.max(), point[1], point[2]), strict=True))
+        depletion = forward(p | values, data.catch, jnp.ones(len(data.catch)))[0]
+        unscaled = expected_index(p | values | {"q": 1.0}, depletion)
+        q = best_scale(data.index, unscaled)
+        squares = (observed * jnp.log(data.index.values / (q * unscaled)) ** 2).sum(axis=(0, 1))
+        count = jnp.maximum(observed.sum(axis=(0, 1)), 1.0)
+        sd = jnp.sqrt(squares / count + 1e-4)
+        values |= {"q": q, "sigma_index": sd, "later_depletion": depletion[1:]}
+        return count @ jnp.log(sd) + 1e3 * (depletion.min() < 0.02), values
+
+    misfits, values = jax.vmap(tried)(_GRID)
+    best = {name: value[jnp.argmin(misfits)] for name, value in values.items()}
+    if "later_depletion" in p:
+        # Either error could explain the misfit, so each starts with part of it.
+        best |= {"sigma_index": 0.6 * best["sigma_index"], "sigma_process": 0.4 * best["sigma_index"].mean()}
+    return best
+
+
+FEWEST_TRUSTED = 10
+CHI_SQUARE_3 = 7.81  # the 5% point, for r, K and the initial depletion
+_PRIOR = "Give r a prior, and fix initial_depletion if the fishery's history suggests a value."
+_AT_BOUND = {
+    ("carrying_capacity", 1): (
+        "The carrying capacity is at its upper bound of 1,000 times the largest catch: the index shows no effect of "
+        "the catch. That does not show that fishing is light, and MSY and status cannot be used."
+    ),
+    ("r", -1): f"r is at its lower bound: the index shows no surplus production, so MSY cannot be used. {_PRIOR}",
+    ("r", 1): f"r is at its upper bound, which is implausible: the fit is following noise in the index. {_PRIOR}",
+    ("initial_depletion", 1): "The stock is estimated to start unfished, at the bound, and the intervals assume so.",
+    ("sigma_process", -1): (
+        "Process error is estimated at its lower bound, as often happens in a short series even where there is some. "
+        "The intervals then leave it out; a prior on sigma_process puts it back."
+    ),
+    ("shape", -1): "",
+}
+
+
+def review(problem: Problem, solution: Solution, years: np.ndarray) -> list[str]:
+    index, estimates = problem.data.index, solution.estimates
+    exact = "The index is fitted as if it had no error, so the intervals may be too narrow. Give sigma_index a prior."
+    warnings = bound_warnings(problem, solution, _AT_BOUND | {("sigma_index", -1): "" if index.sd.any() else exact})
+    if (gone := (estimates["depletion"] < 0.01) | (estimates["harvest_rate"] > 0.95)).any():
+        warnings.append(
+            f"The fit has the stock all but wiped out in {spans(years[gone])}, where it is only kept above zero. "
+            "Check the catch and the index there."
+        )
+    if "sigma_process" not in problem.values and _runs_in_residuals(problem, solution):
+        warnings.append(
+            "The index stays above or below the fit for years at a time, so the intervals are too narrow. Try "
+            "production.process_error = true."
+        )
+    if not solution.converged:
+        warnings.append(f"A production model most often fails because the index has little contrast. {_PRIOR}")
+    elif reason := uninformed(problem, solution):
+        warnings.append(reason)
+    if solution.converged and (solution.se["msy"] > estimates["msy"] or solution.se["umsy"] > estimates["umsy"]):
+        warnings.append(
+            "The data hardly determine the stock's productivity. That takes an index that both falls under heavy "
+            f"catches and recovers under light ones. {_PRIOR}"
+        )
+    return warnings
+
+
+def uninformed(problem: Problem, solution: Solution) -> str | None:
+    """Why the status would come from the model's form rather than from the data, if it would."""
+    index = problem.data.index
+    if (count := int(index.observed.sum())) < FEWEST_TRUSTED:
+        return f"The index has only {count} values, too few to trust the estimates or their intervals."
+    logs = index.observed * np.log(index.values)
+    each = index.observed.sum(axis=0)
+    flat = ((logs - index.observed * logs.sum(axis=0) / each) ** 2).sum(axis=0)
+    with np.errstate(all="ignore"):
+        gain = np.sum(each * np.log(flat / (_residuals(problem, solution) ** 2).sum(axis=0)))
+    if not gain > CHI_SQUARE_3:
+        return (
+            "The fit explains the index no better than a flat line would. A steady index fits a stock that is barely "
+            "fished, and equally one that stays depleted, so do not rely on MSY or status."
+        )
+    return None
+
+
+def _residuals(problem: Problem, solution: Solution) -> np.ndarray:
+    index, q = problem.data.index, problem.unpack(solution.x)["q"]
+    return index.observed * np.log(index.values / (q * solution.estimates["biomass"][:, None, None]))
+
+
+def _runs_in_residuals(problem: Problem, solution: Solution) -> bool:
+    """Whether successive residuals are correlated, at the one-sided 5% level."""
+    observed = problem.data.index.observed
+    with np.errstate(all="ignore"):
+        residuals, pairs = _residuals(problem, solution), (observed[1:] * observed[:-1]).sum()
+        correlation = (residuals[1:] * residuals[:-1]).sum() / (residuals**2).sum()
+        return bool(pairs > 5 and residuals.std() > 0.01 and correlation * np.sqrt(pairs) > 1.64)

@@ -18,10 +18,8 @@ from lime_jax.data.stock import assemble
 from lime_jax.engine.arrays import Array, Values
 from lime_jax.engine.model import problem_of
 from lime_jax.errors import InputError
-from lime_jax.models.lime.data import LimeData
-from lime_jax.models.lime.dynamics import catches, compositions, indices, project
+from lime_jax.models.lime.equations import LimeData, catches, compositions, derived, indices, project
 from lime_jax.models.lime.model import Lime
-from lime_jax.models.lime.quantities import derived
 from lime_jax.studies.operating.sampler import Sampled, measured, sampler_curve
 from lime_jax.studies.operating.world import FIRST_YEAR, Sample, Spread, World, series_of
 

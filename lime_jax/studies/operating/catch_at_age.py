@@ -18,10 +18,9 @@ from lime_jax.data.stock import assemble
 from lime_jax.engine.arrays import Array, Values
 from lime_jax.engine.model import problem_of
 from lime_jax.errors import InputError
-from lime_jax.models.catch_at_age.declare import ESTIMATED
-from lime_jax.models.catch_at_age.dynamics import CatchAtAgeData, expected, project
+from lime_jax.models.catch_at_age.equations import CatchAtAgeData, derived, expected, project
+from lime_jax.models.catch_at_age.inputs import ESTIMATED
 from lime_jax.models.catch_at_age.model import CatchAtAge
-from lime_jax.models.catch_at_age.quantities import derived
 from lime_jax.studies import rebuilding
 from lime_jax.studies.operating.sampler import Sampled, measured, sampler_curve
 from lime_jax.studies.operating.world import FIRST_YEAR, Sample, Spread, World, series_of

@@ -11,7 +11,7 @@ from lime_jax.data.observations import Observations
 from lime_jax.data.settings import Positive, Table
 from lime_jax.engine.arrays import Array, Values
 from lime_jax.errors import InputError
-from lime_jax.models.production.density import (
+from lime_jax.models.production.equations import (
     ProductionData,
     depletion_at_msy,
     derived,

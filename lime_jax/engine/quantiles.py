@@ -5,10 +5,15 @@ step that its distribution function takes at that count is uniform on (0, 1), an
 """
 
 import numpy as np
-from scipy.special import betainc, betaln, ndtri
 
 LIMIT = 5.0  # beyond this the upper tail is lost to rounding
 LONGEST_SUM = 50_000
+
+
+def normal_scores(levels: np.ndarray | float) -> np.ndarray:
+    from scipy.special import ndtri  # slow to import, and fits do without it
+
+    return np.clip(ndtri(np.clip(levels, 0.0, 1.0)), -LIMIT, LIMIT)
 
 
 def composition_residuals(
@@ -26,12 +31,14 @@ def composition_residuals(
     residuals = np.full(len(proportions), np.nan)
     for i in np.flatnonzero(fish_left[:-1] > 0):
         level = _level(int(counts[i]), int(fish_left[i]), shares[i], share_left[i + 1], concentration, random.random())
-        residuals[first + i] = np.clip(ndtri(np.clip(level, 0.0, 1.0)), -LIMIT, LIMIT)
+        residuals[first + i] = normal_scores(level)
     return residuals
 
 
 def _level(count: int, fish: int, here: float, later: float, concentration: float, draw: float) -> float:
     """P(X < count) + draw P(X = count), where the shares of this class and of the later ones are in that ratio."""
+    from scipy.special import betainc, betaln
+
     if count > fish - count:
         return 1 - _level(fish - count, fish, later, here, concentration, 1 - draw)
     if np.isinf(concentration):

@@ -1,15 +1,21 @@
-"""From a stock to the catch-at-age model's arrays and parameters."""
+"""From a stock to the catch-at-age model's arrays, parameters and starting values."""
 
+import itertools
+
+import jax
+import jax.numpy as jnp
 import numpy as np
 
+from lime_jax.biology.growth import midpoints
 from lime_jax.data.bins import padded
 from lime_jax.data.lengths.records import quantile
 from lime_jax.data.stock import Stock, defaults_used, given_settings, refusal, required
+from lime_jax.engine.arrays import Array, Values, namespace
 from lime_jax.engine.parameters import Parameter
-from lime_jax.models.annual import Annual
-from lime_jax.models.catch_at_age.dynamics import CatchAtAgeData, Structure
-from lime_jax.models.catch_at_age.start import F_CEILING, F_FLOOR
-from lime_jax.models.life_history import life_history_parameters, oldest_age
+from lime_jax.engine.programs import call
+from lime_jax.models.base import life_history_parameters, oldest_age
+from lime_jax.models.catch_at_age.equations import CatchAtAgeData, Structure, expected, observed_about, project
+from lime_jax.models.series import Annual, best_scale
 from lime_jax.text import spans
 
 METHOD = "the catch-at-age model"
@@ -75,10 +81,9 @@ def arrays(stock: Stock, series: Annual, linf: float, notes: list[str], warnings
     if (idle := series.catch.observed[:, 0, 0] == 0).any():
         notes.append(f"Where the catch is zero ({spans(series.years[idle])}), F is held at {F_FLOOR:g}.")
     structure = Structure(oldest, stock.settings.data.catch_unit == "weight", options.index_unit == "weight")
-    data = CatchAtAgeData(
-        structure, edges, None, None, series.catch, series.index, _survey(stock, oldest), options.msst_fraction
-    )
-    return data.with_counts(counts[np.flatnonzero(counts.any(axis=1))[0] :])
+    counts = counts[np.flatnonzero(counts.any(axis=1))[0] :]
+    survey = _survey(stock, oldest)
+    return CatchAtAgeData(structure, edges, counts, series.catch, series.index, survey, options.msst_fraction)
 
 
 def _survey(stock: Stock, oldest: int) -> np.ndarray | None:
@@ -113,3 +118,56 @@ def parameters(stock: Stock, life: dict[str, float], data: CatchAtAgeData) -> di
     for name in ("sigma_catch", "sigma_index"):
         declared[name] = Parameter(getattr(options, name), transform="log", lower=1e-3, fixed=True)
     return declared | life_history_parameters({name: life[name] for name in life if name not in ESTIMATED})
+
+
+F_FLOOR, F_CEILING = 1e-6, 5.0
+# Typical F in multiples of M, and the share of the measured fish that are shorter than those of age a50.
+_GRID = np.array(list(itertools.product((0.1, 0.25, 0.5, 0.8, 1.3, 2.2), (0.03, 0.1, 0.25, 0.5))))
+
+
+def start(p: Values, data: CatchAtAgeData) -> Values:
+    return call(_best_on_grid, p, data) if namespace(p, data) is np else _best_on_grid(p, data)
+
+
+def _best_on_grid(p: Values, data: CatchAtAgeData) -> Values:
+    fished, catch = data.catch.observed[:, 0, 0] > 0, data.catch.values[:, 0, 0]
+    pooled = data.counts.sum(axis=0)
+    shorter = jnp.cumsum(pooled) / pooled.sum()
+
+    def tried(point: Array) -> tuple[Array, Values]:
+        length = jnp.minimum(midpoints(data.edges)[(shorter < point[1]).sum()], 0.9 * p["linf"])
+        a50 = jnp.clip(p["t0"] - jnp.log1p(-length / p["linf"]) / p["k"], 1.0, 0.7 * data.structure.oldest)
+        gear = {"selectivity_a50": a50, "selectivity_age_width": 0.5 + 0.2 * a50}
+        unscaled = p | gear | {"r0": 1.0, "q": jnp.ones_like(p["q"])}
+
+        def match_catch(f: Array, _: None) -> tuple[Array, tuple[Array, Values]]:
+            means = expected(project(unscaled | {"f": f}, data), unscaled, data)
+            wanted = jnp.where(fished, f * catch / means["catch"][:, 0, 0], 0.0)
+            # The first F also sets the state that the stock starts from, which must not be collapse.
+            wanted = jnp.clip(wanted * (point[0] * p["m"] * fished.sum() / wanted.sum()), F_FLOOR, 0.5 * F_CEILING)
+            return wanted.at[0].min(point[0] * p["m"]), (f, means)
+
+        steps = jax.lax.scan(match_catch, jnp.full(len(catch), point[0] * p["m"]), length=3)[1]
+        f, means = jax.tree.map(lambda each: each[-1], steps)
+        r0, seen = best_scale(data.catch, means["catch"])[0], best_scale(data.index, means["index"])
+        means |= {"catch": means["catch"] * r0, "index": means["index"] * seen}
+        # The catch is only roughly matched so far.
+        terms = observed_about(means, p | {"sigma_catch": 0.3}, data)
+        return sum(one.log_prob().sum() for one in terms.values()), gear | {"f": f, "r0": r0, "q": seen / r0}
+
+    densities, values = jax.vmap(tried)(_GRID)
+    best = jnp.argmax(jnp.nan_to_num(densities, nan=-jnp.inf))
+    return {name: value[best] for name, value in values.items()}
+
+
+def age_shifts(p: Values) -> list[Values]:
+    """Lengths look much the same if every fish is a year older or younger, so each such shift has its own peak."""
+    xp = namespace(p)
+    return [
+        {
+            "t0": p["t0"] + shift,
+            "selectivity_a50": xp.maximum(p["selectivity_a50"] + shift, 0.1),
+            "r0": p["r0"] * xp.exp(shift * p["m"]),
+        }
+        for shift in (-1.0, 1.0)
+    ]

@@ -1,11 +1,15 @@
-"""Biomass dynamics and their density. With P biomass as a share of the carrying capacity K, and shape z,
+"""The surplus production model: all its equations.
+
+Source: Pella and Tomlinson (1969), Inter-American Tropical Tuna Commission Bulletin 13: 419-496.
+Axes: year t and survey.
+With P biomass as a share of the carrying capacity K, and shape z,
 
 P_t+1 = positive(P_t + r P_t (1 − P_t^(z−1)) / (z − 1) − C_t / K) exp(ε_t − σ² / 2),      I_t = q K P_t exp(δ_t).
 
 Without process error ε is zero. With it, the later years' P are the random effects `later_depletion`.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import jax
@@ -14,7 +18,8 @@ import jax.numpy as jnp
 from lime_jax.biology.population import smoothly_positive
 from lime_jax.engine.arrays import Array, Values
 from lime_jax.engine.densities import normal
-from lime_jax.models.series import SeriesData, draw_series, series_density
+from lime_jax.engine.observations import Lognormal
+from lime_jax.models.series import SeriesData
 
 # A catch that the stock could not have given is penalised, with this SD in shares of K.
 SHORTFALL_SD = 0.02
@@ -73,10 +78,7 @@ def log_density(p: Values, data: ProductionData) -> Values:
     depletion = depletions(p, data)
     left = remaining(p, depletion, data.catch)
     positive = smoothly_positive(left)
-    terms = {
-        "index": series_density(data.index, expected_index(p, depletion), index_sd(p, data)),
-        "shortfall": -0.5 * ((positive - left) / SHORTFALL_SD) ** 2,
-    }
+    terms = {"shortfall": -0.5 * ((positive - left) / SHORTFALL_SD) ** 2}
     if "later_depletion" in p:
         sigma = p["sigma_process"]
         terms["process"] = normal(jnp.log(depletion[1:]), jnp.log(positive[:-1]) - 0.5 * sigma**2, sigma)
@@ -87,8 +89,9 @@ def log_density(p: Values, data: ProductionData) -> Values:
     return terms
 
 
-def simulate(key: Array, p: Values, data: ProductionData) -> ProductionData:
-    return replace(data, index=draw_series(key, data.index, expected_index(p, depletions(p, data)), index_sd(p, data)))
+def observations(p: Values, data: ProductionData) -> dict[str, Lognormal]:
+    index = data.index
+    return {"index": Lognormal(index.values, expected_index(p, depletions(p, data)), index_sd(p, data), index.observed)}
 
 
 def lognormal_shocks(key: Array, sigma: Array, shape: tuple[int, ...]) -> Array:

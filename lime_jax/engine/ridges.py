@@ -1,7 +1,7 @@
 """From near an optimum to a `Solution`, with ridges held.
 
-Ridges are common: a period that falls between two samples has a Z and two ends, but only two effects.
-The engine's solver would call such a fit unidentified, and its restarts take long to compile in a batch.
+Ridges are common: a step in a rate between two samples has a size and two ends, but only two effects.
+`solve` would call such a fit unidentified, and its restarts take long to compile in a batch.
 """
 
 from typing import NamedTuple

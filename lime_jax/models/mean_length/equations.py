@@ -1,4 +1,6 @@
-"""Mean length under a total mortality Z that changes in steps.
+"""Mean length under a total mortality Z that changes in steps: all the equations.
+
+Source: Gedamke and Hoenig (2006), Transactions of the American Fisheries Society 135: 476-487. Axes: year and period.
 
 Fish enter at length lc in constant numbers and grow by von Bertalanffy's curve. With S(a) the survival
 of those that entered a years ago, and I(c) = ∫ S(a) exp(−c a) da,
@@ -9,13 +11,15 @@ In equilibrium I(c) = 1 / (Z + c). After a change it relaxes to the new equilibr
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
+from lime_jax.biology.growth import logistic, midpoints
 from lime_jax.engine.arrays import Array, Values, namespace
-from lime_jax.engine.densities import normal
+from lime_jax.engine.observations import Normal
 
 LOWEST_Z, HIGHEST_Z = 0.01, 5.0
 
@@ -71,12 +75,8 @@ def sd_of_mean(p: Values, data: MeanLengthData) -> Array:
     return (data.sd if data.by_year else p["sigma"]) / xp.sqrt(xp.where(data.n > 0, data.n, 1.0))
 
 
-def log_density(p: Values, data: MeanLengthData) -> Values:
-    return {"mean_lengths": jnp.where(data.n > 0, normal(data.mean, predicted(p, data), sd_of_mean(p, data)), 0.0)}
-
-
-def simulate(key: Array, p: Values, data: MeanLengthData) -> MeanLengthData:
-    return replace(data, mean=predicted(p, data) + sd_of_mean(p, data) * jax.random.normal(key, data.years.shape))
+def observations(p: Values, data: MeanLengthData) -> dict[str, Normal]:
+    return {"mean_lengths": Normal(data.mean, predicted(p, data), sd_of_mean(p, data), where=data.n)}
 
 
 def beverton_holt(mean: Array, p: Values, lc: Array) -> Array:
@@ -102,3 +102,42 @@ def start(p: Values, data: MeanLengthData) -> Values:
         "z": beverton_holt(pooled, p, data.lc) * xp.ones(xp.shape(p["z"])),
         "sigma": xp.maximum(xp.sqrt(variance), 1e-9 * data.lc),
     }
+
+
+# Edges of the length classes over which spawning is summed, as the share of growth still to come.
+_STILL_TO_GROW = np.linspace(1, 0, 101) ** 1.5
+
+
+def derived(p: Values, data: MeanLengthData) -> Values:
+    quantities = {"mean_length": predicted(p, data)}
+    changes = in_order(list(p.get("change_year", ())))
+    if changes:
+        quantities["change_year"] = jnp.stack(changes)
+    if "m" not in p:
+        return quantities
+    by_period = {"f": p["z"] - p["m"], "f_over_m": p["z"] / p["m"] - 1}
+    if "maturity_l50" in p:
+        spr = spawning_potential(p, data.lc)
+        # Where Z is below M the ratio stops at 1 but keeps its slope, or it would seem known exactly.
+        by_period["spr"] = jnp.where(spr > 1, 1 + (spr - jax.lax.stop_gradient(spr)), spr)
+    period = sum((data.years >= change for change in changes), jnp.zeros(data.years.shape, int))
+    for name, value in by_period.items():
+        quantities |= {f"period_{name}": value, name: value if data.by_year else value[period]}
+    return quantities
+
+
+def spawning_potential(p: Values, lc: Array) -> Array:
+    """Equilibrium SPR at each Z, when all fish from length lc on, and no others, are fished."""
+
+    def spawning(z: Array, left: Array) -> Array:
+        """For one fish at the first of the edges `left`, which are distances below Linf."""
+        length = p["linf"] - midpoints(left)
+        mature = logistic(length, p["maturity_l50"], p["maturity_l95"] - p["maturity_l50"])
+        alive = jnp.where(left > 0, jnp.exp(z[:, None] / p["k"] * jnp.log(jnp.where(left > 0, left / left[0], 1))), 0)
+        return (alive[:, :-1] - alive[:, 1:]) @ (mature * (length / p["linf"]) ** p["weight_b"]) / z
+
+    m = jnp.reshape(p["m"], 1)
+    young = spawning(m, p["linf"] - lc * np.linspace(0, 1, 51))
+    reach_lc = (1 - lc / p["linf"]) ** (m / p["k"])
+    total = young + reach_lc * spawning(jnp.concatenate([m, p["z"]]), (p["linf"] - lc) * _STILL_TO_GROW)
+    return total[1:] / total[0]

@@ -1,14 +1,23 @@
-"""From a stock to a series of mean lengths."""
+"""From a stock to a series of mean lengths, and the parameters that go with it."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lime_jax.biology.growth import midpoints
 from lime_jax.data.observations import Lengths
 from lime_jax.data.stock import Stock, defaults_used, refusal, required
-from lime_jax.models.mean_length.density import MeanLengthData, beverton_holt, equilibrium_sd
+from lime_jax.engine.parameters import Parameter
+from lime_jax.models.base import life_history_parameters
+from lime_jax.models.mean_length.equations import (
+    HIGHEST_Z,
+    LOWEST_Z,
+    MeanLengthData,
+    beverton_holt,
+    equilibrium_sd,
+    start,
+)
 from lime_jax.text import spans
 
 FEW_FISH = 10  # below this a sample's own SD is too rough to use
@@ -141,3 +150,34 @@ def _usable(stock: Stock, data: MeanLengthData, linf: float, by_year: bool, warn
     outcome = "Such years get no estimate." if by_year else "Such years stay in the fit, as sampling error."
     warnings += [f"{explanation} {outcome}" for explanation in explanations]
     return inside if by_year else sampled
+
+
+YEARS_BEFORE = 10  # how long before the first sample a change may be placed
+
+
+def declare(
+    data: MeanLengthData, life: dict[str, float], changes: int, given: list[float] | None = None
+) -> dict[str, Parameter]:
+    first = start(life | {"z": np.zeros(changes + 1)}, data)
+    parameters = {"z": Parameter(first["z"], transform="log", lower=LOWEST_Z, upper=HIGHEST_Z)}
+    if changes:
+        sampled = data.years[data.n > 0]
+        evenly = np.linspace(sampled[0], sampled[-1], changes + 2)[1:-1]
+        # After the last sample but one, any year would fit equally well with a matching Z.
+        parameters["change_year"] = Parameter(
+            given or evenly, fixed=bool(given), lower=sampled[0] - YEARS_BEFORE, upper=sampled[-2]
+        )
+    if not data.by_year:
+        parameters["sigma"] = Parameter(first["sigma"], transform="log", lower=1e-4 * (life["linf"] - data.lc))
+    return parameters | life_history_parameters(life)
+
+
+def default_priors(parameters: dict[str, Parameter], data: MeanLengthData) -> dict[str, Any]:
+    import numpyro.distributions as dist  # slow to import, and fits do without it
+
+    priors = {"z": dist.LogNormal(np.log(0.5), 1.0)}
+    if "sigma" in parameters:
+        priors["sigma"] = dist.LogNormal(np.log((parameters["linf"].value - data.lc) / 4), 2.0)
+    if "change_year" in parameters and not np.all(parameters["change_year"].fixed):
+        priors["change_year"] = dist.Uniform(data.years[0], parameters["change_year"].upper)
+    return priors

@@ -1,5 +1,8 @@
 """LB-SPR: each year's lengths as a sample from a population in equilibrium.
 
+Source: Hordyk, Ono, Prince and Walters (2016), Canadian Journal of Fisheries and Aquatic Sciences 73: 1787-1799.
+Axes: year, growth-type group and length bin.
+
 Recruits are split into growth-type groups g, each with its own Linf. In a bin with edges e and e′,
 
     Z/k = (M/k) (1 + (F/M) selectivity(e)),     n′ = n ((Linf_g − e′) / (Linf_g − e))^(Z/k),
@@ -7,7 +10,7 @@ Recruits are split into growth-type groups g, each with its own Linf. In a bin w
 and the standing numbers are (n − n′) / (Z/k). The catch is those times selectivity at the midpoint.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import jax
 import jax.numpy as jnp
@@ -15,7 +18,7 @@ import numpy as np
 
 from lime_jax.biology.growth import logistic, midpoints
 from lime_jax.engine.arrays import Array, Values, namespace
-from lime_jax.engine.densities import log_multinomial_coefficient
+from lime_jax.engine.observations import Multinomial
 
 GROUPS = 13
 SPREAD = 2  # the groups' Linf reach this many SDs either side of the mean
@@ -77,9 +80,8 @@ def spawning_potential(p: Values, data: LbsprData) -> Array:
     return eggs[1:] / eggs[0]
 
 
-def log_density(p: Values, data: LbsprData) -> Values:
-    fit = (data.counts * jnp.log(composition(p, data.edges) + FLOOR)).sum(axis=-1)
-    return {"lengths": fit + log_multinomial_coefficient(data.counts)}
+def observations(p: Values, data: LbsprData) -> dict[str, Multinomial]:
+    return {"lengths": Multinomial(data.counts, composition(p, data.edges) + FLOOR, data.edges)}
 
 
 def derived(p: Values, data: LbsprData) -> Values:
@@ -88,12 +90,6 @@ def derived(p: Values, data: LbsprData) -> Values:
         "f": p["f_over_m"] * p["m"],
         "selectivity_l95": p["selectivity_l50"] + p["selectivity_width"],
     }
-
-
-def simulate(key: Array, p: Values, data: LbsprData) -> LbsprData:
-    """Multinomial samples of each year's size, rounded up to whole fish."""
-    fish = jnp.ceil(data.counts.sum(axis=-1) - 1e-6)
-    return replace(data, counts=jax.random.multinomial(key, fish, composition(p, data.edges)))
 
 
 def start(p: Values, data: LbsprData) -> Values:

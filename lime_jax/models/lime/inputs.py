@@ -1,4 +1,4 @@
-"""From a stock to LIME's arrays."""
+"""From a stock to LIME's arrays, parameters and starting values."""
 
 from collections.abc import Collection
 from typing import Any, NamedTuple
@@ -10,9 +10,12 @@ from lime_jax.data.bins import padded
 from lime_jax.data.observations import Fleets, Series
 from lime_jax.data.series.totals import summed
 from lime_jax.data.stock import Stock, defaults_used, refusal, required
+from lime_jax.engine.arrays import Array, Values, namespace
+from lime_jax.engine.choices import as_chosen, by_label
+from lime_jax.engine.parameters import Parameter
 from lime_jax.errors import suggestion
-from lime_jax.models.life_history import oldest_age
-from lime_jax.models.lime.data import LimeData, Structure
+from lime_jax.models.base import choices_in, in_file_of, life_history_parameters, oldest_age
+from lime_jax.models.lime.equations import SIGMA_R_MEDIAN, LimeData, Structure
 from lime_jax.models.series import SeriesData, series_data
 from lime_jax.text import spans
 
@@ -76,8 +79,7 @@ def prepare(stock: Stock, free: Collection[str] = (), largest_linf: float = 0.0)
     data = LimeData(
         structure,
         edges,
-        counts=None,
-        log_coefficient=None,
+        counts=counts[structure.first_sample :],
         f_shares=_f_shares(stock, fleets, counts, shared, warnings),
         catch=_series(stock, "catch", catch, steps, warnings),
         index=_series(stock, "index", seen.index, steps, warnings),
@@ -85,21 +87,9 @@ def prepare(stock: Stock, free: Collection[str] = (), largest_linf: float = 0.0)
         length_at_age=_length_at_age(stock, ages, steps),
         selectivity=supplied,
         maturity_width=life["maturity_l95"] - life["maturity_l50"] if sliding else None,
-    ).with_counts(counts[structure.first_sample :])
+    )
     surveys = seen.index.fleets if seen.index else ()
     return Prepared(data, life, fleets, surveys, shared, idle, notes, warnings)
-
-
-def by_label(stock: Stock, key: str, setting: Any, labels: tuple[Any, ...], default: Any) -> list[Any]:
-    """A setting given once for all, or as a table by fleet or year, as one value for each label."""
-    if not isinstance(setting, dict):
-        return [setting] * len(labels)
-    known = [str(label) for label in labels if label is not None]
-    for name in setting:
-        if name not in known:
-            advice = suggestion(name, known) if known else "Give one value, not a table."
-            raise refusal(stock, f"{key} names {name!r}, which is not in the data. {advice}")
-    return [setting.get(str(label), default) for label in labels]
 
 
 def _life_history(stock: Stock, steps: int, notes: list[str], warnings: list[str]) -> dict[str, float]:
@@ -192,7 +182,8 @@ def _f_shares(stock: Stock, fleets: Fleets, counts: np.ndarray, shared: np.ndarr
     given = stock.settings.lime.fleet_shares
     shares = counts.sum(axis=(0, 2))
     if given is not None:
-        shares = np.array(by_label(stock, "lime.fleet_shares", given, fleets, 0.0))
+        with in_file_of(stock):
+            shares = np.array(by_label("lime.fleet_shares", given, fleets, 0.0))
     if not shared.any():
         if given is not None:
             warnings.append("lime.fleet_shares is not used: each fleet's F is estimated.")
@@ -211,8 +202,9 @@ def _f_shares(stock: Stock, fleets: Fleets, counts: np.ndarray, shared: np.ndarr
 
 def _selectivity(stock: Stock, fleets: Fleets, length: np.ndarray) -> tuple[tuple[str, ...], np.ndarray | None]:
     options = stock.settings.lime
-    shapes = by_label(stock, "lime.selectivity", options.selectivity, fleets, "logistic")
-    curves = by_label(stock, "lime.selectivity_at_length", options.selectivity_at_length, fleets, None)
+    with in_file_of(stock):
+        shapes = by_label("lime.selectivity", options.selectivity, fleets, "logistic")
+        curves = by_label("lime.selectivity_at_length", options.selectivity_at_length, fleets, None)
     supplied = np.zeros((len(fleets), len(length)))
     for g, (shape, curve) in enumerate(zip(shapes, curves, strict=True)):
         if (shape == "supplied") != (curve is not None):
@@ -252,3 +244,156 @@ def _length_at_age(stock: Stock, ages: int, steps: int) -> np.ndarray | None:
             f"life_history.length_at_age has {len(supplied)} values; ages 0 to max_age need {ages // steps}.",
         )
     return np.interp(np.arange(ages) / steps, np.arange(len(supplied)), supplied)
+
+
+F_FLOOR, F_CEILING = 0.001, 10.0
+# These bounds only keep the search in order, so a held value may lie beyond them.
+_HOLDABLE: dict[str, tuple[float | None, float | None]] = dict.fromkeys(
+    ("f", "selectivity_l50", "selectivity_width"), (0.0, None)
+) | dict.fromkeys(("theta", "dome_sd"), (0.0, np.inf))
+SELECTIVITY = ("selectivity_l50", "selectivity_width", "dome_sd")
+
+
+def declare(stock: Stock, prepared: Prepared) -> dict[str, Parameter]:
+    declared, choices = _defaults(stock, prepared), choices_in(stock, "lime")
+    for key in ("fix", "start"):
+        for name in getattr(choices, key).keys() & {*prepared.life, "sigma_f", "sigma_catch", "sigma_index"}:
+            table = "life_history" if name in prepared.life else "lime"
+            raise refusal(stock, f"set {name} as {table}.{name}, not in lime.{key}.")
+    per_fleet = [name for name in (*SELECTIVITY, "theta", "q") if name in declared]
+    for name in set(choices.tie) - {"selectivity", *per_fleet}:
+        advice = suggestion(name, ["selectivity", *per_fleet])
+        raise refusal(stock, f"lime.tie names {name!r}, which it cannot take in this model. {advice}")
+    tie = [name for name in per_fleet if name in choices.tie or (name in SELECTIVITY and "selectivity" in choices.tie)]
+    labels: dict[str, Any] = dict.fromkeys(per_fleet, prepared.fleets) | {"q": prepared.surveys}
+    labels |= dict.fromkeys(("f", "recruitment_deviate"), tuple(stock.years.tolist()))
+
+    def apply(fix: dict[str, Any], first: dict[str, Any]) -> dict[str, Parameter]:
+        with in_file_of(stock):
+            own = choices._replace(fix=fix, start=first, tie=tie)
+            return as_chosen(declared, own, lambda values: start(values, prepared.data), labels, _HOLDABLE)
+
+    tables = {key: dict(getattr(choices, key)) for key in ("fix", "start")}
+    l95 = {key: table.pop("selectivity_l95") for key, table in tables.items() if "selectivity_l95" in table}
+    parameters = apply(*tables.values())
+    # The width follows from l95 once l50 is known.
+    for key, setting in l95.items():
+        tables[key]["selectivity_width"] = _widths(stock, key, setting, parameters["selectivity_l50"], prepared.fleets)
+    parameters = apply(*tables.values()) if l95 else parameters
+    _check_unsampled_fleets(stock, prepared, parameters)
+    return parameters
+
+
+def _widths(stock: Stock, key: str, l95: Any, l50: Parameter, fleets: Fleets) -> float | dict[str, float]:
+    where = f"lime.{key}.selectivity_l95"
+    with in_file_of(stock):
+        widths = np.array(by_label(where, l95, fleets, np.nan)) - l50.value
+    if key == "fix" and (~np.isnan(widths) & ~np.asarray(l50.fixed)).any():
+        raise refusal(stock, f"{where} needs selectivity_l50 fixed too. Or fix selectivity_width, l95 - l50.")
+    if (widths <= 0).any():
+        raise refusal(stock, f"{where} must be above selectivity_l50.")
+    return widths[0] if len(fleets) == 1 else dict(zip(map(str, fleets), widths.tolist(), strict=True))
+
+
+def _defaults(stock: Stock, prepared: Prepared) -> dict[str, Parameter]:
+    data, options = prepared.data, stock.settings.lime
+    form, linf = data.structure, prepared.life["linf"]
+    shapes, each_fleet = np.array(form.shapes), np.ones(len(form.shapes))
+    life = life_history_parameters(prepared.life)
+    supplied = shapes == "supplied"
+    # Narrower than this, the curve is a step between two bin midpoints and the data cannot place it.
+    sharpest = 0.2 * np.diff(data.edges).min()
+    parameters = {
+        "f": _fishing_mortality(prepared),
+        "r0": Parameter(1.0, transform="log", fixed=data.catch is None),
+        "sigma_r": Parameter(SIGMA_R_MEDIAN, transform="log", upper=2.0),
+        "selectivity_l50": Parameter(
+            each_fleet * linf / 2, transform="log", lower=0.01 * linf, upper=linf, fixed=supplied, nuisance=True
+        ),
+        "selectivity_width": Parameter(
+            each_fleet * linf / 10, transform="log", lower=sharpest, upper=2 * linf, fixed=supplied,
+            harmless="lower", nuisance=True,
+        ),
+    }  # fmt: skip
+    if "dome" in form.shapes:
+        parameters["dome_sd"] = Parameter(
+            each_fleet * linf / 2, transform="log", lower=0.01 * linf, upper=10 * linf, fixed=shapes != "dome",
+            harmless="upper", nuisance=True,
+        )  # fmt: skip
+    if not form.multinomial:
+        unsampled = ~data.counts.any(axis=(0, 2))
+        parameters["theta"] = Parameter(each_fleet, transform="log", upper=1000.0, fixed=unsampled, harmless="upper")
+    if data.index is not None:
+        parameters["q"] = Parameter(np.ones(len(prepared.surveys)), transform="log")
+    parameters["recruitment_deviate"] = Parameter(np.zeros(form.years), random=True, spread="sigma_r")
+    for name in ["sigma_f"] + [f"sigma_{kind}" for kind in ("catch", "index") if getattr(data, kind) is not None]:
+        parameters[name] = Parameter(getattr(options, name), transform="log", lower=1e-3, fixed=True)
+    return parameters | life
+
+
+def _fishing_mortality(prepared: Prepared) -> Parameter:
+    """Axes (year, fleet), with a single column where all fleets always share one F."""
+    shared, idle = prepared.shared_f, prepared.idle
+    if shared.all():
+        shared, idle = np.zeros((len(shared), 1), bool), idle[:, :1]
+    if prepared.data.structure.random_walk:
+        return Parameter(np.ones(shared.shape), transform="log", random=True)
+    ties = np.where(shared, np.array([[f"f {year}"] for year in range(len(shared))], dtype=object), None)  # type: ignore[call-overload]
+    return Parameter(
+        np.full(shared.shape, F_FLOOR), transform="log", lower=F_FLOOR, upper=F_CEILING, fixed=idle, tie=ties
+    )
+
+
+def _check_unsampled_fleets(stock: Stock, prepared: Prepared, parameters: dict[str, Parameter]) -> None:
+    unsampled = ~prepared.data.counts.any(axis=(0, 2))
+    for name in SELECTIVITY:
+        if name in parameters and parameters[name].tie is None:
+            for g in np.flatnonzero(unsampled & ~np.asarray(parameters[name].fixed)):
+                raise refusal(
+                    stock,
+                    f"fleet {prepared.fleets[g]} has no lengths, so its {name} cannot be estimated. Fix it in "
+                    'lime.fix, supply its selectivity, or share one curve with lime.tie = ["selectivity"].',
+                )
+
+
+def start(p: Values, data: LimeData) -> Values:
+    xp = namespace(p, data)
+    length, linf, k, m = xp.asarray(midpoints(data.edges)), p["linf"], p["k"], p["m"]
+    by_fleet = data.counts.sum(axis=0)
+    # A fleet without lengths borrows everyone's.
+    by_fleet = xp.where(by_fleet.sum(axis=1, keepdims=True) > 0, by_fleet, by_fleet.sum(axis=0))
+    pooled = by_fleet.sum(axis=0)
+
+    def quantile(counts: Array, share: float) -> Array:
+        return length[(xp.cumsum(counts, axis=-1) < share * counts.sum(axis=-1, keepdims=True)).sum(axis=-1)]
+
+    l50 = xp.minimum(quantile(by_fleet, 0.2), 0.9 * linf)
+    # Beverton and Holt's Z from the fish above the median, who are about fully selected.
+    median = quantile(pooled, 0.5)
+    larger = pooled * (length >= median) * (length <= xp.maximum(1.3 * linf, median))
+    mean = larger @ length / larger.sum()
+    z = k * (linf - mean) / xp.maximum(mean - median, 0.01 * linf)
+    f = xp.clip(z - m, 0.5 * m, xp.maximum(xp.minimum(3 * m, 2.0), 0.5 * m))
+
+    # The parameter is one fleet's F, or the total of the fleets that share it.
+    values = {
+        "f": xp.broadcast_to(f / data.f_shares.sum(axis=1, keepdims=True), p["f"].shape),
+        "selectivity_l50": l50,
+        "selectivity_width": 0.3 * l50,
+        # Large samples are seldom worth their size, and the search is smoother when they count for less.
+        "theta": xp.full(len(l50), xp.minimum(2.0, 200 / data.counts.sum(axis=-1).max())),
+    }
+    reaching_gear = (1 - l50.mean() / linf) ** (m / k)
+    body_weight = p["weight_a"] * mean ** p["weight_b"]
+    r0 = p["r0"]
+    if data.catch is not None:
+        annual = _mean(data.catch).sum() * data.catch.values.shape[1]
+        fish = annual / body_weight if data.structure.catch_in_weight else annual
+        r0 = values["r0"] = fish * (f + m) / f / reaching_gear
+    if data.index is not None:
+        values["q"] = _mean(data.index) * (f + m) / (r0 * reaching_gear * body_weight)
+    return values
+
+
+def _mean(series: SeriesData) -> Array:
+    return (series.values * series.observed).sum(axis=(0, 1)) / (series.observed.sum(axis=(0, 1)) + 1e-9) + 1e-300

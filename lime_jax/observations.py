@@ -1,0 +1,13 @@
+"""The distributions in which a model of your own states its observations."""
+
+from lime_jax.engine.observations import (
+    DirichletMultinomial,
+    Lognormal,
+    Multinomial,
+    NegativeBinomial,
+    Normal,
+    Observation,
+    Poisson,
+)
+
+__all__ = ["DirichletMultinomial", "Lognormal", "Multinomial", "NegativeBinomial", "Normal", "Observation", "Poisson"]
