@@ -6,7 +6,20 @@ from numbers import Integral
 
 
 class InputError(ValueError):
-    """Bad input. The message names the file, row or key, and says what to do."""
+    """Bad input. The message names the file, row or key, and says what to do.
+
+    Attributes:
+        key: The dotted setting that settles it, such as "data.columns.count"; None if there is none.
+        choices: The likely values of that setting.
+        reason: The message without the name of the file.
+    """
+
+    def __init__(
+        self, *args: object, key: str | None = None, choices: Iterable[str] = (), reason: str | None = None
+    ) -> None:
+        super().__init__(*args)
+        self.key, self.choices = key, tuple(choices)
+        self.reason = str(self) if reason is None else reason
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

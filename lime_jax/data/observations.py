@@ -18,6 +18,7 @@ class Lengths:
     measured: rows of (index on the year axis, length, count), for each distinct measurement or midpoint.
     as_read: (fish, mean length) on axes (year, season, fleet), with the impossibly long fish that the other
         fields leave out. None if there are none.
+    unit: "mm", "cm", "m" or "in", if the file says.
     """
 
     edges: np.ndarray
@@ -26,11 +27,12 @@ class Lengths:
     mean: np.ndarray
     measured: np.ndarray
     as_read: np.ndarray | None = None
+    unit: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """Catch or an index on axes (year, season, fleet), NaN in gaps. Annual series have one season.
+    """Catch, effort or an index on axes (year, season, fleet), NaN in gaps. Annual series have one season.
 
     `sd` is the SD of the logarithm, NaN where the file gives none.
     """
@@ -49,6 +51,15 @@ class MeanLengths:
 
 
 @dataclass(frozen=True, eq=False)
+class AgedFish:
+    """`count[i]` fish had the age `age[i]`, in years as the file gives it, and the length `length[i]`."""
+
+    age: np.ndarray
+    length: np.ndarray
+    count: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
 class Observations:
     """Everything read for a stock.
 
@@ -64,3 +75,5 @@ class Observations:
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     checksums: tuple[tuple[str, str], ...] = ()
+    effort: Series | None = None
+    ages: AgedFish | None = None

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from lime_jax.data.ages import read_aged_fish
 from lime_jax.data.lengths.frequencies import frequencies
 from lime_jax.data.lengths.layouts import read_records
 from lime_jax.data.observations import Observations
 from lime_jax.data.reading import Reading, quoted
 from lime_jax.data.series.arrays import mean_lengths, series
-from lime_jax.data.series.rows import number_fleets, read_rows
+from lime_jax.data.series.rows import ROLES, number_fleets, read_rows
 from lime_jax.data.settings import Settings
 from lime_jax.data.years import model_years
 from lime_jax.errors import InputError
@@ -21,21 +22,23 @@ def observe(settings: Settings, sources: Mapping[str, Any]) -> Observations:
     reading = Reading(settings.data)
     try:
         records = read_records(sources["lengths"], reading) if "lengths" in sources else None
-        rows = {kind: read_rows(source, kind, reading) for kind, source in sources.items() if kind != "lengths"}
+        rows = {kind: read_rows(source, kind, reading) for kind, source in sources.items() if kind in ROLES}
+        aged = read_aged_fish(sources["ages"], reading) if "ages" in sources else None
     except InputError as error:
         # A mistyped name in data.where or data.columns may be the real cause.
-        unmatched = _unmatched(reading) if reading.headers and len(sources) == 1 else ""
-        raise InputError(
-            f"{error} {unmatched}" if unmatched and "data.columns." not in str(error) else str(error)
-        ) from None
+        unmatched = _unmatched(reading) if reading.headers and len(sources) == 1 else None
+        if unmatched and error.key != unmatched.key:
+            raise InputError(f"{error} {unmatched}", key=unmatched.key, choices=unmatched.choices) from None
+        raise
     if unmatched := _unmatched(reading):
-        raise InputError(unmatched)
+        raise unmatched
     if records and "catch" in rows:
         number_fleets(rows["catch"], records.fleets)
     sizes = rows.pop("sample_sizes", None)
     seen = {kind: found.times.years()[np.isfinite(found.value)] for kind, found in rows.items()}
     years = model_years(seen | ({"lengths": records.times.years()} if records else {}), reading)
-    parts: dict[str, Any] = {kind: series(rows[kind], kind, years) for kind in ("catch", "index") if kind in rows}
+    parts: dict[str, Any] = {"ages": aged}
+    parts |= {kind: series(rows[kind], kind, years) for kind in ("catch", "index", "effort") if kind in rows}
     if records:
         parts["lengths"] = frequencies(records, years, settings, sizes, parts.get("catch"))
     if "mean_lengths" in rows:
@@ -47,13 +50,14 @@ def observe(settings: Settings, sources: Mapping[str, Any]) -> Observations:
     return Observations(years, warnings=warnings, notes=notes, checksums=tuple(reading.checksums.items()), **parts)
 
 
-def _unmatched(reading: Reading) -> str:
-    """What to say of a name in data.where or data.columns that no file has."""
-    options, have = reading.options, f"The columns are {quoted(dict.fromkeys(filter(None, reading.headers)), 20)}."
+def _unmatched(reading: Reading) -> InputError | None:
+    """The error for a name in data.where or data.columns that no file has."""
+    options, headers = reading.options, list(dict.fromkeys(filter(None, reading.headers)))
+    absent = f"which is not in the data. The columns are {quoted(headers, 20)}."
     for key in options.where:
         if f"where.{key}" not in reading.keys_used and not reading.has_headers(key):
-            return f"data.where names the column {key!r}, which is not in the data. {have}"
+            return InputError(f"data.where names the column {key!r}, {absent}", key="data.where")
     for role, name in options.columns.items():
         if name and f"columns.{role}" not in reading.keys_used and not reading.has_headers(name):
-            return f"data.columns.{role} is {name!r}, which is not in the data. {have}"
-    return ""
+            return InputError(f"data.columns.{role} is {name!r}, {absent}", key=f"data.columns.{role}", choices=headers)
+    return None

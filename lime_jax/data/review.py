@@ -6,6 +6,7 @@ import numpy as np
 
 from lime_jax.data import limits
 from lime_jax.data.lengths.records import quantile
+from lime_jax.data.life_history import longest_fish
 from lime_jax.data.observations import Observations
 from lime_jax.data.reading import year_spans
 from lime_jax.data.settings import LifeHistory, Settings
@@ -15,7 +16,7 @@ FAST_GROWTH = 0.5  # k a step: a fish then covers 40% of its remaining growth be
 
 def likely_mistakes(settings: Settings, seen: Observations) -> list[str]:
     life = settings.life_history
-    warnings = _life_history(life)
+    warnings = _life_history(life) + _oldest_and_longest(life, seen)
     if seen.lengths is not None and len(seen.lengths.measured):
         warnings += _lengths(life, seen.years, *seen.lengths.measured.T)
         steps = settings.lime.steps_per_year or seen.lengths.counts.shape[1]
@@ -36,8 +37,55 @@ def likely_mistakes(settings: Settings, seen: Observations) -> list[str]:
     return warnings
 
 
+def _oldest_and_longest(life: LifeHistory, seen: Observations) -> list[str]:
+    warnings = []
+    age, length, longest = life.max_observed_age, life.max_observed_length, longest_fish(seen)
+    if age and seen.ages is not None and seen.ages.age.max() > age:
+        warnings.append(
+            f"life_history.max_observed_age ({age:g}) is below the oldest fish in data.ages "
+            f"({seen.ages.age.max():g}). An age that is too low makes M, and with it SPR, too high."
+        )
+    if age and life.m and not 0.4 < life.m * age / 5.4 < 2.5:
+        warnings.append(
+            f"life_history.m ({life.m:g}) is used, but max_observed_age ({age:g}) implies {5.4 / age:.2g}. Check both."
+        )
+    if length and life.linf and not 0.6 < life.linf / length < 1.6:
+        warnings.append(
+            f"life_history.linf ({life.linf:g}) is used, but is far from max_observed_length ({length:g}). Check both."
+        )
+    half_bin = 0 if seen.lengths is None else np.diff(seen.lengths.edges)[-1] / 2
+    if length and longest and longest > length + half_bin:
+        warnings.append(
+            f"life_history.max_observed_length ({length:g}) is below the longest fish in the data ({longest:g}). "
+            "Correct one of them, and check their units: a length that is too low makes SPR too high."
+        )
+    elif length and longest and longest < 0.4 * length:
+        warnings.append(
+            f"life_history.max_observed_length ({length:g}) is far above the longest fish in the data ({longest:g}). "
+            "They may be in different units, such as mm and cm; a fit would then be meaningless."
+        )
+    if age and longest and not (length or life.linf or life.length_at_age):
+        warnings.append(
+            f"Linf rests on the longest fish in the data ({longest:g}). Check that it is no typing error. A heavily "
+            "fished stock has lost its large fish, and then looks healthier than it is: give the longest ever "
+            "recorded in the region as life_history.max_observed_length."
+        )
+    if seen.ages is not None and seen.lengths is not None:
+        aged, all_fish = quantile(seen.ages.length, seen.ages.count, 0.5), quantile(*seen.lengths.measured.T[1:], 0.5)
+        if not 0.4 < aged / all_fish < 2.5:
+            warnings.append(
+                f"The fish in data.ages have a median length of {aged:g}, and the others of {all_fish:g}. Check that "
+                "both files use one unit."
+            )
+    return warnings
+
+
 def _life_history(life: LifeHistory) -> list[str]:
     warnings = []
+    if life.t0 > 0 and not life.length_at_age:
+        warnings.append(
+            f"life_history.t0 is positive ({life.t0:g}), so fish have no length until that age. Check its sign."
+        )
     if life.linf and life.maturity_l50:
         if life.maturity_l50 >= life.linf:
             warnings.append(

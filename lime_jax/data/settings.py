@@ -20,10 +20,10 @@ Variation = Annotated[float, Meta(ge=0, le=3)]
 Shape = Literal["logistic", "dome", "supplied"]
 Curve = Annotated[list[tuple[Annotated[float, Meta(ge=0)], Annotated[float, Meta(ge=0, le=1)]]], Meta(min_length=2)]
 
-DATA_KINDS = ("lengths", "catch", "index", "mean_lengths", "sample_sizes")
+DATA_KINDS = ("lengths", "catch", "index", "mean_lengths", "sample_sizes", "effort", "ages")
 COLUMN_ROLES = (
     "year", "date", "month", "quarter", "season", "fleet", "species", "length", "count", "sample_size",
-    "catch", "index", "mean_length", "sd", "cv",
+    "catch", "index", "mean_length", "sd", "cv", "effort", "age",
 )  # fmt: skip
 
 
@@ -64,6 +64,8 @@ class LifeHistory(Table, frozen=True):
     sex_change_a95: Positive | None = None
     male: Male | None = None
     fecundity_b: Annotated[float, Meta(gt=0, le=10)] | None = None
+    max_observed_age: Annotated[float, Meta(gt=0, le=500)] | None = None
+    max_observed_length: Positive | None = None
 
 
 class Data(Table, frozen=True):
@@ -87,6 +89,9 @@ class Data(Table, frozen=True):
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
+    effort: str | None = None
+    ages: str | None = None
+    length_unit: Literal["mm", "cm", "m", "in"] | None = None
 
 
 class LimeOptions(Table, frozen=True):
@@ -188,6 +193,13 @@ def validate(given: Mapping[str, Any], source: str) -> Settings:
         half, most = (getattr(settings.life_history, f"{curve}{share}") for share in (50, 95))
         if half and most and most <= half:
             raise InputError(f"{source}: life_history.{curve}95 ({most:g}) must be above {curve}50 ({half:g}).")
+    life = settings.life_history
+    for small, large in (("maturity_l50", "max_observed_length"), ("maturity_a50", "max_observed_age")):
+        if (low := getattr(life, small)) and (high := getattr(life, large)) and high <= low:
+            raise InputError(
+                f"{source}: life_history.{large} ({high:g}) must be above {small} ({low:g}). Check both, and their "
+                "units."
+            )
     _check_data(settings.data, source)
     return settings
 

@@ -1,13 +1,14 @@
 """A stock: its settings and observations, from a stock file or from data frames."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from lime_jax.data.life_history import DERIVABLE, Derived, asks_for_derivation, derived_life_history
 from lime_jax.data.observations import Observations
 from lime_jax.data.observe import observe
 from lime_jax.data.review import likely_mistakes
@@ -41,11 +42,13 @@ class Stock:
         index: Any = None,
         mean_lengths: Any = None,
         sample_sizes: Any = None,
+        effort: Any = None,
+        ages: Any = None,
         **tables: Mapping[str, Any],
     ) -> None:
         if isinstance(sample_sizes, Real):
             tables, sample_sizes = overridden(tables, {"data.sample_sizes": sample_sizes}), None
-        frames = dict(zip(DATA_KINDS, (lengths, catch, index, mean_lengths, sample_sizes), strict=True))
+        frames = dict(zip(DATA_KINDS, (lengths, catch, index, mean_lengths, sample_sizes, effort, ages), strict=True))
         self._load(plain({"name": name, **tables}), "the stock's settings", Path(), frames)
 
     def _load(self, given: dict[str, Any], source: str, folder: Path, frames: Mapping[str, Any]) -> None:
@@ -80,7 +83,7 @@ class Stock:
         return assemble(overridden(self._given, overrides), self.observations, self._source)
 
     def __repr__(self) -> str:
-        kinds = [kind for kind in TABLES if getattr(self.observations, kind) is not None]
+        kinds = [kind for kind in (*TABLES, "effort", "ages") if getattr(self.observations, kind) is not None]
         return f"<Stock {self.name!r}: {', '.join(kinds)}, {self.years[0]}-{self.years[-1]}>"
 
 
@@ -109,17 +112,43 @@ def given_settings(stock: Stock) -> dict[str, Any]:
     return stock._given
 
 
-def refusal(stock: Stock, message: str) -> InputError:
-    return InputError(f"{stock._source}: {message}")
+def refusal(stock: Stock, message: str, key: str | None = None, choices: Iterable[str] = ()) -> InputError:
+    """The error for a stock that a method cannot take. `key` is the setting that would settle it."""
+    return InputError(f"{stock._source}: {message}", key=key, choices=choices, reason=message)
 
 
-def required(stock: Stock, method: str, table: str, *keys: str) -> dict[str, Any]:
-    """The values of keys that a method cannot do without."""
+def derived_values(stock: Stock, derive: bool = False) -> dict[str, Derived]:
+    """The life history that is derived: none unless the stock file or the caller asks."""
+    asked = derive or asks_for_derivation(stock.settings.life_history)
+    return derived_life_history(stock.settings, stock.observations) if asked else {}
+
+
+def required(stock: Stock, method: str, table: str, *keys: str, derive: bool = False) -> dict[str, Any]:
+    """The values of keys that a method cannot do without, with the medians of `derived_values` for missing ones."""
     values = {key: getattr(getattr(stock.settings, table), key) for key in keys}
+    if table == "life_history":
+        values |= {key: found.value for key, found in derived_values(stock, derive).items() if key in values}
     missing = [key for key, value in values.items() if value is None]
-    if missing:
-        raise refusal(stock, f"{method} needs {', '.join(missing)} under [{table}].")
-    return values
+    if not missing:
+        return values
+    way_out = ""
+    if table == "life_history" and not set(missing).isdisjoint(DERIVABLE):
+        if not derive and not asks_for_derivation(stock.settings.life_history):
+            way_out = " Or give max_observed_age, and if you can max_observed_length, to have the rest derived."
+        elif "m" in missing or "k" in missing:
+            way_out = " Give m or max_observed_age; the rest can then be derived."
+        else:
+            way_out = " Or give max_observed_length, to have the rest derived."
+    raise refusal(stock, f"{method} needs {', '.join(missing)} under [{table}].{way_out}", f"{table}.{missing[0]}")
+
+
+def exact_use_warnings(stock: Stock, *keys: str) -> list[str]:
+    """What a method that takes life history as exact must say of derived values: of `keys`, or else of all."""
+    used = [found.sentence for key, found in derived_values(stock).items() if key in keys or not keys]
+    return [
+        "This method takes derived life history as exact, so its intervals are far too narrow and its estimates may "
+        f"be well off; `lime-jax assess` carries the doubt. {' '.join(used)}"
+    ] * bool(used)
 
 
 def defaults_used(stock: Stock, table: str, *keys: str) -> list[str]:

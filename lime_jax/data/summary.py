@@ -6,12 +6,12 @@ import numpy as np
 
 from lime_jax.data.observations import Lengths, Series
 from lime_jax.data.reading import amount, listed, year_spans
-from lime_jax.data.stock import Stock, defaults_used
+from lime_jax.data.stock import Stock, defaults_used, derived_values
 from lime_jax.text import aligned, number, paragraphs
 
 
 def sample_rows(stock: Stock) -> list[dict[str, Any]]:
-    """`n_fish` and `mean_length` of each sample as it is in the file, then any `catch` and `index`."""
+    """`n_fish` and `mean_length` of each sample as it is in the file, then any `catch`, `index` and `effort`."""
     seen = stock.observations
     rows = []
 
@@ -25,7 +25,7 @@ def sample_rows(stock: Stock) -> list[dict[str, Any]]:
         for place in np.argwhere(samples[0] > 0).tolist():
             for name, values in zip(("n_fish", "mean_length"), samples, strict=True):
                 add(name, place, values, seen.lengths.fleets[place[2]] if seen.lengths else None)
-    for name, series in (("catch", seen.catch), ("index", seen.index)):
+    for name, series in (("catch", seen.catch), ("index", seen.index), ("effort", seen.effort)):
         if series is not None:
             for place in np.argwhere(np.isfinite(series.values)).tolist():
                 add(name, place, series.values, series.fleets[place[2]])
@@ -39,17 +39,26 @@ def _samples(stock: Stock) -> np.ndarray | None:
     return None if means is None else np.stack([means.n, means.mean])[..., None, None]
 
 
+def derivations(stock: Stock) -> list[str]:
+    """Which values are derived, from what, and by whose formula."""
+    if everywhere := derived_values(stock):
+        return [found.sentence for found in everywhere.values()]
+    life = stock.settings.life_history
+    can_assess = stock.observations.lengths is not None and bool(life.m or life.k)
+    return [f"For assess only, {found.sentence}" for found in derived_values(stock, can_assess).values()]
+
+
 def notes(stock: Stock) -> list[str]:
     """What was understood of the files, and what the methods will assume or still need."""
     life, seen = stock.settings.life_history, stock.observations
-    found = list(seen.notes)
+    found = [*seen.notes, *derivations(stock)]
     if seen.lengths is not None:
         if defaults := defaults_used(stock, "life_history", "t0", "weight_b", "cv_length", "steepness"):
             found.append(f"Defaults, for the methods that use them: {', '.join(defaults)}.")
         needed = ("m", "maturity_l50", "maturity_l95")
-        missing = [
-            key for key in (needed if life.length_at_age else ("linf", "k", *needed)) if getattr(life, key) is None
-        ]
+        derived = derived_values(stock)
+        missing = [key for key in (needed if life.length_at_age else ("linf", "k", *needed)) if key not in derived]
+        missing = [key for key in missing if getattr(life, key) is None]
         if missing:
             found.append(f"LIME and LB-SPR still need {', '.join(missing)} under [life_history].")
     if seen.catch is not None and stock.settings.data.catch_unit is None:
@@ -68,10 +77,27 @@ def report(stock: Stock) -> str:
             f"Mean lengths: {number(np.nanmin(means))} to {number(np.nanmax(means))}, in "
             f"{year_spans(years[np.isfinite(means)])}"
         )
-    for title, series in (("Catch", seen.catch), ("Index", seen.index)):
+    for title, series in (("Catch", seen.catch), ("Index", seen.index), ("Effort", seen.effort)):
         lines += [] if series is None else _series_lines(title, series, years)
+    if (aged := seen.ages) is not None:
+        lines.append(
+            f"Aged fish: {amount(aged.count.sum())}, of ages {aged.age.min():.3g} to {aged.age.max():.3g} and lengths "
+            f"{aged.length.min():g} to {aged.length.max():g}"
+        )
     parts = ["\n".join(lines), _table(sample_rows(stock)), paragraphs("Note", notes(stock))]
-    return "\n\n".join(filter(None, [*parts, paragraphs("Warning", stock.warnings) or "No warnings."]))
+    return "\n\n".join(
+        filter(None, [*parts, paragraphs("Warning", stock.warnings) or "No warnings.", next_step(stock)])
+    )
+
+
+def next_step(stock: Stock) -> str:
+    """The command to run, and what it still needs."""
+    life = stock.settings.life_history
+    if stock.observations.lengths is None:
+        return "Next: add lengths under [data], and run lime-jax assess."
+    if life.m or life.k or life.max_observed_age:
+        return "Next: run lime-jax assess on this stock file."
+    return "Next: give max_observed_age or m under [life_history], and run lime-jax assess. It needs nothing more."
 
 
 def _lengths_line(lengths: Lengths, years: np.ndarray) -> str:
@@ -96,7 +122,13 @@ def _series_lines(title: str, series: Series, years: np.ndarray) -> list[str]:
 
 
 def _table(rows: list[dict[str, Any]]) -> str:
-    titles = {"n_fish": "Fish read", "mean_length": "Mean length", "catch": "Catch", "index": "Index"}
+    titles = {
+        "n_fish": "Fish read",
+        "mean_length": "Mean length",
+        "catch": "Catch",
+        "index": "Index",
+        "effort": "Effort",
+    }
     keys = [key for key in ("year", "season", "fleet") if any(row[key] is not None for row in rows)]
     names = [name for name in titles if any(row["name"] == name for row in rows)]
     cells: dict[tuple[Any, ...], dict[str, str]] = {}

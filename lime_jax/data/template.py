@@ -12,24 +12,33 @@ import numpy as np
 from lime_jax.data.lengths.records import quantile
 from lime_jax.data.settings import overridden, validate
 from lime_jax.data.stock import Stock, from_tables
+from lime_jax.data.summary import derivations
 from lime_jax.errors import InputError
 
 # For each key: an example or the default, and what it means.
 _KEYS: dict[str, dict[str, tuple[Any, str]]] = {
     "life_history": {
-        "linf": (None, "NEEDED: asymptotic length, in the unit of the lengths"),
-        "k": (None, "NEEDED: von Bertalanffy growth rate, a year"),
-        "m": (None, "NEEDED: natural mortality, a year"),
-        "maturity_l50": (None, "NEEDED: length at which half the fish are mature"),
-        "maturity_l95": (None, "NEEDED: length at which 95% are"),
+        "max_observed_age": (None, "NEEDED: oldest age on record, in years, unless you give m"),
+        "max_observed_length": (None, "longest fish on record in the region; gives linf"),
+        "linf": (None, "asymptotic length, in the unit of the lengths"),
+        "k": (None, "von Bertalanffy growth rate, a year"),
+        "m": (None, "natural mortality, a year"),
+        "maturity_l50": (None, "length at which half the fish are mature"),
+        "maturity_l95": (None, "length at which 95% are"),
         "t0": (-0.01, "age at length zero"),
         "weight_a": (None, "weight = a * length^b; needed only with catch in weight"),
         "weight_b": (3, "the b of that relation"),
         "cv_length": (0.1, "CV of length at age"),
         "steepness": (1, "1 makes recruitment independent of spawners"),
+        "fecundity_b": (3, "eggs rise as length^b; by default as weight does"),
+        "male": (
+            {"linf": 50, "k": 0.25, "t0": -0.01, "m": 0.35},
+            "where males differ; the keys above are then for females",
+        ),
     },
     "data": {
         "lengths": (None, "relative to this file"),
+        "length_unit": ("cm", 'or "mm", "m" or "in"; for deriving life history'),
         "bin_width": (2, "for raw lengths, or to join a table's bins"),
         "bin_labels": ("mid", 'what a table\'s labels are: "lower", "mid" or "upper"'),
         "seasons": (4, "samples a year, if the lengths have dates or months"),
@@ -40,6 +49,12 @@ _KEYS: dict[str, dict[str, tuple[Any, str]]] = {
         "catch": ("catch.csv", "year, catch, and optionally fleet and cv"),
         "catch_unit": ("weight", 'or "numbers"'),
         "index": ("index.csv", "year, index, and optionally fleet and cv"),
+        "effort": ("effort.csv", "year, effort (boats, trips or days), and optionally fleet and cv"),
+        "ages": ("ages.csv", "aged fish: age, length, and optionally count"),
+    },
+    "integrated": {
+        "life_history": ("uncertain", 'or "known", to take the values above as exact'),
+        "selectivity_changes": ([2015], "years in which the gear or the size limit changed"),
     },
     "lime": {
         "selectivity": ("logistic", 'or "dome"'),
@@ -66,11 +81,14 @@ def stock_file_for(lengths: Path, target: Path, overrides: Mapping[str, Any]) ->
     try:
         result = from_tables(trial, str(target), target.parent)
     except InputError as error:
-        result = InputError(str(error).replace(str(lengths.resolve()), lengths.name))
+        message = str(error).replace(str(lengths.resolve()), lengths.name)
+        result = InputError(message, key=error.key, choices=error.choices, reason=error.reason)
     remarks = [text.replace(str(lengths.resolve()), lengths.name) for text in _remarks(result)]
-    lines = [
-        *_comment("A lime-jax stock file. Fill in the lines marked NEEDED and remove their #; the rest is optional.")
-    ]
+    lines = _comment(
+        "A lime-jax stock file. Fill in the line marked NEEDED and remove its #. The rest is optional: missing life "
+        "history is derived, and each value that you know narrows the result. The lengths and the life history must "
+        "both be fork length or both total length, in one unit."
+    )
     lines += [line for remark in remarks for line in ("#", *_comment(remark))]
     lines += ["", f"name = {_toml(given['name'])}"]
     for table, keys in _KEYS.items():
@@ -87,7 +105,7 @@ def stock_file_for(lengths: Path, target: Path, overrides: Mapping[str, Any]) ->
 def _remarks(result: Stock | InputError) -> list[str]:
     if isinstance(result, InputError):
         return [f"TO SETTLE: {result}"]
-    remarks = [*result.observations.notes, *(f"CHECK: {warning}" for warning in result.warnings)]
+    remarks = [*result.observations.notes, *derivations(result), *(f"CHECK: {warning}" for warning in result.warnings)]
     if (lengths := result.observations.lengths) is not None:
         _, length, fish = lengths.measured.T
         sampled = result.years[np.flatnonzero(lengths.counts.any(axis=(1, 2, 3)))]

@@ -21,6 +21,7 @@ def init(
 ) -> None:
     """Write a commented stock file for a length file."""
     from lime_jax.data.settings import parse_assignments
+    from lime_jax.data.summary import derivations
     from lime_jax.data.template import stock_file_for
     from lime_jax.files import write_atomically
     from lime_jax.text import paragraphs
@@ -33,9 +34,15 @@ def init(
     write_atomically(target, text)
     if isinstance(result, InputError):
         say(paragraphs("The lengths cannot be read yet", [str(result)]))
-    elif result.warnings:
-        say(paragraphs("Warning", result.warnings))
-    say(f"Wrote {target}. Fill in the life history, then run: lime-jax check {target}")
+    else:
+        for title, texts in (("Note", derivations(result)), ("Warning", result.warnings)):
+            if texts:
+                say(paragraphs(title, texts))
+    say(
+        f"Wrote {target}. Fill in what you know of the life history: max_observed_age alone is enough. Its lengths and "
+        "the data must both be fork length or both total length.\n"
+        f"See what was read with: lime-jax check {target}\nThen run: lime-jax assess {target}"
+    )
 
 
 COMMANDS = (init,)

@@ -14,6 +14,7 @@ from lime_jax.data.reading import listed, year_spans
 from lime_jax.data.series.rows import Rows
 from lime_jax.data.settings import LifeHistory, Settings
 from lime_jax.data.tables.grid import compact
+from lime_jax.data.tables.names import length_unit
 
 FEW = 0.02  # a larger share of long fish points to Linf or the unit, not to typing errors
 
@@ -53,7 +54,17 @@ def frequencies(
         _leave_out_longest(records, absurd, longest)
         cell = cell[~absurd]
     edges = edges_for(records, bins, settings.life_history.linf)
-    return replace(_tally(records, cell, shape, edges, bins.middle), as_read=as_read)
+    return replace(_tally(records, cell, shape, edges, bins.middle), as_read=as_read, unit=_unit(records))
+
+
+def _unit(records: Records) -> str | None:
+    """The unit in the headers of the lengths."""
+    table, given = records.table, records.table.reading.options.length_unit
+    headers = [table.headers[j] for j, role in table.used.items() if role in ("length", "bins")]
+    unit = next(filter(None, map(length_unit, headers)), None)
+    if unit and given and unit != given:
+        table.warn(f'data.length_unit is "{given}" and was followed, but the header says {unit}.')
+    return unit
 
 
 def _tally(
@@ -86,7 +97,7 @@ def _fish_and_mean(
 
 def _longest_believable(records: Records, life: LifeHistory) -> float:
     lengths, fish = records.labels[:, 0], records.fish_by_label()
-    linf = life.linf or max(life.length_at_age or [0])
+    linf = life.linf or max(life.length_at_age or [life.max_observed_length or 0])
     limit = linf * (1 + 5 * max(life.cv_length, 0.1))
     beyond = fish[lengths > limit].sum()
     if linf and (beyond <= FEW * fish.sum() or (beyond <= 2 and fish.sum() >= 10)):

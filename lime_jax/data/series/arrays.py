@@ -11,7 +11,7 @@ JUMP = 100  # times the median: more like a change of unit than of the fishery
 
 
 def series(rows: Rows, kind: str, years: np.ndarray) -> Series:
-    """Catches within a year or season are added; values of an index are averaged."""
+    """Catch and effort within a year or season are added; values of an index are averaged."""
     table, seasons = rows.table, rows.table.reading.options.seasons
     parts = {(time.part, time.day) for time in rows.times.values if time}
     # A yearly catch is often dated the same day or month each year.
@@ -27,7 +27,7 @@ def series(rows: Rows, kind: str, years: np.ndarray) -> Series:
 
     n, sums = total(np.ones(len(cell))), total(rows.value)
     with np.errstate(all="ignore"):
-        values = np.where(n > 0, sums if kind == "catch" else sums / n, np.nan)
+        values = np.where(n > 0, sums / n if kind == "index" else sums, np.nan)
         sd = np.where(n > 1, np.sqrt(total((rows.value * rows.beside) ** 2)) / sums, total(rows.beside) / n)
     if n.max() > 1 and kind == "index":
         table.warn(
@@ -59,8 +59,8 @@ def _warn_of_part_years(rows: Rows, blanks: set[tuple[int, int]]) -> None:
     }
     if short := [key[0] for key, found in periods.items() if len(found) < most[key[1]] or key in blanks]:
         rows.table.warn(
-            f"the catch of {year_spans(short)} has blanks, or fewer months than other years. Its sum is too low "
-            "unless nothing was caught then."
+            f"the {rows.table.kind} of {year_spans(short)} has blanks, or fewer months than other years. Its sum "
+            "is too low unless there was no fishing then."
         )
 
 

@@ -11,13 +11,16 @@ from lime_jax.data.reading import Reading, amount, row_list
 from lime_jax.data.tables.dates import is_calendar_time
 from lime_jax.data.tables.fleets import fleet_column, named_fleets, row_fleets
 from lime_jax.data.tables.header import transposed
-from lime_jax.data.tables.names import NOT_A_FLEET, UNITS, VALUE_WORDS, folded, is_total, strength, words
+from lime_jax.data.tables.names import EFFORT_WORDS, NOT_A_FLEET, UNITS, VALUE_WORDS, folded, is_total, strength, words
 from lime_jax.data.tables.selection import open_table
 from lime_jax.data.tables.table import Table
 from lime_jax.data.tables.times import Times, holds_times, row_times, time_column
 from lime_jax.data.years import outside_years
 
-_ROLES = {"catch": "catch", "index": "index", "mean_lengths": "mean_length", "sample_sizes": "sample_size"}
+ROLES = {
+    "catch": "catch", "index": "index", "effort": "effort", "mean_lengths": "mean_length",
+    "sample_sizes": "sample_size",
+}  # fmt: skip
 MAX_LOG_SD = 3.0
 
 
@@ -49,16 +52,13 @@ class Rows:
 
 
 def read_rows(source: Any, kind: str, reading: Reading) -> Rows:
-    role = _ROLES[kind]
+    role = ROLES[kind]
     table = _upright(open_table(source, kind, reading), role)
     time = time_column(table)
     if time is None and not table.headers[0] and len(table.columns) > 1:
         time, table.used[0] = 0, "year"  # R's row names
     if time is None:
-        raise table.error(
-            f"there is no column of years among {table.names(range(len(table.headers)))}. Add one, or name it under "
-            '[data]: columns = { year = "..." }.'
-        )
+        raise table.not_found("year", "years")
     fleet = fleet_column(table, ("fleet", "survey", "gear") if kind == "index" else ("fleet", "gear"))
     times = row_times(table, time)
     columns = _value_columns(table, role, single=fleet is not None or kind == "mean_lengths")
@@ -74,8 +74,8 @@ def read_rows(source: Any, kind: str, reading: Reading) -> Rows:
     row = np.tile(np.arange(len(table)), len(columns))
     rows = Rows(table, times.take(row), fleets, codes, np.concatenate(values), np.concatenate(beside), table.rows[row])
     rows.leave_out(rows.times.missing(), "with no year, date or season")
-    if (lost := (rows.fleet < 0) & np.isfinite(rows.value)).any() and kind == "catch":
-        raise table.error(f"the catch in {row_list(rows.rows[lost])} has no fleet. Name one.")
+    if (lost := (rows.fleet < 0) & np.isfinite(rows.value)).any() and kind in ("catch", "effort"):
+        raise table.error(f"the {kind} in {row_list(rows.rows[lost])} has no fleet. Name one.")
     rows.leave_out(rows.fleet < 0, "with no fleet")
     outside = outside_years(table, rows.times.years(), rows.rows)
     rows.leave_out(outside, "from outside data.first_year to last_year", warn=False)
@@ -121,15 +121,9 @@ def _value_columns(table: Table, role: str, single: bool) -> list[int]:
         found = _likely_columns(table, role)
         what, several = role.replace("_", " "), len(found) > 1
         if not found:
-            raise table.error(
-                f"no column among {table.names(range(len(table.headers)))} holds the {what}. Name it under [data]: "
-                f'columns = {{ {role} = "..." }}.'
-            )
+            raise table.not_found(role, what)
         if several and (single or _one_series_twice(table, found)):
-            raise table.error(
-                f"the columns {table.names(found)} could each be the {what}. Say which under [data]: "
-                f'columns = {{ {role} = "{table.headers[found[0]]}" }}.{" A list makes each a fleet." * (not single)}'
-            )
+            raise table.undecided(role, found, " A list makes each a fleet." * (not single))
         if several:
             known = all(folded(_fleet_name(table.headers[j])) in table.reading.fleet_spellings for j in found)
             (table.note if known else table.warn)(
@@ -179,7 +173,9 @@ def _one_series_twice(table: Table, columns: list[int]) -> bool:
     units = {frozenset(UNITS.intersection(words(table.headers[j]))) for j in columns}
     if len(set(names)) < len(names) or len(units) > 1 or any(is_total(table.headers[j]) for j in columns):
         return True
-    if any(VALUE_WORDS.issuperset(set(words(name)) - UNITS) or strength(name, "count") for name in names):
+    if any(
+        (VALUE_WORDS | EFFORT_WORDS).issuperset(set(words(name)) - UNITS) or strength(name, "count") for name in names
+    ):
         return True
     with np.errstate(all="ignore"):
         ratios = [table.signed(a) / table.signed(b) for a, b in combinations(columns[:6], 2)]
@@ -228,13 +224,13 @@ def _log_sd(table: Table, column: int, spread: str) -> np.ndarray:
 
 
 def _check_repeats(table: Table, kind: str, times: Times) -> None:
-    values = [j for j, role in table.used.items() if role in (*_ROLES.values(), "sd", "cv", "count", "total")]
+    values = [j for j, role in table.used.items() if role in (*ROLES.values(), "sd", "cv", "count", "total")]
     repeats = table.repeats(values)
     repeats = repeats[~times.missing()[repeats]]
     if not len(repeats):
         return
     found = f"{amount(len(repeats), 'duplicate row')} ({row_list(table.rows[repeats])}) for the same time and fleet"
-    if kind == "catch" and any(time and time.day for time in times.values):
+    if kind in ("catch", "effort") and any(time and time.day for time in times.values):
         table.warn(f"{found} were added, as if they were separate landings.")
     else:
         raise table.error(f"there are {found}. Keep one row for each, or add a column that tells them apart.")

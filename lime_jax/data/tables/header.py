@@ -185,5 +185,5 @@ def transposed(table: Table, corner: str) -> Table:
     columns = grid_of(table.name, body).columns
     name = f"{table.name} (turned upright, so rows are its columns)"
     turned = Table(name, [corner, *names], columns, np.array(across) + 1, table.reading)
-    turned.delimiter = table.delimiter
+    turned.kind, turned.delimiter = table.kind, table.delimiter
     return turned

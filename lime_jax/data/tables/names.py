@@ -24,6 +24,8 @@ _COUNT = (
 _CATCH = "catch catches landing landings landed captura capturas capture captures desembarque desembarques "
 _CATCH += "desembarco debarquement debarquements prises removals yield harvest"
 _INDEX = "index indices indice cpue lpue pue abundance abundancia abondance biomass biomasa biomasse biomassa"
+_EFFORT = "effort efforts esfuerzo esforco boats vessels trips days hours hooks sets fishers nets traps hauls viajes "
+_EFFORT += "dias horas barcos embarcaciones anzuelos lances viagens sorties marees jours heures bateaux navires"
 _NOT_A_MEASURE = "id code codigo type tipo unit units unidad method source"
 _SPREAD = " cv sd se std stderr error var lower upper lcl ucl"
 
@@ -74,11 +76,14 @@ _ROLES = {
         _LENGTH + " mean average",
         _NOT_A_MEASURE + _SPREAD + " n number count weight sample",
     ),
+    "effort": ("effort esfuerzo esforco fishingeffort", _EFFORT, "id code type per por par cpue catch" + _SPREAD),
+    "age": ("age ages edad idade alter", "age ages edad idade", _NOT_A_MEASURE + _SPREAD + " at reader plus"),
     "sd": ("sd sdlog logsd selog logse", "sd se std stderr sdlog sigma", ""),
     "cv": ("cv", "cv", ""),
 }
 ROLES = tuple(_ROLES)
-VALUE_WORDS = _words(_CATCH + " " + _INDEX)
+VALUE_WORDS = _words(_CATCH + " " + _INDEX + " effort esfuerzo esforco")
+EFFORT_WORDS = _words(_EFFORT)
 NOT_A_FLEET = _words("effort esfuerzo esforco price value precio tac quota cuota id day days trips boats n" + _SPREAD)
 NOT_A_COUNT = _words(
     "weight wt wgt peso poids mass kg g age edad idade id code codigo day dia jour depth profundidad lat latitude lon "
@@ -135,6 +140,12 @@ def is_share(name: str) -> bool:
 def is_total(text: str) -> bool:
     parts = words(text)
     return (len(parts) <= 3 and not TOTALS.isdisjoint(parts)) or (len(parts) == 1 and parts[0] in SUMMARIES)
+
+
+def length_unit(name: str) -> str | None:
+    """The unit that a column's name gives."""
+    units = {"mm": "mm", "cm": "cm", "inch": "in", "inches": "in"}
+    return next((units[word] for word in words(name) if word in units), None)
 
 
 def label_position(name: str) -> str | None:

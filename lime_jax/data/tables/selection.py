@@ -20,6 +20,7 @@ _MARKERS = ("-9999", "-999")  # Stock Synthesis: the end of a table, and the equ
 def open_table(source: Any, kind: str, reading: Reading) -> Table:
     grid = load(source, kind, reading)
     table = table_in(dlmtool_table(grid, kind, reading) or grid, reading)
+    table.kind = kind
     without_clutter(table)
     # Once the signs are settled, data.where can choose fleet 1 whether it is written 1 or -1.
     if reading.options.negative_codes:

@@ -12,7 +12,11 @@ from lime_jax.data.tables.names import folded, is_missing, strength
 from lime_jax.data.tables.numbers import decimal_marks, is_ambiguous, is_number, split_unit, to_number
 from lime_jax.errors import InputError
 
-_OF_ONE_FILE = ("length", "catch", "index", "mean_length")  # other keys of data.columns may be for another file
+# The key of data.columns that must be found in each kind of file. Other keys may be for another file.
+_OWN_ROLE = {
+    "lengths": "length", "catch": "catch", "index": "index", "mean_lengths": "mean_length", "effort": "effort",
+    "ages": "age",
+}  # fmt: skip
 _NO_DATA_CODES = (-1, -9, -99, -999, -9999)
 
 
@@ -23,6 +27,7 @@ class Table:
         self, name: str, headers: list[str], columns: list[Column], rows: np.ndarray, reading: Reading
     ) -> None:
         self.name, self.headers, self.columns, self.rows, self.reading = name, headers, columns, rows, reading
+        self.kind = ""
         self.delimiter: str | None = None
         self.aside: list[list[str]] = []
         self.used: dict[int, str] = {}  # column -> role
@@ -37,9 +42,32 @@ class Table:
     def warn(self, text: str) -> None:
         self.reading.warnings.append(f"{self.name}: {text}")
 
-    def error(self, text: str, row: int | None = None, column: int | None = None) -> InputError:
-        place = "" if row is None else f", row {self.rows[row]}"
-        return InputError(f"{self.name}{place}{'' if column is None else ', ' + self.title(column)}: {text}")
+    def error(
+        self, text: str, row: int | None = None, column: int | None = None, key: str | None = None,
+        choices: Iterable[str] = (),
+    ) -> InputError:  # fmt: skip
+        place = ("" if row is None else f", row {self.rows[row]}") + (
+            "" if column is None else f", {self.title(column)}"
+        )
+        return InputError(f"{self.name}{place}: {text}", key=key, choices=choices, reason=text)
+
+    def not_found(self, role: str, what: str) -> InputError:
+        if blank := [j for j in self.unused() if strength(self.headers[j], role) and not self.has_data(j)]:
+            return self.error(f"it is empty, and no other column holds the {what}.", column=blank[0])
+        return self.error(
+            f"there is no column of {what} among {self.names(range(len(self.headers)), 20)}. Add one, or name it under "
+            f'[data]: columns = {{ {role} = "..." }}.',
+            key=f"data.columns.{role}",
+            choices=filter(None, self.headers),
+        )
+
+    def undecided(self, role: str, columns: Sequence[int], more: str = "") -> InputError:
+        return self.error(
+            f"the columns {self.names(columns)} could each be the {role.replace('_', ' ')}. Say which under [data]: "
+            f'columns = {{ {role} = "{self.headers[columns[0]]}" }}.{more}',
+            key=f"data.columns.{role}",
+            choices=[self.headers[j] for j in columns],
+        )
 
     def title(self, column: int) -> str:
         return f"column {quoted([self.headers[column]]) if self.headers[column] else column + 1}"
@@ -86,9 +114,11 @@ class Table:
         if None not in found:
             self.reading.keys_used.add(f"columns.{role}")
             return [j for j in found if j is not None]
-        if role in _OF_ONE_FILE:
+        if role == _OWN_ROLE.get(self.kind):
             raise self.error(
-                f"data.columns.{role} is {setting!r}, but the columns are {self.names(range(len(self.headers)), 20)}."
+                f"data.columns.{role} is {setting!r}, but the columns are {self.names(range(len(self.headers)), 20)}.",
+                key=f"data.columns.{role}",
+                choices=filter(None, self.headers),
             )
         return None
 
@@ -119,10 +149,7 @@ class Table:
                 )
             found = best
         if len(found) > 1:
-            raise self.error(
-                f"the columns {self.names(found)} could each be the {role}. Say which under [data]: "
-                f'columns = {{ {role} = "{self.headers[found[0]]}" }}.'
-            )
+            raise self.undecided(role, found)
         if found:
             self.used[found[0]] = role
         return found[0] if found else None

@@ -14,7 +14,7 @@ from lime_jax.data.tables.grid import TOP, Grid, cell_text, grid_of
 from lime_jax.data.tables.names import folded, strength
 from lime_jax.errors import InputError
 
-_SHEET_ROLES = {"lengths": "length", "mean_lengths": "mean_length", "sample_sizes": "sample_size"}
+_SHEET_ROLES = {"lengths": "length", "mean_lengths": "mean_length", "sample_sizes": "sample_size", "ages": "age"}
 
 
 def read_workbook(name: str, contents: bytes, kind: str, reading: Reading) -> Grid:

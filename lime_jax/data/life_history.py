@@ -1,0 +1,101 @@
+"""Life history that the stock file lacks, from published relations between traits."""
+
+import math
+from typing import NamedTuple
+
+from lime_jax.data.observations import Observations
+from lime_jax.data.settings import LifeHistory, Settings
+
+DERIVABLE = ("m", "linf", "k", "maturity_l50", "maturity_l95")
+CENTIMETRES = {"mm": 0.1, "cm": 1.0, "m": 100.0, "in": 2.54}
+M_OVER_K = 1.55
+L95_OVER_L50 = 1.15
+_LONGEST_IN_CM = 250  # few assessed species grow longer, so a larger number is likelier to be in mm
+_HAMEL_COPE = "Hamel and Cope 2022"
+_FROESE_BINOHLAN = "Froese and Binohlan 2000"
+
+
+class Derived(NamedTuple):
+    """A value that was not given.
+
+    Attributes:
+        value: The median, in the unit of the lengths or a year.
+        log_sd: The formula's spread in natural logarithms, with what it is derived from held fixed.
+        origin: What it is derived from: a key of [life_history], or "longest_fish".
+        sentence: The same for a reader, with the formula's source.
+    """
+
+    value: float
+    log_sd: float
+    origin: str
+    sentence: str
+
+
+def asks_for_derivation(life: LifeHistory) -> bool:
+    """Whether methods that take life history as exact may use derived values."""
+    return life.max_observed_age is not None or life.max_observed_length is not None
+
+
+def derived_life_history(stock_settings: Settings, observations: Observations) -> dict[str, Derived]:
+    """Derive those of m, linf, k, maturity_l50 and maturity_l95 that are missing.
+
+    Args:
+        stock_settings: A stock's `settings`.
+        observations: Its `observations`, for the longest fish and the unit.
+
+    Returns:
+        The values by key, each after any that it is derived from. What cannot be derived is absent: m and k, when
+        none of m, k and max_observed_age is given.
+
+    Example:
+        >>> derived_life_history(stock.settings, stock.observations)["m"].value  # max_observed_age = 18
+        0.3
+    """
+    life = stock_settings.life_history
+    known = {key: value for key in DERIVABLE if (value := getattr(life, key)) is not None}
+    found: dict[str, Derived] = {}
+
+    def derive(key: str, value: float, log_sd: float, origin: str, how: str) -> None:
+        if key not in known:
+            known[key] = value
+            sentence = f"{key} = {float(f'{value:.3g}'):g} (log SD {log_sd:.2f}) is derived from {how}."
+            found[key] = Derived(value, log_sd, origin, sentence)
+
+    if age := life.max_observed_age:
+        derive("m", 5.4 / age, 0.31, "max_observed_age", f"max_observed_age = {age:g}, as 5.40 / age ({_HAMEL_COPE})")
+    if life.k:
+        derive("m", M_OVER_K * life.k, 0.85, "k", f"k = {life.k:g}, as {M_OVER_K} k ({_HAMEL_COPE})")
+    if m := known.get("m"):
+        derive("k", m / M_OVER_K, 0.85, "m", f"m = {m:.3g}, as m / {M_OVER_K} ({_HAMEL_COPE})")
+
+    longest = life.max_observed_length or longest_fish(observations)
+    cm, unit = _unit(stock_settings, observations, life.linf or longest or 0)
+    if longest:
+        origin = "max_observed_length" if life.max_observed_length else "longest_fish"
+        source = "max_observed_length =" if life.max_observed_length else "the longest fish in the data,"
+        linf = 10 ** (0.044 + 0.9841 * math.log10(longest * cm)) / cm
+        derive("linf", linf, 0.074 * math.log(10), origin, f"{source} {longest:g} {unit} ({_FROESE_BINOHLAN})")
+    steepness = f"a ratio of {L95_OVER_L50} between the two (a convention of this package, as is its spread)"
+    if most := life.maturity_l95:
+        derive("maturity_l50", most / L95_OVER_L50, 0.05, "maturity_l95", f"maturity_l95 = {most:g}, by {steepness}")
+    if size := known.get("linf"):
+        half = 10 ** (0.8979 * math.log10(size * cm) - 0.0782) / cm
+        derive("maturity_l50", half, 0.127 * math.log(10), "linf", f"linf = {size:.4g} {unit} ({_FROESE_BINOHLAN})")
+    if l50 := known.get("maturity_l50"):
+        derive("maturity_l95", L95_OVER_L50 * l50, 0.05, "maturity_l50", f"maturity_l50 = {l50:.4g}, by {steepness}")
+    return found
+
+
+def longest_fish(observations: Observations) -> float | None:
+    """Among the lengths that are fitted and the aged fish. A fish in a bin is at its midpoint."""
+    lengths, aged = observations.lengths, observations.ages
+    measured = [] if lengths is None else lengths.measured[lengths.measured[:, 2] > 0, 1].tolist()
+    return max(measured + ([] if aged is None else aged.length.tolist()), default=None)
+
+
+def _unit(settings: Settings, observations: Observations, size: float) -> tuple[float, str]:
+    """Centimetres in the unit of the lengths, and its name for a reader."""
+    if unit := settings.data.length_unit or (observations.lengths and observations.lengths.unit):
+        return CENTIMETRES[unit], unit
+    unit = "mm" if size > _LONGEST_IN_CM else "cm"
+    return CENTIMETRES[unit], f"{unit}, a unit that was assumed and that data.length_unit sets"

@@ -1,0 +1,120 @@
+"""Derived life history, effort and aged fish."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import lime_jax as lj
+from lime_jax.data.life_history import derived_life_history
+from lime_jax.data.stock import exact_use_warnings, required
+
+KEYS = ("m", "linf", "k", "maturity_l50", "maturity_l95")
+
+
+def lengths(scale=1, header="length"):
+    return f"year,{header}\n" + "".join(f"{2010 + i % 2},{scale * (60 + i % 41)}\n" for i in range(200))
+
+
+def derived(stock):
+    return derived_life_history(stock.settings, stock.observations)
+
+
+def test_lengths_and_the_oldest_age_give_everything(read):
+    found = derived(read(lengths(), {"max_observed_age": 18}))
+    # By hand: 10^(0.044 + 2 * 0.9841) and 10^(0.8979 * 2.0122 - 0.0782).
+    assert [found[key].value for key in KEYS] == pytest.approx([0.3, 102.85, 0.19355, 53.52, 61.55], rel=2e-4)
+    assert [found[key].origin for key in KEYS] == ["max_observed_age", "longest_fish", "m", "linf", "maturity_l50"]
+    assert [found[key].log_sd for key in KEYS[:4]] == pytest.approx([0.31, 0.1704, 0.85, 0.2924], abs=1e-4)
+    assert "assumed" in found["linf"].sentence
+
+
+@pytest.mark.parametrize(
+    ("scale", "header", "unit"),
+    [(10, "length", None), (10, "TL_mm", None), (0.01, "length", "m"), (1 / 2.54, "length", "in")],
+)
+def test_the_unit_does_not_change_the_fish(read, scale, header, unit):
+    found = derived(read(lengths(scale, header), {"max_observed_length": 100 * scale}, length_unit=unit))
+    assert [found[key].value / scale for key in ("linf", "maturity_l50")] == pytest.approx([102.85, 53.52], rel=2e-4)
+    assert ("assumed" in found["linf"].sentence) == (header == "length" and unit is None)
+
+
+def test_given_values_are_kept_and_m_needs_an_age_or_k(read):
+    found = derived(read(lengths(), {"k": 0.2, "linf": 100, "maturity_l95": 46}))
+    assert {key: value.value for key, value in found.items()} == pytest.approx({"m": 0.31, "maturity_l50": 40})
+    with pytest.raises(lj.InputError, match="Give m or max_observed_age") as caught:
+        required(read(lengths(), {"max_observed_length": 110}), "LIME", "life_history", *KEYS)
+    assert (caught.value.key, caught.value.reason[:15]) == ("life_history.m", "LIME needs m, k")
+
+
+def test_derivation_is_only_on_request(read):
+    stock = read(lengths(), {"m": 0.3})
+    with pytest.raises(lj.InputError, match=r"needs linf.*max_observed_length"):
+        required(stock, "LIME", "life_history", "linf")
+    assert exact_use_warnings(stock) == []
+    assert required(stock, "", "life_history", "linf", derive=True) == pytest.approx({"linf": 102.85}, rel=1e-4)
+    stock = stock.with_settings({"life_history.max_observed_length": 100})
+    assert required(stock, "", "life_history", "m", "linf") == pytest.approx({"m": 0.3, "linf": 102.85}, rel=1e-4)
+    assert "Froese and Binohlan" in exact_use_warnings(stock)[0]
+
+
+@pytest.mark.parametrize(
+    ("life", "words"),
+    [
+        ({"max_observed_length": 80}, "max_observed_length (80) is below the longest"),
+        ({"max_observed_length": 1000}, "different units"),
+        ({"max_observed_age": 50, "m": 0.6}, "implies 0.11"),
+        ({"max_observed_age": 5}, "max_observed_age (5) is below the oldest"),
+        ({"t0": 0.5}, "t0 is positive"),
+    ],
+)
+def test_contradictions(read, life, words):
+    assert words in " ".join(read(lengths(), life, ages="age,length\n2,60\n9,90\n").warnings)
+
+
+@pytest.mark.parametrize("header", ["effort", "boats", "Trips", "días de pesca", "Fishing days"])
+def test_effort_is_found_beside_catch_and_added_within_a_year(read, header):
+    text = f"year,month,catch,{header}\n2010,1,5,10\n2010,2,6,20\n2011,1,7,40\n2011,2,7,1\n"
+    seen = read(lengths(), effort=text, catch=text).observations
+    assert (seen.effort.values.ravel().tolist(), seen.catch.values.ravel().tolist()) == ([30, 41], [11, 14])
+
+
+def test_two_measures_of_effort_are_not_two_fleets(read):
+    with pytest.raises(lj.InputError) as caught:
+        read(lengths(), effort="year,boats,trips\n2010,5,100\n2011,6,130\n")
+    assert (caught.value.key, caught.value.choices) == ("data.columns.effort", ("boats", "trips"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "year,age,length,n\n2010,1,62,2\n2011,3,80,1\n2011,,70,1\n",
+        "Edad;Talla\n1;62\n1;62\n3;80\n",
+        "length,age 1,age 2,age 3\n60-64,2,0,0\n78-82,0,,1\n",
+        "age_months,TL\n12,62\n12,62\n36,80\n",
+    ],
+)
+def test_aged_fish(read, text):
+    aged = read(lengths(), ages=text).observations.ages
+    assert np.repeat(np.c_[aged.age, aged.length], aged.count.astype(int), axis=0).tolist() == [
+        [1, 62],
+        [1, 62],
+        [3, 80],
+    ]
+
+
+def test_data_frames():
+    frame = pd.DataFrame({"year": [2010, 2011], "length": [20.5, 31.0], "age": [1, 2], "effort": [3, 4]})
+    seen = lj.Stock(lengths=frame[["year", "length"]], ages=frame, effort=frame).observations
+    assert (seen.ages.age.tolist(), seen.effort.values.ravel().tolist()) == ([1, 2], [3, 4])
+
+
+def test_init_and_check_say_what_was_derived(cli, tmp_path):
+    (tmp_path / "fish.csv").write_text(lengths())
+    (tmp_path / "effort.csv").write_text("year,trips\n2010,12\n2011,15\n")
+    settings = ("--set", "life_history.max_observed_age=18", "--set", "data.effort=effort.csv")
+    for said in (cli("init", tmp_path / "fish.csv", *settings)[2], cli("check", tmp_path / "stock.toml")[1]):
+        assert all(words in " ".join(said.split()) for words in ("m = 0.3 ", "Hamel and Cope", "lime-jax assess"))
+    rows = json.loads(cli("check", tmp_path / "stock.toml", "--json")[1])["estimates"]
+    assert [row["estimate"] for row in rows if row["name"] == "effort"] == [12, 15]
