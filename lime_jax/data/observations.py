@@ -1,6 +1,7 @@
 """A stock's observations as arrays. The year axis is the stock's `years`; a lone unnamed fleet is None."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -59,12 +60,21 @@ class AgedFish:
     count: np.ndarray
 
 
+class Doubt(NamedTuple):
+    """A warning that a setting settles: its text, the setting's dotted key, and the likely values."""
+
+    message: str
+    key: str
+    choices: tuple[str, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Observations:
     """Everything read for a stock.
 
     warnings: what looks wrong or was left out. notes: what was understood or assumed.
     checksums: SHA-256 of each input file, by the name the stock file gives it.
+    doubts: those of the warnings that a setting settles.
     """
 
     years: np.ndarray
@@ -77,3 +87,4 @@ class Observations:
     checksums: tuple[tuple[str, str], ...] = ()
     effort: Series | None = None
     ages: AgedFish | None = None
+    doubts: tuple[Doubt, ...] = ()

@@ -10,7 +10,7 @@ from lime_jax.data.lengths.frequencies import frequencies
 from lime_jax.data.lengths.layouts import read_records
 from lime_jax.data.observations import Observations
 from lime_jax.data.reading import Reading, quoted
-from lime_jax.data.series.arrays import mean_lengths, series
+from lime_jax.data.series.arrays import mean_lengths, series, warn_if_catch
 from lime_jax.data.series.rows import ROLES, number_fleets, read_rows
 from lime_jax.data.settings import Settings
 from lime_jax.data.years import model_years
@@ -19,7 +19,7 @@ from lime_jax.errors import InputError
 
 def observe(settings: Settings, sources: Mapping[str, Any]) -> Observations:
     """`sources` has a `File` or a data frame for each kind of data."""
-    reading = Reading(settings.data)
+    reading = Reading(settings.data, settings.life_history.linf or settings.life_history.max_observed_length)
     try:
         records = read_records(sources["lengths"], reading) if "lengths" in sources else None
         rows = {kind: read_rows(source, kind, reading) for kind, source in sources.items() if kind in ROLES}
@@ -39,15 +39,21 @@ def observe(settings: Settings, sources: Mapping[str, Any]) -> Observations:
     years = model_years(seen | ({"lengths": records.times.years()} if records else {}), reading)
     parts: dict[str, Any] = {"ages": aged}
     parts |= {kind: series(rows[kind], kind, years) for kind in ("catch", "index", "effort") if kind in rows}
+    for kind in ("index", "effort"):
+        if kind in rows and "catch" in rows:
+            warn_if_catch(rows[kind], parts[kind], parts["catch"])
     if records:
         parts["lengths"] = frequencies(records, years, settings, sizes, parts.get("catch"))
     if "mean_lengths" in rows:
         number = settings.data.sample_sizes if isinstance(settings.data.sample_sizes, float) else None
         parts["mean_lengths"] = mean_lengths(rows["mean_lengths"], years, None if records else sizes or number)
     if settings.data.sheet is not None and "sheet" not in reading.keys_used:
-        reading.warnings.append("data.sheet is not used: no file that it applies to is a workbook.")
+        reading.warnings.append(
+            "data.sheet is not used: no file that it applies to is a workbook or an R file with named tables."
+        )
     warnings, notes = (tuple(dict.fromkeys(texts)) for texts in (reading.warnings, reading.notes))
-    return Observations(years, warnings=warnings, notes=notes, checksums=tuple(reading.checksums.items()), **parts)
+    checksums, doubts = tuple(reading.checksums.items()), tuple(dict.fromkeys(reading.doubts))
+    return Observations(years, warnings=warnings, notes=notes, checksums=checksums, doubts=doubts, **parts)
 
 
 def _unmatched(reading: Reading) -> InputError | None:

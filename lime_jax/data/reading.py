@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from lime_jax.data.observations import Doubt
 from lime_jax.data.settings import Data
 from lime_jax.data.tables.names import folded
 from lime_jax.text import runs_of
@@ -12,8 +13,10 @@ from lime_jax.text import runs_of
 class Reading:
     """The `[data]` keys, and what has been learnt so far."""
 
-    def __init__(self, options: Data) -> None:
+    def __init__(self, options: Data, largest: float | None) -> None:
         self.options = options
+        self.largest = largest  # Linf or the like, which shows the unit of the life history
+        self.doubts: list[Doubt] = []
         self.notes: list[str] = []
         self.warnings: list[str] = []
         self.checksums: dict[str, str] = {}

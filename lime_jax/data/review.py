@@ -71,7 +71,10 @@ def _oldest_and_longest(life: LifeHistory, seen: Observations) -> list[str]:
             "recorded in the region as life_history.max_observed_length."
         )
     if seen.ages is not None and seen.lengths is not None:
-        aged, all_fish = quantile(seen.ages.length, seen.ages.count, 0.5), quantile(*seen.lengths.measured.T[1:], 0.5)
+        aged, all_fish = (
+            quantile(seen.ages.length, seen.ages.count, 0.5),
+            quantile(seen.lengths.measured[:, 1], seen.lengths.measured[:, 2], 0.5),
+        )
         if not 0.4 < aged / all_fish < 2.5:
             warnings.append(
                 f"The fish in data.ages have a median length of {aged:g}, and the others of {all_fish:g}. Check that "

@@ -23,7 +23,7 @@ Curve = Annotated[list[tuple[Annotated[float, Meta(ge=0)], Annotated[float, Meta
 DATA_KINDS = ("lengths", "catch", "index", "mean_lengths", "sample_sizes", "effort", "ages")
 COLUMN_ROLES = (
     "year", "date", "month", "quarter", "season", "fleet", "species", "length", "count", "sample_size",
-    "catch", "index", "mean_length", "sd", "cv", "effort", "age",
+    "catch", "index", "mean_length", "sd", "cv", "effort", "age", "raising_factor",
 )  # fmt: skip
 
 
@@ -86,12 +86,13 @@ class Data(Table, frozen=True):
     columns: dict[str, str | list[str]] = field(default_factory=dict)
     where: dict[str, str | float | bool | list[str | float]] = field(default_factory=dict)
     negative_codes: Literal["drop", "keep"] | None = None
-    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    date_order: Literal["dmy", "mdy", "ymd", "ydm"] | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     effort: str | None = None
     ages: str | None = None
     length_unit: Literal["mm", "cm", "m", "in"] | None = None
+    date_origin: Literal["excel", "r"] | None = None
 
 
 class LimeOptions(Table, frozen=True):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lime_jax.data.life_history import DERIVABLE, Derived, asks_for_derivation, derived_life_history
-from lime_jax.data.observations import Observations
+from lime_jax.data.observations import Doubt, Observations
 from lime_jax.data.observe import observe
 from lime_jax.data.review import likely_mistakes
 from lime_jax.data.settings import DATA_KINDS, Settings, overridden, plain, validate
@@ -23,9 +23,29 @@ TABLES = ("lengths", "catch", "index", "mean_lengths")
 class Stock:
     """A stock's life history, options and data.
 
-    The data are data frames or paths. Every other keyword is a table of the stock file, as a dict:
+    Each kind of data is a data frame or a path, in any layout that a file may have.
 
-        Stock(lengths=frame, life_history={"linf": 64.6, "k": 0.21, ...}, data={"bin_width": 1})
+    Args:
+        name: The title of the output.
+        lengths: Lengths of single fish, or length frequencies.
+        catch: Catch by year, in total or by fleet.
+        index: One or more indices of abundance by year.
+        mean_lengths: Mean lengths by year.
+        sample_sizes: The number of fish measured: one number for every sample, or a table by year.
+        effort: Fishing effort by year, in total or by fleet.
+        ages: Aged fish, with their lengths.
+        **tables: The stock file's tables, such as `life_history` and `data`, as dicts.
+
+    Attributes:
+        settings: Every key of the stock file, with its default where none was given.
+        observations: The data as arrays, and notes on how they were read.
+
+    Raises:
+        InputError: If a setting or the data cannot be used.
+
+    Example:
+        >>> frame = pd.DataFrame({"year": [2020, 2020, 2021], "length": [31.5, 44.0, 38.2]})
+        >>> stock = Stock(lengths=frame, life_history={"max_observed_age": 18}, data={"bin_width": 2})
     """
 
     settings: Settings
@@ -65,18 +85,37 @@ class Stock:
 
     @property
     def name(self) -> str:
+        """The title of the output."""
         return self.settings.name
 
     @property
     def years(self) -> np.ndarray:
+        """Every year from the model's first to its last, with or without data."""
         return self.observations.years
 
     @property
+    def doubts(self) -> list[Doubt]:
+        """The warnings that a setting settles, each with its `message`, dotted `key` and likely `choices`."""
+        return [Doubt(*doubt) for doubt in self.observations.doubts]
+
+    @property
     def warnings(self) -> list[str]:
+        """What looks wrong in the data or the life history, or was left out."""
         return [*self.observations.warnings, *likely_mistakes(self.settings, self.observations)]
 
     def with_settings(self, overrides: Mapping[str, Any]) -> "Stock":
-        """The same data under other settings, by dotted key: `{"life_history.m": 0.3}`."""
+        """The same data under other settings. The files are not read again.
+
+        Args:
+            overrides: Values by dotted key, outside `[data]`. None removes a key.
+
+        Returns:
+            A new stock; this one is unchanged.
+
+        Example:
+            >>> stock.with_settings({"life_history.m": 0.3}).settings.life_history.m
+            0.3
+        """
         for key in overrides:
             if key.split(".")[0] == "data":
                 raise InputError(f"{key} changes how the data are read: pass it to read_stock or Stock.")
@@ -88,7 +127,21 @@ class Stock:
 
 
 def read_stock(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Stock:
-    """Read a stock file and its data. `overrides` sets dotted keys, as in `{"life_history.m": 0.3}`."""
+    """Read a stock file and the data files that it names.
+
+    Args:
+        path: The stock file, in TOML.
+        overrides: Values by dotted key, in place of the file's. None removes a key.
+
+    Returns:
+        The stock, with any doubts about its data in `warnings`.
+
+    Raises:
+        InputError: If a file is missing, ambiguous or wrong. Its `key` and `choices` give any setting that settles it.
+
+    Example:
+        >>> stock = read_stock("stock.toml", {"life_history.m": 0.3})
+    """
     path = Path(path)
     return from_tables(overridden({"name": path.stem} | read_tables(path), overrides or {}), str(path), path.parent)
 

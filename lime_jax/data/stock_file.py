@@ -22,7 +22,7 @@ _HINTS = (
 
 
 def read_tables(path: Path) -> dict[str, Any]:
-    if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
+    if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".rds", ".rdata", ".rda"):
         raise InputError(f"{path} is a data file, not a stock file. Write one for it with: lime-jax init {path}")
     text = ""
     try:

@@ -9,7 +9,7 @@ def check(stock: StockFile, as_json: AsJson = False, assignments: Assignments = 
 
     read = stock_at(stock, assignments)
     if as_json:
-        said = {"warnings": read.warnings, "notes": notes(read)}
+        said = {"warnings": read.warnings, "notes": notes(read), "doubts": [d._asdict() for d in read.doubts]}
         print_json({"format": 1, "name": read.name, **said, "estimates": sample_rows(read)})
     else:
         print(report(read))

@@ -7,7 +7,9 @@ import numpy as np
 
 from lime_jax.data import limits
 from lime_jax.data.lengths.records import Records, quantile
+from lime_jax.data.lengths.widths import Widths, changing_widths, described
 from lime_jax.data.reading import listed
+from lime_jax.data.tables.grid import compact
 from lime_jax.data.tables.table import Table
 
 _OFFSETS = {"lower": 0.0, "mid": 0.5, "upper": 1.0}
@@ -17,42 +19,93 @@ _SLACK = 0.02  # of a bin's width, for labels that were rounded
 
 
 class Bins(NamedTuple):
-    """The interval that each label stands for; a point for a measurement. `width` is None if they differ."""
+    """The interval that each label stands for; a point for a measurement.
+
+    width: of the bins to fit; None if they are unequal.
+    widths: the classes of each sample, where these differ between samples.
+    """
 
     low: np.ndarray
     high: np.ndarray
     width: float | None = None
+    widths: Widths | None = None
 
     @property
     def middle(self) -> np.ndarray:
         return (self.low + self.high) / 2
 
 
-def intervals(records: Records, typical: np.ndarray) -> Bins:
-    """`typical` marks the labels to learn the spacing from: an absurd one must not change it."""
+def intervals(records: Records, typical: np.ndarray) -> tuple[Bins, np.ndarray]:
+    """The bins, and `typical` for them. It marks the labels to learn the spacing from, leaving out absurd ones."""
     table, options = records.table, records.table.reading.options
     value, high, side = records.labels.T
     _warn_of_open_ends(records)
     if np.isfinite(high).any():
-        return _ranges(records)
+        return _ranges(records, typical), typical
     if (side < 0).any():  # "<10" lies one bin below "10"
         others = np.unique(value[typical & (side >= 0)])
         step = others[1] - others[0] if len(others) > 1 else 1.0
         value = np.where((side < 0) & np.isin(value, others), value - step, value)
     labels = np.unique(value[typical])
     step = _spacing(labels)
+    widths = changing_widths(records, typical)
     if not _are_labels(records, labels, step):
         if options.bin_labels:
             table.warn("these lengths are measurements, not labels of bins, so data.bin_labels was not used.")
-        return Bins(value, value)
+        return Bins(value, value, widths=widths), typical
+    if widths is not None:
+        return _relabelled(records, value, widths, _position(records, labels, None), typical)
     width = _width(records, labels, step)
     position = _position(records, labels, width)
     if width is None:
-        edges = _unequal_edges(table, labels, position)
+        edges = _unequal_edges(records, labels, position)
         place = np.clip(np.searchsorted(labels, value), 0, len(labels) - 1)
-        return Bins(np.where(typical, edges[place], value), np.where(typical, edges[place + 1], value))
+        return Bins(np.where(typical, edges[place], value), np.where(typical, edges[place + 1], value)), typical
     low = labels[0] + width * (np.round((value - labels[0]) / width) - _OFFSETS[position])
-    return Bins(low, low + width, width)
+    return Bins(low, low + width, width), typical
+
+
+def _relabelled(
+    records: Records, value: np.ndarray, widths: Widths, position: str, typical: np.ndarray
+) -> tuple[Bins, np.ndarray]:
+    """One label stands for different classes in different samples, so each pair of label and width gets its own."""
+    sizes, size = np.unique(widths.of_record, return_inverse=True)
+    records.label, pairs = compact(records.label * len(sizes) + size, len(value) * len(sizes))
+    old, width = pairs // len(sizes), sizes[pairs % len(sizes)]
+    records.labels, typical = records.labels[old], typical[old]
+    low = value[old] - _OFFSETS[position] * width
+    return _joined(records, low, low + width, widths, typical), typical
+
+
+def _joined(records: Records, low: np.ndarray, high: np.ndarray, widths: Widths, typical: np.ndarray) -> Bins:
+    """Classes of several widths, to be fitted in the narrowest bins that each hold whole ones."""
+    table, wanted = records.table, records.table.reading.options.bin_width
+    widest = float(np.round((high - low)[typical].max(), 9))
+    found = f"the width of the length classes changes: {widths.where}."
+    fitting = [
+        w
+        for w in (wanted or 0, *(widest * np.arange(1, 6)))
+        if w >= widest and _start(low[typical], high[typical], w) is not None
+    ]
+    if not fitting or fitting[0] not in (wanted, widest):
+        advice = f"Set data.bin_width = {fitting[0]:g}, which holds them all, or keep" if fitting else "Keep"
+        raise table.error(
+            f"{found} They do not nest; check data.bin_labels. {advice} one kind with data.where, first_year or "
+            "last_year.",
+            key="data.bin_width" if fitting else "data.bin_labels",
+            choices=[f"{width:g}" for width in fitting[:1]] or _OFFSETS,
+        )
+    table.warn(f"{found} All were joined into bins of {fitting[0]:g}, or the gaps would count as lengths with no fish.")
+    return Bins(low, high, float(fitting[0]), widths)
+
+
+def _start(low: np.ndarray, high: np.ndarray, width: float) -> float | None:
+    """The first edge of bins of this width that split none of these intervals."""
+    for origin in (0.0, low.min(), *np.unique(low[high - low > 0.99 * (high - low).max()])[:5]):
+        start = origin + math.floor((low.min() - origin) / width + 1e-9) * width
+        if (np.ceil((high - start) / width - 1e-6) - np.floor((low - start) / width + 1e-6) == 1).all():
+            return start
+    return None
 
 
 def edges_for(records: Records, bins: Bins, linf: float | None) -> np.ndarray:
@@ -62,11 +115,11 @@ def edges_for(records: Records, bins: Bins, linf: float | None) -> np.ndarray:
     fish = records.fish_by_label()
     low, high = bins.low[fish > 0], bins.high[fish > 0]
     if (low == high).all():
-        width = _width_for_measurements(table, low, fish[fish > 0], linf)
+        width = _width_for_measurements(table, low, fish[fish > 0], linf, bins.widths)
         _check_size(table, high.max(), width)
         first, last = (math.floor(length / width + 1e-9) for length in (low.min(), high.max()))
         return width * np.arange(first, last + 2.0)
-    width = wanted or bins.width
+    width = bins.width if bins.widths else wanted or bins.width
     if width is None:
         inside = (bins.low >= low.min()) & (bins.high <= high.max())
         edges = np.unique(np.round([bins.low[inside], bins.high[inside]], 9))
@@ -74,12 +127,10 @@ def edges_for(records: Records, bins: Bins, linf: float | None) -> np.ndarray:
             raise table.error(f"{len(edges) - 1:,} bins are more than the limit of {limits.MAX_BINS}.")
         return np.maximum(edges, 0)
     _check_size(table, high.max(), width)
-    for start in (math.floor(low.min() / width + 1e-9) * width, low.min()):
-        first, last = np.floor((low - start) / width + 1e-6), np.ceil((high - start) / width - 1e-6)
-        if (last - first == 1).all():
-            if (high - low < 0.99 * width).any():
-                table.note(f"its bins were joined into bins of {width:g} (data.bin_width).")
-            return np.maximum(start + width * np.arange(last.max() + 1), 0)
+    if (start := _start(low, high, width)) is not None:
+        if (high - low < 0.99 * width).any() and not bins.widths:
+            table.note(f"its bins were joined into bins of {width:g} (data.bin_width).")
+        return np.maximum(start + width * np.arange(math.ceil((high.max() - start) / width - 1e-6) + 1), 0)
     raise table.error(
         f"its bins of width {listed(f'{w:g}' for w in np.unique(np.round(high - low, 6)))} cannot be joined into "
         f"bins of {width:g}. Remove data.bin_width, or make it a multiple of theirs."
@@ -131,7 +182,15 @@ def _are_labels(records: Records, labels: np.ndarray, step: float | None) -> boo
 def _width(records: Records, labels: np.ndarray, step: float | None) -> float | None:
     """The width of the file's own bins; None if they are unequal."""
     table, wanted = records.table, records.table.reading.options.bin_width
+    widens = step is not None and _widens_at_tail(records, labels, step)
+    if widens and (records.contiguous or not wanted):
+        return None
     if wanted and _fits(labels, wanted):
+        if widens:
+            table.warn(
+                f"the labels lie further apart at the tail, as if those classes were wider, but all were taken as "
+                f"{wanted:g} wide. If they are wider, remove data.bin_width."
+            )
         if step and step > 1.5 * wanted and len(labels) > (2 if records.form == "wide" else 7):
             raise table.error(f"its bins are {step:g} apart, so data.bin_width cannot be {wanted:g}. Remove that key.")
         return wanted
@@ -153,9 +212,23 @@ def _width(records: Records, labels: np.ndarray, step: float | None) -> float | 
         after = listed(f"{label:g}" for label in labels[:-1][gaps > 1])
         table.warn(
             f"the labels skip after {after}. The missing bins were taken as empty, and all as {step:g} wide. Set "
-            "data.bin_width to confirm that, or write unequal bins as ranges such as 10-12."
+            "data.bin_width to confirm that, or write unequal bins as ranges such as 10-12.",
+            "data.bin_width",
+            [f"{step:g}"],
         )
     return step
+
+
+def _widens_at_tail(records: Records, labels: np.ndarray, step: float) -> bool:
+    """Wider classes hold many fish, or are listed though empty; stray large fish do neither."""
+    gaps = np.round(np.diff(labels) / step)
+    if gaps.max() == 1 or records.contiguous:
+        return bool(gaps.max() > 1)
+    tail = gaps[np.argmax(gaps > 1) :]
+    value, fish = records.labels[:, 0], records.fish_by_label()
+    lists_empty = (fish[np.isin(value, labels)] == 0).any()
+    is_full = fish[value >= labels[-len(tail)]].sum() >= 5 * len(tail)
+    return bool(len(tail) > 1 and (np.diff(tail) >= 0).all() and (lists_empty or is_full))
 
 
 def _check_for_strays(records: Records, labels: np.ndarray, width: float) -> None:
@@ -184,12 +257,14 @@ def _position(records: Records, labels: np.ndarray, width: float | None) -> str:
     table.warn(
         f"the labels {listed(f'{label:g}' for label in labels[:3])} could be the edges or the midpoints of bins, and "
         f"were taken as midpoints. If they are edges, every length is out by {error}. "
-        'Set data.bin_labels to "lower", "mid" or "upper".'
+        'Set data.bin_labels to "lower", "mid" or "upper".',
+        "data.bin_labels",
+        _OFFSETS,
     )
     return "mid"
 
 
-def _unequal_edges(table: Table, labels: np.ndarray, position: str) -> np.ndarray:
+def _unequal_edges(records: Records, labels: np.ndarray, position: str) -> np.ndarray:
     gaps = np.diff(labels)
     edges = np.concatenate([[labels[0] - gaps[0]], labels, [labels[-1] + gaps[-1]]])
     if position == "mid":
@@ -203,15 +278,16 @@ def _unequal_edges(table: Table, labels: np.ndarray, position: str) -> np.ndarra
         edges = np.array(mirrored) if exact else (edges[1:] + edges[:-1]) / 2
     else:
         edges = edges[1:] if position == "lower" else edges[:-1]
-    table.warn(
+    records.table.say(
+        not records.contiguous,
         f"the labels are unevenly spaced, and were taken as bins of unequal width, {np.diff(edges).min():g} to "
         f"{np.diff(edges).max():g}. If not, correct the labels or set data.bin_width. Ranges such as 10-12 "
-        "leave no doubt."
+        "leave no doubt.",
     )
     return edges
 
 
-def _ranges(records: Records) -> Bins:
+def _ranges(records: Records, typical: np.ndarray) -> Bins:
     table = records.table
     low, high, side = records.labels.T.copy()
     closed = np.isfinite(high)
@@ -220,6 +296,9 @@ def _ranges(records: Records) -> Bins:
     starts, ends = np.unique(np.column_stack([low, high])[closed], axis=0).T
     gaps = starts[1:] - ends[:-1]
     if (gaps < -1e-9).any():
+        width = np.round(high - low, 9)[records.label]
+        if closed[records.label].all() and np.ptp(width) > 0:
+            return _joined(records, low, high, described(records, width), typical & closed)
         i = int(gaps.argmin())
         raise table.error(f"the bins {starts[i]:g}-{ends[i]:g} and {starts[i + 1]:g}-{ends[i + 1]:g} overlap.")
     if len(gaps) and 1e-9 < gaps.min() <= min(1, (ends - starts).min()) + 1e-9:
@@ -250,19 +329,25 @@ def _warn_of_open_ends(records: Records) -> None:
             )
 
 
-def _width_for_measurements(table: Table, lengths: np.ndarray, fish: np.ndarray, linf: float | None) -> float:
+def _width_for_measurements(
+    table: Table, lengths: np.ndarray, fish: np.ndarray, linf: float | None, widths: Widths | None
+) -> float:
     distinct = np.unique(lengths)
     step, width = _spacing(distinct) if len(distinct) > 7 else None, table.reading.options.bin_width
+    step = float(widths.of_record.max()) if widths else step
+    nearest = widths.where if widths else f"{step or 0:g}"
     if width is None:
         step = step or (1.0 if (distinct % 1 == 0).all() else None)
         rough = max(linf or 0, quantile(lengths, fish, 0.99), 1e-6) / 35
         power = 10.0 ** math.floor(math.log10(rough))
         width = power * max(multiple for multiple in (1, 2, 5) if multiple * power <= rough * 1.000001)
+        if widths and step and step > width:
+            table.warn(f"the lengths were measured to the nearest {nearest}, so the bins are as wide as the coarsest.")
         width = step * math.ceil(width / step - 1e-6) if step and step > width / 10 else width
         table.note(f"the lengths were put in bins of {width:g}; data.bin_width changes that.")
     elif step and step > width / 5 and abs(width / step - round(width / step)) > 1e-3:
         table.warn(
-            f"the lengths were measured to the nearest {step:g}, so bins of {width:g} will be unevenly filled. Set "
+            f"the lengths were measured to the nearest {nearest}, so bins of {width:g} will be unevenly filled. Set "
             f"data.bin_width to a multiple of {step:g}."
         )
     return width

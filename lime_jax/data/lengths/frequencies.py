@@ -30,7 +30,7 @@ def frequencies(
         typical &= records.fish_by_label() > 0 if records.form == "fish" else np.isfinite(records.labels[:, 0])
     if not typical[records.label].any():
         raise table.error(f"every fish is longer than data.max_length ({longest:g}).")
-    bins = intervals(records, typical)
+    bins, typical = intervals(records, typical)
     records.leave_out((bins.high <= 0)[records.label], "with a length of zero")
     if sizes is not None:
         scale_to_file(records, sizes)

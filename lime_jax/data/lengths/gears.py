@@ -30,9 +30,12 @@ def way_with_fleets(records: Records) -> str:
     if np.count_nonzero(fish) > 1 and way == "separate":
         table.note(f"the fleets are kept separate (shares of the fish: {shares}); {_CHOICES}.")
     elif np.count_nonzero(fish) > 1 and way == "pooled":
-        (table.note if given else table.warn)(
+        table.say(
+            not given,
             f"the gears were pooled as sampled ({shares}), which is right only if each was sampled in proportion to "
-            f"its catch; {_CHOICES}."
+            f"its catch; {_CHOICES}.",
+            "data.fleets",
+            ("separate", "pooled", "catch_weighted"),
         )
     return way
 

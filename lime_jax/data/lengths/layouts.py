@@ -1,21 +1,22 @@
 """Telling the layouts of length files apart."""
 
+import re
 from typing import Any
 
 import numpy as np
 
 from lime_jax.data.lengths import long, wide
 from lime_jax.data.lengths.records import Records
+from lime_jax.data.lengths.unused import account_for_columns
 from lime_jax.data.reading import Reading
-from lime_jax.data.tables.dates import is_calendar_time, month_number, to_year
-from lime_jax.data.tables.fleets import fleet_column
+from lime_jax.data.tables.dates import is_calendar_time, month_number, serial_days, to_year
 from lime_jax.data.tables.grid import TOP
 from lime_jax.data.tables.header import without_footer
-from lime_jax.data.tables.labels import to_label
-from lime_jax.data.tables.names import strength
-from lime_jax.data.tables.selection import open_table
+from lime_jax.data.tables.names import is_total, strength
+from lime_jax.data.tables.numbers import to_label
+from lime_jax.data.tables.selection import fleet_column, open_table
 from lime_jax.data.tables.table import Table
-from lime_jax.data.tables.times import holds_times, time_column
+from lime_jax.data.tables.times import holds_times, serial_dates, time_column
 from lime_jax.data.years import outside_years
 
 
@@ -23,7 +24,6 @@ def read_records(source: Any, reading: Reading) -> Records:
     """The fish of a length file that have a time and a length, within the model's years."""
     table = open_table(source, "lengths", reading)
     records = _by_layout(table)
-    table.report_columns()
     empty = records.count == 0
     if empty.all():
         raise table.error("there are no fish: every count is zero or blank.")
@@ -32,12 +32,15 @@ def read_records(source: Any, reading: Reading) -> Records:
     records.leave_out(np.isnan(records.labels[records.label, 0]), "with no length")
     outside = outside_years(table, records.times.years(), records.rows)
     records.leave_out(outside, "from outside data.first_year to last_year", warn=False)
+    account_for_columns(records)
+    table.report_columns()
     return records
 
 
 def _by_layout(table: Table) -> Records:
     if not any(table.headers):
         return _without_header(table)
+    _date_the_headers(table)
     headers = table.headers
     bins = [j for j in table.unused() if to_label(headers[j])]
     times = [j for j in table.unused() if is_calendar_time(headers[j])]
@@ -59,6 +62,24 @@ def _by_layout(table: Table) -> Records:
     if (len(bins) > 1 or (len(numbered) > 1 and not years)) and not _has_own_lengths(table, named, bins):
         return _without_calendar(table, bins, numbered, named)
     return long.read(table)
+
+
+def _date_the_headers(table: Table) -> None:
+    """Write plainly the times in headers such as LF2015, or 42084 for a date, unless the rows have their own."""
+    headers = table.headers
+    if any(not re.search(r"\d", headers[j]) and holds_times(table.columns[j]) for j in range(min(len(headers), 20))):
+        return
+    numbered = [header for header in headers if re.search(r"\d", header) and not is_calendar_time(header)]
+    if numbered and all(map(serial_days, numbered)) and not any(map(is_calendar_time, headers)):
+        dates = {text: f"{t.year}-{t.part:02}-{t.day:02}" for text, t in serial_dates(table, numbered).items()}
+    else:
+        years = {header: re.fullmatch(r"\D*((?:19|20)\d\d)\D*", header) for header in numbered}
+        dates = {header: year[1] for header, year in years.items() if year and not is_total(header)}
+        if len(dates) < 2:
+            return
+        table.note(f"headers such as {next(iter(dates))!r} were taken as years.")
+        table.titles += dates
+    table.headers = [dates.get(header, header) for header in headers]
 
 
 def _has_own_lengths(table: Table, named: list[int], bins: list[int]) -> bool:
@@ -145,10 +166,24 @@ def _without_header(table: Table) -> Records:
         (table.note if width == 1 else table.warn)(f"there is no header; the columns were taken as {', '.join(names)}.")
         table.headers = names
         return long.read(table)
-    if width == 2 and table.delimiter == "," and not table.reading.options.decimal:
+    options = table.reading.options
+    if (
+        width == 2
+        and table.delimiter == ","
+        and not options.decimal
+        and all(map(str.isdecimal, filter(None, table.columns[0].values + table.columns[1].values)))
+    ):
         raise table.error(
             "there is no header, so this could be one column with decimal commas, or two columns. Add a header, or "
-            'set data.decimal = "," or ".".'
+            'set data.decimal = "," or ".".',
+            key="data.decimal",
+            choices=(",", "."),
+        )
+    medians = [np.nanmedian(table.signed(j)) for j in range(width) if table.has_data(j)]
+    if not binned and max(medians) > 2 * min(medians):
+        raise table.error(
+            "there is no header, and the columns are too unlike to all be lengths. Add a header that names them, such "
+            "as age,length."
         )
     last = table.reading.options.last_year
     first = table.reading.options.first_year or (last - width + binned + 1 if last else 1)

@@ -2,16 +2,16 @@
 
 import numpy as np
 
+from lime_jax.data.lengths.counts import count_columns, counts_in
 from lime_jax.data.lengths.records import Records
 from lime_jax.data.lengths.sizes import scale_to_sizes
 from lime_jax.data.reading import amount, quoted, row_list
 from lime_jax.data.tables.dates import month_number
-from lime_jax.data.tables.fleets import fleet_column, row_fleets
 from lime_jax.data.tables.grid import TOP
 from lime_jax.data.tables.header import without_footer
-from lime_jax.data.tables.labels import to_label
-from lime_jax.data.tables.names import NOT_A_COUNT, SEXES, is_missing, is_share, label_position, strength, words
-from lime_jax.data.tables.numbers import is_number
+from lime_jax.data.tables.names import NOT_A_COUNT, is_gear, is_missing, label_position, strength, words
+from lime_jax.data.tables.numbers import is_number, to_label
+from lime_jax.data.tables.selection import fleet_column, named_fleets, row_fleets
 from lime_jax.data.tables.table import Table
 from lime_jax.data.tables.times import row_times, time_column
 
@@ -24,10 +24,10 @@ def read(table: Table) -> Records:
     if time is None:
         without_footer(table, length, lambda text: is_length(text) or is_missing(text))
     times = row_times(table, time)
-    size = table.find("sample_size")
-    counts, size = _count_columns(table, length, size)
     labels, label = row_labels(table, length)
-    count = _counts(table, counts)
+    counts, size = count_columns(table, labels[label, 0], table.find("sample_size"))
+    by_column = counts_in(table, counts)
+    count = by_column.sum(axis=0)
     is_table = bool(counts) and (count[count > 0] == 1).sum() <= 0.8 * (count > 0).sum()
     records = Records(
         table, "long" if is_table else "fish", times, *row_fleets(table, fleet), labels, label, count, table.rows
@@ -37,12 +37,24 @@ def read(table: Table) -> Records:
     if is_table:
         warn_of_repeats(table, counts)
         _warn_of_flat_counts(records, counts[0])
-    elif not counts:
-        _check_for_unnamed_counts(records)
     if size is not None:
-        keys = [j for j, role in table.used.items() if role not in ("length", "count", "upper edge")]
+        keys = [j for j, role in table.used.items() if role not in ("length", "count", "upper edge", "row number")]
         scale_to_sizes(records, table.groups(keys + table.candidates("sex")), table.numbers(size, "sample size"))
+    if fleet is None and len(counts) > 1:
+        _split_by_column(records, [table.headers[j] for j in counts], by_column)
     return records
+
+
+def _split_by_column(records: Records, names: list[str], counts: np.ndarray) -> None:
+    """Make each column of counts a fleet, if the columns are gears or the user keeps them apart."""
+    table = records.table
+    are_gears = all(map(is_gear, names)) and table.chosen("count") is None
+    if are_gears or table.reading.options.fleets in ("separate", "catch_weighted"):
+        column, row = np.nonzero(counts)
+        records.fleets, places = named_fleets(table, names)
+        records.count = counts[column, row] * (records.count[row] / counts.sum(axis=0)[row])
+        records.times, records.label, records.rows = records.times.take(row), records.label[row], records.rows[row]
+        records.fleet = places[column]
 
 
 def length_column(table: Table, named: list[int]) -> int | None:
@@ -116,78 +128,11 @@ def _only_numbers(table: Table) -> int:
         or any(strength(table.headers[found[0]], role) for role in ("catch", "index", "month"))
         or not NOT_A_COUNT.isdisjoint(words(table.headers[found[0]]))
     ):
-        raise table.error(
-            f"there is no column of lengths among {table.names(range(len(table.headers)), 20)}. Name it under "
-            '[data]: columns = { length = "..." }.'
-        )
+        raise table.not_found("length", "lengths")
     table.used[found[0]] = "length"
-    table.warn(f"took the lengths from {table.title(found[0])}. Set data.columns.length to confirm that.")
-    return found[0]
-
-
-def _count_columns(table: Table, length: int, size: int | None) -> tuple[list[int], int | None]:
-    """The columns to add up, and the column of sample sizes."""
-    found = table.chosen("count")
-    if found is None:
-        found = [j for j in table.candidates("count") if table.is_numeric(j)]
-        for j in [j for j in found if table.is_numbering(j) and (len(table) > 7 or words(table.headers[j]) == ("no",))]:
-            table.warn(f"{table.title(j)} numbers the rows and was not taken as the count; see data.columns.count.")
-            found.remove(j)
-        shares = [j for j in found if is_share(table.headers[j])]
-        if len(found) == 2 and len(shares) == 1 and size is None:
-            other = found[found[0] == shares[0]]
-            keys = [j for j, role in table.used.items() if role not in ("length", "upper edge")]
-            if table.groups([*keys, other]).max() == table.groups(keys).max():
-                table.used[other], size, found = "sample_size", other, shares
-            else:
-                found = [other]
-        sexes = [j for j in table.unused() if not SEXES.isdisjoint(words(table.headers[j])) and table.is_numeric(j)]
-        if len(sexes) > 1 and set(found) <= set(sexes):
-            table.note(f"added the counts in {table.names(sexes)}; data.columns.count chooses.")
-            found = sexes
-        elif len(found) > 1:
-            # Never ranked by name: one of them is often raised to the catch.
-            raise table.error(
-                f"the columns {table.names(found)} could each be the count. Say which under [data]: "
-                f'columns = {{ count = "{table.headers[found[0]]}" }}.'
-            )
-    table.used |= dict.fromkeys(found, "count")
-    return found, size
-
-
-def _counts(table: Table, columns: list[int]) -> np.ndarray:
-    if not columns:
-        return np.ones(len(table))
-    values = np.array([table.numbers(j, "count", codes=True) for j in columns])
-    blank = np.isnan(values).all(axis=0)
-    if blank.any():
-        table.warn(
-            f"{amount(blank.sum(), 'row')} with no count ({row_list(table.rows[blank])}) gave no fish. Write 1 where "
-            "a row is one fish."
-        )
-    return np.nansum(values, axis=0)
-
-
-def _check_for_unnamed_counts(records: Records) -> None:
-    """A table of counts read as one fish a row would give a flat, and wrong, length frequency."""
-    table = records.table
-    if table.chosen("count") is not None:
-        return
-    others = [j for j in table.unused() if table.headers[j] and table.is_numeric(j) and not table.is_numbering(j)]
-    others = [j for j in others if NOT_A_COUNT.isdisjoint(words(table.headers[j])) and len(table.columns[j].values) > 1]
-    others = [
-        j for j in others if not any(strength(table.headers[j], role) for role in ("length", "sex", "month", "quarter"))
-    ]
-    if not others:
-        return
-    advice = (
-        f'Under [data], set columns = {{ count = "{table.headers[others[0]]}" }} (a list adds several), or '
-        'count = "" if each row is one fish.'
+    table.warn(
+        f"took the lengths from {table.title(found[0])}. Set data.columns.length to confirm that.",
+        "data.columns.length",
+        [table.headers[found[0]]],
     )
-    cells = records.samples()[: 50 * TOP] * len(records.labels) + records.label[: 50 * TOP]
-    if len(np.unique(cells)) == len(cells) > 2 and (np.diff(records.labels[records.label, 0]) >= 0).mean() > 0.7:
-        raise table.error(
-            f"the lengths run in order with none repeated, so {table.names(others)} may hold counts. {advice}"
-        )
-    if whole := [j for j in others if all(text.isdecimal() for text in table.columns[j].values[:TOP] if text)]:
-        table.warn(f"each row was taken as one fish, though {table.names(whole)} may hold counts. {advice}")
+    return found[0]

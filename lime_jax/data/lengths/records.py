@@ -19,6 +19,7 @@ class Records:
     form: "fish" for measurements, "long" for a column of counts, "wide" for a table that lists its bins.
     labels: rows of (low, high, side), as in `Label`; NaN where blank.
     position: where in its bin the file itself says that a label lies.
+    contiguous: whether the format has each bin run up to the next, so that none can be missing.
     sized: whether the counts have been scaled to sample sizes.
     """
 
@@ -32,6 +33,7 @@ class Records:
     count: np.ndarray
     rows: np.ndarray
     position: str | None = None
+    contiguous: bool = False
     sized: bool = False
 
     def keep(self, wanted: np.ndarray) -> None:
@@ -44,7 +46,7 @@ class Records:
         if unwanted.all():
             raise self.table.error(f"there are no fish, apart from any {why}.")
         if unwanted.any():
-            (self.table.warn if warn else self.table.note)(f"left out {self.describe(unwanted)} {why}.")
+            self.table.say(warn, f"left out {self.describe(unwanted)} {why}.")
             self.keep(~unwanted)
 
     def describe(self, chosen: np.ndarray) -> str:

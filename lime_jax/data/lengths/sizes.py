@@ -70,19 +70,29 @@ def check_counts(records: Records) -> None:
     named = any(is_share(table.headers[j]) for j, role in table.used.items() if role == "count")
     ones = fractional & (np.abs(totals - 1) < 0.05)
     if named or ones.mean() > 0.5 or (records.count.max() < 1 and np.median(totals) < 13):
-        raise table.error(f"the values are proportions, which do not say how many fish were measured. {_ADVICE}")
+        raise table.error(
+            f"the values are proportions, which do not say how many fish were measured. {_ADVICE}",
+            key="data.sample_sizes",
+        )
 
     def years(chosen: np.ndarray) -> str:
         return year_spans(np.unique(records.times.years()[chosen[sample]]))
 
     if ones.any():
-        table.warn(f"the values of {years(ones)} add up to 1 like proportions, and count as one fish. {_ADVICE}")
+        table.warn(
+            f"the values of {years(ones)} add up to 1 like proportions, and count as one fish. {_ADVICE}",
+            "data.sample_sizes",
+        )
     elif fractional.any() and (np.abs(totals - 100) < 2).all():
-        table.warn(f"every sample adds up to 100 like proportions in percent, and counts as 100 fish. {_ADVICE}")
+        table.warn(
+            f"every sample adds up to 100 like proportions in percent, and counts as 100 fish. {_ADVICE}",
+            "data.sample_sizes",
+        )
     elif totals.max() > RAISED and records.form != "fish":
         table.warn(
             f"the counts of {years(totals > RAISED)} (up to {amount(totals.max(), 'fish')} a sample) look like numbers "
-            f"raised to the catch. Taken as sample sizes, they can make intervals far too narrow. {_ADVICE}"
+            f"raised to the catch. Taken as sample sizes, they can make intervals far too narrow. {_ADVICE}",
+            "data.sample_sizes",
         )
     elif fractional.any():
         table.warn(

@@ -7,12 +7,11 @@ from lime_jax.data.lengths.records import Records
 from lime_jax.data.lengths.sizes import scale_to_sizes
 from lime_jax.data.reading import amount, quoted, row_list
 from lime_jax.data.tables.dates import month_number
-from lime_jax.data.tables.fleets import fleet_column, row_fleets
 from lime_jax.data.tables.grid import compact
 from lime_jax.data.tables.header import without_footer
-from lime_jax.data.tables.labels import to_label
 from lime_jax.data.tables.names import SUMMARIES, is_missing, is_total, label_position, strength, words
-from lime_jax.data.tables.numbers import to_number
+from lime_jax.data.tables.numbers import to_label, to_number
+from lime_jax.data.tables.selection import fleet_column, row_fleets
 from lime_jax.data.tables.table import Table
 from lime_jax.data.tables.times import Times, any_time, parse_times, row_times, time_column
 
@@ -38,9 +37,9 @@ def bins_across(table: Table, bins: list[int], time: int | None) -> Records:
         table, "wide", times.take(row), fleets, codes[row], labels, place[column], values[row, column], table.rows[row]
     )
     if time is not None and table.headers[time] in ("year (mid)", "year (lower)"):
-        records.position = label_position(table.headers[time])
+        records.position, records.contiguous = label_position(table.headers[time]), True
     elif is_synthesis:
-        records.position = "lower"
+        records.position, records.contiguous = "lower", True
         if values[:, place == labels[:, 0].argmax()].sum() > 0.01 * sums.sum():
             labels[labels[:, 0].argmax(), 2] = 1
     if size is not None:
@@ -126,7 +125,7 @@ def _header_labels(table: Table, bins: list[int]) -> tuple[np.ndarray, np.ndarra
 
 def _header_times(table: Table, columns: list[int]) -> Times:
     texts = [table.headers[j] for j in columns]
-    times = parse_times(table, texts, False, lambda text, i: table.error(text, column=columns[i]))
+    times = parse_times(table, texts, False, lambda i: (None, columns[i]))
     if len(set(times)) < len(times):
         twice = [text for text, time in zip(texts, times, strict=True) if times.count(time) > 1]
         table.warn(f"the duplicate columns {quoted(twice)} are for the same time, and were added.")

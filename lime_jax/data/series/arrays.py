@@ -32,7 +32,9 @@ def series(rows: Rows, kind: str, years: np.ndarray) -> Series:
     if n.max() > 1 and kind == "index":
         table.warn(
             f"several values for one time and fleet were averaged in {year_spans(years[(n > 1).any(axis=(1, 2))])}. "
-            "If they are different indices, name the column that tells them apart as data.columns.fleet."
+            "If they are different indices, name the column that tells them apart as data.columns.fleet.",
+            "data.columns.fleet",
+            [table.headers[j] for j in table.unused()],
         )
     elif n.max() > 1:
         table.note(f"added up to {amount(n.max(), 'row')} for each {'season' if seasonal else 'year'} and fleet.")
@@ -70,6 +72,21 @@ def _check_unit(rows: Rows) -> None:
         in_weight = not UNITS.isdisjoint(words(header)) or "weight" in words(header)
         if (unit == "numbers" and in_weight) or (unit == "weight" and not in_weight and strength(header, "count")):
             table.warn(f'data.catch_unit is "{unit}", but the column is headed {header!r}.')
+
+
+def warn_if_catch(rows: Rows, found: Series, catch: Series) -> None:
+    """An index or effort that is the catch over again, in any unit, says nothing about the stock."""
+    catches = catch.values.sum(axis=1)
+    for own in found.values.sum(axis=1).T:
+        for other in (*catches.T, np.nansum(catches, axis=1)):
+            both = (own > 0) & (other > 0)
+            ratio = own[both] / other[both]
+            if both.sum() > 3 and np.ptp(ratio) < 1e-3 * ratio.mean() and np.ptp(own[both]) > 0.01 * own[both].mean():
+                kind, key = rows.table.kind, f"data.columns.{rows.table.kind}"
+                rows.table.warn(
+                    f"the {kind} is the catch over again, or a multiple of it, so a fit to both is meaningless. Name "
+                    f"another column as {key}, or remove data.{kind}.", key, filter(None, rows.table.headers),
+                )  # fmt: skip
 
 
 def _warn_of_jumps(rows: Rows, kind: str) -> None:

@@ -9,10 +9,19 @@ import numpy as np
 from lime_jax.data.observations import Fleets
 from lime_jax.data.reading import Reading, amount, row_list
 from lime_jax.data.tables.dates import is_calendar_time
-from lime_jax.data.tables.fleets import fleet_column, named_fleets, row_fleets
 from lime_jax.data.tables.header import transposed
-from lime_jax.data.tables.names import EFFORT_WORDS, NOT_A_FLEET, UNITS, VALUE_WORDS, folded, is_total, strength, words
-from lime_jax.data.tables.selection import open_table
+from lime_jax.data.tables.names import (
+    EFFORT_WORDS,
+    NOT_A_FLEET,
+    UNITS,
+    VALUE_WORDS,
+    folded,
+    is_total,
+    is_weight,
+    strength,
+    words,
+)
+from lime_jax.data.tables.selection import fleet_column, named_fleets, open_table, row_fleets
 from lime_jax.data.tables.table import Table
 from lime_jax.data.tables.times import Times, holds_times, row_times, time_column
 from lime_jax.data.years import outside_years
@@ -119,17 +128,19 @@ def _value_columns(table: Table, role: str, single: bool) -> list[int]:
     found = table.chosen(role)
     if found is None:
         found = _likely_columns(table, role)
-        what, several = role.replace("_", " "), len(found) > 1
+        what, several, key = role.replace("_", " "), len(found) > 1, f"data.columns.{role}"
         if not found:
             raise table.not_found(role, what)
         if several and (single or _one_series_twice(table, found)):
             raise table.undecided(role, found, " A list makes each a fleet." * (not single))
         if several:
             known = all(folded(_fleet_name(table.headers[j])) in table.reading.fleet_spellings for j in found)
-            (table.note if known else table.warn)(
-                f"the columns {table.names(found)} were each taken as the {what} of one fleet. List them in "
-                f"data.columns.{role} to confirm or change that."
-            )
+            text = f"the columns {table.names(found)} were each taken as the {what} of one fleet. List them in {key}"
+            table.say(not known, f"{text} to confirm or change that.", key, [table.headers[j] for j in found])
+        elif role in ("index", "effort") and (name := table.headers[found[0]]) and not strength(name, role):
+            could_be_catch = is_weight(name) or len(table.unused()) > 1
+            text = f"{table.title(found[0])} was taken as the {role}, and must not be the catch. {key} confirms it."
+            table.say(could_be_catch, text, key, [table.headers[j] for j in table.unused()])
     elif not found or (single and len(found) > 1):
         raise table.error(f"data.columns.{role} must name one column of this file.")
     table.used |= dict.fromkeys(found, role)
@@ -146,9 +157,10 @@ def _likely_columns(table: Table, role: str) -> list[int]:
     rivals = (
         ("count", "sample_size")
         if role == "mean_length"
-        else ("sex", "partition", "month", "quarter", "season", "sample_size", "index" if role == "catch" else "catch")
+        else ("sex", "partition", "month", "quarter", "season", "sample_size", *{"catch", "index"} - {role})
     )
     others = [j for j in numeric if table.headers[j] or j == len(table.columns) - 1]
+    others = [j for j in others if j or not table.is_numbering(j)]
     others = [j for j in others if NOT_A_FLEET.isdisjoint(words(table.headers[j])) or len(numeric) == 1]
     others = [j for j in others if not any(strength(table.headers[j], rival) for rival in rivals)]
     parts = [j for j in others if not is_total(table.headers[j])]
@@ -216,9 +228,12 @@ def _log_sd(table: Table, column: int, spread: str) -> np.ndarray:
         table.note(f"{table.title(column)} gives the SD of the logarithm as sqrt(log(1 + CV^2)).")
         return np.sqrt(np.log1p(values**2))
     is_clear = "log" in header.lower() or folded(header) == "sd" or table.chosen("sd")
-    (table.note if is_clear else table.warn)(
+    table.say(
+        not is_clear,
         f"{table.title(column)} was taken as the SD of the logarithm. If it is in the unit of the values, divide it "
-        "by them and head it 'cv'; data.columns.sd confirms it."
+        "by them and head it 'cv'; data.columns.sd confirms it.",
+        "data.columns.sd",
+        [header, ""],
     )
     return values
 

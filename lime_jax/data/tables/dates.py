@@ -21,7 +21,8 @@ _MONTHS = (
     "november noviembre novembre novembro",
     "december diciembre decembre dezembro",
 )
-_SERIAL_DAYS = (10_000, 80_000)  # 1927 to 2119, as a spreadsheet counts
+_SERIAL_DAYS = (3_000, 80_000)
+_ORIGINS = {"excel": datetime.date(1899, 12, 30), "r": datetime.date(1970, 1, 1)}
 
 
 class Time(NamedTuple):
@@ -68,19 +69,22 @@ def split_year(text: str) -> Time | None:
     return Time(int(match[1])) if match and (int(match[1]) + 1) % 100 == int(match[2]) % 100 else None
 
 
-def serial_date(text: str) -> Time | None:
-    days = to_number(text, ".")
-    if not _SERIAL_DAYS[0] < days < _SERIAL_DAYS[1]:
-        return None
-    date = datetime.date(1899, 12, 30) + datetime.timedelta(int(days))
+def serial_days(text: str) -> int | None:
+    """A date that a spreadsheet or R wrote as its count of days."""
+    days = to_number(text.removeprefix("X"), ".")
+    return int(days) if _SERIAL_DAYS[0] < days < _SERIAL_DAYS[1] else None
+
+
+def serial_date(days: int, origin: str) -> Time:
+    date = _ORIGINS[origin] + datetime.timedelta(days)
     return Time(date.year, date.month, 12, date.day)
 
 
 def to_date(text: str, order: str) -> Time | None:
-    """A date, month or quarter. `order` ("dmy", "mdy" or "ymd") settles only what the text leaves open."""
+    """A date, month or quarter. `order` ("dmy", "mdy", "ymd" or "ydm") settles only what the text leaves open."""
     if len(text) > 60:
         return None
-    if len(text) == 10 and text[4] == text[7] == "-" and text.replace("-", "", 2).isdecimal():
+    if order != "ydm" and len(text) == 10 and text[4] == text[7] == "-" and text.replace("-", "", 2).isdecimal():
         return _checked(text[:4], int(text[5:7]), int(text[8:]))
     text = re.sub(r"[t ]\d{1,2}:\d\d.*$", "", folded(text)).removeprefix("x")
     if quarter := re.fullmatch(r"(\d{4})\W?[qt]([1-4])|[qt]([1-4])\W?(\d{4})", text):
@@ -94,7 +98,7 @@ def to_date(text: str, order: str) -> Time | None:
         names = names[1:]  # a day of the week comes first
     if len(names) > 1 or None in names or len(names) + len(digits) not in (2, 3):
         return None
-    year_first = len(digits[0]) == 4 or (order == "ymd" and len(digits[-1]) != 4)
+    year_first = len(digits[0]) == 4 or (order[0] == "y" and len(digits[-1]) != 4)
     year, rest = (digits[0], digits[1:]) if year_first else (digits[-1], digits[:-1])
     if (
         len(year) not in (2, 4)
@@ -103,9 +107,13 @@ def to_date(text: str, order: str) -> Time | None:
     ):
         return None
     numbers = [*names, *map(int, rest)]
-    if not names and not year_first and order != "mdy":
+    if not names and (order == "ydm" if year_first else order != "mdy"):
         numbers.reverse()
     return _checked(year, numbers[0] or 0, numbers[1] if len(numbers) > 1 else None)
+
+
+def any_date(text: str) -> Time | None:
+    return to_date(text, "dmy") or to_date(text, "mdy") or to_date(text, "ydm")
 
 
 def _checked(year_text: str, month: int, day: int | None) -> Time | None:
@@ -124,5 +132,5 @@ def is_calendar_time(text: str) -> bool:
         return False
     time = to_year(text)
     if time is None or time.year > 100_000:
-        time = split_year(text) or to_date(text, "dmy") or to_date(text, "mdy")
+        time = split_year(text) or any_date(text)
     return time is not None and 1800 <= time.year <= 2200

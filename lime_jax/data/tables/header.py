@@ -8,9 +8,8 @@ import numpy as np
 from lime_jax.data.reading import Reading, amount, quoted
 from lime_jax.data.tables.dates import is_calendar_time, month_number
 from lime_jax.data.tables.grid import TOP, Grid, grid_of
-from lime_jax.data.tables.labels import to_label
 from lime_jax.data.tables.names import ROLES, SUMMARIES, TOTALS, folded, is_missing, is_total, strength
-from lime_jax.data.tables.numbers import is_number
+from lime_jax.data.tables.numbers import is_number, to_label
 from lime_jax.data.tables.table import Table
 from lime_jax.errors import InputError
 
@@ -36,8 +35,9 @@ def table_in(grid: Grid, reading: Reading) -> Table:
     table.delimiter = grid.delimiter
     if at:
         skipped = [row for _, row in top[:at]]
+        table.titles = [" ".join(filter(None, row)) for row in skipped]
         say = table.warn if any(sum(map(is_number, row)) > 1 for row in skipped) else table.note
-        say(f"skipped {amount(at, 'row')} above the table, from {quoted([' '.join(filter(None, skipped[0]))])}.")
+        say(f"skipped {amount(at, 'row')} above the table, from {quoted(table.titles[:1])}.")
     if has_header:
         _place_extra_cells(table, grid.widths[top[at][0]])
     kept = [j for j, column in enumerate(table.columns) if table.headers[j] or any(column.values)]

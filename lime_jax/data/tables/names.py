@@ -1,4 +1,4 @@
-"""What a column's name says it holds, in English, Spanish, French and Portuguese."""
+"""What a column's name says it holds, in English, Spanish, French, Portuguese and a few other languages."""
 
 import re
 import unicodedata
@@ -11,19 +11,23 @@ def _words(text: str) -> frozenset[str]:
 
 UNITS = _words("cm mm m in inch inches kg kgs g t mt ton tons tonne tonnes toneladas lb lbs")
 _FILLERS = _words("of the de del da do des du la d l s")
-_YEAR = "year years yr ano anos anio anno annee annees"
+_YEAR = "year years yr ano anos anio anno annee annees jahr jaar tahun"
 _LENGTH = (
     "length lengths lenght len lngt lgth talla tallas longitud largo longueur longueurs taille tailles comprimento "
-    "comprimentos tamanho tl fl sl cl lt lf lh"
+    "comprimentos tamanho tl fl sl cl lt lf lh "
+    "lange laenge lunghezza lengte lengde panjang"
 )
 _COUNT = (
     "count counts n nb nbr no num number numbers numero nro nombre freq frequency frequencies frecuencia frec "
     "frequence frequencia effectif effectifs cantidad conteo quantidade qtd contagem individuals individuos individus "
-    "ejemplares proportion proportions prop proporcion proporcao percent percentage pct porcentaje pourcentage"
+    "anzahl aantal antall jumlah ejemplares "
+    "proportion proportions prop proporcion proporcao percent percentage pct porcentaje pourcentage"
 )
 _CATCH = "catch catches landing landings landed captura capturas capture captures desembarque desembarques "
-_CATCH += "desembarco debarquement debarquements prises removals yield harvest"
+_CATCH += "desembarco debarquement debarquements prises removals yield harvest fang fangst catture sbarchi tangkapan"
 _INDEX = "index indices indice cpue lpue pue abundance abundancia abondance biomass biomasa biomasse biomassa"
+_INDEX += " rendimiento rendement"
+_RATES = _words("rate rates per por par pro tasa taxa taux")
 _EFFORT = "effort efforts esfuerzo esforco boats vessels trips days hours hooks sets fishers nets traps hauls viajes "
 _EFFORT += "dias horas barcos embarcaciones anzuelos lances viagens sorties marees jours heures bateaux navires"
 _NOT_A_MEASURE = "id code codigo type tipo unit units unidad method source"
@@ -37,11 +41,16 @@ _ROLES = {
     "quarter": ("quarter qtr trimestre trim", "quarter trimestre", ""),
     "season": ("season seas temporada saison estacao epoca", "season", ""),
     "fleet": ("fleet fleets flt fltsvy flota flotte flottille frota", "fleet flota flottille frota", ""),
-    "gear": ("gear gears arte artes aparejo engin engins metier petrecho arte", "gear arte engin petrecho", ""),
+    "gear": (
+        "gear gears arte artes aparejo engin engins metier petrecho attrezzo fanggerat alattangkap",
+        "gear arte aparejo engin petrecho",
+        "",
+    ),
     "survey": ("survey series campana campagne", "", ""),
     "species": (
         "species sp spp especie especies espece especes taxon scientificname commonname sciname nombrecientifico "
-        "nombrecomun nomscientifique nomecientifico speccode stock",
+        "nombrecomun nomscientifique nomecientifico speccode stock spec specie spesies soort fischart latinname "
+        "aphia validaphia worms",
         "species especie espece",
         "group",
     ),
@@ -68,15 +77,21 @@ _ROLES = {
         "",
         "",
     ),
-    "catch": ("catch", _CATCH, _NOT_A_MEASURE + _SPREAD + " per effort date year"),
-    "index": ("index", _INDEX + " obs", _NOT_A_MEASURE + _SPREAD),
+    "catch": ("catch ct obsc", _CATCH, _NOT_A_MEASURE + _SPREAD + " effort date year"),
+    "index": ("index bt obsi", _INDEX + " obs", _NOT_A_MEASURE + _SPREAD + " c e"),
+    "raising_factor": (
+        "rf fe subfactor raisingfactor subsamplingfactor expansionfactor",
+        "factor facteur fator faktor fattore raising raise expansion expansao elevation elevacion ponderacion "
+        "ponderation multiplier subsampling subsample fraction fraccion",
+        "condition condicion condicao fulton conversion",
+    ),
     "mean_length": (
         "meanlength meanlengths mlen ml lbar meanlen mean tallamedia longitudmedia taillemoyenne longueurmoyenne "
         "comprimentomedio",
         _LENGTH + " mean average",
         _NOT_A_MEASURE + _SPREAD + " n number count weight sample",
     ),
-    "effort": ("effort esfuerzo esforco fishingeffort", _EFFORT, "id code type per por par cpue catch" + _SPREAD),
+    "effort": ("effort esfuerzo esforco fishingeffort obse", _EFFORT, "id code type per por par cpue catch" + _SPREAD),
     "age": ("age ages edad idade alter", "age ages edad idade", _NOT_A_MEASURE + _SPREAD + " at reader plus"),
     "sd": ("sd sdlog logsd selog logse", "sd se std stderr sdlog sigma", ""),
     "cv": ("cv", "cv", ""),
@@ -91,11 +106,42 @@ NOT_A_COUNT = _words(
 )
 _SHARES = _words("proportion proportions prop proporcion proporcao percent percentage pct porcentaje pourcentage")
 SEXES = _words(
-    "male males female females unsexed unknown macho machos hembra hembras femelle femelles femea femeas m f"
+    "male males female females unsexed unknown macho machos hembra hembras femelle femelles femea femeas m f "
+    "juvenile juveniles juvenil juvenis juv immature immatures inmaduros imaturos indeterminate indeterminado "
+    "indeterminados indetermine indetermines indet undetermined unsex transitional u"
 )
+_WEIGHTS = _words(
+    "weight weights wt wgt peso pesos poids gewicht berat mass biomass biomasa biomasse biomassa kg kgs kilos "
+    "kilograms g grams gramos grammes t ton tons tonne tonnes toneladas lb lbs"
+)
+_GEARS = _words(
+    "trawl trawls trawler trawlers longline longlines handline handlines gillnet gillnets trammel seine seines trap "
+    "traps pot pots spear speargun troll dredge line lines net nets arrastre palangre espinel enmalle agallera "
+    "trasmallo cerco nasa nasas linea red chalut filet senne ligne casier casiers arrasto espinhel emalhe linha rede "
+    "covo gn gns gtr otb ptb tbb otm ll lls lhp fpo"
+)
+# What every port sampling has, or what follows from a fish's length: no sign of unlike fisheries.
+_INCIDENTAL = _words(
+    "port harbour harbor puerto porto site sitio landing village vessel boat ship barco embarcacion embarcacao bateau "
+    "navire trip viaje haul lance set station st estacion sample muestra amostra echantillon observer sampler "
+    "recorder fisher day dia jour week month mes mois quarter season year date time sex sexo sexe maturity madurez "
+    "maturite mature mat stage age edad idade grade cat total meas val depth lat lon latitude longitude price"
+)
+# Values that show a column's role, whatever its name.
+_VALUES = {
+    "unit": _words("cm mm in inch inches"),
+    "length_type": _words("tl fl sl lt lf lh fork total standard horquilla fourche furcal"),
+    "partition": _words(
+        "survey surveys research scientific campana crucero prospeccion campagne cruzeiro pesquisa discard discards "
+        "discarded descarte descartes rejet rejets released"
+    ),
+}
 TOTALS = _words("total totals totales totaux totais subtotal sum suma soma somme")
 SUMMARIES = _words("all mean average promedio moyenne media")
 MISSING = _words("na n/a n.a. nan null none <na> nat nd n.d. n/d s/d s/i #n/a #n/d . - -- – — ?") | {""}
+_BINOMIAL = re.compile(
+    r"[A-Z][a-z]{2,}(us|a|is|um|es|on|ops|[aeiy]x|ys|er|o)[ _]([a-z]{2,}(us|a|is|um|i|es|ens|ax|o)|spp?\.?)"
+)
 
 
 def is_missing(text: str) -> bool:
@@ -113,7 +159,7 @@ def folded(text: str) -> str:
 
 @lru_cache(maxsize=4096)
 def words(name: str) -> tuple[str, ...]:
-    return tuple(re.findall(r"[^\W\d_]+|\d+", folded(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name[:200]))))
+    return tuple(re.findall(r"[^\W\d_]+|\d+", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200]))))
 
 
 @lru_cache
@@ -128,9 +174,49 @@ def strength(name: str, role: str) -> int:
     bare = "".join(part for part in parts if part not in UNITS and part not in _FILLERS)
     if bare in whole or (role != "month" and "".join(part for part in parts if part not in UNITS) in whole):
         return 2
+    if role in ("fleet", "gear", "species") and re.sub("(id|code|cd|name|nom|type)$", "", bare) in whole:
+        return int(role != "species" or not bare.endswith("type"))
+    if role in ("catch", "index") and _is_rate(name):
+        return int(role == "index" and _words(_SPREAD + " price precio value").isdisjoint(parts))
     if role == "count" and name.strip() in ("#", "%"):
         return 1
     return int(len(parts) <= 6 and not hints.isdisjoint(parts) and against.isdisjoint(parts))
+
+
+def _is_rate(name: str) -> bool:
+    """As in "catch rate" and "kg/trip", but not "t/year"."""
+    parts = set(words(name))
+    over = bool(parts & _RATES) or "/" in name
+    return over and parts.isdisjoint(_YEAR.split()) and not parts.isdisjoint(VALUE_WORDS | _WEIGHTS | EFFORT_WORDS)
+
+
+def is_weight(text: str) -> bool:
+    return not _WEIGHTS.isdisjoint(words(text))
+
+
+def is_gear(text: str) -> bool:
+    parts = words(text)
+    return not _GEARS.isdisjoint(parts) or (
+        len(parts) == 2 and max(strength(parts[0], r) for r in ("fleet", "gear")) > 1
+    )
+
+
+def is_incidental(name: str) -> bool:
+    return is_weight(name) or (not _INCIDENTAL.isdisjoint(words(name)) and not is_total(name))
+
+
+def role_of_values(values: list[str]) -> str | None:
+    """What a column's distinct values show it to hold, if there are several."""
+    if len(values) < 2:
+        return None
+    if 2 * sum(bool(_BINOMIAL.fullmatch(value)) for value in values) > len(values):
+        return "species"
+    if sum(not _GEARS.isdisjoint(words(value)) for value in values) > max(1, len(values) / 2):
+        return "gear"
+    known = {role: sum(not found.isdisjoint(words(value)) for value in values) for role, found in _VALUES.items()}
+    if 0 < known.pop("partition") < len(values):
+        return "partition"
+    return next((role for role, n in known.items() if n == len(values) and max(map(len, values)) < 16), None)
 
 
 def is_share(name: str) -> bool:

@@ -3,11 +3,14 @@
 import re
 from itertools import pairwise
 
+import numpy as np
+
 from lime_jax.data.reading import Reading, quoted
 from lime_jax.data.tables.delimited import text_stream
-from lime_jax.data.tables.grid import Grid, grid_of
-from lime_jax.data.tables.names import folded, is_missing
+from lime_jax.data.tables.grid import TOP, Column, Grid, grid_of
+from lime_jax.data.tables.names import folded, is_missing, words
 from lime_jax.data.tables.numbers import is_number
+from lime_jax.data.tables.table import Table
 from lime_jax.errors import InputError
 
 _DLMTOOL_ROWS = {
@@ -15,6 +18,9 @@ _DLMTOOL_ROWS = {
     "index": ("abundance index", "vulnerable abundance index", "index 1"),
     "mean_lengths": ("mean length above lc", "mean length"),
 }
+# DATRAS's LngtCode: millimetres in the unit of LngtClass, and in the width of a class.
+_DATRAS_CLASSES = {".": (1, 1), "0": (1, 5), "1": (10, 10), "2": (10, 20), "5": (10, 50)}
+_SPICT_LETTERS = {"catch": "c", "index": "i", "effort": "e"}
 
 
 def synthesis_data_file(name: str, contents: bytes, kind: str) -> Grid | None:
@@ -85,6 +91,15 @@ def _catch_at_length(grid: Grid, cells: list[list[str]], named: dict[str, list[s
         raise InputError(f"{grid.name} is a DLMtool Data file with no lengths: it needs CAL_bins and 'CAL year' rows.")
     if not all(map(is_number, labels)):
         raise InputError(f"{grid.name}: CAL_bins holds {quoted(x for x in labels if not is_number(x))}, not numbers.")
+    for i, row in enumerate(cells):
+        name = folded(row[0])
+        is_like = re.fullmatch(r"\D{0,5}(19|20)\d\d|cal\b.*", name) or min(samples) < i < max(samples)
+        is_known = i in samples or re.fullmatch(r"caa ?\d+|cal (bins|mids|units?)", name)
+        if is_like and not is_known and sum(map(is_number, row[1:])) > 2:
+            reading.warnings.append(
+                f"{grid.name}, row {i + 1}: left out {quoted(row[:1])}, which looks like a mistyped row of lengths. "
+                "Name it like 'CAL 2010'."
+            )
     width = max(len(_trimmed(row[1:])) for row in samples.values())
     if width > len(labels):
         raise InputError(f"{grid.name}: the CAL rows have {width} values, but there are {len(labels)} bins.")
@@ -98,3 +113,70 @@ def _catch_at_length(grid: Grid, cells: list[list[str]], named: dict[str, list[s
         if i >= min(samples)
     ]
     return grid_of(grid.name, [[corner, *labels], *body])._replace(first_row=min(samples))
+
+
+def datras_section(grid: Grid, kind: str) -> Grid | None:
+    """The length (HL) or age (CA) records of an exchange file from ICES's DATRAS, which has a header for each kind."""
+    first = next((column for column in grid.columns[:2] if "HL" in column.values or "CA" in column.values), None)
+    if first is None or len({"HH", "HL", "CA"}.intersection(first.values)) < 2 or len(first.values) > 6:
+        return None
+    wanted = "CA" if kind == "ages" else "HL"
+    rows = np.flatnonzero(first.where(wanted.__eq__))
+    if not len(rows) or not rows[0] or first[rows[0] - 1] in ("HH", "HL", "CA") or np.ptp(rows) >= len(rows):
+        raise InputError(
+            f"{grid.name} mixes DATRAS's kinds of record. Keep the {wanted} records together, under their own header."
+        )
+    columns = [column.take(slice(rows[0] - 1, rows[-1] + 1)) for column in grid.columns]
+    return grid._replace(columns=columns, widths=[len(columns)] * TOP, first_row=grid.first_row + int(rows[0]) - 1)
+
+
+def datras_records(table: Table) -> None:
+    """Rewrite DATRAS's classes, whose unit and width vary from row to row, as ranges in one unit."""
+    names = {"".join(words(header)): j for j, header in enumerate(table.headers)}
+    code, length = (names.get(f"lngt{end}", names.get(f"length{end}")) for end in ("code", "class"))
+    if code is None or length is None or not {*_DATRAS_CLASSES, "-9", "", "NA"}.issuperset(table.columns[code].values):
+        return
+    table.columns = [Column([text * (text != "-9") for text in c.values], c.codes) for c in table.columns]
+    classes = np.array([_DATRAS_CLASSES.get(text, (np.nan, np.nan)) for text in table.columns[code].values])
+    unit, width = classes[table.columns[code].codes].T
+    written = table.numbers(length, "length")
+    if (unknown := np.isnan(unit) & np.isfinite(written)).any():
+        raise table.error("it is blank, so the length has no unit.", int(unknown.argmax()), code)
+    ranges, place = np.unique(np.nan_to_num(np.c_[written * unit, width], nan=-1), axis=0, return_inverse=True)
+    given, largest = table.reading.options.length_unit, table.reading.largest
+    name, size = ("mm", 1) if given == "mm" or (not given and (largest or 0) > ranges.max() / 3) else ("cm", 10)
+    texts = [f"{low / size:g}-{(low + step) / size:g}" if low >= 0 else "" for low, step in ranges.tolist()]
+    table.columns[length], table.used[code] = Column(texts, place.ravel()), "unit"
+    table.known["length"] = [length]
+    if counts := [names[n] for n in ("hlnoatlngt", "canoatlngt", "noatalk", "numberatlength") if n in names]:
+        table.known["count"] = counts[:1]
+    table.note(f"DATRAS records: the classes were put in {name}, by {table.title(code)}; data.length_unit chooses.")
+    if table.kind == "lengths":
+        table.warn("DATRAS holds research surveys, but the methods take lengths to be from the fishery's catch.")
+
+
+def spict_vectors(table: Table) -> None:
+    """Of SPiCT's vectors side by side, keep those of this kind of data, each beside its own times."""
+    names = {"".join(words(header)): j for j, header in enumerate(table.headers)}
+    letter = _SPICT_LETTERS.get(table.kind)
+    own = [name[3:] for name in names if re.fullmatch(rf"obs{letter}\d*", name)]
+    pairs = [(names.get(f"time{end}", names.get(f"time{letter}", -1)), names[f"obs{end}"]) for end in own]
+    if not pairs or min(pairs)[0] < 0:
+        return
+    chosen = table.chosen(table.kind) or []
+    pairs = [pair for pair in pairs if pair[1] in chosen] or pairs
+    filled = [np.flatnonzero(~table.columns[j].where(is_missing)).tolist() for _, j in pairs]
+    body = [
+        [table.columns[time][i], table.columns[j][i], table.headers[j]]
+        for (time, j), rows in zip(pairs, filled, strict=True)
+        for i in rows
+    ]
+    if not body:
+        raise table.error(f"it is empty, and no other column holds the {table.kind}.", column=pairs[0][1])
+    table.note(f"SPiCT's vectors: read only {table.names(j for pair in pairs for j in pair)}.")
+    table.headers = ["year", table.headers[pairs[0][1]], "fleet"][: 2 + (len(pairs) > 1)]
+    table.columns, table.rows = (
+        grid_of(table.name, body).columns[: len(table.headers)],
+        table.rows[np.concatenate(filled)],
+    )
+    table.known[table.kind] = [1]

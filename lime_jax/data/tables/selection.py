@@ -1,15 +1,19 @@
-"""Which rows of a table belong to the stock."""
+"""Which rows of a table belong to the stock, and to which fleet."""
 
+import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from lime_jax.data import limits
+from lime_jax.data.observations import Fleets
 from lime_jax.data.reading import Reading, amount, quoted, row_list
-from lime_jax.data.tables.grid import Column, cell_text
+from lime_jax.data.tables.grid import TOP, Column, cell_text
 from lime_jax.data.tables.header import table_in, without_clutter
-from lime_jax.data.tables.names import ROLES, folded, is_missing, strength
+from lime_jax.data.tables.names import ROLES, folded, is_incidental, is_missing, role_of_values, strength
 from lime_jax.data.tables.numbers import is_number
-from lime_jax.data.tables.programs import dlmtool_table
+from lime_jax.data.tables.programs import datras_records, datras_section, dlmtool_table, spict_vectors
 from lime_jax.data.tables.sources import load
 from lime_jax.data.tables.table import Table
 
@@ -19,16 +23,20 @@ _MARKERS = ("-9999", "-999")  # Stock Synthesis: the end of a table, and the equ
 
 def open_table(source: Any, kind: str, reading: Reading) -> Table:
     grid = load(source, kind, reading)
-    table = table_in(dlmtool_table(grid, kind, reading) or grid, reading)
+    table = table_in(dlmtool_table(grid, kind, reading) or datras_section(grid, kind) or grid, reading)
     table.kind = kind
+    spict_vectors(table)
     without_clutter(table)
     # Once the signs are settled, data.where can choose fleet 1 whether it is written 1 or -1.
     if reading.options.negative_codes:
         _negative_codes(table)
     _where(table, kind)
-    _one_species(table)
+    shown = _roles_by_content(table)
+    _one_species(table, shown)
+    datras_records(table)
     _negative_codes(table)
-    _one_kind_of_measurement(table)
+    _one_kind_of_measurement(table, shown)
+    table.known["gear"] = [j for j, role in shown.items() if role == "gear" and kind == "lengths"]
     return table
 
 
@@ -61,7 +69,7 @@ def _where(table: Table, kind: str) -> None:
             if kind == "index" and any(strength(table.headers[column], role) for role in ("fleet", "gear")):
                 table.warn(f"{problem} An index may come from another fleet, so every row was kept.")
                 continue
-            raise table.error(problem, column=column)
+            raise table.error(problem, column=column, key=f"data.where.{key}", choices=distinct(cells))
         if absent:
             table.warn(problem)
         table.note(
@@ -71,14 +79,27 @@ def _where(table: Table, kind: str) -> None:
         table.keep(kept)
 
 
-def _is_chosen(table: Table, column: int, role: str) -> bool:
+def is_chosen(table: Table, column: int, role: str | None = None) -> bool:
+    """Whether data.where has settled which of a column's values belong to the stock."""
     return not {folded(table.headers[column]), role}.isdisjoint(map(folded, table.reading.options.where))
 
 
-def _one_species(table: Table) -> None:
+def _roles_by_content(table: Table) -> dict[int, str]:
+    """For columns whose names say nothing."""
+    named = {j for role in ROLES for j in table.chosen(role) or table.candidates(role)}
+    found = {
+        j: role_of_values(distinct(table.columns[j]))
+        for j, header in enumerate(table.headers)
+        if header and j not in named and len(table.columns[j].values) <= TOP
+    }
+    # A port or a boat may well be called "Punta arena".
+    return {j: role for j, role in found.items() if role and (role != "species" or not is_incidental(table.headers[j]))}
+
+
+def _one_species(table: Table, shown: dict[int, str]) -> None:
     columns = table.chosen("species")
-    columns = table.candidates("species") if columns is None else columns
-    if any(_is_chosen(table, j, "species") for j in columns):
+    columns = table.candidates("species") + [j for j in shown if shown[j] == "species"] if columns is None else columns
+    if any(is_chosen(table, j, "species") for j in columns):
         table.used |= dict.fromkeys(columns, "species")
         return
     for j in columns:
@@ -89,10 +110,12 @@ def _one_species(table: Table) -> None:
                 f"there are {len(names)} species or stocks: {quoted(names)}. Choose one under [data]: "
                 f'where = {{ "{table.headers[j]}" = "{names[0]}" }}. A list of names pools them.',
                 column=j,
+                key=f"data.where.{table.headers[j]}",
+                choices=names,
             )
 
 
-def _one_kind_of_measurement(table: Table) -> None:
+def _one_kind_of_measurement(table: Table, shown: dict[int, str]) -> None:
     for j in table.candidates("sex") + table.candidates("gear") + table.candidates("fleet"):
         names = distinct(table.columns[j])
         if len(names) > 1 and (joint := [name for name in names if folded(name) in _JOINT]):
@@ -101,14 +124,17 @@ def _one_kind_of_measurement(table: Table) -> None:
                 "everything is counted twice: choose the rows with data.where."
             )
     for role in ("unit", "length_type", "partition"):
-        for j in table.candidates(role):
-            names = distinct(table.columns[j])
-            if len(names) < 2 or _is_chosen(table, j, role):
+        for j in table.candidates(role) + [j for j in shown if shown[j] == role]:
+            names, key = distinct(table.columns[j]), f"data.where.{table.headers[j]}"
+            if len(names) < 2 or is_chosen(table, j, role):
                 continue
             choose = f'data.where = {{ "{table.headers[j]}" = "{names[0]}" }} keeps one'
             if role == "unit":
-                raise table.error(f"the units are mixed ({quoted(names)}). Convert them; or {choose}.", column=j)
-            table.warn(f"rows with {quoted(names)} in {table.title(j)} were all used alike; {choose}.")
+                raise table.error(
+                    f"the units are mixed ({quoted(names)}). Convert them; or {choose}.", None, j, key, names
+                )
+            table.warn(f"rows with {quoted(names)} in {table.title(j)} were all used alike; {choose}.", key, names)
+            table.used[j] = "ignored"
 
 
 def _is_negative(text: str) -> bool:
@@ -132,7 +158,9 @@ def _negative_codes(table: Table) -> None:
         raise table.error(
             f"there are {found}. In Stock Synthesis a negative year, fleet or sample size leaves a row out of the "
             'fit, and a negative month starts or ends a super-period. Set data.negative_codes = "drop" to leave out '
-            'the former, or "keep" to read every row without its signs.'
+            'the former, or "keep" to read every row without its signs.',
+            key="data.negative_codes",
+            choices=("drop", "keep"),
         )
     for j in coded:
         cells = table.columns[j]
@@ -147,3 +175,46 @@ def _negative_codes(table: Table) -> None:
         table.warn(f"ignored the signs of the {found}.")
     elif off:
         table.set_aside(np.any(off, axis=0), "with a negative year, fleet or sample size", warn=True)
+
+
+def fleet_column(table: Table, roles: Sequence[str] = ("fleet", "gear")) -> int | None:
+    if table.chosen("fleet") is not None:
+        return table.find("fleet")
+    for role in roles:
+        if found := table.candidates(role) or table.known.get(role):
+            if len(found) > 1:
+                table.note(
+                    f"the {role} is {table.title(found[0])}, not {table.names(found[1:])}; see data.columns.fleet."
+                )
+            table.used[found[0]] = role
+            return found[0]
+    return None
+
+
+def row_fleets(table: Table, column: int | None) -> tuple[Fleets, np.ndarray]:
+    """The fleets, and each row's place among them: -1 if it is blank."""
+    if column is None:
+        return (None,), np.zeros(len(table), np.intp)
+    fleets, places = named_fleets(table, table.columns[column].values)
+    return fleets, places[table.columns[column].codes]
+
+
+def named_fleets(table: Table, texts: list[str]) -> tuple[Fleets, np.ndarray]:
+    spellings = table.reading.fleet_spellings
+    names = [
+        None
+        if is_missing(text)
+        else spellings.setdefault(folded(text), folded(text) if folded(text).isdigit() else text)
+        for text in texts
+    ]
+    fleets = sorted({name for name in names if name}, key=_natural_order)
+    if len(fleets) > limits.MAX_FLEETS:
+        raise table.error(
+            f"{len(fleets):,} fleets ({quoted(fleets, 3)}) are more than the limit of {limits.MAX_FLEETS}. Name "
+            'another column as data.columns.fleet, or "" for none.'
+        )
+    return tuple(fleets) or (None,), np.array([fleets.index(name) if name else -1 for name in names])
+
+
+def _natural_order(name: str) -> str:
+    return re.sub(r"\d+", lambda digits: digits.group().zfill(12), folded(name))

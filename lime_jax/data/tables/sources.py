@@ -24,7 +24,7 @@ class File(NamedTuple):
 
 def load(source: Any, kind: str, reading: Reading) -> Grid:
     if not isinstance(source, File):
-        return _frame(source, kind)
+        return _frame(source, kind, f"the {kind.replace('_', ' ')} data frame")
     name = source.name
     contents = read_bytes(_located(source, kind), name, limits.MAX_FILE_BYTES)
     reading.checksums[name] = hashlib.sha256(contents).hexdigest()
@@ -32,6 +32,11 @@ def load(source: Any, kind: str, reading: Reading) -> Grid:
         from lime_jax.data.tables.workbook import read_workbook
 
         return read_workbook(name, contents, kind, reading)
+    if name.lower().endswith((".rds", ".rdata", ".rda")):
+        from lime_jax.data.tables.rfile import read_r_file
+
+        title, frame = read_r_file(name, contents, kind, reading)
+        return _frame(frame, kind, title)
     if contents.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name} is an old (.xls) or password-protected workbook. Save it as xlsx or CSV.")
     return synthesis_data_file(name, contents, kind) or read_delimited(name, contents, reading)
@@ -61,15 +66,16 @@ def _located(source: File, kind: str) -> Path:
     same = [name for name in beside if name.lower() == path.name.lower()]
     if len(same) == 1:
         return path.with_name(same[0])
-    tables = [name for name in beside if name.lower().endswith((".csv", ".tsv", ".txt", ".xlsx"))][:20]
+    tables = [name for name in beside if name.lower().endswith((".csv", ".tsv", ".txt", ".xlsx", ".rds", ".rdata"))][
+        :20
+    ]
     advice = suggestion(path.name, tables) if tables else "Paths are relative to the stock file."
     raise InputError(f"data.{kind}: there is no file {path}. {advice}")
 
 
-def _frame(source: Any, kind: str) -> Grid:
+def _frame(source: Any, kind: str, name: str) -> Grid:
     import pandas as pd
 
-    name = f"the {kind.replace('_', ' ')} data frame"
     try:
         frame = pd.DataFrame(source)
     except (TypeError, ValueError) as error:

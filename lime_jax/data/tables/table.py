@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from lime_jax.data import limits
+from lime_jax.data.observations import Doubt
 from lime_jax.data.reading import Reading, amount, quoted, row_list
 from lime_jax.data.tables.grid import TOP, Column, compact
 from lime_jax.data.tables.names import folded, is_missing, strength
@@ -29,6 +30,8 @@ class Table:
         self.name, self.headers, self.columns, self.rows, self.reading = name, headers, columns, rows, reading
         self.kind = ""
         self.delimiter: str | None = None
+        self.titles: list[str] = []  # the lines above the header
+        self.known: dict[str, list[int]] = {}  # role -> columns, where a program's format fixes them
         self.aside: list[list[str]] = []
         self.used: dict[int, str] = {}  # column -> role
         self._marks: set[str] | None = None
@@ -39,8 +42,17 @@ class Table:
     def note(self, text: str) -> None:
         self.reading.notes.append(f"{self.name}: {text}")
 
-    def warn(self, text: str) -> None:
+    def warn(self, text: str, key: str | None = None, choices: Iterable[str] = ()) -> None:
+        """`key` is the setting that settles the doubt, and `choices` its likely values."""
         self.reading.warnings.append(f"{self.name}: {text}")
+        if key:
+            self.reading.doubts.append(Doubt(self.reading.warnings[-1], key, tuple(choices)))
+
+    def say(self, in_doubt: bool, text: str, key: str | None = None, choices: Iterable[str] = ()) -> None:
+        if in_doubt:
+            self.warn(text, key, choices)
+        else:
+            self.note(text)
 
     def error(
         self, text: str, row: int | None = None, column: int | None = None, key: str | None = None,
@@ -79,11 +91,12 @@ class Table:
         return [j for j in range(len(self.columns)) if j not in self.used]
 
     def report_columns(self) -> None:
-        single = sorted((j, role) for j, role in self.used.items() if role not in ("bins", "samples", "total"))
+        skipped = [j for j, role in self.used.items() if role in ("total", "ignored", "row number")]
+        single = sorted(
+            (j, role) for j, role in self.used.items() if j not in skipped and role not in ("bins", "samples")
+        )
         read = ", ".join(f"{role.replace('_', ' ')} from {self.names([j])}" for j, role in single[:12])
-        unused = [j for j in self.unused() if self.has_data(j)] + [
-            j for j, role in self.used.items() if role == "total"
-        ]
+        unused = [j for j in self.unused() if self.has_data(j)] + skipped
         if parts := [f"read {read}"] * bool(read) + [f"did not use {self.names(unused, 12)}"] * bool(unused):
             self.note("; ".join(parts) + ".")
 
@@ -101,14 +114,14 @@ class Table:
             self.aside += cells
             sample = quoted([" ".join(filter(None, cells[0][:12]))])
             text = f"left out {amount(len(found), 'row')} {what} ({row_list(self.rows[found])}: {sample})."
-            (self.warn if warn else self.note)(text)
+            self.say(warn, text)
             self.keep(~unwanted)
 
     def chosen(self, role: str) -> list[int] | None:
         """The columns that data.columns gives a role: none for "", and None if it does not say."""
         setting = self.reading.options.columns.get(role)
         if setting is None:
-            return None
+            return self.known.get(role)
         wanted = [setting] if isinstance(setting, str) else setting
         found = [self.named(name) for name in wanted if name]
         if None not in found:
@@ -145,7 +158,9 @@ class Table:
             if len(best) == 1 < len(found) and role in ("length", "count", "mean_length"):
                 self.warn(
                     f"took the {role} from {self.title(best[0])}, not from {self.names(found[1:])}. "
-                    f"Set data.columns.{role} to confirm or change that."
+                    f"Set data.columns.{role} to confirm or change that.",
+                    f"data.columns.{role}",
+                    [self.headers[j] for j in found],
                 )
             found = best
         if len(found) > 1:
@@ -244,9 +259,11 @@ class Table:
             'Give the decimal mark as data.decimal = "." or ",".'
         )
         if mark == ",":
-            raise self.error(doubt, row, column)
+            raise self.error(doubt, row, column, "data.decimal", (".", ","))
         if self.delimiter == ";" or any(len(other) == 3 and other.isdigit() for other in texts[:TOP]):
-            self.warn(f"the point in {self.title(column)} was taken as decimal, but {doubt}")
+            self.warn(
+                f"the point in {self.title(column)} was taken as decimal, but {doubt}", "data.decimal", (".", ",")
+            )
         return mark
 
     def groups(self, columns: Iterable[int]) -> np.ndarray:

@@ -1,5 +1,6 @@
 """When each row or column of a table was sampled."""
 
+import datetime
 import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -7,7 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from lime_jax.data.reading import amount, quoted, row_list
-from lime_jax.data.tables.dates import Time, is_calendar_time, month_number, serial_date, split_year, to_date, to_year
+from lime_jax.data.tables.dates import (
+    Time,
+    any_date,
+    is_calendar_time,
+    month_number,
+    serial_date,
+    serial_days,
+    split_year,
+    to_date,
+    to_year,
+)
 from lime_jax.data.tables.grid import TOP, Column, compact
 from lime_jax.data.tables.header import without_footer
 from lime_jax.data.tables.names import folded, is_missing
@@ -51,7 +62,7 @@ class Times(NamedTuple):
 
 
 def any_time(text: str) -> Time | None:
-    return to_year(text) or split_year(text) or to_date(text, "dmy") or to_date(text, "mdy")
+    return to_year(text) or split_year(text) or any_date(text)
 
 
 def holds_times(column: Column) -> bool:
@@ -94,11 +105,34 @@ def row_times(table: Table, column: int | None) -> Times:
     return _with_dates(table, times, dates)
 
 
+def serial_dates(table: Table, texts: list[str]) -> dict[str, Time]:
+    """Those of the texts that are counts of days. They are R's if none is then in the future, else a spreadsheet's."""
+    days = {text: number for text in texts if (number := serial_days(text))}
+    if not days:
+        return {}
+    given = table.reading.options.date_origin
+    origin = given or ("r" if serial_date(max(days.values()), "r").year <= datetime.date.today().year else "excel")
+    dates = {text: serial_date(number, origin) for text, number in days.items()}
+    first = next(iter(days))
+    table.say(
+        not given and origin == "r",
+        f"numbers such as {first} were taken as {'R' if origin == 'r' else 'a spreadsheet'}'s serial dates, which puts "
+        f'that one in {dates[first].year}. data.date_origin is "excel" or "r".',
+        "data.date_origin",
+        ("r", "excel"),
+    )
+    return dates
+
+
 def parse_times(
-    table: Table, texts: list[str], are_dates: bool, fault: Callable[[str, int], InputError]
+    table: Table, texts: list[str], are_dates: bool, place: Callable[[int], tuple[int | None, int]]
 ) -> list[Time | None]:
-    """Years or dates, with one order of day and month for all of them."""
+    """Years or dates, with one order of day and month for all of them. `place` gives a text's row and column."""
     options = table.reading.options
+
+    def fault(problem: str, index: int, orders: tuple[str, ...]) -> InputError:
+        return table.error(problem, *place(index), "data.date_order" if orders else None, orders)
+
     bare = [_CLOCK.sub("", text) if ":" in text else text for text in texts]
     unique = [text for text in dict.fromkeys(bare) if not is_missing(text)]
     read: dict[str, Time | None] = {}
@@ -109,16 +143,28 @@ def parse_times(
         time = None if text[4:5] == "-" else to_year(text)
         if time and time.year > 100_000:
             time = to_date(text, "ymd") or time
-        read[text] = (serial_date(text) if are_dates else None) or time
+        read[text] = time
+    if are_dates:
+        read |= serial_dates(table, unique)
     dates = [text for text in unique if read[text] is None]
     orders = [options.date_order] if options.date_order else ["dmy", "mdy"]
     ways = [[to_date(text, order) for text in dates] for order in orders]
+    unread = [text for text, *times in zip(dates, *ways, strict=True) if not any(times)]
+    if len(unread) > 1 and not options.date_order and all(to_date(text, "ydm") for text in dates):
+        ways = [[to_date(text, "ydm") for text in dates]]
+        text = f'dates such as {unread[0]!r} were read as year-day-month. data.date_order = "ydm" confirms that.'
+        table.warn(text, "data.date_order", ["ydm"])
     either = [next(filter(None, times), None) for times in zip(*ways, strict=True)]
     if None in either:
         text = dates[either.index(None)]
         order = f' in the order "{options.date_order}"' if options.date_order else ""
+        other_order = ', or set data.date_order = "ydm" for year-day-month' * bool(
+            to_date(text, "ydm") and text[:4].isdigit()
+        )
         raise fault(
-            f"{quoted([text])} is not a year or a date{order}. Write it like 2015 or 2015-03-21.", bare.index(text)
+            f"{quoted([text])} is not a year or a date{order}. Write it like 2015 or 2015-03-21{other_order}.",
+            bare.index(text),
+            ("ydm",) * bool(other_order),
         )
     complete = [way for way in ways if None not in way]
     if len(complete) != 1:
@@ -128,23 +174,25 @@ def parse_times(
                     f"in {text!r} the day or the month could come first"
                     f'{"" if complete else ", and the dates mix both"}. Set data.date_order = "dmy" or "mdy".',
                     bare.index(text),
+                    ("dmy", "mdy"),
                 )
     chosen = complete[0] if complete else either
     if dates and not options.date_order and all(re.fullmatch(r"\d\d\W\d\d?\W\d\d", text) for text in dates):
         other = [to_date(text, "ymd") for text in dates]
         if None not in other and other != chosen:
-            table.warn(f"in dates such as {dates[0]!r} the year was taken to come last. data.date_order settles it.")
+            table.warn(
+                f"in dates such as {dates[0]!r} the year was taken to come last. data.date_order settles it.",
+                "data.date_order",
+                ("dmy", "mdy", "ymd"),
+            )
     read |= dict(zip(dates, chosen, strict=True))
     return [read.get(text) for text in bare]
 
 
 def _column_times(table: Table, column: int) -> Times:
     cells = table.columns[column]
-
-    def fault(text: str, value: int) -> InputError:
-        return table.error(text, cells.first_row(value), column)
-
-    return Times(parse_times(table, cells.values, table.used.get(column) == "date", fault), cells.codes)
+    are_dates = table.used.get(column) == "date" or all(serial_days(text) for text in cells.values if text)
+    return Times(parse_times(table, cells.values, are_dates, lambda i: (cells.first_row(i), column)), cells.codes)
 
 
 def _fill_down(table: Table, column: int) -> None:

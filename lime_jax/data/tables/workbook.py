@@ -4,7 +4,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice, zip_longest
 from typing import Any
 
@@ -30,7 +30,8 @@ def read_workbook(name: str, contents: bytes, kind: str, reading: Reading) -> Gr
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
             book = _open(contents, values=True)
-            title = _choose(name, book, kind, reading)
+            titles = [sheet.title for sheet in book.worksheets]
+            title = chosen_sheet(name, titles, lambda title: _has_numbers(book[title]), kind, reading)
             formulas = _rows(_open(contents, values=False)[title]) if has_formulas else ()
             grid = grid_of(f"{name} (sheet {title})", _cells(_rows(book[title]), formulas))
     except (InputError, MemoryError):
@@ -69,8 +70,11 @@ def _has_formulas(archive: zipfile.ZipFile) -> bool:
     return False
 
 
-def _choose(name: str, book: Any, kind: str, reading: Reading) -> str:
-    titles: list[str] = [sheet.title for sheet in book.worksheets]
+def chosen_sheet(
+    name: str, titles: list[str], has_numbers: Callable[[str], bool], kind: str, reading: Reading, noun: str = "sheet"
+) -> str:
+    """Which of a file's tables holds this kind of data."""
+    key = f"data.sheet.{kind}"
     setting = reading.options.sheet
     wanted = setting.get(kind) if isinstance(setting, dict) else setting
     if wanted is not None:
@@ -78,18 +82,24 @@ def _choose(name: str, book: Any, kind: str, reading: Reading) -> str:
         named = [title for title in titles if folded(title) == folded(str(wanted))]
         if named or (isinstance(wanted, int) and 1 <= wanted <= len(titles)):
             return named[0] if named else titles[int(wanted) - 1]
-        raise InputError(f"{name} has no sheet {wanted!r} (data.sheet). Its sheets are {quoted(titles, 20)}.")
-    filled = [title for title in titles if _has_numbers(book[title])] if len(titles) > 1 else titles
+        raise InputError(
+            f"{name} has no {noun} {wanted!r} (data.sheet). Its {noun}s are {quoted(titles, 20)}.",
+            key=key,
+            choices=titles,
+        )
+    filled = [title for title in titles if has_numbers(title)] if len(titles) > 1 else titles
     if len(filled) > 1:
         filled = [title for title in filled if strength(title, _SHEET_ROLES.get(kind, kind))] or filled
     if len(filled) != 1:
         raise InputError(
-            f"{name} has the sheets {quoted(titles, 20)}. Say which holds the {kind.replace('_', ' ')}: "
-            f'data.sheet = {{ {kind} = "{(filled or titles)[0]}" }}.'
+            f"{name} has the {noun}s {quoted(titles, 20)}. Say which holds the {kind.replace('_', ' ')}: "
+            f'data.sheet = {{ {kind} = "{(filled or titles)[0]}" }}.',
+            key=key,
+            choices=titles,
         )
     if len(titles) > 1:
         others = quoted(title for title in titles if title != filled[0])
-        reading.notes.append(f"{name}: read the {kind} from sheet {filled[0]!r}, not {others}; data.sheet chooses.")
+        reading.notes.append(f"{name}: read the {kind} from {noun} {filled[0]!r}, not {others}; data.sheet chooses.")
     return filled[0]
 
 

@@ -1,0 +1,162 @@
+"""Which columns beside a column of lengths hold numbers of fish, judged by their names and their contents."""
+
+import numpy as np
+
+from lime_jax.data.reading import amount, row_list
+from lime_jax.data.tables.grid import TOP
+from lime_jax.data.tables.names import (
+    NOT_A_COUNT,
+    SEXES,
+    is_gear,
+    is_incidental,
+    is_share,
+    is_total,
+    is_weight,
+    strength,
+    words,
+)
+from lime_jax.data.tables.table import Table
+
+_KEY = "data.columns.count"
+_FEWEST_CLASSES = 6
+
+
+def count_columns(table: Table, lengths: np.ndarray, size: int | None) -> tuple[list[int], int | None]:
+    """The columns of counts, none if each row is a fish, and the column of sample sizes."""
+    found = table.chosen("count")
+    if found is None:
+        found, size = _named_counts(table, size)
+        table.used |= dict.fromkeys(found, "count")
+        if found:
+            _check_for_more_counts(table, found)
+        else:
+            _check_rows_are_fish(table, lengths)
+    table.used |= dict.fromkeys(found, "count")
+    return found, size
+
+
+def counts_in(table: Table, columns: list[int]) -> np.ndarray:
+    """On axes (column, row)."""
+    if not columns:
+        return np.ones((1, len(table)))
+    values = np.array([table.numbers(j, "count", codes=True) for j in columns])
+    blank = np.isnan(values).all(axis=0)
+    if blank.any():
+        table.warn(
+            f"{amount(blank.sum(), 'row')} with no count ({row_list(table.rows[blank])}) gave no fish. Write 1 where "
+            "a row is one fish."
+        )
+    return np.nan_to_num(values)
+
+
+def _named_counts(table: Table, size: int | None) -> tuple[list[int], int | None]:
+    found = [j for j in table.candidates("count") if table.is_numeric(j)]
+    for j in [j for j in found if table.is_numbering(j) and (len(table) > 7 or words(table.headers[j]) == ("no",))]:
+        table.warn(f"{table.title(j)} numbers the rows and was not taken as the count; see data.columns.count.")
+        found.remove(j)
+        table.used[j] = "row number"
+    shares = [j for j in found if is_share(table.headers[j])]
+    if len(found) == 2 and len(shares) == 1 and size is None:
+        other = found[found[0] == shares[0]]
+        keys = [j for j, role in table.used.items() if role not in ("length", "upper edge", "row number")]
+        if table.groups([*keys, other]).max() == table.groups(keys).max():
+            table.used[other], size, found = "sample_size", other, shares
+        else:
+            found = [other]
+    numeric = [j for j in table.unused() if table.is_numeric(j) and not is_weight(table.headers[j])]
+    sexes = [j for j in numeric if not SEXES.isdisjoint(words(table.headers[j]))]
+    for parts in (sexes, [j for j in numeric if is_gear(table.headers[j])]):
+        if len(parts) > 1 and all(j in parts or is_total(table.headers[j]) for j in found):
+            table.note(f"the counts are in {table.names(parts)}; data.columns.count chooses.")
+            return parts, size
+    if len(found) > 1:
+        # Never ranked by name: one of them is often raised to the catch.
+        raise table.undecided("count", found, " A list adds them.")
+    return found, size
+
+
+def _could_be_counts(table: Table) -> list[int]:
+    """Columns of numbers that change from row to row, and whose names do not say what else they are."""
+    return [
+        j
+        for j in table.unused()
+        if table.headers[j] and table.is_numeric(j) and not table.is_numbering(j) and _changes(table, j) > 0.3
+        and not is_incidental(table.headers[j]) and NOT_A_COUNT.isdisjoint(words(table.headers[j]))
+        and not strength(table.headers[j], "raising_factor")
+    ]  # fmt: skip
+
+
+def _changes(table: Table, column: int) -> float:
+    return float(np.mean(np.diff(table.columns[column].codes[: 50 * TOP]) != 0)) if len(table) > 1 else 0.0
+
+
+def _is_whole(table: Table, column: int) -> bool:
+    return not any("." in text or "," in text for text in table.columns[column].values[:TOP])
+
+
+def _check_for_more_counts(table: Table, found: list[int]) -> None:
+    """Fish in a column of their own, such as juveniles or discards, must not be dropped."""
+    others = [j for j in _could_be_counts(table) if not is_share(table.headers[j])]
+    others = [j for j in others if not strength(table.headers[j], "length")]
+    parts = [j for j in others if not is_total(table.headers[j])]
+    if len(found) > 1 and parts:
+        raise table.undecided("count", found + parts, " A list adds them; list all that hold fish of the sample.")
+    if len(found) > 1:
+        sums = np.nansum([table.signed(j) for j in found], axis=0)
+        for j in [j for j in table.unused() if is_total(table.headers[j]) and table.is_numeric(j)]:
+            if not is_weight(table.headers[j]) and (differ := np.abs(table.signed(j) - sums) > 0.01 * sums + 0.5).any():
+                table.warn(
+                    f"{table.title(j)} is not the sum of {table.names(found)} in {row_list(table.rows[differ])}, so "
+                    f"some fish may be missing. {_KEY} chooses.", _KEY, [table.headers[k] for k in [j, *found]],
+                )  # fmt: skip
+    elif whole := [j for j in parts if _is_whole(table, j)]:
+        table.warn(
+            f"the counts are from {table.names(found)} alone, though {table.names(whole)} may hold fish too. Set "
+            f"{_KEY} to confirm that; a list adds several.", _KEY, [table.headers[j] for j in found + whole],
+        )  # fmt: skip
+
+
+def _check_rows_are_fish(table: Table, lengths: np.ndarray) -> None:
+    """A table of classes read as one fish a row would give a flat, and wrong, length frequency."""
+    others = _could_be_counts(table)
+    unnamed = [j for j in others if not strength(table.headers[j], "length")]
+    blank = [j for j in table.unused() if strength(table.headers[j], "count") and not table.has_data(j)]
+    confirm = f'If each row is one fish, set {_KEY} = "".'
+    once, evenly = _once_each(table, lengths)
+    if suspects := others if evenly else unnamed if once else []:
+        names = [table.headers[j] for j in suspects]
+        raise table.error(
+            f"the lengths run in order with none repeated, so {table.names(suspects)} may hold counts. Under [data], "
+            f'set columns = {{ count = "{names[0]}" }}. A list adds several, and with fleets = "separate" makes each '
+            f"a fleet; if they are samples, head them with their years. {confirm}", key=_KEY, choices=[*names, ""],
+        )  # fmt: skip
+    weights = [j for j in table.unused() if is_weight(table.headers[j]) and table.is_numeric(j)]
+    if evenly:
+        problem = "each length comes once in a sample, as in a table of frequencies, but"
+        if blank or weights:
+            holds = "is empty" if blank else "holds weights, and the methods need numbers of fish"
+            message = f"{problem} {table.title((blank or weights)[0])} {holds}. Give the counts. {confirm}"
+            raise table.error(message, key=_KEY, choices=[""])
+        table.warn(f"{problem} no column has counts. Each row was taken as one fish. {confirm}", _KEY, [""])
+    elif whole := [j for j in unnamed if _is_whole(table, j)] + blank:
+        table.warn(
+            f"each row was taken as one fish, though {table.names(whole)} may hold counts. Name the column as {_KEY}. "
+            f"{confirm}", _KEY, [*(table.headers[j] for j in whole), ""],
+        )  # fmt: skip
+
+
+def _once_each(table: Table, lengths: np.ndarray) -> tuple[bool, bool]:
+    """Whether each sample has its lengths in order and once each; and whether they are an even run of classes."""
+    keys = [j for j, role in table.used.items() if role not in ("length", "upper edge", "row number", "sample_size")]
+    few = [j for j in table.unused() if len(table.columns[j].values) <= len(table) / _FEWEST_CLASSES]
+    keys += [j for j in few if not table.is_numeric(j) or _changes(table, j) < 0.2]
+    sample = table.groups(keys)[: 50 * TOP]
+    order = np.argsort(sample, kind="stable")
+    same = np.diff(sample[order]) == 0
+    written = np.diff(lengths[order])[same]
+    steps = np.round(np.diff(lengths[np.lexsort((lengths[: len(sample)], sample))])[same], 6)
+    if len(steps) < 2 or np.mean(steps == 0) > 0.02:
+        return False, False
+    is_long = len(steps) >= max(9, (_FEWEST_CLASSES - 1) * (int(np.count_nonzero(~same)) + 1))
+    in_order = max(np.mean(written > 0), np.mean(written < 0))
+    return bool(in_order > 0.9), bool(is_long and np.mean(steps == np.nanmedian(steps)) > 0.75)
