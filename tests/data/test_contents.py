@@ -48,6 +48,14 @@ def test_widths_by_fleet_and_as_ranges(read, fish):
         assert "2 in 2010 (b)" in said(stock)
 
 
+def test_widths_by_another_column_with_labels_that_nest_only_as_edges(read, fish):
+    stock = read(
+        csv("year,port,length,n", [(2010, port, *row) for port, w in (("a", 2), ("b", 1)) for row in classes(w)])
+    )
+    assert fish(stock) == {key: 2 * n for key, n in truth([2010], 2).items()}
+    assert all(words in said(stock) for words in ("by column 'port'", "taken as lower edges"))
+
+
 def test_widths_that_do_not_nest_are_refused_until_a_width_holds_both(read, fish):
     text = csv("year,length,n", [(2010 + i, *row) for i, width in enumerate((2, 5)) for row in classes(width)])
     with pytest.raises(lj.InputError, match="5 in 2011; 2 in 2010") as caught:
@@ -90,6 +98,7 @@ TABLE = [(year, low, n) for year in (2010, 2011) for low, n in classes(2)]
         ("year,length,zone,kg", [(y, x, z, n) for z in "ab" for y, x, n in TABLE], "holds weights"),
         ("year,length,stk", sorted(TABLE, key=lambda row: row[1]), "'stk' may hold counts"),
         ("year,length,males,females,small", [(*row, row[2], row[2] + 1) for row in TABLE], "'small' could each"),
+        ("length,Haul1,Haul2", [(x, n, n + 1) for x, n in classes(2)], "'Haul1', 'Haul2' may hold counts"),
         ("length,lf1,lf2", [(x, n, n + 1) for x, n in classes(2)], "'lf1', 'lf2' may hold counts"),
     ],
 )
@@ -108,6 +117,10 @@ def test_a_table_of_classes_is_never_read_as_single_fish(read, header, rows, wor
         (csv("Poids par classe\nlength,2010,2011", [(x, n, n) for x, n in classes(2)]), "may be weights"),
         (csv("length,kg_2010,kg_2011", [(x, n, n) for x, n in classes(2)]), "may be weights"),
         (csv("year,length,freq,unit", [(*row, "kg") for row in TABLE]), "may be weights"),
+        (csv("year,length,n", [(*row[:2], 1) for row in TABLE]), "no column has counts"),
+        (csv("year,length,n,berried", [(*row, 5 * (row[1] == 40)) for row in TABLE]), "'berried' may hold fish"),
+        ("year,length,n,sample_kg,catch_kg\n2010,30,5,10,90\n2010,32,7,10,10\n", "subsampled at different rates"),
+        ("year,length,n,prop_sampled\n2010,30,5,0.1\n2010,32,7,1\n", "'prop_sampled' looks like a raising factor"),
         ("Year,2010\nCAL_bins,20,22,24,26\nCAL 2010,1,2,3\nCAL 2O11,4,5,6\n", "row 4: left out 'CAL 2O11'"),
     ],
 )
@@ -115,7 +128,9 @@ def test_what_may_not_be_counts(read, text, words):
     assert words in said(read(text, **LOWER))
 
 
-@pytest.mark.parametrize("names", ["Machos,Hembras,Indeterminados", "n_trawl,n_longline,n_traps", "M,F,Juv"])
+@pytest.mark.parametrize(
+    "names", ["Machos,Hembras,Indeterminados", "n_trawl,n_longline,n_traps", "M,F,Juv", "Fleet1,Fleet2,Fleet3"]
+)
 def test_parts_of_a_sample_are_added(read, fish, names):
     stock = read(csv(f"year,length,{names}", [(y, x, n, n, n) for y, x, n in TABLE]), **LOWER)
     assert fish(stock) == {key: 3 * n for key, n in truth((2010, 2011), 2).items()}
@@ -128,7 +143,15 @@ def test_fleets_as_columns(read):
 
 
 @pytest.mark.parametrize(
-    "headers", ["LF2010,LF2011", "Frec. 2010,Frec. 2011", "40200,40600", "X14700,X15000", "2010-21-03,2011-14-02"]
+    "headers",
+    [
+        "LF2010,LF2011",
+        "LF_2010_01,LF_2011_06",
+        "Frec. 2010,Frec. 2011",
+        "40200,40600",
+        "X14700,X15000",
+        "2010-21-03,2011-14-02",
+    ],
 )
 def test_times_in_headers(read, fish, headers):
     stock = read(csv(f"length,{headers}", [(x, n, n) for x, n in classes(2)]), **LOWER)
@@ -156,7 +179,13 @@ def grouped(name, values, shift=0):
 
 @pytest.mark.parametrize(
     ("name", "values"),
-    [("SPP_CODE", "AB"), ("taxonid", "12"), ("pez", ("Lutjanus analis", "Ocyurus chrysurus")), ("u", ("cm", "mm"))],
+    [
+        ("SPP_CODE", "AB"),
+        ("taxonid", "12"),
+        ("name", ("Red snapper", "Lane snapper")),
+        ("pez", ("Lutjanus analis", "Ocyurus chrysurus")),
+        ("u", ("cm", "mm")),
+    ],
 )
 def test_species_and_units_are_refused_under_any_name(read, name, values):
     with pytest.raises(lj.InputError) as caught:
@@ -175,6 +204,8 @@ def test_species_and_units_are_refused_under_any_name(read, name, values):
         ("kode", "12", 6, "data.where.kode"),
         ("kode", "AB", 0, None),
         ("port", ("Punta arena", "Boca chica"), 6, None),
+        ("vessel", ("Blue Line", "Net Profit"), 0, None),
+        ("sample_type", "AB", 6, "data.where.sample_type"),
         ("sex", "MF", 6, None),
     ],
 )
@@ -202,6 +233,7 @@ def test_datras(read, fish):
         '"","yr","ct","bt"\n"1",2010,50,NA\n"2",2011,60,2\n"3",2012,55,3\n',
         "timeC,obsC,timeI,obsI\n2010,50,2011.5,2\n2011,60,2012.5,3\n2012,55,NA,NA\n",
         "obsC timeC obsI timeI\n1 50 2010 2 2011\n2 60 2011 3 2012\n3 55 2012 NA NA\n",
+        "year,catch,year_index,index\n2010,50,2011,2\n2011,60,2012,3\n2012,55,2010,\n",
         "Año,Toneladas,kg/viaje\n2010,50,\n2011,60,2\n2012,55,3\n",
         "Year,Catch,Catch per trip\n2010,50,\n2011,60,2\n2012,55,3\n",
     ],

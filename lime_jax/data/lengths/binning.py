@@ -54,7 +54,7 @@ def intervals(records: Records, typical: np.ndarray) -> tuple[Bins, np.ndarray]:
             table.warn("these lengths are measurements, not labels of bins, so data.bin_labels was not used.")
         return Bins(value, value, widths=widths), typical
     if widths is not None:
-        return _relabelled(records, value, widths, _position(records, labels, None), typical)
+        return _relabelled(records, value, widths, labels, typical)
     width = _width(records, labels, step)
     position = _position(records, labels, width)
     if width is None:
@@ -66,14 +66,20 @@ def intervals(records: Records, typical: np.ndarray) -> tuple[Bins, np.ndarray]:
 
 
 def _relabelled(
-    records: Records, value: np.ndarray, widths: Widths, position: str, typical: np.ndarray
+    records: Records, value: np.ndarray, widths: Widths, labels: np.ndarray, typical: np.ndarray
 ) -> tuple[Bins, np.ndarray]:
     """One label stands for different classes in different samples, so each pair of label and width gets its own."""
     sizes, size = np.unique(widths.of_record, return_inverse=True)
     records.label, pairs = compact(records.label * len(sizes) + size, len(value) * len(sizes))
     old, width = pairs // len(sizes), sizes[pairs % len(sizes)]
     records.labels, typical = records.labels[old], typical[old]
-    low = value[old] - _OFFSETS[position] * width
+    value = value[old]
+
+    def nests(offset: float) -> bool:
+        low = (value - offset * width)[typical]
+        return _start(low, low + width[typical], width[typical].max()) is not None
+
+    low = value - width * _OFFSETS[_position(records, labels, None, "lower" if nests(0) and not nests(0.5) else "mid")]
     return _joined(records, low, low + width, widths, typical), typical
 
 
@@ -243,7 +249,7 @@ def _check_for_strays(records: Records, labels: np.ndarray, width: float) -> Non
         )
 
 
-def _position(records: Records, labels: np.ndarray, width: float | None) -> str:
+def _position(records: Records, labels: np.ndarray, width: float | None, guess: str = "mid") -> str:
     table, given = records.table, records.table.reading.options.bin_labels
     if given and records.position not in (None, given):
         table.warn(
@@ -256,12 +262,12 @@ def _position(records: Records, labels: np.ndarray, width: float | None) -> str:
     error = f"{width / 2:g}" if width else "half a bin"
     table.warn(
         f"the labels {listed(f'{label:g}' for label in labels[:3])} could be the edges or the midpoints of bins, and "
-        f"were taken as midpoints. If they are edges, every length is out by {error}. "
+        f"were taken as {_NAMES[guess]}. If not, every length is out by {error} or more. "
         'Set data.bin_labels to "lower", "mid" or "upper".',
         "data.bin_labels",
         _OFFSETS,
     )
-    return "mid"
+    return guess
 
 
 def _unequal_edges(records: Records, labels: np.ndarray, position: str) -> np.ndarray:

@@ -29,7 +29,7 @@ def count_columns(table: Table, lengths: np.ndarray, size: int | None) -> tuple[
         table.used |= dict.fromkeys(found, "count")
         if found:
             _check_for_more_counts(table, found)
-        else:
+        if not found or (all(table.columns[j].values == ["1"] for j in found) and _once_each(table, lengths)[1]):
             _check_rows_are_fish(table, lengths)
     table.used |= dict.fromkeys(found, "count")
     return found, size
@@ -51,6 +51,7 @@ def counts_in(table: Table, columns: list[int]) -> np.ndarray:
 
 def _named_counts(table: Table, size: int | None) -> tuple[list[int], int | None]:
     found = [j for j in table.candidates("count") if table.is_numeric(j)]
+    found = [j for j in found if not strength(table.headers[j], "raising_factor")]
     for j in [j for j in found if table.is_numbering(j) and (len(table) > 7 or words(table.headers[j]) == ("no",))]:
         table.warn(f"{table.title(j)} numbers the rows and was not taken as the count; see data.columns.count.")
         found.remove(j)
@@ -75,15 +76,22 @@ def _named_counts(table: Table, size: int | None) -> tuple[list[int], int | None
     return found, size
 
 
-def _could_be_counts(table: Table) -> list[int]:
-    """Columns of numbers that change from row to row, and whose names do not say what else they are."""
+def _like_counts(table: Table) -> list[int]:
+    """Columns of numbers, other than weights, that change from row to row or are mostly empty."""
+    numeric = [j for j in table.unused() if table.headers[j] and table.is_numeric(j) and not table.is_numbering(j)]
     return [
-        j
-        for j in table.unused()
-        if table.headers[j] and table.is_numeric(j) and not table.is_numbering(j) and _changes(table, j) > 0.3
-        and not is_incidental(table.headers[j]) and NOT_A_COUNT.isdisjoint(words(table.headers[j]))
-        and not strength(table.headers[j], "raising_factor")
-    ]  # fmt: skip
+        j for j in numeric if not is_weight(table.headers[j]) and (_changes(table, j) > 0.3 or _is_sparse(table, j))
+    ]
+
+
+def _is_sparse(table: Table, column: int) -> bool:
+    cells = table.columns[column]
+    return not {"", "0", "1", "NA"}.issuperset(cells.values) and cells.where(("", "0", "NA").__contains__).mean() > 0.5
+
+
+def _is_something_else(name: str) -> bool:
+    named = strength(name, "raising_factor") or strength(name, "length") or not NOT_A_COUNT.isdisjoint(words(name))
+    return bool(named) or is_incidental(name)
 
 
 def _changes(table: Table, column: int) -> float:
@@ -96,8 +104,9 @@ def _is_whole(table: Table, column: int) -> bool:
 
 def _check_for_more_counts(table: Table, found: list[int]) -> None:
     """Fish in a column of their own, such as juveniles or discards, must not be dropped."""
-    others = [j for j in _could_be_counts(table) if not is_share(table.headers[j])]
-    others = [j for j in others if not strength(table.headers[j], "length")]
+    others = [
+        j for j in _like_counts(table) if not is_share(table.headers[j]) and not _is_something_else(table.headers[j])
+    ]
     parts = [j for j in others if not is_total(table.headers[j])]
     if len(found) > 1 and parts:
         raise table.undecided("count", found + parts, " A list adds them; list all that hold fish of the sample.")
@@ -110,6 +119,7 @@ def _check_for_more_counts(table: Table, found: list[int]) -> None:
                     f"some fish may be missing. {_KEY} chooses.", _KEY, [table.headers[k] for k in [j, *found]],
                 )  # fmt: skip
     elif whole := [j for j in parts if _is_whole(table, j)]:
+        table.used |= dict.fromkeys(whole, "ignored")
         table.warn(
             f"the counts are from {table.names(found)} alone, though {table.names(whole)} may hold fish too. Set "
             f"{_KEY} to confirm that; a list adds several.", _KEY, [table.headers[j] for j in found + whole],
@@ -118,8 +128,8 @@ def _check_for_more_counts(table: Table, found: list[int]) -> None:
 
 def _check_rows_are_fish(table: Table, lengths: np.ndarray) -> None:
     """A table of classes read as one fish a row would give a flat, and wrong, length frequency."""
-    others = _could_be_counts(table)
-    unnamed = [j for j in others if not strength(table.headers[j], "length")]
+    others = _like_counts(table)
+    unnamed = [j for j in others if not _is_something_else(table.headers[j])]
     blank = [j for j in table.unused() if strength(table.headers[j], "count") and not table.has_data(j)]
     confirm = f'If each row is one fish, set {_KEY} = "".'
     once, evenly = _once_each(table, lengths)
@@ -149,7 +159,7 @@ def _once_each(table: Table, lengths: np.ndarray) -> tuple[bool, bool]:
     """Whether each sample has its lengths in order and once each; and whether they are an even run of classes."""
     keys = [j for j, role in table.used.items() if role not in ("length", "upper edge", "row number", "sample_size")]
     few = [j for j in table.unused() if len(table.columns[j].values) <= len(table) / _FEWEST_CLASSES]
-    keys += [j for j in few if not table.is_numeric(j) or _changes(table, j) < 0.2]
+    keys += [j for j in few if not table.is_numeric(j) or (_changes(table, j) < 0.2 and not _is_sparse(table, j))]
     sample = table.groups(keys)[: 50 * TOP]
     order = np.argsort(sample, kind="stable")
     same = np.diff(sample[order]) == 0

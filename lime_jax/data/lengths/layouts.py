@@ -73,11 +73,11 @@ def _date_the_headers(table: Table) -> None:
     if numbered and all(map(serial_days, numbered)) and not any(map(is_calendar_time, headers)):
         dates = {text: f"{t.year}-{t.part:02}-{t.day:02}" for text, t in serial_dates(table, numbered).items()}
     else:
-        years = {header: re.fullmatch(r"\D*((?:19|20)\d\d)\D*", header) for header in numbered}
-        dates = {header: year[1] for header, year in years.items() if year and not is_total(header)}
+        inner = {header: re.sub(r"^\D+|\D+$", "", header) for header in numbered if not is_total(header)}
+        dates = {header: text for header, text in inner.items() if re.match(r"19|20", text) and is_calendar_time(text)}
         if len(dates) < 2:
             return
-        table.note(f"headers such as {next(iter(dates))!r} were taken as years.")
+        table.note(f"headers such as {next(iter(dates))!r} were taken as times.")
         table.titles += dates
     table.headers = [dates.get(header, header) for header in headers]
 

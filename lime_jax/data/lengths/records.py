@@ -11,6 +11,8 @@ from lime_jax.data.tables.grid import compact
 from lime_jax.data.tables.table import Table
 from lime_jax.data.tables.times import Times
 
+MOST_GROUPS = 12
+
 
 @dataclass
 class Records:
@@ -56,6 +58,20 @@ class Records:
         """A number for each record, shared by those of one time and fleet."""
         size = len(self.fleets) + 1
         return compact(self.times.codes.astype(np.int64) * size + self.fleet + 1, len(self.times.values) * size)[0]
+
+    def years_and_fleets(self) -> np.ndarray:
+        """Like `samples`, for whole years: fleet by fleet, in order of time."""
+        years = self.times.years()
+        span = int(years.max()) + 1
+        return compact((self.fleet + 1) * span + years, (len(self.fleets) + 1) * span)[0]
+
+    def table_rows(self) -> np.ndarray:
+        """Each record's place in the table."""
+        return np.searchsorted(self.table.rows, self.rows)
+
+    def grouping_columns(self) -> list[int]:
+        """The unused columns with so few values that they may divide the fish into groups."""
+        return [j for j in self.table.unused() if 1 < len(self.table.columns[j].values) <= MOST_GROUPS]
 
     def fish_by_label(self) -> np.ndarray:
         return np.bincount(self.label, self.count, len(self.labels))

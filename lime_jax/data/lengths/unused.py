@@ -4,48 +4,73 @@ import numpy as np
 
 from lime_jax.data.lengths.records import Records
 from lime_jax.data.reading import listed, quoted
-from lime_jax.data.tables.names import is_incidental, is_weight, strength
+from lime_jax.data.tables.names import is_incidental, is_of_sample, is_total, is_weight, strength
 from lime_jax.data.tables.numbers import split_unit
 from lime_jax.data.tables.selection import is_chosen
 
-_MOST_GROUPS = 12
+_RAISING = "data.columns.raising_factor"
 _UNLIKE = 0.08  # of the variance in length: two equal groups whose means are 0.6 SD apart
 _OTHER_UNIT = 2.3  # times the mean length: inches against cm, or more
 
 
 def account_for_columns(records: Records) -> None:
-    row = np.searchsorted(records.table.rows, records.rows)
+    row = records.table_rows()
     _raise(records, row)
+    _warn_of_subsamples(records, row)
     if records.form != "fish":
         _warn_of_weights(records)
-    for column in records.table.unused():
-        if 1 < len(records.table.columns[column].values) <= _MOST_GROUPS and not is_chosen(records.table, column):
+    for column in records.grouping_columns():
+        if not is_chosen(records.table, column):
             _warn_of_unlike_groups(records, row, column)
 
 
 def _raise(records: Records, row: np.ndarray) -> None:
     """Apply the factor that the user names, and keep each sample's number of fish. Counts may be raised already."""
-    table, key = records.table, "data.columns.raising_factor"
+    table, key = records.table, _RAISING
     chosen = table.chosen("raising_factor")
     for j in [j for j in table.candidates("raising_factor") if table.is_numeric(j)] if chosen is None else chosen[:1]:
         table.used[j] = "ignored" if chosen is None else "raising_factor"
         factor = table.signed(j)[row]
-        sample = records.times.years() * (len(records.fleets) + 1) + records.fleet + 1
+        sample = records.years_and_fleets()
         if chosen:
             if (wrong := ~(factor > 0)).any():
                 raise table.error("a raising factor must be above zero; write 1 for none.", row[wrong][0], j)
+            factor = 1 / factor if factor.max() <= 1 else factor  # the share that was measured
             raised, records.sized = records.count * factor, records.sized or not (records.count % 1).any()
             records.count = raised * np.bincount(sample, records.count)[sample] / np.bincount(sample, raised)[sample]
             table.note(f"the counts were raised by {table.title(j)}, then scaled back to each year's number of fish.")
-            continue
-        factor, one_of_each = np.nan_to_num(factor, nan=1.0), np.zeros(sample.max() + 1)
-        one_of_each[sample] = factor
-        if (one_of_each[sample] != factor).any():
+        elif _varies(np.nan_to_num(factor, nan=1.0), sample):
             table.warn(
                 f"{table.title(j)} looks like a raising factor and was not applied, so subsampled catches count for "
-                f'too little. Set {key} = "{table.headers[j]}" to multiply by it, or "" if the counts are raised '
+                f'too little. Set {key} = "{table.headers[j]}" to apply it, or "" if the counts are raised '
                 "already.", key, [table.headers[j], ""],
             )  # fmt: skip
+
+
+def _varies(values: np.ndarray, sample: np.ndarray) -> bool:
+    one_of_each = np.zeros(sample.max() + 1)
+    one_of_each[sample] = values
+    return not np.allclose(one_of_each[sample], values, rtol=0.05)
+
+
+def _warn_of_subsamples(records: Records, row: np.ndarray) -> None:
+    """The weights of a catch and of its sample give a raising factor."""
+    table = records.table
+    weights = [j for j in table.unused() if is_weight(table.headers[j]) and table.is_numeric(j)]
+    part = [j for j in weights if is_of_sample(table.headers[j])]
+    whole = [
+        j for j in weights if j not in part and (strength(table.headers[j], "catch") or is_total(table.headers[j]))
+    ]
+    if part and whole and table.chosen("raising_factor") is None:
+        with np.errstate(all="ignore"):
+            factor = (table.signed(whole[0]) / table.signed(part[0]))[row]
+        if _varies(np.where(np.isfinite(factor), factor, 1), records.years_and_fleets()):
+            table.warn(
+                f"{table.names([part[0], whole[0]])} show that catches were subsampled at different rates, and the "
+                f'counts were not raised. Add a column of their ratio as {_RAISING}, or set that to "".',
+                _RAISING,
+                [""],
+            )
 
 
 def _warn_of_weights(records: Records) -> None:

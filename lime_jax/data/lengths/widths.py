@@ -1,4 +1,4 @@
-"""Length classes whose width differs between years or fleets."""
+"""Length classes whose width differs between years, fleets or other groups."""
 
 from typing import NamedTuple
 
@@ -28,15 +28,18 @@ def changing_widths(records: Records, typical: np.ndarray) -> Widths | None:
     finest = int(np.gcd.reduce(present - present[:1]))
     if not finest:
         return None
-    years = records.times.years()
-    size = len(records.fleets) + 1
-    yearly = compact((records.fleet + 1) * (years.max() + 1) + years, size * (years.max() + 1))[0]
+    yearly = records.years_and_fleets()
     # A year shows what its samples are each too thin to; a sample shows a change within its year.
     found = [_steps(records, group, ticks, used, finest) for group in (yearly, records.samples())]
     step = np.maximum(*found)
-    if step.min() == step.max() == finest:
+    by = ""
+    for j in records.grouping_columns():
+        group = records.table.columns[j].codes[records.table_rows()] * (yearly.max() + 1) + yearly
+        if ((own := _steps(records, group, ticks, used, finest)) > step).any():
+            step, by = np.maximum(step, own), by or f", by {records.table.title(j)}"
+    if step.max() == finest:
         return None
-    return described(records, step / _TICKS)
+    return Widths(step / _TICKS, described(records, step / _TICKS).where + by)
 
 
 def described(records: Records, widths: np.ndarray) -> Widths:

@@ -63,6 +63,7 @@ class Rows:
 def read_rows(source: Any, kind: str, reading: Reading) -> Rows:
     role = ROLES[kind]
     table = _upright(open_table(source, kind, reading), role)
+    _own_years(table, role)
     time = time_column(table)
     if time is None and not table.headers[0] and len(table.columns) > 1:
         time, table.used[0] = 0, "year"  # R's row names
@@ -121,6 +122,17 @@ def _upright(table: Table, role: str) -> Table:
         table.headers = ["year", role, "n"][: len(table.columns)]
         table.warn(f"there is no header; the columns were taken as {', '.join(table.headers)}.")
     return table
+
+
+def _own_years(table: Table, role: str) -> None:
+    """Series side by side may each have a column of years: one named for it, or else the nearest on its left."""
+    years = [j for j in table.candidates("year") if holds_times(table.columns[j])]
+    if len(years) > 1 and table.chosen("year") is None:
+        values = [j for j in table.chosen(role) or table.candidates(role) if j not in years]
+        named = [j for j in years if any(strength(word, role) for word in words(table.headers[j]))]
+        left = [j for j in years if values and j < values[0] and j + 1 not in years and j - 1 not in years]
+        if own := named[:1] or left[-1:]:
+            table.used |= dict.fromkeys(years, "ignored") | {own[0]: "year"}
 
 
 def _value_columns(table: Table, role: str, single: bool) -> list[int]:

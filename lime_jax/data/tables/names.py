@@ -80,8 +80,8 @@ _ROLES = {
     "catch": ("catch ct obsc", _CATCH, _NOT_A_MEASURE + _SPREAD + " effort date year"),
     "index": ("index bt obsi", _INDEX + " obs", _NOT_A_MEASURE + _SPREAD + " c e"),
     "raising_factor": (
-        "rf fe subfactor raisingfactor subsamplingfactor expansionfactor",
-        "factor facteur fator faktor fattore raising raise expansion expansao elevation elevacion ponderacion "
+        "rf fe raisfac subfactor raisingfactor subsamplingfactor expansionfactor",
+        "factor facteur fator faktor fattore raising raise rais expansion expansao elevation elevacion ponderacion "
         "ponderation multiplier subsampling subsample fraction fraccion",
         "condition condicion condicao fulton conversion",
     ),
@@ -117,8 +117,14 @@ _WEIGHTS = _words(
 _GEARS = _words(
     "trawl trawls trawler trawlers longline longlines handline handlines gillnet gillnets trammel seine seines trap "
     "traps pot pots spear speargun troll dredge line lines net nets arrastre palangre espinel enmalle agallera "
-    "trasmallo cerco nasa nasas linea red chalut filet senne ligne casier casiers arrasto espinhel emalhe linha rede "
+    "trasmallo cerco nasa nasas linea redes chalut filet senne ligne casier casiers arrasto espinhel emalhe linha rede "
     "covo gn gns gtr otb ptb tbb otm ll lls lhp fpo"
+)
+_FISH = _words(
+    "snapper grouper emperor parrotfish rabbitfish goatfish grunt jack trevally mackerel tuna skipjack yellowfin "
+    "bigeye sardine anchovy herring cod haddock hake whiting plaice sole flounder bream seabream bass mullet croaker "
+    "rockfish tilapia lobster crab shrimp pargo mero cabrilla merluza corvina jurel sardina anchoveta atun lisa "
+    "huachinango langosta pescada garoupa sardinha merlu morue thon merou dorade vivaneau had hke whg ple yft skj bet"
 )
 # What every port sampling has, or what follows from a fish's length: no sign of unlike fisheries.
 _INCIDENTAL = _words(
@@ -178,6 +184,8 @@ def strength(name: str, role: str) -> int:
         return int(role != "species" or not bare.endswith("type"))
     if role in ("catch", "index") and _is_rate(name):
         return int(role == "index" and _words(_SPREAD + " price precio value").isdisjoint(parts))
+    if role == "raising_factor" and is_share(name) and is_of_sample(name):
+        return 1
     if role == "count" and name.strip() in ("#", "%"):
         return 1
     return int(len(parts) <= 6 and not hints.isdisjoint(parts) and against.isdisjoint(parts))
@@ -196,20 +204,26 @@ def is_weight(text: str) -> bool:
 
 def is_gear(text: str) -> bool:
     parts = words(text)
-    return not _GEARS.isdisjoint(parts) or (
-        len(parts) == 2 and max(strength(parts[0], r) for r in ("fleet", "gear")) > 1
-    )
+    if len(parts) == 2 and max(strength(parts[0], role) for role in ("fleet", "gear")) > 1:
+        return parts[1] not in (_NOT_A_MEASURE + " name no").split()
+    return not _GEARS.isdisjoint(parts)
+
+
+def is_of_sample(name: str) -> bool:
+    return any(word.startswith(("samp", "subsamp", "muestr", "amostr", "echantillon")) for word in words(name))
 
 
 def is_incidental(name: str) -> bool:
-    return is_weight(name) or (not _INCIDENTAL.isdisjoint(words(name)) and not is_total(name))
+    parts = set(words(name))
+    is_a_kind = not parts.isdisjoint(("type", "tipo", "source", "kind", "origin"))
+    return is_weight(name) or not (parts.isdisjoint(_INCIDENTAL) or is_a_kind or is_total(name))
 
 
 def role_of_values(values: list[str]) -> str | None:
     """What a column's distinct values show it to hold, if there are several."""
     if len(values) < 2:
         return None
-    if 2 * sum(bool(_BINOMIAL.fullmatch(value)) for value in values) > len(values):
+    if 2 * sum(bool(_BINOMIAL.fullmatch(v)) or not _FISH.isdisjoint(words(v)) for v in values) > len(values):
         return "species"
     if sum(not _GEARS.isdisjoint(words(value)) for value in values) > max(1, len(values) / 2):
         return "gear"

@@ -157,7 +157,7 @@ def datras_records(table: Table) -> None:
 
 def spict_vectors(table: Table) -> None:
     """Of SPiCT's vectors side by side, keep those of this kind of data, each beside its own times."""
-    names = {"".join(words(header)): j for j, header in enumerate(table.headers)}
+    names = {re.sub(r"^.*(?=obs|time)", "", "".join(words(header))): j for j, header in enumerate(table.headers)}
     letter = _SPICT_LETTERS.get(table.kind)
     own = [name[3:] for name in names if re.fullmatch(rf"obs{letter}\d*", name)]
     pairs = [(names.get(f"time{end}", names.get(f"time{letter}", -1)), names[f"obs{end}"]) for end in own]

@@ -11,7 +11,7 @@ from lime_jax.data.observations import Fleets
 from lime_jax.data.reading import Reading, amount, quoted, row_list
 from lime_jax.data.tables.grid import TOP, Column, cell_text
 from lime_jax.data.tables.header import table_in, without_clutter
-from lime_jax.data.tables.names import ROLES, folded, is_incidental, is_missing, role_of_values, strength
+from lime_jax.data.tables.names import ROLES, folded, is_gear, is_incidental, is_missing, role_of_values, strength
 from lime_jax.data.tables.numbers import is_number
 from lime_jax.data.tables.programs import datras_records, datras_section, dlmtool_table, spict_vectors
 from lime_jax.data.tables.sources import load
@@ -92,8 +92,12 @@ def _roles_by_content(table: Table) -> dict[int, str]:
         for j, header in enumerate(table.headers)
         if header and j not in named and len(table.columns[j].values) <= TOP
     }
-    # A port or a boat may well be called "Punta arena".
-    return {j: role for j, role in found.items() if role and (role != "species" or not is_incidental(table.headers[j]))}
+    # A port or a boat may well be called "Snapper Bay" or "Blue Line".
+    return {
+        j: role
+        for j, role in found.items()
+        if role and (role not in ("species", "gear") or not is_incidental(table.headers[j]))
+    }
 
 
 def _one_species(table: Table, shown: dict[int, str]) -> None:
@@ -181,7 +185,10 @@ def fleet_column(table: Table, roles: Sequence[str] = ("fleet", "gear")) -> int 
     if table.chosen("fleet") is not None:
         return table.find("fleet")
     for role in roles:
-        if found := table.candidates(role) or table.known.get(role):
+        found = table.candidates(role) or table.known.get(role, [])
+        if sum(table.is_numeric(j) and is_gear(table.headers[j]) for j in found) > 1:
+            continue  # Fleet1 and Fleet2 hold each fleet's numbers
+        if found:
             if len(found) > 1:
                 table.note(
                     f"the {role} is {table.title(found[0])}, not {table.names(found[1:])}; see data.columns.fleet."
