@@ -23,7 +23,9 @@ from lime_jax.engine.model import problem_of
 from lime_jax.engine.priors import draw_from_priors, with_default_priors
 from lime_jax.engine.sampling.chains import sample_traced
 from lime_jax.engine.sampling.target import to_model, unbounded
-from lime_jax.report import style
+from lime_jax.files import write_atomically
+from lime_jax.plots import drawing
+from lime_jax.results.render import png
 from lime_jax.studies.running import Running, run_jobs
 
 WARMUP, KEPT, THINNING, BINS = 250, 79, 4, 10
@@ -81,15 +83,15 @@ class Calibration:
 
 
 def plot(counts: np.ndarray, path: Path) -> None:
-    figure, axes = style.panels(2, 5, (9, 3.8), sharex=True, sharey=True)
+    figure, axes = drawing.panels(2, 5, (9, 3.8), sharex=True, sharey=True)
     band = stats.binom.ppf([0.005, 0.995], counts[0].sum(), 1 / BINS)
     for panel, name, heights in zip(axes.flat, RANKED, counts, strict=True):
         panel.axhspan(*band, color="#e4e4e4")
-        panel.bar((np.arange(BINS) + 0.5) * (KEPT + 1) / BINS, heights, 0.9 * (KEPT + 1) / BINS, color=style.BLUE)
+        panel.bar((np.arange(BINS) + 0.5) * (KEPT + 1) / BINS, heights, 0.9 * (KEPT + 1) / BINS, color=drawing.BLUE)
         panel.set_title(name, fontsize=10)
     figure.supxlabel(f"Rank of the truth among {KEPT} posterior draws (grey: 99% of uniform counts)", fontsize=10)
     figure.supylabel("Replicates", fontsize=10)
-    style.save(figure, path)
+    write_atomically(path, png(figure))
 
 
 def main(replicates: int, path: Path) -> None:

@@ -27,9 +27,9 @@ def model_of(name: str) -> Any:
 
 
 def smallest_effective_size(parameters: dict[str, Any]) -> float:
-    from lime_jax.assessment.mixing import arviz
+    import arviz
 
-    sizes = arviz().ess(parameters, method="bulk")
+    sizes = arviz.ess(parameters, method="bulk")
     return min(float(size.min()) for size in sizes.values())
 
 

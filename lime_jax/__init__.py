@@ -10,36 +10,35 @@ from lime_jax.version import __version__
 
 if TYPE_CHECKING:
     from lime_jax import observations
-    from lime_jax.assessment.comparison import compare
-    from lime_jax.assessment.diagnostics.result import Diagnostics
-    from lime_jax.assessment.diagnostics.running import diagnose
+    from lime_jax.assessment.comparison import Comparison, compare
+    from lime_jax.assessment.diagnostics.checks import Diagnostics, diagnose
     from lime_jax.assessment.fit import Fit, fit
     from lime_jax.assessment.posterior import Posterior
-    from lime_jax.assessment.projection.result import Projection
-    from lime_jax.assessment.projection.running import project
+    from lime_jax.assessment.projection import Projection, project
     from lime_jax.assessment.sampling import sample
     from lime_jax.data.stock import Stock, read_stock
     from lime_jax.engine.model import Model
     from lime_jax.engine.parameters import Output, Parameter
     from lime_jax.engine.solve import estimate
     from lime_jax.errors import InputError
-    from lime_jax.evaluating import mse
-    from lime_jax.loading import load
-    from lime_jax.management.advice import Advice
-    from lime_jax.management.advising import advise
+    from lime_jax.management.advice import Advice, advise
     from lime_jax.management.evaluation import Evaluation
+    from lime_jax.management.mse import mse
     from lime_jax.models.catch_at_age.model import CatchAtAge
     from lime_jax.models.lbspr.model import Lbspr
     from lime_jax.models.lime.model import Lime
     from lime_jax.models.mean_length.model import BevertonHolt, GedamkeHoenig
     from lime_jax.models.production.model import Production
-    from lime_jax.studies.result import Study
-    from lime_jax.studying import study
+    from lime_jax.results.result import Result
+    from lime_jax.saved import load
+    from lime_jax.studies.recovery import study
+    from lime_jax.studies.study import Study
 
 __all__ = [
     "Advice",
     "BevertonHolt",
     "CatchAtAge",
+    "Comparison",
     "Diagnostics",
     "Evaluation",
     "Fit",
@@ -53,6 +52,7 @@ __all__ = [
     "Posterior",
     "Production",
     "Projection",
+    "Result",
     "Stock",
     "Study",
     "__version__",
@@ -74,7 +74,8 @@ _HOMES = {
     "Advice": "management.advice",
     "BevertonHolt": "models.mean_length.model",
     "CatchAtAge": "models.catch_at_age.model",
-    "Diagnostics": "assessment.diagnostics.result",
+    "Comparison": "assessment.comparison",
+    "Diagnostics": "assessment.diagnostics.checks",
     "Evaluation": "management.evaluation",
     "Fit": "assessment.fit",
     "GedamkeHoenig": "models.mean_length.model",
@@ -86,20 +87,21 @@ _HOMES = {
     "Parameter": "engine.parameters",
     "Posterior": "assessment.posterior",
     "Production": "models.production.model",
-    "Projection": "assessment.projection.result",
+    "Projection": "assessment.projection",
+    "Result": "results.result",
     "Stock": "data.stock",
-    "Study": "studies.result",
-    "advise": "management.advising",
+    "Study": "studies.study",
+    "advise": "management.advice",
     "compare": "assessment.comparison",
-    "diagnose": "assessment.diagnostics.running",
+    "diagnose": "assessment.diagnostics.checks",
     "estimate": "engine.solve",
     "fit": "assessment.fit",
-    "load": "loading",
-    "mse": "evaluating",
-    "project": "assessment.projection.running",
+    "load": "saved",
+    "mse": "management.mse",
+    "project": "assessment.projection",
     "read_stock": "data.stock",
     "sample": "assessment.sampling",
-    "study": "studying",
+    "study": "studies.recovery",
 }
 
 

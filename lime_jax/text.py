@@ -4,7 +4,8 @@ import csv
 import io
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, TextIO
+from itertools import chain, islice
+from typing import Any
 
 Row = dict[str, Any]
 
@@ -45,19 +46,29 @@ def paragraphs(label: str, texts: Iterable[str]) -> str:
     )
 
 
-def csv_text(rows: Sequence[Mapping[str, Any]]) -> str:
-    buffer = io.StringIO()
-    write_csv(buffer, list(dict.fromkeys(key for row in rows for key in row)), rows)
-    return buffer.getvalue()
+def csv_bytes(rows: Iterable[Mapping[str, Any]]) -> bytes:
+    """A CSV file. A list's columns are the keys of all its rows; any other iterable's, those of the first.
 
-
-def write_csv(file: TextIO, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    Text that a spreadsheet would run as a formula gets a leading apostrophe. Excel needs a byte-order mark to read
+    UTF-8; plain ASCII goes without, since some readers take the mark as part of the first column's name.
+    """
 
     def inert(cell: Any) -> Any:
         is_formula = isinstance(cell, str) and (cell.lstrip()[:1] in tuple("=+-@") or cell[:1] in ("\t", "\r"))
         return f"'{cell}" if is_formula else cell
 
-    writer = csv.writer(file)
+    rest = iter(rows)
+    first = list(rest if isinstance(rows, list) else islice(rest, 1))
+    columns, buffer = list(dict.fromkeys(key for row in first for key in row)), io.StringIO()
+    writer = csv.writer(buffer)
     writer.writerow(map(inert, columns))
-    writer.writerows([inert(row.get(column)) for column in columns] for row in rows)
+    writer.writerows([inert(row.get(column)) for column in columns] for row in chain(first, rest))
+    text = buffer.getvalue()
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")
+
+
+def grouped(rows: list[Row], *keys: str) -> dict[Any, list[Row]]:
+    groups: dict[Any, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(tuple(row[key] for key in keys) if len(keys) > 1 else row[keys[0]], []).append(row)
+    return groups

@@ -1,4 +1,6 @@
 import ast
+import graphlib
+import inspect
 import subprocess
 import sys
 from pathlib import Path
@@ -8,36 +10,64 @@ import pytest
 import lime_jax as lj
 
 PACKAGE = Path(lj.__file__).parent
-LAYERS = ["engine", "biology", "data", "models", "assessment", "studies", "management", "report", "cli"]
-# Results draw themselves, by a late import in these methods alone.
-DRAWING = {"plot", "report", "_repr_html_"}
+LAYERS = [
+    "version", "errors", "text", "files", "progress", "results", "engine", "observations", "biology", "plots", "data",
+    "models", "assessment", "studies", "management", "saved", "cli", "app", "__main__",
+]  # fmt: skip
+MODULES = {
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in PACKAGE.rglob("*.py")
+}
 
 
-def imports(node):
-    for child in ast.iter_child_nodes(node):
-        if isinstance(child, ast.ImportFrom):
-            assert not child.level, "imports are absolute"
-            yield from (f"{child.module}.{alias.name}" for alias in child.names)
-        elif isinstance(child, ast.Import):
-            yield from (alias.name for alias in child.names)
-        elif isinstance(child, ast.FunctionDef) and child.name in DRAWING:
-            yield from (name for name in imports(child) if not name.startswith("lime_jax.report"))
-        else:
-            yield from imports(child)
+def imports(module):
+    """Wherever they stand: late ones and those for the type checker count too."""
+    for node in ast.walk(ast.parse(MODULES[module].read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            assert not node.level, "imports are absolute"
+            names = (f"{node.module}.{alias.name}" for alias in node.names)
+            yield from (name if name in MODULES else node.module for name in names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
 
 
-@pytest.mark.parametrize("layer", LAYERS)
-def test_a_package_imports_only_from_those_before_it(layer):
-    forbidden = [f"lime_jax.{later}." for later in LAYERS[LAYERS.index(layer) + 1 :]]
-    if layer == "data":
-        forbidden += ["jax", "lime_jax.engine", "lime_jax.biology"]
-    found = [
-        (path.name, name)
-        for path in (PACKAGE / layer).rglob("*.py")
-        for name in imports(ast.parse(path.read_text(encoding="utf-8")))
-        if name.startswith(tuple(forbidden))
-    ]
-    assert not found
+def layer(module):
+    """The package itself gathers the public names, so only the ways in may use it."""
+    return LAYERS.index(module.split(".")[1]) if "." in module else LAYERS.index("saved")
+
+
+GRAPH = {module: set(imports(module)) & MODULES.keys() for module in MODULES}
+
+
+def test_no_module_is_part_of_an_import_cycle():
+    assert "lime_jax.plots.fits" in GRAPH["lime_jax.assessment.estimated"], "a late import was missed"
+    graphlib.TopologicalSorter(GRAPH).prepare()
+
+
+def test_a_module_imports_only_from_its_layer_and_those_before_it():
+    assert not [(module, used) for module in GRAPH for used in GRAPH[module] if layer(used) > layer(module)]
+
+
+@pytest.mark.parametrize("package", ["results", "data"])
+def test_reading_and_rendering_need_no_jax(package):
+    heavy = ("jax", "lime_jax.engine", "lime_jax.biology", "lime_jax.plots")
+    own = [module for module in MODULES if module.startswith(f"lime_jax.{package}")]
+    assert not [(module, used) for module in own for used in imports(module) if used.startswith(heavy)]
+
+
+def test_importing_the_package_imports_nothing_slow():
+    script = "import sys, lime_jax; assert not {'jax', 'matplotlib', 'pandas', 'numpyro', 'jinja2'} & set(sys.modules)"
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_results_and_the_functions_that_make_them_have_examples():
+    kinds = [lj.Fit, lj.Posterior, lj.Diagnostics, lj.Comparison, lj.Projection, lj.Study, lj.Advice, lj.Evaluation]
+    assert all(issubclass(kind, lj.Result) and ">>>" in kind.__doc__ for kind in kinds)
+    functions = [lj.fit, lj.sample, lj.diagnose, lj.compare, lj.project, lj.study, lj.advise, lj.mse, lj.load]
+    functions += [f for kind in kinds for name, f in inspect.getmembers(kind, inspect.isfunction) if name[0] != "_"]
+    for function in functions:
+        wanted = [f"{name}:" for name in inspect.signature(function).parameters if name != "self"]
+        assert not [word for word in (*wanted, "Returns:", ">>>") if word not in inspect.getdoc(function)], function
 
 
 def test_importing_and_fitting_change_no_global_jax_setting():

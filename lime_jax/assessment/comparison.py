@@ -1,6 +1,6 @@
 """Every method that a stock's data allow, side by side."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
@@ -14,8 +14,10 @@ from lime_jax.data.stock import Stock, given_settings, refusal
 from lime_jax.errors import InputError
 from lime_jax.models.base import StockModel
 from lime_jax.models.registry import METHODS, model_class
-from lime_jax.text import aligned, number, paragraphs
-from lime_jax.version import JSON_FORMAT
+from lime_jax.results.folder import REPORT, Files
+from lime_jax.results.result import Plots, Result
+from lime_jax.results.sections import Points, Section, Table
+from lime_jax.text import number
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,11 +27,17 @@ SPR_LIMITS = (0.3, 0.4)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
-    """The fits of several methods to one stock.
+class Comparison(Result):
+    """The fits of several methods to one stock. `plot` takes a method's name, and `write` gives each a folder.
 
-    fits: by method name. skipped: why each other method could not run.
-    warnings: where the methods disagree, then each method's own.
+    Attributes:
+        fits: By method name.
+        skipped: Why each other method could not run.
+        warnings: Where the methods disagree, then each method's own.
+
+    Example:
+        >>> comparison = lj.compare(stock)
+        >>> comparison.estimates.query("name == 'spr'").groupby("method").tail(1)
     """
 
     name: str
@@ -39,8 +47,15 @@ class Comparison:
     notes: list[str]
     _rows: list[Row]
 
+    _summary_as = "comparison.txt"
+
+    @property
+    def subtitle(self) -> str:
+        return f"{len(self.fits)} method(s) compared"
+
     @property
     def converged(self) -> bool:
+        """Whether every fit converged."""
         return all(fit.converged for fit in self.fits.values())
 
     @cached_property
@@ -48,39 +63,35 @@ class Comparison:
         """SPR, F, F/M, Z and depletion with 95% intervals, one row a method, quantity and year."""
         return as_frame(self._rows)[["method", "name", "year", *NUMBERS, "converged"]]
 
-    def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
-        return {
-            "format": JSON_FORMAT,
-            "name": self.name,
-            "method": "compare",
-            "converged": self.converged,
-            "warnings": list(self.warnings),
-            "notes": list(self.notes),
-            "skipped": dict(self.skipped),
-            "estimates": [dict(row) for row in self._rows],
-            "fits": {method: fit.to_dict() for method, fit in self.fits.items()},
-        }
-
-    def __str__(self) -> str:
+    def sections(self, full: bool = True) -> list[Section]:
         usable = [row for row in self._rows if row["converged"]]
-        blocks = [
-            f"{self.name}: {len(self.fits)} method(s) compared",
-            _latest_table(self.fits, usable),
-            *(_yearly_table(name, usable) for name in ("spr", "z")),
-            "Estimates with 95% intervals; ? marks an end that is not known.",
-            paragraphs("Not run", (f"{method}: {reason}" for method, reason in self.skipped.items())),
-            paragraphs("Note", self.notes),
-            paragraphs("Warning", self.warnings),
-        ]
-        return "\n\n".join(block for block in blocks if block)
+        tables = [_latest_table(self.fits, usable), *(_yearly_table(name, usable) for name in ("spr", "z"))]
+        skipped = Points("Not run", [f"{method}: {reason}" for method, reason in self.skipped.items()])
+        said = [Section("The methods side by side", tables, "methods"), Section("Not run", [skipped]), *self._remarks()]
+        each = (
+            Section(fit._method_title, [fit._status({}), self._picture(method, fit.subtitle)], method)
+            for method, fit in self.fits.items()
+        )
+        return [*said, *each] if full else said
 
-    def _repr_html_(self) -> str:
-        from lime_jax.report.notebook import summary
+    def _record(self) -> dict[str, Any]:
+        fits = {method: fit.to_dict() for method, fit in self.fits.items()}
+        return {"method": "compare", "converged": self.converged, "skipped": dict(self.skipped), "fits": fits}
 
-        latest = {(row["name"], row["method"]): row for row in self._rows if row["converged"]}
-        rows = [{key: latest[pair][key] for key in ("name", "method", "year", *NUMBERS)} for pair in sorted(latest)]
-        return summary(self.name, self.warnings, "Each converged method's last year, with 95% intervals", rows)
+    def _plots(self) -> Plots:
+        return {method: fit.plot for method, fit in self.fits.items()}
+
+    def _tables(self) -> Mapping[str, Iterable[Row]]:
+        return {"comparison": self._rows}
+
+    def _files(self) -> Files:
+        files = dict(super()._files())
+        for method, fit in self.fits.items():
+            files |= {f"{method}/{name}": contents for name, contents in {**fit._files(), REPORT: fit._page}.items()}
+        return files
+
+    def _inputs(self) -> Collection[str]:
+        return {checksum for fit in self.fits.values() for checksum in fit._inputs()}
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT ALL CONVERGED"
@@ -88,7 +99,19 @@ class Comparison:
 
 
 def compare(stock: Stock, *, methods: Sequence[str] | None = None, seed: int = 0) -> Comparison:
-    """Fit every method that the stock's data and settings allow, or just `methods`, which must all be able to run."""
+    """Fit every method that the stock's data and settings allow, and set their answers side by side.
+
+    Args:
+        stock: The stock.
+        methods: Only these, which must then all be able to run.
+        seed: For any restarts.
+
+    Returns:
+        The fits, with warnings where they disagree.
+
+    Example:
+        >>> print(lj.compare(stock, methods=["lime", "lbspr"]))
+    """
     if not isinstance(stock, Stock):
         raise InputError(f"`compare` takes a stock, such as read_stock('stock.toml'), not {type(stock).__name__}.")
     return compare_with(lambda model: fit_model(model, seed=seed), stock, methods)
@@ -103,7 +126,7 @@ def compare_with(fit: Callable[[StockModel], Fit], stock: Stock, methods: Sequen
         except InputError as error:
             if named:
                 raise
-            skipped[method] = str(error).removeprefix(str(refusal(stock, "")))
+            skipped[method] = error.reason
     if not models:
         reasons = "".join(f"\n  {method}: {reason}" for method, reason in skipped.items())
         raise refusal(stock, f"no method can run on this stock.{reasons}")
@@ -200,7 +223,7 @@ def _cell(row: Row | None) -> str:
     return f"{number(row['estimate'])} [{number(row['lower'])}, {number(row['upper'])}]"
 
 
-def _latest_table(fits: dict[str, Fit], rows: list[Row]) -> str:
+def _latest_table(fits: dict[str, Fit], rows: list[Row]) -> Table:
     cells = {(row["method"], row["name"]): row for row in _latest(rows)}
     years = {method: str(row["year"]) for (method, _), row in cells.items()}
     names = [name for name in HEADINGS if any(name == present for _, present in cells)]
@@ -213,11 +236,12 @@ def _latest_table(fits: dict[str, Fit], rows: list[Row]) -> str:
         ]
         for method, fit in fits.items()
     ]
-    return aligned([["Method", "Year", *(HEADINGS[name] for name in names), "Warnings"], *body])
+    caption = "Estimates with 95% intervals; ? marks an end that is not known"
+    return Table(caption, ["Method", "Year", *(HEADINGS[name] for name in names), "Warnings"], body)
 
 
-def _yearly_table(name: str, rows: list[Row]) -> str:
+def _yearly_table(name: str, rows: list[Row]) -> Table:
     cells = {(row["year"], row["method"]): row for row in rows if row["name"] == name}
     methods, years = list(dict.fromkeys(method for _, method in cells)), sorted({year for year, _ in cells})
     body = [[str(year), *(_cell(cells.get((year, method))) for method in methods)] for year in years]
-    return f"{HEADINGS[name]} by year\n{aligned([['Year', *methods], *body])}" if cells else ""
+    return Table(f"{HEADINGS[name]} by year", ["Year", *methods], body)

@@ -1,38 +1,51 @@
 """Maximum-likelihood fits."""
 
-import os
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from lime_jax.assessment.table import Row, as_frame, fixed_effect_names, solution_rows
+from lime_jax.assessment.estimated import Estimated, model_from, model_record
+from lime_jax.assessment.findings import TITLES, Findings, evidence, plain, verdicts_of
+from lime_jax.assessment.records import decode, encode
+from lime_jax.assessment.residuals import judge
+from lime_jax.assessment.table import Row, fixed_effect_names, solution_rows
+from lime_jax.assessment.wording import Caveats
 from lime_jax.engine.eager import solve_eagerly
+from lime_jax.engine.fitted import Fitted
 from lime_jax.engine.model import Model, problem_of
 from lime_jax.engine.parameters import Output
 from lime_jax.engine.solution import Solution, explain
 from lime_jax.engine.solve import RESTARTS
 from lime_jax.errors import InputError
 from lime_jax.models.base import StockModel
-from lime_jax.version import JSON_FORMAT
+from lime_jax.results.sections import Block, Section, Text
+from lime_jax.results.storage import Header, as_json
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(Estimated):
     """A fitted model. Check `converged` and `warnings` before using `estimates`.
 
-    model: the model, or None for a loaded fit of a model of your own.
-    solution: the same results as arrays, with the covariance.
-    message: the status in words. notes: the defaults and assumptions used.
-    tables: further results of the method, such as an AIC table, as lists of rows.
-    seed: that of any restarts; None if it is not known.
+    `plot` takes "status", "kobe", "lengths", "series", "mean-length", "residuals", "selectivity", "estimates", or the
+    name of a yearly quantity, such as "spr".
+
+    Attributes:
+        model: The model, or None for a loaded fit of a model of your own.
+        solution: The same results as arrays, with the covariance.
+        method: The method's name, as `--method` takes it.
+        message: Whether the search converged, in words.
+        tables: Further results of the method, such as an AIC table, as lists of rows.
+        seed: That of any restarts; None if it is not known.
+
+    Example:
+        >>> fit = lj.fit(lj.Lime(stock))
+        >>> fit.converged, fit.estimates.query("name == 'spr'").tail(1)
     """
 
     model: Model | None
@@ -46,8 +59,12 @@ class Fit:
     _rows: list[Row]
     seed: int | None = None
 
+    _kind, _saved_as = "lime-jax fit", "fit.json"
+    _inference, _numbers = "maximum likelihood", "Estimates"
+
     @property
     def converged(self) -> bool:
+        """Whether the search ended at an optimum. If not, do not use the estimates."""
         return bool(self.solution.converged)
 
     @property
@@ -57,65 +74,69 @@ class Fit:
 
     @property
     def aic(self) -> float:
+        """Akaike's information criterion."""
         return float(self.solution.aic)
 
     @property
     def max_gradient(self) -> float:
+        """The steepest slope that was left at the end of the search."""
         return float(self.solution.max_gradient)
 
-    @cached_property
-    def estimates(self) -> "pd.DataFrame":
-        """One row an estimate, with its standard error and 95% interval."""
-        return as_frame(self._rows).assign(converged=self.converged)
+    def _quality(self) -> str:
+        gradient = f"largest gradient {self.max_gradient:.0e}"
+        return f"Negative log-likelihood (NLL) {self.nll:.3f}, AIC {self.aic:.1f}, {gradient}."
 
-    def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
-        numbers = {name: getattr(self, name) for name in ("nll", "aic", "max_gradient")}
-        return {
-            "format": JSON_FORMAT,
-            "name": self.name,
-            "method": self.method,
-            "converged": self.converged,
-            "message": self.message,
-            "seed": self.seed,
-            **{name: value if np.isfinite(value) else None for name, value in numbers.items()},
-            "warnings": list(self.warnings),
-            "notes": list(self.notes),
-            "estimates": [dict(row) for row in self._rows],
-            "tables": self.tables,
-        }
+    def _expectations(self) -> list[Fitted]:
+        if self.model is None or not np.isfinite(self.nll):
+            return []
+        return self.model.fitted(problem_of(self.model).unpack(self.solution.x))
 
-    def save(self, path: str | os.PathLike[str]) -> Path:
-        """Write the fit, with its stock, to one JSON file that `load` reads."""
-        from lime_jax.assessment.storage import save_fit
+    def _caveats(self) -> Caveats:
+        def on_a_bound(name: str) -> bool:
+            return bool(np.ravel(self.solution.at_edge[name])[-1]) if self.model is None else rests_on_a_bound(self)
 
-        return save_fit(self, path)
+        reason = self.model.uninformed(self.solution) if isinstance(self.model, StockModel) and self.converged else None
+        return super()._caveats()._replace(about="about ", on_a_bound=on_a_bound, uninformed=reason)
 
-    def plot(self, kind: str | None = None) -> "Figure":
-        """A Matplotlib figure; by default, of stock status.
+    def _report_sections(self, findings: Findings, options: Mapping[str, Any]) -> list[Section]:
+        """Residuals need no further fit, so every report judges them."""
+        if "residuals" not in findings and self._view.fitted:
+            seed = options.get("seed of the diagnostics", self.seed or 0)
+            findings = {"residuals": judge(self._view.fitted, seed), **findings}
+        return super()._report_sections(findings, options)
 
-        kind: "status", "kobe", "lengths", "series", "mean-length", "residuals", "selectivity", "estimates", or the
-            name of a yearly quantity, such as "spr".
-        """
-        from lime_jax.report.catalogue import plot
+    def _status_sections(self, findings: Findings) -> list[Section]:
+        blocks: list[Block] = [verdicts_of(findings)]
+        if len(findings) < len(TITLES):
+            blocks.append(Text("The full set of checks has not been run. `lime-jax diagnose` adds it to this report."))
+        return [*super()._status_sections(findings), Section("Checks", blocks)]
 
-        return plot(self, kind)
+    def _check_sections(self, findings: Findings) -> list[Section]:
+        opening = f"{len(findings)} of the {len(TITLES)} checks of `lime-jax diagnose`, or `lime_jax.diagnose(fit)`."
+        checks = evidence(findings, partial(self._check_plot, findings))
+        return [Section("Diagnostics", [Text(f"This report has {opening}")], "diagnostics"), *checks]
 
-    def report(self, path: str | os.PathLike[str]) -> Path:
-        """Write one self-contained HTML file."""
-        from lime_jax.report.page import write_report
+    def _check_plot(self, findings: Findings, check: str) -> "Figure":
+        from lime_jax.plots import diagnostics
 
-        return write_report(self, path)
+        tables = {name: rows for finding in findings.values() for name, rows in finding.tables.items() if rows}
+        if check == "bias-correction":
+            return diagnostics.bias_correction(self._view, tables, getattr(self.model, "tracked", ()))
+        return getattr(diagnostics, check.replace("-", "_"))(self._view, tables)
 
-    def _repr_html_(self) -> str:
-        from lime_jax.report.notebook import fragment
+    def _record(self) -> dict[str, Any]:
+        words = {name: getattr(self, name) for name in ("method", "converged", "message", "seed", "tables")}
+        return words | {name: plain(getattr(self, name)) for name in ("nll", "aic", "max_gradient")}
 
-        return fragment(self)
+    def _stored(self) -> bytes:
+        arrays = {name: x if isinstance(x, dict) else np.asarray(x) for name, x in self.solution._asdict().items()}
+        return as_json(self._kind, self.to_dict() | {"solution": encode(arrays), "model": model_record(self.model)})
 
-    def __str__(self) -> str:
-        from lime_jax.assessment.text import describe_fit
-
-        return describe_fit(self)
+    @classmethod
+    def _restored(cls, header: Header, arrays: Mapping[str, Any], source: str) -> Self:
+        keys = ("name", "method", "message", "warnings", "notes", "tables", "estimates", "seed")
+        solution = Solution(**decode(header["solution"]))
+        return cls(model_from(header["model"], source), solution, *(header[key] for key in keys))
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT CONVERGED"
@@ -125,8 +146,17 @@ class Fit:
 def fit(model: Model, *, priors: Mapping[Any, Any] | None = None, restarts: int = RESTARTS, seed: int = 0) -> Fit:
     """Fit by maximum marginal likelihood, with delta-method standard errors.
 
-    priors: NumPyro distributions by parameter name, applied as penalties. Each frees its parameter.
-    restarts: further attempts if the first fails. seed: for their jittered starting values.
+    Args:
+        model: A built-in model of a stock, such as `Lime(stock)`, or a `Model` of your own.
+        priors: NumPyro distributions by parameter name, applied as penalties. Each frees its parameter.
+        restarts: Further attempts if the first fails.
+        seed: For their jittered starting values.
+
+    Returns:
+        The fit, whether or not it converged.
+
+    Example:
+        >>> print(lj.fit(lj.Lime(lj.read_stock("stock.toml"))))
     """
     if not isinstance(model, Model):
         raise InputError(f"`fit` takes a model, such as Lime(stock), not {type(model).__name__}.")
@@ -178,13 +208,7 @@ def remarks(model: Model, defaulted: Collection[str] = ()) -> tuple[list[str], l
     warnings, notes = [], []
     if isinstance(model, StockModel):
         warnings += model.stock.warnings + model.warnings
-        notes += [*model.stock.observations.notes, *model.notes]
-        biology = {name: model.parameters[name] for name in ("m", "linf", "k") if name in model.parameters}
-        fixed = [f"{name} = {float(p.value):g}" for name, p in biology.items() if np.all(p.fixed)]
-        if fixed:
-            notes.append(
-                f"Fixed, so the intervals leave out their uncertainty: {', '.join(fixed)}. A prior frees each."
-            )
+        notes += [*model.stock.observations.notes, *model.notes, *fixed_notes(model)]
     if model.priors:
         from lime_jax.engine.priors import describe
 
@@ -192,6 +216,12 @@ def remarks(model: Model, defaulted: Collection[str] = ()) -> tuple[list[str], l
             listed = [f"{key} ~ {describe(p)}" for key, p in model.priors.items() if (key in defaulted) == wanted]
             notes += [f"{label}: {'; '.join(listed)}."] if listed else []
     return warnings, notes
+
+
+def fixed_notes(model: StockModel) -> list[str]:
+    biology = {name: model.parameters[name] for name in ("m", "linf", "k") if name in model.parameters}
+    fixed = ", ".join(f"{name} = {float(p.value):g}" for name, p in biology.items() if np.all(p.fixed))
+    return [f"Fixed, so the intervals leave out their uncertainty: {fixed}. A prior frees each."] if fixed else []
 
 
 def _bound_warnings(model: Model, solution: Solution, names: list[str]) -> list[str]:

@@ -1,40 +1,48 @@
 """Posteriors as users see them."""
 
-import os
-import warnings
-from dataclasses import dataclass, replace
-from functools import cached_property
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Self
 
-import jax
 import numpy as np
 
-from lime_jax.assessment import mixing
-from lime_jax.assessment.fit import remarks
-from lime_jax.assessment.learning import learning_rows
-from lime_jax.assessment.table import Row, as_frame, ordered_outputs, rows_of
-from lime_jax.assessment.text import describe_posterior
+from lime_jax.assessment.datasets import datasets_of, inference_data
+from lime_jax.assessment.estimated import Estimated, model_from, model_record
+from lime_jax.assessment.findings import Findings
+from lime_jax.assessment.table import Row
 from lime_jax.engine.arrays import Values
+from lime_jax.engine.fitted import Fitted
 from lime_jax.engine.model import Model, problem_of
 from lime_jax.errors import InputError
-from lime_jax.models.base import StockModel
-from lime_jax.version import JSON_FORMAT
+from lime_jax.results.sections import Section, Table, Text
+from lime_jax.results.storage import Header, as_netcdf
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.figure import Figure
 
-    from lime_jax.engine.sampling.kernels import Draws
+
+AVERAGED_DRAWS = 100
+_RECORDED = ("method", "sampler", "seed", "converged", "message", "r_hat", "ess_bulk", "divergences")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Posterior:
+class Posterior(Estimated):
     """Draws from a posterior. Check `converged` and `warnings` before using them.
 
-    model: the model with all its priors, or None for a loaded posterior of a model of your own.
-    r_hat, ess_bulk: the worst over all reported quantities.
-    tables: `life_history` (prior against posterior), `predictive_checks` and its `predictive_summary`.
+    `plot` takes any kind that a `Fit` has, "priors" (prior against posterior) and "trace".
+
+    Attributes:
+        model: The model with all its priors, or None for a loaded posterior of a model of your own.
+        sampler: "joint" or "laplace".
+        converged: Whether the chains mixed, with few divergences. `message` says what to do if not.
+        r_hat: The largest over all reported quantities.
+        ess_bulk: The smallest bulk effective size among them.
+        divergences: How many transitions diverged.
+        tables: `life_history` (prior against posterior), `predictive_checks` and its `predictive_summary`.
+
+    Example:
+        >>> posterior = lj.sample(lj.Lime(stock))
+        >>> (posterior.draws["spr"][..., -1] < 0.3).mean()
     """
 
     model: Model | None
@@ -52,165 +60,106 @@ class Posterior:
     tables: dict[str, list[Row]]
     _rows: list[Row]
     _groups: dict[str, Values]  # ArviZ's groups, and `parameters` for every free parameter as the model sees it
+    _options: dict[str, Any] = field(default_factory=dict)  # of the sampler, for the report
+
+    _kind, _saved_as = "lime-jax posterior", "posterior.nc"
+    _inference, _numbers = "Bayesian posterior", "Posterior medians"
+    _software = ("numpyro", "blackjax")
 
     @property
     def draws(self) -> Values:
         """Parameters and derived quantities by name, on axes (chain, draw, ...)."""
         return self._groups["posterior"]
 
-    @cached_property
-    def estimates(self) -> "pd.DataFrame":
-        """One row a quantity: median, SD, central 95% interval, R-hat and bulk effective size."""
-        return as_frame(self._rows).assign(converged=self.converged)
-
-    def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
-        chains, draws = self._groups["sample_stats"]["diverging"].shape
-        fields = ("name", "method", "sampler", "seed", "converged", "message", "r_hat", "ess_bulk", "divergences")
-        return {
-            "format": JSON_FORMAT,
-            **{field: getattr(self, field) for field in fields},
-            "nll": None,
-            "max_gradient": None,
-            "chains": chains,
-            "draws": draws,
-            "warnings": list(self.warnings),
-            "notes": list(self.notes),
-            "estimates": [dict(row) for row in self._rows],
-            "tables": self.tables,
-        }
-
     def to_arviz(self) -> Any:
-        """An ArviZ `InferenceData` with the posterior, sampler statistics, prior and predictive draws."""
-        from lime_jax.assessment.netcdf import inference_data
+        """The posterior, sampler statistics, prior and predictive draws, for ArviZ.
 
-        return inference_data(self)
+        Returns:
+            An `InferenceData`, or with ArviZ 1 an `xarray.DataTree`.
 
-    def save(self, path: str | os.PathLike[str]) -> Path:
-        """Write one NetCDF file, which both `load` and `arviz.from_netcdf` read."""
-        from lime_jax.assessment.netcdf import save_posterior
-
-        return save_posterior(self, path)
+        Example:
+            >>> arviz.summary(posterior.to_arviz(), var_names=["m"])
+        """
+        return inference_data(self._datasets())
 
     def difference_from(self, other: "Posterior") -> "pd.DataFrame":
-        """How far each median and SD is from another run's, such as the other sampler's."""
+        """How far each median and SD is from another run's, such as the other sampler's.
+
+        Args:
+            other: A posterior of the same model and data.
+
+        Returns:
+            One row a quantity. `shift` is the gap between medians in SDs, and `differs` whether it matters.
+
+        Example:
+            >>> posterior.difference_from(lj.sample(model, sampler="laplace")).query("differs")
+        """
         import pandas as pd
 
         return pd.DataFrame(differences(self, other))
 
-    def plot(self, kind: str | None = None) -> "Figure":
-        """A Matplotlib figure; by default, of stock status.
+    def _quality(self) -> str:
+        chains, draws = self._shape
+        r_hat = "none" if self.r_hat is None else f"{self.r_hat:.3f}"
+        return (
+            f"{self.sampler.capitalize()} NUTS, {chains} chains of {draws} draws: R-hat at most {r_hat}, "
+            f"effective size at least {self.ess_bulk:.0f}, {self.divergences} divergences."
+        )
 
-        kind: any that `Fit.plot` takes, "priors" (prior against posterior) or "trace".
-        """
-        from lime_jax.report.catalogue import plot
+    def _expectations(self) -> list[Fitted]:
+        """Averaged over the posterior."""
+        if self.model is None:
+            return []
+        problem = problem_of(self.model)
+        draws = {name: np.concatenate(values) for name, values in self._groups["parameters"].items()}
+        if any(slot.free and slot.name not in draws for slot in problem.layout.slots):
+            return []
+        picked = np.linspace(0, len(next(iter(draws.values()))) - 1, AVERAGED_DRAWS).astype(int)
+        each = [self.model.fitted(problem.values | {name: x[i] for name, x in draws.items()}) for i in picked]
+        return [_averaged(parts) for parts in zip(*each, strict=True)]
 
-        return plot(self, kind)
+    def _check_sections(self, findings: Findings) -> list[Section]:
+        others = Text("The other checks run on a maximum-likelihood fit, with `lime-jax diagnose`.")
+        return [Section("Diagnostics", [*self._pictures("trace", "residuals"), others], "diagnostics")]
 
-    def report(self, path: str | os.PathLike[str]) -> Path:
-        """Write one self-contained HTML file."""
-        from lime_jax.report.page import write_report
+    def _repeat_tables(self, options: Mapping[str, Any]) -> list[Table]:
+        run = {"sampler": self.sampler, "chains": self._shape[0], "draws a chain": self._shape[1]}
+        return super()._repeat_tables({**run, **self._options, **options})
 
-        return write_report(self, path)
+    def _record(self) -> dict[str, Any]:
+        sizes = {"nll": None, "max_gradient": None, "chains": self._shape[0], "draws": self._shape[1]}
+        return {key: getattr(self, key) for key in (*_RECORDED, "tables")} | sizes
 
-    def _repr_html_(self) -> str:
-        from lime_jax.report.notebook import fragment
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        return self._groups["sample_stats"]["diverging"].shape
 
-        return fragment(self)
+    def _datasets(self) -> dict[str, Any]:
+        return datasets_of(self._groups, self.model.outputs if self.model else {}, self.converged)
 
-    def __str__(self) -> str:
-        return describe_posterior(self)
+    def _stored(self) -> bytes:
+        header = self.to_dict() | {"model": model_record(self.model), "options": self._options}
+        return as_netcdf(self._kind, header, self._datasets())
+
+    @classmethod
+    def _restored(cls, header: Header, arrays: Mapping[str, Any], source: str) -> Self:
+        return cls(
+            model_from(header["model"], source),
+            **{key: header[key] for key in ("name", *_RECORDED, "warnings", "notes", "tables")},
+            _rows=header["estimates"],
+            _groups=dict(arrays),
+            _options=header.get("options", {}),
+        )
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT CONVERGED"
         return f"<Posterior of {self.name!r} by {self.method}: {state}, {self.divergences} divergence(s)>"
 
 
-def posterior_from(
-    model: Model,
-    defaulted: list[str],
-    sampler: str,
-    seed: int,
-    quantities: Values,
-    values: Values,
-    run: "Draws",
-    quality: mixing.Quality,
-) -> Posterior:
-    from lime_jax.assessment.predictive import check_rows, check_summary, prior_draws, simulate_checks
-
-    keys = jax.random.split(jax.random.fold_in(jax.random.key(seed), 1))
-    values = jax.tree.map(np.asarray, values)
-    prior = prior_draws(model, keys[0])
-    checks = simulate_checks(model, keys[1], prior, values)
-    free = [slot.name for slot in problem_of(model).layout.slots if slot.free]
-    single = [name for name in free if values[name].ndim == 2]
-    focus = None
-    if isinstance(model, StockModel):
-        single = [name for name in single if name in model.stock.settings.life_history.__struct_fields__]
-        headline = quantities.get(next(iter(model.headline)))
-        focus = None if headline is None else headline.reshape(*headline.shape[:2], -1)[..., -1]
-    predictive = check_rows(checks)
-    tables = {
-        "life_history" if isinstance(model, StockModel) else "parameters": learning_rows(single, prior, values, focus),
-        "predictive_summary": check_summary(predictive),
-        "predictive_checks": predictive,
-    }
-    faults = mixing.advice(quality, float(run.diverging.mean()))
-    message = " ".join(faults) or "The chains have mixed."
-    rows, absent = _summary_rows(model, quantities, quality)
-    cautions, notes = remarks(model, defaulted)
-    cautions = [f"NOT CONVERGED: do not use these estimates. {message}"] * bool(faults) + cautions
-    statistics = {"lp": run.log_density, "energy": run.energy, "acceptance_rate": run.acceptance}
-    groups = {
-        "posterior": quantities,
-        "parameters": {name: values[name] for name in free},
-        "sample_stats": statistics | {"diverging": run.diverging, "n_steps": run.steps},
-        # Where a derived quantity has a parameter's name, only one of the same shape means the same.
-        "prior": {k: prior[k][None] for k in free if k in prior and prior[k].shape[1:] == quantities[k].shape[2:]},
-        "prior_predictive": {name: value[None] for name, value in checks.prior.items()},
-        "posterior_predictive": {name: value[None] for name, value in checks.posterior.items()},
-        "observed_data": checks.observed,
-    }
-    return Posterior(
-        model, model.name, model.method, sampler, seed, not faults, message,
-        quality.worst_r_hat[0] if np.isfinite(quality.worst_r_hat[0]) else None, quality.least_ess[0],
-        int(run.diverging.sum()), cautions + _misfits(tables["predictive_summary"]), notes + absent,
-        {name: table for name, table in tables.items() if table}, rows,
-        {name: group for name, group in groups.items() if group},
-    )  # fmt: skip
-
-
-def _summary_rows(model: Model, quantities: Values, quality: mixing.Quality) -> tuple[list[Row], list[str]]:
-    rows, absent = [], []
-    for name, output in ordered_outputs(model, quantities):
-        draws = np.concatenate(quantities[name])
-        missing = 1 - np.isfinite(draws).mean(axis=0)
-        if np.any(missing > mixing.MAX_MISSING):
-            absent.append(f"{name} does not exist in {np.max(missing):.0%} of the draws, so it is not summarised.")
-        usable = np.where(np.isfinite(draws) & (missing <= mixing.MAX_MISSING), draws, np.nan)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)  # all-NaN columns
-            lower, median, upper = np.nanquantile(usable, [0.025, 0.5, 0.975], axis=0)
-            spread = np.where(lower == upper, 0.0, np.nanstd(usable, axis=0, ddof=1))
-        mixed = {"r_hat": quality.r_hat[name], "ess_bulk": quality.ess[name]}
-        rows += rows_of(name, output, dict(estimate=median, se=spread, lower=lower, upper=upper) | mixed)
-        for label, threshold in output.below.items():
-            rows += rows_of(label, output, {"estimate": (draws < threshold).mean(axis=0)} | mixed)
-        for label, threshold in output.above.items():
-            rows += rows_of(label, output, {"estimate": (draws > threshold).mean(axis=0)} | mixed)
-    return rows, absent
-
-
-def _misfits(summary: list[Row]) -> list[str]:
-    warnings = []
-    for row in summary:
-        inside, n = row["inside_posterior_95"], row["observations"]
-        if inside is not None and (1 - inside) * n > 0.05 * n + 3 * np.sqrt(0.05 * 0.95 * n) + 0.5:
-            warnings.append(
-                f"The model reproduces {row['statistic']} poorly: only {inside:.0%} of {n} observations are "
-                "inside their 95% posterior predictive range."
-            )
-    return warnings
+def _averaged(parts: tuple[Fitted, ...]) -> Fitted:
+    expected = np.mean([part.observation.expected for part in parts], axis=0)
+    spread = np.median([part.observation.spread for part in parts], axis=0)
+    return parts[0]._replace(observation=parts[0].observation.with_parts(expected=expected, spread=spread))
 
 
 def differences(first: Posterior, second: Posterior) -> list[Row]:
@@ -239,7 +188,8 @@ def with_laplace_check(joint: Posterior, laplace: Posterior) -> Posterior:
     verdict = _laplace_verdict(rows, joint.converged and laplace.converged)
     holds = laplace.converged and not any(row["differs"] for row in rows)
     remark = {"notes": [*joint.notes, verdict]} if holds else {"warnings": [*joint.warnings, verdict]}
-    return replace(joint, tables=joint.tables | {"laplace_check": rows}, **remark)  # type: ignore[arg-type]
+    joint = replace(joint, tables=joint.tables | {"laplace_check": rows}, _options=joint._options | {"sampler": "both"})
+    return replace(joint, **remark)  # type: ignore[arg-type]
 
 
 def _laplace_verdict(rows: list[Row], converged: bool) -> str:

@@ -6,10 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from lime_jax.data.observations import Lengths, MeanLengths, Observations, Series
+from lime_jax.data.observations import AgedFish, Lengths, MeanLengths, Observations, Series
 from lime_jax.data.stock import Stock, assemble, given_settings
 
-_PARTS = {"lengths": Lengths, "catch": Series, "index": Series, "mean_lengths": MeanLengths}
+_PARTS = {
+    "lengths": Lengths,
+    "catch": Series,
+    "index": Series,
+    "effort": Series,
+    "mean_lengths": MeanLengths,
+    "ages": AgedFish,
+}
 _KINDS = {"f": "float64", "i": "int64", "u": "int64", "b": "bool"}
 
 

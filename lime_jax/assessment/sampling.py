@@ -1,24 +1,28 @@
 """`sample`: from a model to a posterior."""
 
-import sys
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from functools import partial
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Literal
 
 import jax
 import numpy as np
 
 from lime_jax.assessment import mixing
-from lime_jax.assessment.posterior import Posterior, posterior_from
+from lime_jax.assessment.fit import remarks
+from lime_jax.assessment.posterior import Posterior
+from lime_jax.assessment.predictive import check_rows, check_summary, learning_rows, prior_draws, simulate_checks
+from lime_jax.assessment.table import Row, ordered_outputs, rows_of
 from lime_jax.engine.arrays import Array, Values
 from lime_jax.engine.model import Model, problem_of
 from lime_jax.engine.priors import with_default_priors
 from lime_jax.engine.programs import compiled, cpu
 from lime_jax.engine.sampling.chains import Run, windows
-from lime_jax.engine.sampling.kernels import BLOCK
+from lime_jax.engine.sampling.kernels import BLOCK, Draws
 from lime_jax.engine.sampling.target import Coordinates, to_model, unbounded
 from lime_jax.errors import InputError, check_whole
+from lime_jax.models.base import StockModel
+from lime_jax.progress import Progress
 
 # Warm-up and first draws a chain. A step of the Laplace sampler costs far more, and does more.
 LENGTHS = {"joint": (500, 1000), "laplace": (200, 400)}
@@ -39,38 +43,54 @@ def sample(
 ) -> Posterior:
     """Draw from the posterior with NUTS.
 
-    priors: NumPyro distributions by parameter name, or by a tuple of names for a joint prior. Each frees
-        its parameter. Free parameters given none get the model's defaults.
-    sampler: "joint" moves all parameters; "laplace" moves the fixed effects on the Laplace marginal and
-        draws the random effects given them.
-    draws: for each chain. By default the chains run on, up to four times as long, until they have mixed.
+    Args:
+        model: A built-in model of a stock, or a `Model` of your own.
+        priors: NumPyro distributions by parameter name, or by a tuple of names for a joint prior. Each frees its
+            parameter. Free parameters given none get the model's defaults.
+        sampler: "joint" moves all parameters; "laplace" moves the fixed effects on the Laplace marginal and draws the
+            random effects given them.
+        draws: For each chain. By default the chains run on, up to four times as long, until they have mixed.
+        warmup: Iterations a chain before the draws; by default 500, or 200 for "laplace".
+        chains: How many to run, side by side.
+        target_acceptance: Raise it against divergences.
+        seed: The same seed gives the same draws.
+        progress: Whether to show progress on standard error.
+
+    Returns:
+        The posterior, whether or not the chains mixed.
+
+    Example:
+        >>> from numpyro.distributions import LogNormal
+        >>> posterior = lj.sample(lj.Lime(stock), priors={"m": LogNormal(-1.0, 0.2)})
     """
     _check(model, sampler, draws, warmup, chains, target_acceptance, seed)
     first_warmup, first_draws = LENGTHS[sampler]
     warmup = sum(windows(warmup or first_warmup)) * BLOCK
-    with jax.enable_x64(), jax.default_device(cpu()), _progress_bar(progress) as (plan, tick):
+    with jax.enable_x64(), jax.default_device(cpu()), Progress(progress) as shown:
+        shown.stage("Finding the mode and compiling")
         model, defaulted = with_default_priors((model.with_priors(priors) if priors else model).for_sampling())
         layout = problem_of(model).layout
         if layout.n_fixed + layout.n_random * (sampler == "joint") == 0:
             raise InputError(f"The {sampler} sampler has nothing to sample: no parameter it moves is free.")
         problem = unbounded(model)
-        run = Run(problem, sampler, chains, seed, tick)
-        plan("Warming up", warmup + (draws or first_draws))
+        run = Run(problem, sampler, chains, seed, shown.advance)
+        shown.stage("Warming up", warmup)
         run.warm_up(warmup, target_acceptance)
         quantities: Values = {}
         for total in [draws] if draws else first_draws * np.arange(1, MAX_EXTENSIONS + 2):
-            plan("Sampling", warmup + int(total))
-            chain_draws = run.extend(int(total))
             done = next(iter(quantities.values())).shape[1] if quantities else 0
+            shown.stage("Sampling", int(total), done)
+            chain_draws = run.extend(int(total))
             new = evaluate(problem.data, chain_draws.position[:, done:])
             quantities = {k: np.concatenate([quantities[k], v], axis=1) if done else v for k, v in new.items()}
             completed = model.complete_draws(seed, quantities, _values(problem.data, chain_draws.position))
             quality = mixing.assess(model, completed)
             if quality.mixed or chain_draws.diverging.mean() > 5 * mixing.MAX_DIVERGING:
                 break
-        plan("Summarising", warmup + int(total))
+        shown.stage("Summarising")
         values = _values(problem.data, chain_draws.position)
-        return posterior_from(model, defaulted, sampler, seed, completed, values, chain_draws, quality)
+        posterior = posterior_from(model, defaulted, sampler, seed, completed, values, chain_draws, quality)
+    return replace(posterior, _options={"warm-up": int(warmup), "target acceptance": float(target_acceptance)})
 
 
 def _working(coordinates: Coordinates, position: Array) -> Array:
@@ -108,18 +128,86 @@ def _check(model: Any, sampler: str, draws: Any, warmup: Any, chains: int, accep
         raise InputError(f"The target acceptance must be between 0 and 1, not {acceptance}.")
 
 
-@contextmanager
-def _progress_bar(shown: bool) -> Iterator[tuple[Callable[[str, int], None], Callable[[int], None]]]:
-    from rich.console import Console
-    from rich.progress import Progress, TimeElapsedColumn
+def posterior_from(
+    model: Model,
+    defaulted: list[str],
+    sampler: str,
+    seed: int,
+    quantities: Values,
+    values: Values,
+    run: Draws,
+    quality: mixing.Quality,
+) -> Posterior:
+    keys = jax.random.split(jax.random.fold_in(jax.random.key(seed), 1))
+    values = jax.tree.map(np.asarray, values)
+    prior = prior_draws(model, keys[0])
+    checks = simulate_checks(model, keys[1], prior, values)
+    free = [slot.name for slot in problem_of(model).layout.slots if slot.free]
+    single = [name for name in free if values[name].ndim == 2]
+    focus = None
+    if isinstance(model, StockModel):
+        single = [name for name in single if name in model.stock.settings.life_history.__struct_fields__]
+        headline = quantities.get(next(iter(model.headline)))
+        focus = None if headline is None else headline.reshape(*headline.shape[:2], -1)[..., -1]
+    predictive = check_rows(checks)
+    tables = {
+        "life_history" if isinstance(model, StockModel) else "parameters": learning_rows(single, prior, values, focus),
+        "predictive_summary": check_summary(predictive),
+        "predictive_checks": predictive,
+    }
+    faults = mixing.advice(quality, float(run.diverging.mean()))
+    message = " ".join(faults) or "The chains have mixed."
+    rows, absent = _summary_rows(model, quantities, quality)
+    cautions, notes = remarks(model, defaulted)
+    cautions = [f"NOT CONVERGED: do not use these estimates. {message}"] * bool(faults) + cautions
+    statistics = {"lp": run.log_density, "energy": run.energy, "acceptance_rate": run.acceptance}
+    groups = {
+        "posterior": quantities,
+        "parameters": {name: values[name] for name in free},
+        "sample_stats": statistics | {"diverging": run.diverging, "n_steps": run.steps},
+        # Where a derived quantity has a parameter's name, only one of the same shape means the same.
+        "prior": {k: prior[k][None] for k in free if k in prior and prior[k].shape[1:] == quantities[k].shape[2:]},
+        "prior_predictive": {name: value[None] for name, value in checks.prior.items()},
+        "posterior_predictive": {name: value[None] for name, value in checks.posterior.items()},
+        "observed_data": checks.observed,
+    }
+    return Posterior(
+        model, model.name, model.method, sampler, seed, not faults, message,
+        quality.worst_r_hat[0] if np.isfinite(quality.worst_r_hat[0]) else None, quality.least_ess[0],
+        int(run.diverging.sum()), cautions + _misfits(tables["predictive_summary"]), notes + absent,
+        {name: table for name, table in tables.items() if table}, rows,
+        {name: group for name, group in groups.items() if group},
+    )  # fmt: skip
 
-    console = Console(stderr=True)
-    with Progress(*Progress.get_default_columns(), TimeElapsedColumn(), console=console, disable=not shown) as bar:
-        task = bar.add_task("Finding the mode and compiling", total=None)
 
-        def plan(stage: str, total: int) -> None:
-            bar.update(task, description=stage, total=total)
-            if shown and not (console.is_terminal or console.is_jupyter):
-                print(f"{stage} ({total} iterations a chain)", file=sys.stderr)
+def _summary_rows(model: Model, quantities: Values, quality: mixing.Quality) -> tuple[list[Row], list[str]]:
+    rows, absent = [], []
+    for name, output in ordered_outputs(model, quantities):
+        draws = np.concatenate(quantities[name])
+        missing = 1 - np.isfinite(draws).mean(axis=0)
+        if np.any(missing > mixing.MAX_MISSING):
+            absent.append(f"{name} does not exist in {np.max(missing):.0%} of the draws, so it is not summarised.")
+        usable = np.where(np.isfinite(draws) & (missing <= mixing.MAX_MISSING), draws, np.nan)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)  # all-NaN columns
+            lower, median, upper = np.nanquantile(usable, [0.025, 0.5, 0.975], axis=0)
+            spread = np.where(lower == upper, 0.0, np.nanstd(usable, axis=0, ddof=1))
+        mixed = {"r_hat": quality.r_hat[name], "ess_bulk": quality.ess[name]}
+        rows += rows_of(name, output, dict(estimate=median, se=spread, lower=lower, upper=upper) | mixed)
+        for label, threshold in output.below.items():
+            rows += rows_of(label, output, {"estimate": (draws < threshold).mean(axis=0)} | mixed)
+        for label, threshold in output.above.items():
+            rows += rows_of(label, output, {"estimate": (draws > threshold).mean(axis=0)} | mixed)
+    return rows, absent
 
-        yield plan, partial(bar.advance, task)
+
+def _misfits(summary: list[Row]) -> list[str]:
+    warnings = []
+    for row in summary:
+        inside, n = row["inside_posterior_95"], row["observations"]
+        if inside is not None and (1 - inside) * n > 0.05 * n + 3 * np.sqrt(0.05 * 0.95 * n) + 0.5:
+            warnings.append(
+                f"The model reproduces {row['statistic']} poorly: only {inside:.0%} of {n} observations are "
+                "inside their 95% posterior predictive range."
+            )
+    return warnings

@@ -1,7 +1,7 @@
 """Named arrays to the rows of a table of estimates."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from lime_jax.engine.intervals import interval, probability_below
 from lime_jax.engine.model import Model, problem_of
 from lime_jax.engine.parameters import Output
 from lime_jax.engine.solution import Solution
-from lime_jax.text import Row
+from lime_jax.text import Row, number
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -61,8 +61,8 @@ def fixed_effect_names(model: Model) -> list[str]:
     """A name such as `f[2004]` for each fixed effect."""
     layout = problem_of(model).layout
     names = []
-    for number, element in layout.owners[: layout.n_fixed]:
-        slot = layout.slots[number]
+    for owner, element in layout.owners[: layout.n_fixed]:
+        slot = layout.slots[owner]
         labels = [np.asarray(label) for label in model.outputs.get(slot.name, Output()).labels.values()]
         place = [str(i) for i in np.unravel_index(element, slot.shape)]
         if len(labels) == 1 and labels[0].shape == slot.shape[:1] != ():
@@ -84,3 +84,36 @@ def as_frame(rows: list[Row]) -> "pd.DataFrame":
     for key in {"year", "season", "element"} & set(columns):
         frame[key] = frame[key].convert_dtypes() if frame[key].notna().any() else frame[key].astype("Int64")
     return frame
+
+
+def estimate_cells(rows: Sequence[Row], headline: Mapping[str, str] | None) -> tuple[list[list[str]], list[list[str]]]:
+    """Yearly quantities side by side under a header, and the others one a line."""
+    if headline is None:
+        headline = {row["name"]: row["name"] for row in rows}
+    yearly: dict[str, dict[int, str]] = {}
+    others = []
+    for name, heading in headline.items():
+        named = [row for row in rows if row["name"] == name]
+        years = [row["year"] for row in named]
+        if named and None not in years and len(set(years)) == len(years):
+            yearly[heading] = {row["year"]: _with_interval(row) for row in named}
+            continue
+        for row in named:
+            labels = [str(row[key]) for key in (*KEYS[1:], "element") if row.get(key) is not None]
+            labels += [f"period {row['period']}"] if row.get("period") is not None else []
+            others.append([f"{heading} ({', '.join(labels)})" if labels else heading, _with_interval(row)])
+    every_year = sorted({year for column in yearly.values() for year in column})
+    body = [[str(year), *(column.get(year, "") for column in yearly.values())] for year in every_year]
+    return [["Year", *yearly], *body] if yearly else [], others
+
+
+def _with_interval(row: Row) -> str:
+    if row["estimate"] is None:
+        return "none"
+    if row["name"].startswith("p_"):
+        return f"{row['estimate']:.2f}"
+    if row["lower"] is None and row["upper"] is None:
+        return number(row["estimate"])
+    if row["se"] == 0:
+        return f"{number(row['estimate'])} (fixed)"
+    return f"{number(row['estimate'])} [{number(row['lower'])}, {number(row['upper'])}]"

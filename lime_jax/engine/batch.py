@@ -1,8 +1,11 @@
 """One pure function over many replicates: compiled once, in blocks of bounded size, on all local devices."""
 
+import os
 import threading
 from collections import OrderedDict
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
@@ -10,9 +13,11 @@ import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
 from lime_jax.engine.programs import compiler_options, shape_of
+from lime_jax.errors import InputError
 
 ACCELERATOR_LANES = 128
 MAX_KEPT = 12
+MAX_THREADS = 16  # batches that run at once on one machine
 
 Function = Callable[[Any, Any], Any]
 
@@ -89,5 +94,35 @@ def _compiled(function: Function, width: Width, *arguments: Any) -> Function:
     with slot.lock:
         if slot.program is None:
             options = None if jax.default_backend() != "cpu" else compiler_options("quick" if width.quick else "whole")
-            slot.program = jax.jit(batched(function, width.lanes)).lower(*arguments).compile(options)
+            program = jax.jit(batched(function, width.lanes)).lower(*arguments).compile(options)
+            _check_memory(program, width.lanes)
+            slot.program = program
     return slot.program
+
+
+def _check_memory(program: Any, lanes: int) -> None:
+    """Refuse more lanes than there is room for, by the compiler's own account, before anything is allocated."""
+    if lanes == 1 or (sizes := program.memory_analysis()) is None:
+        return
+    need, room = sizes.temp_size_in_bytes + sizes.argument_size_in_bytes + sizes.output_size_in_bytes, memory_a_batch()
+    if need > room:
+        raise InputError(
+            f"{lanes:,} lanes need about {need / 1e9:.2g} GB a batch, and there is room for {room / 1e9:.2g} GB. "
+            f"Set lanes (--lanes) to at most {max(1, int(0.9 * lanes * room / need)):,}."
+        )
+
+
+def memory_a_batch() -> float:
+    """Bytes: most of an accelerator's memory, or of one core's share of the machine's, since each core runs a batch."""
+    if limit := (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit"):
+        return 0.8 * limit
+    limits = [np.inf]
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with suppress(ValueError, OSError):
+        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))  # a container's
+    return 0.8 * min(limits) / min(cores(), MAX_THREADS)
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

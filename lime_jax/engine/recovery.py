@@ -113,3 +113,15 @@ class SelfSimulation:
         data, truth = simulate_at(key, *inputs, self.redraw_effects)
         derived = problem.functions.derived(truth, problem.data) if problem.functions.derived else {}
         return data, picked(truth | derived, self.scored)
+
+
+def relative_errors(estimate: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    """Of the replicates that have one."""
+    with np.errstate(all="ignore"):
+        errors = (estimate - truth) / abs(truth)
+    return errors[np.isfinite(errors)]
+
+
+def held(truth: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """Whether each interval holds the truth. One that is missing does not."""
+    return (lower <= truth) & (truth <= upper)

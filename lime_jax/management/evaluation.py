@@ -1,32 +1,45 @@
 """A finished evaluation of catch rules as users see it."""
 
-import os
-import textwrap
-from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from lime_jax.assessment.provenance import settings_table, software_table
 from lime_jax.engine.arrays import Values
-from lime_jax.management.metrics import CRITERIA, MEANING, METRICS
-from lime_jax.studies.archive import write_archive
-from lime_jax.text import Row, aligned, paragraphs
-from lime_jax.version import JSON_FORMAT
+from lime_jax.management.metrics import CRITERIA, MEANING, METRICS, PERFECT
+from lime_jax.results.result import Plots, Result
+from lime_jax.results.sections import Points, Section, Status, Text, table_from
+from lime_jax.results.storage import Header, as_archive
+from lime_jax.text import Row
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-KIND, BASE = "lime-jax evaluation", "base"
+BASE = "base"
+_SAVED = ("name", "seed", "settings", "warnings", "notes", "_last_year", "_rows")  # stored without underscores
+CAPTIONS = {
+    "trade-offs": "The upper right is best. Dashed lines are the criteria, and bars are two Monte Carlo errors.",
+    "trajectories": "The first year is the last before management. The best catch is that of the best constant F.",
+    "robustness": "Each column changes one range of the operating model. All share their random numbers.",
+}
 PATHS = ("ssb_over_ssb_msy", "f_over_fmsy", "catch_over_best")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Evaluation:
-    """How catch rules performed on simulated stocks. `settings` holds all that is needed to repeat it."""
+class Evaluation(Result):
+    """How catch rules performed on simulated stocks.
+
+    Attributes:
+        seed: That of the simulated stocks.
+        settings: All that is needed to repeat the evaluation.
+
+    Example:
+        >>> lj.mse("queen-triggerfish").results.query("passes")
+    """
 
     name: str
     seed: int
@@ -36,6 +49,13 @@ class Evaluation:
     _last_year: int  # of the history
     _rows: list[Row]
     _arrays: Values  # on axes (scenario, replicate), then rule, then year from the last of the history
+
+    _kind, _saved_as, _rows_as = "lime-jax evaluation", "evaluation.npz", "results"
+
+    @property
+    def subtitle(self) -> str:
+        years, replicates = self._arrays[PATHS[0]].shape[-1] - 1, self.settings["replicates"]
+        return f"Catch rules in a closed loop, {replicates:,} replicates of {years} years, seed {self.seed}"
 
     @cached_property
     def results(self) -> "pd.DataFrame":
@@ -58,48 +78,68 @@ class Evaluation:
 
         return pd.DataFrame(list(trajectory_rows(self)))
 
-    def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
-        head = {"format": JSON_FORMAT, "name": self.name, "seed": self.seed}
-        return head | {
-            "warnings": list(self.warnings),
-            "notes": list(self.notes),
-            "results": [dict(row) for row in self._rows],
+    def plot(self, kind: str | None = "trade-offs") -> "Figure":
+        """Draw one of the evaluation's pictures.
+
+        Args:
+            kind: "trade-offs", "trajectories" or "robustness".
+
+        Returns:
+            A Matplotlib figure.
+
+        Example:
+            >>> evaluation.plot("trajectories")
+        """
+        return super().plot(kind)
+
+    def sections(self, full: bool = True) -> list[Section]:
+        scores = table_from("Percentages, with Monte Carlo errors", metric_cells(self))
+        worst = table_from("Over all scenarios (%)", robustness_cells(self))
+        if not full:
+            return [Section("", [_finding(self), scores, worst, Text(MEANING)]), *self._remarks()]
+        pictures = {kind: self._picture(kind, caption) for kind, caption in CAPTIONS.items()}
+        repeat = [
+            settings_table("The run", {key: self.settings[key] for key in ("seed", "replicates", "scenarios")}),
+            settings_table("The operating model, with its defaults", self.settings["operating_model"]),
+            software_table(),
+        ]
+        return [
+            Section("", [_finding(self)]),
+            self._warnings_section(),
+            Section("Performance", [Text(MEANING), scores, pictures["trade-offs"]], "performance"),
+            Section("Trajectories", [pictures["trajectories"]], "trajectories"),
+            Section("Robustness", [worst, pictures["robustness"]] if worst.body else [], "robustness"),
+            Section("Notes", [Points("Note", self.notes)], "notes"),
+            Section("Repeating this evaluation", repeat, "repeat"),
+        ]
+
+    def _record(self) -> dict[str, Any]:
+        return {"seed": self.seed}
+
+    def _plots(self) -> Plots:
+        from lime_jax.plots.management import robustness, trade_offs, trajectories
+
+        base, criteria = [row for row in self._rows if row["scenario"] == BASE], {key: METRICS[key] for key in CRITERIA}
+        return {
+            "trade-offs": lambda: trade_offs(self.name, base, criteria),
+            "trajectories": lambda: trajectories(self.name, rule_names(self), self._arrays, self._last_year),
+            "robustness": lambda: robustness(self.name, self._rows, criteria),
         }
 
-    def plot(self, kind: str = "trade-offs") -> "Figure":
-        """A Matplotlib figure: "trade-offs", "trajectories" or "robustness"."""
-        from lime_jax.report.evaluation_plots import plot
+    def _images(self) -> Plots:
+        several = len(self.settings["scenarios"]) > 1
+        return {kind: draw for kind, draw in self._plots().items() if several or kind != "robustness"}
 
-        return plot(self, kind)
+    def _tables(self) -> Mapping[str, Iterable[Row]]:
+        return {"results": self._rows, "replicates": replicate_rows(self), "trajectories": trajectory_rows(self)}
 
-    def report(self, path: str | os.PathLike[str]) -> Path:
-        """Write one self-contained HTML file."""
-        from lime_jax.report.evaluation_page import write_report
+    def _stored(self) -> bytes:
+        return as_archive(self._kind, {key.lstrip("_"): getattr(self, key) for key in _SAVED}, self._arrays)
 
-        return write_report(self, path)
-
-    def save(self, path: str | os.PathLike[str]) -> Path:
-        """Write the summary and every replicate to one file that `load` reads."""
-        header = {field.name.lstrip("_"): getattr(self, field.name) for field in fields(self)[:-1]}
-        return write_archive(path, KIND, header, self._arrays)
-
-    def _repr_html_(self) -> str:
-        from lime_jax.report.notebook import summary
-
-        return summary(self.name, self.warnings, "Performance (%), with Monte Carlo errors", metric_cells(self))
-
-    def __str__(self) -> str:
-        tables = [cells for cells in (metric_cells(self), robustness_cells(self)) if cells]
-        blocks = [
-            f"{self.name}: {self.settings['replicates']:,} replicates of {self._arrays[PATHS[0]].shape[-1] - 1} years, "
-            f"seed {self.seed}. Percentages, with Monte Carlo errors.",
-            *(aligned([list(cells[0]), *(list(row.values()) for row in cells)]) for cells in tables),
-            textwrap.fill(MEANING, 100),
-            paragraphs("Note", self.notes),
-            paragraphs("Warning", self.warnings),
-        ]
-        return "\n\n".join(block for block in blocks if block)
+    @classmethod
+    def _restored(cls, header: Header, arrays: Mapping[str, Any], source: str) -> Self:
+        required = {name: arrays[name] for name in (*PATHS, *METRICS)}
+        return cls(**{key: header[key.lstrip("_")] for key in _SAVED}, _arrays=dict(arrays) | required)
 
     def __repr__(self) -> str:
         return (
@@ -107,8 +147,19 @@ class Evaluation:
         )
 
 
-def evaluation_from(header: dict[str, Any], arrays: Values) -> Evaluation:
-    return Evaluation(*(header[field.name.lstrip("_")] for field in fields(Evaluation)[:-1]), arrays)  # type: ignore[call-arg]
+def _finding(evaluation: Evaluation) -> Status:
+    rows = [row for row in evaluation._rows if row["scenario"] == BASE and row["rule"] not in PERFECT]
+    passing = [row["rule"] for row in rows if row["passes"]]
+    headline = (
+        f"{len(passing)} of {len(rows)} catch rule(s) met all three criteria{': ' * bool(passing)}{', '.join(passing)}."
+    )
+    sentences = ["These results hold for the simulated stocks, which are only as realistic as their ranges."]
+    if marginal := [row["rule"] for row in rows if row["marginal"]]:
+        sentences.append(f"More replicates could reverse the verdict on {', '.join(marginal)}.")
+    if passing and len(evaluation.settings["scenarios"]) > 1:
+        robust = [rule for rule in passing if all(row["passes"] for row in evaluation._rows if row["rule"] == rule)]
+        sentences.append(f"Passing in every scenario too: {', '.join(robust) or 'none'}.")
+    return Status("unclear" if passing else "low", headline, sentences)
 
 
 def rule_names(evaluation: Evaluation) -> list[str]:

@@ -16,7 +16,7 @@ from lime_jax.engine.problem import Problem
 from lime_jax.errors import InputError
 from lime_jax.management import lime_rule
 from lime_jax.management.choice import Chosen, applied
-from lime_jax.management.metrics import replicate_metrics
+from lime_jax.management.metrics import PERFECT, replicate_metrics
 from lime_jax.management.operating.conditioning import (
     DEPLETION_TOLERANCE,
     Conditioned,
@@ -28,7 +28,6 @@ from lime_jax.management.operating.dynamics import managed
 from lime_jax.management.rules import INDICATORS, History
 
 # Yardsticks that know the truth and set F itself, as a share of FMSY.
-PERFECT = {"fmsy": 1.0, "no_fishing": 0.0}
 WIDTH = Width(lanes=25)
 MAX_DRAWS = 1000
 

@@ -6,6 +6,7 @@ from lime_jax.text import Row
 
 METRICS = {"pnof": "PNOF", "b50": "B50", "aavy15": "AAVY15", "b20": "B20", "lty": "LTY", "sty": "STY"}
 CRITERIA, THRESHOLD = ("pnof", "b50", "aavy15"), 0.5
+PERFECT = {"fmsy": 1.0, "no_fishing": 0.0}
 MEANING = (
     "PNOF is the share of years with F below FMSY; B50 and B20, with spawning biomass above 50% and 20% of SSBMSY. "
     "AAVY15 is the share of replicates whose yield changes by under 15% a year; LTY and STY, whose yield in the last "

@@ -31,7 +31,7 @@ def _in_text(block: Block) -> str:
         case Points(label, items):
             return paragraphs(label, items)
         case Table(caption, header, body):
-            return f"{caption}\n{aligned([header, *body])}" if body else ""
+            return f"{textwrap.fill(caption, 100)}\n{aligned([header, *body])}" if body else ""
         case Verdicts(rows):
             return "\n".join(paragraphs(f"{row.title} [{row.outcome.upper()}]", [row.text]) for row in rows)
     return ""
@@ -39,11 +39,21 @@ def _in_text(block: Block) -> str:
 
 def as_page(name: str, subtitle: str, sections: Sequence[Section], banner: str = "") -> str:
     """`banner` goes in the title and atop every printed page."""
-    return _template("page.html").render(name=name, subtitle=subtitle, sections=sections, banner=banner, most_rows=None)
+    page = _template("page.html")
+    return page.render(name=name, subtitle=subtitle, sections=_filled(sections), banner=banner, most_rows=None)
 
 
 def as_fragment(title: str, sections: Sequence[Section], most_rows: int | None = NOTEBOOK_ROWS) -> str:
-    return _template("fragment.html").render(title=title, sections=sections, most_rows=most_rows)
+    return _template("fragment.html").render(title=title, sections=_filled(sections), most_rows=most_rows)
+
+
+def _filled(sections: Sequence[Section]) -> list[Section]:
+    """Without the sections whose lists and tables are all empty."""
+
+    def empty(block: Block) -> bool:
+        return isinstance(block, Points | Table | Verdicts) and not block[-1]
+
+    return [section for section in sections if not all(map(empty, section.blocks))]
 
 
 def png(figure: "Figure", dpi: int = 110) -> bytes:

@@ -1,17 +1,18 @@
 """The base of everything that a command or a function returns."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from lime_jax.errors import InputError, suggestion
 from lime_jax.files import write_atomically
 from lime_jax.results import render
-from lime_jax.results.sections import NothingToPlot, Section
-from lime_jax.text import Row
+from lime_jax.results.folder import REPORT, Files, write_folder
+from lime_jax.results.sections import NothingToPlot, Picture, Points, Section
+from lime_jax.text import Row, csv_bytes
 from lime_jax.version import JSON_FORMAT
 
 if TYPE_CHECKING:
@@ -19,12 +20,14 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 NOT_CONVERGED = "NOT CONVERGED"
+Plots = dict[str, Callable[[], "Figure"]]
 
 
 class Result:
     """A fit, posterior, study or any other answer. All of them print, plot, report and write alike.
 
     A subclass gives its `subtitle` and `sections`, and whichever of `_record`, `_plots` and `_tables` it has.
+    One that `load` can read also gives `_saved_as` and `_stored`.
 
     Attributes:
         name: The stock's or the study's name.
@@ -41,6 +44,8 @@ class Result:
     warnings: list[str]
     notes: list[str]
     _rows: list[Row]
+    _rows_as: ClassVar[str] = "estimates"  # the key of `_rows` in `to_dict`
+    _summary_as: ClassVar[str] = "summary.txt"
     _saved_as: ClassVar[str | None] = None  # its file in an output folder, if `load` can read it
 
     @property
@@ -57,6 +62,9 @@ class Result:
 
         Returns:
             Titled lists of text, tables and pictures.
+
+        Example:
+            >>> [section.title for section in result.sections()]
         """
         raise NotImplementedError
 
@@ -64,13 +72,52 @@ class Result:
         """The keys of `to_dict` that are this kind's own."""
         return {}
 
-    def _plots(self) -> dict[str, Callable[[], "Figure"]]:
+    def _plots(self) -> Plots:
         """By kind; the first that has something to show is the default."""
         return {}
 
     def _tables(self) -> Mapping[str, Iterable[Row]]:
         """The CSV files of an output folder, by stem."""
-        return {"estimates": self._rows}
+        return {self._rows_as: self._rows}
+
+    def _images(self) -> Plots:
+        """The plots that an output folder also holds as PNG files, by stem."""
+        return {}
+
+    def _stored(self) -> bytes:
+        """The file that `load` reads."""
+        raise InputError(f"{type(self).__name__} has no saved form. Use `write` for its tables and its report.")
+
+    def _inputs(self) -> Collection[str]:
+        """The SHA-256 of each file that was read for this result."""
+        return ()
+
+    def _files(self) -> Files:
+        """An output folder but for its report. Drawing comes last, so that the numbers are safe first."""
+
+        def image(draw: Callable[[], "Figure"]) -> bytes:
+            return render.png(draw())
+
+        return {
+            **({self._saved_as: self._stored} if self._saved_as else {}),
+            self._summary_as: lambda: f"{self}\n".encode(),
+            **{f"{stem}.csv": partial(csv_bytes, rows) for stem, rows in self._tables().items()},
+            **{f"{stem}.png": partial(image, draw) for stem, draw in self._images().items()},
+        }
+
+    def _page(self) -> bytes:
+        banner = "" if getattr(self, "converged", True) else NOT_CONVERGED
+        return render.as_page(self.name, self.subtitle, self.sections(), banner).encode()
+
+    def _picture(self, kind: str, caption: str) -> Picture:
+        return Picture(lambda: self._plots()[kind](), caption)
+
+    def _remarks(self) -> list[Section]:
+        """How a short view ends: with the warnings last, where a terminal leaves them in sight."""
+        return [Section("Notes", [Points("Note", self.notes)]), self._warnings_section()]
+
+    def _warnings_section(self) -> Section:
+        return Section("Warnings", [Points("Warning", self.warnings)])
 
     @cached_property
     def estimates(self) -> "pd.DataFrame":
@@ -80,19 +127,29 @@ class Result:
         return pd.DataFrame(self._rows)
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints: plain values, with None for what is not finite."""
+        """What `--json` prints.
+
+        Returns:
+            Plain values, with None for what is not finite.
+
+        Example:
+            >>> json.dumps(result.to_dict())
+        """
         said = {"warnings": list(self.warnings), "notes": list(self.notes)}
         rows = [dict(row) for row in self._rows]
-        return {"format": JSON_FORMAT, "name": self.name, **said, "estimates": rows} | self._record()
+        return {"format": JSON_FORMAT, "name": self.name, **said, self._rows_as: rows} | self._record()
 
     def plot(self, kind: str | None = None) -> "Figure":
         """Draw one of the result's pictures.
 
         Args:
-            kind: Its name, such as "status". By default, the main one.
+            kind: Its name, as listed for each kind of result. By default, the main one.
 
         Returns:
             A Matplotlib figure.
+
+        Example:
+            >>> fit.plot("kobe").savefig("kobe.png")
         """
         plots = self._plots()
         if kind is None:
@@ -113,9 +170,44 @@ class Result:
 
         Returns:
             That path.
+
+        Example:
+            >>> result.report("report.html")
         """
-        banner = "" if getattr(self, "converged", True) else NOT_CONVERGED
-        return write_atomically(path, render.as_page(self.name, self.subtitle, self.sections(), banner))
+        return write_atomically(path, self._page())
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write a fit, posterior, study or evaluation to one file that `load` reads.
+
+        Args:
+            path: The file to write. A fit is JSON, with its stock; a posterior is NetCDF, which ArviZ reads too; a
+                study or an evaluation is a NumPy .npz file, with every replicate.
+
+        Returns:
+            That path.
+
+        Example:
+            >>> again = lj.load(fit.save("fit.json"))
+        """
+        return write_atomically(path, self._stored())
+
+    def write(self, folder: str | os.PathLike[str], *, quiet: bool = False) -> dict[str, Path]:
+        """Write what `--out` writes: a summary, CSV tables, the saved result and the report.
+
+        An earlier run's files are replaced or removed, except its saved results. Inputs, and files that you made or
+        edited, are left alone: the new file then takes a name such as `estimates-2.csv`. Standard error says so.
+
+        Args:
+            folder: Where to write. It is made if need be.
+            quiet: Say nothing unless files were in the way.
+
+        Returns:
+            Each file's path, by its usual name.
+
+        Example:
+            >>> result.write("results")["report.html"]
+        """
+        return write_folder(Path(folder), {**self._files(), REPORT: self._page}, self._inputs(), quiet)
 
     def __str__(self) -> str:
         return render.as_text(f"{self.name}: {self.subtitle}", self.sections(full=False))

@@ -1,15 +1,22 @@
 """What a result says about itself, in a form that knows neither the result nor the medium."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Literal, NamedTuple
+
+from lime_jax.errors import InputError
+from lime_jax.text import Row, number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Tone = Literal["failed", "low", "unclear", "good"]
+HEADINGS = {
+    "spr": "SPR", "f": "F", "z": "Z", "m": "M", "sd": "SD", "se": "SE", "aic": "AIC", "aicc": "AICc", "nll": "NLL",
+    "delta": "Δ", "wald": "Wald", "mre": "MRE", "mare": "MARE", "n": "n",
+}  # fmt: skip
 
 
-class NothingToPlot(Exception):
+class NothingToPlot(InputError):
     """The result has nothing for this picture, so a page leaves it out."""
 
 
@@ -64,3 +71,27 @@ class Section(NamedTuple):
     title: str
     blocks: Sequence[Block]
     anchor: str | None = None
+
+
+def heading(key: str) -> str:
+    first, *rest = key.split("_")
+    return " ".join([HEADINGS.get(first, first[:1].upper() + first[1:]), *(HEADINGS.get(word, word) for word in rest)])
+
+
+def cell_text(cell: object) -> str:
+    if isinstance(cell, float):
+        return f"{cell:.2f}" if 10 <= abs(cell) < 1e4 else number(cell)
+    if isinstance(cell, bool):
+        return "yes" if cell else "no"
+    return "" if cell is None else str(cell)
+
+
+def table_of(caption: str, rows: Sequence[Row]) -> Table:
+    """Columns that are empty throughout are left out."""
+    keys = [key for key in (rows[0] if rows else ()) if any(row.get(key) is not None for row in rows)]
+    return Table(caption, [heading(key) for key in keys], [[cell_text(row.get(key)) for key in keys] for row in rows])
+
+
+def table_from(caption: str, cells: Sequence[Mapping[str, str]]) -> Table:
+    """From rows that are already text, under their headings."""
+    return Table(caption, list(cells[0]) if cells else [], [list(row.values()) for row in cells])

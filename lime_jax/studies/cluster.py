@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import ExitStack, contextmanager
+from typing import Any
 
 from lime_jax.errors import InputError
 
@@ -31,4 +32,38 @@ def dask_executor(workers: int | None, scheduler: str | None) -> Iterator[tuple[
             client = stack.enter_context(distributed.Client(scheduler, timeout=20, set_as_default=False))
         except (OSError, ValueError) as error:
             raise InputError(f"Cannot reach a Dask scheduler at {scheduler}: {error}") from None
-        yield client.get_executor(pure=False), lambda: 2 * max(1, sum(client.nthreads().values()))
+        checked: set[str] = set()
+
+        def capacity() -> int:
+            """Workers may join at any time, so this is also where new ones are checked."""
+            threads = client.nthreads()
+            if new := sorted(threads.keys() - checked):
+                _check_versions(client, new)
+                checked.update(new)
+            return 2 * max(1, sum(threads.values()))
+
+        yield client.get_executor(pure=False), capacity
+
+
+def _check_versions(client: Any, workers: list[str]) -> None:
+    # Nested, so that Dask sends the function itself to a worker that may not have this package.
+    def versions() -> dict[str, str]:
+        from importlib import import_module
+
+        found = {}
+        for name in ("lime_jax", "jax", "jaxlib"):
+            try:
+                found[name] = import_module(name).__version__
+            except ImportError:
+                found[name] = "missing"
+        return found
+
+    ours = versions()
+    for worker, theirs in client.run(versions, workers=workers, on_error="ignore").items():
+        if unlike := [
+            f"{name} is {theirs[name]} there and {ours[name]} here" for name in ours if theirs[name] != ours[name]
+        ]:
+            raise InputError(
+                f"The Dask worker at {worker} has other software: {'; '.join(unlike)}. Its results could differ, so "
+                "install the same versions on every machine."
+            )

@@ -6,6 +6,7 @@ import numpy as np
 
 from lime_jax.assessment.table import Row
 from lime_jax.engine.arrays import Values
+from lime_jax.engine.recovery import held, relative_errors
 from lime_jax.engine.solution import Status
 
 
@@ -14,9 +15,7 @@ def recovery_metrics(cell: Values, quantity: int) -> Row:
     converged = cell["status"] == Status.CONVERGED
     seen = {key: values[converged, quantity] for key, values in cell.items() if values.ndim == 2}
     truth = seen["truth"]
-    with np.errstate(all="ignore"):
-        error = (seen["estimate"] - truth) / abs(truth)
-    error = error[np.isfinite(error)]
+    error = relative_errors(seen["estimate"], truth)
     row: Row = {"replicates": len(converged), "converged": float(converged.mean()), "scored": len(error)}
     for name, values in (("mre", error), ("mare", abs(error))):
         row[name], row[f"{name}_se"] = _median(values)
@@ -25,8 +24,8 @@ def recovery_metrics(cell: Values, quantity: int) -> Row:
     for name in ("truth", "estimate"):
         row[f"mean_{name}"] = float(seen[name][known].mean()) if known.any() else None
     for level in (50, 95):
-        held = (seen[f"lower_{level}"] <= truth) & (truth <= seen[f"upper_{level}"])
-        row[f"coverage_{level}"] = _share(held) if np.isfinite(seen["se"]).any() else None
+        inside = held(truth, seen[f"lower_{level}"], seen[f"upper_{level}"])
+        row[f"coverage_{level}"] = _share(inside) if np.isfinite(seen["se"]).any() else None
     return row | {"with_interval": _share(np.isfinite(seen["se"])), "at_bound": _share(cell["at_bound"][converged])}
 
 

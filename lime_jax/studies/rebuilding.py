@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lime_jax.assessment.projection.paths import path, years_to_reach
+from lime_jax.assessment.futures import path, years_to_reach
 from lime_jax.engine.arrays import Array, Values
 from lime_jax.models.catch_at_age.equations import CatchAtAgeData, outlook, project
 

@@ -1,9 +1,10 @@
-"""Simulation-recovery: a study file's cells, or a model tested against itself."""
+"""`study`: simulation-recovery of a study file's cells, or of a model tested against itself."""
 
 import hashlib
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -22,11 +23,63 @@ from lime_jax.models.base import StockModel
 from lime_jax.studies.design import MAX_REPLICATES, Design, located, read_design
 from lime_jax.studies.estimators import ESTIMATORS
 from lime_jax.studies.metrics import aicc_support, recovery_metrics
-from lime_jax.studies.result import Study
 from lime_jax.studies.running import Running, run_jobs
+from lime_jax.studies.study import Study
 from lime_jax.studies.trials import FEW_FITS, Seeded, Trial, quantities_of, quantity_shapes, stream_of, trial_of
 
 SELF_TEST_REPLICATES = 100
+
+
+def study(
+    subject: str | os.PathLike[str] | Fit | Model,
+    *,
+    replicates: int | None = None,
+    quantities: Sequence[str] | None = None,
+    seed: int = 0,
+    overrides: Mapping[str, Any] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    chunk: int | None = None,
+    lanes: int | None = None,
+    progress: bool = True,
+) -> Study:
+    """Simulate data, fit them, and compare the estimates with the truth.
+
+    Args:
+        subject: A built-in study's name or a study file; or a fit or a model, to test against itself.
+        replicates: For each cell, in place of the file's. A self-test has 100.
+        quantities: What to score, in place of the file's or the model's main ones.
+        seed: For the simulated data.
+        overrides: Dotted keys of the study file, as in `{"factors.data": ["lc10"]}`.
+        out: A folder for the results. A run that was stopped resumes from it.
+        workers: Start a Dask cluster of this many processes.
+        scheduler: Join the Dask cluster at this address.
+        chunk: Replicates saved at a time.
+        lanes: Replicates under each `vmap`; by default, to suit the device. More than memory allows are refused.
+        progress: Whether to show progress on standard error.
+
+    Returns:
+        Each cell's bias, precision and coverage, and every replicate.
+
+    Example:
+        >>> print(lj.study("lime-accuracy", replicates=20, out="accuracy"))
+    """
+    check_whole("seed", seed, 0, 2**32 - 1)
+    how = Running(None if out is None else Path(out), workers, scheduler, chunk, lanes, progress)
+    quantities = [quantities] if isinstance(quantities, str) else quantities
+    if isinstance(subject, Fit | Model):
+        if overrides:
+            raise InputError("`overrides` changes a study file. For a self-test, change the model.")
+        result = self_test(subject, quantities, replicates, int(seed), how)
+    elif isinstance(subject, str | os.PathLike):
+        given = {key: v for key, v in (("replicates", replicates), ("quantities", quantities)) if v is not None}
+        result = run_file(subject, {**(overrides or {}), **given}, int(seed), how)
+    else:
+        raise InputError(f"`study` takes a name, a file, a fit or a model, not {type(subject).__name__}.")
+    if how.out is not None:
+        result.write(how.out, quiet=not progress)
+    return result
 
 
 def run_file(name_or_file: str | os.PathLike[str], overrides: Mapping[str, Any], seed: int, how: Running) -> Study:

@@ -1,26 +1,26 @@
 """Running every replicate of every cell, in chunks: on this machine's cores, or through Dask."""
 
 import itertools
-import os
-import sys
-import time
 import uuid
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 
 from lime_jax.engine.arrays import Values
+from lime_jax.engine.batch import MAX_THREADS, cores
 from lime_jax.errors import InputError, check_whole
+from lime_jax.progress import Progress
+from lime_jax.results.folder import check_writable
+from lime_jax.studies.cluster import dask_executor
 from lime_jax.studies.ledger import Ledger
 
 CHUNK = 50
-MAX_THREADS = 16
 
 
 class Job(Protocol):
@@ -48,11 +48,17 @@ class Running:
                 check_whole(name, getattr(self, name), 1, highest)
         if self.workers and self.scheduler:
             raise InputError("Give either workers, to start a cluster, or a scheduler to join; not both.")
+        if self.out is not None:
+            check_writable(self.out)
+            check_writable(self.out / "progress")
 
 
-def run_jobs(jobs: Sequence[Job], replicates: int, settings: dict[str, Any], how: Running) -> Values:
-    """Results on axes (cell, replicate, ...). `settings` must match those of a run that is being resumed."""
-    ledger = Ledger(how.out, settings)
+def run_jobs(
+    jobs: Sequence[Job], replicates: int, settings: dict[str, Any], how: Running, defaults: dict[str, Any] | None = None
+) -> Values:
+    """Results on axes (cell, replicate, ...). `settings` and their `defaults` are as for `Ledger`."""
+    how = replace(how, lanes=how.lanes and min(how.lanes, replicates))
+    ledger = Ledger(how.out, settings, defaults or {}, lambda cell, numbers: jobs[cell].run(numbers, how.lanes))
     # Cells of one shape run together, so that each program is compiled once and can then be dropped.
     by_shape: dict[Hashable, list[int]] = {}
     for cell, job in enumerate(jobs):
@@ -64,10 +70,12 @@ def run_jobs(jobs: Sequence[Job], replicates: int, settings: dict[str, Any], how
         size = how.chunk or block * (-(-CHUNK // block) if block < CHUNK else 10)
         chunks += [(cell, missing[first : first + size]) for first in range(0, len(missing), size)]
     total = len(jobs) * replicates
-    with _progress(total, total - sum(len(numbers) for _, numbers in chunks), how.progress) as advance:
+    done = total - sum(len(numbers) for _, numbers in chunks)
+    with Progress(how.progress) as shown:
+        shown.stage("Resuming the replicates" if done else "Running the replicates", total, done)
         for cell, numbers, results in _carry_out(jobs, chunks, how) if chunks else ():
             ledger.add(cell, numbers, results)
-            advance(len(numbers))
+            shown.advance(len(numbers))
     cells = [ledger.results(cell) for cell in range(len(jobs))]
     return {key: np.stack([cell[key] for cell in cells]) for key in cells[0]}
 
@@ -107,36 +115,9 @@ def _run_chunk(identity: tuple[str, int], job: Job, numbers: np.ndarray, lanes: 
 def _executor(how: Running) -> Iterator[tuple[Executor, Callable[[], int]]]:
     """Where chunks run, and how many to keep in flight."""
     if how.workers or how.scheduler:
-        from lime_jax.studies.cluster import dask_executor
-
         with dask_executor(how.workers, how.scheduler) as found:
             yield found
         return
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    threads = min(cores, MAX_THREADS)
+    threads = min(cores(), MAX_THREADS)
     with ThreadPoolExecutor(threads) as pool:
         yield pool, lambda: 2 * threads
-
-
-@contextmanager
-def _progress(total: int, done: int, shown: bool) -> Iterator[Callable[[int], None]]:
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
-
-    console = Console(stderr=True)
-    live = shown and (console.is_terminal or console.is_jupyter)
-    if shown and done:
-        print(f"Resuming: {done:,} of {total:,} replicates were done already.", file=sys.stderr)
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn(), TimeElapsedColumn())
-    with Progress(*columns, console=console, disable=not live) as bar:
-        task, said = bar.add_task("Replicates", total=total, completed=done), 0.0
-
-        def advance(count: int) -> None:
-            nonlocal done, said
-            done += count
-            bar.advance(task, count)
-            if shown and not live and (done == total or time.monotonic() > said + 10):
-                said = time.monotonic()
-                print(f"{done:,} of {total:,} replicates done", file=sys.stderr, flush=True)
-
-        yield advance

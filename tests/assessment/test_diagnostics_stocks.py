@@ -10,8 +10,8 @@ import pytest
 from scipy import stats
 
 import lime_jax as lj
-from lime_jax.assessment.diagnostics.residuals import residual_rows
 from lime_jax.assessment.fit import fit_model
+from lime_jax.assessment.residuals import residual_rows
 from lime_jax.engine import eager, programs, search
 from lime_jax.engine.model import problem_of
 from lime_jax.engine.recovery import simulated

@@ -1,5 +1,6 @@
 import json
 
+import arviz
 import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
@@ -9,8 +10,7 @@ from scipy import stats
 from toy_models import normal_mean
 
 import lime_jax as lj
-from lime_jax.assessment.learning import variance_explained
-from lime_jax.assessment.mixing import arviz
+from lime_jax.assessment.predictive import variance_explained
 
 Y = np.array([1.5, -0.4, 2.9, 0.8, 3.6, 1.1])
 
@@ -19,7 +19,7 @@ def assert_follows(draws, exact):
     """Nine quantiles, each within four Monte Carlo errors of where it should be."""
     levels = np.linspace(0.1, 0.9, 9)
     shares = (draws.reshape(-1, 1) < exact.ppf(levels)).mean(axis=0)
-    effective = min(float(arviz().ess(np.asarray(draws), method="tail")), draws.size)
+    effective = min(float(arviz.ess(np.asarray(draws), method="tail")), draws.size)
     assert effective > 400
     assert (abs(shares - levels) < 4 * np.sqrt(levels * (1 - levels) / effective)).all()
 
@@ -57,7 +57,7 @@ def test_a_seed_repeats_a_run_and_a_poor_run_says_what_to_do(conjugate, tmp_path
 
     path = first.save(tmp_path / "posterior.nc")
     assert lj.load(path).to_dict() == first.to_dict()
-    np.testing.assert_array_equal(arviz().from_netcdf(path).posterior["rate"], first.draws["rate"])
+    np.testing.assert_array_equal(arviz.from_netcdf(path).posterior["rate"], first.draws["rate"])
 
 
 def groups_density(p, y):

@@ -28,8 +28,8 @@ def test_a_fit_of_a_users_model_loads_without_the_model(tmp_path):
         (lambda text: text[:500], "damaged"),
         (lambda text: "[]", "not a saved fit"),
         (lambda text: "PK and nothing more", "damaged"),
-        (lambda text: json.dumps(json.loads(text) | {"format": 99}), "needs a newer"),
-        (lambda text: json.dumps(json.loads(text) | {"solution": {}}), "damaged"),
+        (lambda text: json.dumps(json.loads(text) | {"format": 99}, sort_keys=True), "needs a newer"),
+        (lambda text: json.dumps(json.loads(text) | {"solution": {}}, sort_keys=True), "damaged"),
     ],
 )
 def test_a_file_that_is_no_fit_is_refused_by_name(demo_fit, tmp_path, change, words):

@@ -5,8 +5,8 @@ from scipy import optimize
 
 import lime_jax as lj
 from lime_jax.engine.batch import Width, run_batch
-from lime_jax.management.evaluating import _loop
 from lime_jax.management.metrics import replicate_metrics, summarised
+from lime_jax.management.mse import _loop
 from lime_jax.management.operating.dynamics import managed
 from lime_jax.management.operating.settings import BUILT_IN, read_operating_model
 

@@ -1,1 +1,1 @@
-"""Checks on a fit, one a module. Each takes a `Subject` and returns a `Finding`."""
+"""Checks on a fit. Each takes a `Subject` and returns a `Finding`."""

@@ -1,23 +1,13 @@
 """Likelihood profiles over estimated parameters and held inputs, by component, with their intervals."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from lime_jax.assessment.diagnostics.subject import (
-    PASS,
-    SAME_NLL,
-    SKIPPED,
-    WARNING,
-    Finding,
-    Optimum,
-    Subject,
-    as_optimum,
-    listed,
-    plain,
-)
-from lime_jax.assessment.diagnostics.walk import Profile, trace
+from lime_jax.assessment.diagnostics.subject import HALF_CHI_SQUARE, SAME_NLL, Optimum, Subject, as_optimum
+from lime_jax.assessment.findings import PASS, SKIPPED, WARNING, Finding, listed, plain
 from lime_jax.assessment.table import Row, fixed_effect_names
 from lime_jax.engine.fitted import terms_at
 from lime_jax.engine.intervals import Z_95
@@ -32,6 +22,9 @@ from lime_jax.text import number
 IN_ERRORS = (1.0, 2.0, 3.2, 5.0, 8.0, 13.0, 20.0)  # an estimated parameter's steps, in standard errors
 IN_FACTORS = (1.05, 1.15, 1.3, 1.6, 2.0)  # a held one's
 MOST_BY_DEFAULT = 6
+FAR_ENOUGH = 4.0  # a rise in nll at which a walk turns back
+TOLERANCE = 0.02  # in nll, for the minimum and the interval's ends
+REFINEMENTS = 5
 
 
 class Axis(NamedTuple):
@@ -154,7 +147,7 @@ def _steps(subject: Subject, axis: Axis, centre: float, se: float) -> list[list[
     return [[at for at in dict.fromkeys(side) if at != centre] for side in sides]
 
 
-def _point(subject: Subject, problem: Problem, point: Optimum, profile: Profile) -> Row:
+def _point(subject: Subject, problem: Problem, point: Optimum, profile: "Profile") -> Row:
     """The components, each a negative log density, sum to `nll`."""
     row: Row = {"converged": point.converged, "nll": plain(point.nll)}
     row["delta_nll"] = plain(point.nll - profile.points[profile.best].nll)
@@ -193,3 +186,82 @@ def _concerns(subject: Subject, axes: list[Axis], intervals: list[Row]) -> list[
     if failed := [row["parameter"] for row in intervals if row["failed"]]:
         concerns.append(f"Some points of {listed(failed)} did not converge, and were left out.")
     return concerns
+
+
+class Profile(NamedTuple):
+    """Points by working value. An end of the interval is None where the profile did not rise far enough."""
+
+    points: dict[float, Optimum]
+    best: float
+    lower: float | None
+    upper: float | None
+
+
+# The optimum at a working value, given a neighbouring one to start from; None where the value is not allowed.
+Evaluate = Callable[[float, Optimum], Optimum | None]
+
+
+def trace(evaluate: Evaluate, centre: float, first: Optimum, sides: list[list[float]]) -> Profile:
+    """`sides` has the working values to try on each side of `centre`, nearest first."""
+    points = {centre: first}
+
+    def good() -> list[tuple[float, float]]:
+        return sorted((at, point.nll) for at, point in points.items() if point.converged)
+
+    def add(at: float) -> bool:
+        nearest = min(good(), key=lambda point: abs(point[0] - at))[0]
+        found = None if at in points else evaluate(at, points[nearest])
+        if found is not None:
+            points[at] = found
+        return found is not None and found.converged
+
+    for side in sides:
+        lowest = first.nll
+        for at in side:
+            if add(at):
+                lowest = min(lowest, points[at].nll)
+                if points[at].nll > lowest + FAR_ENOUGH:
+                    break
+            elif at not in points:
+                break
+    for _ in range(REFINEMENTS):
+        vertex = _vertex(good())
+        if vertex is None or not add(vertex):
+            break
+    ends = []
+    for direction in (1, -1):
+        for _ in range(REFINEMENTS):
+            end, close = _crossing(good()[::direction])
+            if end is None or close or not add(end):
+                break
+        ends.append(_crossing(good()[::direction])[0])
+    return Profile(dict(sorted(points.items())), min(good(), key=lambda point: point[1])[0], *ends)
+
+
+def _vertex(points: list[tuple[float, float]]) -> float | None:
+    """The bottom of the parabola through the lowest point and its neighbours, if it promises a gain."""
+    i = int(np.argmin([nll for _, nll in points]))
+    if i in (0, len(points) - 1):
+        return None
+    (a, above_a), (b, lowest), (c, above_c) = points[i - 1 : i + 2]
+    left, right = (lowest - above_a) / (b - a), (above_c - lowest) / (c - b)
+    curvature = (right - left) / (c - a)
+    if curvature <= 0:
+        return None
+    vertex = (a + b) / 2 - left / (2 * curvature)
+    return vertex if curvature * (vertex - b) ** 2 > TOLERANCE else None
+
+
+def _crossing(points: list[tuple[float, float]]) -> tuple[float | None, bool]:
+    """Where the profile first comes within the interval, and whether a point lies close to that place.
+
+    The square root of the rise is interpolated, as it is straight where the profile is a parabola.
+    """
+    lowest, level = min(nll for _, nll in points), np.sqrt(HALF_CHI_SQUARE)
+    roots = [(at, np.sqrt(nll - lowest)) for at, nll in points]
+    if roots[0][1] > level:
+        for (outer, high), (inner, low) in pairwise(roots):
+            if low <= level:
+                close = min(high**2 - HALF_CHI_SQUARE, HALF_CHI_SQUARE - low**2) < 5 * TOLERANCE
+                return float(inner + (outer - inner) * (level - low) / (high - low)), close
+    return None, True

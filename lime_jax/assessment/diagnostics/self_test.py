@@ -3,9 +3,11 @@
 import numpy as np
 from scipy.special import bdtr
 
-from lime_jax.assessment.diagnostics.subject import PASS, SKIPPED, WARNING, Finding, Subject, Target, listed, plain
+from lime_jax.assessment.diagnostics.subject import Subject, Target
+from lime_jax.assessment.findings import PASS, SKIPPED, WARNING, Finding, listed, plain
 from lime_jax.assessment.table import Row
-from lime_jax.engine.recovery import simulated
+from lime_jax.engine.recovery import held, relative_errors, simulated
+from lime_jax.plots.view import column
 
 # A fault counts if it is both unlikely by chance, over all the quantities judged, and at least this large.
 CHANCE, LARGEST_BIAS, LEAST_COVERAGE, LEAST_CONVERGED = 0.02, 0.1, 0.85, 0.8
@@ -49,20 +51,18 @@ def self_test(subject: Subject, replicates: int) -> Finding:
 
 
 def _summary(target: Target, rows: list[Row]) -> Row:
-    truth = rows[0]["truth"]
-    done = [row for row in rows if row["converged"] and row["estimate"] is not None and truth is not None]
-    bounded = [row for row in done if row["lower"] is not None and row["upper"] is not None]
-    errors = np.array([row["estimate"] - truth for row in done])
-    relative = errors / abs(truth) if done and truth else None
+    done = [row for row in rows if row["converged"] and None not in (row["estimate"], row["truth"])]
+    truth, estimate, lower, upper = (column(done, key) for key in ("truth", "estimate", "lower", "upper"))
+    errors = relative_errors(estimate, truth)
     return {
         "name": target.key,
-        "truth": truth,
+        "truth": rows[0]["truth"],
         "converged": len(done),
-        "median_relative_error": None if relative is None else float(np.median(relative)),
-        "median_absolute_relative_error": None if relative is None else float(np.median(abs(relative))),
-        "too_high": int((errors > 0).sum()),
-        "intervals": len(bounded),
-        "covered": sum(row["lower"] <= truth <= row["upper"] for row in bounded),
+        "median_relative_error": float(np.median(errors)) if len(errors) else None,
+        "median_absolute_relative_error": float(np.median(abs(errors))) if len(errors) else None,
+        "too_high": int((estimate > truth).sum()),
+        "intervals": int(np.isfinite(lower + upper).sum()),
+        "covered": int(held(truth, lower, upper).sum()),
     }
 
 

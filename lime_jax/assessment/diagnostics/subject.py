@@ -1,12 +1,12 @@
 """What the checks share: the fit under examination, ways of fitting it again, and the form of their findings."""
 
-import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from lime_jax.assessment.findings import plain
 from lime_jax.assessment.fit import Fit
 from lime_jax.assessment.table import Row, ordered_outputs
 from lime_jax.engine.arrays import Array, Values, largest
@@ -21,16 +21,9 @@ from lime_jax.engine.solve import holding
 from lime_jax.errors import InputError
 from lime_jax.models.base import StockModel
 
-PASS, WARNING, SKIPPED = "pass", "warning", "skipped"
 HALF_CHI_SQUARE = 1.920729410347062  # the rise in nll that bounds a 95% interval
 SAME_NLL = 0.01
 MOST_TARGETS = 12
-
-
-class Finding(NamedTuple):
-    outcome: str
-    verdict: str
-    tables: Mapping[str, list[Row]] = {}
 
 
 class Target(NamedTuple):
@@ -143,16 +136,7 @@ def as_optimum(solution: Solution) -> Optimum:
     return Optimum(solution.x, float(solution.nll), bool(stationary), solution.estimates)
 
 
-def plain(value: Array) -> float | None:
-    return float(value) if math.isfinite(value) else None
-
-
-def listed(items: Iterable[str], word: str = "and") -> str:
-    *first, last = items
-    return f"{', '.join(first)} {word} {last}" if first else last
-
-
 def reason(error: InputError) -> str:
-    """Why a variant cannot be built, without the file name, which is not at fault."""
-    text = str(error).split(": ", 1)[-1].split(". ")[0].rstrip(".")
+    """Why a variant cannot be built, as a clause, without the name of the file, which is not at fault."""
+    text = error.reason.rstrip(".")
     return text[:1].lower() + text[1:] if text[1:2].islower() else text

@@ -1,1 +1,1 @@
-"""One module for each command or pair of commands, which it lists in `COMMANDS`."""
+"""Each module lists its commands in `COMMANDS`."""

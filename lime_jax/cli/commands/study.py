@@ -15,8 +15,7 @@ from lime_jax.cli.shared import (
     Seed,
     Show,
     Workers,
-    print_result,
-    say,
+    finish,
     stock_at,
 )
 from lime_jax.errors import InputError
@@ -42,10 +41,11 @@ def study(
     seed: Seed = 0,
 ) -> None:
     """Simulate, fit and score an estimator. With --out, a stopped run resumes."""
-    import lime_jax as lj
+    from lime_jax.assessment.fit import fit_model
     from lime_jax.data.settings import parse_assignments
     from lime_jax.data.stock_file import read_tables
     from lime_jax.models.registry import model_class
+    from lime_jax.studies import recovery
     from lime_jax.studies.design import located
 
     path = located(subject)
@@ -56,8 +56,8 @@ def study(
     is_stock = "data" in tables and "operating_model" not in tables
     if method and not is_stock:
         raise InputError("--method is for a stock file. In a study, set estimator.method.")
-    result = lj.study(
-        lj.fit(model_class(method or "lime")(stock_at(path, assignments))) if is_stock else path,
+    result = recovery.study(
+        fit_model(model_class(method or "lime")(stock_at(path, assignments))) if is_stock else path,
         overrides=None if is_stock else parse_assignments(assignments or []),
         replicates=replicates,
         seed=seed,
@@ -67,9 +67,7 @@ def study(
         chunk=chunk,
         lanes=lanes,
     )
-    print_result(result, as_json)
-    if out is not None:
-        say(f"Wrote the summary, every replicate and the plots to {out}")
+    finish(result, as_json)
 
 
 COMMANDS = (study,)

@@ -1,0 +1,277 @@
+"""Checks that fit again: from scattered starts, without the latest years, and with other inputs."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lime_jax.assessment.diagnostics.subject import (
+    HALF_CHI_SQUARE,
+    SAME_NLL,
+    Optimum,
+    Subject,
+    Target,
+    as_optimum,
+    reason,
+    title_of,
+    yearly_targets,
+)
+from lime_jax.assessment.findings import PASS, SKIPPED, WARNING, Finding, listed, plain
+from lime_jax.assessment.table import Row, fixed_effect_names
+from lime_jax.engine.arrays import Array
+from lime_jax.engine.model import Model
+from lime_jax.engine.parameters import to_natural
+from lime_jax.engine.problem import Problem
+from lime_jax.engine.solution import Solution
+from lime_jax.errors import InputError
+from lime_jax.models.base import StockModel
+from lime_jax.text import number, spans
+
+SPREAD = 0.5  # the SD of a start's logarithm
+MATERIAL = 0.1  # a relative difference in status between optima that fit about equally well
+
+
+def jitter(subject: Subject, starts: int) -> Finding:
+    problem, random = subject.problem, np.random.default_rng(subject.stream("jitter"))
+    if not problem.layout.n_fixed:
+        return Finding(SKIPPED, "The model has no estimated parameter to start elsewhere.")
+    ends = [_search_from(subject, _scattered(problem, random)) for _ in range(starts)]
+    nll = subject.fit.nll if np.isfinite(subject.fit.nll) else np.inf
+    rows: list[Row] = [
+        {"start": start, "converged": end.converged, "nll": plain(end.nll), "delta_nll": plain(end.nll - nll)}
+        | subject.followed(end.estimates)
+        for start, end in enumerate(ends, start=1)
+    ]
+    tables = {"jitter": rows}
+    finished = [end for end in ends if end.converged]
+    same = sum(abs(end.nll - nll) <= SAME_NLL for end in finished)
+    worse = sum(end.nll > nll + SAME_NLL for end in finished)
+    counts = f"Of {starts} scattered starts, {same} reached this fit's likelihood"
+    counts += f", {worse} a worse optimum" * bool(worse)
+    counts += f", {starts - len(finished)} no optimum" * (len(finished) < starts) + "."
+    status, here = subject.status, subject.status.of(subject.solution.estimates)
+
+    def there(end: Optimum) -> str:
+        return f"{status.title} is {number(status.of(end.estimates))} there, against {number(here)}"
+
+    best = min((end for end in ends if np.isfinite(end.nll)), key=lambda end: end.nll, default=None)
+    if best and best.nll < nll - SAME_NLL:
+        verdict = (
+            f"This fit is not the best one: another start lowered the negative log-likelihood by {nll - best.nll:.2f}, "
+            f"and {there(best)}. Fit again from the values in the table jitter_best. {counts}"
+        )
+        return Finding(WARNING, verdict, tables | {"jitter_best": _parameters(subject, best)})
+    near = [end for end in finished if end.nll < nll + HALF_CHI_SQUARE]
+    rival = max(near, key=lambda end: abs(status.of(end.estimates) - here), default=None)
+    if rival and abs(status.of(rival.estimates) - here) > MATERIAL * abs(here) + 1e-4:
+        verdict = (
+            f"Another optimum fits about as well (its negative log-likelihood is {abs(rival.nll - nll):.2f} higher), "
+            f"and {there(rival)}. The intervals do not allow for it. {counts}"
+        )
+        return Finding(WARNING, verdict, tables)
+    if not subject.fit.converged:
+        return Finding(WARNING, f"Other starting values do not mend this fit. {counts}", tables)
+    if same < starts / 4:
+        return Finding(WARNING, f"No start did better, but too few found this fit to be sure of it. {counts}", tables)
+    return Finding(PASS, f"No other starting values gave a better fit. {counts}", tables)
+
+
+def _scattered(problem: Problem, random: np.random.Generator) -> Array:
+    """About the model's own starts; anywhere in its range for an untransformed parameter with two bounds."""
+    x, n = problem.layout.pack(problem.values), problem.layout.n_fixed
+    untransformed = np.array([slot.transform == "identity" for slot in problem.layout.owner_slots()[:n]])
+    moved = x[:n] + SPREAD * np.maximum(1.0, abs(x[:n]) * untransformed) * random.standard_normal(n)
+    span = problem.upper - problem.lower
+    moved = np.where(untransformed & np.isfinite(span), problem.lower + span * random.random(n), moved)
+    return np.concatenate([np.clip(moved, problem.lower, problem.upper), x[n:]])
+
+
+def _search_from(subject: Subject, x: Array) -> Optimum:
+    # In one search over independent years, a year that did worse would hide one that did better.
+    if subject.stock_model and subject.stock_model.independent_years:
+        return as_optimum(subject.refit(subject.problem.starting_at(x)))
+    return subject.descend(subject.problem, x)
+
+
+def _parameters(subject: Subject, best: Optimum) -> list[Row]:
+    owners = zip(fixed_effect_names(subject.model), subject.problem.layout.owner_slots(), strict=False)
+    return [
+        {"parameter": name}
+        | {key: plain(to_natural(slot.transform, x[i])) for key, x in (("fit", subject.solution.x), ("best", best.x))}
+        for i, (name, slot) in enumerate(owners)
+    ]
+
+
+FEWEST_YEARS = 3  # with data, left in the shortest peel
+LOWEST_RHO, HIGHEST_RHO = -0.15, 0.20
+
+
+def retrospective(subject: Subject, peels: int) -> Finding:
+    model, observed = subject.model, subject.model.years_observed()
+    if subject.stock_model and subject.stock_model.independent_years:
+        return Finding(SKIPPED, "This model fits each year alone, so later data cannot revise it.")
+    targets = yearly_targets(model, subject.solution.estimates)
+    if observed is None or not targets:
+        return Finding(SKIPPED, "This model does not say which of its data and estimates belong to which year.")
+    modelled = model.tracks(subject.solution.estimates)[targets[0].name].years
+    years = np.intersect1d(observed, modelled).tolist()
+    ends = years[FEWEST_YEARS - 1 : -1][::-1][:peels]
+    if not ends:
+        return Finding(
+            SKIPPED, f"Peeling needs data for more than {FEWEST_YEARS} years, and this stock has {len(years)}."
+        )
+    rows = _series(targets, model, subject.solution, 0, int(modelled[-1]))
+    trouble = []
+    for peel, last_year in enumerate(ends, start=1):
+        try:
+            problem = model.peeled(last_year)
+        except InputError as error:
+            trouble.append(f"The peel to {last_year} cannot be fitted: {reason(error)}.")
+            continue
+        rows += _series(targets, model, subject.refit(problem), peel, last_year)
+    if failed := [row["last_year"] for row in rows if not row["converged"]]:
+        trouble.append(f"Not converged, and left out: the peels to {spans(failed)}.")
+    rhos = [_rho(rows, target.name) for target in targets]
+    tables = {"retrospective": rhos, "retrospective_peels": rows}
+    if not rhos[0]["peels"]:
+        return Finding(WARNING, " ".join(["No peel could be fitted, so there is no Mohn's rho.", *trouble]), tables)
+    judged = {title_of(model, row["name"]): row["rho"] for row in rhos[:3] if row["rho"] is not None}
+    beyond = [
+        f"{'over' if rho > 0 else 'under'}stated {title}"
+        for title, rho in judged.items()
+        if not LOWEST_RHO <= rho <= HIGHEST_RHO
+    ]
+    opening = (
+        f"Fits that ended earlier {listed(beyond)}, compared with what later data showed; this one may do the same."
+        if beyond
+        else "Removing the latest years does not shift the estimates much in one direction."
+    )
+    figures = listed(f"{rho:+.2f} for {title}" for title, rho in judged.items())
+    detail = f"Mohn's rho over {rhos[0]['peels']} peel(s) is {figures} (accepted: {LOWEST_RHO} to +{HIGHEST_RHO:.2f})."
+    return Finding(WARNING if beyond or trouble else PASS, " ".join([opening, detail, *trouble]), tables)
+
+
+def _series(targets: list[Target], model: Model, solution: Solution, peel: int, last_year: int) -> list[Row]:
+    rows = []
+    tracks = model.tracks(solution.estimates)
+    for target in targets:
+        years, elements = tracks[target.name]
+        for year, element in zip(years[years <= last_year].tolist(), elements.tolist(), strict=False):
+            here = target._replace(element=element)
+            lower, upper = here.interval(solution)
+            rows.append({
+                "peel": peel, "last_year": last_year, "name": target.name, "year": year,
+                "estimate": plain(here.of(solution.estimates)), "lower": plain(lower), "upper": plain(upper),
+                "converged": bool(solution.converged),
+            })  # fmt: skip
+    return rows
+
+
+def _rho(rows: list[Row], name: str) -> Row:
+    """The mean relative difference between each peel's last estimate and the whole fit's for that year."""
+    named = [row for row in rows if row["name"] == name and row["converged"] and row["estimate"] is not None]
+    whole = {row["year"]: row["estimate"] for row in named if row["peel"] == 0}
+    ends = [row for row in named if row["peel"] and row["year"] == row["last_year"] and whole.get(row["year"])]
+    changes = [row["estimate"] / whole[row["year"]] - 1 for row in ends]
+    bounded = [row for row in ends if row["lower"] is not None and row["upper"] is not None]
+    return {
+        "name": name,
+        "rho": float(np.mean(changes)) if ends else None,
+        "largest_change": max(changes, key=abs, default=None),
+        "peels": len(ends),
+        "intervals_that_held": sum(row["lower"] <= whole[row["year"]] <= row["upper"] for row in bounded),
+    }
+
+
+INPUTS = {
+    "M": ("m",),
+    "Linf": ("linf",),
+    "k": ("k",),
+    "maturity": ("maturity_l50", "maturity_l95"),
+    "age at maturity": ("maturity_a50", "maturity_a95"),
+}
+FACTORS = (0.75, 1.25)
+SELECTIVITY = "selectivity"
+
+
+def sensitivity(subject: Subject) -> Finding:
+    model = subject.stock_model
+    if model is None:
+        return Finding(SKIPPED, "This model has no life history to vary. Profile a held parameter instead.")
+    base = _row(subject, "as fitted", None, None, subject.solution)
+    rows, remarks = [], []
+    for label, group, value, problem in _variants(subject, model):
+        if isinstance(problem, InputError):
+            remarks.append(f"{label} cannot be fitted: {reason(problem)}.")
+        else:
+            rows.append(_row(subject, label, group, value, subject.refit(problem)))
+    tables = {"sensitivity": [base, *rows]}
+    key, title = subject.status.key, subject.status.title
+    if failed := [row["variant"] for row in rows if not row["converged"]]:
+        remarks.append(f"Not converged, and left out: {listed(failed)}.")
+    done = [row for row in rows if row["converged"] and row[key] is not None]
+    if not done or base[key] is None:
+        return Finding(WARNING, " ".join(["No variant could be compared with the fit.", *remarks]), tables)
+    low, high = (pick([base, *done], key=lambda row: row[key]) for pick in (min, max))
+    concerns = _concerns(subject, base, done)
+    sentences = [
+        "The result depends on the assumed inputs." if concerns else "The result holds under the other inputs tried.",
+        f"{title}, estimated at {number(base[key])}, ranges from {number(low[key])} ({low['variant']}) to "
+        f"{number(high[key])} ({high['variant']}).",
+        *concerns,
+        *remarks,
+    ]
+    if model.has_selectivity and not any(row["input"] == SELECTIVITY for row in rows):
+        sentences.append("No other selectivity was tried; if large fish escape the gear, mortality is overstated.")
+    return Finding(WARNING if concerns or remarks else PASS, " ".join(sentences), tables)
+
+
+def _variants(subject: Subject, model: StockModel) -> Iterator[tuple[str, str, float | None, Problem | InputError]]:
+    for group, names in INPUTS.items():
+        for factor in FACTORS if set(names) <= set(model.inputs()) else ():
+            values = {name: factor * float(subject.values[name]) for name in names}
+            problem: Problem | InputError
+            try:
+                problem = subject.changed(values)
+            except InputError as error:
+                problem = error
+            yield f"{group} {factor - 1:+.0%}", group, values[names[0]], problem
+    try:
+        for label, problem in model.alternatives(subject.values).items():
+            yield label, SELECTIVITY if model.has_selectivity else "shape", None, problem
+    except InputError as error:
+        yield "Another selectivity", SELECTIVITY, None, error
+
+
+def _row(subject: Subject, label: str, group: str | None, value: float | None, solution: Solution) -> Row:
+    lower, upper = subject.status.interval(solution)
+    key, followed = subject.status.key, subject.followed(solution.estimates)
+    return {
+        "variant": label,
+        "input": group,
+        "value": value,
+        "converged": bool(solution.converged),
+        "delta_nll": plain(round(float(solution.nll) - subject.fit.nll, 6)),
+        key: followed[key],
+        f"{key}_lower": plain(lower),
+        f"{key}_upper": plain(upper),
+    } | followed
+
+
+def _concerns(subject: Subject, base: Row, rows: list[Row]) -> list[str]:
+    key, concerns = subject.status.key, []
+    output = subject.model.outputs.get(subject.status.name)
+    levels = {*output.below.values(), *output.above.values()} if output else set()
+    mentioned: list[str] = []
+    # The farthest level first, so that each variant is named once.
+    for level in sorted(levels, key=lambda level: -abs(level - base[key])):
+        crossed = [row["variant"] for row in rows if (row[key] < level) != (base[key] < level)]
+        if crossed := [variant for variant in crossed if variant not in mentioned]:
+            mentioned += crossed
+            move = "rises above" if base[key] < level else "falls below"
+            concerns.append(f"It {move} {level:g} with {listed(crossed)}.")
+    lower, upper = base[f"{key}_lower"], base[f"{key}_upper"]
+    if lower is None or upper is None:
+        return [*concerns, "The fit has no interval to compare that range with."]
+    if outside := [row["variant"] for row in rows if not lower <= row[key] <= upper]:
+        concerns.append(f"It leaves the fit's 95% interval with {listed(outside)}.")
+    return concerns

@@ -1,0 +1,77 @@
+"""What a check on a fit found, and how a report shows it."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple, SupportsFloat
+
+from lime_jax.results.sections import Picture, Section, Table, Verdict, Verdicts, table_of
+from lime_jax.text import Row
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PASS, WARNING, SKIPPED = "pass", "warning", "skipped"
+TITLES = {
+    "residuals": "Residuals",
+    "jitter": "Starting values",
+    "retrospective": "Retrospective",
+    "profile": "Likelihood profiles",
+    "sensitivity": "Sensitivity",
+    "self-test": "Self-test",
+    "laplace": "Laplace approximation",
+    "bias-correction": "Bias correction",
+}
+CAPTIONS = {
+    "residuals": "If the model is right, there are no runs or bands on the left, and the points follow the line.",
+    "jitter": "Where searches from scattered starting values ended. A point below zero is a better fit than this one.",
+    "retrospective": "The fit repeated without the latest years. Ends that all fall on one side show a bias.",
+    "profile": "How much worse the fit gets with one value held elsewhere, and which of its parts object.",
+    "sensitivity": "The fit repeated with one assumption changed.",
+    "self-test": "Fits to data that were simulated from this fit, whose estimates are then the truth.",
+    "laplace": "The bias that integrating out the random effects approximately gives each parameter.",
+    "bias-correction": "Quantities at the most likely random effects, and averaged over them.",
+}
+TABLE_CAPTIONS = {
+    "residuals": "Residuals, which should have mean 0, SD 1 and no correlation; outliers are beyond ±3",
+    "jitter_best": "This fit, and the better one (jitter_best)",
+    "retrospective": "Mohn's rho, and how many peels' 95% intervals held the later estimate",
+    "profile": "95% intervals from the profiles, and from standard errors (Wald). A blank end is beyond the values "
+    "tried; the gain is in negative log-likelihood",
+    "sensitivity": "The last year under each variant. A negative Δ NLL is a better fit",
+    "self_test": "The last year's estimates against the truth",
+}
+
+
+class Finding(NamedTuple):
+    outcome: str
+    verdict: str
+    tables: Mapping[str, list[Row]] = {}
+
+
+Findings = Mapping[str, Finding]
+
+
+def verdicts_of(findings: Findings) -> Verdicts:
+    return Verdicts([Verdict(TITLES[name], found.outcome, found.verdict) for name, found in findings.items()])
+
+
+def summary_tables(finding: Finding) -> list[Table]:
+    return [table_of(TABLE_CAPTIONS[name], rows) for name, rows in finding.tables.items() if name in TABLE_CAPTIONS]
+
+
+def evidence(findings: Findings, draw: Callable[[str], "Figure"]) -> list[Section]:
+    """Each check's verdict, with the plot and the tables behind it."""
+    return [
+        Section("", [verdicts_of({name: found}), Picture(partial(draw, name), CAPTIONS[name]), *summary_tables(found)])
+        for name, found in findings.items()
+    ]
+
+
+def plain(value: SupportsFloat) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def listed(items: Iterable[str], word: str = "and") -> str:
+    *first, last = items
+    return f"{', '.join(first)} {word} {last}" if first else last

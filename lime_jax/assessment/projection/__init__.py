@@ -1,1 +1,0 @@
-"""Stochastic projections from a fit or a posterior."""

@@ -1,0 +1,222 @@
+"""What plots share: colours that the colour-blind can tell apart, axis titles, intervals, references and the frame."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from lime_jax.plots.view import View, column, msy_limits, named, settled_depletion
+from lime_jax.results.render import png
+from lime_jax.text import Row
+
+# Okabe and Ito's palette.
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
+GREY = "#666666"
+COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, GREY)
+DASHES = ("-", "-.", (0, (5, 1)), (0, (1, 1)))
+MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+WIDTH = 7.2  # inches, which fills a printed page
+LENGTH = "Length (unit of the data)"
+AXES = {
+    "spr": "SPR (share of unfished)",
+    "f": "F (per year)",
+    "f30": "F30 (per year)",
+    "f40": "F40 (per year)",
+    "fmsy": "FMSY (per year)",
+    "z": "Z (per year)",
+    "f_over_m": "F/M (ratio)",
+    "f_over_f40": "F/F40 (ratio)",
+    "depletion": "Depletion (share of unfished)",
+    "recruitment": "Recruitment (unfished = 1)",
+    "spawning_biomass": "Spawning biomass (unit of the catch)",
+    "m": "M (per year)",
+    "k": "k (per year)",
+    "t0": "t0 (years)",
+    "linf": "Linf (length)",
+    "maturity_l50": "Maturity l50 (length)",
+    "maturity_l95": "Maturity l95 (length)",
+    "selectivity_l50": "Selectivity l50 (length)",
+    "selectivity_width": "Selectivity width (length)",
+    "sigma_r": "Recruitment SD (log scale)",
+    "sigma": "Sigma (length)",
+    "change_year": "Change year",
+    "ssb_over_msst": "SSB/MSST (ratio)",
+    "ssb_over_ssb_msy": "SSB/SSBMSY (ratio)",
+    "f_over_mfmt": "F/MFMT (ratio)",
+    "f_over_fmsy": "F/FMSY (ratio)",
+    "mfmt": "MFMT (per year)",
+    "b_over_bmsy": "B/BMSY (ratio)",
+    "u_over_umsy": "U/UMSY (ratio)",
+    "biomass": "Biomass (unit of the catch)",
+    "harvest_rate": "Harvest rate (share of biomass)",
+    "r": "r (per year)",
+    "carrying_capacity": "Carrying capacity (unit of the catch)",
+    "initial_depletion": "Initial depletion (share of unfished)",
+    "sigma_process": "Process SD (log scale)",
+    "r0": "Unfished recruitment (fish per year)",
+    "steepness": "Steepness",
+}
+AT_ONE = {
+    "f_over_m": "F = M", "f_over_f40": "F40", "ssb_over_msst": "MSST", "ssb_over_ssb_msy": "SSBMSY",
+    "f_over_mfmt": "MFMT", "f_over_fmsy": "FMSY", "b_over_bmsy": "BMSY", "u_over_umsy": "UMSY",
+}  # fmt: skip
+# With MSY: for a quantity, the estimates that are its target and its limit.
+MSY_LEVELS = {"f": ("fmsy",), "spawning_biomass": ("ssb_msy", "msst"), "biomass": ("bmsy",), "harvest_rate": ("umsy",)}
+TARGET, LIMIT = {"color": "black", "ls": "--", "lw": 1.0}, {"color": VERMILION, "ls": ":", "lw": 1.6}
+
+
+class ShownFigure(Figure):
+    """Displays in Jupyter although pyplot does not know of it."""
+
+    def _repr_png_(self) -> bytes:
+        return png(self)
+
+
+def panels(
+    rows: int = 1, columns: int = 1, size: tuple[float, float] = (6.4, 3.6), **shared: Any
+) -> tuple[Figure, Any]:
+    """A figure of this size in inches, and its axes as a 2-D array."""
+    figure = ShownFigure(figsize=size, layout="constrained")
+    axes = figure.subplots(rows, columns, squeeze=False, **shared)
+    for panel in axes.flat:
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.tick_params(labelsize=9)
+    return figure, axes
+
+
+def literal(text: object) -> str:
+    """Users' text for a label: never read as mathematics, nor hidden from a legend by a leading underscore."""
+    escaped = str(text).replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+def axis_title(view: View, key: str) -> str:
+    """`key` may name an element, as in `f[2015]`. A user's own model has no known units."""
+    name, bracket, element = key.partition("[")
+    if view.method == "custom" or name not in AXES:
+        return literal(key)
+    if name == "recruitment" and named(view, "r0"):
+        return "Recruitment (fish per year)"
+    return f"{AXES[name]}\n{short(bracket + element, 28)}" if bracket else AXES[name]
+
+
+def short(text: object, most: int = 48) -> str:
+    """A user's name, on one line and of a length that fits."""
+    line = " ".join(str(text).split())
+    return literal(line if len(line) <= most else line[: most - 1] + "…")
+
+
+def grid(count: int, most_columns: int, height: float, **shared: Any) -> tuple[Figure, list[Any]]:
+    """Just `count` panels, each this many inches high."""
+    rows = math.ceil(count / most_columns)
+    columns = math.ceil(count / rows)
+    figure, axes = panels(rows, columns, (WIDTH, rows * height + 0.9), **shared)
+    for unused in axes.flat[count:]:
+        unused.remove()
+    used = list(axes.flat[:count])
+    for panel in used[-columns:]:
+        panel.tick_params(labelbottom=True)
+    return figure, used
+
+
+def year_axis(panel: Any, years: np.ndarray) -> None:
+    panel.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    panel.ticklabel_format(axis="x", useOffset=False)
+    panel.set_xlabel("Year")
+    if np.ptp(years) < 2:
+        panel.set_xlim(years.min() - 0.9, years.max() + 0.9)
+
+
+def with_intervals(panel: Any, x: np.ndarray, rows: list[Row], joined: bool = True, label: str = "Estimate") -> None:
+    """A line in a band, or points with bars. A ring marks an estimate that has no interval."""
+    estimate, lower, upper = (column(rows, key) for key in ("estimate", "lower", "upper"))
+    bare = np.isnan(lower) & np.isnan(upper) & np.isfinite(estimate)
+    # An interval may be too wide for a float, or for the renderer.
+    upper = np.where(np.isnan(lower), np.nan, np.fmin(upper, 1e3 * np.nanmax(abs(estimate), initial=1.0)))
+    if joined and len(x) > 1:
+        panel.plot(x, estimate, color=BLUE, lw=1.8, label=label)
+        if not bare.all():
+            panel.fill_between(x, lower, upper, color=BLUE, alpha=0.18, lw=0, label="95% interval")
+        known = np.pad(~np.isnan(lower), 1)
+        alone = known[1:-1] & ~known[:-2] & ~known[2:]
+        panel.vlines(x[alone], lower[alone], upper[alone], color=BLUE, alpha=0.18, lw=5)
+    else:
+        panel.plot(x[~bare], estimate[~bare], "o", color=BLUE, ms=4.5, label=label)
+        panel.vlines(x, lower, upper, color=BLUE, alpha=0.45, lw=2, label=None if bare.all() else "95% interval")
+    if bare.any():
+        panel.plot(x[bare], estimate[bare], "o", mfc="white", mec=BLUE, ms=4.5, label="No interval")
+
+
+def reference_levels(view: View, name: str) -> list[tuple[float, str, dict[str, Any]]]:
+    levels: list[tuple[float | None, str, dict[str, Any]]] = []
+    if view.method == "custom":
+        return []
+    if name == "spr":
+        levels = [(0.4, "SPR 40%", TARGET), (0.3, "SPR 30%", LIMIT)]
+    elif name in AT_ONE:
+        levels = [(1.0, AT_ONE[name], TARGET)]
+    elif msy_limits(view):
+        styled = zip(MSY_LEVELS.get(name, ()), (TARGET, LIMIT), strict=False)
+        levels = [(named(view, key)[0]["estimate"], key.upper().replace("_", ""), style) for key, style in styled]
+    elif name == "f":
+        levels = [(row["estimate"], key.upper(), style) for key, style in (("f40", TARGET), ("f30", LIMIT))
+                  for row in named(view, key)]  # fmt: skip
+    elif name == "depletion" and named(view, "f40"):
+        levels = [(settled_depletion(view, 0.4), "at F40", TARGET), (settled_depletion(view, 0.3), "at F30", LIMIT)]
+    return [(level, label, style) for level, label, style in levels if level is not None and level > 0]
+
+
+def draw_references(panel: Any, view: View, name: str, vertical: bool = False) -> list[float]:
+    """Labelled in the margin, where they hide no data."""
+    levels = reference_levels(view, name)
+    for (level, label, style), side in zip(levels, (1, -1), strict=False):
+        text = {"fontsize": 8, "color": style["color"], "textcoords": "offset points"}
+        # The two labels lean apart, as their lines can be close.
+        upper = level >= max(other for other, *_ in levels)
+        if vertical:
+            panel.axvline(level, **style)
+            where = {"xycoords": ("data", "axes fraction"), "ha": "left" if side > 0 else "right"}
+            panel.annotate(label, (level, 1), (0, 3), **where, **text)
+        else:
+            panel.axhline(level, **style)
+            where = {"xycoords": ("axes fraction", "data"), "va": "bottom" if upper else "top"}
+            panel.annotate(label, (1, level), (3, -2 if upper else 2), **where, **text)
+    return [level for level, *_ in levels]
+
+
+def value_limits(name: str, estimates: np.ndarray, uppers: np.ndarray, levels: list[float]) -> tuple[float, float]:
+    """From zero, with room for the intervals unless they would flatten the estimates."""
+    if name == "spr":
+        return 0.0, 1.02
+    finite = np.concatenate([estimates[np.isfinite(estimates)], levels, [0.0]])
+    top = finite.max() or 1.0
+    return 1.5 * finite.min(), 1.06 * np.clip(np.nanmax(uppers, initial=top), top, 3 * top)
+
+
+def legend(figure: Figure, columns: int = 4) -> None:
+    """One for the whole figure, below it."""
+    entries: dict[str, Any] = {}
+    for panel in figure.axes:
+        handles, labels = panel.get_legend_handles_labels()
+        entries = entries | {
+            label: handle for label, handle in zip(labels, handles, strict=True) if label not in entries
+        }
+    if entries:
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
+
+
+def finished(figure: Figure, view: View, title: str) -> Figure:
+    """Title the figure. It may be pasted elsewhere, so it carries its own warning."""
+    heading = f"{short(view.name, 40)}: {title}"
+    for panel in figure.axes:
+        for text in (panel.xaxis.label, panel.yaxis.label, panel.title):
+            text.set_fontsize(9.5)
+    if view.converged:
+        figure.suptitle(heading, fontsize=11)
+    else:
+        figure.suptitle(f"NOT CONVERGED: do not use\n{heading}", fontsize=11, color=VERMILION, weight="bold")
+        stamp = {"ha": "center", "va": "center", "rotation": 15, "fontsize": 40, "color": GREY, "alpha": 0.25}
+        figure.text(0.5, 0.5, "NOT CONVERGED", in_layout=False, **stamp)  # type: ignore[arg-type]
+    return figure

@@ -1,0 +1,150 @@
+"""Plots for managers: projections, catch advice, and the evaluation of catch rules."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from lime_jax.plots.drawing import (
+    BLUE,
+    COLOURS,
+    DASHES,
+    GREY,
+    TARGET,
+    VERMILION,
+    WIDTH,
+    finished,
+    grid,
+    legend,
+    panels,
+    short,
+    value_limits,
+    year_axis,
+)
+from lime_jax.plots.view import View, column
+from lime_jax.results.sections import NothingToPlot
+from lime_jax.text import Row, grouped
+
+SHAPES = "os^DvPX*h<>"
+AXES = {
+    "pnof": "Years without overfishing, PNOF (%)",
+    "b50": "Years above half of SSBMSY, B50 (%)",
+    "lty": "Good long-term yield, LTY (%)",
+    "aavy15": "Steady yield, AAVY15 (%)",
+}
+PATH_TITLES = {"ssb_over_ssb_msy": "SSB/SSBMSY", "f_over_fmsy": "F/FMSY", "catch_over_best": "Catch over the best"}
+PROJECTED = {
+    "b_over_target": "Biomass over the target (ratio)",
+    "p_rebuilt": "Chance of having reached it",
+    "catch": "Catch (unit of the data)",
+    "catch_over_current": "Catch over the last year's (ratio)",
+    "f": "F (per year)",
+}
+
+
+def projections(source: View, projected: list[Row]) -> Figure:
+    by_name = grouped(projected, "name")
+    names = [name for name in PROJECTED if name in by_name]
+    figure, axes = grid(len(names), 2, 2.6)
+    for panel, name in zip(axes, names, strict=True):
+        for number, (scenario, rows) in enumerate(grouped(by_name[name], "scenario").items()):
+            years, colour = column(rows, "year"), COLOURS[number % len(COLOURS)]
+            style = {"color": colour, "ls": DASHES[number % len(DASHES)], "lw": 1.7}
+            panel.plot(years, column(rows, "estimate"), label=scenario, **style)
+            panel.fill_between(years, column(rows, "lower"), column(rows, "upper"), color=colour, alpha=0.1, lw=0)
+        levels = {"b_over_target": [1.0], "p_rebuilt": [0.5]}.get(name, [])
+        for level in levels:
+            panel.axhline(level, **TARGET)
+        limits = value_limits(name, column(by_name[name], "estimate"), column(by_name[name], "upper"), levels)
+        harvest = name == "f" and source.method == "production"
+        panel.set(
+            ylim=(0, 1.02) if name == "p_rebuilt" else limits, ylabel="Harvest rate" if harvest else PROJECTED[name]
+        )
+        year_axis(panel, years)
+    legend(figure, 5)
+    return finished(figure, source, "projections, as medians and 95% ranges")
+
+
+def distributions(title: str, rows: list[Row], by_rule: Mapping[str, np.ndarray]) -> Figure:
+    figure, axes = panels(size=(WIDTH, 1.5 + 0.28 * len(rows)))
+    panel = axes[0, 0]
+    for place, row in enumerate(rows):
+        draws = by_rule[row["name"]]
+        if row["median"] is not None:
+            panel.hlines(place, row["lower"], row["upper"], color=BLUE, lw=1, label="95% of the draws")
+            panel.hlines(place, *np.nanquantile(draws, [0.25, 0.75]), color=BLUE, lw=5, label="Middle half")
+        if row["estimate"] is not None:
+            panel.plot(
+                row["estimate"], place, "D", color=VERMILION, mec="white", ms=7, label="From the data as they are"
+            )
+    if shared := [row for row in rows if row["share_of_status_quo"]]:
+        status_quo = shared[0]["estimate"] / shared[0]["share_of_status_quo"]
+        panel.axvline(status_quo, label="Status quo", **TARGET)
+        scale = 100 / status_quo
+        panel.secondary_xaxis("top", functions=(lambda x: x * scale, lambda x: x / scale)).set_xlabel(
+            "Percent of status quo"
+        )
+    panel.set_yticks(range(len(rows)), [short(row["name"], 40) for row in rows])
+    panel.set(xlim=(0, None), ylim=(len(rows) - 0.5, -0.5), xlabel="Catch (unit of the data)")
+    legend(figure)
+    figure.suptitle(f"{short(title, 40)}: catch advice for {rows[0]['year']}", fontsize=11)
+    return figure
+
+
+def trade_offs(title: str, rows: list[Row], criteria: Mapping[str, str]) -> Figure:
+    figure, axes = panels(1, 2, (WIDTH, 3.9 + 0.25 * -(-len(rows) // 3)))
+    for panel, pair in zip(axes[0], (("pnof", "lty"), ("b50", "aavy15")), strict=True):
+        for number, row in enumerate(rows):
+            colour = COLOURS[number % len(COLOURS)]
+            x, y = (100 * row[name] for name in pair)
+            errors = [200 * (row[f"{name}_se"] or 0) for name in pair]
+            panel.errorbar(x, y, errors[1], errors[0], color=colour, lw=0.7)
+            marker = {"color": colour, "mfc": colour if row["passes"] else "white", "ms": 7}
+            panel.plot(x, y, SHAPES[number % len(SHAPES)], label=short(row["rule"], 36), **marker)
+        panel.axvline(50, **TARGET)
+        if pair[1] in criteria:
+            panel.axhline(50, **TARGET)
+        panel.set(xlim=(-2, 102), ylim=(-2, 102), xlabel=AXES[pair[0]], ylabel=AXES[pair[1]])
+    legend(figure, 3)
+    figure.suptitle(f"{short(title, 40)}: trade-offs. Open markers fail a criterion", fontsize=11)
+    return figure
+
+
+def trajectories(title: str, rules: list[str], arrays: Mapping[str, Any], last_year: int) -> Figure:
+    figure, axes = panels(len(rules), 3, (WIDTH, 1.3 + 1.0 * len(rules)), sharex=True, sharey="col")
+    for place, name in enumerate(PATH_TITLES):
+        paths = arrays[name][0]
+        years = last_year + np.arange(paths.shape[-1])
+        lower, median, upper = np.quantile(paths, [0.1, 0.5, 0.9], axis=0)
+        for row, panel in enumerate(axes[:, place]):
+            panel.fill_between(years, lower[row], upper[row], color=BLUE, alpha=0.18, lw=0, label="Middle 80%")
+            panel.plot(years, paths[0, row], color=GREY, lw=0.6, label="One replicate")
+            panel.plot(years, median[row], color=BLUE, lw=1.6, label="Median")
+            panel.axhline(1, **TARGET)
+        axes[0, place].set_ylim(0, 1.05 * np.clip(upper.max(), 1.2, max(4, 1.2 * median.max())))
+        axes[0, place].set_title(PATH_TITLES[name], fontsize=9.5)
+        year_axis(axes[-1, place], years)
+    for panel, rule in zip(axes[:, 0], rules, strict=True):
+        panel.set_ylabel(short(rule, 36).replace("_target_", "_target\n"), fontsize=8, rotation=0, ha="right")
+    legend(figure)
+    figure.suptitle(f"{short(title, 40)}: trajectories", fontsize=11)
+    return figure
+
+
+def robustness(title: str, rows: list[Row], criteria: Mapping[str, str]) -> Figure:
+    scenarios, rules = list(grouped(rows, "scenario")), list(grouped(rows, "rule"))
+    if len(scenarios) < 2:
+        raise NothingToPlot("This evaluation has one scenario. Run it with --robustness.")
+    figure, axes = panels(len(criteria), 1, (WIDTH, 1.9 + len(criteria) * (0.4 + 0.23 * len(rules))), sharex=True)
+    for panel, name in zip(axes[:, 0], criteria, strict=True):
+        shares = np.reshape([row[name] for row in rows], (len(scenarios), len(rules))).T
+        panel.imshow(shares, cmap="Blues", vmin=0, vmax=2, aspect="auto")
+        for (row, place), share in np.ndenumerate(shares):
+            style = {"color": VERMILION, "weight": "bold"} if share <= 0.5 else {}
+            panel.text(place, row, f"{100 * share:.0f}", ha="center", va="center", fontsize=8.5, **style)
+        panel.set_yticks(range(len(rules)), [short(rule, 36) for rule in rules], fontsize=8)
+        panel.set_title(f"{criteria[name]} (%)", fontsize=9.5)
+    axes[-1, 0].set_xticks(range(len(scenarios)), scenarios, rotation=30, ha="right", fontsize=8)
+    figure.suptitle(f"{short(title, 40)}: robustness. Bold figures fail", fontsize=11)
+    return figure

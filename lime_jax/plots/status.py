@@ -1,0 +1,121 @@
+"""Plots of stock status: quantities through time, and the Kobe plot."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from lime_jax.plots.drawing import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    VERMILION,
+    WIDTH,
+    axis_title,
+    draw_references,
+    finished,
+    grid,
+    legend,
+    panels,
+    reference_levels,
+    value_limits,
+    with_intervals,
+    year_axis,
+)
+from lime_jax.plots.view import View, column, msy_limits, yearly
+from lime_jax.results.sections import NothingToPlot
+from lime_jax.text import grouped
+
+MOST_PANELS = 12
+
+
+def status(view: View) -> Figure:
+    """SPR, F, recruitment and depletion, or as many of them as the method gives; or status against MSY."""
+    wanted: tuple[str, ...] = ("spr", "f", "recruitment", "depletion", "z")
+    if limits := msy_limits(view):
+        wanted = (limits.state, limits.pressure, "spawning_biomass", "f", "biomass", "harvest_rate")
+    names = [name for name in wanted if yearly(view, name)]
+    if not names or view.method == "custom":
+        raise NothingToPlot("This result has no yearly SPR or mortality.")
+    figure, axes = grid(len(names), 2, 2.5)
+    for panel, name in zip(axes, names, strict=True):
+        _through_time(panel, view, name)
+    legend(figure)
+    return finished(figure, view, "stock status")
+
+
+def through_time(view: View, name: str) -> Figure:
+    if not yearly(view, name):
+        raise NothingToPlot(f"This result has no yearly {name}.")
+    figure, (panel,) = grid(1, 1, 3.0)
+    _through_time(panel, view, name)
+    legend(figure)
+    return finished(figure, view, axis_title(view, name).split(" (")[0])
+
+
+def _through_time(panel: Any, view: View, name: str) -> None:
+    rows = yearly(view, name)
+    years = column(rows, "year")
+    with_intervals(panel, years, rows, joined=not view.independent_years)
+    if smoothed := yearly(view, f"{name}_smoothed"):
+        panel.plot(years, column(smoothed, "estimate"), color=GREEN, lw=1.5, label="Smoothed")
+    levels = draw_references(panel, view, name)
+    if view.method != "custom":
+        panel.set_ylim(value_limits(name, column(rows, "estimate"), column(rows, "upper"), levels))
+    panel.set_ylabel(axis_title(view, name))
+    year_axis(panel, years)
+
+
+def kobe(view: View) -> Figure:
+    """Fishing against the state of the stock. Methods without biomass get F/M against SPR."""
+    across, up = ("depletion", "f_over_f40") if yearly(view, "depletion") else ("spr", "f_over_m")
+    if limits := msy_limits(view):
+        across, up = limits.state, limits.pressure
+    states, pressures, levels = yearly(view, across), yearly(view, up), reference_levels(view, across)
+    x, y = column(states, "estimate"), column(pressures, "estimate")
+    if not (states and pressures and levels and np.isfinite(x + y).any()):
+        raise NothingToPlot("A Kobe plot needs yearly fishing mortality and stock state, with their reference points.")
+    figure, axes = panels(size=(WIDTH, 4.6))
+    panel, split, last = axes[0, 0], levels[0][0], (states[-1], pressures[-1])
+    right = max(value_limits(across, x, column(states[-1:], "upper"), [split])[1], 2 * split)
+    bottom, top = value_limits(up, y, column(pressures[-1:], "upper"), [1.8])
+    top = min(1.08 * top, 1.5 * np.nanmax(y, initial=2.0))
+    low = "SPR low" if across == "spr" else "Biomass low"
+    quadrants = (
+        (0, 1, VERMILION, f"{low}, fishing heavy"), (1, 1, ORANGE, "Fishing heavy"),
+        (0, 0, ORANGE, low), (1, 0, GREEN, "Within both"),
+    )  # fmt: skip
+    for east, north, colour, words in quadrants:
+        panel.fill_between((split, right) if east else (0, split), 1, top if north else bottom, fc=colour, alpha=0.14)
+        corner = {"ha": "right" if east else "left", "va": "top" if north else "bottom"}
+        panel.text(0.01 + 0.98 * east, 0.01 + 0.98 * north, words, transform=panel.transAxes, fontsize=8.5, **corner)
+    panel.axvline(split, color="black", ls="--", lw=1)
+    panel.axhline(1, color="black", ls="--", lw=1)
+    panel.plot(x, y, "o-", color=GREY, ms=3.5, lw=1, label="Each year")
+    panel.plot(x[0], y[0], "s", mfc="white", mec="black", ms=8, label=str(states[0]["year"]))
+    (x_ends, y_ends) = (np.array([row["lower"], row["upper"]], float) for row in last)
+    panel.plot(x_ends.clip(0, right), [y[-1]] * 2, [x[-1]] * 2, y_ends.clip(bottom, top), color=BLUE, lw=1.5)
+    ending = ", with 95% intervals" if np.isfinite(x_ends + y_ends).all() else ", lacking an interval"
+    panel.plot(x[-1], y[-1], "D", color=BLUE, mec="white", ms=9, label=f"{states[-1]['year']}{ending}")
+    panel.set(xlim=(0, right), ylim=(bottom, top), xlabel=axis_title(view, across), ylabel=axis_title(view, up))
+    legend(figure)
+    return finished(figure, view, "Kobe plot")
+
+
+def estimates(view: View) -> Figure:
+    """The first dozen quantities of any model, each by year or by element."""
+    groups = list(grouped(view.rows, "name").items())[:MOST_PANELS]
+    figure, axes = grid(len(groups), 3, 2.0)
+    for panel, (name, rows) in zip(axes, groups, strict=True):
+        by_year = bool(yearly(view, name))
+        x = column(rows, "year") if by_year else np.arange(len(rows), dtype=float)
+        with_intervals(panel, x, rows, joined=len(rows) > 8)
+        panel.set_ylabel(axis_title(view, name).replace(" (", "\n("))
+        if len(rows) > 1 or by_year:
+            year_axis(panel, x)
+            panel.set_xlabel("Year" if by_year else "Element")
+        else:
+            panel.set_xticks([])
+    legend(figure)
+    return finished(figure, view, "estimates")

@@ -1,0 +1,49 @@
+"""The kinds of result that can be saved, and `load`, which reads any of them."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from lime_jax.assessment.fit import Fit
+from lime_jax.assessment.posterior import Posterior
+from lime_jax.errors import InputError
+from lime_jax.management.evaluation import Evaluation
+from lime_jax.results.storage import opened
+from lime_jax.studies.study import Study
+from lime_jax.version import __version__
+
+KINDS = {kind._kind: kind._restored for kind in (Fit, Posterior, Study, Evaluation)}
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Read a saved fit, posterior, study or evaluation. Its numbers are the saved ones; nothing is refitted.
+
+    Args:
+        path: A file written by `save`, `write` or `--out`, in this release or an earlier one.
+
+    Returns:
+        The `Fit`, `Posterior`, `Study` or `Evaluation`.
+
+    Raises:
+        InputError: If the file is missing, damaged, or from a newer release.
+
+    Example:
+        >>> fit = lj.load("results/fit.json")
+    """
+    try:
+        data = Path(path).read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it ({error.strerror}).") from None
+    try:
+        header, arrays = opened(data)
+        if header["kind"] not in KINDS:
+            raise InputError(f"it is damaged, or a {header['kind']!r} needs a newer lime-jax than {__version__}.")
+        result = KINDS[header["kind"]](header, arrays, str(path))
+        str(result)  # a file with no checksum may lack a part, which should show now rather than in use
+    except InputError as error:
+        raise InputError(f"{path}: {error.reason}") from None
+    except (ImportError, MemoryError):
+        raise
+    except Exception as error:  # zlib, zipfile, HDF5 and NumPy each have their own
+        raise InputError(f"{path}: this is not a saved result, or it is damaged ({error!r:.100}).") from error
+    return result
