@@ -1,6 +1,7 @@
 """Batches, resuming and clusters, on a model whose answers are known."""
 
 import csv
+import json
 import os
 import signal
 import subprocess
@@ -18,7 +19,9 @@ from scipy import stats
 from toy_models import normal_density, normal_draw, normal_mean
 
 import lime_jax as lj
-from lime_jax.studies import running
+from lime_jax.engine import batch
+from lime_jax.studies import ledger, running
+from lime_jax.studies.cluster import dask_executor
 from lime_jax.studies.trials import Trial
 
 MODEL = normal_mean(np.zeros(16), mu=3.0, sd=2.0)  # the estimate is N(3, 0.5²)
@@ -176,3 +179,37 @@ def test_cells_of_one_shape_run_together_and_keep_their_places(monkeypatch):
     jobs = [job(number, shape) for number, shape in enumerate("abab")]
     results = running.run_jobs(jobs, 2, {}, running.Running(progress=False))
     assert order == [0, 2, 1, 3] and results["value"].tolist() == [[0, 1], [10, 11], [20, 21], [30, 31]]
+
+
+def test_a_run_resumes_after_a_new_version_or_a_new_setting_left_at_its_default(tmp_path, monkeypatch):
+    def opened(**table):
+        return ledger.Ledger(tmp_path, {"table": {"old": 1, **table}}, {"table": {"new": 5}}, rerun=None)
+
+    opened().add(0, np.arange(3), {"value": np.ones(3)})
+    monkeypatch.setattr(ledger, "__version__", "9.0")
+    assert opened(new=5).done(0).tolist() == [0, 1, 2]
+    with pytest.raises(lj.InputError, match="new was 5, and is now 6"):
+        opened(new=6)
+
+
+def test_a_self_test_resumes_when_only_the_digest_of_its_model_changed(whole, tmp_path):
+    run(out=tmp_path, chunk=200)
+    (tmp_path / "progress" / "0-200.npz").unlink()
+    path = tmp_path / "progress" / "settings.json"
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"model": "as an earlier release had it"}))
+    pd.testing.assert_frame_equal(run(out=tmp_path).estimates, whole.estimates, check_exact=True)
+
+
+def test_more_lanes_than_memory_allows_are_refused_with_a_number_that_fits(whole, monkeypatch):
+    monkeypatch.setattr(batch, "memory_a_batch", lambda: 5e4)
+    with pytest.raises(lj.InputError, match=r"400 lanes need about .* at most \d+") as refusal:
+        run(lanes=100_000)
+    fitting = int(str(refusal.value).split()[-1].rstrip("."))
+    pd.testing.assert_frame_equal(run(lanes=fitting).estimates, whole.estimates, atol=1e-9)
+
+
+@pytest.mark.slow
+def test_a_worker_with_another_version_is_refused(monkeypatch):
+    monkeypatch.setattr(lj, "__version__", "9.0")
+    with dask_executor(1, None) as (_, capacity), pytest.raises(lj.InputError, match=r"lime_jax is .* and 9\.0 here"):
+        capacity()

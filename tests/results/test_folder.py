@@ -1,0 +1,128 @@
+"""Output folders lose nothing: no input, no file of the user's, and no earlier run without a word."""
+
+import csv
+import hashlib
+import json
+import os
+
+import pandas as pd
+import pytest
+from toy_models import normal_mean
+
+import lime_jax as lj
+from lime_jax.results.folder import MANIFEST
+from lime_jax.results.sections import Section, Text
+from lime_jax.text import csv_bytes
+
+
+class Tables(lj.Result):
+    name, subtitle = "Mérou", "some tables"
+
+    def __init__(self, value, *stems, inputs=()):
+        self.rows, self.stems, self.inputs = [{"name": "x", "estimate": value}], stems, inputs
+
+    def sections(self, full=True):
+        return [Section("All", [Text(str(self.rows))])]
+
+    def _tables(self):
+        return dict.fromkeys(self.stems, self.rows)
+
+    def _inputs(self):
+        return self.inputs
+
+
+def contents(folder):
+    files = (path for path in folder.rglob("*") if path.is_file() and path.name != MANIFEST)
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
+
+
+def value_in(path):
+    return pd.read_csv(path).set_index("name").estimate["x"]
+
+
+def test_a_second_run_replaces_the_first_says_so_and_removes_its_stale_files(tmp_path, capsys):
+    Tables(1, "a", "b").write(tmp_path)
+    assert "Replaced" not in capsys.readouterr().err
+    Tables(2, "a").write(tmp_path, quiet=True)
+    assert capsys.readouterr().err == f"Replaced the earlier results in {tmp_path}. Removed b.csv.\n"
+    assert set(contents(tmp_path)) == {"a.csv", "summary.txt", "report.html"} and value_in(tmp_path / "a.csv") == 2
+
+
+def test_files_that_the_user_made_or_edited_are_left_alone(tmp_path, capsys):
+    Tables(1, "edited", "edited_stale").write(tmp_path)
+    theirs = dict.fromkeys(("edited.csv", "edited_stale.csv", "own.csv", "own-2.csv", "notes.txt"), b"mine")
+    for name, text in theirs.items():
+        (tmp_path / name).write_bytes(text)
+    (tmp_path / "link.csv").symlink_to(tmp_path / "absent")
+    for value in (2, 3):
+        written = Tables(value, "edited", "own", "link").write(tmp_path)
+        assert [written[f"{stem}.csv"].stem for stem in ("edited", "own", "link")] == ["edited-2", "own-3", "link-2"]
+        assert value_in(written["own.csv"]) == value and "own-3.csv" in capsys.readouterr().err
+    assert theirs.items() <= contents(tmp_path).items() and (tmp_path / "link.csv").is_symlink()
+
+
+def test_an_output_that_became_an_input_is_kept(tmp_path):
+    Tables(1, "a").write(tmp_path)
+    Tables(2, "a", inputs=[hashlib.sha256((tmp_path / "a.csv").read_bytes()).hexdigest()]).write(tmp_path)
+    assert (value_in(tmp_path / "a.csv"), value_in(tmp_path / "a-2.csv")) == (1, 2)
+
+
+def test_a_saved_result_outlives_a_later_run_of_another_kind(tmp_path, capsys):
+    lj.fit(normal_mean([1, 2, 6])).write(tmp_path)
+    Tables(1, "a").write(tmp_path)
+    assert "Kept from that run: fit.json" in capsys.readouterr().err
+    assert lj.load(tmp_path / "fit.json").converged and not (tmp_path / "estimates.csv").exists()
+
+
+def test_a_folder_without_a_manifest_has_its_earlier_run_moved_aside_but_not_its_inputs(tmp_path, capsys):
+    Tables(1, "a", "diagnostics_jitter").write(tmp_path)
+    (tmp_path / MANIFEST).unlink()
+    before = contents(tmp_path)
+    (tmp_path / "read.csv").write_bytes(b"data")
+    Tables(2, "a", "read", inputs=[hashlib.sha256(b"data").hexdigest()]).write(tmp_path)
+    assert contents(tmp_path / "earlier-run") == before and "earlier-run" in capsys.readouterr().err
+    assert value_in(tmp_path / "a.csv") == 2 and (tmp_path / "read.csv").read_bytes() == b"data"
+
+
+@pytest.mark.parametrize("version", [1, 99])
+def test_a_manifest_has_no_say_outside_its_folder_or_in_an_unknown_format(tmp_path, version):
+    name = "../theirs.csv" if version == 1 else "theirs.csv"
+    (out := tmp_path / "out").mkdir()
+    (out / name).write_bytes(b"x")
+    (out / MANIFEST).write_text(json.dumps({"format": version, "files": {name: hashlib.sha256(b"x").hexdigest()}}))
+    Tables(1, "a").write(out)
+    assert (out / name).exists()
+
+
+def test_a_command_leaves_an_input_that_has_an_outputs_name(cli, demo_file, demo_fit, tmp_path):
+    lengths = demo_file.with_name("lengths.csv").read_bytes()
+    (tmp_path / "estimates.csv").write_bytes(lengths)
+    (tmp_path / "stock.toml").write_text(demo_file.read_text().replace("lengths.csv", "estimates.csv"))
+    status, _, err = cli("fit", tmp_path / "stock.toml", "--out", tmp_path)
+    assert status == 0 and "estimates-2.csv" in err and (tmp_path / "estimates.csv").read_bytes() == lengths
+
+
+@pytest.mark.parametrize(
+    "command", ["fit", "sample", "compare", "diagnose", "project", "advise", "study", "mse", "demo"]
+)
+def test_every_command_refuses_a_folder_that_it_cannot_write_before_reading_anything(cli, command, tmp_path):
+    (tmp_path / "file").touch()
+    status, _, err = cli(command, *["absent.toml"] * (command != "demo"), "--out", tmp_path / "file" / "results")
+    assert status == 2 and "cannot write the results there" in err and "is not a folder" in err
+
+
+def test_a_read_only_folder_is_refused_before_a_study_starts(tmp_path):
+    tmp_path.chmod(0o555)
+    if os.access(tmp_path, os.W_OK):
+        pytest.skip("this user may write anywhere")
+    with pytest.raises(lj.InputError, match="cannot write the results there"):
+        lj.study("no-such-study", out=tmp_path / "results")
+
+
+def test_accents_get_the_mark_that_excel_needs_and_plain_text_does_not(tmp_path):
+    (path := tmp_path / "a.csv").write_bytes(csv_bytes([{"name": "Mérou", "n": 1}]))
+    assert path.read_bytes().startswith(b"\xef\xbb\xbfname") and pd.read_csv(path).name[0] == "Mérou"
+    assert next(csv.DictReader(csv_bytes([{"name": "Merou"}]).decode().splitlines())) == {"name": "Merou"}
+    path.write_bytes(csv_bytes([{"year": 2020, "fleet": "pêche", "length": 20 + i, "count": 9} for i in range(9)]))
+    stock = lj.Stock(lengths=path, data={"bin_labels": "mid"})
+    assert stock.years.tolist() == [2020] and stock.observations.lengths.fleets == ("pêche",)
