@@ -257,6 +257,19 @@ def test_the_catch_in_another_unit_is_no_index(read):
     assert "index is the catch" in said(read(catch=catch, index=index))
 
 
+@pytest.mark.parametrize(
+    ("kind", "text"),
+    [
+        ("index", "year,effort\n2010,4\n"),
+        ("index", "year,index,x\n2010,,4\n"),
+        ("effort", "year,age,length\n2010,4,30\n"),
+    ],
+)
+def test_no_other_quantity_stands_in_for_a_series(read, kind, text):
+    with pytest.raises(lj.InputError, match=kind):
+        read(catch="year,catch\n2010,5\n", **{kind: text})
+
+
 def test_r_files(tmp_path, fish):
     lengths = pd.DataFrame(TABLE, columns=["year", "length", "n"])
     rdata.write_rds(tmp_path / "one.rds", lengths)

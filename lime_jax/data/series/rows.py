@@ -166,11 +166,15 @@ def _likely_columns(table: Table, role: str) -> list[int]:
         named = named or [j for j in table.candidates("count") if j in numeric]
     if exact := [j for j in named if strength(table.headers[j], role) == 2]:
         return exact
-    rivals = (
+    rivals: tuple[str, ...] = (
         ("count", "sample_size")
         if role == "mean_length"
         else ("sex", "partition", "month", "quarter", "season", "sample_size", *{"catch", "index"} - {role})
     )
+    if role in ("index", "effort"):
+        rivals += ("length", "age", *{"effort"} - {role})
+        if not named and any(strength(table.headers[j], role) == 2 for j in table.unused()):
+            return []  # its own column is empty, and no other may stand in
     others = [j for j in numeric if table.headers[j] or j == len(table.columns) - 1]
     others = [j for j in others if j or not table.is_numbering(j)]
     others = [j for j in others if NOT_A_FLEET.isdisjoint(words(table.headers[j])) or len(numeric) == 1]
