@@ -95,7 +95,7 @@ class Estimated(Result):
     def sections(self, full: bool = True) -> list[Section]:
         if full:
             return self._report_sections({}, {})
-        numbers = [*self._estimate_tables(), Text(self._quality()), *self._method_tables(LONGEST_PRINTED)]
+        numbers: list[Block] = [*self._estimate_tables(), Text(self._quality()), *self._method_tables(LONGEST_PRINTED)]
         return [Section("", [self._status({})]), Section("", numbers), *self._remarks()]
 
     def _report_sections(self, findings: Findings, options: Mapping[str, Any]) -> list[Section]:
@@ -139,8 +139,8 @@ class Estimated(Result):
 
     def _fit_sections(self) -> list[Section]:
         pictures = [*self._length_pictures(), *self._pictures("mean-length", "series", "selectivity", "priors")]
-        blocks = [Text(f"{self.message} {self._quality()}"), *pictures, *self._method_tables(LONGEST_REPORTED)]
-        return [Section("Fits to the data", blocks, "fits")]
+        quality = Text(f"{self.message} {self._quality()}")
+        return [Section("Fits to the data", [quality, *pictures, *self._method_tables(LONGEST_REPORTED)], "fits")]
 
     def _repeat_sections(self, options: Mapping[str, Any]) -> list[Section]:
         return [Section("Repeating this assessment", self._repeat_tables(options), "repeat")]

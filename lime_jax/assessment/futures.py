@@ -88,6 +88,7 @@ def path(outlook: Outlook, shocks: Array, f: Array | None = None, catch: Array |
     def year(stock: Outlook, now: tuple[Array, Array | None]) -> tuple[Outlook, Values]:
         shock, rate = now
         if rate is None:
+            assert catch is not None
             rate = fishing_for(lambda trial: stock.fished(trial, shock)[1], catch, stock.max_f)
         following, taken = stock.fished(rate, shock)
         return following, {"depletion": stock.depletion, "biomass": stock.biomass, "f": rate, "catch": taken}

@@ -64,7 +64,8 @@ def _variances(chains: np.ndarray) -> tuple[float, float]:
 
 
 def assess(model: Model, quantities: Values) -> Quality:
-    r_hat, ess = {}, {}
+    r_hat: dict[str, np.ndarray] = {}
+    ess: dict[str, np.ndarray] = {}
     for name, output in ordered_outputs(model, quantities):
         draws = quantities[name]
         r_hat[name], ess[name] = np.full(draws.shape[2:], np.nan), np.full(draws.shape[2:], np.nan)
@@ -74,13 +75,13 @@ def assess(model: Model, quantities: Values) -> Quality:
             if finite.mean() < 1 - MAX_MISSING:
                 continue
             # What varies only by rounding has no mixing to judge.
-            if np.ptp(chains[finite]) > 1e-12 * abs(chains[finite]).max():
+            if np.ptp(chains[finite]) > 1e-12 * np.abs(chains[finite]).max():
                 chains = np.where(finite, chains, chains[finite].max())
                 with np.errstate(all="ignore"):
                     r_hat[name][element], ess[name][element] = rank_r_hat(chains), bulk_ess(chains)
     worst = max(((float(np.nanmax(x)), name) for name, x in r_hat.items() if not np.isnan(x).all()), default=None)
     least = min(((float(np.nanmin(x)), name) for name, x in ess.items() if not np.isnan(x).all()), default=None)
-    return Quality(r_hat, ess, worst or (np.inf, "every quantity"), least or (0.0, "every quantity"))
+    return Quality({**r_hat}, {**ess}, worst or (np.inf, "every quantity"), least or (0.0, "every quantity"))
 
 
 def advice(quality: Quality, diverging: float) -> list[str]:

@@ -14,7 +14,7 @@ from lime_jax.assessment.fit import Fit, fixed_notes, rests_on_a_bound
 from lime_jax.assessment.futures import Futures, Given, Scenario, from_fit, from_posterior, parsed
 from lime_jax.assessment.posterior import Posterior
 from lime_jax.assessment.table import Row, as_frame, rows_of
-from lime_jax.engine.arrays import Values
+from lime_jax.engine.arrays import Array, Values
 from lime_jax.engine.batch import Width, run_batch
 from lime_jax.engine.model import problem_of
 from lime_jax.engine.parameters import Output
@@ -214,7 +214,8 @@ def project(
     sigma = model.unestimated_sigma() if sigma is None else float(sigma)
     assert model.outlook is not None
     futures = Futures(model.outlook, tuple(scenario.basis for scenario in chosen))
-    given = Given(problem_of(model), centre, sigma, np.array([scenario.amount for scenario in chosen]))
+    spread = None if sigma is None else np.asarray(sigma)
+    given = Given(problem_of(model), centre, spread, np.array([scenario.amount for scenario in chosen]))
     paths, points = run_batch(futures, given, (x, random.standard_normal((draws, years + 1))), Width(lanes=50))
     goal = points[TARGETS[target][0]] if isinstance(target, str) else np.full(draws, target)
     paths = _usable(paths | {"b_over_target": paths["depletion"] / goal[:, None, None]}, warnings)
@@ -358,7 +359,7 @@ def yearly_rows(scenarios: list[Scenario], paths: Values, last_year: int) -> lis
 def rebuilding_rows(scenarios: list[Scenario], paths: Values, last_year: int) -> list[Row]:
     """Times count from the first projected year, and are None beyond the last."""
 
-    def first(flags: np.ndarray) -> int | None:
+    def first(flags: Array) -> int | None:
         return int(flags.argmax()) if flags.any() else None
 
     rows, rebuilt = [], _reached(paths).mean(axis=0)

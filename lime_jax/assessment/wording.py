@@ -25,7 +25,7 @@ class Caveats(NamedTuple):
 
 def status_in_words(view: View, caveats: Caveats) -> Status:
     if not view.converged:
-        sentences = [caveats.message, "The numbers and plots are shown only to help find the fault."]
+        sentences: Sequence[str] = [caveats.message, "The numbers and plots are shown only to help find the fault."]
         return Status("failed", "NOT CONVERGED: this assessment gives no stock status.", sentences)
     if view.method == "custom":
         return Status("unclear", "The model converged.", ["It is not a built-in model, so no stock status is drawn."])

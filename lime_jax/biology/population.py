@@ -1,12 +1,13 @@
 """The age-structured population. Age is the last axis, and rates are per time step."""
 
 from collections.abc import Callable
+from typing import overload
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lime_jax.engine.arrays import Array
+from lime_jax.engine.arrays import Array, Numeric
 
 
 def advance(numbers: Array, survival: Array, recruits: Array, plus_group: bool = True) -> Array:
@@ -29,7 +30,7 @@ def survivorship(z: Array, plus_group: bool = True) -> Array:
     return alive / (1 - jnp.exp(-z[..., -1:]) * (np.arange(ages) == ages - 1).astype(float))
 
 
-def seasonal_survivorship(z: Array, pulses: Array, season: Array) -> Array:
+def seasonal_survivorship(z: Array, pulses: Array, season: Numeric) -> Array:
     """Equilibrium numbers at the start of `season`, when season j brings `pulses[j]` recruits.
 
     `z` has axis (age,); the result has the axes of `season`, then age.
@@ -53,7 +54,11 @@ def beverton_holt(depletion: Array, steepness: Array) -> Array:
     return 4 * steepness * depletion / (1 - steepness + depletion * (5 * steepness - 1))
 
 
-def equilibrium_recruitment(spr: Array, steepness: Array) -> Array:
+@overload
+def equilibrium_recruitment(spr: float, steepness: float) -> float: ...
+@overload
+def equilibrium_recruitment(spr: Array | float, steepness: Array) -> Array: ...
+def equilibrium_recruitment(spr: Array | float, steepness: Array | float) -> Array | float:
     """The share of unfished recruitment that a spawning potential ratio sustains; negative past collapse."""
     return (4 * steepness - (1 - steepness) / spr) / (5 * steepness - 1)
 
@@ -63,10 +68,10 @@ def smoothly_positive(share: Array) -> Array:
     return 0.5 * (share + jnp.sqrt(share * share + 4e-6))
 
 
-def fishing_for(catch_at: Callable[[Array], Array], wanted: Array, max_f: Array) -> Array:
+def fishing_for(catch_at: Callable[[Array], Array], wanted: Array, max_f: Numeric) -> Array:
     """The F that takes the `wanted` catch, or `max_f`. Catch is concave in F, so Newton's steps rise to it."""
 
-    def step(f: Array, _: None) -> tuple[Array, None]:
+    def step(f: jax.Array, _: None) -> tuple[jax.Array, None]:
         catch, slope = jax.jvp(catch_at, (f,), (jnp.ones_like(f),))
         return jnp.clip(f + (wanted - catch) / jnp.maximum(slope, 1e-300), 0.0, max_f), None
 

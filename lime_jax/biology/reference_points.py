@@ -62,7 +62,8 @@ def reference_points(stock: PerRecruit, selectivity: Array, targets: tuple[float
         gap, _, catch = around(held, held_selectivity, log_f)
         return log_f + jnp.where((gap > 0) & (~is_msy | (catch[:, 1] > 0)), step, -step), None
 
-    root, _ = jax.lax.scan(bisect, np.full(len(wanted), (low + high) / 2), (high - low) / 2.0 ** np.arange(2, 30))
+    middle: Array = np.full(len(wanted), (low + high) / 2)
+    root, _ = jax.lax.scan(bisect, middle, (high - low) / 2.0 ** np.arange(2, 30))
     # One Newton step from the root carries the implicit derivative.
     gap, spr, catch = around(stock, selectivity, root)
     spr_slope = (spr[:, 2] - spr[:, 0]) / (2 * _STENCIL[2])

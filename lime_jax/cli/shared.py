@@ -62,7 +62,7 @@ def finish(result: "Result", as_json: bool, out: Path | None = None, failure: st
         if out is not None:
             result.write(out)
     if failure is not None:
-        say(f"NOT CONVERGED. {failure}")
+        say(f"NOT CONVERGED: {failure}")
         raise typer.Exit(NOT_CONVERGED)
 
 

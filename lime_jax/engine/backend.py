@@ -9,6 +9,7 @@ from typing import Any, Protocol, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from lime_jax.engine import derivatives
 from lime_jax.engine.arrays import Array, Values
@@ -22,10 +23,10 @@ class Backend(Protocol):
     problem: Problem
 
     def while_loop(self, going: Callable[[T], Array], step: Callable[[T], T], state: T) -> T: ...
-    def branch(self, condition: Array, if_true: Callable[[], T], if_false: Callable[[], T]) -> T: ...
+    def branch(self, condition: Array | np.bool_, if_true: Callable[[], T], if_false: Callable[[], T]) -> T: ...
     def select(self, condition: Array, if_true: T, if_false: T) -> T: ...
-    def stack(self, row: Callable[[Array], T], count: int) -> T: ...
-    def maybe(self, needed: Array, make: Callable[[], Any]) -> Any: ...
+    def stack(self, row: Callable[[Array | int], T], count: int) -> T: ...
+    def maybe(self, needed: Array | np.bool_, make: Callable[[], Any]) -> Any: ...
     def curvature(self, x: Array) -> tuple[Array, Array, Array]: ...
     def log_det_gradient(self, x: Array, inverse: Array) -> tuple[Array, Array]: ...
     def quantities(self, x: Array) -> tuple[Values, Array]: ...
@@ -48,16 +49,16 @@ class Traced:
     def while_loop(self, going: Callable[[T], Array], step: Callable[[T], T], state: T) -> T:
         return jax.lax.while_loop(going, step, state)
 
-    def branch(self, condition: Array, if_true: Callable[[], T], if_false: Callable[[], T]) -> T:
+    def branch(self, condition: Array | np.bool_, if_true: Callable[[], T], if_false: Callable[[], T]) -> T:
         return jax.lax.cond(condition, if_true, if_false)
 
     def select(self, condition: Array, if_true: T, if_false: T) -> T:
         return jax.tree.map(lambda a, b: jnp.where(condition, a, b), if_true, if_false)
 
-    def stack(self, row: Callable[[Array], T], count: int) -> T:
+    def stack(self, row: Callable[[Array | int], T], count: int) -> T:
         return jax.lax.map(row, jnp.arange(count))
 
-    def maybe(self, needed: Array, make: Callable[[], Any]) -> Any:
+    def maybe(self, needed: Array | np.bool_, make: Callable[[], Any]) -> Any:
         return make()
 
     def curvature(self, x: Array) -> tuple[Array, Array, Array]:

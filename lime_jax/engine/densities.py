@@ -7,18 +7,18 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lime_jax.engine.arrays import Array
+from lime_jax.engine.arrays import Array, Numeric
 
 _BERNOULLI = (1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730)
 _SHIFT = 8
 
 
-def normal(x: Array, mean: Array, sd: Array) -> Array:
+def normal(x: Array, mean: Numeric, sd: Numeric) -> Array:
     z = (x - mean) / sd
     return -0.5 * z * z - (jnp.log(sd) + 0.5 * math.log(2 * math.pi))
 
 
-def lognormal(x: Array, log_median: Array, sd: Array) -> Array:
+def lognormal(x: Array, log_median: Numeric, sd: Numeric) -> Array:
     log_x = jnp.log(x)
     return normal(log_x, log_median, sd) - log_x
 
@@ -49,7 +49,7 @@ def _log_rising(order: int, alpha: Array, count: Array) -> Array:
 @partial(_log_rising.defjvp, symbolic_zeros=True)
 def _log_rising_jvp(order: int, primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
     alpha, count = primals
-    slope = jnp.zeros_like(alpha)
+    slope: Array = jnp.zeros_like(alpha)
     if not isinstance(tangents[0], jax.custom_derivatives.SymbolicZero):
         slope = _log_rising(order + 1, alpha, count) * tangents[0]
     if not isinstance(tangents[1], jax.custom_derivatives.SymbolicZero):
@@ -67,7 +67,7 @@ def _log_gamma_derivative(order: int, z: Array) -> Array:
     shifted = lax.add(z, float(_SHIFT))
     r = lax.div(1.0, shifted)
     r2 = lax.mul(r, r)
-    series: Array = 0.0
+    series: Numeric = 0.0
     for k, bernoulli in reversed(list(enumerate(_BERNOULLI, start=1))):
         coefficient = bernoulli * factorial(2 * k + order - 2) / factorial(2 * k)
         series = lax.add(lax.mul(series, r2), coefficient) if k < len(_BERNOULLI) else coefficient

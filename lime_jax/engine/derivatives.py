@@ -31,15 +31,15 @@ def curvature(problem: Problem, x: Array, first_row: int = 0) -> tuple[Array, Ar
     others, held = np.setdiff1d(np.arange(len(x)), own), problem.unpack(x)
 
     def of_block(x: Array) -> Array:
-        return -sum(problem.terms(held | {name: problem.unpack(x)[name]}).values())
+        return -jnp.asarray(sum(problem.terms(held | {name: problem.unpack(x)[name]}).values()))
 
     value, gradient, rows = _rows(objective, x, others)
     within = _rows(of_block, x, own)[2].at[:, others].set(rows[:, own].T)
     return value, gradient, jnp.concatenate([rows, within])[np.argsort(np.concatenate([others, own]))]
 
 
-def _rows(objective: Callable[[Array], Array], x: Array, rows: np.ndarray) -> tuple[Array, Array, Array]:
-    def along(direction: Array) -> tuple[Array, Array, Array]:
+def _rows(objective: Callable[[Array], Array], x: Array, rows: np.ndarray) -> tuple[jax.Array, jax.Array, jax.Array]:
+    def along(direction: Array) -> tuple[jax.Array, jax.Array, jax.Array]:
         (value, gradient), (_, row) = jax.jvp(jax.value_and_grad(objective), (x,), (direction,))
         return value, gradient, row
 

@@ -60,16 +60,16 @@ class Eager:
             state = step(state)
         return state
 
-    def branch(self, condition: Array, if_true: Callable[[], T], if_false: Callable[[], T]) -> T:
+    def branch(self, condition: Array | np.bool_, if_true: Callable[[], T], if_false: Callable[[], T]) -> T:
         return if_true() if condition else if_false()
 
     def select(self, condition: Array, if_true: T, if_false: T) -> T:
         return if_true if condition else if_false
 
-    def stack(self, row: Callable[[Array], T], count: int) -> T:
+    def stack(self, row: Callable[[Array | int], T], count: int) -> T:
         return jax.tree.map(lambda *rows: np.array(rows), *map(row, range(count)))
 
-    def maybe(self, needed: Array, make: Callable[[], Any]) -> Any:
+    def maybe(self, needed: Array | np.bool_, make: Callable[[], Any]) -> Any:
         return make() if needed else None
 
     def curvature(self, x: Array) -> tuple[Array, Array, Array]:

@@ -10,7 +10,9 @@ from lime_jax.engine.parameters import to_natural, to_working
 Z_95, Z_50 = 1.959963984540054, 0.6744897501960817
 
 
-def interval(scale: str, estimate: Array, se: Array, at_edge: Array = False, z: float = Z_95) -> tuple[Array, Array]:
+def interval(
+    scale: str, estimate: Array, se: Array, at_edge: Array | bool = False, z: float = Z_95
+) -> tuple[Array, Array]:
     """A normal interval on the given scale.
 
     Where the estimate sits at the edge of its range because a parameter is at a bound, that interval would
@@ -41,7 +43,7 @@ def probability_below(scale: str, estimate: Array, se: Array, at_edge: Array, th
         return 0.5 * np.vectorize(math.erfc, otypes=[float])(-z / math.sqrt(2))
 
 
-def _use_plainer(scale: str, estimate: Array, se: Array, at_edge: Array) -> Array:
+def _use_plainer(scale: str, estimate: Array, se: Array, at_edge: Array | bool) -> Array:
     room = 1 - estimate if scale == "logit" else estimate
     return at_edge & (se > room) & (scale != "identity")
 

@@ -10,7 +10,7 @@ The gradient comes from the implicit function theorem, never from differentiatin
 import math
 from typing import NamedTuple
 
-from lime_jax.engine.arrays import Array, largest
+from lime_jax.engine.arrays import Array, largest, namespace
 from lime_jax.engine.backend import Backend, eigen
 
 MAX_INNER_STEPS = 60
@@ -56,7 +56,7 @@ def unevaluated(backend: Backend, fixed: Array, random: Array) -> Marginal:
 
 
 def marginal(
-    backend: Backend, fixed: Array, guess: Array, tolerance: Array = TIGHT, ceiling: Array = math.inf
+    backend: Backend, fixed: Array, guess: Array, tolerance: Array | float = TIGHT, ceiling: Array | float = math.inf
 ) -> Marginal:
     """Find the mode from `guess`, to within `tolerance`, and approximate the integral there.
 
@@ -127,10 +127,12 @@ def marginal_hessian(backend: Backend, at: Marginal, scale: Array) -> Array:
 
 
 def _relative_step(inner: _Inner) -> Array:
-    return largest(inner.newton / (1 + 1e-2 * abs(inner.random)))
+    return largest(inner.newton / (1 + 1e-2 * namespace(inner.random).abs(inner.random)))
 
 
-def _find_mode(backend: Backend, fixed: Array, guess: Array, tolerance: Array, ceiling: Array) -> _Inner:
+def _find_mode(
+    backend: Backend, fixed: Array, guess: Array, tolerance: Array | float, ceiling: Array | float
+) -> _Inner:
     """Newton's method with backtracking; away from the mode, negative curvature is made positive."""
     xp, n, m = backend.xp, len(fixed), len(guess)
 
@@ -156,7 +158,7 @@ def _find_mode(backend: Backend, fixed: Array, guess: Array, tolerance: Array, c
             random, value, gradient, hessian, inverse, xp.log(magnitudes).sum(), newton, positive,
             fraction, state.steps + 1,
         )  # fmt: skip
-        better = xp.isfinite(value + newton.sum()) & (value <= state.value + 1e-9 * (1 + abs(value)))
+        better = xp.isfinite(value + newton.sum()) & (value <= state.value + 1e-9 * (1 + xp.abs(value)))
         shorter = state._replace(fraction=state.fraction / 3, steps=state.steps + 1)
         return backend.select(better, moved, shorter)
 

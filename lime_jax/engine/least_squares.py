@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lime_jax.engine.arrays import Array
+from lime_jax.engine.arrays import Array, Numeric
 
 _LANES = 32  # problems at once: enough to vectorise, and few enough to stay in the processor's cache
 
@@ -19,8 +19,11 @@ class _Point(NamedTuple):
     curvature: Array
 
 
+_State = tuple[_Point, Array, Array, Array, Array]  # the best point, next step, damping, steps taken, whether to go on
+
+
 def descend(
-    residuals: Callable[[Array], Array], x: Array, lower: Array, upper: Array, steps: int, tolerance: Array
+    residuals: Callable[[Array], Array], x: Array, lower: Array, upper: Array, steps: int, tolerance: Numeric
 ) -> tuple[Array, Array]:
     """Levenberg-Marquardt from `x`, moving no element by more than 1 a step; the end and its sum of squares.
 
@@ -28,7 +31,7 @@ def descend(
     """
     size = len(x)
 
-    def advance(state: tuple[_Point, Array, Array, Array, Array]) -> tuple[_Point, Array, Array, Array, Array]:
+    def advance(state: _State) -> _State:
         best, step, damping, taken, _ = state
         trial = jnp.clip(best.x + step, lower, upper)
         errors, linear = jax.linearize(residuals, trial)
@@ -46,7 +49,7 @@ def descend(
         return best, jnp.clip(step, -1, 1), damping, taken + 1, going
 
     unseen = _Point(x, jnp.asarray(jnp.inf), jnp.zeros(size), jnp.zeros((size, size)))
-    first = (unseen, jnp.zeros(size), jnp.asarray(0.01), jnp.asarray(0), jnp.asarray(True))
+    first: _State = (unseen, jnp.zeros(size), jnp.asarray(0.01), jnp.asarray(0), jnp.asarray(True))
     best = jax.lax.while_loop(lambda state: state[-1], advance, first)[0]
     return best.x, best.squares
 

@@ -182,7 +182,7 @@ class Model:
         layout = lay_out(self.parameters)
         lower, upper = working_bounds(self.parameters, layout)
         owners = [self.parameters[slot.name] for slot in layout.owner_slots()[: layout.n_fixed]]
-        values = {}
+        values: Values = {}
         for name, parameter in self.parameters.items():
             value = np.asarray(parameter.value, dtype=float)
             values[name] = np.where(parameter.fixed, value, np.clip(value, *natural_bounds(name, parameter)))

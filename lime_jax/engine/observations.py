@@ -249,7 +249,7 @@ class Multinomial(Observation):
     def _sample(self, key: Array, proportions: Array) -> Array:
         fish = self.counts.sum(axis=-1)
         whole = jnp.maximum(jnp.round(fish), 1.0)
-        drawn = jax.random.multinomial(key, whole, jnp.broadcast_to(proportions, self.observed.shape))
+        drawn = jax.random.multinomial(jnp.asarray(key), whole, jnp.broadcast_to(proportions, self.observed.shape))
         return drawn * (fish / whole)[..., None]
 
     def residuals(self, random: np.random.Generator) -> np.ndarray:

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lime_jax.engine.arrays import Array, Values, namespace
+from lime_jax.engine.arrays import Alike, Array, Values, namespace
 from lime_jax.errors import InputError
 
 Transform = Literal["identity", "log", "logit"]
@@ -71,19 +71,20 @@ class Output:
     above: Mapping[str, float] = field(default_factory=dict)
 
 
-def to_working(transform: str, natural: Array) -> Array:
+def to_working(transform: str, natural: Alike) -> Alike:
     xp = namespace(natural)
     with np.errstate(divide="ignore", invalid="ignore"):
         if transform == "logit":
-            return xp.log(natural) - xp.log1p(-natural)
+            return xp.log(natural) - xp.log1p(xp.negative(natural))
         return xp.log(natural) if transform == "log" else natural
 
 
-def to_natural(transform: str, working: Array) -> Array:
+def to_natural(transform: str, working: Alike) -> Alike:
     xp = namespace(working)
     with np.errstate(over="ignore"):
         if transform == "logit":
-            return jax.lax.logistic(working) if xp is jnp else 1 / (1 + np.exp(-working))
+            logistic: Any = jax.lax.logistic if xp is jnp else lambda x: 1 / (1 + np.exp(-x))
+            return logistic(working)
         return xp.exp(working) if transform == "log" else working
 
 

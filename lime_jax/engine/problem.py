@@ -56,7 +56,7 @@ class Problem:
         """The log density by component. A prior on `name` replaces the model's own term `name_prior`."""
         log_density, statement = self.functions.log_density, self.functions.observations
         observed = stated(statement, values, self.data) if statement else {}
-        terms = {name: jnp.sum(each.log_prob()) for name, each in observed.items()}
+        terms: Values = {name: jnp.sum(each.log_prob()) for name, each in observed.items()}
         density = log_density(values, self.data) if log_density else {}
         for name, term in density.items() if isinstance(density, Mapping) else [("density", density)]:
             terms[name] = terms[name] + jnp.sum(term) if name in terms else term

@@ -15,6 +15,7 @@ import numpy as np
 from jaxlib import xla_client
 
 from lime_jax.engine import cache as disk
+from lime_jax.engine.arrays import Array
 
 # Each program holds hundreds of memory maps, of which Linux allows a process 65,000.
 MAX_KEPT = 48
@@ -64,7 +65,7 @@ def _placement() -> Any:
     return jax.sharding.SingleDeviceSharding(cpu())
 
 
-def on_cpu(array: np.ndarray) -> jax.Array:
+def on_cpu(array: Array) -> jax.Array:
     """`jax.device_put` without the checks, which cost a tenth of a derivative."""
     return xla_client.batched_device_put(jax.core.ShapedArray(array.shape, array.dtype), _placement(), [array], [cpu()])
 

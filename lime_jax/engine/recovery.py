@@ -26,7 +26,7 @@ class Scored(NamedTuple):
 
 def replicate_key(stream: Array, number: Array) -> Array:
     """A replicate's random numbers depend on its stream (two 32-bit words) and its number, and nothing else."""
-    return jax.random.fold_in(jax.random.wrap_key_data(stream, impl="threefry2x32"), number)
+    return jax.random.fold_in(jax.random.wrap_key_data(jnp.asarray(stream), impl="threefry2x32"), number)
 
 
 def picked(values: Values, scored: tuple[Scored, ...]) -> Array:
@@ -43,9 +43,9 @@ def scores(problem: Problem, solution: Solution, scored: tuple[Scored, ...]) -> 
     harmful = ((solution.bound < 0) & ~problem.harmless_lower) | ((solution.bound > 0) & ~problem.harmless_upper)
     return kept | {
         "status": solution.status,
-        "at_bound": harmful.any(),
+        "at_bound": jnp.any(harmful),
         "aic": solution.aic,
-        "parameters": (problem.lower < problem.upper).sum(),
+        "parameters": jnp.sum(problem.lower < problem.upper),
     }
 
 
@@ -115,13 +115,13 @@ class SelfSimulation:
         return data, picked(truth | derived, self.scored)
 
 
-def relative_errors(estimate: np.ndarray, truth: np.ndarray) -> np.ndarray:
+def relative_errors(estimate: Array, truth: Array) -> Array:
     """Of the replicates that have one."""
     with np.errstate(all="ignore"):
-        errors = (estimate - truth) / abs(truth)
+        errors = (estimate - truth) / np.abs(truth)
     return errors[np.isfinite(errors)]
 
 
-def held(truth: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+def held(truth: Array, lower: Array, upper: Array) -> Array:
     """Whether each interval holds the truth. One that is missing does not."""
     return (lower <= truth) & (truth <= upper)

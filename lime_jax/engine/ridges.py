@@ -55,22 +55,25 @@ def finished(problem: Problem) -> Solution:
         covariance=jnp.where(converged, errors.covariance, jnp.nan),
         gradient=gradient,
         bound=estimated * ((point.x >= problem.upper) * 1 - (point.x <= problem.lower) * 1),
-        flat=abs(ridge) > 1e-3,
+        flat=jnp.abs(ridge) > 1e-3,
         weakest=ridge,
         evaluations=steps,
         attempts=jnp.asarray(1),
     )
 
 
+_State = tuple[_Point, Array, Array, Array, Array]  # the best point, next step, radius, steps taken, whether to go on
+
+
 def _newton(backend: Traced) -> tuple[_Point, Array]:
     """Newton's method in a trust region, within the bounds; the best point and the number of steps."""
     problem, size = backend.problem, backend.problem.layout.n_fixed
 
-    def advance(state: tuple[_Point, Array, Array, Array, Array]) -> tuple[_Point, Array, Array, Array, Array]:
+    def advance(state: _State) -> _State:
         best, step, radius, taken, _ = state
         trial = jnp.clip(best.x + step, problem.lower, problem.upper)
         new = _Point(trial, *backend.curvature(trial))
-        better = jnp.isfinite(new.value + new.hessian.sum()) & (new.value <= best.value + 1e-12 * abs(new.value))
+        better = jnp.isfinite(new.value + new.hessian.sum()) & (new.value <= best.value + 1e-12 * jnp.abs(new.value))
         radius = jnp.where(better, jnp.clip(2 * largest(step), radius, 2.0), largest(step) / 3)
         best = backend.select(better, new, best)
         free = ~blocked(backend, best.x, -best.gradient)
@@ -82,7 +85,7 @@ def _newton(backend: Traced) -> tuple[_Point, Array]:
         return best, step * jnp.minimum(1.0, radius / (largest(step) + 1e-300)), radius, taken + 1, going
 
     unseen = _Point(problem.layout.pack(problem.values), jnp.asarray(np.inf), np.zeros(size), np.eye(size))
-    first = (unseen, np.zeros(size), np.float64(1), np.int64(0), np.True_)
+    first: _State = (unseen, np.zeros(size), np.array(1.0), np.array(0, np.int64), np.array(True))
     best, _, _, taken, _ = jax.lax.while_loop(lambda state: state[-1], advance, first)
     return best, taken
 

@@ -46,7 +46,7 @@ def projected_gradient(backend: Backend, at: Marginal) -> Array:
 
 
 def search(
-    backend: Backend, fixed: Array, random: Array, use_lbfgs: Array, to_beat: Array | None = None
+    backend: Backend, fixed: Array, random: Array, use_lbfgs: Array | np.bool_, to_beat: Array | None = None
 ) -> tuple[Marginal, Array]:
     """The best point reached from a start, and the number of marginals evaluated.
 
@@ -57,14 +57,14 @@ def search(
 
     def advance(state: _Search) -> _Search:
         old, first = state.best, state.steps == 0
-        scale = xp.maximum(1.0, abs(old.fixed) * untransformed)
+        scale = xp.maximum(1.0, xp.abs(old.fixed) * untransformed)
         trial = xp.clip(old.fixed + state.step, problem.lower, problem.upper)
         moved = trial - old.fixed
         length = largest(moved / scale)
         # Far from the optimum a rough mode will do: `marginal` corrects for the remaining step.
         tolerance = xp.where(first, ROUGH, xp.clip(0.2 * length, TIGHT, ROUGH))
         new = marginal(backend, trial, old.mode + old.mode_slope @ moved, tolerance, old.value)
-        noise = 1e-10 * (1 + abs(new.value)) + 3 * old.mode_error**2
+        noise = 1e-10 * (1 + xp.abs(new.value)) + 3 * old.mode_error**2
         accepted = xp.isfinite(new.value) & (new.value <= old.value + noise)
         best = backend.select(accepted | first, new, old)
 

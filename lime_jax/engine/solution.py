@@ -65,7 +65,7 @@ def explain(solution: Solution, names: list[str]) -> str:
             "Laplace approximation does not exist. Check that every random effect has a proper density."
         )
     if status is Status.LARGE_GRADIENT:
-        steepest = names[int(np.argmax(abs(solution.gradient)))]
+        steepest = names[int(np.argmax(np.abs(solution.gradient)))]
         return (
             f"The optimiser stopped with a gradient of {float(solution.max_gradient):.2g} in {steepest}, "
             f"above the limit of {GRADIENT_LIMIT}. Try other starting values, or fix that parameter."

@@ -140,7 +140,7 @@ def solve(backend: Backend, restarts: int = RESTARTS, seed: int = 0) -> Solution
     )
 
 
-def holding(problem: Problem, position: int, working_value: float) -> Problem:
+def holding(problem: Problem, position: int, working_value: Array | float) -> Problem:
     """The problem with one fixed effect held, sharing the original's compiled code."""
     here = np.arange(problem.layout.n_fixed) == position
     lower, upper = (np.where(here, working_value, side) for side in (problem.lower, problem.upper))

@@ -11,7 +11,7 @@ from lime_jax.assessment.fit import fit_model, rests_on_a_bound
 from lime_jax.biology.growth import age_length_key, midpoints
 from lime_jax.data.observations import Lengths, Observations
 from lime_jax.data.stock import Stock, assemble, refusal
-from lime_jax.engine.arrays import Array, Values
+from lime_jax.engine.arrays import Array
 from lime_jax.engine.intervals import interval
 from lime_jax.engine.model import problem_of
 from lime_jax.engine.problem import Problem
@@ -46,7 +46,7 @@ def template(years: int, max_age: int, options: dict[str, Any], source: str) -> 
     return problem_of(Lime(assemble(tables, Observations(np.arange(years), lengths), source)))
 
 
-def assessed(shared: tuple[Problem, Array, Array], replicate: Values) -> Array:
+def assessed(shared: tuple[Problem, Array, Array], replicate: dict[str, Any]) -> Array:
     """The last year's SPR from freshly measured lengths, or NaN if the fit fails.
 
     A year's fish depend only on the replicate, the year and the catch, so later assessments see the same ones.

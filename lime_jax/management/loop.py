@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 from lime_jax.data.settings import RuleOptions
-from lime_jax.engine.arrays import Values
+from lime_jax.engine.arrays import Array, Values
 from lime_jax.engine.batch import Width, run_batch
 from lime_jax.engine.problem import Problem
 from lime_jax.errors import InputError
@@ -69,7 +69,7 @@ class Loop(NamedTuple):
             counts["unsound"][waiting] += ~found.sound
             counts["unreached"][waiting] += found.sound & ~reached
             if not len(waiting := waiting[~(found.sound & reached)]):
-                return kept, counts
+                return kept, {**counts}
         raise InputError(f"No possible stock was found in {MAX_DRAWS} draws. Widen stock.depletion.")
 
     def run(self, numbers: np.ndarray, lanes: int | None) -> Values:
@@ -78,11 +78,11 @@ class Loop(NamedTuple):
         future = jax.tree.map(lambda x: x[:, : self.managed_years], world.future)
         points = run_batch(reference_points, None, (world.stock, world.usual, future, world.numbers), width)
 
-        def by_rule(values: np.ndarray) -> np.ndarray:
+        def by_rule(values: Array) -> np.ndarray:
             return np.repeat(values[:, None], count, axis=1)
 
         # Axes (replicate, rule, year, ...), growing as the years pass. Only LIME needs the ages.
-        record = {name: by_rule(world.past[name]) for name in ("spawners", "f", "landings", *INDICATORS)}
+        record: Values = {name: by_rule(world.past[name]) for name in ("spawners", "f", "landings", *INDICATORS)}
         ages_caught = world.past["ages_caught"]
         state, limits = by_rule(world.numbers), np.full((len(numbers), count), np.nan)
         shares = [PERFECT.get(rule, np.nan) if isinstance(rule, str) else np.nan for rule in self.rules.values()]
@@ -117,12 +117,12 @@ class Loop(NamedTuple):
         advice = np.zeros(limits.shape)
         for number, (name, rule) in enumerate(self.rules.items()):
             if not (isinstance(rule, str) and rule in PERFECT):
-                catch, index, length = (record[series][:, number] for series in INDICATORS)
+                catch, index, length = (np.asarray(record[series][:, number]) for series in INDICATORS)
                 history = History(years, reference, catch, index, length, limits[:, number], l50, l95, spr)
                 advice[:, number] = applied(name, rule, history, self.options)
         return advice
 
-    def _spr(self, world: Conditioned, numbers: np.ndarray, ages_caught: np.ndarray, lanes: int | None) -> np.ndarray:
+    def _spr(self, world: Conditioned, numbers: np.ndarray, ages_caught: Array, lanes: int | None) -> np.ndarray:
         assert self.lime is not None
         p, now = world.stock.p, ages_caught.shape[1]
         years = np.arange(now - self.lime.data.structure.years, now)

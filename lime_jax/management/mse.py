@@ -130,7 +130,7 @@ def _loop(model: OperatingModel, rules: Chosen, seed: int, source: str) -> Loop:
     interpolation = np.array([np.interp(years, fleet.effort_years, knot) for knot in np.eye(len(fleet.effort_years))]).T
     # Scenarios and rules all share their random numbers, so their differences are not chance.
     drawn = Ranges(
-        stream_of(seed, "mse"), ranges(model), np.array([fleet.effort_lower, fleet.effort_upper]), interpolation
+        stream_of(seed, "mse"), {**ranges(model)}, np.array([fleet.effort_lower, fleet.effort_upper]), interpolation
     )
     first, last = model.rules.reference_years or (years[-REFERENCE_YEARS], years[-1])
     lime = (
@@ -184,7 +184,7 @@ def _rows(scenarios: list[str], rules: list[str], arrays: Values, assessments: i
             counts["redrawn"] = int((arrays["unsound"][cell] + arrays["unreached"][cell]).sum())
             yield (
                 {"scenario": scenario, "rule": rule}
-                | summarised({m: arrays[m][cell, :, column] for m in METRICS})
+                | summarised({m: np.asarray(arrays[m][cell, :, column]) for m in METRICS})
                 | counts
             )
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lime_jax.biology.population import equilibrium_recruitment
+from lime_jax.engine.arrays import Array
 from lime_jax.engine.fitted import Fitted
 from lime_jax.text import Row, grouped
 
@@ -102,9 +103,9 @@ class Sample(NamedTuple):
 
     year: int
     fleet: str | None
-    edges: np.ndarray
-    observed: np.ndarray
-    expected: np.ndarray
+    edges: Array
+    observed: Array
+    expected: Array
 
 
 def length_samples(view: View) -> list[Sample]:

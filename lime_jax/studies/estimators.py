@@ -63,7 +63,7 @@ def _series(series: SeriesData, values: Array, sd: Array | None) -> SeriesData:
 
 
 def _catch_at_age(data: Any, sample: Sample) -> Any:
-    assert sample.lengths is not None
+    assert sample.lengths is not None and sample.catch is not None and sample.index is not None
     return replace(
         data,
         counts=on_bins(sample.lengths.sum(axis=(1, 2))[-len(data.counts) :], data.counts),

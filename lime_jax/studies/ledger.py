@@ -46,7 +46,7 @@ class Ledger:
         changed = _differences(then | {key: now.get(key) for key in ("version", "model")}, now, defaults)
         for path in sorted(self._folder.glob("[0-9]*-[0-9]*.npz")):
             with suppress(Exception):  # damage can raise any error
-                chunk = arrays_in(path.read_bytes())
+                chunk: Values = {**arrays_in(path.read_bytes())}
                 if len({len(values) for values in (chunk["replicate"], *chunk.values())}) == 1:
                     self._chunks[int(path.name.split("-")[0])].append(chunk)
         if not changed and then.get("model") != now.get("model") and not self._repeats(rerun):

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from lime_jax.assessment.table import Row
-from lime_jax.engine.arrays import Values
+from lime_jax.engine.arrays import Array, Values
 from lime_jax.engine.recovery import held, relative_errors
 from lime_jax.engine.solution import Status
 
@@ -17,7 +17,7 @@ def recovery_metrics(cell: Values, quantity: int) -> Row:
     truth = seen["truth"]
     error = relative_errors(seen["estimate"], truth)
     row: Row = {"replicates": len(converged), "converged": float(converged.mean()), "scored": len(error)}
-    for name, values in (("mre", error), ("mare", abs(error))):
+    for name, values in (("mre", error), ("mare", np.abs(error))):
         row[name], row[f"{name}_se"] = _median(values)
     row["iqr"] = float(np.subtract(*np.quantile(error, [0.75, 0.25]))) if len(error) else None
     known = np.isfinite(seen["estimate"] + truth)
@@ -37,7 +37,7 @@ def aicc_support(cell: Values, baseline: Values, difference: float) -> Row:
     return {"aicc_better": _share(gap < -difference), "aicc_worse": _share(gap > difference)}
 
 
-def _median(values: np.ndarray) -> tuple[Any, Any]:
+def _median(values: Array) -> tuple[Any, Any]:
     """With its Monte Carlo error, from the order statistics one binomial SD either side of it."""
     if len(values) < 4:
         return float(np.median(values)) if len(values) else None, None
@@ -46,5 +46,5 @@ def _median(values: np.ndarray) -> tuple[Any, Any]:
     return float(middle), float(high - low) / 2
 
 
-def _share(flags: np.ndarray) -> float | None:
+def _share(flags: Array) -> float | None:
     return float(flags.mean()) if len(flags) else None

@@ -59,7 +59,7 @@ def _summary(target: Target, rows: list[Row]) -> Row:
         "truth": rows[0]["truth"],
         "converged": len(done),
         "median_relative_error": float(np.median(errors)) if len(errors) else None,
-        "median_absolute_relative_error": float(np.median(abs(errors))) if len(errors) else None,
+        "median_absolute_relative_error": float(np.median(np.abs(errors))) if len(errors) else None,
         "too_high": int((estimate > truth).sum()),
         "intervals": int(np.isfinite(lower + upper).sum()),
         "covered": int(held(truth, lower, upper).sum()),

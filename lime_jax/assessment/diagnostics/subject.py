@@ -39,7 +39,7 @@ class Target(NamedTuple):
         return float(np.ravel(values[self.name])[self.element])
 
     def interval(self, solution: Solution) -> tuple[float, float]:
-        estimate, se, at_edge = (np.float64(self.of(v)) for v in (solution.estimates, solution.se, solution.at_edge))
+        estimate, se, at_edge = (np.asarray(self.of(v)) for v in (solution.estimates, solution.se, solution.at_edge))
         lower, upper = interval(self.scale, estimate, se, at_edge > 0)
         return float(lower), float(upper)
 

@@ -167,7 +167,7 @@ def compare(
 
     result = compare_with(fit, read, methods)
     failed = ", ".join(method for method, one in result.fits.items() if not one.converged)
-    finish(result, as_json, out, f"The fits that failed: {failed}." if failed else None)
+    finish(result, as_json, out, f"{failed}." if failed else None)
 
 
 COMMANDS = (demo, fit, sample, diagnose, compare)

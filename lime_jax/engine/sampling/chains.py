@@ -133,7 +133,8 @@ class Run:
 
 @compiled
 def _with_effects(target: Target, keys: Array, fixed: Array) -> Array:
-    return jax.lax.map(lambda pair: draw_effects_given(target, *pair), (jax.random.wrap_key_data(keys), fixed))
+    pairs = jax.random.wrap_key_data(jnp.asarray(keys)), fixed
+    return jax.lax.map(lambda pair: draw_effects_given(target, *pair), pairs)
 
 
 def sample_traced(problem: Problem, key: Array, warmup: int, draws: int, acceptance: float) -> Draws:

@@ -55,9 +55,9 @@ Transition = Callable[[Array, Any, Array], tuple[Any, Draws]]
 _start_averaging, _update_averaging = dual_averaging()
 
 
-def start_chain(key: Array, position: Array, step_size: Array) -> Chain:
+def start_chain(key: Array, position: Array, step_size: Array | float) -> Chain:
     averaging = _start_averaging(jnp.log(3.0 * step_size))
-    return jax.tree.map(_strongly_typed, Chain(key, position, step_size, averaging))
+    return jax.tree.map(_strongly_typed, Chain(key, position, jnp.asarray(step_size), averaging))
 
 
 def _strongly_typed(leaf: Any) -> Array:

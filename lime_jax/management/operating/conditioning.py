@@ -82,7 +82,7 @@ class Conditioning:
             share_taken=p["share_taken"] * _mean_one(noise["taken"], p["share_cv"]),
         )
         maturity = logistic(usual.length, p["maturity_l50"], p["maturity_width"])
-        stock = Stock(p, maturity, spawners(Stock(p, maturity, None), usual, _unfished(p, usual)))
+        stock = Stock(p, maturity, spawners(Stock(p, maturity, np.ones(())), usual, _unfished(p, usual)))
         past, future = (jax.tree.map(lambda x, part=part: x[part], years) for part in np.s_[:history, history:])
         effort = ranges.interpolation @ _between(ranges.effort, uniform[len(names) :])
         effort *= jnp.exp(p["effort_sd"] * noise["effort"][:history] - p["effort_sd"] ** 2 / 2)
@@ -120,7 +120,7 @@ def _fished_down(stock: Stock, years: Year, first: Array, effort: Array) -> tupl
     def rates(log_q: Array) -> Array:
         return jnp.minimum(jnp.exp(log_q) * effort, stock.p["max_f"])
 
-    def bisect(log_q: Array, move: Array) -> tuple[Array, None]:
+    def bisect(log_q: jax.Array, move: Array) -> tuple[jax.Array, None]:
         numbers, _ = jax.lax.scan(
             lambda n, now: (step(stock, now[0], n, now[1])[0], None), first, (earlier, rates(log_q)[:-1])
         )
@@ -172,6 +172,6 @@ def _peak(
         return (*bounds, kept, *(jnp.where(better, a, b) for a, b in zip(new, found, strict=True))), None
 
     low, high = jnp.log(0.002) + 0 * max_f, jnp.log(max_f)
-    start = (low, high, high - _GOLDEN * (high - low), 0 * high, 0 * high)
+    start: tuple[Array, ...] = (low, high, high - _GOLDEN * (high - low), 0 * high, 0 * high)
     _, _, best, *found = jax.lax.scan(narrow, start, np.arange(tries) == 0)[0]
     return jnp.exp(best), (found[0], found[1])

@@ -57,7 +57,7 @@ class CatchAtAgeData:
     catch: SeriesData
     index: SeriesData
     survey: Array | None
-    msst_fraction: Array | None
+    msst_fraction: Array | float | None
 
 
 class Population(NamedTuple):

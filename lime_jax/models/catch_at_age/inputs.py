@@ -137,10 +137,10 @@ def _best_on_grid(p: Values, data: CatchAtAgeData) -> Values:
     def tried(point: Array) -> tuple[Array, Values]:
         length = jnp.minimum(midpoints(data.edges)[(shorter < point[1]).sum()], 0.9 * p["linf"])
         a50 = jnp.clip(p["t0"] - jnp.log1p(-length / p["linf"]) / p["k"], 1.0, 0.7 * data.structure.oldest)
-        gear = {"selectivity_a50": a50, "selectivity_age_width": 0.5 + 0.2 * a50}
-        unscaled = p | gear | {"r0": 1.0, "q": jnp.ones_like(p["q"])}
+        gear: Values = {"selectivity_a50": a50, "selectivity_age_width": 0.5 + 0.2 * a50}
+        unscaled: Values = p | gear | {"r0": np.ones(()), "q": jnp.ones_like(p["q"])}
 
-        def match_catch(f: Array, _: None) -> tuple[Array, tuple[Array, Values]]:
+        def match_catch(f: jax.Array, _: None) -> tuple[jax.Array, tuple[Array, Values]]:
             means = expected(project(unscaled | {"f": f}, data), unscaled, data)
             wanted = jnp.where(fished, f * catch / means["catch"][:, 0, 0], 0.0)
             # The first F also sets the state that the stock starts from, which must not be collapse.
@@ -152,8 +152,9 @@ def _best_on_grid(p: Values, data: CatchAtAgeData) -> Values:
         r0, seen = best_scale(data.catch, means["catch"])[0], best_scale(data.index, means["index"])
         means |= {"catch": means["catch"] * r0, "index": means["index"] * seen}
         # The catch is only roughly matched so far.
-        terms = observed_about(means, p | {"sigma_catch": 0.3}, data)
-        return sum(one.log_prob().sum() for one in terms.values()), gear | {"f": f, "r0": r0, "q": seen / r0}
+        terms = observed_about(means, p | {"sigma_catch": np.array(0.3)}, data)
+        density = jnp.asarray(sum(one.log_prob().sum() for one in terms.values()))
+        return density, gear | {"f": f, "r0": r0, "q": seen / r0}
 
     densities, values = jax.vmap(tried)(_GRID)
     best = jnp.argmax(jnp.nan_to_num(densities, nan=-jnp.inf))

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from lime_jax.biology.growth import midpoints
 from lime_jax.data.bins import padded
 from lime_jax.data.stock import Stock, defaults_used, refusal, required
-from lime_jax.engine.arrays import Array, Values
+from lime_jax.engine.arrays import Array, Values, as_values
 from lime_jax.engine.parameters import Output, Parameter
 from lime_jax.engine.problem import Problem
 from lime_jax.engine.programs import call
@@ -195,7 +195,7 @@ def _prepare(stock: Stock, notes: list[str], warnings: list[str]) -> tuple[dict[
 
 
 def _declare(life: dict[str, float], data: LbsprData) -> dict[str, Parameter]:
-    first, linf, width = start(life, data), life["linf"], np.diff(data.edges).min()
+    first, linf, width = start(as_values(life), data), life["linf"], np.diff(data.edges).min()
     return {
         "f_over_m": Parameter(first["f_over_m"], transform="log", lower=1e-4, upper=1000.0),
         "selectivity_l50": Parameter(first["selectivity_l50"], transform="log", lower=0.01 * linf, upper=1.5 * linf),

@@ -83,7 +83,7 @@ def _joined(problem: Problem, fits: Solution, places: np.ndarray) -> Solution:
         estimates=series(fits.estimates),
         se=series(fits.se),
         at_edge=series(fits.at_edge),
-        x=problem.layout.pack(problem.values).at[places].set(fits.x),
+        x=jnp.asarray(problem.layout.pack(problem.values)).at[places].set(fits.x),
         covariance=jnp.zeros((size, size)).at[places[:, :, None], places[:, None]].set(fits.covariance),
         gradient=vector(fits.gradient),
         bound=vector(fits.bound),

@@ -73,7 +73,7 @@ class LimeData:
     pulses: Array | None = None
     length_at_age: Array | None = None
     selectivity: Array | None = None
-    maturity_width: Array | None = None
+    maturity_width: Array | float | None = None
 
 
 PROPORTION_FLOOR = 1e-12
@@ -120,6 +120,7 @@ def project(p: Values, data: LimeData) -> Population:
         z, recruits = jnp.repeat(z / steps, steps, axis=0), jnp.repeat(strength, steps)
 
     natural = jnp.zeros(form.ages) + p["m"] / steps
+    unfished: Array
     if data.pulses is None:
         first = survivorship(z[0])
         unfished = jnp.broadcast_to(survivorship(natural) @ life.spawning_weight, (steps,))

@@ -200,7 +200,7 @@ def _f_shares(stock: Stock, fleets: Fleets, counts: np.ndarray, shared: np.ndarr
     return np.where(shared, shares / total[:, None], 1.0)
 
 
-def _selectivity(stock: Stock, fleets: Fleets, length: np.ndarray) -> tuple[tuple[str, ...], np.ndarray | None]:
+def _selectivity(stock: Stock, fleets: Fleets, length: Array) -> tuple[tuple[str, ...], np.ndarray | None]:
     options = stock.settings.lime
     with in_file_of(stock):
         shapes = by_label("lime.selectivity", options.selectivity, fleets, "logistic")

@@ -8,6 +8,7 @@ import numpy as np
 from lime_jax.biology.growth import midpoints
 from lime_jax.data.observations import Lengths
 from lime_jax.data.stock import Stock, defaults_used, refusal, required
+from lime_jax.engine.arrays import Array, as_values
 from lime_jax.engine.parameters import Parameter
 from lime_jax.models.base import life_history_parameters
 from lime_jax.models.mean_length.equations import (
@@ -57,7 +58,7 @@ def prepare(stock: Stock, title: str, by_year: bool) -> Prepared:
         raise refusal(stock, f"there are no fish of at least mean_length.lc ({lc:g}) in {spans(stock.years)}.")
     if not n.all():
         notes.append(f"Years without fish of at least lc are skipped: {spans(stock.years[n == 0])}.")
-    data = MeanLengthData(stock.years.astype(float), np.where(n > 0, mean, lc), n, np.float64(lc))
+    data = MeanLengthData(stock.years.astype(float), np.where(n > 0, mean, lc), n, np.asarray(lc, float))
     by_year = by_year or (n > 0).sum() == 1
     usable = _usable(stock, data, life["linf"], by_year, warnings)
     first, last = np.flatnonzero(usable)[[0, -1]]
@@ -85,7 +86,7 @@ def summarise(lengths: Lengths, years: int, lc: float) -> tuple[np.ndarray, np.n
 
 def spread(data: MeanLengthData, measured_sd: np.ndarray, life: dict[str, float]) -> np.ndarray:
     """The SD of one fish's length: as measured, or else as each year's equilibrium implies."""
-    implied = equilibrium_sd(beverton_holt(data.mean, life, data.lc), life, data.lc)
+    implied = equilibrium_sd(beverton_holt(data.mean, as_values(life), data.lc), as_values(life), data.lc)
     return np.where(np.isfinite(measured_sd), measured_sd, implied)
 
 
@@ -129,7 +130,7 @@ def _cutoff(lengths: Lengths, lc: float | None, warnings: list[str]) -> float:
     return lc
 
 
-def _usable(stock: Stock, data: MeanLengthData, linf: float, by_year: bool, warnings: list[str]) -> np.ndarray:
+def _usable(stock: Stock, data: MeanLengthData, linf: float, by_year: bool, warnings: list[str]) -> Array:
     """The years to fit. Means outside (lc, Linf) are explained, and refused if nothing else is left."""
     sampled, lc = data.n > 0, float(data.lc)
     low, high = sampled & (data.mean <= lc), sampled & (data.mean >= linf)
@@ -158,7 +159,7 @@ YEARS_BEFORE = 10  # how long before the first sample a change may be placed
 def declare(
     data: MeanLengthData, life: dict[str, float], changes: int, given: list[float] | None = None
 ) -> dict[str, Parameter]:
-    first = start(life | {"z": np.zeros(changes + 1)}, data)
+    first = start(as_values(life) | {"z": np.zeros(changes + 1)}, data)
     parameters = {"z": Parameter(first["z"], transform="log", lower=LOWEST_Z, upper=HIGHEST_Z)}
     if changes:
         sampled = data.years[data.n > 0]

@@ -210,7 +210,7 @@ def _completed(keys: Array, values: Values, offered: Array, everything: Summed) 
         own = _draw_node(key, p, everything._replace(nodes=jax.tree.map(lambda a: a[places], everything.nodes)))
         return everything.problem.quantities(everything.problem.layout.pack(own))
 
-    return jax.lax.map(one, (jax.random.wrap_key_data(keys), values, offered))
+    return jax.lax.map(one, (jax.random.wrap_key_data(jnp.asarray(keys)), values, offered))
 
 
 class Marginalised(StockModel):
@@ -239,7 +239,7 @@ class Marginalised(StockModel):
 
     def _assemble(self) -> Problem:
         nodes = self._everything.nodes
-        summed = evenly_drawn(nodes.change_year, self._chance, SUMMED)
+        summed = evenly_drawn(np.asarray(nodes.change_year), self._chance, SUMMED)
         parameters = {name: parameter for name, parameter in self.parameters.items() if name not in _SUMMED_OUT}
         parameters["deviates"] = Parameter(np.zeros(np.shape(self.parameters["z"].value)), random=True)
         data = self._everything._replace(nodes=jax.tree.map(lambda a: a[summed], nodes))

@@ -24,11 +24,11 @@ from lime_jax.text import spans
 Rows = list[dict[str, Any]]
 
 
-def plain(value: Array) -> float | None:
+def plain(value: Array | float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
-def criteria(changes: int, parameters: int, years: int, nll: float, p: Values) -> dict[str, Any]:
+def criteria(changes: int, parameters: int, years: int, nll: Array | float, p: Values) -> dict[str, Any]:
     """A row of the AIC table. AICc needs at least two more years than parameters."""
     aic, spare = 2 * float(nll) + 2 * parameters, years - parameters - 1
     return {
@@ -71,7 +71,7 @@ def residual_rows(p: Values, data: MeanLengthData) -> Rows:
 
 def profile_rows(survey: Survey) -> Rows:
     fits = survey.profile
-    if fits is None:
+    if fits is None or survey.held is None:
         return []
     best = min(survey.optima.nll[0], fits.nll.min())
     rows = {
@@ -133,7 +133,7 @@ def review(problem: Problem, solution: Solution, tables: dict[str, Rows]) -> lis
     return warnings
 
 
-def _when(data: MeanLengthData, where: np.ndarray) -> str:
+def _when(data: MeanLengthData, where: Array) -> str:
     if data.by_year:
         return f" in {spans(data.years[where])}"
     return f" in period {', '.join(map(str, np.flatnonzero(where) + 1))}" if len(where) > 1 else ""
@@ -209,7 +209,7 @@ def _rivals(solution: Solution, tables: dict[str, Rows], lc: float) -> list[str]
     z, se = solution.estimates["z"][-1], solution.se["z"][-1]
 
     def differs(row: dict[str, float]) -> bool:
-        return row["latest_z"] is not None and abs(math.log(row["latest_z"] / z)) > 1.96 * se / z
+        return row["latest_z"] is not None and bool(abs(math.log(row["latest_z"] / z)) > 1.96 * se / z)
 
     warnings = [
         f"With {row['change_points']} change point(s) AICc is only {row['delta_aicc']:.1f} higher, and the latest Z is "

@@ -52,7 +52,7 @@ class Survey(NamedTuple):
 
     optima: Optima
     profile: Optima | None = None
-    held: Array = None
+    held: Array | None = None
 
 
 @cache
@@ -95,7 +95,7 @@ def survey(problem: Problem, with_profile: bool = True) -> Survey:
     return Survey(optima, jax.tree.map(lambda a: a[count:], found), held) if with_profile else Survey(optima)
 
 
-def starting_from(problem: Problem, optima: Optima, number: Array = 0) -> Problem:
+def starting_from(problem: Problem, optima: Optima, number: Array | int = 0) -> Problem:
     found: Values = {name: getattr(optima, name)[number] for name in ("z", "change_year", "sigma")}
     return replace(problem, values=problem.values | found)
 

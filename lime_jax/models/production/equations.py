@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from lime_jax.biology.population import smoothly_positive
 from lime_jax.engine.arrays import Array, Values
@@ -31,7 +32,7 @@ MAX_HARVEST = 0.95
 class ProductionData:
     catch: Array  # (year,), taken as exact
     index: SeriesData
-    balance: Array = 0.0  # 1 to penalise a lopsided split of the error between process and index
+    balance: Array | float = 0.0  # 1 to penalise a lopsided split of the error between process and index
 
 
 def remaining(p: Values, depletion: Array, catch: Array) -> Array:
@@ -154,4 +155,4 @@ class BiomassOutlook(NamedTuple):
 
 def outlook(p: Values, data: ProductionData) -> BiomassOutlook:
     kept = {name: p[name] for name in ("r", "shape", "carrying_capacity")}
-    return BiomassOutlook(depletions(p, data)[-1], p.get("sigma_process", 0.0), data.catch[-1], kept)
+    return BiomassOutlook(depletions(p, data)[-1], p.get("sigma_process", np.zeros(())), data.catch[-1], kept)

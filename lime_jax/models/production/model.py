@@ -176,7 +176,7 @@ def _best_on_grid(p: Values, data: ProductionData) -> Values:
     def tried(point: Array) -> tuple[Array, Values]:
         values = dict(zip(NAMES, (point[0] * data.catch.max(), point[1], point[2]), strict=True))
         depletion = forward(p | values, data.catch, jnp.ones(len(data.catch)))[0]
-        unscaled = expected_index(p | values | {"q": 1.0}, depletion)
+        unscaled = expected_index(p | values | {"q": np.ones(())}, depletion)
         q = best_scale(data.index, unscaled)
         squares = (observed * jnp.log(data.index.values / (q * unscaled)) ** 2).sum(axis=(0, 1))
         count = jnp.maximum(observed.sum(axis=(0, 1)), 1.0)

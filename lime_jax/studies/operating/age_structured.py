@@ -79,7 +79,7 @@ def build(settings: Settings, tables: dict[str, Any], source: str) -> World:
     p = problem.values | {name: np.asarray(getattr(settings, name)) for name in ("sigma_r", "sigma_f")}
     p |= {"r0": np.asarray(1.0), "q": np.ones(1)}
     names = ("initial_spr", "lowest_spr", "max_f", "autocorrelation", "sigma_catch", "sigma_index")
-    numbers = {name: np.asarray(getattr(settings, name), dtype=float) for name in names}
+    numbers: Values = {name: np.asarray(getattr(settings, name), dtype=float) for name in names}
     if settings.sampler_misses != "none":
         numbers["sampler"] = sampler_curve(settings, tables["life_history"]["linf"])
     inputs = Inputs(p, problem.data, _pattern(settings.fishing, settings.years), numbers)

@@ -15,7 +15,7 @@ from lime_jax.data.limits import MAX_BINS
 from lime_jax.data.observations import Lengths, Observations
 from lime_jax.data.settings import Positive, overridden
 from lime_jax.data.stock import assemble
-from lime_jax.engine.arrays import Array, Values
+from lime_jax.engine.arrays import Array, Numeric, Values, as_values
 from lime_jax.engine.model import problem_of
 from lime_jax.errors import InputError
 from lime_jax.models.catch_at_age.equations import CatchAtAgeData, derived, expected, project
@@ -75,23 +75,24 @@ def build(settings: Settings, tables: dict[str, Any], source: str) -> World:
     effort = np.interp(
         abs(np.linspace(-1, 1, settings.years)), [0, 1], [settings.effort_in_middle, settings.effort_at_ends]
     )
-    truth = {name: life[name] for name in ESTIMATED} | {
+    truth: dict[str, Numeric] = {
+        **{name: life[name] for name in ESTIMATED},
         "f": settings.catchability * effort,
         "r0": settings.r0,
-        "q": [1 / settings.r0],
+        "q": np.array([1 / settings.r0]),
         "selectivity_a50": settings.selectivity_a50,
         "selectivity_age_width": settings.selectivity_a95 - settings.selectivity_a50,
     }
     numbers = {name: getattr(settings, name) for name in ("f_noise", "fish", "exact", "sigma_catch", "sigma_index")}
     numbers |= {"share_measured": settings.share_measured or 0, "sampler": sampler_curve(settings, life["linf"])}
-    p, numbers = ({name: np.asarray(x, dtype=float) for name, x in part.items()} for part in (truth, numbers))
+    p, numbers = as_values(truth), as_values(numbers)
     return World(simulate, Inputs(problem.values | p, problem.data, numbers), QUANTITIES, template, implied)
 
 
 def simulate(key: Array, inputs: Inputs) -> tuple[Sample, Values]:
     data, given, keys = inputs.data, inputs.numbers, jax.random.split(key, 4)
     f = inputs.p["f"] * (1 + given["f_noise"] * jax.random.uniform(keys[0], inputs.p["f"].shape, minval=-1.0))
-    p = inputs.p | {"f": f.at[0].min(_highest_first_f(inputs))}
+    p = inputs.p | {"f": jnp.asarray(f).at[0].min(_highest_first_f(inputs))}
     population = project(p, data)
     means, exact = expected(population, p, data), given["exact"] > 0
     proportions = measured(means["lengths"], midpoints(data.edges), given["sampler"])

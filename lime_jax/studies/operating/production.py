@@ -56,9 +56,9 @@ def build(settings: Settings, tables: dict[str, Any], source: str) -> World:
         )
     catch = np.interp(np.arange(1, years[-1] + 1), years, knots)
     names = ("carrying_capacity", "shape", "initial_depletion", "sigma_process", "sigma_index")
-    p = {name: np.float64(getattr(settings, name)) for name in names}
+    p: Values = {name: np.asarray(getattr(settings, name), float) for name in names}
     with jax.enable_x64():
-        p["r"] = np.float64(settings.shape * settings.msy / (depletion_at_msy(p) * settings.carrying_capacity))
+        p["r"] = np.asarray(settings.shape * settings.msy / (depletion_at_msy(p) * settings.carrying_capacity))
     if p["r"] > 2:
         raise InputError(f"{source}: operating_model.msy is too large for its carrying_capacity: r would be above 2.")
     reported = np.linspace(*settings.reported, len(catch))
@@ -75,6 +75,8 @@ def simulate(key: Array, inputs: Inputs) -> tuple[Sample, Values]:
     depletion, catch = forward(p, inputs.catch, shocks, MAX_HARVEST)
     index = expected_index(p, depletion)
     index *= lognormal_shocks(index_key, p["sigma_index"], index.shape)
-    truth = p | derived(p | {"later_depletion": depletion[1:]}, ProductionData(catch, SeriesData(index, 1.0, 0.0)))
+    truth = p | derived(
+        p | {"later_depletion": depletion[1:]}, ProductionData(catch, SeriesData(index, np.ones(()), np.zeros(())))
+    )
     sample = Sample(catch=(catch * inputs.reported)[:, None, None], index=index)
     return sample, {name: jnp.ravel(truth[name])[-1] for name in QUANTITIES}

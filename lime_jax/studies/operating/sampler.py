@@ -24,7 +24,7 @@ def sampler_curve(settings: Sampled, linf: float) -> np.ndarray:
     return np.array([settings.sampler_l50, direction * settings.sampler_width]) * linf
 
 
-def measured(proportions: Array, length: Array, curve: Array) -> Array:
+def measured(proportions: Array | float, length: Array, curve: Array) -> Array:
     """The proportions among the fish that are measured, on the last axis."""
     seen = proportions * logistic(length, curve[0], curve[1])
     return seen / seen.sum(axis=-1, keepdims=True)
