@@ -162,6 +162,8 @@ class RuleOptions(Table, frozen=True):
     spr_target: Annotated[float, Meta(gt=0, lt=1)] = 0.4
     spr_gain: Annotated[float, Meta(gt=0, le=5)] = 0.5
     largest_change: Annotated[float, Meta(gt=0, lt=1)] = 0.2
+    index_trigger: Positive | None = None
+    harvest_rate: Positive | None = None
 
 
 class Settings(Table, frozen=True):

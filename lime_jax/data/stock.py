@@ -1,5 +1,6 @@
 """A stock: its settings and observations, from a stock file or from data frames."""
 
+import copy
 import os
 from collections.abc import Iterable, Mapping
 from numbers import Real
@@ -7,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
 from lime_jax.data.life_history import DERIVABLE, Derived, asks_for_derivation, derived_life_history
 from lime_jax.data.observations import Doubt, Observations
@@ -202,6 +204,30 @@ def exact_use_warnings(stock: Stock, *keys: str) -> list[str]:
         "This method takes derived life history as exact, so its intervals are far too narrow and its estimates may "
         f"be well off; `lime-jax assess` carries the doubt. {' '.join(used)}"
     ] * bool(used)
+
+
+def with_medians(stock: Stock, *keys: str) -> Stock:
+    """For a method's own use: a copy whose settings have the medians of those `keys` that are derived."""
+    medians = {key: found.value for key, found in derived_values(stock).items() if key in keys}
+    filled = copy.copy(stock)
+    filled.settings = replace(stock.settings, life_history=replace(stock.settings.life_history, **medians))
+    return filled
+
+
+def unused_warnings(stock: Stock, method: str) -> list[str]:
+    """What a method must say of the inputs that only the integrated model uses."""
+    life, seen = stock.settings.life_history, stock.observations
+    inputs = {
+        "life_history.male": life.male,
+        "life_history.fecundity_b": life.fecundity_b,
+        "integrated.selectivity_changes": stock.settings.integrated.selectivity_changes or None,
+        "data.effort": seen.effort,
+        "data.ages": seen.ages,
+    }
+    given = [key for key, value in inputs.items() if value is not None]
+    return [
+        f"Not used by {method}, whose results leave out what they say: {', '.join(given)}. `lime-jax assess` uses them."
+    ] * bool(given)
 
 
 def defaults_used(stock: Stock, table: str, *keys: str) -> list[str]:

@@ -9,12 +9,14 @@ import numpy as np
 from msgspec.structs import replace as with_fields
 
 from lime_jax.assessment import provenance
+from lime_jax.data.life_history import DERIVABLE
 from lime_jax.data.settings import RuleOptions
-from lime_jax.data.stock import Stock, refusal
+from lime_jax.data.stock import Stock, exact_use_warnings, refusal, with_medians
 from lime_jax.errors import InputError, check_whole
+from lime_jax.management import ices, ices_inputs
 from lime_jax.management.choice import Chosen, Rules, applied, chosen_rules
 from lime_jax.management.history import Observed, lacks, observed, usable_indicators
-from lime_jax.management.rules import ADJUSTING, EMPIRICAL, INDICATORS, RULES, History
+from lime_jax.management.rules import ADJUSTING, EMPIRICAL, ICES, INDICATORS, RULES, History
 from lime_jax.results.result import Plots, Result
 from lime_jax.results.sections import Points, Section, Status, table_from
 from lime_jax.text import Row, number, spans
@@ -43,6 +45,7 @@ class Advice(Result):
     warnings: list[str]
     notes: list[str]
     _rows: list[Row]
+    _parts: tuple[Row, ...] = ()
 
     def __post_init__(self) -> None:
         vars(self).update(name=self.stock.name)
@@ -53,23 +56,27 @@ class Advice(Result):
 
     @cached_property
     def estimates(self) -> "pd.DataFrame":
-        """One row a rule. `estimate` is its answer to the data as they are; the rest describe the draws."""
+        """One row a rule. `estimate` is its answer to the data as they are; the rest describe the draws.
+
+        With ICES's rules, the rows `ices_r`, `ices_f` and `ices_b` follow. They are ratios, not catches.
+        """
         import pandas as pd
 
-        frame = pd.DataFrame(self._rows).drop(columns=["season", "fleet"])
+        frame = pd.DataFrame([*self._rows, *self._parts]).drop(columns=["season", "fleet"])
         return frame.astype(dict.fromkeys(frame.columns[2:], float))
 
     def sections(self, full: bool = True) -> list[Section]:
         status, table = self._status(), table_from("In the unit of the catch data", advice_cells(self))
+        parts = [table_from("The parts of ICES's rules", _part_cells(self._parts))] if self._parts else []
         lacking = Section("Rules that the data do not allow", [Points("Not possible", lacking_sentences(self))])
         if not full:
-            return [Section("", [status, table]), lacking, *self._remarks()]
+            return [Section("", [status, table, *parts]), lacking, *self._remarks()]
         picture = self._picture("advice", "The draws allow for errors in the data, and nothing else.")
         run = provenance.run_table({key: self._record()[key] for key in ("seed", "draws")})
         return [
             Section("", [status]),
             self._warnings_section(),
-            Section("Advice", [table, picture], "advice"),
+            Section("Advice", [table, *parts, picture], "advice"),
             lacking,
             Section("Data and assumptions", [Points("Note", self.notes), provenance.data_table(self.stock)], "data"),
             Section(
@@ -103,7 +110,7 @@ class Advice(Result):
     def _tables(self) -> Mapping[str, Iterable[Row]]:
         rows = np.array(list(self.draws.values())).T.tolist()
         draws = ({rule: x if np.isfinite(x) else None for rule, x in zip(self.draws, row, strict=True)} for row in rows)
-        return {"advice": self._rows, "draws": draws}
+        return {"advice": [*self._rows, *self._parts], "draws": draws}
 
     def _inputs(self) -> Collection[str]:
         return dict(self.stock.observations.checksums).values()
@@ -121,11 +128,28 @@ def advice_cells(advice: Advice) -> list[dict[str, str]]:
             "Rule": row["name"],
             "Advice": "none" if row["estimate"] is None else number(row["estimate"]),
             "Of status quo": percent(row["share_of_status_quo"]),
-            "Draws: median [95%]": f"{number(row['median'])} [{number(row['lower'])}, {number(row['upper'])}]",
+            "Draws: median [95%]": _spread(row),
             "As shares": "{} [{}, {}]".format(*(percent(row[f"share_{key}"]) for key in ("median", "lower", "upper"))),
         }
         for row in advice._rows
     ]
+
+
+def _part_cells(parts: Iterable[Row]) -> list[dict[str, str]]:
+    meanings = {"ices_r": "trend in the index", "ices_f": "mean length over LF=M", "ices_b": "biomass safeguard"}
+    return [
+        {
+            "Part": row["name"],
+            "Meaning": meanings[row["name"]],
+            "Value": number(row["estimate"]),
+            "Draws: median [95%]": _spread(row),
+        }
+        for row in parts
+    ]
+
+
+def _spread(row: Row) -> str:
+    return f"{number(row['median'])} [{number(row['lower'])}, {number(row['upper'])}]"
 
 
 def lacking_sentences(advice: Advice) -> list[str]:
@@ -144,6 +168,7 @@ def advise(stock: Stock, rules: Rules | None = None, *, draws: int = 10_000, see
     Args:
         stock: A stock with a catch series.
         rules: Built-in names, such as "cpue_slope_5" or "lime_spr", and functions of your own, as `mse` takes them.
+            ICES's rules are among the defaults if the stock has `rules.previous_limit`.
         draws: Of the errors in the data.
         seed: For those draws.
 
@@ -157,10 +182,11 @@ def advise(stock: Stock, rules: Rules | None = None, *, draws: int = 10_000, see
         raise InputError(f"`advise` takes a stock, such as read_stock('stock.toml'), not {type(stock).__name__}.")
     check_whole("draws", draws, 100, MAX_VALUES // len(stock.years))
     check_whole("seed", seed, 0, 2**32 - 1)
-    chosen = chosen_rules(EMPIRICAL if rules is None else rules, RULES)
+    defaults = EMPIRICAL if stock.settings.rules.previous_limit is None else (*EMPIRICAL, *ICES)
+    chosen, filled = chosen_rules(defaults if rules is None else rules, RULES), with_medians(stock, *DERIVABLE)
     warnings, gaps = list(stock.warnings), list[str]()
-    data = observed(stock, warnings)
-    lacking = {name: lacks(rule, stock, data, gaps) for name, rule in chosen.items() if isinstance(rule, str)}
+    data = observed(filled, warnings)
+    lacking = {name: lacks(rule, filled, data, gaps) for name, rule in chosen.items() if isinstance(rule, str)}
     skipped = {name: f"needs {'; '.join(missing)}" for name, missing in lacking.items() if missing}
     if skipped and (rules is not None or len(skipped) == len(chosen)):
         reasons = "".join(f"\n  {name} {reason}" for name, reason in skipped.items())
@@ -179,10 +205,21 @@ def advise(stock: Stock, rules: Rules | None = None, *, draws: int = 10_000, see
         history = replace(history, spr=spr_draws(stock, draws, random, warnings))
     advice = {name: applied(name, rule, history, options) for name, rule in chosen.items()}
     status_quo = applied("status_quo", "status_quo", history, options)[0]
-    rows = [_row(name, values, status_quo, int(stock.years[-1]) + 1) for name, values in advice.items()]
+    year = int(stock.years[-1]) + 1
+    rows = [_row(name, values, status_quo, year) for name, values in advice.items()]
     warnings += _doubts(rows, advice)
     notes = [*stock.observations.notes, *_notes(stock, data, chosen, options)]
-    return Advice(stock, int(seed), {name: x[1:] for name, x in advice.items()}, skipped, warnings, notes, rows)
+    parts, life = [], ["maturity_l50", "maturity_l95"] * ("maturity_target" in chosen.values())
+    if used := [name for name in ICES if name in chosen.values()]:
+        ices_inputs.describe(used, filled, data.history, notes, warnings)
+        life += ["linf"] * ices_inputs.reads_lengths(used, stock) + ["k"] * ("ices_rfb" in used)
+        with np.errstate(all="ignore"):
+            parts = [_row(name, part(history), np.nan, year) for name, part in ices.PARTS.items()]
+    elif rules is None and defaults == EMPIRICAL and stock.observations.index is not None:
+        notes.append(f"Set rules.previous_limit, the last advice, to get ICES's rules too: {', '.join(ICES)}.")
+    warnings += exact_use_warnings(stock, *life) if life else []
+    drawn, known = {name: x[1:] for name, x in advice.items()}, tuple(x for x in parts if x["estimate"] is not None)
+    return Advice(stock, int(seed), drawn, skipped, warnings, notes, rows, known)
 
 
 def _with_errors(data: Observed, draws: int, random: np.random.Generator) -> History:
@@ -193,7 +230,8 @@ def _with_errors(data: Observed, draws: int, random: np.random.Generator) -> His
         sd = data.sd.get(name, 0.0)
         errors = np.exp(sd * random.standard_normal((draws, len(values))) - 0.5 * sd**2)
         series[name] = np.vstack([values, values * errors])
-    return replace(data.history, **series)
+    ratio = data.history.length_ratio * np.nan_to_num(series["mean_length"] / data.history.mean_length, nan=1.0)
+    return replace(data.history, length_ratio=ratio, **series)
 
 
 def _row(name: str, advice: np.ndarray, status_quo: float, year: int) -> Row:

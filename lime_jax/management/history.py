@@ -8,10 +8,12 @@ from lime_jax.data.observations import Series
 from lime_jax.data.series.totals import averaged, summed
 from lime_jax.data.stock import Stock, refusal
 from lime_jax.errors import suggestion
-from lime_jax.management.rules import ADJUSTING, INDICATORS, RULES, History
+from lime_jax.management import ices_inputs
+from lime_jax.management.rules import ADJUSTING, ICES, INDICATORS, RULES, History
 from lime_jax.text import number, spans
 
 TITLES = {"catch": "a catch", "index": "an index", "mean_length": "lengths"}
+ONE_INDEX = "a choice of one index, in rules.index"
 # For a series too short to show its own scatter.
 FALLBACK_CV = {"catch": 0.2, "index": 0.2, "mean_length": 0.05}
 
@@ -42,7 +44,7 @@ def observed(stock: Stock, warnings: list[str]) -> Observed:
     numbers = (options.previous_limit, life.maturity_l50, life.maturity_l95)
     reference = _reference(stock, values["catch"], warnings)
     history = History(years, reference, *values.values(), *(np.nan if x is None else x for x in numbers))
-    return Observed(history, sd, sources, several)
+    return Observed(ices_inputs.with_references(history, stock), sd, sources, several)
 
 
 def _catch(stock: Stock, warnings: list[str]) -> Series | None:
@@ -119,6 +121,8 @@ def usable_indicators(history: History) -> list[str]:
 def lacks(rule: str, stock: Stock, data: Observed, gaps: list[str]) -> list[str]:
     """What the stock would need for that rule. Gaps that it can bear are added to `gaps`."""
     history, options, missing = data.history, stock.settings.rules, []
+    if rule in ICES:
+        return [ONE_INDEX] if data.several_indices else ices_inputs.lacks(rule, stock, history, gaps)
     for name, where in RULES[rule].needs:
         seen = np.isfinite(getattr(history, name))
         wanted = (
@@ -126,7 +130,7 @@ def lacks(rule: str, stock: Stock, data: Observed, gaps: list[str]) -> list[str]
         )
         absent, fewest = np.setdiff1d(wanted, history.years[seen]), 1 if isinstance(where, str) else where // 2 + 1
         if name == "index" and data.several_indices:
-            missing.append("a choice of one index, in rules.index")
+            missing.append(ONE_INDEX)
         elif not seen.any():
             missing.append(TITLES[name])
         elif len(wanted) - len(absent) < fewest:

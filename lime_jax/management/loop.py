@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from lime_jax.data.indicators import length_at_f_equal_m
 from lime_jax.data.settings import RuleOptions
 from lime_jax.engine.arrays import Array, Values
 from lime_jax.engine.batch import Width, run_batch
 from lime_jax.engine.problem import Problem
 from lime_jax.errors import InputError
-from lime_jax.management import lime_rule
+from lime_jax.management import ices, lime_rule
 from lime_jax.management.choice import Chosen, applied
 from lime_jax.management.metrics import PERFECT, replicate_metrics
 from lime_jax.management.operating.conditioning import (
@@ -25,7 +26,8 @@ from lime_jax.management.operating.conditioning import (
     reference_points,
 )
 from lime_jax.management.operating.dynamics import managed
-from lime_jax.management.rules import INDICATORS, History
+from lime_jax.management.operating.lengths import catch_lc, mean_above
+from lime_jax.management.rules import ICES, INDICATORS, History
 
 # Yardsticks that know the truth and set F itself, as a share of FMSY.
 WIDTH = Width(lanes=25)
@@ -84,17 +86,25 @@ class Loop(NamedTuple):
         # Axes (replicate, rule, year, ...), growing as the years pass. Only LIME needs the ages.
         record: Values = {name: by_rule(world.past[name]) for name in ("spawners", "f", "landings", *INDICATORS)}
         ages_caught = world.past["ages_caught"]
+        lc, references = None, {}
+        if any(rule in ICES for rule in self.rules.values()):
+            lc, ratio, references = _ices_start(world)
+            record["length_ratio"] = by_rule(ratio)
         state, limits = by_rule(world.numbers), np.full((len(numbers), count), np.nan)
         shares = [PERFECT.get(rule, np.nan) if isinstance(rule, str) else np.nan for rule in self.rules.values()]
         fixed_f, silent = points["fmsy"][:, None] * shares, np.zeros(limits.shape, int)
         for first in range(0, self.managed_years, self.interval):
             spr = np.nan if self.lime is None else self._spr(world, numbers, ages_caught, lanes)
-            advice = self._advice(world.stock.p, record, limits, spr)
+            advice = self._advice(world.stock.p, record, limits, spr, references)
             silent += np.isnan(advice)
             # Without advice the limit stays; before there is any, last year's catch does.
             limits = np.where(np.isnan(advice), np.where(np.isnan(limits), record["catch"][..., -1], limits), advice)
             years = jax.tree.map(lambda x, first=first: x[:, first : first + self.interval], world.future)
             state, new = run_batch(managed, None, (world.stock, years, state, limits, fixed_f), width)
+            if lc is not None:
+                caught = new["ages_caught"].swapaxes(0, 1)
+                ratios = _length_ratio(world.stock.p, lc, caught, years.length, years.length_error)
+                new["length_ratio"] = ratios.swapaxes(0, 1)
             record = {name: np.concatenate([values, new[name]], axis=2) for name, values in record.items()}
             if self.lime is not None:
                 own = list(self.rules.values()).index("lime_spr")
@@ -110,7 +120,7 @@ class Loop(NamedTuple):
         results = replicate_metrics(ssb, f, catch) | {"no_advice": silent} | redraws | drawn
         return results | {name: values.astype(np.float32) for name, values in paths.items()}
 
-    def _advice(self, p: Values, record: Values, limits: np.ndarray, spr: Any) -> np.ndarray:
+    def _advice(self, p: Values, record: Values, limits: np.ndarray, spr: Any, references: Values) -> np.ndarray:
         years = self.years[0] + np.arange(record["catch"].shape[2])
         reference = np.pad(self.reference, (0, len(years) - len(self.years)))
         l50, l95 = _assumed_maturity(p)
@@ -118,7 +128,10 @@ class Loop(NamedTuple):
         for number, (name, rule) in enumerate(self.rules.items()):
             if not (isinstance(rule, str) and rule in PERFECT):
                 catch, index, length = (np.asarray(record[series][:, number]) for series in INDICATORS)
-                history = History(years, reference, catch, index, length, limits[:, number], l50, l95, spr)
+                ratio = record["length_ratio"][:, number] if references else np.nan
+                history = History(
+                    years, reference, catch, index, length, limits[:, number], l50, l95, spr, ratio, **references
+                )
                 advice[:, number] = applied(name, rule, history, self.options)
         return advice
 
@@ -139,6 +152,20 @@ class Loop(NamedTuple):
             "ages_caught": ages_caught[:, years],
         }
         return run_batch(lime_rule.assessed, (self.lime, ~self.ranges.stream, years), each, Width().here(lanes))
+
+
+def _length_ratio(p: Values, lc: Array, ages_caught: Array, length: Array, error: Array) -> np.ndarray:
+    return mean_above(p, lc, ages_caught, length, error) / length_at_f_equal_m(lc, p["linf"] * p["linf_bias"])[:, None]
+
+
+def _ices_start(world: Conditioned) -> tuple[np.ndarray, np.ndarray, Values]:
+    """Lc, the history's length ratios, and what else ICES sets once, at the first advice."""
+    p, past = world.stock.p, world.past
+    lc = catch_lc(p, *(past[name][:, -ices.POOLED_YEARS :] for name in ("ages_caught", "length")))
+    ratio = _length_ratio(p, lc, past["ages_caught"], past["length"], past["length_error"])
+    catch, index = np.asarray(past["catch"]), np.asarray(past["index"])
+    rate = ices.harvest_rate(catch, index, ratio)[0]
+    return lc, ratio, {"k": p["k"] * p["k_bias"], "index_trigger": ices.index_trigger(index), "harvest_rate": rate}
 
 
 def _assumed_maturity(p: Values) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 
 from lime_jax.engine.arrays import Values
 from lime_jax.errors import InputError, check_whole
-from lime_jax.management import lime_rule
+from lime_jax.management import ices, lime_rule
 from lime_jax.management.choice import Chosen, Rules, chosen_rules, fingerprint
 from lime_jax.management.evaluation import BASE, Evaluation
 from lime_jax.management.loop import Loop
@@ -224,5 +224,16 @@ def _notes(model: OperatingModel, loop: Loop, arrays: Values) -> list[str]:
         notes.append(
             f'With rules.base = "{model.rules.base}", these rules adjust {base}: {", ".join(adjusting)}. '
             "That matters, so give `advise` the same [rules]."
+        )
+    if used := {name: years for name, years in ices.INTERVALS.items() if name in loop.rules.values()}:
+        notes.append(
+            f"ICES's rules start from the mean catch of the last {ices.CATCH_YEARS} years. Lc, the index trigger and "
+            "the harvest rate are set once, from the history; Linf and k have the analyst's bias. Each rule is applied "
+            f"whatever k is, though ICES uses ices_rfb below {ices.MEDIUM_K} and ices_chr from there to {ices.FAST_K}."
+        )
+    if other := [f"{name} every {years}" for name, years in used.items() if years != loop.interval]:
+        notes.append(
+            f"Advice is given every {loop.interval} year(s), where ICES applies {', '.join(other)}. Set "
+            "management.interval to test a rule as ICES uses it."
         )
     return notes

@@ -1,4 +1,4 @@
-"""The empirical catch rules of Sagarese and others (2018), Table A.1.1, and one that follows LIME's SPR.
+"""The empirical catch rules of Sagarese and others (2018), Table A.1.1, one that follows LIME's SPR, and ICES's.
 
 Each takes a `History` whose arrays may have a leading axis of draws or replicates, and gives NaN for no advice.
 """
@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lime_jax.data.settings import RuleOptions
+from lime_jax.management import ices
+from lime_jax.management.ices import mean
 
 RECENT = 5  # years
 SLOPE_GAIN, SMOOTHING, STEP, INDICATOR_STEP = 0.4, 0.5, 0.05, 0.1 / 3
@@ -30,6 +32,8 @@ class History:
 
     reference: true in the reference period. previous_limit: the limit in force, or NaN.
     spr: LIME's latest estimate, for the rule that uses it.
+    For ICES's rules alone: length_ratio, each year's mean length above Lc over LF=M; k; and the index_trigger and
+    harvest_rate that were set at the start.
     """
 
     years: np.ndarray
@@ -41,6 +45,10 @@ class History:
     maturity_l50: Any
     maturity_l95: Any
     spr: Any = np.nan
+    length_ratio: Any = np.nan
+    k: Any = np.nan
+    index_trigger: Any = np.nan
+    harvest_rate: Any = np.nan
 
 
 class Rule(NamedTuple):
@@ -48,11 +56,6 @@ class Rule(NamedTuple):
 
     advice: Callable[[History, RuleOptions], np.ndarray]
     needs: tuple[tuple[str, str | int], ...]
-
-
-def mean(values: np.ndarray) -> np.ndarray:
-    """Over the last axis, without the gaps."""
-    return np.nansum(values, axis=-1) / np.isfinite(values).sum(axis=-1)
 
 
 def _reference(history: History, series: str) -> np.ndarray:
@@ -130,6 +133,7 @@ def lime_spr(history: History, options: RuleOptions) -> np.ndarray:
     )
 
 
+ICES = tuple(ices.INTERVALS)
 _CATCH = ("catch", "reference")
 _INDEX, _LENGTH = (((name, "reference"), (name, RECENT)) for name in ("index", "mean_length"))
 RULES = {
@@ -144,7 +148,8 @@ RULES = {
     "maturity_target": Rule(maturity_target, (_CATCH, ("mean_length", RECENT))),
     "multi_indicator": Rule(multi_indicator, (_CATCH,)),
     "lime_spr": Rule(lime_spr, (("catch", RECENT),)),
+    **{name: Rule(partial(ices.advice, rule=name), ()) for name in ICES},
 }
-EMPIRICAL = tuple(name for name in RULES if name != "lime_spr")
+EMPIRICAL = tuple(name for name in RULES if name not in ("lime_spr", *ICES))
 USUAL = tuple(name for name in EMPIRICAL if not name.endswith("exploited"))
 ADJUSTING = ("cpue_slope_5", "cpue_slope_10", "length_step", "lime_spr")

@@ -34,7 +34,7 @@ class Ranges(NamedTuple):
 class Conditioned(NamedTuple):
     """A replicate at the start of its first managed year.
 
-    usual: a year of its mean biology. future: the managed years. past: `recorded_step`'s results and `length`.
+    usual: a year of its mean biology. future: the managed years. past: its records, `length` and `length_error`.
     sound: whether its selectivity and maturity are possible. depletion: the nearest to the drawn one that it reached.
     """
 
@@ -90,7 +90,8 @@ class Conditioning:
         full = p["selectivity_full"] * p["maturity_l50"]
         sound = (p["selectivity_l5"] < p["selectivity_full"]) & (jnp.maximum(full, p["maturity_l50"]) < p["linf"])
         depletion = record["spawners"][-1] / stock.unfished
-        return Conditioned(stock, usual, future, numbers, record | {"length": past.length}, sound, depletion)
+        record |= {"length": past.length, "length_error": past.length_error}
+        return Conditioned(stock, usual, future, numbers, record, sound, depletion)
 
     def _years(self, p: Values, m: Array, linf: Array, k: Array) -> Year:
         """Weight is relative to that at the mean Linf, as only ratios of biomass matter."""

@@ -9,7 +9,16 @@ import numpy as np
 from lime_jax.biology.growth import midpoints
 from lime_jax.data.bins import padded
 from lime_jax.data.lengths.records import quantile
-from lime_jax.data.stock import Stock, defaults_used, given_settings, refusal, required
+from lime_jax.data.stock import (
+    Stock,
+    defaults_used,
+    exact_use_warnings,
+    given_settings,
+    refusal,
+    required,
+    unused_warnings,
+    with_medians,
+)
 from lime_jax.engine.arrays import Array, Values, namespace
 from lime_jax.engine.parameters import Parameter
 from lime_jax.engine.programs import call
@@ -23,6 +32,14 @@ ESTIMATED = ("linf", "k", "t0", "steepness")
 HIGHEST_STEEPNESS = 0.99
 # The Hessian carries one copy of the population for each parameter; past this many numbers a laptop runs out.
 MAX_WORK = 2e8
+
+
+def with_derived(stock: Stock, warnings: list[str]) -> Stock:
+    """The stock with the medians of what this model does not estimate, and needs."""
+    given = stock.settings.life_history
+    keys = ["m", *(() if given.maturity_a50 or given.maturity_a95 else ("maturity_l50", "maturity_l95"))]
+    warnings += [*exact_use_warnings(stock, *keys), *unused_warnings(stock, METHOD)]
+    return with_medians(stock, *keys)
 
 
 def life_history(stock: Stock, notes: list[str], warnings: list[str]) -> dict[str, float]:

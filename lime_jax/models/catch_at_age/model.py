@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.special import chdtrc
 
-from lime_jax.biology.growth import midpoints
+from lime_jax.biology.growth import midpoints, von_bertalanffy
 from lime_jax.data.stock import Stock, given_settings
 from lime_jax.engine.eager import solve_eagerly
 from lime_jax.engine.model import Model, problem_of
@@ -22,6 +22,7 @@ from lime_jax.models.catch_at_age import equations, inputs
 from lime_jax.models.catch_at_age.equations import CatchAtAgeData, log_density
 from lime_jax.models.catch_at_age.inputs import F_CEILING, F_FLOOR, age_shifts, start
 from lime_jax.models.lime.equations import SIGMA_R_MEDIAN
+from lime_jax.models.plausibility import heavy_fishing, in_years, late_selection
 from lime_jax.models.series import Annual, annual
 from lime_jax.text import number, spans
 
@@ -60,6 +61,7 @@ class CatchAtAge(StockModel):
     def __init__(self, stock: Stock) -> None:
         self.stock, self.warnings = stock, []
         self.notes = ["Recruitment has no deviations in this model, so its intervals leave out that variation."]
+        stock = inputs.with_derived(stock, self.warnings)
         life = inputs.life_history(stock, self.notes, self.warnings)
         self._annual = series = annual(stock, inputs.METHOD, FEWEST_YEARS, self.notes, self.warnings)
         data = inputs.arrays(stock, series, life["linf"], self.notes, self.warnings)
@@ -179,6 +181,9 @@ def review(stock: Stock, problem: Problem, solution: Solution, years: np.ndarray
         warnings.append("A range of selectivity curves selects the same ages, so it was held, with no standard error.")
     if not solution.converged:
         return warnings
+    p = problem.unpack(solution.x)
+    warnings += heavy_fishing(estimates["f"] / p["m"], in_years(years))
+    warnings += late_selection(von_bertalanffy(p["selectivity_a50"], p["linf"], p["k"], p["t0"]) / p["linf"])
     if np.isnan(estimates["fmsy"]):
         warnings.append("Yield rises with F without a peak, so there is no MSY and no stock status. Use SPR instead.")
     if estimates["depletion"][0] < 0.005:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from lime_jax.biology.growth import midpoints
 from lime_jax.data.bins import padded
-from lime_jax.data.stock import Stock, defaults_used, refusal, required
+from lime_jax.data.stock import Stock, defaults_used, exact_use_warnings, refusal, required, unused_warnings
 from lime_jax.engine.arrays import Array, Values, as_values
 from lime_jax.engine.parameters import Output, Parameter
 from lime_jax.engine.problem import Problem
@@ -30,6 +30,7 @@ from lime_jax.models.lbspr.equations import (
     start,
 )
 from lime_jax.models.lbspr.solver import SMOOTHED, solver
+from lime_jax.models.plausibility import heavy_fishing, in_years, late_selection
 from lime_jax.text import spans
 
 if TYPE_CHECKING:
@@ -156,6 +157,7 @@ def _prepare(stock: Stock, notes: list[str], warnings: list[str]) -> tuple[dict[
     if lengths is None:
         raise refusal(stock, 'LB-SPR needs length frequencies. Add lengths = "file.csv" under [data].')
     life = required(stock, "LB-SPR", "life_history", "linf", "k", "m", "maturity_l50", "maturity_l95")
+    warnings += [*exact_use_warnings(stock), *unused_warnings(stock, "LB-SPR")]
     cv = life["cv_length"] = stock.settings.life_history.cv_length
     if cv * SPREAD >= 1:
         raise refusal(stock, f"LB-SPR needs life_history.cv_length below {1 / SPREAD:g}, not {cv:g}.")
@@ -179,6 +181,10 @@ def _prepare(stock: Stock, notes: list[str], warnings: list[str]) -> tuple[dict[
     notes.append(
         f"LB-SPR takes each year to be in equilibrium, with M/k = {life['m'] / life['k']:.3g} and fecundity "
         "proportional to length cubed. Its intervals take every fish to be an independent sample."
+    )
+    notes.append(
+        "LB-SPR's intervals take the model, and each input without a prior, as exact. The manual's validation page "
+        '"Accuracy" has their measured coverage; `lime-jax assess` allows for doubt in the inputs.'
     )
     if not sampled.all():
         notes.append(f"Years without lengths are skipped: {spans(stock.years[~sampled])}.")
@@ -234,16 +240,6 @@ def review(problem: Problem, solution: Solution) -> list[str]:
             "F/M or selectivity is at a bound in {}. Do not rely on those years.",
         ),
         (
-            p["f_over_m"] > 5,
-            "F/M is above 5 in {}, which is rarely real. Lengths say little about F at that level; check that Linf is "
-            "not too high and that the gear does not miss large fish.",
-        ),
-        (
-            p["selectivity_l50"] > 0.85 * p["linf"],
-            "Selectivity l50 is above 85% of Linf in {}. Few fish are then fully selected, so F/M and SPR are "
-            "unreliable.",
-        ),
-        (
             side["selectivity_width"] < 0,
             "Selectivity rises within one length bin in {}, so its width was held at its lower bound.",
         ),
@@ -254,6 +250,8 @@ def review(problem: Problem, solution: Solution) -> list[str]:
         ),
     ]
     warnings = [text.format(spans(years[where])) for where, text in findings if where.any()]
+    warnings += heavy_fishing(p["f_over_m"], in_years(years))
+    warnings += late_selection(p["selectivity_l50"] / p["linf"], in_years(years))
     return warnings + [
         f"{name} is at a bound, so the estimates that depend on it are unreliable."
         for name in side

@@ -9,7 +9,15 @@ from lime_jax.biology.growth import midpoints
 from lime_jax.data.bins import padded
 from lime_jax.data.observations import Fleets, Series
 from lime_jax.data.series.totals import summed
-from lime_jax.data.stock import Stock, defaults_used, refusal, required
+from lime_jax.data.stock import (
+    Stock,
+    defaults_used,
+    exact_use_warnings,
+    refusal,
+    required,
+    unused_warnings,
+    with_medians,
+)
 from lime_jax.engine.arrays import Array, Values, namespace
 from lime_jax.engine.choices import as_chosen, by_label
 from lime_jax.engine.parameters import Parameter
@@ -43,9 +51,14 @@ def prepare(stock: Stock, free: Collection[str] = (), largest_linf: float = 0.0)
     steps = options.steps_per_year or seasons
     if steps % seasons:
         raise refusal(stock, f"lime.steps_per_year ({steps}) must be a multiple of data.seasons ({seasons}).")
-    notes: list[str] = []
-    warnings: list[str] = []
-    life = _life_history(stock, steps, notes, warnings)
+    needed = (*(() if settings.life_history.length_at_age else ("linf", "k")), "m", "maturity_l50", "maturity_l95")
+    notes = [
+        "LIME's intervals take the model, and each input without a prior, as exact. The manual's validation page "
+        '"Accuracy" has their measured coverage; `lime-jax assess` allows for doubt in the inputs.'
+    ]
+    warnings = [*exact_use_warnings(stock, *needed), *unused_warnings(stock, "LIME")]
+    stock = with_medians(stock, *needed)
+    life = _life_history(stock, needed, steps, notes)
     edges, counts = padded(seen.lengths, 1.3 * max(life["linf"], largest_linf))
     fleets, catch = _fleets_and_catch(stock, seen.lengths.fleets, notes)
     counts = np.pad(counts, [(0, 0), (0, 0), (0, len(fleets) - counts.shape[2]), (0, 0)])
@@ -92,27 +105,14 @@ def prepare(stock: Stock, free: Collection[str] = (), largest_linf: float = 0.0)
     return Prepared(data, life, fleets, surveys, shared, idle, notes, warnings)
 
 
-def _life_history(stock: Stock, steps: int, notes: list[str], warnings: list[str]) -> dict[str, float]:
+def _life_history(stock: Stock, needed: tuple[str, ...], steps: int, notes: list[str]) -> dict[str, float]:
     given, seen = stock.settings.life_history, stock.observations
     supplied = given.length_at_age
-    life = required(
-        stock,
-        "LIME",
-        "life_history",
-        *(() if supplied else ("linf", "k")),
-        "m",
-        "maturity_l50",
-        "maturity_l95",
-    )
+    life = required(stock, "LIME", "life_history", *needed)
     if supplied:
         # Here these two only place the bins, the bound on selectivity and the starting values.
         life |= {"linf": given.linf or max(supplied), "k": given.k or life["m"] / 1.5}
         notes.append("Length at age is the one supplied, interpolated within years; k and t0 are not used.")
-    elif given.t0 >= 0:
-        warnings.append(
-            f"t0 = {given.t0:g} gives fish no positive length until that age. They are kept just above zero "
-            "length; check the sign of life_history.t0."
-        )
     if seen.catch is not None:
         required(stock, "LIME with catch", "data", "catch_unit")
         if stock.settings.data.catch_unit == "weight":

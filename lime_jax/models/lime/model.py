@@ -1,4 +1,4 @@
-"""LIME as a model of the engine: its labels, default priors, warnings and"""
+"""LIME as a model of the engine: its labels, default priors, warnings and variants."""
 
 import copy
 import math
@@ -31,6 +31,7 @@ from lime_jax.models.lime.equations import (
     outlook,
 )
 from lime_jax.models.lime.inputs import declare, prepare, start
+from lime_jax.models.plausibility import heavy_fishing, in_years, late_selection
 from lime_jax.models.series import SeriesData
 from lime_jax.text import spans
 
@@ -268,6 +269,13 @@ def review(problem: Problem, solution: Solution, years: np.ndarray, fleets: Flee
             general = f"{slot.name}{{fleet}} is at its {end} bound, so the estimates that depend on it are unreliable."
             text = _AT_BOUND.get((slot.name, int(side.flat[element])), general)
             warnings.append(text.format(fleet=f" of fleet {fleets[element]}" if per_fleet else ""))
+    if solution.converged:
+        p, fitted = problem.unpack(solution.x), np.array(problem.data.structure.shapes) != "supplied"
+        warnings += heavy_fishing(solution.estimates["f"] / p["m"], in_years(years))
+        warnings += late_selection(
+            fitted * solution.estimates["selectivity_l50"] / p["linf"],
+            lambda late: f" for {', '.join(map(str, np.array(fleets)[late]))}" * (len(fleets) > 1),
+        )
     if solution.flat.any():
         warnings.append(
             "The data do not determine the selectivity curve: a range of curves selects the same ages. It was held, "

@@ -6,8 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lime_jax.biology.growth import midpoints
+from lime_jax.data.life_history import DERIVABLE
 from lime_jax.data.observations import Lengths
-from lime_jax.data.stock import Stock, defaults_used, refusal, required
+from lime_jax.data.stock import (
+    Stock,
+    defaults_used,
+    exact_use_warnings,
+    refusal,
+    required,
+    unused_warnings,
+    with_medians,
+)
 from lime_jax.engine.arrays import Array, as_values
 from lime_jax.engine.parameters import Parameter
 from lime_jax.models.base import life_history_parameters
@@ -38,7 +47,8 @@ def prepare(stock: Stock, title: str, by_year: bool) -> Prepared:
     warnings: list[str] = []
     if seen.mean_lengths is None and seen.lengths is None:
         raise refusal(stock, f'{title} needs lengths = "file.csv" or mean_lengths = "file.csv" under [data].')
-    life = _life_history(stock, title, notes)
+    life = _life_history(with_medians(stock, *DERIVABLE), title, notes)
+    warnings += [*exact_use_warnings(stock, *life), *unused_warnings(stock, title)]
     lengths = seen.lengths if seen.mean_lengths is None else None
     if lengths is not None:
         lc = _cutoff(lengths, lc, warnings)

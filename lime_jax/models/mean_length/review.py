@@ -19,6 +19,7 @@ from lime_jax.models.mean_length.equations import (
 )
 from lime_jax.models.mean_length.inputs import is_binned
 from lime_jax.models.mean_length.search import SPACING, Survey
+from lime_jax.models.plausibility import heavy_fishing
 from lime_jax.text import spans
 
 Rows = list[dict[str, Any]]
@@ -119,6 +120,8 @@ def review(problem: Problem, solution: Solution, tables: dict[str, Rows]) -> lis
             f"{' and SPR is shown as 1' if 'maturity_l50' in p else ''}. Either fishing is too light to measure, "
             "or M is too high, or Linf or k too low."
         )
+    if "m" in p:
+        warnings += heavy_fishing(p["z"] / p["m"] - 1, lambda heavy: _when(data, heavy))
     if solution.flat.any():
         warnings.append(
             "The data do not determine every Z and change year: other values fit equally well, and those shown "

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lime_jax.data.stock import Stock, defaults_used
+from lime_jax.data.stock import Stock, defaults_used, unused_warnings
 from lime_jax.engine.arrays import Array, Values, namespace
 from lime_jax.engine.parameters import Output, Parameter
 from lime_jax.engine.problem import Problem
@@ -55,7 +55,7 @@ class Production(StockModel):
     outlook = staticmethod(equations.outlook)
 
     def __init__(self, stock: Stock) -> None:
-        self.stock, self.notes, self.warnings = stock, [], []
+        self.stock, self.notes, self.warnings = stock, [], unused_warnings(stock, "the production model")
         self._annual = series = annual(stock, "the production model", FEWEST_YEARS, self.notes, self.warnings)
         options = stock.settings.production
         balanced = options.process_error and "sigma_process" not in options.fix
@@ -69,6 +69,10 @@ class Production(StockModel):
                 "Biomass follows the curve exactly, so for a stock that also varies by chance the intervals are far "
                 "too narrow. production.process_error = true allows for that, and suits `sample` better."
             )
+        self.notes.append(
+            "The intervals take the model and the catch as exact. The manual's validation page on biased data has "
+            "their measured coverage; for a stock with lengths, `lime-jax assess` allows for more of the doubt."
+        )
         if defaults := defaults_used(stock, "production", "shape", "process_error"):
             self.notes.append(f"Defaults used: {', '.join(defaults)}.")
         if series.index.sd.any():
