@@ -10,7 +10,7 @@ import lime_jax as lj
 from lime_jax.data.example import write_example
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -60,5 +60,5 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_reference_lists_every_public_name():
-    reference = text_of(ROOT / "docs" / "reference.md")
+    reference = text_of(ROOT / "docs" / "reference" / "commands.md")
     assert not [name for name in lj.__all__ if not re.search(rf"`{name}\b", reference)]
