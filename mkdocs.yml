@@ -16,6 +16,26 @@ markdown_extensions:
   - pymdownx.highlight
   - pymdownx.superfences
   - toc: {permalink: true}
+hooks: [docs/reference/hook.py]
+exclude_docs: |
+  *.py
+  __pycache__/
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            extensions: [docs/reference/examples.py]
+            show_root_heading: true
+            show_source: false
+            show_bases: false
+            merge_init_into_class: true
+            separate_signature: true
+            docstring_section_style: list
+            # Docstrings describe related arguments together, and leave types to the signature.
+            docstring_options: {warn_unknown_params: false, warn_missing_types: false, returns_multiple_items: false}
 nav:
   - index.md
   - Guide:
@@ -51,4 +71,5 @@ nav:
       - validation/speed.md
   - Reference:
       - reference/commands.md
+      - reference/python.md
   - contributing.md

@@ -12,6 +12,12 @@ class InputError(ValueError):
         key: The dotted setting that settles it, such as "data.columns.count"; None if there is none.
         choices: The likely values of that setting.
         reason: The message without the name of the file.
+
+    Example:
+        >>> try:
+        ...     lj.read_stock("stock.toml")
+        ... except lj.InputError as error:
+        ...     print(error, error.key, error.choices)
     """
 
     def __init__(

@@ -2,6 +2,8 @@
 
 import re
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -59,6 +61,11 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
 
 
-def test_the_reference_lists_every_public_name():
-    reference = text_of(ROOT / "docs" / "reference" / "commands.md")
-    assert not [name for name in lj.__all__ if not re.search(rf"`{name}\b", reference)]
+@pytest.mark.slow
+def test_the_site_builds_with_every_public_name_and_no_asset_from_the_network(tmp_path):
+    pytest.importorskip("mkdocs")
+    subprocess.run([sys.executable, "-m", "mkdocs", "build", "--strict", "-q", "-d", tmp_path], cwd=ROOT, check=True)
+    reference = text_of(tmp_path / "reference" / "python.html")
+    assert not [name for name in lj.__all__ if name != "__version__" and f'id="lime_jax.{name}' not in reference]
+    remote = re.compile(r'<(?:script|link|img)\b[^>]*(?:src|href)="(?:https?:)?//')
+    assert not [page.name for page in tmp_path.rglob("*.html") if remote.search(text_of(page))]

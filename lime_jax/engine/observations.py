@@ -46,25 +46,66 @@ class Observation:
         return there if self.where is None else there & (self.where > 0)
 
     def log_prob(self) -> Array:
-        """The log density of each element, and zero in gaps."""
+        """The log density of each element, and zero in gaps.
+
+        Returns:
+            An array to be summed.
+
+        Example:
+            >>> lj.observations.Poisson(np.array([2.0, 5.0]), 3.0).log_prob()
+        """
         present = self.present
         return jnp.where(present, self._log_prob(jnp.where(present, self.observed, 1.0)), 0.0)
 
     def draw(self, key: Array) -> Array:
-        """New values, with the gaps of the old."""
+        """New values, with the gaps of the old.
+
+        Args:
+            key: A JAX random key.
+
+        Returns:
+            An array shaped like `observed`.
+
+        Example:
+            >>> lj.observations.Poisson(np.array([2.0, 5.0]), 3.0).draw(jax.random.key(0))
+        """
         return jnp.where(self.present, self._draw(key, jnp.shape(self.observed)), self.observed)
 
     def residuals(self, random: np.random.Generator) -> np.ndarray:
-        """Quantile residuals, which are standard normal if the model is right."""
+        """Quantile residuals, which are standard normal if the model is right.
+
+        Args:
+            random: Spreads each count over its step in the distribution function.
+
+        Returns:
+            A residual for each element.
+
+        Example:
+            >>> lj.observations.Poisson(np.array([2.0, 5.0]), 3.0).residuals(np.random.default_rng(0))
+        """
         below, at = self.levels()
         return normal_scores(below + random.random(np.shape(at)) * (at - below))
 
     def levels(self) -> tuple[np.ndarray, np.ndarray]:
-        """The chance of a value under the observed one, and of one no higher."""
+        """The chance of a value under the observed one, and of one no higher.
+
+        Returns:
+            The two arrays.
+
+        Example:
+            >>> lj.observations.Poisson(np.array([2.0, 5.0]), 3.0).levels()
+        """
         raise NotImplementedError
 
     def error_range(self) -> tuple[Array, Array]:
-        """About 95% of the error either side of each observed value, for plots."""
+        """About 95% of the error either side of each observed value, for plots.
+
+        Returns:
+            The lower and upper ends.
+
+        Example:
+            >>> lj.observations.Poisson(np.array([2.0, 5.0]), 3.0).error_range()
+        """
         return np.maximum(self.observed - Z_95 * self._sd(), 0), self.observed + Z_95 * self._sd()
 
     def _sd(self) -> Array:
@@ -77,7 +118,17 @@ class Observation:
         raise NotImplementedError
 
     def with_parts(self, **parts: Any) -> Self:
-        """A copy with other arrays, by attribute name."""
+        """A copy with other arrays, by attribute name.
+
+        Args:
+            **parts: The new arrays.
+
+        Returns:
+            The copy.
+
+        Example:
+            >>> lj.observations.Poisson(np.array([2.0, 5.0]), 3.0).with_parts(expected=4.0)
+        """
         other = copy.copy(self)
         vars(other).update(parts)
         return other

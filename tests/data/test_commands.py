@@ -93,7 +93,7 @@ def test_init_says_what_is_still_to_settle(cli, tmp_path):
 
 
 def test_the_manual_has_every_key():
-    manual = (Path(__file__).parents[2] / "docs" / "stock-file.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs" / "guide" / "stock-file.md").read_text(encoding="utf-8")
     tables = (settings.LifeHistory, settings.Data, settings.LimeOptions, settings.MeanLengthOptions)
     tables += (settings.CatchAtAgeOptions, settings.ProductionOptions, settings.RuleOptions)
     keys = [key for table in tables for key in table.__struct_fields__]
