@@ -3,6 +3,7 @@
 import hashlib
 import json
 import re
+import sys
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
@@ -12,6 +13,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from jax._src.config import embedded_constants_max_bytes
 from jaxlib import xla_client
 
 from lime_jax.engine import cache as disk
@@ -20,7 +22,7 @@ from lime_jax.engine.arrays import Array
 # Each program holds hundreds of memory maps, of which Linux allows a process 65,000.
 MAX_KEPT = 48
 # The arrays are small: threads and library calls cost more than they save, and the older fusion
-# emitters compile twice as fast.
+# emitters compile twice as fast. JAX 0.10.2's YNN fusions also sum some large arrays wrongly.
 _SMALL_ARRAYS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_experimental_ynn_fusion_type": "",
@@ -62,7 +64,8 @@ def cpu() -> Any:
 
 @cache
 def _placement() -> Any:
-    return jax.sharding.SingleDeviceSharding(cpu())
+    """Later versions of JAX replace the class with a function."""
+    return (getattr(jax.sharding, "make_single_device_sharding", None) or jax.sharding.SingleDeviceSharding)(cpu())
 
 
 def on_cpu(array: Array) -> jax.Array:
@@ -152,7 +155,8 @@ def _build(function: Callable[..., Any], arguments: tuple[Any, ...], key: str | 
     @cache
     def lowered() -> Any:
         # JAX keeps what it compiled for as long as the function lives, so it gets one that does not.
-        with jax.enable_x64(), jax.default_device(cpu()):
+        # Its constants must stay inside the code, which is hashed, stored and run without them.
+        with jax.enable_x64(), jax.default_device(cpu()), embedded_constants_max_bytes(sys.maxsize):
             return jax.jit(lambda *given: function(*given), keep_unused=True).lower(*arguments)
 
     if key is None and disk.folder() is not None:
