@@ -86,7 +86,7 @@ class Loop(NamedTuple):
         # Axes (replicate, rule, year, ...), growing as the years pass. Only LIME needs the ages.
         record: Values = {name: by_rule(world.past[name]) for name in ("spawners", "f", "landings", *INDICATORS)}
         ages_caught = world.past["ages_caught"]
-        lc, references = None, {}
+        lc, references = None, dict[str, Array]()
         if any(rule in ICES for rule in self.rules.values()):
             lc, ratio, references = _ices_start(world)
             record["length_ratio"] = by_rule(ratio)
