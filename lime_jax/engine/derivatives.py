@@ -1,6 +1,7 @@
-"""The three derivative programs that a fit needs. Everything else is small linear algebra."""
+"""The derivative programs that a fit needs, dense or along given vectors. Everything else is linear algebra."""
 
 from collections.abc import Callable
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -39,11 +40,15 @@ def curvature(problem: Problem, x: Array, first_row: int = 0) -> tuple[Array, Ar
 
 
 def _rows(objective: Callable[[Array], Array], x: Array, rows: np.ndarray) -> tuple[jax.Array, jax.Array, jax.Array]:
+    return _along(objective, x, np.eye(len(x))[rows])
+
+
+def _along(objective: Callable[[Array], Array], x: Array, vectors: Array) -> tuple[jax.Array, jax.Array, jax.Array]:
     def along(direction: Array) -> tuple[jax.Array, jax.Array, jax.Array]:
         (value, gradient), (_, row) = jax.jvp(jax.value_and_grad(objective), (x,), (direction,))
         return value, gradient, row
 
-    return jax.vmap(along, out_axes=(None, None, 0))(np.eye(len(x))[rows])
+    return jax.vmap(along, out_axes=(None, None, 0))(vectors)
 
 
 def _long_parameter(layout: Layout) -> tuple[str, np.ndarray] | None:
@@ -72,9 +77,43 @@ def log_det_gradient(problem: Problem, x: Array, inverse: Array) -> tuple[Array,
 def linearised_quantities(problem: Problem, x: Array) -> tuple[Values, Array]:
     """The reported quantities, and their Jacobian with one row an element, in order of name."""
 
-    def flat(x: Array) -> tuple[Array, Values]:
-        quantities = _quantities(problem, x)
-        return jnp.concatenate([quantities[name].ravel() for name in sorted(quantities)]), quantities
-
-    jacobian, quantities = jax.jacfwd(flat, has_aux=True)(x)
+    jacobian, quantities = jax.jacfwd(partial(_flat_quantities, problem), has_aux=True)(x)
     return quantities, jacobian
+
+
+def _flat_quantities(problem: Problem, x: Array) -> tuple[Array, Values]:
+    quantities = _quantities(problem, x)
+    return jnp.concatenate([quantities[name].ravel() for name in sorted(quantities)]), quantities
+
+
+def inner_products(problem: Problem, x: Array, vectors: Array) -> tuple[Array, Array, Array]:
+    """The joint objective, its gradient in the random effects, and H_uu times each of the vectors."""
+    fixed, random = x[: problem.layout.n_fixed], x[problem.layout.n_fixed :]
+    return _along(lambda random: _objective(problem, fixed, random), random, vectors)
+
+
+def outer_products(problem: Problem, x: Array, vectors: Array, weights: Array) -> tuple[Array, Array, Array]:
+    """The fixed effects' gradient and rows of the Hessian, and the gradient in x of Σ weights ∘ `inner_products`."""
+    n = problem.layout.n_fixed
+
+    def whole_gradient(fixed: Array) -> Array:
+        return jnp.concatenate(jax.grad(_objective, (1, 2))(problem, fixed, x[n:]))
+
+    gradient, rows = jax.vmap(lambda own: jax.jvp(whole_gradient, (x[:n],), (own,)), out_axes=(None, 0))(np.eye(n))
+    return gradient[:n], rows, jax.grad(lambda x: (inner_products(problem, x, vectors)[2] * weights).sum())(x)
+
+
+def quantity_products(problem: Problem, x: Array, vectors: Array) -> tuple[Values, Array]:
+    """The reported quantities, and their slopes along each of the vectors, in order of name."""
+
+    def along(vector: Array) -> tuple[Values, Array]:
+        _, slopes, quantities = jax.jvp(partial(_flat_quantities, problem), (x,), (vector,), has_aux=True)
+        return quantities, slopes
+
+    return jax.vmap(along, out_axes=(None, 0))(vectors)
+
+
+def quantity_rows(problem: Problem, x: Array, places: Array) -> Array:
+    """These rows of the quantities' Jacobian."""
+    flat, pull_back, _ = jax.vjp(partial(_flat_quantities, problem), x, has_aux=True)
+    return jax.vmap(pull_back)(jax.nn.one_hot(places, len(flat)))[0]

@@ -1,29 +1,88 @@
 """A single fit on the CPU: compiled derivatives, with the loops around them in Python and NumPy."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
 from typing import Any, TypeVar
 
 import jax
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from lime_jax.engine import derivatives
 from lime_jax.engine.arrays import Array, Values
+from lime_jax.engine.memory import check_memory
+from lime_jax.engine.nested import integrate
 from lime_jax.engine.problem import Problem
-from lime_jax.engine.programs import call, on_cpu, program
+from lime_jax.engine.programs import Program, call, on_cpu, program
 from lime_jax.engine.solution import Solution
 from lime_jax.engine.solve import RESTARTS, solve, solve_traced
+from lime_jax.engine.sparsity import widened, with_pattern
 
 T = TypeVar("T")
 
 
-def solve_eagerly(problem: Problem, restarts: int = RESTARTS, seed: int = 0, once: bool = False) -> Solution:
+def solve_eagerly(
+    problem: Problem,
+    restarts: int = RESTARTS,
+    seed: int = 0,
+    once: bool = False,
+    se: bool = True,
+    tick: Callable[[], None] = lambda: None,
+) -> Solution:
     """`once` says that this process will fit nothing more, so compiling matters more than running."""
-    with jax.enable_x64(), np.errstate(all="ignore"):
-        if problem.functions.solver is None:
-            return solve(Eager(problem, once), restarts, seed)
+    if problem.functions.solver is not None:
         # A model's own solver may use `vmap`, so it is compiled whole.
-        return call(_WholeFit(restarts, seed), problem, level="quick" if once else "tuned")
+        with one_thread():
+            return call(_WholeFit(restarts, seed), problem, level="quick" if once else "tuned")
+    if problem.functions.nested is not None:
+        return eagerly(integrate, problem, tick=tick)
+    return eagerly(lambda backend: solve(backend, restarts, seed, se), problem, once, tick)
+
+
+class Unforeseen(Exception):
+    """The Hessian has an entry outside its pattern, at the point given."""
+
+
+def eagerly(
+    work: Callable[["Eager"], T], problem: Problem, once: bool = False, tick: Callable[[], None] = lambda: None
+) -> T:
+    """The work on a backend for this problem. If a pattern proves too narrow, it is widened and the work redone."""
+    with jax.enable_x64(), np.errstate(all="ignore"):
+        problem = with_pattern(problem)
+        with one_thread():
+            while True:
+                try:
+                    return work(Eager(problem, once, tick))
+                except Unforeseen as surprise:
+                    problem = widened(problem, *surprise.args)
+
+
+_limiting = threading.Lock()
+_limits: list[Any] = []
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """BLAS's threads only fight over matrices this small. The user's setting returns when the last fit has ended."""
+    with _limiting:
+        _limits.append(None if _limits else _blas("scipy.linalg" in sys.modules).limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _limiting:
+            if (limit := _limits.pop()) is not None:
+                limit.restore_original_limits()
+
+
+@cache
+def _blas(scipy_loaded: bool) -> Any:
+    """SciPy brings a BLAS of its own."""
+    return ThreadpoolController()
 
 
 @dataclass(frozen=True)
@@ -40,20 +99,40 @@ class Eager:
 
     xp: Any = np
 
-    def __init__(self, problem: Problem, once: bool = False) -> None:
+    def __init__(self, problem: Problem, once: bool = False, tick: Callable[[], None] = lambda: None) -> None:
         self.problem = problem = jax.tree.map(np.asarray, problem)
-        # The derivatives need no bounds, and every argument costs time at each call.
-        bare = replace(problem, lower=None, upper=None, harmless_lower=None, harmless_upper=None, nuisance=None)
+        bare = problem.bare()
         leaves, m = jax.tree.leaves(bare), problem.layout.n_random
         x = problem.layout.pack(problem.values)
         small = len(x) * (sum(leaf.size for leaf in leaves) + 30 * len(x)) < 200_000
-        wanted = {"curvature": (x,), "log_det_gradient": (x, np.zeros((m, m))), "linearised_quantities": (x,)}
-        self._programs = {
-            name: program(getattr(derivatives, name), (bare, *arguments), "quick" if once and small else "tuned")
-            for name, arguments in wanted.items()
-            if m or name != "log_det_gradient"
-        }
+        self._bare, self._level, self._tick = bare, "quick" if once and small else "tuned", tick
         self._leaves = [on_cpu(leaf) for leaf in leaves]
+        self._programs: dict[Callable[..., Any], Future[Program]] = {}
+        if (pattern := problem.pattern) is not None:
+            self.prepare(derivatives.inner_products, x, pattern.hessian.vectors)
+            self.prepare(derivatives.outer_products, x, pattern.hessian.vectors[:-1], pattern.counts)
+        elif problem.functions.nested is None:
+            check_memory(160 * len(x) ** 2, f"{len(x):,} parameters and random effects, with a dense Hessian,")
+            self.prepare(derivatives.curvature, x)
+            if m:
+                self.prepare(derivatives.log_det_gradient, x, np.zeros((m, m)))
+            self.prepare(derivatives.linearised_quantities, x)
+
+    def holds(self, pattern_fits: Array, x: Array) -> Array:
+        if not pattern_fits:
+            raise Unforeseen(x)
+        return pattern_fits
+
+    def prepare(self, function: Callable[..., Any], *arguments: Any) -> Future[Program]:
+        """Start compiling `function(problem, *arguments)`. Each function must always get the same shapes."""
+        if function not in self._programs:
+            self._programs[function] = program(function, (self._bare, *arguments), self._level)
+        return self._programs[function]
+
+    def run(self, function: Callable[..., T], *arguments: Any) -> T:
+        self._tick()
+        leaves = [on_cpu(array) for array in jax.tree.leaves(arguments)]
+        return self.prepare(function, *arguments).result()(self._leaves + leaves)
 
     def while_loop(self, going: Callable[[T], Array], step: Callable[[T], T], state: T) -> T:
         while going(state):
@@ -73,13 +152,10 @@ class Eager:
         return make() if needed else None
 
     def curvature(self, x: Array) -> tuple[Array, Array, Array]:
-        return self._run("curvature", x)
+        return self.run(derivatives.curvature, x)
 
     def log_det_gradient(self, x: Array, inverse: Array) -> tuple[Array, Array]:
-        return self._run("log_det_gradient", x, inverse)
+        return self.run(derivatives.log_det_gradient, x, inverse)
 
     def quantities(self, x: Array) -> tuple[Values, Array]:
-        return self._run("linearised_quantities", x)
-
-    def _run(self, name: str, *arguments: Array) -> Any:
-        return self._programs[name].result()(self._leaves + [on_cpu(array) for array in arguments])
+        return self.run(derivatives.linearised_quantities, x)

@@ -40,9 +40,8 @@ def places(problem: Problem) -> dict[str, Placed]:
         assert statement is not None
         for name, one in stated(statement, p, data).items():
             blank = one.with_parts(observed=None, expected=None, spread=None, where=None, edges=None)
-            observed = place_in(data, one.observed)
-            assert observed is not None
-            found[name] = Placed(blank, observed, place_in(data, one.where), place_in(data, one.edges))
+            if (observed := place_in(data, one.observed)) is not None:
+                found[name] = Placed(blank, observed, place_in(data, one.where), place_in(data, one.edges))
 
     if statement is not None:
         with jax.enable_x64():
@@ -85,7 +84,7 @@ def labels_where(output: Output, present: np.ndarray) -> list[Row]:
     return [blank | dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-def _as_observed(place: Placed, data: Any) -> Observation:
+def as_observed(place: Placed, data: Any) -> Observation:
     leaves = jax.tree.leaves(data)
     where, edges = (None if at is None else np.asarray(leaves[at]) for at in (place.where, place.edges))
     return place.blank.with_parts(observed=np.asarray(leaves[place.observed]), where=where, edges=edges)
@@ -97,7 +96,7 @@ def statistics(
     """Each number, or each sample's mean and SD, with NaN in gaps."""
     found: dict[str, tuple[Array, Output]] = {}
     for name, place in placed.items():
-        one, output = _as_observed(place, data), outputs.get(name, Output())
+        one, output = as_observed(place, data), outputs.get(name, Output())
         if not isinstance(one, Multinomial):
             found[name] = np.where(one.present, one.observed, np.nan), output
             continue
@@ -114,7 +113,7 @@ def years_observed(placed: Mapping[str, Placed], outputs: Mapping[str, Output], 
     """None unless every observation is labelled by year."""
     if not placed or any("year" not in outputs.get(name, Output()).labels for name in placed):
         return None
-    present = {name: np.asarray(_as_observed(place, data).present) for name, place in placed.items()}
+    present = {name: np.asarray(as_observed(place, data).present) for name, place in placed.items()}
     years = [np.broadcast_to(outputs[name].labels["year"], seen.shape)[seen] for name, seen in present.items()]
     return np.unique(np.concatenate(years))
 

@@ -1,6 +1,8 @@
 """Intervals and tail probabilities from a standard error, on a scale that keeps them in range."""
 
 import math
+from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +10,7 @@ from lime_jax.engine.arrays import Array, namespace
 from lime_jax.engine.parameters import to_natural, to_working
 
 Z_95, Z_50 = 1.959963984540054, 0.6744897501960817
+LEVELS = np.arange(1, 40) / 40  # of the quantiles of an approximate posterior
 
 
 def interval(
@@ -41,6 +44,30 @@ def probability_below(scale: str, estimate: Array, se: Array, at_edge: Array, th
         plainer = score("log" if scale == "logit" else "identity")
         z: Array = np.where(_use_plainer(scale, estimate, se, at_edge), plainer, score(scale))
         return 0.5 * np.vectorize(math.erfc, otypes=[float])(-z / math.sqrt(2))
+
+
+def at_scores(quantiles: Array, scores: Array) -> np.ndarray:
+    """Between and beyond quantiles at `LEVELS`, along their first axis, for standard normal scores."""
+    return np.array([_extended(scores, _level_scores(), column) for column in np.transpose(quantiles)]).T
+
+
+def share_below(quantiles: Any, threshold: Any) -> np.ndarray:
+    """The inverse of `at_scores`, as a probability."""
+
+    def share(column: np.ndarray) -> float:
+        with np.errstate(all="ignore"):
+            return NormalDist().cdf(float(_extended(threshold, column, _level_scores())))
+
+    return np.apply_along_axis(share, 0, quantiles)
+
+
+def _level_scores() -> np.ndarray:
+    return np.array([NormalDist().inv_cdf(level) for level in LEVELS])
+
+
+def _extended(at: Any, x: Any, y: Any) -> np.ndarray:
+    low, high = ((y[i] - y[i + 1]) / (x[i] - x[i + 1]) for i in (0, -2))
+    return np.interp(at, x, y) + low * np.minimum(at - x[0], 0) + high * np.maximum(at - x[-1], 0)
 
 
 def _use_plainer(scale: str, estimate: Array, se: Array, at_edge: Array | bool) -> Array:

@@ -8,15 +8,17 @@ The gradient comes from the implicit function theorem, never from differentiatin
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from lime_jax.engine.arrays import Array, largest, namespace
-from lime_jax.engine.backend import Backend, eigen
+from lime_jax.engine.arrays import Array, largest
+from lime_jax.engine.backend import Backend
+from lime_jax.engine.curvature import Local, algebra
 
 MAX_INNER_STEPS = 60
 TIGHT = 1e-7
 LOG_2PI = math.log(2 * math.pi)
 DIFFERENCE = 1e-6
+MANY = 150  # random effects, whose small errors add up in the determinant
 
 
 class Marginal(NamedTuple):
@@ -29,29 +31,25 @@ class Marginal(NamedTuple):
     schur: Array  # H_θθ − H_θu H_uu⁻¹ H_uθ: the Hessian of the other part
     mode: Array
     mode_slope: Array  # dû/dθ
-    mode_covariance: Array  # H_uu⁻¹
+    kept: Any  # H_uu, in the form that its `algebra` keeps
     mode_error: Array  # length of the last Newton step, which is applied to first order only
     density_finite: Array
 
 
-class _Inner(NamedTuple):
+class Mode(NamedTuple):
+    """The end of a search for the mode. `error` is the length of the Newton step that remains."""
+
     random: Array
-    value: Array
-    gradient: Array
-    hessian: Array
-    inverse: Array
-    log_det: Array
-    newton: Array
-    positive: Array
-    fraction: Array
-    steps: Array
+    local: Local
+    error: Array
+    found: Array
 
 
 def unevaluated(backend: Backend, fixed: Array, random: Array) -> Marginal:
     xp, n, m = backend.xp, len(fixed), len(random)
     return Marginal(
         fixed, xp.asarray(xp.inf), xp.zeros(n), xp.zeros(n), xp.zeros((n, n)), random,
-        xp.zeros((m, n)), xp.zeros((m, m)), xp.asarray(0.0), xp.asarray(False),
+        xp.zeros((m, n)), algebra(backend).blank(), xp.asarray(0.0), xp.asarray(False),
     )  # fmt: skip
 
 
@@ -69,18 +67,13 @@ def marginal(
         return unevaluated(backend, fixed, guess)._replace(
             value=xp.where(finite, value, xp.inf), gradient=gradient, schur=hessian, density_finite=finite
         )
-    inner = _find_mode(backend, fixed, guess, tolerance, ceiling)
-    error = _relative_step(inner)
-    found = inner.positive & (error <= xp.maximum(tolerance, 1e-5))
-    x = xp.concatenate([fixed, inner.random])
-    log_det_gradient = backend.branch(found, lambda: backend.log_det_gradient(x, inner.inverse)[0], lambda: 0 * x)
-    cross = inner.hessian[n:, :n]
-    slope = -inner.inverse @ cross
-    log_det_part = log_det_gradient[:n] + log_det_gradient[n:] @ slope
-    gradient = inner.gradient[:n] + inner.newton @ cross + log_det_part
+    random, inner, error, found = find_mode(backend, fixed, guess, tolerance, ceiling)
+    slopes = algebra(backend).slopes(xp.concatenate([fixed, random]), inner.kept, found)
+    log_det_part = slopes.log_det[:n] + slopes.log_det[n:] @ slopes.mode
+    gradient = slopes.gradient + inner.newton @ slopes.cross + log_det_part
     value = (
         inner.value
-        + (0.5 * inner.gradient[n:] + log_det_gradient[n:]) @ inner.newton
+        + (0.5 * inner.gradient + slopes.log_det[n:]) @ inner.newton
         + 0.5 * (inner.log_det - len(guess) * LOG_2PI)
     )
     valid = found & xp.isfinite(value + gradient.sum())
@@ -89,10 +82,10 @@ def marginal(
         value=xp.where(valid, value, xp.inf),
         gradient=gradient,
         log_det_gradient=log_det_part,
-        schur=inner.hessian[:n, :n] + cross.T @ slope,
-        mode=inner.random + inner.newton,
-        mode_slope=slope,
-        mode_covariance=inner.inverse,
+        schur=slopes.hessian + slopes.cross.T @ slopes.mode,
+        mode=random + inner.newton,
+        mode_slope=slopes.mode,
+        kept=inner.kept,
         mode_error=error,
         density_finite=xp.isfinite(inner.value),
     )
@@ -110,9 +103,11 @@ def marginal_hessian(backend: Backend, at: Marginal, scale: Array) -> Array:
     xp, n, m = backend.xp, len(at.fixed), len(at.mode)
     if m == 0 or n == 0:
         return at.schur
-    x, inverse = xp.concatenate([at.fixed, at.mode]), at.mode_covariance
-    directions = xp.concatenate([xp.eye(n), at.mode_slope]).T
     inward = xp.where(at.fixed >= backend.problem.upper, -DIFFERENCE, DIFFERENCE) * scale
+    if backend.problem.pattern is not None:
+        return _by_differences(backend, at, 10 * inward)
+    x, inverse = xp.concatenate([at.fixed, at.mode]), at.kept[2]
+    directions = xp.concatenate([xp.eye(n), at.mode_slope]).T
     steps = xp.concatenate([directions * inward[:, None], xp.zeros((1, n + m))])
     gradients, hessians = backend.stack(lambda row: backend.log_det_gradient(x + steps[row], inverse), n + 1)
     held = ((gradients[:n] - gradients[n]) / inward[:, None]) @ directions.T
@@ -126,44 +121,46 @@ def marginal_hessian(backend: Backend, at: Marginal, scale: Array) -> Array:
     return (hessian + hessian.T) / 2
 
 
-def _relative_step(inner: _Inner) -> Array:
-    return largest(inner.newton / (1 + 1e-2 * namespace(inner.random).abs(inner.random)))
+def _by_differences(backend: Backend, at: Marginal, steps: Array) -> Array:
+    """The exact Schur complement, and differences of the determinant's gradient along the predicted modes."""
+    xp, n = backend.xp, len(at.fixed)
+    moves = xp.concatenate([xp.diag(steps), xp.zeros((1, n))])
+
+    def moved(row: Any) -> Array:
+        return marginal(backend, at.fixed + moves[row], at.mode + at.mode_slope @ moves[row]).log_det_gradient
+
+    gradients = backend.stack(moved, n + 1)
+    slopes = (gradients[:n] - gradients[n]) / steps[:, None]
+    return at.schur + (slopes + slopes.T) / 2
 
 
-def _find_mode(
-    backend: Backend, fixed: Array, guess: Array, tolerance: Array | float, ceiling: Array | float
-) -> _Inner:
+def find_mode(
+    backend: Backend, fixed: Array, guess: Array, tolerance: Array | float = TIGHT, ceiling: Array | float = math.inf
+) -> Mode:
     """Newton's method with backtracking; away from the mode, negative curvature is made positive."""
-    xp, n, m = backend.xp, len(fixed), len(guess)
+    xp, m, hessian = backend.xp, len(guess), algebra(backend)
 
-    def going(state: _Inner) -> Array:
+    def remaining(random: Array, here: Local) -> Array:
+        return largest(here.newton / (1 + 1e-2 * xp.abs(random)))
+
+    def going(state: tuple[Array, Local, Array, Array]) -> Array:
+        random, here, fraction, steps = state
         # Four times the gain that Newton's step predicts, and a margin for the determinant.
-        hope = state.value + 2 * state.gradient[n:] @ state.newton + 0.5 * (state.log_det - m * LOG_2PI) - 2
-        hopeless = state.positive & (hope > ceiling)
-        searching = xp.isfinite(state.value) & (_relative_step(state) > tolerance) & ~hopeless
-        return (state.steps == 0) | (searching & (state.steps < MAX_INNER_STEPS) & (state.fraction > 1e-10))
+        hope = here.value + 2 * here.gradient @ here.newton + 0.5 * (here.log_det - m * LOG_2PI) - 2
+        hopeless = here.positive & (hope > ceiling) & (m < MANY or remaining(random, here) < 0.01)
+        searching = xp.isfinite(here.value) & (remaining(random, here) > tolerance) & ~hopeless
+        return (steps == 0) | (searching & (steps < MAX_INNER_STEPS) & (fraction > 1e-10))
 
-    def step(state: _Inner) -> _Inner:
-        random = state.random + state.fraction * state.newton
-        value, gradient, hessian = backend.curvature(xp.concatenate([fixed, random]))
-        curvatures, axes = eigen(xp, hessian[n:, n:])
-        floor = 1e-14 * largest(curvatures) + 1e-300
-        magnitudes = xp.maximum(abs(curvatures), floor)
-        inverse = (axes / magnitudes) @ axes.T
-        newton = -inverse @ gradient[n:]
-        positive = curvatures[0] > floor
+    def step(state: tuple[Array, Local, Array, Array]) -> tuple[Array, Local, Array, Array]:
+        before, old, fraction, steps = state
+        random = before + fraction * old.newton
+        new = hessian.look(xp.concatenate([fixed, random]))
         # A nearly flat direction of an indefinite Hessian would send the step far away.
-        fraction = xp.where(positive, 1.0, xp.minimum(1.0, 2 * (1 + largest(random)) / largest(newton)))
-        moved = _Inner(
-            random, value, gradient, hessian, inverse, xp.log(magnitudes).sum(), newton, positive,
-            fraction, state.steps + 1,
-        )  # fmt: skip
-        better = xp.isfinite(value + newton.sum()) & (value <= state.value + 1e-9 * (1 + xp.abs(value)))
-        shorter = state._replace(fraction=state.fraction / 3, steps=state.steps + 1)
-        return backend.select(better, moved, shorter)
+        reach = xp.where(new.positive, 1.0, xp.minimum(1.0, 2 * (1 + largest(random)) / largest(new.newton)))
+        better = xp.isfinite(new.value + new.newton.sum()) & (new.value <= old.value + 1e-9 * (1 + xp.abs(new.value)))
+        return backend.select(better, (random, new, reach, steps + 1), (before, old, fraction / 3, steps + 1))
 
-    first = _Inner(
-        guess, xp.asarray(xp.inf), xp.zeros(n + m), xp.zeros((n + m, n + m)), xp.zeros((m, m)),
-        xp.asarray(0.0), xp.zeros(m), xp.asarray(False), xp.asarray(1.0), xp.asarray(0),
-    )  # fmt: skip
-    return backend.while_loop(going, step, first)
+    unseen = Local(xp.asarray(xp.inf), xp.zeros(m), xp.zeros(m), xp.asarray(0.0), xp.asarray(False), hessian.blank())
+    random, here, _, _ = backend.while_loop(going, step, (guess, unseen, xp.asarray(1.0), xp.asarray(0)))
+    error = remaining(random, here)
+    return Mode(random, here, error, here.positive & (error <= xp.maximum(tolerance, 1e-5)))

@@ -10,7 +10,7 @@ import numpy as np
 
 from lime_jax.engine import fitted as observed
 from lime_jax.engine.arrays import Array, Values
-from lime_jax.engine.observations import Simulation, Statement
+from lime_jax.engine.observations import Observation, Simulation, Statement
 from lime_jax.engine.parameters import Output, Parameter, lay_out, natural_bounds, working_bounds
 from lime_jax.engine.problem import Functions, Problem
 from lime_jax.errors import InputError, suggestion
@@ -54,6 +54,7 @@ class Model:
     """
 
     method: ClassVar[str] = "custom"
+    _inference: ClassVar[dict[str, Any]] = {}  # further fields of `Functions`
 
     def __init__(
         self,
@@ -82,7 +83,9 @@ class Model:
         self.priors: dict[str, Any] = {}
         # Log-scale parameters that NUTS moves on their natural scale above the given size.
         self.linear_scales: dict[str, float] = {}
-        self._functions = Functions(log_density, derived, simulate, draw_effects, start, solver, moves, observations)
+        self._functions = Functions(
+            log_density, derived, simulate, draw_effects, start, solver, moves, observations
+        )._replace(**self._inference)
         self._problem = self._assemble()
         self._placed: dict[str, observed.Placed] | None = None
 
@@ -114,6 +117,10 @@ class Model:
     def fitted(self, p: Values) -> list[observed.Fitted]:
         """Each kind of observation, with what the parameter values `p` lead one to expect."""
         return observed.fitted(self._problem, self._places(), self.outputs, p)
+
+    def _observed(self) -> dict[str, Observation]:
+        """The observations, with nothing expected of them."""
+        return {name: observed.as_observed(place, self.data) for name, place in self._places().items()}
 
     def years_observed(self) -> np.ndarray | None:
         """The years that have data; None unless `outputs` labels every observation by year."""

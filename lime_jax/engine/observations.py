@@ -13,7 +13,7 @@ import numpy as np
 from lime_jax.engine.arrays import Array, Values, namespace
 from lime_jax.engine.densities import dirichlet_multinomial_kernel, log_multinomial_coefficient, lognormal, normal
 from lime_jax.engine.intervals import Z_95
-from lime_jax.engine.parameters import Transform
+from lime_jax.engine.parameters import Transform, to_natural, to_working
 from lime_jax.engine.quantiles import composition_residuals, normal_scores
 from lime_jax.errors import InputError
 
@@ -116,6 +116,13 @@ class Observation:
 
     def _draw(self, key: Array, shape: tuple[int, ...]) -> Array:
         raise NotImplementedError
+
+    def predictor(self) -> Array:
+        """`expected` on the scale of its link, for each element."""
+        return jnp.broadcast_to(to_working(self.link, self.expected), jnp.shape(self.observed))
+
+    def predicting(self, predictor: Array) -> Self:
+        return self.with_parts(expected=to_natural(self.link, predictor.reshape(jnp.shape(self.observed))))
 
     def with_parts(self, **parts: Any) -> Self:
         """A copy with other arrays, by attribute name.
@@ -271,6 +278,8 @@ class Multinomial(Observation):
         >>> lj.observations.Multinomial(data["counts"], catch_at_age / catch_at_age.sum(-1, keepdims=True))
     """
 
+    link = "identity"  # on which the density's curvature is never negative
+
     def __init__(self, counts: Array, proportions: Array, edges: Array | None = None) -> None:
         super().__init__(counts, proportions, math.inf)
         self.edges = np.arange(np.shape(counts)[-1] + 1) - 0.5 if edges is None else edges
@@ -337,6 +346,13 @@ class DirichletMultinomial(Multinomial):
         return self._sample(counts_key, jax.random.dirichlet(shares_key, self.concentration[..., None] * self.expected))
 
 
+class Deviation(Normal):
+    """Not data: a function of the random effects that is normal. It shares the observations' computation."""
+
+    def __init__(self, value: Array, sd: Array, mean: Array | float = 0.0) -> None:
+        super().__init__(jnp.broadcast_to(mean, value.shape), value, sd)
+
+
 Statement = Callable[[Values, Any], Mapping[str, Observation | None]]
 
 
@@ -348,7 +364,7 @@ def stated(statement: Statement, p: Values, data: Any) -> dict[str, Observation]
             raise InputError(
                 f"`observations` gives {type(each).__name__} for {name!r}; use lj.observations.Normal, say."
             )
-        if place_in(data, each.observed) is None:
+        if place_in(data, each.observed) is None and not isinstance(each, Deviation):
             raise InputError(
                 f"The observation {name!r} must be given an array of `data` itself, not a slice or a function of one. "
                 "Reshape or transform it before building the model, and mark gaps with NaN or `where`."
@@ -373,7 +389,7 @@ class Simulation:
     statement: Statement
 
     def __call__(self, key: Array, p: Values, data: Any) -> Any:
-        observations = list(self.statement(p, data).values())
+        observations = [one for one in self.statement(p, data).values() if not isinstance(one, Deviation)]
         # The first may split its key in two, so the others take theirs from the third on.
         keys = [key, *jax.random.split(key, len(observations) + 1)[2:]]
         pairs = zip(observations, keys, strict=True)

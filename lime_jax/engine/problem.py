@@ -24,6 +24,8 @@ class Functions(NamedTuple):
     solver: Callable[["Problem", Callable[..., Any]], Any] | None = None
     moves: Callable[[Values], list[Values]] | None = None
     observations: Statement | None = None
+    dense: bool = False  # known to have a dense Hessian, so that no pattern is looked for
+    nested: Any = None  # a `Nested`, for a model whose fit is an approximate posterior
 
 
 @jax.tree_util.register_dataclass
@@ -47,6 +49,12 @@ class Problem:
     harmless_lower: Array
     harmless_upper: Array
     nuisance: Array
+    pattern: Any = None  # the `Pattern` of a sparse problem, once it has been found
+
+    def bare(self) -> "Problem":
+        """Without what the derivatives do not need, as every argument costs time at each call."""
+        unused: dict[str, Any] = dict.fromkeys(("lower", "upper", "harmless_lower", "harmless_upper", "nuisance"))
+        return replace(self, pattern=None, **unused)
 
     def unpack(self, x: Array) -> Values:
         n_fixed = self.layout.n_fixed
@@ -60,11 +68,11 @@ class Problem:
         density = log_density(values, self.data) if log_density else {}
         for name, term in density.items() if isinstance(density, Mapping) else [("density", density)]:
             terms[name] = terms[name] + jnp.sum(term) if name in terms else term
-        for key, prior in self.priors.items():
-            for name in key.split(","):
-                terms.pop(f"{name}_prior", None)
-            terms[f"{key}_prior"] = self._log_prior(key.split(","), prior, values)
-        return {name: jnp.sum(term) for name, term in terms.items()}
+        replaced = {f"{name}_prior" for key in self.priors for name in key.split(",")}
+        return {name: jnp.sum(term) for name, term in terms.items() if name not in replaced} | self.prior_terms(values)
+
+    def prior_terms(self, values: Values) -> Values:
+        return {f"{key}_prior": self._log_prior(key.split(","), one, values).sum() for key, one in self.priors.items()}
 
     def objective(self, fixed: Array, random: Array) -> Array:
         """The joint negative log density of the working vectors."""
@@ -72,8 +80,10 @@ class Problem:
         return -sum(rest, first)
 
     def quantities(self, x: Array) -> Values:
+        return self.reported(self.unpack(x))
+
+    def reported(self, values: Values) -> Values:
         """Free parameters and derived quantities; a derived one hides a parameter of its name."""
-        values = self.unpack(x)
         derived = self.functions.derived(values, self.data) if self.functions.derived else {}
         free = {slot.name: values[slot.name] for slot in self.layout.slots if slot.free}
         return free | {name: jnp.asarray(value, dtype=float) for name, value in derived.items()}

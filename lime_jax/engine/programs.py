@@ -18,6 +18,7 @@ from jaxlib import xla_client
 
 from lime_jax.engine import cache as disk
 from lime_jax.engine.arrays import Array
+from lime_jax.engine.memory import check_program
 
 # Each program holds hundreds of memory maps, of which Linux allows a process 65,000.
 MAX_KEPT = 48
@@ -172,6 +173,7 @@ def _build(function: Callable[..., Any], arguments: tuple[Any, ...], key: str | 
 def _compile(lowered: Any, key: str | None, level: str) -> Program:
     with jax.enable_x64():
         executable = lowered.compile(compiler_options(level)).runtime_executable()
+    check_program(executable)
     outputs = lowered.out_tree.unflatten(range(lowered.out_tree.num_leaves))
     # Code that JAX loaded from a cache of its own does not survive being stored again.
     if key and not jax.config.values["jax_compilation_cache_dir"] and (nesting := _stored_nesting(outputs)):

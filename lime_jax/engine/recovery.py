@@ -9,7 +9,6 @@ import jax.numpy as jnp
 import numpy as np
 
 from lime_jax.engine.arrays import Array, Values
-from lime_jax.engine.intervals import Z_50, Z_95, interval
 from lime_jax.engine.problem import Problem
 from lime_jax.engine.programs import call
 from lime_jax.engine.solution import Solution
@@ -35,11 +34,11 @@ def picked(values: Values, scored: tuple[Scored, ...]) -> Array:
 
 def scores(problem: Problem, solution: Solution, scored: tuple[Scored, ...]) -> Values:
     """Estimates, errors and intervals on axis (quantity,), and the fit's status."""
-    estimate, se, at_edge = (picked(part, scored) for part in (solution.estimates, solution.se, solution.at_edge))
-    kept = {"estimate": estimate, "se": se}
-    for level, z in ((50, Z_50), (95, Z_95)):
-        ends = [interval(one.scale, estimate[i], se[i], at_edge[i], z) for i, one in enumerate(scored)]
-        kept[f"lower_{level}"], kept[f"upper_{level}"] = jnp.array(ends).T
+    kept = {"estimate": picked(solution.estimates, scored), "se": picked(solution.se, scored)}
+    for level in (50, 95):
+        ends = {one.name: solution.interval(one.name, one.scale, level / 100) for one in scored}
+        for side, end in enumerate(("lower", "upper")):
+            kept[f"{end}_{level}"] = picked({name: both[side] for name, both in ends.items()}, scored)
     harmful = ((solution.bound < 0) & ~problem.harmless_lower) | ((solution.bound > 0) & ~problem.harmless_upper)
     return kept | {
         "status": solution.status,

@@ -7,7 +7,7 @@ import numpy as np
 
 from lime_jax.engine.arrays import Array, largest
 from lime_jax.engine.backend import Backend, eigen, restricted
-from lime_jax.engine.laplace import TIGHT, Marginal, marginal, unevaluated
+from lime_jax.engine.laplace import MANY, TIGHT, Marginal, marginal, unevaluated
 
 MAX_STEPS = 150
 MAX_RADIUS = 3.0
@@ -53,6 +53,8 @@ def search(
     The search is given up once it is clearly heading for a value above `to_beat`.
     """
     xp, problem, n = backend.xp, backend.problem, len(fixed)
+    crowd = max(1.0, len(random) / MANY)
+    rough = ROUGH / crowd**0.5
     untransformed = typical_size(backend, xp.full(n, 2.0)) > 1
 
     def advance(state: _Search) -> _Search:
@@ -62,9 +64,9 @@ def search(
         moved = trial - old.fixed
         length = largest(moved / scale)
         # Far from the optimum a rough mode will do: `marginal` corrects for the remaining step.
-        tolerance = xp.where(first, ROUGH, xp.clip(0.2 * length, TIGHT, ROUGH))
+        tolerance = xp.where(first, rough, xp.clip(0.2 * length, TIGHT, rough))
         new = marginal(backend, trial, old.mode + old.mode_slope @ moved, tolerance, old.value)
-        noise = 1e-10 * (1 + xp.abs(new.value)) + 3 * old.mode_error**2
+        noise = 1e-10 * (1 + xp.abs(new.value)) + 3 * crowd * old.mode_error**2
         accepted = xp.isfinite(new.value) & (new.value <= old.value + noise)
         best = backend.select(accepted | first, new, old)
 

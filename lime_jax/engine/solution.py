@@ -1,11 +1,13 @@
 """The result of a fit, as arrays, and its status in words."""
 
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lime_jax.engine.arrays import Array, Values
+from lime_jax.engine.intervals import LEVELS, Z_50, Z_95, interval, probability_below, share_below
+from lime_jax.engine.parameters import to_working
 from lime_jax.engine.programs import storable
 
 GRADIENT_LIMIT = 1e-3
@@ -17,6 +19,7 @@ class Status(IntEnum):
     UNIDENTIFIED = 2
     INNER_FAILURE = 3
     NOT_FINITE = 4
+    UNSETTLED = 5
 
 
 @storable
@@ -26,6 +29,9 @@ class Solution(NamedTuple):
     `estimates`, `se` and `at_edge` are by name, for free parameters and derived quantities. `x` is the
     working vector (fixed effects, then random effects) and `covariance` its covariance. `gradient`
     (projected), `bound` (-1 lower, 1 upper), `flat` and `weakest` have one entry a fixed effect.
+
+    An approximate posterior has medians and SDs, and in `posterior`: `quantiles` by name at `LEVELS`; and the `path`
+    of `x` through those levels of its most skewed direction, about which it has the covariance `scatter`.
     """
 
     status: Array
@@ -43,10 +49,25 @@ class Solution(NamedTuple):
     weakest: Array
     evaluations: Array
     attempts: Array
+    posterior: dict[str, Any] | None = None
 
     @property
     def converged(self) -> Array:
         return self.status == Status.CONVERGED.value
+
+    def interval(self, name: str, scale: str, share: float = 0.95) -> tuple[Array, Array]:
+        """The central interval that holds this share, 0.5 or 0.95: of the posterior, or else normal on that scale."""
+        if self.posterior is not None and name in self.posterior["quantiles"]:
+            place = round((1 - share) / 2 / LEVELS[0]) - 1
+            return self.posterior["quantiles"][name][place], self.posterior["quantiles"][name][-1 - place]
+        return interval(scale, self.estimates[name], self.se[name], self.at_edge[name], Z_95 if share > 0.5 else Z_50)
+
+    def chance_below(self, name: str, scale: str, threshold: float) -> Array:
+        if self.posterior is None:
+            return probability_below(scale, self.estimates[name], self.se[name], self.at_edge[name], threshold)
+        return share_below(
+            to_working(scale, self.posterior["quantiles"][name]), to_working(scale, np.float64(threshold))
+        )
 
 
 def explain(solution: Solution, names: list[str]) -> str:
@@ -57,12 +78,18 @@ def explain(solution: Solution, names: list[str]) -> str:
     if status is Status.NOT_FINITE:
         return (
             "The log density or one of its derivatives is not finite at the starting values. "
-            "Check the data, and start the parameters at plausible values."
+            "Check the data, and start the parameters at plausible values. In a batch, each data set must also link "
+            "the random effects as the model's own data do."
         )
     if status is Status.INNER_FAILURE:
         return (
             "The random effects have no strict mode (their Hessian is not positive definite), so the "
             "Laplace approximation does not exist. Check that every random effect has a proper density."
+        )
+    if status is Status.UNSETTLED:
+        return (
+            "The search did not settle over part of the posterior. Check the life history and the units against the "
+            "lengths, or draw from the posterior with `sample`."
         )
     if status is Status.LARGE_GRADIENT:
         steepest = names[int(np.argmax(np.abs(solution.gradient)))]

@@ -10,10 +10,12 @@ from lime_jax.engine.arrays import Array, largest
 from lime_jax.engine.backend import Backend, Traced
 from lime_jax.engine.laplace import Marginal, marginal_hessian, unevaluated
 from lime_jax.engine.model import Model, problem_of
+from lime_jax.engine.nested import integrate
 from lime_jax.engine.problem import Problem
 from lime_jax.engine.search import projected_gradient, search, typical_size
 from lime_jax.engine.solution import GRADIENT_LIMIT, Solution, Status
-from lime_jax.engine.uncertainty import Identification, identify, propagate
+from lime_jax.engine.sparsity import with_pattern
+from lime_jax.engine.uncertainty import Identification, identify, propagate, unknown
 from lime_jax.errors import InputError
 
 RESTARTS = 4
@@ -54,7 +56,7 @@ def estimate(model: Model, data: Any = None, *, restarts: int = RESTARTS) -> Sol
     """
     if not jax.config.read("jax_enable_x64"):
         raise InputError("`estimate` needs 64-bit floats. Call it inside `with jax.enable_x64():`.")
-    problem = problem_of(model)
+    problem = with_pattern(problem_of(model))
     return _solve_traced(problem if data is None else problem.with_data(data), restarts)
 
 
@@ -62,6 +64,8 @@ def solve_traced(problem: Problem, restarts: int = RESTARTS, seed: int = 0) -> S
     def locally(problem: Problem, restarts: int = restarts) -> Solution:
         return solve(Traced(problem), restarts, seed)
 
+    if problem.functions.nested is not None:
+        return integrate(Traced(problem))
     solver = problem.functions.solver
     return locally(problem) if solver is None else solver(problem, locally)
 
@@ -69,7 +73,7 @@ def solve_traced(problem: Problem, restarts: int = RESTARTS, seed: int = 0) -> S
 _solve_traced = jax.jit(solve_traced, static_argnums=1)
 
 
-def solve(backend: Backend, restarts: int = RESTARTS, seed: int = 0) -> Solution:
+def solve(backend: Backend, restarts: int = RESTARTS, seed: int = 0, se: bool = True) -> Solution:
     """Newton's method from the start; if that fails, L-BFGS, then up to `restarts` − 1 jittered starts.
 
     The model's moves, if it has any, are tried from each new best point.
@@ -99,7 +103,7 @@ def solve(backend: Backend, restarts: int = RESTARTS, seed: int = 0) -> Solution
             origin = xp.where(hop, targets[xp.minimum(state.move, n_moves - 1)], origin)
             to_beat = xp.where(hop, best.at.value, xp.inf)
         at, steps = search(backend, origin, random, (attempts == 1) & ~hop, to_beat)
-        new = _judge(backend, at)
+        new = _judge(backend, at, se)
         better = (attempts == 0) | (_rank(new) < _rank(best) - 1e-4 * hop)
         next_move = xp.where(better, state.move, xp.where(state.gains > 0, n_moves, state.move + 1))
         return _Progress(
@@ -117,7 +121,9 @@ def solve(backend: Backend, restarts: int = RESTARTS, seed: int = 0) -> Solution
 
     at = best.at
     found = best.found._replace(definite=best.status == Status.CONVERGED.value)
-    errors = propagate(backend, at, best.hessian, typical_size(backend, at.fixed), found)
+    errors = (
+        propagate(backend, at, best.hessian, typical_size(backend, at.fixed), found) if se else unknown(backend, at)
+    )
     nll = xp.where(xp.isfinite(at.value), at.value, xp.nan)
     gradient = projected_gradient(backend, at)
     estimated = problem.lower < problem.upper
@@ -158,11 +164,13 @@ def _jitter(restarts: int, n: int, seed: int) -> np.ndarray:
     return jitter
 
 
-def _judge(backend: Backend, at: Marginal) -> _Attempt:
+def _judge(backend: Backend, at: Marginal, se: bool) -> _Attempt:
     xp, n = backend.xp, len(at.fixed)
     scale = typical_size(backend, at.fixed)
     stationary = xp.isfinite(at.value) & (largest(projected_gradient(backend, at)) < GRADIENT_LIMIT)
-    hessian = backend.branch(stationary, lambda: marginal_hessian(backend, at, scale), lambda: xp.eye(n))
+    hessian = xp.eye(n)
+    if se:
+        hessian = backend.branch(stationary, lambda: marginal_hessian(backend, at, scale), lambda: xp.eye(n))
     found = identify(backend, at.fixed, hessian, scale)
     status = xp.asarray(Status.CONVERGED.value)
     for failed, reason in (

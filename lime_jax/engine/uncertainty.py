@@ -6,7 +6,9 @@ import numpy as np
 
 from lime_jax.engine.arrays import Array, Values
 from lime_jax.engine.backend import Backend, eigen, restricted
+from lime_jax.engine.curvature import algebra
 from lime_jax.engine.laplace import Marginal
+from lime_jax.engine.problem import Problem
 
 
 class Identification(NamedTuple):
@@ -19,7 +21,7 @@ class Uncertainty(NamedTuple):
     estimates: Values
     se: Values
     at_edge: Values  # elements whose uncertainty comes mostly from a parameter at a bound
-    covariance: Array  # of the whole working vector
+    covariance: Array  # of the whole working vector, or in a large sparse problem of the fixed effects
 
 
 def at_bounds(backend: Backend, fixed: Array) -> Array:
@@ -65,7 +67,7 @@ def propagate(backend: Backend, at: Marginal, hessian: Array, scale: Array, foun
     instead, with its curvature on the natural scale. If that curvature is not positive, the quantities
     that depend on it get no standard error, as do those that depend on a flat parameter.
     """
-    xp, problem, n = backend.xp, backend.problem, len(at.fixed)
+    xp, problem = backend.xp, backend.problem
     interior = ~at_bounds(backend, at.fixed) & ~found.flat
     harmful = (problem.lower < problem.upper) & (
         ((at.fixed <= problem.lower) & ~problem.harmless_lower)
@@ -79,19 +81,18 @@ def propagate(backend: Backend, at: Marginal, hessian: Array, scale: Array, foun
     releasable &= ~(harmful & (at.fixed >= problem.upper) & (transform_curvature > 0) & (xp.diag(released) > 1)).any()
     outer = xp.where(releasable, released, held)
 
-    estimates, jacobian = backend.quantities(xp.concatenate([at.fixed, at.mode]))
+    random = algebra(backend)
+    estimates, total, inner = random.quantities(xp.concatenate([at.fixed, at.mode]), at.mode_slope, at.kept)
     names = sorted(estimates)
     flat = xp.concatenate([estimates[name].ravel() for name in names])
-    total = jacobian[:, :n] + jacobian[:, n:] @ at.mode_slope
-    inner = ((jacobian[:, n:] @ at.mode_covariance) * jacobian[:, n:]).sum(axis=1)
     variance = inner + ((total @ outer) * total).sum(axis=1)
     held_variance = inner + ((total @ held) * total).sum(axis=1)
 
     exposure = abs(total) @ xp.where((harmful & ~releasable) | found.flat, scale, 0.0)
-    unknown = exposure > 0.5 * xp.sqrt(abs(variance))
+    exposed = exposure > 0.5 * xp.sqrt(abs(variance))
     harmless = at_bounds(backend, at.fixed) & ~harmful
     only_held = (variance == 0) & (abs(total) @ xp.where(harmless, 1.0, 0.0) > 0)
-    usable = found.definite & xp.isfinite(at.value + flat) & ~unknown & ~only_held
+    usable = found.definite & xp.isfinite(at.value + flat) & ~exposed & ~only_held
     se = xp.where(usable, xp.sqrt(xp.maximum(variance, 0.0)), xp.nan)
 
     def by_name(vector: Array) -> Values:
@@ -99,8 +100,10 @@ def propagate(backend: Backend, at: Marginal, hessian: Array, scale: Array, foun
         parts = zip(names, xp.split(vector, ends), strict=True)
         return {name: part.reshape(estimates[name].shape) for name, part in parts}
 
-    cross = at.mode_slope @ outer
-    covariance = xp.block([[outer, cross.T], [cross, at.mode_covariance + cross @ at.mode_slope.T]])
+    covariance = outer
+    if (inverse := random.whole_inverse(at.kept)) is not None:
+        cross = at.mode_slope @ outer
+        covariance = xp.block([[outer, cross.T], [cross, inverse + cross @ at.mode_slope.T]])
     return Uncertainty(estimates, by_name(se), by_name(variance > 25 * held_variance), covariance)
 
 
@@ -108,3 +111,11 @@ def _transform_curvature(backend: Backend, fixed: Array) -> Array:
     """T″ / T′ for each fixed effect's map T from the working to the natural scale."""
     transforms = np.array([slot.transform for slot in backend.problem.layout.owner_slots()[: len(fixed)]], str)
     return (transforms == "log") * 1.0 - (transforms == "logit") * backend.xp.tanh(fixed / 2)
+
+
+def unknown(backend: Backend, at: Marginal) -> Uncertainty:
+    """The estimates alone."""
+    xp, n = backend.xp, len(at.fixed)
+    estimates = backend.run(Problem.quantities, xp.concatenate([at.fixed, at.mode]))
+    se, at_edge = ({name: xp.full(x.shape, blank) for name, x in estimates.items()} for blank in (xp.nan, False))
+    return Uncertainty(estimates, se, at_edge, xp.full((n, n), xp.nan))

@@ -148,5 +148,5 @@ def _laplace(target: Target, frame: Frame, whitened: Array, key: Array) -> tuple
 def draw_effects_given(target: Target, key: Array, fixed: Array) -> Array:
     """The whole unbounded vector, with random effects from the Laplace approximation's normal."""
     at = marginal_at(target, fixed)
-    noise = jnp.linalg.cholesky(at.mode_covariance) @ jax.random.normal(key, at.mode.shape)
+    noise = jnp.linalg.cholesky(at.kept[2]) @ jax.random.normal(key, at.mode.shape)
     return jnp.concatenate([fixed, at.mode + noise])

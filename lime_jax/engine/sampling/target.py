@@ -1,5 +1,6 @@
 """The posterior on unbounded coordinates with non-centred random effects, itself a `Problem`."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import jax
@@ -43,7 +44,8 @@ def unbounded(model: Model) -> Problem:
     coordinates = Coordinates(lower, upper, softness, linear, np.array([x not in given for x in names], bool), problem)
     fixed, random = (np.asarray(part) for part in starting_point(coordinates))
     parameters = {"fixed": Parameter(fixed), "random": Parameter(random, random=True)}
-    return problem_of(Model(parameters, log_density, data=coordinates, start=_start))
+    whole = problem_of(Model(parameters, log_density, data=coordinates, start=_start))
+    return replace(whole, functions=whole.functions._replace(dense=True))  # the samplers need its whole covariance
 
 
 def log_density(p: Values, coordinates: Coordinates) -> Array:
