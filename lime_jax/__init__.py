@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 from lime_jax.version import __version__
 
 if TYPE_CHECKING:
-    from lime_jax import observations
+    from lime_jax import densities, observations
+    from lime_jax.assessment.assess import Assessment, assess
     from lime_jax.assessment.comparison import Comparison, compare
     from lime_jax.assessment.diagnostics.checks import Diagnostics, diagnose
     from lime_jax.assessment.fit import Fit, fit
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from lime_jax.assessment.projection import Projection, project
     from lime_jax.assessment.sampling import sample
     from lime_jax.data.stock import Stock, read_stock
+    from lime_jax.engine.marginal import marginal
     from lime_jax.engine.model import Model
     from lime_jax.engine.parameters import Output, Parameter
     from lime_jax.engine.solve import estimate
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
     from lime_jax.management.evaluation import Evaluation
     from lime_jax.management.mse import mse
     from lime_jax.models.catch_at_age.model import CatchAtAge
+    from lime_jax.models.integrated.model import Integrated
     from lime_jax.models.lbspr.model import Lbspr
     from lime_jax.models.lime.model import Lime
     from lime_jax.models.mean_length.model import BevertonHolt, GedamkeHoenig
@@ -36,6 +39,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Advice",
+    "Assessment",
     "BevertonHolt",
     "CatchAtAge",
     "Comparison",
@@ -44,6 +48,7 @@ __all__ = [
     "Fit",
     "GedamkeHoenig",
     "InputError",
+    "Integrated",
     "Lbspr",
     "Lime",
     "Model",
@@ -57,11 +62,14 @@ __all__ = [
     "Study",
     "__version__",
     "advise",
+    "assess",
     "compare",
+    "densities",
     "diagnose",
     "estimate",
     "fit",
     "load",
+    "marginal",
     "mse",
     "observations",
     "project",
@@ -97,6 +105,10 @@ _HOMES = {
     "estimate": "engine.solve",
     "fit": "assessment.fit",
     "load": "saved",
+    "marginal": "engine.marginal",
+    "assess": "assessment.assess",
+    "Assessment": "assessment.assess",
+    "Integrated": "models.integrated.model",
     "mse": "management.mse",
     "project": "assessment.projection",
     "read_stock": "data.stock",

@@ -32,6 +32,12 @@ def logistic(x: Array, l50: Array, width: Array) -> Array:
     return jax.lax.logistic((x - l50) * (math.log(19) / width))
 
 
+def mean_logistic(edges: Array, l50: Array, width: Array) -> Array:
+    """`logistic` averaged over each class, so that even a knife edge moves smoothly through one."""
+    steepness = math.log(19) / width
+    return jnp.diff(jax.nn.softplus((edges - l50) * steepness)) / (jnp.diff(edges) * steepness)
+
+
 def midpoints(edges: Array) -> Array:
     return (edges[1:] + edges[:-1]) / 2
 

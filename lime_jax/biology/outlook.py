@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 
 from lime_jax.biology.population import advance, beverton_holt, equilibrium_recruitment, mean_numbers
-from lime_jax.biology.reference_points import PerRecruit, reference_points
+from lime_jax.biology.reference_points import PerRecruit, reference_points, total
 from lime_jax.engine.arrays import Array, Values
 
 MAX_F = 5.0
@@ -41,7 +41,7 @@ class Outlook(Protocol):
 class AgeOutlook(NamedTuple):
     """`state` is numbers at age for one unfished recruit a step, and `strength` is this year's recruitment deviation.
 
-    `pulses` and `unfished` have one entry for each step of the year; the other arrays, for each age.
+    `pulses` and `unfished` have one entry for each step of the year; the other arrays, for each age or group and age.
     """
 
     state: Array
@@ -63,11 +63,11 @@ class AgeOutlook(NamedTuple):
 
     @property
     def depletion(self) -> Array:
-        return self.state @ self.spawning_weight / self.unfished[0]
+        return total(self.state, self.spawning_weight) / self.unfished[0]
 
     @property
     def biomass(self) -> Array:
-        return self.state @ self.spawning_weight * (self.r0 / len(self.pulses))
+        return total(self.state, self.spawning_weight) * (self.r0 / len(self.pulses))
 
     def fished(self, f: Array, shock: Array) -> tuple["AgeOutlook", Array]:
         steps = len(self.pulses)
@@ -77,8 +77,8 @@ class AgeOutlook(NamedTuple):
 
         def step(numbers: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
             recruits, unfished = now
-            recruits *= beverton_holt(numbers @ self.spawning_weight / unfished, self.steepness)
-            exposed = mean_numbers(numbers, z) @ (self.selectivity * self.catch_weight)
+            recruits *= beverton_holt(total(numbers, self.spawning_weight) / unfished, self.steepness)
+            exposed = total(mean_numbers(numbers, z), self.selectivity * self.catch_weight)
             return advance(numbers, jnp.exp(-z), recruits), exposed
 
         numbers, exposed = jax.lax.scan(step, self.state, (arriving, self.unfished))

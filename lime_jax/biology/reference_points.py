@@ -15,7 +15,7 @@ _STENCIL = 1e-3 * np.array([-1.0, 0.0, 1.0])
 
 
 class PerRecruit(NamedTuple):
-    """What per-recruit analysis needs. Arrays have axis (age,); `m` and every F are annual rates."""
+    """What per-recruit analysis needs. Arrays have axis (age,), or (group, age); `m` and every F are annual rates."""
 
     m: Array
     spawning_weight: Array
@@ -23,6 +23,7 @@ class PerRecruit(NamedTuple):
     steepness: Array
     steps: int = 1  # time steps a year
     plus_group: bool = True
+    widths: Array | None = None  # of unequal age classes, in years; fish then spawn throughout each
 
 
 class ReferencePoints(NamedTuple):
@@ -34,14 +35,24 @@ class ReferencePoints(NamedTuple):
     depletion_at_msy: Array
 
 
+def total(numbers: Array, weight: Array) -> Array:
+    """Summed over ages, and over groups if there are any."""
+    return jnp.tensordot(numbers, weight, weight.ndim)
+
+
 def equilibrium(stock: PerRecruit, f_at_age: Array) -> tuple[Array, Array]:
-    """SPR, and the yield for one unfished recruit, under F with axes (..., age)."""
-    z = (stock.m + f_at_age) / stock.steps
-    alive = survivorship(z, stock.plus_group)
-    unfished = survivorship(jnp.zeros(z.shape[-1]) + stock.m / stock.steps, stock.plus_group)
-    spr = alive @ stock.spawning_weight / (unfished @ stock.spawning_weight)
-    per_recruit = (mean_numbers(alive, z) * f_at_age) @ stock.catch_weight / stock.steps
-    return spr, per_recruit * equilibrium_recruitment(spr, stock.steepness)
+    """SPR, and the yield for one unfished recruit, under F with any leading axes."""
+    span = 1 / stock.steps if stock.widths is None else stock.widths
+
+    def spawning_and_present(f: Array) -> tuple[Array, Array]:
+        z = (stock.m + f) * span
+        alive = survivorship(z, stock.plus_group)
+        present = mean_numbers(alive, z) * span
+        return total(alive if stock.widths is None else present, stock.spawning_weight), present
+
+    spawning, present = spawning_and_present(f_at_age)
+    spr = spawning / spawning_and_present(jnp.zeros(stock.spawning_weight.shape))[0]
+    return spr, total(present * f_at_age, stock.catch_weight) * equilibrium_recruitment(spr, stock.steepness)
 
 
 def reference_points(stock: PerRecruit, selectivity: Array, targets: tuple[float, ...] = (0.3, 0.4)) -> ReferencePoints:
@@ -51,7 +62,7 @@ def reference_points(stock: PerRecruit, selectivity: Array, targets: tuple[float
 
     def around(stock: PerRecruit, selectivity: Array, log_f: Array) -> tuple[Array, Array, Array]:
         """For each goal, a function that falls through zero at its F; and SPR and yield on the stencil."""
-        spr, catch = equilibrium(stock, jnp.exp(log_f[:, None] + _STENCIL)[..., None] * selectivity)
+        spr, catch = equilibrium(stock, jnp.tensordot(jnp.exp(log_f[:, None] + _STENCIL), selectivity, 0))
         return jnp.where(is_msy, catch[:, 2] - catch[:, 0], spr[:, 1] - wanted), spr, catch
 
     held = stock._replace(**{name: jax.lax.stop_gradient(getattr(stock, name)) for name in stock._fields[:4]})

@@ -50,6 +50,7 @@ class StockModel(Model):
     has_selectivity = True
     near_collapse = False
     outlook: Callable[[Values, Any], Outlook] | None = None
+    _inference: ClassVar[dict[str, Any]] = {"dense": True}
     stock: Stock
     notes: list[str]
     warnings: list[str]

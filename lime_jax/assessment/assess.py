@@ -1,0 +1,157 @@
+"""`assess`: the integrated model's posterior, with what it rests on, and the usual methods beside it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lime_jax.assessment.findings import Findings
+from lime_jax.assessment.fit import Fit, fit_model
+from lime_jax.data.stock import Stock
+from lime_jax.engine.intervals import Z_95
+from lime_jax.engine.parameters import to_working
+from lime_jax.errors import InputError
+from lime_jax.models.integrated.model import MORE_FISH, Integrated
+from lime_jax.models.registry import model_class
+from lime_jax.results.sections import Block, Points, Section, Status, Table, Text
+from lime_jax.text import Row, number
+
+ADDITIONS = {
+    "m": "knowing natural mortality (M)",
+    "linf": "knowing the asymptotic length (Linf)",
+    "k": "knowing the growth rate (k)",
+    "more_fish": f"measuring {MORE_FISH} times as many fish, from as many more trips",
+    "catch": "a catch series",
+    "effort": "an effort series",
+}
+CROSS_CHECKS = ("lime", "lbspr")
+LITTLE_LEARNT = 0.25  # of the variance
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Assessment(Fit):
+    """A `Fit` of the integrated model: `estimates` are posterior medians with 95% intervals.
+
+    Attributes:
+        tables: `evidence` has the share of the answer that came from the data, and `additions` how much narrower
+            each further thing would make it.
+
+    Example:
+        >>> result = lj.assess(lj.read_stock("stock.toml"))
+        >>> result.estimates.query("name == 'spr'").tail(1)
+    """
+
+    _kind, _saved_as = "lime-jax assessment", "assessment.json"
+
+    @cached_property
+    def cross_checks(self) -> list[Row]:
+        """The last year's SPR by LIME and by LB-SPR. They are fitted when first asked for, as by the report."""
+        if "cross_checks" not in self.tables:
+            self.tables["cross_checks"] = [_cross_check(method, self._stock) for method in CROSS_CHECKS if self._stock]
+        return self.tables["cross_checks"]
+
+    def sections(self, full: bool = True) -> list[Section]:
+        found = super().sections(full)
+        return found if full else [found[0], Section("", [Text(" ".join(self._grounds()))]), *found[1:]]
+
+    def _status(self, findings: Findings) -> Status:
+        status = super()._status(findings)
+        if self.converged and self.tables["evidence"][0]["from_data"] < LITTLE_LEARNT:
+            headline = "These data cannot tell whether the stock is overfished: the figures are mostly the priors'."
+            return status._replace(tone="unclear", headline=headline)
+        return status
+
+    def _grounds(self) -> list[str]:
+        if not self.converged:
+            return []
+        share, additions = self.tables["evidence"][0]["from_data"], self.tables["additions"]
+        sentences = [f"About {share:.0%} of this answer comes from the data, and {1 - share:.0%} from the priors."]
+        if additions:
+            best = additions[0]
+            sentences.append(
+                f"The one thing that would narrow it most, by about {best['narrower_by']:.0%}, is "
+                f"{ADDITIONS[best['addition']]}."
+            )
+        return sentences
+
+    def _status_sections(self, findings: Findings) -> list[Section]:
+        status, *rest = super()._status_sections(findings)
+        body = [[ADDITIONS[row["addition"]], f"{row['narrower_by']:.0%}"] for row in self.tables.get("additions", ())]
+        table = Table("What would narrow the interval of SPR, each alone", ["Addition", "Narrower by"], body)
+        return [status, Section("What the answer rests on", [Text(" ".join(self._grounds())), table]), *rest]
+
+    def _estimate_sections(self) -> list[Section]:
+        caution = (
+            "These methods take their model and the life history as exact, so their intervals are too narrow on real "
+            "stocks. An estimate outside the interval above is a reason to look again at the inputs."
+        )
+        blocks: list[Block] = [Text(caution), _cross_check_table(self.cross_checks)]
+        blocks.append(
+            Points("Not run", [f"{row['method']}: {row['reason']}" for row in self.cross_checks if row["reason"]])
+        )
+        return [*super()._estimate_sections(), Section("Cross-checks", blocks, "cross-checks")]
+
+    def _method_tables(self, longest: int) -> list[Table]:
+        shown = longest < 20 and "cross_checks" in self.tables
+        return [_cross_check_table(self.cross_checks)] if shown else []
+
+    def _files(self) -> Any:
+        _ = self.cross_checks  # so that the saved file and the tables hold what the report does
+        return super()._files()
+
+    def __repr__(self) -> str:
+        state = "converged" if self.converged else "NOT CONVERGED"
+        return f"<Assessment of {self.name!r}: {state}, {len(self.warnings)} warning(s)>"
+
+
+def assess(stock: Stock, *, priors: Mapping[Any, Any] | None = None) -> Assessment:
+    """Estimate a stock's status from whatever data it has, allowing for doubt about its life history.
+
+    Args:
+        stock: With lengths, and at least natural mortality or `max_observed_age`.
+        priors: NumPyro distributions by parameter name, in place of the defaults and the stock file's.
+
+    Returns:
+        The assessment. Read its `warnings`, and check `converged`.
+
+    Example:
+        >>> print(lj.assess(lj.read_stock("stock.toml")))
+    """
+    if not isinstance(stock, Stock):
+        raise InputError(f"`assess` takes a stock, such as read_stock('stock.toml'), not {type(stock).__name__}.")
+    model = Integrated(stock)
+    return explained(fit_model(model.with_priors(priors) if priors else model))
+
+
+def explained(fit: Fit) -> Assessment:
+    """A fit of the integrated model, with what it rests on."""
+    result = Assessment(**{field.name: getattr(fit, field.name) for field in fields(fit)})
+    if not (fit.converged and isinstance(fit.model, Integrated)):
+        return result
+    lower, upper = (to_working("logit", end[-1]) for end in fit.solution.interval("spr", "logit"))
+    before, after = fit.model.prior_spread(), float(upper - lower) / (2 * Z_95)
+    from_data = float(np.clip(1 - (after / before) ** 2, 0, 1))
+    evidence = [{"from_data": from_data, "prior_sd_of_logit": before, "posterior_sd_of_logit": after}]
+    return replace(result, tables={"evidence": evidence, "additions": fit.model.evidence(fit.solution)})
+
+
+def _cross_check(method: str, stock: Stock) -> Row:
+    row: Row = {"method": method, **dict.fromkeys(("year", "estimate", "lower", "upper", "reason")), "converged": False}
+    try:
+        fit = fit_model(model_class(method)(stock.lengths_alone()), restarts=1, once=True)
+    except InputError as error:
+        return row | {"reason": error.reason}
+    last = [one for one in fit._rows if one["name"] == "spr"][-1]
+    return row | {key: last[key] for key in ("year", "estimate", "lower", "upper")} | {"converged": fit.converged}
+
+
+def _cross_check_table(rows: list[Row]) -> Table:
+    def cell(row: Row) -> str:
+        ends = f"{number(row['estimate'])} [{number(row['lower'])}, {number(row['upper'])}]"
+        return ends if row["converged"] else "not converged"
+
+    titles = {"lime": "LIME", "lbspr": "LB-SPR"}
+    body = [[titles[row["method"]], str(row["year"]), cell(row)] for row in rows if not row["reason"]]
+    return Table("SPR by other methods, from the lengths alone", ["Method", "Year", "SPR"], body)

@@ -1,0 +1,1 @@
+"""The integrated model: the recommended estimator, which `assess` runs."""
