@@ -129,7 +129,8 @@ class Fit(Estimated):
         return words | {name: plain(getattr(self, name)) for name in ("nll", "aic", "max_gradient")}
 
     def _stored(self) -> bytes:
-        arrays = {name: x if isinstance(x, dict) else np.asarray(x) for name, x in self.solution._asdict().items()}
+        parts = {name: part for name, part in self.solution._asdict().items() if part is not None}
+        arrays = {name: part if isinstance(part, dict) else np.asarray(part) for name, part in parts.items()}
         return as_json(self._kind, self.to_dict() | {"solution": encode(arrays), "model": model_record(self.model)})
 
     @classmethod
