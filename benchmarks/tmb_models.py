@@ -114,7 +114,8 @@ MODELS: dict[str, tuple[Any, ...]] = {
         {"phi": (-0.99, 0.99), "log_sigma": (-3, 3), "mu": (-3, 3), "lower_triangle": (-5, 5)},
     ),
     "orange_big": (
-        orange_big, "u", (1000, 5), lambda p, _: {"sigma": jnp.exp(p["log_sigma"]), "sigma_u": jnp.exp(p["log_sigma_u"])},
+        orange_big, "u", (1000, 5),
+        lambda p, _: {"sigma": jnp.exp(p["log_sigma"]), "sigma_u": jnp.exp(p["log_sigma_u"])},
         {"beta": (-10, 10), "log_sigma": (-5, 5), "log_sigma_u": (-5, 5)},
     ),
     "walk": (walk, "x", None, None, {}),

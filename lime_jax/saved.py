@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+from lime_jax.assessment.assess import Assessment
 from lime_jax.assessment.fit import Fit
 from lime_jax.assessment.posterior import Posterior
 from lime_jax.errors import InputError
@@ -12,7 +13,7 @@ from lime_jax.results.storage import opened
 from lime_jax.studies.study import Study
 from lime_jax.version import __version__
 
-KINDS = {kind._kind: kind._restored for kind in (Fit, Posterior, Study, Evaluation)}
+KINDS = {kind._kind: kind._restored for kind in (Fit, Assessment, Posterior, Study, Evaluation)}
 
 
 def load(path: str | os.PathLike[str]) -> Any:

@@ -9,12 +9,15 @@ import numpy as np
 
 from lime_jax.assessment.findings import Findings
 from lime_jax.assessment.fit import Fit, fit_model
+from lime_jax.data.indicators import HEADINGS, THRESHOLDS, length_indicators
 from lime_jax.data.stock import Stock
 from lime_jax.engine.intervals import Z_95
 from lime_jax.engine.parameters import to_working
 from lime_jax.errors import InputError
+from lime_jax.models.base import lengths_alone
 from lime_jax.models.integrated.model import MORE_FISH, Integrated
 from lime_jax.models.registry import model_class
+from lime_jax.results.folder import Files
 from lime_jax.results.sections import Block, Points, Section, Status, Table, Text
 from lime_jax.text import Row, number
 
@@ -36,7 +39,7 @@ class Assessment(Fit):
 
     Attributes:
         tables: `evidence` has the share of the answer that came from the data, and `additions` how much narrower
-            each further thing would make it.
+            each further thing would make it. `length_indicators` are ICES's, by year.
 
     Example:
         >>> result = lj.assess(lj.read_stock("stock.toml"))
@@ -91,13 +94,26 @@ class Assessment(Fit):
         blocks.append(
             Points("Not run", [f"{row['method']}: {row['reason']}" for row in self.cross_checks if row["reason"]])
         )
-        return [*super()._estimate_sections(), Section("Cross-checks", blocks, "cross-checks")]
+        return [*super()._estimate_sections(), Section("Cross-checks", [*blocks, *self._indicators()], "cross-checks")]
+
+    def _indicators(self) -> list[Block]:
+        def cell(row: Row, key: str) -> str:
+            return "" if row[key] is None else f"{row[key]:.2f}" + " (low)" * (row[key] < THRESHOLDS[key])
+
+        rows = self.tables.get("length_indicators", [])
+        header = ["Year", *(f"{title} ≥ {THRESHOLDS[key]:g}" for key, title in HEADINGS.items())]
+        body = [[str(row["year"]), *(cell(row, key) for key in HEADINGS)] for row in rows]
+        meaning = (
+            "The first two show whether fish mature before they are caught, the next two whether large fish remain, "
+            "and the last two whether yield and fishing are near their best. They take the life history as exact."
+        )
+        return [Table("ICES's length indicators, against their usual thresholds", header, body), Text(meaning)]
 
     def _method_tables(self, longest: int) -> list[Table]:
         shown = longest < 20 and "cross_checks" in self.tables
         return [_cross_check_table(self.cross_checks)] if shown else []
 
-    def _files(self) -> Any:
+    def _files(self) -> Files:
         _ = self.cross_checks  # so that the saved file and the tables hold what the report does
         return super()._files()
 
@@ -106,12 +122,13 @@ class Assessment(Fit):
         return f"<Assessment of {self.name!r}: {state}, {len(self.warnings)} warning(s)>"
 
 
-def assess(stock: Stock, *, priors: Mapping[Any, Any] | None = None) -> Assessment:
+def assess(stock: Stock, *, priors: Mapping[Any, Any] | None = None, progress: bool = True) -> Assessment:
     """Estimate a stock's status from whatever data it has, allowing for doubt about its life history.
 
     Args:
         stock: With lengths, and at least natural mortality or `max_observed_age`.
         priors: NumPyro distributions by parameter name, in place of the defaults and the stock file's.
+        progress: Whether to show progress on standard error if it takes long, as when it first compiles.
 
     Returns:
         The assessment. Read its `warnings`, and check `converged`.
@@ -122,7 +139,7 @@ def assess(stock: Stock, *, priors: Mapping[Any, Any] | None = None) -> Assessme
     if not isinstance(stock, Stock):
         raise InputError(f"`assess` takes a stock, such as read_stock('stock.toml'), not {type(stock).__name__}.")
     model = Integrated(stock)
-    return explained(fit_model(model.with_priors(priors) if priors else model))
+    return explained(fit_model(model.with_priors(priors) if priors else model, progress=progress))
 
 
 def explained(fit: Fit) -> Assessment:
@@ -134,13 +151,16 @@ def explained(fit: Fit) -> Assessment:
     before, after = fit.model.prior_spread(), float(upper - lower) / (2 * Z_95)
     from_data = float(np.clip(1 - (after / before) ** 2, 0, 1))
     evidence = [{"from_data": from_data, "prior_sd_of_logit": before, "posterior_sd_of_logit": after}]
-    return replace(result, tables={"evidence": evidence, "additions": fit.model.evidence(fit.solution)})
+    life = fit.model.life_history
+    indicators = length_indicators(fit.model.stock, life["linf"], life["maturity_l50"], life["m"] / life["k"])
+    tables = {"evidence": evidence, "additions": fit.model.evidence(fit.solution), "length_indicators": indicators}
+    return replace(result, tables=tables)
 
 
 def _cross_check(method: str, stock: Stock) -> Row:
     row: Row = {"method": method, **dict.fromkeys(("year", "estimate", "lower", "upper", "reason")), "converged": False}
     try:
-        fit = fit_model(model_class(method)(stock.lengths_alone()), restarts=1, once=True)
+        fit = fit_model(model_class(method)(lengths_alone(stock)), restarts=1, once=True, progress=False)
     except InputError as error:
         return row | {"reason": error.reason}
     last = [one for one in fit._rows if one["name"] == "spr"][-1]

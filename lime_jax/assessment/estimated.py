@@ -59,8 +59,6 @@ class Estimated(Result):
     method: str
     message: str
     tables: dict[str, list[Row]]
-    _inference: ClassVar[str]
-    _numbers: ClassVar[str]  # what the estimates are, for a caption
     _software: ClassVar[tuple[str, ...]] = ()
 
     if TYPE_CHECKING:  # a field in one subclass and a property in another
@@ -69,6 +67,10 @@ class Estimated(Result):
         def converged(self) -> bool: ...
         @property
         def seed(self) -> int | None: ...
+        @property
+        def _inference(self) -> str: ...
+        @property
+        def _numbers(self) -> str: ...  # what the estimates are, for a caption
 
     def _quality(self) -> str:
         """How well the search or the sampler did, in figures."""
@@ -133,7 +135,7 @@ class Estimated(Result):
         if isinstance(model, StockModel):
             values = {name: float(model.parameters[name].value) for name in model.inputs()}
             estimates = {row["name"]: row["estimate"] for row in reversed(self._rows)}
-            blocks.append(provenance.life_history_table(model.stock, values, estimates))
+            blocks.append(provenance.life_history_table(model.stock, values, estimates, model.derives))
         notes = Section("Defaults, priors and notes", [Points("Note", self.notes)])
         return [Section("Assumptions", blocks, "assumptions"), notes]
 
@@ -255,10 +257,10 @@ def model_record(model: Model | None) -> dict[str, Any] | None:
     if not isinstance(model, StockModel) or model.method not in METHODS:
         return None
     priors = {}
-    if model.priors:
+    if chosen := model.chosen_priors():
         from lime_jax.engine.priors import to_record
 
-        priors = {key: to_record(prior) for key, prior in model.priors.items()}
+        priors = {key: to_record(prior) for key, prior in chosen.items()}
     if None in priors.values():
         return None
     return {"method": model.method, "stock": stock_record(model.stock), "priors": priors}

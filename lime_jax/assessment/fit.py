@@ -21,11 +21,14 @@ from lime_jax.engine.solution import Solution, explain
 from lime_jax.engine.solve import RESTARTS
 from lime_jax.errors import InputError
 from lime_jax.models.base import StockModel
+from lime_jax.progress import Progress
 from lime_jax.results.sections import Block, Section, Text
 from lime_jax.results.storage import Header, as_json
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+PATIENCE = 10.0  # seconds before a fit shows its progress
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,7 +63,14 @@ class Fit(Estimated):
     seed: int | None = None
 
     _kind, _saved_as = "lime-jax fit", "fit.json"
-    _inference, _numbers = "maximum likelihood", "Estimates"
+
+    @property
+    def _inference(self) -> str:
+        return "maximum likelihood" if self.solution.posterior is None else "approximate posterior"
+
+    @property
+    def _numbers(self) -> str:
+        return "Estimates" if self.solution.posterior is None else "Posterior medians"
 
     @property
     def converged(self) -> bool:
@@ -83,6 +93,8 @@ class Fit(Estimated):
         return float(self.solution.max_gradient)
 
     def _quality(self) -> str:
+        if self.solution.posterior is not None:
+            return f"Negative log marginal likelihood {self.nll:.1f}."
         gradient = f"largest gradient {self.max_gradient:.0e}"
         return f"Negative log-likelihood (NLL) {self.nll:.3f}, AIC {self.aic:.1f}, {gradient}."
 
@@ -144,7 +156,15 @@ class Fit(Estimated):
         return f"<Fit of {self.name!r} by {self.method}: {state}, nll {self.nll:.4f}, {len(self.warnings)} warning(s)>"
 
 
-def fit(model: Model, *, priors: Mapping[Any, Any] | None = None, restarts: int = RESTARTS, seed: int = 0) -> Fit:
+def fit(
+    model: Model,
+    *,
+    priors: Mapping[Any, Any] | None = None,
+    restarts: int = RESTARTS,
+    seed: int = 0,
+    se: bool = True,
+    progress: bool = True,
+) -> Fit:
     """Fit by maximum marginal likelihood, with delta-method standard errors.
 
     Args:
@@ -152,6 +172,8 @@ def fit(model: Model, *, priors: Mapping[Any, Any] | None = None, restarts: int 
         priors: NumPyro distributions by parameter name, applied as penalties. Each frees its parameter.
         restarts: Further attempts if the first fails.
         seed: For their jittered starting values.
+        se: False skips the standard errors, and with them the check that every parameter is identified.
+        progress: Whether a fit that takes long shows its progress on standard error.
 
     Returns:
         The fit, whether or not it converged.
@@ -163,16 +185,20 @@ def fit(model: Model, *, priors: Mapping[Any, Any] | None = None, restarts: int 
         raise InputError(f"`fit` takes a model, such as Lime(stock), not {type(model).__name__}.")
     if restarts < 0:
         raise InputError(f"`restarts` must be zero or more, not {restarts}.")
-    return fit_model(model.with_priors(priors) if priors else model, restarts, seed)
+    return fit_model(model.with_priors(priors) if priors else model, restarts, seed, se=se, progress=progress)
 
 
-def fit_model(model: Model, restarts: int = RESTARTS, seed: int = 0, once: bool = False) -> Fit:
+def fit_model(
+    model: Model, restarts: int = RESTARTS, seed: int = 0, once: bool = False, se: bool = True, progress: bool = True
+) -> Fit:
     """`once` says that this process will fit nothing more."""
 
     def solve(variant: Model) -> Solution:
-        return solve_eagerly(problem_of(variant), restarts, seed, once)
+        return solve_eagerly(problem_of(variant), restarts, seed, once, se, shown.advance)
 
-    chosen, solution = model.choose(solve) if isinstance(model, StockModel) else (model, solve(model))
+    with Progress(progress, delay=PATIENCE) as shown:
+        shown.stage(f"Fitting {model.name}: compiling, then evaluating")
+        chosen, solution = model.choose(solve) if isinstance(model, StockModel) else (model, solve(model))
     return replace(fit_from(chosen, solution), seed=int(seed))
 
 
@@ -213,6 +239,8 @@ def remarks(model: Model, defaulted: Collection[str] = ()) -> tuple[list[str], l
     if model.priors:
         from lime_jax.engine.priors import describe
 
+        if isinstance(model, StockModel):
+            defaulted = {*defaulted, *(model.priors.keys() - model.chosen_priors().keys())}
         for label, wanted in (("Priors", False), ("Default priors", True)):
             listed = [f"{key} ~ {describe(p)}" for key, p in model.priors.items() if (key in defaulted) == wanted]
             notes += [f"{label}: {'; '.join(listed)}."] if listed else []

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from scipy.special import ndtri
 
 from lime_jax.assessment.fit import Fit
 from lime_jax.assessment.posterior import Posterior
@@ -16,6 +17,7 @@ from lime_jax.assessment.table import fixed_effect_names
 from lime_jax.biology.outlook import Outlook
 from lime_jax.biology.population import fishing_for
 from lime_jax.engine.arrays import Array, Values
+from lime_jax.engine.intervals import at_scores
 from lime_jax.engine.model import Model, problem_of
 from lime_jax.engine.problem import Problem
 from lime_jax.errors import InputError
@@ -58,17 +60,21 @@ def from_posterior(posterior: Posterior, model: Model, count: int, random: np.ra
 
 
 def from_fit(fit: Fit, model: Model, count: int, random: np.random.Generator, warnings: list[str]) -> np.ndarray:
-    """Working vectors, normal about the estimates with the joint covariance of fixed and random effects."""
+    """Working vectors, normal about the estimates or a posterior's path, with fixed and random effects together."""
     problem, solution = problem_of(model), fit.solution
-    n, size = problem.layout.n_fixed, np.sqrt(np.diag(solution.covariance).clip(0))
+    centre, covariance = solution.x, solution.covariance
+    if solution.posterior is not None:
+        scores = ndtri((random.permutation(count) + 0.5) / count)
+        centre, covariance = at_scores(solution.posterior["path"], scores), solution.posterior["scatter"]
+    n, size = problem.layout.n_fixed, np.sqrt(np.diag(covariance).clip(0))
     size = np.where(size > 0, size, 1.0)
-    variances, axes = np.linalg.eigh(solution.covariance / size / size[:, None])
+    variances, axes = np.linalg.eigh(covariance / size / size[:, None])
     steps = (random.standard_normal((count, len(size))) * np.sqrt(variances.clip(0))) @ axes.T * size
     # At a bound, the variance is that of the natural scale.
     logged = np.array([slot.transform == "log" for slot in problem.layout.owner_slots()[:n]], dtype=bool)
     linear = np.flatnonzero(logged & (solution.bound != 0))
     steps[:, linear] = np.log(np.maximum(1 + steps[:, linear], 1e-6))
-    x = solution.x + steps
+    x = centre + steps
     outside = ((x[:, :n] < problem.lower) & ~problem.harmless_lower) | (
         (x[:, :n] > problem.upper) & ~problem.harmless_upper
     )

@@ -31,6 +31,7 @@ LIFE_HISTORY = {
     "sex_change_a95": ("Age at 95% male", "years"),
     "weight_a": ("Weight at length 1", "weight"),
     "weight_b": ("Exponent of weight on length", ""),
+    "fecundity_b": ("Exponent of eggs on length", ""),
     "cv_length": ("CV of length at age", ""),
     "steepness": ("Steepness of recruitment", ""),
 }
@@ -57,16 +58,19 @@ def data_table(stock: Stock) -> Table:
     return table_of(f"The data as read, in the units of their files{seasonal}{aged}", rows)
 
 
-def life_history_table(stock: Stock, values: Mapping[str, float], estimates: Mapping[str, float | None]) -> Table:
-    """`values` are those that the model was given."""
+def life_history_table(
+    stock: Stock, values: Mapping[str, float], estimates: Mapping[str, float | None], derive: bool
+) -> Table:
+    """`values` are those that the model was given. With `derive`, it derives whatever is missing, unasked."""
     given, body = given_settings(stock).get("life_history", {}), []
-    derived = derived_values(stock)
+    derived = derived_values(stock, derive)
     for name, value in values.items():
-        if getattr(stock.settings.life_history, name) is None:
+        if getattr(stock.settings.life_history, name) is None and name not in derived:
             continue  # a placeholder that no result depends on
         title, unit = LIFE_HISTORY.get(name, (name, ""))
         sources = (("estimated", estimates), ("derived", derived), ("given", given))
         source = next((word for word, names in sources if name in names), "default")
+        source = "derived, then estimated" if name in derived and name in estimates else source
         body.append([title, name, number(estimates[name]) if name in estimates else f"{value:g}", unit, source])
     return Table("Life history", ["Quantity", "Key", "Value", "Unit", "Source"], body)
 

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lime_jax.engine.arrays import Array
-from lime_jax.engine.intervals import interval, probability_below
 from lime_jax.engine.model import Model, problem_of
 from lime_jax.engine.parameters import Output
 from lime_jax.engine.solution import Solution
@@ -45,14 +44,14 @@ def rows_of(name: str, output: Output, columns: Mapping[str, Array]) -> list[Row
 def solution_rows(model: Model, solution: Solution) -> list[Row]:
     rows = []
     for name, output in ordered_outputs(model, solution.estimates):
-        estimate, se, at_edge = solution.estimates[name], solution.se[name], solution.at_edge[name]
-        lower, upper = interval(output.scale, estimate, se, at_edge)
+        estimate, se = solution.estimates[name], solution.se[name]
+        lower, upper = solution.interval(name, output.scale)
         rows += rows_of(name, output, dict(estimate=estimate, se=se, lower=lower, upper=upper))
         for label, threshold in output.below.items():
-            chance = probability_below(output.scale, estimate, se, at_edge, threshold)
+            chance = solution.chance_below(name, output.scale, threshold)
             rows += rows_of(label, output, dict(estimate=chance))
         for label, threshold in output.above.items():
-            chance = 1 - probability_below(output.scale, estimate, se, at_edge, threshold)
+            chance = 1 - solution.chance_below(name, output.scale, threshold)
             rows += rows_of(label, output, dict(estimate=chance))
     return rows
 

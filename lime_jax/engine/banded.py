@@ -44,7 +44,7 @@ class Order(NamedTuple):
 
 
 def best_order(pattern: Any) -> Order:
-    """For a symmetric SciPy matrix: the cheapest of a few choices of border, in its own order or Cuthill and McKee's."""
+    """For a symmetric SciPy matrix: the cheapest of a few borders, in its own order or Cuthill and McKee's."""
     from scipy.sparse.csgraph import reverse_cuthill_mckee
 
     degree, orders = np.diff(pattern.indptr), []
@@ -93,7 +93,7 @@ def band_of(order: Order, rows: np.ndarray, columns: np.ndarray, entries: np.nda
 
 
 class Factor:
-    """Of the matrix with these entries, plus `shift` on its diagonal. NaN throughout unless that is positive definite."""
+    """Of the matrix with these entries, plus `shift` on its diagonal. NaN unless that is positive definite."""
 
     def __init__(self, band: Band, entries: Array, shift: Array | float = 0.0) -> None:
         self._band = band

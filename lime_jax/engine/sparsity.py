@@ -43,7 +43,7 @@ class Seeds:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
 class Pattern:
-    """Of the Hessian: `cells` and `counts` (colour, effect) give each entry's cell in the band, and how often it counts.
+    """Of the Hessian: `cells` and `counts` (colour, effect) give each entry's cell in the band, and its count.
 
     Of the quantities: each of `pairs` (row, colour, colour, cell) adds to a variance. `far` rows need a solve instead.
     """

@@ -10,7 +10,7 @@ import numpy as np
 
 from lime_jax.biology.outlook import Outlook
 from lime_jax.data.limits import MAX_AGE_CLASSES
-from lime_jax.data.observations import MeanLengths, Series
+from lime_jax.data.observations import MeanLengths, Observations, Series
 from lime_jax.data.stock import Stock, assemble, given_settings, refusal
 from lime_jax.engine.arrays import Values
 from lime_jax.engine.choices import Choices, as_chosen
@@ -39,6 +39,7 @@ class StockModel(Model):
         independent_years: Whether each year is fitted from its own data alone.
         outlook: `(p, data)` to the stock in its last year, ready to be projected; None without a population.
         near_collapse: Whether small changes in the parameters can wipe out the stock that the data say survived.
+        derives: Whether it derives missing life history without being asked to.
     """
 
     title: ClassVar[str]
@@ -49,6 +50,7 @@ class StockModel(Model):
     independent_years = False
     has_selectivity = True
     near_collapse = False
+    derives = False
     outlook: Callable[[Values, Any], Outlook] | None = None
     _inference: ClassVar[dict[str, Any]] = {"dense": True}
     stock: Stock
@@ -62,17 +64,23 @@ class StockModel(Model):
         self._adopt_stock_priors()
 
     def _adopt_stock_priors(self) -> None:
+        if priors := self._stock_priors():
+            vars(self).update(vars(self.with_priors(priors)))
+
+    def _stock_priors(self) -> dict[str, Any]:
         if not self.stock.settings.priors:
-            return
+            return {}
         from lime_jax.models.priors import stock_priors  # NumPyro is slow to import
 
         priors, unused = stock_priors(self.stock, self.parameters)
-        vars(self).update(vars(self.with_priors(priors)))
         if unused:
-            self.notes = [
-                *self.notes,
-                f"The prior on {', '.join(unused)} is not used: this model has no such parameter.",
-            ]
+            words = f"The prior on {', '.join(unused)} is not used: this model has no such parameter."
+            self.notes = [*self.notes, words]
+        return priors
+
+    def chosen_priors(self) -> dict[str, Any]:
+        """Those that the user gave, rather than the model."""
+        return self.priors
 
     def choose(self, solve: Callable[[Model], Solution]) -> tuple["StockModel", Solution]:
         """The variant of this model to report, and its fit."""
@@ -125,7 +133,9 @@ class StockModel(Model):
     def rebuilt(self, stock: Stock) -> Self:
         """The same kind of model for another stock, with the priors that still apply."""
         model = type(self)(stock)
-        priors = {key: prior for key, prior in self.priors.items() if set(key.split(",")) <= model.parameters.keys()}
+        priors = {
+            key: one for key, one in self.chosen_priors().items() if set(key.split(",")) <= model.parameters.keys()
+        }
         return model.with_priors(priors) if priors else model
 
 
@@ -175,7 +185,7 @@ def bound_warnings(problem: Problem, solution: Solution, texts: Mapping[tuple[st
 
 
 def truncated(stock: Stock, last_year: int) -> Stock:
-    """The bins and fleets stay. A catch or index that began later is left out."""
+    """The bins and fleets stay. A series that began later is left out."""
     seen, kept = stock.observations, int((stock.years <= last_year).sum())
 
     def shorter(series: Series | None) -> Series | None:
@@ -195,6 +205,7 @@ def truncated(stock: Stock, last_year: int) -> Stock:
         lengths=lengths,
         catch=shorter(seen.catch),
         index=shorter(seen.index),
+        effort=shorter(seen.effort),
         mean_lengths=means and MeanLengths(means.mean[:kept], means.n[:kept]),
     )
     return assemble(given_settings(stock), earlier)
@@ -218,3 +229,14 @@ def chosen(stock: Stock, table: str, declared: Mapping[str, Parameter], *details
     """`as_chosen` by a table of the stock file."""
     with in_file_of(stock):
         return as_chosen(declared, choices_in(stock, table), *details)
+
+
+def lengths_alone(stock: Stock) -> Stock:
+    """From the first year with lengths, without the other data or any priors."""
+    seen = stock.observations
+    assert seen.lengths is not None
+    first = int(seen.lengths.counts.any(axis=(1, 2, 3)).argmax())
+    counts, mean, measured = seen.lengths.counts[first:], seen.lengths.mean[first:], seen.lengths.measured
+    lengths = replace(seen.lengths, counts=counts, mean=mean, measured=measured - [first, 0, 0], as_read=None)
+    tables = {name: table for name, table in given_settings(stock).items() if name != "priors"}
+    return assemble(tables, Observations(seen.years[first:], lengths))

@@ -19,6 +19,8 @@ _OF_SOME_METHOD = {
     *LifeHistory.__struct_fields__, "f", "r0", "q", "theta", "sigma_r", "sigma_f", "sigma_catch", "sigma_index",
     "selectivity_l50", "selectivity_width", "dome_sd", "z", "sigma", "change_year", "f_over_m",
     "selectivity_a50", "selectivity_age_width", "r", "carrying_capacity", "initial_depletion", "shape", "sigma_process",
+    "spr_level", "sigma_regime", "sigma_f_noise", "sigma_misfit", "sigma_tilt", "sigma_effort", "effective_fish",
+    "creep", "effort_q", "unfished_stock",
 } - {"max_age", "length_at_age"}  # fmt: skip
 
 

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from lime_jax.models.base import StockModel
 
 METHODS = {
+    "integrated": "lime_jax.models.integrated.model:Integrated",
     "lime": "lime_jax.models.lime.model:Lime",
     "lbspr": "lime_jax.models.lbspr.model:Lbspr",
     "gedamke-hoenig": "lime_jax.models.mean_length.model:GedamkeHoenig",

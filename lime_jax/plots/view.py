@@ -111,8 +111,8 @@ class Sample(NamedTuple):
 def length_samples(view: View) -> list[Sample]:
     """Fleet by fleet, then by year."""
     samples = []
-    for _, each, part in view.fitted:
-        if part.edges is not None:
+    for name, each, part in view.fitted:
+        if part.edges is not None and name != "ages":
             expected = part.expected * part.observed.sum(axis=1, keepdims=True)
             numbered = [labels | {"place": place} for place, labels in enumerate(each)]
             for fleet, own in grouped(numbered, "fleet").items():

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lime_jax.assessment.diagnostics.subject import HALF_CHI_SQUARE, SAME_NLL, Optimum, Subject, as_optimum
+from lime_jax.assessment.diagnostics.subject import HALF_CHI_SQUARE, Optimum, Subject, as_optimum
 from lime_jax.assessment.findings import PASS, SKIPPED, WARNING, Finding, listed, plain
 from lime_jax.assessment.table import Row, fixed_effect_names
 from lime_jax.engine.fitted import terms_at
@@ -102,7 +102,11 @@ def _profile(subject: Subject, axis: Axis) -> tuple[Row, list[Row]]:
         found = subject.descend(problem, neighbour.x)
         return found if found.converged else subject.descend(problem, problem.layout.pack(problem.values))
 
-    profile = trace(evaluate, centre, as_optimum(solution), _steps(subject, axis, centre, se))
+    first = as_optimum(solution)
+    if subject.integrates and estimated:  # the fit's own figure is summed over this parameter
+        again = evaluate(centre, first)
+        first = again if again and again.converged else first
+    profile = trace(evaluate, centre, first, _steps(subject, axis, centre, se))
     tried = [at for at, point in profile.points.items() if point.converged]
     usable_se = estimated and se > 0 and not solution.bound[axis.position]
     interval = {
@@ -110,7 +114,7 @@ def _profile(subject: Subject, axis: Axis) -> tuple[Row, list[Row]]:
         "estimated": estimated,
         "value": natural(centre),
         "best": natural(profile.best),
-        "gain": round(subject.fit.nll - profile.points[profile.best].nll, 6),
+        "gain": round(first.nll - profile.points[profile.best].nll, 6),
         "lower": natural(profile.lower),
         "upper": natural(profile.upper),
         "wald_lower": natural(centre - Z_95 * se) if usable_se else None,
@@ -162,7 +166,7 @@ def _concerns(subject: Subject, axes: list[Axis], intervals: list[Row]) -> list[
     for axis, row in zip(axes, intervals, strict=True):
         name, value, lower, upper = (row[key] for key in ("parameter", "value", "lower", "upper"))
         if row["estimated"]:
-            if row["gain"] > SAME_NLL:
+            if row["gain"] > subject.same_nll:
                 concerns.append(
                     f"The fit is not the best one: with {name} at {number(row['best'])} the negative "
                     f"log-likelihood is {row['gain']:.2f} lower."

@@ -26,6 +26,8 @@ def laplace_check(subject: Subject, simulations: int) -> Finding:
     At the parameters that data were simulated from, the gradient of their exact marginal likelihood has mean zero.
     Any other mean is the approximation's, and times the covariance it is the bias that this gives the estimates.
     """
+    if subject.integrates:
+        return Finding(SKIPPED, "This is an approximate posterior. `sample --method integrated` gives the exact one.")
     problem, solution, n = subject.problem, subject.solution, subject.problem.layout.n_fixed
     if not problem.layout.n_random:
         return Finding(SKIPPED, "This model has no random effects, so its likelihood is exact.")
@@ -106,6 +108,7 @@ def _p(value: float) -> str:
     return "p < 0.001" if value < 0.001 else f"p = {value:.2g}"
 
 
+MOST_CORRECTED = 1000
 LARGEST_SHIFT = 0.5  # in standard errors
 EFFECT_STEP = 1e-3  # in standard deviations of the random effects
 
@@ -132,6 +135,10 @@ def corrections(problem: Problem, x: Array) -> Values:
 def bias_correction(subject: Subject) -> Finding:
     if not subject.problem.layout.n_random:
         return Finding(SKIPPED, "This model has no random effects, so there is nothing to correct.")
+    if subject.integrates:
+        return Finding(SKIPPED, "A posterior already averages over the random effects.")
+    if subject.problem.layout.n_random > MOST_CORRECTED:
+        return Finding(SKIPPED, f"The correction is too slow for more than {MOST_CORRECTED:,} random effects.")
     solution, shifts = subject.solution, corrections(subject.problem, subject.solution.x)
     rows: list[Row] = []
     for name, output in ordered_outputs(subject.model, shifts):

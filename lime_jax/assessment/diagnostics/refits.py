@@ -6,7 +6,6 @@ import numpy as np
 
 from lime_jax.assessment.diagnostics.subject import (
     HALF_CHI_SQUARE,
-    SAME_NLL,
     Optimum,
     Subject,
     Target,
@@ -43,8 +42,8 @@ def jitter(subject: Subject, starts: int) -> Finding:
     ]
     tables = {"jitter": rows}
     finished = [end for end in ends if end.converged]
-    same = sum(abs(end.nll - nll) <= SAME_NLL for end in finished)
-    worse = sum(end.nll > nll + SAME_NLL for end in finished)
+    same = sum(abs(end.nll - nll) <= subject.same_nll for end in finished)
+    worse = sum(end.nll > nll + subject.same_nll for end in finished)
     counts = f"Of {starts} scattered starts, {same} reached this fit's likelihood"
     counts += f", {worse} a worse optimum" * bool(worse)
     counts += f", {starts - len(finished)} no optimum" * (len(finished) < starts) + "."
@@ -54,7 +53,7 @@ def jitter(subject: Subject, starts: int) -> Finding:
         return f"{status.title} is {number(status.of(end.estimates))} there, against {number(here)}"
 
     best = min((end for end in ends if np.isfinite(end.nll)), key=lambda end: end.nll, default=None)
-    if best and best.nll < nll - SAME_NLL:
+    if best and best.nll < nll - subject.same_nll:
         verdict = (
             f"This fit is not the best one: another start lowered the negative log-likelihood by {nll - best.nll:.2f}, "
             f"and {there(best)}. Fit again from the values in the table jitter_best. {counts}"

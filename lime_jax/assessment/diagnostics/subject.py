@@ -10,8 +10,7 @@ from lime_jax.assessment.findings import plain
 from lime_jax.assessment.fit import Fit
 from lime_jax.assessment.table import Row, ordered_outputs
 from lime_jax.engine.arrays import Array, Values, largest
-from lime_jax.engine.eager import Eager, solve_eagerly
-from lime_jax.engine.intervals import interval
+from lime_jax.engine.eager import Eager, eagerly, solve_eagerly
 from lime_jax.engine.model import Model, problem_of
 from lime_jax.engine.parameters import to_working
 from lime_jax.engine.problem import Problem
@@ -22,7 +21,7 @@ from lime_jax.errors import InputError
 from lime_jax.models.base import StockModel
 
 HALF_CHI_SQUARE = 1.920729410347062  # the rise in nll that bounds a 95% interval
-SAME_NLL = 0.01
+SAME_NLL, SAME_INTEGRAL = 0.01, 0.5  # the quadrature of a posterior is rougher than a search
 MOST_TARGETS = 12
 
 
@@ -39,9 +38,8 @@ class Target(NamedTuple):
         return float(np.ravel(values[self.name])[self.element])
 
     def interval(self, solution: Solution) -> tuple[float, float]:
-        estimate, se, at_edge = (np.asarray(self.of(v)) for v in (solution.estimates, solution.se, solution.at_edge))
-        lower, upper = interval(self.scale, estimate, se, at_edge > 0)
-        return float(lower), float(upper)
+        lower, upper = (float(np.ravel(end)[self.element]) for end in solution.interval(self.name, self.scale))
+        return lower, upper
 
 
 class Optimum(NamedTuple):
@@ -64,6 +62,8 @@ class Subject:
         self.targets = targets_of(model, self.solution.estimates)
         self.judged = self.targets[:3] if self.stock_model else self.targets
         self.status = self.targets[0]
+        self.integrates = self.solution.posterior is not None
+        self.same_nll = SAME_INTEGRAL if self.integrates else SAME_NLL
 
     def refit(self, problem: Problem) -> Solution:
         """A whole fit, made the way the original was."""
@@ -73,13 +73,19 @@ class Subject:
 
     def descend(self, problem: Problem, x: Array) -> Optimum:
         """The optimum nearest to the working vector `x`."""
-        backend = Eager(replace(problem, functions=problem.functions._replace(solver=None)))
-        n = problem.layout.n_fixed
-        at, _ = search(backend, x[:n], x[n:], np.False_)
-        end = np.concatenate([at.fixed, at.mode])
-        converged = np.isfinite(at.value) and largest(projected_gradient(backend, at)) < GRADIENT_LIMIT
+        if self.integrates:
+            return as_optimum(self.refit(problem.starting_at(x)))
+
+        def work(backend: Eager) -> Optimum:
+            n = problem.layout.n_fixed
+            at, _ = search(backend, x[:n], x[n:], np.False_)
+            end = np.concatenate([at.fixed, at.mode])
+            converged = np.isfinite(at.value) and largest(projected_gradient(backend, at)) < GRADIENT_LIMIT
+            found = backend.run(Problem.quantities, end) if backend.problem.pattern else backend.quantities(end)[0]
+            return Optimum(end, float(at.value), bool(converged), found)
+
         self.tick()
-        return Optimum(end, float(at.value), bool(converged), backend.quantities(end)[0])
+        return eagerly(work, replace(problem, functions=problem.functions._replace(solver=None)))
 
     def changed(self, values: Mapping[str, float]) -> Problem:
         """The problem with these single parameters held at other values."""
@@ -132,7 +138,7 @@ def title_of(model: Model, name: str) -> str:
 
 
 def as_optimum(solution: Solution) -> Optimum:
-    stationary = solution.max_gradient < GRADIENT_LIMIT
+    stationary = solution.max_gradient < GRADIENT_LIMIT or solution.converged
     return Optimum(solution.x, float(solution.nll), bool(stationary), solution.estimates)
 
 

@@ -1,4 +1,4 @@
-"""The commands that assess a stock: `demo`, `fit`, `sample`, `diagnose` and `compare`."""
+"""The commands that assess a stock: `demo`, `assess`, `fit`, `sample`, `diagnose` and `compare`."""
 
 from enum import StrEnum
 from pathlib import Path
@@ -20,6 +20,16 @@ from lime_jax.cli.shared import (
 )
 
 
+def assess(stock: StockFile, out: Out = None, as_json: AsJson = False, assignments: Assignments = None) -> None:
+    """Estimate stock status by the recommended method, from whatever data the stock has."""
+    read = stock_at(stock, assignments)
+
+    from lime_jax.assessment import assess as assessing
+
+    result = assessing.assess(read)
+    finish(result, as_json, out, None if result.converged else result.message)
+
+
 def fit(
     stock: StockFile,
     method: Method = "lime",
@@ -28,7 +38,7 @@ def fit(
     assignments: Assignments = None,
     seed: Seed = 0,
 ) -> None:
-    """Estimate stock status by maximum likelihood."""
+    """Fit one method: by default, LIME by maximum likelihood."""
     from lime_jax.models.registry import model_class
 
     read = stock_at(stock, assignments)
@@ -170,4 +180,4 @@ def compare(
     finish(result, as_json, out, f"{failed}." if failed else None)
 
 
-COMMANDS = (demo, fit, sample, diagnose, compare)
+COMMANDS = (demo, assess, fit, sample, diagnose, compare)

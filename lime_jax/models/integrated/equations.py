@@ -17,7 +17,7 @@ The misfit is a smooth curve that all years share, and each sample has its own t
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import jax
@@ -25,7 +25,6 @@ import jax.numpy as jnp
 import numpy as np
 
 from lime_jax.biology.growth import age_length_key, logistic, mean_logistic, midpoints, von_bertalanffy
-from lime_jax.biology.outlook import AgeOutlook
 from lime_jax.biology.population import beverton_holt
 from lime_jax.biology.reference_points import PerRecruit, equilibrium, reference_points
 from lime_jax.engine.arrays import Array, Values
@@ -36,7 +35,6 @@ from lime_jax.models.series import SeriesData
 RANKS, RANK_SHARES, LASTING_VARIANCE = math.sqrt(3) * np.array([-1.0, 0, 1]), np.array([1, 4, 1]) / 6, 0.5
 GENERATIONS = 3  # for which the first period's fishing had gone on
 PROPORTION_FLOOR = 1e-5
-PROJECTED_AGES = 96
 
 
 class Series(NamedTuple):
@@ -102,11 +100,11 @@ class Aged(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
 class IntegratedData:
-    """classes (length class + 1): their edges. shares (period, gear): of the catch. Series have axes (period, 1, fleet).
+    """classes (length class + 1): their edges. shares (period, gear): of the catch. Series: (period, 1, fleet).
 
     male: Linf, k and M as multiples of the females', and t0 as a difference; None for one sex.
     catch_exponent, share_exponent: of length in the unit of the catch and of `shares`; zero for numbers.
-    maturity_ratio: l95 over l50, so that the curve slides whole. steps: a year, in projections.
+    maturity_ratio: l95 over l50, so that the curve slides whole.
     """
 
     time: Time
@@ -121,7 +119,6 @@ class IntegratedData:
     catch_exponent: Array
     share_exponent: Array
     maturity_ratio: Array
-    steps: int = field(default=1, metadata={"static": True})
 
 
 class Life(NamedTuple):
@@ -320,33 +317,3 @@ def derived(p: Values, data: IntegratedData) -> Values:
         "selectivity_l95": p["selectivity_l50"] + p["selectivity_width"],
         "selectivity": population.selectivity.clip(1e-9, 1 - 1e-9),
     }
-
-
-def outlook(p: Values, data: IntegratedData) -> AgeOutlook:
-    """The stock at the start of the last year, in classes of one step of age. The gears keep their shares of F."""
-    population, steps = project(p, data), data.steps
-    ages = np.arange(PROJECTED_AGES + 1) / steps
-    life, nodes = life_at(p, data, (ages - 0.5 / steps).clip(0)), midpoints(data.time.ages)
-
-    def at_ages(values: Array) -> Array:
-        """Between the middles of the last two years."""
-        return jnp.interp(ages[:-1], nodes, values[-2:].mean(axis=0))
-
-    natural = jnp.exp(-life.m * ages[:-1])
-    natural = natural.at[:, -1].divide(-jnp.expm1(-life.m[:, 0] / steps))
-    selectivity = population.shares[-1] @ population.selectivity
-    landed = life.key * (selectivity * body_size(data, data.catch_exponent)) * life.share[..., None]
-    return AgeOutlook(
-        state=natural * at_ages(population.recruits_at_age) * jnp.exp(-jax.vmap(at_ages, 1)(population.fished)),
-        current_f=population.f[-1],
-        strength=p["recruits"][-1] / expected_recruits(p, population)[-1],
-        sigma=jnp.hypot(p["sigma_r"], p["sigma_regime"]),
-        m=life.m,
-        steepness=p["steepness"],
-        selectivity=life.key @ selectivity,
-        spawning_weight=life.eggs,
-        catch_weight=landed.sum(axis=-1) / (life.key @ selectivity + 1e-300),
-        pulses=jnp.ones(steps),
-        unfished=jnp.full(steps, (natural * life.eggs).sum()),
-        r0=p["unfished_stock"] / selected_stock(population, data, data.catch_exponent)[1],
-    )

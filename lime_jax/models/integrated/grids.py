@@ -8,12 +8,12 @@ import numpy as np
 from lime_jax.biology.growth import midpoints
 from lime_jax.models.integrated.equations import Series, Time
 
-AGES, LAGS, CLASSES, BINS, CURVES = 28, 12, 44, 30, 8
+AGES, LAGS, CLASSES, BINS, CURVES = 28, 12, 44, 30, 14
 LIFE_SPAN = 9.0  # in units of 1 / M
 YEARS_BEFORE, MORTALITIES_BEFORE = 16, 3.0  # how long before the data the stock's history begins, at least
 PERIODS_BEFORE = {False: 12, True: 26}  # without and with a series that goes back further than the lengths
 YEARLY_CORRELATION, REGIME_CORRELATION = 0.3, 0.9  # of recruitment's two kinds of departure
-MISFIT_SCALE = 0.25  # the length over which misfit changes, as a share of Linf
+MISFIT_SCALE = 0.3  # the length over which misfit changes, as a share of Linf
 
 
 def size_class(count: int, smallest: int) -> int:
@@ -108,9 +108,10 @@ def length_classes(bins: np.ndarray, reach: float) -> tuple[np.ndarray, np.ndarr
 
 
 def smooth_curves(length: np.ndarray, linf: float) -> np.ndarray:
-    """The leading shapes of a Gaussian process over length, less its level, which no sample can show."""
+    """The leading shapes of a Matérn process over length, less its level, which no sample can show."""
     length = np.minimum(length / linf, 1.3)
-    covariance = np.exp(-0.5 * ((length - length[:, None]) / MISFIT_SCALE) ** 2)
+    apart = math.sqrt(3) * abs(length - length[:, None]) / MISFIT_SCALE
+    covariance = (1 + apart) * np.exp(-apart)
     centring = np.eye(len(length)) - 1 / len(length)
     variances, shapes = (part[..., ::-1][..., :CURVES] for part in np.linalg.eigh(centring @ covariance @ centring))
     return (shapes * np.sign(shapes[0]) * np.sqrt(variances.clip(0))).T

@@ -23,21 +23,21 @@ METHOD = "the integrated model"
 # Medians and log SDs. The manual's page on this model gives the reason for each.
 SCALES = {
     "sigma_r": (0.55, 0.35),
-    "sigma_regime": (0.25, 0.6),
-    "sigma_f": (0.13, 0.5),
+    "sigma_regime": (0.18, 0.6),
+    "sigma_f": (0.13, 0.7),
     "sigma_f_noise": (0.12, 0.6),
-    "sigma_misfit": (0.4, 0.8),
+    "sigma_misfit": (0.2, 1.0),
     "sigma_tilt": (0.7, 0.7),
     "effective_fish": (500.0, 1.5),
     "sigma_index": (0.2, 0.5),
 }
 LIFE_HISTORY_SD = {"m": 0.31, "linf": 0.05, "k": 0.15, "cv_length": 0.2}
 GROWTH_CORRELATION = -0.6
-SPR_LEVEL = (0.4, 1.0)  # the median, and the SD of the logit
+SPR_LEVEL = (0.39, 1.25)  # the median, and the SD of the logit
 STEEPNESS = (0.75, 0.2)
 CREEP = (0.01, 0.015)  # the mean and SD of the yearly gain in catchability
 SIGMA_CATCH, SIGMA_EFFORT = 0.1, 0.2
-MOST_EFFECTIVE = 1000.0  # fish in a sample
+MOST_EFFECTIVE = 250.0  # fish in a sample
 TILT_CORRELATION = 0.3
 SMALL_CATCH = 0.05  # of the mean; below this a catch only says that fishing was light
 AGES_READ, MAX_GEARS, MAX_PERIODS = 24, 12, 192
@@ -67,7 +67,7 @@ class Prepared(NamedTuple):
 
 
 def prepare(stock: Stock) -> Prepared:
-    seen, settings = stock.observations, stock.settings
+    seen = stock.observations
     if seen.lengths is None or not seen.lengths.counts.any():
         raise refusal(stock, f'{METHOD} needs length frequencies. Add lengths = "file.csv" under [data].')
     notes: list[str] = []
@@ -126,6 +126,11 @@ def _life_history(stock: Stock, notes: list[str], warnings: list[str]) -> tuple[
             stock, f"life_history.maturity_l50 ({life['maturity_l50']:g}) is far above linf. Check the units."
         )
     notes += [one.sentence for one in derived.values()]
+    if "linf" in derived and derived["linf"].origin == "longest_fish":
+        warnings.append(
+            "Linf is derived from the longest fish in the data. Where heavy fishing has removed the large fish, that "
+            "understates it and makes the stock look healthier. Give linf, or max_observed_length from older records."
+        )
     unused = ("length_at_age", "max_age", "maturity_a50", "sex_change_l50", "sex_change_a50")
     if listed := [key for key in unused if getattr(given, key) is not None]:
         warnings.append(f"The integrated model does not use life_history.{', '.join(listed)}.")
@@ -157,7 +162,7 @@ def _gears(stock: Stock, fleets: Fleets, counts: np.ndarray) -> list[Gear]:
         raise refusal(
             stock,
             f"integrated.selectivity_changes has {unused[0]}, but a new curve needs lengths from before that year, "
-            f"and from then until the next change. There are lengths for {spans(stock.years[counts.any(axis=(1, 2))])}.",
+            f"and from then until the next change. There are lengths for {spans(stock.years[counts.any((1, 2))])}.",
         )
     if len(gears) > MAX_GEARS:
         raise refusal(
@@ -211,7 +216,7 @@ def _samples(
 def _shares(
     stock: Stock, fleets: Fleets, counts: np.ndarray, starts: np.ndarray, gears: list[Gear], notes: list[str]
 ) -> tuple[np.ndarray, bool]:
-    """Each gear's share of the catch in each period, and whether that is in the unit of the catch or of fish measured."""
+    """Each gear's share of each period's catch, and whether that is in the unit of the catch or of fish measured."""
     catch, given, middle = stock.observations.catch, stock.settings.integrated.fleet_shares, midpoints(starts)
     by_fleet, by_catch = np.tile(counts.sum(axis=(0, 2)), (len(middle), 1)), True
     if given is not None:

@@ -14,13 +14,16 @@ from lime_jax.data.stock import Stock, refusal
 from lime_jax.engine.arrays import Values
 from lime_jax.engine.choices import as_chosen
 from lime_jax.engine.eager import Eager, eagerly
+from lime_jax.engine.fitted import parts
 from lime_jax.engine.model import Model, Track, by_joined_name
 from lime_jax.engine.nested import Nested, variance_of
 from lime_jax.engine.parameters import Output, Parameter, to_working
 from lime_jax.engine.problem import Problem
+from lime_jax.engine.programs import call
 from lime_jax.engine.solution import Solution
-from lime_jax.models.base import StockModel, choices_in, in_file_of
+from lime_jax.models.base import StockModel, choices_in, in_file_of, truncated
 from lime_jax.models.integrated import equations, inputs
+from lime_jax.models.integrated.future import Projected, steps_a_year
 from lime_jax.models.integrated.inputs import Belief, Prepared
 from lime_jax.models.series import SeriesData
 from lime_jax.text import Row
@@ -61,7 +64,7 @@ class Integrated(StockModel):
     )
     tracked = ("spr", "f", "depletion", "recruitment")
     profiled = ("m", "linf")
-    outlook = staticmethod(equations.outlook)
+    derives = True
     _inference: ClassVar[dict[str, Any]] = {
         "dense": True,
         "nested": Nested("pressure", tuple(inputs.SCALES), tuple(_LINKS.items())),
@@ -70,13 +73,15 @@ class Integrated(StockModel):
     def __init__(self, stock: Stock) -> None:
         self._prepared = prepared = inputs.prepare(stock)
         self.stock, self.notes, self.warnings = stock, prepared.notes, prepared.warnings
+        self.life_history = prepared.life
+        self.outlook = Projected(steps_a_year(prepared.life["m"]))
         declared = inputs.declare(prepared)
         self._beliefs = beliefs = inputs.beliefs(stock, prepared, declared)
         choices = choices_in(stock, "integrated")
         for name in choices.fix.keys() & prepared.life.keys():
             raise refusal(stock, f'set {name} as life_history.{name}, with integrated.life_history = "known".')
         declared |= {name: replace(declared[name], fixed=False) for name in beliefs}
-        labels = dict.fromkeys(("selectivity_l50", "selectivity_width"), [gear.label for gear in prepared.gears])
+        labels = {name: [gear.label for gear in prepared.gears] for name in ("selectivity_l50", "selectivity_width")}
         with in_file_of(stock):
             parameters = as_chosen(declared, choices, labels=labels)
         self._beliefs = {name: one for name, one in beliefs.items() if not np.all(parameters[name].fixed)}
@@ -111,7 +116,7 @@ class Integrated(StockModel):
     def _stock_priors(self) -> dict[str, Any]:
         """A default is centred on a derived value, and so is a prior of the user's that gives no centre."""
         held = self.parameters
-        self.parameters = held | {name: replace(held[name], fixed=True) for name in held.keys() & self._prepared.life}
+        self.parameters = held | {name: replace(held[name], fixed=True) for name in held.keys() & self.life_history}
         priors, self.parameters = super()._stock_priors(), held
         return priors
 
@@ -146,8 +151,6 @@ class Integrated(StockModel):
         return replace(earlier._problem, data=replace(earlier.data, time=time._replace(of_year=of_year)))
 
     def stock_until(self, last_year: int) -> Stock:
-        from lime_jax.models.base import truncated
-
         changes = [year for year in self.stock.settings.integrated.selectivity_changes if year <= last_year]
         return truncated(self.stock, last_year).with_settings({"integrated.selectivity_changes": changes})
 
@@ -165,7 +168,7 @@ class Integrated(StockModel):
                 "without a catch series, the data say nothing of the stock's size in tonnes or numbers. Add "
                 "data.catch, or project a share of the current F, such as 0.5current."
             )
-        if "steepness" in self._beliefs or self._prepared.life["steepness"] == 1:
+        if "steepness" in self._beliefs or self.life_history["steepness"] == 1:
             reasons["fmsy"] = (
                 "FMSY rests on steepness, which the data hardly inform. Use f40, or give it a value under 1."
             )
@@ -225,9 +228,6 @@ class Integrated(StockModel):
         return eagerly(work, problem)
 
     def _expected(self, p: Values) -> Values:
-        from lime_jax.engine.fitted import parts
-        from lime_jax.engine.programs import call
-
         return {name: one["expected"] for name, one in call(parts, replace(self._problem, values=p)).items()}
 
     def prior_spread(self) -> float:
