@@ -24,9 +24,13 @@ _HINTS = (
 def read_tables(path: Path) -> dict[str, Any]:
     if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".rds", ".rdata", ".rda"):
         raise InputError(f"{path} is a data file, not a stock file. Write one for it with: lime-jax init {path}")
+    return tables_in(read_bytes(path, str(path), limits.MAX_STOCK_FILE_BYTES), str(path))
+
+
+def tables_in(contents: bytes, name: str) -> dict[str, Any]:
     text = ""
     try:
-        text = text_stream(read_bytes(path, str(path), limits.MAX_STOCK_FILE_BYTES)).read()
+        text = text_stream(contents).read()
         text = text.replace("\xa0", " ").rstrip("\x1a")
         return tomllib.loads(_PATH.sub(_with_literal_backslashes, text))
     except (tomllib.TOMLDecodeError, UnicodeError, RecursionError) as error:
@@ -34,7 +38,7 @@ def read_tables(path: Path) -> dict[str, Any]:
         line = text.split("\n")[int(number[1]) - 1].strip() if number else ""
         hint = next((hint for pattern, hint in _HINTS if re.search(pattern, line)), "")
         found = f" The line is: {line[:100]}" if line else ""
-        raise InputError(f"{path}: this is not valid TOML: {error}. {hint}{found}") from None
+        raise InputError(f"{name}: this is not valid TOML: {error}. {hint}{found}") from None
 
 
 def _with_literal_backslashes(match: re.Match[str]) -> str:

@@ -26,7 +26,7 @@ def load(source: Any, kind: str, reading: Reading) -> Grid:
     if not isinstance(source, File):
         return _frame(source, kind, f"the {kind.replace('_', ' ')} data frame")
     name = source.name
-    contents = read_bytes(_located(source, kind), name, limits.MAX_FILE_BYTES)
+    contents = read_bytes(located(source, kind), name, limits.MAX_FILE_BYTES)
     reading.checksums[name] = hashlib.sha256(contents).hexdigest()
     if contents.startswith(b"PK\3\4"):
         from lime_jax.data.tables.workbook import read_workbook
@@ -54,7 +54,7 @@ def read_bytes(path: Path, name: str, limit: int) -> bytes:
         raise InputError(f"{name}: cannot read the file ({error.strerror}).") from None
 
 
-def _located(source: File, kind: str) -> Path:
+def located(source: File, kind: str) -> Path:
     """The file, allowing for backslashes and for the letter case that Windows ignores."""
 
     path = source.folder / source.name
