@@ -168,8 +168,10 @@ def _decoded(multiply: Multiply, columns: int, kind: str) -> tuple[Any, np.ndarr
                 cells += there.sum()
         value, i, j = map(np.concatenate, zip(*found, strict=True))
         if symmetric:
-            _, first = np.unique(np.append(i * columns + j, j * columns + i), return_index=True)
-            value, i, j = np.tile(value, 2)[first], np.append(i, j)[first], np.append(j, i)[first]
+            # An entry seen from both sides must get one value, or the two would correct each other for ever.
+            _, first = np.unique(np.minimum(i, j) * columns + np.maximum(i, j), return_index=True)
+            mirror = first[i[first] != j[first]]
+            value, i, j = (np.append(own[first], other[mirror]) for own, other in ((value, value), (i, j), (j, i)))
         known += sparse.csr_matrix((value, (i, j)), known.shape)
         classes *= 2 if len(value) < 0.4 * max(cells, 1) else 1
     return known, unresolved
