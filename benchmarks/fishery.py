@@ -14,7 +14,7 @@ from scipy.special import expit, ndtr
 
 YEARS, SAMPLED_YEARS, LAST_YEAR = 45, 10, 2024
 HISTORIES = ("flat", "rising", "falling", "cut")
-HARD_CASES = ("dome", "size limit", "collapse", "fished down")
+HARD_CASES = ("dome", "size limit", "collapse", "fished down", "large fish favoured")
 RANKS = np.linspace(-2.8, 2.8, 11)
 RANK_SHARES = np.exp(-0.5 * RANKS**2) / np.exp(-0.5 * RANKS**2).sum()
 
@@ -90,7 +90,7 @@ def simulate(seed: int, exact: bool, hard: str | None = None) -> Case:
         name: pd.DataFrame({"year": years, name: true * random.lognormal(0, sd, YEARS)})[known]
         for name, true, sd in (("catch", catch, 0.1), ("effort", f * creep, 0.15))
     }
-    lengths = _samples(random, fish, caught, gears[-SAMPLED_YEARS:], years[-SAMPLED_YEARS:])
+    lengths = _samples(random, fish, caught, gears[-SAMPLED_YEARS:], years[-SAMPLED_YEARS:], hard)
     return Case(
         group=hard or history, life_history=given, lengths=lengths, **series,
         ages=_aged(random, fish, caught[-1].sum(axis=0), gears[-1]), max_observed_age=5.4 / given["m"],
@@ -172,16 +172,20 @@ def _history(
 
 
 def _samples(
-    random: np.random.Generator, fish: Fish, exposed: np.ndarray, gears: np.ndarray, years: Any
+    random: np.random.Generator, fish: Fish, exposed: np.ndarray, gears: np.ndarray, years: Any, hard: str | None
 ) -> pd.DataFrame:
-    """Each trip falls in one month, and meets fish that run larger or smaller than the stock's."""
-    trips, each, clustering = random.integers(8, 25), random.integers(15, 35), random.uniform(1, 4)
+    """Each trip falls in one month, and meets a school of fish of about one size. Over all trips, every fish
+    that the gear selects is as likely to be measured, unless large fish are favoured.
+    """
+    trips, each, clustering = random.integers(8, 25), random.integers(15, 35), random.uniform(0.08, 0.25)
     width, linf = max(1, round(fish.life["linf"] / 40)), fish.life["linf"]
     rows = []
     for year, by_month, gear in zip(years, exposed, gears, strict=True):
         at_length = np.tensordot(by_month, fish.key, 2) * gear
         for month in random.integers(12, size=trips):
-            shares = at_length[month] * np.exp(random.normal(0, clustering) * fish.length / linf)
+            shares = at_length[month] * np.exp((hard == "large fish favoured") * 1.5 * fish.length / linf)
+            school = random.normal(random.choice(fish.length, p=shares / shares.sum()), clustering * linf)
+            shares = shares * np.exp(-0.5 * ((fish.length - school) / (clustering * linf)) ** 2)
             lengths = random.choice(fish.length, each, p=shares / shares.sum())
             lengths += random.uniform(-0.5, 0.5, each) * fish.edges[1]
             rows += [(year, (length // width + 0.5) * width) for length in lengths]

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from lime_jax.assessment.comparison import Comparison, compare
     from lime_jax.assessment.diagnostics.checks import Diagnostics, diagnose
     from lime_jax.assessment.fit import Fit, fit
+    from lime_jax.assessment.measures import Measures, measures
     from lime_jax.assessment.posterior import Posterior
     from lime_jax.assessment.projection import Projection, project
     from lime_jax.assessment.sampling import sample
@@ -51,6 +52,7 @@ __all__ = [
     "Integrated",
     "Lbspr",
     "Lime",
+    "Measures",
     "Model",
     "Output",
     "Parameter",
@@ -70,6 +72,7 @@ __all__ = [
     "fit",
     "load",
     "marginal",
+    "measures",
     "mse",
     "observations",
     "project",
@@ -90,6 +93,8 @@ _HOMES = {
     "InputError": "errors",
     "Lbspr": "models.lbspr.model",
     "Lime": "models.lime.model",
+    "Measures": "assessment.measures",
+    "measures": "assessment.measures",
     "Model": "engine.model",
     "Output": "engine.parameters",
     "Parameter": "engine.parameters",

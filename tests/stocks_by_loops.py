@@ -81,7 +81,9 @@ def age_tables(seed=None, fish=500):
     years, shares = 2000 + np.arange(len(FISHING)), loops.at_length(caught)
     counts = fish * shares if seed is None else random.multinomial(fish, shares)
     errors = np.exp([[0.05], [0.2]] * random.standard_normal((2, len(years))) * (seed is not None))
-    lengths = [(year, edge, n) for year, row in zip(years, counts, strict=True) for edge, n in zip(EDGES, row)]
+    lengths = [
+        (year, edge, n) for year, row in zip(years, counts, strict=True) for edge, n in zip(EDGES, row, strict=False)
+    ]
     return {
         "lengths": pd.DataFrame(lengths, columns=["year", "length", "count"]),
         "catch": pd.DataFrame({"year": years, "catch": caught @ loops.weight * errors[0]}),

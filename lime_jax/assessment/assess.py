@@ -46,7 +46,7 @@ class Assessment(Fit):
         >>> result.estimates.query("name == 'spr'").tail(1)
     """
 
-    _kind, _saved_as = "lime-jax assessment", "assessment.json"
+    _kind = "lime-jax assessment"
 
     @cached_property
     def cross_checks(self) -> list[Row]:

@@ -13,21 +13,24 @@ from lime_jax.assessment.records import decode, encode
 from lime_jax.assessment.residuals import judge
 from lime_jax.assessment.table import Row, fixed_effect_names, solution_rows
 from lime_jax.assessment.wording import Caveats
+from lime_jax.engine import afterwards
 from lime_jax.engine.eager import solve_eagerly
 from lime_jax.engine.fitted import Fitted
 from lime_jax.engine.model import Model, problem_of
 from lime_jax.engine.parameters import Output
 from lime_jax.engine.solution import Solution, explain
 from lime_jax.engine.solve import RESTARTS
-from lime_jax.errors import InputError
+from lime_jax.errors import InputError, suggestion
 from lime_jax.models.base import StockModel
 from lime_jax.progress import Progress
 from lime_jax.results.sections import Block, Section, Text
 from lime_jax.results.storage import Header, as_json
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
+_TECHNICAL = ("sigma_", "selectivity_", "effective_fish", "unfished_stock", "effort_q", "creep", "q")
 PATIENCE = 10.0  # seconds before a fit shows its progress
 
 
@@ -91,6 +94,70 @@ class Fit(Estimated):
     def max_gradient(self) -> float:
         """The steepest slope that was left at the end of the search."""
         return float(self.solution.max_gradient)
+
+    def covariance(self, *names: str) -> "pd.DataFrame":
+        """The covariance of parameters and derived quantities, by the delta method.
+
+        Args:
+            names: Any of the names in `estimates`. An array gives a row and a column for each element.
+
+        Returns:
+            The matrix, labelled as in `abundance[3]`.
+
+        Example:
+            >>> fit.covariance("drift", "abundance")
+        """
+        import pandas as pd
+
+        estimates, ordered = self.solution.estimates, sorted(self.solution.estimates)
+        for name in names or ("",):
+            if name not in estimates:
+                raise InputError(f"There is no estimate {name!r}. {suggestion(str(name), estimates)}")
+        first = dict(zip(ordered, np.cumsum([0, *(estimates[name].size for name in ordered)]), strict=False))
+        places = np.concatenate([first[name] + np.arange(estimates[name].size) for name in names])
+        labels = [_label(name, place) for name in names for place in np.ndindex(estimates[name].shape)]
+        matrix = afterwards.covariance_of(problem_of(self._with_errors()), self.solution, places)
+        return pd.DataFrame(matrix, labels, labels)
+
+    def joint_precision(self) -> tuple[Any, list[str]]:
+        """The inverse of the covariance of fixed and random effects together, on the scales of their transforms.
+
+        Returns:
+            A sparse SciPy matrix, and the name of each row. Parameters that are held, or at a bound, are left out.
+
+        Example:
+            >>> precision, names = fit.joint_precision()
+        """
+        problem = problem_of(self._with_errors())
+        matrix, places = afterwards.joint_precision(problem, self.solution)
+        owners = [(problem.layout.slots[owner], element) for owner, element in problem.layout.owners]
+        return matrix, [_label(owners[i][0].name, np.unravel_index(owners[i][1], owners[i][0].shape)) for i in places]
+
+    def one_step_ahead(self, seed: int = 0) -> "pd.DataFrame":
+        """Each observation against its prediction from those before it.
+
+        If the model is right, the residuals are independent and standard normal. Observations are taken in order of
+        year if `outputs` labels them so, and otherwise along their first axis. Length samples get no residual here.
+
+        Args:
+            seed: For the residuals of counts, which are randomised.
+
+        Returns:
+            A row an observation, with `predicted` and `residual`: missing until the states are determined.
+
+        Example:
+            >>> fit.one_step_ahead().residual.std()
+        """
+        import pandas as pd
+
+        if self.model is None or not self.converged:
+            raise InputError("One-step-ahead residuals need a converged fit with its model.")
+        return pd.DataFrame(afterwards.one_step_ahead(self.model, self.solution, seed))
+
+    def _with_errors(self) -> Model:
+        if self.model is None or not np.isfinite(self.solution.covariance).all():
+            raise InputError("This needs a converged fit with its model and its standard errors.")
+        return self.model
 
     def _quality(self) -> str:
         if self.solution.posterior is not None:
@@ -239,10 +306,12 @@ def remarks(model: Model, defaulted: Collection[str] = ()) -> tuple[list[str], l
     if model.priors:
         from lime_jax.engine.priors import describe
 
-        if isinstance(model, StockModel):
-            defaulted = {*defaulted, *(model.priors.keys() - model.chosen_priors().keys())}
+        own = model.priors.keys() - model.chosen_priors().keys() if isinstance(model, StockModel) else set()
+        # Of a model's own priors, those on the spreads of its errors are left to the manual.
+        shown = {key: p for key, p in model.priors.items() if key not in own or not key.startswith(_TECHNICAL)}
+        defaulted = {*defaulted, *own}
         for label, wanted in (("Priors", False), ("Default priors", True)):
-            listed = [f"{key} ~ {describe(p)}" for key, p in model.priors.items() if (key in defaulted) == wanted]
+            listed = [f"{key} ~ {describe(p)}" for key, p in shown.items() if (key in defaulted) == wanted]
             notes += [f"{label}: {'; '.join(listed)}."] if listed else []
     return warnings, notes
 
@@ -264,3 +333,7 @@ def _bound_warnings(model: Model, solution: Solution, names: list[str]) -> list[
         flat = ", ".join(names[i] for i in np.flatnonzero(solution.flat))
         warnings.append(f"The likelihood is flat in {flat}: held, with no standard error.")
     return warnings
+
+
+def _label(name: str, place: tuple[Any, ...]) -> str:
+    return f"{name}[{', '.join(map(str, place))}]" if place else name

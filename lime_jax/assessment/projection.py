@@ -188,7 +188,7 @@ def project(
     """Project a stock forward, with the uncertainty of its parameters and of its future recruitment.
 
     Args:
-        result: A converged fit or posterior of LIME, catch-at-age or the production model.
+        result: A converged fit or posterior of the integrated model, LIME, catch-at-age or the production model.
         scenarios: "current", "f40", "fmsy", a share of one as in "0.75fmsy", "none", "f=0.2" or "catch=500". By
             default, those that the assessment supports.
         years: How far to project.
@@ -221,7 +221,7 @@ def project(
     paths = _usable(paths | {"b_over_target": paths["depletion"] / goal[:, None, None]}, warnings)
 
     estimated = {row["name"] for row in result._rows}
-    if "msy" not in estimated:
+    if estimated.isdisjoint(("msy", "unfished_stock")):
         paths["catch_over_current"] = (catch := paths.pop("catch")) / catch[..., :1]
     if estimated.isdisjoint(("spawning_biomass", "biomass")):
         del paths["biomass"]
@@ -251,7 +251,9 @@ def checked_request(
 ) -> tuple[list[Scenario], str | float]:
     """The scenarios and the target, with their defaults. It needs no fit, so a command can refuse before fitting."""
     if model.outlook is None:
-        raise InputError(f"{model.title} has no population to project. Use lime, catch-at-age or production.")
+        raise InputError(
+            f"{model.title} has no population to project. Use integrated, lime, catch-at-age or production."
+        )
     for name, value, low, high in (
         ("years", years, 1, 200),
         ("draws", draws, 20, 100_000),
@@ -324,7 +326,9 @@ def _usable(paths: Values, warnings: list[str]) -> Values:
 
 
 def _notes(result: Fit | Posterior, model: StockModel, sigma: float | None) -> list[str]:
-    source = "a normal approximation to the fit" if isinstance(result, Fit) else "the posterior"
+    source = "the posterior"
+    if isinstance(result, Fit):
+        source = "a normal approximation to the fit" if result.solution.posterior is None else "the fitted posterior"
     what = "Biomass" if model.method == "production" else "Recruitment"
     spread = "its estimated log SD" if sigma is None else f"a log SD of {sigma:g}, which is assumed (--sigma)"
     return [

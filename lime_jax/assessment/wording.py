@@ -73,8 +73,8 @@ def _by_msy(view: View, caveats: Caveats, limits: MsyLimits) -> Status:
         return Status("unclear", f"The data do not give a reliable stock status for {year}.", sentences)
     heavy, about = heavy or 0.0, caveats.about
     sentences.append(
-        f"The chance that biomass was below {limits.state_level} is {_chance(low, about)}, and that fishing was above "
-        f"{limits.pressure_level}, {_chance(heavy, about)}."
+        f"The chance that biomass was below {limits.state_level} is {chance_in_words(low, about)}, and that fishing "
+        f"was above {limits.pressure_level}, {chance_in_words(heavy, about)}."
     )
     headline = (
         f"In {year}, biomass was {_side(low, 'below', 'above')} {limits.state_level}, and fishing was "
@@ -129,7 +129,8 @@ def _spawning_potential(view: View, caveats: Caveats, spr: Row) -> list[str]:
     elif below_30 is not None and below_40 is not None:
         about = caveats.about
         sentences.append(
-            f"The chance that it is below 40% is {_chance(below_40, about)}, and below 30%, {_chance(below_30, about)}."
+            f"The chance that it is below 40% is {chance_in_words(below_40, about)}, and below 30%, "
+            f"{chance_in_words(below_30, about)}."
         )
     return sentences
 
@@ -166,7 +167,7 @@ def _percent(share: float) -> str:
     return f"{share:.1%}" if share < 0.01 or 0.99 < share < 1 else f"{share:.0%}"
 
 
-def _chance(chance: float, about: str) -> str:
+def chance_in_words(chance: float, about: str = "") -> str:
     return "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{about}{chance:.0%}"
 
 

@@ -178,16 +178,16 @@ def _times(a: Array, b: Array) -> Array:
 
 
 def _evened(xp: Any, blocks: Array, filler: Array | float) -> Array:
-    return xp.concatenate([blocks, xp.zeros_like(blocks[:1]) + filler]) if len(blocks) % 2 else blocks
+    return xp.concatenate([blocks, xp.zeros((1, *blocks.shape[1:])) + filler]) if len(blocks) % 2 else blocks
 
 
 def _later(xp: Any, blocks: Array) -> Array:
-    return xp.concatenate([xp.zeros_like(blocks[:1]), blocks[:-1]])
+    return xp.concatenate([xp.zeros((1, *blocks.shape[1:])), blocks[:-1]])
 
 
 def _earlier(xp: Any, blocks: Array) -> Array:
-    return xp.concatenate([blocks[1:], xp.zeros_like(blocks[:1])])
+    return xp.concatenate([blocks[1:], xp.zeros((1, *blocks.shape[1:]))])
 
 
 def _woven(xp: Any, even: Array, odd: Array) -> Array:
-    return xp.stack([even, odd], axis=1).reshape(-1, *even.shape[1:])
+    return xp.concatenate([even[:, None], odd[:, None]], axis=1).reshape(-1, *even.shape[1:])

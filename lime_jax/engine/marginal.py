@@ -13,6 +13,7 @@ from lime_jax.engine import derivatives
 from lime_jax.engine.arrays import Array
 from lime_jax.engine.backend import Traced
 from lime_jax.engine.banded import Factor
+from lime_jax.engine.guarded import guarded_jit
 from lime_jax.engine.laplace import find_mode
 from lime_jax.engine.model import Model, problem_of
 from lime_jax.engine.problem import Problem
@@ -93,7 +94,7 @@ def _mode_slope(primals: tuple[Problem], tangents: tuple[Problem]) -> tuple[Arra
     return mode, -_factored(*primals, mode)[1](push)
 
 
-@jax.jit
+@guarded_jit
 def _laplace(problem: Problem) -> jax.Array:
     fixed, random = _start(problem)
     if not len(random):

@@ -79,6 +79,18 @@ def describe(prior: Any) -> str:
         return f"{describe(prior.base_dist)} in the first year"
     if isinstance(prior, dist.LogNormal):
         return f"lognormal(median {_short(np.exp(prior.loc))}, log SD {_short(prior.scale)})"
+    steps = [type(step) for step in getattr(prior, "transforms", ())]
+    if steps == [transforms.SigmoidTransform] and type(base := prior.base_dist) is dist.Normal:
+        return f"logit-normal(median {_short(1 / (1 + np.exp(-base.loc)))}, logit SD {_short(base.scale)})"
+    if (
+        steps == [transforms.ExpTransform]
+        and type(base := prior.base_dist) is dist.MultivariateNormal
+        and len(base.loc) == 2
+    ):
+        covariance = np.asarray(base.scale_tril) @ np.asarray(base.scale_tril).T
+        sd = np.sqrt(np.diag(covariance))
+        spreads = f"log SD {_short(sd)}, correlation {_short(covariance[0, 1] / sd.prod())}"
+        return f"lognormal(median {_short(np.exp(base.loc))}, {spreads})"
     record = to_record(prior)
     return type(prior).__name__ if record is None else _in_words(record)
 

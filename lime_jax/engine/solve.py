@@ -8,6 +8,7 @@ import numpy as np
 
 from lime_jax.engine.arrays import Array, largest
 from lime_jax.engine.backend import Backend, Traced
+from lime_jax.engine.guarded import guarded_jit
 from lime_jax.engine.laplace import Marginal, marginal_hessian, unevaluated
 from lime_jax.engine.model import Model, problem_of
 from lime_jax.engine.nested import integrate
@@ -70,7 +71,7 @@ def solve_traced(problem: Problem, restarts: int = RESTARTS, seed: int = 0) -> S
     return locally(problem) if solver is None else solver(problem, locally)
 
 
-_solve_traced = jax.jit(solve_traced, static_argnums=1)
+_solve_traced = guarded_jit(solve_traced, static_argnums=1)
 
 
 def solve(backend: Backend, restarts: int = RESTARTS, seed: int = 0, se: bool = True) -> Solution:

@@ -11,6 +11,7 @@ from lime_jax.plots.drawing import (
     COLOURS,
     DASHES,
     GREY,
+    ORANGE,
     TARGET,
     VERMILION,
     WIDTH,
@@ -147,4 +148,29 @@ def robustness(title: str, rows: list[Row], criteria: Mapping[str, str]) -> Figu
         panel.set_title(f"{criteria[name]} (%)", fontsize=9.5)
     axes[-1, 0].set_xticks(range(len(scenarios)), scenarios, rotation=30, ha="right", fontsize=8)
     figure.suptitle(f"{short(title, 40)}: robustness. Bold figures fail", fontsize=11)
+    return figure
+
+
+def measures_map(rows: list[Row], settings: Mapping[str, Any]) -> Figure:
+    """SPR and yield over size limit and effort, with today's point, any proposal and the target's contour."""
+    lengths, efforts = (np.unique(column(rows, key)) for key in ("minimum_length", "effort"))
+    spr, landed = (100 * column(rows, key).reshape(len(lengths), -1).T for key in ("spr", "yield_over_best"))
+    target, efforts = 100 * settings["target"], 100 * efforts
+    figure, axes = panels(1, 2, (WIDTH, 4.4), sharey=True)
+    shown = (("Spawning potential (SPR, %)", spr, "Blues"), ("Long-run yield (% of the best)", landed, "Greens"))
+    proposed = settings["minimum_length"], settings["effort"]
+    for panel, (title, values, colours) in zip(axes.flat, shown, strict=True):
+        filled = panel.contourf(lengths, efforts, values.clip(0, 100), np.arange(0, 101, 10), cmap=colours, vmax=125)
+        figure.colorbar(filled, ax=panel, location="top", label=title)
+        if spr.min() < target:
+            panel.contour(lengths, efforts, spr, [target], colors="black", linewidths=2)
+            panel.plot([], [], color="black", lw=2, label=f"Target: SPR of {target:.0f}%")
+        panel.plot(0, 100, "o", color=VERMILION, mec="white", ms=10, clip_on=False, zorder=5, label="Today")
+        if proposed != (None, None) and settings["maximum_length"] is None:
+            at = proposed[0] or 0, 100 if proposed[1] is None else 100 * proposed[1]
+            if at[0] <= lengths[-1] and at[1] <= efforts[-1]:
+                panel.plot(*at, "D", color=ORANGE, mec="black", ms=8, clip_on=False, zorder=5, label="Proposal")
+        panel.set_xlabel("Minimum length (unit of the data)")
+    axes[0, 0].set_ylabel("Fishing effort (% of today's)")
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
     return figure

@@ -1,4 +1,4 @@
-"""The commands that look ahead: `project`, `advise` and `mse`."""
+"""The commands that look ahead: `project`, `measures`, `advise` and `mse`."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -30,7 +30,9 @@ SCENARIOS = "current, f40, fmsy, a share of one as in 0.75fmsy, none, f=0.2 or c
 
 def project(
     source: Source,
-    method: Annotated[str | None, typer.Option(help="lime (the default), catch-at-age or production.")] = None,
+    method: Annotated[
+        str | None, typer.Option(help="lime (the default), integrated, catch-at-age or production.")
+    ] = None,
     scenarios: Annotated[list[str] | None, typer.Option("--scenario", help=SCENARIOS)] = None,
     years: Annotated[int, typer.Option(help="Years to project.")] = 30,
     draws: Annotated[int, typer.Option(help="Futures to simulate.")] = 1000,
@@ -68,6 +70,40 @@ def project(
         result, scenarios or None, years=years, draws=draws, target=target, sigma=sigma, seed=seed
     )
     finish(projection, as_json, out)
+
+
+def measures(
+    source: Source,
+    target: Annotated[float, typer.Option(help="The SPR to reach.")] = 0.4,
+    release_mortality: Annotated[float, typer.Option(help="The share of released fish that die.")] = 0.0,
+    minimum_length: Annotated[float | None, typer.Option(help="Try this size limit.")] = None,
+    maximum_length: Annotated[float | None, typer.Option(help="Try releasing fish above this length too.")] = None,
+    effort: Annotated[float | None, typer.Option(help="Try this multiple of today's fishing.")] = None,
+    out: Out = None,
+    as_json: AsJson = False,
+    assignments: Assignments = None,
+    seed: Seed = 0,
+) -> None:
+    """Find the effort, or the size limit, that would bring the stock to a target. It needs no catch data."""
+    from lime_jax.assessment import measures as advising
+    from lime_jax.assessment.assess import explained
+    from lime_jax.assessment.fit import fit_model
+    from lime_jax.models.integrated.model import Integrated
+    from lime_jax.saved import load
+
+    if source.suffix.lower() in (".json", ".nc"):
+        if assignments:
+            raise InputError("--set is for a stock file, not for a saved result.")
+        result = load(source)
+    else:
+        model = Integrated(stock_at(source, assignments))
+        advising.checked_request(model, target, release_mortality, minimum_length, maximum_length, effort, seed)
+        result = explained(fit_model(model))
+    if not getattr(result, "converged", True):
+        say(f"NOT CONVERGED: {result.message}")
+        raise typer.Exit(NOT_CONVERGED)
+    proposal = {"minimum_length": minimum_length, "maximum_length": maximum_length, "effort": effort}
+    finish(advising.measures(result, target, release_mortality, **proposal, seed=seed), as_json, out)
 
 
 Rules = Annotated[
@@ -137,4 +173,4 @@ def mse(
     finish(result, as_json)
 
 
-COMMANDS = (project, advise, mse)
+COMMANDS = (project, measures, advise, mse)

@@ -50,7 +50,8 @@ def settled(p: Values, data: IntegratedData, limits: SizeLimits, efforts: Array)
     population = project(p, data)
     killed, landed = _killed_and_landed(population, population.life, data, limits, p["weight_b"])
     stock = per_recruit(p, data, population.life)._replace(catch_weight=landed)
-    return equilibrium(stock, jnp.tensordot(efforts * population.f[-1], killed, 0))
+    spr, landed = equilibrium(stock, jnp.tensordot(efforts * population.f[-1], killed, 0))
+    return spr, landed.clip(0)
 
 
 def steps_a_year(m: float) -> int:

@@ -34,7 +34,7 @@ SCALES = {
 LIFE_HISTORY_SD = {"m": 0.31, "linf": 0.05, "k": 0.15, "cv_length": 0.2}
 GROWTH_CORRELATION = -0.6
 SPR_LEVEL = (0.39, 1.25)  # the median, and the SD of the logit
-STEEPNESS = (0.75, 0.2)
+STEEPNESS = (0.75, 0.8)  # the same
 CREEP = (0.01, 0.015)  # the mean and SD of the yearly gain in catchability
 SIGMA_CATCH, SIGMA_EFFORT = 0.1, 0.2
 MOST_EFFECTIVE = 250.0  # fish in a sample
@@ -315,6 +315,7 @@ def declare(prepared: Prepared) -> dict[str, Parameter]:
         "selectivity_l50": Parameter(first["selectivity_l50"], transform="log"),
         "selectivity_width": Parameter(first["selectivity_width"], transform="log"),
         "t0": Parameter(life["t0"], fixed=True),
+        "steepness": Parameter(min(life["steepness"], 1 - 1e-9), transform="logit", fixed=True),
         "creep": Parameter(CREEP[0], fixed=True),
         "spr_level": Parameter(SPR_LEVEL[0], transform="logit", fixed=True),
         "pressure": Parameter(np.ones(periods), transform="log", random=True),

@@ -65,6 +65,7 @@ class Integrated(StockModel):
     tracked = ("spr", "f", "depletion", "recruitment")
     profiled = ("m", "linf")
     derives = True
+    outlook: Projected
     _inference: ClassVar[dict[str, Any]] = {
         "dense": True,
         "nested": Nested("pressure", tuple(inputs.SCALES), tuple(_LINKS.items())),
@@ -74,6 +75,8 @@ class Integrated(StockModel):
         self._prepared = prepared = inputs.prepare(stock)
         self.stock, self.notes, self.warnings = stock, prepared.notes, prepared.warnings
         self.life_history = prepared.life
+        male = stock.settings.life_history.male
+        self.longest = max(prepared.life["linf"], (male and male.linf) or 0)
         self.outlook = Projected(steps_a_year(prepared.life["m"]))
         declared = inputs.declare(prepared)
         self._beliefs = beliefs = inputs.beliefs(stock, prepared, declared)
