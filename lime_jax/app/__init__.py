@@ -1,0 +1,1 @@
+"""The browser app. It holds no science: it edits a stock file, calls the public functions and shows their sections."""
