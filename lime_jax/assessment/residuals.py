@@ -3,7 +3,6 @@
 from itertools import pairwise, product
 
 import numpy as np
-from scipy.special import bdtrc, chdtrc, ndtr
 
 from lime_jax.assessment.findings import PASS, SKIPPED, WARNING, Finding, listed, plain
 from lime_jax.assessment.table import Row
@@ -74,6 +73,8 @@ def _summary(rows: list[Row]) -> Row:
 
 
 def _faults(row: Row) -> list[str]:
+    from scipy.special import bdtrc, chdtrc, ndtr  # slow to import, and a plain fit does without it
+
     n, mean, sd, correlation, outliers = (row[key] for key in ("n", "mean", "sd", "correlation", "outliers"))
     faults = []
     if abs(mean) > LARGEST_MEAN and 2 * ndtr(-abs(mean) * np.sqrt(n)) < CHANCE:
