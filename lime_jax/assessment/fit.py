@@ -261,7 +261,7 @@ def fit_model(
     """`once` says that this process will fit nothing more."""
 
     def solve(variant: Model) -> Solution:
-        return solve_eagerly(problem_of(variant), restarts, seed, once, se, shown.advance)
+        return (variant._fitter or solve_eagerly)(problem_of(variant), restarts, seed, once, se, shown.advance)
 
     with Progress(progress, delay=PATIENCE) as shown:
         shown.stage(f"Fitting {model.name}: compiling, then evaluating")

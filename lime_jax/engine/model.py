@@ -55,6 +55,7 @@ class Model:
 
     method: ClassVar[str] = "custom"
     _inference: ClassVar[dict[str, Any]] = {}  # further fields of `Functions`
+    _fitter: ClassVar[Any] = None  # replaces `solve_eagerly` in a single fit, to share code between sizes of data
 
     def __init__(
         self,
