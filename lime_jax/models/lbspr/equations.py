@@ -29,24 +29,29 @@ YEARLY = ("f_over_m", "selectivity_l50", "selectivity_width")
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
 class LbsprData:
-    """years (year,); edges (bin + 1,); counts (year, bin). SPR is summed over `spr_groups` groups."""
+    """years (year,); edges (bin + 1,); counts (year, bin). SPR is summed over `spr_groups` groups.
+
+    In a size class, only the first `groups_used` of them have recruits.
+    """
 
     years: Array
     edges: Array
     counts: Array
     spr_groups: int = field(default=GROUPS, metadata={"static": True})
+    groups_used: Array | None = None
 
 
-def growth_types(p: Values, count: int) -> tuple[Array, np.ndarray]:
+def growth_types(p: Values, count: int, used: Array | None = None) -> tuple[Array, Array]:
     """Each group's Linf as a multiple of the mean, and its share of the recruits."""
-    deviates = np.linspace(-SPREAD, SPREAD, count)
-    density = np.exp(-0.5 * deviates**2)
+    xp, place = namespace(used), np.arange(count) / ((count if used is None else used) - 1)
+    deviates = SPREAD * (2 * xp.minimum(place, 1) - 1)
+    density = xp.exp(-0.5 * deviates**2) * (place < 1 + 1e-9)
     return 1 + p["cv_length"] * deviates, density / density.sum()
 
 
-def standing_numbers(p: Values, edges: Array, relative_f: Array, groups: int) -> Array:
+def standing_numbers(p: Values, edges: Array, relative_f: Array, groups: tuple[Array, Array]) -> Array:
     """Numbers per recruit on axes (..., group, bin), for F/M in each bin on axes (..., bin)."""
-    size, share = growth_types(p, groups)
+    size, share = groups
     to_grow = p["linf"] * size[:, None] - edges
     reached = to_grow > 0
     time_in_bin = -jnp.diff(jnp.log(jnp.where(reached, to_grow, 1.0))) * reached[:, 1:]  # in units of 1 / k
@@ -62,18 +67,17 @@ def selectivity(p: Values, length: Array) -> Array:
 
 def composition(p: Values, edges: Array) -> Array:
     """The expected share of the catch in each bin, on axes (year, bin)."""
-    standing = standing_numbers(p, edges, p["f_over_m"][:, None] * selectivity(p, edges[:-1]), GROUPS)
+    fished = p["f_over_m"][:, None] * selectivity(p, edges[:-1])
+    standing = standing_numbers(p, edges, fished, growth_types(p, GROUPS))
     caught = standing.sum(axis=-2) * selectivity(p, midpoints(edges))
     return caught / caught.sum(axis=-1, keepdims=True)
 
 
 def spawning_potential(p: Values, data: LbsprData) -> Array:
     """Each year's SPR. As in the R package, fishing here follows selectivity half a bin below the lower edge."""
-    edges, groups = data.edges, data.spr_groups
+    edges, groups = data.edges, growth_types(p, data.spr_groups, data.groups_used)
     length = midpoints(edges)
-    mature = logistic(
-        length / growth_types(p, groups)[0][:, None], p["maturity_l50"], p["maturity_l95"] - p["maturity_l50"]
-    )
+    mature = logistic(length / groups[0][:, None], p["maturity_l50"], p["maturity_l95"] - p["maturity_l50"])
     fished = p["f_over_m"][:, None] * selectivity(p, edges[:-1] - jnp.diff(edges) / 2)
     standing = standing_numbers(p, edges, jnp.pad(fished, ((1, 0), (0, 0))), groups)
     eggs = (standing * mature * (length / p["linf"]) ** 3).sum(axis=(-2, -1))

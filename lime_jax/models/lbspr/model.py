@@ -29,7 +29,7 @@ from lime_jax.models.lbspr.equations import (
     spawning_potential,
     start,
 )
-from lime_jax.models.lbspr.solver import SMOOTHED, solver
+from lime_jax.models.lbspr.solver import SMOOTHED, solve_in_class, solver
 from lime_jax.models.plausibility import heavy_fishing, in_years, late_selection
 from lime_jax.text import spans
 
@@ -64,6 +64,7 @@ class Lbspr(StockModel):
     tracked = ("spr", "f_over_m")
     profiled = ("m", "linf", "f_over_m", "selectivity_l50")
     independent_years = True
+    _fitter = staticmethod(solve_in_class)
 
     def __init__(self, stock: Stock) -> None:
         self.stock, self.notes, self.warnings = stock, [], []
@@ -92,8 +93,11 @@ class Lbspr(StockModel):
     def review(self, solution: Solution) -> list[str]:
         return review(self._problem, solution)
 
+    def refit(self, problem: Problem) -> Solution:
+        return solve_in_class(problem)
+
     def varied(self, life_history: Mapping[str, float]) -> Problem:
-        """The last bin is closed, so larger fish need more bins. Doubling them lets most variants share their code."""
+        """The last bin is closed, so larger fish need more bins."""
         problem, data = super().varied(life_history), self.data
         while data.edges[-1] < problem.values["linf"] * (1 + SPREAD * problem.values["cv_length"]):
             width = data.edges[-1] - data.edges[-2]

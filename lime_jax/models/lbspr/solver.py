@@ -1,4 +1,8 @@
-"""The whole LB-SPR fit as a pure function of a `Problem`: years share no parameter, so each is solved alone."""
+"""The whole LB-SPR fit. Years share no parameter, so each is solved alone.
+
+`solver` is a pure function, for batches. `solve_in_class` takes the same steps from Python, so that its code does not
+depend on the number of years.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,84 +11,134 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lime_jax.engine.arrays import Array, Values
+from lime_jax.engine.arrays import Array, Values, namespace
+from lime_jax.engine.backend import Traced
+from lime_jax.engine.eager import one_thread, solve_eagerly
 from lime_jax.engine.parameters import Parameter, lay_out
 from lime_jax.engine.problem import Problem
+from lime_jax.engine.programs import call
+from lime_jax.engine.size_classes import repeating_last, size_class
 from lime_jax.engine.solution import Solution, Status
-from lime_jax.models.lbspr.equations import FLOOR, YEARLY, composition
+from lime_jax.engine.solve import RESTARTS, solve
+from lime_jax.models.lbspr.equations import FLOOR, YEARLY, LbsprData, composition
 
 SMOOTHED = ("spr", "f_over_m", "selectivity_l50", "selectivity_l95")
+FEWEST_BINS = 48
 
 # The grid of starts: F/M, l50 as a share of Linf, and the width as a share of l50.
 _GRID = np.reshape(np.meshgrid(np.geomspace(0.1, 25, 9), np.linspace(0.1, 1.05, 20), [0.06, 0.15, 0.35]), (3, -1))
+_ONE_YEAR = lay_out({name: Parameter(np.ones(1), transform="log") for name in YEARLY})
+_PER_EFFECT = ("lower", "upper", "harmless_lower", "harmless_upper", "nuisance")
 
 
-def solver(problem: Problem, solve: Callable[..., Solution]) -> Solution:
+def solver(problem: Problem, locally: Callable[..., Solution]) -> Solution:
     problem = jax.tree.map(jnp.asarray, problem)
-    fit = _year_by_year(problem, solve)
+    grid = _grid(_life(problem), problem.data.edges)
+    fits = jax.lax.map(lambda year: _best_of(*_year(problem, grid, year)), np.arange(len(problem.data.years)))
+    fit = _joined(problem, fits)
     if problem.priors:
         # Priors can tie the years together, through the life history that they share.
-        fit = solve(problem.starting_at(fit.x))
-    estimates, se, at_edge = dict(fit.estimates), dict(fit.se), dict(fit.at_edge)
-    series = (jnp.stack([values[name] for name in SMOOTHED]) for values in (estimates, se))
-    for name, *smoothed in zip(SMOOTHED, *jax.vmap(smooth, (None, 0, 0))(problem.data.years, *series), strict=True):
-        name += "_smoothed"
-        estimates[name], se[name] = smoothed
-        at_edge[name] = jnp.zeros(len(problem.data.years), bool)
-    return fit._replace(estimates=estimates, se=se, at_edge=at_edge)
+        fit = locally(problem.starting_at(fit.x))
+    return _with_smoothed(fit, problem.data.years)
 
 
-def _grid_starts(problem: Problem) -> Values:
-    """Each year's best point of a grid, whose compositions all years share."""
+def solve_in_class(
+    problem: Problem,
+    restarts: int = RESTARTS,
+    seed: int = 0,
+    once: bool = False,
+    se: bool = True,
+    tick: Callable[[], None] = lambda: None,
+) -> Solution:
+    """As `solve_eagerly`."""
+    problem = jax.tree.map(np.asarray, problem)
+    larger, fits = replace(problem, data=_in_size_class(problem.data)), []
+    with one_thread(), np.errstate(all="ignore"):
+        level = "quick" if once else "whole"
+        grid = call(_grid, _life(problem), larger.data.edges, level=level)
+        for year in range(len(problem.data.years)):
+            fits.append(call(_best_of, *_year(larger, grid, year), level=level))
+            tick()
+        fit = _joined(problem, jax.tree.map(lambda *years: np.stack(years), *fits))
+        if problem.priors:
+            together = replace(problem.starting_at(fit.x), functions=problem.functions._replace(solver=None))
+            fit = solve_eagerly(together, restarts, seed, once, tick=tick)
+        return _with_smoothed(fit, problem.data.years)
+
+
+def _in_size_class(data: LbsprData) -> LbsprData:
+    """The added bins have no width, and the added groups no recruits."""
+    bins = data.counts.shape[1]
+    size = size_class(bins, FEWEST_BINS, halves=False)
+    return LbsprData(
+        data.years,
+        data.edges[repeating_last(bins + 1, size + 1)],
+        np.pad(data.counts, [(0, 0), (0, size - bins)]),
+        spr_groups=size_class(max(data.spr_groups, size // 2), size // 2, halves=False),
+        groups_used=np.asarray(float(data.spr_groups)),
+    )
+
+
+def _life(problem: Problem) -> Values:
+    return {name: value for name, value in problem.values.items() if name not in YEARLY}
+
+
+def _grid(life: Values, edges: Array) -> tuple[Array, Array]:
+    """The starts on axes (parameter, point), and the logarithms of their compositions, which all years share."""
     f_over_m, l50, width = _GRID
-    l50 = l50 * problem.values["linf"]
-    points = dict(zip(YEARLY, (jnp.asarray(f_over_m), l50, width * l50), strict=True))
-    fit = problem.data.counts @ jnp.log(composition(problem.values | points, problem.data.edges) + FLOOR).T
-    best = jnp.argmax(jnp.nan_to_num(fit, nan=-jnp.inf), axis=1)
-    return {name: values[best] for name, values in points.items()}
+    points = jnp.stack([f_over_m, l50 * life["linf"], width * l50 * life["linf"]])
+    return points, jnp.log(composition(life | dict(zip(YEARLY, points, strict=True)), edges) + FLOOR)
 
 
-def _year_by_year(problem: Problem, solve: Callable[..., Solution]) -> Solution:
-    places = np.array([problem.layout.slot(name).positions for name in YEARLY]).T  # (year, parameter)
-    layout = lay_out({name: Parameter(np.ones(1), transform="log") for name in YEARLY})
-    per_effect = ("lower", "upper", "harmless_lower", "harmless_upper", "nuisance")
-
-    def fit_year(year: Array, starts: Values) -> Solution:
-        data = replace(problem.data, years=problem.data.years[year, None], counts=problem.data.counts[year, None])
-        values = problem.values | {name: starts[name][year, None] for name in YEARLY}
-        own = {name: getattr(problem, name)[places][year] for name in per_effect}
-        return solve(replace(problem, layout=layout, values=values, data=data, priors={}, **own), 0)
-
-    years = len(places)
-    starts = jax.tree.map(lambda *both: jnp.stack(both), {n: problem.values[n] for n in YEARLY}, _grid_starts(problem))
-    tasks = np.divmod(np.arange(2 * years), years)
-    fits = jax.lax.map(lambda task: fit_year(task[1], {n: starts[n][task[0]] for n in YEARLY}), tasks)
-    rank = (jnp.nan_to_num(fits.nll, nan=jnp.inf) + 0.5 * ~fits.converged).reshape(2, years)
-    best = np.arange(years) + years * (rank[1] < rank[0] - 1e-6)
-    return _joined(problem, jax.tree.map(lambda a: a[best], fits), places)
+def _places(problem: Problem) -> np.ndarray:
+    """On axes (year, parameter)."""
+    return np.array([problem.layout.slot(name).positions for name in YEARLY]).T
 
 
-def _joined(problem: Problem, fits: Solution, places: np.ndarray) -> Solution:
+def _year(problem: Problem, grid: tuple[Array, Array], year: Array | int) -> tuple[Problem, Array]:
+    """One year's problem, and two starts: the problem's own, and the best point of the grid."""
+    xp, (points, log_shares) = namespace(problem), grid
+    data = replace(problem.data, years=problem.data.years[year, None], counts=problem.data.counts[year, None])
+    own = {name: getattr(problem, name)[_places(problem)][year] for name in _PER_EFFECT}
+    best = xp.argmax(xp.nan_to_num(log_shares @ data.counts[0], nan=-np.inf))
+    starts = xp.stack([xp.stack([problem.values[name][year] for name in YEARLY]), points[:, best]])
+    return replace(problem, layout=_ONE_YEAR, values=_life(problem), data=data, priors={}, **own), starts
+
+
+def _best_of(problem: Problem, starts: Array) -> Solution:
+    def fit_from(start: Array) -> Solution:
+        values = problem.values | dict(zip(YEARLY, start[:, None], strict=True))
+        return solve(Traced(replace(problem, values=values)), 0)
+
+    fits = jax.lax.map(fit_from, starts)
+    rank = jnp.nan_to_num(fits.nll, nan=jnp.inf) + 0.5 * ~fits.converged
+    return jax.tree.map(lambda both: jnp.where(rank[1] < rank[0] - 1e-6, both[1], both[0]), fits)
+
+
+def _joined(problem: Problem, fits: Solution) -> Solution:
     """One solution from each year's. A year whose optimum is flat is marked, and does not fail the others."""
-    size = problem.layout.n_fixed
+    xp, places, size = namespace(fits), _places(problem), problem.layout.n_fixed
     flat_year = (fits.status == Status.UNIDENTIFIED.value) & fits.converged.any()
+    yearly, year, own = np.zeros(size, bool), np.zeros(size, int), np.zeros(size, int)
+    yearly[places], (year[places], own[places]) = True, np.indices(places.shape)
+    same_year = yearly & yearly[:, None] & (year == year[:, None])
 
     def vector(by_year: Array) -> Array:
-        return jnp.zeros(size, by_year.dtype).at[places].set(by_year)
+        return xp.where(yearly, by_year[year, own], xp.zeros((), by_year.dtype))
 
     def series(values: Values) -> Values:
         return {name: value[:, 0] for name, value in values.items()}
 
     return fits._replace(
-        status=jnp.where(flat_year, Status.CONVERGED.value, fits.status).max(),
+        status=xp.where(flat_year, Status.CONVERGED.value, fits.status).max(),
         nll=fits.nll.sum(),
         aic=fits.aic.sum(),
         max_gradient=fits.max_gradient.max(),
         estimates=series(fits.estimates),
         se=series(fits.se),
         at_edge=series(fits.at_edge),
-        x=jnp.asarray(problem.layout.pack(problem.values)).at[places].set(fits.x),
-        covariance=jnp.zeros((size, size)).at[places[:, :, None], places[:, None]].set(fits.covariance),
+        x=xp.where(yearly, vector(fits.x), problem.layout.pack(problem.values)),
+        covariance=xp.where(same_year, fits.covariance[year[:, None], own[:, None], own], 0.0),
         gradient=vector(fits.gradient),
         bound=vector(fits.bound),
         flat=vector(fits.flat | flat_year[:, None]),
@@ -92,6 +146,15 @@ def _joined(problem: Problem, fits: Solution, places: np.ndarray) -> Solution:
         evaluations=fits.evaluations.sum(),
         attempts=fits.attempts.max(),
     )
+
+
+def _with_smoothed(fit: Solution, years: Array) -> Solution:
+    estimates, se, at_edge = dict(fit.estimates), dict(fit.se), dict(fit.at_edge)
+    for name in SMOOTHED:
+        estimates[f"{name}_smoothed"], se[f"{name}_smoothed"] = smooth(years, estimates[name], se[name])
+        at_edge[f"{name}_smoothed"] = namespace(fit).zeros(len(years), bool)
+    estimates, se, at_edge = (dict(sorted(each.items())) for each in (estimates, se, at_edge))
+    return fit._replace(estimates=estimates, se=se, at_edge=at_edge)
 
 
 PROCESS_VARIANCE = 0.1  # of a year's step in the logarithm
@@ -102,10 +165,13 @@ def smooth(years: Array, estimate: Array, se: Array) -> tuple[Array, Array]:
 
     This is the Kalman smoother of the logarithms from a diffuse start, as one linear system.
     """
-    known = (se > 0) & jnp.isfinite(se)
-    weight = jnp.where(known, (estimate / jnp.where(known, se, 1.0)) ** 2, 0.0)
-    steps = jnp.diff(jnp.eye(len(years)), axis=0)
-    covariance = jnp.linalg.inv(jnp.diag(weight) + steps.T / (PROCESS_VARIANCE * jnp.diff(years)) @ steps)
-    level = jnp.exp(covariance @ jnp.where(known, weight * jnp.log(estimate), 0.0))
-    level = jnp.where(weight.sum() > 1e-8, level, jnp.nan)
-    return level, level * jnp.sqrt(jnp.diag(covariance))
+    xp = namespace(years, estimate, se)
+    known = (se > 0) & xp.isfinite(se)
+    weight = xp.where(known, (estimate / xp.where(known, se, 1.0)) ** 2, 0.0)
+    steps = xp.diff(xp.eye(len(years)), axis=0)
+    informed = weight.sum() > 1e-8
+    walk = steps.T / (PROCESS_VARIANCE * xp.diff(years)) @ steps
+    covariance = xp.linalg.inv(xp.diag(xp.where(informed, weight, 1.0)) + walk)
+    level = xp.exp(covariance @ xp.where(known, weight * xp.log(estimate), 0.0))
+    level = xp.where(informed, level, xp.nan)
+    return level, level * xp.sqrt(xp.diag(covariance))

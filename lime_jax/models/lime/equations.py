@@ -62,6 +62,7 @@ class LimeData:
     pulses (step of the year): relative recruitment, with mean 1.
     length_at_age (age) and selectivity (fleet, bin): where supplied.
     maturity_width: l95 − l50, kept while l50 alone is free, so that the curve slides rather than flips.
+    age (age) and modelled (year): in a size class (padding.py), each class's age, and zero for the added years.
     """
 
     structure: Structure = field(metadata={"static": True})
@@ -74,9 +75,12 @@ class LimeData:
     length_at_age: Array | None = None
     selectivity: Array | None = None
     maturity_width: Array | float | None = None
+    age: Array | None = None
+    modelled: Array | None = None
 
 
 PROPORTION_FLOOR = 1e-12
+YEARLY = ("f", "recruitment_deviate")
 
 
 class Population(NamedTuple):
@@ -109,7 +113,7 @@ def project(p: Values, data: LimeData) -> Population:
     steps = form.steps
     if data.maturity_width is not None:
         p = p | {"maturity_l95": p["maturity_l50"] + data.maturity_width}
-    life = schedules(p, np.arange(form.ages) / steps, data.edges, data.length_at_age)
+    life = schedules(p, np.arange(form.ages) / steps if data.age is None else data.age, data.edges, data.length_at_age)
     selectivity = selectivity_at_length(p, data)
     at_age = selectivity @ life.key.T
     f = p["f"] * data.f_shares
@@ -153,9 +157,9 @@ def compositions(population: Population, data: LimeData, first: int) -> Array:
         caught = (exposed @ key)[:, None] * population.selectivity
     else:
         caught = (exposed[:, None] * population.selectivity_at_age) @ key
-    norm = 1 + PROPORTION_FLOOR * key.shape[1]
+    norm = 1 + PROPORTION_FLOOR * jnp.sum(data.edges[1:] > data.edges[:-1])
     # Summing by a product keeps XLA from recomputing `caught` inside the reduction.
-    return caught * (1 / (caught @ np.full((key.shape[1], 1), norm))) + PROPORTION_FLOOR / norm
+    return caught * (1 / (caught @ jnp.full((key.shape[1], 1), norm))) + PROPORTION_FLOOR / norm
 
 
 def catches(population: Population, p: Values, data: LimeData) -> Array:
@@ -199,17 +203,22 @@ def observations(p: Values, data: LimeData) -> dict[str, Observation | None]:
 def log_density(p: Values, data: LimeData) -> Values:
     """Recruitment and fishing."""
     form = data.structure
+
+    def in_modelled_years(terms: Array) -> Array:
+        return terms if data.modelled is None else data.modelled[form.years - len(terms) :] @ terms
+
     if form.random_walk:
         log_f = jnp.log(p["f"])
-        f_walk = normal(log_f[0], jnp.log(p["m"]), 1.0).sum() + normal(log_f[1:], log_f[:-1], p["sigma_f"]).sum()
+        changes = in_modelled_years(normal(log_f[1:], log_f[:-1], p["sigma_f"]))
+        f_walk = normal(log_f[0], jnp.log(p["m"]), 1.0).sum() + changes.sum()
     else:
         total = (p["f"] * data.f_shares).sum(axis=1)
-        f_walk = normal(total[1:], total[:-1], p["sigma_f"])
+        f_walk = in_modelled_years(normal(total[1:], total[:-1], p["sigma_f"]))
     # Maturity must rise with length; and a form with no stock-recruit curve must not ignore a steepness.
     rising = data.maturity_width is not None or p["maturity_l95"] > p["maturity_l50"]
     return {
         "lengths": jnp.where(rising & (form.stock_recruit or p["steepness"] == 1), 0.0, jnp.nan),
-        "recruitment": normal(p["recruitment_deviate"], 0.0, p["sigma_r"]),
+        "recruitment": in_modelled_years(normal(p["recruitment_deviate"], 0.0, p["sigma_r"])),
         "sigma_r_prior": lognormal(p["sigma_r"], math.log(SIGMA_R_MEDIAN), SIGMA_R_LOG_SD),
         "f_walk": f_walk,
     }

@@ -4,6 +4,7 @@ import copy
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import jax
@@ -17,12 +18,14 @@ from lime_jax.engine.arrays import Array, Values
 from lime_jax.engine.model import Model
 from lime_jax.engine.parameters import Output, Parameter
 from lime_jax.engine.problem import Problem
+from lime_jax.engine.size_classes import solve_in_class
 from lime_jax.engine.solution import Solution
 from lime_jax.engine.solve import holding
 from lime_jax.models.base import StockModel, truncated
 from lime_jax.models.lime.equations import (
     SIGMA_R_LOG_SD,
     SIGMA_R_MEDIAN,
+    YEARLY,
     LimeData,
     derived,
     draw_effects,
@@ -31,6 +34,7 @@ from lime_jax.models.lime.equations import (
     outlook,
 )
 from lime_jax.models.lime.inputs import declare, prepare, start
+from lime_jax.models.lime.padding import in_size_class
 from lime_jax.models.plausibility import heavy_fishing, in_years, late_selection
 from lime_jax.models.series import SeriesData
 from lime_jax.text import spans
@@ -64,6 +68,7 @@ class Lime(StockModel):
     tracked = ("spr", "f", "depletion", "recruitment")
     profiled = ("m", "linf", "k", "f", "selectivity_l50", "sigma_r")
     outlook = staticmethod(outlook)
+    _fitter = staticmethod(partial(solve_in_class, in_size_class))
 
     def __init__(self, stock: Stock) -> None:
         self._build(stock, {})
@@ -311,9 +316,6 @@ def _f_warnings(side: np.ndarray, years: np.ndarray) -> list[str]:
             "years' F or SPR. Check that Linf is not too high and that large fish are not missing from the samples."
         )
     return warnings
-
-
-YEARLY = ("f", "recruitment_deviate")
 
 
 def earlier_stock(stock: Stock, last_year: int) -> Stock:
