@@ -5,9 +5,11 @@ import os
 import shutil
 import statistics
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -30,11 +32,36 @@ def median_seconds(task: Callable[[], object], repeats: int) -> float:
     return statistics.median(times)
 
 
+def verdict(ratio: float | None, target: float) -> str:
+    """A ratio beside the least that it should be."""
+    if ratio is None:
+        return f"no peer (target {target:,g})"
+    return f"{ratio:,.{ratio < 100:d}f} (target {target:,g}: {'met' if ratio >= target else 'MISSED'})"
+
+
+def memory_verdict(megabytes: float) -> str:
+    return f"{megabytes:,.0f} (target under 1,024: {'met' if megabytes < 1024 else 'MISSED'})"
+
+
+@cache
+def _bytecode() -> tempfile.TemporaryDirectory[str]:
+    """An installed package has its bytecode, and a checkout may not. Without it, imports take three times as long."""
+    folder = tempfile.TemporaryDirectory()
+    imports = "import lime_jax.cli.main, lime_jax.studies.study, lime_jax.assessment.fit, lime_jax.models.lime.model"
+    subprocess.run([sys.executable, "-c", imports], env=_with_bytecode(folder.name), check=True)
+    return folder
+
+
+def _with_bytecode(folder: str) -> dict[str, str]:
+    return os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": folder}
+
+
 def run_measured(command: Sequence[str], **environment: str) -> tuple[float, float, str]:
     """A command's seconds, peak memory in MB, and standard output."""
+    environment = _with_bytecode(_bytecode().name) | environment
     with tempfile.TemporaryFile("w+") as output:
         started = time.perf_counter()
-        process = subprocess.Popen(command, stdout=output, env=os.environ | environment)
+        process = subprocess.Popen(command, stdout=output, env=environment)
         _, status, usage = os.wait4(process.pid, 0)
         seconds = time.perf_counter() - started
         if status:

@@ -1,12 +1,16 @@
+import gc
 import json
 import os
 import shutil
 import subprocess
 import sys
+import weakref
 
+import jax
+import numpy as np
 import pytest
 
-from lime_jax.engine import cache
+from lime_jax.engine import cache, programs
 
 
 @pytest.fixture
@@ -43,6 +47,56 @@ def test_the_oldest_entries_go_when_it_is_full(folder, monkeypatch):
     os.utime(next(folder.iterdir()), (0, 0))
     cache.write("new", bytes(100))
     assert cache.read("old") is None and cache.read("new") == bytes(100)
+
+
+@pytest.fixture
+def kept(monkeypatch):
+    monkeypatch.setattr(programs, "_kept", programs.OrderedDict())
+    return programs._kept
+
+
+def doubled(x):
+    return 2 * x
+
+
+def test_programs_past_the_limit_are_released(folder, kept, monkeypatch):
+    monkeypatch.setattr(programs, "MAX_KEPT", 2)
+    programs.call(doubled, np.ones(1))
+    first = weakref.ref(next(iter(kept.values())))
+    before = len(programs.cpu().client.live_executables())
+    for size in range(2, 8):
+        assert programs.call(doubled, np.ones(size)).sum() == 2 * size
+    gc.collect()
+    assert len(kept) == 2 and first() is None
+    assert len(programs.cpu().client.live_executables()) <= before + 1
+
+
+def test_an_entry_that_will_not_run_is_built_again(folder, kept, monkeypatch):
+    write = cache.write
+    with monkeypatch.context() as patch:
+        patch.setattr(cache, "write", lambda key, contents: write(key, contents[:-40]))
+        programs.call(doubled, np.ones(3))
+    (entry,) = folder.iterdir()
+    broken = entry.read_bytes()
+    kept.clear()
+    assert programs.call(doubled, np.ones(3)).sum() == 6 and len(entry.read_bytes()) > len(broken)
+
+
+def test_nothing_is_stored_while_jax_keeps_a_cache_of_its_own(folder, kept, monkeypatch):
+    monkeypatch.setattr(type(jax.config), "values", {"jax_compilation_cache_dir": "elsewhere"})
+    assert programs.call(doubled, np.ones(3)).sum() == 6 and not folder.exists()
+
+
+@pytest.mark.slow
+def test_code_loaded_from_jax_s_own_cache_does_not_spoil_later_runs(folder, demo_file, tmp_path):
+    def nll(**environment):
+        command = [sys.executable, "-m", "lime_jax", "fit", demo_file, "--json"]
+        return json.loads(subprocess.check_output(command, env=os.environ | environment))["nll"]
+
+    theirs = {"JAX_COMPILATION_CACHE_DIR": str(tmp_path / "jax"), "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
+    first = nll(**theirs, LIME_JAX_CACHE="off")
+    assert any((tmp_path / "jax").iterdir())
+    assert first == nll(**theirs) == nll()
 
 
 @pytest.mark.slow

@@ -83,3 +83,12 @@ def test_agrees_with_tmb(shared, name):
         assert (series(fit, "spr").se > 0).all()
     else:
         np.testing.assert_allclose(series(fit, "spr").se, expected["estimates"]["spr"]["se"], rtol=0.02)
+
+
+def test_a_model_that_needs_20_gb_is_refused_before_anything_is_compiled(demo_file, monkeypatch):
+    monkeypatch.setenv("LIME_JAX_MEMORY_GB", "16")
+    last = int(lj.read_stock(demo_file).years[-1])
+    settings = {"data.first_year": last - 39, "life_history.max_age": 45}
+    with pytest.raises(lj.InputError, match=r"stock.toml: 40 years of 52 step.* about 20\.\d GB"):
+        lj.Lime(lj.read_stock(demo_file, settings | {"lime.steps_per_year": 52}))
+    assert lj.Lime(lj.read_stock(demo_file, settings | {"lime.steps_per_year": 12})).data.structure.ages == 552

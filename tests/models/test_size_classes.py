@@ -9,6 +9,7 @@ import lime_jax as lj
 from lime_jax.engine import programs, size_classes
 from lime_jax.engine.eager import solve_eagerly
 from lime_jax.engine.model import problem_of
+from lime_jax.models.lbspr import equations, solver
 from lime_jax.models.lime.padding import in_size_class
 
 CASES = FORMS | {
@@ -50,6 +51,18 @@ def test_another_size_of_stock_compiles_nothing_and_has_arrays_of_its_own(demo_f
     size = len(demo_fit.solution.x) - 6
     assert set(programs._kept) == before and shorter.converged
     assert shorter.solution.covariance.shape == (size, size)
+
+
+def lbspr_at_start(p, data):
+    return equations.observations(p, data)["lengths"].log_prob(), equations.derived(p, data)
+
+
+def test_padding_changes_neither_lbspr_s_density_nor_its_spr(demo_file):
+    problem = problem_of(lj.Lbspr(lj.read_stock(demo_file, {"life_history.cv_length": 0.13})))
+    larger = solver._in_size_class(problem.data)
+    assert larger.counts.size > problem.data.counts.size and larger.spr_groups > problem.data.spr_groups > 13
+    found, expected = (programs.call(lbspr_at_start, problem.values, data) for data in (larger, problem.data))
+    jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, rtol=1e-10), found, expected)
 
 
 def test_only_a_shape_that_keeps_coming_gets_its_own_code(monkeypatch):

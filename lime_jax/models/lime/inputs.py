@@ -20,6 +20,7 @@ from lime_jax.data.stock import (
 )
 from lime_jax.engine.arrays import Array, Values, namespace
 from lime_jax.engine.choices import as_chosen, by_label
+from lime_jax.engine.memory import check_memory
 from lime_jax.engine.parameters import Parameter
 from lime_jax.errors import suggestion
 from lime_jax.models.base import choices_in, in_file_of, life_history_parameters, oldest_age
@@ -27,8 +28,8 @@ from lime_jax.models.lime.equations import SIGMA_R_MEDIAN, LimeData, Structure
 from lime_jax.models.series import SeriesData, series_data
 from lime_jax.text import spans
 
-# Hessians carry one copy of the population for each parameter; past this many numbers a laptop runs out.
-MAX_WORK = 4e8
+# Bytes that the derivatives hold for each parameter, by the compiler's account: a cell of step by age, and a count.
+BYTES_A_CELL, BYTES_A_COUNT = 52, 40
 
 
 class Prepared(NamedTuple):
@@ -67,11 +68,13 @@ def prepare(stock: Stock, free: Collection[str] = (), largest_linf: float = 0.0)
         raise refusal(stock, f"there are no fish in the years {spans(stock.years)}.")
     ages = (oldest_age(stock, steps) + 1) * steps
     years = len(stock.years)
-    if years * (len(fleets) + 1) * (years * steps * ages + counts.size) > MAX_WORK:
-        raise refusal(
-            stock,
-            f"{years} years of {steps} step(s), {ages} age classes, {len(fleets)} fleet(s) and {len(edges) - 1} "
-            "bins need too much memory. Use fewer years, seasons or fleets, wider bins or a lower max_age.",
+    own_f = 1 if catch is None else catch.values.shape[2]
+    parameters = years * (own_f + 1) + 3 * len(fleets) + 1
+    with in_file_of(stock):
+        check_memory(
+            parameters * (BYTES_A_CELL * years * steps * ages + BYTES_A_COUNT * counts.size),
+            f"{years} years of {steps} step(s), {ages} age classes, {len(fleets)} fleet(s) and {len(edges) - 1} bins",
+            "That is too much memory: use fewer years, steps or fleets, wider bins or a lower max_age",
         )
     shapes, supplied = _selectivity(stock, fleets, midpoints(edges))
     structure = Structure(
