@@ -83,7 +83,7 @@ class Measures(Result):
         found = [Section("", blocks), *self._proposal()]
         if not full:
             return [*found, *self._remarks()]
-        caption = "Medians, once the stock has settled. Every point on or beyond the black line reaches the target."
+        caption = "Median SPR and mean yield once the stock has settled. Below or right of the line, the target is met."
         options = {key.replace("_", " "): value for key, value in self.settings.items() if value is not None}
         assumed = [*self.notes, *Integrated.assumptions]
         return [

@@ -56,10 +56,10 @@ def needed(model: Integrated, x: np.ndarray, target: float, release_mortality: f
 
 
 def mapped(model: Integrated, x: np.ndarray, release_mortality: float) -> list[Row]:
-    """Medians over a grid, with yield as a share of the best that the grid allows the same draw."""
+    """Over a grid: the median SPR, and the mean yield as a share of the best that the grid allows the same draw."""
     lengths = MAPPED_LIMITS * model.longest
     spr, landed = call(_grid, problem_of(model).bare(), x, lengths, MAPPED_EFFORTS, release_mortality, level="tuned")
-    spr, landed = np.median(spr, axis=0), np.median(landed / landed.max(axis=(1, 2), keepdims=True).clip(1e-300), 0)
+    spr, landed = np.median(spr, axis=0), np.mean(landed / landed.max(axis=(1, 2), keepdims=True).clip(1e-300), 0)
     return [
         {"minimum_length": float(length), "effort": float(effort), "spr": spr[i, j], "yield_over_best": landed[i, j]}
         for i, length in enumerate(lengths)

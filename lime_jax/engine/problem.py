@@ -10,6 +10,7 @@ import numpy as np
 
 from lime_jax.engine.arrays import Array, Values, namespace
 from lime_jax.engine.observations import Statement, stated
+from lime_jax.engine.ordered import Priors
 from lime_jax.engine.parameters import Layout, log_jacobian
 
 
@@ -50,6 +51,10 @@ class Problem:
     harmless_upper: Array
     nuisance: Array
     pattern: Any = None  # the `Pattern` of a sparse problem, once it has been found
+
+    def __post_init__(self) -> None:
+        if type(self.priors) is dict:
+            object.__setattr__(self, "priors", Priors(self.priors))
 
     def bare(self) -> "Problem":
         """Without what the derivatives do not need, as every argument costs time at each call."""
