@@ -1,5 +1,6 @@
 """Six of TMB's examples and a long random walk, written from their equations as plain log densities."""
 
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -10,6 +11,7 @@ from jax.scipy.stats import norm
 import lime_jax as lj
 
 Arrays = dict[str, Any]
+PEER_TEMPLATES = Path(__file__).resolve().parent / "peers" / "tmb"
 
 
 def thetalog(p: Arrays, data: Arrays) -> Any:

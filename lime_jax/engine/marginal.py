@@ -21,7 +21,7 @@ from lime_jax.engine.sparsity import with_pattern
 from lime_jax.errors import InputError, suggestion
 
 
-def marginal(model: Model, data: Any = None) -> Callable[..., jax.Array]:
+def marginal(model: Model, data: Any = None) -> Callable[..., Array]:
     """The model's negative log-likelihood with its random effects integrated out, as a pure function.
 
     `jax.grad`, `jit` and `vmap` work on it, so it can go to optax, BlackJAX or a larger program. Do all that with
@@ -46,7 +46,7 @@ def marginal(model: Model, data: Any = None) -> Callable[..., jax.Array]:
         own = with_pattern(problem_of(model) if data is None else problem_of(model).with_data(data))
     fixed = {name: np.shape(one.value) for name, one in model.parameters.items() if not one.random}
 
-    def nll(values: Mapping[str, Any], data: Any = None) -> jax.Array:
+    def nll(values: Mapping[str, Any], data: Any = None) -> Array:
         traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((values, data)))
         if traced and not jax.config.read("jax_enable_x64"):
             raise InputError("The marginal needs 64-bit floats. Transform and call it inside `with jax.enable_x64():`.")
@@ -58,7 +58,9 @@ def marginal(model: Model, data: Any = None) -> Callable[..., jax.Array]:
                 if value.shape != fixed[name]:
                     raise InputError(f"{name} has the shape {fixed[name]}, not {value.shape}.")
             problem = own if data is None else replace(own, data=data)
-            return _laplace(replace(problem, values=problem.values | given))
+            found = _laplace(replace(problem, values=problem.values | given))
+        # Outside 64-bit mode, JAX would round its own array at the next sum.
+        return found if jax.config.read("jax_enable_x64") else np.asarray(found)
 
     return nll
 

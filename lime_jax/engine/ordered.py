@@ -28,8 +28,8 @@ def _apart(tree: Any) -> Any:
             return part
         kind, (parts, settings) = type(part), part.tree_flatten()
         names, keys = kind.gather_pytree_data_fields(), kind.gather_pytree_aux_fields()
-        if kind.tree_flatten.__qualname__ != "Distribution.tree_flatten":  # it has an order of its own
-            return part
+        if not isinstance(settings, tuple) or (len(parts), len(settings)) != (len(names), len(keys)):
+            return part  # a subclass that flattens itself in its own way
         named = dict(zip(keys, settings, strict=True))
         return _Fields(kind, tuple(sorted(named.items())), _apart(dict(zip(names, parts, strict=True))))
 

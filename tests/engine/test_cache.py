@@ -114,3 +114,22 @@ def test_commands_agree_when_sharing_reusing_and_repairing_a_cache(folder, demo_
     for entry in entries:
         entry.write_bytes(entry.read_bytes()[:1000])
     assert nll(start()) == first
+
+
+def test_priors_have_their_numbers_in_one_order_whatever_the_hash_seed():
+    """Cached code takes its arguments by position."""
+    code = """
+import jax, numpyro.distributions as dist
+from lime_jax.engine.ordered import Priors
+priors = Priors(a=dist.Normal(1.0, 2.0), b=dist.Uniform(3.0, 6.0).mask(True))
+again = jax.tree.map(lambda x: x, priors)
+print(jax.tree.leaves(priors), again["a"].scale, again["b"].base_dist.high)
+"""
+    runs = [
+        subprocess.Popen(
+            [sys.executable, "-c", code], env=os.environ | {"PYTHONHASHSEED": seed}, stdout=subprocess.PIPE
+        )
+        for seed in "123"
+    ]
+    (printed,) = {run.communicate()[0] for run in runs}
+    assert printed.split()[-2:] == [b"2.0", b"6.0"]
