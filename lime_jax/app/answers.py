@@ -83,4 +83,4 @@ def warm_up(stock: lj.Stock) -> None:
     life = stock.settings.life_history
     mortality = {} if life.m or life.k or life.max_observed_age else {"life_history.m": 0.3}
     with suppress(lj.InputError):
-        lj.assess(stock.with_settings({"name": "a stand-in", **mortality}))
+        lj.assess(stock.with_settings(mortality), progress=False)

@@ -7,7 +7,7 @@ from typing import Any
 from urllib.parse import quote
 
 from markupsafe import Markup
-from shiny import Inputs, Session, reactive, render, req, ui
+from shiny import Inputs, Session, reactive, render, ui
 from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 
@@ -31,7 +31,7 @@ class Tab:
         self.refusal = reactive.Value[InputError | None](None)  # of an upload, which then changes nothing
         self.reading, self.fitting = Job[Read](), Job[views.Shown]()
         self.details = {name: Job[Markup](0.0 if tab.wait else PAUSE) for name, tab in views.DETAILS.items()}
-        self.measuring = Job[tuple[Any, Markup]](PAUSE / 2)
+        self.measuring = Job[tuple[lj.Measures, Markup]](PAUSE)
         self.warming = Job[None](PAUSE)
         self.ghost: Answer | None = None
         self.asked: dict[str, tuple[str, ...]] = {}  # the choices of every menu so far
@@ -61,7 +61,7 @@ class Tab:
             self._show(output)
 
     @staticmethod
-    def _on(event: Callable[[], Any], act: Callable[[Any], None]) -> None:
+    def _on(event: Callable[[], Any], act: Callable[[Any], object]) -> None:
         @reactive.effect
         def _() -> None:
             if (value := event()) is not None:
@@ -75,7 +75,8 @@ class Tab:
         self.session.output(id=view.__name__, suspend_when_hidden=False)(render.ui(html))
 
     def _stop(self) -> None:
-        for job in (self.reading, self.fitting, self.warming, self.measuring, *self.details.values()):
+        jobs: list[Job[Any]] = [self.reading, self.fitting, self.warming, self.measuring, *self.details.values()]
+        for job in jobs:
             job.drop()
 
     # What the user does
@@ -115,12 +116,15 @@ class Tab:
         if (stock := read.stock) and read.can_assess:
             self.warming.drop()
             ghost, width = self.ghost, self.input.plot_width()
-            self.fitting.ask(lambda: views.status(Answer(read, lj.assess(stock)), ghost, width))
+            self.fitting.ask(lambda: views.status(Answer(read, lj.assess(stock, progress=False)), ghost, width))
             return
         self.fitting.cancel()
         if stock and self.warmed != (size := (read.work.named, read.subject)):
             self.warmed = size
             self.warming.ask(partial(answers.warm_up, stock))
+
+    def _read(self) -> Read:
+        return self.reading.value() or Read(Work())
 
     def answer(self) -> Answer | None:
         """That of what is now entered; None while it is on its way."""
@@ -154,7 +158,7 @@ class Tab:
 
     async def _fill(self) -> None:
         """The fields show the work, which a stock file or a menu may have changed."""
-        read = req(self.reading.value())
+        read = self._read()
         if read.work is self.work():
             lengths, error = read.stock and read.stock.observations.lengths, read.data_error
             state = {
@@ -173,19 +177,19 @@ class Tab:
         return views.part("files", self.work(), self.refusal() or self.reading.error())
 
     def questions(self) -> Markup:
-        return views.questions(req(self.reading.value()), self.asked)
+        return views.questions(self._read(), self.asked)
 
     def reading_state(self) -> Markup:
         return views.part("busy", self.reading.busy() and "Reading")
 
     def lengths(self) -> Markup:
-        return views.lengths(req(self.reading.value()))
+        return views.lengths(self._read())
 
     def life_error(self) -> Markup:
-        return views.part("error", req(self.reading.value()).life_error)
+        return views.part("error", self._read().life_error)
 
     def fitting_state(self) -> Markup:
-        read = req(self.reading.value())
+        read = self._read()
         busy = self.fitting.busy() or (self.reading.busy() and read.can_assess)
         error = self.fitting.error()
         field = fields.FIELDS.get(error.key or "") if error else None

@@ -4,6 +4,7 @@ import base64
 import json
 from collections.abc import Callable, Sequence
 from functools import cache
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import jinja2
@@ -19,7 +20,7 @@ from lime_jax.data.observations import Doubt
 from lime_jax.plots.drawing import GREY, legend
 from lime_jax.plots.view import column
 from lime_jax.results.render import as_fragment, png
-from lime_jax.results.sections import Picture, Section, Status
+from lime_jax.results.sections import Section, Status
 
 _PIXELS_AN_INCH = 105
 
@@ -134,13 +135,12 @@ def _changes(now: Read, before: Read) -> list[str]:
     return [f"{fields.FIELDS[key].label.split(', ')[-1]} = {old[key]:.4g}" for key in changed]
 
 
-def measures(answer: Answer, proposal: dict[str, Any]) -> tuple["lj.Measures", Markup]:
-    for key, value in proposal.items():
-        if isinstance(value, str):
-            raise lj.InputError(f"{key} is {value!r}; it must be a number.")
+def measures(answer: Answer, proposal: dict[str, Any]) -> tuple[lj.Measures, Markup]:
+    """The report's sections up to the status, which the page has already; any proposal comes first."""
     found = lj.measures(answer.result, **{key: value for key, value in proposal.items() if value is not None})
-    picture = Picture(lambda: found.plot("map"), "Long-run SPR and yield under each size limit and level of effort.")
-    return found, sections([*found.sections(full=False), Section("", [picture])])
+    own = takewhile(lambda section: section.anchor != "status", found.sections())
+    warnings = [text for text in found.warnings if text not in answer.result.warnings]
+    return found, sections(sorted(own, key=lambda section: section.anchor != "proposal")) + part("warnings", warnings)
 
 
 @cache
