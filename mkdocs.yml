@@ -40,6 +40,7 @@ nav:
   - index.md
   - Guide:
       - guide/first-assessment.md
+      - guide/app.md
       - guide/stock-file.md
       - guide/data.md
       - guide/report.md
