@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -26,10 +27,10 @@ def shared():
 
 @pytest.fixture(scope="session")
 def demo_file(tmp_path_factory):
-    """The example's stock file. Tests that fit this stock share one compilation."""
-    from lime_jax.data.example import write_example
-
-    return write_example(tmp_path_factory.mktemp("demo"))
+    """A snapper simulated from LIME's own equations. Tests that fit this stock share one compilation."""
+    return (
+        shutil.copytree(Path(__file__).with_name("snapper"), tmp_path_factory.mktemp("demo") / "stock") / "stock.toml"
+    )
 
 
 @pytest.fixture(scope="session")

@@ -30,7 +30,7 @@ ADDITIONS = {
     "effort": "an effort series",
 }
 CROSS_CHECKS = ("lime", "lbspr")
-LITTLE_LEARNT = 0.25  # of the variance
+LITTLE_LEARNT, LITTLE_MOVED = 0.25, 0.5  # of the prior's variance, and in its SDs
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,7 +61,8 @@ class Assessment(Fit):
 
     def _status(self, findings: Findings) -> Status:
         status = super()._status(findings)
-        if self.converged and self.tables["evidence"][0]["from_data"] < LITTLE_LEARNT:
+        evidence = self.tables["evidence"][0] if self.converged else None
+        if evidence and evidence["from_data"] < LITTLE_LEARNT and abs(evidence["shift_in_prior_sds"]) < LITTLE_MOVED:
             headline = "These data cannot tell whether the stock is overfished: the figures are mostly the priors'."
             return status._replace(tone="unclear", headline=headline)
         return status
@@ -70,7 +71,7 @@ class Assessment(Fit):
         if not self.converged:
             return []
         share, additions = self.tables["evidence"][0]["from_data"], self.tables["additions"]
-        sentences = [f"About {share:.0%} of this answer comes from the data, and {1 - share:.0%} from the priors."]
+        sentences = [f"The data supply about {share:.0%} of this answer's precision, and the priors {1 - share:.0%}."]
         if additions:
             best = additions[0]
             sentences.append(
@@ -148,9 +149,9 @@ def explained(fit: Fit) -> Assessment:
     if not (fit.converged and isinstance(fit.model, Integrated)):
         return result
     lower, upper = (to_working("logit", end[-1]) for end in fit.solution.interval("spr", "logit"))
-    before, after = fit.model.prior_spread(), float(upper - lower) / (2 * Z_95)
-    from_data = float(np.clip(1 - (after / before) ** 2, 0, 1))
-    evidence = [{"from_data": from_data, "prior_sd_of_logit": before, "posterior_sd_of_logit": after}]
+    (centre, before), after = fit.model.prior_status(), float(upper - lower) / (2 * Z_95)
+    shift = float(to_working("logit", fit.solution.estimates["spr"][-1]) - centre) / before
+    evidence = [{"from_data": float(np.clip(1 - (after / before) ** 2, 0, 1)), "shift_in_prior_sds": shift}]
     life = fit.model.life_history
     indicators = length_indicators(fit.model.stock, life["linf"], life["maturity_l50"], life["m"] / life["k"])
     tables = {"evidence": evidence, "additions": fit.model.evidence(fit.solution), "length_indicators": indicators}

@@ -29,6 +29,7 @@ NODES_A_SIDE = 7
 NEGLIGIBLE = 4.5  # a fall in log density past which the tail is extrapolated
 FIRST_STEPS, NODE_STEPS = 150, 40
 MODE_TOLERANCE, NODE_TOLERANCE = 0.01, 0.05  # on the gain in log density that a step promises
+MOST_CREDIT = 3.0  # a larger promise is not believed
 LONGEST_STEP, LONGEST_SCALE_STEP = 1.0, 0.5
 DRAWS = 1597  # with 987, two Fibonacci numbers, which spread a lattice evenly over the square
 
@@ -125,7 +126,9 @@ def linearised(problem: Problem, x: Array, held: Array) -> Point:
         to_beat=misfit(eta, theta + scale_step) + priors(x[:n].at[scales].add(scale_step)),
         step=jnp.concatenate([newton * jnp.minimum(1.0, LONGEST_STEP / (largest(newton) + 1e-12)), scale_step])[back],
         gain=gain + scale_gain,
-        log_density=gain + scale_gain - value - 0.5 * (log_det - free.sum() * math.log(2 * math.pi)),
+        log_density=jnp.minimum(gain + scale_gain, MOST_CREDIT)
+        - value
+        - 0.5 * (log_det - free.sum() * math.log(2 * math.pi)),
         covariance=jax.scipy.linalg.block_diag(covariance, scale_covariance)[np.ix_(back, back)],
         slope=jnp.concatenate([along, jnp.zeros(len(scales))])[back],
     )
@@ -184,12 +187,16 @@ class _Descent(NamedTuple):
     steps: Array
 
 
-def _descend(backend: Backend, start: Point, held: Array, tolerance: float, most: int) -> _Descent:
+def _descend(backend: Backend, start: Point, held: Array, tolerance: Callable[[Point], Any], most: int) -> _Descent:
     """From `start.x`; the rest of `start` only gives the shapes."""
     xp, is_scale = backend.xp, backend.problem.functions.nested.is_scale(backend.problem.layout)
 
     def going(state: _Descent) -> Array:
-        return (state.best.gain > tolerance) & (state.steps < most) & (state.fraction > 1e-4)
+        return (
+            ((state.steps == 0) | (state.best.gain > tolerance(state.best)))
+            & (state.steps < most)
+            & (state.fraction > 1e-4)
+        )
 
     def advance(state: _Descent) -> _Descent:
         best, fraction, steps = state
@@ -224,7 +231,7 @@ def integrate(backend: Backend) -> Solution:
     backend.prepare(_moments, x, xp.eye(len(x)))
     zero = xp.zeros(())
     blank = Point(x, zero, zero, 0 * x, zero, zero, xp.eye(len(x)), 0 * x)
-    mode, _, steps = _descend(backend, blank, held, MODE_TOLERANCE, FIRST_STEPS)
+    mode, _, steps = _descend(backend, blank, held, lambda _: MODE_TOLERANCE, FIRST_STEPS)
     nodes, rough, more = _walk(backend, mode, held | (np.arange(len(x)) == focus), focus)
 
     position, log_mass = _along_focus(xp, nodes.x[:, focus], nodes.log_density)
@@ -270,7 +277,13 @@ def _walk(backend: Backend, mode: Point, held: Array, focus: int) -> tuple[_Node
         # Strides lengthen in the tails, which may be far heavier than the mode suggests.
         wanted = mode.x[focus] + stride * offset * (1 + 0.012 * offset**2)
         guess = last.x + last.step + last.slope * (wanted - last.x[focus] - last.step[focus])
-        point, _, taken = _descend(backend, last._replace(x=guess), held, NODE_TOLERANCE, NODE_STEPS)
+        peak = nodes.log_density.max()
+
+        def tolerance(point: Point) -> Array:
+            """A node of little weight needs little precision, and a long search there may stray."""
+            return NODE_TOLERANCE * xp.exp(0.5 * xp.clip(xp.nan_to_num(peak - point.log_density), 0, 8))
+
+        point, _, taken = _descend(backend, last._replace(x=guess), held, tolerance, NODE_STEPS)
         mean, variance = backend.run(_moments, point.x + point.step, point.covariance)
         new = _Nodes(point.x + point.step, point.log_density, point.covariance, mean, variance)
         here = (np.arange(count) == place) & xp.isfinite(point.log_density)
@@ -279,7 +292,7 @@ def _walk(backend: Backend, mode: Point, held: Array, focus: int) -> tuple[_Node
         centre = backend.select(offset == 0, point, centre)
         turning = spent & (offset > 0)
         place = xp.where(offset < 0, xp.where(spent, -1, place - 1), xp.where(turning, NODES_A_SIDE - 1, place + 1))
-        rough = xp.where(here, point.gain > 10 * NODE_TOLERANCE, rough)
+        rough = xp.where(here, point.gain > 10 * tolerance(point), rough)
         return nodes, rough, steps + taken, place, backend.select(turning, centre, point), centre
 
     mean, variance = backend.run(_moments, mode.x, mode.covariance)

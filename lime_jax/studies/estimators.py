@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
+from lime_jax.data.stock import Stock
 from lime_jax.engine.arrays import Array, Values
 from lime_jax.engine.batch import Width
 from lime_jax.engine.problem import Problem
+from lime_jax.models.base import StockModel
 from lime_jax.models.series import SeriesData
-from lime_jax.studies import rebuilding
+from lime_jax.studies import integrated, rebuilding
 from lime_jax.studies.operating.world import Sample
 
 
@@ -20,9 +22,10 @@ class Estimator(NamedTuple):
 
     bound, further: as in `Refit`; `further_names` are the quantities that `further` adds.
     starts: for life history that it estimates, the multiples of the assumed values to start from.
+    prepared: gives the model and its `adapt`, where that depends on the stock.
     """
 
-    adapt: Callable[[Any, Sample], Any]
+    adapt: Callable[[Any, Sample], Any] | None
     needs: tuple[str, ...]
     width: Width = Width()
     ignores: tuple[str, ...] = ()
@@ -30,6 +33,7 @@ class Estimator(NamedTuple):
     further: Callable[[Values, Any], Values] | None = None
     further_names: tuple[str, ...] = ()
     starts: Mapping[str, float] = {}
+    prepared: Callable[[Stock], tuple[StockModel, Callable[[Any, Sample], Any]]] | None = None
 
 
 def on_bins(counts: Array, like: Array) -> Array:
@@ -86,6 +90,7 @@ def _capacity_follows_catch(problem: Problem, data: Any) -> Problem:
 
 
 ESTIMATORS = {
+    "integrated": Estimator(None, ("lengths",), prepared=integrated.prepared),
     "lime": Estimator(_lime, ("lengths",)),
     "lbspr": Estimator(_lbspr, ("lengths",), Width(1, 10), ignores=("catch", "index")),
     "gedamke-hoenig": Estimator(_mean_length, ("mean_lengths",), Width(1, 50)),

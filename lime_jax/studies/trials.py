@@ -123,11 +123,15 @@ def trial_of(design: Design, cell: Cell, names: tuple[str, ...], seed: int) -> T
         if name not in world.quantities:
             raise InputError(f"{source}: the operating model has no {name!r}. {suggestion(name, world.quantities)}")
     stock = assemble(_assumed(cell, world, options, source), world.template, source)
-    model = model_class(options.method)(stock)
+    adapt = estimator.adapt
+    if estimator.prepared is None:
+        model = model_class(options.method)(stock)
+    else:
+        model, adapt = estimator.prepared(stock)
     scored = last_elements(model, [options.reports.get(name, name) for name in names], estimator.further_names, source)
     further = estimator.further if any(one.name in estimator.further_names for one in scored) else None
     stream = stream_of(seed, {name: cell.tables[name] for name in DATA_TABLES})
-    refit, years = Refit(scored, estimator.adapt, estimator.bound, further), len(world.template.years)
+    refit, years = Refit(scored, adapt, estimator.bound, further), len(world.template.years)
     width = estimator.width._replace(quick=len(design.cells) * design.header.replicates <= FEW_FITS)
     simulate = Seeded(world.simulate, names)
     return Trial(simulate, world.inputs, stream, refit, problem_of(model), width, years, estimator.ignores)

@@ -9,7 +9,6 @@ import pytest
 import lime_jax as lj
 from lime_jax.assessment import fit as fitting
 from lime_jax.assessment.comparison import _disagreements
-from lime_jax.data.example import write_example
 from lime_jax.engine.solution import Status
 
 MEANS = np.array([50.2, 49.8, 50.1, 49.9, 48.3, 46.0, 44.4, 43.5, 42.9, 42.7])
@@ -97,8 +96,8 @@ def test_disagreement_is_judged_in_the_last_shared_year():
 
 
 @pytest.mark.slow
-def test_lengths_run_every_method_with_its_own_numbers(tmp_path):
-    stock = lj.read_stock(write_example(tmp_path), {"mean_length.change_points": 1})
+def test_lengths_run_every_method_with_its_own_numbers(demo_file):
+    stock = lj.read_stock(demo_file, {"mean_length.change_points": 1})
     result = lj.compare(stock)
     assert result.converged
     assert {"lime", "lbspr", "gedamke-hoenig", "beverton-holt"} <= set(result.fits)

@@ -11,13 +11,6 @@ def refuse(constant):
     raise AssertionError(f"{constant} is not JSON")
 
 
-def test_demo_writes_a_stock_and_assesses_it(cli, tmp_path, demo_fit):
-    status, out, err = cli("demo", "--out", tmp_path / "demo")
-    assert status == 0 and "stock.toml" in err
-    assert all(heading in out for heading in ("SPR", "F/F40", "95% intervals", "Defaults used"))
-    assert lj.load(tmp_path / "demo" / "results" / "fit.json").nll == pytest.approx(demo_fit.nll, abs=1e-6)
-
-
 def test_json_is_strict_and_set_overrides_the_file(cli, demo_file, demo_fit):
     status, out, _ = cli("fit", demo_file, "--json", "--set", "life_history.maturity_l50=28", "--set", "name=Early")
     record = json.loads(out, parse_constant=refuse)

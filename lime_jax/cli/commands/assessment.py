@@ -1,5 +1,6 @@
 """The commands that assess a stock: `demo`, `assess`, `fit`, `sample`, `diagnose` and `compare`."""
 
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Literal
@@ -20,13 +21,15 @@ from lime_jax.cli.shared import (
 )
 
 
-def assess(stock: StockFile, out: Out = None, as_json: AsJson = False, assignments: Assignments = None) -> None:
+def assess(
+    stock: StockFile, out: Out = None, as_json: AsJson = False, assignments: Assignments = None, seed: Seed = 0
+) -> None:
     """Estimate stock status by the recommended method, from whatever data the stock has."""
     read = stock_at(stock, assignments)
 
     from lime_jax.assessment import assess as assessing
 
-    result = assessing.assess(read)
+    result = replace(assessing.assess(read), seed=seed)
     finish(result, as_json, out, None if result.converged else result.message)
 
 
@@ -62,8 +65,8 @@ def demo(
     from lime_jax.data.example import write_example
 
     stock = write_example(out)
-    say(f"Wrote a simulated stock to {stock}. Edit it and run: lime-jax fit {stock}")
-    fit(stock, out=out / "results", as_json=as_json, assignments=assignments, seed=seed)
+    say(f"Wrote a simulated stock to {stock}. Edit it and run: lime-jax assess {stock}")
+    assess(stock, out=out / "results", as_json=as_json, assignments=assignments, seed=seed)
 
 
 class Sampler(StrEnum):

@@ -34,6 +34,7 @@ from lime_jax.models.series import SeriesData
 # Three ranks in size, by Gauss-Hermite's rule, carry this share of the variance in length at age through life.
 RANKS, RANK_SHARES, LASTING_VARIANCE = math.sqrt(3) * np.array([-1.0, 0, 1]), np.array([1, 4, 1]) / 6, 0.5
 GENERATIONS = 3  # for which the first period's fishing had gone on
+REFUGE = 0.01  # of the unfished eggs come from beyond the fishery, since a stock that is sampled has not died out
 PROPORTION_FLOOR = 1e-5
 
 
@@ -211,8 +212,8 @@ def selected_stock(population: Population, data: IntegratedData, exponent: Array
 def expected_recruits(p: Values, population: Population) -> Array:
     first = population.first_spr
     for _ in range(GENERATIONS - 1):
-        first = population.first_spr * beverton_holt(first, p["steepness"])
-    return beverton_holt(jnp.concatenate([first[None], population.depletion[:-1]]), p["steepness"])
+        first = population.first_spr * beverton_holt(first + REFUGE, p["steepness"])
+    return beverton_holt(jnp.concatenate([first[None], population.depletion[:-1]]) + REFUGE, p["steepness"])
 
 
 def pressure_at(spr: Array) -> Array:
@@ -308,6 +309,7 @@ def derived(p: Values, data: IntegratedData) -> Values:
         "spr": equilibrium(stock, population.f[:, None, None] * selected)[0],
         "f": population.f,
         "f_over_m": population.f / p["m"],
+        "f_over_f40": population.f / f40,
         "depletion": population.depletion,
         "recruitment": p["recruits"],
     }

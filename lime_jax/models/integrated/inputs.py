@@ -33,7 +33,7 @@ SCALES = {
 }
 LIFE_HISTORY_SD = {"m": 0.31, "linf": 0.05, "k": 0.15, "cv_length": 0.2}
 GROWTH_CORRELATION = -0.6
-SPR_LEVEL = (0.39, 1.25)  # the median, and the SD of the logit
+SPR_LEVEL = (0.4, 1.3)  # the median, and the SD of the logit
 STEEPNESS = (0.75, 0.8)  # the same
 CREEP = (0.01, 0.015)  # the mean and SD of the yearly gain in catchability
 SIGMA_CATCH, SIGMA_EFFORT = 0.1, 0.2

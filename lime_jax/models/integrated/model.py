@@ -29,7 +29,7 @@ from lime_jax.models.series import SeriesData
 from lime_jax.text import Row
 
 _LINKS = dict.fromkeys(("spr", "selectivity"), "logit") | dict.fromkeys(
-    ("f", "f_over_m", "depletion", "recruitment", "f30", "f40", "selectivity_l95"), "log"
+    ("f", "f_over_m", "f_over_f40", "depletion", "recruitment", "f30", "f40", "selectivity_l95"), "log"
 )
 MORE_FISH, IMAGINED_PERIODS = 4, 20
 MARKED_MISFIT = 1.0
@@ -233,11 +233,16 @@ class Integrated(StockModel):
     def _expected(self, p: Values) -> Values:
         return {name: one["expected"] for name, one in call(parts, replace(self._problem, values=p)).items()}
 
-    def prior_spread(self) -> float:
-        """The SD of the logit of the last year's SPR before any data."""
-        level = self.priors.get("spr_level")
-        sd = float(getattr(getattr(level, "base_dist", None), "scale", inputs.SPR_LEVEL[1])) if level else 0.0
-        return math.hypot(sd, inputs.SCALES["sigma_f_noise"][0] * 1.5)
+    def prior_status(self) -> tuple[float, float]:
+        """The mean and SD of the logit of the last year's SPR before any data."""
+        prior, level = self.priors.get("spr_level"), self.parameters["spr_level"].value
+        if "spr_level" in self._beliefs and "spr_level" not in self._given:
+            centre, sd = float(to_working("logit", np.float64(inputs.SPR_LEVEL[0]))), inputs.SPR_LEVEL[1]
+        else:
+            with jax.enable_x64():
+                draws = to_working("logit", np.asarray(prior.sample(jax.random.key(0), (4000,)) if prior else level))
+            centre, sd = float(np.nanmean(draws)), float(np.nanstd(draws))
+        return centre, math.hypot(sd, 1.5 * inputs.SCALES["sigma_f_noise"][0])
 
 
 def _normal(transform: str, centre: Any, sd: Any) -> Any:
@@ -282,7 +287,7 @@ def _outputs(stock: Stock, prepared: Prepared) -> dict[str, Output]:
     surveys = np.array(prepared.surveys, dtype=object)
     return {
         "spr": Output("logit", years, shown, below={"p_spr_below_30": 0.3, "p_spr_below_40": 0.4}),
-        **dict.fromkeys(["f", "f_over_m", "depletion", "recruitment"], Output("log", years, shown)),
+        **dict.fromkeys(["f", "f_over_m", "f_over_f40", "depletion", "recruitment"], Output("log", years, shown)),
         **dict.fromkeys(["f30", "f40"], Output("log")),
         **dict.fromkeys(["selectivity_l50", "selectivity_l95", "selectivity_width"], Output("log", {"fleet": gears})),
         "selectivity": Output("logit", {"fleet": gears[:, None], "length": midpoints(data.classes)}),
