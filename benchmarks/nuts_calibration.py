@@ -1,11 +1,10 @@
 """Simulation-based calibration of LIME's posterior: python benchmarks/nuts_calibration.py [REPLICATES] [PLOT.png]
 
-Each replicate draws every parameter from its prior, simulates lengths and samples the posterior, all in one batched
-function. If the sampler and the density are right, the rank of the truth among the draws is uniform.
+Each replicate draws every parameter from its prior, simulates lengths and calls `lj.sample` on them. If the
+sampler and the density are right, the rank of the truth among the draws is uniform.
 """
 
 import sys
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -18,23 +17,22 @@ from harness import print_table
 from scipy import stats
 
 import lime_jax as lj
-from lime_jax.engine.batch import Width, run_batch
 from lime_jax.engine.model import problem_of
 from lime_jax.engine.priors import draw_from_priors, with_default_priors
-from lime_jax.engine.sampling.chains import sample_traced
-from lime_jax.engine.sampling.target import to_model, unbounded
+from lime_jax.engine.programs import call
+from lime_jax.engine.recovery import simulated
 from lime_jax.files import write_atomically
 from lime_jax.plots import drawing
 from lime_jax.results.render import png
-from lime_jax.studies.running import Running, run_jobs
 
-WARMUP, KEPT, THINNING, BINS = 250, 79, 4, 10
+WARMUP, DRAWS, KEPT, THINNING, BINS = 250, 160, 79, 4, 10
 RANKED = ("spr", "f", "depletion", "m", "linf", "k", "selectivity_l50", "sigma_r", "theta", "log likelihood")
 
 
-def small_lime() -> lj.Model:
-    """Six years of 200 fish in 3 cm bins. The counts only set the sample sizes."""
-    lengths = pd.DataFrame({"year": np.arange(2001, 2007), "length": 31.5, "count": 200})
+def small_lime(counts: np.ndarray) -> lj.Model:
+    """For counts on axes (year, bin), in 3 cm bins."""
+    year, length = np.indices(counts.shape).reshape(2, -1)
+    lengths = pd.DataFrame({"year": 2001 + year, "length": 3 * length + 1.5, "count": counts.ravel()})
     life = dict(linf=64.6, k=0.21, m=0.43, maturity_l50=34, maturity_l95=39)
     priors = {name: dist.LogNormal(np.log(life[name]), sd) for name, sd in dict(m=0.25, linf=0.05, k=0.15).items()}
     stock = lj.Stock(lengths=lengths, life_history=life, data=dict(bin_width=3, bin_labels="mid"))
@@ -48,38 +46,26 @@ def ranked(problem: Any, values: dict[str, Any]) -> Any:
     return jnp.stack([jnp.ravel(known[name])[-1] for name in RANKED])
 
 
-def replicate(posterior: Any, drawn: tuple[Any, dict[str, Any]]) -> dict[str, Any]:
-    number, truth = drawn
-    data_key, chain_key = jax.random.split(jax.random.fold_in(jax.random.key(1), number))
-    model = posterior.data.problem
-    model = model.with_data(model.functions.simulate(data_key, truth, model.data))
-    posterior = posterior.with_data(posterior.data._replace(problem=model))
-    draws, n = sample_traced(posterior, chain_key, WARMUP, KEPT * THINNING, 0.9), model.layout.n_fixed
-
-    def values_at(x: Any) -> dict[str, Any]:
-        return model.unpack(jnp.concatenate(to_model(posterior.data, x[:n], x[n:])[:2]))
-
-    values = jax.tree.map(
-        lambda a, b: jnp.concatenate([a[None], b]), truth, jax.vmap(values_at)(draws.position[::THINNING])
-    )
-    found = jax.lax.map(lambda one: ranked(model, one), values)
-    return {"rank": (found[1:] < found[0]).sum(axis=0), "diverging": draws.diverging.mean()}
+def ranks(problem: Any, positions: Any) -> Any:
+    """Of the first working vector among the others."""
+    found = jax.lax.map(lambda x: ranked(problem, problem.unpack(x)), positions)
+    return (found[1:] < found[0]).sum(axis=0)
 
 
-@dataclass
-class Calibration:
-    posterior: Any
-    truths: dict[str, Any]
-
-    def shape(self) -> None:
-        return None
-
-    def block(self, lanes: int | None) -> int:
-        return Width().here(lanes).block
-
-    def run(self, numbers: np.ndarray, lanes: int | None) -> dict[str, Any]:
-        truths = {name: values[numbers] for name, values in self.truths.items()}
-        return run_batch(replicate, self.posterior, (numbers, truths), Width().here(lanes))
+def replicate(template: lj.Model, truth: Any, number: int) -> tuple[np.ndarray, float]:
+    """The ranks, and the share of transitions that diverged."""
+    data, _ = simulated(problem_of(template), truth, (0, 1), number, redraw=False)
+    model = small_lime(data.counts[:, 0])
+    if not np.array_equal(model.data.edges, template.data.edges):
+        raise SystemExit("The lengths were simulated on other bins than they are fitted on.")
+    posterior = lj.sample(model, chains=2, warmup=WARMUP, draws=DRAWS, seed=number, progress=False)
+    problem, drawn = problem_of(model), posterior._groups["parameters"]
+    kept = [
+        problem.layout.pack(problem.values | {name: values[chain, draw] for name, values in drawn.items()})
+        for chain in range(2)
+        for draw in range(0, DRAWS, THINNING)
+    ]
+    return call(ranks, problem, np.array([truth, *kept[:KEPT]])), posterior.divergences / (2 * DRAWS)
 
 
 def plot(counts: np.ndarray, path: Path) -> None:
@@ -95,18 +81,18 @@ def plot(counts: np.ndarray, path: Path) -> None:
 
 
 def main(replicates: int, path: Path) -> None:
+    model = small_lime(np.tile(200.0 * (np.arange(11) == 10), (6, 1)))  # six years of 200 fish
     with jax.enable_x64():
-        model = small_lime()
         keys = jax.random.split(jax.random.key(0), 5 * replicates + 50)
-        truths, inside = jax.tree.map(np.asarray, jax.jit(jax.vmap(lambda key: draw_from_priors(model, key)))(keys))
-        job = Calibration(unbounded(model), {name: truths[name][inside] for name in problem_of(model).values})
-    results = run_jobs([job], replicates, {}, Running(chunk=5))
-    counts = np.array([np.bincount(ranks * BINS // (KEPT + 1), minlength=BINS) for ranks in results["rank"][0].T])
+        values, inside = jax.jit(jax.vmap(lambda key: draw_from_priors(model, key)))(keys)
+        truths = np.asarray(jax.vmap(problem_of(model).layout.pack)(values))[np.asarray(inside)]
+    found, diverging = zip(*(replicate(model, truths[number], number) for number in range(replicates)), strict=True)
+    counts = np.array([np.bincount(rank * BINS // (KEPT + 1), minlength=BINS) for rank in np.transpose(found)])
     plot(counts, path)
     print_table(
         ["quantity", *RANKED], [["p-value of uniformity", *(f"{p:.2f}" for p in stats.chisquare(counts.T).pvalue)]]
     )
-    print(f"{replicates} replicates; {results['diverging'].mean():.2%} of the transitions diverged. Wrote {path}.")
+    print(f"{replicates} replicates; {np.mean(diverging):.2%} of the transitions diverged. Wrote {path}.")
 
 
 if __name__ == "__main__":

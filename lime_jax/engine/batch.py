@@ -5,6 +5,7 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
-from lime_jax.engine.programs import compiler_options, shape_of
+from lime_jax.engine.programs import build, compiler_options, on_cpu, shape_of
 from lime_jax.errors import InputError
 
 ACCELERATOR_LANES = 128
@@ -49,15 +50,16 @@ class Width(NamedTuple):
 def batched(function: Function, lanes: int) -> Function:
     """`function(shared, one)` over the leading axis of its second argument, split between the local devices."""
 
-    def on_device(shared: Any, each: Any) -> Any:
-        return jax.lax.map(lambda one: function(shared, one), each, batch_size=lanes if lanes > 1 else None)
-
-    devices = jax.local_devices()
+    on_device, devices = partial(_on_device, function, lanes), jax.local_devices()
     if len(devices) == 1:
         return on_device
     split = PartitionSpec("replicate")
     mesh = Mesh(np.array(devices), ("replicate",))
     return jax.shard_map(on_device, mesh=mesh, in_specs=(PartitionSpec(), split), out_specs=split, check_vma=False)
+
+
+def _on_device(function: Function, lanes: int, shared: Any, each: Any) -> Any:
+    return jax.lax.map(lambda one: function(shared, one), each, batch_size=lanes if lanes > 1 else None)
 
 
 def run_batch(function: Function, shared: Any, each: Any, width: Width) -> Any:
@@ -93,11 +95,20 @@ def _compiled(function: Function, width: Width, *arguments: Any) -> Function:
             _kept.popitem(last=False)
     with slot.lock:
         if slot.program is None:
-            options = None if jax.default_backend() != "cpu" else compiler_options("quick" if width.quick else "whole")
-            program = jax.jit(batched(function, width.lanes)).lower(*arguments).compile(options)
-            _check_memory(program, width.lanes)
-            slot.program = program
+            slot.program = _built(function, width, arguments)
     return slot.program
+
+
+def _built(function: Function, width: Width, arguments: tuple[Any, ...]) -> Function:
+    """Code for one lane on one CPU, which is what studies run there, is also cached on disk."""
+    whole, level = batched(function, width.lanes), "quick" if width.quick else "whole"
+    on_a_cpu = jax.default_backend() == "cpu"
+    if on_a_cpu and width.lanes == jax.local_device_count() == 1:
+        cached = build(whole, arguments, level).result()
+        return lambda *given: cached([on_cpu(leaf) for leaf in jax.tree.leaves(given)])
+    program = jax.jit(whole).lower(*arguments).compile(compiler_options(level) if on_a_cpu else None)
+    _check_memory(program, width.lanes)
+    return program
 
 
 def _check_memory(program: Any, lanes: int) -> None:

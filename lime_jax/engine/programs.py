@@ -8,7 +8,9 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import fields, is_dataclass
 from functools import cache, partial, wraps
+from types import MethodType
 from typing import Any, NamedTuple
 
 import jax
@@ -115,7 +117,7 @@ def program(function: Callable[..., Any], arguments: tuple[Any, ...], level: str
         key = next((key for each in ("tuned", level) if (key := (function, shape, each)) in _kept), None)
         if key is None:
             key = (function, shape, level)
-            _kept[key] = _build(function, arguments, _description(function, shape), level)
+            _kept[key] = build(function, arguments, level)
             if len(_kept) > MAX_KEPT:
                 _kept.popitem(last=False)
         _kept.move_to_end(key)
@@ -128,13 +130,15 @@ def _description(function: Callable[..., Any], shape: Any) -> str | None:
 
     def named(part: Any) -> str:
         if isinstance(part, tuple | list):
-            return f"({','.join(map(named, part))})"
+            return f"{named(type(part)) if callable(part) else ''}({','.join(map(named, part))})"
         if part is None or isinstance(part, str | bytes | int | float | np.number):
             return repr(part)
         if isinstance(part, dict):
             return named(list(part.items()))
         if isinstance(part, partial):
             return named((part.func, part.args, part.keywords))
+        if isinstance(part, MethodType):
+            return named((part.__func__, part.__self__))
         owner = part if hasattr(part, "__qualname__") else type(part)
         name = f"{owner.__module__}.{owner.__qualname__}"
         if not name.startswith(("lime_jax.", "builtins.", "numpyro.")) or "<" in name:
@@ -152,7 +156,10 @@ def _description(function: Callable[..., Any], shape: Any) -> str | None:
     return None if foreign or re.search(" at 0x", text) else text
 
 
-def _build(function: Callable[..., Any], arguments: tuple[Any, ...], key: str | None, level: str) -> Future[Program]:
+def build(function: Callable[..., Any], arguments: tuple[Any, ...], level: str) -> Future[Program]:
+    """As `program`, for a caller that keeps the result itself."""
+    key = _description(function, shape_of(arguments))
+
     @cache
     def lowered() -> Any:
         # JAX keeps what it compiled for as long as the function lives, so it gets one that does not.
@@ -208,7 +215,7 @@ _RECORDS: dict[str, type] = {}
 
 
 def storable(record: Any) -> Any:
-    """Lets a cached program return this named tuple."""
+    """Lets a cached program return this named tuple, or dataclass with no static field."""
     _RECORDS[record.__name__] = record
     return record
 
@@ -218,7 +225,8 @@ def _stored_nesting(outputs: Any) -> str | None:
         if isinstance(part, dict) and all(isinstance(key, str) for key in part):
             return {"dict": [[key, plain(item)] for key, item in part.items()]}
         if type(part) in (list, tuple) or _RECORDS.get(type(part).__name__) is type(part):
-            return {type(part).__name__: [plain(item) for item in part]}
+            items = [getattr(part, field.name) for field in fields(part)] if is_dataclass(part) else part
+            return {type(part).__name__: [plain(item) for item in items]}
         if part is None or isinstance(part, int):
             return part
         raise TypeError

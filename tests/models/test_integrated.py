@@ -142,7 +142,7 @@ def test_spr_and_the_measures_are_those_of_a_per_recruit_loop(assessed):
     gear = f * curve(p["selectivity_l50"], p["selectivity_l50"] + p["selectivity_width"])
 
     def under(effort=1.0, least=0.0, most=np.inf):
-        kept = (LENGTH >= least) & (LENGTH < most)
+        kept = (least <= LENGTH) & (most > LENGTH)
         return by_loop(p, effort * gear * np.where(kept, 1, 0.2), effort * gear * kept)
 
     def long_run(spr, landed, _):

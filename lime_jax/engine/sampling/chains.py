@@ -1,16 +1,15 @@
-"""Warming up and running chains: side by side on the cores, or as one pure function for batches."""
+"""Warming up and running chains: side by side on the cores."""
 
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lime_jax.engine.arrays import Array, namespace
+from lime_jax.engine.arrays import Array
 from lime_jax.engine.eager import solve_eagerly
 from lime_jax.engine.problem import Problem
 from lime_jax.engine.programs import compiled, compiler_options, cpu
@@ -26,7 +25,6 @@ from lime_jax.engine.sampling.kernels import (
     tuned_step_size,
 )  # fmt: skip
 from lime_jax.engine.solution import Solution, Status, explain
-from lime_jax.engine.solve import solve_traced
 from lime_jax.errors import InputError
 
 FIRST_STEP_SIZE = 0.2
@@ -44,10 +42,10 @@ def windows(warmup: int) -> list[int]:
 
 def approximation(problem: Problem, solution: Solution, sampler: str) -> tuple[Target, Frame]:
     """The target and its first frame, from the fit of the unbounded problem."""
-    xp, n = namespace(solution), problem.layout.n_fixed
+    n = problem.layout.n_fixed
     x, covariance = solution.x, solution.covariance
-    known = xp.isfinite(covariance).all()
-    slope = xp.linalg.solve(xp.where(known, covariance[:n, :n], xp.eye(n)), xp.where(known, covariance[:n, n:], 0.0))
+    known = np.isfinite(covariance).all()
+    slope = np.linalg.solve(np.where(known, covariance[:n, :n], np.eye(n)), np.where(known, covariance[:n, n:], 0.0))
     size = len(x) if sampler == "joint" else n
     return Target(problem, x[:n], x[n:], slope.T), frame_of(x[:size], covariance[:size, :size])
 
@@ -92,7 +90,7 @@ class Run:
                 positions, scores = (np.concatenate(x) for x in (draws.position, draws.score))
                 usable = np.isfinite(scores).all(axis=1)
                 if usable.any():
-                    self.frame = refined(self.frame, positions[usable], scores[usable], np.ones(usable.sum()))
+                    self.frame = refined(self.frame, positions[usable], scores[usable])
             step_size = float(np.median([tuned_step_size(chain) for chain in self._chains]))
             stuck = ~np.isfinite(draws.log_density[:, -1])
             # A chain that started where the density is zero joins the others.
@@ -137,64 +135,30 @@ def _with_effects(target: Target, keys: Array, fixed: Array) -> Array:
     return jax.lax.map(lambda pair: draw_effects_given(target, *pair), pairs)
 
 
-def sample_traced(problem: Problem, key: Array, warmup: int, draws: int, acceptance: float) -> Draws:
-    """One chain of the joint sampler on an unbounded problem, as a pure function for `jit` and `vmap`."""
-    target, frame = approximation(problem, solve_traced(problem, restarts=0), "joint")
-    lengths = [*windows(warmup), -(-draws // BLOCK)]
-    window = np.repeat(np.arange(len(lengths)), lengths)
-    closes = np.append(np.diff(window) > 0, False)
-
-    def block(carried: tuple[Chain, Frame, Draws], number: Array) -> tuple[Any, None]:
-        chain, frame, history = carried
-        here = jnp.asarray(window)[number]
-        chain, new = run_block("joint", target, frame, chain, jnp.where(here < len(lengths) - 1, acceptance, 0.0))
-        history = jax.tree.map(lambda past, now: past.at[number].set(now), history, new)
-        positions, scores = (x.reshape(-1, x.shape[-1]) for x in (history.position, history.score))
-        closing = jnp.asarray(closes)[number]
-        frame = jax.lax.cond(
-            closing & (here < len(lengths) - 2),
-            lambda: refined(frame, positions, scores, jnp.repeat(window == here, BLOCK) * 1.0),
-            lambda: frame,
-        )
-        chain = jax.lax.cond(
-            closing, lambda: start_chain(chain.key, chain.position, tuned_step_size(chain)), lambda: chain
-        )
-        return (chain, frame, history), None
-
-    chain = start_chain(key, frame.centre, FIRST_STEP_SIZE)
-    shapes = jax.eval_shape(partial(run_block, "joint"), target, frame, chain, 0.0)[1]
-    empty = jax.tree.map(lambda shape: jnp.zeros((len(window), *shape.shape), shape.dtype), shapes)
-    (_, _, history), _ = jax.lax.scan(block, (chain, frame, empty), np.arange(len(window)))
-    return jax.tree.map(lambda x: x[-lengths[-1] :].reshape(-1, *x.shape[2:])[:draws], history)
-
-
 def frame_of(centre: Array, covariance: Array) -> Frame:
     """From a normal approximation; plain coordinates if that failed."""
-    xp = namespace(centre, covariance)
-    covariance = xp.where(xp.isfinite(covariance).all(), covariance, 0.01 * xp.eye(len(centre)))
-    size = xp.sqrt(xp.diag(covariance))
+    covariance = np.where(np.isfinite(covariance).all(), covariance, 0.01 * np.eye(len(centre)))
+    size = np.sqrt(np.diag(covariance))
     correlation = covariance / size / size[:, None]
-    return Frame(centre, size[:, None] * _power(xp, correlation, 0.5), _power(xp, correlation, -0.5) / size)
+    return Frame(centre, size[:, None] * _power(correlation, 0.5), _power(correlation, -0.5) / size)
 
 
-def refined(frame: Frame, positions: Array, scores: Array, weights: Array) -> Frame:
-    """A better frame from weighted draws and their scores.
+def refined(frame: Frame, positions: Array, scores: Array) -> Frame:
+    """A better frame from draws and their scores.
 
     For a normal posterior the covariance of the scores is the inverse of that of the draws. The geometric
     mean of these two estimates needs far fewer draws than the first alone, and it narrows the frame where
     the density has a steep wall.
     """
-    xp = namespace(frame, positions)
-    n, size = weights.sum(), len(frame.centre)
-    centre = weights @ positions / n
-    draws, slopes = (positions - centre) @ frame.inverse.T, (scores - weights @ scores / n) @ frame.factor
+    n, size, centre = len(positions), len(frame.centre), positions.mean(axis=0)
+    draws, slopes = (positions - centre) @ frame.inverse.T, (scores - scores.mean(axis=0)) @ frame.factor
     # Both shrink towards the present frame.
-    spread, precision = ((x.T @ (x * weights[:, None]) + 5 * xp.eye(size)) / (n + 5) for x in (draws, slopes))
-    root, inverse_root = _power(xp, precision, 0.5), _power(xp, precision, -0.5)
-    covariance = inverse_root @ _power(xp, root @ spread @ root, 0.5) @ inverse_root
-    return Frame(centre, frame.factor @ _power(xp, covariance, 0.5), _power(xp, covariance, -0.5) @ frame.inverse)
+    spread, precision = ((x.T @ x + 5 * np.eye(size)) / (n + 5) for x in (draws, slopes))
+    root, inverse_root = _power(precision, 0.5), _power(precision, -0.5)
+    covariance = inverse_root @ _power(root @ spread @ root, 0.5) @ inverse_root
+    return Frame(centre, frame.factor @ _power(covariance, 0.5), _power(covariance, -0.5) @ frame.inverse)
 
 
-def _power(xp: Any, matrix: Array, exponent: float) -> Array:
-    values, axes = xp.linalg.eigh(xp.where(xp.isfinite(matrix).all(), matrix, xp.eye(len(matrix))))
-    return (axes * xp.maximum(values, 1e-12) ** exponent) @ axes.T
+def _power(matrix: Array, exponent: float) -> Array:
+    values, axes = np.linalg.eigh(np.where(np.isfinite(matrix).all(), matrix, np.eye(len(matrix))))
+    return (axes * np.maximum(values, 1e-12) ** exponent) @ axes.T

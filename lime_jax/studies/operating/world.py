@@ -11,6 +11,7 @@ from msgspec import Meta
 
 from lime_jax.data.observations import Observations, Series
 from lime_jax.engine.arrays import Array, Values
+from lime_jax.engine.programs import storable
 
 # Each module has `Settings`, the keys of [operating_model], and `build(settings, tables, source) -> World`.
 KINDS = {
@@ -24,6 +25,7 @@ FIRST_YEAR = 2001
 Spread = Annotated[float, Meta(ge=0, le=5)]
 
 
+@storable
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
 class Sample:
