@@ -1,29 +1,37 @@
 """`lj.sample` beside NumPyro's default NUTS: python benchmarks/nuts_speed.py [STOCK...]
 
-Both sample LIME's posterior with lognormal priors on M, Linf and k, through the same potential: unbounded, with
-non-centred deviates. Each runs four chains in a new process. As it comes, NumPyro runs them in turn; for the first
-stock it is also given four CPU devices, to run them in parallel. The effective size is the smallest bulk one
-over the sampled parameters. Sampling time includes finding the mode, compiling and warm-up. The whole of `lj.sample`
-also has derived quantities, R-hat and predictive checks, which NumPyro's side does not compute.
+Both sample LIME's posterior with lognormal priors on M, Linf and k, on unbounded scales and with non-centred deviates.
+Only ours moves r0 and q with the other parameters. Each runs four chains in a new process. As it comes, NumPyro runs
+them in turn; for the first stock it is also given four CPU devices, to run them in parallel. The effective size is the
+smallest bulk one over the sampled parameters. Sampling time includes finding the mode, compiling and warm-up. The
+whole of `lj.sample` also has derived quantities, R-hat and predictive checks, which NumPyro's side does not compute.
 """
 
 import json
 import os
 import sys
 import time
+import tomllib
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from harness import print_table, reference_file, run_measured
 
+NO_INDEX = "-no-index"
 SPREADS = {"m": 0.25, "linf": 0.05, "k": 0.15}
 
 
 def model_of(name: str) -> Any:
     import lime_jax as lj
+    from lime_jax.data.stock import from_tables
 
     priors = {key: {"dist": "lognormal", "sd_log": sd} for key, sd in SPREADS.items()}
-    return lj.Lime(lj.read_stock(reference_file(name), {"priors": priors}))
+    path = reference_file(name.removesuffix(NO_INDEX))
+    tables = tomllib.loads(path.read_text(encoding="utf-8")) | {"priors": priors}
+    if name.endswith(NO_INDEX):
+        del tables["data"]["index"]
+    return lj.Lime(from_tables(tables, str(path), path.parent))
 
 
 def smallest_effective_size(parameters: dict[str, Any]) -> float:
@@ -77,6 +85,8 @@ def numpyro_nuts(name: str, devices: int) -> dict[str, float]:
 
     model, started = model_of(name), time.perf_counter()
     problem = unbounded(with_default_priors(model)[0])
+    plain = replace(problem.data.problem, functions=problem.data.problem.functions._replace(levels=None))
+    problem = replace(problem, data=problem.data._replace(problem=plain))
     n, start = problem.layout.n_fixed, problem.layout.pack(problem.values)
     kernel = numpyro.infer.NUTS(potential_fn=lambda x: problem.objective(x[:n], x[n:]))
     run = numpyro.infer.MCMC(kernel, num_warmup=1000, num_samples=1000, num_chains=4, progress_bar=False)
@@ -121,4 +131,4 @@ if __name__ == "__main__":
     if "SAMPLER" in os.environ:
         print(json.dumps(SAMPLERS[os.environ["SAMPLER"]](sys.argv[1])))
     else:
-        main(sys.argv[1:] or ["costa-rica-snapper", "rockfish", "snapper"])
+        main(sys.argv[1:] or ["costa-rica-snapper", "rockfish", "snapper", "snapper-rich", "snapper-rich" + NO_INDEX])

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from lime_jax.assessment.diagnostics.checks import Diagnostics, diagnose
     from lime_jax.assessment.fit import Fit, fit
     from lime_jax.assessment.measures import Measures, measures
+    from lime_jax.assessment.overview import Overview, assess_many
     from lime_jax.assessment.posterior import Posterior
     from lime_jax.assessment.projection import Projection, project
     from lime_jax.assessment.sampling import sample
@@ -55,6 +56,7 @@ __all__ = [
     "Measures",
     "Model",
     "Output",
+    "Overview",
     "Parameter",
     "Posterior",
     "Production",
@@ -65,6 +67,7 @@ __all__ = [
     "__version__",
     "advise",
     "assess",
+    "assess_many",
     "compare",
     "densities",
     "diagnose",
@@ -97,6 +100,8 @@ _HOMES = {
     "measures": "assessment.measures",
     "Model": "engine.model",
     "Output": "engine.parameters",
+    "Overview": "assessment.overview",
+    "assess_many": "assessment.overview",
     "Parameter": "engine.parameters",
     "Posterior": "assessment.posterior",
     "Production": "models.production.model",

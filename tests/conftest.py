@@ -1,5 +1,6 @@
 import os
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
@@ -14,6 +15,13 @@ def private_cache(tmp_path_factory):
     if "LIME_JAX_CACHE" not in os.environ:
         base = tmp_path_factory.getbasetemp()
         os.environ["LIME_JAX_CACHE"] = str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache")
+
+
+def pytest_runtest_setup():
+    """A shape that is fitted often gets code of its own, which rounds differently. No test inherits another's."""
+    if size_classes := sys.modules.get("lime_jax.engine.size_classes"):
+        size_classes._streak.clear()
+        size_classes._own_code.clear()
 
 
 @pytest.fixture(scope="session")

@@ -11,8 +11,8 @@ import lime_jax as lj
 
 PACKAGE = Path(lj.__file__).parent
 LAYERS = [
-    "version", "errors", "text", "files", "progress", "results", "engine", "observations", "biology", "plots", "data",
-    "models", "assessment", "studies", "management", "saved", "app", "cli", "__main__",
+    "version", "errors", "text", "files", "progress", "results", "engine", "observations", "densities", "biology",
+    "plots", "data", "models", "assessment", "studies", "management", "saved", "app", "cli", "__main__",
 ]  # fmt: skip
 MODULES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path

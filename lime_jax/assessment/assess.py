@@ -149,7 +149,7 @@ def explained(fit: Fit) -> Assessment:
     if not (fit.converged and isinstance(fit.model, Integrated)):
         return result
     lower, upper = (to_working("logit", end[-1]) for end in fit.solution.interval("spr", "logit"))
-    (centre, before), after = fit.model.prior_status(), float(upper - lower) / (2 * Z_95)
+    (centre, before), after = fit.model.prior_status(fit.solution), float(upper - lower) / (2 * Z_95)
     shift = float(to_working("logit", fit.solution.estimates["spr"][-1]) - centre) / before
     evidence = [{"from_data": float(np.clip(1 - (after / before) ** 2, 0, 1)), "shift_in_prior_sds": shift}]
     life = fit.model.life_history

@@ -14,7 +14,7 @@ from lime_jax.data.stock import Stock, given_settings, refusal
 from lime_jax.errors import InputError
 from lime_jax.models.base import StockModel
 from lime_jax.models.registry import METHODS, model_class
-from lime_jax.results.folder import REPORT, Files
+from lime_jax.results.folder import Files
 from lime_jax.results.result import Plots, Result
 from lime_jax.results.sections import Points, Section, Table
 from lime_jax.text import number
@@ -87,7 +87,7 @@ class Comparison(Result):
     def _files(self) -> Files:
         files = dict(super()._files())
         for method, fit in self.fits.items():
-            files |= {f"{method}/{name}": contents for name, contents in {**fit._files(), REPORT: fit._page}.items()}
+            files |= fit._files_within(method)
         return files
 
     def _inputs(self) -> Collection[str]:

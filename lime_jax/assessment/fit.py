@@ -181,7 +181,10 @@ class Fit(Estimated):
         """Residuals need no further fit, so every report judges them."""
         if "residuals" not in findings and self._view.fitted:
             seed = options.get("seed of the diagnostics", self.seed or 0)
-            findings = {"residuals": judge(self._view.fitted, seed), **findings}
+            findings = {
+                "residuals": judge(self._view.fitted, seed, getattr(self.model, "clustered", False)),
+                **findings,
+            }
         return super()._report_sections(findings, options)
 
     def _status_sections(self, findings: Findings) -> list[Section]:

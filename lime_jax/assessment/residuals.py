@@ -14,7 +14,8 @@ CHANCE, LARGEST_MEAN, LARGEST_SD, LARGEST_CORRELATION, MOST_OUTLIERS = 0.01, 0.2
 OUTLIER = 3.0
 
 
-def judge(fitted: list[Fitted], seed: int) -> Finding:
+def judge(fitted: list[Fitted], seed: int, clustered: bool = False) -> Finding:
+    """With `clustered`, the model allows for samples of schools, in which neighbouring bins rise and fall together."""
     rows = residual_rows(fitted, seed)
     groups: dict[tuple[str, str | None], list[Row]] = {}
     for row in rows:
@@ -26,7 +27,7 @@ def judge(fitted: list[Fitted], seed: int) -> Finding:
     sentences, sound = [], []
     for row in summary:
         name = row["data"].replace("_", " ") + (f" of {row['fleet']}" if row["fleet"] is not None else "")
-        if faults := _faults(row):
+        if faults := _faults(row | {"correlation": None} if clustered and row["data"] == "lengths" else row):
             sentences.append(f"The model does not fit the {name} well: the residuals {listed(faults)}.")
         else:
             sound.append(f"the {name} ({row['n']} residuals, mean {row['mean']:+.2f}, SD {row['sd']:.2f})")

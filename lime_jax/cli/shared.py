@@ -24,6 +24,9 @@ def writable(folder: Path | None) -> Path | None:
 
 
 StockFile = Annotated[Path, typer.Argument(metavar="STOCK", help="The stock file (TOML).", show_default=False)]
+StockFiles = Annotated[
+    list[Path], typer.Argument(metavar="STOCK...", help="One stock file (TOML), or several.", show_default=False)
+]
 Method = Annotated[str, typer.Option("--method", help="The assessment method.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of text.")]
 Out = Annotated[

@@ -124,7 +124,7 @@ def _predictor(problem: Problem, x: Array, chosen: dict[str, Array]) -> tuple[Ar
         assert problem.functions.observations is not None
         values = problem.layout.unpack(x[:n], random, problem.values)
         one = stated(problem.functions.observations, values, problem.data)[name]
-        return jnp.where(mask > 0, one.predictor(), 0.0).sum(), jnp.where(mask > 0, one.spread, 0.0).sum()
+        return jnp.where(mask > 0, one._predictor(), 0.0).sum(), jnp.where(mask > 0, one.spread, 0.0).sum()
 
     (value, spread), slope = jax.value_and_grad(centre, has_aux=True)(x[n:])
     return value, spread, slope

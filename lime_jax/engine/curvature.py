@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lime_jax.engine import derivatives
-from lime_jax.engine.arrays import Array, Values, largest
+from lime_jax.engine.arrays import Array, Values, largest, namespace
 from lime_jax.engine.backend import Backend, eigen
 from lime_jax.engine.banded import Factor
 from lime_jax.engine.sparsity import BATCH, Seeds
@@ -54,7 +54,7 @@ class Dense:
         newton, log_det = -inverse @ gradient[n:], xp.log(magnitudes).sum()
         return Local(value, gradient[n:], newton, log_det, curvatures[0] > floor, (gradient, hessian, inverse))
 
-    def slopes(self, x: Array, kept: Any, wanted: Array) -> Slopes:
+    def slopes(self, x: Array, kept: Any, wanted: Array | np.bool_) -> Slopes:
         (gradient, hessian, inverse), n = kept, self.n
         log_det = self.backend.branch(wanted, lambda: self.backend.log_det_gradient(x, inverse)[0], lambda: 0 * x)
         return Slopes(gradient[:n], hessian[:n, :n], hessian[n:, :n], -inverse @ hessian[n:, :n], log_det)
@@ -84,7 +84,7 @@ class Sparse(Dense):
     def look(self, x: Array) -> Local:
         backend, xp, seeds = self.backend, self.backend.xp, self.backend.problem.pattern.hessian
         value, gradient, products = backend.run(derivatives.inner_products, x, seeds.vectors)
-        value = xp.where(backend.holds(~_strays(seeds, products).any(), x), value, xp.nan)
+        value = xp.where(backend.holds(xp.all(~_strays(seeds, products)), x), value, xp.nan)
         kept, size = products[:-1], abs(products[-1]).mean()
 
         def shifted(state: tuple[Array, ...]) -> tuple[Array, ...]:
@@ -94,11 +94,11 @@ class Sparse(Dense):
         def going(state: tuple[Array, ...]) -> Array:
             return ~xp.isfinite(state[2]) & (state[3] < xp.where(xp.isfinite(size + value), 14, 1))
 
-        first = (xp.asarray(0.0), 0 * gradient, xp.asarray(xp.inf), xp.asarray(0))
+        first: tuple[Array, ...] = (xp.asarray(0.0), 0 * gradient, xp.asarray(xp.inf), xp.asarray(0))
         _, newton, log_det, tries = backend.while_loop(going, shifted, first)
         return Local(value, gradient, newton, log_det, (tries == 1) & xp.isfinite(log_det), kept)
 
-    def slopes(self, x: Array, kept: Any, wanted: Array) -> Slopes:
+    def slopes(self, x: Array, kept: Any, wanted: Array | np.bool_) -> Slopes:
         xp, n, m, pattern = self.backend.xp, self.n, self.m, self.backend.problem.pattern
 
         def found() -> Slopes:
@@ -127,7 +127,7 @@ class Sparse(Dense):
         if len(far):
             batches = xp.resize(far, (-(-len(far) // BATCH), BATCH))
 
-            def solved(batch: Array) -> Array:
+            def solved(batch: Array | int) -> Array:
                 rows = backend.run(derivatives.quantity_rows, x, batches[batch])[:, n:].T
                 return (rows * factor.solve(rows)).sum(axis=0)
 
@@ -146,7 +146,7 @@ def algebra(backend: Backend) -> Dense:
 def _strays(seeds: Seeds, products: Array) -> Array:
     """The rows whose product with the random vector is not what the pattern's entries give."""
     terms = products[:-1] * seeds.checks
-    size = abs(terms).sum(axis=0)
+    size = namespace(terms).abs(terms).sum(axis=0)
     return seeds.checked & (abs(terms.sum(axis=0) - products[-1]) > 1e-7 * size + 1e-13 * size.mean())
 
 

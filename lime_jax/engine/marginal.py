@@ -97,7 +97,7 @@ def _mode_slope(primals: tuple[Problem], tangents: tuple[Problem]) -> tuple[Arra
 
 
 @guarded_jit
-def _laplace(problem: Problem) -> jax.Array:
+def _laplace(problem: Problem) -> Array:
     fixed, random = _start(problem)
     if not len(random):
         return problem.objective(fixed, random)

@@ -64,7 +64,7 @@ class Point(NamedTuple):
     slope: Array  # of the mode, along the focus
 
 
-def linearised(problem: Problem, x: Array, held: Array) -> Point:
+def linearised(problem: Problem, x: jax.Array, held: Array) -> Point:
     nested, n = problem.functions.nested, problem.layout.n_fixed
     is_scale = nested.is_scale(problem.layout)
     scales, others = np.flatnonzero(is_scale), np.flatnonzero(~is_scale)
@@ -76,19 +76,19 @@ def linearised(problem: Problem, x: Array, held: Array) -> Point:
         )
 
     def predictors(fixed: Array, random: Array) -> Array:
-        return jnp.concatenate([one.predictor().ravel() for one in statements(fixed, random).values()])
+        return jnp.concatenate([one._predictor().ravel() for one in statements(fixed, random).values()])
 
-    def misfit(eta: Array, theta: Array) -> Array:
+    def misfit(eta: Array, theta: Array) -> Any:
         parts = statements(x[:n].at[scales].set(theta), x[n:]).values()
-        ends = np.cumsum([one.predictor().size for one in parts])[:-1]
-        return -sum(one.predicting(own).log_prob().sum() for one, own in zip(parts, jnp.split(eta, ends), strict=True))
+        ends = np.cumsum([one._predictor().size for one in parts])[:-1]
+        return -sum(one._predicting(own).log_prob().sum() for one, own in zip(parts, jnp.split(eta, ends), strict=True))
 
     def slopes_and_weights(theta: Array) -> tuple[Array, Array, Array]:
         both = jax.grad(misfit, (0, 1))
         (slope, scale_slope), (weight, _) = jax.jvp(lambda eta: both(eta, theta), (eta,), (jnp.ones_like(eta),))
         return slope, scale_slope, weight
 
-    def priors(fixed: Array) -> Array:
+    def priors(fixed: Array) -> Any:
         return -sum(problem.prior_terms(problem.layout.unpack(fixed, x[n:], problem.values)).values())
 
     eta, jacobian = _jacobian(predictors, x, n, others[others < n])
@@ -119,7 +119,7 @@ def linearised(problem: Problem, x: Array, held: Array) -> Point:
 
     back = np.argsort(np.concatenate([others, scales]))
     value, focus = misfit(eta, theta) + priors(x[:n]), int(np.searchsorted(others, nested.place(problem.layout)))
-    along = (-covariance @ whole[focus]).at[focus].set(1.0)
+    along = jnp.matmul(-covariance, whole[focus]).at[focus].set(1.0)
     return Point(
         x=x,
         value=value,
@@ -234,7 +234,7 @@ def integrate(backend: Backend) -> Solution:
     mode, _, steps = _descend(backend, blank, held, lambda _: MODE_TOLERANCE, FIRST_STEPS)
     nodes, rough, more = _walk(backend, mode, held | (np.arange(len(x)) == focus), focus)
 
-    position, log_mass = _along_focus(xp, nodes.x[:, focus], nodes.log_density)
+    position, log_mass = _quantiles_of_focus(xp, nodes.x[:, focus], nodes.log_density)
     count = len(nodes.x)
     low = xp.clip(xp.floor(position), *_visited(xp, nodes.log_density, 1)).astype(int)
     weights = (np.arange(count) == low[:, None]) * (1 + low - position)[:, None]
@@ -309,7 +309,7 @@ def _visited(xp: Any, log_density: Array, short: int = 0) -> tuple[Array, Array]
     return first, xp.maximum(len(seen) - 1 - xp.argmax(seen[::-1]) - short, first)
 
 
-def _along_focus(xp: Any, focus: Array, log_density: Array) -> tuple[Array, Array]:
+def _quantiles_of_focus(xp: Any, focus: Array, log_density: Array) -> tuple[Array, Array]:
     """Evenly spaced quantiles of the focus, as fractional numbers of a node; and the log of the whole integral."""
     first, last = _visited(xp, log_density)
     fine = first - 0.5 + (last - first + 1) * np.linspace(0, 1, 401)
@@ -359,3 +359,10 @@ def variance_of(backend: Backend, x: Array, name: str, data: Any = None, known: 
     held = held_in(np, problem) | np.isin(np.arange(len(x)), known)
     other = backend if data is None else type(backend)(replace(problem, data=data))  # type: ignore[call-arg]
     return float(np.ravel(backend.run(_moments, x, other.run(linearised, x, held).covariance)[1][name])[-1])
+
+
+def along_focus(backend: Backend, x: Array, name: str, values: Array) -> list[float]:
+    """A quantity's last element, on its linked scale, with the focus at each of these working values."""
+    problem, nothing = backend.problem, np.zeros((len(x), len(x)))
+    here = np.arange(len(x)) == problem.functions.nested.place(problem.layout)
+    return [float(np.ravel(backend.run(_moments, np.where(here, one, x), nothing)[0][name])[-1]) for one in values]

@@ -117,11 +117,11 @@ class Observation:
     def _draw(self, key: Array, shape: tuple[int, ...]) -> Array:
         raise NotImplementedError
 
-    def predictor(self) -> Array:
+    def _predictor(self) -> Array:
         """`expected` on the scale of its link, for each element."""
         return jnp.broadcast_to(to_working(self.link, self.expected), jnp.shape(self.observed))
 
-    def predicting(self, predictor: Array) -> Self:
+    def _predicting(self, predictor: Array) -> Self:
         return self.with_parts(expected=to_natural(self.link, predictor.reshape(jnp.shape(self.observed))))
 
     def with_parts(self, **parts: Any) -> Self:

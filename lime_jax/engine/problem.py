@@ -27,6 +27,8 @@ class Functions(NamedTuple):
     observations: Statement | None = None
     dense: bool = False  # known to have a dense Hessian, so that no pattern is looked for
     nested: Any = None  # a `Nested`, for a model whose fit is an approximate posterior
+    # For log-scale parameters that only set the level of some data: the multiple of each that would fit them best.
+    levels: Callable[[Values, Any], Values] | None = None
 
 
 @jax.tree_util.register_dataclass

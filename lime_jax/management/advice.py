@@ -15,8 +15,9 @@ from lime_jax.data.stock import Stock, exact_use_warnings, refusal, with_medians
 from lime_jax.errors import InputError, check_whole
 from lime_jax.management import ices, ices_inputs
 from lime_jax.management.choice import Chosen, Rules, applied, chosen_rules
-from lime_jax.management.history import Observed, lacks, observed, usable_indicators
-from lime_jax.management.rules import ADJUSTING, EMPIRICAL, ICES, INDICATORS, RULES, History
+from lime_jax.management.history import History
+from lime_jax.management.observed import Observed, lacks, observed, usable_indicators
+from lime_jax.management.rules import ADJUSTING, EMPIRICAL, ICES, INDICATORS, RULES
 from lime_jax.results.result import Plots, Result
 from lime_jax.results.sections import Points, Section, Status, table_from
 from lime_jax.text import Row, number, spans

@@ -13,7 +13,8 @@ import numpy as np
 
 from lime_jax.data.settings import RuleOptions
 from lime_jax.errors import InputError, suggestion
-from lime_jax.management.rules import RULES, History
+from lime_jax.management.history import History
+from lime_jax.management.rules import RULES
 
 OwnRule: TypeAlias = Callable[[History], Any]
 Rules: TypeAlias = str | OwnRule | Sequence[str | OwnRule] | Mapping[str, str | OwnRule]

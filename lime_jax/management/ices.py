@@ -3,14 +3,12 @@
 Series have axes (draw or replicate, year), and the same gaps in every row.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from lime_jax.data.settings import RuleOptions
-
-if TYPE_CHECKING:
-    from lime_jax.management.rules import History
+from lime_jax.management.history import History, mean
 
 TRIGGER_OVER_LOWEST = 1.4
 LEAST_CHANGE, MOST_CHANGE = 0.7, 1.2
@@ -18,11 +16,6 @@ SLOW_K, MEDIUM_K, FAST_K = 0.2, 0.32, 0.45  # the upper ends of the guidelines' 
 POOLED_YEARS = 5  # of lengths, for Lc
 CATCH_YEARS = 3  # whose mean stands in for a last advice
 INTERVALS = {"ices_rfb": 2, "ices_rb": 2, "ices_chr": 1}  # years for which advice holds
-
-
-def mean(values: np.ndarray) -> np.ndarray:
-    """Over the last axis, without the gaps."""
-    return np.nansum(values, axis=-1) / np.isfinite(values).sum(axis=-1)
 
 
 def up_to_latest(values: np.ndarray) -> np.ndarray:
@@ -47,20 +40,20 @@ def harvest_rate(catch: np.ndarray, index: np.ndarray, length_ratio: np.ndarray)
         return np.where(chosen.any(axis=-1), mean(np.where(chosen, rates, np.nan)), np.fmin.reduce(rates, -1)), chosen
 
 
-def trend(history: "History") -> np.ndarray:
+def trend(history: History) -> np.ndarray:
     index = up_to_latest(history.index)
     return mean(index[..., -2:]) / mean(index[..., -5:-2])
 
 
-def pressure(history: "History") -> np.ndarray:
+def pressure(history: History) -> np.ndarray:
     return up_to_latest(history.length_ratio)[..., -1]
 
 
-def safeguard(history: "History") -> np.ndarray:
+def safeguard(history: History) -> np.ndarray:
     return np.minimum(up_to_latest(history.index)[..., -1] / history.index_trigger, 1.0)
 
 
-def last_advice(history: "History") -> np.ndarray:
+def last_advice(history: History) -> np.ndarray:
     return np.where(np.isnan(history.previous_limit), mean(history.catch[..., -CATCH_YEARS:]), history.previous_limit)
 
 
@@ -69,7 +62,7 @@ def rfb_multiplier(k: Any) -> np.ndarray:
     return np.where(k < SLOW_K, 0.95, 0.9)
 
 
-def unlimited(rule: str, history: "History") -> np.ndarray:
+def unlimited(rule: str, history: History) -> np.ndarray:
     """A rule's catch before the stability clause."""
     if rule == "ices_chr":
         return up_to_latest(history.index)[..., -1] * history.harvest_rate * safeguard(history) * 0.5
@@ -77,7 +70,7 @@ def unlimited(rule: str, history: "History") -> np.ndarray:
     return adjusted * (0.5 if rule == "ices_rb" else pressure(history) * rfb_multiplier(history.k))
 
 
-def advice(history: "History", options: RuleOptions, rule: str) -> np.ndarray:
+def advice(history: History, options: RuleOptions, rule: str) -> np.ndarray:
     """The stability clause is lifted while the index is below its trigger."""
     catch, last = unlimited(rule, history), last_advice(history)
     return np.where(safeguard(history) < 1, catch, np.clip(catch, LEAST_CHANGE * last, MOST_CHANGE * last))

@@ -8,7 +8,7 @@ import numpy as np
 from lime_jax.data.indicators import USUAL_M_OVER_K, first_capture, fish_above, length_at_f_equal_m
 from lime_jax.data.stock import Stock
 from lime_jax.management import ices
-from lime_jax.management.rules import History
+from lime_jax.management.history import History
 from lime_jax.text import number, spans
 
 MOST_LAG = 2  # years by which the index or the lengths may end before the other data

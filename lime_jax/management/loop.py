@@ -17,6 +17,7 @@ from lime_jax.engine.problem import Problem
 from lime_jax.errors import InputError
 from lime_jax.management import ices, lime_rule
 from lime_jax.management.choice import Chosen, applied
+from lime_jax.management.history import History
 from lime_jax.management.metrics import PERFECT, replicate_metrics
 from lime_jax.management.operating.conditioning import (
     DEPLETION_TOLERANCE,
@@ -27,7 +28,7 @@ from lime_jax.management.operating.conditioning import (
 )
 from lime_jax.management.operating.dynamics import managed
 from lime_jax.management.operating.lengths import catch_lc, mean_above
-from lime_jax.management.rules import ICES, INDICATORS, History
+from lime_jax.management.rules import ICES, INDICATORS
 
 # Yardsticks that know the truth and set F itself, as a share of FMSY.
 WIDTH = Width(lanes=25)

@@ -4,15 +4,14 @@ Each takes a `History` whose arrays may have a leading axis of draws or replicat
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from lime_jax.data.settings import RuleOptions
 from lime_jax.management import ices
-from lime_jax.management.ices import mean
+from lime_jax.management.history import History, mean
 
 RECENT = 5  # years
 SLOPE_GAIN, SMOOTHING, STEP, INDICATOR_STEP = 0.4, 0.5, 0.05, 0.1 / 3
@@ -24,31 +23,6 @@ STATES = {
     "_overexploited": (1.2, 1.025),
     "_severely_overexploited": (1.5, 1.05),
 }
-
-
-@dataclass(frozen=True, eq=False)
-class History:
-    """What a rule knows. `catch`, `index` and `mean_length` have one entry a year, ending last year, with NaN in gaps.
-
-    reference: true in the reference period. previous_limit: the limit in force, or NaN.
-    spr: LIME's latest estimate, for the rule that uses it.
-    For ICES's rules alone: length_ratio, each year's mean length above Lc over LF=M; k; and the index_trigger and
-    harvest_rate that were set at the start.
-    """
-
-    years: np.ndarray
-    reference: np.ndarray
-    catch: np.ndarray
-    index: np.ndarray
-    mean_length: np.ndarray
-    previous_limit: Any
-    maturity_l50: Any
-    maturity_l95: Any
-    spr: Any = np.nan
-    length_ratio: Any = np.nan
-    k: Any = np.nan
-    index_trigger: Any = np.nan
-    harvest_rate: Any = np.nan
 
 
 class Rule(NamedTuple):

@@ -40,6 +40,7 @@ class StockModel(Model):
         outlook: `(p, data)` to the stock in its last year, ready to be projected; None without a population.
         near_collapse: Whether small changes in the parameters can wipe out the stock that the data say survived.
         derives: Whether it derives missing life history without being asked to.
+        clustered: Whether its intervals allow for lengths that come in schools of like size.
     """
 
     title: ClassVar[str]
@@ -51,6 +52,7 @@ class StockModel(Model):
     has_selectivity = True
     near_collapse = False
     derives = False
+    clustered = False
     outlook: Callable[[Values, Any], Outlook] | None = None
     _inference: ClassVar[dict[str, Any]] = {"dense": True}
     stock: Stock

@@ -19,13 +19,14 @@ from lime_jax.plots.drawing import (
     legend,
     panels,
     reference_levels,
+    short,
     value_limits,
     with_intervals,
     year_axis,
 )
 from lime_jax.plots.view import View, column, msy_limits, yearly
 from lime_jax.results.sections import NothingToPlot
-from lime_jax.text import grouped
+from lime_jax.text import Row, grouped
 
 MOST_PANELS = 12
 
@@ -119,3 +120,19 @@ def estimates(view: View) -> Figure:
             panel.set_xticks([])
     legend(figure)
     return finished(figure, view, "estimates")
+
+
+def side_by_side(view: View, name: str, rows: list[Row]) -> Figure:
+    """One quantity of many stocks, the lowest on top. `view` is that of any one of them."""
+    rows = sorted(rows, key=lambda row: row["estimate"])
+    figure, axes = panels(size=(WIDTH, 1.4 + 0.26 * len(rows)))
+    panel, place = axes[0, 0], np.arange(len(rows))
+    estimate, lower, upper = (column(rows, key) for key in ("estimate", "lower", "upper"))
+    left, right = value_limits(name, estimate, upper, draw_references(panel, view, name, vertical=True))
+    upper = np.where(np.isnan(lower), np.nan, np.fmin(upper, right))
+    panel.hlines(place, lower, upper, color=BLUE, alpha=0.45, lw=3, label="95% interval")
+    panel.plot(estimate, place, "o", color=BLUE, ms=5, label="Last year's estimate")
+    panel.set_yticks(place, [f"{short(row['stock'], 36)} ({row['year'] or 'all years'})" for row in rows])
+    panel.set(xlim=(left, right), ylim=(len(rows) - 0.4, -0.6), xlabel=axis_title(view, name))
+    legend(figure)
+    return figure

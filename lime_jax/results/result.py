@@ -105,6 +105,10 @@ class Result:
             **{f"{stem}.png": partial(image, draw) for stem, draw in self._images().items()},
         }
 
+    def _files_within(self, folder: str) -> Files:
+        """The whole output folder, as a part of another result's."""
+        return {f"{folder}/{name}": contents for name, contents in {**self._files(), REPORT: self._page}.items()}
+
     def _page(self) -> bytes:
         banner = "" if getattr(self, "converged", True) else NOT_CONVERGED
         return render.as_page(self.name, self.subtitle, self.sections(), banner).encode()

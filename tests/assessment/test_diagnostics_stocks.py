@@ -33,9 +33,9 @@ def assert_peel_is_the_fit(found, peel, truncated, names):
 
 def test_a_peel_equals_the_fit_of_a_truncated_file_and_compiles_nothing(demo_file, demo_fit, monkeypatch):
     years = demo_fit.model.stock.years
-    lj.fit(demo_fit.model)
+    demo_fit.model.refit(problem_of(demo_fit.model))
     with monkeypatch.context() as patch:
-        patch.setattr(programs, "_build", None)
+        patch.setattr(programs, "build", None)
         found = diagnose(demo_fit, "retrospective", peels=3)
     truncated = fit_model(lj.Lime(lj.read_stock(demo_file, {"data.last_year": int(years[-4])})), once=True)
     assert_peel_is_the_fit(found, 3, truncated, ("spr", "f", "depletion", "recruitment"))

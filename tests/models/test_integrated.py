@@ -65,11 +65,11 @@ def values_of(result):
 
 
 def test_it_finds_heavy_and_light_fishing_and_says_what_the_answer_rests_on(assessed):
-    light = lj.assess(equilibrium_stock(0.05))
-    for result, f in ((assessed, 0.4), (light, 0.05)):
+    light, heavy = lj.assess(equilibrium_stock(0.05)), lj.assess(equilibrium_stock(1.0))
+    for result, f in ((light, 0.05), (assessed, 0.4), (heavy, 1.0)):
         assert result.converged and last(result).lower < by_loop(LIFE, f * curve(28, 34))[0] < last(result).upper
         assert last(result, "selectivity_l50").estimate == pytest.approx(28, abs=1)
-    assert last(assessed, "p_spr_below_30").estimate > 0.6 and last(light, "p_spr_below_30").estimate < 0.15
+    assert last(heavy, "p_spr_below_30").estimate > 0.75 and last(light, "p_spr_below_30").estimate < 0.15
     assert "knowing natural mortality" in " ".join(str(assessed).split())
     assert {row["addition"] for row in assessed.tables["additions"]} == {
         "m",

@@ -20,8 +20,8 @@ from toy_models import normal_density, normal_draw, normal_mean
 
 import lime_jax as lj
 from lime_jax.engine import batch
+from lime_jax.engine.workers import dask_executor
 from lime_jax.studies import ledger, running
-from lime_jax.studies.cluster import dask_executor
 from lime_jax.studies.trials import Trial
 
 MODEL = normal_mean(np.zeros(16), mu=3.0, sd=2.0)  # the estimate is N(3, 0.5²)

@@ -228,4 +228,4 @@ def residuals(subject: Subject) -> Finding:
             else "has no `observations` to say what it predicts"
         )
         return Finding(SKIPPED, f"This model {why}, so it has no residuals.")
-    return judge(fitted, subject.seed)
+    return judge(fitted, subject.seed, getattr(subject.model, "clustered", False))

@@ -8,12 +8,16 @@ from typing import Annotated, Literal
 import typer
 
 from lime_jax.cli.shared import (
+    BAD_INPUT,
     AsJson,
     Assignments,
     Method,
     Out,
+    Scheduler,
     Seed,
     StockFile,
+    StockFiles,
+    Workers,
     finish,
     say,
     stock_at,
@@ -22,10 +26,18 @@ from lime_jax.cli.shared import (
 
 
 def assess(
-    stock: StockFile, out: Out = None, as_json: AsJson = False, assignments: Assignments = None, seed: Seed = 0
+    stocks: StockFiles,
+    out: Out = None,
+    as_json: AsJson = False,
+    assignments: Assignments = None,
+    seed: Seed = 0,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Estimate stock status by the recommended method, from whatever data the stock has."""
-    read = stock_at(stock, assignments)
+    if len(stocks) > 1 or workers is not None or scheduler:
+        return _several(stocks, None, out, as_json, assignments, seed, workers, scheduler)
+    read = stock_at(stocks[0], assignments)
 
     from lime_jax.assessment import assess as assessing
 
@@ -34,23 +46,50 @@ def assess(
 
 
 def fit(
-    stock: StockFile,
+    stocks: StockFiles,
     method: Method = "lime",
     out: Out = None,
     as_json: AsJson = False,
     assignments: Assignments = None,
     seed: Seed = 0,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Fit one method: by default, LIME by maximum likelihood."""
+    if len(stocks) > 1 or workers is not None or scheduler:
+        return _several(stocks, method, out, as_json, assignments, seed, workers, scheduler)
     from lime_jax.models.registry import model_class
 
-    read = stock_at(stock, assignments)
+    read = stock_at(stocks[0], assignments)
     model = model_class(method)(read)
 
     from lime_jax.assessment.fit import fit_model
 
     result = fit_model(model, seed=seed, once=True)
     finish(result, as_json, out, None if result.converged else result.message)
+
+
+def _several(
+    stocks: list[Path],
+    method: str | None,
+    out: Path | None,
+    as_json: bool,
+    assignments: list[str] | None,
+    seed: int,
+    workers: int | None,
+    scheduler: str | None,
+) -> None:
+    from lime_jax.assessment.overview import assess_many
+    from lime_jax.data.settings import parse_assignments
+
+    overrides = parse_assignments(assignments or [])
+    result = assess_many(stocks, method, overrides=overrides, seed=seed, workers=workers, scheduler=scheduler)
+    failed = ", ".join(label for label, one in result.fits.items() if not one.converged)
+    finish(result, as_json, out, f"{failed}." if failed and not result.refused else None)
+    for label, reason in result.refused.items():
+        say(f"Error: {label} was not assessed. {reason}")
+    if result.refused:
+        raise typer.Exit(BAD_INPUT)
 
 
 def demo(
@@ -66,7 +105,7 @@ def demo(
 
     stock = write_example(out)
     say(f"Wrote a simulated stock to {stock}. Edit it and run: lime-jax assess {stock}")
-    assess(stock, out=out / "results", as_json=as_json, assignments=assignments, seed=seed)
+    assess([stock], out=out / "results", as_json=as_json, assignments=assignments, seed=seed)
 
 
 class Sampler(StrEnum):

@@ -65,6 +65,8 @@ def to_model(coordinates: Coordinates, fixed: Array, random: Array) -> tuple[Arr
     log_slope = has_lower * (above - soft_above) - has_upper * soft_below
     log_natural = jnp.log(jnp.where(linear, squeezed, 1.0))
     working = jnp.where(linear, log_natural, squeezed)
+    if problem.functions.levels is not None:
+        working += jnp.where(has_lower | has_upper, 0.0, _level_shifts(problem, working, random))
 
     transforms = np.array([slot.transform for slot in problem.layout.owner_slots()[: len(fixed)]], dtype=str)
     to_natural_scale = (transforms != "identity") * working
@@ -73,6 +75,21 @@ def to_model(coordinates: Coordinates, fixed: Array, random: Array) -> tuple[Arr
     log_jacobian = jnp.sum(log_slope - log_natural + without_prior * to_natural_scale)
     spreads = _spreads(problem, working)
     return working, random * spreads, log_jacobian + jnp.sum(jnp.log(spreads))
+
+
+def _level_shifts(problem: Problem, fixed: Array, random: Array) -> Array:
+    """Moves each level with the value that the other parameters imply, which straightens a narrow, curved ridge.
+
+    The shifts depend on no level themselves, so the map keeps volumes.
+    """
+    layout, levels, shifts = problem.layout, problem.functions.levels, jnp.zeros(len(fixed))
+    assert levels is not None
+    p = layout.unpack(fixed, random * _spreads(problem, fixed), problem.values)
+    p |= {name: problem.values[name] for name in jax.eval_shape(levels, p, problem.data)}
+    for name, multiple in levels(p, problem.data).items():
+        positions = np.array(layout.slot(name).positions, dtype=int)
+        shifts = shifts.at[positions[positions >= 0]].set(jnp.log(multiple).ravel()[positions >= 0])
+    return shifts
 
 
 def starting_point(coordinates: Coordinates) -> tuple[Array, Array]:

@@ -218,7 +218,7 @@ def expected_recruits(p: Values, population: Population) -> Array:
 
 def pressure_at(spr: Array) -> Array:
     """About the pressure that gives this SPR, for most fish and gears."""
-    return 2 * (jax.lax.rsqrt(spr) - 1)
+    return 2 * (spr**-0.5 - 1)
 
 
 def _shares(caught: Array) -> Array:

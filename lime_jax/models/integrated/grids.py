@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from lime_jax.biology.growth import midpoints
+from lime_jax.engine.arrays import Array
 from lime_jax.models.integrated.equations import Series, Time
 
 AGES, LAGS, CLASSES, BINS, CURVES = 28, 12, 44, 30, 14
@@ -41,7 +42,7 @@ def age_edges(m: float, k: float) -> np.ndarray:
     return np.interp(np.linspace(0, progress[-1], AGES + 1), progress, age)
 
 
-def overlap(low: np.ndarray, high: np.ndarray, edges: np.ndarray) -> np.ndarray:
+def overlap(low: Array, high: Array, edges: np.ndarray) -> np.ndarray:
     """How much of each interval lies in each class, on a new last axis."""
     return (np.minimum(high[..., None], edges[1:]) - np.maximum(low[..., None], edges[:-1])).clip(0)
 
@@ -107,7 +108,7 @@ def length_classes(bins: np.ndarray, reach: float) -> tuple[np.ndarray, np.ndarr
     return classes, 1.0 * (np.searchsorted(bins[1:-1], midpoints(classes))[:, None] == np.arange(BINS))
 
 
-def smooth_curves(length: np.ndarray, linf: float) -> np.ndarray:
+def smooth_curves(length: Array, linf: float) -> np.ndarray:
     """The leading shapes of a Matérn process over length, less its level, which no sample can show."""
     length = np.minimum(length / linf, 1.3)
     apart = math.sqrt(3) * abs(length - length[:, None]) / MISFIT_SCALE

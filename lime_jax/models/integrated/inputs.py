@@ -10,7 +10,7 @@ from lime_jax.data.life_history import DERIVABLE, Derived, derived_life_history
 from lime_jax.data.observations import AgedFish, Fleets, Lengths, Series
 from lime_jax.data.series.totals import averaged, summed
 from lime_jax.data.stock import Stock, defaults_used, given_settings, refusal, required
-from lime_jax.engine.arrays import Values, namespace
+from lime_jax.engine.arrays import Array, Values, as_values, namespace
 from lime_jax.engine.choices import by_label
 from lime_jax.engine.parameters import Parameter
 from lime_jax.models.base import in_file_of
@@ -75,7 +75,7 @@ def prepare(stock: Stock) -> Prepared:
     life, derived = _life_history(stock, notes, warnings)
     if seen.lengths.counts.shape[1] > 1:
         notes.append("Each year's seasons were added up: the model's fish grow, die and are caught all year round.")
-    with_fish = seen.lengths.counts.any(axis=(0, 1, 3))
+    with_fish = seen.lengths.counts.sum(axis=(0, 1, 3)) > 0
     counts = seen.lengths.counts.sum(axis=1)[:, with_fish]
     fleets = tuple(fleet for fleet, used in zip(seen.lengths.fleets, with_fish, strict=True) if used)
     sampled = stock.years[counts.any(axis=(1, 2))]
@@ -105,7 +105,7 @@ def prepare(stock: Stock) -> Prepared:
         shares=shares,
         catch=_by_period(stock, "catch", catch, starts, SIGMA_CATCH, warnings),
         effort=_by_period(stock, "effort", effort, starts, SIGMA_EFFORT, warnings),
-        index=index and _by_period(stock, "index", index, starts, 0.0, warnings),
+        index=_by_period(stock, "index", index, starts, 0.0, warnings) if index else None,
         aged=aged,
         male=_male(stock, life),
         catch_exponent=np.asarray(life["weight_b"] * in_weight),
@@ -144,8 +144,8 @@ def _life_history(stock: Stock, notes: list[str], warnings: list[str]) -> tuple[
 def _male(stock: Stock, life: dict[str, float]) -> Values | None:
     if (male := stock.settings.life_history.male) is None:
         return None
-    ratios = {key: np.asarray((getattr(male, key) or life[key]) / life[key]) for key in ("linf", "k", "m")}
-    return ratios | {"t0": np.asarray(0.0 if male.t0 is None else male.t0 - life["t0"])}
+    ratios = {key: (getattr(male, key) or life[key]) / life[key] for key in ("linf", "k", "m")}
+    return as_values(ratios | {"t0": 0.0 if male.t0 is None else male.t0 - life["t0"]})
 
 
 def _gears(stock: Stock, fleets: Fleets, counts: np.ndarray) -> list[Gear]:
@@ -266,7 +266,7 @@ def _by_period(
     return SeriesData(np.where(count > 0, mean, 1.0), 1.0 * (count > 0), own_sd)
 
 
-def _aged(fish: AgedFish, ages: np.ndarray, edges: np.ndarray) -> tuple[Aged, np.ndarray]:
+def _aged(fish: AgedFish, ages: Array, edges: Array) -> tuple[Aged, np.ndarray]:
     """Ages read as whole years stand for the year that follows."""
     whole = np.allclose(fish.age, np.round(fish.age))
     distinct, place = np.unique(fish.age, return_inverse=True)
@@ -305,7 +305,7 @@ def start(p: Values, data: IntegratedData) -> Values:
 def declare(prepared: Prepared) -> dict[str, Parameter]:
     """Every fixed effect is held here, and then freed by its prior."""
     data, life = prepared.data, prepared.life
-    periods, first = len(data.shares), start(life, data)
+    periods, first = len(data.shares), start(as_values(life), data)
     held = life | {name: median for name, (median, _) in SCALES.items()} | first
     held |= {"sigma_catch": SIGMA_CATCH, "sigma_effort": SIGMA_EFFORT}
     if data.index is None:

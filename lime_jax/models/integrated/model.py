@@ -15,9 +15,10 @@ from lime_jax.engine.arrays import Values
 from lime_jax.engine.choices import as_chosen
 from lime_jax.engine.eager import Eager, eagerly
 from lime_jax.engine.fitted import parts
+from lime_jax.engine.intervals import Z_95
 from lime_jax.engine.model import Model, Track, by_joined_name
-from lime_jax.engine.nested import Nested, variance_of
-from lime_jax.engine.parameters import Output, Parameter, to_working
+from lime_jax.engine.nested import Nested, along_focus, variance_of
+from lime_jax.engine.parameters import Output, Parameter, to_natural, to_working
 from lime_jax.engine.problem import Problem
 from lime_jax.engine.programs import call
 from lime_jax.engine.solution import Solution
@@ -64,7 +65,7 @@ class Integrated(StockModel):
     )
     tracked = ("spr", "f", "depletion", "recruitment")
     profiled = ("m", "linf")
-    derives = True
+    derives = clustered = True
     outlook: Projected
     _inference: ClassVar[dict[str, Any]] = {
         "dense": True,
@@ -221,7 +222,7 @@ class Integrated(StockModel):
                     imagined = SeriesData(expected[name], recent, 0 * recent)
                     variances[name] = variance_of(backend, x, "spr", replace(data, **{name: imagined}))
             now = variance_of(backend, x, "spr")
-            rows = [
+            rows: list[Row] = [
                 {"addition": name, "narrower_by": max(0.0, 1 - math.sqrt(v / now))} for name, v in variances.items()
             ]
             return sorted(
@@ -233,8 +234,8 @@ class Integrated(StockModel):
     def _expected(self, p: Values) -> Values:
         return {name: one["expected"] for name, one in call(parts, replace(self._problem, values=p)).items()}
 
-    def prior_status(self) -> tuple[float, float]:
-        """The mean and SD of the logit of the last year's SPR before any data."""
+    def prior_status(self, solution: Solution) -> tuple[float, float]:
+        """The centre and spread of the logit of the last year's SPR before any data, for the fitted gear and fish."""
         prior, level = self.priors.get("spr_level"), self.parameters["spr_level"].value
         if "spr_level" in self._beliefs and "spr_level" not in self._given:
             centre, sd = float(to_working("logit", np.float64(inputs.SPR_LEVEL[0]))), inputs.SPR_LEVEL[1]
@@ -242,7 +243,10 @@ class Integrated(StockModel):
             with jax.enable_x64():
                 draws = to_working("logit", np.asarray(prior.sample(jax.random.key(0), (4000,)) if prior else level))
             centre, sd = float(np.nanmean(draws)), float(np.nanstd(draws))
-        return centre, math.hypot(sd, 1.5 * inputs.SCALES["sigma_f_noise"][0])
+        reach = Z_95 * math.hypot(sd, 1.5 * inputs.SCALES["sigma_f_noise"][0])
+        pressures = equations.pressure_at(to_natural("logit", centre + reach * np.array([-1.0, 0, 1])))
+        low, middle, high = eagerly(lambda own: along_focus(own, solution.x, "spr", np.log(pressures)), self._problem)
+        return middle, (high - low) / (2 * Z_95)
 
 
 def _normal(transform: str, centre: Any, sd: Any) -> Any:
@@ -274,7 +278,7 @@ def _distributions(
             logs = dist.MultivariateNormal(np.log([one.centre, other.centre]), scale_tril=factor)
             priors[f"{name},{pairs[name]}"] = dist.TransformedDistribution(logs, dist.transforms.ExpTransform())
         elif name not in taken and name not in pairs.values():
-            sd = math.hypot(one.sd, one.slope * beliefs[one.follows].sd) if one.follows in beliefs else one.sd
+            sd = math.hypot(one.sd, one.slope * beliefs.get(one.follows or "", Belief(1, 0)).sd)
             priors[name] = _normal(parameters[name].transform, one.centre, sd)
     return priors
 

@@ -34,7 +34,7 @@ from lime_jax.biology.reference_points import PerRecruit, equilibrium, reference
 from lime_jax.engine.arrays import Array, Values
 from lime_jax.engine.densities import lognormal, normal
 from lime_jax.engine.observations import DirichletMultinomial, Multinomial, Observation
-from lime_jax.models.series import SeriesData
+from lime_jax.models.series import SeriesData, best_scale
 
 
 class Structure(NamedTuple):
@@ -222,6 +222,17 @@ def log_density(p: Values, data: LimeData) -> Values:
         "sigma_r_prior": lognormal(p["sigma_r"], math.log(SIGMA_R_MEDIAN), SIGMA_R_LOG_SD),
         "f_walk": f_walk,
     }
+
+
+def levels(p: Values, data: LimeData) -> Values:
+    """The multiples of r0 and q that would fit the catch and the index best."""
+    if data.catch is None:
+        return {}
+    population = project(p, data)
+    found: Values = {"r0": jnp.exp(jnp.log(best_scale(data.catch, catches(population, p, data))).mean())}
+    if data.index is not None:
+        found["q"] = best_scale(data.index, indices(population, p, data)) / found["r0"]
+    return found
 
 
 def draw_effects(key: Array, p: Values, data: LimeData) -> Values:

@@ -29,6 +29,7 @@ from lime_jax.models.lime.equations import (
     LimeData,
     derived,
     draw_effects,
+    levels,
     log_density,
     observations,
     outlook,
@@ -68,6 +69,7 @@ class Lime(StockModel):
     tracked = ("spr", "f", "depletion", "recruitment")
     profiled = ("m", "linf", "k", "f", "selectivity_l50", "sigma_r")
     outlook = staticmethod(outlook)
+    _inference: ClassVar[dict[str, Any]] = {"dense": True, "levels": levels}
     _fitter = staticmethod(partial(solve_in_class, in_size_class))
 
     def __init__(self, stock: Stock) -> None:

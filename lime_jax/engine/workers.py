@@ -1,12 +1,49 @@
-"""A Dask cluster as an executor: one started on this machine, or one that is running already."""
+"""Tasks side by side: on this machine's cores, on a Dask cluster started here, or on one that is running already."""
 
 import logging
-from collections.abc import Callable, Iterator
-from concurrent.futures import Executor
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
-from lime_jax.errors import InputError
+from lime_jax.engine.batch import MAX_THREADS, cores
+from lime_jax.errors import InputError, check_whole
+
+T = TypeVar("T")
+
+
+def check_workers(workers: int | None, scheduler: str | None) -> None:
+    if workers is not None:
+        check_whole("workers", workers, 1, 1024)
+    if workers and scheduler:
+        raise InputError("Give either workers, to start a cluster, or a scheduler to join; not both.")
+
+
+def carry_out(
+    function: Callable[..., T], tasks: Sequence[tuple[Any, ...]], workers: int | None, scheduler: str | None
+) -> Iterator[tuple[int, T]]:
+    """Each task's number and `function(*task)`, as they finish."""
+    waiting = enumerate(tasks)
+    pending: dict[Future[T], int] = {}
+    with dask_executor(workers, scheduler) if workers or scheduler else _threads() as (executor, capacity):
+        try:
+            while True:
+                while len(pending) < capacity() and (task := next(waiting, None)):
+                    pending[executor.submit(function, *task[1])] = task[0]
+                if not pending:
+                    return
+                for future in wait(pending, timeout=5, return_when=FIRST_COMPLETED).done:
+                    yield pending.pop(future), future.result()
+        finally:
+            for future in pending:
+                future.cancel()
+
+
+@contextmanager
+def _threads() -> Iterator[tuple[Executor, Callable[[], int]]]:
+    count = min(cores(), MAX_THREADS)
+    with ThreadPoolExecutor(count) as pool:
+        yield pool, lambda: 2 * count
 
 
 @contextmanager

@@ -1,0 +1,227 @@
+"""Many stocks at once: each one's assessment, with one table and one plot of them all."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from lime_jax.assessment.assess import Assessment, assess
+from lime_jax.assessment.fit import Fit, fit_model
+from lime_jax.data.stock import Stock, read_stock
+from lime_jax.engine.workers import carry_out, check_workers
+from lime_jax.errors import InputError
+from lime_jax.models.registry import model_class
+from lime_jax.plots.view import msy_limits, named
+from lime_jax.progress import Progress
+from lime_jax.results.folder import Files
+from lime_jax.results.result import Plots, Result
+from lime_jax.results.sections import NothingToPlot, Points, Section, Table, heading
+from lime_jax.results.storage import opened
+from lime_jax.text import Row, number
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+CHANCES = {"p_spr_below_30": "P(SPR<0.3)", "p_spr_below_40": "P(SPR<0.4)"}
+_FIGURES = ("name", "year", "estimate", "se", "lower", "upper")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Overview(Result):
+    """The status of several stocks. `write` gives each a folder with its own report.
+
+    `estimates` has a row a stock, with the last year's SPR; or, where the method gives none, its biomass ratio or Z.
+
+    Attributes:
+        fits: By the stock's name. Stocks of one name are told apart by their files.
+        refused: Why each other stock was not assessed.
+
+    Example:
+        >>> overview = lj.assess_many(["snapper.toml", "grouper.toml"])
+        >>> overview.estimates.query("p_spr_below_30 > 0.5").stock
+    """
+
+    method: str
+    fits: dict[str, Fit]
+    refused: dict[str, str]
+    _rows: list[Row]
+
+    def __post_init__(self) -> None:
+        warnings = [f"{label}: {text}" for label, fit in self.fits.items() for text in fit.warnings]
+        notes = ["Each stock was assessed alone. Its own report gives its assumptions and priors."]
+        vars(self).update(name=f"{len(self._rows)} stock(s)", warnings=warnings, notes=notes)
+
+    @property
+    def subtitle(self) -> str:
+        return f"Status by {next((fit._method_title for fit in self.fits.values()), self.method)}"
+
+    @property
+    def converged(self) -> bool:
+        """Whether every stock that was fitted converged."""
+        return all(fit.converged for fit in self.fits.values())
+
+    def sections(self, full: bool = True) -> list[Section]:
+        refused = Points("Not assessed", [f"{label}: {reason}" for label, reason in self.refused.items()])
+        opening = [Section("The stocks", [self._table()], "stocks"), Section("Not assessed", [refused])]
+        if not full:
+            return [*opening, *self._remarks()]
+        picture = self._picture("status", "Stocks that were not assessed, or did not converge, are left out.")
+        each = (Section(label, [fit._status({})]) for label, fit in self.fits.items())
+        return [*opening, Section("", [picture]), *each, *self._remarks()]
+
+    @cached_property
+    def _usable(self) -> list[Row]:
+        return [row for row in self._rows if row["converged"] and row["estimate"] is not None]
+
+    def _table(self) -> Table:
+        names = list(dict.fromkeys(row["name"] for row in self._usable))
+        chances = [key for key in CHANCES if any(row[key] is not None for row in self._usable)]
+
+        def cells(row: Row) -> list[str]:
+            if not row["converged"]:
+                return [*[""] * (1 + len(names) + len(chances)), "NOT ASSESSED" if row["error"] else "NOT CONVERGED"]
+            ends = f"{number(row['estimate'])} [{number(row['lower'])}, {number(row['upper'])}]"
+            odds = ("" if row[key] is None else f"{row[key]:.2f}" for key in chances)
+            return [str(row["year"] or ""), *(ends * (row["name"] == n) for n in names), *odds, str(row["warnings"])]
+
+        header = ["Stock", "Year", *map(heading, names), *(CHANCES[key] for key in chances), "Warnings"]
+        return Table("The last year, with 95% intervals", header, [[row["stock"], *cells(row)] for row in self._rows])
+
+    def _plots(self) -> Plots:
+        def status() -> "Figure":
+            from lime_jax.plots.status import side_by_side
+
+            if not self._usable:
+                raise NothingToPlot("No stock has an estimate.")
+            ((name, _),) = Counter(row["name"] for row in self._usable).most_common(1)
+            rows = [row for row in self._usable if row["name"] == name]
+            return side_by_side(self.fits[rows[0]["stock"]]._view, name, rows)
+
+        return {"status": status}
+
+    def _images(self) -> Plots:
+        return self._plots() if self._usable else {}
+
+    def _record(self) -> dict[str, Any]:
+        fits = {label: fit.to_dict() for label, fit in self.fits.items()}
+        return {"method": self.method, "converged": self.converged, "refused": dict(self.refused), "fits": fits}
+
+    def _tables(self) -> Mapping[str, Iterable[Row]]:
+        return {"stocks": self._rows}
+
+    def _files(self) -> Files:
+        files = dict(super()._files())
+        for row in self._rows:
+            files |= self.fits[row["stock"]]._files_within(row["folder"]) if row["folder"] else {}
+        return files
+
+    def _inputs(self) -> Collection[str]:
+        return {checksum for fit in self.fits.values() for checksum in fit._inputs()}
+
+    def __repr__(self) -> str:
+        return f"<Overview by {self.method}: {len(self.fits)} stock(s) fitted, {len(self.refused)} refused>"
+
+
+def assess_many(
+    stocks: Iterable[Stock | str | os.PathLike[str]],
+    method: str | None = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> Overview:
+    """Assess several stocks side by side. One that is refused does not stop the rest.
+
+    Args:
+        stocks: Stocks, or the paths of stock files.
+        method: Fit this method, such as "lime", in place of `assess`.
+        overrides: Dotted keys that replace every stock's own.
+        seed: For any restarts.
+        workers: Start a local Dask cluster of this many processes. By default, threads use this machine's cores.
+        scheduler: The address of a Dask cluster to join. Its workers need none of the files.
+        progress: Whether to show progress on standard error.
+
+    Returns:
+        Every result, and a table of them.
+
+    Example:
+        >>> lj.assess_many(Path("stocks").glob("*.toml")).write("results")
+    """
+    given = [stocks] if isinstance(stocks, Stock | str | os.PathLike) else list(stocks)
+    if not given or not all(isinstance(one, Stock | str | os.PathLike) for one in given):
+        raise InputError("`assess_many` takes a list of one or more stocks, or of the paths of stock files.")
+    model_class(method or "integrated")
+    check_workers(workers, scheduler)
+    read = [_read(one, overrides or {}) for one in given]
+    outcomes: list[Fit | str] = [one if isinstance(one, str) else "" for one in read]
+    places = [place for place, one in enumerate(read) if isinstance(one, Stock)]
+    with Progress(progress) as shown:
+        shown.stage("Assessing the stocks", len(places))
+        for task, saved in carry_out(_saved_fit, [(read[place], method, seed) for place in places], workers, scheduler):
+            kind, source = Fit if method else Assessment, getattr(read[places[task]], "_source", "")
+            outcomes[places[task]] = saved if isinstance(saved, str) else kind._restored(*opened(saved), source)
+            shown.advance()
+    labels = _labels(given, read)
+    folders = _distinct([re.sub(r"[\W_]+", "-", label.lower())[:40].strip("-") or "stock" for label in labels], "{}-{}")
+    fits = {label: one for label, one in zip(labels, outcomes, strict=True) if isinstance(one, Fit)}
+    refused = {label: one for label, one in zip(labels, outcomes, strict=True) if isinstance(one, str)}
+    return Overview(method or "integrated", fits, refused, list(map(_row, labels, folders, outcomes)))
+
+
+def _read(stock: Stock | str | os.PathLike[str], overrides: Mapping[str, Any]) -> Stock | str:
+    try:
+        if isinstance(stock, Stock):
+            return stock.with_settings(overrides) if overrides else stock
+        return read_stock(stock, overrides)
+    except Exception as error:
+        return _reason(error)
+
+
+def _saved_fit(stock: Stock, method: str | None, seed: int) -> bytes | str:
+    """The saved form, which any worker can send back whole; or the reason why there is none."""
+    try:
+        if method:
+            return fit_model(model_class(method)(stock), seed=seed, progress=False)._stored()
+        result = replace(assess(stock, progress=False), seed=seed)
+        _ = result.cross_checks  # here, where the cores are shared out, rather than when the report is written
+        return result._stored()
+    except Exception as error:
+        return _reason(error)
+
+
+def _reason(error: Exception) -> str:
+    return str(error) if isinstance(error, InputError | OSError) else f"lime-jax failed on it, with {error!r}."
+
+
+def _labels(given: list[Any], read: list[Stock | str]) -> list[str]:
+    names = [one.name if isinstance(one, Stock) else os.fspath(path) for path, one in zip(given, read, strict=True)]
+    counts = Counter(names)
+    for place, (path, one) in enumerate(zip(given, read, strict=True)):
+        if counts[names[place]] > 1 and isinstance(one, Stock) and not isinstance(path, Stock):
+            names[place] = f"{one.name} ({path})"
+    return _distinct(names, "{} ({})")
+
+
+def _distinct(names: list[str], numbered: str) -> list[str]:
+    found: list[str] = []
+    for name in names:
+        tries = (name, *(numbered.format(name, count) for count in range(2, len(names) + 2)))
+        found.append(next(one for one in tries if one not in found))
+    return found
+
+
+def _row(label: str, folder: str, fit: Fit | str) -> Row:
+    row: Row = {"stock": label, **dict.fromkeys((*_FIGURES, *CHANCES)), "converged": False}
+    if isinstance(fit, str):
+        return row | {"status": None, "warnings": None, "error": fit, "folder": None}
+    view, limits = fit._view, msy_limits(fit._view)
+    for last in (named(view, limits.state if limits else "spr") or named(view, "z"))[-1:]:
+        row |= {key: last[key] for key in _FIGURES}
+    row |= {key: last["estimate"] for key in CHANCES for last in named(view, key)[-1:]}
+    words = {"status": fit._status({}).headline, "warnings": len(fit.warnings), "error": None, "folder": folder}
+    return row | {"converged": fit.converged} | words
