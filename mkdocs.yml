@@ -41,6 +41,7 @@ nav:
   - Guide:
       - guide/first-assessment.md
       - guide/app.md
+      - guide/size-limit.md
       - guide/stock-file.md
       - guide/data.md
       - guide/report.md
