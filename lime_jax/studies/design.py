@@ -20,7 +20,7 @@ FORMAT = 1
 MAX_CELLS, MAX_REPLICATES, MAX_FITS = 10_000, 1_000_000, 20_000_000
 # Tables that a factor's level may change. The first two decide the data.
 DATA_TABLES = ("operating_model", "life_history")
-TABLES = (*DATA_TABLES, "estimator", "lime", "mean_length", "catch_at_age", "production", "priors")
+TABLES = (*DATA_TABLES, "estimator", "integrated", "lime", "mean_length", "catch_at_age", "production", "priors")
 RESERVED = ("quantity", "replicate", "replicates", "converged", "truth", "estimate", "se", "status")
 
 Level = str | bool | int | float

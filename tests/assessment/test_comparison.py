@@ -100,9 +100,12 @@ def test_lengths_run_every_method_with_its_own_numbers(demo_file):
     stock = lj.read_stock(demo_file, {"mean_length.change_points": 1})
     result = lj.compare(stock)
     assert result.converged
-    assert {"lime", "lbspr", "gedamke-hoenig", "beverton-holt"} <= set(result.fits)
+    assert {"integrated", "lime", "lbspr", "gedamke-hoenig", "beverton-holt"} <= set(result.fits)
     for method, rows in result.estimates.groupby("method"):
         table = rows.pivot(index="year", columns="name", values="estimate")
-        np.testing.assert_allclose(table.spr, result.fits[method].solution.estimates["spr"])
-        np.testing.assert_allclose(table.z, table.f + 0.38)
-        np.testing.assert_allclose(table.f_over_m, table.f / 0.38)
+        np.testing.assert_allclose(table.spr, result.fits[method].estimates.query("name == 'spr'").estimate)
+        if method == "integrated":
+            assert "z" not in table, "M is uncertain, so Z does not follow from F"
+        else:
+            np.testing.assert_allclose(table.z, table.f + 0.38)
+            np.testing.assert_allclose(table.f_over_m, table.f / 0.38)

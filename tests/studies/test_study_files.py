@@ -1,6 +1,7 @@
 import csv
 import json
 import re
+from dataclasses import replace
 
 import jax
 import numpy as np
@@ -9,9 +10,10 @@ from lime_by_loops import Loops, logistic
 from scipy import integrate
 
 import lime_jax as lj
+from lime_jax.data.stock import assemble
 from lime_jax.engine.batch import batched
 from lime_jax.studies.design import built_in_names, located, read_design
-from lime_jax.studies.trials import quantities_of, trial_of
+from lime_jax.studies.trials import quantities_of, trial_of, world_of
 
 OWN = """
 name = "=1+1 $x_$ <b>"
@@ -150,3 +152,22 @@ def test_a_stock_file_is_self_tested(cli, demo_file, demo_fit):
     spr = [row for row in json.loads(out)["results"] if row["quantity"] == "spr"]
     assert status == 0 and [row["year"] for row in spr] == demo_fit.model.stock.years.tolist()
     assert spr[-1]["converged"] >= 0.9 and spr[-1]["coverage_95"] >= 0.8
+
+
+@pytest.mark.slow
+def test_a_study_gives_the_integrated_models_answer_for_each_sample():
+    levels = dict(life_history="medium", scenario="one_way", data="catch_lc10", estimator="integrated")
+    overrides = {f"factors.{factor}": [level] for factor, level in levels.items()}
+    found = lj.study("lime-accuracy", replicates=2, overrides=overrides, progress=False).estimates
+    design = read_design(located("lime-accuracy"), overrides)
+    (cell,) = design.cells
+    template, (sample, _) = world_of(cell, "").template, trial_of(design, cell, ("spr",), 0).samples(np.arange(2))
+    seen = replace(
+        template,
+        lengths=replace(template.lengths, counts=sample.lengths[1]),
+        catch=replace(template.catch, values=sample.catch[1]),
+    )
+    stock = assemble({"life_history": cell.tables["life_history"], "data": {"catch_unit": "weight"}}, seen)
+    alone = lj.fit(lj.Integrated(stock), progress=False)
+    # The study's bins span every length that a sample could have, and a single fit's only those that it has.
+    assert found.converged.all() and found.estimate[1] == pytest.approx(alone.solution.estimates["spr"][-1], abs=0.02)
