@@ -53,11 +53,11 @@ def simulated_stock(years: int, bins: int, fleets: int, seasons: int) -> lj.Stoc
 
 def time_one(size: dict[str, int]) -> None:
     stock, times = simulated_stock(**size), []
-    for _ in range(2):
+    for _ in range(5):
         started = time.perf_counter()
         fit = lj.fit(lj.Lime(stock))
         times.append(time.perf_counter() - started)
-    print(json.dumps([*times, fit.converged]))
+    print(json.dumps([times[0], times[-1], fit.converged]))
 
 
 if __name__ == "__main__":

@@ -17,16 +17,22 @@ def measure(name: str) -> list[list[object]]:
     annual = stock.settings.data.seasons == 1
     (peer,) = time_r_lime([stock], bare_tmb=True, whole=annual, start=reference_start(path)) or [{}]
     command, cold, warm = [sys.executable, "-m", "lime_jax", "fit", str(path), "--json"], [], []
+    # Another stock of the same size class: a year fewer and a shorter life.
+    life = stock.settings.life_history
+    other = [f"--set=life_history.max_age={life.max_age - 1}", f"--set=data.last_year={stock.years[-2]}"] * annual
     for _ in range(3):
         with tempfile.TemporaryDirectory() as cache:
             cold.append(run_measured(command, LIME_JAX_CACHE=cache))
+        with tempfile.TemporaryDirectory() as cache:
+            run_measured([*command, *other], LIME_JAX_CACHE=cache)
             warm.append(run_measured(command, LIME_JAX_CACHE=cache))
-    fit = lj.fit(lj.Lime(stock))
+    for _ in range(3):  # the third compiles for this shape alone
+        fit = lj.fit(lj.Lime(stock))
     print(f"{name}: final SPR {fit.solution.estimates['spr'][-1]:.5f}; R LIME: {peer.get('spr', 'not run')}")
     cases = {
         "repeat fit": (median_seconds(lambda: lj.fit(lj.Lime(stock)), 9), "-"),
         "command, empty cache": (statistics.median(run[0] for run in cold), round(max(run[1] for run in cold))),
-        "command, again": (statistics.median(run[0] for run in warm), round(max(run[1] for run in warm))),
+        "command, size class compiled": (statistics.median(run[0] for run in warm), round(max(run[1] for run in warm))),
     }
 
     def against(kind: str, seconds: float) -> str:

@@ -6,6 +6,7 @@ is one R process that fits the first few of the same replicates in a loop.
 
 import json
 import sys
+import tempfile
 from dataclasses import replace
 
 import jax
@@ -29,13 +30,15 @@ STUDIES = {
 }  # fmt: skip
 
 
-def ours(method: str, replicates: int) -> tuple[float, int, float]:
-    """Fits a second, peak MB, and the share that converged."""
+def ours(method: str, replicates: int) -> tuple[float, float, int, float]:
+    """Fits a second from an empty cache and again, peak MB, and the share that converged."""
     name, levels = STUDIES[method]
     settings = [f"--set=factors.{factor}={json.dumps([level])}" for factor, level in levels.items()]
     command = [sys.executable, "-m", "lime_jax", "study", name, "--json", f"--replicates={replicates}", *settings]
-    seconds, megabytes, output = run_measured(command)
-    return replicates / seconds, round(megabytes), json.loads(output)["results"][0]["converged"]
+    with tempfile.TemporaryDirectory() as cache:
+        seconds, megabytes, output = run_measured(command, LIME_JAX_CACHE=cache)
+        again = run_measured(command, LIME_JAX_CACHE=cache)[0]
+    return replicates / seconds, replicates / again, round(megabytes), json.loads(output)["results"][0]["converged"]
 
 
 def peer(method: str) -> float | None:
@@ -64,8 +67,9 @@ if __name__ == "__main__":
     # Ours come first: once this process has used JAX, it holds most of a GPU's memory.
     measured = [ours(*run) for run in runs]
     peers = {method: peer(method) for method in STUDIES if method in wanted}
-    for (method, replicates), (rate, megabytes, converged) in zip(runs, measured, strict=True):
-        theirs = [peers[method], round(rate / peers[method])] if peers.get(method) else ["-", "-"]
-        rows.append([method, replicates, rate, *theirs, megabytes, f"{converged:.1%}"])
+    for (method, replicates), (*rates, megabytes, converged) in zip(runs, measured, strict=True):
+        theirs = [peers[method], *(round(rate / peers[method]) for rate in rates)] if peers.get(method) else ["-"] * 3
+        rows.append([method, replicates, *rates, *theirs, megabytes, f"{converged:.1%}"])
     print(f"Devices: {jax.local_devices()}")
-    print_table(["estimator", "replicates", "fits a second", "in R", "times faster", "peak MB", "converged"], rows)
+    header = ["fits a second", "again", "in R", "times faster", "again", "peak MB", "converged"]
+    print_table(["estimator", "replicates", *header], rows)

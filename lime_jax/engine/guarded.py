@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, wraps
 from typing import Any
 
@@ -31,14 +32,17 @@ def guarded_jit(function: Callable[..., Any], **keywords: Any) -> Callable[..., 
     def run(*arguments: Any) -> Any:
         with jax.ensure_compile_time_eval():
             faulty = _sums_wrongly()
-        nested = isinstance(jnp.add(0, 0), jax.core.Tracer)
-        if faulty and nested:
+        if faulty and not isinstance(jnp.add(0, 0), jax.core.Tracer):
+            with suppress(ValueError):  # JAX refuses the option under a derivative too
+                return safe(*arguments)
+        found = plain(*arguments)
+        if faulty:
             warnings.warn(
                 f"JAX {jax.__version__} can sum arrays of over about 16,000 numbers wrongly on a CPU. Inside your own "
                 f"jit, avoid that with another version of JAX, or with XLA_FLAGS=--{_OPTION}=-reduce.",
                 RuntimeWarning,
                 stacklevel=3,
             )
-        return (safe if faulty and not nested else plain)(*arguments)
+        return found
 
     return run

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.custom_derivatives import SymbolicZero
 
 from lime_jax.engine import derivatives
 from lime_jax.engine.arrays import Array
@@ -58,7 +60,7 @@ def marginal(model: Model, data: Any = None) -> Callable[..., Array]:
                 if value.shape != fixed[name]:
                     raise InputError(f"{name} has the shape {fixed[name]}, not {value.shape}.")
             problem = own if data is None else replace(own, data=data)
-            found = _laplace(replace(problem, values=problem.values | given))
+            found = _value(replace(problem, values=problem.values | given))
         # Outside 64-bit mode, JAX would round its own array at the next sum.
         return found if jax.config.read("jax_enable_x64") else np.asarray(found)
 
@@ -96,7 +98,6 @@ def _mode_slope(primals: tuple[Problem], tangents: tuple[Problem]) -> tuple[Arra
     return mode, -_factored(*primals, mode)[1](push)
 
 
-@guarded_jit
 def _laplace(problem: Problem) -> Array:
     fixed, random = _start(problem)
     if not len(random):
@@ -104,3 +105,27 @@ def _laplace(problem: Problem) -> Array:
     mode = _mode(problem)
     value = problem.objective(fixed, mode) + 0.5 * (_factored(problem, mode)[0] - len(mode) * math.log(2 * math.pi))
     return jnp.where(jnp.isnan(value), jnp.inf, value)
+
+
+def _with_slopes(problem: Problem, moved: tuple[int, ...]) -> tuple[Array, list[Array]]:
+    leaves, structure = jax.tree.flatten(problem)
+
+    def at(own: list[Array]) -> Array:
+        changed = dict(zip(moved, own, strict=True))
+        return _laplace(structure.unflatten([changed.get(place, leaf) for place, leaf in enumerate(leaves)]))
+
+    return jax.value_and_grad(at)([leaves[place] for place in moved])
+
+
+_value, _value_and_slopes = jax.custom_jvp(guarded_jit(_laplace)), guarded_jit(_with_slopes, static_argnums=1)
+
+
+@partial(_value.defjvp, symbolic_zeros=True)
+def _value_slope(primals: tuple[Problem], tangents: tuple[Problem]) -> tuple[Array, Any]:
+    """The gradient is one compiled call, which can be guarded as a derivative of a call cannot."""
+    pushes = jax.tree.leaves(tangents)
+    moved = tuple(place for place, push in enumerate(pushes) if not isinstance(push, SymbolicZero))
+    value, slopes = _value_and_slopes(*primals, moved)
+    return value, sum(
+        (jnp.vdot(slope, pushes[place]) for slope, place in zip(slopes, moved, strict=True)), jnp.zeros(())
+    )

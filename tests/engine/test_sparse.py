@@ -201,6 +201,9 @@ def test_the_marginal_and_its_gradient_are_the_kalman_filters_under_jit_and_vmap
 
         assert values[i] == pytest.approx(exact(point), abs=1e-8)
         assert [slopes[name][i] for name in NAMES] == pytest.approx(central_slopes(exact, point, 1e-6), abs=1e-5)
+    if length < 64:
+        alone = jax.grad(nll)(dict(zip(NAMES, points[1], strict=True)), y)
+        assert [alone[name] for name in NAMES] == pytest.approx([float(slopes[name][1]) for name in NAMES])
     with pytest.raises(lj.InputError, match="'state' is no fixed effect"):
         nll({"state": y})
 

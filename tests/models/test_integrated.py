@@ -83,8 +83,8 @@ def test_it_finds_heavy_and_light_fishing_and_says_what_the_answer_rests_on(asse
 
 
 def test_a_handful_of_fish_cannot_tell():
-    stock = equilibrium_stock(0.2, years=[2024], sample_sizes=3)
-    result = lj.assess(stock)
+    lengths = pd.DataFrame({"year": 2024, "length": [29.3, 34.1, 41.6]})
+    result = lj.assess(lj.Stock(lengths=lengths, life_history=LIFE))
     assert result.converged and "mostly the priors" in " ".join(str(result).split())
     assert last(result).lower < 0.15 and last(result).upper > 0.8
 
