@@ -112,7 +112,7 @@ def _with_slopes(problem: Problem, moved: tuple[int, ...]) -> tuple[Array, list[
 
     def at(own: list[Array]) -> Array:
         changed = dict(zip(moved, own, strict=True))
-        return _laplace(structure.unflatten([changed.get(place, leaf) for place, leaf in enumerate(leaves)]))
+        return _laplace(jax.tree.unflatten(structure, [changed.get(place, leaf) for place, leaf in enumerate(leaves)]))
 
     return jax.value_and_grad(at)([leaves[place] for place in moved])
 
