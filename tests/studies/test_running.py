@@ -166,7 +166,7 @@ def test_a_killed_command_resumes_on_local_workers(cli, tmp_path):
 
 
 def test_cells_of_one_shape_run_together_and_keep_their_places(monkeypatch):
-    monkeypatch.setattr(running, "MAX_THREADS", 1)
+    monkeypatch.setattr("lime_jax.engine.workers.MAX_THREADS", 1)
     order = []
 
     def job(number, shape):
