@@ -48,7 +48,7 @@ class Tab:
         self._on(input.begin, lambda which: self._replace(example_work() if which == "example" else Work()))
         self._on(input.detail, self._open_detail)
         self._on(self.work, lambda work: self.reading.ask(partial(answers.read, work, self.reading.value())))
-        self._on(self.reading.value, self._fit)
+        self._on(lambda: self.reading.value() if self._page_is_ready() else None, self._fit)
         self._on(lambda: [self.answer()], self._follow_answer)
         self._on(lambda: [self.answer(), self.proposal()], self._measure)
         reactive.effect(self._fill)
@@ -73,6 +73,10 @@ class Tab:
             return ui.HTML(str(view() or ""))
 
         self.session.output(id=view.__name__, suspend_when_hidden=False)(render.ui(html))
+
+    def _page_is_ready(self) -> bool:
+        """A stock named at the start can be read before the page has sent these."""
+        return self.input.plot_width.is_set() and self.input.detail.is_set()
 
     def _stop(self) -> None:
         jobs: list[Job[Any]] = [self.reading, self.fitting, self.warming, self.measuring, *self.details.values()]

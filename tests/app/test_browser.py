@@ -9,6 +9,7 @@ import sys
 import urllib.error
 import urllib.request
 import zipfile
+from contextlib import contextmanager
 
 import openpyxl
 import pandas as pd
@@ -25,7 +26,13 @@ COMPILING = 240_000  # ms
 
 @pytest.fixture
 def address():
-    with subprocess.Popen([*COMMAND, "app", "--no-browser"], stdout=subprocess.PIPE, text=True) as server:
+    with serving() as found:
+        yield found
+
+
+@contextmanager
+def serving(*arguments):
+    with subprocess.Popen([*COMMAND, "app", *arguments, "--no-browser"], stdout=subprocess.PIPE, text=True) as server:
         try:
             yield re.search(r"http://127\.0\.0\.1:\d+/", server.stdout.readline())[0]
             server.send_signal(signal.SIGINT)
@@ -65,6 +72,15 @@ def test_the_whole_path(browser, address, demo_file, tmp_path):
     assert page.evaluate("document.documentElement.scrollWidth") == 360
     assert not errors
     assert not [url for url in requested if not url.startswith((address, "data:", "blob:"))]
+
+
+@pytest.mark.slow
+def test_a_stock_named_at_the_start_is_assessed_untouched(browser, demo_file):
+    with serving(str(demo_file)) as address:
+        page = browser.new_page()
+        page.goto(address)
+        settled(page)
+        assert 0 < figure(page) < 0.3
 
 
 def opened(browser, address):
