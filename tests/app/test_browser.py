@@ -17,6 +17,7 @@ import pytest
 import websockets.sync.client
 from playwright.sync_api import expect, sync_playwright
 
+import lime_jax as lj
 from lime_jax.app.work import MAX_UPLOAD_BYTES
 
 COMMAND = [sys.executable, "-m", "lime_jax"]
@@ -80,7 +81,8 @@ def test_a_stock_named_at_the_start_is_assessed_untouched(browser, demo_file):
         page = browser.new_page()
         page.goto(address)
         settled(page)
-        assert 0 < figure(page) < 0.3
+        expected = lj.assess(lj.read_stock(demo_file), progress=False).estimates.query("name == 'spr'").iloc[-1]
+        assert figure(page) == pytest.approx(expected.estimate)
 
 
 def opened(browser, address):
