@@ -42,7 +42,7 @@ def by_scipy(trial: Trial, sample: object, program: list) -> tuple[float, float,
         problem = trial.refit.bound(trial.problem, data) if trial.refit.bound else trial.problem
         problem = jax.tree.map(np.asarray, problem.with_data(data))
         start = np.clip(problem.layout.pack(problem.values), problem.lower, problem.upper)
-        program[:] = program or [build(objective, (problem, start), None, quick=False).result()]
+        program[:] = program or [build(objective, (problem, start), "tuned").result()]
         leaves, limits = [on_cpu(leaf) for leaf in jax.tree.leaves(problem)], dict(maxfun=10**8, maxiter=10**6)
         started = time.process_time()
         found = minimize(
