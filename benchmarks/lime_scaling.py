@@ -2,12 +2,11 @@
 
 import json
 import sys
-import time
 
 import jax
 import numpy as np
 import pandas as pd
-from harness import print_table, run_measured
+from harness import median_seconds, print_table, run_measured
 
 import lime_jax as lj
 
@@ -52,12 +51,14 @@ def simulated_stock(years: int, bins: int, fleets: int, seasons: int) -> lj.Stoc
 
 
 def time_one(size: dict[str, int]) -> None:
-    stock, times = simulated_stock(**size), []
-    for _ in range(5):
-        started = time.perf_counter()
-        fit = lj.fit(lj.Lime(stock))
-        times.append(time.perf_counter() - started)
-    print(json.dumps([times[0], times[-1], fit.converged]))
+    stock, fits = simulated_stock(**size), []
+
+    def fit() -> None:
+        fits.append(lj.fit(lj.Lime(stock)))
+
+    first = median_seconds(fit, 1)
+    # One of these compiles for this shape alone; the median leaves it out.
+    print(json.dumps([first, median_seconds(fit, 7), fits[-1].converged]))
 
 
 if __name__ == "__main__":
