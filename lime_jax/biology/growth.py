@@ -1,12 +1,17 @@
 """Length, weight and maturity at age, the age-length key, and selectivity at length."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
+from jax.custom_derivatives import SymbolicZero
 
 from lime_jax.engine.arrays import Array, Values
+
+_FAR = 1e9  # beyond any fish, in any unit
 
 
 class Schedules(NamedTuple):
@@ -44,17 +49,36 @@ def midpoints(edges: Array) -> Array:
 
 def age_length_key(length: Array, cv: Array, edges: Array) -> Array:
     """P(bin | age) for normal lengths, on axes (..., age, bin). The first and last bins are open."""
-    z = (edges[1:-1] / length[..., None] - 1) / (cv * math.sqrt(2))
+    ends = np.zeros(len(edges))
+    ends[[0, -1]] = -_FAR, _FAR
+    scale = 1 / (cv * math.sqrt(2))
+    return _normal_shares(edges + ends, scale / length[..., None], scale * jnp.ones_like(length)[..., None])
+
+
+@jax.custom_jvp
+def _normal_shares(edges: Array, slope: Array, offset: Array) -> Array:
+    z = edges * slope - offset
     # Each edge keeps only its smaller tail, so that neither tail is lost to rounding.
-    side = jnp.where(z > 0, -1.0, 1.0)
-    signed_tail = side * 0.5 * jax.lax.erfc(-side * z)
-    whole = (1 - side) / 2
+    side = jnp.where(z > 0, -0.5, 0.5)
+    return _differences(side * jax.lax.erfc(abs(z))) - _differences(side)
 
-    def differences(at_edges: Array, last: float) -> Array:
-        others = [(0, 0, 0)] * (at_edges.ndim - 1)
-        return jax.lax.pad(at_edges, last, [*others, (0, 1, 0)]) - jax.lax.pad(at_edges, 0.0, [*others, (1, 0, 0)])
 
-    return differences(signed_tail, 0.0) + differences(whole, 1.0)
+@partial(_normal_shares.defjvp, symbolic_zeros=True)
+def _normal_shares_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
+    """Differences are taken once, and not for each of many directions."""
+    edges, slope, offset = primals
+    density = jnp.exp(-((edges * slope - offset) ** 2)) / math.sqrt(math.pi)
+    parts = (
+        lambda change: _differences(density * change) * slope,
+        lambda change: _differences(density * edges) * change,
+        lambda change: -_differences(density) * change,
+    )
+    moved = [part(one) for part, one in zip(parts, tangents, strict=True) if not isinstance(one, SymbolicZero)]
+    return _normal_shares(*primals), sum(moved[1:], moved[0])
+
+
+def _differences(array: Array) -> Array:
+    return array[..., 1:] - array[..., :-1]
 
 
 def schedules(life: Values, ages: Array, edges: Array, length: Array | None = None) -> Schedules:

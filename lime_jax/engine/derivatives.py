@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.interpreters import partial_eval
 
 from lime_jax.engine.arrays import Array, Values
 from lime_jax.engine.parameters import Layout
@@ -16,6 +18,18 @@ LONG = 25
 # Traced once to plain primitives: differentiating each `jax.numpy` call apart takes longer.
 _objective = jax.jit(Problem.objective, inline=True)
 _quantities = jax.jit(Problem.quantities, inline=True)
+
+
+def pruned(function: Callable[..., Array], *examples: Any) -> Callable[..., Array]:
+    """The function traced once, less the steps that its result does not need, which derivatives would trace again."""
+    traced = jax.make_jaxpr(function)(*examples)
+    steps, _ = partial_eval.dce_jaxpr(traced.jaxpr, [True], instantiate=True)
+    return lambda *arguments: jax.core.eval_jaxpr(steps, traced.consts, *jax.tree.leaves(arguments))[0]
+
+
+def along(function: Callable[[Array], Any], x: Array, vectors: Array) -> tuple[Any, Any]:
+    """The function's value, and its slope along each of the vectors."""
+    return jax.vmap(lambda vector: jax.jvp(function, (x,), (vector,)), out_axes=(None, 0))(vectors)
 
 
 def curvature(problem: Problem, x: Array, first_row: int = 0) -> tuple[Array, Array, Array]:

@@ -1,11 +1,12 @@
 """A single fit on the CPU: compiled derivatives, with the loops around them in Python and NumPy."""
 
+import copy
 import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, TypeVar
 
@@ -14,7 +15,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from lime_jax.engine import derivatives
-from lime_jax.engine.arrays import Array, Values
+from lime_jax.engine.arrays import Array, Values, in_numpy
 from lime_jax.engine.memory import check_memory
 from lime_jax.engine.nested import integrate
 from lime_jax.engine.problem import Problem
@@ -100,7 +101,7 @@ class Eager:
     xp: Any = np
 
     def __init__(self, problem: Problem, once: bool = False, tick: Callable[[], None] = lambda: None) -> None:
-        self.problem = problem = jax.tree.map(np.asarray, problem)
+        self.problem = problem = in_numpy(problem)
         bare = problem.bare()
         leaves, m = jax.tree.leaves(bare), problem.layout.n_random
         x = problem.layout.pack(problem.values)
@@ -117,6 +118,15 @@ class Eager:
             if m:
                 self.prepare(derivatives.log_det_gradient, x, np.zeros((m, m)))
             self.prepare(derivatives.linearised_quantities, x)
+
+    def with_data(self, data: Any) -> "Eager":
+        """For other data of the same shapes. Arrays that are the same are not placed again."""
+        other, placed = copy.copy(self), dict(zip(map(id, jax.tree.leaves(self._bare)), self._leaves, strict=True))
+        other.problem, other._bare = (replace(one, data=in_numpy(data)) for one in (self.problem, self._bare))
+        other._leaves = [
+            placed[id(leaf)] if id(leaf) in placed else on_cpu(leaf) for leaf in jax.tree.leaves(other._bare)
+        ]
+        return other
 
     def holds(self, pattern_fits: Array, x: Array) -> Array:
         if not pattern_fits:

@@ -7,7 +7,7 @@ needs first derivatives only, and a model that states all but its priors as obse
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from statistics import NormalDist
 from typing import Any, NamedTuple
@@ -16,8 +16,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lime_jax.engine.arrays import Array, Values, largest
+from lime_jax.engine.arrays import Array, Values, by_name, largest
 from lime_jax.engine.backend import Backend, restricted
+from lime_jax.engine.derivatives import along, pruned
 from lime_jax.engine.intervals import LEVELS
 from lime_jax.engine.observations import stated
 from lime_jax.engine.parameters import Layout, to_natural, to_working
@@ -69,34 +70,33 @@ def linearised(problem: Problem, x: jax.Array, held: Array) -> Point:
     is_scale = nested.is_scale(problem.layout)
     scales, others = np.flatnonzero(is_scale), np.flatnonzero(~is_scale)
 
-    def statements(fixed: Array, random: Array) -> Any:
+    def statements(p: Values) -> Any:
         assert problem.functions.observations is not None
-        return stated(
-            problem.functions.observations, problem.layout.unpack(fixed, random, problem.values), problem.data
-        )
+        return stated(problem.functions.observations, p, problem.data).values()
 
-    def predictors(fixed: Array, random: Array) -> Array:
-        return jnp.concatenate([one._predictor().ravel() for one in statements(fixed, random).values()])
+    def predictors(p: Values) -> Array:
+        return jnp.concatenate([one._predictor().ravel() for one in statements(p)])
 
     def misfit(eta: Array, theta: Array) -> Any:
-        parts = statements(x[:n].at[scales].set(theta), x[n:]).values()
+        parts = statements(problem.unpack(x.at[scales].set(theta)))
         ends = np.cumsum([one._predictor().size for one in parts])[:-1]
         return -sum(one._predicting(own).log_prob().sum() for one, own in zip(parts, jnp.split(eta, ends), strict=True))
 
-    def slopes_and_weights(theta: Array) -> tuple[Array, Array, Array]:
-        both = jax.grad(misfit, (0, 1))
-        (slope, scale_slope), (weight, _) = jax.jvp(lambda eta: both(eta, theta), (eta,), (jnp.ones_like(eta),))
-        return slope, scale_slope, weight
+    def slopes_and_weights(theta: Array) -> tuple[Array, Array, Array, Array]:
+        both = jax.value_and_grad(misfit, (0, 1))
+        (value, slopes), (_, (weight, _)) = jax.jvp(lambda eta: both(eta, theta), (eta,), (jnp.ones_like(eta),))
+        return value, *slopes, weight
 
     def priors(fixed: Array) -> Any:
         return -sum(problem.prior_terms(problem.layout.unpack(fixed, x[n:], problem.values)).values())
 
-    eta, jacobian = _jacobian(predictors, x, n, others[others < n])
+    eta, jacobian = _jacobian(predictors, problem, x, others[others < n])
     theta = x[scales]
-    slope, scale_slope, weight = slopes_and_weights(theta)
-    slope_change, scale_curvature, weight_change = jax.jacfwd(slopes_and_weights)(theta)
-    pad = (0, len(x) - n)
-    prior_slope, prior_curvature = jnp.pad(jax.grad(priors)(x[:n]), pad), jnp.pad(jax.hessian(priors)(x[:n]), pad)
+    misfit, priors = pruned(misfit, eta, theta), pruned(priors, x[:n])
+    (value, slope, scale_slope, weight), changes = along(slopes_and_weights, theta, np.eye(len(theta)))
+    slope_change, scale_curvature, weight_change = (change.T for change in changes[1:])
+    (prior_value, prior_slope), (_, prior_curvature) = along(jax.value_and_grad(priors), x[:n], np.eye(n))
+    prior_slope, prior_curvature = (jnp.pad(part, (0, len(x) - n)) for part in (prior_slope, prior_curvature))
 
     free, free_scales = ~held[others], ~held[scales]
     whole = (jacobian * weight) @ jacobian.T + prior_curvature[np.ix_(others, others)]
@@ -118,8 +118,8 @@ def linearised(problem: Problem, x: jax.Array, held: Array) -> Point:
     newton -= covariance @ (cross @ scale_step)
 
     back = np.argsort(np.concatenate([others, scales]))
-    value, focus = misfit(eta, theta) + priors(x[:n]), int(np.searchsorted(others, nested.place(problem.layout)))
-    along = jnp.matmul(-covariance, whole[focus]).at[focus].set(1.0)
+    value, focus = value + prior_value, int(np.searchsorted(others, nested.place(problem.layout)))
+    drift = jnp.matmul(-covariance, whole[focus]).at[focus].set(1.0)
     return Point(
         x=x,
         value=value,
@@ -130,18 +130,28 @@ def linearised(problem: Problem, x: jax.Array, held: Array) -> Point:
         - value
         - 0.5 * (log_det - free.sum() * math.log(2 * math.pi)),
         covariance=jax.scipy.linalg.block_diag(covariance, scale_covariance)[np.ix_(back, back)],
-        slope=jnp.concatenate([along, jnp.zeros(len(scales))])[back],
+        slope=jnp.concatenate([drift, jnp.zeros(len(scales))])[back],
     )
 
 
-def _jacobian(function: Callable[[Array, Array], Array], x: Array, n: int, fixed: np.ndarray) -> tuple[Array, Array]:
-    """One row a parameter. The random effects go apart, so that they skip whatever depends on fixed effects alone."""
+def _jacobian(
+    function: Callable[[Values], Array], problem: Problem, x: Array, fixed: np.ndarray
+) -> tuple[Array, Array]:
+    """One row for each of `fixed`, then each random effect. Each kind goes apart, to skip what it has no part in."""
+    layout, p = problem.layout, problem.unpack(x)
+    n, free = layout.n_fixed, {slot.name: p[slot.name] for slot in layout.slots if slot.free}
+    value, linear = jax.linearize(pruned(lambda own: function(p | own), free), free)
+    places = {slot.name: [n * slot.random + i for i in slot.positions if i >= 0] for slot in layout.slots}
 
-    def rows(partly: Callable[[Array], Array], at: Array, directions: Array) -> tuple[Array, Array]:
-        return jax.vmap(lambda direction: jax.jvp(partly, (at,), (direction,)), out_axes=(None, 0))(directions)
+    def rows(kind: np.ndarray) -> Array:
+        def partly(x: Array) -> Array:
+            moved = problem.unpack(x)
+            return linear({name: moved[name] if np.isin(places[name], kind).any() else p[name] for name in free})
 
-    value, of_fixed = rows(lambda own: function(own, x[n:]), x[:n], np.eye(n)[fixed])
-    return value, jnp.concatenate([of_fixed, rows(lambda own: function(x[:n], own), x[n:], jnp.eye(len(x) - n))[1]])
+        return along(partly, x, np.eye(len(x))[kind])[1]
+
+    kinds = np.split(np.arange(n, len(x)), 1 + np.flatnonzero(np.diff([slot for slot, _ in layout.owners[n:]])))
+    return value, jnp.concatenate([rows(kind) for kind in (fixed, *kinds)])
 
 
 def _inverted(matrix: Array, free: Array) -> tuple[Array, Array]:
@@ -150,27 +160,26 @@ def _inverted(matrix: Array, free: Array) -> tuple[Array, Array]:
     return jnp.where(free & free[:, None], inverse, 0.0), 2 * jnp.log(jnp.diag(factor)).sum()
 
 
-def linked_quantities(problem: Problem, x: Array) -> tuple[Values, Values]:
-    """The reported quantities on the scales on which they are nearest to normal, and their Jacobians."""
-    n, links = problem.layout.n_fixed, _links(problem)
-    shapes: dict[str, tuple[int, ...]] = {}
+def linked_quantities(problem: Problem, x: Array) -> tuple[Values, Array]:
+    """The reported quantities on the scales on which they are nearest to normal, and their Jacobian, as `_jacobian`'s.
 
-    def flat(fixed: Array, random: Array) -> Array:
-        found = problem.reported(problem.layout.unpack(fixed, random, problem.values))
+    Its columns are their elements, in order of name.
+    """
+    links, shapes = _links(problem), {}
+
+    def flat(p: Values) -> Array:
+        found = problem.reported(p)
         shapes.update({name: value.shape for name, value in found.items()})
-        return jnp.concatenate([to_working(links[name], value).ravel() for name, value in found.items()])
+        return jnp.concatenate([to_working(links[name], found[name]).ravel() for name in sorted(found)])
 
-    def by_name(array: Array) -> Values:
-        parts = jnp.split(array, np.cumsum([math.prod(shape) for shape in shapes.values()])[:-1], axis=-1)
-        return {name: part.reshape(array.shape[:-1] + shapes[name]) for name, part in zip(shapes, parts, strict=True)}
-
-    value, jacobian = _jacobian(flat, x, n, np.arange(n))
-    return by_name(value), by_name(jacobian)
+    value, jacobian = _jacobian(flat, problem, x, np.arange(problem.layout.n_fixed))
+    return by_name(value, shapes), jacobian
 
 
-def _moments(problem: Problem, x: Array, covariance: Array) -> tuple[Values, Values]:
-    means, jacobians = linked_quantities(problem, x)
-    return means, {name: (jnp.tensordot(covariance, rows, 1) * rows).sum(axis=0) for name, rows in jacobians.items()}
+def _moments(backend: Backend, x: Array, covariance: Array) -> tuple[Values, Values]:
+    means, jacobian = backend.run(linked_quantities, x)
+    shapes = {name: mean.shape for name, mean in means.items()}
+    return means, by_name(((covariance @ jacobian) * jacobian).sum(axis=0), shapes)
 
 
 def _links(problem: Problem) -> dict[str, str]:
@@ -228,7 +237,7 @@ def integrate(backend: Backend) -> Solution:
     x, held = problem.layout.pack(problem.values), held_in(xp, problem)
     x = xp.concatenate([xp.clip(x[:n], problem.lower, problem.upper), x[n:]])
     backend.prepare(linearised, x, held)
-    backend.prepare(_moments, x, xp.eye(len(x)))
+    backend.prepare(linked_quantities, x)
     zero = xp.zeros(())
     blank = Point(x, zero, zero, 0 * x, zero, zero, xp.eye(len(x)), 0 * x)
     mode, _, steps = _descend(backend, blank, held, lambda _: MODE_TOLERANCE, FIRST_STEPS)
@@ -284,7 +293,7 @@ def _walk(backend: Backend, mode: Point, held: Array, focus: int) -> tuple[_Node
             return NODE_TOLERANCE * xp.exp(0.5 * xp.clip(xp.nan_to_num(peak - point.log_density), 0, 8))
 
         point, _, taken = _descend(backend, last._replace(x=guess), held, tolerance, NODE_STEPS)
-        mean, variance = backend.run(_moments, point.x + point.step, point.covariance)
+        mean, variance = _moments(backend, point.x + point.step, point.covariance)
         new = _Nodes(point.x + point.step, point.log_density, point.covariance, mean, variance)
         here = (np.arange(count) == place) & xp.isfinite(point.log_density)
         nodes = jax.tree.map(lambda old, own: xp.where(here.reshape(-1, *[1] * own.ndim), own, old), nodes, new)
@@ -295,7 +304,7 @@ def _walk(backend: Backend, mode: Point, held: Array, focus: int) -> tuple[_Node
         rough = xp.where(here, point.gain > 10 * tolerance(point), rough)
         return nodes, rough, steps + taken, place, backend.select(turning, centre, point), centre
 
-    mean, variance = backend.run(_moments, mode.x, mode.covariance)
+    mean, variance = _moments(backend, mode.x, mode.covariance)
     nodes = jax.tree.map(
         lambda a: xp.stack([a] * count), _Nodes(mode.x, -xp.asarray(xp.inf), mode.covariance, mean, variance)
     )
@@ -350,19 +359,27 @@ def _summaries(
     return estimates, se, quantiles
 
 
-def variance_of(backend: Backend, x: Array, name: str, data: Any = None, known: tuple[int, ...] = ()) -> float:
-    """The normal approximation at `x` to the variance of a quantity's last element, on its linked scale.
+class Linearisation:
+    """The normal approximation at `x` to the variance of a quantity's last element, on its linked scale."""
 
-    `data` replaces the problem's, and the parameters at the positions `known` are taken as exact.
-    """
-    problem = backend.problem
-    held = held_in(np, problem) | np.isin(np.arange(len(x)), known)
-    other = backend if data is None else type(backend)(replace(problem, data=data))  # type: ignore[call-arg]
-    return float(np.ravel(backend.run(_moments, x, other.run(linearised, x, held).covariance)[1][name])[-1])
+    def __init__(self, backend: Backend, x: Array, name: str) -> None:
+        self._held, (means, jacobian) = held_in(np, backend.problem), backend.run(linked_quantities, x)
+        last = sum(mean.size for other, mean in means.items() if other <= name) - 1
+        self._slope, self._covariance = jacobian[:, last], backend.run(linearised, x, self._held).covariance
+
+    def variance(self, known: tuple[int, ...] = ()) -> float:
+        """With the parameters at the positions `known` taken as exact."""
+        places = [place for place in known if place >= 0 and not self._held[place]]
+        shared = self._covariance @ self._slope
+        explained = shared[places] @ np.linalg.solve(self._covariance[np.ix_(places, places)], shared[places])
+        return float(shared @ self._slope - explained)
+
+    def variance_in(self, other: Backend, x: Array) -> float:
+        """With another backend's data, at an `x` that differs only in its scales."""
+        return float(self._slope @ other.run(linearised, x, self._held).covariance @ self._slope)
 
 
 def along_focus(backend: Backend, x: Array, name: str, values: Array) -> list[float]:
     """A quantity's last element, on its linked scale, with the focus at each of these working values."""
-    problem, nothing = backend.problem, np.zeros((len(x), len(x)))
-    here = np.arange(len(x)) == problem.functions.nested.place(problem.layout)
-    return [float(np.ravel(backend.run(_moments, np.where(here, one, x), nothing)[0][name])[-1]) for one in values]
+    here = np.arange(len(x)) == backend.problem.functions.nested.place(backend.problem.layout)
+    return [float(np.ravel(backend.run(linked_quantities, np.where(here, one, x))[0][name])[-1]) for one in values]

@@ -5,6 +5,7 @@ and loaded in another could then take a normal's mean for its SD.
 """
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import jax
@@ -51,9 +52,17 @@ def _together(tree: Any) -> Any:
 
 @jax.tree_util.register_pytree_node_class
 class Priors(dict[str, Any]):
+    """Not to be changed once made: taking distributions apart is slow, so it is done once."""
+
+    @cached_property
+    def _parts(self) -> Any:
+        return _apart(dict(self)) if self else {}
+
     def tree_flatten(self) -> tuple[tuple[Any], None]:
-        return (_apart(dict(self)) if self else {},), None
+        return (self._parts,), None
 
     @classmethod
     def tree_unflatten(cls, _: None, parts: tuple[Any]) -> "Priors":
-        return cls(_together(parts[0]) if parts[0] else {})
+        priors = cls(_together(parts[0]) if parts[0] else {})
+        priors._parts = parts[0]
+        return priors

@@ -210,7 +210,7 @@ def working_bounds(parameters: Mapping[str, Parameter], layout: Layout) -> tuple
 def _each(name: str, parameter: Parameter, key: str, dtype: type) -> np.ndarray:
     shape = np.shape(parameter.value)
     try:
-        return np.broadcast_to(np.asarray(getattr(parameter, key), dtype=dtype), shape)
+        return np.full(shape, np.asarray(getattr(parameter, key), dtype=dtype))
     except ValueError:
         raise InputError(f"Parameter {name}: `{key}` does not fit its shape {shape}.") from None
 

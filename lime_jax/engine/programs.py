@@ -9,7 +9,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import fields, is_dataclass
-from functools import cache, partial, wraps
+from functools import cache, lru_cache, partial, wraps
 from types import MethodType
 from typing import Any, NamedTuple
 
@@ -19,7 +19,7 @@ from jax._src.config import embedded_constants_max_bytes
 from jaxlib import xla_client
 
 from lime_jax.engine import cache as disk
-from lime_jax.engine.arrays import Array
+from lime_jax.engine.arrays import Array, in_numpy
 from lime_jax.engine.memory import check_program
 
 # Each program holds hundreds of memory maps, of which Linux allows a process 65,000.
@@ -71,9 +71,12 @@ def _placement() -> Any:
     return (getattr(jax.sharding, "make_single_device_sharding", None) or jax.sharding.SingleDeviceSharding)(cpu())
 
 
+_shaped = lru_cache(1024)(jax.core.ShapedArray)
+
+
 def on_cpu(array: Array) -> jax.Array:
     """`jax.device_put` without the checks, which cost a tenth of a derivative."""
-    return xla_client.batched_device_put(jax.core.ShapedArray(array.shape, array.dtype), _placement(), [array], [cpu()])
+    return xla_client.batched_device_put(_shaped(array.shape, array.dtype), _placement(), [array], [cpu()])
 
 
 @cache
@@ -100,7 +103,7 @@ def shape_of(tree: Any) -> Hashable:
 
 def call(function: Callable[..., Any], *arguments: Any, level: str = "quick") -> Any:
     """`function(*arguments)` in double precision, from and to NumPy arrays."""
-    arguments = jax.tree.map(np.asarray, arguments)
+    arguments = in_numpy(arguments)
     with jax.enable_x64():
         return program(function, arguments, level).result()([on_cpu(leaf) for leaf in jax.tree.leaves(arguments)])
 

@@ -16,7 +16,7 @@ import jax
 import numpy as np
 
 from lime_jax.engine import derivatives
-from lime_jax.engine.arrays import Array, Values
+from lime_jax.engine.arrays import Array, Values, by_name, in_numpy
 from lime_jax.engine.eager import Eager, one_thread, solve_eagerly
 from lime_jax.engine.parameters import Parameter, lay_out, to_working
 from lime_jax.engine.problem import Problem
@@ -95,7 +95,7 @@ class Padded(Eager):
     ) -> None:
         larger, self._source, self._held = _enlarged(problem, padding)
         super().__init__(larger, once, tick)
-        self.problem, self._trimmed = jax.tree.map(np.asarray, problem), padding.trimmed
+        self.problem, self._trimmed = in_numpy(problem), padding.trimmed
         layout = problem.layout
         self._slope = (self._source[:, None] == np.arange(layout.n_fixed + layout.n_random)) * 1.0
         self._random_slope = self._slope[larger.layout.n_fixed :, layout.n_fixed :]
@@ -123,12 +123,7 @@ class Padded(Eager):
 
     def quantities(self, x: Array) -> tuple[Values, Array]:
         larger, jacobian = super().quantities(self._placed(x))
-        numbers: Values = {}
-        first = 0
-        for name in sorted(larger):
-            numbers[name] = first + np.arange(larger[name].size).reshape(larger[name].shape)
-            first += larger[name].size
-        kept = self._trimmed(numbers)
+        kept = self._trimmed(by_name(np.arange(len(jacobian)), {name: one.shape for name, one in larger.items()}))
         rows = np.concatenate([kept[name].ravel() for name in sorted(kept)])
         return self._trimmed(larger), jacobian[rows] @ self._slope
 

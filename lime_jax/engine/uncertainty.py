@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lime_jax.engine.arrays import Array, Values
+from lime_jax.engine.arrays import Array, Values, by_name
 from lime_jax.engine.backend import Backend, eigen, restricted
 from lime_jax.engine.curvature import algebra
 from lime_jax.engine.laplace import Marginal
@@ -83,8 +83,7 @@ def propagate(backend: Backend, at: Marginal, hessian: Array, scale: Array, foun
 
     random = algebra(backend)
     estimates, total, inner = random.quantities(xp.concatenate([at.fixed, at.mode]), at.mode_slope, at.kept)
-    names = sorted(estimates)
-    flat = xp.concatenate([estimates[name].ravel() for name in names])
+    flat = xp.concatenate([estimates[name].ravel() for name in sorted(estimates)])
     variance = inner + ((total @ outer) * total).sum(axis=1)
     held_variance = inner + ((total @ held) * total).sum(axis=1)
 
@@ -95,16 +94,12 @@ def propagate(backend: Backend, at: Marginal, hessian: Array, scale: Array, foun
     usable = found.definite & xp.isfinite(at.value + flat) & ~exposed & ~only_held
     se = xp.where(usable, xp.sqrt(xp.maximum(variance, 0.0)), xp.nan)
 
-    def by_name(vector: Array) -> Values:
-        ends = np.cumsum([estimates[name].size for name in names])[:-1]
-        parts = zip(names, xp.split(vector, ends), strict=True)
-        return {name: part.reshape(estimates[name].shape) for name, part in parts}
-
     covariance = outer
     if (inverse := random.whole_inverse(at.kept)) is not None:
         cross = at.mode_slope @ outer
         covariance = xp.block([[outer, cross.T], [cross, inverse + cross @ at.mode_slope.T]])
-    return Uncertainty(estimates, by_name(se), by_name(variance > 25 * held_variance), covariance)
+    shapes = {name: estimate.shape for name, estimate in estimates.items()}
+    return Uncertainty(estimates, by_name(se, shapes), by_name(variance > 25 * held_variance, shapes), covariance)
 
 
 def _transform_curvature(backend: Backend, fixed: Array) -> Array:

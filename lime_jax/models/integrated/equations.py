@@ -151,6 +151,11 @@ def life_at(p: Values, data: IntegratedData, ages: Array) -> Life:
     return Life(key, m, share, key @ (mature * (middle / data.classes[-1]) ** p["fecundity_b"]) * female * share)
 
 
+def at_age(life: Life, at_length: Array) -> Array:
+    """On axes (gear, group, age). In this order, derivatives need not transpose the key."""
+    return jnp.moveaxis(life.key @ at_length.T, -1, 0)
+
+
 def body_size(data: IntegratedData, exponent: Array) -> Array:
     return (midpoints(data.classes) / data.classes[-1]) ** exponent
 
@@ -175,7 +180,7 @@ def project(p: Values, data: IntegratedData) -> Population:
     time = data.time
     life = life_at(p, data, time.ages)
     selectivity = mean_logistic(data.classes, p["selectivity_l50"][:, None], p["selectivity_width"][:, None])
-    selected = jnp.einsum("gal,rl->rga", life.key, selectivity)
+    selected = at_age(life, selectivity)
     exposure = jnp.einsum("rgu,aju->rjga", selected, time.lived)
     lifetime = exposure.sum(axis=1)
     unfished = jnp.diff(time.ages) * jnp.exp(-life.m * midpoints(time.ages))
@@ -184,7 +189,7 @@ def project(p: Values, data: IntegratedData) -> Population:
     shares = data.shares
     if len(selectivity) > 1:
         # A gear's share of F is its share of the catch over the stock that it selects, here as fished at F = M.
-        size = jnp.einsum("gal,rl->rga", life.key, selectivity * body_size(data, data.share_exponent))
+        size = at_age(life, selectivity * body_size(data, data.share_exponent))
         shares = shares / (size * life.share * unfished * jnp.exp(-p["m"] * lifetime)).sum(axis=(1, 2))
         shares = shares / shares.sum(axis=1, keepdims=True)
     # Pressure is F times the years of fishing that the average egg's mother has met, so it all but decides SPR.
@@ -192,7 +197,7 @@ def project(p: Values, data: IntegratedData) -> Population:
     f = p["pressure"] / years_exposed
 
     fished = jnp.einsum("trj,rjga->tga", jnp.einsum("tjs,sr->trj", time.past, f[:, None] * shares), exposure)
-    recruits_at_age = time.born @ p["recruits"]
+    recruits_at_age = jnp.tensordot(p["recruits"], time.born, (0, 2))
     per_recruit = unfished * jnp.exp(-fished)
     numbers = recruits_at_age[:, None] * per_recruit
     depletion, first_spr = jnp.tensordot(numbers, spawning, 2), (per_recruit[0] * spawning).sum()
@@ -204,7 +209,7 @@ def project(p: Values, data: IntegratedData) -> Population:
 def selected_stock(population: Population, data: IntegratedData, exponent: Array) -> tuple[Array, Array]:
     """What the gears select in each period, as a share of what the last period's would unfished; and the latter."""
     life, shares = population.life, population.shares
-    size = jnp.einsum("gal,rl->rga", life.key, population.selectivity * body_size(data, exponent)) * life.share
+    size = at_age(life, population.selectivity * body_size(data, exponent)) * life.share
     unfished = shares[-1] @ jnp.tensordot(size, population.unfished, 2)
     return (jnp.einsum("tga,rga->tr", population.numbers, size) * shares).sum(axis=1) / unfished, unfished
 
@@ -228,7 +233,7 @@ def _shares(caught: Array) -> Array:
 
 def observations(p: Values, data: IntegratedData) -> dict[str, Observation | None]:
     population, time, samples = project(p, data), data.time, data.samples
-    in_bins = jnp.einsum("gal,rl,lb->garb", population.life.key, population.selectivity, samples.binning)
+    in_bins = jnp.tensordot(population.life.key, population.selectivity.T[..., None] * samples.binning[:, None], 1)
     in_bins *= population.life.share[..., None, None]
     by_gear = jnp.tensordot(population.numbers[samples.period], in_bins, 2)
     caught = (by_gear * (samples.gear[:, None] == np.arange(by_gear.shape[1]))[..., None]).sum(axis=1)
@@ -247,8 +252,8 @@ def observations(p: Values, data: IntegratedData) -> dict[str, Observation | Non
         index = Lognormal(data.index.values, expected, jnp.hypot(data.index.sd, p["sigma_index"]), data.index.observed)
     if data.aged is not None:
         # Within an age, only the groups' survival matters.
-        at_age = jnp.einsum("ga,garb,r->ab", jnp.exp(-population.fished[-1]), in_bins, population.shares[-1])
-        aged = clustered(data.aged.counts, data.aged.classes @ at_age + 1e-30)
+        within = jnp.einsum("ga,garb,r->ab", jnp.exp(-population.fished[-1]), in_bins, population.shares[-1])
+        aged = clustered(data.aged.counts, data.aged.classes @ within + 1e-30)
 
     fishing, recruitment = time.fishing, time.recruitment
     sigmas = jnp.stack([p["sigma_r"], p["sigma_regime"]])

@@ -7,6 +7,7 @@ import numpy as np
 
 from lime_jax.biology.growth import midpoints
 from lime_jax.engine.arrays import Array
+from lime_jax.engine.size_classes import size_class
 from lime_jax.models.integrated.equations import Series, Time
 
 AGES, LAGS, CLASSES, BINS, CURVES = 28, 12, 44, 30, 14
@@ -15,12 +16,6 @@ YEARS_BEFORE, MORTALITIES_BEFORE = 16, 3.0  # how long before the data the stock
 PERIODS_BEFORE = {False: 12, True: 26}  # without and with a series that goes back further than the lengths
 YEARLY_CORRELATION, REGIME_CORRELATION = 0.3, 0.9  # of recruitment's two kinds of departure
 MISFIT_SCALE = 0.3  # the length over which misfit changes, as a share of Linf
-
-
-def size_class(count: int, smallest: int) -> int:
-    """The next of smallest × (1, 1.5, 2, 3, 4, 6, ...)."""
-    doublings = max(0, math.floor(math.log2(count / smallest)))
-    return next(size for share in (1, 1.5, 2) if (size := int(smallest * 2**doublings * share)) >= count)
 
 
 def periods(first_sampled: int, first_seen: int, last: int, m: float) -> np.ndarray:

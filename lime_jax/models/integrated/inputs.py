@@ -13,6 +13,7 @@ from lime_jax.data.stock import Stock, defaults_used, given_settings, refusal, r
 from lime_jax.engine.arrays import Array, Values, as_values, namespace
 from lime_jax.engine.choices import by_label
 from lime_jax.engine.parameters import Parameter
+from lime_jax.engine.size_classes import size_class
 from lime_jax.models.base import in_file_of
 from lime_jax.models.integrated import grids
 from lime_jax.models.integrated.equations import Aged, IntegratedData, Samples
@@ -85,7 +86,7 @@ def prepare(stock: Stock) -> Prepared:
     if (blocks := starts[1:][np.diff(starts) > 1]).max(initial=-1) > stock.years[0]:
         notes.append(f"Before {blocks.max()}, years are taken in blocks, each with one F and its mean catch.")
 
-    padding = grids.size_class(len(stock.years), 16 if len(stock.years) <= 16 else 192) - len(stock.years)
+    padding = size_class(len(stock.years), 16 if len(stock.years) <= 16 else 192) - len(stock.years)
     years = np.concatenate([np.full(padding, stock.years[0]), stock.years])
     time = grids.time_grid(starts, grids.age_edges(life["m"], life["k"]), years)
     gears = _gears(stock, fleets, counts)
@@ -192,7 +193,7 @@ def _samples(
     largest = max(linf, (male and male.linf) or 0) * (1.8 if "linf" in derived else 1.45)
     classes, binning = grids.length_classes(edges, largest)
     place, fleet = np.argwhere(counts.any(axis=2)).T
-    padding = grids.size_class(len(place), 12) - len(place)
+    padding = size_class(len(place), 12) - len(place)
     found = np.pad(counts[place, fleet] @ joining, [(padding, 0), (0, 0)])
     year, fleet = (np.pad(each, (padding, 0), mode="edge") for each in (stock.years[place], fleet))
     real = np.arange(len(year)) >= padding

@@ -17,7 +17,7 @@ from lime_jax.engine.eager import Eager, eagerly
 from lime_jax.engine.fitted import parts
 from lime_jax.engine.intervals import Z_95
 from lime_jax.engine.model import Model, Track, by_joined_name
-from lime_jax.engine.nested import Nested, along_focus, variance_of
+from lime_jax.engine.nested import Linearisation, Nested, along_focus
 from lime_jax.engine.parameters import Output, Parameter, to_natural, to_working
 from lime_jax.engine.problem import Problem
 from lime_jax.engine.programs import call
@@ -212,16 +212,15 @@ class Integrated(StockModel):
                 counts=MORE_FISH * samples.counts, most_effective=MORE_FISH * samples.most_effective
             )
             more_trips = x + math.log(MORE_FISH) * np.isin(np.arange(len(x)), slots.get("effective_fish", ()))
-            variances = {"more_fish": variance_of(backend, more_trips, "spr", replace(data, samples=larger))}
-            variances |= {
-                name: variance_of(backend, x, "spr", known=slots[name]) for name in ("m", "linf", "k") if name in slots
-            }
+            spr = Linearisation(backend, x, "spr")
+            variances = {"more_fish": spr.variance_in(backend.with_data(replace(data, samples=larger)), more_trips)}
+            variances |= {name: spr.variance(known=slots[name]) for name in ("m", "linf", "k") if name in slots}
             recent = 1.0 * (np.arange(len(data.shares)) >= len(data.shares) - IMAGINED_PERIODS)[:, None, None]
             for name in ("catch", "effort"):
                 if getattr(self.stock.observations, name) is None:
                     imagined = SeriesData(expected[name], recent, 0 * recent)
-                    variances[name] = variance_of(backend, x, "spr", replace(data, **{name: imagined}))
-            now = variance_of(backend, x, "spr")
+                    variances[name] = spr.variance_in(backend.with_data(replace(data, **{name: imagined})), x)
+            now = spr.variance()
             rows: list[Row] = [
                 {"addition": name, "narrower_by": max(0.0, 1 - math.sqrt(v / now))} for name, v in variances.items()
             ]
