@@ -43,4 +43,4 @@ def by_name(vector: Array, shapes: Mapping[str, tuple[int, ...]]) -> Values:
 
 def largest(vector: Array) -> Array:
     """The largest magnitude; zero for an empty vector."""
-    return abs(vector).max(initial=0.0)
+    return namespace(vector).abs(vector).max(initial=0.0)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -14,17 +14,22 @@ from lime_jax.engine.parameters import Layout
 from lime_jax.engine.problem import Problem
 
 LONG = 25
+# Directions are taken in chunks of about this many numbers, so that the allocator need not ask for fresh pages.
+CHUNK_WORK, FEWEST_IN_CHUNK = 120_000, 24
+T = TypeVar("T")
 
-# Traced once to plain primitives: differentiating each `jax.numpy` call apart takes longer.
+# Jitted so that the model is traced once for all its derivatives.
 _objective = jax.jit(Problem.objective, inline=True)
 _quantities = jax.jit(Problem.quantities, inline=True)
 
 
-def pruned(function: Callable[..., Array], *examples: Any) -> Callable[..., Array]:
-    """The function traced once, less the steps that its result does not need, which derivatives would trace again."""
-    traced = jax.make_jaxpr(function)(*examples)
-    steps, _ = partial_eval.dce_jaxpr(traced.jaxpr, [True], instantiate=True)
-    return lambda *arguments: jax.core.eval_jaxpr(steps, traced.consts, *jax.tree.leaves(arguments))[0]
+def pruned(function: Callable[..., T], *examples: Any) -> Callable[..., T]:
+    """The function as the plain steps that its result needs, which are the quickest to differentiate."""
+    traced, shapes = jax.make_jaxpr(function, return_shape=True)(*examples)
+    steps, _ = partial_eval.dce_jaxpr(traced.jaxpr, [True] * len(traced.out_avals), instantiate=True)
+    return lambda *given: jax.tree.unflatten(
+        jax.tree.structure(shapes), jax.core.eval_jaxpr(steps, traced.consts, *jax.tree.leaves(given))
+    )
 
 
 def along(function: Callable[[Array], Any], x: Array, vectors: Array) -> tuple[Any, Any]:
@@ -40,7 +45,7 @@ def curvature(problem: Problem, x: Array, first_row: int = 0) -> tuple[Array, Ar
         return _objective(problem, x[:n_fixed], x[n_fixed:])
 
     if (block := _long_parameter(problem.layout)) is None:
-        return _rows(objective, x, np.arange(first_row, len(x)))
+        return _rows(problem, objective, x, np.arange(first_row, len(x)))
     # Within one long parameter, such as a yearly F, whatever depends only on the others needs no derivatives.
     name, own = block
     others, held = np.setdiff1d(np.arange(len(x)), own), problem.unpack(x)
@@ -48,21 +53,31 @@ def curvature(problem: Problem, x: Array, first_row: int = 0) -> tuple[Array, Ar
     def of_block(x: Array) -> Array:
         return -jnp.asarray(sum(problem.terms(held | {name: problem.unpack(x)[name]}).values()))
 
-    value, gradient, rows = _rows(objective, x, others)
-    within = _rows(of_block, x, own)[2].at[:, others].set(rows[:, own].T)
+    value, gradient, rows = _rows(problem, objective, x, others)
+    within = _rows(problem, of_block, x, own)[2].at[:, others].set(rows[:, own].T)
     return value, gradient, jnp.concatenate([rows, within])[np.argsort(np.concatenate([others, own]))]
 
 
-def _rows(objective: Callable[[Array], Array], x: Array, rows: np.ndarray) -> tuple[jax.Array, jax.Array, jax.Array]:
-    return _along(objective, x, np.eye(len(x))[rows])
+def _rows(
+    problem: Problem, objective: Callable[[Array], Array], x: Array, rows: np.ndarray
+) -> tuple[jax.Array, jax.Array, jax.Array]:
+    values, gradients, found = _in_chunks(problem, partial(_along, objective, x), np.eye(len(x))[rows])
+    return values[0], gradients[0], found.reshape(-1, len(x))[: len(rows)]
+
+
+def _in_chunks(problem: Problem, function: Callable[..., T], *directions: Array) -> T:
+    """The function of each chunk of the directions, on a new first axis. The last is filled up with zeros."""
+    count, numbers = len(directions[0]), sum(np.size(leaf) for leaf in jax.tree.leaves(problem.data))
+    chunks = max(1, min(count * numbers // CHUNK_WORK, count // FEWEST_IN_CHUNK))
+    if chunks == 1:
+        return jax.tree.map(lambda part: part[None], function(*directions))
+    filled = [jnp.pad(one, [(0, -count % chunks), (0, 0)]).reshape(chunks, -1, one.shape[1]) for one in directions]
+    return jax.lax.map(lambda chunk: function(*chunk), filled)
 
 
 def _along(objective: Callable[[Array], Array], x: Array, vectors: Array) -> tuple[jax.Array, jax.Array, jax.Array]:
-    def along(direction: Array) -> tuple[jax.Array, jax.Array, jax.Array]:
-        (value, gradient), (_, row) = jax.jvp(jax.value_and_grad(objective), (x,), (direction,))
-        return value, gradient, row
-
-    return jax.vmap(along, out_axes=(None, None, 0))(vectors)
+    (value, gradient), (_, rows) = along(jax.value_and_grad(pruned(objective, x)), x, vectors)
+    return value, gradient, rows
 
 
 def _long_parameter(layout: Layout) -> tuple[str, np.ndarray] | None:
@@ -79,19 +94,21 @@ def log_det_gradient(problem: Problem, x: Array, inverse: Array) -> tuple[Array,
     """The gradient in x of ½ Σ inverse ∘ H_uu, and H_uu. Given H_uu⁻¹, that is the gradient of ½ ln det H_uu."""
     n_fixed = problem.layout.n_fixed
 
-    def inner_hessian(x: Array) -> Array:
-        inner_gradient = jax.grad(lambda random: _objective(problem, x[:n_fixed], random))
-        along = jax.vmap(lambda direction: jax.jvp(inner_gradient, (x[n_fixed:],), (direction,))[1])
-        return along(jnp.eye(len(inverse)))
+    objective = pruned(partial(_objective, problem), x[:n_fixed], x[n_fixed:])
 
-    hessian, pull_back = jax.vjp(inner_hessian, x)
-    return pull_back(0.5 * inverse)[0], hessian
+    def of_rows(vectors: Array, weights: Array) -> tuple[jax.Array, jax.Array]:
+        rows, pull_back = jax.vjp(
+            lambda x: along(jax.grad(partial(objective, x[:n_fixed])), x[n_fixed:], vectors)[1], x
+        )
+        return pull_back(0.5 * weights)[0], rows
+
+    gradients, rows = _in_chunks(problem, of_rows, jnp.eye(len(inverse)), inverse)
+    return gradients.sum(axis=0), rows.reshape(-1, len(inverse))[: len(inverse)]
 
 
 def linearised_quantities(problem: Problem, x: Array) -> tuple[Values, Array]:
     """The reported quantities, and their Jacobian with one row an element, in order of name."""
-
-    jacobian, quantities = jax.jacfwd(partial(_flat_quantities, problem), has_aux=True)(x)
+    jacobian, quantities = jax.jacfwd(pruned(partial(_flat_quantities, problem), x), has_aux=True)(x)
     return quantities, jacobian
 
 
@@ -113,18 +130,14 @@ def outer_products(problem: Problem, x: Array, vectors: Array, weights: Array) -
     def whole_gradient(fixed: Array) -> Array:
         return jnp.concatenate(jax.grad(_objective, (1, 2))(problem, fixed, x[n:]))
 
-    gradient, rows = jax.vmap(lambda own: jax.jvp(whole_gradient, (x[:n],), (own,)), out_axes=(None, 0))(np.eye(n))
+    gradient, rows = along(whole_gradient, x[:n], np.eye(n))
     return gradient[:n], rows, jax.grad(lambda x: (inner_products(problem, x, vectors)[2] * weights).sum())(x)
 
 
 def quantity_products(problem: Problem, x: Array, vectors: Array) -> tuple[Values, Array]:
     """The reported quantities, and their slopes along each of the vectors, in order of name."""
-
-    def along(vector: Array) -> tuple[Values, Array]:
-        _, slopes, quantities = jax.jvp(partial(_flat_quantities, problem), (x,), (vector,), has_aux=True)
-        return quantities, slopes
-
-    return jax.vmap(along, out_axes=(None, 0))(vectors)
+    (_, quantities), (slopes, _) = along(partial(_flat_quantities, problem), x, vectors)
+    return quantities, slopes
 
 
 def quantity_rows(problem: Problem, x: Array, places: Array) -> Array:

@@ -3,8 +3,9 @@
 import copy
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache
@@ -16,6 +17,7 @@ from threadpoolctl import ThreadpoolController
 
 from lime_jax.engine import derivatives
 from lime_jax.engine.arrays import Array, Values, in_numpy
+from lime_jax.engine.batch import cores
 from lime_jax.engine.memory import check_memory
 from lime_jax.engine.nested import integrate
 from lime_jax.engine.problem import Problem
@@ -25,6 +27,9 @@ from lime_jax.engine.solve import RESTARTS, solve, solve_traced
 from lime_jax.engine.sparsity import widened, with_pattern
 
 T = TypeVar("T")
+MOST_QUICK_WORK = 300_000  # numbers in a derivative, past which tuning the code repays even a single fit
+SLOW_ROW = 1e-3  # seconds, past which the rows of a stack are shared between threads
+_rows = ThreadPoolExecutor(min(cores(), 4), thread_name_prefix="lime-jax-rows")
 
 
 def solve_eagerly(
@@ -105,7 +110,7 @@ class Eager:
         bare = problem.bare()
         leaves, m = jax.tree.leaves(bare), problem.layout.n_random
         x = problem.layout.pack(problem.values)
-        small = len(x) * (sum(leaf.size for leaf in leaves) + 30 * len(x)) < 200_000
+        small = len(x) * (sum(leaf.size for leaf in leaves) + 30 * len(x)) < MOST_QUICK_WORK
         self._bare, self._level, self._tick = bare, "quick" if once and small else "tuned", tick
         self._leaves = [on_cpu(leaf) for leaf in leaves]
         self._programs: dict[Callable[..., Any], Future[Program]] = {}
@@ -156,7 +161,15 @@ class Eager:
         return if_true if condition else if_false
 
     def stack(self, row: Callable[[Array | int], T], count: int) -> T:
-        return jax.tree.map(lambda *rows: np.array(rows), *map(row, range(count)))
+        def in_thread(number: int) -> T:
+            with jax.enable_x64(), np.errstate(all="ignore"):
+                return row(number)
+
+        started, first = time.perf_counter(), row(0)
+        # A sparse problem's rows are mostly Python, and large in memory.
+        shared = time.perf_counter() - started > SLOW_ROW and self.problem.pattern is None
+        rest = _rows.map(in_thread, range(1, count)) if shared else map(row, range(1, count))
+        return jax.tree.map(lambda *rows: np.array(rows), first, *rest)
 
     def maybe(self, needed: Array | np.bool_, make: Callable[[], Any]) -> Any:
         return make() if needed else None

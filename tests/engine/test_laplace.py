@@ -7,6 +7,7 @@ from scipy import optimize
 from toy_models import central_slopes, kalman, state_space, state_space_series
 
 import lime_jax as lj
+from lime_jax.engine import derivatives, eager
 from lime_jax.engine.eager import Eager
 from lime_jax.engine.laplace import marginal, marginal_hessian
 from lime_jax.engine.model import problem_of
@@ -28,6 +29,20 @@ def test_marginal_and_its_gradient_are_the_kalman_filters(x64):
     at = marginal(Eager(problem_of(state_space(Y))), point, np.zeros(len(Y)))
     assert at.value == pytest.approx(kalman(point, Y)[0], abs=1e-9)
     np.testing.assert_allclose(at.gradient, central_slopes(lambda w: kalman(w, Y)[0], point), atol=1e-6)
+
+
+def test_chunks_of_directions_and_threads_give_the_kalman_filters_hessian(x64, monkeypatch):
+    monkeypatch.setattr(derivatives, "CHUNK_WORK", 150)
+    monkeypatch.setattr(derivatives, "FEWEST_IN_CHUNK", 4)
+    monkeypatch.setattr(eager, "SLOW_ROW", 0.0)
+    monkeypatch.setenv("LIME_JAX_CACHE", "off")
+    y, point = state_space_series(2, 23), np.array([1.2, -0.4, 0.3])  # no other test compiles for this length
+    backend = Eager(problem_of(state_space(y)))
+    chunks = derivatives._in_chunks(backend.problem, lambda rows: rows, np.eye(23))
+    assert chunks.shape == (3, 8, 23)
+    found = marginal_hessian(backend, marginal(backend, point, np.zeros(23)), np.ones(3))
+    expected = central_slopes(lambda w: central_slopes(lambda v: kalman(v, y)[0], w), point, 1e-3)
+    np.testing.assert_allclose(found, expected, atol=1e-3)
 
 
 def test_estimates_errors_and_aic_are_the_kalman_filters(exact):

@@ -25,7 +25,7 @@ def in_size_class(problem: Problem) -> Padding | None:
         return None  # a subclass's own equations may count the added years
     data: LimeData = problem.data
     form, (_, fleets, bins) = data.structure, data.counts.shape
-    years = size_class(form.years, FEWEST_YEARS)
+    years = size_class(form.years, max(4, FEWEST_YEARS // form.steps))
     ages, classes = size_class(form.ages, FEWEST_AGES, halves=False), size_class(bins, FEWEST_BINS, halves=False)
     if years**2 * (form.steps * ages + form.seasons * fleets * classes) > MOST_WORK:
         return None
