@@ -1,7 +1,7 @@
 """The whole LB-SPR fit. Years share no parameter, so each is solved alone.
 
-`solver` is a pure function, for batches. `solve_in_class` takes the same steps from Python, so that its code does not
-depend on the number of years.
+`solver` is a pure function, for batches. `solve_in_class` takes the years in blocks, so that its code does not depend
+on their number.
 """
 
 from collections.abc import Callable
@@ -23,7 +23,7 @@ from lime_jax.engine.solve import RESTARTS, solve
 from lime_jax.models.lbspr.equations import FLOOR, YEARLY, LbsprData, composition
 
 SMOOTHED = ("spr", "f_over_m", "selectivity_l50", "selectivity_l95")
-FEWEST_BINS = 48
+FEWEST_BINS, BLOCK = 48, 16
 
 # The grid of starts: F/M, l50 as a share of Linf, and the width as a share of l50.
 _GRID = np.reshape(np.meshgrid(np.geomspace(0.1, 25, 9), np.linspace(0.1, 1.05, 20), [0.06, 0.15, 0.35]), (3, -1))
@@ -33,9 +33,7 @@ _PER_EFFECT = ("lower", "upper", "harmless_lower", "harmless_upper", "nuisance")
 
 def solver(problem: Problem, locally: Callable[..., Solution]) -> Solution:
     problem = jax.tree.map(jnp.asarray, problem)
-    grid = _grid(_life(problem), problem.data.edges)
-    fits = jax.lax.map(lambda year: _best_of(*_year(problem, grid, year)), np.arange(len(problem.data.years)))
-    fit = _joined(problem, fits)
+    fit = _joined(problem, _fit_years(_by_year(problem, np.arange(len(problem.data.years)))))
     if problem.priors:
         # Priors can tie the years together, through the life history that they share.
         fit = locally(problem.starting_at(fit.x))
@@ -52,14 +50,14 @@ def solve_in_class(
 ) -> Solution:
     """As `solve_eagerly`."""
     problem = jax.tree.map(np.asarray, problem)
-    larger, fits = replace(problem, data=_in_size_class(problem.data)), []
+    larger, fits, count = replace(problem, data=_in_size_class(problem.data)), [], len(problem.data.years)
     with one_thread(), np.errstate(all="ignore"):
-        level = "quick" if once else "whole"
-        grid = call(_grid, _life(problem), larger.data.edges, level=level)
-        for year in range(len(problem.data.years)):
-            fits.append(call(_best_of, *_year(larger, grid, year), level=level))
+        for years in repeating_last(count, -(-count // BLOCK) * BLOCK).reshape(-1, BLOCK):
+            block = _by_year(larger, years)
+            block.data.counts[1:][np.diff(years) == 0] = np.nan  # so that an added year's search stops at once
+            fits.append(call(_fit_years, block, level="quick" if once else "whole"))
             tick()
-        fit = _joined(problem, jax.tree.map(lambda *years: np.stack(years), *fits))
+        fit = _joined(problem, jax.tree.map(lambda *blocks: np.concatenate(blocks)[:count], *fits))
         if problem.priors:
             together = replace(problem.starting_at(fit.x), functions=problem.functions._replace(solver=None))
             fit = solve_eagerly(together, restarts, seed, once, tick=tick)
@@ -79,30 +77,37 @@ def _in_size_class(data: LbsprData) -> LbsprData:
     )
 
 
-def _life(problem: Problem) -> Values:
-    return {name: value for name, value in problem.values.items() if name not in YEARLY}
-
-
-def _grid(life: Values, edges: Array) -> tuple[Array, Array]:
-    """The starts on axes (parameter, point), and the logarithms of their compositions, which all years share."""
-    f_over_m, l50, width = _GRID
-    points = jnp.stack([f_over_m, l50 * life["linf"], width * l50 * life["linf"]])
-    return points, jnp.log(composition(life | dict(zip(YEARLY, points, strict=True)), edges) + FLOOR)
-
-
 def _places(problem: Problem) -> np.ndarray:
     """On axes (year, parameter)."""
     return np.array([problem.layout.slot(name).positions for name in YEARLY]).T
 
 
-def _year(problem: Problem, grid: tuple[Array, Array], year: Array | int) -> tuple[Problem, Array]:
-    """One year's problem, and two starts: the problem's own, and the best point of the grid."""
-    xp, (points, log_shares) = namespace(problem), grid
-    data = replace(problem.data, years=problem.data.years[year, None], counts=problem.data.counts[year, None])
-    own = {name: getattr(problem, name)[_places(problem)][year] for name in _PER_EFFECT}
-    best = xp.argmax(xp.nan_to_num(log_shares @ data.counts[0], nan=-np.inf))
-    starts = xp.stack([xp.stack([problem.values[name][year] for name in YEARLY]), points[:, best]])
-    return replace(problem, layout=_ONE_YEAR, values=_life(problem), data=data, priors={}, **own), starts
+def _by_year(problem: Problem, years: np.ndarray) -> Problem:
+    """One year's problem, with a first axis over these years on whatever differs between them."""
+    return replace(
+        problem,
+        layout=_ONE_YEAR,
+        values={name: value[years] if name in YEARLY else value for name, value in problem.values.items()},
+        data=replace(problem.data, years=problem.data.years[years], counts=problem.data.counts[years]),
+        priors={},
+        **{name: getattr(problem, name)[_places(problem)[years]] for name in _PER_EFFECT},
+    )
+
+
+def _fit_years(problem: Problem) -> Solution:
+    """Each year is fitted from two starts: the problem's own, and the best point of the grid."""
+    (f_over_m, l50, width), values, data = _GRID, problem.values, problem.data
+    points = jnp.stack([f_over_m, l50 * values["linf"], width * l50 * values["linf"]])
+    log_shares = jnp.log(composition(values | dict(zip(YEARLY, points, strict=True)), data.edges) + FLOOR)
+
+    def fit(year: Array) -> Solution:
+        best = jnp.argmax(jnp.nan_to_num(log_shares @ data.counts[year], nan=-np.inf))
+        starts = jnp.stack([jnp.stack([values[name][year] for name in YEARLY]), points[:, best]])
+        own = {name: getattr(problem, name)[year] for name in _PER_EFFECT}
+        sample = replace(data, years=data.years[year, None], counts=data.counts[year, None])
+        return _best_of(replace(problem, data=sample, **own), starts)
+
+    return jax.lax.map(fit, np.arange(len(data.years)))
 
 
 def _best_of(problem: Problem, starts: Array) -> Solution:
