@@ -52,9 +52,20 @@ def described(records: Records, widths: np.ndarray) -> Widths:
     return Widths(widths, "; ".join(places))
 
 
+def _widest_step(group: np.ndarray, tick: np.ndarray) -> int:
+    """Without sorting, which in a large file would take most of the memory."""
+    origin, step = np.zeros((2, group.max() + 1), np.int64)
+    origin[group] = tick
+    tick -= origin[group]
+    np.gcd.at(step, group, tick)
+    return int(step.max())
+
+
 def _steps(records: Records, group: np.ndarray, ticks: np.ndarray, used: np.ndarray, finest: int) -> np.ndarray:
     """The step between the lengths of each record's group, in ticks."""
     n_groups, n_labels = int(group.max()) + 1, len(ticks)
+    if _widest_step(group[used], ticks[records.label[used]]) <= finest:
+        return np.broadcast_to(finest, group.shape)
     pair, pairs = compact(group[used].astype(np.int64) * n_labels + records.label[used], n_groups * n_labels)
     fish, owner, tick = np.bincount(pair, records.count[used]), pairs // n_labels, ticks[pairs % n_labels]
     groups, start, classes = np.unique(owner, return_index=True, return_counts=True)

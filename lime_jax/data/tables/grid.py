@@ -5,6 +5,8 @@ from array import array
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from itertools import islice, zip_longest
+from operator import itemgetter
+from struct import pack
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -76,9 +78,10 @@ def grid_of(name: str, rows: Iterable[Sequence[str]], delimiter: str | None = No
             seen.append(texts)
             codes.append(array("i", [texts[""]]) * height if height else array("i"))
         blank = ("",) * len(chunk)
-        for j, cells in zip_longest(range(width), zip_longest(*chunk, fillvalue=""), fillvalue=None):
-            assert j is not None
-            codes[j].fromlist(list(map(seen[j].__getitem__, cells or blank)))
+        by_column = zip_longest(*chunk, fillvalue="")
+        for own, texts in zip(codes, seen, strict=True):
+            found = itemgetter(*next(by_column, blank))(texts)
+            own.frombytes(pack(f"{len(chunk)}i", *(found if len(chunk) > 1 else [found])))
         height += len(chunk)
     columns = [Column(tidied(list(texts)), np.frombuffer(c, np.intc)) for texts, c in zip(seen, codes, strict=True)]
     return Grid(name, columns, widths, delimiter)
