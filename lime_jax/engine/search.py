@@ -14,6 +14,7 @@ MAX_RADIUS = 3.0
 ROUGH = 0.15
 # A search that takes longer than this is crawling along a curved, nearly flat valley. Every other step then
 # leaves directions of less than this curvature alone, and drops to the valley's floor, where it can stop.
+# The limit grows as the search goes on, since the narrower the valley, the less of a move along it leaves the floor.
 USUAL_STEPS, VALLEY_CURVATURE = 18, 0.1
 
 
@@ -78,7 +79,7 @@ def search(
 
         gradient = projected_gradient(backend, best)
         settling = (state.steps >= USUAL_STEPS) & accepted & ~state.settling
-        least = xp.where(settling, VALLEY_CURVATURE, 1e-10)
+        least = xp.where(settling, VALLEY_CURVATURE * (state.steps / USUAL_STEPS) ** 4, 1e-10)
         # L-BFGS brings the gradient down; Newton steps then finish the job.
         step, memory = backend.branch(
             use_lbfgs & (largest(gradient) > 1e-3) & (state.steps < MAX_STEPS // 2),
