@@ -95,7 +95,7 @@ def compiler_options(level: str) -> dict[str, Any]:
     return options if accepted(options) else {key: value for key, value in options.items() if accepted({key: value})}
 
 
-def shape_of(tree: Any) -> Hashable:
+def shape_of(tree: Any) -> tuple[Hashable, Hashable]:
     """Equal for arguments that one compiled program can take."""
     leaves, structure = jax.tree.flatten(tree)
     return structure, tuple((np.shape(leaf), np.result_type(leaf).str) for leaf in leaves)

@@ -26,6 +26,7 @@ from lime_jax.engine.solve import solve
 
 STREAK = 3  # fits in a row after which a shape gets code of its own, which runs about twice as fast
 MAX_SETTLED = 4
+MAX_SNUG = 2  # classes; a process that meets more is going through many stocks, and gains from fewer, roomier ones
 
 
 def size_class(count: int, smallest: int, halves: bool = True) -> int:
@@ -53,7 +54,7 @@ class Padding(NamedTuple):
 
 
 def solve_in_class(
-    pad: Callable[[Problem], Padding | None],
+    pad: Callable[[Problem, bool], Padding | None],
     problem: Problem,
     restarts: int,
     seed: int,
@@ -61,8 +62,10 @@ def solve_in_class(
     se: bool,
     tick: Callable[[], None],
 ) -> Solution:
-    """As `solve_eagerly`. `pad` gives None for a problem that should have code of its own."""
-    padding = None if _settled(shape_of(problem)) else pad(problem)
+    """As `solve_eagerly`. `pad(problem, roomy)` gives None for a problem that should have code of its own."""
+    padding = None if _settled(shape_of(problem)) else pad(problem, False)
+    if padding is not None and not _snug(shape_of(padding.data)[1]):
+        padding = pad(problem, True) or padding
     if padding is None or any(set(key.split(",")) & padding.rows.keys() for key in problem.priors):
         return solve_eagerly(problem, restarts, seed, once, se, tick)
     with jax.enable_x64(), np.errstate(all="ignore"), one_thread():
@@ -72,6 +75,14 @@ def solve_in_class(
 _counting = threading.Lock()
 _streak: list[Hashable] = []
 _own_code: OrderedDict[Hashable, None] = OrderedDict()
+_snug_classes: set[Hashable] = set()
+
+
+def _snug(shape: Hashable) -> bool:
+    with _counting:
+        if len(_snug_classes) < MAX_SNUG:
+            _snug_classes.add(shape)
+        return shape in _snug_classes
 
 
 def _settled(shape: Hashable) -> bool:

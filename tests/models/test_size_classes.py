@@ -32,7 +32,7 @@ def test_padding_changes_neither_the_density_nor_the_quantities(name):
     random = np.random.default_rng(3)
     problem = problem_of(lj.Lime(build(random, **CASES[name])[0]))
     x = problem.layout.pack(problem.values) + 0.3 * random.normal(size=len(problem.layout.owners))
-    padding = in_size_class(problem)
+    padding = in_size_class(problem, roomy=name == "held and tied")
     larger, source, held = size_classes._enlarged(problem, padding)
     terms, quantities = programs.call(evaluated, larger, np.where(source >= 0, x[source], held))
     assert larger.data.counts.size > problem.data.counts.size
@@ -68,6 +68,11 @@ def test_padding_changes_neither_lbspr_s_density_nor_its_spr(demo_file):
 def test_only_a_shape_that_keeps_coming_gets_its_own_code(monkeypatch):
     monkeypatch.setattr(size_classes, "_own_code", size_classes.OrderedDict())
     assert [shape for shape in "ababbabbbab" if size_classes._settled(shape)] == ["b", "b"]
+
+
+def test_only_the_first_classes_that_a_process_meets_stay_snug(monkeypatch):
+    monkeypatch.setattr(size_classes, "_snug_classes", set())
+    assert "".join(filter(size_classes._snug, "aabcadbc")) == "aabab"
 
 
 @pytest.mark.slow
