@@ -67,8 +67,8 @@ def main(path: str | None = None) -> None:
                 page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
                 page.goto(re.search(r"http\S+", server.stdout.readline())[0])
                 page.locator("#spr-plot").scroll_into_view_if_needed(timeout=600_000)
-                # After 1 s, the slower pictures of the last answer are still being drawn.
-                cases = (("m", None), ("linf", None), ("k", None), ("m", 0.2), ("m", 1.0))
+                # After 0.7 s and more, the slower pictures of the last answer are still being drawn.
+                cases = (("m", None), ("linf", None), ("k", None), ("m", 0.2), ("m", 0.7), ("m", 1.0), ("m", 2.0))
                 rows = [timed(page, stock, key, pause) for key, pause in cases]
             finally:
                 server.terminate()

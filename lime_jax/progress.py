@@ -1,16 +1,32 @@
-"""The one progress display: a live bar in a terminal or notebook, and otherwise a line for each stage."""
+"""Slow work under way: the one progress display, and stopping work that is no longer wanted."""
 
 import sys
 import threading
 import time
+from collections.abc import Callable
+from contextvars import ContextVar
 from types import TracebackType
 from typing import Any, Self
 
 QUIET_SECONDS = 30.0  # the longest that a log goes without a sign of life
 
+unwanted: ContextVar[Callable[[], bool]] = ContextVar("unwanted", default=lambda: False)
+
+
+class Abandoned(BaseException):
+    """Like an interrupt, it must pass through whatever handles errors."""
+
+
+def stop_if_unwanted() -> None:
+    if unwanted.get()():
+        raise Abandoned
+
 
 class Progress:
-    """A context manager. With `delay`, nothing shows until the work has taken that many seconds."""
+    """A context manager: a live bar in a terminal or notebook, and otherwise a line for each stage.
+
+    With `delay`, nothing shows until the work has taken that many seconds.
+    """
 
     def __init__(self, shown: bool = True, delay: float = 0.0) -> None:
         self._shown, self._delay = shown, delay
@@ -42,6 +58,7 @@ class Progress:
         self._show(log=True)
 
     def advance(self, steps: float = 1.0) -> None:
+        stop_if_unwanted()
         self._done += steps
         self._show(log=False)
 

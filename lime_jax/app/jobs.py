@@ -4,11 +4,13 @@ import asyncio
 import logging
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Generic, TypeVar
 
 from shiny import reactive
 
 from lime_jax.errors import InputError
+from lime_jax.progress import Abandoned, unwanted
 
 T = TypeVar("T")
 # Not the loop's own pool, which Ctrl+C would wait for.
@@ -40,7 +42,7 @@ class Job(Generic[T]):
         self._runner = self._runner or asyncio.create_task(self._run())
 
     def drop(self) -> None:
-        """A thread cannot be stopped, but its answer can be left unused."""
+        """The running task stops at its next step or panel, and any answer is left unused."""
         self._waiting, self._cancelled = None, True
 
     def cancel(self) -> None:
@@ -58,7 +60,10 @@ class Job(Generic[T]):
             if task is not self._waiting:
                 continue
             self._waiting, self._cancelled = None, False
-            outcome = await attempt(task)
+            try:
+                outcome = await attempt(partial(self._while_wanted, task))
+            except Abandoned:
+                continue
             async with reactive.lock():
                 if self._cancelled:
                     continue
@@ -69,6 +74,13 @@ class Job(Generic[T]):
                 self.busy.set(self._waiting is not None)
                 await reactive.flush()
         self._runner = None
+
+    def _while_wanted(self, task: Callable[[], T]) -> T:
+        token = unwanted.set(lambda: self._cancelled)
+        try:
+            return task()
+        finally:
+            unwanted.reset(token)
 
 
 async def attempt(task: Callable[[], T]) -> T | InputError:

@@ -22,7 +22,7 @@ from lime_jax.plots.view import column
 from lime_jax.results.render import as_fragment, png
 from lime_jax.results.sections import Section, Status
 
-_PIXELS_AN_INCH = 105
+_PIXELS_AN_INCH, _HEIGHT = 105, 3.1
 
 
 class Detail(NamedTuple):
@@ -107,16 +107,20 @@ def status(answer: Answer, ghost: Answer | None, width: float) -> Shown:
         ghost = None
     figure = result.plot("spr")
     inches = float(np.clip(width / _PIXELS_AN_INCH, 3.8, 8))
-    figure.set_size_inches(inches, 3.1)
-    if result.converged:
-        figure.suptitle("").set_visible(False)
+    figure.set_size_inches(inches, _HEIGHT)
     if ghost:
         year, middle, *ends = (column(ghost.rows("spr"), key) for key in ("year", "estimate", "lower", "upper"))
         figure.axes[0].plot(year, middle, "-" if len(year) > 1 else "_", color=GREY, lw=1.6, alpha=0.7, label="Before")
         for end in ends:
             figure.axes[0].plot(year, end, "--" if len(year) > 1 else "_", color=GREY, lw=0.8, alpha=0.6)
-        figure.legends.clear()
-        legend(figure)
+    figure.legends.clear()
+    legend(figure, 5 if inches > 6.5 else 3)
+    if result.converged:
+        # Fixed margins, in inches: finding them takes as long as drawing.
+        figure.suptitle("").set_visible(False)
+        figure.set_layout_engine(None)
+        below = 0.55 + figure.legends[0].get_window_extent().height / figure.dpi
+        figure.axes[0].set_position((0.6 / inches, below / _HEIGHT, 1 - 0.8 / inches, 1 - (below + 0.1) / _HEIGHT))
     plot = base64.b64encode(png(figure, 180)).decode()
     blocks = [block for section in result.sections(full=False) for block in section.blocks]
     finding = sections([Section("", [block for block in blocks if isinstance(block, Status)])])

@@ -4,10 +4,12 @@ import math
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from lime_jax.plots.view import View, column, msy_limits, named, settled_depletion
+from lime_jax.progress import stop_if_unwanted
 from lime_jax.results.render import png
 from lime_jax.text import Row
 
@@ -74,12 +76,28 @@ class ShownFigure(Figure):
         return png(self)
 
 
+class Panel(Axes):
+    """Gives up between the slow steps of a figure that is no longer wanted, since figures are drawn one at a time."""
+
+    def clear(self) -> None:
+        stop_if_unwanted()
+        super().clear()
+
+    def get_tightbbox(self, *arguments: Any, **options: Any) -> Any:
+        stop_if_unwanted()
+        return super().get_tightbbox(*arguments, **options)
+
+    def draw(self, renderer: Any) -> None:
+        stop_if_unwanted()
+        super().draw(renderer)
+
+
 def panels(
     rows: int = 1, columns: int = 1, size: tuple[float, float] = (6.4, 3.6), **shared: Any
 ) -> tuple[Figure, Any]:
     """A figure of this size in inches, and its axes as a 2-D array."""
     figure = ShownFigure(figsize=size, layout="constrained")
-    axes = figure.subplots(rows, columns, squeeze=False, **shared)
+    axes = figure.subplots(rows, columns, squeeze=False, subplot_kw={"axes_class": Panel}, **shared)
     for panel in axes.flat:
         panel.spines[["top", "right"]].set_visible(False)
         panel.tick_params(labelsize=9)

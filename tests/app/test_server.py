@@ -79,6 +79,30 @@ def test_a_late_answer_never_replaces_a_newer_one(cleared):
     assert list(filter(None, shown)) == (["newest"] if cleared else ["slow", "newest"])
 
 
+def test_a_cancelled_picture_is_given_up_and_the_next_task_runs(demo_fit):
+    started, release, drawn = threading.Event(), threading.Event(), []
+
+    def picture():
+        started.set()
+        release.wait(10)
+        drawn.append(demo_fit.plot("spr"))
+        return "drawn"
+
+    async def run():
+        job = Job()
+        job.ask(picture)
+        await asyncio.to_thread(started.wait, 10)
+        job.cancel()
+        job.ask(picture)
+        release.set()
+        await job._runner
+        with reactive.isolate():
+            return job.value(), job.error(), job.busy()
+
+    assert asyncio.run(run()) == ("drawn", None, False)
+    assert len(drawn) == 1
+
+
 def test_a_fit_that_did_not_converge_is_marked_and_gives_no_headline_figure_or_ghost(demo_fit):
     read = answers.read(example_work())
     good = answers.Answer(read, demo_fit)
