@@ -120,7 +120,7 @@ def status(answer: Answer, ghost: Answer | None, width: float) -> Shown:
         figure.suptitle("").set_visible(False)
         figure.set_layout_engine(None)
         below = 0.55 + figure.legends[0].get_window_extent().height / figure.dpi
-        figure.axes[0].set_position((0.6 / inches, below / _HEIGHT, 1 - 0.8 / inches, 1 - (below + 0.1) / _HEIGHT))
+        figure.axes[0].set_position((0.6 / inches, below / _HEIGHT, 1 - 1.35 / inches, 1 - (below + 0.1) / _HEIGHT))
     plot = base64.b64encode(png(figure, 180)).decode()
     blocks = [block for section in result.sections(full=False) for block in section.blocks]
     finding = sections([Section("", [block for block in blocks if isinstance(block, Status)])])
