@@ -1,9 +1,15 @@
-"""A stock's observations as arrays. The year axis is the stock's `years`; a lone unnamed fleet is None."""
+"""A stock's observations as arrays, and their regrouping for a model.
+
+The year axis is the stock's `years`; a lone unnamed fleet is None.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+
+from lime_jax.data.limits import MAX_BINS
+from lime_jax.errors import InputError
 
 Fleets = tuple[str | None, ...]
 
@@ -31,6 +37,25 @@ class Lengths:
     unit: str | None = None
 
 
+def padded(lengths: Lengths, reach: float) -> tuple[np.ndarray, np.ndarray]:
+    """The data's edges and counts, with empty bins added down to zero and up to `reach`.
+
+    Without the lower ones, age-0 fish would get the selectivity of the first bin that has data.
+    """
+    edges = lengths.edges
+    first, last = edges[1] - edges[0], edges[-1] - edges[-2]
+    below = max(0, int(np.floor(edges[0] / first + 1e-9)))
+    above = int(np.clip(np.ceil((reach - edges[-1]) / last - 1e-9), 0, MAX_BINS + 1))
+    if below + above + len(edges) - 1 > MAX_BINS:
+        raise InputError(
+            f"Bins of width {last:g} up to {max(reach, edges[-1]):g} would be more than the limit of {MAX_BINS}. "
+            "Check that life_history.linf and the lengths are in the same unit, or raise data.bin_width."
+        )
+    lower, upper = edges[0] - first * np.arange(below, 0, -1), edges[-1] + last * np.arange(1, above + 1)
+    counts = np.pad(lengths.counts, [(0, 0)] * 3 + [(below, above)])
+    return np.concatenate([np.maximum(lower, 0), edges, upper]), counts
+
+
 @dataclass(frozen=True, eq=False)
 class Series:
     """Catch, effort or an index on axes (year, season, fleet), NaN in gaps. Annual series have one season.
@@ -41,6 +66,26 @@ class Series:
     values: np.ndarray
     sd: np.ndarray
     fleets: Fleets
+
+
+def summed(series: Series, axis: int) -> Series:
+    """Added over seasons (axis 1) or fleets (2), with independent errors. A gap in one is a gap in the sum."""
+    if series.values.shape[axis] == 1:
+        return series
+    total = series.values.sum(axis=axis, keepdims=True)
+    with np.errstate(invalid="ignore"):
+        sd = np.sqrt(((series.values * series.sd) ** 2).sum(axis=axis, keepdims=True)) / total
+    return Series(total, sd, (None,) if axis == 2 else series.fleets)
+
+
+def averaged(series: Series) -> Series:
+    """The mean of the seasons that have a value."""
+    if series.values.shape[1] == 1:
+        return series
+    present = np.isfinite(series.values)
+    total = summed(Series(np.where(present, series.values, 0), np.where(present, series.sd, 0), series.fleets), axis=1)
+    with np.errstate(invalid="ignore"):
+        return Series(total.values / present.sum(axis=1, keepdims=True), total.sd, series.fleets)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lime_jax.data.observations import Series
-from lime_jax.data.series.totals import averaged, summed
+from lime_jax.data.observations import Series, averaged, summed
 from lime_jax.data.stock import Stock, refusal
 from lime_jax.errors import suggestion
 from lime_jax.management import ices_inputs

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from lime_jax.data.observations import Fleets, Series
-from lime_jax.data.series.totals import averaged, summed
+from lime_jax.data.observations import Fleets, Series, averaged, summed
 from lime_jax.data.stock import Stock, refusal
 from lime_jax.engine.arrays import Array
 from lime_jax.engine.observations import Lognormal

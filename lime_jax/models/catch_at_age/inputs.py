@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from lime_jax.biology.growth import midpoints
-from lime_jax.data.bins import padded
 from lime_jax.data.lengths.records import quantile
+from lime_jax.data.observations import padded
 from lime_jax.data.stock import (
     Stock,
     defaults_used,

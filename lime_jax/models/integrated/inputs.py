@@ -7,8 +7,7 @@ import numpy as np
 
 from lime_jax.biology.growth import midpoints
 from lime_jax.data.life_history import DERIVABLE, Derived, derived_life_history
-from lime_jax.data.observations import AgedFish, Fleets, Lengths, Series
-from lime_jax.data.series.totals import averaged, summed
+from lime_jax.data.observations import AgedFish, Fleets, Lengths, Series, averaged, summed
 from lime_jax.data.stock import Stock, defaults_used, given_settings, refusal, required
 from lime_jax.engine.arrays import Array, Values, as_values, namespace
 from lime_jax.engine.choices import by_label

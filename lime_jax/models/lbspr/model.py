@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lime_jax.biology.growth import midpoints
-from lime_jax.data.bins import padded
+from lime_jax.data.observations import padded
 from lime_jax.data.stock import Stock, defaults_used, exact_use_warnings, refusal, required, unused_warnings
 from lime_jax.engine.arrays import Array, Values, as_values
 from lime_jax.engine.parameters import Output, Parameter

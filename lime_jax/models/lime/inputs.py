@@ -6,9 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lime_jax.biology.growth import midpoints
-from lime_jax.data.bins import padded
-from lime_jax.data.observations import Fleets, Series
-from lime_jax.data.series.totals import summed
+from lime_jax.data.observations import Fleets, Series, padded, summed
 from lime_jax.data.stock import (
     Stock,
     defaults_used,
