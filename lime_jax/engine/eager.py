@@ -28,7 +28,7 @@ from lime_jax.engine.sparsity import widened, with_pattern
 
 T = TypeVar("T")
 MOST_QUICK_WORK = 300_000  # numbers in a derivative, past which tuning the code repays even a single fit
-SLOW_ROW = 1e-3  # seconds, past which the rows of a stack are shared between threads
+SLOW_ROW = 2e-3  # seconds, past which the rows of a stack are shared between threads
 _rows = ThreadPoolExecutor(min(cores(), 4), thread_name_prefix="lime-jax-rows")
 
 
