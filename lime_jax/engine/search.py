@@ -12,6 +12,7 @@ from lime_jax.engine.laplace import MANY, TIGHT, Marginal, marginal, unevaluated
 MAX_STEPS = 150
 MAX_RADIUS = 3.0
 ROUGH = 0.15
+TOUCHING = 1e-7  # relative distance within which a fixed effect is put on its bound
 # A search that takes longer than this is crawling along a curved, nearly flat valley. Every other step then
 # leaves directions of less than this curvature alone, and drops to the valley's floor, where it can stop.
 # The limit grows as the search goes on, since the narrower the valley, the less of a move along it leaves the floor.
@@ -61,7 +62,7 @@ def search(
     def advance(state: _Search) -> _Search:
         old, first = state.best, state.steps == 0
         scale = xp.maximum(1.0, xp.abs(old.fixed) * untransformed)
-        trial = xp.clip(old.fixed + state.step, problem.lower, problem.upper)
+        trial = _within_bounds(backend, old.fixed + state.step)
         moved = trial - old.fixed
         length = largest(moved / scale)
         # Far from the optimum a rough mode will do: `marginal` corrects for the remaining step.
@@ -115,6 +116,12 @@ def search(
     )
     end = backend.while_loop(lambda state: ~state.done, advance, start)
     return end.best, end.steps
+
+
+def _within_bounds(backend: Backend, fixed: Array) -> Array:
+    """Errors and intervals are found differently at a bound, so rounding must not decide who is at one."""
+    xp, lower, upper, near = backend.xp, backend.problem.lower, backend.problem.upper, TOUCHING * abs(fixed)
+    return xp.where(fixed <= lower + near, lower, xp.where(fixed >= upper - near, upper, fixed))
 
 
 def _sr1(xp: Any, hessian: Array, moved: Array, change: Array, wanted: Array) -> Array:

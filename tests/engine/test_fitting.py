@@ -30,6 +30,11 @@ def test_a_bound_holds_is_reported_and_leaves_no_falsely_narrow_interval():
     assert fit.solution.se["mean"][2] == pytest.approx(0.5**0.5)
 
 
+def test_an_optimum_within_rounding_of_a_bound_is_at_it():
+    fit = lj.fit(lj.Model({"x": lj.Parameter(1.5, upper=2.0)}, lambda p, _: -((p["x"] - (2 - 1e-12)) ** 2)))
+    assert fit.converged and fit.solution.x[0] == 2 and fit.solution.bound[0] == 1
+
+
 def test_a_harmless_bound_is_held_in_silence():
     fit = fitted(upper=5.0, harmless="upper")
     assert fit.converged and not fit.warnings and np.isnan(fit.solution.se["mean"][2])
