@@ -120,7 +120,8 @@ def search(
 
 def _within_bounds(backend: Backend, fixed: Array) -> Array:
     """Errors and intervals are found differently at a bound, so rounding must not decide who is at one."""
-    xp, lower, upper, near = backend.xp, backend.problem.lower, backend.problem.upper, TOUCHING * abs(fixed)
+    xp, lower, upper = backend.xp, backend.problem.lower, backend.problem.upper
+    near = TOUCHING * xp.abs(fixed)
     return xp.where(fixed <= lower + near, lower, xp.where(fixed >= upper - near, upper, fixed))
 
 
