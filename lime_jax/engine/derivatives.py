@@ -61,7 +61,7 @@ def curvature(problem: Problem, x: Array, first_row: int = 0) -> tuple[Array, Ar
 def _rows(
     problem: Problem, objective: Callable[[Array], Array], x: Array, rows: np.ndarray
 ) -> tuple[jax.Array, jax.Array, jax.Array]:
-    values, gradients, found = _in_chunks(problem, partial(_along, objective, x), np.eye(len(x))[rows])
+    values, gradients, found = _in_chunks(problem, partial(_hessian_products, objective, x), np.eye(len(x))[rows])
     return values[0], gradients[0], found.reshape(-1, len(x))[: len(rows)]
 
 
@@ -75,7 +75,9 @@ def _in_chunks(problem: Problem, function: Callable[..., T], *directions: Array)
     return jax.lax.map(lambda chunk: function(*chunk), filled)
 
 
-def _along(objective: Callable[[Array], Array], x: Array, vectors: Array) -> tuple[jax.Array, jax.Array, jax.Array]:
+def _hessian_products(
+    objective: Callable[[Array], Array], x: Array, vectors: Array
+) -> tuple[jax.Array, jax.Array, jax.Array]:
     (value, gradient), (_, rows) = along(jax.value_and_grad(pruned(objective, x)), x, vectors)
     return value, gradient, rows
 
@@ -93,7 +95,6 @@ def _long_parameter(layout: Layout) -> tuple[str, np.ndarray] | None:
 def log_det_gradient(problem: Problem, x: Array, inverse: Array) -> tuple[Array, Array]:
     """The gradient in x of ½ Σ inverse ∘ H_uu, and H_uu. Given H_uu⁻¹, that is the gradient of ½ ln det H_uu."""
     n_fixed = problem.layout.n_fixed
-
     objective = pruned(partial(_objective, problem), x[:n_fixed], x[n_fixed:])
 
     def of_rows(vectors: Array, weights: Array) -> tuple[jax.Array, jax.Array]:
@@ -120,7 +121,7 @@ def _flat_quantities(problem: Problem, x: Array) -> tuple[Array, Values]:
 def inner_products(problem: Problem, x: Array, vectors: Array) -> tuple[Array, Array, Array]:
     """The joint objective, its gradient in the random effects, and H_uu times each of the vectors."""
     fixed, random = x[: problem.layout.n_fixed], x[problem.layout.n_fixed :]
-    return _along(lambda random: _objective(problem, fixed, random), random, vectors)
+    return _hessian_products(lambda random: _objective(problem, fixed, random), random, vectors)
 
 
 def outer_products(problem: Problem, x: Array, vectors: Array, weights: Array) -> tuple[Array, Array, Array]:

@@ -84,13 +84,14 @@ def _places(problem: Problem) -> np.ndarray:
 
 def _by_year(problem: Problem, years: np.ndarray) -> Problem:
     """One year's problem, with a first axis over these years on whatever differs between them."""
+    places = _places(problem)[years]
     return replace(
         problem,
         layout=_ONE_YEAR,
         values={name: value[years] if name in YEARLY else value for name, value in problem.values.items()},
         data=replace(problem.data, years=problem.data.years[years], counts=problem.data.counts[years]),
         priors={},
-        **{name: getattr(problem, name)[_places(problem)[years]] for name in _PER_EFFECT},
+        **{name: getattr(problem, name)[places] for name in _PER_EFFECT},
     )
 
 
