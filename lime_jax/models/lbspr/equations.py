@@ -49,14 +49,21 @@ def growth_types(p: Values, count: int, used: Array | None = None) -> tuple[Arra
     return 1 + p["cv_length"] * deviates, density / density.sum()
 
 
-def standing_numbers(p: Values, edges: Array, relative_f: Array, groups: tuple[Array, Array]) -> Array:
-    """Numbers per recruit on axes (..., group, bin), for F/M in each bin on axes (..., bin)."""
+def standing_numbers(
+    p: Values, edges: Array, relative_f: Array, groups: tuple[Array, Array], pooled: bool = False
+) -> Array:
+    """Numbers per recruit on axes (..., group, bin), for F/M in each bin on axes (..., bin).
+
+    `pooled` joins the groups into one as early as it can, which is faster than summing the result.
+    """
     size, share = groups
     to_grow = p["linf"] * size[:, None] - edges
     reached = to_grow > 0
     time_in_bin = -jnp.diff(jnp.log(jnp.where(reached, to_grow, 1.0))) * reached[:, 1:]  # in units of 1 / k
     z = (p["m"] / p["k"] * (1 + relative_f))[..., None, :]
     leaving = jnp.exp(-jnp.cumsum(time_in_bin * z, axis=-1)) * reached[:, 1:]
+    if pooled:
+        leaving, share = (leaving * share[:, None]).sum(axis=-2, keepdims=True), np.ones(1)
     entering = jax.lax.pad(leaving, 1.0, [(0, 0, 0)] * (leaving.ndim - 1) + [(1, -1, 0)])
     return (entering - leaving) * share[:, None] / z
 
@@ -68,8 +75,8 @@ def selectivity(p: Values, length: Array) -> Array:
 def composition(p: Values, edges: Array) -> Array:
     """The expected share of the catch in each bin, on axes (year, bin)."""
     fished = p["f_over_m"][:, None] * selectivity(p, edges[:-1])
-    standing = standing_numbers(p, edges, fished, growth_types(p, GROUPS))
-    caught = standing.sum(axis=-2) * selectivity(p, midpoints(edges))
+    standing = standing_numbers(p, edges, fished, growth_types(p, GROUPS), pooled=True)
+    caught = standing[:, 0] * selectivity(p, midpoints(edges))
     return caught / caught.sum(axis=-1, keepdims=True)
 
 
