@@ -152,14 +152,13 @@ def compositions(population: Population, data: LimeData, first: int) -> Array:
     if pooled > 1:
         # Steps count by their catch. F is the same in all of them, so it drops out.
         exposed = mean_numbers(exposed, population.z[first * pooled :]).reshape(-1, pooled, form.ages).sum(axis=1)
-    key = population.life.key
-    if form.on_length:
-        caught = (exposed @ key)[:, None] * population.selectivity
-    else:
-        caught = (exposed[:, None] * population.selectivity_at_age) @ key
+    key, at_age = population.life.key, population.selectivity_at_age
     norm = 1 + PROPORTION_FLOOR * jnp.sum(data.edges[1:] > data.edges[:-1])
-    # Summing by a product keeps XLA from recomputing `caught` inside the reduction.
-    return caught * (1 / (caught @ jnp.full((key.shape[1], 1), norm))) + PROPORTION_FLOOR / norm
+    # Each row of the key sums to 1, so the total is found over ages, which keeps its derivatives out of the bins.
+    scale = 1 / (exposed @ (at_age.T * norm))[..., None]
+    if form.on_length:
+        return (exposed @ key)[:, None] * population.selectivity * scale + PROPORTION_FLOOR / norm
+    return (exposed[:, None] * at_age * scale) @ key + PROPORTION_FLOOR / norm
 
 
 def catches(population: Population, p: Values, data: LimeData) -> Array:
