@@ -119,9 +119,9 @@ class Eager:
             self.prepare(derivatives.outer_products, x, pattern.hessian.vectors[:-1], pattern.counts)
         elif problem.functions.nested is None:
             check_memory(160 * len(x) ** 2, f"{len(x):,} parameters and random effects, with a dense Hessian,")
-            self.prepare(derivatives.curvature, x)
-            if m:
+            if m:  # first, as it compiles longest
                 self.prepare(derivatives.log_det_gradient, x, np.zeros((m, m)))
+            self.prepare(derivatives.curvature, x)
             self.prepare(derivatives.linearised_quantities, x)
 
     def with_data(self, data: Any) -> "Eager":
