@@ -4,9 +4,10 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
-from lime_jax.engine.arrays import Array, largest
+from lime_jax.engine.arrays import Array, Values, largest
 from lime_jax.engine.backend import Backend, Traced
 from lime_jax.engine.guarded import guarded_jit
 from lime_jax.engine.laplace import Marginal, marginal_hessian, unevaluated
@@ -75,6 +76,18 @@ _solve_traced = guarded_jit(solve_traced, static_argnums=1)
 
 
 def solve(backend: Backend, restarts: int = RESTARTS, seed: int = 0, se: bool = True) -> Solution:
+    return _concluded(backend, _searched(backend, restarts, seed, se), se)
+
+
+def best_of(problem: Problem, starts: Values) -> Solution:
+    """The best of the traced fits from each row of `starts`; the earliest, where they agree. None is restarted."""
+    ends = jax.lax.map(lambda start: _searched(Traced(replace(problem, values=problem.values | start)), 0), starts)
+    rank = jnp.nan_to_num(_rank(ends.best), nan=jnp.inf, posinf=jnp.inf)
+    chosen = jnp.argmax(rank <= rank.min() + 1e-6)
+    return _concluded(Traced(problem), jax.tree.map(lambda each: each[chosen], ends))
+
+
+def _searched(backend: Backend, restarts: int, seed: int = 0, se: bool = True) -> _Progress:
     """Newton's method from the start; if that fails, L-BFGS, then up to `restarts` − 1 jittered starts.
 
     The model's moves, if it has any, are tried from each new best point.
@@ -118,9 +131,11 @@ def solve(backend: Backend, restarts: int = RESTARTS, seed: int = 0, se: bool = 
     nothing = Identification(xp.asarray(False), xp.zeros(n, dtype=bool), xp.zeros(n))
     blank = _Attempt(unevaluated(backend, fixed, random), xp.zeros((n, n)), nothing, xp.asarray(-1))
     zero = xp.zeros((), dtype=int)
-    best, attempts, evaluations, _, _ = backend.while_loop(going, retry, _Progress(blank, zero, zero, zero, zero))
+    return backend.while_loop(going, retry, _Progress(blank, zero, zero, zero, zero))
 
-    at = best.at
+
+def _concluded(backend: Backend, end: _Progress, se: bool = True) -> Solution:
+    xp, problem, best, at = backend.xp, backend.problem, end.best, end.best.at
     found = best.found._replace(definite=best.status == Status.CONVERGED.value)
     errors = (
         propagate(backend, at, best.hessian, typical_size(backend, at.fixed), found) if se else unknown(backend, at)
@@ -142,8 +157,8 @@ def solve(backend: Backend, restarts: int = RESTARTS, seed: int = 0, se: bool = 
         bound=estimated * ((at.fixed >= problem.upper) * 1 - (at.fixed <= problem.lower) * 1),
         flat=found.flat,
         weakest=found.weakest,
-        evaluations=evaluations,
-        attempts=attempts,
+        evaluations=end.evaluations,
+        attempts=end.attempts,
     )
 
 

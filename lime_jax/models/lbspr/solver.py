@@ -12,14 +12,13 @@ import jax.numpy as jnp
 import numpy as np
 
 from lime_jax.engine.arrays import Array, Values, namespace
-from lime_jax.engine.backend import Traced
 from lime_jax.engine.eager import one_thread, solve_eagerly
 from lime_jax.engine.parameters import Parameter, lay_out
 from lime_jax.engine.problem import Problem
 from lime_jax.engine.programs import call
 from lime_jax.engine.size_classes import repeating_last, size_class
 from lime_jax.engine.solution import Solution, Status
-from lime_jax.engine.solve import RESTARTS, solve
+from lime_jax.engine.solve import RESTARTS, best_of
 from lime_jax.models.lbspr.equations import FLOOR, YEARLY, LbsprData, composition
 
 SMOOTHED = ("spr", "f_over_m", "selectivity_l50", "selectivity_l95")
@@ -99,26 +98,18 @@ def _fit_years(problem: Problem) -> Solution:
     """Each year is fitted from two starts: the problem's own, and the best point of the grid."""
     (f_over_m, l50, width), values, data = _GRID, problem.values, problem.data
     points = jnp.stack([f_over_m, l50 * values["linf"], width * l50 * values["linf"]])
-    log_shares = jnp.log(composition(values | dict(zip(YEARLY, points, strict=True)), data.edges) + FLOOR)
+    grid = dict(zip(YEARLY, points, strict=True))
+    log_shares = jnp.log(composition(values | grid, data.edges) + FLOOR)
 
     def fit(year: Array) -> Solution:
         best = jnp.argmax(jnp.nan_to_num(log_shares @ data.counts[year], nan=-np.inf))
-        starts = jnp.stack([jnp.stack([values[name][year] for name in YEARLY]), points[:, best]])
+        starts = {name: jnp.stack([values[name][year], grid[name][best]])[:, None] for name in YEARLY}
         own = {name: getattr(problem, name)[year] for name in _PER_EFFECT}
         sample = replace(data, years=data.years[year, None], counts=data.counts[year, None])
-        return _best_of(replace(problem, data=sample, **own), starts)
+        first = {name: both[0] for name, both in starts.items()}
+        return best_of(replace(problem, data=sample, values=values | first, **own), starts)
 
     return jax.lax.map(fit, np.arange(len(data.years)))
-
-
-def _best_of(problem: Problem, starts: Array) -> Solution:
-    def fit_from(start: Array) -> Solution:
-        values = problem.values | dict(zip(YEARLY, start[:, None], strict=True))
-        return solve(Traced(replace(problem, values=values)), 0)
-
-    fits = jax.lax.map(fit_from, starts)
-    rank = jnp.nan_to_num(fits.nll, nan=jnp.inf) + 0.5 * ~fits.converged
-    return jax.tree.map(lambda both: jnp.where(rank[1] < rank[0] - 1e-6, both[1], both[0]), fits)
 
 
 def _joined(problem: Problem, fits: Solution) -> Solution:
