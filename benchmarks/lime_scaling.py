@@ -54,11 +54,13 @@ def time_one(size: dict[str, int]) -> None:
     stock, fits = simulated_stock(**size), []
 
     def fit() -> None:
-        fits.append(lj.fit(lj.Lime(stock)))
+        fits[:] = [lj.fit(lj.Lime(stock))]
 
     first = median_seconds(fit, 1)
-    # One of these compiles for this shape alone; the median leaves it out.
-    print(json.dumps([first, median_seconds(fit, 7), fits[-1].converged]))
+    median_seconds(fit, 2)  # the third compiles for this shape alone
+    # A shared machine's speed swings, so quick fits are repeated for as long as slow ones.
+    repeats = max(5, round(5 / median_seconds(fit, 1)))
+    print(json.dumps([first, median_seconds(fit, repeats), fits[-1].converged]))
 
 
 if __name__ == "__main__":

@@ -30,7 +30,7 @@ def measure(name: str) -> list[list[object]]:
         fit = lj.fit(lj.Lime(stock))
     print(f"{name}: final SPR {fit.solution.estimates['spr'][-1]:.5f}; R LIME: {peer.get('spr', 'not run')}")
     cases = {
-        "repeat fit": (median_seconds(lambda: lj.fit(lj.Lime(stock)), 9), "-"),
+        "repeat fit": (median_seconds(lambda: lj.fit(lj.Lime(stock)), 51), "-"),
         "command, empty cache": (statistics.median(run[0] for run in cold), round(max(run[1] for run in cold))),
         "command, size class compiled": (statistics.median(run[0] for run in warm), round(max(run[1] for run in warm))),
     }

@@ -103,7 +103,7 @@ def _fit_years(problem: Problem) -> Solution:
 
     def fit(year: Array) -> Solution:
         best = jnp.argmax(jnp.nan_to_num(log_shares @ data.counts[year], nan=-np.inf))
-        starts = {name: jnp.stack([values[name][year], grid[name][best]])[:, None] for name in YEARLY}
+        starts: Values = {name: jnp.stack([values[name][year], grid[name][best]])[:, None] for name in YEARLY}
         own = {name: getattr(problem, name)[year] for name in _PER_EFFECT}
         sample = replace(data, years=data.years[year, None], counts=data.counts[year, None])
         first = {name: both[0] for name, both in starts.items()}
