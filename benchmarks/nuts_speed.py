@@ -131,4 +131,4 @@ if __name__ == "__main__":
     if "SAMPLER" in os.environ:
         print(json.dumps(SAMPLERS[os.environ["SAMPLER"]](sys.argv[1])))
     else:
-        main(sys.argv[1:] or ["costa-rica-snapper", "snapper-rich", "snapper-rich" + NO_INDEX])
+        main(sys.argv[1:] or ["costa-rica-snapper", "rockfish", "snapper", "snapper-rich", "snapper-rich" + NO_INDEX])
