@@ -44,7 +44,15 @@ def test_the_command_fits_lime_as_the_release_did_and_again_from_the_cache(tmp_p
 def test_the_command_has_help_and_refuses_a_wrong_flag(cli):
     status, out, _ = cli("fit", "--help")
     assert status == 0 and "--method" in out
-    assert cli("fit", "stock.toml", "--no-such-flag")[0] == cli("fit")[0] == 2
+    assert cli("fit", "stock.toml", "--no-such-flag")[0] == cli("fit")[0] == cli()[0] == 2
+
+
+def test_an_interrupted_command_exits_as_shells_expect(cli, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("lime_jax.data.stock.read_stock", interrupt)
+    assert cli("check", "stock.toml")[0] == 130
 
 
 def test_a_posterior_is_saved_loaded_and_given_to_arviz(tmp_path):

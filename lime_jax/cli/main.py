@@ -7,37 +7,34 @@ import pkgutil
 import sys
 from contextlib import suppress
 from importlib import import_module
-from typing import Annotated
 
-import typer
+import click
 
 from lime_jax.cli import commands
-from lime_jax.cli.shared import BAD_INPUT, say
+from lime_jax.cli.shared import BAD_INPUT, INTERRUPTED, say
 from lime_jax.errors import InputError
 from lime_jax.version import __version__
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+@click.group(context_settings={"show_default": True})
+@click.version_option(__version__, message="lime-jax %(version)s", help="Print the version.")
+def app() -> None:
+    """Assess fish stocks from length data. Exit status: 0 done, 2 bad input, 3 not converged."""
+
+
 for module in pkgutil.iter_modules(commands.__path__):
     for command in import_module(f"{commands.__name__}.{module.name}").COMMANDS:
         app.command()(command)
 
 
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        print(f"lime-jax {__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def options(
-    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
-) -> None:
-    """Assess fish stocks from length data. Exit status: 0 done, 2 bad input, 3 not converged."""
-
-
 def main(arguments: list[str] | None = None) -> int:
     try:
-        app(arguments, prog_name="lime-jax")
+        app(arguments, prog_name="lime-jax", standalone_mode=False)
+    except click.ClickException as error:
+        error.show()
+        return error.exit_code
+    except click.Abort:
+        return INTERRUPTED
     except SystemExit as stop:
         return int(stop.code or 0)
     except InputError as error:

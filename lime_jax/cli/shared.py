@@ -2,10 +2,13 @@
 
 import json
 import sys
+from collections.abc import Callable, Sequence
+from functools import reduce
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
-import typer
+import click
+from click import argument, option
 
 from lime_jax.results.folder import check_writable
 
@@ -13,44 +16,52 @@ if TYPE_CHECKING:
     from lime_jax.data.stock import Stock
     from lime_jax.results.result import Result
 
-BAD_INPUT, NOT_CONVERGED = 2, 3
+BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
+Decorator = Callable[[Callable[..., None]], Callable[..., None]]
+PATH = click.Path(path_type=Path, readable=False)  # whatever opens it says what is wrong
 
 
-def writable(folder: Path | None) -> Path | None:
-    """Runs as the arguments are read, so that no work is done for a folder that cannot take it."""
-    if folder is not None:
-        check_writable(folder)
-    return folder
+def together(*decorators: Decorator) -> Decorator:
+    return lambda command: reduce(lambda inner, decorate: decorate(inner), reversed(decorators), command)
 
 
-StockFile = Annotated[Path, typer.Argument(metavar="STOCK", help="The stock file (TOML).", show_default=False)]
-StockFiles = Annotated[
-    list[Path], typer.Argument(metavar="STOCK...", help="One stock file (TOML), or several.", show_default=False)
-]
-Method = Annotated[str, typer.Option("--method", help="The assessment method.")]
-AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of text.")]
-Out = Annotated[
-    Path | None, typer.Option("--out", metavar="DIR", callback=writable, help="Write the results to this folder.")
-]
-Seed = Annotated[int, typer.Option("--seed", min=0, max=2**32 - 1, help="Seed for anything random.")]
-Assignments = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="TABLE.KEY=VALUE", help="Override the file. Repeat for more keys."),
-]
+def folder_option(**settings: Any) -> Decorator:
+    """`--out`, checked as the arguments are read, so that no work is done for a folder that cannot take it."""
 
-Replicates = Annotated[int | None, typer.Option("--replicates", help="Replicates a cell, in place of the file's.")]
-Workers = Annotated[int | None, typer.Option("--workers", help="Start a local Dask cluster of this many processes.")]
-Scheduler = Annotated[str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Join this Dask cluster.")]
-Chunk = Annotated[int | None, typer.Option("--chunk", help="Replicates saved at a time.")]
-Lanes = Annotated[int | None, typer.Option("--lanes", help="Replicates under each vmap. Lower it to save memory.")]
-Show = Annotated[bool, typer.Option("--show", help="Print the file, to copy and edit, and run nothing.")]
+    def writable(_: click.Context, __: click.Parameter, folder: Path | None) -> Path | None:
+        if folder is not None:
+            check_writable(folder)
+        return folder
+
+    return option("--out", type=PATH, metavar="DIR", callback=writable, **settings)
 
 
-def stock_at(path: Path, assignments: list[str] | None) -> "Stock":
+stock_argument = argument("stock", type=PATH)
+method_option = option("--method", default="lime", help="The assessment method.")
+json_option = option("--json", "as_json", is_flag=True, help="Print one JSON object instead of text.")
+set_option = option(
+    "--set", "assignments", multiple=True, metavar="TABLE.KEY=VALUE", help="Override the file. Repeat for more keys."
+)
+seed_option = option("--seed", type=click.IntRange(0, 2**32 - 1), default=0, help="Seed for anything random.")
+usual_options = together(folder_option(help="Write the results to this folder."), json_option, set_option, seed_option)
+dask_options = together(
+    option("--workers", type=int, help="Start a local Dask cluster of this many processes."),
+    option("--scheduler", metavar="ADDRESS", help="Join this Dask cluster."),
+)
+replicate_options = together(
+    option("--replicates", type=int, help="Replicates a cell, in place of the file's."),
+    option("--show", is_flag=True, help="Print the file, to copy and edit, and run nothing."),
+    dask_options,
+    option("--chunk", type=int, help="Replicates saved at a time."),
+    option("--lanes", type=int, help="Replicates under each vmap. Lower it to save memory."),
+)
+
+
+def stock_at(path: Path, assignments: Sequence[str]) -> "Stock":
     from lime_jax.data.settings import parse_assignments
     from lime_jax.data.stock import read_stock
 
-    return read_stock(path, parse_assignments(assignments or []))
+    return read_stock(path, parse_assignments(assignments))
 
 
 def print_json(record: dict[str, Any]) -> None:
@@ -66,7 +77,7 @@ def finish(result: "Result", as_json: bool, out: Path | None = None, failure: st
             result.write(out)
     if failure is not None:
         say(f"NOT CONVERGED: {failure}")
-        raise typer.Exit(NOT_CONVERGED)
+        sys.exit(NOT_CONVERGED)
 
 
 def say(message: str) -> None:

@@ -2,21 +2,21 @@
 
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Annotated
 
-import typer
+from click import IntRange, argument, option
 
+from lime_jax.cli.shared import PATH
 from lime_jax.errors import InputError
 
 
-def app(
-    stock: Annotated[
-        Path | None, typer.Argument(metavar="[STOCK]", help="A stock file or a length file to open.")
-    ] = None,
-    port: Annotated[int, typer.Option(min=0, max=65535, help="By default, any free one.", show_default=False)] = 0,
-    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
-) -> None:
-    """Do the whole assessment in a browser, on this computer."""
+@argument("stock", type=PATH, required=False)
+@option("--port", type=IntRange(0, 65535), default=0, show_default=False, help="By default, any free one.")
+@option("--no-browser", is_flag=True, help="Only print the address.")
+def app(stock: Path | None, port: int, no_browser: bool) -> None:
+    """Do the whole assessment in a browser, on this computer.
+
+    STOCK is a stock file or a length file to open.
+    """
     if not (find_spec("shiny") and find_spec("tomlkit")):
         raise InputError('The app needs more packages. In the folder of lime-jax, run: pip install ".[app]"')
 

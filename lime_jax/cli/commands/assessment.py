@@ -1,40 +1,48 @@
 """The commands that assess a stock: `demo`, `assess`, `fit`, `sample`, `diagnose` and `compare`."""
 
+import sys
+from collections.abc import Sequence
 from dataclasses import replace
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Any
 
-import typer
+from click import Choice, argument, option
 
 from lime_jax.cli.shared import (
     BAD_INPUT,
-    AsJson,
-    Assignments,
-    Method,
-    Out,
-    Scheduler,
-    Seed,
-    StockFile,
-    StockFiles,
-    Workers,
+    PATH,
+    dask_options,
     finish,
+    folder_option,
+    json_option,
+    method_option,
     say,
+    seed_option,
+    set_option,
+    stock_argument,
     stock_at,
-    writable,
+    usual_options,
 )
 
+stocks_argument = argument("stocks", type=PATH, nargs=-1, required=True, metavar="STOCK...")
 
+
+@stocks_argument
+@usual_options
+@dask_options
 def assess(
-    stocks: StockFiles,
-    out: Out = None,
-    as_json: AsJson = False,
-    assignments: Assignments = None,
-    seed: Seed = 0,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
+    stocks: Sequence[Path],
+    out: Path | None,
+    as_json: bool,
+    assignments: Sequence[str],
+    seed: int,
+    workers: int | None = None,
+    scheduler: str | None = None,
 ) -> None:
-    """Estimate stock status by the recommended method, from whatever data the stock has."""
+    """Estimate stock status by the recommended method, from whatever data the stock has.
+
+    STOCK is a stock file (TOML). Give one, or several.
+    """
     if len(stocks) > 1 or workers is not None or scheduler:
         return _several(stocks, None, out, as_json, assignments, seed, workers, scheduler)
     read = stock_at(stocks[0], assignments)
@@ -45,17 +53,24 @@ def assess(
     finish(result, as_json, out, None if result.converged else result.message)
 
 
+@stocks_argument
+@method_option
+@usual_options
+@dask_options
 def fit(
-    stocks: StockFiles,
-    method: Method = "lime",
-    out: Out = None,
-    as_json: AsJson = False,
-    assignments: Assignments = None,
-    seed: Seed = 0,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
+    stocks: Sequence[Path],
+    method: str,
+    out: Path | None,
+    as_json: bool,
+    assignments: Sequence[str],
+    seed: int,
+    workers: int | None,
+    scheduler: str | None,
 ) -> None:
-    """Fit one method: by default, LIME by maximum likelihood."""
+    """Fit one method: by default, LIME by maximum likelihood.
+
+    STOCK is a stock file (TOML). Give one, or several.
+    """
     if len(stocks) > 1 or workers is not None or scheduler:
         return _several(stocks, method, out, as_json, assignments, seed, workers, scheduler)
     from lime_jax.models.registry import model_class
@@ -70,11 +85,11 @@ def fit(
 
 
 def _several(
-    stocks: list[Path],
+    stocks: Sequence[Path],
     method: str | None,
     out: Path | None,
     as_json: bool,
-    assignments: list[str] | None,
+    assignments: Sequence[str],
     seed: int,
     workers: int | None,
     scheduler: str | None,
@@ -82,24 +97,21 @@ def _several(
     from lime_jax.assessment.overview import assess_many
     from lime_jax.data.settings import parse_assignments
 
-    overrides = parse_assignments(assignments or [])
+    overrides = parse_assignments(assignments)
     result = assess_many(stocks, method, overrides=overrides, seed=seed, workers=workers, scheduler=scheduler)
     failed = ", ".join(label for label, one in result.fits.items() if not one.converged)
     finish(result, as_json, out, f"{failed}." if failed and not result.refused else None)
     for label, reason in result.refused.items():
         say(f"Error: {label} was not assessed. {reason}")
     if result.refused:
-        raise typer.Exit(BAD_INPUT)
+        sys.exit(BAD_INPUT)
 
 
-def demo(
-    out: Annotated[
-        Path, typer.Option("--out", metavar="DIR", callback=writable, help="The folder to write to.")
-    ] = Path("lime-jax-demo"),
-    as_json: AsJson = False,
-    assignments: Assignments = None,
-    seed: Seed = 0,
-) -> None:
+@folder_option(default="lime-jax-demo", help="The folder to write to.")
+@json_option
+@set_option
+@seed_option
+def demo(out: Path, as_json: bool, assignments: Sequence[str], seed: int) -> None:
     """Write a simulated example stock to a folder and assess it."""
     from lime_jax.data.example import write_example
 
@@ -108,24 +120,21 @@ def demo(
     assess([stock], out=out / "results", as_json=as_json, assignments=assignments, seed=seed)
 
 
-class Sampler(StrEnum):
-    joint = "joint"
-    laplace = "laplace"
-    both = "both"
-
-
+@stock_argument
+@method_option
+@option(
+    "--sampler",
+    type=Choice(["joint", "laplace", "both"]),
+    default="joint",
+    help="'both' checks the Laplace approximation.",
+)
+@option("--draws", type=int, help="Draws a chain. By default, enough to mix.")
+@option("--warmup", type=int, help="Warm-up iterations a chain.")
+@option("--chains", default=4, help="Number of chains.")
+@option("--target-acceptance", default=0.9, help="Raise it against divergences.")
+@usual_options
 def sample(
-    stock: StockFile,
-    method: Method = "lime",
-    sampler: Annotated[Sampler, typer.Option(help="'both' checks the Laplace approximation.")] = Sampler.joint,
-    draws: Annotated[int | None, typer.Option(help="Draws a chain. By default, enough to mix.")] = None,
-    warmup: Annotated[int | None, typer.Option(help="Warm-up iterations a chain.")] = None,
-    chains: Annotated[int, typer.Option(help="Number of chains.")] = 4,
-    target_acceptance: Annotated[float, typer.Option(help="Raise it against divergences.")] = 0.9,
-    out: Out = None,
-    as_json: AsJson = False,
-    assignments: Assignments = None,
-    seed: Seed = 0,
+    stock: Path, method: str, sampler: str, out: Path | None, as_json: bool, assignments: Sequence[str], **nuts: Any
 ) -> None:
     """Draw from the posterior with NUTS, using the stock file's priors."""
     from lime_jax.models.registry import model_class
@@ -133,45 +142,36 @@ def sample(
     model = model_class(method)(stock_at(stock, assignments))
 
     from lime_jax.assessment import sampling
-    from lime_jax.assessment.posterior import Posterior, with_laplace_check
+    from lime_jax.assessment.posterior import with_laplace_check
 
-    def run(name: Literal["joint", "laplace"]) -> Posterior:
-        return sampling.sample(
-            model,
-            sampler=name,
-            draws=draws,
-            warmup=warmup,
-            chains=chains,
-            target_acceptance=target_acceptance,
-            seed=seed,
-        )
-
-    posterior = run("laplace" if sampler is Sampler.laplace else "joint")
-    if sampler is Sampler.both:
-        posterior = with_laplace_check(posterior, run("laplace"))
+    posterior = sampling.sample(model, sampler="laplace" if sampler == "laplace" else "joint", **nuts)
+    if sampler == "both":
+        posterior = with_laplace_check(posterior, sampling.sample(model, sampler="laplace", **nuts))
     finish(posterior, as_json, out, None if posterior.converged else posterior.message)
 
 
 CHECKS = "residuals, jitter, retrospective, profile, sensitivity, self-test, laplace or bias-correction"
 
 
+@stock_argument
+@method_option
+@option("--check", "checks", multiple=True, metavar="NAME", help=f"Only this one: {CHECKS}. Repeat for more.")
+@option("--parameter", "parameters", multiple=True, metavar="NAME", help="Profile this one. Repeat for more.")
+@option("--peels", default=5, help="Years that the retrospective removes.")
+@option("--starts", default=20, help="Jittered starts.")
+@option("--replicates", default=40, help="Data sets in the self-test.")
+@option("--simulations", default=100, help="Data sets in the check of the Laplace approximation.")
+@usual_options
 def diagnose(
-    stock: StockFile,
-    method: Method = "lime",
-    checks: Annotated[
-        list[str] | None, typer.Option("--check", metavar="NAME", help=f"Only this one: {CHECKS}. Repeat for more.")
-    ] = None,
-    parameters: Annotated[
-        list[str] | None, typer.Option("--parameter", metavar="NAME", help="Profile this one. Repeat for more.")
-    ] = None,
-    peels: Annotated[int, typer.Option(help="Years that the retrospective removes.")] = 5,
-    starts: Annotated[int, typer.Option(help="Jittered starts.")] = 20,
-    replicates: Annotated[int, typer.Option(help="Data sets in the self-test.")] = 40,
-    simulations: Annotated[int, typer.Option(help="Data sets in the check of the Laplace approximation.")] = 100,
-    out: Out = None,
-    as_json: AsJson = False,
-    assignments: Assignments = None,
-    seed: Seed = 0,
+    stock: Path,
+    method: str,
+    checks: Sequence[str],
+    parameters: Sequence[str],
+    out: Path | None,
+    as_json: bool,
+    assignments: Sequence[str],
+    seed: int,
+    **sizes: Any,
 ) -> None:
     """Fit a stock, check the fit in eight ways, and give a verdict on each."""
     from lime_jax.models.registry import model_class
@@ -183,28 +183,20 @@ def diagnose(
     from lime_jax.assessment.fit import fit_model
 
     # Refuse a mistyped request now, rather than after the fit.
-    sizes = {"peels": peels, "starts": starts, "replicates": replicates, "simulations": simulations}
     checking.checked_request(checks or None, parameters or None, sizes)
     axes_for(model, parameters or None)
 
     say(f"Fitting {model.title}")
     fit = fit_model(model, seed=seed)
-    result = checking.diagnose(
-        fit, checks or None, parameters=parameters or None, peels=peels, starts=starts, replicates=replicates,
-        simulations=simulations, seed=seed,
-    )  # fmt: skip
+    result = checking.diagnose(fit, checks or None, parameters=parameters or None, seed=seed, **sizes)
     finish(result, as_json, out, None if fit.converged else fit.message)
 
 
+@stock_argument
+@option("--method", "methods", multiple=True, help="Compare only this method. Repeat for more.")
+@usual_options
 def compare(
-    stock: StockFile,
-    methods: Annotated[
-        list[str] | None, typer.Option("--method", help="Compare only this method. Repeat for more.")
-    ] = None,
-    out: Out = None,
-    as_json: AsJson = False,
-    assignments: Assignments = None,
-    seed: Seed = 0,
+    stock: Path, methods: Sequence[str], out: Path | None, as_json: bool, assignments: Sequence[str], seed: int
 ) -> None:
     """Run every method that the data allow, and set their answers side by side."""
     read = stock_at(stock, assignments)
@@ -217,7 +209,7 @@ def compare(
         say(f"Fitting {model.title}")
         return fit_model(model, seed=seed, once=True)
 
-    result = compare_with(fit, read, methods)
+    result = compare_with(fit, read, methods or None)
     failed = ", ".join(method for method, one in result.fits.items() if not one.converged)
     finish(result, as_json, out, f"{failed}." if failed else None)
 

@@ -1,9 +1,15 @@
 """`lime-jax check`."""
 
-from lime_jax.cli.shared import AsJson, Assignments, StockFile, print_json, stock_at
+from collections.abc import Sequence
+from pathlib import Path
+
+from lime_jax.cli.shared import json_option, print_json, set_option, stock_argument, stock_at
 
 
-def check(stock: StockFile, as_json: AsJson = False, assignments: Assignments = None) -> None:
+@stock_argument
+@json_option
+@set_option
+def check(stock: Path, as_json: bool, assignments: Sequence[str]) -> None:
     """Say what was read and what looks wrong, without fitting."""
     from lime_jax.data.summary import notes, report, sample_rows
 

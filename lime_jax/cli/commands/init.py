@@ -1,24 +1,18 @@
 """`lime-jax init`."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
 
-import typer
+from click import argument, option
 
-from lime_jax.cli.shared import Assignments, say
+from lime_jax.cli.shared import PATH, say, set_option
 from lime_jax.errors import InputError
 
 
-def init(
-    lengths: Annotated[Path, typer.Argument(metavar="LENGTHS", help="The length file.", show_default=False)],
-    out: Annotated[
-        Path | None,
-        typer.Option(
-            "--out", metavar="PATH", help="A folder, or a .toml file. Default: stock.toml beside the lengths."
-        ),
-    ] = None,
-    assignments: Assignments = None,
-) -> None:
+@argument("lengths", type=PATH)
+@option("--out", type=PATH, help="A folder, or a .toml file. Default: stock.toml beside the lengths.")
+@set_option
+def init(lengths: Path, out: Path | None, assignments: Sequence[str]) -> None:
     """Write a commented stock file for a length file."""
     from lime_jax.data.settings import parse_assignments
     from lime_jax.data.summary import derivations
@@ -30,7 +24,7 @@ def init(
     target = target if target.suffix.lower() == ".toml" else target / "stock.toml"
     if target.exists():
         raise InputError(f"{target} exists already. Choose another name with --out, such as --out other.toml.")
-    text, result = stock_file_for(lengths, target, parse_assignments(assignments or []))
+    text, result = stock_file_for(lengths, target, parse_assignments(assignments))
     write_atomically(target, text)
     if isinstance(result, InputError):
         say(paragraphs("The lengths cannot be read yet", [str(result)]))

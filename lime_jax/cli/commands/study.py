@@ -1,46 +1,25 @@
 """`lime-jax study`."""
 
-from typing import Annotated
+from collections.abc import Sequence
+from typing import Any
 
-import typer
+from click import argument, option
 
-from lime_jax.cli.shared import (
-    AsJson,
-    Assignments,
-    Chunk,
-    Lanes,
-    Out,
-    Replicates,
-    Scheduler,
-    Seed,
-    Show,
-    Workers,
-    finish,
-    stock_at,
-)
+from lime_jax.cli.shared import finish, replicate_options, stock_at, usual_options
 from lime_jax.errors import InputError
 
-Subject = Annotated[
-    str,
-    typer.Argument(metavar="NAME_OR_FILE", help="A built-in study, a study file, or a stock file to self-test."),
-]
 
-
+@argument("subject", metavar="NAME_OR_FILE")
+@option("--method", help="For a stock file: the method to self-test.")
+@replicate_options
+@usual_options
 def study(
-    subject: Subject,
-    replicates: Replicates = None,
-    method: Annotated[str | None, typer.Option(help="For a stock file: the method to self-test.")] = None,
-    show: Show = False,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    chunk: Chunk = None,
-    lanes: Lanes = None,
-    out: Out = None,
-    as_json: AsJson = False,
-    assignments: Assignments = None,
-    seed: Seed = 0,
+    subject: str, method: str | None, show: bool, as_json: bool, assignments: Sequence[str], **running: Any
 ) -> None:
-    """Simulate, fit and score an estimator. With --out, a stopped run resumes."""
+    """Simulate, fit and score an estimator. With --out, a stopped run resumes.
+
+    NAME_OR_FILE is a built-in study, a study file, or a stock file to self-test.
+    """
     from lime_jax.assessment.fit import fit_model
     from lime_jax.data.settings import parse_assignments
     from lime_jax.data.stock_file import read_tables
@@ -58,14 +37,8 @@ def study(
         raise InputError("--method is for a stock file. In a study, set estimator.method.")
     result = recovery.study(
         fit_model(model_class(method or "lime")(stock_at(path, assignments))) if is_stock else path,
-        overrides=None if is_stock else parse_assignments(assignments or []),
-        replicates=replicates,
-        seed=seed,
-        out=out,
-        workers=workers,
-        scheduler=scheduler,
-        chunk=chunk,
-        lanes=lanes,
+        overrides=None if is_stock else parse_assignments(assignments),
+        **running,
     )
     finish(result, as_json)
 
