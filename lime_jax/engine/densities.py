@@ -6,6 +6,7 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.custom_derivatives import SymbolicZero
 
 from lime_jax.engine.arrays import Array, Numeric
 
@@ -40,6 +41,40 @@ def dirichlet_multinomial_kernel(counts: Array, proportions: Array, concentratio
     return jnp.sum(_log_rising(0, alphas, observed) * np.append(np.ones(bins), -1.0))
 
 
+def mixed_dirichlet_multinomial_kernel(counts: Array, weights: Array, components: Array, concentration: Array) -> Array:
+    """`dirichlet_multinomial_kernel` for the proportions `weights @ components`.
+
+    Its curvature in the weights is formed once, so that the directions of a Hessian never enter the classes.
+    """
+    totals = _log_rising(0, concentration, counts.sum(axis=-1)).sum()
+    return _mixed(0, concentration[..., None] * weights, components, counts) - totals
+
+
+def _mixed_plainly(order: int, weights: Array, components: Array, counts: Array) -> Array:
+    """The sum of `_log_rising` over all classes; or with order 1, its gradient in the weights."""
+    rising = _log_rising(order, weights @ components, counts)
+    return rising @ components.T if order else rising.sum()
+
+
+_mixed = jax.custom_jvp(_mixed_plainly, nondiff_argnums=(0,))
+
+
+@partial(_mixed.defjvp, symbolic_zeros=True)
+def _mixed_jvp(order: int, primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
+    moved = [place for place, tangent in enumerate(tangents) if not isinstance(tangent, SymbolicZero)]
+    if moved != [0]:
+
+        def of_moved(*given: Array) -> Array:
+            return _mixed_plainly(order, *(dict(enumerate(primals)) | dict(zip(moved, given, strict=True))).values())
+
+        return jax.jvp(of_moved, [primals[place] for place in moved], [tangents[place] for place in moved])
+    if order == 0:
+        return _mixed(0, *primals), (_mixed(1, *primals) * tangents[0]).sum()
+    weights, components, counts = primals
+    curvature = (_log_rising(2, weights @ components, counts)[..., None, :] * components) @ components.T
+    return _mixed(1, *primals), jnp.einsum("...a,...ab->...b", tangents[0], curvature)
+
+
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _log_rising(order: int, alpha: Array, count: Array) -> Array:
     """The derivative of that order, in alpha, of ln Γ(alpha + count) − ln Γ(alpha)."""
@@ -50,9 +85,9 @@ def _log_rising(order: int, alpha: Array, count: Array) -> Array:
 def _log_rising_jvp(order: int, primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
     alpha, count = primals
     slope: Array = jnp.zeros_like(alpha)
-    if not isinstance(tangents[0], jax.custom_derivatives.SymbolicZero):
+    if not isinstance(tangents[0], SymbolicZero):
         slope = _log_rising(order + 1, alpha, count) * tangents[0]
-    if not isinstance(tangents[1], jax.custom_derivatives.SymbolicZero):
+    if not isinstance(tangents[1], SymbolicZero):
         slope += _log_gamma_derivative(order + 1, alpha + count) * tangents[1]
     return _log_rising(order, alpha, count), slope
 

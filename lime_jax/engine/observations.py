@@ -11,7 +11,13 @@ import jax.numpy as jnp
 import numpy as np
 
 from lime_jax.engine.arrays import Array, Values, namespace
-from lime_jax.engine.densities import dirichlet_multinomial_kernel, log_multinomial_coefficient, lognormal, normal
+from lime_jax.engine.densities import (
+    dirichlet_multinomial_kernel,
+    log_multinomial_coefficient,
+    lognormal,
+    mixed_dirichlet_multinomial_kernel,
+    normal,
+)
 from lime_jax.engine.intervals import Z_95
 from lime_jax.engine.parameters import Transform, to_natural, to_working
 from lime_jax.engine.quantiles import composition_residuals, normal_scores
@@ -344,6 +350,22 @@ class DirichletMultinomial(Multinomial):
     def draw(self, key: Array) -> Array:
         shares_key, counts_key = jax.random.split(key)
         return self._sample(counts_key, jax.random.dirichlet(shares_key, self.concentration[..., None] * self.expected))
+
+
+class MixedDirichletMultinomial(DirichletMultinomial):
+    """With the proportions `weights @ components`. Its Hessian is cheaper where the components are few."""
+
+    def __init__(self, counts: Array, weights: Array, components: Array, theta: Array, edges: Array) -> None:
+        super().__init__(counts, weights @ components, theta, edges)
+        self._mixture = weights, components
+
+    def log_prob(self) -> Array:
+        counts = self.counts
+        kernel = mixed_dirichlet_multinomial_kernel(counts, *self._mixture, self.concentration)
+        return kernel + log_multinomial_coefficient(counts).sum()
+
+    def with_parts(self, **parts: Any) -> Any:
+        return DirichletMultinomial(self.observed, self.expected, self.spread, self.edges).with_parts(**parts)
 
 
 class Deviation(Normal):

@@ -2,6 +2,7 @@
 
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 from lime_by_loops import Loops, length_density, logistic
 from lime_forms import AT_AGE, CURVE, EDGES, FLEETS, FORMS, LIFE, MID, build
@@ -9,6 +10,7 @@ from scipy import stats
 
 import lime_jax as lj
 from lime_jax.engine.model import problem_of
+from lime_jax.engine.observations import MixedDirichletMultinomial
 from lime_jax.engine.programs import compiler_options
 
 
@@ -91,3 +93,28 @@ def test_the_density_is_differentiable_in_the_life_history(x64):
     both = jax.jit(jax.value_and_grad(outcome)).lower(point).compile(compiler_options("quick"))
     slopes = [(both(point + step)[0] - both(point - step)[0]) / 2e-5 for step in 1e-5 * np.eye(len(names))]
     np.testing.assert_allclose(both(point)[1], slopes, rtol=1e-5)
+
+
+def test_a_long_series_has_the_same_density_and_fitted_lengths_as_a_mixture_of_ages(x64):
+    random, years, life = np.random.default_rng(4), 12, LIFE | dict(max_age=5)
+    counts = random.integers(1, 30, (years, len(MID)))
+    lengths = pd.DataFrame([dict(year=2001 + y, length=MID[b], count=counts[y, b]) for y, b in np.argwhere(counts)])
+    model = lj.Lime(lj.Stock(lengths=lengths, data=dict(bin_width=4, bin_labels="mid"), life_history=life))
+    problem = problem_of(model)
+    p = problem.unpack(problem.layout.pack(problem.values) + 0.3 * random.normal(size=len(problem.layout.owners)))
+    kinds = []
+
+    def density(p):
+        observation = problem.functions.observations(p, problem.data)["lengths"]
+        kinds.append(type(observation))
+        return observation.log_prob()
+
+    found = float(jax.jit(density).lower(p).compile(compiler_options("quick"))(p))
+    selectivity = logistic(MID, p["selectivity_l50"], p["selectivity_l50"] + p["selectivity_width"])[None]
+    loops = Loops(life, EDGES, selectivity, p["f"], p["recruitment_deviate"], p["sigma_r"], 1, 1.0, None, None)
+    shares = [loops.composition([y], 0, False) for y in range(years)]
+    assert kinds == [MixedDirichletMultinomial]
+    assert found == pytest.approx(sum(map(length_density, counts, shares, [p["theta"][0]] * years)), rel=1e-7)
+    (fitted,) = model.fitted(p)
+    np.testing.assert_allclose(fitted.observation.expected, shares, atol=1e-10)
+    assert fitted.observation.log_prob() == pytest.approx(found, rel=1e-10)

@@ -33,7 +33,7 @@ from lime_jax.biology.population import (
 from lime_jax.biology.reference_points import PerRecruit, equilibrium, reference_points
 from lime_jax.engine.arrays import Array, Values
 from lime_jax.engine.densities import lognormal, normal
-from lime_jax.engine.observations import DirichletMultinomial, Multinomial, Observation
+from lime_jax.engine.observations import DirichletMultinomial, MixedDirichletMultinomial, Multinomial, Observation
 from lime_jax.models.series import SeriesData, best_scale
 
 
@@ -144,21 +144,35 @@ def project(p: Values, data: LimeData) -> Population:
     return Population(life, selectivity, at_age, f, z, numbers, strength, unfished)
 
 
-def compositions(population: Population, data: LimeData, first: int) -> Array:
-    """Predicted proportions on axes (sample, fleet, bin), from sample `first` on."""
+def exposure(population: Population, data: LimeData, first: int) -> tuple[Array, Array]:
+    """From sample `first` on: numbers on axes (sample, age), and what scales each fleet's catch of them to shares."""
     form = data.structure
     pooled = form.steps // form.seasons
     exposed = population.numbers[first * pooled :]
     if pooled > 1:
         # Steps count by their catch. F is the same in all of them, so it drops out.
         exposed = mean_numbers(exposed, population.z[first * pooled :]).reshape(-1, pooled, form.ages).sum(axis=1)
-    key, at_age = population.life.key, population.selectivity_at_age
-    norm = 1 + PROPORTION_FLOOR * jnp.sum(data.edges[1:] > data.edges[:-1])
     # Each row of the key sums to 1, so the total is found over ages, which keeps its derivatives out of the bins.
-    scale = 1 / (exposed @ (at_age.T * norm))[..., None]
-    if form.on_length:
-        return (exposed @ key)[:, None] * population.selectivity * scale + PROPORTION_FLOOR / norm
-    return (exposed[:, None] * at_age * scale) @ key + PROPORTION_FLOOR / norm
+    return exposed, 1 / (exposed @ (population.selectivity_at_age.T * _floored_total(data)))[..., None]
+
+
+def _floored_total(data: LimeData) -> Array:
+    return 1 + PROPORTION_FLOOR * jnp.sum(data.edges[1:] > data.edges[:-1])
+
+
+def age_shares(population: Population, data: LimeData, first: int) -> Array:
+    """Each age's share of the catch, on axes (sample, fleet, age), less what the bins' floor takes."""
+    exposed, scale = exposure(population, data, first)
+    return exposed[:, None] * population.selectivity_at_age * scale
+
+
+def compositions(population: Population, data: LimeData, first: int) -> Array:
+    """Predicted proportions on axes (sample, fleet, bin), from sample `first` on."""
+    key, floor = population.life.key, PROPORTION_FLOOR / _floored_total(data)
+    if not data.structure.on_length:
+        return age_shares(population, data, first) @ key + floor
+    exposed, scale = exposure(population, data, first)
+    return (exposed @ key)[:, None] * population.selectivity * scale + floor
 
 
 def catches(population: Population, p: Values, data: LimeData) -> Array:
@@ -186,12 +200,15 @@ SIGMA_R_MEDIAN, SIGMA_R_LOG_SD = 0.737, 0.353
 
 
 def observations(p: Values, data: LimeData) -> dict[str, Observation | None]:
-    population = project(p, data)
-    proportions = compositions(population, data, data.structure.first_sample)
-    if data.structure.multinomial:
-        lengths = Multinomial(data.counts, proportions, data.edges)
-    else:
+    form, population = data.structure, project(p, data)
+    if form.multinomial:
+        lengths = Multinomial(data.counts, compositions(population, data, form.first_sample), data.edges)
+    elif form.on_length or min(form.years, data.counts.shape[-1]) < 2 * form.ages:
+        proportions = compositions(population, data, form.first_sample)
         lengths = DirichletMultinomial(data.counts, proportions, p["theta"], data.edges)
+    else:  # the same density, whose Hessian is cheaper with many more years and bins than ages
+        shares, key = age_shares(population, data, form.first_sample), population.life.key + PROPORTION_FLOOR
+        lengths = MixedDirichletMultinomial(data.counts, shares, key, p["theta"], data.edges)
     return {
         "lengths": lengths,
         "catch": data.catch.about(catches(population, p, data), p["sigma_catch"]) if data.catch else None,
