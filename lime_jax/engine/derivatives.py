@@ -15,8 +15,9 @@ from lime_jax.engine.problem import Problem
 
 LONG = 25
 # Directions are taken in chunks of about this many numbers, so that the allocator need not ask for fresh pages.
-CHUNK_WORK, FEWEST_IN_CHUNK = 120_000, 24
+CHUNK_WORK, FEWEST_IN_CHUNK = 200_000, 24
 T = TypeVar("T")
+WithGradient = Callable[[Array], tuple[Array, Array]]
 
 # Jitted so that the model is traced once for all its derivatives.
 _objective = jax.jit(Problem.objective, inline=True)
@@ -32,6 +33,11 @@ def pruned(function: Callable[..., T], *examples: Any) -> Callable[..., T]:
     )
 
 
+@partial(jax.jit, inline=True)
+def _gradient(problem: Problem, fixed: Array, random: Array) -> tuple[Array, tuple[Array, Array]]:
+    return jax.value_and_grad(pruned(partial(_objective, problem), fixed, random), (0, 1))(fixed, random)
+
+
 def along(function: Callable[[Array], Any], x: Array, vectors: Array) -> tuple[Any, Any]:
     """The function's value, and its slope along each of the vectors."""
     return jax.vmap(lambda vector: jax.jvp(function, (x,), (vector,)), out_axes=(None, 0))(vectors)
@@ -41,11 +47,12 @@ def curvature(problem: Problem, x: Array, first_row: int = 0) -> tuple[Array, Ar
     """The joint objective, its gradient, and its Hessian's rows from `first_row` on."""
     n_fixed = problem.layout.n_fixed
 
-    def objective(x: Array) -> Array:
-        return _objective(problem, x[:n_fixed], x[n_fixed:])
+    def with_gradient(x: Array) -> tuple[Array, Array]:
+        value, parts = _gradient(problem, x[:n_fixed], x[n_fixed:])
+        return value, jnp.concatenate(parts)
 
     if (block := _long_parameter(problem.layout)) is None:
-        return _rows(problem, objective, x, np.arange(first_row, len(x)))
+        return _rows(problem, with_gradient, x, np.arange(first_row, len(x)))
     # Within one long parameter, such as a yearly F, whatever depends only on the others needs no derivatives.
     name, own = block
     others, held = np.setdiff1d(np.arange(len(x)), own), problem.unpack(x)
@@ -53,15 +60,15 @@ def curvature(problem: Problem, x: Array, first_row: int = 0) -> tuple[Array, Ar
     def of_block(x: Array) -> Array:
         return -jnp.asarray(sum(problem.terms(held | {name: problem.unpack(x)[name]}).values()))
 
-    value, gradient, rows = _rows(problem, objective, x, others)
-    within = _rows(problem, of_block, x, own)[2].at[:, others].set(rows[:, own].T)
+    value, gradient, rows = _rows(problem, with_gradient, x, others)
+    within = _rows(problem, jax.value_and_grad(pruned(of_block, x)), x, own)[2].at[:, others].set(rows[:, own].T)
     return value, gradient, jnp.concatenate([rows, within])[np.argsort(np.concatenate([others, own]))]
 
 
 def _rows(
-    problem: Problem, objective: Callable[[Array], Array], x: Array, rows: np.ndarray
+    problem: Problem, with_gradient: WithGradient, x: Array, rows: np.ndarray
 ) -> tuple[jax.Array, jax.Array, jax.Array]:
-    values, gradients, found = _in_chunks(problem, partial(_hessian_products, objective, x), np.eye(len(x))[rows])
+    values, gradients, found = _in_chunks(problem, partial(_hessian_products, with_gradient, x), np.eye(len(x))[rows])
     return values[0], gradients[0], found.reshape(-1, len(x))[: len(rows)]
 
 
@@ -75,10 +82,8 @@ def _in_chunks(problem: Problem, function: Callable[..., T], *directions: Array)
     return jax.lax.map(lambda chunk: function(*chunk), filled)
 
 
-def _hessian_products(
-    objective: Callable[[Array], Array], x: Array, vectors: Array
-) -> tuple[jax.Array, jax.Array, jax.Array]:
-    (value, gradient), (_, rows) = along(jax.value_and_grad(pruned(objective, x)), x, vectors)
+def _hessian_products(with_gradient: WithGradient, x: Array, vectors: Array) -> tuple[jax.Array, jax.Array, jax.Array]:
+    (value, gradient), (_, rows) = along(with_gradient, x, vectors)
     return value, gradient, rows
 
 
@@ -95,12 +100,10 @@ def _long_parameter(layout: Layout) -> tuple[str, np.ndarray] | None:
 def log_det_gradient(problem: Problem, x: Array, inverse: Array) -> tuple[Array, Array]:
     """The gradient in x of ½ Σ inverse ∘ H_uu, and H_uu. Given H_uu⁻¹, that is the gradient of ½ ln det H_uu."""
     n_fixed = problem.layout.n_fixed
-    objective = pruned(partial(_objective, problem), x[:n_fixed], x[n_fixed:])
+    inner = pruned(lambda *both: _gradient(problem, *both)[1][1], x[:n_fixed], x[n_fixed:])
 
     def of_rows(vectors: Array, weights: Array) -> tuple[jax.Array, jax.Array]:
-        rows, pull_back = jax.vjp(
-            lambda x: along(jax.grad(partial(objective, x[:n_fixed])), x[n_fixed:], vectors)[1], x
-        )
+        rows, pull_back = jax.vjp(pruned(lambda x: along(partial(inner, x[:n_fixed]), x[n_fixed:], vectors)[1], x), x)
         return pull_back(0.5 * weights)[0], rows
 
     gradients, rows = _in_chunks(problem, of_rows, jnp.eye(len(inverse)), inverse)
@@ -121,7 +124,7 @@ def _flat_quantities(problem: Problem, x: Array) -> tuple[Array, Values]:
 def inner_products(problem: Problem, x: Array, vectors: Array) -> tuple[Array, Array, Array]:
     """The joint objective, its gradient in the random effects, and H_uu times each of the vectors."""
     fixed, random = x[: problem.layout.n_fixed], x[problem.layout.n_fixed :]
-    return _hessian_products(lambda random: _objective(problem, fixed, random), random, vectors)
+    return _hessian_products(jax.value_and_grad(pruned(partial(_objective, problem, fixed), random)), random, vectors)
 
 
 def outer_products(problem: Problem, x: Array, vectors: Array, weights: Array) -> tuple[Array, Array, Array]:

@@ -37,7 +37,7 @@ _SMALL_ARRAYS: dict[str, Any] = {
 LEVELS: dict[str, dict[str, Any]] = {
     "tuned": _SMALL_ARRAYS | {"xla_backend_optimization_level": 2},
     # A whole fit is a thousand small kernels, which this level compiles sooner and runs as fast.
-    "whole": _SMALL_ARRAYS | {"xla_backend_optimization_level": 1, "xla_cpu_parallel_codegen_split_count": 1},
+    "whole": _SMALL_ARRAYS | {"xla_backend_optimization_level": 1},
     # Compiles three times faster and runs four times slower: right for one small fit.
     "quick": _SMALL_ARRAYS | {"xla_backend_optimization_level": 0, "xla_cpu_parallel_codegen_split_count": 1},
 }
