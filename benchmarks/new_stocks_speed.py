@@ -23,7 +23,7 @@ from harness import memory_verdict, print_table, run_measured, verdict
 import lime_jax as lj
 
 TARGETS = {"lime": 25, "lbspr": 10}
-IN_R = {"lime": 3, "lbspr": 10}
+IN_R = {"lime": 9, "lbspr": 10}
 
 
 def simulated_stock(number: int) -> lj.Stock:
