@@ -4,7 +4,7 @@ import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from click import Choice, argument, option
 
@@ -24,87 +24,75 @@ from lime_jax.cli.shared import (
     usual_options,
 )
 
+if TYPE_CHECKING:
+    from lime_jax.assessment.fit import Fit
+    from lime_jax.data.stock import Stock
+
 stocks_argument = argument("stocks", type=PATH, nargs=-1, required=True, metavar="STOCK...")
 
 
 @stocks_argument
 @usual_options
 @dask_options
-def assess(
-    stocks: Sequence[Path],
-    out: Path | None,
-    as_json: bool,
-    assignments: Sequence[str],
-    seed: int,
-    workers: int | None = None,
-    scheduler: str | None = None,
-) -> None:
+def assess(**options: Any) -> None:
     """Estimate stock status by the recommended method, from whatever data the stock has.
 
     STOCK is a stock file (TOML). Give one, or several.
     """
-    if len(stocks) > 1 or workers is not None or scheduler:
-        return _several(stocks, None, out, as_json, assignments, seed, workers, scheduler)
-    read = stock_at(stocks[0], assignments)
-
-    from lime_jax.assessment import assess as assessing
-
-    result = replace(assessing.assess(read), seed=seed)
-    finish(result, as_json, out, None if result.converged else result.message)
+    _estimate(**options)
 
 
 @stocks_argument
 @method_option
 @usual_options
 @dask_options
-def fit(
-    stocks: Sequence[Path],
-    method: str,
-    out: Path | None,
-    as_json: bool,
-    assignments: Sequence[str],
-    seed: int,
-    workers: int | None,
-    scheduler: str | None,
-) -> None:
+def fit(**options: Any) -> None:
     """Fit one method: by default, LIME by maximum likelihood.
 
     STOCK is a stock file (TOML). Give one, or several.
     """
-    if len(stocks) > 1 or workers is not None or scheduler:
-        return _several(stocks, method, out, as_json, assignments, seed, workers, scheduler)
-    from lime_jax.models.registry import model_class
-
-    read = stock_at(stocks[0], assignments)
-    model = model_class(method)(read)
-
-    from lime_jax.assessment.fit import fit_model
-
-    result = fit_model(model, seed=seed, once=True)
-    finish(result, as_json, out, None if result.converged else result.message)
+    _estimate(**options)
 
 
-def _several(
+def _estimate(
     stocks: Sequence[Path],
-    method: str | None,
     out: Path | None,
     as_json: bool,
     assignments: Sequence[str],
     seed: int,
-    workers: int | None,
-    scheduler: str | None,
+    method: str | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
 ) -> None:
+    """By `method`, or without one by the recommended method."""
+    if len(stocks) == 1 and workers is None and not scheduler:
+        result = _fitted(stock_at(stocks[0], assignments), method, seed)
+        return finish(result, as_json, out, None if result.converged else result.message)
     from lime_jax.assessment.overview import assess_many
     from lime_jax.data.settings import parse_assignments
 
     overrides = parse_assignments(assignments)
-    result = assess_many(stocks, method, overrides=overrides, seed=seed, workers=workers, scheduler=scheduler)
-    failed = ", ".join(label for label, one in result.fits.items() if not one.converged)
-    finish(result, as_json, out, f"{failed}." if failed and not result.refused else None)
-    for label, reason in result.refused.items():
+    overview = assess_many(stocks, method, overrides=overrides, seed=seed, workers=workers, scheduler=scheduler)
+    failed = ", ".join(label for label, one in overview.fits.items() if not one.converged)
+    finish(overview, as_json, out, f"{failed}." if failed and not overview.refused else None)
+    for label, reason in overview.refused.items():
         say(f"Error: {label} was not assessed. {reason}")
-    if result.refused:
+    if overview.refused:
         sys.exit(BAD_INPUT)
+
+
+def _fitted(stock: "Stock", method: str | None, seed: int) -> "Fit":
+    if method is None:
+        from lime_jax.assessment import assess as assessing
+
+        return replace(assessing.assess(stock), seed=seed)
+    from lime_jax.models.registry import model_class
+
+    model = model_class(method)(stock)
+
+    from lime_jax.assessment.fit import fit_model
+
+    return fit_model(model, seed=seed, once=True)
 
 
 @folder_option(default="lime-jax-demo", help="The folder to write to.")
@@ -117,7 +105,7 @@ def demo(out: Path, as_json: bool, assignments: Sequence[str], seed: int) -> Non
 
     stock = write_example(out)
     say(f"Wrote a simulated stock to {stock}. Edit it and run: lime-jax assess {stock}")
-    assess([stock], out=out / "results", as_json=as_json, assignments=assignments, seed=seed)
+    _estimate([stock], out=out / "results", as_json=as_json, assignments=assignments, seed=seed)
 
 
 @stock_argument
@@ -202,10 +190,10 @@ def compare(
     read = stock_at(stock, assignments)
 
     from lime_jax.assessment.comparison import compare_with
-    from lime_jax.assessment.fit import Fit, fit_model
+    from lime_jax.assessment.fit import fit_model
     from lime_jax.models.base import StockModel
 
-    def fit(model: StockModel) -> Fit:
+    def fit(model: StockModel) -> "Fit":
         say(f"Fitting {model.title}")
         return fit_model(model, seed=seed, once=True)
 
