@@ -132,7 +132,7 @@ def outer_products(problem: Problem, x: Array, vectors: Array, weights: Array) -
     n = problem.layout.n_fixed
 
     def whole_gradient(fixed: Array) -> Array:
-        return jnp.concatenate(jax.grad(_objective, (1, 2))(problem, fixed, x[n:]))
+        return jnp.concatenate(_gradient(problem, fixed, x[n:])[1])
 
     gradient, rows = along(whole_gradient, x[:n], np.eye(n))
     return gradient[:n], rows, jax.grad(lambda x: (inner_products(problem, x, vectors)[2] * weights).sum())(x)
