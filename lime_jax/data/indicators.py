@@ -45,7 +45,7 @@ def fish_above(lengths: Lengths, year: int, lc: float) -> tuple[np.ndarray, np.n
 def length_indicators(stock: Stock, linf: float, maturity_l50: float, m_over_k: float) -> list[Row]:
     """A row for each year with lengths, over all fleets and seasons.
 
-    Each has `year`, `fish`, `lc`, `mean_length` above it, and the keys of `THRESHOLDS`. Lc is `mean_length.lc`, or
+    Each has `year`, `fish`, `lc`, `mean_length` above it, and the keys of `THRESHOLDS`. Lc is `rules.lc`, or
     else that year's own. What needs fish above Lc is None when there are none.
     """
     if (lengths := stock.observations.lengths) is None:
@@ -55,7 +55,7 @@ def length_indicators(stock: Stock, linf: float, maturity_l50: float, m_over_k: 
         length, count = fish_above(lengths, place, 0)
         if not len(count):
             continue
-        lc = stock.settings.mean_length.lc or float(first_capture(lengths.edges, counts))
+        lc = stock.settings.rules.lc or float(first_capture(lengths.edges, counts))
         long, many = fish_above(lengths, place, lc)
         mean = float(long @ many / many.sum()) if len(many) else None
         share = np.cumsum(count) / count.sum()

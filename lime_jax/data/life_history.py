@@ -3,7 +3,9 @@
 import math
 from typing import NamedTuple
 
-from lime_jax.data.observations import Observations
+from msgspec.structs import replace
+
+from lime_jax.data.observations import Doubt, Observations
 from lime_jax.data.settings import LifeHistory, Settings
 
 DERIVABLE = ("m", "linf", "k", "maturity_l50", "maturity_l95")
@@ -11,6 +13,7 @@ CENTIMETRES = {"mm": 0.1, "cm": 1.0, "m": 100.0, "in": 2.54}
 M_OVER_K = 1.55
 L95_OVER_L50 = 1.15
 _LONGEST_IN_CM = 250  # few assessed species grow longer, so a larger number is likelier to be in mm
+_SURELY_MM = 500  # and none grows to five metres
 _HAMEL_COPE = "Hamel and Cope 2022"
 _FROESE_BINOHLAN = "Froese and Binohlan 2000"
 
@@ -93,9 +96,39 @@ def longest_fish(observations: Observations) -> float | None:
     return max(measured + ([] if aged is None else aged.length.tolist()), default=None)
 
 
+def unit_doubts(settings: Settings, observations: Observations) -> list[Doubt]:
+    """Ask for the unit of the lengths if nothing gives it, and a formula in centimetres will be used."""
+    life = settings.life_history
+    size = life.linf or life.max_observed_length or longest_fish(observations)
+    will_derive = asks_for_derivation(life) or (observations.lengths is not None and (life.m or life.k))
+    if _stated_unit(settings, observations) or not will_derive or not size or size > _SURELY_MM:
+        return []
+    derived = derived_life_history(settings, observations)
+    if not (keys := [key for key, found in derived.items() if _FROESE_BINOHLAN in found.sentence]):
+        return []
+    taken = _likeliest_unit(size)
+    other = "mm" if taken == "cm" else "cm"
+    if_other = derived_life_history(replace(settings, data=replace(settings.data, length_unit=other)), observations)
+    changes = " and ".join(f"{key} would be {if_other[key].value:.3g}, not {derived[key].value:.3g}" for key in keys)
+    message = (
+        f"Are the lengths in {taken} or in {other}? Nothing says, and {size:g} is taken as {taken} when life history "
+        f"is derived{' for assess' * (not asks_for_derivation(life))}. In {other}, {changes}. "
+        'Set data.length_unit to "cm", "mm" or "in".'
+    )
+    return [Doubt(message, "data.length_unit", (taken, other, "in"))]
+
+
+def _stated_unit(settings: Settings, observations: Observations) -> str | None:
+    return settings.data.length_unit or (observations.lengths.unit if observations.lengths else None)
+
+
+def _likeliest_unit(size: float) -> str:
+    return "mm" if size > _LONGEST_IN_CM else "cm"
+
+
 def _unit(settings: Settings, observations: Observations, size: float) -> tuple[float, str]:
     """Centimetres in the unit of the lengths, and its name for a reader."""
-    if unit := settings.data.length_unit or (observations.lengths and observations.lengths.unit):
+    if unit := _stated_unit(settings, observations):
         return CENTIMETRES[unit], unit
-    unit = "mm" if size > _LONGEST_IN_CM else "cm"
+    unit = _likeliest_unit(size)
     return CENTIMETRES[unit], f"{unit}, a unit that was assumed and that data.length_unit sets"

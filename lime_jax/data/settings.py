@@ -93,6 +93,8 @@ class Data(Table, frozen=True):
     ages: str | None = None
     length_unit: Literal["mm", "cm", "m", "in"] | None = None
     date_origin: Literal["excel", "r"] | None = None
+    missing_codes: dict[str, str | float | list[float]] = field(default_factory=dict)
+    time_zone: str | None = None
 
 
 class LimeOptions(Table, frozen=True):
@@ -164,6 +166,7 @@ class RuleOptions(Table, frozen=True):
     largest_change: Annotated[float, Meta(gt=0, lt=1)] = 0.2
     index_trigger: Positive | None = None
     harvest_rate: Positive | None = None
+    lc: Positive | None = None
 
 
 class Settings(Table, frozen=True):
@@ -208,11 +211,14 @@ def validate(given: Mapping[str, Any], source: str) -> Settings:
 
 
 def _check_data(data: Data, source: str) -> None:
-    for table, known in (("columns", COLUMN_ROLES), ("sheet", DATA_KINDS)):
+    for table, known in (("columns", COLUMN_ROLES), ("sheet", DATA_KINDS), ("missing_codes", COLUMN_ROLES)):
         keys = getattr(data, table)
         for key in keys if isinstance(keys, dict) else ():
             if key not in known:
                 raise InputError(f"{source}: unknown key data.{table}.{key}. {suggestion(key, known)}")
+    for role, codes in data.missing_codes.items():
+        if isinstance(codes, str) and not re.fullmatch(r"(-?\d+(\.\d+)?)?", codes):
+            raise InputError(f'{source}: data.missing_codes.{role} is {codes!r}; give a number, a list of them, or "".')
     for key, year in (("first_year", data.first_year), ("last_year", data.last_year)):
         if year is not None and not 0 <= year <= LATEST_YEAR:
             raise InputError(f"{source}: data.{key} is {year}; years run from 0 to the limit of {LATEST_YEAR}.")

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
-from lime_jax.data.life_history import DERIVABLE, Derived, asks_for_derivation, derived_life_history
+from lime_jax.data.life_history import DERIVABLE, Derived, asks_for_derivation, derived_life_history, unit_doubts
 from lime_jax.data.observations import Doubt, Observations
 from lime_jax.data.observe import observe
 from lime_jax.data.review import likely_mistakes
@@ -98,12 +98,13 @@ class Stock:
     @property
     def doubts(self) -> list[Doubt]:
         """The warnings that a setting settles, each with its `message`, dotted `key` and likely `choices`."""
-        return [Doubt(*doubt) for doubt in self.observations.doubts]
+        return [Doubt(*doubt) for doubt in self.observations.doubts] + unit_doubts(self.settings, self.observations)
 
     @property
     def warnings(self) -> list[str]:
         """What looks wrong in the data or the life history, or was left out."""
-        return [*self.observations.warnings, *likely_mistakes(self.settings, self.observations)]
+        asked = [doubt.message for doubt in unit_doubts(self.settings, self.observations)]
+        return [*self.observations.warnings, *likely_mistakes(self.settings, self.observations), *asked]
 
     def with_settings(self, overrides: Mapping[str, Any]) -> "Stock":
         """The same data under other settings. The files are not read again.

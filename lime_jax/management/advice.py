@@ -20,7 +20,7 @@ from lime_jax.management.observed import Observed, lacks, observed, usable_indic
 from lime_jax.management.rules import ADJUSTING, EMPIRICAL, ICES, INDICATORS, RULES
 from lime_jax.results.result import Plots, Result
 from lime_jax.results.sections import Points, Section, Status, table_from
-from lime_jax.text import Row, number, spans
+from lime_jax.text import Row, grouped, number, spans
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,14 +46,19 @@ class Advice(Result):
     warnings: list[str]
     notes: list[str]
     _rows: list[Row]
-    _parts: tuple[Row, ...] = ()
 
     def __post_init__(self) -> None:
         vars(self).update(name=self.stock.name)
 
     @property
+    def _catches(self) -> list[Row]:
+        """The rows of the rules. The parts of ICES's rules follow them."""
+        return self._rows[: len(self.draws)]
+
+    @property
     def subtitle(self) -> str:
-        return f"Catch advice for {self._rows[0]['year']}, by {len(self._rows)} data-limited rule(s)"
+        years = " or ".join(map(str, sorted({row["year"] for row in self._catches})))
+        return f"Catch advice for {years}, by {len(self.draws)} data-limited rule(s)"
 
     @cached_property
     def estimates(self) -> "pd.DataFrame":
@@ -63,12 +68,13 @@ class Advice(Result):
         """
         import pandas as pd
 
-        frame = pd.DataFrame([*self._rows, *self._parts]).drop(columns=["season", "fleet"])
+        frame = pd.DataFrame(self._rows).drop(columns=["season", "fleet"])
         return frame.astype(dict.fromkeys(frame.columns[2:], float))
 
     def sections(self, full: bool = True) -> list[Section]:
         status, table = self._status(), table_from("In the unit of the catch data", advice_cells(self))
-        parts = [table_from("The parts of ICES's rules", _part_cells(self._parts))] if self._parts else []
+        ratios = _part_cells(self._rows[len(self.draws) :])
+        parts = [table_from("The parts of ICES's rules", ratios)] if ratios else []
         lacking = Section("Rules that the data do not allow", [Points("Not possible", lacking_sentences(self))])
         if not full:
             return [Section("", [status, table, *parts]), lacking, *self._remarks()]
@@ -88,13 +94,15 @@ class Advice(Result):
         ]
 
     def _status(self) -> Status:
-        given = sorted((row["estimate"], row["name"]) for row in self._rows if row["estimate"] is not None)
-        year, headline = self._rows[0]["year"], "No rule gave advice."
-        if given:
+        sentences = []
+        for year, rows in sorted(
+            grouped([row for row in self._catches if row["estimate"] is not None], "year").items()
+        ):
+            given = sorted((row["estimate"], row["name"]) for row in rows)
             ends = dict.fromkeys(f"{number(catch)} ({name})" for catch, name in (given[0], given[-1]))
-            headline = f"The catch advised for {year} is {'from ' * (len(ends) > 1)}{' to '.join(ends)}."
+            sentences.append(f"The catch advised for {year} is {'from ' * (len(ends) > 1)}{' to '.join(ends)}.")
         caution = "Choose the rule for how it performs in simulation, and before seeing which one gives the most."
-        return Status("unclear", headline, [caution])
+        return Status("unclear", " ".join(sentences) or "No rule gave advice.", [caution])
 
     def _record(self) -> dict[str, Any]:
         draws = len(next(iter(self.draws.values())))
@@ -103,7 +111,7 @@ class Advice(Result):
     def _plots(self) -> Plots:
         from lime_jax.plots.management import distributions
 
-        return {"advice": lambda: distributions(self.name, self._rows, self.draws)}
+        return {"advice": lambda: distributions(self.name, self._catches, self.draws)}
 
     def _images(self) -> Plots:
         return self._plots()
@@ -111,13 +119,13 @@ class Advice(Result):
     def _tables(self) -> Mapping[str, Iterable[Row]]:
         rows = np.array(list(self.draws.values())).T.tolist()
         draws = ({rule: x if np.isfinite(x) else None for rule, x in zip(self.draws, row, strict=True)} for row in rows)
-        return {"advice": [*self._rows, *self._parts], "draws": draws}
+        return {"advice": self._rows, "draws": draws}
 
     def _inputs(self) -> Collection[str]:
         return dict(self.stock.observations.checksums).values()
 
     def __repr__(self) -> str:
-        return f"<Advice for {self.name!r}: {len(self._rows)} rule(s), {len(self.skipped)} not possible>"
+        return f"<Advice for {self.name!r}: {len(self.draws)} rule(s), {len(self.skipped)} not possible>"
 
 
 def advice_cells(advice: Advice) -> list[dict[str, str]]:
@@ -127,12 +135,13 @@ def advice_cells(advice: Advice) -> list[dict[str, str]]:
     return [
         {
             "Rule": row["name"],
+            "For": str(row["year"]),
             "Advice": "none" if row["estimate"] is None else number(row["estimate"]),
             "Of status quo": percent(row["share_of_status_quo"]),
             "Draws: median [95%]": _spread(row),
             "As shares": "{} [{}, {}]".format(*(percent(row[f"share_{key}"]) for key in ("median", "lower", "upper"))),
         }
-        for row in advice._rows
+        for row in advice._catches
     ]
 
 
@@ -206,8 +215,9 @@ def advise(stock: Stock, rules: Rules | None = None, *, draws: int = 10_000, see
         history = replace(history, spr=spr_draws(stock, draws, random, warnings))
     advice = {name: applied(name, rule, history, options) for name, rule in chosen.items()}
     status_quo = applied("status_quo", "status_quo", history, options)[0]
-    year = int(stock.years[-1]) + 1
-    rows = [_row(name, values, status_quo, year) for name, values in advice.items()]
+    ices_year = ices_inputs.advice_year(data.history)
+    years = {name: ices_year if rule in ICES else int(stock.years[-1]) + 1 for name, rule in chosen.items()}
+    rows = [_row(name, values, status_quo, years[name]) for name, values in advice.items()]
     warnings += _doubts(rows, advice)
     notes = [*stock.observations.notes, *_notes(stock, data, chosen, options)]
     parts, life = [], ["maturity_l50", "maturity_l95"] * ("maturity_target" in chosen.values())
@@ -215,12 +225,12 @@ def advise(stock: Stock, rules: Rules | None = None, *, draws: int = 10_000, see
         ices_inputs.describe(used, filled, data.history, notes, warnings)
         life += ["linf"] * ices_inputs.reads_lengths(used, stock) + ["k"] * ("ices_rfb" in used)
         with np.errstate(all="ignore"):
-            parts = [_row(name, part(history), np.nan, year) for name, part in ices.PARTS.items()]
+            parts = [_row(name, part(history), np.nan, ices_year) for name, part in ices.PARTS.items()]
     elif rules is None and defaults == EMPIRICAL and stock.observations.index is not None:
         notes.append(f"Set rules.previous_limit, the last advice, to get ICES's rules too: {', '.join(ICES)}.")
     warnings += exact_use_warnings(stock, *life) if life else []
-    drawn, known = {name: x[1:] for name, x in advice.items()}, tuple(x for x in parts if x["estimate"] is not None)
-    return Advice(stock, int(seed), drawn, skipped, warnings, notes, rows, known)
+    rows += [part for part in parts if part["estimate"] is not None]
+    return Advice(stock, int(seed), {name: x[1:] for name, x in advice.items()}, skipped, warnings, notes, rows)
 
 
 def _with_errors(data: Observed, draws: int, random: np.random.Generator) -> History:

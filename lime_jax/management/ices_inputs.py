@@ -14,9 +14,24 @@ from lime_jax.text import number, spans
 MOST_LAG = 2  # years by which the index or the lengths may end before the other data
 
 
+def advice_year(history: History) -> int:
+    """ICES assesses in the year after the last full catch, and advises for the year after that."""
+    caught = history.years[np.isfinite(history.catch)]
+    return int(max((caught if len(caught) else history.years)[-1] + 2, history.years[-1] + 1))
+
+
+def _lc_key(stock: Stock) -> str:
+    """A file of mean lengths fixes its own Lc. Stock files may also keep ICES's Lc in `mean_length.lc`."""
+    settings, seen = stock.settings, stock.observations
+    only_means = seen.lengths is None and seen.mean_lengths is not None
+    in_its_place = settings.mean_length.lc is not None and (settings.rules.lc is None or only_means)
+    return "mean_length.lc" if in_its_place else "rules.lc"
+
+
 def lc_of(stock: Stock) -> float:
-    """`mean_length.lc`, or else ICES's, from the last years that have lengths; NaN without either."""
-    lc, lengths = stock.settings.mean_length.lc, stock.observations.lengths
+    """The Lc that is given, or else ICES's, from the last years that have lengths; NaN without either."""
+    lc = (stock.settings.rules if _lc_key(stock) == "rules.lc" else stock.settings.mean_length).lc
+    lengths = stock.observations.lengths
     if lc is not None or lengths is None:
         return lc or np.nan
     counts = lengths.counts.sum(axis=(1, 2))
@@ -65,7 +80,7 @@ def lacks(rule: str, stock: Stock, history: History, gaps: list[str]) -> list[st
     if rule == "ices_rfb" or (rule == "ices_chr" and stock.settings.rules.harvest_rate is None):
         missing += (unusable := _lacks_for_lengths(stock))
         if rule == "ices_rfb" and not unusable and not np.isfinite(history.length_ratio[-1 - MOST_LAG :]).any():
-            missing.append(f"fish of at least mean_length.lc in one of {recent}")
+            missing.append(f"fish of at least {_lc_key(stock)} in one of {recent}")
         if rule == "ices_chr" and not missing and np.isnan(history.harvest_rate):
             missing.append("rules.harvest_rate, or a year with a catch, an index and lengths")
     if rule == "ices_rfb" and history.k >= ices.MEDIUM_K:
@@ -77,9 +92,9 @@ def _lacks_for_lengths(stock: Stock) -> list[str]:
     seen, linf, lc = stock.observations, stock.settings.life_history.linf, lc_of(stock)
     needs = {
         "lengths": seen.lengths is None and seen.mean_lengths is None,
-        "mean_length.lc": seen.mean_lengths is not None and np.isnan(lc),
+        "rules.lc, the length from which the means were taken": seen.mean_lengths is not None and np.isnan(lc),
         "life_history.linf": linf is None,
-        f"life_history.linf above mean_length.lc ({lc:g})": linf is not None and linf <= lc,
+        f"life_history.linf above {_lc_key(stock)} ({lc:g})": linf is not None and linf <= lc,
     }
     return [need for need, lacking in needs.items() if lacking]
 
@@ -96,6 +111,11 @@ def describe(rules: Collection[str], stock: Stock, history: History, notes: list
             f"ICES's rules start from the last advice. Without rules.previous_limit, the mean catch of the last "
             f"{ices.CATCH_YEARS} years stands in for it ({number(last)})."
         )
+    year = advice_year(history)
+    notes.append(
+        f"ICES's advice is for {year}. The assessment is taken to be made in {year - 1}, and the last advice to be "
+        f"the one for {year - 1}."
+    )
     series = {"index": history.index} | ({"mean length": history.length_ratio} if "ices_rfb" in rules else {})
     for name, values in series.items():
         if (end := years[len(ices.up_to_latest(values)) - 1]) < years[-1]:
@@ -124,19 +144,24 @@ def describe(rules: Collection[str], stock: Stock, history: History, notes: list
         else:
             binds = not ices.LEAST_CHANGE * last <= catch <= ices.MOST_CHANGE * last
             clause = f"The stability clause (-30% to +20% of {number(last)}) {'binds' if binds else 'does not bind'}"
-        notes.append(
-            f"{rule} works out at {number(catch)}. {clause}. ICES's advice by it holds for {ices.INTERVALS[rule]} "
-            "year(s)."
-        )
+        held = " and ".join(str(year + later) for later in range(ices.INTERVALS[rule]))
+        notes.append(f"{rule} works out at {number(catch)}. {clause}. ICES's advice by it holds for {held}.")
 
 
 def _describe_lengths(stock: Stock, notes: list[str], warnings: list[str]) -> None:
     life, lc = stock.settings.life_history, lc_of(stock)
-    source = "mean_length.lc"
-    if stock.settings.mean_length.lc is None:
+    source, own = _lc_key(stock), stock.settings.rules.lc
+    if source == "mean_length.lc" and stock.observations.lengths is not None:
+        warnings.append(
+            f"ICES's rules took mean_length.lc ({lc:g}) as the length at first capture. That key is the smallest fully "
+            "selected length, which is usually longer. Give ICES's length as rules.lc."
+        )
+    elif source == "mean_length.lc" and own not in (None, lc):
+        warnings.append(f"rules.lc ({own:g}) was not used: the mean lengths are of the fish from mean_length.lc up.")
+    elif source == "rules.lc" and own is None:
         source = (
             f"the first class with half as many fish as the mode, over the last {ices.POOLED_YEARS} sampled years; "
-            "keep it for later years in mean_length.lc"
+            "keep it for later years in rules.lc"
         )
     notes.append(
         f"ices_f is the mean length from Lc = {lc:g} up ({source}), over LF=M = "

@@ -25,7 +25,11 @@ def test_each_indicator():
 
 
 def test_a_given_lc_and_another_m_over_k():
-    row = indicators(1.0, mean_length={"lc": 55})[0]
+    row = indicators(1.0, rules={"lc": 55})[0]
     assert row["lmean_over_lfm"] == pytest.approx((680 / 12) / ((72 + 2 * 55) / 3))
     assert row["pmega"] == pytest.approx(0.02)
-    assert indicators(mean_length={"lc": 70})[0]["lmean_over_lopt"] is None
+    assert indicators(rules={"lc": 70})[0]["lmean_over_lopt"] is None
+
+
+def test_the_fully_selected_length_is_not_the_length_at_first_capture():
+    assert indicators(mean_length={"lc": 35}) == indicators()

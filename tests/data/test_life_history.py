@@ -118,3 +118,26 @@ def test_init_and_check_say_what_was_derived(cli, tmp_path):
         assert all(words in " ".join(said.split()) for words in ("m = 0.3 ", "Hamel and Cope", "lime-jax assess"))
     rows = json.loads(cli("check", tmp_path / "stock.toml", "--json")[1])["estimates"]
     assert [row["estimate"] for row in rows if row["name"] == "effort"] == [12, 15]
+
+
+def test_the_unit_is_asked_for_only_where_it_matters_and_is_in_doubt(read):
+    def asked(text, life, **data):
+        stock = read(text, life, **data)
+        doubts = [doubt for doubt in stock.doubts if doubt.key == "data.length_unit"]
+        assert all(doubt.message in stock.warnings for doubt in doubts)
+        return " ".join(doubt.message for doubt in doubts)
+
+    # By hand, for a longest fish of 10 cm: Linf is 10^(0.044 + 0.9841) cm.
+    assert "In mm, linf would be 107, not 103 and maturity_l50" in asked(lengths(), {"max_observed_age": 4})
+    assert "In cm, maturity_l50" in asked(lengths(3), {"m": 0.2, "linf": 320})
+    assert not asked(lengths(), {"max_observed_age": 4}, length_unit="mm")
+    assert not asked(lengths(header="TL_mm"), {"max_observed_age": 4})
+    assert not asked(lengths(10), {"max_observed_age": 4})
+    assert not asked(lengths(), {"m": 0.3, "linf": 100, "maturity_l50": 50})
+
+
+def test_linf_alone_does_not_change_the_data(read, fish):
+    sizes = np.random.default_rng(0).normal(45, 8, 3000).round(1)
+    text = "year,length\n" + "".join(f"2010,{size}\n" for size in sizes)
+    first, *others = (fish(read(text, {"linf": linf})) for linf in (None, 44, 60, 69, 71, 120, 200))
+    assert all(other == first for other in others)

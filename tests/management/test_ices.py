@@ -53,7 +53,29 @@ def test_below_the_trigger_the_safeguard_cuts_and_the_clause_is_lifted():
 
 def test_values_kept_from_an_earlier_year():
     assert answers(stock(index_trigger=4.6, harvest_rate=100))["ices_chr"] == pytest.approx(2.3 * 100 * 0.5 * 0.5)
-    assert answers(stock().with_settings({"mean_length.lc": 35}))["ices_f"] == pytest.approx(2300 / 60 / 42.5)
+    assert answers(stock(lc=35))["ices_f"] == pytest.approx(2300 / 60 / 42.5)
+
+
+def test_the_fully_selected_length_stands_in_for_lc_only_with_a_warning():
+    for lc, f, warned in ((None, 2300 / 60 / 42.5, True), (25, 33 / 35, False)):
+        advice = lj.advise(stock(lc=lc).with_settings({"mean_length.lc": 35}), RULES, draws=100)
+        assert advice.estimates.set_index("name").estimate["ices_f"] == pytest.approx(f)
+        assert any("rules.lc" in text for text in advice.warnings) == warned
+
+
+def test_advice_is_for_the_year_after_the_assessment():
+    advice = lj.advise(stock(), ["status_quo", *RULES], draws=100)
+    assert advice.estimates.year.tolist() == [2021] + [2022] * 6
+    assert "holds for 2022 and 2023" in " ".join(advice.notes)
+    this_years_survey = lj.Stock(
+        catch=pd.DataFrame({"year": YEARS, "catch": CATCH}), index=pd.DataFrame({"year": YEARS + 1, "index": STEADY})
+    )
+    assert lj.advise(this_years_survey, "ices_rb", draws=100).estimates.year[0] == 2022
+
+
+def test_json_has_the_parts():
+    rows = lj.advise(stock(), RULES, draws=100).to_dict()["estimates"]
+    assert {row["name"]: row["estimate"] for row in rows} == answers(stock())
 
 
 def test_growth_sets_the_multiplier_and_rules_out_rfb():
@@ -93,10 +115,11 @@ def test_a_derived_linf_is_used_and_said():
 def test_western_channel_plaice(shared, lc, tmp_path):
     folder = shared / "reference" / "plaice-7e"
     expected = json.loads((folder / "expected-ices.json").read_text())
-    advice = lj.advise(lj.read_stock(folder / "stock.toml", {"mean_length.lc": lc}), draws=100)
+    advice = lj.advise(lj.read_stock(folder / "stock.toml", {"mean_length.lc": None, "rules.lc": lc}), draws=100)
     found = advice.estimates.set_index("name").estimate
     for name in (*RULES, *ices.PARTS):
         assert found[name] == pytest.approx(expected[name], rel=1e-6)
+    assert advice.estimates.set_index("name").year["ices_rfb"] == 2023  # the last advice was for 2022
     assert "biomass safeguard" in advice.report(tmp_path / "report.html").read_text(encoding="utf-8")
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lime_jax.data import limits
-from lime_jax.data.lengths.records import Records, quantile
+from lime_jax.data.lengths.records import Records
 from lime_jax.data.lengths.widths import Widths, changing_widths, described
 from lime_jax.data.reading import listed
 from lime_jax.data.tables.grid import compact
@@ -15,6 +15,7 @@ from lime_jax.data.tables.table import Table
 _OFFSETS = {"lower": 0.0, "mid": 0.5, "upper": 1.0}
 _NAMES = {"lower": "lower edges", "mid": "midpoints", "upper": "upper edges"}
 _MOST_LABELS = 300  # more distinct lengths than this are measurements, unless the user says otherwise
+_FEWEST_BINS = 27  # below the largest twentieth of the fish: about 35 up to Linf in a fished stock
 _SLACK = 0.02  # of a bin's width, for labels that were rounded
 
 
@@ -114,14 +115,14 @@ def _start(low: np.ndarray, high: np.ndarray, width: float) -> float | None:
     return None
 
 
-def edges_for(records: Records, bins: Bins, linf: float | None) -> np.ndarray:
-    """Edges from the first bin that has fish to the last."""
+def edges_for(records: Records, bins: Bins, large: float) -> np.ndarray:
+    """Edges from the first bin that has fish to the last. `large` is the length that 95% of the fish do not pass."""
     table, wanted = records.table, records.table.reading.options.bin_width
     width: float | None
     fish = records.fish_by_label()
     low, high = bins.low[fish > 0], bins.high[fish > 0]
     if (low == high).all():
-        width = _width_for_measurements(table, low, fish[fish > 0], linf, bins.widths)
+        width = _width_for_measurements(table, low, large, bins.widths)
         _check_size(table, high.max(), width)
         first, last = (math.floor(length / width + 1e-9) for length in (low.min(), high.max()))
         return width * np.arange(first, last + 2.0)
@@ -335,16 +336,15 @@ def _warn_of_open_ends(records: Records) -> None:
             )
 
 
-def _width_for_measurements(
-    table: Table, lengths: np.ndarray, fish: np.ndarray, linf: float | None, widths: Widths | None
-) -> float:
+def _width_for_measurements(table: Table, lengths: np.ndarray, large: float, widths: Widths | None) -> float:
+    """From the data alone, so that a run with another Linf fits the same data."""
     distinct = np.unique(lengths)
     step, width = _spacing(distinct) if len(distinct) > 7 else None, table.reading.options.bin_width
     step = float(widths.of_record.max()) if widths else step
     nearest = widths.where if widths else f"{step or 0:g}"
     if width is None:
         step = step or (1.0 if (distinct % 1 == 0).all() else None)
-        rough = max(linf or 0, quantile(lengths, fish, 0.99), 1e-6) / 35
+        rough = max(large, 1e-6) / _FEWEST_BINS
         power = 10.0 ** math.floor(math.log10(rough))
         width = power * max(multiple for multiple in (1, 2, 5) if multiple * power <= rough * 1.000001)
         if widths and step and step > width:

@@ -17,6 +17,7 @@ from lime_jax.data.tables.grid import compact
 from lime_jax.data.tables.names import length_unit
 
 FEW = 0.02  # a larger share of long fish points to Linf or the unit, not to typing errors
+_TAIL = 1.4  # times the large fish: up to here a fish belongs with the others, whatever Linf is said to be
 
 
 def frequencies(
@@ -30,6 +31,8 @@ def frequencies(
         typical &= records.fish_by_label() > 0 if records.form == "fish" else np.isfinite(records.labels[:, 0])
     if not typical[records.label].any():
         raise table.error(f"every fish is longer than data.max_length ({longest:g}).")
+    large = quantile(records.labels[:, 0], records.fish_by_label(), 0.95)
+    large = min(large, options.max_length or large)
     bins, typical = intervals(records, typical)
     records.leave_out((bins.high <= 0)[records.label], "with a length of zero")
     if sizes is not None:
@@ -53,7 +56,7 @@ def frequencies(
         as_read = np.stack(_fish_and_mean(cell, bins.middle[records.label], records.count, shape))
         _leave_out_longest(records, absurd, longest)
         cell = cell[~absurd]
-    edges = edges_for(records, bins, settings.life_history.linf)
+    edges = edges_for(records, bins, large)
     return replace(_tally(records, cell, shape, edges, bins.middle), as_read=as_read, unit=_unit(records))
 
 
@@ -101,7 +104,7 @@ def _longest_believable(records: Records, life: LifeHistory) -> float:
     limit = linf * (1 + 5 * max(life.cv_length, 0.1))
     beyond = fish[lengths > limit].sum()
     if linf and (beyond <= FEW * fish.sum() or (beyond <= 2 and fish.sum() >= 10)):
-        return limit
+        return max(limit, _TAIL * quantile(lengths, fish, 1 - FEW if beyond <= FEW * fish.sum() else 0.75))
     return max(2 * limit, 5 * quantile(lengths, fish, 0.5))
 
 
