@@ -5,7 +5,7 @@ import math
 import os
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Annotated, Any, Literal, TypeVar, get_type_hints
 
 import msgspec
@@ -184,7 +184,8 @@ class Settings(Table, frozen=True):
 
 def converted(given: Mapping[str, Any], kind: type[T], source: str, prefix: str = "") -> T:
     """A table as its type, or an error that names the key. `prefix` is the table's own place, as in "lime."."""
-    _check_keys(given, kind, source, prefix, kind is Settings)
+    if faults := list(_faulty_keys(given, kind, prefix, kind is Settings)):
+        raise InputError("\n".join(f"{source}: {fault}" for fault in faults))
     try:
         return msgspec.convert(given, kind)
     except msgspec.ValidationError as error:
@@ -277,17 +278,17 @@ def _tables(kind: type[Struct]) -> dict[str, type[Struct]]:
     return {name: hint for name, hint in hints if isinstance(hint, type) and issubclass(hint, Struct)}
 
 
-def _check_keys(given: Mapping[str, Any], kind: type[Struct], source: str, prefix: str, in_stock_file: bool) -> None:
+def _faulty_keys(given: Mapping[str, Any], kind: type[Struct], prefix: str, in_stock_file: bool) -> Iterator[str]:
     for key, value in given.items():
         if key not in kind.__struct_fields__:
             homes = [name for name, table in _tables(Settings).items() if key in table.__struct_fields__]
             listed = " or ".join(f"[{home}]" for home in homes if in_stock_file)
             advice = f"It belongs under {listed}." if listed else suggestion(key, kind.__struct_fields__)
-            raise InputError(f"{source}: unknown key {prefix}{key}. {advice}")
-        if key in _tables(kind) and isinstance(value, Mapping):
-            _check_keys(value, _tables(kind)[key], source, f"{prefix}{key}.", in_stock_file)
+            yield f"unknown key {prefix}{key}. {advice}"
+        elif key in _tables(kind) and isinstance(value, Mapping):
+            yield from _faulty_keys(value, _tables(kind)[key], f"{prefix}{key}.", in_stock_file)
         elif not _finite(value):
-            raise InputError(f"{source}: {prefix}{key} must be a finite number, not {value}.")
+            yield f"{prefix}{key} must be a finite number, not {value}."
 
 
 def _finite(value: Any) -> bool:

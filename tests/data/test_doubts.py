@@ -158,3 +158,8 @@ def test_size_limits(read, tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "MAX_FILE_BYTES", 100)
     with pytest.raises(lj.InputError, match="MB, more than the limit"):
         read(FISH)
+
+
+def test_every_mistyped_key_is_listed(read):
+    with pytest.raises(lj.InputError, match=r"(?s)life_history.lnf.*'linf'.*data.bin_widht.*'bin_width'"):
+        read(FISH, {"lnf": 60}, bin_widht=2)
