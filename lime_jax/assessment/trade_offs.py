@@ -77,8 +77,8 @@ def outcomes(
         "proposed_spr": found["spr"],
         "p_target": found["spr"] >= target,
         "first_year_catch_change": found["catch"] - 1,
-        # Where today's fishing would end in no stock at all, any yield is an infinite gain.
-        "long_run_yield_change": np.nan_to_num(found["yield"] - 1, posinf=np.inf),
+        # Where today's fishing would end in no stock at all, any yield is an infinite gain, but a closure has none.
+        "long_run_yield_change": np.where(effort == 0, -1.0, np.nan_to_num(found["yield"] - 1, posinf=np.inf)),
         "years_to_recover": np.where(found["years"] > YEARS, np.inf, found["years"]),
     }
 

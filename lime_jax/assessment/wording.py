@@ -1,4 +1,4 @@
-"""Stock status in plain words, claiming no more than the intervals allow."""
+"""Stock status and measures in plain words, claiming no more than the intervals allow."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -117,7 +117,7 @@ def _at_a_limit(caveats: Caveats, row: Row) -> bool:
 
 def _spawning_potential(view: View, caveats: Caveats, spr: Row) -> list[str]:
     sentences = [
-        f"The spawning potential ratio (SPR) in {spr['year']} is estimated at {_percent(spr['estimate'])}"
+        f"The spawning potential ratio (SPR) in {spr['year']} is estimated at {share_in_words(spr['estimate'])}"
         f"{_interval(spr, percent=True)}. SPR is the share of its unfished lifetime spawning that a young fish can "
         "expect if fishing stays at that year's level; 40% is a common target, and 30% a common limit."
     ]
@@ -151,9 +151,10 @@ def _mortality(view: View) -> list[str]:
 def _depletion(view: View) -> list[str]:
     rows = [row for row in yearly(view, "depletion")[-1:] if row["estimate"] is not None]
     settled = settled_depletion(view, 0.4)
-    target = f"; fishing at the target would hold it at {_percent(settled)}" * (settled > 0)
+    target = f"; fishing at the target would hold it at {share_in_words(settled)}" * (settled > 0)
     return [
-        f"Spawning biomass is {_percent(row['estimate'])} of its unfished level{_interval(row, percent=True)}{target}."
+        f"Spawning biomass is {share_in_words(row['estimate'])} of its unfished level"
+        f"{_interval(row, percent=True)}{target}."
         for row in rows
     ]
 
@@ -163,8 +164,11 @@ def _last(view: View, name: str) -> float | None:
     return rows[-1]["estimate"] if rows else None
 
 
-def _percent(share: float) -> str:
-    return f"{share:.1%}" if share < 0.01 or 0.99 < share < 1 else f"{share:.0%}"
+def share_in_words(share: float) -> str:
+    """Rounding never makes it none, or all."""
+    if 0 < share < 0.001 or 0.999 < share < 1:
+        return "under 0.1%" if share < 0.5 else "over 99.9%"
+    return f"{share:.1%}" if 0 < share < 0.01 or 0.99 < share < 1 else f"{share:.0%}"
 
 
 def chance_in_words(chance: float, about: str = "") -> str:
@@ -174,5 +178,50 @@ def chance_in_words(chance: float, about: str = "") -> str:
 def _interval(row: Row, percent: bool = False) -> str:
     if row["lower"] is None or row["upper"] is None:
         return " (no interval could be computed)"
-    ends = [_percent(end) if percent and end < 100 else number(end) for end in (row["lower"], row["upper"])]
+    ends = [share_in_words(end) if percent and end < 100 else number(end) for end in (row["lower"], row["upper"])]
     return f" (95% interval {ends[0]} to {'over 10,000%' if percent and row['upper'] >= 100 else ends[1]})"
+
+
+def effort_in_words(share: float | None) -> str:
+    """Of today's fishing. How far it could rise is an extrapolation, and no advice."""
+    return "no cut needed" if share is None or share >= 1 else share_in_words(share)
+
+
+def limit_in_words(length: float | None) -> str:
+    return "no limit is enough" if length is None else "no limit needed" if length == 0 else number(length)
+
+
+def measure_intervals(effort: Row, limit: Row) -> str:
+    """The 95% intervals of the share of today's fishing, and of the minimum length, that reach the target."""
+    least, most = (None if effort[end] is None or effort[end] >= 1 else effort[end] for end in ("lower", "upper"))
+    if least is None:
+        return "That holds throughout the 95% interval."
+    if most is None:
+        sentence = f"The 95% interval for fishing is from {share_in_words(least)} of today's to no cut at all."
+    else:
+        sentence = f"The 95% interval for fishing is {share_in_words(least)} to {share_in_words(most)} of today's."
+    shortest, longest = limit["lower"], limit["upper"]
+    if shortest is None:
+        return f"{sentence} No minimum length is enough anywhere in its interval."
+    if longest == 0:
+        return sentence
+    best = f"a minimum length of {number(shortest)} is enough" if shortest else "no minimum length is needed"
+    worst = "no limit is enough" if longest is None else f"it must be {number(longest)}"
+    return f"{sentence} At best {best}, and at worst {worst}."
+
+
+def outcome_in_words(row: Row, figure: Callable[[float | None], str]) -> tuple[str, str]:
+    """The median and the 95% interval. `figure` words one value, and is given None for one that has no bound."""
+    middle, lower, upper = (figure(row[key]) for key in ("estimate", "lower", "upper"))
+    if lower == upper:
+        return middle, "the same throughout"
+    return middle, f"{lower} to {upper}"
+
+
+def change_in_words(change: float | None) -> str:
+    """As a share of the catch with no change. It has no bound where that would end in no stock at all."""
+    if change is None or change >= 9:
+        return "over 10 times as much"
+    if change <= -0.995:
+        return "all lost" if change <= -1 else "nearly all lost"
+    return "no change" if abs(change) < 0.005 else f"{change:+.0%}".replace("-", "−")
