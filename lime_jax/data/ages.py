@@ -5,14 +5,23 @@ from typing import Any
 import numpy as np
 
 from lime_jax.data.lengths.long import is_length, row_labels
+from lime_jax.data.lengths.records import quantile
 from lime_jax.data.observations import AgedFish
-from lime_jax.data.reading import Reading, amount, row_list
+from lime_jax.data.reading import Reading, amount, listed, row_list
+from lime_jax.data.tables.codes import is_code_like
 from lime_jax.data.tables.header import without_footer
 from lime_jax.data.tables.names import is_share, words
 from lime_jax.data.tables.selection import open_table
 from lime_jax.data.tables.table import Table
+from lime_jax.data.tables.totals import warn_of_joint_rows
 
 OLDEST = 250
+_KEY = "data.missing_codes.age"
+_FEWEST_FISH = 15
+# For the youngest (1) and the oldest (-1): a share of the neighbouring ages' fish that sets a length, and the most of a
+# real age that would pass it. Real fish of age 0 are well short of the next age; the oldest are much like the next.
+_CHECKS = {1: ((0.05, 0.01), (0.2, 0.08), (0.5, 0.3)), -1: ((0.05, 0.15), (0.2, 0.35))}
+_SURPRISE = {1: 5.0, -1: 8.0}  # the logarithm of the odds against chance
 _IN_A_YEAR = {"days": 365.25, "dias": 365.25, "jours": 365.25, "months": 12, "meses": 12, "mois": 12}
 
 
@@ -26,16 +35,84 @@ def read_aged_fish(source: Any, reading: Reading) -> AgedFish:
     low, high, _ = labels[label].T
     row, age, count = _ages(table)
     length = np.where(np.isfinite(high), (low + high) / 2, low)[row]
-    if (old := age > OLDEST).any():
-        raise table.error(f"an age of {age[old][0]:g} is more than {OLDEST}. Give ages in years.", row[old][0])
     usable = np.isfinite(age) & (length > 0) & (count > 0)
+    if usable.any():
+        coded = usable & np.isin(age, _codes(table, row[usable], age[usable], length[usable], count[usable]))
+        usable, count = usable & ~coded, count * ~coded
+    if (old := usable & (age > OLDEST)).any():
+        raise table.error(f"an age of {age[old][0]:g} is more than {OLDEST}. Give ages in years.", row[old][0])
     if not usable.any():
         raise table.error("no row has both an age and a length.")
     if (lost := ~usable & (count != 0)).any():
         rows = np.unique(table.rows[row[lost]])
         table.warn(f"left out {amount(len(rows), 'row')} with no age, length or count ({row_list(rows)}).")
+    _warn_of_strays(table, row[usable], age[usable], length[usable])
+    warn_of_joint_rows(table, row[usable])
     table.report_columns()
     return AgedFish(age[usable], length[usable], count[usable])
+
+
+def _codes(table: Table, row: np.ndarray, age: np.ndarray, length: np.ndarray, count: np.ndarray) -> list[float]:
+    """Ages that stand for "not read": their fish are of every size, and so do not fit between the other ages."""
+    if (declared := table.declared_codes("age")) is not None:
+        return declared
+    found: list[float] = []
+    ages, like = np.unique(age), is_code_like(age, "age")
+    for code in dict.fromkeys([*np.unique(age[like])[::-1], ages[-1], *ages[:1][ages[:1] == 0]]):
+        own, others = age == code, (age != code) & ~np.isin(age, found) & (~like | (age < code))
+        if not others.any():
+            continue
+        fish, why = count[own].sum(), ""
+        if like[own][0] and code > 1.5 * age[others].max():
+            why = "no other fish is nearly as old"
+        elif count[others].sum() >= _FEWEST_FISH:
+            why = _misfit(age, length, count, own, others)
+        if why:
+            found.append(code)
+            table.warn(
+                f"left out {amount(fish, 'fish')} of age {code:g} ({row_list(np.unique(table.rows[row[own]]))}), as "
+                f"that seems to be a code for no age: {why}. "
+                f'{_KEY} confirms it, or is "" if the age is real.', _KEY, (f"{code:g}", ""),
+            )  # fmt: skip
+    return found
+
+
+def _misfit(age: np.ndarray, length: np.ndarray, count: np.ndarray, own: np.ndarray, others: np.ndarray) -> str:
+    """Fish of age 0 should be no longer than the youngest of the rest, and old ones no shorter than the oldest."""
+    sign, fish = 1 if age[own][0] == 0 else -1, count[own].sum()
+    nearest = others & (sign * age <= quantile(sign * age[others], count[others], _FEWEST_FISH / count[others].sum()))
+    for share, expected in _CHECKS[sign]:
+        limit = sign * quantile(sign * length[nearest], count[nearest], 1 - share)
+        beyond = count[own & (sign * length > sign * limit)].sum()
+        # Counts may be raised, and the limit is itself from a few fish.
+        weight, found = min(fish, 2 * count[nearest].sum()), min(beyond / fish, 0.999)
+        if found > expected and beyond >= 3:
+            surprise = found * np.log(found / expected) + (1 - found) * np.log((1 - found) / (1 - expected))
+            if weight * surprise > _SURPRISE[sign]:
+                size = "long" if sign > 0 else "short"
+                return f"{amount(beyond)} of them are {size}er than {limit:g}, which is too {size} for that age"
+    return ""
+
+
+def _warn_of_strays(table: Table, row: np.ndarray, age: np.ndarray, length: np.ndarray) -> None:
+    """A few ages far above the rest, and a year whose ages or lengths are in another unit."""
+    ages = np.unique(age)
+    gaps = np.flatnonzero(ages[1:] > 2 * ages[:-1] + 8)
+    if len(gaps) and len(ages) > 3 and table.declared_codes("age") is None:
+        old = age > ages[gaps[-1]]
+        table.warn(
+            f"the age of {ages[gaps[-1] + 1]:g} ({row_list(np.unique(table.rows[row[old]]))}) is far above the next, "
+            f"{ages[gaps[-1]]:g}, and was used. If it is mistyped or a code, correct it or list it in {_KEY}.",
+            _KEY, (f"{ages[gaps[-1] + 1]:g}", ""),
+        )  # fmt: skip
+    for j in table.candidates("year")[:1]:
+        cells = table.columns[j].take(row)
+        years = [i for i in range(min(len(cells.values), 200)) if (cells.codes == i).sum() >= 5]
+        for name, values, ratio in (("lengths", length, 2.0), ("ages", age + 1, 5.0)):
+            large = np.array([np.quantile(values[cells.codes == i], 0.9) for i in years])
+            usual = np.sort(large)[len(large) // 2] if years else 1
+            if odd := [cells.values[i] for i, x in zip(years, large, strict=True) if not 1 / ratio < x / usual < ratio]:
+                table.warn(f"the {name} of the aged fish of {listed(odd)} are far from the others'. Check their unit.")
 
 
 def _ages(table: Table) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -59,5 +136,5 @@ def _ages(table: Table) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     count = table.find("count", [j for j in table.candidates("count") if not table.is_numbering(j)])
     if count is not None and is_share(table.headers[count]):
         raise table.error("these are proportions. Give the numbers of fish that were aged.", column=count)
-    fish = np.ones(len(table)) if count is None else table.numbers(count, "count", codes=True)
-    return np.arange(len(table)), table.numbers(column, "fish's age", codes=True) / in_a_year, fish
+    fish = np.ones(len(table)) if count is None else table.numbers(count, "count", codes="count")
+    return np.arange(len(table)), table.numbers(column, "fish's age", codes="age") / in_a_year, fish

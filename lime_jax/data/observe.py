@@ -16,14 +16,14 @@ from lime_jax.data.settings import Settings
 from lime_jax.data.years import model_years
 from lime_jax.errors import InputError
 
+_MOST_FAULTS = 100
+
 
 def observe(settings: Settings, sources: Mapping[str, Any]) -> Observations:
     """`sources` has a `File` or a data frame for each kind of data."""
     reading = Reading(settings.data, settings.life_history.linf or settings.life_history.max_observed_length)
     try:
-        records = read_records(sources["lengths"], reading) if "lengths" in sources else None
-        rows = {kind: read_rows(source, kind, reading) for kind, source in sources.items() if kind in ROLES}
-        aged = read_aged_fish(sources["ages"], reading) if "ages" in sources else None
+        read = _read_all(sources, reading)
     except InputError as error:
         # A mistyped name in data.where or data.columns may be the real cause.
         unmatched = _unmatched(reading) if reading.headers and len(sources) == 1 else None
@@ -32,6 +32,7 @@ def observe(settings: Settings, sources: Mapping[str, Any]) -> Observations:
         raise
     if unmatched := _unmatched(reading):
         raise unmatched
+    records, aged, rows = read.get("lengths"), read.get("ages"), {k: found for k, found in read.items() if k in ROLES}
     if records and "catch" in rows:
         number_fleets(rows["catch"], records.fleets)
     sizes = rows.pop("sample_sizes", None)
@@ -54,6 +55,27 @@ def observe(settings: Settings, sources: Mapping[str, Any]) -> Observations:
     warnings, notes = (tuple(dict.fromkeys(texts)) for texts in (reading.warnings, reading.notes))
     checksums, doubts = tuple(reading.checksums.items()), tuple(dict.fromkeys(reading.doubts))
     return Observations(years, warnings=warnings, notes=notes, checksums=checksums, doubts=doubts, **parts)
+
+
+def _read_all(sources: Mapping[str, Any], reading: Reading) -> dict[str, Any]:
+    """Mistyped cells do not stop the reading, so that those of every file are listed at once."""
+    read: dict[str, Any] = {}
+    for kind in sorted(sources, key=lambda kind: kind != "lengths"):
+        try:
+            if kind in ROLES:
+                read[kind] = read_rows(sources[kind], kind, reading)
+            else:
+                read[kind] = (read_records if kind == "lengths" else read_aged_fish)(sources[kind], reading)
+        except InputError:
+            if not reading.faults:  # otherwise it may only follow from them
+                raise
+    if len(faults := list(dict.fromkeys(reading.faults))) > 1:
+        more = [f"Others follow these {_MOST_FAULTS}: check that the right columns are read."]
+        lines = faults[:_MOST_FAULTS] + more * (len(faults) > _MOST_FAULTS)
+        raise InputError("\n  ".join(["These cells cannot be read:", *lines]))
+    if faults:
+        raise InputError(faults[0])
+    return read
 
 
 def _unmatched(reading: Reading) -> InputError | None:

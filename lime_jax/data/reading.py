@@ -19,6 +19,7 @@ class Reading:
         self.doubts: list[Doubt] = []
         self.notes: list[str] = []
         self.warnings: list[str] = []
+        self.faults: list[str] = []  # mistyped cells, kept so that one refusal can list them all
         self.checksums: dict[str, str] = {}
         self.fleet_spellings: dict[str, str] = {}  # so that "Trap" and "TRAP" are one fleet in every file
         self.headers: list[str] = []
@@ -34,7 +35,10 @@ def listed(items: Iterable[object], most: int = 6) -> str:
 
 
 def quoted(texts: Iterable[str], most: int = 6) -> str:
-    return listed((repr(text if len(text) <= 50 else text[:47] + "...") for text in texts), most)
+    """Long texts lose their middle, unless that is where they differ."""
+    whole = list(texts)
+    short = [text if len(text) <= 60 else f"{text[:20]}...{text[-40:]}" for text in whole]
+    return listed(map(repr, short if len(set(short)) == len(set(whole)) else whole), most)
 
 
 def row_list(numbers: np.ndarray) -> str:

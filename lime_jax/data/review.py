@@ -9,14 +9,14 @@ from lime_jax.data.lengths.records import quantile
 from lime_jax.data.life_history import longest_fish
 from lime_jax.data.observations import Observations
 from lime_jax.data.reading import year_spans
-from lime_jax.data.settings import LifeHistory, Settings
+from lime_jax.data.settings import LifeHistory, Male, Settings
 
 FAST_GROWTH = 0.5  # k a step: a fish then covers 40% of its remaining growth between two steps
 
 
 def likely_mistakes(settings: Settings, seen: Observations) -> list[str]:
     life = settings.life_history
-    warnings = _life_history(life) + _oldest_and_longest(life, seen)
+    warnings = _life_history(life) + _other_sizes(settings, seen) + _oldest_and_longest(life, seen)
     if seen.lengths is not None and len(seen.lengths.measured):
         warnings += _lengths(life, seen.years, *seen.lengths.measured.T)
         steps = settings.lime.steps_per_year or seen.lengths.counts.shape[1]
@@ -32,7 +32,7 @@ def likely_mistakes(settings: Settings, seen: Observations) -> list[str]:
             warnings.append(
                 f"The mean lengths are about {usual:.3g} but linf is {life.linf:g}. Are their units the same?"
             )
-        elif (far := (seen.mean_lengths.mean > 3 * usual) | (seen.mean_lengths.mean < usual / 3)).any():
+        elif (far := (seen.mean_lengths.mean > 2 * usual) | (seen.mean_lengths.mean < usual / 2)).any():
             warnings.append(f"The mean length in {year_spans(seen.years[far])} is far from the others. Check its unit.")
     return warnings
 
@@ -83,6 +83,32 @@ def _oldest_and_longest(life: LifeHistory, seen: Observations) -> list[str]:
     return warnings
 
 
+def _other_sizes(settings: Settings, seen: Observations) -> list[str]:
+    """Every other length in the stock file must suit the size of the fish, and the males' rates the females'."""
+    life, male = settings.life_history, settings.life_history.male or Male()
+    size = life.linf or life.max_observed_length or longest_fish(seen)
+    # For each key: its value, what it is held against, and the ratios that real stocks lie between.
+    pairs = {
+        "life_history.male.linf": (male.linf, size, 0.45, 2.2),
+        "life_history.male.k": (male.k, life.k, 0.2, 5),
+        "life_history.male.m": (male.m, life.m, 0.2, 5),
+        "life_history.sex_change_l50": (life.sex_change_l50, size, 0.2, 1.5),
+        "life_history.length_at_age": (max(life.length_at_age or [0]), size, 0.42, 2.2),
+        "life_history.maturity_l50": (None if life.linf else life.maturity_l50, size, 0.12, 1.5),
+        "mean_length.lc": (settings.mean_length.lc, size, 0.1, 1.5),
+        "rules.lc": (settings.rules.lc, size, 0.1, 1.5),
+    }
+    warnings = [
+        f"{key} ({value:g}) is {value / other:.2g} times "
+        f"{'the size of the fish' if other is size else 'that of the females'} ({other:g}). Check it, and its unit."
+        for key, (value, other, least, most) in pairs.items()
+        if value and other and not least <= value / other <= most
+    ]
+    if (male.t0 or 0) > 0:
+        warnings.append(f"life_history.male.t0 is positive ({male.t0:g}). Check its sign.")
+    return warnings
+
+
 def _life_history(life: LifeHistory) -> list[str]:
     warnings = []
     if life.t0 > 0 and not life.length_at_age:
@@ -127,11 +153,7 @@ def _lengths(life: LifeHistory, years: np.ndarray, year: np.ndarray, length: np.
             "cv_length is too low, SPR will be too high."
         )
     index = year.astype(int)
-    with np.errstate(invalid="ignore"):
-        means = np.bincount(index, fish * length, len(years)) / np.bincount(index, fish, len(years))
-    if (far := (means > 3 * median) | (means < median / 3)).any():
-        warnings.append(f"The lengths of {year_spans(years[far])} are far from those of other years. Check their unit.")
-    elif (tiny := length < median / 8).any() and fish[tiny].sum() < 0.01 * fish.sum():
+    if (tiny := length < median / 8).any() and fish[tiny].sum() < 0.01 * fish.sum():
         warnings.append(
             f"A few fish in {year_spans(np.unique(years[index[tiny]]))} are as short as {length.min():g}, against a "
             f"median of {median:.4g}. They are in the fit; check them for a slipped decimal mark."

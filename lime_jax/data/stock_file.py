@@ -42,5 +42,7 @@ def tables_in(contents: bytes, name: str) -> dict[str, Any]:
 
 
 def _with_literal_backslashes(match: re.Match[str]) -> str:
-    """In TOML the Windows path "data\\new.csv" would hold a line break."""
-    return match[1] + re.sub(r"\\\\|\\(?!u[0-9a-fA-F]{4})", lambda _: "\\\\", match[2])
+    """In TOML the path "data\\new.csv" would hold a line break, and "\\\\server\\share" would lose its start."""
+    path = re.sub(r"\\\\|\\(?!u[0-9a-fA-F]{4})", lambda _: "\\\\", match[2])
+    is_share = re.match(r"\\\\[^\\]+(\\[^\\]|/)", match[2])
+    return match[1] + "\\\\" * bool(is_share) + path

@@ -68,7 +68,7 @@ def notes(stock: Stock) -> list[str]:
 
 def report(stock: Stock) -> str:
     seen, years = stock.observations, stock.years
-    lines = [f"{stock.name}: {year_spans(years)}"]
+    lines = [f"{stock.name}: {'no years are given' if is_undated(years) else year_spans(years)}"]
     if seen.lengths is not None:
         lines.append(_lengths_line(seen.lengths, years))
     if seen.mean_lengths is not None:
@@ -90,6 +90,11 @@ def report(stock: Stock) -> str:
     )
 
 
+def is_undated(years: np.ndarray) -> bool:
+    """Lengths with no year are given the year 1."""
+    return years.tolist() == [1]
+
+
 def next_step(stock: Stock) -> str:
     """The command to run, and what it still needs."""
     life = stock.settings.life_history
@@ -104,9 +109,11 @@ def _lengths_line(lengths: Lengths, years: np.ndarray) -> str:
     widths, edges = np.diff(lengths.edges), lengths.edges
     width = f"{widths[-1]:g}" if np.allclose(widths, widths[-1]) else f"{widths.min():g} to {widths.max():g}"
     fleets = "" if lengths.fleets == (None,) else f"; fleets {listed(lengths.fleets, 10)}"
-    sampled = year_spans(years[lengths.counts.any(axis=(1, 2, 3))])
+    sampled = years[lengths.counts.any(axis=(1, 2, 3))]
+    noun = f"year{'s' * (len(sampled) > 1)} " * bool(years[-1] < 1000)
+    when = "with no year" if is_undated(years) else f"in {noun}{year_spans(sampled)}"
     return (
-        f"Lengths: {amount(lengths.counts.sum(), 'fish')} to fit, in {sampled}; "
+        f"Lengths: {amount(lengths.counts.sum(), 'fish')} to fit, {when}; "
         f"{amount(len(widths), 'bin')} of width {width} from {edges[0]:g} to {edges[-1]:g}{fleets}"
     )
 

@@ -12,7 +12,7 @@ import numpy as np
 from lime_jax.data.lengths.records import quantile
 from lime_jax.data.settings import overridden, validate
 from lime_jax.data.stock import Stock, from_tables
-from lime_jax.data.summary import derivations
+from lime_jax.data.summary import derivations, is_undated
 from lime_jax.errors import InputError
 
 # For each key: an example or the default, and what it means.
@@ -110,7 +110,8 @@ def _remarks(result: Stock | InputError) -> list[str]:
         _, length, fish = lengths.measured.T
         sampled = result.years[np.flatnonzero(lengths.counts.any(axis=(1, 2, 3)))]
         extent = f"{length.min():g} to {length.max():g}, with a median of {quantile(length, fish, 0.5):g}"
-        remarks.insert(0, f"The lengths of {sampled[0]} to {sampled[-1]} run from {extent}.")
+        span = " to ".join(dict.fromkeys(map(str, (sampled[0], sampled[-1]))))
+        remarks.insert(0, f"The lengths{f' of {span}' * (not is_undated(result.years))} run from {extent}.")
     return remarks
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lime_jax.data import limits
+from lime_jax.data.lengths.measuring import coarse_step, warn_of_rounding
 from lime_jax.data.lengths.records import Records
 from lime_jax.data.lengths.widths import Widths, changing_widths, described
 from lime_jax.data.reading import listed
@@ -53,6 +54,8 @@ def intervals(records: Records, typical: np.ndarray) -> tuple[Bins, np.ndarray]:
     if not _are_labels(records, labels, step):
         if options.bin_labels:
             table.warn("these lengths are measurements, not labels of bins, so data.bin_labels was not used.")
+        elif widths is None:
+            warn_of_rounding(records)
         return Bins(value, value, widths=widths), typical
     if widths is not None:
         return _relabelled(records, value, widths, labels, typical)
@@ -181,7 +184,7 @@ def _are_labels(records: Records, labels: np.ndarray, step: float | None) -> boo
     if options.bin_labels or (records.position and records.form == "long"):
         if records.form == "long" and len(labels) <= _MOST_LABELS:
             return True
-        return regular and not (finer and options.bin_labels == "mid")
+        return regular and not (finer and options.bin_labels == "mid" and coarse_step(records) is None)
     filled = step is not None and len(labels) > 0.4 * (labels[-1] - labels[0]) / step
     return records.form == "long" and regular and filled and not finer and len(labels) <= _MOST_LABELS
 

@@ -9,6 +9,7 @@ from lime_jax.data.tables.names import (
     SEXES,
     is_gear,
     is_incidental,
+    is_money,
     is_share,
     is_total,
     is_weight,
@@ -39,7 +40,7 @@ def counts_in(table: Table, columns: list[int]) -> np.ndarray:
     """On axes (column, row)."""
     if not columns:
         return np.ones((1, len(table)))
-    values = np.array([table.numbers(j, "count", codes=True) for j in columns])
+    values = np.array([table.numbers(j, "count", codes="count") for j in columns])
     blank = np.isnan(values).all(axis=0)
     if blank.any():
         table.warn(
@@ -79,9 +80,19 @@ def _named_counts(table: Table, size: int | None) -> tuple[list[int], int | None
 def _like_counts(table: Table) -> list[int]:
     """Columns of numbers, other than weights, that change from row to row or are mostly empty."""
     numeric = [j for j in table.unused() if table.headers[j] and table.is_numeric(j) and not table.is_numbering(j)]
-    return [
-        j for j in numeric if not is_weight(table.headers[j]) and (_changes(table, j) > 0.3 or _is_sparse(table, j))
-    ]
+    numeric = [j for j in numeric if not is_weight(table.headers[j])]
+    return [j for j in numeric if _is_sparse(table, j) or (_changes(table, j) > 0.3 and not _is_of_trip(table, j))]
+
+
+def _is_of_trip(table: Table, column: int) -> bool:
+    """Whether a column has one value for all the lengths of each trip, haul or the like, as no count does."""
+    times = [j for j, role in table.used.items() if role in ("year", "date", "month")]
+    for j in table.unused():
+        if j != column and is_incidental(table.headers[j]) and not is_weight(table.headers[j]):
+            trips = table.groups([*times, j]).max() + 1
+            if 3 * trips <= len(table) and table.groups([*times, j, column]).max() + 1 == trips:
+                return True
+    return False
 
 
 def _is_sparse(table: Table, column: int) -> bool:
@@ -91,7 +102,7 @@ def _is_sparse(table: Table, column: int) -> bool:
 
 def _is_something_else(name: str) -> bool:
     named = strength(name, "raising_factor") or strength(name, "length") or not NOT_A_COUNT.isdisjoint(words(name))
-    return bool(named) or is_incidental(name)
+    return bool(named) or is_incidental(name) or is_money(name)
 
 
 def _changes(table: Table, column: int) -> float:

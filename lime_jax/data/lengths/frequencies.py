@@ -17,7 +17,7 @@ from lime_jax.data.tables.grid import compact
 from lime_jax.data.tables.names import length_unit
 
 FEW = 0.02  # a larger share of long fish points to Linf or the unit, not to typing errors
-_TAIL = 1.4  # times the large fish: up to here a fish belongs with the others, whatever Linf is said to be
+_GAP = 1.08  # times the next shorter fish: a fish within this belongs with the others, whatever Linf is said to be
 
 
 def frequencies(
@@ -64,7 +64,7 @@ def _unit(records: Records) -> str | None:
     """The unit in the headers of the lengths."""
     table, given = records.table, records.table.reading.options.length_unit
     headers = [table.headers[j] for j, role in table.used.items() if role in ("length", "bins")]
-    unit = next(filter(None, map(length_unit, headers)), None)
+    unit = next(filter(None, map(length_unit, headers)), table.unit)
     if unit and given and unit != given:
         table.warn(f'data.length_unit is "{given}" and was followed, but the header says {unit}.')
     return unit
@@ -103,9 +103,13 @@ def _longest_believable(records: Records, life: LifeHistory) -> float:
     linf = life.linf or max(life.length_at_age or [life.max_observed_length or 0])
     limit = linf * (1 + 5 * max(life.cv_length, 0.1))
     beyond = fish[lengths > limit].sum()
-    if linf and (beyond <= FEW * fish.sum() or (beyond <= 2 and fish.sum() >= 10)):
-        return max(limit, _TAIL * quantile(lengths, fish, 1 - FEW if beyond <= FEW * fish.sum() else 0.75))
-    return max(2 * limit, 5 * quantile(lengths, fish, 0.5))
+    median = quantile(lengths, fish, 0.5)
+    if not linf or (beyond > FEW * fish.sum() and (beyond > 2 or fish.sum() < 10)):
+        limit = max(2 * limit, 5 * median)
+    larger = np.unique(lengths[(fish > 0) & (lengths >= median)])
+    class_width = min(np.diff(larger).min(initial=np.inf), median / 4)
+    apart = larger[1:] > np.maximum(_GAP * larger[:-1], larger[:-1] + 1.01 * class_width)
+    return max(limit, larger[np.argmax(np.append(apart, True))])
 
 
 def _leave_out_longest(records: Records, absurd: np.ndarray, longest: float) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from lime_jax.data.lengths import long, wide
+from lime_jax.data.lengths.measuring import warn_of_other_units
 from lime_jax.data.lengths.records import Records
 from lime_jax.data.lengths.unused import account_for_columns
 from lime_jax.data.reading import Reading
@@ -33,6 +34,7 @@ def read_records(source: Any, reading: Reading) -> Records:
     outside = outside_years(table, records.times.years(), records.rows)
     records.leave_out(outside, "from outside data.first_year to last_year", warn=False)
     account_for_columns(records)
+    warn_of_other_units(records)
     table.report_columns()
     return records
 
@@ -79,6 +81,7 @@ def _date_the_headers(table: Table) -> None:
             return
         table.note(f"headers such as {next(iter(dates))!r} were taken as times.")
         table.titles += dates
+    table.as_written = {j: header for j, header in enumerate(headers) if header in dates}
     table.headers = [dates.get(header, header) for header in headers]
 
 

@@ -86,16 +86,14 @@ def row_labels(table: Table, column: int) -> tuple[np.ndarray, np.ndarray]:
     labels = np.tile([np.nan, np.nan, 0.0], (len(cells.values), 1))
     odd = (text for text in cells.values if not text.replace(".", "").isdecimal() and not is_number(text))
     if not any(map(to_label, odd)):
-        labels[cells.codes, 0] = table.numbers(column, "length", codes=True)
+        labels[cells.codes, 0] = table.numbers(column, "length", codes="length")
         return labels, cells.codes
     for value, text in enumerate(cells.values):
         if found := to_label(text):
             labels[value] = found
         elif not is_missing(text):
             hint = " A spreadsheet may have turned it into a date." * any(map(month_number, text.split("-")))
-            raise table.error(
-                f"{quoted([text])} is not a length or a bin like 10-12.{hint}", cells.first_row(value), column
-            )
+            table.fault(f"{quoted([text])} is not a length or a bin like 10-12.{hint}", cells.codes == value, column)
     return labels, cells.codes
 
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lime_jax.data.lengths.records import Records
+from lime_jax.data.lengths.records import MOST_GROUPS, Records
 from lime_jax.data.reading import amount, year_spans
 from lime_jax.data.tables.names import is_share
 from lime_jax.data.tables.times import Times
@@ -83,9 +83,10 @@ def check_counts(records: Records) -> None:
             f"the values of {years(ones)} add up to 1 like proportions, and count as one fish. {_ADVICE}",
             "data.sample_sizes",
         )
-    elif fractional.any() and (np.abs(totals - 100) < 2).all():
+    elif records.form != "fish" and (whole := _parts_of_a_whole(records)):
         table.warn(
-            f"every sample adds up to 100 like proportions in percent, and counts as 100 fish. {_ADVICE}",
+            f"the samples add up to {whole}, or nearly, like proportions in "
+            f"{'percent' if whole == 100 else 'a thousand'}, and each counts as that many fish. {_ADVICE}",
             "data.sample_sizes",
         )
     elif totals.max() > RAISED and records.form != "fish":
@@ -99,3 +100,21 @@ def check_counts(records: Records) -> None:
             f"some counts are not whole numbers, as if raised or weighted. Their sums ({amount(totals.min())} to "
             f"{amount(totals.max())}) were taken as the sample sizes; data.sample_sizes gives others."
         )
+
+
+def _parts_of_a_whole(records: Records) -> int | None:
+    """100 or 1,000 if the samples, or the groups within them, add up to that but for rounding.
+
+    Whole numbers that always give exactly that are what a rule to measure 100 fish gives too.
+    """
+    sample, rows = records.samples(), records.table_rows()
+    within = [records.table.columns[j].codes[rows] for j in records.grouping_columns()]
+    is_whole = not (records.count % 1).any()
+    for group in (sample, records.years_and_fleets(), *(sample * MOST_GROUPS + codes for codes in within)):
+        classes = np.bincount(group)
+        totals, classes = np.bincount(group, records.count)[classes > 0], classes[classes > 0]
+        for whole in (100, 1000):
+            near = np.abs(totals - whole) <= (1 + np.sqrt(classes) if is_whole else 2)
+            if near.mean() >= 0.8 and not (is_whole and (near.sum() < 2 or (totals[near] == whole).all())):
+                return whole
+    return None

@@ -1,4 +1,4 @@
-"""What a length file says outside the columns that were read: unlike groups, raising factors and weights."""
+"""What a length file says outside the columns that were read: totals, unlike groups, raising factors and weights."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from lime_jax.data.lengths.records import Records
 from lime_jax.data.reading import listed, quoted
 from lime_jax.data.tables.names import is_incidental, is_of_sample, is_total, is_weight, strength
 from lime_jax.data.tables.numbers import split_unit
-from lime_jax.data.tables.selection import is_chosen
+from lime_jax.data.tables.totals import MOST_GROUPS, repeated_in_totals, warn_of_joint_rows
 
 _RAISING = "data.columns.raising_factor"
 _UNLIKE = 0.08  # of the variance in length: two equal groups whose means are 0.6 SD apart
@@ -14,14 +14,28 @@ _OTHER_UNIT = 2.3  # times the mean length: inches against cm, or more
 
 
 def account_for_columns(records: Records) -> None:
+    if records.form != "fish":
+        _without_totals(records)
     row = records.table_rows()
+    warn_of_joint_rows(records.table, row)
     _raise(records, row)
     _warn_of_subsamples(records, row)
     if records.form != "fish":
         _warn_of_weights(records)
     for column in records.grouping_columns():
-        if not is_chosen(records.table, column):
+        if not records.table.is_chosen(column):
             _warn_of_unlike_groups(records, row, column)
+
+
+def _without_totals(records: Records) -> None:
+    table = records.table
+    keys = [j for j, role in table.used.items() if role in ("fleet", "gear", "month", "quarter", "season")]
+    for j in keys + [j for j in table.unused() if not table.is_numeric(j) or is_incidental(table.headers[j])]:
+        if 2 < len((cells := table.columns[j]).values) <= MOST_GROUPS and not table.is_chosen(j):
+            years = records.times.years()
+            cell = (years - years.min()) * len(records.labels) + records.label
+            group = cells.codes[records.table_rows()]
+            records.keep(~repeated_in_totals(table, j, cells.values, group, cell, records.count))
 
 
 def _raise(records: Records, row: np.ndarray) -> None:
@@ -36,9 +50,11 @@ def _raise(records: Records, row: np.ndarray) -> None:
             if (wrong := ~(factor > 0)).any():
                 raise table.error("a raising factor must be above zero; write 1 for none.", row[wrong][0], j)
             factor = 1 / factor if factor.max() <= 1 else factor  # the share that was measured
-            raised, records.sized = records.count * factor, records.sized or not (records.count % 1).any()
+            raised = records.count * factor
+            records.sized |= "raising_factor" in table.known or not (records.count % 1).any()
             records.count = raised * np.bincount(sample, records.count)[sample] / np.bincount(sample, raised)[sample]
-            table.note(f"the counts were raised by {table.title(j)}, then scaled back to each year's number of fish.")
+            if (factor != 1).any():
+                table.note(f"the counts were raised by {table.title(j)}, then scaled back to each year's fish.")
         elif _varies(np.nan_to_num(factor, nan=1.0), sample):
             table.warn(
                 f"{table.title(j)} looks like a raising factor and was not applied, so subsampled catches count for "

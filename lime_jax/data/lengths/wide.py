@@ -9,9 +9,10 @@ from lime_jax.data.reading import amount, quoted, row_list
 from lime_jax.data.tables.dates import month_number
 from lime_jax.data.tables.grid import compact
 from lime_jax.data.tables.header import without_footer
-from lime_jax.data.tables.names import SUMMARIES, is_missing, is_total, label_position, strength, words
+from lime_jax.data.tables.names import SEXES, SUMMARIES, is_missing, is_total, label_position, strength, words
 from lime_jax.data.tables.numbers import to_label, to_number
 from lime_jax.data.tables.selection import fleet_column, row_fleets
+from lime_jax.data.tables.synthesis import by_sex_code
 from lime_jax.data.tables.table import Table
 from lime_jax.data.tables.times import Times, any_time, parse_times, row_times, time_column
 
@@ -25,6 +26,8 @@ def bins_across(table: Table, bins: list[int], time: int | None) -> Records:
     is_synthesis = size is not None and fleet is not None and bool(table.candidates("sex"))
     labels, place = _header_labels(table, bins)
     values = _body(table, bins, "count")
+    if is_synthesis and len(labels) < len(bins):
+        values = by_sex_code(table, values)
     sums = values.sum(axis=1)
     if size is None and _are_shares(sums):
         size = table.find("count")
@@ -76,7 +79,7 @@ def raw_columns(table: Table, columns: list[int]) -> Records:
     table.used |= dict.fromkeys(columns, "samples")
     _check_span(table, columns, "a year or a date")
     fleets, codes = row_fleets(table, fleet_column(table))
-    values = np.column_stack([table.numbers(j, "length", codes=True) for j in columns])
+    values = np.column_stack([table.numbers(j, "length", codes="length") for j in columns])
     row, column = np.nonzero(np.isfinite(values))
     if (values == 0).sum() > 0.05 * len(row) and (values[0] == 0).any():
         raise table.error("the columns look like counts, as they start with zeros, but no column gives their lengths.")
@@ -88,7 +91,7 @@ def raw_columns(table: Table, columns: list[int]) -> Records:
 
 
 def _body(table: Table, columns: list[int], what: str) -> np.ndarray:
-    return np.nan_to_num(np.column_stack([table.numbers(j, what, codes=True) for j in columns]))
+    return np.nan_to_num(np.column_stack([table.numbers(j, what, codes=what) for j in columns]))
 
 
 def _are_shares(sums: np.ndarray) -> bool:
@@ -115,7 +118,9 @@ def _header_labels(table: Table, bins: list[int]) -> tuple[np.ndarray, np.ndarra
         texts[half:] = texts[:half]
     labels = np.array([to_label(text) for text in texts], dtype=float)
     if half > 1 and np.array_equal(labels[:half], labels[half:], equal_nan=True):
-        table.note("the bins come twice, as for females and males, and were added.")
+        above = [title for title in table.titles[-1:] if SEXES.isdisjoint(words(title))]
+        under = f" Check that these belong together: they stand under {quoted(above)}." * bool(above)
+        table.say(bool(above), f"the bins come twice, as for females and males, and were added.{under}")
         return labels[:half], np.tile(np.arange(half), 2)
     _, first, times = np.unique(labels[:, [0, 2]], axis=0, return_index=True, return_counts=True)
     if times.max() > 1:
@@ -127,7 +132,8 @@ def _header_times(table: Table, columns: list[int]) -> Times:
     texts = [table.headers[j] for j in columns]
     times = parse_times(table, texts, False, lambda i: (None, columns[i]))
     if len(set(times)) < len(times):
-        twice = [text for text, time in zip(texts, times, strict=True) if times.count(time) > 1]
+        written = [table.as_written.get(j, table.headers[j]) for j in columns]
+        twice = [text for text, time in zip(written, times, strict=True) if times.count(time) > 1]
         table.warn(f"the duplicate columns {quoted(twice)} are for the same time, and were added.")
     return Times(times, np.arange(len(times)))
 

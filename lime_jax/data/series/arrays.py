@@ -8,6 +8,7 @@ from lime_jax.data.series.rows import Rows
 from lime_jax.data.tables.names import UNITS, strength, words
 
 JUMP = 100  # times the median: more like a change of unit than of the fishery
+STEP = 7  # times the year before: a slipped decimal mark, allowing for a real change beside it
 
 
 def series(rows: Rows, kind: str, years: np.ndarray) -> Series:
@@ -46,7 +47,8 @@ def series(rows: Rows, kind: str, years: np.ndarray) -> Series:
         table.warn(f"fleet {listed(np.array(rows.fleets)[~has_values])} has no values, and was left out.")
     if kind == "catch":
         _check_unit(rows)
-    _warn_of_jumps(rows, kind)
+    if not _warn_of_large_rows(rows, kind):
+        _warn_of_jumps(rows, kind, years, values)
     fleets = tuple(fleet for fleet, kept in zip(rows.fleets, has_values, strict=True) if kept)
     return Series(values[..., has_values], sd[..., has_values], fleets)
 
@@ -89,14 +91,46 @@ def warn_if_catch(rows: Rows, found: Series, catch: Series) -> None:
                 )  # fmt: skip
 
 
-def _warn_of_jumps(rows: Rows, kind: str) -> None:
+def _warn_of_large_rows(rows: Rows, kind: str) -> bool:
+    far = np.zeros(len(rows.value), bool)
     for fleet in range(len(rows.fleets)):
         own = (rows.fleet == fleet) & (rows.value > 0)
-        if own.sum() > 2 and (far := own & (rows.value > JUMP * np.median(rows.value[own]))).any():
+        if own.sum() > 2:
+            far |= own & (rows.value > JUMP * np.median(rows.value[own]))
+    if far.any():
+        rows.table.warn(
+            f"in {year_spans(rows.times.years()[far])}, the {kind} in {row_list(np.unique(rows.rows[far]))} is over "
+            f"{JUMP} times the median. Check its unit and its decimal mark."
+        )
+    return bool(far.any())
+
+
+def _warn_of_jumps(rows: Rows, kind: str, years: np.ndarray, values: np.ndarray) -> None:
+    """Steps from one year to the next that are large in themselves, and beside the series' other steps."""
+    known = np.isfinite(values).sum(axis=1)
+    yearly = np.nansum(values, axis=1) / np.maximum(known if kind == "index" else 1, 1)
+    for name, own in zip(rows.fleets, yearly.T, strict=True):
+        seen = np.flatnonzero(own > 0)
+        steps = np.diff(np.log(own[seen]))
+        if len(steps) < 2:
+            continue
+        usual = np.quantile(np.abs(steps), 0.5 if len(steps) > 4 else 0, method="lower")
+        large = np.abs(steps) > max(np.log(STEP), 8 * usual * (len(steps) > 2))
+        # A fishery starts and ends with small catches, and a small fleet comes and goes.
+        large &= np.maximum(own[seen][1:], own[seen][:-1]) > 0.2 * np.median(own[seen])
+        if large.any():
+            pairs = listed(f"{own[i]:.4g} in {years[i]}" for i in np.union1d(seen[:-1][large], seen[1:][large]))
             rows.table.warn(
-                f"the {kind} in {row_list(rows.rows[far])} is over {JUMP} times the median. Check its unit and its "
-                "decimal mark."
+                f"the {kind}{f' of fleet {name}' * bool(name)} jumps far more than in other years ({pairs}). "
+                "Check the unit and the decimal mark there."
             )
+    total = np.where(known.any(axis=1), yearly.sum(axis=1), np.nan)
+    level = 0.2 * np.nanmedian(total) if known.any() else 0
+    if (lone := (total[1:-1] == 0) & (total[:-2] > level) & (total[2:] > level)).any():
+        rows.table.warn(
+            f"the {kind} of {year_spans(years[1:-1][lone])} is 0 between ordinary years, and was taken as a true zero. "
+            f"If it stands for no data, leave the cell blank, or set data.missing_codes.{kind} = 0."
+        )
 
 
 def mean_lengths(rows: Rows, years: np.ndarray, sizes: Rows | float | None) -> MeanLengths:

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from lime_jax.data.observations import Fleets
-from lime_jax.data.reading import Reading, amount, row_list
+from lime_jax.data.reading import Reading, amount, quoted, row_list
+from lime_jax.data.series.bounds import without_bounds
+from lime_jax.data.series.periods import stack_periods
 from lime_jax.data.tables.dates import is_calendar_time
 from lime_jax.data.tables.header import transposed
 from lime_jax.data.tables.names import (
@@ -16,6 +18,9 @@ from lime_jax.data.tables.names import (
     UNITS,
     VALUE_WORDS,
     folded,
+    is_day,
+    is_gear,
+    is_money,
     is_total,
     is_weight,
     strength,
@@ -24,6 +29,7 @@ from lime_jax.data.tables.names import (
 from lime_jax.data.tables.selection import fleet_column, named_fleets, open_table, row_fleets
 from lime_jax.data.tables.table import Table
 from lime_jax.data.tables.times import Times, holds_times, row_times, time_column
+from lime_jax.data.tables.totals import MOST_GROUPS, repeated_in_totals, warn_of_joint_rows
 from lime_jax.data.years import outside_years
 
 ROLES = {
@@ -31,6 +37,7 @@ ROLES = {
     "sample_sizes": "sample_size",
 }  # fmt: skip
 MAX_LOG_SD = 3.0
+_ADDED = ("catch", "effort")
 
 
 @dataclass
@@ -63,6 +70,7 @@ class Rows:
 def read_rows(source: Any, kind: str, reading: Reading) -> Rows:
     role = ROLES[kind]
     table = _upright(open_table(source, kind, reading), role)
+    stack_periods(table, role)
     _own_years(table, role)
     time = time_column(table)
     if time is None and not table.headers[0] and len(table.columns) > 1:
@@ -72,7 +80,10 @@ def read_rows(source: Any, kind: str, reading: Reading) -> Rows:
     fleet = fleet_column(table, ("fleet", "survey", "gear") if kind == "index" else ("fleet", "gear"))
     times = row_times(table, time)
     columns = _value_columns(table, role, single=fleet is not None or kind == "mean_lengths")
-    values = [table.numbers(j, role.replace("_", " "), codes=True) for j in columns]
+    if kind in _ADDED:
+        times = _without_total_rows(table, times, columns)
+    warn_of_joint_rows(table, np.arange(len(table)))
+    values = [table.numbers(j, role.replace("_", " "), codes=role) for j in columns]
     beside = [_beside(table, role, j, len(columns) > 1) for j in columns]
     if len(columns) > 1:
         fleets, places = named_fleets(table, [_fleet_name(table.headers[j]) for j in columns])
@@ -80,16 +91,47 @@ def read_rows(source: Any, kind: str, reading: Reading) -> Rows:
     else:
         fleets, codes = row_fleets(table, fleet)
     _check_repeats(table, kind, times)
+    if kind in _ADDED and len(columns) == 1:
+        _warn_of_unnamed_sums(table, role, columns[0])
     table.report_columns()
     row = np.tile(np.arange(len(table)), len(columns))
     rows = Rows(table, times.take(row), fleets, codes, np.concatenate(values), np.concatenate(beside), table.rows[row])
     rows.leave_out(rows.times.missing(), "with no year, date or season")
-    if (lost := (rows.fleet < 0) & np.isfinite(rows.value)).any() and kind in ("catch", "effort"):
+    if (lost := (rows.fleet < 0) & np.isfinite(rows.value)).any() and kind in _ADDED:
         raise table.error(f"the {kind} in {row_list(rows.rows[lost])} has no fleet. Name one.")
     rows.leave_out(rows.fleet < 0, "with no fleet")
     outside = outside_years(table, rows.times.years(), rows.rows)
     rows.leave_out(outside, "from outside data.first_year to last_year", warn=False)
     return rows
+
+
+def _without_total_rows(table: Table, times: Times, columns: list[int]) -> Times:
+    """Leave out the rows of a region, fleet or month that only adds up the others."""
+    keys = [j for j, role in table.used.items() if role in ("fleet", "gear", "month", "quarter", "season")]
+    for j in keys + table.unused():
+        if 2 < len((cells := table.columns[j]).values) <= MOST_GROUPS and not table.is_chosen(j):
+            value = np.nansum([table.signed(column) for column in columns], axis=0).clip(0)
+            kept = ~repeated_in_totals(table, j, cells.values, cells.codes, times.years() + 1, value)
+            table.keep(kept)
+            times = times.take(kept)
+    return times
+
+
+def _warn_of_unnamed_sums(table: Table, role: str, column: int) -> None:
+    """Under a header such as 'value', the rows of one time may be different quantities."""
+    header = table.headers[column]
+    if strength(header, role) or is_weight(header) or strength(header, "count"):
+        return
+    for j in table.unused():
+        names = table.distinct(j) if len(table.columns[j].values) <= MOST_GROUPS and not table.is_numeric(j) else []
+        is_known = table.is_chosen(j) or all(map(is_gear, names))
+        if len(names) > 1 and not is_known and len(table.repeats([column, j])):
+            table.warn(
+                f"the rows with {quoted(names)} in {table.title(j)} were added. If they are not all {role}, "
+                f'choose with data.where = {{ "{table.headers[j]}" = "{names[0]}" }}. Listing every value there '
+                "confirms the sum.",
+                f"data.where.{table.headers[j]}", names,
+            )  # fmt: skip
 
 
 def number_fleets(catch: Rows, sampled: Fleets) -> None:
@@ -140,6 +182,8 @@ def _value_columns(table: Table, role: str, single: bool) -> list[int]:
     found = table.chosen(role)
     if found is None:
         found = _likely_columns(table, role)
+        if len(found) > 2 and role in _ADDED:
+            found = _without_total_columns(table, found)
         what, several, key = role.replace("_", " "), len(found) > 1, f"data.columns.{role}"
         if not found:
             raise table.not_found(role, what)
@@ -157,6 +201,21 @@ def _value_columns(table: Table, role: str, single: bool) -> list[int]:
         raise table.error(f"data.columns.{role} must name one column of this file.")
     table.used |= dict.fromkeys(found, role)
     return found
+
+
+def _without_total_columns(table: Table, columns: list[int]) -> list[int]:
+    values = np.nan_to_num([table.signed(j) for j in columns]).clip(0)
+    group, row = np.divmod(np.arange(values.size), len(table))
+    names = [table.headers[j] for j in columns]
+    totals = repeated_in_totals(table, None, names, group, row, values.ravel()).reshape(values.shape)
+    if (alone := totals.any(axis=1, keepdims=True) & ~totals & (values > 0)).any():
+        total, first = np.argwhere(alone)[0]
+        raise table.error(
+            f"this total is given without its parts. Name the column that holds all the {table.kind} as "
+            f"data.columns.{table.kind}.", first, columns[total], f"data.columns.{table.kind}", [names[total]],
+        )  # fmt: skip
+    table.used |= {j: "total" for j, rows in zip(columns, totals, strict=True) if rows.any()}
+    return [j for j in columns if j not in table.used]
 
 
 def _likely_columns(table: Table, role: str) -> list[int]:
@@ -179,6 +238,9 @@ def _likely_columns(table: Table, role: str) -> list[int]:
     others = [j for j in others if j or not table.is_numbering(j)]
     others = [j for j in others if NOT_A_FLEET.isdisjoint(words(table.headers[j])) or len(numeric) == 1]
     others = [j for j in others if not any(strength(table.headers[j], rival) for rival in rivals)]
+    others = [j for j in others if not is_money(table.headers[j])] or others
+    kept = without_bounds(table, sorted({*named, *others}), role)
+    named, others = ([j for j in found if j in kept] for found in (named, others))
     parts = [j for j in others if not is_total(table.headers[j])]
     if len(parts) > 1 and len(others) == len(parts) + 1:
         (total,) = set(others) - set(parts)
@@ -224,7 +286,7 @@ def _beside(table: Table, role: str, column: int, of_several: bool) -> np.ndarra
     if role == "mean_length":
         size = table.find("sample_size")
         size = table.find("count") if size is None else size
-        return none if size is None else table.numbers(size, "number of fish", codes=True)
+        return none if size is None else table.numbers(size, "number of fish", codes="sample_size")
     own = set(words(_fleet_name(table.headers[column]))) if of_several else set()
     for spread in sorted(("cv", "sd"), key=lambda spread: not table.chosen(spread)):
         among = [j for j in table.candidates(spread) if own <= set(words(table.headers[j]))]
@@ -234,7 +296,7 @@ def _beside(table: Table, role: str, column: int, of_several: bool) -> np.ndarra
 
 
 def _log_sd(table: Table, column: int, spread: str) -> np.ndarray:
-    values, header = table.numbers(column, spread.upper(), codes=True), table.headers[column]
+    values, header = table.numbers(column, spread.upper(), codes=spread), table.headers[column]
     values = np.where(values > 0, values / (100 if "%" in header else 1), np.nan)
     if (large := values > MAX_LOG_SD).any():
         meaning = "a CV, such as 0.2 for 20%" if spread == "cv" else "the SD of the logarithm, which is close to the CV"
@@ -261,7 +323,17 @@ def _check_repeats(table: Table, kind: str, times: Times) -> None:
     if not len(repeats):
         return
     found = f"{amount(len(repeats), 'duplicate row')} ({row_list(table.rows[repeats])}) for the same time and fleet"
-    if kind in ("catch", "effort") and any(time and time.day for time in times.values):
-        table.warn(f"{found} were added, as if they were separate landings.")
+    has_days = any(time and time.day for time in times.values) or any(map(is_day, table.headers))
+    if kind in _ADDED and has_days:
+        twice = len(table.repeats([]))
+        same = f" In {amount(twice, 'row')} the amount is the same too: delete any that were entered twice." * bool(
+            twice
+        )
+        table.warn(f"{found} were added, as if they were separate landings.{same}")
+    elif kind in _ADDED:
+        raise table.error(
+            f"there are {found}. If they are separate landings, add a column that tells them apart, such as the trip "
+            "or the date, and they will be added. If they were entered twice, keep one row for each."
+        )
     else:
         raise table.error(f"there are {found}. Keep one row for each, or add a column that tells them apart.")

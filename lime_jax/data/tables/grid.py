@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lime_jax.data import limits
+from lime_jax.data.tables.names import folded
 from lime_jax.errors import InputError
 
 TOP = 200  # the header is looked for in this many rows
@@ -27,6 +28,11 @@ class Column:
     def __init__(self, values: list[str], codes: np.ndarray) -> None:
         self.values, self.codes = values, codes
 
+    @classmethod
+    def of_numbers(cls, numbers: np.ndarray) -> "Column":
+        distinct, codes = np.unique(numbers, return_inverse=True)
+        return cls([cell_text(number) for number in distinct.tolist()], codes)
+
     def __getitem__(self, row: int) -> str:
         return self.values[self.codes[row]]
 
@@ -40,18 +46,26 @@ class Column:
     def where(self, test: Callable[[str], Any]) -> np.ndarray:
         return np.fromiter(map(test, self.values), bool, len(self.values))[self.codes]
 
+    def matching(self, texts: Iterable[str]) -> np.ndarray:
+        """The rows that hold one of these, however it is spelt."""
+        wanted = set(map(folded, texts))
+        return self.where(lambda text: folded(text) in wanted)
+
     def first_row(self, value: int) -> int:
         return int(np.argmax(self.codes == value))
 
 
 class Grid(NamedTuple):
-    """widths: the number of cells written in each top row. delimiter: None unless the source is text."""
+    """widths: the number of cells written in each top row. delimiter: None unless the source is text.
+    seasons: how many a year has, if the file says.
+    """
 
     name: str
     columns: list[Column]
     widths: list[int]
     delimiter: str | None = None
     first_row: int = 1
+    seasons: int = 0
 
     @property
     def height(self) -> int:

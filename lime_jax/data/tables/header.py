@@ -10,6 +10,7 @@ from lime_jax.data.tables.dates import is_calendar_time, month_number
 from lime_jax.data.tables.grid import TOP, Grid, grid_of
 from lime_jax.data.tables.names import ROLES, SUMMARIES, TOTALS, folded, is_missing, is_total, strength
 from lime_jax.data.tables.numbers import is_number, to_label
+from lime_jax.data.tables.stacked import close_doubled_tabs, joined_header
 from lime_jax.data.tables.table import Table
 from lime_jax.errors import InputError
 
@@ -20,8 +21,12 @@ def table_in(grid: Grid, reading: Reading) -> Table:
     if not top:
         raise InputError(f"{grid.name} is empty.")
     at, has_header = _header(top, reading)
-    start = top[at][0] + has_header
-    headers = [_name(cell) for cell in top[at][1]] if has_header else [""] * len(grid.columns)
+    headers, side = [""] * len(grid.columns), 0
+    if has_header:
+        above, header, below, data = (top[i][1] if 0 <= i < len(top) else headers for i in range(at - 1, at + 3))
+        headers, side = joined_header(above, list(map(_name, header)), below, data)
+    at, last = at + min(side, 0), at + max(side, 0)
+    start = top[last][0] + has_header
     filled = np.zeros(grid.height, bool)
     for column in grid.columns:
         filled |= column.where(bool)
@@ -32,14 +37,17 @@ def table_in(grid: Grid, reading: Reading) -> Table:
         )
     columns = [column.take(filled) for column in grid.columns]
     table = Table(grid.name, headers, columns, np.flatnonzero(filled) + grid.first_row, reading)
-    table.delimiter = grid.delimiter
+    table.delimiter, table.seasons = grid.delimiter, grid.seasons
+    if side:
+        table.note(f"the header is in two rows, which were joined: {quoted(filter(None, headers), 4)}.")
     if at:
         skipped = [row for _, row in top[:at]]
         table.titles = [" ".join(filter(None, row)) for row in skipped]
         say = table.warn if any(sum(map(is_number, row)) > 1 for row in skipped) else table.note
         say(f"skipped {amount(at, 'row')} above the table, from {quoted(table.titles[:1])}.")
     if has_header:
-        _place_extra_cells(table, grid.widths[top[at][0]])
+        close_doubled_tabs(table)
+        _place_extra_cells(table, max(grid.widths[top[i][0]] for i in (at, last)))
     kept = [j for j, column in enumerate(table.columns) if table.headers[j] or any(column.values)]
     table.headers, table.columns = [table.headers[j] for j in kept], [table.columns[j] for j in kept]
     reading.headers += table.headers
@@ -132,10 +140,11 @@ def _place_extra_cells(table: Table, width: int) -> None:
     numeric = table.columns[extra[0]].where(lambda text: text[:1].isdigit()) & first.where(bool)
     if numeric.any() or table.columns[extra[0]].where(bool).mean() > 0.5:
         row = int(np.argmax(numeric if numeric.any() else table.columns[extra[0]].where(bool)))
-        raise table.error(
-            f"this row has more cells than the header's {width}. A decimal comma or a comma in a name needs quotes "
-            "around the cell, or semicolons between the columns.", row,
-        )  # fmt: skip
+        advice = {
+            ",": "A decimal comma or a comma in a name needs quotes around the cell, or semicolons between columns.",
+            "\t": "Two tabs in a row make an empty cell: put one tab between the columns.",
+        }.get(table.delimiter or "", "Give every column a name, and put quotes around a name that holds the separator.")
+        raise table.error(f"this row has more cells than the header's {width}. {advice}", row)
 
 
 def without_clutter(table: Table) -> None:

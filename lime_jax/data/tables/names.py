@@ -30,6 +30,7 @@ _INDEX += " rendimiento rendement"
 _RATES = _words("rate rates per por par pro tasa taxa taux")
 _EFFORT = "effort efforts esfuerzo esforco boats vessels trips days hours hooks sets fishers nets traps hauls viajes "
 _EFFORT += "dias horas barcos embarcaciones anzuelos lances viagens sorties marees jours heures bateaux navires"
+_MOST_WORDS = 6  # in a name; a longer one is a sentence
 _NOT_A_MEASURE = "id code codigo type tipo unit units unidad method source"
 _SPREAD = " cv sd se std stderr error var lower upper lcl ucl"
 
@@ -52,7 +53,7 @@ _ROLES = {
         "nombrecomun nomscientifique nomecientifico speccode stock spec specie spesies soort fischart latinname "
         "aphia validaphia worms",
         "species especie espece",
-        "group",
+        "group validity category sex weight type",
     ),
     "sex": ("sex sexo sexe gender", "", ""),
     "partition": ("part partition catchcategory", "", ""),
@@ -99,10 +100,42 @@ _ROLES = {
 ROLES = tuple(_ROLES)
 VALUE_WORDS = _words(_CATCH + " " + _INDEX + " effort esfuerzo esforco")
 EFFORT_WORDS = _words(_EFFORT)
-NOT_A_FLEET = _words("effort esfuerzo esforco price value precio tac quota cuota id day days trips boats n" + _SPREAD)
+NOT_A_FLEET = _words("effort esfuerzo esforco price value precio tac quota cuota id day days trips boats n")
+NOT_A_FLEET |= _words(_SPREAD) - {"lower", "upper"}  # as in Upper Gulf; bounds are told by their numbers too
 NOT_A_COUNT = _words(
     "weight wt wgt peso poids mass kg g age edad idade id code codigo day dia jour depth profundidad lat latitude lon "
     "longitude maturity madurez stage trip haul station site area zone vessel boat price mesh hook sample"
+)
+_MONEY = _words(
+    "value values valor valeur price prices precio prix preco cost costs costo custo cout revenue income earnings "
+    "ingreso ingresos renda revenu profit pay paid sale sales venta ventas vente harga nilai usd eur euro euros gbp "
+    "dollars php idr kes ksh tzs inr fcfa cfa mxn brl"
+)
+_BOUNDS = _words(
+    "lower upper low high lo hi lwr upr lb ub lcl ucl lci uci lcb ucb ll ul ci cri hpd hdi conf confidence min max "
+    "minimum maximum inf sup inferior superior inferieure superieure linf lsup ic li ls quantile quant percentile "
+    "bound limit limite interval intervalo intervalle error err"
+)
+_FLAGS = _words(
+    "usable useable unusable use valid invalid validity validated valido valida valide validez utilizable utilisable "
+    "usar include included incluir inclure exclude excluded excluir exclure omit ignore keep drop delete deleted "
+    "remove reject rejected accept accepted flag flagged qc qa quality calidad qualite qualidade outlier suspect "
+    "dubious doubtful dudoso reliable fiable bad good ok error duplicate check checked verified"
+)
+_VERDICTS = _words(
+    "invalid invalido invalide unusable exclude excluded excluir exclure omit ignore delete reject rejected "
+    "rechazado rejete bad fail failed outlier suspect dubious doubtful dudoso douteux unreliable error wrong duplicate"
+)
+_YES_NO = _words("y n yes no true false t si sim nao s oui non o ja nein nee ya tidak verdadero falso vrai faux")
+# What a yes or a no may say of a fish without saying that its length is wrong.
+_OF_A_FISH = _words(
+    "otolith otoliths otolito scale scales tag tagged gutted berried gravid ovigerous egg eggs sampled aged photo "
+    "tissue dna genetic genetics stomach gonad gonads fresh frozen legal"
+)
+_CHATTER = _words(
+    "what which when how many much is was were are the of a an this that each in on at for to from did do you your "
+    "please enter record give write select fish measured taken caught cual es el la los las del de en pez quelle "
+    "quel est le du poisson qual e o do da peixe"
 )
 _SHARES = _words("proportion proportions prop proporcion proporcao percent percentage pct porcentaje pourcentage")
 SEXES = _words(
@@ -157,7 +190,8 @@ def is_missing(text: str) -> bool:
 def folded(text: str) -> str:
     """Text as it is compared: whatever its case, accents, spacing or final full stop, and 1.0 as 1."""
     if not text.isascii():
-        text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+        # Only accents: in other scripts a mark, such as the two dots of Japanese, makes another word.
+        text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text))
     text = " ".join(text.casefold().replace("_", " ").split()).rstrip(".")
     whole, _, fraction = text.replace(",", ".").partition(".")
     return whole if whole.isdigit() and fraction and not fraction.strip("0") else text
@@ -177,6 +211,9 @@ def strength(name: str, role: str) -> int:
     """2 if the name is one for that role, 1 if it holds a word for it, else 0."""
     whole, hints, against = _vocabulary(role)
     parts = words(name)
+    if len(parts) > _MOST_WORDS:
+        gist = _gist(name)
+        return min(strength(gist, role), 1) if len(words(gist)) <= _MOST_WORDS else 0
     bare = "".join(part for part in parts if part not in UNITS and part not in _FILLERS)
     if bare in whole or (role != "month" and "".join(part for part in parts if part not in UNITS) in whole):
         return 2
@@ -188,7 +225,14 @@ def strength(name: str, role: str) -> int:
         return 1
     if role == "count" and name.strip() in ("#", "%"):
         return 1
-    return int(len(parts) <= 6 and not hints.isdisjoint(parts) and against.isdisjoint(parts))
+    return int(not hints.isdisjoint(parts) and against.isdisjoint(parts))
+
+
+@lru_cache(maxsize=4096)
+def _gist(name: str) -> str:
+    """A form's question without the titles of its sections and its small words."""
+    question = re.split(r">|::|\||\s[/-]\s|:\s|(?<=\w{4})/(?=\w+[ _])", name)[-1]
+    return " ".join(word for word in words(question.replace("/", " per ")) if word not in _CHATTER)
 
 
 def _is_rate(name: str) -> bool:
@@ -200,6 +244,49 @@ def _is_rate(name: str) -> bool:
 
 def is_weight(text: str) -> bool:
     return not _WEIGHTS.isdisjoint(words(text))
+
+
+def is_day(name: str) -> bool:
+    return folded(name) in ("day", "dd", "dia", "jour", "tag", "dag", "hari", "week", "semana", "semaine")
+
+
+def is_money(name: str) -> bool:
+    """ "Value" alone heads any column of numbers."""
+    parts = words(name)
+    is_plain = len(parts) == 1 and parts[0].startswith("val")
+    return any(sign in name for sign in "$€£¥₹") or not (_MONEY.isdisjoint(parts) or is_plain)
+
+
+def is_bound(name: str) -> bool:
+    """Whether a name is only that of an end of an interval, such as "CPUE lower", "q0.025" or "97.5%"."""
+    rest = [word for word in words(name) if word not in VALUE_WORDS and not word.isdecimal()]
+    if re.fullmatch(r"X\d\d?(\.\d)?\.", name):  # as R renames "2.5%"
+        return name != "X50."
+    level = re.search(r"(?<![\d.])(0?[.,]\d+|\d\d?([.,]\d+)?)(?!\d)", name)
+    if level and (set(rest) <= {"q", "p", "pct", "perc"} and (rest or "%" in name)):
+        share = float(level[0].replace(",", "."))
+        return share not in (0.5, 50) and (not rest or share not in (1, 2, 3, 4))
+    return "±" in name or (bool(rest) and _BOUNDS.issuperset(rest) and rest not in (["ll"], ["lb"]))
+
+
+def mentions_a_bound(name: str) -> bool:
+    return not _BOUNDS.isdisjoint(words(name))
+
+
+def names_a_quantity_column(name: str) -> bool:
+    known = "metric variable var quantity indicator indicador measure measurement medida mesure parameter parametro "
+    return not _words(known + "statistic stat item element attribute").isdisjoint(words(name))
+
+
+def is_flag(name: str, values: list[str]) -> bool:
+    """Whether a column of few values seems to say which rows may be used."""
+    given, parts = {folded(value) for value in values if not is_missing(value)}, words(name)
+    if any(not _VERDICTS.isdisjoint(words(value)) or "not use" in value for value in given):
+        return True
+    if len(given) == 2 and given <= _YES_NO | {"f"} and given != {"n", "s"}:  # those may be north and south
+        return not _FLAGS.isdisjoint(parts) or not (is_incidental(name) or _OF_A_FISH.intersection(parts))
+    is_flag_state = "flag" in parts and all(value.isalpha() and len(value) > 1 and value != "ok" for value in given)
+    return not _FLAGS.isdisjoint(parts) and len(given) <= 6 and not is_flag_state and "." not in "".join(given)
 
 
 def is_gear(text: str) -> bool:

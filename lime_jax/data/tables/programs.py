@@ -1,4 +1,4 @@
-"""Other programs' own files, rewritten as plain tables."""
+"""DLMtool's and SPiCT's own layouts, rewritten as plain tables."""
 
 import re
 from itertools import pairwise
@@ -6,8 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from lime_jax.data.reading import Reading, quoted
-from lime_jax.data.tables.delimited import text_stream
-from lime_jax.data.tables.grid import TOP, Column, Grid, grid_of
+from lime_jax.data.tables.grid import Grid, grid_of
 from lime_jax.data.tables.names import folded, is_missing, words
 from lime_jax.data.tables.numbers import is_number
 from lime_jax.data.tables.table import Table
@@ -18,35 +17,7 @@ _DLMTOOL_ROWS = {
     "index": ("abundance index", "vulnerable abundance index", "index 1"),
     "mean_lengths": ("mean length above lc", "mean length"),
 }
-# DATRAS's LngtCode: millimetres in the unit of LngtClass, and in the width of a class.
-_DATRAS_CLASSES = {".": (1, 1), "0": (1, 5), "1": (10, 10), "2": (10, 20), "5": (10, 50)}
 _SPICT_LETTERS = {"catch": "c", "index": "i", "effort": "e"}
-
-
-def synthesis_data_file(name: str, contents: bytes, kind: str) -> Grid | None:
-    """The length compositions of a Stock Synthesis data file, found by the comment on its number of bins."""
-    if len(contents) > 5e7 or b"#_" not in contents[:5000]:
-        return None
-    lines = text_stream(contents).read().split("\n")
-    found = (i for i, line in enumerate(lines) if re.match(r"\s*\d{1,4}\s*#\W?_?N_?(LengthBins|lbins)\b", line, re.I))
-    start = next(found, None)
-    if start is None:
-        return None
-    if kind != "lengths":
-        raise InputError(f"{name}: only lengths are read from a Stock Synthesis data file. Copy the {kind} to a CSV.")
-    rows = [line.partition("#")[0].split() for line in lines]
-    filled = [i for i in range(start + 1, len(rows)) if rows[i]]
-    n_bins = int(rows[start][0])
-    if filled and len(rows[filled[0]]) == n_bins:
-        edges, body = rows[filled[0]], filled[1:]
-        body = body[1:] if body and len(rows[body[0]]) == 1 else body  # version 3.24 counts the rows first
-        width = len(rows[body[0]]) if body else 0
-        if width in (6 + n_bins, 6 + 2 * n_bins):
-            end = next((i for i in body if rows[i][0] == "-9999" or len(rows[i]) == 1), len(rows))
-            header = ["Year", "Month", "Fleet", "Sex", "Part", "Nsamp", *edges * ((width - 6) // n_bins)]
-            if all(len(row) in (0, width) for row in rows[body[0] : end]):
-                return grid_of(name, [header, *rows[body[0] : end]])._replace(first_row=body[0])
-    raise InputError(f"{name}, row {start + 1}: expected {n_bins} bin edges, then one line for each length sample.")
 
 
 def dlmtool_table(grid: Grid, kind: str, reading: Reading) -> Grid | None:
@@ -113,46 +84,6 @@ def _catch_at_length(grid: Grid, cells: list[list[str]], named: dict[str, list[s
         if i >= min(samples)
     ]
     return grid_of(grid.name, [[corner, *labels], *body])._replace(first_row=min(samples))
-
-
-def datras_section(grid: Grid, kind: str) -> Grid | None:
-    """The length (HL) or age (CA) records of an exchange file from ICES's DATRAS, which has a header for each kind."""
-    first = next((column for column in grid.columns[:2] if "HL" in column.values or "CA" in column.values), None)
-    if first is None or len({"HH", "HL", "CA"}.intersection(first.values)) < 2 or len(first.values) > 6:
-        return None
-    wanted = "CA" if kind == "ages" else "HL"
-    rows = np.flatnonzero(first.where(wanted.__eq__))
-    if not len(rows) or not rows[0] or first[rows[0] - 1] in ("HH", "HL", "CA") or np.ptp(rows) >= len(rows):
-        raise InputError(
-            f"{grid.name} mixes DATRAS's kinds of record. Keep the {wanted} records together, under their own header."
-        )
-    columns = [column.take(slice(rows[0] - 1, rows[-1] + 1)) for column in grid.columns]
-    return grid._replace(columns=columns, widths=[len(columns)] * TOP, first_row=grid.first_row + int(rows[0]) - 1)
-
-
-def datras_records(table: Table) -> None:
-    """Rewrite DATRAS's classes, whose unit and width vary from row to row, as ranges in one unit."""
-    names = {"".join(words(header)): j for j, header in enumerate(table.headers)}
-    code, length = (names.get(f"lngt{end}", names.get(f"length{end}")) for end in ("code", "class"))
-    if code is None or length is None or not {*_DATRAS_CLASSES, "-9", "", "NA"}.issuperset(table.columns[code].values):
-        return
-    table.columns = [Column([text * (text != "-9") for text in c.values], c.codes) for c in table.columns]
-    classes = np.array([_DATRAS_CLASSES.get(text, (np.nan, np.nan)) for text in table.columns[code].values])
-    unit, width = classes[table.columns[code].codes].T
-    written = table.numbers(length, "length")
-    if (unknown := np.isnan(unit) & np.isfinite(written)).any():
-        raise table.error("it is blank, so the length has no unit.", int(unknown.argmax()), code)
-    ranges, place = np.unique(np.nan_to_num(np.c_[written * unit, width], nan=-1), axis=0, return_inverse=True)
-    given, largest = table.reading.options.length_unit, table.reading.largest
-    name, size = ("mm", 1) if given == "mm" or (not given and (largest or 0) > ranges.max() / 3) else ("cm", 10)
-    texts = [f"{low / size:g}-{(low + step) / size:g}" if low >= 0 else "" for low, step in ranges.tolist()]
-    table.columns[length], table.used[code] = Column(texts, place.ravel()), "unit"
-    table.known["length"] = [length]
-    if counts := [names[n] for n in ("hlnoatlngt", "canoatlngt", "noatalk", "numberatlength") if n in names]:
-        table.known["count"] = counts[:1]
-    table.note(f"DATRAS records: the classes were put in {name}, by {table.title(code)}; data.length_unit chooses.")
-    if table.kind == "lengths":
-        table.warn("DATRAS holds research surveys, but the methods take lengths to be from the fishery's catch.")
 
 
 def spict_vectors(table: Table) -> None:

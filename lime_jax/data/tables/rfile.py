@@ -15,14 +15,19 @@ import rdata
 
 from lime_jax.data import limits
 from lime_jax.data.reading import Reading
+from lime_jax.data.tables.clock import LocalClock
+from lime_jax.data.tables.dates import is_calendar_time
+from lime_jax.data.tables.grid import cell_text
 from lime_jax.data.tables.workbook import chosen_sheet
 from lime_jax.errors import InputError
 
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZ": bz2, b"\xfd7": lzma}
+_UNDATED = "sample"
 
 
 def read_r_file(name: str, contents: bytes, kind: str, reading: Reading) -> tuple[str, pd.DataFrame]:
     """The table's name for messages, and the table."""
+    clock = LocalClock(reading.options.time_zone)
     try:
         if packer := _PACKERS.get(contents[:2]):
             contents = packer.open(io.BytesIO(contents)).read(limits.MAX_UNPACKED_BYTES + 1)
@@ -30,40 +35,74 @@ def read_r_file(name: str, contents: bytes, kind: str, reading: Reading) -> tupl
             raise InputError(f"{name} unpacks to more than the limit of {limits.MAX_UNPACKED_BYTES / 1e6:,.0f} MB.")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about classes, such as tibbles, that are read as their base class
-            tables = dict(_tables(_objects(rdata.parser.parse_data(contents).object), ""))
+            tables = dict(_tables(_objects(rdata.parser.parse_data(contents).object, clock), ""))
     except (InputError, MemoryError):
         raise
     except Exception as error:  # rdata raises whatever its parsers do on a damaged file
         raise InputError(f"{name} cannot be read as an R file ({error}). Save the table with write.csv().") from None
     if not tables:
         raise InputError(f"{name} holds no data frame or matrix. Save the table with write.csv().")
-    title = "" if list(tables) == [""] else chosen_sheet(name, list(tables), bool, kind, reading, "object")
-    return f"{name} (object {title})" if title else name, tables[title]
+
+    def top_rows(title: str) -> list[list[str]]:
+        rows = [[tables[title].index.name, *tables[title].columns], *tables[title].head(20).itertuples()]
+        return [list(map(cell_text, row)) for row in rows]
+
+    title = "" if list(tables) == [""] else chosen_sheet(name, list(tables), top_rows, kind, reading, "object")
+    name, table = f"{name} (object {title})" if title else name, tables[title]
+    has_times = any(dtype.kind == "M" for dtype in (table.columns.dtype, table.index.dtype, *table.dtypes))
+    if has_times and (doubt := clock.doubts.get("") or clock.doubts.get(title.partition("$")[0])):
+        reading.warnings.append(f"{name}: {doubt}")
+    if table.columns.name == _UNDATED:
+        reading.warnings.append(
+            f"{name}: the list has no dates, so its columns were taken as the years 1 to {table.shape[1]}. If they are "
+            "samples within a year, add `dates` to it."
+        )
+    return name, table
 
 
-def _objects(node: Any) -> Any:
+def _objects(node: Any, clock: LocalClock) -> Any:
     """The object of an .rds file, or those of a workspace by name, less its functions and fitted models."""
-    classes = {**rdata.conversion.DEFAULT_CLASS_MAP, "Date": _dates, "POSIXct": _moments}
+    classes = {**rdata.conversion.DEFAULT_CLASS_MAP, "Date": _dates, "POSIXct": clock.moments, "POSIXlt": _calendar}
     convert = partial(rdata.conversion.convert, constructor_dict=classes, default_encoding="utf-8")
     if node.info.type.name != "LIST":
         return convert(node)
     objects = {}
     while node.info.type.name == "LIST":
         name, (value, node) = convert(node.tag), node.value
+        clock.subject = name
         item = None if value.info.type.name in ("CLO", "ENV", "S4") else convert(value)
         if not (isinstance(item, dict) and "call" in item):
             objects[name] = item
     return objects
 
 
+def _floats(values: Any) -> np.ndarray:
+    return np.ma.filled(np.ma.asarray(values, float), np.nan)
+
+
 def _dates(days: Any, _: Mapping[str, Any]) -> Any:
-    return pd.to_datetime(np.ma.filled(days.astype(float), np.nan), unit="D")
+    return pd.to_datetime(_floats(days), unit="D")
 
 
-def _moments(seconds: Any, attributes: Mapping[str, Any]) -> Any:
-    """In their own time zone: midnight on 1 January is the year before in another."""
-    zone = str(next(iter(attributes.get("tzone", ())), "")) or "UTC"
-    return pd.to_datetime(np.ma.filled(seconds.astype(float), np.nan), unit="s", utc=True).tz_convert(zone)
+def _calendar(parts: Mapping[str, Any], _: Mapping[str, Any]) -> Any:
+    """POSIXlt holds the local date itself, with years from 1900 and months from 0."""
+    year, month, day = (_floats(parts[key]) for key in ("year", "mon", "mday"))
+    year, month, day = np.broadcast_arrays(year + 1900, month + 1, day)
+    return pd.DatetimeIndex(pd.to_datetime(pd.DataFrame({"year": year, "month": month, "day": day}), errors="coerce"))
+
+
+def _length_frequencies(lfq: Mapping[str, Any]) -> pd.DataFrame:
+    """TropFishR's list. Its catch is one sample, or a column for each date or year."""
+    catch, lengths = lfq["catch"], pd.Index(np.asarray(lfq["midLengths"]), name="midLengths")
+    counts = _floats(getattr(catch, "values", catch)).reshape(len(lengths), -1)
+    named = catch[catch.dims[1]].values if len(getattr(catch, "dims", ())) == 2 else getattr(catch, "columns", None)
+    if named is not None and not all(is_calendar_time(cell_text(name)) for name in named):
+        named = None
+    for times in (lfq.get("dates"), lfq.get("years"), lfq.get("year"), named):
+        if times is not None and len(times) == counts.shape[1]:
+            return pd.DataFrame(counts, lengths, times)
+    several = pd.Index(np.arange(1, counts.shape[1] + 1), name=_UNDATED)
+    return pd.DataFrame(counts, lengths, several if len(several) > 1 else ["count"])
 
 
 def _tables(item: Any, path: str) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -72,9 +111,8 @@ def _tables(item: Any, path: str) -> Iterator[tuple[str, pd.DataFrame]]:
         # Row names that are whole numbers are R's own, unless they are all years.
         numbered = pd.api.types.is_integer_dtype(item.index) and not item.index.isin(range(1800, 2200)).all()
         yield path, item.reset_index(drop=True) if numbered else item
-    elif isinstance(item, dict) and {"midLengths", "dates", "catch"} <= item.keys():  # TropFishR's lfq
-        counts = np.asarray(item["catch"]).reshape(len(item["midLengths"]), -1)
-        yield path, pd.DataFrame(counts, pd.Index(item["midLengths"], name="midLengths"), item["dates"])
+    elif isinstance(item, dict) and {"midLengths", "catch"} <= item.keys():
+        yield path, _length_frequencies(item)
     elif isinstance(item, dict) and {"obsC", "timeC"} <= item.keys():  # SPiCT's input list
         columns: dict[str, pd.Series] = {}
         for key in [key for key in item if key[:-1] in ("obs", "time")]:

@@ -9,21 +9,22 @@ import numpy as np
 from lime_jax.data import limits
 from lime_jax.data.observations import Fleets
 from lime_jax.data.reading import Reading, amount, quoted, row_list
+from lime_jax.data.tables.datras import datras_records, datras_table
 from lime_jax.data.tables.grid import TOP, Column, cell_text
 from lime_jax.data.tables.header import table_in, without_clutter
+from lime_jax.data.tables.kinds import one_quantity, warn_of_flags
 from lime_jax.data.tables.names import ROLES, folded, is_gear, is_incidental, is_missing, role_of_values, strength
 from lime_jax.data.tables.numbers import is_number
-from lime_jax.data.tables.programs import datras_records, datras_section, dlmtool_table, spict_vectors
+from lime_jax.data.tables.programs import dlmtool_table, spict_vectors
 from lime_jax.data.tables.sources import load
 from lime_jax.data.tables.table import Table
 
-_JOINT = ("both", "combined", "pooled", "ambos", "todos", "tous")
 _MARKERS = ("-9999", "-999")  # Stock Synthesis: the end of a table, and the equilibrium catch
 
 
 def open_table(source: Any, kind: str, reading: Reading) -> Table:
     grid = load(source, kind, reading)
-    table = table_in(dlmtool_table(grid, kind, reading) or datras_section(grid, kind) or grid, reading)
+    table = datras_table(grid, kind, reading) or table_in(dlmtool_table(grid, kind, reading) or grid, reading)
     table.kind = kind
     spict_vectors(table)
     without_clutter(table)
@@ -35,18 +36,11 @@ def open_table(source: Any, kind: str, reading: Reading) -> Table:
     _one_species(table, shown)
     datras_records(table)
     _negative_codes(table)
+    one_quantity(table)
     _one_kind_of_measurement(table, shown)
+    warn_of_flags(table)
     table.known["gear"] = [j for j, role in shown.items() if role == "gear" and kind == "lengths"]
     return table
-
-
-def distinct(column: Column) -> list[str]:
-    """A column's values, the commonest first, with one spelling of each."""
-    spellings: dict[str, str] = {}
-    for value in np.argsort(-np.bincount(column.codes), kind="stable").tolist():
-        if not is_missing(column.values[value]):
-            spellings.setdefault(folded(column.values[value]), column.values[value])
-    return list(spellings.values())
 
 
 def _where(table: Table, kind: str) -> None:
@@ -64,12 +58,14 @@ def _where(table: Table, kind: str) -> None:
         present = [folded(value) for value in cells.values]
         kept = np.array([value in wanted for value in present])[cells.codes]
         absent = [text for text in texts if folded(text) not in present]
-        problem = f"no row has {quoted(absent)} (data.where.{key}). The values are {quoted(distinct(cells), 12)}."
+        problem = (
+            f"no row has {quoted(absent)} (data.where.{key}). The values are {quoted(table.distinct(column), 12)}."
+        )
         if not kept.any():
             if kind == "index" and any(strength(table.headers[column], role) for role in ("fleet", "gear")):
                 table.warn(f"{problem} An index may come from another fleet, so every row was kept.")
                 continue
-            raise table.error(problem, column=column, key=f"data.where.{key}", choices=distinct(cells))
+            raise table.error(problem, column=column, key=f"data.where.{key}", choices=table.distinct(column))
         if absent:
             table.warn(problem)
         table.note(
@@ -79,16 +75,11 @@ def _where(table: Table, kind: str) -> None:
         table.keep(kept)
 
 
-def is_chosen(table: Table, column: int, role: str | None = None) -> bool:
-    """Whether data.where has settled which of a column's values belong to the stock."""
-    return not {folded(table.headers[column]), role}.isdisjoint(map(folded, table.reading.options.where))
-
-
 def _roles_by_content(table: Table) -> dict[int, str]:
     """For columns whose names say nothing."""
     named = {j for role in ROLES for j in table.chosen(role) or table.candidates(role)}
     found = {
-        j: role_of_values(distinct(table.columns[j]))
+        j: role_of_values(table.distinct(j))
         for j, header in enumerate(table.headers)
         if header and j not in named and len(table.columns[j].values) <= TOP
     }
@@ -103,12 +94,12 @@ def _roles_by_content(table: Table) -> dict[int, str]:
 def _one_species(table: Table, shown: dict[int, str]) -> None:
     columns = table.chosen("species")
     columns = table.candidates("species") + [j for j in shown if shown[j] == "species"] if columns is None else columns
-    if any(is_chosen(table, j, "species") for j in columns):
+    if any(table.is_chosen(j, "species") for j in columns):
         table.used |= dict.fromkeys(columns, "species")
         return
     for j in columns:
         table.used[j] = "species"
-        names = distinct(table.columns[j])
+        names = table.distinct(j)
         if len(names) > 1:
             raise table.error(
                 f"there are {len(names)} species or stocks: {quoted(names)}. Choose one under [data]: "
@@ -120,17 +111,10 @@ def _one_species(table: Table, shown: dict[int, str]) -> None:
 
 
 def _one_kind_of_measurement(table: Table, shown: dict[int, str]) -> None:
-    for j in table.candidates("sex") + table.candidates("gear") + table.candidates("fleet"):
-        names = distinct(table.columns[j])
-        if len(names) > 1 and (joint := [name for name in names if folded(name) in _JOINT]):
-            table.warn(
-                f"the rows with {joint[0]!r} in {table.title(j)} were used with the others. If they are their sum, "
-                "everything is counted twice: choose the rows with data.where."
-            )
     for role in ("unit", "length_type", "partition"):
         for j in table.candidates(role) + [j for j in shown if shown[j] == role]:
-            names, key = distinct(table.columns[j]), f"data.where.{table.headers[j]}"
-            if len(names) < 2 or is_chosen(table, j, role):
+            names, key = table.distinct(j), f"data.where.{table.headers[j]}"
+            if len(names) < 2 or table.is_chosen(j, role):
                 continue
             choose = f'data.where = {{ "{table.headers[j]}" = "{names[0]}" }} keeps one'
             if role == "unit":

@@ -11,7 +11,7 @@ from lime_jax.data import limits
 from lime_jax.data.reading import Reading
 from lime_jax.data.tables.delimited import read_delimited
 from lime_jax.data.tables.grid import TOP, Column, Grid, cell_text, check_size, tidied
-from lime_jax.data.tables.programs import synthesis_data_file
+from lime_jax.data.tables.synthesis import synthesis_data_file
 from lime_jax.errors import InputError, suggestion
 
 
@@ -39,7 +39,7 @@ def load(source: Any, kind: str, reading: Reading) -> Grid:
         return _frame(frame, kind, title)
     if contents.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name} is an old (.xls) or password-protected workbook. Save it as xlsx or CSV.")
-    return synthesis_data_file(name, contents, kind) or read_delimited(name, contents, reading)
+    return synthesis_data_file(name, contents, kind, reading) or read_delimited(name, contents, reading)
 
 
 def read_bytes(path: Path, name: str, limit: int) -> bytes:

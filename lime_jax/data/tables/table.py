@@ -7,18 +7,18 @@ import numpy as np
 
 from lime_jax.data import limits
 from lime_jax.data.observations import Doubt
-from lime_jax.data.reading import Reading, amount, quoted, row_list
+from lime_jax.data.reading import Reading, amount, listed, quoted, row_list
+from lime_jax.data.tables.codes import NEGATIVE, likely_codes
 from lime_jax.data.tables.grid import TOP, Column, compact
 from lime_jax.data.tables.names import folded, is_missing, strength
 from lime_jax.data.tables.numbers import decimal_marks, is_ambiguous, is_number, split_unit, to_number
 from lime_jax.errors import InputError
 
 # The key of data.columns that must be found in each kind of file. Other keys may be for another file.
-_OWN_ROLE = {
+OWN_ROLE = {
     "lengths": "length", "catch": "catch", "index": "index", "mean_lengths": "mean_length", "effort": "effort",
     "ages": "age",
 }  # fmt: skip
-_NO_DATA_CODES = (-1, -9, -99, -999, -9999)
 
 
 class Table:
@@ -32,6 +32,9 @@ class Table:
         self.delimiter: str | None = None
         self.titles: list[str] = []  # the lines above the header
         self.known: dict[str, list[int]] = {}  # role -> columns, where a program's format fixes them
+        self.seasons = 0  # in a year, and the unit of the lengths, where a program's format fixes them
+        self.unit: str | None = None
+        self.as_written: dict[int, str] = {}  # the headers that were rewritten
         self.aside: list[list[str]] = []
         self.used: dict[int, str] = {}  # column -> role
         self._marks: set[str] | None = None
@@ -63,6 +66,12 @@ class Table:
         )
         return InputError(f"{self.name}{place}: {text}", key=key, choices=choices, reason=text)
 
+    def fault(self, text: str, rows: np.ndarray, column: int) -> None:
+        """Mistyped cells. Reading goes on without them, and is refused at the end with a list of all."""
+        numbers = np.unique(self.rows[rows])
+        place = f"row{'s' * (len(numbers) > 1)} {listed(numbers.tolist(), 20)}"
+        self.reading.faults.append(f"{self.name}, {place}, {self.title(column)}: {text}")
+
     def not_found(self, role: str, what: str) -> InputError:
         if blank := [j for j in self.unused() if strength(self.headers[j], role) and not self.has_data(j)]:
             return self.error(f"it is empty, and no other column holds the {what}.", column=blank[0])
@@ -92,10 +101,11 @@ class Table:
 
     def report_columns(self) -> None:
         skipped = [j for j, role in self.used.items() if role in ("total", "ignored", "row number")]
-        single = sorted(
-            (j, role) for j, role in self.used.items() if j not in skipped and role not in ("bins", "samples")
-        )
-        read = ", ".join(f"{role.replace('_', ' ')} from {self.names([j])}" for j, role in single[:12])
+        roles: dict[str, list[int]] = {}
+        for j, role in sorted(self.used.items()):
+            if j not in skipped and role not in ("bins", "samples"):
+                roles.setdefault(role.replace("_", " "), []).append(j)
+        read = ", ".join(f"{role} from {self.names(columns, 12)}" for role, columns in roles.items())
         unused = [j for j in self.unused() if self.has_data(j)] + skipped
         if parts := [f"read {read}"] * bool(read) + [f"did not use {self.names(unused, 12)}"] * bool(unused):
             self.note("; ".join(parts) + ".")
@@ -127,13 +137,26 @@ class Table:
         if None not in found:
             self.reading.keys_used.add(f"columns.{role}")
             return [j for j in found if j is not None]
-        if role == _OWN_ROLE.get(self.kind):
+        if role == OWN_ROLE.get(self.kind):
             raise self.error(
                 f"data.columns.{role} is {setting!r}, but the columns are {self.names(range(len(self.headers)), 20)}.",
                 key=f"data.columns.{role}",
                 choices=filter(None, self.headers),
             )
         return None
+
+    def is_chosen(self, column: int, role: str | None = None) -> bool:
+        """Whether data.where has settled which of a column's values belong to the stock."""
+        own = {folded(self.headers[column]), role, self.used.get(column)}
+        return not own.isdisjoint(map(folded, self.reading.options.where))
+
+    def distinct(self, column: int) -> list[str]:
+        """A column's values, the commonest first, with one spelling of each."""
+        cells, spellings = self.columns[column], dict[str, str]()
+        for value in np.argsort(-np.bincount(cells.codes), kind="stable").tolist():
+            if not is_missing(cells.values[value]):
+                spellings.setdefault(folded(cells.values[value]), cells.values[value])
+        return list(spellings.values())
 
     def named(self, name: str) -> int | None:
         same = [j for j, header in enumerate(self.headers) if header == name]
@@ -183,24 +206,38 @@ class Table:
                            map(cells.__getitem__, range(min(len(self), TOP)))])  # fmt: skip
         return len(values) > 3 and bool(np.mean(np.diff(values) == 1) > 0.7)
 
-    def numbers(self, column: int, what: str, codes: bool = False) -> np.ndarray:
-        """Each row's number, NaN where blank. Negatives are refused, but for -999 and its like if `codes`."""
+    def numbers(self, column: int, what: str, codes: str | None = None) -> np.ndarray:
+        """Each row's number, NaN where blank. Negatives are refused. `codes` is a role, if its codes mean no data."""
         values = self.signed(column)
-        negative = values < 0
-        if negative.any():
-            wrong = negative & ~np.isin(values, _NO_DATA_CODES) if codes else negative
-            row = int(np.argmax(wrong if wrong.any() else negative))
-            if wrong.any():
-                raise self.error(
-                    f"a {what} cannot be negative ({values[row]:g}). If that is a code for no data, leave the cell "
-                    "blank.", row, column,
-                )  # fmt: skip
-            self.warn(
-                f"took the negative {values[row]:g} in {self.title(column)} as a code for no data, in "
-                f"{amount(negative.sum(), 'row')} ({row_list(self.rows[negative])})."
-            )
-            values[negative] = np.nan
+        if codes:
+            self._blank_codes(values, column, codes)
+        for value in np.unique(values[values < 0]).tolist():
+            advice = "If that is a code for no data, leave the cell blank"
+            advice += f", or list it in data.missing_codes.{codes}." if codes else "."
+            self.fault(f"a {what} cannot be negative ({value:g}). {advice}", values == value, column)
+        values[values < 0] = np.nan
         return values
+
+    def declared_codes(self, role: str) -> list[float] | None:
+        """Those of data.missing_codes; None if it does not say."""
+        given = self.reading.options.missing_codes.get(role)
+        return given if given is None or isinstance(given, list) else [] if given == "" else [float(given)]
+
+    def _blank_codes(self, values: np.ndarray, column: int, role: str) -> None:
+        declared, key = self.declared_codes(role), f"data.missing_codes.{role}"
+        negative = [value for value in np.unique(values[values < 0]).tolist() if value in NEGATIVE]
+        for code in dict.fromkeys([*(likely_codes(values, role) if declared is None else declared), *negative]):
+            if (coded := values == code).any():
+                values[coded] = np.nan
+                place = f"{amount(coded.sum(), 'row')} ({row_list(self.rows[coded])})"
+                text = f"took {'the negative ' * (code < 0)}{code:.10g} in {self.title(column)} as a code for no data"
+                if code in (declared or ()):
+                    self.note(f"{text} ({key}), in {place}.")
+                elif code < 0:
+                    self.warn(f"{text}, in {place}.")
+                else:
+                    advice = f'It does not fit among the other values. {key} confirms it, or is "" if it is real.'
+                    self.warn(f"{text}, in {place}. {advice}", key, (f"{code:.10g}", ""))
 
     def signed(self, column: int) -> np.ndarray:
         cells = self.columns[column]
@@ -228,13 +265,13 @@ class Table:
             raise self.error(f"the units are mixed ({quoted(kinds)}). Convert them to one.", row, column)
         decimal = {mark: self._decimal(column, texts, mark) for mark in ".,"}
         values = np.array([to_number(text, decimal["," if "," in text else "."]) for text in texts])
-        for value in np.flatnonzero(np.isnan(values)).tolist():
+        for value in np.flatnonzero(np.isnan(values)).tolist()[: 5 * TOP]:
             if texts[value] != "nan":
                 text = cells.values[value]
                 advice = "Correct it, or leave it blank if it is unknown."
                 if text.startswith("="):
                     advice = "It is a formula with no saved value: open the workbook and save it again."
-                raise self.error(f"{quoted([text])} is not a number. {advice}", cells.first_row(value), column)
+                self.fault(f"{quoted([text])} is not a number. {advice}", cells.codes == value, column)
         return values
 
     def _shown_marks(self, texts: list[str]) -> set[str]:

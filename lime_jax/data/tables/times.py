@@ -125,13 +125,15 @@ def serial_dates(table: Table, texts: list[str]) -> dict[str, Time]:
 
 
 def parse_times(
-    table: Table, texts: list[str], are_dates: bool, place: Callable[[int], tuple[int | None, int]]
+    table: Table, texts: list[str], are_dates: bool, place: Callable[[int], tuple[np.ndarray | None, int]]
 ) -> list[Time | None]:
-    """Years or dates, with one order of day and month for all of them. `place` gives a text's row and column."""
+    """Years or dates, with one order of day and month for all of them. `place` gives a text's rows and column."""
     options = table.reading.options
 
     def fault(problem: str, index: int, orders: tuple[str, ...]) -> InputError:
-        return table.error(problem, *place(index), "data.date_order" if orders else None, orders)
+        rows, column = place(index)
+        row = None if rows is None else int(rows.argmax())
+        return table.error(problem, row, column, "data.date_order" if orders else None, orders)
 
     bare = [_CLOCK.sub("", text) if ":" in text else text for text in texts]
     unique = [text for text in dict.fromkeys(bare) if not is_missing(text)]
@@ -155,17 +157,17 @@ def parse_times(
         text = f'dates such as {unread[0]!r} were read as year-day-month. data.date_order = "ydm" confirms that.'
         table.warn(text, "data.date_order", ["ydm"])
     either = [next(filter(None, times), None) for times in zip(*ways, strict=True)]
-    if None in either:
-        text = dates[either.index(None)]
+    for text in [text for text, time in zip(dates, either, strict=True) if time is None][: 5 * TOP]:
         order = f' in the order "{options.date_order}"' if options.date_order else ""
-        other_order = ', or set data.date_order = "ydm" for year-day-month' * bool(
-            to_date(text, "ydm") and text[:4].isdigit()
-        )
-        raise fault(
-            f"{quoted([text])} is not a year or a date{order}. Write it like 2015 or 2015-03-21{other_order}.",
-            bare.index(text),
-            ("ydm",) * bool(other_order),
-        )
+        problem = f"{quoted([text])} is not a year or a date{order}. Write it like 2015 or 2015-03-21"
+        rows, column = place(bare.index(text))
+        if to_date(text, "ydm") and text[:4].isdigit():
+            raise fault(f'{problem}, or set data.date_order = "ydm" for year-day-month.', bare.index(text), ("ydm",))
+        if rows is None:
+            raise fault(f"{problem}.", bare.index(text), ())
+        table.fault(f"{problem}.", rows, column)
+    if None in either:
+        return [read.get(text) or (any_date(text) if text in dates else None) for text in bare]
     complete = [way for way in ways if None not in way]
     if len(complete) != 1:
         for text, first, second in zip(dates, *ways, strict=True):
@@ -192,7 +194,7 @@ def parse_times(
 def _column_times(table: Table, column: int) -> Times:
     cells = table.columns[column]
     are_dates = table.used.get(column) == "date" or all(serial_days(text) for text in cells.values if text)
-    return Times(parse_times(table, cells.values, are_dates, lambda i: (cells.first_row(i), column)), cells.codes)
+    return Times(parse_times(table, cells.values, are_dates, lambda i: (cells.codes == i, column)), cells.codes)
 
 
 def _fill_down(table: Table, column: int) -> None:
@@ -222,15 +224,18 @@ def _with_part(table: Table, times: Times) -> Times:
         return times
     cells = table.columns[column]
     numbers = [_part(text, role) for text in cells.values]
-    parts = {"month": 12, "quarter": 4}.get(role, seasons if seasons > 1 else max(n or 1 for n in numbers))
+    parts = {"month": 12, "quarter": 4}.get(
+        role, table.seasons or (seasons if seasons > 1 else max(n or 1 for n in numbers))
+    )
     for value, (text, number) in enumerate(zip(cells.values, numbers, strict=True)):
         if not is_missing(text) and not 1 <= (number or 0) <= parts:
             if seasons == 1:
                 del table.used[column]
                 return times
             problem = f"{quoted([text])} is not a {role} from 1 to {parts} (data.seasons is {seasons})."
-            raise table.error(problem, cells.first_row(value), column)
-    if role == "season" and 1 < 2 * (largest := max(n or 0 for n in numbers)) <= seasons:
+            table.fault(problem, cells.codes == value, column)
+            numbers[value] = None
+    if role == "season" and not table.seasons and 1 < 2 * (largest := max(n or 0 for n in numbers)) <= seasons:
         table.warn(f"data.seasons is {seasons}, but {table.title(column)} goes no higher than {largest}.")
 
     def join(time: Time, code: int) -> Time | None:
@@ -253,12 +258,14 @@ def _with_dates(table: Table, years: Times, columns: list[int]) -> Times:
     seasonal = table.reading.options.seasons > 1
     column = (table.find("date") or columns[0]) if seasonal else columns[0]
     table.used[column] = "date"
+    faults, dates = len(table.reading.faults), None
     try:
         dates = _column_times(table, column)
     except InputError:
         if seasonal:
             raise
-        del table.used[column]
+    if dates is None or (not seasonal and len(table.reading.faults) > faults):  # the years do without these dates
+        del table.used[column], table.reading.faults[faults:]
         return years
     differ = (dates.years() != years.years()) & ~dates.missing() & ~years.missing()
     if differ.any():

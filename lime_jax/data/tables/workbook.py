@@ -12,6 +12,7 @@ from lime_jax.data import limits
 from lime_jax.data.reading import Reading, quoted
 from lime_jax.data.tables.grid import TOP, Grid, cell_text, grid_of
 from lime_jax.data.tables.names import folded, strength
+from lime_jax.data.tables.numbers import to_label
 from lime_jax.errors import InputError
 
 _SHEET_ROLES = {"lengths": "length", "mean_lengths": "mean_length", "sample_sizes": "sample_size", "ages": "age"}
@@ -31,7 +32,7 @@ def read_workbook(name: str, contents: bytes, kind: str, reading: Reading) -> Gr
             warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
             book = _open(contents, values=True)
             titles = [sheet.title for sheet in book.worksheets]
-            title = chosen_sheet(name, titles, lambda title: _has_numbers(book[title]), kind, reading)
+            title = chosen_sheet(name, titles, lambda title: _top(book[title]), kind, reading)
             formulas = _rows(_open(contents, values=False)[title]) if has_formulas else ()
             grid = grid_of(f"{name} (sheet {title})", _cells(_rows(book[title]), formulas))
     except (InputError, MemoryError):
@@ -71,9 +72,14 @@ def _has_formulas(archive: zipfile.ZipFile) -> bool:
 
 
 def chosen_sheet(
-    name: str, titles: list[str], has_numbers: Callable[[str], bool], kind: str, reading: Reading, noun: str = "sheet"
+    name: str,
+    titles: list[str],
+    top_rows: Callable[[str], list[list[str]]],
+    kind: str,
+    reading: Reading,
+    noun: str = "sheet",
 ) -> str:
-    """Which of a file's tables holds this kind of data."""
+    """Which of a file's tables holds this kind of data. `top_rows` gives the first rows of one."""
     key = f"data.sheet.{kind}"
     setting = reading.options.sheet
     wanted = setting.get(kind) if isinstance(setting, dict) else setting
@@ -87,15 +93,18 @@ def chosen_sheet(
             key=key,
             choices=titles,
         )
-    filled = [title for title in titles if has_numbers(title)] if len(titles) > 1 else titles
+    role = _SHEET_ROLES.get(kind, kind)
+    tops = {title: top_rows(title) for title in titles} if len(titles) > 1 else {}
+    filled = [title for title, rows in tops.items() if noun != "sheet" or _has_numbers(rows)] if tops else titles
     if len(filled) > 1:
-        filled = [title for title in filled if strength(title, _SHEET_ROLES.get(kind, kind))] or filled
+        filled = [title for title in filled if strength(title, role)] or filled
     if len(filled) != 1:
+        likeliest = sorted(titles, key=lambda title: (-_promise(tops.get(title, []), role), title not in filled))
         raise InputError(
             f"{name} has the {noun}s {quoted(titles, 20)}. Say which holds the {kind.replace('_', ' ')}: "
-            f'data.sheet = {{ {kind} = "{(filled or titles)[0]}" }}.',
+            f'data.sheet = {{ {kind} = "{likeliest[0]}" }}.',
             key=key,
-            choices=titles,
+            choices=likeliest,
         )
     if len(titles) > 1:
         others = quoted(title for title in titles if title != filled[0])
@@ -103,6 +112,18 @@ def chosen_sheet(
     return filled[0]
 
 
-def _has_numbers(sheet: Any) -> bool:
-    rows = islice(_rows(sheet), TOP)
-    return sum(any(re.fullmatch(r"[\d.,]+", cell_text(cell)) for cell in row) for row in rows) > 1
+def _top(sheet: Any) -> list[list[str]]:
+    return [list(map(cell_text, row)) for row in islice(_rows(sheet), TOP)]
+
+
+def _has_numbers(rows: list[list[str]]) -> bool:
+    return sum(any(re.fullmatch(r"[\d.,]+", cell) for cell in row) for row in rows) > 1
+
+
+def _promise(rows: list[list[str]], role: str) -> int:
+    """How well a table's first rows suit a role: by a column's name, or for lengths by bins or years along the top."""
+    if not _has_numbers(rows):
+        return -1
+    header = next((row for row in rows if sum(map(bool, row)) > 2), rows[0])
+    named = max((strength(cell, role) for row in rows[:20] for cell in row[:200] if cell[:1].isalpha()), default=0)
+    return max(named, int(role == "length" and sum(to_label(cell) is not None for cell in header) > 2))

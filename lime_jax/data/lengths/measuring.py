@@ -1,0 +1,99 @@
+"""Whether the fish were all measured alike: in one unit, and finely enough to count as measurements."""
+
+import numpy as np
+
+from lime_jax.data.lengths.records import Records, quantile
+from lime_jax.data.reading import listed, row_list, year_spans
+from lime_jax.data.tables.grid import compact
+
+_COARSE = 0.045  # of the median length: half such a step is then over 2% of a fish
+_UNITS = ((2.54, "inches and cm"), (10, "cm and mm"), (25.4, "inches and mm"), (100, "m and cm"), (1000, "m and mm"))
+
+
+def warn_of_other_units(records: Records) -> None:
+    """A change of unit scales the middle and the large fish alike. A strong year class moves only the middle."""
+    years, fleet, fleets = records.times.years(), records.fleet + 1, (None, *records.fleets)
+    length, warned = records.labels[:, 0], np.zeros(len(years), bool)
+    # Each comparison: the groups, the sets within which they are compared, and the ratio that nature seldom gives.
+    for name, group, within, ratio in (
+        ("years", records.years_and_fleets(), fleet, 2.0),
+        ("samples", records.samples(), fleet, 6.0),
+        ("fleets", compact(fleet, len(fleets))[0], 0 * fleet, 6.0),
+    ):
+        if group.max() == 0 or warned.any():
+            continue
+        sizes, fish = _middle_and_large(group, length, records.label, records.count)
+        owner = np.zeros(len(fish), int)
+        owner[group] = within
+        for own in np.unique(owner).tolist():
+            members = np.flatnonzero((owner == own) & (sizes[:, 0] > 0))
+            if len(members) < 2:
+                continue
+            usual = sizes[members[np.argsort(sizes[members, 1])[(len(members) - 1) // 2]]]
+            if len(members) == 2:
+                usual = sizes[members[fish[members].argmax()]]
+            change = np.log(sizes[members] / usual)
+            needed = np.log(np.where(fish[members] < 10, max(ratio, 3.0), ratio))
+            odd = (np.abs(change).min(axis=1) > needed) & (change.prod(axis=1) > 0)
+            if odd.any():
+                warned |= (chosen := np.isin(group, members[odd]))
+                named = listed(dict.fromkeys(fleets[g] for g in np.unique(fleet[chosen]) if fleets[g]))
+                times = float(np.exp(np.median(np.abs(change[odd]))))
+                units = min(_UNITS, key=lambda unit: abs(np.log(unit[0] / times)))[1]
+                records.table.warn(
+                    f"the fish of {year_spans(np.unique(years[chosen]))}{f' (fleet {named})' * (len(fleets) > 2)} are "
+                    f"{times:.2g} times {'longer' if change[odd].mean() > 0 else 'shorter'} than those of other "
+                    f"{name}, large and small alike ({row_list(np.unique(records.rows[chosen]))}). Check their unit: "
+                    f"{units} differ by about that much."
+                )
+
+
+def _middle_and_large(
+    group: np.ndarray, length: np.ndarray, label: np.ndarray, count: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The median and the 90th percentile of each group, and its fish."""
+    order = np.argsort(length)
+    pair, pairs = compact(
+        group.astype(np.int64) * len(length) + np.argsort(order)[label], (group.max() + 1) * len(length)
+    )
+    fish = np.bincount(pair, count)
+    totals = np.bincount(pairs // len(length), fish)
+    before = np.cumsum(totals) - totals
+    place = np.searchsorted(np.cumsum(fish), before[:, None] + totals[:, None] * [0.5, 0.9])
+    return length[order][pairs[np.minimum(place, len(pairs) - 1)] % len(length)], totals
+
+
+def coarse_step(records: Records) -> tuple[float, float] | None:
+    """The step to which most single fish were rounded, if it is wide for their size; and the share that were."""
+    lengths, place = np.unique(records.labels[:, 0], return_inverse=True)
+    fish = np.bincount(place, records.fish_by_label())
+    lengths, fish = lengths[fish > 0], fish[fish > 0]
+    order = np.argsort(-fish, kind="stable")
+    common = order[: max(4, np.searchsorted(np.cumsum(fish[order]), 0.5 * fish.sum()) + 1)]
+    if len(common) < 4 or fish[common].mean() < 5:
+        return None
+    step = float(np.diff(np.sort(lengths[common])).min())
+    steps = (lengths - lengths[order[0]]) / step
+    share = float(fish[np.abs(steps - np.round(steps)) < 0.06].sum() / fish.sum())
+    # Fish that fall evenly on a finer scale put half of their number, at most, on every second mark.
+    is_rounded = share > 0.5 + 2 / np.sqrt(fish.sum())
+    return (step, share) if is_rounded and step >= _COARSE * quantile(lengths, fish, 0.5) else None
+
+
+def warn_of_rounding(records: Records) -> None:
+    """For lengths that go into bins as measurements, each from the lower edge up."""
+    if (found := coarse_step(records)) is None:
+        return
+    step, share = found
+    if share > 0.999:
+        records.table.warn(
+            f"the lengths are in steps of {step:g}, so they stand for classes, and were taken as their lower edges. If "
+            f"they were rounded to the nearest {step:g}, they are midpoints, and every fish is fitted {step / 2:g} too "
+            'long. Set data.bin_labels to "mid", "lower" or "upper".', "data.bin_labels", ("mid", "lower", "upper"),
+        )  # fmt: skip
+    else:
+        records.table.warn(
+            f"{share:.0%} of the lengths fall on steps of {step:g}, so many were rounded. The bins take each as a "
+            f"lower edge, which makes a rounded fish too long and some bins too full. Round them all to {step:g}, "
+            'and set data.bin_labels = "mid".'
+        )

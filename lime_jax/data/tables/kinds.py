@@ -1,0 +1,81 @@
+"""Columns that say what a row is: which quantity it holds, and whether it may be used."""
+
+from lime_jax.data.reading import amount, listed, quoted
+from lime_jax.data.tables.names import (
+    SUMMARIES,
+    folded,
+    is_bound,
+    is_flag,
+    is_gear,
+    is_money,
+    is_weight,
+    names_a_quantity_column,
+    strength,
+)
+from lime_jax.data.tables.table import OWN_ROLE, Table
+
+_MOST_KINDS = 30
+_QUANTITIES = ("index", "catch", "effort", "mean_length", "length", "age", "cv", "sd", "sample_size", "count")
+
+
+def one_quantity(table: Table) -> None:
+    """Where one column of values holds several quantities, keep the rows of the one that is being read."""
+    role = OWN_ROLE.get(table.kind)
+    if role is None or any(table.is_numeric(j) for j in table.candidates(role)):
+        return
+    for j in table.unused():
+        if table.is_numeric(j) or len(table.columns[j].values) > _MOST_KINDS or len(names := table.distinct(j)) < 2:
+            continue
+        meanings = {name: _quantity(name, role) for name in names}
+        own, unknown = ([name for name in names if meanings[name] == kind] for kind in (role, None))
+        others = set(meanings.values()) - {role, None}
+        is_named = names_a_quantity_column(table.headers[j])
+        if not (others and (own or is_named or (role == "index" and others <= {"bound", "sd", "cv"}))):
+            continue
+        key, what = f"data.where.{table.headers[j]}", role.replace("_", " ")
+        if len(own + unknown) == 1:
+            kept = table.columns[j].matching(own + unknown)
+            table.say(
+                not own,
+                f"{table.title(j)} names several quantities. The {what} is in the {amount(kept.sum(), 'row')} with "
+                f"{quoted(own + unknown)}, and those with {quoted(n for n in names if n not in own + unknown)} were "
+                "left out.",
+            )
+            table.keep(kept)
+        elif not table.is_chosen(j):
+            raise table.error(
+                f"the rows hold different quantities ({quoted(names, 12)}), which must not be added. Say which is the "
+                f'{what}: data.where = {{ "{table.headers[j]}" = "{(own + unknown + names)[0]}" }}.',
+                None, j, key, names,
+            )  # fmt: skip
+
+
+def _quantity(name: str, own: str) -> str | None:
+    if is_bound(name):
+        return "bound"
+    if is_money(name):
+        return "money"
+    if is_gear(name) or (folded(name) in SUMMARIES and own != "mean_length"):
+        return None
+    best = max(_QUANTITIES, key=lambda role: (strength(name, role), role == own))
+    if strength(name, best):
+        return {"length": "mean_length"}.get(best, best) if own == "mean_length" else best
+    return ("catch" if own in ("catch", "effort", "index") else "weight") if is_weight(name) else None
+
+
+def warn_of_flags(table: Table) -> None:
+    """Which value means "bad" is the user's to say: a 1 under 'flag' and under 'valid' mean opposite things."""
+    for j in table.unused():
+        cells, header = table.columns[j], table.headers[j]
+        if header and 1 < len(cells.values) <= _MOST_KINDS and not table.is_chosen(j) and is_flag(header, cells.values):
+            names = table.distinct(j) + [""] * ("" in cells.values)
+            rows = {name: cells.matching([name]).sum() for name in names}
+            names = sorted(rows, key=lambda name: -rows[name])
+            if len(names) > 1:
+                table.used[j] = "ignored"
+                table.warn(
+                    f"{table.title(j)} seems to mark rows that should not be used, but all rows were read "
+                    f"({listed(f'{rows[name]:,} with {quoted([name])}' for name in names)}). Keep the good ones, as in "
+                    f'data.where = {{ "{header}" = "{names[0]}" }}. Listing every value there confirms them all.',
+                    f"data.where.{header}", names,
+                )  # fmt: skip

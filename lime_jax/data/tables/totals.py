@@ -1,0 +1,82 @@
+"""Totals that stand beside their parts, found by their numbers whatever they are called."""
+
+import numpy as np
+
+from lime_jax.data.reading import quoted
+from lime_jax.data.tables.grid import compact
+from lime_jax.data.tables.names import folded, strength
+from lime_jax.data.tables.table import Table
+
+MOST_GROUPS = 60
+_MOST_IN_SUBTOTALS = 12
+_JOINT = ("both", "combined", "pooled", "ambos", "todos", "tous")
+
+
+def totals_among(values: np.ndarray) -> dict[int, list[int]]:
+    """The groups that are the sum of two or more others, with those parts. `values` has the axes (group, cell)."""
+    sizes = values.sum(axis=1)
+    left, found = [g for g in np.argsort(-sizes, kind="stable").tolist() if sizes[g] > 0], {}
+    for group in list(left):
+        rest, seen = [g for g in left if g != group], values[group] > 0
+        if len(rest) < 2 or seen.sum() < 2:
+            continue
+        total, parts = values[group, seen], values[rest][:, seen]
+        agrees = np.abs(parts.sum(axis=0) - total) <= 0.01 * total
+        chosen = np.ones(len(rest), bool) if agrees.mean() >= 0.8 else _subtotal(total, parts)
+        if chosen is not None:
+            found[group] = [g for g, is_part in zip(rest, chosen, strict=True) if is_part]
+            left.remove(group)
+    return found
+
+
+def _subtotal(total: np.ndarray, parts: np.ndarray) -> np.ndarray | None:
+    """Some one of many subsets will come close by chance, so this asks for more cells and a closer match."""
+    if len(total) < 5 or len(parts) > _MOST_IN_SUBTOTALS:
+        return None
+    subsets = (np.arange(2 ** len(parts))[:, None] >> np.arange(len(parts))) & 1
+    subsets = subsets[(subsets.sum(axis=1) > 1) & (np.abs(subsets @ parts.sum(axis=1) / total.sum() - 1) < 0.002)]
+    matches = (subset for subset in subsets if np.allclose(subset @ parts, total, rtol=0.002))
+    return next((subset > 0 for subset in matches if subset @ parts.any(axis=1) > 1), None)
+
+
+def repeated_in_totals(
+    table: Table, column: int | None, names: list[str], group: np.ndarray, cell: np.ndarray, value: np.ndarray
+) -> np.ndarray:
+    """Which items belong to a group that only adds up others, cell by cell. The groups are the values of `column`,
+    or else columns themselves. Says what it finds.
+    """
+    cell, cells = compact(cell, int(cell.max()) + 1)
+    unwanted = np.zeros(len(group), bool)
+    if not 2 < len(names) <= MOST_GROUPS or len(names) * len(cells) > 5e6:
+        return unwanted
+    shape = (len(names), len(cells))
+    values = np.bincount(group * shape[1] + cell, np.nan_to_num(value), shape[0] * shape[1]).reshape(shape)
+    header = table.headers[column] if column is not None else ""
+    key = f"data.where.{header}" if header else None
+    for total, parts in totals_among(values).items():
+        name = quoted([names[total]])
+        what = f"the column {name} is" if column is None else f"the rows with {name} in {table.title(column)} are"
+        found = f"{what} the sum of {quoted(names[g] for g in parts)}"
+        setting = "data.columns" if column is None else "data.where"
+        seen = values[total] > 0
+        # Fleets in fixed proportions, such as 1 to 2 to 3, add up without being a total.
+        if np.ptp(values[parts][:, seen] / values[total, seen], axis=1).max() < 1e-6:
+            table.warn(f"{found}. If that is a total, everything is counted twice: choose with {setting}.")
+            continue
+        # Where the parts are not given, the total is all that there is.
+        unwanted |= (group == total) & (values[parts].sum(axis=0) > 0)[cell]
+        choices = [names[total], *(names[g] for g in parts)]
+        table.warn(f"{found}, so only those parts were counted. {setting} chooses otherwise.", key, choices)
+    return unwanted
+
+
+def warn_of_joint_rows(table: Table, rows: np.ndarray) -> None:
+    """Rows such as "both sexes" among these that do not add up to the others may still repeat some of them."""
+    for j, header in enumerate(table.headers):
+        if any(strength(header, role) for role in ("sex", "gear", "fleet")) and not table.is_numeric(j):
+            names = {folded(text): text for text in table.columns[j].take(rows).values}
+            if len(names) > 1 and (joint := [names[name] for name in _JOINT if name in names]):
+                table.warn(
+                    f"the rows with {joint[0]!r} in {table.title(j)} were used with the others. If they are their sum, "
+                    "everything is counted twice: choose the rows with data.where."
+                )

@@ -1,0 +1,13 @@
+# Writes objects.RData, the invented samples of test_formats.py. Run it in this folder: Rscript objects.R
+Sys.setenv(TZ = "Asia/Manila")
+days <- c("2015-01-01", "2015-07-01")
+midnights <- data.frame(date = as.POSIXct(days), length = c(21, 23))
+mornings <- data.frame(date = as.POSIXct(paste(days, c("05:10", "07:40"))), length = c(21, 23))
+zoned <- data.frame(date = as.POSIXct(days, tz = "Asia/Manila"), length = c(21, 23))
+calendar <- data.frame(length = c(21, 23))
+calendar$date <- strptime(days, "%Y-%m-%d")
+lfq <- list(midLengths = c(21, 23, 25), catch = matrix(c(3, 5, 4, 1, 2, 3), 3))
+lfq_one <- list(midLengths = lfq$midLengths, catch = lfq$catch[, 1], Linf = 30)
+lfq_years <- c(lfq, list(years = 2014:2015))
+lfq_calendar <- structure(c(lfq, list(dates = as.POSIXlt(days))), class = "lfq")
+save(midnights, mornings, zoned, calendar, lfq, lfq_one, lfq_years, lfq_calendar, file = "objects.RData")
