@@ -1,5 +1,6 @@
 """The `lime-jax` command."""
 
+import errno
 import gc
 import io
 import os
@@ -41,9 +42,9 @@ def main(arguments: list[str] | None = None) -> int:
         say(f"Error: {error}")
         return BAD_INPUT
     except OSError as error:
-        if error.filename is None:
+        if error.filename is None and error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             raise
-        say(f"Error: {error.filename}: {error.strerror}.")
+        say(f"Error: {error.filename or 'cannot write'}: {error.strerror}.")
         return BAD_INPUT
     return 0
 
@@ -62,6 +63,11 @@ def run() -> None:
         sys.exit(status)
     # Every file is closed by now, and taking JAX apart would add a tenth to a short command.
     for stream in (sys.stdout, sys.stderr):
-        with suppress(BrokenPipeError):
-            stream.flush()
+        try:
+            with suppress(BrokenPipeError):
+                stream.flush()
+        except OSError as error:  # the output goes to a file on a full disk
+            status = BAD_INPUT
+            with suppress(OSError):
+                say(f"Error: cannot write the output: {error.strerror}.")
     os._exit(status)

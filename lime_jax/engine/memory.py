@@ -1,6 +1,8 @@
 """Refusing work that the machine cannot hold, before it starts."""
 
+import ctypes
 import os
+import struct
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -18,12 +20,25 @@ def limit() -> float:
             return float(chosen) * GB
         except ValueError:
             raise InputError(f"LIME_JAX_MEMORY_GB must be a number, not {chosen!r}.") from None
-    total = _ASSUMED
+    return total() / 2
+
+
+def total() -> float:
+    """The bytes of memory that the machine or its container has."""
+    size = _ASSUMED
     with suppress(AttributeError, OSError, ValueError):
-        total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+        found = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else _on_windows()
+        size = found if found > 0 else size
     with suppress(OSError, ValueError):
-        total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return total / 2
+        size = min(size, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return size
+
+
+def _on_windows() -> int:
+    """MEMORYSTATUSEX is two 32-bit fields, the first its own size, and then seven of 64 bits, the first the total."""
+    status = ctypes.create_string_buffer(struct.pack("<I", 64), 64)
+    succeeded = ctypes.windll.kernel32.GlobalMemoryStatusEx(status)  # type: ignore[attr-defined, unused-ignore]
+    return struct.unpack_from("<Q", status, 8)[0] if succeeded else 0
 
 
 def check_memory(needed: float, what: str, advice: str = "Make the model smaller") -> None:

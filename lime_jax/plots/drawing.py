@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from lime_jax.plots.fonts import drawable, use_fonts
 from lime_jax.plots.view import View, column, msy_limits, named, settled_depletion
 from lime_jax.progress import stop_if_unwanted
 from lime_jax.results.render import png
@@ -75,6 +76,10 @@ class ShownFigure(Figure):
     def _repr_png_(self) -> bytes:
         return png(self)
 
+    def draw(self, renderer: Any) -> None:
+        use_fonts(self)
+        super().draw(renderer)
+
 
 class Panel(Axes):
     """Gives up between the slow steps of a figure that is no longer wanted, since figures are drawn one at a time."""
@@ -106,7 +111,7 @@ def panels(
 
 def literal(text: object) -> str:
     """Users' text for a label: never read as mathematics, nor hidden from a legend by a leading underscore."""
-    escaped = str(text).replace("$", r"\$")
+    escaped = drawable(str(text)).replace("$", r"\$")
     return f" {escaped}" if escaped.startswith("_") else escaped
 
 

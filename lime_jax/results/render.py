@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 import textwrap
 from collections.abc import Sequence
 from functools import cache
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PAGE_DPI, NOTEBOOK_ROWS = 150, 60
+# A command or a name in Python, standing as words of their own. A backtick within a name, as in Ra`s, is not one.
+_CODE = re.compile(r"(?<![^\s(])`([a-z-][a-zA-Z0-9_ .:=()-]*)`(?![^\s.,;:)])")
 
 
 def as_text(title: str, sections: Sequence[Section]) -> str:
@@ -69,6 +72,11 @@ def _drawn(picture: Picture) -> str:
         return ""
 
 
+def _runs(text: str) -> list[str]:
+    """Plain text and code by turns."""
+    return _CODE.split(text)
+
+
 @cache
 def _template(name: str) -> "jinja2.Template":
     """Every value goes through the templates' escaping, so users' text stays text."""
@@ -76,5 +84,5 @@ def _template(name: str) -> "jinja2.Template":
 
     options: dict[str, Any] = {"undefined": jinja2.StrictUndefined, "trim_blocks": True, "lstrip_blocks": True}
     environment = jinja2.Environment(loader=jinja2.PackageLoader("lime_jax.results"), autoescape=True, **options)
-    environment.filters |= {"kind": lambda block: type(block).__name__, "drawn": _drawn}
+    environment.filters |= {"kind": lambda block: type(block).__name__, "drawn": _drawn, "runs": _runs}
     return environment.get_template(name)

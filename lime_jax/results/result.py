@@ -93,7 +93,7 @@ class Result:
         return ()
 
     def _files(self) -> Files:
-        """An output folder but for its report. Drawing comes last, so that the numbers are safe first."""
+        """An output folder but for its report. The saved result comes first, so that it outlives a later failure."""
 
         def image(draw: Callable[[], "Figure"]) -> bytes:
             return render.png(draw())
@@ -200,6 +200,7 @@ class Result:
 
         An earlier run's files are replaced or removed, except its saved results. Inputs, and files that you made or
         edited, are left alone: the new file then takes a name such as `estimates-2.csv`. Standard error says so.
+        If anything cannot be written, the folder is left as it was.
 
         Args:
             folder: Where to write. It is made if need be.

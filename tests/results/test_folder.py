@@ -1,15 +1,21 @@
 """Output folders lose nothing: no input, no file of the user's, and no earlier run without a word."""
 
 import csv
+import errno
 import hashlib
 import json
 import os
+import re
+import signal
+import tempfile
+from pathlib import Path
 
 import pandas as pd
 import pytest
 from toy_models import normal_mean
 
 import lime_jax as lj
+from lime_jax.files import folder_name
 from lime_jax.results.folder import MANIFEST
 from lime_jax.results.sections import Section, Text
 from lime_jax.text import csv_bytes
@@ -126,3 +132,110 @@ def test_accents_get_the_mark_that_excel_needs_and_plain_text_does_not(tmp_path)
     path.write_bytes(csv_bytes([{"year": 2020, "fleet": "pêche", "length": 20 + i, "count": 9} for i in range(9)]))
     stock = lj.Stock(lengths=path, data={"bin_labels": "mid"})
     assert stock.years.tolist() == [2020] and stock.observations.lengths.fleets == ("pêche",)
+
+
+def everything(folder):
+    return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
+
+
+def failing(monkeypatch, owner, name, call, error):
+    real, calls = getattr(owner, name), []
+
+    def fails_once(*arguments, **options):
+        calls.append(arguments)
+        if len(calls) == call:
+            raise error
+        return real(*arguments, **options)
+
+    monkeypatch.setattr(owner, name, fails_once)
+
+
+@pytest.mark.parametrize(
+    ("error", "raised"),
+    [(KeyboardInterrupt(), KeyboardInterrupt), (OSError(errno.ENOSPC, "No space left on device"), lj.InputError)],
+)
+@pytest.mark.parametrize(("owner", "name", "calls"), [(Path, "write_bytes", 4), (os, "replace", 10)])
+def test_a_failure_at_any_step_leaves_the_folder_as_it_was(tmp_path, monkeypatch, error, raised, owner, name, calls):
+    Tables(1, "a", "stale").write(tmp_path)
+    before = everything(tmp_path)
+    for call in range(1, calls + 1):
+        with monkeypatch.context() as patch, pytest.raises(raised):
+            failing(patch, owner, name, call, error)
+            Tables(2, "a", "sub/new").write(tmp_path)
+        assert everything(tmp_path) == before
+
+
+def test_a_failure_leaves_no_new_folder(tmp_path, monkeypatch):
+    failing(monkeypatch, Path, "write_bytes", 2, OSError(errno.ENOSPC, "No space left on device"))
+    with pytest.raises(lj.InputError, match=r"No space left.*as it was"):
+        Tables(1, "a").write(tmp_path / "new" / "results")
+    assert everything(tmp_path) == {}
+
+
+def test_ctrl_c_during_the_exchange_waits_for_its_end(tmp_path, monkeypatch):
+    Tables(1, "a").write(tmp_path / "out")
+    Tables(2, "a").write(tmp_path / "whole")
+    real = os.replace
+    monkeypatch.setattr(os, "replace", lambda *paths: (signal.raise_signal(signal.SIGINT), real(*paths)))
+    with pytest.raises(KeyboardInterrupt):
+        Tables(2, "a").write(tmp_path / "out")
+    assert contents(tmp_path / "out") == contents(tmp_path / "whole")
+
+
+@pytest.mark.parametrize("denied", ["os.replace", "builtins.open"])
+def test_a_table_that_is_open_in_excel(tmp_path, monkeypatch, denied):
+    class Saved(Tables):
+        _saved_as = "fit.json"
+
+        def _stored(self):
+            return b"hours of work"
+
+    Tables(1, "a").write(out := tmp_path / "out")
+    before, real = everything(out), {"os.replace": os.replace, "builtins.open": open}[denied]
+
+    def locked(path, *rest, **options):
+        if out / "a.csv" in (path, *rest):
+            raise PermissionError(errno.EACCES, "Permission denied", str(out / "a.csv"))
+        return real(path, *rest, **options)
+
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    with monkeypatch.context() as patch, pytest.raises(lj.InputError, match=r"a\.csv.*open in Excel") as caught:
+        patch.setattr(denied, locked)
+        Saved(2, "a").write(out)
+    assert everything(out) == before
+    assert Path(re.search(r"saved as (.*), which", str(caught.value))[1]).read_bytes() == b"hours of work"
+
+
+def test_the_earlier_run_is_kept_even_if_it_cannot_be_put_back(tmp_path, monkeypatch):
+    Tables(1, "a").write(tmp_path)
+    before = set(contents(tmp_path).values())
+    failing(monkeypatch, os, "replace", 3, OSError(errno.EIO, "Input/output error"))
+    failing(monkeypatch, os, "rename", 1, OSError(errno.EIO, "Input/output error"))
+    with pytest.raises(lj.InputError, match="Do not use this folder"):
+        Tables(2, "a").write(tmp_path)
+    assert before <= set(contents(tmp_path).values())
+
+
+def test_a_protected_folder_is_tried_once(cli, tmp_path, monkeypatch):
+    """As on Windows, where the folder claims to be writable. A second try would succeed here."""
+    failing(monkeypatch, os, "open", 1, PermissionError(errno.EACCES, "Access is denied"))
+    monkeypatch.setattr(tempfile, "TemporaryFile", None)
+    status, _, err = cli("advise", "absent.toml", "--out", tmp_path / "results")
+    assert status == 2 and "cannot write the results there (Access is denied)" in err
+
+
+def test_a_drive_that_is_not_there(monkeypatch):
+    monkeypatch.setattr(os.path, "lexists", lambda path: False)
+    with pytest.raises(lj.InputError, match="no such drive"):
+        Tables(1, "a").write("results")
+
+
+def test_a_full_disk_is_an_error_of_one_line(cli, demo_file, tmp_path, monkeypatch):
+    failing(monkeypatch, Path, "write_bytes", 1, OSError(errno.ENOSPC, "No space left on device"))
+    status, _, err = cli("init", demo_file.with_name("lengths.csv"), "--out", tmp_path)
+    assert (status, err) == (2, f"Error: {tmp_path / 'stock.toml'}: No space left on device.\n")
+
+
+def test_folder_names():
+    names = {"CON": "con-stock", "Lpt1.": "lpt1-stock", "Conger": "conger", "हिलसा मछली": "हिलसा-मछली", "../?": "stock"}
+    assert {label: folder_name(label) for label in names} == names

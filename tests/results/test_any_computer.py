@@ -1,0 +1,79 @@
+"""What differs between computers and languages: paths, memory, fonts, and the marks in users' names."""
+
+import ctypes
+import os
+import struct
+import warnings
+from types import SimpleNamespace
+
+import pytest
+from matplotlib import font_manager
+
+import lime_jax as lj
+from lime_jax.data.stock_file import tables_in
+from lime_jax.engine import memory
+from lime_jax.plots import fonts
+from lime_jax.plots.drawing import literal, panels
+from lime_jax.results.render import as_page, png
+from lime_jax.results.sections import Points, Section, Status, Table, Text, Verdict, Verdicts
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [
+        (r'"\\server\share\new.csv"', r"\\server\share\new.csv"),
+        (r'"\\\\server\\share\\new.csv"', r"\\server\share\new.csv"),
+        (r"'\\server\share\new.csv'", r"\\server\share\new.csv"),
+        (r'"\\?\C:\users\new.csv"', r"\\?\C:\users\new.csv"),
+        (r'"\\data\\new.csv"', r"\data\new.csv"),
+    ],
+)
+def test_windows_paths(typed, meant):
+    assert tables_in(f"data.lengths = {typed}".encode(), "stock.toml") == {"data": {"lengths": meant}}
+
+
+def test_the_memory_guard_knows_the_size_of_a_windows_computer(monkeypatch):
+    def status(buffer):
+        assert struct.unpack_from("<I", buffer) == (len(buffer),) == (64,)
+        struct.pack_into("<IIQQ", buffer, 0, 64, 50, memory.GB // 2, memory.GB // 4)
+        return 1
+
+    monkeypatch.delenv("LIME_JAX_MEMORY_GB", raising=False)
+    monkeypatch.delattr(os, "sysconf", raising=False)
+    monkeypatch.setattr(ctypes, "windll", SimpleNamespace(kernel32=SimpleNamespace(GlobalMemoryStatusEx=status)), False)
+    assert memory.total() == memory.GB / 2
+    with pytest.raises(lj.InputError, match="would need about"):
+        memory.check_memory(memory.GB / 3, "This")
+
+
+def drawn(name):
+    figure, axes = panels(size=(2, 1))
+    axes[0, 0].set_yticks([0], [literal(name)])
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        return png(figure)
+
+
+def test_a_name_is_drawn_in_a_font_that_has_it_or_else_that_is_said_once(monkeypatch, capsys):
+    """Of Matplotlib's own fonts, STIX has the Japanese の, and none has Chinese or Devanagari."""
+    own = [font for font in font_manager.fontManager.ttflist if "mpl-data" in font.fname]
+    monkeypatch.setattr(font_manager.fontManager, "ttflist", own)
+    monkeypatch.setattr(font_manager, "findSystemFonts", list)
+    monkeypatch.setattr(fonts, "_families", [])
+    monkeypatch.setattr(fonts, "_has_said", False)
+    try:
+        assert drawn("の") != drawn("□") and capsys.readouterr().err == ""
+        assert drawn("鱼") == drawn("म") == drawn("□")
+        assert capsys.readouterr().err.count("no font") == 1
+    finally:
+        fonts._find_font.cache_clear()
+
+
+def test_commands_are_code_and_users_names_stay_text():
+    text = "Run `lime-jax assess` (or `sample`). Ra`s al `Ayn, `<b>x</b>` and '`net`' are fleets."
+    blocks = [Text(text), Points("Note", [text]), Status("good", "", [text]), Verdicts([Verdict("a", "pass", text)])]
+    page = as_page("`cod`", "", [Section("", [*blocks, Table("", ["`net`"], [["`net`"]])])])
+    shown = (
+        "Run <code>lime-jax assess</code> (or <code>sample</code>). Ra`s al `Ayn, `&lt;b&gt;x&lt;/b&gt;` and &#39;`net`"
+    )
+    assert page.count(shown) == 4 and page.count("<code>") == 8 and "<h1>`cod`</h1>" in page
