@@ -100,7 +100,9 @@ def unit_doubts(settings: Settings, observations: Observations) -> list[Doubt]:
     """Ask for the unit of the lengths if nothing gives it, and a formula in centimetres will be used."""
     life = settings.life_history
     size = life.linf or life.max_observed_length or longest_fish(observations)
-    will_derive = asks_for_derivation(life) or (observations.lengths is not None and (life.m or life.k))
+    # `assess` derives unasked. A stock with Linf and maturity by age is meant for catch-at-age, which does not.
+    can_assess = observations.lengths is not None and (life.m or life.k) and not (life.linf and life.maturity_a50)
+    will_derive = asks_for_derivation(life) or can_assess
     if _stated_unit(settings, observations) or not will_derive or not size or size > _SURELY_MM:
         return []
     derived = derived_life_history(settings, observations)

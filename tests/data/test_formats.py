@@ -123,3 +123,8 @@ def test_tropfishr_lists_without_dates(name, years, fish):
     assert stock.years.tolist() == years and stock.observations.lengths.counts.sum(axis=(1, 2, 3)).tolist() == fish
     np.testing.assert_equal(stock.observations.lengths.edges, [20, 22, 24, 26])
     assert bool(stock.warnings) == (name == "lfq")
+
+
+def test_blank_lines_in_an_exchange_file(read, fish):
+    text = HAULS + NAMES["old"] + RECORDS
+    assert fish(read(text.replace("\n", "\n\n"))) == fish(read(text))

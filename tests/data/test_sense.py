@@ -207,7 +207,9 @@ def test_rounded_percentages_but_not_samples_of_a_hundred(read):
     assert read(table(100, 1), **MID).warnings == []
 
 
-@pytest.mark.parametrize("header", ["est,2.5%,97.5%", "B,lo,hi", "cpue_a,cpue_a_lci,cpue_a_uci", "tengah,bawah,atas"])
+@pytest.mark.parametrize(
+    "header", ["est,2.5%,97.5%", "B,lo,hi", "B,L95,U95", "cpue_a,cpue_a_lci,cpue_a_uci", "tengah,bawah,atas"]
+)
 def test_an_interval_is_not_two_more_indices(read, header):
     spread = np.linspace(1.2, 1.6, 10)
     index = read(index=yearly(f"year,{header}", NORTH, NORTH / spread, NORTH * spread)).observations.index
@@ -248,6 +250,7 @@ def test_lengths_under_two_rows(read, header):
     "header",
     [
         "In which year was the sample taken?,What is the total length of this fish (in cm)?,What is the boat length?",
+        "Año,¿Cuál es la longitud total del pez en centímetros?,¿A qué profundidad estaba la red que se usó?",
         "year,Survey of landings / Each fish in the sample / Fork length (cm),Survey of landings / Depth of the set",
     ],
 )
@@ -328,3 +331,33 @@ def test_large_fish_among_many_recruits_are_believed(read, fish):
 def test_names_that_differ_by_a_mark_of_their_script_are_not_merged(read):
     with pytest.raises(lj.InputError, match="2 species"):
         read("species,length\nカキ,21\nガキ,22\n")
+
+
+def test_thousands_in_the_text_cells_of_a_workbook(read, fish):
+    book = openpyxl.Workbook()
+    for row in [("length", "n"), ("20,5", "1.859"), ("21,5", "126")]:
+        book.active.append(row)
+    book.save(contents := io.BytesIO())
+    assert list(fish(read(contents.getvalue(), **MID)).values()) == [1859, 126]
+
+
+@pytest.mark.parametrize("names", ["males,females,combined", "trawl,gillnet,all gears"])
+def test_columns_of_counts_beside_their_sum(read, fish, names):
+    text = csv(f"length,{names}", zip(CLASSES, COUNTS, COUNTS[::-1], COUNTS + COUNTS[::-1], strict=True))
+    assert sum(fish(read(text, **MID)).values()) == 600
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        stacked("year,measure,catch", {"weight_t": NORTH, "value_usd": SOUTH}),
+        yearly("year,landings_t,landings_value", NORTH, SOUTH),
+    ],
+)
+def test_money_is_no_catch(read, text):
+    assert total(read(catch=text).observations.catch).tolist() == NORTH.tolist()
+
+
+def test_ports_named_like_months_stay_fleets(read):
+    text = yearly("year,Mar del Plata,San Julio,Cape May", NORTH, SOUTH, ISLES)
+    assert len(read(catch=text).observations.catch.fleets) == 3

@@ -17,6 +17,7 @@ from lime_jax.data.tables.names import (
     words,
 )
 from lime_jax.data.tables.table import Table
+from lime_jax.data.tables.totals import totals_among
 
 _KEY = "data.columns.count"
 _FEWEST_CLASSES = 6
@@ -69,12 +70,24 @@ def _named_counts(table: Table, size: int | None) -> tuple[list[int], int | None
     sexes = [j for j in numeric if not SEXES.isdisjoint(words(table.headers[j]))]
     for parts in (sexes, [j for j in numeric if is_gear(table.headers[j])]):
         if len(parts) > 1 and all(j in parts or is_total(table.headers[j]) for j in found):
+            parts = _without_totals(table, parts, numeric)
             table.note(f"the counts are in {table.names(parts)}; data.columns.count chooses.")
             return parts, size
     if len(found) > 1:
         # Never ranked by name: one of them is often raised to the catch.
         raise table.undecided("count", found, " A list adds them.")
     return found, size
+
+
+def _without_totals(table: Table, parts: list[int], numeric: list[int]) -> list[int]:
+    """A column that is the sum of the parts is no further part, whatever it is called."""
+    values = np.nan_to_num([table.signed(j) for j in parts]).clip(0)
+    totals = [parts[i] for i, of in totals_among(values).items() if np.linalg.matrix_rank(values[of]) > 1]
+    kept = [j for j in parts if j not in totals]
+    sums = values[np.isin(parts, kept)].sum(axis=0)
+    totals += [j for j in numeric if j not in parts and np.allclose(np.nan_to_num(table.signed(j)), sums, rtol=0.01)]
+    table.used |= dict.fromkeys(totals, "total")
+    return kept
 
 
 def _like_counts(table: Table) -> list[int]:

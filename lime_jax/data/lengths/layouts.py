@@ -182,8 +182,8 @@ def _without_header(table: Table) -> Records:
             key="data.decimal",
             choices=(",", "."),
         )
-    medians = [np.nanmedian(table.signed(j)) for j in range(width) if table.has_data(j)]
-    if not binned and max(medians) > 2 * min(medians):
+    medians = [np.nanmedian(values) for values in map(table.signed, range(width)) if np.isfinite(values).any()]
+    if not binned and max(medians, default=0) > 2 * min(medians, default=0):
         raise table.error(
             "there is no header, and the columns are too unlike to all be lengths. Add a header that names them, such "
             "as age,length."

@@ -28,6 +28,8 @@ def stack_periods(table: Table, role: str) -> None:
         table.warn(f"the columns 1 to 12 were taken as months. If they are fleets, list them in data.columns.{role}.")
     if len(set(periods.values())) < max(3, len(periods)) or len({kind for kind, _ in periods.values()}) > 1:
         return
+    if len({tuple(w for w in words(table.headers[j]) if w.isalpha() and not month_number(w)) for j in periods}) > 1:
+        return  # as in Cape May and Mar del Plata
     kind = next(iter(periods.values()))[0]
     values = np.array([table.numbers(j, role.replace("_", " "), codes=role) for j in periods])
     sums = np.nansum(values, axis=0)

@@ -191,7 +191,9 @@ def _value_columns(table: Table, role: str, single: bool) -> list[int]:
             raise table.undecided(role, found, " A list makes each a fleet." * (not single))
         if several:
             known = all(folded(_fleet_name(table.headers[j])) in table.reading.fleet_spellings for j in found)
-            text = f"the columns {table.names(found)} were each taken as the {what} of one fleet. List them in {key}"
+            rest = [j for j in table.unused() if j not in found and table.headers[j] and table.is_numeric(j)]
+            text = f"the columns {table.names(found)} were each taken as the {what} of one fleet"
+            text += f"{f', and not {table.names(rest)}' * bool(rest)}. List them in {key}"
             table.say(not known, f"{text} to confirm or change that.", key, [table.headers[j] for j in found])
         elif role in ("index", "effort") and (name := table.headers[found[0]]) and not strength(name, role):
             could_be_catch = is_weight(name) or len(table.unused()) > 1
@@ -238,7 +240,7 @@ def _likely_columns(table: Table, role: str) -> list[int]:
     others = [j for j in others if j or not table.is_numbering(j)]
     others = [j for j in others if NOT_A_FLEET.isdisjoint(words(table.headers[j])) or len(numeric) == 1]
     others = [j for j in others if not any(strength(table.headers[j], rival) for rival in rivals)]
-    others = [j for j in others if not is_money(table.headers[j])] or others
+    named, others = ([j for j in found if not is_money(table.headers[j])] or found for found in (named, others))
     kept = without_bounds(table, sorted({*named, *others}), role)
     named, others = ([j for j in found if j in kept] for found in (named, others))
     parts = [j for j in others if not is_total(table.headers[j])]

@@ -47,12 +47,14 @@ def datras_table(grid: Grid, kind: str, reading: Reading) -> Table | None:
 
 def _section(grid: Grid, first: Column, wanted: str) -> Grid:
     rows = np.flatnonzero(first.where(wanted.__eq__))
-    if not len(rows) or not rows[0] or first[rows[0] - 1] in _RECORDS or np.ptp(rows) >= len(rows):
+    others = np.flatnonzero(first.where(lambda text: text not in (wanted, "")))
+    above = others[others < rows[0]] if len(rows) else rows
+    if not len(above) or first[above[-1]] in _RECORDS or ((others > rows[0]) & (others < rows[-1])).any():
         raise InputError(
             f"{grid.name} mixes DATRAS's kinds of record. Keep the {wanted} records together, under their own header."
         )
-    columns = [column.take(slice(rows[0] - 1, rows[-1] + 1)) for column in grid.columns]
-    return grid._replace(columns=columns, widths=[len(columns)] * TOP, first_row=grid.first_row + int(rows[0]) - 1)
+    columns = [column.take(slice(above[-1], rows[-1] + 1)) for column in grid.columns]
+    return grid._replace(columns=columns, widths=[len(columns)] * TOP, first_row=grid.first_row + int(above[-1]))
 
 
 def _fields(table: Table) -> dict[str, int]:

@@ -21,9 +21,12 @@ _QUANTITIES = ("index", "catch", "effort", "mean_length", "length", "age", "cv",
 def one_quantity(table: Table) -> None:
     """Where one column of values holds several quantities, keep the rows of the one that is being read."""
     role = OWN_ROLE.get(table.kind)
-    if role is None or any(table.is_numeric(j) for j in table.candidates(role)):
+    if role is None:
         return
-    for j in table.unused():
+    columns = table.unused()
+    if any(table.is_numeric(j) for j in table.candidates(role)):  # its header may still cover several quantities
+        columns = [j for j in columns if names_a_quantity_column(table.headers[j]) and role not in ("length", "age")]
+    for j in columns:
         if table.is_numeric(j) or len(table.columns[j].values) > _MOST_KINDS or len(names := table.distinct(j)) < 2:
             continue
         meanings = {name: _quantity(name, role) for name in names}

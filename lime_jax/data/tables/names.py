@@ -260,6 +260,8 @@ def is_money(name: str) -> bool:
 def is_bound(name: str) -> bool:
     """Whether a name is only that of an end of an interval, such as "CPUE lower", "q0.025" or "97.5%"."""
     rest = [word for word in words(name) if word not in VALUE_WORDS and not word.isdecimal()]
+    if re.fullmatch(r"(?i)[lu][ _.]?(80|90|95)|(80|90|95)[ _.]?[lu]", name):
+        return True
     if re.fullmatch(r"X\d\d?(\.\d)?\.", name):  # as R renames "2.5%"
         return name != "X50."
     level = re.search(r"(?<![\d.])(0?[.,]\d+|\d\d?([.,]\d+)?)(?!\d)", name)

@@ -10,7 +10,7 @@ from lime_jax.data.observations import Doubt
 from lime_jax.data.reading import Reading, amount, listed, quoted, row_list
 from lime_jax.data.tables.codes import NEGATIVE, likely_codes
 from lime_jax.data.tables.grid import TOP, Column, compact
-from lime_jax.data.tables.names import folded, is_missing, strength
+from lime_jax.data.tables.names import folded, is_missing, strength, words
 from lime_jax.data.tables.numbers import decimal_marks, is_ambiguous, is_number, split_unit, to_number
 from lime_jax.errors import InputError
 
@@ -168,7 +168,7 @@ class Table:
     def candidates(self, role: str) -> list[int]:
         """Columns with data whose names suggest a role, the likeliest first."""
         taken = {folded(name) for name in self.reading.options.columns.values() if isinstance(name, str)}
-        found = [j for j in self.unused() if self.headers[j][:1].isalpha() or self.headers[j] in ("#", "%")]
+        found = [j for j in self.unused() if _is_a_name(self.headers[j])]
         found = [j for j in found if strength(self.headers[j], role) and folded(self.headers[j]) not in taken]
         return sorted((j for j in found if self.has_data(j)), key=lambda j: -strength(self.headers[j], role))
 
@@ -248,7 +248,7 @@ class Table:
         except ValueError:
             is_plain = False
         may_use_commas = self.delimiter not in (",", None) or self.reading.options.decimal == ","
-        may_be_grouped = self.delimiter and any(map(is_ambiguous, texts[:TOP])) and "." not in self._shown_marks(texts)
+        may_be_grouped = any(map(is_ambiguous, texts[:TOP])) and "." not in self._shown_marks(texts)
         if not is_plain or may_use_commas or may_be_grouped:
             values = self._parsed(column, texts)
         huge = np.abs(values) > limits.MAX_NUMBER
@@ -322,3 +322,8 @@ class Table:
         first = np.full(len(self), math.inf)
         np.minimum.at(first, group, np.arange(len(self), dtype=float))
         return np.flatnonzero(first[group] < np.arange(len(self)))
+
+
+def _is_a_name(header: str) -> bool:
+    """And not a bin, such as "10 cm". A form's question may start with its number, or with "¿"."""
+    return header[:1].isalpha() or header in ("#", "%") or sum(word.isalpha() for word in words(header)) > 2
