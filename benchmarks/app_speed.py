@@ -4,6 +4,7 @@ STOCK is a stock file; by default, the example. The target is under twice the ba
 itself, from the slider's event to the frame that shows the decoded plot. It needs Playwright, and chromium on the PATH.
 """
 
+import os
 import re
 import shutil
 import statistics
@@ -14,7 +15,7 @@ from functools import partial
 from pathlib import Path
 
 from harness import median_seconds, print_table
-from playwright.sync_api import Page, expect, sync_playwright
+from playwright.sync_api import Page, sync_playwright
 
 import lime_jax as lj
 from lime_jax.data.example import write_example
@@ -24,7 +25,7 @@ MOVE = """async ([slider, steps]) => {
     const [old, began] = [document.getElementById("spr-plot"), performance.now()];
     slider.stepUp(steps);
     slider.dispatchEvent(new Event("input", { bubbles: true }));
-    const status = document.getElementById("status");
+    const status = document.getElementById("part.status");
     await new Promise((done) => new MutationObserver(done).observe(status, { childList: true }));
     const plot = document.getElementById("spr-plot");
     if (plot === old) throw new Error("the plot was not drawn again");
@@ -35,8 +36,7 @@ MOVE = """async ([slider, steps]) => {
 
 
 def rest(page: Page) -> None:
-    expect(page.locator("#download-measures")).to_be_enabled(timeout=600_000)
-    expect(page.locator(".busy")).to_have_count(0, timeout=600_000)
+    page.locator("body[data-state=done]").wait_for(timeout=600_000)
 
 
 def timed(page: Page, stock: lj.Stock, key: str, pause: float | None) -> list[object]:
@@ -62,7 +62,9 @@ def main(path: str | None = None) -> None:
         stock = lj.read_stock(file)
         lj.assess(stock)
         command = [sys.executable, "-m", "lime_jax", "app", str(file), "--no-browser"]
-        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+        with subprocess.Popen(
+            command, stdout=subprocess.PIPE, text=True, env=os.environ | {"LIME_JAX_WORK": folder}
+        ) as server:
             try:
                 page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
                 page.goto(re.search(r"http\S+", server.stdout.readline())[0])

@@ -1,51 +1,19 @@
-"""From what was entered to a stock, and from the stock to its assessment. These run in threads."""
+"""The library's answers for a stock that has been read. These run in threads."""
 
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import lime_jax as lj
-from lime_jax.app.work import STOCK_FILE, Work
-from lime_jax.data.life_history import Derived
-from lime_jax.data.settings import validate
-from lime_jax.data.stock import assemble, derived_values
-from lime_jax.text import Row
-
-# Linf and the like decide the bins, and which fish are too long to believe. These keys have no say in the reading.
-_NOT_READ = {
-    "name",
-    *(f"life_history.{key}" for key in ("m", "k", "t0", "max_observed_age", "maturity_l50", "maturity_l95")),
-}
-
-
-@dataclass(frozen=True, eq=False)
-class Read:
-    """With `life_error`, the stock is read without its life history, so that the lengths stay in sight."""
-
-    work: Work
-    stock: lj.Stock | None = None
-    data_error: lj.InputError | None = None
-    life_error: lj.InputError | None = None
-
-    @property
-    def derived(self) -> dict[str, Derived]:
-        return derived_values(self.stock, derive=True) if self.stock and not self.life_error else {}
-
-    @property
-    def life_history(self) -> dict[str, Any]:
-        """By dotted key, whether given or derived."""
-        given = {} if self.life_error else self.work.tables.get("life_history", {})
-        values = given | {key: found.value for key, found in self.derived.items()}
-        return {f"life_history.{key}": value for key, value in values.items()}
-
-    @property
-    def can_assess(self) -> bool:
-        return self.stock is not None and "life_history.m" in self.life_history
-
-    @property
-    def subject(self) -> object:
-        """Equal for reads of the same fish, whose answers can be compared."""
-        return self.work.files.get(self.work.named.get("lengths", "")), self.work.tables.get("data", {}).get("where")
+from lime_jax.app.jobs import stage
+from lime_jax.app.reading import Read
+from lime_jax.assessment.comparison import compare_with
+from lime_jax.assessment.findings import TITLES
+from lime_jax.models.registry import METHODS
+from lime_jax.results.sections import Points, Section, Table, Verdicts
+from lime_jax.text import Row, grouped
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,29 +21,22 @@ class Answer:
     read: Read
     result: lj.Fit
 
-    def rows(self, name: str) -> list[Row]:
-        return [row for row in self.result.to_dict()["estimates"] if row["name"] == name]
+    @cached_property
+    def rows(self) -> dict[str, list[Row]]:
+        return grouped(self.result.to_dict()["estimates"], "name")
 
 
-def read(work: Work, before: Read | None = None) -> Read:
-    """The files are read again unless nothing that bears on them has changed since `before`."""
-    try:
-        validate({"life_history": work.tables.get("life_history", {})}, STOCK_FILE)
-    except lj.InputError as error:
-        return replace(read(work.with_value("life_history", None)), work=work, life_error=error)
-    if not work.named:
-        return Read(work)
-    try:
-        if before and before.stock and not before.life_error and _reads_alike(work, before.work):
-            return Read(work, assemble(work.tables, before.stock.observations, STOCK_FILE))
-        return Read(work, work.stock())
-    except lj.InputError as error:
-        return Read(work, data_error=error)
+class Found(NamedTuple):
+    """What a tab under the status holds, and what of that belongs beside the status."""
+
+    sections: Sequence[Section]
+    disagreements: Sequence[str] = ()
+    others: int = 0  # how many other methods gave an answer
 
 
-def _reads_alike(one: Work, other: Work) -> bool:
-    first, second = ({key: x for key, x in work.values.items() if key not in _NOT_READ} for work in (one, other))
-    return first == second and one.files == other.files
+def assessed(read: Read) -> Answer:
+    assert read.stock is not None
+    return Answer(read, lj.assess(read.stock, progress=False))
 
 
 def warm_up(stock: lj.Stock) -> None:
@@ -84,3 +45,47 @@ def warm_up(stock: lj.Stock) -> None:
     mortality = {} if life.m or life.k or life.max_observed_age else {"life_history.m": 0.3}
     with suppress(lj.InputError):
         lj.assess(stock.with_settings(mortality), progress=False)
+
+
+def fits(answer: Answer) -> Found:
+    return Found([Section("", [*answer.result._length_pictures(), *answer.result._pictures("series", "selectivity")])])
+
+
+def numbers(answer: Answer) -> Found:
+    return Found(answer.result.sections(full=False)[1:-1])
+
+
+def other_methods(answer: Answer) -> Found:
+    def fit(model: Any) -> lj.Fit:
+        if model.method == answer.result.method:
+            return answer.result
+        done = list(METHODS).index(model.method)
+        stage(f"Method {done + 1} of {len(METHODS)}: fitting {model.title}", done, len(METHODS))
+        return lj.fit(model, progress=False)
+
+    assert answer.read.stock is not None
+    compared = compare_with(fit, answer.read.stock, None)
+    own = tuple(text for one in compared.fits.values() for text in one.warnings)
+    disagreements = [text for text in compared.warnings if not text.endswith(own)]
+    others = sum(one.converged for one in compared.fits.values() if one is not answer.result)
+    sections = sorted(compared.sections(full=False), key=lambda section: section.title == "Notes")
+    return Found(sections, disagreements, others)
+
+
+def checks(answer: Answer) -> Found:
+    """One at a time, which gives the same verdicts as all at once."""
+    blocks = []
+    for done, (name, title) in enumerate(TITLES.items()):
+        stage(f"Check {done + 1} of {len(TITLES)}: {title}", done, len(TITLES))
+        found = lj.diagnose(answer.result, name, progress=False).sections(full=False)
+        blocks += [block for section in found for block in section.blocks]
+    verdicts = Verdicts([row for block in blocks if isinstance(block, Verdicts) for row in block.rows])
+    return Found([Section("", [verdicts, *(block for block in blocks if isinstance(block, Table))])])
+
+
+def measured(answer: Answer, proposal: dict[str, Any]) -> tuple[lj.Measures, list[Section]]:
+    """With the sections of its report that the page does not have already. Any proposal comes first."""
+    found = lj.measures(answer.result, **proposal)
+    own = [one for one in found.sections() if one.anchor not in ("status", "repeat") and one.title != "Warnings"]
+    warnings = Points("Warning", [text for text in found.warnings if text not in answer.result.warnings])
+    return found, [Section("Warnings", [warnings]), *sorted(own, key=lambda section: section.anchor != "proposal")]

@@ -1,7 +1,6 @@
 """The stock file's keys as the page words them: fields to fill in, and menus that settle a doubt."""
 
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 
@@ -14,11 +13,17 @@ class Field(NamedTuple):
     unit: str = ""
     options: Mapping[Any, str] = {}
 
+    @property
+    def short(self) -> str:
+        """Its symbol, if it has one."""
+        return self.label.split(", ")[-1]
+
 
 def _trait(key: str, label: str, unit: str, help: str) -> Field:
     return Field(f"life_history.{key}", label, help, unit)
 
 
+NAME = Field("name", "Name of the stock")
 LIFE_HISTORY = (
     _trait("max_observed_age", "Oldest age on record", "years", "This alone is enough to start."),
     _trait("max_observed_length", "Longest fish on record", "length", "In the region, before heavy fishing."),
@@ -39,17 +44,18 @@ SLIDERS = LIFE_HISTORY[2:5]
 _LABELS = {"lower": "Lower edges", "mid": "Midpoints", "upper": "Upper edges"}
 _GEARS = {"separate": "A fleet for each", "pooled": "Added together", "catch_weighted": "Weighted by catch"}
 READING = (
-    Field("data.bin_labels", "Bin labels are", options=_LABELS),
+    Field("data.bin_labels", "Bin labels", options=_LABELS),
     Field("data.bin_width", "Bin width", unit="length"),
+    Field("data.max_length", "Longest length to believe", "Longer fish are left out.", "length"),
     Field("data.fleets", "Several gears", options=_GEARS),
     Field("data.first_year", "First year"),
     Field("data.last_year", "Last year"),
+    Field("data.seasons", "Seasons a year", "To keep dated samples apart."),
     Field("data.sample_sizes", "Fish measured a sample", "For proportions and raised numbers.", "fish"),
 )
 _UNITS = {"mm": "mm", "cm": "cm", "m": "metres", "in": "inches"}
 LENGTH_UNIT = Field("data.length_unit", "Unit of the data", "It converts nothing.", options=_UNITS)
-CATCH_UNIT = Field("data.catch_unit", "The catch is in", options={"weight": "Weight", "numbers": "Numbers of fish"})
-FIELDS = {field.key: field for field in (*LIFE_HISTORY, *MORE_LIFE_HISTORY, *READING, LENGTH_UNIT, CATCH_UNIT)}
+CATCH_UNIT = Field("data.catch_unit", "Unit of the catch", options={"weight": "Weight", "numbers": "Numbers of fish"})
 
 MEASURES = (
     Field("measures.minimum_length", "Minimum size", "Smaller fish are put back.", "length"),
@@ -58,26 +64,36 @@ MEASURES = (
     Field("measures.release_mortality", "Deaths after release", "A share, 0 to 1. By default 0."),
     Field("measures.target", "Target SPR", "A share, 0 to 1. By default 0.4."),
 )
+FIELDS = {
+    field.key: field
+    for field in (NAME, *LIFE_HISTORY, *MORE_LIFE_HISTORY, *READING, LENGTH_UNIT, CATCH_UNIT, *MEASURES)
+}
+
 OTHER_FILES = (
     Field("catch", "Catch", "year, catch"),
     Field("effort", "Effort", "year, effort"),
     Field("index", "Index of abundance", "year, index"),
     Field("ages", "Aged fish", "age, length"),
 )
-SAMPLE_SIZES = Field("sample_sizes", "Or fish measured by year", "year, n")
+SAMPLE_SIZES = Field("sample_sizes", "Fish measured by year", "year, n")
+FILES = {one.key: one for one in (*OTHER_FILES, SAMPLE_SIZES)}
 
-_QUESTIONS = {
+_MENUS = {
     "data.columns": "Column that holds the {}",
-    "data.where": "Keep the rows whose “{}” is",
+    "data.where": "Rows to keep, by {}",
     "data.sheet": "Sheet that holds the {}",
     "data.negative_codes": "Rows with negative codes",
     "data.decimal": "Decimal mark",
     "data.date_order": "Order of dates",
-    "data.date_origin": "Days are counted as in",
+    "data.date_origin": "Program that counted the days",
 }
-_ANSWERS = {
-    "": "None", "drop": "Leave them out", "keep": "Keep them", ",": "Comma", ".": "Point", "excel": "Excel", "r": "R",
-    "dmy": "Day, month, year", "mdy": "Month, day, year", "ymd": "Year, month, day", "ydm": "Year, day, month",
+_ANSWERS: dict[str, Mapping[Any, str]] = {
+    "data.negative_codes": {"drop": "Leave them out", "keep": "Keep them"},
+    "data.decimal": {".": "Point", ",": "Comma"},
+    "data.date_origin": {"excel": "Excel", "r": "R"},
+    "data.date_order": {
+        "dmy": "Day, month, year", "mdy": "Month, day, year", "ymd": "Year, month, day", "ydm": "Year, day, month",
+    },
 }  # fmt: skip
 
 
@@ -88,24 +104,36 @@ class Menu(NamedTuple):
     chosen: Any
 
 
+def label_of(key: str) -> str | None:
+    """None for a key that only a stock file can set."""
+    if key in FIELDS:
+        return FIELDS[key].label
+    table, name = ".".join(key.split(".")[:2]), "".join(key.split(".", 2)[2:])
+    if table not in _MENUS:
+        return None
+    return _MENUS[table].format(name if name and table == "data.where" else name.replace("_", " ") or "data")
+
+
+def options_of(key: str) -> Mapping[Any, str]:
+    """The words for each value, if the values are the same for all files."""
+    return FIELDS[key].options if key in FIELDS else _ANSWERS.get(key, {})
+
+
+def words_for(key: str, value: Any) -> str:
+    """A setting's value as its field or menu shows it."""
+    if isinstance(value, list):
+        return ", ".join(words_for(key, one) for one in value)
+    if isinstance(value, float | dict):
+        return f"{value:g}" if isinstance(value, float) else "as in the stock file"
+    return options_of(key).get(value, str(value) or "None")
+
+
 def menu(key: str, choices: Iterable[str], chosen: Any) -> Menu:
     """From the `key` and `choices` of an error or a doubt. A stock file may have chosen something else."""
-    known, parts = FIELDS.get(key, Field(key, key)), key.split(".", 2)
-    name = "".join(parts[2:]) or "data"
-    label = _QUESTIONS.get(".".join(parts[:2]), "").format(name if "where" in parts[:2] else name.replace("_", " "))
-    words = known.options or ({"": "None"} if len(parts) > 2 else _ANSWERS)
-    values: list[Any] = [typed(text) if key == "data.bin_width" else text for text in choices or known.options]
-    options = [(value, words.get(value, str(value))) for value in values]
+    values: list[Any] = list(choices)
+    options = [(value, words_for(key, value)) for value in values]
     if key == "data.columns.count" and len(columns := list(filter(None, values))) > 1:
         options.append((columns, "All of these, added together"))
     if chosen is not None and chosen not in [value for value, _ in options]:
-        options.append((chosen, ", ".join(map(str, chosen)) if isinstance(chosen, list) else str(chosen) or "None"))
-    return Menu(key, label or known.label, options, chosen)
-
-
-def typed(text: str) -> float | str | None:
-    """Text that is no number is passed on, so that the stock file's own check words the refusal."""
-    for kind in (int, float):
-        with suppress(ValueError):
-            return kind(text)
-    return text.strip() or None
+        options.append((chosen, words_for(key, chosen)))
+    return Menu(key, label_of(key) or key.split(".")[-1].replace("_", " ").capitalize(), options, chosen)

@@ -4,7 +4,7 @@ from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from lime_jax.app.work import MAX_UPLOAD_BYTES, too_large
+from lime_jax.app.folders import MAX_UPLOAD_BYTES, too_large
 
 ADDRESS = "127.0.0.1"
 # Should any markup get into the page, it can neither run nor reach the network.
@@ -39,5 +39,5 @@ def _refusal(headers: Headers, hosts: set[str]) -> PlainTextResponse | None:
     if "transfer-encoding" in headers:
         return PlainTextResponse("An upload must state its size.", 411)
     if int(headers.get("content-length", 0)) > MAX_UPLOAD_BYTES:
-        return PlainTextResponse(str(too_large("The file")), 413)
+        return PlainTextResponse(str(too_large("The upload")), 413)
     return None

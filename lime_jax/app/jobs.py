@@ -2,12 +2,13 @@
 
 import asyncio
 import logging
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Generic, TypeVar
-
-from shiny import reactive
 
 from lime_jax.errors import InputError
 from lime_jax.progress import Abandoned, unwanted
@@ -17,74 +18,101 @@ T = TypeVar("T")
 THREADS = ThreadPoolExecutor(32, thread_name_prefix="lime-jax-app")
 
 
+@dataclass
+class Stage:
+    """What a task is doing, and how far it is: `done` parts of `total`, and the steps within this part."""
+
+    words: str
+    done: int = 0
+    total: int = 0
+    steps: int = 0
+    began: float = field(default_factory=time.monotonic)
+
+
+_stage: ContextVar[Stage] = ContextVar("stage")
+
+
+def stage(words: str, done: int = 0, total: int = 0) -> None:
+    """A task calls this as it begins each part of its work."""
+    if (now := _stage.get(None)) is not None:
+        now.words, now.done, now.total, now.steps = words, done, total, 0
+
+
 class Job(Generic[T]):
     """Runs one task at a time, so a late answer cannot replace a newer one. Of those waiting, only the newest is run.
 
     Attributes:
-        value: The latest answer. It stays when a later task fails.
-        error: Why the latest task failed, if it did.
-        busy: Whether a task is running or waiting.
+        value: The latest answer, which stays until there is a newer one.
+        error: Why the wanted task failed, if it did.
+        stage: How far the wanted task is; None once it has ended.
     """
 
-    def __init__(self, pause: float = 0.0) -> None:
-        """A task first waits `pause` seconds for a newer one, so that it does not slow a moving slider."""
-        self.value = reactive.Value[T | None](None)
-        self.error = reactive.Value[InputError | None](None)
-        self.busy = reactive.Value(False)
-        self._pause, self._cancelled = pause, False
+    def __init__(self, changed: Callable[[], None], words: str, pause: float = 0.0, patient: bool = False) -> None:
+        """A task first waits `pause` seconds for a newer one. A `patient` job lets an outdated task finish."""
+        self.value: T | None = None
+        self.error: InputError | None = None
+        self.stage: Stage | None = None
+        self._changed, self._words, self._pause, self._patient = changed, words, pause, patient
+        self._wanted: object = None
+        self._stopped = False
         self._waiting: Callable[[], T] | None = None
         self._runner: asyncio.Task[None] | None = None
 
-    def ask(self, task: Callable[[], T]) -> None:
-        self._waiting = task
-        self.busy.set(True)
-        self.error.set(None)
-        self._runner = self._runner or asyncio.create_task(self._run())
+    @property
+    def current(self) -> T | None:
+        """The answer to what is now wanted."""
+        return self.value if self._wanted is not None and not self.stage and not self.error else None
 
-    def drop(self) -> None:
-        """The running task stops at its next step or panel, and any answer is left unused."""
-        self._waiting, self._cancelled = None, True
+    def want(self, key: object, task: Callable[[], T]) -> None:
+        """Run the task, unless `key` says that it is the one already asked for."""
+        if key != self._wanted:
+            self._wanted, self._waiting, self.error, self.stage = key, task, None, Stage(self._words)
+            self._stopped |= not self._patient
+            self._runner = self._runner or asyncio.create_task(self._run())
 
     def cancel(self) -> None:
-        self.drop()
-        self.busy.set(False)
-        self.error.set(None)
+        """The running task stops at its next step or panel, and any answer from it is left unused."""
+        self._wanted, self._waiting, self._stopped, self.error, self.stage = None, None, True, None, None
 
     def clear(self) -> None:
         self.cancel()
-        self.value.set(None)
+        self.value = None
 
     async def _run(self) -> None:
         while task := self._waiting:
             await asyncio.sleep(self._pause)
-            if task is not self._waiting:
+            if task is not self._waiting or self.stage is None:
                 continue
-            self._waiting, self._cancelled = None, False
+            self._waiting, self._stopped = None, False
             try:
-                outcome = await attempt(partial(self._while_wanted, task))
+                outcome = await attempt(partial(self._while_wanted, task, self.stage))
             except Abandoned:
                 continue
-            async with reactive.lock():
-                if self._cancelled:
-                    continue
-                if not isinstance(outcome, InputError):
-                    self.value.set(outcome)
-                elif self._waiting is None:
-                    self.error.set(outcome)
-                self.busy.set(self._waiting is not None)
-                await reactive.flush()
+            if self._stopped:
+                continue
+            if not isinstance(outcome, InputError):
+                self.value = outcome
+            if self._waiting is None:
+                self.error, self.stage = outcome if isinstance(outcome, InputError) else None, None
+            self._changed()
         self._runner = None
 
-    def _while_wanted(self, task: Callable[[], T]) -> T:
-        token = unwanted.set(lambda: self._cancelled)
+    def _while_wanted(self, task: Callable[[], T], shown: Stage) -> T:
+        def is_stopped() -> bool:
+            """The library asks this at each of its steps."""
+            shown.steps += 1
+            return self._stopped
+
+        tokens = unwanted.set(is_stopped), _stage.set(shown)
         try:
             return task()
         finally:
-            unwanted.reset(token)
+            unwanted.reset(tokens[0])
+            _stage.reset(tokens[1])
 
 
 async def attempt(task: Callable[[], T]) -> T | InputError:
-    """No failure may end the session, since all that was entered would go with it."""
+    """A failure is an answer like any other, so that the page can show it."""
     try:
         return await asyncio.get_running_loop().run_in_executor(THREADS, task)
     except InputError as error:

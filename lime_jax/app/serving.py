@@ -10,14 +10,15 @@ from importlib import import_module
 from pathlib import Path
 
 import uvicorn
-from shiny import App, ui
 
-from lime_jax.app import views
 from lime_jax.app.answers import warm_up
+from lime_jax.app.folders import example_work, work_at
 from lime_jax.app.guard import ADDRESS, guarded
 from lime_jax.app.jobs import THREADS
-from lime_jax.app.tab import Tab
-from lime_jax.app.work import Work, example_work, work_at
+from lime_jax.app.reading import stock_of
+from lime_jax.app.routes import Site
+from lime_jax.app.store import Store, default_folder
+from lime_jax.app.work import Work
 from lime_jax.errors import InputError
 
 # Two threads that import one package at once can find it half made.
@@ -40,13 +41,9 @@ def serve(stock: Path | None, port: int, browser: bool) -> None:
     gc.freeze()
     gc.set_threshold(50_000)
     sys.setswitchinterval(0.001)
-    THREADS.submit(lambda: warm_up((start if stock else example_work()).stock()))
+    THREADS.submit(lambda: warm_up(stock_of(start if stock else example_work())))
 
-    page = App(
-        ui.page_html(views.page()),
-        lambda input, output, session: Tab(start, input, session).connect(),
-        static_assets={"/static": Path(__file__).parent / "static"},
-    )
+    page = Site(Store(default_folder()), start).app()
     address = f"http://{ADDRESS}:{port}/"
     print(f"lime-jax is at {address} (Ctrl+C stops it)", flush=True)
     if browser:

@@ -1,235 +1,194 @@
-"""One browser tab: its edits go to a reading, the reading to a fit, and each of those to the page."""
+"""One piece of work that is open in the browser: its actions, and the answers that follow from them."""
 
+import asyncio
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
-from typing import Any
-from urllib.parse import quote
+from typing import Any, TypeVar
 
 from markupsafe import Markup
-from shiny import Inputs, Session, reactive, render, ui
-from starlette.requests import Request
-from starlette.responses import PlainTextResponse, Response
 
 import lime_jax as lj
-from lime_jax.app import answers, fields, views
-from lime_jax.app.answers import Answer, Read
+from lime_jax.app import answers, pictures, views
+from lime_jax.app.answers import Answer, Found
+from lime_jax.app.changes import Change, Question
 from lime_jax.app.jobs import Job, attempt
-from lime_jax.app.work import Work, example_work, too_large
+from lime_jax.app.reading import Read, read
+from lime_jax.app.store import Saved, Store
+from lime_jax.app.undo import Step, Steps
+from lime_jax.app.work import PROPOSAL, Work
 from lime_jax.errors import InputError
 
+T = TypeVar("T")
 PAUSE = 0.6  # seconds without a new answer, before the slower pictures are drawn
 
 
 class Tab:
-    """All of a tab's state is here, so two tabs share nothing but compiled code."""
+    """Browser tabs at one address share one of these. Its caller runs one action at a time, under `lock`.
 
-    def __init__(self, start: Work, input: Inputs, session: Session) -> None:
-        self.input, self.session = input, session
-        self.work = reactive.Value(start)
-        self.proposal = reactive.Value[dict[str, Any]]({})
-        self.refusal = reactive.Value[InputError | None](None)  # of an upload, which then changes nothing
-        self.reading, self.fitting = Job[Read](), Job[views.Shown]()
-        self.details = {name: Job[Markup](0.0 if tab.wait else PAUSE) for name, tab in views.DETAILS.items()}
-        self.measuring = Job[tuple[lj.Measures, Markup]](PAUSE)
-        self.warming = Job[None](PAUSE)
-        self.ghost: Answer | None = None
-        self.asked: dict[str, tuple[str, ...]] = {}  # the choices of every menu so far
-        self.warmed: object = None
-        self.edits = 0
+    Attributes:
+        question: What must be answered before an action takes effect.
+        refusal: The place on the page, and the reason, of an action that changed nothing.
+        unsaved: Why the work could not be saved, if it could not.
+    """
 
-    def connect(self) -> None:
-        input = self.input
-        self._on(input.edit, self._edit)
-        self._on(input.main_file, partial(self._upload, None))
-        for other in (*fields.OTHER_FILES, fields.SAMPLE_SIZES):
-            self._on(input[f"{other.key}_file"], partial(self._upload, other.key))
-        self._on(input.too_large, lambda name: self.refusal.set(too_large(name)))
-        self._on(input.begin, lambda which: self._replace(example_work() if which == "example" else Work()))
-        self._on(input.detail, self._open_detail)
-        self._on(self.work, lambda work: self.reading.ask(partial(answers.read, work, self.reading.value())))
-        self._on(lambda: self.reading.value() if self._page_is_ready() else None, self._fit)
-        self._on(lambda: [self.answer()], self._follow_answer)
-        self._on(lambda: [self.answer(), self.proposal()], self._measure)
-        reactive.effect(self._fill)
-        self.session.on_ended(self._stop)
-        outputs = (
-            self.files, self.questions, self.reading_state, self.lengths, self.life_error, self.fitting_state,
-            self.status, self.detail, self.measuring_state, self.measures, self.downloads,
-        )  # fmt: skip
-        for output in outputs:
-            self._show(output)
-
-    @staticmethod
-    def _on(event: Callable[[], Any], act: Callable[[Any], object]) -> None:
-        @reactive.effect
-        def _() -> None:
-            if (value := event()) is not None:
-                with reactive.isolate():
-                    act(value)
-
-    def _show(self, view: Callable[[], Markup | None]) -> None:
-        def html() -> ui.HTML:
-            return ui.HTML(str(view() or ""))
-
-        self.session.output(id=view.__name__, suspend_when_hidden=False)(render.ui(html))
-
-    def _page_is_ready(self) -> bool:
-        """A stock named at the start can be read before the page has sent these."""
-        return self.input.plot_width.is_set() and self.input.detail.is_set()
-
-    def _stop(self) -> None:
-        jobs: list[Job[Any]] = [self.reading, self.fitting, self.warming, self.measuring, *self.details.values()]
-        for job in jobs:
-            job.drop()
+    def __init__(self, id: str, store: Store, steps: Steps, found: Read, saved: bool) -> None:
+        self.id, self.store, self.steps, self.read = id, store, steps, found
+        self.lock, self.watchers = asyncio.Lock(), set[asyncio.Event]()
+        self.question: Question | None = None
+        self.refusal: tuple[str, InputError] | None = None
+        self.unsaved: InputError | None = None
+        self.saved: Work | None = steps.work if saved else None
+        self.others: list[Saved] = []
+        self.detail, self.inches = next(iter(views.DETAILS)), 7.2
+        self.fitting = Job[Answer](self.update, "Fitting the model, which is compiled the first time", patient=True)
+        self.drawing = Job[views.Shown](self.update, "Drawing", patient=True)
+        self.measuring = Job[tuple[lj.Measures, Markup]](self.update, "Trying the measures on 1,000 draws", PAUSE)
+        self.details = {
+            name: Job[tuple[Found, Markup]](self.update, "Starting", 0.0 if detail.slow else PAUSE)
+            for name, detail in views.DETAILS.items()
+        }
+        self._warming = Job[None](lambda: None, "", PAUSE)
+        self._asked_for: dict[str, object] = {}  # the inputs for which each slow detail was asked
+        self._ghost: Answer | None = None
+        self._aside: list[Work] = []
 
     # What the user does
 
-    def _edit(self, edit: dict[str, Any]) -> None:
-        self.edits, key = edit["number"], edit["key"]
-        value = fields.typed(edit["text"]) if "text" in edit else edit["value"]
-        if key.startswith("measures."):
-            self.proposal.set(self.proposal() | {key.removeprefix("measures."): value})
-        elif self.work().values.get(key) != value:
-            self.work.set(self.work().with_value(key, value))
-            self.refusal.set(None)
+    async def do(self, action: Callable[[Read], Change | Question], place: str, continued: bool = False) -> None:
+        """All of the action happens, or none. `place` is where on the page a refusal belongs."""
+        outcome = await attempt(partial(action, self.read))
+        self.question = outcome if isinstance(outcome, Question) else None
+        self.refusal = (place, outcome) if isinstance(outcome, InputError) else None
+        if isinstance(outcome, Change):
+            await self._take(outcome, continued)
 
-    def _upload(self, kind: str | None, files: list[dict[str, Any]]) -> None:
-        work, uploads = self.work(), {}
-        for file in files:
-            uploads[file["name"]] = Path(file["datapath"]).read_bytes()
-        try:
-            self._replace(work.with_file(kind, *uploads.popitem()) if kind else work.with_uploads(uploads))
-        except InputError as error:
-            self.refusal.set(error)
+    async def answer(self, words: str | None) -> None:
+        question, self.question = self.question, None
+        if question and words in question.answers:
+            await self._take(question.answers[words], False)
 
-    def _replace(self, work: Work) -> None:
-        if work.named.get("lengths") != self.work().named.get("lengths"):
-            self.asked.clear()
-        self.work.set(work)
-        self.refusal.set(None)
+    async def step(self, by: int) -> None:
+        """Undo, or redo."""
+        if crossed := self.steps.to_redo if by > 0 else self.steps.to_undo:
+            steps = self.steps._replace(place=self.steps.place + by)
+            found = await attempt(partial(read, steps.work, self.read))
+            self.question = self.refusal = None
+            await self._go_to(steps, Read(steps.work, error=found) if isinstance(found, InputError) else found, crossed)
+
+    def show(self, detail: str) -> None:
+        self.detail, self._asked_for[detail] = detail, self.read.inputs
+
+    def resize(self, pixels: float) -> None:
+        self.inches = pictures.inches_for(pixels)
+
+    async def delete(self, digest: str) -> None:
+        if isinstance(failed := await attempt(partial(self.store.delete, digest)), InputError):
+            self.refusal = "saved", failed
+        await self.list_others()
+
+    async def list_others(self) -> None:
+        listed, own = await attempt(self.store.listed), self.steps.work.digest
+        self.others = [] if isinstance(listed, InputError) else [one for one in listed if one.digest != own]
+
+    async def _take(self, change: Change, continued: bool) -> None:
+        if change.read.work != self.steps.work:
+            step = Step(change.read.work, change.what, change.afresh)
+            await self._go_to(self.steps.then(step, continued), change.read, step, continued)
+
+    async def _go_to(self, steps: Steps, found: Read, crossed: Step, continued: bool = False) -> None:
+        if crossed.afresh or found.subject != self.read.subject:
+            self._ghost = None
+            for job in self._jobs():
+                job.clear()
+        elif found.inputs != self.read.inputs and not continued and not self.fitting.stage:
+            self._ghost = self.fitting.value  # while a slider moves, the ghost stays where it began
+        # The work that is left is kept on its own, since the next change after an undo would drop it from the steps.
+        self._aside += [self.steps.work] * crossed.afresh
+        self.steps, self.read = steps, found
+        self.update()
+        self.unsaved = await attempt(partial(self.store.save, self.id, steps, self.saved, self._aside))
+        if self.unsaved is None:
+            self.saved, self._aside = steps.work, []
+        if crossed.afresh:
+            await self.list_others()
 
     # What follows from it
 
-    def _fit(self, read: Read) -> None:
-        shown = self.fitting.value()
-        if shown and shown.answer.read.subject != read.subject:
-            self.fitting.clear()
-        elif shown and not self.fitting.busy():  # while a slider moves, the ghost stays where it began
-            self.ghost = shown.answer
-        if (stock := read.stock) and read.can_assess:
-            self.warming.drop()
-            ghost, width = self.ghost, self.input.plot_width()
-            self.fitting.ask(lambda: views.status(Answer(read, lj.assess(stock, progress=False)), ghost, width))
+    def update(self) -> None:
+        """Ask each job for what the work now calls for, and tell the watchers. It may be called at any time."""
+        if self.watchers:
+            self._fit()
+            self._draw()
+            self._follow(self.fitting.current)
+        else:
+            for job in self._jobs():
+                job.cancel()
+        for watcher in self.watchers:
+            watcher.set()
+
+    async def awaited(self, job: Job[T]) -> T | None:
+        """The job's answer for the work as it stands, once there is one; None if there can be none."""
+        self.watchers.add(changed := asyncio.Event())
+        try:
+            self.update()
+            while self.fitting.stage or job.stage:
+                changed.clear()
+                await changed.wait()
+            return job.current
+        finally:
+            self.watchers.remove(changed)
+
+    @property
+    def is_blocked(self) -> bool:
+        """Whether no answer is on its way, so that no old one may stand in for it."""
+        return not self.read.can_assess or self.fitting.error is not None
+
+    def _jobs(self) -> list[Job[Any]]:
+        return [self.fitting, self.drawing, self.measuring, self._warming, *self.details.values()]
+
+    def _fit(self) -> None:
+        found = self.read
+        if found.can_assess:
+            self._warming.cancel()
+            self.fitting.want(found.inputs, partial(answers.assessed, found))
             return
         self.fitting.cancel()
-        if stock and self.warmed != (size := (read.work.named, read.subject)):
-            self.warmed = size
-            self.warming.ask(partial(answers.warm_up, stock))
+        if found.stock and found.has_lengths and self.fitting.value is None:
+            self._warming.want((found.work.files, found.subject), partial(answers.warm_up, found.stock))
 
-    def _read(self) -> Read:
-        return self.reading.value() or Read(Work())
+    def _draw(self) -> None:
+        if self.is_blocked:
+            self.drawing.clear()
+        elif answer := self.fitting.value:
+            shown = answer, self._ghost, self.inches
+            if self.fitting.current or self.drawing.value is None or self.drawing.value.answer is not answer:
+                self.drawing.want(shown, partial(views.status, *shown))
 
-    def answer(self) -> Answer | None:
-        """That of what is now entered; None while it is on its way."""
-        shown = self.fitting.value()
-        return shown.answer if shown and shown.answer.read.work is self.work() else None
-
-    def _follow_answer(self, _: object) -> None:
-        shown = self.input.detail()
+    def _follow(self, answer: Answer | None) -> None:
+        work, inches = self.read.work, min(self.inches, pictures.NARROW)
         for name, job in self.details.items():
-            if name == shown and not views.DETAILS[name].wait and self.fitting.value():
-                job.cancel()  # the old picture stays, dimmed, so that the page does not jump
-                self._ask_detail(name)
-            else:
+            slow = views.DETAILS[name].slow
+            if answer and (self._asked_for.get(name) == self.read.inputs if slow else name == self.detail):
+                job.want((answer, slow or inches), partial(_detail, name, answer, inches))
+            elif self.is_blocked or slow or name != self.detail:
                 job.clear()
-
-    def _open_detail(self, name: str) -> None:
-        if self.details[name].value() is None and not self.details[name].busy():
-            self._ask_detail(name)
-
-    def _ask_detail(self, name: str) -> None:
-        if answer := self.answer():
-            self.details[name].ask(lambda: views.sections(views.DETAILS[name].sections(answer)))
-
-    def _measure(self, _: object) -> None:
-        if (answer := self.answer()) and answer.result.converged:
-            self.measuring.ask(partial(views.measures, answer, self.proposal()))
-        elif answer or not self.fitting.value():
+            else:
+                job.cancel()  # the old picture stays, dimmed, so that the page does not jump
+        if self.is_blocked or any(key.startswith(PROPOSAL) for key in work.drafts):
             self.measuring.clear()
-        else:
+        elif answer is None:
             self.measuring.cancel()
+        elif answer.result.converged:
+            self.measuring.want((answer, work.proposal, inches), partial(_measures, answer, work.proposal, inches))
+        else:
+            self.measuring.clear()
 
-    async def _fill(self) -> None:
-        """The fields show the work, which a stock file or a menu may have changed."""
-        read = self._read()
-        if read.work is self.work():
-            lengths, error = read.stock and read.stock.observations.lengths, read.data_error
-            state = {
-                "edits": self.edits,
-                "values": read.work.values,
-                "derived": {f"life_history.{key}": found.value for key, found in read.derived.items()},
-                "unit": read.work.values.get("data.length_unit") or (lengths and lengths.unit),
-                "wanted": error.key if error and not error.choices else None,
-                "ready": read.can_assess,
-            }
-            await self.session.send_custom_message("fill", state)
 
-    # The parts of the page, each named as its place in page.html
+def _detail(name: str, answer: Answer, inches: float) -> tuple[Found, Markup]:
+    found = views.DETAILS[name].find(answer)
+    return found, views.sections(found.sections, answer.read.work, inches)
 
-    def files(self) -> Markup:
-        return views.part("files", self.work(), self.refusal() or self.reading.error())
 
-    def questions(self) -> Markup:
-        return views.questions(self._read(), self.asked)
-
-    def reading_state(self) -> Markup:
-        return views.part("busy", self.reading.busy() and "Reading")
-
-    def lengths(self) -> Markup:
-        return views.lengths(self._read())
-
-    def life_error(self) -> Markup:
-        return views.part("error", self._read().life_error)
-
-    def fitting_state(self) -> Markup:
-        read = self._read()
-        busy = self.fitting.busy() or (self.reading.busy() and read.can_assess)
-        error = self.fitting.error()
-        field = fields.FIELDS.get(error.key or "") if error else None
-        menu = fields.menu(field.key, (), read.work.values.get(field.key)) if field and field.options else None
-        return views.part("fitting_state", read, busy, error, menu, self.fitting.value() is None)
-
-    def status(self) -> Markup | None:
-        shown = self.fitting.value()
-        return shown and shown.html
-
-    def detail(self) -> Markup:
-        job = self.details[name := self.input.detail()]
-        return views.part("detail", name, views.DETAILS[name], job.busy(), job.error(), job.value(), self.answer())
-
-    def measuring_state(self) -> Markup:
-        return views.part("measuring_state", self.answer(), self.measuring.busy(), self.measuring.error())
-
-    def measures(self) -> Markup | None:
-        found = self.measuring.value()
-        return found and found[1]
-
-    def downloads(self) -> Markup:
-        work, answer, links = self.work(), self.answer(), {}
-        if answer:
-            links["report"] = self._link("report", f"{work.stem}-report.html", answer.result._page)
-        if answer and (found := self.measuring.value()) and not (self.measuring.busy() or self.measuring.error()):
-            links["measures"] = self._link("measures", f"{work.stem}-measures.html", found[0]._page)
-        if work.named:
-            links["folder"] = self._link("folder", f"{work.stem}.zip", work.zipped)
-        return views.part("downloads", links, work)
-
-    def _link(self, route: str, name: str, contents: Callable[[], bytes]) -> tuple[str, str]:
-        async def respond(_: Request) -> Response:
-            made = await attempt(contents)
-            if isinstance(made, InputError):
-                return PlainTextResponse(str(made), 422)
-            return Response(made, headers={"Content-Disposition": f"attachment; filename*=utf-8''{quote(name)}"})
-
-        return self.session.dynamic_route(route, respond), name  # type: ignore[arg-type]
+def _measures(answer: Answer, proposal: dict[str, float], inches: float) -> tuple[lj.Measures, Markup]:
+    found, sections = answers.measured(answer, proposal)
+    return found, views.sections(sections, answer.read.work, inches)

@@ -1,220 +1,404 @@
-"""The whole path in Chromium. It is one test, so that parallel workers do not each start a server and compile."""
+"""The app in Chromium and in Firefox. Its figures are compared with the library's, and never with fixed ones."""
 
-import json
+import datetime
+import io
 import re
-import shutil
-import signal
-import subprocess
-import sys
 import urllib.error
 import urllib.request
 import zipfile
-from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
 
-import openpyxl
 import pandas as pd
 import pytest
 import websockets.sync.client
-from playwright.sync_api import expect, sync_playwright
+import xlsxwriter
+from playwright.sync_api import expect
 
 import lime_jax as lj
-from lime_jax.app.work import MAX_UPLOAD_BYTES
+from lime_jax.app.folders import MAX_UPLOAD_BYTES
+from lime_jax.results.render import as_fragment
+from lime_jax.results.sections import Section, Verdict, Verdicts
 
-COMMAND = [sys.executable, "-m", "lime_jax"]
-MARKUP = '<img src=x onerror="document.title=1" class=injected>'
-COMPILING = 240_000  # ms
+pytestmark = pytest.mark.slow
 
-
-@pytest.fixture
-def address():
-    with serving() as found:
-        yield found
-
-
-@contextmanager
-def serving(*arguments):
-    with subprocess.Popen([*COMMAND, "app", *arguments, "--no-browser"], stdout=subprocess.PIPE, text=True) as server:
-        try:
-            yield re.search(r"http://127\.0\.0\.1:\d+/", server.stdout.readline())[0]
-            server.send_signal(signal.SIGINT)
-            assert server.wait(20) == 0
-        finally:
-            server.kill()
+EXAMPLE = Path(lj.__file__).parent / "data" / "example" / "stock.toml"
+FISH = pd.read_csv(EXAMPLE.with_name("lengths.csv"))
+LENGTHS = EXAMPLE.with_name("lengths.csv").read_bytes()  # by midpoints
+BY_EDGES = FISH.assign(length=FISH.length - 1).to_csv(index=False).encode()
+CATCH = (
+    "year,landings kg,landings t\n" + "".join(f"{y},{y % 7 + 9}000,{y % 7 + 9}\n" for y in set(FISH.year))
+).encode()
+COUNTED = "6,000 fish in 10 years"
+MARKUP = "<img src=x class=injected>"
+KEYS = re.compile(r"life_history|\bdata\.\w|\[data\]|stock\.toml:|max_observed|maturity_l| --\w|_length\b")
 
 
-@pytest.fixture
-def browser():
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("chromium is not on the PATH")
-    with sync_playwright() as playwright:
-        expect.set_options(timeout=60_000)
-        yield playwright.chromium.launch(executable_path=chromium).new_context()
+def sent(page):
+    """The server has every action, and the page shows what they did."""
+    page.locator("body:not([data-state=sending])").wait_for()
 
 
-@pytest.mark.slow
-def test_the_whole_path(browser, address, demo_file, tmp_path):
-    requested, errors = [], []
-    browser.on("request", lambda request: requested.append(request.url))
-    browser.on("weberror", lambda error: errors.append(error.error))
-    page = opened(browser, address)
-
-    refuses_other_sites(address)
-    page.get_by_label("Oldest age on record").fill("14")
-    refuses_bad_files(page, tmp_path)
-    settles_a_workbook_from_menus(page, demo_file, tmp_path)
-    derives_and_checks_life_history(page)
-    refits_by_keyboard(page)
-    tries_a_measure(page)
-    saved = downloads_what_the_command_line_repeats(page, tmp_path)
-    restores_in_a_tab_of_its_own(page, opened(browser, address), saved)
-
-    assert page.locator(".injected").count() == 0
-    page.set_viewport_size({"width": 360, "height": 700})
-    assert page.evaluate("document.documentElement.scrollWidth") == 360
-    assert not errors
-    assert not [url for url in requested if not url.startswith((address, "data:", "blob:"))]
+def give(page, name, contents, kind="lengths"):
+    page.set_input_files(f"#{kind}_file", {"name": name, "mimeType": "application/octet-stream", "buffer": contents})
+    sent(page)
 
 
-@pytest.mark.slow
-def test_a_stock_named_at_the_start_is_assessed_untouched(browser, demo_file):
-    with serving(str(demo_file)) as address:
-        page = browser.new_page()
-        page.goto(address)
-        settled(page)
-        expected = lj.assess(lj.read_stock(demo_file), progress=False).estimates.query("name == 'spr'").iloc[-1]
-        assert figure(page) == pytest.approx(expected.estimate)
+def field(page, label):
+    return page.get_by_role("textbox", name=label)
 
 
-def opened(browser, address):
-    page = browser.new_page()
-    page.goto(address)
-    expect(page.get_by_role("button", name="Use the example")).to_be_visible()
-    return page
+def menu(page, label):
+    return page.get_by_role("combobox", name=label)
+
+
+def enter(page, label, text):
+    field(page, label).fill(text)
+    field(page, label).press("Enter")
+    sent(page)
+
+
+def choose(page, label, words):
+    menu(page, label).select_option(label=words)
+    sent(page)
+
+
+def press(page, words):
+    page.get_by_role("button", name=words).first.click()
+    sent(page)
+
+
+def beside(page, place):
+    return page.locator(f"[id='{place}.messages']")
+
+
+def part(page, name):
+    return page.locator(f"[id='part.{name}']")
 
 
 def figure(page, name="spr"):
-    return float(page.locator(f"data#{name}").get_attribute("value"))
+    """That of what is now entered."""
+    sent(page)
+    return float(page.locator(f"[id='part.tiles']:not(.stale) data#{name}").get_attribute("value"))
 
 
-def settled(page):
-    """The report is offered only for what is now entered."""
-    expect(page.locator("#download-report")).to_be_enabled(timeout=COMPILING)
+def last(result, name="spr"):
+    return pytest.approx(result.estimates.query("name == @name").estimate.iloc[-1], abs=1e-5)
 
 
-def refuses_other_sites(address):
+def drag(page, paths, onto):
+    """Chromium takes a drag as from the desktop. Firefox cannot be sent one, so there the page makes the events."""
+    page.locator(onto).scroll_into_view_if_needed()
+    if page.context.browser.browser_type.name == "chromium":
+        box, devtools = page.locator(onto).bounding_box(), page.context.new_cdp_session(page)
+        data = {"items": [], "files": list(map(str, paths)), "dragOperationsMask": 1}
+        for kind in ("dragEnter", "dragOver", "drop"):
+            devtools.send("Input.dispatchDragEvent", {"type": kind, "x": box["x"] + 9, "y": box["y"] + 9, "data": data})
+        return
+    files = [one for path in paths for one in (path.iterdir() if path.is_dir() else [path])]
+    script = """(place, files) => {
+        const dataTransfer = new DataTransfer();
+        for (const [name, bytes] of files) dataTransfer.items.add(new File([new Uint8Array(bytes)], name));
+        for (const kind of ["dragover", "drop"])
+            place.dispatchEvent(new DragEvent(kind, { dataTransfer, bubbles: true, cancelable: true }));
+    }"""
+    page.locator(onto).evaluate(script, [[one.name, list(one.read_bytes())] for one in files])
+
+
+@pytest.fixture(scope="module")
+def example():
+    return lj.assess(lj.read_stock(EXAMPLE), progress=False)
+
+
+@pytest.fixture(scope="module")
+def workbook():
+    """XlsxWriter writes what Excel does: shared strings, dates as styled numbers, and formulas with their values."""
+    with xlsxwriter.Workbook(buffer := io.BytesIO(), {"default_date_format": "dd/mm/yyyy"}) as book:
+        for title, shift in (("North", 0), ("South <i class=injected>", -1)):
+            sheet = book.add_worksheet(title)
+            sheet.write_row(0, 0, ["Date", "Species", "Length", "Count"], book.add_format({"bold": True}))
+            sheet.freeze_panes(1, 0)
+            rows = [(name, *row) for name in (MARKUP, "Caranx ruber") for row in FISH.itertuples(index=False)]
+            for number, (name, year, length, count) in enumerate(rows, 1):
+                sheet.write_row(number, 0, [datetime.date(year, 6, 15), name, length + shift])
+                sheet.write_formula(number, 3, f"={count}+0", None, count)
+            sheet.autofilter(0, 0, len(rows), 3)
+    return buffer.getvalue()
+
+
+def test_settings_follow_a_files_contents_and_not_its_name(page, example):
+    give(page, "fish.csv", BY_EDGES)
+    choose(page, "Bin labels", "Lower edges")
+    for label, text in (("Natural", "0,2"), ("Asymptotic", "64,6"), ("Growth", ".21"), ("50%", "34"), ("95%", "39")):
+        enter(page, label, text)
+    assert figure(page) == last(example)
+    give(page, "renamed.csv", BY_EDGES)
+    expect(part(page, "file.lengths")).to_contain_text("renamed.csv")
+    expect(menu(page, "Bin labels")).to_have_value('"lower"')
+    give(page, "renamed.csv", LENGTHS)
+    press(page, "The same stock")
+    expect(beside(page, "data.bin_labels")).to_contain_text("Set “Bin labels” to “Lower edges”, “Midpoints” or")
+    expect(menu(page, "Bin labels")).to_have_value("null")
+    assert figure(page) == last(example)
+    expect(page.locator("#ghost")).to_have_count(0)
+
+
+def test_another_sheet_species_or_file_takes_nothing_of_the_last_stock_unasked(page, workbook):
+    give(page, "landings & <b class=injected>.xlsx", workbook)
+    choose(page, "Sheet that holds the lengths", "North")
+    choose(page, "Rows to keep, by Species", MARKUP)
+    expect(page.locator("#counted")).to_have_text(COUNTED)
+    choose(page, "Bin labels", "Midpoints")
+    enter(page, "Asymptotic", "64.6")
+    give(page, "catch.csv", b"year,catch\n2020,5\n2021,6\n", "catch")
+
+    choose(page, "Sheet that holds the lengths", "South <i class=injected>")
+    expect(page.get_by_role("dialog")).to_contain_text("the life history and the catch in catch.csv")
+    page.keyboard.press("Escape")
+    expect(menu(page, "Sheet that holds the lengths")).to_have_value('"North"')
+    choose(page, "Sheet that holds the lengths", "South <i class=injected>")
+    press(page, "The same stock")
+    choose(page, "Rows to keep, by Species", MARKUP)
+    expect(beside(page, "data.bin_labels")).to_contain_text("could be the edges or the midpoints")
+    expect(field(page, "Asymptotic")).to_have_value("64.6")
+
+    for change in (lambda: choose(page, "Rows to keep", "Caranx ruber"), lambda: give(page, "grunt.csv", LENGTHS)):
+        change()
+        press(page, "Another stock")
+        expect(field(page, "Name of the stock")).to_have_value(re.compile("^(Caranx ruber|grunt)$"))
+        expect(field(page, "Asymptotic")).to_have_value("")
+        expect(part(page, "file.catch")).to_be_empty()
+        press(page, "Undo")
+        expect(field(page, "Asymptotic")).to_have_value("64.6")
+        expect(part(page, "file.catch")).to_contain_text("catch.csv")
+
+
+def test_work_is_back_after_a_reload_and_offered_by_another_server(page, serving, example):
+    name = f"Pargo {MARKUP} {page.context.browser.browser_type.name}"
+    give(page, "fish.csv", LENGTHS)
+    enter(page, "Name of the stock", name)
+    expect(page.locator("#stock-name")).to_have_text(name)
+    expect(page.get_by_text("Saved on this computer")).to_be_visible()
+    field(page, "Asymptotic").fill("61")
+    page.reload()
+    expect(page.locator("#counted")).to_have_text(COUNTED)
+    expect(field(page, "Asymptotic")).to_have_value("61")
+
+    with serving(EXAMPLE) as other:
+        page.goto(other)
+        assert figure(page) == last(example)
+        page.get_by_text("Saved work", exact=True).click()
+        page.get_by_role("link", name=name).click()
+        expect(field(page, "Asymptotic")).to_have_value("61")
+        expect(page.locator("#counted")).to_have_text(COUNTED)
+        page.keyboard.press("Control+z")
+        expect(field(page, "Asymptotic")).to_have_value("")
+        press(page, "Redo")
+        expect(field(page, "Asymptotic")).to_have_value("61")
+        page.goto("about:blank")
+
+
+def test_a_bad_file_is_refused_in_sight_and_changes_nothing(page, tmp_path):
+    give(page, "fish.csv", LENGTHS)
+    for name, contents, words in (
+        ("photo.png", b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), "photo.png is neither text nor"),
+        ("fish.csv", b"", "fish.csv is empty"),
+        ("typo.csv", b"year,length\n" + b"2020,31\n2020,35\n" * 9 + b"2020,<b class=injected>\n", "row 20"),
+        ("work.zip", b"no archive", "work.zip cannot be unpacked"),
+    ):
+        (tmp_path / name).write_bytes(contents)
+        drag(page, [tmp_path / name], "#step-download")
+        expect(beside(page, "file.lengths")).to_contain_text(words)
+        expect(beside(page, "file.lengths")).to_be_in_viewport()
+        expect(page.locator("#counted")).to_have_text(COUNTED)
+    give(page, "photo.png", (tmp_path / "photo.png").read_bytes(), "index")
+    expect(beside(page, "file.index")).to_contain_text("nothing has changed")
+    with open(tmp_path / "large.csv", "wb") as file:
+        file.truncate(MAX_UPLOAD_BYTES + 1)
+    page.set_input_files("#lengths_file", tmp_path / "large.csv")
+    expect(beside(page, "file.lengths")).to_contain_text("large.csv is over the app's limit of 50 MB")
+    give(page, "catch.csv", CATCH)
+    expect(page.get_by_role("dialog")).to_contain_text("They cannot be read yet")
+    press(page, "Cancel")
+    expect(page.locator("#counted")).to_have_text(COUNTED)
+    expect(page.locator("#undo")).to_have_attribute("title", "Undo adding fish.csv")
+
+
+def test_work_is_replaced_only_on_a_yes_and_stays_saved(page, address, tmp_path):
+    enter(page, "Asymptotic", "77")
+    press(page, "Use the example")
+    expect(page.get_by_role("dialog")).to_contain_text("Open “Simulated snapper”?")
+    press(page, "Cancel")
+    give(page, f"{(name := tmp_path.name)}.csv", LENGTHS)
+    (folder := tmp_path / "grunt").mkdir()
+    (folder / "stock.toml").write_text('name = "Grunt"\nlife_history.linf = 60\ndata.lengths = "fish.csv"')
+    (folder / "fish.csv").write_bytes(LENGTHS)
+    give(page, "stock.toml", (folder / "stock.toml").read_bytes())
+    press(page, "Cancel")
+    expect(field(page, "Asymptotic")).to_have_value("77")
+    drag(page, [folder], ".drop")
+    press(page, "Replace the work")
+    expect(field(page, "Asymptotic")).to_have_value("60")
+    expect(page.locator("#counted")).to_have_text(COUNTED)
+
+    page.goto(address)
+    expect(page.get_by_role("link", name="Grunt")).to_be_visible()
+    expect(page.get_by_role("link", name=name)).to_be_visible()
+    page.once("dialog", lambda dialog: dialog.accept())
+    press(page, "Delete the work on Grunt")
+    expect(page.get_by_role("link", name="Grunt")).to_have_count(0)
+    page.get_by_role("link", name=name).click()
+    expect(field(page, "Asymptotic")).to_have_value("77")
+
+
+def test_a_catch_is_asked_about_where_it_is_added_and_leaves_no_trace(page, example, tmp_path):
+    press(page, "Use the example")
+    press(page, "Catch, effort and other data")
+    (tmp_path / "catch.csv").write_bytes(CATCH)
+    drag(page, [tmp_path / "catch.csv"], "[data-drop=catch]")
+    row = page.locator("[data-drop=catch]")
+    expect(row).to_contain_text("Say whether the catch is a weight or a number of fish.")
+    row.get_by_label("Column that holds the catch").select_option(label="landings t")
+    row.get_by_label("Unit of the catch").select_option(label="Weight")
+    assert figure(page) != last(example)
+    press(page, "Remove catch.csv")
+    assert figure(page) == last(example)
+    expect(page.locator("#ghost")).to_contain_text("a file of catch")
+    assert "catch" not in part(page, "stock_file").text_content()
+
+
+def test_entries_are_read_with_either_mark_and_their_messages_name_the_field(page):
+    give(page, "fish.csv", LENGTHS)
+    press(page, "How the lengths are read")
+    enter(page, "Fish measured a sample", "1,000")
+    expect(beside(page, "data.sample_sizes").get_by_role("button")).to_have_text(["1", "1000"])
+    press(page, "1000")
+    expect(page.locator("#counted")).to_have_text("10,000 fish in 10 years")
+    for text, words in (("nan", "“nan” is not a number"), ("-1", "Linf is -1; it must be above 0"), ("646", "units")):
+        enter(page, "Asymptotic", text)
+        expect(beside(page, "life_history.linf")).to_contain_text(words)
+        expect(field(page, "Asymptotic")).to_have_value(text)
+        expect(page.locator(".year")).to_have_count(10)
+    enter(page, "95%", "30")
+    enter(page, "50%", "34")
+    expect(beside(page, "life_history.maturity_l50")).to_contain_text("“Length at 95% maturity” (30) must be above")
+    expect(part(page, "status_state")).to_contain_text("See the message at Length at 50% maturity")
+    assert not KEYS.search(page.locator(".inputs").text_content())
+    enter(page, "95%", "39")
+    expect(page.locator(".key .maturity_l50")).to_have_text("Half mature 34")
+
+
+def test_a_download_holds_what_was_just_typed_and_opens_again(page, download, address, tmp_path):
+    press(page, "Use the example")
+    enter(page, "Minimum size", "40,5")
+    field(page, "Natural").fill("0,25")
+    saved = download("folder")
+    zipfile.ZipFile(io.BytesIO(saved)).extractall(tmp_path)
+    stock = lj.read_stock(tmp_path / "Simulated-snapper" / "stock.toml")
+    assert stock.settings.life_history.m == 0.25
+    assert figure(page) == last(lj.assess(stock, progress=False))
+    field(page, "Fishing effort").fill("0,8")
+    assert "minimum length of 40.5 and 80% of today" in download("measures").decode()
+
+    page.goto(address)
+    give(page, "saved.zip", saved)
+    expect(field(page, "Natural")).to_have_value("0.25")
+    expect(field(page, "Minimum size")).to_have_value("40.5")
+
+
+def test_a_slider_moves_a_derived_value_without_making_it_surer(page, download, tmp_path):
+    give(page, "fish.csv", LENGTHS)
+    enter(page, "Oldest age", "20")
+    before, slider = figure(page), page.get_by_role("slider", name="Growth rate")
+    slider.press("ArrowRight")
+    expect(page.locator("#ghost")).to_contain_text(re.compile(r"before, with k = [\d.]+\.$"))
+    assert 0 < abs(figure(page) - before) < 0.015
+    expect(page.locator(".field", has=field(page, "Growth"))).to_contain_text("derived, then moved")
+    expect(slider).to_be_focused()
+    slider.press("ArrowLeft")
+    assert figure(page) == pytest.approx(before, abs=0.002)
+    slider.press("End")
+    zipfile.ZipFile(io.BytesIO(download("folder"))).extractall(tmp_path)
+    assert figure(page) == last(lj.assess(lj.read_stock(tmp_path / "fish" / "stock.toml"), progress=False))
+    press(page, "Undo")
+    assert figure(page) == pytest.approx(before)
+
+
+def test_no_old_answer_or_proposal_outlives_its_stock_or_hides_its_year(page):
+    press(page, "Use the example")
+    figure(page)
+    enter(page, "Fishing effort", "30")
+    expect(beside(page, "measures.effort")).to_contain_text("“Fishing effort” must be")
+    press(page, "How the lengths are read")
+    enter(page, "Last year", "2023")
+    expect(page.locator(".tiles .was").first).to_contain_text("in 2024")
+    expect(page.locator("#ghost")).to_contain_text("“Last year” not set")
+    enter(page, "Natural", "x")
+    expect(page.locator(".tiles")).to_have_count(0)
+    press(page, "Start again")
+    press(page, "Replace the work")
+    press(page, "Use the example")
+    figure(page)
+    expect(page.locator("#ghost, .was")).to_have_count(0)
+    expect(field(page, "Fishing effort")).to_have_value("")
+
+
+def test_slow_work_says_how_far_it_is_and_all_of_it_fits_a_small_screen(page, download):
+    def sharpness(picture):
+        """The screen's pixels to each of the picture's."""
+        return picture.evaluate("async (image) => (await image.decode(), image.clientWidth / image.naturalWidth)")
+
+    press(page, "Use the example")
+    figure(page)
+    field(page, "Natural").fill("0.1")
+    page.get_by_role("button", name="Other methods").press("Enter")  # the refit has not even begun
+    compared = lj.compare(lj.read_stock(EXAMPLE, {"life_history.m": 0.1}))
+    disagreement = next(
+        (text for text in compared.warnings if re.search("disagree|depends", text)), "do not contradict"
+    )
+    expect(part(page, "agreement")).to_contain_text(disagreement[:60])
+    expect(part(page, "detail")).to_contain_text("The methods side by side")
+    expect(page.get_by_role("button", name="Other methods")).to_be_focused()
+    assert figure(page) == last(compared.fits["integrated"])
+    assert figure(page, "p_spr_below_40") < 0.99 or page.inner_text("#p_spr_below_40") == "over 99%"
+
+    enter(page, "Minimum size", "40")
+    wide = page.locator("#spr-plot").get_attribute("src")
+    page.set_viewport_size({"width": 360, "height": 700})
+    expect(page.locator("#spr-plot")).not_to_have_attribute("src", wide)
+    page.locator("body[data-state=done]").wait_for()
+    expect(part(page, "measures")).to_contain_text("of released fish are taken to die")
+    overflows = "(frame) => frame.scrollWidth > frame.clientWidth + 1"
+    assert [frame.evaluate(overflows) for frame in part(page, "measures").locator(".scroll").all()] == [False, False]
+    (frame := part(page, "detail").get_by_role("region").first).press("ArrowRight")
+    page.wait_for_function("(frame) => frame.scrollLeft > 0", arg=frame.element_handle())
+    assert not KEYS.search(page.locator("#status-card").inner_text() + page.locator("#measures-card").inner_text())
+
+    press(page, "Fit to the data")
+    expect(part(page, "detail").locator("img").first).to_be_visible()
+    assert min(map(sharpness, page.locator("main img").all())) > 0.45
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    press(page, "Diagnostics")
+    expect(page.locator("[id='progress.detail']")).to_contain_text(re.compile(r"Check \d of \d: \w"))
+    field(page, "Natural").fill("0.2")
+    report = download("report").decode()
+    figure(page)
+    assert f"estimated at {page.inner_text('#spr')}" in report
+    # The checks take many fits, so their layout is tried on a verdict from the same renderer.
+    verdicts = as_fragment("", [Section("", [Verdicts([Verdict("Retrospective", "warning", "A verdict. " * 9)])])])
+    script = "(part, html) => ((part.innerHTML = html), part.querySelector('td:last-child').clientWidth)"
+    assert part(page, "detail").evaluate(script, verdicts) > 280
+
+
+def test_other_sites_are_refused(address):
     """Only the headers name another site; every request goes to our own server."""
     direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     for headers in ({"Host": "other.test"}, {"Origin": "http://other.test"}):
         with pytest.raises(urllib.error.HTTPError, match="403"):
             direct.open(urllib.request.Request(address, headers=headers))
-    socket = f"ws{address.removeprefix('http')}websocket/"
-    websockets.sync.client.connect(socket, origin=address.rstrip("/"), proxy=None).close()
-    with pytest.raises(websockets.InvalidStatus, match="403"):
-        websockets.sync.client.connect(socket, origin="http://other.test", proxy=None)
-
-
-def refuses_bad_files(page, folder):
-    (folder / "bad.csv").write_text("year,length\n" + "2020,31\n2020,35\n" * 9 + "2020,<b class=injected>\n")
-    (folder / "stock.toml").write_text('data.lengths = "bad.csv"')
-    said = subprocess.run([*COMMAND, "check", "stock.toml"], cwd=folder, capture_output=True, text=True).stderr
-    assert "row 20" in said
-    page.set_input_files("#main_file", folder / "bad.csv")
-    expect(page.locator("#questions .error")).to_have_text(said.removeprefix("Error: "))
-
-    with open(folder / "large.csv", "wb") as file:
-        file.truncate(MAX_UPLOAD_BYTES + 1)
-    page.set_input_files("#main_file", folder / "large.csv")
-    expect(page.locator("#files .error")).to_contain_text("large.csv is over the app's limit of 50 MB")
-    expect(page.get_by_label("Oldest age on record")).to_have_value("14")
-
-
-def settles_a_workbook_from_menus(page, demo_file, folder):
-    book = openpyxl.Workbook()
-    book.active.append([1, 2])
-    book.active.append([3, 4])
-    sheet = book.create_sheet("Port <i class=injected>")
-    sheet.append(["year", "species", "length", "count", MARKUP])
-    for year, length, count in pd.read_csv(demo_file.with_name("lengths.csv")).itertuples(index=False):
-        sheet.append([year, MARKUP, length, count, "x"])
-    sheet.append([2020, "Caranx ruber", 31, 5, "x"])
-    book.save(path := folder / "landings & <b class=injected>.xlsx")
-    page.set_input_files("#main_file", path)
-    page.get_by_label("Sheet that holds the lengths").select_option(label=sheet.title)
-    page.get_by_label("Keep the rows whose “species” is").select_option(label=MARKUP)
-    expect(page.locator("#counted")).to_have_text("4,800 fish in 12 years")
-    expect(page.locator(".year")).to_have_count(12)
-    expect(page.locator("#notes")).to_contain_text(f"did not use '{MARKUP[:40]}")
-    page.locator("#questions").get_by_label("Bin labels are").select_option(label="Midpoints")
-    expect(page.locator("#questions .box")).to_have_count(0)
-    assert page.locator(".injected").count() == 0
-
-
-def derives_and_checks_life_history(page):
-    m, linf = (page.get_by_role("textbox", name=name) for name in ("Natural mortality", "Asymptotic length"))
-    expect(m).to_have_attribute("placeholder", f"{5.4 / 14:.3f}")
-    expect(page.locator(".field", has=m).get_by_text("derived")).to_be_visible()
-    linf.fill("-1")
-    expect(page.locator("#life_error")).to_contain_text("life_history.linf is -1")
-    expect(page.locator(".year")).to_have_count(12)
-    linf.fill("646")
-    expect(page.locator("#lengths .warning")).to_contain_text("different units")
-    linf.fill("64.6")
-    expect(page.locator(".key .linf")).to_have_text("Linf 64.6")
-    page.get_by_role("textbox", name="Growth rate").fill("0.21")
-    page.get_by_label("Length at 50% maturity").fill("34")
-    expect(page.locator(".key .maturity_l50")).to_have_text("Half mature 34")
-    expect(page.locator("#stock-file")).to_contain_text("k = 0.21")
-
-
-def refits_by_keyboard(page):
-    settled(page)
-    before, slider = figure(page), page.get_by_role("slider", name="Natural mortality")
-    for _ in range(8):
-        slider.press("ArrowRight")
-    expect(page.get_by_role("textbox", name="Natural mortality")).to_have_value(slider.input_value())
-    settled(page)
-    assert figure(page) > before + 0.03
-    expect(slider).to_be_focused()
-    expect(page.locator("#ghost")).to_contain_text("M = ")
-    expect(page.locator("#detail img").first).to_have_attribute("alt", re.compile("fitted lengths"))
-    page.get_by_role("button", name="Numbers").press("Enter")
-    expect(page.locator("#detail tr", has_text="2024")).to_contain_text(f"{figure(page):.3f}")
-
-
-def tries_a_measure(page):
-    page.get_by_label("Fishing effort", exact=True).fill("30")
-    expect(page.locator("#measuring_state")).to_contain_text("effort must be", timeout=COMPILING)
-    page.get_by_label("Fishing effort", exact=True).fill("0")
-    expect(page.locator("#measures tr", has_text="first year's catch")).to_contain_text("-100%", timeout=COMPILING)
-
-
-def downloaded(page, button, folder):
-    with page.expect_download(timeout=COMPILING) as waiting:
-        page.click(button)
-    waiting.value.save_as(path := folder / waiting.value.suggested_filename)
-    return path
-
-
-def downloads_what_the_command_line_repeats(page, folder):
-    saved = downloaded(page, "#download-folder", folder)
-    zipfile.ZipFile(saved).extractall(folder / "saved")
-    (stock,) = folder.glob("saved/*/stock.toml")
-    printed = subprocess.run([*COMMAND, "assess", stock, "--json"], stdout=subprocess.PIPE, check=True).stdout
-    last = {row["name"]: row["estimate"] for row in json.loads(printed)["estimates"]}
-    for name in ("spr", "p_spr_below_30", "p_spr_below_40"):
-        assert figure(page, name) == pytest.approx(last[name], abs=1e-6)
-    report = downloaded(page, "#download-report", folder).read_text(encoding="utf-8")
-    assert f"estimated at {last['spr']:.0%}" in report and MARKUP[:20] not in report
-    return saved
-
-
-def restores_in_a_tab_of_its_own(page, other, saved):
-    spr = figure(page)
-    expect(other.get_by_label("Oldest age on record")).to_have_value("")
-    other.set_input_files("#main_file", saved)
-    expect(other.get_by_label("Oldest age on record")).to_have_value("14")
-    settled(other)
-    assert figure(other) == pytest.approx(spr, abs=1e-6)
-    other.get_by_role("slider", name="Asymptotic length").press("End")
-    expect(other.locator("#ghost")).to_contain_text("Linf = 64.6")
-    assert figure(other) < spr == figure(page)
+    socket = f"ws{address.removeprefix('http')}work/0/screen"
+    connect = partial(websockets.sync.client.connect, socket, proxy=None, open_timeout=120)
+    with connect(origin=address.rstrip("/")) as ours:
+        assert "Use the example" in ours.recv(120)
+    with pytest.raises(websockets.InvalidStatus, match="403"), connect(origin="http://other.test"):
+        pass

@@ -5,13 +5,14 @@ import threading
 from dataclasses import replace
 
 import pytest
-from shiny import reactive
 from starlette.responses import PlainTextResponse
 
+import lime_jax as lj
 from lime_jax.app import answers, views
+from lime_jax.app.folders import MAX_UPLOAD_BYTES, example_work
 from lime_jax.app.guard import guarded
 from lime_jax.app.jobs import Job
-from lime_jax.app.work import MAX_UPLOAD_BYTES, example_work
+from lime_jax.app.reading import read
 from lime_jax.engine.solution import Status
 
 OURS = {"host": "127.0.0.1:8000", "origin": "http://127.0.0.1:8000"}
@@ -57,58 +58,69 @@ def test_a_late_answer_never_replaces_a_newer_one(cleared):
 
     def slow():
         started.set()
-        release.wait(10)
+        release.wait(60)
         return "slow"
 
     async def run():
-        job = Job()
-        watcher = reactive.effect(lambda: shown.append(job.value()))
-        job.ask(slow)
-        await asyncio.to_thread(started.wait, 10)
+        job = Job(lambda: shown.append((job.value, job.current)), "", patient=True)
+        job.want("slow", slow)
+        await asyncio.to_thread(started.wait, 60)
         if cleared:
             job.clear()
-        for name in ("skipped", "newest"):
-            job.ask(lambda name=name: ran.append(name) or name)
-        await asyncio.sleep(0.05)
+        for name in ("skipped", "newest", "newest"):
+            job.want(name, lambda name=name: ran.append(name) or name)
         release.set()
         await job._runner
-        watcher.destroy()
 
     asyncio.run(run())
     assert ran == ["newest"]
-    assert list(filter(None, shown)) == (["newest"] if cleared else ["slow", "newest"])
+    assert shown == [("slow", None)] * (not cleared) + [("newest", "newest")]
 
 
-def test_a_cancelled_picture_is_given_up_and_the_next_task_runs(demo_fit):
+def test_an_outdated_picture_is_given_up_and_the_next_task_runs(demo_fit):
     started, release, drawn = threading.Event(), threading.Event(), []
 
     def picture():
         started.set()
-        release.wait(10)
+        release.wait(60)
         drawn.append(demo_fit.plot("spr"))
         return "drawn"
 
     async def run():
-        job = Job()
-        job.ask(picture)
-        await asyncio.to_thread(started.wait, 10)
-        job.cancel()
-        job.ask(picture)
+        job = Job(lambda: None, "")
+        job.want(1, picture)
+        await asyncio.to_thread(started.wait, 60)
+        job.want(2, picture)
         release.set()
         await job._runner
-        with reactive.isolate():
-            return job.value(), job.error(), job.busy()
+        return job.current, job.error, job.stage
 
-    assert asyncio.run(run()) == ("drawn", None, False)
+    assert asyncio.run(run()) == ("drawn", None, None)
     assert len(drawn) == 1
 
 
 def test_a_fit_that_did_not_converge_is_marked_and_gives_no_headline_figure_or_ghost(demo_fit):
-    read = answers.read(example_work())
-    good = answers.Answer(read, demo_fit)
-    failed = answers.Answer(read, replace(demo_fit, solution=demo_fit.solution._replace(status=Status.LARGE_GRADIENT)))
+    first, second = read(example_work()), read(example_work().with_value("life_history.m", 0.3))
+    good = answers.Answer(first, demo_fit)
+    failed = answers.Answer(
+        second, replace(demo_fit, solution=demo_fit.solution._replace(status=Status.LARGE_GRADIENT))
+    )
     assert not failed.result.converged
-    html = views.status(failed, None, 700).html
-    assert "NOT CONVERGED" in html and 'id="spr"' not in html
-    html = views.status(good, failed, 700).html
-    assert 'id="spr"' in html and 'id="ghost"' not in html
+    shown = views.status(failed, None, 7)
+    assert "NOT CONVERGED" in shown.tiles and 'id="spr"' not in shown.tiles
+    assert 'id="ghost"' not in views.status(good, failed, 7).rest
+    assert "with M = 0.3." in views.status(good, answers.Answer(second, demo_fit), 7).rest
+
+
+def test_the_tiles_claim_no_certainty():
+    chances = {"p_spr_below_30": {"estimate": 0.0004}, "p_spr_below_40": {"estimate": 0.9996}}
+    now = {"spr": {"year": 2024, "estimate": 0.35, "lower": 0.0001, "upper": None}, **chances}
+    text = views.part("tiles", now, now).striptags()
+    assert "under 1% was under 1%" in text and "over 99% was over 99%" in text and "under 0.1% to unknown" in text
+
+
+def test_the_checks_one_at_a_time_give_the_verdicts_of_all_at_once(demo_fit, monkeypatch):
+    monkeypatch.setattr(answers, "TITLES", {"residuals": "Residuals", "retrospective": "Retrospective"})
+    verdicts = answers.checks(answers.Answer(read(example_work()), demo_fit)).sections[0].blocks[0]
+    together = lj.diagnose(demo_fit, list(answers.TITLES), progress=False)
+    assert [row.text for row in verdicts.rows] == list(together.verdicts.verdict)

@@ -1,6 +1,7 @@
-"""What a tab holds: which files it can reach, what it keeps, and what it saves."""
+"""What each action makes of the work: which files it can reach, what it keeps, and what it saves."""
 
 import io
+import re
 import sys
 import zipfile
 
@@ -8,11 +9,15 @@ import numpy as np
 import pytest
 
 import lime_jax as lj
-from lime_jax.app import answers, fields
-from lime_jax.app import work as working
-from lime_jax.app.work import Work, example_work, work_at
+from lime_jax.app import changes, entries, fields, folders
+from lime_jax.app.folders import example_work, opened, work_at
+from lime_jax.app.phrasing import reworded
+from lime_jax.app.reading import read, stock_of, tables_of
+from lime_jax.app.work import Work
 
 LENGTHS = b"year,length\n" + b"".join(b"2020,%d\n" % (20 + i * 7 % 23) for i in range(60))
+BLANK = read(Work())
+ENDS = ["estimate", "lower", "upper"]
 
 
 def zipped(members):
@@ -23,22 +28,38 @@ def zipped(members):
     return buffer.getvalue()
 
 
+def loaded(contents=LENGTHS, name="a.csv", **life_history):
+    now = changes.drop(BLANK, {name: contents}).read
+    for key, entry in life_history.items():
+        now = changes.edit(now, f"life_history.{key}", entry).read
+    return now
+
+
+def fish(found):
+    return found.stock.observations.lengths.counts.sum()
+
+
 @pytest.mark.parametrize("kind", ["lengths", "sample_sizes", "catch"])
 def test_no_setting_reaches_a_file_that_was_not_uploaded(kind, tmp_path, monkeypatch):
     (tmp_path / "private.csv").write_bytes(LENGTHS)
     monkeypatch.chdir(tmp_path)
     for path in (str(tmp_path / "private.csv"), "private.csv", "../" * 9 + str(tmp_path / "private.csv")):
         text = f"[data]\n{kind} = '{path}'".encode()
-        uploaded = [Work().with_uploads(one) for one in ({"a.toml": text}, {"a.zip": zipped({"a.toml": text})})]
+        uploaded = [opened(one) for one in ({"a.toml": text}, {"a.zip": zipped({"a.toml": text})})]
         for work in (*uploaded, example_work().with_value(f"data.{kind}", path)):
             with pytest.raises(lj.InputError, match=r"also needs .*private\.csv"):
-                work.stock()
+                stock_of(work)
 
 
 def test_a_stock_file_waits_for_its_own_data():
-    work = example_work().with_uploads({"mine.toml": b"[data]\nlengths = 'data\\Lengths.csv'"})
-    assert work.missing == ["Lengths.csv"]
-    assert work.with_uploads({"lengths.csv": LENGTHS}).stock().observations.lengths.counts.sum() == 60
+    now = changes.drop(read(example_work()), {"mine.toml": b"[data]\nlengths = 'data\\Lengths.csv'"}).read
+    assert now.work.missing == ["Lengths.csv"]
+    assert fish(changes.drop(now, {"lengths.csv": LENGTHS}).read) == 60
+
+
+def test_a_folder_gives_the_file_at_the_path_that_its_stock_file_names():
+    folder = {"a/s.toml": b"data.lengths = 'new/x.csv'", "a/x.csv": LENGTHS + b"2020,30\n", "a/new/x.csv": LENGTHS}
+    assert fish(changes.drop(BLANK, folder).read) == 60
 
 
 @pytest.mark.parametrize(
@@ -46,64 +67,146 @@ def test_a_stock_file_waits_for_its_own_data():
     [
         ({"a.toml": b"[life_history]\nlimf = 3"}, "a.toml: unknown key life_history.limf. Did you mean 'linf'"),
         ({"a.toml": b"[data]\nlengths = 'x/a.csv'\ncatch = 'y/a.csv'"}, "same name in different folders"),
+        ({"a.toml": b""}, "names no file of data"),
         ({"a.zip": b"no archive"}, "a.zip cannot be unpacked"),
         ({"a.zip": zipped({"a.csv": LENGTHS})}, "must hold one stock file"),
         ({"a.zip": zipped({"a.toml": "data.lengths = 'a.csv'", "a.csv": bytes(2001)})}, "a.csv in a.zip is over"),
+        ({"a.toml": b"", "lime-jax-app.json": b'{"format": 2, "proposal": 1}'}, "from a newer lime-jax"),
+        ({"a.toml": b"", "lime-jax-app.json": b"{"}, "lime-jax-app.json is damaged"),
         ({"a.csv": LENGTHS, "b.csv": LENGTHS}, "Which of a.csv, b.csv"),
+        ({}, "holds no file"),
     ],
 )
 def test_a_bad_upload_is_refused(uploads, message, monkeypatch):
-    monkeypatch.setattr(working, "MAX_UPLOAD_BYTES", 2000)
+    monkeypatch.setattr(folders, "MAX_UPLOAD_BYTES", 2000)
     with pytest.raises(lj.InputError, match=message):
-        Work().with_uploads(uploads)
+        changes.drop(BLANK, uploads)
 
 
-def test_new_lengths_keep_what_was_entered_but_not_the_examples_values_or_the_old_files_options():
-    first = example_work().with_value("life_history.m", 0.5).with_uploads({"a.csv": LENGTHS})
-    assert first.tables == {"name": "a", "life_history": {"m": 0.5}, "data": {"lengths": "a.csv"}}
-    second = first.with_value("data.bin_width", 5).with_uploads({"b.csv": b"wrong"})
-    assert second.tables == {"name": "b", "life_history": {"m": 0.5}, "data": {"lengths": "b.csv"}}
-    assert second.with_uploads({"a.csv": LENGTHS}).tables["data"] == {"lengths": "a.csv", "bin_width": 5}
+def test_the_examples_values_never_pass_to_other_lengths_and_the_users_only_on_a_yes():
+    example = read(example_work())
+    assert changes.drop(example, {"a.csv": LENGTHS}).read.work.tables == {"name": "a", "data": {"lengths": "a.csv"}}
+    asked = changes.drop(changes.edit(example, "life_history.m", "0.5").read, {"a.csv": LENGTHS})
+    assert [one.read.work.tables.get("life_history") for one in asked.answers.values()] == [None, {"m": 0.5}]
+
+
+def test_a_new_file_of_any_kind_drops_what_settled_the_old_one():
+    now = changes.add(loaded(), "catch", {"c.csv": b"yr,year,landed kg,landed t\n20,2020,7000,7"}).read
+    for key, entry in {"data.columns.catch": "landed t", "data.catch_unit": "weight", "data.bin_width": "5"}.items():
+        now = changes.edit(now, key, entry).read
+    files = {"lengths": "a.csv", "catch": "c.csv"}
+    new_catch = changes.add(now, "catch", {"c.csv": b"year,catch\n2020,9"}).read
+    assert new_catch.work.tables["data"] == files | {"bin_width": 5} and not new_catch.can_assess
+    same_stock = list(changes.drop(now, {"a.csv": LENGTHS + b"2020,30\n"}).answers.values())[1].read
+    assert same_stock.work.tables["data"] == files | {"columns": {"catch": "landed t"}, "catch_unit": "weight"}
 
 
 def test_a_menu_settles_a_column_whose_name_has_a_dot():
     rows = [f"2020,{20 + i % 9},{'Lutjanus griseus' if i % 3 else 'Caranx ruber'}" for i in range(30)]
-    work = Work().with_uploads({"a.csv": "\n".join(["year,length,species.name", *rows]).encode()})
-    error = answers.read(work).data_error
-    menu = fields.menu(error.key, error.choices, None)
-    assert [words for _, words in menu.options] == ["Lutjanus griseus", "Caranx ruber"]
-    assert work.with_value(menu.key, menu.options[1][0]).stock().observations.lengths.counts.sum() == 10
+    now = loaded("\n".join(["year,length,species.name", *rows]).encode())
+    ((key, (_, choices)),) = now.work.menus.items()
+    assert choices == ["Lutjanus griseus", "Caranx ruber"]
+    assert fish(changes.edit(now, key, "Caranx ruber").read) == 10
 
 
-def test_the_saved_folder_reads_alike_on_the_command_line_and_in_the_app(tmp_path):
-    work = Work().with_uploads({"../a.csv": LENGTHS}).with_file("catch", "A.csv", b"year,catch\n2020,7")
-    work = work.with_value("name", 'Pargo "ñ"').with_value("priors.m", {"dist": "lognormal", "sd_log": 0.2})
-    zipfile.ZipFile(io.BytesIO(work.zipped())).extractall(tmp_path)
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [("0,2", 0.2), ("0,125", 0.125), (" −0,5 ", -0.5), ("1 000", 1000), ("1.234,5", 1234.5), ("1,234.5", 1234.5)],
+)
+def test_a_number_may_have_either_mark(text, value):
+    assert entries.number_in(text) == value
+
+
+@pytest.mark.parametrize(
+    ("text", "meanings"),
+    [("1,000", [1, 1000]), ("2.125", [2.125, 2125]), *((text, []) for text in ("nan", "inf", "1e300", "1,2,3", "a"))],
+)
+def test_what_is_not_one_number_is_asked_about_or_refused(text, meanings):
+    with pytest.raises(lj.InputError) as refusal:
+        entries.number_in(text)
+    assert list(map(entries.number_in, refusal.value.choices)) == meanings
+
+
+def test_the_saved_folder_reads_alike_on_the_command_line_and_opens_whole(tmp_path):
+    now = changes.add(loaded(name="../a.csv", max_observed_age="12"), "catch", {"A.csv": b"year,catch\n2020,7"}).read
+    now = changes.move(changes.edit(now, "data.catch_unit", "numbers").read, "life_history.k", 0.31).read
+    for key, entry in {"name": 'Pargo "ñ"', "measures.effort": "0,7", "life_history.t0": "1,000"}.items():
+        now = changes.edit(now, key, entry).read
+    zipfile.ZipFile(io.BytesIO(folders.zipped(now))).extractall(tmp_path)
     (path,) = tmp_path.glob("*/stock.toml")
     stock = lj.read_stock(path)
-    assert stock.settings == work.stock().settings and stock.name == 'Pargo "ñ"'
+    assert stock.settings == now.stock.settings and stock.name == 'Pargo "ñ"' and stock.settings.life_history.k == 0.31
     assert (stock.observations.lengths.counts.sum(), stock.observations.catch.values.sum()) == (60, 7)
-    for again in (work_at(path), Work().with_uploads({"saved.zip": work.zipped()})):
-        assert (again.tables, again.files) == (work.tables, work.files)
+    assert "lime-jax measures stock.toml --effort 0.7" in path.read_text("utf-8")
+    assert work_at(path) == opened({"saved.zip": folders.zipped(now)}) == now.work
+
+    path.write_text(path.read_text("utf-8").replace("k = 0.31", "k = 0.4"), "utf-8")
+    edited = read(work_at(path))
+    assert edited.stock.settings == lj.read_stock(path).settings and edited.work.proposal == {"effort": 0.7}
+
+
+def test_a_folder_that_holds_numbers_as_they_were_typed_opens():
+    text = '[life_history]\nm = "0,2"\nk = "x"\n[data]\nlengths = "a.csv"\nsample_sizes = "1,000"'
+    work = opened({"a.zip": zipped({"a/stock.toml": text, "a/a.csv": LENGTHS})})
+    assert work.values["life_history.m"] == 0.2 and not work.missing
+    assert work.drafts == {"life_history.k": "x", "data.sample_sizes": "1,000"}
 
 
 @pytest.mark.parametrize("key", [field.key for field in (*fields.LIFE_HISTORY, *fields.MORE_LIFE_HISTORY)])
 def test_an_edit_gives_what_a_fresh_reading_would(key):
-    work = Work().with_uploads({"a.csv": LENGTHS + b"2020,120\n"})
-    before = answers.read(work)
-    changed = work.with_value(key, 45 if fields.FIELDS[key].unit == "length" else 0.9)
-    kept, fresh = (one.observations.lengths for one in (answers.read(changed, before).stock, changed.stock()))
-    assert np.array_equal(kept.counts, fresh.counts) and np.array_equal(kept.edges, fresh.edges)
+    edited = changes.edit(loaded(LENGTHS + b"2020,120\n"), key, "45" if fields.FIELDS[key].unit == "length" else "0.9")
+    kept, fresh = edited.read.stock, stock_of(edited.read.work)
+    assert kept.settings == fresh.settings and kept.warnings == fresh.warnings
+    assert all(
+        map(np.array_equal, *((x.observations.lengths.counts, x.observations.lengths.edges) for x in (kept, fresh)))
+    )
 
 
-def test_a_bad_value_gets_the_command_lines_message_and_leaves_the_lengths_in_sight(cli, demo_file, monkeypatch):
-    read = answers.read(example_work().with_value("life_history.m", fields.typed("0,3")))
-    monkeypatch.chdir(demo_file.parent)
-    assert cli("check", "stock.toml", "--set", "life_history.m=0,3")[2] == f"Error: {read.life_error}\n"
-    assert read.stock is not None and not read.can_assess
+@pytest.fixture(scope="module")
+def derived():
+    now = changes.edit(loaded(example_work().contents("lengths")), "life_history.max_observed_age", "20").read
+    return now, lj.assess(now.stock, progress=False).estimates.query("name == 'spr'").iloc[-1]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("key", [field.key for field in fields.SLIDERS])
+def test_a_derived_value_that_is_moved_to_where_it_was_changes_neither_the_answer_nor_its_interval(key, derived):
+    now, before = derived
+    moved = changes.move(now, key, now.values[key]).read
+    after = lj.assess(moved.stock, progress=False).estimates.query("name == 'spr'").iloc[-1]
+    assert moved.added and list(after[ENDS]) == pytest.approx(list(before[ENDS]), abs=0.003)
+
+
+@pytest.mark.parametrize(("key", "entry", "k"), [("k", "0.3", 0.3), ("k", "", None), ("m", "0.4", None)])
+def test_a_moved_value_gives_way_to_what_is_typed_and_its_priors_go(key, entry, k):
+    moved = changes.move(loaded(max_observed_age="12"), "life_history.k", 0.5).read
+    typed = tables_of(changes.edit(moved, f"life_history.{key}", entry).read)
+    assert "priors" in tables_of(moved) and "priors" not in typed and typed["life_history"].get("k") == k
+
+
+def test_a_message_names_fields_and_leaves_the_users_own_words():
+    work = Work().with_file("lengths", "data.bin_width.csv", b"")
+    message = "data.bin_width.csv, column 'linf': check life_history.linf, and set data.bin_labels = \"mid\"."
+    assert (
+        reworded(message, work) == "data.bin_width.csv, column 'linf': check Linf, and set “Bin labels” to “Midpoints”."
+    )
+
+
+def test_no_message_on_a_real_or_awkward_file_names_a_key_or_a_flag(shared):
+    said = []
+    for path in (*shared.glob("real/*.csv"), *shared.glob("misread/*.csv")):
+        try:
+            now = loaded(path.read_bytes(), "a.csv", max_observed_age="15")
+        except lj.InputError as refusal:
+            said.append(str(refusal))
+            continue
+        texts = [str(now.error)] if now.error else [*now.stock.warnings, *now.stock.observations.notes]
+        said += [reworded(text, now.work) for text in texts]
+    keys = re.compile(r"\b(data|life_history|lime|columns)\.[a-z]|\[data\]| --\w| = \{|max_observed")
+    assert len(said) > 100 and not [text for text in said if keys.search(re.sub("'[^']*'", "", text))]
 
 
 def test_without_the_extra_the_command_says_how_to_install_it(cli, monkeypatch):
-    monkeypatch.setitem(sys.modules, "shiny", None)
+    monkeypatch.setitem(sys.modules, "uvicorn", None)
     status, _, message = cli("app")
     assert status == 2 and 'pip install ".[app]"' in message

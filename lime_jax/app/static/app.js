@@ -1,21 +1,76 @@
-// Sends each edit to the server, which holds the work, and shows in the fields what the server says it holds.
-"use strict";
+// What the user does, as actions for the server.
+
+import { chosen, download, dropped, upload } from "./files.js";
+import { act, caughtUp, link, waiting, watch } from "./server.js";
+import { all, byId, keepingFocus, showFields, showMessages, showParts } from "./show.js";
 
 const TYPING_PAUSE = 700; // ms; a half-typed number is not worth a fit
-const all = (selector) => [...document.querySelectorAll(selector)];
-const send = (name, value) => Shiny.setInputValue(name, value, { priority: "event" });
-const rounded = (value) => Number(value.toPrecision(3));
+const RESIZING_PAUSE = 200;
 const typing = new Map();
-let edits = 0;
+let screen = {};
+let run = null; // the control whose edits count as one step to undo, and how many it has made
+let pressed = false;
+let uploads = 0;
+let reveal = null; // the kind of file whose messages should come into sight
+let resizing = null;
+
+// Nothing moves or is replaced while a button is held down, or its click would be lost.
+function show(latest = screen) {
+  screen = latest;
+  byId("stopped").hidden = !link.lost;
+  const settled = caughtUp() && !uploads;
+  if (screen.fields && !pressed) {
+    keepingFocus(() => {
+      showParts(screen);
+      showMessages(screen.messages);
+    });
+    if (caughtUp()) showFields(screen.fields, typing);
+    if (settled && reveal) bringIntoSight(reveal);
+  }
+  const resting = settled && !typing.size && !pressed && !resizing && !link.lost;
+  document.body.dataset.state = !resting ? "sending" : Object.keys(screen.progress ?? {}).length ? "working" : "done";
+}
+
+function bringIntoSight(kind) {
+  reveal = null;
+  const place = document.querySelector(`[data-place="file.${kind}"]`);
+  const message = place.querySelector(".box") ?? place.closest(".card").querySelector(".box");
+  (message ?? place).scrollIntoView({ block: "nearest" });
+}
 
 function edit(control) {
   clearTimeout(typing.get(control));
   typing.delete(control);
-  const entered = control.tagName === "SELECT" ? { value: JSON.parse(control.value) } : { text: control.value };
-  send("edit", { number: ++edits, key: control.dataset.key, ...entered });
+  const { key } = control.dataset;
+  const isMenu = control.tagName === "SELECT";
+  run = { control, edits: run?.control === control && !isMenu ? run.edits + 1 : 0 };
+  const entry = isMenu || control.type === "range" ? JSON.parse(control.value) : control.value;
+  const action = { [control.type === "range" ? "move" : "edit"]: key, entry };
+  act({ ...action, continued: run.edits > 0 }, run.edits > 0 ? control.id : null);
 }
 
-document.addEventListener("input", ({ target }) => {
+// Whatever has been typed goes first.
+function finishTyping() {
+  [...typing.keys()].forEach(edit);
+  run = null;
+}
+
+function then(action) {
+  finishTyping();
+  return act(action);
+}
+
+async function add(kind, files) {
+  finishTyping();
+  uploads++;
+  show();
+  await upload(kind, files);
+  uploads--;
+  reveal = kind;
+  show();
+}
+
+addEventListener("input", ({ target }) => {
   if (!target.dataset.key || target.tagName === "SELECT") return;
   if (target.type === "range") {
     target.previousElementSibling.value = target.value;
@@ -23,117 +78,97 @@ document.addEventListener("input", ({ target }) => {
   } else {
     clearTimeout(typing.get(target));
     typing.set(target, setTimeout(edit, TYPING_PAUSE, target));
+    show();
   }
 });
 
-document.addEventListener("change", ({ target }) => {
-  if (target.dataset.key && (target.tagName === "SELECT" || typing.has(target))) edit(target);
-});
-
-document.addEventListener("click", ({ target }) => {
-  const { begin, remove, detail, download } = target.dataset;
-  if (begin === "example" || (begin && confirm("Clear the data and everything that you entered?"))) {
-    all("[data-key^='measures.']").forEach((control) => edit(Object.assign(control, { value: "" })));
-    send("begin", begin);
-  }
-  if (remove) send("edit", { number: ++edits, key: remove, value: null });
-  if (download) save(target);
-  if (detail) {
-    all(".tabs button").forEach((tab) => tab.setAttribute("aria-pressed", tab.dataset.detail === detail));
-    send("detail", detail);
+addEventListener("change", ({ target }) => {
+  if (target.dataset.kind) {
+    if (target.files.length) add(target.dataset.kind, chosen(target));
+    target.value = "";
+  } else if (target.dataset.key && target.type !== "range") {
+    if (target.tagName === "SELECT" || typing.has(target)) edit(target);
+    run = null;
   }
 });
 
-// This comes before Shiny's own handler, so a file that is too large is never sent.
-$("input[type=file]").on("change", (event) => {
-  const large = [...event.target.files].find((file) => file.size > Number(document.body.dataset.limit));
-  if (large) {
-    event.stopImmediatePropagation();
-    event.target.value = "";
-    send("too_large", large.name);
-  }
+addEventListener("focusout", ({ target }) => {
+  if (target.type === "range") run = null;
 });
 
-async function save(button) {
-  const state = document.getElementById("download-state");
-  const say = (className, textContent) =>
-    state.replaceChildren(Object.assign(document.createElement("p"), { className, textContent }));
-  say("busy", `Preparing ${button.dataset.name} `);
-  state.firstChild.append(Object.assign(document.createElement("span"), { className: "elapsed" }));
-  try {
-    const response = await fetch(button.dataset.download);
-    if (!response.ok) throw new Error(await response.text());
-    const href = URL.createObjectURL(await response.blob());
-    Object.assign(document.createElement("a"), { href, download: button.dataset.name }).click();
-    say("lead", `Downloaded ${button.dataset.name}.`);
-  } catch (error) {
-    say("box error", error.message);
-  }
+addEventListener("click", ({ target }) => {
+  const data = target.dataset;
+  for (const name of ["begin", "remove", "step", "detail", "answer"]) if (name in data) then({ [name]: data[name] });
+  if ("reveal" in data) byId(`tab.${data.detail}`).focus();
+  if ("fold" in data) target.setAttribute("aria-expanded", target.getAttribute("aria-expanded") !== "true");
+  if (data.settle) then({ edit: data.settle, entry: data.entry, continued: true });
+  if (data.download) download(target, then({ width: width() }));
+  if (data.delete && confirm(`Delete the saved work on “${data.name}”? This cannot be undone.`)) then({ delete: data.delete });
+});
+
+byId("part.question").addEventListener("cancel", () => act({ answer: "" }));
+
+addEventListener("keydown", (event) => {
+  const key = event.key?.toLowerCase();
+  if (!(event.ctrlKey || event.metaKey) || event.altKey || !["z", "y"].includes(key)) return;
+  event.preventDefault();
+  then({ step: key === "y" || event.shiftKey ? "redo" : "undo" });
+});
+
+addEventListener("pointerdown", ({ target, button }) => {
+  pressed = button === 0 && Boolean(target.closest("button, a, summary"));
+  if (target.type === "range") run = null;
+});
+for (const name of ["pointerup", "pointercancel", "dragend", "blur"]) {
+  addEventListener(name, () => {
+    if (!pressed) return;
+    // After the click that follows.
+    setTimeout(() => {
+      pressed = false;
+      show();
+    });
+  });
 }
 
-// A slider is centred anew only when its value came from elsewhere.
-function place(slider, value) {
-  slider.disabled = !(value > 0);
-  slider.previousElementSibling.value = value > 0 ? Number(value.toPrecision(4)) : "";
-  if (slider.disabled || (slider.min && Number(slider.value) === value)) return;
-  const reach = value * slider.dataset.reach;
-  const power = 10 ** Math.floor(Math.log10(reach / 20));
-  const step = rounded(power * [5, 2, 1].find((digit) => digit * power <= reach / 19.99));
-  const [centre, steps] = [Number(value.toPrecision(4)), Math.round(reach / step)];
-  const [min, max] = [-steps, steps].map((count) => Number((centre + count * step).toPrecision(8)));
-  Object.assign(slider, { min, max, step, value: centre });
+// A file may be dropped anywhere. It is of lengths, unless it lands on the row of another kind.
+const hasFiles = (event) => event.dataTransfer.types.includes("Files");
+const rowOf = (event) => event.target.closest?.("[data-drop]");
+const unmark = () => all(".over").forEach((place) => place.classList.remove("over"));
+addEventListener("dragleave", unmark);
+addEventListener("dragover", (event) => {
+  if (!hasFiles(event)) return;
+  event.preventDefault();
+  unmark();
+  (rowOf(event) ?? document.querySelector(".drop")).classList.add("over");
+});
+addEventListener("drop", (event) => {
+  if (!hasFiles(event)) return;
+  event.preventDefault();
+  unmark();
+  add(rowOf(event)?.dataset.drop ?? "lengths", dropped(event.dataTransfer));
+});
+
+// The room for the plot is hidden until there is one, so it is worked out from the card.
+function width() {
+  const card = byId("status-card");
+  const { paddingLeft, paddingRight } = getComputedStyle(card);
+  const beside = parseFloat(getComputedStyle(card).getPropertyValue("--beside")) * 16;
+  return Math.round(card.clientWidth - parseFloat(paddingLeft) - parseFloat(paddingRight) - beside);
 }
 
-Shiny.addCustomMessageHandler("fill", (state) => {
-  if (state.edits !== edits) return; // the user has moved on, and another will follow
-  for (const control of all("[data-key]:not([data-menu], [data-key^='measures.'])")) {
-    const [value, derived] = [state.values[control.dataset.key] ?? null, state.derived[control.dataset.key]];
-    if (control.type === "range") {
-      place(control, Number(value ?? derived) * (state.ready || value !== null));
-    } else if (control.tagName === "SELECT") {
-      control.value = JSON.stringify(value);
-    } else if (!typing.has(control)) {
-      if (control.value.trim() === "" || Number(control.value) !== value) control.value = value ?? "";
-      control.placeholder = derived ? rounded(derived) : "";
-      control.closest(".field").classList.toggle("derived", Boolean(derived));
-    }
-  }
-  all("[data-length-unit]").forEach((unit) => (unit.textContent = state.unit || "as data"));
-  document.getElementById("stock-name").textContent = state.values.name ?? "Stock assessment from lengths";
-  document.title = [state.values.name, "lime-jax"].filter(Boolean).join(" · ");
-  all(".wanted").forEach((field) => field.classList.remove("wanted"));
-  const wanted = document.getElementById(state.wanted);
-  wanted?.closest(".field").classList.add("wanted");
-  wanted?.closest("details")?.setAttribute("open", "");
+addEventListener("resize", () => {
+  clearTimeout(resizing);
+  resizing = setTimeout(() => {
+    resizing = null;
+    act({ width: width() });
+  }, RESIZING_PAUSE);
+  show();
 });
 
-// A part that is drawn again keeps its open folds and the keyboard's place.
-$(document).on("shiny:value", ({ target }) => {
-  const focused = target.contains(document.activeElement) && document.activeElement.id;
-  const open = [...target.querySelectorAll("details[open]")].map((fold) => fold.id);
-  new MutationObserver((_, observer) => {
-    observer.disconnect();
-    open.forEach((id) => document.getElementById(id)?.setAttribute("open", ""));
-    if (focused) document.getElementById(focused)?.focus({ preventScroll: true });
-  }).observe(target, { childList: true });
-});
-
-const tellWidth = () => Shiny.setInputValue("plot_width", document.getElementById("plot-room").clientWidth || 700);
-$(document).on("shiny:connected", () => {
-  tellWidth();
-  addEventListener("resize", tellWidth);
-  Shiny.setInputValue("detail", document.querySelector(".tabs button").dataset.detail);
-});
-$(document).on("shiny:disconnected", () => (document.getElementById("stopped").hidden = false));
-
-setInterval(() => {
-  for (const clock of all(".elapsed")) {
-    const seconds = Math.round((Date.now() - (clock.dataset.since ??= Date.now())) / 1000);
-    clock.textContent = seconds > 1 ? `${seconds} s` : "";
-  }
-}, 500);
-
-// The work lives only as long as its tab.
+// One last action can still be sent as the page closes.
 addEventListener("beforeunload", (event) => {
-  if (edits && document.getElementById("stopped").hidden) event.preventDefault();
+  finishTyping();
+  if (uploads || screen.unsaved || waiting() > (link.lost ? 0 : 1)) event.preventDefault();
 });
+
+watch(show, () => act({ width: width() }));

@@ -15,9 +15,9 @@ from lime_jax.errors import InputError
 def app(stock: Path | None, port: int, no_browser: bool) -> None:
     """Do the whole assessment in a browser, on this computer.
 
-    STOCK is a stock file or a length file to open.
+    STOCK is a stock file, a length file or a saved .zip to open. Work is saved as you go.
     """
-    if not (find_spec("shiny") and find_spec("tomlkit")):
+    if not all(map(find_spec, ("starlette", "uvicorn", "websockets", "python_multipart", "tomlkit"))):
         raise InputError('The app needs more packages. In the folder of lime-jax, run: pip install ".[app]"')
 
     from lime_jax.app.serving import serve

@@ -1,0 +1,164 @@
+"""What each of the user's actions would make of the work: a change, a question to answer first, or a refusal."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from lime_jax.app import entries, fields, folders, phrasing
+from lime_jax.app.reading import Read, chooses_fish, kind_named_in, kind_of, read
+from lime_jax.app.work import PROPOSAL, Contents, Work, among, plain_name
+from lime_jax.errors import InputError
+
+# How a file is laid out holds for all its rows. Its bins, years and sample sizes may differ from species to species.
+_LAYOUT = ("columns", "where", "sheet", "decimal", "encoding", "date_order", "date_origin", "negative_codes")
+
+
+class Change(NamedTuple):
+    """`what` follows "Undo". With `afresh`, the work before is of another stock, and is kept as such."""
+
+    read: Read
+    what: str
+    afresh: bool = False
+
+
+class Question(NamedTuple):
+    title: str
+    sentences: list[str]
+    answers: dict[str, Change]  # by the words of its button
+
+
+def edit(now: Read, key: str, entry: Any) -> Change | Question:
+    """A field was typed in, or a menu chosen from."""
+    work = now.work
+    if key not in fields.FIELDS and not key.startswith("data."):
+        raise InputError(f"The page has no field {key!r}.")
+    what = f"the change to “{fields.label_of(key) or key}”"
+    if key == "data.sample_sizes":
+        work = _without_file(work, "sample_sizes")
+    if key.startswith("data.sheet") and kind_of(work, key) != "lengths":
+        work = work.without([one for one in _options(work, kind_of(work, key)) if one != key])
+    # A moved value gives way to new knowledge of what it was derived from.
+    origins = {one: f"life_history.{found.origin}" for one, found in Read(work, now.unmoved).derived.items()}
+    work = replace(work, moved={one: x for one, x in work.moved.items() if origins.get(one) != key})
+    changed = entries.entered(work, key, entry)
+    if changed.values == work.values:
+        return Change(read(changed, now), what)
+    if key == "data.columns.length" and key in work.values:
+        changed = changed.without(["data.bin_labels", "data.bin_width", "data.max_length", "data.length_unit"])
+    if chooses_fish(key) and (key in work.values or (now.has_lengths and key.startswith("data.sheet"))):
+        layout = () if key.startswith("data.sheet") else _LAYOUT
+        stale = [one for one in _options(changed, "lengths") if one != key and one.split(".")[1] not in layout]
+        name = fields.words_for(key, entry) if entry is not None else None
+        return _other_fish(now, _without_file(changed, "sample_sizes").without(stale), name, what)
+    return Change(read(changed, now), what)
+
+
+def move(now: Read, key: str, value: float) -> Change:
+    """A slider moves a given value as a given one, and a derived value as a derived one."""
+    if key in now.derived or key in now.added:
+        work = replace(now.work, moved=now.work.moved | {key: value})
+    else:
+        work = entries.entered(now.work, key, value)
+    return Change(read(work, now), f"the move of {fields.FIELDS[key].short}")
+
+
+def remove(now: Read, kind: str) -> Change:
+    return Change(read(_without_file(now.work, kind)), f"removing {now.work.named.get(kind, 'the file')}")
+
+
+def add(now: Read, kind: str, uploads: Mapping[str, bytes]) -> Change:
+    """A file other than the lengths."""
+    if len(uploads) != 1:
+        raise InputError("Add one file here.")
+    ((name, contents),) = uploads.items()
+    work = now.work if now.work.contents(kind) == contents else _without_file(now.work, kind)
+    found = read(work.with_file(kind, name, contents))
+    if found.error and kind_named_in(found.work, str(found.error)) == kind:
+        _refuse_if_hopeless(found)
+    return Change(found, f"adding {plain_name(name)}")
+
+
+def drop(now: Read, uploads: Mapping[str, bytes]) -> Change | Question:
+    """Saved work, files that an open stock file still lacks, or else one file of lengths."""
+    if (saved := folders.opened(uploads)) is not None:
+        return begin(now, saved)
+    work, given = now.work, {plain_name(name): contents for name, contents in uploads.items()}
+    if wanted := {name: Contents(found) for name in work.missing if (found := among(given, name)) is not None}:
+        return Change(read(replace(work, files=work.files | wanted)), f"adding {', '.join(wanted)}")
+    if len(uploads) != 1:
+        raise InputError(
+            f"Which of {', '.join(list(given)[:8])} holds the lengths? Drop that one here, and add the others under "
+            "“Catch, effort and other data”."
+            if uploads
+            else "That folder holds no file of data."
+        )
+    ((name, contents),) = given.items()
+    what = f"adding {name}"
+    if contents == work.contents("lengths"):
+        return Change(read(work.with_file("lengths", name, contents)), what)
+    _refuse_if_hopeless(read(Work().with_file("lengths", name, contents)))
+    # Shared by all files, these could silently misread the new one.
+    shared = [key for key in work.values if key.removeprefix("data.") in _LAYOUT or key.startswith("data.where.")]
+    if "lengths" in work.named:
+        work = _without_file(work, "sample_sizes").without([*shared, *_options(work, "lengths"), *work.borrowed])
+    work = work.with_file("lengths", name, contents).with_value("name", work.name or Path(name).stem)
+    return _other_fish(now, work, Path(name).stem, what) if "lengths" in now.work.named else Change(read(work), what)
+
+
+def begin(now: Read, work: Work) -> Change | Question:
+    """Other work in place of this: a saved stock, the example, or nothing."""
+    change = Change(read(work), f"opening “{work.name}”" if work.name else "starting again", afresh=True)
+    if not now.work.entered or change.read.work == now.work:
+        return change
+    kept = f"Your work on “{now.work.name or 'this stock'}” will leave the page. It stays under “Saved work”."
+    return Question(f"Open “{work.name}”?" if work.name else "Start again?", [kept], {"Replace the work": change})
+
+
+def _other_fish(now: Read, same: Work, name: str | None, what: str) -> Change | Question:
+    """`same` has the new lengths with all that was entered, which may or may not be true of them."""
+    own = ["data.lengths", *_options(same, "lengths")]
+    other = same.without([key for key in same.values | same.drafts | same.moved | same.menus if key not in own])
+    another = Change(read(other.with_value("name", name or Path(same.named["lengths"]).stem)), what, afresh=True)
+    carried, problem = _carried(same), another.read.error if now.has_lengths else None
+    sentences = [f"They cannot be read yet. {phrasing.reworded(str(problem), other)}"] if problem else []
+    if not carried:
+        question = Question("Replace the lengths?", sentences, {"Replace the lengths": another})
+        return question if problem else another
+    sentences.insert(0, f"You have entered {carried} for “{now.work.name}”. None of that may pass to another stock.")
+    answers = {"Another stock: start afresh": another, "The same stock: keep my entries": Change(read(same), what)}
+    return Question("Are these lengths of the same stock?", sentences, answers)
+
+
+def _carried(work: Work) -> str:
+    """In words, what is true of one stock only."""
+    tables = {key.split(".")[0] for key in work.values | work.drafts | work.moved} - {"name", "data"}
+    words = {"life_history": "the life history", PROPOSAL.rstrip("."): "a proposal"}
+    things = [thing for table, thing in words.items() if table in tables]
+    things += ["other settings"] * (len(tables) > len(things))
+    things += [f"the {kind.replace('_', ' ')} in {name}" for kind, name in work.named.items() if kind != "lengths"]
+    return " and ".join(filter(None, [", ".join(things[:-1]), *things[-1:]]))
+
+
+def _options(work: Work, kind: str) -> list[str]:
+    """The keys that say how one kind's file is read, whether set or only asked."""
+    keys = [key for key in work.values | work.drafts | work.menus if key.startswith("data.")]
+    return [key for key in keys if key.removeprefix("data.") not in work.named and kind_of(work, key) == kind]
+
+
+def _without_file(work: Work, kind: str) -> Work:
+    if kind not in work.named:
+        return work
+    needs_it = ["data.fleets"] * (kind == "catch" and work.values.get("data.fleets") == "catch_weighted")
+    return work.without([*_options(work, kind), *needs_it, f"data.{kind}"])
+
+
+def _refuse_if_hopeless(found: Read) -> None:
+    """A file is taken in only if it reads, or if the page has a field or a menu that may make it read."""
+    if (error := found.error) is None:
+        return
+    keys = [error.key or "", *phrasing.keys_in(str(error), found.work)]
+    if not any(key in fields.FIELDS or key in found.work.menus for key in keys):
+        raise InputError(
+            f"{phrasing.reworded(str(error), found.work)} The file was not taken, and nothing has changed."
+        )

@@ -1,0 +1,190 @@
+"""From the work to a stock, or to the question that stands in its way. This runs in threads."""
+
+import tempfile
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import lime_jax as lj
+from lime_jax.app import entries, fields, phrasing
+from lime_jax.app.spreads import priors_as_before
+from lime_jax.app.work import PROPOSAL, STOCK_FILE, Work
+from lime_jax.data.life_history import Derived
+from lime_jax.data.observations import Doubt
+from lime_jax.data.settings import COLUMN_ROLES, overridden
+from lime_jax.data.stock import derived_values, from_tables
+
+# Linf and the like decide the bins, and which fish are too long to believe. These have no say in the reading.
+_NOT_READ = {f"life_history.{key}" for key in ("m", "k", "t0", "max_observed_age", "maturity_l50", "maturity_l95")}
+_KIND_OF_COLUMN = {
+    "catch": "catch", "effort": "effort", "index": "index", "sd": "index", "cv": "index", "age": "ages",
+    "mean_length": "mean_lengths",
+}  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False)
+class Read:
+    """The work, and the stock that it gives or the reason that it gives none.
+
+    Attributes:
+        unmoved: The stock before any slider moved a derived value.
+        added: What the sliders add to the work's settings, by dotted key.
+    """
+
+    work: Work
+    stock: lj.Stock | None = None
+    error: lj.InputError | None = None
+    unmoved: lj.Stock | None = None
+    added: dict[str, Any] = field(default_factory=dict)
+
+    @cached_property
+    def derived(self) -> dict[str, Derived]:
+        found = derived_values(self.stock, derive=True) if self.stock else {}
+        return {f"life_history.{key}": one for key, one in found.items()}
+
+    @cached_property
+    def values(self) -> dict[str, Any]:
+        """By dotted key, whether given, moved or derived."""
+        return self.work.values | self.added | {key: found.value for key, found in self.derived.items()}
+
+    @cached_property
+    def problems(self) -> dict[str, lj.InputError]:
+        """The fields that must be put right or filled in."""
+        found = entries.problems(self.work)
+        if "catch" in self.work.named and fields.CATCH_UNIT.key not in self.work.values:
+            found[fields.CATCH_UNIT.key] = lj.InputError("Say whether the catch is a weight or a number of fish.")
+        return found
+
+    @property
+    def doubts(self) -> list[Doubt]:
+        """What stops the reading or is unsure, if a setting settles it."""
+        if self.error and self.error.key:
+            return [Doubt(str(self.error), self.error.key, self.error.choices)]
+        return self.stock.doubts if self.stock else []
+
+    @property
+    def has_lengths(self) -> bool:
+        return self.stock is not None and self.stock.observations.lengths is not None
+
+    @property
+    def can_assess(self) -> bool:
+        in_order = all(key.startswith(PROPOSAL) for key in self.problems)
+        return self.has_lengths and in_order and "life_history.m" in self.values
+
+    @cached_property
+    def inputs(self) -> object:
+        """Equal for reads that give the same assessment."""
+        return self.work.tables, self.work.files, self.added
+
+    @cached_property
+    def subject(self) -> object:
+        """Equal for reads of the same fish, whose answers can be compared."""
+        return self.work.contents("lengths"), {key: x for key, x in self.work.values.items() if chooses_fish(key)}
+
+
+def chooses_fish(key: str) -> bool:
+    return key in ("data.sheet", "data.sheet.lengths") or key.startswith("data.where.")
+
+
+def kind_of(work: Work, key: str) -> str:
+    """The kind of data whose file a key of `[data]` is about."""
+    table, name = ".".join(key.split(".")[:2]), key.split(".", 2)[-1]
+    if name in work.named and key == f"data.{name}":
+        return name
+    if key == fields.CATCH_UNIT.key:
+        return "catch"
+    if table == "data.sheet" and key != table:
+        return name
+    if table == "data.columns" and _KIND_OF_COLUMN.get(name) in work.named:
+        return _KIND_OF_COLUMN[name]
+    return work.menus[key][0] if key in work.menus else "lengths"
+
+
+def kind_named_in(work: Work, message: str) -> str:
+    """A reader's message begins with the name of its file, and of its sheet if it has one."""
+    kinds = [kind for kind, name in work.named.items() if message.startswith((f"{name}:", f"{name},", f"{name} "))]
+    on_sheet = [kind for kind in kinds if f"(sheet {work.values.get(f'data.sheet.{kind}')})" in message]
+    return next(iter(on_sheet or kinds), "lengths")
+
+
+def read(work: Work, before: Read | None = None) -> Read:
+    """The files are read again unless nothing that bears on them has changed since `before`.
+
+    The work comes back with a menu for every question that the reading raised.
+    """
+    if work.named.keys().isdisjoint(("lengths", "mean_lengths")):
+        return Read(work)
+    if before and before.unmoved and _read_with(work) == _read_with(before.work):
+        found = Read(work, before.unmoved.with_settings(_differences(before.work, work)))
+    else:
+        try:
+            found = Read(work, stock_of(work))
+        except lj.InputError as error:
+            found = Read(work, error=error)
+        found = replace(found, work=replace(work, menus=_menus(found)))
+    return _with_moves(found)
+
+
+def stock_of(work: Work) -> lj.Stock:
+    """Read in a folder that holds only the work's files, so that no setting can reach another file on the machine."""
+    if work.missing:
+        raise lj.InputError(f"The stock file also needs {', '.join(work.missing)}. Drop that in too.")
+    with tempfile.TemporaryDirectory(prefix="lime-jax-") as folder:
+        for name, contents in work.files.items():
+            Path(folder, name).write_bytes(contents)
+        return from_tables(work.tables, STOCK_FILE, Path(folder))
+
+
+def tables_of(read: Read) -> dict[str, Any]:
+    """The stock file that gives the page's numbers."""
+    return overridden(read.work.tables, read.added)
+
+
+def _read_with(work: Work) -> object:
+    bears = {key: x for key, x in work.values.items() if key.startswith(("data.", "life_history."))}
+    return work.files, {key: value for key, value in bears.items() if key not in _NOT_READ}
+
+
+def _differences(old: Work, new: Work) -> dict[str, Any]:
+    return {table: new.tables.get(table) for table in (old.tables | new.tables) if table != "data"}
+
+
+def _with_moves(found: Read) -> Read:
+    moved = {key: value for key, value in found.work.moved.items() if key in found.derived}
+    if found.stock and moved:
+        # A stock that the model refuses is refused again by the fit, where the reason is shown.
+        with suppress(lj.InputError):
+            priors = priors_as_before(found.stock, [key.removeprefix("life_history.") for key in moved])
+            added = moved | {f"priors.{name}": entry for name, entry in priors.items()}
+            return replace(found, stock=found.stock.with_settings(added), unmoved=found.stock, added=added)
+    return replace(found, unmoved=found.stock)
+
+
+def _menus(found: Read) -> dict[str, tuple[str, list[str]]]:
+    work, stock = found.work, found.stock
+    menus = dict(work.menus)
+    for message, key, choices in found.doubts:
+        if choices and key not in fields.FIELDS:
+            menus[key] = kind_named_in(work, message), list(choices)
+    # Some messages advise a choice without listing what there is to choose. Asking for the impossible lists it.
+    said = [str(found.error)] if stock is None else [*stock.warnings, *stock.observations.notes]
+    for message in said:
+        kind = kind_named_in(work, message)
+        for key in phrasing.keys_in(message, work):
+            key = f"{key}.{kind}" if key == "data.sheet" else key
+            if key not in menus and key not in fields.FIELDS and (choices := _choices(work, key)):
+                menus[key] = kind, list(choices)
+    return menus
+
+
+def _choices(work: Work, key: str) -> tuple[str, ...]:
+    table, _, name = key.rpartition(".")
+    if table == "data.sheet" or (table == "data.columns" and name in COLUMN_ROLES):
+        try:
+            stock_of(work.with_value(key, "\0 none such"))
+        except lj.InputError as error:
+            none = [""] * (table == "data.columns" and name != "length")
+            return (*error.choices, *none) if error.key == key else ()
+    return tuple(fields.options_of(key))

@@ -1,0 +1,166 @@
+"""The addresses that the page talks to. Actions come by POST, in order; a websocket sends back what to show."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from starlette.applications import Starlette
+from starlette.datastructures import UploadFile
+from starlette.exceptions import HTTPException
+from starlette.requests import HTTPConnection, Request
+from starlette.responses import HTMLResponse, JSONResponse, PlainTextResponse, RedirectResponse, Response
+from starlette.routing import Mount, Route, WebSocketRoute
+from starlette.staticfiles import StaticFiles
+from starlette.websockets import WebSocket, WebSocketDisconnect
+
+from lime_jax.app import changes, fields, folders, views
+from lime_jax.app.jobs import attempt
+from lime_jax.app.reading import Read, read
+from lime_jax.app.screen import screen
+from lime_jax.app.store import Store, new_id
+from lime_jax.app.tab import Tab
+from lime_jax.app.undo import Step, Steps
+from lime_jax.app.work import Work
+from lime_jax.errors import InputError
+
+TICK = 0.5  # seconds between two words on the progress of slow work
+KEPT_CLOSED = 4  # tabs that stay in memory with their answers, so that a reload is quick
+
+
+class Site:
+    """Each piece of work has an address of its own. One that is not in the store begins as `start`."""
+
+    def __init__(self, store: Store, start: Work) -> None:
+        self._store, self._start = store, start
+        self._tabs: dict[str, Tab] = {}
+        self._actions = 0  # a screen that bears this count shows every action so far
+
+    def app(self) -> Starlette:
+        work = [
+            Route("/", lambda _: HTMLResponse(views.page())),
+            Route("/action", self._act, methods=["POST"]),
+            Route("/upload/{kind}", self._upload, methods=["POST"]),
+            Route("/download/{what}", self._download),
+            WebSocketRoute("/screen", self._watch),
+        ]
+        return Starlette(
+            routes=[
+                Route("/", lambda _: RedirectResponse(f"/work/{new_id()}/")),
+                Mount("/work/{id}", routes=work),
+                Mount("/static", StaticFiles(directory=Path(__file__).parent / "static")),
+            ]
+        )
+
+    async def _tab(self, connection: HTTPConnection) -> Tab:
+        if (id := connection.path_params["id"]) not in self._tabs:
+            loaded = await attempt(partial(self._store.load, id))
+            steps = loaded if isinstance(loaded, Steps) else Steps((Step(self._start),))
+            found = await attempt(partial(read, steps.work))
+            found = Read(steps.work, error=found) if isinstance(found, InputError) else found
+            if isinstance(loaded, InputError):
+                tab = Tab(new_id(), self._store, steps, found, saved=False)  # so that it is not written over
+                tab.refusal = "saved", loaded
+            else:
+                tab = Tab(id, self._store, steps, found, saved=loaded is not None)
+            closed = [key for key, one in self._tabs.items() if not (one.watchers or one.lock.locked() or one.unsaved)]
+            for key in closed[:-KEPT_CLOSED]:
+                del self._tabs[key]
+            self._tabs.setdefault(id, tab)
+        return self._tabs[id]
+
+    async def _in_turn(self, request: Request, act: Callable[[Tab], Awaitable[None]]) -> Response:
+        tab = await self._tab(request)
+        async with tab.lock:
+            await act(tab)
+            self._actions += 1
+            tab.update()
+        return JSONResponse(self._actions)
+
+    async def _act(self, request: Request) -> Response:
+        return await self._in_turn(request, partial(_carry_out, await request.json()))
+
+    async def _upload(self, request: Request) -> Response:
+        if (kind := request.path_params["kind"]) not in ("lengths", *fields.FILES):
+            raise HTTPException(404)
+        async with request.form() as form:
+            files = [one for one in form.getlist("file") if isinstance(one, UploadFile)]
+            uploads = {one.filename or "data": await one.read() for one in files}
+        action = changes.drop if kind == "lengths" else partial(changes.add, kind=kind)
+        return await self._in_turn(request, lambda tab: tab.do(partial(action, uploads=uploads), f"file.{kind}"))
+
+    async def _download(self, request: Request) -> Response:
+        tab, what = await self._tab(request), request.path_params["what"]
+        make: Callable[[], bytes] | None = None
+        if what == "folder" and tab.read.work.named:
+            make = partial(folders.zipped, tab.read)
+        elif what == "report" and (answer := await tab.awaited(tab.fitting)):
+            make = answer.result._page
+        elif what == "measures" and (found := await tab.awaited(tab.measuring)):
+            make = found[0]._page
+        step = {"report": 3, "measures": 4}.get(what, 1)
+        made = await attempt(make) if make else InputError(f"There is nothing to download yet. Step {step} says why.")
+        if isinstance(made, InputError):
+            return PlainTextResponse(str(made), 409)
+        name = tab.read.work.stem + (".zip" if what == "folder" else f"-{what}.html")
+        return Response(made, headers={"Content-Disposition": f"attachment; filename*=utf-8''{quote(name)}"})
+
+    async def _watch(self, socket: WebSocket) -> None:
+        await socket.accept()
+        tab, changed = await self._tab(socket), asyncio.Event()
+        tab.watchers.add(changed)
+        closing = asyncio.ensure_future(socket.receive())  # the page sends nothing here but its leave
+        closing.add_done_callback(lambda _: changed.set())
+        sent: dict[str, Any] = {}
+        try:
+            await tab.list_others()
+            tab.update()
+            while not closing.done():
+                changed.clear()
+                now = screen(tab) | {"actions": self._actions}
+                if news := {key: value for key, value in now.items() if key not in sent or sent[key] != value}:
+                    await socket.send_json(news)
+                sent = now
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(changed.wait(), TICK if now["progress"] else None)
+        except WebSocketDisconnect:
+            pass
+        finally:
+            closing.cancel()
+            tab.watchers.remove(changed)
+            tab.update()
+
+
+async def _carry_out(action: dict[str, Any], tab: Tab) -> None:
+    match action:
+        case {"edit": str(key), "entry": entry, "continued": bool(continued)}:
+            await tab.do(partial(changes.edit, key=key, entry=entry), key, continued)
+        case {"move": str(key), "entry": int(value) | float(value), "continued": bool(continued)}:
+            await tab.do(partial(changes.move, key=key, value=value), key, continued)
+        case {"remove": str(kind)}:
+            await tab.do(partial(changes.remove, kind=kind), f"file.{kind}")
+        case {"begin": str(which)}:
+            start = folders.example_work if which == "example" else Work
+            await tab.do(lambda now: changes.begin(now, start()), "file.lengths")
+        case {"large": str(name), "kind": str(kind)}:
+            tab.refusal = f"file.{kind}", folders.too_large(name)
+        case {"unread": str(reason), "kind": str(kind)}:
+            tab.refusal = (
+                f"file.{kind}",
+                InputError(f"The browser could not read that ({reason}). Nothing has changed."),
+            )
+        case {"answer": str(words)}:
+            await tab.answer(words)
+        case {"step": "undo" | "redo" as way}:
+            await tab.step(-1 if way == "undo" else 1)
+        case {"detail": str(name)} if name in views.DETAILS:
+            tab.show(name)
+        case {"width": int(pixels)}:
+            tab.resize(pixels)
+        case {"delete": str(digest)}:
+            await tab.delete(digest)
+        case _:
+            raise HTTPException(400, "The page sent an action that this server does not know. Reload it.")

@@ -1,0 +1,117 @@
+"""Keeps every piece of work on the user's own computer, in one SQLite file. A save happens whole or not at all."""
+
+import json
+import os
+import secrets
+import sqlite3
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+import platformdirs
+
+from lime_jax.app.undo import Step, Steps
+from lime_jax.app.work import Contents, Work
+from lime_jax.errors import InputError
+
+FORMAT = 1
+_TABLES = (
+    "CREATE TABLE work (id TEXT PRIMARY KEY, name TEXT, files TEXT, saved REAL, digest TEXT, own INTEGER, steps TEXT)",
+    "CREATE TABLE file (digest TEXT PRIMARY KEY, contents BLOB)",
+    "CREATE TABLE uses (id TEXT REFERENCES work ON DELETE CASCADE, digest TEXT)",
+)
+
+
+class Saved(NamedTuple):
+    id: str
+    name: str
+    files: str
+    saved: float
+    digest: str
+
+
+def new_id() -> str:
+    return secrets.token_hex(8)
+
+
+def default_folder() -> Path:
+    return Path(os.environ.get("LIME_JAX_WORK") or platformdirs.user_data_dir("lime-jax", appauthor=False))
+
+
+class Store:
+    """Several servers may share one. Every method raises `InputError` if the file cannot be used."""
+
+    def __init__(self, folder: Path) -> None:
+        self.path = folder / "saved-work.sqlite"
+
+    def listed(self) -> list[Saved]:
+        """The newest first. Work that is the same twice over is listed once, and the bare example not at all."""
+        with self._transaction() as base:
+            query = "SELECT id, name, files, max(saved), digest FROM work WHERE own GROUP BY digest ORDER BY 4 DESC"
+            return [Saved(*row) for row in base.execute(query)]
+
+    def load(self, id: str) -> Steps | None:
+        with self._transaction() as base:
+            return self._load(base, id)
+
+    def save(self, id: str, steps: Steps, known: Work | None, aside: Iterable[Work] = ()) -> None:
+        """`known` is what the caller last loaded or saved under `id`, and `aside` is work to keep on its own."""
+        with self._transaction() as base:
+            digest = base.execute("SELECT digest FROM work WHERE id = ?", (id,)).fetchone()
+            if digest and (known is None or digest[0] != known.digest) and (theirs := self._load(base, id)):
+                self._write(base, new_id(), theirs)  # another server has saved here since
+            for work in aside:
+                if work.entered:
+                    self._write(base, new_id(), Steps((Step(work),)))
+            self._write(base, id, steps)
+            self._tidy(base)
+
+    def delete(self, digest: str) -> None:
+        with self._transaction() as base:
+            base.execute("DELETE FROM work WHERE digest = ?", (digest,))
+            self._tidy(base)
+
+    @contextmanager
+    def _transaction(self) -> Iterator[sqlite3.Connection]:
+        try:
+            self.path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            with closing(sqlite3.connect(self.path, timeout=30, isolation_level=None)) as base, base:
+                base.execute("PRAGMA foreign_keys = ON")
+                base.execute("PRAGMA secure_delete = ON")
+                base.execute("BEGIN IMMEDIATE")
+                (version,) = base.execute("PRAGMA user_version").fetchone()
+                if version > FORMAT:
+                    raise InputError(f"{self.path} has format {version}, from a newer lime-jax. Upgrade to use it.")
+                for statement in () if version else (*_TABLES, f"PRAGMA user_version = {FORMAT}"):
+                    base.execute(statement)
+                yield base
+        except (OSError, sqlite3.Error) as error:
+            raise InputError(f"{self.path} cannot be used ({getattr(error, 'strerror', error)}).") from None
+
+    def _load(self, base: sqlite3.Connection, id: str) -> Steps | None:
+        if (row := base.execute("SELECT steps FROM work WHERE id = ?", (id,)).fetchone()) is None:
+            return None
+        held = base.execute("SELECT contents FROM file JOIN uses USING (digest) WHERE id = ?", (id,))
+        files = {contents.digest: contents for contents in (Contents(blob) for (blob,) in held)}
+        try:
+            steps, place = json.loads(row[0])
+            return Steps(tuple(Step(Work.from_record(record, files), *rest) for record, *rest in steps), place)
+        except (KeyError, TypeError, ValueError):
+            raise InputError(f"This piece of work is damaged in {self.path}.") from None
+
+    @staticmethod
+    def _write(base: sqlite3.Connection, id: str, steps: Steps) -> None:
+        work, text = steps.work, json.dumps([[(one.record(), *rest) for one, *rest in steps.steps], steps.place])
+        row = id, work.name, ", ".join(work.files), time.time(), work.digest, bool(work.entered), text
+        base.execute("DELETE FROM work WHERE id = ?", (id,))
+        base.execute("INSERT INTO work VALUES (?, ?, ?, ?, ?, ?, ?)", row)
+        held = {digest for (digest,) in base.execute("SELECT digest FROM file")}
+        files = {contents.digest: contents for step in steps.steps for contents in step.work.files.values()}
+        base.executemany("INSERT INTO file VALUES (?, ?)", [(x, memoryview(files[x])) for x in files.keys() - held])
+        base.executemany("INSERT INTO uses VALUES (?, ?)", [(id, digest) for digest in files])
+
+    @staticmethod
+    def _tidy(base: sqlite3.Connection) -> None:
+        base.execute("DELETE FROM file WHERE digest NOT IN (SELECT digest FROM uses)")
