@@ -1,7 +1,7 @@
 """`measures`: the effort or the size limit that would bring a stock to its target, and what a proposal would do."""
 
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
@@ -14,7 +14,15 @@ from lime_jax.assessment.fit import Fit
 from lime_jax.assessment.futures import from_fit, from_posterior
 from lime_jax.assessment.posterior import Posterior
 from lime_jax.assessment.table import KEYS, as_frame
-from lime_jax.assessment.wording import chance_in_words
+from lime_jax.assessment.wording import (
+    chance_in_words,
+    change_in_words,
+    effort_in_words,
+    limit_in_words,
+    measure_intervals,
+    outcome_in_words,
+    share_in_words,
+)
 from lime_jax.errors import InputError, check_whole
 from lime_jax.models.integrated.future import SizeLimits
 from lime_jax.models.integrated.model import Integrated
@@ -75,7 +83,7 @@ class Measures(Result):
 
     def sections(self, full: bool = True) -> list[Section]:
         body = [
-            [f"{row['chance']:.0%}", _effort(row["f_multiplier"]), _limit(row["minimum_length"])]
+            [f"{row['chance']:.0%}", effort_in_words(row["f_multiplier"]), limit_in_words(row["minimum_length"])]
             for row in self._by_chance
         ]
         header = ["Chance of reaching the target", "Share of today's fishing", "Or this minimum length"]
@@ -105,17 +113,16 @@ class Measures(Result):
             headline = f"At the best estimate SPR is above {target:.0%} already, so no cut or size limit is needed."
         elif limit["estimate"] is None:
             headline = (
-                f"Cutting fishing to {_effort(effort['estimate'])} of today's would give an SPR of {target:.0%}. "
-                "No size limit alone can reach it."
+                f"Cutting fishing to {effort_in_words(effort['estimate'])} of today's would give an SPR of "
+                f"{target:.0%}. No size limit alone can reach it."
             )
         else:
             headline = (
-                f"Cutting fishing to {_effort(effort['estimate'])} of today's, or a minimum length of "
-                f"{_limit(limit['estimate'])}, would give an SPR of {target:.0%}."
+                f"Cutting fishing to {effort_in_words(effort['estimate'])} of today's, or a minimum length of "
+                f"{limit_in_words(limit['estimate'])}, would give an SPR of {target:.0%}."
             )
         sentences = [
-            f"The 95% interval is from {_effort(effort['lower'])} to {_effort(effort['upper'])} for the share of "
-            f"fishing, and from {_limit(limit['lower'])} to {_limit(limit['upper'])} for the minimum length.",
+            measure_intervals(effort, limit),
             f"The chance that the target is met with no change is {chance_in_words(met)}, and that no size limit "
             f"is enough, {chance_in_words(never)}.",
             "A best estimate reaches the target only half of the time; the table shows what it takes to be surer.",
@@ -133,19 +140,20 @@ class Measures(Result):
         if not parts:
             return []
 
-        def cell(name: str, form: str, beyond: str = "") -> str:
-            row = self._row(name)
-            mid, low, high = (beyond if row[key] is None else f"{row[key]:{form}}" for key in ENDS)
-            return f"{mid} [{low}, {high}]"
+        def cells(name: str, figure: Callable[[float | None], str]) -> tuple[str, str]:
+            return outcome_in_words(self._row(name), figure)
+
+        def years(count: float | None) -> str:
+            return f"over {trade_offs.YEARS}" if count is None else f"{count:.0f}"
 
         body = [
-            ["Chance of reaching the target", chance_in_words(self._row("p_target")["estimate"])],
-            ["SPR", cell("proposed_spr", ".0%")],
-            ["Change in the first year's catch", cell("first_year_catch_change", "+.0%")],
-            ["Change in the long-run yield", cell("long_run_yield_change", "+.0%", "far more")],
-            ["Years until biomass reaches its target", cell("years_to_recover", ".0f", f"over {trade_offs.YEARS}")],
+            ["Chance of reaching the target", chance_in_words(self._row("p_target")["estimate"]), ""],
+            ["SPR", *cells("proposed_spr", lambda spr: "unknown" if spr is None else share_in_words(spr))],
+            ["Change in the first year's catch", *cells("first_year_catch_change", change_in_words)],
+            ["Change in the long-run yield", *cells("long_run_yield_change", change_in_words)],
+            ["Years until biomass reaches its target", *cells("years_to_recover", years)],
         ]
-        table = Table(f"With {' and '.join(parts)}, against no change", ["Outcome", "Median [95% interval]"], body)
+        table = Table(f"With {' and '.join(parts)}, against no change", ["Outcome", "Median", "95% interval"], body)
         return [Section("The proposal", [table], "proposal")]
 
     @cached_property
@@ -176,14 +184,6 @@ class Measures(Result):
 
 
 ENDS = {"estimate": 0.5, "lower": 0.025, "upper": 0.975}
-
-
-def _effort(share: float | None) -> str:
-    return "any" if share is None else f"{share:.0%}"
-
-
-def _limit(length: float | None) -> str:
-    return "none enough" if length is None else "none needed" if length == 0 else number(length)
 
 
 def measures(
