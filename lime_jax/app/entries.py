@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from lime_jax.app.fields import FIELDS, NAME
+from lime_jax.app.fields import FIELDS
 from lime_jax.app.work import STOCK_FILE, Work
 from lime_jax.data.settings import validate
 from lime_jax.data.tables.numbers import is_ambiguous, to_number
@@ -27,7 +27,7 @@ def number_in(text: str) -> float:
 
 
 def takes_a_number(key: str) -> bool:
-    return key in FIELDS and key != NAME.key and not FIELDS[key].options
+    return key in FIELDS and not (FIELDS[key].is_text or FIELDS[key].options)
 
 
 def entered(work: Work, key: str, entry: Any) -> Work:

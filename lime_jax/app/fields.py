@@ -5,13 +5,14 @@ from typing import Any, NamedTuple
 
 
 class Field(NamedTuple):
-    """A number, unless it has `options`, which map values to their words. The unit "length" is that of the data."""
+    """A number, unless it is text or has `options`, the words for each value. The unit "length" is the data's."""
 
     key: str
     label: str
     help: str = ""
     unit: str = ""
     options: Mapping[Any, str] = {}
+    is_text: bool = False
 
     @property
     def short(self) -> str:
@@ -23,7 +24,7 @@ def _trait(key: str, label: str, unit: str, help: str) -> Field:
     return Field(f"life_history.{key}", label, help, unit)
 
 
-NAME = Field("name", "Name of the stock")
+NAME = Field("name", "Name of the stock", is_text=True)
 LIFE_HISTORY = (
     _trait("max_observed_age", "Oldest age on record", "years", "This alone is enough to start."),
     _trait("max_observed_length", "Longest fish on record", "length", "In the region, before heavy fishing."),
@@ -51,6 +52,7 @@ READING = (
     Field("data.first_year", "First year"),
     Field("data.last_year", "Last year"),
     Field("data.seasons", "Seasons a year", "To keep dated samples apart."),
+    Field("data.time_zone", "Time zone", "Of an R file’s times, such as Asia/Manila.", is_text=True),
     Field("data.sample_sizes", "Fish measured a sample", "For proportions and raised numbers.", "fish"),
 )
 _UNITS = {"mm": "mm", "cm": "cm", "m": "metres", "in": "inches"}
@@ -82,6 +84,7 @@ _MENUS = {
     "data.columns": "Column that holds the {}",
     "data.where": "Rows to keep, by {}",
     "data.sheet": "Sheet that holds the {}",
+    "data.missing_codes": "Code for no {}",
     "data.negative_codes": "Rows with negative codes",
     "data.decimal": "Decimal mark",
     "data.date_order": "Order of dates",

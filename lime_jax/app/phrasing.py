@@ -22,7 +22,7 @@ _PHRASES = {
     rf"Under \[(?:{_TABLES})\], set": "Set",
     rf" under \[(?:{_TABLES})\]": "",
     r"(?<=[a-z]): (?=data\.sheet = )": " with ",
-    r" A list (?:of names pools|adds|in data\.columns\.\w+ gives)[^.]*\.": "",
+    r" A list (?:of names pools|adds|makes|in data\.columns\.\w+ gives)[^.]*\.": "",
     r'Add \w+ = "\w+\.csv"(?: and \w+ = "\w+\.csv")*\.': "Add the data in step 1.",
     r"; a list adds several": "",
     r"`lime-jax assess`": "the main assessment",

@@ -12,6 +12,7 @@ from pathlib import PurePosixPath
 from typing import Any, Self
 
 from lime_jax.data.settings import DATA_KINDS
+from lime_jax.files import folder_name
 
 STOCK_FILE, APP_FILE = "stock.toml", "lime-jax-app.json"
 PROPOSAL = "measures."
@@ -74,7 +75,7 @@ class Work:
     @property
     def stem(self) -> str:
         """For the names of downloads."""
-        return re.sub(r"\W+", "-", self.name).strip("-")[:60] or "stock"
+        return folder_name(self.name)
 
     def contents(self, kind: str) -> Contents | None:
         return self.files.get(self.named.get(kind, ""))

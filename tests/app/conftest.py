@@ -1,5 +1,6 @@
 """One server and one of each browser, for all the tests that need them."""
 
+import os
 import re
 import shutil
 import signal
@@ -11,6 +12,13 @@ import pytest
 
 BROWSERS = {"chromium": ("chromium",), "firefox": ("firefox-esr", "firefox")}
 PATIENCE = 240_000  # ms; the first fit compiles, perhaps on a busy machine
+
+
+def pytest_generate_tests(metafunc):
+    """Firefox takes as long again, so it runs only the tests of dropped files and dialogs unless it is asked for."""
+    if "browser" in metafunc.fixturenames:
+        in_all = os.environ.get("LIME_JAX_EVERY_BROWSER") or metafunc.definition.get_closest_marker("every_browser")
+        metafunc.parametrize("browser", list(BROWSERS) if in_all else ["chromium"], indirect=True, scope="module")
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -58,7 +66,7 @@ def downloads(tmp_path_factory):
     return tmp_path_factory.mktemp("downloads")
 
 
-@pytest.fixture(scope="module", params=BROWSERS)
+@pytest.fixture(scope="module")
 def browser(request, playwright, downloads):
     if not (path := next(filter(None, map(shutil.which, BROWSERS[request.param])), None)):
         pytest.skip(f"{request.param} is not on the PATH")

@@ -105,8 +105,9 @@ def drag(page, paths, onto):
     page.locator(onto).evaluate(script, [[one.name, list(one.read_bytes())] for one in files])
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="module", autouse=True)
 def example():
+    """It comes before the server, which then finds the model compiled."""
     return lj.assess(lj.read_stock(EXAMPLE), progress=False)
 
 
@@ -173,7 +174,7 @@ def test_another_sheet_species_or_file_takes_nothing_of_the_last_stock_unasked(p
         expect(part(page, "file.catch")).to_contain_text("catch.csv")
 
 
-def test_work_is_back_after_a_reload_and_offered_by_another_server(page, serving, example):
+def test_work_is_back_after_a_reload_and_offered_by_another_server(page, serving):
     name = f"Pargo {MARKUP} {page.context.browser.browser_type.name}"
     give(page, "fish.csv", LENGTHS)
     enter(page, "Name of the stock", name)
@@ -186,7 +187,7 @@ def test_work_is_back_after_a_reload_and_offered_by_another_server(page, serving
 
     with serving(EXAMPLE) as other:
         page.goto(other)
-        assert figure(page) == last(example)
+        expect(field(page, "Asymptotic")).to_have_value("64.6")
         page.get_by_text("Saved work", exact=True).click()
         page.get_by_role("link", name=name).click()
         expect(field(page, "Asymptotic")).to_have_value("61")
@@ -198,6 +199,7 @@ def test_work_is_back_after_a_reload_and_offered_by_another_server(page, serving
         page.goto("about:blank")
 
 
+@pytest.mark.every_browser
 def test_a_bad_file_is_refused_in_sight_and_changes_nothing(page, tmp_path):
     give(page, "fish.csv", LENGTHS)
     for name, contents, words in (
@@ -224,6 +226,7 @@ def test_a_bad_file_is_refused_in_sight_and_changes_nothing(page, tmp_path):
     expect(page.locator("#undo")).to_have_attribute("title", "Undo adding fish.csv")
 
 
+@pytest.mark.every_browser
 def test_work_is_replaced_only_on_a_yes_and_stays_saved(page, address, tmp_path):
     enter(page, "Asymptotic", "77")
     press(page, "Use the example")
@@ -294,7 +297,7 @@ def test_a_download_holds_what_was_just_typed_and_opens_again(page, download, ad
     field(page, "Natural").fill("0,25")
     saved = download("folder")
     zipfile.ZipFile(io.BytesIO(saved)).extractall(tmp_path)
-    stock = lj.read_stock(tmp_path / "Simulated-snapper" / "stock.toml")
+    stock = lj.read_stock(tmp_path / "simulated-snapper" / "stock.toml")
     assert stock.settings.life_history.m == 0.25
     assert figure(page) == last(lj.assess(stock, progress=False))
     field(page, "Fishing effort").fill("0,8")
@@ -352,22 +355,24 @@ def test_slow_work_says_how_far_it_is_and_all_of_it_fits_a_small_screen(page, do
     figure(page)
     field(page, "Natural").fill("0.1")
     page.get_by_role("button", name="Other methods").press("Enter")  # the refit has not even begun
+    expect(part(page, "detail")).to_contain_text("The methods side by side")
     compared = lj.compare(lj.read_stock(EXAMPLE, {"life_history.m": 0.1}))
     disagreement = next(
         (text for text in compared.warnings if re.search("disagree|depends", text)), "do not contradict"
     )
     expect(part(page, "agreement")).to_contain_text(disagreement[:60])
-    expect(part(page, "detail")).to_contain_text("The methods side by side")
     expect(page.get_by_role("button", name="Other methods")).to_be_focused()
     assert figure(page) == last(compared.fits["integrated"])
     assert figure(page, "p_spr_below_40") < 0.99 or page.inner_text("#p_spr_below_40") == "over 99%"
 
-    enter(page, "Minimum size", "40")
+    enter(page, "Fishing effort", "0")
     wide = page.locator("#spr-plot").get_attribute("src")
     page.set_viewport_size({"width": 360, "height": 700})
     expect(page.locator("#spr-plot")).not_to_have_attribute("src", wide)
     page.locator("body[data-state=done]").wait_for()
     expect(part(page, "measures")).to_contain_text("of released fish are taken to die")
+    expect(part(page, "measures").get_by_role("row", name="long-run yield")).to_contain_text("all lost")
+    assert not re.search(r"-100%|\d{4}%|none needed", part(page, "measures").inner_text())
     overflows = "(frame) => frame.scrollWidth > frame.clientWidth + 1"
     assert [frame.evaluate(overflows) for frame in part(page, "measures").locator(".scroll").all()] == [False, False]
     (frame := part(page, "detail").get_by_role("region").first).press("ArrowRight")

@@ -109,6 +109,21 @@ def test_a_menu_settles_a_column_whose_name_has_a_dot():
     assert fish(changes.edit(now, key, "Caranx ruber").read) == 10
 
 
+def test_a_code_for_no_data_is_settled_from_a_menu_beside_its_file():
+    aged = b"age,length\n" + b"".join(b"%d,%d\n" % (99 if i % 9 == 0 else i % 5 + 1, 20 + i % 5 * 4) for i in range(45))
+    now = changes.add(loaded(), "ages", {"aged.csv": aged}).read
+    assert now.work.menus["data.missing_codes.age"] == ("ages", ["99", ""])
+    assert "“Code for no age” confirms it" in reworded(now.stock.warnings[0], now.work)
+    oldest = [changes.edit(now, "data.missing_codes.age", x).read.stock.observations.ages.age.max() for x in ("99", "")]
+    assert oldest == [5, 99]
+
+
+@pytest.mark.parametrize(("name", "folder"), [("CON", "con-stock"), ("रोहू", "रोहू")])
+def test_the_saved_folder_has_a_name_that_is_whole_and_that_windows_allows(name, folder):
+    saved = folders.zipped(changes.edit(loaded(), "name", name).read)
+    assert f"{folder}/stock.toml" in zipfile.ZipFile(io.BytesIO(saved)).namelist()
+
+
 @pytest.mark.parametrize(
     ("text", "value"),
     [("0,2", 0.2), ("0,125", 0.125), (" −0,5 ", -0.5), ("1 000", 1000), ("1.234,5", 1234.5), ("1,234.5", 1234.5)],
