@@ -47,9 +47,23 @@ def read_aged_fish(source: Any, reading: Reading) -> AgedFish:
         rows = np.unique(table.rows[row[lost]])
         table.warn(f"left out {amount(len(rows), 'row')} with no age, length or count ({row_list(rows)}).")
     _warn_of_strays(table, row[usable], age[usable], length[usable])
+    if (absurd := usable & (length > (limit := _longest_believable(length[usable], count[usable])))).any():
+        usable &= ~absurd
+        table.warn(
+            f"left out {amount(count[absurd].sum(), 'fish')} ({row_list(np.unique(table.rows[row[absurd]]))}) with "
+            f"lengths of {listed(f'{x:g}' for x in np.unique(length[absurd]))}, as the next longest is {limit:g}. They "
+            "seem to be mistyped, or codes for no length."
+        )
     warn_of_joint_rows(table, row[usable])
     table.report_columns()
     return AgedFish(age[usable], length[usable], count[usable])
+
+
+def _longest_believable(length: np.ndarray, count: np.ndarray) -> float:
+    """The last length before a wide gap among the longest fish. A narrower one will do before a value like 99."""
+    sizes = np.unique(length[length >= quantile(length, count, 0.8)])
+    apart = sizes[1:] > np.where(is_code_like(sizes[1:], "length"), 1.5, 3) * sizes[:-1]
+    return float(sizes[np.argmax(np.append(apart, True))]) if count.sum() >= _FEWEST_FISH else np.inf
 
 
 def _codes(table: Table, row: np.ndarray, age: np.ndarray, length: np.ndarray, count: np.ndarray) -> list[float]:

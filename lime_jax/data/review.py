@@ -45,6 +45,11 @@ def _oldest_and_longest(life: LifeHistory, seen: Observations) -> list[str]:
             f"life_history.max_observed_age ({age:g}) is below the oldest fish in data.ages "
             f"({seen.ages.age.max():g}). An age that is too low makes M, and with it SPR, too high."
         )
+    if life.m and seen.ages is not None and (usual := quantile(seen.ages.age, seen.ages.count, 0.5)) * life.m > 5.4:
+        warnings.append(
+            f"Half the fish in data.ages are of age {usual:g} or more, which hardly any would reach with "
+            f"life_history.m = {life.m:g}. Check both: ages must be in years."
+        )
     if age and life.m and not 0.4 < life.m * age / 5.4 < 2.5:
         warnings.append(
             f"life_history.m ({life.m:g}) is used, but max_observed_age ({age:g}) implies {5.4 / age:.2g}. Check both."

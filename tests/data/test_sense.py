@@ -151,6 +151,104 @@ def test_lengths_are_not_added_to_their_own_total(read, fish, header):
     assert sum(fish(read(csv(f"year,{header},length,n", rows), **MID)).values()) == 600
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        stacked("year,zone,catch", PARTS | {"Nacional": ALL * 1.04}),
+        stacked("year,zone,catch", PARTS | {"All zones": ALL * 1.4}),
+        "year,zone,catch\n2019,a,100.5\n2019,b,51.2\n2019,c,20\n2019,Nacional,171.7\n",
+    ],
+)
+def test_what_may_be_a_total_is_asked_about(read, text):
+    (doubt,) = read(catch=text).doubts
+    assert doubt.key == "data.where.zone" and "close to the sum" in doubt.message
+
+
+def test_more_guises_of_a_total(read, fish):
+    text = stacked("year,category,t", {"Landings": NORTH, "Discards": ISLES, "Catch": NORTH + ISLES})
+    assert total(read(catch=text).observations.catch) == pytest.approx(NORTH + ISLES)
+    parts = {1: COUNTS, 2: COUNTS[::-1], 9: COUNTS + COUNTS[::-1]}
+    rows = [(zone, x, n) for zone, counts in parts.items() for x, n in zip(CLASSES, counts, strict=True)]
+    shares = (COUNTS / 3).round(1)
+    for text in (
+        csv("zone,length,n", rows),
+        csv("length,2015-01,2015-02,2015", zip(CLASSES, *parts.values(), strict=True)),
+        csv(",2015,,2016,\nlength,n,%,n,%", zip(CLASSES, COUNTS, shares, COUNTS, shares, strict=True)),
+    ):
+        assert sum(fish(read(text, **MID)).values()) == 600
+
+
+def test_a_small_group_that_matches_the_others_by_chance_is_kept(read, fish):
+    rows = [("ab"[i % 2], x, 1 if i < 2 else n) for i, (x, n) in enumerate(zip(CLASSES, COUNTS, strict=True))]
+    rows += [("c", x, 1) for x in CLASSES[:2]]
+    assert sum(fish(read(csv("port,length,n", rows), **MID)).values()) == sum(n for *_, n in rows)
+
+
+@pytest.mark.parametrize(
+    ("counts", "words"), [(COUNTS.cumsum(), "cumulative"), (100 * COUNTS // COUNTS.max(), "peaks")]
+)
+def test_counts_that_are_not_the_fish_of_each_class(read, counts, words):
+    assert words in said(read(csv("length,2015,2016,2017", zip(CLASSES, *[counts] * 3, strict=True)), **MID))
+
+
+@pytest.mark.parametrize("code", [1, 88, 100])
+def test_any_number_can_be_a_code_for_no_length(read, fish, code):
+    stock = read(csv("length", np.r_[FISH, [code] * 20][:, None]))
+    assert sum(fish(stock).values()) == 300 and f"took {code} in" in said(stock)
+
+
+@pytest.mark.parametrize("code", [99, 888, 9999])
+def test_one_aged_fish_with_a_code_for_its_length(read, code):
+    age, length = aged()
+    length[7] = code
+    stock = read(csv("length", FISH[:, None]), ages=csv("age,length", zip(age, length, strict=True)))
+    assert sorted(stock.observations.ages.length) == sorted(np.delete(length, 7)) and "(row 9)" in said(stock)
+
+
+def test_ages_in_months(read):
+    age, length = aged()
+    text = csv("age,length", zip(12 * age + 6, length, strict=True))
+    assert "must be in years" in said(read(csv("length", FISH[:, None]), ages=text))
+
+
+@pytest.mark.parametrize(("places", "words"), [([4, 5], "2013-2014 is 0 between"), ([9], "2018 is 0 after")])
+def test_zeros_that_may_be_gaps(read, places, words):
+    text = yearly("year,catch", np.where(np.isin(np.arange(10), places), 0, ALL))
+    assert words in said(read(catch=text)) and read(catch=text, missing_codes={"catch": ""}).warnings == []
+
+
+@pytest.mark.parametrize(("header", "values"), [("port", "abc"), ("month", (2, 6, 10))])
+def test_part_of_a_year_in_inches(read, header, values):
+    samples = [(y, g, 2.54 if (y, g) == (2011, values[1]) else 1) for y in (2010, 2011, 2012) for g in values]
+    text = csv(f"year,{header},length", [(y, g, round(x / scale, 1)) for y, g, scale in samples for x in FISH[:50]])
+    assert all(words in said(read(text)) for words in ("the fish of 2011", "rows 202, 203", "inches and cm"))
+
+
+def test_part_of_a_catch_in_another_unit(read):
+    text = stacked("year,zone,catch", PARTS | {"North": NORTH / np.where(np.arange(10) == 3, 1000, 1)})
+    assert "with 'North' in column 'zone' jumps" in said(read(catch=text))
+    with pytest.raises(lj.InputError, match="units are mixed"):
+        read(catch=yearly("year,catch,uom", ALL, ["kg"] * 7 + ["lb"] * 3))
+
+
+def test_remarks_that_reject_a_row(read):
+    rows = [(x, f"photo {i}" if i != 4 else "tail damaged") for i, x in enumerate(FISH)]
+    assert "(row 6)" in said(read(csv("length,notes", rows)))
+
+
+@pytest.mark.parametrize(
+    ("header", "names"), [("quantile,value", (0.025, 0.5, 0.975)), ("type,cpue", ("lwr", "fit", "upr"))]
+)
+def test_an_interval_in_rows(read, header, names):
+    text = stacked(f"year,{header}", dict(zip(names, (ISLES, SOUTH, NORTH), strict=True)))
+    assert total(read(index=text).observations.index).tolist() == SOUTH.tolist()
+
+
+def test_an_sd_in_the_unit_of_the_index(read):
+    assert "divide it by them" in said(read(index=yearly("year,cpue,sd", ISLES / 20, ISLES / 100)))
+    assert read(index=yearly("year,cpue,sd", ISLES / 20, 10 / ISLES)).warnings == []
+
+
 def test_quantities_in_one_column(read):
     text = stacked("año,variable,valor", {"desembarques_t": NORTH, "viajes": SOUTH, "CPUE": ISLES, "precio": ALL})
     seen = read(catch=text, effort=text, index=text).observations
@@ -165,7 +263,17 @@ def test_quantities_in_one_column(read):
 
 @pytest.mark.parametrize(
     ("header", "good", "bad"),
-    [("valide", "oui", "non"), ("QC", 1, 4), ("exclude", "", "x"), ("note", "", "do not use"), ("zz", "TRUE", "FALSE")],
+    [
+        ("valide", "oui", "non"),
+        ("QC", 1, 4),
+        ("exclude", "", "x"),
+        ("note", "", "do not use"),
+        ("zz", "TRUE", "FALSE"),
+        ("estado", "bueno", "malo"),
+        ("status", "Approved", "Not Approved"),
+        ("obs", "", "no usar"),
+        ("approved", 1, 0),
+    ],
 )
 def test_rows_flagged_as_unusable(read, fish, header, good, bad):
     text = csv(f"year,length,{header}", [(2010, x, good if i % 6 else bad) for i, x in enumerate(FISH)])
@@ -175,7 +283,10 @@ def test_rows_flagged_as_unusable(read, fish, header, good, bad):
     assert sum(fish(chosen).values()) == 250 and chosen.warnings == []
 
 
-@pytest.mark.parametrize(("header", "values"), [("mature", "yn"), ("otolith", "yn"), ("flag", ("ESP", "FRA"))])
+@pytest.mark.parametrize(
+    ("header", "values"),
+    [("mature", "yn"), ("otolith", "yn"), ("flag", ("ESP", "FRA")), ("port", ("Saint-Malo", "Broken Bay"))],
+)
 def test_what_is_no_flag(read, header, values):
     assert read(csv(f"year,length,{header}", [(2010, x, values[i % 2]) for i, x in enumerate(FISH)])).warnings == []
 

@@ -8,6 +8,7 @@ import numpy as np
 from lime_jax.data.lengths import long, wide
 from lime_jax.data.lengths.measuring import warn_of_other_units
 from lime_jax.data.lengths.records import Records
+from lime_jax.data.lengths.sizes import warn_of_running_sums
 from lime_jax.data.lengths.unused import account_for_columns
 from lime_jax.data.reading import Reading
 from lime_jax.data.tables.dates import is_calendar_time, month_number, serial_days, to_year
@@ -35,6 +36,7 @@ def read_records(source: Any, reading: Reading) -> Records:
     records.leave_out(outside, "from outside data.first_year to last_year", warn=False)
     account_for_columns(records)
     warn_of_other_units(records)
+    warn_of_running_sums(records)
     table.report_columns()
     return records
 

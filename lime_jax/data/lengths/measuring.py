@@ -1,12 +1,16 @@
 """Whether the fish were all measured alike: in one unit, and finely enough to count as measurements."""
 
+from collections.abc import Iterator
+from itertools import chain
+
 import numpy as np
 
-from lime_jax.data.lengths.records import Records, quantile
+from lime_jax.data.lengths.records import MOST_GROUPS, Records, quantile
 from lime_jax.data.reading import listed, row_list, year_spans
 from lime_jax.data.tables.grid import compact
 
 _COARSE = 0.045  # of the median length: half such a step is then over 2% of a fish
+_CLOSE, _ENOUGH = 0.15, 20  # a sample of this many fish that is this close to 2.54 times the others is suspect too
 _UNITS = ((2.54, "inches and cm"), (10, "cm and mm"), (25.4, "inches and mm"), (100, "m and cm"), (1000, "m and mm"))
 
 
@@ -15,11 +19,12 @@ def warn_of_other_units(records: Records) -> None:
     years, fleet, fleets = records.times.years(), records.fleet + 1, (None, *records.fleets)
     length, warned = records.labels[:, 0], np.zeros(len(years), bool)
     # Each comparison: the groups, the sets within which they are compared, and the ratio that nature seldom gives.
-    for name, group, within, ratio in (
+    comparisons = [
         ("years", records.years_and_fleets(), fleet, 2.0),
         ("samples", records.samples(), fleet, 6.0),
         ("fleets", compact(fleet, len(fleets))[0], 0 * fleet, 6.0),
-    ):
+    ]
+    for name, group, within, ratio in chain(comparisons, _years_of_each_group(records)):
         if group.max() == 0 or warned.any():
             continue
         sizes, fish = _middle_and_large(group, length, records.label, records.count)
@@ -34,7 +39,8 @@ def warn_of_other_units(records: Records) -> None:
                 usual = sizes[members[fish[members].argmax()]]
             change = np.log(sizes[members] / usual)
             needed = np.log(np.where(fish[members] < 10, max(ratio, 3.0), ratio))
-            odd = (np.abs(change).min(axis=1) > needed) & (change.prod(axis=1) > 0)
+            in_inches = (np.abs(np.abs(change) - np.log(2.54)).max(axis=1) < _CLOSE) & (fish[members] >= _ENOUGH)
+            odd = ((np.abs(change).min(axis=1) > needed) | in_inches) & (change.prod(axis=1) > 0)
             if odd.any():
                 warned |= (chosen := np.isin(group, members[odd]))
                 named = listed(dict.fromkeys(fleets[g] for g in np.unique(fleet[chosen]) if fleets[g]))
@@ -46,6 +52,19 @@ def warn_of_other_units(records: Records) -> None:
                     f"{name}, large and small alike ({row_list(np.unique(records.rows[chosen]))}). Check their unit: "
                     f"{units} differ by about that much."
                 )
+
+
+def _years_of_each_group(records: Records) -> Iterator[tuple[str, np.ndarray, np.ndarray, float]]:
+    """One port or sampler may have changed its unit."""
+    for j in records.grouping_columns():
+        codes, year = records.table.columns[j].codes[records.table_rows()].astype(np.int64), records.years_and_fleets()
+        group = compact(year * MOST_GROUPS + codes, (int(year.max()) + 1) * MOST_GROUPS)[0]
+        yield (
+            f"years with the same value in {records.table.title(j)}",
+            group,
+            (records.fleet + 1) * MOST_GROUPS + codes,
+            6.0,
+        )
 
 
 def _middle_and_large(

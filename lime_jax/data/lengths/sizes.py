@@ -89,6 +89,11 @@ def check_counts(records: Records) -> None:
             f"{'percent' if whole == 100 else 'a thousand'}, and each counts as that many fish. {_ADVICE}",
             "data.sample_sizes",
         )
+    elif records.form != "fish" and _peak_at_a_hundred(records.count, sample):
+        table.warn(
+            f"every sample peaks at 100, like percentages of its fullest class, and counts as its sum. {_ADVICE}",
+            "data.sample_sizes",
+        )
     elif totals.max() > RAISED and records.form != "fish":
         table.warn(
             f"the counts of {years(totals > RAISED)} (up to {amount(totals.max(), 'fish')} a sample) look like numbers "
@@ -99,6 +104,27 @@ def check_counts(records: Records) -> None:
         table.warn(
             f"some counts are not whole numbers, as if raised or weighted. Their sums ({amount(totals.min())} to "
             f"{amount(totals.max())}) were taken as the sample sizes; data.sample_sizes gives others."
+        )
+
+
+def _peak_at_a_hundred(count: np.ndarray, sample: np.ndarray) -> bool:
+    peaks = np.zeros(sample.max() + 1)
+    np.maximum.at(peaks, sample, count)
+    return len(peaks) > 2 and bool((peaks == 100).all())
+
+
+def warn_of_running_sums(records: Records) -> None:
+    """Real counts fall again towards the largest fish."""
+    if records.form == "fish":
+        return
+    sample = records.samples()
+    order = np.lexsort((records.labels[records.label, 0], sample))
+    within = np.diff(sample[order]) == 0
+    steps = np.diff(records.count[order])[within]
+    if len(steps) >= 7 * (sample.max() + 1) and (steps >= 0).all() and (steps > 0).mean() > 0.5:
+        records.table.warn(
+            "the counts never fall from one length to the next, like cumulative frequencies. They were read as the "
+            "fish of each class, which would make SPR far too high. If they are running sums, give their differences."
         )
 
 

@@ -30,7 +30,8 @@ def account_for_columns(records: Records) -> None:
 def _without_totals(records: Records) -> None:
     table = records.table
     keys = [j for j, role in table.used.items() if role in ("fleet", "gear", "month", "quarter", "season")]
-    for j in keys + [j for j in table.unused() if not table.is_numeric(j) or is_incidental(table.headers[j])]:
+    named = [j for j in table.unused() if not table.is_numeric(j) or is_incidental(table.headers[j])]
+    for j in dict.fromkeys(keys + named + records.grouping_columns()):
         if 2 < len((cells := table.columns[j]).values) <= MOST_GROUPS and not table.is_chosen(j):
             years = records.times.years()
             cell = (years - years.min()) * len(records.labels) + records.label

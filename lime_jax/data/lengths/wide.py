@@ -9,12 +9,13 @@ from lime_jax.data.reading import amount, quoted, row_list
 from lime_jax.data.tables.dates import month_number
 from lime_jax.data.tables.grid import compact
 from lime_jax.data.tables.header import without_footer
-from lime_jax.data.tables.names import SEXES, SUMMARIES, is_missing, is_total, label_position, strength, words
+from lime_jax.data.tables.names import SEXES, SUMMARIES, is_missing, is_share, is_total, label_position, strength, words
 from lime_jax.data.tables.numbers import to_label, to_number
 from lime_jax.data.tables.selection import fleet_column, row_fleets
 from lime_jax.data.tables.synthesis import by_sex_code
 from lime_jax.data.tables.table import Table
 from lime_jax.data.tables.times import Times, any_time, parse_times, row_times, time_column
+from lime_jax.data.tables.totals import repeated_in_totals
 
 
 def bins_across(table: Table, bins: list[int], time: int | None) -> Records:
@@ -54,6 +55,7 @@ def times_across(table: Table, columns: list[int], length: int, by_month: bool =
     table.used |= dict.fromkeys(columns, "samples") | {length: "length"}
     _check_span(table, columns, "a year or a date")
     fleet = fleet_column(table)
+    columns = _without_shares(table, columns)
     sizes = _row_of_sizes(table, columns, length)
     without_footer(table, length, is_length)
     years = row_times(table, time_column(table)) if by_month else None
@@ -72,7 +74,30 @@ def times_across(table: Table, columns: list[int], length: int, by_month: bool =
     records.position = label_position(table.headers[length])
     if sizes is not None and _are_shares(values.sum(axis=0)):
         scale_to_sizes(records, column, sizes[column])
+    elif years is None:
+        records.keep(~_in_yearly_totals(records, columns, column, row))
     return records
+
+
+def _without_shares(table: Table, columns: list[int]) -> list[int]:
+    """Percentages beside the counts of the same time repeat them."""
+    shares = [j for j in columns if is_share(table.as_written.get(j, ""))]
+    counted = {table.headers[j] for j in columns if j not in shares}
+    if repeats := [j for j in shares if table.headers[j] in counted]:
+        table.note(f"did not use {quoted(table.as_written[j] for j in repeats)}, which are shares of the counts.")
+    return [j for j in columns if j not in repeats]
+
+
+def _in_yearly_totals(records: Records, columns: list[int], column: np.ndarray, row: np.ndarray) -> np.ndarray:
+    """The records of a column for a whole year that adds up those of its months or dates."""
+    times, years, unwanted = records.times, records.times.years(), np.zeros(len(row), bool)
+    is_whole = np.array([time is not None and time.parts == 1 for time in times.values], bool)[times.codes]
+    for year in np.intersect1d(years[is_whole], years[~is_whole]).tolist():
+        own = years == year
+        present, group = np.unique(column[own], return_inverse=True)
+        names = [records.table.headers[columns[j]] for j in present.tolist()]
+        unwanted[own] = repeated_in_totals(records.table, None, names, group, row[own], records.count[own])
+    return unwanted
 
 
 def raw_columns(table: Table, columns: list[int]) -> Records:

@@ -3,9 +3,10 @@
 import numpy as np
 
 from lime_jax.data.observations import MeanLengths, Series
-from lime_jax.data.reading import amount, listed, row_list, year_spans
+from lime_jax.data.reading import amount, listed, quoted, row_list, year_spans
 from lime_jax.data.series.rows import Rows
 from lime_jax.data.tables.names import UNITS, strength, words
+from lime_jax.data.tables.totals import MOST_GROUPS
 
 JUMP = 100  # times the median: more like a change of unit than of the fishery
 STEP = 7  # times the year before: a slipped decimal mark, allowing for a real change beside it
@@ -47,8 +48,13 @@ def series(rows: Rows, kind: str, years: np.ndarray) -> Series:
         table.warn(f"fleet {listed(np.array(rows.fleets)[~has_values])} has no values, and was left out.")
     if kind == "catch":
         _check_unit(rows)
+    known = np.isfinite(values).sum(axis=1)
+    yearly = np.nansum(values, axis=1) / np.maximum(known if kind == "index" else 1, 1)
     if not _warn_of_large_rows(rows, kind):
-        _warn_of_jumps(rows, kind, years, values)
+        names = [f" of fleet {name}" * bool(name) for name in rows.fleets]
+        if not _warn_of_jumps(rows, years, dict(zip(names, yearly.T, strict=True))) and kind != "index":
+            _warn_of_jumps(rows, years, _large_parts(rows, years))
+    _warn_of_zeros(rows, years[known.any(axis=1)], yearly.sum(axis=1)[known.any(axis=1)])
     fleets = tuple(fleet for fleet, kept in zip(rows.fleets, has_values, strict=True) if kept)
     return Series(values[..., has_values], sd[..., has_values], fleets)
 
@@ -105,11 +111,23 @@ def _warn_of_large_rows(rows: Rows, kind: str) -> bool:
     return bool(far.any())
 
 
-def _warn_of_jumps(rows: Rows, kind: str, years: np.ndarray, values: np.ndarray) -> None:
+def _large_parts(rows: Rows, years: np.ndarray) -> dict[str, np.ndarray]:
+    """The yearly sums of each port, region or the like that usually has over a fifth of the whole."""
+    table, year, parts = rows.table, rows.times.years() - years[0], {}
+    row, whole = np.searchsorted(table.rows, rows.rows), np.median(np.bincount(year, rows.value))
+    for j in table.unused():
+        if 1 < len((cells := table.columns[j]).values) <= MOST_GROUPS:
+            for code, name in enumerate(cells.values):
+                sums = np.bincount(year, rows.value * (cells.codes[row] == code), len(years))
+                if np.median(sums) > 0.2 * whole:
+                    parts[f" with {quoted([name])} in {table.title(j)}"] = sums
+    return parts
+
+
+def _warn_of_jumps(rows: Rows, years: np.ndarray, yearly: dict[str, np.ndarray]) -> bool:
     """Steps from one year to the next that are large in themselves, and beside the series' other steps."""
-    known = np.isfinite(values).sum(axis=1)
-    yearly = np.nansum(values, axis=1) / np.maximum(known if kind == "index" else 1, 1)
-    for name, own in zip(rows.fleets, yearly.T, strict=True):
+    found = False
+    for which, own in yearly.items():
         seen = np.flatnonzero(own > 0)
         steps = np.diff(np.log(own[seen]))
         if len(steps) < 2:
@@ -120,17 +138,28 @@ def _warn_of_jumps(rows: Rows, kind: str, years: np.ndarray, values: np.ndarray)
         large &= np.maximum(own[seen][1:], own[seen][:-1]) > 0.2 * np.median(own[seen])
         if large.any():
             pairs = listed(f"{own[i]:.4g} in {years[i]}" for i in np.union1d(seen[:-1][large], seen[1:][large]))
+            found = True
             rows.table.warn(
-                f"the {kind}{f' of fleet {name}' * bool(name)} jumps far more than in other years ({pairs}). "
+                f"the {rows.table.kind}{which} jumps far more than in other years ({pairs}). "
                 "Check the unit and the decimal mark there."
             )
-    total = np.where(known.any(axis=1), yearly.sum(axis=1), np.nan)
-    level = 0.2 * np.nanmedian(total) if known.any() else 0
-    if (lone := (total[1:-1] == 0) & (total[:-2] > level) & (total[2:] > level)).any():
-        rows.table.warn(
-            f"the {kind} of {year_spans(years[1:-1][lone])} is 0 between ordinary years, and was taken as a true zero. "
-            f"If it stands for no data, leave the cell blank, or set data.missing_codes.{kind} = 0."
-        )
+    return found
+
+
+def _warn_of_zeros(rows: Rows, years: np.ndarray, total: np.ndarray) -> None:
+    """Zeros that come straight after an ordinary year, and last until another one or to the end."""
+    kind, seen = rows.table.kind, np.flatnonzero(total > 0)
+    if len(seen) < 2 or rows.table.declared_codes(kind) is not None:
+        return
+    ordinary = np.append(total > 0.2 * np.median(total[seen]), True)
+    for before, after in zip(seen.tolist(), [*seen[1:].tolist(), len(total)], strict=True):
+        if after > before + 1 and ordinary[before] and ordinary[after]:
+            key, place = f"data.missing_codes.{kind}", "between" if after < len(total) else "after"
+            rows.table.warn(
+                f"the {kind} of {year_spans(years[before + 1 : after])} is 0 {place} ordinary years, and was taken as "
+                f'a true zero. If it stands for no data, leave the cell blank, or set {key} = 0; "" confirms the zero.',
+                key, ("0", ""),
+            )  # fmt: skip
 
 
 def mean_lengths(rows: Rows, years: np.ndarray, sizes: Rows | float | None) -> MeanLengths:

@@ -107,7 +107,7 @@ def read_rows(source: Any, kind: str, reading: Reading) -> Rows:
 
 def _without_total_rows(table: Table, times: Times, columns: list[int]) -> Times:
     """Leave out the rows of a region, fleet or month that only adds up the others."""
-    keys = [j for j, role in table.used.items() if role in ("fleet", "gear", "month", "quarter", "season")]
+    keys = [j for j, role in table.used.items() if role in ("fleet", "gear", "month", "quarter", "season", "ignored")]
     for j in keys + table.unused():
         if 2 < len((cells := table.columns[j]).values) <= MOST_GROUPS and not table.is_chosen(j):
             value = np.nansum([table.signed(column) for column in columns], axis=0).clip(0)
@@ -293,11 +293,11 @@ def _beside(table: Table, role: str, column: int, of_several: bool) -> np.ndarra
     for spread in sorted(("cv", "sd"), key=lambda spread: not table.chosen(spread)):
         among = [j for j in table.candidates(spread) if own <= set(words(table.headers[j]))]
         if (found := table.find(spread, among)) is not None:
-            return _log_sd(table, found, spread)
+            return _log_sd(table, found, spread, table.signed(column))
     return none
 
 
-def _log_sd(table: Table, column: int, spread: str) -> np.ndarray:
+def _log_sd(table: Table, column: int, spread: str, series: np.ndarray) -> np.ndarray:
     values, header = table.numbers(column, spread.upper(), codes=spread), table.headers[column]
     values = np.where(values > 0, values / (100 if "%" in header else 1), np.nan)
     if (large := values > MAX_LOG_SD).any():
@@ -307,7 +307,11 @@ def _log_sd(table: Table, column: int, spread: str) -> np.ndarray:
     if spread == "cv":
         table.note(f"{table.title(column)} gives the SD of the logarithm as sqrt(log(1 + CV^2)).")
         return np.sqrt(np.log1p(values**2))
-    is_clear = "log" in header.lower() or folded(header) == "sd" or table.chosen("sd")
+    # An SD in the unit of the values rises and falls with them.
+    known = np.isfinite(values + series)
+    varies = known.sum() > 4 and np.ptp(values[known]) > 0 and np.ptp(series[known]) > 0
+    follows = varies and np.corrcoef(values[known], series[known])[0, 1] > 0.8
+    is_clear = "log" in header.lower() or (folded(header) == "sd" and not follows) or table.chosen("sd")
     table.say(
         not is_clear,
         f"{table.title(column)} was taken as the SD of the logarithm. If it is in the unit of the values, divide it "

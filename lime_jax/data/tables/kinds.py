@@ -1,6 +1,7 @@
 """Columns that say what a row is: which quantity it holds, and whether it may be used."""
 
-from lime_jax.data.reading import amount, listed, quoted
+from lime_jax.data.reading import amount, listed, quoted, row_list
+from lime_jax.data.tables.grid import TOP
 from lime_jax.data.tables.names import (
     SUMMARIES,
     folded,
@@ -8,6 +9,7 @@ from lime_jax.data.tables.names import (
     is_flag,
     is_gear,
     is_money,
+    is_verdict,
     is_weight,
     names_a_quantity_column,
     strength,
@@ -23,6 +25,8 @@ def one_quantity(table: Table) -> None:
     role = OWN_ROLE.get(table.kind)
     if role is None:
         return
+    if role == "index":
+        _middle_of_interval(table)
     columns = table.unused()
     if any(table.is_numeric(j) for j in table.candidates(role)):  # its header may still cover several quantities
         columns = [j for j in columns if names_a_quantity_column(table.headers[j]) and role not in ("length", "age")]
@@ -51,6 +55,27 @@ def one_quantity(table: Table) -> None:
                 f'{what}: data.where = {{ "{table.headers[j]}" = "{(own + unknown + names)[0]}" }}.',
                 None, j, key, names,
             )  # fmt: skip
+
+
+def _middle_of_interval(table: Table) -> None:
+    """An index in rows of "lower", "fit" and "upper", or of the quantiles 0.025, 0.5 and 0.975."""
+    for j in table.unused():
+        if not 2 < len(table.columns[j].values) <= _MOST_KINDS or table.is_chosen(j):
+            continue
+        names, header = table.distinct(j), table.headers[j]
+        if not table.is_numeric(j):
+            middle = [name for name in names if not is_bound(name)]
+        elif is_bound(header) or folded(header) in ("q", "p", "prob", "probability", "level"):
+            middle = [name for name in names if folded(name) in ("0.5", "0,5", "0.50", "50")]
+        else:
+            continue
+        if len(middle) == 1 and len(names) > 2 and (kept := table.columns[j].matching(middle)).mean() < 0.4:
+            table.used[j] = "ignored"
+            table.warn(
+                f"the index is in the rows with {quoted(middle)} in {table.title(j)}. The others look like the ends of "
+                "an interval, and were left out. data.where chooses otherwise.", f"data.where.{header}", names,
+            )  # fmt: skip
+            table.keep(kept)
 
 
 def _quantity(name: str, own: str) -> str | None:
@@ -82,3 +107,9 @@ def warn_of_flags(table: Table) -> None:
                     f'data.where = {{ "{header}" = "{names[0]}" }}. Listing every value there confirms them all.',
                     f"data.where.{header}", names,
                 )  # fmt: skip
+        is_prose = _MOST_KINDS < len(cells.values) <= 10 * TOP and not table.is_numeric(j)
+        if is_prose and (remarks := list(filter(is_verdict, cells.values))):
+            table.warn(
+                f"{table.title(j)} has remarks such as {quoted(remarks, 3)}, but all rows were read. Delete any that "
+                f"should not be used ({row_list(table.rows[cells.matching(remarks)])})."
+            )

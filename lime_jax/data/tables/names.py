@@ -120,11 +120,19 @@ _FLAGS = _words(
     "usable useable unusable use valid invalid validity validated valido valida valide validez utilizable utilisable "
     "usar include included incluir inclure exclude excluded excluir exclure omit ignore keep drop delete deleted "
     "remove reject rejected accept accepted flag flagged qc qa quality calidad qualite qualidade outlier suspect "
-    "dubious doubtful dudoso reliable fiable bad good ok error duplicate check checked verified"
+    "dubious doubtful dudoso reliable fiable bad good ok error duplicate check checked verified "
+    "approved approval validation discard readability"
 )
 _VERDICTS = _words(
     "invalid invalido invalide unusable exclude excluded excluir exclure omit ignore delete reject rejected "
-    "rechazado rejete bad fail failed outlier suspect dubious doubtful dudoso douteux unreliable error wrong duplicate"
+    "rechazado rejete bad fail failed outlier suspect dubious doubtful dudoso douteux unreliable error wrong duplicate "
+    "void voided damaged danado danada abime unreadable illegible ilegible illisible incomplete incompleto incomplet "
+    "truncated headed beheaded"
+)
+_LONE_VERDICTS = _words("malo mala mauvais ruim broken")  # unlike Saint-Malo and Broken Bay
+_NEGATED = re.compile(
+    r"\b(not|no|non|nao|pas|don t|dont) (be |to )?(use|usar|utili[sz]|valid|approv|reliable|includ|incluir)"
+    r"|\b(tail broken|broken tail)"
 )
 _YES_NO = _words("y n yes no true false t si sim nao s oui non o ja nein nee ya tidak verdadero falso vrai faux")
 # What a yes or a no may say of a fish without saying that its length is wrong.
@@ -280,10 +288,16 @@ def names_a_quantity_column(name: str) -> bool:
     return not _words(known + "statistic stat item element attribute").isdisjoint(words(name))
 
 
+def is_verdict(text: str) -> bool:
+    """Whether a cell says that its row is no good."""
+    parts = words(text)
+    return not _VERDICTS.isdisjoint(parts) or folded(text) in _LONE_VERDICTS or bool(_NEGATED.search(" ".join(parts)))
+
+
 def is_flag(name: str, values: list[str]) -> bool:
     """Whether a column of few values seems to say which rows may be used."""
     given, parts = {folded(value) for value in values if not is_missing(value)}, words(name)
-    if any(not _VERDICTS.isdisjoint(words(value)) or "not use" in value for value in given):
+    if any(map(is_verdict, given)):
         return True
     if len(given) == 2 and given <= _YES_NO | {"f"} and given != {"n", "s"}:  # those may be north and south
         return not _FLAGS.isdisjoint(parts) or not (is_incidental(name) or _OF_A_FISH.intersection(parts))

@@ -13,7 +13,16 @@ from lime_jax.data.tables.datras import datras_records, datras_table
 from lime_jax.data.tables.grid import TOP, Column, cell_text
 from lime_jax.data.tables.header import table_in, without_clutter
 from lime_jax.data.tables.kinds import one_quantity, warn_of_flags
-from lime_jax.data.tables.names import ROLES, folded, is_gear, is_incidental, is_missing, role_of_values, strength
+from lime_jax.data.tables.names import (
+    ROLES,
+    UNITS,
+    folded,
+    is_gear,
+    is_incidental,
+    is_missing,
+    role_of_values,
+    strength,
+)
 from lime_jax.data.tables.numbers import is_number
 from lime_jax.data.tables.programs import dlmtool_table, spict_vectors
 from lime_jax.data.tables.sources import load
@@ -83,6 +92,8 @@ def _roles_by_content(table: Table) -> dict[int, str]:
         for j, header in enumerate(table.headers)
         if header and j not in named and len(table.columns[j].values) <= TOP
     }
+    if table.kind == "catch":  # beside lengths, these would be the unit of some other column
+        found |= {j: "unit" for j in found if UNITS.issuperset(map(folded, table.distinct(j)))}
     # A port or a boat may well be called "Snapper Bay" or "Blue Line".
     return {
         j: role

@@ -4,11 +4,12 @@ import numpy as np
 
 from lime_jax.data.reading import quoted
 from lime_jax.data.tables.grid import compact
-from lime_jax.data.tables.names import folded, strength
+from lime_jax.data.tables.names import folded, strength, words
 from lime_jax.data.tables.table import Table
 
 MOST_GROUPS = 60
 _MOST_IN_SUBTOTALS = 12
+_FEW_CELLS = 5
 _JOINT = ("both", "combined", "pooled", "ambos", "todos", "tous")
 
 
@@ -20,6 +21,8 @@ def totals_among(values: np.ndarray) -> dict[int, list[int]]:
         rest, seen = [g for g in left if g != group], values[group] > 0
         if len(rest) < 2 or seen.sum() < 2:
             continue
+        if seen.sum() < _FEW_CELLS and 2 * seen.sum() < values.any(axis=0).sum():
+            continue  # a small group can match the others in its few cells by chance
         total, parts = values[group, seen], values[rest][:, seen]
         agrees = np.abs(parts.sum(axis=0) - total) <= 0.01 * total
         chosen = np.ones(len(rest), bool) if agrees.mean() >= 0.8 else _subtotal(total, parts)
@@ -31,12 +34,26 @@ def totals_among(values: np.ndarray) -> dict[int, list[int]]:
 
 def _subtotal(total: np.ndarray, parts: np.ndarray) -> np.ndarray | None:
     """Some one of many subsets will come close by chance, so this asks for more cells and a closer match."""
-    if len(total) < 5 or len(parts) > _MOST_IN_SUBTOTALS:
+    if len(total) < _FEW_CELLS or len(parts) > _MOST_IN_SUBTOTALS:
         return None
     subsets = (np.arange(2 ** len(parts))[:, None] >> np.arange(len(parts))) & 1
     subsets = subsets[(subsets.sum(axis=1) > 1) & (np.abs(subsets @ parts.sum(axis=1) / total.sum() - 1) < 0.002)]
     matches = (subset for subset in subsets if np.allclose(subset @ parts, total, rtol=0.002))
     return next((subset > 0 for subset in matches if subset @ parts.any(axis=1) > 1), None)
+
+
+def _is_near_the_rest(values: np.ndarray, group: int, name: str) -> bool:
+    """A total may hold small parts that are not listed, or be given in too few cells to be sure of."""
+    own, rest = values[group], np.delete(values, group, axis=0)
+    shared = (own > 0) & ((rest > 0).sum(axis=0) > 1)
+    if 2 * shared.sum() < max((own > 0).sum(), 1):
+        return False
+    ratio = own[shared] / rest[:, shared].sum(axis=0)
+    if not {"all", *_JOINT}.isdisjoint(words(name)):
+        return bool((ratio > 0.98).all())
+    if len(ratio) < _FEW_CELLS:
+        return bool(np.allclose(ratio, 1, atol=0.001) and own.sum() > 50)
+    return bool(((ratio > 0.98) & (ratio < 1.15)).mean() >= 0.9)
 
 
 def repeated_in_totals(
@@ -53,11 +70,20 @@ def repeated_in_totals(
     values = np.bincount(group * shape[1] + cell, np.nan_to_num(value), shape[0] * shape[1]).reshape(shape)
     header = table.headers[column] if column is not None else ""
     key = f"data.where.{header}" if header else None
-    for total, parts in totals_among(values).items():
-        name = quoted([names[total]])
-        what = f"the column {name} is" if column is None else f"the rows with {name} in {table.title(column)} are"
-        found = f"{what} the sum of {quoted(names[g] for g in parts)}"
-        setting = "data.columns" if column is None else "data.where"
+    setting = "data.columns" if column is None else "data.where"
+
+    def what(group: int) -> str:
+        name = quoted([names[group]])
+        return f"the column {name} is" if column is None else f"the rows with {name} in {table.title(column)} are"
+
+    totals, largest = totals_among(values), int(values.sum(axis=1).argmax())
+    if not totals and _is_near_the_rest(values, largest, names[largest]):
+        table.warn(
+            f"{what(largest)} close to the sum of the others, and all were added. If that is a total, everything is "
+            f"counted twice: choose with {setting}.", key, names,
+        )  # fmt: skip
+    for total, parts in totals.items():
+        found = f"{what(total)} the sum of {quoted(names[g] for g in parts)}"
         seen = values[total] > 0
         # Fleets in fixed proportions, such as 1 to 2 to 3, add up without being a total.
         if np.ptp(values[parts][:, seen] / values[total, seen], axis=1).max() < 1e-6:
