@@ -18,9 +18,9 @@ import numpy as np
 from harness import print_table
 from scipy.optimize import Bounds, minimize
 
-from lime_jax.engine.batch import run_batch
-from lime_jax.engine.problem import Problem
-from lime_jax.engine.programs import build, on_cpu
+from lime_jax.engine.model.problem import Problem
+from lime_jax.engine.runtime.batch import run_batch
+from lime_jax.engine.runtime.programs import build, on_cpu
 from lime_jax.studies.design import located, read_design
 from lime_jax.studies.trials import Trial, trial_of
 

@@ -26,7 +26,7 @@ CHANGES = [
 
 def simulated_stock(years: int, bins: int, fleets: int, seasons: int) -> lj.Stock:
     """300 fish a sample from LIME itself, with F at 0.3 and each fleet's l50 a little above the last."""
-    from lime_jax.engine.model import problem_of
+    from lime_jax.engine.model.definition import problem_of
 
     width = 84 / bins
     axes = [range(1901, 1901 + years), range(1, seasons + 1), [f"fleet {g}" for g in range(fleets)]]

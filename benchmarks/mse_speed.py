@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from harness import call_r, print_table, run_measured
 
-from lime_jax.management.operating.settings import BUILT_IN, OperatingModel, ranges, read_operating_model
+from lime_jax.management.mse.operating.settings import BUILT_IN, OperatingModel, ranges, read_operating_model
 
 NAME = "queen-triggerfish"
 REPLICATES = 1000

@@ -17,10 +17,10 @@ from harness import print_table
 from scipy import stats
 
 import lime_jax as lj
-from lime_jax.engine.model import problem_of
-from lime_jax.engine.priors import draw_from_priors, with_default_priors
-from lime_jax.engine.programs import call
-from lime_jax.engine.recovery import simulated
+from lime_jax.engine.inference.recovery import simulated
+from lime_jax.engine.model.definition import problem_of
+from lime_jax.engine.model.priors import draw_from_priors, with_default_priors
+from lime_jax.engine.runtime.programs import call
 from lime_jax.files import write_atomically
 from lime_jax.plots import drawing
 from lime_jax.results.render import png

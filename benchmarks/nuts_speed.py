@@ -43,7 +43,7 @@ def smallest_effective_size(parameters: dict[str, Any]) -> float:
 
 def ours(name: str) -> dict[str, float]:
     import lime_jax as lj
-    from lime_jax.engine.sampling.chains import Run
+    from lime_jax.engine.inference.chains import Run
 
     spent = []
 
@@ -80,8 +80,8 @@ def numpyro_nuts(name: str, devices: int) -> dict[str, float]:
 
     numpyro.set_host_device_count(devices)
     numpyro.enable_x64()
-    from lime_jax.engine.priors import with_default_priors
-    from lime_jax.engine.sampling.target import to_model, unbounded
+    from lime_jax.engine.inference.target import to_model, unbounded
+    from lime_jax.engine.model.priors import with_default_priors
 
     model, started = model_of(name), time.perf_counter()
     problem = unbounded(with_default_priors(model)[0])

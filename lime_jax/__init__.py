@@ -13,38 +13,73 @@ if TYPE_CHECKING:
     from lime_jax.assessment.assess import Assessment, assess
     from lime_jax.assessment.comparison import Comparison, compare
     from lime_jax.assessment.diagnostics.checks import Diagnostics, diagnose
-    from lime_jax.assessment.fit import Fit, fit
-    from lime_jax.assessment.measures import Measures, measures
+    from lime_jax.assessment.fit import Fit
+    from lime_jax.assessment.inference import MaximumLikelihood, NestedLaplace, Nuts, fit
     from lime_jax.assessment.overview import Overview, assess_many
     from lime_jax.assessment.posterior import Posterior
-    from lime_jax.assessment.projection import Projection, project
-    from lime_jax.assessment.sampling import sample
+    from lime_jax.assessment.sample import sample
     from lime_jax.data.stock import Stock, read_stock
-    from lime_jax.engine.marginal import marginal
-    from lime_jax.engine.model import Model
-    from lime_jax.engine.parameters import Output, Parameter
-    from lime_jax.engine.solve import estimate
+    from lime_jax.engine.inference.pure import derived, estimate, log_density, marginal, modes, simulate
+    from lime_jax.engine.model.definition import Model
+    from lime_jax.engine.model.parameters import Output, Parameter
     from lime_jax.errors import InputError
     from lime_jax.management.advice import Advice, advise
-    from lime_jax.management.evaluation import Evaluation
-    from lime_jax.management.mse import mse
+    from lime_jax.management.mse.evaluation import Evaluation
+    from lime_jax.management.mse.run import mse
     from lime_jax.models.catch_at_age.model import CatchAtAge
+    from lime_jax.models.integrated.components import Component
     from lime_jax.models.integrated.model import Integrated
     from lime_jax.models.lbspr.model import Lbspr
     from lime_jax.models.lime.model import Lime
     from lime_jax.models.mean_length.model import BevertonHolt, GedamkeHoenig
     from lime_jax.models.production.model import Production
+    from lime_jax.projection.measures import Measures, measures
+    from lime_jax.projection.project import Projection, project
     from lime_jax.results.result import Result
     from lime_jax.saved import load
     from lime_jax.studies.recovery import study
     from lime_jax.studies.study import Study
 
+# Where each public name is defined.
+_NAMES = {
+    "assessment.assess": ["Assessment", "assess"],
+    "assessment.comparison": ["Comparison", "compare"],
+    "assessment.diagnostics.checks": ["Diagnostics", "diagnose"],
+    "assessment.fit": ["Fit"],
+    "assessment.inference": ["MaximumLikelihood", "NestedLaplace", "Nuts", "fit"],
+    "projection.measures": ["Measures", "measures"],
+    "assessment.overview": ["Overview", "assess_many"],
+    "assessment.posterior": ["Posterior"],
+    "projection.project": ["Projection", "project"],
+    "assessment.sample": ["sample"],
+    "data.stock": ["Stock", "read_stock"],
+    "engine.model.definition": ["Model"],
+    "engine.model.parameters": ["Output", "Parameter"],
+    "engine.inference.pure": ["derived", "estimate", "log_density", "marginal", "modes", "simulate"],
+    "errors": ["InputError"],
+    "management.advice": ["Advice", "advise"],
+    "management.mse.evaluation": ["Evaluation"],
+    "management.mse.run": ["mse"],
+    "models.catch_at_age.model": ["CatchAtAge"],
+    "models.integrated.components": ["Component"],
+    "models.integrated.model": ["Integrated"],
+    "models.lbspr.model": ["Lbspr"],
+    "models.lime.model": ["Lime"],
+    "models.mean_length.model": ["BevertonHolt", "GedamkeHoenig"],
+    "models.production.model": ["Production"],
+    "results.result": ["Result"],
+    "saved": ["load"],
+    "studies.recovery": ["study"],
+    "studies.study": ["Study"],
+}
+_HOMES = {name: module for module, names in _NAMES.items() for name in names}
 __all__ = [
     "Advice",
     "Assessment",
     "BevertonHolt",
     "CatchAtAge",
     "Comparison",
+    "Component",
     "Diagnostics",
     "Evaluation",
     "Fit",
@@ -53,8 +88,11 @@ __all__ = [
     "Integrated",
     "Lbspr",
     "Lime",
+    "MaximumLikelihood",
     "Measures",
     "Model",
+    "NestedLaplace",
+    "Nuts",
     "Output",
     "Overview",
     "Parameter",
@@ -70,61 +108,23 @@ __all__ = [
     "assess_many",
     "compare",
     "densities",
+    "derived",
     "diagnose",
     "estimate",
     "fit",
     "load",
+    "log_density",
     "marginal",
     "measures",
+    "modes",
     "mse",
     "observations",
     "project",
     "read_stock",
     "sample",
+    "simulate",
     "study",
 ]
-
-_HOMES = {
-    "Advice": "management.advice",
-    "BevertonHolt": "models.mean_length.model",
-    "CatchAtAge": "models.catch_at_age.model",
-    "Comparison": "assessment.comparison",
-    "Diagnostics": "assessment.diagnostics.checks",
-    "Evaluation": "management.evaluation",
-    "Fit": "assessment.fit",
-    "GedamkeHoenig": "models.mean_length.model",
-    "InputError": "errors",
-    "Lbspr": "models.lbspr.model",
-    "Lime": "models.lime.model",
-    "Measures": "assessment.measures",
-    "measures": "assessment.measures",
-    "Model": "engine.model",
-    "Output": "engine.parameters",
-    "Overview": "assessment.overview",
-    "assess_many": "assessment.overview",
-    "Parameter": "engine.parameters",
-    "Posterior": "assessment.posterior",
-    "Production": "models.production.model",
-    "Projection": "assessment.projection",
-    "Result": "results.result",
-    "Stock": "data.stock",
-    "Study": "studies.study",
-    "advise": "management.advice",
-    "compare": "assessment.comparison",
-    "diagnose": "assessment.diagnostics.checks",
-    "estimate": "engine.solve",
-    "fit": "assessment.fit",
-    "load": "saved",
-    "marginal": "engine.marginal",
-    "assess": "assessment.assess",
-    "Assessment": "assessment.assess",
-    "Integrated": "models.integrated.model",
-    "mse": "management.mse",
-    "project": "assessment.projection",
-    "read_stock": "data.stock",
-    "sample": "assessment.sampling",
-    "study": "studies.recovery",
-}
 
 
 def __getattr__(name: str) -> Any:

@@ -7,8 +7,8 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from lime_jax.engine.arrays import Array
-from lime_jax.engine.banded import Factor, band_of, best_order
+from lime_jax.engine.laplace.banded import Factor, band_of, best_order
+from lime_jax.engine.runtime.arrays import Array
 from lime_jax.errors import InputError
 
 __all__ = ["AR1", "GMRF", "Process", "RandomWalk", "Separable"]

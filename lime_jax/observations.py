@@ -1,6 +1,6 @@
 """The distributions in which a model of your own states its observations."""
 
-from lime_jax.engine.observations import (
+from lime_jax.engine.model.observations import (
     DirichletMultinomial,
     Lognormal,
     Multinomial,

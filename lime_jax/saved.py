@@ -1,6 +1,7 @@
 """The kinds of result that can be saved, and `load`, which reads any of them."""
 
 import os
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,19 +9,23 @@ from lime_jax.assessment.assess import Assessment
 from lime_jax.assessment.fit import Fit
 from lime_jax.assessment.posterior import Posterior
 from lime_jax.errors import InputError
-from lime_jax.management.evaluation import Evaluation
+from lime_jax.management.mse.evaluation import Evaluation
 from lime_jax.results.storage import opened
 from lime_jax.studies.study import Study
 from lime_jax.version import __version__
 
-KINDS = {kind._kind: kind._restored for kind in (Fit, Assessment, Posterior, Study, Evaluation)}
+KINDS: dict[str, Callable[..., Any]] = {
+    kind._kind: kind._restored for kind in (Fit, Assessment, Posterior, Study, Evaluation)
+}
 
 
-def load(path: str | os.PathLike[str]) -> Any:
+def load(path: str | os.PathLike[str], *, components: Sequence[Any] = ()) -> Any:
     """Read a saved fit, posterior, study or evaluation. Its numbers are the saved ones; nothing is refitted.
 
     Args:
         path: A file written by `save`, `write` or `--out`, in this release or an earlier one.
+        components: Those that an assessment was fitted with. A file holds no code, so without them it has all its
+            results and gives `measures`, but cannot be refitted or diagnosed.
 
     Returns:
         The `Fit`, `Posterior`, `Study` or `Evaluation`.
@@ -39,7 +44,9 @@ def load(path: str | os.PathLike[str]) -> Any:
         header, arrays = opened(data)
         if header["kind"] not in KINDS:
             raise InputError(f"it is damaged, or a {header['kind']!r} needs a newer lime-jax than {__version__}.")
-        result = KINDS[header["kind"]](header, arrays, str(path))
+        if components and not header.get("model"):
+            raise InputError("it holds no model that could take components.")
+        result = KINDS[header["kind"]](header, arrays, str(path), *([components] if components else []))
         str(result)  # a file with no checksum may lack a part, which should show now rather than in use
     except InputError as error:
         raise InputError(f"{path}: {error.reason}") from None

@@ -12,7 +12,7 @@ import lime_jax as lj
 PACKAGE = Path(lj.__file__).parent
 LAYERS = [
     "version", "errors", "text", "files", "progress", "results", "engine", "observations", "densities", "biology",
-    "plots", "data", "models", "assessment", "studies", "management", "saved", "app", "cli", "__main__",
+    "plots", "data", "models", "assessment", "projection", "studies", "management", "saved", "app", "cli", "__main__",
 ]  # fmt: skip
 MODULES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path
@@ -40,7 +40,7 @@ GRAPH = {module: set(imports(module)) & MODULES.keys() for module in MODULES}
 
 
 def test_no_module_is_part_of_an_import_cycle():
-    assert "lime_jax.plots.fits" in GRAPH["lime_jax.assessment.estimated"], "a late import was missed"
+    assert "lime_jax.plots.fits" in GRAPH["lime_jax.assessment.report.estimated"], "a late import was missed"
     graphlib.TopologicalSorter(GRAPH).prepare()
 
 

@@ -14,7 +14,7 @@ import rdata
 from jax.scipy.stats import norm
 
 import lime_jax as lj
-from lime_jax.engine import programs
+from lime_jax.engine.runtime import programs
 
 RELEASE = Path(__file__).parent / "release" / "55bcda6"
 SAMPLE = np.array([1.0, 2.0, 4.0, 5.0, 8.0])

@@ -1,34 +1,28 @@
 """`assess`: the integrated model's posterior, with what it rests on, and the usual methods beside it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from lime_jax.assessment.findings import Findings
+from lime_jax.assessment import grounds
+from lime_jax.assessment.diagnostics.findings import Findings
 from lime_jax.assessment.fit import Fit, fit_model
 from lime_jax.data.indicators import HEADINGS, THRESHOLDS, length_indicators
 from lime_jax.data.stock import Stock
-from lime_jax.engine.intervals import Z_95
-from lime_jax.engine.parameters import to_working
+from lime_jax.engine.model.definition import problem_of
 from lime_jax.errors import InputError
 from lime_jax.models.base import lengths_alone
-from lime_jax.models.integrated.model import MORE_FISH, Integrated
+from lime_jax.models.integrated.components import Component
+from lime_jax.models.integrated.evidence import prior_draws
+from lime_jax.models.integrated.model import Integrated
 from lime_jax.models.registry import model_class
 from lime_jax.results.folder import Files
 from lime_jax.results.sections import Block, Points, Section, Status, Table, Text
 from lime_jax.text import Row, number
 
-ADDITIONS = {
-    "m": "knowing natural mortality (M)",
-    "linf": "knowing the asymptotic length (Linf)",
-    "k": "knowing the growth rate (k)",
-    "more_fish": f"measuring {MORE_FISH} times as many fish, from as many more trips",
-    "catch": "a catch series",
-    "effort": "an effort series",
-}
 CROSS_CHECKS = ("lime", "lbspr")
 LITTLE_LEARNT, LITTLE_MOVED = 0.25, 0.5  # of the prior's variance, and in its SDs
 
@@ -39,52 +33,60 @@ class Assessment(Fit):
 
     Attributes:
         tables: `evidence` has the share of the answer that came from the data, and `additions` how much narrower
-            each further thing would make it. `length_indicators` are ICES's, by year.
+            each further thing would make it. `hypotheses` has SPR under each reading of what was not declared, and
+            `priors` each prior beside its posterior. `sources` has SPR from each kind of data, where they disagree.
+            `length_indicators` are ICES's, by year.
 
     Example:
         >>> result = lj.assess(lj.read_stock("stock.toml"))
         >>> result.estimates.query("name == 'spr'").tail(1)
     """
 
+    model: Integrated | None
+
     _kind = "lime-jax assessment"
 
     @cached_property
     def cross_checks(self) -> list[Row]:
         """The last year's SPR by LIME and by LB-SPR. They are fitted when first asked for, as by the report."""
-        if "cross_checks" not in self.tables:
-            self.tables["cross_checks"] = [_cross_check(method, self._stock) for method in CROSS_CHECKS if self._stock]
-        return self.tables["cross_checks"]
+        if "cross_checks" in self.tables:
+            return self.tables["cross_checks"]
+        return [_cross_check(method, self._stock) for method in CROSS_CHECKS if self._stock]
+
+    @cached_property
+    def _checked(self) -> dict[str, list[Row]]:
+        """The tables, with those that take further fits. Only reports and folders wait for them."""
+        tables = self.tables | {"cross_checks": self.cross_checks}
+        if "hypotheses" in tables and "sources" not in tables and self.model is not None and not self.model.lacks():
+            tables["sources"] = grounds.by_source(self.model)
+        return tables
 
     def sections(self, full: bool = True) -> list[Section]:
         found = super().sections(full)
-        return found if full else [found[0], Section("", [Text(" ".join(self._grounds()))]), *found[1:]]
+        return found if full else [found[0], Section("", [Text(grounds.in_words(self.tables))]), *found[1:]]
 
     def _status(self, findings: Findings) -> Status:
         status = super()._status(findings)
-        evidence = self.tables["evidence"][0] if self.converged else None
-        if evidence and evidence["from_data"] < LITTLE_LEARNT and abs(evidence["shift_in_prior_sds"]) < LITTLE_MOVED:
-            headline = "These data cannot tell whether the stock is overfished: the figures are mostly the priors'."
-            return status._replace(tone="unclear", headline=headline)
+        status = status._replace(sentences=[*status.sentences, *grounds.readings(self.tables)])
+        for evidence in self.tables.get("evidence", ()):
+            if evidence["from_data"] < LITTLE_LEARNT and abs(evidence["shift_in_prior_sds"]) < LITTLE_MOVED:
+                headline = "These data cannot tell whether the stock is overfished: the figures are mostly the priors'."
+                return status._replace(tone="unclear", headline=headline)
         return status
-
-    def _grounds(self) -> list[str]:
-        if not self.converged:
-            return []
-        share, additions = self.tables["evidence"][0]["from_data"], self.tables["additions"]
-        sentences = [f"The data supply about {share:.0%} of this answer's precision, and the priors {1 - share:.0%}."]
-        if additions:
-            best = additions[0]
-            sentences.append(
-                f"The one thing that would narrow it most, by about {best['narrower_by']:.0%}, is "
-                f"{ADDITIONS[best['addition']]}."
-            )
-        return sentences
 
     def _status_sections(self, findings: Findings) -> list[Section]:
         status, *rest = super()._status_sections(findings)
-        body = [[ADDITIONS[row["addition"]], f"{row['narrower_by']:.0%}"] for row in self.tables.get("additions", ())]
-        table = Table("What would narrow the interval of SPR, each alone", ["Addition", "Narrower by"], body)
-        return [status, Section("What the answer rests on", [Text(" ".join(self._grounds())), table]), *rest]
+        blocks: list[Block] = [Text(grounds.in_words(self.tables)), *grounds.in_tables(self._checked)]
+        return [status, Section("What the answer rests on", blocks), *rest]
+
+    def _with_priors(self) -> Mapping[str, Mapping[str, Any]]:
+        if self.model is None or "priors" not in self.tables:
+            return {}
+        problem = problem_of(self.model)
+        prior, posterior = prior_draws(problem), problem.unpack(self._drawn(2000, np.random.default_rng(0)))
+        names = [name for name in grounds.SHOWN_PRIORS if name in prior]
+        draws = {name: posterior[name][None] for name in names}
+        return {"posterior": draws, "parameters": draws, "prior": {name: prior[name][None] for name in names}}
 
     def _estimate_sections(self) -> list[Section]:
         caution = (
@@ -115,21 +117,27 @@ class Assessment(Fit):
         return [_cross_check_table(self.cross_checks)] if shown else []
 
     def _files(self) -> Files:
-        _ = self.cross_checks  # so that the saved file and the tables hold what the report does
-        return super()._files()
+        return Fit._files(replace(self, tables={name: rows for name, rows in self._checked.items() if rows}))
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT CONVERGED"
         return f"<Assessment of {self.name!r}: {state}, {len(self.warnings)} warning(s)>"
 
 
-def assess(stock: Stock, *, priors: Mapping[Any, Any] | None = None, progress: bool = True) -> Assessment:
+def assess(
+    stock: Stock,
+    *,
+    priors: Mapping[Any, Any] | None = None,
+    components: Sequence[Component] = (),
+    progress: bool = True,
+) -> Assessment:
     """Estimate a stock's status from whatever data it has, allowing for doubt about its life history.
 
     Args:
         stock: With lengths, and at least natural mortality or `max_observed_age`.
         priors: NumPyro distributions by parameter name, in place of the defaults and the stock file's.
-        progress: Whether to show progress on standard error if it takes long, as when it first compiles.
+        components: Observations or processes of your own.
+        progress: Whether to show progress on standard error if it takes long.
 
     Returns:
         The assessment. Read its `warnings`, and check `converged`.
@@ -139,23 +147,19 @@ def assess(stock: Stock, *, priors: Mapping[Any, Any] | None = None, progress: b
     """
     if not isinstance(stock, Stock):
         raise InputError(f"`assess` takes a stock, such as read_stock('stock.toml'), not {type(stock).__name__}.")
-    model = Integrated(stock)
+    model = Integrated(stock, components)
     return explained(fit_model(model.with_priors(priors) if priors else model, progress=progress))
 
 
 def explained(fit: Fit) -> Assessment:
     """A fit of the integrated model, with what it rests on."""
     result = Assessment(**{field.name: getattr(fit, field.name) for field in fields(fit)})
-    if not (fit.converged and isinstance(fit.model, Integrated)):
+    if not result.converged or result.model is None:
         return result
-    lower, upper = (to_working("logit", end[-1]) for end in fit.solution.interval("spr", "logit"))
-    (centre, before), after = fit.model.prior_status(fit.solution), float(upper - lower) / (2 * Z_95)
-    shift = float(to_working("logit", fit.solution.estimates["spr"][-1]) - centre) / before
-    evidence = [{"from_data": float(np.clip(1 - (after / before) ** 2, 0, 1)), "shift_in_prior_sds": shift}]
-    life = fit.model.life_history
-    indicators = length_indicators(fit.model.stock, life["linf"], life["maturity_l50"], life["m"] / life["k"])
-    tables = {"evidence": evidence, "additions": fit.model.evidence(fit.solution), "length_indicators": indicators}
-    return replace(result, tables=tables)
+    tables, warnings = grounds.examine(result.model, fit.solution)
+    life = result.model.life_history
+    indicators = length_indicators(result.model.stock, life["linf"], life["maturity_l50"], life["m"] / life["k"])
+    return replace(result, tables=tables | {"length_indicators": indicators}, warnings=[*fit.warnings, *warnings])
 
 
 def _cross_check(method: str, stock: Stock) -> Row:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lime_jax.assessment.fit import Fit, fit_model
-from lime_jax.assessment.table import NUMBERS, Row, as_frame
+from lime_jax.assessment.report.table import NUMBERS, Row, as_frame
 from lime_jax.data.stock import Stock, given_settings, refusal
 from lime_jax.errors import InputError
 from lime_jax.models.base import StockModel

@@ -1,26 +1,29 @@
-"""Maximum-likelihood fits."""
+"""Fits: a maximum of the likelihood with its curvature, or an approximate posterior."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from lime_jax.assessment.estimated import Estimated, model_from, model_record
-from lime_jax.assessment.findings import TITLES, Findings, evidence, plain, verdicts_of
-from lime_jax.assessment.records import decode, encode
-from lime_jax.assessment.residuals import judge
-from lime_jax.assessment.table import Row, fixed_effect_names, solution_rows
-from lime_jax.assessment.wording import Caveats
-from lime_jax.engine import afterwards
-from lime_jax.engine.eager import solve_eagerly
-from lime_jax.engine.fitted import Fitted
-from lime_jax.engine.model import Model, problem_of
-from lime_jax.engine.parameters import Output
-from lime_jax.engine.solution import Solution, explain
-from lime_jax.engine.solve import RESTARTS
-from lime_jax.errors import InputError, suggestion
+from lime_jax.assessment.diagnostics.findings import TITLES, Findings, evidence, plain, verdicts_of
+from lime_jax.assessment.diagnostics.residuals import judge
+from lime_jax.assessment.report.estimated import Estimated
+from lime_jax.assessment.report.table import Row, fixed_effect_names, solution_rows
+from lime_jax.assessment.report.wording import Caveats
+from lime_jax.assessment.storage import migration
+from lime_jax.assessment.storage.models import model_from, model_record, read_by_name
+from lime_jax.assessment.storage.records import decode, encode
+from lime_jax.engine.inference import from_fit
+from lime_jax.engine.inference.solution import Solution, explain
+from lime_jax.engine.model.definition import Model, problem_of
+from lime_jax.engine.model.fitted import Fitted
+from lime_jax.engine.model.parameters import Output
+from lime_jax.engine.optimise.solve import RESTARTS
+from lime_jax.engine.runtime.arrays import Values
+from lime_jax.engine.runtime.eager import solve_eagerly
+from lime_jax.errors import InputError, check_whole, suggestion
 from lime_jax.models.base import StockModel
 from lime_jax.progress import Progress
 from lime_jax.results.sections import Block, Section, Text
@@ -30,8 +33,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-_TECHNICAL = ("sigma_", "selectivity_", "effective_fish", "unfished_stock", "effort_q", "creep", "q")
-PATIENCE = 10.0  # seconds before a fit shows its progress
+PATIENCE = 2.0  # seconds before a fit shows its progress
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,12 +66,64 @@ class Fit(Estimated):
     tables: dict[str, list[Row]]
     _rows: list[Row]
     seed: int | None = None
+    _as_saved: Header | None = None  # of a loaded fit whose model is not all here
 
     _kind, _saved_as = "lime-jax fit", "fit.json"
 
     @property
-    def _inference(self) -> str:
-        return "maximum likelihood" if self.solution.posterior is None else "approximate posterior"
+    def inference(self) -> str:
+        """What kind of answer this is: a mode with its curvature, or a weighted mixture of normal distributions."""
+        return "maximum likelihood" if self.solution.posterior is None else "nested Laplace approximation"
+
+    @property
+    def parameters(self) -> Values:
+        """Every parameter, fixed or estimated, in the shapes that `simulate`, `derived` and the others take.
+
+        For an approximate posterior they are one typical point, in the middle of its weightiest component.
+        """
+        values = problem_of(self._with_model()).unpack(self.solution.x)
+        return {name: np.array(value) for name, value in values.items()}
+
+    def draws(self, count: int = 1000, seed: int = 0) -> Values:
+        """Draws from the approximate posterior, or from the normal distribution about the estimates.
+
+        Args:
+            count: How many.
+            seed: The same seed gives the same draws.
+
+        Returns:
+            Parameters and derived quantities by name, each with a first axis of draws.
+
+        Example:
+            >>> chance = (fit.draws(200)["spr"][:, -1] < 0.3).mean()
+        """
+        check_whole("count", count, 1, 1_000_000)
+        return from_fit.quantities_at(problem_of(self._with_errors()), self._drawn(count, np.random.default_rng(seed)))
+
+    def _drawn(self, count: int, random: np.random.Generator, warnings: list[str] | None = None) -> np.ndarray:
+        model = self._with_errors(whole=False)
+        x, cut_off = from_fit.drawn(problem_of(model), self.solution, count, random)
+        if warnings is not None and cut_off.max(initial=0) > 0.1:
+            warnings.append(
+                f"{cut_off.max():.0%} of the draws of {fixed_effect_names(model)[cut_off.argmax()]} were cut off at "
+                "its bounds, so a normal approximation suits this fit poorly. Project from a posterior instead."
+            )
+        return x
+
+    def delta(self, function: Callable[[Values], Any]) -> tuple[np.ndarray, np.ndarray]:
+        """Any function of the parameters, with its standard error by the delta method.
+
+        Args:
+            function: A JAX function of one dict, which has every parameter and every derived quantity by name. Where
+                both have a name, it gets the quantity, as `estimates` does.
+
+        Returns:
+            Its value and its standard error, each in the shape that it returns.
+
+        Example:
+            >>> change, se = fit.delta(lambda p: p["spr"][-1] - p["spr"][0])
+        """
+        return from_fit.delta(problem_of(self._with_errors()), self.solution, function)
 
     @property
     def _numbers(self) -> str:
@@ -116,7 +170,7 @@ class Fit(Estimated):
         first = dict(zip(ordered, np.cumsum([0, *(estimates[name].size for name in ordered)]), strict=False))
         places = np.concatenate([first[name] + np.arange(estimates[name].size) for name in names])
         labels = [_label(name, place) for name in names for place in np.ndindex(estimates[name].shape)]
-        matrix = afterwards.covariance_of(problem_of(self._with_errors()), self.solution, places)
+        matrix = from_fit.covariance_of(problem_of(self._with_errors()), self.solution, places)
         return pd.DataFrame(matrix, labels, labels)
 
     def joint_precision(self) -> tuple[Any, list[str]]:
@@ -129,7 +183,7 @@ class Fit(Estimated):
             >>> precision, names = fit.joint_precision()
         """
         problem = problem_of(self._with_errors())
-        matrix, places = afterwards.joint_precision(problem, self.solution)
+        matrix, places = from_fit.joint_precision(problem, self.solution)
         owners = [(problem.layout.slots[owner], element) for owner, element in problem.layout.owners]
         return matrix, [_label(owners[i][0].name, np.unravel_index(owners[i][1], owners[i][0].shape)) for i in places]
 
@@ -152,12 +206,19 @@ class Fit(Estimated):
 
         if self.model is None or not self.converged:
             raise InputError("One-step-ahead residuals need a converged fit with its model.")
-        return pd.DataFrame(afterwards.one_step_ahead(self.model, self.solution, seed))
+        return pd.DataFrame(from_fit.one_step_ahead(self.model, self.solution, seed))
 
-    def _with_errors(self) -> Model:
+    def _with_model(self, whole: bool = True) -> Model:
+        if self.model is None:
+            raise InputError("This needs the model, which a saved fit of a model of your own does not hold.")
+        if whole and isinstance(self.model, StockModel) and (reason := self.model.lacks()):
+            raise InputError(reason)
+        return self.model
+
+    def _with_errors(self, whole: bool = True) -> Model:
         if self.model is None or not np.isfinite(self.solution.covariance).all():
             raise InputError("This needs a converged fit with its model and its standard errors.")
-        return self.model
+        return self._with_model(whole)
 
     def _quality(self) -> str:
         if self.solution.posterior is not None:
@@ -211,51 +272,30 @@ class Fit(Estimated):
         return words | {name: plain(getattr(self, name)) for name in ("nll", "aic", "max_gradient")}
 
     def _stored(self) -> bytes:
+        if self._as_saved is not None:
+            return as_json(self._kind, self._as_saved | self.to_dict())
         parts = {name: part for name, part in self.solution._asdict().items() if part is not None}
         arrays = {name: part if isinstance(part, dict) else np.asarray(part) for name, part in parts.items()}
-        return as_json(self._kind, self.to_dict() | {"solution": encode(arrays), "model": model_record(self.model)})
+        solution = encode(arrays, packed=self.solution.posterior is not None)
+        return as_json(self._kind, self.to_dict() | {"solution": solution, "model": model_record(self.model)})
 
     @classmethod
-    def _restored(cls, header: Header, arrays: Mapping[str, Any], source: str) -> Self:
+    def _restored(cls, header: Header, arrays: Mapping[str, Any], source: str, components: Sequence[Any] = ()) -> Self:
         keys = ("name", "method", "message", "warnings", "notes", "tables", "estimates", "seed")
-        solution = Solution(**decode(header["solution"]))
-        return cls(model_from(header["model"], source), solution, *(header[key] for key in keys))
+        solution, record = Solution(**decode(header["solution"])), header["model"]
+        if old := migration.is_version_1(record):
+            sizes = {name: values.size for name, values in solution.estimates.items()}
+            solution, record = migration.as_mixture(solution), migration.upgraded(record, sizes, source)
+        model = model_from(record, source, components)
+        if model is not None and "places" in record:
+            solution = read_by_name(solution, record["places"], model)
+            solution = migration.completed(solution, model) if old else solution
+        kept = {key: header[key] for key in ("solution", "model")} if model is not None and model.lacks() else None
+        return cls(model, solution, *(header[key] for key in keys), _as_saved=kept)  # type: ignore[misc]
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT CONVERGED"
         return f"<Fit of {self.name!r} by {self.method}: {state}, nll {self.nll:.4f}, {len(self.warnings)} warning(s)>"
-
-
-def fit(
-    model: Model,
-    *,
-    priors: Mapping[Any, Any] | None = None,
-    restarts: int = RESTARTS,
-    seed: int = 0,
-    se: bool = True,
-    progress: bool = True,
-) -> Fit:
-    """Fit by maximum marginal likelihood, with delta-method standard errors.
-
-    Args:
-        model: A built-in model of a stock, such as `Lime(stock)`, or a `Model` of your own.
-        priors: NumPyro distributions by parameter name, applied as penalties. Each frees its parameter.
-        restarts: Further attempts if the first fails.
-        seed: For their jittered starting values.
-        se: False skips the standard errors, and with them the check that every parameter is identified.
-        progress: Whether a fit that takes long shows its progress on standard error.
-
-    Returns:
-        The fit, whether or not it converged.
-
-    Example:
-        >>> print(lj.fit(lj.Lime(lj.read_stock("stock.toml"))))
-    """
-    if not isinstance(model, Model):
-        raise InputError(f"`fit` takes a model, such as Lime(stock), not {type(model).__name__}.")
-    if restarts < 0:
-        raise InputError(f"`restarts` must be zero or more, not {restarts}.")
-    return fit_model(model.with_priors(priors) if priors else model, restarts, seed, se=se, progress=progress)
 
 
 def fit_model(
@@ -264,11 +304,16 @@ def fit_model(
     """`once` says that this process will fit nothing more."""
 
     def solve(variant: Model) -> Solution:
-        return (variant._fitter or solve_eagerly)(problem_of(variant), restarts, seed, once, se, shown.advance)
+        fitter = variant._fitter if variant._fitter and not nested else solve_eagerly
+        return fitter(problem_of(variant), restarts, seed, once, se, shown.advance)
 
     with Progress(progress, delay=PATIENCE) as shown:
-        shown.stage(f"Fitting {model.name}: compiling, then evaluating")
-        chosen, solution = model.choose(solve) if isinstance(model, StockModel) else (model, solve(model))
+        nested = problem_of(model).functions.nested
+        first_time = "" if nested and nested.structured else ". The first fit of its kind takes longest"
+        shown.stage(f"Fitting {model.name} to the data{first_time}")
+        chosen, solution = (
+            model.choose(solve) if isinstance(model, StockModel) and not nested else (model, solve(model))
+        )
     return replace(fit_from(chosen, solution), seed=int(seed))
 
 
@@ -305,16 +350,12 @@ def remarks(model: Model, defaulted: Collection[str] = ()) -> tuple[list[str], l
     warnings, notes = [], []
     if isinstance(model, StockModel):
         warnings += model.stock.warnings + model.warnings
-        notes += [*model.stock.observations.notes, *model.notes, *fixed_notes(model)]
+        notes += [*model.stock.observations.notes, *model.notes, *fixed_notes(model), *model.prior_notes()]
     if model.priors:
-        from lime_jax.engine.priors import describe
+        from lime_jax.engine.model.priors import describe
 
-        own = model.priors.keys() - model.chosen_priors().keys() if isinstance(model, StockModel) else set()
-        # Of a model's own priors, those on the spreads of its errors are left to the manual.
-        shown = {key: p for key, p in model.priors.items() if key not in own or not key.startswith(_TECHNICAL)}
-        defaulted = {*defaulted, *own}
         for label, wanted in (("Priors", False), ("Default priors", True)):
-            listed = [f"{key} ~ {describe(p)}" for key, p in shown.items() if (key in defaulted) == wanted]
+            listed = [f"{key} ~ {describe(p)}" for key, p in model.priors.items() if (key in defaulted) == wanted]
             notes += [f"{label}: {'; '.join(listed)}."] if listed else []
     return warnings, notes
 

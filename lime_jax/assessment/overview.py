@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from lime_jax.assessment.assess import Assessment, assess
 from lime_jax.assessment.fit import Fit, fit_model
 from lime_jax.data.stock import Stock, read_stock
-from lime_jax.engine.workers import carry_out, check_workers
+from lime_jax.engine.runtime.workers import carry_out, check_workers
 from lime_jax.errors import InputError
 from lime_jax.models.registry import model_class
 from lime_jax.plots.view import msy_limits, named

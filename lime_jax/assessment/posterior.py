@@ -1,19 +1,21 @@
 """Posteriors as users see them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from lime_jax.assessment.datasets import datasets_of, inference_data
-from lime_jax.assessment.estimated import Estimated, model_from, model_record
-from lime_jax.assessment.findings import Findings
-from lime_jax.assessment.table import Row
-from lime_jax.engine.arrays import Values
-from lime_jax.engine.fitted import Fitted
-from lime_jax.engine.model import Model, problem_of
-from lime_jax.errors import InputError
+from lime_jax.assessment.diagnostics.findings import Findings
+from lime_jax.assessment.report.estimated import Estimated
+from lime_jax.assessment.report.table import Row
+from lime_jax.assessment.storage import migration
+from lime_jax.assessment.storage.datasets import datasets_of, inference_data
+from lime_jax.assessment.storage.models import model_from, model_record
+from lime_jax.engine.model.definition import Model, problem_of
+from lime_jax.engine.model.fitted import Fitted
+from lime_jax.engine.runtime.arrays import Array, Values
+from lime_jax.errors import InputError, check_whole
 from lime_jax.results.sections import Section, Table, Text
 from lime_jax.results.storage import Header, as_netcdf
 
@@ -23,6 +25,20 @@ if TYPE_CHECKING:
 
 AVERAGED_DRAWS = 100
 _RECORDED = ("method", "sampler", "seed", "converged", "message", "r_hat", "ess_bulk", "divergences")
+
+
+class Chains(dict[str, Array]):
+    """Draws by name, on axes (chain, draw, ...)."""
+
+    def __call__(self, count: int = 1000, seed: int = 0) -> Values:
+        check_whole("count", count, 1, 1_000_000)
+        return self._picked(count, np.random.default_rng(seed))
+
+    def _picked(self, count: int, random: np.random.Generator) -> Values:
+        """Every draw is used once before any is used again."""
+        draws = {name: np.concatenate(values) for name, values in self.items()}
+        chosen = np.resize(random.permutation(len(next(iter(draws.values())))), count)
+        return {name: values[chosen] for name, values in draws.items()}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,13 +79,19 @@ class Posterior(Estimated):
     _options: dict[str, Any] = field(default_factory=dict)  # of the sampler, for the report
 
     _kind, _saved_as = "lime-jax posterior", "posterior.nc"
-    _inference, _numbers = "Bayesian posterior", "Posterior medians"
+    inference, _numbers = "NUTS", "Posterior medians"
     _software = ("numpyro", "blackjax")
 
     @property
-    def draws(self) -> Values:
-        """Parameters and derived quantities by name, on axes (chain, draw, ...)."""
-        return self._groups["posterior"]
+    def draws(self) -> "Chains":
+        """Parameters and derived quantities by name, on axes (chain, draw, ...). `draws(n)` picks n, on one axis."""
+        return Chains(self._groups["posterior"])
+
+    def _drawn(self, count: int, random: np.random.Generator, warnings: list[str] | None = None) -> np.ndarray:
+        assert self.model is not None
+        problem, draws = problem_of(self.model), Chains(self._groups["parameters"])._picked(count, random)
+        rows = ({name: values[row] for name, values in draws.items()} for row in range(count))
+        return np.array([problem.layout.pack(problem.values | row) for row in rows])
 
     def to_arviz(self) -> Any:
         """The posterior, sampler statistics, prior and predictive draws, for ArviZ.
@@ -142,12 +164,21 @@ class Posterior(Estimated):
         return as_netcdf(self._kind, header, self._datasets())
 
     @classmethod
-    def _restored(cls, header: Header, arrays: Mapping[str, Any], source: str) -> Self:
+    def _restored(cls, header: Header, arrays: Mapping[str, Any], source: str, components: Sequence[Any] = ()) -> Self:
+        groups, record = dict(arrays), header["model"]
+        if old := migration.is_version_1(record):
+            record = migration.upgraded(
+                record, {name: x[0, 0].size for name, x in groups["parameters"].items()}, source
+            )
+        model = model_from(record, source, components)
+        if old and model is not None:
+            groups["posterior"] = migration.unpadded(groups["posterior"], model)
+            groups["parameters"] = migration.parameters_by_name(groups["parameters"], model)
         return cls(
-            model_from(header["model"], source),
+            model,
             **{key: header[key] for key in ("name", *_RECORDED, "warnings", "notes", "tables")},
             _rows=header["estimates"],
-            _groups=dict(arrays),
+            _groups=groups,
             _options=header.get("options", {}),
         )
 

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from lime_jax.assessment.table import Row, rows_of
-from lime_jax.engine.arrays import Array, Values
-from lime_jax.engine.model import Model, problem_of
-from lime_jax.engine.parameters import Output
-from lime_jax.engine.priors import draw_from_priors
-from lime_jax.engine.programs import compiler_options
+from lime_jax.assessment.report.table import Row, rows_of
+from lime_jax.engine.model.definition import Model, problem_of
+from lime_jax.engine.model.parameters import Output
+from lime_jax.engine.model.priors import draw_from_priors
+from lime_jax.engine.runtime.arrays import Array, Values
+from lime_jax.engine.runtime.programs import compiler_options
 
 PRIOR_TRIES, REPLICATES = 8000, 200
 
@@ -27,7 +27,7 @@ class Predictive(NamedTuple):
 def prior_draws(model: Model, key: Array) -> Values:
     """Draws of all parameters within their bounds; none if some prior is only a term of the density."""
     problem = problem_of(model)
-    covered = {name for names in problem.priors for name in names.split(",")}
+    covered = problem.with_prior()
     if any(slot.free and not slot.random and slot.name not in covered for slot in problem.layout.slots):
         return {}
     draw = jax.jit(jax.vmap(lambda key: draw_from_priors(model, key)), compiler_options=compiler_options("quick"))

@@ -9,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax.custom_derivatives import SymbolicZero
 
-from lime_jax.engine.arrays import Array, Values
+from lime_jax.engine.model.parameters import to_natural
+from lime_jax.engine.runtime.arrays import Array, Values, namespace
 
 _FAR = 1e9  # beyond any fish, in any unit
 
@@ -29,22 +30,33 @@ class Schedules(NamedTuple):
 
 def von_bertalanffy(ages: Array, linf: Array, k: Array, t0: Array) -> Array:
     """Mean length at age, kept above zero where t0 is not negative."""
-    return linf * jnp.maximum(1 - jnp.exp(-k * (ages - t0)), 1e-6)
+    xp = namespace(exponent := -k * (ages - t0))
+    return linf * xp.maximum(1 - xp.exp(exponent), 1e-6)
 
 
 def logistic(x: Array, l50: Array, width: Array) -> Array:
     """A half at `l50`, and 0.95 at `l50 + width`."""
-    return jax.lax.logistic((x - l50) * (math.log(19) / width))
+    return to_natural("logit", (x - l50) * (math.log(19) / width))
 
 
 def mean_logistic(edges: Array, l50: Array, width: Array) -> Array:
     """`logistic` averaged over each class, so that even a knife edge moves smoothly through one."""
     steepness = math.log(19) / width
-    return jnp.diff(jax.nn.softplus((edges - l50) * steepness)) / (jnp.diff(edges) * steepness)
+    return _differences(softplus((edges - l50) * steepness)) / (_differences(edges) * steepness)
+
+
+def softplus(x: Array) -> Array:
+    return namespace(x).logaddexp(x, 0.0)
 
 
 def midpoints(edges: Array) -> Array:
     return (edges[1:] + edges[:-1]) / 2
+
+
+def inside(edges: Array, low: Array | float, high: Array | float) -> Array:
+    """The share of each class that lies between two lengths."""
+    xp = namespace(edges, low, high)
+    return (xp.minimum(edges[1:], high) - xp.maximum(edges[:-1], low)).clip(0) / _differences(edges)
 
 
 def age_length_key(length: Array, cv: Array, edges: Array) -> Array:
@@ -52,6 +64,10 @@ def age_length_key(length: Array, cv: Array, edges: Array) -> Array:
     ends = np.zeros(len(edges))
     ends[[0, -1]] = -_FAR, _FAR
     scale = 1 / (cv * math.sqrt(2))
+    if namespace(length, cv, edges) is np:
+        from scipy.special import erf
+
+        return 0.5 * _differences(erf((edges + ends) * (scale / length[..., None]) - scale))
     return _normal_shares(edges + ends, scale / length[..., None], scale * jnp.ones_like(length)[..., None])
 
 

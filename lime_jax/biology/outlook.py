@@ -7,7 +7,7 @@ import jax.numpy as jnp
 
 from lime_jax.biology.population import advance, beverton_holt, equilibrium_recruitment, mean_numbers
 from lime_jax.biology.reference_points import PerRecruit, reference_points, total
-from lime_jax.engine.arrays import Array, Values
+from lime_jax.engine.runtime.arrays import Array, Values
 
 MAX_F = 5.0
 

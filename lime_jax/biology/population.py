@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lime_jax.engine.arrays import Array, Numeric
+from lime_jax.engine.runtime.arrays import Array, Numeric, namespace
 
 
 def advance(numbers: Array, survival: Array, recruits: Array, plus_group: bool = True) -> Array:
@@ -22,12 +22,12 @@ def advance(numbers: Array, survival: Array, recruits: Array, plus_group: bool =
 
 def survivorship(z: Array, plus_group: bool = True) -> Array:
     """Equilibrium numbers at age for one recruit a step, under total mortality `z`."""
-    ages = z.shape[-1]
+    xp, ages = namespace(z), z.shape[-1]
     # A product with a triangle of ones compiles far faster than `cumsum`.
-    alive = jnp.exp(-(z @ jnp.tri(ages, k=-1).T))
+    alive = xp.exp(-(z @ xp.tri(ages, k=-1).T))
     if not plus_group:
         return alive
-    return alive / (1 - jnp.exp(-z[..., -1:]) * (np.arange(ages) == ages - 1).astype(float))
+    return alive / (1 - xp.exp(-z[..., -1:]) * (np.arange(ages) == ages - 1).astype(float))
 
 
 def seasonal_survivorship(z: Array, pulses: Array, season: Numeric) -> Array:
@@ -46,7 +46,7 @@ def seasonal_survivorship(z: Array, pulses: Array, season: Numeric) -> Array:
 
 def mean_numbers(numbers: Array, z: Array) -> Array:
     """Numbers averaged over the step. Times a fleet's F at age, this is Baranov's catch."""
-    return numbers * -jnp.expm1(-z) / z
+    return numbers * -namespace(z).expm1(-z) / z
 
 
 def beverton_holt(depletion: Array, steepness: Array) -> Array:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from lime_jax.biology.population import equilibrium_recruitment, mean_numbers, survivorship
-from lime_jax.engine.arrays import Array
+from lime_jax.engine.runtime.arrays import Array
 
 LOWEST_F, HIGHEST_F = 1e-5, 50.0
 _STENCIL = 1e-3 * np.array([-1.0, 0.0, 1.0])

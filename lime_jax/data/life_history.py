@@ -25,6 +25,7 @@ class Derived(NamedTuple):
         value: The median, in the unit of the lengths or a year.
         log_sd: The formula's spread in natural logarithms, with what it is derived from held fixed.
         origin: What it is derived from: a key of [life_history], or "longest_fish".
+        slope: How far its logarithm moves with that of its origin.
         sentence: The same for a reader, with the formula's source.
     """
 
@@ -32,6 +33,7 @@ class Derived(NamedTuple):
     log_sd: float
     origin: str
     sentence: str
+    slope: float = 1.0
 
 
 def asks_for_derivation(life: LifeHistory) -> bool:
@@ -58,18 +60,19 @@ def derived_life_history(stock_settings: Settings, observations: Observations) -
     known = {key: value for key in DERIVABLE if (value := getattr(life, key)) is not None}
     found: dict[str, Derived] = {}
 
-    def derive(key: str, value: float, log_sd: float, origin: str, how: str) -> None:
+    def derive(key: str, value: float, log_sd: float, origin: str, how: str, slope: float = 1.0) -> None:
         if key not in known:
             known[key] = value
             sentence = f"{key} = {float(f'{value:.3g}'):g} (log SD {log_sd:.2f}) is derived from {how}."
-            found[key] = Derived(value, log_sd, origin, sentence)
+            found[key] = Derived(value, log_sd, origin, sentence, slope)
 
     if age := life.max_observed_age:
         derive("m", 5.4 / age, 0.31, "max_observed_age", f"max_observed_age = {age:g}, as 5.40 / age ({_HAMEL_COPE})")
     if life.k:
         derive("m", M_OVER_K * life.k, 0.85, "k", f"k = {life.k:g}, as {M_OVER_K} k ({_HAMEL_COPE})")
     if m := known.get("m"):
-        derive("k", m / M_OVER_K, 0.85, "m", f"m = {m:.3g}, as m / {M_OVER_K} ({_HAMEL_COPE})")
+        how = f"m = {m:.3g}, as 0.45 m^0.646 (a regression over the stocks of Then and others 2015)"
+        derive("k", math.exp(-0.80) * m**0.646, 0.65, "m", how, 0.646)
 
     longest = life.max_observed_length or longest_fish(observations)
     cm, unit = _unit(stock_settings, observations, life.linf or longest or 0)
@@ -83,7 +86,8 @@ def derived_life_history(stock_settings: Settings, observations: Observations) -
         derive("maturity_l50", most / L95_OVER_L50, 0.05, "maturity_l95", f"maturity_l95 = {most:g}, by {steepness}")
     if size := known.get("linf"):
         half = 10 ** (0.8979 * math.log10(size * cm) - 0.0782) / cm
-        derive("maturity_l50", half, 0.127 * math.log(10), "linf", f"linf = {size:.4g} {unit} ({_FROESE_BINOHLAN})")
+        how = f"linf = {size:.4g} {unit} ({_FROESE_BINOHLAN})"
+        derive("maturity_l50", half, 0.127 * math.log(10), "linf", how, 0.8979)
     if l50 := known.get("maturity_l50"):
         derive("maturity_l95", L95_OVER_L50 * l50, 0.05, "maturity_l50", f"maturity_l50 = {l50:.4g}, by {steepness}")
     return found

@@ -16,6 +16,7 @@ from lime_jax.data.priors import parse_priors
 from lime_jax.errors import InputError, suggestion
 
 Positive = Annotated[float, Meta(gt=0)]
+Year = Annotated[int, Meta(ge=0, le=LATEST_YEAR)]
 Variation = Annotated[float, Meta(ge=0, le=3)]
 Shape = Literal["logistic", "dome", "supplied"]
 Curve = Annotated[list[tuple[Annotated[float, Meta(ge=0)], Annotated[float, Meta(ge=0, le=1)]]], Meta(min_length=2)]
@@ -63,9 +64,11 @@ class LifeHistory(Table, frozen=True):
     sex_change_a50: Positive | None = None
     sex_change_a95: Positive | None = None
     male: Male | None = None
-    fecundity_b: Annotated[float, Meta(gt=0, le=10)] | None = None
+    fecundity_b: Annotated[float, Meta(gt=0, le=15)] | None = None
     max_observed_age: Annotated[float, Meta(gt=0, le=500)] | None = None
     max_observed_length: Positive | None = None
+    m_source: Literal["longevity", "measured", "borrowed", "growth"] | None = None
+    growth_source: Literal["local", "borrowed"] = "local"
 
 
 class Data(Table, frozen=True):
@@ -121,6 +124,36 @@ class IntegratedOptions(Table, frozen=True):
     fleet_shares: dict[str, Positive] | None = None
     fix: dict[str, float | dict[str, float]] = field(default_factory=dict)
     start: dict[str, float | dict[str, float]] = field(default_factory=dict)
+    selectivity: Literal["logistic", "dome"] | dict[str, Literal["logistic", "dome"]] | None = None
+    find_changes: bool = True
+    surveys: list[str] = field(default_factory=list)
+    index_unit: Literal["weight", "numbers"] | dict[str, Literal["weight", "numbers"]] = "weight"
+    index_fleet: str | dict[str, str] | None = None
+    spawners: Literal["both", "females", "males"] = "both"
+    m_at_length: Literal["constant", "falling"] = "constant"
+
+
+class EffortSpell(Table, frozen=True):
+    """`doubt` is the SD of the change in the logarithm of fishing mortality."""
+
+    trend: Literal["rose", "held", "fell"]
+    since: Year
+    until: Year | None = None
+    doubt: Positive | None = None
+
+
+class DepletionRange(Table, frozen=True):
+    year: Year
+    lower: Annotated[float, Meta(gt=0, le=1)]
+    upper: Annotated[float, Meta(gt=0, le=1.5)]
+
+
+class History(Table, frozen=True):
+    managed: bool | None = None
+    fishing_began: Year | None = None
+    fishing_began_doubt: Annotated[int, Meta(ge=1, le=100)] = 5
+    effort: list[EffortSpell] = field(default_factory=list)
+    depletion: list[DepletionRange] = field(default_factory=list)
 
 
 class MeanLengthOptions(Table, frozen=True):
@@ -174,6 +207,7 @@ class Settings(Table, frozen=True):
     life_history: LifeHistory = field(default_factory=LifeHistory)
     data: Data = field(default_factory=Data)
     integrated: IntegratedOptions = field(default_factory=IntegratedOptions)
+    history: History = field(default_factory=History)
     lime: LimeOptions = field(default_factory=LimeOptions)
     mean_length: MeanLengthOptions = field(default_factory=MeanLengthOptions)
     catch_at_age: CatchAtAgeOptions = field(default_factory=CatchAtAgeOptions)
@@ -207,6 +241,12 @@ def validate(given: Mapping[str, Any], source: str) -> Settings:
                 f"{source}: life_history.{large} ({high:g}) must be above {small} ({low:g}). Check both, and their "
                 "units."
             )
+    for state in settings.history.depletion:
+        if state.lower >= state.upper:
+            raise InputError(f"{source}: history.depletion in {state.year}: lower must be below upper.")
+    for spell in settings.history.effort:
+        if spell.until is not None and spell.until <= spell.since:
+            raise InputError(f"{source}: history.effort since {spell.since}: until must be a later year.")
     _check_data(settings.data, source)
     return settings
 

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from msgspec.structs import replace as with_fields
 
-from lime_jax.assessment import provenance
+from lime_jax.assessment.report import provenance
 from lime_jax.data.life_history import DERIVABLE
 from lime_jax.data.settings import RuleOptions
 from lime_jax.data.stock import Stock, exact_use_warnings, refusal, with_medians
 from lime_jax.errors import InputError, check_whole
-from lime_jax.management import ices, ices_inputs
-from lime_jax.management.choice import Chosen, Rules, applied, chosen_rules
-from lime_jax.management.history import History
-from lime_jax.management.observed import Observed, lacks, observed, usable_indicators
-from lime_jax.management.rules import ADJUSTING, EMPIRICAL, ICES, INDICATORS, RULES
+from lime_jax.management.rules import ices, ices_inputs
+from lime_jax.management.rules.catch_rules import ADJUSTING, EMPIRICAL, ICES, INDICATORS, RULES
+from lime_jax.management.rules.choice import Chosen, Rules, applied, chosen_rules
+from lime_jax.management.rules.history import History
+from lime_jax.management.rules.observed import Observed, lacks, observed, usable_indicators
 from lime_jax.results.result import Plots, Result
 from lime_jax.results.sections import Points, Section, Status, table_from
 from lime_jax.text import Row, grouped, number, spans
@@ -210,7 +210,7 @@ def advise(stock: Stock, rules: Rules | None = None, *, draws: int = 10_000, see
     random = np.random.default_rng(seed)
     history = _with_errors(data, draws, random)
     if "lime_spr" in chosen.values():
-        from lime_jax.management.lime_rule import spr_draws  # only this rule needs JAX
+        from lime_jax.management.rules.lime_rule import spr_draws  # only this rule needs JAX
 
         history = replace(history, spr=spr_draws(stock, draws, random, warnings))
     advice = {name: applied(name, rule, history, options) for name, rule in chosen.items()}

@@ -1,9 +1,10 @@
 """What the built-in models add to a `Model`: a stock, its life history, and words about a fit."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from types import MappingProxyType
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -12,13 +13,13 @@ from lime_jax.biology.outlook import Outlook
 from lime_jax.data.limits import MAX_AGE_CLASSES
 from lime_jax.data.observations import MeanLengths, Observations, Series
 from lime_jax.data.stock import Stock, assemble, given_settings, refusal
-from lime_jax.engine.arrays import Values
-from lime_jax.engine.choices import Choices, as_chosen
-from lime_jax.engine.eager import solve_eagerly
-from lime_jax.engine.model import Model, Track
-from lime_jax.engine.parameters import Parameter
-from lime_jax.engine.problem import Problem
-from lime_jax.engine.solution import Solution
+from lime_jax.engine.inference.solution import Solution
+from lime_jax.engine.model.choices import Choices, as_chosen
+from lime_jax.engine.model.definition import Model, Track
+from lime_jax.engine.model.parameters import Parameter
+from lime_jax.engine.model.problem import Problem
+from lime_jax.engine.runtime.arrays import Values
+from lime_jax.engine.runtime.eager import solve_eagerly
 from lime_jax.errors import InputError
 
 
@@ -40,6 +41,7 @@ class StockModel(Model):
         outlook: `(p, data)` to the stock in its last year, ready to be projected; None without a population.
         near_collapse: Whether small changes in the parameters can wipe out the stock that the data say survived.
         derives: Whether it derives missing life history without being asked to.
+        version: Of its equations and parameters, for saved results.
         clustered: Whether its intervals allow for lengths that come in schools of like size.
     """
 
@@ -53,8 +55,9 @@ class StockModel(Model):
     near_collapse = False
     derives = False
     clustered = False
+    version = 1
     outlook: Callable[[Values, Any], Outlook] | None = None
-    _inference: ClassVar[dict[str, Any]] = {"dense": True}
+    _inference: Mapping[str, Any] = MappingProxyType({"dense": True})
     stock: Stock
     notes: list[str]
     warnings: list[str]
@@ -80,9 +83,24 @@ class StockModel(Model):
             self.notes = [*self.notes, words]
         return priors
 
-    def chosen_priors(self) -> dict[str, Any]:
-        """Those that the user gave, rather than the model."""
-        return self.priors
+    def choices(self) -> dict[str, Any]:
+        """What `restored` needs besides the stock, as plain values."""
+        return {}
+
+    @classmethod
+    def restored(cls, stock: Stock, choices: Mapping[str, Any] | None, components: Sequence[Any] = ()) -> Self:
+        """The model of a saved result."""
+        if components:
+            raise InputError(f"{cls.title} takes no components.")
+        return cls(stock, **(choices or {}))
+
+    def lacks(self, future_only: bool = False) -> str | None:
+        """Why a restored model cannot be evaluated as it was fitted, or even projected; None if it can."""
+        return None
+
+    def prior_notes(self) -> list[str]:
+        """On any priors that the model brings itself."""
+        return []
 
     def choose(self, solve: Callable[[Model], Solution]) -> tuple["StockModel", Solution]:
         """The variant of this model to report, and its fit."""
@@ -135,9 +153,7 @@ class StockModel(Model):
     def rebuilt(self, stock: Stock) -> Self:
         """The same kind of model for another stock, with the priors that still apply."""
         model = type(self)(stock)
-        priors = {
-            key: one for key, one in self.chosen_priors().items() if set(key.split(",")) <= model.parameters.keys()
-        }
+        priors = {key: one for key, one in self.priors.items() if set(key.split(",")) <= model.parameters.keys()}
         return model.with_priors(priors) if priors else model
 
 

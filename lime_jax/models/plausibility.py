@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lime_jax.engine.arrays import Array
+from lime_jax.engine.runtime.arrays import Array
 from lime_jax.text import spans
 
 MOST_F_OVER_M, MOST_L50_OVER_LINF = 5, 0.85

@@ -10,8 +10,8 @@ import numpyro.distributions as dist
 from lime_jax.data import priors as written
 from lime_jax.data.settings import LifeHistory
 from lime_jax.data.stock import Stock, given_settings, refusal
-from lime_jax.engine.parameters import Parameter
-from lime_jax.engine.priors import stretched
+from lime_jax.engine.model.parameters import Parameter
+from lime_jax.engine.model.priors import stretched
 from lime_jax.errors import suggestion
 
 # One stock file serves every method, so a prior on another method's parameter is no mistake.
@@ -20,8 +20,8 @@ _OF_SOME_METHOD = {
     "selectivity_l50", "selectivity_width", "dome_sd", "z", "sigma", "change_year", "f_over_m",
     "selectivity_a50", "selectivity_age_width", "r", "carrying_capacity", "initial_depletion", "shape", "sigma_process",
     "spr_level", "sigma_regime", "sigma_f_noise", "sigma_misfit", "sigma_tilt", "sigma_effort", "effective_fish",
-    "creep", "effort_q", "unfished_stock",
-} - {"max_age", "length_at_age"}  # fmt: skip
+    "creep", "dome", "sigma_fleets", "sigma_drift", "effort_q", "unfished_stock",
+} - {"max_age", "length_at_age", "m_source", "growth_source"}  # fmt: skip
 
 
 def stock_priors(stock: Stock, parameters: Mapping[str, Parameter]) -> tuple[dict[str, Any], list[str]]:

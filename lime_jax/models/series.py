@@ -8,9 +8,9 @@ import numpy as np
 
 from lime_jax.data.observations import Fleets, Series, averaged, summed
 from lime_jax.data.stock import Stock, refusal
-from lime_jax.engine.arrays import Array
-from lime_jax.engine.observations import Lognormal
-from lime_jax.engine.parameters import Output
+from lime_jax.engine.model.observations import Lognormal
+from lime_jax.engine.model.parameters import Output
+from lime_jax.engine.runtime.arrays import Array, namespace
 from lime_jax.text import spans
 
 
@@ -26,7 +26,7 @@ class SeriesData(NamedTuple):
 
     def about(self, expected: Array, sd: Array | float) -> Lognormal:
         """The series as an observation, with `sd` where the file gave none."""
-        return Lognormal(self.values, expected, jnp.where(self.sd > 0, self.sd, sd), self.observed)
+        return Lognormal(self.values, expected, namespace(self.sd, sd).where(self.sd > 0, self.sd, sd), self.observed)
 
 
 def series_data(stock: Stock, kind: str, series: Series, years: np.ndarray, warnings: list[str]) -> SeriesData:

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from lime_jax.engine.intervals import Z_95
+from lime_jax.engine.inference.intervals import Z_95
 from lime_jax.plots import fits
 from lime_jax.plots.drawing import (
     BLUE,

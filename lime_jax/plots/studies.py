@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from lime_jax.engine.recovery import relative_errors
-from lime_jax.engine.solution import Status
+from lime_jax.engine.inference.recovery import relative_errors
+from lime_jax.engine.inference.solution import Status
 from lime_jax.plots.drawing import (
     COLOURS,
     GREY,

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lime_jax.biology.population import equilibrium_recruitment
-from lime_jax.engine.arrays import Array
-from lime_jax.engine.fitted import Fitted
+from lime_jax.engine.model.fitted import Fitted
+from lime_jax.engine.runtime.arrays import Array
 from lime_jax.text import Row, grouped
 
 

@@ -18,7 +18,7 @@ import numpy as np
 from lime_jax.errors import InputError
 from lime_jax.version import __version__
 
-FORMAT = 1
+FORMAT = 2
 Header = dict[str, Any]
 _DIGITS = 64
 _BINARY_SEAL, _JSON_SEAL = (b"\nlime-jax sha256 ", b""), (b', "sha256": "', b'"}')  # before and after the digits
@@ -61,7 +61,7 @@ def opened(data: bytes) -> tuple[Header, dict[str, Any]]:
     header, arrays = read(data) if read else (json.loads(data), {})
     if not isinstance(header, dict) or "kind" not in header:
         raise InputError("this is not a saved fit, posterior, study or evaluation. Load a file from `save` or --out.")
-    if header["format"] != FORMAT:
+    if header["format"] not in range(1, FORMAT + 1):
         raise InputError(f"format {header['format']} needs a newer lime-jax than {__version__}.")
     return header, arrays
 
@@ -74,7 +74,10 @@ def arrays_in(data: bytes) -> dict[str, np.ndarray]:
 
 
 def _stamped(kind: str, header: Header) -> str:
-    return json.dumps(header | {"kind": kind, "format": FORMAT, "version": __version__}, allow_nan=False)
+    """Format 2 differs only for a result with a `model`, whose vectors must now be read by name."""
+    return json.dumps(
+        header | {"kind": kind, "format": FORMAT if "model" in header else 1, "version": __version__}, allow_nan=False
+    )
 
 
 def _sealed(body: bytes, label: bytes, ending: bytes) -> bytes:

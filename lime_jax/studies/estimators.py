@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from lime_jax.data.stock import Stock
-from lime_jax.engine.arrays import Array, Values
-from lime_jax.engine.batch import Width
-from lime_jax.engine.problem import Problem
+from lime_jax.engine.model.problem import Problem
+from lime_jax.engine.runtime.arrays import Array, Values
+from lime_jax.engine.runtime.batch import Width
 from lime_jax.models.base import StockModel
 from lime_jax.models.series import SeriesData
 from lime_jax.studies import integrated, rebuilding

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from lime_jax.engine.arrays import Values
+from lime_jax.engine.runtime.arrays import Values
 from lime_jax.errors import InputError
 from lime_jax.files import replacing, write_atomically
 from lime_jax.results.storage import arrays_in

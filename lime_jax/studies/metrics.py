@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from lime_jax.assessment.table import Row
-from lime_jax.engine.arrays import Array, Values
-from lime_jax.engine.recovery import held, relative_errors
-from lime_jax.engine.solution import Status
+from lime_jax.assessment.report.table import Row
+from lime_jax.engine.inference.recovery import held, relative_errors
+from lime_jax.engine.inference.solution import Status
+from lime_jax.engine.runtime.arrays import Array, Values
 
 
 def recovery_metrics(cell: Values, quantity: int) -> Row:

@@ -11,13 +11,13 @@ import jax
 import numpy as np
 
 from lime_jax.assessment.fit import Fit
-from lime_jax.assessment.table import Row, ordered_outputs, rows_of
-from lime_jax.engine.arrays import Values
-from lime_jax.engine.batch import Width
-from lime_jax.engine.model import Model, problem_of
-from lime_jax.engine.problem import Problem
-from lime_jax.engine.recovery import Refit, Scored, SelfSimulation
-from lime_jax.engine.solution import Status
+from lime_jax.assessment.report.table import Row, ordered_outputs, rows_of
+from lime_jax.engine.inference.recovery import Refit, Scored, SelfSimulation
+from lime_jax.engine.inference.solution import Status
+from lime_jax.engine.model.definition import Model, problem_of
+from lime_jax.engine.model.problem import Problem
+from lime_jax.engine.runtime.arrays import Values
+from lime_jax.engine.runtime.batch import Width
 from lime_jax.errors import InputError, check_whole, suggestion
 from lime_jax.models.base import StockModel
 from lime_jax.studies.design import MAX_REPLICATES, Design, located, read_design

@@ -10,8 +10,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from lime_jax.engine.arrays import Values
-from lime_jax.engine.workers import carry_out, check_workers
+from lime_jax.engine.runtime.arrays import Values
+from lime_jax.engine.runtime.workers import carry_out, check_workers
 from lime_jax.errors import check_whole
 from lime_jax.progress import Progress
 from lime_jax.results.folder import check_writable

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from lime_jax.assessment.provenance import settings_table, software_table
-from lime_jax.assessment.table import Row
-from lime_jax.engine.arrays import Values
-from lime_jax.engine.solution import Status
+from lime_jax.assessment.report.provenance import settings_table, software_table
+from lime_jax.assessment.report.table import Row
+from lime_jax.engine.inference.solution import Status
+from lime_jax.engine.runtime.arrays import Values
 from lime_jax.errors import InputError, suggestion
 from lime_jax.results.result import Plots, Result
 from lime_jax.results.sections import Section, Table, Text

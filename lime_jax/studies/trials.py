@@ -11,16 +11,16 @@ import jax.numpy as jnp
 import numpy as np
 from msgspec import field
 
-from lime_jax.assessment.table import ordered_outputs
+from lime_jax.assessment.report.table import ordered_outputs
 from lime_jax.data.settings import LifeHistory, Positive, Table, converted, overridden
 from lime_jax.data.stock import assemble
-from lime_jax.engine.arrays import Array, Values
-from lime_jax.engine.batch import Width, run_batch
-from lime_jax.engine.model import Model, problem_of
-from lime_jax.engine.problem import Problem
-from lime_jax.engine.programs import shape_of
-from lime_jax.engine.recovery import Refit, Scored, replicate_key
-from lime_jax.engine.solve import solve_traced
+from lime_jax.engine.inference.recovery import Refit, Scored, replicate_key
+from lime_jax.engine.model.definition import Model, problem_of
+from lime_jax.engine.model.problem import Problem
+from lime_jax.engine.optimise.solve import solve_traced
+from lime_jax.engine.runtime.arrays import Array, Values
+from lime_jax.engine.runtime.batch import Width, run_batch
+from lime_jax.engine.runtime.programs import shape_of
 from lime_jax.errors import InputError, suggestion
 from lime_jax.models.registry import model_class
 from lime_jax.studies.design import DATA_TABLES, Cell, Design, operating_kind

@@ -12,7 +12,7 @@ from lime_jax.app import answers, views
 from lime_jax.app.guard import guarded
 from lime_jax.app.jobs import Job
 from lime_jax.app.work import MAX_UPLOAD_BYTES, example_work
-from lime_jax.engine.solution import Status
+from lime_jax.engine.inference.solution import Status
 
 OURS = {"host": "127.0.0.1:8000", "origin": "http://127.0.0.1:8000"}
 

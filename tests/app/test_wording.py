@@ -2,7 +2,7 @@
 
 import pytest
 
-from lime_jax.assessment import wording
+from lime_jax.assessment.report import wording
 
 
 def row(lower, upper, estimate=None):

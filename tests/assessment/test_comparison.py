@@ -9,7 +9,7 @@ import pytest
 import lime_jax as lj
 from lime_jax.assessment import fit as fitting
 from lime_jax.assessment.comparison import _disagreements
-from lime_jax.engine.solution import Status
+from lime_jax.engine.inference.solution import Status
 
 MEANS = np.array([50.2, 49.8, 50.1, 49.9, 48.3, 46.0, 44.4, 43.5, 42.9, 42.7])
 STOCK = """

@@ -8,10 +8,10 @@ from scipy import integrate, optimize, stats
 from toy_models import normal_density, normal_mean
 
 import lime_jax as lj
-from lime_jax.assessment.residuals import judge
-from lime_jax.engine.densities import normal
-from lime_jax.engine.fitted import Fitted
-from lime_jax.engine.quantiles import LIMIT, composition_residuals
+from lime_jax.assessment.diagnostics.residuals import judge
+from lime_jax.engine.inference.quantiles import LIMIT, composition_residuals
+from lime_jax.engine.model.densities import normal
+from lime_jax.engine.model.fitted import Fitted
 
 Y = np.random.default_rng(0).normal(3, 2, 12)
 

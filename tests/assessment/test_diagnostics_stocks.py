@@ -10,11 +10,12 @@ import pytest
 from scipy import stats
 
 import lime_jax as lj
+from lime_jax.assessment.diagnostics.residuals import residual_rows
 from lime_jax.assessment.fit import fit_model
-from lime_jax.assessment.residuals import residual_rows
-from lime_jax.engine import eager, programs, search
-from lime_jax.engine.model import problem_of
-from lime_jax.engine.recovery import simulated
+from lime_jax.engine.inference.recovery import simulated
+from lime_jax.engine.model.definition import problem_of
+from lime_jax.engine.optimise import search
+from lime_jax.engine.runtime import eager, programs
 
 
 def diagnose(fit, *checks, **options):

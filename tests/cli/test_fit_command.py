@@ -4,7 +4,7 @@ import json
 import pytest
 
 import lime_jax as lj
-from lime_jax.engine import search
+from lime_jax.engine.optimise import search
 
 
 def refuse(constant):

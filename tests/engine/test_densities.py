@@ -3,12 +3,12 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from lime_jax.engine.densities import (
+from lime_jax.engine.model.densities import (
     dirichlet_multinomial_kernel,
     log_multinomial_coefficient,
     mixed_dirichlet_multinomial_kernel,
 )
-from lime_jax.engine.programs import compiler_options
+from lime_jax.engine.runtime.programs import compiler_options
 
 COUNTS, SHARES = np.array([[0.0, 7, 120, 1]]), np.array([[1e-9, 0.1, 0.85, 0.05 - 1e-9]])
 

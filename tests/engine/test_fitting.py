@@ -127,7 +127,7 @@ def test_moves_lead_to_the_highest_of_several_peaks():
 def test_the_hessian_of_a_long_parameter_is_the_plain_one(x64):
     import jax
 
-    from lime_jax.engine.derivatives import _long_parameter, curvature
+    from lime_jax.engine.laplace.derivatives import _long_parameter, curvature
 
     def density(p, _):
         return -jnp.sum((jnp.cumsum(p["long"]) * p["a"] - jnp.sin(p["z"] * p["long"])) ** 2)

@@ -7,12 +7,13 @@ from scipy import optimize
 from toy_models import central_slopes, kalman, state_space, state_space_series
 
 import lime_jax as lj
-from lime_jax.engine import derivatives, eager
-from lime_jax.engine.eager import Eager
-from lime_jax.engine.laplace import marginal, marginal_hessian
-from lime_jax.engine.model import problem_of
-from lime_jax.engine.programs import compiler_options
-from lime_jax.engine.search import search
+from lime_jax.engine.laplace import derivatives
+from lime_jax.engine.laplace.mode import marginal, marginal_hessian
+from lime_jax.engine.model.definition import problem_of
+from lime_jax.engine.optimise.search import search
+from lime_jax.engine.runtime import eager
+from lime_jax.engine.runtime.eager import Eager
+from lime_jax.engine.runtime.programs import compiler_options
 
 Y = state_space_series(1)
 

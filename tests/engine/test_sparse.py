@@ -10,9 +10,10 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from toy_models import PERSISTENCE, central_slopes, kalman, state_space, state_space_series
 
 import lime_jax as lj
-from lime_jax.engine import eager, sparsity
-from lime_jax.engine.banded import Factor, band_of, best_order
-from lime_jax.engine.model import problem_of
+from lime_jax.engine.laplace import sparsity
+from lime_jax.engine.laplace.banded import Factor, band_of, best_order
+from lime_jax.engine.model.definition import problem_of
+from lime_jax.engine.runtime import eager
 
 Y = state_space_series(3, length=150)
 NAMES = ("mean", "process_sd", "noise_sd")

@@ -8,7 +8,7 @@ import pytest
 from jax.scipy.stats import norm
 
 import lime_jax as lj
-from lime_jax.engine import programs
+from lime_jax.engine.runtime import programs
 
 
 @pytest.fixture

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import lime_jax as lj
-from lime_jax.management import ices
-from lime_jax.management.operating.lengths import catch_lc, mean_above
+from lime_jax.management.mse.operating.lengths import catch_lc, mean_above
+from lime_jax.management.rules import ices
 
 YEARS = np.arange(2015, 2021)
 RULES = ["ices_rfb", "ices_rb", "ices_chr"]

@@ -4,11 +4,11 @@ import pytest
 from scipy import optimize
 
 import lime_jax as lj
-from lime_jax.engine.batch import Width, run_batch
-from lime_jax.management.metrics import replicate_metrics, summarised
-from lime_jax.management.mse import _loop
-from lime_jax.management.operating.dynamics import managed
-from lime_jax.management.operating.settings import BUILT_IN, read_operating_model
+from lime_jax.engine.runtime.batch import Width, run_batch
+from lime_jax.management.mse.metrics import replicate_metrics, summarised
+from lime_jax.management.mse.operating.dynamics import managed
+from lime_jax.management.mse.operating.settings import BUILT_IN, read_operating_model
+from lime_jax.management.mse.run import _loop
 
 STEADY = ("sigma_r", "m_cv", "linf_cv", "k_cv", "m_trend", "linf_trend", "k_trend")
 

@@ -4,7 +4,7 @@ from scipy import stats
 from stocks_by_loops import FISHING, GROUPER, AgeLoops, age_stock, age_tables
 
 import lime_jax as lj
-from lime_jax.engine.programs import call
+from lime_jax.engine.runtime.programs import call
 from lime_jax.models.catch_at_age.equations import derived, observations
 
 TRUTH = dict(f=FISHING, r0=1e4, q=np.array([1e-3]), selectivity_a50=3.0, selectivity_age_width=1.0)

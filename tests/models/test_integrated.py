@@ -9,11 +9,11 @@ import pytest
 from scipy import optimize, special, stats
 
 import lime_jax as lj
-from lime_jax.assessment import trade_offs
 from lime_jax.data.example import write_example
-from lime_jax.engine.model import problem_of
-from lime_jax.engine.programs import shape_of
+from lime_jax.engine.model.definition import problem_of
+from lime_jax.engine.runtime.programs import shape_of
 from lime_jax.models.integrated.future import SizeLimits
+from lime_jax.projection import trade_offs
 
 LIFE = {"linf": 60.0, "k": 0.2, "m": 0.25, "maturity_l50": 33.0, "maturity_l95": 38.0, "cv_length": 0.1, "t0": -0.01}
 LENGTH = np.arange(0.05, 100, 0.1)

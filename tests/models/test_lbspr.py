@@ -9,9 +9,9 @@ import pytest
 
 import lime_jax as lj
 from lime_jax.assessment.fit import fit_model
-from lime_jax.engine.model import problem_of
-from lime_jax.engine.programs import compiler_options
-from lime_jax.engine.solve import solve_traced
+from lime_jax.engine.model.definition import problem_of
+from lime_jax.engine.optimise.solve import solve_traced
+from lime_jax.engine.runtime.programs import compiler_options
 
 LIFE = dict(linf=60.0, k=0.2, m=0.3, maturity_l50=32.0, maturity_l95=38.0)
 EDGES = np.arange(0, 80, 2.0)

@@ -9,9 +9,9 @@ from lime_forms import AT_AGE, CURVE, EDGES, FLEETS, FORMS, LIFE, MID, build
 from scipy import stats
 
 import lime_jax as lj
-from lime_jax.engine.model import problem_of
-from lime_jax.engine.observations import MixedDirichletMultinomial
-from lime_jax.engine.programs import compiler_options
+from lime_jax.engine.model.definition import problem_of
+from lime_jax.engine.model.observations import MixedDirichletMultinomial
+from lime_jax.engine.runtime.programs import compiler_options
 
 
 def lognormal(x, median, sd):

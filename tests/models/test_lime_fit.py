@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import lime_jax as lj
-from lime_jax.engine import programs
+from lime_jax.engine.runtime import programs
 
 
 def series(fit, name):

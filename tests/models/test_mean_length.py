@@ -10,9 +10,9 @@ from scipy.integrate import quad
 from scipy.optimize import least_squares, minimize
 
 import lime_jax as lj
-from lime_jax.engine.model import problem_of
-from lime_jax.engine.programs import compiler_options
-from lime_jax.engine.solve import solve_traced
+from lime_jax.engine.model.definition import problem_of
+from lime_jax.engine.optimise.solve import solve_traced
+from lime_jax.engine.runtime.programs import compiler_options
 from lime_jax.models.mean_length.equations import MeanLengthData, mean_length
 
 LINF, K, LC, M = 80.0, 0.2, 30.0, 0.2

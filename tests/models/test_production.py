@@ -5,7 +5,7 @@ from scipy import optimize, stats
 from stocks_by_loops import CATCH, biomass_by_loop, production_stock
 
 import lime_jax as lj
-from lime_jax.engine.programs import call
+from lime_jax.engine.runtime.programs import call
 from lime_jax.models.production.equations import derived
 
 BMSY = 1000 * 1.188 ** (-1 / 0.188)

@@ -1,4 +1,4 @@
-"""Programs, command lines and stock files written for release 55bcda6 keep working. Additions pass."""
+"""Programs, command lines and stock files written for earlier releases keep working. Additions pass."""
 
 import json
 from operator import attrgetter
@@ -10,6 +10,10 @@ from release_checks import assert_has, assert_holds, assert_takes, flags_in, key
 import lime_jax as lj
 
 RELEASED = read_json(RELEASE / "interface.json")
+LATER = read_json(RELEASE.with_name("e53d565") / "interface.json")
+for part in ("signatures", "flags", "stock_defaults"):
+    RELEASED[part] |= {key: one for key, one in LATER[part].items() if key not in RELEASED[part]}
+RELEASED["names"] += LATER["names"]
 SLOW = {"diagnose", "sample", "demo", "mse", "study"}
 
 
@@ -21,7 +25,8 @@ def test_the_public_names_are_there():
 
 @pytest.mark.parametrize("name", RELEASED["signatures"])
 def test_arguments_keep_their_names_order_kinds_and_defaults(name):
-    assert_takes(attrgetter(name)(lj), RELEASED["signatures"][name])
+    for release in (RELEASED, LATER):
+        assert_takes(attrgetter(name)(lj), release["signatures"][name])
 
 
 @pytest.mark.parametrize("name", RELEASED["objects"])
@@ -32,7 +37,7 @@ def test_results_keep_their_attributes(name):
 @pytest.mark.parametrize("command", RELEASED["flags"])
 def test_commands_keep_their_flags_and_defaults(cli, command):
     status, out, _ = cli(*command.split(), "--help")
-    now, released = flags_in(out), RELEASED["flags"][command]
+    now, released = flags_in(out), LATER["flags"][command] | RELEASED["flags"][command]
     assert status == 0 and set(released) <= set(now)
     assert_holds(now, {flag: default for flag, default in released.items() if default is not None})
 

@@ -11,7 +11,7 @@ from matplotlib import font_manager
 
 import lime_jax as lj
 from lime_jax.data.stock_file import tables_in
-from lime_jax.engine import memory
+from lime_jax.engine.runtime import memory
 from lime_jax.plots import fonts
 from lime_jax.plots.drawing import literal, panels
 from lime_jax.results.render import as_page, png

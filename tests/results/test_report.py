@@ -14,9 +14,9 @@ from toy_models import normal_mean
 import lime_jax as lj
 from lime_jax.assessment.fit import fit_from
 from lime_jax.data.stock import given_settings
-from lime_jax.engine import search
-from lime_jax.engine.eager import solve_eagerly
-from lime_jax.engine.model import problem_of
+from lime_jax.engine.model.definition import problem_of
+from lime_jax.engine.optimise import search
+from lime_jax.engine.runtime.eager import solve_eagerly
 from lime_jax.results.render import png
 
 NAME, FLEET = "<script>alert(1)</script> $x_$", "=1+1 $x_$<b>"

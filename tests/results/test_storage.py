@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import lime_jax as lj
-from lime_jax.assessment.provenance import data_table
-from lime_jax.assessment.records import stock_from, stock_record
+from lime_jax.assessment.report.provenance import data_table
+from lime_jax.assessment.storage.records import stock_from, stock_record
 from lime_jax.data.observations import AgedFish, Series
 from lime_jax.data.stock import assemble, given_settings
 

@@ -19,8 +19,8 @@ from scipy import stats
 from toy_models import normal_density, normal_draw, normal_mean
 
 import lime_jax as lj
-from lime_jax.engine import batch
-from lime_jax.engine.workers import dask_executor
+from lime_jax.engine.runtime import batch
+from lime_jax.engine.runtime.workers import dask_executor
 from lime_jax.studies import ledger, running
 from lime_jax.studies.trials import Trial
 
@@ -119,7 +119,7 @@ def test_a_batch_is_split_between_devices_with_the_same_results(whole):
     script = """
 import jax, numpy as np, lime_jax as lj
 from toy_models import normal_mean
-from lime_jax.engine.batch import batched
+from lime_jax.engine.runtime.batch import batched
 assert len(jax.jit(batched(lambda a, x: a + x, 2))(1.0, np.zeros(6)).addressable_shards) == 3
 study = lj.study(normal_mean(np.zeros(16)), replicates=20, lanes=2, progress=False)
 print(*study.estimates.estimate)
@@ -166,7 +166,7 @@ def test_a_killed_command_resumes_on_local_workers(cli, tmp_path):
 
 
 def test_cells_of_one_shape_run_together_and_keep_their_places(monkeypatch):
-    monkeypatch.setattr("lime_jax.engine.workers.MAX_THREADS", 1)
+    monkeypatch.setattr("lime_jax.engine.runtime.workers.MAX_THREADS", 1)
     order = []
 
     def job(number, shape):

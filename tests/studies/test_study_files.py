@@ -11,7 +11,7 @@ from scipy import integrate
 
 import lime_jax as lj
 from lime_jax.data.stock import assemble
-from lime_jax.engine.batch import batched
+from lime_jax.engine.runtime.batch import batched
 from lime_jax.studies.design import built_in_names, located, read_design
 from lime_jax.studies.trials import quantities_of, trial_of, world_of
 

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
+from lime_jax.assessment.diagnostics.findings import SKIPPED, TITLES, WARNING, Finding, summary_tables, verdicts_of
 from lime_jax.assessment.diagnostics.profile import axes_for, profiles
 from lime_jax.assessment.diagnostics.random_effects import bias_correction, laplace_check
 from lime_jax.assessment.diagnostics.refits import jitter, retrospective, sensitivity
+from lime_jax.assessment.diagnostics.residuals import judge
 from lime_jax.assessment.diagnostics.self_test import self_test
 from lime_jax.assessment.diagnostics.subject import Subject
-from lime_jax.assessment.findings import SKIPPED, TITLES, WARNING, Finding, summary_tables, verdicts_of
 from lime_jax.assessment.fit import Fit
-from lime_jax.assessment.residuals import judge
-from lime_jax.assessment.table import Row
+from lime_jax.assessment.report.table import Row
 from lime_jax.errors import InputError, check_whole, suggestion
 from lime_jax.progress import Progress
 from lime_jax.results.folder import Files

@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lime_jax.assessment.diagnostics.findings import PASS, SKIPPED, WARNING, Finding, listed, plain
 from lime_jax.assessment.diagnostics.subject import HALF_CHI_SQUARE, Optimum, Subject, as_optimum
-from lime_jax.assessment.findings import PASS, SKIPPED, WARNING, Finding, listed, plain
-from lime_jax.assessment.table import Row, fixed_effect_names
-from lime_jax.engine.fitted import terms_at
-from lime_jax.engine.intervals import Z_95
-from lime_jax.engine.model import Model, problem_of
-from lime_jax.engine.parameters import Slot, natural_bounds, to_natural, to_working
-from lime_jax.engine.problem import Problem
-from lime_jax.engine.solve import holding
+from lime_jax.assessment.report.table import Row, fixed_effect_names
+from lime_jax.engine.inference.intervals import Z_95
+from lime_jax.engine.model.definition import Model, problem_of
+from lime_jax.engine.model.fitted import terms_at
+from lime_jax.engine.model.parameters import Slot, natural_bounds, to_natural, to_working
+from lime_jax.engine.model.problem import Problem
+from lime_jax.engine.optimise.solve import holding
 from lime_jax.errors import InputError, suggestion
 from lime_jax.models.base import StockModel
 from lime_jax.text import number

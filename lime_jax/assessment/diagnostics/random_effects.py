@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import fdtrc
 
+from lime_jax.assessment.diagnostics.findings import PASS, SKIPPED, WARNING, Finding, plain
 from lime_jax.assessment.diagnostics.subject import Subject, title_of
-from lime_jax.assessment.findings import PASS, SKIPPED, WARNING, Finding, plain
-from lime_jax.assessment.table import Row, fixed_effect_names, ordered_outputs, rows_of
-from lime_jax.engine.arrays import Array, Values
-from lime_jax.engine.eager import Eager
-from lime_jax.engine.fitted import terms_at
-from lime_jax.engine.laplace import marginal
-from lime_jax.engine.problem import Problem
-from lime_jax.engine.recovery import simulated
+from lime_jax.assessment.report.table import Row, fixed_effect_names, ordered_outputs, rows_of
+from lime_jax.engine.inference.recovery import simulated
+from lime_jax.engine.laplace.mode import marginal
+from lime_jax.engine.model.fitted import terms_at
+from lime_jax.engine.model.problem import Problem
+from lime_jax.engine.runtime.arrays import Array, Values
+from lime_jax.engine.runtime.eager import Eager
 
 CHANCE, LARGEST_BIAS = 0.01, 0.25  # the bias in standard errors
 MODE_TOLERANCE = 1e-3  # `marginal` corrects for the step that remains

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from lime_jax.assessment.diagnostics.findings import PASS, SKIPPED, WARNING, Finding, listed, plain
 from lime_jax.assessment.diagnostics.subject import (
     HALF_CHI_SQUARE,
     Optimum,
@@ -14,13 +15,12 @@ from lime_jax.assessment.diagnostics.subject import (
     title_of,
     yearly_targets,
 )
-from lime_jax.assessment.findings import PASS, SKIPPED, WARNING, Finding, listed, plain
-from lime_jax.assessment.table import Row, fixed_effect_names
-from lime_jax.engine.arrays import Array
-from lime_jax.engine.model import Model
-from lime_jax.engine.parameters import to_natural
-from lime_jax.engine.problem import Problem
-from lime_jax.engine.solution import Solution
+from lime_jax.assessment.report.table import Row, fixed_effect_names
+from lime_jax.engine.inference.solution import Solution
+from lime_jax.engine.model.definition import Model
+from lime_jax.engine.model.parameters import to_natural
+from lime_jax.engine.model.problem import Problem
+from lime_jax.engine.runtime.arrays import Array
 from lime_jax.errors import InputError
 from lime_jax.models.base import StockModel
 from lime_jax.text import number, spans
@@ -101,7 +101,8 @@ def _parameters(subject: Subject, best: Optimum) -> list[Row]:
 
 
 FEWEST_YEARS = 3  # with data, left in the shortest peel
-LOWEST_RHO, HIGHEST_RHO = -0.15, 0.20
+# The limits of Hurtado-Ferro and others (2015). Their short-lived stock, a sardine, had this natural mortality.
+RHO_LIMITS, SHORT_LIVED_RHO_LIMITS, SHORT_LIVED = (-0.15, 0.20), (-0.22, 0.30), 0.4
 
 
 def retrospective(subject: Subject, peels: int) -> Finding:
@@ -134,10 +135,12 @@ def retrospective(subject: Subject, peels: int) -> Finding:
     if not rhos[0]["peels"]:
         return Finding(WARNING, " ".join(["No peel could be fitted, so there is no Mohn's rho.", *trouble]), tables)
     judged = {title_of(model, row["name"]): row["rho"] for row in rhos[:3] if row["rho"] is not None}
+    short_lived = subject.stock_model is not None and np.mean(subject.values.get("m", 0.0)) >= SHORT_LIVED
+    lowest, highest = SHORT_LIVED_RHO_LIMITS if short_lived else RHO_LIMITS
     beyond = [
         f"{'over' if rho > 0 else 'under'}stated {title}"
         for title, rho in judged.items()
-        if not LOWEST_RHO <= rho <= HIGHEST_RHO
+        if not lowest <= rho <= highest
     ]
     opening = (
         f"Fits that ended earlier {listed(beyond)}, compared with what later data showed; this one may do the same."
@@ -145,7 +148,8 @@ def retrospective(subject: Subject, peels: int) -> Finding:
         else "Removing the latest years does not shift the estimates much in one direction."
     )
     figures = listed(f"{rho:+.2f} for {title}" for title, rho in judged.items())
-    detail = f"Mohn's rho over {rhos[0]['peels']} peel(s) is {figures} (accepted: {LOWEST_RHO} to +{HIGHEST_RHO:.2f})."
+    accepted = f"accepted{' for a short-lived stock' * bool(short_lived)}: {lowest} to +{highest:.2f}"
+    detail = f"Mohn's rho over {rhos[0]['peels']} peel(s) is {figures} ({accepted})."
     return Finding(WARNING if beyond or trouble else PASS, " ".join([opening, detail, *trouble]), tables)
 
 

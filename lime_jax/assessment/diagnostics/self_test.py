@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.special import bdtr
 
+from lime_jax.assessment.diagnostics.findings import PASS, SKIPPED, WARNING, Finding, listed, plain
 from lime_jax.assessment.diagnostics.subject import Subject, Target
-from lime_jax.assessment.findings import PASS, SKIPPED, WARNING, Finding, listed, plain
-from lime_jax.assessment.table import Row
-from lime_jax.engine.recovery import held, relative_errors, simulated
+from lime_jax.assessment.report.table import Row
+from lime_jax.engine.inference.recovery import held, relative_errors, simulated
 from lime_jax.plots.view import column
 
 # A fault counts if it is both unlikely by chance, over all the quantities judged, and at least this large.

@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lime_jax.assessment.findings import plain
+from lime_jax.assessment.diagnostics.findings import plain
 from lime_jax.assessment.fit import Fit
-from lime_jax.assessment.table import Row, ordered_outputs
-from lime_jax.engine.arrays import Array, Values, largest
-from lime_jax.engine.eager import Eager, eagerly, solve_eagerly
-from lime_jax.engine.model import Model, problem_of
-from lime_jax.engine.parameters import to_working
-from lime_jax.engine.problem import Problem
-from lime_jax.engine.search import projected_gradient, search
-from lime_jax.engine.solution import GRADIENT_LIMIT, Solution
-from lime_jax.engine.solve import holding
+from lime_jax.assessment.report.table import Row, ordered_outputs
+from lime_jax.engine.inference.solution import GRADIENT_LIMIT, Solution
+from lime_jax.engine.model.definition import Model, problem_of
+from lime_jax.engine.model.parameters import to_working
+from lime_jax.engine.model.problem import Problem
+from lime_jax.engine.optimise.search import projected_gradient, search
+from lime_jax.engine.optimise.solve import holding
+from lime_jax.engine.runtime.arrays import Array, Values, largest
+from lime_jax.engine.runtime.eager import Eager, eagerly, solve_eagerly
 from lime_jax.errors import InputError
 from lime_jax.models.base import StockModel
 

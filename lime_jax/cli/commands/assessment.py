@@ -129,7 +129,7 @@ def sample(
 
     model = model_class(method)(stock_at(stock, assignments))
 
-    from lime_jax.assessment import sampling
+    from lime_jax.assessment import sample as sampling
     from lime_jax.assessment.posterior import with_laplace_check
 
     posterior = sampling.sample(model, sampler="laplace" if sampler == "laplace" else "joint", **nuts)

@@ -53,9 +53,9 @@ def project(
 
     STOCK is a stock file, or a saved fit.json or posterior.nc.
     """
-    from lime_jax.assessment import projection as projecting
     from lime_jax.assessment.fit import fit_model
     from lime_jax.models.registry import model_class
+    from lime_jax.projection import project as projecting
     from lime_jax.saved import load
 
     if source.suffix.lower() in (".json", ".nc"):
@@ -67,7 +67,7 @@ def project(
         projecting.checked_request(model, scenarios or None, years, draws, target, sigma, seed)
         say(f"{'Sampling' if sample else 'Fitting'} {model.title}")
         if sample:
-            from lime_jax.assessment import sampling  # NumPyro is slow to import
+            from lime_jax.assessment import sample as sampling
         result = sampling.sample(model, seed=seed) if sample else fit_model(model, seed=seed, once=True)
     if not getattr(result, "converged", True):
         say(f"NOT CONVERGED, so nothing was projected. {result.message}")
@@ -101,10 +101,10 @@ def measures(
 
     STOCK is a stock file, or a saved fit.json or posterior.nc.
     """
-    from lime_jax.assessment import measures as advising
     from lime_jax.assessment.assess import explained
     from lime_jax.assessment.fit import fit_model
     from lime_jax.models.integrated.model import Integrated
+    from lime_jax.projection import measures as advising
     from lime_jax.saved import load
 
     if source.suffix.lower() in (".json", ".nc"):
@@ -123,7 +123,7 @@ def measures(
 
 
 def _rules(texts: Sequence[str]) -> list[Any] | None:
-    from lime_jax.management.choice import rule_in_file
+    from lime_jax.management.rules.choice import rule_in_file
 
     return [rule_in_file(text) for text in dict.fromkeys(texts)] if texts else None
 
@@ -161,8 +161,8 @@ def mse(
     NAME_OR_FILE is queen-triggerfish, yellowtail-snapper, stoplight-parrotfish or a file.
     """
     from lime_jax.data.settings import parse_assignments
-    from lime_jax.management.mse import mse as evaluate
-    from lime_jax.management.operating.settings import BUILT_IN
+    from lime_jax.management.mse.operating.settings import BUILT_IN
+    from lime_jax.management.mse.run import mse as evaluate
     from lime_jax.studies.design import located
 
     if show:

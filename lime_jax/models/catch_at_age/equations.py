@@ -27,8 +27,8 @@ from lime_jax.biology.population import (
     survivorship,
 )
 from lime_jax.biology.reference_points import PerRecruit, equilibrium, reference_points
-from lime_jax.engine.arrays import Array, Values
-from lime_jax.engine.observations import DirichletMultinomial, Multinomial, Observation
+from lime_jax.engine.model.observations import DirichletMultinomial, Multinomial, Observation
+from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.models.series import SeriesData
 
 PROPORTION_FLOOR = 1e-12

@@ -19,9 +19,9 @@ from lime_jax.data.stock import (
     unused_warnings,
     with_medians,
 )
-from lime_jax.engine.arrays import Array, Values, namespace
-from lime_jax.engine.parameters import Parameter
-from lime_jax.engine.programs import call
+from lime_jax.engine.model.parameters import Parameter
+from lime_jax.engine.runtime.arrays import Array, Values, namespace
+from lime_jax.engine.runtime.programs import call
 from lime_jax.models.base import life_history_parameters, oldest_age
 from lime_jax.models.catch_at_age.equations import CatchAtAgeData, Structure, expected, observed_about, project
 from lime_jax.models.series import Annual, best_scale

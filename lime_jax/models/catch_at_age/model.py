@@ -9,13 +9,13 @@ from scipy.special import chdtrc
 
 from lime_jax.biology.growth import midpoints, von_bertalanffy
 from lime_jax.data.stock import Stock, given_settings
-from lime_jax.engine.eager import solve_eagerly
-from lime_jax.engine.model import Model, problem_of
-from lime_jax.engine.observations import Multinomial, Observation
-from lime_jax.engine.parameters import Output
-from lime_jax.engine.problem import Problem
-from lime_jax.engine.solution import Solution
-from lime_jax.engine.solve import holding
+from lime_jax.engine.inference.solution import Solution
+from lime_jax.engine.model.definition import Model, problem_of
+from lime_jax.engine.model.observations import Multinomial, Observation
+from lime_jax.engine.model.parameters import Output
+from lime_jax.engine.model.problem import Problem
+from lime_jax.engine.optimise.solve import holding
+from lime_jax.engine.runtime.eager import solve_eagerly
 from lime_jax.errors import InputError
 from lime_jax.models.base import StockModel, bound_sides, bound_warnings, chosen
 from lime_jax.models.catch_at_age import equations, inputs
@@ -101,7 +101,7 @@ class CatchAtAge(StockModel):
 
     def for_sampling(self) -> Model:
         """Started at the highest peak, as chains seldom cross to another."""
-        from lime_jax.engine.priors import with_default_priors  # NumPyro is slow to import
+        from lime_jax.engine.model.priors import with_default_priors  # NumPyro is slow to import
 
         problem = problem_of(with_default_priors(self)[0])
         peak, model = solve_eagerly(problem), copy.copy(self)

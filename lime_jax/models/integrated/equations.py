@@ -6,40 +6,48 @@ It joins the growth-type groups of Hordyk and others (2016) to the changing recr
 Axes: period t (a year, or a block of years long ago), group g (sex and rank in size), age a (a fixed number of
 classes, however long the fish live), length class l, gear r (a fleet between changes of its selectivity) and bin b.
 
-    N_tga    = R(t − a) exp(−M_g a − ∫ Σ_r F_r(t − a + u) S_rg(u) du)          S_rga = Σ_l S_rl P(l | g, a)
+    N_tga    = R(t − a) exp(−∫ M_g(u) + Σ_r F_r(t − a + u) S_rg(u) du)         S_rga = Σ_l S_rl P(l | g, a)
     ln R_t   = ln BH(eggs_t−1) + yearly and lasting departures
-    ln F_t   = the level that gives an SPR of about `spr_level` + a random walk back from today + yearly noise
-    lengths  ~ Dirichlet-multinomial, about shares ∝ Σ_ga N_tga P(l | g, a) S_rl × exp(misfit(b) + tilt × b / Linf)
-    catch    ~ lognormal, about F × the stock that the gears select          index ~ lognormal, about q × that stock
-    effort   ~ lognormal, about F over a catchability that creeps upwards    aged fish ~ lengths, age by age
+    ln F_t   = the level that gives an SPR of about `spr_level` + what the history implies + a walk back from today
+               + yearly noise
+    lengths  ~ tempered multinomial, about shares ∝ Σ_ga N_tga P(l | g, a) S_rl × exp(misfit(b) + tilt(b))
+    catch    ~ lognormal, about F × the stock that the gears select    index ~ lognormal, about a drifting q × its own
+    effort   ~ lognormal, about F over a catchability that creeps      aged fish ~ lengths, age by age
 
 The misfit is a smooth curve that all years share, and each sample has its own tilt. The data set the size of both.
+
+The functions run on NumPy arrays or on JAX's, and the parameters may have leading axes.
 """
 
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lime_jax.biology.growth import age_length_key, logistic, mean_logistic, midpoints, von_bertalanffy
-from lime_jax.biology.population import beverton_holt
-from lime_jax.biology.reference_points import PerRecruit, equilibrium, reference_points
-from lime_jax.engine.arrays import Array, Values
-from lime_jax.engine.observations import Deviation, DirichletMultinomial, Lognormal, Observation
+from lime_jax.biology.growth import age_length_key, logistic, mean_logistic, midpoints, softplus, von_bertalanffy
+from lime_jax.biology.population import beverton_holt, mean_numbers, survivorship
+from lime_jax.biology.reference_points import HIGHEST_F
+from lime_jax.engine.model.observations import Deviation, Lognormal, Normal, Observation, TemperedMultinomial
+from lime_jax.engine.runtime.arrays import Array, Values, namespace
+from lime_jax.engine.runtime.linalg import positive_inverse
+from lime_jax.models.integrated.components import Extension, YearlyStock
 from lime_jax.models.series import SeriesData
 
 # Three ranks in size, by Gauss-Hermite's rule, carry this share of the variance in length at age through life.
 RANKS, RANK_SHARES, LASTING_VARIANCE = math.sqrt(3) * np.array([-1.0, 0, 1]), np.array([1, 4, 1]) / 6, 0.5
 GENERATIONS = 3  # for which the first period's fishing had gone on
 REFUGE = 0.01  # of the unfished eggs come from beyond the fishery, since a stock that is sampled has not died out
-PROPORTION_FLOOR = 1e-5
+PROPORTION_FLOOR = 1e-4  # in each bin, so that a stray fish does not decide the fit
+ADULT = 0.75  # the share of Linf at which an M that falls with length has its given value
+STATEMENTS = ("lengths", "ages", "catch", "effort", "index", "drift", "history", "fishing", "recruitment")
+MOST_EFFECTIVE = 200.0  # fish in a year, from all fleets together
 
 
-class Series(NamedTuple):
-    """Departures through time, as the sum of two processes with known correlations and unknown sizes a and b.
+class Departures(NamedTuple):
+    """The sum of two processes with known correlations and unknown sizes a and b.
 
     The rows of `whitening` are independent, with the variances a² `first` + b² `second`.
     """
@@ -49,14 +57,42 @@ class Series(NamedTuple):
     second: Array
 
     def sd(self, a: Array, b: Array) -> Array:
-        return jnp.sqrt(a**2 * self.first + b**2 * self.second)
+        return (a[..., None] ** 2 * self.first + b[..., None] ** 2 * self.second) ** 0.5
+
+    def of(self, values: Array, a: Array, b: Array) -> Deviation:
+        return Deviation(values @ self.whitening.T, self.sd(a, b))
+
+
+class Body(NamedTuple):
+    """What is known of the fish besides the parameters.
+
+    classes (length class + 1): their edges. linf, k, m (group, 1): as multiples of the females'; t0 as a difference.
+    maturity_ratio: l95 over l50, so that the curve slides whole. m_exponent: 1 where M falls with length, else 0.
+    maturity_at_age, male_at_age, male_at_length: the 50% point and the width of each curve that was given.
+    spawners: how much a female and a male that has changed sex count in SPR.
+    """
+
+    classes: Array
+    rank: Array
+    share: Array
+    female: Array
+    linf: Array
+    k: Array
+    t0: Array
+    m: Array
+    maturity_ratio: Array
+    m_exponent: Array
+    spawners: Array
+    maturity_at_age: Array | None
+    male_at_age: Array | None
+    male_at_length: Array | None
 
 
 class Time(NamedTuple):
-    """How periods, ages and the time between them line up. Any life span and history fit in these few shapes.
+    """How periods, ages and the time between them line up.
 
     ages (age + 1): the edges of the age classes.
-    lived (age, lag, age): the years that a fish now of one age spent at another, within each span of the past.
+    lived (age, lag, age): the years that a fish spent at the first age, in each span of the past, to reach the second.
     past (period, lag, period) and born (period, age, period): each period's share of a span, and of an age's births.
     years (period): its middle, counted back from the last. of_year (year): the period of each reported year.
     """
@@ -67,16 +103,36 @@ class Time(NamedTuple):
     born: Array
     years: Array
     of_year: Array
-    fishing: Series
-    recruitment: Series
+    recruitment: Departures
     recruitment_variance: Array  # (2, period): of each of its two processes, at a size of 1
+
+
+class History(NamedTuple):
+    """What the catch and the user say of fishing.
+
+    expected (2, period): ln F about its level, in an open fishery and in a managed one.
+    claims (claim, 2, period): weights on ln F and on ln depletion, whose sums are normal with these means and SDs.
+    """
+
+    expected: Array
+    departures: Departures
+    claims: Array
+    claimed: Array
+    claim_sd: Array
+
+
+class Weights(NamedTuple):
+    """together (sample, sample): which samples share a period, and so its weight. fading: what age leaves of that."""
+
+    together: Array
+    fading: Array
 
 
 class Samples(NamedTuple):
     """counts (sample, bin), with each sample's period, gear and fleet. The first and last bins are open.
 
-    binning (length class, bin): the bin of each class. curves (curve, bin): the smooth shapes that make up the misfit.
-    tilt (bin): length over Linf. tilt_whitening (sample, sample): undoes the tilts' correlation from year to year.
+    binning (length class, bin): the bin of each class. curves, tilts (shape, bin): what misfits and tilts are made of.
+    misfit, tilt: their correlations, among fleets and samples.
     """
 
     edges: Array
@@ -86,9 +142,22 @@ class Samples(NamedTuple):
     fleet: Array
     binning: Array
     curves: Array
-    tilt: Array
-    tilt_whitening: Array
-    most_effective: Array
+    tilts: Array
+    weights: Weights
+    misfit: Departures
+    tilt: Departures
+
+
+class Indices(NamedTuple):
+    """series (period, index). gears (period, index, gear): the one that each follows; none for the whole fishery.
+
+    exponent (index): of length in its unit. drifts (index, shape, period): what its q's random walk is made of.
+    """
+
+    series: SeriesData
+    gears: Array
+    exponent: Array
+    drifts: Array
 
 
 class Aged(NamedTuple):
@@ -96,68 +165,102 @@ class Aged(NamedTuple):
 
     counts: Array
     classes: Array
+    weights: Weights
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
 class IntegratedData:
-    """classes (length class + 1): their edges. shares (period, gear): of the catch. Series: (period, 1, fleet).
+    """shares (period, gear): of the catch. catch, effort: by period.
 
-    male: Linf, k and M as multiples of the females', and t0 as a difference; None for one sex.
     catch_exponent, share_exponent: of length in the unit of the catch and of `shares`; zero for numbers.
-    maturity_ratio: l95 over l50, so that the curve slides whole.
+    extra: the data of each of the `extensions`.
     """
 
+    body: Body
     time: Time
-    classes: Array
+    history: History
     samples: Samples
     shares: Array
-    catch: SeriesData
-    effort: SeriesData
-    index: SeriesData | None
+    catch: SeriesData | None
+    effort: SeriesData | None
+    indices: Indices | None
     aged: Aged | None
-    male: Values | None
     catch_exponent: Array
     share_exponent: Array
-    maturity_ratio: Array
+    extra: tuple[Any, ...] = ()
+    extensions: tuple[Extension, ...] = field(default=(), metadata={"static": True})
+
+
+def _wide(value: Array) -> Array:
+    return value[..., None, None]
+
+
+def _flat(by_group_and_age: Array) -> Array:
+    return by_group_and_age.reshape(*by_group_and_age.shape[:-2], -1)
+
+
+def _total(by_group_and_age: Array) -> Array:
+    return by_group_and_age.sum(axis=(-2, -1))
+
+
+class Growth(NamedTuple):
+    key: Array  # (group, age, length class)
+    grown: Array  # (group, age): mean length over Linf
+
+
+def growth(p: Values, body: Body, ages: Array) -> Growth:
+    """For classes of age with these edges."""
+    linf, k, cv = _wide(p["linf"]) * body.linf, _wide(p["k"]) * body.k, _wide(p["cv_length"])
+    xp, t0, age = namespace(linf, k, cv), _wide(p["t0"]) + body.t0, midpoints(ages)
+    mean = von_bertalanffy(age, linf, k, t0) + 0.01 * linf * xp.exp(-30 * k * xp.maximum(age - t0, 0))
+    length = mean * xp.exp(body.rank * cv * math.sqrt(LASTING_VARIANCE) - 0.25 * cv**2)
+    within = xp.diff(von_bertalanffy(ages, linf, k, t0))
+    sd = xp.sqrt((1 - LASTING_VARIANCE) * (cv * mean) ** 2 + within**2 / 12)
+    return Growth(age_length_key(length, (sd / length)[..., None], body.classes), mean / linf)
 
 
 class Life(NamedTuple):
-    """On axes (group, age), but for key (group, age, length class), m (group, 1) and share (group, 1) of recruits."""
+    """On axes (group, age), but for key (group, age, length class). Eggs are for one recruit to the whole stock."""
 
     key: Array
     m: Array
-    share: Array
     eggs: Array
 
 
-def life_at(p: Values, data: IntegratedData, ages: Array) -> Life:
-    """For classes of age with these edges."""
-    sexes = [[p[name] for name in ("linf", "k", "t0", "m")]]
-    if (male := data.male) is not None:
-        sexes.append([p["linf"] * male["linf"], p["k"] * male["k"], p["t0"] + male["t0"], p["m"] * male["m"]])
-    linf, k, t0, m = jnp.repeat(jnp.array(sexes), len(RANKS), axis=0).T[..., None]
-    rank, share = (np.tile(values, len(sexes))[:, None] for values in (RANKS, RANK_SHARES / len(sexes)))
-    mean = von_bertalanffy(midpoints(ages), linf, k, t0) + 0.01 * linf * jnp.exp(
-        -30 * k * (midpoints(ages) - t0).clip(0)
-    )
-    length = mean * jnp.exp(rank * p["cv_length"] * math.sqrt(LASTING_VARIANCE) - 0.25 * p["cv_length"] ** 2)
-    grown = jnp.diff(von_bertalanffy(ages, linf, k, t0))
-    sd = jnp.sqrt((1 - LASTING_VARIANCE) * (p["cv_length"] * mean) ** 2 + grown**2 / 12)
-    key = age_length_key(length, (sd / length)[..., None], data.classes)
-    middle = midpoints(data.classes)
-    mature = logistic(middle, p["maturity_l50"], p["maturity_l50"] * (data.maturity_ratio - 1))
-    female = np.arange(len(rank))[:, None] < len(RANKS)
-    return Life(key, m, share, key @ (mature * (middle / data.classes[-1]) ** p["fecundity_b"]) * female * share)
+def life_at(p: Values, body: Body, ages: Array, sizes: Growth | None = None) -> Life:
+    key, grown = growth(p, body, ages) if sizes is None else sizes
+    length, age, l50 = midpoints(body.classes), midpoints(ages)[:, None], _wide(p["maturity_l50"])
+    mature = logistic(length, l50, l50 * (body.maturity_ratio - 1))
+    if body.maturity_at_age is not None:
+        mature = logistic(age, *body.maturity_at_age)
+    for curve, at in ((body.male_at_length, length), (body.male_at_age, age)):
+        if curve is not None:
+            male = logistic(at, *curve)
+            mature = body.spawners[0] * mature * (1 - male) + body.spawners[1] * male
+    laid = mature * (length / body.classes[-1]) ** _wide(p["fecundity_b"])
+    eggs = (key[..., None, :] @ laid[..., None, :, :, None])[..., 0, 0] * body.female * body.share
+    return Life(key, _wide(p["m"]) * body.m * (ADULT / grown.clip(0.1)) ** body.m_exponent, eggs)
 
 
-def at_age(life: Life, at_length: Array) -> Array:
-    """On axes (gear, group, age). In this order, derivatives need not transpose the key."""
-    return jnp.moveaxis(life.key @ at_length.T, -1, 0)
+def body_size(body: Body, exponent: Array) -> Array:
+    return (midpoints(body.classes) / body.classes[-1]) ** exponent[..., None]
 
 
-def body_size(data: IntegratedData, exponent: Array) -> Array:
-    return (midpoints(data.classes) / data.classes[-1]) ** exponent
+def selectivity(p: Values, body: Body) -> Array:
+    """On axes (gear, length class). Past its l95 a curve falls as a normal one does, by exp(−dome) at about Linf."""
+    l50, width, linf = p["selectivity_l50"][..., None], p["selectivity_width"][..., None], _wide(p["linf"])
+    top = l50 + width
+    past = 0.03 * softplus((midpoints(body.classes) - top) / (0.03 * linf))
+    reach = 0.25 + 0.05 * softplus((0.75 - top / linf) / 0.05)
+    falling = -p["dome"][..., None] * (past / reach) ** 2
+    return mean_logistic(body.classes, l50, width) * namespace(falling).exp(falling)
+
+
+def at_age(key: Array, at_length: Array) -> Array:
+    """From axes (anything, length class) to (anything, group, age)."""
+    found = at_length @ key.reshape(*key.shape[:-3], -1, key.shape[-1]).swapaxes(-1, -2)
+    return found.reshape(*found.shape[:-1], *key.shape[-3:-1])
 
 
 class Population(NamedTuple):
@@ -166,59 +269,120 @@ class Population(NamedTuple):
     life: Life
     selectivity: Array  # (gear, length class)
     selected: Array  # (gear, group, age)
+    exposure: Array  # (lag and gear, group and age): the selected years lived
     shares: Array  # (period, gear): of F
     f: Array  # (period)
+    years_exposed: Array  # pressure over F
     recruits_at_age: Array  # (period, age)
-    fished: Array  # (period, group, age): the fishing mortality met so far
-    numbers: Array  # (period, group, age), for one recruit to each group
-    unfished: Array  # (group, age)
-    depletion: Array  # (period)
-    first_spr: Array
+    survival: Array  # (period, group, age): of all but the usual natural mortality
+    unfished: Array  # (group, age), for one recruit to each group
+    numbers: Array  # (period, group, age), likewise
+    spawning: Array  # (group, age): eggs, as a share of the unfished stock's
+    at_length: Array  # (period, length class)
 
 
-def project(p: Values, data: IntegratedData) -> Population:
-    time = data.time
-    life = life_at(p, data, time.ages)
-    selectivity = mean_logistic(data.classes, p["selectivity_l50"][:, None], p["selectivity_width"][:, None])
-    selected = at_age(life, selectivity)
-    exposure = jnp.einsum("rgu,aju->rjga", selected, time.lived)
-    lifetime = exposure.sum(axis=1)
-    unfished = jnp.diff(time.ages) * jnp.exp(-life.m * midpoints(time.ages))
-    spawning = life.eggs / (unfished * life.eggs).sum()
+def project(p: Values, data: IntegratedData, sizes: Growth | None = None) -> Population:
+    time, body = data.time, data.body
+    life, gears = life_at(p, body, time.ages, sizes), selectivity(p, body)
+    xp, widths, (periods, lags, _) = namespace(life.m, gears), time.ages[1:] - time.ages[:-1], time.past.shape
+    selected, lived = at_age(life.key, gears), time.lived.reshape(len(widths), -1)
+    exposure = (selected.reshape(-1, len(widths)) @ lived).reshape(*selected.shape[:-1], lags, -1)
+    lifetime = exposure.sum(axis=-2)
+    exposure = xp.moveaxis(exposure, -2, -4).reshape(*selected.shape[:-3], lags * gears.shape[-2], -1)
+    unfished = widths * survivorship(life.m * widths, plus_group=False) * xp.exp(-0.5 * life.m * widths)
+    spawning = life.eggs / _wide(_total(unfished * life.eggs))
 
     shares = data.shares
-    if len(selectivity) > 1:
+    if shares.shape[1] > 1:
         # A gear's share of F is its share of the catch over the stock that it selects, here as fished at F = M.
-        size = at_age(life, selectivity * body_size(data, data.share_exponent))
-        shares = shares / (size * life.share * unfished * jnp.exp(-p["m"] * lifetime)).sum(axis=(1, 2))
-        shares = shares / shares.sum(axis=1, keepdims=True)
+        size = at_age(life.key, gears * body_size(body, data.share_exponent)) * body.share
+        shares = (
+            shares
+            / _total(size * (unfished[..., None, :, :] * xp.exp(-_wide(p["m"][..., None]) * lifetime)))[..., None, :]
+        )
+        shares = shares / shares.sum(axis=-1, keepdims=True)
     # Pressure is F times the years of fishing that the average egg's mother has met, so it all but decides SPR.
-    years_exposed = shares[-1] @ (lifetime * unfished * spawning).sum(axis=(1, 2)) + 0.05 / p["m"]
-    f = p["pressure"] / years_exposed
+    met = _total(lifetime * (unfished * spawning)[..., None, :, :])
+    years_exposed = (shares[..., -1, :] * met).sum(axis=-1) + 0.05 / p["m"]
+    f = p["pressure"] / years_exposed[..., None]
 
-    fished = jnp.einsum("trj,rjga->tga", jnp.einsum("tjs,sr->trj", time.past, f[:, None] * shares), exposure)
-    recruits_at_age = jnp.tensordot(p["recruits"], time.born, (0, 2))
-    per_recruit = unfished * jnp.exp(-fished)
-    numbers = recruits_at_age[:, None] * per_recruit
-    depletion, first_spr = jnp.tensordot(numbers, spawning, 2), (per_recruit[0] * spawning).sum()
+    lagged = time.past.reshape(-1, periods) @ (f[..., None] * shares)
+    deaths = lagged.reshape(*lagged.shape[:-2], periods, -1) @ exposure
+    if (change := process(p, data, "m")) is not None:
+        natural = (life.m @ lived).reshape(len(life.m), lags, -1).swapaxes(0, 1)
+        deaths = deaths + time.past @ jnp.expm1(change) @ _flat(natural)
+    survival = xp.exp(-deaths).reshape(*deaths.shape[:-1], *unfished.shape[-2:])
+    recruits_at_age = (p["recruits"] @ time.born.reshape(-1, periods).T).reshape(*p["recruits"].shape, -1)
+    numbers = survival * (unfished[..., None, :, :] * recruits_at_age[..., None, :])
+    at_length = _flat(numbers * body.share) @ life.key.reshape(*life.key.shape[:-3], -1, life.key.shape[-1])
     return Population(
-        life, selectivity, selected, shares, f, recruits_at_age, fished, numbers, unfished, depletion, first_spr
+        life, gears, selected, exposure, shares, f, years_exposed, recruits_at_age, survival, unfished, numbers,
+        spawning, at_length,
+    )  # fmt: skip
+
+
+def gauges(population: Population, data: IntegratedData) -> Array:
+    """What a fish of each length adds to the catch for each unit of F, then to each index: (period, series, length)."""
+    shares, gears = population.shares[..., None, :], population.selectivity[..., None, :, :]
+    found = shares @ gears * body_size(data.body, data.catch_exponent)
+    if (indices := data.indices) is None:
+        return found
+    followed = indices.gears + shares * (1 - indices.gears.sum(axis=-1, keepdims=True))
+    return namespace(found).concatenate([found, followed @ gears * body_size(data.body, indices.exponent)], axis=-2)
+
+
+class Totals(NamedTuple):
+    """All that the series need of the population. `selected` (period, series) is a share of `unfished` (series)."""
+
+    f: Array
+    selected: Array
+    depletion: Array
+    first_spr: Array
+    unfished: Array
+
+
+def totals(population: Population, data: IntegratedData) -> Totals:
+    weights, spawning = gauges(population, data), population.spawning
+    present = (population.unfished * data.body.share)[..., None, :, :]
+    unfished = _total(at_age(population.life.key, weights[..., -1, :, :]) * present)
+    return Totals(
+        f=population.f,
+        selected=(weights @ population.at_length[..., None])[..., 0] / unfished[..., None, :],
+        depletion=(_flat(population.numbers) @ _flat(spawning)[..., None])[..., 0],
+        first_spr=_total(population.survival[..., 0, :, :] * population.unfished * spawning),
+        unfished=unfished,
     )
 
 
-def selected_stock(population: Population, data: IntegratedData, exponent: Array) -> tuple[Array, Array]:
-    """What the gears select in each period, as a share of what the last period's would unfished; and the latter."""
-    life, shares = population.life, population.shares
-    size = at_age(life, population.selectivity * body_size(data, exponent)) * life.share
-    unfished = shares[-1] @ jnp.tensordot(size, population.unfished, 2)
-    return (jnp.einsum("tga,rga->tr", population.numbers, size) * shares).sum(axis=1) / unfished, unfished
+def process(p: Values, data: IntegratedData, target: str) -> Array | None:
+    """What the users' processes add to the logarithm of the target in each period; None if none acts on it."""
+    changes = [
+        one.function(p, own) for one, own in zip(data.extensions, data.extra, strict=True) if one.changes == target
+    ]
+    if not changes:
+        return None
+    years = data.time.of_year == np.arange(len(data.shares))[:, None]
+    return years @ jnp.broadcast_to(sum(changes), data.time.of_year.shape) / years.sum(axis=1).clip(1)
 
 
-def expected_recruits(p: Values, population: Population) -> Array:
-    first = population.first_spr
+def _changed(values: Array, p: Values, data: IntegratedData, target: str) -> Array:
+    change = process(p, data, target)
+    return values if change is None else values * jnp.exp(change)
+
+
+def expected_recruits(p: Values, data: IntegratedData, stock: Totals) -> Array:
+    """On average: the median is lower."""
+    first = stock.first_spr
     for _ in range(GENERATIONS - 1):
-        first = population.first_spr * beverton_holt(first + REFUGE, p["steepness"])
-    return beverton_holt(jnp.concatenate([first[None], population.depletion[:-1]]) + REFUGE, p["steepness"])
+        first = stock.first_spr * beverton_holt(first + REFUGE, p["steepness"])
+    parents = namespace(first).concatenate([first[..., None], stock.depletion[..., :-1]], axis=-1)
+    return _changed(beverton_holt(parents + REFUGE, p["steepness"][..., None]), p, data, "recruitment")
+
+
+def _median_strength(p: Values, time: Time) -> Array:
+    yearly, lasting = time.recruitment_variance
+    variance = p["sigma_r"][..., None] ** 2 * yearly + p["sigma_regime"][..., None] ** 2 * lasting
+    return namespace(variance).exp(-0.5 * variance)
 
 
 def pressure_at(spr: Array) -> Array:
@@ -226,101 +390,202 @@ def pressure_at(spr: Array) -> Array:
     return 2 * (spr**-0.5 - 1)
 
 
-def _shares(caught: Array) -> Array:
-    bins = caught.shape[-1]
-    return (caught / (caught @ np.ones((bins, 1))) + PROPORTION_FLOOR) / (1 + bins * PROPORTION_FLOOR)
+def expected_pressure(p: Values, data: IntegratedData) -> Array:
+    unmanaged, managed = data.history.expected
+    shift = unmanaged + p["managed"][..., None] * (managed - unmanaged)
+    return _changed(pressure_at(p["spr_level"])[..., None] * namespace(shift).exp(shift), p, data, "fishing")
+
+
+def claimed_sums(p: Values, data: IntegratedData, stock: Totals) -> Array:
+    xp, claims = namespace(stock.f), data.history.claims
+    return xp.log(p["pressure"]) @ claims[:, 0].T + xp.log(stock.depletion) @ claims[:, 1].T
+
+
+def series(p: Values, data: IntegratedData, stock: Totals) -> dict[str, Normal]:
+    """The catch, effort and indices, and how fishing and recruitment move."""
+    xp, time, history = namespace(stock.f, p["pressure"]), data.time, data.history
+    strength = p["recruits"] / (expected_recruits(p, data, stock) * _median_strength(p, time))
+    fishing = xp.log(p["pressure"] / expected_pressure(p, data))
+    found: dict[str, Normal] = {}
+    if data.catch is not None:
+        catch = p["unfished_stock"][..., None] * stock.f * stock.selected[..., 0]
+        found["catch"] = data.catch.about(catch, p["sigma_catch"][..., None])
+    if data.effort is not None:
+        effort = stock.f / p["effort_q"][..., None] * xp.exp(p["creep"][..., None] * time.years)
+        found["effort"] = data.effort.about(effort, p["sigma_effort"][..., None])
+    if (indices := data.indices) is not None:
+        drift = (p["drift"][..., None, :] @ indices.drifts)[..., 0, :].swapaxes(-1, -2)
+        expected = p["q"][..., None, :] * xp.exp(drift) * stock.selected[..., 1:]
+        if (change := process(p, data, "catchability")) is not None:
+            expected = expected * jnp.exp(change)[:, None]
+        sd = xp.hypot(indices.series.sd, _wide(p["sigma_index"]))
+        found["index"] = Lognormal(indices.series.values, expected, sd, indices.series.observed)
+        found["drift"] = Deviation(_flat(p["drift"]), p["sigma_drift"][..., None])
+    if len(history.claims):
+        found["history"] = Deviation(claimed_sums(p, data, stock) - history.claimed, history.claim_sd)
+    return found | {
+        "fishing": history.departures.of(fishing, p["sigma_f_noise"], p["sigma_f"]),
+        "recruitment": time.recruitment.of(xp.log(strength), p["sigma_r"], p["sigma_regime"]),
+    }
+
+
+def caught(population: Population, samples: Samples) -> Array:
+    """On axes (sample, bin)."""
+    met = population.at_length[..., samples.period, :] * population.selectivity[..., samples.gear, :]
+    return met @ samples.binning
+
+
+def aged(population: Population, data: IntegratedData, survival: Array) -> Array:
+    """On axes (age read, bin). Within an age, only the groups' `survival` matters."""
+    assert data.aged is not None
+    met = (population.shares[..., -1:, :] @ population.selectivity)[..., None, :]
+    at_length = ((survival * data.body.share)[..., None] * population.life.key).sum(axis=-3)
+    return data.aged.classes @ (at_length * met[..., 0, :, :]) @ data.samples.binning
+
+
+def distortion(p: Values, samples: Samples) -> Array:
+    shift = (p["misfit"] @ samples.curves)[samples.fleet] + p["tilt"] @ samples.tilts
+    return namespace(shift).exp(shift)
+
+
+def effective_sizes(p: Values, counts: Array, weights: Weights) -> tuple[Array, Array]:
+    """The fish that each sample counts as, and its share of a full weight."""
+    fish = counts.sum(axis=-1).clip(1e-9, MOST_EFFECTIVE)
+    pooled = weights.together @ fish
+    share = weights.fading * fish / pooled
+    return share / (1 / pooled.clip(0, MOST_EFFECTIVE) + 1 / p["effective_fish"][..., None]), share
+
+
+def composition(p: Values, counts: Array, weights: Weights, expected: Array, edges: Array) -> TemperedMultinomial:
+    shares = expected / (expected.sum(axis=-1, keepdims=True) + 1e-100) + PROPORTION_FLOOR
+    shares = shares / shares.sum(axis=-1, keepdims=True)
+    return TemperedMultinomial(counts, shares, *effective_sizes(p, counts, weights), edges)
+
+
+def sampling_errors(p: Values, samples: Samples) -> dict[str, Normal]:
+    """Fleets share most of their misfit and of a year's tilt, so that two like fleets say no more than one."""
+    return {
+        name: Deviation(
+            (departures.whitening @ p[name]).ravel(),
+            departures.sd(p[f"sigma_{name}"], p["sigma_fleets"]).repeat(p[name].shape[1], axis=-1),
+        )
+        for name, departures in (("misfit", samples.misfit), ("tilt", samples.tilt))
+    }
 
 
 def observations(p: Values, data: IntegratedData) -> dict[str, Observation | None]:
-    population, time, samples = project(p, data), data.time, data.samples
-    in_bins = jnp.tensordot(population.life.key, population.selectivity.T[..., None] * samples.binning[:, None], 1)
-    in_bins *= population.life.share[..., None, None]
-    by_gear = jnp.tensordot(population.numbers[samples.period], in_bins, 2)
-    caught = (by_gear * (samples.gear[:, None] == np.arange(by_gear.shape[1]))[..., None]).sum(axis=1)
-    distortion = (p["misfit"] @ samples.curves)[samples.fleet] + p["tilt"][:, None] * samples.tilt
-    effective = 1 / (1 / p["effective_fish"] + 1 / samples.most_effective)
-
-    def clustered(counts: Array, caught: Array) -> Observation:
-        return DirichletMultinomial(counts, _shares(caught), effective / counts.sum(axis=1).clip(1e-9), samples.edges)
-
-    stock = selected_stock(population, data, data.catch_exponent)[0]
-    catch = p["unfished_stock"] * population.f * stock
-    effort = population.f / p["effort_q"] * jnp.exp(p["creep"] * time.years)
-    index = aged = None
-    if data.index is not None:
-        expected = p["q"] * selected_stock(population, data, p["weight_b"])[0][:, None, None]
-        index = Lognormal(data.index.values, expected, jnp.hypot(data.index.sd, p["sigma_index"]), data.index.observed)
-    if data.aged is not None:
-        # Within an age, only the groups' survival matters.
-        within = jnp.einsum("ga,garb,r->ab", jnp.exp(-population.fished[-1]), in_bins, population.shares[-1])
-        aged = clustered(data.aged.counts, data.aged.classes @ within + 1e-30)
-
-    fishing, recruitment = time.fishing, time.recruitment
-    sigmas = jnp.stack([p["sigma_r"], p["sigma_regime"]])
-    return {
-        "lengths": clustered(samples.counts, caught * jnp.exp(distortion)),
-        "catch": data.catch.about(catch[:, None, None], p["sigma_catch"]),
-        "effort": data.effort.about(effort[:, None, None], p["sigma_effort"]),
-        "index": index,
-        "ages": aged,
-        "fishing": Deviation(
-            fishing.whitening @ jnp.log(p["pressure"] / pressure_at(p["spr_level"])),
-            fishing.sd(p["sigma_f_noise"], p["sigma_f"]),
-        ),
-        "recruitment": Deviation(
-            recruitment.whitening @ jnp.log(p["recruits"] / expected_recruits(p, population)),
-            recruitment.sd(*sigmas),
-            mean=recruitment.whitening @ (-0.5 * sigmas**2 @ time.recruitment_variance),
-        ),
-        "misfit": Deviation(p["misfit"], p["sigma_misfit"]),
-        "tilt": Deviation(samples.tilt_whitening @ p["tilt"], p["sigma_tilt"]),
+    population, samples = project(p, data), data.samples
+    stock, expected = totals(population, data), caught(population, samples) * distortion(p, samples)
+    found: dict[str, Observation | None] = {
+        "lengths": composition(p, samples.counts, samples.weights, expected, samples.edges)
     }
+    if data.aged is not None:
+        within = aged(population, data, population.survival[-1])
+        found["ages"] = composition(p, data.aged.counts, data.aged.weights, within, samples.edges)
+    found |= series(p, data, stock) | sampling_errors(p, samples)
+    for one, own in zip(data.extensions, data.extra, strict=True):
+        if one.changes is None:
+            by_period = population.at_length, stock.f, stock.depletion, p["recruits"]
+            yearly = (values[data.time.of_year] for values in by_period)
+            seen = YearlyStock(data.body.classes, body_size(data.body, p["weight_b"]), *yearly)
+            found[one.name] = one.function(p, own, seen)
+        found |= {name: Deviation(p[name].ravel(), p[sd]) for name, sd in one.deviations}
+    return found
 
 
 def draw_effects(key: Array, p: Values, data: IntegratedData) -> Values:
-    keys, time = jax.random.split(key, 4), data.time
+    own = [pair for one in data.extensions for pair in one.deviations]
+    own += [("drift", "sigma_drift")] * (data.indices is not None)
+    keys = iter(jax.random.split(key, 4 + len(own)))
 
-    def departures(key: Array, series: Series, a: Array, b: Array) -> Array:
-        return jnp.linalg.solve(series.whitening, series.sd(a, b) * jax.random.normal(key, time.years.shape))
+    def drawn(departures: Departures, a: str, b: str, shape: tuple[int, ...]) -> Array:
+        noise = jax.random.normal(next(keys), shape[::-1]) * departures.sd(p[a], p[b])
+        return (noise @ inverse(departures.whitening).T).T
 
-    walk = departures(keys[0], time.fishing, p["sigma_f_noise"], p["sigma_f"])
-    p = p | {"pressure": pressure_at(p["spr_level"]) * jnp.exp(walk)}
-    sigmas = jnp.stack([p["sigma_r"], p["sigma_regime"]])
-    strength = jnp.exp(departures(keys[1], time.recruitment, *sigmas) - 0.5 * sigmas**2 @ time.recruitment_variance)
+    def inverse(whitening: Array) -> Array:
+        return positive_inverse(jnp, whitening.T @ whitening)[0] @ whitening.T
+
+    time, samples, periods = data.time, data.samples, p["pressure"].shape
+    found = {name: p[sd] * jax.random.normal(next(keys), p[name].shape) for name, sd in own}
+    walk = drawn(data.history.departures, "sigma_f_noise", "sigma_f", periods)
+    found["pressure"] = expected_pressure(p | found, data) * jnp.exp(walk)
+    strength = jnp.exp(drawn(time.recruitment, "sigma_r", "sigma_regime", periods)) * _median_strength(p, time)
 
     def settle(_: int, recruits: Array) -> Array:
         """Each pass gets one more period right."""
-        return strength * expected_recruits(p, project(p | {"recruits": recruits}, data))
+        now = p | found | {"recruits": recruits}
+        return strength * expected_recruits(now, data, totals(project(now, data), data))
 
-    tilts = p["sigma_tilt"] * jax.random.normal(keys[3], p["tilt"].shape)
-    return {
-        "pressure": p["pressure"],
+    return found | {
         "recruits": jax.lax.fori_loop(0, len(strength), settle, strength),
-        "misfit": p["sigma_misfit"] * jax.random.normal(keys[2], p["misfit"].shape),
-        "tilt": jnp.linalg.solve(data.samples.tilt_whitening, tilts),
+        "misfit": drawn(samples.misfit, "sigma_misfit", "sigma_fleets", p["misfit"].shape),
+        "tilt": drawn(samples.tilt, "sigma_tilt", "sigma_fleets", p["tilt"].shape),
     }
 
 
-def per_recruit(p: Values, data: IntegratedData, life: Life) -> PerRecruit:
-    weight = life.key @ body_size(data, p["weight_b"]) * life.share
-    return PerRecruit(life.m, life.eggs, weight, p["steepness"], plus_group=False, widths=jnp.diff(data.time.ages))
+def spawning_potential(life: Life, ages: Array, f_at_age: Array) -> Array:
+    """For F on axes (anything, group, age)."""
+    widths, m, eggs = ages[1:] - ages[:-1], life.m[..., None, :, :], life.eggs[..., None, :, :]
+
+    def laid(z: Array) -> Array:
+        return _total(mean_numbers(survivorship(z, plus_group=False), z) * (widths * eggs))
+
+    return laid((m + f_at_age) * widths) / laid(m * widths)
 
 
-def derived(p: Values, data: IntegratedData) -> Values:
-    population, of_year = project(p, data), data.time.of_year
-    stock, selected = per_recruit(p, data, population.life), jnp.tensordot(population.shares, population.selected, 1)
-    f30, f40 = reference_points(stock, selected[-1]).f_at_spr
+def by_gear_in(population: Population, periods: Any) -> Array:
+    """The selectivity at age of all gears together, on axes (period, group, age)."""
+    mixed = population.shares[..., periods, :] @ _flat(population.selected)
+    return mixed.reshape(*mixed.shape[:-1], *population.selected.shape[-2:])
+
+
+def spr_by_period(population: Population, data: IntegratedData) -> Array:
+    return spawning_potential(
+        population.life, data.time.ages, _wide(population.f) * by_gear_in(population, slice(None))
+    )
+
+
+def f_at_spr(population: Population, data: IntegratedData, targets: np.ndarray) -> Array:
+    """For the last period's gears; NaN where no F is enough. Newton's steps suit it, as ln pressure is near linear."""
+    xp, selected = namespace(population.f), by_gear_in(population, slice(-1, None))
+
+    def gap(log_f: Array) -> Array:
+        spr = spawning_potential(population.life, data.time.ages, _wide(xp.exp(log_f)) * selected)
+        return xp.log(pressure_at(spr) / pressure_at(np.tile(targets, 2)))
+
+    log_f = xp.log(pressure_at(targets) / population.years_exposed[..., None])
+    for _ in range(3):
+        here, near = xp.split(gap(xp.concatenate([log_f, log_f + 0.01], axis=-1)), 2, axis=-1)
+        log_f = xp.minimum(log_f - (0.01 * here / (near - here).clip(1e-5)).clip(-2, 2), math.log(HIGHEST_F))
+    return xp.where(abs(here) < 0.03, xp.exp(log_f), np.nan)
+
+
+def status(p: Values, data: IntegratedData, stock: Totals, spr: Array, references: Array, gears: Array) -> Values:
+    """The derived quantities, from their parts."""
+    f30, f40 = references[..., 0], references[..., 1]
     yearly = {
-        "spr": equilibrium(stock, population.f[:, None, None] * selected)[0],
-        "f": population.f,
-        "f_over_m": population.f / p["m"],
-        "f_over_f40": population.f / f40,
-        "depletion": population.depletion,
+        "spr": spr,
+        "f": stock.f,
+        "f_over_m": stock.f / p["m"][..., None],
+        "f_over_f40": stock.f / f40[..., None],
+        "depletion": stock.depletion,
         "recruitment": p["recruits"],
+        "selected_stock": stock.selected[..., 0],
     }
-    return {name: values[of_year] for name, values in yearly.items()} | {
+    return {name: values[..., data.time.of_year] for name, values in yearly.items()} | {
         "f30": f30,
         "f40": f40,
         "selectivity_l95": p["selectivity_l50"] + p["selectivity_width"],
-        "selectivity": population.selectivity.clip(1e-9, 1 - 1e-9),
+        "selectivity": gears.clip(1e-9, 1 - 1e-9),
+        "selectivity_at_linf": namespace(spr).exp(-p["dome"]),
+        "claims": claimed_sums(p, data, stock),
     }
+
+
+REFERENCES = np.array([0.3, 0.4])
+
+
+def derived(p: Values, data: IntegratedData) -> Values:
+    population = project(p, data)
+    parts = spr_by_period(population, data), f_at_spr(population, data, REFERENCES), population.selectivity
+    return status(p, data, totals(population, data), *parts)

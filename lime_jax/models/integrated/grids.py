@@ -1,33 +1,51 @@
-"""Periods, ages and lengths on grids of a few fixed sizes, so that most stocks share compiled code."""
+"""The periods, ages and lengths on which the integrated model works, and the correlations along them."""
 
 import math
-from itertools import pairwise
+from functools import cache
 
 import numpy as np
 
 from lime_jax.biology.growth import midpoints
-from lime_jax.engine.arrays import Array
-from lime_jax.engine.size_classes import size_class
-from lime_jax.models.integrated.equations import Series, Time
+from lime_jax.engine.runtime.arrays import Array
+from lime_jax.models.integrated.equations import Departures, Time
 
-AGES, LAGS, CLASSES, BINS, CURVES = 28, 12, 44, 30, 14
+AGES, LAGS, CLASSES, MOST_BINS, CURVES = 28, 12, 44, 30, 10
 LIFE_SPAN = 9.0  # in units of 1 / M
 YEARS_BEFORE, MORTALITIES_BEFORE = 16, 3.0  # how long before the data the stock's history begins, at least
-PERIODS_BEFORE = {False: 12, True: 26}  # without and with a series that goes back further than the lengths
+SINGLE_YEARS = 40  # earlier lengths say little of today, and are taken in blocks
+FEWEST_BEFORE, MOST_BEFORE = 10, 22  # periods before the single years
 YEARLY_CORRELATION, REGIME_CORRELATION = 0.3, 0.9  # of recruitment's two kinds of departure
-MISFIT_SCALE = 0.3  # the length over which misfit changes, as a share of Linf
+MISFIT_SCALE, LONGEST = 0.3, 1.3  # as shares of Linf: over which misfit changes, and past which it does not
+DRIFTS = 5
 
 
 def periods(first_sampled: int, first_seen: int, last: int, m: float) -> np.ndarray:
-    """The first year of each period, then the year after the last. They are single years from the first lengths on."""
-    sampled, earlier = last + 1 - first_sampled, first_sampled - first_seen
-    before = size_class(sampled + PERIODS_BEFORE[earlier > 6], 24) - sampled
-    span = max(before, YEARS_BEFORE, math.ceil(MORTALITIES_BEFORE / m), earlier + 2)
-    growth = np.arange(before) ** 3.0
-    back = np.arange(1, before + 1) + np.cumsum(
-        np.sort(np.diff(np.round(np.cumsum(growth) / growth.sum() * (span - before)), prepend=0))
+    """The first year of each period, then the year after the last."""
+    first_single = max(first_sampled, last + 1 - SINGLE_YEARS)
+    span = max(
+        first_single - first_sampled + max(YEARS_BEFORE, math.ceil(MORTALITIES_BEFORE / m)),
+        first_single - first_seen + 2,
     )
-    return np.concatenate([first_sampled - back[::-1], np.arange(first_sampled, last + 2)]).astype(int)
+    before = int(np.clip(FEWEST_BEFORE + (first_single - first_seen) // 3, 0, min(MOST_BEFORE, span)))
+    return lengthening(first_single, last, before, span)
+
+
+def lengthening(first_single: int, last: int, before: int, span: int) -> np.ndarray:
+    """Single years, after `before` blocks that cover `span` years and are longer the earlier they are."""
+    growth = np.arange(before) ** 3.0
+    extra = np.sort(np.diff(np.round(np.cumsum(growth) / growth.sum() * (span - before)), prepend=0))
+    back = np.arange(1, before + 1) + np.cumsum(extra)
+    return np.concatenate([first_single - back[::-1], np.arange(first_single, last + 2)]).astype(int)
+
+
+def members(starts: np.ndarray, years: np.ndarray) -> np.ndarray:
+    """On axes (period, year): whether the year is in the period."""
+    return 1.0 * (np.searchsorted(starts, years, side="right") - 1 == np.arange(len(starts) - 1)[:, None])
+
+
+def averaging(starts: np.ndarray) -> np.ndarray:
+    """From every year of the history to each period's mean."""
+    return members(starts, np.arange(starts[0], starts[-1])) / np.diff(starts)[:, None]
 
 
 def age_edges(m: float, k: float) -> np.ndarray:
@@ -51,63 +69,83 @@ def time_grid(starts: np.ndarray, ages: np.ndarray, reported: np.ndarray) -> Tim
     def share_of_periods(edges: np.ndarray) -> np.ndarray:
         return overlap(middle[:, None] - edges[1:], middle[:, None] - edges[:-1], open_ended) / np.diff(edges)[:, None]
 
-    years = np.arange(starts[0], starts[-1])
-    mean_of = np.array([(years >= a) & (years < b) for a, b in pairwise(starts)]) / np.diff(starts)[:, None]
-    ago, apart = years[-1] - years, abs(years - years[:, None])
-    walk, noise = (mean_of @ each @ mean_of.T for each in (np.minimum(ago, ago[:, None]), np.eye(len(years))))
-    yearly, regime = (mean_of @ rho**apart @ mean_of.T for rho in (YEARLY_CORRELATION, REGIME_CORRELATION))
+    mean_of, years = averaging(starts), np.arange(starts[-1] - starts[0])
+    apart = abs(years - years[:, None]).astype(int)
+    yearly, regime = (mean_of @ (rho**years)[apart] @ mean_of.T for rho in (YEARLY_CORRELATION, REGIME_CORRELATION))
     # The first period stands for a whole generation, whose strong and weak years cancel.
     damping = np.where(np.arange(len(middle)) == 0, 0.5, 1.0)
     yearly = yearly * damping * damping[:, None]
     return Time(
         ages=ages,
-        lived=overlap(age[:, None] - lags[1:], age[:, None] - lags[:-1], ages),
+        lived=np.ascontiguousarray(overlap(age[:, None] - lags[1:], age[:, None] - lags[:-1], ages).T),
         past=share_of_periods(lags),
         born=share_of_periods(ages),
         years=middle[-1] - middle,
         of_year=np.searchsorted(starts, reported, side="right") - 1,
-        fishing=_independent(noise, walk),
-        recruitment=_independent(yearly, regime),
+        recruitment=independent(yearly, regime),
         recruitment_variance=np.array([np.diag(yearly), np.diag(regime)]),
     )
 
 
-def _independent(first: np.ndarray, second: np.ndarray) -> Series:
+def independent(first: np.ndarray, second: np.ndarray) -> Departures:
     """The coordinates in which both covariances are diagonal, scaled so that volumes, and so densities, are kept."""
-    root = np.linalg.inv(np.linalg.cholesky(first))
-    variances, axes = np.linalg.eigh(root @ second @ root.T)
-    size = np.exp(-np.log(np.diag(root)).mean())
-    return Series(size * axes.T @ root, np.full(len(first), size**2), size**2 * variances.clip(0))
+    root = np.linalg.inv(np.linalg.cholesky(first + second))
+    shares, axes = np.linalg.eigh(root @ second @ root.T)
+    size, shares = np.exp(-np.log(np.diag(root)).mean()), shares.clip(0, 1)
+    return Departures(size * axes.T @ root, size**2 * (1 - shares), size**2 * shares)
+
+
+def contrasts(together: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The covariance of independent departures from the weighted mean of those that belong together."""
+    centring = np.eye(len(weights)) - together * weights / (together @ weights)[:, None]
+    return centring @ centring.T
 
 
 def length_bins(edges: np.ndarray, pooled: np.ndarray, linf: float) -> tuple[np.ndarray, np.ndarray]:
-    """`BINS` bins that join the data's, and which of them each of the data's falls in. Strays join the open ends."""
+    """Bins that join the data's, and which of them each of the data's falls in. Strays join the open ends."""
     below = np.cumsum(pooled) / pooled.sum()
     first, last = np.searchsorted(below, [2e-4, 1 - 2e-4])
     width = np.median(np.diff(edges))
-    joined = max(math.ceil((last + 1 - first) / (BINS - 4)), round(linf / 50 / width), 1)
+    joined = max(math.ceil((last + 1 - first) / (MOST_BINS - 5)), round(linf / 50 / width), 1)
     inner = edges[first : last + 1 + joined : joined]
-    lower = inner[0] - joined * width * np.arange(3, 0, -1)
-    inner = np.concatenate([lower[lower > -1e-9 * width].clip(0), inner])
-    inner = np.concatenate([inner, inner[-1] + joined * width * np.arange(1, BINS + 1)])[: BINS + 1]
-    return inner, np.searchsorted(inner[1:-1], midpoints(edges))[:, None] == np.arange(BINS)
+    lower = inner[0] - joined * width * np.arange(2, 0, -1)
+    upper = inner[-1] + joined * width * np.arange(1, 3)
+    inner = np.concatenate([lower[lower > -1e-9 * width].clip(0), inner, upper])[: MOST_BINS + 1]
+    return inner, np.searchsorted(inner[1:-1], midpoints(edges))[:, None] == np.arange(len(inner) - 1)
 
 
 def length_classes(bins: np.ndarray, reach: float) -> tuple[np.ndarray, np.ndarray]:
     """`CLASSES` classes from zero to `reach` that nest in the bins, and the bin of each."""
-    edges = [0.0, *(edge for edge in bins[1:-1] if edge < 0.99 * reach), reach]
-    parts = np.ones(len(edges) - 1, int)
+    edges = np.array([0.0, *(edge for edge in bins[1:-1] if edge < 0.99 * reach), reach])
+    parts, widths = np.ones(len(edges) - 1, int), np.diff(edges)
     for _ in range(CLASSES - len(parts)):
-        parts[np.argmax(np.diff(edges) / parts)] += 1
+        parts[np.argmax(widths / parts)] += 1
     classes = np.interp(np.arange(CLASSES + 1), np.append(0, np.cumsum(parts)), edges)
-    return classes, 1.0 * (np.searchsorted(bins[1:-1], midpoints(classes))[:, None] == np.arange(BINS))
+    return classes, 1.0 * (np.searchsorted(bins[1:-1], midpoints(classes))[:, None] == np.arange(len(bins) - 1))
 
 
-def smooth_curves(length: Array, linf: float) -> np.ndarray:
+def smooth_curves(relative_length: Array) -> np.ndarray:
     """The leading shapes of a Matérn process over length, less its level, which no sample can show."""
-    length = np.minimum(length / linf, 1.3)
-    apart = math.sqrt(3) * abs(length - length[:, None]) / MISFIT_SCALE
-    covariance = (1 + apart) * np.exp(-apart)
-    centring = np.eye(len(length)) - 1 / len(length)
-    variances, shapes = (part[..., ::-1][..., :CURVES] for part in np.linalg.eigh(centring @ covariance @ centring))
+    grid, shapes = _matern(MISFIT_SCALE)
+    return np.array([np.interp(relative_length, grid, shape) for shape in shapes])
+
+
+@cache
+def _matern(scale: float) -> tuple[np.ndarray, np.ndarray]:
+    grid = np.linspace(0, LONGEST, 79)
+    apart = math.sqrt(3) * abs(grid - grid[:, None]) / scale
+    return grid, _leading((1 + apart) * np.exp(-apart), CURVES)
+
+
+def _leading(covariance: np.ndarray, count: int) -> np.ndarray:
+    centring = np.eye(len(covariance)) - 1 / len(covariance)
+    variances, shapes = (part[..., ::-1][..., :count] for part in np.linalg.eigh(centring @ covariance @ centring))
     return (shapes * np.sign(shapes[0]) * np.sqrt(variances.clip(0))).T
+
+
+def drifts(years: Array, observed: np.ndarray) -> np.ndarray:
+    """The leading shapes of a random walk with yearly steps of 1 over the years that are observed, less its level."""
+    first, last = years[observed][[0, -1]]
+    span, order = abs(last - first), np.arange(1, DRIFTS + 1)[:, None]
+    along = np.clip((years - first) / ((last - first) or 1), 0, 1)
+    return math.sqrt(2 * span) / (math.pi * order) * np.cos(math.pi * order * along)

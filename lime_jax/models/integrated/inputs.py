@@ -1,72 +1,78 @@
-"""From a stock to the integrated model's arrays, parameters and priors."""
+"""From a stock to the integrated model's arrays."""
 
-import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from lime_jax.biology.growth import midpoints
 from lime_jax.data.life_history import DERIVABLE, Derived, derived_life_history
 from lime_jax.data.observations import AgedFish, Fleets, Lengths, Series, averaged, summed
 from lime_jax.data.stock import Stock, defaults_used, given_settings, refusal, required
-from lime_jax.engine.arrays import Array, Values, as_values, namespace
-from lime_jax.engine.choices import by_label
-from lime_jax.engine.parameters import Parameter
-from lime_jax.engine.size_classes import size_class
+from lime_jax.engine.model.choices import by_label
+from lime_jax.engine.model.definition import in_double_precision
+from lime_jax.engine.runtime.arrays import Array
+from lime_jax.errors import suggestion
 from lime_jax.models.base import in_file_of
-from lime_jax.models.integrated import grids
-from lime_jax.models.integrated.equations import Aged, IntegratedData, Samples
+from lime_jax.models.integrated import gears as gearing
+from lime_jax.models.integrated import grids, history
+from lime_jax.models.integrated.components import Component, extension
+from lime_jax.models.integrated.equations import (
+    RANK_SHARES,
+    RANKS,
+    Aged,
+    Body,
+    Indices,
+    IntegratedData,
+    Samples,
+    Weights,
+)
+from lime_jax.models.integrated.gears import Gear
 from lime_jax.models.series import SeriesData
 from lime_jax.text import spans
 
 METHOD = "the integrated model"
-# Medians and log SDs. The manual's page on this model gives the reason for each.
-SCALES = {
-    "sigma_r": (0.55, 0.35),
-    "sigma_regime": (0.18, 0.6),
-    "sigma_f": (0.13, 0.7),
-    "sigma_f_noise": (0.12, 0.6),
-    "sigma_misfit": (0.2, 1.0),
-    "sigma_tilt": (0.7, 0.7),
-    "effective_fish": (500.0, 1.5),
-    "sigma_index": (0.2, 0.5),
-}
-LIFE_HISTORY_SD = {"m": 0.31, "linf": 0.05, "k": 0.15, "cv_length": 0.2}
-GROWTH_CORRELATION = -0.6
-SPR_LEVEL = (0.4, 1.3)  # the median, and the SD of the logit
-STEEPNESS = (0.75, 0.8)  # the same
-CREEP = (0.01, 0.015)  # the mean and SD of the yearly gain in catchability
-SIGMA_CATCH, SIGMA_EFFORT = 0.1, 0.2
-MOST_EFFECTIVE = 250.0  # fish in a sample
-TILT_CORRELATION = 0.3
-SMALL_CATCH = 0.05  # of the mean; below this a catch only says that fishing was light
-AGES_READ, MAX_GEARS, MAX_PERIODS = 24, 12, 192
+STEEPNESS = 0.75
+TILT_CORRELATION = 0.3  # from year to year
+LASTING_TILT, LASTING_CORRELATION = 0.5, 0.93  # the SD, beside the yearly one's, of a part that drifts over decades
+BENDS = 0.4  # the size of a sample's own bends, beside its tilt
+SMALL_CATCH = 0.02  # of the peak; below this a catch says little of the size of the stock
+FADING = 15.0  # years before the last, at which a sample has half its weight
+CATCH_FADING = 0.03
+AGES_READ = 24
 
 
-class Gear(NamedTuple):
-    fleet: int
-    first_year: float
-    label: str | None
+class Design(NamedTuple):
+    """The choices that are made from the data. A saved result keeps them, as later code might choose otherwise.
+
+    starts: the first year of each period, and the year after the last. changes: each fleet and year of a new gear.
+    logistic: whether all gears are taken to be so, as in version 1 of the model.
+    """
+
+    starts: Sequence[int]
+    changes: Sequence[Sequence[int]]
+    logistic: bool = False
 
 
 class Prepared(NamedTuple):
-    """starts: the first year of each period. years: those reported, after `padding` repeats of the first."""
+    """shapes: of each fleet's gear. eased: how far under its usual level a managed fishery's ln F would be today."""
 
     data: IntegratedData
     life: dict[str, float]
     derived: dict[str, Derived]
-    starts: np.ndarray
-    years: np.ndarray
-    padding: int
+    design: Design
     gears: list[Gear]
+    shapes: list[str]
     fleets: Fleets
-    surveys: Fleets
+    indices: Fleets
     ages_read: np.ndarray
+    eased: float
     notes: list[str]
     warnings: list[str]
 
 
-def prepare(stock: Stock) -> Prepared:
+def prepare(stock: Stock, components: Sequence[Component] = (), design: Design | None = None) -> Prepared:
     seen = stock.observations
     if seen.lengths is None or not seen.lengths.counts.any():
         raise refusal(stock, f'{METHOD} needs length frequencies. Add lengths = "file.csv" under [data].')
@@ -78,17 +84,13 @@ def prepare(stock: Stock) -> Prepared:
     with_fish = seen.lengths.counts.sum(axis=(0, 1, 3)) > 0
     counts = seen.lengths.counts.sum(axis=1)[:, with_fish]
     fleets = tuple(fleet for fleet, used in zip(seen.lengths.fleets, with_fish, strict=True) if used)
-    sampled = stock.years[counts.any(axis=(1, 2))]
-    starts = grids.periods(sampled[0], stock.years[0], stock.years[-1], life["m"])
-    if len(starts) - 1 > MAX_PERIODS:
-        raise refusal(stock, f"the lengths begin in {sampled[0]}, too long ago for {METHOD}. Set data.first_year.")
+    design = design or _design(stock, seen.lengths, counts, life["m"])
+    starts = np.array(design.starts)
     if (blocks := starts[1:][np.diff(starts) > 1]).max(initial=-1) > stock.years[0]:
         notes.append(f"Before {blocks.max()}, years are taken in blocks, each with one F and its mean catch.")
 
-    padding = size_class(len(stock.years), 16 if len(stock.years) <= 16 else 192) - len(stock.years)
-    years = np.concatenate([np.full(padding, stock.years[0]), stock.years])
-    time = grids.time_grid(starts, grids.age_edges(life["m"], life["k"]), years)
-    gears = _gears(stock, fleets, counts)
+    time = grids.time_grid(starts, grids.age_edges(life["m"], life["k"]), stock.years)
+    gears = gearing.gears_of(stock, fleets, counts, [(fleet, year) for fleet, year in design.changes])
     samples, classes = _samples(stock, seen.lengths, counts, starts, gears, life["linf"], derived)
     shares, by_catch = _shares(stock, fleets, counts, starts, gears, notes)
     catch = seen.catch and summed(summed(seen.catch, axis=1), axis=2)
@@ -96,24 +98,42 @@ def prepare(stock: Stock) -> Prepared:
     effort = seen.effort and summed(summed(seen.effort, axis=1), axis=2)
     if seen.effort and len(seen.effort.fleets) > 1:
         warnings.append("The fleets' efforts were added up, as if their units were alike. Give one total if not.")
+    removals = {
+        kind: _removals(stock, kind, series, starts, counts, warnings) if series else None
+        for kind, series in (("catch", catch), ("effort", effort))
+    }
     index = seen.index and averaged(seen.index)
     aged, ages_read = _aged(seen.ages, time.ages, samples.edges) if seen.ages else (None, np.zeros(0))
+    course, eased = history.history(stock, starts, catch, effort)
     data = IntegratedData(
+        body=_body(stock, life, classes),
         time=time,
-        classes=classes,
+        history=course,
         samples=samples,
         shares=shares,
-        catch=_by_period(stock, "catch", catch, starts, SIGMA_CATCH, warnings),
-        effort=_by_period(stock, "effort", effort, starts, SIGMA_EFFORT, warnings),
-        index=_by_period(stock, "index", index, starts, 0.0, warnings) if index else None,
+        indices=_indices(stock, index, starts, fleets, gears, life, notes, warnings) if index else None,
         aged=aged,
-        male=_male(stock, life),
         catch_exponent=np.asarray(life["weight_b"] * in_weight),
         share_exponent=np.asarray(life["weight_b"] * (by_catch and in_weight)),
-        maturity_ratio=np.asarray(life.pop("maturity_l95") / life["maturity_l50"]),
+        extra=tuple(jax.tree.map(in_double_precision, one.data) for one in components),
+        extensions=tuple(map(extension, components)),
+        **removals,
     )
-    surveys = index.fleets if index else ()
-    return Prepared(data, life, derived, starts, years, padding, gears, fleets, surveys, ages_read, notes, warnings)
+    shapes, indices = gearing.shapes_of(stock, fleets, seen.lengths.edges, counts), index.fleets if index else ()
+    shapes = ["logistic"] * len(shapes) if design.logistic else shapes
+    return Prepared(data, life, derived, design, gears, shapes, fleets, indices, ages_read, eased, notes, warnings)
+
+
+def _design(stock: Stock, lengths: Lengths, counts: np.ndarray, m: float) -> Design:
+    known, first_sampled = stock.settings.history, stock.years[counts.any(axis=(1, 2))][0]
+    told = [known.fishing_began and known.fishing_began - 2 * known.fishing_began_doubt]
+    told += [spell.since for spell in known.effort] + [state.year for state in known.depletion]
+    earliest = int(max(min([stock.years[0], *filter(None, told)]), stock.years[0] - 200))
+    starts = grids.periods(first_sampled, earliest, stock.years[-1], m)
+    changes = gearing.suggested_changes(stock, lengths.edges, counts)
+    # Within a block of years, two gears could not be told apart.
+    singles = starts[:-1][np.diff(starts) == 1]
+    return Design(starts.tolist(), [(fleet, year) for fleet, year in changes if year in singles])
 
 
 def _life_history(stock: Stock, notes: list[str], warnings: list[str]) -> tuple[dict[str, float], dict[str, Derived]]:
@@ -125,54 +145,60 @@ def _life_history(stock: Stock, notes: list[str], warnings: list[str]) -> tuple[
         raise refusal(
             stock, f"life_history.maturity_l50 ({life['maturity_l50']:g}) is far above linf. Check the units."
         )
+    if _by_age(stock):
+        derived = {key: one for key, one in derived.items() if not key.startswith("maturity")}
     notes += [one.sentence for one in derived.values()]
     if "linf" in derived and derived["linf"].origin == "longest_fish":
         warnings.append(
             "Linf is derived from the longest fish in the data. Where heavy fishing has removed the large fish, that "
             "understates it and makes the stock look healthier. Give linf, or max_observed_length from older records."
         )
-    unused = ("length_at_age", "max_age", "maturity_a50", "sex_change_l50", "sex_change_a50")
+    unused = ["length_at_age", "max_age", *["maturity_a50"] * (not _by_age(stock))]
     if listed := [key for key in unused if getattr(given, key) is not None]:
         warnings.append(f"The integrated model does not use life_history.{', '.join(listed)}.")
     if defaults := defaults_used(stock, "life_history", "t0", "weight_b", "cv_length"):
         notes.append(f"Defaults used: {', '.join(defaults)}.")
+    if given.sex_change_l50 or given.sex_change_a50:
+        counted = {"both": "both sexes"}.get(stock.settings.integrated.spawners, stock.settings.integrated.spawners)
+        notes.append(f"Females change into males, and SPR counts the mature weight of {counted} (integrated.spawners).")
     life |= {key: getattr(given, key) for key in ("t0", "weight_b", "cv_length")}
-    steepness = given.steepness if "steepness" in given_settings(stock).get("life_history", {}) else STEEPNESS[0]
+    steepness = given.steepness if "steepness" in given_settings(stock).get("life_history", {}) else STEEPNESS
     return life | {"fecundity_b": given.fecundity_b or given.weight_b, "steepness": steepness}, derived
 
 
-def _male(stock: Stock, life: dict[str, float]) -> Values | None:
-    if (male := stock.settings.life_history.male) is None:
-        return None
-    ratios = {key: (getattr(male, key) or life[key]) / life[key] for key in ("linf", "k", "m")}
-    return as_values(ratios | {"t0": 0.0 if male.t0 is None else male.t0 - life["t0"]})
+def _by_age(stock: Stock) -> bool:
+    given = stock.settings.life_history
+    return given.maturity_a50 is not None and given.maturity_l50 is None and given.maturity_l95 is None
 
 
-def _gears(stock: Stock, fleets: Fleets, counts: np.ndarray) -> list[Gear]:
-    """A fleet gets a new curve at each change that it has lengths both before and after."""
-    changes, gears = sorted(set(stock.settings.integrated.selectivity_changes)), []
-    for fleet, name in enumerate(fleets):
-        sampled = stock.years[counts[:, fleet].any(axis=1)]
-        _, firsts = np.unique(np.searchsorted(changes, sampled, side="right"), return_index=True)
-        own = [max(year for year in changes if year <= sampled[first]) for first in firsts[1:]]
-        labels = [f"before {own[0]}", *(f"from {year}" for year in own)] if own else [None]
-        for year, label in zip([-math.inf, *own], labels, strict=True):
-            gears.append(Gear(fleet, year, " ".join(filter(None, (name, label))) or None))
-    if unused := [year for year in changes if year not in {gear.first_year for gear in gears}]:
-        raise refusal(
-            stock,
-            f"integrated.selectivity_changes has {unused[0]}, but a new curve needs lengths from before that year, "
-            f"and from then until the next change. There are lengths for {spans(stock.years[counts.any((1, 2))])}.",
-        )
-    if len(gears) > MAX_GEARS:
-        raise refusal(
-            stock, f'{len(gears)} selectivity curves are over the limit of {MAX_GEARS}. Set data.fleets = "pooled".'
-        )
-    return gears
+def _body(stock: Stock, life: dict[str, float], classes: np.ndarray) -> Body:
+    given, options = stock.settings.life_history, stock.settings.integrated
 
+    def curve(name: str) -> np.ndarray | None:
+        if (half := getattr(given, f"{name}50")) is None:
+            return None
+        most = required(stock, f"{METHOD} with {name}50", "life_history", f"{name}95")[f"{name}95"]
+        return np.array([half, most - half])
 
-def _gear_in(gears: list[Gear], fleet: int, year: float) -> int:
-    return max(number for number, gear in enumerate(gears) if gear.fleet == fleet and gear.first_year <= year)
+    by_age, by_length = curve("sex_change_a"), curve("sex_change_l")
+    if sum(part is not None for part in (by_age, by_length, given.male)) > 1:
+        raise refusal(stock, "give only one of life_history.sex_change_l50, sex_change_a50 and male.")
+    sexes = [{"linf": 1.0, "k": 1.0, "m": 1.0, "t0": 0.0, "female": 1.0}]
+    if (male := given.male) is not None:
+        ratios = {key: (getattr(male, key) or life[key]) / life[key] for key in ("linf", "k", "m")}
+        sexes.append(ratios | {"t0": 0.0 if male.t0 is None else male.t0 - life["t0"], "female": 0.0})
+    return Body(
+        classes=classes,
+        rank=np.tile(RANKS, len(sexes))[:, None],
+        share=np.tile(RANK_SHARES / len(sexes), len(sexes))[:, None],
+        maturity_ratio=np.asarray(life.pop("maturity_l95") / life["maturity_l50"]),
+        m_exponent=np.asarray(1.0 * (options.m_at_length == "falling")),
+        spawners=1.0 * np.array([options.spawners != "males", options.spawners != "females"]),
+        maturity_at_age=curve("maturity_a") if _by_age(stock) else None,
+        male_at_age=by_age,
+        male_at_length=by_length,
+        **{key: np.repeat([sex[key] for sex in sexes], len(RANKS))[:, None] for key in sexes[0]},
+    )
 
 
 def _samples(
@@ -184,31 +210,40 @@ def _samples(
     linf: float,
     derived: dict[str, Derived],
 ) -> tuple[Samples, np.ndarray]:
-    pooled = (counts / counts.sum(axis=2, keepdims=True).clip(1e-300)).sum(axis=(0, 1))
+    pooled = (counts / counts.sum(axis=(1, 2), keepdims=True).clip(1e-300)).sum(axis=(0, 1))
     if pooled @ (midpoints(lengths.edges) > 1.3 * linf) > 0.5 * pooled.sum():
         raise refusal(stock, f"most fish are far longer than life_history.linf ({linf:g}). Check it and its unit.")
     edges, joining = grids.length_bins(lengths.edges, pooled, linf)
     male = stock.settings.life_history.male
     largest = max(linf, (male and male.linf) or 0) * (1.8 if "linf" in derived else 1.45)
     classes, binning = grids.length_classes(edges, largest)
+
+    # A sample is a gear's fish in a period.
     place, fleet = np.argwhere(counts.any(axis=2)).T
-    padding = size_class(len(place), 12) - len(place)
-    found = np.pad(counts[place, fleet] @ joining, [(padding, 0), (0, 0)])
-    year, fleet = (np.pad(each, (padding, 0), mode="edge") for each in (stock.years[place], fleet))
-    real = np.arange(len(year)) >= padding
-    related = (fleet == fleet[:, None]) & real & real[:, None] | np.eye(len(year), dtype=bool)
-    whitening = np.linalg.inv(np.linalg.cholesky(related * TILT_CORRELATION ** abs(year - year[:, None])))
+    gear = np.array([gearing.gear_in(gears, own, stock.years[at]) for at, own in zip(place, fleet, strict=True)])
+    period = np.searchsorted(starts, stock.years[place], side="right") - 1
+    keys, sample = np.unique(period * len(gears) + gear, return_inverse=True)
+    found = (sample == np.arange(len(keys))[:, None]) @ (counts[place, fleet] @ joining)
+    period, gear = np.divmod(keys, len(gears))
+    fleet, year = np.array([gears[own].fleet for own in gear]), midpoints(starts)[period]
+
+    together, fish = 1.0 * (period == period[:, None]), found.sum(axis=1).clip(max=200)
+    apart, every = np.abs(year - year[:, None]), np.ones((counts.shape[1],) * 2)
+    common = TILT_CORRELATION**apart + LASTING_TILT**2 * LASTING_CORRELATION**apart
+    relative = np.minimum(midpoints(edges) / linf, grids.LONGEST)
+    curves = grids.smooth_curves(relative)
     samples = Samples(
         edges=edges,
         counts=found,
-        period=np.searchsorted(starts, year),
-        gear=np.array([_gear_in(gears, *pair) for pair in zip(fleet, year, strict=True)]),
+        period=period,
+        gear=gear,
         fleet=fleet,
         binning=binning,
-        curves=grids.smooth_curves(midpoints(edges), linf),
-        tilt=np.minimum(midpoints(edges) / linf, 1.3),
-        tilt_whitening=whitening,
-        most_effective=np.asarray(MOST_EFFECTIVE),
+        curves=curves,
+        tilts=np.vstack([relative, BENDS * curves[1:3]]),
+        weights=Weights(together, 1 / (1 + ((year[-1] - year) / FADING) ** 2)),
+        misfit=grids.independent(every, grids.contrasts(every, np.bincount(fleet, fish))),
+        tilt=grids.independent(common, 4 * grids.contrasts(together, fish)),
     )
     return samples, classes
 
@@ -218,52 +253,97 @@ def _shares(
 ) -> tuple[np.ndarray, bool]:
     """Each gear's share of each period's catch, and whether that is in the unit of the catch or of fish measured."""
     catch, given, middle = stock.observations.catch, stock.settings.integrated.fleet_shares, midpoints(starts)
+    surveys = gearing.surveys_among(stock, fleets)
+    fishing = [fleet for fleet, survey in zip(fleets, surveys, strict=True) if not survey]
     by_fleet, by_catch = np.tile(counts.sum(axis=(0, 2)), (len(middle), 1)), True
-    if given is not None:
+    if not fishing:
+        surveys[:] = False
+        notes.append("There are no lengths from the fishery, so it is taken to select fish as the surveys do.")
+    elif given is not None:
         with in_file_of(stock):
             by_fleet[:] = by_label("integrated.fleet_shares", given, fleets, 0.0)
-        if not by_fleet.all():
-            raise refusal(stock, f"integrated.fleet_shares needs a share for each of {', '.join(map(str, fleets))}.")
-    elif catch and set(fleets) <= set(catch.fleets) and len(fleets) > 1:
-        own = summed(catch, axis=1).values[:, 0, [catch.fleets.index(fleet) for fleet in fleets]]
+        if not by_fleet[0, ~surveys].all() or by_fleet[0, surveys].any():
+            listed = ", ".join(map(str, fishing))
+            raise refusal(stock, f"integrated.fleet_shares needs a share for each of {listed}, and none for a survey.")
+    elif catch and set(fishing) <= set(catch.fleets) and len(fishing) > 1:
+        own = summed(catch, axis=1).values[:, 0, [catch.fleets.index(fleet) for fleet in fishing]]
         known = np.nansum(own, axis=1) > 0
-        by_fleet = np.array([np.interp(middle, stock.years[known] + 0.5, x) for x in np.nan_to_num(own[known]).T]).T
-    elif len(fleets) > 1:
+        for place, caught in zip(np.flatnonzero(~surveys), np.nan_to_num(own[known]).T, strict=True):
+            by_fleet[:, place] = np.interp(middle, stock.years[known] + 0.5, caught)
+    elif len(fishing) > 1:
         by_catch = False
         notes.append(
             "Without catch by fleet, each fleet is taken to catch in proportion to the fish measured from it. Set "
-            "integrated.fleet_shares to change that."
+            "integrated.fleet_shares to change that, and list any survey in integrated.surveys."
         )
     if catch and None not in fleets + catch.fleets and (others := [f for f in catch.fleets if f not in fleets]):
         notes.append(f"Fleet {', '.join(map(str, others))} has no lengths, and is taken to select fish as the rest do.")
     shares = np.zeros((len(middle), len(gears)))
-    for period, year in enumerate(middle):
-        shares[period, [_gear_in(gears, fleet, year) for fleet in range(len(fleets))]] = by_fleet[period]
+    for fleet in np.flatnonzero(~surveys).tolist():
+        shares[np.arange(len(middle)), gearing.gear_in(gears, fleet, middle)] = by_fleet[:, fleet]
     return shares / shares.sum(axis=1, keepdims=True), by_catch
 
 
-def _by_period(
-    stock: Stock, kind: str, series: Series | None, starts: np.ndarray, sd: float, warnings: list[str]
-) -> SeriesData:
-    """Means over each period. A series that the stock lacks is all gaps, so that it needs no code of its own."""
-    if series is None:
-        return SeriesData(np.ones((len(starts) - 1, 1, 1)), *np.zeros((2, len(starts) - 1, 1, 1)))
-    values = series.values
-    if not (values > 0).any(axis=(0, 1)).all():
+def _by_period(stock: Stock, kind: str, series: Series, values: np.ndarray, starts: np.ndarray) -> SeriesData:
+    """Means over each period, on axes (period, fleet)."""
+    if not (series.values > 0).any(axis=(0, 1)).all():
         raise refusal(stock, f"a series of {kind} has no value above zero in the years {spans(stock.years)}.")
-    if kind == "index" and (zeros := (values == 0).any(axis=(1, 2))).any():
+    member = grids.members(starts, stock.years)
+    count, total, sd = (member @ np.nan_to_num(part[:, 0]) for part in (values > 0, values, series.sd))
+    return SeriesData(np.where(count > 0, total / count.clip(1), 1.0), 1.0 * (count > 0), sd / count.clip(1))
+
+
+def _removals(
+    stock: Stock, kind: str, series: Series, starts: np.ndarray, counts: np.ndarray, warnings: list[str]
+) -> SeriesData:
+    """A catch or an effort. Zero means no fishing, and the nearer a value is to that, the less else it says."""
+    found = _by_period(stock, kind, series, history.floored(series.values), starts)
+    values, observed, sd = (part[:, 0] for part in found)
+    zero = series.values[:, 0, 0] == 0
+    if (stopped := zero & np.maximum.accumulate(series.values[:, 0, 0] > 0)).any():
+        measured = stock.years[stopped & counts.any(axis=(1, 2))]
+        warnings.append(
+            f"The {kind} is zero in {spans(stock.years[stopped])}, which is taken to mean that there was no fishing"
+            + f", although fish were measured in {spans(measured)}" * bool(len(measured))
+            + ". If those years are only missing, leave them empty: the answer turns on it."
+        )
+    doubt = np.log1p(SMALL_CATCH * np.nanmax(series.values) / values) / 3
+    doubt = np.hypot((doubt - 0.1).clip(0), np.minimum(CATCH_FADING * (starts[-1] - starts[1:]), 1.0))
+    return SeriesData(values, observed, np.where(doubt > 0, np.hypot(np.maximum(sd, 0.1), doubt), sd))
+
+
+def _indices(
+    stock: Stock,
+    index: Series,
+    starts: np.ndarray,
+    fleets: Fleets,
+    gears: list[Gear],
+    life: dict[str, float],
+    notes: list[str],
+    warnings: list[str],
+) -> Indices:
+    options, middle = stock.settings.integrated, midpoints(starts)
+    if (zeros := (index.values == 0).any(axis=(1, 2))).any():
         warnings.append(
             f"The index is zero in {spans(stock.years[zeros])}. A lognormal cannot fit zeros: they are left out."
         )
-        values = np.where(values > 0, values, np.nan)
-    member = 1.0 * (np.searchsorted(starts, stock.years, side="right") - 1 == np.arange(len(starts) - 1)[:, None])
-    count, total, own_sd = (np.tensordot(member, np.nan_to_num(x), 1) for x in (values >= 0, values, series.sd))
-    mean, own_sd = total / count.clip(1), own_sd / count.clip(1)
-    if kind != "index":
-        floor = SMALL_CATCH * np.nanmean(values)
-        own_sd = np.where(mean < floor, np.hypot(np.where(own_sd > 0, own_sd, sd), 1 - mean / floor), own_sd)
-        mean = np.maximum(mean, floor)
-    return SeriesData(np.where(count > 0, mean, 1.0), 1.0 * (count > 0), own_sd)
+    series = _by_period(stock, "index", index, np.where(index.values > 0, index.values, np.nan), starts)
+    with in_file_of(stock):
+        units: list[Any] = by_label("integrated.index_unit", options.index_unit, index.fleets, "weight")
+        named = by_label("integrated.index_fleet", options.index_fleet, index.fleets, None)
+    followed = np.zeros((len(middle), len(index.fleets), len(gears)))
+    for place, (name, fleet) in enumerate(zip(index.fleets, named, strict=True)):
+        if fleet is not None and fleet not in fleets:
+            known = [one for one in fleets if one is not None]
+            raise refusal(stock, f"integrated.index_fleet names {fleet!r}, with no lengths. {suggestion(fleet, known)}")
+        if (fleet := fleet or (name if name in fleets else None)) is not None:
+            followed[np.arange(len(middle)), place, gearing.gear_in(gears, fleets.index(fleet), middle)] = 1.0
+        notes.append(
+            f"The index{f' {name}' * (name is not None)} is taken to follow the {units[place]} of the fish that "
+            f"{'the fishery' if fleet is None else fleet} selects (integrated.index_unit and index_fleet)."
+        )
+    drifts = np.array([grids.drifts(middle, seen > 0) for seen in series.observed.T])
+    return Indices(series, followed, life["weight_b"] * (np.array(units) == "weight"), drifts)
 
 
 def _aged(fish: AgedFish, ages: Array, edges: Array) -> tuple[Aged, np.ndarray]:
@@ -271,88 +351,11 @@ def _aged(fish: AgedFish, ages: Array, edges: Array) -> tuple[Aged, np.ndarray]:
     whole = np.allclose(fish.age, np.round(fish.age))
     distinct, place = np.unique(fish.age, return_inverse=True)
     if len(distinct) > AGES_READ:
-        place = np.searchsorted(
-            np.interp(np.linspace(0, len(ages) - 1, AGES_READ + 1), range(len(ages)), ages)[1:-1], fish.age
-        )
-    member = (place == np.arange(AGES_READ)[:, None]) * fish.count
+        limits = np.interp(np.linspace(0, len(ages) - 1, AGES_READ + 1), range(len(ages)), ages)[1:-1]
+        place = np.searchsorted(limits, fish.age)
+    member = (place == np.unique(place[fish.count > 0])[:, None]) * fish.count
     within = fish.age[:, None] + whole * (np.arange(4) + 0.5) / 4
     classes = np.array([np.interp(within, midpoints(ages), row).mean(axis=1) for row in np.eye(len(ages) - 1)]).T
     counts = member @ (np.searchsorted(edges[1:-1], fish.length, side="right")[:, None] == np.arange(len(edges) - 1))
-    return Aged(counts, member @ classes + 1e-9), member @ fish.age / member.sum(axis=1).clip(1e-300)
-
-
-def start(p: Values, data: IntegratedData) -> Values:
-    """Selectivity that rises below the commonest lengths, and fishing that follows any catch or effort."""
-    xp, samples = namespace(p, data), data.samples
-    by_gear = (samples.gear == np.arange(data.shares.shape[1])[:, None]) @ samples.counts
-    place = (xp.cumsum(by_gear, axis=1) < 0.25 * by_gear.sum(axis=1, keepdims=True)).sum(axis=1)
-    l50 = xp.minimum(xp.asarray(midpoints(samples.edges))[place], 0.85 * p["linf"])
-
-    def level(series: SeriesData) -> Any:
-        return xp.exp(
-            (series.observed * xp.log(series.values)).sum(axis=(0, 1)) / series.observed.sum(axis=(0, 1)).clip(1)
-        )
-
-    values = {
-        "selectivity_l50": l50,
-        "selectivity_width": 0.25 * l50,
-        "unfished_stock": level(data.catch)[0] / (0.3 * p["m"]),
-        "effort_q": p["m"] / level(data.effort)[0],
-    }
-    return values | ({} if data.index is None else {"q": 2 * level(data.index)})
-
-
-def declare(prepared: Prepared) -> dict[str, Parameter]:
-    """Every fixed effect is held here, and then freed by its prior."""
-    data, life = prepared.data, prepared.life
-    periods, first = len(data.shares), start(as_values(life), data)
-    held = life | {name: median for name, (median, _) in SCALES.items()} | first
-    held |= {"sigma_catch": SIGMA_CATCH, "sigma_effort": SIGMA_EFFORT}
-    if data.index is None:
-        del held["sigma_index"]
-    parameters = {name: Parameter(value, transform="log", fixed=True) for name, value in held.items()}
-    return parameters | {
-        "selectivity_l50": Parameter(first["selectivity_l50"], transform="log"),
-        "selectivity_width": Parameter(first["selectivity_width"], transform="log"),
-        "t0": Parameter(life["t0"], fixed=True),
-        "steepness": Parameter(min(life["steepness"], 1 - 1e-9), transform="logit", fixed=True),
-        "creep": Parameter(CREEP[0], fixed=True),
-        "spr_level": Parameter(SPR_LEVEL[0], transform="logit", fixed=True),
-        "pressure": Parameter(np.ones(periods), transform="log", random=True),
-        "recruits": Parameter(np.full(periods, 0.8), transform="log", random=True),
-        "misfit": Parameter(np.zeros((len(prepared.fleets), grids.CURVES)), random=True, spread="sigma_misfit"),
-        "tilt": Parameter(np.zeros(len(data.samples.counts)), random=True, spread="sigma_tilt"),
-    }
-
-
-class Belief(NamedTuple):
-    """A normal prior on a parameter's working scale. Its mean moves by `slope` times the departure of `follows`."""
-
-    centre: Any
-    sd: float
-    follows: str | None = None
-    slope: float = 0.0
-
-
-def beliefs(stock: Stock, prepared: Prepared, parameters: dict[str, Parameter]) -> dict[str, Belief]:
-    """The default priors, each after any that it follows."""
-    life, derived, value = prepared.life, prepared.derived, {name: p.value for name, p in parameters.items()}
-    found = {name: Belief(*pair) for name, pair in SCALES.items() if name in parameters}
-    found |= {name: Belief(value[name], 5.0) for name in ("unfished_stock", "effort_q", "q") if name in parameters}
-    found |= {"spr_level": Belief(*SPR_LEVEL), "creep": Belief(*CREEP)}
-    found |= {"selectivity_l50": Belief(0.5 * life["linf"], 0.6), "selectivity_width": Belief(0.12 * life["linf"], 0.7)}
-    if "steepness" not in given_settings(stock).get("life_history", {}):
-        found["steepness"] = Belief(*STEEPNESS)
-    if stock.settings.integrated.life_history == "uncertain":
-        found |= {name: Belief(life[name], sd) for name, sd in LIFE_HISTORY_SD.items()}
-        if not derived.keys() & {"linf", "k"}:
-            linf_sd, k_sd, rho = LIFE_HISTORY_SD["linf"], LIFE_HISTORY_SD["k"], GROWTH_CORRELATION
-            found["k"] = Belief(life["k"], k_sd * math.sqrt(1 - rho**2), "linf", rho * k_sd / linf_sd)
-        if prepared.data.aged is not None:
-            found["t0"] = Belief(life["t0"], 0.1 / life["k"])
-    for name, one in derived.items():
-        found.pop(name, None)
-        if name in life:
-            slope = 0.898 if one.origin == "linf" else 1.0
-            found[name] = Belief(one.value, one.log_sd, one.origin if one.origin in found else None, slope)
-    return found
+    alone = Weights(np.eye(len(counts)), np.ones(len(counts)))
+    return Aged(counts, member @ classes + 1e-9, alone), member @ fish.age / member.sum(axis=1)

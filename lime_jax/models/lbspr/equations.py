@@ -17,8 +17,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from lime_jax.biology.growth import logistic, midpoints
-from lime_jax.engine.arrays import Array, Values, namespace
-from lime_jax.engine.observations import Multinomial
+from lime_jax.engine.model.observations import Multinomial
+from lime_jax.engine.runtime.arrays import Array, Values, namespace
 
 GROUPS = 13
 SPREAD = 2  # the groups' Linf reach this many SDs either side of the mean

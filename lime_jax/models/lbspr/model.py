@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from lime_jax.biology.growth import midpoints
 from lime_jax.data.observations import padded
 from lime_jax.data.stock import Stock, defaults_used, exact_use_warnings, refusal, required, unused_warnings
-from lime_jax.engine.arrays import Array, Values, as_values
-from lime_jax.engine.parameters import Output, Parameter
-from lime_jax.engine.problem import Problem
-from lime_jax.engine.programs import call
-from lime_jax.engine.solution import Solution
+from lime_jax.engine.inference.solution import Solution
+from lime_jax.engine.model.parameters import Output, Parameter
+from lime_jax.engine.model.problem import Problem
+from lime_jax.engine.runtime.arrays import Array, Values, as_values
+from lime_jax.engine.runtime.programs import call
 from lime_jax.errors import InputError
 from lime_jax.models.base import StockModel, life_history_parameters
 from lime_jax.models.lbspr.equations import (

@@ -11,14 +11,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lime_jax.engine.arrays import Array, Values, namespace
-from lime_jax.engine.eager import one_thread, solve_eagerly
-from lime_jax.engine.parameters import Parameter, lay_out
-from lime_jax.engine.problem import Problem
-from lime_jax.engine.programs import call
-from lime_jax.engine.size_classes import repeating_last, size_class
-from lime_jax.engine.solution import Solution, Status
-from lime_jax.engine.solve import RESTARTS, best_of
+from lime_jax.engine.inference.solution import Solution, Status
+from lime_jax.engine.model.parameters import Parameter, lay_out
+from lime_jax.engine.model.problem import Problem
+from lime_jax.engine.optimise.solve import RESTARTS, best_of
+from lime_jax.engine.runtime.arrays import Array, Values, namespace
+from lime_jax.engine.runtime.eager import one_thread, solve_eagerly
+from lime_jax.engine.runtime.linalg import positive_inverse
+from lime_jax.engine.runtime.padding import repeating_last, size_class
+from lime_jax.engine.runtime.programs import call
 from lime_jax.models.lbspr.equations import FLOOR, YEARLY, LbsprData, composition
 
 SMOOTHED = ("spr", "f_over_m", "selectivity_l50", "selectivity_l95")
@@ -168,7 +169,7 @@ def smooth(years: Array, estimate: Array, se: Array) -> tuple[Array, Array]:
     steps = xp.diff(xp.eye(len(years)), axis=0)
     informed = weight.sum() > 1e-8
     walk = steps.T / (PROCESS_VARIANCE * xp.diff(years)) @ steps
-    covariance = xp.linalg.inv(xp.diag(xp.where(informed, weight, 1.0)) + walk)
+    covariance = positive_inverse(xp, xp.diag(xp.where(informed, weight, 1.0)) + walk)[0]
     level = xp.exp(covariance @ xp.where(known, weight * xp.log(estimate), 0.0))
     level = xp.where(informed, level, xp.nan)
     return level, level * xp.sqrt(xp.diag(covariance))

@@ -31,9 +31,9 @@ from lime_jax.biology.population import (
     survivorship,
 )
 from lime_jax.biology.reference_points import PerRecruit, equilibrium, reference_points
-from lime_jax.engine.arrays import Array, Values
-from lime_jax.engine.densities import lognormal, normal
-from lime_jax.engine.observations import DirichletMultinomial, MixedDirichletMultinomial, Multinomial, Observation
+from lime_jax.engine.model.densities import lognormal, normal
+from lime_jax.engine.model.observations import DirichletMultinomial, MixedDirichletMultinomial, Multinomial, Observation
+from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.models.series import SeriesData, best_scale
 
 

@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from types import MappingProxyType
 from typing import Any, ClassVar, Self
 
 import jax
@@ -14,13 +15,13 @@ import numpy as np
 from lime_jax.biology.growth import midpoints
 from lime_jax.data.observations import Fleets
 from lime_jax.data.stock import Stock
-from lime_jax.engine.arrays import Array, Values
-from lime_jax.engine.model import Model
-from lime_jax.engine.parameters import Output, Parameter
-from lime_jax.engine.problem import Problem
-from lime_jax.engine.size_classes import solve_in_class
-from lime_jax.engine.solution import Solution
-from lime_jax.engine.solve import holding
+from lime_jax.engine.inference.solution import Solution
+from lime_jax.engine.model.definition import Model
+from lime_jax.engine.model.parameters import Output, Parameter
+from lime_jax.engine.model.problem import Problem
+from lime_jax.engine.optimise.solve import holding
+from lime_jax.engine.runtime.arrays import Array, Values
+from lime_jax.engine.runtime.padding import solve_in_class
 from lime_jax.models.base import StockModel, truncated
 from lime_jax.models.lime.equations import (
     SIGMA_R_LOG_SD,
@@ -69,7 +70,7 @@ class Lime(StockModel):
     tracked = ("spr", "f", "depletion", "recruitment")
     profiled = ("m", "linf", "k", "f", "selectivity_l50", "sigma_r")
     outlook = staticmethod(outlook)
-    _inference: ClassVar[dict[str, Any]] = {"dense": True, "levels": levels}
+    _inference = MappingProxyType({"dense": True, "levels": levels})
     _fitter = staticmethod(partial(solve_in_class, in_size_class))
 
     def __init__(self, stock: Stock) -> None:

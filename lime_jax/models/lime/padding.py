@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from lime_jax.engine.arrays import Array, Values
-from lime_jax.engine.problem import Problem
-from lime_jax.engine.size_classes import Padding, repeating_last, size_class
+from lime_jax.engine.model.problem import Problem
+from lime_jax.engine.runtime.arrays import Array, Values
+from lime_jax.engine.runtime.padding import Padding, repeating_last, size_class
 from lime_jax.models.lime.equations import YEARLY, LimeData, Structure, derived, log_density, observations
 from lime_jax.models.series import SeriesData
 

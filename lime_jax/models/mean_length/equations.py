@@ -18,8 +18,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from lime_jax.biology.growth import logistic, midpoints
-from lime_jax.engine.arrays import Array, Values, namespace
-from lime_jax.engine.observations import Normal
+from lime_jax.engine.model.observations import Normal
+from lime_jax.engine.runtime.arrays import Array, Values, namespace
 
 LOWEST_Z, HIGHEST_Z = 0.01, 5.0
 

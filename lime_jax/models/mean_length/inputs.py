@@ -17,8 +17,8 @@ from lime_jax.data.stock import (
     unused_warnings,
     with_medians,
 )
-from lime_jax.engine.arrays import Array, as_values
-from lime_jax.engine.parameters import Parameter
+from lime_jax.engine.model.parameters import Parameter
+from lime_jax.engine.runtime.arrays import Array, as_values
 from lime_jax.models.base import life_history_parameters
 from lime_jax.models.mean_length.equations import (
     HIGHEST_Z,

@@ -8,15 +8,15 @@ from typing import Any, ClassVar
 import numpy as np
 
 from lime_jax.data.stock import Stock, refusal
-from lime_jax.engine.arrays import Array, Values
-from lime_jax.engine.eager import solve_eagerly
-from lime_jax.engine.fitted import Fitted
-from lime_jax.engine.model import Model, Track, problem_of
-from lime_jax.engine.parameters import Output
-from lime_jax.engine.problem import Problem
-from lime_jax.engine.programs import call
-from lime_jax.engine.ridges import LEAST_CURVATURE
-from lime_jax.engine.solution import Solution
+from lime_jax.engine.inference.solution import Solution
+from lime_jax.engine.model.definition import Model, Track, problem_of
+from lime_jax.engine.model.fitted import Fitted
+from lime_jax.engine.model.parameters import Output
+from lime_jax.engine.model.problem import Problem
+from lime_jax.engine.optimise.ridges import LEAST_CURVATURE
+from lime_jax.engine.runtime.arrays import Array, Values
+from lime_jax.engine.runtime.eager import solve_eagerly
+from lime_jax.engine.runtime.programs import call
 from lime_jax.errors import InputError
 from lime_jax.models.base import StockModel
 from lime_jax.models.mean_length import review as tables

@@ -23,15 +23,16 @@ from scipy.signal import find_peaks
 from scipy.special import logsumexp
 from scipy.stats import qmc
 
-from lime_jax.engine.arrays import Array, Values
-from lime_jax.engine.least_squares import descend, in_batches
-from lime_jax.engine.model import Model, problem_of
-from lime_jax.engine.parameters import Output, Parameter
-from lime_jax.engine.priors import describe
-from lime_jax.engine.problem import Problem
-from lime_jax.engine.programs import compiled
-from lime_jax.engine.recovery import simulate_at
-from lime_jax.engine.solution import Solution
+from lime_jax.engine.inference.recovery import simulate_at
+from lime_jax.engine.inference.solution import Solution
+from lime_jax.engine.model.definition import Model, problem_of
+from lime_jax.engine.model.parameters import Output, Parameter
+from lime_jax.engine.model.priors import describe
+from lime_jax.engine.model.problem import Problem
+from lime_jax.engine.optimise.least_squares import descend, in_batches
+from lime_jax.engine.runtime.arrays import Array, Values
+from lime_jax.engine.runtime.linalg import eigen, positive_inverse
+from lime_jax.engine.runtime.programs import compiled
 from lime_jax.models.base import StockModel
 from lime_jax.models.mean_length.equations import MeanLengthData, mean_length, start
 from lime_jax.models.mean_length.search import bounds
@@ -162,11 +163,11 @@ def _approximate(problem: Problem, frame: Frame, years: Array, sigma: Array) -> 
         x, _ = descend(lambda x: jnp.append(errors(x, changes) / sigma, x), jnp.zeros(size), -limit, limit, 40, 1e-4)
         jacobian, squares = jax.jacfwd(errors)(x, changes), (errors(x, changes) ** 2).sum()
         precision = jacobian.T @ jacobian / sigma**2 + jnp.eye(size)
-        information, axes = jnp.linalg.eigh(jacobian[:, :-2].T @ jacobian[:, :-2])
+        information, axes = eigen(jnp, jacobian[:, :-2].T @ jacobian[:, :-2])
         information = jnp.maximum(information, 0.0)
         response = -(axes / (1 + information / sigma**2)) @ axes.T @ precision[:-2, -2:]
         floor = 1e-3 * sigma**2
-        evidence = -0.5 * ((data.n > 0).sum() * jnp.log(squares + floor) + x @ x + jnp.linalg.slogdet(precision)[1])
+        evidence = -0.5 * ((data.n > 0).sum() * jnp.log(squares + floor) + x @ x + positive_inverse(jnp, precision)[1])
         log_prior = problem.priors["change_year"].log_prob(changes).sum()
         return Nodes(changes, log_prior, x, response, axes, information), evidence, squares
 

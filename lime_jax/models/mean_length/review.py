@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from lime_jax.data.observations import Lengths
-from lime_jax.engine.arrays import Array, Values
-from lime_jax.engine.problem import Problem
-from lime_jax.engine.solution import Solution
+from lime_jax.engine.inference.solution import Solution
+from lime_jax.engine.model.problem import Problem
+from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.models.mean_length.equations import (
     HIGHEST_Z,
     LOWEST_Z,

@@ -14,12 +14,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lime_jax.engine.arrays import Array, Values
-from lime_jax.engine.least_squares import descend, in_batches
-from lime_jax.engine.problem import Problem
-from lime_jax.engine.programs import storable
-from lime_jax.engine.ridges import finished
-from lime_jax.engine.solution import Solution
+from lime_jax.engine.inference.solution import Solution
+from lime_jax.engine.model.problem import Problem
+from lime_jax.engine.optimise.least_squares import descend, in_batches
+from lime_jax.engine.optimise.ridges import finished
+from lime_jax.engine.runtime.arrays import Array, Values
+from lime_jax.engine.runtime.programs import storable
 from lime_jax.models.mean_length.equations import in_order, mean_length, start
 
 SPACING = 3  # years between changes on the grid

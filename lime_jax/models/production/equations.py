@@ -17,9 +17,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from lime_jax.biology.population import smoothly_positive
-from lime_jax.engine.arrays import Array, Values
-from lime_jax.engine.densities import normal
-from lime_jax.engine.observations import Lognormal
+from lime_jax.engine.model.densities import normal
+from lime_jax.engine.model.observations import Lognormal
+from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.models.series import SeriesData
 
 # A catch that the stock could not have given is penalised, with this SD in shares of K.

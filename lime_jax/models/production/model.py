@@ -9,11 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from lime_jax.data.stock import Stock, defaults_used, unused_warnings
-from lime_jax.engine.arrays import Array, Values, namespace
-from lime_jax.engine.parameters import Output, Parameter
-from lime_jax.engine.problem import Problem
-from lime_jax.engine.programs import call
-from lime_jax.engine.solution import Solution
+from lime_jax.engine.inference.solution import Solution
+from lime_jax.engine.model.parameters import Output, Parameter
+from lime_jax.engine.model.problem import Problem
+from lime_jax.engine.runtime.arrays import Array, Values, namespace
+from lime_jax.engine.runtime.programs import call
 from lime_jax.errors import InputError
 from lime_jax.models.base import StockModel, bound_warnings, chosen
 from lime_jax.models.production import equations

@@ -15,8 +15,8 @@ from lime_jax.data.limits import MAX_BINS
 from lime_jax.data.observations import Lengths, Observations
 from lime_jax.data.settings import Positive, overridden
 from lime_jax.data.stock import assemble
-from lime_jax.engine.arrays import Array, Numeric, Values, as_values
-from lime_jax.engine.model import problem_of
+from lime_jax.engine.model.definition import problem_of
+from lime_jax.engine.runtime.arrays import Array, Numeric, Values, as_values
 from lime_jax.errors import InputError
 from lime_jax.models.catch_at_age.equations import CatchAtAgeData, derived, expected, project
 from lime_jax.models.catch_at_age.inputs import ESTIMATED

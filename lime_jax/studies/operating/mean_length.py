@@ -15,7 +15,7 @@ from msgspec import Meta
 
 from lime_jax.data.observations import MeanLengths, Observations
 from lime_jax.data.settings import Positive
-from lime_jax.engine.arrays import Array, Values
+from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.errors import InputError
 from lime_jax.studies.operating.sampler import Sampled, measured, sampler_curve
 from lime_jax.studies.operating.world import Sample, World

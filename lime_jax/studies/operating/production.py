@@ -9,7 +9,7 @@ from msgspec import Meta
 
 from lime_jax.data.observations import Observations
 from lime_jax.data.settings import Positive, Table
-from lime_jax.engine.arrays import Array, Values
+from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.errors import InputError
 from lime_jax.models.production.equations import (
     ProductionData,

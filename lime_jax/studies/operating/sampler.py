@@ -7,7 +7,7 @@ from msgspec import Meta
 
 from lime_jax.biology.growth import logistic
 from lime_jax.data.settings import Table
-from lime_jax.engine.arrays import Array
+from lime_jax.engine.runtime.arrays import Array
 
 
 class Sampled(Table, frozen=True, kw_only=True):

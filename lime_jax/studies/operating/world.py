@@ -10,8 +10,8 @@ import numpy as np
 from msgspec import Meta
 
 from lime_jax.data.observations import Observations, Series
-from lime_jax.engine.arrays import Array, Values
-from lime_jax.engine.programs import storable
+from lime_jax.engine.runtime.arrays import Array, Values
+from lime_jax.engine.runtime.programs import storable
 
 # Each module has `Settings`, the keys of [operating_model], and `build(settings, tables, source) -> World`.
 KINDS = {

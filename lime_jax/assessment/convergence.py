@@ -1,0 +1,106 @@
+"""Whether chains have mixed: rank-normalised R-hat and bulk effective size (Vehtari and others, 2021)."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+from scipy.stats import rankdata
+
+from lime_jax.assessment.report.table import ordered_outputs
+from lime_jax.engine.model.definition import Model
+from lime_jax.engine.runtime.arrays import Values
+
+MAX_R_HAT, MIN_ESS, MAX_DIVERGING = 1.01, 400, 0.01
+# A quantity such as FMSY may not exist in some draws. Past this share it is not summarised.
+MAX_MISSING = 0.025
+
+
+class Quality(NamedTuple):
+    r_hat: Values
+    ess: Values
+    worst_r_hat: tuple[float, str]
+    least_ess: tuple[float, str]
+
+    @property
+    def mixed(self) -> bool:
+        return self.worst_r_hat[0] <= MAX_R_HAT and self.least_ess[0] >= MIN_ESS
+
+
+def rank_r_hat(chains: np.ndarray) -> float:
+    """For draws on axes (chain, draw): the larger of the R-hats for location and for spread."""
+    halves = _halves(chains)
+    ratios = (np.divide(*_variances(_scores(x))) for x in (halves, abs(halves - np.median(halves))))
+    return float(np.sqrt(max(ratios)))
+
+
+def bulk_ess(chains: np.ndarray) -> float:
+    """Autocorrelations are summed in pairs, made to fall, until a pair is no longer positive (Geyer's rule)."""
+    scores = _scores(_halves(chains))
+    n, (total, within) = scores.shape[1], _variances(scores)
+    power = abs(np.fft.rfft(scores - scores.mean(axis=1, keepdims=True), 2 * n)) ** 2
+    rho = 1 - (within - np.fft.irfft(power.mean(axis=0))[:n] / n) / total
+    rho[0] = 1
+    pairs = rho[: (n - 1) // 2 * 2].reshape(-1, 2).sum(axis=1)
+    last = int(np.argmax(np.append(pairs[:-1] <= 0, True)))
+    # The next lag alone steadies the estimate for chains that alternate.
+    extra = rho[2 * last] if pairs[last] >= 0 else max(rho[2 * last], 0.0)
+    time = 2 * np.minimum.accumulate(pairs[:last]).sum() - 1 + extra
+    return float(scores.size / max(time, 1 / np.log10(scores.size)))
+
+
+def _halves(chains: np.ndarray) -> np.ndarray:
+    half = chains.shape[1] // 2
+    return np.concatenate([chains[:, :half], chains[:, -half:]])
+
+
+def _scores(draws: np.ndarray) -> np.ndarray:
+    return ndtri((rankdata(draws).reshape(draws.shape) - 3 / 8) / (draws.size + 1 / 4))
+
+
+def _variances(chains: np.ndarray) -> tuple[float, float]:
+    """Of the posterior, allowing for differences between chains; and within a chain."""
+    within = chains.var(axis=1, ddof=1).mean()
+    return within * (1 - 1 / chains.shape[1]) + chains.mean(axis=1).var(ddof=1), within
+
+
+def assess(model: Model, quantities: Values) -> Quality:
+    r_hat: dict[str, np.ndarray] = {}
+    ess: dict[str, np.ndarray] = {}
+    for name, output in ordered_outputs(model, quantities):
+        draws = quantities[name]
+        r_hat[name], ess[name] = np.full(draws.shape[2:], np.nan), np.full(draws.shape[2:], np.nan)
+        for element in map(tuple, np.argwhere(np.broadcast_to(output.shown, draws.shape[2:]))):
+            chains = draws[(slice(None), slice(None), *element)]
+            finite = np.isfinite(chains)
+            if finite.mean() < 1 - MAX_MISSING:
+                continue
+            # What varies only by rounding has no mixing to judge.
+            if np.ptp(chains[finite]) > 1e-12 * np.abs(chains[finite]).max():
+                chains = np.where(finite, chains, chains[finite].max())
+                with np.errstate(all="ignore"):
+                    r_hat[name][element], ess[name][element] = rank_r_hat(chains), bulk_ess(chains)
+    worst = max(((float(np.nanmax(x)), name) for name, x in r_hat.items() if not np.isnan(x).all()), default=None)
+    least = min(((float(np.nanmin(x)), name) for name, x in ess.items() if not np.isnan(x).all()), default=None)
+    return Quality({**r_hat}, {**ess}, worst or (np.inf, "every quantity"), least or (0.0, "every quantity"))
+
+
+def advice(quality: Quality, diverging: float) -> list[str]:
+    """What is wrong with a run and what to do; empty for a good one."""
+    faults = []
+    if quality.worst_r_hat[0] > MAX_R_HAT:
+        faults.append(
+            f"The chains disagree: R-hat is {quality.worst_r_hat[0]:.3f} for {quality.worst_r_hat[1]}, above "
+            f"{MAX_R_HAT}. Raise --warmup and --draws; if that does not help, the posterior has several modes, "
+            "and needs narrower priors or fewer free parameters."
+        )
+    if quality.least_ess[0] < MIN_ESS:
+        faults.append(
+            f"There are too few effective draws: {quality.least_ess[0]:.0f} for {quality.least_ess[1]}, "
+            f"below {MIN_ESS}. Raise --draws."
+        )
+    if diverging >= MAX_DIVERGING:
+        faults.append(
+            f"{diverging:.1%} of the transitions diverged, so part of the posterior may be missing. Raise "
+            "--target-acceptance to 0.98, or narrow the priors."
+        )
+    return faults

@@ -1,0 +1,89 @@
+"""Residuals that are independent and standard normal where the model is right, and what they show."""
+
+from itertools import pairwise, product
+
+import numpy as np
+
+from lime_jax.assessment.diagnostics.findings import PASS, SKIPPED, WARNING, Finding, listed, plain
+from lime_jax.assessment.report.table import Row
+from lime_jax.engine.model.fitted import Fitted
+from lime_jax.engine.model.observations import Multinomial
+
+# A pattern counts if it is both unlikely by chance and at least this large.
+CHANCE, LARGEST_MEAN, LARGEST_SD, LARGEST_CORRELATION, MOST_OUTLIERS = 0.01, 0.25, 1.2, 0.25, 0.02
+OUTLIER = 3.0
+
+
+def judge(fitted: list[Fitted], seed: int, clustered: bool = False) -> Finding:
+    """With `clustered`, the model allows for samples of schools, in which neighbouring bins rise and fall together."""
+    rows = residual_rows(fitted, seed)
+    groups: dict[tuple[str, str | None], list[Row]] = {}
+    for row in rows:
+        if row["residual"] is not None:
+            groups.setdefault((row["data"], row["fleet"]), []).append(row)
+    if not groups:
+        return Finding(SKIPPED, "There are too few fish for residuals.")
+    summary = [_summary(group) for group in groups.values()]
+    sentences, sound = [], []
+    for row in summary:
+        name = row["data"].replace("_", " ") + (f" of {row['fleet']}" if row["fleet"] is not None else "")
+        if faults := _faults(row | {"correlation": None} if clustered and row["data"] == "lengths" else row):
+            sentences.append(f"The model does not fit the {name} well: the residuals {listed(faults)}.")
+        else:
+            sound.append(f"the {name} ({row['n']} residuals, mean {row['mean']:+.2f}, SD {row['sd']:.2f})")
+    outcome = WARNING if sentences else PASS
+    sentences += ["The intervals are then likely to be too narrow."] * bool(sentences)
+    sentences += [f"No marked misfit shows in {listed(sound)}."] if sound else []
+    if any(isinstance(one, Multinomial) and not np.allclose(one.counts, np.round(one.counts)) for _, _, one in fitted):
+        sentences.append("The counts are not whole fish, so these residuals are approximate.")
+    return Finding(outcome, " ".join(sentences), {"residuals": summary, "residual_values": rows})
+
+
+def residual_rows(fitted: list[Fitted], seed: int) -> list[Row]:
+    """One row a number, or a class of a sample."""
+    random, rows = np.random.default_rng(seed), []
+    for name, labels, one in fitted:
+        bins, expected = [None], one.expected
+        if one.edges is not None:
+            bins = ((one.edges[1:] + one.edges[:-1]) / 2).tolist()
+            expected = expected * (one.observed.sum(axis=1) / expected.sum(axis=1))[:, None]
+        columns = (np.ravel(column).tolist() for column in (one.observed, expected, one.residuals(random)))
+        rows += [
+            {"data": name, **own, "bin": middle, "observed": value, "expected": plain(mean), "residual": plain(z)}
+            for (own, middle), value, mean, z in zip(product(labels, bins), *columns, strict=True)
+        ]
+    return rows
+
+
+def _summary(rows: list[Row]) -> Row:
+    """`sd` is taken about zero. `correlation` is between neighbouring bins of a sample, or else successive times."""
+    z, binned = np.array([row["residual"] for row in rows]), rows[0]["bin"] is not None
+    samples = [(row["year"], row["season"]) if binned else None for row in rows]
+    paired = np.array([a == b for a, b in pairwise(samples)], dtype=bool)
+    centred = z - z.mean()
+    usable = paired.sum() > 2 and centred.any()
+    return {
+        "data": rows[0]["data"],
+        "fleet": rows[0]["fleet"],
+        "n": len(z),
+        "mean": float(z.mean()),
+        "sd": float(np.sqrt((z**2).mean())),
+        "correlation": float((centred[1:] * centred[:-1])[paired].mean() / centred.var()) if usable else None,
+        "outliers": int((abs(z) > OUTLIER).sum()),
+    }
+
+
+def _faults(row: Row) -> list[str]:
+    from scipy.special import bdtrc, chdtrc, ndtr  # slow to import, and a plain fit does without it
+
+    n, mean, sd, correlation, outliers = (row[key] for key in ("n", "mean", "sd", "correlation", "outliers"))
+    faults = []
+    if abs(mean) > LARGEST_MEAN and 2 * ndtr(-abs(mean) * np.sqrt(n)) < CHANCE:
+        faults.append(f"average {mean:+.2f} rather than 0")
+    if sd > LARGEST_SD and chdtrc(n, n * sd**2) < CHANCE:
+        faults.append(f"have an SD of {sd:.2f} rather than 1")
+    if correlation is not None and correlation > LARGEST_CORRELATION and ndtr(-correlation * np.sqrt(n)) < CHANCE:
+        faults.append(f"come in runs (neighbours correlate at {correlation:.2f})")
+    if outliers > MOST_OUTLIERS * n and bdtrc(outliers - 1, n, 2 * ndtr(-OUTLIER)) < CHANCE:
+        faults.append(f"include {outliers} of {n} beyond ±{OUTLIER:g}")
+    return faults

@@ -1,0 +1,171 @@
+"""What an assessment rests on, as tables and as sentences: the priors, the hypotheses and each source of data."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from lime_jax.assessment.report.wording import share_in_words
+from lime_jax.engine.inference.nested import NODES
+from lime_jax.engine.inference.solution import Solution
+from lime_jax.engine.model.definition import problem_of
+from lime_jax.engine.model.parameters import to_working
+from lime_jax.engine.runtime.eager import solve_eagerly
+from lime_jax.models.base import lengths_alone
+from lime_jax.models.integrated import evidence
+from lime_jax.models.integrated.model import Integrated
+from lime_jax.results.sections import Table
+from lime_jax.text import Row, number
+
+ADDITIONS = {
+    "m": "knowing natural mortality (M)",
+    "linf": "knowing the asymptotic length (Linf)",
+    "k": "knowing the growth rate (k)",
+    "more_fish": f"measuring {evidence.MORE_FISH} times as many fish, from as many more trips",
+    "catch": "a catch series",
+    "effort": "an effort series",
+}
+SHOWN_PRIORS = ("m", "linf", "k", "cv_length", "maturity_l50", "t0", "steepness", "sigma_r", "sigma_f", "sigma_misfit")
+CLEAR, MATTERS = 2.5, 0.05  # in SDs, and in SPR
+FEWEST_DRAWS = 20
+_LEVELS = {"estimate": 0.5, "lower": 0.025, "upper": 0.975}
+Tables = Mapping[str, list[Row]]
+
+
+def examine(model: Integrated, solution: Solution) -> tuple[dict[str, list[Row]], list[str]]:
+    """The tables of a converged fit, and warnings where the data disagree among themselves or with the history."""
+    assert solution.posterior is not None
+    problem, local = problem_of(model), evidence.Evidence(problem_of(model), solution)
+    prior, quantiles = evidence.prior_draws(problem), solution.posterior["quantiles"]
+    before = {"spr": evidence.spr_at(problem, solution, np.quantile(prior["pressure"], [0.5, 0.975, 0.025]))}
+    before |= {name: np.quantile(prior[name], [*_LEVELS.values()]) for name in SHOWN_PRIORS if name in prior}
+    after = {
+        name: quantiles[name].reshape(len(quantiles[name]), -1)[[len(quantiles[name]) // 2, 0, -1], -1]
+        for name in before
+    }
+    (centre, low, high), (middle, lower, upper) = (to_working("logit", part["spr"]) for part in (before, after))
+    learnt, shift = np.clip(1 - ((upper - lower) / (high - low)) ** 2, 0, 1), 3.92 * (middle - centre) / (high - low)
+    tables: dict[str, list[Row]] = {
+        "evidence": [{"from_data": float(learnt), "shift_in_prior_sds": float(shift)}],
+        "additions": [
+            {"addition": name, "narrower_by": share}
+            for name, share in sorted(local.additions().items(), key=lambda pair: -pair[1])
+        ],
+        "hypotheses": _hypotheses(model, solution),
+        "priors": [
+            {"parameter": name}
+            | {f"prior_{key}": float(value) for key, value in zip(_LEVELS, before[name], strict=True)}
+            | {key: float(value) for key, value in zip(_LEVELS, after[name], strict=True)}
+            for name in before
+        ],
+    }
+    warnings = _against_history(model, shift / math.sqrt(max(learnt, 0.25)))
+    if max(map(abs, local.pulls().values()), default=0) > CLEAR:
+        tables["sources"] = by_source(model)
+        warnings += _disagreement(tables["sources"])
+    return tables, warnings
+
+
+def _hypotheses(model: Integrated, solution: Solution) -> list[Row]:
+    """Each reading of the history and of the gear, over the other's readings."""
+    assert solution.posterior is not None
+    drawn = solution.posterior["node"] // NODES // problem_of(model).functions.nested.starts
+    labels, rows = [one.label.split(" with ") for one in model.hypotheses if one.label], []
+    for reading in dict.fromkeys(part for parts in zip(*labels, strict=True) for part in parts):
+        spr = solution.posterior["watched"][np.array([reading in label for label in labels])[drawn]]
+        ends = {key: float(np.quantile(spr, at)) if len(spr) >= FEWEST_DRAWS else None for key, at in _LEVELS.items()}
+        rows.append({"hypothesis": reading, "weight": len(spr) / len(drawn)} | ends)
+    return rows
+
+
+def _against_history(model: Integrated, surprise: float) -> list[str]:
+    managed = model.stock.settings.history.managed
+    if managed is None or model.prepared.eased > -0.1 or surprise * (-1 if managed else 1) < 2:
+        return []
+    seen = "fishing is still heavy, as it would be if the fish had run out" if managed else "fishing has eased"
+    return [
+        f"The data go against history.managed = {str(managed).lower()}. The catch has fallen, and the data suggest "
+        f"that {seen}. The answer is a compromise. Leave history.managed out to see the answer under each reading."
+    ]
+
+
+def by_source(model: Integrated) -> list[Row]:
+    """The last year's SPR from each source with the priors. An index also gets any catch, to give it a meaning."""
+    problem, rows = problem_of(model), []
+    sources = evidence.sources_of(problem.data)
+    for source in sources if len(sources) > 1 else ():
+        kept = [name for name in sources if name == source or (source, name) == ("index", "catch")]
+        if source == "lengths":  # the catch also shapes the prior, so the model is built again
+            own = problem_of(model.rebuilt(lengths_alone(model.stock), components=()))
+        else:
+            own = replace(problem, data=evidence.without(problem.data, *(set(sources) - set(kept))))
+        fit = solve_eagerly(own)
+        ends = zip(_LEVELS, (fit.estimates["spr"], *fit.interval("spr", "logit")), strict=True)
+        rows.append(
+            {"source": " and ".join(kept[::-1])} | {key: float(x[-1]) if fit.converged else None for key, x in ends}
+        )
+    return rows
+
+
+def _disagreement(rows: list[Row]) -> list[str]:
+    answers = [row for row in rows if row["estimate"] is not None]
+    if len(answers) < 2 or np.ptp([row["estimate"] for row in answers]) < 2 * MATTERS:
+        return []
+    each = "; ".join(f"{_spr(row)} from the {row['source']}" for row in answers)
+    return [
+        f"The sources of data disagree. Taken alone with the priors, they give an SPR of {each}. The answer is a "
+        "compromise, and its interval may be too narrow. Check whether each source covers the same stock and years."
+    ]
+
+
+def _spr(row: Row) -> str:
+    if row["estimate"] is None:
+        return "not estimated"
+    return f"{share_in_words(row['estimate'])} ({share_in_words(row['lower'])} to {share_in_words(row['upper'])})"
+
+
+def readings(tables: Tables) -> list[str]:
+    """A sentence for each question that the user could answer, and on which the answer turns."""
+    rows, found = {row["hypothesis"]: row for row in tables.get("hypotheses", ())}, []
+    for first, second, words in (
+        ("a managed fishery", "an open fishery", "rules or the fleet have set the catch, SPR is {}; if the fish have, "
+         "it is {}. The answer carries both. If you know which, set history.managed."),
+        ("a domed gear", "a logistic gear", "the gear misses large fish, SPR is {}; if it does not, it is {}. The "
+         "answer carries both. If you know which, set integrated.selectivity."),
+    ):  # fmt: skip
+        pair = [rows[name] for name in (first, second) if name in rows and rows[name]["estimate"] is not None]
+        if len(pair) == 2 and abs(pair[0]["estimate"] - pair[1]["estimate"]) > MATTERS:
+            found.append(f"If {words.format(*map(_spr, pair))}")
+    return found
+
+
+def in_words(tables: Tables) -> str:
+    if not tables.get("evidence"):
+        return ""
+    share = tables["evidence"][0]["from_data"]
+    best = [
+        f" The one thing that would narrow it most, by about {row['narrower_by']:.0%}, is {ADDITIONS[row['addition']]}."
+        for row in tables["additions"][:1]
+    ]
+    return (
+        f"The data supply about {share:.0%} of this answer's precision, and the priors {1 - share:.0%}.{''.join(best)}"
+    )
+
+
+def in_tables(tables: Tables) -> list[Table]:
+    def interval(row: Row, prefix: str = "") -> str:
+        return "{} [{}, {}]".format(*(number(row[prefix + key]) for key in _LEVELS))
+
+    additions = [[ADDITIONS[row["addition"]], f"{row['narrower_by']:.0%}"] for row in tables.get("additions", ())]
+    hypotheses = [[row["hypothesis"], f"{row['weight']:.0%}", _spr(row)] for row in tables.get("hypotheses", ())]
+    sources = [[row["source"], _spr(row)] for row in tables.get("sources", ())]
+    priors = [[row["parameter"], interval(row, "prior_"), interval(row)] for row in tables.get("priors", ())]
+    return [
+        Table("What would narrow the interval of SPR, each alone", ["Addition", "Narrower by"], additions),
+        Table("SPR under each reading of what was not declared", ["Reading", "Weight", "SPR"], hypotheses),
+        Table("SPR from each source of data alone, with the priors", ["Source", "SPR"], sources),
+        Table(
+            "Each prior beside its posterior: medians with 95% intervals", ["Quantity", "Prior", "Posterior"], priors
+        ),
+    ]

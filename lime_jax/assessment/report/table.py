@@ -1,0 +1,118 @@
+"""Named arrays to the rows of a table of estimates."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lime_jax.engine.inference.solution import Solution
+from lime_jax.engine.model.definition import Model, problem_of
+from lime_jax.engine.model.parameters import Output
+from lime_jax.engine.runtime.arrays import Array
+from lime_jax.text import Row, number
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+KEYS = ("name", "year", "season", "fleet")
+NUMBERS = ("estimate", "se", "lower", "upper")
+
+
+def ordered_outputs(model: Model, names: Any) -> Iterator[tuple[str, Output]]:
+    """Each of `names` with how to report it: the model's declared outputs first."""
+    for name in dict.fromkeys([*model.outputs, *model.parameters, *sorted(names)]):
+        if name in names:
+            scale = model.parameters[name].transform if name in model.parameters else "identity"
+            yield name, model.outputs.get(name, Output(scale))
+
+
+def rows_of(name: str, output: Output, columns: Mapping[str, Array]) -> list[Row]:
+    """One row an element of the arrays in `columns`, with None for what is not finite."""
+    shape = np.shape(columns["estimate"])
+    labels = dict(output.labels)
+    if shape and not labels:
+        labels["element"] = np.arange(math.prod(shape)).reshape(shape)
+    shown = np.broadcast_to(output.shown, shape).ravel()
+    cells = {key: np.broadcast_to(value, shape).ravel()[shown].tolist() for key, value in labels.items()}
+    for key, value in columns.items():
+        cells[key] = [x if math.isfinite(x) else None for x in np.ravel(value)[shown].tolist()]
+    blank = dict.fromkeys(KEYS + NUMBERS) | {"name": name}
+    return [blank | dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)]
+
+
+def solution_rows(model: Model, solution: Solution) -> list[Row]:
+    rows = []
+    for name, output in ordered_outputs(model, solution.estimates):
+        estimate, se = solution.estimates[name], solution.se[name]
+        lower, upper = solution.interval(name, output.scale)
+        rows += rows_of(name, output, dict(estimate=estimate, se=se, lower=lower, upper=upper))
+        for label, threshold in output.below.items():
+            chance = solution.chance_below(name, output.scale, threshold)
+            rows += rows_of(label, output, dict(estimate=chance))
+        for label, threshold in output.above.items():
+            chance = 1 - solution.chance_below(name, output.scale, threshold)
+            rows += rows_of(label, output, dict(estimate=chance))
+    return rows
+
+
+def fixed_effect_names(model: Model) -> list[str]:
+    """A name such as `f[2004]` for each fixed effect."""
+    layout = problem_of(model).layout
+    names = []
+    for owner, element in layout.owners[: layout.n_fixed]:
+        slot = layout.slots[owner]
+        labels = [np.asarray(label) for label in model.outputs.get(slot.name, Output()).labels.values()]
+        place = [str(i) for i in np.unravel_index(element, slot.shape)]
+        if len(labels) == 1 and labels[0].shape == slot.shape[:1] != ():
+            place[0] = str(labels[0][int(place[0])])
+        if (by_fleet := model.outputs.get(f"fleet_{slot.name}")) and len(slot.shape) == 2 and slot.shape[1] > 1:
+            place = [str(np.broadcast_to(label, slot.shape).flat[element]) for label in by_fleet.labels.values()]
+        place = [text for text, size in zip(place, slot.shape, strict=True) if size > 1]
+        names.append(f"{slot.name}[{', '.join(place)}]" if place else slot.name)
+    return names
+
+
+def as_frame(rows: list[Row]) -> "pd.DataFrame":
+    import pandas as pd  # slow to import, and the command line does without it
+
+    present = dict.fromkeys([*KEYS, *NUMBERS, *(key for row in rows for key in row)])
+    numbers = [key for key in (*NUMBERS, "r_hat", "ess_bulk") if key in present]
+    columns = [key for key in present if key not in numbers] + numbers
+    frame = pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(numbers, float))
+    for key in {"year", "season", "element"} & set(columns):
+        frame[key] = frame[key].convert_dtypes() if frame[key].notna().any() else frame[key].astype("Int64")
+    return frame
+
+
+def estimate_cells(rows: Sequence[Row], headline: Mapping[str, str] | None) -> tuple[list[list[str]], list[list[str]]]:
+    """Yearly quantities side by side under a header, and the others one a line."""
+    if headline is None:
+        headline = {row["name"]: row["name"] for row in rows}
+    yearly: dict[str, dict[int, str]] = {}
+    others = []
+    for name, heading in headline.items():
+        named = [row for row in rows if row["name"] == name]
+        years = [row["year"] for row in named]
+        if named and None not in years and len(set(years)) == len(years):
+            yearly[heading] = {row["year"]: _with_interval(row) for row in named}
+            continue
+        for row in named:
+            labels = [str(row[key]) for key in (*KEYS[1:], "element") if row.get(key) is not None]
+            labels += [f"period {row['period']}"] if row.get("period") is not None else []
+            others.append([f"{heading} ({', '.join(labels)})" if labels else heading, _with_interval(row)])
+    every_year = sorted({year for column in yearly.values() for year in column})
+    body = [[str(year), *(column.get(year, "") for column in yearly.values())] for year in every_year]
+    return [["Year", *yearly], *body] if yearly else [], others
+
+
+def _with_interval(row: Row) -> str:
+    if row["estimate"] is None:
+        return "none"
+    if row["name"].startswith("p_"):
+        return f"{row['estimate']:.2f}"
+    if row["lower"] is None and row["upper"] is None:
+        return number(row["estimate"])
+    if row["se"] == 0:
+        return f"{number(row['estimate'])} (fixed)"
+    return f"{number(row['estimate'])} [{number(row['lower'])}, {number(row['upper'])}]"

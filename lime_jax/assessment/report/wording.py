@@ -1,0 +1,229 @@
+"""Stock status and measures in plain words, claiming no more than the intervals allow."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lime_jax.plots.view import MsyLimits, View, msy_limits, named, settled_depletion, yearly
+from lime_jax.results.sections import Status, Tone
+from lime_jax.text import Row, number
+
+VERY_LIKELY, PROBABLE = 0.95, 0.75
+
+
+class Caveats(NamedTuple):
+    """What bears on the wording besides the estimates."""
+
+    message: str  # on convergence
+    warnings: int
+    limits: Sequence[str] = ()  # sentences on what the figures leave out
+    about: str = ""  # goes before a chance that is an approximation
+    on_a_bound: Callable[[str], bool] = lambda name: False  # whether a bound decided this quantity's last value
+    uninformed: str | None = None  # why the data support no status
+
+
+def status_in_words(view: View, caveats: Caveats) -> Status:
+    if not view.converged:
+        sentences: Sequence[str] = [caveats.message, "The numbers and plots are shown only to help find the fault."]
+        return Status("failed", "NOT CONVERGED: this assessment gives no stock status.", sentences)
+    if view.method == "custom":
+        return Status("unclear", "The model converged.", ["It is not a built-in model, so no stock status is drawn."])
+    limits = msy_limits(view)
+    tone, headline, sentences = _by_spr(view, caveats) if limits is None else _by_msy(view, caveats, limits)
+    if count := caveats.warnings:
+        tone = "unclear" if tone == "good" else tone
+        headline += f" Read this with the {'warning' if count == 1 else f'{count} warnings'} below."
+    return Status(tone, headline, sentences)
+
+
+def _by_spr(view: View, caveats: Caveats) -> Status:
+    spr = yearly(view, "spr")
+    if spr and spr[-1]["estimate"] is not None:
+        tone, headline = _judgement(view, caveats, spr[-1])
+        sentences = _spawning_potential(view, caveats, spr[-1])
+    else:
+        tone, headline = "unclear", "Mortality was estimated, but stock status was not."
+        sentences = ["Stock status needs natural mortality and maturity as well."]
+    sentences = [*sentences, *_mortality(view), *_depletion(view), *caveats.limits]
+    depletion = yearly(view, "depletion")
+    if tone != "low" and depletion and (depletion[-1]["upper"] or np.inf) < settled_depletion(view, 0.4):
+        tone, headline = "unclear", f"{headline} Spawning biomass is very likely below its target."
+    elif tone == "good" and depletion and (depletion[-1]["estimate"] or 0) < settled_depletion(view, 0.4):
+        tone, headline = "unclear", f"{headline} Spawning biomass may still be below its target."
+    return Status(tone, headline, sentences)
+
+
+def _by_msy(view: View, caveats: Caveats, limits: MsyLimits) -> Status:
+    state, pressure = (yearly(view, name)[-1] for name in (limits.state, limits.pressure))
+    year, msy = state["year"], named(view, "msy")[-1]
+    if state["estimate"] is None or pressure["estimate"] is None:
+        return Status("unclear", "There is no MSY, and so no stock status.", ["The warnings say why."])
+    sentences = [
+        f"In {year}, {limits.biomass} was {number(state['estimate'])} times {limits.state_level}{_interval(state)}, "
+        f"and fishing was {number(pressure['estimate'])} times {limits.pressure_level}{_interval(pressure)}.",
+        limits.meaning,
+        f"MSY is {number(msy['estimate'])} a year{_interval(msy)}, in the unit of the catch.",
+    ]
+    low, heavy = _last(view, limits.p_low), _last(view, limits.p_heavy)
+    reason = caveats.uninformed
+    if reason or low is None or _at_a_limit(caveats, state) or (heavy is None and pressure["estimate"] > 0):
+        at_limit = "These rest on a parameter at the end of its range, or lack an interval: do not rely on them."
+        sentences.append(reason or at_limit)
+        return Status("unclear", f"The data do not give a reliable stock status for {year}.", sentences)
+    heavy, about = heavy or 0.0, caveats.about
+    sentences.append(
+        f"The chance that biomass was below {limits.state_level} is {chance_in_words(low, about)}, and that fishing "
+        f"was above {limits.pressure_level}, {chance_in_words(heavy, about)}."
+    )
+    headline = (
+        f"In {year}, biomass was {_side(low, 'below', 'above')} {limits.state_level}, and fishing was "
+        f"{_side(heavy, 'above', 'below')} {limits.pressure_level}."
+    )
+    worst = max(low, heavy)
+    tone: Tone = "low" if worst >= PROBABLE else "good" if 1 - worst >= PROBABLE else "unclear"
+    return Status(tone, headline, [*sentences, *caveats.limits])
+
+
+def _side(chance: float, this: str, other: str) -> str:
+    surest, side = max((chance, this), (1 - chance, other))
+    if surest < PROBABLE:
+        return "not clearly above or below"
+    return f"{'very likely' if surest >= VERY_LIKELY else 'probably'} {side}"
+
+
+def _judgement(view: View, caveats: Caveats, spr: Row) -> tuple[Tone, str]:
+    year = spr["year"]
+    below_30, below_40 = (_last(view, f"p_spr_below_{level}") for level in (30, 40))
+    if below_30 is None or below_40 is None or _at_a_limit(caveats, spr) or caveats.uninformed:
+        return "unclear", f"The data do not give a reliable stock status for {year}."
+    findings: tuple[tuple[float, Tone, str], ...] = (
+        (below_30, "low", "too heavy: spawning potential is below the 30% limit"),
+        (below_40, "low", "heavier than the target: spawning potential is below 40%"),
+        (1 - below_40, "good", "within the target: spawning potential is above 40%"),
+    )
+    for chance, tone, finding in findings:
+        if chance >= PROBABLE:
+            return tone, f"Fishing in {year} was {'very likely' if chance >= VERY_LIKELY else 'probably'} {finding}."
+    return "unclear", f"The data cannot tell whether fishing in {year} was within the target."
+
+
+def _at_a_limit(caveats: Caveats, row: Row) -> bool:
+    """An estimate that a bound decided, or that has no interval, supports no statement of odds."""
+    if row["lower"] is None or row["upper"] is None or (row["name"] == "spr" and row["estimate"] > 0.99):
+        return True
+    return caveats.on_a_bound(row["name"])
+
+
+def _spawning_potential(view: View, caveats: Caveats, spr: Row) -> list[str]:
+    sentences = [
+        f"The spawning potential ratio (SPR) in {spr['year']} is estimated at {share_in_words(spr['estimate'])}"
+        f"{_interval(spr, percent=True)}. SPR is the share of its unfished lifetime spawning that a young fish can "
+        "expect if fishing stays at that year's level; 40% is a common target, and 30% a common limit."
+    ]
+    below_30, below_40 = (_last(view, f"p_spr_below_{level}") for level in (30, 40))
+    if caveats.uninformed:
+        sentences.append(caveats.uninformed)
+    elif _at_a_limit(caveats, spr):
+        sentences.append(
+            "That estimate rests on a parameter at the end of its range, or lacks an interval: do not rely on it."
+        )
+    elif below_30 is not None and below_40 is not None:
+        about = caveats.about
+        sentences.append(
+            f"The chance that it is below 40% is {chance_in_words(below_40, about)}, and below 30%, "
+            f"{chance_in_words(below_30, about)}."
+        )
+    return sentences
+
+
+def _mortality(view: View) -> list[str]:
+    sentences = []
+    if (z := named(view, "z")) and z[-1]["estimate"] is not None:
+        change = _last(view, "change_year")
+        when = f" in {z[-1]['year']}" if z[-1]["year"] is not None else f" since about {change:.0f}" if change else ""
+        sentences.append(f"Total mortality (Z){when} is {number(z[-1]['estimate'])} per year{_interval(z[-1])}.")
+    if (f := yearly(view, "f")) and f[-1]["estimate"] is not None:
+        sentence = f"Fishing mortality (F) in {f[-1]['year']} is {number(f[-1]['estimate'])} per year{_interval(f[-1])}"
+        f40 = _last(view, "f40")
+        sentences.append(sentence + (f"; the F that would give an SPR of 40% is {number(f40)}." if f40 else "."))
+    return sentences
+
+
+def _depletion(view: View) -> list[str]:
+    rows = [row for row in yearly(view, "depletion")[-1:] if row["estimate"] is not None]
+    settled = settled_depletion(view, 0.4)
+    target = f"; fishing at the target would hold it at {share_in_words(settled)}" * (settled > 0)
+    return [
+        f"Spawning biomass is {share_in_words(row['estimate'])} of its unfished level"
+        f"{_interval(row, percent=True)}{target}."
+        for row in rows
+    ]
+
+
+def _last(view: View, name: str) -> float | None:
+    rows = named(view, name)
+    return rows[-1]["estimate"] if rows else None
+
+
+def share_in_words(share: float) -> str:
+    """Rounding never makes it none, or all."""
+    if 0 < share < 0.001 or 0.999 < share < 1:
+        return "under 0.1%" if share < 0.5 else "over 99.9%"
+    return f"{share:.1%}" if 0 < share < 0.01 or 0.99 < share < 1 else f"{share:.0%}"
+
+
+def chance_in_words(chance: float, about: str = "") -> str:
+    return "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{about}{chance:.0%}"
+
+
+def _interval(row: Row, percent: bool = False) -> str:
+    if row["lower"] is None or row["upper"] is None:
+        return " (no interval could be computed)"
+    ends = [share_in_words(end) if percent and end < 100 else number(end) for end in (row["lower"], row["upper"])]
+    return f" (95% interval {ends[0]} to {'over 10,000%' if percent and row['upper'] >= 100 else ends[1]})"
+
+
+def effort_in_words(share: float | None) -> str:
+    """Of today's fishing. How far it could rise is an extrapolation, and no advice."""
+    return "no cut needed" if share is None or share >= 1 else share_in_words(share)
+
+
+def limit_in_words(length: float | None) -> str:
+    return "no limit is enough" if length is None else "no limit needed" if length == 0 else number(length)
+
+
+def measure_intervals(effort: Row, limit: Row) -> str:
+    """The 95% intervals of the share of today's fishing, and of the minimum length, that reach the target."""
+    least, most = (None if effort[end] is None or effort[end] >= 1 else effort[end] for end in ("lower", "upper"))
+    if least is None:
+        return "That holds throughout the 95% interval."
+    if most is None:
+        sentence = f"The 95% interval for fishing is from {share_in_words(least)} of today's to no cut at all."
+    else:
+        sentence = f"The 95% interval for fishing is {share_in_words(least)} to {share_in_words(most)} of today's."
+    shortest, longest = limit["lower"], limit["upper"]
+    if shortest is None:
+        return f"{sentence} No minimum length is enough anywhere in its interval."
+    if longest == 0:
+        return sentence
+    best = f"a minimum length of {number(shortest)} is enough" if shortest else "no minimum length is needed"
+    worst = "no limit is enough" if longest is None else f"it must be {number(longest)}"
+    return f"{sentence} At best {best}, and at worst {worst}."
+
+
+def outcome_in_words(row: Row, figure: Callable[[float | None], str]) -> tuple[str, str]:
+    """The median and the 95% interval. `figure` words one value, and is given None for one that has no bound."""
+    middle, lower, upper = (figure(row[key]) for key in ("estimate", "lower", "upper"))
+    if lower == upper:
+        return middle, "the same throughout"
+    return middle, f"{lower} to {upper}"
+
+
+def change_in_words(change: float | None) -> str:
+    """As a share of the catch with no change. It has no bound where that would end in no stock at all."""
+    if change is None or change >= 9:
+        return "over 10 times as much"
+    if change <= -0.995:
+        return "all lost" if change <= -1 else "nearly all lost"
+    return "no change" if abs(change) < 0.005 else f"{change:+.0%}".replace("-", "−")

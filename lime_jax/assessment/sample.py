@@ -1,0 +1,213 @@
+"""`sample`: from a model to a posterior."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, Literal
+
+import jax
+import numpy as np
+
+from lime_jax.assessment import convergence
+from lime_jax.assessment.fit import remarks
+from lime_jax.assessment.posterior import Posterior
+from lime_jax.assessment.predictive import check_rows, check_summary, learning_rows, prior_draws, simulate_checks
+from lime_jax.assessment.report.table import Row, ordered_outputs, rows_of
+from lime_jax.engine.inference.chains import Run, windows
+from lime_jax.engine.inference.kernels import BLOCK, Draws
+from lime_jax.engine.inference.target import Coordinates, to_model, unbounded
+from lime_jax.engine.model.definition import Model, problem_of
+from lime_jax.engine.model.priors import with_default_priors
+from lime_jax.engine.runtime.arrays import Array, Values
+from lime_jax.engine.runtime.programs import compiled, cpu
+from lime_jax.errors import InputError, check_whole
+from lime_jax.models.base import StockModel
+from lime_jax.progress import Progress
+
+# Warm-up and first draws a chain. A step of the Laplace sampler costs far more, and does more.
+LENGTHS = {"joint": (500, 1000), "laplace": (200, 400)}
+MAX_EXTENSIONS = 3
+
+
+def sample(
+    model: Model,
+    *,
+    priors: Mapping[Any, Any] | None = None,
+    sampler: Literal["joint", "laplace"] = "joint",
+    draws: int | None = None,
+    warmup: int | None = None,
+    chains: int = 4,
+    target_acceptance: float = 0.9,
+    seed: int = 0,
+    progress: bool = True,
+) -> Posterior:
+    """Draw from the posterior with NUTS.
+
+    Args:
+        model: A built-in model of a stock, or a `Model` of your own.
+        priors: NumPyro distributions by parameter name, or by a tuple of names for a joint prior. Each frees its
+            parameter. Free parameters given none get the model's defaults.
+        sampler: "joint" moves all parameters; "laplace" moves the fixed effects on the Laplace marginal and draws the
+            random effects given them.
+        draws: For each chain. By default the chains run on, up to four times as long, until they have mixed.
+        warmup: Iterations a chain before the draws; by default 500, or 200 for "laplace".
+        chains: How many to run, side by side.
+        target_acceptance: Raise it against divergences.
+        seed: The same seed gives the same draws.
+        progress: Whether to show progress on standard error.
+
+    Returns:
+        The posterior, whether or not the chains mixed.
+
+    Example:
+        >>> from numpyro.distributions import LogNormal
+        >>> posterior = lj.sample(lj.Lime(stock), priors={"m": LogNormal(-1.0, 0.2)})
+    """
+    _check(model, sampler, draws, warmup, chains, target_acceptance, seed)
+    first_warmup, first_draws = LENGTHS[sampler]
+    warmup = sum(windows(warmup or first_warmup)) * BLOCK
+    with jax.enable_x64(), jax.default_device(cpu()), Progress(progress) as shown:
+        shown.stage("Finding the mode and compiling")
+        model, defaulted = with_default_priors((model.with_priors(priors) if priors else model).for_sampling())
+        layout = problem_of(model).layout
+        if layout.n_fixed + layout.n_random * (sampler == "joint") == 0:
+            raise InputError(f"The {sampler} sampler has nothing to sample: no parameter it moves is free.")
+        problem = unbounded(model)
+        run = Run(problem, sampler, chains, seed, shown.advance)
+        shown.stage("Warming up", warmup)
+        run.warm_up(warmup, target_acceptance)
+        quantities: Values = {}
+        for total in [draws] if draws else first_draws * np.arange(1, MAX_EXTENSIONS + 2):
+            done = next(iter(quantities.values())).shape[1] if quantities else 0
+            shown.stage("Sampling", int(total), done)
+            chain_draws = run.extend(int(total))
+            new = evaluate(problem.data, chain_draws.position[:, done:])
+            quantities = {k: np.concatenate([quantities[k], v], axis=1) if done else v for k, v in new.items()}
+            completed = model.complete_draws(seed, quantities, _values(problem.data, chain_draws.position))
+            quality = convergence.assess(model, completed)
+            if quality.mixed or chain_draws.diverging.mean() > 5 * convergence.MAX_DIVERGING:
+                break
+        shown.stage("Summarising")
+        values = _values(problem.data, chain_draws.position)
+        posterior = posterior_from(model, defaulted, sampler, seed, completed, values, chain_draws, quality)
+    return replace(posterior, _options={"warm-up": int(warmup), "target acceptance": float(target_acceptance)})
+
+
+def _working(coordinates: Coordinates, position: Array) -> Array:
+    n = coordinates.problem.layout.n_fixed
+    return jax.numpy.concatenate(to_model(coordinates, position[:n], position[n:])[:2])
+
+
+@compiled
+def _quantities(coordinates: Coordinates, positions: Array) -> Values:
+    return jax.lax.map(lambda position: coordinates.problem.quantities(_working(coordinates, position)), positions)
+
+
+@jax.jit
+def _values(coordinates: Coordinates, positions: Array) -> Values:
+    """Every parameter's natural value, on axes (chain, draw)."""
+    return jax.vmap(jax.vmap(lambda position: coordinates.problem.unpack(_working(coordinates, position))))(positions)
+
+
+def evaluate(coordinates: Coordinates, positions: Array) -> Values:
+    """The reported quantities for unbounded positions on axes (chain, draw)."""
+    by_chain = [_quantities(coordinates, chain) for chain in positions]
+    return {name: np.stack([chain[name] for chain in by_chain]) for name in by_chain[0]}
+
+
+def _check(model: Any, sampler: str, draws: Any, warmup: Any, chains: int, acceptance: float, seed: int) -> None:
+    if not isinstance(model, Model):
+        raise InputError(f"`sample` takes a model, such as Lime(stock), not {type(model).__name__}.")
+    if sampler not in LENGTHS:
+        raise InputError(f"The sampler is 'joint' or 'laplace', not {sampler!r}.")
+    limits = (("draws", draws, 10, 100_000), ("warmup", warmup, 1, 100_000), ("chains", chains, 2, 64))
+    for name, value, low, high in (*limits, ("seed", seed, 0, 2**32 - 1)):
+        if value is not None:
+            check_whole(name, value, low, high)
+    if not 0 < acceptance < 1:
+        raise InputError(f"The target acceptance must be between 0 and 1, not {acceptance}.")
+
+
+def posterior_from(
+    model: Model,
+    defaulted: list[str],
+    sampler: str,
+    seed: int,
+    quantities: Values,
+    values: Values,
+    run: Draws,
+    quality: convergence.Quality,
+) -> Posterior:
+    keys = jax.random.split(jax.random.fold_in(jax.random.key(seed), 1))
+    values = jax.tree.map(np.asarray, values)
+    prior = prior_draws(model, keys[0])
+    checks = simulate_checks(model, keys[1], prior, values)
+    free = [slot.name for slot in problem_of(model).layout.slots if slot.free]
+    single = [name for name in free if values[name].ndim == 2]
+    focus = None
+    if isinstance(model, StockModel):
+        single = [name for name in single if name in model.stock.settings.life_history.__struct_fields__]
+        headline = quantities.get(next(iter(model.headline)))
+        focus = None if headline is None else headline.reshape(*headline.shape[:2], -1)[..., -1]
+    predictive = check_rows(checks)
+    tables = {
+        "life_history" if isinstance(model, StockModel) else "parameters": learning_rows(single, prior, values, focus),
+        "predictive_summary": check_summary(predictive),
+        "predictive_checks": predictive,
+    }
+    faults = convergence.advice(quality, float(run.diverging.mean()))
+    message = " ".join(faults) or "The chains have mixed."
+    rows, absent = _summary_rows(model, quantities, quality)
+    cautions, notes = remarks(model, defaulted)
+    cautions = [f"NOT CONVERGED: do not use these estimates. {message}"] * bool(faults) + cautions
+    statistics = {"lp": run.log_density, "energy": run.energy, "acceptance_rate": run.acceptance}
+    groups = {
+        "posterior": quantities,
+        "parameters": {name: values[name] for name in free},
+        "sample_stats": statistics | {"diverging": run.diverging, "n_steps": run.steps},
+        # Where a derived quantity has a parameter's name, only one of the same shape means the same.
+        "prior": {k: prior[k][None] for k in free if k in prior and prior[k].shape[1:] == quantities[k].shape[2:]},
+        "prior_predictive": {name: value[None] for name, value in checks.prior.items()},
+        "posterior_predictive": {name: value[None] for name, value in checks.posterior.items()},
+        "observed_data": checks.observed,
+    }
+    return Posterior(
+        model, model.name, model.method, sampler, seed, not faults, message,
+        quality.worst_r_hat[0] if np.isfinite(quality.worst_r_hat[0]) else None, quality.least_ess[0],
+        int(run.diverging.sum()), cautions + _misfits(tables["predictive_summary"]), notes + absent,
+        {name: table for name, table in tables.items() if table}, rows,
+        {name: group for name, group in groups.items() if group},
+    )  # fmt: skip
+
+
+def _summary_rows(model: Model, quantities: Values, quality: convergence.Quality) -> tuple[list[Row], list[str]]:
+    rows, absent = [], []
+    for name, output in ordered_outputs(model, quantities):
+        draws = np.concatenate(quantities[name])
+        missing = 1 - np.isfinite(draws).mean(axis=0)
+        if np.any(missing > convergence.MAX_MISSING):
+            absent.append(f"{name} does not exist in {np.max(missing):.0%} of the draws, so it is not summarised.")
+        usable = np.where(np.isfinite(draws) & (missing <= convergence.MAX_MISSING), draws, np.nan)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)  # all-NaN columns
+            lower, median, upper = np.nanquantile(usable, [0.025, 0.5, 0.975], axis=0)
+            spread = np.where(lower == upper, 0.0, np.nanstd(usable, axis=0, ddof=1))
+        mixed = {"r_hat": quality.r_hat[name], "ess_bulk": quality.ess[name]}
+        rows += rows_of(name, output, dict(estimate=median, se=spread, lower=lower, upper=upper) | mixed)
+        for label, threshold in output.below.items():
+            rows += rows_of(label, output, {"estimate": (draws < threshold).mean(axis=0)} | mixed)
+        for label, threshold in output.above.items():
+            rows += rows_of(label, output, {"estimate": (draws > threshold).mean(axis=0)} | mixed)
+    return rows, absent
+
+
+def _misfits(summary: list[Row]) -> list[str]:
+    warnings = []
+    for row in summary:
+        inside, n = row["inside_posterior_95"], row["observations"]
+        if inside is not None and (1 - inside) * n > 0.05 * n + 3 * np.sqrt(0.05 * 0.95 * n) + 0.5:
+            warnings.append(
+                f"The model reproduces {row['statistic']} poorly: only {inside:.0%} of {n} observations are "
+                "inside their 95% posterior predictive range."
+            )
+    return warnings

@@ -1,0 +1,60 @@
+"""Arrays and stocks as strict JSON, exactly and without pickle."""
+
+import base64
+import math
+import zlib
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import numpy as np
+
+from lime_jax.data.observations import AgedFish, Lengths, MeanLengths, Observations, Series
+from lime_jax.data.stock import Stock, assemble, given_settings
+
+_PARTS = {
+    "lengths": Lengths,
+    "catch": Series,
+    "index": Series,
+    "effort": Series,
+    "mean_lengths": MeanLengths,
+    "ages": AgedFish,
+}
+_KINDS = {"f": "float64", "i": "int64", "u": "int64", "b": "bool"}
+LONG = 200
+
+
+def encode(value: Any, packed: bool = False) -> Any:
+    """If `packed`, a long array of floats is its little-endian bytes, compressed, in base 64."""
+    if is_dataclass(value):
+        return {field.name: encode(getattr(value, field.name)) for field in fields(value)}
+    if isinstance(value, dict):
+        return {key: encode(item, packed) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        record = {"$array": _KINDS[value.dtype.kind], "shape": list(value.shape)}
+        if packed and value.dtype.kind == "f" and value.size > LONG:
+            return record | {"packed": base64.b64encode(zlib.compress(value.astype("<f8").tobytes())).decode()}
+        return record | {"values": [x if math.isfinite(x) else str(x) for x in np.ravel(value).tolist()]}
+    return [encode(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def decode(record: Any) -> Any:
+    """The inverse of `encode`, with dicts for dataclasses and tuples for sequences."""
+    if isinstance(record, dict):
+        if "$array" not in record:
+            return {key: decode(item) for key, item in record.items()}
+        values = record.get("values")
+        if values is None:
+            size = 8 * math.prod(record["shape"])
+            values = np.frombuffer(zlib.decompressobj().decompress(base64.b64decode(record["packed"]), size), "<f8")
+        return np.array(values, dtype=_KINDS[record["$array"][0]]).reshape(record["shape"])
+    return tuple(map(decode, record)) if isinstance(record, list) else record
+
+
+def stock_record(stock: Stock) -> dict[str, Any]:
+    return {"settings": given_settings(stock), "observations": encode(stock.observations)}
+
+
+def stock_from(record: dict[str, Any], source: str) -> Stock:
+    seen = decode(record["observations"])
+    parts = {name: kind(**seen[name]) for name, kind in _PARTS.items() if seen.get(name) is not None}
+    return assemble(record["settings"], Observations(**(seen | parts)), source)

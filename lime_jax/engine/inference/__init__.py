@@ -1,0 +1,1 @@
+"""The answers: a mode, a weighted mixture, or draws."""

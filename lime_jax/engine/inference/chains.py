@@ -1,0 +1,164 @@
+"""Warming up and running chains: side by side on the cores."""
+
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from lime_jax.engine.inference.kernels import (
+    BLOCK,
+    Chain,
+    Draws,
+    Frame,
+    Target,
+    draw_effects_given,
+    run_block,
+    start_chain,
+    tuned_step_size,
+)  # fmt: skip
+from lime_jax.engine.inference.solution import Solution, Status, explain
+from lime_jax.engine.model.problem import Problem
+from lime_jax.engine.runtime.arrays import Array
+from lime_jax.engine.runtime.eager import solve_eagerly
+from lime_jax.engine.runtime.programs import compiled, compiler_options, cpu
+from lime_jax.errors import InputError
+
+FIRST_STEP_SIZE = 0.2
+
+_run_block = jax.jit(run_block, static_argnums=0)
+_start_chain = jax.jit(start_chain)
+
+
+def windows(warmup: int) -> list[int]:
+    """Warm-up in blocks. The frame is refined after each window but the last, which only tunes the step."""
+    blocks = max(2, -(-warmup // BLOCK))
+    ends = sorted({max(1, round(blocks * share)) for share in (0.1, 0.25, 0.75, 1)})
+    return np.diff([0, *ends]).tolist()
+
+
+def approximation(problem: Problem, solution: Solution, sampler: str) -> tuple[Target, Frame]:
+    """The target and its first frame, from the fit of the unbounded problem."""
+    n = problem.layout.n_fixed
+    x, covariance = solution.x, solution.covariance
+    known = np.isfinite(covariance).all()
+    slope = np.linalg.solve(np.where(known, covariance[:n, :n], np.eye(n)), np.where(known, covariance[:n, n:], 0.0))
+    size = len(x) if sampler == "joint" else n
+    return Target(problem, x[:n], x[n:], slope.T), frame_of(x[:size], covariance[:size, :size])
+
+
+def _lowered_block(problem: Problem, sampler: str) -> Any:
+    """From shapes alone, so that it can compile while the mode is being found."""
+    n, m = problem.layout.n_fixed, problem.layout.n_random
+    size = n + m if sampler == "joint" else n
+    target = Target(problem, np.zeros(n), np.zeros(m), np.zeros((m, n)))
+    chain = _start_chain(jax.random.key(0), np.zeros(size), FIRST_STEP_SIZE)
+    return _run_block.lower(sampler, target, Frame(np.zeros(size), np.eye(size), np.eye(size)), chain, 0.0)
+
+
+class Run:
+    """Chains that run in threads. The draws depend on the seed, not on the number of cores."""
+
+    def __init__(self, problem: Problem, sampler: str, chains: int, seed: int, tick: Callable[[int], None]) -> None:
+        with ThreadPoolExecutor(1) as background:
+            compiling = background.submit(
+                jax.enable_x64()(_lowered_block(problem, sampler).compile), compiler_options("tuned")
+            )
+            solution = solve_eagerly(problem, restarts=1, once=True)
+        if solution.status in (Status.NOT_FINITE, Status.INNER_FAILURE) and (
+            sampler == "laplace" or solution.status == Status.NOT_FINITE
+        ):
+            raise InputError(f"Sampling cannot start. {explain(solution, [])}")
+        self.sampler, self._tick = sampler, tick
+        self.target, self.frame = approximation(problem, solution, sampler)
+        self._blocks: list[Draws] = []
+        *keys, self._key = jax.random.split(jax.random.key(seed), chains + 1)
+        noise = np.random.default_rng(seed).standard_normal((chains, len(self.frame.centre)))
+        starts = self.frame.centre + noise @ self.frame.factor.T
+        self._chains = [_start_chain(key, x, FIRST_STEP_SIZE) for key, x in zip(keys, starts, strict=True)]
+        self._target = jax.device_put(self.target, cpu())
+        self._block = compiling.result()
+
+    def warm_up(self, warmup: int, acceptance: float) -> None:
+        lengths = windows(warmup)
+        for number, blocks in enumerate(lengths, start=1):
+            draws = self._advance(blocks, acceptance)
+            if number < len(lengths):
+                positions, scores = (np.concatenate(x) for x in (draws.position, draws.score))
+                usable = np.isfinite(scores).all(axis=1)
+                if usable.any():
+                    self.frame = refined(self.frame, positions[usable], scores[usable])
+            step_size = float(np.median([tuned_step_size(chain) for chain in self._chains]))
+            stuck = ~np.isfinite(draws.log_density[:, -1])
+            # A chain that started where the density is zero joins the others.
+            starts = np.where(stuck[:, None], self.frame.centre, draws.position[:, -1])
+            self._chains = [_start_chain(c.key, x, step_size) for c, x in zip(self._chains, starts, strict=True)]
+
+    def extend(self, total: int) -> Draws:
+        """The first `total` draws of each chain, on axes (chain, draw), with complete positions."""
+        missing = total - sum(block.position.shape[1] for block in self._blocks)
+        if missing > 0:
+            draws = self._advance(-(-missing // BLOCK), 0.0)
+            if self.sampler == "laplace":
+                self._key, key = jax.random.split(self._key)
+                flat = np.concatenate(draws.position)
+                whole = _with_effects(self._target, jax.random.key_data(jax.random.split(key, len(flat))), flat)
+                draws = draws._replace(position=np.reshape(whole, (*draws.position.shape[:2], -1)))
+            self._blocks.append(draws)
+        return jax.tree.map(lambda *parts: np.concatenate(parts, axis=1)[:, :total], *self._blocks)
+
+    def _advance(self, blocks: int, acceptance: float) -> Draws:
+        frame = jax.device_put(self.frame, cpu())
+
+        def run(chain: Chain) -> tuple[Chain, Draws]:
+            with jax.enable_x64():
+                chain, draws = self._block(self._target, frame, chain, acceptance)
+                return chain, jax.tree.map(np.asarray, draws)
+
+        def rounds(pool: ThreadPoolExecutor) -> Iterator[Draws]:
+            for _ in range(blocks):
+                results = list(pool.map(run, self._chains))
+                self._chains = [chain for chain, _ in results]
+                self._tick(BLOCK)
+                yield jax.tree.map(lambda *parts: np.stack(parts), *(draws for _, draws in results))
+
+        with ThreadPoolExecutor(min(len(self._chains), 2 * (os.cpu_count() or 1))) as pool:
+            return jax.tree.map(lambda *parts: np.concatenate(parts, axis=1), *rounds(pool))
+
+
+@compiled
+def _with_effects(target: Target, keys: Array, fixed: Array) -> Array:
+    pairs = jax.random.wrap_key_data(jnp.asarray(keys)), fixed
+    return jax.lax.map(lambda pair: draw_effects_given(target, *pair), pairs)
+
+
+def frame_of(centre: Array, covariance: Array) -> Frame:
+    """From a normal approximation; plain coordinates if that failed."""
+    covariance = np.where(np.isfinite(covariance).all(), covariance, 0.01 * np.eye(len(centre)))
+    size = np.sqrt(np.diag(covariance))
+    correlation = covariance / size / size[:, None]
+    return Frame(centre, size[:, None] * _power(correlation, 0.5), _power(correlation, -0.5) / size)
+
+
+def refined(frame: Frame, positions: Array, scores: Array) -> Frame:
+    """A better frame from draws and their scores.
+
+    For a normal posterior the covariance of the scores is the inverse of that of the draws. The geometric
+    mean of these two estimates needs far fewer draws than the first alone, and it narrows the frame where
+    the density has a steep wall.
+    """
+    n, size, centre = len(positions), len(frame.centre), positions.mean(axis=0)
+    draws, slopes = (positions - centre) @ frame.inverse.T, (scores - scores.mean(axis=0)) @ frame.factor
+    # Both shrink towards the present frame.
+    spread, precision = ((x.T @ x + 5 * np.eye(size)) / (n + 5) for x in (draws, slopes))
+    root, inverse_root = _power(precision, 0.5), _power(precision, -0.5)
+    covariance = inverse_root @ _power(root @ spread @ root, 0.5) @ inverse_root
+    return Frame(centre, frame.factor @ _power(covariance, 0.5), _power(covariance, -0.5) @ frame.inverse)
+
+
+def _power(matrix: Array, exponent: float) -> Array:
+    values, axes = np.linalg.eigh(np.where(np.isfinite(matrix).all(), matrix, np.eye(len(matrix))))
+    return (axes * np.maximum(values, 1e-12) ** exponent) @ axes.T

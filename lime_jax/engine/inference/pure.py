@@ -1,0 +1,242 @@
+"""A model's pure functions, for the user's own `jit`, `vmap` and `grad`.
+
+Each takes `parameters` by name on their natural scale, as `fit.parameters` gives them. Those left out keep the model's
+declared values.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from lime_jax.engine.inference.recovery import simulate_at
+from lime_jax.engine.inference.solution import Solution
+from lime_jax.engine.laplace.marginal import marginal_value, mode_of
+from lime_jax.engine.laplace.sparsity import with_pattern
+from lime_jax.engine.model.definition import Model, problem_of
+from lime_jax.engine.model.parameters import to_working
+from lime_jax.engine.model.problem import Problem
+from lime_jax.engine.optimise.implicit import differentiable
+from lime_jax.engine.optimise.solve import RESTARTS, solve_traced
+from lime_jax.engine.runtime.arrays import Array, Values
+from lime_jax.engine.runtime.user_jit import guarded_jit
+from lime_jax.errors import InputError, suggestion
+
+
+def _problem(model: Model, caller: str) -> Problem:
+    if not isinstance(model, Model):
+        raise InputError(f"`{caller}` takes a model, such as Lime(stock), not {type(model).__name__}.")
+    with jax.enable_x64():
+        return with_pattern(problem_of(model))
+
+
+def _checked(problem: Problem, given: Mapping[str, Any]) -> Values:
+    """An array may lack axes of length one, as the estimates of a single fleet do."""
+    if not isinstance(given, Mapping):
+        raise InputError(f"Give parameters as a dict by name, such as fit.parameters, not {type(given).__name__}.")
+    shapes = {slot.name: slot.shape for slot in problem.layout.slots}
+    found: Values = {}
+    for name, value in given.items():
+        if name not in shapes:
+            raise InputError(f"{name!r} is no parameter of this model. {suggestion(name, shapes)}")
+        array = jnp.asarray(value, dtype=float)
+        if [size for size in array.shape if size != 1] != [size for size in shapes[name] if size != 1]:
+            raise InputError(f"{name} has the shape {shapes[name]}, not {array.shape}.")
+        found[name] = array.reshape(shapes[name])
+    return found
+
+
+def _at(function: Callable[..., Any], problem: Problem, parameters: Mapping[str, Any], data: Any) -> Any:
+    """`function` of the problem with these values and data, in double precision."""
+    wide = jax.config.read("jax_enable_x64")
+    if not wide and any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((parameters, data))):
+        raise InputError("This needs 64-bit floats. Transform and call it inside `with jax.enable_x64():`.")
+    with jax.enable_x64():
+        values = problem.values | _checked(problem, parameters)
+        found = function(replace(problem, values=values, data=problem.data if data is None else data))
+    # Outside 64-bit mode, JAX would round its own arrays at the next sum.
+    return found if wide else jax.tree.map(np.asarray, found)
+
+
+def marginal(model: Model, data: Any = None) -> Callable[..., Array]:
+    """The model's negative log-likelihood with its random effects integrated out, as a pure function.
+
+    `jax.grad`, `jit` and `vmap` work on it, so it can go to optax, BlackJAX or a larger program. Do all that with
+    64-bit floats enabled. It ignores bounds, and is infinite where the random effects have no strict mode.
+
+    Args:
+        model: Any model. Its priors are included.
+        data: Replaces the model's data, and must have the same structure and shapes.
+
+    Returns:
+        `nll(values, data=None)`. `values` has parameters by name, as `fit.parameters` gives them; those left out keep
+        their declared values. Random effects among them are only where the search for their mode starts.
+
+    Example:
+        >>> nll = lj.marginal(model)
+        >>> with jax.enable_x64():
+        ...     slopes = jax.grad(nll)({"drift": 0.0, "step_sd": 0.3})
+    """
+    own = _problem(model, "marginal")
+    if data is not None:
+        with jax.enable_x64():
+            own = with_pattern(problem_of(model).with_data(data))
+
+    def nll(values: Mapping[str, Any], data: Any = None) -> Array:
+        return _at(marginal_value, own, values, data)
+
+    return nll
+
+
+_terms = guarded_jit(lambda problem: problem.terms(problem.values), derivable=True)
+_reported = guarded_jit(lambda problem: problem.reported(problem.values), derivable=True)
+
+
+def log_density(model: Model, parameters: Mapping[str, Any], data: Any = None, *, by_term: bool = False) -> Any:
+    """The joint log density of the data and the random effects, with the model's penalties and priors.
+
+    A transformed random effect, or a parameter with a prior, has the density of its transformed value.
+
+    Args:
+        model: Any model. For LIME without its penalties, use `Lime(stock, penalties=False)`.
+        parameters: Fixed and random effects by name.
+        data: Replaces the model's data, and must have the same structure and shapes.
+        by_term: Whether to keep the terms apart.
+
+    Returns:
+        One number, or a dict of terms by name.
+
+    Example:
+        >>> terms = lj.log_density(model, lj.fit(model).parameters, by_term=True)
+    """
+    terms = _at(_terms, _problem(model, "log_density"), parameters, data)
+    return terms if by_term else sum(terms.values())
+
+
+def derived(model: Model, parameters: Mapping[str, Any], data: Any = None) -> Values:
+    """The quantities that a fit reports, such as SPR, at these parameters.
+
+    Args:
+        model: Any model.
+        parameters: Fixed and random effects by name. `modes` finds the latter for given fixed effects.
+        data: Replaces the model's data, and must have the same structure and shapes.
+
+    Returns:
+        The derived quantities and the free parameters, by name.
+
+    Example:
+        >>> spr = lj.derived(fit.model, fit.parameters | {"m": 0.3})["spr"]
+    """
+    return _at(_reported, _problem(model, "derived"), parameters, data)
+
+
+def _with_modes(problem: Problem) -> Values:
+    if not problem.layout.n_random:
+        return problem.values
+    layout, random = problem.layout, {slot.name for slot in problem.layout.slots if slot.random}
+    found = layout.unpack(layout.pack(problem.values)[: layout.n_fixed], mode_of(problem), problem.values)
+    return {name: (found if name in random else problem.values)[name] for name in found}
+
+
+def modes(model: Model, parameters: Mapping[str, Any], data: Any = None) -> Values:
+    """The parameters, with the random effects at their mode given the fixed effects and the data.
+
+    Args:
+        model: Any model.
+        parameters: Fixed effects by name.
+        data: Replaces the model's data, and must have the same structure and shapes.
+
+    Returns:
+        Every parameter by name. The random effects are NaN if they have no strict mode.
+
+    Example:
+        >>> level = lj.modes(model, {"drift": 0.0, "step_sd": 0.3})["level"]
+    """
+    return _at(_with_modes, _problem(model, "modes"), parameters, data)
+
+
+_simulated = guarded_jit(lambda both, fresh: simulate_at(both[1], both[0], both[0].values, fresh), derivable=True)
+
+
+def simulate(
+    model: Model,
+    parameters: Mapping[str, Any],
+    key: Array,
+    *,
+    fresh_effects: bool | None = None,
+    with_parameters: bool = False,
+) -> Any:
+    """New data from the model, with the sample sizes and gaps of its own.
+
+    Args:
+        model: A model with `observations` or a `simulate` function.
+        parameters: The truth, by name.
+        key: A JAX random key.
+        fresh_effects: Whether to draw new random effects. By default, only if `parameters` has none.
+        with_parameters: Whether to return the truth too, with any new random effects.
+
+    Returns:
+        Data that `estimate` takes; or those and every parameter.
+
+    Example:
+        >>> with jax.enable_x64():
+        ...     data = jax.vmap(lambda key: lj.simulate(model, {}, key))(jax.random.split(jax.random.key(0), 5))
+    """
+    problem = _problem(model, "simulate")
+    random = {slot.name for slot in problem.layout.slots if slot.random and slot.free}
+    fresh = bool(random) and (random.isdisjoint(parameters) if fresh_effects is None else fresh_effects)
+    if problem.functions.simulate is None:
+        raise InputError("To be simulated, a model needs `observations` or a `simulate` function.")
+    if fresh and problem.functions.draw_effects is None:
+        raise InputError(
+            f"This model has no `draw_effects`. Give it one, or give values of {', '.join(sorted(random))}."
+        )
+    if isinstance(key, jax.core.Tracer) and not jax.config.read("jax_enable_x64"):
+        raise InputError("`simulate` needs 64-bit floats. Transform and call it inside `with jax.enable_x64():`.")
+    found = _at(lambda own: _simulated((own, key), fresh), problem, parameters, None)
+    return found if with_parameters else found[0]
+
+
+_estimated = differentiable(solve_traced)
+
+
+def estimate(
+    model: Model, data: Any = None, *, restarts: int = RESTARTS, fixed: Mapping[str, Any] | None = None
+) -> Solution:
+    """Fit a model, standard errors included, as one pure JAX function: use it under `jit`, `vmap` and `grad`.
+
+    Call it with 64-bit floats enabled. `estimates` and `nll` have first derivatives in the data and in `fixed`; any
+    other derivative is NaN. For the integrated model they are those of the posterior's mode, and so approximate.
+
+    Args:
+        model: Any model.
+        data: Replaces the model's data, and must have the same structure and shapes.
+        restarts: Further attempts if the first fails.
+        fixed: Values by name for parameters that are fixed, such as M, or that are to be fixed for this fit.
+
+    Returns:
+        Arrays: `converged`, `nll`, and `estimates` and `se` by name, among others.
+
+    Example:
+        >>> with jax.enable_x64():
+        ...     slope = jax.grad(lambda sd: lj.estimate(model, fixed={"survey_sd": sd}).estimates["step_sd"])(0.15)
+    """
+    if not jax.config.read("jax_enable_x64"):
+        raise InputError("`estimate` needs 64-bit floats. Call it inside `with jax.enable_x64():`.")
+    problem = _problem(model, "estimate")
+    given = _checked(problem, fixed or {})
+    problem = replace(problem, values=problem.values | given)
+    problem = problem if data is None else problem.with_data(data)
+    for name, value in given.items():
+        slot = problem.layout.slot(name)
+        if slot.free and slot.random:
+            raise InputError(f"{name} is a random effect, and cannot be fixed for one fit. Declare it with `fixed`.")
+        if slot.free:
+            free = np.flatnonzero(np.array(slot.positions) >= 0)
+            places, working = np.array(slot.positions)[free], to_working(slot.transform, value).ravel()[free]
+            lower, upper = (jnp.asarray(side).at[places].set(working) for side in (problem.lower, problem.upper))
+            problem = replace(problem, values=problem.values | {name: value}, lower=lower, upper=upper)
+    return _estimated(problem, restarts)

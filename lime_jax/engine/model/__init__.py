@@ -1,0 +1,1 @@
+"""What a model is: parameters, observations and priors."""

@@ -1,0 +1,137 @@
+"""A model in the form the engine computes on: a pytree whose leaves are all its numbers."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from lime_jax.engine.model.observations import Statement, stated
+from lime_jax.engine.model.parameters import Layout, log_jacobian
+from lime_jax.engine.model.prior_tree import Priors
+from lime_jax.engine.runtime.arrays import Array, Values, namespace
+
+
+class Functions(NamedTuple):
+    """A model's pure functions; `Model` documents them."""
+
+    log_density: Callable[[Values, Any], Any] | None
+    derived: Callable[[Values, Any], Values] | None = None
+    simulate: Callable[[Array, Values, Any], Any] | None = None
+    draw_effects: Callable[[Array, Values, Any], Values] | None = None
+    start: Callable[[Values, Any], Values] | None = None
+    solver: Callable[["Problem", Callable[..., Any]], Any] | None = None
+    moves: Callable[[Values], list[Values]] | None = None
+    observations: Statement | None = None
+    dense: bool = False  # known to have a dense Hessian, so that no pattern is looked for
+    nested: Any = None  # a `Nested`, for a model whose fit is an approximate posterior
+    # For log-scale parameters that only set the level of some data: the multiple of each that would fit them best.
+    levels: Callable[[Values, Any], Values] | None = None
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Problems that differ only in their leaves share compiled code, and stack under `vmap`.
+
+    values: natural values by name: starts for free elements, the values of held ones.
+    priors: NumPyro distributions by parameter name, or by comma-joined names for a joint prior.
+    lower, upper, harmless_lower, harmless_upper, nuisance: one for each fixed effect. Setting
+        lower equal to upper holds a fixed effect without recompiling.
+    """
+
+    functions: Functions = field(metadata={"static": True})
+    layout: Layout = field(metadata={"static": True})
+    values: Values
+    data: Any
+    priors: dict[str, Any]
+    lower: Array
+    upper: Array
+    harmless_lower: Array
+    harmless_upper: Array
+    nuisance: Array
+    pattern: Any = None  # the `Pattern` of a sparse problem, once it has been found
+    gaussian: Any = None  # the `Gaussian` of a model that brings its own priors
+
+    def __post_init__(self) -> None:
+        if type(self.priors) is dict:
+            object.__setattr__(self, "priors", Priors(self.priors))
+
+    def bare(self) -> "Problem":
+        """Without what the derivatives do not need, as every argument costs time at each call."""
+        unused: dict[str, Any] = dict.fromkeys(("lower", "upper", "harmless_lower", "harmless_upper", "nuisance"))
+        return replace(self, pattern=None, **unused)
+
+    def unpack(self, x: Array) -> Values:
+        n_fixed = self.layout.n_fixed
+        return self.layout.unpack(x[..., :n_fixed], x[..., n_fixed:], self.values)
+
+    def terms(self, values: Values) -> Values:
+        """The log density by component. A prior on `name` replaces the model's own term `name_prior`."""
+        log_density, statement = self.functions.log_density, self.functions.observations
+        observed = stated(statement, values, self.data) if statement else {}
+        terms: Values = {name: jnp.sum(each.log_prob()) for name, each in observed.items()}
+        density = log_density(values, self.data) if log_density else {}
+        for name, term in density.items() if isinstance(density, Mapping) else [("density", density)]:
+            terms[name] = terms[name] + jnp.sum(term) if name in terms else term
+        replaced = {f"{name}_prior" for key in self.priors for name in key.split(",")}
+        return {name: jnp.sum(term) for name, term in terms.items() if name not in replaced} | self.prior_terms(values)
+
+    def prior_terms(self, values: Values) -> Values:
+        terms = {f"{key}_prior": self._log_prior(key.split(","), one, values).sum() for key, one in self.priors.items()}
+        if self.gaussian is not None:
+            terms["default_priors"] = self.gaussian.log_prob(self.layout.pack(values)[: self.layout.n_fixed])
+        return terms
+
+    def with_prior(self) -> set[str]:
+        """The parameters that have a prior, apart from any in the model's own density."""
+        names = {name for key in self.priors for name in key.split(",")}
+        covered = () if self.gaussian is None else np.flatnonzero(self.gaussian.covers())
+        return names | {self.layout.slots[self.layout.owners[place][0]].name for place in covered}
+
+    def objective(self, fixed: Array, random: Array) -> Array:
+        """The joint negative log density of the working vectors."""
+        first, *rest = self.terms(self.layout.unpack(fixed, random, self.values)).values()
+        return -sum(rest, first)
+
+    def quantities(self, x: Array) -> Values:
+        return self.reported(self.unpack(x))
+
+    def reported(self, values: Values) -> Values:
+        """Free parameters and derived quantities; a derived one hides a parameter of its name."""
+        derived = self.functions.derived(values, self.data) if self.functions.derived else {}
+        free = {slot.name: values[slot.name] for slot in self.layout.slots if slot.free}
+        return free | {name: jnp.asarray(value, dtype=float) for name, value in derived.items()}
+
+    def with_data(self, data: Any) -> "Problem":
+        """The same problem for other data of the same shape, with starting values taken from them."""
+        if self.functions.start is None:
+            return replace(self, data=data)
+        values = dict(self.values)
+        for name, start in self.functions.start(self.values, data).items():
+            if name in values:
+                slot = self.layout.slot(name)
+                free = np.reshape(slot.positions, slot.shape) >= 0
+                values[name] = namespace(start, values[name]).where(free, start, values[name])
+        return replace(self, data=data, values=values)
+
+    def starting_at(self, x: Array) -> "Problem":
+        return replace(self, values=self.unpack(x))
+
+    def _log_prior(self, names: list[str], prior: Any, values: Values) -> Array:
+        """The prior's density on the working scale, so that a lognormal prior alone peaks at its median."""
+        slots = [self.layout.slot(name) for name in names]
+        jacobians = [log_jacobian(slot.transform, values[slot.name]) for slot in slots]
+        if len(slots) > 1:
+            return prior.log_prob(jnp.stack([values[name] for name in names])) + sum(jacobians)
+        (slot,) = slots
+        if prior.event_shape:
+            return prior.log_prob(values[slot.name]) + jnp.sum(jacobians[0])
+        # Tied elements are one parameter and get the prior once.
+        positions, first = np.unique(slot.positions, return_index=True)
+        counted = np.zeros(len(slot.positions), dtype=bool)
+        counted[first[positions >= 0]] = True
+        density = prior.log_prob(values[slot.name]) + jacobians[0]
+        return jnp.where(counted.reshape(slot.shape), density, 0.0)

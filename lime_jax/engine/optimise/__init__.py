@@ -1,0 +1,1 @@
+"""Searches for an optimum, and its standard errors."""

@@ -1,0 +1,1 @@
+"""Where and how the arithmetic runs: compiling, caching, batches and workers."""

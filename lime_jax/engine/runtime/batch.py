@@ -1,0 +1,139 @@
+"""One pure function over many replicates: compiled once, in blocks of bounded size, on all local devices."""
+
+import os
+import threading
+from collections import OrderedDict
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, PartitionSpec
+
+from lime_jax.engine.runtime.programs import build, compiler_options, on_cpu, shape_of
+from lime_jax.errors import InputError
+
+ACCELERATOR_LANES = 128
+MAX_KEPT = 12
+MAX_THREADS = 16  # batches that run at once on one machine
+
+Function = Callable[[Any, Any], Any]
+
+
+class Width(NamedTuple):
+    """Each call gives a device `rounds` successive `vmap`s of `lanes` replicates.
+
+    Lanes wait for the slowest among them and take both sides of every branch. That pays on an accelerator,
+    and for tiny models; a CPU core runs a larger fit fastest alone. `quick` is for a few replicates: it compiles
+    three times sooner and runs four times slower.
+    """
+
+    lanes: int = 1
+    rounds: int = 1
+    quick: bool = False
+
+    @property
+    def block(self) -> int:
+        return self.lanes * self.rounds * jax.local_device_count()
+
+    def here(self, lanes: int | None = None) -> "Width":
+        """This CPU width, changed for the user's `lanes` or for an accelerator."""
+        if lanes is None and jax.default_backend() == "cpu":
+            return self
+        lanes = lanes or max(ACCELERATOR_LANES, self.lanes * self.rounds)
+        return Width(lanes, max(1, self.lanes * self.rounds // lanes), self.quick)
+
+
+def batched(function: Function, lanes: int) -> Function:
+    """`function(shared, one)` over the leading axis of its second argument, split between the local devices."""
+
+    on_device, devices = partial(_on_device, function, lanes), jax.local_devices()
+    if len(devices) == 1:
+        return on_device
+    split = PartitionSpec("replicate")
+    mesh = Mesh(np.array(devices), ("replicate",))
+    return jax.shard_map(on_device, mesh=mesh, in_specs=(PartitionSpec(), split), out_specs=split, check_vma=False)
+
+
+def _on_device(function: Function, lanes: int, shared: Any, each: Any) -> Any:
+    return jax.lax.map(lambda one: function(shared, one), each, batch_size=lanes if lanes > 1 else None)
+
+
+def run_batch(function: Function, shared: Any, each: Any, width: Width) -> Any:
+    """The results for every replicate in `each`, as NumPy arrays. Equal functions and shapes compile once."""
+    shared, each = jax.tree.map(np.asarray, (shared, each))
+    count, block = len(jax.tree.leaves(each)[0]), width.block
+    parts = []
+    with jax.enable_x64():
+        for first in range(0, count, block):
+            # The last block is filled up with repeats, so that it needs no program of its own.
+            rows = np.minimum(np.arange(first, first + block), count - 1)
+            taken = jax.tree.map(lambda leaf, rows=rows: leaf[rows], each)
+            parts.append(jax.tree.map(np.asarray, _compiled(function, width, shared, taken)(shared, taken)))
+    return jax.tree.map(lambda *blocks: np.concatenate(blocks)[:count], *parts)
+
+
+class _Slot:
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.program: Any = None
+
+
+_kept: OrderedDict[Any, _Slot] = OrderedDict()
+_keeping = threading.Lock()
+
+
+def _compiled(function: Function, width: Width, *arguments: Any) -> Function:
+    key = (function, width, shape_of(arguments))
+    with _keeping:
+        slot = _kept.setdefault(key, _Slot())
+        _kept.move_to_end(key)
+        if len(_kept) > MAX_KEPT:
+            _kept.popitem(last=False)
+    with slot.lock:
+        if slot.program is None:
+            slot.program = _built(function, width, arguments)
+    return slot.program
+
+
+def _built(function: Function, width: Width, arguments: tuple[Any, ...]) -> Function:
+    """Code for one lane on one CPU, which is what studies run there, is also cached on disk."""
+    whole, level = batched(function, width.lanes), "quick" if width.quick else "whole"
+    on_a_cpu = jax.default_backend() == "cpu"
+    if on_a_cpu and width.lanes == jax.local_device_count() == 1:
+        cached = build(whole, arguments, level).result()
+        return lambda *given: cached([on_cpu(leaf) for leaf in jax.tree.leaves(given)])
+    program = jax.jit(whole).lower(*arguments).compile(compiler_options(level) if on_a_cpu else None)
+    _check_memory(program, width.lanes)
+    return program
+
+
+def _check_memory(program: Any, lanes: int) -> None:
+    """Refuse more lanes than there is room for, by the compiler's own account, before anything is allocated."""
+    if lanes == 1 or (sizes := program.memory_analysis()) is None:
+        return
+    need, room = sizes.temp_size_in_bytes + sizes.argument_size_in_bytes + sizes.output_size_in_bytes, memory_a_batch()
+    if need > room:
+        raise InputError(
+            f"{lanes:,} lanes need about {need / 1e9:.2g} GB a batch, and there is room for {room / 1e9:.2g} GB. "
+            f"Set lanes (--lanes) to at most {max(1, int(0.9 * lanes * room / need)):,}."
+        )
+
+
+def memory_a_batch() -> float:
+    """Bytes: most of an accelerator's memory, or of one core's share of the machine's, since each core runs a batch."""
+    if limit := (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit"):
+        return 0.8 * limit
+    limits = [np.inf]
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with suppress(ValueError, OSError):
+        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))  # a container's
+    return 0.8 * min(limits) / min(cores(), MAX_THREADS)
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,1 +1,0 @@
-"""NUTS for any model of the engine."""

@@ -1,0 +1,1 @@
+"""Catch rules, and the data that they read."""

@@ -1,0 +1,129 @@
+"""The empirical catch rules of Sagarese and others (2018), Table A.1.1, one that follows LIME's SPR, and ICES's.
+
+Each takes a `History` whose arrays may have a leading axis of draws or replicates, and gives NaN for no advice.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from lime_jax.data.settings import RuleOptions
+from lime_jax.management.rules import ices
+from lime_jax.management.rules.history import History, mean
+
+RECENT = 5  # years
+SLOPE_GAIN, SMOOTHING, STEP, INDICATOR_STEP = 0.4, 0.5, 0.05, 0.1 / 3
+INDICATORS = ("catch", "index", "mean_length")
+# By the state assumed for the reference period, the targets for the index and for mean length, over their means then.
+STATES = {
+    "_underexploited": (0.8, 0.95),
+    "": (1.0, 1.0),
+    "_overexploited": (1.2, 1.025),
+    "_severely_overexploited": (1.5, 1.05),
+}
+
+
+class Rule(NamedTuple):
+    """`needs` pairs each series with where it is needed: the "reference" period, or the last so many years."""
+
+    advice: Callable[[History, RuleOptions], np.ndarray]
+    needs: tuple[tuple[str, str | int], ...]
+
+
+def _reference(history: History, series: str) -> np.ndarray:
+    return mean(getattr(history, series)[..., history.reference])
+
+
+def _recent(history: History, series: str, years: int = RECENT) -> np.ndarray:
+    return mean(getattr(history, series)[..., -years:])
+
+
+def _base(history: History, options: RuleOptions, catch: np.ndarray) -> np.ndarray:
+    """What an adjusting rule adjusts: a mean catch, or else the limit in force and at first last year's catch."""
+    if options.base == "catch":
+        return catch
+    return np.where(np.isnan(history.previous_limit), history.catch[..., -1], history.previous_limit)
+
+
+def status_quo(history: History, options: RuleOptions) -> np.ndarray:
+    return options.status_quo_share * _reference(history, "catch")
+
+
+def cpue_slope(history: History, options: RuleOptions, years: int) -> np.ndarray:
+    index = history.index[..., -years:]
+    values = (
+        np.log(np.where(index > 0, index, np.nan)) if options.slope == "log" else index / mean(history.index)[..., None]
+    )
+    time = np.arange(index.shape[-1]) + 0 * values
+    time -= mean(time)[..., None]
+    slope = mean(time * values) / mean(time * time)
+    return _base(history, options, _recent(history, "catch", years)) * np.maximum(1 + SLOPE_GAIN * slope, 0)
+
+
+def _towards(history: History, recent: np.ndarray, threshold: np.ndarray, target: np.ndarray) -> np.ndarray:
+    above = SMOOTHING + (1 - SMOOTHING) * (recent - threshold) / (target - threshold)
+    return _reference(history, "catch") * np.where(recent >= threshold, above, SMOOTHING * (recent / threshold) ** 2)
+
+
+def cpue_target(history: History, options: RuleOptions, multiple: float) -> np.ndarray:
+    """The table puts the underexploited target on the threshold, and divides by zero; there it is 80% of the target."""
+    usual = _reference(history, "index")
+    return _towards(history, _recent(history, "index"), 0.8 * min(multiple, 1.0) * usual, multiple * usual)
+
+
+def length_target(history: History, options: RuleOptions, multiple: float) -> np.ndarray:
+    usual = _reference(history, "mean_length")
+    return _towards(history, _recent(history, "mean_length"), 0.9 * usual, multiple * usual)
+
+
+def maturity_target(history: History, options: RuleOptions) -> np.ndarray:
+    return _towards(history, _recent(history, "mean_length"), 0.9 * history.maturity_l50, history.maturity_l95)
+
+
+def length_step(history: History, options: RuleOptions) -> np.ndarray:
+    # Rounded, so that a ratio that is on a threshold is not pushed over it.
+    ratio = np.round(_recent(history, "mean_length") / _reference(history, "mean_length"), 12)
+    steps = np.select([ratio < 0.96, ratio < 0.98, ratio <= 1.05, ratio > 1.05], [-2, -1, 0, 1], np.nan)
+    return _base(history, options, _reference(history, "catch")) * (1 + STEP * steps)
+
+
+def multi_indicator(history: History, options: RuleOptions) -> np.ndarray:
+    votes = 0
+    for name in dict.fromkeys(options.indicators or INDICATORS):
+        series = getattr(history, name)
+        then = series[..., history.reference] - _reference(history, name)[..., None]
+        sd = np.sqrt(np.nansum(then**2, axis=-1) / (np.isfinite(then).sum(axis=-1) - 1))
+        change = series[..., -1] - _reference(history, name)
+        votes += np.sign(change) * (abs(change) > sd)
+    return _reference(history, "catch") * (1 + INDICATOR_STEP * votes)
+
+
+def lime_spr(history: History, options: RuleOptions) -> np.ndarray:
+    change = options.spr_gain * (history.spr / options.spr_target - 1)
+    return _base(history, options, _recent(history, "catch")) * (
+        1 + np.clip(change, -options.largest_change, options.largest_change)
+    )
+
+
+ICES = tuple(ices.INTERVALS)
+_CATCH = ("catch", "reference")
+_INDEX, _LENGTH = (((name, "reference"), (name, RECENT)) for name in ("index", "mean_length"))
+RULES = {
+    "status_quo": Rule(status_quo, (_CATCH,)),
+    **{f"cpue_slope_{n}": Rule(partial(cpue_slope, years=n), (("catch", n), ("index", n))) for n in (5, 10)},
+    **{f"cpue_target{s}": Rule(partial(cpue_target, multiple=x), (_CATCH, *_INDEX)) for s, (x, _) in STATES.items()},
+    "length_step": Rule(length_step, (_CATCH, *_LENGTH)),
+    **{
+        f"length_target{s}": Rule(partial(length_target, multiple=x), (_CATCH, *_LENGTH))
+        for s, (_, x) in STATES.items()
+    },
+    "maturity_target": Rule(maturity_target, (_CATCH, ("mean_length", RECENT))),
+    "multi_indicator": Rule(multi_indicator, (_CATCH,)),
+    "lime_spr": Rule(lime_spr, (("catch", RECENT),)),
+    **{name: Rule(partial(ices.advice, rule=name), ()) for name in ICES},
+}
+EMPIRICAL = tuple(name for name in RULES if name not in ("lime_spr", *ICES))
+USUAL = tuple(name for name in EMPIRICAL if not name.endswith("exploited"))
+ADJUSTING = ("cpue_slope_5", "cpue_slope_10", "length_step", "lime_spr")

@@ -1,0 +1,144 @@
+"""What the integrated model says of its own fit: where the data go against the priors, the history or the model."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from lime_jax.biology.growth import midpoints
+from lime_jax.data.stock import Stock, given_settings
+from lime_jax.engine.inference.solution import Solution
+from lime_jax.engine.model.gaussian import Hypothesis
+from lime_jax.engine.model.parameters import Parameter
+from lime_jax.engine.model.problem import Problem
+from lime_jax.models.integrated.inputs import Prepared
+from lime_jax.text import spans
+
+MARKED_MISFIT = 1.0
+CLEAR = 2.5  # in SDs
+_SHOWN = ("spr_level", "m", "linf", "k", "cv_length", "maturity_l50", "t0", "steepness")
+_KINDS = {"log": ("lognormal", "log "), "logit": ("logit-normal", "logit "), "identity": ("normal", "")}
+
+
+def warnings(stock: Stock, prepared: Prepared, problem: Problem, solution: Solution) -> list[str]:
+    found = []
+    if reason := beyond_growth(prepared, prepared.life["linf"] * float(prepared.data.body.linf.max())):
+        found.append(reason)
+    if solution.estimates.get("sigma_misfit", 0.0) > MARKED_MISFIT:
+        found.append(
+            "The lengths have a shape, year after year, that this life history and gear cannot give. The interval "
+            "allows for that, but check Linf, cv_length and the units, and whether the samples mix fleets."
+        )
+    return [
+        *found,
+        *_pulled(problem, solution),
+        *_new_gears(prepared, problem, solution),
+        *_history(stock, prepared, solution),
+    ]
+
+
+def beyond_growth(prepared: Prepared, longest: float) -> str | None:
+    samples = prepared.data.samples
+    share = samples.counts.sum(axis=0) @ (midpoints(samples.edges) > longest) / samples.counts.sum()
+    if share <= 0.6:
+        return None
+    return (
+        f"{share:.0%} of the fish are longer than Linf ({longest:g}), which even an unfished stock would not give. "
+        "Until Linf, its unit or the kind of length is corrected, these lengths say nothing reliable of fishing."
+    )
+
+
+def _pulled(problem: Problem, solution: Solution) -> list[str]:
+    found, prior = [], problem.gaussian
+    spreads = prior.spreads(0)
+    for name in ("m", "linf", "k"):
+        if (place := problem.layout.slot(name).positions[0]) >= 0 and prior.covers()[place]:
+            centre, estimate = math.exp(prior.centre[0, place]), float(solution.estimates[name])
+            if spreads[place] and abs(math.log(estimate / centre)) > CLEAR * spreads[place]:
+                found.append(
+                    f"The data pull {name} to {estimate:.3g}, far from the {centre:.3g} that its prior is centred on. "
+                    "Check that value and its unit."
+                )
+    return found
+
+
+def _new_gears(prepared: Prepared, problem: Problem, solution: Solution) -> list[str]:
+    found, places = [], problem.layout.slot("selectivity_l50").positions
+    for number, gear in enumerate(prepared.gears):
+        if gear.found and min(pair := [places[number - 1], places[number]]) >= 0:
+            before, after = solution.estimates["selectivity_l50"][number - 1 : number + 1]
+            variance = solution.covariance[np.ix_(pair, pair)] @ np.array([1, -1]) @ np.array([1, -1])
+            if abs(math.log(after / before)) > CLEAR * math.sqrt(variance):
+                fleet = prepared.fleets[gear.fleet]
+                found.append(
+                    f"The gear{f' of {fleet}' * (fleet is not None)} or its size limit seems to have changed in "
+                    f"{gear.first_year:.0f}: the length at which half the fish are caught went from {before:.3g} to "
+                    f"{after:.3g}. The answer allows for that. If you know of such a change, put its year in "
+                    "integrated.selectivity_changes; if there was none, set integrated.find_changes = false."
+                )
+    return found
+
+
+def _history(stock: Stock, prepared: Prepared, solution: Solution) -> list[str]:
+    known, history, found = stock.settings.history, prepared.data.history, []
+    claims = [f"that effort {spell.trend} from {spell.since}" for spell in known.effort]
+    claims += [f"that depletion in {one.year} was from {one.lower:g} to {one.upper:g}" for one in known.depletion]
+    gaps, spreads = solution.estimates["claims"] - history.claimed, solution.se["claims"]
+    for words, gap, after, before in zip(claims, gaps, spreads, history.claim_sd, strict=True):
+        # The gap that would be left if the claim had not itself pulled the fit, in its own SDs.
+        if abs(gap) > CLEAR * math.sqrt(max(before**2 - after**2, 0.1 * before**2)):
+            found.append(f"The data go against what [history] says, {words}. The answer is a compromise between them.")
+    if known.fishing_began is not None:
+        seen, early = stock.observations, stock.years < known.fishing_began - known.fishing_began_doubt
+        if seen.catch is not None and (fished := early & (np.nansum(seen.catch.values, axis=(1, 2)) > 0)).any():
+            found.append(
+                f"history.fishing_began is {known.fishing_began}, but there is catch in {spans(stock.years[fished])}."
+            )
+    return found
+
+
+def history_until(stock: Stock, last_year: int) -> dict[str, Any]:
+    """The settings of what could have been known then."""
+    told = given_settings(stock).get("history", {})
+    effort = [spell for spell in told.get("effort", ()) if spell["since"] < last_year]
+    return {
+        "history.effort": effort,
+        "history.depletion": [x for x in told.get("depletion", ()) if x["year"] <= last_year],
+    }
+
+
+def misplaced_settings(stock: Stock) -> list[str]:
+    """Keys of other methods that were probably meant for this one. A file that serves several methods has more."""
+    given, found = given_settings(stock), []
+    shapes = given.get("lime", {}).get("selectivity", "logistic")
+    if (
+        "dome" in (shapes.values() if isinstance(shapes, dict) else [shapes])
+        and not stock.settings.integrated.selectivity
+    ):
+        found.append('lime.selectivity is for LIME alone. To declare a dome here, set integrated.selectivity = "dome".')
+    if set(given.get("lime", ())) == {"steps_per_year"}:
+        found.append("lime.steps_per_year is for LIME alone. This model works in continuous time, and needs no step.")
+    if set(given.get("rules", ())) == {"spr_target"} and stock.settings.rules.spr_target != 0.4:
+        found.append(
+            "rules.spr_target is for the catch rules alone. Status is given against 30% and 40%, and `measures` takes "
+            "another target with --target."
+        )
+    return found
+
+
+def default_priors(hypotheses: Sequence[Hypothesis], parameters: Mapping[str, Parameter]) -> list[str]:
+    """Those on the spreads of the model's errors are left to the manual."""
+    texts: dict[str, None] = {}
+    for name in _SHOWN:
+        for prior in (prior for one in hypotheses for prior in one.priors if prior.name == name):
+            if not np.all(parameters[name].fixed):
+                kind, scale = _KINDS[parameters[name].transform]
+                linked = prior.follows and not np.all(parameters[prior.follows[0]].fixed)
+                given = (
+                    f", given {prior.follows[0]}, whose log moves it by {prior.slope:.2g} times as much"
+                    if linked and prior.follows
+                    else ""
+                )
+                texts[f"{name} ~ {kind}(median {prior.centre:.3g}, {scale}SD {prior.sd:.2g}{given})"] = None
+    return [f"Default priors: {'; '.join(texts)}."] if texts else []

@@ -1,0 +1,1 @@
+"""A fitted stock's future: projections, and the measures that would reach a target."""

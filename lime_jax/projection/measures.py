@@ -1,0 +1,287 @@
+"""`measures`: the effort or the size limit that would bring a stock to its target, and what a proposal would do."""
+
+import math
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lime_jax.assessment.fit import Fit
+from lime_jax.assessment.posterior import Posterior
+from lime_jax.assessment.report.table import KEYS, as_frame
+from lime_jax.assessment.report.wording import chance_in_words
+from lime_jax.errors import InputError, check_whole
+from lime_jax.models.integrated.future import SizeLimits, Today
+from lime_jax.projection import trade_offs
+from lime_jax.projection.trade_offs import BySize
+from lime_jax.results.result import Plots, Result
+from lime_jax.results.sections import Block, Points, Section, Status, Table, Tone
+from lime_jax.text import Row, number
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+DRAWS = 1000
+CHANCES = (0.5, 0.75, 0.9)
+MOST_EFFORT = 10.0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Measures(Result):
+    """What would bring a stock to its target SPR. `plot` shows SPR and yield over size limit and effort.
+
+    `estimates` has `f_multiplier`, the share of today's fishing that gives the target, and `minimum_length`, the
+    smallest limit that does at today's effort: zero where none is needed, and missing where none is enough.
+    `p_no_limit_needed` and `p_no_limit_enough` are the chances of those two. A proposal adds `proposed_spr`,
+    `p_target`, `first_year_catch_change`, `long_run_yield_change` (as shares) and `years_to_recover`.
+
+    Attributes:
+        source: The assessment.
+        settings: The target, the release mortality and any proposal.
+
+    Example:
+        >>> lj.measures(lj.assess(stock)).estimates.set_index("name").loc["minimum_length"]
+    """
+
+    source: Fit | Posterior
+    seed: int
+    settings: dict[str, Any]
+    warnings: list[str]
+    notes: list[str]
+    _rows: list[Row]
+    _by_chance: list[Row]
+    _model: BySize
+    _draws: Today
+
+    def __post_init__(self) -> None:
+        vars(self).update(name=self.source.name)
+
+    @property
+    def subtitle(self) -> str:
+        return f"Measures to reach an SPR of {self.settings['target']:.0%}"
+
+    @property
+    def converged(self) -> bool:
+        """Whether the assessment converged, as it must have."""
+        return self.source.converged
+
+    @cached_property
+    def estimates(self) -> "pd.DataFrame":
+        """One row a quantity: the median, SD and central 95% of the assessment's draws, or a probability."""
+        return as_frame(self._rows)
+
+    def sections(self, full: bool = True) -> list[Section]:
+        body = [
+            [f"{row['chance']:.0%}", _effort(row["f_multiplier"]), _limit(row["minimum_length"])]
+            for row in self._by_chance
+        ]
+        header = ["Chance of reaching the target", "Share of today's fishing", "Or this minimum length"]
+        blocks: list[Block] = [self._status(), Table("Either measure alone", header, body)]
+        found = [Section("", blocks), *self._proposal()]
+        if not full:
+            return [*found, *self._remarks()]
+        caption = "Median SPR and mean yield once the stock has settled. Below or right of the line, the target is met."
+        options = {key.replace("_", " "): value for key, value in self.settings.items() if value is not None}
+        assumed = [*self.notes, *self._model.assumptions]
+        return [
+            *found,
+            Section("Size limit and effort together", [self._picture("map", caption)], "map"),
+            Section("Stock status", [self.source._status({})], "status"),
+            self._warnings_section(),
+            Section("Assumptions", [Points("Assumption", assumed)], "assumptions"),
+            Section("Repeating this", self.source._repeat_tables(options | {"seed of the draws": self.seed}), "repeat"),
+        ]
+
+    def _row(self, name: str) -> Row:
+        return next(row for row in self._rows if row["name"] == name)
+
+    def _status(self) -> Status:
+        effort, limit, target = self._row("f_multiplier"), self._row("minimum_length"), self.settings["target"]
+        met, never = (self._row(f"p_no_limit_{case}")["estimate"] for case in ("needed", "enough"))
+        if met >= 0.5:
+            headline = f"At the best estimate SPR is above {target:.0%} already, so no cut or size limit is needed."
+        elif limit["estimate"] is None:
+            headline = (
+                f"Cutting fishing to {_effort(effort['estimate'])} of today's would give an SPR of {target:.0%}. "
+                "No size limit alone can reach it."
+            )
+        else:
+            headline = (
+                f"Cutting fishing to {_effort(effort['estimate'])} of today's, or a minimum length of "
+                f"{_limit(limit['estimate'])}, would give an SPR of {target:.0%}."
+            )
+        sentences = [
+            f"The 95% interval is from {_effort(effort['lower'])} to {_effort(effort['upper'])} for the share of "
+            f"fishing, and from {_limit(limit['lower'])} to {_limit(limit['upper'])} for the minimum length.",
+            f"The chance that the target is met with no change is {chance_in_words(met)}, and that no size limit "
+            f"is enough, {chance_in_words(never)}.",
+            "A best estimate reaches the target only half of the time; the table shows what it takes to be surer.",
+        ]
+        if reason := self.source._caveats().uninformed:
+            return Status("unclear", "The data do not show what measure is needed, if any.", [reason])
+        tone: Tone = "good" if met >= 0.75 and not self.warnings else "low" if met <= 0.25 else "unclear"
+        return Status(tone, headline, sentences)
+
+    def _proposal(self) -> list[Section]:
+        least, most, effort = (self.settings[key] for key in ("minimum_length", "maximum_length", "effort"))
+        parts = [
+            *([f"a minimum length of {least:g}"] if least is not None else []),
+            *([f"a maximum length of {most:g}"] if most is not None else []),
+            *([f"{effort:.0%} of today's fishing"] if effort is not None else []),
+        ]
+        if not parts:
+            return []
+
+        def cell(name: str, form: str, beyond: str = "") -> str:
+            row = self._row(name)
+            mid, low, high = (beyond if row[key] is None else f"{row[key]:{form}}" for key in ENDS)
+            return f"{mid} [{low}, {high}]"
+
+        body = [
+            ["Chance of reaching the target", chance_in_words(self._row("p_target")["estimate"])],
+            ["SPR", cell("proposed_spr", ".0%")],
+            ["Change in the first year's catch", cell("first_year_catch_change", "+.0%")],
+            ["Change in the long-run yield", cell("long_run_yield_change", "+.0%", "far more")],
+            ["Years until biomass reaches its target", cell("years_to_recover", ".0f", f"over {trade_offs.YEARS}")],
+        ]
+        table = Table(f"With {' and '.join(parts)}, against no change", ["Outcome", "Median [95% interval]"], body)
+        return [Section("The proposal", [table], "proposal")]
+
+    @cached_property
+    def _map(self) -> list[Row]:
+        return trade_offs.mapped(self._model, self._draws, self.settings["release_mortality"])
+
+    def _record(self) -> dict[str, Any]:
+        run = {"method": self.source.method, "converged": self.converged, "seed": self.seed}
+        return run | self.settings | {"by_chance": [dict(row) for row in self._by_chance]}
+
+    def _plots(self) -> Plots:
+        from lime_jax.plots.management import measures_map
+
+        return {"map": lambda: measures_map(self._map, self.settings)}
+
+    def _images(self) -> Plots:
+        return self._plots()
+
+    def _tables(self) -> Mapping[str, Iterable[Row]]:
+        return {"measures": self._rows, "by_chance": self._by_chance, "map": self._map}
+
+    def _inputs(self) -> Collection[str]:
+        return self.source._inputs()
+
+    def __repr__(self) -> str:
+        return f"<Measures for {self.name!r}: target SPR {self.settings['target']:g}>"
+
+
+ENDS = {"estimate": 0.5, "lower": 0.025, "upper": 0.975}
+
+
+def _effort(share: float | None) -> str:
+    return "any" if share is None else f"{share:.0%}"
+
+
+def _limit(length: float | None) -> str:
+    return "none enough" if length is None else "none needed" if length == 0 else number(length)
+
+
+def measures(
+    result: Fit | Posterior,
+    target: float = 0.4,
+    release_mortality: float = 0.0,
+    *,
+    minimum_length: float | None = None,
+    maximum_length: float | None = None,
+    effort: float | None = None,
+    seed: int = 0,
+) -> Measures:
+    """Find the effort, and the size limit, that would bring a stock to a target SPR. It needs no catch data.
+
+    Args:
+        result: From `assess`, or a posterior of `Integrated`.
+        target: The SPR to reach.
+        release_mortality: The share of released fish that die.
+        minimum_length: A size limit to try, in the unit of the lengths.
+        maximum_length: Fish above this are released too, which makes a slot.
+        effort: Fishing to try, as a multiple of today's.
+        seed: For the draws.
+
+    Returns:
+        Each measure with its interval, and the outcome of any proposal.
+
+    Example:
+        >>> print(lj.measures(lj.assess(stock), release_mortality=0.1, minimum_length=40))
+    """
+    model = getattr(result, "model", None)
+    if not isinstance(result, Fit | Posterior) or not isinstance(model, BySize):
+        raise InputError("`measures` takes a result of the integrated model, as from assess(stock).")
+    settings = checked_request(model, target, release_mortality, minimum_length, maximum_length, effort, seed)
+    if not result.converged:
+        raise InputError(f"An assessment that has not converged supports no measure. {result.message}")
+    warnings, random = list(result.warnings), np.random.default_rng(seed)
+    x = model.today(result._drawn(DRAWS, random, warnings))
+    found = trade_offs.needed(model, x, settings["target"], settings["release_mortality"])
+    efforts, limits = found["f_multiplier"], found["minimum_length"]
+    found |= {"p_no_limit_needed": limits == 0, "p_no_limit_enough": np.isinf(limits)}
+    if (minimum_length, maximum_length, effort) != (None, None, None):
+        proposed = SizeLimits(minimum_length or 0.0, maximum_length or np.inf, settings["release_mortality"])
+        found |= trade_offs.outcomes(model, x, settings["target"], proposed, 1.0 if effort is None else effort, random)
+    by_chance = [
+        {"chance": chance, "f_multiplier": _at(efforts, 1 - chance), "minimum_length": _at(limits, chance)}
+        for chance in CHANCES
+    ]
+    notes = [
+        f"Today is {model.stock.years[-1]}. F is taken to follow effort in proportion, and a limit to be obeyed by "
+        "every fleet, with no change in where or how they fish. A limit can only add to the gear's own selection.",
+        f"{release_mortality:.0%} of released fish are taken to die. Yield is the weight landed.",
+        f"Limits are tried up to Linf, {number(model.longest)}, in the unit of the lengths.",
+    ]
+    rows = [_summary(name, values) for name, values in found.items()]
+    return Measures(result, int(seed), settings, warnings, notes, rows, by_chance, model, x)
+
+
+def checked_request(
+    model: BySize,
+    target: float,
+    release_mortality: float,
+    minimum_length: float | None,
+    maximum_length: float | None,
+    effort: float | None,
+    seed: int,
+) -> dict[str, Any]:
+    """It needs no fit, so a command can refuse before fitting."""
+    check_whole("seed", seed, 0, 2**32 - 1)
+    longest = float(model.data.body.classes[-1])
+    length = f"a length from 0 to {number(longest)}, in the unit of the data"
+    ranges = {
+        "target": (target, 0.01, 0.99, "an SPR from 0.01 to 0.99, such as 0.4"),
+        "release_mortality": (release_mortality, 0, 1, "a share from 0 to 1, such as 0.2"),
+        "minimum_length": (minimum_length, 0, longest, length),
+        "maximum_length": (maximum_length, 0, longest, length),
+        "effort": (effort, 0, MOST_EFFORT, f"a multiple of today's from 0 to {MOST_EFFORT:g}, such as 0.7"),
+    }
+    for name, (value, low, high, words) in ranges.items():
+        optional = value is None and name not in ("target", "release_mortality")
+        if not optional and (isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high):
+            raise InputError(f"{name} must be {words}; not {value!r}.", key=name)
+    if maximum_length is not None and maximum_length <= (minimum_length or 0):
+        raise InputError(
+            f"maximum_length ({maximum_length:g}) must be above minimum_length ({minimum_length or 0:g}).",
+            key="maximum_length",
+        )
+    return {name: None if value is None else float(value) for name, (value, *_) in ranges.items()}
+
+
+def _at(values: np.ndarray, level: float) -> float | None:
+    value = float(np.quantile(values, level, method="inverted_cdf"))
+    return value if math.isfinite(value) else None
+
+
+def _summary(name: str, values: np.ndarray) -> Row:
+    row: Row = dict.fromkeys((*KEYS, "estimate", "se", "lower", "upper")) | {"name": name}
+    if values.dtype == bool:
+        return row | {"estimate": float(values.mean())}
+    se = float(values.std()) if np.isfinite(values).all() else None
+    return row | {key: _at(values, level) for key, level in ENDS.items()} | {"se": se}

@@ -1,0 +1,387 @@
+"""`project`, and the `Projection` that it returns."""
+
+import math
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+
+from lime_jax.assessment.fit import Fit, fixed_notes, rests_on_a_bound
+from lime_jax.assessment.posterior import Posterior
+from lime_jax.assessment.report.table import Row, as_frame, rows_of
+from lime_jax.engine.model.definition import problem_of
+from lime_jax.engine.model.parameters import Output
+from lime_jax.engine.runtime.arrays import Array, Values
+from lime_jax.engine.runtime.batch import Width, run_batch
+from lime_jax.errors import InputError, check_whole
+from lime_jax.models.base import StockModel
+from lime_jax.projection.futures import Futures, Given, Scenario, parsed
+from lime_jax.results.result import Plots, Result
+from lime_jax.results.sections import Points, Section, Status, Table, Text, table_from
+from lime_jax.text import number
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+TITLES = {
+    "b_over_target": "Biomass over the target",
+    "p_rebuilt": "Chance of having reached the target",
+    "catch": "Catch",
+    "catch_over_current": "Catch over the last year's",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Projection(Result):
+    """A stock's possible futures. `plot` shows biomass, the chance of having rebuilt, and catch, for each scenario.
+
+    Attributes:
+        source: The fit or posterior that was projected.
+        settings: The years, draws, target and sigma that were used.
+        target: What counts as rebuilt, in words.
+
+    Example:
+        >>> lj.project(fit, ["current", "f40"]).rebuilding
+    """
+
+    source: Fit | Posterior
+    seed: int
+    settings: dict[str, Any]
+    target: str
+    warnings: list[str]
+    notes: list[str]
+    _rows: list[Row]
+    _rebuilding: list[Row]
+
+    def __post_init__(self) -> None:
+        vars(self).update(name=self.source.name)
+
+    @property
+    def subtitle(self) -> str:
+        years, draws = self.settings["years"], self.settings["draws"]
+        return f"{years} years projected by {self.source._method_title}, in {draws:,} draws"
+
+    @cached_property
+    def estimates(self) -> "pd.DataFrame":
+        """One row a quantity, scenario and year: the median, SD and central 95% of the draws, or a probability."""
+        return as_frame(self._rows)[["name", "scenario", "year", "estimate", "se", "lower", "upper"]]
+
+    @cached_property
+    def rebuilding(self) -> "pd.DataFrame":
+        """One row a scenario: the median years to rebuild with a 95% range, missing where beyond the projection."""
+        import pandas as pd
+
+        whole = dict.fromkeys(("years_to_rebuild", "lower", "upper", "even_odds_year"), "Int64")
+        return pd.DataFrame(self._rebuilding).astype(whole | {"p_catch_taken": float})
+
+    def sections(self, full: bool = True) -> list[Section]:
+        source, status = self.source, Status("unclear", opening(self))
+        times = table_from(
+            "Median years to reach the target, with the range of 95% of the draws", rebuilding_cells(self)
+        )
+        yearly = Section(
+            "Year by year", [Text("Medians, with the range of 95% of the draws."), *yearly_tables(self)], "yearly"
+        )
+        if not full:
+            return [Section("", [status, times]), yearly, *self._remarks()]
+        picture = self._picture("projection", "The first year is the last one with data.")
+        assumed = [*self.notes, *getattr(source.model, "assumptions", ())]
+        options = {f"projection {key}": value for key, value in self.settings.items() if value is not None}
+        return [
+            Section("", [status._replace(sentences=source._status({}).sentences)]),
+            self._warnings_section(),
+            Section("Rebuilding", [times, picture], "rebuilding"),
+            yearly,
+            Section("Assumptions", [Points("Assumption", assumed)], "assumptions"),
+            Section(
+                "Repeating this projection", source._repeat_tables(options | {"projection seed": self.seed}), "repeat"
+            ),
+        ]
+
+    def _record(self) -> dict[str, Any]:
+        run = {"method": self.source.method, "converged": self.source.converged, "seed": self.seed, **self.settings}
+        return run | {"rebuilding": [dict(row) for row in self._rebuilding]}
+
+    def _plots(self) -> Plots:
+        from lime_jax.plots.management import projections
+
+        return {"projection": lambda: projections(self.source._view, self._rows)}
+
+    def _images(self) -> Plots:
+        return self._plots()
+
+    def _tables(self) -> Mapping[str, Iterable[Row]]:
+        return {"projection": self._rows, "rebuilding": self._rebuilding}
+
+    def _inputs(self) -> Collection[str]:
+        return self.source._inputs()
+
+    def __repr__(self) -> str:
+        return f"<Projection of {self.name!r}: {len(self._rebuilding)} scenario(s), {self.settings['years']} years>"
+
+
+def opening(projection: Projection) -> str:
+    now = next(row for row in projection._rows if row["name"] == "p_above_target")
+    chance = (
+        "over 99%" if now["estimate"] > 0.99 else "under 1%" if now["estimate"] < 0.01 else f"{now['estimate']:.0%}"
+    )
+    return f"The target is {projection.target}. The chance that the stock was above it in {now['year']} is {chance}."
+
+
+def rebuilding_cells(projection: Projection) -> list[dict[str, str]]:
+    end, last = projection._rows[-1]["year"], projection.settings["years"] - 1
+
+    def years(count: int | None) -> str:
+        return f"over {last}" if count is None else str(count)
+
+    return [
+        {
+            "Scenario": row["scenario"],
+            "Years to rebuild": f"{years(row['years_to_rebuild'])} [{years(row['lower'])}, {years(row['upper'])}]",
+            "Even odds from": str(row["even_odds_year"] or f"not by {end}"),
+            f"P(reached by {end})": f"{row['p_rebuilt']:.2f}",
+            f"P(above in {end})": f"{row['p_above_target']:.2f}",
+        }
+        for row in projection._rebuilding
+    ]
+
+
+def yearly_tables(projection: Projection) -> list[Table]:
+    """The first years and every fifth, with a column for each scenario."""
+    labels, first = [row["scenario"] for row in projection._rebuilding], projection._rows[0]["year"]
+    tables = []
+    for name, title in TITLES.items():
+        cells: dict[int, list[str]] = {}
+        for row in projection._rows:
+            ahead = row["year"] - first
+            if row["name"] == name and (ahead <= 3 or ahead % 5 == 0 or ahead == projection.settings["years"]):
+                ends = "" if row["lower"] is None else f" [{number(row['lower'])}, {number(row['upper'])}]"
+                cells.setdefault(row["year"], []).append(
+                    number(row["estimate"]) + ends if ends else f"{row['estimate']:.2f}"
+                )
+        tables.append(Table(title, ["Year", *labels], [[str(year), *texts] for year, texts in cells.items()]))
+    return tables
+
+
+MAX_VALUES = 20_000_000  # draws x scenarios x years
+MOST_UNUSABLE = 0.1
+TARGETS = {
+    "fmsy": ("depletion_at_msy", "the biomass that gives MSY"),
+    "f40": ("depletion_at_f40", "the biomass at F40"),
+}
+
+
+def project(
+    result: Fit | Posterior,
+    scenarios: str | Sequence[str] | None = None,
+    *,
+    years: int = 30,
+    draws: int = 1000,
+    target: str | float | None = None,
+    sigma: float | None = None,
+    seed: int = 0,
+) -> Projection:
+    """Project a stock forward, with the uncertainty of its parameters and of its future recruitment.
+
+    Args:
+        result: A converged fit or posterior of the integrated model, LIME, catch-at-age or the production model.
+        scenarios: "current", "f40", "fmsy", a share of one as in "0.75fmsy", "none", "f=0.2" or "catch=500". By
+            default, those that the assessment supports.
+        years: How far to project.
+        draws: Futures to simulate.
+        target: The biomass that counts as rebuilt: that at "fmsy" or at "f40", or a share of the unfished biomass.
+        sigma: The log SD of future recruitment, or of biomass in the production model. By default, the model's own.
+        seed: For the draws, which all scenarios share.
+
+    Returns:
+        Each scenario's path, and its chance and time of rebuilding.
+
+    Example:
+        >>> print(lj.project(fit, ["current", "f40", "none"], years=15))
+    """
+    model = _projectable(result)
+    chosen, target = checked_request(model, scenarios, years, draws, target, sigma, seed)
+    warnings, random = list(result.warnings), np.random.default_rng(seed)
+    x = result._drawn(draws, random, warnings)
+    centre = result.solution.x if isinstance(result, Fit) and model.near_collapse else None
+    sigma = model.unestimated_sigma() if sigma is None else float(sigma)
+    assert model.outlook is not None
+    futures = Futures(model.outlook, tuple(scenario.basis for scenario in chosen))
+    spread = None if sigma is None else np.asarray(sigma)
+    given = Given(problem_of(model), centre, spread, np.array([scenario.amount for scenario in chosen]))
+    paths, points = run_batch(futures, given, (x, random.standard_normal((draws, years + 1))), Width(lanes=50))
+    goal = points[TARGETS[target][0]] if isinstance(target, str) else np.full(draws, target)
+    paths = _usable(paths | {"b_over_target": paths["depletion"] / goal[:, None, None]}, warnings)
+
+    estimated = {row["name"] for row in result._rows}
+    if estimated.isdisjoint(("msy", "unfished_stock")):
+        paths["catch_over_current"] = (catch := paths.pop("catch")) / catch[..., :1]
+    if estimated.isdisjoint(("spawning_biomass", "biomass")):
+        del paths["biomass"]
+    last_year = int(np.ravel(model.outputs[model.tracked[0]].labels["year"])[-1])
+    rebuilding = rebuilding_rows(chosen, paths, last_year)
+    warnings += [
+        f"Under {row['scenario']}, the stock cannot give that catch every year in {1 - row['p_catch_taken']:.0%} of "
+        "the draws."
+        for row in rebuilding
+        if row["p_catch_taken"] is not None and row["p_catch_taken"] < 0.995
+    ]
+    words = TARGETS[target][1] if isinstance(target, str) else f"{target:.0%} of the unfished biomass"
+    settings = {"years": years, "draws": draws, "target": target, "sigma": sigma}
+    rows = yearly_rows(chosen, paths, last_year)
+    notes = _notes(result, model, sigma)
+    return Projection(result, int(seed), settings, words, warnings, notes, rows, rebuilding)
+
+
+def checked_request(
+    model: StockModel,
+    scenarios: str | Sequence[str] | None,
+    years: int,
+    draws: int,
+    target: str | float | None,
+    sigma: float | None,
+    seed: int,
+) -> tuple[list[Scenario], str | float]:
+    """The scenarios and the target, with their defaults. It needs no fit, so a command can refuse before fitting."""
+    if model.outlook is None:
+        raise InputError(
+            f"{model.title} has no population to project. Use integrated, lime, catch-at-age or production."
+        )
+    for name, value, low, high in (
+        ("years", years, 1, 200),
+        ("draws", draws, 20, 100_000),
+        ("seed", seed, 0, 2**32 - 1),
+    ):
+        check_whole(name, value, low, high)
+    if sigma is not None and not (isinstance(sigma, Real) and 0 <= float(sigma) <= 3):
+        raise InputError(f"sigma must be a log SD from 0 to 3, not {sigma!r}.")
+    lacking = model.cannot_project()
+    if scenarios is None:
+        usual = map(parsed, ("current", "f40", "fmsy", "0.75fmsy", "none"))
+        chosen = [scenario for scenario in usual if scenario.basis not in lacking]
+    else:
+        texts = [scenarios] if isinstance(scenarios, str | Real) else scenarios
+        chosen = list(dict.fromkeys(map(parsed, texts)))
+    if not chosen or draws * len(chosen) * years > MAX_VALUES:
+        raise InputError(f"A projection needs a scenario, and at most {MAX_VALUES:,} draws x scenarios x years.")
+    for scenario in chosen:
+        if scenario.basis in lacking:
+            raise InputError(f"The scenario {scenario.label} cannot be projected: {lacking[scenario.basis]}")
+    return chosen, _target(target, lacking)
+
+
+def _target(target: str | float | None, lacking: dict[str, str]) -> str | float:
+    if target is None:
+        return "f40" if "fmsy" in lacking else "fmsy"
+    name = str(target).lower().replace("umsy", "fmsy")
+    if name in lacking and name in TARGETS:
+        raise InputError(f"The target {target} cannot be used: {lacking[name]}")
+    if name in TARGETS:
+        return name
+    try:
+        share = float(target)
+    except (TypeError, ValueError):
+        share = math.nan
+    if not 0 < share < 1:
+        raise InputError(f"The target is fmsy, f40, or a share of the unfished biomass such as 0.4; not {target!r}.")
+    return share
+
+
+def _projectable(result: Fit | Posterior) -> StockModel:
+    if not isinstance(result, Fit | Posterior):
+        raise InputError(f"`project` takes a fit or a posterior, not {type(result).__name__}.")
+    model = result.model
+    if not isinstance(model, StockModel):
+        raise InputError("A projection needs a built-in model with its stock, and this result has none.")
+    if reason := model.lacks(future_only=True):
+        raise InputError(reason)
+    if not result.converged:
+        raise InputError(f"An assessment that has not converged cannot be projected. {result.message}")
+    if isinstance(result, Fit) and model.outlook is not None:
+        if reason := model.uninformed(result.solution):
+            raise InputError(
+                f"This fit cannot support a projection. {reason}"
+                + " Give it priors, and use --sample." * (result.solution.posterior is None)
+            )
+        status = np.ravel(result.solution.se[model.tracked[0]])[-1]
+        if rests_on_a_bound(result) or not np.isfinite(status):
+            raise InputError(
+                "The last year's state rests on a parameter at the end of its range, or has no standard error, so "
+                "this fit cannot say how uncertain the future is. Project from a posterior (--sample), or see the "
+                "warnings of `lime-jax fit`."
+            )
+    return model
+
+
+def _usable(paths: Values, warnings: list[str]) -> Values:
+    usable = np.all([np.isfinite(values).all(axis=(1, 2)) for values in paths.values()], axis=0)
+    lost = f"In {1 - usable.mean():.1%} of the draws a reference point that was asked for does not exist"
+    if usable.mean() < 1 - MOST_UNUSABLE:
+        raise InputError(f"{lost}. Use other scenarios, and a share of the unfished biomass as the target.")
+    if not usable.all():
+        warnings.append(f"{lost}; they are left out.")
+    return jax.tree.map(lambda values: values[usable], paths)
+
+
+def _notes(result: Fit | Posterior, model: StockModel, sigma: float | None) -> list[str]:
+    source = "the posterior"
+    if isinstance(result, Fit):
+        source = "a normal approximation to the fit" if result.solution.posterior is None else "the fitted posterior"
+    what = "Biomass" if model.method == "production" else "Recruitment"
+    spread = "its estimated log SD" if sigma is None else f"a log SD of {sigma:g}, which is assumed (--sigma)"
+    return [
+        f"Parameters are drawn from {source}. {what} varies independently each year, with {spread}.",
+        "Each draw is fished at its own current F, F40 or FMSY, exactly; no error in applying them is included. "
+        "Selectivity and biology stay as in the last year.",
+        *fixed_notes(model),
+    ]
+
+
+ORDER = ("b_over_target", "depletion", "biomass", "f", "catch", "catch_over_current")
+
+
+def _reached(paths: Values) -> np.ndarray:
+    """Whether a draw has been at its target in that projected year or an earlier one."""
+    return np.maximum.accumulate(paths["b_over_target"][..., 1:] >= 1, axis=-1)
+
+
+def yearly_rows(scenarios: list[Scenario], paths: Values, last_year: int) -> list[Row]:
+    """`paths` are on axes (draw, scenario, year), where year 0 is the last year of data."""
+    labels = np.array([scenario.label for scenario in scenarios], dtype=object)[:, None]
+    years = last_year + np.arange(paths["f"].shape[-1])
+    every_year, rows = Output(labels={"scenario": labels, "year": years}), []
+    for name in filter(paths.__contains__, ORDER):
+        lower, median, upper = np.quantile(paths[name], [0.025, 0.5, 0.975], axis=0)
+        rows += rows_of(name, every_year, dict(estimate=median, se=paths[name].std(axis=0), lower=lower, upper=upper))
+    rows += rows_of("p_above_target", every_year, {"estimate": (paths["b_over_target"] >= 1).mean(axis=0)})
+    projected = Output(labels={"scenario": labels, "year": years[1:]})
+    return rows + rows_of("p_rebuilt", projected, {"estimate": _reached(paths).mean(axis=0)})
+
+
+def rebuilding_rows(scenarios: list[Scenario], paths: Values, last_year: int) -> list[Row]:
+    """Times count from the first projected year, and are None beyond the last."""
+
+    def first(flags: Array) -> int | None:
+        return int(flags.argmax()) if flags.any() else None
+
+    rows, rebuilt = [], _reached(paths).mean(axis=0)
+    for place, scenario in enumerate(scenarios):
+        above = (paths["b_over_target"][:, place, 1:] >= 1).mean(axis=0)
+        even, taken = first(above >= 0.5), None
+        if scenario.basis == "catch":
+            taken = float((paths["catch"][:, place, 1:] >= 0.999 * scenario.amount).all(axis=1).mean())
+        rows.append({
+            "scenario": scenario.label,
+            "years_to_rebuild": first(rebuilt[place] >= 0.5),
+            "lower": first(rebuilt[place] >= 0.025),
+            "upper": first(rebuilt[place] >= 0.975),
+            "even_odds_year": None if even is None else last_year + 1 + even,
+            "p_rebuilt": float(rebuilt[place, -1]),
+            "p_above_target": float(above[-1]),
+            "p_catch_taken": taken,
+        })  # fmt: skip
+    return rows
