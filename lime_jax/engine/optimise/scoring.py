@@ -182,7 +182,8 @@ class Scoring:
 
 
 def linearised(backend: Backend, z: Array, hypothesis: int, quantities: bool) -> Local:
-    scoring, slopes = Scoring(backend), {}
+    scoring = Scoring(backend)
+    slopes: Values = {}
     point = scoring._point(z, scoring.bounds.fixed, np.asarray(hypothesis))
     if quantities:
         values, jacobian = scoring.quantities(scoring.bounds.working(z))
