@@ -23,7 +23,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 HEADINGS = {"spr": "SPR", "f": "F", "f_over_m": "F/M", "z": "Z", "depletion": "Depletion"}
-SPR_LIMITS = (0.3, 0.4)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -132,7 +131,7 @@ def compare_with(fit: Callable[[StockModel], Fit], stock: Stock, methods: Sequen
         raise refusal(stock, f"no method can run on this stock.{reasons}")
     fits = {method: fit(model) for method, model in models.items()}
     rows = [row for method in fits for row in _common_rows(models[method], fits[method])]
-    warnings = _disagreements([row for row in rows if row["converged"]])
+    warnings = _disagreements([row for row in rows if row["converged"]], stock)
     warnings += _merged({method: fit.warnings for method, fit in fits.items()})
     notes = _merged({method: fit.notes for method, fit in fits.items()})
     if len(fits) > 1:
@@ -179,7 +178,7 @@ def _latest(rows: list[Row]) -> list[Row]:
     return [row for row in rows if row["year"] == max(shared or years[row["method"]])]
 
 
-def _disagreements(rows: list[Row]) -> list[str]:
+def _disagreements(rows: list[Row], stock: Stock) -> list[str]:
     latest = [row for row in _latest(rows) if row["estimate"] is not None]
     name = "spr" if sum(row["name"] == "spr" for row in latest) > 1 else "z"
     rivals = [row for row in latest if row["name"] == name]
@@ -198,7 +197,8 @@ def _disagreements(rows: list[Row]) -> list[str]:
             "Some assumption fails, such as equilibrium, steady recruitment or the shape of selectivity, so the "
             "uncertainty is wider than these intervals."
         )
-    for limit in SPR_LIMITS if name == "spr" else ():
+    points = stock.settings.reference_points
+    for limit in sorted({points.spr_limit, points.spr_target}) if name == "spr" else ():
         below, above = ([row["method"] for row in rivals if (row["estimate"] < limit) == side] for side in (1, 0))
         if below and above:
             warnings.append(

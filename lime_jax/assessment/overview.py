@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 CHANCES = {"p_spr_below_30": "P(SPR<0.3)", "p_spr_below_40": "P(SPR<0.4)"}
+CHANCES |= {"p_spr_below_limit": "P(SPR<limit)", "p_spr_below_target": "P(SPR<target)"}
 _FIGURES = ("name", "year", "estimate", "se", "lower", "upper")
 
 

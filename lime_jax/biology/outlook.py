@@ -84,6 +84,12 @@ class AgeOutlook(NamedTuple):
         numbers, exposed = jax.lax.scan(step, self.state, (arriving, self.unfished))
         return self._replace(state=numbers, strength=strength), exposed.sum() * f * self.r0 / steps**2
 
+    def at_spr(self, spr: float) -> tuple[Array, Array]:
+        """The F that gives this SPR, and the depletion that it leads to; NaN where there is none."""
+        stock = PerRecruit(self.m, self.spawning_weight, self.catch_weight, self.steepness, len(self.pulses))
+        settled = spr * equilibrium_recruitment(spr, self.steepness)
+        return reference_points(stock, self.selectivity, (spr,)).f_at_spr[0], jnp.where(settled > 0, settled, jnp.nan)
+
     def references(self) -> Values:
         stock = PerRecruit(self.m, self.spawning_weight, self.catch_weight, self.steepness, len(self.pulses))
         points = reference_points(stock, self.selectivity, (0.4,))

@@ -18,6 +18,8 @@ from lime_jax.errors import InputError, suggestion
 Positive = Annotated[float, Meta(gt=0)]
 Year = Annotated[int, Meta(ge=0, le=LATEST_YEAR)]
 Variation = Annotated[float, Meta(ge=0, le=3)]
+Level = Annotated[float, Meta(ge=0.01, le=0.99)]
+Share = Annotated[float, Meta(ge=0, le=1)]
 Shape = Literal["logistic", "dome", "supplied"]
 Curve = Annotated[list[tuple[Annotated[float, Meta(ge=0)], Annotated[float, Meta(ge=0, le=1)]]], Meta(min_length=2)]
 
@@ -200,6 +202,33 @@ class RuleOptions(Table, frozen=True):
     index_trigger: Positive | None = None
     harvest_rate: Positive | None = None
     lc: Positive | None = None
+    target_length: Positive | None = None
+
+
+class ReferencePoints(Table, frozen=True):
+    """Depletion's are shares of the unfished spawning biomass. Left out, they follow from SPR's."""
+
+    spr_target: Level = 0.4
+    spr_limit: Level = 0.3
+    depletion_target: Level | None = None
+    depletion_limit: Level | None = None
+
+
+class ManagementOptions(Table, frozen=True):
+    """For the closed loop on an assessment. The last three keys are a proposal to test."""
+
+    replicates: Annotated[int, Meta(ge=2, le=100_000)] = 100
+    years: Annotated[int, Meta(ge=5, le=100)] = 30
+    interval: Annotated[int, Meta(ge=1, le=20)] = 5
+    compliance: Share = 0.9
+    release_mortality: Share = 0.1
+    implementation_cv: Annotated[float, Meta(ge=0, le=1)] = 0.1
+    chance: Annotated[float, Meta(ge=0.5, le=0.99)] = 0.75
+    safe_chance: Annotated[float, Meta(ge=0.5, le=1)] = 0.8
+    more_sampling: Annotated[float, Meta(ge=1, le=100)] = 4.0
+    effort: Annotated[float, Meta(ge=0, le=10)] | None = None
+    minimum_length: Positive | None = None
+    maximum_length: Positive | None = None
 
 
 class Settings(Table, frozen=True):
@@ -214,6 +243,8 @@ class Settings(Table, frozen=True):
     production: ProductionOptions = field(default_factory=ProductionOptions)
     rules: RuleOptions = field(default_factory=RuleOptions)
     priors: dict[str, dict[str, Any]] = field(default_factory=dict)  # see priors.py
+    reference_points: ReferencePoints = field(default_factory=ReferencePoints)
+    management: ManagementOptions = field(default_factory=ManagementOptions)
 
 
 def converted(given: Mapping[str, Any], kind: type[T], source: str, prefix: str = "") -> T:
@@ -248,7 +279,19 @@ def validate(given: Mapping[str, Any], source: str) -> Settings:
         if spell.until is not None and spell.until <= spell.since:
             raise InputError(f"{source}: history.effort since {spell.since}: until must be a later year.")
     _check_data(settings.data, source)
-    return settings
+    for table, small, large in (
+        ("reference_points", "spr_limit", "spr_target"),
+        ("reference_points", "depletion_limit", "depletion_target"),
+        ("management", "minimum_length", "maximum_length"),
+    ):
+        low, high = (getattr(getattr(settings, table), key) for key in (small, large))
+        if low and high and low > high:
+            message = f"{source}: {table}.{small} ({low:g}) cannot be above {large} ({high:g}). Set both."
+            raise InputError(message, key=f"{table}.{small}")
+    if "spr_target" in given.get("rules", {}):
+        return settings
+    rules = msgspec.structs.replace(settings.rules, spr_target=settings.reference_points.spr_target)
+    return msgspec.structs.replace(settings, rules=rules)
 
 
 def _check_data(data: Data, source: str) -> None:

@@ -56,6 +56,12 @@ _KEYS: dict[str, dict[str, tuple[Any, str]]] = {
         "life_history": ("uncertain", 'or "known", to take the values above as exact'),
         "selectivity_changes": ([2015], "years in which the gear or the size limit changed"),
     },
+    "reference_points": {
+        "spr_target": (0.4, "the SPR to aim for"),
+        "spr_limit": (0.3, "the SPR to stay above"),
+        "depletion_target": (0.4, "share of the unfished spawning biomass; by default it follows from spr_target"),
+        "depletion_limit": (0.2, "likewise, from spr_limit"),
+    },
     "lime": {
         "selectivity": ("logistic", 'or "dome"'),
         "steps_per_year": (4, "for fast growth with yearly samples"),

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from lime_jax.plots.fonts import drawable, use_fonts
-from lime_jax.plots.view import View, column, msy_limits, named, settled_depletion
+from lime_jax.plots.view import View, column, depletion_levels, msy_limits, named
 from lime_jax.progress import stop_if_unwanted
 from lime_jax.results.render import png
 from lime_jax.text import Row
@@ -60,6 +60,7 @@ AXES = {
     "sigma_process": "Process SD (log scale)",
     "r0": "Unfished recruitment (fish per year)",
     "steepness": "Steepness",
+    "fishing_intensity": "Fishing: 1 − SPR, over that at the target",
 }
 AT_ONE = {
     "f_over_m": "F = M", "f_over_f40": "F40", "ssb_over_msst": "MSST", "ssb_over_ssb_msy": "SSBMSY",
@@ -177,7 +178,7 @@ def reference_levels(view: View, name: str) -> list[tuple[float, str, dict[str, 
     if view.method == "custom":
         return []
     if name == "spr":
-        levels = [(0.4, "SPR 40%", TARGET), (0.3, "SPR 30%", LIMIT)]
+        levels = [(x, f"SPR {100 * x:g}%", style) for x, style in ((view.spr_target, TARGET), (view.spr_limit, LIMIT))]
     elif name in AT_ONE:
         levels = [(1.0, AT_ONE[name], TARGET)]
     elif msy_limits(view):
@@ -187,7 +188,7 @@ def reference_levels(view: View, name: str) -> list[tuple[float, str, dict[str, 
         levels = [(row["estimate"], key.upper(), style) for key, style in (("f40", TARGET), ("f30", LIMIT))
                   for row in named(view, key)]  # fmt: skip
     elif name == "depletion" and named(view, "f40"):
-        levels = [(settled_depletion(view, 0.4), "at F40", TARGET), (settled_depletion(view, 0.3), "at F30", LIMIT)]
+        levels = list(zip(depletion_levels(view), ("target", "limit"), (TARGET, LIMIT), strict=True))
     return [(level, label, style) for level, label, style in levels if level is not None and level > 0]
 
 

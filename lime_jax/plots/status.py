@@ -74,6 +74,8 @@ def kobe(view: View) -> Figure:
     if limits := msy_limits(view):
         across, up = limits.state, limits.pressure
     states, pressures, levels = yearly(view, across), yearly(view, up), reference_levels(view, across)
+    if up == "f_over_f40" and view.spr_target != 0.4:
+        up, pressures = "fishing_intensity", [_intensity(row, view.spr_target) for row in yearly(view, "spr")]
     x, y = column(states, "estimate"), column(pressures, "estimate")
     if not (states and pressures and levels and np.isfinite(x + y).any()):
         raise NothingToPlot("A Kobe plot needs yearly fishing mortality and stock state, with their reference points.")
@@ -102,6 +104,11 @@ def kobe(view: View) -> Figure:
     panel.set(xlim=(0, right), ylim=(bottom, top), xlabel=axis_title(view, across), ylabel=axis_title(view, up))
     legend(figure)
     return finished(figure, view, "Kobe plot")
+
+
+def _intensity(spr: Row, target: float) -> Row:
+    ends = {"estimate": spr["estimate"], "lower": spr["upper"], "upper": spr["lower"]}
+    return spr | {key: None if value is None else (1 - value) / (1 - target) for key, value in ends.items()}
 
 
 def estimates(view: View) -> Figure:

@@ -27,6 +27,10 @@ class View:
     seasons: int = 1
     catch_unit: str | None = None
     independent_years: bool = False
+    spr_target: float = 0.4
+    spr_limit: float = 0.3
+    depletion_target: float | None = None
+    depletion_limit: float | None = None
 
     @cached_property
     def fitted(self) -> list[Fitted]:
@@ -84,6 +88,20 @@ def msy_limits(view: View) -> MsyLimits | None:
 def settled_depletion(view: View, spr: float) -> float:
     """The depletion that a constant SPR leads to."""
     return spr * equilibrium_recruitment(spr, single_value(view, "steepness") or 1.0)
+
+
+def depletion_levels(view: View) -> tuple[float, float]:
+    """The target and the limit: the user's, or else where SPR's would hold the stock. The limit is never the higher."""
+    target = view.depletion_target or max(settled_depletion(view, view.spr_target), view.depletion_limit or 0)
+    return target, view.depletion_limit or min(settled_depletion(view, view.spr_limit), target)
+
+
+def spr_chances(view: View) -> tuple[list[Row], list[Row]]:
+    """The rows of the chance that SPR is below the limit, and below the target."""
+    return (
+        named(view, "p_spr_below_limit") or named(view, "p_spr_below_30"),
+        named(view, "p_spr_below_target") or named(view, "p_spr_below_40"),
+    )
 
 
 def single_value(view: View, name: str) -> float | None:

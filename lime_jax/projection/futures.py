@@ -15,14 +15,14 @@ from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.errors import InputError
 
-FORMS = "current, f40, fmsy, a share of one of them such as 0.75fmsy, none, f=0.2 or catch=500"
+FORMS = "current, ftarget, f40, fmsy, a share of one of them such as 0.75fmsy, none, f=0.2 or catch=500"
 _NUMBER = r"(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)"
-_SHARE = re.compile(rf"(?:{_NUMBER}(%?)[*x]?)?(current|f40|[fu]msy)")
+_SHARE = re.compile(rf"(?:{_NUMBER}(%?)[*x]?)?(current|ftarget|f40|[fu]msy)")
 _FIXED = re.compile(rf"([fu]|catch)={_NUMBER}")
 
 
 class Scenario(NamedTuple):
-    """`amount` times the `basis`: "current", "f40", "fmsy", or a plain "f" or "catch"."""
+    """`amount` times the `basis`: "current", "ftarget", "f40", "fmsy", or a plain "f" or "catch"."""
 
     label: str
     basis: str
@@ -78,11 +78,15 @@ class Futures:
 
     outlook: Callable[[Values, Any], Any]
     bases: tuple[str, ...]
+    spr_target: float = 0.4
 
     def __call__(self, given: Given, draw: tuple[Array, Array]) -> tuple[Values, Values]:
         x, shocks = draw
         last = self._last_year(given, x)
         points = last.references()
+        if "f40" in points:
+            own = (points["f40"], points["depletion_at_f40"]) if self.spr_target == 0.4 else None
+            points["ftarget"], points["depletion_at_ftarget"] = own or last.at_spr(self.spr_target)
         first, caught = last.fished(last.current_f, shocks[0])
         rates = points | {"current": last.current_f, "f": 1.0}
         by_rate = [i for i, basis in enumerate(self.bases) if basis != "catch"]
@@ -98,7 +102,7 @@ class Futures:
         paths = {name: jnp.concatenate([part[name] for part in parts])[order] for name in known}
         return {name: jnp.insert(paths[name], 0, value, axis=1) for name, value in known.items()}, points
 
-    def _last_year(self, given: Given, x: Array) -> Outlook:
+    def _last_year(self, given: Given, x: Array) -> Any:
         def at(x: Array) -> Any:
             return self.outlook(given.problem.unpack(x), given.problem.data)
 

@@ -29,6 +29,13 @@ CHANCES = (0.5, 0.75, 0.9)
 MOST_EFFORT = 10.0
 
 
+class _Unset(float):
+    """A default that gives way to the stock file's value, and that reads as itself in a signature."""
+
+
+STOCKS_TARGET = _Unset(0.4)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Measures(Result):
     """What would bring a stock to its target SPR. `plot` shows SPR and yield over size limit and effort.
@@ -189,7 +196,7 @@ def _limit(length: float | None) -> str:
 
 def measures(
     result: Fit | Posterior,
-    target: float = 0.4,
+    target: float = STOCKS_TARGET,
     release_mortality: float = 0.0,
     *,
     minimum_length: float | None = None,
@@ -201,7 +208,7 @@ def measures(
 
     Args:
         result: From `assess`, or a posterior of `Integrated`.
-        target: The SPR to reach.
+        target: The SPR to reach. By default, the stock's `reference_points.spr_target`.
         release_mortality: The share of released fish that die.
         minimum_length: A size limit to try, in the unit of the lengths.
         maximum_length: Fish above this are released too, which makes a slot.
@@ -253,6 +260,7 @@ def checked_request(
 ) -> dict[str, Any]:
     """It needs no fit, so a command can refuse before fitting."""
     check_whole("seed", seed, 0, 2**32 - 1)
+    target = model.stock.settings.reference_points.spr_target if target is STOCKS_TARGET else target
     longest = float(model.data.body.classes[-1])
     length = f"a length from 0 to {number(longest)}, in the unit of the data"
     ranges = {

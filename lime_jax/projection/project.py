@@ -1,7 +1,7 @@
 """`project`, and the `Projection` that it returns."""
 
 import math
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
@@ -13,13 +13,16 @@ import numpy as np
 from lime_jax.assessment.fit import Fit, fixed_notes, rests_on_a_bound
 from lime_jax.assessment.posterior import Posterior
 from lime_jax.assessment.report.table import Row, as_frame, rows_of
+from lime_jax.data.stock import given_settings
 from lime_jax.engine.model.definition import problem_of
 from lime_jax.engine.model.parameters import Output
 from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.engine.runtime.batch import Width, run_batch
 from lime_jax.errors import InputError, check_whole
 from lime_jax.models.base import StockModel
+from lime_jax.projection.decisions import decision_rows, decision_table
 from lime_jax.projection.futures import Futures, Given, Scenario, parsed
+from lime_jax.projection.points import depletion_points
 from lime_jax.results.result import Plots, Result
 from lime_jax.results.sections import Points, Section, Status, Table, Text, table_from
 from lime_jax.text import number
@@ -27,6 +30,7 @@ from lime_jax.text import number
 if TYPE_CHECKING:
     import pandas as pd
 
+WRITTEN_DRAWS = 1000
 TITLES = {
     "b_over_target": "Biomass over the target",
     "p_rebuilt": "Chance of having reached the target",
@@ -43,6 +47,8 @@ class Projection(Result):
         source: The fit or posterior that was projected.
         settings: The years, draws, target and sigma that were used.
         target: What counts as rebuilt, in words.
+        draws: Every future, by the names in `estimates`, on axes (draw, scenario, year). The scenarios are in the
+            order of `rebuilding`, and the first year is the last one with data.
 
     Example:
         >>> lj.project(fit, ["current", "f40"]).rebuilding
@@ -56,6 +62,8 @@ class Projection(Result):
     notes: list[str]
     _rows: list[Row]
     _rebuilding: list[Row]
+    draws: Values
+    _decisions: list[Row]
 
     def __post_init__(self) -> None:
         vars(self).update(name=self.source.name)
@@ -78,6 +86,13 @@ class Projection(Result):
         whole = dict.fromkeys(("years_to_rebuild", "lower", "upper", "even_odds_year"), "Int64")
         return pd.DataFrame(self._rebuilding).astype(whole | {"p_catch_taken": float})
 
+    @cached_property
+    def decision_table(self) -> "pd.DataFrame":
+        """One row a scenario and state of nature: the lowest quarter of today's depletion, the middle half, the top."""
+        import pandas as pd
+
+        return pd.DataFrame(self._decisions)
+
     def sections(self, full: bool = True) -> list[Section]:
         source, status = self.source, Status("unclear", opening(self))
         times = table_from(
@@ -86,8 +101,14 @@ class Projection(Result):
         yearly = Section(
             "Year by year", [Text("Medians, with the range of 95% of the draws."), *yearly_tables(self)], "yearly"
         )
+        caution = (
+            "A catch, a plain F or a share of the current F is one decision, whatever the state. A reference point is "
+            "each draw's own, as if the state were known."
+        )
+        table = decision_table(self._decisions, self._rows[-1]["year"])
+        decisions = Section("Decision table", [table, Text(caution)], "decisions")
         if not full:
-            return [Section("", [status, times]), yearly, *self._remarks()]
+            return [Section("", [status, times]), decisions, yearly, *self._remarks()]
         picture = self._picture("projection", "The first year is the last one with data.")
         assumed = [*self.notes, *getattr(source.model, "assumptions", ())]
         options = {f"projection {key}": value for key, value in self.settings.items() if value is not None}
@@ -95,6 +116,7 @@ class Projection(Result):
             Section("", [status._replace(sentences=source._status({}).sentences)]),
             self._warnings_section(),
             Section("Rebuilding", [times, picture], "rebuilding"),
+            decisions,
             yearly,
             Section("Assumptions", [Points("Assumption", assumed)], "assumptions"),
             Section(
@@ -104,7 +126,8 @@ class Projection(Result):
 
     def _record(self) -> dict[str, Any]:
         run = {"method": self.source.method, "converged": self.source.converged, "seed": self.seed, **self.settings}
-        return run | {"rebuilding": [dict(row) for row in self._rebuilding]}
+        tables = {"rebuilding": self._rebuilding, "decision_table": self._decisions}
+        return run | {name: [dict(row) for row in rows] for name, rows in tables.items()}
 
     def _plots(self) -> Plots:
         from lime_jax.plots.management import projections
@@ -115,7 +138,16 @@ class Projection(Result):
         return self._plots()
 
     def _tables(self) -> Mapping[str, Iterable[Row]]:
-        return {"projection": self._rows, "rebuilding": self._rebuilding}
+        tables = {"projection": self._rows, "rebuilding": self._rebuilding, "decision_table": self._decisions}
+        return {**tables, "draws": self._draw_rows()}
+
+    def _draw_rows(self) -> Iterator[Row]:
+        years = [str(self._rows[0]["year"] + ahead) for ahead in range(self.settings["years"] + 1)]
+        for name in filter(self.draws.__contains__, ("depletion", "catch", "catch_over_current")):
+            for draw, paths in enumerate(self.draws[name][:WRITTEN_DRAWS].tolist()):
+                for row, values in zip(self._rebuilding, paths, strict=True):
+                    labels = {"name": name, "scenario": row["scenario"], "draw": draw}
+                    yield labels | dict(zip(years, values, strict=True))
 
     def _inputs(self) -> Collection[str]:
         return self.source._inputs()
@@ -172,6 +204,7 @@ MOST_UNUSABLE = 0.1
 TARGETS = {
     "fmsy": ("depletion_at_msy", "the biomass that gives MSY"),
     "f40": ("depletion_at_f40", "the biomass at F40"),
+    "ftarget": ("depletion_at_ftarget", "the biomass at the target SPR"),
 }
 
 
@@ -189,11 +222,12 @@ def project(
 
     Args:
         result: A converged fit or posterior of the integrated model, LIME, catch-at-age or the production model.
-        scenarios: "current", "f40", "fmsy", a share of one as in "0.75fmsy", "none", "f=0.2" or "catch=500". By
-            default, those that the assessment supports.
+        scenarios: "current", "ftarget" (the F at the stock's target SPR), "f40", "fmsy", a share of one as in
+            "0.75fmsy", "none", "f=0.2" or "catch=500". By default, those that the assessment supports.
         years: How far to project.
         draws: Futures to simulate.
-        target: The biomass that counts as rebuilt: that at "fmsy" or at "f40", or a share of the unfished biomass.
+        target: The biomass that counts as rebuilt: that at "fmsy", "ftarget" or "f40", or a share of the unfished
+            biomass. By default, the stock's own reference point if it has one.
         sigma: The log SD of future recruitment, or of biomass in the production model. By default, the model's own.
         seed: For the draws, which all scenarios share.
 
@@ -210,7 +244,8 @@ def project(
     centre = result.solution.x if isinstance(result, Fit) and model.near_collapse else None
     sigma = model.unestimated_sigma() if sigma is None else float(sigma)
     assert model.outlook is not None
-    futures = Futures(model.outlook, tuple(scenario.basis for scenario in chosen))
+    own = model.stock.settings.reference_points
+    futures = Futures(model.outlook, tuple(scenario.basis for scenario in chosen), own.spr_target)
     spread = None if sigma is None else np.asarray(sigma)
     given = Given(problem_of(model), centre, spread, np.array([scenario.amount for scenario in chosen]))
     paths, points = run_batch(futures, given, (x, random.standard_normal((draws, years + 1))), Width(lanes=50))
@@ -232,9 +267,11 @@ def project(
     ]
     words = TARGETS[target][1] if isinstance(target, str) else f"{target:.0%} of the unfished biomass"
     settings = {"years": years, "draws": draws, "target": target, "sigma": sigma}
-    rows = yearly_rows(chosen, paths, last_year)
-    notes = _notes(result, model, sigma)
-    return Projection(result, int(seed), settings, words, warnings, notes, rows, rebuilding)
+    limit = depletion_points(result)[1] if "f40" in points else own.depletion_limit
+    rows, notes = yearly_rows(chosen, paths, last_year, limit), _notes(result, model, sigma)
+    notes += [f"The limit is {limit:.0%} of the unfished biomass (reference_points)."] if limit else []
+    decisions = decision_rows([scenario.label for scenario in chosen], paths, limit)
+    return Projection(result, int(seed), settings, words, warnings, notes, rows, rebuilding, paths, decisions)
 
 
 def checked_request(
@@ -260,8 +297,12 @@ def checked_request(
     if sigma is not None and not (isinstance(sigma, Real) and 0 <= float(sigma) <= 3):
         raise InputError(f"sigma must be a log SD from 0 to 3, not {sigma!r}.")
     lacking = model.cannot_project()
+    lacking |= {"ftarget": lacking["f40"]} if "f40" in lacking else {}
+    own = given_settings(model.stock).get("reference_points", {})
+    if target is None:
+        target = own.get("depletion_target", "ftarget" if "spr_target" in own and "f40" not in lacking else None)
     if scenarios is None:
-        usual = map(parsed, ("current", "f40", "fmsy", "0.75fmsy", "none"))
+        usual = map(parsed, ("current", "ftarget" if "spr_target" in own else "f40", "fmsy", "0.75fmsy", "none"))
         chosen = [scenario for scenario in usual if scenario.basis not in lacking]
     else:
         texts = [scenarios] if isinstance(scenarios, str | Real) else scenarios
@@ -287,7 +328,7 @@ def _target(target: str | float | None, lacking: dict[str, str]) -> str | float:
     except (TypeError, ValueError):
         share = math.nan
     if not 0 < share < 1:
-        raise InputError(f"The target is fmsy, f40, or a share of the unfished biomass such as 0.4; not {target!r}.")
+        raise InputError(f"The target is fmsy, ftarget, f40, or a share of the unfished biomass; not {target!r}.")
     return share
 
 
@@ -335,7 +376,7 @@ def _notes(result: Fit | Posterior, model: StockModel, sigma: float | None) -> l
     spread = "its estimated log SD" if sigma is None else f"a log SD of {sigma:g}, which is assumed (--sigma)"
     return [
         f"Parameters are drawn from {source}. {what} varies independently each year, with {spread}.",
-        "Each draw is fished at its own current F, F40 or FMSY, exactly; no error in applying them is included. "
+        "Each draw is fished at its own current F or reference point, exactly; no error in applying them is included. "
         "Selectivity and biology stay as in the last year.",
         *fixed_notes(model),
     ]
@@ -349,7 +390,7 @@ def _reached(paths: Values) -> np.ndarray:
     return np.maximum.accumulate(paths["b_over_target"][..., 1:] >= 1, axis=-1)
 
 
-def yearly_rows(scenarios: list[Scenario], paths: Values, last_year: int) -> list[Row]:
+def yearly_rows(scenarios: list[Scenario], paths: Values, last_year: int, limit: float | None) -> list[Row]:
     """`paths` are on axes (draw, scenario, year), where year 0 is the last year of data."""
     labels = np.array([scenario.label for scenario in scenarios], dtype=object)[:, None]
     years = last_year + np.arange(paths["f"].shape[-1])
@@ -358,6 +399,8 @@ def yearly_rows(scenarios: list[Scenario], paths: Values, last_year: int) -> lis
         lower, median, upper = np.quantile(paths[name], [0.025, 0.5, 0.975], axis=0)
         rows += rows_of(name, every_year, dict(estimate=median, se=paths[name].std(axis=0), lower=lower, upper=upper))
     rows += rows_of("p_above_target", every_year, {"estimate": (paths["b_over_target"] >= 1).mean(axis=0)})
+    if limit is not None:
+        rows += rows_of("p_above_limit", every_year, {"estimate": (paths["depletion"] >= limit).mean(axis=0)})
     projected = Output(labels={"scenario": labels, "year": years[1:]})
     return rows + rows_of("p_rebuilt", projected, {"estimate": _reached(paths).mean(axis=0)})
 

@@ -75,7 +75,7 @@ def outcomes(
     model: BySize, now: Today, target: float, limits: SizeLimits, effort: float, random: np.random.Generator
 ) -> dict[str, np.ndarray]:
     """A proposal that starts in the year after the last with data, against no change."""
-    shocks, rules = random.standard_normal((len(now.f), YEARS + 2)), np.array([*limits, effort, target], float)
+    shocks, rules = random.standard_normal((len(now.f), YEARS + 2)), np.array([*limits[:3], effort, target], float)
     found = call(_Proposal(model.outlook), now, fish_of(model.data), shocks, rules, level="tuned")
     return {
         "proposed_spr": found["spr"],

@@ -30,6 +30,14 @@ def test_a_stored_result_opens_whole(name, tmp_path):
     assert result.plot("lengths").axes
 
 
+def uncorrected(stored):
+    """The release caught fish at their size at the start of a step, so its projected catches were too small.
+
+    tests/management/test_catch_limits.py holds them to the assessment's own.
+    """
+    return {key: value for key, value in stored.items() if not key.startswith(("catch ", "first_year_catch"))}
+
+
 @pytest.mark.parametrize("name", ASSESSMENTS)
 def test_a_stored_assessment_gives_the_same_measures(name, tmp_path):
     for result in both_ways(name, tmp_path):
@@ -37,7 +45,7 @@ def test_a_stored_assessment_gives_the_same_measures(name, tmp_path):
         found = lj.measures(result, 0.6, 0.1, minimum_length=limit, effort=0.8)
         assert_has(found, INTERFACE["objects"]["Measures"])
         now = found.estimates.set_index("name").estimate
-        for key, then in STORED[name]["measures"].items():
+        for key, then in uncorrected(STORED[name]["measures"]).items():
             assert now[key] == pytest.approx(then, **{"abs": 0.05} if key.startswith("p_") else {"rel": 0.05}), key
 
 
@@ -47,7 +55,7 @@ def test_a_stored_assessment_gives_the_same_projection_and_a_report(name, tmp_pa
     result = both_ways(name, tmp_path)[0]
     rows = lj.project(result, ["current", "f40"], years=5).estimates
     now = {f"{row.name} {row.scenario}": row.estimate for row in rows.itertuples()}
-    assert_holds(now, STORED[name]["projection"], rel=0.08)
+    assert_holds(now, uncorrected(STORED[name]["projection"]), rel=0.08)
     assert "What the answer rests on" in result.report(tmp_path / "report.html").read_text(encoding="utf-8")
 
 

@@ -12,7 +12,7 @@ from lime_jax.assessment.diagnostics.findings import CAPTIONS as CHECK_CAPTIONS
 from lime_jax.assessment.diagnostics.findings import WARNING, Findings
 from lime_jax.assessment.diagnostics.residuals import residual_rows
 from lime_jax.assessment.report import provenance
-from lime_jax.assessment.report.table import as_frame, estimate_cells
+from lime_jax.assessment.report.table import as_frame, estimate_cells, own_levels
 from lime_jax.assessment.report.wording import Caveats, status_in_words
 from lime_jax.data.stock import Stock
 from lime_jax.engine.model.definition import Model
@@ -159,7 +159,11 @@ class Estimated(Result):
         return Caveats(self.message, len(self.warnings), limits)
 
     def _estimate_tables(self) -> list[Table]:
-        by_year, others = estimate_cells(self._rows, getattr(self.model, "headline", None))
+        headline = getattr(self.model, "headline", None)
+        if headline and (own := own_levels(self.model)):
+            headline = {name: title for name, title in headline.items() if not name.startswith("p_spr_below")}
+            headline |= {label: f"P({heading(name)}<{level:g})" for label, (name, level) in own.items()}
+        by_year, others = estimate_cells(self._rows, headline)
         caption = f"{self._numbers} with 95% intervals" if self.converged else "NOT CONVERGED: do not use these numbers"
         return [
             Table(caption, by_year[0] if by_year else [], by_year[1:]),
@@ -236,7 +240,8 @@ class Estimated(Result):
         if not isinstance(model, StockModel):
             return View(*shown)
         life, data = asdict(model.stock.settings.life_history), model.stock.settings.data
-        return View(*shown, model.data, life, data.seasons, data.catch_unit, model.independent_years)
+        points = model.stock.settings.reference_points
+        return View(*shown, model.data, life, data.seasons, data.catch_unit, model.independent_years, **asdict(points))
 
 
 def _limits(view: View, model: StockModel) -> list[str]:

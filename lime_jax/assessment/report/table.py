@@ -2,20 +2,24 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lime_jax.data.stock import given_settings
 from lime_jax.engine.inference.solution import Solution
 from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.model.parameters import Output
 from lime_jax.engine.runtime.arrays import Array
+from lime_jax.models.base import StockModel
 from lime_jax.text import Row, number
 
 if TYPE_CHECKING:
     import pandas as pd
 
 KEYS = ("name", "year", "season", "fleet")
+KINDS = ("limit", "target")
 NUMBERS = ("estimate", "se", "lower", "upper")
 
 
@@ -24,7 +28,18 @@ def ordered_outputs(model: Model, names: Any) -> Iterator[tuple[str, Output]]:
     for name in dict.fromkeys([*model.outputs, *model.parameters, *sorted(names)]):
         if name in names:
             scale = model.parameters[name].transform if name in model.parameters else "identity"
-            yield name, model.outputs.get(name, Output(scale))
+            output = model.outputs.get(name, Output(scale))
+            own = {label: level for label, (of, level) in own_levels(model).items() if of == name}
+            yield name, replace(output, below={**output.below, **own}) if own else output
+
+
+def own_levels(model: Model | None) -> dict[str, tuple[str, float]]:
+    """By the name of its chance, the quantity and level of each reference point, if the stock file sets any."""
+    if not isinstance(model, StockModel) or not given_settings(model.stock).get("reference_points"):
+        return {}
+    points = model.stock.settings.reference_points
+    levels = {(name, kind): getattr(points, f"{name}_{kind}") for name in ("spr", "depletion") for kind in KINDS}
+    return {f"p_{name}_below_{kind}": (name, level) for (name, kind), level in levels.items() if level is not None}
 
 
 def rows_of(name: str, output: Output, columns: Mapping[str, Array]) -> list[Row]:

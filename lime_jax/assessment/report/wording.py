@@ -5,7 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lime_jax.plots.view import MsyLimits, View, msy_limits, named, settled_depletion, yearly
+from lime_jax.plots.view import (
+    MsyLimits,
+    View,
+    depletion_levels,
+    msy_limits,
+    named,
+    settled_depletion,
+    spr_chances,
+    yearly,
+)
 from lime_jax.results.sections import Status, Tone
 from lime_jax.text import Row, number
 
@@ -46,10 +55,10 @@ def _by_spr(view: View, caveats: Caveats) -> Status:
         tone, headline = "unclear", "Mortality was estimated, but stock status was not."
         sentences = ["Stock status needs natural mortality and maturity as well."]
     sentences = [*sentences, *_mortality(view), *_depletion(view), *caveats.limits]
-    depletion = yearly(view, "depletion")
-    if tone != "low" and depletion and (depletion[-1]["upper"] or np.inf) < settled_depletion(view, 0.4):
+    depletion, target = yearly(view, "depletion"), depletion_levels(view)[0]
+    if tone != "low" and depletion and (depletion[-1]["upper"] or np.inf) < target:
         tone, headline = "unclear", f"{headline} Spawning biomass is very likely below its target."
-    elif tone == "good" and depletion and (depletion[-1]["estimate"] or 0) < settled_depletion(view, 0.4):
+    elif tone == "good" and depletion and (depletion[-1]["estimate"] or 0) < target:
         tone, headline = "unclear", f"{headline} Spawning biomass may still be below its target."
     return Status(tone, headline, sentences)
 
@@ -94,18 +103,26 @@ def _side(chance: float, this: str, other: str) -> str:
 
 def _judgement(view: View, caveats: Caveats, spr: Row) -> tuple[Tone, str]:
     year = spr["year"]
-    below_30, below_40 = (_last(view, f"p_spr_below_{level}") for level in (30, 40))
-    if below_30 is None or below_40 is None or _at_a_limit(caveats, spr) or caveats.uninformed:
+    (below_limit, below_target), (limit, target) = _spr_chances(view), _spr_levels(view)
+    if below_limit is None or below_target is None or _at_a_limit(caveats, spr) or caveats.uninformed:
         return "unclear", f"The data do not give a reliable stock status for {year}."
     findings: tuple[tuple[float, Tone, str], ...] = (
-        (below_30, "low", "too heavy: spawning potential is below the 30% limit"),
-        (below_40, "low", "heavier than the target: spawning potential is below 40%"),
-        (1 - below_40, "good", "within the target: spawning potential is above 40%"),
+        (below_limit, "low", f"too heavy: spawning potential is below the {limit} limit"),
+        (below_target, "low", f"heavier than the target: spawning potential is below {target}"),
+        (1 - below_target, "good", f"within the target: spawning potential is above {target}"),
     )
     for chance, tone, finding in findings:
         if chance >= PROBABLE:
             return tone, f"Fishing in {year} was {'very likely' if chance >= VERY_LIKELY else 'probably'} {finding}."
     return "unclear", f"The data cannot tell whether fishing in {year} was within the target."
+
+
+def _spr_chances(view: View) -> list[float | None]:
+    return [rows[-1]["estimate"] if rows else None for rows in spr_chances(view)]
+
+
+def _spr_levels(view: View) -> tuple[str, str]:
+    return f"{100 * view.spr_limit:g}%", f"{100 * view.spr_target:g}%"
 
 
 def _at_a_limit(caveats: Caveats, row: Row) -> bool:
@@ -116,23 +133,26 @@ def _at_a_limit(caveats: Caveats, row: Row) -> bool:
 
 
 def _spawning_potential(view: View, caveats: Caveats, spr: Row) -> list[str]:
+    (below_limit, below_target), (limit, target) = _spr_chances(view), _spr_levels(view)
+    levels = f"the stock file sets a target of {target} and a limit of {limit}"
+    if (view.spr_target, view.spr_limit) == (0.4, 0.3):
+        levels = "40% is a common target, and 30% a common limit"
     sentences = [
         f"The spawning potential ratio (SPR) in {spr['year']} is estimated at {share_in_words(spr['estimate'])}"
         f"{_interval(spr, percent=True)}. SPR is the share of its unfished lifetime spawning that a young fish can "
-        "expect if fishing stays at that year's level; 40% is a common target, and 30% a common limit."
+        f"expect if fishing stays at that year's level; {levels}."
     ]
-    below_30, below_40 = (_last(view, f"p_spr_below_{level}") for level in (30, 40))
     if caveats.uninformed:
         sentences.append(caveats.uninformed)
     elif _at_a_limit(caveats, spr):
         sentences.append(
             "That estimate rests on a parameter at the end of its range, or lacks an interval: do not rely on it."
         )
-    elif below_30 is not None and below_40 is not None:
+    elif below_limit is not None and below_target is not None:
         about = caveats.about
         sentences.append(
-            f"The chance that it is below 40% is {chance_in_words(below_40, about)}, and below 30%, "
-            f"{chance_in_words(below_30, about)}."
+            f"The chance that it is below {target} is {chance_in_words(below_target, about)}, and below {limit}, "
+            f"{chance_in_words(below_limit, about)}."
         )
     return sentences
 
@@ -152,13 +172,18 @@ def _mortality(view: View) -> list[str]:
 
 def _depletion(view: View) -> list[str]:
     rows = [row for row in yearly(view, "depletion")[-1:] if row["estimate"] is not None]
-    settled = settled_depletion(view, 0.4)
+    settled = settled_depletion(view, view.spr_target)
+    chances = [
+        f"The chance that it is below its {kind} of {100 * level:g}% is {chance_in_words(chance)}."
+        for kind, level in (("target", view.depletion_target), ("limit", view.depletion_limit))
+        if level and (chance := _last(view, f"p_depletion_below_{kind}")) is not None
+    ]
     target = f"; fishing at the target would hold it at {share_in_words(settled)}" * (settled > 0)
     return [
         f"Spawning biomass is {share_in_words(row['estimate'])} of its unfished level"
         f"{_interval(row, percent=True)}{target}."
         for row in rows
-    ]
+    ] + chances
 
 
 def _last(view: View, name: str) -> float | None:

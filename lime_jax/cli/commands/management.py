@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from click import argument, option
+from click import argument, get_current_context, option
+from click.core import ParameterSource
 
 from lime_jax.cli.shared import (
     NOT_CONVERGED,
@@ -19,7 +20,7 @@ from lime_jax.cli.shared import (
 )
 from lime_jax.errors import InputError
 
-SCENARIOS = "current, f40, fmsy, a share of one as in 0.75fmsy, none, f=0.2 or catch=500. Repeat for more."
+SCENARIOS = "current, ftarget, f40, fmsy, a share of one as in 0.75fmsy, none, f=0.2 or catch=500. Repeat for more."
 source_argument = argument("source", type=PATH, metavar="STOCK")
 rule_option = option(
     "--rule", "rules", multiple=True, help="Only this rule: a built-in name, or FILE.py:FUNCTION. Repeat for more."
@@ -31,7 +32,7 @@ rule_option = option(
 @option("--scenario", "scenarios", multiple=True, help=SCENARIOS)
 @option("--years", default=30, help="Years to project.")
 @option("--draws", default=1000, help="Futures to simulate.")
-@option("--target", help="Rebuilt is the biomass at fmsy or f40, or this share of the unfished one.")
+@option("--target", help="Rebuilt is the biomass at fmsy, ftarget or f40, or this share of the unfished one.")
 @option("--sigma", type=float, help="Log SD of future recruitment, or of biomass.")
 @option("--sample", is_flag=True, help="Project from the posterior rather than the fit.")
 @usual_options
@@ -79,7 +80,7 @@ def project(
 
 
 @source_argument
-@option("--target", default=0.4, help="The SPR to reach.")
+@option("--target", default=0.4, help="The SPR to reach, in place of reference_points.spr_target.")
 @option("--release-mortality", default=0.0, help="The share of released fish that die.")
 @option("--minimum-length", type=float, help="Try this size limit.")
 @option("--maximum-length", type=float, help="Try releasing fish above this length too.")
@@ -107,6 +108,8 @@ def measures(
     from lime_jax.projection import measures as advising
     from lime_jax.saved import load
 
+    if get_current_context().get_parameter_source("target") is ParameterSource.DEFAULT:
+        target = advising.STOCKS_TARGET
     if source.suffix.lower() in (".json", ".nc"):
         if assignments:
             raise InputError("--set is for a stock file, not for a saved result.")

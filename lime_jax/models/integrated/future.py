@@ -3,8 +3,9 @@
 All of it starts from `Today`, whose shapes are the same for every stock, so that they share compiled code.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,7 +16,7 @@ from lime_jax.biology.outlook import AgeOutlook
 from lime_jax.biology.population import survivorship
 from lime_jax.biology.reference_points import PerRecruit, equilibrium
 from lime_jax.engine.model.problem import Problem
-from lime_jax.engine.runtime.arrays import Array, Values, namespace
+from lime_jax.engine.runtime.arrays import Array, T, Values, namespace
 from lime_jax.engine.runtime.eager import one_thread
 from lime_jax.engine.runtime.programs import call, storable
 from lime_jax.models.integrated import equations
@@ -26,11 +27,15 @@ _LIFE = ("linf", "k", "t0", "cv_length", "m", "maturity_l50", "fecundity_b", "we
 
 
 class SizeLimits(NamedTuple):
-    """Fish outside the limits are released, and this share of them die."""
+    """Fish outside the limits are released by the share of fishers who comply, and `release_mortality` of them die."""
 
     minimum: Array | float = 0.0
     maximum: Array | float = np.inf
     release_mortality: Array | float = 0.0
+    compliance: Array | float = 1.0
+
+    def kept(self, classes: Array) -> Array:
+        return 1 - self.compliance * (1 - inside(classes, self.minimum, self.maximum))
 
 
 class Fish(NamedTuple):
@@ -68,7 +73,7 @@ def today(p: Values, data: IntegratedData) -> Today:
     f = population.f[..., -1]
     return Today(
         life={name: p[name] + 0 * f for name in _LIFE},
-        met=(population.shares[..., -1:, :] @ population.selectivity)[..., 0, :],
+        met=(population.shares[..., -1:, :] @ population.selectivity)[..., 0, :] + 0 * f[..., None],
         f=f,
         recruits=population.recruits_at_age[..., -2:, :].mean(axis=-2),
         deaths=-xp.log(population.survival[..., -2:, :, :] + 1e-300).mean(axis=-3),
@@ -80,25 +85,29 @@ def today(p: Values, data: IntegratedData) -> Today:
 
 def todays(problem: Problem, x: np.ndarray) -> Today:
     """For each row of working vectors."""
+    return for_draws(today, problem, x)
+
+
+def for_draws(function: Callable[[Values, IntegratedData], T], problem: Problem, x: np.ndarray) -> T:
+    """`function(p, data)` for each row of working vectors. All its arrays must have the leading axes of `p`."""
     if any(one.changes for one in problem.data.extensions):  # a user's function takes one draw at a time
-        return call(_each_today, problem.bare(), x)
-
-    def some(rows: np.ndarray) -> Today:
-        now = today(problem.unpack(rows), problem.data)
-        return now._replace(met=np.broadcast_to(now.met, (len(rows), now.met.shape[-1])))
-
+        return call(_EachDraw(function), problem.bare(), x)
     with one_thread():
-        parts = [some(rows) for rows in np.array_split(x, -(-len(x) // 25))]
+        parts = [function(problem.unpack(rows), problem.data) for rows in np.array_split(x, -(-len(x) // 25))]
     return jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts)
 
 
-def _each_today(problem: Problem, x: Array) -> Today:
-    return jax.lax.map(lambda row: today(problem.unpack(row), problem.data), x)
+@dataclass(frozen=True)
+class _EachDraw:
+    function: Callable[[Values, IntegratedData], Any]
+
+    def __call__(self, problem: Problem, x: Array) -> Any:
+        return jax.lax.map(lambda row: self.function(problem.unpack(row), problem.data), x)
 
 
-def _killed_and_landed(now: Today, life: Life, body: Body, limits: SizeLimits, exponent: Array) -> tuple[Array, Array]:
+def killed_and_landed(now: Today, life: Life, body: Body, limits: SizeLimits, exponent: Array) -> tuple[Array, Array]:
     """By group and age: the share of F that kills, and what is landed for each fish killed."""
-    kept = inside(body.classes, limits.minimum, limits.maximum)
+    kept = limits.kept(body.classes)
     killed = life.key @ (now.met * (kept + limits.release_mortality * (1 - kept)))
     return killed, life.key @ (now.met * kept * body_size(body, exponent)) * body.share / (killed + 1e-300)
 
@@ -106,7 +115,7 @@ def _killed_and_landed(now: Today, life: Life, body: Body, limits: SizeLimits, e
 def settled(now: Today, fish: Fish, limits: SizeLimits, efforts: Array) -> tuple[Array, Array]:
     """SPR, and the long-run weight landed, at each of these multiples of the last year's fishing."""
     life = life_at(now.life, fish.body, fish.ages)
-    killed, landed = _killed_and_landed(now, life, fish.body, limits, now.life["weight_b"])
+    killed, landed = killed_and_landed(now, life, fish.body, limits, now.life["weight_b"])
     stock = PerRecruit(life.m, life.eggs, landed, now.life["steepness"], plus_group=False, widths=jnp.diff(fish.ages))
     spr, landed = equilibrium(stock, jnp.tensordot(efforts * now.f, killed, 0))
     return spr, landed.clip(0)
@@ -128,15 +137,15 @@ class Projected:
 
     def outlook(self, now: Today, fish: Fish, limits: SizeLimits | None = None) -> AgeOutlook:
         """With `limits`, the catch is in weight, whatever the unit of the data."""
-        ages, nodes = np.arange(PROJECTED_AGES + 1) / self.steps, midpoints(fish.ages)
-        life = life_at(now.life, fish.body, (ages - 0.5 / self.steps).clip(0))
+        nodes, life = midpoints(fish.ages), self.life(now, fish)
+        eggs = life_at(now.life, fish.body, (self._ages - 0.5 / self.steps).clip(0)).eggs
 
         def at_ages(values: Array) -> Array:
-            return jnp.interp(ages[:-1], nodes, values)
+            return jnp.interp(self._ages[:-1], nodes, values)
 
         natural = survivorship(life.m / self.steps)
         exponent = fish.catch_exponent if limits is None else now.life["weight_b"]
-        killed, landed = _killed_and_landed(now, life, fish.body, limits or SizeLimits(), exponent)
+        killed, landed = killed_and_landed(now, life, fish.body, limits or SizeLimits(), exponent)
         return AgeOutlook(
             state=natural * at_ages(now.recruits) * jnp.exp(-jax.vmap(at_ages)(now.deaths)),
             current_f=now.f,
@@ -145,9 +154,17 @@ class Projected:
             m=life.m,
             steepness=now.life["steepness"],
             selectivity=killed,
-            spawning_weight=life.eggs,
+            spawning_weight=eggs,
             catch_weight=landed,
             pulses=jnp.ones(self.steps),
-            unfished=jnp.full(self.steps, (natural * life.eggs).sum()),
+            unfished=jnp.full(self.steps, (natural * eggs).sum()),
             r0=now.r0,
         )
+
+    def life(self, now: Today, fish: Fish) -> Life:
+        """Fish are counted, and spawn, at the start of a step. They die and are caught at their size through it."""
+        return life_at(now.life, fish.body, self._ages)
+
+    @property
+    def _ages(self) -> np.ndarray:
+        return np.arange(PROJECTED_AGES + 1) / self.steps

@@ -119,11 +119,9 @@ def misplaced_settings(stock: Stock) -> list[str]:
         found.append('lime.selectivity is for LIME alone. To declare a dome here, set integrated.selectivity = "dome".')
     if set(given.get("lime", ())) == {"steps_per_year"}:
         found.append("lime.steps_per_year is for LIME alone. This model works in continuous time, and needs no step.")
-    if set(given.get("rules", ())) == {"spr_target"} and stock.settings.rules.spr_target != 0.4:
-        found.append(
-            "rules.spr_target is for the catch rules alone. Status is given against 30% and 40%, and `measures` takes "
-            "another target with --target."
-        )
+    target = stock.settings.reference_points.spr_target
+    if set(given.get("rules", ())) == {"spr_target"} and stock.settings.rules.spr_target != target:
+        found.append("rules.spr_target is for the rules alone. Status is judged by reference_points.spr_target.")
     return found
 
 
