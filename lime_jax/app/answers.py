@@ -10,7 +10,7 @@ import lime_jax as lj
 from lime_jax.app.jobs import stage
 from lime_jax.app.reading import Read
 from lime_jax.assessment.comparison import compare_with
-from lime_jax.assessment.findings import TITLES
+from lime_jax.assessment.diagnostics.findings import TITLES
 from lime_jax.models.registry import METHODS
 from lime_jax.results.sections import Points, Section, Table, Verdicts
 from lime_jax.text import Row, grouped

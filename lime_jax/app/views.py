@@ -14,7 +14,7 @@ from lime_jax.app.folders import MAX_UPLOAD_BYTES
 from lime_jax.app.phrasing import reworded, sections_reworded
 from lime_jax.app.reading import Read
 from lime_jax.app.work import PROPOSAL, Work
-from lime_jax.assessment.wording import chance_in_words, share_in_words
+from lime_jax.assessment.report.wording import chance_in_words, share_in_words
 from lime_jax.results.render import as_fragment
 from lime_jax.results.sections import Section, Status
 

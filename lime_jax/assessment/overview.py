@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from lime_jax.assessment.assess import Assessment, assess
 from lime_jax.assessment.fit import Fit, fit_model
 from lime_jax.data.stock import Stock, read_stock
-from lime_jax.engine.workers import carry_out, check_workers
+from lime_jax.engine.runtime.workers import carry_out, check_workers
 from lime_jax.errors import InputError
 from lime_jax.models.registry import model_class
 from lime_jax.plots.view import msy_limits, named
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 CHANCES = {"p_spr_below_30": "P(SPR<0.3)", "p_spr_below_40": "P(SPR<0.4)"}
+CHANCES |= {"p_spr_below_limit": "P(SPR<limit)", "p_spr_below_target": "P(SPR<target)"}
 _FIGURES = ("name", "year", "estimate", "se", "lower", "upper")
 
 

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 
 from lime_jax.biology.population import advance, beverton_holt, equilibrium_recruitment, mean_numbers
 from lime_jax.biology.reference_points import PerRecruit, reference_points, total
-from lime_jax.engine.arrays import Array, Values
+from lime_jax.engine.runtime.arrays import Array, Values
 
 MAX_F = 5.0
 
@@ -83,6 +83,12 @@ class AgeOutlook(NamedTuple):
 
         numbers, exposed = jax.lax.scan(step, self.state, (arriving, self.unfished))
         return self._replace(state=numbers, strength=strength), exposed.sum() * f * self.r0 / steps**2
+
+    def at_spr(self, spr: float) -> tuple[Array, Array]:
+        """The F that gives this SPR, and the depletion that it leads to; NaN where there is none."""
+        stock = PerRecruit(self.m, self.spawning_weight, self.catch_weight, self.steepness, len(self.pulses))
+        settled = spr * equilibrium_recruitment(spr, self.steepness)
+        return reference_points(stock, self.selectivity, (spr,)).f_at_spr[0], jnp.where(settled > 0, settled, jnp.nan)
 
     def references(self) -> Values:
         stock = PerRecruit(self.m, self.spawning_weight, self.catch_weight, self.steepness, len(self.pulses))

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from click import argument, option
+from click import argument, get_current_context, option
+from click.core import ParameterSource
 
 from lime_jax.cli.shared import (
     NOT_CONVERGED,
@@ -19,7 +20,7 @@ from lime_jax.cli.shared import (
 )
 from lime_jax.errors import InputError
 
-SCENARIOS = "current, f40, fmsy, a share of one as in 0.75fmsy, none, f=0.2 or catch=500. Repeat for more."
+SCENARIOS = "current, ftarget, f40, fmsy, a share of one as in 0.75fmsy, none, f=0.2 or catch=500. Repeat for more."
 source_argument = argument("source", type=PATH, metavar="STOCK")
 rule_option = option(
     "--rule", "rules", multiple=True, help="Only this rule: a built-in name, or FILE.py:FUNCTION. Repeat for more."
@@ -31,7 +32,7 @@ rule_option = option(
 @option("--scenario", "scenarios", multiple=True, help=SCENARIOS)
 @option("--years", default=30, help="Years to project.")
 @option("--draws", default=1000, help="Futures to simulate.")
-@option("--target", help="Rebuilt is the biomass at fmsy or f40, or this share of the unfished one.")
+@option("--target", help="Rebuilt is the biomass at fmsy, ftarget or f40, or this share of the unfished one.")
 @option("--sigma", type=float, help="Log SD of future recruitment, or of biomass.")
 @option("--sample", is_flag=True, help="Project from the posterior rather than the fit.")
 @usual_options
@@ -53,9 +54,9 @@ def project(
 
     STOCK is a stock file, or a saved fit.json or posterior.nc.
     """
-    from lime_jax.assessment import projection as projecting
     from lime_jax.assessment.fit import fit_model
     from lime_jax.models.registry import model_class
+    from lime_jax.projection import project as projecting
     from lime_jax.saved import load
 
     if source.suffix.lower() in (".json", ".nc"):
@@ -67,7 +68,7 @@ def project(
         projecting.checked_request(model, scenarios or None, years, draws, target, sigma, seed)
         say(f"{'Sampling' if sample else 'Fitting'} {model.title}")
         if sample:
-            from lime_jax.assessment import sampling  # NumPyro is slow to import
+            from lime_jax.assessment import sample as sampling
         result = sampling.sample(model, seed=seed) if sample else fit_model(model, seed=seed, once=True)
     if not getattr(result, "converged", True):
         say(f"NOT CONVERGED, so nothing was projected. {result.message}")
@@ -79,7 +80,7 @@ def project(
 
 
 @source_argument
-@option("--target", default=0.4, help="The SPR to reach.")
+@option("--target", default=0.4, help="The SPR to reach, in place of reference_points.spr_target.")
 @option("--release-mortality", default=0.0, help="The share of released fish that die.")
 @option("--minimum-length", type=float, help="Try this size limit.")
 @option("--maximum-length", type=float, help="Try releasing fish above this length too.")
@@ -101,12 +102,14 @@ def measures(
 
     STOCK is a stock file, or a saved fit.json or posterior.nc.
     """
-    from lime_jax.assessment import measures as advising
     from lime_jax.assessment.assess import explained
     from lime_jax.assessment.fit import fit_model
     from lime_jax.models.integrated.model import Integrated
+    from lime_jax.projection import measures as advising
     from lime_jax.saved import load
 
+    if get_current_context().get_parameter_source("target") is ParameterSource.DEFAULT:
+        target = advising.STOCKS_TARGET
     if source.suffix.lower() in (".json", ".nc"):
         if assignments:
             raise InputError("--set is for a stock file, not for a saved result.")
@@ -123,7 +126,7 @@ def measures(
 
 
 def _rules(texts: Sequence[str]) -> list[Any] | None:
-    from lime_jax.management.choice import rule_in_file
+    from lime_jax.management.rules.choice import rule_in_file
 
     return [rule_in_file(text) for text in dict.fromkeys(texts)] if texts else None
 
@@ -161,8 +164,8 @@ def mse(
     NAME_OR_FILE is queen-triggerfish, yellowtail-snapper, stoplight-parrotfish or a file.
     """
     from lime_jax.data.settings import parse_assignments
-    from lime_jax.management.mse import mse as evaluate
-    from lime_jax.management.operating.settings import BUILT_IN
+    from lime_jax.management.mse.operating.settings import BUILT_IN
+    from lime_jax.management.mse.run import mse as evaluate
     from lime_jax.studies.design import located
 
     if show:

@@ -1,56 +1,123 @@
-"""The integrated model's stock from its last year on, under today's rules or another size limit."""
+"""The integrated model's stock from its last year on, under today's rules or another size limit.
 
+All of it starts from `Today`, whose shapes are the same for every stock, so that they share compiled code.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lime_jax.biology.growth import midpoints
+from lime_jax.biology.growth import inside, midpoints
 from lime_jax.biology.outlook import AgeOutlook
-from lime_jax.biology.reference_points import equilibrium
-from lime_jax.engine.arrays import Array, Values
-from lime_jax.models.integrated.equations import (
-    IntegratedData,
-    Life,
-    Population,
-    body_size,
-    expected_recruits,
-    life_at,
-    per_recruit,
-    project,
-    selected_stock,
-)
+from lime_jax.biology.population import survivorship
+from lime_jax.biology.reference_points import PerRecruit, equilibrium
+from lime_jax.engine.model.problem import Problem
+from lime_jax.engine.runtime.arrays import Array, T, Values, namespace
+from lime_jax.engine.runtime.eager import one_thread
+from lime_jax.engine.runtime.programs import call, storable
+from lime_jax.models.integrated import equations
+from lime_jax.models.integrated.equations import Body, IntegratedData, Life, body_size, life_at
 
 PROJECTED_AGES = 96
+_LIFE = ("linf", "k", "t0", "cv_length", "m", "maturity_l50", "fecundity_b", "weight_b", "steepness")
 
 
 class SizeLimits(NamedTuple):
-    """Fish outside the limits are released, and this share of them die."""
+    """Fish outside the limits are released by the share of fishers who comply, and `release_mortality` of them die."""
 
     minimum: Array | float = 0.0
     maximum: Array | float = np.inf
     release_mortality: Array | float = 0.0
+    compliance: Array | float = 1.0
+
+    def kept(self, classes: Array) -> Array:
+        return 1 - self.compliance * (1 - inside(classes, self.minimum, self.maximum))
 
 
-def _killed_and_landed(
-    population: Population, life: Life, data: IntegratedData, limits: SizeLimits, exponent: Array
-) -> tuple[Array, Array]:
+class Fish(NamedTuple):
+    """What all draws share."""
+
+    body: Body
+    ages: Array
+    catch_exponent: Array
+
+
+@storable
+class Today(NamedTuple):
+    """The stock at the start of its last year. The gears keep their shares of F, and select `met` at length.
+
+    recruits (age): the strength of each year class. deaths (group, age): its fishing mortality so far.
+    """
+
+    life: Values
+    met: Array
+    f: Array
+    recruits: Array
+    deaths: Array
+    strength: Array
+    sigma: Array
+    r0: Array
+
+
+def fish_of(data: IntegratedData) -> Fish:
+    return Fish(data.body, data.time.ages, data.catch_exponent)
+
+
+def today(p: Values, data: IntegratedData) -> Today:
+    population = equations.project(p, data)
+    stock, xp = equations.totals(population, data), namespace(population.f)
+    f = population.f[..., -1]
+    return Today(
+        life={name: p[name] + 0 * f for name in _LIFE},
+        met=(population.shares[..., -1:, :] @ population.selectivity)[..., 0, :] + 0 * f[..., None],
+        f=f,
+        recruits=population.recruits_at_age[..., -2:, :].mean(axis=-2),
+        deaths=-xp.log(population.survival[..., -2:, :, :] + 1e-300).mean(axis=-3),
+        strength=p["recruits"][..., -1] / equations.expected_recruits(p, data, stock)[..., -1],
+        sigma=xp.hypot(p["sigma_r"], p["sigma_regime"]) + 0 * f,
+        r0=p["unfished_stock"] / stock.unfished[..., 0],
+    )
+
+
+def todays(problem: Problem, x: np.ndarray) -> Today:
+    """For each row of working vectors."""
+    return for_draws(today, problem, x)
+
+
+def for_draws(function: Callable[[Values, IntegratedData], T], problem: Problem, x: np.ndarray) -> T:
+    """`function(p, data)` for each row of working vectors. All its arrays must have the leading axes of `p`."""
+    if any(one.changes for one in problem.data.extensions):  # a user's function takes one draw at a time
+        return call(_EachDraw(function), problem.bare(), x)
+    with one_thread():
+        parts = [function(problem.unpack(rows), problem.data) for rows in np.array_split(x, -(-len(x) // 25))]
+    return jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts)
+
+
+@dataclass(frozen=True)
+class _EachDraw:
+    function: Callable[[Values, IntegratedData], Any]
+
+    def __call__(self, problem: Problem, x: Array) -> Any:
+        return jax.lax.map(lambda row: self.function(problem.unpack(row), problem.data), x)
+
+
+def killed_and_landed(now: Today, life: Life, body: Body, limits: SizeLimits, exponent: Array) -> tuple[Array, Array]:
     """By group and age: the share of F that kills, and what is landed for each fish killed."""
-    low, high = data.classes[:-1], data.classes[1:]
-    kept = (jnp.minimum(high, limits.maximum) - jnp.maximum(low, limits.minimum)).clip(0) / (high - low)
-    met = population.shares[-1] @ population.selectivity
-    killed = life.key @ (met * (kept + limits.release_mortality * (1 - kept)))
-    return killed, life.key @ (met * kept * body_size(data, exponent)) * life.share / (killed + 1e-300)
+    kept = limits.kept(body.classes)
+    killed = life.key @ (now.met * (kept + limits.release_mortality * (1 - kept)))
+    return killed, life.key @ (now.met * kept * body_size(body, exponent)) * body.share / (killed + 1e-300)
 
 
-def settled(p: Values, data: IntegratedData, limits: SizeLimits, efforts: Array) -> tuple[Array, Array]:
+def settled(now: Today, fish: Fish, limits: SizeLimits, efforts: Array) -> tuple[Array, Array]:
     """SPR, and the long-run weight landed, at each of these multiples of the last year's fishing."""
-    population = project(p, data)
-    killed, landed = _killed_and_landed(population, population.life, data, limits, p["weight_b"])
-    stock = per_recruit(p, data, population.life)._replace(catch_weight=landed)
-    spr, landed = equilibrium(stock, jnp.tensordot(efforts * population.f[-1], killed, 0))
+    life = life_at(now.life, fish.body, fish.ages)
+    killed, landed = killed_and_landed(now, life, fish.body, limits, now.life["weight_b"])
+    stock = PerRecruit(life.m, life.eggs, landed, now.life["steepness"], plus_group=False, widths=jnp.diff(fish.ages))
+    spr, landed = equilibrium(stock, jnp.tensordot(efforts * now.f, killed, 0))
     return spr, landed.clip(0)
 
 
@@ -61,34 +128,43 @@ def steps_a_year(m: float) -> int:
 
 @dataclass(frozen=True)
 class Projected:
-    """The stock at the start of the last year, in classes of one step of age. The gears keep their shares of F."""
+    """The stock in classes of one step of age."""
 
     steps: int
 
-    def __call__(self, p: Values, data: IntegratedData, limits: SizeLimits | None = None) -> AgeOutlook:
+    def __call__(self, p: Values, data: IntegratedData) -> AgeOutlook:
+        return self.outlook(today(p, data), fish_of(data))
+
+    def outlook(self, now: Today, fish: Fish, limits: SizeLimits | None = None) -> AgeOutlook:
         """With `limits`, the catch is in weight, whatever the unit of the data."""
-        population, ages = project(p, data), np.arange(PROJECTED_AGES + 1) / self.steps
-        life, nodes = life_at(p, data, (ages - 0.5 / self.steps).clip(0)), midpoints(data.time.ages)
+        nodes, life = midpoints(fish.ages), self.life(now, fish)
+        eggs = life_at(now.life, fish.body, (self._ages - 0.5 / self.steps).clip(0)).eggs
 
         def at_ages(values: Array) -> Array:
-            """Between the middles of the last two years."""
-            return jnp.interp(ages[:-1], nodes, values[-2:].mean(axis=0))
+            return jnp.interp(self._ages[:-1], nodes, values)
 
-        natural = jnp.exp(-life.m * ages[:-1])
-        natural = natural.at[:, -1].divide(-jnp.expm1(-life.m[:, 0] / self.steps))
-        exponent = data.catch_exponent if limits is None else p["weight_b"]
-        killed, landed = _killed_and_landed(population, life, data, limits or SizeLimits(), exponent)
+        natural = survivorship(life.m / self.steps)
+        exponent = fish.catch_exponent if limits is None else now.life["weight_b"]
+        killed, landed = killed_and_landed(now, life, fish.body, limits or SizeLimits(), exponent)
         return AgeOutlook(
-            state=natural * at_ages(population.recruits_at_age) * jnp.exp(-jax.vmap(at_ages, 1)(population.fished)),
-            current_f=population.f[-1],
-            strength=p["recruits"][-1] / expected_recruits(p, population)[-1],
-            sigma=jnp.hypot(p["sigma_r"], p["sigma_regime"]),
+            state=natural * at_ages(now.recruits) * jnp.exp(-jax.vmap(at_ages)(now.deaths)),
+            current_f=now.f,
+            strength=now.strength,
+            sigma=now.sigma,
             m=life.m,
-            steepness=p["steepness"],
+            steepness=now.life["steepness"],
             selectivity=killed,
-            spawning_weight=life.eggs,
+            spawning_weight=eggs,
             catch_weight=landed,
             pulses=jnp.ones(self.steps),
-            unfished=jnp.full(self.steps, (natural * life.eggs).sum()),
-            r0=p["unfished_stock"] / selected_stock(population, data, data.catch_exponent)[1],
+            unfished=jnp.full(self.steps, (natural * eggs).sum()),
+            r0=now.r0,
         )
+
+    def life(self, now: Today, fish: Fish) -> Life:
+        """Fish are counted, and spawn, at the start of a step. They die and are caught at their size through it."""
+        return life_at(now.life, fish.body, self._ages)
+
+    @property
+    def _ages(self) -> np.ndarray:
+        return np.arange(PROJECTED_AGES + 1) / self.steps
