@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from lime_jax.app import entries, fields, folders, phrasing
+from lime_jax.app import entries, fields, fishery, folders, phrasing
 from lime_jax.app.reading import Read, chooses_fish, kind_named_in, kind_of, read
 from lime_jax.app.work import PROPOSAL, Contents, Work, among, plain_name
 from lime_jax.errors import InputError
@@ -30,10 +30,12 @@ class Question(NamedTuple):
 
 def edit(now: Read, key: str, entry: Any) -> Change | Question:
     """A field was typed in, or a menu chosen from."""
-    work = now.work
+    work, what = now.work, f"the change to “{fields.label_of(key) or key}”"
+    table, fleet = fields.table_and_name(key)
+    if table in fields.BY_FLEET and fleet:
+        return Change(read(fishery.answered(now, table, fleet, entry), now), what)
     if key not in fields.FIELDS and not key.startswith("data."):
         raise InputError(f"The page has no field {key!r}.")
-    what = f"the change to “{fields.label_of(key) or key}”"
     if key == "data.sample_sizes":
         work = _without_file(work, "sample_sizes")
     if key.startswith("data.sheet") and kind_of(work, key) != "lengths":
@@ -54,9 +56,17 @@ def edit(now: Read, key: str, entry: Any) -> Change | Question:
     return Change(read(changed, now), what)
 
 
+def state(now: Read, key: str, typed: Mapping[str, Any]) -> Change:
+    return Change(read(fishery.stated(now.work, key, typed), now), f"adding to “{fields.label_of(key)}”")
+
+
+def retract(now: Read, key: str, place: int) -> Change:
+    return Change(read(fishery.retracted(now.work, key, place), now), f"removing from “{fields.label_of(key)}”")
+
+
 def move(now: Read, key: str, value: float) -> Change:
     """A slider moves a given value as a given one, and a derived value as a derived one."""
-    if key in now.derived or key in now.added:
+    if key in now.derived:
         work = replace(now.work, moved=now.work.moved | {key: value})
     else:
         work = entries.entered(now.work, key, value)
@@ -133,7 +143,11 @@ def _other_fish(now: Read, same: Work, name: str | None, what: str) -> Change | 
 def _carried(work: Work) -> str:
     """In words, what is true of one stock only."""
     tables = {key.split(".")[0] for key in work.values | work.drafts | work.moved} - {"name", "data"}
-    words = {"life_history": "the life history", PROPOSAL.rstrip("."): "a proposal"}
+    words = {
+        "life_history": "the life history",
+        "history": "the history of fishing",
+        PROPOSAL.rstrip("."): "a proposal",
+    }
     things = [thing for table, thing in words.items() if table in tables]
     things += ["other settings"] * (len(tables) > len(things))
     things += [f"the {kind.replace('_', ' ')} in {name}" for kind, name in work.named.items() if kind != "lengths"]
@@ -150,6 +164,7 @@ def _without_file(work: Work, kind: str) -> Work:
     if kind not in work.named:
         return work
     needs_it = ["data.fleets"] * (kind == "catch" and work.values.get("data.fleets") == "catch_weighted")
+    needs_it += [fields.INDEX_UNIT.key, "integrated.index_fleet"] * (kind == "index")
     return work.without([*_options(work, kind), *needs_it, f"data.{kind}"])
 
 

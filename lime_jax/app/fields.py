@@ -5,7 +5,10 @@ from typing import Any, NamedTuple
 
 
 class Field(NamedTuple):
-    """A number, unless it is text or has `options`, the words for each value. The unit "length" is the data's."""
+    """A number, unless it is text or has `options`, the words for each value. The unit "length" is the data's.
+
+    `unset` words the empty choice. With `needs`, the field is asked only once one of those keys has a value.
+    """
 
     key: str
     label: str
@@ -13,6 +16,8 @@ class Field(NamedTuple):
     unit: str = ""
     options: Mapping[Any, str] = {}
     is_text: bool = False
+    unset: str = "Not set"
+    needs: tuple[str, ...] = ()
 
     @property
     def short(self) -> str:
@@ -42,6 +47,87 @@ MORE_LIFE_HISTORY = (
 )
 SLIDERS = LIFE_HISTORY[2:5]
 
+
+def _question(key: str, label: str, help: str, options: Mapping[Any, str], *needs: str) -> Field:
+    return Field(key, label, help, options=options, unset="Don’t know", needs=needs)
+
+
+SOURCES = (
+    _question(
+        "life_history.m_source", "Where is your M from?", "If you don’t know, it counts as from the oldest age.",
+        {
+            "longevity": "The oldest age on record", "measured": "Measured for this stock",
+            "borrowed": "Another stock or species", "growth": "A formula that uses growth",
+        },
+        "life_history.m",
+    ),
+    _question(
+        "life_history.growth_source", "Where are your Linf and k from?",
+        "If you don’t know, they count as from this stock. Borrowed values are far less sure.",
+        {"local": "A study of this stock", "borrowed": "Another stock or species"},
+        "life_history.linf", "life_history.k",
+    ),
+)  # fmt: skip
+MANAGED = _question(
+    "history.managed", "What has set the catch?",
+    "It says what a fall in the catch means. If you don’t know, the answer carries both readings.",
+    {True: "Rules or the fleet: quotas, closures, fewer boats", False: "The fish: people catch what they can"},
+)  # fmt: skip
+GEAR = _question(
+    "integrated.selectivity", "Does the gear miss the largest fish?",
+    "Gillnets and traps often do, and so does fishing only inshore.",
+    {"logistic": "No, it catches them as well", "dome": "Yes, it misses them"},
+)  # fmt: skip
+SURVEYS = _question(
+    "integrated.surveys", "Is it a research survey?", "", {True: "Yes, it takes almost no catch"}
+)._replace(unset="No, or don’t know")
+INDEX_UNIT = _question(
+    "integrated.index_unit", "What does the index measure?", "If you don’t know, it counts as weight.",
+    {"weight": "Weight of fish", "numbers": "Numbers of fish"}, "data.index",
+)  # fmt: skip
+BY_FLEET = {one.key: one for one in (GEAR, SURVEYS, INDEX_UNIT)}
+BEGINNING = (
+    Field("history.fishing_began", "Year that fishing began", "Leave it empty if you don’t know."),
+    Field("history.fishing_began_doubt", "Give or take", "By default 5.", "years", needs=("history.fishing_began",)),
+)
+FIND_CHANGES = _question(
+    "integrated.find_changes", "Could the gear have changed in other years?",
+    "If you don’t know, the lengths are searched for changes.", {False: "No, it did not"},
+)  # fmt: skip
+POINTS = (
+    Field("reference_points.spr_target", "SPR to aim for", "A share, 0 to 1. By default 0.4."),
+    Field("reference_points.spr_limit", "SPR to stay above", "A share, 0 to 1. By default 0.3."),
+)
+
+
+class Form(NamedTuple):
+    """Adds a statement to the list that is the value of `field`."""
+
+    field: Field
+    parts: tuple[Field, ...]
+
+
+_TRENDS = {"rose": "Rose", "held": "Held steady", "fell": "Fell"}
+STATEMENTS = {
+    form.field.key: form
+    for form in (
+        Form(
+            Field("history.effort", "Spells of fishing effort", "Leave “Until” empty if the spell goes on."),
+            (Field("trend", "Effort", options=_TRENDS), Field("since", "Since"), Field("until", "Until")),
+        ),
+        Form(
+            Field(
+                "history.depletion", "Past size of the stock", "Its spawners, as a percentage of their unfished level."
+            ),
+            (Field("year", "Year"), Field("lower", "At least", unit="%"), Field("upper", "At most", unit="%")),
+        ),
+        Form(
+            Field("integrated.selectivity_changes", "Changes of gear or size limit", "The first year of each new one."),
+            (Field("year", "Year"),),
+        ),
+    )
+}
+
 _LABELS = {"lower": "Lower edges", "mid": "Midpoints", "upper": "Upper edges"}
 _GEARS = {"separate": "A fleet for each", "pooled": "Added together", "catch_weighted": "Weighted by catch"}
 READING = (
@@ -64,11 +150,22 @@ MEASURES = (
     Field("measures.maximum_length", "Maximum size", "Larger fish are put back.", "length"),
     Field("measures.effort", "Fishing effort", "0.7 is a cut of 30%.", "× today"),
     Field("measures.release_mortality", "Deaths after release", "A share, 0 to 1. By default 0."),
-    Field("measures.target", "Target SPR", "A share, 0 to 1. By default 0.4."),
+    Field("measures.target", "Target SPR", "A share, 0 to 1. By default that of step 2."),
 )
+_FISHERY = (MANAGED, *BY_FLEET.values(), *BEGINNING, FIND_CHANGES, *(form.field for form in STATEMENTS.values()))
 FIELDS = {
     field.key: field
-    for field in (NAME, *LIFE_HISTORY, *MORE_LIFE_HISTORY, *READING, LENGTH_UNIT, CATCH_UNIT, *MEASURES)
+    for group in (
+        (NAME, LENGTH_UNIT, CATCH_UNIT),
+        LIFE_HISTORY,
+        MORE_LIFE_HISTORY,
+        SOURCES,
+        READING,
+        _FISHERY,
+        POINTS,
+        MEASURES,
+    )
+    for field in group
 }
 
 OTHER_FILES = (
@@ -107,11 +204,18 @@ class Menu(NamedTuple):
     chosen: Any
 
 
+def table_and_name(key: str) -> tuple[str, str]:
+    """The name, if there is one, is that of a column or a fleet, dots and all."""
+    return ".".join(key.split(".")[:2]), "".join(key.split(".", 2)[2:])
+
+
 def label_of(key: str) -> str | None:
     """None for a key that only a stock file can set."""
     if key in FIELDS:
         return FIELDS[key].label
-    table, name = ".".join(key.split(".")[:2]), "".join(key.split(".", 2)[2:])
+    table, name = table_and_name(key)
+    if table in BY_FLEET:
+        return f"Fleet {name}: {BY_FLEET[table].label}"
     if table not in _MENUS:
         return None
     return _MENUS[table].format(name if name and table == "data.where" else name.replace("_", " ") or "data")
@@ -119,13 +223,19 @@ def label_of(key: str) -> str | None:
 
 def options_of(key: str) -> Mapping[Any, str]:
     """The words for each value, if the values are the same for all files."""
-    return FIELDS[key].options if key in FIELDS else _ANSWERS.get(key, {})
+    field = FIELDS.get(key) or BY_FLEET.get(table_and_name(key)[0])
+    return field.options if field else _ANSWERS.get(key, {})
 
 
 def words_for(key: str, value: Any) -> str:
     """A setting's value as its field or menu shows it."""
     if isinstance(value, list):
-        return ", ".join(words_for(key, one) for one in value)
+        return ", ".join(words_for(key, one) for one in value) or "None"
+    if key == "history.effort":
+        until = f"until {value['until']}" if "until" in value else "onwards"
+        return f"Effort {_TRENDS[value['trend']].lower()} from {value['since']} {until}"
+    if key == "history.depletion":
+        return f"{100 * value['lower']:g}% to {100 * value['upper']:g}% of unfished in {value['year']}"
     if isinstance(value, float | dict):
         return f"{value:g}" if isinstance(value, float) else "as in the stock file"
     return options_of(key).get(value, str(value) or "None")

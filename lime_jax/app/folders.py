@@ -17,7 +17,7 @@ from lime_jax.app import entries, fields
 from lime_jax.app.reading import Read, tables_of
 from lime_jax.app.work import APP_FILE, PROPOSAL, STOCK_FILE, Contents, Work, among, plain_name
 from lime_jax.data import example, limits
-from lime_jax.data.settings import overridden, validate
+from lime_jax.data.settings import validate
 from lime_jax.data.stock_file import tables_in
 from lime_jax.data.tables.sources import File, located, read_bytes
 from lime_jax.errors import InputError
@@ -37,8 +37,6 @@ class Extras(_Versioned):
     stock_file_sha256: str = ""
     proposal: dict[str, float] = {}
     drafts: dict[str, Any] = {}
-    moved: dict[str, float] = {}
-    added: list[str] = []
     menus: dict[str, tuple[str, list[str]]] = {}
 
 
@@ -55,7 +53,7 @@ def stock_file(read: Read) -> str:
     if flags := [f"--{key.replace('_', '-')} {value}" for key, value in work.proposal.items()]:
         lines.append(f"Try the proposal with: lime-jax measures {STOCK_FILE} {' '.join(flags)}")
     if read.added:
-        lines.append("Derived values were moved with the sliders. Their [priors] keep them as unsure as they were.")
+        lines.append("Derived values were moved with the sliders. As [guesses], they stay as unsure as they were.")
     lines += [f"Left out, as it cannot be used: {key} = {entry!a}" for key, entry in work.drafts.items()]
     order = dict.fromkeys(["name", "life_history", "data", *tables])
     return "".join(f"# {line}\n" for line in lines) + tomlkit.dumps({k: tables[k] for k in order if k in tables})
@@ -63,7 +61,7 @@ def stock_file(read: Read) -> str:
 
 def zipped(read: Read) -> bytes:
     work, text, buffer = read.work, stock_file(read).encode(), io.BytesIO()
-    extras = Extras(FORMAT, _sha(text), work.proposal, work.drafts, work.moved, list(read.added), work.menus)
+    extras = Extras(FORMAT, _sha(text), work.proposal, work.drafts, work.menus)
     members = {STOCK_FILE: text, APP_FILE: msgspec.json.format(msgspec.json.encode(extras)), **work.files}
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, contents in members.items():
@@ -129,14 +127,15 @@ def _settings(name: str, contents: bytes, beside: bytes | None) -> Work:
     extras = _extras(beside) if beside else Extras(FORMAT)
     if extras.stock_file_sha256 != _sha(contents):
         extras = Extras(FORMAT, proposal=extras.proposal)
-    tables = overridden({"name": Path(name).stem} | tables_in(contents, name), dict.fromkeys(extras.added))
-    work = Work(tables, moved=extras.moved, menus=extras.menus)
+    tables = {"name": Path(name).stem} | tables_in(contents, name)
+    work = Work(tables, menus=extras.menus)
     # A folder with no file of extras may hold whatever was typed, number or not.
     typed = {key: x for key, x in work.values.items() if entries.takes_a_number(key) and isinstance(x, str)}
     if any(map(str.isalpha, str(typed.get("data.sample_sizes", "")))):
         del typed["data.sample_sizes"]
     work = work.without(list(typed)).with_value("name", tables["name"])  # which also drops the tables left empty
-    validate(work.tables, name)
+    guesses = validate(work.tables, name).guesses
+    work = replace(work.with_value("guesses", None), moved={f"life_history.{key}": x for key, x in guesses.items()})
     for key, entry in (typed | {PROPOSAL + key: x for key, x in extras.proposal.items()} | extras.drafts).items():
         if key not in fields.FIELDS:
             raise InputError(f"{APP_FILE} has an entry that the app does not know, {key!r}.")

@@ -28,6 +28,10 @@ _PHRASES = {
     r"`lime-jax assess`": "the main assessment",
     r"`(?:lime-jax )?sample[^`]*`": "the command line’s sampler",
     r'(?<=[ a-z] )""': "“None”",
+    r"what \[history\] says": "what you entered",
+    r"the stock file sets a target": "you set a target",
+    r" and index_fleet\)": ")",
+    r"Leave history\.managed out": "Choose “Don’t know”",
     r"Remove that key": "Clear it",
     r"\b([Rr])emove(?= data\.)": r"\1eset",
     r"it must be a number >=": "it must be at least",
@@ -49,6 +53,8 @@ def reworded(message: str, work: Work, key: str | None = None) -> str:
     for one in named:
         for value, words in fields.options_of(one).items():
             message = message.replace(f'"{value}"', f"“{words}”")
+    message = re.sub(r"\bset (“[^”]*\?”) = ", r"answer \1 with ", message)
+    message = re.sub(r"\bset (“[^”]*\?”)\.", r"answer \1 in step 2.", message)
     message = re.sub(r"\b([Ss]et “[^”]*”) = ", r"\1 to ", message)
     message = re.sub(r"(?<=[.?] )the (?=main assessment|command line)", "The ", message)
     # Not a file's name, a method's or a symbol.
@@ -104,4 +110,6 @@ def _named(match: re.Match[str]) -> str:
     named = f"“{label}”" if short == label else short
     if not value or value.startswith("{"):
         return named
+    if value in ("true", "false") and (words := fields.options_of(key).get(value == "true")):
+        value = f"“{words}”"
     return f"{named} = {value}"

@@ -1,7 +1,6 @@
 """From the work to a stock, or to the question that stands in its way. This runs in threads."""
 
 import tempfile
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -9,8 +8,7 @@ from typing import Any
 
 import lime_jax as lj
 from lime_jax.app import entries, fields, phrasing
-from lime_jax.app.spreads import priors_as_before
-from lime_jax.app.work import PROPOSAL, STOCK_FILE, Work
+from lime_jax.app.work import GUESS, PROPOSAL, STOCK_FILE, Work
 from lime_jax.data.life_history import Derived
 from lime_jax.data.observations import Doubt
 from lime_jax.data.settings import COLUMN_ROLES, overridden
@@ -47,7 +45,7 @@ class Read:
     @cached_property
     def values(self) -> dict[str, Any]:
         """By dotted key, whether given, moved or derived."""
-        return self.work.values | self.added | {key: found.value for key, found in self.derived.items()}
+        return self.work.values | {key: found.value for key, found in self.derived.items()}
 
     @cached_property
     def problems(self) -> dict[str, lj.InputError]:
@@ -143,22 +141,23 @@ def tables_of(read: Read) -> dict[str, Any]:
 
 
 def _read_with(work: Work) -> object:
-    bears = {key: x for key, x in work.values.items() if key.startswith(("data.", "life_history."))}
+    bears = {key: x for key, x in work.values.items() if key.startswith(("data.", "life_history.", fields.SURVEYS.key))}
     return work.files, {key: value for key, value in bears.items() if key not in _NOT_READ}
 
 
 def _differences(old: Work, new: Work) -> dict[str, Any]:
-    return {table: new.tables.get(table) for table in (old.tables | new.tables) if table != "data"}
+    """Key by key, so that what the files themselves declared stays."""
+    tables = [table for table in old.tables | new.tables if table not in ("data", "name")]
+    keys = [(table, key) for table in tables for key in old.tables.get(table, {}) | new.tables.get(table, {})]
+    return {"name": new.tables.get("name")} | {
+        f"{table}.{key}": new.tables.get(table, {}).get(key) for table, key in keys
+    }
 
 
 def _with_moves(found: Read) -> Read:
     moved = {key: value for key, value in found.work.moved.items() if key in found.derived}
-    if found.stock and moved:
-        # A stock that the model refuses is refused again by the fit, where the reason is shown.
-        with suppress(lj.InputError):
-            priors = priors_as_before(found.stock, [key.removeprefix("life_history.") for key in moved])
-            added = moved | {f"priors.{name}": entry for name, entry in priors.items()}
-            return replace(found, stock=found.stock.with_settings(added), unmoved=found.stock, added=added)
+    if found.stock and (added := {GUESS + key.removeprefix("life_history."): x for key, x in moved.items()}):
+        return replace(found, stock=found.stock.with_settings(added), unmoved=found.stock, added=added)
     return replace(found, unmoved=found.stock)
 
 

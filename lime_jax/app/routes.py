@@ -140,6 +140,10 @@ async def _carry_out(action: dict[str, Any], tab: Tab) -> None:
             await tab.do(partial(changes.edit, key=key, entry=entry), key, continued)
         case {"move": str(key), "entry": int(value) | float(value), "continued": bool(continued)}:
             await tab.do(partial(changes.move, key=key, value=value), key, continued)
+        case {"state": str(key), "typed": dict(typed)} if key in fields.STATEMENTS:
+            await tab.do(partial(changes.state, key=key, typed=typed), key)
+        case {"retract": str(key), "place": int(place)} if key in fields.STATEMENTS:
+            await tab.do(partial(changes.retract, key=key, place=place), key)
         case {"remove": str(kind)}:
             await tab.do(partial(changes.remove, kind=kind), f"file.{kind}")
         case {"begin": str(which)}:

@@ -6,7 +6,7 @@ from typing import Any
 
 from markupsafe import Markup
 
-from lime_jax.app import fields, folders, views
+from lime_jax.app import fields, fishery, folders, views
 from lime_jax.app.histograms import histograms
 from lime_jax.app.jobs import Job
 from lime_jax.app.phrasing import keys_in, reworded
@@ -21,17 +21,22 @@ def screen(tab: Tab) -> dict[str, Any]:
     """Keys that begin with "part." hold the HTML of the element whose id that is."""
     shown: dict[str, Any] = {"fields": _fields(tab.read), "messages": _messages(tab), "progress": _progress(tab)}
     shown |= {"stale": _stale(tab), "detail": tab.detail, "steps": _steps(tab), "unsaved": tab.unsaved is not None}
+    shown["refused"] = tab.refusal and tab.refusal[0]
     return shown | {f"part.{name}": str(html or "") for name, html in (_inputs(tab.read) | _answers(tab)).items()}
 
 
 def _fields(read: Read) -> dict[str, Any]:
     work, lengths = read.work, read.stock and read.stock.observations.lengths
     centred = {key for key in read.values if {"median", "mean", "lower"} & _prior(work, key).keys()}
+    given = {key: x for key, x in work.values.items() if key.removeprefix("data.") not in work.named}
+    by_fleet = {key: fishery.by_fleet(read, key) for key in fields.BY_FLEET}
+    unasked = [key for key, one in fields.FIELDS.items() if one.needs and work.values.keys().isdisjoint(one.needs)]
     return {
-        "given": {key: x for key, x in work.values.items() if key.removeprefix("data.") not in work.named},
+        "given": given | {f"{key}.{fleet}": x for key, answers in by_fleet.items() for fleet, x in answers.items()},
+        "unasked": unasked + [key for key, answers in by_fleet.items() if len(answers) > 1],
         "drafts": work.drafts,
-        "derived": {key: read.values[key] for key in read.derived | read.added if key in fields.FIELDS},
-        "moved": list(read.added),
+        "derived": {key: read.values[key] for key in read.derived if key in fields.FIELDS},
+        "moved": list(work.moved),
         "sliders": {
             one.key: read.values.get(one.key) for one in fields.SLIDERS if read.can_assess and one.key not in centred
         },
@@ -128,6 +133,11 @@ def _inputs(read: Read) -> dict[str, Markup]:
         ]
         parts[f"file.{kind}"] = views.part("file", kind, work.named.get(kind), work)
         parts[f"menus.{kind}"] = views.part("menus", menus)
+    for key, field in fields.BY_FLEET.items():
+        parts[f"fleets.{key}"] = views.part("fleets", field, list(fishery.by_fleet(read, key)))
+    for key in fields.STATEMENTS:
+        said = [fields.words_for(key, one) for one in work.values.get(key, [])]
+        parts[f"statements.{key}"] = views.part("statements", key, said)
     parts["stock_file"] = views.part("stock_file", folders.stock_file(read)) if work.named else Markup()
     if stock is None:
         return parts | {"lengths": views.part("no_lengths", "lengths" in work.named)}

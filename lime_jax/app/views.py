@@ -17,8 +17,7 @@ from lime_jax.app.work import PROPOSAL, Work
 from lime_jax.assessment.report.wording import chance_in_words, share_in_words
 from lime_jax.results.render import as_fragment
 from lime_jax.results.sections import Section, Status
-
-_HEADLINE = ("spr", "p_spr_below_30", "p_spr_below_40")
+from lime_jax.text import Row
 
 
 class Detail(NamedTuple):
@@ -66,10 +65,20 @@ def status(answer: Answer, ghost: Answer | None, inches: float) -> Shown:
     ghost = ghost if changes else None
     blocks = [block for section in result.sections(full=False) for block in section.blocks]
     finding = sections([Section("", [block for block in blocks if isinstance(block, Status)])], work)
-    now, before = (one and {name: one.rows[name][-1] for name in _HEADLINE} for one in (answer, ghost))
+    now, before = (one and _headline(one) for one in (answer, ghost))
     plot, warnings = pictures.spr_plot(answer, ghost, inches), [reworded(text, work) for text in result.warnings]
     tiles = part("tiles", now, before) if result.converged else finding
     return Shown(answer, tiles, part("status", plot, changes, result.converged and finding, warnings))
+
+
+def _headline(answer: Answer) -> dict[str, Row]:
+    """The last year's SPR, and its chances of being under the stock's own limit and target, each with that `level`."""
+    assert answer.read.stock is not None
+    points, rows = answer.read.stock.settings.reference_points, answer.rows
+    found = {"spr": rows["spr"][-1]}
+    for name, usual, level in (("limit", 30, points.spr_limit), ("target", 40, points.spr_target)):
+        found[name] = (rows.get(f"p_spr_below_{name}") or rows[f"p_spr_below_{usual}"])[-1] | {"level": level}
+    return found
 
 
 def _changes(now: Read, before: Read) -> list[str]:
@@ -83,8 +92,10 @@ def _changes(now: Read, before: Read) -> list[str]:
             )
         label = fields.FIELDS[key].short if key in fields.FIELDS else fields.label_of(key) or "another setting"
         if value is None:
-            return f"“{label}” not set"
+            return f"“{label}” not {'answered' if label.endswith('?') else 'set'}"
         words = f"{value:.4g}" if isinstance(value, float) else fields.words_for(key, value)
+        if label.endswith("?"):
+            return f"“{words}” for “{label}”"
         return f"{label} = {words}{' (derived)' * (key in before.derived and is_given(now, key))}"
 
     def is_given(read: Read, key: str) -> bool:
@@ -93,7 +104,7 @@ def _changes(now: Read, before: Read) -> list[str]:
     def state(read: Read, key: str) -> object:
         return read.work.contents(key.removeprefix("data.")) or (read.values.get(key), is_given(read, key))
 
-    keys = [key for key in before.values | now.values if key != "name" and not key.startswith((PROPOSAL, "priors."))]
+    keys = [key for key in before.values | now.values if key != "name" and not key.startswith(PROPOSAL)]
     return [was(key) for key in keys if state(before, key) != state(now, key)]
 
 

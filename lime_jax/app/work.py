@@ -15,7 +15,7 @@ from lime_jax.data.settings import DATA_KINDS
 from lime_jax.files import folder_name
 
 STOCK_FILE, APP_FILE = "stock.toml", "lime-jax-app.json"
-PROPOSAL = "measures."
+PROPOSAL, GUESS = "measures.", "guesses."
 
 
 class Contents(bytes):

@@ -59,9 +59,12 @@ def derived_life_history(stock_settings: Settings, observations: Observations) -
     life = stock_settings.life_history
     known = {key: value for key in DERIVABLE if (value := getattr(life, key)) is not None}
     found: dict[str, Derived] = {}
+    guesses = stock_settings.guesses
 
     def derive(key: str, value: float, log_sd: float, origin: str, how: str, slope: float = 1.0) -> None:
         if key not in known:
+            if key in guesses:
+                value, how = guesses[key], f"a guess, which is taken to be as unsure as the {value:.3g} from {how}"
             known[key] = value
             sentence = f"{key} = {float(f'{value:.3g}'):g} (log SD {log_sd:.2f}) is derived from {how}."
             found[key] = Derived(value, log_sd, origin, sentence, slope)

@@ -120,6 +120,7 @@ class Observations:
     warnings: what looks wrong or was left out. notes: what was understood or assumed.
     checksums: SHA-256 of each input file, by the name the stock file gives it.
     doubts: those of the warnings that a setting settles.
+    surveys: the fleets of the lengths that their file declares to be surveys.
     """
 
     years: np.ndarray
@@ -133,3 +134,4 @@ class Observations:
     effort: Series | None = None
     ages: AgedFish | None = None
     doubts: tuple[Doubt, ...] = ()
+    surveys: tuple[str, ...] = ()

@@ -45,6 +45,7 @@ def observe(settings: Settings, sources: Mapping[str, Any]) -> Observations:
             warn_if_catch(rows[kind], parts[kind], parts["catch"])
     if records:
         parts["lengths"] = frequencies(records, years, settings, sizes, parts.get("catch"))
+        parts["surveys"] = tuple(fleet for fleet in reading.surveys if fleet in parts["lengths"].fleets)
     if "mean_lengths" in rows:
         number = settings.data.sample_sizes if isinstance(settings.data.sample_sizes, float) else None
         parts["mean_lengths"] = mean_lengths(rows["mean_lengths"], years, None if records else sizes or number)

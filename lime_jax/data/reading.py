@@ -22,6 +22,7 @@ class Reading:
         self.faults: list[str] = []  # mistyped cells, kept so that one refusal can list them all
         self.checksums: dict[str, str] = {}
         self.fleet_spellings: dict[str, str] = {}  # so that "Trap" and "TRAP" are one fleet in every file
+        self.surveys: list[str] = []  # fleets that the file of lengths declares to be such
         self.headers: list[str] = []
         self.keys_used: set[str] = set()
 

@@ -242,6 +242,7 @@ class Settings(Table, frozen=True):
     catch_at_age: CatchAtAgeOptions = field(default_factory=CatchAtAgeOptions)
     production: ProductionOptions = field(default_factory=ProductionOptions)
     rules: RuleOptions = field(default_factory=RuleOptions)
+    guesses: dict[str, Positive] = field(default_factory=dict)  # medians of derived values
     priors: dict[str, dict[str, Any]] = field(default_factory=dict)  # see priors.py
     reference_points: ReferencePoints = field(default_factory=ReferencePoints)
     management: ManagementOptions = field(default_factory=ManagementOptions)
@@ -272,6 +273,11 @@ def validate(given: Mapping[str, Any], source: str) -> Settings:
                 f"{source}: life_history.{large} ({high:g}) must be above {small} ({low:g}). Check both, and their "
                 "units."
             )
+    for name in settings.guesses:
+        if name not in ("m", "linf", "k"):
+            raise InputError(f"{source}: unknown key guesses.{name}. The keys there are m, linf and k.")
+        if getattr(settings.life_history, name) is not None:
+            raise InputError(f"{source}: guesses.{name} is for a derived value, but life_history.{name} is given.")
     for state in settings.history.depletion:
         if state.lower >= state.upper:
             raise InputError(f"{source}: history.depletion in {state.year}: lower must be below upper.")

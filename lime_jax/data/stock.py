@@ -84,6 +84,9 @@ class Stock:
         if tables.keys().isdisjoint(TABLES):
             raise InputError(f'{source}: there are no data. Add, for example, lengths = "lengths.csv" under [data].')
         self.observations = observe(self.settings, tables)
+        if self.observations.surveys and "surveys" not in given.get("integrated", {}):
+            self._given = overridden(given, {"integrated.surveys": list(self.observations.surveys)})
+            self.settings = validate(self._given, source)
 
     @property
     def name(self) -> str:

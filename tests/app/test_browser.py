@@ -31,7 +31,9 @@ CATCH = (
 ).encode()
 COUNTED = "6,000 fish in 10 years"
 MARKUP = "<img src=x class=injected>"
-KEYS = re.compile(r"life_history|\bdata\.\w|\[data\]|stock\.toml:|max_observed|maturity_l| --\w|_length\b")
+KEYS = re.compile(
+    r"life_history|history\.\w|integrated\.\w|\bdata\.\w|\[data\]|stock\.toml:|max_observed|maturity_l| --\w|_length\b"
+)
 
 
 def sent(page):
@@ -327,6 +329,56 @@ def test_a_slider_moves_a_derived_value_without_making_it_surer(page, download, 
     assert figure(page) == pytest.approx(before)
 
 
+def test_what_is_known_of_the_fishery_is_asked_in_plain_words_and_reaches_the_fit(page, example):
+    press(page, "Use the example")
+    assert figure(page) == last(example)
+    expect(menu(page, "What has set the catch?").locator(":checked")).to_have_text("Don’t know")
+    choose(page, "What has set the catch?", "The fish: people catch what they can")
+    choose(page, "Does the gear miss", "No, it catches them as well")
+    choose(page, "Where are your Linf", "Another stock or species")
+    press(page, "The fishery’s past")
+    form = page.get_by_role("form", name="Spells of fishing effort")
+    form.get_by_label("Since").fill("2016")
+    expect(form.get_by_text("once you press Add")).to_be_visible()
+    form.get_by_role("button", name="Add").click()
+    expect(beside(page, "history.effort")).to_have_text("Fill in “Effort” too.")
+    form.get_by_role("combobox").select_option(label="Fell")
+    form.get_by_label("Since").press("Enter")
+    expect(form).to_contain_text("Effort fell from 2016 onwards")
+    expect(form.get_by_label("Since")).to_have_value("")
+    press(page, "Target and limit")
+    enter(page, "SPR to aim for", "0,5")
+    told = {
+        "history": {"managed": False, "effort": [{"trend": "fell", "since": 2016}]},
+        "integrated.selectivity": "logistic",
+        "life_history.growth_source": "borrowed",
+        "reference_points.spr_target": 0.5,
+    }
+    expected = lj.assess(lj.read_stock(EXAMPLE, told), progress=False)
+    assert figure(page) == last(expected) != last(example).expected
+    assert figure(page, "target") == last(expected, "p_spr_below_target")
+    expect(part(page, "tiles")).to_contain_text("under the 50% target")
+
+    form.get_by_role("combobox").select_option(label="Rose")
+    form.get_by_label("Since").fill("2030")
+    form.get_by_label("Since").press("Enter")
+    expect(beside(page, "history.effort")).to_contain_text("since 2030 must begin before the last year")
+    press(page, "Remove Effort rose")
+    assert figure(page) == last(expected)
+    assert not KEYS.search(page.locator("#status-card").inner_text())
+
+    fleets = pd.concat([FISH.assign(fleet=name) for name in ("Trap", MARKUP)]).to_csv(index=False).encode()
+    give(page, "fleets.csv", fleets)
+    press(page, "The same stock")
+    gears, surveys = (page.get_by_role("group", name=name) for name in ("Does the gear", "research survey"))
+    expect(gears.get_by_label(MARKUP)).to_have_value('"logistic"')
+    gears.get_by_label("Trap").select_option(label="Yes, it misses them")
+    surveys.get_by_label(MARKUP).select_option(index=1)
+    expect(part(page, "stock_file")).to_contain_text(f'surveys = ["{MARKUP}"]')
+    expect(part(page, "stock_file")).to_contain_text('Trap = "dome"')
+    expect(menu(page, "Does the gear miss")).to_be_hidden()
+
+
 def test_no_old_answer_or_proposal_outlives_its_stock_or_hides_its_year(page):
     press(page, "Use the example")
     figure(page)
@@ -363,7 +415,7 @@ def test_slow_work_says_how_far_it_is_and_all_of_it_fits_a_small_screen(page, do
     expect(part(page, "agreement")).to_contain_text(disagreement[:60])
     expect(page.get_by_role("button", name="Other methods")).to_be_focused()
     assert figure(page) == last(compared.fits["integrated"])
-    assert figure(page, "p_spr_below_40") < 0.99 or page.inner_text("#p_spr_below_40") == "over 99%"
+    assert figure(page, "target") < 0.99 or page.inner_text("#target") == "over 99%"
 
     enter(page, "Fishing effort", "0")
     wide = page.locator("#spr-plot").get_attribute("src")

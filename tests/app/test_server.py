@@ -113,7 +113,7 @@ def test_a_fit_that_did_not_converge_is_marked_and_gives_no_headline_figure_or_g
 
 
 def test_the_tiles_claim_no_certainty():
-    chances = {"p_spr_below_30": {"estimate": 0.0004}, "p_spr_below_40": {"estimate": 0.9996}}
+    chances = {"limit": {"estimate": 0.0004, "level": 0.3}, "target": {"estimate": 0.9996, "level": 0.4}}
     now = {"spr": {"year": 2024, "estimate": 0.35, "lower": 0.0001, "upper": None}, **chances}
     text = views.part("tiles", now, now).striptags()
     assert "under 1% was under 1%" in text and "over 99% was over 99%" in text and "under 0.1% to unknown" in text

@@ -4,16 +4,18 @@ import io
 import re
 import sys
 import zipfile
+from operator import attrgetter
 
 import numpy as np
 import pytest
 
 import lime_jax as lj
-from lime_jax.app import changes, entries, fields, folders
+from lime_jax.app import changes, entries, fields, fishery, folders
 from lime_jax.app.folders import example_work, opened, work_at
 from lime_jax.app.phrasing import reworded
 from lime_jax.app.reading import read, stock_of, tables_of
 from lime_jax.app.work import Work
+from lime_jax.data.stock import derived_values
 
 LENGTHS = b"year,length\n" + b"".join(b"2020,%d\n" % (20 + i * 7 % 23) for i in range(60))
 BLANK = read(Work())
@@ -150,7 +152,7 @@ def test_the_saved_folder_reads_alike_on_the_command_line_and_opens_whole(tmp_pa
     zipfile.ZipFile(io.BytesIO(folders.zipped(now))).extractall(tmp_path)
     (path,) = tmp_path.glob("*/stock.toml")
     stock = lj.read_stock(path)
-    assert stock.settings == now.stock.settings and stock.name == 'Pargo "ñ"' and stock.settings.life_history.k == 0.31
+    assert stock.settings == now.stock.settings and stock.name == 'Pargo "ñ"' and stock.settings.guesses == {"k": 0.31}
     assert (stock.observations.lengths.counts.sum(), stock.observations.catch.values.sum()) == (60, 7)
     assert "lime-jax measures stock.toml --effort 0.7" in path.read_text("utf-8")
     assert work_at(path) == opened({"saved.zip": folders.zipped(now)}) == now.work
@@ -193,10 +195,56 @@ def test_a_derived_value_that_is_moved_to_where_it_was_changes_neither_the_answe
 
 
 @pytest.mark.parametrize(("key", "entry", "k"), [("k", "0.3", 0.3), ("k", "", None), ("m", "0.4", None)])
-def test_a_moved_value_gives_way_to_what_is_typed_and_its_priors_go(key, entry, k):
+def test_a_moved_value_gives_way_to_what_is_typed(key, entry, k):
     moved = changes.move(loaded(max_observed_age="12"), "life_history.k", 0.5).read
     typed = tables_of(changes.edit(moved, f"life_history.{key}", entry).read)
-    assert "priors" in tables_of(moved) and "priors" not in typed and typed["life_history"].get("k") == k
+    assert tables_of(moved)["guesses"] == {"k": 0.5} and "guesses" not in typed and typed["life_history"].get("k") == k
+
+
+def test_a_guess_keeps_the_spread_of_a_derived_value_and_moves_what_follows_from_it():
+    stock = loaded(max_observed_age="12").stock
+    before, after = (derived_values(one) for one in (stock, stock.with_settings({"guesses.m": 0.9})))
+    assert after["m"][:3] == (0.9, *before["m"][1:3])
+    assert after["k"].value == pytest.approx(before["k"].value * 2 ** before["k"].slope)
+    for wrong, words in (({"guesses.m": 0.9, "life_history.m": 0.3}, "is given"), ({"guesses.t0": 1}, "unknown key")):
+        with pytest.raises(lj.InputError, match=words):
+            stock.with_settings(wrong)
+
+
+def test_every_answer_on_the_page_is_one_that_a_stock_file_takes():
+    now = loaded(m="0.3", linf="50")
+    for question in (*fields.SOURCES, fields.MANAGED, fields.GEAR, fields.INDEX_UNIT, fields.FIND_CHANGES):
+        for value in question.options:
+            answered = changes.edit(now, question.key, value).read
+            assert attrgetter(question.key)(answered.stock.settings) == value
+            assert changes.edit(answered, question.key, None).read.stock.settings == now.stock.settings
+
+
+def test_statements_are_added_whole_saved_and_removed():
+    now = changes.state(loaded(), "history.depletion", {"year": "1990", "lower": "40%", "upper": "82,5"}).read
+    now = changes.state(now, "integrated.selectivity_changes", {"year": "2005"}).read
+    told = read(opened({"saved.zip": folders.zipped(now)})).stock.settings
+    assert [(x.year, x.lower, x.upper) for x in told.history.depletion] == [(1990, 0.4, 0.825)]
+    assert told.integrated.selectivity_changes == [2005]
+    assert "history" not in changes.retract(now, "history.depletion", 0).read.work.tables
+    for key, typed, words in (
+        ("history.depletion", {"year": "1990", "lower": "0.4", "upper": "0.8"}, "percentage from 1 to 100"),
+        ("history.depletion", {"year": "1990", "lower": "80", "upper": "40"}, "must be below"),
+        ("history.effort", {"trend": "rose", "since": "2000", "until": "1990"}, "later year"),
+        ("history.effort", {"trend": "rose", "since": "19.5"}, "must be a year"),
+    ):
+        with pytest.raises(lj.InputError, match=words):
+            changes.state(now, key, typed)
+
+
+def test_an_answer_for_a_fleet_that_is_gone_can_still_be_cleared():
+    text = "year,fleet,length\n" + "".join(f"2020,{'ab'[i % 2]}.x,{20 + i % 23}\n" for i in range(60))
+    now = changes.edit(loaded(text.encode()), "integrated.selectivity", "logistic").read
+    now = changes.edit(now, "integrated.selectivity.b.x", "dome").read
+    assert now.stock.settings.integrated.selectivity == {"a.x": "logistic", "b.x": "dome"}
+    now = changes.edit(changes.edit(now, "integrated.surveys.b.x", True).read, "data.fleets", "pooled").read
+    assert fishery.by_fleet(now, "integrated.surveys") == {"b.x": True}
+    assert changes.edit(now, "integrated.surveys.b.x", None).read.stock.settings.integrated.surveys == []
 
 
 def test_a_message_names_fields_and_leaves_the_users_own_words():

@@ -59,6 +59,8 @@ def test_surveys_are_left_out_unless_chosen(read, version, survey, fisheries):
     assert seen.lengths.fleets == fisheries
     assert f"left out 1 sample from surveys, fleet {survey} (Acoustic)" in " ".join(seen.notes)
     assert read(text, where={"fleet": [1, 2, 3]}).observations.lengths.fleets == ("1", "2", "3")
+    assert read(text, where={"fleet": [1, 2, 3]}).settings.integrated.surveys == [str(survey)]
+    assert read(text, where={"fleet": list(fisheries)}).settings.integrated.surveys == []
     with pytest.raises(lj.InputError, match="none from a fishery"):
         read(synthesis(version, f"2010 1 {survey} 0 0 10 4 6 0 0 0 0\n"))
 

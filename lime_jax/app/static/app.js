@@ -13,6 +13,7 @@ let pressed = false;
 let uploads = 0;
 let reveal = null; // the kind of file whose messages should come into sight
 let resizing = null;
+let stated = null; // the form whose statement is on its way
 
 // Nothing moves or is replaced while a button is held down, or its click would be lost.
 function show(latest = screen) {
@@ -25,6 +26,7 @@ function show(latest = screen) {
       showMessages(screen.messages);
     });
     if (caughtUp()) showFields(screen.fields, typing);
+    if (settled && stated) clearIfTaken(stated);
     if (settled && reveal) bringIntoSight(reveal);
   }
   const resting = settled && !typing.size && !pressed && !resizing && !link.lost;
@@ -37,6 +39,20 @@ function bringIntoSight(kind) {
   const message = place.querySelector(".box") ?? place.closest(".card").querySelector(".box");
   (message ?? place).scrollIntoView({ block: "nearest" });
 }
+
+// A statement that was refused stays in its form, to be put right.
+function clearIfTaken(form) {
+  stated = null;
+  if (screen.refused === form.dataset.state) return;
+  form.reset();
+  form.classList.remove("begun");
+}
+
+addEventListener("submit", (event) => {
+  event.preventDefault();
+  then({ state: event.target.dataset.state, typed: Object.fromEntries(new FormData(event.target)) });
+  stated = event.target;
+});
 
 function edit(control) {
   clearTimeout(typing.get(control));
@@ -71,6 +87,7 @@ async function add(kind, files) {
 }
 
 addEventListener("input", ({ target }) => {
+  target.form?.classList.toggle("begun", [...new FormData(target.form).values()].some(Boolean));
   if (!target.dataset.key || target.tagName === "SELECT") return;
   if (target.type === "range") {
     target.previousElementSibling.value = target.value;
@@ -101,6 +118,7 @@ addEventListener("click", ({ target }) => {
   for (const name of ["begin", "remove", "step", "detail", "answer"]) if (name in data) then({ [name]: data[name] });
   if ("reveal" in data) byId(`tab.${data.detail}`).focus();
   if ("fold" in data) target.setAttribute("aria-expanded", target.getAttribute("aria-expanded") !== "true");
+  if (data.retract) then({ retract: data.retract, place: Number(data.number) });
   if (data.settle) then({ edit: data.settle, entry: data.entry, continued: true });
   if (data.download) download(target, then({ width: width() }));
   if (data.delete && confirm(`Delete the saved work on “${data.name}”? This cannot be undone.`)) then({ delete: data.delete });

@@ -67,7 +67,7 @@ function messageBox(key, { kind, text, choices }) {
 }
 
 // `typing` holds the controls whose text the server has not been sent yet.
-export function showFields({ given, drafts, derived, moved, sliders, unit, files }, typing) {
+export function showFields({ given, unasked, drafts, derived, moved, sliders, unit, files }, typing) {
   for (const control of all("[data-key]")) {
     const key = control.dataset.key;
     const value = drafts[key] ?? given[key] ?? null;
@@ -84,6 +84,7 @@ export function showFields({ given, drafts, derived, moved, sliders, unit, files
     }
     const field = control.closest(".field");
     field.classList.toggle("filled", value !== null || control.selectedIndex < 0);
+    field.classList.toggle("unasked", unasked.includes(key));
     field.classList.toggle("derived", key in derived && value === null);
     field.querySelector(".tag")?.replaceChildren(moved.includes(key) ? "derived, then moved" : "derived");
   }

@@ -124,7 +124,11 @@ def _without_surveys(
         return samples
     named = listed((f"{fleet} ({surveys[fleet]})" if surveys[fleet] else fleet for fleet in sampled), 20)
     if "fleet" in map(folded, reading.options.where):
-        reading.notes.append(f"{name}: the file declares fleet {named} to be a survey. data.where chooses the fleets.")
+        reading.surveys += sampled
+        reading.notes.append(
+            f"{name}: the file declares fleet {named} to be a survey, which `lime-jax assess` follows unless "
+            "integrated.surveys is set. data.where chooses the fleets."
+        )
         return samples
     kept = {i: row for i, row in samples.items() if fleets[i] not in sampled}
     choose = f"data.where = {{ fleet = [{', '.join(sorted(set(fleets.values()), key=lambda text: text.zfill(9)))}] }}"
