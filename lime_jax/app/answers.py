@@ -1,7 +1,6 @@
 """The library's answers for a stock that has been read. These run in threads."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,6 +8,7 @@ from typing import Any, NamedTuple
 import lime_jax as lj
 from lime_jax.app.jobs import stage
 from lime_jax.app.reading import Read
+from lime_jax.assessment import grounds
 from lime_jax.assessment.comparison import compare_with
 from lime_jax.assessment.diagnostics.findings import TITLES
 from lime_jax.models.registry import METHODS
@@ -39,20 +39,14 @@ def assessed(read: Read) -> Answer:
     return Answer(read, lj.assess(read.stock, progress=False))
 
 
-def warm_up(stock: lj.Stock) -> None:
-    """Compile the model for data of this size while the user is still typing. The answer is not used."""
-    life = stock.settings.life_history
-    mortality = {} if life.m or life.k or life.max_observed_age else {"life_history.m": 0.3}
-    with suppress(lj.InputError):
-        lj.assess(stock.with_settings(mortality), progress=False)
-
-
 def fits(answer: Answer) -> Found:
     return Found([Section("", [*answer.result._length_pictures(), *answer.result._pictures("series", "selectivity")])])
 
 
 def numbers(answer: Answer) -> Found:
-    return Found(answer.result.sections(full=False)[1:-1])
+    """The status, and the sentence on what it rests on, are above."""
+    rests_on = Section("", [*grounds.in_tables(answer.result.tables)])
+    return Found([*answer.result.sections(full=False)[2:-1], rests_on])
 
 
 def other_methods(answer: Answer) -> Found:

@@ -70,8 +70,9 @@ SOURCES = (
 )  # fmt: skip
 MANAGED = _question(
     "history.managed", "What has set the catch?",
-    "It says what a fall in the catch means. If you don’t know, the answer carries both readings.",
-    {True: "Rules or the fleet: quotas, closures, fewer boats", False: "The fish: people catch what they can"},
+    "Did it rise and fall with quotas, closures or the number of boats, or with the fish that there were to catch? "
+    "If you don’t know, the answer carries both readings.",
+    {True: "Rules or the fleet", False: "The fish"},
 )  # fmt: skip
 GEAR = _question(
     "integrated.selectivity", "Does the gear miss the largest fish?",

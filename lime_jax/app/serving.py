@@ -11,11 +11,9 @@ from pathlib import Path
 
 import uvicorn
 
-from lime_jax.app.answers import warm_up
-from lime_jax.app.folders import example_work, work_at
+from lime_jax.app.folders import work_at
 from lime_jax.app.guard import ADDRESS, guarded
 from lime_jax.app.jobs import THREADS
-from lime_jax.app.reading import stock_of
 from lime_jax.app.routes import Site
 from lime_jax.app.store import Store, default_folder
 from lime_jax.app.work import Work
@@ -41,7 +39,6 @@ def serve(stock: Path | None, port: int, browser: bool) -> None:
     gc.freeze()
     gc.set_threshold(50_000)
     sys.setswitchinterval(0.001)
-    THREADS.submit(lambda: warm_up(stock_of(start if stock else example_work())))
 
     page = Site(Store(default_folder()), start).app()
     address = f"http://{ADDRESS}:{port}/"

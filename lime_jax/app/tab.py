@@ -40,14 +40,13 @@ class Tab:
         self.saved: Work | None = steps.work if saved else None
         self.others: list[Saved] = []
         self.detail, self.inches = next(iter(views.DETAILS)), 7.2
-        self.fitting = Job[Answer](self.update, "Fitting the model, which is compiled the first time", patient=True)
+        self.fitting = Job[Answer](self.update, "Fitting the model", patient=True)
         self.drawing = Job[views.Shown](self.update, "Drawing", patient=True)
         self.measuring = Job[tuple[lj.Measures, Markup]](self.update, "Trying the measures on 1,000 draws", PAUSE)
         self.details = {
             name: Job[tuple[Found, Markup]](self.update, "Starting", 0.0 if detail.slow else PAUSE)
             for name, detail in views.DETAILS.items()
         }
-        self._warming = Job[None](lambda: None, "", PAUSE)
         self._asked_for: dict[str, object] = {}  # the inputs for which each slow detail was asked
         self._ghost: Answer | None = None
         self._aside: list[Work] = []
@@ -144,17 +143,13 @@ class Tab:
         return not self.read.can_assess or self.fitting.error is not None
 
     def _jobs(self) -> list[Job[Any]]:
-        return [self.fitting, self.drawing, self.measuring, self._warming, *self.details.values()]
+        return [self.fitting, self.drawing, self.measuring, *self.details.values()]
 
     def _fit(self) -> None:
-        found = self.read
-        if found.can_assess:
-            self._warming.cancel()
-            self.fitting.want(found.inputs, partial(answers.assessed, found))
-            return
-        self.fitting.cancel()
-        if found.stock and found.has_lengths and self.fitting.value is None:
-            self._warming.want((found.work.files, found.subject), partial(answers.warm_up, found.stock))
+        if self.read.can_assess:
+            self.fitting.want(self.read.inputs, partial(answers.assessed, self.read))
+        else:
+            self.fitting.cancel()
 
     def _draw(self) -> None:
         if self.is_blocked:

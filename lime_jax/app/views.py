@@ -14,9 +14,10 @@ from lime_jax.app.folders import MAX_UPLOAD_BYTES
 from lime_jax.app.phrasing import reworded, sections_reworded
 from lime_jax.app.reading import Read
 from lime_jax.app.work import PROPOSAL, Work
+from lime_jax.assessment import grounds
 from lime_jax.assessment.report.wording import chance_in_words, share_in_words
 from lime_jax.results.render import as_fragment
-from lime_jax.results.sections import Section, Status
+from lime_jax.results.sections import Section, Status, Text
 from lime_jax.text import Row
 
 
@@ -64,7 +65,8 @@ def status(answer: Answer, ghost: Answer | None, inches: float) -> Shown:
     changes = _changes(answer.read, ghost.read) if ghost and comparable else []
     ghost = ghost if changes else None
     blocks = [block for section in result.sections(full=False) for block in section.blocks]
-    finding = sections([Section("", [block for block in blocks if isinstance(block, Status)])], work)
+    blocks = [block for block in blocks if isinstance(block, Status)]
+    finding = sections([Section("", [*blocks, Text(grounds.in_words(result.tables))])], work)
     now, before = (one and _headline(one) for one in (answer, ghost))
     plot, warnings = pictures.spr_plot(answer, ghost, inches), [reworded(text, work) for text in result.warnings]
     tiles = part("tiles", now, before) if result.converged else finding

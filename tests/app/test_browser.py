@@ -107,9 +107,8 @@ def drag(page, paths, onto):
     page.locator(onto).evaluate(script, [[one.name, list(one.read_bytes())] for one in files])
 
 
-@pytest.fixture(scope="module", autouse=True)
+@pytest.fixture(scope="module")
 def example():
-    """It comes before the server, which then finds the model compiled."""
     return lj.assess(lj.read_stock(EXAMPLE), progress=False)
 
 
@@ -333,7 +332,7 @@ def test_what_is_known_of_the_fishery_is_asked_in_plain_words_and_reaches_the_fi
     press(page, "Use the example")
     assert figure(page) == last(example)
     expect(menu(page, "What has set the catch?").locator(":checked")).to_have_text("Don’t know")
-    choose(page, "What has set the catch?", "The fish: people catch what they can")
+    choose(page, "What has set the catch?", "The fish")
     choose(page, "Does the gear miss", "No, it catches them as well")
     choose(page, "Where are your Linf", "Another stock or species")
     press(page, "The fishery’s past")
@@ -358,6 +357,7 @@ def test_what_is_known_of_the_fishery_is_asked_in_plain_words_and_reaches_the_fi
     assert figure(page) == last(expected) != last(example).expected
     assert figure(page, "target") == last(expected, "p_spr_below_target")
     expect(part(page, "tiles")).to_contain_text("under the 50% target")
+    expect(part(page, "status")).to_contain_text(f"supply about {expected.tables['evidence'][0]['from_data']:.0%}")
 
     form.get_by_role("combobox").select_option(label="Rose")
     form.get_by_label("Since").fill("2030")
