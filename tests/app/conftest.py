@@ -90,6 +90,7 @@ def page(browser, address):
         page.add_init_script("addEventListener('securitypolicyviolation', (event) => console.error(event.blockedURI))")
         page.goto(address)
         page.locator("body[data-state=done]").wait_for()
+        page.locator("[id='tab.numbers']").dispatch_event("click")  # so that no pictures are drawn for every fit
         yield page
         assert not faults
         assert page.locator(".injected").count() == 0
