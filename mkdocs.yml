@@ -53,7 +53,9 @@ nav:
       - guide/advice.md
       - guide/mse.md
       - guide/studies.md
+      - guide/components.md
       - guide/own-model.md
+      - guide/jax.md
       - guide/from-r-lime.md
       - guide/moving-from-tmb.md
   - Methods:

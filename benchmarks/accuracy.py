@@ -8,11 +8,12 @@ the true stock, and the last columns say how often the target of 0.4 is then met
 """
 
 import argparse
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from fishery import HARD_CASES, Case, simulate
+from fishery import LAST_YEAR, Case, simulate
 from harness import print_table
 
 import lime_jax as lj
@@ -23,16 +24,44 @@ class Ground(NamedTuple):
     series: tuple[str, ...] = ()
     hard: str | None = None
     oldest_age_alone: bool = False
+    told: Callable[[Case], dict[str, Any]] = lambda case: {}
+
+
+def _with_survey(case: Case) -> dict[str, Any]:
+    lengths = pd.concat([case.lengths.assign(fleet="fishery"), case.survey.assign(fleet="survey")])
+    options = {"surveys": ["survey"], "index_unit": "numbers", "selectivity": {"survey": "logistic"}}
+    return {"lengths": lengths, "index": case.index.assign(fleet="survey"), "integrated": options}
+
+
+def _changing_sex(case: Case) -> dict[str, Any]:
+    linf = case.life_history["linf"]
+    return {"life_history": case.life_history | {"sex_change_l50": 0.75 * linf, "sex_change_l95": 0.9 * linf}}
+
+
+def _saying(table: str, **keys: Any) -> Callable[[Case], dict[str, Any]]:
+    return lambda case: {table: keys}
 
 
 GROUNDS = {
-    "exact": Ground(exact=True),
+    "exact": Ground(exact=True, told=_saying("integrated", life_history="known")),
     "uncertain": Ground(),
     "catch": Ground(series=("catch",)),
     "effort": Ground(series=("effort",)),
     "ages": Ground(series=("ages",)),
-    **{hard.replace(" ", "-"): Ground(series=("catch",) * (hard == "collapse"), hard=hard) for hard in HARD_CASES},
-    "size-limit-declared": Ground(hard="size limit"),
+    "survey": Ground(told=_with_survey),
+    "history": Ground(told=lambda case: {"history": case.known}),
+    "dome": Ground(hard="dome"),
+    "dome-declared": Ground(hard="dome", told=_saying("integrated", selectivity="dome")),
+    "dome-and-survey": Ground(hard="dome", told=_with_survey),
+    "size-limit": Ground(hard="size limit"),
+    "size-limit-declared": Ground(hard="size limit", told=_saying("integrated", selectivity_changes=[LAST_YEAR - 4])),
+    "collapse": Ground(series=("catch",), hard="collapse"),
+    "collapse-said-open": Ground(series=("catch",), hard="collapse", told=_saying("history", managed=False)),
+    "collapse-said-managed": Ground(series=("catch",), hard="collapse", told=_saying("history", managed=True)),
+    "fished-down": Ground(hard="fished down"),
+    "large-fish-favoured": Ground(hard="large fish favoured"),
+    "sex-change": Ground(hard="sex change", told=_changing_sex),
+    "falling-m": Ground(hard="falling m", told=_saying("integrated", m_at_length="falling")),
     "oldest-age": Ground(oldest_age_alone=True),
     "oldest-age-fished-down": Ground(hard="fished down", oldest_age_alone=True),
 }
@@ -43,12 +72,9 @@ def stock_of(case: Case, name: str, method: str = "assess") -> lj.Stock:
     ground = GROUNDS[name]
     tables: dict[str, Any] = {key: getattr(case, key) for key in ground.series if method == "assess"}
     tables["data"] = {"bin_labels": "mid"} | ({"catch_unit": "weight"} if "catch" in tables else {})
-    if ground.exact:
-        tables["integrated"] = {"life_history": "known"}
-    if name.endswith("declared"):
-        tables["integrated"] = {"selectivity_changes": [int(case.lengths.year.max()) - 4]}
     life = {"max_observed_age": case.max_observed_age} if ground.oldest_age_alone else case.life_history
-    return lj.Stock(lengths=case.lengths, life_history=life, **tables)
+    tables |= {"lengths": case.lengths, "life_history": life}
+    return lj.Stock(**tables | (ground.told(case) if method == "assess" else {}))
 
 
 def answer(case: Case, name: str, method: str, advise: bool) -> dict[str, Any]:

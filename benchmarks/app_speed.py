@@ -14,13 +14,13 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-from harness import median_seconds, print_table
+from harness import median_seconds, print_table, sized
 from playwright.sync_api import Page, sync_playwright
 
 import lime_jax as lj
 from lime_jax.data.example import write_example
 
-MOVES = (2, 2, -6, -2, 5, 3, -2)  # steps of the slider
+MOVES = sized((2, 2, -6, -2, 5, 3, -2), (2,))  # steps of the slider
 MOVE = """async ([slider, steps]) => {
     const [old, began] = [document.getElementById("spr-plot"), performance.now()];
     slider.stepUp(steps);
@@ -71,7 +71,7 @@ def main(path: str | None = None) -> None:
                 page.locator("#spr-plot").scroll_into_view_if_needed(timeout=600_000)
                 # After 0.7 s and more, the slower pictures of the last answer are still being drawn.
                 cases = (("m", None), ("linf", None), ("k", None), ("m", 0.2), ("m", 0.7), ("m", 1.0), ("m", 2.0))
-                rows = [timed(page, stock, key, pause) for key, pause in cases]
+                rows = [timed(page, stock, key, pause) for key, pause in sized(cases, cases[:1])]
             finally:
                 server.terminate()
     print_table(["slider", "moved", "bare refit (s)", "slider to plot (s)", "target (s)", "share of target"], rows)

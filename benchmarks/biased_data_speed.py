@@ -15,7 +15,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import jax
 import numpy as np
-from harness import print_table
+from harness import print_table, sized
 from scipy.optimize import Bounds, minimize
 
 from lime_jax.engine.model.problem import Problem
@@ -53,10 +53,10 @@ def by_scipy(trial: Trial, sample: object, program: list) -> tuple[float, float,
 
 
 def measure(method: str) -> list[object]:
-    name, levels, ours, theirs = CASES[method]
+    name, levels, ours, theirs = sized(CASES[method], (*CASES[method][:2], 1, 1))
     design = read_design(located(name), {f"factors.{factor}": values for factor, values in levels.items()})
     seconds, baseline, program = [], [], []
-    for number, cell in enumerate(design.cells):
+    for number, cell in enumerate(sized(design.cells, design.cells[:1])):
         trial = trial_of(design, cell, ("msy",), 0)
         samples, _ = trial.samples(np.arange(ours))
         if number == 0:

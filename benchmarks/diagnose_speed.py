@@ -8,7 +8,7 @@ import json
 import sys
 import tempfile
 
-from harness import print_table, reference_file, run_measured
+from harness import print_table, reference_file, run_measured, sized
 from r_lime import reference_start, time_r_lime
 
 import lime_jax as lj
@@ -16,10 +16,11 @@ import lime_jax as lj
 
 def main(name: str = "rockfish") -> None:
     path = reference_file(name)
-    command = [sys.executable, "-m", "lime_jax", "diagnose", str(path), "--json"]
+    command = [sys.executable, "-m", "lime_jax", "diagnose", str(path), "--json", *sized([], ["--check=residuals"])]
     rows = []
     with tempfile.TemporaryDirectory() as cache, tempfile.TemporaryDirectory() as out:
-        for label, options in (("empty cache", []), ("warm cache", []), ("warm cache, with --out", ["--out", out])):
+        cases = [("empty cache", []), ("warm cache", []), ("warm cache, with --out", ["--out", out])]
+        for label, options in sized(cases, cases[:1]):
             seconds, megabytes, printed = run_measured(command + options, LIME_JAX_CACHE=cache)
             checks = sum(row["outcome"] != "skipped" for row in json.loads(printed)["verdicts"])
             rows.append((label, checks, seconds, round(megabytes)))

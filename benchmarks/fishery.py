@@ -14,7 +14,7 @@ from scipy.special import expit, ndtr
 
 YEARS, SAMPLED_YEARS, LAST_YEAR = 45, 10, 2024
 HISTORIES = ("flat", "rising", "falling", "cut")
-HARD_CASES = ("dome", "size limit", "collapse", "fished down", "large fish favoured")
+HARD_CASES = ("dome", "size limit", "collapse", "fished down", "large fish favoured", "sex change", "falling m")
 RANKS = np.linspace(-2.8, 2.8, 11)
 RANK_SHARES = np.exp(-0.5 * RANKS**2) / np.exp(-0.5 * RANKS**2).sum()
 
@@ -22,23 +22,27 @@ RANK_SHARES = np.exp(-0.5 * RANKS**2) / np.exp(-0.5 * RANKS**2).sum()
 class Fish:
     """A life history on axes (rank, month of age, fine length class)."""
 
-    def __init__(self, life: dict[str, float], kept_rank: float) -> None:
+    def __init__(self, life: dict[str, float], kept_rank: float, hard: str | None = None) -> None:
         self.life = life
         self.ages = (np.arange(int(12 * min(8 / life["m"], 90))) + 0.5) / 12
         mean = life["linf"] * -np.expm1(-life["k"] * (self.ages - life["t0"]))
         self.centre = mean * (1 + life["cv_length"] * np.sqrt(kept_rank) * RANKS[:, None])
         self.sd = mean * life["cv_length"] * np.sqrt(max(1 - kept_rank, 0.06))
+        self.m = life["m"] * (np.minimum(0.75 * life["linf"] / mean, 7.5) if hard == "falling m" else 1.0)
         self.edges = np.linspace(0, 1.6 * life["linf"], 241)
         self.length = (self.edges[1:] + self.edges[:-1]) / 2
         self.key = np.diff(ndtr((self.edges - self.centre[..., None]) / self.sd[:, None]), axis=-1)
         self.weight = 1e-5 * self.length**3
         self.eggs = self.key @ (self.weight * self.logistic(life["maturity_l50"], life["maturity_l95"]))
+        # Where females change into males, the truth is the mature weight of both, and only females lay eggs.
+        male = self.logistic(0.75 * life["linf"], 0.9 * life["linf"]) * (hard == "sex change")
+        self.laid = self.key @ (self.weight * self.logistic(life["maturity_l50"], life["maturity_l95"]) * (1 - male))
 
     def logistic(self, l50: float, l95: float) -> np.ndarray:
         return expit(np.log(19) * (self.length - l50) / (l95 - l50))
 
     def survivors(self, f_at_age: np.ndarray) -> np.ndarray:
-        z = (self.life["m"] + f_at_age) / 12
+        z = (self.m + f_at_age) / 12
         return RANK_SHARES[:, None] * np.exp(z / 2 - np.cumsum(z, axis=1))
 
     def spr(self, f_at_length: np.ndarray) -> float:
@@ -48,7 +52,10 @@ class Fish:
 
 @dataclass
 class Case:
-    """What the analyst has, and the truth."""
+    """What the analyst has, and the truth.
+
+    The survey's gear is logistic and takes smaller fish, and `index` counts them. `known` is a true `[history]`.
+    """
 
     group: str
     life_history: dict[str, float]
@@ -60,6 +67,9 @@ class Case:
     spr: float
     fish: Fish
     f_at_length: np.ndarray
+    survey: pd.DataFrame
+    index: pd.DataFrame
+    known: dict[str, Any]
 
     def spr_under(self, effort: float = 1.0, limit: float = 0.0, release_mortality: float = 0.0) -> float:
         killed = np.where(self.fish.length < limit, release_mortality, 1.0)
@@ -70,7 +80,7 @@ def simulate(seed: int, exact: bool, hard: str | None = None) -> Case:
     """With `exact` false, the truth is scattered about the life history that the analyst is given."""
     random = np.random.default_rng([seed, 0 if hard is None else 1 + HARD_CASES.index(hard)])
     given, life = _life_histories(random, exact)
-    fish = Fish(life, kept_rank=random.choice([0.5, 1.0]))
+    fish = Fish(life, kept_rank=random.choice([0.5, 1.0]), hard=hard)
     history = hard if hard == "collapse" else "flat" if hard else HISTORIES[seed % len(HISTORIES)]
     gears = _gears(random, fish, hard)
     heavy = hard in ("collapse", "fished down")
@@ -84,16 +94,28 @@ def simulate(seed: int, exact: bool, hard: str | None = None) -> Case:
     )
 
     years = np.arange(LAST_YEAR - YEARS, LAST_YEAR) + 1
-    known = slice(-int(random.choice([15, 26, 45])), None)
+    recorded = slice(-int(random.choice([15, 26, 45])), None)
     creep = np.exp(-random.uniform(0, 0.03) * np.arange(YEARS))
     series = {
-        name: pd.DataFrame({"year": years, name: true * random.lognormal(0, sd, YEARS)})[known]
+        name: pd.DataFrame({"year": years, name: true * random.lognormal(0, sd, YEARS)})[recorded]
         for name, true, sd in (("catch", catch, 0.1), ("effort", f * creep, 0.15))
     }
     lengths = _samples(random, fish, caught, gears[-SAMPLED_YEARS:], years[-SAMPLED_YEARS:], hard)
+    ages = _aged(random, fish, caught[-1].sum(axis=0), gears[-1])
+    fine_mesh = np.tile(fish.logistic(0.3 * life["linf"], 0.4 * life["linf"]), (SAMPLED_YEARS, 1))
+    survey = _samples(random, fish, caught, fine_mesh, years[-SAMPLED_YEARS:], None)
+    drift = np.cumsum(random.normal(0, 0.05, SAMPLED_YEARS)) + random.normal(0, 0.2, SAMPLED_YEARS)
+    counted = np.tensordot(caught.sum(axis=1), fish.key @ fine_mesh[0], 2) * np.exp(drift)
+    change = np.log(f[-3:].mean() / f[-16:-13].mean())
+    trend = "rose" if change > 0.25 else "fell" if change < -0.25 else "held"
+    known = {
+        "fishing_began": int(years[0] + random.integers(-3, 4)),
+        "effort": [{"trend": trend, "since": int(years[-15])}],
+    }
     return Case(
+        survey=survey, index=pd.DataFrame({"year": years[-SAMPLED_YEARS:], "index": counted}), known=known,
         group=hard or history, life_history=given, lengths=lengths, **series,
-        ages=_aged(random, fish, caught[-1].sum(axis=0), gears[-1]), max_observed_age=5.4 / given["m"],
+        ages=ages, max_observed_age=5.4 / given["m"],
         spr=wanted, fish=fish, f_at_length=f[-1] * gears[-1],
     )  # fmt: skip
 
@@ -152,14 +174,14 @@ def _history(
     sigma = random.uniform(0.3, 0.9)
     strength = np.exp(sigma * _autoregression(random, random.uniform(0, 0.7)) - sigma**2 / 2)
     season = np.exp(random.uniform(0.5, 4) * np.cos(2 * np.pi * (np.arange(12) / 12 - random.random())))
-    numbers = fish.survivors(0 * fish.eggs) * np.exp(fish.life["m"] / 24)
-    unfished = (numbers * fish.eggs).sum()
+    numbers = fish.survivors(0 * fish.eggs) * np.exp(fish.m / 24)
+    unfished = (numbers * fish.laid).sum()
     exposed, catch = np.zeros((SAMPLED_YEARS, 12, *numbers.shape)), np.zeros(YEARS)
     for year in range(YEARS):
         if year == 0 or (gears[year] != gears[year - 1]).any():
             selected, landed = fish.key @ gears[year], fish.key @ (gears[year] * fish.weight)
-        z = (fish.life["m"] + f[year] * selected) / 12
-        survival, spawners = np.exp(-z), (numbers * fish.eggs).sum() / unfished
+        z = (fish.m + f[year] * selected) / 12
+        survival, spawners = np.exp(-z), (numbers * fish.laid).sum() / unfished
         recruits = strength[year] * 4 * steepness * spawners / (1 - steepness + spawners * (5 * steepness - 1))
         for month in range(12):
             present = numbers * (1 - survival) / z

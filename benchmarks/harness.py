@@ -11,9 +11,16 @@ import time
 from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 REFERENCE = Path(os.environ.get("LIME_JAX_REFERENCE", Path(__file__).resolve().parents[2] / "shared" / "reference"))
+TINY = os.environ.get("LIME_JAX_BENCHMARK") == "tiny"
+T = TypeVar("T")
+
+
+def sized(whole: T, tiny: T) -> T:
+    """With `LIME_JAX_BENCHMARK=tiny` a benchmark only shows that it still runs."""
+    return tiny if TINY else whole
 
 
 def reference_file(name: str) -> Path:
@@ -25,7 +32,7 @@ def reference_file(name: str) -> Path:
 
 def median_seconds(task: Callable[[], object], repeats: int) -> float:
     times = []
-    for _ in range(repeats):
+    for _ in range(sized(repeats, 1)):
         started = time.perf_counter()
         task()
         times.append(time.perf_counter() - started)
@@ -47,7 +54,7 @@ def memory_verdict(megabytes: float) -> str:
 def _bytecode() -> tempfile.TemporaryDirectory[str]:
     """An installed package has its bytecode, and a checkout may not. Without it, imports take three times as long."""
     folder = tempfile.TemporaryDirectory()
-    imports = "import lime_jax.cli.main, lime_jax.studies.study, lime_jax.assessment.fit, lime_jax.models.lime.model"
+    imports = "import lime_jax.cli.main, lime_jax.studies.study, lime_jax.assessment.assess, lime_jax.models.lime.model"
     subprocess.run([sys.executable, "-c", imports], env=_with_bytecode(folder.name), check=True)
     return folder
 
@@ -58,7 +65,10 @@ def _with_bytecode(folder: str) -> dict[str, str]:
 
 def run_measured(command: Sequence[str], **environment: str) -> tuple[float, float, str]:
     """A command's seconds, peak memory in MB, and standard output."""
-    environment = _with_bytecode(_bytecode().name) | environment
+    if TINY:  # it may share compiled code
+        environment = os.environ | {key: value for key, value in environment.items() if key != "LIME_JAX_CACHE"}
+    else:
+        environment = _with_bytecode(_bytecode().name) | environment
     with tempfile.TemporaryFile("w+") as output:
         started = time.perf_counter()
         process = subprocess.Popen(command, stdout=output, env=environment)
@@ -73,7 +83,7 @@ def run_measured(command: Sequence[str], **environment: str) -> tuple[float, flo
 def call_r(package: str, script: str, inputs: Any) -> Any:
     """Run `peers/<script>` on JSON inputs. Says so and returns None if R or the package is not installed."""
     probe = ["Rscript", "-e", f"library({package}); library(jsonlite)"]
-    if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
+    if TINY or not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
         print(f"No peer: R with the packages {package} and jsonlite is not installed, so there are no ratios.")
         return None
     with tempfile.TemporaryDirectory() as folder:

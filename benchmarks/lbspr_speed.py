@@ -12,7 +12,7 @@ import time
 import timeit
 from typing import Any
 
-from harness import REFERENCE, call_r, print_table
+from harness import REFERENCE, call_r, print_table, sized
 
 import lime_jax as lj
 from lime_jax.biology.growth import midpoints
@@ -37,7 +37,7 @@ def main(names: list[str]) -> None:
         def fit(stock: lj.Stock = stock) -> lj.Fit:
             return lj.fit(lj.Lbspr(stock))
 
-        first, *rest = timeit.repeat(fit, timer=time.process_time, number=1, repeat=22)
+        first, *rest = timeit.repeat(fit, timer=time.process_time, number=1, repeat=sized(22, 2))
         later = statistics.median(rest)
         spr = fit().solution.estimates["spr"]
         theirs = (

@@ -6,7 +6,7 @@ import sys
 import jax
 import numpy as np
 import pandas as pd
-from harness import median_seconds, print_table, run_measured
+from harness import TINY, median_seconds, print_table, run_measured, sized
 
 import lime_jax as lj
 
@@ -57,6 +57,8 @@ def time_one(size: dict[str, int]) -> None:
         fits[:] = [lj.fit(lj.Lime(stock))]
 
     first = median_seconds(fit, 1)
+    if TINY:
+        return print(json.dumps([first, first, fits[-1].converged]))
     median_seconds(fit, 2)  # the third compiles for this shape alone
     # A shared machine's speed swings, so quick fits are repeated for as long as slow ones.
     repeats = max(5, round(5 / median_seconds(fit, 1)))
@@ -68,7 +70,7 @@ if __name__ == "__main__":
         time_one(json.loads(sys.argv[1]))
     else:
         rows = []
-        for change in CHANGES:
+        for change in sized(CHANGES, CHANGES[:1]):
             _, megabytes, output = run_measured(
                 [sys.executable, __file__, json.dumps(USUAL | change)], LIME_JAX_CACHE="off"
             )

@@ -4,7 +4,7 @@ import statistics
 import sys
 import tempfile
 
-from harness import median_seconds, print_table, reference_file, run_measured
+from harness import median_seconds, print_table, reference_file, run_measured, sized
 from r_lime import reference_start, time_r_lime
 
 import lime_jax as lj
@@ -20,13 +20,13 @@ def measure(name: str) -> list[list[object]]:
     # Another stock of the same size class: a year fewer and a shorter life.
     life = stock.settings.life_history
     other = [f"--set=life_history.max_age={life.max_age - 1}", f"--set=data.last_year={stock.years[-2]}"] * annual
-    for _ in range(3):
+    for _ in range(sized(3, 1)):
         with tempfile.TemporaryDirectory() as cache:
             cold.append(run_measured(command, LIME_JAX_CACHE=cache))
         with tempfile.TemporaryDirectory() as cache:
             run_measured([*command, *other], LIME_JAX_CACHE=cache)
             warm.append(run_measured(command, LIME_JAX_CACHE=cache))
-    for _ in range(3):  # the third compiles for this shape alone
+    for _ in range(sized(3, 1)):  # the third compiles for this shape alone
         fit = lj.fit(lj.Lime(stock))
     print(f"{name}: final SPR {fit.solution.estimates['spr'][-1]:.5f}; R LIME: {peer.get('spr', 'not run')}")
     cases = {

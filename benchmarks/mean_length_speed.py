@@ -11,7 +11,7 @@ import sys
 import time
 import timeit
 
-from harness import REFERENCE, call_r, print_table
+from harness import REFERENCE, call_r, print_table, sized
 
 import lime_jax as lj
 
@@ -32,7 +32,7 @@ def main(counts: list[int]) -> None:
         def fit(stock: lj.Stock = stock) -> lj.Fit:
             return lj.fit(lj.GedamkeHoenig(stock))
 
-        first, *rest = timeit.repeat(fit, timer=time.process_time, number=1, repeat=8)
+        first, *rest = timeit.repeat(fit, timer=time.process_time, number=1, repeat=sized(8, 2))
         later = statistics.median(rest)
         theirs = [peer["seconds"], f"{peer['seconds'] / later:.0f}", f"{peer['nll']:.4f}"] if peer else ["-"] * 3
         rows.append([count, first, later, *theirs, f"{fit().nll:.4f}"])

@@ -11,12 +11,12 @@ import sys
 from typing import Any
 
 import numpy as np
-from harness import call_r, print_table, run_measured
+from harness import call_r, print_table, run_measured, sized
 
 from lime_jax.management.mse.operating.settings import BUILT_IN, OperatingModel, ranges, read_operating_model
 
 NAME = "queen-triggerfish"
-REPLICATES = 1000
+REPLICATES = sized(1000, 4)
 # DLMtool's name for each of our ranges; those in SINGLE take one number.
 SLOTS = dict(
     M="m", h="steepness", Linf="linf", K="k", t0="t0", LenCV="cv_length", L50="maturity_l50", L50_95="maturity_width",

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 import pandas as pd
-from harness import print_table
+from harness import print_table, sized
 from scipy import stats
 
 import lime_jax as lj
@@ -25,7 +25,7 @@ from lime_jax.files import write_atomically
 from lime_jax.plots import drawing
 from lime_jax.results.render import png
 
-WARMUP, DRAWS, KEPT, THINNING, BINS = 250, 160, 79, 4, 10
+WARMUP, DRAWS, KEPT, THINNING, BINS = sized((250, 160, 79, 4, 10), (1, 10, 9, 1, 10))
 RANKED = ("spr", "f", "depletion", "m", "linf", "k", "selectivity_l50", "sigma_r", "theta", "log likelihood")
 
 

@@ -16,7 +16,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from harness import print_table, reference_file, run_measured
+from harness import print_table, reference_file, run_measured, sized
 
 NO_INDEX = "-no-index"
 SPREADS = {"m": 0.25, "linf": 0.05, "k": 0.15}
@@ -59,7 +59,7 @@ def ours(name: str) -> dict[str, float]:
     for step in ("__init__", "warm_up", "extend"):
         setattr(Run, step, timed(getattr(Run, step)))
     model, started = model_of(name), time.perf_counter()
-    posterior = lj.sample(model, progress=False)
+    posterior = lj.sample(model, progress=False, **sized({}, {"draws": 10, "warmup": 1, "chains": 2}))
     whole = time.perf_counter() - started
     spr = posterior.estimates.query("name == 'spr'").iloc[-1]
     return {
@@ -109,8 +109,10 @@ def measured(sampler: str, name: str) -> dict[str, float]:
 def main(stocks: list[str]) -> None:
     speed, quality = [], []
     for stock in stocks:
-        runs = {sampler: measured(sampler, stock) for sampler in list(SAMPLERS)[: 3 if stock == stocks[0] else 2]}
-        own, default = runs["lime-jax"], runs["NumPyro"]["rate"]
+        runs = {
+            sampler: measured(sampler, stock) for sampler in list(SAMPLERS)[: sized(3 if stock == stocks[0] else 2, 1)]
+        }
+        own, default = runs["lime-jax"], runs.get("NumPyro", runs["lime-jax"])["rate"]
         for sampler, run in runs.items():
             numbers = [run["seconds"], round(run["ess"]), run["rate"] / default, round(run["megabytes"])]
             speed.append([stock, sampler, *numbers, f"{run['diverging']:.2%}"])

@@ -11,9 +11,9 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from harness import print_table, run_measured
+from harness import print_table, run_measured, sized
 
-REPEATS = 3
+REPEATS = sized(3, 1)
 STOCK = '[life_history]\nlinf = 65\n[data]\nlengths = "fish.csv"\nbin_width = 1\nwhere = { species = "snapper" }\n'
 PANDAS = """
 import sys, pandas as pd

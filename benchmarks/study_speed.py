@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import jax
 import numpy as np
-from harness import call_r, print_table, run_measured
+from harness import call_r, print_table, run_measured, sized
 from r_lime import time_r_lime
 
 from lime_jax.data.stock import assemble
@@ -62,7 +62,7 @@ def peer(method: str) -> float | None:
 
 if __name__ == "__main__":
     wanted, rows = sys.argv[1:] or [*STUDIES, "memory"], []
-    runs = [(method, 1000) for method in STUDIES if method in wanted]
+    runs = [(method, sized(1000, 2)) for method in STUDIES if method in wanted]
     runs += [(method, 10_000) for method in STUDIES if "memory" in wanted]
     # Ours come first: once this process has used JAX, it holds most of a GPU's memory.
     measured = [ours(*run) for run in runs]

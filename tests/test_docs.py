@@ -1,5 +1,6 @@
 """The examples in the README, the manual and the notebooks run, and the links between pages hold."""
 
+import json
 import re
 import shlex
 import subprocess
@@ -20,8 +21,17 @@ def text_of(page):
     return page.read_text(encoding="utf-8")
 
 
+WITH_CODE = [page for page in PAGES if BLOCK.search(text_of(page))]
+
+
+def test_the_page_for_jax_users_has_the_code_of_its_notebook_which_is_run():
+    cells = json.loads(text_of(ROOT / "notebooks" / "8-for-jax-users.ipynb"))["cells"]
+    code = ["".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"]
+    assert code == [block.strip() for _, block in BLOCK.findall(text_of(ROOT / "docs" / "guide" / "jax.md"))]
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(text_of(page))], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [page for page in WITH_CODE if page.name != "jax.md"], ids=lambda page: page.name)
 def test_examples_run(page, cli, tmp_path, monkeypatch):
     write_example(tmp_path)
     monkeypatch.chdir(tmp_path)
@@ -45,6 +55,7 @@ def test_notebook_runs(path, tmp_path):
     import nbformat
     from nbclient import NotebookClient
 
+    write_example(tmp_path)
     notebook = nbformat.read(path, as_version=4)
     NotebookClient(notebook, timeout=900, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]

@@ -18,6 +18,10 @@ from lime_jax.engine.runtime import programs
 
 RELEASE = Path(__file__).parent / "release" / "55bcda6"
 SAMPLE = np.array([1.0, 2.0, 4.0, 5.0, 8.0])
+BROKEN_INTERNALS = """
+import jax.interpreters.partial_eval
+jax.interpreters.partial_eval.dce_jaxpr = jax.core.ShapedArray = jax.stages.Compiled.runtime_executable = None
+"""
 
 
 def command(*arguments):
@@ -39,6 +43,21 @@ def test_the_command_fits_lime_as_the_release_did_and_again_from_the_cache(tmp_p
         assert done.returncode == 0, done.stderr
         assert json.loads(done.stdout)["nll"] == pytest.approx(lj.load(RELEASE / "lime.json").nll, abs=1e-6)
     assert "<table" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("fault", ["os.environ['LIME_JAX_PUBLIC_JAX'] = '1'", BROKEN_INTERNALS])
+def test_a_fit_needs_no_private_part_of_jax(fault):
+    script = f"""
+import os, jax, jaxlib.xla_client, lime_jax as lj
+{fault}
+from lime_jax.engine.runtime import internals
+parameters = {{"a": lj.Parameter(0.0), "u": lj.Parameter([0.0, 0.0], random=True)}}
+density = lambda p, y: -((y - p["a"] - p["u"]) ** 2 + p["u"] ** 2).sum()
+fit = lj.fit(lj.Model(parameters, density, data=jax.numpy.arange(2.0)))
+assert abs(fit.solution.estimates["a"] - 0.5) < 1e-6 and abs(fit.solution.se["a"] - 0.5**0.5) < 1e-6
+assert internals.PUBLIC_ONLY or {{"placed", "pruned", "executable_of"}} <= internals.failed, internals.failed
+"""
+    subprocess.run([sys.executable, "-P", "-c", script], check=True, env=os.environ | {"LIME_JAX_CACHE": "off"})
 
 
 def test_the_command_has_help_and_refuses_a_wrong_flag(cli):

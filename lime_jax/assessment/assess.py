@@ -68,7 +68,7 @@ class Assessment(Fit):
     def _status(self, findings: Findings) -> Status:
         status = super()._status(findings)
         status = status._replace(sentences=[*status.sentences, *grounds.readings(self.tables)])
-        for evidence in self.tables.get("evidence", ()):
+        for evidence in self.tables.get("evidence", ()) if not self._caveats().uninformed else ():
             if evidence["from_data"] < LITTLE_LEARNT and abs(evidence["shift_in_prior_sds"]) < LITTLE_MOVED:
                 headline = "These data cannot tell whether the stock is overfished: the figures are mostly the priors'."
                 return status._replace(tone="unclear", headline=headline)

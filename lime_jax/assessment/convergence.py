@@ -1,4 +1,4 @@
-"""Whether chains have mixed: rank-normalised R-hat and bulk effective size (Vehtari and others, 2021)."""
+"""Whether chains have mixed: rank-normalised R-hat, and bulk and tail effective size (Vehtari and others, 2021)."""
 
 from typing import NamedTuple
 
@@ -18,12 +18,14 @@ MAX_MISSING = 0.025
 class Quality(NamedTuple):
     r_hat: Values
     ess: Values
+    tail_ess: Values
     worst_r_hat: tuple[float, str]
     least_ess: tuple[float, str]
+    least_tail_ess: tuple[float, str]
 
     @property
     def mixed(self) -> bool:
-        return self.worst_r_hat[0] <= MAX_R_HAT and self.least_ess[0] >= MIN_ESS
+        return self.worst_r_hat[0] <= MAX_R_HAT and min(self.least_ess[0], self.least_tail_ess[0]) >= MIN_ESS
 
 
 def rank_r_hat(chains: np.ndarray) -> float:
@@ -34,8 +36,17 @@ def rank_r_hat(chains: np.ndarray) -> float:
 
 
 def bulk_ess(chains: np.ndarray) -> float:
+    return _ess(_scores(_halves(chains)))
+
+
+def tail_ess(chains: np.ndarray) -> float:
+    """The smaller of those for the 5% and 95% points, on which the ends of an interval rest."""
+    sides = [1.0 * (_halves(chains) <= end) for end in np.quantile(chains, [0.05, 0.95])]
+    return min((_ess(side) for side in sides if np.ptp(side)), default=float(chains.size))
+
+
+def _ess(scores: np.ndarray) -> float:
     """Autocorrelations are summed in pairs, made to fall, until a pair is no longer positive (Geyer's rule)."""
-    scores = _scores(_halves(chains))
     n, (total, within) = scores.shape[1], _variances(scores)
     power = abs(np.fft.rfft(scores - scores.mean(axis=1, keepdims=True), 2 * n)) ** 2
     rho = 1 - (within - np.fft.irfft(power.mean(axis=0))[:n] / n) / total
@@ -63,25 +74,36 @@ def _variances(chains: np.ndarray) -> tuple[float, float]:
     return within * (1 - 1 / chains.shape[1]) + chains.mean(axis=1).var(ddof=1), within
 
 
-def assess(model: Model, quantities: Values) -> Quality:
-    r_hat: dict[str, np.ndarray] = {}
-    ess: dict[str, np.ndarray] = {}
-    for name, output in ordered_outputs(model, quantities):
-        draws = quantities[name]
-        r_hat[name], ess[name] = np.full(draws.shape[2:], np.nan), np.full(draws.shape[2:], np.nan)
-        for element in map(tuple, np.argwhere(np.broadcast_to(output.shown, draws.shape[2:]))):
-            chains = draws[(slice(None), slice(None), *element)]
-            finite = np.isfinite(chains)
-            if finite.mean() < 1 - MAX_MISSING:
-                continue
-            # What varies only by rounding has no mixing to judge.
-            if np.ptp(chains[finite]) > 1e-12 * np.abs(chains[finite]).max():
-                chains = np.where(finite, chains, chains[finite].max())
-                with np.errstate(all="ignore"):
-                    r_hat[name][element], ess[name][element] = rank_r_hat(chains), bulk_ess(chains)
-    worst = max(((float(np.nanmax(x)), name) for name, x in r_hat.items() if not np.isnan(x).all()), default=None)
-    least = min(((float(np.nanmin(x)), name) for name, x in ess.items() if not np.isnan(x).all()), default=None)
-    return Quality({**r_hat}, {**ess}, worst or (np.inf, "every quantity"), least or (0.0, "every quantity"))
+def assess(model: Model, parts: list[Values]) -> Quality:
+    """Each part of a mixture is judged alone, and the errors of their means add up."""
+    found: tuple[Values, Values, Values] = ({}, {}, {})
+    for name, output in ordered_outputs(model, parts[0]):
+        shape, sizes = parts[0][name].shape[2:], np.array([part[name].shape[1] for part in parts])
+        figures = np.full((3, *shape), np.nan)
+        for element in map(tuple, np.argwhere(np.broadcast_to(output.shown, shape))):
+            each = np.array([_judged(np.asarray(part[name][(slice(None), slice(None), *element)])) for part in parts])
+            if (seen := ~np.isnan(each[:, 0])).any():
+                shares = sizes[seen] / sizes[seen].sum()
+                figures[(slice(None), *element)] = shares @ each[seen, 0], *(1 / (shares**2 @ (1 / each[seen, 1:])))
+        for by_name, values in zip(found, figures, strict=True):
+            by_name[name] = np.asarray(values)
+
+    def extreme(figures: Values, sign: int, default: float) -> tuple[float, str]:
+        known = [(float(np.nanmax(sign * x)), name) for name, x in figures.items() if not np.isnan(x).all()]
+        value, name = max(known, default=(sign * default, "every quantity"))
+        return sign * value, name
+
+    return Quality(*found, extreme(found[0], 1, np.inf), extreme(found[1], -1, 0.0), extreme(found[2], -1, 0.0))
+
+
+def _judged(chains: np.ndarray) -> tuple[float, float, float]:
+    finite = np.isfinite(chains)
+    # What varies only by rounding has no mixing to judge.
+    if finite.mean() < 1 - MAX_MISSING or np.ptp(chains[finite]) <= 1e-12 * np.abs(chains[finite]).max():
+        return np.nan, np.nan, np.nan
+    chains = np.where(finite, chains, chains[finite].max())
+    with np.errstate(all="ignore"):
+        return rank_r_hat(chains), bulk_ess(chains), tail_ess(chains)
 
 
 def advice(quality: Quality, diverging: float) -> list[str]:
@@ -98,9 +120,14 @@ def advice(quality: Quality, diverging: float) -> list[str]:
             f"There are too few effective draws: {quality.least_ess[0]:.0f} for {quality.least_ess[1]}, "
             f"below {MIN_ESS}. Raise --draws."
         )
+    elif quality.least_tail_ess[0] < MIN_ESS:
+        faults.append(
+            f"There are too few effective draws in the tails, where intervals end: {quality.least_tail_ess[0]:.0f} for "
+            f"{quality.least_tail_ess[1]}, below {MIN_ESS}. Raise --draws."
+        )
     if diverging >= MAX_DIVERGING:
         faults.append(
-            f"{diverging:.1%} of the transitions diverged, so part of the posterior may be missing. Raise "
-            "--target-acceptance to 0.98, or narrow the priors."
+            f"{diverging:.1%} of the transitions diverged, so part of the posterior may be missing. Shorter "
+            "steps did not mend that: narrow the priors, or try --sampler laplace."
         )
     return faults

@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PATIENCE = 2.0  # seconds before a fit shows its progress
+COLLAPSED = 2.5  # on the log scale: both the fall from the starting value, and the standard error
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -325,6 +326,7 @@ def fit_from(model: Model, solution: Solution) -> Fit:
         warnings.insert(0, f"NOT CONVERGED: do not use these estimates. {message}")
     reviewed, tables = (model.review(solution), model.tables(solution)) if isinstance(model, StockModel) else (None, {})
     warnings += _bound_warnings(model, solution, names) if reviewed is None else reviewed
+    warnings += _collapse_warnings(model, solution, names) if solution.converged else []
     rows = solution_rows(model, solution)
     return Fit(model, solution, model.name, model.method, message, warnings, notes, tables, rows)
 
@@ -377,6 +379,20 @@ def _bound_warnings(model: Model, solution: Solution, names: list[str]) -> list[
         flat = ", ".join(names[i] for i in np.flatnonzero(solution.flat))
         warnings.append(f"The likelihood is flat in {flat}: held, with no standard error.")
     return warnings
+
+
+def _collapse_warnings(model: Model, solution: Solution, names: list[str]) -> list[str]:
+    """As a spread runs towards zero its likelihood goes flat on the log scale, and the search stops as at a peak."""
+    problem, n = problem_of(model), len(names)
+    logged = np.array([slot.transform == "log" for slot in problem.layout.owner_slots()[:n]], dtype=bool)
+    fallen = solution.x[:n] < problem.layout.pack(problem.values)[:n] - COLLAPSED
+    vague = np.diag(solution.covariance)[:n] > COLLAPSED**2
+    return [
+        f"{names[i]} has collapsed towards zero ({np.exp(solution.x[i]):.2g}), and its interval means nothing. If it "
+        "is the SD of a process, the fit now treats that process as constant, so the other intervals are too narrow. "
+        "Fix it at a plausible value, or give it a prior."
+        for i in np.flatnonzero(logged & fallen & vague & (solution.bound == 0) & ~solution.flat)
+    ]
 
 
 def _label(name: str, place: tuple[Any, ...]) -> str:

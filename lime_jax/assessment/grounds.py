@@ -27,7 +27,7 @@ ADDITIONS = {
     "effort": "an effort series",
 }
 SHOWN_PRIORS = ("m", "linf", "k", "cv_length", "maturity_l50", "t0", "steepness", "sigma_r", "sigma_f", "sigma_misfit")
-CLEAR, MATTERS = 2.5, 0.05  # in SDs, and in SPR
+CLEAR, MATTERS = 2.0, 0.05  # in SDs, and in SPR
 FEWEST_DRAWS = 20
 _LEVELS = {"estimate": 0.5, "lower": 0.025, "upper": 0.975}
 Tables = Mapping[str, list[Row]]
@@ -114,8 +114,8 @@ def _disagreement(rows: list[Row]) -> list[str]:
         return []
     each = "; ".join(f"{_spr(row)} from the {row['source']}" for row in answers)
     return [
-        f"The sources of data disagree. Taken alone with the priors, they give an SPR of {each}. The answer is a "
-        "compromise, and its interval may be too narrow. Check whether each source covers the same stock and years."
+        f"The sources of data disagree. Taken alone with the priors, they give an SPR of {each}. The answer "
+        "combines them, and its interval may be too narrow. Check whether each source covers the same stock and years."
     ]
 
 

@@ -41,7 +41,7 @@ class NestedLaplace:
 
     Args:
         over: The parameter whose posterior is least normal; of an array, the last element is used. By default, a
-            built-in model's fishing mortality, or else the first free parameter.
+            built-in model's fishing, or else the first free parameter. `Integrated` is tempered only along its own.
         starts: Searches for a mode, for each hypothesis. By default 7, or 1 for `Integrated`.
 
     Example:
@@ -69,7 +69,8 @@ class NestedLaplace:
             nested = Nested(over, tuple((name, output.scale) for name, output in model.outputs.items()), starts=7)
         elif over in (nested.scales or ()):
             raise InputError(f"This model's spreads, such as {over}, cannot be integrated over. Choose another.")
-        return _with_nested(model, replace(nested, focus=over, starts=self.starts or nested.starts))
+        trust = nested.trust if over == nested.focus else 1.0
+        return _with_nested(model, replace(nested, focus=over, starts=self.starts or nested.starts, trust=trust))
 
 
 @dataclass(frozen=True)

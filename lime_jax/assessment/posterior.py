@@ -10,7 +10,7 @@ from lime_jax.assessment.diagnostics.findings import Findings
 from lime_jax.assessment.report.estimated import Estimated
 from lime_jax.assessment.report.table import Row
 from lime_jax.assessment.storage import migration
-from lime_jax.assessment.storage.datasets import datasets_of, inference_data
+from lime_jax.assessment.storage.datasets import datasets_of, inference_data, log_likelihood
 from lime_jax.assessment.storage.models import model_from, model_record
 from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.model.fitted import Fitted
@@ -96,13 +96,16 @@ class Posterior(Estimated):
     def to_arviz(self) -> Any:
         """The posterior, sampler statistics, prior and predictive draws, for ArviZ.
 
+        A model with `observations` also gets `log_likelihood`, with one term for each number or sample, given the
+        random effects.
+
         Returns:
             An `InferenceData`, or with ArviZ 1 an `xarray.DataTree`.
 
         Example:
             >>> arviz.summary(posterior.to_arviz(), var_names=["m"])
         """
-        return inference_data(self._datasets())
+        return inference_data(self._datasets() | log_likelihood(self.model, self._groups))
 
     def difference_from(self, other: "Posterior") -> "pd.DataFrame":
         """How far each median and SD is from another run's, such as the other sampler's.
@@ -157,7 +160,11 @@ class Posterior(Estimated):
         return self._groups["sample_stats"]["diverging"].shape
 
     def _datasets(self) -> dict[str, Any]:
-        return datasets_of(self._groups, self.model.outputs if self.model else {}, self.converged)
+        if self.model is None:
+            return datasets_of(self._groups, {}, {}, self.converged)
+        checked = self.model.statistics(problem_of(self.model).data) if "observed_data" in self._groups else {}
+        statistics = {name: output for name, (_, output) in checked.items()}
+        return datasets_of(self._groups, self.model.outputs, statistics, self.converged)
 
     def _stored(self) -> bytes:
         header = self.to_dict() | {"model": model_record(self.model), "options": self._options}
@@ -202,7 +209,11 @@ def differences(first: Posterior, second: Posterior) -> list[Row]:
         if a["se"] and b["se"] and a["ess_bulk"] and b["ess_bulk"]:
             shift = (b["estimate"] - a["estimate"]) / a["se"]
             noise = 1.25 * np.sqrt(1 / a["ess_bulk"] + 1 / b["ess_bulk"])
-            labels = {key: a[key] for key in a if key not in ("estimate", "se", "lower", "upper", "r_hat", "ess_bulk")}
+            labels = {
+                key: a[key]
+                for key in a
+                if key not in ("estimate", "se", "lower", "upper", "r_hat", "ess_bulk", "ess_tail")
+            }
             numbers = {
                 "median": a["estimate"],
                 "other_median": b["estimate"],

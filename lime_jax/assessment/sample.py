@@ -13,13 +13,13 @@ from lime_jax.assessment.fit import remarks
 from lime_jax.assessment.posterior import Posterior
 from lime_jax.assessment.predictive import check_rows, check_summary, learning_rows, prior_draws, simulate_checks
 from lime_jax.assessment.report.table import Row, ordered_outputs, rows_of
-from lime_jax.engine.inference.chains import Run, windows
+from lime_jax.assessment.runs import Part, by_hypothesis, joined, shared_out
+from lime_jax.engine.inference.chains import windows
 from lime_jax.engine.inference.kernels import BLOCK, Draws
-from lime_jax.engine.inference.target import Coordinates, to_model, unbounded
 from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.model.priors import with_default_priors
-from lime_jax.engine.runtime.arrays import Array, Values
-from lime_jax.engine.runtime.programs import compiled, cpu
+from lime_jax.engine.runtime.arrays import Values
+from lime_jax.engine.runtime.programs import cpu
 from lime_jax.errors import InputError, check_whole
 from lime_jax.models.base import StockModel
 from lime_jax.progress import Progress
@@ -52,7 +52,7 @@ def sample(
         draws: For each chain. By default the chains run on, up to four times as long, until they have mixed.
         warmup: Iterations a chain before the draws; by default 500, or 200 for "laplace".
         chains: How many to run, side by side.
-        target_acceptance: Raise it against divergences.
+        target_acceptance: Where more than one step in 1,000 diverges, it is raised and the chains start again.
         seed: The same seed gives the same draws.
         progress: Whether to show progress on standard error.
 
@@ -72,47 +72,32 @@ def sample(
         layout = problem_of(model).layout
         if layout.n_fixed + layout.n_random * (sampler == "joint") == 0:
             raise InputError(f"The {sampler} sampler has nothing to sample: no parameter it moves is free.")
-        problem = unbounded(model)
-        run = Run(problem, sampler, chains, seed, shown.advance)
-        shown.stage("Warming up", warmup)
-        run.warm_up(warmup, target_acceptance)
-        quantities: Values = {}
+        parts, weights = [], []
+        for number, (one, weight) in enumerate(by_hypothesis(model)):
+            parts.append(Part(one, sampler, chains, (seed + number) % 2**32, target_acceptance, shown))
+            parts[-1].warm_up(warmup)
+            weights.append(weight)
         for total in [draws] if draws else first_draws * np.arange(1, MAX_EXTENSIONS + 2):
-            done = next(iter(quantities.values())).shape[1] if quantities else 0
-            shown.stage("Sampling", int(total), done)
-            chain_draws = run.extend(int(total))
-            new = evaluate(problem.data, chain_draws.position[:, done:])
-            quantities = {k: np.concatenate([quantities[k], v], axis=1) if done else v for k, v in new.items()}
-            completed = model.complete_draws(seed, quantities, _values(problem.data, chain_draws.position))
-            quality = convergence.assess(model, completed)
-            if quality.mixed or chain_draws.diverging.mean() > 5 * convergence.MAX_DIVERGING:
+            for part, count in zip(parts, shared_out(int(total), weights), strict=True):
+                part.extend(count)
+            completed = [model.complete_draws(seed, part.quantities, part.values) for part in parts]
+            quality, run = convergence.assess(model, completed), joined([part.draws for part in parts])
+            if quality.mixed or run.diverging.mean() > 5 * convergence.MAX_DIVERGING:
                 break
         shown.stage("Summarising")
-        values = _values(problem.data, chain_draws.position)
-        posterior = posterior_from(model, defaulted, sampler, seed, completed, values, chain_draws, quality)
-    return replace(posterior, _options={"warm-up": int(warmup), "target acceptance": float(target_acceptance)})
-
-
-def _working(coordinates: Coordinates, position: Array) -> Array:
-    n = coordinates.problem.layout.n_fixed
-    return jax.numpy.concatenate(to_model(coordinates, position[:n], position[n:])[:2])
-
-
-@compiled
-def _quantities(coordinates: Coordinates, positions: Array) -> Values:
-    return jax.lax.map(lambda position: coordinates.problem.quantities(_working(coordinates, position)), positions)
-
-
-@jax.jit
-def _values(coordinates: Coordinates, positions: Array) -> Values:
-    """Every parameter's natural value, on axes (chain, draw)."""
-    return jax.vmap(jax.vmap(lambda position: coordinates.problem.unpack(_working(coordinates, position))))(positions)
-
-
-def evaluate(coordinates: Coordinates, positions: Array) -> Values:
-    """The reported quantities for unbounded positions on axes (chain, draw)."""
-    by_chain = [_quantities(coordinates, chain) for chain in positions]
-    return {name: np.stack([chain[name] for chain in by_chain]) for name in by_chain[0]}
+        values = joined([part.values for part in parts])
+        posterior = posterior_from(model, defaulted, sampler, seed, joined(completed), values, run, quality)
+    used = max(part.acceptance for part in parts)
+    notes = [f"Some steps diverged, so the chains were adapted again, to accept {used:.3g}."] * (
+        used > target_acceptance
+    )
+    if len(parts) > 1:
+        notes.append(
+            f"Each of {len(parts)} hypotheses was sampled alone. A chain has their draws one after another, in the "
+            "shares that `assess` gives them, so judge mixing by this result's figures and not by whole chains."
+        )
+    options = {"warm-up": int(warmup), "target acceptance": float(target_acceptance)}
+    return replace(posterior, notes=[*posterior.notes, *notes], _options=options)
 
 
 def _check(model: Any, sampler: str, draws: Any, warmup: Any, chains: int, acceptance: float, seed: int) -> None:
@@ -192,7 +177,7 @@ def _summary_rows(model: Model, quantities: Values, quality: convergence.Quality
             warnings.simplefilter("ignore", RuntimeWarning)  # all-NaN columns
             lower, median, upper = np.nanquantile(usable, [0.025, 0.5, 0.975], axis=0)
             spread = np.where(lower == upper, 0.0, np.nanstd(usable, axis=0, ddof=1))
-        mixed = {"r_hat": quality.r_hat[name], "ess_bulk": quality.ess[name]}
+        mixed = {"r_hat": quality.r_hat[name], "ess_bulk": quality.ess[name], "ess_tail": quality.tail_ess[name]}
         rows += rows_of(name, output, dict(estimate=median, se=spread, lower=lower, upper=upper) | mixed)
         for label, threshold in output.below.items():
             rows += rows_of(label, output, {"estimate": (draws < threshold).mean(axis=0)} | mixed)

@@ -11,6 +11,7 @@ from lime_jax.data.settings import LifeHistory, Settings
 DERIVABLE = ("m", "linf", "k", "maturity_l50", "maturity_l95")
 CENTIMETRES = {"mm": 0.1, "cm": 1.0, "m": 100.0, "in": 2.54}
 M_OVER_K = 1.55
+ANY_K = 0.45, 0.7  # a median and log SD that span 0.11 to 1.8 a year
 L95_OVER_L50 = 1.15
 _LONGEST_IN_CM = 250  # few assessed species grow longer, so a larger number is likelier to be in mm
 _SURELY_MM = 500  # and none grows to five metres
@@ -41,12 +42,15 @@ def asks_for_derivation(life: LifeHistory) -> bool:
     return life.max_observed_age is not None or life.max_observed_length is not None
 
 
-def derived_life_history(stock_settings: Settings, observations: Observations) -> dict[str, Derived]:
+def derived_life_history(
+    stock_settings: Settings, observations: Observations, learnt: bool = False
+) -> dict[str, Derived]:
     """Derive those of m, linf, k, maturity_l50 and maturity_l95 that are missing.
 
     Args:
         stock_settings: A stock's `settings`.
         observations: Its `observations`, for the longest fish and the unit.
+        learnt: Whether the data will inform k, so that it may start from that of fishes at large.
 
     Returns:
         The values by key, each after any that it is derived from. What cannot be derived is absent: m and k, when
@@ -71,8 +75,10 @@ def derived_life_history(stock_settings: Settings, observations: Observations) -
 
     if age := life.max_observed_age:
         derive("m", 5.4 / age, 0.31, "max_observed_age", f"max_observed_age = {age:g}, as 5.40 / age ({_HAMEL_COPE})")
-    if life.k:
-        derive("m", M_OVER_K * life.k, 0.85, "k", f"k = {life.k:g}, as {M_OVER_K} k ({_HAMEL_COPE})")
+    if learnt and "m" not in known:
+        derive("k", *ANY_K, "any_fish", "fishes at large, as a start for the dated lengths")
+    if k := known.get("k"):
+        derive("m", M_OVER_K * k, 0.85, "k", f"k = {k:g}, as {M_OVER_K} k ({_HAMEL_COPE})")
     if m := known.get("m"):
         how = f"m = {m:.3g}, as 0.45 m^0.646 (a regression over the stocks of Then and others 2015)"
         derive("k", math.exp(-0.80) * m**0.646, 0.65, "m", how, 0.646)

@@ -26,6 +26,7 @@ class Lengths:
     as_read: (fish, mean length) on axes (year, season, fleet), with the impossibly long fish that the other
         fields leave out. None if there are none.
     unit: "mm", "cm", "m" or "in", if the file says.
+    dated: rows of (calendar year with its fraction, fleet, bin, count) for the fish whose quarter or better is known.
     """
 
     edges: np.ndarray
@@ -35,6 +36,7 @@ class Lengths:
     measured: np.ndarray
     as_read: np.ndarray | None = None
     unit: str | None = None
+    dated: np.ndarray | None = None
 
 
 def padded(lengths: Lengths, reach: float) -> tuple[np.ndarray, np.ndarray]:

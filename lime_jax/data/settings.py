@@ -133,6 +133,8 @@ class IntegratedOptions(Table, frozen=True):
     index_fleet: str | dict[str, str] | None = None
     spawners: Literal["both", "females", "males"] = "both"
     m_at_length: Literal["constant", "falling"] = "constant"
+    months: bool = True
+    trust: Annotated[float, Meta(ge=0.1, le=1)] = 0.5
 
 
 class EffortSpell(Table, frozen=True):

@@ -152,7 +152,7 @@ class StockModel(Model):
 
     def rebuilt(self, stock: Stock) -> Self:
         """The same kind of model for another stock, with the priors that still apply."""
-        model = type(self)(stock)
+        model = self.restored(stock, self.choices())
         priors = {key: one for key, one in self.priors.items() if set(key.split(",")) <= model.parameters.keys()}
         return model.with_priors(priors) if priors else model
 

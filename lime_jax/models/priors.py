@@ -1,6 +1,7 @@
 """The stock file's priors as NumPyro distributions."""
 
 from collections.abc import Mapping
+from statistics import NormalDist
 from typing import Any
 
 import jax
@@ -74,13 +75,13 @@ def _correlated(first: Any, second: Any, correlation: float) -> Any:
     return dist.TransformedDistribution(logs, dist.transforms.ExpTransform())
 
 
-def upper_quantile(priors: Mapping[str, Any], name: str) -> float:
-    """About the 99.9% point of a parameter's prior; zero if it has none."""
+def quantile(priors: Mapping[str, Any], name: str, level: float) -> float:
+    """About that point of a parameter's prior; zero if it has none."""
     for key, prior in priors.items():
         if name in key.split(","):
             if isinstance(prior, dist.LogNormal):
-                return float(np.exp(np.asarray(prior.loc) + 3.09 * np.asarray(prior.scale)))
+                return float(np.exp(np.asarray(prior.loc) + NormalDist().inv_cdf(level) * np.asarray(prior.scale)))
             with jax.enable_x64():
                 draws = np.reshape(prior.sample(jax.random.key(0), (4000,)), (4000, -1))
-            return float(np.quantile(draws[:, key.split(",").index(name)], 0.999))
+            return float(np.quantile(draws[:, key.split(",").index(name)], level))
     return 0.0

@@ -12,7 +12,7 @@ import numpy as np
 
 from lime_jax.assessment.fit import Fit
 from lime_jax.assessment.report.table import Row, ordered_outputs, rows_of
-from lime_jax.engine.inference.recovery import Refit, Scored, SelfSimulation
+from lime_jax.engine.inference.recovery import Refit, Scored, SelfSimulation, too_wide
 from lime_jax.engine.inference.solution import Status
 from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.model.problem import Problem
@@ -24,8 +24,18 @@ from lime_jax.studies.design import MAX_REPLICATES, Design, located, read_design
 from lime_jax.studies.estimators import ESTIMATORS
 from lime_jax.studies.metrics import aicc_support, recovery_metrics
 from lime_jax.studies.running import Running, run_jobs
+from lime_jax.studies.sampling_plans import cells_of, planned
 from lime_jax.studies.study import Study
-from lime_jax.studies.trials import FEW_FITS, Seeded, Trial, quantities_of, quantity_shapes, stream_of, trial_of
+from lime_jax.studies.trials import (
+    FEW_FITS,
+    Seeded,
+    Trial,
+    last_elements,
+    quantities_of,
+    quantity_shapes,
+    stream_of,
+    trial_of,
+)
 
 SELF_TEST_REPLICATES = 100
 
@@ -43,6 +53,7 @@ def study(
     chunk: int | None = None,
     lanes: int | None = None,
     progress: bool = True,
+    factors: Mapping[str, Any] | None = None,
 ) -> Study:
     """Simulate data, fit them, and compare the estimates with the truth.
 
@@ -58,20 +69,25 @@ def study(
         chunk: Replicates saved at a time.
         lanes: Replicates under each `vmap`; by default, to suit the device. More than memory allows are refused.
         progress: Whether to show progress on standard error.
+        factors: For a fit or a model of a stock with lengths: lists of `fish` a year, `years` of lengths, and
+            `sigma_r`. Each combination is a cell, with fresh recruitment, scored in the last year.
 
     Returns:
         Each cell's bias, precision and coverage, and every replicate.
 
     Example:
         >>> print(lj.study("lime-accuracy", replicates=20, out="accuracy"))
+        >>> print(lj.study(fit, factors={"fish": [50, 500]}, replicates=10))
     """
     check_whole("seed", seed, 0, 2**32 - 1)
     how = Running(None if out is None else Path(out), workers, scheduler, chunk, lanes, progress)
     quantities = [quantities] if isinstance(quantities, str) else quantities
     if isinstance(subject, Fit | Model):
         if overrides:
-            raise InputError("`overrides` changes a study file. For a self-test, change the model.")
-        result = self_test(subject, quantities, replicates, int(seed), how)
+            raise InputError("`overrides` changes a study file. For a fit, use `factors`, or change the model.")
+        result = self_test(subject, quantities, replicates, int(seed), how, factors)
+    elif factors:
+        raise InputError('A study file has its own factors. Change them with overrides={"factors.NAME": [...]}.')
     elif isinstance(subject, str | os.PathLike):
         given = {key: v for key, v in (("replicates", replicates), ("quantities", quantities)) if v is not None}
         result = run_file(subject, {**(overrides or {}), **given}, int(seed), how)
@@ -94,7 +110,12 @@ def run_file(name_or_file: str | os.PathLike[str], overrides: Mapping[str, Any],
 
 
 def self_test(
-    subject: Fit | Model, quantities: Sequence[str] | None, replicates: int | None, seed: int, how: Running
+    subject: Fit | Model,
+    quantities: Sequence[str] | None,
+    replicates: int | None,
+    seed: int,
+    how: Running,
+    factors: Mapping[str, Any] | None = None,
 ) -> Study:
     """A fit's truth is its estimates, random effects included. A model's is its declared values, with fresh effects."""
     replicates = SELF_TEST_REPLICATES if replicates is None else replicates
@@ -107,18 +128,33 @@ def self_test(
     problem = problem_of(model)
     truth = problem.unpack(subject.solution.x) if isinstance(subject, Fit) else problem.values
     scored, labels = _self_scored(model, quantities)
-    simulate = Seeded(SelfSimulation(scored, redraw_effects=not isinstance(subject, Fit)))
-    start = problem if isinstance(subject, Fit) or problem.functions.start else _displaced(problem, seed)
+    cells, fresh = cells_of(model, factors) if factors else [{}], bool(factors) or not isinstance(subject, Fit)
+    if factors:
+        names = list(dict.fromkeys(quantities or (one.name for one in scored[:1])))
+        scored, labels = last_elements(model, names, (), model.name), [{"quantity": name} for name in names]
     width = ESTIMATORS[model.method].width if model.method in ESTIMATORS else Width()
-    width = width._replace(quick=replicates <= FEW_FITS)
-    trial = Trial(simulate, (problem, truth), stream_of(seed, "self-test"), Refit(scored), start, width, 0)
+    width, trials = width._replace(quick=len(cells) * replicates <= FEW_FITS), []
     digest = hashlib.sha256(repr((problem.layout, scored)).encode())
-    for leaf in jax.tree.leaves((problem, truth)):
-        digest.update(np.asarray(leaf).tobytes())
+    for cell in cells:
+        own, values = planned(model, truth, cell) if cell and isinstance(model, StockModel) else (model, truth)
+        inputs = problem_of(own), values
+        start = inputs[0] if isinstance(subject, Fit) or problem.functions.start else _displaced(problem, seed)
+        simulate, stream = Seeded(SelfSimulation(scored, fresh)), stream_of(seed, cell or "self-test")
+        trials.append(Trial(simulate, inputs, stream, Refit(scored), start, width, 0))
+        for leaf in jax.tree.leaves(inputs):
+            digest.update(np.asarray(leaf).tobytes())
     settings = {"seed": seed, "replicates": replicates, "method": model.method, "model": digest.hexdigest()}
-    return _summarised(
-        f"Self-test of {model.name}", settings, [{}], labels, run_jobs([trial], replicates, settings, how)
+    result = _summarised(
+        f"Self-test of {model.name}", settings, cells, labels, run_jobs(trials, replicates, settings, how)
     )
+    wide = [row for row in result._rows if too_wide((row["coverage_50"] or 0) * row["scored"], row["scored"])]
+    if wide:
+        result.warnings.append(
+            f"The 50% intervals of {', '.join(dict.fromkeys(row['quantity'] for row in wide))} held the truth in up to "
+            f"{max(row['coverage_50'] for row in wide):.0%} of the fits, so they are wider than these fits' errors. "
+            "Priors or penalties that agree with this truth can do that, as can random effects that are not redrawn."
+        )
+    return result
 
 
 def _displaced(problem: Problem, seed: int) -> Problem:

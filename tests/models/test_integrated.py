@@ -1,57 +1,22 @@
 """The integrated model and what is built on it, against a per-recruit loop that shares nothing with them."""
 
+import itertools
 import json
 
 import jax
 import numpy as np
 import pandas as pd
 import pytest
+from per_recruit import LENGTH, LIFE, by_loop, curve, equilibrium_stock, last
 from scipy import optimize, special, stats
 
 import lime_jax as lj
+from lime_jax.assessment.storage.records import encode
 from lime_jax.data.example import write_example
 from lime_jax.engine.model.definition import problem_of
-from lime_jax.engine.runtime.programs import shape_of
+from lime_jax.models.integrated.equations import derived
 from lime_jax.models.integrated.future import SizeLimits
 from lime_jax.projection import trade_offs
-
-LIFE = {"linf": 60.0, "k": 0.2, "m": 0.25, "maturity_l50": 33.0, "maturity_l95": 38.0, "cv_length": 0.1, "t0": -0.01}
-LENGTH = np.arange(0.05, 100, 0.1)
-
-
-def curve(l50, l95):
-    return special.expit(np.log(19) * (LENGTH - l50) / (l95 - l50))
-
-
-def by_loop(p, killed, kept=0.0, exponent=3.0):
-    """SPR, the weight landed and the catch at length of a recruit, month by month, for seven ranks in size."""
-    ranks, shares = np.polynomial.hermite_e.hermegauss(7)
-    alive, eggs, unfished, met = shares / shares.sum(), 0.0, 0.0, 0.0
-    laid = curve(p["maturity_l50"], p["maturity_l95"]) * LENGTH**exponent
-    for age in np.arange(1 / 24, 12 / p["m"], 1 / 12):
-        mean = p["linf"] * -np.expm1(-p["k"] * (age - p["t0"]))
-        spread = np.sqrt(0.5) * p["cv_length"] * mean
-        key = np.exp(-0.5 * ((LENGTH - (mean + spread * ranks[:, None])) / (spread + 0.05)) ** 2)
-        key /= key.sum(axis=1, keepdims=True)
-        half = np.exp(-(p["m"] + key @ killed) / 24)
-        present = alive * half @ key
-        eggs, met = eggs + present @ laid, met + present
-        unfished += np.exp(-p["m"] * age) * shares @ key @ laid / shares.sum()
-        alive = alive * half**2
-    return eggs / unfished, (met * kept) @ LENGTH**3, met * killed
-
-
-def equilibrium_stock(f, years=range(2015, 2025), life=LIFE, **tables):
-    caught = by_loop(LIFE, f * curve(28, 34))[2].reshape(-1, 20).sum(axis=1)
-    counts = np.round(2000 * caught / caught.sum())
-    rows = [(year, 2 * i + 1, n) for year in years for i, n in enumerate(counts) if n]
-    data = {"bin_labels": "mid", "bin_width": 2, "catch_unit": "weight"}
-    lengths = pd.DataFrame(rows, columns=["year", "length", "count"])
-    return lj.Stock(lengths=lengths, life_history=life, data=data, **tables)
-
-
-def last(result, name="spr"):
-    return result.estimates.query("name == @name").iloc[-1]
 
 
 @pytest.fixture(scope="module")
@@ -60,7 +25,7 @@ def assessed():
 
 
 def values_of(result):
-    p = {name: np.ravel(value)[-1] for name, value in problem_of(result.model).unpack(result.solution.x).items()}
+    p = {name: np.ravel(value)[-1] for name, value in result.parameters.items()}
     return p | {"maturity_l95": LIFE["maturity_l95"]}
 
 
@@ -100,25 +65,69 @@ def test_a_falling_effort_raises_the_last_spr_and_a_century_of_catch_is_taken(as
     assert len(model.data.shares) <= 36 and model.data.catch.observed[1:].all()
 
 
-def test_other_bins_and_life_spans_share_compiled_code(assessed):
+def test_an_assessment_compiles_nothing(monkeypatch):
+    monkeypatch.setattr("lime_jax.engine.runtime.programs.build", None)
+    monkeypatch.setattr(jax.stages.Lowered, "compile", None)
+    series = pd.DataFrame({"year": range(2005, 2025), "catch": 100.0, "index": 1.0})
+    stock = equilibrium_stock(0.4, catch=series[["year", "catch"]], index=series[["year", "index"]])
+    assert "SPR" in str(lj.assess(stock))
 
-    lengths = pd.DataFrame({"year": np.repeat([2020, 2023], 200), "length": np.tile(np.linspace(60, 170, 200), 2)})
-    life = {"linf": 180, "k": 1.1, "m": 1.4, "maturity_l50": 100, "maturity_l95": 120}
-    other = lj.Integrated(lj.Stock(lengths=lengths, life_history=life))
-    assert shape_of(problem_of(other)) == shape_of(problem_of(assessed.model))
+
+def prior_of(model):
+    """The covariance of the default priors, by name, on the log scale."""
+    problem = problem_of(model)
+    root = np.linalg.inv(problem.gaussian.whitening[0] + problem.gaussian.stand_in)
+    names = [slot.name for slot in problem.layout.owner_slots()[: len(root)]]
+    return pd.DataFrame(root @ root.T, names, names)
 
 
-def test_priors_are_the_defaults_unless_the_file_says_otherwise():
-    def spread(name, **tables):
-        prior = lj.Integrated(equilibrium_stock(0.4, **tables)).priors.get(name)
-        return prior and float(prior.scale)
+GIVEN = [
+    set(keys) for count in range(6) for keys in itertools.combinations(("linf", "k", "m", "maturity", "age"), count)
+]
 
-    assert spread("m") == 0.31 and spread("m", integrated={"life_history": "known"}) is None
-    assert spread("m", priors={"m": {"dist": "lognormal", "sd_log": 0.1}}) == 0.1
-    little = lj.Integrated(equilibrium_stock(0.4, life={"max_observed_age": 20}))
-    assert little.life_history["m"] == pytest.approx(0.27) and "longest fish" in little.warnings[0]
-    covariance = np.asarray(little.priors["m,k"].base_dist.covariance_matrix)
-    assert np.sqrt(covariance @ [1, -1] @ [1, -1]) == pytest.approx(0.85)
+
+@pytest.mark.parametrize(
+    "own", [{}, {"m": {"dist": "lognormal", "sd_log": 0.1}}, {"linf": {"dist": "lognormal", "sd_log": 0.1}}]
+)
+def test_every_mix_of_given_and_derived_life_history_has_its_priors(own):
+    for given in (keys for keys in GIVEN if keys & {"k", "m", "age"}):
+        life = {key: value for key, value in LIFE.items() if key.split("_")[0] in given}
+        life |= {"max_observed_age": 20} if "age" in given else {}
+        prior = prior_of(lj.Integrated(equilibrium_stock(0.4, life, priors=own)))
+        sd = {name: np.sqrt(prior.loc[name, name]) for name in ("m", "linf", "k")}
+        if {"linf", "k"} <= given:
+            assert prior.loc["linf", "k"] / sd["linf"] / sd["k"] == pytest.approx(-0.6, abs=0.01), given
+        from_k = not given & {"m", "age"}
+        assert sd["m"] == pytest.approx(0.1 if "m" in own else np.hypot(0.85, sd["k"]) if from_k else 0.31, abs=0.01)
+        if "k" not in given:
+            assert sd["k"] == pytest.approx(np.hypot(0.65, 0.646 * sd["m"]), abs=0.01), given
+
+
+def test_the_source_of_a_value_sets_its_spread_and_known_values_have_none():
+    prior = prior_of(lj.Integrated(equilibrium_stock(0.4, LIFE | {"m_source": "growth", "growth_source": "borrowed"})))
+    assert [np.sqrt(prior.loc[name, name]) for name in ("m", "linf", "k")] == pytest.approx([0.85, 0.2, 0.29])
+    assert "m" not in prior_of(lj.Integrated(equilibrium_stock(0.4, integrated={"life_history": "known"})))
+
+
+def test_an_interval_stays_within_the_bounds_of_a_prior():
+    result = lj.assess(equilibrium_stock(0.4, priors={"m": {"dist": "uniform", "lower": 0.24, "upper": 0.27}}))
+    assert 0.24 <= last(result, "m").lower < last(result, "m").upper <= 0.27
+
+
+def test_another_linf_leaves_the_bins_of_raw_lengths_alone():
+    fish = pd.DataFrame({"year": 2024, "length": np.random.default_rng(0).uniform(20, 55, 400).round(1)})
+    first, second = (lj.Stock(lengths=fish, life_history=LIFE | {"linf": linf}) for linf in (56, 130))
+    np.testing.assert_array_equal(first.observations.lengths.edges, second.observations.lengths.edges)
+
+
+def test_keys_of_other_methods_are_pointed_out_only_where_they_seem_meant_for_this_one():
+    def said(**tables):
+        return " ".join(lj.Integrated(equilibrium_stock(0.4, **tables)).warnings)
+
+    assert "integrated.selectivity" in said(lime={"selectivity": "dome"}) and "reference_points" in said(
+        rules={"spr_target": 0.5}
+    )
+    assert not said(lime={"selectivity": "dome", "sigma_f": 0.3}, integrated={"selectivity": "dome"})
 
 
 @pytest.mark.parametrize(
@@ -128,6 +137,10 @@ def test_priors_are_the_defaults_unless_the_file_says_otherwise():
         ({"integrated": {"selectivity_changes": [2030]}}, "integrated.selectivity_changes has 2030"),
         ({"life": LIFE | {"linf": 6, "maturity_l50": 3, "maturity_l95": 4}}, "linf|max_length"),
         ({"integrated": {"fix": {"m": 0.2}}}, "life_history.m"),
+        ({"integrated": {"fix": {"selectivity_l50": 500}}}, "selectivity_l50"),
+        ({"integrated": {"fix": {"sigma_r": 50}}}, "sigma_r"),
+        ({"integrated": {"surveys": ["trawl"]}}, "integrated.surveys"),
+        ({"history": {"depletion": [{"year": 2030, "lower": 0.2, "upper": 0.4}]}}, "history.depletion"),
     ],
 )
 def test_what_cannot_be_used_is_refused_by_its_key(tables, words):
@@ -135,10 +148,11 @@ def test_what_cannot_be_used_is_refused_by_its_key(tables, words):
         lj.Integrated(equilibrium_stock(0.4, **tables))
 
 
-def test_spr_and_the_measures_are_those_of_a_per_recruit_loop(assessed):
-    model, x, p = assessed.model, np.tile(assessed.solution.x, (1000, 1)), values_of(assessed)
-    with jax.enable_x64():
-        f = float(problem_of(model).quantities(assessed.solution.x)["f"][-1])
+def test_spr_and_the_measures_are_those_of_a_per_recruit_loop():
+    assessed = lj.assess(equilibrium_stock(0.4, integrated={"selectivity": "logistic"}))
+    model, p = assessed.model, values_of(assessed)
+    x = model.today(np.tile(assessed.solution.x, (1000, 1)))
+    f = x.f[0]
     gear = f * curve(p["selectivity_l50"], p["selectivity_l50"] + p["selectivity_width"])
 
     def under(effort=1.0, least=0.0, most=np.inf):
@@ -174,6 +188,35 @@ def test_measures_carry_the_assessments_uncertainty_and_say_when_no_limit_will_d
     for keywords in ({"target": 40}, {"release_mortality": -1}, {"minimum_length": 350}, {"maximum_length": 0}):
         with pytest.raises(lj.InputError, match=next(iter(keywords))):
             lj.measures(assessed, **keywords)
+
+
+@pytest.mark.slow
+def test_a_report_leaves_the_assessment_as_it_was(assessed, tmp_path):
+    before = str(assessed), json.dumps(assessed.to_dict())
+    page = assessed.report(tmp_path / "report.html").read_text(encoding="utf-8")
+    assert (str(assessed), json.dumps(assessed.to_dict())) == before
+    assert "Each prior beside its posterior" in page and "`" not in page
+
+
+def test_a_saved_assessment_is_read_by_name(assessed, tmp_path):
+    """As if a later release had put the parameters in another order."""
+    header = json.loads(assessed.save(tmp_path / "fit.json").read_text(encoding="utf-8"))
+    places, solution = header["model"]["places"], assessed.solution
+    order = np.arange(len(solution.x))
+    order[[places["m"][0], places["linf"][0]]] = places["linf"][0], places["m"][0]
+    places["m"], places["linf"] = places["linf"], places["m"]
+    header["solution"]["x"] = encode(solution.x[order])
+    header["solution"]["posterior"] |= encode(
+        {
+            "nodes": solution.posterior["nodes"][..., order],
+            "scatter": solution.posterior["scatter"][:, order][..., order],
+        }
+    )
+    del header["sha256"]
+    (tmp_path / "swapped.json").write_text(json.dumps(header), encoding="utf-8")
+    again = lj.load(tmp_path / "swapped.json")
+    assert again.parameters["m"] == assessed.parameters["m"]
+    assert lj.measures(again).to_dict() == lj.measures(assessed).to_dict()
 
 
 def test_an_assessment_is_saved_whole(assessed, tmp_path):
@@ -217,12 +260,11 @@ def test_males_fecundity_a_new_size_limit_an_index_and_aged_fish_are_all_used():
     index = pd.DataFrame({"year": range(2015, 2025), "index": 1.0})
     life = LIFE | {"fecundity_b": 4.0, "male": {"m": 0.25}}
     stock = equilibrium_stock(0.4, life=life, ages=ages, index=index, integrated={"selectivity_changes": [2021]})
-    result = lj.assess(stock)
+    result = lj.assess(stock.with_settings({"integrated.selectivity": "logistic"}))
     assert result.converged and last(result, "linf").estimate > 62
     assert list(result.estimates.query("name == 'selectivity_l50'").fleet) == ["before 2021", "from 2021"]
     p = values_of(result)
-    with jax.enable_x64():
-        at = problem_of(result.model).quantities(result.solution.x)
+    at = derived(result.parameters, result.model.data)
     gear = float(at["f"][-1]) * curve(p["selectivity_l50"], p["selectivity_l50"] + p["selectivity_width"])
     assert float(at["spr"][-1]) == pytest.approx(by_loop(p, gear, exponent=4.0)[0], abs=0.005)
     assert "Observed and fitted" in result._page().decode()

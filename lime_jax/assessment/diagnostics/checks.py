@@ -195,7 +195,7 @@ def diagnose(
     }
     findings = {}
     with jax.enable_x64(), np.errstate(all="ignore"), Progress(progress) as shown:
-        subject = Subject(fit, fit.model, int(seed), shown.advance)
+        subject = Subject(fit, fit._with_model(), int(seed), shown.advance)
         for number, name in enumerate(names):
             shown.stage(f"Check {number + 1} of {len(names)}: {TITLES[name]}")
             possible = fit.converged or name in WITHOUT_CONVERGENCE

@@ -1,9 +1,12 @@
 """Likelihood profiles over estimated parameters and held inputs, by component, with their intervals."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
 from lime_jax.assessment.diagnostics.findings import PASS, SKIPPED, WARNING, Finding, listed, plain
@@ -13,8 +16,9 @@ from lime_jax.engine.inference.intervals import Z_95
 from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.model.fitted import terms_at
 from lime_jax.engine.model.parameters import Slot, natural_bounds, to_natural, to_working
-from lime_jax.engine.model.problem import Problem
+from lime_jax.engine.model.problem import Functions, Problem
 from lime_jax.engine.optimise.solve import holding
+from lime_jax.engine.runtime.arrays import Values
 from lime_jax.errors import InputError, suggestion
 from lime_jax.models.base import StockModel
 from lime_jax.text import number
@@ -25,10 +29,14 @@ MOST_BY_DEFAULT = 6
 FAR_ENOUGH = 4.0  # a rise in nll at which a walk turns back
 TOLERANCE = 0.02  # in nll, for the minimum and the interval's ends
 REFINEMENTS = 5
+DERIVED, STIFFNESS = -2, 30.0  # a derived quantity is held to within its standard error over this
 
 
 class Axis(NamedTuple):
-    """One number to profile. `position` is its place among the fixed effects, or -1 if it is held."""
+    """One number to profile. `position` is its place among the fixed effects, or -1 if it is held.
+
+    A derived quantity has the position `DERIVED`, and a slot that only names it and its scale.
+    """
 
     label: str
     slot: Slot
@@ -36,7 +44,10 @@ class Axis(NamedTuple):
 
 
 def axes_for(model: Model, names: Sequence[str] | None) -> list[Axis]:
-    """A yearly parameter's name stands for its last year, and any other array's for each element."""
+    """A yearly parameter's name stands for its last year, and any other array's for each element.
+
+    A derived quantity's stands for its last element.
+    """
     layout = problem_of(model).layout
     labels = fixed_effect_names(model)
     known = {label: [Axis(label, layout.owner_slots()[i], i)] for i, label in enumerate(labels)}
@@ -53,7 +64,15 @@ def axes_for(model: Model, names: Sequence[str] | None) -> list[Axis]:
     elif names is None and isinstance(model, StockModel):
         unused = set(model.stock.settings.life_history.__struct_fields__) - set(model.inputs())
         names = [name for name in model.profiled if name in known and name not in unused]
+    if set(names or ()) - known.keys() and problem_of(model).functions.nested is None:
+        with jax.enable_x64():
+            reported = jax.eval_shape(Problem.reported, problem_of(model), problem_of(model).values)
+        for name in reported.keys() - model.parameters.keys():
+            scale = model.outputs[name].scale if name in model.outputs else "identity"
+            known[name] = [Axis(name, Slot(name, (), scale, False, (), None), DERIVED)]
     for name in names or ():
+        if name not in known and name in model.outputs.keys() - model.parameters.keys():
+            raise InputError(f"{name} needs no profile: this fit gives its posterior, or it is not estimated.")
         if name in model.parameters and name not in known:
             kind = "a random effect, which is integrated out" if model.parameters[name].random else "a held array"
             raise InputError(f"{name} has no profile: it is {kind}.")
@@ -84,9 +103,8 @@ def profiles(subject: Subject, axes: list[Axis]) -> Finding:
 
 
 def _profile(subject: Subject, axis: Axis) -> tuple[Row, list[Row]]:
-    transform, solution, estimated = axis.slot.transform, subject.solution, axis.position >= 0
-    centre = float(solution.x[axis.position] if estimated else to_working(transform, subject.values[axis.label]))
-    se = float(np.sqrt(solution.covariance[axis.position, axis.position])) if estimated else np.nan
+    transform, solution, estimated = axis.slot.transform, subject.solution, axis.position != -1
+    centre, se = _centre(subject, axis)
     problems = {centre: subject.problem}
 
     def natural(working: float | None) -> float | None:
@@ -103,12 +121,12 @@ def _profile(subject: Subject, axis: Axis) -> tuple[Row, list[Row]]:
         return found if found.converged else subject.descend(problem, problem.layout.pack(problem.values))
 
     first = as_optimum(solution)
-    if subject.integrates and estimated:  # the fit's own figure is summed over this parameter
+    if (subject.integrates and estimated) or axis.position == DERIVED:  # the fit's own figure is summed over it
         again = evaluate(centre, first)
         first = again if again and again.converged else first
     profile = trace(evaluate, centre, first, _steps(subject, axis, centre, se))
     tried = [at for at, point in profile.points.items() if point.converged]
-    usable_se = estimated and se > 0 and not solution.bound[axis.position]
+    usable_se = se > 0 and (axis.position == DERIVED or not solution.bound[axis.position])
     interval = {
         "parameter": axis.label,
         "estimated": estimated,
@@ -130,7 +148,45 @@ def _profile(subject: Subject, axis: Axis) -> tuple[Row, list[Row]]:
     return interval, rows
 
 
+def _centre(subject: Subject, axis: Axis) -> tuple[float, float]:
+    """The value and any standard error, on the working scale."""
+    solution, transform = subject.solution, axis.slot.transform
+    if axis.position >= 0:
+        return float(solution.x[axis.position]), float(np.sqrt(solution.covariance[axis.position, axis.position]))
+    if axis.position != DERIVED:
+        return float(to_working(transform, subject.values[axis.label])), np.nan
+    value, se = (np.ravel(part[axis.label])[-1] for part in (solution.estimates, solution.se))
+    slope = {"identity": 1.0, "log": value, "logit": value * (1 - value)}[transform]
+    if not (se > 0 and slope > 0):
+        raise InputError(f"{axis.label} has no profile, as this fit gives it no standard error.")
+    return float(to_working(transform, value)), float(se / slope)
+
+
+@dataclass(frozen=True)
+class _Constrained:
+    """A model's own density, and a stiff penalty that holds the last element of a derived quantity."""
+
+    functions: Functions
+    name: str
+    scale: str
+
+    def __call__(self, p: Values, data: Any) -> Values:
+        assert self.functions.derived is not None
+        own = self.functions.log_density(p, data) if self.functions.log_density else {}
+        value = to_working(self.scale, jnp.ravel(self.functions.derived(p, data)[self.name])[-1])
+        penalty = -0.5 * ((value - p[_HELD][0]) / p[_HELD][1]) ** 2
+        return {**(own if isinstance(own, Mapping) else {"density": own}), "constraint": penalty}
+
+
+_HELD = "held at, and within"
+
+
 def _held_at(subject: Subject, axis: Axis, working: float) -> Problem:
+    if axis.position == DERIVED:
+        problem, held = subject.problem, np.array([working, _centre(subject, axis)[1] / STIFFNESS])
+        density = _Constrained(problem.functions, axis.label, axis.slot.transform)
+        functions = problem.functions._replace(log_density=density, solver=None, moves=None)
+        return replace(problem, functions=functions, values=problem.values | {_HELD: held}, pattern=None)
     if axis.position >= 0:
         return holding(subject.problem, axis.position, working)
     return subject.changed({axis.label: to_natural(axis.slot.transform, np.float64(working))})
@@ -139,7 +195,9 @@ def _held_at(subject: Subject, axis: Axis, working: float) -> Problem:
 def _steps(subject: Subject, axis: Axis, centre: float, se: float) -> list[list[float]]:
     transform = axis.slot.transform
     size = max(1.0, abs(centre)) if transform == "identity" else 1.0
-    if axis.position >= 0:
+    if axis.position == DERIVED:
+        lower, upper, offsets = -np.inf, np.inf, np.array(IN_ERRORS[:5]) * se
+    elif axis.position >= 0:
         lower, upper = subject.problem.lower[axis.position], subject.problem.upper[axis.position]
         unit = se if se > 0 else min(0.5 * size, (upper - lower) / 10)
         offsets = np.array(IN_ERRORS) * min(unit, (upper - lower) / 8, np.inf if transform == "identity" else 0.7)
@@ -171,9 +229,9 @@ def _concerns(subject: Subject, axes: list[Axis], intervals: list[Row]) -> list[
                     f"The fit is not the best one: with {name} at {number(row['best'])} the negative "
                     f"log-likelihood is {row['gain']:.2f} lower."
                 )
-            if lower is None and not subject.problem.harmless_lower[axis.position]:
+            if lower is None and (axis.position < 0 or not subject.problem.harmless_lower[axis.position]):
                 unbounded.append(f"{name} as low as {number(row['lowest_tried'])}")
-            if upper is None and not subject.problem.harmless_upper[axis.position]:
+            if upper is None and (axis.position < 0 or not subject.problem.harmless_upper[axis.position]):
                 unbounded.append(f"{name} as high as {number(row['highest_tried'])}")
         elif (lower is not None and value < lower) or (upper is not None and value > upper):
             span = f"{number(lower)} to {number(upper)}"

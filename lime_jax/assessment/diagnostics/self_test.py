@@ -6,7 +6,7 @@ from scipy.special import bdtr
 from lime_jax.assessment.diagnostics.findings import PASS, SKIPPED, WARNING, Finding, listed, plain
 from lime_jax.assessment.diagnostics.subject import Subject, Target
 from lime_jax.assessment.report.table import Row
-from lime_jax.engine.inference.recovery import held, relative_errors, simulated
+from lime_jax.engine.inference.recovery import held, relative_errors, simulated, too_wide
 from lime_jax.plots.view import column
 
 # A fault counts if it is both unlikely by chance, over all the quantities judged, and at least this large.
@@ -27,6 +27,7 @@ def self_test(subject: Subject, replicates: int) -> Finding:
                 "replicate": number + 1, "name": target.key, "converged": bool(solution.converged),
                 "truth": plain(target.of(subject.solution.estimates)), "estimate": plain(target.of(solution.estimates)),
                 "lower": plain(lower), "upper": plain(upper),
+                "in_50": bool(held(target.of(subject.solution.estimates), *target.interval(solution, 0.5))),
             })  # fmt: skip
     summary = [_summary(target, [row for row in rows if row["name"] == target.key]) for target in subject.targets]
     tables = {"self_test": summary, "self_test_replicates": rows}
@@ -47,6 +48,12 @@ def self_test(subject: Subject, replicates: int) -> Finding:
         )
     if first["intervals"]:
         verdict += f" Its 95% interval held the truth in {first['covered']} of {first['intervals']}."
+    if too_wide(first["covered_50"], first["intervals"]):
+        verdict += (
+            f" But its 50% interval held the truth in {first['covered_50']}, far more than half, so the intervals are "
+            "wider than the fit's errors. Priors or penalties that agree with this truth can do that."
+        )
+        return Finding(PASS if subject.integrates else WARNING, verdict, tables)  # a posterior's priors always do
     return Finding(PASS, verdict, tables)
 
 
@@ -63,6 +70,7 @@ def _summary(target: Target, rows: list[Row]) -> Row:
         "too_high": int((estimate > truth).sum()),
         "intervals": int(np.isfinite(lower + upper).sum()),
         "covered": int(held(truth, lower, upper).sum()),
+        "covered_50": sum(row["in_50"] for row in done),
     }
 
 

@@ -37,8 +37,8 @@ class Target(NamedTuple):
     def of(self, values: Values) -> float:
         return float(np.ravel(values[self.name])[self.element])
 
-    def interval(self, solution: Solution) -> tuple[float, float]:
-        lower, upper = (float(np.ravel(end)[self.element]) for end in solution.interval(self.name, self.scale))
+    def interval(self, solution: Solution, share: float = 0.95) -> tuple[float, float]:
+        lower, upper = (float(np.ravel(end)[self.element]) for end in solution.interval(self.name, self.scale, share))
         return lower, upper
 
 

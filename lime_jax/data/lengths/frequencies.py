@@ -44,7 +44,7 @@ def frequencies(
     if way != "separate":
         pool(records)
     if options.seasons == 1 and records.times.within_year():
-        table.note("the samples within each year were added; data.seasons keeps them apart.")
+        table.note("`assess` follows the months. Other methods add up each year; data.seasons keeps them apart.")
 
     shape = (len(years), options.seasons, len(records.fleets))
     cell = np.ravel_multi_index((records.times.years() - years[0], records.times.seasons(table), records.fleet), shape)
@@ -85,7 +85,25 @@ def _tally(
     lengths, rank = np.unique(middle, return_inverse=True)
     pair, used = compact(cell // (shape[1] * shape[2]) * n_labels + rank[records.label], shape[0] * n_labels)
     measured = np.column_stack([used // n_labels, lengths[used % n_labels], np.bincount(pair, records.count)])
-    return Lengths(edges, counts, records.fleets, mean, measured)
+    return Lengths(edges, counts, records.fleets, mean, measured, dated=_dated(records, place, n_bins))
+
+
+def _dated(records: Records, bin_of_label: np.ndarray, bins: int) -> np.ndarray | None:
+    """Each month's fish are put at their mean date."""
+    when = np.array([time.year + time.fraction() if time else np.nan for time in records.times.values])
+    if np.isnan(when).all():
+        return None
+    months, month = np.unique(np.floor(np.nan_to_num(when) * 12), return_inverse=True)
+    month, fleets = month[records.times.codes], len(records.fleets)
+    fish = records.count * np.isfinite(when)[records.times.codes]
+    middle = np.bincount(month, fish * np.nan_to_num(when)[records.times.codes]) / np.bincount(month, fish).clip(1e-300)
+    pair, used = compact(
+        (month * fleets + records.fleet) * bins + bin_of_label[records.label], len(months) * fleets * bins
+    )
+    rows = np.column_stack(
+        [middle[used // bins // fleets], used // bins % fleets, used % bins, np.bincount(pair, fish)]
+    )
+    return rows[rows[:, 3] > 0]
 
 
 def _fish_and_mean(

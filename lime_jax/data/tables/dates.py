@@ -33,6 +33,11 @@ class Time(NamedTuple):
     parts: int = 1
     day: int = 0
 
+    def fraction(self) -> float:
+        """Of the year, at the day or else the middle of the part; NaN if it is coarser than a quarter."""
+        within = (self.day - 0.5) / 31 if self.day and self.parts == 12 else 0.5
+        return (self.part - 1 + within) / self.parts if self.parts >= 4 else float("nan")
+
     def season(self, seasons: int) -> int | None:
         """From 0; None if this time is too coarse to tell."""
         if self.parts % seasons == 0:

@@ -179,6 +179,15 @@ def parse_times(
                     ("dmy", "mdy"),
                 )
     chosen = complete[0] if complete else either
+    unsure = [text for text, *pair in zip(dates, *ways, strict=True) if len({x.part for x in pair if x}) > 1]
+    if len(complete) != 1 and unsure and table.kind == "lengths":
+        chosen = [time and Time(time.year) for time in chosen]
+        table.warn(
+            f"in {unsure[0]!r} the day or the month could come first, so only the years were used. To let `assess` "
+            'learn growth from the months, set data.date_order = "dmy" or "mdy".',
+            "data.date_order",
+            ("dmy", "mdy"),
+        )
     if dates and not options.date_order and all(re.fullmatch(r"\d\d\W\d\d?\W\d\d", text) for text in dates):
         other = [to_date(text, "ymd") for text in dates]
         if None not in other and other != chosen:

@@ -83,7 +83,8 @@ class Run:
         self._block = compiling.result()
 
     def warm_up(self, warmup: int, acceptance: float) -> None:
-        lengths = windows(warmup)
+        """From where the chains are. Any draws so far are dropped."""
+        lengths, self._blocks = windows(warmup), []
         for number, blocks in enumerate(lengths, start=1):
             draws = self._advance(blocks, acceptance)
             if number < len(lengths):

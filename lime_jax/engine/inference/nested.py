@@ -5,9 +5,12 @@ With the focus θ held, let x̂(θ) be the mode of the other unknowns and Σ(θ)
     p(θ, data) ≈ p(θ, x̂(θ), data) det(2π Σ(θ))^½
 
 Nodes are laid outwards from a mode until that density has fallen away, and parabolas through its logarithm give the
-mass Z of that component. A component is one hypothesis from one start; a start that ends on an earlier one's path is
-dropped. The answer is the mixture, with weights ∝ prior weight × Z, of normal(x̂(θ), Σ(θ)) over θ and the components.
-A derived quantity is linearised at each node, on a scale that keeps it in range.
+mass Z of that component. A component is one hypothesis from one start; one that ends on an earlier one's path, or far
+below its peak, is dropped. The answer is the mixture of normal(x̂(θ), Σ(θ)) over θ and the components, with weights
+∝ prior weight × Z. A derived quantity is linearised at each node, on a scale that keeps it in range.
+
+A model that is known to be rough has a `trust` τ under 1. The likelihood of θ and the hypothesis, with all else
+integrated out, is then raised to that power: p(θ, data) becomes p(θ) p(data | θ)^τ.
 
 It captures any skew or second mode along the focus, but only separate modes across it.
 """
@@ -25,10 +28,11 @@ import numpy as np
 from lime_jax.engine.inference.intervals import LEVELS
 from lime_jax.engine.inference.solution import Solution, Status
 from lime_jax.engine.model.bounds import Bounds
+from lime_jax.engine.model.gaussian import Tempering
 from lime_jax.engine.model.parameters import Layout, to_natural
 from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.optimise.scoring import Derivatives, Mode
-from lime_jax.engine.runtime.arrays import Array, Values, by_name
+from lime_jax.engine.runtime.arrays import Array, Values, by_name, namespace
 from lime_jax.engine.runtime.backend import Backend
 
 NODES_A_SIDE = 11
@@ -46,7 +50,8 @@ class Nested:
     watched: a derived quantity whose last element is kept for every draw, to compare the hypotheses by.
     scales: for a model that can be fitted by Fisher scoring, the parameters that set its spreads.
     structured: gives such a model's derivatives in NumPy, so that nothing need be compiled.
-    trust: the power to which the evidence for a hypothesis is raised, for a model that is known to be rough.
+    trust: the power of the likelihood of the focus and the hypothesis. Under 1, the focus needs a `Gaussian` prior.
+    afresh: whether each hypothesis starts from its own prior, rather than from the last one's mode.
     """
 
     focus: str
@@ -58,6 +63,7 @@ class Nested:
     scales: tuple[str, ...] | None = None
     structured: Callable[[Problem], Derivatives] | None = None
     trust: float = 1.0
+    afresh: bool = False
 
     def place(self, layout: Layout) -> int:
         slot = layout.slot(self.focus)
@@ -69,6 +75,33 @@ class Conditional(Protocol):
 
     def mode(self, near: Mode, hold_focus: Array, hypothesis: Array, tolerance: Array) -> Mode: ...
     def quantities(self, x: Array) -> tuple[Values, Array]: ...
+
+
+class _Tempering(NamedTuple):
+    """The focus's prior under one hypothesis."""
+
+    trust: float
+    centre: Array | float = 0.0
+    precision: Array | float = 1.0
+
+    def log_prior(self, focus: Array) -> Array:
+        return (
+            namespace(self.precision).log(self.precision / (2 * math.pi)) / 2
+            - self.precision * (focus - self.centre) ** 2 / 2
+        )
+
+    def __call__(self, mode: Mode, focus: int) -> Mode:
+        prior = self.log_prior(mode.z[focus] + mode.step[focus])
+        return mode._replace(log_density=self.trust * mode.log_density + (1 - self.trust) * prior)
+
+
+def _tempering(problem: Problem, hypothesis: Array | int) -> _Tempering:
+    nested, prior = problem.functions.nested, problem.gaussian
+    if nested.trust == 1:
+        return _Tempering(1.0)
+    focus = nested.place(problem.layout)
+    root = prior.whitening[hypothesis, focus, focus] + prior.stand_in[focus, focus]
+    return _Tempering(nested.trust, (prior.shift[hypothesis, focus] + prior.stand_in_shift[focus]) / root, root**2)
 
 
 class _Node(NamedTuple):
@@ -103,8 +136,8 @@ def integrate(backend: Backend, conditional: Conditional, seed: int = 0) -> Solu
         found = _Node(mode.log_density, mean, variance, mode.gain > 10 * tolerance, mode.steps)
         return backend.select(xp.isfinite(mode.log_density), found, unvisited)
 
-    def component(carried: tuple[Array, Array], number: Array) -> tuple[tuple[Array, Array], tuple[_Node, Array]]:
-        origin, paths = carried
+    def component(carried: tuple[Array, ...], number: Array) -> tuple[tuple[Array, ...], tuple[_Node, Array]]:
+        origin, paths, supports = carried
         hypothesis, start = number // nested.starts, number % nested.starts
         if prior is not None:
             # The last hypothesis's mode is a good start, once it has been moved with the prior.
@@ -114,6 +147,12 @@ def integrate(backend: Backend, conditional: Conditional, seed: int = 0) -> Solu
         mode = conditional.mode(near, xp.asarray(False), hypothesis, xp.asarray(MODE_TOLERANCE))
         earlier = (np.arange(count) // nested.starts == hypothesis) & (np.arange(count) < number)
         new = xp.isfinite(mode.log_density) & ~(earlier & _passes_through(xp, paths, mode, focus)).any()
+        support = _tempering(problem, hypothesis)(mode, focus).log_density
+        if prior is not None:
+            support += xp.log(prior.weight[hypothesis])
+            rivals = prior.group[np.arange(count) // nested.starts] == prior.group[hypothesis]
+            new &= support > xp.where(rivals, supports, -xp.inf).max() - 2 * nested.negligible
+        supports = xp.where(new & (np.arange(count) == number), support, supports)
         nodes, covariance = backend.branch(
             new,
             lambda: _walk(backend, conditional, node_at, unvisited, mode, hypothesis, focus),
@@ -121,10 +160,12 @@ def integrate(backend: Backend, conditional: Conditional, seed: int = 0) -> Solu
         )
         path = xp.where(xp.isfinite(nodes.log_density)[:, None], nodes.mean[:, :size], xp.nan)
         paths = xp.where((np.arange(count) == number)[:, None, None], path, paths)
-        onward = xp.where(new & (nested.starts == 1), mode.z + mode.step, origin)
-        return (onward, paths), (nodes, covariance)
+        onward = xp.where(new & (nested.starts == 1 and not nested.afresh), mode.z + mode.step, origin)
+        return (onward, paths, supports), (nodes, covariance)
 
-    nodes, covariances = backend.scan(component, (first, xp.full((count, NODES, size), xp.nan)), count)[1]
+    nodes, covariances = backend.scan(
+        component, (first, xp.full((count, NODES, size), xp.nan), xp.full(count, -xp.inf)), count
+    )[1]
     return _mixture(xp, problem, nodes, covariances, shapes)
 
 
@@ -163,6 +204,9 @@ def _walk(
         covariance=mode.covariance - column * column[:, None] / variance,
         slope=column / variance,
     )
+    tempered = _tempering(backend.problem, hypothesis)
+    centre = tempered(centre, focus)
+    variance = 1 / (nested.trust / variance + (1 - nested.trust) * tempered.precision)
 
     def visit(carried: tuple[Any, ...], turn: Array) -> tuple[tuple[Any, ...], _Node]:
         last, peak, mass, covariance = carried
@@ -175,8 +219,8 @@ def _walk(
             here = last.z + last.step
             guess = here + last.slope * (centre.z[focus] + centre.step[focus] + offset - here[focus])
             # A node of little weight needs little precision, and a long search there may stray.
-            tolerance = NODE_TOLERANCE * xp.exp(xp.clip(peak - last.log_density, 0, 3))
-            found = conditional.mode(last._replace(z=guess), xp.asarray(True), hypothesis, tolerance)
+            tolerance = NODE_TOLERANCE / nested.trust * xp.exp(xp.clip(peak - last.log_density, 0, 3))
+            found = tempered(conditional.mode(last._replace(z=guess), xp.asarray(True), hypothesis, tolerance), focus)
             share = xp.nan_to_num(xp.exp(xp.minimum(found.log_density - centre.log_density, 300)))
             summed = covariance + xp.where(share > 0, share * found.covariance, 0.0)
             return (found, xp.fmax(peak, found.log_density), mass + share, summed), node_at(found, tolerance)
@@ -224,7 +268,7 @@ def _weights(xp: Any, problem: Problem, log_mass: Array) -> tuple[Array, Array]:
     by_start = log_mass.reshape(-1, nested.starts)
     evidence = _log_sum(xp, by_start)
     weight, group = (xp.ones(1), xp.zeros(1)) if prior is None else (prior.weight, prior.group)
-    together, support = group == group[:, None], xp.log(weight) + nested.trust * evidence
+    together, support = group == group[:, None], xp.log(weight) + evidence
     share = (together @ weight) * xp.exp(support - _log_sum(xp, xp.where(together, support, -xp.inf)))
     weights = xp.nan_to_num(share[:, None] * xp.exp(by_start - evidence[:, None])).ravel()
     return weights, _log_sum(xp, xp.log(weight) + evidence)
@@ -261,7 +305,7 @@ def _mixture(xp: Any, problem: Problem, nodes: _Node, scatter: Array, shapes: di
     draws = centres + drawn(xp.sqrt(xp.maximum(nodes.variance, 0)), inside) * _lattice()[:, None]
     estimates, se, quantiles = _summaries(xp, problem, bounds.working(draws[:, :size]), draws[:, size:], shapes)
     posterior = {"quantiles": quantiles, "weights": weights, "log_evidence": log_mass, "scatter": scatter}
-    posterior |= {"nodes": nodes.mean[..., :size], "node": node, "beyond": beyond}
+    posterior |= {"nodes": nodes.mean[..., :size], "node": node, "beyond": beyond, "log_density": nodes.log_density}
     if nested.watched is not None:
         last = size + sum(math.prod(shape) for name, shape in shapes.items() if name <= nested.watched) - 1
         posterior["watched"] = to_natural(dict(nested.links)[nested.watched], draws[:, last])
@@ -276,7 +320,7 @@ def _mixture(xp: Any, problem: Problem, nodes: _Node, scatter: Array, shapes: di
     status = xp.where(unsettled < 0.05, Status.CONVERGED.value, Status.UNSETTLED.value)
     return Solution(
         status=xp.where(xp.isfinite(log_evidence), status, Status.NOT_FINITE.value),
-        nll=-log_evidence,
+        nll=-log_evidence / nested.trust,
         aic=xp.nan * log_evidence,
         max_gradient=xp.nan * log_evidence,
         estimates=estimates,
@@ -328,8 +372,17 @@ def covariance_root(covariance: Array) -> np.ndarray:
     return np.sqrt(variances.clip(0))[:, None] * axes.T * size
 
 
-def under_hypothesis(problem: Problem, number: int) -> Problem:
-    """With that hypothesis alone, and starting values moved with its prior."""
-    x, centre = np.array(problem.layout.pack(problem.values)), problem.gaussian.centre
-    x[: problem.layout.n_fixed] += centre[number] - centre[0]
-    return replace(problem.starting_at(x), gaussian=problem.gaussian.under(number))
+def under_hypothesis(problem: Problem, posterior: Values, number: int) -> Problem:
+    """With that hypothesis alone, starting from its mode, and with a term that tempers its likelihood as this did."""
+    nested, bounds = problem.functions.nested, Bounds(problem)
+    first, focus = number * nested.starts, nested.place(problem.layout)
+    seen = np.isfinite(posterior["log_density"][first])
+    nodes, log_density = posterior["nodes"][first][seen], posterior["log_density"][first][seen]
+    likelihood = (log_density - _tempering(problem, number).log_prior(nodes[:, focus])) / nested.trust
+    # On a grid of one size, so that the hypotheses share compiled code.
+    grid = np.tile(nodes[0], (2 * NODES, 1))
+    grid[:, focus] = np.linspace(nodes[0, focus], nodes[-1, focus], 2 * NODES)
+    added = (nested.trust - 1) * np.interp(grid[:, focus], nodes[:, focus], likelihood - likelihood.max())
+    tempering = Tempering(np.eye(1, problem.layout.n_fixed, focus)[0], bounds.working(grid)[:, focus], added)
+    start = problem.starting_at(bounds.working(nodes[np.argmax(log_density)]))
+    return replace(start, gaussian=problem.gaussian.under(number)._replace(tempering=tempering))

@@ -121,6 +121,11 @@ def relative_errors(estimate: Array, truth: Array) -> Array:
     return errors[np.isfinite(errors)]
 
 
-def held(truth: Array, lower: Array, upper: Array) -> Array:
+def too_wide(covered: float, intervals: int) -> bool:
+    """Whether 50% intervals held the truth far more often than half the time, and beyond chance."""
+    return covered > max(0.75 * intervals, 0.5 * intervals + 1.5 * intervals**0.5)
+
+
+def held(truth: Any, lower: Any, upper: Any) -> Array:
     """Whether each interval holds the truth. One that is missing does not."""
     return (lower <= truth) & (truth <= upper)

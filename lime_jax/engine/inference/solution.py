@@ -7,10 +7,10 @@ import numpy as np
 
 from lime_jax.engine.inference.intervals import LEVELS, Z_50, Z_95, interval, probability_below, share_below
 from lime_jax.engine.model.parameters import to_working
-from lime_jax.engine.runtime.arrays import Array, Values
+from lime_jax.engine.runtime.arrays import Array, Values, namespace
 from lime_jax.engine.runtime.programs import storable
 
-GRADIENT_LIMIT = 1e-3
+GRADIENT_LIMIT, ALL_BUT_ONE = 1e-3, 0.9999
 
 
 class Status(IntEnum):
@@ -60,7 +60,9 @@ class Solution(NamedTuple):
         """The central interval that holds this share, 0.5 or 0.95: of the posterior, or else normal on that scale."""
         if self.posterior is not None and name in self.posterior["quantiles"]:
             place = round((1 - share) / 2 / LEVELS[0]) - 1
-            return self.posterior["quantiles"][name][place], self.posterior["quantiles"][name][-1 - place]
+            lower, upper = self.posterior["quantiles"][name][place], self.posterior["quantiles"][name][-1 - place]
+            # A logit never reaches the end of its range, which may be the truth.
+            return lower, namespace(upper).where(upper > ALL_BUT_ONE, 1.0, upper) if scale == "logit" else upper
         return interval(scale, self.estimates[name], self.se[name], self.at_edge[name], Z_95 if share > 0.5 else Z_50)
 
     def chance_below(self, name: str, scale: str, threshold: float) -> Array:

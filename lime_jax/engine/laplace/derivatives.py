@@ -7,11 +7,11 @@ from typing import Any, TypeVar
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.interpreters import partial_eval
 
 from lime_jax.engine.model.parameters import Layout
 from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.runtime.arrays import Array, Values
+from lime_jax.engine.runtime.internals import pruned
 
 LONG = 25
 # Directions are taken in chunks of about this many numbers, so that the allocator need not ask for fresh pages.
@@ -22,15 +22,6 @@ WithGradient = Callable[[Array], tuple[Array, Array]]
 # Jitted so that the model is traced once for all its derivatives.
 _objective = jax.jit(Problem.objective, inline=True)
 _quantities = jax.jit(Problem.quantities, inline=True)
-
-
-def pruned(function: Callable[..., T], *examples: Any) -> Callable[..., T]:
-    """The function as the plain steps that its result needs, which are the quickest to differentiate."""
-    traced, shapes = jax.make_jaxpr(function, return_shape=True)(*examples)
-    steps, _ = partial_eval.dce_jaxpr(traced.jaxpr, [True] * len(traced.out_avals), instantiate=True)
-    return lambda *given: jax.tree.unflatten(
-        jax.tree.structure(shapes), jax.core.eval_jaxpr(steps, traced.consts, *jax.tree.leaves(given))
-    )
 
 
 @partial(jax.jit, inline=True)

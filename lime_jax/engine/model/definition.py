@@ -99,6 +99,10 @@ class Model:
         """The form of this model that NUTS runs on."""
         return self
 
+    def as_declared(self) -> "Model":
+        """The inverse of `for_sampling`."""
+        return self
+
     def complete_draws(self, seed: int, quantities: Values, values: Values) -> Values:
         """The quantities to report, given their draws and the parameters', all on axes (chain, draw)."""
         return quantities

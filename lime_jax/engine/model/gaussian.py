@@ -37,6 +37,14 @@ class Hypothesis(NamedTuple):
     group: int = 0
 
 
+class Tempering(NamedTuple):
+    """What a sampler adds to the log density, at these values of `weights @ fixed`, to follow a tempered posterior."""
+
+    weights: Array
+    values: Array
+    added: Array
+
+
 class Gaussian(NamedTuple):
     """Under each hypothesis (the first axis), `whitening @ fixed − shift` is standard normal.
 
@@ -52,10 +60,14 @@ class Gaussian(NamedTuple):
     group: Array
     stand_in: Array
     stand_in_shift: Array
+    tempering: Tempering | None = None
 
     def log_prob(self, fixed: Array) -> Array:
         scores = jnp.matmul(self.whitening, fixed) - self.shift
-        return jax.nn.logsumexp(self.log_scale - 0.5 * (scores**2).sum(axis=1), b=self.weight)
+        own = jax.nn.logsumexp(self.log_scale - 0.5 * (scores**2).sum(axis=1), b=self.weight)
+        if (tempering := self.tempering) is None:
+            return own
+        return own + jnp.interp(jnp.dot(tempering.weights, fixed), tempering.values, tempering.added)
 
     def under(self, hypothesis: int) -> "Gaussian":
         """With that hypothesis alone."""
@@ -89,6 +101,7 @@ def gaussian(layout: Layout, hypotheses: Sequence[Hypothesis]) -> Gaussian:
         return float(to_working(slots[name].transform, np.asarray(value)))
 
     for number, hypothesis in enumerate(hypotheses):
+        links = []
         for prior in hypothesis.priors:
             if (row := slots[prior.name].positions[prior.element]) < 0:
                 continue
@@ -96,7 +109,11 @@ def gaussian(layout: Layout, hypotheses: Sequence[Hypothesis]) -> Gaussian:
             if prior.follows and (leader := slots[prior.follows[0]].positions[prior.follows[1]]) >= 0:
                 whitening[number, row, leader] = -prior.slope / prior.sd
                 mean -= prior.slope * working(prior.follows[0], prior.reference)
+                links.append((row, leader, prior.slope, mean))
             whitening[number, row, row], shift[number, row] = 1 / prior.sd, mean / prior.sd
+        for row, leader, slope, intercept in links:
+            if whitening[number, leader, leader] > 0:
+                centre[number, row] = intercept + slope * centre[number, leader]
     diagonal = np.diagonal(whitening, axis1=1, axis2=2)
     log_scale = np.log(np.where(diagonal > 0, diagonal / math.sqrt(2 * math.pi), 1.0)).sum(axis=1)
     weight, group = (np.array([getattr(one, part) for one in hypotheses]) for part in ("weight", "group"))

@@ -21,13 +21,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lime_jax.engine.laplace.derivatives import along, pruned
+from lime_jax.engine.laplace.derivatives import along
 from lime_jax.engine.model.bounds import Bounds
 from lime_jax.engine.model.observations import Rows, stated
 from lime_jax.engine.model.parameters import to_working
 from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.runtime.arrays import Array, Values, by_name, largest
 from lime_jax.engine.runtime.backend import Backend
+from lime_jax.engine.runtime.internals import pruned
 from lime_jax.engine.runtime.linalg import inverted
 from lime_jax.engine.runtime.programs import call, storable
 from lime_jax.errors import InputError
@@ -227,13 +228,18 @@ class Automatic:
         return self._backend.run(linked_quantities, x)
 
 
-def scales_among(problem: Problem, names: Sequence[str], known: Sequence[str]) -> tuple[str, ...]:
-    """The `known` scales, and those of the named parameters that set a spread. It refuses one that does more."""
+def scales_among(
+    problem: Problem, names: Sequence[str], known: Sequence[str], slight: Sequence[str] = ()
+) -> tuple[str, ...]:
+    """The `known` scales, and those of the named parameters that set a spread. It refuses one that does more.
+
+    The `slight` parameters move a spread too little for their mode to depend on that.
+    """
     layout, free = problem.layout, {slot.name for slot in problem.layout.slots if slot.free}
     x = layout.pack(problem.values) + 0.01 * np.sin(np.arange(layout.n_fixed + layout.n_random))
     jacobian, by_all = (abs(part).sum(axis=1) > 0 for part in call(_slopes, problem.bare(), x)[1:])
     owners = np.array([slot.name for slot in layout.owner_slots()])
-    scales = [name for name in free - set(known) if by_all[owners == name].any()]
+    scales = [name for name in free - {*known, *slight} if by_all[owners == name].any()]
     for name in scales:
         if name not in names or jacobian[owners == name].any():
             raise InputError(

@@ -4,15 +4,14 @@ import os
 import threading
 from collections import OrderedDict
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
+from lime_jax.engine.runtime import cache, memory
 from lime_jax.engine.runtime.programs import build, compiler_options, on_cpu, shape_of
 from lime_jax.errors import InputError
 
@@ -87,7 +86,7 @@ _keeping = threading.Lock()
 
 
 def _compiled(function: Function, width: Width, *arguments: Any) -> Function:
-    key = (function, width, shape_of(arguments))
+    key = (function, width, shape_of(arguments), cache.configuration())
     with _keeping:
         slot = _kept.setdefault(key, _Slot())
         _kept.move_to_end(key)
@@ -127,12 +126,7 @@ def memory_a_batch() -> float:
     """Bytes: most of an accelerator's memory, or of one core's share of the machine's, since each core runs a batch."""
     if limit := (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit"):
         return 0.8 * limit
-    limits = [np.inf]
-    with suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    with suppress(ValueError, OSError):
-        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))  # a container's
-    return 0.8 * min(limits) / min(cores(), MAX_THREADS)
+    return 0.8 * memory.total() / min(cores(), MAX_THREADS)
 
 
 def cores() -> int:

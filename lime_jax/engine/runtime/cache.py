@@ -9,6 +9,7 @@ import os
 import platform
 from contextlib import suppress
 from functools import cache
+from importlib import metadata
 from pathlib import Path
 
 import jax
@@ -17,6 +18,16 @@ import jaxlib
 from lime_jax.files import write_atomically
 
 MAX_BYTES = 256 * 2**20
+_SETTINGS = (
+    "default_matmul_precision", "default_prng_impl", "threefry_partitionable", "random_seed_offset",
+    "numpy_dtype_promotion", "numpy_rank_promotion", "softmax_custom_jvp", "disable_most_optimizations",
+    "optimization_level",
+)  # fmt: skip
+
+
+def configuration() -> tuple[str, ...]:
+    """Those of JAX's settings that change compiled code, as they are in this thread."""
+    return tuple(str(getattr(jax.config, f"jax_{name}", None)) for name in _SETTINGS)
 
 
 def folder() -> Path | None:
@@ -88,6 +99,13 @@ def _environment() -> bytes:
             processor = next(line for line in lines if line.startswith(("flags", "Features")))
     except (OSError, StopIteration):
         processor = platform.node()
-    facts = (jax.__version__, jaxlib.__version__, platform.machine(), processor, os.environ.get("XLA_FLAGS"))
+    facts = (
+        jax.__version__,
+        jaxlib.__version__,
+        metadata.version("optax"),
+        platform.machine(),
+        processor,
+        os.environ.get("XLA_FLAGS"),
+    )
     digest.update(repr(facts).encode())
     return digest.digest()

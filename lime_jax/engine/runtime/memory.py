@@ -49,8 +49,9 @@ def check_memory(needed: float, what: str, advice: str = "Make the model smaller
         )
 
 
-def check_program(executable: Any) -> None:
-    """The compiler knows what its code will allocate."""
-    sizes = executable.get_compiled_memory_stats()
+def check_program(sizes: Any) -> None:
+    """The compiler knows what its code will allocate, unless `sizes` is None."""
+    if sizes is None:
+        return
     advice = "Use fewer years, time steps, ages, bins, fleets, parameters or lanes"
     check_memory(sizes.temp_size_in_bytes + sizes.output_size_in_bytes, "This model's derivatives", advice)

@@ -3,22 +3,21 @@
 import hashlib
 import json
 import re
-import sys
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import fields, is_dataclass
-from functools import cache, lru_cache, partial, wraps
+from functools import cache, partial, wraps
 from types import MethodType
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jax._src.config import embedded_constants_max_bytes
-from jaxlib import xla_client
 
 from lime_jax.engine.runtime import cache as disk
+from lime_jax.engine.runtime import internals
 from lime_jax.engine.runtime.arrays import Array, in_numpy
 from lime_jax.engine.runtime.memory import check_program
 
@@ -50,10 +49,16 @@ _keeping = threading.RLock()
 class Program(NamedTuple):
     executable: Any
     outputs: Any  # the result's nesting, with each array's position in its place
+    compiled: Callable[[], Any]  # JAX's public form of it
 
     def __call__(self, arguments: list[jax.Array]) -> Any:
-        results = self.executable.execute_sharded(arguments).disassemble_into_single_device_arrays()
-        return jax.tree.map(lambda position: np.asarray(results[position][0]), self.outputs)
+        results = internals.executed(self.executable, arguments, self._publicly)
+        return jax.tree.map(lambda position: np.asarray(results[position]), self.outputs)
+
+    def _publicly(self, arguments: list[jax.Array]) -> list[Any]:
+        compiled = self.compiled()
+        with jax.enable_x64():
+            return jax.tree.leaves(compiled(*compiled.in_tree.unflatten(arguments)[0]))
 
 
 @cache
@@ -65,18 +70,8 @@ def cpu() -> Any:
         return jax.local_devices()[0]
 
 
-@cache
-def _placement() -> Any:
-    """Later versions of JAX replace the class with a function."""
-    return (getattr(jax.sharding, "make_single_device_sharding", None) or jax.sharding.SingleDeviceSharding)(cpu())
-
-
-_shaped = lru_cache(1024)(jax.core.ShapedArray)
-
-
 def on_cpu(array: Array) -> jax.Array:
-    """`jax.device_put` without the checks, which cost a tenth of a derivative."""
-    return xla_client.batched_device_put(_shaped(array.shape, array.dtype), _placement(), [array], [cpu()])
+    return internals.placed(array, cpu())
 
 
 @cache
@@ -115,8 +110,11 @@ def compiled(function: Callable[..., Any], level: str = "tuned") -> Callable[...
 
 def program(function: Callable[..., Any], arguments: tuple[Any, ...], level: str) -> Future[Program]:
     """Kept, or loaded, or else traced now and compiled while the caller goes on. Needs 64-bit floats enabled."""
-    shape = shape_of(arguments)
+    shape = shape_of(arguments), disk.configuration()
     with _keeping:
+        for each in {"tuned", level}:
+            if (known := _kept.get((function, shape, each))) and known.done() and known.exception():
+                del _kept[function, shape, each]  # it may have been interrupted, or short of memory
         key = next((key for each in ("tuned", level) if (key := (function, shape, each)) in _kept), None)
         if key is None:
             key = (function, shape, level)
@@ -166,14 +164,14 @@ def build(function: Callable[..., Any], arguments: tuple[Any, ...], level: str) 
     @cache
     def lowered() -> Any:
         # JAX keeps what it compiled for as long as the function lives, so it gets one that does not.
-        # Its constants must stay inside the code, which is hashed, stored and run without them.
-        with jax.enable_x64(), jax.default_device(cpu()), embedded_constants_max_bytes(sys.maxsize):
+        with jax.enable_x64(), jax.default_device(cpu()), internals.constants_embedded():
             return jax.jit(lambda *given: function(*given), keep_unused=True).lower(*arguments)
 
     if key is None and disk.folder() is not None:
         text = lowered().as_text()
         # A callback is an address in this process.
         key = None if "callback" in text else hashlib.sha256(f"{text}{lowered().out_tree}".encode()).hexdigest()
+    key = f"{key} {disk.configuration()}" if key and internals.can_store() else None
     for each in dict.fromkeys(("tuned", level)) if key else ():
         if (stored := disk.read(f"{each} {key}")) is not None:
             return _compiler.submit(_load, stored, arguments, lowered, f"{each} {key}", each)
@@ -182,29 +180,32 @@ def build(function: Callable[..., Any], arguments: tuple[Any, ...], level: str) 
 
 def _compile(lowered: Any, key: str | None, level: str) -> Program:
     with jax.enable_x64():
-        executable = lowered.compile(compiler_options(level)).runtime_executable()
-    check_program(executable)
-    outputs = lowered.out_tree.unflatten(range(lowered.out_tree.num_leaves))
+        compiled = lowered.compile(compiler_options(level))
+    check_program(compiled.memory_analysis())
+    executable, outputs = (
+        internals.executable_of(compiled),
+        lowered.out_tree.unflatten(range(lowered.out_tree.num_leaves)),
+    )
     # Code that JAX loaded from a cache of its own does not survive being stored again.
-    if key and not jax.config.values["jax_compilation_cache_dir"] and (nesting := _stored_nesting(outputs)):
-        disk.write(key, nesting.encode() + b"\n" + cpu().client.serialize_executable(executable))
-    return Program(executable, outputs)
+    kept = key and internals.can_store() and not jax.config.values["jax_compilation_cache_dir"]
+    if key and kept and (nesting := _stored_nesting(outputs)) and (code := internals.serialised(executable, cpu())):
+        disk.write(key, nesting.encode() + b"\n" + code)
+    return Program(executable, outputs, lambda: compiled)
 
 
 def _load(stored: bytes, arguments: tuple[Any, ...], lowered: Callable[[], Any], key: str, level: str) -> Program:
     """An entry that does not load and run is built again."""
     nesting, _, code = stored.partition(b"\n")
-    try:
-        if b"lapack_" in code:
-            _ready_lapack()
-        executable = cpu().client.deserialize_executable(code, xla_client.DeviceList((cpu(),)))
-        loaded = Program(executable, json.loads(nesting, object_hook=_rebuilt))
-        with jax.enable_x64():
+    if b"lapack_" in code:
+        _ready_lapack()
+    afresh = cache(lambda: _compile(lowered(), key, level))
+    with suppress(jax.errors.JaxRuntimeError, ValueError, KeyError), jax.enable_x64():
+        if (executable := internals.deserialised(code, cpu())) is not None:
+            loaded = Program(executable, json.loads(nesting, object_hook=_rebuilt), lambda: afresh().compiled())
             loaded([on_cpu(np.asarray(leaf)) for leaf in jax.tree.leaves(arguments)])
-    except (jax.errors.JaxRuntimeError, ValueError, KeyError):
-        disk.drop(key)
-        return _compile(lowered(), key, level)
-    return loaded
+            return loaded
+    disk.drop(key)
+    return afresh()
 
 
 @cache

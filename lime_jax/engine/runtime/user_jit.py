@@ -3,7 +3,6 @@
 import math
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from functools import cache, wraps
 from typing import Any
 
@@ -56,6 +55,13 @@ def _in_turn(function: Callable[..., Any]) -> Callable[..., Any]:
     return looped
 
 
+def _at_top_level(array: Any) -> bool:
+    """JAX takes compiler options under `vmap`, but not inside `jit` or a derivative."""
+    while hasattr(array, "batch_dim"):
+        array = getattr(array, "val", None)
+    return array is not None and not isinstance(array, jax.core.Tracer)
+
+
 def guarded_jit(function: Callable[..., Any], derivable: bool = False) -> Callable[..., Any]:
     """Its first argument holds arrays, and any others are static. Only if `derivable` can it be differentiated.
 
@@ -78,9 +84,8 @@ def guarded_jit(function: Callable[..., Any], derivable: bool = False) -> Callab
     def run(*arguments: Any) -> Any:
         with jax.ensure_compile_time_eval():
             faulty = _sums_wrongly()
-        if faulty and not isinstance(jnp.add(0, 0), jax.core.Tracer):
-            with suppress(ValueError):  # JAX refuses the option under a derivative too
-                return jitted(len(arguments), True)(*arguments)
+        if faulty and all(map(_at_top_level, [jnp.add(0, 0), *jax.tree.leaves(arguments[0])])):
+            return jitted(len(arguments), True)(*arguments)
         plain = jitted(len(arguments), False)
         if faulty and max(_sums_in(plain.trace(*arguments).jaxpr.jaxpr), default=0) > MOST_SUMS:
             warnings.warn(

@@ -17,16 +17,29 @@ from lime_jax.models.integrated import equations
 from lime_jax.models.integrated.equations import PROPORTION_FLOOR, Growth, IntegratedData, Population, Totals, Weights
 
 STEP = 1e-6
-OF_GROWTH = ("linf", "k", "t0", "cv_length")
-OF_POPULATION = ("m", "maturity_l50", "weight_b", "fecundity_b", "selectivity_l50", "selectivity_width", "dome")
+OF_GROWTH = ("linf", "k", "t0", "cv_length", "growth_error")
+OF_POPULATION: tuple[str, ...] = (
+    "m",
+    "maturity_l50",
+    "weight_b",
+    "fecundity_b",
+    "selectivity_l50",
+    "selectivity_width",
+    "dome",
+)
+OF_POPULATION += ("season", "swing")
 IN_TIME, OF_SAMPLES = ("pressure", "recruits"), ("misfit", "tilt")
 
 
 class _Stack(NamedTuple):
-    """`p` and `stock` have every row, and `population` those up to its own parameters'. `here` is its first row."""
+    """`p` and `stock` have every row, and `populated` and `population` those up to their own parameters'.
+
+    `here` is the first row.
+    """
 
     x: Array
     p: Values
+    populated: Values
     population: Population
     here: Population
     stock: Totals
@@ -73,7 +86,8 @@ class Structured:
             return own | {name: p[name][0] for name in IN_TIME}
 
         sizes = equations.growth(rows(grown), data.body, data.time.ages)
-        population = equations.project(rows(populated), data, Growth(*(_extended(one, populated) for one in sizes)))
+        own = rows(populated)
+        population = equations.project(own, data, Growth(*(_extended(one, populated) for one in sizes)))
         here = _first(population)
         stock = equations.totals(population, data)
         moved = self._total_slopes(here, Totals(*(part[0] for part in stock)), p["recruits"][0])
@@ -81,18 +95,20 @@ class Structured:
             np.concatenate([_extended(part, light), part[0] + STEP * slope])
             for part, slope in zip(stock, moved, strict=True)
         ))  # fmt: skip
-        self._last = _Stack(x, p, population, here, stock)
+        self._last = _Stack(x, p, own, population, here, stock)
         return self._last
 
-    def _slopes(self, here: Population, recruits: Array, periods: Any, terms: Array) -> np.ndarray:
+    def _slopes(
+        self, here: Population, recruits: Array, periods: Any, terms: Array, born: Array | None = None
+    ) -> np.ndarray:
         """For sums of `terms` (period, group, age, sum) that are in proportion to the numbers: their slopes in each
         period's ln F and then in its ln recruitment, on axes (period, either, sum).
         """
         time, (count, _, _, sums) = self._data.time, terms.shape
         by_lag = here.exposure @ terms.reshape(count, -1, sums)
         rates = time.past[periods].swapaxes(1, 2)[..., None] * (here.f[:, None] * here.shares)[:, None]
-        by_age = terms.sum(axis=1) / here.recruits_at_age[periods][..., None]
-        born = (time.born[periods] * recruits).swapaxes(1, 2)
+        born = ((time.born[periods] if born is None else born) * recruits).swapaxes(1, 2)
+        by_age = terms.sum(axis=1) / born.sum(axis=1)[..., None]
         return np.concatenate([-rates.reshape(count, len(recruits), -1) @ by_lag, born @ by_age], axis=1)
 
     def _total_slopes(self, here: Population, stock: Totals, recruits: Array) -> Totals:
@@ -129,12 +145,19 @@ class Structured:
 
     def _lengths(self, stack: _Stack, by_scale: Values) -> list[Block]:
         data, here, samples = self._data, stack.here, self._data.samples
-        caught, distortion = equations.caught(stack.population, samples), equations.distortion(stack.p, samples)
+        caught, distortion = (
+            equations.caught(stack.populated, stack.population, data),
+            equations.distortion(stack.p, samples),
+        )
         expected = caught[0] * distortion
         rows, moved = self._composition(by_scale, samples.counts, samples.weights, expected)
         periods, place = np.unique(samples.period, return_inverse=True)
-        terms = (here.numbers[periods] * data.body.share)[..., None] * here.life.key
-        at_length = self._slopes(here, stack.p["recruits"][0], periods, terms)
+        numbers, born, recruits = here.numbers[periods], None, stack.p["recruits"][0]
+        if samples.dates is not None:
+            first = {name: np.reshape(stack.p[name], (-1, stack.p[name].shape[-1]))[0] for name in ("season", "swing")}
+            numbers = equations.at_dates(first | {"recruits": recruits}, here, samples)
+            periods, place, born = samples.period, np.arange(len(numbers)), samples.dates.born
+        at_length = self._slopes(here, recruits, periods, (numbers * data.body.share)[..., None] * here.life.key, born)
         blocks = []
         for own, columns in self._fleets:
             in_time = at_length[place[own]] @ (here.selectivity[samples.gear[own], :, None] * samples.binning)
@@ -162,15 +185,17 @@ class Structured:
         return [_of_shares(self._of_population[: len(slopes)], slopes, within[0], rows, moved)]
 
     def quantities(self, x: Array) -> tuple[Values, Array]:
-        problem, data, (_, p, population, here, stock) = self._problem, self._data, self._stack(x)
+        problem, data, (_, p, populated, population, here, stock) = self._problem, self._data, self._stack(x)
         spr, light, count = equations.spr_by_period(population, data), self._ends[2], len(self._moves)
         heavier = equations.spr_by_period(here._replace(f=here.f * np.exp(STEP)), data)
         spr = np.concatenate([_extended(spr, light), np.where(np.eye(count - light, len(heavier)), heavier, spr[0])])
-        parts = equations.f_at_spr(population, data, equations.REFERENCES), population.selectivity
+        parts = equations.references(populated, population, data), population.selectivity
         found = equations.status(p, data, stock, spr, *(_extended(part, count) for part in parts))
         # What only fixed values decide has no rows.
         for name in ("selectivity_l95", "selectivity_at_linf"):
             found[name] = np.broadcast_to(found[name], (count, len(here.selectivity)))
+        if "births" in found:
+            found["births"] = np.broadcast_to(found["births"], (count, 12))
         kept = linked(dict(problem.functions.nested.links), found)
         jacobian = np.zeros((len(x), sum(value[0].size for value in kept.values())))
         jacobian[self._columns] = _differences(np.hstack([kept[name].reshape(count, -1) for name in sorted(kept)]))

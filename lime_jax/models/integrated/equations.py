@@ -14,6 +14,8 @@ classes, however long the fish live), length class l, gear r (a fleet between ch
     catch    ~ lognormal, about F × the stock that the gears select    index ~ lognormal, about a drifting q × its own
     effort   ~ lognormal, about F over a catchability that creeps      aged fish ~ lengths, age by age
 
+Dated samples meet cohorts that were born with a season, and grow with one.
+
 The misfit is a smooth curve that all years share, and each sample has its own tilt. The data set the size of both.
 
 The functions run on NumPy arrays or on JAX's, and the parameters may have leading axes.
@@ -34,6 +36,7 @@ from lime_jax.engine.model.observations import Deviation, Lognormal, Normal, Obs
 from lime_jax.engine.runtime.arrays import Array, Values, namespace
 from lime_jax.engine.runtime.linalg import positive_inverse
 from lime_jax.models.integrated.components import Extension, YearlyStock
+from lime_jax.models.integrated.seasons import HARMONICS, POINTS, harmonics
 from lime_jax.models.series import SeriesData
 
 # Three ranks in size, by Gauss-Hermite's rule, carry this share of the variance in length at age through life.
@@ -42,7 +45,9 @@ GENERATIONS = 3  # for which the first period's fishing had gone on
 REFUGE = 0.01  # of the unfished eggs come from beyond the fishery, since a stock that is sampled has not died out
 PROPORTION_FLOOR = 1e-4  # in each bin, so that a stray fish does not decide the fit
 ADULT = 0.75  # the share of Linf at which an M that falls with length has its given value
-STATEMENTS = ("lengths", "ages", "catch", "effort", "index", "drift", "history", "fishing", "recruitment")
+STATEMENTS = ("lengths", "ages", "catch", "effort", "index", "drift", "history", "growth", "fishing", "recruitment")
+LIGHTER, RECENT = (4.0, 1.0), 10  # for `walk_sd`: its strength without and with a series, and the periods it goes by
+GROWTH_ERROR = np.array([[0.14, -0.24], [0.0, 0.32]])  # in ln Linf and ln k, for each unit of `sigma_misfit`
 MOST_EFFECTIVE = 200.0  # fish in a year, from all fleets together
 
 
@@ -128,6 +133,19 @@ class Weights(NamedTuple):
     fading: Array
 
 
+class Dates(NamedTuple):
+    """time (sample): of the year. dated (sample): zero for a whole year's fish.
+
+    born (sample, age, period): as in `Time`.
+    windows (harmonic, age): the mean of each harmonic of age over an age class.
+    """
+
+    time: Array
+    dated: Array
+    born: Array
+    windows: Array
+
+
 class Samples(NamedTuple):
     """counts (sample, bin), with each sample's period, gear and fleet. The first and last bins are open.
 
@@ -146,6 +164,7 @@ class Samples(NamedTuple):
     weights: Weights
     misfit: Departures
     tilt: Departures
+    dates: Dates | None = None
 
 
 class Indices(NamedTuple):
@@ -209,8 +228,20 @@ class Growth(NamedTuple):
     grown: Array  # (group, age): mean length over Linf
 
 
+def as_seen(p: Values) -> Values:
+    """With the Linf and k that dated samples show.
+
+    Fish come and go by size, so those stray from what ageing would find, and the more so the worse the samples fit.
+    """
+    if "growth_error" not in p:
+        return p
+    strayed = namespace(p["growth_error"]).exp(p["growth_error"] @ GROWTH_ERROR)
+    return p | {"linf": p["linf"] * strayed[..., 0], "k": p["k"] * strayed[..., 1]}
+
+
 def growth(p: Values, body: Body, ages: Array) -> Growth:
     """For classes of age with these edges."""
+    p = as_seen(p)
     linf, k, cv = _wide(p["linf"]) * body.linf, _wide(p["k"]) * body.k, _wide(p["cv_length"])
     xp, t0, age = namespace(linf, k, cv), _wide(p["t0"]) + body.t0, midpoints(ages)
     mean = von_bertalanffy(age, linf, k, t0) + 0.01 * linf * xp.exp(-30 * k * xp.maximum(age - t0, 0))
@@ -396,6 +427,16 @@ def expected_pressure(p: Values, data: IntegratedData) -> Array:
     return _changed(pressure_at(p["spr_level"])[..., None] * namespace(shift).exp(shift), p, data, "fishing")
 
 
+def walk_sd(p: Values, data: IntegratedData, usual: Array) -> Array:
+    """Light fishing varies by more, in proportion, than heavy fishing.
+
+    Were it not so, lengths that merely stay the same would count as proof that fishing is light, since a change in a
+    small F leaves no trace in them. It does leave one in a catch or an effort, so with those the effect is weaker.
+    """
+    lighter = LIGHTER[data.catch is not None or data.effort is not None]
+    return p["sigma_f"] * (1 + lighter / (usual[..., -RECENT:].mean(axis=-1) + 0.5)) / (1 + lighter / 1.8)
+
+
 def claimed_sums(p: Values, data: IntegratedData, stock: Totals) -> Array:
     xp, claims = namespace(stock.f), data.history.claims
     return xp.log(p["pressure"]) @ claims[:, 0].T + xp.log(stock.depletion) @ claims[:, 1].T
@@ -405,7 +446,7 @@ def series(p: Values, data: IntegratedData, stock: Totals) -> dict[str, Normal]:
     """The catch, effort and indices, and how fishing and recruitment move."""
     xp, time, history = namespace(stock.f, p["pressure"]), data.time, data.history
     strength = p["recruits"] / (expected_recruits(p, data, stock) * _median_strength(p, time))
-    fishing = xp.log(p["pressure"] / expected_pressure(p, data))
+    usual = expected_pressure(p, data)
     found: dict[str, Normal] = {}
     if data.catch is not None:
         catch = p["unfished_stock"][..., None] * stock.f * stock.selected[..., 0]
@@ -421,18 +462,59 @@ def series(p: Values, data: IntegratedData, stock: Totals) -> dict[str, Normal]:
         sd = xp.hypot(indices.series.sd, _wide(p["sigma_index"]))
         found["index"] = Lognormal(indices.series.values, expected, sd, indices.series.observed)
         found["drift"] = Deviation(_flat(p["drift"]), p["sigma_drift"][..., None])
+    if "growth_error" in p:
+        found["growth"] = Deviation(p["growth_error"], p["sigma_misfit"][..., None])
     if len(history.claims):
         found["history"] = Deviation(claimed_sums(p, data, stock) - history.claimed, history.claim_sd)
     return found | {
-        "fishing": history.departures.of(fishing, p["sigma_f_noise"], p["sigma_f"]),
+        "fishing": history.departures.of(xp.log(p["pressure"] / usual), p["sigma_f_noise"], walk_sd(p, data, usual)),
         "recruitment": time.recruitment.of(xp.log(strength), p["sigma_r"], p["sigma_regime"]),
     }
 
 
-def caught(population: Population, samples: Samples) -> Array:
+_TIMES = (np.arange(POINTS) + 0.5) / POINTS
+_SHAPES, _ANALYSIS = harmonics(_TIMES, 2).T, harmonics(_TIMES, HARMONICS) * 2 / POINTS
+
+
+def births(p: Values) -> Array:
+    """At even times through the year, with a mean of 1. Two harmonics give one pulse, two, or none."""
+    rate = namespace(p["season"]).exp(p["season"] @ _SHAPES)
+    return rate / rate.mean(axis=-1, keepdims=True)
+
+
+def cohorts(p: Values, dates: Dates) -> Array:
+    """On axes (sample, age): the births of the fish in each class, beside those of an even season.
+
+    Seasonal growth (Somers 1988) is steady growth on a clock that runs fast and slow, so it only moves each date.
+    """
+    xp = namespace(p["season"], p["swing"], dates.time)
+    turn = 2 * np.pi * dates.time
+    clock = turn + p["swing"][..., :1] * xp.sin(turn) - p["swing"][..., 1:] * xp.cos(turn)
+    angle, terms = clock[..., None] * np.arange(1, HARMONICS + 1), (births(p) @ _ANALYSIS)[..., None, :]
+    cos, sin, a, b = xp.cos(angle), xp.sin(angle), terms[..., :HARMONICS], terms[..., HARMONICS:]
+    waves = xp.concatenate([a * cos + b * sin, a * sin - b * cos], axis=-1) @ dates.windows
+    return (1 + 0.99 * dates.dated[:, None] * waves).clip(1e-3)
+
+
+def at_dates(p: Values, population: Population, samples: Samples) -> Array:
+    """The numbers when each dated sample was taken, on axes (sample, group, age)."""
+    assert samples.dates is not None
+    born = samples.dates.born
+    strength = (p["recruits"] @ born.reshape(-1, born.shape[-1]).T).reshape(*p["recruits"].shape[:-1], len(born), -1)
+    alive = population.survival * population.unfished[..., None, :, :]
+    return alive[..., samples.period, :, :] * (strength * cohorts(p, samples.dates))[..., None, :]
+
+
+def caught(p: Values, population: Population, data: IntegratedData) -> Array:
     """On axes (sample, bin)."""
-    met = population.at_length[..., samples.period, :] * population.selectivity[..., samples.gear, :]
-    return met @ samples.binning
+    samples, key = data.samples, population.life.key
+    if samples.dates is None:
+        present = population.at_length[..., samples.period, :]
+    else:
+        present = _flat(at_dates(p, population, samples) * data.body.share) @ key.reshape(
+            *key.shape[:-3], -1, key.shape[-1]
+        )
+    return (present * population.selectivity[..., samples.gear, :]) @ samples.binning
 
 
 def aged(population: Population, data: IntegratedData, survival: Array) -> Array:
@@ -475,7 +557,7 @@ def sampling_errors(p: Values, samples: Samples) -> dict[str, Normal]:
 
 def observations(p: Values, data: IntegratedData) -> dict[str, Observation | None]:
     population, samples = project(p, data), data.samples
-    stock, expected = totals(population, data), caught(population, samples) * distortion(p, samples)
+    stock, expected = totals(population, data), caught(p, population, data) * distortion(p, samples)
     found: dict[str, Observation | None] = {
         "lengths": composition(p, samples.counts, samples.weights, expected, samples.edges)
     }
@@ -496,10 +578,11 @@ def observations(p: Values, data: IntegratedData) -> dict[str, Observation | Non
 def draw_effects(key: Array, p: Values, data: IntegratedData) -> Values:
     own = [pair for one in data.extensions for pair in one.deviations]
     own += [("drift", "sigma_drift")] * (data.indices is not None)
+    own += [("growth_error", "sigma_misfit")] * ("growth_error" in p)
     keys = iter(jax.random.split(key, 4 + len(own)))
 
-    def drawn(departures: Departures, a: str, b: str, shape: tuple[int, ...]) -> Array:
-        noise = jax.random.normal(next(keys), shape[::-1]) * departures.sd(p[a], p[b])
+    def drawn(departures: Departures, a: Array, b: Array, shape: tuple[int, ...]) -> Array:
+        noise = jax.random.normal(next(keys), shape[::-1]) * departures.sd(a, b)
         return (noise @ inverse(departures.whitening).T).T
 
     def inverse(whitening: Array) -> Array:
@@ -507,9 +590,11 @@ def draw_effects(key: Array, p: Values, data: IntegratedData) -> Values:
 
     time, samples, periods = data.time, data.samples, p["pressure"].shape
     found = {name: p[sd] * jax.random.normal(next(keys), p[name].shape) for name, sd in own}
-    walk = drawn(data.history.departures, "sigma_f_noise", "sigma_f", periods)
-    found["pressure"] = expected_pressure(p | found, data) * jnp.exp(walk)
-    strength = jnp.exp(drawn(time.recruitment, "sigma_r", "sigma_regime", periods)) * _median_strength(p, time)
+    usual = expected_pressure(p | found, data)
+    found["pressure"] = usual * jnp.exp(
+        drawn(data.history.departures, p["sigma_f_noise"], walk_sd(p, data, usual), periods)
+    )
+    strength = jnp.exp(drawn(time.recruitment, p["sigma_r"], p["sigma_regime"], periods)) * _median_strength(p, time)
 
     def settle(_: int, recruits: Array) -> Array:
         """Each pass gets one more period right."""
@@ -518,8 +603,8 @@ def draw_effects(key: Array, p: Values, data: IntegratedData) -> Values:
 
     return found | {
         "recruits": jax.lax.fori_loop(0, len(strength), settle, strength),
-        "misfit": drawn(samples.misfit, "sigma_misfit", "sigma_fleets", p["misfit"].shape),
-        "tilt": drawn(samples.tilt, "sigma_tilt", "sigma_fleets", p["tilt"].shape),
+        "misfit": drawn(samples.misfit, p["sigma_misfit"], p["sigma_fleets"], p["misfit"].shape),
+        "tilt": drawn(samples.tilt, p["sigma_tilt"], p["sigma_fleets"], p["tilt"].shape),
     }
 
 
@@ -571,21 +656,56 @@ def status(p: Values, data: IntegratedData, stock: Totals, spr: Array, reference
         "depletion": stock.depletion,
         "recruitment": p["recruits"],
         "selected_stock": stock.selected[..., 0],
+        "z": stock.f + p["m"][..., None],
+        "exploitation_rate": stock.f / (stock.f + p["m"][..., None]),
     }
-    return {name: values[..., data.time.of_year] for name, values in yearly.items()} | {
-        "f30": f30,
-        "f40": f40,
-        "selectivity_l95": p["selectivity_l50"] + p["selectivity_width"],
-        "selectivity": gears.clip(1e-9, 1 - 1e-9),
-        "selectivity_at_linf": namespace(spr).exp(-p["dome"]),
-        "claims": claimed_sums(p, data, stock),
-    }
+    dated = {}
+    if data.samples.dates is not None:
+        by_month = births(p).reshape(*p["season"].shape[:-1], 12, -1).mean(axis=-1) / 12
+        dated = {"f01": references[..., 2], "fmax": references[..., 3], "births": by_month}
+    return (
+        {name: values[..., data.time.of_year] for name, values in yearly.items()}
+        | dated
+        | {
+            "f30": f30,
+            "f40": f40,
+            "selectivity_l95": p["selectivity_l50"] + p["selectivity_width"],
+            "selectivity": gears.clip(1e-9, 1 - 1e-9),
+            "selectivity_at_linf": namespace(spr).exp(-p["dome"]),
+            "claims": claimed_sums(p, data, stock),
+        }
+    )
 
 
-REFERENCES = np.array([0.3, 0.4])
+_SPR_TARGETS, _F_OVER_M = np.array([0.3, 0.4]), np.geomspace(0.02, 30, 30)
+
+
+def yield_per_recruit(p: Values, population: Population, data: IntegratedData, f: Array) -> Array:
+    """In weight, on a scale of its own, at each F on the last axis, for the last period's gears."""
+    life, widths = population.life, data.time.ages[1:] - data.time.ages[:-1]
+    gears = population.shares[..., -1:, :] @ population.selectivity
+    landed = at_age(life.key, gears * body_size(data.body, p["weight_b"])[..., None, :]) * data.body.share * widths
+    z = (life.m[..., None, :, :] + _wide(f) * by_gear_in(population, slice(-1, None))) * widths
+    return f * _total(mean_numbers(survivorship(z, plus_group=False), z) * landed)
+
+
+def references(p: Values, population: Population, data: IntegratedData) -> Array:
+    """F30 and F40; and for dated fish F0.1 and Fmax, which is NaN where the yield has no peak."""
+    found = f_at_spr(population, data, _SPR_TARGETS)
+    if data.samples.dates is None:
+        return found
+    xp, f = namespace(found), p["m"][..., None] * np.append([0, 1e-5], _F_OVER_M)
+    slopes = xp.diff(yield_per_recruit(p, population, data, f)) / xp.diff(f)
+    slopes, log_f = slopes[..., 2:] / slopes[..., :1], midpoints(np.log(_F_OVER_M))
+    for level in (0.1, 0.0):
+        # The span of ln F over which the slope is still above the level.
+        passed = ((slopes[..., :-1] - level) / (slopes[..., :-1] - slopes[..., 1:]).clip(1e-12)).clip(0, 1)
+        crossing = p["m"] * xp.exp(log_f[0] + passed @ np.diff(log_f))
+        found = xp.concatenate([found, xp.where(slopes.min(axis=-1) < level, crossing, np.nan)[..., None]], axis=-1)
+    return found
 
 
 def derived(p: Values, data: IntegratedData) -> Values:
     population = project(p, data)
-    parts = spr_by_period(population, data), f_at_spr(population, data, REFERENCES), population.selectivity
+    parts = spr_by_period(population, data), references(p, population, data), population.selectivity
     return status(p, data, totals(population, data), *parts)

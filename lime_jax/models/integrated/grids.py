@@ -10,11 +10,12 @@ from lime_jax.engine.runtime.arrays import Array
 from lime_jax.models.integrated.equations import Departures, Time
 
 AGES, LAGS, CLASSES, MOST_BINS, CURVES = 28, 12, 44, 30, 10
+DATED_AGES = 48  # cohorts need finer classes
 LIFE_SPAN = 9.0  # in units of 1 / M
 YEARS_BEFORE, MORTALITIES_BEFORE = 16, 3.0  # how long before the data the stock's history begins, at least
 SINGLE_YEARS = 40  # earlier lengths say little of today, and are taken in blocks
 FEWEST_BEFORE, MOST_BEFORE = 10, 22  # periods before the single years
-YEARLY_CORRELATION, REGIME_CORRELATION = 0.3, 0.9  # of recruitment's two kinds of departure
+YEARLY_CORRELATION, REGIME_CORRELATION = 0.4, 0.9  # of recruitment's two kinds of departure
 MISFIT_SCALE, LONGEST = 0.3, 1.3  # as shares of Linf: over which misfit changes, and past which it does not
 DRIFTS = 5
 
@@ -48,11 +49,20 @@ def averaging(starts: np.ndarray) -> np.ndarray:
     return members(starts, np.arange(starts[0], starts[-1])) / np.diff(starts)[:, None]
 
 
-def age_edges(m: float, k: float) -> np.ndarray:
-    """Close where fish grow fast or die fast."""
-    age = np.linspace(0, LIFE_SPAN / m, 2000)
-    progress = -np.expm1(-0.7 * k * age) - np.expm1(-0.35 * m * age)
-    return np.interp(np.linspace(0, progress[-1], AGES + 1), progress, age)
+def age_edges(m: float, k: float, count: int = AGES, doubt: float = 1.0) -> np.ndarray:
+    """Close where fish grow fast or die fast, at rates that may be `doubt` times higher or lower."""
+    age, scales = (
+        np.linspace(0, doubt**0.5, 2000) ** (1 + (doubt > 1)) * LIFE_SPAN / m,
+        np.array([[1 / doubt], [1], [doubt]]),
+    )
+    progress = (-np.expm1(-0.7 * k * scales * age) - np.expm1(-0.35 * m * scales * age)).sum(axis=0)
+    return np.interp(np.linspace(0, progress[-1], count + 1), progress, age)
+
+
+def share_of_periods(starts: np.ndarray, times: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """On axes (time, span, period), for spans of years before each time. The first period had always been so."""
+    open_ended = np.concatenate([[-np.inf], starts[1:]])
+    return overlap(times[:, None] - edges[1:], times[:, None] - edges[:-1], open_ended) / np.diff(edges)[:, None]
 
 
 def overlap(low: Array, high: Array, edges: np.ndarray) -> np.ndarray:
@@ -63,12 +73,6 @@ def overlap(low: Array, high: Array, edges: np.ndarray) -> np.ndarray:
 def time_grid(starts: np.ndarray, ages: np.ndarray, reported: np.ndarray) -> Time:
     middle, age = midpoints(starts.astype(float)), midpoints(ages)
     lags = np.concatenate([[0], np.maximum(np.geomspace(0.5, ages[-1], LAGS), np.arange(LAGS) + 0.5)])
-    # The first period's fishing and recruitment had always been so.
-    open_ended = np.concatenate([[-np.inf], starts[1:]])
-
-    def share_of_periods(edges: np.ndarray) -> np.ndarray:
-        return overlap(middle[:, None] - edges[1:], middle[:, None] - edges[:-1], open_ended) / np.diff(edges)[:, None]
-
     mean_of, years = averaging(starts), np.arange(starts[-1] - starts[0])
     apart = abs(years - years[:, None]).astype(int)
     yearly, regime = (mean_of @ (rho**years)[apart] @ mean_of.T for rho in (YEARLY_CORRELATION, REGIME_CORRELATION))
@@ -78,8 +82,8 @@ def time_grid(starts: np.ndarray, ages: np.ndarray, reported: np.ndarray) -> Tim
     return Time(
         ages=ages,
         lived=np.ascontiguousarray(overlap(age[:, None] - lags[1:], age[:, None] - lags[:-1], ages).T),
-        past=share_of_periods(lags),
-        born=share_of_periods(ages),
+        past=share_of_periods(starts, middle, lags),
+        born=share_of_periods(starts, middle, ages),
         years=middle[-1] - middle,
         of_year=np.searchsorted(starts, reported, side="right") - 1,
         recruitment=independent(yearly, regime),

@@ -15,6 +15,7 @@ FASTEST_DECLINE = 0.8  # a year, in the log of the catch that a collapsing stock
 DEEP = 1.5  # a fall in the log of the catch
 FOLLOWS = 0.3  # the share of a lesser fall that is put down to fishing, in a managed fishery
 JUMPS = 1.0  # the SD of a step in ln F, for each unit of a step in the log of the catch, in units of `sigma_f`
+MOMENTUM = 10.0
 TREND, TREND_SD, HELD_SD = 0.6, 0.3, 0.15  # in ln F, over a span in which effort rose or fell, or held
 UNFISHED = 0.01  # F before fishing began, as a share of its later level
 
@@ -23,6 +24,7 @@ def history(stock: Stock, starts: np.ndarray, catch: Series | None, effort: Seri
     """Also how far today's ln F is under its level at the peak of the catch, if the fishery is managed."""
     years, mean_of, known = np.arange(starts[0], starts[-1]), grids.averaging(starts), stock.settings.history
     expected, steps, eased = np.zeros((2, len(years))), np.ones(len(years) - 1), 0.0
+    developing = np.zeros((1, len(years)))
     if (series := catch or effort) is not None:
         values = floored(series.values[:, 0, 0])
         logs = np.interp(years, stock.years[values > 0], np.log(values[values > 0]))
@@ -30,6 +32,7 @@ def history(stock: Stock, starts: np.ndarray, catch: Series | None, effort: Seri
         eased = float(expected[1, -1] - expected[0, -1])
         expected[1] -= eased
         steps += (JUMPS * np.minimum(abs(np.diff(logs)), 1.0)) ** 2
+        developing = _still_developing(logs)
     if known.fishing_began is not None:
         begun = 1 / (1 + np.exp(np.clip((known.fishing_began - years) * 3.66 / known.fishing_began_doubt, -50, 50)))
         expected = np.minimum(expected, expected.clip(0) + np.log(np.maximum(begun / begun[-1], UNFISHED)))
@@ -51,7 +54,7 @@ def history(stock: Stock, starts: np.ndarray, catch: Series | None, effort: Seri
         claims.append(([0 * period, period], (low + high) / 2, (high - low) / (2 * Z_95)))
 
     ago = np.append(np.cumsum(steps[::-1])[::-1], 0.0)
-    walk = mean_of @ np.minimum(ago, ago[:, None]) @ mean_of.T
+    walk = mean_of @ (np.minimum(ago, ago[:, None]) + developing.T @ developing) @ mean_of.T
     weights, claimed, sd = (np.array([claim[part] for claim in claims], float) for part in range(3))
     departures = grids.independent(mean_of @ mean_of.T, walk)
     by_period = np.log(np.exp(expected) @ mean_of.T)
@@ -60,6 +63,17 @@ def history(stock: Stock, starts: np.ndarray, catch: Series | None, effort: Seri
 
 def floored(series: np.ndarray) -> np.ndarray:
     return series + NO_CATCH * np.nanmax(series)
+
+
+def _still_developing(logs: np.ndarray) -> np.ndarray:
+    """A catch that grew fast and then levelled off may hide fishing that still grows as fast, on a shrinking stock.
+
+    Each row is that doubt over one span of recent years: in each year's ln F beside today's, in units of `sigma_f`.
+    """
+    ago = np.arange(len(logs))[::-1]
+    earlier, later = (logs[(first <= ago) & (ago < first + 3)] for first in (10, 3))
+    growth = (later.mean() - earlier.mean()) / 7 if len(earlier) and logs[-1] > logs.max() - 0.7 else 0.0
+    return MOMENTUM * np.clip(growth - 0.05, 0, 0.5) * np.minimum(ago, np.array([[2], [4], [8]]))
 
 
 def _implied(logs: np.ndarray) -> np.ndarray:

@@ -16,13 +16,14 @@ from lime_jax.engine.runtime.arrays import Array
 from lime_jax.errors import suggestion
 from lime_jax.models.base import in_file_of
 from lime_jax.models.integrated import gears as gearing
-from lime_jax.models.integrated import grids, history
+from lime_jax.models.integrated import grids, history, seasons
 from lime_jax.models.integrated.components import Component, extension
 from lime_jax.models.integrated.equations import (
     RANK_SHARES,
     RANKS,
     Aged,
     Body,
+    Dates,
     Indices,
     IntegratedData,
     Samples,
@@ -38,8 +39,8 @@ TILT_CORRELATION = 0.3  # from year to year
 LASTING_TILT, LASTING_CORRELATION = 0.5, 0.93  # the SD, beside the yearly one's, of a part that drifts over decades
 BENDS = 0.4  # the size of a sample's own bends, beside its tilt
 SMALL_CATCH = 0.02  # of the peak; below this a catch says little of the size of the stock
-FADING = 15.0  # years before the last, at which a sample has half its weight
-CATCH_FADING = 0.03
+FADING = 9.0  # years before the last, at which a sample has half its weight
+CATCH_FADING = 0.06  # added to the SD of a catch for each year of its age
 AGES_READ = 24
 
 
@@ -47,12 +48,13 @@ class Design(NamedTuple):
     """The choices that are made from the data. A saved result keeps them, as later code might choose otherwise.
 
     starts: the first year of each period, and the year after the last. changes: each fleet and year of a new gear.
-    logistic: whether all gears are taken to be so, as in version 1 of the model.
+    logistic: whether all gears are taken to be so, as in version 1 of the model. dated: whether months are followed.
     """
 
     starts: Sequence[int]
     changes: Sequence[Sequence[int]]
     logistic: bool = False
+    dated: bool = False
 
 
 class Prepared(NamedTuple):
@@ -78,20 +80,24 @@ def prepare(stock: Stock, components: Sequence[Component] = (), design: Design |
         raise refusal(stock, f'{METHOD} needs length frequencies. Add lengths = "file.csv" under [data].')
     notes: list[str] = []
     warnings: list[str] = []
-    life, derived = _life_history(stock, notes, warnings)
-    if seen.lengths.counts.shape[1] > 1:
-        notes.append("Each year's seasons were added up: the model's fish grow, die and are caught all year round.")
+    dated = (
+        design.dated if design else stock.settings.integrated.months and seasons.has_months(seen.lengths, stock.years)
+    )
+    life, derived = _life_history(stock, dated, notes, warnings)
+    if not dated and (seen.lengths.counts.shape[1] > 1 or seen.lengths.dated is not None):
+        notes.append("Each year's samples were added up: the model's fish grow, die and are caught all year round.")
     with_fish = seen.lengths.counts.sum(axis=(0, 1, 3)) > 0
     counts = seen.lengths.counts.sum(axis=1)[:, with_fish]
     fleets = tuple(fleet for fleet, used in zip(seen.lengths.fleets, with_fish, strict=True) if used)
-    design = design or _design(stock, seen.lengths, counts, life["m"])
+    design = design or _design(stock, seen.lengths, counts, life["m"])._replace(dated=dated)
     starts = np.array(design.starts)
     if (blocks := starts[1:][np.diff(starts) > 1]).max(initial=-1) > stock.years[0]:
         notes.append(f"Before {blocks.max()}, years are taken in blocks, each with one F and its mean catch.")
 
-    time = grids.time_grid(starts, grids.age_edges(life["m"], life["k"]), stock.years)
+    finer = (grids.DATED_AGES, 2.5 if "k" in derived else 1.0) if dated else ()
+    time = grids.time_grid(starts, grids.age_edges(life["m"], life["k"], *finer), stock.years)
     gears = gearing.gears_of(stock, fleets, counts, [(fleet, year) for fleet, year in design.changes])
-    samples, classes = _samples(stock, seen.lengths, counts, starts, gears, life["linf"], derived)
+    samples, classes = _samples(stock, seen.lengths, design, time.ages, gears, life["linf"], derived)
     shares, by_catch = _shares(stock, fleets, counts, starts, gears, notes)
     catch = seen.catch and summed(summed(seen.catch, axis=1), axis=2)
     in_weight = catch is None or required(stock, f"{METHOD} with catch", "data", "catch_unit")["catch_unit"] == "weight"
@@ -136,11 +142,17 @@ def _design(stock: Stock, lengths: Lengths, counts: np.ndarray, m: float) -> Des
     return Design(starts.tolist(), [(fleet, year) for fleet, year in changes if year in singles])
 
 
-def _life_history(stock: Stock, notes: list[str], warnings: list[str]) -> tuple[dict[str, float], dict[str, Derived]]:
-    given, derived = stock.settings.life_history, derived_life_history(stock.settings, stock.observations)
+def _life_history(
+    stock: Stock, dated: bool, notes: list[str], warnings: list[str]
+) -> tuple[dict[str, float], dict[str, Derived]]:
+    given, derived = stock.settings.life_history, derived_life_history(stock.settings, stock.observations, dated)
     life = {key: derived[key].value if key in derived else getattr(given, key) for key in DERIVABLE}
     if life["m"] is None:
-        raise refusal(stock, f"{METHOD} needs m, or max_observed_age to derive it from, under [life_history].")
+        raise refusal(
+            stock,
+            f"{METHOD} needs m, or max_observed_age to derive it from, under [life_history]; or else lengths with "
+            "their dates, from three months of the year or more.",
+        )
     if life["maturity_l50"] >= 1.2 * life["linf"]:
         raise refusal(
             stock, f"life_history.maturity_l50 ({life['maturity_l50']:g}) is far above linf. Check the units."
@@ -148,7 +160,7 @@ def _life_history(stock: Stock, notes: list[str], warnings: list[str]) -> tuple[
     if _by_age(stock):
         derived = {key: one for key, one in derived.items() if not key.startswith("maturity")}
     notes += [one.sentence for one in derived.values()]
-    if "linf" in derived and derived["linf"].origin == "longest_fish":
+    if "linf" in derived and derived["linf"].origin == "longest_fish" and not dated:
         warnings.append(
             "Linf is derived from the longest fish in the data. Where heavy fishing has removed the large fish, that "
             "understates it and makes the stock look healthier. Give linf, or max_observed_length from older records."
@@ -204,13 +216,14 @@ def _body(stock: Stock, life: dict[str, float], classes: np.ndarray) -> Body:
 def _samples(
     stock: Stock,
     lengths: Lengths,
-    counts: np.ndarray,
-    starts: np.ndarray,
+    design: Design,
+    ages: Array,
     gears: list[Gear],
     linf: float,
     derived: dict[str, Derived],
 ) -> tuple[Samples, np.ndarray]:
-    pooled = (counts / counts.sum(axis=(1, 2), keepdims=True).clip(1e-300)).sum(axis=(0, 1))
+    counts, starts = lengths.counts.sum(axis=(1, 2)), np.array(design.starts)
+    pooled = (counts / counts.sum(axis=1, keepdims=True).clip(1e-300)).sum(axis=0)
     if pooled @ (midpoints(lengths.edges) > 1.3 * linf) > 0.5 * pooled.sum():
         raise refusal(stock, f"most fish are far longer than life_history.linf ({linf:g}). Check it and its unit.")
     edges, joining = grids.length_bins(lengths.edges, pooled, linf)
@@ -218,18 +231,24 @@ def _samples(
     largest = max(linf, (male and male.linf) or 0) * (1.8 if "linf" in derived else 1.45)
     classes, binning = grids.length_classes(edges, largest)
 
-    # A sample is a gear's fish in a period.
-    place, fleet = np.argwhere(counts.any(axis=2)).T
-    gear = np.array([gearing.gear_in(gears, own, stock.years[at]) for at, own in zip(place, fleet, strict=True)])
-    period = np.searchsorted(starts, stock.years[place], side="right") - 1
-    keys, sample = np.unique(period * len(gears) + gear, return_inverse=True)
-    found = (sample == np.arange(len(keys))[:, None]) @ (counts[place, fleet] @ joining)
-    period, gear = np.divmod(keys, len(gears))
-    fleet, year = np.array([gears[own].fleet for own in gear]), midpoints(starts)[period]
+    # A sample is a gear's fish in a period, or in a month.
+    caught = seasons.catches(lengths, stock.years, design.dated)
+    gear = np.array([gearing.gear_in(gears, own, at) for at, own in zip(caught.year, caught.fleet, strict=True)])
+    period = np.searchsorted(starts, caught.year, side="right") - 1
+    time = np.where(np.diff(starts)[period] == 1, caught.time, np.nan)
+    slot = period * 13 + np.nan_to_num(np.floor(time * 12) + 1).astype(int)
+    _, first, sample = np.unique(slot * len(gears) + gear, return_index=True, return_inverse=True)
+    found = (sample == np.arange(len(first))[:, None]) @ (caught.counts @ joining)
+    period, gear, fleet, time, slot = (part[first] for part in (period, gear, caught.fleet, time, slot))
+    year = np.where(np.isfinite(time), starts[period] + time, midpoints(starts)[period])
 
-    together, fish = 1.0 * (period == period[:, None]), found.sum(axis=1).clip(max=200)
-    apart, every = np.abs(year - year[:, None]), np.ones((counts.shape[1],) * 2)
+    together, fish = 1.0 * (slot == slot[:, None]), found.sum(axis=1).clip(max=200)
+    apart, every = np.abs(year - year[:, None]), np.ones((fleet.max() + 1,) * 2)
     common = TILT_CORRELATION**apart + LASTING_TILT**2 * LASTING_CORRELATION**apart
+    common, dates = common + seasons.tilt_covariance(time, together), None
+    if design.dated:
+        born = grids.share_of_periods(starts, year, np.asarray(ages))
+        dates = Dates(np.nan_to_num(time), 1.0 * np.isfinite(time), born, seasons.windows(np.asarray(ages)))
     relative = np.minimum(midpoints(edges) / linf, grids.LONGEST)
     curves = grids.smooth_curves(relative)
     samples = Samples(
@@ -244,6 +263,7 @@ def _samples(
         weights=Weights(together, 1 / (1 + ((year[-1] - year) / FADING) ** 2)),
         misfit=grids.independent(every, grids.contrasts(every, np.bincount(fleet, fish))),
         tilt=grids.independent(common, 4 * grids.contrasts(together, fish)),
+        dates=dates,
     )
     return samples, classes
 

@@ -31,14 +31,19 @@ _LINKS = dict.fromkeys(("spr", "selectivity"), "logit") | dict.fromkeys(
     "log",
 )
 _NESTED = Nested(
-    "pressure",
-    tuple((_LINKS | {"selectivity_at_linf": "logit"}).items()),
+    "spr_level",
+    tuple(
+        (
+            _LINKS
+            | dict.fromkeys(("selectivity_at_linf", "exploitation_rate"), "logit")
+            | dict.fromkeys(("z", "f01", "fmax", "births"), "log")
+        ).items()
+    ),
     stride=1.2,
     negligible=2.5,
     watched="spr",
     scales=(*parameters.SCALES, "sigma_catch", "sigma_effort"),
     structured=Structured,
-    trust=0.5,
 )
 
 
@@ -92,7 +97,10 @@ class Integrated(StockModel):
         self.longest = max(prepared.life["linf"], (male and male.linf) or 0)
         self.outlook = Projected(steps_a_year(prepared.life["m"]))
         self._declared = parameters.declare(stock, prepared, components)
-        self._inference = {"dense": True, "nested": _NESTED}
+        nested = replace(_NESTED, trust=stock.settings.integrated.trust, afresh=prepared.design.dated)
+        if self._declared["spr_level"].fixed:
+            nested = replace(nested, focus="pressure", trust=1.0)
+        self._inference = {"dense": True, "nested": nested}
         Model.__init__(
             self,
             self._declared,
@@ -139,16 +147,23 @@ class Integrated(StockModel):
     def _take_in(self, components: Sequence[Component]) -> None:
         """Only automatic derivatives can follow a user's function."""
         own = [name for one in components for name, parameter in one.parameters.items() if not parameter.random]
-        years = self.stock.years
+        years, of_fishing = self.stock.years, [one for one in components if one.changes == "fishing"]
+        slight = [
+            "spr_level",
+            "managed",
+            *(name for one in of_fishing for name in one.parameters if not _is_spread(one, name)),
+        ]
         try:
-            scales, observed = scales_among(self._problem, own, _NESTED.scales or ()), self._observed()
+            scales, observed = scales_among(self._problem, own, _NESTED.scales or (), slight), self._observed()
         except (TypeError, ValueError) as error:
             names = " or ".join(one.name for one in components)
             advice = f"Yearly arrays need a value for each of the {len(years)} years {years[0]}-{years[-1]}."
             raise InputError(
                 f"The component {names} failed: {error}" + f" {advice}" * ("shape" in str(error))
             ) from error
-        self._functions = self._functions._replace(nested=replace(_NESTED, scales=scales, structured=None))
+        self._functions = self._functions._replace(
+            nested=replace(self._functions.nested, scales=scales, structured=None)
+        )
         shapes = {name: np.shape(one.observed) for name, one in observed.items()}
         shapes |= {name: np.shape(one.value) for each in components for name, one in each.parameters.items()}
         for name in shapes.keys() - self.outputs.keys():
@@ -251,6 +266,10 @@ class Integrated(StockModel):
         return review.beyond_growth(self.prepared, self.longest)
 
 
+def _is_spread(component: Component, name: str) -> bool:
+    return any(one.spread == name for one in component.parameters.values())
+
+
 def _checked(components: Sequence[Component]) -> tuple[Component, ...]:
     if isinstance(components, Component) or not all(isinstance(one, Component) for one in components):
         raise InputError("`components` takes a list of lj.Component.")
@@ -265,6 +284,9 @@ def _outputs(stock: Stock, prepared: Prepared) -> dict[str, Output]:
     data, seen, samples = prepared.data, stock.observations, prepared.data.samples
     years, gears = {"year": stock.years}, np.array([gear.label for gear in prepared.gears], dtype=object)
     periods, indices = midpoints(np.array(prepared.design.starts)).astype(int), np.array(prepared.indices, object)
+    months: dict[str, Any] = {}
+    if (dates := samples.dates) is not None:
+        months["season"] = np.where(dates.dated > 0, (np.asarray(dates.time) * 12).astype(int) + 1, np.array(None))
     hidden = (
         "pressure",
         "recruits",
@@ -276,11 +298,17 @@ def _outputs(stock: Stock, prepared: Prepared) -> dict[str, Output]:
         "managed",
         "claims",
         "selected_stock",
+        "season",
+        "growth_error",
     )
     return {
         "spr": Output("logit", years, below={"p_spr_below_30": 0.3, "p_spr_below_40": 0.4}),
         **dict.fromkeys(["f", "f_over_m", "f_over_f40", "depletion", "recruitment"], Output("log", years)),
-        **dict.fromkeys(["f30", "f40"], Output("log")),
+        "z": Output("log", years),
+        "exploitation_rate": Output("logit", years),
+        **dict.fromkeys(["f30", "f40", "f01", "fmax"], Output("log")),
+        "births": Output("log", {"month": np.arange(1, 13)}),
+        "swing": Output("identity", {"part": np.array(["cos", "sin"], object)}),
         **dict.fromkeys(["selectivity_l50", "selectivity_l95", "selectivity_width"], Output("log", {"fleet": gears})),
         "selectivity_at_linf": Output("logit", {"fleet": gears}),
         "selectivity": Output("logit", {"fleet": gears[:, None], "length": midpoints(data.body.classes)}),
@@ -289,7 +317,7 @@ def _outputs(stock: Stock, prepared: Prepared) -> dict[str, Output]:
         "q": Output("log", {"fleet": indices}),
         **dict.fromkeys(hidden, Output(shown=False)),
         "lengths": Output(
-            "log", {"year": periods[samples.period], "fleet": np.array(prepared.fleets, object)[samples.fleet]}
+            "log", {"year": periods[samples.period], "fleet": np.array(prepared.fleets, object)[samples.fleet]} | months
         ),
         **dict.fromkeys(["catch", "effort"], Output("log", {"year": periods})),
         "index": Output("log", {"year": periods[:, None], "fleet": indices}),

@@ -22,8 +22,8 @@ from lime_jax.models.series import SeriesData
 
 # Medians, and SDs on the working scale. The manual's page on this model gives the reason for each.
 SCALES = {
-    "sigma_r": (0.5, 0.3),
-    "sigma_regime": (0.12, 0.5),
+    "sigma_r": (0.55, 0.35),
+    "sigma_regime": (0.25, 0.4),
     "sigma_f": (0.13, 0.3),
     "sigma_f_noise": (0.12, 0.3),
     "sigma_misfit": (0.4, 0.6),
@@ -33,10 +33,10 @@ SCALES = {
     "sigma_index": (0.2, 0.5),
     "sigma_drift": (0.06, 0.4),
 }
-IF_MANAGED = {"sigma_f": (0.25, 0.2), "sigma_f_noise": (0.2, 0.3), "sigma_regime": (0.06, 0.4)}
-SPR_LEVEL, MANAGED_SPR_LEVEL = (0.38, 1.3), (0.35, 1.1)  # the latter, when the catch was at its peak
+IF_MANAGED = {"sigma_f": (0.25, 0.2), "sigma_f_noise": (0.2, 0.3), "sigma_r": (0.45, 0.3), "sigma_regime": (0.08, 0.4)}
+SPR_LEVELS = {"unknown": (0.35, 1.6), "open": (0.38, 1.3), "managed": (0.29, 1.3)}  # the last, at the peak of the catch
 DOME, DECLARED_DOME, CHANCE_OF_DOME = (0.8, 0.6), (1.5, 0.9), 0.35
-CHANCE_MANAGED = 0.5
+CHANCE_MANAGED = 0.2
 M_SD = {None: 0.31, "longevity": 0.31, "measured": 0.2, "borrowed": 0.37, "growth": 0.85}
 GROWTH_SD = {"local": (0.05, 0.15), "borrowed": (0.2, 0.29)}  # of Linf and k
 GROWTH_CORRELATION, CV_SD, STEEPNESS_SD = -0.6, 0.2, 0.8
@@ -44,6 +44,9 @@ CREEP = (0.01, 0.015)
 SIGMA_CATCH, SIGMA_EFFORT = 0.1, 0.2
 NEW_GEAR = {"selectivity_l50": 0.25, "selectivity_width": 0.4, "dome": 0.4}  # log SDs of a change that was not declared
 FLAT, EXACT = 1e-4, 1e-3  # the dome of a logistic gear, and the SD of what a hypothesis takes as given
+SEASONAL = {"season": (1.3, 0.7, 1.3, 0.7), "swing": (0.3, 0.3)}  # SDs, about no season
+ANY_DOME = (0.1, 1.3)  # from all but logistic to marked, where hypotheses are spent on growth
+K_STEP, K_WITHIN = 0.4, 0.22  # in ln k: between hypotheses, and the SD within each
 OF_A_COMPONENT = 2.5
 BY_GEAR = tuple(NEW_GEAR)
 
@@ -86,6 +89,8 @@ def declare(stock: Stock, prepared: Prepared, components: Sequence[Component]) -
     for prior in first.priors:
         if prior.name == "dome":
             p["dome"][prior.element] = prior.centre
+    p |= {name: np.zeros(len(spreads)) for name, spreads in SEASONAL.items() if data.samples.dates is not None}
+    p |= {"growth_error": np.zeros(2)} if data.samples.dates is not None else {}
     p |= start(p, data)
     p |= {"steepness": np.minimum(p["steepness"], 1 - 1e-9), "drift": np.zeros((indices, grids.DRIFTS))}
     p |= {"misfit": np.zeros((len(prepared.fleets), grids.CURVES))}
@@ -99,8 +104,11 @@ def declare(stock: Stock, prepared: Prepared, components: Sequence[Component]) -
         "drift": "sigma_drift",
         "misfit": "sigma_misfit",
         "tilt": "sigma_tilt",
+        "growth_error": "sigma_misfit",
     }
-    transforms = dict.fromkeys(("t0", "creep", "managed", "drift", "misfit", "tilt"), "identity")
+    transforms = dict.fromkeys(
+        ("t0", "creep", "managed", "drift", "misfit", "tilt", "growth_error", *SEASONAL), "identity"
+    )
     transforms |= {"steepness": "logit", "spr_level": "logit"}
     declared = {}
     for name in sorted(p, key=lambda name: name in random):
@@ -135,7 +143,7 @@ def _as_chosen(stock: Stock, prepared: Prepared, declared: dict[str, Parameter])
 
 def _histories(stock: Stock, prepared: Prepared) -> list[bool]:
     managed = stock.settings.history.managed
-    return [False, True] if managed is None else [managed]
+    return [False, True] if managed is None and prepared.data.catch is not None else [bool(managed)]
 
 
 def hypotheses_of(
@@ -143,20 +151,34 @@ def hypotheses_of(
 ) -> list[Hypothesis]:
     """The default priors under each hypothesis. `given` has the median and SD of each of the user's own priors."""
     settled = "dome" in given or ("dome" in parameters and np.all(parameters["dome"].fixed))
-    domes = [False, True] if "unknown" in prepared.shapes and not settled else [False]
     histories, common = _histories(stock, prepared), _common(stock, prepared, parameters, given)
+    rates = _growth_rates(common.get("k") if prepared.design.dated and "k" not in given else None)
+    either = "unknown" in prepared.shapes and not settled
+    gears = [(FLAT, EXACT), DOME] if either and len(rates) == 1 else [ANY_DOME if either else (FLAT, EXACT)]
     found = []
-    # In this order, each hypothesis differs from the one before in one thing.
-    for managed, domed in [
-        (one, dome != (i % 2 and len(domes) > 1)) for (i, one), dome in product(enumerate(histories), domes)
-    ]:
-        words = ["a managed fishery" if managed else "an open fishery"] * (len(histories) > 1)
-        words += ["a domed gear" if domed else "a logistic gear"] * (len(domes) > 1)
-        priors = common | {prior.name: prior for prior in _of_history(prepared, managed, len(histories) > 1)}
-        every = [prior for prior in (*priors.values(), *_of_gears(prepared, domed)) if prior.name not in given]
-        weight = (CHANCE_OF_DOME if domed else 1 - CHANCE_OF_DOME) * (CHANCE_MANAGED if managed else 1 - CHANCE_MANAGED)
-        found.append(Hypothesis(" with ".join(words), weight, every, int(managed)))
+    for turn, managed in enumerate(histories):
+        # In this order, each hypothesis differs from the one before in one thing.
+        for dome, (rate, share) in product(gears[:: -1 if turn else 1], rates):
+            words = ["a managed fishery" if managed else "an open fishery"] * (len(histories) > 1)
+            words += ["a domed gear" if dome == DOME else "a logistic gear"] * (len(gears) > 1)
+            words += [f"k near {rate['k'].centre:.2g}"] if rate else []
+            priors = common | rate | {prior.name: prior for prior in _of_history(prepared, managed, len(histories) > 1)}
+            every = [prior for prior in (*priors.values(), *_of_gears(prepared, dome)) if prior.name not in given]
+            share *= CHANCE_OF_DOME if dome == DOME else 1 - CHANCE_OF_DOME
+            share *= CHANCE_MANAGED if managed else 1 - CHANCE_MANAGED
+            found.append(Hypothesis(" with ".join(words), share, every, int(managed)))
     return found
+
+
+def _growth_rates(k: NormalPrior | None) -> list[tuple[dict[str, NormalPrior], float]]:
+    """Dated lengths may fit k and 2k alike. So a wide prior is cut into narrow ones, from its middle outwards."""
+    if k is None or k.sd < 2 * K_WITHIN:
+        return [({}, 1.0)]
+    between = math.sqrt(k.sd**2 - K_WITHIN**2)
+    reach = round(2.3 * between / K_STEP)
+    shifts = sorted(K_STEP * np.arange(-reach, reach + 1), key=abs)
+    narrow = [k._replace(centre=k.centre * math.exp(shift), sd=K_WITHIN) for shift in shifts]
+    return [({"k": one}, math.exp(-0.5 * (shift / between) ** 2)) for one, shift in zip(narrow, shifts, strict=True)]
 
 
 def _common(
@@ -170,6 +192,8 @@ def _common(
             parameters[name].value if name in parameters else np.ones(len(prepared.indices) if name == "q" else 1)
         )
         found += [NormalPrior(name, centre, 5.0, i) for i, centre in enumerate(centres) if series is not None]
+    if data.samples.dates is not None:
+        found += [NormalPrior(name, 0.0, sd, i) for name, spreads in SEASONAL.items() for i, sd in enumerate(spreads)]
     found += [NormalPrior("creep", *CREEP)] * (data.effort is not None)
     if "steepness" not in given_settings(stock).get("life_history", {}):
         found.append(NormalPrior("steepness", STEEPNESS, STEEPNESS_SD))
@@ -193,24 +217,21 @@ def _common(
 
 def _of_history(prepared: Prepared, managed: bool, in_doubt: bool) -> list[NormalPrior]:
     found = [NormalPrior("managed", 1.0 * managed, EXACT)] * in_doubt
-    if not managed:
-        return [*found, NormalPrior("spr_level", *SPR_LEVEL)]
-    at_peak, sd = MANAGED_SPR_LEVEL
-    today = (1 + float(pressure_at(np.asarray(at_peak))) * math.exp(prepared.eased) / 2) ** -2
-    return [
-        *found,
-        NormalPrior("spr_level", today, sd),
-        *(NormalPrior(name, *pair) for name, pair in IF_MANAGED.items()),
-    ]
+    kind = "unknown" if prepared.data.catch is None else "managed" if managed else "open"
+    level, sd = SPR_LEVELS[kind]
+    if kind == "managed":
+        level = (1 + float(pressure_at(np.asarray(level))) * math.exp(prepared.eased) / 2) ** -2
+    scales = [NormalPrior(name, *pair) for name, pair in IF_MANAGED.items() if managed]
+    return [*found, NormalPrior("spr_level", level, sd), *scales]
 
 
-def _of_gears(prepared: Prepared, domed: bool) -> list[NormalPrior]:
+def _of_gears(prepared: Prepared, undeclared: tuple[float, float]) -> list[NormalPrior]:
     linf, found = prepared.life["linf"], []
     for number, gear in enumerate(prepared.gears):
         shape = prepared.shapes[gear.fleet]
         pairs = {"selectivity_l50": (0.5 * linf, 0.6), "selectivity_width": (0.12 * linf, 0.7)}
         if shape != "logistic":
-            pairs["dome"] = DECLARED_DOME if shape != "unknown" else DOME if domed else (FLAT, EXACT)
+            pairs["dome"] = DECLARED_DOME if shape != "unknown" else undeclared
         for name, (centre, sd) in pairs.items():
             if gear.found or (name == "dome" and math.isfinite(gear.first_year)):
                 found.append(

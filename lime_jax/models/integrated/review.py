@@ -51,10 +51,11 @@ def beyond_growth(prepared: Prepared, longest: float) -> str | None:
 
 def _pulled(problem: Problem, solution: Solution) -> list[str]:
     found, prior = [], problem.gaussian
-    spreads = prior.spreads(0)
+    centres = prior.weight @ prior.centre
+    spreads = np.sqrt(prior.spreads(0) ** 2 + prior.weight @ (prior.centre - centres) ** 2)
     for name in ("m", "linf", "k"):
         if (place := problem.layout.slot(name).positions[0]) >= 0 and prior.covers()[place]:
-            centre, estimate = math.exp(prior.centre[0, place]), float(solution.estimates[name])
+            centre, estimate = math.exp(centres[place]), float(solution.estimates[name])
             if spreads[place] and abs(math.log(estimate / centre)) > CLEAR * spreads[place]:
                 found.append(
                     f"The data pull {name} to {estimate:.3g}, far from the {centre:.3g} that its prior is centred on. "
@@ -129,7 +130,9 @@ def default_priors(hypotheses: Sequence[Hypothesis], parameters: Mapping[str, Pa
     """Those on the spreads of the model's errors are left to the manual."""
     texts: dict[str, None] = {}
     for name in _SHOWN:
-        for prior in (prior for one in hypotheses for prior in one.priors if prior.name == name):
+        each = [prior for one in hypotheses for prior in one.priors if prior.name == name]
+        # A prior on k that is cut into hypotheses is described where it is derived.
+        for prior in each if name != "k" or len(set(each)) == 1 else ():
             if not np.all(parameters[name].fixed):
                 kind, scale = _KINDS[parameters[name].transform]
                 linked = prior.follows and not np.all(parameters[prior.follows[0]].fixed)

@@ -51,6 +51,7 @@ class Structure(NamedTuple):
     on_length: bool
     stock_recruit: bool  # false at a fixed steepness of 1, where recruitment ignores the spawners
     catch_in_weight: bool
+    penalties: bool = True  # on sigma_r, and on changes in an F that is not a random effect
 
 
 @jax.tree_util.register_dataclass
@@ -232,12 +233,13 @@ def log_density(p: Values, data: LimeData) -> Values:
         f_walk = in_modelled_years(normal(total[1:], total[:-1], p["sigma_f"]))
     # Maturity must rise with length; and a form with no stock-recruit curve must not ignore a steepness.
     rising = data.maturity_width is not None or p["maturity_l95"] > p["maturity_l50"]
-    return {
+    terms = {
         "lengths": jnp.where(rising & (form.stock_recruit or p["steepness"] == 1), 0.0, jnp.nan),
         "recruitment": in_modelled_years(normal(p["recruitment_deviate"], 0.0, p["sigma_r"])),
-        "sigma_r_prior": lognormal(p["sigma_r"], math.log(SIGMA_R_MEDIAN), SIGMA_R_LOG_SD),
-        "f_walk": f_walk,
     }
+    if form.penalties:
+        terms["sigma_r_prior"] = lognormal(p["sigma_r"], math.log(SIGMA_R_MEDIAN), SIGMA_R_LOG_SD)
+    return terms | ({"f_walk": f_walk} if form.penalties or form.random_walk else {})
 
 
 def levels(p: Values, data: LimeData) -> Values:

@@ -47,6 +47,7 @@ class Lime(StockModel):
 
     Args:
         stock: With lengths, and optionally a catch and an index.
+        penalties: False leaves out those on `sigma_r` and on yearly changes in F, so that you can put your own on.
 
     Example:
         >>> lj.fit(lj.Lime(lj.read_stock("stock.toml")))
@@ -73,7 +74,8 @@ class Lime(StockModel):
     _inference = MappingProxyType({"dense": True, "levels": levels})
     _fitter = staticmethod(partial(solve_in_class, in_size_class))
 
-    def __init__(self, stock: Stock) -> None:
+    def __init__(self, stock: Stock, penalties: bool = True) -> None:
+        self._penalties = bool(penalties)
         self._build(stock, {})
         self._adopt_stock_priors()
 
@@ -81,9 +83,9 @@ class Lime(StockModel):
         free = {*stock.settings.lime.free, *(name for key in priors for name in key.split(","))}
         largest_linf = 0.0
         if "linf" in free and priors:
-            from lime_jax.models.priors import upper_quantile
+            from lime_jax.models.priors import quantile
 
-            largest_linf = upper_quantile(priors, "linf")
+            largest_linf = quantile(priors, "linf", 0.999)
         prepared = prepare(stock, free, largest_linf)
         self.stock, self._prepared = stock, prepared
         self.notes, self.warnings = prepared.notes, prepared.warnings
@@ -91,7 +93,7 @@ class Lime(StockModel):
             self,
             declare(stock, prepared),
             log_density,
-            data=prepared.data,
+            data=replace(prepared.data, structure=prepared.data.structure._replace(penalties=self._penalties)),
             derived=derived,
             observations=observations,
             draw_effects=draw_effects,
@@ -110,8 +112,11 @@ class Lime(StockModel):
         model.notes = self.notes
         return Model.with_priors(model, joined)
 
+    def choices(self) -> dict[str, Any]:
+        return {} if self._penalties else {"penalties": False}
+
     def default_priors(self) -> dict[str, Any]:
-        return default_priors(self.parameters)
+        return default_priors(self.parameters, walks=self._penalties)
 
     def adjust_prior_draw(self, key: Array, p: Values) -> Values:
         return walk_from_first_year(key, p, self.data)
@@ -204,7 +209,7 @@ def outputs(data: LimeData, years: np.ndarray, fleets: Fleets, surveys: Fleets) 
     return labelled
 
 
-def default_priors(parameters: Mapping[str, Parameter]) -> dict[str, Any]:
+def default_priors(parameters: Mapping[str, Parameter], walks: bool = True) -> dict[str, Any]:
     import numpyro.distributions as dist  # slow to import, and fits do without it
 
     value = {name: np.asarray(parameter.value, dtype=float) for name, parameter in parameters.items()}
@@ -215,7 +220,7 @@ def default_priors(parameters: Mapping[str, Parameter]) -> dict[str, Any]:
 
     # The penalty on changes is already a prior on later years. A lognormal for each of them as well would
     # pin the level ever harder as the series grew, so they are uniform between their bounds.
-    first_year = np.broadcast_to(np.arange(years)[:, None] == 0, (years, fleets))
+    first_year = np.broadcast_to((np.arange(years)[:, None] == 0) | (not walks), (years, fleets))
     priors = {
         "f": around(np.full((years, fleets), value["m"] / fleets), 1.0).mask(first_year),
         "sigma_r": around(SIGMA_R_MEDIAN, SIGMA_R_LOG_SD),
@@ -233,7 +238,7 @@ def default_priors(parameters: Mapping[str, Parameter]) -> dict[str, Any]:
 
 def walk_from_first_year(key: Array, p: Values, data: LimeData) -> Values:
     """A prior draw whose F follows the penalty. With several fleets each takes an equal part of its variance."""
-    if data.structure.random_walk:
+    if data.structure.random_walk or not data.structure.penalties:
         return p
     years, fleets = p["f"].shape
     steps = jax.random.normal(key, (years - 1, fleets)) * p["sigma_f"] / np.sqrt(fleets)
@@ -390,6 +395,8 @@ def _later_years_are_inert(short: Problem, full: Problem) -> bool:
         return False
     if form.random_walk:
         return not held_f.any()
+    if not form.penalties:
+        return False
     # A held F would pull on the years before it, and steps of zero would shrink an estimated `sigma_f`.
     at_floor = np.log(full.values["f"][years:][held_f]) <= full.lower[_positions(full, "f").max()] + 1e-9
     return bool(at_floor.all() and not held_f.all(axis=1).any() and not full.layout.slot("sigma_f").free)

@@ -1,15 +1,15 @@
 """Gedamke-Hoenig and Beverton-Holt as models of the engine."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from lime_jax.data.stock import Stock, refusal
 from lime_jax.engine.inference.solution import Solution
-from lime_jax.engine.model.definition import Model, Track, problem_of
+from lime_jax.engine.model.definition import Model, Track, by_joined_name, problem_of
 from lime_jax.engine.model.fitted import Fitted
 from lime_jax.engine.model.parameters import Output
 from lime_jax.engine.model.problem import Problem
@@ -72,6 +72,15 @@ class _MeanLength(StockModel):
             outputs=outputs(prepared.data, changes),
             name=stock.name,
         )
+
+    def with_priors(self, priors: Mapping[Any, Any]) -> Self:
+        """A prior on M also supplies it, where the stock does not."""
+        given = by_joined_name(priors)
+        if "m" in self.parameters or "m" not in {name for key in given for name in key.split(",")}:
+            return super().with_priors(given)
+        from lime_jax.models.priors import quantile
+
+        return self.rebuilt(self.stock.with_settings({"life_history.m": quantile(given, "m", 0.5)})).with_priors(given)
 
     def default_priors(self) -> dict[str, Any]:
         return default_priors(self.parameters, self.data)

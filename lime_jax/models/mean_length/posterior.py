@@ -251,10 +251,10 @@ class Marginalised(StockModel):
         return self._original.default_priors()
 
     def for_sampling(self) -> Model:
-        return self._plain().for_sampling()
+        return self.as_declared().for_sampling()
 
     def choose(self, solve: Callable[[Model], Solution]) -> tuple[StockModel, Solution]:
-        return self._plain().choose(solve)
+        return self.as_declared().choose(solve)
 
     def statistics(self, data: Any) -> dict[str, tuple[Array, Output]]:
         return self._original.statistics(data.problem.data)
@@ -268,7 +268,7 @@ class Marginalised(StockModel):
         self.warnings = self._known_warnings + _review(drawn["change_year"], self.data)
         return {name: value.reshape(*shape, *value.shape[1:]) for name, value in drawn.items()}
 
-    def _plain(self) -> StockModel:
+    def as_declared(self) -> StockModel:
         return self._original.with_priors(self.priors)
 
 

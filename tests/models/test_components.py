@@ -1,0 +1,64 @@
+"""An analyst's own observation or process in the integrated model."""
+
+import numpy as np
+import pytest
+from per_recruit import equilibrium_stock, last
+
+import lime_jax as lj
+
+OPTIONS = {"selectivity": "logistic"}
+
+
+def gauge(p, values, stock):
+    return lj.observations.Lognormal(values, stock.depletion, 0.05)
+
+
+def heatwave(p, hot):
+    return p["heat_effect"] * hot
+
+
+@pytest.mark.slow
+def test_an_observation_is_fitted_reported_peeled_and_saved_without_its_code(tmp_path):
+    stock, values = equilibrium_stock(0.3, integrated=OPTIONS), np.append(np.full(9, 0.55), np.nan)
+    extra = lj.Component(gauge, data=values)
+    plain, result = lj.assess(stock), lj.assess(stock, components=[extra])
+    assert result.converged and last(result, "depletion").estimate == pytest.approx(0.55, abs=0.05)
+    assert last(result).upper - last(result).lower < last(plain).upper - last(plain).lower
+    residuals = lj.diagnose(result, ["residuals"], progress=False).table("residuals")
+    assert len(residuals.query("data == 'gauge'")) == 9
+    assert len(result.model.peeled(2021).data.extra[0]) == 7
+
+    path = result.save(tmp_path / "fit.json")
+    bare, whole = lj.load(path), lj.load(path, components=[extra])
+    for again in (bare, whole, lj.load(bare.save(tmp_path / "again.json"), components=[extra])):
+        assert again.to_dict() == result.to_dict() and lj.measures(again).to_dict() == lj.measures(result).to_dict()
+    assert "<table" in bare._page().decode()
+    with pytest.raises(lj.InputError, match="needs the component gauge"):
+        lj.diagnose(bare, ["jitter"])
+
+
+@pytest.mark.slow
+def test_a_process_on_m_equals_a_higher_m_in_the_population_and_is_needed_to_project(tmp_path):
+    fixed = {"heat_effect": lj.Parameter(np.log(2), fixed=True)}
+    extra = lj.Component(heatwave, data=np.ones(10), parameters=fixed, changes="m")
+    stock = equilibrium_stock(0.3, integrated=OPTIONS | {"life_history": "known"})
+    plain, hot = lj.assess(stock), lj.assess(stock, components=[extra])
+    # The lengths show total mortality, so the added M of 0.25 comes out of F.
+    assert hot.converged and last(hot, "f").estimate < last(plain, "f").estimate - 0.1
+    assert last(lj.measures(hot), "spr").estimate == pytest.approx(last(hot).estimate, abs=0.03)
+    with pytest.raises(lj.InputError, match="needs the component heatwave"):
+        lj.measures(lj.load(hot.save(tmp_path / "fit.json")))
+
+
+@pytest.mark.parametrize(
+    ("component", "words"),
+    [
+        (lambda: lj.Component(gauge, data=np.ones(4)), "each of the 10 years"),
+        (lambda: lj.Component(gauge, data=np.ones(10), name="catch"), "is taken"),
+        (lambda: lj.Component(heatwave, changes="growth"), "cannot change"),
+        (lambda: lj.Component(gauge, data=np.ones(10), parameters={"m": lj.Parameter(1.0)}), "uses the name m"),
+    ],
+)
+def test_a_component_that_cannot_work_is_refused(component, words):
+    with pytest.raises(lj.InputError, match=words):
+        lj.Integrated(equilibrium_stock(0.3), [component()])

@@ -1,0 +1,104 @@
+"""The answer must not turn on what should not matter, and the derivatives by structure are the automatic ones."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from per_recruit import equilibrium_stock, last
+
+import lime_jax as lj
+from lime_jax.data.stock import assemble, given_settings
+from lime_jax.engine.model.definition import problem_of
+from lime_jax.engine.optimise.scoring import linearised
+from lime_jax.engine.runtime.eager import eagerly
+
+RICH = Path(__file__).parents[1] / "release" / "e53d565" / "stocks" / "rich.toml"
+LARGE_SAMPLE = 200  # fish a year
+
+
+def changed(stock, **parts):
+    seen = stock.observations
+    return assemble(given_settings(stock), replace(seen, lengths=replace(seen.lengths, **parts, dated=None)))
+
+
+def variants(stock):
+    """The same fish: ten and a hundred times as many, in two like fleets, and in bins twice as wide if still fine."""
+    lengths = stock.observations.lengths
+    counts, edges = lengths.counts, lengths.edges
+    yearly = counts.sum(axis=(1, 2, 3))
+    if yearly[yearly > 0].min() >= LARGE_SAMPLE:
+        yield from ((f"times {times}", changed(stock, counts=counts * times)) for times in (10, 100))
+    if len(lengths.fleets) == 1:
+        halves = {"counts": np.repeat(counts / 2, 2, axis=2), "mean": np.repeat(lengths.mean, 2, axis=2)}
+        yield "two fleets", changed(stock, fleets=("a", "b"), **halves)
+    if 2 * np.diff(edges).max() < lj.Integrated(stock).life_history["linf"] / 20:
+        firsts = np.arange(0, len(edges) - 1, 2)
+        wider = np.append(edges[firsts], 2 * edges[firsts[-1]] - edges[firsts[-2]])
+        yield "wider bins", changed(stock, counts=np.add.reduceat(counts, firsts, axis=3), edges=wider)
+
+
+def moves(stock):
+    results = {name: lj.fit(lj.Integrated(other)) for name, other in [("as given", changed(stock)), *variants(stock)]}
+    assert all(result.converged for result in results.values())
+    return {name: abs(last(one).estimate - last(results["as given"]).estimate) for name, one in results.items()}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_bins_sample_sizes_and_like_fleets_do_not_move_a_noisy_stock(seed):
+    random = np.random.default_rng(seed)
+    length = np.concatenate([28 + random.gamma(random.uniform(2, 5), random.uniform(2, 3), 400) for _ in range(6)])
+    fish = pd.DataFrame({"year": np.repeat(np.arange(2019, 2025), 400), "length": length})
+    life = given_settings(equilibrium_stock(0.4))["life_history"]
+    found = moves(lj.Stock(lengths=fish, life_history=life, data={"bin_width": 1}))
+    assert len(found) == 5 and max(found.values()) <= 0.03, found
+
+
+@pytest.mark.slow
+def test_nor_any_reference_or_real_stock(shared):
+    files, largest = [*shared.glob("reference/*/stock.toml"), *shared.glob("real/*.toml")], {}
+    for path in files:
+        stock = lj.read_stock(path)
+        life = stock.settings.life_history
+        if stock.observations.lengths is not None and (life.m or life.k or life.max_observed_age):
+            largest[str(path.relative_to(shared))] = max(moves(stock).items(), key=lambda pair: pair[1])
+    assert len(largest) > 10 and not {name: pair for name, pair in largest.items() if pair[1] > 0.03}
+
+
+@pytest.mark.slow
+def test_the_hard_stocks_converge_with_the_truth_inside(shared):
+    for path in sorted(shared.glob("hard/*/truth.json")):
+        result, truth = lj.assess(lj.read_stock(path.with_name("stock.toml"))), json.loads(path.read_text())["spr"]
+        assert result.converged and last(result).lower <= truth <= last(result).upper, path.parent.name
+        assert path.parent.name != "many-fish" or last(result).estimate == pytest.approx(truth, abs=0.1)
+
+
+@pytest.mark.slow
+def test_as_many_fleets_and_years_as_the_manual_allows():
+    base = equilibrium_stock(0.4).observations.lengths
+    rows = pd.DataFrame({"length": base.edges[:-1] + 1, "count": base.counts[0, 0, 0]})
+    life = given_settings(equilibrium_stock(0.4))["life_history"]
+    for key, labels in (("fleet", [f"boat {number}" for number in range(50)]), ("year", range(1525, 2025))):
+        lengths = pd.concat([rows.assign(**{"year": 2024} | {key: label}) for label in labels])
+        stock = lj.Stock(
+            lengths=lengths, life_history=life, data={"bin_labels": "mid"}, integrated={"selectivity": "logistic"}
+        )
+        assert lj.fit(lj.Integrated(stock)).converged
+
+
+@pytest.mark.slow
+def test_derivatives_by_structure_are_the_automatic_ones():
+    options = {"integrated.m_at_length": "falling", "history.effort": [{"trend": "rose", "since": 2010}]}
+    fit = lj.fit(lj.Integrated(lj.read_stock(RICH, options | {"priors": None})))
+    problem, z = problem_of(fit.model), fit.solution.x + 0.01 * np.sin(np.arange(len(fit.solution.x)))
+    automatic = replace(
+        problem, functions=problem.functions._replace(nested=replace(problem.functions.nested, structured=None))
+    )
+    ours, theirs = (eagerly(lambda backend: linearised(backend, z, 0, True), one) for one in (problem, automatic))
+    sd = np.sqrt(np.diag(theirs.covariance))
+    np.testing.assert_allclose(ours.step / sd, theirs.step / sd, atol=0.01)
+    np.testing.assert_allclose(ours.covariance / sd / sd[:, None], theirs.covariance / sd / sd[:, None], atol=1e-3)
+    for name in ("spr", "f", "depletion", "f40", "selected_stock"):
+        np.testing.assert_allclose(ours.slopes[name], theirs.slopes[name], atol=1e-3)
