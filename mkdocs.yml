@@ -46,6 +46,7 @@ nav:
       - guide/data.md
       - guide/report.md
       - guide/diagnostics.md
+      - guide/sensitivity.md
       - guide/compare.md
       - guide/bayesian.md
       - guide/troubleshooting.md
@@ -68,6 +69,7 @@ nav:
       - methods/bibliography.md
   - Validation:
       - validation/accuracy.md
+      - validation/advice.md
       - validation/agreement.md
       - validation/study-results.md
       - validation/biased-data.md

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from lime_jax.assessment.overview import Overview, assess_many
     from lime_jax.assessment.posterior import Posterior
     from lime_jax.assessment.sample import sample
+    from lime_jax.assessment.sensitivity import Sensitivity, sensitivity
     from lime_jax.data.stock import Stock, read_stock
     from lime_jax.engine.inference.pure import derived, estimate, log_density, marginal, modes, simulate
     from lime_jax.engine.model.definition import Model
@@ -52,6 +53,7 @@ _NAMES = {
     "assessment.posterior": ["Posterior"],
     "projection.project": ["Projection", "project"],
     "assessment.sample": ["sample"],
+    "assessment.sensitivity": ["Sensitivity", "sensitivity"],
     "data.stock": ["Stock", "read_stock"],
     "engine.model.definition": ["Model"],
     "engine.model.parameters": ["Output", "Parameter"],
@@ -100,6 +102,7 @@ __all__ = [
     "Production",
     "Projection",
     "Result",
+    "Sensitivity",
     "Stock",
     "Study",
     "__version__",
@@ -122,6 +125,7 @@ __all__ = [
     "project",
     "read_stock",
     "sample",
+    "sensitivity",
     "simulate",
     "study",
 ]

@@ -9,13 +9,14 @@ from lime_jax.assessment.assess import Assessment
 from lime_jax.assessment.fit import Fit
 from lime_jax.assessment.posterior import Posterior
 from lime_jax.errors import InputError
+from lime_jax.management.mse.assessed.evaluation import StockEvaluation
 from lime_jax.management.mse.evaluation import Evaluation
 from lime_jax.results.storage import opened
 from lime_jax.studies.study import Study
 from lime_jax.version import __version__
 
 KINDS: dict[str, Callable[..., Any]] = {
-    kind._kind: kind._restored for kind in (Fit, Assessment, Posterior, Study, Evaluation)
+    kind._kind: kind._restored for kind in (Fit, Assessment, Posterior, Study, Evaluation, StockEvaluation)
 }
 
 

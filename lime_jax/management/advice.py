@@ -1,6 +1,6 @@
 """`advise`, and the `Advice` that it returns."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -15,15 +15,21 @@ from lime_jax.data.stock import Stock, exact_use_warnings, refusal, with_medians
 from lime_jax.errors import InputError, check_whole
 from lime_jax.management.rules import ices, ices_inputs
 from lime_jax.management.rules.catch_rules import ADJUSTING, EMPIRICAL, ICES, INDICATORS, RULES
-from lime_jax.management.rules.choice import Chosen, Rules, applied, chosen_rules
-from lime_jax.management.rules.history import History
+from lime_jax.management.rules.choice import Chosen, Rules, applied, chosen_rules, regulated
+from lime_jax.management.rules.effort_rules import FIXED, STEPPED
+from lime_jax.management.rules.history import History, Regulation
 from lime_jax.management.rules.observed import Observed, lacks, observed, usable_indicators
 from lime_jax.results.result import Plots, Result
-from lime_jax.results.sections import Points, Section, Status, table_from
+from lime_jax.results.sections import Block, Points, Section, Status, Table, table_from
 from lime_jax.text import Row, grouped, number, spans
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from lime_jax.assessment.fit import Fit
+    from lime_jax.assessment.posterior import Posterior
+    from lime_jax.management.catch_limits import CatchLimits
+    from lime_jax.management.mse.evaluation import Evaluation
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,6 +40,7 @@ class Advice(Result):
         stock: The stock that was advised on.
         draws: By rule, its advice under each draw of the errors in the data.
         skipped: What each other rule lacks.
+        regulations: By rule, any effort or size limit that it sets. Effort is a multiple of the last year's.
 
     Example:
         >>> lj.advise(stock).estimates[["name", "estimate", "lower", "upper"]]
@@ -46,6 +53,9 @@ class Advice(Result):
     warnings: list[str]
     notes: list[str]
     _rows: list[Row]
+    regulations: dict[str, dict[str, float]]
+    _count: int  # of draws
+    _limits: "CatchLimits | None"
 
     def __post_init__(self) -> None:
         vars(self).update(name=self.stock.name)
@@ -56,15 +66,24 @@ class Advice(Result):
         return self._rows[: len(self.draws)]
 
     @property
+    def ofl_draws(self) -> dict[int, np.ndarray]:
+        """By year, the overfishing limit in each draw from the assessment; empty without `p_star`."""
+        return self._limits.draws if self._limits else {}
+
+    @property
     def subtitle(self) -> str:
-        years = " or ".join(map(str, sorted({row["year"] for row in self._catches})))
-        return f"Catch advice for {years}, by {len(self.draws)} data-limited rule(s)"
+        if self._limits:
+            return f"Catch limits for {spans(self._limits.draws)} from the assessment, beside {len(self.draws)} rule(s)"
+        years = " or ".join(map(str, sorted({row["year"] for row in self._catches} or {self.stock.years[-1] + 1})))
+        count = len(self.draws.keys() | self.regulations)
+        return f"{'Advice' if self.regulations else 'Catch advice'} for {years}, by {count} data-limited rule(s)"
 
     @cached_property
     def estimates(self) -> "pd.DataFrame":
         """One row a rule. `estimate` is its answer to the data as they are; the rest describe the draws.
 
         With ICES's rules, the rows `ices_r`, `ices_f` and `ices_b` follow. They are ratios, not catches.
+        With `p_star`, the rows `ofl` and `abc` come last, for each year.
         """
         import pandas as pd
 
@@ -73,17 +92,26 @@ class Advice(Result):
 
     def sections(self, full: bool = True) -> list[Section]:
         status, table = self._status(), table_from("In the unit of the catch data", advice_cells(self))
-        ratios = _part_cells(self._rows[len(self.draws) :])
-        parts = [table_from("The parts of ICES's rules", ratios)] if ratios else []
+        ratios = _part_cells(row for row in self._rows[len(self.draws) :] if row["name"] in ices.PARTS)
+        orders = [[name, Regulation(**order).words] for name, order in self.regulations.items()]
+        parts = [
+            table_from("The parts of ICES's rules", ratios),
+            Table("Effort and size limits", ["Rule", "Advice"], orders),
+        ]
+        limits: list[Block] = [self._limits.table()] if self._limits else []
         lacking = Section("Rules that the data do not allow", [Points("Not possible", lacking_sentences(self))])
         if not full:
-            return [Section("", [status, table, *parts]), lacking, *self._remarks()]
+            return [Section("", [status, *limits, table, *parts]), lacking, *self._remarks()]
         picture = self._picture("advice", "The draws allow for errors in the data, and nothing else.")
-        run = provenance.run_table({key: self._record()[key] for key in ("seed", "draws")})
+        limits += [self._picture("ofl", "A catch above the true OFL is overfishing.")] if limits else []
+        run = provenance.run_table(
+            {key: str(x) for key, x in self._record().items() if key not in ("method", "skipped", "regulations")}
+        )
         return [
             Section("", [status]),
             self._warnings_section(),
-            Section("Advice", [table, *parts, picture], "advice"),
+            Section("Catch limits", limits, "limits"),
+            Section("Advice", [table, *parts, *[picture] * bool(self.draws)], "advice"),
             lacking,
             Section("Data and assumptions", [Points("Note", self.notes), provenance.data_table(self.stock)], "data"),
             Section(
@@ -101,17 +129,26 @@ class Advice(Result):
             given = sorted((row["estimate"], row["name"]) for row in rows)
             ends = dict.fromkeys(f"{number(catch)} ({name})" for catch, name in (given[0], given[-1]))
             sentences.append(f"The catch advised for {year} is {'from ' * (len(ends) > 1)}{' to '.join(ends)}.")
+        if self.regulations:
+            orders = "; ".join(f"{Regulation(**order).words} ({name})" for name, order in self.regulations.items())
+            sentences.append(f"The measures advised are: {orders}.")
+        if self._limits:
+            headline, risk = self._limits.in_words()
+            return Status("unclear", headline, [risk, *(f"By the data-limited rules: {text}" for text in sentences)])
         caution = "Choose the rule for how it performs in simulation, and before seeing which one gives the most."
         return Status("unclear", " ".join(sentences) or "No rule gave advice.", [caution])
 
     def _record(self) -> dict[str, Any]:
-        draws = len(next(iter(self.draws.values())))
-        return {"method": "advise", "seed": self.seed, "draws": draws, "skipped": dict(self.skipped)}
+        run = {"method": "advise", "seed": self.seed, "draws": self._count, "skipped": dict(self.skipped)}
+        return run | {"regulations": self.regulations} | (self._limits.request._asdict() if self._limits else {})
 
     def _plots(self) -> Plots:
-        from lime_jax.plots.management import distributions
+        from lime_jax.plots.management import distributions, overfishing_limit
 
-        return {"advice": lambda: distributions(self.name, self._catches, self.draws)}
+        plots: Plots = {"advice": lambda: distributions(self.name, self._catches, self.draws)} if self.draws else {}
+        if (limits := self._limits) is not None:
+            plots["ofl"] = lambda: overfishing_limit(self.name, limits.rows, limits.draws)
+        return plots
 
     def _images(self) -> Plots:
         return self._plots()
@@ -119,7 +156,16 @@ class Advice(Result):
     def _tables(self) -> Mapping[str, Iterable[Row]]:
         rows = np.array(list(self.draws.values())).T.tolist()
         draws = ({rule: x if np.isfinite(x) else None for rule, x in zip(self.draws, row, strict=True)} for row in rows)
-        return {"advice": self._rows, "draws": draws}
+        tables: dict[str, Iterable[Row]] = (
+            {"advice": self._rows, "draws": draws} if self.draws else {"advice": self._rows}
+        )
+        if self.regulations:
+            tables["regulations"] = [{"rule": name} | order for name, order in self.regulations.items()]
+        if by_year := self.ofl_draws:
+            tables["ofl_draws"] = [
+                dict(zip(map(str, by_year), row, strict=True)) for row in np.array([*by_year.values()]).T.tolist()
+            ]
+        return tables
 
     def _inputs(self) -> Collection[str]:
         return dict(self.stock.observations.checksums).values()
@@ -172,36 +218,92 @@ def lacking_sentences(advice: Advice) -> list[str]:
 MAX_VALUES = 20_000_000  # draws x years
 
 
-def advise(stock: Stock, rules: Rules | None = None, *, draws: int = 10_000, seed: int = 0) -> Advice:
-    """Next year's catch by every empirical rule that the stock's data allow, or by just `rules`.
+def advise(
+    stock: "Stock | Fit | Posterior",
+    rules: Rules | None = None,
+    *,
+    draws: int = 10_000,
+    seed: int = 0,
+    p_star: float | None = None,
+    sigma: float | None = None,
+    ramp: bool = False,
+    years: int = 3,
+    interim_catch: Sequence[float] | float = (),
+    tested: "Evaluation | None" = None,
+) -> Advice:
+    """Next year's catch by every empirical rule that the stock's data allow, and with `p_star` the OFL and the ABC.
 
     Args:
-        stock: A stock with a catch series.
-        rules: Built-in names, such as "cpue_slope_5" or "lime_spr", and functions of your own, as `mse` takes them.
-            ICES's rules are among the defaults if the stock has `rules.previous_limit`.
-        draws: Of the errors in the data.
+        stock: A stock, or its assessment. Any advice on the catch needs a catch series.
+        rules: Just these: built-in names, such as "cpue_slope_5" or "effort_by_assess", and functions of your own, as
+            `mse` takes them. ICES's rules are among the defaults if the stock has `rules.previous_limit`.
+        draws: Of the errors in the data. The OFL takes up to 2,000 from the assessment.
         seed: For those draws.
+        p_star: The accepted chance of overfishing, such as 0.4. It adds the overfishing limit (OFL), which is the
+            catch at the target SPR, and the acceptable biological catch (ABC).
+        sigma: A log SD of the OFL to take the ABC from, in place of the assessment's own distribution.
+        ramp: Cut the ABC from the stock's `depletion_target` down to none at its `depletion_limit`; by default 40-10.
+        years: How many years get an OFL and an ABC.
+        interim_catch: The catch of each year between the data and the first of those.
+        tested: An evaluation from `mse`. Its rules are applied with the settings that they were tested with.
 
     Returns:
-        Each rule's catch, with its spread under those errors.
+        Each rule's catch, with its spread under those errors, and any limits from the assessment.
 
     Example:
         >>> print(lj.advise(stock, ["status_quo", "cpue_slope_5"]))
+        >>> print(lj.advise(lj.assess(stock), p_star=0.4, ramp=True))
     """
+    # The empirical rules need no JAX, which is slow to import, so all that does is imported where it is used.
+    result = None if isinstance(stock, Stock) else stock
     if not isinstance(stock, Stock):
-        raise InputError(f"`advise` takes a stock, such as read_stock('stock.toml'), not {type(stock).__name__}.")
+        from lime_jax.management.rules.from_assessment import integrated_model
+
+        stock = integrated_model(stock, "`advise`").stock
     check_whole("draws", draws, 100, MAX_VALUES // len(stock.years))
     check_whole("seed", seed, 0, 2**32 - 1)
+    request = None
+    if p_star is not None:
+        from lime_jax.management.catch_limits import checked_request
+
+        request = checked_request(stock, p_star, sigma, ramp, years, interim_catch)
+    elif sigma is not None or ramp or np.size(interim_catch):
+        raise InputError("sigma, ramp and interim_catch are for the ABC. Give p_star too, as in --p-star 0.4.")
+    warnings, gaps, notes = list(stock.warnings), list[str](), list(stock.observations.notes)
+    known = [*RULES, *FIXED, *STEPPED]
     defaults = EMPIRICAL if stock.settings.rules.previous_limit is None else (*EMPIRICAL, *ICES)
-    chosen, filled = chosen_rules(defaults if rules is None else rules, RULES), with_medians(stock, *DERIVABLE)
-    warnings, gaps = list(stock.warnings), list[str]()
-    data = observed(filled, warnings)
-    lacking = {name: lacks(rule, filled, data, gaps) for name, rule in chosen.items() if isinstance(rule, str)}
+    if tested is not None:
+        from lime_jax.management.tested import as_tested, tested_rules, verdicts
+
+        stock = as_tested(stock, tested, notes, warnings)
+        defaults = tuple(name for name in tested_rules(tested) if name in known and name not in FIXED[:2])
+    chosen, filled = chosen_rules(defaults if rules is None else rules, known), with_medians(stock, *DERIVABLE)
+    warnings += verdicts(chosen, tested) if tested else []
+    of_effort = [name for name, rule in chosen.items() if rule in (*FIXED, *STEPPED)]
+    limits, orders, unable = None, dict[str, Regulation](), dict[str, str]()
+    if request or of_effort:
+        from lime_jax.assessment.assess import assess
+        from lime_jax.management.catch_limits import catch_limits
+        from lime_jax.management.rules import from_assessment
+
+        result = result or assess(stock)
+        model = from_assessment.integrated_model(result, "`advise`")
+        warnings += [text for text in result.warnings if text not in warnings]
+        notes.append(f"The assessment says: {result._status({}).headline}")
+        limits = request and catch_limits(result, model, request, draws, int(seed), notes, warnings)
+    of_catch = list[str]()
+    data = observed(filled, of_catch)
+    warnings += of_catch * (len(of_effort) < len(chosen))
+    if of_effort:
+        assert result is not None
+        orders, unable, _ = from_assessment.first_orders(result, stock, of_effort, data.history, int(seed))
+    lacking = {name: lacks(name, filled, data, gaps) for name, rule in chosen.items() if rule in RULES}
+    lacking |= {name: [need] for name, need in unable.items()}
     skipped = {name: f"needs {'; '.join(missing)}" for name, missing in lacking.items() if missing}
-    if skipped and (rules is not None or len(skipped) == len(chosen)):
+    if skipped and (rules is not None or (len(skipped) == len(chosen) and not limits)):
         reasons = "".join(f"\n  {name} {reason}" for name, reason in skipped.items())
         raise refusal(stock, f"{'no rule can' if rules is None else 'not every rule can'} give advice.{reasons}")
-    chosen = {name: rule for name, rule in chosen.items() if name not in skipped}
+    chosen = {name: rule for name, rule in chosen.items() if name not in skipped and name not in of_effort}
     options = stock.settings.rules
     options = with_fields(options, indicators=options.indicators or usable_indicators(data.history))
     if gaps:
@@ -210,16 +312,22 @@ def advise(stock: Stock, rules: Rules | None = None, *, draws: int = 10_000, see
     random = np.random.default_rng(seed)
     history = _with_errors(data, draws, random)
     if "lime_spr" in chosen.values():
-        from lime_jax.management.rules.lime_rule import spr_draws  # only this rule needs JAX
+        from lime_jax.management.rules.lime_rule import spr_draws
 
         history = replace(history, spr=spr_draws(stock, draws, random, warnings))
-    advice = {name: applied(name, rule, history, options) for name, rule in chosen.items()}
+    advice = {}
+    for name, rule in chosen.items():
+        drawn = regulated(name, rule, history, options)
+        if sets_more := np.isfinite(drawn[0, 1:]).any():
+            orders[name] = Regulation(np.nan, *drawn[0, 1:])
+        if not sets_more or np.isfinite(drawn[0, 0]):
+            advice[name] = np.where(np.isfinite(drawn[:, 0]), drawn[:, 0], np.nan)
     status_quo = applied("status_quo", "status_quo", history, options)[0]
     ices_year = ices_inputs.advice_year(data.history)
-    years = {name: ices_year if rule in ICES else int(stock.years[-1]) + 1 for name, rule in chosen.items()}
-    rows = [_row(name, values, status_quo, years[name]) for name, values in advice.items()]
+    year_of = {name: ices_year if rule in ICES else int(stock.years[-1]) + 1 for name, rule in chosen.items()}
+    rows = [_row(name, values, status_quo, year_of[name]) for name, values in advice.items()]
     warnings += _doubts(rows, advice)
-    notes = [*stock.observations.notes, *_notes(stock, data, chosen, options)]
+    notes += _notes(stock, data, chosen, options) if advice else []
     parts, life = [], ["maturity_l50", "maturity_l95"] * ("maturity_target" in chosen.values())
     if used := [name for name in ICES if name in chosen.values()]:
         ices_inputs.describe(used, filled, data.history, notes, warnings)
@@ -230,7 +338,12 @@ def advise(stock: Stock, rules: Rules | None = None, *, draws: int = 10_000, see
         notes.append(f"Set rules.previous_limit, the last advice, to get ICES's rules too: {', '.join(ICES)}.")
     warnings += exact_use_warnings(stock, *life) if life else []
     rows += [part for part in parts if part["estimate"] is not None]
-    return Advice(stock, int(seed), {name: x[1:] for name, x in advice.items()}, skipped, warnings, notes, rows)
+    rows += limits.rows if limits else []
+    regulations = {
+        name: {key: float(x) for key, x in order._asdict().items() if np.isfinite(x)} for name, order in orders.items()
+    }
+    by_rule = {name: x[1:] for name, x in advice.items()}
+    return Advice(stock, int(seed), by_rule, skipped, warnings, notes, rows, regulations, int(draws), limits)
 
 
 def _with_errors(data: Observed, draws: int, random: np.random.Generator) -> History:

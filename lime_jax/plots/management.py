@@ -11,6 +11,7 @@ from lime_jax.plots.drawing import (
     COLOURS,
     DASHES,
     GREY,
+    LIMIT,
     ORANGE,
     TARGET,
     VERMILION,
@@ -19,6 +20,7 @@ from lime_jax.plots.drawing import (
     grid,
     legend,
     panels,
+    reference_levels,
     short,
     value_limits,
     year_axis,
@@ -27,6 +29,7 @@ from lime_jax.plots.view import View, column
 from lime_jax.results.sections import NothingToPlot
 from lime_jax.text import Row, grouped
 
+SHOWN_PAST = 20  # years
 SHAPES = "os^DvPX*h<>"
 AXES = {
     "pnof": "Years without overfishing, PNOF (%)",
@@ -93,6 +96,38 @@ def distributions(title: str, rows: list[Row], by_rule: Mapping[str, np.ndarray]
     return figure
 
 
+def overfishing_limit(title: str, rows: list[Row], draws: Mapping[int, np.ndarray]) -> Figure:
+    figure, axes = panels(size=(WIDTH, 3.4))
+    panel, (year, ofl) = axes[0, 0], next(iter(draws.items()))
+    median, abc = (row["estimate"] for row in rows if row["year"] == year)
+    panel.hist(ofl, np.linspace(0, np.quantile(ofl, 0.98), 50), color=BLUE, alpha=0.4, label="OFL in each draw")
+    panel.axvline(median, label="Median OFL", **TARGET)
+    panel.axvline(abc, color=VERMILION, lw=2, label="ABC")
+    panel.set(xlim=(0, None), xlabel="Catch (unit of the data)", ylabel="Draws")
+    legend(figure)
+    figure.suptitle(f"{short(title, 40)}: overfishing limit for {year}", fontsize=11)
+    return figure
+
+
+def scenarios_side_by_side(base: View, rows: list[Row]) -> Figure:
+    """The first row is the base case."""
+    figure, axes = panels(1, 2, (WIDTH, 1.8 + 0.26 * len(rows)), sharey=True)
+    place = np.arange(len(rows))
+    for panel, name in zip(axes[0], ("spr", "depletion"), strict=True):
+        estimate, lower, upper = (column(rows, name + end) for end in ("", "_lower", "_upper"))
+        for level, _, style in reference_levels(base, name):
+            panel.axvline(level, **style)
+        panel.axvline(estimate[0], color=GREY, lw=0.8)
+        panel.hlines(place, lower, upper, color=BLUE, alpha=0.45, lw=3, label="95% interval")
+        panel.plot(estimate, place, "o", color=BLUE, ms=5, label="Last year's estimate")
+        panel.set(xlim=(0, None), xlabel={"spr": "SPR", "depletion": "Biomass over unfished"}[name])
+    axes[0, 0].set_yticks(place, [short(row["scenario"], 48) + " (failed)" * (not row["converged"]) for row in rows])
+    axes[0, 0].set_ylim(len(rows) - 0.4, -0.6)
+    legend(figure)
+    figure.suptitle(f"{short(base.name, 40)}: sensitivity", fontsize=11)
+    return figure
+
+
 def trade_offs(title: str, rows: list[Row], criteria: Mapping[str, str]) -> Figure:
     figure, axes = panels(1, 2, (WIDTH, 3.9 + 0.25 * -(-len(rows) // 3)))
     for panel, pair in zip(axes[0], (("pnof", "lty"), ("b50", "aavy15")), strict=True):
@@ -133,7 +168,8 @@ def trajectories(title: str, rules: list[str], arrays: Mapping[str, Any], last_y
     return figure
 
 
-def robustness(title: str, rows: list[Row], criteria: Mapping[str, str]) -> Figure:
+def robustness(title: str, rows: list[Row], criteria: Mapping[str, str], least: float | None = None) -> Figure:
+    """A share fails if it is under `least`, or else if it is no more than a half."""
     scenarios, rules = list(grouped(rows, "scenario")), list(grouped(rows, "rule"))
     if len(scenarios) < 2:
         raise NothingToPlot("This evaluation has one scenario. Run it with --robustness.")
@@ -142,12 +178,57 @@ def robustness(title: str, rows: list[Row], criteria: Mapping[str, str]) -> Figu
         shares = np.reshape([row[name] for row in rows], (len(scenarios), len(rules))).T
         panel.imshow(shares, cmap="Blues", vmin=0, vmax=2, aspect="auto")
         for (row, place), share in np.ndenumerate(shares):
-            style = {"color": VERMILION, "weight": "bold"} if share <= 0.5 else {}
+            style = {"color": VERMILION, "weight": "bold"} if (share <= 0.5 if least is None else share < least) else {}
             panel.text(place, row, f"{100 * share:.0f}", ha="center", va="center", fontsize=8.5, **style)
         panel.set_yticks(range(len(rules)), [short(rule, 36) for rule in rules], fontsize=8)
         panel.set_title(f"{criteria[name]} (%)", fontsize=9.5)
     axes[-1, 0].set_xticks(range(len(scenarios)), scenarios, rotation=30, ha="right", fontsize=8)
     figure.suptitle(f"{short(title, 40)}: robustness. Bold figures fail", fontsize=11)
+    return figure
+
+
+def safety_and_yield(title: str, rows: list[Row], safe_chance: float) -> Figure:
+    figure, axes = panels(1, 2, (WIDTH, 3.9 + 0.25 * -(-len(rows) // 3)), sharex=True)
+    heights = {"mean_yield": "Mean catch (% of today's)", "yield_variation": "Yearly change in the catch (%)"}
+    for panel, name in zip(axes[0], heights, strict=True):
+        for number, row in enumerate(rows):
+            colour, point = COLOURS[number % len(COLOURS)], (100 * row["p_above_limit"], 100 * row[name])
+            panel.errorbar(*point, 200 * row[f"{name}_se"], 200 * row["p_above_limit_se"], color=colour, lw=0.7)
+            marker = {"color": colour, "mfc": colour if row["passes"] else "white", "ms": 7, "clip_on": False}
+            panel.plot(*point, SHAPES[number % len(SHAPES)], label=short(row["rule"], 36), **marker)
+        panel.axvline(100 * safe_chance, **TARGET)
+        panel.set(xlim=(-2, 102), ylim=(0, None), xlabel="Years above the limit (%)", ylabel=heights[name])
+    axes[0, 1].invert_yaxis()
+    legend(figure, 3)
+    figure.suptitle(f"{short(title, 40)}: trade-offs. Open markers are not safe", fontsize=11)
+    return figure
+
+
+def stock_trajectories(
+    title: str, rules: list[str], arrays: Mapping[str, Any], last_year: int, points: Mapping[str, float]
+) -> Figure:
+    titles = {"depletion": "Biomass over unfished", "spr": "SPR", "catch_over_current": "Catch over today's"}
+    figure, axes = panels(len(rules), 3, (WIDTH, 1.3 + 1.0 * len(rules)), sharex=True, sharey="col")
+    for place, name in enumerate(titles):
+        past, future = arrays[f"past_{name}"][0][:, -SHOWN_PAST:], arrays[name][0]
+        years, top = last_year + np.arange(-past.shape[-1], future.shape[-1]), 1.0
+        for row, panel in enumerate(axes[:, place]):
+            lower, median, upper = np.quantile(np.hstack([past, future[:, row]]), [0.1, 0.5, 0.9], axis=0)
+            panel.fill_between(years, lower, upper, color=BLUE, alpha=0.18, lw=0, label="Middle 80%")
+            panel.plot(years, median, color=BLUE, lw=1.6, label="Median")
+            panel.axvline(last_year, color=GREY, lw=0.6)
+            panel.axhline(points.get(f"{name}_target", 1.0), **TARGET)
+            if f"{name}_limit" in points:
+                panel.axhline(points[f"{name}_limit"], **LIMIT)
+            top = max(top, min(upper.max(), 2 * median.max()))
+        axes[0, place].set_ylim(0, 1.05 * top)
+        axes[0, place].set_title(titles[name], fontsize=9.5)
+        year_axis(axes[-1, place], years)
+        axes[-1, place].locator_params("x", nbins=3)
+    for panel, rule in zip(axes[:, 0], rules, strict=True):
+        panel.set_ylabel(short(rule, 36).replace("_by_", "_by\n"), fontsize=8, rotation=0, ha="right")
+    legend(figure)
+    figure.suptitle(f"{short(title, 40)}: trajectories", fontsize=11)
     return figure
 
 

@@ -268,7 +268,8 @@ def project(
     words = TARGETS[target][1] if isinstance(target, str) else f"{target:.0%} of the unfished biomass"
     settings = {"years": years, "draws": draws, "target": target, "sigma": sigma}
     limit = depletion_points(result)[1] if "f40" in points else own.depletion_limit
-    rows, notes = yearly_rows(chosen, paths, last_year, limit), _notes(result, model, sigma)
+    declared = given_settings(model.stock).get("reference_points")
+    rows, notes = yearly_rows(chosen, paths, last_year, limit if declared else None), _notes(result, model, sigma)
     notes += [f"The limit is {limit:.0%} of the unfished biomass (reference_points)."] if limit else []
     decisions = decision_rows([scenario.label for scenario in chosen], paths, limit)
     return Projection(result, int(seed), settings, words, warnings, notes, rows, rebuilding, paths, decisions)

@@ -96,6 +96,7 @@ def test_the_manual_has_every_key():
     manual = (Path(__file__).parents[2] / "docs" / "guide" / "stock-file.md").read_text(encoding="utf-8")
     tables = (settings.LifeHistory, settings.Data, settings.LimeOptions, settings.MeanLengthOptions)
     tables += (settings.CatchAtAgeOptions, settings.ProductionOptions, settings.RuleOptions)
+    tables += (settings.ReferencePoints, settings.ManagementOptions)
     keys = [key for table in tables for key in table.__struct_fields__]
     assert [key for key in (*keys, *settings.COLUMN_ROLES) if f"`{key}`" not in manual] == []
 

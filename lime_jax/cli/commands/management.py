@@ -118,9 +118,7 @@ def measures(
         model = Integrated(stock_at(source, assignments))
         advising.checked_request(model, target, release_mortality, minimum_length, maximum_length, effort, seed)
         result = explained(fit_model(model))
-    if not getattr(result, "converged", True):
-        say(f"NOT CONVERGED: {result.message}")
-        sys.exit(NOT_CONVERGED)
+    _converged(result)
     proposal = {"minimum_length": minimum_length, "maximum_length": maximum_length, "effort": effort}
     finish(advising.measures(result, target, release_mortality, **proposal, seed=seed), as_json, out)
 
@@ -131,47 +129,91 @@ def _rules(texts: Sequence[str]) -> list[Any] | None:
     return [rule_in_file(text) for text in dict.fromkeys(texts)] if texts else None
 
 
+def _saved(path: Path) -> Any:
+    """The result in this file; None if it is no saved result. One that did not converge ends the command."""
+    return _converged(_loaded(path)) if path.suffix.lower() in (".json", ".nc") else None
+
+
+def _loaded(path: Path) -> Any:
+    from lime_jax.saved import load
+
+    return load(path)
+
+
+def _converged(result: Any) -> Any:
+    if not getattr(result, "converged", True):
+        say(f"NOT CONVERGED: {result.message}")
+        sys.exit(NOT_CONVERGED)
+    return result
+
+
 @stock_argument
 @rule_option
+@option("--p-star", type=float, help="Add the OFL, and the ABC with this chance of overfishing, such as 0.4.")
+@option("--sigma", type=float, help="Take the ABC from this log SD of the OFL, not from the assessment's own.")
+@option("--ramp", is_flag=True, help="Cut the ABC at low biomass: 40-10, or the stock file's depletion points.")
+@option("--years", default=3, help="Years that get an OFL and an ABC.")
+@option("--interim-catch", type=float, multiple=True, help="A year's catch since the data. Repeat for each year.")
+@option("--tested", type=PATH, help="Apply the rules as `mse` tested them: its --out folder or evaluation.npz.")
 @option("--draws", default=10_000, help="Draws of the errors in the data.")
 @usual_options
 def advise(
     stock: Path,
     rules: Sequence[str],
-    draws: int,
+    tested: Path | None,
     out: Path | None,
     as_json: bool,
     assignments: Sequence[str],
-    seed: int,
+    **options: Any,
 ) -> None:
-    """Give next year's catch by each data-limited rule that the data allow."""
+    """Give next year's catch by each data-limited rule that the data allow, and the OFL and ABC.
+
+    STOCK is a stock file, or a saved assessment.
+    """
     from lime_jax.management import advice as advising
 
-    advice = advising.advise(stock_at(stock, assignments), _rules(rules), draws=draws, seed=seed)
-    finish(advice, as_json, out)
+    evaluation: Any = tested and _loaded(tested / "evaluation.npz" if tested.is_dir() else tested)
+    if (subject := _saved(stock)) is None:
+        subject = stock_at(stock, assignments)
+        if options["p_star"] is not None:
+            from lime_jax.assessment.assess import assess
+            from lime_jax.management.catch_limits import checked_request
+
+            checked_request(subject, *(options[key] for key in ("p_star", "sigma", "ramp", "years", "interim_catch")))
+            subject = _converged(assess(subject))
+    elif assignments:
+        raise InputError("--set is for a stock file, not for a saved result.")
+    finish(advising.advise(subject, _rules(rules), tested=evaluation, **options), as_json, out)
 
 
 @argument("subject", metavar="NAME_OR_FILE")
 @rule_option
-@option("--robustness", is_flag=True, help="Also try other depletions and gears.")
+@option("--robustness", is_flag=True, help="Also test the rules where the stock is not as assumed.")
 @replicate_options
 @usual_options
 def mse(
     subject: str, rules: Sequence[str], show: bool, as_json: bool, assignments: Sequence[str], **running: Any
 ) -> None:
-    """Test catch rules on simulated stocks, in a closed loop. With --out, a stopped run resumes.
+    """Test rules for catch, effort and size in a closed loop. With --out, a stopped run resumes.
 
-    NAME_OR_FILE is queen-triggerfish, yellowtail-snapper, stoplight-parrotfish or a file.
+    NAME_OR_FILE is your stock file or a saved assessment; or an operating model: queen-triggerfish,
+    yellowtail-snapper, stoplight-parrotfish or a file.
     """
+    from lime_jax.assessment.assess import assess
     from lime_jax.data.settings import parse_assignments
     from lime_jax.management.mse.operating.settings import BUILT_IN
+    from lime_jax.management.mse.run import is_stock_file
     from lime_jax.management.mse.run import mse as evaluate
     from lime_jax.studies.design import located
 
+    path, overrides = located(subject, BUILT_IN), parse_assignments(assignments)
     if show:
-        print(located(subject, BUILT_IN).read_text(encoding="utf-8-sig"), end="")
+        print(path.read_text(encoding="utf-8-sig", errors="replace"), end="")
         return
-    finish(evaluate(subject, _rules(rules), overrides=parse_assignments(assignments), **running), as_json)
+    assessed, chosen = _saved(path), _rules(rules)
+    if assessed is None and is_stock_file(path):
+        assessed, overrides = _converged(assess(stock_at(path, assignments))), {}
+    finish(evaluate(assessed or subject, chosen, overrides=overrides, **running), as_json)
 
 
 COMMANDS = (project, measures, advise, mse)

@@ -1,9 +1,9 @@
 """A finished evaluation of catch rules as users see it."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 BASE = "base"
-_SAVED = ("name", "seed", "settings", "warnings", "notes", "_last_year", "_rows")  # stored without underscores
+REFERENCE_YEARS = 10
 CAPTIONS = {
     "trade-offs": "The upper right is best. Dashed lines are the criteria, and bars are two Monte Carlo errors.",
     "trajectories": "The first year is the last before management. The best catch is that of the best constant F.",
@@ -31,7 +31,7 @@ PATHS = ("ssb_over_ssb_msy", "f_over_fmsy", "catch_over_best")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Evaluation(Result):
-    """How catch rules performed on simulated stocks.
+    """How rules performed on simulated stocks: those of an operating-model file, or draws from an assessment.
 
     Attributes:
         seed: That of the simulated stocks.
@@ -51,6 +51,8 @@ class Evaluation(Result):
     _arrays: Values  # on axes (scenario, replicate), then rule, then year from the last of the history
 
     _kind, _saved_as, _rows_as = "lime-jax evaluation", "evaluation.npz", "results"
+    _paths: ClassVar[tuple[str, ...]] = PATHS
+    _scores: ClassVar[tuple[str, ...]] = tuple(METRICS)
 
     @property
     def subtitle(self) -> str:
@@ -59,7 +61,7 @@ class Evaluation(Result):
 
     @cached_property
     def results(self) -> "pd.DataFrame":
-        """One row a scenario and rule: the six metrics as shares, their Monte Carlo errors, and `passes`."""
+        """One row a scenario and rule: its scores, their Monte Carlo errors, and `passes`."""
         import pandas as pd
 
         return pd.DataFrame(self._rows)
@@ -113,6 +115,22 @@ class Evaluation(Result):
             Section("Repeating this evaluation", repeat, "repeat"),
         ]
 
+    @property
+    def _rule_options(self) -> dict[str, Any]:
+        """The `[rules]` that were tested, with the reference years that they came to."""
+        model = self.settings["operating_model"]
+        usual = [self._last_year + 1 - REFERENCE_YEARS, self._last_year]
+        return model["rules"] | {"reference_years": model["rules"]["reference_years"] or usual}
+
+    def _series(self, cell: int, name: str) -> tuple[int, np.ndarray]:
+        """Its first year, and its values on axes (replicate, rule, year)."""
+        return self._last_year, np.asarray(self._arrays[name][cell])
+
+    @classmethod
+    def _saved(cls) -> list[str]:
+        """The fields in the header, which are stored without underscores."""
+        return [field.name for field in fields(cls) if field.name != "_arrays"]
+
     def _record(self) -> dict[str, Any]:
         return {"seed": self.seed}
 
@@ -134,12 +152,12 @@ class Evaluation(Result):
         return {"results": self._rows, "replicates": replicate_rows(self), "trajectories": trajectory_rows(self)}
 
     def _stored(self) -> bytes:
-        return as_archive(self._kind, {key.lstrip("_"): getattr(self, key) for key in _SAVED}, self._arrays)
+        return as_archive(self._kind, {key.lstrip("_"): getattr(self, key) for key in self._saved()}, self._arrays)
 
     @classmethod
     def _restored(cls, header: Header, arrays: Mapping[str, Any], source: str) -> Self:
-        required = {name: arrays[name] for name in (*PATHS, *METRICS)}
-        return cls(**{key: header[key.lstrip("_")] for key in _SAVED}, _arrays=dict(arrays) | required)
+        required = {name: arrays[name] for name in (*cls._paths, *cls._scores)}
+        return cls(**{key: header[key.lstrip("_")] for key in cls._saved()}, _arrays=dict(arrays) | required)
 
     def __repr__(self) -> str:
         return (
@@ -196,7 +214,7 @@ def robustness_cells(evaluation: Evaluation) -> list[dict[str, str]]:
 
 
 def replicate_rows(evaluation: Evaluation) -> Iterator[Row]:
-    arrays = evaluation._arrays
+    arrays = {name: x for name, x in evaluation._arrays.items() if not name.startswith("past_")}
     for cell, scenario in enumerate(evaluation.settings["scenarios"]):
         stocks = {name: x[cell].tolist() for name, x in arrays.items() if x.ndim == 2}
         for column, rule in enumerate(rule_names(evaluation)):
@@ -209,9 +227,10 @@ def replicate_rows(evaluation: Evaluation) -> Iterator[Row]:
 
 def trajectory_rows(evaluation: Evaluation) -> Iterator[Row]:
     for cell, scenario in enumerate(evaluation.settings["scenarios"]):
-        for name in PATHS:
-            quantiles = np.quantile(evaluation._arrays[name][cell], [0.5, 0.1, 0.9], axis=0)
+        for name in evaluation._paths:
+            first_year, values = evaluation._series(cell, name)
+            quantiles = np.quantile(values, [0.5, 0.1, 0.9], axis=0)
             for rule, own in zip(rule_names(evaluation), quantiles.transpose(1, 2, 0).tolist(), strict=True):
-                for year, (median, lower, upper) in enumerate(own, start=evaluation._last_year):
+                for year, (median, lower, upper) in enumerate(own, start=first_year):
                     labels = {"scenario": scenario, "rule": rule, "name": name, "year": year}
                     yield labels | {"median": median, "lower": lower, "upper": upper}

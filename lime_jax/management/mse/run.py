@@ -1,4 +1,4 @@
-"""`mse`: from an operating-model file to the closed-loop evaluation of its rules."""
+"""`mse`, and the closed-loop evaluation of an operating-model file's rules."""
 
 import os
 from collections.abc import Iterator, Mapping
@@ -8,9 +8,14 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from lime_jax.assessment.fit import Fit
+from lime_jax.assessment.posterior import Posterior
+from lime_jax.data.stock import Stock, read_stock
+from lime_jax.data.stock_file import read_tables
 from lime_jax.engine.runtime.arrays import Values
 from lime_jax.errors import InputError, check_whole
-from lime_jax.management.mse.evaluation import BASE, Evaluation
+from lime_jax.management.mse.assessed.run import evaluate_stock
+from lime_jax.management.mse.evaluation import BASE, REFERENCE_YEARS, Evaluation
 from lime_jax.management.mse.loop import Loop
 from lime_jax.management.mse.metrics import METRICS, PERFECT, summarised
 from lime_jax.management.mse.operating.conditioning import Conditioning, Ranges
@@ -25,7 +30,7 @@ from lime_jax.text import Row, number, spans
 
 
 def mse(
-    subject: str | os.PathLike[str],
+    subject: str | os.PathLike[str] | Stock | Fit | Posterior,
     rules: Rules | None = None,
     *,
     replicates: int | None = None,
@@ -42,12 +47,16 @@ def mse(
     """Manage simulated stocks by each rule, and score the outcomes.
 
     Args:
-        subject: A built-in operating model's name, or a file.
-        rules: Built-in names and your own functions, in a list, or in a dict that names them. By default, the file's.
+        subject: An assessment, whose posterior gives the simulated stocks; a stock or a stock file, which is assessed
+            first; or an operating model's file or built-in name.
+        rules: Built-in names and your own functions, in a list, or in a dict that names them. By default, all
+            that suit the stock, or else the operating model's.
             A function takes the data so far (`years`, `catch`, `index`, `mean_length`, `reference`, `previous_limit`,
-            `maturity_l50`, `maturity_l95`) and returns a catch limit, or None to keep the last.
+            `maturity_l50`, `maturity_l95`) and returns a catch limit, or None to keep the last. On an assessed stock it
+            may also read `previous_effort`, and return a dict with any of "catch", "effort", "minimum_length" and
+            "maximum_length".
         replicates: Simulated stocks, in place of the file's.
-        robustness: Also run the other depletions and selectivities in the file's `[robustness]`.
+        robustness: Also run scenarios in which the assessment is wrong, or those in the file's `[robustness]`.
         seed: For the simulated stocks, which all rules share.
         overrides: Dotted keys of the file, as in `{"management.years": 20}`.
         out: A folder for the results. A run that was stopped resumes from it.
@@ -61,21 +70,33 @@ def mse(
         Each rule's performance, and every replicate.
 
     Example:
+        >>> print(lj.mse(lj.assess(stock), ["no_change", "effort_cut"]))
         >>> print(lj.mse("queen-triggerfish", ["status_quo", "cpue_slope_5"], replicates=100))
     """
-    if not isinstance(subject, str | os.PathLike):
-        raise InputError(f"`mse` takes the name or the file of an operating model, not {type(subject).__name__}.")
+    if not isinstance(subject, str | os.PathLike | Stock | Fit | Posterior):
+        raise InputError(f"`mse` takes an assessment, a stock or an operating model, not {type(subject).__name__}.")
     check_whole("seed", seed, 0, 2**32 - 1)
     how = Running(None if out is None else Path(out), workers, scheduler, chunk, lanes, progress)
-    changes = {**(overrides or {}), **({} if replicates is None else {"replicates": replicates})}
-    result = evaluate(subject, rules, changes, robustness, int(seed), how)
+    changes = dict(overrides or {})
+    if isinstance(subject, str | os.PathLike) and is_stock_file(path := located(subject, BUILT_IN)):
+        subject, changes = read_stock(path, changes), {}
+    if isinstance(subject, str | os.PathLike):
+        changes |= {} if replicates is None else {"replicates": replicates}
+        result = evaluate(subject, rules, changes, robustness, int(seed), how)
+    else:
+        changes |= {} if replicates is None else {"management.replicates": replicates}
+        result = evaluate_stock(subject, rules, changes, robustness, int(seed), how)
     if how.out is not None:
         result.write(how.out, quiet=not progress)
     return result
 
 
+def is_stock_file(path: Path) -> bool:
+    tables = read_tables(path)
+    return "stock" not in tables and not tables.keys().isdisjoint(("data", "life_history"))
+
+
 TRIAL_DRAWS, LEAST_POSSIBLE = 100, 0.05
-REFERENCE_YEARS = 10
 MAX_VALUES = 50_000_000  # scenarios x replicates x rules x years
 
 
@@ -108,6 +129,11 @@ def evaluate(
     assessments = len(range(0, base.managed_years, base.interval))
     rows = list(_rows(list(loops), list(chosen), arrays, assessments))
     warnings += _doubts(list(loops), rows, arrays)
+    if model.rules.reference_years is None:
+        warnings.append(
+            f"No rules.reference_years is set, so the last {REFERENCE_YEARS} years were used, where `advise` takes all "
+            "the years of catch. To apply the rule that was tested, give this evaluation to `advise` (--tested)."
+        )
     notes = _notes(model, base, arrays)
     return Evaluation(model.name, seed, settings, warnings, notes, int(base.years[-1]), rows, arrays)
 
@@ -223,7 +249,7 @@ def _notes(model: OperatingModel, loop: Loop, arrays: Values) -> list[str]:
         )
         notes.append(
             f'With rules.base = "{model.rules.base}", these rules adjust {base}: {", ".join(adjusting)}. '
-            "That matters, so give `advise` the same [rules]."
+            "That matters, so give `advise` the same [rules], or this evaluation (--tested)."
         )
     if used := {name: years for name, years in ices.INTERVALS.items() if name in loop.rules.values()}:
         notes.append(

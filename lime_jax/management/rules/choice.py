@@ -14,7 +14,8 @@ import numpy as np
 from lime_jax.data.settings import RuleOptions
 from lime_jax.errors import InputError, suggestion
 from lime_jax.management.rules.catch_rules import RULES
-from lime_jax.management.rules.history import History
+from lime_jax.management.rules.effort_rules import stepped
+from lime_jax.management.rules.history import History, Regulation
 
 OwnRule: TypeAlias = Callable[[History], Any]
 Rules: TypeAlias = str | OwnRule | Sequence[str | OwnRule] | Mapping[str, str | OwnRule]
@@ -58,14 +59,26 @@ def rule_in_file(text: str) -> str | OwnRule:
     return getattr(module, name)
 
 
-def applied(name: str, rule: str | OwnRule, history: History, options: RuleOptions) -> np.ndarray:
-    """The advice for each row of the history's arrays; NaN where there is none."""
+def regulated(name: str, rule: str | OwnRule, history: History, options: RuleOptions) -> np.ndarray:
+    """For each row of the history's arrays, the fields of a `Regulation`; NaN where there is no advice."""
+    orders = np.full((len(history.catch), len(Regulation._fields)), np.nan)
     with np.errstate(all="ignore"):
-        if isinstance(rule, str):
+        if not isinstance(rule, str):
+            orders[:] = [_own_advice(name, rule, _row(history, row)) for row in range(len(orders))]
+        elif rule in RULES:
             advice = RULES[rule].advice(history, options)
+            orders[:, 0] = np.where(np.isfinite(advice), advice, np.nan)
         else:
-            advice = np.array([_own_advice(name, rule, _row(history, row)) for row in range(len(history.catch))])
-    return np.where(np.isfinite(advice) & (advice >= 0), advice, np.nan)
+            orders[:, 1] = stepped(rule, history, options)
+    return np.where(orders >= 0, orders, np.nan)
+
+
+def applied(name: str, rule: str | OwnRule, history: History, options: RuleOptions) -> np.ndarray:
+    """The catch for each row of the history's arrays, where nothing else can be ordered."""
+    orders = regulated(name, rule, history, options)
+    if not np.isnan(orders[:, 1:]).all():
+        raise InputError(f"The rule {name} set an effort or a size limit. Only `mse` on a stock file can test those.")
+    return orders[:, 0]
 
 
 def _row(history: History, row: int) -> History:
@@ -78,16 +91,29 @@ def _row(history: History, row: int) -> History:
     return replace(history, **own)
 
 
-def _own_advice(name: str, rule: OwnRule, history: History) -> float:
+def _own_advice(name: str, rule: OwnRule, history: History) -> Regulation:
     try:
         advice = rule(history)
     except Exception as error:
         raise InputError(
             f"The rule {name} failed on data to {history.years[-1]}: {type(error).__name__}: {error}"
         ) from error
-    if advice is not None and (np.ndim(advice) or np.asarray(advice).dtype.kind not in "iuf"):
-        raise InputError(f"The rule {name} must return one number, or None for no advice; it returned {advice!r:.60}.")
-    return np.nan if advice is None else float(advice)
+    given = {
+        key: x for key, x in (advice if isinstance(advice, Mapping) else {"catch": advice}).items() if x is not None
+    }
+    for key, value in given.items():
+        if key not in Regulation._fields:
+            raise InputError(f"The rule {name} returned the key {key!r}. {suggestion(str(key), Regulation._fields)}")
+        if np.ndim(value) or np.asarray(value).dtype.kind not in "iuf":
+            raise InputError(
+                f"The rule {name} must return one number, a dict of measures, or None for no advice; it returned "
+                f"{advice!r:.60}."
+            )
+    order = Regulation(**{key: float(value) for key, value in given.items()})
+    if order.maximum_length <= order.minimum_length:
+        raise InputError(f"The rule {name} returned a maximum_length that is not above its minimum_length.")
+    # In a dict, an infinite catch lifts the limit. Alone, it is a slip in the rule's arithmetic.
+    return order if isinstance(advice, Mapping) or np.isfinite(order.catch) else Regulation()
 
 
 def fingerprint(rule: str | OwnRule) -> str:

@@ -1,9 +1,11 @@
-"""What a catch rule knows."""
+"""What a rule knows, and what it can order."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+
+from lime_jax.text import number
 
 
 @dataclass(frozen=True, eq=False)
@@ -11,7 +13,8 @@ class History:
     """What a rule knows. `catch`, `index` and `mean_length` have one entry a year, ending last year, with NaN in gaps.
 
     reference: true in the reference period. previous_limit: the limit in force, or NaN.
-    spr: LIME's latest estimate, for the rule that uses it.
+    previous_effort: the effort in force, as a multiple of that before any rule, or NaN.
+    spr: the latest estimate, for the built-in rules that use one.
     For ICES's rules alone: length_ratio, each year's mean length above Lc over LF=M; k; and the index_trigger and
     harvest_rate that were set at the start.
     """
@@ -29,6 +32,26 @@ class History:
     k: Any = np.nan
     index_trigger: Any = np.nan
     harvest_rate: Any = np.nan
+    previous_effort: Any = np.nan
+
+
+class Regulation(NamedTuple):
+    """What a rule orders. NaN leaves a measure as it was. `effort` is a multiple of that before any rule."""
+
+    catch: float = np.nan
+    effort: float = np.nan
+    minimum_length: float = np.nan
+    maximum_length: float = np.nan
+
+    @property
+    def words(self) -> str:
+        parts = {
+            f"a catch of {number(self.catch)}": np.isfinite(self.catch),
+            f"{self.effort:.0%} of today's effort": np.isfinite(self.effort),
+            f"a minimum length of {number(self.minimum_length)}": self.minimum_length > 0,
+            f"a maximum length of {number(self.maximum_length)}": np.isfinite(self.maximum_length),
+        }
+        return " and ".join(part for part, given in parts.items() if given) or "no change"
 
 
 def mean(values: np.ndarray) -> np.ndarray:

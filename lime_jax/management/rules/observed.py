@@ -73,15 +73,19 @@ def _index(stock: Stock) -> Series | None:
 
 def _lengths(stock: Stock) -> Series | None:
     means, lengths = stock.observations.mean_lengths, stock.observations.lengths
-    if means is not None:
-        mean = means.mean
-    elif lengths is not None:
-        fish = lengths.counts.sum(axis=-1)
-        with np.errstate(invalid="ignore"):
-            mean = np.nansum(fish * lengths.mean, axis=(1, 2)) / fish.sum(axis=(1, 2))
-    else:
+    if means is None and lengths is None:
         return None
+    mean = sampled_mean_length(stock) if means is None else means.mean
     return Series(mean[:, None, None], np.full((len(mean), 1, 1), np.nan), (None,))
+
+
+def sampled_mean_length(stock: Stock) -> np.ndarray:
+    """By year, over all fleets and seasons."""
+    lengths = stock.observations.lengths
+    assert lengths is not None
+    fish = lengths.counts.sum(axis=-1)
+    with np.errstate(invalid="ignore"):
+        return np.nansum(fish * lengths.mean, axis=(1, 2)) / fish.sum(axis=(1, 2))
 
 
 def _errors(name: str, values: np.ndarray, own: np.ndarray, cv: float | None) -> tuple[np.ndarray, str]:
@@ -105,7 +109,8 @@ def _reference(stock: Stock, catch: np.ndarray, warnings: list[str]) -> np.ndarr
         period = (fished[0], fished[-1]) if len(fished) else (years[0], years[-1])
         warnings.append(
             f"No reference period is set, so all the years of catch are used ({period[0]} to {period[1]}). Status quo "
-            "and the target rules take it as a time of stable, acceptable fishing: set rules.reference_years."
+            "and the target rules take it as a time of stable, acceptable fishing: set rules.reference_years. An "
+            "operating-model file defaults to its last ten years instead, so a rule tested on one may not be this one."
         )
     elif not years[0] <= period[0] <= period[1] <= years[-1]:
         raise refusal(stock, f"rules.reference_years must be [first, last], within the data's {spans(years)}.")

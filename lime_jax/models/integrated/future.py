@@ -48,7 +48,7 @@ class Fish(NamedTuple):
 
 @storable
 class Today(NamedTuple):
-    """The stock at the start of its last year. The gears keep their shares of F, and select `met` at length.
+    """The stock in the middle of its last year. The gears keep their shares of F, and select `met` at length.
 
     recruits (age): the strength of each year class. deaths (group, age): its fishing mortality so far.
     """
@@ -75,8 +75,8 @@ def today(p: Values, data: IntegratedData) -> Today:
         life={name: equations.as_seen(p)[name] + 0 * f for name in _LIFE},
         met=(population.shares[..., -1:, :] @ population.selectivity)[..., 0, :] + 0 * f[..., None],
         f=f,
-        recruits=population.recruits_at_age[..., -2:, :].mean(axis=-2),
-        deaths=-xp.log(population.survival[..., -2:, :, :] + 1e-300).mean(axis=-3),
+        recruits=population.recruits_at_age[..., -1, :],
+        deaths=-xp.log(population.survival[..., -1, :, :] + 1e-300),
         strength=p["recruits"][..., -1] / equations.expected_recruits(p, data, stock)[..., -1],
         sigma=xp.hypot(p["sigma_r"], p["sigma_regime"]) + 0 * f,
         r0=p["unfished_stock"] / stock.unfished[..., 0],
@@ -136,18 +136,21 @@ class Projected:
         return self.outlook(today(p, data), fish_of(data))
 
     def outlook(self, now: Today, fish: Fish, limits: SizeLimits | None = None) -> AgeOutlook:
-        """With `limits`, the catch is in weight, whatever the unit of the data."""
+        """At the start of the last year. With `limits`, the catch is in weight, whatever the unit of the data."""
         nodes, life = midpoints(fish.ages), self.life(now, fish)
         eggs = life_at(now.life, fish.body, (self._ages - 0.5 / self.steps).clip(0)).eggs
 
         def at_ages(values: Array) -> Array:
-            return jnp.interp(self._ages[:-1], nodes, values)
+            """Each year class is followed back from the middle of the year, so that none is mixed with another."""
+            return jnp.interp(self._ages[:-1] + 0.5, nodes, values)
 
+        first_half = np.array([inside(self._ages, age, age + 0.5) for age in self._ages[:-1]]) / self.steps
+        deaths = (jax.vmap(at_ages)(now.deaths) - now.f * (life.key @ now.met) @ first_half.T).clip(0)
         natural = survivorship(life.m / self.steps)
         exponent = fish.catch_exponent if limits is None else now.life["weight_b"]
         killed, landed = killed_and_landed(now, life, fish.body, limits or SizeLimits(), exponent)
         return AgeOutlook(
-            state=natural * at_ages(now.recruits) * jnp.exp(-jax.vmap(at_ages)(now.deaths)),
+            state=natural * at_ages(now.recruits) * jnp.exp(-deaths),
             current_f=now.f,
             strength=now.strength,
             sigma=now.sigma,

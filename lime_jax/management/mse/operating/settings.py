@@ -117,7 +117,16 @@ LIMITS = {
     **dict.fromkeys(("m_trend", "linf_trend", "k_trend"), (-2.0, 2.0)),
 }  # fmt: skip
 RANGED = ("stock", "fleet", "observation", "implementation")
-FOR_REAL_STOCKS = ("previous_limit", "index", "catch_cv", "index_cv", "mean_length_cv", "index_trigger", "harvest_rate")
+FOR_REAL_STOCKS = (
+    "previous_limit",
+    "index",
+    "catch_cv",
+    "index_cv",
+    "mean_length_cv",
+    "index_trigger",
+    "harvest_rate",
+    "target_length",
+)
 LIME_OPTIONS = ("composition", "f_process", "sigma_f", "selectivity", "selectivity_on", "steps_per_year")
 
 

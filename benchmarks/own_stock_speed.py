@@ -1,0 +1,105 @@
+"""The closed loop on an assessment: python benchmarks/own_stock_speed.py [rules] [refits] [--peer-replicates 32]
+
+rules: the whole `lime-jax mse` command, with its assessment and compiling, on 500 replicates of 30 years under ten
+rules that fit no model. The peer is DLMtool's `runMSE` in one R process, with ten such rules and the same years and
+interval, on the triggerfish's ranges. It runs two small numbers of replicates, and a line through them is extended.
+refits: 100 replicates with `assess` refitted every five years, against single refits of as many years of data. The
+stock declares its history and its gear, which makes each refit a quarter as long.
+"""
+
+import argparse
+import resource
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from harness import call_r, median_seconds, print_table, run_measured, verdict
+from mse_speed import NAME, peer_inputs
+
+import lime_jax as lj
+from lime_jax.data.example import write_example
+from lime_jax.management.mse.operating.settings import BUILT_IN, read_operating_model
+from lime_jax.management.rules.catch_rules import USUAL
+
+RULES = ["no_change", "no_fishing", *USUAL]
+REPLICATES, REFITTED, YEARS, INTERVAL = 500, 100, 30, 5
+SETTINGS = """catch = "catch.csv"
+catch_unit = "weight"
+index = "index.csv"
+[history]
+managed = false
+[integrated]
+selectivity = "logistic"
+"""
+
+
+def stock_file(folder: Path, more_years: int = 0) -> Path:
+    """The demo's snapper with a made-up catch and index. Further years repeat its lengths."""
+    folder.mkdir(exist_ok=True)
+    write_example(folder)
+    lengths = pd.read_csv(folder / "lengths.csv")
+    lengths = pd.concat([lengths.assign(year=lengths.year + shift) for shift in range(0, 40, 10)])
+    lengths[lengths.year <= 2024 + more_years].to_csv(folder / "lengths.csv", index=False)
+    years, random = np.arange(2015, 2025 + more_years), np.random.default_rng(0)
+    for name in ("catch", "index"):
+        series = pd.DataFrame({"year": years, name: 100 * random.lognormal(0, 0.1, len(years))})
+        series.to_csv(folder / f"{name}.csv", index=False)
+    path = folder / "stock.toml"
+    path.write_text(path.read_text(encoding="utf-8") + SETTINGS, encoding="utf-8")
+    return path
+
+
+def timed(path: Path, replicates: int, cache: Path) -> tuple[float, float, float]:
+    """Seconds, processor seconds and peak MB."""
+    command = [sys.executable, "-m", "lime_jax", "mse", str(path), "--json", f"--replicates={replicates}"]
+    command += [f"--rule={rule}" for rule in RULES] + ["--set=management.more_sampling=1"]
+    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    seconds, megabytes, _ = run_measured(command, LIME_JAX_CACHE=str(cache))
+    return seconds, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before, megabytes
+
+
+def without_models(folder: Path, peer_replicates: int) -> None:
+    path = stock_file(folder / "stock")
+    runs = {count: timed(path, count, folder / f"cache-{count}") for count in (REPLICATES // 5, REPLICATES)}
+    rows = [[count, seconds, processor, round(megabytes)] for count, (seconds, processor, megabytes) in runs.items()]
+    print_table(["replicates", "seconds", "processor seconds", "peak MB (target under 2,048, and flat)"], rows)
+    model, _ = read_operating_model(
+        BUILT_IN / f"{NAME}.toml", {"management.years": YEARS, "management.interval": INTERVAL}
+    )
+    sizes = peer_replicates // 4, peer_replicates
+    jobs = (peer_inputs(model, size) | {"rules": ["curE", "NFref", *USUAL]} for size in sizes)
+    if (few := call_r("DLMtool", "dlmtool.R", next(jobs))) and (more := call_r("DLMtool", "dlmtool.R", next(jobs))):
+        scaled = [
+            np.polyval(np.polyfit(sizes, [few[key], more[key]], 1), REPLICATES) for key in ("seconds", "processor")
+        ]
+        ratios = [verdict(theirs / ours, 10) for theirs, ours in zip(scaled, runs[REPLICATES], strict=False)]
+        header = [f"DLMtool {more['version']}: seconds for {sizes[0]}", f"for {sizes[1]}", f"so for {REPLICATES}"]
+        print_table(
+            [*header, "times ours", "in processor time"], [[few["seconds"], more["seconds"], round(scaled[0]), *ratios]]
+        )
+
+
+def with_refits(folder: Path) -> None:
+    stocks = [lj.read_stock(stock_file(folder / f"plus-{more}", more)) for more in range(0, YEARS, INTERVAL)]
+    first, *later = (median_seconds(lambda stock=stock: lj.assess(stock, progress=False), 3) for stock in stocks)
+    started = time.perf_counter()
+    lj.mse(stocks[0], "effort_by_assess", replicates=REFITTED, progress=False)
+    seconds, refit = time.perf_counter() - started, float(np.mean(later))
+    outcome = f"{seconds / refit:.0f} (target 600 or fewer: {'met' if seconds <= 600 * refit else 'MISSED'})"
+    header = ["seconds", "one refit", "in refits", "the first assessment, of 10 years", "in those"]
+    print_table(header, [[seconds, refit, outcome, first, round(seconds / first)]])
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("parts", nargs="*", default=["rules", "refits"])
+    parser.add_argument("--peer-replicates", type=int, default=32)
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as temporary:
+        if "rules" in options.parts:
+            without_models(Path(temporary), options.peer_replicates)
+        if "refits" in options.parts:
+            with_refits(Path(temporary))

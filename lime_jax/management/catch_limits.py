@@ -1,0 +1,235 @@
+"""The overfishing limit (OFL) and the acceptable biological catch (ABC), from an assessment that has a catch."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+from statistics import NormalDist
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from lime_jax.assessment.fit import Fit
+from lime_jax.assessment.posterior import Posterior
+from lime_jax.assessment.report.table import KEYS, NUMBERS
+from lime_jax.assessment.report.wording import chance_in_words
+from lime_jax.biology.outlook import MAX_F, AgeOutlook
+from lime_jax.biology.population import fishing_for
+from lime_jax.data.stock import Stock, refusal
+from lime_jax.engine.runtime.arrays import Array
+from lime_jax.engine.runtime.batch import Width, run_batch
+from lime_jax.errors import InputError, check_whole
+from lime_jax.models.integrated.future import Fish, Projected, Today, fish_of
+from lime_jax.models.integrated.model import Integrated
+from lime_jax.results.sections import Table
+from lime_jax.text import Row, grouped, number
+
+MOST_DRAWS, MOST_YEARS = 2000, 20
+USUAL_RAMP = 0.4, 0.1
+WIDTH = Width(lanes=1, rounds=100)
+
+
+class Request(NamedTuple):
+    """interim: the catch of each year between the data and the first advice. ramp: its upper and lower depletion."""
+
+    p_star: float
+    sigma: float | None
+    ramp: tuple[float, float] | None
+    years: int
+    interim: list[float]
+
+
+class CatchLimits(NamedTuple):
+    """`draws` are the OFL's, by year."""
+
+    request: Request
+    rows: list[Row]
+    draws: dict[int, np.ndarray]
+
+    def in_words(self) -> tuple[str, str]:
+        """The first year's ABC, and its risk."""
+        ofl, abc = (next(row for row in self.rows if row["name"] == name) for name in ("ofl", "abc"))
+        return f"The acceptable catch (ABC) for {abc['year']} is {number(abc['estimate'])}.", (
+            f"The overfishing limit (OFL) is {number(ofl['estimate'])}, with a 95% interval of {number(ofl['lower'])} "
+            f"to {number(ofl['upper'])}. By the assessment, the chance that the ABC exceeds it is "
+            f"{chance_in_words(abc['p_overfishing'])}."
+        )
+
+    def table(self) -> Table:
+        body = []
+        for year, rows in grouped(self.rows, "year").items():
+            if len(rows) == 1:
+                body.append([str(year), "", f"{number(rows[0]['estimate'])} (assumed)", "", ""])
+            else:
+                ofl, abc = rows
+                spread = f"{number(ofl['estimate'])} [{number(ofl['lower'])}, {number(ofl['upper'])}]"
+                body.append(
+                    [
+                        str(year),
+                        spread,
+                        number(abc["estimate"]),
+                        chance_in_words(abc["p_overfishing"]),
+                        f"{abc['depletion']:.0%}",
+                    ]
+                )
+        header = ["Year", "OFL: median [95%]", "ABC", "Chance of overfishing", "Biomass over unfished"]
+        return Table(f"Catch limits from the assessment, at P* = {self.request.p_star:g}", header, body)
+
+
+def checked_request(
+    stock: Stock, p_star: float, sigma: float | None, ramp: bool, years: int, interim: Sequence[float] | float
+) -> Request:
+    """It needs no fit, so a command can refuse before fitting."""
+    catches: list[Any] = [interim] if np.ndim(interim) == 0 else list(interim)  # type: ignore[arg-type]
+    check_whole("years", years, 1, MOST_YEARS)
+
+    def within(value: object, low: float, high: float) -> bool:
+        return isinstance(value, Real) and not isinstance(value, bool) and low <= float(value) <= high
+
+    if not within(p_star, 0.01, 0.5):
+        raise InputError(f"p_star is the accepted chance of overfishing, from 0.01 to 0.5; not {p_star!r}.")
+    if sigma is not None and not within(sigma, 0, 3):
+        raise InputError(f"sigma must be a log SD from 0 to 3, not {sigma!r}.")
+    if len(catches) > MOST_YEARS or not all(within(catch, 0, 1e300) for catch in catches):
+        raise InputError(f"interim_catch must be up to {MOST_YEARS} catches, none negative; not {interim!r}.")
+    if not isinstance(ramp, bool):
+        raise InputError("ramp is true or false. Its points are reference_points.depletion_target and depletion_limit.")
+    if stock.observations.catch is None:
+        raise refusal(
+            stock,
+            "an OFL needs a catch series, since lengths say nothing of the stock's size. Add data.catch, or use "
+            "`lime-jax measures` for effort and size limits.",
+            "data.catch",
+        )
+    points = stock.settings.reference_points
+    upper, lower = points.depletion_target or USUAL_RAMP[0], points.depletion_limit or USUAL_RAMP[1]
+    if ramp and lower >= upper:
+        raise refusal(
+            stock, f"the ramp needs reference_points.depletion_limit ({lower:g}) below depletion_target ({upper:g})."
+        )
+    return Request(float(p_star), sigma, (upper, lower) if ramp else None, int(years), [*map(float, catches)])
+
+
+@dataclass(frozen=True)
+class _FirstYear:
+    """The stock at the start of the year after the data, and the F at the target SPR."""
+
+    projected: Projected
+    spr: float
+
+    def __call__(self, fish: Fish, draw: tuple[Today, Array]) -> tuple[tuple[Array, ...], Array]:
+        last = self.projected.outlook(draw[0], fish)
+        return tuple(last.fished(last.current_f, draw[1])[0]), last.at_spr(self.spr)[0]
+
+
+def _at_rate(_: None, draw: tuple[tuple[Array, ...], Array]) -> tuple[Array, Array]:
+    stock = AgeOutlook(*draw[0])
+    return stock.fished(draw[1], jnp.zeros(()))[1], stock.depletion
+
+
+def _after_catch(catch: Array, draw: tuple[tuple[Array, ...], Array]) -> tuple[tuple[Array, ...], Array]:
+    stock, shock = AgeOutlook(*draw[0]), draw[1]
+    following, taken = stock.fished(fishing_for(lambda f: stock.fished(f, shock)[1], catch, MAX_F), shock)
+    return tuple(following), taken
+
+
+def catch_limits(
+    result: Fit | Posterior,
+    model: Integrated,
+    request: Request,
+    draws: int,
+    seed: int,
+    notes: list[str],
+    warnings: list[str],
+) -> CatchLimits:
+    random, count, spr = (
+        np.random.default_rng(seed),
+        min(draws, MOST_DRAWS),
+        model.stock.settings.reference_points.spr_target,
+    )
+    now, first = model.today(result._drawn(count, random)), int(model.stock.years[-1]) + 1
+    shocks = random.standard_normal((1 + len(request.interim) + request.years, count))
+    stocks, f = run_batch(_FirstYear(model.outlook, spr), fish_of(model.data), (now, shocks[0]), WIDTH)
+    if (unlimited := ~(f < MAX_F)).mean() > 0.05:
+        warnings.append(
+            f"In {unlimited.mean():.0%} of the draws no F up to {MAX_F:g} brings SPR down to the target, as fish spawn "
+            "before they are caught. The OFL there is the catch at that F, and rests wholly on the selectivity."
+        )
+    rows, by_year, f = [], {}, np.where(unlimited, MAX_F, f)
+    for ahead, shock in enumerate(shocks[1:]):
+        year = first + ahead
+        if ahead < len(request.interim):
+            catch = request.interim[ahead]
+            rows.append(_row("interim_catch", year, estimate=catch))
+        else:
+            ofl, depletion = run_batch(_at_rate, None, (stocks, f), WIDTH)
+            lower, median, upper = np.quantile(ofl, [0.025, 0.5, 0.975])
+            state = float(np.median(depletion))
+            by_year[year], catch = ofl, acceptable_catch(ofl, state, request)
+            rows.append(_row("ofl", year, estimate=median, se=ofl.std(), lower=lower, upper=upper))
+            rows.append(_row("abc", year, estimate=catch, p_overfishing=(ofl < catch).mean(), depletion=state))
+        if ahead < len(shocks) - 2:
+            stocks, taken = run_batch(_after_catch, np.asarray(catch), (stocks, shock), WIDTH)
+            if (short := (taken < 0.99 * catch).mean()) > 0.05:
+                warnings.append(
+                    f"The stock cannot give the {number(catch)} assumed for {year} in {short:.0%} of the draws."
+                )
+    limits = CatchLimits(request, rows, by_year)
+    _describe(limits, model.stock, notes, warnings)
+    return limits
+
+
+def acceptable_catch(ofl: np.ndarray, depletion: float, request: Request) -> float:
+    """The ramp makes the catch fall in a straight line with biomass, to none at its lower point."""
+    if request.sigma is None:
+        catch = np.quantile(ofl, request.p_star)
+    else:
+        catch = np.median(ofl) * math.exp(request.sigma * NormalDist().inv_cdf(request.p_star))
+    if request.ramp is not None and depletion < request.ramp[0]:
+        upper, lower = request.ramp
+        catch *= upper / depletion * max(depletion - lower, 0) / (upper - lower)
+    return float(catch)
+
+
+def _row(name: str, year: int, **numbers: Any) -> Row:
+    return dict.fromkeys((*KEYS, *NUMBERS)) | {"name": name, "year": year} | {k: float(x) for k, x in numbers.items()}
+
+
+def _describe(limits: CatchLimits, stock: Stock, notes: list[str], warnings: list[str]) -> None:
+    request, (year, ofl) = limits.request, next(iter(limits.draws.items()))
+    own_sd = float(np.log(ofl).std())
+    source = (
+        "that distribution"
+        if request.sigma is None
+        else f"a lognormal about its median, with a log SD of {request.sigma:g}"
+    )
+    between = "; ".join(
+        f"{number(row['estimate'])} in {row['year']}" for row in limits.rows if row["name"] == "interim_catch"
+    )
+    notes += [
+        f"The OFL is the catch at the F that gives an SPR of {stock.settings.reference_points.spr_target:.0%} "
+        f"(reference_points.spr_target), in each of {len(ofl):,} draws from the assessment. Its log SD in {year} is "
+        f"{own_sd:.2f}. The ABC is the {request.p_star:.0%} point of {source}.",
+        (
+            f"The catch before {year} is taken to be {between}."
+            if between
+            else f"The advice starts in {year}, the year after the data. "
+            "If fishing has gone on since, give those catches (--interim-catch)."
+        )
+        + " Each later year assumes that the ABCs before it are caught in full.",
+    ]
+    notes.append(
+        "P* holds only as far as the assessment does. Estimates lean towards the prior, so the OFL of a stock that is "
+        "truly overfished tends to be too high."
+    )
+    if request.ramp is not None:
+        notes.append(
+            f"The ramp cuts the ABC where the median biomass is under {request.ramp[0]:.0%} of its unfished level, "
+            f"to nothing at {request.ramp[1]:.0%}."
+        )
+    if request.sigma is not None and request.sigma < own_sd:
+        warnings.append(
+            f"The log SD of {request.sigma:g} is less than the assessment's own, {own_sd:.2f}, so the chance of "
+            "overfishing is more than P*."
+        )

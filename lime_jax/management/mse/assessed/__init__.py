@@ -1,0 +1,1 @@
+"""The closed loop on the user's own stock, whose operating model is its assessment's posterior."""
