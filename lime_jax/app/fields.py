@@ -174,6 +174,8 @@ OTHER_FILES = (
     Field("effort", "Effort", "year, effort"),
     Field("index", "Index of abundance", "year, index"),
     Field("ages", "Aged fish", "age, length"),
+    Field("trips", "Trips, if the dates are there", "trip, date"),
+    Field("traits", "Life history by species", "species, linf, k, m"),
 )
 SAMPLE_SIZES = Field("sample_sizes", "Fish measured by year", "year, n")
 FILES = {one.key: one for one in (*OTHER_FILES, SAMPLE_SIZES)}
@@ -185,6 +187,8 @@ _MENUS = {
     "data.missing_codes": "Code for no {}",
     "data.negative_codes": "Rows with negative codes",
     "data.decimal": "Decimal mark",
+    "data.mature_stages": "Stages that are mature",
+    "data.sex_codes": "Codes for females, then males",
     "data.date_order": "Order of dates",
     "data.date_origin": "Program that counted the days",
 }

@@ -1,7 +1,8 @@
 """Life history that the stock file lacks, from published relations between traits."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
@@ -13,6 +14,8 @@ CENTIMETRES = {"mm": 0.1, "cm": 1.0, "m": 100.0, "in": 2.54}
 M_OVER_K = 1.55
 ANY_K = 0.45, 0.7  # a median and log SD that span 0.11 to 1.8 a year
 L95_OVER_L50 = 1.15
+# Log SDs that no number of fish removes: of judging stages by eye, and of the season and the gear in the weights.
+STAGING_ERROR, WEIGHING_ERROR = 0.05, 0.02
 _LONGEST_IN_CM = 250  # few assessed species grow longer, so a larger number is likelier to be in mm
 _SURELY_MM = 500  # and none grows to five metres
 _HAMEL_COPE = "Hamel and Cope 2022"
@@ -25,7 +28,8 @@ class Derived(NamedTuple):
     Attributes:
         value: The median, in the unit of the lengths or a year.
         log_sd: The formula's spread in natural logarithms, with what it is derived from held fixed.
-        origin: What it is derived from: a key of [life_history], or "longest_fish".
+        origin: What it is derived from: a key of [life_history], "longest_fish", or "fish" for their own
+            weights and stages.
         slope: How far its logarithm moves with that of its origin.
         sentence: The same for a reader, with the formula's source.
     """
@@ -91,15 +95,50 @@ def derived_life_history(
         linf = 10 ** (0.044 + 0.9841 * math.log10(longest * cm)) / cm
         derive("linf", linf, 0.074 * math.log(10), origin, f"{source} {longest:g} {unit} ({_FROESE_BINOHLAN})")
     steepness = f"a ratio of {L95_OVER_L50} between the two (a convention of this package, as is its spread)"
+    ratio, curve = L95_OVER_L50, observations.curves and observations.curves.spawners
+    if curve:
+        staged = f"the stages of {curve.fish:,.0f} {'females' if curve.sex == 'female' else 'fish'}"
+        ratio, steepness = curve.l95 / curve.l50, f"the ratio between the two in {staged}"
     if most := life.maturity_l95:
-        derive("maturity_l50", most / L95_OVER_L50, 0.05, "maturity_l95", f"maturity_l95 = {most:g}, by {steepness}")
+        derive("maturity_l50", most / ratio, 0.05, "maturity_l95", f"maturity_l95 = {most:g}, by {steepness}")
+    if curve:
+        derive("maturity_l50", curve.l50, math.hypot(curve.l50_log_sd, STAGING_ERROR), "fish", staged)
     if size := known.get("linf"):
         half = 10 ** (0.8979 * math.log10(size * cm) - 0.0782) / cm
         how = f"linf = {size:.4g} {unit} ({_FROESE_BINOHLAN})"
         derive("maturity_l50", half, 0.127 * math.log(10), "linf", how, 0.8979)
     if l50 := known.get("maturity_l50"):
-        derive("maturity_l95", L95_OVER_L50 * l50, 0.05, "maturity_l50", f"maturity_l50 = {l50:.4g}, by {steepness}")
+        derive("maturity_l95", ratio * l50, 0.05, "maturity_l50", f"maturity_l50 = {l50:.4g}, by {steepness}")
     return found
+
+
+def fitted_exponents(given: Mapping[str, Any], observations: Observations) -> dict[str, Derived]:
+    """`given` is [life_history] as the user wrote it. Unless it says otherwise, eggs follow weight."""
+    if "weight_b" in given or not observations.curves or not observations.curves.weight:
+        return {}
+    curve = observations.curves.weight[0]
+    sd = math.hypot(curve.b_se / curve.b, WEIGHING_ERROR)
+    sentence = f"weight_b = {curve.b:.3g} (log SD {sd:.2f}) is derived from the weights of {curve.fish:,.0f} fish."
+    eggs = Derived(curve.b, 0.01, "weight_b", "fecundity_b follows weight_b.")
+    return {"weight_b": Derived(curve.b, sd, "fish", sentence)} | (
+        {} if "fecundity_b" in given else {"fecundity_b": eggs}
+    )
+
+
+def disagreements(given: Mapping[str, Any], observations: Observations) -> list[str]:
+    """Given values that the fish's own weights or stages clearly contradict."""
+    fitted: dict[str, tuple[float, float, str]] = {}
+    if observations.curves and (curve := observations.curves.spawners):
+        fitted["maturity_l50"] = curve.l50, math.hypot(curve.l50_log_sd, STAGING_ERROR), "stages"
+        fitted["maturity_l95"] = curve.l95, math.hypot(curve.l95_log_sd, 1.5 * STAGING_ERROR), "stages"
+    if weight := fitted_exponents({}, observations).get("weight_b"):
+        fitted["weight_b"] = weight.value, weight.log_sd, "weights"
+    return [
+        f"life_history.{key} ({given[key]:g}) is used, but the fish's own {source} give {value:.3g}. Check it, or "
+        "remove it to have assess use theirs."
+        for key, (value, sd, source) in fitted.items()
+        if key in given and abs(math.log(given[key] / value)) > 2.5 * sd
+    ]
 
 
 def longest_fish(observations: Observations) -> float | None:

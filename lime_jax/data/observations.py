@@ -27,6 +27,8 @@ class Lengths:
         fields leave out. None if there are none.
     unit: "mm", "cm", "m" or "in", if the file says.
     dated: rows of (calendar year with its fraction, fleet, bin, count) for the fish whose quarter or better is known.
+    trips: rows of (time as in `dated`, fleet, effective number of trips in that month), if the trips are known.
+    dated_by_sex: as `dated` for the sexed fish, with a fifth column: 1 for female and 0 for male.
     """
 
     edges: np.ndarray
@@ -37,6 +39,8 @@ class Lengths:
     as_read: np.ndarray | None = None
     unit: str | None = None
     dated: np.ndarray | None = None
+    trips: np.ndarray | None = None
+    dated_by_sex: np.ndarray | None = None
 
 
 def padded(lengths: Lengths, reach: float) -> tuple[np.ndarray, np.ndarray]:
@@ -107,6 +111,55 @@ class AgedFish:
     count: np.ndarray
 
 
+ALL, SEXES = "all", {"female": 1, "male": 0}
+
+
+class WeightCurve(NamedTuple):
+    """Weight = a × length^b, in the file's units. `scatter` is the SD of ln weight at a length."""
+
+    sex: str
+    fish: float
+    a: float
+    b: float
+    a_log_sd: float
+    b_se: float
+    scatter: float
+
+
+class MaturityCurve(NamedTuple):
+    sex: str
+    fish: float
+    l50: float
+    l95: float
+    l50_log_sd: float
+    l95_log_sd: float
+
+
+@dataclass(frozen=True, eq=False)
+class FishCurves:
+    """What the fish's own weights and stages show: for all together, and then for each sex that has enough.
+
+    weighed: rows of (length, weight, row of the file, whether it is an outlier), thinned if there are very many.
+    staged: rows of (place in `maturity`, mean length, fish, mature fish), by class of length.
+    """
+
+    weight: tuple[WeightCurve, ...]
+    maturity: tuple[MaturityCurve, ...]
+    weighed: np.ndarray
+    staged: np.ndarray
+
+    def __post_init__(self) -> None:
+        """A saved result has plain tuples."""
+        weight, maturity = tuple(map(WeightCurve._make, self.weight)), tuple(map(MaturityCurve._make, self.maturity))
+        vars(self).update(weight=weight, maturity=maturity)
+
+    @property
+    def spawners(self) -> MaturityCurve | None:
+        """The females' curve, or else that of all the fish."""
+        by_sex = {curve.sex: curve for curve in self.maturity}
+        return by_sex.get("female") or by_sex.get(ALL)
+
+
 class Doubt(NamedTuple):
     """A warning that a setting settles: its text, the setting's dotted key, and the likely values."""
 
@@ -137,3 +190,4 @@ class Observations:
     ages: AgedFish | None = None
     doubts: tuple[Doubt, ...] = ()
     surveys: tuple[str, ...] = ()
+    curves: FishCurves | None = None

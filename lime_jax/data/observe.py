@@ -19,9 +19,10 @@ from lime_jax.errors import InputError
 _MOST_FAULTS = 100
 
 
-def observe(settings: Settings, sources: Mapping[str, Any]) -> Observations:
+def observe(settings: Settings, sources: Mapping[str, Any], reading: Reading) -> Observations:
     """`sources` has a `File` or a data frame for each kind of data."""
-    reading = Reading(settings.data, settings.life_history.linf or settings.life_history.max_observed_length)
+    reading.largest = settings.life_history.linf or settings.life_history.max_observed_length
+    reading.trips, sources = sources.get("trips"), {kind: one for kind, one in sources.items() if kind != "trips"}
     try:
         read = _read_all(sources, reading)
     except InputError as error:
@@ -44,7 +45,7 @@ def observe(settings: Settings, sources: Mapping[str, Any]) -> Observations:
         if kind in rows and "catch" in rows:
             warn_if_catch(rows[kind], parts[kind], parts["catch"])
     if records:
-        parts["lengths"] = frequencies(records, years, settings, sizes, parts.get("catch"))
+        parts["lengths"], parts["curves"] = frequencies(records, years, settings, sizes, parts.get("catch"))
         parts["surveys"] = tuple(fleet for fleet in reading.surveys if fleet in parts["lengths"].fleets)
     if "mean_lengths" in rows:
         number = settings.data.sample_sizes if isinstance(settings.data.sample_sizes, float) else None

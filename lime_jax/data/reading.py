@@ -1,6 +1,7 @@
 """What the files of one stock share while they are read."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -13,9 +14,10 @@ from lime_jax.text import runs_of
 class Reading:
     """The `[data]` keys, and what has been learnt so far."""
 
-    def __init__(self, options: Data, largest: float | None) -> None:
+    def __init__(self, options: Data, largest: float | None = None) -> None:
         self.options = options
         self.largest = largest  # Linf or the like, which shows the unit of the life history
+        self.trips: Any = None  # the file or data frame that dates the lengths
         self.doubts: list[Doubt] = []
         self.notes: list[str] = []
         self.warnings: list[str] = []

@@ -23,10 +23,10 @@ Share = Annotated[float, Meta(ge=0, le=1)]
 Shape = Literal["logistic", "dome", "supplied"]
 Curve = Annotated[list[tuple[Annotated[float, Meta(ge=0)], Annotated[float, Meta(ge=0, le=1)]]], Meta(min_length=2)]
 
-DATA_KINDS = ("lengths", "catch", "index", "mean_lengths", "sample_sizes", "effort", "ages")
+DATA_KINDS = ("lengths", "catch", "index", "mean_lengths", "sample_sizes", "effort", "ages", "trips", "traits")
 COLUMN_ROLES = (
     "year", "date", "month", "quarter", "season", "fleet", "species", "length", "count", "sample_size",
-    "catch", "index", "mean_length", "sd", "cv", "effort", "age", "raising_factor",
+    "catch", "index", "mean_length", "sd", "cv", "effort", "age", "raising_factor", "weight", "maturity", "sex", "trip",
 )  # fmt: skip
 
 
@@ -100,6 +100,10 @@ class Data(Table, frozen=True):
     date_origin: Literal["excel", "r"] | None = None
     missing_codes: dict[str, str | float | list[float]] = field(default_factory=dict)
     time_zone: str | None = None
+    trips: str | None = None
+    traits: str | None = None
+    mature_stages: str | float | list[str | float] | None = None
+    sex_codes: str | list[str | float] | None = None
 
 
 class LimeOptions(Table, frozen=True):

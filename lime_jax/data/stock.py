@@ -10,13 +10,24 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
-from lime_jax.data.life_history import DERIVABLE, Derived, asks_for_derivation, derived_life_history, unit_doubts
+from lime_jax.data.life_history import (
+    DERIVABLE,
+    Derived,
+    asks_for_derivation,
+    derived_life_history,
+    disagreements,
+    fitted_exponents,
+    unit_doubts,
+)
+from lime_jax.data.months import has_months
 from lime_jax.data.observations import Doubt, Observations
 from lime_jax.data.observe import observe
+from lime_jax.data.reading import Reading
 from lime_jax.data.review import likely_mistakes
 from lime_jax.data.settings import DATA_KINDS, Settings, overridden, plain, validate
 from lime_jax.data.stock_file import read_tables
 from lime_jax.data.tables.sources import File
+from lime_jax.data.traits import read_traits
 from lime_jax.errors import InputError
 
 TABLES = ("lengths", "catch", "index", "mean_lengths")
@@ -36,6 +47,8 @@ class Stock:
         sample_sizes: The number of fish measured: one number for every sample, or a table by year.
         effort: Fishing effort by year, in total or by fleet.
         ages: Aged fish, with their lengths.
+        trips: A row a trip, with its date and gear, where the lengths have only the trip's key.
+        traits: Life history with a row a species, of which `data.where` chooses one.
         **tables: The stock file's tables, such as `life_history` and `data`, as dicts.
 
     Attributes:
@@ -66,11 +79,14 @@ class Stock:
         sample_sizes: Any = None,
         effort: Any = None,
         ages: Any = None,
+        trips: Any = None,
+        traits: Any = None,
         **tables: Mapping[str, Any],
     ) -> None:
         if isinstance(sample_sizes, Real):
             tables, sample_sizes = overridden(tables, {"data.sample_sizes": sample_sizes}), None
-        frames = dict(zip(DATA_KINDS, (lengths, catch, index, mean_lengths, sample_sizes, effort, ages), strict=True))
+        sources = lengths, catch, index, mean_lengths, sample_sizes, effort, ages, trips, traits
+        frames = dict(zip(DATA_KINDS, sources, strict=True))
         self._load(plain({"name": name, **tables}), "the stock's settings", Path(), frames)
 
     def _load(self, given: dict[str, Any], source: str, folder: Path, frames: Mapping[str, Any]) -> None:
@@ -83,7 +99,18 @@ class Stock:
                 tables[kind] = File(os.fspath(table), folder) if isinstance(table, str | os.PathLike) else table
         if tables.keys().isdisjoint(TABLES):
             raise InputError(f'{source}: there are no data. Add, for example, lengths = "lengths.csv" under [data].')
-        self.observations = observe(self.settings, tables)
+        reading, units = Reading(self.settings.data), set[str]()
+        if "traits" in tables:
+            values, units = read_traits(tables.pop("traits"), self.settings, reading)
+            own = given.get("life_history", {})
+            if differ := [key for key, value in values.items() if own.get(key, value) != value]:
+                reading.warnings.append(f"[life_history] was followed, not data.traits, for {', '.join(differ)}.")
+            self._given = given = given | {"life_history": values | own}
+            self.settings = validate(given, f"{source}, with data.traits")
+        self.observations = observe(self.settings, tables, reading)
+        unit = self.settings.data.length_unit or (self.observations.lengths and self.observations.lengths.unit)
+        if unit and units - {unit}:
+            raise InputError(f"{source}: data.traits is in {min(units - {unit})}, but the lengths are in {unit}.")
         if self.observations.surveys and "surveys" not in given.get("integrated", {}):
             self._given = overridden(given, {"integrated.surveys": list(self.observations.surveys)})
             self.settings = validate(self._given, source)
@@ -107,7 +134,8 @@ class Stock:
     def warnings(self) -> list[str]:
         """What looks wrong in the data or the life history, or was left out."""
         asked = [doubt.message for doubt in unit_doubts(self.settings, self.observations)]
-        return [*self.observations.warnings, *likely_mistakes(self.settings, self.observations), *asked]
+        differ = disagreements(self._given.get("life_history", {}), self.observations)
+        return [*self.observations.warnings, *likely_mistakes(self.settings, self.observations), *differ, *asked]
 
     def with_settings(self, overrides: Mapping[str, Any]) -> "Stock":
         """The same data under other settings. The files are not read again.
@@ -178,8 +206,21 @@ def refusal(stock: Stock, message: str, key: str | None = None, choices: Iterabl
 
 def derived_values(stock: Stock, derive: bool = False) -> dict[str, Derived]:
     """The life history that is derived: none unless the stock file or the caller asks."""
-    asked = derive or asks_for_derivation(stock.settings.life_history)
+    if derive:
+        return derived_life_history(stock.settings, stock.observations, follows_months(stock)) | exponents(stock)
+    asked = asks_for_derivation(stock.settings.life_history)
     return derived_life_history(stock.settings, stock.observations) if asked else {}
+
+
+def exponents(stock: Stock) -> dict[str, Derived]:
+    """Those of weight_b and fecundity_b that `assess` takes from the fish's weights."""
+    return fitted_exponents(stock._given.get("life_history", {}), stock.observations)
+
+
+def follows_months(stock: Stock) -> bool:
+    """Whether `assess` learns growth from the dates, and so needs no life history."""
+    lengths = stock.observations.lengths
+    return lengths is not None and stock.settings.integrated.months and has_months(lengths, stock.years)
 
 
 def required(stock: Stock, method: str, table: str, *keys: str, derive: bool = False) -> dict[str, Any]:

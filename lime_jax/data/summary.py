@@ -6,7 +6,7 @@ import numpy as np
 
 from lime_jax.data.observations import Lengths, Series
 from lime_jax.data.reading import amount, listed, year_spans
-from lime_jax.data.stock import Stock, defaults_used, derived_values
+from lime_jax.data.stock import Stock, defaults_used, derived_values, exponents, follows_months
 from lime_jax.text import aligned, number, paragraphs
 
 
@@ -42,9 +42,10 @@ def _samples(stock: Stock) -> np.ndarray | None:
 def derivations(stock: Stock) -> list[str]:
     """Which values are derived, from what, and by whose formula."""
     if everywhere := derived_values(stock):
-        return [found.sentence for found in everywhere.values()]
+        own = [f"For assess only, {found.sentence}" for found in exponents(stock).values()]
+        return [*(found.sentence for found in everywhere.values()), *own]
     life = stock.settings.life_history
-    can_assess = stock.observations.lengths is not None and bool(life.m or life.k)
+    can_assess = stock.observations.lengths is not None and bool(life.m or life.k or follows_months(stock))
     return [f"For assess only, {found.sentence}" for found in derived_values(stock, can_assess).values()]
 
 
@@ -100,6 +101,8 @@ def next_step(stock: Stock) -> str:
     life = stock.settings.life_history
     if stock.observations.lengths is None:
         return "Next: add lengths under [data], and run lime-jax assess."
+    if follows_months(stock) and not life.k:
+        return "Next: run lime-jax assess on this stock file. It learns growth from the dates."
     if life.m or life.k or life.max_observed_age:
         return "Next: run lime-jax assess on this stock file."
     return "Next: give max_observed_age or m under [life_history], and run lime-jax assess. It needs nothing more."

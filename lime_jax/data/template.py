@@ -11,7 +11,7 @@ import numpy as np
 
 from lime_jax.data.lengths.records import quantile
 from lime_jax.data.settings import overridden, validate
-from lime_jax.data.stock import Stock, from_tables
+from lime_jax.data.stock import Stock, follows_months, from_tables
 from lime_jax.data.summary import derivations, is_undated
 from lime_jax.errors import InputError
 
@@ -51,6 +51,9 @@ _KEYS: dict[str, dict[str, tuple[Any, str]]] = {
         "index": ("index.csv", "year, index, and optionally fleet and cv"),
         "effort": ("effort.csv", "year, effort (boats, trips or days), and optionally fleet and cv"),
         "ages": ("ages.csv", "aged fish: age, length, and optionally count"),
+        "trips": ("trips.csv", "a row a trip, if the lengths have only its key and not its date"),
+        "traits": ("traits.csv", "life history with a row a species"),
+        "mature_stages": ("III, IV, V", "if the fish have maturity stages"),
     },
     "integrated": {
         "life_history": ("uncertain", 'or "known", to take the values above as exact'),
@@ -90,8 +93,10 @@ def stock_file_for(lengths: Path, target: Path, overrides: Mapping[str, Any]) ->
         message = str(error).replace(str(lengths.resolve()), lengths.name)
         result = InputError(message, key=error.key, choices=error.choices, reason=error.reason)
     remarks = [text.replace(str(lengths.resolve()), lengths.name) for text in _remarks(result)]
+    dated = isinstance(result, Stock) and follows_months(result)
+    needed = "Fill in the line marked NEEDED and remove its #. The rest is optional"
     lines = _comment(
-        "A lime-jax stock file. Fill in the line marked NEEDED and remove its #. The rest is optional: missing life "
+        f"A lime-jax stock file. {'The dates show growth, so all is optional' if dated else needed}: missing life "
         "history is derived, and each value that you know narrows the result. The lengths and the life history must "
         "both be fork length or both total length, in one unit."
     )
@@ -103,7 +108,7 @@ def stock_file_for(lengths: Path, target: Path, overrides: Mapping[str, Any]) ->
         for key in dict.fromkeys([*keys, *values]):
             example, meaning = keys.get(key, (None, ""))
             line = f"{_key(key)} = {_toml(values[key])}" if key in values else f"# {key} = {_toml(example)}"
-            meaning = meaning.removeprefix("NEEDED: ") if key in values else meaning
+            meaning = meaning.removeprefix("NEEDED: ") if key in values or dated else meaning
             lines.append(f"{line:<30}  # {meaning}" if meaning else line)
     return "\n".join(lines) + "\n", result
 

@@ -77,6 +77,7 @@ def _resampled(stock: Stock, fish: int | None, count: int | None) -> Stock:
         )
 
     catch, index, effort = map(moved, others)
-    lengths = replace(lengths, counts=counts, mean=mean, measured=measured, as_read=None, dated=None)
+    lengths = replace(lengths, counts=counts, mean=mean, measured=measured, as_read=None)
+    lengths = replace(lengths, dated=None, trips=None, dated_by_sex=None)
     changed = replace(seen, years=years, lengths=lengths, mean_lengths=None, catch=catch, index=index, effort=effort)
     return assemble(given_settings(stock), changed)

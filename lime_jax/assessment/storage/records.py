@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lime_jax.data.observations import AgedFish, Lengths, MeanLengths, Observations, Series
+from lime_jax.data.observations import AgedFish, FishCurves, Lengths, MeanLengths, Observations, Series
 from lime_jax.data.stock import Stock, assemble, given_settings
 
 _PARTS = {
@@ -18,6 +18,7 @@ _PARTS = {
     "effort": Series,
     "mean_lengths": MeanLengths,
     "ages": AgedFish,
+    "curves": FishCurves,
 }
 _KINDS = {"f": "float64", "i": "int64", "u": "int64", "b": "bool"}
 LONG = 200

@@ -15,6 +15,7 @@ from lime_jax.errors import InputError
 def init(lengths: Path, out: Path | None, assignments: Sequence[str]) -> None:
     """Write a commented stock file for a length file."""
     from lime_jax.data.settings import parse_assignments
+    from lime_jax.data.stock import follows_months
     from lime_jax.data.summary import derivations
     from lime_jax.data.template import stock_file_for
     from lime_jax.files import write_atomically
@@ -32,8 +33,10 @@ def init(lengths: Path, out: Path | None, assignments: Sequence[str]) -> None:
         for title, texts in (("Note", derivations(result)), ("Warning", result.warnings)):
             if texts:
                 say(paragraphs(title, texts))
+    dated = not isinstance(result, InputError) and follows_months(result)
+    enough = "with these dates, none is needed" if dated else "max_observed_age alone is enough"
     say(
-        f"Wrote {target}. Fill in what you know of the life history: max_observed_age alone is enough. Its lengths and "
+        f"Wrote {target}. Fill in what you know of the life history: {enough}. Its lengths and "
         "the data must both be fork length or both total length.\n"
         f"See what was read with: lime-jax check {target}\nThen run: lime-jax assess {target}"
     )

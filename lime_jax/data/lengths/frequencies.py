@@ -1,15 +1,18 @@
 """From records to the length frequencies that the models use."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from lime_jax.data import limits
+from lime_jax.data.fish.biology import fish_curves
+from lime_jax.data.fish.columns import fish_columns
 from lime_jax.data.lengths.binning import edges_for, intervals
 from lime_jax.data.lengths.gears import pool, way_with_fleets, weigh_by_catch
 from lime_jax.data.lengths.records import Records, quantile
 from lime_jax.data.lengths.sizes import check_counts, scale_to_file
-from lime_jax.data.observations import Lengths, Series
+from lime_jax.data.observations import FishCurves, Lengths, Series
 from lime_jax.data.reading import listed, year_spans
 from lime_jax.data.series.rows import Rows
 from lime_jax.data.settings import LifeHistory, Settings
@@ -22,7 +25,7 @@ _GAP = 1.08  # times the next shorter fish: a fish within this belongs with the 
 
 def frequencies(
     records: Records, years: np.ndarray, settings: Settings, sizes: Rows | None, catch: Series | None
-) -> Lengths:
+) -> tuple[Lengths, FishCurves | None]:
     table, options = records.table, settings.data
     way = way_with_fleets(records)
     longest = options.max_length or _longest_believable(records, settings.life_history)
@@ -57,7 +60,29 @@ def frequencies(
         _leave_out_longest(records, absurd, longest)
         cell = cell[~absurd]
     edges = edges_for(records, bins, large)
-    return replace(_tally(records, cell, shape, edges, bins.middle), as_read=as_read, unit=_unit(records))
+    if records.written is not None:
+        length = np.full(len(table), np.nan)
+        length[records.table_rows()] = bins.middle[records.label]
+        records.columns = fish_columns(table, records.form, records.written, length)
+    lengths = replace(_tally(records, cell, shape, edges, bins.middle), as_read=as_read, unit=_unit(records))
+    curves = _curves(records, bins.middle)
+    table.report_columns()
+    return lengths, curves
+
+
+def _curves(records: Records, middle: np.ndarray) -> FishCurves | None:
+    if (found := records.columns) is None or (found.mature is None and not found.weights):
+        return None
+    row, first = np.unique(records.table_rows(), return_index=True)
+    return fish_curves(records.table, found, row, middle[records.label[first]], _trips(records)[first])
+
+
+def _trips(records: Records) -> np.ndarray:
+    """A number for each record, shared by those of one time and fleet, and of one trip if that is known."""
+    if records.columns is None or records.columns.trip is None:
+        return records.samples()
+    pairs = records.samples().astype(np.int64) * len(records.table) + records.columns.trip[records.table_rows()]
+    return np.unique(pairs, return_inverse=True)[1]
 
 
 def _unit(records: Records) -> str | None:
@@ -85,25 +110,36 @@ def _tally(
     lengths, rank = np.unique(middle, return_inverse=True)
     pair, used = compact(cell // (shape[1] * shape[2]) * n_labels + rank[records.label], shape[0] * n_labels)
     measured = np.column_stack([used // n_labels, lengths[used % n_labels], np.bincount(pair, records.count)])
-    return Lengths(edges, counts, records.fleets, mean, measured, dated=_dated(records, place, n_bins))
+    return Lengths(edges, counts, records.fleets, mean, measured, **_dated(records, place, n_bins))
 
 
-def _dated(records: Records, bin_of_label: np.ndarray, bins: int) -> np.ndarray | None:
-    """Each month's fish are put at their mean date."""
+def _dated(records: Records, bin_of_label: np.ndarray, bins: int) -> dict[str, Any]:
+    """The fields of `Lengths` that need dates. Each month's fish are put at their mean date."""
     when = np.array([time.year + time.fraction() if time else np.nan for time in records.times.values])
     if np.isnan(when).all():
-        return None
+        return {}
     months, month = np.unique(np.floor(np.nan_to_num(when) * 12), return_inverse=True)
     month, fleets = month[records.times.codes], len(records.fleets)
     fish = records.count * np.isfinite(when)[records.times.codes]
     middle = np.bincount(month, fish * np.nan_to_num(when)[records.times.codes]) / np.bincount(month, fish).clip(1e-300)
-    pair, used = compact(
-        (month * fleets + records.fleet) * bins + bin_of_label[records.label], len(months) * fleets * bins
-    )
-    rows = np.column_stack(
-        [middle[used // bins // fleets], used // bins % fleets, used % bins, np.bincount(pair, fish)]
-    )
-    return rows[rows[:, 3] > 0]
+    sample = month * fleets + records.fleet
+    pair, used = compact(sample * bins + bin_of_label[records.label], len(months) * fleets * bins)
+
+    def tally(fish: np.ndarray, *more: np.ndarray) -> np.ndarray:
+        places = middle[used // bins // fleets], used // bins % fleets, used % bins
+        rows = np.column_stack([*places, np.bincount(pair, fish), *more])
+        return rows[rows[:, 3] > 0]
+
+    found, columns = {"dated": tally(fish)}, records.columns
+    if columns is not None and columns.female is not None:
+        female = columns.female[records.table_rows()]
+        found["dated_by_sex"] = np.vstack([tally(fish * (female == sex), np.full(len(used), sex)) for sex in (1, 0)])
+    if columns is not None and columns.trip is not None:
+        _, first, trip = np.unique(_trips(records), return_index=True, return_inverse=True)
+        total, squares = (np.bincount(sample[first], np.bincount(trip, fish) ** power) for power in (1, 2))
+        seen = np.flatnonzero(total)
+        found["trips"] = np.column_stack([middle[seen // fleets], seen % fleets, total[seen] ** 2 / squares[seen]])
+    return found
 
 
 def _fish_and_mean(

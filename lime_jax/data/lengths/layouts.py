@@ -34,10 +34,10 @@ def read_records(source: Any, reading: Reading) -> Records:
     records.leave_out(np.isnan(records.labels[records.label, 0]), "with no length")
     outside = outside_years(table, records.times.years(), records.rows)
     records.leave_out(outside, "from outside data.first_year to last_year", warn=False)
+    records.written = np.bincount(records.table_rows(), records.count, len(table))
     account_for_columns(records)
     warn_of_other_units(records)
     warn_of_running_sums(records)
-    table.report_columns()
     return records
 
 

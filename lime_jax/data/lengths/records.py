@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from lime_jax.data.fish.columns import FishColumns
 from lime_jax.data.observations import Fleets
 from lime_jax.data.reading import amount, row_list
 from lime_jax.data.tables.grid import compact
@@ -23,6 +24,7 @@ class Records:
     position: where in its bin the file itself says that a label lies.
     contiguous: whether the format has each bin run up to the next, so that none can be missing.
     sized: whether the counts have been scaled to sample sizes.
+    written, columns: by row of the table, its fish before any raising, and what else it says of them.
     """
 
     table: Table
@@ -37,6 +39,8 @@ class Records:
     position: str | None = None
     contiguous: bool = False
     sized: bool = False
+    written: np.ndarray | None = None
+    columns: FishColumns | None = None
 
     def keep(self, wanted: np.ndarray) -> None:
         if not wanted.all():

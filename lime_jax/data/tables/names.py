@@ -55,7 +55,24 @@ _ROLES = {
         "species especie espece",
         "group validity category sex weight type",
     ),
-    "sex": ("sex sexo sexe gender", "", ""),
+    "sex": ("sex sexo sexe gender sexcode sesso geschlecht jeniskelamin", "", ""),
+    "weight": (
+        "weight wt wgt w tw bw peso poids gewicht berat mass indwgt bodyweight totalweight pesototal poidstotal",
+        "weight wt wgt peso poids gewicht berat mass",
+        _NOT_A_MEASURE + " gonad gonads gonada gonadas gonade liver higado foie stomach otolith sample sampled "
+        "subsample muestra amostra echantillon catch captura landed landing landings trip haul factor",
+    ),
+    "maturity": (
+        "maturity mature mat stage maturitystage matstage gonadstage madurez maturite maturidade estadio stade tkg",
+        "maturity mature madurez maturite maturidade maturacao maturation",
+        "scale length age method source",
+    ),
+    "trip": (
+        "trip trips tripid tripno tripcode tripnumber idtrip haul hauls haulid haulno tow towid setid sampleid "
+        "landingid viaje viajes idviaje lance idlance viagem viagens maree marees sortie sorties",
+        "trip haul viaje lance viagem maree sortie",
+        "date year month weight catch length type duration days hours per por par cost fecha",
+    ),
     "partition": ("part partition catchcategory", "", ""),
     "unit": ("unit units unidad unidades unite unidade lengthunit lengthunits lngtcode lengthcode", "", ""),
     "length_type": ("lengthtype measurementtype lentype tipotalla", "", ""),

@@ -27,6 +27,7 @@ from lime_jax.data.tables.numbers import is_number
 from lime_jax.data.tables.programs import dlmtool_table, spict_vectors
 from lime_jax.data.tables.sources import load
 from lime_jax.data.tables.table import Table
+from lime_jax.data.tables.trips import join_trips
 
 _MARKERS = ("-9999", "-999")  # Stock Synthesis: the end of a table, and the equilibrium catch
 
@@ -37,6 +38,8 @@ def open_table(source: Any, kind: str, reading: Reading) -> Table:
     table.kind = kind
     spict_vectors(table)
     without_clutter(table)
+    if kind == "lengths" and reading.trips is not None:
+        join_trips(table)
     # Once the signs are settled, data.where can choose fleet 1 whether it is written 1 or -1.
     if reading.options.negative_codes:
         _negative_codes(table)

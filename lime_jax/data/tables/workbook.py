@@ -16,6 +16,7 @@ from lime_jax.data.tables.numbers import to_label
 from lime_jax.errors import InputError
 
 _SHEET_ROLES = {"lengths": "length", "mean_lengths": "mean_length", "sample_sizes": "sample_size", "ages": "age"}
+_SHEET_ROLES |= {"trips": "trip", "traits": "species"}
 
 
 def read_workbook(name: str, contents: bytes, kind: str, reading: Reading) -> Grid:

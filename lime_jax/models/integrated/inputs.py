@@ -9,7 +9,7 @@ import numpy as np
 from lime_jax.biology.growth import midpoints
 from lime_jax.data.life_history import DERIVABLE, Derived, derived_life_history
 from lime_jax.data.observations import AgedFish, Fleets, Lengths, Series, averaged, summed
-from lime_jax.data.stock import Stock, defaults_used, given_settings, refusal, required
+from lime_jax.data.stock import Stock, defaults_used, exponents, given_settings, refusal, required
 from lime_jax.engine.model.choices import by_label
 from lime_jax.engine.model.definition import in_double_precision
 from lime_jax.engine.runtime.arrays import Array
@@ -89,7 +89,7 @@ def prepare(stock: Stock, components: Sequence[Component] = (), design: Design |
     with_fish = seen.lengths.counts.sum(axis=(0, 1, 3)) > 0
     counts = seen.lengths.counts.sum(axis=1)[:, with_fish]
     fleets = tuple(fleet for fleet, used in zip(seen.lengths.fleets, with_fish, strict=True) if used)
-    design = design or _design(stock, seen.lengths, counts, life["m"])._replace(dated=dated)
+    design = design or _design(stock, seen.lengths, counts, life["m"])._replace(dated=bool(dated))
     starts = np.array(design.starts)
     if (blocks := starts[1:][np.diff(starts) > 1]).max(initial=-1) > stock.years[0]:
         notes.append(f"Before {blocks.max()}, years are taken in blocks, each with one F and its mean catch.")
@@ -159,6 +159,7 @@ def _life_history(
         )
     if _by_age(stock):
         derived = {key: one for key, one in derived.items() if not key.startswith("maturity")}
+    derived |= exponents(stock)
     notes += [one.sentence for one in derived.values()]
     if "linf" in derived and derived["linf"].origin == "longest_fish" and not dated:
         warnings.append(
@@ -168,14 +169,15 @@ def _life_history(
     unused = ["length_at_age", "max_age", *["maturity_a50"] * (not _by_age(stock))]
     if listed := [key for key in unused if getattr(given, key) is not None]:
         warnings.append(f"The integrated model does not use life_history.{', '.join(listed)}.")
-    if defaults := defaults_used(stock, "life_history", "t0", "weight_b", "cv_length"):
+    if defaults := defaults_used(stock, "life_history", "t0", *{"weight_b"} - derived.keys(), "cv_length"):
         notes.append(f"Defaults used: {', '.join(defaults)}.")
     if given.sex_change_l50 or given.sex_change_a50:
         counted = {"both": "both sexes"}.get(stock.settings.integrated.spawners, stock.settings.integrated.spawners)
         notes.append(f"Females change into males, and SPR counts the mature weight of {counted} (integrated.spawners).")
     life |= {key: getattr(given, key) for key in ("t0", "weight_b", "cv_length")}
     steepness = given.steepness if "steepness" in given_settings(stock).get("life_history", {}) else STEEPNESS
-    return life | {"fecundity_b": given.fecundity_b or given.weight_b, "steepness": steepness}, derived
+    life |= {"fecundity_b": given.fecundity_b or given.weight_b, "steepness": steepness}
+    return life | {key: one.value for key, one in exponents(stock).items()}, derived
 
 
 def _by_age(stock: Stock) -> bool:

@@ -1,0 +1,167 @@
+"""Each row's sex, maturity, weight and trip. A column that is unclear is asked about, and unused until then."""
+
+import re
+from itertools import permutations
+from typing import NamedTuple
+
+import numpy as np
+
+from lime_jax.data.reading import quoted, row_list
+from lime_jax.data.tables.grid import cell_text
+from lime_jax.data.tables.names import folded, is_missing, strength, words
+from lime_jax.data.tables.table import Table
+from lime_jax.errors import InputError
+
+_FEMALE = "f female females fem h hembra hembras femelle femelles femea femeas femmina w weiblich betina ♀"
+_MALE = "m male males macho machos maschio mannlich jantan ♂"
+_UNKNOWN = "u unk unknown undetermined indeterminate indet ind indeterminado indetermine unsexed unstaged desconocido"
+_IMMATURE = "immature imm juvenile juv juvenil virgin inmaduro inmadura imaturo imatura"
+_MATURE = "mature mat adult adulto adulte maduro madura ripe running spawning spent gravid desovado desovada"
+_ANSWERS = [pair.split() for pair in ("0 1", "no yes", "n y", "false true", "i m", "no si", "non oui", "nao sim")]
+_ROMAN = {numeral: str(i) for i, numeral in enumerate(("i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix"), 1)}
+_MOST_STAGES = 24
+STAGES, SEX_CODES = "data.mature_stages", "data.sex_codes"
+
+
+class FishColumns(NamedTuple):
+    """By row of the table, with NaN for what is blank; None without a usable column.
+
+    fish: the number as written, before any raising. weights: each column that may hold them, by its place.
+    """
+
+    fish: np.ndarray
+    female: np.ndarray | None
+    mature: np.ndarray | None
+    weights: dict[int, np.ndarray]
+    trip: np.ndarray | None
+
+
+def fish_columns(table: Table, form: str, fish: np.ndarray, length: np.ndarray) -> FishColumns:
+    """Beside a count, a weight may be that of one fish or of all, so it is read only where the user names it."""
+    weighed = _columns(table, "weight") if form == "fish" or (form == "long" and table.chosen("weight")) else []
+    weights = {j: _weights(table, j) for j in weighed if table.is_numeric(j)}
+    mature = _mature(table, length) if form != "wide" else None
+    return FishColumns(fish, _female(table), mature, weights, _trip(table))
+
+
+def _columns(table: Table, role: str) -> list[int]:
+    chosen = table.chosen(role)
+    return table.candidates(role) if chosen is None else chosen
+
+
+def _listed(setting: str | float | list[str | float]) -> list[str]:
+    items = setting if isinstance(setting, list) else re.split("[,;]", cell_text(setting))
+    return [text for item in items if (text := folded(cell_text(item)))]
+
+
+def _by_row(table: Table, column: int, meaning: dict[str, float]) -> np.ndarray:
+    cells = table.columns[column]
+    return np.array([meaning.get(folded(text), np.nan) for text in cells.values])[cells.codes]
+
+
+def _female(table: Table) -> np.ndarray | None:
+    setting = table.reading.options.sex_codes
+    if not (found := _columns(table, "sex")) or setting == "":
+        return None
+    column, values = found[0], [folded(text) for text in table.distinct(found[0])]
+    meaning = dict.fromkeys(_FEMALE.split(), 1.0) | dict.fromkeys(_MALE.split(), 0.0)
+    if setting is not None:
+        if len(codes := _listed(setting)) != 2 or codes[0] == codes[1]:
+            raise table.error(f"{SEX_CODES} takes the code for females, then that for males.", key=SEX_CODES)
+        meaning = {codes[0]: 1.0, codes[1]: 0.0}
+    elif "h" in values and not {"f", "female"}.isdisjoint(values):  # beside F, it is a hermaphrodite
+        del meaning["h"]
+    unread = [text for text in values if text not in meaning and text not in f"{_UNKNOWN} {_IMMATURE} i j".split()]
+    if len(unread) > 1 and meaning.keys().isdisjoint(values):
+        table.warn(
+            f"{table.title(column)} has {quoted(unread)}, so the sexes were not told apart. Give the code for "
+            f'females and then that for males, as in {SEX_CODES} = "{unread[0]}, {unread[1]}".',
+            SEX_CODES, [*map(", ".join, permutations(sorted(unread[:3]), 2)), ""],
+        )  # fmt: skip
+    if meaning.keys().isdisjoint(values):
+        return None
+    if unread:
+        table.note(f"fish with {quoted(unread)} in {table.title(column)} were taken as unsexed ({SEX_CODES}).")
+    table.used[column] = "sex"
+    return _by_row(table, column, meaning)
+
+
+def _stage(text: str) -> str:
+    """III, "stage 3" and 3 are one stage."""
+    bare = re.sub(r"^(stage|estadio|stade) ?", "", text)
+    return _ROMAN.get(bare, bare)
+
+
+def _mature(table: Table, length: np.ndarray) -> np.ndarray | None:
+    setting = table.reading.options.mature_stages
+    found = [j for j in _columns(table, "maturity") if len(table.columns[j].values) <= 3 * _MOST_STAGES]
+    if not found and setting:
+        raise table.not_found("maturity", "maturity stages")
+    if not found or setting == "":
+        return None
+    column, blank = found[0], [*_UNKNOWN.split(), *(f"{code:g}" for code in table.declared_codes("maturity") or ())]
+    written = {folded(text): text for text in table.distinct(column) if folded(text) not in blank}
+    sizes = {text: _mean(length[table.columns[column].matching([text])]) for text in written}
+    numbered = all(_stage(text)[:1].isdecimal() for text in written)
+    stages = sorted(written, key=lambda text: _stage(text).zfill(3) if numbered else f"{sizes[text]:020.6f}")
+    mature = _plainly_mature(stages) if setting is None else {_stage(text) for text in _listed(setting)}
+    choices = [", ".join(written[text] for text in stages[first:]) for first in range(1, len(stages))]
+    if mature is None:
+        if 1 < len(stages) <= _MOST_STAGES:
+            table.warn(
+                f"{table.title(column)} has the stages {quoted((written[text] for text in stages), 12)}, and scales "
+                "differ in which are mature, so no maturity curve was fitted. List those of fish that have spawned or "
+                f'will this season, as in {STAGES} = "{choices[len(choices) > 2]}"; or "" to leave them unused.',
+                STAGES, [*choices, ""],
+            )  # fmt: skip
+        return None
+    meaning = {text: float(_stage(text) in mature) for text in stages}
+    kinds = [[text for text in stages if meaning[text] == kind] for kind in (0, 1)]
+    young, adult = (quoted((written[text] for text in kind), 12) or "none" for kind in kinds)
+    table.say(not kinds[1], f"mature stages: {adult}; immature: {young} ({STAGES}).", STAGES, [*choices, ""])
+    table.used[column], by_row = "maturity", _by_row(table, column, meaning)
+    odd = [written[text] for text in kinds[0] if sizes[text] > 0.97 * _mean(length[by_row == 1]) > 0]
+    if odd and setting:
+        table.warn(
+            f"fish of stage {quoted(odd)} count as immature, but are as long as the mature ones. If they have spawned "
+            f"before, add the stage to {STAGES}; if it means no stage, list it in data.missing_codes.maturity."
+        )
+    return by_row
+
+
+def _mean(values: np.ndarray) -> float:
+    return float(np.nanmean(values)) if np.isfinite(values).any() else 0.0
+
+
+def _plainly_mature(stages: list[str]) -> set[str] | None:
+    """None where some stage, such as "maturing" or "III", is mature on one scale and not on another."""
+    for no, yes in _ANSWERS:
+        if set(stages) == {no, yes}:
+            return {yes}
+    mature = {text for text in stages if text in _MATURE.split()}
+    return mature if stages and all(text in mature or text in _IMMATURE.split() for text in stages) else None
+
+
+def _weights(table: Table, column: int) -> np.ndarray:
+    """The lengths do without the weights, so a fault in these is only a warning."""
+    faults, before = table.reading.faults, len(table.reading.faults)
+    try:
+        values = table.signed(column)
+    except InputError as error:
+        table.warn(f"the weights in {table.title(column)} were not used: {error.reason}", error.key, error.choices)
+        return np.full(len(table), np.nan)
+    if len(faults) > before:
+        del faults[before:]
+        unread = np.isnan(values) & ~table.columns[column].where(is_missing)
+        table.warn(f"{table.title(column)} has no number in {row_list(table.rows[unread])}; those fish have no weight.")
+    return np.where((values > 0) & ~np.isin(values, table.declared_codes("weight") or []), values, np.nan)
+
+
+def _trip(table: Table) -> np.ndarray | None:
+    found = table.chosen("trip")
+    if found is None:
+        # A "sample number" that changes with each row numbers the fish.
+        named = [j for j in table.candidates("trip") if 2 * len(table.columns[j].values) <= len(table)]
+        found = [j for j in named if strength(table.headers[j], "trip") > 1 or "id" in words(table.headers[j])][:1]
+    table.used |= {j: "trip" for j in found if j not in table.used}
+    return table.groups(found) if found else None

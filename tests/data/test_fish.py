@@ -1,0 +1,109 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize, stats
+
+import lime_jax as lj
+from lime_jax.assessment.storage.records import stock_from, stock_record
+from lime_jax.cli.main import main
+from lime_jax.data.stock import derived_values
+from tests.fish_rows import L50, B, fish_rows
+
+FISH, STAGES = fish_rows(), {"mature_stages": "III, IV"}
+
+
+def read(frame=FISH, data=STAGES, **more):
+    return lj.Stock(lengths=frame, data=data, **more)
+
+
+def test_weights_give_the_least_squares_curve_and_outliers_are_named(tmp_path):
+    frame = FISH.copy()
+    frame.loc[[10, 500], "weight_g"] *= [10, 0.001]
+    frame.to_csv(tmp_path / "fish.csv", index=False)
+    stock, clean = read(tmp_path / "fish.csv"), FISH.drop([10, 500])
+    line, curve = stats.linregress(np.log(clean.length_cm), np.log(clean.weight_g)), stock.observations.curves.weight[0]
+    assert (curve.b, np.log(curve.a)) == pytest.approx((line.slope, line.intercept))
+    assert curve.b_se >= 0.999 * line.stderr
+    assert any("(rows 12, 502)" in text for text in stock.warnings)
+    assert derived_values(stock, True)["weight_b"].value == pytest.approx(B, abs=0.03)
+
+
+def test_a_trips_weight_is_not_a_fishs_and_a_mistyped_one_refuses_nothing():
+    assert not read(FISH.assign(weight_g=FISH.groupby("trip").weight_g.transform("sum"))).observations.curves.weight
+    stock = read(FISH.assign(weight_g=["lost", *FISH.weight_g[1:]]))
+    assert stock.observations.curves.weight[0].fish == len(FISH) - 1
+    assert any("has no number in row 1" in text for text in stock.warnings)
+
+
+def test_the_females_maturity_is_the_logistic_regression():
+    own = FISH[FISH.sex == "F"]
+    sign = np.where(own.maturity.isin(["III", "IV"]), 1, -1)
+
+    def loss(p):
+        return np.logaddexp(0, -sign * np.log(19) * (own.length_cm - p[0]) / (p[1] - p[0])).sum()
+
+    found = derived_values(read(), True)
+    fitted = [found[f"maturity_l{share}"].value for share in (50, 95)]
+    assert fitted == pytest.approx(optimize.minimize(loss, [20, 30], method="Nelder-Mead").x, rel=0.003)
+    assert read().observations.curves.maturity[2].l50 == pytest.approx(L50["M"], rel=0.03)
+
+
+def test_unclear_stages_and_sexes_are_asked_about_and_left_unused():
+    coded = FISH.assign(sex=FISH.sex.map({"F": 2, "M": 1}))
+    stock = read(coded, {})
+    choices = {doubt.key: doubt.choices for doubt in stock.doubts}
+    assert "III, IV" in choices["data.mature_stages"] and "2, 1" in choices["data.sex_codes"]
+    assert not stock.observations.curves.maturity and stock.observations.lengths.dated_by_sex is None
+    expected = read().observations.curves.maturity
+    assert read(coded, {"mature_stages": [3, 4], "sex_codes": "2, 1"}).observations.curves.maturity == expected
+    for young, adult in (("Immature", "Mature"), ("I", "M"), (0, 1)):
+        plain = FISH.assign(maturity=np.where(FISH.maturity.isin(["I", "II"]), young, adult))
+        assert read(plain, {}).observations.curves.maturity == expected
+
+
+def test_given_values_win_with_a_warning_if_the_fish_disagree():
+    stock = read(life_history={"maturity_l50": 15, "weight_b": 3.1})
+    assert not {"maturity_l50", "weight_b"} & derived_values(stock, True).keys()
+    assert [text.split()[0] for text in stock.warnings if "own" in text] == ["life_history.maturity_l50"]
+
+
+def test_trips_and_sexes_are_tallied_and_saved():
+    seen = stock_from(stock_record(read()), "saved").observations
+    by_trip = FISH.groupby([FISH.date.str[:7], "trip"]).size()
+    assert seen.lengths.trips[:, 2] == pytest.approx(by_trip.groupby(level=0).agg(lambda n: n.sum() ** 2 / (n @ n)))
+    assert set(seen.lengths.trips[:, 0]) == set(seen.lengths.dated[:, 0])
+    assert seen.lengths.dated_by_sex[:, 3] @ seen.lengths.dated_by_sex[:, 4] == (FISH.sex == "F").sum()
+    assert seen.curves.spawners == read().observations.curves.spawners
+
+
+def test_dates_are_joined_from_a_sheet_of_trips(tmp_path):
+    trips, fish = FISH[["trip", "date"]].drop_duplicates()[::-1].assign(weight_kg=7.5), FISH.drop(columns="date")
+    with pd.ExcelWriter(book := tmp_path / "book.xlsx") as writer:
+        trips.to_excel(writer, sheet_name="Trips", index=False)
+        fish.to_excel(writer, sheet_name="Lengths", index=False)
+    assert read(book, trips=book).observations.lengths.dated == pytest.approx(read().observations.lengths.dated)
+    short = read(fish, trips=trips[trips.trip != "T4"])
+    assert short.observations.lengths.counts.sum() == (FISH.trip != "T4").sum()
+    assert any("such as 't4'" in text for text in short.warnings)
+    with pytest.raises(lj.InputError, match="also in row"):
+        read(fish, trips=pd.concat([trips, trips[:1].assign(date="2021-01-20")], ignore_index=True))
+
+
+def test_life_history_comes_from_the_species_row():
+    traits = pd.DataFrame({"Scientific name": ["Aus bus", "Cus dus"], "Linf (cm)": [41, 90], "Tmax": [6, None]})
+
+    def of(name, traits=traits):
+        return read(FISH.assign(species=name), {"where": {"species": name}}, traits=traits)
+
+    life = of("Aus bus").settings.life_history
+    assert (life.linf, life.max_observed_age) == (41, 6)
+    assert of("Eus fus").settings.life_history.linf is None and "no row has" in of("Eus fus").warnings[0]
+    with pytest.raises(lj.InputError, match="in mm, but the lengths are in cm"):
+        of("Aus bus", traits.rename(columns={"Linf (cm)": "Linf (mm)"}))
+
+
+def test_init_and_check_ask_no_oldest_age_of_dated_fish(tmp_path, capsys):
+    FISH.to_csv(tmp_path / "fish.csv", index=False)
+    assert main(["init", str(tmp_path / "fish.csv")]) == main(["check", str(tmp_path / "stock.toml")]) == 0
+    assert "NEEDED" not in (tmp_path / "stock.toml").read_text()
+    assert "learns growth from the dates" in capsys.readouterr().out
