@@ -35,7 +35,7 @@ class Assessment(Fit):
         tables: `evidence` has the share of the answer that came from the data, and `additions` how much narrower
             each further thing would make it. `hypotheses` has SPR under each reading of what was not declared, and
             `priors` each prior beside its posterior. `sources` has SPR from each kind of data, where they disagree.
-            `length_indicators` are ICES's, by year.
+            `growth` has what dated lengths showed. `length_indicators` are ICES's, by year.
 
     Example:
         >>> result = lj.assess(lj.read_stock("stock.toml"))

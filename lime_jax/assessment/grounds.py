@@ -1,5 +1,6 @@
 """What an assessment rests on, as tables and as sentences: the priors, the hypotheses and each source of data."""
 
+import calendar
 import math
 from collections.abc import Mapping
 from dataclasses import replace
@@ -29,6 +30,7 @@ ADDITIONS = {
 SHOWN_PRIORS = ("m", "linf", "k", "cv_length", "maturity_l50", "t0", "steepness", "sigma_r", "sigma_f", "sigma_misfit")
 CLEAR, MATTERS = 2.0, 0.05  # in SDs, and in SPR
 FEWEST_DRAWS = 20
+GROWTH_SHOWN, PULSE = 0.5, 1.4  # the share of k's precision that the data give; a month's births over an even share
 _LEVELS = {"estimate": 0.5, "lower": 0.025, "upper": 0.975}
 Tables = Mapping[str, list[Row]]
 
@@ -60,11 +62,31 @@ def examine(model: Integrated, solution: Solution) -> tuple[dict[str, list[Row]]
             for name in before
         ],
     }
+    if "births" in solution.estimates:
+        tables["growth"] = [_growth(solution, before.get("k"), after.get("k"))]
     warnings = _against_history(model, shift / math.sqrt(max(learnt, 0.25)))
+    if "k" in model.prepared.derived and any(row["from_data"] < GROWTH_SHOWN for row in tables.get("growth", ())):
+        warnings.append(
+            "The months show little of growth: no clear cohorts can be followed through them. So k rests mostly on its "
+            "prior, and stays wide. Aged fish, or samples with the smallest fish in them, would narrow it."
+        )
     if max(map(abs, local.pulls().values()), default=0) > CLEAR:
         tables["sources"] = by_source(model)
         warnings += _disagreement(tables["sources"])
     return tables, warnings
+
+
+def _growth(solution: Solution, before: np.ndarray | None, after: np.ndarray | None) -> Row:
+    """How much of k came from the data, the months in which births peak, and Somers's C."""
+    births, widths = solution.estimates["births"], [np.log(k[2] / k[1]) for k in (before, after) if k is not None]
+    lower = solution.interval("births", "log", 0.5)[0]
+    peaks = (births > np.roll(births, 1)) & (births > np.roll(births, -1)) & (12 * births > PULSE) & (12 * lower > 1)
+    return {
+        "from_data": float(np.clip(1 - (widths[1] / widths[0]) ** 2, 0, 1)) if widths else 0.0,
+        "pulses": int(peaks.sum()),
+        "peak_months": " and ".join(calendar.month_name[month + 1] for month in np.flatnonzero(peaks)),
+        "swing": float(np.hypot(*solution.estimates["swing"])),
+    }
 
 
 def _hypotheses(model: Integrated, solution: Solution) -> list[Row]:
@@ -148,6 +170,11 @@ def in_words(tables: Tables) -> str:
         f" The one thing that would narrow it most, by about {row['narrower_by']:.0%}, is {ADDITIONS[row['addition']]}."
         for row in tables["additions"][:1]
     ]
+    for row in tables.get("growth", ()):
+        season = (
+            f"the cohorts were born about {row['peak_months']}" if row["pulses"] else "no season of births is clear"
+        )
+        best.append(f" For k, the data supply {row['from_data']:.0%}; {season}.")
     return (
         f"The data supply about {share:.0%} of this answer's precision, and the priors {1 - share:.0%}.{''.join(best)}"
     )

@@ -82,7 +82,8 @@ def derived_life_history(
     if learnt and "m" not in known:
         derive("k", *ANY_K, "any_fish", "fishes at large, as a start for the dated lengths")
     if k := known.get("k"):
-        derive("m", M_OVER_K * k, 0.85, "k", f"k = {k:g}, as {M_OVER_K} k ({_HAMEL_COPE})")
+        # The published spread includes the errors in k, which are carried on their own when k is learnt.
+        derive("m", M_OVER_K * k, 0.6 if "k" in found else 0.85, "k", f"k = {k:g}, as {M_OVER_K} k ({_HAMEL_COPE})")
     if m := known.get("m"):
         how = f"m = {m:.3g}, as 0.45 m^0.646 (a regression over the stocks of Then and others 2015)"
         derive("k", math.exp(-0.80) * m**0.646, 0.65, "m", how, 0.646)

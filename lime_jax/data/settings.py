@@ -138,6 +138,7 @@ class IntegratedOptions(Table, frozen=True):
     spawners: Literal["both", "females", "males"] = "both"
     m_at_length: Literal["constant", "falling"] = "constant"
     months: bool = True
+    ages_sampled: Literal["by_length", "at_random"] = "by_length"
     trust: Annotated[float, Meta(ge=0.1, le=1)] = 0.5
 
 

@@ -266,6 +266,7 @@ def unused_warnings(stock: Stock, method: str) -> list[str]:
         "life_history.male": life.male,
         "life_history.fecundity_b": life.fecundity_b,
         "integrated.selectivity_changes": stock.settings.integrated.selectivity_changes or None,
+        "integrated.surveys": stock.settings.integrated.surveys or None,
         "data.effort": seen.effort,
         "data.ages": seen.ages,
     }

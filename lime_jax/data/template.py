@@ -58,6 +58,11 @@ _KEYS: dict[str, dict[str, tuple[Any, str]]] = {
     "integrated": {
         "life_history": ("uncertain", 'or "known", to take the values above as exact'),
         "selectivity_changes": ([2015], "years in which the gear or the size limit changed"),
+        "selectivity": ("dome", 'if the gear misses large fish, or "logistic" if not; left out, both are weighed'),
+    },
+    "history": {
+        "managed": (True, "true if rules or the fleet have set the catch, false if the fish have"),
+        "fishing_began": (1980, "about when the fishery began"),
     },
     "reference_points": {
         "spr_target": (0.4, "the SPR to aim for"),

@@ -259,7 +259,9 @@ def test_males_fecundity_a_new_size_limit_an_index_and_aged_fish_are_all_used():
     ]
     index = pd.DataFrame({"year": range(2015, 2025), "index": 1.0})
     life = LIFE | {"fecundity_b": 4.0, "male": {"m": 0.25}}
-    stock = equilibrium_stock(0.4, life=life, ages=ages, index=index, integrated={"selectivity_changes": [2021]})
+    stock = equilibrium_stock(
+        0.4, life=life, ages=ages, index=index, integrated={"ages_sampled": "at_random", "selectivity_changes": [2021]}
+    )
     result = lj.assess(stock.with_settings({"integrated.selectivity": "logistic"}))
     assert result.converged and last(result, "linf").estimate > 62
     assert list(result.estimates.query("name == 'selectivity_l50'").fleet) == ["before 2021", "from 2021"]

@@ -118,7 +118,7 @@ def test_no_catch_means_no_fishing_and_the_answer_is_continuous_on_the_way():
     results = [closed(share) for share in (0.3, 0.03, 0.003, 0.0003, 0)]
     spr = [last(result).estimate for result in results]
     assert (np.diff(spr) > 0).all() and spr[-2] > 0.97 and last(results[-1]).lower > 0.97
-    assert "only missing" in words(results[-1]) and "no cut" in words(lj.measures(results[-1]))
+    assert "data.missing_codes.catch" in words(results[-1]) and "no cut" in words(lj.measures(results[-1]))
 
 
 def test_fish_longer_than_linf_give_no_status_and_no_measure():
@@ -126,3 +126,19 @@ def test_fish_longer_than_linf_give_no_status_and_no_measure():
     result = lj.assess(equilibrium_stock(0, lengths=lengths))
     assert "do not give a reliable stock status" in words(result)
     assert "do not show what measure is needed" in words(lj.measures(result))
+
+
+def test_fish_chosen_by_length_for_ageing_give_the_true_growth():
+    """Ten fish from each 2 cm, as for an age-length key, from a population with ages in equilibrium."""
+    random = np.random.default_rng(0)
+    age = random.uniform(0, 30, 200_000)
+    rank = random.normal(1, 0.1, len(age))
+    lived = (age + np.log1p(-np.minimum(28 / (60 * rank), 0.99)) / 0.2).clip(0)
+    fish = pd.DataFrame({"age": np.floor(age), "length": 60 * rank * -np.expm1(-0.2 * age)})
+    fish = fish[(random.random(len(age)) < np.exp(-0.25 * age - 0.15 * lived)) & (fish.length > 24)]
+    key, life = fish.groupby(fish.length // 2).head(10), LIFE | {"growth_source": "borrowed"}
+    by_length, at_random = (
+        last(lj.assess(equilibrium_stock(0.15, life, ages=key, integrated=LOGISTIC | options)), "linf")
+        for options in ({}, {"ages_sampled": "at_random"})
+    )
+    assert by_length.lower < 60 < by_length.upper and abs(by_length.estimate - 60) < abs(at_random.estimate - 60)

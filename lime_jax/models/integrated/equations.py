@@ -180,11 +180,15 @@ class Indices(NamedTuple):
 
 
 class Aged(NamedTuple):
-    """counts (age read, bin), and the weight of each age class in each age read."""
+    """Fish aged at random have counts (age read, bin), with the weight of each age class in each age read.
+
+    Fish chosen by length have counts (bin, age read), with the share of each class in each age read, and its `edges`.
+    """
 
     counts: Array
     classes: Array
     weights: Weights
+    edges: Array | None = None
 
 
 @jax.tree_util.register_dataclass
@@ -476,20 +480,33 @@ _TIMES = (np.arange(POINTS) + 0.5) / POINTS
 _SHAPES, _ANALYSIS = harmonics(_TIMES, 2).T, harmonics(_TIMES, HARMONICS) * 2 / POINTS
 
 
+def growth_clock(p: Values, time: Array) -> Array:
+    """As an angle. Seasonal growth (Somers 1988) is steady growth on a clock that runs fast and slow."""
+    xp, turn = namespace(p["swing"], time), 2 * np.pi * time
+    return turn + p["swing"][..., :1] * xp.sin(turn) - p["swing"][..., 1:] * xp.cos(turn)
+
+
 def births(p: Values) -> Array:
-    """At even times through the year, with a mean of 1. Two harmonics give one pulse, two, or none."""
+    """At even times on that clock, with a mean of 1. Two harmonics give one pulse, two, or none."""
     rate = namespace(p["season"]).exp(p["season"] @ _SHAPES)
     return rate / rate.mean(axis=-1, keepdims=True)
 
 
-def cohorts(p: Values, dates: Dates) -> Array:
-    """On axes (sample, age): the births of the fish in each class, beside those of an even season.
+def births_by_month(p: Values) -> Array:
+    """Each calendar month's share."""
+    xp = namespace(p["season"], p["swing"])
+    angle, lasts = (
+        growth_clock(p, _TIMES)[..., None] * np.arange(1, 3),
+        xp.diff(growth_clock(p, np.arange(POINTS + 1) / POINTS)),
+    )
+    rate = xp.exp((xp.concatenate([xp.cos(angle), xp.sin(angle)], axis=-1) * p["season"][..., None, :]).sum(axis=-1))
+    monthly = (rate * lasts.clip(0.01)).reshape(*rate.shape[:-1], 12, -1).sum(axis=-1)
+    return monthly / monthly.sum(axis=-1, keepdims=True)
 
-    Seasonal growth (Somers 1988) is steady growth on a clock that runs fast and slow, so it only moves each date.
-    """
-    xp = namespace(p["season"], p["swing"], dates.time)
-    turn = 2 * np.pi * dates.time
-    clock = turn + p["swing"][..., :1] * xp.sin(turn) - p["swing"][..., 1:] * xp.cos(turn)
+
+def cohorts(p: Values, dates: Dates) -> Array:
+    """On axes (sample, age): the births of the fish in each class, beside those of an even season."""
+    xp, clock = namespace(p["season"], p["swing"], dates.time), growth_clock(p, dates.time)
     angle, terms = clock[..., None] * np.arange(1, HARMONICS + 1), (births(p) @ _ANALYSIS)[..., None, :]
     cos, sin, a, b = xp.cos(angle), xp.sin(angle), terms[..., :HARMONICS], terms[..., HARMONICS:]
     waves = xp.concatenate([a * cos + b * sin, a * sin - b * cos], axis=-1) @ dates.windows
@@ -518,11 +535,12 @@ def caught(p: Values, population: Population, data: IntegratedData) -> Array:
 
 
 def aged(population: Population, data: IntegratedData, survival: Array) -> Array:
-    """On axes (age read, bin). Within an age, only the groups' `survival` matters."""
+    """On the axes of the counts. The year classes are taken as equal, since the years of ageing are not known."""
     assert data.aged is not None
-    met = (population.shares[..., -1:, :] @ population.selectivity)[..., None, :]
-    at_length = ((survival * data.body.share)[..., None] * population.life.key).sum(axis=-3)
-    return data.aged.classes @ (at_length * met[..., 0, :, :]) @ data.samples.binning
+    met, by_length = population.shares[..., -1:, :] @ population.selectivity, data.aged.edges is not None
+    numbers = survival * data.body.share * (population.unfished if by_length else 1.0)
+    found = data.aged.classes @ ((numbers[..., None] * population.life.key).sum(axis=-3) * met) @ data.samples.binning
+    return found.swapaxes(-1, -2) if by_length else found
 
 
 def distortion(p: Values, samples: Samples) -> Array:
@@ -563,7 +581,8 @@ def observations(p: Values, data: IntegratedData) -> dict[str, Observation | Non
     }
     if data.aged is not None:
         within = aged(population, data, population.survival[-1])
-        found["ages"] = composition(p, data.aged.counts, data.aged.weights, within, samples.edges)
+        edges = samples.edges if data.aged.edges is None else data.aged.edges
+        found["ages"] = composition(p, data.aged.counts, data.aged.weights, within, edges)
     found |= series(p, data, stock) | sampling_errors(p, samples)
     for one, own in zip(data.extensions, data.extra, strict=True):
         if one.changes is None:
@@ -661,8 +680,7 @@ def status(p: Values, data: IntegratedData, stock: Totals, spr: Array, reference
     }
     dated = {}
     if data.samples.dates is not None:
-        by_month = births(p).reshape(*p["season"].shape[:-1], 12, -1).mean(axis=-1) / 12
-        dated = {"f01": references[..., 2], "fmax": references[..., 3], "births": by_month}
+        dated = {"f01": references[..., 2], "fmax": references[..., 3], "births": births_by_month(p)}
     return (
         {name: values[..., data.time.of_year] for name, values in yearly.items()}
         | dated

@@ -109,7 +109,7 @@ def prepare(stock: Stock, components: Sequence[Component] = (), design: Design |
         for kind, series in (("catch", catch), ("effort", effort))
     }
     index = seen.index and averaged(seen.index)
-    aged, ages_read = _aged(seen.ages, time.ages, samples.edges) if seen.ages else (None, np.zeros(0))
+    aged, ages_read = _aged(stock, seen.ages, time.ages, samples.edges, notes) if seen.ages else (None, np.zeros(0))
     course, eased = history.history(stock, starts, catch, effort)
     data = IntegratedData(
         body=_body(stock, life, classes),
@@ -322,7 +322,9 @@ def _removals(
     found = _by_period(stock, kind, series, history.floored(series.values), starts)
     values, observed, sd = (part[:, 0] for part in found)
     zero = series.values[:, 0, 0] == 0
-    if (stopped := zero & np.maximum.accumulate(series.values[:, 0, 0] > 0)).any():
+    key = f"data.missing_codes.{kind}"
+    asked = any(key in doubt for doubt in stock.observations.doubts) or kind in stock.settings.data.missing_codes
+    if (stopped := zero & np.maximum.accumulate(series.values[:, 0, 0] > 0)).any() and not asked:
         measured = stock.years[stopped & counts.any(axis=(1, 2))]
         warnings.append(
             f"The {kind} is zero in {spans(stock.years[stopped])}, which is taken to mean that there was no fishing"
@@ -368,7 +370,7 @@ def _indices(
     return Indices(series, followed, life["weight_b"] * (np.array(units) == "weight"), drifts)
 
 
-def _aged(fish: AgedFish, ages: Array, edges: Array) -> tuple[Aged, np.ndarray]:
+def _aged(stock: Stock, fish: AgedFish, ages: Array, edges: Array, notes: list[str]) -> tuple[Aged, np.ndarray]:
     """Ages read as whole years stand for the year that follows."""
     whole = np.allclose(fish.age, np.round(fish.age))
     distinct, place = np.unique(fish.age, return_inverse=True)
@@ -376,8 +378,17 @@ def _aged(fish: AgedFish, ages: Array, edges: Array) -> tuple[Aged, np.ndarray]:
         limits = np.interp(np.linspace(0, len(ages) - 1, AGES_READ + 1), range(len(ages)), ages)[1:-1]
         place = np.searchsorted(limits, fish.age)
     member = (place == np.unique(place[fish.count > 0])[:, None]) * fish.count
-    within = fish.age[:, None] + whole * (np.arange(4) + 0.5) / 4
-    classes = np.array([np.interp(within, midpoints(ages), row).mean(axis=1) for row in np.eye(len(ages) - 1)]).T
     counts = member @ (np.searchsorted(edges[1:-1], fish.length, side="right")[:, None] == np.arange(len(edges) - 1))
-    alone = Weights(np.eye(len(counts)), np.ones(len(counts)))
-    return Aged(counts, member @ classes + 1e-9, alone), member @ fish.age / member.sum(axis=1)
+    read = member @ fish.age / member.sum(axis=1)
+    if stock.settings.integrated.ages_sampled == "at_random":
+        within = fish.age[:, None] + whole * (np.arange(4) + 0.5) / 4
+        classes = np.array([np.interp(within, midpoints(ages), row).mean(axis=1) for row in np.eye(len(ages) - 1)]).T
+        return Aged(counts, member @ classes + 1e-9, Weights(np.eye(len(counts)), np.ones(len(counts)))), read
+    notes.append(
+        "The aged fish are taken as ages at each length, which holds however they were chosen by length. If they are a "
+        'random sample of the catch, integrated.ages_sampled = "at_random" learns more from them.'
+    )
+    youngest, oldest = (np.array([pick(fish.age[row > 0]) for row in member]) for pick in (min, max))
+    between = np.array([0, *(oldest[:-1] + whole + youngest[1:]) / 2, max(float(ages[-1]), oldest[-1] + 1)])
+    shares = grids.overlap(between[:-1], between[1:], np.asarray(ages)) / np.diff(ages)
+    return Aged(counts.T, shares, Weights(np.ones((counts.shape[1],) * 2), np.ones(counts.shape[1])), between), read

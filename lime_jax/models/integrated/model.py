@@ -263,7 +263,7 @@ class Integrated(StockModel):
         return review.warnings(self.stock, self.prepared, self._problem, solution) if solution.converged else []
 
     def uninformed(self, solution: Solution) -> str | None:
-        return review.beyond_growth(self.prepared, self.longest)
+        return review.uninformed(self.prepared, solution)
 
 
 def _is_spread(component: Component, name: str) -> bool:
@@ -285,6 +285,11 @@ def _outputs(stock: Stock, prepared: Prepared) -> dict[str, Output]:
     years, gears = {"year": stock.years}, np.array([gear.label for gear in prepared.gears], dtype=object)
     periods, indices = midpoints(np.array(prepared.design.starts)).astype(int), np.array(prepared.indices, object)
     months: dict[str, Any] = {}
+    aged = (
+        {"length": midpoints(samples.edges)}
+        if data.aged and data.aged.edges is not None
+        else {"age": prepared.ages_read}
+    )
     if (dates := samples.dates) is not None:
         months["season"] = np.where(dates.dated > 0, (np.asarray(dates.time) * 12).astype(int) + 1, np.array(None))
     hidden = (
@@ -321,7 +326,7 @@ def _outputs(stock: Stock, prepared: Prepared) -> dict[str, Output]:
         ),
         **dict.fromkeys(["catch", "effort"], Output("log", {"year": periods})),
         "index": Output("log", {"year": periods[:, None], "fleet": indices}),
-        "ages": Output("log", {"year": stock.years[0], "age": prepared.ages_read}),
+        "ages": Output("log", {"year": stock.years[0]} | aged),
     }
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from lime_jax.engine.inference.solution import Solution
 from lime_jax.engine.model.gaussian import Hypothesis
 from lime_jax.engine.model.parameters import Parameter
 from lime_jax.engine.model.problem import Problem
+from lime_jax.engine.runtime.eager import solve_eagerly
+from lime_jax.models.integrated.equations import pressure_at
 from lime_jax.models.integrated.inputs import Prepared
 from lime_jax.text import spans
 
@@ -23,7 +26,7 @@ _KINDS = {"log": ("lognormal", "log "), "logit": ("logit-normal", "logit "), "id
 
 def warnings(stock: Stock, prepared: Prepared, problem: Problem, solution: Solution) -> list[str]:
     found = []
-    if reason := beyond_growth(prepared, prepared.life["linf"] * float(prepared.data.body.linf.max())):
+    if reason := uninformed(prepared, solution):
         found.append(reason)
     if solution.estimates.get("sigma_misfit", 0.0) > MARKED_MISFIT:
         found.append(
@@ -34,11 +37,22 @@ def warnings(stock: Stock, prepared: Prepared, problem: Problem, solution: Solut
         *found,
         *_pulled(problem, solution),
         *_new_gears(prepared, problem, solution),
-        *_history(stock, prepared, solution),
+        *_history(stock, prepared, problem),
     ]
 
 
-def beyond_growth(prepared: Prepared, longest: float) -> str | None:
+def uninformed(prepared: Prepared, solution: Solution) -> str | None:
+    """Why the answer should not be believed at all, if it should not."""
+    spr, pressure = (float(solution.estimates[name][-1]) for name in ("spr", "pressure"))
+    if spr > 0.9 and pressure > 5 * pressure_at(np.asarray(spr)) and prepared.derived.keys() & {"m", "maturity_l50"}:
+        return (
+            "The fit has the fish spawn and die long before the gear can catch them, so that no fishing could lower "
+            "SPR. That rests on derived life history. Give maturity and M, and check Linf, before relying on it."
+        )
+    return _beyond_growth(prepared, prepared.life["linf"] * float(prepared.data.body.linf.max()))
+
+
+def _beyond_growth(prepared: Prepared, longest: float) -> str | None:
     samples = prepared.data.samples
     share = samples.counts.sum(axis=0) @ (midpoints(samples.edges) > longest) / samples.counts.sum()
     if share <= 0.6:
@@ -81,15 +95,20 @@ def _new_gears(prepared: Prepared, problem: Problem, solution: Solution) -> list
     return found
 
 
-def _history(stock: Stock, prepared: Prepared, solution: Solution) -> list[str]:
+def _history(stock: Stock, prepared: Prepared, problem: Problem) -> list[str]:
     known, history, found = stock.settings.history, prepared.data.history, []
     claims = [f"that effort {spell.trend} from {spell.since}" for spell in known.effort]
     claims += [f"that depletion in {one.year} was from {one.lower:g} to {one.upper:g}" for one in known.depletion]
-    gaps, spreads = solution.estimates["claims"] - history.claimed, solution.se["claims"]
-    for words, gap, after, before in zip(claims, gaps, spreads, history.claim_sd, strict=True):
-        # The gap that would be left if the claim had not itself pulled the fit, in its own SDs.
-        if abs(gap) > CLEAR * math.sqrt(max(before**2 - after**2, 0.1 * before**2)):
-            found.append(f"The data go against what [history] says, {words}. The answer is a compromise between them.")
+    if claims:
+        unsaid = replace(prepared.data, history=history._replace(claim_sd=100 * history.claim_sd))
+        alone = solve_eagerly(replace(problem, data=unsaid))
+        surprises = abs(alone.estimates["claims"] - history.claimed) / np.hypot(alone.se["claims"], history.claim_sd)
+        found += [
+            f"The data go against what [history] says, {words}. Without [history]'s claims, SPR would be "
+            f"{alone.estimates['spr'][-1]:.0%}."
+            for words, surprise in zip(claims, surprises, strict=True)
+            if surprise > 2
+        ]
     if known.fishing_began is not None:
         seen, early = stock.observations, stock.years < known.fishing_began - known.fishing_began_doubt
         if seen.catch is not None and (fished := early & (np.nansum(seen.catch.values, axis=(1, 2)) > 0)).any():

@@ -26,7 +26,8 @@ def has_months(lengths: Lengths, years: np.ndarray) -> bool:
     if not len(rows):
         return False
     since = lengths.counts[years >= np.floor(rows[:, 0].min())].sum()
-    return len(np.unique(np.floor(rows[:, 0] % 1 * 12))) >= FEWEST_MONTHS and rows[:, 3].sum() >= LEAST_DATED * since
+    months = np.unique(np.floor(rows[:, 0] % 1 * 12))
+    return bool(len(months) >= FEWEST_MONTHS and rows[:, 3].sum() >= LEAST_DATED * since)
 
 
 def _recent(lengths: Lengths, years: np.ndarray) -> np.ndarray:

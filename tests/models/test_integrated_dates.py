@@ -1,0 +1,89 @@
+"""Growth from dated lengths, against fish that are simulated one by one."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from per_recruit import last
+
+import lime_jax as lj
+from lime_jax.engine.model.definition import problem_of
+from lime_jax.engine.optimise.scoring import linearised
+from lime_jax.engine.runtime.eager import eagerly
+
+LINF, K, Z = 40.0, 0.8, 1.6
+
+
+def dated_fish(pulse, swing=0.0, months=range(12), each=250):
+    """Born about the first of April, give or take `pulse` years. Growth is fastest at the turn of the year."""
+    random, rows = np.random.default_rng(1), []
+    for month in months:
+        time = (month + 0.5) / 12
+        born = random.integers(-6, 2, 400_000) + 0.25 + random.normal(0, pulse, 400_000)
+        born = born[(born < time) & (random.random(len(born)) < np.exp(-Z * (time - born)))]
+        clock = [t + swing / (2 * np.pi) * np.sin(2 * np.pi * t) for t in (time, born)]
+        length = LINF * random.normal(1, 0.08, len(born)) * -np.expm1(-K * (clock[0] - clock[1]))
+        caught = length[random.logistic(12, 0.8, len(born)) < length][:each]
+        rows.append(pd.DataFrame({"date": pd.Timestamp(2023, month + 1, 16), "length_cm": caught.round(1)}))
+    return pd.concat(rows)
+
+
+@pytest.fixture(scope="module")
+def seasonal():
+    return lj.assess(lj.Stock(lengths=dated_fish(0.06, swing=0.7)))
+
+
+def test_dated_fish_alone_give_growth_its_season_and_the_season_of_births(seasonal):
+    assert seasonal.converged and not seasonal.warnings
+    for name, truth, error in (("k", K, 0.15), ("linf", LINF, 0.07), ("z", Z, 0.35)):
+        row = last(seasonal, name)
+        assert row.lower < truth < row.upper and row.estimate == pytest.approx(truth, rel=error), name
+    (growth,) = seasonal.tables["growth"]
+    assert growth["peak_months"] in ("March", "April") and growth["from_data"] > 0.85
+    assert seasonal.solution.estimates["swing"] == pytest.approx([0.7, 0], abs=0.25)
+
+
+def test_f01_and_fmax_are_those_of_a_fine_search(seasonal):
+    from lime_jax.models.integrated import equations
+
+    p, data, f = seasonal.parameters, seasonal.model.data, np.linspace(0, 8, 8001)
+    slopes = np.diff(equations.yield_per_recruit(p, equations.project(p, data), data, f))
+    found = equations.derived(p, data)
+    assert [found["f01"], found["fmax"]] == pytest.approx(
+        [f[np.argmax(slopes < x * slopes[0])] for x in (0.1, 0)], rel=0.04
+    )
+    assert found["exploitation_rate"] == pytest.approx(found["f"] / (found["f"] + p["m"]))
+
+
+def test_months_that_show_no_cohorts_say_so_and_stay_wide():
+    result = lj.assess(lj.Stock(lengths=dated_fish(2.0, months=range(0, 12, 2), each=100)))
+    assert (
+        "show little of growth" in " ".join(result.warnings) and last(result, "k").upper > 5 * last(result, "k").lower
+    )
+
+
+def test_dates_that_could_be_read_two_ways_are_not_followed():
+    fish = dated_fish(0.06, months=range(4), each=40)
+    fish["date"] = fish.date.dt.strftime("01/%m/%Y")
+    with pytest.raises(lj.InputError, match="needs m"):
+        lj.Integrated(stock := lj.Stock(lengths=fish))
+    assert "data.date_order" in [doubt.key for doubt in stock.doubts]
+    assert lj.Integrated(lj.Stock(lengths=fish, data={"date_order": "dmy"})).data.samples.counts.shape[0] == 4
+
+
+def test_a_dated_assessment_is_saved_whole(seasonal, tmp_path):
+    again = lj.load(seasonal.save(tmp_path / "fit.json"))
+    assert again.to_dict() == seasonal.to_dict()
+    np.testing.assert_array_equal(again.model.data.samples.counts, seasonal.model.data.samples.counts)
+
+
+@pytest.mark.slow
+def test_derivatives_by_structure_are_the_automatic_ones(seasonal):
+    problem, z = problem_of(seasonal.model), seasonal.solution.x
+    nested = replace(problem.functions.nested, structured=None)
+    automatic = replace(problem, functions=problem.functions._replace(nested=nested))
+    ours, theirs = (eagerly(lambda backend: linearised(backend, z, 0, False), one) for one in (problem, automatic))
+    sd = np.sqrt(np.diag(theirs.covariance))
+    np.testing.assert_allclose(ours.step / sd, theirs.step / sd, atol=0.01)
+    np.testing.assert_allclose(ours.covariance / sd / sd[:, None], theirs.covariance / sd / sd[:, None], atol=1e-3)
