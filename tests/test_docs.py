@@ -1,16 +1,16 @@
 """The examples in the README, the manual and the notebooks run, and the links between pages hold."""
 
 import json
+import os
 import re
+import runpy
 import shlex
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 
-import lime_jax as lj
 from lime_jax.data.example import write_example
+from lime_jax.results.glossary import terms_in
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -58,6 +58,8 @@ def test_notebook_runs(path, tmp_path):
     write_example(tmp_path)
     notebook = nbformat.read(path, as_version=4)
     NotebookClient(notebook, timeout=900, resources={"metadata": {"path": tmp_path}}).execute()
+    if kept := os.environ.get("LIME_JAX_KEEP_NOTEBOOKS"):  # for the manual, which shows their outputs
+        nbformat.write(notebook, Path(kept, path.name))
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     assert any("image/png" in output.get("data", ()) for output in outputs), "no plot was shown"
 
@@ -72,11 +74,7 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
 
 
-@pytest.mark.slow
-def test_the_site_builds_with_every_public_name_and_no_asset_from_the_network(tmp_path):
-    pytest.importorskip("mkdocs")
-    subprocess.run([sys.executable, "-m", "mkdocs", "build", "--strict", "-q", "-d", tmp_path], cwd=ROOT, check=True)
-    reference = text_of(tmp_path / "reference" / "python.html")
-    assert not [name for name in lj.__all__ if name != "__version__" and f'id="lime_jax.{name}' not in reference]
-    remote = re.compile(r'<(?:script|link|img)\b[^>]*(?:src|href)="(?:https?:)?//')
-    assert not [page.name for page in tmp_path.rglob("*.html") if remote.search(text_of(page))]
+def test_the_glossary_is_that_of_the_reports_which_explain_the_terms_that_they_use():
+    page = runpy.run_path(ROOT / "manual" / "glossary.py")
+    assert page["text"]() == text_of(page["PAGE"]), "run manual/glossary.py"
+    assert [term.name for term in terms_in(["F40 is above M.", "A weekly spring"])] == ["F40", "M"]

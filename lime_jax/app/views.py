@@ -16,6 +16,7 @@ from lime_jax.app.reading import Read
 from lime_jax.app.work import PROPOSAL, Work
 from lime_jax.assessment import grounds
 from lime_jax.assessment.report.wording import chance_in_words, share_in_words
+from lime_jax.results.glossary import terms_in
 from lime_jax.results.render import as_fragment
 from lime_jax.results.sections import Section, Status, Text
 from lime_jax.text import Row
@@ -69,8 +70,9 @@ def status(answer: Answer, ghost: Answer | None, inches: float) -> Shown:
     finding = sections([Section("", [*blocks, Text(grounds.in_words(result.tables))])], work)
     now, before = (one and _headline(one) for one in (answer, ghost))
     plot, warnings = pictures.spr_plot(answer, ghost, inches), [reworded(text, work) for text in result.warnings]
+    terms = terms_in(["SPR Linf k M", finding.striptags(), *warnings])
     tiles = part("tiles", now, before) if result.converged else finding
-    return Shown(answer, tiles, part("status", plot, changes, result.converged and finding, warnings))
+    return Shown(answer, tiles, part("status", plot, changes, result.converged and finding, warnings, terms))
 
 
 def _headline(answer: Answer) -> dict[str, Row]:

@@ -99,6 +99,9 @@ class Assessment(Fit):
         )
         return [*super()._estimate_sections(), Section("Cross-checks", [*blocks, *self._indicators()], "cross-checks")]
 
+    def _methods_shown(self) -> list[str]:
+        return [self.method, *(row["method"] for row in self.cross_checks if not row["reason"])]
+
     def _indicators(self) -> list[Block]:
         def cell(row: Row, key: str) -> str:
             return "" if row[key] is None else f"{row[key]:.2f}" + " (low)" * (row[key] < THRESHOLDS[key])

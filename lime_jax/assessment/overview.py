@@ -151,7 +151,7 @@ def assess_many(
         Every result, and a table of them.
 
     Example:
-        >>> lj.assess_many(Path("stocks").glob("*.toml")).write("results")
+        >>> lj.assess_many(["snapper.toml", "grouper.toml"]).estimates
     """
     given = [stocks] if isinstance(stocks, Stock | str | os.PathLike) else list(stocks)
     if not given or not all(isinstance(one, Stock | str | os.PathLike) for one in given):

@@ -57,8 +57,8 @@ class Posterior(Estimated):
         tables: `life_history` (prior against posterior), `predictive_checks` and its `predictive_summary`.
 
     Example:
-        >>> posterior = lj.sample(lj.Lime(stock))
-        >>> (posterior.draws["spr"][..., -1] < 0.3).mean()
+        >>> posterior = lj.sample(model, chains=2, draws=100)
+        >>> (posterior.draws["drift"] < 0).mean()
     """
 
     model: Model | None
@@ -103,7 +103,7 @@ class Posterior(Estimated):
             An `InferenceData`, or with ArviZ 1 an `xarray.DataTree`.
 
         Example:
-            >>> arviz.summary(posterior.to_arviz(), var_names=["m"])
+            >>> arviz.summary(posterior.to_arviz(), var_names=["drift"])
         """
         return inference_data(self._datasets() | log_likelihood(self.model, self._groups))
 
@@ -117,7 +117,7 @@ class Posterior(Estimated):
             One row a quantity. `shift` is the gap between medians in SDs, and `differs` whether it matters.
 
         Example:
-            >>> posterior.difference_from(lj.sample(model, sampler="laplace")).query("differs")
+            >>> posterior.difference_from(lj.sample(model, chains=2, draws=100, seed=1)).query("differs")
         """
         import pandas as pd
 

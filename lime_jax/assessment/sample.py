@@ -61,7 +61,7 @@ def sample(
 
     Example:
         >>> from numpyro.distributions import LogNormal
-        >>> posterior = lj.sample(lj.Lime(stock), priors={"m": LogNormal(-1.0, 0.2)})
+        >>> posterior = lj.sample(model, priors={"step_sd": LogNormal(-1.0, 0.5)}, chains=2, draws=100)
     """
     _check(model, sampler, draws, warmup, chains, target_acceptance, seed)
     first_warmup, first_draws = LENGTHS[sampler]

@@ -60,7 +60,7 @@ class Stock:
 
     Example:
         >>> frame = pd.DataFrame({"year": [2020, 2020, 2021], "length": [31.5, 44.0, 38.2]})
-        >>> stock = Stock(lengths=frame, life_history={"max_observed_age": 18}, data={"bin_width": 2})
+        >>> stock = lj.Stock(lengths=frame, life_history={"max_observed_age": 18}, data={"bin_width": 2})
     """
 
     settings: Settings
@@ -174,7 +174,7 @@ def read_stock(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None
         InputError: If a file is missing, ambiguous or wrong. Its `key` and `choices` give any setting that settles it.
 
     Example:
-        >>> stock = read_stock("stock.toml", {"life_history.m": 0.3})
+        >>> stock = lj.read_stock("stock.toml", {"life_history.m": 0.3})
     """
     path = Path(path)
     return from_tables(overridden({"name": path.stem} | read_tables(path), overrides or {}), str(path), path.parent)

@@ -11,6 +11,7 @@ from lime_jax.errors import InputError, suggestion
 from lime_jax.files import write_atomically
 from lime_jax.results import render
 from lime_jax.results.folder import REPORT, Files, write_folder
+from lime_jax.results.glossary import glossary_of
 from lime_jax.results.sections import NothingToPlot, Picture, Points, Section
 from lime_jax.text import Row, csv_bytes
 from lime_jax.version import JSON_FORMAT
@@ -111,7 +112,8 @@ class Result:
 
     def _page(self) -> bytes:
         banner = "" if getattr(self, "converged", True) else NOT_CONVERGED
-        return render.as_page(self.name, self.subtitle, self.sections(), banner).encode()
+        sections = self.sections()
+        return render.as_page(self.name, self.subtitle, [*sections, glossary_of(sections)], banner).encode()
 
     def _picture(self, kind: str, caption: str) -> Picture:
         return Picture(lambda: self._plots()[kind](), caption)

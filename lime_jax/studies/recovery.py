@@ -76,7 +76,6 @@ def study(
         Each cell's bias, precision and coverage, and every replicate.
 
     Example:
-        >>> print(lj.study("lime-accuracy", replicates=20, out="accuracy"))
         >>> print(lj.study(fit, factors={"fish": [50, 500]}, replicates=10))
     """
     check_whole("seed", seed, 0, 2**32 - 1)

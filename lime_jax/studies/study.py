@@ -39,7 +39,7 @@ class Study(Result):
         settings: All that is needed to repeat the study.
 
     Example:
-        >>> study = lj.study(fit, replicates=200)
+        >>> study = lj.study(model, replicates=20)
         >>> study.results[["quantity", "mre", "coverage_95"]]
     """
 

@@ -38,7 +38,7 @@ class Diagnostics(Result):
         seed: That of the checks' random numbers.
 
     Example:
-        >>> checks = lj.diagnose(fit)
+        >>> checks = lj.diagnose(fit, ["residuals", "sensitivity"])
         >>> checks.verdicts.query("outcome == 'warning'")
     """
 
@@ -174,7 +174,7 @@ def diagnose(
         The verdicts, with their tables and plots.
 
     Example:
-        >>> print(lj.diagnose(fit, ["retrospective", "profile"], parameters=["m", "linf"]))
+        >>> print(lj.diagnose(fit, ["retrospective", "profile"], parameters="m", peels=2))
     """
     if not isinstance(fit, Fit):
         raise InputError(f"`diagnose` takes a fit, as from lj.fit(model), not {type(fit).__name__}.")

@@ -12,6 +12,7 @@ from lime_jax.assessment.diagnostics.findings import CAPTIONS as CHECK_CAPTIONS
 from lime_jax.assessment.diagnostics.findings import WARNING, Findings
 from lime_jax.assessment.diagnostics.residuals import residual_rows
 from lime_jax.assessment.report import provenance
+from lime_jax.assessment.report.citations import to_cite
 from lime_jax.assessment.report.table import as_frame, estimate_cells, own_levels
 from lime_jax.assessment.report.wording import Caveats, status_in_words
 from lime_jax.data.stock import Stock
@@ -143,7 +144,14 @@ class Estimated(Result):
         return [Section("Fits to the data", [quality, *pictures, *self._method_tables(LONGEST_REPORTED)], "fits")]
 
     def _repeat_sections(self, options: Mapping[str, Any]) -> list[Section]:
-        return [Section("Repeating this assessment", self._repeat_tables(options), "repeat")]
+        cited = to_cite(self._methods_shown(), [*self.notes, *(row["name"] for row in self._rows)])
+        return [
+            Section("Repeating this assessment", self._repeat_tables(options), "repeat"),
+            Section("What to cite", [Points("Cite", cited)]),
+        ]
+
+    def _methods_shown(self) -> list[str]:
+        return [self.method]
 
     def _repeat_tables(self, options: Mapping[str, Any]) -> list[Table]:
         run = {"method": self.method, "seed": "not recorded" if self.seed is None else self.seed, **options}

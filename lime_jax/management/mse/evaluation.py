@@ -38,7 +38,7 @@ class Evaluation(Result):
         settings: All that is needed to repeat the evaluation.
 
     Example:
-        >>> lj.mse("queen-triggerfish").results.query("passes")
+        >>> lj.mse("queen-triggerfish", ["status_quo", "cpue_slope_5"], replicates=100).results.query("passes")
     """
 
     name: str

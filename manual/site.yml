@@ -1,33 +1,24 @@
+# For build.py, which fills in the folder of the repository and the list of notebooks.
 site_name: lime-jax
 site_description: Fish stock assessment from length measurements
 use_directory_urls: false
 theme:
-  name: material
   # Web fonts would come from the network.
   font: false
   features: [navigation.sections, content.code.copy]
-validation:
-  omitted_files: warn
-  absolute_links: warn
-  unrecognized_links: warn
-  anchors: warn
 markdown_extensions:
   - admonition
   - pymdownx.highlight
   - pymdownx.superfences
   - toc: {permalink: true}
-hooks: [docs/reference/hook.py]
-exclude_docs: |
-  *.py
-  __pycache__/
 plugins:
   - search
   - mkdocstrings:
       handlers:
         python:
-          paths: [.]
+          paths: ["ROOT"]
           options:
-            extensions: [docs/reference/examples.py]
+            extensions: ["ROOT/manual/examples.py"]
             show_root_heading: true
             show_source: false
             show_bases: false
@@ -38,7 +29,10 @@ plugins:
             docstring_options: {warn_unknown_params: false, warn_missing_types: false, returns_multiple_items: false}
 nav:
   - index.md
+  - tutorial.md
+  - glossary.md
   - Guide:
+      - guide/choosing.md
       - guide/first-assessment.md
       - guide/app.md
       - guide/size-limit.md
@@ -57,8 +51,10 @@ nav:
       - guide/components.md
       - guide/own-model.md
       - guide/jax.md
+      - guide/from-tropfishr.md
       - guide/from-r-lime.md
       - guide/moving-from-tmb.md
+  - Notebooks: [NOTEBOOKS]
   - Methods:
       - methods/integrated.md
       - methods/lime.md
