@@ -12,6 +12,7 @@ from lime_jax.engine.inference.nested import NODES
 from lime_jax.engine.inference.solution import Solution
 from lime_jax.engine.model.definition import problem_of
 from lime_jax.engine.model.parameters import to_working
+from lime_jax.engine.runtime.arrays import Array
 from lime_jax.engine.runtime.eager import solve_eagerly
 from lime_jax.models.base import lengths_alone
 from lime_jax.models.integrated import evidence
@@ -76,7 +77,7 @@ def examine(model: Integrated, solution: Solution) -> tuple[dict[str, list[Row]]
     return tables, warnings
 
 
-def _growth(solution: Solution, before: np.ndarray | None, after: np.ndarray | None) -> Row:
+def _growth(solution: Solution, before: Array | None, after: Array | None) -> Row:
     """How much of k came from the data, the months in which births peak, and Somers's C."""
     births, widths = solution.estimates["births"], [np.log(k[2] / k[1]) for k in (before, after) if k is not None]
     lower = solution.interval("births", "log", 0.5)[0]
@@ -84,7 +85,7 @@ def _growth(solution: Solution, before: np.ndarray | None, after: np.ndarray | N
     return {
         "from_data": float(np.clip(1 - (widths[1] / widths[0]) ** 2, 0, 1)) if widths else 0.0,
         "pulses": int(peaks.sum()),
-        "peak_months": " and ".join(calendar.month_name[month + 1] for month in np.flatnonzero(peaks)),
+        "peak_months": " and ".join(calendar.month_name[month + 1] for month in np.flatnonzero(peaks).tolist()),
         "swing": float(np.hypot(*solution.estimates["swing"])),
     }
 

@@ -72,8 +72,10 @@ def _resampled(stock: Stock, fish: int | None, count: int | None) -> Stock:
 
     def moved(series: Series | None) -> Series | None:
         rows, before = (years - seen.years[0]).clip(0), (years < seen.years[0])[:, None, None]
-        return series and Series(
-            *(np.where(before, np.nan, x[rows]) for x in (series.values, series.sd)), series.fleets
+        if series is None:
+            return None
+        return Series(
+            np.where(before, np.nan, series.values[rows]), np.where(before, np.nan, series.sd[rows]), series.fleets
         )
 
     catch, index, effort = map(moved, others)

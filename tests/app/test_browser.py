@@ -358,6 +358,7 @@ def test_what_is_known_of_the_fishery_is_asked_in_plain_words_and_reaches_the_fi
     assert figure(page, "target") == last(expected, "p_spr_below_target")
     expect(part(page, "tiles")).to_contain_text("under the 50% target")
     expect(part(page, "detail")).to_contain_text("Each prior beside its posterior")
+    expect(page.locator("#terms")).to_contain_text("The spawning potential ratio: the share")
     expect(part(page, "status")).to_contain_text(f"supply about {expected.tables['evidence'][0]['from_data']:.0%}")
 
     form.get_by_role("combobox").select_option(label="Rose")

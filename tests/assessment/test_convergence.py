@@ -34,3 +34,14 @@ assert "arviz" not in sys.modules
 """
     (tmp_path / "file").touch()  # nothing can be made under it, whoever runs this
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_tail_ess_is_arvizs():
+    import arviz
+
+    from lime_jax.assessment.convergence import tail_ess
+
+    chains = np.random.default_rng(1).standard_normal((4, 1000))
+    for draw in range(1, 1000):
+        chains[:, draw] += 0.7 * chains[:, draw - 1]
+    assert tail_ess(chains) == pytest.approx(float(arviz.ess({"x": chains}, method="tail")["x"]), rel=0.02)

@@ -133,3 +133,27 @@ print(jax.tree.leaves(priors), again["a"].scale, again["b"].base_dist.high)
     ]
     (printed,) = {run.communicate()[0] for run in runs}
     assert printed.split()[-2:] == [b"2.0", b"6.0"]
+
+
+def doubled(x):
+    return 2 * x
+
+
+def test_a_failed_compilation_is_tried_again_and_jaxs_settings_get_their_own_code(monkeypatch):
+    import jax
+
+    from lime_jax.engine.runtime import programs
+
+    monkeypatch.setenv("LIME_JAX_CACHE", "off")
+    with monkeypatch.context() as short_of_memory:
+        short_of_memory.setattr(programs, "check_program", lambda _: 1 / 0)
+        with pytest.raises(ZeroDivisionError):
+            programs.call(doubled, np.ones(3))
+    assert programs.call(doubled, np.ones(3)).tolist() == [2, 2, 2]
+
+    def drawn(seed):
+        return jax.random.uniform(jax.random.key(seed), (4,))
+
+    with jax.threefry_partitionable(False):
+        other = programs.call(drawn, np.uint32(0))
+    assert (programs.call(drawn, np.uint32(0)) != other).all()

@@ -106,3 +106,34 @@ def test_a_process_sd_that_collapses_is_warned_of():
         lj.fit(lj.Model(parameters, flat_level, data=size * jnp.tile(jnp.array([1.0, -1.0]), 6))) for size in (0.9, 2)
     )
     assert "process_sd" in " ".join(calm.warnings) and not varied.warnings
+
+
+def gauged(p, y):
+    return {"gauge": lj.observations.Normal(y, p["mean"], 1.0)}
+
+
+@pytest.mark.slow
+def test_arviz_gets_a_pointwise_likelihood_by_year_whose_loo_is_the_exact_one():
+    import arviz
+
+    y, years = np.array([1.0, 2.0, np.nan, 4.0, 2.5, 3.0]), {"year": np.arange(2019, 2025)}
+    model = lj.Model(
+        {"mean": lj.Parameter(0.0)}, observations=gauged, data=y, outputs={"gauge": lj.Output(labels=years)}
+    )
+    groups, seen = lj.sample(model, chains=2, draws=1000, progress=False).to_arviz(), y[np.isfinite(y)]
+    assert groups["log_likelihood"]["observed"].year.values.tolist() == [2019, 2020, 2022, 2023, 2024]
+    assert groups["posterior_predictive"]["gauge"].dims[-1] == "year"
+    exact = stats.norm.logpdf(seen, (seen.sum() - seen) / 4, np.sqrt(1.25)).sum()
+    found = arviz.loo(groups)
+    assert (found.elpd if hasattr(found, "elpd") else found.elpd_loo) == pytest.approx(exact, abs=0.2)
+
+
+def funnel(p, _):
+    return {"a_prior": norm.logpdf(p["a"], 0, 1.2), "b_prior": norm.logpdf(p["b"], 0, jnp.exp(p["a"] / 2))}
+
+
+@pytest.mark.slow
+def test_chains_that_diverge_are_adapted_again():
+    model = lj.Model({"a": lj.Parameter(0.0), "b": lj.Parameter(np.full(3, 0.1))}, funnel)
+    posterior = lj.sample(model, chains=2, draws=1000, target_acceptance=0.3, progress=False)
+    assert "adapted again" in " ".join(posterior.notes) and posterior.divergences <= 2

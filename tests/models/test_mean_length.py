@@ -290,3 +290,15 @@ def test_agrees_with_mlz(shared, name):
         assert fit.nll < wanted["nll"] + 1e-3
         if fit.nll > wanted["nll"] - 1e-3:
             np.testing.assert_allclose(fit.solution.estimates["z"], wanted["estimates"]["z"]["estimate"], rtol=5e-3)
+
+
+def test_a_prior_on_m_gives_f_where_the_stock_has_no_m():
+    import numpyro.distributions as dist
+
+    means = pd.DataFrame({"year": range(2010, 2022), "mean_length": 40 + np.tile([0.3, -0.3], 6), "n": 100})
+    stock = lj.Stock(
+        mean_lengths=means, life_history={"linf": 60, "k": 0.2}, mean_length={"lc": 30, "change_points": 0}
+    )
+    found = lj.fit(lj.GedamkeHoenig(stock), priors={"m": dist.LogNormal(np.log(0.15), 0.2)}).solution
+    assert found.estimates["f"][-1] == pytest.approx(0.2 * 20 / 10 - 0.15, abs=1e-3)
+    assert found.se["f"][-1] == pytest.approx(np.hypot(found.se["z"][-1], 0.15 * 0.2), rel=1e-3)

@@ -213,3 +213,28 @@ def test_a_worker_with_another_version_is_refused(monkeypatch):
     monkeypatch.setattr(lj, "__version__", "9.0")
     with dask_executor(1, None) as (_, capacity), pytest.raises(lj.InputError, match=r"lime_jax is .* and 9\.0 here"):
         capacity()
+
+
+@pytest.mark.slow
+def test_a_fitted_stock_can_be_studied_with_more_fish_and_years(demo_fit):
+    from lime_jax.studies.sampling_plans import planned
+
+    rows = lj.study(demo_fit, factors={"fish": [10, 3000]}, replicates=16, progress=False).results.set_index("fish")
+    assert list(rows.quantity) == ["spr", "spr"] and rows.mare[3000] < rows.mare[10]
+    model, truth = planned(demo_fit.model, demo_fit.parameters, {"fish": 80, "years": 25, "sigma_r": 0.2})
+    np.testing.assert_allclose(model.data.counts.sum(axis=(1, 2)), np.full(25, 80))
+    assert truth["sigma_r"] == 0.2 and (truth["f"][[0, -1]] == demo_fit.parameters["f"][[0, -1]]).all()
+    with pytest.raises(lj.InputError, match="fish, years, sigma_r"):
+        lj.study(demo_fit, factors={"trips": [5]})
+
+
+def test_a_self_test_says_when_its_intervals_are_far_too_wide():
+    import numpyro.distributions as dist
+    from toy_models import normal_mean
+
+    model = normal_mean(np.zeros(4))
+    plain, flattered = (
+        lj.study(lj.fit(one), replicates=40, progress=False)
+        for one in (model, model.with_priors({"mu": dist.Normal(0.0, 0.3)}))
+    )
+    assert not plain.warnings and "50% intervals" in flattered.warnings[0]

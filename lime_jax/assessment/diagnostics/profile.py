@@ -195,6 +195,8 @@ def _held_at(subject: Subject, axis: Axis, working: float) -> Problem:
 def _steps(subject: Subject, axis: Axis, centre: float, se: float) -> list[list[float]]:
     transform = axis.slot.transform
     size = max(1.0, abs(centre)) if transform == "identity" else 1.0
+    lower: Any
+    upper: Any
     if axis.position == DERIVED:
         lower, upper, offsets = -np.inf, np.inf, np.array(IN_ERRORS[:5]) * se
     elif axis.position >= 0:

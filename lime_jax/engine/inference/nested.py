@@ -136,7 +136,7 @@ def integrate(backend: Backend, conditional: Conditional, seed: int = 0) -> Solu
         found = _Node(mode.log_density, mean, variance, mode.gain > 10 * tolerance, mode.steps)
         return backend.select(xp.isfinite(mode.log_density), found, unvisited)
 
-    def component(carried: tuple[Array, ...], number: Array) -> tuple[tuple[Array, ...], tuple[_Node, Array]]:
+    def component(carried: Any, number: Array) -> tuple[Any, tuple[_Node, Array]]:
         origin, paths, supports = carried
         hypothesis, start = number // nested.starts, number % nested.starts
         if prior is not None:

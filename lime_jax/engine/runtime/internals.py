@@ -15,7 +15,8 @@ import jax
 
 from lime_jax.engine.runtime.arrays import Array
 
-P, T = ParamSpec("P"), TypeVar("T")
+P = ParamSpec("P")
+T = TypeVar("T")
 PUBLIC_ONLY = os.environ.get("LIME_JAX_PUBLIC_JAX") == "1"
 failed: set[str] = set()
 

@@ -156,7 +156,7 @@ class Structured:
         if samples.dates is not None:
             first = {name: np.reshape(stack.p[name], (-1, stack.p[name].shape[-1]))[0] for name in ("season", "swing")}
             numbers = equations.at_dates(first | {"recruits": recruits}, here, samples)
-            periods, place, born = samples.period, np.arange(len(numbers)), samples.dates.born
+            periods, place, born = np.asarray(samples.period), np.arange(len(numbers)), samples.dates.born
         at_length = self._slopes(here, recruits, periods, (numbers * data.body.share)[..., None] * here.life.key, born)
         blocks = []
         for own, columns in self._fleets:

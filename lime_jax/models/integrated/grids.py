@@ -59,7 +59,7 @@ def age_edges(m: float, k: float, count: int = AGES, doubt: float = 1.0) -> np.n
     return np.interp(np.linspace(0, progress[-1], count + 1), progress, age)
 
 
-def share_of_periods(starts: np.ndarray, times: np.ndarray, edges: np.ndarray) -> np.ndarray:
+def share_of_periods(starts: np.ndarray, times: Array, edges: np.ndarray) -> np.ndarray:
     """On axes (time, span, period), for spans of years before each time. The first period had always been so."""
     open_ended = np.concatenate([[-np.inf], starts[1:]])
     return overlap(times[:, None] - edges[1:], times[:, None] - edges[:-1], open_ended) / np.diff(edges)[:, None]

@@ -180,7 +180,7 @@ class Integrated(StockModel):
         self._add_priors(priors)
         problem = self._assemble()
         given: dict[str, tuple[float, float]] = {}
-        stand_in: Values = {}
+        stand_in: dict[str, Any] = {}
         if priors:
             from lime_jax.engine.model.priors import normal_stand_ins  # NumPyro is slow to import
 
