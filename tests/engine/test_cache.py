@@ -135,7 +135,7 @@ print(jax.tree.leaves(priors), again["a"].scale, again["b"].base_dist.high)
     assert printed.split()[-2:] == [b"2.0", b"6.0"]
 
 
-def doubled(x):
+def twice(x):
     return 2 * x
 
 
@@ -148,8 +148,8 @@ def test_a_failed_compilation_is_tried_again_and_jaxs_settings_get_their_own_cod
     with monkeypatch.context() as short_of_memory:
         short_of_memory.setattr(programs, "check_program", lambda _: 1 / 0)
         with pytest.raises(ZeroDivisionError):
-            programs.call(doubled, np.ones(3))
-    assert programs.call(doubled, np.ones(3)).tolist() == [2, 2, 2]
+            programs.call(twice, np.ones(3))
+    assert programs.call(twice, np.ones(3)).tolist() == [2, 2, 2]
 
     def drawn(seed):
         return jax.random.uniform(jax.random.key(seed), (4,))
