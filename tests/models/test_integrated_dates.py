@@ -15,7 +15,7 @@ from lime_jax.engine.runtime.eager import eagerly
 LINF, K, Z = 40.0, 0.8, 1.6
 
 
-def dated_fish(pulse, swing=0.0, months=range(12), each=250):
+def dated_fish(pulse, swing=0.0, months=range(12), each=250, linf=LINF):
     """Born about the first of April, give or take `pulse` years. Growth is fastest at the turn of the year."""
     random, rows = np.random.default_rng(1), []
     for month in months:
@@ -23,7 +23,7 @@ def dated_fish(pulse, swing=0.0, months=range(12), each=250):
         born = random.integers(-6, 2, 400_000) + 0.25 + random.normal(0, pulse, 400_000)
         born = born[(born < time) & (random.random(len(born)) < np.exp(-Z * (time - born)))]
         clock = [t + swing / (2 * np.pi) * np.sin(2 * np.pi * t) for t in (time, born)]
-        length = LINF * random.normal(1, 0.08, len(born)) * -np.expm1(-K * (clock[0] - clock[1]))
+        length = linf * random.normal(1, 0.08, len(born)) * -np.expm1(-K * (clock[0] - clock[1]))
         caught = length[random.logistic(12, 0.8, len(born)) < length][:each]
         rows.append(pd.DataFrame({"date": pd.Timestamp(2023, month + 1, 16), "length_cm": caught.round(1)}))
     return pd.concat(rows)
@@ -61,6 +61,29 @@ def test_months_that_show_no_cohorts_say_so_and_stay_wide():
     assert (
         "show little of growth" in " ".join(result.warnings) and last(result, "k").upper > 5 * last(result, "k").lower
     )
+
+
+def test_sexed_fish_give_each_sex_its_growth():
+    sexes = [
+        dated_fish(0.06, months=range(0, 12, 2), each=150, linf=linf).assign(sex=sex)
+        for sex, linf in (("F", 40), ("M", 32))
+    ]
+    result = lj.assess(
+        lj.Stock(lengths=pd.concat(sexes), life_history={"k": K}, integrated={"selectivity": "logistic"})
+    )
+    assert last(result, "linf").estimate == pytest.approx(40, rel=0.07)
+    assert last(result, "male_linf").lower < 0.8 < last(result, "male_linf").upper < 0.95
+
+
+def test_a_month_from_one_trip_may_stray_further_than_one_from_many():
+    def strays(trips):
+        fish = dated_fish(0.06, months=range(4), each=60)
+        tilt = lj.Integrated(
+            lj.Stock(lengths=fish.assign(trip=fish.date.dt.month * 100 + fish.index % trips))
+        ).data.samples.tilt
+        return np.linalg.slogdet(np.linalg.inv(tilt.whitening) * tilt.first**0.5)[1]
+
+    assert strays(1) > strays(20) + 1
 
 
 def test_dates_that_could_be_read_two_ways_are_not_followed():

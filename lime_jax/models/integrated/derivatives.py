@@ -17,7 +17,7 @@ from lime_jax.models.integrated import equations
 from lime_jax.models.integrated.equations import PROPORTION_FLOOR, Growth, IntegratedData, Population, Totals, Weights
 
 STEP = 1e-6
-OF_GROWTH = ("linf", "k", "t0", "cv_length", "growth_error")
+OF_GROWTH = ("linf", "k", "t0", "cv_length", "growth_error", "male_linf", "male_k")
 OF_POPULATION: tuple[str, ...] = (
     "m",
     "maturity_l50",
@@ -155,7 +155,7 @@ class Structured:
         numbers, born, recruits = here.numbers[periods], None, stack.p["recruits"][0]
         if samples.dates is not None:
             first = {name: np.reshape(stack.p[name], (-1, stack.p[name].shape[-1]))[0] for name in ("season", "swing")}
-            numbers = equations.at_dates(first | {"recruits": recruits}, here, samples)
+            numbers = equations.at_dates(first | {"recruits": recruits}, here, data)
             periods, place, born = np.asarray(samples.period), np.arange(len(numbers)), samples.dates.born
         at_length = self._slopes(here, recruits, periods, (numbers * data.body.share)[..., None] * here.life.key, born)
         blocks = []

@@ -135,6 +135,7 @@ class Weights(NamedTuple):
 
 class Dates(NamedTuple):
     """time (sample): of the year. dated (sample): zero for a whole year's fish.
+    female (sample): 1 or 0 for a sample of one sex, else a half.
 
     born (sample, age, period): as in `Time`.
     windows (harmonic, age): the mean of each harmonic of age over an age class.
@@ -144,6 +145,7 @@ class Dates(NamedTuple):
     dated: Array
     born: Array
     windows: Array
+    female: Array
 
 
 class Samples(NamedTuple):
@@ -247,6 +249,8 @@ def growth(p: Values, body: Body, ages: Array) -> Growth:
     """For classes of age with these edges."""
     p = as_seen(p)
     linf, k, cv = _wide(p["linf"]) * body.linf, _wide(p["k"]) * body.k, _wide(p["cv_length"])
+    if "male_linf" in p:
+        linf, k = linf * _wide(p["male_linf"]) ** (1 - body.female), k * _wide(p["male_k"]) ** (1 - body.female)
     xp, t0, age = namespace(linf, k, cv), _wide(p["t0"]) + body.t0, midpoints(ages)
     mean = von_bertalanffy(age, linf, k, t0) + 0.01 * linf * xp.exp(-30 * k * xp.maximum(age - t0, 0))
     length = mean * xp.exp(body.rank * cv * math.sqrt(LASTING_VARIANCE) - 0.25 * cv**2)
@@ -513,13 +517,15 @@ def cohorts(p: Values, dates: Dates) -> Array:
     return (1 + 0.99 * dates.dated[:, None] * waves).clip(1e-3)
 
 
-def at_dates(p: Values, population: Population, samples: Samples) -> Array:
+def at_dates(p: Values, population: Population, data: IntegratedData) -> Array:
     """The numbers when each dated sample was taken, on axes (sample, group, age)."""
+    samples = data.samples
     assert samples.dates is not None
+    sex = 1 + (2 * samples.dates.female[:, None, None] - 1) * (2 * data.body.female - 1)
     born = samples.dates.born
     strength = (p["recruits"] @ born.reshape(-1, born.shape[-1]).T).reshape(*p["recruits"].shape[:-1], len(born), -1)
     alive = population.survival * population.unfished[..., None, :, :]
-    return alive[..., samples.period, :, :] * (strength * cohorts(p, samples.dates))[..., None, :]
+    return alive[..., samples.period, :, :] * sex * (strength * cohorts(p, samples.dates))[..., None, :]
 
 
 def caught(p: Values, population: Population, data: IntegratedData) -> Array:
@@ -528,7 +534,7 @@ def caught(p: Values, population: Population, data: IntegratedData) -> Array:
     if samples.dates is None:
         present = population.at_length[..., samples.period, :]
     else:
-        present = _flat(at_dates(p, population, samples) * data.body.share) @ key.reshape(
+        present = _flat(at_dates(p, population, data) * data.body.share) @ key.reshape(
             *key.shape[:-3], -1, key.shape[-1]
         )
     return (present * population.selectivity[..., samples.gear, :]) @ samples.binning

@@ -72,7 +72,7 @@ def today(p: Values, data: IntegratedData) -> Today:
     stock, xp = equations.totals(population, data), namespace(population.f)
     f = population.f[..., -1]
     return Today(
-        life={name: equations.as_seen(p)[name] + 0 * f for name in _LIFE},
+        life={name: equations.as_seen(p)[name] + 0 * f for name in (*_LIFE, *p.keys() & {"male_linf", "male_k"})},
         met=(population.shares[..., -1:, :] @ population.selectivity)[..., 0, :] + 0 * f[..., None],
         f=f,
         recruits=population.recruits_at_age[..., -1, :],

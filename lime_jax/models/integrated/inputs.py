@@ -49,12 +49,14 @@ class Design(NamedTuple):
 
     starts: the first year of each period, and the year after the last. changes: each fleet and year of a new gear.
     logistic: whether all gears are taken to be so, as in version 1 of the model. dated: whether months are followed.
+    sexed: whether each sex is, with its own growth.
     """
 
     starts: Sequence[int]
     changes: Sequence[Sequence[int]]
     logistic: bool = False
     dated: bool = False
+    sexed: bool = False
 
 
 class Prepared(NamedTuple):
@@ -86,10 +88,18 @@ def prepare(stock: Stock, components: Sequence[Component] = (), design: Design |
     life, derived = _life_history(stock, dated, notes, warnings)
     if not dated and (seen.lengths.counts.shape[1] > 1 or seen.lengths.dated is not None):
         notes.append("Each year's samples were added up: the model's fish grow, die and are caught all year round.")
+    told = stock.settings.life_history
+    sexed = (
+        dated and told.sex_change_l50 is told.sex_change_a50 is None and seasons.has_sexes(seen.lengths, stock.years)
+    )
+    if design.sexed if design else sexed:
+        notes.append(
+            "The sexes are followed apart. linf and k are the females'; male_linf and male_k are multiples of them."
+        )
     with_fish = seen.lengths.counts.sum(axis=(0, 1, 3)) > 0
     counts = seen.lengths.counts.sum(axis=1)[:, with_fish]
     fleets = tuple(fleet for fleet, used in zip(seen.lengths.fleets, with_fish, strict=True) if used)
-    design = design or _design(stock, seen.lengths, counts, life["m"])._replace(dated=bool(dated))
+    design = design or _design(stock, seen.lengths, counts, life["m"])._replace(dated=dated, sexed=sexed)
     starts = np.array(design.starts)
     if (blocks := starts[1:][np.diff(starts) > 1]).max(initial=-1) > stock.years[0]:
         notes.append(f"Before {blocks.max()}, years are taken in blocks, each with one F and its mean catch.")
@@ -112,7 +122,7 @@ def prepare(stock: Stock, components: Sequence[Component] = (), design: Design |
     aged, ages_read = _aged(stock, seen.ages, time.ages, samples.edges, notes) if seen.ages else (None, np.zeros(0))
     course, eased = history.history(stock, starts, catch, effort)
     data = IntegratedData(
-        body=_body(stock, life, classes),
+        body=_body(stock, life, classes, design.sexed),
         time=time,
         history=course,
         samples=samples,
@@ -185,7 +195,7 @@ def _by_age(stock: Stock) -> bool:
     return given.maturity_a50 is not None and given.maturity_l50 is None and given.maturity_l95 is None
 
 
-def _body(stock: Stock, life: dict[str, float], classes: np.ndarray) -> Body:
+def _body(stock: Stock, life: dict[str, float], classes: np.ndarray, sexed: bool) -> Body:
     given, options = stock.settings.life_history, stock.settings.integrated
 
     def curve(name: str) -> np.ndarray | None:
@@ -201,6 +211,8 @@ def _body(stock: Stock, life: dict[str, float], classes: np.ndarray) -> Body:
     if (male := given.male) is not None:
         ratios = {key: (getattr(male, key) or life[key]) / life[key] for key in ("linf", "k", "m")}
         sexes.append(ratios | {"t0": 0.0 if male.t0 is None else male.t0 - life["t0"], "female": 0.0})
+    elif sexed:
+        sexes.append(sexes[0] | {"female": 0.0})
     return Body(
         classes=classes,
         rank=np.tile(RANKS, len(sexes))[:, None],
@@ -234,12 +246,14 @@ def _samples(
     classes, binning = grids.length_classes(edges, largest)
 
     # A sample is a gear's fish in a period, or in a month.
-    caught = seasons.catches(lengths, stock.years, design.dated)
+    caught = seasons.catches(lengths, stock.years, design.dated, design.sexed)
     gear = np.array([gearing.gear_in(gears, own, at) for at, own in zip(caught.year, caught.fleet, strict=True)])
     period = np.searchsorted(starts, caught.year, side="right") - 1
     time = np.where(np.diff(starts)[period] == 1, caught.time, np.nan)
     slot = period * 13 + np.nan_to_num(np.floor(time * 12) + 1).astype(int)
-    _, first, sample = np.unique(slot * len(gears) + gear, return_index=True, return_inverse=True)
+    _, first, sample = np.unique(
+        (slot * len(gears) + gear) * 3 + 2 * caught.female, return_index=True, return_inverse=True
+    )
     found = (sample == np.arange(len(first))[:, None]) @ (caught.counts @ joining)
     period, gear, fleet, time, slot = (part[first] for part in (period, gear, caught.fleet, time, slot))
     year = np.where(np.isfinite(time), starts[period] + time, midpoints(starts)[period])
@@ -247,10 +261,12 @@ def _samples(
     together, fish = 1.0 * (slot == slot[:, None]), found.sum(axis=1).clip(max=200)
     apart, every = np.abs(year - year[:, None]), np.ones((fleet.max() + 1,) * 2)
     common = TILT_CORRELATION**apart + LASTING_TILT**2 * LASTING_CORRELATION**apart
-    common, dates = common + seasons.tilt_covariance(time, together), None
+    common, dates = common + seasons.tilt_covariance(time, together, caught.trips[first]), None
     if design.dated:
         born = grids.share_of_periods(starts, year, np.asarray(ages))
-        dates = Dates(np.nan_to_num(time), 1.0 * np.isfinite(time), born, seasons.windows(np.asarray(ages)))
+        dates = Dates(
+            np.nan_to_num(time), 1.0 * np.isfinite(time), born, seasons.windows(np.asarray(ages)), caught.female[first]
+        )
     relative = np.minimum(midpoints(edges) / linf, grids.LONGEST)
     curves = grids.smooth_curves(relative)
     samples = Samples(

@@ -68,6 +68,7 @@ class Integrated(StockModel):
     headline: ClassVar[dict[str, str]] = {
         "spr": "SPR", "f": "F", "depletion": "Depletion", "p_spr_below_30": "P(SPR<0.3)",
         "p_spr_below_40": "P(SPR<0.4)", "linf": "Linf", "k": "k", "m": "M", "f40": "F40",
+        "male_linf": "Males' Linf over females'", "male_k": "Males' k over females'",
         "selectivity_l50": "Selectivity l50", "selectivity_l95": "Selectivity l95",
     }  # fmt: skip
     assumptions: ClassVar[tuple[str, ...]] = (
@@ -311,7 +312,7 @@ def _outputs(stock: Stock, prepared: Prepared) -> dict[str, Output]:
         **dict.fromkeys(["f", "f_over_m", "f_over_f40", "depletion", "recruitment"], Output("log", years)),
         "z": Output("log", years),
         "exploitation_rate": Output("logit", years),
-        **dict.fromkeys(["f30", "f40", "f01", "fmax"], Output("log")),
+        **dict.fromkeys(["f30", "f40", "f01", "fmax", "male_linf", "male_k"], Output("log")),
         "births": Output("log", {"month": np.arange(1, 13)}),
         "swing": Output("identity", {"part": np.array(["cos", "sin"], object)}),
         **dict.fromkeys(["selectivity_l50", "selectivity_l95", "selectivity_width"], Output("log", {"fleet": gears})),

@@ -45,6 +45,7 @@ SIGMA_CATCH, SIGMA_EFFORT = 0.1, 0.2
 NEW_GEAR = {"selectivity_l50": 0.25, "selectivity_width": 0.4, "dome": 0.4}  # log SDs of a change that was not declared
 FLAT, EXACT = 1e-4, 1e-3  # the dome of a logistic gear, and the SD of what a hypothesis takes as given
 SEASONAL = {"season": (1.3, 0.7, 1.3, 0.7), "swing": (0.3, 0.3)}  # SDs, about no season
+BY_SEX = {"male_linf": 0.2, "male_k": 0.25}  # log SDs, about any difference that was given
 ANY_DOME = (0.1, 1.3)  # from all but logistic to marked, where hypotheses are spent on growth
 K_STEP, K_WITHIN = 0.4, 0.22  # in ln k: between hypotheses, and the SD within each
 OF_A_COMPONENT = 2.5
@@ -83,6 +84,7 @@ def declare(stock: Stock, prepared: Prepared, components: Sequence[Component]) -
     periods, gears, indices = len(data.shares), len(prepared.gears), len(prepared.indices)
     values = life | {name: median for name, (median, _) in SCALES.items()}
     values |= {"sigma_catch": SIGMA_CATCH, "sigma_effort": SIGMA_EFFORT, "unfished_stock": 1.0, "effort_q": 1.0}
+    values |= dict.fromkeys(BY_SEX if prepared.design.sexed else (), 1.0)
     values |= {"creep": CREEP[0], "managed": 1.0 * _histories(stock, prepared)[0]}
     values |= {prior.name: prior.centre for prior in first.priors if prior.name in ("spr_level", *SCALES)}
     p = as_values(values) | {"dome": np.full(gears, FLAT), "q": np.ones(indices), "recruits": np.full(periods, 0.8)}
@@ -194,6 +196,7 @@ def _common(
         found += [NormalPrior(name, centre, 5.0, i) for i, centre in enumerate(centres) if series is not None]
     if data.samples.dates is not None:
         found += [NormalPrior(name, 0.0, sd, i) for name, spreads in SEASONAL.items() for i, sd in enumerate(spreads)]
+    found += [NormalPrior(name, 1.0, sd) for name, sd in BY_SEX.items() if prepared.design.sexed]
     found += [NormalPrior("creep", *CREEP)] * (data.effort is not None)
     if "steepness" not in given_settings(stock).get("life_history", {}):
         found.append(NormalPrior("steepness", STEEPNESS, STEEPNESS_SD))

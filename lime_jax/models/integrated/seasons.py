@@ -9,16 +9,22 @@ from lime_jax.data.observations import Lengths
 MOST_MONTHS = 48  # the latest with fish. Earlier ones say little more of growth, and are added up by year
 FEWEST_MONTHS, LEAST_DATED = 3, 0.5  # different months of the year, and the share of recent fish with a date
 HARMONICS, POINTS, SHORTEST_PULSE = 8, 24, 0.04  # of the season of births; the last is an SD, in years
+FEWEST_SEXED, USUAL_TRIPS = 300, 3.0  # fish of each sex that can show its growth; trips a month, if not known
 OWN_TILT, SEASONAL_TILT = 0.7, 0.8  # SDs beside the yearly tilt's: of each month alone, and of a shift that recurs
 
 
 class Catches(NamedTuple):
-    """counts (sample, bin), with each sample's year, fleet and time of year: NaN for a whole year's fish."""
+    """counts (sample, bin), with each sample's year, fleet and time of year: NaN for a whole year's fish.
+
+    female: its share of females, which is a half where the sexes are together. trips: how many it came from.
+    """
 
     counts: np.ndarray
     year: np.ndarray
     fleet: np.ndarray
     time: np.ndarray
+    female: np.ndarray
+    trips: np.ndarray
 
 
 def has_months(lengths: Lengths, years: np.ndarray) -> bool:
@@ -30,6 +36,14 @@ def has_months(lengths: Lengths, years: np.ndarray) -> bool:
     return bool(len(months) >= FEWEST_MONTHS and rows[:, 3].sum() >= LEAST_DATED * since)
 
 
+def has_sexes(lengths: Lengths, years: np.ndarray) -> bool:
+    rows = np.zeros((0, 5)) if lengths.dated_by_sex is None else lengths.dated_by_sex
+    recent = _recent(lengths, years)
+    rows = rows[np.isin(np.floor(rows[:, 0] * 12), np.floor(recent[:, 0] * 12))]
+    fish = np.bincount(rows[:, 4].astype(int), rows[:, 3], 2)
+    return bool(fish.min() >= FEWEST_SEXED and fish.sum() >= LEAST_DATED * recent[:, 3].sum())
+
+
 def _recent(lengths: Lengths, years: np.ndarray) -> np.ndarray:
     rows = np.zeros((0, 4)) if lengths.dated is None else lengths.dated
     rows = rows[(rows[:, 0] >= years[0]) & (rows[:, 0] < years[-1] + 1) & (rows[:, 3] > 0)]
@@ -37,23 +51,45 @@ def _recent(lengths: Lengths, years: np.ndarray) -> np.ndarray:
     return rows[np.isin(months, np.unique(months)[-MOST_MONTHS:])]
 
 
-def catches(lengths: Lengths, years: np.ndarray, dated: bool) -> Catches:
+def catches(lengths: Lengths, years: np.ndarray, dated: bool, sexed: bool) -> Catches:
     """A sample is a fleet's fish in a month, or else in a year. Fleets with no fish are not counted."""
     counts = lengths.counts.sum(axis=1)
     number = np.cumsum(counts.any(axis=(0, 2))) - 1
-    when, fleet, bin_, fish = (_recent(lengths, years) if dated else np.zeros((0, 4))).T
-    keys, sample = np.unique(np.floor(when * 12) * len(number) + fleet, return_inverse=True)
-    monthly, left = np.zeros((len(keys), counts.shape[-1])), counts.copy()
-    np.add.at(monthly, (sample, bin_.astype(int)), fish)
-    np.add.at(left, (when.astype(int) - years[0], fleet.astype(int), bin_.astype(int)), -fish)
-    middle = np.bincount(sample, when * fish, len(keys)) / monthly.sum(axis=1)
+    rows = _recent(lengths, years) if dated else np.zeros((0, 4))
+    keys = np.unique(np.floor(rows[:, 0] * 12) * len(number) + rows[:, 1])
+
+    def in_each(rows: np.ndarray) -> np.ndarray:
+        """On axes (month's sample, row), for rows that begin with a time and a fleet."""
+        return 1.0 * (np.floor(rows[:, 0] * 12) * len(number) + rows[:, 1] == keys[:, None])
+
+    def tally(rows: np.ndarray) -> np.ndarray:
+        return (in_each(rows) * rows[:, 3]) @ (rows[:, 2:3] == np.arange(counts.shape[-1]))
+
+    monthly, fleet, left = tally(rows), (keys % len(number)).astype(int), counts.copy()
+    when, female = in_each(rows) @ (rows[:, 0] * rows[:, 3]) / monthly.sum(axis=1), np.full(len(keys), 0.5)
+    np.add.at(left, (when.astype(int) - years[0], fleet), -monthly)
+    trips = np.zeros(len(keys)) if lengths.trips is None else in_each(lengths.trips) @ lengths.trips[:, 2]
+    if sexed and (known := lengths.dated_by_sex) is not None:
+        # Fish of unknown sex are mostly the young, which both samples need, so each gets half of them.
+        males, females = (tally(known[known[:, 4] == sex]) for sex in (0, 1))
+        split, half = (
+            (males + females).sum(axis=1) >= 0.5 * monthly.sum(axis=1),
+            (monthly - males - females).clip(0) / 2,
+        )
+        order = np.concatenate([np.flatnonzero(~split), *[np.flatnonzero(split)] * 2])
+        monthly = np.vstack([monthly[~split], (males + half)[split], (females + half)[split]])
+        female = np.repeat([0.5, 0.0, 1.0], [(~split).sum(), split.sum(), split.sum()])
+        when, fleet, trips = when[order], fleet[order], trips[order]
     place, own = np.argwhere(left.sum(axis=2) > 1e-6 * counts.sum(axis=2)).T
-    return Catches(
+    found = Catches(
         counts=np.vstack([left[place, own].clip(0), monthly]),
-        year=np.append(years[place], middle.astype(int)),
-        fleet=number[np.append(own, keys % len(number)).astype(int)],
-        time=np.append(np.full(len(place), np.nan), middle % 1),
+        year=np.append(years[place], when.astype(int)),
+        fleet=number[np.append(own, fleet)],
+        time=np.append(np.full(len(place), np.nan), when % 1),
+        female=np.append(np.full(len(place), 0.5), female),
+        trips=np.append(np.full(len(place), USUAL_TRIPS), np.where(trips > 0, trips, USUAL_TRIPS)),
     )
+    return Catches(*(part[found.counts.any(axis=1)] for part in found))
 
 
 def harmonics(phase: np.ndarray, count: int) -> np.ndarray:
@@ -69,10 +105,11 @@ def windows(ages: np.ndarray) -> np.ndarray:
     return harmonics((ages[1:] + ages[:-1]) / 2, HARMONICS).T * np.sinc(order * np.diff(ages)) * blur
 
 
-def tilt_covariance(time: np.ndarray, same_month: np.ndarray) -> np.ndarray:
+def tilt_covariance(time: np.ndarray, same_month: np.ndarray, trips: np.ndarray) -> np.ndarray:
     """What dates add to it. Each month's trips meet their own schools, and sizes on the grounds shift with the season
     as fish move or spawn. Without the latter, such a shift would be taken for fast growth.
     """
     dated = np.isfinite(time)
     recurring = np.exp(-2 * np.sin(np.pi * np.nan_to_num(time - time[:, None])) ** 2 / 0.7)
-    return (dated & dated[:, None]) * (OWN_TILT**2 * same_month + SEASONAL_TILT**2 * recurring)
+    own = OWN_TILT * np.sqrt(USUAL_TRIPS / trips)
+    return (dated & dated[:, None]) * (own * own[:, None] * same_month + SEASONAL_TILT**2 * recurring)
