@@ -3,7 +3,9 @@
 Names are imported on first use, so reading data does not load JAX.
 """
 
+import sys
 from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from lime_jax.version import __version__
@@ -11,6 +13,7 @@ from lime_jax.version import __version__
 if TYPE_CHECKING:
     from lime_jax import densities, observations
     from lime_jax.assessment.assess import Assessment, assess
+    from lime_jax.assessment.biology import Biology, biology
     from lime_jax.assessment.comparison import Comparison, compare
     from lime_jax.assessment.diagnostics.checks import Diagnostics, diagnose
     from lime_jax.assessment.fit import Fit
@@ -44,6 +47,7 @@ if TYPE_CHECKING:
 # Where each public name is defined.
 _NAMES = {
     "assessment.assess": ["Assessment", "assess"],
+    "assessment.biology": ["Biology", "biology"],
     "assessment.comparison": ["Comparison", "compare"],
     "assessment.diagnostics.checks": ["Diagnostics", "diagnose"],
     "assessment.fit": ["Fit"],
@@ -79,6 +83,7 @@ __all__ = [
     "Advice",
     "Assessment",
     "BevertonHolt",
+    "Biology",
     "CatchAtAge",
     "Comparison",
     "Component",
@@ -109,6 +114,7 @@ __all__ = [
     "advise",
     "assess",
     "assess_many",
+    "biology",
     "compare",
     "densities",
     "derived",
@@ -137,6 +143,16 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'lime_jax' has no attribute {name!r}")
     return getattr(import_module(f"lime_jax.{_HOMES[name]}"), name)
+
+
+class _Package(ModuleType):
+    def __setattr__(self, name: str, value: Any) -> None:
+        """Importing the subpackage `biology` must not hide the function of that name."""
+        if not (name in _HOMES and isinstance(value, ModuleType)):
+            super().__setattr__(name, value)
+
+
+sys.modules[__name__].__class__ = _Package
 
 
 def __dir__() -> list[str]:

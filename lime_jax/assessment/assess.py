@@ -10,6 +10,7 @@ import numpy as np
 from lime_jax.assessment import grounds
 from lime_jax.assessment.diagnostics.findings import Findings
 from lime_jax.assessment.fit import Fit, fit_model
+from lime_jax.assessment.report.growth import DatedReport
 from lime_jax.data.indicators import HEADINGS, THRESHOLDS, length_indicators
 from lime_jax.data.stock import Stock
 from lime_jax.engine.model.definition import problem_of
@@ -20,6 +21,7 @@ from lime_jax.models.integrated.evidence import prior_draws
 from lime_jax.models.integrated.model import Integrated
 from lime_jax.models.registry import model_class
 from lime_jax.results.folder import Files
+from lime_jax.results.result import Plots
 from lime_jax.results.sections import Block, Points, Section, Status, Table, Text
 from lime_jax.text import Row, number
 
@@ -56,7 +58,7 @@ class Assessment(Fit):
     @cached_property
     def _checked(self) -> dict[str, list[Row]]:
         """The tables, with those that take further fits. Only reports and folders wait for them."""
-        tables = self.tables | {"cross_checks": self.cross_checks}
+        tables = self.tables | {"cross_checks": self.cross_checks} | DatedReport(self).tables()
         if "hypotheses" in tables and "sources" not in tables and self.model is not None and not self.model.lacks():
             tables["sources"] = grounds.by_source(self.model)
         return tables
@@ -101,6 +103,12 @@ class Assessment(Fit):
 
     def _methods_shown(self) -> list[str]:
         return [self.method, *(row["method"] for row in self.cross_checks if not row["reason"])]
+
+    def _data_sections(self) -> list[Section]:
+        return [*DatedReport(self).sections(), *super()._data_sections()]
+
+    def _plots(self) -> Plots:
+        return super()._plots() | DatedReport(self).plots()
 
     def _indicators(self) -> list[Block]:
         def cell(row: Row, key: str) -> str:

@@ -3,13 +3,14 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from lime_jax.assessment.assess import Assessment, assess
 from lime_jax.assessment.fit import Fit, fit_model
+from lime_jax.data.groups import read_groups
 from lime_jax.data.stock import Stock, read_stock
 from lime_jax.engine.runtime.workers import carry_out, check_workers
 from lime_jax.errors import InputError
@@ -49,11 +50,12 @@ class Overview(Result):
     fits: dict[str, Fit]
     refused: dict[str, str]
     _rows: list[Row]
+    _of_the_file: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         warnings = [f"{label}: {text}" for label, fit in self.fits.items() for text in fit.warnings]
         notes = ["Each stock was assessed alone. Its own report gives its assumptions and priors."]
-        vars(self).update(name=f"{len(self._rows)} stock(s)", warnings=warnings, notes=notes)
+        vars(self).update(name=f"{len(self._rows)} stock(s)", warnings=[*self._of_the_file, *warnings], notes=notes)
 
     @property
     def subtitle(self) -> str:
@@ -130,6 +132,7 @@ def assess_many(
     stocks: Iterable[Stock | str | os.PathLike[str]],
     method: str | None = None,
     *,
+    by: str | None = None,
     overrides: Mapping[str, Any] | None = None,
     seed: int = 0,
     workers: int | None = None,
@@ -141,6 +144,7 @@ def assess_many(
     Args:
         stocks: Stocks, or the paths of stock files.
         method: Fit this method, such as "lime", in place of `assess`.
+        by: A column, such as "species". Each of its values is a stock of the one stock file, or file of lengths.
         overrides: Dotted keys that replace every stock's own.
         seed: For any restarts.
         workers: Start a local Dask cluster of this many processes. By default, threads use this machine's cores.
@@ -158,7 +162,27 @@ def assess_many(
         raise InputError("`assess_many` takes a list of one or more stocks, or of the paths of stock files.")
     model_class(method or "integrated")
     check_workers(workers, scheduler)
-    read = [_read(one, overrides or {}) for one in given]
+    if by is None:
+        read, warnings = [_read(one, overrides or {}) for one in given], list[str]()
+        stocks_by_label = dict(zip(_labels(given, read), read, strict=True))
+    elif len(given) > 1 or isinstance(given[0], Stock):
+        raise InputError("To assess by a column, give the path of one stock file, or of one file of lengths.")
+    else:
+        stocks_by_label, warnings = read_groups(given[0], by, overrides or {})
+    return overview_of(stocks_by_label, warnings, method, seed, workers, scheduler, progress)
+
+
+def overview_of(
+    stocks: Mapping[str, Stock | str],
+    warnings: Sequence[str],
+    method: str | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Overview:
+    """`stocks` has each label's stock, or the reason why it has none."""
+    labels, read = list(stocks), list(stocks.values())
     outcomes: list[Fit | str] = [one if isinstance(one, str) else "" for one in read]
     places = [place for place, one in enumerate(read) if isinstance(one, Stock)]
     with Progress(progress) as shown:
@@ -167,11 +191,10 @@ def assess_many(
             kind, source = Fit if method else Assessment, getattr(read[places[task]], "_source", "")
             outcomes[places[task]] = saved if isinstance(saved, str) else kind._restored(*opened(saved), source)
             shown.advance()
-    labels = _labels(given, read)
     folders = _distinct([re.sub(r"[\W_]+", "-", label.lower())[:40].strip("-") or "stock" for label in labels], "{}-{}")
     fits = {label: one for label, one in zip(labels, outcomes, strict=True) if isinstance(one, Fit)}
     refused = {label: one for label, one in zip(labels, outcomes, strict=True) if isinstance(one, str)}
-    return Overview(method or "integrated", fits, refused, list(map(_row, labels, folders, outcomes)))
+    return Overview(method or "integrated", fits, refused, list(map(_row, labels, folders, outcomes)), warnings)
 
 
 def _read(stock: Stock | str | os.PathLike[str], overrides: Mapping[str, Any]) -> Stock | str:

@@ -11,6 +11,7 @@ from lime_jax.data.tables.delimited import text_stream
 from lime_jax.data.tables.sources import read_bytes
 from lime_jax.errors import InputError
 
+DATA_SUFFIXES = (".csv", ".tsv", ".xlsx", ".rds", ".rdata", ".rda")
 _PATH = re.compile(rf'\b((?:{"|".join(DATA_KINDS)})\s*=\s*")([^"\n]*)')
 _HINTS = (
     (r"=\s*-?\d+,\d", "Write numbers with a decimal point, not a comma."),
@@ -22,7 +23,7 @@ _HINTS = (
 
 
 def read_tables(path: Path) -> dict[str, Any]:
-    if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".rds", ".rdata", ".rda"):
+    if path.suffix.lower() in DATA_SUFFIXES:
         raise InputError(f"{path} is a data file, not a stock file. Write one for it with: lime-jax init {path}")
     return tables_in(read_bytes(path, str(path), limits.MAX_STOCK_FILE_BYTES), str(path))
 

@@ -249,7 +249,8 @@ class Estimated(Result):
             return View(*shown)
         life, data = asdict(model.stock.settings.life_history), model.stock.settings.data
         points = model.stock.settings.reference_points
-        return View(*shown, model.data, life, data.seasons, data.catch_unit, model.independent_years, **asdict(points))
+        seasons = 12 if named(View(*shown), "births") else data.seasons  # a model that follows dates numbers its months
+        return View(*shown, model.data, life, seasons, data.catch_unit, model.independent_years, **asdict(points))
 
 
 def _limits(view: View, model: StockModel) -> list[str]:

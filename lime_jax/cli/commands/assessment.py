@@ -29,9 +29,11 @@ if TYPE_CHECKING:
     from lime_jax.data.stock import Stock
 
 stocks_argument = argument("stocks", type=PATH, nargs=-1, required=True, metavar="STOCK...")
+by_option = option("--by", metavar="COLUMN", help="Take each value of this column, such as species, as a stock.")
 
 
 @stocks_argument
+@by_option
 @usual_options
 @dask_options
 def assess(**options: Any) -> None:
@@ -43,6 +45,7 @@ def assess(**options: Any) -> None:
 
 
 @stocks_argument
+@by_option
 @method_option
 @usual_options
 @dask_options
@@ -63,21 +66,24 @@ def _estimate(
     method: str | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    by: str | None = None,
 ) -> None:
     """By `method`, or without one by the recommended method."""
-    if len(stocks) == 1 and workers is None and not scheduler:
+    if len(stocks) == 1 and workers is None and not scheduler and by is None:
         result = _fitted(stock_at(stocks[0], assignments), method, seed)
         return finish(result, as_json, out, None if result.converged else result.message)
     from lime_jax.assessment.overview import assess_many
     from lime_jax.data.settings import parse_assignments
 
     overrides = parse_assignments(assignments)
-    overview = assess_many(stocks, method, overrides=overrides, seed=seed, workers=workers, scheduler=scheduler)
+    overview = assess_many(stocks, method, by=by, overrides=overrides, seed=seed, workers=workers, scheduler=scheduler)
     failed = ", ".join(label for label, one in overview.fits.items() if not one.converged)
-    finish(overview, as_json, out, f"{failed}." if failed and not overview.refused else None)
-    for label, reason in overview.refused.items():
+    # A file of many species nearly always has some that are too rare, which is no fault of the input.
+    refused = overview.refused if by is None or not overview.fits else {}
+    finish(overview, as_json, out, f"{failed}." if failed and not refused else None)
+    for label, reason in refused.items():
         say(f"Error: {label} was not assessed. {reason}")
-    if overview.refused:
+    if refused:
         sys.exit(BAD_INPUT)
 
 

@@ -32,7 +32,8 @@ from lime_jax.data.tables.trips import join_trips
 _MARKERS = ("-9999", "-999")  # Stock Synthesis: the end of a table, and the equilibrium catch
 
 
-def open_table(source: Any, kind: str, reading: Reading) -> Table:
+def chosen_rows(source: Any, kind: str, reading: Reading) -> Table:
+    """Those that data.where keeps, which may still be of several species."""
     grid = load(source, kind, reading)
     table = datras_table(grid, kind, reading) or table_in(dlmtool_table(grid, kind, reading) or grid, reading)
     table.kind = kind
@@ -44,6 +45,11 @@ def open_table(source: Any, kind: str, reading: Reading) -> Table:
     if reading.options.negative_codes:
         _negative_codes(table)
     _where(table, kind)
+    return table
+
+
+def open_table(source: Any, kind: str, reading: Reading) -> Table:
+    table = chosen_rows(source, kind, reading)
     shown = _roles_by_content(table)
     _one_species(table, shown)
     datras_records(table)
@@ -55,13 +61,17 @@ def open_table(source: Any, kind: str, reading: Reading) -> Table:
     return table
 
 
+def where_column(table: Table, key: str) -> int | None:
+    """The column of that name, or else of that role."""
+    if (column := table.named(key)) is not None or key not in ROLES:
+        return column
+    found = table.chosen(key) or table.candidates(key) or (table.candidates("gear") if key == "fleet" else [])
+    return found[0] if found else None
+
+
 def _where(table: Table, kind: str) -> None:
     for key, setting in table.reading.options.where.items():
-        column = table.named(key)
-        if column is None and key in ROLES:
-            found = table.chosen(key) or table.candidates(key) or (table.candidates("gear") if key == "fleet" else [])
-            column = found[0] if found else None
-        if column is None:
+        if (column := where_column(table, key)) is None:
             table.note(f"there is no column {key!r}, so data.where.{key} leaves out nothing here.")
             continue
         table.reading.keys_used.add(f"where.{key}")

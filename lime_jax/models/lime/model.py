@@ -122,7 +122,20 @@ class Lime(StockModel):
         return walk_from_first_year(key, p, self.data)
 
     def review(self, solution: Solution) -> list[str]:
-        return review(self._problem, solution, self.stock.years, self._prepared.fleets)
+        return [*self._freed_growth(), *review(self._problem, solution, self.stock.years, self._prepared.fleets)]
+
+    def _freed_growth(self) -> list[str]:
+        """A prior holds growth against yearly samples, but not against the modes of monthly ones."""
+        asked, seasonal = self.stock.settings.lime.free, self.data.structure.seasons > 1
+        free = [slot.name for slot in self._problem.layout.slots if slot.free and slot.name in ("linf", "k")]
+        if not (names := [name for name in free if seasonal or name in asked]):
+            return []
+        return [
+            f"LIME estimated {' and '.join(names)} from the lengths. Do not rely on that, nor on the intervals, even "
+            "if it converged: it finds one of several modes, and can mistake seasons of recruitment for growth. "
+            "With monthly samples, k can come out at twice the truth with a narrow interval. `lime-jax assess` weighs "
+            "the modes."
+        ]
 
     def peeled(self, last_year: int) -> Problem:
         shorter = self.rebuilt(earlier_stock(self.stock, last_year))

@@ -1,0 +1,260 @@
+"""`biology`: growth, weight, maturity and natural mortality alone, without the stock's status."""
+
+import math
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lime_jax.assessment.assess import assess
+from lime_jax.assessment.fit import Fit
+from lime_jax.assessment.report.growth import DatedReport, growth_draws
+from lime_jax.assessment.report.table import estimate_cells
+from lime_jax.assessment.sexes import FEWEST_OF_A_SEX, SexRatios, male_ratios
+from lime_jax.data.life_history import STAGING_ERROR, WEIGHING_ERROR
+from lime_jax.data.observations import ALL, FishCurves
+from lime_jax.data.stock import Stock, derived_values, follows_months, refusal
+from lime_jax.errors import InputError
+from lime_jax.plots.view import View, named, single_value
+from lime_jax.results.result import Plots, Result
+from lime_jax.results.sections import Block, Section, Status, Table, Text
+from lime_jax.text import Row, grouped
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_Z = 1.959964
+_FIGURES = ("estimate", "se", "lower", "upper")
+_LABELS = {ALL: "All fish", "female": "Females", "male": "Males"}
+_TITLES = {
+    "linf": "Linf", "k": "k", "t0": "t0", "cv_length": "CV of length at age", "m": "M", "weight_a": "Weight a",
+    "weight_b": "Weight b", "maturity_l50": "Maturity l50", "maturity_l95": "Maturity l95",
+}  # fmt: skip
+_CAPTIONS = {
+    "growth": "Mean length at age, with 95% intervals. Without aged fish, age counts from a length near zero.",
+    "weight": "Weight = a × length^b, in the units of the file, on logarithmic axes.",
+    "maturity": "Each point is a class of length, and its area shows the number of fish.",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Biology(Result):
+    """Growth, weight, maturity and natural mortality. `estimates` has a row for each quantity and `sex`.
+
+    `plot` takes "growth", "months", "linf-k", "weight" or "maturity", as far as the data allow.
+
+    Attributes:
+        stock: The stock.
+        fit: The assessment that gives growth; None without dated or aged fish.
+        sexes: The males' `linf` and `k` as ratios to the females', if enough fish were sexed.
+
+    Example:
+        >>> lj.biology(stock).estimates.query("name == 'm'")
+    """
+
+    stock: Stock
+    fit: Fit | None
+    sexes: SexRatios | None
+    warnings: list[str]
+    notes: list[str]
+
+    def __post_init__(self) -> None:
+        vars(self).update(name=self.stock.name, _rows=[*self._growth_rows(), *_curve_rows(self._curves)])
+
+    @property
+    def subtitle(self) -> str:
+        return "Growth, weight, maturity and natural mortality"
+
+    @property
+    def converged(self) -> bool:
+        """Whether the fit of growth, if there is one, converged. If not, growth is left out."""
+        return self.fit is None or self.fit.converged
+
+    def sections(self, full: bool = True) -> list[Section]:
+        blocks: list[Block] = [] if self.converged else [Status("failed", "The fit of growth did not converge.")]
+        opening = [Section("Estimates" * full, [*blocks, self._table(), *self._by_sex()], "estimates")]
+        if not full:
+            return [*opening, *self._remarks()]
+        plots = self._plots()
+        pictures = [self._picture(kind, caption) for kind, caption in _CAPTIONS.items() if kind in plots]
+        dated = DatedReport(self.fit).pictures("months", "linf-k") if self.fit else []
+        return [
+            *opening,
+            self._warnings_section(),
+            Section("Curves", [*dated, *pictures], "curves"),
+            self._remarks()[0],
+        ]
+
+    @property
+    def _curves(self) -> FishCurves | None:
+        return self.stock.observations.curves
+
+    @cached_property
+    def _fits(self) -> dict[str, Fit]:
+        return ({ALL: self.fit} if self.fit and self.fit.converged else {}) | (self.sexes.fits if self.sexes else {})
+
+    def _growth_rows(self) -> list[Row]:
+        rows = []
+        for sex, fit in self._fits.items():
+            for name in ("linf", "k", "t0", "cv_length", "m")[: None if sex == ALL else 2]:
+                for row in named(fit._view, name):
+                    rows.append(_row(name, sex, "the integrated model", *(row[key] for key in _FIGURES)))
+        if not any(row["name"] == "m" for row in rows):
+            if given := self.stock.settings.life_history.m:
+                rows.append(_row("m", ALL, "the stock file", given, None, None, None))
+            elif (m := derived_values(self.stock, True).get("m")) and getattr(
+                self.stock.settings.life_history, m.origin
+            ):
+                rows.append(_lognormal("m", ALL, m.origin, m.value, m.log_sd))
+        return rows
+
+    def _table(self) -> Table:
+        sexes = [sex for sex in _LABELS if any(row["sex"] == sex for row in self._rows)]
+
+        def cell(row: Row) -> str:
+            if row["name"] == "weight_a":  # too small for decimal places
+                return "{estimate:.3g} [{lower:.3g}, {upper:.3g}]".format(**row)
+            return estimate_cells([row], None)[1][0][1]
+
+        body = []
+        for name, rows in grouped(self._rows, "name").items():
+            cells = {row["sex"]: cell(row) for row in rows}
+            body.append([_TITLES[name], *(cells.get(sex, "") for sex in sexes), rows[0]["source"]])
+        return Table("Estimates with 95% intervals", ["Quantity", *map(_LABELS.__getitem__, sexes), "From"], body)
+
+    def _by_sex(self) -> list[Block]:
+        if self.sexes is None:
+            return []
+        ratios, life = {"linf": self.sexes.linf, "k": self.sexes.k}, self.stock.settings.life_history
+        ends = {key: one.value * np.exp(np.array([-_Z, _Z]) * one.log_sd) for key, one in ratios.items()}
+        said = [
+            f"{_TITLES[key]} is {ratios[key].value:.2f} times ({low:.2f} to {high:.2f})"
+            for key, (low, high) in ends.items()
+        ]
+        clear = any(low > 1 or high < 1 for low, high in ends.values())
+        words = (
+            f"The males' {said[0]} the females', and their {said[1]}. "
+            + ("The sexes differ. " if clear else "These fish do not clearly show a difference. ")
+            + "The lines below carry the ratios into `lime-jax assess`, which then takes them as exact."
+        )
+        # As guesses the females' values stay unsure. Given as known, the same fish would count twice.
+        hers = {key: getattr(life, key) or single_value(self.sexes.fits["female"]._view, key) or 0 for key in ratios}
+        guesses = [f"{key} = {hers[key]:.4g}" for key in ratios if getattr(life, key) is None]
+        lines = ["[guesses]"] * bool(guesses) + guesses + ["[life_history.male]"]
+        lines += [f"{key} = {hers[key] * ratio.value:.4g}" for key, ratio in ratios.items()]
+        return [Text(words), Table("", ["Lines for the stock file"], [[line] for line in lines])]
+
+    def _plots(self) -> Plots:
+        from lime_jax.plots import growth
+
+        view, curves, aged = View(self.name, "biology", True, [], list), self._curves, self.stock.observations.ages
+        plots: dict[str, Callable[[], Figure]] = {}
+        if self._fits:
+            # An age in whole years stands for the year that follows.
+            points = aged and np.column_stack([aged.age + 0.5 * (not (aged.age % 1).any()), aged.length])
+            plots["growth"] = lambda: growth.length_at_age(
+                view, {_LABELS[sex]: growth_draws(fit) for sex, fit in self._fits.items()}, points
+            )
+        dated = DatedReport(self.fit).plots() if self.fit else {}
+        plots |= {kind: dated[kind] for kind in ("months", "linf-k") if kind in dated}
+        if curves and curves.weight:
+            powers = {_LABELS[one.sex]: (one.a, one.b) for one in curves.weight}
+            plots["weight"] = lambda: growth.weight(view, curves.weighed, powers)
+        if curves and curves.maturity:
+            ogives = {_LABELS[one.sex]: (one.l50, one.l95) for one in curves.maturity}
+            plots["maturity"] = lambda: growth.maturity(view, curves.staged, ogives)
+        return plots
+
+    def _images(self) -> Plots:
+        return self._plots()
+
+    def _record(self) -> dict[str, Any]:
+        ratios = self.sexes and {"linf": self.sexes.linf._asdict(), "k": self.sexes.k._asdict()}
+        return {"converged": self.converged, "male_ratios": ratios}
+
+    def _inputs(self) -> Collection[str]:
+        return dict(self.stock.observations.checksums).values()
+
+    def __repr__(self) -> str:
+        return f"<Biology of {self.name!r}: {len(self._rows)} estimate(s), {len(self.warnings)} warning(s)>"
+
+
+def biology(stock: Stock, *, progress: bool = True) -> Biology:
+    """Estimate growth, weight at length, maturity and natural mortality, as far as the data allow.
+
+    Args:
+        stock: With dated or aged fish for growth, weights for weight, and stages for maturity.
+        progress: Whether to show progress on standard error if it takes long.
+
+    Returns:
+        The estimates, by sex too where enough fish were sexed.
+
+    Example:
+        >>> print(lj.biology(stock))
+    """
+    if not isinstance(stock, Stock):
+        raise InputError(f"`biology` takes a stock, such as read_stock('stock.toml'), not {type(stock).__name__}.")
+    try:
+        fit = assess(stock, progress=progress) if _shows_growth(stock) else None
+    except InputError as error:
+        if stock.observations.curves is None:
+            raise
+        return biology_from(stock, None, f"Growth was not estimated: {error.reason}")
+    return biology_from(stock, fit)
+
+
+def biology_from(stock: Stock, fit: Fit | None, *problems: str) -> Biology:
+    """With an assessment that is already at hand."""
+    fit, lengths = fit if _shows_growth(stock) else None, stock.observations.lengths
+    sexes = male_ratios(stock) if fit and fit.converged else None
+    warnings = [*(fit.warnings if fit else stock.warnings), *problems]
+    notes = list(fit.notes if fit else stock.observations.notes)
+    if fit:
+        notes.append("Lengths say little of M apart from fishing, so M rests mostly on its prior.")
+    elif not problems:
+        notes.append("Growth was not estimated: it takes aged fish, or lengths from three months of the year or more.")
+    if sexes:
+        for sex, own in sexes.fits.items():
+            said = [*warnings, *(own._stock.warnings if own._stock else ())]
+            warnings += [f"{_LABELS[sex]} alone: {text}" for text in own.warnings if text not in said]
+    elif fit and lengths is not None and lengths.dated_by_sex is not None:
+        notes.append(
+            f"Growth is not given by sex: that takes {FEWEST_OF_A_SEX} dated fish of each, and fits that converge."
+        )
+    result = Biology(stock, fit, sexes, warnings, notes)
+    if fit is None and not result._rows:
+        unclear = "".join(f" {doubt.message}" for doubt in stock.doubts)
+        raise refusal(
+            stock, f"biology needs dated or aged fish, weights, maturity stages or max_observed_age.{unclear}"
+        )
+    return result
+
+
+def _shows_growth(stock: Stock) -> bool:
+    return follows_months(stock) or stock.observations.ages is not None
+
+
+def _curve_rows(curves: FishCurves | None) -> list[Row]:
+    """With the errors that no number of fish removes, as the assessment takes them."""
+    rows = []
+    for one in curves.weight if curves else ():
+        source, extra = f"{one.fish:,.0f} weights", WEIGHING_ERROR * one.b / max(one.b_se, 1e-12)
+        # An error in b turns the line about the middle of the fish, so it widens a in proportion.
+        rows.append(_lognormal("weight_a", one.sex, source, one.a, one.a_log_sd * math.hypot(1, extra)))
+        rows.append(_lognormal("weight_b", one.sex, source, one.b, math.hypot(one.b_se / one.b, WEIGHING_ERROR)))
+    for ogive in curves.maturity if curves else ():
+        for name, value, sd in (("l50", ogive.l50, ogive.l50_log_sd), ("l95", ogive.l95, ogive.l95_log_sd)):
+            source = f"{ogive.fish:,.0f} stages"
+            rows.append(_lognormal(f"maturity_{name}", ogive.sex, source, value, math.hypot(sd, STAGING_ERROR)))
+    return rows
+
+
+def _lognormal(name: str, sex: str, source: str, value: float, log_sd: float) -> Row:
+    return _row(name, sex, source, value, value * log_sd, value * math.exp(-_Z * log_sd), value * math.exp(_Z * log_sd))
+
+
+def _row(name: str, sex: str, source: str, *figures: float | None) -> Row:
+    labels: Row = {"name": name, "year": None, "season": None, "fleet": None, "sex": sex}
+    return labels | dict(zip(_FIGURES, figures, strict=True)) | {"source": source}
