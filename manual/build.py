@@ -34,7 +34,11 @@ def entries(module: ModuleType) -> Iterator[str]:
         if inspect.ismodule(value) and not callable(value):
             yield from entries(value)
         elif callable(value):
-            yield f"::: {module.__name__}.{name}"
+            path = f"{module.__name__}.{name}"
+            if (ROOT / path.replace(".", "/")).is_dir():  # a subpackage of the same name would be shown instead
+                yield f'<span id="{path}"></span>\n'
+                path = f"{value.__module__}.{name}"
+            yield f"::: {path}"
             if inspect.isclass(value) and issubclass(value, lj.Model):
                 # A model's other methods are hooks, which the page for contributors covers.
                 yield f"    options: {{members: {['with_priors'] if value is lj.Model else []}}}"

@@ -38,6 +38,7 @@ nav:
       - guide/size-limit.md
       - guide/stock-file.md
       - guide/data.md
+      - guide/growth.md
       - guide/report.md
       - guide/diagnostics.md
       - guide/sensitivity.md

@@ -9,8 +9,10 @@ import lime_jax as lj
 from lime_jax.app.jobs import stage
 from lime_jax.app.reading import Read
 from lime_jax.assessment import grounds
+from lime_jax.assessment.biology import biology_from
 from lime_jax.assessment.comparison import compare_with
 from lime_jax.assessment.diagnostics.findings import TITLES
+from lime_jax.assessment.report.growth import DatedReport
 from lime_jax.models.registry import METHODS
 from lime_jax.results.sections import Points, Section, Table, Verdicts
 from lime_jax.text import Row, grouped
@@ -32,6 +34,7 @@ class Found(NamedTuple):
     sections: Sequence[Section]
     disagreements: Sequence[str] = ()
     others: int = 0  # how many other methods gave an answer
+    result: lj.Result | None = None  # to download
 
 
 def assessed(read: Read) -> Answer:
@@ -41,6 +44,13 @@ def assessed(read: Read) -> Answer:
 
 def fits(answer: Answer) -> Found:
     return Found([Section("", [*answer.result._length_pictures(), *answer.result._pictures("series", "selectivity")])])
+
+
+def biology(answer: Answer) -> Found:
+    assert answer.read.stock is not None
+    found = biology_from(answer.read.stock, answer.result)
+    own = [one._replace(anchor=None) for one in found.sections() if one.anchor]
+    return Found([*own, *DatedReport(answer.result).sections()[1:]], result=found)
 
 
 def numbers(answer: Answer) -> Found:

@@ -11,7 +11,17 @@ from lime_jax.app.work import PROPOSAL, Contents, Work, among, plain_name
 from lime_jax.errors import InputError
 
 # How a file is laid out holds for all its rows. Its bins, years and sample sizes may differ from species to species.
-_LAYOUT = ("columns", "where", "sheet", "decimal", "encoding", "date_order", "date_origin", "negative_codes")
+LAYOUT: tuple[str, ...] = (
+    "columns",
+    "where",
+    "sheet",
+    "decimal",
+    "encoding",
+    "date_order",
+    "date_origin",
+    "negative_codes",
+)
+LAYOUT += ("mature_stages", "sex_codes")
 
 
 class Change(NamedTuple):
@@ -49,7 +59,7 @@ def edit(now: Read, key: str, entry: Any) -> Change | Question:
     if key == "data.columns.length" and key in work.values:
         changed = changed.without(["data.bin_labels", "data.bin_width", "data.max_length", "data.length_unit"])
     if chooses_fish(key) and (key in work.values or (now.has_lengths and key.startswith("data.sheet"))):
-        layout = () if key.startswith("data.sheet") else _LAYOUT
+        layout = () if key.startswith("data.sheet") else LAYOUT
         stale = [one for one in _options(changed, "lengths") if one != key and one.split(".")[1] not in layout]
         name = fields.words_for(key, entry) if entry is not None else None
         return _other_fish(now, _without_file(changed, "sample_sizes").without(stale), name, what)
@@ -109,7 +119,7 @@ def drop(now: Read, uploads: Mapping[str, bytes]) -> Change | Question:
         return Change(read(work.with_file("lengths", name, contents)), what)
     _refuse_if_hopeless(read(Work().with_file("lengths", name, contents)))
     # Shared by all files, these could silently misread the new one.
-    shared = [key for key in work.values if key.removeprefix("data.") in _LAYOUT or key.startswith("data.where.")]
+    shared = [key for key in work.values if key.removeprefix("data.") in LAYOUT or key.startswith("data.where.")]
     if "lengths" in work.named:
         work = _without_file(work, "sample_sizes").without([*shared, *_options(work, "lengths"), *work.borrowed])
     work = work.with_file("lengths", name, contents).with_value("name", work.name or Path(name).stem)
@@ -127,10 +137,15 @@ def begin(now: Read, work: Work) -> Change | Question:
 
 def _other_fish(now: Read, same: Work, name: str | None, what: str) -> Change | Question:
     """`same` has the new lengths with all that was entered, which may or may not be true of them."""
-    own = ["data.lengths", *_options(same, "lengths")]
+    # These tables serve every species of one file.
+    serving = ("trips", "traits") if same.contents("lengths") == now.work.contents("lengths") else ()
+    own = [key for kind in ("lengths", *serving) for key in (f"data.{kind}", *_options(same, kind))]
     other = same.without([key for key in same.values | same.drafts | same.moved | same.menus if key not in own])
     another = Change(read(other.with_value("name", name or Path(same.named["lengths"]).stem)), what, afresh=True)
-    carried, problem = _carried(same), another.read.error if now.has_lengths else None
+    carried, problem = (
+        _carried(same.without([f"data.{kind}" for kind in serving])),
+        another.read.error if now.has_lengths else None,
+    )
     sentences = [f"They cannot be read yet. {phrasing.reworded(str(problem), other)}"] if problem else []
     if not carried:
         question = Question("Replace the lengths?", sentences, {"Replace the lengths": another})

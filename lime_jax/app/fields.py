@@ -31,7 +31,12 @@ def _trait(key: str, label: str, unit: str, help: str) -> Field:
 
 NAME = Field("name", "Name of the stock", is_text=True)
 LIFE_HISTORY = (
-    _trait("max_observed_age", "Oldest age on record", "years", "This alone is enough to start."),
+    _trait(
+        "max_observed_age",
+        "Oldest age on record",
+        "years",
+        "This alone is enough to start. Dated lengths can do without.",
+    ),
     _trait("max_observed_length", "Longest fish on record", "length", "In the region, before heavy fishing."),
     _trait("m", "Natural mortality, M", "a year", "Deaths from all but fishing."),
     _trait("linf", "Asymptotic length, Linf", "length", "The mean length of very old fish."),

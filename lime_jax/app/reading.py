@@ -1,6 +1,8 @@
 """From the work to a stock, or to the question that stands in its way. This runs in threads."""
 
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -12,7 +14,7 @@ from lime_jax.app.work import GUESS, PROPOSAL, STOCK_FILE, Work
 from lime_jax.data.life_history import Derived
 from lime_jax.data.observations import Doubt
 from lime_jax.data.settings import COLUMN_ROLES, overridden
-from lime_jax.data.stock import derived_values, from_tables
+from lime_jax.data.stock import derived_values, from_tables, given_settings
 
 # Linf and the like decide the bins, and which fish are too long to believe. These have no say in the reading.
 _NOT_READ = {f"life_history.{key}" for key in ("m", "k", "t0", "max_observed_age", "maturity_l50", "maturity_l95")}
@@ -44,8 +46,12 @@ class Read:
 
     @cached_property
     def values(self) -> dict[str, Any]:
-        """By dotted key, whether given, moved or derived."""
-        return self.work.values | {key: found.value for key, found in self.derived.items()}
+        """By dotted key, whether given, moved, derived or from a table of life history."""
+        tabled = (
+            given_settings(self.stock).get("life_history", {}) if self.stock and "traits" in self.work.named else {}
+        )
+        given = {f"life_history.{key}": value for key, value in tabled.items()} | self.work.values
+        return given | {key: found.value for key, found in self.derived.items()}
 
     @cached_property
     def problems(self) -> dict[str, lj.InputError]:
@@ -126,13 +132,19 @@ def read(work: Work, before: Read | None = None) -> Read:
 
 
 def stock_of(work: Work) -> lj.Stock:
-    """Read in a folder that holds only the work's files, so that no setting can reach another file on the machine."""
+    with unpacked(work) as folder:
+        return from_tables(work.tables, STOCK_FILE, folder)
+
+
+@contextmanager
+def unpacked(work: Work) -> Iterator[Path]:
+    """A folder that holds only the work's files, so that no setting can reach another file on the machine."""
     if work.missing:
         raise lj.InputError(f"The stock file also needs {', '.join(work.missing)}. Drop that in too.")
     with tempfile.TemporaryDirectory(prefix="lime-jax-") as folder:
         for name, contents in work.files.items():
             Path(folder, name).write_bytes(contents)
-        return from_tables(work.tables, STOCK_FILE, Path(folder))
+        yield Path(folder)
 
 
 def tables_of(read: Read) -> dict[str, Any]:
@@ -142,7 +154,7 @@ def tables_of(read: Read) -> dict[str, Any]:
 
 def _read_with(work: Work) -> object:
     bears = {key: x for key, x in work.values.items() if key.startswith(("data.", "life_history.", fields.SURVEYS.key))}
-    return work.files, {key: value for key, value in bears.items() if key not in _NOT_READ}
+    return work.files, {key: value for key, value in bears.items() if key not in _NOT_READ or "traits" in work.named}
 
 
 def _differences(old: Work, new: Work) -> dict[str, Any]:

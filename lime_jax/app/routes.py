@@ -17,7 +17,7 @@ from starlette.routing import Mount, Route, WebSocketRoute
 from starlette.staticfiles import StaticFiles
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
-from lime_jax.app import changes, fields, folders, views
+from lime_jax.app import changes, fields, folders, species, views
 from lime_jax.app.jobs import attempt
 from lime_jax.app.reading import Read, read
 from lime_jax.app.screen import screen
@@ -101,11 +101,15 @@ class Site:
             make = answer.result._page
         elif what == "measures" and (found := await tab.awaited(tab.measuring)):
             make = found[0]._page
-        step = {"report": 3, "measures": 4}.get(what, 1)
+        elif what == "species":
+            tab.show(what)
+            every = await tab.awaited(tab.details[what])
+            make = partial(species.zipped, every[0].result) if every and every[0].result else None
+        step = {"report": 3, "species": 3, "measures": 4}.get(what, 1)
         made = await attempt(make) if make else InputError(f"There is nothing to download yet. Step {step} says why.")
         if isinstance(made, InputError):
             return PlainTextResponse(str(made), 409)
-        name = tab.read.work.stem + (".zip" if what == "folder" else f"-{what}.html")
+        name = tab.read.work.stem + {"folder": ".zip", "species": "-species.zip"}.get(what, f"-{what}.html")
         return Response(made, headers={"Content-Disposition": f"attachment; filename*=utf-8''{quote(name)}"})
 
     async def _watch(self, socket: WebSocket) -> None:

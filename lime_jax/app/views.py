@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import jinja2
 from markupsafe import Markup
 
-from lime_jax.app import answers, fields, pictures
+from lime_jax.app import answers, fields, pictures, species
 from lime_jax.app.answers import Answer, Found
 from lime_jax.app.folders import MAX_UPLOAD_BYTES
 from lime_jax.app.phrasing import reworded, sections_reworded
@@ -33,8 +33,10 @@ class Detail(NamedTuple):
 DETAILS = {
     "fit": Detail("Fit to the data", answers.fits),
     "numbers": Detail("Numbers", answers.numbers),
+    "biology": Detail("Growth and biology", answers.biology),
     "methods": Detail("Other methods", answers.other_methods, slow=True),
     "checks": Detail("Diagnostics", answers.checks, slow=True),
+    "species": Detail("Every species", species.every_species, slow=True),
 }
 
 

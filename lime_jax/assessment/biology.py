@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -12,12 +12,12 @@ from lime_jax.assessment.assess import assess
 from lime_jax.assessment.fit import Fit
 from lime_jax.assessment.report.growth import DatedReport, growth_draws
 from lime_jax.assessment.report.table import estimate_cells
-from lime_jax.assessment.sexes import FEWEST_OF_A_SEX, SexRatios, male_ratios
 from lime_jax.data.life_history import STAGING_ERROR, WEIGHING_ERROR
 from lime_jax.data.observations import ALL, FishCurves
 from lime_jax.data.stock import Stock, derived_values, follows_months, refusal
 from lime_jax.errors import InputError
-from lime_jax.plots.view import View, named, single_value
+from lime_jax.models.integrated.seasons import FEWEST_SEXED
+from lime_jax.plots.view import View, named
 from lime_jax.results.result import Plots, Result
 from lime_jax.results.sections import Block, Section, Status, Table, Text
 from lime_jax.text import Row, grouped
@@ -39,6 +39,20 @@ _CAPTIONS = {
 }
 
 
+class Ratio(NamedTuple):
+    value: float
+    log_sd: float
+
+
+def male_ratios(fit: Fit) -> dict[str, Ratio]:
+    """The males' "linf" and "k" over the females'. Empty unless the fit learnt them from sexed fish."""
+    if not fit.converged or not named(fit._view, "male_linf"):
+        return {}
+    draws = growth_draws(fit)
+    logs = np.log(draws["male"][:2]) - np.log(draws["female"][:2])
+    return {key: Ratio(math.exp(np.median(x)), float(x.std())) for key, x in zip(("linf", "k"), logs, strict=True)}
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Biology(Result):
     """Growth, weight, maturity and natural mortality. `estimates` has a row for each quantity and `sex`.
@@ -48,7 +62,7 @@ class Biology(Result):
     Attributes:
         stock: The stock.
         fit: The assessment that gives growth; None without dated or aged fish.
-        sexes: The males' `linf` and `k` as ratios to the females', if enough fish were sexed.
+        male_ratios: The males' `linf` and `k` over the females', each with its log SD, if enough fish were sexed.
 
     Example:
         >>> lj.biology(stock).estimates.query("name == 'm'")
@@ -56,7 +70,7 @@ class Biology(Result):
 
     stock: Stock
     fit: Fit | None
-    sexes: SexRatios | None
+    male_ratios: dict[str, Ratio]
     warnings: list[str]
     notes: list[str]
 
@@ -92,15 +106,18 @@ class Biology(Result):
         return self.stock.observations.curves
 
     @cached_property
-    def _fits(self) -> dict[str, Fit]:
-        return ({ALL: self.fit} if self.fit and self.fit.converged else {}) | (self.sexes.fits if self.sexes else {})
+    def _growth(self) -> dict[str, list[np.ndarray]]:
+        return growth_draws(self.fit) if self.fit and self.fit.converged else {}
 
     def _growth_rows(self) -> list[Row]:
-        rows = []
-        for sex, fit in self._fits.items():
-            for name in ("linf", "k", "t0", "cv_length", "m")[: None if sex == ALL else 2]:
-                for row in named(fit._view, name):
-                    rows.append(_row(name, sex, "the integrated model", *(row[key] for key in _FIGURES)))
+        rows, source = [], "the integrated model"
+        for name in ("linf", "k", "t0", "cv_length", "m") if self._growth else ():
+            assert self.fit is not None
+            sex = next(iter(self._growth)) if name in ("linf", "k") else ALL
+            rows += [_row(name, sex, source, *(row[key] for key in _FIGURES)) for row in named(self.fit._view, name)]
+        for name, draws in zip(("linf", "k"), self._growth.get("male", ()), strict=False):
+            lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975]).tolist()
+            rows.append(_row(name, "male", source, median, float(draws.std()), lower, upper))
         if not any(row["name"] == "m" for row in rows):
             if given := self.stock.settings.life_history.m:
                 rows.append(_row("m", ALL, "the stock file", given, None, None, None))
@@ -125,9 +142,8 @@ class Biology(Result):
         return Table("Estimates with 95% intervals", ["Quantity", *map(_LABELS.__getitem__, sexes), "From"], body)
 
     def _by_sex(self) -> list[Block]:
-        if self.sexes is None:
+        if not (ratios := self.male_ratios):
             return []
-        ratios, life = {"linf": self.sexes.linf, "k": self.sexes.k}, self.stock.settings.life_history
         ends = {key: one.value * np.exp(np.array([-_Z, _Z]) * one.log_sd) for key, one in ratios.items()}
         said = [
             f"{_TITLES[key]} is {ratios[key].value:.2f} times ({low:.2f} to {high:.2f})"
@@ -137,13 +153,12 @@ class Biology(Result):
         words = (
             f"The males' {said[0]} the females', and their {said[1]}. "
             + ("The sexes differ. " if clear else "These fish do not clearly show a difference. ")
-            + "The lines below carry the ratios into `lime-jax assess`, which then takes them as exact."
+            + "`lime-jax assess` already allows for that here. Use the lines below only with other, unsexed lengths."
         )
-        # As guesses the females' values stay unsure. Given as known, the same fish would count twice.
-        hers = {key: getattr(life, key) or single_value(self.sexes.fits["female"]._view, key) or 0 for key in ratios}
-        guesses = [f"{key} = {hers[key]:.4g}" for key in ratios if getattr(life, key) is None]
-        lines = ["[guesses]"] * bool(guesses) + guesses + ["[life_history.male]"]
-        lines += [f"{key} = {hers[key] * ratio.value:.4g}" for key, ratio in ratios.items()]
+        lines = []
+        for table, sex in (("life_history", "female"), ("life_history.male", "male")):
+            own = [row for row in self._rows if row["sex"] == sex and row["name"] in ratios]
+            lines += [f"[{table}]", *(f"{row['name']} = {row['estimate']:.4g}" for row in own)]
         return [Text(words), Table("", ["Lines for the stock file"], [[line] for line in lines])]
 
     def _plots(self) -> Plots:
@@ -151,11 +166,11 @@ class Biology(Result):
 
         view, curves, aged = View(self.name, "biology", True, [], list), self._curves, self.stock.observations.ages
         plots: dict[str, Callable[[], Figure]] = {}
-        if self._fits:
+        if self._growth:
             # An age in whole years stands for the year that follows.
             points = aged and np.column_stack([aged.age + 0.5 * (not (aged.age % 1).any()), aged.length])
             plots["growth"] = lambda: growth.length_at_age(
-                view, {_LABELS[sex]: growth_draws(fit) for sex, fit in self._fits.items()}, points
+                view, {_LABELS[sex]: draws for sex, draws in self._growth.items()}, points
             )
         dated = DatedReport(self.fit).plots() if self.fit else {}
         plots |= {kind: dated[kind] for kind in ("months", "linf-k") if kind in dated}
@@ -171,7 +186,7 @@ class Biology(Result):
         return self._plots()
 
     def _record(self) -> dict[str, Any]:
-        ratios = self.sexes and {"linf": self.sexes.linf._asdict(), "k": self.sexes.k._asdict()}
+        ratios = {key: ratio._asdict() for key, ratio in self.male_ratios.items()}
         return {"converged": self.converged, "male_ratios": ratios}
 
     def _inputs(self) -> Collection[str]:
@@ -208,22 +223,16 @@ def biology(stock: Stock, *, progress: bool = True) -> Biology:
 def biology_from(stock: Stock, fit: Fit | None, *problems: str) -> Biology:
     """With an assessment that is already at hand."""
     fit, lengths = fit if _shows_growth(stock) else None, stock.observations.lengths
-    sexes = male_ratios(stock) if fit and fit.converged else None
+    ratios = male_ratios(fit) if fit else {}
     warnings = [*(fit.warnings if fit else stock.warnings), *problems]
     notes = list(fit.notes if fit else stock.observations.notes)
     if fit:
         notes.append("Lengths say little of M apart from fishing, so M rests mostly on its prior.")
     elif not problems:
         notes.append("Growth was not estimated: it takes aged fish, or lengths from three months of the year or more.")
-    if sexes:
-        for sex, own in sexes.fits.items():
-            said = [*warnings, *(own._stock.warnings if own._stock else ())]
-            warnings += [f"{_LABELS[sex]} alone: {text}" for text in own.warnings if text not in said]
-    elif fit and lengths is not None and lengths.dated_by_sex is not None:
-        notes.append(
-            f"Growth is not given by sex: that takes {FEWEST_OF_A_SEX} dated fish of each, and fits that converge."
-        )
-    result = Biology(stock, fit, sexes, warnings, notes)
+    if fit and not ratios and lengths is not None and lengths.dated_by_sex is not None:
+        notes.append(f"Growth by sex takes half the dated fish to be sexed, and {FEWEST_SEXED} of each sex.")
+    result = Biology(stock, fit, ratios, warnings, notes)
     if fit is None and not result._rows:
         unclear = "".join(f" {doubt.message}" for doubt in stock.doubts)
         raise refusal(

@@ -15,16 +15,22 @@ _MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec"
 
 
 def months(
-    view: View, times: np.ndarray, edges: np.ndarray, counts: np.ndarray, dates: np.ndarray, cohorts: np.ndarray
+    view: View,
+    times: np.ndarray,
+    edges: np.ndarray,
+    counts: np.ndarray,
+    dates: np.ndarray,
+    cohorts: Mapping[str, np.ndarray],
 ) -> Figure:
-    """counts (time, bin), and the lengths of cohorts (cohort, date)."""
+    """counts (time, bin), and the lengths of cohorts (cohort, date) by label."""
     figure, ((panel,),) = panels(size=(WIDTH, 4.2))
     room = 0.9 * min(max(np.median(np.diff(times)), 1 / 12), 0.25)
     for time, fish in zip(times, counts / np.diff(edges), strict=True):
         bars = {"orientation": "horizontal", "fill": True, "color": "#AAAAAA", "label": "Fish measured"}
         panel.stairs(time + room * fish / fish.max(), edges, baseline=time, **bars)
-    panel.plot(dates, cohorts.T, color=BLUE, lw=1.3)
-    panel.plot([], [], color=BLUE, lw=1.3, label="Mean length of a cohort")
+    for (label, lengths), colour, dash in zip(cohorts.items(), COLOURS, DASHES, strict=False):
+        panel.plot(dates, lengths.T, color=colour, ls=dash, lw=1.3)
+        panel.plot([], [], color=colour, ls=dash, lw=1.3, label=f"Mean length of {label}")
     top = edges[np.flatnonzero(counts.any(axis=0))[-1] + 1]
     panel.set(xlim=(times[0] - 0.05, times[-1] + room + 0.05), ylim=(0, 1.04 * top), ylabel=LENGTH)
     panel.xaxis.set_major_locator(MultipleLocator(next((n / 12 for n in (2, 3, 6) if np.ptp(times) < 0.7 * n), 1)))

@@ -1,13 +1,13 @@
 import numpy as np
 import pandas as pd
 import pytest
+from fish_rows import L50, B, fish_rows
 from scipy import optimize, stats
 
 import lime_jax as lj
 from lime_jax.assessment.storage.records import stock_from, stock_record
 from lime_jax.cli.main import main
 from lime_jax.data.stock import derived_values
-from tests.fish_rows import L50, B, fish_rows
 
 FISH, STAGES = fish_rows(), {"mature_stages": "III, IV"}
 

@@ -10,7 +10,9 @@ from lime_jax.assessment.report.table import estimate_cells
 from lime_jax.biology.catch_curve import CatchCurve, catch_curve
 from lime_jax.biology.growth import von_bertalanffy
 from lime_jax.data.months import recent
+from lime_jax.data.observations import ALL, SEXES
 from lime_jax.engine.model.definition import problem_of
+from lime_jax.engine.runtime.arrays import Values
 from lime_jax.models.integrated import equations
 from lime_jax.models.integrated.model import Integrated
 from lime_jax.plots.view import named, single_value
@@ -22,7 +24,8 @@ DRAWS, YIELD_DRAWS = 2000, 120
 CAPTIONS = {
     "months": "Each month's lengths, all fleets together, with cohorts born at the peak of the season. The curves are "
     "those of one typical point of the posterior. Where they miss the modes, or there are none, distrust k.",
-    "linf-k": "A higher Linf goes with a lower k. Separate clouds are rival readings of the same months.",
+    "linf-k": "A higher Linf goes with a lower k. Separate clouds are rival readings of the same months. Where the "
+    "sexes differ, these are the females'.",
     "yield-per-recruit": "For the last year's gears. F0.1 and Fmax ignore spawning, so judge the stock by SPR.",
     "catch-curve": "The line runs from after the highest point, until a bin has under 5 fish or passes 95% of Linf.",
 }
@@ -30,11 +33,19 @@ _NO_CURVE = "Too few bins lie between the commonest length and Linf for a catch 
 _RATES = {"z": "Z", "f": "F", "m": "M", "exploitation_rate": "E = F/Z", "f01": "F0.1", "fmax": "Fmax"}
 
 
-def growth_draws(fit: Fit) -> list[np.ndarray]:
-    """Of Linf, k and t0."""
+def growth_draws(fit: Fit) -> dict[str, list[np.ndarray]]:
+    """Of Linf, k and t0: for "all" fish, or for each sex if the model tells them apart."""
     assert fit.model is not None
     p = problem_of(fit.model).unpack(fit._drawn(DRAWS, np.random.default_rng(0)))
-    return [np.broadcast_to(p[name], DRAWS) for name in ("linf", "k", "t0")]
+    return {sex: [np.broadcast_to(value, DRAWS) for value in own] for sex, own in _growth(p, fit.model.data).items()}
+
+
+def _growth(p: Values, data: equations.IntegratedData) -> dict[str, tuple[Any, Any, Any]]:
+    body, usual = data.body, (p["linf"], p["k"], p["t0"])
+    if body.female.all():
+        return {ALL: usual}
+    linf, k = (p[name] * getattr(body, name)[-1, 0] * p.get(f"male_{name}", 1.0) for name in ("linf", "k"))
+    return {"female": usual, "male": (linf, k, p["t0"] + body.t0[-1, 0])}
 
 
 class DatedReport:
@@ -53,7 +64,7 @@ class DatedReport:
         view = self._fit._view
         return {
             "months": lambda: growth.months(view, *self._months()),
-            "linf-k": lambda: growth.linf_and_k(view, *growth_draws(self._fit)[:2]),
+            "linf-k": lambda: growth.linf_and_k(view, *self._draws[:2]),
             "yield-per-recruit": lambda: growth.yield_per_recruit(view, *self._yields()),
             "catch-curve": lambda: growth.catch_curve(view, self._catch_points()),
         }
@@ -81,6 +92,21 @@ class DatedReport:
         return {"catch_curve": [dict(zip(keys, point, strict=True)) for point in zip(*columns, strict=True)]}
 
     @cached_property
+    def _draws(self) -> list[np.ndarray]:
+        """The females', where the sexes differ."""
+        return next(iter(growth_draws(self._fit).values()))
+
+    @cached_property
+    def _caught(self) -> tuple[str, np.ndarray]:
+        """Whose lengths go with those draws, and their counts by bin."""
+        model, (times, _, counts) = self._fit.model, self._histograms
+        assert isinstance(model, Integrated) and model.stock.observations.lengths is not None
+        if not model.prepared.design.sexed or (rows := model.stock.observations.lengths.dated_by_sex) is None:
+            return "fish", counts.sum(axis=0)
+        rows = rows[(rows[:, 4] == SEXES["female"]) & np.isin(rows[:, 0], times)]
+        return "females", np.bincount(rows[:, 2].astype(int), rows[:, 3], counts.shape[1])
+
+    @cached_property
     def _histograms(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Times, edges, and counts on axes (time, bin)."""
         stock = self._fit._stock
@@ -92,7 +118,8 @@ class DatedReport:
         np.add.at(counts, (month, place.astype(int)), fish)
         return times, lengths.edges, counts
 
-    def _months(self) -> tuple[np.ndarray, ...]:
+    def _months(self) -> tuple[Any, ...]:
+        assert self._fit.model is not None
         times, p = self._histograms[0], equations.as_seen(self._fit.parameters)
         rate, dates = equations.births(p), np.linspace(times[0] - 0.1, times[-1] + 0.3, 300)
         peaks = np.flatnonzero((rate >= np.roll(rate, 1)) & (rate >= np.roll(rate, -1)) & (rate > rate.max() / 4))[:2]
@@ -100,7 +127,10 @@ class DatedReport:
         turn = 2 * np.pi * dates
         clock = dates + (p["swing"][0] * np.sin(turn) - p["swing"][1] * np.cos(turn)) / (2 * np.pi)
         ages = clock - (years[:, None] + (peaks + 0.5) / len(rate)).reshape(-1, 1)
-        cohorts = np.where(ages > 0, von_bertalanffy(ages.clip(0), p["linf"], p["k"], p["t0"]), np.nan)
+        cohorts = {
+            "a cohort" if sex == ALL else f"{sex}s": np.where(ages > 0, von_bertalanffy(ages.clip(0), *own), np.nan)
+            for sex, own in _growth(p, self._fit.model.data).items()
+        }
         return *self._histograms, dates, cohorts
 
     def _yields(self) -> tuple[np.ndarray, np.ndarray]:
@@ -113,7 +143,7 @@ class DatedReport:
         return f, np.array([equations.yield_per_recruit(p, equations.project(p, data), data, f) for p in draws])
 
     def _catch_curve_at(self, linf: Any, k: Any) -> CatchCurve | None:
-        return catch_curve(self._histograms[1], self._histograms[2].sum(axis=0), linf, k)
+        return catch_curve(self._histograms[1], self._caught[1], linf, k)
 
     @cached_property
     def _catch_curve(self) -> CatchCurve | None:
@@ -127,13 +157,13 @@ class DatedReport:
     def _catch_blocks(self) -> list[Block]:
         if (curve := self._catch_curve) is None:
             return [Text(_NO_CURVE)]
-        linf, k, _ = (values[:400] for values in growth_draws(self._fit))
+        linf, k, _ = (values[:400] for values in self._draws)
         low, high = np.quantile([one.z for one in (curve, *map(self._catch_curve_at, linf, k)) if one], [0.025, 0.975])
         words = (
-            f"With the medians of Linf and k, the length-converted catch curve of all the months together gives Z = "
-            f"{number(curve.z)} a year (95% interval {number(curve.lower)} to {number(curve.upper)}). That interval "
-            f"takes growth as exact: over the posterior of Linf and k, Z runs from {number(low)} to {number(high)}. "
-            "The curve assumes steady recruitment and a gear that catches all large fish. As it shares the model's "
-            "growth, it checks the mortality and not k."
+            f"With the medians of Linf and k, the length-converted catch curve of all months' {self._caught[0]} gives "
+            f"Z = {number(curve.z)} a year (95% interval {number(curve.lower)} to {number(curve.upper)}). That "
+            f"interval takes growth as exact: over the posterior of Linf and k, Z runs from {number(low)} to "
+            f"{number(high)}. The curve assumes steady recruitment and a gear that catches all large fish. As it "
+            "shares the model's growth, it checks the mortality and not k."
         )
         return [Text(words), *self.pictures("catch-curve")]
