@@ -168,7 +168,7 @@ class Biology(Result):
         plots: dict[str, Callable[[], Figure]] = {}
         if self._growth:
             # An age in whole years stands for the year that follows.
-            points = aged and np.column_stack([aged.age + 0.5 * (not (aged.age % 1).any()), aged.length])
+            points = np.column_stack([aged.age + 0.5 * (not (aged.age % 1).any()), aged.length]) if aged else None
             plots["growth"] = lambda: growth.length_at_age(
                 view, {_LABELS[sex]: draws for sex, draws in self._growth.items()}, points
             )

@@ -119,7 +119,8 @@ def maturity(view: View, staged: np.ndarray, curves: Mapping[str, tuple[float, f
     """Rows of (curve, length, fish, mature fish), and l50 and l95 by label."""
     figure, ((panel,),) = panels(size=(WIDTH, 3.6))
     lengths = np.linspace(staged[:, 1].min(), staged[:, 1].max(), 100)
-    for place, (label, (l50, l95)) in enumerate(curves.items()):
+    for place, (label, points) in enumerate(curves.items()):
+        l50, l95 = np.array(points)
         _, length, fish, mature = staged[staged[:, 0] == place].T
         panel.scatter(length, mature / fish, 4 + 60 * fish / staged[:, 2].max(), COLOURS[place], alpha=0.5, lw=0)
         panel.plot(lengths, logistic(lengths, l50, l95 - l50), color=COLOURS[place], ls=DASHES[place], label=label)

@@ -88,7 +88,9 @@ def test_each_species_of_a_file_is_assessed_or_has_a_reason(cli, tmp_path):
     assert "would count for every stock" in cli(*arguments, "--set", "data.catch=catch.csv")[2]
 
 
+@pytest.mark.slow
 def test_lime_warns_when_it_estimates_growth(demo_fit):
     stock = demo_fit.model.stock
     assert not any("LIME estimated" in text for text in demo_fit.warnings)
-    assert "LIME estimated k" in lj.Lime(stock.with_settings({"lime.free": ["k"]}))._freed_growth()[0]
+    freed = lj.fit(lj.Lime(stock.with_settings({"lime.free": ["k"]})), progress=False)
+    assert any("LIME estimated k" in text for text in freed.warnings)

@@ -68,7 +68,8 @@ def _by_maturity(
     """Young fish often cannot be sexed. Leaving them out would make each sex mature too early, so each takes half."""
     fish, young = fish * np.isfinite(mature), 0.5 * (np.isnan(female) & (mature == 0))
     groups = {ALL: fish} | {sex: fish * ((female == code) + young) for sex, code in SEXES.items()}
-    found, tallies = [], [np.zeros((0, 4))]
+    found: list[MaturityCurve] = []
+    tallies: list[np.ndarray] = [np.zeros((0, 4))]
     for sex, number in groups.items():
         own = number > 0
         if curve := curves.maturity_curve(sex, length[own], mature[own] == 1, number[own], cluster[own]):
