@@ -6,7 +6,7 @@ import numpy as np
 
 from lime_jax.data.reading import Reading, quoted
 from lime_jax.data.settings import LifeHistory, Settings
-from lime_jax.data.tables.grid import cell_text
+from lime_jax.data.tables.grid import TOP, cell_text
 from lime_jax.data.tables.header import table_in, without_clutter
 from lime_jax.data.tables.names import length_unit, words
 from lime_jax.data.tables.sources import load
@@ -24,7 +24,8 @@ _UNITS = ("cm", "mm", "inch", "inches", "yr", "year", "years", "per")
 
 def read_traits(source: Any, settings: Settings, reading: Reading) -> tuple[dict[str, float], set[str]]:
     """The values in the row that data.where chooses, and the units of length that their headers give."""
-    table = table_in(load(source, "traits", reading), reading)
+    grid = load(source, "traits", reading)
+    table = table_in(grid, reading, [cell for row in grid.rows(TOP) for cell in row if _key(cell)])
     table.kind = "traits"
     without_clutter(table)
     if (row := _row(table, settings)) is None:
@@ -32,7 +33,7 @@ def read_traits(source: Any, settings: Settings, reading: Reading) -> tuple[dict
     table.keep(np.arange(len(table)) == row)
     values, units = {}, set()
     for j in table.unused():
-        if key := _KEYS.get("".join(word for word in words(table.headers[j]) if word not in _UNITS)):
+        if key := _key(table.headers[j]):
             if key in table.used.values():
                 raise table.error(f"two columns give {key}. Delete one.", column=j)
             table.used[j] = key
@@ -43,6 +44,10 @@ def read_traits(source: Any, settings: Settings, reading: Reading) -> tuple[dict
         table.warn(f"did not use {table.names(unread)}. Head each column with a key of [life_history], such as linf.")
     table.note(f"row {table.rows[0]} gives {', '.join(f'{key} = {x:g}' for key, x in values.items()) or 'nothing'}.")
     return values, units - {""}
+
+
+def _key(header: str) -> str | None:
+    return _KEYS.get("".join(word for word in words(header) if word not in _UNITS))
 
 
 def _row(table: Table, settings: Settings) -> int | None:
@@ -57,10 +62,12 @@ def _row(table: Table, settings: Settings) -> int | None:
             wanted &= table.columns[found[0]].matching(texts)
             table.used[found[0]] = "species"
         names += texts
-    if not table.used and not names and len(table) > 1:
-        raise table.error(
-            "there is a row for each of several stocks. Choose one with data.where, or assess all with --by."
-        )
+    if not table.used and len(table) > 1:
+        if not (species := table.candidates("species")):
+            raise table.error("no column says which stock each row is for. Head one as in the file of lengths.")
+        if not names:
+            problem = "there is a row for each of several species. Choose one with data.where.species."
+            raise table.error(problem, key="data.where.species", choices=table.distinct(species[0]))
     if not wanted.any() or (names and not table.used and table.candidates("species")):
         table.warn(f"no row has {quoted(names)}, so this file gives no life history. Check the spelling.")
         return None

@@ -102,6 +102,12 @@ def test_life_history_comes_from_the_species_row():
         of("Aus bus", traits.rename(columns={"Linf (cm)": "Linf (mm)"}))
 
 
+def test_a_species_without_stages_and_a_gap_in_the_traits_refuse_nothing(tmp_path):
+    (traits := tmp_path / "traits.csv").write_text("species,linf,k,m,l50\nA,NA,0.15,0.25,23.5\nB,41,0.75,0.95,24\n")
+    stock = read(FISH.assign(species="B", maturity=""), STAGES | {"where": {"species": "B"}}, traits=traits)
+    assert stock.settings.life_history.k == 0.75 and any("no column has stages" in text for text in stock.warnings)
+
+
 def test_init_and_check_ask_no_oldest_age_of_dated_fish(tmp_path, capsys):
     FISH.to_csv(tmp_path / "fish.csv", index=False)
     assert main(["init", str(tmp_path / "fish.csv")]) == main(["check", str(tmp_path / "stock.toml")]) == 0

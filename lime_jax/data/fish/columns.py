@@ -96,7 +96,7 @@ def _mature(table: Table, length: np.ndarray) -> np.ndarray | None:
     setting = table.reading.options.mature_stages
     found = [j for j in _columns(table, "maturity") if len(table.columns[j].values) <= 3 * _MOST_STAGES]
     if not found and setting:
-        raise table.not_found("maturity", "maturity stages")
+        table.warn(f"{STAGES} is not used, as no column has stages for these fish; data.columns.maturity names one.")
     if not found or setting == "":
         return None
     column, blank = found[0], [*_UNKNOWN.split(), *(f"{code:g}" for code in table.declared_codes("maturity") or ())]

@@ -1,6 +1,6 @@
 """Finding the table in a grid, among titles, units, totals and footers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from itertools import pairwise
 
 import numpy as np
@@ -15,12 +15,15 @@ from lime_jax.data.tables.table import Table
 from lime_jax.errors import InputError
 
 
-def table_in(grid: Grid, reading: Reading) -> Table:
-    """The header and the rows below it that are not blank. With no header, every name is empty."""
+def table_in(grid: Grid, reading: Reading, known: Iterable[str] = ()) -> Table:
+    """The header and the rows below it that are not blank. With no header, every name is empty.
+
+    `known` are further texts that mark the header.
+    """
     top = [(i, row) for i, row in enumerate(grid.rows(TOP)) if any(row)]
     if not top:
         raise InputError(f"{grid.name} is empty.")
-    at, has_header = _header(top, reading)
+    at, has_header = _header(top, reading, known)
     headers, side = [""] * len(grid.columns), 0
     if has_header:
         above, header, below, data = (top[i][1] if 0 <= i < len(top) else headers for i in range(at - 1, at + 3))
@@ -64,7 +67,7 @@ def _is_value(text: str) -> bool:
     return bool(text) and (is_number(text) or to_label(text) is not None or is_calendar_time(text))
 
 
-def _header(top: list[tuple[int, list[str]]], reading: Reading) -> tuple[int, bool]:
+def _header(top: list[tuple[int, list[str]]], reading: Reading, known: Iterable[str]) -> tuple[int, bool]:
     """Which of the top rows is the header; or, with False, the first row of data."""
     rows = [[cell for cell in row if cell] for _, row in top]
     sizes = sorted(len(row) for row in rows[:60])
@@ -72,7 +75,7 @@ def _header(top: list[tuple[int, list[str]]], reading: Reading) -> tuple[int, bo
     given = [
         name for names in reading.options.columns.values() for name in ([names] if isinstance(names, str) else names)
     ]
-    named = {folded(name) for name in given}
+    named = {folded(name) for name in (*given, *known)}
     best, best_score, first_data, run = 0, 0.0, None, 0
     for i, cells in enumerate(rows):
         if 2 * len(cells) < usual:
