@@ -11,6 +11,7 @@ from lime_jax.app.reading import unpacked
 from lime_jax.app.work import STOCK_FILE
 from lime_jax.assessment.overview import overview_of
 from lime_jax.data.groups import groups_in
+from lime_jax.data.tables.names import strength
 from lime_jax.results.folder import REPORT
 from lime_jax.results.sections import Section, Text
 
@@ -23,7 +24,7 @@ def every_species(answer: Answer) -> Found:
     data = {key: value for key, value in work.tables["data"].items() if key in _SHARED}
     if not data.get("where"):
         raise lj.InputError("These lengths are of one stock. This tab is for a file in which you chose a species.")
-    column, *others = data["where"]
+    column, *others = sorted(data["where"], key=lambda name: -strength(name, "species"))
     data["where"] = {key: data["where"][key] for key in others}
     stage("Reading each species")
     with unpacked(work) as folder:

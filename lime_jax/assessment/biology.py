@@ -116,6 +116,8 @@ class Biology(Result):
             sex = next(iter(self._growth)) if name in ("linf", "k") else ALL
             rows += [_row(name, sex, source, *(row[key] for key in _FIGURES)) for row in named(self.fit._view, name)]
         for name, draws in zip(("linf", "k"), self._growth.get("male", ()), strict=False):
+            if not np.ptp(draws):  # it was given as known
+                continue
             lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975]).tolist()
             rows.append(_row(name, "male", source, median, float(draws.std()), lower, upper))
         if not any(row["name"] == "m" for row in rows):
@@ -211,13 +213,24 @@ def biology(stock: Stock, *, progress: bool = True) -> Biology:
     """
     if not isinstance(stock, Stock):
         raise InputError(f"`biology` takes a stock, such as read_stock('stock.toml'), not {type(stock).__name__}.")
+    life, aged, said = stock.settings.life_history, stock.observations.ages, []
+    if (
+        aged is not None
+        and aged.age.max() >= 1
+        and not (life.m or life.k or life.max_observed_age or follows_months(stock))
+    ):
+        stock = stock.with_settings({"life_history.max_observed_age": float(aged.age.max())})
+        said.append(
+            f"M rests on the oldest fish that was aged ({aged.age.max():g}). A small or fished sample lacks the oldest "
+            "fish, which makes M too high: give the oldest on record as life_history.max_observed_age."
+        )
     try:
         fit = assess(stock, progress=progress) if _shows_growth(stock) else None
     except InputError as error:
         if stock.observations.curves is None:
             raise
         return biology_from(stock, None, f"Growth was not estimated: {error.reason}")
-    return biology_from(stock, fit)
+    return biology_from(stock, fit, *said)
 
 
 def biology_from(stock: Stock, fit: Fit | None, *problems: str) -> Biology:

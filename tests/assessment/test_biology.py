@@ -66,6 +66,16 @@ def test_undated_fish_give_what_they_can(cli, tmp_path):
         lj.biology(lj.Stock(lengths=FISH[["length_cm"]]))
 
 
+def test_aged_fish_give_growth_with_no_life_history():
+    random = np.random.default_rng(0)
+    age = random.geometric(0.45, 3000)
+    fish = pd.DataFrame({"age": age, "length": 40 * -np.expm1(-0.5 * (age + 0.5)) * random.lognormal(0, 0.07, 3000)})
+    result = lj.biology(lj.Stock(lengths=fish[["length"]], ages=fish[:400]), progress=False)
+    rows = result.estimates.set_index("name")
+    assert rows.lower["linf"] < 40 < rows.upper["linf"] and rows.lower["k"] < 0.5 < rows.upper["k"]
+    assert any("oldest fish that was aged" in text for text in result.warnings)
+
+
 def test_the_function_and_the_subpackage_share_their_name():
     script = "from lime_jax.biology.growth import logistic; import lime_jax as lj; assert callable(lj.biology)"
     subprocess.run([sys.executable, "-c", script], check=True)
