@@ -11,6 +11,8 @@ from typing import Any, Self
 QUIET_SECONDS = 30.0  # the longest that a log goes without a sign of life
 
 unwanted: ContextVar[Callable[[], bool]] = ContextVar("unwanted", default=lambda: False)
+# Told the stage, the steps done and their total, for a display of its own.
+listener: ContextVar[Callable[[str, int, int], None] | None] = ContextVar("listener", default=None)
 
 
 class Abandoned(BaseException):
@@ -84,6 +86,8 @@ class Progress:
         self._show(log=True)
 
     def _show(self, log: bool) -> None:
+        if self._total and (tell := listener.get()):
+            tell(self._stage, int(self._done), int(self._total))
         if not (self._visible and self._stage):
             return
         count = f"{self._done:,.0f} of {self._total:,.0f}" if self._total else f"{self._done:,.0f} so far"

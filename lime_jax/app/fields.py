@@ -103,6 +103,8 @@ FIND_CHANGES = _question(
 POINTS = (
     Field("reference_points.spr_target", "SPR to aim for", "A share, 0 to 1. By default 0.4."),
     Field("reference_points.spr_limit", "SPR to stay above", "A share, 0 to 1. By default 0.3."),
+    Field("reference_points.depletion_target", "Biomass to aim for", "A share of the unfished. By default, from SPR."),
+    Field("reference_points.depletion_limit", "Biomass to stay above", "Likewise."),
 )
 
 
@@ -158,6 +160,12 @@ MEASURES = (
     Field("measures.release_mortality", "Deaths after release", "A share, 0 to 1. By default 0."),
     Field("measures.target", "Target SPR", "A share, 0 to 1. By default that of step 2."),
 )
+MANAGEMENT = (
+    Field("management.compliance", "Fishing that obeys a rule", "A share, 0 to 1. By default 0.9."),
+    Field("management.years", "Years to simulate", "By default 30.", "years"),
+    Field("management.interval", "Time between decisions", "By default 5.", "years"),
+    Field("management.replicates", "Stocks to simulate", "By default 100."),
+)
 _FISHERY = (MANAGED, *BY_FLEET.values(), *BEGINNING, FIND_CHANGES, *(form.field for form in STATEMENTS.values()))
 FIELDS = {
     field.key: field
@@ -170,6 +178,7 @@ FIELDS = {
         _FISHERY,
         POINTS,
         MEASURES,
+        MANAGEMENT,
     )
     for field in group
 }

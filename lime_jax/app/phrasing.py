@@ -18,6 +18,7 @@ _KEY = re.compile(
 )
 _PHRASES = {
     rf"^{re.escape(STOCK_FILE)}: ": "",
+    r": set them under \[management\]": "",
     rf"(?i),? under \[(?:{_TABLES})\]:(?= (?:columns|where) = )": " with",
     rf"Under \[(?:{_TABLES})\], set": "Set",
     rf" under \[(?:{_TABLES})\]": "",
@@ -32,6 +33,9 @@ _PHRASES = {
     r"the stock file sets a target": "you set a target",
     r" and index_fleet\)": ")",
     r"Leave history\.managed out": "Choose “Don’t know”",
+    r"Run with --robustness": "Test where it is wrong",
+    r"To apply a rule as it was tested.*": "The first step of each rule is in the table of rules.",
+    r" An operating-model file defaults.*": "",
     r"Remove that key": "Clear it",
     r"\b([Rr])emove(?= data\.)": r"\1eset",
     r"it must be a number >=": "it must be at least",

@@ -105,7 +105,9 @@ class Site:
             tab.show(what)
             every = await tab.awaited(tab.details[what])
             make = partial(species.zipped, every[0].result) if every and every[0].result else None
-        step = {"report": 3, "species": 3, "measures": 4}.get(what, 1)
+        elif what == "rules" and (evaluated := await tab.awaited(tab.testing)):
+            make = evaluated[0]._page
+        step = {"report": 3, "species": 3, "measures": 4, "rules": 5}.get(what, 1)
         made = await attempt(make) if make else InputError(f"There is nothing to download yet. Step {step} says why.")
         if isinstance(made, InputError):
             return PlainTextResponse(str(made), 409)
@@ -166,6 +168,8 @@ async def _carry_out(action: dict[str, Any], tab: Tab) -> None:
             await tab.step(-1 if way == "undo" else 1)
         case {"detail": str(name)} if name in views.DETAILS:
             tab.show(name)
+        case {"test": str(kind)}:
+            tab.test(kind)
         case {"width": int(pixels)}:
             tab.resize(pixels)
         case {"delete": str(digest)}:

@@ -12,6 +12,7 @@ from lime_jax.app.jobs import Job
 from lime_jax.app.phrasing import keys_in, reworded
 from lime_jax.app.reading import Read, chooses_fish, kind_named_in, kind_of
 from lime_jax.app.tab import Tab
+from lime_jax.app.testing import TESTS
 from lime_jax.app.work import PROPOSAL, Work
 from lime_jax.data.settings import DATA_KINDS
 from lime_jax.errors import InputError
@@ -55,7 +56,7 @@ def _steps(tab: Tab) -> dict[str, str | None]:
 
 
 def _progress(tab: Tab) -> dict[str, Any]:
-    jobs: dict[str, Job[Any]] = {"measures": tab.measuring, "detail": tab.details[tab.detail]}
+    jobs: dict[str, Job[Any]] = {"measures": tab.measuring, "rules": tab.testing, "detail": tab.details[tab.detail]}
     jobs |= {"status": tab.fitting if tab.fitting.stage else tab.drawing, "methods": tab.details["methods"]}
     shown = {}
     for place, job in jobs.items():
@@ -169,6 +170,9 @@ def _answers(tab: Tab) -> dict[str, Markup | None]:
         "status": shown and shown.rest,
         "detail": views.part("detail", tab.detail, worded(detail.error), detail.value, answer and not detail.stage),
         "measures_state": views.part("measures_state", tab.is_blocked, answer, mistyped, worded(measures.error)),
+        "rules_state": views.part("rules_state", tab.is_blocked, answer, worded(tab.testing.error)),
+        "rules_buttons": views.part("rules_buttons", TESTS, tab.testing.stage is not None),
+        "rules": tab.testing.value and tab.testing.value[1],
         "measures": measures.value[1] if measures.value and not measures.error else None,
     }
 

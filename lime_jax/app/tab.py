@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from markupsafe import Markup
 
 import lime_jax as lj
-from lime_jax.app import answers, pictures, views
+from lime_jax.app import answers, pictures, testing, views
 from lime_jax.app.answers import Answer, Found
 from lime_jax.app.changes import Change, Question
 from lime_jax.app.jobs import Job, attempt
@@ -43,11 +43,13 @@ class Tab:
         self.fitting = Job[Answer](self.update, "Fitting the model", patient=True)
         self.drawing = Job[views.Shown](self.update, "Drawing", patient=True)
         self.measuring = Job[tuple[lj.Measures, Markup]](self.update, "Trying the measures on 1,000 draws", PAUSE)
+        self.testing = Job[tuple[lj.Evaluation, Markup]](self.update, "Setting up the rules")
         self.details = {
             name: Job[tuple[Found, Markup]](self.update, "Starting", 0.0 if detail.slow else PAUSE)
             for name, detail in views.DETAILS.items()
         }
         self._asked_for: dict[str, object] = {}  # the inputs for which each slow detail was asked
+        self._test: tuple[str, object, dict[str, float]] | None = None  # its kind, and the inputs and proposal then
         self._ghost: Answer | None = None
         self._aside: list[Work] = []
 
@@ -76,6 +78,11 @@ class Tab:
 
     def show(self, detail: str) -> None:
         self.detail, self._asked_for[detail] = detail, self.read.inputs
+
+    def test(self, kind: str) -> None:
+        """Start a test of the rules. Any other `kind` stops it."""
+        self.testing.clear()
+        self._test = (kind, self.read.inputs, self.read.work.proposal) if kind in testing.TESTS else None
 
     def resize(self, pixels: float) -> None:
         self.inches = pictures.inches_for(pixels)
@@ -119,6 +126,7 @@ class Tab:
             self._fit()
             self._draw()
             self._follow(self.fitting.current)
+            self._run_test(self.fitting.current)
         else:
             for job in self._jobs():
                 job.cancel()
@@ -143,7 +151,7 @@ class Tab:
         return not self.read.can_assess or self.fitting.error is not None
 
     def _jobs(self) -> list[Job[Any]]:
-        return [self.fitting, self.drawing, self.measuring, *self.details.values()]
+        return [self.fitting, self.drawing, self.measuring, self.testing, *self.details.values()]
 
     def _fit(self) -> None:
         if self.read.can_assess:
@@ -177,6 +185,18 @@ class Tab:
             self.measuring.want((answer, work.proposal, inches), partial(_measures, answer, work.proposal, inches))
         else:
             self.measuring.clear()
+
+    def _run_test(self, answer: Answer | None) -> None:
+        proposal, inches = self.read.work.proposal, min(self.inches, pictures.NARROW)
+        if self._test is None or self._test[1:] != (self.read.inputs, proposal) or self.is_blocked:
+            self.test("stop")
+        elif answer:
+            self.testing.want(self._test, partial(_tested, answer, proposal, self._test[0], inches))
+
+
+def _tested(answer: Answer, proposal: dict[str, float], kind: str, inches: float) -> tuple[lj.Evaluation, Markup]:
+    found, sections = testing.tested(answer, proposal, testing.TESTS[kind])
+    return found, views.sections(sections, answer.read.work, inches)
 
 
 def _detail(name: str, answer: Answer, inches: float) -> tuple[Found, Markup]:

@@ -232,6 +232,7 @@ class ManagementOptions(Table, frozen=True):
     implementation_cv: Annotated[float, Meta(ge=0, le=1)] = 0.1
     chance: Annotated[float, Meta(ge=0.5, le=0.99)] = 0.75
     safe_chance: Annotated[float, Meta(ge=0.5, le=1)] = 0.8
+    refit: bool = True
     more_sampling: Annotated[float, Meta(ge=1, le=100)] = 4.0
     effort: Annotated[float, Meta(ge=0, le=10)] | None = None
     minimum_length: Positive | None = None

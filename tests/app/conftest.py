@@ -98,7 +98,7 @@ def page(browser, address):
 
 @pytest.fixture
 def download(page, downloads):
-    """Presses a button of step 5, and gives the contents of the file. Firefox sends no event for such a download."""
+    """Presses a button of step 6, and gives the contents of the file. Firefox sends no event for such a download."""
 
     def saved(what):
         before = set(downloads.iterdir())

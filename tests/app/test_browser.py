@@ -461,3 +461,26 @@ def test_other_sites_are_refused(address):
         assert "Use the example" in ours.recv(120)
     with pytest.raises(websockets.InvalidStatus, match="403"), connect(origin="http://other.test"):
         pass
+
+
+def test_rules_are_tested_with_progress_and_can_be_stopped(page, download, example):
+    press(page, "Use the example")
+    enter(page, "Minimum size", "40")
+    press(page, "How the rules are tested")
+    enter(page, "Years to simulate", "10")
+    press(page, "Test reassessing too")
+    expect(page.locator("[id='progress.rules']")).to_contain_text("of 100 stocks")
+    press(page, "Stop")
+    expect(page.locator("[id='progress.rules']")).to_be_hidden()
+
+    enter(page, "Stocks to simulate", "20")
+    press(page, "Test the rules")
+    shown = page.locator("[id='part.rules']")
+    expect(shown).to_contain_text("Holds the measures proposed")
+    settings = {"management.years": 10, "management.minimum_length": 40, "management.refit": False}
+    own = lj.mse(example, replicates=20, overrides=settings, progress=False)
+    assert own.sections()[0].blocks[0].headline in shown.inner_text()
+    assert not re.search(r" --\w|\[management\]", shown.inner_text())
+    assert b"Trajectories" in download("rules")
+    enter(page, "Minimum size", "42")
+    expect(shown).to_be_empty()

@@ -115,7 +115,7 @@ addEventListener("focusout", ({ target }) => {
 
 addEventListener("click", ({ target }) => {
   const data = target.dataset;
-  for (const name of ["begin", "remove", "step", "detail", "answer"]) if (name in data) then({ [name]: data[name] });
+  for (const name of ["begin", "remove", "step", "detail", "answer", "test"]) if (name in data) then({ [name]: data[name] });
   if ("reveal" in data) byId(`tab.${data.detail}`).focus();
   if ("fold" in data) target.setAttribute("aria-expanded", target.getAttribute("aria-expanded") !== "true");
   if (data.retract) then({ retract: data.retract, place: Number(data.number) });

@@ -34,7 +34,7 @@ export function showParts(screen) {
     byId(way).setAttribute("aria-disabled", !what);
     byId(way).title = what ? `${byId(way).textContent} ${what}` : "";
   }
-  for (const place of ["status", "methods", "detail", "measures"]) showProgress(place, screen.progress[place]);
+  for (const place of ["status", "methods", "detail", "measures", "rules"]) showProgress(place, screen.progress[place]);
 }
 
 export function showProgress(place, stage) {

@@ -106,13 +106,13 @@ class StockEvaluation(Evaluation):
         return Status("unclear" if best["passes"] else "low", headline, sentences)
 
     def _ranking_table(self) -> Table:
-        late = f"last {late_years(self._plan['years'])}"
+        late = f"last {late_years(self._plan['years'])} years"
         columns = {
             "p_above_limit": "Above limit",
-            "p_above_limit_late": f"In {late}",
-            "p_above_target_late": f"At target, {late}",
+            "p_above_limit_late": late.capitalize(),
+            "p_above_target_late": "At target then",
             "mean_yield": "Catch",
-            "early_yield": f"First {EARLY_YEARS}",
+            "early_yield": f"First {EARLY_YEARS} years",
             "late_yield": late.capitalize(),
             "yield_variation": "Yearly change",
         }

@@ -113,7 +113,8 @@ def _analyst(
     """The rules that can run, with their settings made definite; and what the other default rules need."""
     seen, options = stock.observations, stock.settings.rules
     by_catch = (*USUAL, *ICES * (options.previous_limit is not None)) * (seen.catch is not None)
-    chosen = chosen_rules((*FIXED, *STEPPED, *by_catch) if rules is None else rules, [*FIXED, *STEPPED, *RULES])
+    usual = [rule for rule in (*FIXED, *STEPPED, *by_catch) if stock.settings.management.refit or rule not in REFITTING]
+    chosen = chosen_rules(usual if rules is None else rules, [*FIXED, *STEPPED, *RULES])
     built_in = [rule for rule in chosen.values() if isinstance(rule, str)]
     if seen.mean_lengths is not None:
         warnings.append(

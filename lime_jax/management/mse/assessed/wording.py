@@ -31,7 +31,7 @@ def meanings(analyst: Analyst, plan: ManagementOptions, points: Mapping[str, flo
         "no_fishing": "Stops all fishing. A yardstick, not a plan",
         "effort_cut": f"Holds the effort {odds}",
         "size_limit": f"Holds the minimum length {odds}",
-        "proposal": "Holds the measures proposed in the stock file",
+        "proposal": "Holds the measures proposed",
         "effort_by_mean_length": f"{step} a mean length of {number(options.target_length)}",
         "effort_by_lbspr": f"{step} an SPR of {options.spr_target:.0%}, by LB-SPR",
         "effort_by_assess": f"{step} an SPR of {options.spr_target:.0%}, by a new assessment",
