@@ -12,11 +12,13 @@ import resource
 import sys
 import tempfile
 import time
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from harness import call_r, median_seconds, print_table, run_measured, verdict
+from harness import call_r, print_table, run_measured, verdict
 from mse_speed import NAME, peer_inputs
 
 import lime_jax as lj
@@ -82,14 +84,20 @@ def without_models(folder: Path, peer_replicates: int) -> None:
         )
 
 
+def processor_seconds(task: Callable[[], object]) -> float:
+    started = time.process_time()
+    task()
+    return time.process_time() - started
+
+
 def with_refits(folder: Path) -> None:
     stocks = [lj.read_stock(stock_file(folder / f"plus-{more}", more)) for more in range(0, YEARS, INTERVAL)]
-    first, *later = (median_seconds(lambda stock=stock: lj.assess(stock, progress=False), 3) for stock in stocks)
-    started = time.perf_counter()
-    lj.mse(stocks[0], "effort_by_assess", replicates=REFITTED, progress=False)
-    seconds, refit = time.perf_counter() - started, float(np.mean(later))
+    times = [[processor_seconds(partial(lj.assess, stock, progress=False)) for _ in range(3)] for stock in stocks]
+    first, *later = np.median(times, axis=1)
+    seconds = processor_seconds(partial(lj.mse, stocks[0], "effort_by_assess", replicates=REFITTED, progress=False))
+    refit = float(np.mean(later))
     outcome = f"{seconds / refit:.0f} (target 600 or fewer: {'met' if seconds <= 600 * refit else 'MISSED'})"
-    header = ["seconds", "one refit", "in refits", "the first assessment, of 10 years", "in those"]
+    header = ["processor seconds", "one refit", "in refits", "the first assessment, of 10 years", "in those"]
     print_table(header, [[seconds, refit, outcome, first, round(seconds / first)]])
 
 
