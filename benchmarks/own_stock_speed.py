@@ -3,7 +3,7 @@
 rules: the whole `lime-jax mse` command, with its assessment and compiling, on 500 replicates of 30 years under ten
 rules that fit no model. The peer is DLMtool's `runMSE` in one R process, with ten such rules and the same years and
 interval, on the triggerfish's ranges. It runs two small numbers of replicates, and a line through them is extended.
-refits: 100 replicates with `assess` refitted every five years, against single refits of as many years of data. The
+refits: 100 replicates with `assess` refitted every five years, against single fits of the loop's own data. The
 stock declares its history and its gear, which makes each refit a quarter as long.
 """
 
@@ -15,6 +15,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,7 @@ from mse_speed import NAME, peer_inputs
 
 import lime_jax as lj
 from lime_jax.data.example import write_example
+from lime_jax.management.mse.assessed import monitoring
 from lime_jax.management.mse.operating.settings import BUILT_IN, read_operating_model
 from lime_jax.management.rules.catch_rules import USUAL
 
@@ -38,14 +40,11 @@ selectivity = "logistic"
 """
 
 
-def stock_file(folder: Path, more_years: int = 0) -> Path:
-    """The demo's snapper with a made-up catch and index. Further years repeat its lengths."""
+def stock_file(folder: Path) -> Path:
+    """The demo's snapper with a made-up catch and index."""
     folder.mkdir(exist_ok=True)
     write_example(folder)
-    lengths = pd.read_csv(folder / "lengths.csv")
-    lengths = pd.concat([lengths.assign(year=lengths.year + shift) for shift in range(0, 40, 10)])
-    lengths[lengths.year <= 2024 + more_years].to_csv(folder / "lengths.csv", index=False)
-    years, random = np.arange(2015, 2025 + more_years), np.random.default_rng(0)
+    years, random = np.arange(2015, 2025), np.random.default_rng(0)
     for name in ("catch", "index"):
         series = pd.DataFrame({"year": years, name: 100 * random.lognormal(0, 0.1, len(years))})
         series.to_csv(folder / f"{name}.csv", index=False)
@@ -90,12 +89,15 @@ def processor_seconds(task: Callable[[], object]) -> float:
     return time.process_time() - started
 
 
-def with_refits(folder: Path) -> None:
-    stocks = [lj.read_stock(stock_file(folder / f"plus-{more}", more)) for more in range(0, YEARS, INTERVAL)]
-    times = [[processor_seconds(partial(lj.assess, stock, progress=False)) for _ in range(3)] for stock in stocks]
-    first, *later = np.median(times, axis=1)
-    seconds = processor_seconds(partial(lj.mse, stocks[0], "effort_by_assess", replicates=REFITTED, progress=False))
-    refit = float(np.mean(later))
+def with_refits(folder: Path, replicates: int) -> None:
+    stock = lj.read_stock(stock_file(folder / "stock"))
+    loop = partial(lj.mse, stock, "effort_by_assess", progress=False)
+    with mock.patch.object(monitoring, "with_future", wraps=monitoring.with_future) as extending:
+        loop(replicates=2)
+    later = [monitoring.with_future(*call.args) for call in extending.call_args_list]
+    refit = float(np.mean([processor_seconds(partial(lj.fit, lj.Integrated(one), progress=False)) for one in later]))
+    first = min(processor_seconds(partial(lj.assess, stock, progress=False)) for _ in range(3))
+    seconds = processor_seconds(partial(loop, replicates=replicates)) * REFITTED / replicates
     outcome = f"{seconds / refit:.0f} (target 600 or fewer: {'met' if seconds <= 600 * refit else 'MISSED'})"
     header = ["processor seconds", "one refit", "in refits", "the first assessment, of 10 years", "in those"]
     print_table(header, [[seconds, refit, outcome, first, round(seconds / first)]])
@@ -105,9 +107,10 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", default=["rules", "refits"])
     parser.add_argument("--peer-replicates", type=int, default=32)
+    parser.add_argument("--refitted", type=int, default=REFITTED, help="fewer replicates are scaled up")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as temporary:
         if "rules" in options.parts:
             without_models(Path(temporary), options.peer_replicates)
         if "refits" in options.parts:
-            with_refits(Path(temporary))
+            with_refits(Path(temporary), options.refitted)
