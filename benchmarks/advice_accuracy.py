@@ -13,7 +13,7 @@ import fishery
 import numpy as np
 import pandas as pd
 from accuracy import RELEASE_MORTALITY, stock_of
-from harness import print_table
+from harness import print_table, sized
 from scipy.optimize import brentq
 
 import lime_jax as lj
@@ -92,7 +92,7 @@ def score_measures(seeds: range) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", default=["ofl", "measures"])
-    parser.add_argument("--stocks", type=int, default=120)
+    parser.add_argument("--stocks", type=int, default=sized(120, 1))
     parser.add_argument("--first-seed", type=int, default=1000, help="seeds under 1000 were used to choose the design")
     options = parser.parse_args()
     for part in options.parts:

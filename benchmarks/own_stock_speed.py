@@ -19,7 +19,7 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
-from harness import call_r, print_table, run_measured, verdict
+from harness import call_r, print_table, run_measured, sized, verdict
 from mse_speed import NAME, peer_inputs
 
 import lime_jax as lj
@@ -29,7 +29,7 @@ from lime_jax.management.mse.operating.settings import BUILT_IN, read_operating_
 from lime_jax.management.rules.catch_rules import USUAL
 
 RULES = ["no_change", "no_fishing", *USUAL]
-REPLICATES, REFITTED, YEARS, INTERVAL = 500, 100, 30, 5
+REPLICATES, REFITTED, YEARS, INTERVAL = sized(500, 10), 100, sized(30, 6), 5
 SETTINGS = """catch = "catch.csv"
 catch_unit = "weight"
 index = "index.csv"
@@ -57,6 +57,7 @@ def timed(path: Path, replicates: int, cache: Path) -> tuple[float, float, float
     """Seconds, processor seconds and peak MB."""
     command = [sys.executable, "-m", "lime_jax", "mse", str(path), "--json", f"--replicates={replicates}"]
     command += [f"--rule={rule}" for rule in RULES] + ["--set=management.more_sampling=1"]
+    command += [f"--set=management.years={YEARS}"]
     before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
     seconds, megabytes, _ = run_measured(command, LIME_JAX_CACHE=str(cache))
     return seconds, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before, megabytes
@@ -64,7 +65,7 @@ def timed(path: Path, replicates: int, cache: Path) -> tuple[float, float, float
 
 def without_models(folder: Path, peer_replicates: int) -> None:
     path = stock_file(folder / "stock")
-    runs = {count: timed(path, count, folder / f"cache-{count}") for count in (REPLICATES // 5, REPLICATES)}
+    runs = {count: timed(path, count, folder / f"cache-{count}") for count in sized((100, 500), (10,))}
     rows = [[count, seconds, processor, round(megabytes)] for count, (seconds, processor, megabytes) in runs.items()]
     print_table(["replicates", "seconds", "processor seconds", "peak MB (target under 2,048, and flat)"], rows)
     model, _ = read_operating_model(
@@ -91,7 +92,7 @@ def processor_seconds(task: Callable[[], object]) -> float:
 
 def with_refits(folder: Path, replicates: int) -> None:
     stock = lj.read_stock(stock_file(folder / "stock"))
-    loop = partial(lj.mse, stock, "effort_by_assess", progress=False)
+    loop = partial(lj.mse, stock, "effort_by_assess", overrides={"management.years": YEARS}, progress=False)
     with mock.patch.object(monitoring, "with_future", wraps=monitoring.with_future) as extending:
         loop(replicates=2)
     later = [monitoring.with_future(*call.args) for call in extending.call_args_list]
@@ -107,7 +108,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", default=["rules", "refits"])
     parser.add_argument("--peer-replicates", type=int, default=32)
-    parser.add_argument("--refitted", type=int, default=REFITTED, help="fewer replicates are scaled up")
+    parser.add_argument("--refitted", type=int, default=sized(REFITTED, 2), help="fewer replicates are scaled up")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as temporary:
         if "rules" in options.parts:
