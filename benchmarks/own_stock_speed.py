@@ -91,7 +91,7 @@ def processor_seconds(task: Callable[[], object]) -> float:
 
 
 def with_refits(folder: Path, replicates: int) -> None:
-    stock = lj.read_stock(stock_file(folder / "stock"))
+    stock = lj.read_stock(stock_file(folder / "refitted"))
     loop = partial(lj.mse, stock, "effort_by_assess", overrides={"management.years": YEARS}, progress=False)
     with mock.patch.object(monitoring, "with_future", wraps=monitoring.with_future) as extending:
         loop(replicates=2)

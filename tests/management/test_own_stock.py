@@ -129,6 +129,18 @@ def test_the_assessment_is_refitted_to_the_new_data(fishery):
     assert found.results.no_advice.item() == 0 and np.ptp(effort[:, 6]) > 0.005 and (effort[:, 6] >= 0.639).all()
 
 
+def test_a_refit_keeps_the_dates_of_past_fish():
+    random = np.random.default_rng(0)
+    dates = [f"2020-{month:02}-15" for month in random.integers(1, 7, 600)]
+    fish = pd.DataFrame({"date": dates, "length": random.normal(40, 5, 600)})
+    model = lj.Integrated(lj.Stock(lengths=fish, life_history={"max_observed_age": 9}, data={"bin_width": 2}))
+    plan = monitoring.programme(model, 5)
+    longer = monitoring.with_future(model, plan, {"lengths": plan.past.repeat(5, axis=0)})
+    before, after = model.data.samples, monitoring.reassessing(model, longer).data.samples
+    assert len(before.counts) == 6 and len(after.counts) == 11 and longer.years[-1] == 2025
+    assert (after.edges == before.edges).all() and (after.counts[:6] == before.counts).all()
+
+
 def test_a_run_stops_resumes_and_is_saved(fishery, tmp_path):
     rules, options = ["length_step", "no_change"], {"chunk": 5, "out": tmp_path}
     whole = run(fishery, rules, 30)

@@ -256,7 +256,7 @@ class _Replicates:
             self._stop_if_unwanted()
             try:
                 stock = monitoring.with_future(analyst.model, self.loop.programme, new)
-                model: StockModel = Lime(stock) if rule == "lime_spr" else analyst.model.rebuilt(stock, components=())
+                model: StockModel = Lime(stock) if rule == "lime_spr" else monitoring.reassessing(analyst.model, stock)
             except InputError:
                 return math.nan
             solution = solve_eagerly(problem_of(model))

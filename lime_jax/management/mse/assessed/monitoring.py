@@ -140,17 +140,22 @@ def with_future(model: Integrated, plan: Programme, new: Values) -> Stock:
         shares = values[values.any(axis=1)][-PATTERN:].sum(axis=0)
         return longer(annual, np.outer(new[name], shares / shares.sum()))
 
+    # Fleets without fish are gone, and empty bins were added below.
+    number = np.cumsum(seen.lengths.counts.any(axis=(0, 1, 3))) - 1
+    added = np.argmin(abs(plan.edges - seen.lengths.edges[0]))
+    dates = {
+        name: np.array(x)
+        for name in ("dated", "dated_by_sex", "trips")
+        if (x := getattr(seen.lengths, name)) is not None
+    }
+    for name, own in dates.items():
+        own[:, 1] = number[own[:, 1].astype(int)]
+        own[:, 2] += added * (name != "trips")
+    every = np.vstack([seen.lengths.measured, rows])
     later = replace(
         seen,
         years=stock.years[0] + np.arange(len(counts)),
-        lengths=Lengths(
-            plan.edges,
-            counts,
-            model.prepared.fleets,
-            mean,
-            np.vstack([seen.lengths.measured, rows]),
-            unit=seen.lengths.unit,
-        ),
+        lengths=Lengths(plan.edges, counts, model.prepared.fleets, mean, every, None, seen.lengths.unit, **dates),
         catch=shared_out(seen.catch, "catch"),
         effort=shared_out(seen.effort, "effort"),
         index=seen.index and longer(averaged(seen.index), np.asarray(new["index"])),
@@ -158,3 +163,10 @@ def with_future(model: Integrated, plan: Programme, new: Values) -> Stock:
     )
     tables = given_settings(stock)
     return assemble(tables | {"data": tables.get("data", {}) | {"seasons": 1}}, later, stock._source)
+
+
+def reassessing(model: Integrated, stock: Stock) -> Integrated:
+    """The model for that longer stock. Future fish have no dates, which must not cost the past ones theirs."""
+    design = model.prepared.design
+    longer = design._replace(starts=[*design.starts, *range(design.starts[-1] + 1, stock.years[-1] + 2)])
+    return model.rebuilt(stock, longer if design.dated else None, components=())
