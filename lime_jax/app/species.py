@@ -33,7 +33,7 @@ def every_species(answer: Answer) -> Found:
     overview = overview_of(stocks, warnings)
     basis = Text(
         "Each is assessed from its lengths and any table of life history by species. What you entered in step 2, and "
-        "any catch or index, is not used here. Step 5 has a report for each."
+        "any catch or index, is not used here. Step 6 has a report for each."
     )
     return Found([Section("", [basis]), *overview.sections(full=False)], result=overview)
 
