@@ -252,7 +252,7 @@ def advise(
 
     Example:
         >>> print(lj.advise(stock, ["status_quo", "cpue_slope_5"]))
-        >>> print(lj.advise(lj.assess(stock), p_star=0.4, ramp=True))
+        >>> print(lj.advise(lj.assess(stock), p_star=0.4, ramp=True, draws=500))
     """
     # The empirical rules need no JAX, which is slow to import, so all that does is imported where it is used.
     result = None if isinstance(stock, Stock) else stock

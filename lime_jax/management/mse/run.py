@@ -70,7 +70,7 @@ def mse(
         Each rule's performance, and every replicate.
 
     Example:
-        >>> print(lj.mse(lj.assess(stock), ["no_change", "effort_cut"]))
+        >>> print(lj.mse(lj.assess(stock), ["no_change", "effort_cut"], replicates=20))
         >>> print(lj.mse("queen-triggerfish", ["status_quo", "cpue_slope_5"], replicates=100))
     """
     if not isinstance(subject, str | os.PathLike | Stock | Fit | Posterior):
