@@ -23,6 +23,7 @@ QUICK = {
     "Evaluation": lambda: lj.load(RELEASE / "evaluation.npz"),
     "Advice": lambda: lj.advise(lj.read_stock(TUNA, {"rules.previous_limit": 100}), draws=100),
     "Comparison": lambda: lj.compare(lj.read_stock(SNAPPER), methods=["beverton-holt"]),
+    "Biology": lambda: lj.biology(lj.read_stock(SNAPPER)),
     "Overview": lambda: lj.assess_many([SNAPPER, TUNA], "beverton-holt", progress=False),
     "Diagnostics": lambda: lj.diagnose(lj.load(RELEASE / "production.json"), "residuals", progress=False),
     "Projection": lambda: lj.project(lj.load(RELEASE / "production.json"), years=3, draws=50),
