@@ -78,3 +78,13 @@ def test_the_glossary_is_that_of_the_reports_which_explain_the_terms_that_they_u
     page = runpy.run_path(ROOT / "manual" / "glossary.py")
     assert page["text"]() == text_of(page["PAGE"]), "run manual/glossary.py"
     assert [term.name for term in terms_in(["F40 is above M.", "A weekly spring"])] == ["F40", "M"]
+
+
+@pytest.mark.slow
+def test_the_tutorial_shows_what_its_commands_print(tmp_path):
+    script, number = runpy.run_path(ROOT / "manual" / "tutorial.py"), re.compile(r"\d+(?:\.\d+)?")
+    shown, printed = text_of(script["PAGE"]), script["rerun"](tmp_path)
+    assert number.sub("", printed).split() == number.sub("", shown).split(), "run manual/tutorial.py"
+    figures = [[float(found) for found in number.findall(text)] for text in (printed, shown)]
+    # Another processor can round the last digit the other way.
+    assert all(abs(now - then) <= max(0.03 * then, 1.0 * then.is_integer()) for now, then in zip(*figures, strict=True))

@@ -189,7 +189,7 @@ def robustness(title: str, rows: list[Row], criteria: Mapping[str, str], least: 
 
 def safety_and_yield(title: str, rows: list[Row], safe_chance: float) -> Figure:
     figure, axes = panels(1, 2, (WIDTH, 3.9 + 0.25 * -(-len(rows) // 3)), sharex=True)
-    heights = {"mean_yield": "Mean catch (% of today's)", "yield_variation": "Yearly change in the catch (%)"}
+    heights = {"mean_yield": "Median catch (% of today's)", "yield_variation": "Yearly change in the catch (%)"}
     for panel, name in zip(axes[0], heights, strict=True):
         for number, row in enumerate(rows):
             colour, point = COLOURS[number % len(COLOURS)], (100 * row["p_above_limit"], 100 * row[name])

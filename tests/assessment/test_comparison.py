@@ -84,14 +84,16 @@ def test_what_cannot_run_is_refused(cli, path):
         lj.compare(path)
 
 
-def test_disagreement_is_judged_in_the_last_shared_year():
+def test_disagreement_is_judged_in_the_last_shared_year(demo_file):
+    stock = lj.read_stock(demo_file)
+
     def row(method, year, spr):
         return dict(method=method, name="spr", year=year, estimate=spr, lower=spr - 0.05, upper=spr + 0.05)
 
-    assert not _disagreements([row("a", 2010, 0.5), row("a", 2011, 0.1), row("b", 2010, 0.55)])
-    (status,) = _disagreements([row("a", 2010, 0.28), row("b", 2010, 0.33)])
+    assert not _disagreements([row("a", 2010, 0.5), row("a", 2011, 0.1), row("b", 2010, 0.55)], stock)
+    (status,) = _disagreements([row("a", 2010, 0.28), row("b", 2010, 0.33)], stock)
     assert "below 0.3 by a, but not by b" in status
-    (apart,) = _disagreements([row("a", 2010, 0.5), row("b", 2010, 0.7)])
+    (apart,) = _disagreements([row("a", 2010, 0.5), row("b", 2010, 0.7)], stock)
     assert "a (0.500) and b (0.700)" in apart
 
 

@@ -23,10 +23,10 @@ def derived(stock):
 
 def test_lengths_and_the_oldest_age_give_everything(read):
     found = derived(read(lengths(), {"max_observed_age": 18}))
-    # By hand: 10^(0.044 + 2 * 0.9841) and 10^(0.8979 * 2.0122 - 0.0782).
-    assert [found[key].value for key in KEYS] == pytest.approx([0.3, 102.85, 0.19355, 53.52, 61.55], rel=2e-4)
+    # By hand: 10^(0.044 + 2 * 0.9841), exp(-0.8) 0.3^0.646 and 10^(0.8979 * 2.0122 - 0.0782).
+    assert [found[key].value for key in KEYS] == pytest.approx([0.3, 102.85, 0.20644, 53.52, 61.55], rel=2e-4)
     assert [found[key].origin for key in KEYS] == ["max_observed_age", "longest_fish", "m", "linf", "maturity_l50"]
-    assert [found[key].log_sd for key in KEYS[:4]] == pytest.approx([0.31, 0.1704, 0.85, 0.2924], abs=1e-4)
+    assert [found[key].log_sd for key in KEYS[:4]] == pytest.approx([0.31, 0.1704, 0.65, 0.2924], abs=1e-4)
     assert "assumed" in found["linf"].sentence
 
 

@@ -205,8 +205,8 @@ def test_the_marginal_and_its_gradient_are_the_kalman_filters_under_jit_and_vmap
     if length < 64:
         alone = jax.grad(nll)(dict(zip(NAMES, points[1], strict=True)), y)
         assert [alone[name] for name in NAMES] == pytest.approx([float(slopes[name][1]) for name in NAMES])
-    with pytest.raises(lj.InputError, match="'state' is no fixed effect"):
-        nll({"state": y})
+    with pytest.raises(lj.InputError, match="'states' is no parameter"):
+        nll({"states": y})
 
 
 @pytest.mark.slow

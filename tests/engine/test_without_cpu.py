@@ -14,7 +14,7 @@ from lime_jax.engine.runtime import programs
 @pytest.fixture
 def fresh_device():
     def forget():
-        for remembered in (programs.cpu, programs._placement, programs.compiler_options):
+        for remembered in (programs.cpu, programs.compiler_options):
             remembered.cache_clear()
 
     forget()

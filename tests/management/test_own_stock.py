@@ -217,3 +217,12 @@ def test_dask_gives_the_same_answer(fishery):
     pytest.importorskip("distributed")
     rules, plan = ["effort_by_assess", slot], {"more_sampling": 1}
     assert run(fishery, rules, 2, plan, workers=1).to_dict() == run(fishery, rules, 2, plan).to_dict()
+
+
+def test_one_stock_that_recovers_from_collapse_does_not_set_the_catch():
+    from lime_jax.management.mse.assessed.scores import with_errors
+
+    catches = np.append(np.random.default_rng(0).normal(1.0, 0.2, 9999), 1e6)
+    found = with_errors({"late_yield": catches})
+    assert found["late_yield"] == pytest.approx(1.0, abs=0.01)
+    assert found["late_yield_se"] == pytest.approx(0.2 * np.sqrt(np.pi / 2 / 10_000), rel=0.3)

@@ -9,6 +9,7 @@ import lime_jax as lj
 from lime_jax.engine.model.definition import problem_of
 from lime_jax.engine.runtime import padding, programs
 from lime_jax.engine.runtime.eager import solve_eagerly
+from lime_jax.engine.runtime.padding import _enlarged
 from lime_jax.models.lbspr import equations, solver
 from lime_jax.models.lime.padding import in_size_class
 
@@ -33,7 +34,7 @@ def test_padding_changes_neither_the_density_nor_the_quantities(name):
     problem = problem_of(lj.Lime(build(random, **CASES[name])[0]))
     x = problem.layout.pack(problem.values) + 0.3 * random.normal(size=len(problem.layout.owners))
     padding = in_size_class(problem, roomy=name == "held and tied")
-    larger, source, held = padding._enlarged(problem, padding)
+    larger, source, held = _enlarged(problem, padding)
     terms, quantities = programs.call(evaluated, larger, np.where(source >= 0, x[source], held))
     assert larger.data.counts.size > problem.data.counts.size
     found, expected = (terms, padding.trimmed(quantities)), programs.call(evaluated, problem, x)

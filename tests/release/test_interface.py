@@ -66,7 +66,8 @@ def test_stock_files_keep_their_keys_and_choices(key):
 
 def test_stock_files_keep_their_defaults():
     settings = lj.read_stock(stock_file("tuna")).settings
-    assert {key: attrgetter(key)(settings) for key in RELEASED["stock_defaults"]} == RELEASED["stock_defaults"]
+    expected = RELEASED["stock_defaults"] | {"data.catch": "tuna-catch.csv", "data.index": "tuna-index.csv"}
+    assert {key: attrgetter(key)(settings) for key in expected} == expected
 
 
 @pytest.mark.parametrize("fleets", ["separate", "pooled", "catch_weighted"])

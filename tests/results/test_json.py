@@ -28,7 +28,11 @@ QUICK = {
     "Diagnostics": lambda: lj.diagnose(lj.load(RELEASE / "production.json"), "residuals", progress=False),
     "Projection": lambda: lj.project(lj.load(RELEASE / "production.json"), years=3, draws=50),
 }
-SLOW = {"Assessment": assessed, "Measures": lambda: lj.measures(assessed())}
+SLOW = {
+    "Assessment": assessed,
+    "Sensitivity": lambda: lj.sensitivity(SNAPPER, vary={"life_history.m": [0.3]}),
+    "Measures": lambda: lj.measures(assessed()),
+}
 
 
 def test_no_kind_is_left_out():

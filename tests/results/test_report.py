@@ -55,7 +55,7 @@ def written(demo_file, demo_fit, tmp_path_factory):
 
 def test_the_report_is_self_contained_ordered_and_repeatable(written):
     fit, folder, page = written
-    assert page.sections == ["status", "data", "assumptions", "fits", "diagnostics", "repeat"]
+    assert page.sections == ["status", "data", "assumptions", "fits", "diagnostics", "repeat", "terms"]
     assert all(address.startswith(("#", "data:image/png;base64,")) for address in page.addresses)
     assert not re.search(r"url\(|@import", page.text) and sum(a.startswith("data:") for a in page.addresses) == 7
     spr = fit.estimates.query("name == 'spr'").iloc[-1]

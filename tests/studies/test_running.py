@@ -235,6 +235,6 @@ def test_a_self_test_says_when_its_intervals_are_far_too_wide():
     model = normal_mean(np.zeros(4))
     plain, flattered = (
         lj.study(lj.fit(one), replicates=40, progress=False)
-        for one in (model, model.with_priors({"mu": dist.Normal(0.0, 0.3)}))
+        for one in (model, model.with_priors({"mu": dist.Normal(0.0, 0.2)}))
     )
     assert not plain.warnings and "50% intervals" in flattered.warnings[0]

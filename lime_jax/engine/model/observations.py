@@ -82,6 +82,10 @@ class Observation:
         present = self.present
         return jnp.where(present, self._log_prob(jnp.where(present, self.observed, 1.0)), 0.0)
 
+    def _pointwise(self) -> Array:
+        """`log_prob` in the shape of `present`, for the kinds that sum it sooner."""
+        return self.log_prob()
+
     def draw(self, key: Array) -> Array:
         """New values, with the gaps of the old.
 
@@ -394,6 +398,10 @@ class DirichletMultinomial(Multinomial):
         kernel = dirichlet_multinomial_kernel(counts, self.expected, self.concentration)
         return kernel + log_multinomial_coefficient(counts).sum()
 
+    def _pointwise(self) -> Array:
+        kernel = jnp.vectorize(dirichlet_multinomial_kernel, signature="(b),(b),()->()")
+        return kernel(self.counts, self.expected, self.concentration) + log_multinomial_coefficient(self.counts)
+
     def draw(self, key: Array) -> Array:
         shares_key, counts_key = jax.random.split(key)
         return self._sample(counts_key, jax.random.dirichlet(shares_key, self.concentration[..., None] * self.expected))
@@ -448,6 +456,8 @@ class TemperedMultinomial(DirichletMultinomial):
         rows = self._scored()[1]
         terms = rows.freedom * (rows.log_precision - math.log(2 * math.pi)) - rows.deviance
         return 0.5 * terms.reshape(self.observed.shape).sum(axis=-1)
+
+    _pointwise = log_prob
 
 
 class Deviation(Normal):

@@ -118,7 +118,7 @@ def _check_memory(program: Any, lanes: int) -> None:
     if need > room:
         raise InputError(
             f"{lanes:,} lanes need about {need / 1e9:.2g} GB a batch, and there is room for {room / 1e9:.2g} GB. "
-            f"Set lanes (--lanes) to at most {max(1, int(0.9 * lanes * room / need)):,}."
+            f"Set lanes (--lanes) to at most {max(1, int(0.8 * lanes * room / need)):,}."
         )
 
 

@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lime_jax.data.months import LEAST_DATED, recent
 from lime_jax.data.observations import Lengths
 
-MOST_MONTHS = 48  # the latest with fish. Earlier ones say little more of growth, and are added up by year
-FEWEST_MONTHS, LEAST_DATED = 3, 0.5  # different months of the year, and the share of recent fish with a date
 HARMONICS, POINTS, SHORTEST_PULSE = 8, 24, 0.04  # of the season of births; the last is an SD, in years
 FEWEST_SEXED, USUAL_TRIPS = 300, 3.0  # fish of each sex that can show its growth; trips a month, if not known
 OWN_TILT, SEASONAL_TILT = 0.7, 0.8  # SDs beside the yearly tilt's: of each month alone, and of a shift that recurs
@@ -27,35 +26,19 @@ class Catches(NamedTuple):
     trips: np.ndarray
 
 
-def has_months(lengths: Lengths, years: np.ndarray) -> bool:
-    rows = _recent(lengths, years)
-    if not len(rows):
-        return False
-    since = lengths.counts[years >= np.floor(rows[:, 0].min())].sum()
-    months = np.unique(np.floor(rows[:, 0] % 1 * 12))
-    return bool(len(months) >= FEWEST_MONTHS and rows[:, 3].sum() >= LEAST_DATED * since)
-
-
 def has_sexes(lengths: Lengths, years: np.ndarray) -> bool:
     rows = np.zeros((0, 5)) if lengths.dated_by_sex is None else lengths.dated_by_sex
-    recent = _recent(lengths, years)
-    rows = rows[np.isin(np.floor(rows[:, 0] * 12), np.floor(recent[:, 0] * 12))]
+    followed = recent(lengths, years)
+    rows = rows[np.isin(np.floor(rows[:, 0] * 12), np.floor(followed[:, 0] * 12))]
     fish = np.bincount(rows[:, 4].astype(int), rows[:, 3], 2)
-    return bool(fish.min() >= FEWEST_SEXED and fish.sum() >= LEAST_DATED * recent[:, 3].sum())
-
-
-def _recent(lengths: Lengths, years: np.ndarray) -> np.ndarray:
-    rows = np.zeros((0, 4)) if lengths.dated is None else lengths.dated
-    rows = rows[(rows[:, 0] >= years[0]) & (rows[:, 0] < years[-1] + 1) & (rows[:, 3] > 0)]
-    months = np.floor(rows[:, 0] * 12)
-    return rows[np.isin(months, np.unique(months)[-MOST_MONTHS:])]
+    return bool(fish.min() >= FEWEST_SEXED and fish.sum() >= LEAST_DATED * followed[:, 3].sum())
 
 
 def catches(lengths: Lengths, years: np.ndarray, dated: bool, sexed: bool) -> Catches:
     """A sample is a fleet's fish in a month, or else in a year. Fleets with no fish are not counted."""
     counts = lengths.counts.sum(axis=1)
     number = np.cumsum(counts.any(axis=(0, 2))) - 1
-    rows = _recent(lengths, years) if dated else np.zeros((0, 4))
+    rows = recent(lengths, years) if dated else np.zeros((0, 4))
     keys = np.unique(np.floor(rows[:, 0] * 12) * len(number) + rows[:, 1])
 
     def in_each(rows: np.ndarray) -> np.ndarray:

@@ -75,8 +75,8 @@ class StockEvaluation(Evaluation):
     def _status(self) -> Status:
         def outcome(row: Row) -> str:
             return (
-                f"the stock is above its limit in {chance_in_words(row['p_above_limit'])} of years, and the catch is "
-                f"{row['early_yield']:.0%} of today's at first and {row['late_yield']:.0%} in the end"
+                f"the stock is above its limit in {chance_in_words(row['p_above_limit'])} of years, and the median "
+                f"catch is {row['early_yield']:.0%} of today's at first and {row['late_yield']:.0%} in the end"
             )
 
         by_name, safe = {row["rule"]: row for row in self._ranking}, f"{self._plan['safe_chance']:.0%}"
@@ -121,7 +121,7 @@ class StockEvaluation(Evaluation):
             + [chance_in_words(row[key]) if key.startswith("p_") else f"{row[key]:.0%}" for key in columns]
             for row in self._ranking
         ]
-        caption = "Shares of the years, and the mean catch as a share of today's"
+        caption = "Shares of the years, and the median stock's catch as a share of today's"
         return Table(caption, ["Rank", "Rule", "Safe", *columns.values()], body)
 
     def _meaning(self) -> str:

@@ -36,9 +36,19 @@ def replicate_scores(paths: Mapping[str, np.ndarray], points: Mapping[str, float
 
 
 def with_errors(scores: Mapping[str, np.ndarray]) -> Row:
-    """Means over replicates, with their Monte Carlo errors."""
-    row: Row = {name: float(values.mean()) for name, values in scores.items()}
-    return row | {f"{name}_se": float(x.std(ddof=1) / np.sqrt(len(x))) for name, x in scores.items()}
+    """Means over replicates, with their Monte Carlo errors; but medians of the yields.
+
+    A draw that is nearly collapsed today can regain a hundred times its catch, and a few such would set a mean.
+    """
+
+    def summary(name: str, x: np.ndarray) -> tuple[float, float]:
+        if not name.endswith("_yield"):
+            return float(x.mean()), float(x.std(ddof=1) / np.sqrt(len(x)))
+        low, middle, high = np.quantile(x, 0.5 + np.array([-0.5, 0, 0.5]) / np.sqrt(len(x)))
+        return float(middle), float(high - low) / 2
+
+    found = {name: summary(name, x) for name, x in scores.items()}
+    return {name: value for name, (value, _) in found.items()} | {f"{name}_se": se for name, (_, se) in found.items()}
 
 
 def ranked(rows: list[Row], safe_chance: float) -> list[Row]:
