@@ -33,7 +33,6 @@ nav:
   - glossary.md
   - Guide:
       - guide/choosing.md
-      - guide/first-assessment.md
       - guide/app.md
       - guide/size-limit.md
       - guide/stock-file.md
