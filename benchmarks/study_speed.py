@@ -16,7 +16,7 @@ from r_lime import time_r_lime
 
 from lime_jax.data.stock import assemble
 from lime_jax.studies.design import located, read_design
-from lime_jax.studies.trials import quantities_of, trial_of, world_of
+from lime_jax.studies.trials import operating_model_of, quantities_of, trial_of
 
 STUDIES = {
     "lime": ("lime-accuracy", dict(life_history="medium", scenario="one_way", data="lc10", estimator="lime")),
@@ -46,7 +46,7 @@ def peer(method: str) -> float | None:
     name, levels = STUDIES[method]
     design = read_design(located(name), {f"factors.{factor}": [level] for factor, level in levels.items()})
     (cell,) = design.cells
-    template, life = world_of(cell, name).template, cell.tables["life_history"]
+    template, life = operating_model_of(cell, name).template, cell.tables["life_history"]
     sample, _ = trial_of(design, cell, quantities_of(design), 0).samples(np.arange(3 if method == "lime" else 30))
     if method == "lime":
         lengths = [replace(template.lengths, counts=counts) for counts in sample.lengths]

@@ -19,9 +19,9 @@ def private_cache(tmp_path_factory):
 
 def pytest_runtest_setup():
     """A shape that is fitted often gets code of its own, which rounds differently. No test inherits another's."""
-    if size_classes := sys.modules.get("lime_jax.engine.runtime.padding"):
-        size_classes._streak.clear()
-        size_classes._own_code.clear()
+    if padding := sys.modules.get("lime_jax.engine.runtime.padding"):
+        padding._streak.clear()
+        padding._own_code.clear()
 
 
 @pytest.fixture(scope="session")

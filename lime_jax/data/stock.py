@@ -239,6 +239,8 @@ def required(stock: Stock, method: str, table: str, *keys: str, derive: bool = F
             way_out = " Give m or max_observed_age; the rest can then be derived."
         else:
             way_out = " Or give max_observed_length, to have the rest derived."
+        if not derive and follows_months(stock):
+            way_out += " The integrated model (--method integrated) needs none of them, as these lengths have dates."
     raise refusal(stock, f"{method} needs {', '.join(missing)} under [{table}].{way_out}", f"{table}.{missing[0]}")
 
 

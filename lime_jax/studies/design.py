@@ -13,7 +13,7 @@ from msgspec import Meta, field
 from lime_jax.data.settings import LifeHistory, Positive, Table, converted, overridden
 from lime_jax.data.stock_file import read_tables
 from lime_jax.errors import InputError, suggestion
-from lime_jax.studies.operating.world import KINDS, module_of
+from lime_jax.studies.operating.base import KINDS, module_of
 
 BUILT_IN = Path(__file__).parent / "builtin"
 FORMAT = 1

@@ -14,7 +14,7 @@ from lime_jax.engine.runtime.batch import Width
 from lime_jax.models.base import StockModel
 from lime_jax.models.series import SeriesData
 from lime_jax.studies import integrated, rebuilding
-from lime_jax.studies.operating.world import Sample
+from lime_jax.studies.operating.base import Sample
 
 
 class Estimator(NamedTuple):

@@ -11,7 +11,7 @@ from lime_jax.engine.runtime.arrays import Array
 from lime_jax.models.integrated.equations import IntegratedData
 from lime_jax.models.integrated.model import Integrated
 from lime_jax.models.series import SeriesData
-from lime_jax.studies.operating.world import Sample
+from lime_jax.studies.operating.base import Sample
 
 
 @dataclass(frozen=True)

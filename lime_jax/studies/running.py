@@ -15,7 +15,7 @@ from lime_jax.engine.runtime.workers import carry_out, check_workers
 from lime_jax.errors import check_whole
 from lime_jax.progress import Progress
 from lime_jax.results.folder import check_writable
-from lime_jax.studies.ledger import Ledger
+from lime_jax.studies.checkpoints import Checkpoints
 
 CHUNK = 50
 
@@ -52,9 +52,11 @@ class Running:
 def run_jobs(
     jobs: Sequence[Job], replicates: int, settings: dict[str, Any], how: Running, defaults: dict[str, Any] | None = None
 ) -> Values:
-    """Results on axes (cell, replicate, ...). `settings` and their `defaults` are as for `Ledger`."""
+    """Results on axes (cell, replicate, ...). `settings` and their `defaults` are as for `Checkpoints`."""
     how = replace(how, lanes=how.lanes and min(how.lanes, replicates))
-    ledger = Ledger(how.out, settings, defaults or {}, lambda cell, numbers: jobs[cell].run(numbers, how.lanes))
+    checkpoints = Checkpoints(
+        how.out, settings, defaults or {}, lambda cell, numbers: jobs[cell].run(numbers, how.lanes)
+    )
     # Cells of one shape run together, so that each program is compiled once and can then be dropped.
     by_shape: dict[Hashable, list[int]] = {}
     for cell, job in enumerate(jobs):
@@ -62,7 +64,7 @@ def run_jobs(
     chunks = []
     for cell in itertools.chain(*by_shape.values()):
         job = jobs[cell]
-        missing, block = np.setdiff1d(np.arange(replicates), ledger.done(cell)), job.block(how.lanes)
+        missing, block = np.setdiff1d(np.arange(replicates), checkpoints.done(cell)), job.block(how.lanes)
         size = how.chunk or block * (-(-CHUNK // block) if block < CHUNK else 10)
         chunks += [(cell, missing[first : first + size]) for first in range(0, len(missing), size)]
     token, total = uuid.uuid4().hex, len(jobs) * replicates
@@ -71,9 +73,9 @@ def run_jobs(
     with Progress(how.progress) as shown:
         shown.stage("Resuming the replicates" if done else "Running the replicates", total, done)
         for place, results in carry_out(_run_chunk, tasks, how.workers, how.scheduler) if tasks else ():
-            ledger.add(*chunks[place], results)
+            checkpoints.add(*chunks[place], results)
             shown.advance(len(chunks[place][1]))
-    cells = [ledger.results(cell) for cell in range(len(jobs))]
+    cells = [checkpoints.results(cell) for cell in range(len(jobs))]
     return {key: np.stack([cell[key] for cell in cells]) for key in cells[0]}
 
 

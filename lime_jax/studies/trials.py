@@ -25,7 +25,7 @@ from lime_jax.errors import InputError, suggestion
 from lime_jax.models.registry import model_class
 from lime_jax.studies.design import DATA_TABLES, Cell, Design, operating_kind
 from lime_jax.studies.estimators import ESTIMATORS
-from lime_jax.studies.operating.world import World, module_of
+from lime_jax.studies.operating.base import OperatingModel, module_of
 
 # One program draws the data, whatever the width of the fits, so that they are the same to the last bit.
 SIMULATION = Width(lanes=1, rounds=25, quick=True)
@@ -95,7 +95,7 @@ def stream_of(seed: int, settings: Any) -> np.ndarray:
     return np.frombuffer(digest[:8], dtype="<u4").astype(np.uint32)
 
 
-def world_of(cell: Cell, source: str) -> World:
+def operating_model_of(cell: Cell, source: str) -> OperatingModel:
     table = dict(cell.tables["operating_model"])
     module = module_of(operating_kind(table, source))
     del table["kind"]
@@ -104,25 +104,27 @@ def world_of(cell: Cell, source: str) -> World:
 
 
 def quantities_of(design: Design) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(design.header.quantities or world_of(design.cells[0], design.source).quantities[:1]))
+    return tuple(
+        dict.fromkeys(design.header.quantities or operating_model_of(design.cells[0], design.source).quantities[:1])
+    )
 
 
 def trial_of(design: Design, cell: Cell, names: tuple[str, ...], seed: int) -> Trial:
     source = design.source
     if cell.levels:
         source += f" ({', '.join(f'{factor} = {level}' for factor, level in cell.levels.items())})"
-    world = world_of(cell, source)
+    operating = operating_model_of(cell, source)
     options = converted(cell.tables.get("estimator", {}), EstimatorOptions, source, "estimator.")
     if options.method not in ESTIMATORS:
         raise InputError(f"{source}: estimator.method is {options.method!r}. {suggestion(options.method, ESTIMATORS)}")
     estimator = ESTIMATORS[options.method]
     for kind in estimator.needs:
-        if getattr(world.template, kind) is None:
+        if getattr(operating.template, kind) is None:
             raise InputError(f"{source}: {options.method} needs {kind}, which this operating model does not give.")
     for name in names:
-        if name not in world.quantities:
-            raise InputError(f"{source}: the operating model has no {name!r}. {suggestion(name, world.quantities)}")
-    stock = assemble(_assumed(cell, world, options, source), world.template, source)
+        if name not in operating.quantities:
+            raise InputError(f"{source}: the operating model has no {name!r}. {suggestion(name, operating.quantities)}")
+    stock = assemble(_assumed(cell, operating, options, source), operating.template, source)
     adapt = estimator.adapt
     if estimator.prepared is None:
         model = model_class(options.method)(stock)
@@ -131,13 +133,13 @@ def trial_of(design: Design, cell: Cell, names: tuple[str, ...], seed: int) -> T
     scored = last_elements(model, [options.reports.get(name, name) for name in names], estimator.further_names, source)
     further = estimator.further if any(one.name in estimator.further_names for one in scored) else None
     stream = stream_of(seed, {name: cell.tables[name] for name in DATA_TABLES})
-    refit, years = Refit(scored, adapt, estimator.bound, further), len(world.template.years)
+    refit, years = Refit(scored, adapt, estimator.bound, further), len(operating.template.years)
     width = estimator.width._replace(quick=len(design.cells) * design.header.replicates <= FEW_FITS)
-    simulate = Seeded(world.simulate, names)
-    return Trial(simulate, world.inputs, stream, refit, problem_of(model), width, years, estimator.ignores)
+    simulate = Seeded(operating.simulate, names)
+    return Trial(simulate, operating.inputs, stream, refit, problem_of(model), width, years, estimator.ignores)
 
 
-def _assumed(cell: Cell, world: World, options: EstimatorOptions, source: str) -> dict[str, Any]:
+def _assumed(cell: Cell, operating: OperatingModel, options: EstimatorOptions, source: str) -> dict[str, Any]:
     """The stock file that the analyst in this cell would write."""
     tables = {name: table for name, table in cell.tables.items() if name not in ("operating_model", "estimator")}
     life, changed = LifeHistory(**tables["life_history"]), {}
@@ -152,7 +154,7 @@ def _assumed(cell: Cell, world: World, options: EstimatorOptions, source: str) -
         if key not in chosen and (value := changed.get(f"life_history.{key}", getattr(life, key))) is not None:
             changed[f"{method}.start.{key}"] = max(value * factor, 0.3) if key == "steepness" else value * factor
     own = {f"{name}.{key}" for name, table in tables.items() for key in table}
-    return overridden(tables, {key: value for key, value in world.tables.items() if key not in own} | changed)
+    return overridden(tables, {key: value for key, value in operating.tables.items() if key not in own} | changed)
 
 
 @jax.jit

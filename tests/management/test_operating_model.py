@@ -43,14 +43,14 @@ def year_by_loops(stock, year, numbers, f):
 
 
 def test_managed_years_follow_a_plain_loop():
-    world = drawn(4, **{"fleet.discard_mortality": 0.5, "fleet.discard_rate": [0.1, 0.3], "stock.linf_cv": 0.03})
-    limits = world.past["landings"][:, -1:] * [0.5, 1000]
-    years = jax.tree.map(lambda x: x[:, :3], world.future)
-    state = np.repeat(world.numbers[:, None], 2, axis=1)
-    end, record = run_batch(managed, None, (world.stock, years, state, limits, limits * np.nan), Width(lanes=4))
+    stocks = drawn(4, **{"fleet.discard_mortality": 0.5, "fleet.discard_rate": [0.1, 0.3], "stock.linf_cv": 0.03})
+    limits = stocks.past["landings"][:, -1:] * [0.5, 1000]
+    years = jax.tree.map(lambda x: x[:, :3], stocks.future)
+    state = np.repeat(stocks.numbers[:, None], 2, axis=1)
+    end, record = run_batch(managed, None, (stocks.stock, years, state, limits, limits * np.nan), Width(lanes=4))
     assert (record["f"][:, 1] == 3).all()
     for replicate in range(4):
-        stock, numbers = one(world.stock, replicate), world.numbers[replicate]
+        stock, numbers = one(stocks.stock, replicate), stocks.numbers[replicate]
         for step in range(3):
             year = one(one(years, replicate), step)
             wanted = limits[replicate, 0] * year.share_taken
@@ -64,21 +64,21 @@ def test_managed_years_follow_a_plain_loop():
 
 
 def test_draws_reach_their_depletion_and_have_the_stated_variation():
-    world = drawn(400, **{"stock.sigma_r": 0.4, "stock.autocorrelation": 0.5, "observation.catch_cv": 0.3})
-    p = world.stock.p
-    np.testing.assert_allclose(world.past["spawners"][:, -1] / world.stock.unfished, p["depletion"], rtol=0.005)
+    stocks = drawn(400, **{"stock.sigma_r": 0.4, "stock.autocorrelation": 0.5, "observation.catch_cv": 0.3})
+    p = stocks.stock.p
+    np.testing.assert_allclose(stocks.past["spawners"][:, -1] / stocks.stock.unfished, p["depletion"], rtol=0.005)
     assert 0.1 <= p["depletion"].min() < 0.11 and 0.53 < p["depletion"].max() <= 0.54
-    strength, errors = world.future.strength, world.future.catch_error / p["catch_bias"][:, None]
+    strength, errors = stocks.future.strength, stocks.future.catch_error / p["catch_bias"][:, None]
     assert [strength.mean(), np.log(strength).std(), errors.mean(), errors.std()] == pytest.approx(
         [1, 0.4, 1, 0.3], 0.03
     )
     assert np.corrcoef(np.log(strength[:, 1:]).ravel(), np.log(strength[:, :-1]).ravel())[0, 1] == pytest.approx(
         0.5, 0.06
     )
-    length, full = world.usual.length[0], p["selectivity_full"][0] * p["maturity_l50"][0]
+    length, full = stocks.usual.length[0], p["selectivity_full"][0] * p["maturity_l50"][0]
     rising = 0.05 ** (((length - full) / (full - p["selectivity_l5"][0] * p["maturity_l50"][0])) ** 2)
     falling = p["selectivity_at_linf"][0] ** (((length - full) / (p["linf"][0] - full)) ** 2)
-    np.testing.assert_allclose(world.usual.vulnerability[0], np.where(length < full, rising, falling), atol=1e-9)
+    np.testing.assert_allclose(stocks.usual.vulnerability[0], np.where(length < full, rising, falling), atol=1e-9)
 
 
 def test_without_error_fmsy_settles_at_ssb_msy_and_no_fishing_at_the_unfished_state():

@@ -11,7 +11,7 @@ from lime_jax.engine.runtime import padding, programs
 from lime_jax.engine.runtime.eager import solve_eagerly
 from lime_jax.engine.runtime.padding import _enlarged
 from lime_jax.models.lbspr import equations, solver
-from lime_jax.models.lime.padding import in_size_class
+from lime_jax.models.lime.padding import in_padded_shape
 
 CASES = FORMS | {
     "held and tied": dict(
@@ -33,7 +33,7 @@ def test_padding_changes_neither_the_density_nor_the_quantities(name):
     random = np.random.default_rng(3)
     problem = problem_of(lj.Lime(build(random, **CASES[name])[0]))
     x = problem.layout.pack(problem.values) + 0.3 * random.normal(size=len(problem.layout.owners))
-    padding = in_size_class(problem, roomy=name == "held and tied")
+    padding = in_padded_shape(problem, coarse=name == "held and tied")
     larger, source, held = _enlarged(problem, padding)
     terms, quantities = programs.call(evaluated, larger, np.where(source >= 0, x[source], held))
     assert larger.data.counts.size > problem.data.counts.size
@@ -60,7 +60,7 @@ def lbspr_at_start(p, data):
 
 def test_padding_changes_neither_lbspr_s_density_nor_its_spr(demo_file):
     problem = problem_of(lj.Lbspr(lj.read_stock(demo_file, {"life_history.cv_length": 0.13})))
-    larger = solver._in_size_class(problem.data)
+    larger = solver._in_padded_shape(problem.data)
     assert larger.counts.size > problem.data.counts.size and larger.spr_groups > problem.data.spr_groups > 13
     found, expected = (programs.call(lbspr_at_start, problem.values, data) for data in (larger, problem.data))
     jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, rtol=1e-10), found, expected)
@@ -71,9 +71,9 @@ def test_only_a_shape_that_keeps_coming_gets_its_own_code(monkeypatch):
     assert [shape for shape in "ababbabbbab" if padding._settled(shape)] == ["b", "b"]
 
 
-def test_only_the_first_classes_that_a_process_meets_stay_snug(monkeypatch):
-    monkeypatch.setattr(padding, "_snug_classes", set())
-    assert "".join(filter(padding._snug, "aabcadbc")) == "aabab"
+def test_only_the_first_classes_that_a_process_meets_are_padded_finely(monkeypatch):
+    monkeypatch.setattr(padding, "_fine_shapes", set())
+    assert "".join(filter(padding._padded_finely, "aabcadbc")) == "aabab"
 
 
 @pytest.mark.slow
@@ -85,7 +85,7 @@ def test_padded_derivatives_are_the_stock_s_own(name, x64):
     inverse = np.cov(random.normal(size=(problem.layout.n_random, 30)))
     found, expected = (
         (backend.curvature(x), backend.log_det_gradient(x, inverse), backend.quantities(x))
-        for backend in (padding.Padded(problem, in_size_class(problem), True), padding.Eager(problem, True))
+        for backend in (padding.Padded(problem, in_padded_shape(problem), True), padding.Eager(problem, True))
     )
     jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, rtol=1e-6, atol=1e-7), found, expected)
 

@@ -13,7 +13,7 @@ import lime_jax as lj
 from lime_jax.data.stock import assemble
 from lime_jax.engine.runtime.batch import batched
 from lime_jax.studies.design import built_in_names, located, read_design
-from lime_jax.studies.trials import quantities_of, trial_of, world_of
+from lime_jax.studies.trials import operating_model_of, quantities_of, trial_of
 
 OWN = """
 name = "=1+1 $x_$ <b>"
@@ -102,7 +102,7 @@ def test_mean_lengths_follow_the_integral_over_ages():
     assert (abs(error) < 4 * sample.mean_length.std(axis=0) / 20).all() and (truth == 1).all()
 
 
-def test_the_age_structured_world_has_the_spr_and_lengths_it_was_given():
+def test_the_age_structured_model_has_the_spr_and_lengths_it_was_given():
     quiet = {"sigma_f": 0, "sigma_r": 0, "initial_spr": [0.6, 0.6], "fish": 10**7}
     settings = {f"operating_model.{key}": value for key, value in quiet.items()} | {"quantities": ["spr", "f"]}
     scenarios = ["equilibrium", "one_way", "two_way"]
@@ -161,7 +161,10 @@ def test_a_study_gives_the_integrated_models_answer_for_each_sample():
     found = lj.study("lime-accuracy", replicates=2, overrides=overrides, progress=False).estimates
     design = read_design(located("lime-accuracy"), overrides)
     (cell,) = design.cells
-    template, (sample, _) = world_of(cell, "").template, trial_of(design, cell, ("spr",), 0).samples(np.arange(2))
+    template, (sample, _) = (
+        operating_model_of(cell, "").template,
+        trial_of(design, cell, ("spr",), 0).samples(np.arange(2)),
+    )
     seen = replace(
         template,
         lengths=replace(template.lengths, counts=sample.lengths[1]),

@@ -22,7 +22,7 @@ from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.optimise.implicit import differentiable
 from lime_jax.engine.optimise.solve import RESTARTS, solve_traced
 from lime_jax.engine.runtime.arrays import Array, Values
-from lime_jax.engine.runtime.user_jit import guarded_jit
+from lime_jax.engine.runtime.user_jit import safe_jit
 from lime_jax.errors import InputError, suggestion
 
 
@@ -91,8 +91,8 @@ def marginal(model: Model, data: Any = None) -> Callable[..., Array]:
     return nll
 
 
-_terms = guarded_jit(lambda problem: problem.terms(problem.values), derivable=True)
-_reported = guarded_jit(lambda problem: problem.reported(problem.values), derivable=True)
+_terms = safe_jit(lambda problem: problem.terms(problem.values), derivable=True)
+_reported = safe_jit(lambda problem: problem.reported(problem.values), derivable=True)
 
 
 def log_density(model: Model, parameters: Mapping[str, Any], data: Any = None, *, by_term: bool = False) -> Any:
@@ -158,7 +158,7 @@ def modes(model: Model, parameters: Mapping[str, Any], data: Any = None) -> Valu
     return _at(_with_modes, _problem(model, "modes"), parameters, data)
 
 
-_simulated = guarded_jit(lambda both, fresh: simulate_at(both[1], both[0], both[0].values, fresh), derivable=True)
+_simulated = safe_jit(lambda both, fresh: simulate_at(both[1], both[0], both[0].values, fresh), derivable=True)
 
 
 def simulate(

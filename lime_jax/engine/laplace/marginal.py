@@ -16,7 +16,7 @@ from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.runtime.arrays import Array
 from lime_jax.engine.runtime.backend import Traced
 from lime_jax.engine.runtime.linalg import positive_inverse
-from lime_jax.engine.runtime.user_jit import guarded_jit
+from lime_jax.engine.runtime.user_jit import safe_jit
 
 
 def _start(problem: Problem) -> tuple[Array, Array]:
@@ -41,7 +41,7 @@ def _found(problem: Problem) -> Array:
     return jnp.where(found.found, found.random + found.local.newton, jnp.nan)
 
 
-mode_of = jax.custom_jvp(guarded_jit(_found))
+mode_of = jax.custom_jvp(safe_jit(_found))
 
 
 @mode_of.defjvp
@@ -71,7 +71,7 @@ def _with_slopes(problem: Problem, moved: tuple[int, ...]) -> tuple[Array, list[
     return jax.value_and_grad(at)([leaves[place] for place in moved])
 
 
-marginal_value, _value_and_slopes = jax.custom_jvp(guarded_jit(_laplace)), guarded_jit(_with_slopes, derivable=True)
+marginal_value, _value_and_slopes = jax.custom_jvp(safe_jit(_laplace)), safe_jit(_with_slopes, derivable=True)
 
 
 @partial(marginal_value.defjvp, symbolic_zeros=True)

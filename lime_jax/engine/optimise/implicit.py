@@ -20,12 +20,12 @@ from lime_jax.engine.laplace.marginal import factored
 from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.engine.runtime.linalg import inverted
-from lime_jax.engine.runtime.user_jit import guarded_jit
+from lime_jax.engine.runtime.user_jit import safe_jit
 
 
 def differentiable(solve: Callable[..., Solution]) -> Callable[..., Solution]:
     """`solve(problem, option)` with first derivatives of `estimates`, `x` and `nll`. All others are NaN."""
-    solve, solved = guarded_jit(solve), jax.custom_jvp(lambda problem, option: solve(problem, option), (1,))
+    solve, solved = safe_jit(solve), jax.custom_jvp(lambda problem, option: solve(problem, option), (1,))
 
     @partial(solved.defjvp, symbolic_zeros=True)
     def _(option: Any, primals: tuple[Problem], tangents: tuple[Problem]) -> tuple[Solution, Solution]:
@@ -58,7 +58,7 @@ def _linear(parts: tuple[Problem, Solution, Sequence[Array]], moved: tuple[int, 
     return jax.jvp(at, ([leaves[place] for place in moved],), (list(pushes),))[1]
 
 
-_slopes = guarded_jit(_linear, derivable=True)
+_slopes = safe_jit(_linear, derivable=True)
 
 
 def _one_step(problem: Problem, other: Problem, solution: Solution) -> tuple[Values, Array, Array]:

@@ -26,10 +26,10 @@ from lime_jax.engine.runtime.programs import Program, program, shape_of
 
 STREAK = 3  # fits in a row after which a shape gets code of its own, which runs about twice as fast
 MAX_SETTLED = 4
-MAX_SNUG = 2  # classes; a process that meets more is going through many stocks, and gains from fewer, roomier ones
+MAX_FINE_SHAPES = 2  # a process that meets more is going through many stocks, and gains from fewer, larger ones
 
 
-def size_class(count: int, smallest: int, halves: bool = True) -> int:
+def padded_size(count: int, smallest: int, halves: bool = True) -> int:
     """The next of smallest × (1, 1.5, 2, 3, 4, 6, ...); without `halves`, of smallest × (1, 2, 4, ...)."""
     doublings = max(0, math.floor(math.log2(count / smallest)))
     shares = (1, 1.5, 2) if halves else (1, 2)
@@ -62,9 +62,9 @@ def solve_in_class(
     se: bool,
     tick: Callable[[], None],
 ) -> Solution:
-    """As `solve_eagerly`. `pad(problem, roomy)` gives None for a problem that should have code of its own."""
+    """As `solve_eagerly`. `pad(problem, coarse)` gives None for a problem that should have code of its own."""
     padding = None if _settled(shape_of(problem)) else pad(problem, False)
-    if padding is not None and not _snug(shape_of(padding.data)[1]):
+    if padding is not None and not _padded_finely(shape_of(padding.data)[1]):
         padding = pad(problem, True) or padding
     if padding is None or any(set(key.split(",")) & padding.rows.keys() for key in problem.priors):
         return solve_eagerly(problem, restarts, seed, once, se, tick)
@@ -75,14 +75,14 @@ def solve_in_class(
 _counting = threading.Lock()
 _streak: list[Hashable] = []
 _own_code: OrderedDict[Hashable, None] = OrderedDict()
-_snug_classes: set[Hashable] = set()
+_fine_shapes: set[Hashable] = set()
 
 
-def _snug(shape: Hashable) -> bool:
+def _padded_finely(shape: Hashable) -> bool:
     with _counting:
-        if len(_snug_classes) < MAX_SNUG:
-            _snug_classes.add(shape)
-        return shape in _snug_classes
+        if len(_fine_shapes) < MAX_FINE_SHAPES:
+            _fine_shapes.add(shape)
+        return shape in _fine_shapes
 
 
 def _settled(shape: Hashable) -> bool:

@@ -62,7 +62,7 @@ def _at_top_level(array: Any) -> bool:
     return array is not None and not isinstance(array, jax.core.Tracer)
 
 
-def guarded_jit(function: Callable[..., Any], derivable: bool = False) -> Callable[..., Any]:
+def safe_jit(function: Callable[..., Any], derivable: bool = False) -> Callable[..., Any]:
     """Its first argument holds arrays, and any others are static. Only if `derivable` can it be differentiated.
 
     Inside another `jit` the compiler's options are no longer ours to set. The user is told how to set them, if this

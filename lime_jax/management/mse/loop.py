@@ -76,35 +76,35 @@ class Loop(NamedTuple):
         raise InputError(f"No possible stock was found in {MAX_DRAWS} draws. Widen stock.depletion.")
 
     def run(self, numbers: np.ndarray, lanes: int | None) -> Values:
-        world, redraws = self.conditioned(numbers, lanes)
+        stocks, redraws = self.conditioned(numbers, lanes)
         width, past, count = WIDTH.here(lanes), len(self.years), len(self.rules)
-        future = jax.tree.map(lambda x: x[:, : self.managed_years], world.future)
-        points = run_batch(reference_points, None, (world.stock, world.usual, future, world.numbers), width)
+        future = jax.tree.map(lambda x: x[:, : self.managed_years], stocks.future)
+        points = run_batch(reference_points, None, (stocks.stock, stocks.usual, future, stocks.numbers), width)
 
         def by_rule(values: Array) -> np.ndarray:
             return np.repeat(values[:, None], count, axis=1)
 
         # Axes (replicate, rule, year, ...), growing as the years pass. Only LIME needs the ages.
-        record: Values = {name: by_rule(world.past[name]) for name in ("spawners", "f", "landings", *INDICATORS)}
-        ages_caught = world.past["ages_caught"]
+        record: Values = {name: by_rule(stocks.past[name]) for name in ("spawners", "f", "landings", *INDICATORS)}
+        ages_caught = stocks.past["ages_caught"]
         lc, references = None, dict[str, Array]()
         if any(rule in ICES for rule in self.rules.values()):
-            lc, ratio, references = _ices_start(world)
+            lc, ratio, references = _ices_start(stocks)
             record["length_ratio"] = by_rule(ratio)
-        state, limits = by_rule(world.numbers), np.full((len(numbers), count), np.nan)
+        state, limits = by_rule(stocks.numbers), np.full((len(numbers), count), np.nan)
         shares = [PERFECT.get(rule, np.nan) if isinstance(rule, str) else np.nan for rule in self.rules.values()]
         fixed_f, silent = points["fmsy"][:, None] * shares, np.zeros(limits.shape, int)
         for first in range(0, self.managed_years, self.interval):
-            spr = np.nan if self.lime is None else self._spr(world, numbers, ages_caught, lanes)
-            advice = self._advice(world.stock.p, record, limits, spr, references)
+            spr = np.nan if self.lime is None else self._spr(stocks, numbers, ages_caught, lanes)
+            advice = self._advice(stocks.stock.p, record, limits, spr, references)
             silent += np.isnan(advice)
             # Without advice the limit stays; before there is any, last year's catch does.
             limits = np.where(np.isnan(advice), np.where(np.isnan(limits), record["catch"][..., -1], limits), advice)
-            years = jax.tree.map(lambda x, first=first: x[:, first : first + self.interval], world.future)
-            state, new = run_batch(managed, None, (world.stock, years, state, limits, fixed_f), width)
+            years = jax.tree.map(lambda x, first=first: x[:, first : first + self.interval], stocks.future)
+            state, new = run_batch(managed, None, (stocks.stock, years, state, limits, fixed_f), width)
             if lc is not None:
                 caught = new["ages_caught"].swapaxes(0, 1)
-                ratios = _length_ratio(world.stock.p, lc, caught, years.length, years.length_error)
+                ratios = _length_ratio(stocks.stock.p, lc, caught, years.length, years.length_error)
                 new["length_ratio"] = ratios.swapaxes(0, 1)
             record = {name: np.concatenate([values, new[name]], axis=2) for name, values in record.items()}
             if self.lime is not None:
@@ -116,8 +116,8 @@ class Loop(NamedTuple):
             record[name][..., past - 1 : past + self.managed_years] / x[:, None, None] for name, x in scales.items()
         )
         paths = {"ssb_over_ssb_msy": ssb, "f_over_fmsy": f, "catch_over_best": catch}
-        drawn = {name: world.stock.p[name] for name in ("depletion", "steepness", "m", "catch_bias", "share_taken")}
-        drawn |= {"fmsy": points["fmsy"], "depletion_at_msy": points["ssb_msy"] / world.stock.unfished}
+        drawn = {name: stocks.stock.p[name] for name in ("depletion", "steepness", "m", "catch_bias", "share_taken")}
+        drawn |= {"fmsy": points["fmsy"], "depletion_at_msy": points["ssb_msy"] / stocks.stock.unfished}
         results = replicate_metrics(ssb, f, catch) | {"no_advice": silent} | redraws | drawn
         return results | {name: values.astype(np.float32) for name, values in paths.items()}
 
@@ -136,15 +136,15 @@ class Loop(NamedTuple):
                 advice[:, number] = applied(name, rule, history, self.options)
         return advice
 
-    def _spr(self, world: Conditioned, numbers: np.ndarray, ages_caught: Array, lanes: int | None) -> np.ndarray:
+    def _spr(self, stocks: Conditioned, numbers: np.ndarray, ages_caught: Array, lanes: int | None) -> np.ndarray:
         assert self.lime is not None
-        p, now = world.stock.p, ages_caught.shape[1]
+        p, now = stocks.stock.p, ages_caught.shape[1]
         years = np.arange(now - self.lime.data.structure.years, now)
         linf = p["linf"] * p["linf_bias"]
         life = {name: p[name] * p[f"{name}_bias"] for name in ("m", "k")}
         life |= {name: p[name] for name in ("t0", "weight_b", "cv_length")}
         life["maturity_l50"], life["maturity_l95"] = _assumed_maturity(p) / linf
-        length = np.concatenate([world.past["length"], world.future.length], axis=1)[:, years] / linf[:, None, None]
+        length = np.concatenate([stocks.past["length"], stocks.future.length], axis=1)[:, years] / linf[:, None, None]
         each = {
             "life": life,
             "number": numbers,
@@ -159,9 +159,9 @@ def _length_ratio(p: Values, lc: Array, ages_caught: Array, length: Array, error
     return mean_above(p, lc, ages_caught, length, error) / length_at_f_equal_m(lc, p["linf"] * p["linf_bias"])[:, None]
 
 
-def _ices_start(world: Conditioned) -> tuple[np.ndarray, np.ndarray, Values]:
+def _ices_start(stocks: Conditioned) -> tuple[np.ndarray, np.ndarray, Values]:
     """Lc, the history's length ratios, and what else ICES sets once, at the first advice."""
-    p, past = world.stock.p, world.past
+    p, past = stocks.stock.p, stocks.past
     lc = catch_lc(p, *(past[name][:, -ices.POOLED_YEARS :] for name in ("ages_caught", "length")))
     ratio = _length_ratio(p, lc, past["ages_caught"], past["length"], past["length_error"])
     catch, index = np.asarray(past["catch"]), np.asarray(past["index"])

@@ -18,7 +18,7 @@ from lime_jax.engine.optimise.solve import RESTARTS, best_of
 from lime_jax.engine.runtime.arrays import Array, Values, namespace
 from lime_jax.engine.runtime.eager import one_thread, solve_eagerly
 from lime_jax.engine.runtime.linalg import positive_inverse
-from lime_jax.engine.runtime.padding import repeating_last, size_class
+from lime_jax.engine.runtime.padding import padded_size, repeating_last
 from lime_jax.engine.runtime.programs import call
 from lime_jax.models.lbspr.equations import FLOOR, YEARLY, LbsprData, composition
 
@@ -50,7 +50,7 @@ def solve_in_class(
 ) -> Solution:
     """As `solve_eagerly`."""
     problem = jax.tree.map(np.asarray, problem)
-    larger, fits, count = replace(problem, data=_in_size_class(problem.data)), [], len(problem.data.years)
+    larger, fits, count = replace(problem, data=_in_padded_shape(problem.data)), [], len(problem.data.years)
     with one_thread(), np.errstate(all="ignore"):
         for years in repeating_last(count, -(-count // BLOCK) * BLOCK).reshape(-1, BLOCK):
             block = _by_year(larger, years)
@@ -64,15 +64,15 @@ def solve_in_class(
         return _with_smoothed(fit, problem.data.years)
 
 
-def _in_size_class(data: LbsprData) -> LbsprData:
+def _in_padded_shape(data: LbsprData) -> LbsprData:
     """The added bins have no width, and the added groups no recruits."""
     bins = data.counts.shape[1]
-    size = size_class(bins, FEWEST_BINS, halves=False)
+    size = padded_size(bins, FEWEST_BINS, halves=False)
     return LbsprData(
         data.years,
         data.edges[repeating_last(bins + 1, size + 1)],
         np.pad(data.counts, [(0, 0), (0, size - bins)]),
-        spr_groups=size_class(max(data.spr_groups, size // 2), size // 2, halves=False),
+        spr_groups=padded_size(max(data.spr_groups, size // 2), size // 2, halves=False),
         groups_used=np.asarray(float(data.spr_groups)),
     )
 

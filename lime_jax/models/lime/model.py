@@ -36,7 +36,7 @@ from lime_jax.models.lime.equations import (
     outlook,
 )
 from lime_jax.models.lime.inputs import declare, prepare, start
-from lime_jax.models.lime.padding import in_size_class
+from lime_jax.models.lime.padding import in_padded_shape
 from lime_jax.models.plausibility import heavy_fishing, in_years, late_selection
 from lime_jax.models.series import SeriesData
 from lime_jax.text import spans
@@ -72,7 +72,7 @@ class Lime(StockModel):
     profiled = ("m", "linf", "k", "f", "selectivity_l50", "sigma_r")
     outlook = staticmethod(outlook)
     _inference = MappingProxyType({"dense": True, "levels": levels})
-    _fitter = staticmethod(partial(solve_in_class, in_size_class))
+    _fitter = staticmethod(partial(solve_in_class, in_padded_shape))
 
     def __init__(self, stock: Stock, penalties: bool = True) -> None:
         self._penalties = bool(penalties)

@@ -9,7 +9,7 @@ import numpy as np
 
 from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.runtime.arrays import Array, Values
-from lime_jax.engine.runtime.padding import Padding, repeating_last, size_class
+from lime_jax.engine.runtime.padding import Padding, padded_size, repeating_last
 from lime_jax.models.lime.equations import YEARLY, LimeData, Structure, derived, log_density, observations
 from lime_jax.models.series import SeriesData
 
@@ -19,15 +19,15 @@ MOST_WORK = 500_000
 _BY_YEAR = (*YEARLY, "spr", "f_over_f40", "recruitment", "depletion", "fleet_f", "spawning_biomass")
 
 
-def in_size_class(problem: Problem, roomy: bool = False) -> Padding | None:
+def in_padded_shape(problem: Problem, coarse: bool = False) -> Padding | None:
     functions = problem.functions
     if (functions.log_density, functions.observations, functions.derived) != (log_density, observations, derived):
         return None  # a subclass's own equations may count the added years
     data: LimeData = problem.data
     form, (_, fleets, bins) = data.structure, data.counts.shape
-    years = size_class(form.years, max(4, FEWEST_YEARS // form.steps))
-    ages = size_class(form.ages, FEWEST_AGES * (1 + roomy), halves=False)
-    classes = size_class(bins, FEWEST_BINS * (1 + roomy), halves=False)
+    years = padded_size(form.years, max(4, FEWEST_YEARS // form.steps))
+    ages = padded_size(form.ages, FEWEST_AGES * (1 + coarse), halves=False)
+    classes = padded_size(bins, FEWEST_BINS * (1 + coarse), halves=False)
     if years**2 * (form.steps * ages + form.seasons * fleets * classes) > MOST_WORK:
         return None
     by_year, by_age = repeating_last(form.years, years), repeating_last(form.ages, ages)

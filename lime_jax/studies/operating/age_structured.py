@@ -20,8 +20,8 @@ from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.errors import InputError
 from lime_jax.models.lime.equations import LimeData, catches, compositions, derived, indices, project
 from lime_jax.models.lime.model import Lime
+from lime_jax.studies.operating.base import FIRST_YEAR, OperatingModel, Sample, Spread, series_of
 from lime_jax.studies.operating.sampler import Sampled, measured, sampler_curve
-from lime_jax.studies.operating.world import FIRST_YEAR, Sample, Spread, World, series_of
 
 QUANTITIES = ("spr", "f", "f_over_f40", "depletion", "f30", "f40", "selectivity_l50", "selectivity_l95")
 
@@ -63,7 +63,7 @@ class Inputs(NamedTuple):
     numbers: Values
 
 
-def build(settings: Settings, tables: dict[str, Any], source: str) -> World:
+def build(settings: Settings, tables: dict[str, Any], source: str) -> OperatingModel:
     _check(settings, tables, source)
     template = _template(settings, tables["life_history"]["linf"])
     implied = {"data.seasons": settings.seasons} | ({"data.catch_unit": "weight"} if settings.catch else {})
@@ -83,7 +83,7 @@ def build(settings: Settings, tables: dict[str, Any], source: str) -> World:
     if settings.sampler_misses != "none":
         numbers["sampler"] = sampler_curve(settings, tables["life_history"]["linf"])
     inputs = Inputs(p, problem.data, _pattern(settings.fishing, settings.years), numbers)
-    return World(simulate, inputs, QUANTITIES, template, implied)
+    return OperatingModel(simulate, inputs, QUANTITIES, template, implied)
 
 
 def simulate(key: Array, inputs: Inputs) -> tuple[Sample, Values]:

@@ -22,8 +22,8 @@ from lime_jax.models.catch_at_age.equations import CatchAtAgeData, derived, expe
 from lime_jax.models.catch_at_age.inputs import ESTIMATED
 from lime_jax.models.catch_at_age.model import CatchAtAge
 from lime_jax.studies import rebuilding
+from lime_jax.studies.operating.base import FIRST_YEAR, OperatingModel, Sample, Spread, series_of
 from lime_jax.studies.operating.sampler import Sampled, measured, sampler_curve
-from lime_jax.studies.operating.world import FIRST_YEAR, Sample, Spread, World, series_of
 
 QUANTITIES = (
     "ssb_over_msst", "f_over_mfmt", "ssb_over_ssb_msy", "f_over_fmsy", "spawning_biomass", "depletion", "spr", "f",
@@ -58,7 +58,7 @@ class Inputs(NamedTuple):
     numbers: Values
 
 
-def build(settings: Settings, tables: dict[str, Any], source: str) -> World:
+def build(settings: Settings, tables: dict[str, Any], source: str) -> OperatingModel:
     life = {"t0": -0.01} | tables["life_history"]
     if missing := [name for name in ESTIMATED if name not in life]:
         raise InputError(f"{source}: the operating model needs {', '.join(missing)} under [life_history].")
@@ -86,7 +86,7 @@ def build(settings: Settings, tables: dict[str, Any], source: str) -> World:
     numbers = {name: getattr(settings, name) for name in ("f_noise", "fish", "exact", "sigma_catch", "sigma_index")}
     numbers |= {"share_measured": settings.share_measured or 0, "sampler": sampler_curve(settings, life["linf"])}
     p, numbers = as_values(truth), as_values(numbers)
-    return World(simulate, Inputs(problem.values | p, problem.data, numbers), QUANTITIES, template, implied)
+    return OperatingModel(simulate, Inputs(problem.values | p, problem.data, numbers), QUANTITIES, template, implied)
 
 
 def simulate(key: Array, inputs: Inputs) -> tuple[Sample, Values]:

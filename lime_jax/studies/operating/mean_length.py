@@ -17,8 +17,8 @@ from lime_jax.data.observations import MeanLengths, Observations
 from lime_jax.data.settings import Positive
 from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.errors import InputError
+from lime_jax.studies.operating.base import OperatingModel, Sample
 from lime_jax.studies.operating.sampler import Sampled, measured, sampler_curve
-from lime_jax.studies.operating.world import Sample, World
 
 SLICES = np.linspace(0, 1, 2001)
 
@@ -49,7 +49,7 @@ class Inputs:
     fish: int = field(metadata={"static": True})
 
 
-def build(settings: Settings, tables: dict[str, Any], source: str) -> World:
+def build(settings: Settings, tables: dict[str, Any], source: str) -> OperatingModel:
     life = tables["life_history"]
     if "linf" not in life or "k" not in life or settings.lc >= life["linf"]:
         raise InputError(f"{source}: the operating model needs life_history.k, and linf above operating_model.lc.")
@@ -63,7 +63,7 @@ def build(settings: Settings, tables: dict[str, Any], source: str) -> World:
     inputs = Inputs(z, {name: np.asarray(value, dtype=float) for name, value in numbers.items()}, memory, settings.fish)
     between = np.full(settings.years, (settings.lc + life["linf"]) / 2)
     template = Observations(years, mean_lengths=MeanLengths(between, np.full(settings.years, float(settings.fish))))
-    return World(simulate, inputs, ("z",), template, {"mean_length.lc": settings.lc})
+    return OperatingModel(simulate, inputs, ("z",), template, {"mean_length.lc": settings.lc})
 
 
 def simulate(key: Array, inputs: Inputs) -> tuple[Sample, Values]:

@@ -20,7 +20,7 @@ from lime_jax.models.production.equations import (
     lognormal_shocks,
 )
 from lime_jax.models.series import SeriesData
-from lime_jax.studies.operating.world import FIRST_YEAR, Sample, Spread, World, series_of
+from lime_jax.studies.operating.base import FIRST_YEAR, OperatingModel, Sample, Spread, series_of
 
 QUANTITIES = (
     "b_over_bmsy", "u_over_umsy", "msy", "biomass", "depletion", "harvest_rate", "bmsy", "umsy", "r",
@@ -47,7 +47,7 @@ class Inputs(NamedTuple):
     reported: Array
 
 
-def build(settings: Settings, tables: dict[str, Any], source: str) -> World:
+def build(settings: Settings, tables: dict[str, Any], source: str) -> OperatingModel:
     years, knots = np.array(settings.catch).T
     if years[0] != 1 or (np.diff(years) <= 0).any() or not 5 <= years[-1] <= 200 or not knots.any():
         raise InputError(
@@ -66,7 +66,7 @@ def build(settings: Settings, tables: dict[str, Any], source: str) -> World:
         FIRST_YEAR + np.arange(len(catch)), catch=series_of(catch * reported), index=series_of(np.ones(len(catch)))
     )
     inputs = Inputs(p | {"q": np.array([0.01])}, catch, reported)
-    return World(simulate, inputs, QUANTITIES, template, {"production.shape": settings.shape})
+    return OperatingModel(simulate, inputs, QUANTITIES, template, {"production.shape": settings.shape})
 
 
 def simulate(key: Array, inputs: Inputs) -> tuple[Sample, Values]:

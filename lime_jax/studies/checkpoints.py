@@ -20,7 +20,7 @@ REPEATED = 3  # replicates that are run again to recognise a model
 ADVICE = "Choose another --out folder, or delete this one to start again."
 
 
-class Ledger:
+class Checkpoints:
     """Arrays by cell, with one row a replicate. Without a folder they are only held in memory.
 
     Each chunk is one file, written atomically. A damaged one is ignored, so its replicates run again.

@@ -13,7 +13,7 @@ from lime_jax.data.observations import Observations, Series
 from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.engine.runtime.programs import storable
 
-# Each module has `Settings`, the keys of [operating_model], and `build(settings, tables, source) -> World`.
+# Each module has `Settings`, the keys of [operating_model], and `build(settings, tables, source) -> OperatingModel`.
 KINDS = {
     "age-structured": "age_structured",
     "mean-length": "mean_length",
@@ -29,17 +29,17 @@ Spread = Annotated[float, Meta(ge=0, le=5)]
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """One replicate's observations, on the axes of the world's template; None for what is not observed."""
+    """One replicate's observations, on the axes of the operating model's template; None for what is not observed."""
 
     lengths: Array | None = None  # (year, season, fleet, bin)
     catch: Array | None = None  # (year, season, fleet)
     index: Array | None = None  # (year, season, survey)
     mean_length: Array | None = None  # (year,)
-    catch_sd: Array | None = None  # the log SD that the analyst is told, where the world decides it
+    catch_sd: Array | None = None  # the log SD that the analyst is told, where it is decided it
     index_sd: Array | None = None
 
 
-class World(NamedTuple):
+class OperatingModel(NamedTuple):
     """An operating model with its settings.
 
     simulate(key, inputs): a `Sample`, and the true value of each quantity by name. It is pure, and a
