@@ -17,6 +17,11 @@ def private_cache(tmp_path_factory):
         os.environ["LIME_JAX_CACHE"] = str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache")
 
 
+def pytest_collection_modifyitems(items):
+    """The longest tests go first, so that no core is left waiting for one at the end."""
+    items.sort(key=lambda item: item.originalname not in ("test_notebook_runs", "test_every_example_runs"))
+
+
 def pytest_runtest_setup():
     """A shape that is fitted often gets code of its own, which rounds differently. No test inherits another's."""
     if padding := sys.modules.get("lime_jax.engine.runtime.padding"):

@@ -28,7 +28,12 @@ ADDITIONS = {
     "catch": "a catch series",
     "effort": "an effort series",
 }
-SHOWN_PRIORS = ("m", "linf", "k", "cv_length", "maturity_l50", "t0", "steepness", "sigma_r", "sigma_f", "sigma_misfit")
+PRIOR_NAMES = {
+    "spr": "SPR", "m": "M", "linf": "Linf", "k": "k", "cv_length": "CV of length at age", "t0": "t0",
+    "maturity_l50": "Length at maturity", "steepness": "Steepness", "sigma_r": "SD of recruitment",
+    "sigma_f": "SD of the yearly change in F", "sigma_misfit": "SD of the lengths' misfit",
+}  # fmt: skip
+SHOWN_PRIORS = tuple(name for name in PRIOR_NAMES if name != "spr")
 CLEAR, MATTERS = 2.0, 0.05  # in SDs, and in SPR
 FEWEST_DRAWS = 20
 GROWTH_SHOWN, PULSE = 0.5, 1.4  # the share of k's precision that the data give; a month's births over an even share
@@ -188,7 +193,10 @@ def in_tables(tables: Tables) -> list[Table]:
     additions = [[ADDITIONS[row["addition"]], f"{row['narrower_by']:.0%}"] for row in tables.get("additions", ())]
     hypotheses = [[row["hypothesis"], f"{row['weight']:.0%}", _spr(row)] for row in tables.get("hypotheses", ())]
     sources = [[row["source"], _spr(row)] for row in tables.get("sources", ())]
-    priors = [[row["parameter"], interval(row, "prior_"), interval(row)] for row in tables.get("priors", ())]
+    priors = [
+        [PRIOR_NAMES.get(row["parameter"], row["parameter"]), interval(row, "prior_"), interval(row)]
+        for row in tables.get("priors", ())
+    ]
     return [
         Table("What would narrow the interval of SPR, each alone", ["Addition", "Narrower by"], additions),
         Table("SPR under each reading of what was not declared", ["Reading", "Weight", "SPR"], hypotheses),

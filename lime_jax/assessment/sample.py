@@ -169,6 +169,8 @@ def _summary_rows(model: Model, quantities: Values, quality: convergence.Quality
     rows, absent = [], []
     for name, output in ordered_outputs(model, quantities):
         draws = np.concatenate(quantities[name])
+        if not draws.size:
+            continue
         missing = 1 - np.isfinite(draws).mean(axis=0)
         if np.any(missing > convergence.MAX_MISSING):
             absent.append(f"{name} does not exist in {np.max(missing):.0%} of the draws, so it is not summarised.")

@@ -11,7 +11,6 @@ from lime_jax.data.stock import Stock
 from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.engine.runtime.batch import Width
-from lime_jax.models.base import StockModel
 from lime_jax.models.series import SeriesData
 from lime_jax.studies import integrated, rebuilding
 from lime_jax.studies.operating.base import Sample
@@ -22,7 +21,7 @@ class Estimator(NamedTuple):
 
     bound, further: as in `Refit`; `further_names` are the quantities that `further` adds.
     starts: for life history that it estimates, the multiples of the assumed values to start from.
-    prepared: gives the model and its `adapt`, where that depends on the stock.
+    rebuilt: gives each sample its own problem, for a model whose form follows the data. These are fitted in turn.
     """
 
     adapt: Callable[[Any, Sample], Any] | None
@@ -33,7 +32,7 @@ class Estimator(NamedTuple):
     further: Callable[[Values, Any], Values] | None = None
     further_names: tuple[str, ...] = ()
     starts: Mapping[str, float] = {}
-    prepared: Callable[[Stock], tuple[StockModel, Callable[[Any, Sample], Any]]] | None = None
+    rebuilt: Callable[[Stock, Sample], Problem] | None = None
 
 
 def on_bins(counts: Array, like: Array) -> Array:
@@ -90,7 +89,7 @@ def _capacity_follows_catch(problem: Problem, data: Any) -> Problem:
 
 
 ESTIMATORS = {
-    "integrated": Estimator(None, ("lengths",), prepared=integrated.prepared),
+    "integrated": Estimator(None, ("lengths",), Width(1, 10), rebuilt=integrated.problem_for),
     "lime": Estimator(_lime, ("lengths",)),
     "lbspr": Estimator(_lbspr, ("lengths",), Width(1, 10), ignores=("catch", "index")),
     "gedamke-hoenig": Estimator(_mean_length, ("mean_lengths",), Width(1, 50)),

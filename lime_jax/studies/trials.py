@@ -4,6 +4,8 @@ import hashlib
 import json
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import jax
@@ -15,11 +17,13 @@ from lime_jax.assessment.report.table import ordered_outputs
 from lime_jax.data.settings import LifeHistory, Positive, Table, converted, overridden
 from lime_jax.data.stock import assemble
 from lime_jax.engine.inference.recovery import Refit, Scored, replicate_key
+from lime_jax.engine.inference.recovery import scores as scores_of
 from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.optimise.solve import solve_traced
 from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.engine.runtime.batch import Width, run_batch
+from lime_jax.engine.runtime.eager import solve_eagerly
 from lime_jax.engine.runtime.programs import shape_of
 from lime_jax.errors import InputError, suggestion
 from lime_jax.models.registry import model_class
@@ -60,6 +64,7 @@ class Trial(NamedTuple):
     width: Width
     observations: int  # for AICc
     ignored: tuple[str, ...] = ()
+    rebuilt: Callable[[Any], Problem] | None = None
 
     def samples(self, numbers: np.ndarray) -> tuple[Any, np.ndarray]:
         return run_batch(self.simulate, (self.stream, self.inputs), numbers, SIMULATION)
@@ -74,7 +79,13 @@ class Trial(NamedTuple):
         sample, truth = self.samples(numbers)
         # What the estimator ignores would only make it compile again.
         sample = replace(sample, **dict.fromkeys(self.ignored)) if self.ignored else sample
-        scores = run_batch(self.refit, self.problem, sample, self.width.here(lanes))
+        if self.rebuilt is None:
+            scores = run_batch(self.refit, self.problem, sample, self.width.here(lanes))
+        else:
+            problems = (self.rebuilt(jax.tree.map(itemgetter(row), sample)) for row in range(len(numbers)))
+            with jax.enable_x64():
+                each = [scores_of(problem, solve_eagerly(problem), self.refit.scored) for problem in problems]
+                scores = jax.tree.map(lambda *rows: np.array(rows), *each)
         k, aic = scores.pop("parameters"), scores.pop("aic")
         room = self.observations - k - 1
         aicc = aic + np.where(room > 0, 2 * k * (k + 1) / np.maximum(room, 1), np.inf)
@@ -125,18 +136,15 @@ def trial_of(design: Design, cell: Cell, names: tuple[str, ...], seed: int) -> T
         if name not in operating.quantities:
             raise InputError(f"{source}: the operating model has no {name!r}. {suggestion(name, operating.quantities)}")
     stock = assemble(_assumed(cell, operating, options, source), operating.template, source)
-    adapt = estimator.adapt
-    if estimator.prepared is None:
-        model = model_class(options.method)(stock)
-    else:
-        model, adapt = estimator.prepared(stock)
+    model = model_class(options.method)(stock)
     scored = last_elements(model, [options.reports.get(name, name) for name in names], estimator.further_names, source)
     further = estimator.further if any(one.name in estimator.further_names for one in scored) else None
     stream = stream_of(seed, {name: cell.tables[name] for name in DATA_TABLES})
-    refit, years = Refit(scored, adapt, estimator.bound, further), len(operating.template.years)
+    refit, years = Refit(scored, estimator.adapt, estimator.bound, further), len(operating.template.years)
     width = estimator.width._replace(quick=len(design.cells) * design.header.replicates <= FEW_FITS)
     simulate = Seeded(operating.simulate, names)
-    return Trial(simulate, operating.inputs, stream, refit, problem_of(model), width, years, estimator.ignores)
+    rebuilt = partial(estimator.rebuilt, stock) if estimator.rebuilt else None
+    return Trial(simulate, operating.inputs, stream, refit, problem_of(model), width, years, estimator.ignores, rebuilt)
 
 
 def _assumed(cell: Cell, operating: OperatingModel, options: EstimatorOptions, source: str) -> dict[str, Any]:

@@ -107,7 +107,8 @@ def test_lengths_run_every_method_with_its_own_numbers(demo_file):
         table = rows.pivot(index="year", columns="name", values="estimate")
         np.testing.assert_allclose(table.spr, result.fits[method].estimates.query("name == 'spr'").estimate)
         if method == "integrated":
-            assert "z" not in table, "M is uncertain, so Z does not follow from F"
+            own = result.fits[method].estimates.query("name == 'z'").estimate
+            np.testing.assert_allclose(table.z, own, err_msg="M is uncertain, so Z does not follow from F")
         else:
             np.testing.assert_allclose(table.z, table.f + 0.38)
             np.testing.assert_allclose(table.f_over_m, table.f / 0.38)

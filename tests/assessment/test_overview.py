@@ -57,4 +57,4 @@ def test_a_dask_worker_gives_the_assessment_that_this_process_does(files):
     stock = lj.read_stock(files[0])
     (there,) = lj.assess_many([stock], workers=1, progress=False).fits.values()
     assert there.solution.estimates["spr"] == pytest.approx(lj.assess(stock).solution.estimates["spr"], rel=1e-6)
-    assert [row["method"] for row in there.tables["cross_checks"]] == ["lime", "lbspr"]
+    assert [row["method"] for row in there.cross_checks] == ["lime", "lbspr"]

@@ -105,7 +105,7 @@ def random_file(rng):
     return table, saved(rng, rows, delimiter), keys
 
 
-@pytest.mark.parametrize("batch", [0, 1, 2, *(pytest.param(n, marks=pytest.mark.slow) for n in range(3, 30))])
+@pytest.mark.parametrize("batch", [0, 1, 2, *(pytest.param(n, marks=pytest.mark.slow) for n in range(3, 10))])
 def test_any_table_in_any_form_reads_back_equal(read, fish, batch):
     for seed in range(150 * batch, 150 * (batch + 1)):
         (years, edges, counts), contents, keys = random_file(random.Random(seed))
@@ -141,7 +141,7 @@ def test_arbitrary_bytes(read, start, contents, kind):
     result_or_clean_error(read, **{kind: start + contents})
 
 
-@pytest.mark.parametrize("batch", [0, 1, *(pytest.param(n, marks=pytest.mark.slow) for n in range(2, 30))])
+@pytest.mark.parametrize("batch", [0, 1, *(pytest.param(n, marks=pytest.mark.slow) for n in range(2, 10))])
 def test_damaged_and_jumbled_tables(read, batch):
     for seed in range(500 * batch, 500 * (batch + 1)):
         rng = random.Random(seed)

@@ -25,7 +25,7 @@ def test_an_observation_is_fitted_reported_peeled_and_saved_without_its_code(tmp
     assert result.converged and last(result, "depletion").estimate == pytest.approx(0.55, abs=0.05)
     assert last(result).upper - last(result).lower < last(plain).upper - last(plain).lower
     residuals = lj.diagnose(result, ["residuals"], progress=False).table("residuals")
-    assert len(residuals.query("data == 'gauge'")) == 9
+    assert residuals.query("data == 'gauge'").n.tolist() == [9]
     assert len(result.model.peeled(2021).data.extra[0]) == 7
 
     path = result.save(tmp_path / "fit.json")
@@ -43,8 +43,10 @@ def test_a_process_on_m_equals_a_higher_m_in_the_population_and_is_needed_to_pro
     extra = lj.Component(heatwave, data=np.ones(10), parameters=fixed, changes="m")
     stock = equilibrium_stock(0.3, integrated=OPTIONS | {"life_history": "known"})
     plain, hot = lj.assess(stock), lj.assess(stock, components=[extra])
-    # The lengths show total mortality, so the added M of 0.25 comes out of F.
-    assert hot.converged and last(hot, "f").estimate < last(plain, "f").estimate - 0.1
+    doubled = lj.assess(stock.with_settings({"life_history.m": 2 * stock.settings.life_history.m}))
+    # The lengths show total mortality, so the added M comes out of F, as it does when M itself is raised.
+    f_plain, f_hot, f_doubled = (last(one, "f").estimate for one in (plain, hot, doubled))
+    assert hot.converged and abs(f_hot - f_doubled) < abs(f_hot - f_plain) and f_hot < f_plain, f_doubled
     assert last(lj.measures(hot), "spr").estimate == pytest.approx(last(hot).estimate, abs=0.03)
     with pytest.raises(lj.InputError, match="needs the component heatwave"):
         lj.measures(lj.load(hot.save(tmp_path / "fit.json")))

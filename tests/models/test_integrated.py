@@ -228,7 +228,7 @@ def test_an_assessment_is_saved_whole(assessed, tmp_path):
 @pytest.mark.slow
 def test_the_demo_tells_something_and_its_report_has_the_cross_checks(cli, tmp_path):
     status, out, _ = cli("demo", "--out", tmp_path)
-    assert status == 0 and "too heavy" in out
+    assert status == 0 and "probably heavier than the target" in " ".join(out.split())
     page = (tmp_path / "results" / "report.html").read_text(encoding="utf-8")
     assert all(words in page for words in ("What the answer rests on", "LB-SPR", "Lmean/Lopt"))
     saved = tmp_path / "results" / "fit.json"

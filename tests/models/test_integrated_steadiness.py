@@ -60,7 +60,7 @@ def test_bins_sample_sizes_and_like_fleets_do_not_move_a_noisy_stock(seed):
 def test_nor_any_reference_or_real_stock(shared):
     files, largest = [*shared.glob("reference/*/stock.toml"), *shared.glob("real/*.toml")], {}
     for path in files:
-        stock = lj.read_stock(path)
+        stock = lj.read_stock(path, {"data.negative_codes": "drop"} if "yellowtail" in path.name else {})
         life = stock.settings.life_history
         if stock.observations.lengths is not None and (life.m or life.k or life.max_observed_age):
             largest[str(path.relative_to(shared))] = max(moves(stock).items(), key=lambda pair: pair[1])

@@ -169,7 +169,7 @@ def test_sampling_writes_a_report_and_the_saved_posterior_plots_its_priors(cli, 
     prior = 'priors.m={dist="lognormal", median=0.38, sd_log=0.2}'
     cli("sample", demo_file, "--out", tmp_path, "--set", prior, "--draws", 100, "--warmup", 100, "--chains", 2)
     page = Page((tmp_path / "report.html").read_text(encoding="utf-8"))
-    assert "Bayesian posterior" in page.text and "Each colour is a chain" in page.text
+    assert "LIME, NUTS" in page.text and "Each colour is a chain" in page.text
     posterior = lj.load(tmp_path / "posterior.nc")
     panel = posterior.plot("priors").axes[0]
     density, edges, _ = panel.patches[0].get_data()

@@ -172,5 +172,4 @@ def test_a_study_gives_the_integrated_models_answer_for_each_sample():
     )
     stock = assemble({"life_history": cell.tables["life_history"], "data": {"catch_unit": "weight"}}, seen)
     alone = lj.fit(lj.Integrated(stock), progress=False)
-    # The study's bins span every length that a sample could have, and a single fit's only those that it has.
-    assert found.converged.all() and found.estimate[1] == pytest.approx(alone.solution.estimates["spr"][-1], abs=0.02)
+    assert found.converged.all() and found.estimate[1] == pytest.approx(alone.solution.estimates["spr"][-1], abs=1e-4)

@@ -12,7 +12,7 @@ from lime_jax.biology.growth import midpoints
 from lime_jax.data.stock import Stock, refusal
 from lime_jax.engine.inference.nested import Nested
 from lime_jax.engine.inference.solution import Solution
-from lime_jax.engine.model.definition import Model, by_joined_name
+from lime_jax.engine.model.definition import Model, Track, by_joined_name
 from lime_jax.engine.model.gaussian import Hypothesis, gaussian
 from lime_jax.engine.model.parameters import Output
 from lime_jax.engine.model.problem import Problem
@@ -231,6 +231,12 @@ class Integrated(StockModel):
         }
         components = [one._cut(shorter) for one in self.components]
         return self.rebuilt(truncated(self.stock, last_year).with_settings(told), None, components)._problem
+
+    def tracks(self, estimates: Values) -> dict[str, Track]:
+        """A peel's series end early."""
+        count = np.size(estimates["spr"])
+        track = Track(self.stock.years[:count], np.arange(count))
+        return {name: track for name in self.tracked or self.headline if name in estimates}
 
     def inputs(self) -> list[str]:
         unused = ("steepness", "maturity_l50" if self.data.body.maturity_at_age is not None else "")

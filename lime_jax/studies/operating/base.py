@@ -35,7 +35,7 @@ class Sample:
     catch: Array | None = None  # (year, season, fleet)
     index: Array | None = None  # (year, season, survey)
     mean_length: Array | None = None  # (year,)
-    catch_sd: Array | None = None  # the log SD that the analyst is told, where it is decided it
+    catch_sd: Array | None = None  # the log SD that the analyst is told, where the operating model decides it
     index_sd: Array | None = None
 
 
