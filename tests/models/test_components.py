@@ -38,15 +38,15 @@ def test_an_observation_is_fitted_reported_peeled_and_saved_without_its_code(tmp
 
 
 @pytest.mark.slow
-def test_a_process_on_m_equals_a_higher_m_in_the_population_and_is_needed_to_project(tmp_path):
+def test_a_process_on_m_takes_deaths_from_fishing_and_is_needed_to_project(tmp_path):
     fixed = {"heat_effect": lj.Parameter(np.log(2), fixed=True)}
     extra = lj.Component(heatwave, data=np.ones(10), parameters=fixed, changes="m")
     stock = equilibrium_stock(0.3, integrated=OPTIONS | {"life_history": "known"})
     plain, hot = lj.assess(stock), lj.assess(stock, components=[extra])
     doubled = lj.assess(stock.with_settings({"life_history.m": 2 * stock.settings.life_history.m}))
-    # The lengths show total mortality, so the added M comes out of F, as it does when M itself is raised.
+    # The lengths show total mortality, so the added M comes out of F; but less than if M had always been higher.
     f_plain, f_hot, f_doubled = (last(one, "f").estimate for one in (plain, hot, doubled))
-    assert hot.converged and abs(f_hot - f_doubled) < abs(f_hot - f_plain) and f_hot < f_plain, f_doubled
+    assert hot.converged and f_doubled < f_hot < f_plain - 0.25 * (f_plain - f_doubled)
     assert last(lj.measures(hot), "spr").estimate == pytest.approx(last(hot).estimate, abs=0.03)
     with pytest.raises(lj.InputError, match="needs the component heatwave"):
         lj.measures(lj.load(hot.save(tmp_path / "fit.json")))

@@ -56,11 +56,20 @@ def test_bins_sample_sizes_and_like_fleets_do_not_move_a_noisy_stock(seed):
     assert len(found) == 5 and max(found.values()) <= 0.03, found
 
 
+# What these files leave for the user to say.
+ANSWERS = {
+    "yellowtail": {"data.negative_codes": "drop"},
+    "two-count-columns": {"data.columns": {"count": "n.tot"}},
+    "mixed-species": {"data.where": {"species": "Caesio cuning"}},
+    "proportions-alone": {"data.sample_sizes": 200},
+}
+
+
 @pytest.mark.slow
 def test_nor_any_reference_or_real_stock(shared):
     files, largest = [*shared.glob("reference/*/stock.toml"), *shared.glob("real/*.toml")], {}
     for path in files:
-        stock = lj.read_stock(path, {"data.negative_codes": "drop"} if "yellowtail" in path.name else {})
+        stock = lj.read_stock(path, ANSWERS.get(path.stem, {}))
         life = stock.settings.life_history
         if stock.observations.lengths is not None and (life.m or life.k or life.max_observed_age):
             largest[str(path.relative_to(shared))] = max(moves(stock).items(), key=lambda pair: pair[1])
