@@ -43,6 +43,7 @@ GROWTH_CORRELATION, CV_SD, STEEPNESS_SD = -0.6, 0.2, 0.8
 CREEP = (0.01, 0.015)
 SIGMA_CATCH, SIGMA_EFFORT = 0.1, 0.2
 NEW_GEAR = {"selectivity_l50": 0.25, "selectivity_width": 0.4, "dome": 0.4}  # log SDs of a change that was not declared
+LIKE_GEARS = 0.7  # correlation with the first fleet's curve; at 0, splitting a fleet would count its prior twice
 FLAT, EXACT = 1e-4, 1e-3  # the dome of a logistic gear, and the SD of what a hypothesis takes as given
 SEASONAL = {"season": (1.3, 0.7, 1.3, 0.7), "swing": (0.3, 0.3)}  # SDs, about no season
 BY_SEX = {"male_linf": 0.2, "male_k": 0.25}  # log SDs, about any difference that was given
@@ -240,6 +241,9 @@ def _of_gears(prepared: Prepared, undeclared: tuple[float, float]) -> list[Norma
                 found.append(
                     NormalPrior(name, centre, min(sd, NEW_GEAR[name]), number, (name, number - 1), 1.0, centre)
                 )
+            elif gear.fleet != prepared.gears[0].fleet and name != "dome":
+                apart = sd * math.sqrt(1 - LIKE_GEARS**2)
+                found.append(NormalPrior(name, centre, apart, number, (name, 0), LIKE_GEARS, centre))
             else:
                 found.append(NormalPrior(name, centre, sd, number))
     return found
