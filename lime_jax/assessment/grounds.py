@@ -194,7 +194,7 @@ def in_tables(tables: Tables) -> list[Table]:
     hypotheses = [[row["hypothesis"], f"{row['weight']:.0%}", _spr(row)] for row in tables.get("hypotheses", ())]
     sources = [[row["source"], _spr(row)] for row in tables.get("sources", ())]
     priors = [
-        [PRIOR_NAMES.get(row["parameter"], row["parameter"]), interval(row, "prior_"), interval(row)]
+        [PRIOR_NAMES.get(row["parameter"], str(row["parameter"])), interval(row, "prior_"), interval(row)]
         for row in tables.get("priors", ())
     ]
     return [

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from lime_jax.data.stock import Stock, assemble, given_settings
 from lime_jax.engine.model.definition import problem_of
 from lime_jax.engine.model.problem import Problem
@@ -17,5 +19,5 @@ def problem_for(template: Stock, sample: Sample) -> Problem:
         for kind in ("catch", "index")
         if (own := getattr(seen, kind)) is not None and (drawn := getattr(sample, kind)) is not None
     }
-    drawn = replace(seen, lengths=replace(seen.lengths, counts=sample.lengths), **series)
+    drawn = replace(seen, lengths=replace(seen.lengths, counts=np.asarray(sample.lengths)), **series)
     return problem_of(Integrated(assemble(given_settings(template), drawn)))
