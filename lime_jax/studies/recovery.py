@@ -146,7 +146,8 @@ def self_test(
     result = _summarised(
         f"Self-test of {model.name}", settings, cells, labels, run_jobs(trials, replicates, settings, how)
     )
-    wide = [row for row in result._rows if too_wide((row["coverage_50"] or 0) * row["scored"], row["scored"])]
+    fits = [(row, (row["converged"] or 0) * replicates) for row in result._rows]
+    wide = [row for row, count in fits if too_wide((row["coverage_50"] or 0) * count, count)]
     if wide:
         result.warnings.append(
             f"The 50% intervals of {', '.join(dict.fromkeys(row['quantity'] for row in wide))} held the truth in up to "

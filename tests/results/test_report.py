@@ -62,7 +62,7 @@ def test_the_report_is_self_contained_ordered_and_repeatable(written):
     assert f"estimated at {spr.estimate:.0%} (95% interval {spr.lower:.0%} to {spr.upper:.0%})" in page.text
     checksum = hashlib.sha256((folder / "in.csv").read_bytes()).hexdigest()
     assert all(text in page.text for text in (checksum, lj.__version__, "seed77", "life_history.linf64.6"))
-    assert all(remark in page.text for remark in fit.notes + fit.warnings)
+    assert all(remark.replace("`", "") in page.text for remark in fit.notes + fit.warnings)
 
 
 def test_awkward_names_stay_text_in_the_page_the_notebook_the_plots_and_the_csv(written):
