@@ -18,8 +18,8 @@ def private_cache(tmp_path_factory):
 
 
 def pytest_collection_modifyitems(items):
-    """The longest tests go first, so that no core is left waiting for one at the end."""
-    items.sort(key=lambda item: item.originalname not in ("test_notebook_runs", "test_every_example_runs"))
+    """The notebooks take longest and go first, so that no core is left waiting for one at the end."""
+    items.sort(key=lambda item: item.originalname != "test_notebook_runs")
 
 
 def pytest_runtest_setup():
