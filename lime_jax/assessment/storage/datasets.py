@@ -65,7 +65,7 @@ def _terms(problem: Problem, draws: Values) -> Values:
     def one(draw: Values) -> Values:
         assert problem.functions.observations is not None
         observed = stated(problem.functions.observations, problem.values | draw, problem.data)
-        return {name: each.with_parts()._pointwise() for name, each in observed.items()}
+        return {name: each._pointwise() for name, each in observed.items()}
 
     return jax.lax.map(one, draws)
 

@@ -8,9 +8,8 @@ import numpy as np
 
 from lime_jax.biology.growth import midpoints
 from lime_jax.data.life_history import DERIVABLE, Derived, derived_life_history
-from lime_jax.data.months import has_months
 from lime_jax.data.observations import AgedFish, Fleets, Lengths, Series, averaged, summed
-from lime_jax.data.stock import Stock, defaults_used, exponents, given_settings, refusal, required
+from lime_jax.data.stock import Stock, defaults_used, exponents, follows_months, given_settings, refusal, required
 from lime_jax.engine.model.choices import by_label
 from lime_jax.engine.model.definition import in_double_precision
 from lime_jax.engine.runtime.arrays import Array
@@ -83,7 +82,7 @@ def prepare(stock: Stock, components: Sequence[Component] = (), design: Design |
         raise refusal(stock, f'{METHOD} needs length frequencies. Add lengths = "file.csv" under [data].')
     notes: list[str] = []
     warnings: list[str] = []
-    dated = design.dated if design else stock.settings.integrated.months and has_months(seen.lengths, stock.years)
+    dated = design.dated if design else follows_months(stock)
     life, derived = _life_history(stock, dated, notes, warnings)
     if not dated and (seen.lengths.counts.shape[1] > 1 or seen.lengths.dated is not None):
         notes.append("Each year's samples were added up: the model's fish grow, die and are caught all year round.")
