@@ -1,3 +1,3 @@
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 JSON_FORMAT = 1  # of what --json prints
