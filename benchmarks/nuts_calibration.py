@@ -22,8 +22,8 @@ from lime_jax.engine.model.definition import problem_of
 from lime_jax.engine.model.priors import draw_from_priors, with_default_priors
 from lime_jax.engine.runtime.programs import call
 from lime_jax.files import write_atomically
-from lime_jax.plots import drawing
-from lime_jax.results.render import png
+from lime_jax.reporting.plots import drawing
+from lime_jax.reporting.render import png
 
 WARMUP, DRAWS, KEPT, THINNING, BINS = sized((250, 160, 79, 4, 10), (1, 10, 9, 1, 10))
 RANKED = ("spr", "f", "depletion", "m", "linf", "k", "selectivity_l50", "sigma_r", "theta", "log likelihood")

@@ -39,7 +39,7 @@ if TYPE_CHECKING:
     from lime_jax.models.production.model import Production
     from lime_jax.projection.measures import Measures, measures
     from lime_jax.projection.project import Projection, project
-    from lime_jax.results.result import Result
+    from lime_jax.reporting.result import Result
     from lime_jax.saved import load
     from lime_jax.studies.recovery import study
     from lime_jax.studies.study import Study
@@ -73,7 +73,7 @@ _NAMES = {
     "models.lime.model": ["Lime"],
     "models.mean_length.model": ["BevertonHolt", "GedamkeHoenig"],
     "models.production.model": ["Production"],
-    "results.result": ["Result"],
+    "reporting.result": ["Result"],
     "saved": ["load"],
     "studies.recovery": ["study"],
     "studies.study": ["Study"],

@@ -11,7 +11,7 @@ from lime_jax.assessment.posterior import Posterior
 from lime_jax.errors import InputError
 from lime_jax.management.mse.assessed.evaluation import StockEvaluation
 from lime_jax.management.mse.evaluation import Evaluation
-from lime_jax.results.storage import opened
+from lime_jax.reporting.storage import opened
 from lime_jax.studies.study import Study
 from lime_jax.version import __version__
 

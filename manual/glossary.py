@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from lime_jax.results.glossary import TERMS
+from lime_jax.reporting.glossary import TERMS
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "glossary.md"
 

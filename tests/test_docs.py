@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from lime_jax.data.example import write_example
-from lime_jax.results.glossary import terms_in
+from lime_jax.reporting.glossary import terms_in
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

@@ -11,8 +11,9 @@ import lime_jax as lj
 
 PACKAGE = Path(lj.__file__).parent
 LAYERS = [
-    "version", "errors", "text", "files", "progress", "results", "engine", "observations", "densities", "biology",
-    "plots", "data", "models", "assessment", "projection", "studies", "management", "saved", "app", "cli", "__main__",
+    "version", "errors", "text", "files", "progress", "engine", "observations", "densities", "biology",
+    "reporting", "data", "models", "assessment", "projection", "studies", "management", "saved", "app", "cli",
+    "__main__",
 ]  # fmt: skip
 MODULES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path
@@ -40,7 +41,7 @@ GRAPH = {module: set(imports(module)) & MODULES.keys() for module in MODULES}
 
 
 def test_no_module_is_part_of_an_import_cycle():
-    assert "lime_jax.plots.fits" in GRAPH["lime_jax.assessment.report.estimated"], "a late import was missed"
+    assert "lime_jax.reporting.plots.fits" in GRAPH["lime_jax.assessment.report.estimated"], "a late import was missed"
     graphlib.TopologicalSorter(GRAPH).prepare()
 
 
@@ -48,10 +49,10 @@ def test_a_module_imports_only_from_its_layer_and_those_before_it():
     assert not [(module, used) for module in GRAPH for used in GRAPH[module] if layer(used) > layer(module)]
 
 
-@pytest.mark.parametrize("package", ["results", "data"])
+@pytest.mark.parametrize("package", ["reporting", "data"])
 def test_reading_and_rendering_need_no_jax(package):
-    heavy = ("jax", "lime_jax.engine", "lime_jax.biology", "lime_jax.plots")
-    own = [module for module in MODULES if module.startswith(f"lime_jax.{package}")]
+    heavy = ("jax", "lime_jax.engine", "lime_jax.biology", "lime_jax.reporting.plots")
+    own = [module for module in MODULES if module.startswith(f"lime_jax.{package}") and ".plots" not in module]
     assert not [(module, used) for module in own for used in imports(module) if used.startswith(heavy)]
 
 

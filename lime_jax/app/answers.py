@@ -14,7 +14,7 @@ from lime_jax.assessment.comparison import compare_with
 from lime_jax.assessment.diagnostics.findings import TITLES
 from lime_jax.assessment.report.growth import DatedReport
 from lime_jax.models.registry import METHODS
-from lime_jax.results.sections import Points, Section, Table, Verdicts
+from lime_jax.reporting.sections import Points, Section, Table, Verdicts
 from lime_jax.text import Row, grouped
 
 

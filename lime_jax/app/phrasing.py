@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from lime_jax.app import fields
 from lime_jax.app.work import PROPOSAL, STOCK_FILE, Work
 from lime_jax.data.settings import Settings
-from lime_jax.results.sections import Block, Points, Section, Status, Text, Verdicts
+from lime_jax.reporting.sections import Block, Points, Section, Status, Text, Verdicts
 
 _TABLES = "|".join(name for name in Settings.__struct_fields__ if name != "name")
 # Keys that messages give without their table. Those that are also words of English are left alone.

@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 
 from lime_jax.app.answers import Answer
 from lime_jax.app.jobs import stage
-from lime_jax.plots.drawing import GREY, legend
-from lime_jax.plots.view import column
-from lime_jax.results.render import png
-from lime_jax.results.sections import Picture, Section
+from lime_jax.reporting.plots.drawing import GREY, legend
+from lime_jax.reporting.plots.view import column
+from lime_jax.reporting.render import png
+from lime_jax.reporting.sections import Picture, Section
 
 PIXELS_AN_INCH = 96
 NARROW = 5.5  # inches; in less, a figure of a printed page's width cannot be read

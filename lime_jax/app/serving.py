@@ -20,7 +20,7 @@ from lime_jax.app.work import Work
 from lime_jax.errors import InputError
 
 # Two threads that import one package at once can find it half made.
-_IMPORTED_FIRST = ("pandas", "numpyro.distributions", "lime_jax.assessment.assess", "lime_jax.plots.fits")
+_IMPORTED_FIRST = ("pandas", "numpyro.distributions", "lime_jax.assessment.assess", "lime_jax.reporting.plots.fits")
 
 
 def serve(stock: Path | None, port: int, browser: bool) -> None:

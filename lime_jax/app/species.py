@@ -12,8 +12,8 @@ from lime_jax.app.work import STOCK_FILE
 from lime_jax.assessment.overview import overview_of
 from lime_jax.data.groups import groups_in
 from lime_jax.data.tables.names import strength
-from lime_jax.results.folder import REPORT
-from lime_jax.results.sections import Section, Text
+from lime_jax.reporting.folder import REPORT
+from lime_jax.reporting.sections import Section, Text
 
 _SHARED = ("lengths", "trips", "traits", "length_unit", "bin_labels", "time_zone", "missing_codes", *LAYOUT)
 

@@ -6,7 +6,7 @@ import lime_jax as lj
 from lime_jax.app.answers import Answer
 from lime_jax.app.jobs import stage
 from lime_jax.progress import listener
-from lime_jax.results.sections import Points, Section
+from lime_jax.reporting.sections import Points, Section
 
 OF_THE_PROPOSAL = ("effort", "minimum_length", "maximum_length", "release_mortality")
 

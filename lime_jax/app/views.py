@@ -16,9 +16,9 @@ from lime_jax.app.reading import Read
 from lime_jax.app.work import PROPOSAL, Work
 from lime_jax.assessment import grounds
 from lime_jax.assessment.report.wording import chance_in_words, share_in_words
-from lime_jax.results.glossary import terms_in
-from lime_jax.results.render import as_fragment
-from lime_jax.results.sections import Section, Status, Text
+from lime_jax.reporting.glossary import terms_in
+from lime_jax.reporting.render import as_fragment
+from lime_jax.reporting.sections import Section, Status, Text
 from lime_jax.text import Row
 
 

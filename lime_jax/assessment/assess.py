@@ -20,9 +20,9 @@ from lime_jax.models.integrated.components import Component
 from lime_jax.models.integrated.evidence import prior_draws
 from lime_jax.models.integrated.model import Integrated
 from lime_jax.models.registry import model_class
-from lime_jax.results.folder import Files
-from lime_jax.results.result import Plots
-from lime_jax.results.sections import Block, Points, Section, Status, Table, Text
+from lime_jax.reporting.folder import Files
+from lime_jax.reporting.result import Plots
+from lime_jax.reporting.sections import Block, Points, Section, Status, Table, Text
 from lime_jax.text import Row, number
 
 CROSS_CHECKS = ("lime", "lbspr")

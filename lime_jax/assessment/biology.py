@@ -17,9 +17,9 @@ from lime_jax.data.observations import ALL, FishCurves
 from lime_jax.data.stock import Stock, derived_values, follows_months, refusal
 from lime_jax.errors import InputError
 from lime_jax.models.integrated.seasons import FEWEST_SEXED
-from lime_jax.plots.view import View, named
-from lime_jax.results.result import Plots, Result
-from lime_jax.results.sections import Block, Section, Status, Table, Text
+from lime_jax.reporting.plots.view import View, named
+from lime_jax.reporting.result import Plots, Result
+from lime_jax.reporting.sections import Block, Section, Status, Table, Text
 from lime_jax.text import Row, grouped
 
 if TYPE_CHECKING:
@@ -164,7 +164,7 @@ class Biology(Result):
         return [Text(words), Table("", ["Lines for the stock file"], [[line] for line in lines])]
 
     def _plots(self) -> Plots:
-        from lime_jax.plots import growth
+        from lime_jax.reporting.plots import growth
 
         view, curves, aged = View(self.name, "biology", True, [], list), self._curves, self.stock.observations.ages
         plots: dict[str, Callable[[], Figure]] = {}

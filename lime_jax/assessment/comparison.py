@@ -14,9 +14,9 @@ from lime_jax.data.stock import Stock, given_settings, refusal
 from lime_jax.errors import InputError
 from lime_jax.models.base import StockModel
 from lime_jax.models.registry import METHODS, model_class
-from lime_jax.results.folder import Files
-from lime_jax.results.result import Plots, Result
-from lime_jax.results.sections import Points, Section, Table
+from lime_jax.reporting.folder import Files
+from lime_jax.reporting.result import Plots, Result
+from lime_jax.reporting.sections import Points, Section, Table
 from lime_jax.text import number
 
 if TYPE_CHECKING:

@@ -26,8 +26,8 @@ from lime_jax.engine.runtime.eager import solve_eagerly
 from lime_jax.errors import InputError, check_whole, suggestion
 from lime_jax.models.base import StockModel
 from lime_jax.progress import Progress
-from lime_jax.results.sections import Block, Section, Text
-from lime_jax.results.storage import Header, as_json
+from lime_jax.reporting.sections import Block, Section, Text
+from lime_jax.reporting.storage import Header, as_json
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -261,7 +261,7 @@ class Fit(Estimated):
         return [Section("Diagnostics", [Text(f"This report has {opening}")], "diagnostics"), *checks]
 
     def _check_plot(self, findings: Findings, check: str) -> "Figure":
-        from lime_jax.plots import diagnostics
+        from lime_jax.reporting.plots import diagnostics
 
         tables = {name: rows for finding in findings.values() for name, rows in finding.tables.items() if rows}
         if check == "bias-correction":

@@ -17,7 +17,7 @@ from lime_jax.engine.runtime.eager import solve_eagerly
 from lime_jax.models.base import lengths_alone
 from lime_jax.models.integrated import evidence
 from lime_jax.models.integrated.model import Integrated
-from lime_jax.results.sections import Table
+from lime_jax.reporting.sections import Table
 from lime_jax.text import Row, number
 
 ADDITIONS = {

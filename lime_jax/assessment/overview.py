@@ -15,12 +15,12 @@ from lime_jax.data.stock import Stock, read_stock
 from lime_jax.engine.runtime.workers import carry_out, check_workers
 from lime_jax.errors import InputError
 from lime_jax.models.registry import model_class
-from lime_jax.plots.view import msy_limits, named
 from lime_jax.progress import Progress
-from lime_jax.results.folder import Files
-from lime_jax.results.result import Plots, Result
-from lime_jax.results.sections import NothingToPlot, Points, Section, Table, heading
-from lime_jax.results.storage import opened
+from lime_jax.reporting.folder import Files
+from lime_jax.reporting.plots.view import msy_limits, named
+from lime_jax.reporting.result import Plots, Result
+from lime_jax.reporting.sections import NothingToPlot, Points, Section, Table, heading
+from lime_jax.reporting.storage import opened
 from lime_jax.text import Row, number
 
 if TYPE_CHECKING:
@@ -95,7 +95,7 @@ class Overview(Result):
 
     def _plots(self) -> Plots:
         def status() -> "Figure":
-            from lime_jax.plots.status import side_by_side
+            from lime_jax.reporting.plots.status import side_by_side
 
             if not self._usable:
                 raise NothingToPlot("No stock has an estimate.")

@@ -16,8 +16,8 @@ from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.model.fitted import Fitted
 from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.errors import InputError, check_whole
-from lime_jax.results.sections import Section, Table, Text
-from lime_jax.results.storage import Header, as_netcdf
+from lime_jax.reporting.sections import Section, Table, Text
+from lime_jax.reporting.storage import Header, as_netcdf
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -19,10 +19,10 @@ from lime_jax.errors import InputError, suggestion
 from lime_jax.models.integrated import evidence
 from lime_jax.models.integrated.model import Integrated
 from lime_jax.models.series import SeriesData
-from lime_jax.plots.view import named, spr_chances
 from lime_jax.progress import Progress
-from lime_jax.results.result import Plots, Result
-from lime_jax.results.sections import Points, Section, Status, Table
+from lime_jax.reporting.plots.view import named, spr_chances
+from lime_jax.reporting.result import Plots, Result
+from lime_jax.reporting.sections import Points, Section, Status, Table
 from lime_jax.text import Row, number
 
 BASE, MOST_SCENARIOS = "base", 500
@@ -98,7 +98,7 @@ class Sensitivity(Result):
         return {"method": "sensitivity", "converged": self.converged, "scenarios": self.scenarios}
 
     def _plots(self) -> Plots:
-        from lime_jax.plots.management import scenarios_side_by_side
+        from lime_jax.reporting.plots.management import scenarios_side_by_side
 
         return {"sensitivity": lambda: scenarios_side_by_side(self.fits[BASE]._view, self._rows)}
 

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 import click
 from click import argument, option
 
-from lime_jax.results.folder import check_writable
+from lime_jax.reporting.folder import check_writable
 
 if TYPE_CHECKING:
     from lime_jax.data.stock import Stock
-    from lime_jax.results.result import Result
+    from lime_jax.reporting.result import Result
 
 BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]

@@ -19,8 +19,8 @@ from lime_jax.management.rules.choice import Chosen, Rules, applied, chosen_rule
 from lime_jax.management.rules.effort_rules import FIXED, STEPPED
 from lime_jax.management.rules.history import History, Regulation
 from lime_jax.management.rules.observed import Observed, lacks, observed, usable_indicators
-from lime_jax.results.result import Plots, Result
-from lime_jax.results.sections import Block, Points, Section, Status, Table, table_from
+from lime_jax.reporting.result import Plots, Result
+from lime_jax.reporting.sections import Block, Points, Section, Status, Table, table_from
 from lime_jax.text import Row, grouped, number, spans
 
 if TYPE_CHECKING:
@@ -143,7 +143,7 @@ class Advice(Result):
         return run | {"regulations": self.regulations} | (self._limits.request._asdict() if self._limits else {})
 
     def _plots(self) -> Plots:
-        from lime_jax.plots.management import distributions, overfishing_limit
+        from lime_jax.reporting.plots.management import distributions, overfishing_limit
 
         plots: Plots = {"advice": lambda: distributions(self.name, self._catches, self.draws)} if self.draws else {}
         if (limits := self._limits) is not None:

@@ -22,7 +22,7 @@ from lime_jax.engine.runtime.batch import Width, run_batch
 from lime_jax.errors import InputError, check_whole
 from lime_jax.models.integrated.future import Fish, Projected, Today, fish_of
 from lime_jax.models.integrated.model import Integrated
-from lime_jax.results.sections import Table
+from lime_jax.reporting.sections import Table
 from lime_jax.text import Row, grouped, number
 
 MOST_DRAWS, MOST_YEARS = 2000, 20

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from lime_jax.engine.runtime.arrays import Values
-from lime_jax.results.sections import Table
+from lime_jax.reporting.sections import Table
 from lime_jax.text import Row, grouped, number
 
 STATES = {"low": (0.0, 0.25), "middle": (0.25, 0.75), "high": (0.75, 1.0)}  # quantiles of the last year's depletion

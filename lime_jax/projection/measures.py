@@ -25,8 +25,8 @@ from lime_jax.errors import InputError, check_whole
 from lime_jax.models.integrated.future import SizeLimits, Today
 from lime_jax.projection import trade_offs
 from lime_jax.projection.trade_offs import BySize
-from lime_jax.results.result import Plots, Result
-from lime_jax.results.sections import Block, Points, Section, Status, Table, Tone
+from lime_jax.reporting.result import Plots, Result
+from lime_jax.reporting.sections import Block, Points, Section, Status, Table, Tone
 from lime_jax.text import Row, number
 
 if TYPE_CHECKING:
@@ -174,7 +174,7 @@ class Measures(Result):
         return run | self.settings | {"by_chance": [dict(row) for row in self._by_chance]}
 
     def _plots(self) -> Plots:
-        from lime_jax.plots.management import measures_map
+        from lime_jax.reporting.plots.management import measures_map
 
         return {"map": lambda: measures_map(self._map, self.settings)}
 

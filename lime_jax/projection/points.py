@@ -1,7 +1,7 @@
 """The user's reference points for spawning biomass, as numbers that advice can be judged by."""
 
 from lime_jax.assessment.report.estimated import Estimated
-from lime_jax.plots.view import depletion_levels
+from lime_jax.reporting.plots.view import depletion_levels
 
 
 def depletion_points(result: Estimated) -> tuple[float, float]:

@@ -23,8 +23,8 @@ from lime_jax.models.base import StockModel
 from lime_jax.projection.decisions import decision_rows, decision_table
 from lime_jax.projection.futures import Futures, Given, Scenario, parsed
 from lime_jax.projection.points import depletion_points
-from lime_jax.results.result import Plots, Result
-from lime_jax.results.sections import Points, Section, Status, Table, Text, table_from
+from lime_jax.reporting.result import Plots, Result
+from lime_jax.reporting.sections import Points, Section, Status, Table, Text, table_from
 from lime_jax.text import number
 
 if TYPE_CHECKING:
@@ -130,7 +130,7 @@ class Projection(Result):
         return run | {name: [dict(row) for row in rows] for name, rows in tables.items()}
 
     def _plots(self) -> Plots:
-        from lime_jax.plots.management import projections
+        from lime_jax.reporting.plots.management import projections
 
         return {"projection": lambda: projections(self.source._view, self._rows)}
 

@@ -12,7 +12,7 @@ import numpy as np
 from lime_jax.engine.runtime.arrays import Values
 from lime_jax.errors import InputError
 from lime_jax.files import replacing, write_atomically
-from lime_jax.results.storage import arrays_in
+from lime_jax.reporting.storage import arrays_in
 from lime_jax.version import __version__
 
 FORMAT = 1

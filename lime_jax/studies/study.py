@@ -13,9 +13,9 @@ from lime_jax.assessment.report.table import Row
 from lime_jax.engine.inference.solution import Status
 from lime_jax.engine.runtime.arrays import Values
 from lime_jax.errors import InputError, suggestion
-from lime_jax.results.result import Plots, Result
-from lime_jax.results.sections import Section, Table, Text
-from lime_jax.results.storage import Header, as_archive
+from lime_jax.reporting.result import Plots, Result
+from lime_jax.reporting.sections import Section, Table, Text
+from lime_jax.reporting.storage import Header, as_archive
 from lime_jax.text import number
 
 if TYPE_CHECKING:
@@ -128,7 +128,7 @@ class Study(Result):
         return {"seed": self.seed}
 
     def _plots(self) -> Plots:
-        from lime_jax.plots.studies import Grid, coverage, errors
+        from lime_jax.reporting.plots.studies import Grid, coverage, errors
 
         grid, plots = Grid(self.name, self._cells, self._quantities), Plots()
         for name in self._names:

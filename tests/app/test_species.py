@@ -6,7 +6,7 @@ from fish_rows import fish_rows
 from lime_jax.app import answers, changes, species, views
 from lime_jax.app.reading import read
 from lime_jax.app.work import Work
-from lime_jax.results.sections import Table
+from lime_jax.reporting.sections import Table
 
 
 def test_from_three_tables_to_every_species():

@@ -19,9 +19,9 @@ from lime_jax.assessment.fit import Fit
 from lime_jax.assessment.report.table import Row
 from lime_jax.errors import InputError, check_whole, suggestion
 from lime_jax.progress import Progress
-from lime_jax.results.folder import Files
-from lime_jax.results.result import Plots, Result
-from lime_jax.results.sections import Points, Section, Text
+from lime_jax.reporting.folder import Files
+from lime_jax.reporting.result import Plots, Result
+from lime_jax.reporting.sections import Points, Section, Text
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple, SupportsFloat
 
-from lime_jax.results.sections import Picture, Section, Table, Verdict, Verdicts, table_of
+from lime_jax.reporting.sections import Picture, Section, Table, Verdict, Verdicts, table_of
 from lime_jax.text import Row
 
 if TYPE_CHECKING:

@@ -20,9 +20,9 @@ from lime_jax.engine.model.definition import Model
 from lime_jax.engine.model.fitted import Fitted
 from lime_jax.models.base import StockModel
 from lime_jax.models.registry import METHODS, model_class
-from lime_jax.plots.view import Sample, View, length_samples, named, yearly
-from lime_jax.results.result import Plots, Result
-from lime_jax.results.sections import Block, Picture, Points, Section, Status, Table, Text, heading, table_of
+from lime_jax.reporting.plots.view import Sample, View, length_samples, named, yearly
+from lime_jax.reporting.result import Plots, Result
+from lime_jax.reporting.sections import Block, Picture, Points, Section, Status, Table, Text, heading, table_of
 from lime_jax.text import Row
 
 if TYPE_CHECKING:
@@ -189,7 +189,7 @@ class Estimated(Result):
         """A figure for each fleet, split evenly where it would not fit on a page."""
 
         def draw(samples: list[Sample]) -> "Figure":
-            from lime_jax.plots import fits
+            from lime_jax.reporting.plots import fits
 
             return fits.lengths(self._view, samples)
 
@@ -201,7 +201,7 @@ class Estimated(Result):
         return [Picture(partial(draw, samples), CAPTIONS["lengths"]) for samples in pages]
 
     def _plots(self) -> Plots:
-        from lime_jax.plots import fits, posterior, status
+        from lime_jax.reporting.plots import fits, posterior, status
 
         view = self._view
         plots: dict[str, Callable[[View], Figure]] = {

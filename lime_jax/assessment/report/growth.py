@@ -15,9 +15,9 @@ from lime_jax.engine.model.definition import problem_of
 from lime_jax.engine.runtime.arrays import Values
 from lime_jax.models.integrated import equations
 from lime_jax.models.integrated.model import Integrated
-from lime_jax.plots.view import named, single_value
-from lime_jax.results.result import Plots
-from lime_jax.results.sections import Block, NothingToPlot, Picture, Section, Table, Text
+from lime_jax.reporting.plots.view import named, single_value
+from lime_jax.reporting.result import Plots
+from lime_jax.reporting.sections import Block, NothingToPlot, Picture, Section, Table, Text
 from lime_jax.text import Row, number
 
 DRAWS, YIELD_DRAWS = 2000, 120
@@ -59,7 +59,7 @@ class DatedReport:
     def plots(self) -> Plots:
         if not self.applies:
             return {}
-        from lime_jax.plots import growth
+        from lime_jax.reporting.plots import growth
 
         view = self._fit._view
         return {

@@ -12,7 +12,7 @@ import numpy as np
 from lime_jax.assessment.storage.records import encode
 from lime_jax.data.stock import Stock, derived_values, given_settings
 from lime_jax.data.summary import sample_rows
-from lime_jax.results.sections import Table, table_of
+from lime_jax.reporting.sections import Table, table_of
 from lime_jax.text import grouped, number
 from lime_jax.version import __version__
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lime_jax.plots.view import (
+from lime_jax.reporting.plots.view import (
     MsyLimits,
     View,
     depletion_levels,
@@ -15,7 +15,7 @@ from lime_jax.plots.view import (
     spr_chances,
     yearly,
 )
-from lime_jax.results.sections import Status, Tone
+from lime_jax.reporting.sections import Status, Tone
 from lime_jax.text import Row, number
 
 VERY_LIKELY, PROBABLE = 0.95, 0.75

@@ -10,9 +10,9 @@ import numpy as np
 from lime_jax.assessment.report.provenance import settings_table, software_table
 from lime_jax.engine.runtime.arrays import Values
 from lime_jax.management.mse.metrics import CRITERIA, MEANING, METRICS, PERFECT
-from lime_jax.results.result import Plots, Result
-from lime_jax.results.sections import Points, Section, Status, Text, table_from
-from lime_jax.results.storage import Header, as_archive
+from lime_jax.reporting.result import Plots, Result
+from lime_jax.reporting.sections import Points, Section, Status, Text, table_from
+from lime_jax.reporting.storage import Header, as_archive
 from lime_jax.text import Row
 
 if TYPE_CHECKING:
@@ -135,7 +135,7 @@ class Evaluation(Result):
         return {"seed": self.seed}
 
     def _plots(self) -> Plots:
-        from lime_jax.plots.management import robustness, trade_offs, trajectories
+        from lime_jax.reporting.plots.management import robustness, trade_offs, trajectories
 
         base, criteria = [row for row in self._rows if row["scenario"] == BASE], {key: METRICS[key] for key in CRITERIA}
         return {

@@ -10,8 +10,8 @@ from lime_jax.assessment.report.provenance import settings_table, software_table
 from lime_jax.assessment.report.wording import chance_in_words
 from lime_jax.management.mse.assessed.scores import EARLY_YEARS, SCORES, YIELD_TIE, late_years
 from lime_jax.management.mse.evaluation import BASE, Evaluation, rule_names
-from lime_jax.results.result import Plots
-from lime_jax.results.sections import Block, Points, Section, Status, Table, Text
+from lime_jax.reporting.result import Plots
+from lime_jax.reporting.sections import Block, Points, Section, Status, Table, Text
 from lime_jax.text import Row, grouped
 
 CAPTIONS = {
@@ -176,7 +176,7 @@ class StockEvaluation(Evaluation):
         return super()._record() | own | {"rules": self._summary["rules"], "more_sampling": self._summary["sampling"]}
 
     def _plots(self) -> Plots:
-        from lime_jax.plots.management import robustness, safety_and_yield, stock_trajectories
+        from lime_jax.reporting.plots.management import robustness, safety_and_yield, stock_trajectories
 
         points, safe = self.settings["reference_points"], self._plan["safe_chance"]
         return {

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from lime_jax.results.sections import Block, Picture, Points, Section, Status, Table, Text, Verdicts
+from lime_jax.reporting.sections import Block, Picture, Points, Section, Status, Table, Text, Verdicts
 
 
 class Term(NamedTuple):

@@ -7,8 +7,8 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from lime_jax.engine.inference.intervals import Z_95
-from lime_jax.plots import fits
-from lime_jax.plots.drawing import (
+from lime_jax.reporting.plots import fits
+from lime_jax.reporting.plots.drawing import (
     BLUE,
     COLOURS,
     GREY,
@@ -25,8 +25,8 @@ from lime_jax.plots.drawing import (
     with_intervals,
     year_axis,
 )
-from lime_jax.plots.view import View, column
-from lime_jax.results.sections import NothingToPlot
+from lime_jax.reporting.plots.view import View, column
+from lime_jax.reporting.sections import NothingToPlot
 from lime_jax.text import Row, grouped
 
 NLL = "Rise in negative log-likelihood"

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from lime_jax.plots.drawing import BLUE, COLOURS, axis_title, finished, grid, legend
-from lime_jax.plots.view import View, yearly
-from lime_jax.results.sections import NothingToPlot
+from lime_jax.reporting.plots.drawing import BLUE, COLOURS, axis_title, finished, grid, legend
+from lime_jax.reporting.plots.view import View, yearly
+from lime_jax.reporting.sections import NothingToPlot
 
 MOST_PANELS, MOST_ELEMENTS = 12, 4
 

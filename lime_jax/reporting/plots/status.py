@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from lime_jax.plots.drawing import (
+from lime_jax.reporting.plots.drawing import (
     BLUE,
     GREEN,
     GREY,
@@ -24,8 +24,8 @@ from lime_jax.plots.drawing import (
     with_intervals,
     year_axis,
 )
-from lime_jax.plots.view import View, column, msy_limits, yearly
-from lime_jax.results.sections import NothingToPlot
+from lime_jax.reporting.plots.view import View, column, msy_limits, yearly
+from lime_jax.reporting.sections import NothingToPlot
 from lime_jax.text import Row, grouped
 
 MOST_PANELS = 12

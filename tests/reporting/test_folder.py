@@ -16,8 +16,8 @@ from toy_models import normal_mean
 
 import lime_jax as lj
 from lime_jax.files import folder_name
-from lime_jax.results.folder import MANIFEST
-from lime_jax.results.sections import Section, Text
+from lime_jax.reporting.folder import MANIFEST
+from lime_jax.reporting.sections import Section, Text
 from lime_jax.text import csv_bytes
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from lime_jax.plots.drawing import (
+from lime_jax.reporting.plots.drawing import (
     BLUE,
     COLOURS,
     DASHES,
@@ -25,8 +25,8 @@ from lime_jax.plots.drawing import (
     value_limits,
     year_axis,
 )
-from lime_jax.plots.view import View, column
-from lime_jax.results.sections import NothingToPlot
+from lime_jax.reporting.plots.view import View, column
+from lime_jax.reporting.sections import NothingToPlot
 from lime_jax.text import Row, grouped
 
 SHOWN_PAST = 20  # years

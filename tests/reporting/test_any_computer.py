@@ -12,10 +12,10 @@ from matplotlib import font_manager
 import lime_jax as lj
 from lime_jax.data.stock_file import tables_in
 from lime_jax.engine.runtime import memory
-from lime_jax.plots import fonts
-from lime_jax.plots.drawing import literal, panels
-from lime_jax.results.render import as_page, png
-from lime_jax.results.sections import Points, Section, Status, Table, Text, Verdict, Verdicts
+from lime_jax.reporting.plots import fonts
+from lime_jax.reporting.plots.drawing import literal, panels
+from lime_jax.reporting.render import as_page, png
+from lime_jax.reporting.sections import Points, Section, Status, Table, Text, Verdict, Verdicts
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,20 @@ from matplotlib.ticker import FuncFormatter, LogFormatter, MultipleLocator
 
 from lime_jax.biology.catch_curve import CatchCurve
 from lime_jax.biology.growth import logistic, von_bertalanffy
-from lime_jax.plots.drawing import AXES, BLUE, COLOURS, DASHES, GREY, LENGTH, VERMILION, WIDTH, finished, legend, panels
-from lime_jax.plots.view import View, named
+from lime_jax.reporting.plots.drawing import (
+    AXES,
+    BLUE,
+    COLOURS,
+    DASHES,
+    GREY,
+    LENGTH,
+    VERMILION,
+    WIDTH,
+    finished,
+    legend,
+    panels,
+)
+from lime_jax.reporting.plots.view import View, named
 
 _MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec"
 

@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from lime_jax.plots.fonts import drawable, use_fonts
-from lime_jax.plots.view import View, column, depletion_levels, msy_limits, named
 from lime_jax.progress import stop_if_unwanted
-from lime_jax.results.render import png
+from lime_jax.reporting.plots.fonts import drawable, use_fonts
+from lime_jax.reporting.plots.view import View, column, depletion_levels, msy_limits, named
+from lime_jax.reporting.render import png
 from lime_jax.text import Row
 
 # Okabe and Ito's palette.

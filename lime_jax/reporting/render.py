@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
-from lime_jax.results.sections import Block, NothingToPlot, Picture, Points, Section, Status, Table, Text, Verdicts
+from lime_jax.reporting.sections import Block, NothingToPlot, Picture, Points, Section, Status, Table, Text, Verdicts
 from lime_jax.text import aligned, paragraphs
 
 if TYPE_CHECKING:
@@ -83,6 +83,6 @@ def _template(name: str) -> "jinja2.Template":
     import jinja2
 
     options: dict[str, Any] = {"undefined": jinja2.StrictUndefined, "trim_blocks": True, "lstrip_blocks": True}
-    environment = jinja2.Environment(loader=jinja2.PackageLoader("lime_jax.results"), autoescape=True, **options)
+    environment = jinja2.Environment(loader=jinja2.PackageLoader("lime_jax.reporting"), autoescape=True, **options)
     environment.filters |= {"kind": lambda block: type(block).__name__, "drawn": _drawn, "runs": _runs}
     return environment.get_template(name)

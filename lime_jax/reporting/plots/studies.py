@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from lime_jax.engine.inference.recovery import relative_errors
 from lime_jax.engine.inference.solution import Status
-from lime_jax.plots.drawing import (
+from lime_jax.reporting.plots.drawing import (
     COLOURS,
     GREY,
     MARKERS,

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from lime_jax.errors import InputError, suggestion
 from lime_jax.files import write_atomically
-from lime_jax.results import render
-from lime_jax.results.folder import REPORT, Files, write_folder
-from lime_jax.results.glossary import glossary_of
-from lime_jax.results.sections import NothingToPlot, Picture, Points, Section
+from lime_jax.reporting import render
+from lime_jax.reporting.folder import REPORT, Files, write_folder
+from lime_jax.reporting.glossary import glossary_of
+from lime_jax.reporting.sections import NothingToPlot, Picture, Points, Section
 from lime_jax.text import Row, csv_bytes
 from lime_jax.version import JSON_FORMAT
 
