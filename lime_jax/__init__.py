@@ -28,8 +28,10 @@ if TYPE_CHECKING:
     from lime_jax.engine.model.parameters import Output, Parameter
     from lime_jax.errors import InputError
     from lime_jax.management.advice import Advice, advise
+    from lime_jax.management.measures import Measures, measures
     from lime_jax.management.mse.evaluation import Evaluation
     from lime_jax.management.mse.run import mse
+    from lime_jax.management.projections import Projection, project
     from lime_jax.models.catch_at_age.model import CatchAtAge
     from lime_jax.models.integrated.components import Component
     from lime_jax.models.integrated.model import Integrated
@@ -37,8 +39,6 @@ if TYPE_CHECKING:
     from lime_jax.models.lime.model import Lime
     from lime_jax.models.mean_length.model import BevertonHolt, GedamkeHoenig
     from lime_jax.models.production.model import Production
-    from lime_jax.projection.measures import Measures, measures
-    from lime_jax.projection.project import Projection, project
     from lime_jax.reporting.result import Result
     from lime_jax.saved import load
     from lime_jax.studies.recovery import study
@@ -52,10 +52,10 @@ _NAMES = {
     "assessment.diagnostics.checks": ["Diagnostics", "diagnose"],
     "assessment.fit": ["Fit"],
     "assessment.inference": ["MaximumLikelihood", "NestedLaplace", "Nuts", "fit"],
-    "projection.measures": ["Measures", "measures"],
+    "management.measures": ["Measures", "measures"],
     "assessment.overview": ["Overview", "assess_many"],
     "assessment.posterior": ["Posterior"],
-    "projection.project": ["Projection", "project"],
+    "management.projections": ["Projection", "project"],
     "assessment.sample": ["sample"],
     "assessment.sensitivity": ["Sensitivity", "sensitivity"],
     "data.stock": ["Stock", "read_stock"],

@@ -12,7 +12,7 @@ import lime_jax as lj
 PACKAGE = Path(lj.__file__).parent
 LAYERS = [
     "version", "errors", "text", "files", "progress", "engine", "observations", "densities", "biology",
-    "reporting", "data", "models", "assessment", "projection", "studies", "management", "saved", "app", "cli",
+    "reporting", "data", "models", "assessment", "studies", "management", "saved", "app", "cli",
     "__main__",
 ]  # fmt: skip
 MODULES = {

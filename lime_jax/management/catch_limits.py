@@ -14,8 +14,8 @@ from lime_jax.assessment.fit import Fit
 from lime_jax.assessment.posterior import Posterior
 from lime_jax.assessment.report.table import KEYS, NUMBERS
 from lime_jax.assessment.report.wording import chance_in_words
-from lime_jax.biology.outlook import MAX_F, AgeOutlook
 from lime_jax.biology.population import fishing_for
+from lime_jax.biology.projection import MAX_F, AgeStructuredStock
 from lime_jax.data.stock import Stock, refusal
 from lime_jax.engine.runtime.arrays import Array
 from lime_jax.engine.runtime.batch import Width, run_batch
@@ -124,12 +124,12 @@ class _FirstYear:
 
 
 def _at_rate(_: None, draw: tuple[tuple[Array, ...], Array]) -> tuple[Array, Array]:
-    stock = AgeOutlook(*draw[0])
+    stock = AgeStructuredStock(*draw[0])
     return stock.fished(draw[1], jnp.zeros(()))[1], stock.depletion
 
 
 def _after_catch(catch: Array, draw: tuple[tuple[Array, ...], Array]) -> tuple[tuple[Array, ...], Array]:
-    stock, shock = AgeOutlook(*draw[0]), draw[1]
+    stock, shock = AgeStructuredStock(*draw[0]), draw[1]
     following, taken = stock.fished(fishing_for(lambda f: stock.fished(f, shock)[1], catch, MAX_F), shock)
     return tuple(following), taken
 

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from lime_jax.biology.outlook import Outlook
+from lime_jax.biology.projection import ProjectedStock
 from lime_jax.data.limits import MAX_AGE_CLASSES
 from lime_jax.data.observations import MeanLengths, Observations, Series
 from lime_jax.data.stock import Stock, assemble, given_settings, refusal
@@ -56,7 +56,7 @@ class StockModel(Model):
     derives = False
     clustered = False
     version = 1
-    outlook: Callable[[Values, Any], Outlook] | None = None
+    outlook: Callable[[Values, Any], ProjectedStock] | None = None
     _inference: Mapping[str, Any] = MappingProxyType({"dense": True})
     stock: Stock
     notes: list[str]

@@ -4,9 +4,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from lime_jax.biology.projection import path, years_to_reach
 from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.models.catch_at_age.equations import CatchAtAgeData, outlook, project
-from lime_jax.projection.futures import path, years_to_reach
 
 SHARES_OF_FMSY = {"rebuild_fmsy": 1.0, "rebuild_85": 0.85, "rebuild_75": 0.75, "rebuild_65": 0.65}
 NAMES = ("rebuild_current", *SHARES_OF_FMSY)

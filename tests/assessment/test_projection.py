@@ -7,8 +7,7 @@ from scipy import optimize
 from stocks_by_loops import CATCH, FISHING, AgeLoops, age_stock, biomass_by_loop, production_stock
 
 import lime_jax as lj
-from lime_jax.projection.futures import parsed
-from lime_jax.projection.project import rebuilding_rows
+from lime_jax.management.projections import parsed, rebuilding_rows
 
 
 @pytest.fixture(scope="module")
@@ -44,7 +43,7 @@ def test_futures_without_chance_follow_a_plain_loop(known):
 
 
 def test_recruitment_varies_about_its_mean(known):
-    from lime_jax.projection.futures import path
+    from lime_jax.biology.projection import path
 
     with jax.enable_x64():
         stock = known.model.outlook(known.model._problem.unpack(known.solution.x), known.model.data)

@@ -14,9 +14,9 @@ import lime_jax as lj
 from lime_jax.assessment.storage.records import encode
 from lime_jax.data.example import write_example
 from lime_jax.engine.model.definition import problem_of
+from lime_jax.management import measures
 from lime_jax.models.integrated.equations import derived
 from lime_jax.models.integrated.future import SizeLimits
-from lime_jax.projection import trade_offs
 
 
 @pytest.fixture(scope="module")
@@ -162,13 +162,13 @@ def test_spr_and_the_measures_are_those_of_a_per_recruit_loop():
     def long_run(spr, landed, _):
         return landed * (4 * p["steepness"] - (1 - p["steepness"]) / spr)
 
-    found = {name: values[0] for name, values in trade_offs.needed(model, x, 0.4, 0.2).items()}
+    found = {name: values[0] for name, values in measures.needed(model, x, 0.4, 0.2).items()}
     assert found["spr"] == pytest.approx(under()[0], abs=0.005)
     assert found["f_multiplier"] == pytest.approx(
         optimize.brentq(lambda e: under(e)[0] - 0.4, 0, 2, xtol=1e-3), rel=0.02
     )
     assert under(least=found["minimum_length"])[0] == pytest.approx(0.4, abs=0.005)
-    slot = trade_offs.outcomes(model, x, 0.4, SizeLimits(35, 50, 0.2), 0.8, np.random.default_rng(0))
+    slot = measures.outcomes(model, x, 0.4, SizeLimits(35, 50, 0.2), 0.8, np.random.default_rng(0))
     proposed = under(0.8, 35, 50)
     assert slot["proposed_spr"][0] == pytest.approx(proposed[0], abs=0.005)
     assert slot["long_run_yield_change"][0] + 1 == pytest.approx(long_run(*proposed) / long_run(*under()), rel=0.03)

@@ -55,8 +55,8 @@ def project(
     STOCK is a stock file, or a saved fit.json or posterior.nc.
     """
     from lime_jax.assessment.fit import fit_model
+    from lime_jax.management import projections as projecting
     from lime_jax.models.registry import model_class
-    from lime_jax.projection import project as projecting
     from lime_jax.saved import load
 
     if source.suffix.lower() in (".json", ".nc"):
@@ -104,8 +104,8 @@ def measures(
     """
     from lime_jax.assessment.assess import explained
     from lime_jax.assessment.fit import fit_model
+    from lime_jax.management import measures as advising
     from lime_jax.models.integrated.model import Integrated
-    from lime_jax.projection import measures as advising
     from lime_jax.saved import load
 
     if get_current_context().get_parameter_source("target") is ParameterSource.DEFAULT:

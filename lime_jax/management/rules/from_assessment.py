@@ -18,6 +18,7 @@ from lime_jax.data.stock import Stock, assemble, refusal
 from lime_jax.engine.model.definition import problem_of
 from lime_jax.engine.runtime.arrays import Array, Values, namespace
 from lime_jax.errors import InputError
+from lime_jax.management.measures import DRAWS, needed
 from lime_jax.management.rules.catch_rules import RECENT
 from lime_jax.management.rules.effort_rules import STEPPED, stepped
 from lime_jax.management.rules.history import History, Regulation
@@ -29,8 +30,6 @@ from lime_jax.models.integrated.model import Integrated
 from lime_jax.models.lbspr.equations import SPREAD
 from lime_jax.models.lbspr.model import Lbspr
 from lime_jax.models.lbspr.solver import solve_in_class
-from lime_jax.projection import trade_offs
-from lime_jax.projection.measures import DRAWS
 
 POOLED_YEARS = 3  # of lengths, for LB-SPR
 LENGTH_DRAWS = 200
@@ -77,10 +76,10 @@ def _fixed_measures(
     found, lacking = {"no_change": Regulation(effort=1.0), "no_fishing": Regulation(effort=0.0)}, {}
     if "effort_cut" in rules or "size_limit" in rules:
         now = model.today(result._drawn(DRAWS, np.random.default_rng(seed)))
-        needed = trade_offs.needed(model, now, target, plan.release_mortality)
-        effort = np.quantile(needed["f_multiplier"], 1 - plan.chance, method="inverted_cdf")
+        required = needed(model, now, target, plan.release_mortality)
+        effort = np.quantile(required["f_multiplier"], 1 - plan.chance, method="inverted_cdf")
         found["effort_cut"] = Regulation(effort=min(float(effort), 1.0))
-        if math.isfinite(length := np.quantile(needed["minimum_length"], plan.chance, method="inverted_cdf")):
+        if math.isfinite(length := np.quantile(required["minimum_length"], plan.chance, method="inverted_cdf")):
             found["size_limit"] = Regulation(minimum_length=float(length))
         else:
             lacking["size_limit"] = f"a minimum length that reaches the target with a chance of {plan.chance:.0%}"

@@ -17,7 +17,6 @@ import jax.numpy as jnp
 import numpy as np
 
 from lime_jax.biology.growth import Schedules, logistic, schedules
-from lime_jax.biology.outlook import AgeOutlook
 from lime_jax.biology.population import (
     advance,
     beverton_holt,
@@ -26,6 +25,7 @@ from lime_jax.biology.population import (
     smoothly_positive,
     survivorship,
 )
+from lime_jax.biology.projection import AgeStructuredStock
 from lime_jax.biology.reference_points import PerRecruit, equilibrium, reference_points
 from lime_jax.engine.model.observations import DirichletMultinomial, Multinomial, Observation
 from lime_jax.engine.runtime.arrays import Array, Values
@@ -160,9 +160,9 @@ def derived(p: Values, data: CatchAtAgeData) -> Values:
     }
 
 
-def outlook(p: Values, data: CatchAtAgeData) -> AgeOutlook:
+def outlook(p: Values, data: CatchAtAgeData) -> AgeStructuredStock:
     population = project(p, data)
-    return AgeOutlook(
+    return AgeStructuredStock(
         state=population.numbers[-1],
         current_f=p["f"][-1],
         strength=jnp.ones(()),

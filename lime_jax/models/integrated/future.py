@@ -12,8 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from lime_jax.biology.growth import inside, midpoints
-from lime_jax.biology.outlook import AgeOutlook
 from lime_jax.biology.population import survivorship
+from lime_jax.biology.projection import AgeStructuredStock
 from lime_jax.biology.reference_points import PerRecruit, equilibrium
 from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.runtime.arrays import Array, T, Values, namespace
@@ -132,10 +132,10 @@ class Projected:
 
     steps: int
 
-    def __call__(self, p: Values, data: IntegratedData) -> AgeOutlook:
+    def __call__(self, p: Values, data: IntegratedData) -> AgeStructuredStock:
         return self.outlook(today(p, data), fish_of(data))
 
-    def outlook(self, now: Today, fish: Fish, limits: SizeLimits | None = None) -> AgeOutlook:
+    def outlook(self, now: Today, fish: Fish, limits: SizeLimits | None = None) -> AgeStructuredStock:
         """At the start of the last year. With `limits`, the catch is in weight, whatever the unit of the data."""
         nodes, life = midpoints(fish.ages), self.life(now, fish)
         eggs = life_at(now.life, fish.body, (self._ages - 0.5 / self.steps).clip(0)).eggs
@@ -149,7 +149,7 @@ class Projected:
         natural = survivorship(life.m / self.steps)
         exponent = fish.catch_exponent if limits is None else now.life["weight_b"]
         killed, landed = killed_and_landed(now, life, fish.body, limits or SizeLimits(), exponent)
-        return AgeOutlook(
+        return AgeStructuredStock(
             state=natural * at_ages(now.recruits) * jnp.exp(-deaths),
             current_f=now.f,
             strength=now.strength,

@@ -22,7 +22,6 @@ import jax.numpy as jnp
 import numpy as np
 
 from lime_jax.biology.growth import Schedules, dome, logistic, midpoints, schedules
-from lime_jax.biology.outlook import AgeOutlook
 from lime_jax.biology.population import (
     advance,
     beverton_holt,
@@ -30,6 +29,7 @@ from lime_jax.biology.population import (
     seasonal_survivorship,
     survivorship,
 )
+from lime_jax.biology.projection import AgeStructuredStock
 from lime_jax.biology.reference_points import PerRecruit, equilibrium, reference_points
 from lime_jax.engine.model.densities import lognormal, normal
 from lime_jax.engine.model.observations import DirichletMultinomial, MixedDirichletMultinomial, Multinomial, Observation
@@ -301,11 +301,11 @@ def derived(p: Values, data: LimeData) -> Values:
     return quantities
 
 
-def outlook(p: Values, data: LimeData) -> AgeOutlook:
+def outlook(p: Values, data: LimeData) -> AgeStructuredStock:
     """The fleets keep their last year's shares of F."""
     form, population = data.structure, project(p, data)
     life, f = population.life, population.f[-1]
-    return AgeOutlook(
+    return AgeStructuredStock(
         state=population.numbers[-form.steps],
         current_f=f.sum(),
         strength=population.strength[-1],

@@ -120,8 +120,8 @@ def derived(p: Values, data: ProductionData) -> Values:
     }
 
 
-class BiomassOutlook(NamedTuple):
-    """An `Outlook` whose state is the depletion, and whose F is the share of the biomass caught."""
+class BiomassStock(NamedTuple):
+    """An `ProjectedStock` whose state is the depletion, and whose F is the share of the biomass caught."""
 
     state: Array
     sigma: Array
@@ -144,7 +144,7 @@ class BiomassOutlook(NamedTuple):
     def biomass(self) -> Array:
         return self.state * self.p["carrying_capacity"]
 
-    def fished(self, f: Array, shock: Array) -> tuple["BiomassOutlook", Array]:
+    def fished(self, f: Array, shock: Array) -> tuple["BiomassStock", Array]:
         catch = f * self.biomass
         left = smoothly_positive(remaining(self.p, self.state, catch))
         return self._replace(state=left * jnp.exp(self.sigma * shock - 0.5 * self.sigma**2)), catch
@@ -153,6 +153,6 @@ class BiomassOutlook(NamedTuple):
         return {"fmsy": self.p["r"] / self.p["shape"], "depletion_at_msy": depletion_at_msy(self.p)}
 
 
-def outlook(p: Values, data: ProductionData) -> BiomassOutlook:
+def outlook(p: Values, data: ProductionData) -> BiomassStock:
     kept = {name: p[name] for name in ("r", "shape", "carrying_capacity")}
-    return BiomassOutlook(depletions(p, data)[-1], p.get("sigma_process", np.zeros(())), data.catch[-1], kept)
+    return BiomassStock(depletions(p, data)[-1], p.get("sigma_process", np.zeros(())), data.catch[-1], kept)

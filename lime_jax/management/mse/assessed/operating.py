@@ -7,8 +7,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lime_jax.biology.outlook import MAX_F, AgeOutlook
 from lime_jax.biology.population import fishing_for, mean_numbers
+from lime_jax.biology.projection import MAX_F, AgeStructuredStock
 from lime_jax.biology.reference_points import PerRecruit, equilibrium
 from lime_jax.engine.runtime.arrays import Array, Values, namespace
 from lime_jax.management.rules.history import Regulation
@@ -96,7 +96,7 @@ class Managed:
             by_catch = jnp.isfinite(order.catch)
             effort = jnp.where(jnp.isnan(order.effort), jnp.where(by_catch, np.inf, 1.0), order.effort)
 
-            def year(stock: AgeOutlook, this: Years) -> tuple[AgeOutlook, Values]:
+            def year(stock: AgeStructuredStock, this: Years) -> tuple[AgeStructuredStock, Values]:
                 usual = now.f * this.catchability
                 allowed = jax.lax.cond(
                     by_catch & this.real,

@@ -25,6 +25,7 @@ from lime_jax.management.mse.assessed.evaluation import StockEvaluation
 from lime_jax.management.mse.assessed.loop import REFITTING, Analyst, StockLoop, Truth, reads_lengths
 from lime_jax.management.mse.assessed.scores import SCORES, ranked, with_errors
 from lime_jax.management.mse.evaluation import BASE
+from lime_jax.management.projections import depletion_points
 from lime_jax.management.rules import from_assessment, ices_inputs
 from lime_jax.management.rules.catch_rules import ICES, INDICATORS, RULES, USUAL
 from lime_jax.management.rules.choice import Rules, chosen_rules, fingerprint, regulated
@@ -33,7 +34,6 @@ from lime_jax.management.rules.lime_rule import spr_draws
 from lime_jax.management.rules.observed import lacks, observed, usable_indicators
 from lime_jax.models.integrated.model import Integrated
 from lime_jax.progress import unwanted
-from lime_jax.projection.points import depletion_points
 from lime_jax.studies.running import Running, run_jobs
 from lime_jax.text import Row
 

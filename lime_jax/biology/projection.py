@@ -1,18 +1,18 @@
-"""A stock at the start of a year, with what it takes to fish it into the next."""
+"""A stock at the start of a year, and how it is fished through the years that follow."""
 
 from typing import NamedTuple, Protocol, Self
 
 import jax
 import jax.numpy as jnp
 
-from lime_jax.biology.population import advance, beverton_holt, equilibrium_recruitment, mean_numbers
+from lime_jax.biology.population import advance, beverton_holt, equilibrium_recruitment, fishing_for, mean_numbers
 from lime_jax.biology.reference_points import PerRecruit, reference_points, total
 from lime_jax.engine.runtime.arrays import Array, Values
 
 MAX_F = 5.0
 
 
-class Outlook(Protocol):
+class ProjectedStock(Protocol):
     """state: what changes from year to year. sigma: the log SD of the yearly shocks.
 
     current_f, max_f: the last year's fishing, and the most that a fixed catch may call for.
@@ -38,7 +38,7 @@ class Outlook(Protocol):
         """`fmsy` and `depletion_at_msy`; with ages, `f40` and `depletion_at_f40` too."""
 
 
-class AgeOutlook(NamedTuple):
+class AgeStructuredStock(NamedTuple):
     """`state` is numbers at age for one unfished recruit a step, and `strength` is this year's recruitment deviation.
 
     `pulses` and `unfished` have one entry for each step of the year; the other arrays, for each age or group and age.
@@ -69,7 +69,7 @@ class AgeOutlook(NamedTuple):
     def biomass(self) -> Array:
         return total(self.state, self.spawning_weight) * (self.r0 / len(self.pulses))
 
-    def fished(self, f: Array, shock: Array) -> tuple["AgeOutlook", Array]:
+    def fished(self, f: Array, shock: Array) -> tuple["AgeStructuredStock", Array]:
         steps = len(self.pulses)
         z = (self.m + f * self.selectivity) / steps
         strength = jnp.exp(self.sigma * shock - 0.5 * self.sigma**2)
@@ -100,3 +100,22 @@ class AgeOutlook(NamedTuple):
             "fmsy": points.fmsy,
             "depletion_at_msy": points.depletion_at_msy,
         }
+
+
+def path(outlook: ProjectedStock, shocks: Array, f: Array | None = None, catch: Array | None = None) -> Values:
+    """Each year's opening state, F and catch, under a given F for each year or else a fixed catch."""
+
+    def year(stock: ProjectedStock, now: tuple[Array, Array | None]) -> tuple[ProjectedStock, Values]:
+        shock, rate = now
+        if rate is None:
+            assert catch is not None
+            rate = fishing_for(lambda trial: stock.fished(trial, shock)[1], catch, stock.max_f)
+        following, taken = stock.fished(rate, shock)
+        return following, {"depletion": stock.depletion, "biomass": stock.biomass, "f": rate, "catch": taken}
+
+    return jax.lax.scan(year, outlook, (shocks, f))[1]
+
+
+def years_to_reach(reached: Array) -> Array:
+    """How many years pass before `reached` is first true on its last axis; that axis's length if it never is."""
+    return jnp.where(reached.any(axis=-1), jnp.argmax(reached, axis=-1), reached.shape[-1])

@@ -1,34 +1,169 @@
-"""`project`, and the `Projection` that it returns."""
+"""`project`: a stock's futures under other fishing, its chance of rebuilding, and a decision table."""
 
 import math
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from lime_jax.assessment.fit import Fit, fixed_notes, rests_on_a_bound
 from lime_jax.assessment.posterior import Posterior
-from lime_jax.assessment.report.table import Row, as_frame, rows_of
+from lime_jax.assessment.report.estimated import Estimated
+from lime_jax.assessment.report.table import as_frame, rows_of
+from lime_jax.biology.projection import path
 from lime_jax.data.stock import given_settings
 from lime_jax.engine.model.definition import problem_of
 from lime_jax.engine.model.parameters import Output
+from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.engine.runtime.batch import Width, run_batch
 from lime_jax.errors import InputError, check_whole
 from lime_jax.models.base import StockModel
-from lime_jax.projection.decisions import decision_rows, decision_table
-from lime_jax.projection.futures import Futures, Given, Scenario, parsed
-from lime_jax.projection.points import depletion_points
+from lime_jax.reporting.plots.view import depletion_levels
 from lime_jax.reporting.result import Plots, Result
 from lime_jax.reporting.sections import Points, Section, Status, Table, Text, table_from
-from lime_jax.text import number
+from lime_jax.text import Row, grouped, number
 
 if TYPE_CHECKING:
     import pandas as pd
+
+FORMS = "current, ftarget, f40, fmsy, a share of one of them such as 0.75fmsy, none, f=0.2 or catch=500"
+_NUMBER = r"(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)"
+_SHARE = re.compile(rf"(?:{_NUMBER}(%?)[*x]?)?(current|ftarget|f40|[fu]msy)")
+_FIXED = re.compile(rf"([fu]|catch)={_NUMBER}")
+
+
+class Scenario(NamedTuple):
+    """`amount` times the `basis`: "current", "ftarget", "f40", "fmsy", or a plain "f" or "catch"."""
+
+    label: str
+    basis: str
+    amount: float
+
+
+def parsed(text: object) -> Scenario:
+    label = re.sub(r"\s+", "", str(text)).lower()
+    scenario = None
+    if label == "none":
+        scenario = Scenario(label, "f", 0.0)
+    elif share := _SHARE.fullmatch(label):
+        amount = float(share[1] or 1) / (100 if share[2] else 1)
+        scenario = Scenario(label, share[3].replace("umsy", "fmsy"), amount)
+    elif fixed := _FIXED.fullmatch(label):
+        scenario = Scenario(label, "catch" if fixed[1] == "catch" else "f", float(fixed[2]))
+    if scenario is None or not math.isfinite(scenario.amount):
+        raise InputError(f"{text!r} is no scenario. Write {FORMS}; a catch is in the unit of the catch data.")
+    return scenario
+
+
+class Given(NamedTuple):
+    """centre: the estimates about which the state is linearised, if it is. sigma: replaces the model's own."""
+
+    problem: Problem
+    centre: Array | None
+    sigma: Array | None
+    amounts: Array
+
+
+@dataclass(frozen=True)
+class Futures:
+    """Arrays on axes (scenario, year), from the last year of data on, and the draw's reference points."""
+
+    outlook: Callable[[Values, Any], Any]
+    bases: tuple[str, ...]
+    spr_target: float = 0.4
+
+    def __call__(self, given: Given, draw: tuple[Array, Array]) -> tuple[Values, Values]:
+        x, shocks = draw
+        last = self._last_year(given, x)
+        points = last.references()
+        if "f40" in points:
+            own = (points["f40"], points["depletion_at_f40"]) if self.spr_target == 0.4 else None
+            points["ftarget"], points["depletion_at_ftarget"] = own or last.at_spr(self.spr_target)
+        first, caught = last.fished(last.current_f, shocks[0])
+        rates = points | {"current": last.current_f, "f": 1.0}
+        by_rate = [i for i, basis in enumerate(self.bases) if basis != "catch"]
+        by_catch = [i for i, basis in enumerate(self.bases) if basis == "catch"]
+        parts = []
+        if by_rate:
+            f = jnp.minimum(jnp.array([given.amounts[i] * rates[self.bases[i]] for i in by_rate]), last.max_f)
+            parts.append(jax.vmap(lambda f: path(first, shocks[1:], f=jnp.full(len(shocks) - 1, f)))(f))
+        if by_catch:
+            parts.append(jax.vmap(lambda c: path(first, shocks[1:], catch=c))(given.amounts[jnp.array(by_catch)]))
+        order = jnp.argsort(jnp.array(by_rate + by_catch))
+        known = {"depletion": last.depletion, "biomass": last.biomass, "f": last.current_f, "catch": caught}
+        paths = {name: jnp.concatenate([part[name] for part in parts])[order] for name in known}
+        return {name: jnp.insert(paths[name], 0, value, axis=1) for name, value in known.items()}, points
+
+    def _last_year(self, given: Given, x: Array) -> Any:
+        def at(x: Array) -> Any:
+            return self.outlook(given.problem.unpack(x), given.problem.data)
+
+        stock = at(x)
+        if given.centre is not None:
+            # Normal draws stray from the curved ridge on which such a stock survives its catches. The delta method
+            # keeps the state as uncertain as the fit says it is.
+            centre, shift = jax.jvp(lambda x: jnp.log(at(x).state), (given.centre,), (x - given.centre,))
+            stock = stock._replace(state=jnp.exp(centre + shift))
+        return stock if given.sigma is None else stock._replace(sigma=given.sigma)
+
+
+STATES = {"low": (0.0, 0.25), "middle": (0.25, 0.75), "high": (0.75, 1.0)}  # quantiles of the last year's depletion
+
+
+def decision_rows(scenarios: Sequence[str], paths: Values, limit: float | None) -> list[Row]:
+    """`paths` are on axes (draw, scenario, year), where year 0 is the last year of data."""
+    order, rows = np.argsort(paths["depletion"][:, 0, 0], kind="stable"), []
+    catch = "catch" if "catch" in paths else "catch_over_current"
+    for place, scenario in enumerate(scenarios):
+        for state, (first, last) in STATES.items():
+            chosen = order[round(first * len(order)) : round(last * len(order))]
+            own = {name: np.asarray(values[chosen, place]) for name, values in paths.items()}
+            rows.append({
+                "scenario": scenario,
+                "state": state,
+                "probability": last - first,
+                "depletion_now": float(np.median(own["depletion"][:, 0])),
+                "depletion": float(np.median(own["depletion"][:, -1])),
+                "p_above_target": float((own["b_over_target"][:, -1] >= 1).mean()),
+                "p_above_limit": None if limit is None else float((own["depletion"][:, -1] >= limit).mean()),
+                catch: float(np.median(own[catch][:, 1:].mean(axis=1))),
+            })  # fmt: skip
+    return rows
+
+
+def decision_table(rows: list[Row], year: int) -> Table:
+    def cell(row: Row) -> str:
+        catch = number(row["catch"]) if "catch" in row else f"{row['catch_over_current']:.0%} of today's"
+        return f"{row['depletion']:.0%} ({row['p_above_target']:.0%}), catch {catch}"
+
+    by_scenario = grouped(rows, "scenario")
+    states = [
+        f"{row['state'].capitalize()}: {row['depletion_now']:.0%} now (chance {row['probability']:.0%})"
+        for row in next(iter(by_scenario.values()))
+    ]
+    caption = (
+        f"Decision table, by the stock's true state now: its share of the unfished biomass in {year} (the chance of "
+        "being at the target), and the mean yearly catch"
+    )
+    return Table(caption, ["Scenario", *states], [[name, *map(cell, own)] for name, own in by_scenario.items()])
+
+
+def depletion_points(result: Estimated) -> tuple[float, float]:
+    """The target and the limit. One that follows from SPR's is at least half of that SPR, since at a low steepness
+    it would fall to zero, and any stock would then count as safe.
+    """
+    view = result._view
+    target, limit = depletion_levels(view)
+    target = view.depletion_target or max(target, view.spr_target / 2)
+    return target, view.depletion_limit or min(max(limit, view.spr_limit / 2), target)
+
 
 WRITTEN_DRAWS = 1000
 TITLES = {

@@ -1,1 +1,0 @@
-"""A fitted stock's future: projections, and the measures that would reach a target."""
