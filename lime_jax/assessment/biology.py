@@ -75,6 +75,7 @@ class Biology(Result):
     notes: list[str]
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         vars(self).update(name=self.stock.name, _rows=[*self._growth_rows(), *_curve_rows(self._curves)])
 
     @property

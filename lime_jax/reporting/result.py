@@ -12,7 +12,8 @@ from lime_jax.files import write_atomically
 from lime_jax.reporting import render
 from lime_jax.reporting.folder import REPORT, Files, write_folder
 from lime_jax.reporting.glossary import glossary_of
-from lime_jax.reporting.sections import NothingToPlot, Picture, Points, Section
+from lime_jax.reporting.messages import as_message, in_order
+from lime_jax.reporting.sections import NothingToPlot, Picture, Points, Section, warnings_section
 from lime_jax.text import Row, csv_bytes
 from lime_jax.version import JSON_FORMAT
 
@@ -32,7 +33,8 @@ class Result:
 
     Attributes:
         name: The stock's or the study's name.
-        warnings: What looks wrong. Read these before using the numbers.
+        warnings: What looks wrong. Read these before using the numbers. Each is a string that also has a `code`, its
+            `fields`, the `setting` that settles it and a `weight`. Those that bear on the answer come first.
         notes: The defaults and assumptions that were used.
 
     Example:
@@ -48,6 +50,9 @@ class Result:
     _rows_as: ClassVar[str] = "estimates"  # the key of `_rows` in `to_dict`
     _summary_as: ClassVar[str] = "summary.txt"
     _saved_as: ClassVar[str | None] = None  # its file in an output folder, if `load` can read it
+
+    def __post_init__(self) -> None:
+        vars(self).update(warnings=in_order(self.warnings))
 
     @property
     def subtitle(self) -> str:
@@ -123,7 +128,7 @@ class Result:
         return [Section("Notes", [Points("Note", self.notes)]), self._warnings_section()]
 
     def _warnings_section(self) -> Section:
-        return Section("Warnings", [Points("Warning", self.warnings)])
+        return warnings_section(self.warnings)
 
     @cached_property
     def estimates(self) -> "pd.DataFrame":
@@ -141,7 +146,8 @@ class Result:
         Example:
             >>> json.dumps(result.to_dict())
         """
-        said = {"warnings": list(self.warnings), "notes": list(self.notes)}
+        said: dict[str, Any] = {"warnings": list(self.warnings), "notes": list(self.notes)}
+        said["messages"] = [{"text": text, **as_message(text).record()} for text in self.warnings]
         rows = [dict(row) for row in self._rows]
         return {"format": JSON_FORMAT, "name": self.name, **said, self._rows_as: rows} | self._record()
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from lime_jax.errors import InputError
+from lime_jax.reporting.messages import bearing_on_answer
 from lime_jax.text import Row, number
 
 if TYPE_CHECKING:
@@ -71,6 +72,15 @@ class Section(NamedTuple):
     title: str
     blocks: Sequence[Block]
     anchor: str | None = None
+
+
+def warnings_section(warnings: Sequence[str]) -> Section:
+    """Those that bear on the answer, and then the housekeeping."""
+    grave = bearing_on_answer(warnings)
+    blocks: list[Block] = [Points("Warning", grave)]
+    if minor := [text for text in warnings if text not in grave]:
+        blocks += [Text("Housekeeping, which does not bear on the answer:"), Points("Warning", minor)]
+    return Section("Warnings", blocks)
 
 
 def heading(key: str) -> str:

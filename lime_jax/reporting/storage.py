@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from lime_jax.errors import InputError
+from lime_jax.reporting.messages import Message, as_message
 from lime_jax.version import __version__
 
 FORMAT = 2
@@ -23,6 +24,7 @@ Header = dict[str, Any]
 _DIGITS = 64
 _BINARY_SEAL, _JSON_SEAL = (b"\nlime-jax sha256 ", b""), (b', "sha256": "', b'"}')  # before and after the digits
 _ATTRIBUTE = "lime_jax"
+_SAID = {"warnings", "notes"}  # stored as text, with what each was worded from under "messages"
 
 
 def as_json(kind: str, header: Header) -> bytes:
@@ -63,6 +65,9 @@ def opened(data: bytes) -> tuple[Header, dict[str, Any]]:
         raise InputError("this is not a saved fit, posterior, study or evaluation. Load a file from `save` or --out.")
     if header["format"] not in range(1, FORMAT + 1):
         raise InputError(f"format {header['format']} needs a newer lime-jax than {__version__}.")
+    records = header.pop("messages", {})
+    for key in header.keys() & _SAID:
+        header[key] = [Message.restored(text, records.get(text, {})) for text in header[key]]
     return header, arrays
 
 
@@ -75,9 +80,9 @@ def arrays_in(data: bytes) -> dict[str, np.ndarray]:
 
 def _stamped(kind: str, header: Header) -> str:
     """Format 2 differs only for a result with a `model`, whose vectors must now be read by name."""
-    return json.dumps(
-        header | {"kind": kind, "format": FORMAT if "model" in header else 1, "version": __version__}, allow_nan=False
-    )
+    records = {text: as_message(text).record() for key in sorted(header.keys() & _SAID) for text in header[key]}
+    stamp = {"kind": kind, "format": FORMAT if "model" in header else 1, "version": __version__}
+    return json.dumps(header | {"messages": records} | stamp, allow_nan=False)
 
 
 def _sealed(body: bytes, label: bytes, ending: bytes) -> bytes:
