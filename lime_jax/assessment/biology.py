@@ -17,6 +17,7 @@ from lime_jax.data.observations import ALL, FishCurves
 from lime_jax.data.stock import Stock, derived_values, follows_months, refusal
 from lime_jax.errors import InputError
 from lime_jax.models.integrated.seasons import FEWEST_SEXED
+from lime_jax.reporting.messages import Message
 from lime_jax.reporting.plots.view import View, named
 from lime_jax.reporting.result import Plots, Result
 from lime_jax.reporting.sections import Block, Section, Status, Table, Text
@@ -156,7 +157,7 @@ class Biology(Result):
         words = (
             f"The males' {said[0]} the females', and their {said[1]}. "
             + ("The sexes differ. " if clear else "These fish do not clearly show a difference. ")
-            + "`lime-jax assess` already allows for that here. Use the lines below only with other, unsexed lengths."
+            + Message("sexes_already_allowed_for")
         )
         lines = []
         for table, sex in (("life_history", "female"), ("life_history.male", "male")):
@@ -221,10 +222,7 @@ def biology(stock: Stock, *, progress: bool = True) -> Biology:
         and not (life.m or life.k or life.max_observed_age or follows_months(stock))
     ):
         stock = stock.with_settings({"life_history.max_observed_age": float(aged.age.max())})
-        said.append(
-            f"M rests on the oldest fish that was aged ({aged.age.max():g}). A small or fished sample lacks the oldest "
-            "fish, which makes M too high: give the oldest on record as life_history.max_observed_age."
-        )
+        said.append(Message("m_from_oldest_aged_fish", age=aged.age.max()))
     try:
         fit = assess(stock, progress=progress) if _shows_growth(stock) else None
     except InputError as error:
@@ -241,17 +239,15 @@ def biology_from(stock: Stock, fit: Fit | None, *problems: str) -> Biology:
     warnings = [*(fit.warnings if fit else stock.warnings), *problems]
     notes = list(fit.notes if fit else stock.observations.notes)
     if fit:
-        notes.append("Lengths say little of M apart from fishing, so M rests mostly on its prior.")
+        notes.append(Message("m_rests_on_prior"))
     elif not problems:
-        notes.append("Growth was not estimated: it takes aged fish, or lengths from three months of the year or more.")
+        notes.append(Message("growth_not_estimated"))
     if fit and not ratios and lengths is not None and lengths.dated_by_sex is not None:
-        notes.append(f"Growth by sex takes half the dated fish to be sexed, and {FEWEST_SEXED} of each sex.")
+        notes.append(Message("too_few_sexed", fewest=FEWEST_SEXED))
     result = Biology(stock, fit, ratios, warnings, notes)
     if fit is None and not result._rows:
         unclear = "".join(f" {doubt.message}" for doubt in stock.doubts)
-        raise refusal(
-            stock, f"biology needs dated or aged fish, weights, maturity stages or max_observed_age.{unclear}"
-        )
+        raise refusal(stock, Message("biology_needs_data", unclear=unclear))
     return result
 
 

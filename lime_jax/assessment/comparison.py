@@ -15,6 +15,7 @@ from lime_jax.errors import InputError
 from lime_jax.models.base import StockModel
 from lime_jax.models.registry import METHODS, model_class
 from lime_jax.reporting.folder import Files
+from lime_jax.reporting.messages import Message, about
 from lime_jax.reporting.result import Plots, Result
 from lime_jax.reporting.sections import Points, Section, Table
 from lime_jax.text import number
@@ -135,7 +136,7 @@ def compare_with(fit: Callable[[StockModel], Fit], stock: Stock, methods: Sequen
     warnings += _merged({method: fit.warnings for method, fit in fits.items()})
     notes = _merged({method: fit.notes for method, fit in fits.items()})
     if len(fits) > 1:
-        notes.insert(0, "The methods share the data and the life history, so an error in either can move them all.")
+        notes.insert(0, Message("methods_share_inputs"))
     return Comparison(stock.name, fits, skipped, warnings, notes, rows)
 
 
@@ -184,7 +185,7 @@ def _disagreements(rows: list[Row], stock: Stock) -> list[str]:
     rivals = [row for row in latest if row["name"] == name]
     if len({row["year"] for row in rivals}) != 1:
         return []
-    year, warnings = rivals[0]["year"], []
+    year, warnings = rivals[0]["year"], list[str]()
     bounded = [row for row in rivals if None not in (row["lower"], row["upper"])]
     apart = [
         f"{a['method']} ({number(a['estimate'])}) and {b['method']} ({number(b['estimate'])})"
@@ -192,19 +193,12 @@ def _disagreements(rows: list[Row], stock: Stock) -> list[str]:
         if a["upper"] < b["lower"] or b["upper"] < a["lower"]
     ]
     if apart:
-        warnings.append(
-            f"The methods disagree on {HEADINGS[name]} in {year}: the intervals do not overlap for {'; '.join(apart)}. "
-            "Some assumption fails, such as equilibrium, steady recruitment or the shape of selectivity, so the "
-            "uncertainty is wider than these intervals."
-        )
+        warnings.append(Message("methods_disagree", quantity=HEADINGS[name], year=year, apart="; ".join(apart)))
     points = stock.settings.reference_points
     for limit in sorted({points.spr_limit, points.spr_target}) if name == "spr" else ():
         below, above = ([row["method"] for row in rivals if (row["estimate"] < limit) == side] for side in (1, 0))
         if below and above:
-            warnings.append(
-                f"Status depends on the method: SPR in {year} is below {limit:g} by {', '.join(below)}, "
-                f"but not by {', '.join(above)}."
-            )
+            warnings.append(Message("status_depends_on_method", year=year, limit=limit, below=below, above=above))
     return warnings
 
 
@@ -214,7 +208,7 @@ def _merged(remarks: dict[str, list[str]]) -> list[str]:
     for method, texts in remarks.items():
         for text in dict.fromkeys(texts):
             makers.setdefault(text, []).append(method)
-    return [text if len(by) == len(remarks) else f"{', '.join(by)}: {text}" for text, by in makers.items()]
+    return [text if len(by) == len(remarks) else about(by, text) for text, by in makers.items()]
 
 
 def _cell(row: Row | None) -> str:

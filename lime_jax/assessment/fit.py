@@ -26,6 +26,7 @@ from lime_jax.engine.runtime.eager import solve_eagerly
 from lime_jax.errors import InputError, check_whole, suggestion
 from lime_jax.models.base import StockModel
 from lime_jax.progress import Progress
+from lime_jax.reporting.messages import Message
 from lime_jax.reporting.sections import Block, Section, Text
 from lime_jax.reporting.storage import Header, as_json
 
@@ -106,8 +107,7 @@ class Fit(Estimated):
         x, cut_off = from_fit.drawn(problem_of(model), self.solution, count, random)
         if warnings is not None and cut_off.max(initial=0) > 0.1:
             warnings.append(
-                f"{cut_off.max():.0%} of the draws of {fixed_effect_names(model)[cut_off.argmax()]} were cut off at "
-                "its bounds, so a normal approximation suits this fit poorly. Project from a posterior instead."
+                Message("draws_cut_off", share=cut_off.max(), parameter=fixed_effect_names(model)[cut_off.argmax()])
             )
         return x
 
@@ -252,11 +252,11 @@ class Fit(Estimated):
     def _status_sections(self, findings: Findings) -> list[Section]:
         blocks: list[Block] = [verdicts_of(findings)]
         if len(findings) < len(TITLES):
-            blocks.append(Text("The full set of checks has not been run. `lime-jax diagnose` adds it to this report."))
+            blocks.append(Text(Message("checks_not_run")))
         return [*super()._status_sections(findings), Section("Checks", blocks)]
 
     def _check_sections(self, findings: Findings) -> list[Section]:
-        opening = f"{len(findings)} of the {len(TITLES)} checks of `lime-jax diagnose`, or `lime_jax.diagnose(fit)`."
+        opening = Message("checks_run", run=len(findings), total=len(TITLES))
         checks = evidence(findings, partial(self._check_plot, findings))
         return [Section("Diagnostics", [Text(f"This report has {opening}")], "diagnostics"), *checks]
 
@@ -323,7 +323,7 @@ def fit_from(model: Model, solution: Solution) -> Fit:
     message = explain(solution, names)
     warnings, notes = remarks(model)
     if not solution.converged:
-        warnings.insert(0, f"NOT CONVERGED: do not use these estimates. {message}")
+        warnings.insert(0, Message("not_converged", reason=message))
     reviewed, tables = (model.review(solution), model.tables(solution)) if isinstance(model, StockModel) else (None, {})
     warnings += _bound_warnings(model, solution, names) if reviewed is None else reviewed
     warnings += _collapse_warnings(model, solution, names) if solution.converged else []
@@ -358,26 +358,26 @@ def remarks(model: Model, defaulted: Collection[str] = ()) -> tuple[list[str], l
 
         for label, wanted in (("Priors", False), ("Default priors", True)):
             listed = [f"{key} ~ {describe(p)}" for key, p in model.priors.items() if (key in defaulted) == wanted]
-            notes += [f"{label}: {'; '.join(listed)}."] if listed else []
+            notes += [Message("priors_listed", label=label, priors="; ".join(listed))] if listed else []
     return warnings, notes
 
 
 def fixed_notes(model: StockModel) -> list[str]:
     biology = {name: model.parameters[name] for name in ("m", "linf", "k") if name in model.parameters}
     fixed = ", ".join(f"{name} = {float(p.value):g}" for name, p in biology.items() if np.all(p.fixed))
-    return [f"Fixed, so the intervals leave out their uncertainty: {fixed}. A prior frees each."] if fixed else []
+    return [Message("fixed_parameters", names=fixed)] if fixed else []
 
 
 def _bound_warnings(model: Model, solution: Solution, names: list[str]) -> list[str]:
     problem = problem_of(model)
-    warnings = []
+    warnings: list[str] = []
     for side, harmless, end in ((-1, problem.harmless_lower, "lower"), (1, problem.harmless_upper, "upper")):
         stuck = [names[i] for i in np.flatnonzero((solution.bound == side) & ~harmless)]
         if stuck:
-            warnings.append(f"At the {end} bound, so unreliable: {', '.join(stuck)}.")
+            warnings.append(Message("parameters_at_bound", end=end, names=stuck))
     if solution.flat.any():
         flat = ", ".join(names[i] for i in np.flatnonzero(solution.flat))
-        warnings.append(f"The likelihood is flat in {flat}: held, with no standard error.")
+        warnings.append(Message("flat_likelihood", names=flat))
     return warnings
 
 
@@ -388,9 +388,7 @@ def _collapse_warnings(model: Model, solution: Solution, names: list[str]) -> li
     fallen = solution.x[:n] < problem.layout.pack(problem.values)[:n] - COLLAPSED
     vague = np.diag(solution.covariance)[:n] > COLLAPSED**2
     return [
-        f"{names[i]} has collapsed towards zero ({np.exp(solution.x[i]):.2g}), and its interval means nothing. If it "
-        "is the SD of a process, the fit now treats that process as constant, so the other intervals are too narrow. "
-        "Fix it at a plausible value, or give it a prior."
+        Message("parameter_collapsed", name=names[i], value=np.exp(solution.x[i]))
         for i in np.flatnonzero(logged & fallen & vague & (solution.bound == 0) & ~solution.flat)
     ]
 

@@ -17,6 +17,7 @@ from lime_jax.engine.runtime.eager import solve_eagerly
 from lime_jax.models.base import lengths_alone
 from lime_jax.models.integrated import evidence
 from lime_jax.models.integrated.model import Integrated
+from lime_jax.reporting.messages import Message
 from lime_jax.reporting.sections import Table
 from lime_jax.text import Row, number
 
@@ -33,6 +34,10 @@ PRIOR_NAMES = {
     "maturity_l50": "Length at maturity", "steepness": "Steepness", "sigma_r": "SD of recruitment",
     "sigma_f": "SD of the yearly change in F", "sigma_misfit": "SD of the lengths' misfit",
 }  # fmt: skip
+READINGS = {
+    "reading_of_history": ("a managed fishery", "an open fishery"),
+    "reading_of_gear": ("a domed gear", "a logistic gear"),
+}
 SHOWN_PRIORS = tuple(name for name in PRIOR_NAMES if name != "spr")
 CLEAR, MATTERS = 2.0, 0.05  # in SDs, and in SPR
 FEWEST_DRAWS = 20
@@ -72,10 +77,7 @@ def examine(model: Integrated, solution: Solution) -> tuple[dict[str, list[Row]]
         tables["growth"] = [_growth(solution, before.get("k"), after.get("k"))]
     warnings = _against_history(model, shift / math.sqrt(max(learnt, 0.25)))
     if "k" in model.prepared.derived and any(row["from_data"] < GROWTH_SHOWN for row in tables.get("growth", ())):
-        warnings.append(
-            "The months show little of growth: no clear cohorts can be followed through them. So k rests mostly on its "
-            "prior, and stays wide. Aged fish, or samples with the smallest fish in them, would narrow it."
-        )
+        warnings.append(Message("months_show_little_growth"))
     if max(map(abs, local.pulls().values()), default=0) > CLEAR:
         tables["sources"] = by_source(model)
         warnings += _disagreement(tables["sources"])
@@ -112,10 +114,7 @@ def _against_history(model: Integrated, surprise: float) -> list[str]:
     if managed is None or model.prepared.eased > -0.1 or surprise * (-1 if managed else 1) < 2:
         return []
     seen = "fishing is still heavy, as it would be if the fish had run out" if managed else "fishing has eased"
-    return [
-        f"The data go against history.managed = {str(managed).lower()}. The catch has fallen, and the data suggest "
-        f"that {seen}. The answer is a compromise. Leave history.managed out to see the answer under each reading."
-    ]
+    return [Message("data_against_managed", managed=str(managed).lower(), seen=seen)]
 
 
 def by_source(model: Integrated) -> list[Row]:
@@ -141,10 +140,7 @@ def _disagreement(rows: list[Row]) -> list[str]:
     if len(answers) < 2 or np.ptp([row["estimate"] for row in answers]) < 2 * MATTERS:
         return []
     each = "; ".join(f"{_spr(row)} from the {row['source']}" for row in answers)
-    return [
-        f"The sources of data disagree. Taken alone with the priors, they give an SPR of {each}. The answer "
-        "combines them, and its interval may be too narrow. Check whether each source covers the same stock and years."
-    ]
+    return [Message("sources_disagree", each=each)]
 
 
 def _spr(row: Row) -> str:
@@ -155,16 +151,11 @@ def _spr(row: Row) -> str:
 
 def readings(tables: Tables) -> list[str]:
     """A sentence for each question that the user could answer, and on which the answer turns."""
-    rows, found = {row["hypothesis"]: row for row in tables.get("hypotheses", ())}, []
-    for first, second, words in (
-        ("a managed fishery", "an open fishery", "rules or the fleet have set the catch, SPR is {}; if the fish have, "
-         "it is {}. The answer carries both. If you know which, set history.managed."),
-        ("a domed gear", "a logistic gear", "the gear misses large fish, SPR is {}; if it does not, it is {}. The "
-         "answer carries both. If you know which, set integrated.selectivity."),
-    ):  # fmt: skip
-        pair = [rows[name] for name in (first, second) if name in rows and rows[name]["estimate"] is not None]
+    rows, found = {row["hypothesis"]: row for row in tables.get("hypotheses", ())}, list[str]()
+    for code, names in READINGS.items():
+        pair = [rows[name] for name in names if name in rows and rows[name]["estimate"] is not None]
         if len(pair) == 2 and abs(pair[0]["estimate"] - pair[1]["estimate"]) > MATTERS:
-            found.append(f"If {words.format(*map(_spr, pair))}")
+            found.append(Message(code, first=_spr(pair[0]), second=_spr(pair[1])))
     return found
 
 

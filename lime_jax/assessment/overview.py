@@ -17,6 +17,7 @@ from lime_jax.errors import InputError
 from lime_jax.models.registry import model_class
 from lime_jax.progress import Progress
 from lime_jax.reporting.folder import Files
+from lime_jax.reporting.messages import Message, in_order, merged
 from lime_jax.reporting.plots.view import msy_limits, named
 from lime_jax.reporting.result import Plots, Result
 from lime_jax.reporting.sections import NothingToPlot, Points, Section, Table, heading
@@ -53,9 +54,11 @@ class Overview(Result):
     _of_the_file: Sequence[str] = ()
 
     def __post_init__(self) -> None:
-        warnings = [f"{label}: {text}" for label, fit in self.fits.items() for text in fit.warnings]
-        notes = ["Each stock was assessed alone. Its own report gives its assumptions and priors."]
-        vars(self).update(name=f"{len(self._rows)} stock(s)", warnings=[*self._of_the_file, *warnings], notes=notes)
+        warnings = merged({label: fit.warnings for label, fit in self.fits.items()})
+        notes = [Message("stocks_assessed_alone")]
+        vars(self).update(
+            name=f"{len(self._rows)} stock(s)", warnings=in_order([*self._of_the_file, *warnings]), notes=notes
+        )
 
     @property
     def subtitle(self) -> str:

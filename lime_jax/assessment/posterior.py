@@ -16,6 +16,7 @@ from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.model.fitted import Fitted
 from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.errors import InputError, check_whole
+from lime_jax.reporting.messages import Message
 from lime_jax.reporting.sections import Section, Table, Text
 from lime_jax.reporting.storage import Header, as_netcdf
 
@@ -236,10 +237,10 @@ def with_laplace_check(joint: Posterior, laplace: Posterior) -> Posterior:
 
 def _laplace_verdict(rows: list[Row], converged: bool) -> str:
     if not (converged and rows):
-        return "The two samplers cannot be compared until both have converged."
+        return Message("samplers_not_compared")
     worst = max(rows, key=lambda row: abs(row["shift"]))
     gap = f"the largest gap between medians is {abs(worst['shift']):.2f} SD, in {worst['name']}"
     differing = ", ".join(dict.fromkeys(row["name"] for row in rows if row["differs"]))
     if differing:
-        return f"The Laplace approximation shifts {differing}: {gap}. Prefer the joint sampler to it and to `fit`."
-    return f"The Laplace approximation holds for this stock: {gap}."
+        return Message("laplace_shifts_posterior", differing=differing, gap=gap)
+    return Message("laplace_holds", gap=gap)

@@ -23,6 +23,7 @@ from lime_jax.engine.runtime.programs import cpu
 from lime_jax.errors import InputError, check_whole
 from lime_jax.models.base import StockModel
 from lime_jax.progress import Progress
+from lime_jax.reporting.messages import Message
 
 # Warm-up and first draws a chain. A step of the Laplace sampler costs far more, and does more.
 LENGTHS = {"joint": (500, 1000), "laplace": (200, 400)}
@@ -88,14 +89,9 @@ def sample(
         values = joined([part.values for part in parts])
         posterior = posterior_from(model, defaulted, sampler, seed, joined(completed), values, run, quality)
     used = max(part.acceptance for part in parts)
-    notes = [f"Some steps diverged, so the chains were adapted again, to accept {used:.3g}."] * (
-        used > target_acceptance
-    )
+    notes = [Message("adapted_again", acceptance=used)] * (used > target_acceptance)
     if len(parts) > 1:
-        notes.append(
-            f"Each of {len(parts)} hypotheses was sampled alone. A chain has their draws one after another, in the "
-            "shares that `assess` gives them, so judge mixing by this result's figures and not by whole chains."
-        )
+        notes.append(Message("hypotheses_sampled_alone", count=len(parts)))
     options = {"warm-up": int(warmup), "target acceptance": float(target_acceptance)}
     return replace(posterior, notes=[*posterior.notes, *notes], _options=options)
 
@@ -144,7 +140,7 @@ def posterior_from(
     message = " ".join(faults) or "The chains have mixed."
     rows, absent = _summary_rows(model, quantities, quality)
     cautions, notes = remarks(model, defaulted)
-    cautions = [f"NOT CONVERGED: do not use these estimates. {message}"] * bool(faults) + cautions
+    cautions = [Message("not_converged", reason=message)] * bool(faults) + cautions
     statistics = {"lp": run.log_density, "energy": run.energy, "acceptance_rate": run.acceptance}
     groups = {
         "posterior": quantities,
@@ -166,14 +162,14 @@ def posterior_from(
 
 
 def _summary_rows(model: Model, quantities: Values, quality: convergence.Quality) -> tuple[list[Row], list[str]]:
-    rows, absent = [], []
+    rows, absent = [], list[str]()
     for name, output in ordered_outputs(model, quantities):
         draws = np.concatenate(quantities[name])
         if not draws.size:
             continue
         missing = 1 - np.isfinite(draws).mean(axis=0)
         if np.any(missing > convergence.MAX_MISSING):
-            absent.append(f"{name} does not exist in {np.max(missing):.0%} of the draws, so it is not summarised.")
+            absent.append(Message("quantity_does_not_exist", name=name, share=np.max(missing)))
         usable = np.where(np.isfinite(draws) & (missing <= convergence.MAX_MISSING), draws, np.nan)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)  # all-NaN columns
@@ -189,12 +185,9 @@ def _summary_rows(model: Model, quantities: Values, quality: convergence.Quality
 
 
 def _misfits(summary: list[Row]) -> list[str]:
-    warnings = []
+    warnings: list[str] = []
     for row in summary:
         inside, n = row["inside_posterior_95"], row["observations"]
         if inside is not None and (1 - inside) * n > 0.05 * n + 3 * np.sqrt(0.05 * 0.95 * n) + 0.5:
-            warnings.append(
-                f"The model reproduces {row['statistic']} poorly: only {inside:.0%} of {n} observations are "
-                "inside their 95% posterior predictive range."
-            )
+            warnings.append(Message("poor_predictive_check", statistic=row["statistic"], inside=inside, n=n))
     return warnings

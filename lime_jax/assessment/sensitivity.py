@@ -20,6 +20,7 @@ from lime_jax.models.integrated import evidence
 from lime_jax.models.integrated.model import Integrated
 from lime_jax.models.series import SeriesData
 from lime_jax.progress import Progress
+from lime_jax.reporting.messages import Message, merged
 from lime_jax.reporting.plots.view import named, spr_chances
 from lime_jax.reporting.result import Plots, Result
 from lime_jax.reporting.sections import Points, Section, Status, Table
@@ -166,7 +167,9 @@ def sensitivity(
             fits[name] = fit_model(_reweighted(model, weights) if weights else model, progress=False)
             shown.advance()
     usual = fits[BASE].warnings
-    warnings = usual + [f"{name}: {text}" for name, fit in fits.items() for text in fit.warnings if text not in usual]
+    warnings = usual + merged(
+        {name: [text for text in fit.warnings if text not in usual] for name, fit in fits.items()}
+    )
     rows = [_row(name, fit, listed.get(name, {})) for name, fit in fits.items()]
     notes = _notes(models[BASE].stock, {key for changes in listed.values() for key in changes})
     return Sensitivity(models[BASE].stock.name, {BASE: {}} | listed, fits, warnings, notes, rows)
@@ -260,18 +263,13 @@ def _row(name: str, fit: Fit, changes: Changes) -> Row:
 
 
 def _notes(stock: Stock, keys: Collection[str]) -> list[str]:
-    notes = []
+    notes: list[str] = []
     centred = [key for key in keys if key.removeprefix("life_history.") in ("m", "linf", "k", "cv_length")]
     if centred and stock.settings.integrated.life_history == "uncertain":
-        notes.append(
-            f"Each value of {', '.join(sorted(centred))} is the centre of a prior, and the data can pull away from it. "
-            'To hold them, set integrated.life_history = "known".'
-        )
+        notes.append(Message("varied_values_are_centres", keys=sorted(centred)))
     for key in sorted(keys):
         if key.startswith("life_history.") and key.partition(".")[2] in given_settings(stock).get("priors", {}):
-            notes.append(f"{key} also has a prior in the stock file. If that gives its own centre, vary it instead.")
+            notes.append(Message("varied_key_has_prior", key=key))
     if not {"weights.catch", "weights.effort"}.isdisjoint(keys):
-        notes.append(
-            "Whatever its weight, the course of the catch or the effort still shapes the prior on past fishing."
-        )
+        notes.append(Message("series_shapes_prior"))
     return notes

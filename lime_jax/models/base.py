@@ -21,6 +21,7 @@ from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.runtime.arrays import Values
 from lime_jax.engine.runtime.eager import solve_eagerly
 from lime_jax.errors import InputError
+from lime_jax.reporting.messages import Message
 
 
 class StockModel(Model):
@@ -79,7 +80,7 @@ class StockModel(Model):
 
         priors, unused = stock_priors(self.stock, self.parameters)
         if unused:
-            words = f"The prior on {', '.join(unused)} is not used: this model has no such parameter."
+            words = Message("prior_unused", names=unused)
             self.notes = [*self.notes, words]
         return priors
 
@@ -176,11 +177,7 @@ def oldest_age(stock: Stock, steps: int = 1) -> int:
     else:
         oldest = math.ceil(min(-math.log(0.01) / (life.m or math.nan), 1e9))
     if (oldest + 1) * steps > MAX_AGE_CLASSES:
-        raise refusal(
-            stock,
-            f"ages 0 to {oldest} at {steps} step(s) a year are more than the limit of {MAX_AGE_CLASSES} age "
-            "classes. Check life_history.m, or set a lower life_history.max_age.",
-        )
+        raise refusal(stock, Message("too_many_ages", oldest=oldest, steps=steps, most=MAX_AGE_CLASSES))
     return oldest
 
 
@@ -191,15 +188,18 @@ def bound_sides(problem: Problem, solution: Solution, name: str) -> np.ndarray:
     return np.where(positions >= 0, solution.bound[positions], 0) if slot.free and not slot.random else 0 * positions
 
 
-def bound_warnings(problem: Problem, solution: Solution, texts: Mapping[tuple[str, int], str]) -> list[str]:
-    """`texts` are by name and side; an empty one is no cause for concern."""
-    warnings = []
+def bound_warnings(
+    problem: Problem, solution: Solution, codes: Mapping[tuple[str, int], str | None], years: np.ndarray
+) -> list[str]:
+    """`codes` has any message of their own, by parameter and side. None marks a bound that is no cause for concern."""
+    warnings: list[str] = []
     for slot in problem.layout.slots:
         for side, end in ((-1, "lower"), (1, "upper")):
-            if (bound_sides(problem, solution, slot.name) == side).any():
-                general = f"{slot.name} is at its {end} bound, so the estimates that depend on it are unreliable."
-                warnings.append(texts.get((slot.name, side), general))
-    return [warning for warning in warnings if warning]
+            stuck = bound_sides(problem, solution, slot.name) == side
+            if stuck.any() and (code := codes.get((slot.name, side), "at_bound")):
+                yearly = {"years": years[stuck]} if stuck.shape == years.shape else {}
+                warnings.append(Message(code, name=slot.name, end=end, **yearly))
+    return warnings
 
 
 def truncated(stock: Stock, last_year: int) -> Stock:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from lime_jax.engine.runtime.arrays import Array
+from lime_jax.reporting.messages import Message
 from lime_jax.text import spans
 
 MOST_F_OVER_M, MOST_L50_OVER_LINF = 5, 0.85
@@ -18,17 +19,10 @@ def in_years(years: Array) -> Where:
 def heavy_fishing(f_over_m: Array, where: Where) -> list[str]:
     if not (flagged := np.asarray(f_over_m > MOST_F_OVER_M)).any():
         return []
-    return [
-        f"F/M is above {MOST_F_OVER_M}{where(flagged)}, which is rarely real: F reaches {np.nanmax(f_over_m):.1f} "
-        "times M. Lengths say little about F at that level; check that Linf is not too high, that M is not too low and "
-        "that the gear does not miss large fish."
-    ]
+    return [Message("heavy_fishing", most=MOST_F_OVER_M, when=where(flagged), f_over_m=np.nanmax(f_over_m))]
 
 
 def late_selection(l50_over_linf: Array, where: Where = lambda _: "") -> list[str]:
     if not (flagged := np.asarray(l50_over_linf > MOST_L50_OVER_LINF)).any():
         return []
-    return [
-        f"Selectivity l50 is above {MOST_L50_OVER_LINF:.0%} of Linf{where(flagged)}. Few fish are then fully selected, "
-        "so F and SPR are unreliable. Check Linf against the lengths."
-    ]
+    return [Message("late_selection", most=MOST_L50_OVER_LINF, when=where(flagged))]

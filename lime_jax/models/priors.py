@@ -14,6 +14,7 @@ from lime_jax.data.stock import Stock, given_settings, refusal
 from lime_jax.engine.model.parameters import Parameter
 from lime_jax.engine.model.priors import stretched
 from lime_jax.errors import suggestion
+from lime_jax.reporting.messages import Message
 
 # One stock file serves every method, so a prior on another method's parameter is no mistake.
 _OF_SOME_METHOD = {
@@ -31,7 +32,7 @@ def stock_priors(stock: Stock, parameters: Mapping[str, Parameter]) -> tuple[dic
     unused = [name for name in entries if name not in parameters]
     for name in unused:
         if name not in _OF_SOME_METHOD:
-            raise refusal(stock, f"priors.{name} is no parameter. {suggestion(name, parameters)}")
+            raise refusal(stock, Message("prior_on_no_parameter", name=name, suggestion=suggestion(name, parameters)))
     with jax.enable_x64():
         priors = {
             name: _distribution(stock, name, e, parameters[name]) for name, e in entries.items() if name in parameters
@@ -40,7 +41,7 @@ def stock_priors(stock: Stock, parameters: Mapping[str, Parameter]) -> tuple[dic
             other = getattr(entry, "correlated_with", None)
             if name in priors and other in priors:
                 if np.shape(parameters[name].value) or np.shape(parameters[other].value):
-                    raise refusal(stock, f"priors.{name}: only single numbers, such as linf and k, can be correlated.")
+                    raise refusal(stock, Message("prior_cannot_be_correlated", name=name))
                 priors[f"{other},{name}"] = _correlated(
                     priors.pop(other), priors.pop(name), getattr(entry, "correlation", 0.0)
                 )
@@ -52,13 +53,13 @@ def _distribution(stock: Stock, name: str, entry: written.Prior, parameter: Para
         if given is None and name in given_settings(stock).get("life_history", {}):
             return getattr(stock.settings.life_history, name)
         if given is None and not (np.all(parameter.fixed) and np.ndim(parameter.value) == 0):
-            raise refusal(stock, f"priors.{name} needs a {key}, as the stock file gives {name} no value.")
+            raise refusal(stock, Message("prior_needs_centre", name=name, part=key))
         return float(parameter.value) if given is None else given
 
     if isinstance(entry, written.Lognormal):
         median = centre(entry.median, "median")
         if median <= 0:
-            raise refusal(stock, f"priors.{name} cannot be lognormal, as {name} is {median:g}. Use truncated_normal.")
+            raise refusal(stock, Message("prior_cannot_be_lognormal", name=name, median=median))
         return dist.LogNormal(np.log(median), entry.sd_log)
     if isinstance(entry, written.TruncatedNormal):
         lower = 0.0 if entry.lower is None and parameter.transform != "identity" else entry.lower

@@ -11,6 +11,7 @@ from lime_jax.data.stock import Stock, refusal
 from lime_jax.engine.model.observations import Lognormal
 from lime_jax.engine.model.parameters import Output
 from lime_jax.engine.runtime.arrays import Array, namespace
+from lime_jax.reporting.messages import Message
 from lime_jax.text import spans
 
 
@@ -35,9 +36,7 @@ def series_data(stock: Stock, kind: str, series: Series, years: np.ndarray, warn
         raise refusal(stock, f"a {kind} series has no value above zero in the years {spans(years)}.")
     zeros = (series.values == 0).any(axis=(1, 2))
     if zeros.any():
-        warnings.append(
-            f"The {kind} is zero in {spans(years[zeros])}. A lognormal cannot fit zeros: they are left out."
-        )
+        warnings.append(Message("zeros_left_out", kind=kind, years=years[zeros]))
     return SeriesData(np.where(observed, series.values, 1.0), observed * 1.0, np.nan_to_num(series.sd))
 
 
@@ -68,29 +67,25 @@ def annual(stock: Stock, method: str, fewest: int, notes: list[str], warnings: l
     if seen.catch is None or seen.index is None:
         absent = [kind for kind in ("catch", "index") if getattr(seen, kind) is None]
         lines = " and ".join(f'{kind} = "{kind}.csv"' for kind in absent)
-        raise refusal(stock, f"{method} needs a catch and an index. Add {lines} under [data].")
+        raise refusal(stock, Message("needs_catch_and_index", method=method, lines=lines))
     total = summed(summed(seen.catch, axis=1), axis=2)
     if seen.catch.values[0].size > 1:
-        notes.append("The catch was added up over fleets and seasons.")
+        notes.append(Message("catch_pooled"))
     reported = np.isfinite(seen.catch.values).any(axis=(1, 2))
     kept = np.maximum.accumulate(reported) & np.maximum.accumulate(reported[::-1])[::-1]
     if (gaps := kept & np.isnan(total.values[:, 0, 0])).any():
-        raise refusal(
-            stock,
-            f"{method} needs the whole catch of every year, but some or all is missing in {spans(stock.years[gaps])}. "
-            "Fill it in, with 0 where nothing was caught, or shorten the series with data.first_year and last_year.",
-        )
+        raise refusal(stock, Message("needs_whole_catch", method=method, years=stock.years[gaps]))
     if not kept.all():
-        warnings.append(f"There is no catch for {spans(stock.years[~kept])}, so other data from then are left out.")
+        warnings.append(Message("years_without_catch", years=stock.years[~kept]))
     if seen.index.values.shape[1] > 1:
-        notes.append("The index was averaged over each year's seasons.")
+        notes.append(Message("index_averaged"))
     years, index = stock.years[kept], averaged(seen.index)
     usable = (index.values[kept] > 0).sum(axis=(0, 1)) > 1
     if (indexed := (index.values[kept][..., usable] > 0).any(axis=(1, 2)).sum()) < fewest:
         raise refusal(stock, f"{method} needs an index in at least {fewest} years that have a catch; it has {indexed}.")
     surveys = tuple(fleet for fleet, used in zip(index.fleets, usable, strict=True) if used)
     if left := [str(fleet) for fleet in index.fleets if fleet not in surveys]:
-        warnings.append(f"Index {', '.join(left)} has fewer than two values in {spans(years)}, and is left out.")
+        warnings.append(Message("short_index_left_out", indices=left, years=years))
     index = Series(index.values[kept][..., usable], index.sd[kept][..., usable], surveys)
     catch = series_data(stock, "catch", Series(total.values[kept], total.sd[kept], (None,)), years, [])
     return Annual(years, kept, catch, series_data(stock, "index", index, years, warnings), surveys)

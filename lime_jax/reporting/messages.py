@@ -94,8 +94,7 @@ def bearing_on_answer(texts: Iterable[str]) -> list[Message]:
 
 def in_order(texts: Iterable[str]) -> list[str]:
     """Each message once, with those that bear on the answer before the housekeeping."""
-    messages = map(as_message, dict.fromkeys(texts))
-    return sorted(messages, key=lambda message: message.weight == Weight.HOUSEKEEPING)
+    return sorted(map(as_message, dict.fromkeys(texts)), key=lambda text: not bearing_on_answer([text]))
 
 
 def merged(by_subject: Mapping[str, Iterable[str]]) -> list[str]:

@@ -14,6 +14,7 @@ from lime_jax.engine.model.fitted import terms_at
 from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.engine.runtime.eager import Eager
+from lime_jax.reporting.messages import Message
 
 CHANCE, LARGEST_BIAS = 0.01, 0.25  # the bias in standard errors
 MODE_TOLERANCE = 1e-3  # `marginal` corrects for the step that remains
@@ -27,7 +28,7 @@ def laplace_check(subject: Subject, simulations: int) -> Finding:
     Any other mean is the approximation's, and times the covariance it is the bias that this gives the estimates.
     """
     if subject.integrates:
-        return Finding(SKIPPED, "This is an approximate posterior. `sample --method integrated` gives the exact one.")
+        return Finding(SKIPPED, Message("laplace_check_of_posterior"))
     problem, solution, n = subject.problem, subject.solution, subject.problem.layout.n_fixed
     if not problem.layout.n_random:
         return Finding(SKIPPED, "This model has no random effects, so its likelihood is exact.")
@@ -35,7 +36,7 @@ def laplace_check(subject: Subject, simulations: int) -> Finding:
         return Finding(SKIPPED, "This model needs `simulate` and `draw_effects` functions for the check.")
     if subject.stock_model is not None and subject.stock_model.near_collapse:
         reason = "Stocks simulated under the real catches often collapse, so they say little of this fit."
-        return Finding(SKIPPED, f"{reason} Use `sample --sampler both` instead.")
+        return Finding(SKIPPED, Message("laplace_check_too_slow", reason=reason))
     tested = np.flatnonzero((problem.lower < problem.upper) & (solution.bound == 0) & ~solution.flat)
     if not len(tested):
         return Finding(SKIPPED, "No parameter is estimated away from its bounds.")
@@ -80,7 +81,7 @@ def laplace_check(subject: Subject, simulations: int) -> Finding:
         )
         return Finding(WARNING, verdict, tables)
     if p_value < CHANCE and abs(bias[worst]) > LARGEST_BIAS:
-        return Finding(WARNING, f"The Laplace approximation biases this fit: prefer `sample`. {figures}", tables)
+        return Finding(WARNING, Message("laplace_biases_fit", figures=figures), tables)
     opening = "shows no bias" if p_value >= CHANCE else "has a bias too small to matter"
     return Finding(PASS, f"The Laplace approximation {opening}. {figures}", tables)
 

@@ -23,6 +23,7 @@ from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.runtime.arrays import Array
 from lime_jax.errors import InputError
 from lime_jax.models.base import StockModel
+from lime_jax.reporting.messages import Message
 from lime_jax.text import number, spans
 
 SPREAD = 0.5  # the SD of a start's logarithm
@@ -54,10 +55,7 @@ def jitter(subject: Subject, starts: int) -> Finding:
 
     best = min((end for end in ends if np.isfinite(end.nll)), key=lambda end: end.nll, default=None)
     if best and best.nll < nll - subject.same_nll:
-        verdict = (
-            f"This fit is not the best one: another start lowered the negative log-likelihood by {nll - best.nll:.2f}, "
-            f"and {there(best)}. Fit again from the values in the table jitter_best. {counts}"
-        )
+        verdict: str = Message("better_optimum", nll=nll - best.nll, best=there(best), counts=counts)
         return Finding(WARNING, verdict, tables | {"jitter_best": _parameters(subject, best)})
     near = [end for end in finished if end.nll < nll + HALF_CHI_SQUARE]
     rival = max(near, key=lambda end: abs(status.of(end.estimates) - here), default=None)

@@ -20,6 +20,7 @@ from lime_jax.engine.model.definition import Model
 from lime_jax.engine.model.fitted import Fitted
 from lime_jax.models.base import StockModel
 from lime_jax.models.registry import METHODS, model_class
+from lime_jax.reporting.messages import bearing_on_answer
 from lime_jax.reporting.plots.view import Sample, View, length_samples, named, yearly
 from lime_jax.reporting.result import Plots, Result
 from lime_jax.reporting.sections import Block, Picture, Points, Section, Status, Table, Text, heading, table_of
@@ -164,7 +165,7 @@ class Estimated(Result):
 
     def _caveats(self) -> Caveats:
         limits = _limits(self._view, self.model) if isinstance(self.model, StockModel) else []
-        return Caveats(self.message, len(self.warnings), limits)
+        return Caveats(self.message, len(bearing_on_answer(self.warnings)), limits)
 
     def _estimate_tables(self) -> list[Table]:
         headline = getattr(self.model, "headline", None)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lime_jax.reporting.messages import Message
 from lime_jax.reporting.plots.view import (
     MsyLimits,
     View,
@@ -134,7 +135,7 @@ def _at_a_limit(caveats: Caveats, row: Row) -> bool:
 
 def _spawning_potential(view: View, caveats: Caveats, spr: Row) -> list[str]:
     (below_limit, below_target), (limit, target) = _spr_chances(view), _spr_levels(view)
-    levels = f"the stock file sets a target of {target} and a limit of {limit}"
+    levels: str = Message("own_reference_points", target=target, limit=limit)
     if (view.spr_target, view.spr_limit) == (0.4, 0.3):
         levels = "40% is a common target, and 30% a common limit"
     sentences = [

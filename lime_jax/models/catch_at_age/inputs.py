@@ -25,6 +25,7 @@ from lime_jax.engine.runtime.programs import call
 from lime_jax.models.base import life_history_parameters, oldest_age
 from lime_jax.models.catch_at_age.equations import CatchAtAgeData, Structure, expected, observed_about, project
 from lime_jax.models.series import Annual, best_scale
+from lime_jax.reporting.messages import Message
 from lime_jax.text import spans
 
 METHOD = "the catch-at-age model"
@@ -46,7 +47,7 @@ def life_history(stock: Stock, notes: list[str], warnings: list[str]) -> dict[st
     """Growth and steepness only start the search."""
     given, lengths = stock.settings.life_history, stock.observations.lengths
     if lengths is None:
-        raise refusal(stock, f'{METHOD} needs length frequencies. Add lengths = "file.csv" under [data].')
+        raise refusal(stock, Message("needs_lengths", method=METHOD))
     life = required(stock, METHOD, "life_history", "m")
     for curve in ("maturity", "sex_change"):
         named = [unit for unit in "al" if getattr(given, f"{curve}_{unit}50") or getattr(given, f"{curve}_{unit}95")]
@@ -54,13 +55,13 @@ def life_history(stock: Stock, notes: list[str], warnings: list[str]) -> dict[st
             unit = named[0] if named else "l"
             life |= required(stock, METHOD, "life_history", f"{curve}_{unit}50", f"{curve}_{unit}95")
         if len(named) > 1:
-            notes.append(f"{curve} is given both by age and by length; age is used.")
+            notes.append(Message("curve_given_twice", curve=curve))
     if required(stock, METHOD, "data", "catch_unit")["catch_unit"] == "weight":
         required(stock, f"{METHOD} with catch in weight", "life_history", "weight_a")
     elif given.weight_a is None:
-        notes.append("Without weight_a, spawning biomass has no unit; its ratios are unaffected.")
+        notes.append(Message("biomass_without_unit"))
     if given.length_at_age is not None:
-        warnings.append("life_history.length_at_age is not used: this model estimates a growth curve.")
+        warnings.append(Message("length_at_age_unused"))
     own_steepness = "steepness" in given_settings(stock).get("life_history", {})
     life |= {
         "linf": given.linf or quantile(lengths.measured[:, 1], lengths.measured[:, 2], 0.995),
@@ -73,7 +74,7 @@ def life_history(stock: Stock, notes: list[str], warnings: list[str]) -> dict[st
         defaults.append(f"max_age = {oldest_age(stock)}")
     options = ("composition", "sigma_catch", "sigma_index", "index_unit", "index_selectivity")
     if defaults := defaults + defaults_used(stock, "catch_at_age", *options):
-        notes.append(f"Defaults used: {', '.join(defaults)}.")
+        notes.append(Message("defaults_used", defaults=defaults))
     return life | {"weight_a": given.weight_a or 1.0, "weight_b": given.weight_b, "cv_length": given.cv_length}
 
 
@@ -82,12 +83,9 @@ def arrays(stock: Stock, series: Annual, linf: float, notes: list[str], warnings
     assert lengths is not None
     edges, counts = padded(lengths, 1.3 * linf)
     if counts.shape[1] > 1:
-        notes.append("The lengths were added up over seasons.")
+        notes.append(Message("seasons_pooled"))
     if counts.shape[2] > 1:
-        warnings.append(
-            'The fleets\' lengths were added up, as this model has one selectivity. data.fleets = "catch_weighted" '
-            "weights them by their catches."
-        )
+        warnings.append(Message("fleets_pooled"))
     counts, years = counts.sum(axis=(1, 2))[series.kept], len(series.years)
     if not counts.any():
         raise refusal(stock, f"there are no fish in the years that have a catch, {spans(series.years)}.")
@@ -96,7 +94,7 @@ def arrays(stock: Stock, series: Annual, linf: float, notes: list[str], warnings
     if years * (years * (oldest + counts.shape[1]) + oldest * counts.shape[1]) > MAX_WORK:
         raise refusal(stock, f"{years} years, {oldest} ages and {counts.shape[1]} bins need too much memory.")
     if (idle := series.catch.observed[:, 0, 0] == 0).any():
-        notes.append(f"Where the catch is zero ({spans(series.years[idle])}), F is held at {F_FLOOR:g}.")
+        notes.append(Message("zero_catch_holds_f", years=series.years[idle], f=F_FLOOR))
     structure = Structure(oldest, stock.settings.data.catch_unit == "weight", options.index_unit == "weight")
     counts = counts[np.flatnonzero(counts.any(axis=1))[0] :]
     survey = _survey(stock, oldest)
@@ -108,7 +106,7 @@ def _survey(stock: Stock, oldest: int) -> np.ndarray | None:
     if isinstance(choice, str):
         return np.ones(oldest) if choice == "all" else None
     if not choice[0] < min(choice[1], oldest):
-        raise refusal(stock, "catch_at_age.index_selectivity must be [a50, a95], with a50 below a95 and max_age.")
+        raise refusal(stock, Message("bad_index_selectivity"))
     return 0.5 + 0.5 * np.tanh(0.5 * np.log(19) * (np.arange(1, oldest + 1) - choice[0]) / (choice[1] - choice[0]))
 
 

@@ -17,14 +17,14 @@ from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.optimise.solve import holding
 from lime_jax.engine.runtime.eager import solve_eagerly
 from lime_jax.errors import InputError
-from lime_jax.models.base import StockModel, bound_sides, bound_warnings, chosen
+from lime_jax.models.base import StockModel, bound_warnings, chosen
 from lime_jax.models.catch_at_age import equations, inputs
 from lime_jax.models.catch_at_age.equations import CatchAtAgeData, log_density
 from lime_jax.models.catch_at_age.inputs import F_CEILING, F_FLOOR, age_shifts, start
 from lime_jax.models.lime.equations import SIGMA_R_MEDIAN
 from lime_jax.models.plausibility import heavy_fishing, in_years, late_selection
 from lime_jax.models.series import Annual, annual
-from lime_jax.text import number, spans
+from lime_jax.reporting.messages import Message
 
 FEWEST_YEARS = 2
 
@@ -60,19 +60,16 @@ class CatchAtAge(StockModel):
 
     def __init__(self, stock: Stock) -> None:
         self.stock, self.warnings = stock, []
-        self.notes = ["Recruitment has no deviations in this model, so its intervals leave out that variation."]
+        self.notes = [Message("no_recruitment_deviations")]
         stock = inputs.with_derived(stock, self.warnings)
         life = inputs.life_history(stock, self.notes, self.warnings)
         self._annual = series = annual(stock, inputs.METHOD, FEWEST_YEARS, self.notes, self.warnings)
         data = inputs.arrays(stock, series, life["linf"], self.notes, self.warnings)
         declared = chosen(stock, "catch_at_age", inputs.parameters(stock, life, data), lambda p: start(p, data))
         if estimated := [name for name in inputs.ESTIMATED if not np.all(declared[name].fixed)]:
-            self.notes.append(f"Estimated, so the stock file's values only start the search: {', '.join(estimated)}.")
+            self.notes.append(Message("given_values_start_search", names=estimated))
         if "t0" in estimated:
-            self.notes.append(
-                "t0 and the age of selection have several optima a year apart. The best one is reported, and the "
-                "intervals are for it alone. If t0 is known from ageing, fix it in catch_at_age.fix."
-            )
+            self.notes.append(Message("t0_has_several_optima"))
         self._centres = {name: np.asarray(parameter.value, dtype=float) for name, parameter in declared.items()}
         super().__init__(
             declared,
@@ -152,51 +149,39 @@ def _outputs(series: Annual, data: CatchAtAgeData) -> dict[str, Output]:
     }
 
 
-_STEEPNESS = (
-    "Steepness is at its {} bound, so the data do not determine it. MSY, MFMT, MSST and stock status rest on it: give "
-    "it a prior, or fix it in catch_at_age.fix."
-)
-_T0 = (
-    "t0 is at its {} bound. Lengths say little about absolute age, so it trades off against the age of selection: fix "
-    "it in catch_at_age.fix."
-)
 _AT_BOUND = {
-    ("steepness", -1): _STEEPNESS.format("lower"),
-    ("steepness", 1): _STEEPNESS.format("upper"),
-    ("t0", -1): _T0.format("lower"),
-    ("t0", 1): _T0.format("upper"),
-    ("selectivity_a50", -1): "Every age is fully selected: selectivity_a50 is at its lower bound.",
-    ("selectivity_age_width", -1): "",
-    ("theta", 1): "",
+    ("steepness", -1): "steepness_at_bound",
+    ("steepness", 1): "steepness_at_bound",
+    ("t0", -1): "t0_at_bound",
+    ("t0", 1): "t0_at_bound",
+    ("selectivity_a50", -1): "every_age_selected",
+    ("selectivity_age_width", -1): None,
+    ("theta", 1): None,
+    ("f", -1): "f_at_bound",
+    ("f", 1): "f_at_bound",
 }
 
 
 def review(stock: Stock, problem: Problem, solution: Solution, years: np.ndarray) -> list[str]:
-    texts, estimates = dict(_AT_BOUND), solution.estimates
-    for side, end in ((-1, "lower"), (1, "upper")):
-        stuck = spans(years[bound_sides(problem, solution, "f") == side])
-        texts["f", side] = f"F is at its {end} bound in {stuck}. Do not rely on this fit; check the catch there."
-    warnings = bound_warnings(problem, solution, texts)
+    estimates, warnings = solution.estimates, bound_warnings(problem, solution, _AT_BOUND, years)
     if solution.flat.any():
-        warnings.append("A range of selectivity curves selects the same ages, so it was held, with no standard error.")
+        warnings.append(Message("selectivity_held"))
     if not solution.converged:
         return warnings
     p = problem.unpack(solution.x)
     warnings += heavy_fishing(estimates["f"] / p["m"], in_years(years))
     warnings += late_selection(von_bertalanffy(p["selectivity_a50"], p["linf"], p["k"], p["t0"]) / p["linf"])
     if np.isnan(estimates["fmsy"]):
-        warnings.append("Yield rises with F without a peak, so there is no MSY and no stock status. Use SPR instead.")
+        warnings.append(Message("no_msy"))
     if estimates["depletion"][0] < 0.005:
-        warnings.append("The fit starts the stock from collapse. Check the first year's catch and the early index.")
+        warnings.append(Message("starts_from_collapse"))
     if reason := uninformed(problem, solution):
         warnings.append(reason)
     given = given_settings(stock).get("life_history", {})
     for name in ("linf", "k"):
         if name in estimates and name in given and abs(np.log(estimates[name] / given[name])) > np.log(1.3):
             warnings.append(
-                f"{name} is estimated at {number(float(estimates[name]))}, far from the {given[name]:g} in the stock "
-                "file. Samples that miss large or small fish, or strong year classes, distort growth and with it "
-                "stock status. If you trust your value, give it a prior or fix it in catch_at_age.fix."
+                Message("estimate_far_from_given", name=name, estimate=float(estimates[name]), given=given[name])
             )
     return warnings
 
@@ -211,14 +196,10 @@ def straying_mean_length(lengths: Observation) -> list[str]:
     squares = (lengths.counts @ length / fish - mean) ** 2 / variance
     if squares.mean() < 2 or chdtrc(len(fish), squares.sum()) > 0.01:
         return []
-    return [
-        f"Yearly mean length strays from the fit {np.sqrt(squares.mean()):.1f} times as far as the model allows, as "
-        "strong and weak year classes would make it. The intervals are then too narrow, and steepness and F may be "
-        "far off. Compare with LIME, which estimates year classes."
-    ]
+    return [Message("mean_length_strays", ratio=np.sqrt(squares.mean()))]
 
 
 def uninformed(problem: Problem, solution: Solution) -> str | None:
     if np.median(solution.estimates["f"]) < 0.02 * problem.unpack(solution.x)["m"]:
-        return "The data show almost no effect of fishing, so the stock's size, MSY and status are not determined."
+        return Message("no_effect_of_fishing")
     return None

@@ -13,7 +13,7 @@ from lime_jax.engine.model.choices import by_label
 from lime_jax.engine.runtime.arrays import Array
 from lime_jax.errors import suggestion
 from lime_jax.models.base import in_file_of
-from lime_jax.text import spans
+from lime_jax.reporting.messages import Message
 
 SMALL, LARGE = 0.1, 0.95  # the quantiles of length that show the two sides of a gear's curve
 SMALLEST_CHANGE, CLEAR, LEAST_NOISE = 0.05, 3.5, 0.025  # in ln length; in standard errors; in ln length
@@ -85,8 +85,7 @@ def gears_of(stock: Stock, fleets: Fleets, counts: np.ndarray, found: Sequence[t
     if unused := sorted(declared - {gear.first_year for gear in gears}):
         raise refusal(
             stock,
-            f"integrated.selectivity_changes has {unused[0]}, but a new curve needs lengths from before that year, "
-            f"and from then until the next change. There are lengths for {spans(stock.years[counts.any((1, 2))])}.",
+            Message("selectivity_change_without_lengths", changes=unused[0], years=stock.years[counts.any((1, 2))]),
         )
     return gears
 
@@ -114,5 +113,5 @@ def surveys_among(stock: Stock, fleets: Fleets) -> np.ndarray:
     for name in surveys:
         if name not in known:
             advice = suggestion(name, known) if known else "The lengths name no fleets."
-            raise refusal(stock, f"integrated.surveys names {name!r}, which is not in the data. {advice}")
+            raise refusal(stock, Message("unknown_survey", name=name, advice=advice))
     return np.array([fleet in surveys for fleet in fleets])

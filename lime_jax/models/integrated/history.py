@@ -9,6 +9,7 @@ from lime_jax.data.stock import Stock, refusal
 from lime_jax.engine.inference.intervals import Z_95
 from lime_jax.models.integrated import grids
 from lime_jax.models.integrated.equations import History
+from lime_jax.reporting.messages import Message
 
 NO_CATCH = 1e-5  # of the peak: a catch of zero counts as this much, and so as all but no fishing
 FASTEST_DECLINE = 0.8  # a year, in the log of the catch that a collapsing stock can give
@@ -41,7 +42,7 @@ def history(stock: Stock, starts: np.ndarray, catch: Series | None, effort: Seri
     for spell in known.effort:
         since, until = (min(max(year, years[0]), years[-1]) for year in (spell.since, spell.until or years[-1]))
         if until <= since:
-            raise refusal(stock, f"history.effort since {spell.since} must begin before the last year, {years[-1]}.")
+            raise refusal(stock, Message("effort_spell_too_late", since=spell.since, last_year=years[-1]))
         change = {"rose": TREND, "held": 0.0, "fell": -TREND}[spell.trend]
         if series is None:
             expected += change * (np.interp(years, [since, until], [-1.0, 0.0]))
@@ -49,7 +50,7 @@ def history(stock: Stock, starts: np.ndarray, catch: Series | None, effort: Seri
         claims.append(([contrast, 0 * contrast], change, spell.doubt or (TREND_SD if change else HELD_SD)))
     for state in known.depletion:
         if state.year > years[-1]:
-            raise refusal(stock, f"history.depletion is for {state.year}, after the last year, {years[-1]}.")
+            raise refusal(stock, Message("depletion_after_last_year", year=state.year, last_year=years[-1]))
         period, (low, high) = in_year[max(state.year - years[0], 0)], np.log([state.lower, state.upper])
         claims.append(([0 * period, period], (low + high) / 2, (high - low) / (2 * Z_95)))
 

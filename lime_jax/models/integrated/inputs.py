@@ -31,6 +31,7 @@ from lime_jax.models.integrated.equations import (
 )
 from lime_jax.models.integrated.gears import Gear
 from lime_jax.models.series import SeriesData
+from lime_jax.reporting.messages import Message
 from lime_jax.text import spans
 
 METHOD = "the integrated model"
@@ -79,28 +80,26 @@ class Prepared(NamedTuple):
 def prepare(stock: Stock, components: Sequence[Component] = (), design: Design | None = None) -> Prepared:
     seen = stock.observations
     if seen.lengths is None or not seen.lengths.counts.any():
-        raise refusal(stock, f'{METHOD} needs length frequencies. Add lengths = "file.csv" under [data].')
+        raise refusal(stock, Message("needs_lengths", method=METHOD))
     notes: list[str] = []
     warnings: list[str] = []
     dated = design.dated if design else follows_months(stock)
     life, derived = _life_history(stock, dated, notes, warnings)
     if not dated and (seen.lengths.counts.shape[1] > 1 or seen.lengths.dated is not None):
-        notes.append("Each year's samples were added up: the model's fish grow, die and are caught all year round.")
+        notes.append(Message("samples_pooled_by_year"))
     told = stock.settings.life_history
     sexed = (
         dated and told.sex_change_l50 is told.sex_change_a50 is None and seasons.has_sexes(seen.lengths, stock.years)
     )
     if design.sexed if design else sexed:
-        notes.append(
-            "The sexes are followed apart. linf and k are the females'; male_linf and male_k are multiples of them."
-        )
+        notes.append(Message("sexes_followed_apart"))
     with_fish = seen.lengths.counts.sum(axis=(0, 1, 3)) > 0
     counts = seen.lengths.counts.sum(axis=1)[:, with_fish]
     fleets = tuple(fleet for fleet, used in zip(seen.lengths.fleets, with_fish, strict=True) if used)
     design = design or _design(stock, seen.lengths, counts, life["m"])._replace(dated=dated, sexed=sexed)
     starts = np.array(design.starts)
     if (blocks := starts[1:][np.diff(starts) > 1]).max(initial=-1) > stock.years[0]:
-        notes.append(f"Before {blocks.max()}, years are taken in blocks, each with one F and its mean catch.")
+        notes.append(Message("early_years_in_blocks", year=blocks.max()))
 
     finer = (grids.DATED_AGES, 2.5 if "k" in derived else 1.0) if dated else ()
     time = grids.time_grid(starts, grids.age_edges(life["m"], life["k"], *finer), stock.years)
@@ -111,7 +110,7 @@ def prepare(stock: Stock, components: Sequence[Component] = (), design: Design |
     in_weight = catch is None or required(stock, f"{METHOD} with catch", "data", "catch_unit")["catch_unit"] == "weight"
     effort = seen.effort and summed(summed(seen.effort, axis=1), axis=2)
     if seen.effort and len(seen.effort.fleets) > 1:
-        warnings.append("The fleets' efforts were added up, as if their units were alike. Give one total if not.")
+        warnings.append(Message("efforts_added"))
     removals = {
         kind: _removals(stock, kind, series, starts, counts, warnings) if series else None
         for kind, series in (("catch", catch), ("effort", effort))
@@ -156,32 +155,25 @@ def _life_history(
     given, derived = stock.settings.life_history, derived_life_history(stock.settings, stock.observations, dated)
     life = {key: derived[key].value if key in derived else getattr(given, key) for key in DERIVABLE}
     if life["m"] is None:
-        raise refusal(
-            stock,
-            f"{METHOD} needs m, or max_observed_age to derive it from, under [life_history]; or else lengths with "
-            "their dates, from three months of the year or more.",
-        )
+        raise refusal(stock, Message("needs_mortality", method=METHOD))
     if life["maturity_l50"] >= 1.2 * life["linf"]:
-        raise refusal(
-            stock, f"life_history.maturity_l50 ({life['maturity_l50']:g}) is far above linf. Check the units."
-        )
+        raise refusal(stock, Message("maturity_far_above_linf", maturity_l50=life["maturity_l50"]))
     if _by_age(stock):
         derived = {key: one for key, one in derived.items() if not key.startswith("maturity")}
     derived |= exponents(stock)
     notes += [one.sentence for one in derived.values()]
     if "linf" in derived and derived["linf"].origin == "longest_fish" and not dated:
-        warnings.append(
-            "Linf is derived from the longest fish in the data. Where heavy fishing has removed the large fish, that "
-            "understates it and makes the stock look healthier. Give linf, or max_observed_length from older records."
-        )
+        warnings.append(Message("linf_from_longest_fish"))
     unused = ["length_at_age", "max_age", *["maturity_a50"] * (not _by_age(stock))]
     if listed := [key for key in unused if getattr(given, key) is not None]:
-        warnings.append(f"The integrated model does not use life_history.{', '.join(listed)}.")
+        warnings.append(
+            Message("life_history_unused", keys=[Message("setting", key=f"life_history.{key}") for key in listed])
+        )
     if defaults := defaults_used(stock, "life_history", "t0", *{"weight_b"} - derived.keys(), "cv_length"):
-        notes.append(f"Defaults used: {', '.join(defaults)}.")
+        notes.append(Message("defaults_used", defaults=defaults))
     if given.sex_change_l50 or given.sex_change_a50:
         counted = {"both": "both sexes"}.get(stock.settings.integrated.spawners, stock.settings.integrated.spawners)
-        notes.append(f"Females change into males, and SPR counts the mature weight of {counted} (integrated.spawners).")
+        notes.append(Message("sex_change_spawners", counted=counted))
     life |= {key: getattr(given, key) for key in ("t0", "weight_b", "cv_length")}
     steepness = given.steepness if "steepness" in given_settings(stock).get("life_history", {}) else STEEPNESS
     life |= {"fecundity_b": given.fecundity_b or given.weight_b, "steepness": steepness}
@@ -204,7 +196,7 @@ def _body(stock: Stock, life: dict[str, float], classes: np.ndarray, sexed: bool
 
     by_age, by_length = curve("sex_change_a"), curve("sex_change_l")
     if sum(part is not None for part in (by_age, by_length, given.male)) > 1:
-        raise refusal(stock, "give only one of life_history.sex_change_l50, sex_change_a50 and male.")
+        raise refusal(stock, Message("sex_change_given_twice"))
     sexes = [{"linf": 1.0, "k": 1.0, "m": 1.0, "t0": 0.0, "female": 1.0}]
     if (male := given.male) is not None:
         ratios = {key: (getattr(male, key) or life[key]) / life[key] for key in ("linf", "k", "m")}
@@ -237,7 +229,7 @@ def _samples(
     counts, starts = lengths.counts.sum(axis=(1, 2)), np.array(design.starts)
     pooled = (counts / counts.sum(axis=1, keepdims=True).clip(1e-300)).sum(axis=0)
     if pooled @ (midpoints(lengths.edges) > 1.3 * linf) > 0.5 * pooled.sum():
-        raise refusal(stock, f"most fish are far longer than life_history.linf ({linf:g}). Check it and its unit.")
+        raise refusal(stock, Message("fish_far_beyond_linf", linf=linf))
     edges, joining = grids.length_bins(lengths.edges, pooled, linf)
     male = stock.settings.life_history.male
     largest = max(linf, (male and male.linf) or 0) * (1.8 if "linf" in derived else 1.45)
@@ -294,13 +286,13 @@ def _shares(
     by_fleet, by_catch = np.tile(counts.sum(axis=(0, 2)), (len(middle), 1)), True
     if not fishing:
         surveys[:] = False
-        notes.append("There are no lengths from the fishery, so it is taken to select fish as the surveys do.")
+        notes.append(Message("fishery_selects_as_surveys"))
     elif given is not None:
         with in_file_of(stock):
             by_fleet[:] = by_label("integrated.fleet_shares", given, fleets, 0.0)
         if not by_fleet[0, ~surveys].all() or by_fleet[0, surveys].any():
             listed = ", ".join(map(str, fishing))
-            raise refusal(stock, f"integrated.fleet_shares needs a share for each of {listed}, and none for a survey.")
+            raise refusal(stock, Message("fleet_shares_incomplete", fleets=listed))
     elif catch and set(fishing) <= set(catch.fleets) and len(fishing) > 1:
         own = summed(catch, axis=1).values[:, 0, [catch.fleets.index(fleet) for fleet in fishing]]
         known = np.nansum(own, axis=1) > 0
@@ -308,12 +300,9 @@ def _shares(
             by_fleet[:, place] = np.interp(middle, stock.years[known] + 0.5, caught)
     elif len(fishing) > 1:
         by_catch = False
-        notes.append(
-            "Without catch by fleet, each fleet is taken to catch in proportion to the fish measured from it. Set "
-            "integrated.fleet_shares to change that, and list any survey in integrated.surveys."
-        )
+        notes.append(Message("fleet_shares_from_samples"))
     if catch and None not in fleets + catch.fleets and (others := [f for f in catch.fleets if f not in fleets]):
-        notes.append(f"Fleet {', '.join(map(str, others))} has no lengths, and is taken to select fish as the rest do.")
+        notes.append(Message("fleet_without_lengths", fleets=map(str, others)))
     shares = np.zeros((len(middle), len(gears)))
     for fleet in np.flatnonzero(~surveys).tolist():
         shares[np.arange(len(middle)), gearing.gear_in(gears, fleet, middle)] = by_fleet[:, fleet]
@@ -340,11 +329,8 @@ def _removals(
     asked = any(key in doubt for doubt in stock.observations.doubts) or kind in stock.settings.data.missing_codes
     if (stopped := zero & np.maximum.accumulate(series.values[:, 0, 0] > 0)).any() and not asked:
         measured = stock.years[stopped & counts.any(axis=(1, 2))]
-        warnings.append(
-            f"The {kind} is zero in {spans(stock.years[stopped])}, which is taken to mean that there was no fishing"
-            + f", although fish were measured in {spans(measured)}" * bool(len(measured))
-            + ". If those years are only missing, leave them empty: the answer turns on it."
-        )
+        although = Message("although_measured", years=measured) if len(measured) else ""
+        warnings.append(Message("zero_means_no_fishing", kind=kind, years=stock.years[stopped], although=although))
     doubt = np.log1p(SMALL_CATCH * np.nanmax(series.values) / values) / 3
     doubt = np.hypot((doubt - 0.1).clip(0), np.minimum(CATCH_FADING * (starts[-1] - starts[1:]), 1.0))
     return SeriesData(values, observed, np.where(doubt > 0, np.hypot(np.maximum(sd, 0.1), doubt), sd))
@@ -362,9 +348,7 @@ def _indices(
 ) -> Indices:
     options, middle = stock.settings.integrated, midpoints(starts)
     if (zeros := (index.values == 0).any(axis=(1, 2))).any():
-        warnings.append(
-            f"The index is zero in {spans(stock.years[zeros])}. A lognormal cannot fit zeros: they are left out."
-        )
+        warnings.append(Message("zeros_left_out", kind="index", years=stock.years[zeros]))
     series = _by_period(stock, "index", index, np.where(index.values > 0, index.values, np.nan), starts)
     with in_file_of(stock):
         units: list[Any] = by_label("integrated.index_unit", options.index_unit, index.fleets, "weight")
@@ -373,12 +357,18 @@ def _indices(
     for place, (name, fleet) in enumerate(zip(index.fleets, named, strict=True)):
         if fleet is not None and fleet not in fleets:
             known = [one for one in fleets if one is not None]
-            raise refusal(stock, f"integrated.index_fleet names {fleet!r}, with no lengths. {suggestion(fleet, known)}")
+            raise refusal(
+                stock, Message("index_fleet_without_lengths", fleet=fleet, suggestion=suggestion(fleet, known))
+            )
         if (fleet := fleet or (name if name in fleets else None)) is not None:
             followed[np.arange(len(middle)), place, gearing.gear_in(gears, fleets.index(fleet), middle)] = 1.0
         notes.append(
-            f"The index{f' {name}' * (name is not None)} is taken to follow the {units[place]} of the fish that "
-            f"{'the fishery' if fleet is None else fleet} selects (integrated.index_unit and index_fleet)."
+            Message(
+                "index_follows",
+                index=f" {name}" * (name is not None),
+                units=units[place],
+                gear="the fishery" if fleet is None else fleet,
+            )
         )
     drifts = np.array([grids.drifts(middle, seen > 0) for seen in series.observed.T])
     return Indices(series, followed, life["weight_b"] * (np.array(units) == "weight"), drifts)
@@ -398,10 +388,7 @@ def _aged(stock: Stock, fish: AgedFish, ages: Array, edges: Array, notes: list[s
         within = fish.age[:, None] + whole * (np.arange(4) + 0.5) / 4
         classes = np.array([np.interp(within, midpoints(ages), row).mean(axis=1) for row in np.eye(len(ages) - 1)]).T
         return Aged(counts, member @ classes + 1e-9, Weights(np.eye(len(counts)), np.ones(len(counts)))), read
-    notes.append(
-        "The aged fish are taken as ages at each length, which holds however they were chosen by length. If they are a "
-        'random sample of the catch, integrated.ages_sampled = "at_random" learns more from them.'
-    )
+    notes.append(Message("ages_taken_at_length"))
     youngest, oldest = (np.array([pick(fish.age[row > 0]) for row in member]) for pick in (min, max))
     between = np.array([0, *(oldest[:-1] + whole + youngest[1:]) / 2, max(float(ages[-1]), oldest[-1] + 1)])
     shares = grids.overlap(between[:-1], between[1:], np.asarray(ages)) / np.diff(ages)

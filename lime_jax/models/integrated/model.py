@@ -25,6 +25,7 @@ from lime_jax.models.integrated.components import Component
 from lime_jax.models.integrated.derivatives import Structured
 from lime_jax.models.integrated.future import Projected, Today, steps_a_year, todays
 from lime_jax.models.integrated.inputs import Design, Prepared
+from lime_jax.reporting.messages import Message
 
 _LINKS = dict.fromkeys(("spr", "selectivity"), "logit") | dict.fromkeys(
     ("f", "f_over_m", "f_over_f40", "depletion", "recruitment", "selected_stock", "f30", "f40", "selectivity_l95"),
@@ -176,7 +177,7 @@ class Integrated(StockModel):
     def _adopt(self, priors: Mapping[str, Any]) -> None:
         """The user's priors, and the defaults for all else."""
         if "managed" in priors:
-            raise refusal(self.stock, "managed takes no prior. Set history.managed, or leave it out.")
+            raise refusal(self.stock, Message("managed_takes_no_prior"))
         self.parameters, self.priors = dict(self._declared), {}
         self._add_priors(priors)
         problem = self._assemble()
@@ -254,16 +255,11 @@ class Integrated(StockModel):
         }
 
     def cannot_project(self) -> dict[str, str]:
-        reasons = {}
+        reasons: dict[str, str] = {}
         if self.stock.observations.catch is None:
-            reasons["catch"] = (
-                "without a catch series, the data say nothing of the stock's size in tonnes or numbers. Add "
-                "data.catch, or project a share of the current F, such as 0.5current."
-            )
+            reasons["catch"] = Message("cannot_project_catch")
         if not np.all(self.parameters["steepness"].fixed) or self.life_history["steepness"] == 1:
-            reasons["fmsy"] = (
-                "FMSY rests on steepness, which the data hardly inform. Use f40, or give it a value under 1."
-            )
+            reasons["fmsy"] = Message("fmsy_uninformed")
         return reasons
 
     def review(self, solution: Solution) -> list[str]:

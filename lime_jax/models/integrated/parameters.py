@@ -19,6 +19,7 @@ from lime_jax.models.integrated.components import Component
 from lime_jax.models.integrated.equations import IntegratedData, pressure_at
 from lime_jax.models.integrated.inputs import STEEPNESS, Prepared
 from lime_jax.models.series import SeriesData
+from lime_jax.reporting.messages import Message
 
 # Medians, and SDs on the working scale. The manual's page on this model gives the reason for each.
 SCALES = {
@@ -129,9 +130,9 @@ def declare(stock: Stock, prepared: Prepared, components: Sequence[Component]) -
 def _as_chosen(stock: Stock, prepared: Prepared, declared: dict[str, Parameter]) -> dict[str, Parameter]:
     choices, linf = choices_in(stock, "integrated"), prepared.life["linf"]
     for name in choices.fix.keys() & prepared.life.keys():
-        raise refusal(stock, f'set {name} as life_history.{name}, with integrated.life_history = "known".')
+        raise refusal(stock, Message("set_as_life_history", name=name))
     for name in {*choices.fix, *choices.start} & {"managed"}:
-        raise refusal(stock, f"set {name} as history.{name}.")
+        raise refusal(stock, Message("set_as_history", name=name))
     # These ranges only catch slips. As bounds they would bend the priors.
     ranges = {name: (1e-4, 3.0) for name in declared if name.startswith("sigma_")} | {"sigma_tilt": (1e-4, 10.0)}
     ranges |= {"selectivity_l50": (0.01 * linf, 1.3 * linf), "selectivity_width": (1e-3 * linf, 1.3 * linf)}

@@ -16,7 +16,7 @@ from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.runtime.eager import solve_eagerly
 from lime_jax.models.integrated.equations import pressure_at
 from lime_jax.models.integrated.inputs import Prepared
-from lime_jax.text import spans
+from lime_jax.reporting.messages import Message
 
 MARKED_MISFIT = 1.0
 CLEAR = 2.5  # in SDs
@@ -29,10 +29,7 @@ def warnings(stock: Stock, prepared: Prepared, problem: Problem, solution: Solut
     if reason := uninformed(prepared, solution):
         found.append(reason)
     if solution.estimates.get("sigma_misfit", 0.0) > MARKED_MISFIT:
-        found.append(
-            "The lengths have a shape, year after year, that this life history and gear cannot give. The interval "
-            "allows for that, but check Linf, cv_length and the units, and whether the samples mix fleets."
-        )
+        found.append(Message("lengths_misfit"))
     return [
         *found,
         *_pulled(problem, solution),
@@ -45,10 +42,7 @@ def uninformed(prepared: Prepared, solution: Solution) -> str | None:
     """Why the answer should not be believed at all, if it should not."""
     spr, pressure = (float(solution.estimates[name][-1]) for name in ("spr", "pressure"))
     if spr > 0.9 and pressure > 5 * pressure_at(np.asarray(spr)) and prepared.derived.keys() & {"m", "maturity_l50"}:
-        return (
-            "The fit has the fish spawn and die long before the gear can catch them, so that no fishing could lower "
-            "SPR. That rests on derived life history. Give maturity and M, and check Linf, before relying on it."
-        )
+        return Message("fish_die_before_capture")
     return _beyond_growth(prepared, prepared.life["linf"] * float(prepared.data.body.linf.max()))
 
 
@@ -57,29 +51,23 @@ def _beyond_growth(prepared: Prepared, longest: float) -> str | None:
     share = samples.counts.sum(axis=0) @ (midpoints(samples.edges) > longest) / samples.counts.sum()
     if share <= 0.6:
         return None
-    return (
-        f"{share:.0%} of the fish are longer than Linf ({longest:g}), which even an unfished stock would not give. "
-        "Until Linf, its unit or the kind of length is corrected, these lengths say nothing reliable of fishing."
-    )
+    return Message("fish_beyond_linf", share=share, linf=longest)
 
 
 def _pulled(problem: Problem, solution: Solution) -> list[str]:
-    found, prior = [], problem.gaussian
+    found, prior = list[str](), problem.gaussian
     centres = prior.weight @ prior.centre
     spreads = np.sqrt(prior.spreads(0) ** 2 + prior.weight @ (prior.centre - centres) ** 2)
     for name in ("m", "linf", "k"):
         if (place := problem.layout.slot(name).positions[0]) >= 0 and prior.covers()[place]:
             centre, estimate = math.exp(centres[place]), float(solution.estimates[name])
             if spreads[place] and abs(math.log(estimate / centre)) > CLEAR * spreads[place]:
-                found.append(
-                    f"The data pull {name} to {estimate:.3g}, far from the {centre:.3g} that its prior is centred on. "
-                    "Check that value and its unit."
-                )
+                found.append(Message("data_pull_from_prior", name=name, estimate=estimate, centre=centre))
     return found
 
 
 def _new_gears(prepared: Prepared, problem: Problem, solution: Solution) -> list[str]:
-    found, places = [], problem.layout.slot("selectivity_l50").positions
+    found, places = list[str](), problem.layout.slot("selectivity_l50").positions
     for number, gear in enumerate(prepared.gears):
         if gear.found and min(pair := [places[number - 1], places[number]]) >= 0:
             before, after = solution.estimates["selectivity_l50"][number - 1 : number + 1]
@@ -87,16 +75,19 @@ def _new_gears(prepared: Prepared, problem: Problem, solution: Solution) -> list
             if abs(math.log(after / before)) > CLEAR * math.sqrt(variance):
                 fleet = prepared.fleets[gear.fleet]
                 found.append(
-                    f"The gear{f' of {fleet}' * (fleet is not None)} or its size limit seems to have changed in "
-                    f"{gear.first_year:.0f}: the length at which half the fish are caught went from {before:.3g} to "
-                    f"{after:.3g}. The answer allows for that. If you know of such a change, put its year in "
-                    "integrated.selectivity_changes; if there was none, set integrated.find_changes = false."
+                    Message(
+                        "gear_changed",
+                        of_fleet=f" of {fleet}" * (fleet is not None),
+                        year=gear.first_year,
+                        before=before,
+                        after=after,
+                    )
                 )
     return found
 
 
 def _history(stock: Stock, prepared: Prepared, problem: Problem) -> list[str]:
-    known, history, found = stock.settings.history, prepared.data.history, []
+    known, history, found = stock.settings.history, prepared.data.history, list[str]()
     claims = [f"that effort {spell.trend} from {spell.since}" for spell in known.effort]
     claims += [f"that depletion in {one.year} was from {one.lower:g} to {one.upper:g}" for one in known.depletion]
     if claims:
@@ -104,8 +95,7 @@ def _history(stock: Stock, prepared: Prepared, problem: Problem) -> list[str]:
         alone = solve_eagerly(replace(problem, data=unsaid))
         surprises = abs(alone.estimates["claims"] - history.claimed) / np.hypot(alone.se["claims"], history.claim_sd)
         found += [
-            f"The data go against what [history] says, {words}. Without [history]'s claims, SPR would be "
-            f"{alone.estimates['spr'][-1]:.0%}."
+            Message("data_against_history", claim=words, spr=alone.estimates["spr"][-1])
             for words, surprise in zip(claims, surprises, strict=True)
             if surprise > 2
         ]
@@ -113,7 +103,7 @@ def _history(stock: Stock, prepared: Prepared, problem: Problem) -> list[str]:
         seen, early = stock.observations, stock.years < known.fishing_began - known.fishing_began_doubt
         if seen.catch is not None and (fished := early & (np.nansum(seen.catch.values, axis=(1, 2)) > 0)).any():
             found.append(
-                f"history.fishing_began is {known.fishing_began}, but there is catch in {spans(stock.years[fished])}."
+                Message("catch_before_fishing_began", fishing_began=known.fishing_began, years=stock.years[fished])
             )
     return found
 
@@ -130,18 +120,18 @@ def history_until(stock: Stock, last_year: int) -> dict[str, Any]:
 
 def misplaced_settings(stock: Stock) -> list[str]:
     """Keys of other methods that were probably meant for this one. A file that serves several methods has more."""
-    given, found = given_settings(stock), []
+    given, found = given_settings(stock), list[str]()
     shapes = given.get("lime", {}).get("selectivity", "logistic")
     if (
         "dome" in (shapes.values() if isinstance(shapes, dict) else [shapes])
         and not stock.settings.integrated.selectivity
     ):
-        found.append('lime.selectivity is for LIME alone. To declare a dome here, set integrated.selectivity = "dome".')
+        found.append(Message("dome_set_for_lime"))
     if set(given.get("lime", ())) == {"steps_per_year"}:
-        found.append("lime.steps_per_year is for LIME alone. This model works in continuous time, and needs no step.")
+        found.append(Message("step_set_for_lime"))
     target = stock.settings.reference_points.spr_target
     if set(given.get("rules", ())) == {"spr_target"} and stock.settings.rules.spr_target != target:
-        found.append("rules.spr_target is for the rules alone. Status is judged by reference_points.spr_target.")
+        found.append(Message("target_set_for_rules"))
     return found
 
 
@@ -161,4 +151,4 @@ def default_priors(hypotheses: Sequence[Hypothesis], parameters: Mapping[str, Pa
                     else ""
                 )
                 texts[f"{name} ~ {kind}(median {prior.centre:.3g}, {scale}SD {prior.sd:.2g}{given})"] = None
-    return [f"Default priors: {'; '.join(texts)}."] if texts else []
+    return [Message("default_priors", priors="; ".join(texts))] if texts else []

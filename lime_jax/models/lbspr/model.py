@@ -31,6 +31,7 @@ from lime_jax.models.lbspr.equations import (
 )
 from lime_jax.models.lbspr.solver import SMOOTHED, solve_in_class, solver
 from lime_jax.models.plausibility import heavy_fishing, in_years, late_selection
+from lime_jax.reporting.messages import Message
 from lime_jax.text import spans
 
 if TYPE_CHECKING:
@@ -159,46 +160,37 @@ def _equilibrium(p: Values, data: LbsprData) -> tuple[Array, Array]:
 def _prepare(stock: Stock, notes: list[str], warnings: list[str]) -> tuple[dict[str, float], LbsprData]:
     lengths = stock.observations.lengths
     if lengths is None:
-        raise refusal(stock, 'LB-SPR needs length frequencies. Add lengths = "file.csv" under [data].')
+        raise refusal(stock, Message("needs_lengths", method="LB-SPR"))
     life = required(stock, "LB-SPR", "life_history", "linf", "k", "m", "maturity_l50", "maturity_l95")
     warnings += [*exact_use_warnings(stock), *unused_warnings(stock, "LB-SPR")]
     cv = life["cv_length"] = stock.settings.life_history.cv_length
     if cv * SPREAD >= 1:
-        raise refusal(stock, f"LB-SPR needs life_history.cv_length below {1 / SPREAD:g}, not {cv:g}.")
+        raise refusal(stock, Message("lbspr_cv_too_high", most=1 / SPREAD, cv=cv))
     if life["maturity_l50"] >= life["linf"]:
-        raise refusal(stock, f"LB-SPR needs life_history.maturity_l50 below linf ({life['linf']:g}).")
+        raise refusal(stock, Message("lbspr_maturity_above_linf", linf=life["linf"]))
     largest = life["linf"] * (1 + SPREAD * cv)
     edges, counts = padded(lengths, max(1.3 * life["linf"], largest))
     if counts[0, ..., 0].size > 1:
-        notes.append("The lengths of all fleets and seasons in a year were pooled, under one selectivity curve.")
+        notes.append(Message("lengths_pooled_under_one_curve"))
     counts = counts.sum(axis=(1, 2))
     fish, too_large = counts.sum(axis=1), counts[:, edges[:-1] >= largest].sum(axis=1)
     sampled = fish > 0
     if not sampled.any():
         raise refusal(stock, f"there are no fish in the years {spans(stock.years)}.")
     if too_large.sum() > 0.5 * fish.sum():
-        raise refusal(
-            stock,
-            f"most fish are longer than LB-SPR lets any grow ({largest:g}). Check life_history.linf and its unit.",
-        )
-    notes += [f"Defaults used: {default}." for default in defaults_used(stock, "life_history", "cv_length")]
-    notes.append(
-        f"LB-SPR takes each year to be in equilibrium, with M/k = {life['m'] / life['k']:.3g} and fecundity "
-        "proportional to length cubed. Its intervals take every fish to be an independent sample."
-    )
-    notes.append(
-        "LB-SPR's intervals take the model, and each input without a prior, as exact. The manual's validation page "
-        '"Accuracy" has their measured coverage; `lime-jax assess` allows for doubt in the inputs.'
-    )
+        raise refusal(stock, Message("lbspr_fish_too_long", largest=largest))
+    notes += [
+        Message("defaults_used", defaults=default) for default in defaults_used(stock, "life_history", "cv_length")
+    ]
+    notes.append(Message("lbspr_equilibrium", m_over_k=life["m"] / life["k"]))
+    notes.append(Message("intervals_take_model_as_exact", method="LB-SPR"))
     if not sampled.all():
-        notes.append(f"Years without lengths are skipped: {spans(stock.years[~sampled])}.")
+        notes.append(Message("years_without_lengths", years=stock.years[~sampled]))
     if (sparse := sampled & (fish < FEW_FISH)).any():
-        warnings.append(f"There are fewer than {FEW_FISH} fish in {spans(stock.years[sparse])}: too few to rely on.")
+        warnings.append(Message("too_few_fish", fewest=FEW_FISH, years=stock.years[sparse]))
     if (oversized := too_large > 0.01 * fish).any():
         warnings.append(
-            f"In {spans(stock.years[oversized])}, over 1% of the fish are longer than LB-SPR lets any grow "
-            f"({largest:g}, which is Linf plus {SPREAD} SD), and the fit ignores them. "
-            "Linf or cv_length may be too low."
+            Message("lbspr_ignores_long_fish", years=stock.years[oversized], largest=largest, spread=SPREAD)
         )
     groups = max(GROUPS, math.ceil((2 * SPREAD * cv * life["linf"] + 1) / np.median(np.diff(edges)) - 1e-9))
     return life, LbsprData(stock.years[sampled].astype(float), edges, counts[sampled], groups)
@@ -233,31 +225,13 @@ def review(problem: Problem, solution: Solution) -> list[str]:
     places = {slot.name: np.array(slot.positions) for slot in problem.layout.slots if slot.free}
     side = {name: solution.bound[place] for name, place in places.items()}
     flat = solution.flat[places["f_over_m"]]
-    findings = [
-        (
-            side["f_over_m"] < 0,
-            "F/M is at its lower bound in {}: there are as many large fish as an unfished stock would have, or more. "
-            "SPR near 1 is then a limit, not an estimate. Linf may be too low or M/k too high.",
-        ),
-        (
-            (side["f_over_m"] > 0) | (side["selectivity_l50"] != 0) | (side["selectivity_width"] > 0),
-            "F/M or selectivity is at a bound in {}. Do not rely on those years.",
-        ),
-        (
-            side["selectivity_width"] < 0,
-            "Selectivity rises within one length bin in {}, so its width was held at its lower bound.",
-        ),
-        (
-            flat | (np.isnan(solution.se["spr"]) & solution.converged),
-            "The lengths of {} do not determine F/M and selectivity well enough for a standard error. Do not rely on "
-            "those years; the smoothed series leaves them out.",
-        ),
-    ]
-    warnings = [text.format(spans(years[where])) for where, text in findings if where.any()]
+    findings = {
+        "lbspr_unfished": side["f_over_m"] < 0,
+        "lbspr_at_bound": (side["f_over_m"] > 0) | (side["selectivity_l50"] != 0) | (side["selectivity_width"] > 0),
+        "lbspr_knife_edge": side["selectivity_width"] < 0,
+        "lbspr_undetermined": flat | (np.isnan(solution.se["spr"]) & solution.converged),
+    }
+    warnings: list[str] = [Message(code, years=years[where]) for code, where in findings.items() if where.any()]
     warnings += heavy_fishing(p["f_over_m"], in_years(years))
     warnings += late_selection(p["selectivity_l50"] / p["linf"], in_years(years))
-    return warnings + [
-        f"{name} is at a bound, so the estimates that depend on it are unreliable."
-        for name in side
-        if name not in YEARLY and side[name].any()
-    ]
+    return warnings + [Message("at_a_bound", name=name) for name in side if name not in YEARLY and side[name].any()]

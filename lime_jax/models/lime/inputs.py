@@ -24,6 +24,7 @@ from lime_jax.errors import suggestion
 from lime_jax.models.base import choices_in, in_file_of, life_history_parameters, oldest_age
 from lime_jax.models.lime.equations import SIGMA_R_MEDIAN, LimeData, Structure
 from lime_jax.models.series import SeriesData, series_data
+from lime_jax.reporting.messages import Message
 from lime_jax.text import spans
 
 # Bytes that the derivatives hold for each parameter, by the compiler's account: a cell of step by age, and a count.
@@ -45,16 +46,13 @@ def prepare(stock: Stock, free: Collection[str] = (), largest_linf: float = 0.0)
     """`free` names the life history that will be estimated; the bins must hold `largest_linf`."""
     settings, seen, options = stock.settings, stock.observations, stock.settings.lime
     if seen.lengths is None:
-        raise refusal(stock, 'LIME needs length frequencies. Add lengths = "file.csv" under [data].')
+        raise refusal(stock, Message("needs_lengths", method="LIME"))
     seasons = seen.lengths.counts.shape[1]
     steps = options.steps_per_year or seasons
     if steps % seasons:
-        raise refusal(stock, f"lime.steps_per_year ({steps}) must be a multiple of data.seasons ({seasons}).")
+        raise refusal(stock, Message("steps_not_multiple_of_seasons", steps=steps, seasons=seasons))
     needed = (*(() if settings.life_history.length_at_age else ("linf", "k")), "m", "maturity_l50", "maturity_l95")
-    notes = [
-        "LIME's intervals take the model, and each input without a prior, as exact. The manual's validation page "
-        '"Accuracy" has their measured coverage; `lime-jax assess` allows for doubt in the inputs.'
-    ]
+    notes: list[str] = [Message("intervals_take_model_as_exact", method="LIME")]
     warnings = [*exact_use_warnings(stock, *needed), *unused_warnings(stock, "LIME")]
     stock = with_medians(stock, *needed)
     life = _life_history(stock, needed, steps, notes)
@@ -113,7 +111,7 @@ def _life_history(stock: Stock, needed: tuple[str, ...], steps: int, notes: list
     if supplied:
         # Here these two only place the bins, the bound on selectivity and the starting values.
         life |= {"linf": given.linf or max(supplied), "k": given.k or life["m"] / 1.5}
-        notes.append("Length at age is the one supplied, interpolated within years; k and t0 are not used.")
+        notes.append(Message("length_at_age_supplied"))
     if seen.catch is not None:
         required(stock, "LIME with catch", "data", "catch_unit")
         if stock.settings.data.catch_unit == "weight":
@@ -128,9 +126,9 @@ def _life_history(stock: Stock, needed: tuple[str, ...], steps: int, notes: list
         stock, "lime", "composition", "selectivity", "selectivity_on", "f_process", "sigma_f", *sigmas
     )
     if given.steepness == 1:
-        notes.append("At steepness 1, FMSY only maximises yield per recruit. It is no safe target; use F40.")
+        notes.append(Message("fmsy_at_steepness_one"))
     if defaults:
-        notes.append(f"Defaults used: {', '.join(defaults)}.")
+        notes.append(Message("defaults_used", defaults=defaults))
     return life
 
 
@@ -140,9 +138,7 @@ def _fleets_and_catch(stock: Stock, sampled: Fleets, notes: list[str]) -> tuple[
     if catch is None or catch.fleets == (None,) or (len(catch.fleets) == 1 and sampled == (None,)):
         return sampled, catch
     if sampled == (None,):
-        notes.append(
-            "The lengths have no fleets, so the fleets' catches were summed; a gap in one is a gap in the sum."
-        )
+        notes.append(Message("catches_summed"))
         return sampled, summed(catch, axis=2)
     missing = [str(fleet) for fleet in sampled if fleet not in catch.fleets]
     if missing:
@@ -160,7 +156,7 @@ def _series(stock: Stock, kind: str, series: Series | None, steps: int, warnings
     if series is None:
         return None
     if steps % series.values.shape[1]:
-        raise refusal(stock, f"the {kind} is seasonal, but the lengths are not. Set lime.steps_per_year.")
+        raise refusal(stock, Message("seasonal_series_needs_steps", kind=kind))
     return series_data(stock, kind, series, stock.years, warnings)
 
 
@@ -172,7 +168,7 @@ def _f_information(
         return np.full(shape, fleets > 1), np.zeros(shape, bool)
     idle = np.broadcast_to((catch.values == 0).all(axis=1), shape) & (not random_walk)
     if idle.any():
-        warnings.append(f"Where a year's catch is zero ({spans(stock.years[idle.any(axis=1)])}), F is held at 0.001.")
+        warnings.append(Message("zero_catch_holds_f", years=stock.years[idle.any(axis=1)], f=0.001))
     if catch.values.shape[2] < fleets:
         return np.ones(shape, bool), idle
     unknown = ~(catch.values > 0).any(axis=1) & ~idle & (not random_walk)
@@ -187,15 +183,14 @@ def _f_shares(stock: Stock, fleets: Fleets, counts: np.ndarray, shared: np.ndarr
             shares = np.array(by_label("lime.fleet_shares", given, fleets, 0.0))
     if not shared.any():
         if given is not None:
-            warnings.append("lime.fleet_shares is not used: each fleet's F is estimated.")
+            warnings.append(Message("fleet_shares_unused"))
         return np.ones(shared.shape)
     if not shares[shared.any(axis=0)].all():
-        raise refusal(stock, f"lime.fleet_shares needs a share for each of the fleets {', '.join(map(str, fleets))}.")
+        raise refusal(stock, Message("lime_fleet_shares_incomplete", fleets=map(str, fleets)))
     listed = ", ".join(f"{fleet} {share:.0%}" for fleet, share in zip(fleets, shares / shares.sum(), strict=True))
-    origin = "lime.fleet_shares" if given else "shares of the fish measured; set lime.fleet_shares to change them"
+    origin = "lime.fleet_shares" if given else Message("shares_of_fish_measured")
     warnings.append(
-        f"Without catch by fleet ({spans(stock.years[shared.any(axis=1)])}), lengths cannot split F between fleets. "
-        f"Their total is estimated and split by fixed shares: {listed} ({origin})."
+        Message("f_split_by_fixed_shares", years=stock.years[shared.any(axis=1)], shares=listed, origin=origin)
     )
     total = np.where(shared.any(axis=1), shared @ shares, 1.0)
     return np.where(shared, shares / total[:, None], 1.0)
@@ -209,14 +204,11 @@ def _selectivity(stock: Stock, fleets: Fleets, length: Array) -> tuple[tuple[str
     supplied = np.zeros((len(fleets), len(length)))
     for g, (shape, curve) in enumerate(zip(shapes, curves, strict=True)):
         if (shape == "supplied") != (curve is not None):
-            raise refusal(
-                stock,
-                'lime.selectivity = "supplied" and lime.selectivity_at_length go together, fleet by fleet.',
-            )
+            raise refusal(stock, Message("supplied_selectivity_incomplete"))
         if curve is not None:
             at, selected = np.array(curve).T
             if (np.diff(at) <= 0).any() or not selected.any():
-                raise refusal(stock, "lime.selectivity_at_length needs increasing lengths and a value above zero.")
+                raise refusal(stock, Message("bad_supplied_selectivity"))
             supplied[g] = np.interp(length, at, selected)
     return tuple(shapes), supplied if "supplied" in shapes else None
 
@@ -226,11 +218,7 @@ def _pulses(stock: Stock, steps: int, seasons: int) -> np.ndarray | None:
     if shares is None:
         return None
     if len(shares) not in (steps, seasons) or len(shares) == 1 or sum(shares) <= 0:
-        raise refusal(
-            stock,
-            f"lime.recruitment_shares has {len(shares)} value(s). It needs one for each season or step of a "
-            f"seasonal model, not all zero; this model has {steps} a year.",
-        )
+        raise refusal(stock, Message("bad_recruitment_shares", count=len(shares), steps=steps))
     pulses = np.repeat(shares, steps // len(shares))
     return pulses / pulses.mean()
 
@@ -240,10 +228,7 @@ def _length_at_age(stock: Stock, ages: int, steps: int) -> np.ndarray | None:
     if supplied is None:
         return None
     if len(supplied) != ages // steps:
-        raise refusal(
-            stock,
-            f"life_history.length_at_age has {len(supplied)} values; ages 0 to max_age need {ages // steps}.",
-        )
+        raise refusal(stock, Message("length_at_age_too_short", count=len(supplied), ages=ages // steps))
     return np.interp(np.arange(ages) / steps, np.arange(len(supplied)), supplied)
 
 
@@ -260,11 +245,11 @@ def declare(stock: Stock, prepared: Prepared) -> dict[str, Parameter]:
     for key in ("fix", "start"):
         for name in getattr(choices, key).keys() & {*prepared.life, "sigma_f", "sigma_catch", "sigma_index"}:
             table = "life_history" if name in prepared.life else "lime"
-            raise refusal(stock, f"set {name} as {table}.{name}, not in lime.{key}.")
+            raise refusal(stock, Message("set_in_own_table", name=name, table=table, key=key))
     per_fleet = [name for name in (*SELECTIVITY, "theta", "q") if name in declared]
     for name in set(choices.tie) - {"selectivity", *per_fleet}:
         advice = suggestion(name, ["selectivity", *per_fleet])
-        raise refusal(stock, f"lime.tie names {name!r}, which it cannot take in this model. {advice}")
+        raise refusal(stock, Message("bad_tie", name=name, advice=advice))
     tie = [name for name in per_fleet if name in choices.tie or (name in SELECTIVITY and "selectivity" in choices.tie)]
     labels: dict[str, Any] = dict.fromkeys(per_fleet, prepared.fleets) | {"q": prepared.surveys}
     labels |= dict.fromkeys(("f", "recruitment_deviate"), tuple(stock.years.tolist()))
@@ -350,11 +335,7 @@ def _check_unsampled_fleets(stock: Stock, prepared: Prepared, parameters: dict[s
     for name in SELECTIVITY:
         if name in parameters and parameters[name].tie is None:
             for g in np.flatnonzero(unsampled & ~np.asarray(parameters[name].fixed)):
-                raise refusal(
-                    stock,
-                    f"fleet {prepared.fleets[g]} has no lengths, so its {name} cannot be estimated. Fix it in "
-                    'lime.fix, supply its selectivity, or share one curve with lime.tie = ["selectivity"].',
-                )
+                raise refusal(stock, Message("selectivity_without_lengths", fleet=prepared.fleets[g], name=name))
 
 
 def start(p: Values, data: LimeData) -> Values:

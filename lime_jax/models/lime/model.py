@@ -39,7 +39,7 @@ from lime_jax.models.lime.inputs import declare, prepare, start
 from lime_jax.models.lime.padding import in_padded_shape
 from lime_jax.models.plausibility import heavy_fishing, in_years, late_selection
 from lime_jax.models.series import SeriesData
-from lime_jax.text import spans
+from lime_jax.reporting.messages import Message
 
 
 class Lime(StockModel):
@@ -130,12 +130,7 @@ class Lime(StockModel):
         free = [slot.name for slot in self._problem.layout.slots if slot.free and slot.name in ("linf", "k")]
         if not (names := [name for name in free if seasonal or name in asked]):
             return []
-        return [
-            f"LIME estimated {' and '.join(names)} from the lengths. Do not rely on that, nor on the intervals, even "
-            "if it converged: it finds one of several modes, and can mistake seasons of recruitment for growth. "
-            "With monthly samples, k can come out at twice the truth with a narrow interval. `lime-jax assess` weighs "
-            "the modes."
-        ]
+        return [Message("lime_estimated_growth", names=" and ".join(names))]
 
     def peeled(self, last_year: int) -> Problem:
         shorter = self.rebuilt(earlier_stock(self.stock, last_year))
@@ -152,17 +147,11 @@ class Lime(StockModel):
         return replace(problem, data=replace(self.data, structure=self.data.structure._replace(stock_recruit=True)))
 
     def cannot_project(self) -> dict[str, str]:
-        reasons = {}
+        reasons: dict[str, str] = {}
         if self.data.catch is None:
-            reasons["catch"] = (
-                "without a catch series, the data say nothing of the stock's size in tonnes or numbers. Add "
-                "data.catch, or project a share of the current F, such as 0.5current."
-            )
+            reasons["catch"] = Message("cannot_project_catch")
         if not self.data.structure.stock_recruit:
-            reasons["fmsy"] = (
-                "at a steepness of 1, FMSY only maximises yield per recruit and is no safe target. Use f40, or set "
-                "life_history.steepness."
-            )
+            reasons["fmsy"] = Message("fmsy_is_no_target")
         return reasons
 
     def alternatives(self, p: Values) -> dict[str, Problem]:
@@ -259,23 +248,11 @@ def walk_from_first_year(key: Array, p: Values, data: LimeData) -> Values:
 
 
 _AT_BOUND = {
-    ("selectivity_l50", 1): (
-        "Selectivity{fleet} is at its upper bound: l50 equals Linf. Few fish are then fully selected, so F and "
-        "SPR are unreliable. Check Linf against the lengths, or fix the selectivity."
-    ),
-    (
-        "selectivity_width",
-        -1,
-    ): "Selectivity{fleet} is knife-edged: its width is at the lower bound that the bins allow.",
-    (
-        "dome_sd",
-        1,
-    ): "The data show no dome{fleet}: dome_sd is at its upper bound, where the curve is logistic.",
-    ("sigma_r", 1): (
-        "sigma_r is at its upper bound of 2: the model needs implausible recruitment to fit these lengths. "
-        "Check the life history, the time step and whether sampling changed."
-    ),
-    ("theta", 1): "",  # the lengths are not overdispersed, which is no cause for concern
+    ("selectivity_l50", 1): "selectivity_at_linf",
+    ("selectivity_width", -1): "selectivity_knife_edged",
+    ("dome_sd", 1): "no_dome",
+    ("sigma_r", 1): "recruitment_sd_at_bound",
+    ("theta", 1): None,  # the lengths are not overdispersed, which is no cause for concern
 }
 
 
@@ -292,9 +269,9 @@ def review(problem: Problem, solution: Solution, years: np.ndarray, fleets: Flee
         for element in np.flatnonzero(side):
             per_fleet = len(fleets) > 1 and slot.shape == (len(fleets),) and slot.name != "q"
             end = "upper" if side.flat[element] > 0 else "lower"
-            general = f"{slot.name}{{fleet}} is at its {end} bound, so the estimates that depend on it are unreliable."
-            text = _AT_BOUND.get((slot.name, int(side.flat[element])), general)
-            warnings.append(text.format(fleet=f" of fleet {fleets[element]}" if per_fleet else ""))
+            of_fleet = f" of fleet {fleets[element]}" if per_fleet else ""
+            if code := _AT_BOUND.get((slot.name, int(side.flat[element])), "at_bound"):
+                warnings.append(Message(code, name=slot.name + of_fleet, end=end, of_fleet=of_fleet))
     if solution.converged:
         p, fitted = problem.unpack(solution.x), np.array(problem.data.structure.shapes) != "supplied"
         warnings += heavy_fishing(solution.estimates["f"] / p["m"], in_years(years))
@@ -303,39 +280,23 @@ def review(problem: Problem, solution: Solution, years: np.ndarray, fleets: Flee
             lambda late: f" for {', '.join(map(str, np.array(fleets)[late]))}" * (len(fleets) > 1),
         )
     if solution.flat.any():
-        warnings.append(
-            "The data do not determine the selectivity curve: a range of curves selects the same ages. It was held, "
-            "and has no standard error. If the fish grow fast, use a finer time step (lime.steps_per_year)."
-        )
+        warnings.append(Message("selectivity_undetermined"))
     elif solution.converged and (solution.se["selectivity_l50"] > solution.estimates["selectivity_l50"]).any():
-        warnings.append(
-            "The data hardly determine the selectivity curve: a range of curves selects the same ages. If the fish "
-            "grow fast, use a finer time step (lime.steps_per_year)."
-        )
+        warnings.append(Message("selectivity_hardly_determined"))
     f, spr = (solution.se[name] / solution.estimates[name] for name in ("f", "spr"))
     if (saturated := (solution.estimates["f"] > 1) & (f > 0.3) & (spr < 0.15 * f)).any():
-        warnings.append(
-            f"In {spans(years[saturated])} F is uncertain, but so high that SPR hardly responds to it. SPR's interval "
-            "there is too narrow; `lime-jax sample` gives a better one."
-        )
+        warnings.append(Message("spr_interval_too_narrow", years=years[saturated]))
     if solution.converged and np.isnan(solution.estimates["f40"]):
-        warnings.append("F40 does not exist: no F up to 50 brings SPR to 0.4, as fish spawn before they are caught.")
-    return [warning for warning in warnings if warning]
+        warnings.append(Message("no_f40"))
+    return warnings
 
 
 def _f_warnings(side: np.ndarray, years: np.ndarray) -> list[str]:
-    warnings = []
+    warnings: list[str] = []
     if (side < 0).any():
-        warnings.append(
-            f"F is at its lower bound of 0.001 in {spans(years[(side < 0).any(axis=1)])}. This does not show "
-            "that there was no fishing: the data cannot tell low F from weak recruitment there. Do not rely on those "
-            'years\' F or SPR; a catch series or lime.f_process = "random_walk" helps.'
-        )
+        warnings.append(Message("f_at_lower_bound", years=years[(side < 0).any(axis=1)]))
     if (side > 0).any():
-        warnings.append(
-            f"F is at its upper bound of 10 in {spans(years[(side > 0).any(axis=1)])}. Do not rely on those "
-            "years' F or SPR. Check that Linf is not too high and that large fish are not missing from the samples."
-        )
+        warnings.append(Message("f_at_upper_bound", years=years[(side > 0).any(axis=1)]))
     return warnings
 
 

@@ -28,7 +28,7 @@ from lime_jax.models.mean_length.equations import (
     equilibrium_sd,
     start,
 )
-from lime_jax.text import spans
+from lime_jax.reporting.messages import Message
 
 FEW_FISH = 10  # below this a sample's own SD is too rough to use
 
@@ -46,7 +46,7 @@ def prepare(stock: Stock, title: str, by_year: bool) -> Prepared:
     notes: list[str] = []
     warnings: list[str] = []
     if seen.mean_lengths is None and seen.lengths is None:
-        raise refusal(stock, f'{title} needs lengths = "file.csv" or mean_lengths = "file.csv" under [data].')
+        raise refusal(stock, Message("needs_lengths_or_means", method=title))
     life = _life_history(with_medians(stock, *DERIVABLE), title, notes)
     warnings += [*exact_use_warnings(stock, *life), *unused_warnings(stock, title)]
     lengths = seen.lengths if seen.mean_lengths is None else None
@@ -54,20 +54,20 @@ def prepare(stock: Stock, title: str, by_year: bool) -> Prepared:
         lc = _cutoff(lengths, lc, warnings)
         mean, n, sd = summarise(lengths, len(stock.years), lc)
         if lengths.counts[0, ..., 0].size > 1:
-            notes.append("The lengths of all fleets and seasons in a year were pooled.")
+            notes.append(Message("lengths_pooled"))
     elif lc is None or seen.mean_lengths is None:
-        raise refusal(stock, f"{title} needs lc under [mean_length]: the smallest length counted in the mean lengths.")
+        raise refusal(stock, Message("needs_lc", method=title))
     else:
         mean, n, sd = seen.mean_lengths.mean, seen.mean_lengths.n, np.full(len(stock.years), np.nan)
         if seen.lengths is not None:
-            notes.append("The table of mean lengths was used, not the length frequencies.")
+            notes.append(Message("mean_lengths_used"))
     if lc >= life["linf"]:
-        raise refusal(stock, f"lc ({lc:g}) must be below life_history.linf ({life['linf']:g}). Set mean_length.lc.")
+        raise refusal(stock, Message("lc_not_below_linf", lc=lc, linf=life["linf"]))
     n = np.where(np.isfinite(mean) & (n > 0), n, 0.0)
     if not n.any():
-        raise refusal(stock, f"there are no fish of at least mean_length.lc ({lc:g}) in {spans(stock.years)}.")
+        raise refusal(stock, Message("no_fish_above_lc", lc=lc, years=stock.years))
     if not n.all():
-        notes.append(f"Years without fish of at least lc are skipped: {spans(stock.years[n == 0])}.")
+        notes.append(Message("years_without_fish_above_lc", years=stock.years[n == 0]))
     data = MeanLengthData(stock.years.astype(float), np.where(n > 0, mean, lc), n, np.asarray(lc, float))
     by_year = by_year or (n > 0).sum() == 1
     usable = _usable(stock, data, life["linf"], by_year, warnings)
@@ -75,10 +75,7 @@ def prepare(stock: Stock, title: str, by_year: bool) -> Prepared:
     kept = usable if by_year else slice(first, last + 1)
     data = replace(data, years=data.years[kept], mean=data.mean[kept], n=data.n[kept])
     if by_year:
-        notes.append(
-            "Each year is its own equilibrium. Standard errors come from the spread of lengths and treat the fish "
-            "as independent, so they are too small if fish were measured in clusters, such as by trip."
-        )
+        notes.append(Message("each_year_an_equilibrium"))
         data = replace(data, sd=spread(data, sd[kept], life), by_year=True)
     return Prepared(data, life, lengths, notes, warnings)
 
@@ -111,13 +108,15 @@ def _life_history(stock: Stock, title: str, notes: list[str]) -> dict[str, float
     given = stock.settings.life_history
     life = required(stock, title, "life_history", "linf", "k")
     if given.m is None:
-        notes.append("Give life_history.m to get F and F/M, and maturity_l50 and maturity_l95 as well to get SPR.")
+        notes.append(Message("give_m_for_f"))
         return life
     if given.maturity_l50 is None or given.maturity_l95 is None:
-        notes.append("Give life_history.maturity_l50 and maturity_l95 to get SPR.")
+        notes.append(Message("give_maturity_for_spr"))
         return life | {"m": given.m}
-    notes += [f"Defaults used: {default}." for default in defaults_used(stock, "life_history", "weight_b")]
-    notes.append("SPR assumes that no fish below lc is caught; it is too high if many are.")
+    notes += [
+        Message("defaults_used", defaults=default) for default in defaults_used(stock, "life_history", "weight_b")
+    ]
+    notes.append(Message("spr_assumes_none_below_lc"))
     return life | {key: getattr(given, key) for key in ("m", "maturity_l50", "maturity_l95", "weight_b")}
 
 
@@ -126,17 +125,10 @@ def _cutoff(lengths: Lengths, lc: float | None, warnings: list[str]) -> float:
     if lc is None:
         mode = int(np.argmax(lengths.counts.sum(axis=(0, 1, 2))))
         lc = float(edges[mode] or edges[mode + 1])
-        warnings.append(
-            f"No lc was given, so the mode of all the lengths was used: lc = {lc:g} (the most common bin is "
-            f"{edges[mode]:g} to {edges[mode + 1]:g}). Check that fish of this length are fully selected, and set "
-            "mean_length.lc."
-        )
+        warnings.append(Message("lc_from_mode", lc=lc, lower=edges[mode], upper=edges[mode + 1]))
     elif is_binned(lengths) and edges[0] < lc < edges[-1] and not np.isclose(edges, lc, rtol=1e-9).any():
         edge = edges[np.searchsorted(midpoints(edges), lc * (1 - 1e-12))]
-        warnings.append(
-            f"lc = {lc:g} falls inside a length bin. Whole bins are counted, so the fish used start at {edge:g}, "
-            f"which makes Z too {'high' if edge < lc else 'low'}. Set mean_length.lc to a bin edge, such as {edge:g}."
-        )
+        warnings.append(Message("lc_inside_bin", lc=lc, edge=edge, direction="high" if edge < lc else "low"))
     return lc
 
 
@@ -144,22 +136,17 @@ def _usable(stock: Stock, data: MeanLengthData, linf: float, by_year: bool, warn
     """The years to fit. Means outside (lc, Linf) are explained, and refused if nothing else is left."""
     sampled, lc = data.n > 0, float(data.lc)
     low, high = sampled & (data.mean <= lc), sampled & (data.mean >= linf)
-    explanations = []
+    outcome, explanations = Message("such_years_get_no_estimate" if by_year else "such_years_stay"), []
     if low.any():
-        explanations.append(
-            f"The mean length is not above lc ({lc:g}) in {spans(data.years[low])}, which no finite Z can give. "
-            "Check that the means count only fish of at least mean_length.lc, in the same unit."
-        )
+        explanations.append(Message("mean_not_above_lc", lc=lc, years=data.years[low], outcome=outcome))
     if high.any():
-        explanations.append(
-            f"The mean length is not below Linf ({linf:g}) in {spans(data.years[high])}, which no positive Z can "
-            "give. Check life_history.linf, and that it is in the unit of the lengths."
-        )
+        explanations.append(Message("mean_not_below_linf", linf=linf, years=data.years[high], outcome=outcome))
     inside = sampled & ~low & ~high
     if not inside.any() or not (by_year or lc < data.n @ data.mean / data.n.sum() < linf):
-        raise refusal(stock, "Z cannot be estimated. " + " ".join(explanations))
-    outcome = "Such years get no estimate." if by_year else "Such years stay in the fit, as sampling error."
-    warnings += [f"{explanation} {outcome}" for explanation in explanations]
+        raise refusal(
+            stock, "Z cannot be estimated. " + " ".join(one.removesuffix(f" {outcome}") for one in explanations)
+        )
+    warnings += explanations
     return inside if by_year else sampled
 
 

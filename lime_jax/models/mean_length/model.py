@@ -24,6 +24,7 @@ from lime_jax.models.mean_length import search
 from lime_jax.models.mean_length.equations import MeanLengthData, derived, observations, predicted, sd_of_mean, start
 from lime_jax.models.mean_length.inputs import Prepared, declare, default_priors, prepare, spread, summarise
 from lime_jax.models.mean_length.review import Rows, review
+from lime_jax.reporting.messages import Message
 
 MOST_TRIED = 3  # change points, when AICc chooses their number
 
@@ -222,26 +223,17 @@ class GedamkeHoenig(_MeanLength):
             candidates = _candidates(stock, prepared)
             changes = min(candidates, key=lambda row: np.inf if row["aicc"] is None else row["aicc"])["change_points"]
             prepared.notes.append(
-                f"AICc chose {changes} change point(s), from 0 to {len(candidates) - 1}. The intervals take that "
-                "number as known, and AICc tends to fit a change to noise; set mean_length.change_points to see "
-                "another."
+                Message("change_points_chosen", changes=changes, most=len(candidates) - 1)
                 if len(candidates) > 1
-                else "The series is too short for AICc to support a change in Z, so none was fitted."
+                else Message("too_short_for_a_change")
             )
             # A saved fit then rebuilds the same model without searching again.
             stock = stock.with_settings({"mean_length.change_points": changes})
         years, needed = int((prepared.data.n > 0).sum()), changes * (1 if given else 2) + 2
         if changes and years < needed:
-            raise refusal(
-                stock,
-                f"{changes} change point(s) need mean lengths for at least {needed} years, and there are {years}. "
-                "Lower mean_length.change_points, or list fewer mean_length.change_years.",
-            )
+            raise refusal(stock, Message("too_many_change_points", changes=changes, needed=needed, years=years))
         if changes and not given and (step := search.grid(len(prepared.data.years), changes).step) > 1:
-            prepared.warnings.append(
-                f"With {changes} change points the search starts from a grid of one year in {step}, and may miss "
-                "the best fit."
-            )
+            prepared.warnings.append(Message("coarse_search_for_changes", changes=changes, step=step))
         super().__init__(stock, prepared, changes, given, candidates)
 
     def for_sampling(self) -> Model:
@@ -255,16 +247,12 @@ class GedamkeHoenig(_MeanLength):
 def _checked_years(stock: Stock, prepared: Prepared, given: list[float]) -> list[float]:
     count, years = stock.settings.mean_length.change_points, prepared.data.years
     if count is not None and count != len(given):
-        raise refusal(stock, f"mean_length.change_points is {count}, but change_years lists {len(given)} year(s).")
+        raise refusal(stock, Message("change_years_do_not_match", points=count, listed=len(given)))
     if len(set(given)) < len(given):
-        raise refusal(stock, "mean_length.change_years lists a year twice.")
+        raise refusal(stock, Message("change_year_twice"))
     for year in given:
         if not years[0] - 50 <= year < years[-1]:
-            raise refusal(
-                stock,
-                f"mean_length.change_years has {year:g}, which mean lengths from {years[0]:g} to {years[-1]:g} cannot "
-                "show. Give calendar years before the last of them: mean length responds only after a change.",
-            )
+            raise refusal(stock, Message("change_year_out_of_range", year=year, first=years[0], last=years[-1]))
     return sorted(given)
 
 

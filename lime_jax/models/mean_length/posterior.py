@@ -36,6 +36,7 @@ from lime_jax.engine.runtime.programs import compiled
 from lime_jax.models.base import StockModel
 from lime_jax.models.mean_length.equations import MeanLengthData, mean_length, start
 from lime_jax.models.mean_length.search import bounds
+from lime_jax.reporting.messages import Message
 
 ROUND, ROUNDS = 4096, 3  # the first covers all years evenly; the others go where it found probability
 _CENTRES, _WIDTHS = 64, (0.03, 0.15, 0.6, 2.0)  # of the normal kernels of a later round; widths in years
@@ -227,16 +228,12 @@ class Marginalised(StockModel):
         self._problem = self._assemble()
         self.notes = [
             *model.notes,
-            "Change years were summed out while sampling and drawn afterwards, so each of their modes appears in "
-            "proportion to its probability.",
-            *(f"Default prior: {name} ~ {_in_words(prior)}." for name, prior in defaults.items()),
+            Message("change_years_summed_out"),
+            *(Message("default_prior", name=name, prior=_in_words(prior)) for name, prior in defaults.items()),
         ]
         self._known_warnings = self.warnings = list(model.warnings)
         if effective < 200:
-            self.warnings.append(
-                f"The sum over change years rests on about {effective:.0f} points, too few to weigh their modes "
-                "reliably. Use fewer change points, or give mean_length.change_years."
-            )
+            self.warnings.append(Message("change_years_too_coarse", effective=effective))
 
     def _assemble(self) -> Problem:
         nodes = self._everything.nodes
@@ -277,20 +274,14 @@ def _in_words(prior: Any) -> str:
 
 
 def _review(changes: np.ndarray, data: MeanLengthData) -> list[str]:
-    warnings = []
+    warnings: list[str] = []
     for period, draws in enumerate(changes.T, start=2):
         if len(found := modes(draws)) > 1:
             listed = ", ".join(f"about {year:.0f} ({share:.0%})" for year, share in found)
-            warnings.append(
-                f"The year in which period {period} began has several modes: {listed}. Medians blend them, and so "
-                "do the rates on either side; look at the draws."
-            )
+            warnings.append(Message("change_year_has_modes", period=period, modes=listed))
     late = (changes[:, -1] > data.years[data.n > 0][-4]).mean()
     if late > 0.25:
-        warnings.append(
-            f"In {late:.0%} of the draws the last change is too near the end of the series, with at most 3 sampled "
-            "years after it. The latest Z then leans on its prior."
-        )
+        warnings.append(Message("last_change_often_late", share=late))
     return warnings
 
 

@@ -20,6 +20,7 @@ from lime_jax.models.mean_length.equations import (
 from lime_jax.models.mean_length.inputs import is_binned
 from lime_jax.models.mean_length.search import SPACING, Survey
 from lime_jax.models.plausibility import heavy_fishing
+from lime_jax.reporting.messages import Message
 from lime_jax.text import spans
 
 Rows = list[dict[str, Any]]
@@ -116,17 +117,17 @@ def review(problem: Problem, solution: Solution, tables: dict[str, Rows]) -> lis
     warnings = _bounds(problem, solution)
     if "m" in p and (p["z"] < p["m"]).any():
         warnings.append(
-            f"Z is below M ({float(p['m']):.3g}){_when(data, p['z'] < p['m'])}, so F is negative"
-            f"{' and SPR is shown as 1' if 'maturity_l50' in p else ''}. Either fishing is too light to measure, "
-            "or M is too high, or Linf or k too low."
+            Message(
+                "z_below_m",
+                m=float(p["m"]),
+                when=_when(data, p["z"] < p["m"]),
+                consequence=" and SPR is shown as 1" if "maturity_l50" in p else "",
+            )
         )
     if "m" in p:
         warnings += heavy_fishing(p["z"] / p["m"] - 1, lambda heavy: _when(data, heavy))
     if solution.flat.any():
-        warnings.append(
-            "The data do not determine every Z and change year: other values fit equally well, and those shown "
-            "without an interval are arbitrary. Use fewer change points, or give mean_length.change_years."
-        )
+        warnings.append(Message("rates_undetermined"))
     if "change_year" in p:
         warnings += _changes(p, data, problem.layout.slot("change_year").free)
     if not data.by_year:
@@ -143,7 +144,7 @@ def _when(data: MeanLengthData, where: Array) -> str:
 
 
 def _bounds(problem: Problem, solution: Solution) -> list[str]:
-    warnings = []
+    warnings: list[str] = []
     for slot in (slot for slot in problem.layout.slots if slot.free):
         side = solution.bound[np.array(slot.positions)]
         for sign, end, limit in ((-1, "lower", LOWEST_Z), (1, "upper", HIGHEST_Z)):
@@ -151,20 +152,17 @@ def _bounds(problem: Problem, solution: Solution) -> list[str]:
                 continue
             if slot.name == "z":
                 value = "" if "z" in problem.priors else f" of {limit:g}"
-                warnings.append(
-                    f"Z is at its {end} bound{value}{_when(problem.data, side == sign)}: that is the limit of the "
-                    "search, not an estimate. Check Linf and lc, and whether the data can support this many rates."
-                )
+                warnings.append(Message("z_at_bound", end=end, value=value, when=_when(problem.data, side == sign)))
             elif slot.name == "sigma" and sign < 0:
-                warnings.append("sigma is at its lower bound: the means are fitted exactly, so ignore the intervals.")
+                warnings.append(Message("means_fitted_exactly"))
             else:
-                warnings.append(f"{slot.name} is at its {end} bound, so estimates that depend on it are unreliable.")
+                warnings.append(Message("at_bound", name=slot.name, end=end))
     return warnings
 
 
 def _changes(p: Values, data: MeanLengthData, estimated: bool) -> list[str]:
     changes, sampled = np.sort(p["change_year"]), data.years[data.n > 0]
-    warnings = []
+    warnings: list[str] = []
     after = int((sampled > changes[-1] + 0.05).sum())
     last, before, settled = (
         mean_length(list(z), list(years), p, data)[-1]
@@ -172,38 +170,22 @@ def _changes(p: Values, data: MeanLengthData, estimated: bool) -> list[str]:
     )
     response = (last - before) / (settled - before) if abs(settled - before) > 1e-9 else 1.0
     if after <= 3 or response < 0.5:
-        warnings.append(
-            f"The latest Z rests on a change in {changes[-1]:.1f}, too near the end of the series: {after} sampled "
-            f"year(s) follow it, by when mean length has made {np.clip(response, 0, 1):.0%} of its response. "
-            "A strong or weak year class would look the same. Treat that Z as provisional."
-        )
+        warnings.append(Message("last_change_late", year=changes[-1], after=after, response=np.clip(response, 0, 1)))
     if (sampled <= changes[0]).sum() < 2:
-        warnings.append(
-            f"The first change, in {changes[0]:.1f}, is before or at the start of the series, so the oldest Z "
-            "is barely observed."
-        )
+        warnings.append(Message("first_change_early", year=changes[0]))
     if estimated and (np.diff(changes) < SPACING - 1).any():
-        warnings.append(
-            f"Two changes are only {np.diff(changes).min():.1f} years apart. So short a period more likely reflects "
-            "recruitment or sampling than mortality. Try fewer change points."
-        )
+        warnings.append(Message("changes_close_together", gap=np.diff(changes).min()))
     return warnings
 
 
 def _residuals(rows: Rows, parameters: int) -> list[str]:
     if len(rows) - parameters < 4:
-        return [
-            f"Only {len(rows)} years inform {parameters} parameter(s) and sigma, so the intervals are too narrow: "
-            "sigma comes from the scatter between years."
-        ]
+        return [Message("too_few_years_for_sigma", count=len(rows), parameters=parameters)]
     errors = np.array([row["standardised"] for row in rows], dtype=float)
     errors -= errors.mean()
     correlation = errors[1:] @ errors[:-1] / max(errors @ errors, 1e-12)
     if correlation > 2 / math.sqrt(len(rows)):
-        return [
-            f"The residuals run in streaks (autocorrelation {correlation:.2f}), so the intervals are too narrow. "
-            "Z, recruitment or selectivity changed in a way that this fit does not follow."
-        ]
+        return [Message("residuals_in_streaks", correlation=correlation)]
     return []
 
 
@@ -214,9 +196,13 @@ def _rivals(solution: Solution, tables: dict[str, Rows], lc: float) -> list[str]
     def differs(row: dict[str, float]) -> bool:
         return row["latest_z"] is not None and bool(abs(math.log(row["latest_z"] / z)) > 1.96 * se / z)
 
-    warnings = [
-        f"With {row['change_points']} change point(s) AICc is only {row['delta_aicc']:.1f} higher, and the latest Z is "
-        f"{row['latest_z']:.3g}, outside the interval shown. The data do not choose between them."
+    warnings: list[str] = [
+        Message(
+            "rival_number_of_changes",
+            change_points=row["change_points"],
+            delta_aicc=row["delta_aicc"],
+            latest_z=row["latest_z"],
+        )
         for row in tables.get("aic", ())
         if row["delta_aicc"] and row["delta_aicc"] < 2 and differs(row)
     ]
@@ -225,16 +211,17 @@ def _rivals(solution: Solution, tables: dict[str, Rows], lc: float) -> list[str]
         close = [r for r in tables.get("profile", ()) if r["period"] == period and r["delta_nll"] < WITHIN_95]
         if any(abs(row["change_year"] - year) > 1.96 * error + 2 for row in close):
             warnings.append(
-                f"The change in {year:.1f} is less certain than its interval says: the profile also supports "
-                f"{spans(round(row['change_year']) for row in close)}, with the latest Z from "
-                f"{min(row['latest_z'] for row in close):.3g} to {max(row['latest_z'] for row in close):.3g}."
+                Message(
+                    "rival_change_year",
+                    year=year,
+                    years=(round(row["change_year"]) for row in close),
+                    lowest=min(row["latest_z"] for row in close),
+                    highest=max(row["latest_z"] for row in close),
+                )
             )
     rows = tables.get("lc_sensitivity", [])
     higher = [row for row in rows if row["lc"] > lc * (1 + 1e-9) and row["se"] and row["converged"]]
     moved = [row for row in higher if abs(row["latest_z"] - z) > max(0.25 * z, 2 * row["se"])]
     if moved:
-        warnings.append(
-            f"Z depends on lc: at lc = {moved[0]['lc']:g} the latest Z is {moved[0]['latest_z']:.3g}, not {z:.3g}. "
-            "Fish near lc may not be fully selected, selectivity may be domed, or Linf may be wrong."
-        )
+        warnings.append(Message("z_depends_on_lc", lc=moved[0]["lc"], latest_z=moved[0]["latest_z"], z=z))
     return warnings

@@ -19,7 +19,7 @@ from lime_jax.models.base import StockModel, bound_warnings, chosen
 from lime_jax.models.production import equations
 from lime_jax.models.production.equations import ProductionData, expected_index, forward
 from lime_jax.models.series import Annual, annual, best_scale
-from lime_jax.text import spans
+from lime_jax.reporting.messages import Message
 
 FEWEST_YEARS = 3
 SMALLEST_SD, USUAL_PROCESS_SD = 1e-3, 0.1
@@ -61,22 +61,14 @@ class Production(StockModel):
         balanced = options.process_error and "sigma_process" not in options.fix
         data = ProductionData((series.catch.values * series.catch.observed)[:, 0, 0], series.index, 1.0 * balanced)
         if balanced:
-            self.notes.append(
-                "Unless sigma_process has a prior, a weak penalty (log SD 1) keeps it near the SD of the index."
-            )
+            self.notes.append(Message("process_error_penalty"))
         if not options.process_error:
-            self.notes.append(
-                "Biomass follows the curve exactly, so for a stock that also varies by chance the intervals are far "
-                "too narrow. production.process_error = true allows for that, and suits `sample` better."
-            )
-        self.notes.append(
-            "The intervals take the model and the catch as exact. The manual's validation page on biased data has "
-            "their measured coverage; for a stock with lengths, `lime-jax assess` allows for more of the doubt."
-        )
+            self.notes.append(Message("no_process_error"))
+        self.notes.append(Message("production_intervals"))
         if defaults := defaults_used(stock, "production", "shape", "process_error"):
-            self.notes.append(f"Defaults used: {', '.join(defaults)}.")
+            self.notes.append(Message("defaults_used", defaults=defaults))
         if series.index.sd.any():
-            self.notes.append("sigma_index is error in addition to the index's own SDs.")
+            self.notes.append(Message("extra_index_error"))
         super().__init__(
             chosen(stock, "production", _parameters(stock, data), lambda values: start(values, data)),
             equations.log_density,
@@ -198,46 +190,30 @@ def _best_on_grid(p: Values, data: ProductionData) -> Values:
 
 FEWEST_TRUSTED = 10
 CHI_SQUARE_3 = 7.81  # the 5% point, for r, K and the initial depletion
-_PRIOR = "Give r a prior, and fix initial_depletion if the fishery's history suggests a value."
 _AT_BOUND = {
-    ("carrying_capacity", 1): (
-        "The carrying capacity is at its upper bound of 1,000 times the largest catch: the index shows no effect of "
-        "the catch. That does not show that fishing is light, and MSY and status cannot be used."
-    ),
-    ("r", -1): f"r is at its lower bound: the index shows no surplus production, so MSY cannot be used. {_PRIOR}",
-    ("r", 1): f"r is at its upper bound, which is implausible: the fit is following noise in the index. {_PRIOR}",
-    ("initial_depletion", 1): "The stock is estimated to start unfished, at the bound, and the intervals assume so.",
-    ("sigma_process", -1): (
-        "Process error is estimated at its lower bound, as often happens in a short series even where there is some. "
-        "The intervals then leave it out; a prior on sigma_process puts it back."
-    ),
-    ("shape", -1): "",
+    ("carrying_capacity", 1): "capacity_at_bound",
+    ("r", -1): "r_at_lower_bound",
+    ("r", 1): "r_at_upper_bound",
+    ("initial_depletion", 1): "starts_unfished",
+    ("sigma_process", -1): "process_error_at_bound",
+    ("shape", -1): None,
 }
 
 
 def review(problem: Problem, solution: Solution, years: np.ndarray) -> list[str]:
     index, estimates = problem.data.index, solution.estimates
-    exact = "The index is fitted as if it had no error, so the intervals may be too narrow. Give sigma_index a prior."
-    warnings = bound_warnings(problem, solution, _AT_BOUND | {("sigma_index", -1): "" if index.sd.any() else exact})
+    exact = None if index.sd.any() else "index_fitted_exactly"
+    warnings = bound_warnings(problem, solution, _AT_BOUND | {("sigma_index", -1): exact}, years)
     if (gone := (estimates["depletion"] < 0.01) | (estimates["harvest_rate"] > 0.95)).any():
-        warnings.append(
-            f"The fit has the stock all but wiped out in {spans(years[gone])}, where it is only kept above zero. "
-            "Check the catch and the index there."
-        )
+        warnings.append(Message("stock_wiped_out", years=years[gone]))
     if "sigma_process" not in problem.values and _runs_in_residuals(problem, solution):
-        warnings.append(
-            "The index stays above or below the fit for years at a time, so the intervals are too narrow. Try "
-            "production.process_error = true."
-        )
+        warnings.append(Message("index_in_streaks"))
     if not solution.converged:
-        warnings.append(f"A production model most often fails because the index has little contrast. {_PRIOR}")
+        warnings.append(Message("index_lacks_contrast"))
     elif reason := uninformed(problem, solution):
         warnings.append(reason)
     if solution.converged and (solution.se["msy"] > estimates["msy"] or solution.se["umsy"] > estimates["umsy"]):
-        warnings.append(
-            "The data hardly determine the stock's productivity. That takes an index that both falls under heavy "
-            f"catches and recovers under light ones. {_PRIOR}"
-        )
+        warnings.append(Message("productivity_undetermined"))
     return warnings
 
 
@@ -245,17 +221,14 @@ def uninformed(problem: Problem, solution: Solution) -> str | None:
     """Why the status would come from the model's form rather than from the data, if it would."""
     index = problem.data.index
     if (count := int(index.observed.sum())) < FEWEST_TRUSTED:
-        return f"The index has only {count} values, too few to trust the estimates or their intervals."
+        return Message("index_too_short", count=count)
     logs = index.observed * np.log(index.values)
     each = index.observed.sum(axis=0)
     flat = ((logs - index.observed * logs.sum(axis=0) / each) ** 2).sum(axis=0)
     with np.errstate(all="ignore"):
         gain = np.sum(each * np.log(flat / (_residuals(problem, solution) ** 2).sum(axis=0)))
     if not gain > CHI_SQUARE_3:
-        return (
-            "The fit explains the index no better than a flat line would. A steady index fits a stock that is barely "
-            "fished, and equally one that stays depleted, so do not rely on MSY or status."
-        )
+        return Message("index_flat")
     return None
 
 
