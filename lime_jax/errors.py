@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
-from numbers import Integral
+from numbers import Integral, Real
 
 
 class InputError(ValueError):
@@ -33,6 +33,11 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     choices = list(known)
     nearest = get_close_matches(name.lower(), choices, n=1, cutoff=0.6)
     return f"Did you mean {nearest[0]!r}?" if nearest else f"The choices are: {', '.join(choices)}."
+
+
+def is_within(value: object, lowest: float, highest: float) -> bool:
+    """Whether it is a number in that range. True and False are not numbers."""
+    return isinstance(value, Real) and not isinstance(value, bool) and lowest <= float(value) <= highest
 
 
 def check_whole(name: str, value: object, lowest: int, highest: int) -> None:

@@ -101,7 +101,7 @@ FIND_CHANGES = _question(
     "If you don’t know, the lengths are searched for changes.", {False: "No, it did not"},
 )  # fmt: skip
 POINTS = (
-    Field("reference_points.spr_target", "SPR to aim for", "A share, 0 to 1. By default 0.4."),
+    Field("reference_points.spr_target", "SPR to aim for", "A share, 0 to 1. By default 0.1.4."),
     Field("reference_points.spr_limit", "SPR to stay above", "A share, 0 to 1. By default 0.3."),
     Field("reference_points.depletion_target", "Biomass to aim for", "A share of the unfished. By default, from SPR."),
     Field("reference_points.depletion_limit", "Biomass to stay above", "Likewise."),

@@ -15,6 +15,7 @@ from lime_jax.assessment.report.wording import Caveats
 from lime_jax.assessment.storage import migration
 from lime_jax.assessment.storage.models import model_from, model_record, read_by_name
 from lime_jax.assessment.storage.records import decode, encode
+from lime_jax.data.usage import unused_notes, unused_warnings
 from lime_jax.engine.inference import from_fit
 from lime_jax.engine.inference.solution import Solution, explain
 from lime_jax.engine.model.definition import Model, problem_of
@@ -352,7 +353,9 @@ def remarks(model: Model, defaulted: Collection[str] = ()) -> tuple[list[str], l
     warnings, notes = [], []
     if isinstance(model, StockModel):
         warnings += model.stock.warnings + model.warnings
+        warnings += unused_warnings(model.stock, model.method, model.title)
         notes += [*model.stock.observations.notes, *model.notes, *fixed_notes(model), *model.prior_notes()]
+        notes += unused_notes(model.stock, model.method)
     if model.priors:
         from lime_jax.engine.model.priors import describe
 

@@ -13,7 +13,9 @@ from click import argument, option
 from lime_jax.reporting.folder import check_writable
 
 if TYPE_CHECKING:
+    from lime_jax.assessment.fit import Fit
     from lime_jax.data.stock import Stock
+    from lime_jax.models.base import StockModel
     from lime_jax.reporting.result import Result
 
 BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
@@ -36,8 +38,11 @@ def folder_option(**settings: Any) -> Decorator:
     return option("--out", type=PATH, metavar="DIR", callback=writable, **settings)
 
 
+def method_option(default: str) -> Decorator:
+    return option("--method", default=default, help="The assessment method.")
+
+
 stock_argument = argument("stock", type=PATH)
-method_option = option("--method", default="lime", help="The assessment method.")
 json_option = option("--json", "as_json", is_flag=True, help="Print one JSON object instead of text.")
 set_option = option(
     "--set", "assignments", multiple=True, metavar="TABLE.KEY=VALUE", help="Override the file. Repeat for more keys."
@@ -62,6 +67,15 @@ def stock_at(path: Path, assignments: Sequence[str]) -> "Stock":
     from lime_jax.data.stock import read_stock
 
     return read_stock(path, parse_assignments(assignments))
+
+
+def fitted(model: "StockModel", seed: int = 0, once: bool = True) -> "Fit":
+    """The model's fit, which for the integrated model is what `assess` gives. `once` is as for `fit_model`."""
+    from lime_jax.assessment.assess import explained
+    from lime_jax.assessment.fit import fit_model
+
+    fit = fit_model(model, seed=seed, once=once)
+    return explained(fit) if model.method == "integrated" else fit
 
 
 def print_json(record: dict[str, Any]) -> None:

@@ -1,17 +1,12 @@
 """Likely mistakes that show only when the life history is set beside the data."""
 
-import math
-
 import numpy as np
 
-from lime_jax.data import limits
 from lime_jax.data.lengths.records import quantile
 from lime_jax.data.life_history import longest_fish
 from lime_jax.data.observations import Observations
 from lime_jax.data.reading import year_spans
 from lime_jax.data.settings import LifeHistory, Male, Settings
-
-FAST_GROWTH = 0.5  # k a step: a fish then covers 40% of its remaining growth between two steps
 
 
 def likely_mistakes(settings: Settings, seen: Observations) -> list[str]:
@@ -19,14 +14,6 @@ def likely_mistakes(settings: Settings, seen: Observations) -> list[str]:
     warnings = _life_history(life) + _other_sizes(settings, seen) + _oldest_and_longest(life, seen)
     if seen.lengths is not None and len(seen.lengths.measured):
         warnings += _lengths(life, seen.years, *seen.lengths.measured.T)
-        steps = settings.lime.steps_per_year or seen.lengths.counts.shape[1]
-        if life.k and life.m and life.k / steps > FAST_GROWTH:
-            enough = next((n for n in (2, 4, 12) if life.k / n <= FAST_GROWTH / 2), 52)
-            warnings.append(
-                f"With k = {life.k:g}, LIME's time step of {steps} a year is too coarse: fish sampled through a step "
-                f"grow past the lengths that it expects, which biases SPR. Set data.seasons = {enough} if the lengths "
-                f"have dates, or else lime.steps_per_year = {enough}."
-            )
     if seen.mean_lengths is not None and life.linf and (means := seen.mean_lengths.mean[seen.mean_lengths.n > 0]).size:
         if not 0.15 * life.linf < (usual := float(np.median(means))) < life.linf:
             warnings.append(
@@ -139,8 +126,6 @@ def _life_history(life: LifeHistory) -> list[str]:
         warnings.append(
             f"M/k is {life.m / life.k:.3g}, far from the usual 1.5. Check life_history.m and k; both are yearly."
         )
-    if life.m and not life.max_age and math.log(100) / life.m > limits.MAX_AGE_CLASSES:
-        warnings.append(f"life_history.m = {life.m:g} implies more than the limit of {limits.MAX_AGE_CLASSES} ages.")
     return warnings
 
 

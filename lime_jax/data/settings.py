@@ -196,7 +196,7 @@ class RuleOptions(Table, frozen=True):
     reference_years: tuple[int, int] | None = None
     status_quo_share: Annotated[float, Meta(gt=0, le=2)] = 1.0
     slope: Literal["raw", "log"] = "raw"
-    base: Literal["catch", "previous_limit"] = "catch"
+    base: Literal["catch", "previous_limit"] = "previous_limit"
     previous_limit: Positive | None = None
     indicators: Annotated[list[Literal["catch", "index", "mean_length"]], Meta(min_length=1)] | None = None
     index: str | None = None
@@ -222,7 +222,7 @@ class ReferencePoints(Table, frozen=True):
 
 
 class ManagementOptions(Table, frozen=True):
-    """For the closed loop on an assessment. The last three keys are a proposal to test."""
+    """For `measures`, the ramp of `advise`, and the closed loop on an assessment. The last three are a proposal."""
 
     replicates: Annotated[int, Meta(ge=2, le=100_000)] = 100
     years: Annotated[int, Meta(ge=5, le=100)] = 30
@@ -234,6 +234,8 @@ class ManagementOptions(Table, frozen=True):
     safe_chance: Annotated[float, Meta(ge=0.5, le=1)] = 0.8
     refit: bool = True
     more_sampling: Annotated[float, Meta(ge=1, le=100)] = 4.0
+    ramp_top: Level = 0.4
+    ramp_bottom: Annotated[float, Meta(ge=0, le=0.99)] = 0.1
     effort: Annotated[float, Meta(ge=0, le=10)] | None = None
     minimum_length: Positive | None = None
     maximum_length: Positive | None = None

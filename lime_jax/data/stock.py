@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
+from lime_jax.data.history import check_history
 from lime_jax.data.life_history import (
     DERIVABLE,
     Derived,
@@ -114,6 +115,7 @@ class Stock:
         if self.observations.surveys and "surveys" not in given.get("integrated", {}):
             self._given = overridden(given, {"integrated.surveys": list(self.observations.surveys)})
             self.settings = validate(self._given, source)
+        check_history(self.settings, self.observations, source)
 
     @property
     def name(self) -> str:
@@ -153,7 +155,11 @@ class Stock:
         for key in overrides:
             if key.split(".")[0] == "data":
                 raise InputError(f"{key} changes how the data are read: pass it to read_stock or Stock.")
-        return assemble(overridden(self._given, overrides), self.observations, self._source)
+        changed = assemble(overridden(self._given, overrides), self.observations, self._source)
+        before, after = ((one.settings.history, one.settings.integrated.surveys) for one in (self, changed))
+        if after != before:  # a stored stock stays usable, whatever its release let it claim
+            check_history(changed.settings, changed.observations, self._source)
+        return changed
 
     def __repr__(self) -> str:
         kinds = [kind for kind in (*TABLES, "effort", "ages") if getattr(self.observations, kind) is not None]
@@ -259,23 +265,6 @@ def with_medians(stock: Stock, *keys: str) -> Stock:
     filled = copy.copy(stock)
     filled.settings = replace(stock.settings, life_history=replace(stock.settings.life_history, **medians))
     return filled
-
-
-def unused_warnings(stock: Stock, method: str) -> list[str]:
-    """What a method must say of the inputs that only the integrated model uses."""
-    life, seen = stock.settings.life_history, stock.observations
-    inputs = {
-        "life_history.male": life.male,
-        "life_history.fecundity_b": life.fecundity_b,
-        "integrated.selectivity_changes": stock.settings.integrated.selectivity_changes or None,
-        "integrated.surveys": stock.settings.integrated.surveys or None,
-        "data.effort": seen.effort,
-        "data.ages": seen.ages,
-    }
-    given = [key for key, value in inputs.items() if value is not None]
-    return [
-        f"Not used by {method}, whose results leave out what they say: {', '.join(given)}. `lime-jax assess` uses them."
-    ] * bool(given)
 
 
 def defaults_used(stock: Stock, table: str, *keys: str) -> list[str]:

@@ -48,6 +48,8 @@ def model_years(seen: Mapping[str, np.ndarray], reading: Reading) -> np.ndarray:
     first, last = reading.options.first_year, reading.options.last_year
     first = min(int(years.min()) for years in seen.values()) if first is None else first
     last = max(int(years.max()) for years in seen.values()) if last is None else last
+    if last > max(datetime.date.today().year, *(years.max() for years in seen.values())):
+        raise InputError(f"data.last_year is {last}, which is in the future.", key="data.last_year")
     spans = "; ".join(f"{kind} {years.min()} to {years.max()}" for kind, years in seen.items())
     if last - first >= limits.MAX_YEARS:
         raise InputError(

@@ -12,10 +12,11 @@ from lime_jax.assessment.report import provenance
 from lime_jax.data.life_history import DERIVABLE
 from lime_jax.data.settings import RuleOptions
 from lime_jax.data.stock import Stock, exact_use_warnings, refusal, with_medians
+from lime_jax.data.usage import unused_notes
 from lime_jax.errors import InputError, check_whole
 from lime_jax.management.rules import ices, ices_inputs
 from lime_jax.management.rules.catch_rules import ADJUSTING, EMPIRICAL, ICES, INDICATORS, RULES
-from lime_jax.management.rules.choice import Chosen, Rules, applied, chosen_rules, regulated
+from lime_jax.management.rules.choice import Chosen, Rules, applied, chosen_rules, readers_of, regulated
 from lime_jax.management.rules.effort_rules import FIXED, STEPPED
 from lime_jax.management.rules.history import History, Regulation
 from lime_jax.management.rules.observed import Observed, lacks, observed, usable_indicators
@@ -83,7 +84,7 @@ class Advice(Result):
         """One row a rule. `estimate` is its answer to the data as they are; the rest describe the draws.
 
         With ICES's rules, the rows `ices_r`, `ices_f` and `ices_b` follow. They are ratios, not catches.
-        With `p_star`, the rows `ofl` and `abc` come last, for each year.
+        With `p_star`, the rows `ofl` and `abc` come last, for each year; and with `ramp`, `acl`.
         """
         import pandas as pd
 
@@ -241,8 +242,9 @@ def advise(
         seed: For those draws.
         p_star: The accepted chance of overfishing, such as 0.4. It adds the overfishing limit (OFL), which is the
             catch at the target SPR, and the acceptable biological catch (ABC).
-        sigma: A log SD of the OFL to take the ABC from, in place of the assessment's own distribution.
-        ramp: Cut the ABC from the stock's `depletion_target` down to none at its `depletion_limit`; by default 40-10.
+        sigma: A log SD of the OFL to take the ABC from, in place of the assessment's own distribution. It grows
+            by 7.5% of this value a year, from the third year after the data.
+        ramp: Add the annual catch limit (ACL): the ABC, cut from `management.ramp_top` down to none at `ramp_bottom`.
         years: How many years get an OFL and an ABC.
         interim_catch: The catch of each year between the data and the first of those.
         tested: An evaluation from `mse`. Its rules are applied with the settings that they were tested with.
@@ -339,6 +341,8 @@ def advise(
     warnings += exact_use_warnings(stock, *life) if life else []
     rows += [part for part in parts if part["estimate"] is not None]
     rows += limits.rows if limits else []
+    readers = ["advise", *["ramp"] * ramp, *of_effort, *readers_of(chosen)]
+    notes += unused_notes(stock, "integrated" if request or of_effort else None, *readers)
     regulations = {
         name: {key: float(x) for key, x in order._asdict().items() if np.isfinite(x)} for name, order in orders.items()
     }

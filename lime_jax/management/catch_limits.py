@@ -1,9 +1,8 @@
-"""The overfishing limit (OFL) and the acceptable biological catch (ABC), from an assessment that has a catch."""
+"""The overfishing limit (OFL), acceptable biological catch (ABC) and annual catch limit (ACL) of an assessment."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Real
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
@@ -19,19 +18,21 @@ from lime_jax.biology.projection import MAX_F, AgeStructuredStock
 from lime_jax.data.stock import Stock, refusal
 from lime_jax.engine.runtime.arrays import Array
 from lime_jax.engine.runtime.batch import Width, run_batch
-from lime_jax.errors import InputError, check_whole
+from lime_jax.errors import InputError, check_whole, is_within
 from lime_jax.models.integrated.future import Fish, Projected, Today, fish_of
 from lime_jax.models.integrated.model import Integrated
 from lime_jax.reporting.sections import Table
 from lime_jax.text import Row, grouped, number
 
 MOST_DRAWS, MOST_YEARS = 2000, 20
-USUAL_RAMP = 0.4, 0.1
+# The Pacific Fishery Management Council's sigma grows by this share of its first value each year, up to that of its
+# least certain stocks (Wetzel and Hamel 2023).
+SIGMA_GROWTH, LARGEST_SIGMA = 0.075, 2.0
 WIDTH = Width(lanes=1, rounds=100)
 
 
 class Request(NamedTuple):
-    """interim: the catch of each year between the data and the first advice. ramp: its upper and lower depletion."""
+    """interim: the catch of each year between the data and the first advice. ramp: the depletions at its two ends."""
 
     p_star: float
     sigma: float | None
@@ -48,32 +49,27 @@ class CatchLimits(NamedTuple):
     draws: dict[int, np.ndarray]
 
     def in_words(self) -> tuple[str, str]:
-        """The first year's ABC, and its risk."""
-        ofl, abc = (next(row for row in self.rows if row["name"] == name) for name in ("ofl", "abc"))
-        return f"The acceptable catch (ABC) for {abc['year']} is {number(abc['estimate'])}.", (
+        """The first year's limits, and the risk of the lowest."""
+        ofl, abc, *acl = (row for row in self.rows if row["year"] == min(self.draws))
+        headline = f"The acceptable catch (ABC) for {abc['year']} is {number(abc['estimate'])}."
+        headline += "".join(f" After the ramp, the catch limit (ACL) is {number(row['estimate'])}." for row in acl)
+        lowest = acl[0] if acl else abc
+        return headline, (
             f"The overfishing limit (OFL) is {number(ofl['estimate'])}, with a 95% interval of {number(ofl['lower'])} "
-            f"to {number(ofl['upper'])}. By the assessment, the chance that the ABC exceeds it is "
-            f"{chance_in_words(abc['p_overfishing'])}."
+            f"to {number(ofl['upper'])}. By the assessment, the chance that the {lowest['name'].upper()} exceeds it "
+            f"is {chance_in_words(lowest['p_overfishing'])}."
         )
 
     def table(self) -> Table:
-        body = []
-        for year, rows in grouped(self.rows, "year").items():
-            if len(rows) == 1:
-                body.append([str(year), "", f"{number(rows[0]['estimate'])} (assumed)", "", ""])
+        limits, body = ["ABC", "ACL"] if self.request.ramp else ["ABC"], []
+        for year, (first, *catches) in grouped(self.rows, "year").items():
+            if catches:
+                spread = f"{number(first['estimate'])} [{number(first['lower'])}, {number(first['upper'])}]"
+                state = [chance_in_words(catches[-1]["p_overfishing"]), f"{catches[-1]['depletion']:.0%}"]
+                body.append([str(year), spread, *(number(row["estimate"]) for row in catches), *state])
             else:
-                ofl, abc = rows
-                spread = f"{number(ofl['estimate'])} [{number(ofl['lower'])}, {number(ofl['upper'])}]"
-                body.append(
-                    [
-                        str(year),
-                        spread,
-                        number(abc["estimate"]),
-                        chance_in_words(abc["p_overfishing"]),
-                        f"{abc['depletion']:.0%}",
-                    ]
-                )
-        header = ["Year", "OFL: median [95%]", "ABC", "Chance of overfishing", "Biomass over unfished"]
+                body.append([str(year), *[""] * len(limits), f"{number(first['estimate'])} (assumed)", "", ""])
+        header = ["Year", "OFL: median [95%]", *limits, "Chance of overfishing", "Biomass over unfished"]
         return Table(f"Catch limits from the assessment, at P* = {self.request.p_star:g}", header, body)
 
 
@@ -83,18 +79,14 @@ def checked_request(
     """It needs no fit, so a command can refuse before fitting."""
     catches: list[Any] = [interim] if np.ndim(interim) == 0 else list(interim)  # type: ignore[arg-type]
     check_whole("years", years, 1, MOST_YEARS)
-
-    def within(value: object, low: float, high: float) -> bool:
-        return isinstance(value, Real) and not isinstance(value, bool) and low <= float(value) <= high
-
-    if not within(p_star, 0.01, 0.5):
+    if not is_within(p_star, 0.01, 0.5):
         raise InputError(f"p_star is the accepted chance of overfishing, from 0.01 to 0.5; not {p_star!r}.")
-    if sigma is not None and not within(sigma, 0, 3):
+    if sigma is not None and not is_within(sigma, 0, 3):
         raise InputError(f"sigma must be a log SD from 0 to 3, not {sigma!r}.")
-    if len(catches) > MOST_YEARS or not all(within(catch, 0, 1e300) for catch in catches):
+    if len(catches) > MOST_YEARS or not all(is_within(catch, 0, 1e300) for catch in catches):
         raise InputError(f"interim_catch must be up to {MOST_YEARS} catches, none negative; not {interim!r}.")
     if not isinstance(ramp, bool):
-        raise InputError("ramp is true or false. Its points are reference_points.depletion_target and depletion_limit.")
+        raise InputError("ramp is true or false. Its points are management.ramp_top and ramp_bottom.")
     if stock.observations.catch is None:
         raise refusal(
             stock,
@@ -102,13 +94,10 @@ def checked_request(
             "`lime-jax measures` for effort and size limits.",
             "data.catch",
         )
-    points = stock.settings.reference_points
-    upper, lower = points.depletion_target or USUAL_RAMP[0], points.depletion_limit or USUAL_RAMP[1]
-    if ramp and lower >= upper:
-        raise refusal(
-            stock, f"the ramp needs reference_points.depletion_limit ({lower:g}) below depletion_target ({upper:g})."
-        )
-    return Request(float(p_star), sigma, (upper, lower) if ramp else None, int(years), [*map(float, catches)])
+    top, bottom = stock.settings.management.ramp_top, stock.settings.management.ramp_bottom
+    if ramp and bottom >= top:
+        raise refusal(stock, f"the ramp needs management.ramp_bottom ({bottom:g}) below ramp_top ({top:g}).")
+    return Request(float(p_star), sigma, (top, bottom) if ramp else None, int(years), [*map(float, catches)])
 
 
 @dataclass(frozen=True)
@@ -166,9 +155,13 @@ def catch_limits(
             ofl, depletion = run_batch(_at_rate, None, (stocks, f), WIDTH)
             lower, median, upper = np.quantile(ofl, [0.025, 0.5, 0.975])
             state = float(np.median(depletion))
-            by_year[year], catch = ofl, acceptable_catch(ofl, state, request)
+            by_year[year], sigma = ofl, request.sigma and grown_sigma(request.sigma, ahead)
             rows.append(_row("ofl", year, estimate=median, se=ofl.std(), lower=lower, upper=upper))
-            rows.append(_row("abc", year, estimate=catch, p_overfishing=(ofl < catch).mean(), depletion=state))
+            catches = {"abc": acceptable_catch(ofl, request.p_star, sigma)}
+            if request.ramp:
+                catches["acl"] = catches["abc"] * ramp_share(state, *request.ramp)
+            for name, catch in catches.items():  # the last is the one that is caught
+                rows.append(_row(name, year, estimate=catch, p_overfishing=(ofl < catch).mean(), depletion=state))
         if ahead < len(shocks) - 2:
             stocks, taken = run_batch(_after_catch, np.asarray(catch), (stocks, shock), WIDTH)
             if (short := (taken < 0.99 * catch).mean()) > 0.05:
@@ -180,16 +173,22 @@ def catch_limits(
     return limits
 
 
-def acceptable_catch(ofl: np.ndarray, depletion: float, request: Request) -> float:
-    """The ramp makes the catch fall in a straight line with biomass, to none at its lower point."""
-    if request.sigma is None:
-        catch = np.quantile(ofl, request.p_star)
-    else:
-        catch = np.median(ofl) * math.exp(request.sigma * NormalDist().inv_cdf(request.p_star))
-    if request.ramp is not None and depletion < request.ramp[0]:
-        upper, lower = request.ramp
-        catch *= upper / depletion * max(depletion - lower, 0) / (upper - lower)
-    return float(catch)
+def grown_sigma(sigma: float, years_since_assessment: int) -> float:
+    """The log SD of the OFL in a later year. It starts to grow in the second year after that of the assessment."""
+    grown = sigma * (1 + SIGMA_GROWTH * max(years_since_assessment - 1, 0))
+    return min(grown, max(sigma, LARGEST_SIGMA))
+
+
+def acceptable_catch(ofl: np.ndarray, p_star: float, sigma: float | None) -> float:
+    """The catch that exceeds the OFL with the chance P*: by its draws, or by a lognormal about their median."""
+    if sigma is None:
+        return float(np.quantile(ofl, p_star))
+    return float(np.median(ofl) * math.exp(sigma * NormalDist().inv_cdf(p_star)))
+
+
+def ramp_share(depletion: float, top: float, bottom: float) -> float:
+    """The ACL as a share of the ABC. Below the top, the catch falls in a straight line to none at the bottom."""
+    return min(top / depletion * max(depletion - bottom, 0) / (top - bottom), 1.0)
 
 
 def _row(name: str, year: int, **numbers: Any) -> Row:
@@ -202,7 +201,8 @@ def _describe(limits: CatchLimits, stock: Stock, notes: list[str], warnings: lis
     source = (
         "that distribution"
         if request.sigma is None
-        else f"a lognormal about its median, with a log SD of {request.sigma:g}"
+        else f"a lognormal about its median, with a log SD of {request.sigma:g} that grows by "
+        f"{SIGMA_GROWTH:.1%} of that a year from {int(stock.years[-1]) + 3} on"
     )
     between = "; ".join(
         f"{number(row['estimate'])} in {row['year']}" for row in limits.rows if row["name"] == "interim_catch"
@@ -217,19 +217,19 @@ def _describe(limits: CatchLimits, stock: Stock, notes: list[str], warnings: lis
             else f"The advice starts in {year}, the year after the data. "
             "If fishing has gone on since, give those catches (--interim-catch)."
         )
-        + " Each later year assumes that the ABCs before it are caught in full.",
+        + " Each later year assumes that the limits before it are caught in full.",
     ]
     notes.append(
         "P* holds only as far as the assessment does. Estimates lean towards the prior, so the OFL of a stock that is "
-        "truly overfished tends to be too high."
+        "truly fished too hard tends to be too high."
     )
     if request.ramp is not None:
         notes.append(
-            f"The ramp cuts the ABC where the median biomass is under {request.ramp[0]:.0%} of its unfished level, "
-            f"to nothing at {request.ramp[1]:.0%}."
+            f"The ACL is the ABC, cut where the median biomass is under {request.ramp[0]:.0%} of its unfished level, "
+            f"to nothing at {request.ramp[1]:.0%} (management.ramp_top and ramp_bottom)."
         )
-    if request.sigma is not None and request.sigma < own_sd:
+    if request.sigma is not None and (sigma := grown_sigma(request.sigma, len(request.interim))) < own_sd:
         warnings.append(
-            f"The log SD of {request.sigma:g} is less than the assessment's own, {own_sd:.2f}, so the chance of "
+            f"The log SD of {sigma:g} is less than the assessment's own, {own_sd:.2f}, so the chance of "
             "overfishing is more than P*."
         )

@@ -4,13 +4,14 @@ import math
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Real
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol, runtime_checkable
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from msgspec.structs import asdict
 
+from lime_jax.assessment.assess import assess
 from lime_jax.assessment.fit import Fit
 from lime_jax.assessment.posterior import Posterior
 from lime_jax.assessment.report.table import KEYS, as_frame
@@ -26,9 +27,10 @@ from lime_jax.assessment.report.wording import (
 from lime_jax.biology.population import equilibrium_recruitment
 from lime_jax.biology.projection import path, years_to_reach
 from lime_jax.data.stock import Stock
+from lime_jax.data.usage import unused_notes
 from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.engine.runtime.programs import call
-from lime_jax.errors import InputError, check_whole
+from lime_jax.errors import InputError, check_whole, is_within
 from lime_jax.models.integrated.equations import IntegratedData
 from lime_jax.models.integrated.future import Fish, Projected, SizeLimits, Today, fish_of, settled
 from lime_jax.reporting.result import Plots, Result
@@ -137,13 +139,7 @@ class _Proposal:
 DRAWS = 1000
 CHANCES = (0.5, 0.75, 0.9)
 MOST_EFFORT = 10.0
-
-
-class _Unset(float):
-    """A default that gives way to the stock file's value, and that reads as itself in a signature."""
-
-
-STOCKS_TARGET = _Unset(0.4)
+PROPOSAL = ("minimum_length", "maximum_length", "effort")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -242,7 +238,7 @@ class Measures(Result):
         return Status(tone, headline, sentences)
 
     def _proposal(self) -> list[Section]:
-        least, most, effort = (self.settings[key] for key in ("minimum_length", "maximum_length", "effort"))
+        least, most, effort = (self.settings[key] for key in PROPOSAL)
         parts = [
             *([f"a minimum length of {least:g}"] if least is not None else []),
             *([f"a maximum length of {most:g}"] if most is not None else []),
@@ -297,9 +293,9 @@ ENDS = {"estimate": 0.5, "lower": 0.025, "upper": 0.975}
 
 
 def measures(
-    result: Fit | Posterior,
-    target: float = STOCKS_TARGET,
-    release_mortality: float = 0.0,
+    result: Fit | Posterior | Stock,
+    target: float | None = None,
+    release_mortality: float | None = None,
     *,
     minimum_length: float | None = None,
     maximum_length: float | None = None,
@@ -308,8 +304,10 @@ def measures(
 ) -> Measures:
     """Find the effort, and the size limit, that would bring a stock to a target SPR. It needs no catch data.
 
+    The release mortality and the proposal are by default those under the stock's `[management]`.
+
     Args:
-        result: From `assess`, or a posterior of `Integrated`.
+        result: From `assess`, or a posterior of `Integrated`; or a stock, which is assessed first.
         target: The SPR to reach. By default, the stock's `reference_points.spr_target`.
         release_mortality: The share of released fish that die.
         minimum_length: A size limit to try, in the unit of the lengths.
@@ -323,6 +321,7 @@ def measures(
     Example:
         >>> print(lj.measures(lj.assess(stock), release_mortality=0.1, minimum_length=40))
     """
+    result = assess(result) if isinstance(result, Stock) else result
     model = getattr(result, "model", None)
     if not isinstance(result, Fit | Posterior) or not isinstance(model, BySize):
         raise InputError("`measures` takes a result of the integrated model, as from assess(stock).")
@@ -334,18 +333,20 @@ def measures(
     found = needed(model, x, settings["target"], settings["release_mortality"])
     efforts, limits = found["f_multiplier"], found["minimum_length"]
     found |= {"p_no_limit_needed": limits == 0, "p_no_limit_enough": np.isinf(limits)}
+    minimum_length, maximum_length, effort = (settings[key] for key in PROPOSAL)
     if (minimum_length, maximum_length, effort) != (None, None, None):
         proposed = SizeLimits(minimum_length or 0.0, maximum_length or np.inf, settings["release_mortality"])
         found |= outcomes(model, x, settings["target"], proposed, 1.0 if effort is None else effort, random)
     by_chance = [
         {"chance": chance, "f_multiplier": _at(efforts, 1 - chance), "minimum_length": _at(limits, chance)}
-        for chance in CHANCES
+        for chance in sorted({*CHANCES, model.stock.settings.management.chance})
     ]
     notes = [
         f"Today is {model.stock.years[-1]}. F is taken to follow effort in proportion, and a limit to be obeyed by "
         "every fleet, with no change in where or how they fish. A limit can only add to the gear's own selection.",
-        f"{release_mortality:.0%} of released fish are taken to die. Yield is the weight landed.",
+        f"{settings['release_mortality']:.0%} of released fish are taken to die. Yield is the weight landed.",
         f"Limits are tried up to Linf, {number(model.longest)}, in the unit of the lengths.",
+        *unused_notes(model.stock, "integrated", "measures"),
     ]
     rows = [_summary(name, values) for name, values in found.items()]
     return Measures(result, int(seed), settings, warnings, notes, rows, by_chance, model, x)
@@ -353,16 +354,16 @@ def measures(
 
 def checked_request(
     model: BySize,
-    target: float,
-    release_mortality: float,
+    target: float | None,
+    release_mortality: float | None,
     minimum_length: float | None,
     maximum_length: float | None,
     effort: float | None,
     seed: int,
 ) -> dict[str, Any]:
-    """It needs no fit, so a command can refuse before fitting."""
+    """The request, completed from the stock file. It needs no fit, so a command can refuse before fitting."""
     check_whole("seed", seed, 0, 2**32 - 1)
-    target = model.stock.settings.reference_points.spr_target if target is STOCKS_TARGET else target
+    in_file = asdict(model.stock.settings.management) | {"target": model.stock.settings.reference_points.spr_target}
     longest = float(model.data.body.classes[-1])
     length = f"a length from 0 to {number(longest)}, in the unit of the data"
     ranges = {
@@ -372,16 +373,16 @@ def checked_request(
         "maximum_length": (maximum_length, 0, longest, length),
         "effort": (effort, 0, MOST_EFFORT, f"a multiple of today's from 0 to {MOST_EFFORT:g}, such as 0.7"),
     }
-    for name, (value, low, high, words) in ranges.items():
-        optional = value is None and name not in ("target", "release_mortality")
-        if not optional and (isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high):
+    request: dict[str, Any] = {}
+    for name, (given, low, high, words) in ranges.items():
+        value = in_file[name] if given is None else given
+        if value is not None and not is_within(value, low, high):
             raise InputError(f"{name} must be {words}; not {value!r}.", key=name)
-    if maximum_length is not None and maximum_length <= (minimum_length or 0):
-        raise InputError(
-            f"maximum_length ({maximum_length:g}) must be above minimum_length ({minimum_length or 0:g}).",
-            key="maximum_length",
-        )
-    return {name: None if value is None else float(value) for name, (value, *_) in ranges.items()}
+        request[name] = None if value is None else float(value)
+    least, most = request["minimum_length"] or 0, request["maximum_length"]
+    if most is not None and most <= least:
+        raise InputError(f"maximum_length ({most:g}) must be above minimum_length ({least:g}).", key="maximum_length")
+    return request
 
 
 def _at(values: np.ndarray, level: float) -> float | None:

@@ -12,18 +12,20 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from lime_jax.assessment.assess import assess
 from lime_jax.assessment.fit import Fit, fixed_notes, rests_on_a_bound
 from lime_jax.assessment.posterior import Posterior
 from lime_jax.assessment.report.estimated import Estimated
 from lime_jax.assessment.report.table import as_frame, rows_of
 from lime_jax.biology.projection import path
-from lime_jax.data.stock import given_settings
+from lime_jax.data.stock import Stock, given_settings
+from lime_jax.data.usage import unused_notes
 from lime_jax.engine.model.definition import problem_of
 from lime_jax.engine.model.parameters import Output
 from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.engine.runtime.batch import Width, run_batch
-from lime_jax.errors import InputError, check_whole
+from lime_jax.errors import InputError, check_whole, is_within
 from lime_jax.models.base import StockModel
 from lime_jax.reporting.plots.view import depletion_levels
 from lime_jax.reporting.result import Plots, Result
@@ -344,7 +346,7 @@ TARGETS = {
 
 
 def project(
-    result: Fit | Posterior,
+    result: Fit | Posterior | Stock,
     scenarios: str | Sequence[str] | None = None,
     *,
     years: int = 30,
@@ -356,7 +358,8 @@ def project(
     """Project a stock forward, with the uncertainty of its parameters and of its future recruitment.
 
     Args:
-        result: A converged fit or posterior of the integrated model, LIME, catch-at-age or the production model.
+        result: A converged fit or posterior of the integrated model, LIME, catch-at-age or the production model;
+            or a stock, which is assessed first.
         scenarios: "current", "ftarget" (the F at the stock's target SPR), "f40", "fmsy", a share of one as in
             "0.75fmsy", "none", "f=0.2" or "catch=500". By default, those that the assessment supports.
         years: How far to project.
@@ -372,6 +375,7 @@ def project(
     Example:
         >>> print(lj.project(fit, ["current", "f40", "none"], years=15))
     """
+    result = assess(result) if isinstance(result, Stock) else result
     model = _projectable(result)
     chosen, target = checked_request(model, scenarios, years, draws, target, sigma, seed)
     warnings, random = list(result.warnings), np.random.default_rng(seed)
@@ -430,7 +434,7 @@ def checked_request(
         ("seed", seed, 0, 2**32 - 1),
     ):
         check_whole(name, value, low, high)
-    if sigma is not None and not (isinstance(sigma, Real) and 0 <= float(sigma) <= 3):
+    if sigma is not None and not is_within(sigma, 0, 3):
         raise InputError(f"sigma must be a log SD from 0 to 3, not {sigma!r}.")
     lacking = model.cannot_project()
     lacking |= {"ftarget": lacking["f40"]} if "f40" in lacking else {}
@@ -470,7 +474,7 @@ def _target(target: str | float | None, lacking: dict[str, str]) -> str | float:
 
 def _projectable(result: Fit | Posterior) -> StockModel:
     if not isinstance(result, Fit | Posterior):
-        raise InputError(f"`project` takes a fit or a posterior, not {type(result).__name__}.")
+        raise InputError(f"`project` takes a stock, a fit or a posterior, not {type(result).__name__}.")
     model = result.model
     if not isinstance(model, StockModel):
         raise InputError("A projection needs a built-in model with its stock, and this result has none.")
@@ -515,6 +519,7 @@ def _notes(result: Fit | Posterior, model: StockModel, sigma: float | None) -> l
         "Each draw is fished at its own current F or reference point, exactly; no error in applying them is included. "
         "Selectivity and biology stay as in the last year.",
         *fixed_notes(model),
+        *unused_notes(model.stock, model.method),
     ]
 
 

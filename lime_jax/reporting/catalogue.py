@@ -57,11 +57,8 @@ BEARS_ON_ANSWER: dict[str, str] = {
     "false>.",
     "data_against_history": "The data go against [[what [history] says|what you entered]], {claim}. Without "
     "[[[history]'s claims|those claims]], SPR would be {spr:.0%}.",
-    "catch_before_fishing_began": "<history.fishing_began> is {fishing_began}, but there is catch in {years:spans}.",
     "dome_set_for_lime": "<lime.selectivity> is for LIME alone. To declare a dome here, set <integrated.selectivity = "
     '"dome">.',
-    "target_set_for_rules": "<rules.spr_target> is for the rules alone. Status is judged by "
-    "<reference_points.spr_target>.",
     "too_few_fish": "There are fewer than {fewest} fish in {years:spans}: too few to rely on.",
     "lbspr_ignores_long_fish": "In {years:spans}, over 1% of the fish are longer than LB-SPR lets any grow "
     "({largest:g}, which is Linf plus {spread} SD), and the fit ignores them. Linf or <cv_length> may be too low.",
@@ -195,9 +192,7 @@ HOUSEKEEPING: dict[str, str] = {
     # Data files
     # Models and assessments
     "prior_unused": "The prior on {names} is not used: this model has no such parameter.",
-    "curve_given_twice": "{curve} is given both by age and by length; age is used.",
     "biomass_without_unit": "Without <weight_a>, spawning biomass has no unit; its ratios are unaffected.",
-    "length_at_age_unused": "<life_history.length_at_age> is not used: this model estimates a growth curve.",
     "defaults_used": "Defaults used: {defaults}.",
     "seasons_pooled": "The lengths were added up over seasons.",
     "zero_catch_holds_f": "Where the catch is zero ({years:spans}), F is held at {f:g}.",
@@ -214,7 +209,6 @@ HOUSEKEEPING: dict[str, str] = {
     "sexes_followed_apart": "The sexes are followed apart. <linf> and k are the females'; [[male_linf and male_k|the "
     "males']] are multiples of them.",
     "early_years_in_blocks": "Before {year}, years are taken in blocks, each with one F and its mean catch.",
-    "life_history_unused": "The integrated model does not use {keys}.",
     "sex_change_spawners": "Females change into males, and SPR counts the mature weight of {counted}[[ "
     "(<integrated.spawners>)|]].",
     "fishery_selects_as_surveys": "There are no lengths from the fishery, so it is taken to select fish as the "
@@ -229,8 +223,6 @@ HOUSEKEEPING: dict[str, str] = {
     "ages_taken_at_length": "The aged fish are taken as ages at each length, which holds however they were chosen by "
     'length.[[ If they are a random sample of the catch, <integrated.ages_sampled = "at_random"> learns more from '
     "them.|]]",
-    "step_set_for_lime": "<lime.steps_per_year> is for LIME alone. This model works in continuous time, and needs no "
-    "step.",
     "default_priors": "Default priors: {priors}.",
     "lengths_pooled_under_one_curve": "The lengths of all fleets and seasons in a year were pooled, under one "
     "selectivity curve.",
@@ -242,7 +234,7 @@ HOUSEKEEPING: dict[str, str] = {
     "years_without_lengths": "Years without lengths are skipped: {years:spans}.",
     "lbspr_knife_edge": "Selectivity rises within one length bin in {years:spans}, so its width was held at its lower "
     "bound.",
-    "length_at_age_supplied": "Length at age is the one supplied, interpolated within years; k and t0 are not used.",
+    "length_at_age_supplied": "Length at age is the one supplied, interpolated within years.",
     "fmsy_at_steepness_one": "At steepness 1, FMSY only maximises yield per recruit. It is no safe target; use F40.",
     "catches_summed": "The lengths have no fleets, so the fleets' catches were summed; a gap in one is a gap in the "
     "sum.",

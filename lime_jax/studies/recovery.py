@@ -12,6 +12,7 @@ import numpy as np
 
 from lime_jax.assessment.fit import Fit
 from lime_jax.assessment.report.table import Row, ordered_outputs, rows_of
+from lime_jax.data.usage import unused_warnings
 from lime_jax.engine.inference.recovery import Refit, Scored, SelfSimulation, too_wide
 from lime_jax.engine.inference.solution import Status
 from lime_jax.engine.model.definition import Model, problem_of
@@ -146,6 +147,8 @@ def self_test(
     result = _summarised(
         f"Self-test of {model.name}", settings, cells, labels, run_jobs(trials, replicates, settings, how)
     )
+    if isinstance(model, StockModel):
+        result.warnings.extend(unused_warnings(model.stock, model.method, model.title))
     fits = [(row, (row["converged"] or 0) * replicates) for row in result._rows]
     wide = [row for row, count in fits if too_wide((row["coverage_50"] or 0) * count, count)]
     if wide:

@@ -111,7 +111,17 @@ def test_beverton_holt_sensitivity_and_peels_follow_its_formula():
 
 def test_the_command_prints_strict_json_and_refuses_a_typo_before_fitting(cli, demo_file):
     status, out, err = cli(
-        "diagnose", demo_file, "--check", "jitter", "--check", "bias-correction", "--starts", 3, "--json"
+        "diagnose",
+        demo_file,
+        "--method",
+        "lime",
+        "--check",
+        "jitter",
+        "--check",
+        "bias-correction",
+        "--starts",
+        3,
+        "--json",
     )
     record = json.loads(out)
     assert status == 0 and "Check 2 of 2" in err and len(record["diagnostics"]["jitter"]) == 3
@@ -119,7 +129,7 @@ def test_the_command_prints_strict_json_and_refuses_a_typo_before_fitting(cli, d
         ("jitter", "pass"),
         ("bias-correction", "pass"),
     ]
-    status, _, err = cli("diagnose", demo_file, "--parameter", "linff")
+    status, _, err = cli("diagnose", demo_file, "--method", "lime", "--parameter", "linff")
     assert status == 2 and "Did you mean 'linf'" in err and "Fitting" not in err
 
 
@@ -137,7 +147,9 @@ def test_a_fit_that_did_not_converge_gets_only_the_checks_that_can_explain_it(de
 
 @pytest.mark.slow
 def test_the_command_runs_every_check_and_sensitivity_equals_changing_the_stock(cli, demo_file, demo_fit, tmp_path):
-    status, out, _ = cli("diagnose", demo_file, "--out", tmp_path, "--replicates", 10, "--starts", 4)
+    status, out, _ = cli(
+        "diagnose", demo_file, "--method", "lime", "--out", tmp_path, "--replicates", 10, "--starts", 4
+    )
     assert status == 0 and out.count("[PASS]") + out.count("[WARNING]") == 8
     assert (tmp_path / "report.html").read_text(encoding="utf-8").count("<img") == 13
     with open(tmp_path / "diagnostics_sensitivity.csv") as file:

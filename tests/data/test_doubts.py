@@ -73,7 +73,6 @@ WARNED = {
     "duplicate samples": (TABLE + "2011,5,6,7\n", MID, "1 duplicate row (row 4)"),
     "duplicate counts": ("year,length,n\n2010,21,5\n2010,23,9\n2010,21,5\n", MID, "duplicate row (row 4)"),
     "duplicate years": ("length,2010,2010\n21,1,2\n23,3,4\n", MID, "duplicate columns"),
-    "fast growth": (FISH, {"life": LIFE | {"k": 0.9, "m": 1.4}}, "lime.steps_per_year"),
     "no length": (FISH + "2010,NA\n2010,\n2010,22\n", {}, "2 fish (rows 202, 203) with no length"),
     "no year": (FISH + ",21\n2010,22\n", {}, "1 fish (row 202) with no year"),
     "zero length": (FISH + "2010,0\n", {}, "1 fish (row 202) with a length of zero"),

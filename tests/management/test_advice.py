@@ -32,7 +32,7 @@ def answers(*rules, **changes):
 
 def test_every_rule_of_the_table():
     # Recently, the mean catch is 70, the index 1.8 and the length 29. The index's mean over all years is 1.9.
-    assert answers() == pytest.approx({
+    assert answers(base="catch") == pytest.approx({
         "status_quo": 100,
         "cpue_slope_5": 70 * (1 + 0.4 * -0.2 / 1.9),
         "cpue_slope_10": 85 * (1 + 0.4 * (-3.5 / 82.5) / 1.9),
@@ -58,7 +58,9 @@ def test_below_their_thresholds_the_target_rules_fall_as_a_square():
 
 @pytest.mark.parametrize(("ratio", "catch"), [(0.959, 90), (0.96, 95), (0.98, 100), (1.05, 100), (1.051, 105)])
 def test_each_step_of_mean_length(ratio, catch):
-    assert answers("length_step", length=LENGTH[:5] + [30 * ratio] * 5) == pytest.approx({"length_step": catch})
+    assert answers("length_step", base="catch", length=LENGTH[:5] + [30 * ratio] * 5) == pytest.approx(
+        {"length_step": catch}
+    )
 
 
 def test_each_indicator_votes_only_beyond_its_sd():
@@ -69,14 +71,21 @@ def test_each_indicator_votes_only_beyond_its_sd():
 
 def test_the_options_of_the_adjusting_rules():
     slope = np.polyfit(range(5), np.log(INDEX[5:]), 1)[0]
-    assert answers("cpue_slope_5", slope="log")["cpue_slope_5"] == pytest.approx(70 * (1 + 0.4 * slope))
-    assert answers("length_step", base="previous_limit")["length_step"] == pytest.approx(57)
-    assert answers("length_step", base="previous_limit", previous_limit=200)["length_step"] == pytest.approx(190)
+    assert answers("cpue_slope_5", slope="log")["cpue_slope_5"] == pytest.approx(60 * (1 + 0.4 * slope))
+    assert answers("length_step")["length_step"] == pytest.approx(57)
+    assert answers("length_step", previous_limit=200)["length_step"] == pytest.approx(190)
+
+
+def test_a_key_that_no_chosen_rule_reads_is_named():
+    said = {
+        rule: " ".join(lj.advise(stock(slope="log"), rule, draws=100).notes) for rule in ("cpue_slope_5", "length_step")
+    }
+    assert "rules.slope" in said["length_step"] and "rules.slope" not in said["cpue_slope_5"]
 
 
 def test_a_gap_is_left_out_of_a_slope_and_said():
     advice = lj.advise(stock(index=[*INDEX[:6], np.nan, *INDEX[7:]]), "cpue_slope_5")
-    assert advice.estimates.estimate[0] == pytest.approx(70 * (1 + 0.4 * -0.2 / (17 / 9)))
+    assert advice.estimates.estimate[0] == pytest.approx(60 * (1 + 0.4 * -0.2 / (17 / 9)))
     assert any("index 2011" in text for text in advice.warnings)
 
 
@@ -85,7 +94,7 @@ def test_the_draws_have_the_error_of_a_mean_and_repeat_by_seed():
     draws = advice.draws["status_quo"]
     assert len(draws) == 10_000 and draws.mean() == pytest.approx(90, rel=0.005)
     assert draws.std() == pytest.approx(0.9 * 0.3 * np.linalg.norm(CATCH[:5]) / 5, rel=0.03)
-    assert advice.estimates.set_index("name").share_of_status_quo["length_step"] == pytest.approx(95 / 90)
+    assert advice.estimates.set_index("name").share_of_status_quo["length_step"] == pytest.approx(57 / 90)
     assert advice.to_dict() == lj.advise(advice.stock, seed=1).to_dict() != lj.advise(advice.stock).to_dict()
 
 
@@ -109,7 +118,7 @@ def test_the_lime_rule_moves_the_catch_towards_its_spr():
     )
     spr = lj.fit(lj.Lime(rich)).solution.estimates["spr"][-1]
     (row,) = lj.advise(rich, "lime_spr").estimates.itertuples()
-    assert row.estimate == pytest.approx(rich.observations.catch.values[-5:].mean() * (1 + 0.5 * (spr / 0.4 - 1)))
+    assert row.estimate == pytest.approx(rich.observations.catch.values[-1].item() * (1 + 0.5 * (spr / 0.4 - 1)))
     assert row.lower < row.estimate < row.upper
 
 

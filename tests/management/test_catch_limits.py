@@ -52,7 +52,9 @@ class ByLoops:
 
 
 def test_the_limits_follow_a_plain_loop(fishery):
-    stock = fishery.model.stock.with_settings({"reference_points": {"spr_target": 0.4, "depletion_limit": 0.05}})
+    stock = fishery.model.stock.with_settings(
+        {"management.ramp_bottom": 0.05, "reference_points.depletion_limit": 0.35}
+    )
     result, random = lj.assess(stock), np.random.default_rng(3)
     advice = lj.advise(result, "status_quo", p_star=0.3, ramp=True, years=2, interim_catch=[70], draws=DRAWS, seed=3)
 
@@ -82,7 +84,8 @@ def test_the_limits_follow_a_plain_loop(fishery):
         assert rows(advice, "ofl").loc[year, ["lower", "estimate", "upper"]].tolist() == pytest.approx(
             np.quantile(ofl, [0.025, 0.5, 0.975]), rel=1e-4
         )
-        assert rows(advice, "abc").estimate[year] == pytest.approx(catch, rel=1e-4)
+        assert rows(advice, "abc").estimate[year] == pytest.approx(np.quantile(ofl, 0.3), rel=1e-4)
+        assert rows(advice, "acl").estimate[year] == pytest.approx(catch, rel=1e-4)
     assert rows(advice, "interim_catch").estimate.to_dict() == {2025: 70}
     assert "70.0 in 2025" in " ".join(advice.notes)
 
@@ -91,9 +94,18 @@ def test_the_abc_is_a_quantile_or_comes_from_a_stated_log_sd(fishery):
     own, stated = (lj.advise(fishery, "status_quo", p_star=0.4, sigma=sd, draws=DRAWS) for sd in (None, 0.1))
     assert rows(own, "abc").p_overfishing.to_dict() == pytest.approx({2025: 0.4, 2026: 0.4, 2027: 0.4})
     assert (rows(stated, "abc").estimate / rows(stated, "ofl").estimate).tolist() == pytest.approx(
-        [np.exp(0.1 * NormalDist().inv_cdf(0.4))] * 3
+        np.exp(np.array([0.1, 0.1, 0.1075]) * NormalDist().inv_cdf(0.4))
     )
     assert any("less than the assessment's own" in text for text in stated.warnings)
+
+
+@pytest.mark.parametrize(
+    ("sigma", "buffers"),  # the Pacific council's, at P* = 0.45, from two years after the assessment on
+    [(0.5, [0.935, 0.930, 0.926, 0.922]), (1.0, [0.874, 0.865, 0.857, 0.849]), (2.0, [0.778] * 4)],
+)
+def test_sigma_grows_with_the_years_since_the_assessment(fishery, sigma, buffers):
+    advice = lj.advise(fishery, "status_quo", p_star=0.45, sigma=sigma, interim_catch=[50, 50], years=4, draws=DRAWS)
+    assert (rows(advice, "abc").estimate / rows(advice, "ofl").estimate).tolist() == pytest.approx(buffers, abs=5e-4)
 
 
 def test_the_command_prints_every_row_of_the_estimates(fishery_file, cli, tmp_path):
@@ -115,7 +127,7 @@ def test_the_command_prints_every_row_of_the_estimates(fishery_file, cli, tmp_pa
         ({}, {"p_star": 40}, "from 0.01 to 0.5"),
         ({}, {"ramp": True}, "Give p_star too"),
         ({}, {"p_star": 0.4, "interim_catch": [-1]}, "none negative"),
-        ({"reference_points.depletion_limit": 0.5}, {"p_star": 0.4, "ramp": True}, "the ramp needs"),
+        ({"management.ramp_bottom": 0.5}, {"p_star": 0.4, "ramp": True}, "the ramp needs"),
     ],
 )
 def test_what_cannot_be_advised_is_refused(fishery_file, changes, options, words):

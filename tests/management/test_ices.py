@@ -56,11 +56,10 @@ def test_values_kept_from_an_earlier_year():
     assert answers(stock(lc=35))["ices_f"] == pytest.approx(2300 / 60 / 42.5)
 
 
-def test_the_fully_selected_length_stands_in_for_lc_only_with_a_warning():
-    for lc, f, warned in ((None, 2300 / 60 / 42.5, True), (25, 33 / 35, False)):
-        advice = lj.advise(stock(lc=lc).with_settings({"mean_length.lc": 35}), RULES, draws=100)
-        assert advice.estimates.set_index("name").estimate["ices_f"] == pytest.approx(f)
-        assert any("rules.lc" in text for text in advice.warnings) == warned
+def test_the_fully_selected_length_is_not_taken_for_lc():
+    advice = lj.advise(stock().with_settings({"mean_length.lc": 35}), RULES, draws=100)
+    assert advice.estimates.set_index("name").estimate["ices_f"] == pytest.approx(33 / 35)
+    assert "mean_length.lc" in advice.notes[-1]
 
 
 def test_advice_is_for_the_year_after_the_assessment():
@@ -98,10 +97,10 @@ def test_an_index_that_ends_early_is_read_from_its_own_end():
     assert any("index of 2019 as the latest" in text for text in advice.warnings)
 
 
-def test_without_a_lightly_fished_year_chr_is_an_upper_limit():
-    advice = lj.advise(stock(light=(), previous_limit=60), "ices_chr", draws=100)
-    assert advice.estimates.estimate[0] == pytest.approx(2.3 * 50 * 0.5)
-    assert any("upper limit" in text for text in advice.warnings)
+def test_without_a_lightly_fished_year_chr_advises_only_where_any_rate_gives_the_same():
+    assert answers(stock(light=()), "ices_chr")["ices_chr"] == pytest.approx(0.7 * 200)
+    advice = lj.advise(stock(light=(), previous_limit=60), draws=100)
+    assert "ices_chr" in advice.skipped and "ices_rfb" in advice.draws
 
 
 def test_a_derived_linf_is_used_and_said():

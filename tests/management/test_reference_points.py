@@ -40,6 +40,15 @@ def test_measures_and_rules_take_the_target_unless_given_another(own, fishery_fi
     assert [json.loads(cli(*command, *more)[1])["target"] for more in ([], ["--target", "0.4"])] == [0.5, 0.4]
 
 
+def test_measures_takes_the_files_release_mortality_and_proposal(fishery, fishery_file, cli):
+    def found(*flags):
+        return json.loads(cli("measures", fishery_file, "--json", *flags)[1])["estimates"]
+
+    in_file = found("--set", "management.release_mortality=0.6", "--set", "management.minimum_length=40")
+    assert in_file == found("--release-mortality", 0.6, "--minimum-length", 40) != found("--minimum-length", 40)
+    assert lj.measures(fishery).to_dict() == lj.measures(fishery.model.stock, release_mortality=0.1).to_dict()
+
+
 def test_a_limit_above_its_target_is_refused(fishery):
     with pytest.raises(lj.InputError, match=r"spr_limit \(0.3\) cannot be above spr_target \(0.25\)"):
         fishery.model.stock.with_settings({"reference_points.spr_target": 0.25})

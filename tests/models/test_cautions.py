@@ -6,6 +6,7 @@ import pytest
 from stocks_by_loops import age_stock, age_tables
 
 import lime_jax as lj
+from lime_jax.assessment.fit import remarks
 from lime_jax.models.plausibility import heavy_fishing, in_years, late_selection
 
 WITH_LIFE_HISTORY = [lj.Lime, lj.Lbspr, lj.BevertonHolt, lj.GedamkeHoenig, lj.CatchAtAge]
@@ -25,14 +26,17 @@ def test_derived_values_are_taken_at_their_medians_with_a_warning(method):
 @pytest.mark.parametrize("method", [*WITH_LIFE_HISTORY, lj.Production])
 def test_inputs_that_a_method_cannot_use_are_named(method):
     plain = SETTINGS | {"life_history.maturity_l50": 58, "life_history.maturity_l95": 72}
-    assert not [x for x in method(age_stock(seed=1).with_settings(plain)).warnings if "lime-jax assess" in x]
+    plain |= {"life_history.sex_change_a50": None, "life_history.sex_change_a95": None}
+    assert not [x for x in remarks(method(age_stock(seed=1).with_settings(plain)))[0] if "lime-jax assess" in x]
     tables = age_tables(1)
     years = tables["catch"]["year"]
     tables["effort"] = pd.DataFrame({"year": years, "effort": np.arange(len(years)) + 10})
     tables["ages"] = pd.DataFrame({"age": [2, 4, 8], "length": [40.0, 60.0, 82.0]})
     more = {"life_history.male": {"linf": 90}, "life_history.fecundity_b": 3.5}
     more["integrated.selectivity_changes"] = [int(years.iloc[5])]
-    (warning,) = [x for x in method(age_stock(tables=tables).with_settings(plain | more)).warnings if "Not used" in x]
+    (warning,) = [
+        x for x in remarks(method(age_stock(tables=tables).with_settings(plain | more)))[0] if "Not used" in x
+    ]
     assert all(key in warning for key in (*more, "data.effort", "data.ages"))
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
+from lime_jax.assessment.assess import assess
 from lime_jax.assessment.diagnostics.findings import SKIPPED, TITLES, WARNING, Finding, summary_tables, verdicts_of
 from lime_jax.assessment.diagnostics.profile import axes_for, profiles
 from lime_jax.assessment.diagnostics.random_effects import bias_correction, laplace_check
@@ -17,6 +18,7 @@ from lime_jax.assessment.diagnostics.self_test import self_test
 from lime_jax.assessment.diagnostics.subject import Subject
 from lime_jax.assessment.fit import Fit
 from lime_jax.assessment.report.table import Row
+from lime_jax.data.stock import Stock
 from lime_jax.errors import InputError, check_whole, suggestion
 from lime_jax.progress import Progress
 from lime_jax.reporting.folder import Files
@@ -145,7 +147,7 @@ LIMITS = {
 
 
 def diagnose(
-    fit: Fit,
+    fit: Fit | Stock,
     checks: str | Sequence[str] | None = None,
     *,
     parameters: str | Sequence[str] | None = None,
@@ -159,7 +161,7 @@ def diagnose(
     """Run checks on a fit, and give a verdict on each.
 
     Args:
-        fit: A fit, with its model.
+        fit: A fit, with its model; or a stock, which is assessed first.
         checks: Any of "residuals", "jitter", "retrospective", "profile", "sensitivity", "self-test", "laplace" and
             "bias-correction". By default, all.
         parameters: What to profile, estimated or held, as in "m" or "f[2015]". By default, the model's own choice.
@@ -176,8 +178,10 @@ def diagnose(
     Example:
         >>> print(lj.diagnose(fit, ["retrospective", "profile"], parameters="m", peels=2))
     """
+    if isinstance(fit, Stock):
+        fit = assess(fit, progress=progress)
     if not isinstance(fit, Fit):
-        raise InputError(f"`diagnose` takes a fit, as from lj.fit(model), not {type(fit).__name__}.")
+        raise InputError(f"`diagnose` takes a stock, or a fit as from lj.fit(model), not {type(fit).__name__}.")
     if fit.model is None:
         raise InputError("This fit was loaded without its model, which the checks need. Fit the model again.")
     sizes = {"peels": peels, "starts": starts, "replicates": replicates, "simulations": simulations}

@@ -52,7 +52,7 @@ def model_from(record: dict[str, Any] | None, source: str, components: Sequence[
     kind: Any = model_class(record["method"])
     if record.get("version", 1) > kind.version:
         raise InputError(f"version {record['version']} of {kind.title} needs a newer lime-jax than {__version__}.")
-    model = kind.restored(stock_from(record["stock"], source), record.get("choices"), components)
+    model = kind.restored(stock_from(record["stock"], source, record["method"]), record.get("choices"), components)
     known = {key: prior for key, prior in record["priors"].items() if set(key.split(",")) <= model.parameters.keys()}
     if known:
         from lime_jax.engine.model.priors import from_record

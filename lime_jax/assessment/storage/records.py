@@ -52,10 +52,31 @@ def decode(record: Any) -> Any:
 
 
 def stock_record(stock: Stock) -> dict[str, Any]:
-    return {"settings": given_settings(stock), "observations": encode(stock.observations)}
+    return {"version": SETTINGS_VERSION, "settings": given_settings(stock), "observations": encode(stock.observations)}
 
 
-def stock_from(record: dict[str, Any], source: str) -> Stock:
+def stock_from(record: dict[str, Any], source: str, method: str | None = None) -> Stock:
+    """The stored stock, whose settings mean to `method` what they meant when it was fitted."""
     seen = decode(record["observations"])
     parts = {name: kind(**seen[name]) for name, kind in _PARTS.items() if seen.get(name) is not None}
-    return assemble(record["settings"], Observations(**(seen | parts)), source)
+    observations, settings = Observations(**(seen | parts)), record["settings"]
+    for migrate in SETTINGS_MIGRATIONS[record.get("version", 1) - 1 :]:
+        settings = migrate(settings, observations, method)
+    return assemble(settings, observations, source)
+
+
+def _with_defaults_of_version_1(settings: dict[str, Any], seen: Observations, method: str | None) -> dict[str, Any]:
+    """A stock stores only what was given, so a default that has since changed must be written out."""
+    former: dict[str, Any] = {}
+    if method == "lime" and seen.lengths is not None:
+        former = {"lime": {"steps_per_year": seen.lengths.counts.shape[1]}}
+    elif method == "production":
+        former = {"production": {"process_error": False}}
+    elif method == "catch-at-age" and (lengths := settings["life_history"].get("length_at_age")):
+        former = {"life_history": {"max_age": len(lengths) - 1}}
+    return settings | {name: table | settings.get(name, {}) for name, table in former.items()}
+
+
+# Each step takes stored settings to the next version. Add one before a key goes, or changes its meaning or its default.
+SETTINGS_MIGRATIONS = (_with_defaults_of_version_1,)
+SETTINGS_VERSION = len(SETTINGS_MIGRATIONS) + 1

@@ -13,6 +13,7 @@ from lime_jax.cli.shared import (
     PATH,
     dask_options,
     finish,
+    fitted,
     folder_option,
     json_option,
     method_option,
@@ -46,7 +47,7 @@ def assess(**options: Any) -> None:
 
 @stocks_argument
 @by_option
-@method_option
+@method_option("lime")
 @usual_options
 @dask_options
 def fit(**options: Any) -> None:
@@ -115,7 +116,7 @@ def demo(out: Path, as_json: bool, assignments: Sequence[str], seed: int) -> Non
 
 
 @stock_argument
-@method_option
+@method_option("lime")
 @option(
     "--sampler",
     type=Choice(["joint", "laplace", "both"]),
@@ -148,7 +149,7 @@ CHECKS = "residuals, jitter, retrospective, profile, sensitivity, self-test, lap
 
 
 @stock_argument
-@method_option
+@method_option("integrated")
 @option("--check", "checks", multiple=True, metavar="NAME", help=f"Only this one: {CHECKS}. Repeat for more.")
 @option("--parameter", "parameters", multiple=True, metavar="NAME", help="Profile this one. Repeat for more.")
 @option("--peels", default=5, help="Years that the retrospective removes.")
@@ -167,21 +168,20 @@ def diagnose(
     seed: int,
     **sizes: Any,
 ) -> None:
-    """Fit a stock, check the fit in eight ways, and give a verdict on each."""
+    """Assess a stock, check the fit in eight ways, and give a verdict on each."""
     from lime_jax.models.registry import model_class
 
     model = model_class(method)(stock_at(stock, assignments))
 
     from lime_jax.assessment.diagnostics import checks as checking
     from lime_jax.assessment.diagnostics.profile import axes_for
-    from lime_jax.assessment.fit import fit_model
 
     # Refuse a mistyped request now, rather than after the fit.
     checking.checked_request(checks or None, parameters or None, sizes)
     axes_for(model, parameters or None)
 
     say(f"Fitting {model.title}")
-    fit = fit_model(model, seed=seed)
+    fit = fitted(model, seed, once=False)
     result = checking.diagnose(fit, checks or None, parameters=parameters or None, seed=seed, **sizes)
     finish(result, as_json, out, None if fit.converged else fit.message)
 

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from click import argument, get_current_context, option
-from click.core import ParameterSource
+from click import argument, option
 
 from lime_jax.cli.shared import (
     NOT_CONVERGED,
     PATH,
     finish,
+    fitted,
     replicate_options,
     say,
     stock_argument,
@@ -28,7 +28,7 @@ rule_option = option(
 
 
 @source_argument
-@option("--method", help="lime (the default), integrated, catch-at-age or production.")
+@option("--method", help="integrated (the default, as in assess), lime, catch-at-age or production.")
 @option("--scenario", "scenarios", multiple=True, help=SCENARIOS)
 @option("--years", default=30, help="Years to project.")
 @option("--draws", default=1000, help="Futures to simulate.")
@@ -54,7 +54,6 @@ def project(
 
     STOCK is a stock file, or a saved fit.json or posterior.nc.
     """
-    from lime_jax.assessment.fit import fit_model
     from lime_jax.management import projections as projecting
     from lime_jax.models.registry import model_class
     from lime_jax.saved import load
@@ -64,12 +63,12 @@ def project(
             raise InputError("--method, --set and --sample are for a stock file, not for a saved result.")
         result = load(source)
     else:
-        model = model_class(method or "lime")(stock_at(source, assignments))
+        model = model_class(method or "integrated")(stock_at(source, assignments))
         projecting.checked_request(model, scenarios or None, years, draws, target, sigma, seed)
         say(f"{'Sampling' if sample else 'Fitting'} {model.title}")
         if sample:
             from lime_jax.assessment import sample as sampling
-        result = sampling.sample(model, seed=seed) if sample else fit_model(model, seed=seed, once=True)
+        result = sampling.sample(model, seed=seed) if sample else fitted(model, seed)
     if not getattr(result, "converged", True):
         say(f"NOT CONVERGED, so nothing was projected. {result.message}")
         sys.exit(NOT_CONVERGED)
@@ -80,16 +79,16 @@ def project(
 
 
 @source_argument
-@option("--target", default=0.4, help="The SPR to reach, in place of reference_points.spr_target.")
-@option("--release-mortality", default=0.0, help="The share of released fish that die.")
+@option("--target", type=float, help="The SPR to reach, in place of reference_points.spr_target.")
+@option("--release-mortality", type=float, help="The share of released fish that die, in place of the file's or 0.1.")
 @option("--minimum-length", type=float, help="Try this size limit.")
 @option("--maximum-length", type=float, help="Try releasing fish above this length too.")
 @option("--effort", type=float, help="Try this multiple of today's fishing.")
 @usual_options
 def measures(
     source: Path,
-    target: float,
-    release_mortality: float,
+    target: float | None,
+    release_mortality: float | None,
     minimum_length: float | None,
     maximum_length: float | None,
     effort: float | None,
@@ -102,14 +101,10 @@ def measures(
 
     STOCK is a stock file, or a saved fit.json or posterior.nc.
     """
-    from lime_jax.assessment.assess import explained
-    from lime_jax.assessment.fit import fit_model
     from lime_jax.management import measures as advising
     from lime_jax.models.integrated.model import Integrated
     from lime_jax.saved import load
 
-    if get_current_context().get_parameter_source("target") is ParameterSource.DEFAULT:
-        target = advising.STOCKS_TARGET
     if source.suffix.lower() in (".json", ".nc"):
         if assignments:
             raise InputError("--set is for a stock file, not for a saved result.")
@@ -117,7 +112,7 @@ def measures(
     else:
         model = Integrated(stock_at(source, assignments))
         advising.checked_request(model, target, release_mortality, minimum_length, maximum_length, effort, seed)
-        result = explained(fit_model(model))
+        result = fitted(model)
     _converged(result)
     proposal = {"minimum_length": minimum_length, "maximum_length": maximum_length, "effort": effort}
     finish(advising.measures(result, target, release_mortality, **proposal, seed=seed), as_json, out)
@@ -150,8 +145,8 @@ def _converged(result: Any) -> Any:
 @stock_argument
 @rule_option
 @option("--p-star", type=float, help="Add the OFL, and the ABC with this chance of overfishing, such as 0.4.")
-@option("--sigma", type=float, help="Take the ABC from this log SD of the OFL, not from the assessment's own.")
-@option("--ramp", is_flag=True, help="Cut the ABC at low biomass: 40-10, or the stock file's depletion points.")
+@option("--sigma", type=float, help="Take the ABC from this log SD of the OFL, which grows with the years.")
+@option("--ramp", is_flag=True, help="Add the ACL: the ABC, cut at low biomass by the 40-10 rule or the file's.")
 @option("--years", default=3, help="Years that get an OFL and an ABC.")
 @option("--interim-catch", type=float, multiple=True, help="A year's catch since the data. Repeat for each year.")
 @option("--tested", type=PATH, help="Apply the rules as `mse` tested them: its --out folder or evaluation.npz.")

@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from lime_jax.data.settings import RuleOptions
+from lime_jax.data.usage import OWN_RULE
 from lime_jax.errors import InputError, suggestion
 from lime_jax.management.rules.catch_rules import RULES
 from lime_jax.management.rules.effort_rules import stepped
@@ -37,6 +38,11 @@ def chosen_rules(rules: Rules, known: Collection[str]) -> Chosen:
     if not rules:
         raise InputError("No rule was chosen.")
     return {str(name): rule for name, rule in rules.items()}
+
+
+def readers_of(rules: Chosen) -> list[str]:
+    """The rules by the names under which `data.usage` knows the keys that they read."""
+    return [rule if isinstance(rule, str) else OWN_RULE for rule in rules.values()]
 
 
 def rule_in_file(text: str) -> str | OwnRule:

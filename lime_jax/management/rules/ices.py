@@ -45,7 +45,7 @@ def trend(history: History) -> np.ndarray:
     return mean(index[..., -2:]) / mean(index[..., -5:-2])
 
 
-def pressure(history: History) -> np.ndarray:
+def length_ratio(history: History) -> np.ndarray:
     return up_to_latest(history.length_ratio)[..., -1]
 
 
@@ -67,7 +67,7 @@ def unlimited(rule: str, history: History) -> np.ndarray:
     if rule == "ices_chr":
         return up_to_latest(history.index)[..., -1] * history.harvest_rate * safeguard(history) * 0.5
     adjusted = last_advice(history) * trend(history) * safeguard(history)
-    return adjusted * (0.5 if rule == "ices_rb" else pressure(history) * rfb_multiplier(history.k))
+    return adjusted * (0.5 if rule == "ices_rb" else length_ratio(history) * rfb_multiplier(history.k))
 
 
 def advice(history: History, options: RuleOptions, rule: str) -> np.ndarray:
@@ -76,4 +76,4 @@ def advice(history: History, options: RuleOptions, rule: str) -> np.ndarray:
     return np.where(safeguard(history) < 1, catch, np.clip(catch, LEAST_CHANGE * last, MOST_CHANGE * last))
 
 
-PARTS = {"ices_r": trend, "ices_f": pressure, "ices_b": safeguard}
+PARTS = {"ices_r": trend, "ices_f": length_ratio, "ices_b": safeguard}

@@ -21,11 +21,9 @@ def advice_year(history: History) -> int:
 
 
 def _lc_key(stock: Stock) -> str:
-    """A file of mean lengths fixes its own Lc. Stock files may also keep ICES's Lc in `mean_length.lc`."""
-    settings, seen = stock.settings, stock.observations
-    only_means = seen.lengths is None and seen.mean_lengths is not None
-    in_its_place = settings.mean_length.lc is not None and (settings.rules.lc is None or only_means)
-    return "mean_length.lc" if in_its_place else "rules.lc"
+    """Where the data are only mean lengths, Lc is the length from which those means were taken."""
+    of_the_means = stock.observations.lengths is None and stock.settings.mean_length.lc is not None
+    return "mean_length.lc" if of_the_means else "rules.lc"
 
 
 def lc_of(stock: Stock) -> float:
@@ -81,11 +79,19 @@ def lacks(rule: str, stock: Stock, history: History, gaps: list[str]) -> list[st
         missing += (unusable := _lacks_for_lengths(stock))
         if rule == "ices_rfb" and not unusable and not np.isfinite(history.length_ratio[-1 - MOST_LAG :]).any():
             missing.append(f"fish of at least {_lc_key(stock)} in one of {recent}")
-        if rule == "ices_chr" and not missing and np.isnan(history.harvest_rate):
-            missing.append("rules.harvest_rate, or a year with a catch, an index and lengths")
+        if rule == "ices_chr" and not missing and not _settles_chr(history):
+            missing.append("rules.harvest_rate, or a year with a catch and an index in which mean length reached LF=M")
     if rule == "ices_rfb" and history.k >= ices.MEDIUM_K:
         missing.append(f"life_history.k below {ices.MEDIUM_K}, as it is unsafe for faster growth")
     return missing
+
+
+def _settles_chr(history: History) -> bool:
+    """Whether the data give a harvest rate, or a ceiling on it so low that the stability clause decides."""
+    if ices.harvest_rate(history.catch, history.index, history.length_ratio)[1].any():
+        return True
+    floor = ices.LEAST_CHANGE * ices.last_advice(history)
+    return bool(ices.safeguard(history) == 1 and ices.unlimited("ices_chr", history) <= floor)
 
 
 def _lacks_for_lengths(stock: Stock) -> list[str]:
@@ -151,12 +157,7 @@ def describe(rules: Collection[str], stock: Stock, history: History, notes: list
 def _describe_lengths(stock: Stock, notes: list[str], warnings: list[str]) -> None:
     life, lc = stock.settings.life_history, lc_of(stock)
     source, own = _lc_key(stock), stock.settings.rules.lc
-    if source == "mean_length.lc" and stock.observations.lengths is not None:
-        warnings.append(
-            f"ICES's rules took mean_length.lc ({lc:g}) as the length at first capture. That key is the smallest fully "
-            "selected length, which is usually longer. Give ICES's length as rules.lc."
-        )
-    elif source == "mean_length.lc" and own not in (None, lc):
+    if source == "mean_length.lc" and own not in (None, lc):
         warnings.append(f"rules.lc ({own:g}) was not used: the mean lengths are of the fish from mean_length.lc up.")
     elif source == "rules.lc" and own is None:
         source = (
@@ -187,8 +188,7 @@ def _describe_chr(stock: Stock, history: History, notes: list[str], warnings: li
             "years in rules.harvest_rate."
         )
     else:
-        warnings.append(
-            "Mean length reached LF=M in no year with a catch and an index, so ICES's guidelines give ices_chr no "
-            f"harvest rate. The lowest of the years with lengths was used ({history.harvest_rate:.6g}), which is still "
-            "too high: read ices_chr as an upper limit, or set rules.harvest_rate."
+        notes.append(
+            f"Mean length never reached LF=M, so the harvest rate of ices_chr is below {history.harvest_rate:.6g}, "
+            "the lowest of those years. Any such rate gives the largest cut that the stability clause allows."
         )

@@ -5,6 +5,7 @@ import itertools
 import jax
 import jax.numpy as jnp
 import numpy as np
+from msgspec.structs import replace
 
 from lime_jax.biology.growth import midpoints
 from lime_jax.data.lengths.records import quantile
@@ -16,7 +17,6 @@ from lime_jax.data.stock import (
     given_settings,
     refusal,
     required,
-    unused_warnings,
     with_medians,
 )
 from lime_jax.engine.model.parameters import Parameter
@@ -39,11 +39,14 @@ def with_derived(stock: Stock, warnings: list[str]) -> Stock:
     """The stock with the medians of what this model does not estimate, and needs."""
     given = stock.settings.life_history
     keys = ["m", *(() if given.maturity_a50 or given.maturity_a95 else ("maturity_l50", "maturity_l95"))]
-    warnings += [*exact_use_warnings(stock, *keys), *unused_warnings(stock, METHOD)]
-    return with_medians(stock, *keys)
+    warnings += exact_use_warnings(stock, *keys)
+    # This model estimates a growth curve, so a supplied one must not set its oldest age either.
+    filled = with_medians(stock, *keys)
+    filled.settings = replace(filled.settings, life_history=replace(filled.settings.life_history, length_at_age=None))
+    return filled
 
 
-def life_history(stock: Stock, notes: list[str], warnings: list[str]) -> dict[str, float]:
+def life_history(stock: Stock, notes: list[str]) -> dict[str, float]:
     """Growth and steepness only start the search."""
     given, lengths = stock.settings.life_history, stock.observations.lengths
     if lengths is None:
@@ -54,14 +57,10 @@ def life_history(stock: Stock, notes: list[str], warnings: list[str]) -> dict[st
         if named or curve == "maturity":
             unit = named[0] if named else "l"
             life |= required(stock, METHOD, "life_history", f"{curve}_{unit}50", f"{curve}_{unit}95")
-        if len(named) > 1:
-            notes.append(Message("curve_given_twice", curve=curve))
     if required(stock, METHOD, "data", "catch_unit")["catch_unit"] == "weight":
         required(stock, f"{METHOD} with catch in weight", "life_history", "weight_a")
     elif given.weight_a is None:
         notes.append(Message("biomass_without_unit"))
-    if given.length_at_age is not None:
-        warnings.append(Message("length_at_age_unused"))
     own_steepness = "steepness" in given_settings(stock).get("life_history", {})
     life |= {
         "linf": given.linf or quantile(lengths.measured[:, 1], lengths.measured[:, 2], 0.995),

@@ -62,7 +62,7 @@ class CatchAtAge(StockModel):
         self.stock, self.warnings = stock, []
         self.notes = [Message("no_recruitment_deviations")]
         stock = inputs.with_derived(stock, self.warnings)
-        life = inputs.life_history(stock, self.notes, self.warnings)
+        life = inputs.life_history(stock, self.notes)
         self._annual = series = annual(stock, inputs.METHOD, FEWEST_YEARS, self.notes, self.warnings)
         data = inputs.arrays(stock, series, life["linf"], self.notes, self.warnings)
         declared = chosen(stock, "catch_at_age", inputs.parameters(stock, life, data), lambda p: start(p, data))

@@ -164,11 +164,6 @@ def _life_history(
     notes += [one.sentence for one in derived.values()]
     if "linf" in derived and derived["linf"].origin == "longest_fish" and not dated:
         warnings.append(Message("linf_from_longest_fish"))
-    unused = ["length_at_age", "max_age", *["maturity_a50"] * (not _by_age(stock))]
-    if listed := [key for key in unused if getattr(given, key) is not None]:
-        warnings.append(
-            Message("life_history_unused", keys=[Message("setting", key=f"life_history.{key}") for key in listed])
-        )
     if defaults := defaults_used(stock, "life_history", "t0", *{"weight_b"} - derived.keys(), "cv_length"):
         notes.append(Message("defaults_used", defaults=defaults))
     if given.sex_change_l50 or given.sex_change_a50:

@@ -99,12 +99,6 @@ def _history(stock: Stock, prepared: Prepared, problem: Problem) -> list[str]:
             for words, surprise in zip(claims, surprises, strict=True)
             if surprise > 2
         ]
-    if known.fishing_began is not None:
-        seen, early = stock.observations, stock.years < known.fishing_began - known.fishing_began_doubt
-        if seen.catch is not None and (fished := early & (np.nansum(seen.catch.values, axis=(1, 2)) > 0)).any():
-            found.append(
-                Message("catch_before_fishing_began", fishing_began=known.fishing_began, years=stock.years[fished])
-            )
     return found
 
 
@@ -127,11 +121,6 @@ def misplaced_settings(stock: Stock) -> list[str]:
         and not stock.settings.integrated.selectivity
     ):
         found.append(Message("dome_set_for_lime"))
-    if set(given.get("lime", ())) == {"steps_per_year"}:
-        found.append(Message("step_set_for_lime"))
-    target = stock.settings.reference_points.spr_target
-    if set(given.get("rules", ())) == {"spr_target"} and stock.settings.rules.spr_target != target:
-        found.append(Message("target_set_for_rules"))
     return found
 
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from lime_jax.biology.growth import midpoints
 from lime_jax.data.observations import padded
-from lime_jax.data.stock import Stock, defaults_used, exact_use_warnings, refusal, required, unused_warnings
+from lime_jax.data.stock import Stock, defaults_used, exact_use_warnings, refusal, required
 from lime_jax.engine.inference.solution import Solution
 from lime_jax.engine.model.parameters import Output, Parameter
 from lime_jax.engine.model.problem import Problem
@@ -162,7 +162,7 @@ def _prepare(stock: Stock, notes: list[str], warnings: list[str]) -> tuple[dict[
     if lengths is None:
         raise refusal(stock, Message("needs_lengths", method="LB-SPR"))
     life = required(stock, "LB-SPR", "life_history", "linf", "k", "m", "maturity_l50", "maturity_l95")
-    warnings += [*exact_use_warnings(stock), *unused_warnings(stock, "LB-SPR")]
+    warnings += exact_use_warnings(stock)
     cv = life["cv_length"] = stock.settings.life_history.cv_length
     if cv * SPREAD >= 1:
         raise refusal(stock, Message("lbspr_cv_too_high", most=1 / SPREAD, cv=cv))

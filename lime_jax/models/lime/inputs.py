@@ -13,7 +13,6 @@ from lime_jax.data.stock import (
     exact_use_warnings,
     refusal,
     required,
-    unused_warnings,
     with_medians,
 )
 from lime_jax.engine.model.choices import as_chosen, by_label
@@ -53,7 +52,7 @@ def prepare(stock: Stock, free: Collection[str] = (), largest_linf: float = 0.0)
         raise refusal(stock, Message("steps_not_multiple_of_seasons", steps=steps, seasons=seasons))
     needed = (*(() if settings.life_history.length_at_age else ("linf", "k")), "m", "maturity_l50", "maturity_l95")
     notes: list[str] = [Message("intervals_take_model_as_exact", method="LIME")]
-    warnings = [*exact_use_warnings(stock, *needed), *unused_warnings(stock, "LIME")]
+    warnings = exact_use_warnings(stock, *needed)
     stock = with_medians(stock, *needed)
     life = _life_history(stock, needed, steps, notes)
     edges, counts = padded(seen.lengths, 1.3 * max(life["linf"], largest_linf))

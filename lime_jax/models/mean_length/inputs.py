@@ -14,7 +14,6 @@ from lime_jax.data.stock import (
     exact_use_warnings,
     refusal,
     required,
-    unused_warnings,
     with_medians,
 )
 from lime_jax.engine.model.parameters import Parameter
@@ -48,7 +47,7 @@ def prepare(stock: Stock, title: str, by_year: bool) -> Prepared:
     if seen.mean_lengths is None and seen.lengths is None:
         raise refusal(stock, Message("needs_lengths_or_means", method=title))
     life = _life_history(with_medians(stock, *DERIVABLE), title, notes)
-    warnings += [*exact_use_warnings(stock, *life), *unused_warnings(stock, title)]
+    warnings += exact_use_warnings(stock, *life)
     lengths = seen.lengths if seen.mean_lengths is None else None
     if lengths is not None:
         lc = _cutoff(lengths, lc, warnings)

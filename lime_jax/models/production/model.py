@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lime_jax.data.stock import Stock, defaults_used, unused_warnings
+from lime_jax.data.stock import Stock, defaults_used
 from lime_jax.engine.inference.solution import Solution
 from lime_jax.engine.model.parameters import Output, Parameter
 from lime_jax.engine.model.problem import Problem
@@ -55,7 +55,7 @@ class Production(StockModel):
     outlook = staticmethod(equations.outlook)
 
     def __init__(self, stock: Stock) -> None:
-        self.stock, self.notes, self.warnings = stock, [], unused_warnings(stock, "the production model")
+        self.stock, self.notes, self.warnings = stock, [], []
         self._annual = series = annual(stock, "the production model", FEWEST_YEARS, self.notes, self.warnings)
         options = stock.settings.production
         balanced = options.process_error and "sigma_process" not in options.fix

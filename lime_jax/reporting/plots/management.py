@@ -99,10 +99,12 @@ def distributions(title: str, rows: list[Row], by_rule: Mapping[str, np.ndarray]
 def overfishing_limit(title: str, rows: list[Row], draws: Mapping[int, np.ndarray]) -> Figure:
     figure, axes = panels(size=(WIDTH, 3.4))
     panel, (year, ofl) = axes[0, 0], next(iter(draws.items()))
-    median, abc = (row["estimate"] for row in rows if row["year"] == year)
+    median, abc, *acl = (row["estimate"] for row in rows if row["year"] == year)
     panel.hist(ofl, np.linspace(0, np.quantile(ofl, 0.98), 50), color=BLUE, alpha=0.4, label="OFL in each draw")
     panel.axvline(median, label="Median OFL", **TARGET)
     panel.axvline(abc, color=VERMILION, lw=2, label="ABC")
+    for limit in acl:
+        panel.axvline(limit, color=ORANGE, lw=2, ls="--", label="ACL")
     panel.set(xlim=(0, None), xlabel="Catch (unit of the data)", ylabel="Draws")
     legend(figure)
     figure.suptitle(f"{short(title, 40)}: overfishing limit for {year}", fontsize=11)
