@@ -12,6 +12,7 @@ class InputError(ValueError):
         key: The dotted setting that settles it, such as "data.columns.count"; None if there is none.
         choices: The likely values of that setting.
         reason: The message without the name of the file.
+        message: The message itself. One from the catalogue has its `code` and `fields`.
 
     Example:
         >>> try:
@@ -25,6 +26,7 @@ class InputError(ValueError):
     ) -> None:
         super().__init__(*args)
         self.key, self.choices = key, tuple(choices)
+        self.message = args[0] if args and isinstance(args[0], str) else str(self)
         self.reason = str(self) if reason is None else reason
 
 

@@ -14,6 +14,7 @@ from lime_jax.data.tables.names import is_share, words
 from lime_jax.data.tables.selection import open_table
 from lime_jax.data.tables.table import Table
 from lime_jax.data.tables.totals import warn_of_joint_rows
+from lime_jax.reporting.messages import Message
 
 OLDEST = 250
 _KEY = "data.missing_codes.age"
@@ -45,14 +46,18 @@ def read_aged_fish(source: Any, reading: Reading) -> AgedFish:
         raise table.error("no row has both an age and a length.")
     if (lost := ~usable & (count != 0)).any():
         rows = np.unique(table.rows[row[lost]])
-        table.warn(f"left out {amount(len(rows), 'row')} with no age, length or count ({row_list(rows)}).")
+        table.warn(Message("aged_rows_incomplete", count=amount(len(rows), "row"), rows=row_list(rows)))
     _warn_of_strays(table, row[usable], age[usable], length[usable])
     if (absurd := usable & (length > (limit := _longest_believable(length[usable], count[usable])))).any():
         usable &= ~absurd
         table.warn(
-            f"left out {amount(count[absurd].sum(), 'fish')} ({row_list(np.unique(table.rows[row[absurd]]))}) with "
-            f"lengths of {listed(f'{x:g}' for x in np.unique(length[absurd]))}, as the next longest is {limit:g}. They "
-            "seem to be mistyped, or codes for no length."
+            Message(
+                "aged_lengths_mistyped",
+                fish=amount(count[absurd].sum(), "fish"),
+                rows=row_list(np.unique(table.rows[row[absurd]])),
+                length=listed(f"{x:g}" for x in np.unique(length[absurd])),
+                limit=limit,
+            )
         )
     warn_of_joint_rows(table, row[usable])
     table.report_columns()
@@ -84,10 +89,17 @@ def _codes(table: Table, row: np.ndarray, age: np.ndarray, length: np.ndarray, c
         if why:
             found.append(code)
             table.warn(
-                f"left out {amount(fish, 'fish')} of age {code:g} ({row_list(np.unique(table.rows[row[own]]))}), as "
-                f"that seems to be a code for no age: {why}. "
-                f'{_KEY} confirms it, or is "" if the age is real.', _KEY, (f"{code:g}", ""),
-            )  # fmt: skip
+                Message(
+                    "age_seems_a_code",
+                    fish=amount(fish, "fish"),
+                    code=code,
+                    rows=row_list(np.unique(table.rows[row[own]])),
+                    why=why,
+                    key=_KEY,
+                ),
+                _KEY,
+                (f"{code:g}", ""),
+            )
     return found
 
 
@@ -115,10 +127,16 @@ def _warn_of_strays(table: Table, row: np.ndarray, age: np.ndarray, length: np.n
     if len(gaps) and len(ages) > 3 and table.declared_codes("age") is None:
         old = age > ages[gaps[-1]]
         table.warn(
-            f"the age of {ages[gaps[-1] + 1]:g} ({row_list(np.unique(table.rows[row[old]]))}) is far above the next, "
-            f"{ages[gaps[-1]]:g}, and was used. If it is mistyped or a code, correct it or list it in {_KEY}.",
-            _KEY, (f"{ages[gaps[-1] + 1]:g}", ""),
-        )  # fmt: skip
+            Message(
+                "age_far_above_next",
+                age=ages[gaps[-1] + 1],
+                rows=row_list(np.unique(table.rows[row[old]])),
+                next_age=ages[gaps[-1]],
+                key=_KEY,
+            ),
+            _KEY,
+            (f"{ages[gaps[-1] + 1]:g}", ""),
+        )
     for j in table.candidates("year")[:1]:
         cells = table.columns[j].take(row)
         years = [i for i in range(min(len(cells.values), 200)) if (cells.codes == i).sum() >= 5]
@@ -126,7 +144,7 @@ def _warn_of_strays(table: Table, row: np.ndarray, age: np.ndarray, length: np.n
             large = np.array([np.quantile(values[cells.codes == i], 0.9) for i in years])
             usual = np.sort(large)[len(large) // 2] if years else 1
             if odd := [cells.values[i] for i, x in zip(years, large, strict=True) if not 1 / ratio < x / usual < ratio]:
-                table.warn(f"the {name} of the aged fish of {listed(odd)} are far from the others'. Check their unit.")
+                table.warn(Message("aged_fish_far_from_others", name=name, odd=listed(odd)))
 
 
 def _ages(table: Table) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -138,7 +156,7 @@ def _ages(table: Table) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         counts = np.nan_to_num(np.column_stack([table.numbers(j, "count") for j in ages]))
         if (counts % 1).any():
             raise table.error("this age-length key holds proportions. Give the numbers of fish that were aged.")
-        table.note("an age-length key, with the ages along the top. Each length was taken as it is written.")
+        table.note(Message("age_length_key"))
         row, place = np.nonzero(counts)
         return row, np.array(list(ages.values()))[place], counts[row, place]
     column = table.find("age")
@@ -146,7 +164,7 @@ def _ages(table: Table) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         raise table.not_found("age", "ages")
     in_a_year = next((_IN_A_YEAR[word] for word in words(table.headers[column]) if word in _IN_A_YEAR), 1)
     if in_a_year > 1:
-        table.note(f"{table.title(column)} was divided by {in_a_year:g} to give years.")
+        table.note(Message("ages_divided", column=table.title(column), in_a_year=in_a_year))
     count = table.find("count", [j for j in table.candidates("count") if not table.is_numbering(j)])
     if count is not None and is_share(table.headers[count]):
         raise table.error("these are proportions. Give the numbers of fish that were aged.", column=count)

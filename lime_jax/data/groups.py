@@ -15,6 +15,7 @@ from lime_jax.data.tables.selection import chosen_rows, where_column
 from lime_jax.data.tables.sources import File
 from lime_jax.data.tables.table import Table
 from lime_jax.errors import InputError
+from lime_jax.reporting.messages import Message
 
 MOST_GROUPS, FEWEST_FISH = 500, 50
 _OF_ONE_SPECIES = ("linf", "k", "m", "max_observed_age", "max_observed_length", "maturity_l50", "maturity_a50")
@@ -34,7 +35,7 @@ def groups_in(given: dict[str, Any], source: str, folder: Path, column: str) -> 
     """For each value of the column, its stock or the reason why there is none; and warnings about the whole file."""
     data = validate(given, source).data
     if data.lengths is None:
-        raise InputError(f'{source}: there are no lengths to divide. Add lengths = "file.csv" under [data].')
+        raise InputError(Message("no_lengths_to_divide", source=source))
     reading = Reading(data)
     reading.trips = data.trips and File(data.trips, folder)
     table = chosen_rows(File(data.lengths, folder), "lengths", reading)
@@ -46,10 +47,7 @@ def groups_in(given: dict[str, Any], source: str, folder: Path, column: str) -> 
     are_species = strength(table.headers[place], "species") or role_of_values(names) == "species"
     own = [key for key in _OF_ONE_SPECIES if key in given.get("life_history", {})]
     if own and are_species and len(names) > 1:
-        raise InputError(
-            f"{source}: life_history.{own[0]} would be given to every species. Move the life history to a table with "
-            "a row a species, and name that as data.traits."
-        )
+        raise InputError(Message("life_history_of_every_species", source=source, own=own[0]))
     others = {
         kind: _values(chosen_rows(File(name, folder), kind, Reading(data)), column)
         for kind in _OF_ONE_STOCK
@@ -81,6 +79,6 @@ def _stock(
     seen = stock.observations
     if seen.lengths is not None and (fish := seen.lengths.counts.sum()) < FEWEST_FISH:
         return f"It has {amount(fish, 'fish')}; with under {FEWEST_FISH}, the answer would be little but the priors."
-    without = [f"data.{kind} has no row for {quoted([name])}, which is assessed without it." for kind in absent]
+    without = [Message("species_missing_from_file", kind=kind, value=quoted([name])) for kind in absent]
     stock.observations = replace(seen, warnings=(*seen.warnings, *without))
     return stock

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from lime_jax.data.observations import Doubt, Observations
 from lime_jax.data.settings import LifeHistory, Settings
+from lime_jax.reporting.messages import Message
 
 DERIVABLE = ("m", "linf", "k", "maturity_l50", "maturity_l95")
 CENTIMETRES = {"mm": 0.1, "cm": 1.0, "m": 100.0, "in": 2.54}
@@ -74,11 +75,11 @@ def derived_life_history(
             if key in guesses:
                 value, how = guesses[key], f"a guess, which is taken to be as unsure as the {value:.3g} from {how}"
             known[key] = value
-            sentence = f"{key} = {float(f'{value:.3g}'):g} (log SD {log_sd:.2f}) is derived from {how}."
+            sentence = Message("derived", key=key, value=float(f"{value:.3g}"), log_sd=log_sd, how=how)
             found[key] = Derived(value, log_sd, origin, sentence, slope)
 
     if age := life.max_observed_age:
-        derive("m", 5.4 / age, 0.31, "max_observed_age", f"max_observed_age = {age:g}, as 5.40 / age ({_HAMEL_COPE})")
+        derive("m", 5.4 / age, 0.31, "max_observed_age", Message("from_oldest_age", age=age, hamel_cope=_HAMEL_COPE))
     if learnt and "m" not in known:
         derive("k", *ANY_K, "any_fish", "fishes at large, as a start for the dated lengths")
     if k := known.get("k"):
@@ -92,7 +93,7 @@ def derived_life_history(
     cm, unit = _unit(stock_settings, observations, life.linf or longest or 0)
     if longest:
         origin = "max_observed_length" if life.max_observed_length else "longest_fish"
-        source = "max_observed_length =" if life.max_observed_length else "the longest fish in the data,"
+        source = Message("from_longest_on_record") if life.max_observed_length else "the longest fish in the data,"
         linf = 10 ** (0.044 + 0.9841 * math.log10(longest * cm)) / cm
         derive("linf", linf, 0.074 * math.log(10), origin, f"{source} {longest:g} {unit} ({_FROESE_BINOHLAN})")
     steepness = f"a ratio of {L95_OVER_L50} between the two (a convention of this package, as is its spread)"
@@ -101,15 +102,27 @@ def derived_life_history(
         staged = f"the stages of {curve.fish:,.0f} {'females' if curve.sex == 'female' else 'fish'}"
         ratio, steepness = curve.l95 / curve.l50, f"the ratio between the two in {staged}"
     if most := life.maturity_l95:
-        derive("maturity_l50", most / ratio, 0.05, "maturity_l95", f"maturity_l95 = {most:g}, by {steepness}")
+        derive(
+            "maturity_l50",
+            most / ratio,
+            0.05,
+            "maturity_l95",
+            Message("from_maturity_l95", most=most, steepness=steepness),
+        )
     if curve:
         derive("maturity_l50", curve.l50, math.hypot(curve.l50_log_sd, STAGING_ERROR), "fish", staged)
     if size := known.get("linf"):
         half = 10 ** (0.8979 * math.log10(size * cm) - 0.0782) / cm
-        how = f"linf = {size:.4g} {unit} ({_FROESE_BINOHLAN})"
+        how = Message("from_linf", size=size, unit=unit, froese_binohlan=_FROESE_BINOHLAN)
         derive("maturity_l50", half, 0.127 * math.log(10), "linf", how, 0.8979)
     if l50 := known.get("maturity_l50"):
-        derive("maturity_l95", ratio * l50, 0.05, "maturity_l50", f"maturity_l50 = {l50:.4g}, by {steepness}")
+        derive(
+            "maturity_l95",
+            ratio * l50,
+            0.05,
+            "maturity_l50",
+            Message("from_maturity_l50", l50=l50, steepness=steepness),
+        )
     return found
 
 
@@ -119,8 +132,8 @@ def fitted_exponents(given: Mapping[str, Any], observations: Observations) -> di
         return {}
     curve = observations.curves.weight[0]
     sd = math.hypot(curve.b_se / curve.b, WEIGHING_ERROR)
-    sentence = f"weight_b = {curve.b:.3g} (log SD {sd:.2f}) is derived from the weights of {curve.fish:,.0f} fish."
-    eggs = Derived(curve.b, 0.01, "weight_b", "fecundity_b follows weight_b.")
+    sentence = Message("weight_b_derived", b=curve.b, sd=sd, fish=curve.fish)
+    eggs = Derived(curve.b, 0.01, "weight_b", Message("fecundity_follows_weight"))
     return {"weight_b": Derived(curve.b, sd, "fish", sentence)} | (
         {} if "fecundity_b" in given else {"fecundity_b": eggs}
     )
@@ -135,8 +148,7 @@ def disagreements(given: Mapping[str, Any], observations: Observations) -> list[
     if weight := fitted_exponents({}, observations).get("weight_b"):
         fitted["weight_b"] = weight.value, weight.log_sd, "weights"
     return [
-        f"life_history.{key} ({given[key]:g}) is used, but the fish's own {source} give {value:.3g}. Check it, or "
-        "remove it to have assess use theirs."
+        Message("fish_disagree_with_given", key=key, given=given[key], source=source, value=value)
         for key, (value, sd, source) in fitted.items()
         if key in given and abs(math.log(given[key] / value)) > 2.5 * sd
     ]
@@ -164,11 +176,16 @@ def unit_doubts(settings: Settings, observations: Observations) -> list[Doubt]:
     taken = _likeliest_unit(size)
     other = "mm" if taken == "cm" else "cm"
     if_other = derived_life_history(replace(settings, data=replace(settings.data, length_unit=other)), observations)
-    changes = " and ".join(f"{key} would be {if_other[key].value:.3g}, not {derived[key].value:.3g}" for key in keys)
-    message = (
-        f"Are the lengths in {taken} or in {other}? Nothing says, and {size:g} is taken as {taken} when life history "
-        f"is derived{' for assess' * (not asks_for_derivation(life))}. In {other}, {changes}. "
-        'Set data.length_unit to "cm", "mm" or "in".'
+    changes = " and ".join(
+        Message("would_be", key=key, other=if_other[key].value, value=derived[key].value) for key in keys
+    )
+    message = Message(
+        "length_unit_unclear",
+        taken=taken,
+        other=other,
+        size=size,
+        detail=" for assess" * (not asks_for_derivation(life)),
+        changes=changes,
     )
     return [Doubt(message, "data.length_unit", (taken, other, "in"))]
 
@@ -186,4 +203,4 @@ def _unit(settings: Settings, observations: Observations, size: float) -> tuple[
     if unit := _stated_unit(settings, observations):
         return CENTIMETRES[unit], unit
     unit = _likeliest_unit(size)
-    return CENTIMETRES[unit], f"{unit}, a unit that was assumed and that data.length_unit sets"
+    return CENTIMETRES[unit], Message("unit_assumed", unit=unit)

@@ -10,6 +10,7 @@ import numpy as np
 
 from lime_jax.data.limits import MAX_BINS
 from lime_jax.errors import InputError
+from lime_jax.reporting.messages import Message
 
 Fleets = tuple[str | None, ...]
 
@@ -53,10 +54,7 @@ def padded(lengths: Lengths, reach: float) -> tuple[np.ndarray, np.ndarray]:
     below = max(0, int(np.floor(edges[0] / first + 1e-9)))
     above = int(np.clip(np.ceil((reach - edges[-1]) / last - 1e-9), 0, MAX_BINS + 1))
     if below + above + len(edges) - 1 > MAX_BINS:
-        raise InputError(
-            f"Bins of width {last:g} up to {max(reach, edges[-1]):g} would be more than the limit of {MAX_BINS}. "
-            "Check that life_history.linf and the lengths are in the same unit, or raise data.bin_width."
-        )
+        raise InputError(Message("too_many_bins_to_linf", width=last, highest=max(reach, edges[-1]), max_bins=MAX_BINS))
     lower, upper = edges[0] - first * np.arange(below, 0, -1), edges[-1] + last * np.arange(1, above + 1)
     counts = np.pad(lengths.counts, [(0, 0)] * 3 + [(below, above)])
     return np.concatenate([np.maximum(lower, 0), edges, upper]), counts

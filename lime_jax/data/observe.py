@@ -15,6 +15,7 @@ from lime_jax.data.series.rows import ROLES, number_fleets, read_rows
 from lime_jax.data.settings import Settings
 from lime_jax.data.years import model_years
 from lime_jax.errors import InputError
+from lime_jax.reporting.messages import Message
 
 _MOST_FAULTS = 100
 
@@ -51,9 +52,7 @@ def observe(settings: Settings, sources: Mapping[str, Any], reading: Reading) ->
         number = settings.data.sample_sizes if isinstance(settings.data.sample_sizes, float) else None
         parts["mean_lengths"] = mean_lengths(rows["mean_lengths"], years, None if records else sizes or number)
     if settings.data.sheet is not None and "sheet" not in reading.keys_used:
-        reading.warnings.append(
-            "data.sheet is not used: no file that it applies to is a workbook or an R file with named tables."
-        )
+        reading.warnings.append(Message("sheet_unused"))
     warnings, notes = (tuple(dict.fromkeys(texts)) for texts in (reading.warnings, reading.notes))
     checksums, doubts = tuple(reading.checksums.items()), tuple(dict.fromkeys(reading.doubts))
     return Observations(years, warnings=warnings, notes=notes, checksums=checksums, doubts=doubts, **parts)
@@ -86,8 +85,12 @@ def _unmatched(reading: Reading) -> InputError | None:
     absent = f"which is not in the data. The columns are {quoted(headers, 20)}."
     for key in options.where:
         if f"where.{key}" not in reading.keys_used and not reading.has_headers(key):
-            return InputError(f"data.where names the column {key!r}, {absent}", key="data.where")
+            return InputError(Message("where_column_absent", key=key, absent=absent), key="data.where")
     for role, name in options.columns.items():
         if name and f"columns.{role}" not in reading.keys_used and not reading.has_headers(name):
-            return InputError(f"data.columns.{role} is {name!r}, {absent}", key=f"data.columns.{role}", choices=headers)
+            return InputError(
+                Message("named_column_absent", role=role, name=name, absent=absent),
+                key=f"data.columns.{role}",
+                choices=headers,
+            )
     return None

@@ -6,6 +6,7 @@ import msgspec
 from msgspec import Meta, Struct
 
 from lime_jax.errors import InputError, suggestion
+from lime_jax.reporting.messages import Message
 
 Positive = Annotated[float, Meta(gt=0)]
 
@@ -62,13 +63,11 @@ def parse_priors(table: dict[str, dict[str, Any]], source: str) -> dict[str, Pri
             continue
         other = prior.correlated_with
         if other is None or prior.correlation is None:
-            raise InputError(f"{source}: priors.{name} needs both correlated_with and correlation.")
+            raise InputError(Message("correlation_incomplete", source=source, name=name))
         if other == name or not isinstance(priors.get(other), Lognormal):
-            raise InputError(
-                f"{source}: priors.{name} is correlated with {other}, which needs its own lognormal prior."
-            )
+            raise InputError(Message("correlation_needs_prior", source=source, name=name, other=other))
         if paired & {name, other}:
-            raise InputError(f"{source}: priors.{name}: give a correlation once, and one at most for each parameter.")
+            raise InputError(Message("correlation_twice", source=source, name=name))
         paired |= {name, other}
     return priors
 

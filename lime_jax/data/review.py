@@ -7,6 +7,7 @@ from lime_jax.data.life_history import longest_fish
 from lime_jax.data.observations import Observations
 from lime_jax.data.reading import year_spans
 from lime_jax.data.settings import LifeHistory, Male, Settings
+from lime_jax.reporting.messages import Message
 
 
 def likely_mistakes(settings: Settings, seen: Observations) -> list[str]:
@@ -16,62 +17,37 @@ def likely_mistakes(settings: Settings, seen: Observations) -> list[str]:
         warnings += _lengths(life, seen.years, *seen.lengths.measured.T)
     if seen.mean_lengths is not None and life.linf and (means := seen.mean_lengths.mean[seen.mean_lengths.n > 0]).size:
         if not 0.15 * life.linf < (usual := float(np.median(means))) < life.linf:
-            warnings.append(
-                f"The mean lengths are about {usual:.3g} but linf is {life.linf:g}. Are their units the same?"
-            )
+            warnings.append(Message("mean_lengths_in_another_unit", usual=usual, linf=life.linf))
         elif (far := (seen.mean_lengths.mean > 2 * usual) | (seen.mean_lengths.mean < usual / 2)).any():
-            warnings.append(f"The mean length in {year_spans(seen.years[far])} is far from the others. Check its unit.")
+            warnings.append(Message("odd_mean_length", years=year_spans(seen.years[far])))
     return warnings
 
 
 def _oldest_and_longest(life: LifeHistory, seen: Observations) -> list[str]:
-    warnings = []
+    warnings: list[str] = []
     age, length, longest = life.max_observed_age, life.max_observed_length, longest_fish(seen)
     if age and seen.ages is not None and seen.ages.age.max() > age:
-        warnings.append(
-            f"life_history.max_observed_age ({age:g}) is below the oldest fish in data.ages "
-            f"({seen.ages.age.max():g}). An age that is too low makes M, and with it SPR, too high."
-        )
+        warnings.append(Message("oldest_age_too_low", age=age, highest=seen.ages.age.max()))
     if life.m and seen.ages is not None and (usual := quantile(seen.ages.age, seen.ages.count, 0.5)) * life.m > 5.4:
-        warnings.append(
-            f"Half the fish in data.ages are of age {usual:g} or more, which hardly any would reach with "
-            f"life_history.m = {life.m:g}. Check both: ages must be in years."
-        )
+        warnings.append(Message("ages_against_m", usual=usual, m=life.m))
     if age and life.m and not 0.4 < life.m * age / 5.4 < 2.5:
-        warnings.append(
-            f"life_history.m ({life.m:g}) is used, but max_observed_age ({age:g}) implies {5.4 / age:.2g}. Check both."
-        )
+        warnings.append(Message("m_against_oldest_age", m=life.m, age=age, implied=5.4 / age))
     if length and life.linf and not 0.6 < life.linf / length < 1.6:
-        warnings.append(
-            f"life_history.linf ({life.linf:g}) is used, but is far from max_observed_length ({length:g}). Check both."
-        )
+        warnings.append(Message("linf_against_longest", linf=life.linf, length=length))
     half_bin = 0 if seen.lengths is None else np.diff(seen.lengths.edges)[-1] / 2
     if length and longest and longest > length + half_bin:
-        warnings.append(
-            f"life_history.max_observed_length ({length:g}) is below the longest fish in the data ({longest:g}). "
-            "Correct one of them, and check their units: a length that is too low makes SPR too high."
-        )
+        warnings.append(Message("longest_on_record_too_low", length=length, longest=longest))
     elif length and longest and longest < 0.4 * length:
-        warnings.append(
-            f"life_history.max_observed_length ({length:g}) is far above the longest fish in the data ({longest:g}). "
-            "They may be in different units, such as mm and cm; a fit would then be meaningless."
-        )
+        warnings.append(Message("longest_on_record_too_high", length=length, longest=longest))
     if age and longest and not (length or life.linf or life.length_at_age):
-        warnings.append(
-            f"Linf rests on the longest fish in the data ({longest:g}). Check that it is no typing error. A heavily "
-            "fished stock has lost its large fish, and then looks healthier than it is: give the longest ever "
-            "recorded in the region as life_history.max_observed_length."
-        )
+        warnings.append(Message("linf_rests_on_longest", longest=longest))
     if seen.ages is not None and seen.lengths is not None:
         aged, all_fish = (
             quantile(seen.ages.length, seen.ages.count, 0.5),
             quantile(seen.lengths.measured[:, 1], seen.lengths.measured[:, 2], 0.5),
         )
         if not 0.4 < aged / all_fish < 2.5:
-            warnings.append(
-                f"The fish in data.ages have a median length of {aged:g}, and the others of {all_fish:g}. Check that "
-                "both files use one unit."
-            )
+            warnings.append(Message("aged_fish_in_another_unit", aged=aged, all_fish=all_fish))
     return warnings
 
 
@@ -90,62 +66,51 @@ def _other_sizes(settings: Settings, seen: Observations) -> list[str]:
         "mean_length.lc": (settings.mean_length.lc, size, 0.1, 1.5),
         "rules.lc": (settings.rules.lc, size, 0.1, 1.5),
     }
-    warnings = [
-        f"{key} ({value:g}) is {value / other:.2g} times "
-        f"{'the size of the fish' if other is size else 'that of the females'} ({other:g}). Check it, and its unit."
+    warnings: list[str] = [
+        Message(
+            "males_far_from_females",
+            key=key,
+            value=value,
+            ratio=value / other,
+            which="the size of the fish" if other is size else "that of the females",
+            other=other,
+        )
         for key, (value, other, least, most) in pairs.items()
         if value and other and not least <= value / other <= most
     ]
     if (male.t0 or 0) > 0:
-        warnings.append(f"life_history.male.t0 is positive ({male.t0:g}). Check its sign.")
+        warnings.append(Message("male_t0_positive", t0=male.t0))
     return warnings
 
 
 def _life_history(life: LifeHistory) -> list[str]:
-    warnings = []
+    warnings: list[str] = []
     if life.t0 > 0 and not life.length_at_age:
-        warnings.append(
-            f"life_history.t0 is positive ({life.t0:g}), so fish have no length until that age. Check its sign."
-        )
+        warnings.append(Message("t0_positive", t0=life.t0))
     if life.linf and life.maturity_l50:
         if life.maturity_l50 >= life.linf:
-            warnings.append(
-                f"life_history.maturity_l50 ({life.maturity_l50:g}) is not below linf ({life.linf:g}), so few "
-                "fish would ever mature. Check both, and their units."
-            )
+            warnings.append(Message("maturity_not_below_linf", maturity_l50=life.maturity_l50, linf=life.linf))
         elif life.maturity_l95 and life.maturity_l95 > life.linf:
-            warnings.append(
-                f"life_history.maturity_l95 ({life.maturity_l95:g}) is above linf ({life.linf:g}). Check both."
-            )
+            warnings.append(Message("maturity_l95_above_linf", maturity_l95=life.maturity_l95, linf=life.linf))
         elif life.maturity_l50 < 0.15 * life.linf:
-            warnings.append(
-                f"life_history.maturity_l50 ({life.maturity_l50:g}) is very small beside linf ({life.linf:g}). It "
-                "must be a length, not an age, and in the same unit."
-            )
+            warnings.append(Message("maturity_very_small", maturity_l50=life.maturity_l50, linf=life.linf))
     if life.m and life.k and not 0.2 <= life.m / life.k <= 8:
-        warnings.append(
-            f"M/k is {life.m / life.k:.3g}, far from the usual 1.5. Check life_history.m and k; both are yearly."
-        )
+        warnings.append(Message("m_over_k_unusual", ratio=life.m / life.k))
     return warnings
 
 
 def _lengths(life: LifeHistory, years: np.ndarray, year: np.ndarray, length: np.ndarray, fish: np.ndarray) -> list[str]:
-    warnings = []
+    warnings: list[str] = []
     median, large = quantile(length, fish, 0.5), quantile(length, fish, 0.99)
     if life.linf and (median > 1.2 * life.linf or large < 0.4 * life.linf):
-        warnings.append(
-            f"The median length is {median:.4g} and 99% are at most {large:.4g}, but life_history.linf is "
-            f"{life.linf:g}. They may be in different units, such as mm and cm; a fit would then be meaningless."
-        )
+        warnings.append(Message("lengths_in_another_unit", median=median, large=large, linf=life.linf))
     elif life.linf and (share := fish[length > life.linf * (1 + 2 * life.cv_length)].sum() / fish.sum()) > 0.025:
-        warnings.append(
-            f"{share:.0%} of the fish are more than two SDs longer than life_history.linf ({life.linf:g}). If linf or "
-            "cv_length is too low, SPR will be too high."
-        )
+        warnings.append(Message("fish_too_long_for_linf", share=share, linf=life.linf))
     index = year.astype(int)
     if (tiny := length < median / 8).any() and fish[tiny].sum() < 0.01 * fish.sum():
         warnings.append(
-            f"A few fish in {year_spans(np.unique(years[index[tiny]]))} are as short as {length.min():g}, against a "
-            f"median of {median:.4g}. They are in the fit; check them for a slipped decimal mark."
+            Message(
+                "very_short_fish", years=year_spans(np.unique(years[index[tiny]])), lowest=length.min(), median=median
+            )
         )
     return warnings

@@ -14,6 +14,7 @@ from msgspec import Meta, Struct, field
 from lime_jax.data.limits import LATEST_YEAR, MAX_AGE_CLASSES
 from lime_jax.data.priors import parse_priors
 from lime_jax.errors import InputError, suggestion
+from lime_jax.reporting.messages import Message, about
 
 Positive = Annotated[float, Meta(gt=0)]
 Year = Annotated[int, Meta(ge=0, le=LATEST_YEAR)]
@@ -265,7 +266,7 @@ def converted(given: Mapping[str, Any], kind: type[T], source: str, prefix: str 
     try:
         return msgspec.convert(given, kind)
     except msgspec.ValidationError as error:
-        raise InputError(f"{source}: {_reworded(str(error), given, kind, prefix)}") from None
+        raise InputError(about(source, _reworded(str(error), given, kind, prefix))) from None
 
 
 def validate(given: Mapping[str, Any], source: str) -> Settings:
@@ -275,25 +276,22 @@ def validate(given: Mapping[str, Any], source: str) -> Settings:
     for curve in ("maturity_l", "maturity_a", "sex_change_l", "sex_change_a"):
         half, most = (getattr(settings.life_history, f"{curve}{share}") for share in (50, 95))
         if half and most and most <= half:
-            raise InputError(f"{source}: life_history.{curve}95 ({most:g}) must be above {curve}50 ({half:g}).")
+            raise InputError(Message("curve_not_rising", source=source, curve=curve, most=most, half=half))
     life = settings.life_history
     for small, large in (("maturity_l50", "max_observed_length"), ("maturity_a50", "max_observed_age")):
         if (low := getattr(life, small)) and (high := getattr(life, large)) and high <= low:
-            raise InputError(
-                f"{source}: life_history.{large} ({high:g}) must be above {small} ({low:g}). Check both, and their "
-                "units."
-            )
+            raise InputError(Message("must_be_above", source=source, large=large, high=high, small=small, low=low))
     for name in settings.guesses:
         if name not in ("m", "linf", "k"):
-            raise InputError(f"{source}: unknown key guesses.{name}. The keys there are m, linf and k.")
+            raise InputError(Message("unknown_guess", source=source, name=name))
         if getattr(settings.life_history, name) is not None:
-            raise InputError(f"{source}: guesses.{name} is for a derived value, but life_history.{name} is given.")
+            raise InputError(Message("guess_for_given_value", source=source, name=name))
     for state in settings.history.depletion:
         if state.lower >= state.upper:
-            raise InputError(f"{source}: history.depletion in {state.year}: lower must be below upper.")
+            raise InputError(Message("depletion_range_reversed", source=source, year=state.year))
     for spell in settings.history.effort:
         if spell.until is not None and spell.until <= spell.since:
-            raise InputError(f"{source}: history.effort since {spell.since}: until must be a later year.")
+            raise InputError(Message("effort_spell_reversed", source=source, since=spell.since))
     _check_data(settings.data, source)
     for table, small, large in (
         ("reference_points", "spr_limit", "spr_target"),
@@ -302,7 +300,9 @@ def validate(given: Mapping[str, Any], source: str) -> Settings:
     ):
         low, high = (getattr(getattr(settings, table), key) for key in (small, large))
         if low and high and low > high:
-            message = f"{source}: {table}.{small} ({low:g}) cannot be above {large} ({high:g}). Set both."
+            message = Message(
+                "cannot_be_above", source=source, table=table, small=small, low=low, large=large, high=high
+            )
             raise InputError(message, key=f"{table}.{small}")
     if "spr_target" in given.get("rules", {}):
         return settings
@@ -318,16 +318,18 @@ def _check_data(data: Data, source: str) -> None:
                 raise InputError(f"{source}: unknown key data.{table}.{key}. {suggestion(key, known)}")
     for role, codes in data.missing_codes.items():
         if isinstance(codes, str) and not re.fullmatch(r"(-?\d+(\.\d+)?)?", codes):
-            raise InputError(f'{source}: data.missing_codes.{role} is {codes!r}; give a number, a list of them, or "".')
+            raise InputError(Message("bad_missing_code", source=source, role=role, codes=codes))
     for key, year in (("first_year", data.first_year), ("last_year", data.last_year)):
         if year is not None and not 0 <= year <= LATEST_YEAR:
-            raise InputError(f"{source}: data.{key} is {year}; years run from 0 to the limit of {LATEST_YEAR}.")
+            raise InputError(Message("year_out_of_range", source=source, key=key, year=year, latest_year=LATEST_YEAR))
     if data.first_year is not None and data.last_year is not None and data.first_year > data.last_year:
-        raise InputError(f"{source}: data.first_year ({data.first_year}) is after last_year ({data.last_year}).")
+        raise InputError(
+            Message("first_year_after_last", source=source, first_year=data.first_year, last_year=data.last_year)
+        )
     try:
         b"0".decode(data.encoding or "ascii", "replace")
     except (LookupError, ValueError):
-        raise InputError(f'{source}: data.encoding {data.encoding!r} is unknown. Use a name like "cp1252".') from None
+        raise InputError(Message("unknown_encoding", source=source, encoding=data.encoding)) from None
 
 
 def plain(value: Any) -> Any:
@@ -387,7 +389,7 @@ def _faulty_keys(given: Mapping[str, Any], kind: type[Struct], prefix: str, in_s
         elif key in _tables(kind) and isinstance(value, Mapping):
             yield from _faulty_keys(value, _tables(kind)[key], f"{prefix}{key}.", in_stock_file)
         elif not _finite(value):
-            yield f"{prefix}{key} must be a finite number, not {value}."
+            yield Message("not_finite", prefix=prefix, key=key, value=value)
 
 
 def _finite(value: Any) -> bool:
@@ -410,11 +412,12 @@ def _reworded(message: str, given: Mapping[str, Any], kind: type[Table], prefix:
         hint = get_type_hints(hint).get(key) if isinstance(hint, type) else None
     if problem.startswith("Invalid enum value"):
         choices = dict.fromkeys(re.findall(r"'([^']+)'", str(hint)))
-        return f"{prefix}{dotted} cannot be {found!r}. The choices are: {', '.join(choices)}."
+        return Message("not_a_choice", prefix=prefix, dotted=dotted, found=found, choices=choices)
     words = {
         "`": "", " | null": "", " | ": " or ", "float": "a number", "int": "a whole number", "str": "text",
         "object": "a table", "array": "a list", "bool": "true or false", "Expected": "it must be",
+        ">=": "of at least", "<=": "of at most", ">": "above", "<": "below",
     }  # fmt: skip
     problem = problem.split(", got")[0]
     problem = re.sub("|".join(map(re.escape, words)), lambda match: words[match.group()], problem)
-    return f"{prefix}{dotted} is {found!r}; {problem}."
+    return Message("bad_value", prefix=prefix, dotted=dotted, found=found, problem=problem)

@@ -30,6 +30,7 @@ from lime_jax.data.stock_file import read_tables
 from lime_jax.data.tables.sources import File
 from lime_jax.data.traits import read_traits
 from lime_jax.errors import InputError
+from lime_jax.reporting.messages import Message, about, named_settings
 
 TABLES = ("lengths", "catch", "index", "mean_lengths")
 
@@ -99,19 +100,19 @@ class Stock:
             if table is not None and not (kind == "sample_sizes" and isinstance(table, float)):
                 tables[kind] = File(os.fspath(table), folder) if isinstance(table, str | os.PathLike) else table
         if tables.keys().isdisjoint(TABLES):
-            raise InputError(f'{source}: there are no data. Add, for example, lengths = "lengths.csv" under [data].')
+            raise InputError(Message("no_data", source=source))
         reading, units = Reading(self.settings.data), set[str]()
         if "traits" in tables:
             values, units = read_traits(tables.pop("traits"), self.settings, reading)
             own = given.get("life_history", {})
             if differ := [key for key, value in values.items() if own.get(key, value) != value]:
-                reading.warnings.append(f"[life_history] was followed, not data.traits, for {', '.join(differ)}.")
+                reading.warnings.append(Message("own_life_history_followed", names=named_settings(differ)))
             self._given = given = given | {"life_history": values | own}
-            self.settings = validate(given, f"{source}, with data.traits")
+            self.settings = validate(given, Message("with_traits", source=source))
         self.observations = observe(self.settings, tables, reading)
         unit = self.settings.data.length_unit or (self.observations.lengths and self.observations.lengths.unit)
         if unit and units - {unit}:
-            raise InputError(f"{source}: data.traits is in {min(units - {unit})}, but the lengths are in {unit}.")
+            raise InputError(Message("traits_in_another_unit", source=source, own=min(units - {unit}), unit=unit))
         if self.observations.surveys and "surveys" not in given.get("integrated", {}):
             self._given = overridden(given, {"integrated.surveys": list(self.observations.surveys)})
             self.settings = validate(self._given, source)
@@ -207,7 +208,7 @@ def given_settings(stock: Stock) -> dict[str, Any]:
 
 def refusal(stock: Stock, message: str, key: str | None = None, choices: Iterable[str] = ()) -> InputError:
     """The error for a stock that a method cannot take. `key` is the setting that would settle it."""
-    return InputError(f"{stock._source}: {message}", key=key, choices=choices, reason=message)
+    return InputError(about(stock._source, message), key=key, choices=choices, reason=message)
 
 
 def derived_values(stock: Stock, derive: bool = False) -> dict[str, Derived]:
@@ -240,23 +241,24 @@ def required(stock: Stock, method: str, table: str, *keys: str, derive: bool = F
     way_out = ""
     if table == "life_history" and not set(missing).isdisjoint(DERIVABLE):
         if not derive and not asks_for_derivation(stock.settings.life_history):
-            way_out = " Or give max_observed_age, and if you can max_observed_length, to have the rest derived."
+            way_out = Message("or_give_oldest_age")
         elif "m" in missing or "k" in missing:
-            way_out = " Give m or max_observed_age; the rest can then be derived."
+            way_out = Message("give_m_or_oldest_age")
         else:
-            way_out = " Or give max_observed_length, to have the rest derived."
+            way_out = Message("or_give_longest")
         if not derive and follows_months(stock):
-            way_out += " The integrated model (--method integrated) needs none of them, as these lengths have dates."
-    raise refusal(stock, f"{method} needs {', '.join(missing)} under [{table}].{way_out}", f"{table}.{missing[0]}")
+            way_out += Message("integrated_needs_none")
+    raise refusal(
+        stock,
+        Message("method_needs", method=method, missing=named_settings(missing), table=table, way_out=way_out),
+        f"{table}.{missing[0]}",
+    )
 
 
 def exact_use_warnings(stock: Stock, *keys: str) -> list[str]:
     """What a method that takes life history as exact must say of derived values: of `keys`, or else of all."""
     used = [found.sentence for key, found in derived_values(stock).items() if key in keys or not keys]
-    return [
-        "This method takes derived life history as exact, so its intervals are far too narrow and its estimates may "
-        f"be well off; `lime-jax assess` carries the doubt. {' '.join(used)}"
-    ] * bool(used)
+    return [Message("derived_taken_as_exact", used=" ".join(used))] * bool(used)
 
 
 def with_medians(stock: Stock, *keys: str) -> Stock:
@@ -271,6 +273,6 @@ def defaults_used(stock: Stock, table: str, *keys: str) -> list[str]:
     """`key = value` for each of these keys that the user left to its default."""
     values = getattr(stock.settings, table)
     unset = [(key, getattr(values, key)) for key in keys if key not in stock._given.get(table, {})]
-    return [
+    return named_settings(
         f"{key} = {value:g}" if isinstance(value, float) else f"{key} = {str(value).lower()}" for key, value in unset
-    ]
+    )

@@ -7,6 +7,7 @@ import numpy as np
 from lime_jax.data.observations import Lengths, Series
 from lime_jax.data.reading import amount, listed, year_spans
 from lime_jax.data.stock import Stock, defaults_used, derived_values, exponents, follows_months
+from lime_jax.reporting.messages import Message
 from lime_jax.text import aligned, number, paragraphs
 
 
@@ -55,15 +56,15 @@ def notes(stock: Stock) -> list[str]:
     found = [*seen.notes, *derivations(stock)]
     if seen.lengths is not None:
         if defaults := defaults_used(stock, "life_history", "t0", "weight_b", "cv_length", "steepness"):
-            found.append(f"Defaults, for the methods that use them: {', '.join(defaults)}.")
+            found.append(Message("defaults_of_methods", defaults=defaults))
         needed = ("m", "maturity_l50", "maturity_l95")
         derived = derived_values(stock)
         missing = [key for key in (needed if life.length_at_age else ("linf", "k", *needed)) if key not in derived]
         missing = [key for key in missing if getattr(life, key) is None]
         if missing:
-            found.append(f"LIME and LB-SPR still need {', '.join(missing)} under [life_history].")
+            found.append(Message("methods_still_need", missing=missing))
     if seen.catch is not None and stock.settings.data.catch_unit is None:
-        found.append('To fit the catch, set data.catch_unit to "weight" or "numbers".')
+        found.append(Message("catch_unit_needed"))
     return found
 
 

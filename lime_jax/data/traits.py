@@ -11,6 +11,7 @@ from lime_jax.data.tables.header import table_in, without_clutter
 from lime_jax.data.tables.names import length_unit, words
 from lime_jax.data.tables.sources import load
 from lime_jax.data.tables.table import Table
+from lime_jax.reporting.messages import Message
 
 _NOT_NUMBERS = ("male", "length_at_age", "m_source", "growth_source", "max_age")
 _KEYS = {"".join(words(key)): key for key in LifeHistory.__struct_fields__ if key not in _NOT_NUMBERS} | {
@@ -41,8 +42,14 @@ def read_traits(source: Any, settings: Settings, reading: Reading) -> tuple[dict
                 values[key] = float(value)
                 units.add(length_unit(table.headers[j]) or "")
     if unread := [j for j in table.unused() if table.is_numeric(j)]:
-        table.warn(f"did not use {table.names(unread)}. Head each column with a key of [life_history], such as linf.")
-    table.note(f"row {table.rows[0]} gives {', '.join(f'{key} = {x:g}' for key, x in values.items()) or 'nothing'}.")
+        table.warn(Message("traits_unused", columns=table.names(unread)))
+    table.note(
+        Message(
+            "traits_row",
+            row=table.rows[0],
+            values=", ".join((f"{key} = {x:g}" for key, x in values.items())) or "nothing",
+        )
+    )
     return values, units - {""}
 
 
@@ -66,10 +73,10 @@ def _row(table: Table, settings: Settings) -> int | None:
         if not (species := table.candidates("species")):
             raise table.error("no column says which stock each row is for. Head one as in the file of lengths.")
         if not names:
-            problem = "there is a row for each of several species. Choose one with data.where.species."
+            problem = Message("choose_species")
             raise table.error(problem, key="data.where.species", choices=table.distinct(species[0]))
     if not wanted.any() or (names and not table.used and table.candidates("species")):
-        table.warn(f"no row has {quoted(names)}, so this file gives no life history. Check the spelling.")
+        table.warn(Message("no_row_of_traits", names=quoted(names)))
         return None
     if wanted.sum() > 1:
         raise table.error(f"rows {table.rows[wanted][0]} and {table.rows[wanted][1]} both fit {quoted(names)}.")

@@ -9,6 +9,7 @@ from lime_jax.data import limits
 from lime_jax.data.reading import Reading, row_list, year_spans
 from lime_jax.data.tables.table import Table
 from lime_jax.errors import InputError
+from lime_jax.reporting.messages import Message
 
 LONG_GAP = 25
 
@@ -18,13 +19,13 @@ def outside_years(table: Table, years: np.ndarray, rows: np.ndarray) -> np.ndarr
     first, last = table.reading.options.first_year, table.reading.options.last_year
     outside = (years < (-np.inf if first is None else first)) | (years > (np.inf if last is None else last))
     if outside.all():
-        raise table.error(f"its years ({year_spans(np.unique(years))}) are all outside data.first_year to last_year.")
+        raise table.error(Message("all_years_outside", years=year_spans(np.unique(years))))
     seen = np.unique(years[~outside])
 
     def place(year: int) -> str:
         return f"the year {year} ({row_list(np.unique(rows[years == year]))})"
 
-    advice = "Correct it, or leave it out with data.first_year or last_year."
+    advice = Message("correct_or_leave_out_year")
     for year in (seen[0], seen[-1]):
         if not 0 <= year <= limits.LATEST_YEAR:
             raise table.error(f"{place(year)} is outside the limits of 0 to {limits.LATEST_YEAR}. {advice}")
@@ -37,9 +38,9 @@ def outside_years(table: Table, years: np.ndarray, rows: np.ndarray) -> np.ndarr
             raise table.error(f"{gap}, and the limit is {limits.MAX_YEARS} years in all. {advice}")
         if seen[-1] < 100 and after - before > 50:
             raise table.error(f"{gap}. Write years with four digits.")
-        table.warn(f"{gap}. If it is mistyped, the model runs over years that have no data. {advice}")
+        table.warn(Message("gap_in_years", gap=gap, advice=advice))
     elif seen[-1] > datetime.date.today().year + 1:
-        table.warn(f"{place(seen[-1])} is in the future.")
+        table.warn(Message("year_in_future", place=place(seen[-1])))
     return outside
 
 
@@ -52,10 +53,7 @@ def model_years(seen: Mapping[str, np.ndarray], reading: Reading) -> np.ndarray:
         raise InputError(f"data.last_year is {last}, which is in the future.", key="data.last_year")
     spans = "; ".join(f"{kind} {years.min()} to {years.max()}" for kind, years in seen.items())
     if last - first >= limits.MAX_YEARS:
-        raise InputError(
-            f"The years {first} to {last} are more than the limit of {limits.MAX_YEARS} ({spans}). Number the years "
-            "alike in every file, and check data.first_year and last_year."
-        )
+        raise InputError(Message("too_many_years", first=first, last=last, max_years=limits.MAX_YEARS, spans=spans))
     if max(years.min() for years in seen.values()) - min(years.max() for years in seen.values()) > LONG_GAP:
-        reading.warnings.append(f"The files are for years far apart ({spans}). Check that they number years alike.")
+        reading.warnings.append(Message("files_years_apart", spans=spans))
     return np.arange(first, last + 1)

@@ -12,12 +12,210 @@ _TRAITS = ("m", "k", "t0", "linf", "cv_length", "weight_a", "weight_b", "max_obs
 _CURVES = ("maturity_l50", "maturity_l95", "maturity_a50", "maturity_a95")
 # Settings that an entry may name without their table.
 SHORT_KEYS = {key: f"life_history.{key}" for key in (*_TRAITS, *_CURVES)} | {
-    key: f"data.{key}" for key in ("columns", "where", "fleets")
+    key: f"data.{key}" for key in ("columns", "where", "fleets", "first_year", "last_year")
 }
 
 # Warnings that a reader must weigh before using the numbers.
 BEARS_ON_ANSWER: dict[str, str] = {
     # Data files
+    "age_far_above_next": "the age of {age:g} ({rows}) is far above the next, {next_age:g}, and was used. If it is "
+    "mistyped or a code, correct it or list it in <{key}>.",
+    "aged_fish_far_from_others": "the {name} of the aged fish of {odd} are far from the others'. Check their unit.",
+    "immature_stage_is_long": "fish of stage {odd} count as immature, but are as long as the mature ones. If they "
+    "have spawned before, add the stage to <{key}>; if it means no stage, list it in <data.missing_codes.maturity>.",
+    "species_missing_from_file": "<data.{kind}> has no row for {value}, which is assessed without it.",
+    "tail_bins_wider": "the labels lie further apart at the tail, as if those classes were wider, but all were taken "
+    "as {wanted:g} wide. If they are wider, [[remove|clear]] <data.bin_width>.",
+    "bin_labels_against_file": '[[<data.bin_labels> is "{given}" and was|<data.bin_labels = "{given}"> was]] '
+    "followed, but the file suggests {names}.",
+    "bin_labels_unclear": "the labels {labels} could be the edges or the midpoints of bins, and were taken as "
+    '{names}. If not, every length is out by {error} or more. Set <data.bin_labels>[[ to "lower", "mid" or "upper"|]].',
+    "bins_uneven": "the labels are unevenly spaced, and were taken as bins of unequal width, {lowest:g} to "
+    "{highest:g}. If not, correct the labels or set <data.bin_width>. Ranges such as 10-12 leave no doubt.",
+    "open_ended_bin": "the {name} at {length:g} was read as one ordinary bin. It holds {share:.1%} of the fish; if "
+    "many were {effect}.",
+    "bins_unevenly_filled": "the lengths were measured to the nearest {nearest}, so bins of {width:g} will be "
+    "unevenly filled. Set <data.bin_width> to a multiple of {step:g}.",
+    "rows_without_count": "{count} with no count ({rows}) gave no fish. Write 1 where a row is one fish.",
+    "total_is_not_sum": "{column} is not the sum of {columns} in {rows}, so some fish may be missing. <{key}> chooses.",
+    "counts_from_some_columns": "the counts are from {columns} alone, though {others} may hold fish too. Set <{key}> "
+    "to confirm that[[; a list adds several|]].",
+    "no_counts_found": "{problem} no column has counts. Each row was taken as one fish. {confirm}",
+    "column_may_hold_counts": "each row was taken as one fish, though {columns} may hold counts. Name the column as "
+    "<{key}>. {confirm}",
+    "length_unit_against_header": '<data.length_unit> is "{given}" and was followed, but the header says {unit}.',
+    "gears_pooled": "the gears were pooled as sampled ({shares}), which is right only if each was sampled in "
+    'proportion to its catch; [[<data.fleets> is "separate", "pooled" or "catch_weighted"|<data.fleets> has the other '
+    "choices]].",
+    "gears_without_lengths": "in {years}, gears with no lengths took up to {share:.0%} of the catch. The pooled "
+    "lengths stand only for the other gears.",
+    "thin_gear_has_weight": "in {years}, a gear with few fish measured has much of the weight, so a pooled sample is "
+    "worth as few as {fish}. Consider <data.sample_sizes>.",
+    "counting_column": "{column} runs 1, 2, 3 and was taken as {which}. Head it 'length' if it holds bins, or delete "
+    "it if it holds row numbers.",
+    "columns_taken_as_years": "the columns were taken as years 1 to {count}. {advice}",
+    "columns_taken_as_raw_lengths": "the columns were taken as raw lengths of years 1 to {count}. Head them with "
+    "years.",
+    "rows_taken_as_years": "the rows were taken as years, and the columns as length bins. {advice}",
+    "no_header_years_assumed": "there is no header; the columns were taken as {which} for the years {first} to "
+    "{last}. Add a header, or set <data.first_year>.",
+    "rows_repeated": "{count} ({rows}) differ from earlier ones in nothing but their counts, if that, and were added "
+    "to them. Delete any that were entered twice.",
+    "count_is_constant": "{column} was taken as the count, but is the same for every length of a sample. If it is the "
+    'size of the sample and each row is one fish, set <data.columns.count = "">.',
+    "length_column_guessed": "took the lengths from {column}. Set <data.columns.length> to confirm that.",
+    "fish_in_another_unit": "the fish of {years}{detail} are {times:.2g} times {which} than those of other {name}, "
+    "large and small alike ({rows}). Check their unit: {units} differ by about that much.",
+    "lengths_in_steps": "the lengths are in steps of {step:g}, so they stand for classes, and were taken as their "
+    "lower edges. If they were rounded to the nearest {step:g}, they are midpoints, and every fish is fitted {half:g} "
+    'too long. Set <data.bin_labels>[[ to "mid", "lower" or "upper"|]].',
+    "lengths_rounded": "{share:.0%} of the lengths fall on steps of {step:g}, so many were rounded. The bins take "
+    "each as a lower edge, which makes a rounded fish too long and some bins too full. Round them all to {step:g}, "
+    'and set <data.bin_labels = "mid">.',
+    "samples_add_to_one": "the values of {ones} add up to 1 like proportions, and count as one fish. Set "
+    "<data.sample_sizes> to the number of fish measured: one number, or a file with a row for each year.",
+    "samples_like_percentages": "the samples add up to {whole}, or nearly, like proportions in {which}, and each "
+    "counts as that many fish. Set <data.sample_sizes> to the number of fish measured: one number, or a file with a "
+    "row for each year.",
+    "samples_peak_at_100": "every sample peaks at 100, like percentages of its fullest class, and counts as its sum. "
+    "Set <data.sample_sizes> to the number of fish measured: one number, or a file with a row for each year.",
+    "counts_look_raised": "the counts of {years} (up to {fish} a sample) look like numbers raised to the catch. Taken "
+    "as sample sizes, they can make intervals far too narrow. Set <data.sample_sizes> to the number of fish measured: "
+    "one number, or a file with a row for each year.",
+    "counts_not_whole": "some counts are not whole numbers, as if raised or weighted. Their sums ({lowest} to "
+    "{highest}) were taken as the sample sizes; <data.sample_sizes> gives others.",
+    "counts_cumulative": "the counts never fall from one length to the next, like cumulative frequencies. They were "
+    "read as the fish of each class, which would make SPR far too high. If they are running sums, give their "
+    "differences.",
+    "raising_factor_unused": "{column} looks like a raising factor and was not applied, so subsampled catches count "
+    'for too little. Set <{key} = "{header}"> to apply it, or [[""|“None”]] if the counts are raised already.',
+    "subsamples_not_raised": "{columns} show that catches were subsampled at different rates, and the counts were not "
+    'raised. Add a column of their ratio as <{key}>, or set that to [[""|“None”]].',
+    "cells_may_be_weights": "it says {said}, so the cells may be weights. They were read as numbers of fish. Weights "
+    "overstate the large fish and make SPR far too high: divide each by the weight of a fish of that length.",
+    "fish_differ_by_column": "the fish differ in length by {column} (means: {found}), and were all added. If these "
+    'are species, units or a survey, keep one with <data.where = {{ "{name}" = "{values}" }}>; if gears, set '
+    '<data.columns.fleet = "{name}">.[[ Listing every value in <data.where> confirms that they belong together.|]]',
+    "duplicate_columns_added": "the duplicate columns {twice} are for the same time, and were added.",
+    "column_total_differs": "{column} is not the sum of the counts in {rows}.",
+    "row_total_differs": "the row of totals is not the sum of the counts in {columns}.",
+    "fish_disagree_with_given": "<life_history.{key}> ({given:g}) is used, but the fish's own {source} give "
+    "{value:.3g}. Check it, or [[remove it to have assess use|clear it to use]] theirs.",
+    "length_unit_unclear": "Are the lengths in {taken} or in {other}? Nothing says, and {size:g} is taken as {taken} "
+    'when life history is derived{detail}. In {other}, {changes}. Set <data.length_unit>[[ to "cm", "mm" or "in"|]].',
+    "mean_lengths_in_another_unit": "The mean lengths are about {usual:.3g} but <linf> is {linf:g}. Are their units "
+    "the same?",
+    "odd_mean_length": "The mean length in {years} is far from the others. Check its unit.",
+    "oldest_age_too_low": "<life_history.max_observed_age> ({age:g}) is below the oldest fish in <data.ages> "
+    "({highest:g}). An age that is too low makes M, and with it SPR, too high.",
+    "ages_against_m": "Half the fish in <data.ages> are of age {usual:g} or more, which hardly any would reach with "
+    "<life_history.m = {m:g}>. Check both: ages must be in years.",
+    "m_against_oldest_age": "<life_history.m> ({m:g}) is used, but <max_observed_age> ({age:g}) implies "
+    "{implied:.2g}. Check both.",
+    "linf_against_longest": "<life_history.linf> ({linf:g}) is used, but is far from <max_observed_length> "
+    "({length:g}). Check both.",
+    "longest_on_record_too_low": "<life_history.max_observed_length> ({length:g}) is below the longest fish in the "
+    "data ({longest:g}). Correct one of them, and check their units: a length that is too low makes SPR too high.",
+    "longest_on_record_too_high": "<life_history.max_observed_length> ({length:g}) is far above the longest fish in "
+    "the data ({longest:g}). They may be in different units, such as mm and cm; a fit would then be meaningless.",
+    "linf_rests_on_longest": "Linf rests on the longest fish in the data ({longest:g}). Check that it is no typing "
+    "error. A heavily fished stock has lost its large fish, and then looks healthier than it is: give the longest "
+    "ever recorded in the region as <life_history.max_observed_length>.",
+    "aged_fish_in_another_unit": "The fish in <data.ages> have a median length of {aged:g}, and the others of "
+    "{all_fish:g}. Check that both files use one unit.",
+    "males_far_from_females": "<{key}> ({value:g}) is {ratio:.2g} times {which} ({other:g}). Check it, and its unit.",
+    "male_t0_positive": "<life_history.male.t0> is positive ({t0:g}). Check its sign.",
+    "t0_positive": "<life_history.t0> is positive ({t0:g}), so fish have no length until that age. Check its sign.",
+    "maturity_not_below_linf": "<life_history.maturity_l50> ({maturity_l50:g}) is not below <linf> ({linf:g}), so few "
+    "fish would ever mature. Check both, and their units.",
+    "maturity_l95_above_linf": "<life_history.maturity_l95> ({maturity_l95:g}) is above <linf> ({linf:g}). Check both.",
+    "maturity_very_small": "<life_history.maturity_l50> ({maturity_l50:g}) is very small beside <linf> ({linf:g}). It "
+    "must be a length, not an age, and in the same unit.",
+    "m_over_k_unusual": "M/k is {ratio:.3g}, far from the usual 1.5. Check <life_history.m> and <k>; both are yearly.",
+    "lengths_in_another_unit": "The median length is {median:.4g} and 99% are at most {large:.4g}, but "
+    "<life_history.linf> is {linf:g}. They may be in different units, such as mm and cm; a fit would then be "
+    "meaningless.",
+    "fish_too_long_for_linf": "{share:.0%} of the fish are more than two SDs longer than <life_history.linf> "
+    "({linf:g}). If <linf> or <cv_length> is too low, SPR will be too high.",
+    "very_short_fish": "A few fish in {years} are as short as {lowest:g}, against a median of {median:.4g}. They are "
+    "in the fit; check them for a slipped decimal mark.",
+    "values_averaged": "several values for one time and fleet were averaged in {years}. If they are different "
+    "indices, name the column that tells them apart as <data.columns.fleet>.",
+    "year_incomplete": "the {kind} of {years} has blanks, or fewer months than other years. Its sum is too low unless "
+    "there was no fishing then.",
+    "catch_unit_against_header": '<data.catch_unit> is "{unit}", but the column is headed {header!r}.',
+    "series_repeats_catch": "the {kind} is the catch over again, or a multiple of it, so a fit to both is "
+    "meaningless. Name another column as <{key}>, or remove <data.{kind}>.",
+    "value_far_above_median": "in {years}, the {kind} in {rows} is over {jump} times the median. Check its unit and "
+    "its decimal mark.",
+    "series_jumps": "the {kind}{which} jumps far more than in other years ({pairs}). Check the unit and the decimal "
+    "mark there.",
+    "zero_taken_as_true": "the {kind} of {years} is 0 {place} ordinary years, and was taken as a true zero. If it "
+    'stands for no data, leave the cell blank, or set <{key} = 0>; [[""|“None”]] confirms the zero.',
+    "means_without_sizes": "no column gives the number of fish behind each mean, so all years have the weight of one "
+    "fish. Add a column 'n', or set <data.sample_sizes>.",
+    "columns_taken_as_months": "the columns 1 to 12 were taken as months. If they are fleets, list them in "
+    "<data.columns.{role}>.",
+    "period_total_differs": "{column} is not the sum of the {kind}s in {rows}.",
+    "kinds_of_row_added": "the rows with {names} in {column} were added. If they are not all {role}, choose with "
+    '<data.where = {{ "{header}" = "{first}" }}>.[[ Listing every value there confirms the sum.|]]',
+    "value_columns_guessed": "{text} to confirm or change that.",
+    "column_must_not_be_catch": "{column} was taken as the {role}, and must not be the catch. <{key}> confirms it.",
+    "columns_not_counted_as_catch": "the numbers in {columns} were not counted as catch. If they are, set "
+    "<data.columns.catch>.",
+    "sd_taken_as_log": "{column} was taken as the SD of the logarithm. If it is in the unit of the values, divide it "
+    "by them and head it 'cv'; <data.columns.sd> confirms it.",
+    "landings_added": "{found} were added, as if they were separate landings.{same}",
+    "derived_taken_as_exact": "This method takes derived life history as exact, so its intervals are far too narrow "
+    "and its estimates may be well off; [[`lime-jax assess`|the main assessment]] carries the doubt. {used}",
+    "times_without_zone": "its times have no time zone, and were read {taken}. In another zone, {count:,} of them "
+    'would fall in another month, such as {month:%Y-%m-%d}. Set <data.time_zone>, like "Asia/Manila".',
+    "datras_is_a_survey": "DATRAS holds research surveys, but the methods take lengths to be from the fishery's catch.",
+    "datras_without_hauls": "no haul record (HH) gives the DataType of {rows}, so the numbers were taken as fish "
+    "counted. Those of type C are numbers an hour: use an exchange file that has the hauls too.",
+    "datras_measured_unknown": "{rows} give numbers an hour but not the number measured, so the whole catch of those "
+    "hauls counts as measured. That can make intervals too narrow; <data.sample_sizes> corrects it.",
+    "rows_marked_unusable": "{column} seems to mark rows that should not be used, but all rows were read ({names}). "
+    'Keep the good ones, as in <data.where = {{ "{header}" = "{first}" }}>.[[ Listing every value there confirms them '
+    "all.|]]",
+    "rows_with_remarks": "{column} has remarks such as {remarks}, but all rows were read. Delete any that should not "
+    "be used ({rows}).",
+    "dlmtool_mean_length": "{name}: 'Mean length' is of all fish, but the methods need the mean above lc.",
+    "dlmtool_row_mistyped": "{name}, row {number}: left out {row}, which looks like a mistyped row of lengths. Name "
+    "it like 'CAL 2010'.",
+    "list_without_dates": "{name}: the list has no dates, so its columns were taken as the years 1 to {count}. If "
+    "they are samples within a year, add `dates` to it.",
+    "no_row_has": "no row has {absent} (<data.where.{key}>). The values are {column}.",
+    "kinds_of_measurement_mixed": "rows with {names} in {column} were all used alike; {choose}.",
+    "super_period": "a negative month marks a super-period, whose one fitted row may pool the fish of several years. "
+    "Each row was read as a sample of its own year alone.",
+    "fleet_list_unread": "{name}: the list of fleets at the top could not be read, so any survey was read as a "
+    "fishery. Choose the fisheries with <data.where = {{ fleet = [1, 2] }}>.",
+    "column_guessed": "took the {role} from {column}, not from {columns}. Set <data.columns.{role}> to confirm or "
+    "change that.",
+    "code_guessed": "{text}, in {place}. {advice}",
+    "point_taken_as_decimal": "the point in {column} was taken as decimal, but {doubt}",
+    "serial_dates": "numbers such as {first} were taken as {which}'s serial dates, which puts that one in {year}. "
+    '<data.date_origin>[[ is "excel" or "r"| settles it]].',
+    "dates_read_as_ydm": 'dates such as {example!r} were read as year-day-month. <data.date_order = "ydm"> confirms '
+    "that.",
+    "months_unused": "in {example!r} the day or the month could come first, so only the years were used. To let "
+    '[[`assess`|the assessment]] learn growth from the months, set [[<data.date_order = "dmy"> or '
+    '"mdy"|<data.date_order>]].',
+    "year_taken_last": "in dates such as {example!r} the year was taken to come last. <data.date_order> settles it.",
+    "fewer_seasons_than_set": "<data.seasons> is {seasons}, but {column} goes no higher than {largest}.",
+    "year_and_date_disagree": "the year and {column} disagree in {count} ({rows}). The year was used; <data.columns = "
+    '{{ year = "" }}> uses the date.',
+    "total_may_be_added": "{largest} close to the sum of the others, and all were added. If that is a total, "
+    "everything is counted twice: choose with {setting}.",
+    "total_added": "{found}. If that is a total, everything is counted twice: choose with {setting}.",
+    "joint_rows_added": "the rows with {joint!r} in {column} were used with the others. If they are their sum, "
+    "everything is counted twice: choose the rows with <data.where>.",
+    "trips_missing": "the trips of {count} ({rows}) are not in {name}, such as {fish}.",
+    "no_row_of_traits": "no row has {names}, so this file gives no life history. Check the spelling.",
+    "gap_in_years": "{gap}. If it is mistyped, the model runs over years that have no data. {advice}",
+    "year_in_future": "{place} is in the future.",
+    "files_years_apart": "The files are for years far apart ({spans}). Check that they number years alike.",
     # Models and assessments
     "at_bound": "{name} is at its {end} bound, so the estimates that depend on it are unreliable.",
     "fleets_pooled": "The fleets' lengths were added up, as this model has one selectivity. <data.fleets = "
@@ -190,6 +388,124 @@ BEARS_ON_ANSWER: dict[str, str] = {
 # Notes, and warnings of what was tidied, assumed or left unused without harm to the answer.
 HOUSEKEEPING: dict[str, str] = {
     # Data files
+    "aged_rows_incomplete": "left out {count} with no age, length or count ({rows}).",
+    "aged_lengths_mistyped": "left out {fish} ({rows}) with lengths of {length}, as the next longest is {limit:g}. "
+    "They seem to be mistyped, or codes for no length.",
+    "age_seems_a_code": "left out {fish} of age {code:g} ({rows}), as that seems to be a code for no age: {why}. "
+    '<{key}> confirms it, or is [[""|“None”]] if the age is real.',
+    "age_length_key": "an age-length key, with the ages along the top. Each length was taken as it is written.",
+    "ages_divided": "{column} was divided by {in_a_year:g} to give years.",
+    "weights_do_not_rise": "{column} does not rise with length as one fish's weight does, and was not used.",
+    "odd_weights_left_out": "the weights of {fish} are far from those of others of their length, and were left out of "
+    "the length-weight curve (row{plural} {rows}). Their lengths are used: check both.",
+    "no_maturity_curve": "no maturity curve could be fitted to {immature} immature and {mature} mature fish. It takes "
+    "{fewest_staged} fish, with {fewest_of_a_kind} of each kind, whose share mature rises past a half with length.",
+    "sex_codes_unknown": "{column} has {codes}, so the sexes were not told apart. Give the code for females and then "
+    'that for males, as in <{key} = "{first}, {second}">.',
+    "taken_as_unsexed": "fish with {codes} in {column} were taken as unsexed (<{key}>).",
+    "stages_unused": "<{key}> is not used, as no column has stages for these fish; <data.columns.maturity> names one.",
+    "stages_unclear": "{column} has the stages {stages}, and scales differ in which are mature, so no maturity curve "
+    'was fitted. List those of fish that have spawned or will this season, as in <{key} = "{choices}">; or '
+    '[[""|“None”]] to leave them unused.',
+    "stages_taken_as": "mature stages: {adult}; immature: {young} (<{key}>).",
+    "weights_unused": "the weights in {column} were not used: {reason}",
+    "weights_missing": "{column} has no number in {rows}; those fish have no weight.",
+    "bin_labels_unused": "these lengths are measurements, not labels of bins, so <data.bin_labels> was not used.",
+    "bins_joined_to_widest": "{found} All were joined into bins of {width:g}, or the gaps would count as lengths with "
+    "no fish.",
+    "bins_joined": "its bins were joined into bins of {width:g} (<data.bin_width>).",
+    "labels_skip": "the labels skip after {after}. The missing bins were taken as empty, and all as {step:g} wide. "
+    "Set <data.bin_width> to confirm that, or write unequal bins as ranges such as 10-12.",
+    "bin_labels_are": "the bin labels are {names}{which}.",
+    "bins_run_to_next": "a bin such as {start:g}-{end:g} was taken to run up to {next_start:g}.",
+    "bins_are_ranges": "the bins are the ranges in the file.",
+    "bins_as_coarsest": "the lengths were measured to the nearest {nearest}, so the bins are as wide as the coarsest.",
+    "lengths_binned": "the lengths were put in bins of {width:g}; <data.bin_width> changes that.",
+    "row_numbers_not_counts": "{column} numbers the rows and was not taken as the count; see <data.columns.count>.",
+    "counts_are_in": "the counts are in {columns}; <data.columns.count> chooses.",
+    "months_followed": "[[`assess`|The assessment]] follows the months. Other methods add up each year; "
+    "<data.seasons> keeps them apart.",
+    "samples_scaled": "each sample was scaled to {sample_sizes:g} fish (<data.sample_sizes>).",
+    "fleets_separate": 'the fleets are kept separate (shares of the fish: {shares}); [[<data.fleets> is "separate", '
+    '"pooled" or "catch_weighted"|<data.fleets> has the other choices]].',
+    "gears_weighted": "the gears were pooled with weights from their catch in numbers (mean weights: {mean_shares}), "
+    "and each sample keeps its number of fish.{detail}",
+    "headers_taken_as_times": "headers such as {dates!r} were taken as times.",
+    "no_header": "there is no header; the columns were taken as {names}.",
+    "one_row_each": "one row a {which}, in {rows}.",
+    "fish_left_out": "left out {fish} {why}.",
+    "zero_sample_size": "left out {fish} with a sample size of zero.",
+    "scaled_to_own_size": "each sample was scaled to the sample size beside it.",
+    "scaled_to_file": "the samples were scaled to the sizes in {name}{detail}.",
+    "counts_raised": "the counts were raised by {column}, then scaled back to each year's fish.",
+    "samples_by_bins": "a table of {samples} by {bins}.",
+    "bins_by_samples": "a table of {bins} by {samples}.",
+    "shares_unused": "did not use {repeats}, which are shares of the counts.",
+    "columns_of_raw_lengths": "{columns} of raw lengths, one cell a fish.",
+    "column_left_out": "the numbers in {column} were left out, as its header is not {what}.",
+    "bins_come_twice": "the bins come twice, as for females and males, and were added.{under}",
+    "derived": "<{key}> = {value:g} (log SD {log_sd:.2f}) is derived from {how}.",
+    "weight_b_derived": "<weight_b = {b:.3g}> (log SD {sd:.2f}) is derived from the weights of {fish:,.0f} fish.",
+    "fecundity_follows_weight": "[[fecundity_b|Fecundity]] follows <weight_b>.",
+    "sheet_unused": "<data.sheet> is not used: no file that it applies to is a workbook or an R file with named "
+    "tables.",
+    "rows_added_up": "added up to {rows} for each {which} and fleet.",
+    "fleet_without_values": "fleet {fleets} has no values, and was left out.",
+    "means_combined": "the means within each year were combined, weighted by their numbers of fish.",
+    "sizes_from_setting": "the numbers of fish are those of <data.sample_sizes>.",
+    "interval_columns_left_out": "{columns} look like the ends of an interval around {series}, and were left out. If "
+    "they are series of their own, list them all in <{key}>.",
+    "interval_unused": "{columns} give an interval, which is not used. A column 'cv' would weight each year.",
+    "periods_of_one_series": "the columns {columns} are the {kind}s of one series.{unused}",
+    "values_left_out": "left out {values} {why} ({rows}).",
+    "fleets_numbered": "the lengths number their fleets, so these were numbered in the order of the columns: "
+    "{pairs}.[[ A list in <data.columns.catch> gives another order.|]]",
+    "cv_converted": "{column} gives the SD of the logarithm as sqrt(log(1 + CV^2)).",
+    "own_life_history_followed": "[[[life_history] was|What you entered was]] followed, not <data.traits>, for "
+    "{names}.",
+    "defaults_of_methods": "Defaults, for the methods that use them: {defaults}.",
+    "methods_still_need": "LIME and LB-SPR still need {missing} under [life_history].",
+    "catch_unit_needed": 'To fit the catch, set <data.catch_unit> to "weight" or "numbers".',
+    "datras_classes": "DATRAS records: the classes were put in {name}, by {column}; <data.length_unit> chooses.",
+    "datras_factor_missing": "{column} is missing in {rows}, and was taken as 1.",
+    "datras_per_hour": "the numbers an hour (DataType C) were turned into numbers in the haul, by its duration.",
+    "not_utf8": "{name} is not UTF-8 and was read as Windows-1252, which gives {odd}.[[ If that looks wrong, set "
+    '<data.encoding>, such as "cp1251"; the numbers do not depend on it.| The numbers do not depend on it.]]',
+    "header_rows_joined": "the header is in two rows, which were joined: {example}.",
+    "rows_above_table": "skipped {rows} above the table, from {titles}.",
+    "other_quantities_left_out": "{column} names several quantities. The {what} is in the {rows} with {own}, and "
+    "those with {names} were left out.",
+    "interval_rows_left_out": "the index is in the rows with {middle} in {column}. The others look like the ends of "
+    "an interval, and were left out. <data.where> chooses otherwise.",
+    "dlmtool_row": "{name} is a DLMtool Data file: read its row {row!r}{detail}.",
+    "dlmtool_lengths": "{name} is a DLMtool Data file: read its CAL rows. Its life history is not used.",
+    "spict_vectors": "SPiCT's vectors: read only {columns}.",
+    "where_column_not_here": "there is no column {key!r}, so <data.where.{key}> leaves out nothing here.",
+    "index_rows_all_kept": "{problem} An index may come from another fleet, so every row was kept.",
+    "rows_kept": "<data.where> keeps the {rows} with {texts} in {column}, and leaves out {total}.",
+    "signs_ignored": "ignored the signs of the {found}.",
+    "fleet_column_chosen": "the {role} is {column}, not {columns}; see <data.columns.fleet>.",
+    "tabs_read_as_one": "several tabs in a row were read as one, which gives every row one value under each name.",
+    "unequal_seasons": "{name}: the seasons are of unequal length, so each was taken as its middle month.",
+    "file_declares_survey": "{name}: the file declares fleet {named} to be a survey, which [[`lime-jax assess`|the "
+    "assessment]] follows unless <integrated.surveys> is set. <data.where> chooses the fleets.",
+    "surveys_left_out": "{name}: left out {samples} from surveys, fleet {named}, which are not the fishery's catch. "
+    "{choose} reads them too.",
+    "sex_code_switches_off": "in {rows} the code in {column} switches off {which} of the fish, as in Stock Synthesis: "
+    "0 and 1 use the first set of bins, 2 the second, and 3 both.",
+    "rows_set_aside": "left out {count} {what} ({rows}: {sample}).",
+    "codes_blanked": "{text} (<{key}>), in {place}.",
+    "code_blanked": "{text}, in {place}.",
+    "no_years": "there are no years, so this is taken as year {year}; <data.last_year> or "
+    "[[columns.year|<data.columns.year>]] sets it.",
+    "split_year": "a year such as {example!r} is named by its first part.",
+    "filled_down": "{rows} with nothing in {column} took the value above.",
+    "only_parts_counted": "{found}, so only those parts were counted. {setting} chooses otherwise.",
+    "trips_joined": "joined {columns} from {name}, by {by} (<{key}>).",
+    "sheet_chosen": "{name}: read the {kind} from {noun} {filled!r}, not {others}; <data.sheet> chooses.",
+    "traits_unused": "did not use {columns}. Head each column with the name of a trait, such as linf.",
+    "traits_row": "row {row} gives {values}.",
+    "columns_understood": "{parts}.",
     # Models and assessments
     "prior_unused": "The prior on {names} is not used: this model has no such parameter.",
     "biomass_without_unit": "Without <weight_a>, spawning biomass has no unit; its ratios are unaffected.",
@@ -301,6 +617,100 @@ HOUSEKEEPING: dict[str, str] = {
 # Why something cannot be done.
 REFUSALS: dict[str, str] = {
     # Data files
+    "no_lengths_to_divide": '{source}: there are no lengths to divide. [[Add lengths = "file.csv" under [data]|Add '
+    "them in step 1]].",
+    "life_history_of_every_species": "[[{source}: |]]<life_history.{own}> would be given to every species. Move the "
+    "life history to a table with a row a species, and name that as <data.traits>.",
+    "bins_do_not_nest": "{found} They do not nest; check <data.bin_labels>. {advice} one kind with <data.where>, "
+    "<first_year> or <last_year>.",
+    "bins_cannot_be_joined": "its bins of width {high} cannot be joined into bins of {width:g}. [[Remove|Clear]] "
+    "<data.bin_width>, or make it a multiple of theirs.",
+    "too_many_bins": "bins of width {width:g} up to a length of {longest:g} would be more than the limit of "
+    "{max_bins}. Raise <data.bin_width>, or lower <data.max_length>.",
+    "bin_width_differs": "its bins are {step:g} apart, so <data.bin_width> cannot be {wanted:g}. [[Remove that "
+    "key|Clear it]].",
+    "only_one_length": "there is only one length, {length:g}. Set <data.bin_width>.",
+    "label_does_not_fit": "the label {value:g} does not fit bins of width {width:g} like the others. Correct it, or "
+    "[[remove|clear]] <data.bin_width> if the bins are unequal.",
+    "lengths_in_order": "the lengths run in order with none repeated, so {columns} may hold counts. [[Under [data], "
+    'set|Set]] <columns = {{ count = "{names}" }}>.[[ A list adds several, and with <fleets = "separate"> makes each '
+    "a fleet; if they are samples, head them with their years.|]] {confirm}",
+    "all_fish_too_long": "every fish is longer than <data.max_length> ({longest:g}).",
+    "no_fleet_column": '<data.fleets> is "{given}", but no column gives the fleet. Set <data.columns.fleet>.',
+    "weighting_needs_catch": '<data.fleets = "catch_weighted"> needs <data.catch>, by fleet, and <data.catch_unit>.',
+    "fleet_without_catch": "fleet {fleets} has lengths but no catch in {years}, so they cannot be weighted. Give that "
+    'catch, or set <data.fleets = "pooled">.',
+    "no_header_or_decimal_commas": "there is no header, so this could be one column with decimal commas, or two "
+    'columns. Add a header, or set <data.decimal = ",">[[ or "."|]].',
+    "proportions_without_sizes": "the values are proportions, which do not say how many fish were measured. Set "
+    "<data.sample_sizes> to the number of fish measured: one number, or a file with a row for each year.",
+    "too_many_bins_to_linf": "Bins of width {width:g} up to {highest:g} would be more than the limit of {max_bins}. "
+    "Check that <life_history.linf> and the lengths are in the same unit, or raise <data.bin_width>.",
+    "where_column_absent": "<data.where> names the column {key!r}, {absent}",
+    "named_column_absent": "<data.columns.{role}> is {name!r}, {absent}",
+    "correlation_incomplete": "[[{source}: |]]<priors.{name}> needs both correlated_with and correlation.",
+    "correlation_needs_prior": "[[{source}: |]]<priors.{name}> is correlated with {other}, which needs its own "
+    "lognormal prior.",
+    "correlation_twice": "[[{source}: |]]<priors.{name}>: give a correlation once, and one at most for each parameter.",
+    "needs_one_column": "<data.columns.{role}> must name one column of this file.",
+    "total_without_parts": "this total is given without its parts. Name the column that holds all the {kind} as "
+    "<data.columns.{kind}>.",
+    "catch_total_differs": "{column} is not the sum of {columns}. Set <data.columns.catch>.",
+    "curve_not_rising": "[[{source}: |]]<life_history.{curve}95> ({most:g}) must be above <{curve}50> ({half:g}).",
+    "must_be_above": "[[{source}: |]]<life_history.{large}> ({high:g}) must be above <{small}> ({low:g}). Check both, "
+    "and their units.",
+    "unknown_guess": "{source}: unknown key <guesses.{name}>. The keys there are m, <linf> and k.",
+    "guess_for_given_value": "[[{source}: |]]<guesses.{name}> is for a derived value, but <life_history.{name}> is "
+    "given.",
+    "depletion_range_reversed": "[[{source}: |]]<history.depletion> in {year}: lower must be below upper.",
+    "effort_spell_reversed": "[[{source}: |]]<history.effort> since {since}: until must be a later year.",
+    "cannot_be_above": "[[{source}: |]]<{table}.{small}> ({low:g}) cannot be above [[{large}|<{table}.{large}>]] "
+    "({high:g}). Set both.",
+    "bad_missing_code": '{source}: <data.missing_codes.{role}> is {codes!r}; give a number, a list of them, or "".',
+    "year_out_of_range": "[[{source}: |]]<data.{key}> is {year}; years run from 0 to the limit of {latest_year}.",
+    "first_year_after_last": "[[{source}: |]]<data.first_year> ({first_year}) is after <last_year> ({last_year}).",
+    "unknown_encoding": '{source}: <data.encoding> {encoding!r} is unknown. Use a name like "cp1252".',
+    "not_finite": "<{prefix}{key}> must be a finite number, not {value}.",
+    "not_a_choice": "<{prefix}{dotted}> cannot be {found!r}. The choices are: {choices}.",
+    "bad_value": "<{prefix}{dotted}> is {found!r}; {problem}.",
+    "no_data": '{source}: there are no data. [[Add, for example, lengths = "lengths.csv" under [data]|Add lengths in '
+    "step 1]].",
+    "traits_in_another_unit": "[[{source}: |]]<data.traits> is in {own}, but the lengths are in {unit}.",
+    "method_needs": "{method} needs {missing}[[ under [{table}]|]].{way_out}",
+    "unknown_time_zone": '<data.time_zone> {zone!r} is unknown. Use a name like "Asia/Manila".',
+    "rows_hold_different_quantities": "the rows hold different quantities ({names}), which must not be added. Say "
+    'which is the {what}: <data.where = {{ "{header}" = "{own}" }}>.',
+    "several_species": "there are {count} species or stocks: {names}. [[Choose one under [data]: <where = {{ "
+    '"{header}" = "{first}" }}>. A list of names pools them.|]]',
+    "negative_codes": "there are {found}. In Stock Synthesis a negative year, fleet or sample size leaves a row out "
+    'of the fit, and a negative month starts or ends a super-period. Set <data.negative_codes = "drop"> to leave out '
+    'the former, or "keep" to read every row without its signs.',
+    "too_many_fleets": "{count:,} fleets ({fleets}) are more than the limit of {max_fleets}. Name another column as "
+    '<data.columns.fleet>, or [[""|“None”]] for none.',
+    "no_such_file": "<data.{kind}>: there is no file {path}. {advice}",
+    "only_surveys": "{name}: all its lengths are from surveys, fleet {named}, and none from a fishery. To use them "
+    "all the same, set {choose}.",
+    "column_not_found": "there is no column of {what} among {columns}. Add one, or name it[[ under [data]:| as]] "
+    '<columns = {{ {role} = "..." }}>.',
+    "column_ambiguous": "the columns {columns} could each be the {what}. Say which[[ under [data]:|, with]] <columns "
+    '= {{ {role} = "{header}" }}>.{more}',
+    "no_such_column": "<data.columns.{role}> is {setting!r}, but the columns are {columns}.",
+    "seasons_unknown": "<data.seasons> is {count}, but a sample of {year} gives only its {known}. Add dates or "
+    "months, or lower <data.seasons>[[; <lime.steps_per_year> gives finer steps with coarser samples|]].",
+    "date_unreadable": '{problem}, or set <data.date_order = "ydm"> for year-day-month.',
+    "date_order_unclear": 'in {text!r} the day or the month could come first{which}. Set [[<data.date_order = "dmy"> '
+    'or "mdy"|<data.date_order>]].',
+    "trip_twice": "the trip {trip} is also in row {rows}, with another date or gear. Correct one, or list the columns "
+    "that together name a trip as <{key}>.",
+    "trips_do_not_match": "no value of {columns} is among the trips of {name}. Check <{key}>.",
+    "trip_key_unclear": "it is unclear which column joins it to {name}, whose columns are {columns}. Head the trip's "
+    "key alike in both, and name it as <{key}>.",
+    "no_such_sheet": "{name} has no {noun} {wanted!r} (<data.sheet>). Its {noun}s are {titles}.",
+    "several_sheets": "{name} has the {noun}s {titles}. Say which holds the {what}: <data.sheet = {{ {kind} = "
+    '"{likeliest}" }}>.',
+    "all_years_outside": "its years ({years}) are all outside <data.first_year> to <last_year>.",
+    "too_many_years": "The years {first} to {last} are more than the limit of {max_years} ({spans}). Number the years "
+    "alike in every file, and check <data.first_year> and <last_year>.",
     # Models and assessments
     "too_many_ages": "ages 0 to {oldest} at {steps} step(s) a year are more than the limit of {most} age classes. "
     "Check <life_history.m>[[, or set a lower <life_history.max_age>|]].",
@@ -374,6 +784,38 @@ REFUSALS: dict[str, str] = {
 PHRASES: dict[str, str] = {
     "likewise": "The same holds, with other figures, for {subjects}.",
     # Data files
+    "set_bin_width_or_keep": "Set <data.bin_width = {width:g}>, which holds them all, or keep",
+    "confirm_one_fish_a_row": 'If each row is one fish, set <{key} = "">.',
+    "too_long_to_believe": "too long to believe; <data.max_length> moves that limit",
+    "outside_years": "from outside <data.first_year> to <last_year>",
+    "from_oldest_age": "<max_observed_age = {age:g}>, as 5.40 / age ({hamel_cope})",
+    "from_maturity_l95": "<maturity_l95 = {most:g}>, by {steepness}",
+    "from_linf": "<linf = {size:.4g}> {unit} ({froese_binohlan})",
+    "from_maturity_l50": "<maturity_l50 = {l50:.4g}>, by {steepness}",
+    "would_be": "<{key}> would be {other:.3g}, not {value:.3g}",
+    "unit_assumed": "{unit}, a unit that was assumed and that <data.length_unit> sets",
+    "list_columns": "{detail}. List them in <{key}>",
+    "spread_too_large": '{value:g} is too large for {meaning}. Convert it, or set <data.columns.{spread} = "">.',
+    "with_traits": "{source}, with <data.traits>",
+    "or_give_oldest_age": " Or give <max_observed_age>, and if you can <max_observed_length>, to have the rest "
+    "derived.",
+    "give_m_or_oldest_age": " Give <m> or <max_observed_age>; the rest can then be derived.",
+    "or_give_longest": " Or give <max_observed_length>, to have the rest derived.",
+    "integrated_needs_none": " [[The integrated model (--method integrated)|The main assessment]] needs none of them, "
+    "as these lengths have dates.",
+    "where_keeps_one": '<data.where = {{ "{header}" = "{first}" }}> keeps one',
+    "where_fleets": "<data.where = {{ fleet = [{fleets}] }}>",
+    "or_list_as_code": ", or list it in <data.missing_codes.{role}>.",
+    "confirm_code": 'It does not fit among the other values. <{key}> confirms it, or is [[""|“None”]] if it is real.',
+    "decimal_mark_unclear": '{text!r} could be {one:g} or {other:g}. Give the decimal mark as <data.decimal = "."> or '
+    '",".',
+    "not_a_season": "{value} is not a {role} from 1 to {parts} (<data.seasons> is {seasons}).",
+    "choose_species": "there is a row for each of several species. Choose one with <data.where.species>.",
+    "correct_or_leave_out_year": "Correct it, or leave it out with <data.first_year> or <last_year>.",
+    "catch_divided_by_weight": " Catch in weight was divided by the mean weight of the gear's sample.",
+    "seasons_share_weights": " Each season has the weights of its year's catch.",
+    "from_longest_on_record": "<max_observed_length> =",
+    "bin_labels_change_that": "; <data.bin_labels> changes that",
     # Models and assessments
     "shares_of_fish_measured": "shares of the fish measured[[; set <lime.fleet_shares> to change them|]]",
     "such_years_get_no_estimate": "Such years get no estimate.",

@@ -88,6 +88,11 @@ def about(subjects: str | Iterable[str], text: str) -> Message:
     return Message.restored(f"{', '.join(names)}: {text}", message.record() | {"subjects": names})
 
 
+def named_settings(settings: Iterable[str]) -> list[str]:
+    """Settings as the reader knows them, for a field that lists several."""
+    return [Message("setting", key=setting) for setting in settings]
+
+
 def bearing_on_answer(texts: Iterable[str]) -> list[Message]:
     return [message for message in map(as_message, texts) if message.weight == Weight.BEARS_ON_ANSWER]
 

@@ -7,6 +7,7 @@ from lime_jax.data.fish.columns import FishColumns
 from lime_jax.data.observations import ALL, SEXES, FishCurves, MaturityCurve, WeightCurve
 from lime_jax.data.reading import amount, listed
 from lime_jax.data.tables.table import Table
+from lime_jax.reporting.messages import Message
 
 BELIEVABLE_B, LOOSEST = (2.0, 4.0), 0.4  # the exponent, and the SD of ln weight at a length
 MOST_POINTS, MOST_NAMED = 2000, 40
@@ -44,15 +45,18 @@ def _by_weight(
         kept = known[~far]
         whole = curves.weight_curve(ALL, length[kept], weight[kept], cluster[kept])
         if whole is None or not BELIEVABLE_B[0] < whole.b < BELIEVABLE_B[1] or whole.scatter > LOOSEST:
-            text = f"{table.title(column)} does not rise with length as one fish's weight does, and was not used."
+            text = Message("weights_do_not_rise", column=table.title(column))
             table.say(table.chosen("weight") is not None, text)
             continue
         table.used[column] = "weight"
         if far.any():
             table.warn(
-                f"the weights of {amount(far.sum(), 'fish')} are far from those of others of their length, and were "
-                f"left out of the length-weight curve (row{'s' * int(far.sum() > 1)} "
-                f"{listed(table.rows[row[known[far]]].tolist(), MOST_NAMED)}). Their lengths are used: check both."
+                Message(
+                    "odd_weights_left_out",
+                    fish=amount(far.sum(), "fish"),
+                    plural="s" * int(far.sum() > 1),
+                    rows=listed(table.rows[row[known[far]]].tolist(), MOST_NAMED),
+                )
             )
         groups = {sex: kept[female[kept] == code] for sex, code in SEXES.items()}
         by_sex = [curves.weight_curve(sex, length[own], weight[own], cluster[own]) for sex, own in groups.items()]
@@ -81,8 +85,12 @@ def _by_maturity(
     if not found:
         table.say(
             bool(table.reading.options.mature_stages),
-            f"no maturity curve could be fitted to {amount(fish @ (mature == 0))} immature and "
-            f"{amount(fish @ (mature == 1))} mature fish. It takes {curves.FEWEST_STAGED} fish, with "
-            f"{curves.FEWEST_OF_A_KIND} of each kind, whose share mature rises past a half with length.",
+            Message(
+                "no_maturity_curve",
+                immature=amount(fish @ (mature == 0)),
+                mature=amount(fish @ (mature == 1)),
+                fewest_staged=curves.FEWEST_STAGED,
+                fewest_of_a_kind=curves.FEWEST_OF_A_KIND,
+            ),
         )
     return tuple(found), np.vstack(tallies)

@@ -11,6 +11,7 @@ from lime_jax.data.tables.grid import cell_text
 from lime_jax.data.tables.names import folded, is_missing, strength, words
 from lime_jax.data.tables.table import Table
 from lime_jax.errors import InputError
+from lime_jax.reporting.messages import Message
 
 _FEMALE = "f female females fem h hembra hembras femelle femelles femea femeas femmina w weiblich betina ♀"
 _MALE = "m male males macho machos maschio mannlich jantan ♂"
@@ -74,14 +75,21 @@ def _female(table: Table) -> np.ndarray | None:
     unread = [text for text in values if text not in meaning and text not in f"{_UNKNOWN} {_IMMATURE} i j".split()]
     if len(unread) > 1 and meaning.keys().isdisjoint(values):
         table.warn(
-            f"{table.title(column)} has {quoted(unread)}, so the sexes were not told apart. Give the code for "
-            f'females and then that for males, as in {SEX_CODES} = "{unread[0]}, {unread[1]}".',
-            SEX_CODES, [*map(", ".join, permutations(sorted(unread[:3]), 2)), ""],
-        )  # fmt: skip
+            Message(
+                "sex_codes_unknown",
+                column=table.title(column),
+                codes=quoted(unread),
+                key=SEX_CODES,
+                first=unread[0],
+                second=unread[1],
+            ),
+            SEX_CODES,
+            [*map(", ".join, permutations(sorted(unread[:3]), 2)), ""],
+        )
     if meaning.keys().isdisjoint(values):
         return None
     if unread:
-        table.note(f"fish with {quoted(unread)} in {table.title(column)} were taken as unsexed ({SEX_CODES}).")
+        table.note(Message("taken_as_unsexed", codes=quoted(unread), column=table.title(column), key=SEX_CODES))
     table.used[column] = "sex"
     return _by_row(table, column, meaning)
 
@@ -96,7 +104,7 @@ def _mature(table: Table, length: np.ndarray) -> np.ndarray | None:
     setting = table.reading.options.mature_stages
     found = [j for j in _columns(table, "maturity") if len(table.columns[j].values) <= 3 * _MOST_STAGES]
     if not found and setting:
-        table.warn(f"{STAGES} is not used, as no column has stages for these fish; data.columns.maturity names one.")
+        table.warn(Message("stages_unused", key=STAGES))
     if not found or setting == "":
         return None
     column, blank = found[0], [*_UNKNOWN.split(), *(f"{code:g}" for code in table.declared_codes("maturity") or ())]
@@ -109,23 +117,25 @@ def _mature(table: Table, length: np.ndarray) -> np.ndarray | None:
     if mature is None:
         if 1 < len(stages) <= _MOST_STAGES:
             table.warn(
-                f"{table.title(column)} has the stages {quoted((written[text] for text in stages), 12)}, and scales "
-                "differ in which are mature, so no maturity curve was fitted. List those of fish that have spawned or "
-                f'will this season, as in {STAGES} = "{choices[len(choices) > 2]}"; or "" to leave them unused.',
-                STAGES, [*choices, ""],
-            )  # fmt: skip
+                Message(
+                    "stages_unclear",
+                    column=table.title(column),
+                    stages=quoted((written[text] for text in stages), 12),
+                    key=STAGES,
+                    choices=choices[len(choices) > 2],
+                ),
+                STAGES,
+                [*choices, ""],
+            )
         return None
     meaning = {text: float(_stage(text) in mature) for text in stages}
     kinds = [[text for text in stages if meaning[text] == kind] for kind in (0, 1)]
     young, adult = (quoted((written[text] for text in kind), 12) or "none" for kind in kinds)
-    table.say(not kinds[1], f"mature stages: {adult}; immature: {young} ({STAGES}).", STAGES, [*choices, ""])
+    table.say(not kinds[1], Message("stages_taken_as", adult=adult, young=young, key=STAGES), STAGES, [*choices, ""])
     table.used[column], by_row = "maturity", _by_row(table, column, meaning)
     odd = [written[text] for text in kinds[0] if sizes[text] > 0.97 * _mean(length[by_row == 1]) > 0]
     if odd and setting:
-        table.warn(
-            f"fish of stage {quoted(odd)} count as immature, but are as long as the mature ones. If they have spawned "
-            f"before, add the stage to {STAGES}; if it means no stage, list it in data.missing_codes.maturity."
-        )
+        table.warn(Message("immature_stage_is_long", odd=quoted(odd), key=STAGES))
     return by_row
 
 
@@ -148,12 +158,12 @@ def _weights(table: Table, column: int) -> np.ndarray:
     try:
         values = table.signed(column)
     except InputError as error:
-        table.warn(f"the weights in {table.title(column)} were not used: {error.reason}", error.key, error.choices)
+        table.warn(Message("weights_unused", column=table.title(column), reason=error.reason), error.key, error.choices)
         return np.full(len(table), np.nan)
     if len(faults) > before:
         del faults[before:]
         unread = np.isnan(values) & ~table.columns[column].where(is_missing)
-        table.warn(f"{table.title(column)} has no number in {row_list(table.rows[unread])}; those fish have no weight.")
+        table.warn(Message("weights_missing", column=table.title(column), rows=row_list(table.rows[unread])))
     return np.where((values > 0) & ~np.isin(values, table.declared_codes("weight") or []), values, np.nan)
 
 

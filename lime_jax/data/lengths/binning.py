@@ -12,6 +12,7 @@ from lime_jax.data.lengths.widths import Widths, changing_widths, described
 from lime_jax.data.reading import listed
 from lime_jax.data.tables.grid import compact
 from lime_jax.data.tables.table import Table
+from lime_jax.reporting.messages import Message
 
 _OFFSETS = {"lower": 0.0, "mid": 0.5, "upper": 1.0}
 _NAMES = {"lower": "lower edges", "mid": "midpoints", "upper": "upper edges"}
@@ -53,7 +54,7 @@ def intervals(records: Records, typical: np.ndarray) -> tuple[Bins, np.ndarray]:
     widths = changing_widths(records, typical)
     if not _are_labels(records, labels, step):
         if options.bin_labels:
-            table.warn("these lengths are measurements, not labels of bins, so data.bin_labels was not used.")
+            table.warn(Message("bin_labels_unused"))
         elif widths is None:
             warn_of_rounding(records)
         return Bins(value, value, widths=widths), typical
@@ -98,14 +99,13 @@ def _joined(records: Records, low: np.ndarray, high: np.ndarray, widths: Widths,
         if w >= widest and _start(low[typical], high[typical], w) is not None
     ]
     if not fitting or fitting[0] not in (wanted, widest):
-        advice = f"Set data.bin_width = {fitting[0]:g}, which holds them all, or keep" if fitting else "Keep"
+        advice = Message("set_bin_width_or_keep", width=fitting[0]) if fitting else "Keep"
         raise table.error(
-            f"{found} They do not nest; check data.bin_labels. {advice} one kind with data.where, first_year or "
-            "last_year.",
+            Message("bins_do_not_nest", found=found, advice=advice),
             key="data.bin_width" if fitting else "data.bin_labels",
             choices=[f"{width:g}" for width in fitting[:1]] or _OFFSETS,
         )
-    table.warn(f"{found} All were joined into bins of {fitting[0]:g}, or the gaps would count as lengths with no fish.")
+    table.warn(Message("bins_joined_to_widest", found=found, width=fitting[0]))
     return Bins(low, high, float(fitting[0]), widths)
 
 
@@ -139,20 +139,16 @@ def edges_for(records: Records, bins: Bins, large: float) -> np.ndarray:
     _check_size(table, high.max(), width)
     if (start := _start(low, high, width)) is not None:
         if (high - low < 0.99 * width).any() and not bins.widths:
-            table.note(f"its bins were joined into bins of {width:g} (data.bin_width).")
+            table.note(Message("bins_joined", width=width))
         return np.maximum(start + width * np.arange(math.ceil((high.max() - start) / width - 1e-6) + 1), 0)
     raise table.error(
-        f"its bins of width {listed(f'{w:g}' for w in np.unique(np.round(high - low, 6)))} cannot be joined into "
-        f"bins of {width:g}. Remove data.bin_width, or make it a multiple of theirs."
+        Message("bins_cannot_be_joined", high=listed(f"{w:g}" for w in np.unique(np.round(high - low, 6))), width=width)
     )
 
 
 def _check_size(table: Table, longest: float, width: float) -> None:
     if longest > limits.MAX_BINS * width:
-        raise table.error(
-            f"bins of width {width:g} up to a length of {longest:g} would be more than the limit of {limits.MAX_BINS}. "
-            "Raise data.bin_width, or lower data.max_length."
-        )
+        raise table.error(Message("too_many_bins", width=width, longest=longest, max_bins=limits.MAX_BINS))
 
 
 def _fits(labels: np.ndarray, step: float) -> bool:
@@ -197,17 +193,14 @@ def _width(records: Records, labels: np.ndarray, step: float | None) -> float | 
         return None
     if wanted and _fits(labels, wanted):
         if widens:
-            table.warn(
-                f"the labels lie further apart at the tail, as if those classes were wider, but all were taken as "
-                f"{wanted:g} wide. If they are wider, remove data.bin_width."
-            )
+            table.warn(Message("tail_bins_wider", wanted=wanted))
         if step and step > 1.5 * wanted and len(labels) > (2 if records.form == "wide" else 7):
-            raise table.error(f"its bins are {step:g} apart, so data.bin_width cannot be {wanted:g}. Remove that key.")
+            raise table.error(Message("bin_width_differs", step=step, wanted=wanted))
         return wanted
     if wanted:
         _check_for_strays(records, labels, wanted)
     if len(labels) == 1:
-        raise table.error(f"there is only one length, {labels[0]:g}. Set data.bin_width.")
+        raise table.error(Message("only_one_length", length=labels[0]))
     if step is None:
         return None
     gaps = np.round(np.diff(labels) / step)
@@ -220,12 +213,7 @@ def _width(records: Records, labels: np.ndarray, step: float | None) -> float | 
         return None
     if records.form == "wide" or 2 * wider > len(gaps):
         after = listed(f"{label:g}" for label in labels[:-1][gaps > 1])
-        table.warn(
-            f"the labels skip after {after}. The missing bins were taken as empty, and all as {step:g} wide. Set "
-            "data.bin_width to confirm that, or write unequal bins as ranges such as 10-12.",
-            "data.bin_width",
-            [f"{step:g}"],
-        )
+        table.warn(Message("labels_skip", after=after, step=step), "data.bin_width", [f"{step:g}"])
     return step
 
 
@@ -247,27 +235,24 @@ def _check_for_strays(records: Records, labels: np.ndarray, width: float) -> Non
     steps = (value - value[fish.argmax()]) / width
     stray = (np.abs(steps - np.round(steps)) > _SLACK) & np.isin(value, labels)
     if 0 < len(np.unique(value[stray])) <= len(labels) / 4:
-        raise records.table.error(
-            f"the label {value[stray][0]:g} does not fit bins of width {width:g} like the others. Correct it, or "
-            "remove data.bin_width if the bins are unequal."
-        )
+        raise records.table.error(Message("label_does_not_fit", value=value[stray][0], width=width))
 
 
 def _position(records: Records, labels: np.ndarray, width: float | None, guess: str = "mid") -> str:
     table, given = records.table, records.table.reading.options.bin_labels
     if given and records.position not in (None, given):
-        table.warn(
-            f'data.bin_labels is "{given}" and was followed, but the file suggests {_NAMES[records.position or ""]}.'
-        )
+        table.warn(Message("bin_labels_against_file", given=given, names=_NAMES[records.position or ""]))
     position = given or records.position or ("lower" if labels[0] == 0 else None)
     if position:
-        table.note(f"the bin labels are {_NAMES[position]}{'' if given else '; data.bin_labels changes that'}.")
+        table.note(
+            Message("bin_labels_are", names=_NAMES[position], which="" if given else Message("bin_labels_change_that"))
+        )
         return position
     error = f"{width / 2:g}" if width else "half a bin"
     table.warn(
-        f"the labels {listed(f'{label:g}' for label in labels[:3])} could be the edges or the midpoints of bins, and "
-        f"were taken as {_NAMES[guess]}. If not, every length is out by {error} or more. "
-        'Set data.bin_labels to "lower", "mid" or "upper".',
+        Message(
+            "bin_labels_unclear", labels=listed(f"{label:g}" for label in labels[:3]), names=_NAMES[guess], error=error
+        ),
         "data.bin_labels",
         _OFFSETS,
     )
@@ -289,10 +274,7 @@ def _unequal_edges(records: Records, labels: np.ndarray, position: str) -> np.nd
     else:
         edges = edges[1:] if position == "lower" else edges[:-1]
     records.table.say(
-        not records.contiguous,
-        f"the labels are unevenly spaced, and were taken as bins of unequal width, {np.diff(edges).min():g} to "
-        f"{np.diff(edges).max():g}. If not, correct the labels or set data.bin_width. Ranges such as 10-12 "
-        "leave no doubt.",
+        not records.contiguous, Message("bins_uneven", lowest=np.diff(edges).min(), highest=np.diff(edges).max())
     )
     return edges
 
@@ -312,7 +294,7 @@ def _ranges(records: Records, typical: np.ndarray) -> Bins:
         i = int(gaps.argmin())
         raise table.error(f"the bins {starts[i]:g}-{ends[i]:g} and {starts[i + 1]:g}-{ends[i + 1]:g} overlap.")
     if len(gaps) and 1e-9 < gaps.min() <= min(1, (ends - starts).min()) + 1e-9:
-        table.note(f"a bin such as {starts[0]:g}-{ends[0]:g} was taken to run up to {ends[0] + gaps.min():g}.")
+        table.note(Message("bins_run_to_next", start=starts[0], end=ends[0], next_start=ends[0] + gaps.min()))
         high, ends = high + gaps.min(), ends + gaps.min()
     widths = ends - starts
     low, high = np.where(side < 0, starts[0] - widths[0], low), np.where(side < 0, starts[0], high)
@@ -322,7 +304,7 @@ def _ranges(records: Records, typical: np.ndarray) -> Bins:
     )
     width = float(f"{widths[0]:.10g}")
     even = np.allclose(widths, width) and _fits(np.unique(low[np.isfinite(low)]), width)
-    table.note("the bins are the ranges in the file.")
+    table.note(Message("bins_are_ranges"))
     return Bins(low, high, width if even else None)
 
 
@@ -334,8 +316,13 @@ def _warn_of_open_ends(records: Records) -> None:
         chosen = (records.labels[:, 2] == side)[records.label]
         if chosen.any():
             records.table.warn(
-                f"the {name} at {records.labels[records.label[chosen][0], 0]:g} was read as one ordinary bin. It holds "
-                f"{records.count[chosen].sum() / records.count.sum():.1%} of the fish; if many were {effect}."
+                Message(
+                    "open_ended_bin",
+                    name=name,
+                    length=records.labels[records.label[chosen][0], 0],
+                    share=records.count[chosen].sum() / records.count.sum(),
+                    effect=effect,
+                )
             )
 
 
@@ -351,12 +338,9 @@ def _width_for_measurements(table: Table, lengths: np.ndarray, large: float, wid
         power = 10.0 ** math.floor(math.log10(rough))
         width = power * max(multiple for multiple in (1, 2, 5) if multiple * power <= rough * 1.000001)
         if widths and step and step > width:
-            table.warn(f"the lengths were measured to the nearest {nearest}, so the bins are as wide as the coarsest.")
+            table.warn(Message("bins_as_coarsest", nearest=nearest))
         width = step * math.ceil(width / step - 1e-6) if step and step > width / 10 else width
-        table.note(f"the lengths were put in bins of {width:g}; data.bin_width changes that.")
+        table.note(Message("lengths_binned", width=width))
     elif step and step > width / 5 and abs(width / step - round(width / step)) > 1e-3:
-        table.warn(
-            f"the lengths were measured to the nearest {nearest}, so bins of {width:g} will be unevenly filled. Set "
-            f"data.bin_width to a multiple of {step:g}."
-        )
+        table.warn(Message("bins_unevenly_filled", nearest=nearest, width=width, step=step))
     return width

@@ -18,6 +18,7 @@ from lime_jax.data.tables.names import (
 )
 from lime_jax.data.tables.table import Table
 from lime_jax.data.tables.totals import totals_among
+from lime_jax.reporting.messages import Message
 
 _KEY = "data.columns.count"
 _FEWEST_CLASSES = 6
@@ -44,10 +45,7 @@ def counts_in(table: Table, columns: list[int]) -> np.ndarray:
     values = np.array([table.numbers(j, "count", codes="count") for j in columns])
     blank = np.isnan(values).all(axis=0)
     if blank.any():
-        table.warn(
-            f"{amount(blank.sum(), 'row')} with no count ({row_list(table.rows[blank])}) gave no fish. Write 1 where "
-            "a row is one fish."
-        )
+        table.warn(Message("rows_without_count", count=amount(blank.sum(), "row"), rows=row_list(table.rows[blank])))
     return np.nan_to_num(values)
 
 
@@ -55,7 +53,7 @@ def _named_counts(table: Table, size: int | None) -> tuple[list[int], int | None
     found = [j for j in table.candidates("count") if table.is_numeric(j)]
     found = [j for j in found if not strength(table.headers[j], "raising_factor")]
     for j in [j for j in found if table.is_numbering(j) and (len(table) > 7 or words(table.headers[j]) == ("no",))]:
-        table.warn(f"{table.title(j)} numbers the rows and was not taken as the count; see data.columns.count.")
+        table.warn(Message("row_numbers_not_counts", column=table.title(j)))
         found.remove(j)
         table.used[j] = "row number"
     shares = [j for j in found if is_share(table.headers[j])]
@@ -71,7 +69,7 @@ def _named_counts(table: Table, size: int | None) -> tuple[list[int], int | None
     for parts in (sexes, [j for j in numeric if is_gear(table.headers[j])]):
         if len(parts) > 1 and all(j in parts or is_total(table.headers[j]) for j in found):
             parts = _without_totals(table, parts, numeric)
-            table.note(f"the counts are in {table.names(parts)}; data.columns.count chooses.")
+            table.note(Message("counts_are_in", columns=table.names(parts)))
             return parts, size
     if len(found) > 1:
         # Never ranked by name: one of them is often raised to the catch.
@@ -139,15 +137,23 @@ def _check_for_more_counts(table: Table, found: list[int]) -> None:
         for j in [j for j in table.unused() if is_total(table.headers[j]) and table.is_numeric(j)]:
             if not is_weight(table.headers[j]) and (differ := np.abs(table.signed(j) - sums) > 0.01 * sums + 0.5).any():
                 table.warn(
-                    f"{table.title(j)} is not the sum of {table.names(found)} in {row_list(table.rows[differ])}, so "
-                    f"some fish may be missing. {_KEY} chooses.", _KEY, [table.headers[k] for k in [j, *found]],
-                )  # fmt: skip
+                    Message(
+                        "total_is_not_sum",
+                        column=table.title(j),
+                        columns=table.names(found),
+                        rows=row_list(table.rows[differ]),
+                        key=_KEY,
+                    ),
+                    _KEY,
+                    [table.headers[k] for k in [j, *found]],
+                )
     elif whole := [j for j in parts if _is_whole(table, j)]:
         table.used |= dict.fromkeys(whole, "ignored")
         table.warn(
-            f"the counts are from {table.names(found)} alone, though {table.names(whole)} may hold fish too. Set "
-            f"{_KEY} to confirm that; a list adds several.", _KEY, [table.headers[j] for j in found + whole],
-        )  # fmt: skip
+            Message("counts_from_some_columns", columns=table.names(found), others=table.names(whole), key=_KEY),
+            _KEY,
+            [table.headers[j] for j in found + whole],
+        )
 
 
 def _check_rows_are_fish(table: Table, lengths: np.ndarray) -> None:
@@ -155,15 +161,15 @@ def _check_rows_are_fish(table: Table, lengths: np.ndarray) -> None:
     others = _like_counts(table)
     unnamed = [j for j in others if not _is_something_else(table.headers[j])]
     blank = [j for j in table.unused() if strength(table.headers[j], "count") and not table.has_data(j)]
-    confirm = f'If each row is one fish, set {_KEY} = "".'
+    confirm = Message("confirm_one_fish_a_row", key=_KEY)
     once, evenly = _once_each(table, lengths)
     if suspects := others if evenly else unnamed if once else []:
         names = [table.headers[j] for j in suspects]
         raise table.error(
-            f"the lengths run in order with none repeated, so {table.names(suspects)} may hold counts. Under [data], "
-            f'set columns = {{ count = "{names[0]}" }}. A list adds several, and with fleets = "separate" makes each '
-            f"a fleet; if they are samples, head them with their years. {confirm}", key=_KEY, choices=[*names, ""],
-        )  # fmt: skip
+            Message("lengths_in_order", columns=table.names(suspects), names=names[0], confirm=confirm),
+            key=_KEY,
+            choices=[*names, ""],
+        )
     weights = [j for j in table.unused() if is_weight(table.headers[j]) and table.is_numeric(j)]
     if evenly:
         problem = "each length comes once in a sample, as in a table of frequencies, but"
@@ -171,12 +177,13 @@ def _check_rows_are_fish(table: Table, lengths: np.ndarray) -> None:
             holds = "is empty" if blank else "holds weights, and the methods need numbers of fish"
             message = f"{problem} {table.title((blank or weights)[0])} {holds}. Give the counts. {confirm}"
             raise table.error(message, key=_KEY, choices=[""])
-        table.warn(f"{problem} no column has counts. Each row was taken as one fish. {confirm}", _KEY, [""])
+        table.warn(Message("no_counts_found", problem=problem, confirm=confirm), _KEY, [""])
     elif whole := [j for j in unnamed if _is_whole(table, j)] + blank:
         table.warn(
-            f"each row was taken as one fish, though {table.names(whole)} may hold counts. Name the column as {_KEY}. "
-            f"{confirm}", _KEY, [*(table.headers[j] for j in whole), ""],
-        )  # fmt: skip
+            Message("column_may_hold_counts", columns=table.names(whole), key=_KEY, confirm=confirm),
+            _KEY,
+            [*(table.headers[j] for j in whole), ""],
+        )
 
 
 def _once_each(table: Table, lengths: np.ndarray) -> tuple[bool, bool]:

@@ -18,6 +18,7 @@ from lime_jax.data.series.rows import Rows
 from lime_jax.data.settings import LifeHistory, Settings
 from lime_jax.data.tables.grid import compact
 from lime_jax.data.tables.names import length_unit
+from lime_jax.reporting.messages import Message
 
 FEW = 0.02  # a larger share of long fish points to Linf or the unit, not to typing errors
 _GAP = 1.08  # times the next shorter fish: a fish within this belongs with the others, whatever Linf is said to be
@@ -33,7 +34,7 @@ def frequencies(
     if records.form != "wide":
         typical &= records.fish_by_label() > 0 if records.form == "fish" else np.isfinite(records.labels[:, 0])
     if not typical[records.label].any():
-        raise table.error(f"every fish is longer than data.max_length ({longest:g}).")
+        raise table.error(Message("all_fish_too_long", longest=longest))
     large = quantile(records.labels[:, 0], records.fish_by_label(), 0.95)
     large = min(large, options.max_length or large)
     bins, typical = intervals(records, typical)
@@ -47,13 +48,13 @@ def frequencies(
     if way != "separate":
         pool(records)
     if options.seasons == 1 and records.times.within_year():
-        table.note("`assess` follows the months. Other methods add up each year; data.seasons keeps them apart.")
+        table.note(Message("months_followed"))
 
     shape = (len(years), options.seasons, len(records.fleets))
     cell = np.ravel_multi_index((records.times.years() - years[0], records.times.seasons(table), records.fleet), shape)
     if isinstance(options.sample_sizes, float):
         records.count = records.count * options.sample_sizes / np.bincount(cell, records.count)[cell]
-        table.note(f"each sample was scaled to {options.sample_sizes:g} fish (data.sample_sizes).")
+        table.note(Message("samples_scaled", sample_sizes=options.sample_sizes))
     as_read, absurd = None, ~typical[records.label]
     if absurd.any():
         as_read = np.stack(_fish_and_mean(cell, bins.middle[records.label], records.count, shape))
@@ -91,7 +92,7 @@ def _unit(records: Records) -> str | None:
     headers = [table.headers[j] for j, role in table.used.items() if role in ("length", "bins")]
     unit = next(filter(None, map(length_unit, headers)), table.unit)
     if unit and given and unit != given:
-        table.warn(f'data.length_unit is "{given}" and was followed, but the header says {unit}.')
+        table.warn(Message("length_unit_against_header", given=given, unit=unit))
     return unit
 
 
@@ -174,5 +175,5 @@ def _leave_out_longest(records: Records, absurd: np.ndarray, longest: float) -> 
     )
     found = listed((f"{length:g}" for length in np.unique(lengths[absurd])[::-1]), 8)
     given = records.table.reading.options.max_length is not None
-    why = "data.max_length" if given else "too long to believe; data.max_length moves that limit"
+    why = "data.max_length" if given else Message("too_long_to_believe")
     records.leave_out(absurd, f"from the fit, with lengths of {found}, above {longest:.4g} ({why}){units}")

@@ -6,8 +6,7 @@ from lime_jax.data.lengths.records import Records
 from lime_jax.data.observations import Series
 from lime_jax.data.reading import amount, listed, year_spans
 from lime_jax.data.settings import Settings
-
-_CHOICES = 'data.fleets is "separate", "pooled" or "catch_weighted"'
+from lime_jax.reporting.messages import Message
 
 
 def way_with_fleets(records: Records) -> str:
@@ -15,7 +14,7 @@ def way_with_fleets(records: Records) -> str:
     table, given = records.table, records.table.reading.options.fleets
     if records.fleets == (None,):
         if given in ("separate", "catch_weighted"):
-            raise table.error(f'data.fleets is "{given}", but no column gives the fleet. Set data.columns.fleet.')
+            raise table.error(Message("no_fleet_column", given=given))
         return "pooled"
     way = given or ("separate" if "fleet" in table.used.values() else "pooled")
     if way != "pooled":
@@ -28,14 +27,10 @@ def way_with_fleets(records: Records) -> str:
         records.fleets = tuple(fleet for fleet, n in zip(records.fleets, fish, strict=True) if n)
         records.fleet = (np.cumsum(fish > 0) - 1)[records.fleet]
     if np.count_nonzero(fish) > 1 and way == "separate":
-        table.note(f"the fleets are kept separate (shares of the fish: {shares}); {_CHOICES}.")
+        table.note(Message("fleets_separate", shares=shares))
     elif np.count_nonzero(fish) > 1 and way == "pooled":
         table.say(
-            not given,
-            f"the gears were pooled as sampled ({shares}), which is right only if each was sampled in proportion to "
-            f"its catch; {_CHOICES}.",
-            "data.fleets",
-            ("separate", "pooled", "catch_weighted"),
+            not given, Message("gears_pooled", shares=shares), "data.fleets", ("separate", "pooled", "catch_weighted")
         )
     return way
 
@@ -58,7 +53,7 @@ def weigh_by_catch(
     """
     table, options, fleets = records.table, settings.data, records.fleets
     if catch is None or options.catch_unit is None:
-        raise table.error('data.fleets = "catch_weighted" needs data.catch, by fleet, and data.catch_unit.')
+        raise table.error(Message("weighting_needs_catch"))
     if missing := [fleet for fleet in fleets if fleet not in catch.fleets]:
         raise table.error(
             f"fleet {listed(missing)} has lengths but no catch to weight them by. The catch has "
@@ -77,8 +72,9 @@ def weigh_by_catch(
     if (unknown := sampled & mixed & ~(landed > 0)).any():
         fleet = int(unknown.any(axis=(0, 1)).argmax())
         raise table.error(
-            f"fleet {fleets[fleet]} has lengths but no catch in {year_spans(years[unknown[..., fleet].any(axis=1)])}, "
-            'so they cannot be weighted. Give that catch, or set data.fleets = "pooled".'
+            Message(
+                "fleet_without_catch", fleets=fleets[fleet], years=year_spans(years[unknown[..., fleet].any(axis=1)])
+            )
         )
     with np.errstate(all="ignore"):
         # The scale of the length-weight relation cancels in the shares.
@@ -94,19 +90,18 @@ def weigh_by_catch(
     mean_shares = listed(
         (f"{f} {share:.0%}" for f, share in zip(fleets, shares[any_fish].mean(axis=0), strict=True)), 8
     )
-    table.note(
-        f"the gears were pooled with weights from their catch in numbers (mean weights: {mean_shares}), and each "
-        "sample keeps its number of fish."
-        + " Catch in weight was divided by the mean weight of the gear's sample." * (options.catch_unit == "weight")
-        + " Each season has the weights of its year's catch." * (catch.values.shape[1] < options.seasons)
-    )
+    by_weight = Message("catch_divided_by_weight") * (options.catch_unit == "weight")
+    by_season = Message("seasons_share_weights") * (catch.values.shape[1] < options.seasons)
+    table.note(Message("gears_weighted", mean_shares=mean_shares, detail=by_weight + by_season))
     if (short := any_fish & (covered < 0.9)).any():
         table.warn(
-            f"in {year_spans(years[short.any(axis=1)])}, gears with no lengths took up to "
-            f"{1 - covered[short].min():.0%} of the catch. The pooled lengths stand only for the other gears."
+            Message("gears_without_lengths", years=year_spans(years[short.any(axis=1)]), share=1 - covered[short].min())
         )
     if (thin := any_fish & (effective < 0.5 * fish.sum(axis=2))).any():
         table.warn(
-            f"in {year_spans(years[thin.any(axis=1)])}, a gear with few fish measured has much of the weight, so a "
-            f"pooled sample is worth as few as {amount(effective[thin].min(), 'fish')}. Consider data.sample_sizes."
+            Message(
+                "thin_gear_has_weight",
+                years=year_spans(years[thin.any(axis=1)]),
+                fish=amount(effective[thin].min(), "fish"),
+            )
         )

@@ -20,6 +20,7 @@ from lime_jax.data.tables.selection import fleet_column, open_table
 from lime_jax.data.tables.table import Table
 from lime_jax.data.tables.times import holds_times, serial_dates, time_column
 from lime_jax.data.years import outside_years
+from lime_jax.reporting.messages import Message
 
 
 def read_records(source: Any, reading: Reading) -> Records:
@@ -33,7 +34,7 @@ def read_records(source: Any, reading: Reading) -> Records:
     records.leave_out(records.times.missing(), "with no year, date or season")
     records.leave_out(np.isnan(records.labels[records.label, 0]), "with no length")
     outside = outside_years(table, records.times.years(), records.rows)
-    records.leave_out(outside, "from outside data.first_year to last_year", warn=False)
+    records.leave_out(outside, Message("outside_years"), warn=False)
     records.written = np.bincount(records.table_rows(), records.count, len(table))
     account_for_columns(records)
     warn_of_other_units(records)
@@ -81,7 +82,7 @@ def _date_the_headers(table: Table) -> None:
         dates = {header: text for header, text in inner.items() if re.match(r"19|20", text) and is_calendar_time(text)}
         if len(dates) < 2:
             return
-        table.note(f"headers such as {next(iter(dates))!r} were taken as times.")
+        table.note(Message("headers_taken_as_times", dates=next(iter(dates))))
         table.titles += dates
     table.as_written = {j: header for j, header in enumerate(headers) if header in dates}
     table.headers = [dates.get(header, header) for header in headers]
@@ -106,9 +107,11 @@ def _years_across(table: Table, times: list[int], named: list[int]) -> Records:
     raw = bool(np.isfinite(cells[0]).all() and not (cells == 0).any())
     if table.columns[column][0] in ("0", "1") and table.is_numbering(column):
         table.warn(
-            f"{table.title(column)} runs 1, 2, 3 and was taken as "
-            f"{'row numbers beside raw lengths' if raw else 'length bins'}. Head it 'length' if it holds bins, or "
-            "delete it if it holds row numbers."
+            Message(
+                "counting_column",
+                column=table.title(column),
+                which="row numbers beside raw lengths" if raw else "length bins",
+            )
         )
         if raw:
             return wide.raw_columns(table, times)
@@ -139,10 +142,10 @@ def _without_calendar(table: Table, bins: list[int], numbered: list[int], named:
     advice = "Head the first column 'year' or 'length' to say what it holds."
     if counts_up and (corner is None or not table.is_numbering(corner)) and len(table) > 3:
         if corner is not None or _holds_bins(table, first):
-            table.warn(f"the columns were taken as years 1 to {len(numbered)}. {advice}")
+            table.warn(Message("columns_taken_as_years", count=len(numbered), advice=advice))
             return wide.times_across(table, numbered[corner is None :], first if corner is None else corner)
         if not any((table.signed(j) == 0).any() for j in numbered):
-            table.warn(f"the columns were taken as raw lengths of years 1 to {len(numbered)}. Head them with years.")
+            table.warn(Message("columns_taken_as_raw_lengths", count=len(numbered)))
             return wide.raw_columns(table, numbered)
     if len(bins) < 2:
         raise table.error(f"there is no column of lengths among {table.names(table.unused())}. {advice}")
@@ -150,7 +153,7 @@ def _without_calendar(table: Table, bins: list[int], numbered: list[int], named:
         raise table.error("there are bins along the top, but the rows have no years. Add a column 'year'.")
     if corner is not None:
         table.used[corner] = "year"
-        table.warn(f"the rows were taken as years, and the columns as length bins. {advice}")
+        table.warn(Message("rows_taken_as_years", advice=advice))
     return wide.bins_across(table, bins, corner)
 
 
@@ -168,7 +171,7 @@ def _without_header(table: Table) -> Records:
     names = ["year", "length", "count"][:width] if dated else ["length", "count"][:width]
     binned = width > 1 and _holds_bins(table, 0)
     if dated or width == 1 or (width == 2 and binned):
-        (table.note if width == 1 else table.warn)(f"there is no header; the columns were taken as {', '.join(names)}.")
+        (table.note if width == 1 else table.warn)(Message("no_header", names=names))
         table.headers = names
         return long.read(table)
     options = table.reading.options
@@ -178,12 +181,7 @@ def _without_header(table: Table) -> Records:
         and not options.decimal
         and all(map(str.isdecimal, filter(None, table.columns[0].values + table.columns[1].values)))
     ):
-        raise table.error(
-            "there is no header, so this could be one column with decimal commas, or two columns. Add a header, or "
-            'set data.decimal = "," or ".".',
-            key="data.decimal",
-            choices=(",", "."),
-        )
+        raise table.error(Message("no_header_or_decimal_commas"), key="data.decimal", choices=(",", "."))
     medians = [np.nanmedian(values) for values in map(table.signed, range(width)) if np.isfinite(values).any()]
     if not binned and max(medians, default=0) > 2 * min(medians, default=0):
         raise table.error(
@@ -194,8 +192,12 @@ def _without_header(table: Table) -> Records:
     first = table.reading.options.first_year or (last - width + binned + 1 if last else 1)
     table.headers = ["length"] * binned + [str(first + j) for j in range(width - binned)]
     table.warn(
-        f"there is no header; the columns were taken as {'bins, then counts' if binned else 'raw lengths'} for the "
-        f"years {first} to {table.headers[-1]}. Add a header, or set data.first_year."
+        Message(
+            "no_header_years_assumed",
+            which="bins, then counts" if binned else "raw lengths",
+            first=first,
+            last=table.headers[-1],
+        )
     )
     columns = list(range(binned, width))
     return wide.times_across(table, columns, 0) if binned else wide.raw_columns(table, columns)

@@ -14,6 +14,7 @@ from lime_jax.data.tables.numbers import is_number, to_label
 from lime_jax.data.tables.selection import fleet_column, named_fleets, row_fleets
 from lime_jax.data.tables.table import Table
 from lime_jax.data.tables.times import row_times, time_column
+from lime_jax.reporting.messages import Message
 
 
 def read(table: Table) -> Records:
@@ -33,7 +34,9 @@ def read(table: Table) -> Records:
         table, "long" if is_table else "fish", times, *row_fleets(table, fleet), labels, label, count, table.rows
     )
     records.position = label_position(table.headers[length]) if counts else None
-    table.note(f"one row a {'count at a length' if is_table else 'fish'}, in {amount(len(table), 'row')}.")
+    table.note(
+        Message("one_row_each", which="count at a length" if is_table else "fish", rows=amount(len(table), "row"))
+    )
     if is_table:
         warn_of_repeats(table, counts)
         _warn_of_flat_counts(records, counts[0])
@@ -101,9 +104,7 @@ def warn_of_repeats(table: Table, values: list[int]) -> None:
     repeats = table.repeats(values)
     if len(repeats):
         table.warn(
-            f"{amount(len(repeats), 'duplicate row')} ({row_list(table.rows[repeats])}) "
-            "differ from earlier ones in nothing but their counts, if that, and were added to them. Delete any that "
-            "were entered twice."
+            Message("rows_repeated", count=amount(len(repeats), "duplicate row"), rows=row_list(table.rows[repeats]))
         )
 
 
@@ -112,10 +113,7 @@ def _warn_of_flat_counts(records: Records, column: int) -> None:
     one_of_each = np.zeros(sample.max() + 1)
     one_of_each[sample] = records.count
     if len(sample) > 4 * len(one_of_each) and (one_of_each[sample] == records.count).all():
-        table.warn(
-            f"{table.title(column)} was taken as the count, but is the same for every length of a sample. If it is "
-            'the size of the sample and each row is one fish, set data.columns.count = "".'
-        )
+        table.warn(Message("count_is_constant", column=table.title(column)))
 
 
 def _only_numbers(table: Table) -> int:
@@ -129,8 +127,6 @@ def _only_numbers(table: Table) -> int:
         raise table.not_found("length", "lengths")
     table.used[found[0]] = "length"
     table.warn(
-        f"took the lengths from {table.title(found[0])}. Set data.columns.length to confirm that.",
-        "data.columns.length",
-        [table.headers[found[0]]],
+        Message("length_column_guessed", column=table.title(found[0])), "data.columns.length", [table.headers[found[0]]]
     )
     return found[0]

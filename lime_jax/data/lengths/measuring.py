@@ -8,6 +8,7 @@ import numpy as np
 from lime_jax.data.lengths.records import MOST_GROUPS, Records, quantile
 from lime_jax.data.reading import listed, row_list, year_spans
 from lime_jax.data.tables.grid import compact
+from lime_jax.reporting.messages import Message
 
 _COARSE = 0.045  # of the median length: half such a step is then over 2% of a fish
 _CLOSE, _ENOUGH = 0.15, 20  # a sample of this many fish that is this close to 2.54 times the others is suspect too
@@ -47,10 +48,16 @@ def warn_of_other_units(records: Records) -> None:
                 times = float(np.exp(np.median(np.abs(change[odd]))))
                 units = min(_UNITS, key=lambda unit: abs(np.log(unit[0] / times)))[1]
                 records.table.warn(
-                    f"the fish of {year_spans(np.unique(years[chosen]))}{f' (fleet {named})' * (len(fleets) > 2)} are "
-                    f"{times:.2g} times {'longer' if change[odd].mean() > 0 else 'shorter'} than those of other "
-                    f"{name}, large and small alike ({row_list(np.unique(records.rows[chosen]))}). Check their unit: "
-                    f"{units} differ by about that much."
+                    Message(
+                        "fish_in_another_unit",
+                        years=year_spans(np.unique(years[chosen])),
+                        detail=f" (fleet {named})" * (len(fleets) > 2),
+                        times=times,
+                        which="longer" if change[odd].mean() > 0 else "shorter",
+                        name=name,
+                        rows=row_list(np.unique(records.rows[chosen])),
+                        units=units,
+                    )
                 )
 
 
@@ -106,13 +113,7 @@ def warn_of_rounding(records: Records) -> None:
     step, share = found
     if share > 0.999:
         records.table.warn(
-            f"the lengths are in steps of {step:g}, so they stand for classes, and were taken as their lower edges. If "
-            f"they were rounded to the nearest {step:g}, they are midpoints, and every fish is fitted {step / 2:g} too "
-            'long. Set data.bin_labels to "mid", "lower" or "upper".', "data.bin_labels", ("mid", "lower", "upper"),
-        )  # fmt: skip
-    else:
-        records.table.warn(
-            f"{share:.0%} of the lengths fall on steps of {step:g}, so many were rounded. The bins take each as a "
-            f"lower edge, which makes a rounded fish too long and some bins too full. Round them all to {step:g}, "
-            'and set data.bin_labels = "mid".'
+            Message("lengths_in_steps", step=step, half=step / 2), "data.bin_labels", ("mid", "lower", "upper")
         )
+    else:
+        records.table.warn(Message("lengths_rounded", share=share, step=step))

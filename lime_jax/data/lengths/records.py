@@ -11,6 +11,7 @@ from lime_jax.data.reading import amount, row_list
 from lime_jax.data.tables.grid import compact
 from lime_jax.data.tables.table import Table
 from lime_jax.data.tables.times import Times
+from lime_jax.reporting.messages import Message
 
 MOST_GROUPS = 12
 
@@ -52,7 +53,7 @@ class Records:
         if unwanted.all():
             raise self.table.error(f"there are no fish, apart from any {why}.")
         if unwanted.any():
-            self.table.say(warn, f"left out {self.describe(unwanted)} {why}.")
+            self.table.say(warn, Message("fish_left_out", fish=self.describe(unwanted), why=why))
             self.keep(~unwanted)
 
     def describe(self, chosen: np.ndarray) -> str:

@@ -9,12 +9,12 @@ from lime_jax.data.lengths.records import MOST_GROUPS, Records
 from lime_jax.data.reading import amount, year_spans
 from lime_jax.data.tables.names import is_share
 from lime_jax.data.tables.times import Times
+from lime_jax.reporting.messages import Message
 
 if TYPE_CHECKING:
     from lime_jax.data.series.rows import Rows
 
 RAISED = 50_000  # more fish than this are seldom measured in one sample
-_ADVICE = "Set data.sample_sizes to the number of fish measured: one number, or a file with a row for each year."
 
 
 def scale_to_sizes(records: Records, sample: np.ndarray, size: np.ndarray) -> None:
@@ -26,10 +26,10 @@ def scale_to_sizes(records: Records, sample: np.ndarray, size: np.ndarray) -> No
             return
         raise records.table.error(f"row {records.rows[unknown][0]} has no sample size. Fill it in, or delete the row.")
     if (unwanted := (size == 0) & (records.count > 0)).any():
-        records.table.warn(f"left out {records.describe(unwanted)} with a sample size of zero.")
+        records.table.warn(Message("zero_sample_size", fish=records.describe(unwanted)))
     records.count = records.count * np.nan_to_num(size) / np.where(totals > 0, totals, 1)
     records.sized = True
-    records.table.note("each sample was scaled to the sample size beside it.")
+    records.table.note(Message("scaled_to_own_size"))
 
 
 def scale_to_file(records: Records, sizes: "Rows") -> None:
@@ -57,8 +57,11 @@ def scale_to_file(records: Records, sizes: "Rows") -> None:
     records.count = records.count * size[sample] / np.bincount(sample, records.count)[sample]
     records.sized = True
     records.table.note(
-        f"the samples were scaled to the sizes in {sizes.table.name}"
-        f"{'; fleets or dates that share one size divide it in proportion to their counts' * bool(shared)}."
+        Message(
+            "scaled_to_file",
+            name=sizes.table.name,
+            detail="; fleets or dates that share one size divide it in proportion to their counts" * bool(shared),
+        )
     )
 
 
@@ -70,41 +73,27 @@ def check_counts(records: Records) -> None:
     named = any(is_share(table.headers[j]) for j, role in table.used.items() if role == "count")
     ones = fractional & (np.abs(totals - 1) < 0.05)
     if named or ones.mean() > 0.5 or (records.count.max() < 1 and np.median(totals) < 13):
-        raise table.error(
-            f"the values are proportions, which do not say how many fish were measured. {_ADVICE}",
-            key="data.sample_sizes",
-        )
+        raise table.error(Message("proportions_without_sizes"), key="data.sample_sizes")
 
     def years(chosen: np.ndarray) -> str:
         return year_spans(np.unique(records.times.years()[chosen[sample]]))
 
     if ones.any():
-        table.warn(
-            f"the values of {years(ones)} add up to 1 like proportions, and count as one fish. {_ADVICE}",
-            "data.sample_sizes",
-        )
+        table.warn(Message("samples_add_to_one", ones=years(ones)), "data.sample_sizes")
     elif records.form != "fish" and (whole := _parts_of_a_whole(records)):
         table.warn(
-            f"the samples add up to {whole}, or nearly, like proportions in "
-            f"{'percent' if whole == 100 else 'a thousand'}, and each counts as that many fish. {_ADVICE}",
+            Message("samples_like_percentages", whole=whole, which="percent" if whole == 100 else "a thousand"),
             "data.sample_sizes",
         )
     elif records.form != "fish" and _peak_at_a_hundred(records.count, sample):
-        table.warn(
-            f"every sample peaks at 100, like percentages of its fullest class, and counts as its sum. {_ADVICE}",
-            "data.sample_sizes",
-        )
+        table.warn(Message("samples_peak_at_100"), "data.sample_sizes")
     elif totals.max() > RAISED and records.form != "fish":
         table.warn(
-            f"the counts of {years(totals > RAISED)} (up to {amount(totals.max(), 'fish')} a sample) look like numbers "
-            f"raised to the catch. Taken as sample sizes, they can make intervals far too narrow. {_ADVICE}",
+            Message("counts_look_raised", years=years(totals > RAISED), fish=amount(totals.max(), "fish")),
             "data.sample_sizes",
         )
     elif fractional.any():
-        table.warn(
-            f"some counts are not whole numbers, as if raised or weighted. Their sums ({amount(totals.min())} to "
-            f"{amount(totals.max())}) were taken as the sample sizes; data.sample_sizes gives others."
-        )
+        table.warn(Message("counts_not_whole", lowest=amount(totals.min()), highest=amount(totals.max())))
 
 
 def _peak_at_a_hundred(count: np.ndarray, sample: np.ndarray) -> bool:
@@ -122,10 +111,7 @@ def warn_of_running_sums(records: Records) -> None:
     within = np.diff(sample[order]) == 0
     steps = np.diff(records.count[order])[within]
     if len(steps) >= 7 * (sample.max() + 1) and (steps >= 0).all() and (steps > 0).mean() > 0.5:
-        records.table.warn(
-            "the counts never fall from one length to the next, like cumulative frequencies. They were read as the "
-            "fish of each class, which would make SPR far too high. If they are running sums, give their differences."
-        )
+        records.table.warn(Message("counts_cumulative"))
 
 
 def _parts_of_a_whole(records: Records) -> int | None:

@@ -7,6 +7,7 @@ from lime_jax.data.reading import listed, quoted
 from lime_jax.data.tables.names import is_incidental, is_of_sample, is_total, is_weight, strength
 from lime_jax.data.tables.numbers import split_unit
 from lime_jax.data.tables.totals import MOST_GROUPS, repeated_in_totals, warn_of_joint_rows
+from lime_jax.reporting.messages import Message
 
 _RAISING = "data.columns.raising_factor"
 _UNLIKE = 0.08  # of the variance in length: two equal groups whose means are 0.6 SD apart
@@ -55,13 +56,13 @@ def _raise(records: Records, row: np.ndarray) -> None:
             records.sized |= "raising_factor" in table.known or not (records.count % 1).any()
             records.count = raised * np.bincount(sample, records.count)[sample] / np.bincount(sample, raised)[sample]
             if (factor != 1).any():
-                table.note(f"the counts were raised by {table.title(j)}, then scaled back to each year's fish.")
+                table.note(Message("counts_raised", column=table.title(j)))
         elif _varies(np.nan_to_num(factor, nan=1.0), sample):
             table.warn(
-                f"{table.title(j)} looks like a raising factor and was not applied, so subsampled catches count for "
-                f'too little. Set {key} = "{table.headers[j]}" to apply it, or "" if the counts are raised '
-                "already.", key, [table.headers[j], ""],
-            )  # fmt: skip
+                Message("raising_factor_unused", column=table.title(j), key=key, header=table.headers[j]),
+                key,
+                [table.headers[j], ""],
+            )
 
 
 def _varies(values: np.ndarray, sample: np.ndarray) -> bool:
@@ -83,10 +84,7 @@ def _warn_of_subsamples(records: Records, row: np.ndarray) -> None:
             factor = (table.signed(whole[0]) / table.signed(part[0]))[row]
         if _varies(np.where(np.isfinite(factor), factor, 1), records.years_and_fleets()):
             table.warn(
-                f"{table.names([part[0], whole[0]])} show that catches were subsampled at different rates, and the "
-                f'counts were not raised. Add a column of their ratio as {_RAISING}, or set that to "".',
-                _RAISING,
-                [""],
+                Message("subsamples_not_raised", columns=table.names([part[0], whole[0]]), key=_RAISING), _RAISING, [""]
             )
 
 
@@ -99,10 +97,7 @@ def _warn_of_weights(records: Records) -> None:
         texts += table.titles + [table.headers[j] for j, role in table.used.items() if role == "length"]
     texts += [table.columns[j][0] for j in table.candidates("unit")]
     if said := [text for text in texts if is_weight(text)]:
-        table.warn(
-            f"it says {quoted(said[:1])}, so the cells may be weights. They were read as numbers of fish. Weights "
-            "overstate the large fish and make SPR far too high: divide each by the weight of a fish of that length."
-        )
+        table.warn(Message("cells_may_be_weights", said=quoted(said[:1])))
 
 
 def _warn_of_unlike_groups(records: Records, row: np.ndarray, column: int) -> None:
@@ -127,8 +122,7 @@ def _warn_of_unlike_groups(records: Records, row: np.ndarray, column: int) -> No
     values = [cells.values[i] for i in seen]
     found = listed(f"{value!r} {size:.3g}" for value, size in zip(values, means, strict=True))
     table.warn(
-        f"the fish differ in length by {table.title(column)} (means: {found}), and were all added. If these are "
-        f'species, units or a survey, keep one with data.where = {{ "{name}" = "{values[0]}" }}; if gears, set '
-        f'data.columns.fleet = "{name}". Listing every value in data.where confirms that they belong together.',
-        f"data.where.{name}", values,
-    )  # fmt: skip
+        Message("fish_differ_by_column", column=table.title(column), found=found, name=name, values=values[0]),
+        f"data.where.{name}",
+        values,
+    )

@@ -16,6 +16,7 @@ from lime_jax.data.tables.synthesis import by_sex_code
 from lime_jax.data.tables.table import Table
 from lime_jax.data.tables.times import Times, any_time, parse_times, row_times, time_column
 from lime_jax.data.tables.totals import repeated_in_totals
+from lime_jax.reporting.messages import Message
 
 
 def bins_across(table: Table, bins: list[int], time: int | None) -> Records:
@@ -32,7 +33,7 @@ def bins_across(table: Table, bins: list[int], time: int | None) -> Records:
     sums = values.sum(axis=1)
     if size is None and _are_shares(sums):
         size = table.find("count")
-    table.note(f"a table of {amount(len(table), 'sample')} by {amount(len(labels), 'length bin')}.")
+    table.note(Message("samples_by_bins", samples=amount(len(table), "sample"), bins=amount(len(labels), "length bin")))
     _check_totals(table, sums)
     warn_of_repeats(table, [*bins, *([] if size is None else [size])])
     row, column = np.nonzero(values)
@@ -61,7 +62,9 @@ def times_across(table: Table, columns: list[int], length: int, by_month: bool =
     years = row_times(table, time_column(table)) if by_month else None
     labels, label = row_labels(table, length)
     values = _body(table, columns, "count")
-    table.note(f"a table of {amount(len(table), 'length bin')} by {amount(len(columns), 'sample')}.")
+    table.note(
+        Message("bins_by_samples", bins=amount(len(table), "length bin"), samples=amount(len(columns), "sample"))
+    )
     _check_totals(table, values.sum(axis=1))
     _check_total_row(table, columns, values.sum(axis=0))
     warn_of_repeats(table, columns)
@@ -84,7 +87,7 @@ def _without_shares(table: Table, columns: list[int]) -> list[int]:
     shares = [j for j in columns if is_share(table.as_written.get(j, ""))]
     counted = {table.headers[j] for j in columns if j not in shares}
     if repeats := [j for j in shares if table.headers[j] in counted]:
-        table.note(f"did not use {quoted(table.as_written[j] for j in repeats)}, which are shares of the counts.")
+        table.note(Message("shares_unused", repeats=quoted(table.as_written[j] for j in repeats)))
     return [j for j in columns if j not in repeats]
 
 
@@ -110,7 +113,7 @@ def raw_columns(table: Table, columns: list[int]) -> Records:
         raise table.error("the columns look like counts, as they start with zeros, but no column gives their lengths.")
     lengths, label = np.unique(values[row, column], return_inverse=True)
     labels = np.column_stack([lengths, lengths * np.nan, lengths * 0])
-    table.note(f"{amount(len(columns), 'column')} of raw lengths, one cell a fish.")
+    table.note(Message("columns_of_raw_lengths", columns=amount(len(columns), "column")))
     times = _header_times(table, columns).take(column)
     return Records(table, "fish", times, fleets, codes[row], labels, label, np.ones(len(row)), table.rows[row])
 
@@ -133,7 +136,7 @@ def _check_span(table: Table, columns: list[int], what: str) -> None:
         if columns[0] < j < columns[-1] or (header[:1].isdigit() and (j > columns[0] or any_time(header))):
             raise table.error(f"its header is not {what} like its neighbours'. Correct it, or delete it.", column=j)
         if j > columns[-1] and not any(strength(header, role) for role in ("count", "sample_size", "fleet", "year")):
-            table.warn(f"the numbers in {table.title(j)} were left out, as its header is not {what}.")
+            table.warn(Message("column_left_out", column=table.title(j), what=what))
 
 
 def _header_labels(table: Table, bins: list[int]) -> tuple[np.ndarray, np.ndarray]:
@@ -145,7 +148,7 @@ def _header_labels(table: Table, bins: list[int]) -> tuple[np.ndarray, np.ndarra
     if half > 1 and np.array_equal(labels[:half], labels[half:], equal_nan=True):
         above = [title for title in table.titles[-1:] if SEXES.isdisjoint(words(title))]
         under = f" Check that these belong together: they stand under {quoted(above)}." * bool(above)
-        table.say(bool(above), f"the bins come twice, as for females and males, and were added.{under}")
+        table.say(bool(above), Message("bins_come_twice", under=under))
         return labels[:half], np.tile(np.arange(half), 2)
     _, first, times = np.unique(labels[:, [0, 2]], axis=0, return_index=True, return_counts=True)
     if times.max() > 1:
@@ -159,7 +162,7 @@ def _header_times(table: Table, columns: list[int]) -> Times:
     if len(set(times)) < len(times):
         written = [table.as_written.get(j, table.headers[j]) for j in columns]
         twice = [text for text, time in zip(written, times, strict=True) if times.count(time) > 1]
-        table.warn(f"the duplicate columns {quoted(twice)} are for the same time, and were added.")
+        table.warn(Message("duplicate_columns_added", twice=quoted(twice)))
     return Times(times, np.arange(len(times)))
 
 
@@ -189,7 +192,7 @@ def _check_totals(table: Table, sums: np.ndarray) -> None:
             table.used[j] = "total"
             differ = np.abs(table.signed(j) - sums) > 0.01 * sums + 0.5
             if differ.any() and not _are_shares(sums):
-                table.warn(f"{table.title(j)} is not the sum of the counts in {row_list(table.rows[differ])}.")
+                table.warn(Message("column_total_differs", column=table.title(j), rows=row_list(table.rows[differ])))
 
 
 def _check_total_row(table: Table, columns: list[int], sums: np.ndarray) -> None:
@@ -197,4 +200,4 @@ def _check_total_row(table: Table, columns: list[int], sums: np.ndarray) -> None
     if len(totals) == 1 and not table.reading.options.where and not _are_shares(sums):
         given = np.array([np.nan if is_missing(totals[0][j]) else to_number(totals[0][j], ".") for j in columns])
         if (differ := np.abs(given - sums) > 0.01 * sums + 0.5).any():
-            table.warn(f"the row of totals is not the sum of the counts in {table.names(np.array(columns)[differ])}.")
+            table.warn(Message("row_total_differs", columns=table.names(np.array(columns)[differ])))

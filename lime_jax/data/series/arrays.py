@@ -7,6 +7,7 @@ from lime_jax.data.reading import amount, listed, quoted, row_list, year_spans
 from lime_jax.data.series.rows import Rows
 from lime_jax.data.tables.names import UNITS, strength, words
 from lime_jax.data.tables.totals import MOST_GROUPS
+from lime_jax.reporting.messages import Message
 
 JUMP = 100  # times the median: more like a change of unit than of the fishery
 STEP = 7  # times the year before: a slipped decimal mark, allowing for a real change beside it
@@ -33,19 +34,18 @@ def series(rows: Rows, kind: str, years: np.ndarray) -> Series:
         sd = np.where(n > 1, np.sqrt(total((rows.value * rows.beside) ** 2)) / sums, total(rows.beside) / n)
     if n.max() > 1 and kind == "index":
         table.warn(
-            f"several values for one time and fleet were averaged in {year_spans(years[(n > 1).any(axis=(1, 2))])}. "
-            "If they are different indices, name the column that tells them apart as data.columns.fleet.",
+            Message("values_averaged", years=year_spans(years[(n > 1).any(axis=(1, 2))])),
             "data.columns.fleet",
             [table.headers[j] for j in table.unused()],
         )
     elif n.max() > 1:
-        table.note(f"added up to {amount(n.max(), 'row')} for each {'season' if seasonal else 'year'} and fleet.")
+        table.note(Message("rows_added_up", rows=amount(n.max(), "row"), which="season" if seasonal else "year"))
         if not seasonal:
             blanks = set(zip(blank_years.tolist(), blank_fleets.tolist(), strict=True))
             _warn_of_part_years(rows, blanks)
     has_values = n.sum(axis=(0, 1)) > 0
     if not has_values.all():
-        table.warn(f"fleet {listed(np.array(rows.fleets)[~has_values])} has no values, and was left out.")
+        table.warn(Message("fleet_without_values", fleets=listed(np.array(rows.fleets)[~has_values])))
     if kind == "catch":
         _check_unit(rows)
     known = np.isfinite(values).sum(axis=1)
@@ -68,10 +68,7 @@ def _warn_of_part_years(rows: Rows, blanks: set[tuple[int, int]]) -> None:
         fleet: max(len(found) for (_, g), found in periods.items() if g == fleet) for fleet in {g for _, g in periods}
     }
     if short := [key[0] for key, found in periods.items() if len(found) < most[key[1]] or key in blanks]:
-        rows.table.warn(
-            f"the {rows.table.kind} of {year_spans(short)} has blanks, or fewer months than other years. Its sum "
-            "is too low unless there was no fishing then."
-        )
+        rows.table.warn(Message("year_incomplete", kind=rows.table.kind, years=year_spans(short)))
 
 
 def _check_unit(rows: Rows) -> None:
@@ -79,7 +76,7 @@ def _check_unit(rows: Rows) -> None:
     for header in [table.headers[j] for j, role in table.used.items() if role == "catch"][:1]:
         in_weight = not UNITS.isdisjoint(words(header)) or "weight" in words(header)
         if (unit == "numbers" and in_weight) or (unit == "weight" and not in_weight and strength(header, "count")):
-            table.warn(f'data.catch_unit is "{unit}", but the column is headed {header!r}.')
+            table.warn(Message("catch_unit_against_header", unit=unit, header=header))
 
 
 def warn_if_catch(rows: Rows, found: Series, catch: Series) -> None:
@@ -92,9 +89,8 @@ def warn_if_catch(rows: Rows, found: Series, catch: Series) -> None:
             if both.sum() > 3 and np.ptp(ratio) < 1e-3 * ratio.mean() and np.ptp(own[both]) > 0.01 * own[both].mean():
                 kind, key = rows.table.kind, f"data.columns.{rows.table.kind}"
                 rows.table.warn(
-                    f"the {kind} is the catch over again, or a multiple of it, so a fit to both is meaningless. Name "
-                    f"another column as {key}, or remove data.{kind}.", key, filter(None, rows.table.headers),
-                )  # fmt: skip
+                    Message("series_repeats_catch", kind=kind, key=key), key, filter(None, rows.table.headers)
+                )
 
 
 def _warn_of_large_rows(rows: Rows, kind: str) -> bool:
@@ -105,8 +101,13 @@ def _warn_of_large_rows(rows: Rows, kind: str) -> bool:
             far |= own & (rows.value > JUMP * np.median(rows.value[own]))
     if far.any():
         rows.table.warn(
-            f"in {year_spans(rows.times.years()[far])}, the {kind} in {row_list(np.unique(rows.rows[far]))} is over "
-            f"{JUMP} times the median. Check its unit and its decimal mark."
+            Message(
+                "value_far_above_median",
+                years=year_spans(rows.times.years()[far]),
+                kind=kind,
+                rows=row_list(np.unique(rows.rows[far])),
+                jump=JUMP,
+            )
         )
     return bool(far.any())
 
@@ -139,10 +140,7 @@ def _warn_of_jumps(rows: Rows, years: np.ndarray, yearly: dict[str, np.ndarray])
         if large.any():
             pairs = listed(f"{own[i]:.4g} in {years[i]}" for i in np.union1d(seen[:-1][large], seen[1:][large]))
             found = True
-            rows.table.warn(
-                f"the {rows.table.kind}{which} jumps far more than in other years ({pairs}). "
-                "Check the unit and the decimal mark there."
-            )
+            rows.table.warn(Message("series_jumps", kind=rows.table.kind, which=which, pairs=pairs))
     return found
 
 
@@ -156,10 +154,12 @@ def _warn_of_zeros(rows: Rows, years: np.ndarray, total: np.ndarray) -> None:
         if after > before + 1 and ordinary[before] and ordinary[after]:
             key, place = f"data.missing_codes.{kind}", "between" if after < len(total) else "after"
             rows.table.warn(
-                f"the {kind} of {year_spans(years[before + 1 : after])} is 0 {place} ordinary years, and was taken as "
-                f'a true zero. If it stands for no data, leave the cell blank, or set {key} = 0; "" confirms the zero.',
-                key, ("0", ""),
-            )  # fmt: skip
+                Message(
+                    "zero_taken_as_true", kind=kind, years=year_spans(years[before + 1 : after]), place=place, key=key
+                ),
+                key,
+                ("0", ""),
+            )
 
 
 def mean_lengths(rows: Rows, years: np.ndarray, sizes: Rows | float | None) -> MeanLengths:
@@ -168,10 +168,7 @@ def mean_lengths(rows: Rows, years: np.ndarray, sizes: Rows | float | None) -> M
     if np.isnan(rows.beside).all():
         rows.beside = np.ones(len(rows.value))
         if sizes is None:
-            table.warn(
-                "no column gives the number of fish behind each mean, so all years have the weight of one fish. Add "
-                "a column 'n', or set data.sample_sizes."
-            )
+            table.warn(Message("means_without_sizes"))
     rows.leave_out(rows.value == 0, "with a mean length of zero")
     rows.leave_out(~(rows.beside > 0), "with no fish behind it")
     rows.keep(np.isfinite(rows.value))
@@ -180,7 +177,7 @@ def mean_lengths(rows: Rows, years: np.ndarray, sizes: Rows | float | None) -> M
     with np.errstate(invalid="ignore"):
         mean = np.bincount(year, rows.beside * rows.value, len(years)) / n
     if np.bincount(year).max() > 1:
-        table.note("the means within each year were combined, weighted by their numbers of fish.")
+        table.note(Message("means_combined"))
     if isinstance(sizes, Rows):
         given = np.array([np.nansum(sizes.value[sizes.times.years() == year]) for year in years])
         if (missing := (n > 0) & (given == 0)).any():
@@ -189,5 +186,5 @@ def mean_lengths(rows: Rows, years: np.ndarray, sizes: Rows | float | None) -> M
     elif sizes is not None:
         n = sizes * (n > 0)
     if sizes is not None:
-        table.note("the numbers of fish are those of data.sample_sizes.")
+        table.note(Message("sizes_from_setting"))
     return MeanLengths(mean, n)

@@ -6,6 +6,7 @@ import numpy as np
 
 from lime_jax.data.tables.names import is_bound, is_gear, mentions_a_bound
 from lime_jax.data.tables.table import Table
+from lime_jax.reporting.messages import Message
 
 _MOST_COLUMNS = 15
 
@@ -30,11 +31,12 @@ def without_bounds(table: Table, columns: list[int], role: str) -> list[int]:
         table.used |= dict.fromkeys(found, "ignored")
         key = f"data.columns.{role}"
         table.warn(
-            f"{table.names(found)} look like the ends of an interval around {table.names(kept)}, and were left out. "
-            f"If they are series of their own, list them all in {key}.", key, [table.headers[j] for j in rest],
-        )  # fmt: skip
+            Message("interval_columns_left_out", columns=table.names(found), series=table.names(kept), key=key),
+            key,
+            [table.headers[j] for j in rest],
+        )
     elif named:
-        table.note(f"{table.names(named)} give an interval, which is not used. A column 'cv' would weight each year.")
+        table.note(Message("interval_unused", columns=table.names(named)))
     return kept
 
 

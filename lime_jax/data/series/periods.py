@@ -9,6 +9,7 @@ from lime_jax.data.tables.dates import month_number
 from lime_jax.data.tables.grid import Column
 from lime_jax.data.tables.names import is_total, strength, words
 from lime_jax.data.tables.table import Table
+from lime_jax.reporting.messages import Message
 
 _ORDINAL = re.compile(
     r"(q|qtr|quarter|t|trim|trimestre|m|mo|month|mes|mois) (\d\d?)\b|\b(\d) (q|t|quarter|trimestre)\b"
@@ -25,7 +26,7 @@ def stack_periods(table: Table, role: str) -> None:
     numbered = [j for j in table.unused() if table.headers[j].isdecimal()]
     if not periods and [int(table.headers[j]) for j in numbered] == list(range(1, 13)):
         periods = {j: ("month", month) for month, j in enumerate(numbered, 1)}
-        table.warn(f"the columns 1 to 12 were taken as months. If they are fleets, list them in data.columns.{role}.")
+        table.warn(Message("columns_taken_as_months", role=role))
     if len(set(periods.values())) < max(3, len(periods)) or len({kind for kind, _ in periods.values()}) > 1:
         return
     if len({tuple(w for w in words(table.headers[j]) if w.isalpha() and not month_number(w)) for j in periods}) > 1:
@@ -37,9 +38,11 @@ def stack_periods(table: Table, role: str) -> None:
     after = [j for j in others if j > min(periods) and table.is_numeric(j) and not strength(table.headers[j], "year")]
     for j in after if role in ("catch", "effort") else ():
         if is_total(table.headers[j]) and (differ := np.abs(table.signed(j) - sums) > 0.01 * sums + 0.5).any():
-            table.warn(f"{table.title(j)} is not the sum of the {kind}s in {row_list(table.rows[differ])}.")
+            table.warn(
+                Message("period_total_differs", column=table.title(j), kind=kind, rows=row_list(table.rows[differ]))
+            )
     unused = f" It did not use {table.names(after)}." * bool(after)
-    table.note(f"the columns {table.names(periods, 3)} are the {kind}s of one series.{unused}")
+    table.note(Message("periods_of_one_series", columns=table.names(periods, 3), kind=kind, unused=unused))
     row, place = np.divmod(np.arange(values.size), len(periods))
     kept = [j for j in others if j not in after]
     table.headers = [*(table.headers[j] for j in kept), kind, role]

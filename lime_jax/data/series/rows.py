@@ -31,6 +31,7 @@ from lime_jax.data.tables.table import Table
 from lime_jax.data.tables.times import Times, holds_times, row_times, time_column
 from lime_jax.data.tables.totals import MOST_GROUPS, repeated_in_totals, warn_of_joint_rows
 from lime_jax.data.years import outside_years
+from lime_jax.reporting.messages import Message
 
 ROLES = {
     "catch": "catch", "index": "index", "effort": "effort", "mean_lengths": "mean_length",
@@ -62,7 +63,12 @@ class Rows:
         if not (known & ~unwanted).any():
             raise self.table.error(f"there are no values, apart from any {why}.")
         if (lost := known & unwanted).any():
-            text = f"left out {amount(lost.sum(), 'value')} {why} ({row_list(np.unique(self.rows[lost]))})."
+            text = Message(
+                "values_left_out",
+                values=amount(lost.sum(), "value"),
+                why=why,
+                rows=row_list(np.unique(self.rows[lost])),
+            )
             (self.table.warn if warn else self.table.note)(text)
         self.keep(~unwanted)
 
@@ -101,7 +107,7 @@ def read_rows(source: Any, kind: str, reading: Reading) -> Rows:
         raise table.error(f"the {kind} in {row_list(rows.rows[lost])} has no fleet. Name one.")
     rows.leave_out(rows.fleet < 0, "with no fleet")
     outside = outside_years(table, rows.times.years(), rows.rows)
-    rows.leave_out(outside, "from outside data.first_year to last_year", warn=False)
+    rows.leave_out(outside, Message("outside_years"), warn=False)
     return rows
 
 
@@ -127,11 +133,17 @@ def _warn_of_unnamed_sums(table: Table, role: str, column: int) -> None:
         is_known = table.is_chosen(j) or all(map(is_gear, names))
         if len(names) > 1 and not is_known and len(table.repeats([column, j])):
             table.warn(
-                f"the rows with {quoted(names)} in {table.title(j)} were added. If they are not all {role}, "
-                f'choose with data.where = {{ "{table.headers[j]}" = "{names[0]}" }}. Listing every value there '
-                "confirms the sum.",
-                f"data.where.{table.headers[j]}", names,
-            )  # fmt: skip
+                Message(
+                    "kinds_of_row_added",
+                    names=quoted(names),
+                    column=table.title(j),
+                    role=role,
+                    header=table.headers[j],
+                    first=names[0],
+                ),
+                f"data.where.{table.headers[j]}",
+                names,
+            )
 
 
 def number_fleets(catch: Rows, sampled: Fleets) -> None:
@@ -146,10 +158,7 @@ def number_fleets(catch: Rows, sampled: Fleets) -> None:
                 f"{number} is {catch.fleets[place]}" for number, place in zip(numbers, places, strict=True)
             )
             catch.fleets, catch.fleet = tuple(numbers), np.argsort(places)[catch.fleet]
-            table.warn(
-                f"the lengths number their fleets, so these were numbered in the order of the columns: {pairs}. "
-                "A list in data.columns.catch gives another order."
-            )
+            table.warn(Message("fleets_numbered", pairs=pairs))
 
 
 def _upright(table: Table, role: str) -> Table:
@@ -162,7 +171,7 @@ def _upright(table: Table, role: str) -> Table:
         if len(table.columns) > 2 + (role == "mean_length"):
             raise table.error(f"there is no header. Add one, such as year,fleet,{role}.")
         table.headers = ["year", role, "n"][: len(table.columns)]
-        table.warn(f"there is no header; the columns were taken as {', '.join(table.headers)}.")
+        table.warn(Message("no_header", names=table.headers))
     return table
 
 
@@ -193,14 +202,14 @@ def _value_columns(table: Table, role: str, single: bool) -> list[int]:
             known = all(folded(_fleet_name(table.headers[j])) in table.reading.fleet_spellings for j in found)
             rest = [j for j in table.unused() if j not in found and table.headers[j] and table.is_numeric(j)]
             text = f"the columns {table.names(found)} were each taken as the {what} of one fleet"
-            text += f"{f', and not {table.names(rest)}' * bool(rest)}. List them in {key}"
-            table.say(not known, f"{text} to confirm or change that.", key, [table.headers[j] for j in found])
+            text += Message("list_columns", detail=f", and not {table.names(rest)}" * bool(rest), key=key)
+            table.say(not known, Message("value_columns_guessed", text=text), key, [table.headers[j] for j in found])
         elif role in ("index", "effort") and (name := table.headers[found[0]]) and not strength(name, role):
             could_be_catch = is_weight(name) or len(table.unused()) > 1
-            text = f"{table.title(found[0])} was taken as the {role}, and must not be the catch. {key} confirms it."
+            text = Message("column_must_not_be_catch", column=table.title(found[0]), role=role, key=key)
             table.say(could_be_catch, text, key, [table.headers[j] for j in table.unused()])
     elif not found or (single and len(found) > 1):
-        raise table.error(f"data.columns.{role} must name one column of this file.")
+        raise table.error(Message("needs_one_column", role=role))
     table.used |= dict.fromkeys(found, role)
     return found
 
@@ -213,9 +222,12 @@ def _without_total_columns(table: Table, columns: list[int]) -> list[int]:
     if (alone := totals.any(axis=1, keepdims=True) & ~totals & (values > 0)).any():
         total, first = np.argwhere(alone)[0]
         raise table.error(
-            f"this total is given without its parts. Name the column that holds all the {table.kind} as "
-            f"data.columns.{table.kind}.", first, columns[total], f"data.columns.{table.kind}", [names[total]],
-        )  # fmt: skip
+            Message("total_without_parts", kind=table.kind),
+            first,
+            columns[total],
+            f"data.columns.{table.kind}",
+            [names[total]],
+        )
     table.used |= {j: "total" for j, rows in zip(columns, totals, strict=True) if rows.any()}
     return [j for j in columns if j not in table.used]
 
@@ -251,11 +263,9 @@ def _likely_columns(table: Table, role: str) -> list[int]:
             table.used[total] = "total"
             return parts
         if role == "catch" and not named:
-            raise table.error(f"{table.title(total)} is not the sum of {table.names(parts)}. Set data.columns.catch.")
+            raise table.error(Message("catch_total_differs", column=table.title(total), columns=table.names(parts)))
     if named and role == "catch" and (rest := [j for j in parts if j not in named]):
-        table.warn(
-            f"the numbers in {table.names(rest)} were not counted as catch. If they are, set data.columns.catch."
-        )
+        table.warn(Message("columns_not_counted_as_catch", columns=table.names(rest)))
     return named or others
 
 
@@ -302,23 +312,17 @@ def _log_sd(table: Table, column: int, spread: str, series: np.ndarray) -> np.nd
     values = np.where(values > 0, values / (100 if "%" in header else 1), np.nan)
     if (large := values > MAX_LOG_SD).any():
         meaning = "a CV, such as 0.2 for 20%" if spread == "cv" else "the SD of the logarithm, which is close to the CV"
-        problem = f'{values[large][0]:g} is too large for {meaning}. Convert it, or set data.columns.{spread} = "".'
+        problem = Message("spread_too_large", value=values[large][0], meaning=meaning, spread=spread)
         raise table.error(problem, int(large.argmax()), column)
     if spread == "cv":
-        table.note(f"{table.title(column)} gives the SD of the logarithm as sqrt(log(1 + CV^2)).")
+        table.note(Message("cv_converted", column=table.title(column)))
         return np.sqrt(np.log1p(values**2))
     # An SD in the unit of the values rises and falls with them.
     known = np.isfinite(values + series)
     varies = known.sum() > 4 and np.ptp(values[known]) > 0 and np.ptp(series[known]) > 0
     follows = varies and np.corrcoef(values[known], series[known])[0, 1] > 0.8
     is_clear = "log" in header.lower() or (folded(header) == "sd" and not follows) or table.chosen("sd")
-    table.say(
-        not is_clear,
-        f"{table.title(column)} was taken as the SD of the logarithm. If it is in the unit of the values, divide it "
-        "by them and head it 'cv'; data.columns.sd confirms it.",
-        "data.columns.sd",
-        [header, ""],
-    )
+    table.say(not is_clear, Message("sd_taken_as_log", column=table.title(column)), "data.columns.sd", [header, ""])
     return values
 
 
@@ -335,7 +339,7 @@ def _check_repeats(table: Table, kind: str, times: Times) -> None:
         same = f" In {amount(twice, 'row')} the amount is the same too: delete any that were entered twice." * bool(
             twice
         )
-        table.warn(f"{found} were added, as if they were separate landings.{same}")
+        table.warn(Message("landings_added", found=found, same=same))
     elif kind in _ADDED:
         raise table.error(
             f"there are {found}. If they are separate landings, add a column that tells them apart, such as the trip "

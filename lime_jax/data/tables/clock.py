@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from lime_jax.errors import InputError
+from lime_jax.reporting.messages import Message
 
 _HOUR, _DAY = 3600, 86400
 _EASTMOST = 13 * _HOUR  # zones from UTC-10 to UTC+13 each have their midnight at an hour of their own
@@ -24,9 +25,7 @@ class LocalClock:
     def __init__(self, zone: str | None) -> None:
         self.zone, self.subject, self.doubts = _named(zone), "", dict[str, str]()
         if zone and self.zone is None:
-            raise InputError(
-                f'data.time_zone {zone!r} is unknown. Use a name like "Asia/Manila".', key="data.time_zone"
-            )
+            raise InputError(Message("unknown_time_zone", zone=zone), key="data.time_zone")
 
     def moments(self, seconds: Any, attributes: Mapping[str, Any]) -> pd.DatetimeIndex:
         seconds = np.ma.filled(seconds.astype(float), np.nan)
@@ -43,9 +42,8 @@ class LocalClock:
         west, east = (_local(seconds + hours * _HOUR) for hours in (-12, 14))
         if (unsure := (west.month != east.month) & found.notna()).any():
             taken = "as midnight where they were written" if are_dates else "in this computer's zone"
-            self.doubts[self.subject] = (
-                f"its times have no time zone, and were read {taken}. In another zone, {unsure.sum():,} of them would "
-                f'fall in another month, such as {found[unsure][0]:%Y-%m-%d}. Set data.time_zone, like "Asia/Manila".'
+            self.doubts[self.subject] = Message(
+                "times_without_zone", taken=taken, count=unsure.sum(), month=found[unsure][0]
             )
         return found
 

@@ -8,6 +8,7 @@ from lime_jax.data.tables.header import table_in
 from lime_jax.data.tables.names import folded, words
 from lime_jax.data.tables.table import Table
 from lime_jax.errors import InputError
+from lime_jax.reporting.messages import Message
 
 # LngtCode: millimetres in the unit of LngtClass, and in the width of a class.
 _CLASSES = {".": (1, 1), "0": (1, 5), "1": (10, 10), "2": (10, 20), "5": (10, 50)}
@@ -100,7 +101,7 @@ def datras_records(table: Table) -> None:
     if table.kind == "lengths":
         if "count" in fields and table.chosen("count") == [fields["count"]]:
             _numbers(table, fields)
-        table.warn("DATRAS holds research surveys, but the methods take lengths to be from the fishery's catch.")
+        table.warn(Message("datras_is_a_survey"))
     kept = (*_HAUL, "sex", "code", "length", "count", "age", "factor")
     table.used |= {j: "ignored" for field, j in fields.items() if field not in kept and j not in table.used}
 
@@ -118,7 +119,7 @@ def _classes(table: Table, code: int, length: int) -> None:
     texts = [f"{low / size:g}-{(low + step) / size:g}" if low >= 0 else "" for low, step in ranges.tolist()]
     table.columns[length], table.used[code] = Column(texts, place.ravel()), "unit"
     table.known["length"], table.unit = [length], name
-    table.note(f"DATRAS records: the classes were put in {name}, by {table.title(code)}; data.length_unit chooses.")
+    table.note(Message("datras_classes", name=name, column=table.title(code)))
 
 
 def _numbers(table: Table, fields: dict[str, int]) -> None:
@@ -131,16 +132,15 @@ def _numbers(table: Table, fields: dict[str, int]) -> None:
     if "data_type" in fields:
         hourly, known = (table.columns[fields["data_type"]].where(test) for test in ("C".__eq__, bool))
     if not known.all():
-        table.warn(
-            f"no haul record (HH) gives the DataType of {row_list(table.rows[~known])}, so the numbers were taken as "
-            "fish counted. Those of type C are numbers an hour: use an exchange file that has the hauls too."
-        )
+        table.warn(Message("datras_without_hauls", rows=row_list(table.rows[~known])))
     hours = np.where(hourly, numbers("minutes") / 60, 1)
     if (wrong := ~(hours > 0)).any():
         raise table.error("these are numbers an hour (DataType C), but the haul has no duration.", int(wrong.argmax()))
     count, factor = numbers("count"), numbers("factor")
     if "factor" in fields and (blank := ~(factor > 0)).any():
-        table.warn(f"{table.title(fields['factor'])} is missing in {row_list(table.rows[blank])}, and was taken as 1.")
+        table.warn(
+            Message("datras_factor_missing", column=table.title(fields["factor"]), rows=row_list(table.rows[blank]))
+        )
     # Numbers an hour are often raised already, so only the number measured shows the size of their sample.
     sample = table.groups(fields[field] for field in (*_HAUL, "species", "sex", "category") if field in fields)
     with np.errstate(all="ignore"):
@@ -148,13 +148,9 @@ def _numbers(table: Table, fields: dict[str, int]) -> None:
     share = np.where(hourly & (of_sample > 0), np.minimum(of_sample, hours), hours)
     if hourly.any():
         table.columns[fields["count"]] = Column.of_numbers(count * share)
-        table.note("the numbers an hour (DataType C) were turned into numbers in the haul, by its duration.")
+        table.note(Message("datras_per_hour"))
     if (unsized := hourly & ~(of_sample > 0)).any():
-        table.warn(
-            f"{row_list(table.rows[unsized])} give numbers an hour but not the number measured, so the whole catch of "
-            "those hauls counts as measured. That can make intervals too narrow; data.sample_sizes corrects it.",
-            "data.sample_sizes",
-        )
+        table.warn(Message("datras_measured_unknown", rows=row_list(table.rows[unsized])), "data.sample_sizes")
     if "factor" not in fields:
         fields["factor"] = len(table.columns)
         table.headers.append("SubFactor")

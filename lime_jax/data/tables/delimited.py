@@ -14,6 +14,7 @@ from lime_jax.data.tables.dates import is_calendar_time
 from lime_jax.data.tables.grid import TOP, Grid, check_size, grid_of
 from lime_jax.data.tables.names import strength
 from lime_jax.errors import InputError
+from lime_jax.reporting.messages import Message
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -59,10 +60,7 @@ def read_delimited(name: str, contents: bytes, reading: Reading) -> Grid:
             codecs.getincrementaldecoder("utf-8")().decode(contents[:200_000])
         except UnicodeDecodeError:
             odd = [text for column in grid.columns for text in column.values[:TOP] if not text.isascii()]
-            reading.notes.append(
-                f"{name} is not UTF-8 and was read as Windows-1252, which gives {quoted(odd[:2])}. If that looks "
-                'wrong, set data.encoding, such as "cp1251"; the numbers do not depend on it.'
-            )
+            reading.notes.append(Message("not_utf8", name=name, odd=quoted(odd[:2])))
     return grid
 
 

@@ -13,6 +13,7 @@ from lime_jax.data.tables.numbers import is_number, to_label
 from lime_jax.data.tables.stacked import close_doubled_tabs, joined_header
 from lime_jax.data.tables.table import Table
 from lime_jax.errors import InputError
+from lime_jax.reporting.messages import Message
 
 
 def table_in(grid: Grid, reading: Reading, known: Iterable[str] = ()) -> Table:
@@ -42,12 +43,12 @@ def table_in(grid: Grid, reading: Reading, known: Iterable[str] = ()) -> Table:
     table = Table(grid.name, headers, columns, np.flatnonzero(filled) + grid.first_row, reading)
     table.delimiter, table.seasons = grid.delimiter, grid.seasons
     if side:
-        table.note(f"the header is in two rows, which were joined: {quoted(filter(None, headers), 4)}.")
+        table.note(Message("header_rows_joined", example=quoted(filter(None, headers), 4)))
     if at:
         skipped = [row for _, row in top[:at]]
         table.titles = [" ".join(filter(None, row)) for row in skipped]
         say = table.warn if any(sum(map(is_number, row)) > 1 for row in skipped) else table.note
-        say(f"skipped {amount(at, 'row')} above the table, from {quoted(table.titles[:1])}.")
+        say(Message("rows_above_table", rows=amount(at, "row"), titles=quoted(table.titles[:1])))
     if has_header:
         close_doubled_tabs(table)
         _place_extra_cells(table, max(grid.widths[top[i][0]] for i in (at, last)))

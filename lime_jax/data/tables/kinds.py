@@ -15,6 +15,7 @@ from lime_jax.data.tables.names import (
     strength,
 )
 from lime_jax.data.tables.table import OWN_ROLE, Table
+from lime_jax.reporting.messages import Message
 
 _MOST_KINDS = 30
 _QUANTITIES = ("index", "catch", "effort", "mean_length", "length", "age", "cv", "sd", "sample_size", "count")
@@ -44,17 +45,30 @@ def one_quantity(table: Table) -> None:
             kept = table.columns[j].matching(own + unknown)
             table.say(
                 not own,
-                f"{table.title(j)} names several quantities. The {what} is in the {amount(kept.sum(), 'row')} with "
-                f"{quoted(own + unknown)}, and those with {quoted(n for n in names if n not in own + unknown)} were "
-                "left out.",
+                Message(
+                    "other_quantities_left_out",
+                    column=table.title(j),
+                    what=what,
+                    rows=amount(kept.sum(), "row"),
+                    own=quoted(own + unknown),
+                    names=quoted(n for n in names if n not in own + unknown),
+                ),
             )
             table.keep(kept)
         elif not table.is_chosen(j):
             raise table.error(
-                f"the rows hold different quantities ({quoted(names, 12)}), which must not be added. Say which is the "
-                f'{what}: data.where = {{ "{table.headers[j]}" = "{(own + unknown + names)[0]}" }}.',
-                None, j, key, names,
-            )  # fmt: skip
+                Message(
+                    "rows_hold_different_quantities",
+                    names=quoted(names, 12),
+                    what=what,
+                    header=table.headers[j],
+                    own=(own + unknown + names)[0],
+                ),
+                None,
+                j,
+                key,
+                names,
+            )
 
 
 def _middle_of_interval(table: Table) -> None:
@@ -72,9 +86,10 @@ def _middle_of_interval(table: Table) -> None:
         if len(middle) == 1 and len(names) > 2 and (kept := table.columns[j].matching(middle)).mean() < 0.4:
             table.used[j] = "ignored"
             table.warn(
-                f"the index is in the rows with {quoted(middle)} in {table.title(j)}. The others look like the ends of "
-                "an interval, and were left out. data.where chooses otherwise.", f"data.where.{header}", names,
-            )  # fmt: skip
+                Message("interval_rows_left_out", middle=quoted(middle), column=table.title(j)),
+                f"data.where.{header}",
+                names,
+            )
             table.keep(kept)
 
 
@@ -102,14 +117,23 @@ def warn_of_flags(table: Table) -> None:
             if len(names) > 1:
                 table.used[j] = "ignored"
                 table.warn(
-                    f"{table.title(j)} seems to mark rows that should not be used, but all rows were read "
-                    f"({listed(f'{rows[name]:,} with {quoted([name])}' for name in names)}). Keep the good ones, as in "
-                    f'data.where = {{ "{header}" = "{names[0]}" }}. Listing every value there confirms them all.',
-                    f"data.where.{header}", names,
-                )  # fmt: skip
+                    Message(
+                        "rows_marked_unusable",
+                        column=table.title(j),
+                        names=listed(f"{rows[name]:,} with {quoted([name])}" for name in names),
+                        header=header,
+                        first=names[0],
+                    ),
+                    f"data.where.{header}",
+                    names,
+                )
         is_prose = _MOST_KINDS < len(cells.values) <= 10 * TOP and not table.is_numeric(j)
         if is_prose and (remarks := list(filter(is_verdict, cells.values))):
             table.warn(
-                f"{table.title(j)} has remarks such as {quoted(remarks, 3)}, but all rows were read. Delete any that "
-                f"should not be used ({row_list(table.rows[cells.matching(remarks)])})."
+                Message(
+                    "rows_with_remarks",
+                    column=table.title(j),
+                    remarks=quoted(remarks, 3),
+                    rows=row_list(table.rows[cells.matching(remarks)]),
+                )
             )

@@ -11,6 +11,7 @@ from lime_jax.data.tables.names import folded, is_missing, words
 from lime_jax.data.tables.numbers import is_number
 from lime_jax.data.tables.table import Table
 from lime_jax.errors import InputError
+from lime_jax.reporting.messages import Message
 
 _DLMTOOL_ROWS = {
     "catch": ("catch",),
@@ -39,9 +40,9 @@ def dlmtool_table(grid: Grid, kind: str, reading: Reading) -> Grid | None:
     if len(values) > len(years):
         raise InputError(f"{grid.name}: the row {row!r} has {len(values)} values for {len(years)} years.")
     cv = cv * len(years) if len(cv) == 1 else cv
-    reading.notes.append(f"{grid.name} is a DLMtool Data file: read its row {row!r}{' and its CV' * bool(cv)}.")
+    reading.notes.append(Message("dlmtool_row", name=grid.name, row=row, detail=" and its CV" * bool(cv)))
     if row == "mean length":
-        reading.warnings.append(f"{grid.name}: 'Mean length' is of all fish, but the methods need the mean above lc.")
+        reading.warnings.append(Message("dlmtool_mean_length", name=grid.name))
     columns = [years, values + [""] * len(years), *([cv + [""] * len(years)] if cv else [])]
     header = ["year", chosen if isinstance(chosen, str) else kind.removesuffix("s"), "cv"][: len(columns)]
     return grid_of(f"{grid.name} (row {row!r}, turned upright)", [header, *zip(*columns, strict=False)])
@@ -67,17 +68,14 @@ def _catch_at_length(grid: Grid, cells: list[list[str]], named: dict[str, list[s
         is_like = re.fullmatch(r"\D{0,5}(19|20)\d\d|cal\b.*", name) or min(samples) < i < max(samples)
         is_known = i in samples or re.fullmatch(r"caa ?\d+|cal (bins|mids|units?)", name)
         if is_like and not is_known and sum(map(is_number, row[1:])) > 2:
-            reading.warnings.append(
-                f"{grid.name}, row {i + 1}: left out {quoted(row[:1])}, which looks like a mistyped row of lengths. "
-                "Name it like 'CAL 2010'."
-            )
+            reading.warnings.append(Message("dlmtool_row_mistyped", name=grid.name, number=i + 1, row=quoted(row[:1])))
     width = max(len(_trimmed(row[1:])) for row in samples.values())
     if width > len(labels):
         raise InputError(f"{grid.name}: the CAL rows have {width} values, but there are {len(labels)} bins.")
     if "cal bins" in named and width < len(labels):
         labels = [f"{low}-{high}" for low, high in pairwise(labels)]
     corner = "year (lower)" if "cal bins" in named else "year (mid)"
-    reading.notes.append(f"{grid.name} is a DLMtool Data file: read its CAL rows. Its life history is not used.")
+    reading.notes.append(Message("dlmtool_lengths", name=grid.name))
     body = [
         [folded(row[0])[3:], *_trimmed(row[1:])] if i in samples else []
         for i, row in enumerate(cells)
@@ -104,7 +102,7 @@ def spict_vectors(table: Table) -> None:
     ]
     if not body:
         raise table.error(f"it is empty, and no other column holds the {table.kind}.", column=pairs[0][1])
-    table.note(f"SPiCT's vectors: read only {table.names(j for pair in pairs for j in pair)}.")
+    table.note(Message("spict_vectors", columns=table.names(j for pair in pairs for j in pair)))
     table.headers = ["year", table.headers[pairs[0][1]], "fleet"][: 2 + (len(pairs) > 1)]
     table.columns, table.rows = (
         grid_of(table.name, body).columns[: len(table.headers)],

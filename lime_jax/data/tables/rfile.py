@@ -20,6 +20,7 @@ from lime_jax.data.tables.dates import is_calendar_time
 from lime_jax.data.tables.grid import cell_text
 from lime_jax.data.tables.workbook import chosen_sheet
 from lime_jax.errors import InputError
+from lime_jax.reporting.messages import Message, about
 
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZ": bz2, b"\xfd7": lzma}
 _UNDATED = "sample"
@@ -51,12 +52,9 @@ def read_r_file(name: str, contents: bytes, kind: str, reading: Reading) -> tupl
     name, table = f"{name} (object {title})" if title else name, tables[title]
     has_times = any(dtype.kind == "M" for dtype in (table.columns.dtype, table.index.dtype, *table.dtypes))
     if has_times and (doubt := clock.doubts.get("") or clock.doubts.get(title.partition("$")[0])):
-        reading.warnings.append(f"{name}: {doubt}")
+        reading.warnings.append(about(name, doubt))
     if table.columns.name == _UNDATED:
-        reading.warnings.append(
-            f"{name}: the list has no dates, so its columns were taken as the years 1 to {table.shape[1]}. If they are "
-            "samples within a year, add `dates` to it."
-        )
+        reading.warnings.append(Message("list_without_dates", name=name, count=table.shape[1]))
     return name, table
 
 

@@ -28,6 +28,7 @@ from lime_jax.data.tables.programs import dlmtool_table, spict_vectors
 from lime_jax.data.tables.sources import load
 from lime_jax.data.tables.table import Table
 from lime_jax.data.tables.trips import join_trips
+from lime_jax.reporting.messages import Message
 
 _MARKERS = ("-9999", "-999")  # Stock Synthesis: the end of a table, and the equilibrium catch
 
@@ -72,7 +73,7 @@ def where_column(table: Table, key: str) -> int | None:
 def _where(table: Table, kind: str) -> None:
     for key, setting in table.reading.options.where.items():
         if (column := where_column(table, key)) is None:
-            table.note(f"there is no column {key!r}, so data.where.{key} leaves out nothing here.")
+            table.note(Message("where_column_not_here", key=key))
             continue
         table.reading.keys_used.add(f"where.{key}")
         texts = [cell_text(value) for value in (setting if isinstance(setting, list) else [setting])]
@@ -80,19 +81,22 @@ def _where(table: Table, kind: str) -> None:
         present = [folded(value) for value in cells.values]
         kept = np.array([value in wanted for value in present])[cells.codes]
         absent = [text for text in texts if folded(text) not in present]
-        problem = (
-            f"no row has {quoted(absent)} (data.where.{key}). The values are {quoted(table.distinct(column), 12)}."
-        )
+        problem = Message("no_row_has", absent=quoted(absent), key=key, column=quoted(table.distinct(column), 12))
         if not kept.any():
             if kind == "index" and any(strength(table.headers[column], role) for role in ("fleet", "gear")):
-                table.warn(f"{problem} An index may come from another fleet, so every row was kept.")
+                table.warn(Message("index_rows_all_kept", problem=problem))
                 continue
             raise table.error(problem, column=column, key=f"data.where.{key}", choices=table.distinct(column))
         if absent:
             table.warn(problem)
         table.note(
-            f"data.where keeps the {amount(kept.sum(), 'row')} with {quoted(texts)} in {table.title(column)}, and "
-            f"leaves out {amount((~kept).sum())}."
+            Message(
+                "rows_kept",
+                rows=amount(kept.sum(), "row"),
+                texts=quoted(texts),
+                column=table.title(column),
+                total=amount((~kept).sum()),
+            )
         )
         table.keep(kept)
 
@@ -126,8 +130,9 @@ def _one_species(table: Table, shown: dict[int, str]) -> None:
         names = table.distinct(j)
         if len(names) > 1:
             raise table.error(
-                f"there are {len(names)} species or stocks: {quoted(names)}. Choose one under [data]: "
-                f'where = {{ "{table.headers[j]}" = "{names[0]}" }}. A list of names pools them.',
+                Message(
+                    "several_species", count=len(names), names=quoted(names), header=table.headers[j], first=names[0]
+                ),
                 column=j,
                 key=f"data.where.{table.headers[j]}",
                 choices=names,
@@ -140,12 +145,16 @@ def _one_kind_of_measurement(table: Table, shown: dict[int, str]) -> None:
             names, key = table.distinct(j), f"data.where.{table.headers[j]}"
             if len(names) < 2 or table.is_chosen(j, role):
                 continue
-            choose = f'data.where = {{ "{table.headers[j]}" = "{names[0]}" }} keeps one'
+            choose = Message("where_keeps_one", header=table.headers[j], first=names[0])
             if role == "unit":
                 raise table.error(
                     f"the units are mixed ({quoted(names)}). Convert them; or {choose}.", None, j, key, names
                 )
-            table.warn(f"rows with {quoted(names)} in {table.title(j)} were all used alike; {choose}.", key, names)
+            table.warn(
+                Message("kinds_of_measurement_mixed", names=quoted(names), column=table.title(j), choose=choose),
+                key,
+                names,
+            )
             table.used[j] = "ignored"
 
 
@@ -167,24 +176,15 @@ def _negative_codes(table: Table) -> None:
         f"negative codes in {table.names(coded)}, in {amount(anywhere.sum(), 'row')} ({row_list(table.rows[anywhere])})"
     )
     if setting is None:
-        raise table.error(
-            f"there are {found}. In Stock Synthesis a negative year, fleet or sample size leaves a row out of the "
-            'fit, and a negative month starts or ends a super-period. Set data.negative_codes = "drop" to leave out '
-            'the former, or "keep" to read every row without its signs.',
-            key="data.negative_codes",
-            choices=("drop", "keep"),
-        )
+        raise table.error(Message("negative_codes", found=found), key="data.negative_codes", choices=("drop", "keep"))
     for j in coded:
         cells = table.columns[j]
         table.columns[j] = Column([text[1:] if _is_negative(text) else text for text in cells.values], cells.codes)
     off = [rows for j, rows in coded.items() if keys[j] not in ("month", "season")]
     if len(off) < len(coded):
-        table.warn(
-            "a negative month marks a super-period, whose one fitted row may pool the fish of several years. Each "
-            "row was read as a sample of its own year alone."
-        )
+        table.warn(Message("super_period"))
     if setting == "keep":
-        table.warn(f"ignored the signs of the {found}.")
+        table.warn(Message("signs_ignored", found=found))
     elif off:
         table.set_aside(np.any(off, axis=0), "with a negative year, fleet or sample size", warn=True)
 
@@ -199,7 +199,9 @@ def fleet_column(table: Table, roles: Sequence[str] = ("fleet", "gear")) -> int 
         if found:
             if len(found) > 1:
                 table.note(
-                    f"the {role} is {table.title(found[0])}, not {table.names(found[1:])}; see data.columns.fleet."
+                    Message(
+                        "fleet_column_chosen", role=role, column=table.title(found[0]), columns=table.names(found[1:])
+                    )
                 )
             table.used[found[0]] = role
             return found[0]
@@ -225,8 +227,7 @@ def named_fleets(table: Table, texts: list[str]) -> tuple[Fleets, np.ndarray]:
     fleets = sorted({name for name in names if name}, key=_natural_order)
     if len(fleets) > limits.MAX_FLEETS:
         raise table.error(
-            f"{len(fleets):,} fleets ({quoted(fleets, 3)}) are more than the limit of {limits.MAX_FLEETS}. Name "
-            'another column as data.columns.fleet, or "" for none.'
+            Message("too_many_fleets", count=len(fleets), fleets=quoted(fleets, 3), max_fleets=limits.MAX_FLEETS)
         )
     return tuple(fleets) or (None,), np.array([fleets.index(name) if name else -1 for name in names])
 

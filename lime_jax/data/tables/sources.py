@@ -13,6 +13,7 @@ from lime_jax.data.tables.delimited import read_delimited
 from lime_jax.data.tables.grid import TOP, Column, Grid, cell_text, check_size, tidied
 from lime_jax.data.tables.synthesis import synthesis_data_file
 from lime_jax.errors import InputError, suggestion
+from lime_jax.reporting.messages import Message
 
 
 class File(NamedTuple):
@@ -70,7 +71,7 @@ def located(source: File, kind: str) -> Path:
         :20
     ]
     advice = suggestion(path.name, tables) if tables else "Paths are relative to the stock file."
-    raise InputError(f"data.{kind}: there is no file {path}. {advice}")
+    raise InputError(Message("no_such_file", kind=kind, path=path, advice=advice))
 
 
 def _frame(source: Any, kind: str, name: str) -> Grid:

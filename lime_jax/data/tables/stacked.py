@@ -6,6 +6,7 @@ from lime_jax.data.tables.dates import is_calendar_time
 from lime_jax.data.tables.grid import Column
 from lime_jax.data.tables.numbers import is_number, to_label
 from lime_jax.data.tables.table import Table
+from lime_jax.reporting.messages import Message
 
 
 def joined_header(above: list[str], header: list[str], below: list[str], data: list[str]) -> tuple[list[str], int]:
@@ -56,4 +57,4 @@ def close_doubled_tabs(table: Table) -> None:
     )
     closed = codes.T[filled.T].reshape(len(table), len(names))
     table.headers, table.columns = names, [Column(list(texts), own).take(slice(None)) for own in closed.T]
-    table.note("several tabs in a row were read as one, which gives every row one value under each name.")
+    table.note(Message("tabs_read_as_one"))

@@ -14,6 +14,7 @@ from lime_jax.data.tables.names import folded
 from lime_jax.data.tables.numbers import is_number
 from lime_jax.data.tables.table import Table
 from lime_jax.errors import InputError
+from lime_jax.reporting.messages import Message
 
 _LEADING = 6  # year, month or season, fleet, sex, partition and sample size
 _FISHERIES = ("1", "2")  # the types of fleet in 3.30; 3 is a survey and 4 a predator
@@ -46,16 +47,13 @@ def synthesis_data_file(name: str, contents: bytes, kind: str, reading: Reading)
         expected = f"{rows[start][0]} bin edges, then each length sample with one value for each bin and sex"
         raise InputError(f"{name}, row {start + 1}: expected {expected}.") from None
     if declared is None:
-        reading.warnings.append(
-            f"{name}: the list of fleets at the top could not be read, so any survey was read as a fishery. Choose the "
-            "fisheries with data.where = { fleet = [1, 2] }."
-        )
+        reading.warnings.append(Message("fleet_list_unread", name=name))
     else:
         samples = _without_surveys(name, samples, declared.surveys, reading)
     # Only version 3.24 counts its samples first, and it gives their season where 3.30 gives their month.
     months = declared.months if declared and counted else []
     if uneven := len(set(months)) > 1:
-        reading.notes.append(f"{name}: the seasons are of unequal length, so each was taken as its middle month.")
+        reading.notes.append(Message("unequal_seasons", name=name))
         middles = 1 + 12 * (np.cumsum(months) - np.array(months) / 2) / sum(months)
         named = {f"{sign}{i}": f"{sign}{int(month)}" for i, month in enumerate(middles, 1) for sign in ("", "-")}
         samples = {i: [row[0], named.get(row[1], ""), *row[2:]] for i, row in samples.items()}
@@ -125,21 +123,22 @@ def _without_surveys(
     named = listed((f"{fleet} ({surveys[fleet]})" if surveys[fleet] else fleet for fleet in sampled), 20)
     if "fleet" in map(folded, reading.options.where):
         reading.surveys += sampled
-        reading.notes.append(
-            f"{name}: the file declares fleet {named} to be a survey, which `lime-jax assess` follows unless "
-            "integrated.surveys is set. data.where chooses the fleets."
-        )
+        reading.notes.append(Message("file_declares_survey", name=name, named=named))
         return samples
     kept = {i: row for i, row in samples.items() if fleets[i] not in sampled}
-    choose = f"data.where = {{ fleet = [{', '.join(sorted(set(fleets.values()), key=lambda text: text.zfill(9)))}] }}"
+    choose = Message("where_fleets", fleets=sorted(set(fleets.values()), key=lambda text: text.zfill(9)))
     if not kept:
         raise InputError(
-            f"{name}: all its lengths are from surveys, fleet {named}, and none from a fishery. To use them all the "
-            f"same, set {choose}.", key="data.where.fleet", choices=sampled,
-        )  # fmt: skip
+            Message("only_surveys", name=name, named=named, choose=choose), key="data.where.fleet", choices=sampled
+        )
     reading.notes.append(
-        f"{name}: left out {amount(len(samples) - len(kept), 'sample')} from surveys, fleet {named}, which are not "
-        f"the fishery's catch. {choose} reads them too."
+        Message(
+            "surveys_left_out",
+            name=name,
+            samples=amount(len(samples) - len(kept), "sample"),
+            named=named,
+            choose=choose,
+        )
     )
     return kept
 
@@ -157,8 +156,11 @@ def by_sex_code(table: Table, values: np.ndarray) -> np.ndarray:
         emptied = cut & ~used.any(axis=1)
         table.say(
             emptied.any(),
-            f"in {row_list(table.rows[emptied if emptied.any() else cut])} the code in {table.title(column)} switches "
-            f"off {'all' if emptied.any() else 'some'} of the fish, as in Stock Synthesis: 0 and 1 use the first set "
-            "of bins, 2 the second, and 3 both.",
+            Message(
+                "sex_code_switches_off",
+                rows=row_list(table.rows[emptied if emptied.any() else cut]),
+                column=table.title(column),
+                which="all" if emptied.any() else "some",
+            ),
         )
     return used

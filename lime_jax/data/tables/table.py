@@ -13,6 +13,7 @@ from lime_jax.data.tables.grid import TOP, Column, compact
 from lime_jax.data.tables.names import folded, is_missing, strength, words
 from lime_jax.data.tables.numbers import decimal_marks, is_ambiguous, is_number, split_unit, to_number
 from lime_jax.errors import InputError
+from lime_jax.reporting.messages import Message, about
 
 # The key of data.columns that must be found in each kind of file. Other keys may be for another file.
 OWN_ROLE = {
@@ -43,11 +44,11 @@ class Table:
         return len(self.rows)
 
     def note(self, text: str) -> None:
-        self.reading.notes.append(f"{self.name}: {text}")
+        self.reading.notes.append(about(self.name, text))
 
     def warn(self, text: str, key: str | None = None, choices: Iterable[str] = ()) -> None:
         """`key` is the setting that settles the doubt, and `choices` its likely values."""
-        self.reading.warnings.append(f"{self.name}: {text}")
+        self.reading.warnings.append(about(self.name, text))
         if key:
             self.reading.doubts.append(Doubt(self.reading.warnings[-1], key, tuple(choices)))
 
@@ -64,28 +65,33 @@ class Table:
         place = ("" if row is None else f", row {self.rows[row]}") + (
             "" if column is None else f", {self.title(column)}"
         )
-        return InputError(f"{self.name}{place}: {text}", key=key, choices=choices, reason=text)
+        return InputError(about(self.name + place, text), key=key, choices=choices, reason=text)
 
     def fault(self, text: str, rows: np.ndarray, column: int) -> None:
         """Mistyped cells. Reading goes on without them, and is refused at the end with a list of all."""
         numbers = np.unique(self.rows[rows])
         place = f"row{'s' * (len(numbers) > 1)} {listed(numbers.tolist(), 20)}"
-        self.reading.faults.append(f"{self.name}, {place}, {self.title(column)}: {text}")
+        self.reading.faults.append(about(f"{self.name}, {place}, {self.title(column)}", text))
 
     def not_found(self, role: str, what: str) -> InputError:
         if blank := [j for j in self.unused() if strength(self.headers[j], role) and not self.has_data(j)]:
             return self.error(f"it is empty, and no other column holds the {what}.", column=blank[0])
         return self.error(
-            f"there is no column of {what} among {self.names(range(len(self.headers)), 20)}. Add one, or name it under "
-            f'[data]: columns = {{ {role} = "..." }}.',
+            Message("column_not_found", what=what, columns=self.names(range(len(self.headers)), 20), role=role),
             key=f"data.columns.{role}",
             choices=filter(None, self.headers),
         )
 
     def undecided(self, role: str, columns: Sequence[int], more: str = "") -> InputError:
         return self.error(
-            f"the columns {self.names(columns)} could each be the {role.replace('_', ' ')}. Say which under [data]: "
-            f'columns = {{ {role} = "{self.headers[columns[0]]}" }}.{more}',
+            Message(
+                "column_ambiguous",
+                columns=self.names(columns),
+                what=role.replace("_", " "),
+                role=role,
+                header=self.headers[columns[0]],
+                more=more,
+            ),
             key=f"data.columns.{role}",
             choices=[self.headers[j] for j in columns],
         )
@@ -108,7 +114,7 @@ class Table:
         read = ", ".join(f"{role} from {self.names(columns, 12)}" for role, columns in roles.items())
         unused = [j for j in self.unused() if self.has_data(j)] + skipped
         if parts := [f"read {read}"] * bool(read) + [f"did not use {self.names(unused, 12)}"] * bool(unused):
-            self.note("; ".join(parts) + ".")
+            self.note(Message("columns_understood", parts="; ".join(parts)))
 
     def keep(self, wanted: np.ndarray) -> None:
         if not wanted.any():
@@ -123,7 +129,13 @@ class Table:
             cells = [[column[i] for column in self.columns] for i in found[:20].tolist()]
             self.aside += cells
             sample = quoted([" ".join(filter(None, cells[0][:12]))])
-            text = f"left out {amount(len(found), 'row')} {what} ({row_list(self.rows[found])}: {sample})."
+            text = Message(
+                "rows_set_aside",
+                count=amount(len(found), "row"),
+                what=what,
+                rows=row_list(self.rows[found]),
+                sample=sample,
+            )
             self.say(warn, text)
             self.keep(~unwanted)
 
@@ -139,7 +151,7 @@ class Table:
             return [j for j in found if j is not None]
         if role == OWN_ROLE.get(self.kind):
             raise self.error(
-                f"data.columns.{role} is {setting!r}, but the columns are {self.names(range(len(self.headers)), 20)}.",
+                Message("no_such_column", role=role, setting=setting, columns=self.names(range(len(self.headers)), 20)),
                 key=f"data.columns.{role}",
                 choices=filter(None, self.headers),
             )
@@ -180,8 +192,7 @@ class Table:
             best = [j for j in found if strength(self.headers[j], role) == strength(self.headers[found[0]], role)]
             if len(best) == 1 < len(found) and role in ("length", "count", "mean_length"):
                 self.warn(
-                    f"took the {role} from {self.title(best[0])}, not from {self.names(found[1:])}. "
-                    f"Set data.columns.{role} to confirm or change that.",
+                    Message("column_guessed", role=role, column=self.title(best[0]), columns=self.names(found[1:])),
                     f"data.columns.{role}",
                     [self.headers[j] for j in found],
                 )
@@ -213,7 +224,7 @@ class Table:
             self._blank_codes(values, column, codes)
         for value in np.unique(values[values < 0]).tolist():
             advice = "If that is a code for no data, leave the cell blank"
-            advice += f", or list it in data.missing_codes.{codes}." if codes else "."
+            advice += Message("or_list_as_code", role=codes) if codes else "."
             self.fault(f"a {what} cannot be negative ({value:g}). {advice}", values == value, column)
         values[values < 0] = np.nan
         return values
@@ -232,12 +243,12 @@ class Table:
                 place = f"{amount(coded.sum(), 'row')} ({row_list(self.rows[coded])})"
                 text = f"took {'the negative ' * (code < 0)}{code:.10g} in {self.title(column)} as a code for no data"
                 if code in (declared or ()):
-                    self.note(f"{text} ({key}), in {place}.")
+                    self.note(Message("codes_blanked", text=text, key=key, place=place))
                 elif code < 0:
-                    self.warn(f"{text}, in {place}.")
+                    self.warn(Message("code_blanked", text=text, place=place))
                 else:
-                    advice = f'It does not fit among the other values. {key} confirms it, or is "" if it is real.'
-                    self.warn(f"{text}, in {place}. {advice}", key, (f"{code:.10g}", ""))
+                    advice = Message("confirm_code", key=key)
+                    self.warn(Message("code_guessed", text=text, place=place, advice=advice), key, (f"{code:.10g}", ""))
 
     def signed(self, column: int) -> np.ndarray:
         cells = self.columns[column]
@@ -291,15 +302,12 @@ class Table:
         if shown := self._shown_marks(texts):
             return mark if mark in shown else min(shown)
         row, text = self.columns[column].first_row(first), texts[first]
-        doubt = (
-            f"{text!r} could be {to_number(text, mark):g} or {to_number(text, ' '):g}. "
-            'Give the decimal mark as data.decimal = "." or ",".'
-        )
+        doubt = Message("decimal_mark_unclear", text=text, one=to_number(text, mark), other=to_number(text, " "))
         if mark == ",":
             raise self.error(doubt, row, column, "data.decimal", (".", ","))
         if self.delimiter == ";" or any(len(other) == 3 and other.isdigit() for other in texts[:TOP]):
             self.warn(
-                f"the point in {self.title(column)} was taken as decimal, but {doubt}", "data.decimal", (".", ",")
+                Message("point_taken_as_decimal", column=self.title(column), doubt=doubt), "data.decimal", (".", ",")
             )
         return mark
 

@@ -24,6 +24,7 @@ from lime_jax.data.tables.header import without_footer
 from lime_jax.data.tables.names import folded, is_missing
 from lime_jax.data.tables.table import Table
 from lime_jax.errors import InputError
+from lime_jax.reporting.messages import Message
 
 _CLOCK = re.compile(r"[T ]\d{1,2}:\d\d.*$")
 
@@ -54,10 +55,7 @@ class Times(NamedTuple):
         if None in found:
             time = self.values[found.index(None)] or Time(0)
             known = {1: "year", 4: "quarter", 12: "month"}.get(time.parts, "season")
-            raise table.error(
-                f"data.seasons is {count}, but a sample of {time.year} gives only its {known}. Add dates or months, or "
-                "lower data.seasons; lime.steps_per_year gives finer steps with coarser samples."
-            )
+            raise table.error(Message("seasons_unknown", count=count, year=time.year, known=known))
         return np.array(found)[self.codes]
 
 
@@ -90,7 +88,7 @@ def row_times(table: Table, column: int | None) -> Times:
     if column is None:
         options = table.reading.options
         year = options.last_year or options.first_year or 1
-        table.note(f"there are no years, so this is taken as year {year}; data.last_year or columns.year sets it.")
+        table.note(Message("no_years", year=year))
         return _with_part(table, Times([Time(year)], np.zeros(len(table), np.intp)))
     _fill_down(table, column)
     without_footer(table, column, any_time)
@@ -116,8 +114,7 @@ def serial_dates(table: Table, texts: list[str]) -> dict[str, Time]:
     first = next(iter(days))
     table.say(
         not given and origin == "r",
-        f"numbers such as {first} were taken as {'R' if origin == 'r' else 'a spreadsheet'}'s serial dates, which puts "
-        f'that one in {dates[first].year}. data.date_origin is "excel" or "r".',
+        Message("serial_dates", first=first, which="R" if origin == "r" else "a spreadsheet", year=dates[first].year),
         "data.date_origin",
         ("r", "excel"),
     )
@@ -139,7 +136,7 @@ def parse_times(
     unique = [text for text in dict.fromkeys(bare) if not is_missing(text)]
     read: dict[str, Time | None] = {}
     if unique and all(map(split_year, unique)):
-        table.note(f"a year such as {unique[0]!r} is named by its first part.")
+        table.note(Message("split_year", example=unique[0]))
         read = {text: split_year(text) for text in unique}
     for text in unique if not read else ():
         time = None if text[4:5] == "-" else to_year(text)
@@ -154,7 +151,7 @@ def parse_times(
     unread = [text for text, *times in zip(dates, *ways, strict=True) if not any(times)]
     if len(unread) > 1 and not options.date_order and all(to_date(text, "ydm") for text in dates):
         ways = [[to_date(text, "ydm") for text in dates]]
-        text = f'dates such as {unread[0]!r} were read as year-day-month. data.date_order = "ydm" confirms that.'
+        text = Message("dates_read_as_ydm", example=unread[0])
         table.warn(text, "data.date_order", ["ydm"])
     either = [next(filter(None, times), None) for times in zip(*ways, strict=True)]
     for text in [text for text, time in zip(dates, either, strict=True) if time is None][: 5 * TOP]:
@@ -162,7 +159,7 @@ def parse_times(
         problem = f"{quoted([text])} is not a year or a date{order}. Write it like 2015 or 2015-03-21"
         rows, column = place(bare.index(text))
         if to_date(text, "ydm") and text[:4].isdigit():
-            raise fault(f'{problem}, or set data.date_order = "ydm" for year-day-month.', bare.index(text), ("ydm",))
+            raise fault(Message("date_unreadable", problem=problem), bare.index(text), ("ydm",))
         if rows is None:
             raise fault(f"{problem}.", bare.index(text), ())
         table.fault(f"{problem}.", rows, column)
@@ -173,8 +170,7 @@ def parse_times(
         for text, first, second in zip(dates, *ways, strict=True):
             if first and second and first.season(options.seasons) != second.season(options.seasons):
                 raise fault(
-                    f"in {text!r} the day or the month could come first"
-                    f'{"" if complete else ", and the dates mix both"}. Set data.date_order = "dmy" or "mdy".',
+                    Message("date_order_unclear", text=text, which="" if complete else ", and the dates mix both"),
                     bare.index(text),
                     ("dmy", "mdy"),
                 )
@@ -182,20 +178,11 @@ def parse_times(
     unsure = [text for text, *pair in zip(dates, *ways, strict=True) if len({x.part for x in pair if x}) > 1]
     if len(complete) != 1 and unsure and table.kind == "lengths":
         chosen = [time and Time(time.year) for time in chosen]
-        table.warn(
-            f"in {unsure[0]!r} the day or the month could come first, so only the years were used. To let `assess` "
-            'learn growth from the months, set data.date_order = "dmy" or "mdy".',
-            "data.date_order",
-            ("dmy", "mdy"),
-        )
+        table.warn(Message("months_unused", example=unsure[0]), "data.date_order", ("dmy", "mdy"))
     if dates and not options.date_order and all(re.fullmatch(r"\d\d\W\d\d?\W\d\d", text) for text in dates):
         other = [to_date(text, "ymd") for text in dates]
         if None not in other and other != chosen:
-            table.warn(
-                f"in dates such as {dates[0]!r} the year was taken to come last. data.date_order settles it.",
-                "data.date_order",
-                ("dmy", "mdy", "ymd"),
-            )
+            table.warn(Message("year_taken_last", example=dates[0]), "data.date_order", ("dmy", "mdy", "ymd"))
     read |= dict(zip(dates, chosen, strict=True))
     return [read.get(text) for text in bare]
 
@@ -213,7 +200,7 @@ def _fill_down(table: Table, column: int) -> None:
     given = cells.codes[filled]
     if filled[0] and filled.mean() <= 0.5 and (np.diff(given) != 0).all():
         table.columns[column] = Column(cells.values, given[np.cumsum(filled) - 1]).take(slice(None))
-        table.warn(f"{amount((~filled).sum(), 'row')} with nothing in {table.title(column)} took the value above.")
+        table.warn(Message("filled_down", rows=amount((~filled).sum(), "row"), column=table.title(column)))
 
 
 def _paired(first: Times, codes: np.ndarray, size: int, join: Callable[[Time, int], Time | None]) -> Times:
@@ -241,11 +228,11 @@ def _with_part(table: Table, times: Times) -> Times:
             if seasons == 1:
                 del table.used[column]
                 return times
-            problem = f"{quoted([text])} is not a {role} from 1 to {parts} (data.seasons is {seasons})."
+            problem = Message("not_a_season", value=quoted([text]), role=role, parts=parts, seasons=seasons)
             table.fault(problem, cells.codes == value, column)
             numbers[value] = None
     if role == "season" and not table.seasons and 1 < 2 * (largest := max(n or 0 for n in numbers)) <= seasons:
-        table.warn(f"data.seasons is {seasons}, but {table.title(column)} goes no higher than {largest}.")
+        table.warn(Message("fewer_seasons_than_set", seasons=seasons, column=table.title(column), largest=largest))
 
     def join(time: Time, code: int) -> Time | None:
         number = numbers[code]
@@ -279,8 +266,12 @@ def _with_dates(table: Table, years: Times, columns: list[int]) -> Times:
     differ = (dates.years() != years.years()) & ~dates.missing() & ~years.missing()
     if differ.any():
         table.warn(
-            f"the year and {table.title(column)} disagree in {amount(differ.sum(), 'row')} "
-            f'({row_list(table.rows[differ])}). The year was used; data.columns = {{ year = "" }} uses the date.'
+            Message(
+                "year_and_date_disagree",
+                column=table.title(column),
+                count=amount(differ.sum(), "row"),
+                rows=row_list(table.rows[differ]),
+            )
         )
 
     def join(time: Time, code: int) -> Time | None:

@@ -6,6 +6,7 @@ from lime_jax.data.reading import quoted
 from lime_jax.data.tables.grid import compact
 from lime_jax.data.tables.names import folded, strength, words
 from lime_jax.data.tables.table import Table
+from lime_jax.reporting.messages import Message
 
 MOST_GROUPS = 60
 _MOST_IN_SUBTOTALS = 12
@@ -70,7 +71,7 @@ def repeated_in_totals(
     values = np.bincount(group * shape[1] + cell, np.nan_to_num(value), shape[0] * shape[1]).reshape(shape)
     header = table.headers[column] if column is not None else ""
     key = f"data.where.{header}" if header else None
-    setting = "data.columns" if column is None else "data.where"
+    setting = Message("setting", key="data.columns" if column is None else "data.where")
 
     def what(group: int) -> str:
         name = quoted([names[group]])
@@ -78,21 +79,18 @@ def repeated_in_totals(
 
     totals, largest = totals_among(values), int(values.sum(axis=1).argmax())
     if not totals and _is_near_the_rest(values, largest, names[largest]):
-        table.warn(
-            f"{what(largest)} close to the sum of the others, and all were added. If that is a total, everything is "
-            f"counted twice: choose with {setting}.", key, names,
-        )  # fmt: skip
+        table.warn(Message("total_may_be_added", largest=what(largest), setting=setting), key, names)
     for total, parts in totals.items():
         found = f"{what(total)} the sum of {quoted(names[g] for g in parts)}"
         seen = values[total] > 0
         # Fleets in fixed proportions, such as 1 to 2 to 3, add up without being a total.
         if np.ptp(values[parts][:, seen] / values[total, seen], axis=1).max() < 1e-6:
-            table.warn(f"{found}. If that is a total, everything is counted twice: choose with {setting}.")
+            table.warn(Message("total_added", found=found, setting=setting))
             continue
         # Where the parts are not given, the total is all that there is.
         unwanted |= (group == total) & (values[parts].sum(axis=0) > 0)[cell]
         choices = [names[total], *(names[g] for g in parts)]
-        table.warn(f"{found}, so only those parts were counted. {setting} chooses otherwise.", key, choices)
+        table.warn(Message("only_parts_counted", found=found, setting=setting), key, choices)
     return unwanted
 
 
@@ -102,7 +100,4 @@ def warn_of_joint_rows(table: Table, rows: np.ndarray) -> None:
         if any(strength(header, role) for role in ("sex", "gear", "fleet")) and not table.is_numeric(j):
             names = {folded(text): text for text in table.columns[j].take(rows).values}
             if len(names) > 1 and (joint := [names[name] for name in _JOINT if name in names]):
-                table.warn(
-                    f"the rows with {joint[0]!r} in {table.title(j)} were used with the others. If they are their sum, "
-                    "everything is counted twice: choose the rows with data.where."
-                )
+                table.warn(Message("joint_rows_added", joint=joint[0], column=table.title(j)))

@@ -8,6 +8,7 @@ from lime_jax.data.tables.header import table_in, without_clutter
 from lime_jax.data.tables.names import folded, is_missing, strength
 from lime_jax.data.tables.sources import load
 from lime_jax.data.tables.table import Table
+from lime_jax.reporting.messages import Message
 
 _KEY = "data.columns.trip"
 # A trip's other columns, such as its weight or its number of fishers, could be mistaken for a fish's.
@@ -34,18 +35,20 @@ def join_trips(fish: Table) -> None:
     for row in range(len(trips)):
         key = _key(trips, theirs, row)
         if not all(map(is_missing, key)) and content[first := place.setdefault(key, row)] != content[row]:
-            raise trips.error(
-                f"the trip {quoted(key)} is also in row {trips.rows[first]}, with another date or gear. Correct one, "
-                f"or list the columns that together name a trip as {_KEY}.", row, key=_KEY,
-            )  # fmt: skip
+            raise trips.error(Message("trip_twice", trip=quoted(key), rows=trips.rows[first], key=_KEY), row, key=_KEY)
     _, first_rows, group = np.unique(fish.groups(own), return_index=True, return_inverse=True)
     match = np.array([place.get(_key(fish, own, row), -1) for row in first_rows.tolist()])[group]
     if (match < 0).all():
-        raise fish.error(f"no value of {fish.names(own)} is among the trips of {trips.name}. Check {_KEY}.", key=_KEY)
+        raise fish.error(Message("trips_do_not_match", columns=fish.names(own), name=trips.name, key=_KEY), key=_KEY)
     if (lost := match < 0).any():
         fish.warn(
-            f"the trips of {amount(lost.sum(), 'row')} ({row_list(fish.rows[lost])}) are not in {trips.name}, such as "
-            f"{quoted(_key(fish, own, int(lost.argmax())))}."
+            Message(
+                "trips_missing",
+                count=amount(lost.sum(), "row"),
+                rows=row_list(fish.rows[lost]),
+                name=trips.name,
+                fish=quoted(_key(fish, own, int(lost.argmax()))),
+            )
         )
     for j in joined:
         cells = trips.columns[j]
@@ -55,7 +58,9 @@ def join_trips(fish: Table) -> None:
     fish.headers = [*fish.headers, *(trips.headers[j] for j in joined)]
     fish.known["trip"] = own
     reading.headers += trips.headers
-    fish.note(f"joined {trips.names(joined) or 'nothing'} from {trips.name}, by {fish.names(own)} ({_KEY}).")
+    fish.note(
+        Message("trips_joined", columns=trips.names(joined) or "nothing", name=trips.name, by=fish.names(own), key=_KEY)
+    )
 
 
 def _key(table: Table, columns: list[int], row: int) -> tuple[str, ...]:
@@ -80,8 +85,7 @@ def _keys(fish: Table, trips: Table) -> tuple[list[int], list[int]]:
     if len(keys := [j for j in shared if not fish.is_numbering(j)]) == 1 and not named:
         return keys, [shared[keys[0]]]
     raise fish.error(
-        f"it is unclear which column joins it to {trips.name}, whose columns are "
-        f"{trips.names(range(len(trips.headers)), 12)}. Head the trip's key alike in both, and name it as {_KEY}.",
+        Message("trip_key_unclear", name=trips.name, columns=trips.names(range(len(trips.headers)), 12), key=_KEY),
         key=_KEY,
         choices=[fish.headers[j] for j in shared],
     )

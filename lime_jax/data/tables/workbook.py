@@ -14,6 +14,7 @@ from lime_jax.data.tables.grid import TOP, Grid, cell_text, grid_of
 from lime_jax.data.tables.names import folded, strength
 from lime_jax.data.tables.numbers import to_label
 from lime_jax.errors import InputError
+from lime_jax.reporting.messages import Message
 
 _SHEET_ROLES = {"lengths": "length", "mean_lengths": "mean_length", "sample_sizes": "sample_size", "ages": "age"}
 _SHEET_ROLES |= {"trips": "trip", "traits": "species"}
@@ -90,7 +91,7 @@ def chosen_sheet(
         if named or (isinstance(wanted, int) and 1 <= wanted <= len(titles)):
             return named[0] if named else titles[int(wanted) - 1]
         raise InputError(
-            f"{name} has no {noun} {wanted!r} (data.sheet). Its {noun}s are {quoted(titles, 20)}.",
+            Message("no_such_sheet", name=name, noun=noun, wanted=wanted, titles=quoted(titles, 20)),
             key=key,
             choices=titles,
         )
@@ -102,14 +103,21 @@ def chosen_sheet(
     if len(filled) != 1:
         likeliest = sorted(titles, key=lambda title: (-_promise(tops.get(title, []), role), title not in filled))
         raise InputError(
-            f"{name} has the {noun}s {quoted(titles, 20)}. Say which holds the {kind.replace('_', ' ')}: "
-            f'data.sheet = {{ {kind} = "{likeliest[0]}" }}.',
+            Message(
+                "several_sheets",
+                name=name,
+                noun=noun,
+                titles=quoted(titles, 20),
+                what=kind.replace("_", " "),
+                kind=kind,
+                likeliest=likeliest[0],
+            ),
             key=key,
             choices=likeliest,
         )
     if len(titles) > 1:
         others = quoted(title for title in titles if title != filled[0])
-        reading.notes.append(f"{name}: read the {kind} from {noun} {filled[0]!r}, not {others}; data.sheet chooses.")
+        reading.notes.append(Message("sheet_chosen", name=name, kind=kind, noun=noun, filled=filled[0], others=others))
     return filled[0]
 
 

@@ -70,7 +70,7 @@ def life_history(stock: Stock, notes: list[str]) -> dict[str, float]:
     }
     defaults = defaults_used(stock, "life_history", "weight_b", "cv_length")
     if given.max_age is None:
-        defaults.append(f"max_age = {oldest_age(stock)}")
+        defaults.append(Message("setting", key=f"max_age = {oldest_age(stock)}"))
     options = ("composition", "sigma_catch", "sigma_index", "index_unit", "index_selectivity")
     if defaults := defaults + defaults_used(stock, "catch_at_age", *options):
         notes.append(Message("defaults_used", defaults=defaults))

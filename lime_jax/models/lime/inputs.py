@@ -119,7 +119,7 @@ def _life_history(stock: Stock, needed: tuple[str, ...], steps: int, notes: list
     life |= {key: getattr(given, key) for key in optional} | {"weight_a": given.weight_a or 1.0}
     defaults = defaults_used(stock, "life_history", *optional[bool(supplied) :])
     if given.max_age is None:
-        defaults.append(f"max_age = {oldest_age(stock, steps)}")
+        defaults.append(Message("setting", key=f"max_age = {oldest_age(stock, steps)}"))
     sigmas = [f"sigma_{kind}" for kind in ("catch", "index") if getattr(seen, kind) is not None]
     defaults += defaults_used(
         stock, "lime", "composition", "selectivity", "selectivity_on", "f_process", "sigma_f", *sigmas
