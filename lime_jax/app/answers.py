@@ -1,5 +1,7 @@
 """The library's answers for a stock that has been read. These run in threads."""
 
+import io
+import zipfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,15 +9,26 @@ from typing import Any, NamedTuple
 
 import lime_jax as lj
 from lime_jax.app.jobs import stage
-from lime_jax.app.reading import Read
+from lime_jax.app.reading import LAYOUT, Read, unpacked
+from lime_jax.app.work import STOCK_FILE
 from lime_jax.assessment import grounds
 from lime_jax.assessment.biology import biology_from
 from lime_jax.assessment.comparison import compare_with
 from lime_jax.assessment.diagnostics.findings import TITLES
+from lime_jax.assessment.overview import overview_of
 from lime_jax.assessment.report.growth import DatedReport
+from lime_jax.data.groups import groups_in
+from lime_jax.data.tables.names import strength
 from lime_jax.models.registry import METHODS
-from lime_jax.reporting.sections import Points, Section, Table, Verdicts
+from lime_jax.progress import listener
+from lime_jax.reporting.folder import REPORT
+from lime_jax.reporting.messages import as_message
+from lime_jax.reporting.sections import Section, Table, Text, Verdicts, warnings_section
 from lime_jax.text import Row, grouped
+
+_DISAGREEMENTS = ("methods_disagree", "status_depends_on_method")
+OF_THE_PROPOSAL = ("effort", "minimum_length", "maximum_length", "release_mortality")
+_SHARED = ("lengths", "trips", "traits", "length_unit", "bin_labels", "time_zone", "missing_codes", *LAYOUT)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +82,7 @@ def other_methods(answer: Answer) -> Found:
 
     assert answer.read.stock is not None
     compared = compare_with(fit, answer.read.stock, None)
-    own = tuple(text for one in compared.fits.values() for text in one.warnings)
-    disagreements = [text for text in compared.warnings if not text.endswith(own)]
+    disagreements = [text for text in compared.warnings if as_message(text).code in _DISAGREEMENTS]
     others = sum(one.converged for one in compared.fits.values() if one is not answer.result)
     sections = sorted(compared.sections(full=False), key=lambda section: section.title == "Notes")
     return Found(sections, disagreements, others)
@@ -87,9 +99,75 @@ def checks(answer: Answer) -> Found:
     return Found([Section("", [verdicts, *(block for block in blocks if isinstance(block, Table))])])
 
 
+def _new_warnings(found: lj.Result, answer: Answer) -> Section:
+    """Those that do not stand beside the status already."""
+    return warnings_section([text for text in found.warnings if text not in answer.result.warnings])
+
+
 def measured(answer: Answer, proposal: dict[str, Any]) -> tuple[lj.Measures, list[Section]]:
     """With the sections of its report that the page does not have already. Any proposal comes first."""
     found = lj.measures(answer.result, **proposal)
     own = [one for one in found.sections() if one.anchor not in ("status", "repeat") and one.title != "Warnings"]
-    warnings = Points("Warning", [text for text in found.warnings if text not in answer.result.warnings])
-    return found, [Section("Warnings", [warnings]), *sorted(own, key=lambda section: section.anchor != "proposal")]
+    return found, [_new_warnings(found, answer), *sorted(own, key=lambda section: section.anchor != "proposal")]
+
+
+class Test(NamedTuple):
+    title: str
+    help: str
+    robustness: bool = False
+    refit: bool = False
+
+
+TESTS = {
+    "quick": Test("Test the rules", "Takes the assessment to be right."),
+    "robust": Test(
+        "Test where it is wrong", "Adds six other truths, such as a domed gear or lower M.", robustness=True
+    ),
+    "refit": Test("Test reassessing too", "Adds a rule that repeats the assessment. It takes minutes.", refit=True),
+}
+
+
+def tested(answer: Answer, proposal: dict[str, float], test: Test) -> tuple[lj.Evaluation, list[Section]]:
+    """With the sections of its report that the page does not have already."""
+    overrides = {f"management.{key}": proposal[key] for key in OF_THE_PROPOSAL if key in proposal}
+    if overrides.get("management.minimum_length") == 0:
+        del overrides["management.minimum_length"]
+    listener.set(lambda _, done, total: stage(f"Simulated {done:,} of {total:,} stocks", done, total))
+    found = lj.mse(
+        answer.result,
+        robustness=test.robustness,
+        overrides=overrides | {"management.refit": test.refit},
+        chunk=None if test.refit else 10,
+        progress=False,
+    )
+    own = [one for one in found.sections() if one.anchor not in ("trajectories", "repeat") and one.title != "Warnings"]
+    return found, [own[0], _new_warnings(found, answer), *own[1:]]
+
+
+def every_species(answer: Answer) -> Found:
+    """What was entered holds for the chosen species only, so each has just its lengths and its row of life history."""
+    work = answer.read.work
+    data = {key: value for key, value in work.tables["data"].items() if key in _SHARED}
+    if not data.get("where"):
+        raise lj.InputError("These lengths are of one stock. This tab is for a file in which you chose a species.")
+    column, *others = sorted(data["where"], key=lambda name: -strength(name, "species"))
+    data["where"] = {key: data["where"][key] for key in others}
+    stage("Reading each species")
+    with unpacked(work) as folder:
+        stocks, warnings = groups_in({"data": data}, STOCK_FILE, folder, column)
+    stage(f"Assessing {len(stocks)} stocks")
+    overview = overview_of(stocks, warnings)
+    basis = Text(
+        "Each is assessed from its lengths and any table of life history by species. What you entered in step 2, and "
+        "any catch or index, is not used here. Step 6 has a report for each."
+    )
+    return Found([Section("", [basis]), *overview.sections(full=False)], result=overview)
+
+
+def zipped(result: lj.Result) -> bytes:
+    """Its output folder."""
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, contents in {**result._files(), REPORT: result._page}.items():
+            archive.writestr(name, contents())
+    return buffer.getvalue()

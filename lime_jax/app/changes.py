@@ -5,23 +5,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from lime_jax.app import entries, fields, fishery, folders, phrasing
-from lime_jax.app.reading import Read, chooses_fish, kind_named_in, kind_of, read
-from lime_jax.app.work import PROPOSAL, Contents, Work, among, plain_name
+from lime_jax.app import entries, fields, folders
+from lime_jax.app.reading import LAYOUT, Read, chooses_fish, kind_named_in, kind_of, read, worded
+from lime_jax.app.work import PROPOSAL, STOCK_FILE, Contents, Work, among, plain_name
+from lime_jax.data.settings import validate
 from lime_jax.errors import InputError
-
-# How a file is laid out holds for all its rows. Its bins, years and sample sizes may differ from species to species.
-LAYOUT: tuple[str, ...] = (
-    "columns",
-    "where",
-    "sheet",
-    "decimal",
-    "encoding",
-    "date_order",
-    "date_origin",
-    "negative_codes",
-)
-LAYOUT += ("mature_stages", "sex_codes")
+from lime_jax.reporting.messages import as_message
 
 
 class Change(NamedTuple):
@@ -43,7 +32,7 @@ def edit(now: Read, key: str, entry: Any) -> Change | Question:
     work, what = now.work, f"the change to “{fields.label_of(key) or key}”"
     table, fleet = fields.table_and_name(key)
     if table in fields.BY_FLEET and fleet:
-        return Change(read(fishery.answered(now, table, fleet, entry), now), what)
+        return Change(read(answered(now, table, fleet, entry), now), what)
     if key not in fields.FIELDS and not key.startswith("data."):
         raise InputError(f"The page has no field {key!r}.")
     if key == "data.sample_sizes":
@@ -67,11 +56,11 @@ def edit(now: Read, key: str, entry: Any) -> Change | Question:
 
 
 def state(now: Read, key: str, typed: Mapping[str, Any]) -> Change:
-    return Change(read(fishery.stated(now.work, key, typed), now), f"adding to “{fields.label_of(key)}”")
+    return Change(read(stated(now.work, key, typed), now), f"adding to “{fields.label_of(key)}”")
 
 
 def retract(now: Read, key: str, place: int) -> Change:
-    return Change(read(fishery.retracted(now.work, key, place), now), f"removing from “{fields.label_of(key)}”")
+    return Change(read(retracted(now.work, key, place), now), f"removing from “{fields.label_of(key)}”")
 
 
 def move(now: Read, key: str, value: float) -> Change:
@@ -146,7 +135,7 @@ def _other_fish(now: Read, same: Work, name: str | None, what: str) -> Change | 
         _carried(same.without([f"data.{kind}" for kind in serving])),
         another.read.error if now.has_lengths else None,
     )
-    sentences = [f"They cannot be read yet. {phrasing.reworded(str(problem), other)}"] if problem else []
+    sentences = [f"They cannot be read yet. {worded(problem)}"] if problem else []
     if not carried:
         question = Question("Replace the lengths?", sentences, {"Replace the lengths": another})
         return question if problem else another
@@ -187,8 +176,62 @@ def _refuse_if_hopeless(found: Read) -> None:
     """A file is taken in only if it reads, or if the page has a field or a menu that may make it read."""
     if (error := found.error) is None:
         return
-    keys = [error.key or "", *phrasing.keys_in(str(error), found.work)]
+    keys = [error.key or "", *as_message(error.message).settings]
     if not any(key in fields.FIELDS or key in found.work.menus for key in keys):
-        raise InputError(
-            f"{phrasing.reworded(str(error), found.work)} The file was not taken, and nothing has changed."
-        )
+        raise InputError(f"{worded(error)} The file was not taken, and nothing has changed.")
+
+
+def by_fleet(read: Read, key: str) -> dict[str, Any]:
+    """Each fleet's answer, if there are several. One that the data no longer have is listed until it is cleared."""
+    if read.stock is None:
+        return {}
+    seen = read.stock.observations
+    data = seen.index if key == fields.INDEX_UNIT.key else seen.lengths
+    fleets = [fleet for fleet in (data.fleets if data and len(data.fleets) > 1 else ()) if fleet is not None]
+    if key == fields.SURVEYS.key:
+        return dict.fromkeys(fleets) | dict.fromkeys(read.stock.settings.integrated.surveys, True)
+    given = read.work.tables.get("integrated", {}).get(key.removeprefix("integrated."))
+    return dict.fromkeys(fleets) | given if isinstance(given, dict) else dict.fromkeys(fleets, given)
+
+
+def answered(read: Read, key: str, fleet: str, entry: Any) -> Work:
+    """The other fleets keep their answers, even those that one answer for all gave them."""
+    answers = {name: one for name, one in (by_fleet(read, key) | {fleet: entry}).items() if one is not None}
+    return _checked(read.work.with_value(key, list(answers) if key == fields.SURVEYS.key else answers))
+
+
+def stated(work: Work, key: str, typed: Mapping[str, Any]) -> Work:
+    """One more statement, from the entries of its form."""
+    statement: dict[str, Any] = {}
+    for part in fields.STATEMENTS[key].parts:
+        if text := str(typed.get(part.key) or "").strip():
+            statement[part.key] = text if part.options else _figure(part, text)
+        elif part.key != "until":
+            raise InputError(f"Fill in “{part.label}” too.")
+    if "lower" in statement and statement["lower"] >= statement["upper"]:
+        raise InputError("“At least” must be below “At most”.")
+    if statement.get("until", float("inf")) <= statement.get("since", 0):
+        raise InputError("“Until” must be a later year than “Since”.")
+    new, held = statement if len(statement) > 1 else statement["year"], work.values.get(key, [])
+    return work if new in held else _checked(work.with_value(key, [*held, new]))
+
+
+def retracted(work: Work, key: str, place: int) -> Work:
+    return work.with_value(key, [one for i, one in enumerate(work.values.get(key, [])) if i != place] or None)
+
+
+def _figure(part: fields.Field, text: str) -> float:
+    value = entries.number_in(text.removesuffix("%"))
+    if part.unit != "%":
+        if not isinstance(value, int) or not 0 <= value <= 2500:
+            raise InputError(f"“{part.label}” must be a year, such as 2005.")
+        return value
+    # Under 1 it is more likely a share than a percentage.
+    if not 1 <= value <= 100:
+        raise InputError(f"“{part.label}” must be a percentage from 1 to 100, such as 40.")
+    return round(value / 100, 6)
+
+
+def _checked(work: Work) -> Work:
+    validate(work.tables, STOCK_FILE)
+    return work

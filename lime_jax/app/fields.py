@@ -3,6 +3,9 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+from lime_jax.data.settings import DATA_KINDS
+from lime_jax.reporting.messages import key_of
+
 
 class Field(NamedTuple):
     """A number, unless it is text or has `options`, the words for each value. The unit "length" is the data's.
@@ -157,7 +160,7 @@ MEASURES = (
     Field("measures.minimum_length", "Minimum size", "Smaller fish are put back.", "length"),
     Field("measures.maximum_length", "Maximum size", "Larger fish are put back.", "length"),
     Field("measures.effort", "Fishing effort", "0.7 is a cut of 30%.", "× today"),
-    Field("measures.release_mortality", "Deaths after release", "A share, 0 to 1. By default 0."),
+    Field("measures.release_mortality", "Deaths after release", "A share, 0 to 1. By default 0.1."),
     Field("measures.target", "Target SPR", "A share, 0 to 1. By default that of step 2."),
 )
 MANAGEMENT = (
@@ -205,6 +208,11 @@ _MENUS = {
     "data.sex_codes": "Codes for females, then males",
     "data.date_order": "Order of dates",
     "data.date_origin": "Program that counted the days",
+}
+_GROUPS_OF_MENUS = {
+    "data.columns": "the choice of columns",
+    "data.where": "the choice of rows",
+    "data.sheet": "the menu of sheets",
 }
 _ANSWERS: dict[str, Mapping[Any, str]] = {
     "data.negative_codes": {"drop": "Leave them out", "keep": "Keep them"},
@@ -258,6 +266,23 @@ def words_for(key: str, value: Any) -> str:
     if isinstance(value, float | dict):
         return f"{value:g}" if isinstance(value, float) else "as in the stock file"
     return options_of(key).get(value, str(value) or "None")
+
+
+def named(setting: str) -> str:
+    """A setting as a message of the library has it, such as `data.decimal = ","`, in the words of the page."""
+    key, value = key_of(setting), setting.partition(" = ")[2]
+    if key.removeprefix("data.") in DATA_KINDS and key not in FIELDS:
+        return f"the file of {key.removeprefix('data.').replace('_', ' ')}"
+    if key in _GROUPS_OF_MENUS:
+        return _GROUPS_OF_MENUS[key]
+    label = label_of(key) or key.split(".")[-1].replace("_", " ")
+    words = FIELDS[key].short if key in FIELDS and FIELDS[key].short != label else f"“{label}”"
+    if not value or value[0] in "{[":
+        return words
+    if value[0] in "-0123456789":
+        return f"{words} = {value}"
+    chosen = {"true": True, "false": False}.get(value, value.strip('"'))
+    return f"{words} as “{words_for(key, chosen)}”"
 
 
 def menu(key: str, choices: Iterable[str], chosen: Any) -> Menu:

@@ -5,7 +5,7 @@ import logging
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Generic, TypeVar
@@ -103,18 +103,15 @@ class Job(Generic[T]):
             shown.steps += 1
             return self._stopped
 
-        tokens = unwanted.set(is_stopped), _stage.set(shown)
-        try:
-            return task()
-        finally:
-            unwanted.reset(tokens[0])
-            _stage.reset(tokens[1])
+        unwanted.set(is_stopped)
+        _stage.set(shown)
+        return task()
 
 
 async def attempt(task: Callable[[], T]) -> T | InputError:
-    """A failure is an answer like any other, so that the page can show it."""
+    """Run a task in a thread and a context of its own. A failure is an answer like any other, for the page to show."""
     try:
-        return await asyncio.get_running_loop().run_in_executor(THREADS, task)
+        return await asyncio.get_running_loop().run_in_executor(THREADS, copy_context().run, task)
     except InputError as error:
         return error
     except Exception as error:

@@ -9,15 +9,21 @@ from pathlib import Path
 from typing import Any
 
 import lime_jax as lj
-from lime_jax.app import entries, fields, phrasing
+from lime_jax.app import entries, fields
 from lime_jax.app.work import GUESS, PROPOSAL, STOCK_FILE, Work
 from lime_jax.data.life_history import Derived
 from lime_jax.data.observations import Doubt
 from lime_jax.data.settings import COLUMN_ROLES, overridden
 from lime_jax.data.stock import derived_values, from_tables, given_settings
+from lime_jax.reporting.messages import as_message
 
 # Linf and the like decide the bins, and which fish are too long to believe. These have no say in the reading.
 _NOT_READ = {f"life_history.{key}" for key in ("m", "k", "t0", "max_observed_age", "maturity_l50", "maturity_l95")}
+# How a file is laid out holds for all its rows. Its bins, years and sample sizes may differ from species to species.
+LAYOUT = (
+    "columns", "where", "sheet", "decimal", "encoding", "date_order", "date_origin", "negative_codes", "mature_stages",
+    "sex_codes",
+)  # fmt: skip
 _KIND_OF_COLUMN = {
     "catch": "catch", "effort": "effort", "index": "index", "sd": "index", "cv": "index", "age": "ages",
     "mean_length": "mean_lengths",
@@ -65,7 +71,7 @@ class Read:
     def doubts(self) -> list[Doubt]:
         """What stops the reading or is unsure, if a setting settles it."""
         if self.error and self.error.key:
-            return [Doubt(str(self.error), self.error.key, self.error.choices)]
+            return [Doubt(self.error.message, self.error.key, self.error.choices)]
         return self.stock.doubts if self.stock else []
 
     @property
@@ -86,6 +92,12 @@ class Read:
     def subject(self) -> object:
         """Equal for reads of the same fish, whose answers can be compared."""
         return self.work.contents("lengths"), {key: x for key, x in self.work.values.items() if chooses_fish(key)}
+
+
+def worded(problem: lj.InputError | str) -> str:
+    """As a sentence on the page, where there is no stock file to name."""
+    text = str(problem).removeprefix(f"{STOCK_FILE}: ")
+    return text if text == str(problem) else text[:1].upper() + text[1:]
 
 
 def chooses_fish(key: str) -> bool:
@@ -180,10 +192,10 @@ def _menus(found: Read) -> dict[str, tuple[str, list[str]]]:
         if choices and key not in fields.FIELDS:
             menus[key] = kind_named_in(work, message), list(choices)
     # Some messages advise a choice without listing what there is to choose. Asking for the impossible lists it.
-    said = [str(found.error)] if stock is None else [*stock.warnings, *stock.observations.notes]
+    said = [*stock.warnings, *stock.observations.notes] if stock else [found.error.message] if found.error else []
     for message in said:
         kind = kind_named_in(work, message)
-        for key in phrasing.keys_in(message, work):
+        for key in as_message(message).settings:
             key = f"{key}.{kind}" if key == "data.sheet" else key
             if key not in menus and key not in fields.FIELDS and (choices := _choices(work, key)):
                 menus[key] = kind, list(choices)

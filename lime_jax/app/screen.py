@@ -6,16 +6,15 @@ from typing import Any
 
 from markupsafe import Markup
 
-from lime_jax.app import fields, fishery, folders, views
-from lime_jax.app.histograms import histograms
+from lime_jax.app import changes, fields, folders, views
+from lime_jax.app.answers import TESTS
 from lime_jax.app.jobs import Job
-from lime_jax.app.phrasing import keys_in, reworded
-from lime_jax.app.reading import Read, chooses_fish, kind_named_in, kind_of
+from lime_jax.app.pictures import histograms
+from lime_jax.app.reading import Read, chooses_fish, kind_named_in, kind_of, worded
 from lime_jax.app.tab import Tab
-from lime_jax.app.testing import TESTS
 from lime_jax.app.work import PROPOSAL, Work
 from lime_jax.data.settings import DATA_KINDS
-from lime_jax.errors import InputError
+from lime_jax.reporting.messages import as_message, in_order
 
 
 def screen(tab: Tab) -> dict[str, Any]:
@@ -30,7 +29,7 @@ def _fields(read: Read) -> dict[str, Any]:
     work, lengths = read.work, read.stock and read.stock.observations.lengths
     centred = {key for key in read.values if {"median", "mean", "lower"} & _prior(work, key).keys()}
     given = {key: x for key, x in work.values.items() if key.removeprefix("data.") not in work.named}
-    by_fleet = {key: fishery.by_fleet(read, key) for key in fields.BY_FLEET}
+    by_fleet = {key: changes.by_fleet(read, key) for key in fields.BY_FLEET}
     unasked = [key for key, one in fields.FIELDS.items() if one.needs and work.values.keys().isdisjoint(one.needs)]
     return {
         "given": given | {f"{key}.{fleet}": x for key, answers in by_fleet.items() for fleet, x in answers.items()},
@@ -83,7 +82,7 @@ def _stale(tab: Tab) -> list[str]:
 
 def _place(work: Work, message: str, key: str | None = None) -> str | None:
     """The field or menu that a message is about."""
-    named = (one for one in (key, *keys_in(message, work)) if one in fields.FIELDS or one in work.menus)
+    named = (one for one in (key, *as_message(message).settings) if one in fields.FIELDS or one in work.menus)
     return next(named, None)
 
 
@@ -93,17 +92,17 @@ def _messages(tab: Tab) -> dict[str, list[dict[str, Any]]]:
     found: dict[str, list[dict[str, Any]]] = {}
 
     def say(place: str, kind: str, message: str, choices: tuple[str, ...] = ()) -> None:
-        found.setdefault(place, []).append({"kind": kind, "text": reworded(message, work, place), "choices": choices})
+        found.setdefault(place, []).append({"kind": kind, "text": worded(message), "choices": choices})
 
     for key, error in read.problems.items():
         say(key, "error", str(error), error.choices if key in work.drafts else ())
     if problem := read.error:
-        place = _place(work, str(problem), problem.key)
+        place = _place(work, problem.message, problem.key)
         say(place or f"file.{kind_named_in(work, str(problem))}", "error", str(problem))
     for text, place in _warnings(read).items():
         if place:
             say(place, "warning", text)
-    if (problem := tab.fitting.error) and (place := _place(work, str(problem), problem.key)):
+    if (problem := tab.fitting.error) and (place := _place(work, problem.message, problem.key)):
         say(place, "error", str(problem))
     if (problem := tab.measuring.error) and f"{PROPOSAL}{problem.key}" in fields.FIELDS:
         say(f"{PROPOSAL}{problem.key}", "error", str(problem))
@@ -116,7 +115,9 @@ def _messages(tab: Tab) -> dict[str, list[dict[str, Any]]]:
 def _warnings(read: Read) -> dict[str, str | None]:
     """Each with its place, if it has one."""
     keys = {doubt.message: doubt.key for doubt in read.doubts}
-    return {text: _place(read.work, text, keys.get(text)) for text in (read.stock.warnings if read.stock else ())}
+    return {
+        text: _place(read.work, text, keys.get(text)) for text in in_order(read.stock.warnings if read.stock else ())
+    }
 
 
 @lru_cache(4)
@@ -135,15 +136,15 @@ def _inputs(read: Read) -> dict[str, Markup]:
         parts[f"file.{kind}"] = views.part("file", kind, work.named.get(kind), work)
         parts[f"menus.{kind}"] = views.part("menus", menus)
     for key, field in fields.BY_FLEET.items():
-        parts[f"fleets.{key}"] = views.part("fleets", field, list(fishery.by_fleet(read, key)))
+        parts[f"fleets.{key}"] = views.part("fleets", field, list(changes.by_fleet(read, key)))
     for key in fields.STATEMENTS:
         said = [fields.words_for(key, one) for one in work.values.get(key, [])]
         parts[f"statements.{key}"] = views.part("statements", key, said)
     parts["stock_file"] = views.part("stock_file", folders.stock_file(read)) if work.named else Markup()
     if stock is None:
         return parts | {"lengths": views.part("no_lengths", "lengths" in work.named)}
-    warnings = [reworded(text, work) for text, place in _warnings(read).items() if place is None]
-    notes = [reworded(text, work) for text in (*stock.observations.notes, *(x.sentence for x in read.derived.values()))]
+    warnings = [text for text, place in _warnings(read).items() if place is None]
+    notes = [*stock.observations.notes, *(one.sentence for one in read.derived.values())]
     return parts | {"lengths": views.part("lengths", histograms(stock, read.values), warnings, notes, read.derived)}
 
 
@@ -151,12 +152,9 @@ def _answers(tab: Tab) -> dict[str, Markup | None]:
     read, answer, shown = tab.read, tab.fitting.current, tab.drawing.value
     detail, methods, measures = tab.details[tab.detail], tab.details["methods"], tab.measuring
 
-    def worded(error: InputError | None) -> str | None:
-        return reworded(str(error), read.work) if error else None
-
     failed = tab.fitting.error or tab.drawing.error
     wrong = [key for key in read.problems if not key.startswith(PROPOSAL)]
-    wrong += filter(None, [_place(read.work, str(failed), failed.key)] if failed else [])
+    wrong += filter(None, [_place(read.work, failed.message, failed.key)] if failed else [])
     beside_a_field = measures.error and f"{PROPOSAL}{measures.error.key}" in fields.FIELDS
     mistyped = beside_a_field or any(key.startswith(PROPOSAL) for key in read.problems)
     compared = methods.current and methods.current[0]
@@ -164,13 +162,13 @@ def _answers(tab: Tab) -> dict[str, Markup | None]:
         "question": tab.question and views.part("question", tab.question),
         "saving": views.part("saving", tab.saved is not None, tab.unsaved),
         "saved": views.part("saved", [(one, _when(one.saved)) for one in tab.others], bool(read.work.entered)),
-        "status_state": views.part("status_state", read, worded(failed), {key: fields.label_of(key) for key in wrong}),
+        "status_state": views.part("status_state", read, failed, {key: fields.label_of(key) for key in wrong}),
         "tiles": shown and shown.tiles,
-        "agreement": shown and views.part("agreement", compared, methods.stage is not None, worded(methods.error)),
+        "agreement": shown and views.part("agreement", compared, methods.stage is not None, methods.error),
         "status": shown and shown.rest,
-        "detail": views.part("detail", tab.detail, worded(detail.error), detail.value, answer and not detail.stage),
-        "measures_state": views.part("measures_state", tab.is_blocked, answer, mistyped, worded(measures.error)),
-        "rules_state": views.part("rules_state", tab.is_blocked, answer, worded(tab.testing.error)),
+        "detail": views.part("detail", tab.detail, detail.error, detail.value, answer and not detail.stage),
+        "measures_state": views.part("measures_state", tab.is_blocked, answer, mistyped, measures.error),
+        "rules_state": views.part("rules_state", tab.is_blocked, answer, tab.testing.error),
         "rules_buttons": views.part("rules_buttons", TESTS, tab.testing.stage is not None),
         "rules": tab.testing.value and tab.testing.value[1],
         "measures": measures.value[1] if measures.value and not measures.error else None,

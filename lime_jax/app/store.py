@@ -12,8 +12,7 @@ from typing import NamedTuple
 
 import platformdirs
 
-from lime_jax.app.undo import Step, Steps
-from lime_jax.app.work import Contents, Work
+from lime_jax.app.work import Contents, Step, Steps, Work
 from lime_jax.errors import InputError
 
 FORMAT = 1
@@ -77,6 +76,7 @@ class Store:
     def _transaction(self) -> Iterator[sqlite3.Connection]:
         try:
             self.path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            self.path.touch(mode=0o600)  # in case the folder was already there, and is open to other accounts
             with closing(sqlite3.connect(self.path, timeout=30, isolation_level=None)) as base, base:
                 base.execute("PRAGMA foreign_keys = ON")
                 base.execute("PRAGMA secure_delete = ON")

@@ -8,14 +8,13 @@ from typing import Any, TypeVar
 from markupsafe import Markup
 
 import lime_jax as lj
-from lime_jax.app import answers, pictures, testing, views
+from lime_jax.app import answers, pictures, views
 from lime_jax.app.answers import Answer, Found
 from lime_jax.app.changes import Change, Question
 from lime_jax.app.jobs import Job, attempt
 from lime_jax.app.reading import Read, read
 from lime_jax.app.store import Saved, Store
-from lime_jax.app.undo import Step, Steps
-from lime_jax.app.work import PROPOSAL, Work
+from lime_jax.app.work import PROPOSAL, Step, Steps, Work
 from lime_jax.errors import InputError
 
 T = TypeVar("T")
@@ -82,7 +81,7 @@ class Tab:
     def test(self, kind: str) -> None:
         """Start a test of the rules. Any other `kind` stops it."""
         self.testing.clear()
-        self._test = (kind, self.read.inputs, self.read.work.proposal) if kind in testing.TESTS else None
+        self._test = (kind, self.read.inputs, self.read.work.proposal) if kind in answers.TESTS else None
 
     def resize(self, pixels: float) -> None:
         self.inches = pictures.inches_for(pixels)
@@ -195,15 +194,15 @@ class Tab:
 
 
 def _tested(answer: Answer, proposal: dict[str, float], kind: str, inches: float) -> tuple[lj.Evaluation, Markup]:
-    found, sections = testing.tested(answer, proposal, testing.TESTS[kind])
-    return found, views.sections(sections, answer.read.work, inches)
+    found, sections = answers.tested(answer, proposal, answers.TESTS[kind])
+    return found, views.sections(sections, inches)
 
 
 def _detail(name: str, answer: Answer, inches: float) -> tuple[Found, Markup]:
     found = views.DETAILS[name].find(answer)
-    return found, views.sections(found.sections, answer.read.work, inches)
+    return found, views.sections(found.sections, inches)
 
 
 def _measures(answer: Answer, proposal: dict[str, float], inches: float) -> tuple[lj.Measures, Markup]:
     found, sections = answers.measured(answer, proposal)
-    return found, views.sections(sections, answer.read.work, inches)
+    return found, views.sections(sections, inches)

@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 import jinja2
 from markupsafe import Markup
 
-from lime_jax.app import answers, fields, pictures, species
+from lime_jax.app import answers, fields, pictures
 from lime_jax.app.answers import Answer, Found
 from lime_jax.app.folders import MAX_UPLOAD_BYTES
-from lime_jax.app.phrasing import reworded, sections_reworded
-from lime_jax.app.reading import Read
-from lime_jax.app.work import PROPOSAL, Work
+from lime_jax.app.reading import Read, worded
+from lime_jax.app.work import PROPOSAL
 from lime_jax.assessment import grounds
 from lime_jax.assessment.report.wording import chance_in_words, share_in_words
+from lime_jax.errors import InputError
 from lime_jax.reporting.glossary import terms_in
 from lime_jax.reporting.render import as_fragment
 from lime_jax.reporting.sections import Section, Status, Text
@@ -36,7 +36,7 @@ DETAILS = {
     "biology": Detail("Growth and biology", answers.biology),
     "methods": Detail("Other methods", answers.other_methods, slow=True),
     "checks": Detail("Diagnostics", answers.checks, slow=True),
-    "species": Detail("Every species", species.every_species, slow=True),
+    "species": Detail("Every species", answers.every_species, slow=True),
 }
 
 
@@ -53,25 +53,26 @@ def page() -> str:
 
 
 def part(name: str, *arguments: Any) -> Markup:
-    """One of the macros of parts.html."""
+    """One of the macros of parts.html. An error among its arguments is given as its words."""
+    arguments = tuple(worded(one) if isinstance(one, InputError) else one for one in arguments)
     return Markup(getattr(_environment().get_template("parts.html").module, name)(*arguments))
 
 
-def sections(shown: Sequence[Section], work: Work, inches: float = pictures.NARROW) -> Markup:
-    return Markup(as_fragment("", pictures.fitted_to(sections_reworded(shown, work), inches), most_rows=None))
+def sections(shown: Sequence[Section], inches: float = pictures.NARROW) -> Markup:
+    return Markup(as_fragment("", pictures.fitted_to(shown, inches), most_rows=None))
 
 
 def status(answer: Answer, ghost: Answer | None, inches: float) -> Shown:
     """`ghost` is the answer before, and `inches` the room for the plot."""
-    result, work = answer.result, answer.read.work
+    result = answer.result
     comparable = ghost is not None and ghost.result.converged and ghost.read.subject == answer.read.subject
     changes = _changes(answer.read, ghost.read) if ghost and comparable else []
     ghost = ghost if changes else None
     blocks = [block for section in result.sections(full=False) for block in section.blocks]
     blocks = [block for block in blocks if isinstance(block, Status)]
-    finding = sections([Section("", [*blocks, Text(grounds.in_words(result.tables))])], work)
+    finding = sections([Section("", [*blocks, Text(grounds.in_words(result.tables))])])
     now, before = (one and _headline(one) for one in (answer, ghost))
-    plot, warnings = pictures.spr_plot(answer, ghost, inches), [reworded(text, work) for text in result.warnings]
+    plot, warnings = pictures.spr_plot(answer, ghost, inches), result.warnings
     terms = terms_in(["SPR Linf k M", finding.striptags(), *warnings])
     tiles = part("tiles", now, before) if result.converged else finding
     return Shown(answer, tiles, part("status", plot, changes, result.converged and finding, warnings, terms))

@@ -1,4 +1,4 @@
-"""All that a user has entered for one stock, as one value that is replaced whole."""
+"""All that a user has entered for one stock, as one value that is replaced whole, and the steps to undo it."""
 
 import copy
 import hashlib
@@ -9,13 +9,14 @@ from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from itertools import count
 from pathlib import PurePosixPath
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from lime_jax.data.settings import DATA_KINDS
 from lime_jax.files import folder_name
 
 STOCK_FILE, APP_FILE = "stock.toml", "lime-jax-app.json"
 PROPOSAL, GUESS = "measures.", "guesses."
+MOST_STEPS = 50
 
 
 class Contents(bytes):
@@ -158,3 +159,32 @@ def _dotted(tables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
 def _pruned(tables: dict[str, Any]) -> dict[str, Any]:
     inner = {key: _pruned(value) if isinstance(value, dict) else value for key, value in tables.items()}
     return {key: value for key, value in inner.items() if value is not None and value != {}}
+
+
+class Step(NamedTuple):
+    work: Work
+    what: str = ""  # the action that gave it
+    afresh: bool = False  # whether the step before is of another stock
+
+
+class Steps(NamedTuple):
+    steps: tuple[Step, ...]
+    place: int = 0
+
+    @property
+    def work(self) -> Work:
+        return self.steps[self.place].work
+
+    @property
+    def to_undo(self) -> Step | None:
+        return self.steps[self.place] if self.place else None
+
+    @property
+    def to_redo(self) -> Step | None:
+        return self.steps[self.place + 1] if self.place + 1 < len(self.steps) else None
+
+    def then(self, step: Step, continued: bool = False) -> "Steps":
+        """A step that is `continued`, as by a slider that is still moving, takes the place of the last if alike."""
+        merged = continued and self.to_undo is not None and self.to_undo[1:] == step[1:] and not step.afresh
+        steps = (*self.steps[: self.place + (not merged)], step)[-MOST_STEPS - 1 :]
+        return Steps(steps, len(steps) - 1)

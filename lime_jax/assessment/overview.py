@@ -3,7 +3,7 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -17,7 +17,7 @@ from lime_jax.errors import InputError
 from lime_jax.models.registry import model_class
 from lime_jax.progress import Progress
 from lime_jax.reporting.folder import Files
-from lime_jax.reporting.messages import Message, in_order, merged
+from lime_jax.reporting.messages import Message, in_order, merged, setting_names
 from lime_jax.reporting.plots.view import msy_limits, named
 from lime_jax.reporting.result import Plots, Result
 from lime_jax.reporting.sections import NothingToPlot, Points, Section, Table, heading
@@ -190,7 +190,9 @@ def overview_of(
     places = [place for place, one in enumerate(read) if isinstance(one, Stock)]
     with Progress(progress) as shown:
         shown.stage("Assessing the stocks", len(places))
-        for task, saved in carry_out(_saved_fit, [(read[place], method, seed) for place in places], workers, scheduler):
+        for task, saved in carry_out(
+            _saved_fit, [(read[place], method, seed, setting_names.get()) for place in places], workers, scheduler
+        ):
             kind, source = Fit if method else Assessment, getattr(read[places[task]], "_source", "")
             outcomes[places[task]] = saved if isinstance(saved, str) else kind._restored(*opened(saved), source)
             shown.advance()
@@ -209,8 +211,9 @@ def _read(stock: Stock | str | os.PathLike[str], overrides: Mapping[str, Any]) -
         return _reason(error)
 
 
-def _saved_fit(stock: Stock, method: str | None, seed: int) -> bytes | str:
+def _saved_fit(stock: Stock, method: str | None, seed: int, names: Callable[[str], str] | None) -> bytes | str:
     """The saved form, which any worker can send back whole; or the reason why there is none."""
+    setting_names.set(names)  # a worker's thread does not know who is reading
     try:
         if method:
             return fit_model(model_class(method)(stock), seed=seed, progress=False)._stored()

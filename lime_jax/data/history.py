@@ -9,6 +9,7 @@ import numpy as np
 from lime_jax.data.observations import Observations
 from lime_jax.data.settings import History, Settings
 from lime_jax.errors import InputError
+from lime_jax.reporting.messages import Message, about
 
 LARGEST_SURVEY_CATCH = 0.1  # as a share of the whole catch; real surveys take a hundredth or less
 FIRST_CALENDAR_YEAR = 1000  # data with smaller years number them from some start of their own
@@ -21,7 +22,8 @@ def check_history(settings: Settings, seen: Observations, source: str) -> None:
     history = settings.history
     faults = (*_impossible_years(history, seen), *_late_start(settings, seen), *_contradictions(history))
     for key, words in (*faults, *_fishing_surveys(settings, seen)):
-        raise InputError(f"{source}: {key} {words}", key=key, reason=f"{key} {words}")
+        message = Message("impossible_history", key=key, fault=words)
+        raise InputError(about(source, message), key=key, reason=message)
 
 
 def _impossible_years(history: History, seen: Observations) -> Iterator[Fault]:
@@ -34,9 +36,9 @@ def _impossible_years(history: History, seen: Observations) -> Iterator[Fault]:
     for key, own in years.items():
         for year in own:
             if year is not None and year < FIRST_CALENDAR_YEAR <= seen.years[0]:
-                yield key, f"has the year {year}. Write it with four digits, as the data do."
+                yield key, Message("year_not_in_full", year=year)
             elif year is not None and year > latest:
-                yield key, f"has the year {year}, which is in the future."
+                yield key, Message("year_is_in_future", year=year)
 
 
 def _late_start(settings: Settings, seen: Observations) -> Iterator[Fault]:
@@ -48,24 +50,30 @@ def _late_start(settings: Settings, seen: Observations) -> Iterator[Fault]:
             of_fishery = [fleet not in settings.integrated.surveys for fleet in arrays.fleets]
             fished = seen.years[(amounts[..., of_fishery] > 0).any(axis=(1, 2))]
             if len(fished) and fished[0] < began:
-                advice = "Correct it, or list the fleet in integrated.surveys if it is a survey."
-                yield "history.fishing_began", f"is {began}, but the fishery has {kind} from {fished[0]}. {advice}"
+                advice = Message("correct_or_mark_survey")
+                yield (
+                    "history.fishing_began",
+                    Message("began_after_data", began=began, kind=kind, fished=fished[0], advice=advice),
+                )
     if began > seen.years[-1]:
-        yield "history.fishing_began", f"is {began}, after the last year of the data, {seen.years[-1]}."
+        yield "history.fishing_began", Message("began_after_last_year", began=began, last_year=seen.years[-1])
 
 
 def _contradictions(history: History) -> Iterator[Fault]:
     spells = sorted(history.effort, key=lambda spell: spell.since)
     for first, second in pairwise(spells):
         if first.until is None or first.until > second.since:
-            both = f"says both that it {first.trend} and that it {second.trend} after {second.since}."
-            yield "history.effort", f"{both} End the span that began in {first.since} by then, with `until`."
+            both = Message("two_trends_at_once", trend=first.trend, other=second.trend, since=second.since)
+            yield "history.effort", Message("end_the_spell", both=both, since=first.since)
     began = history.fishing_began
     if spells and began is not None and spells[0].since < began - history.fishing_began_doubt:
-        yield "history.effort", f"{spells[0].trend} since {spells[0].since}, before history.fishing_began ({began})."
+        yield (
+            "history.effort",
+            Message("trend_before_fishing", trend=spells[0].trend, since=spells[0].since, began=began),
+        )
     for one, other in combinations(history.depletion, 2):
         if one.year == other.year:
-            yield "history.depletion", f"has two ranges for {one.year}. Give one."
+            yield "history.depletion", Message("two_ranges_for_a_year", year=one.year)
 
 
 def _fishing_surveys(settings: Settings, seen: Observations) -> Iterator[Fault]:
@@ -75,4 +83,4 @@ def _fishing_surveys(settings: Settings, seen: Observations) -> Iterator[Fault]:
     for fleet, own in zip(seen.catch.fleets, caught, strict=True):
         if fleet in settings.integrated.surveys and own > LARGEST_SURVEY_CATCH * caught.sum():
             share = f"{own / caught.sum():.0%} of the catch"
-            yield "integrated.surveys", f"names {fleet!r}, which took {share}. A survey takes next to none."
+            yield "integrated.surveys", Message("survey_takes_catch", fleet=fleet, share=share)

@@ -9,6 +9,7 @@ from fnmatch import fnmatchcase
 from typing import NamedTuple, TypeVar
 
 from lime_jax.data.stock import Stock, given_settings
+from lime_jax.reporting.messages import Message, named_settings
 
 T = TypeVar("T")
 OWN_RULE = "a rule of the user's own"
@@ -137,10 +138,8 @@ def unused_warnings(stock: Stock, method: str, title: str) -> list[str]:
     """What a method must say of the knowledge that it leaves out."""
     if method not in READS or not (keys := unused_keys(stock, [method]).knowledge):
         return []
-    way_out = (
-        " `lime-jax assess` uses them." if set(keys).isdisjoint(unused_keys(stock, ["integrated"]).knowledge) else ""
-    )
-    return [f"Not used by {title}, whose results leave out what they say: {', '.join(keys)}.{way_out}"]
+    way_out = Message("assess_uses_them") if set(keys).isdisjoint(unused_keys(stock, ["integrated"]).knowledge) else ""
+    return [Message("knowledge_unused", title=title, keys=named_settings(keys), way_out=way_out)]
 
 
 def unused_notes(stock: Stock, method: str | None, *readers: str) -> list[str]:
@@ -149,7 +148,7 @@ def unused_notes(stock: Stock, method: str | None, *readers: str) -> list[str]:
         return []
     unused = unused_keys(stock, [*readers, method] if method else readers)
     keys = unused.others if method else unused.knowledge + unused.others
-    return [f"Given in the stock file, and not used here: {', '.join(keys)}."] if keys else []
+    return [Message("settings_unused", keys=named_settings(keys))] if keys else []
 
 
 def _given_keys(stock: Stock) -> list[str]:

@@ -169,7 +169,7 @@ BEARS_ON_ANSWER: dict[str, str] = {
     "derived_taken_as_exact": "This method takes derived life history as exact, so its intervals are far too narrow "
     "and its estimates may be well off; [[`lime-jax assess`|the main assessment]] carries the doubt. {used}",
     "times_without_zone": "its times have no time zone, and were read {taken}. In another zone, {count:,} of them "
-    'would fall in another month, such as {month:%Y-%m-%d}. Set <data.time_zone>, like "Asia/Manila".',
+    'would fall in another month, such as {date}. Set <data.time_zone>, like "Asia/Manila".',
     "datras_is_a_survey": "DATRAS holds research surveys, but the methods take lengths to be from the fishery's catch.",
     "datras_without_hauls": "no haul record (HH) gives the DataType of {rows}, so the numbers were taken as fish "
     "counted. Those of type C are numbers an hour: use an exchange file that has the hauls too.",
@@ -216,6 +216,7 @@ BEARS_ON_ANSWER: dict[str, str] = {
     "gap_in_years": "{gap}. If it is mistyped, the model runs over years that have no data. {advice}",
     "year_in_future": "{place} is in the future.",
     "files_years_apart": "The files are for years far apart ({spans}). Check that they number years alike.",
+    "knowledge_unused": "Not used by {title}, whose results leave out what they say: {keys}.{way_out}",
     # Models and assessments
     "at_bound": "{name} is at its {end} bound, so the estimates that depend on it are unreliable.",
     "fleets_pooled": "The fleets' lengths were added up, as this model has one selectivity. <data.fleets = "
@@ -506,6 +507,7 @@ HOUSEKEEPING: dict[str, str] = {
     "traits_unused": "did not use {columns}. Head each column with the name of a trait, such as linf.",
     "traits_row": "row {row} gives {values}.",
     "columns_understood": "{parts}.",
+    "settings_unused": "[[Given in the stock file|Entered]], and not used here: {keys}.",
     # Models and assessments
     "prior_unused": "The prior on {names} is not used: this model has no such parameter.",
     "biomass_without_unit": "Without <weight_a>, spawning biomass has no unit; its ratios are unaffected.",
@@ -711,6 +713,7 @@ REFUSALS: dict[str, str] = {
     "all_years_outside": "its years ({years}) are all outside <data.first_year> to <last_year>.",
     "too_many_years": "The years {first} to {last} are more than the limit of {max_years} ({spans}). Number the years "
     "alike in every file, and check <data.first_year> and <last_year>.",
+    "impossible_history": "<{key}> {fault}",
     # Models and assessments
     "too_many_ages": "ages 0 to {oldest} at {steps} step(s) a year are more than the limit of {most} age classes. "
     "Check <life_history.m>[[, or set a lower <life_history.max_age>|]].",
@@ -816,6 +819,17 @@ PHRASES: dict[str, str] = {
     "seasons_share_weights": " Each season has the weights of its year's catch.",
     "from_longest_on_record": "<max_observed_length> =",
     "bin_labels_change_that": "; <data.bin_labels> changes that",
+    "year_not_in_full": "has the year {year}. Write it with four digits, as the data do.",
+    "year_is_in_future": "has the year {year}, which is in the future.",
+    "correct_or_mark_survey": "Correct it, or list the fleet in <integrated.surveys> if it is a survey.",
+    "began_after_data": "is {began}, but the fishery has {kind} from {fished}. {advice}",
+    "began_after_last_year": "is {began}, after the last year of the data, {last_year}.",
+    "two_trends_at_once": "says both that it {trend} and that it {other} after {since}.",
+    "end_the_spell": "{both} End the span that began in {since} by then[[, with `until`|]].",
+    "trend_before_fishing": "{trend} since {since}, before <history.fishing_began> ({began}).",
+    "two_ranges_for_a_year": "has two ranges for {year}. Give one.",
+    "survey_takes_catch": "names {fleet!r}, which took {share}. A survey takes next to none.",
+    "assess_uses_them": " [[`lime-jax assess`|The main assessment]] uses them.",
     # Models and assessments
     "shares_of_fish_measured": "shares of the fish measured[[; set <lime.fleet_shares> to change them|]]",
     "such_years_get_no_estimate": "Such years get no estimate.",

@@ -158,9 +158,11 @@ def key_of(setting: str) -> str:
 
 
 def _plain(value: Any) -> Any:
-    """A number, a string, or a list of them."""
+    """A number, a string, or a list or table of them."""
     if hasattr(value, "tolist"):
         value = value.tolist()
     if value is None or isinstance(value, str | int | float):
         return value
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
     return [_plain(item) for item in value] if isinstance(value, Iterable) else str(value)

@@ -10,6 +10,9 @@ from contextlib import contextmanager, suppress
 
 import pytest
 
+from lime_jax.app import fields
+from lime_jax.reporting.messages import setting_names
+
 BROWSERS = {"chromium": ("chromium",), "firefox": ("firefox-esr", "firefox")}
 PATIENCE = 240_000  # ms; the first fit compiles, perhaps on a busy machine
 
@@ -30,6 +33,14 @@ def work_folder(tmp_path_factory):
         yield folder
 
 
+@pytest.fixture(autouse=True)
+def in_the_words_of_the_page():
+    """The server does this for each request."""
+    token = setting_names.set(fields.named)
+    yield
+    setting_names.reset(token)
+
+
 @pytest.fixture(scope="module")
 def serving(work_folder):
     @contextmanager
@@ -37,7 +48,7 @@ def serving(work_folder):
         command = [sys.executable, "-m", "lime_jax", "app", *map(str, arguments), "--no-browser"]
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
             try:
-                yield re.search(r"http://127\.0\.0\.1:\d+/", server.stdout.readline())[0]
+                yield re.search(r"http://127\.0\.0\.1:\d+/\S+/", server.stdout.readline())[0]
                 server.send_signal(signal.SIGINT)
                 assert server.wait(120) == 0
             finally:

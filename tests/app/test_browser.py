@@ -455,9 +455,12 @@ def test_other_sites_are_refused(address):
     for headers in ({"Host": "other.test"}, {"Origin": "http://other.test"}):
         with pytest.raises(urllib.error.HTTPError, match="403"):
             direct.open(urllib.request.Request(address, headers=headers))
+    home = "/".join(address.split("/")[:3])
+    with pytest.raises(urllib.error.HTTPError, match="403"):
+        direct.open(f"{home}/work/0/")  # all that another account on the computer could know
     socket = f"ws{address.removeprefix('http')}work/0/screen"
     connect = partial(websockets.sync.client.connect, socket, proxy=None, open_timeout=120)
-    with connect(origin=address.rstrip("/")) as ours:
+    with connect(origin=home) as ours:
         assert "Use the example" in ours.recv(120)
     with pytest.raises(websockets.InvalidStatus, match="403"), connect(origin="http://other.test"):
         pass

@@ -1,6 +1,7 @@
 """The guard, the order of answers and the marking of a failed fit, without a browser."""
 
 import asyncio
+import mimetypes
 import threading
 from dataclasses import replace
 
@@ -10,15 +11,16 @@ from starlette.responses import PlainTextResponse
 import lime_jax as lj
 from lime_jax.app import answers, views
 from lime_jax.app.folders import MAX_UPLOAD_BYTES, example_work
-from lime_jax.app.guard import guarded
 from lime_jax.app.jobs import Job
 from lime_jax.app.reading import read
+from lime_jax.app.server import Site, guarded
+from lime_jax.app.store import Store
 from lime_jax.engine.inference.solution import Status
 
 OURS = {"host": "127.0.0.1:8000", "origin": "http://127.0.0.1:8000"}
 
 
-def first_reply(kind, headers):
+def first_reply(kind, headers, path="/secret/work/1/"):
     sent = []
 
     async def send(message):
@@ -27,8 +29,8 @@ def first_reply(kind, headers):
     async def inner(scope, receive, send):
         await (PlainTextResponse("")(scope, receive, send) if kind == "http" else send({"type": "websocket.accept"}))
 
-    scope = {"type": kind, "headers": [(key.encode(), value.encode()) for key, value in headers.items()]}
-    asyncio.run(guarded(inner, 8000)(scope, None, send))
+    scope = {"type": kind, "path": path, "headers": [(key.encode(), value.encode()) for key, value in headers.items()]}
+    asyncio.run(guarded(inner, 8000, "secret")(scope, None, send))
     return sent[0].get("status", sent[0]["type"])
 
 
@@ -50,6 +52,25 @@ def first_reply(kind, headers):
 def test_the_guard(headers, status):
     assert first_reply("http", headers) == status
     assert first_reply("websocket", headers) == ("websocket.accept" if status == 200 else "websocket.close")
+
+
+@pytest.mark.parametrize("path", ["/", "/work/1/", "/secre/", "/secrets/", "//secret/", "/static/app.js", "/é/"])
+def test_an_address_without_the_secret_is_refused(path):
+    assert first_reply("http", OURS, path) == 403 and first_reply("websocket", OURS, path) == "websocket.close"
+
+
+def test_scripts_are_sent_as_scripts_where_the_system_calls_them_plain_text(tmp_path):
+    mimetypes.add_type("text/plain", ".js")  # as Python does with what it finds in the registry of Windows
+    sent = []
+
+    async def send(message):
+        sent.append(message)
+
+    scope = {"type": "http", "method": "HEAD", "path": "/secret/static/app.js", "headers": []}
+    asyncio.run(
+        Site(Store(tmp_path), example_work()).app("secret")(scope | {"asgi": {"spec_version": "2.4"}}, None, send)
+    )
+    assert sent[0]["status"] == 200 and dict(sent[0]["headers"])[b"content-type"].startswith(b"text/javascript")
 
 
 @pytest.mark.parametrize("cleared", [False, True])

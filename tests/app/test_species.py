@@ -3,7 +3,7 @@
 import pandas as pd
 from fish_rows import fish_rows
 
-from lime_jax.app import answers, changes, species, views
+from lime_jax.app import answers, changes, views
 from lime_jax.app.reading import read
 from lime_jax.app.work import Work
 from lime_jax.reporting.sections import Table
@@ -23,6 +23,6 @@ def test_from_three_tables_to_every_species():
     answer = answers.assessed(changes.edit(now, "data.mature_stages", "III, IV").read)
     tables = [one for section in answers.biology(answer).sections for one in section.blocks if isinstance(one, Table)]
     assert {"Linf", "Maturity l50", "Weight b", "F0.1"} <= {row[0] for table in tables for row in table.body}
-    every = species.every_species(answer)
+    every = answers.every_species(answer)
     assert every.result.fits["Aus bus"].estimates.equals(answer.result.estimates)
     assert "30 fish" in views.sections(every.sections, now.work)

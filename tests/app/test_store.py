@@ -1,7 +1,10 @@
 """Work that is kept on the user's computer, with its steps to undo."""
 
 import asyncio
+import json
+import shutil
 import sqlite3
+import sys
 from contextlib import closing
 from functools import partial
 
@@ -9,13 +12,12 @@ import pytest
 
 import lime_jax as lj
 from lime_jax.app import changes
-from lime_jax.app.folders import example_work
+from lime_jax.app.folders import example_work, opened
 from lime_jax.app.reading import read
 from lime_jax.app.screen import screen
 from lime_jax.app.store import Store, default_folder
 from lime_jax.app.tab import Tab
-from lime_jax.app.undo import MOST_STEPS, Step, Steps
-from lime_jax.app.work import Work
+from lime_jax.app.work import MOST_STEPS, Step, Steps, Work
 
 
 def named(name, contents=b"year,length\n2020,30"):
@@ -80,3 +82,33 @@ def test_a_moving_slider_is_one_step_and_the_oldest_steps_go_first():
     for number in range(MOST_STEPS + 5):
         steps = steps.then(Step(Work({"name": str(number)}), "the change"))
     assert (steps.steps[0].work.name, steps.place, steps.to_redo) == ("4", MOST_STEPS, None)
+
+
+def test_only_its_owner_can_read_the_saved_work(tmp_path):
+    Store(tmp_path).save("a", named("A"), None)
+    assert sys.platform == "win32" or not (tmp_path / "saved-work.sqlite").stat().st_mode & 0o077
+
+
+def test_the_zip_of_an_earlier_release_opens_whole(shared):
+    work = opened({"app-work.zip": (shared / "released/5451ae5/app-work.zip").read_bytes()})
+    now = read(work)
+    assert now.can_assess and now.stock.name == "Simulated snapper" and not work.drafts
+    assert work.proposal == {"minimum_length": 42, "effort": 0.8}
+    assert [(spell.trend, spell.since) for spell in now.stock.settings.history.effort] == [
+        ("rose", 1990),
+        ("held", 2010),
+    ]
+    assert now.stock.settings.reference_points.spr_limit == 0.2
+
+
+def test_the_saved_work_of_an_earlier_release_opens_whole(shared, tmp_path):
+    shutil.copyfile(shared / "released/5451ae5/saved-work.sqlite", tmp_path / "saved-work.sqlite")
+    store = Store(tmp_path)
+    with closing(sqlite3.connect(store.path)) as base:
+        stored = base.execute("SELECT id, digest, steps FROM work").fetchall()
+    assert len(stored) > 5 and store.listed()
+    for id, digest, text in stored:
+        steps = store.load(id)
+        assert steps.work.digest == digest and len(steps.steps) == len(json.loads(text)[0])
+        now = read(steps.work)
+        assert now.error is None and now.has_lengths, (id, now.error)

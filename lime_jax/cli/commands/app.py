@@ -20,7 +20,7 @@ def app(stock: Path | None, port: int, no_browser: bool) -> None:
     if not all(map(find_spec, ("starlette", "uvicorn", "websockets", "python_multipart", "tomlkit"))):
         raise InputError('The app needs more packages. In the folder of lime-jax, run: pip install ".[app]"')
 
-    from lime_jax.app.serving import serve
+    from lime_jax.app.server import serve
 
     serve(stock, port, browser=not no_browser)
 

@@ -43,7 +43,7 @@ class LocalClock:
         if (unsure := (west.month != east.month) & found.notna()).any():
             taken = "as midnight where they were written" if are_dates else "in this computer's zone"
             self.doubts[self.subject] = Message(
-                "times_without_zone", taken=taken, count=unsure.sum(), month=found[unsure][0]
+                "times_without_zone", taken=taken, count=unsure.sum(), date=f"{found[unsure][0]:%Y-%m-%d}"
             )
         return found
 

@@ -1,34 +1,122 @@
-"""The addresses that the page talks to. Actions come by POST, in order; a websocket sends back what to show."""
+"""The local server: starting it, keeping others out, and the addresses that the page talks to."""
 
 import asyncio
+import gc
+import mimetypes
+import socket
+import sys
+import webbrowser
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from functools import partial
+from importlib import import_module
 from pathlib import Path
+from secrets import compare_digest, token_urlsafe
+from tempfile import TemporaryDirectory
 from typing import Any
 from urllib.parse import quote
 
+import uvicorn
 from starlette.applications import Starlette
-from starlette.datastructures import UploadFile
+from starlette.datastructures import Headers, MutableHeaders, UploadFile
 from starlette.exceptions import HTTPException
 from starlette.requests import HTTPConnection, Request
 from starlette.responses import HTMLResponse, JSONResponse, PlainTextResponse, RedirectResponse, Response
 from starlette.routing import Mount, Route, WebSocketRoute
 from starlette.staticfiles import StaticFiles
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
-from lime_jax.app import changes, fields, folders, species, views
-from lime_jax.app.jobs import attempt
+from lime_jax.app import answers, changes, fields, folders, views
+from lime_jax.app.folders import MAX_UPLOAD_BYTES, too_large, work_at
+from lime_jax.app.jobs import THREADS, attempt
 from lime_jax.app.reading import Read, read
 from lime_jax.app.screen import screen
-from lime_jax.app.store import Store, new_id
+from lime_jax.app.store import Store, default_folder, new_id
 from lime_jax.app.tab import Tab
-from lime_jax.app.undo import Step, Steps
-from lime_jax.app.work import Work
+from lime_jax.app.work import Step, Steps, Work
 from lime_jax.errors import InputError
+from lime_jax.reporting.messages import setting_names
 
+_SIGNPOST = '<!DOCTYPE html><meta http-equiv="refresh" content="0; url={0}"><a href="{0}">Open lime-jax</a>'
+# Two threads that import one package at once can find it half made.
+_IMPORTED_FIRST = ("pandas", "numpyro.distributions", "lime_jax.assessment.assess", "lime_jax.reporting.plots.fits")
+ADDRESS = "127.0.0.1"
+# Should any markup get into the page, it can neither run nor reach the network.
+_POLICY = "default-src 'self'; img-src 'self' data:; style-src 'self' 'unsafe-inline'; frame-ancestors 'none'"
+_FILE_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 TICK = 0.5  # seconds between two words on the progress of slow work
 KEPT_CLOSED = 4  # tabs that stay in memory with their answers, so that a reload is quick
+
+
+def serve(stock: Path | None, port: int, browser: bool) -> None:
+    """Run until interrupted. Every new tab starts from `stock`. Port 0 is any free one."""
+    start = work_at(stock) if stock else Work()
+    try:
+        listener = socket.create_server((ADDRESS, port))
+    except OSError as error:
+        raise InputError(
+            f"Port {port} cannot be used: {error.strerror}. Choose another, or leave out --port."
+        ) from None
+    port = listener.getsockname()[1]
+    for module in _IMPORTED_FIRST:
+        import_module(module)
+    # A command hardly collects garbage, but figures would pile up here; and tracing must share the interpreter.
+    gc.freeze()
+    gc.set_threshold(50_000)
+    sys.setswitchinterval(0.001)
+
+    secret = token_urlsafe(24)
+    page = guarded(Site(Store(default_folder()), start).app(secret), port, secret)
+    address = f"http://{ADDRESS}:{port}/{secret}/"
+    print(f"lime-jax is at {address} (Ctrl+C stops it)", flush=True)
+    config = uvicorn.Config(page, log_level="warning", ws_ping_timeout=None, timeout_graceful_shutdown=2)
+    with listener, TemporaryDirectory(prefix="lime-jax-") as private, suppress(KeyboardInterrupt):
+        if browser:
+            # Every account can read a program's arguments, so the browser is given a private file that leads on.
+            (signpost := Path(private, "lime-jax.html")).write_text(_SIGNPOST.format(address))
+            THREADS.submit(partial(webbrowser.open, signpost.as_uri()))
+        uvicorn.Server(config).run([listener])
+
+
+def guarded(app: ASGIApp, port: int, secret: str) -> ASGIApp:
+    """Keep other accounts and other web pages away from the app, and uploads within their limit.
+
+    Any account on the computer can reach the port, so every path begins with `secret`. It is not kept in a cookie,
+    which the browser would send to every other port too. A page elsewhere can send requests here, or point its own
+    name at this address; `Origin` and `Host` show both.
+    """
+    hosts = {f"{name}:{port}".removesuffix(":80") for name in (ADDRESS, "localhost")}
+
+    async def guard(scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_with_policy(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                MutableHeaders(scope=message)["Content-Security-Policy"] = _POLICY
+                MutableHeaders(scope=message)["Referrer-Policy"] = "same-origin"
+            await send(message)
+
+        refusal = None if scope["type"] == "lifespan" else _refusal(scope, hosts, secret)
+        if refusal is None:
+            setting_names.set(fields.named)  # so that every message names the fields of the page
+            await app(scope, receive, send_with_policy)
+        elif scope["type"] == "websocket":
+            await send({"type": "websocket.close", "code": 1008})
+        else:
+            await refusal(scope, receive, send)
+
+    return guard
+
+
+def _refusal(scope: Scope, hosts: set[str], secret: str) -> PlainTextResponse | None:
+    headers, given = Headers(scope=scope), scope["path"].removeprefix("/").partition("/")[0].encode()
+    host, knows_secret = headers.get("host", "").lower(), compare_digest(given, secret.encode())
+    if not knows_secret or host not in hosts or headers.get("origin", f"http://{host}") != f"http://{host}":
+        return PlainTextResponse("lime-jax answers only its own page, at the whole address that it printed.", 403)
+    if "transfer-encoding" in headers:
+        return PlainTextResponse("An upload must state its size.", 411)
+    if int(headers.get("content-length", 0)) > MAX_UPLOAD_BYTES:
+        return PlainTextResponse(str(too_large("The upload")), 413)
+    return None
 
 
 class Site:
@@ -39,7 +127,8 @@ class Site:
         self._tabs: dict[str, Tab] = {}
         self._actions = 0  # a screen that bears this count shows every action so far
 
-    def app(self) -> Starlette:
+    def app(self, secret: str) -> Starlette:
+        """Actions come by POST, in order, and a websocket sends back what to show."""
         work = [
             Route("/", lambda _: HTMLResponse(views.page())),
             Route("/action", self._act, methods=["POST"]),
@@ -47,13 +136,15 @@ class Site:
             Route("/download/{what}", self._download),
             WebSocketRoute("/screen", self._watch),
         ]
-        return Starlette(
-            routes=[
-                Route("/", lambda _: RedirectResponse(f"/work/{new_id()}/")),
-                Mount("/work/{id}", routes=work),
-                Mount("/static", StaticFiles(directory=Path(__file__).parent / "static")),
-            ]
-        )
+        site = [
+            Route("/", lambda _: RedirectResponse(f"work/{new_id()}/")),
+            Mount("/work/{id}", routes=work),
+            Mount("/static", StaticFiles(directory=Path(__file__).parent / "static")),
+        ]
+        # Windows takes these types from its registry, where other programs change them. Browsers then refuse the files.
+        for ending, kind in _FILE_TYPES.items():
+            mimetypes.add_type(kind, ending)
+        return Starlette(routes=[Mount(f"/{secret}", routes=site)])
 
     async def _tab(self, connection: HTTPConnection) -> Tab:
         if (id := connection.path_params["id"]) not in self._tabs:
@@ -104,14 +195,14 @@ class Site:
         elif what == "species":
             tab.show(what)
             every = await tab.awaited(tab.details[what])
-            make = partial(species.zipped, every[0].result) if every and every[0].result else None
+            make = partial(answers.zipped, every[0].result) if every and every[0].result else None
         elif what == "rules" and (evaluated := await tab.awaited(tab.testing)):
             make = evaluated[0]._page
         step = {"report": 3, "species": 3, "measures": 4, "rules": 5}.get(what, 1)
         made = await attempt(make) if make else InputError(f"There is nothing to download yet. Step {step} says why.")
         if isinstance(made, InputError):
             return PlainTextResponse(str(made), 409)
-        name = tab.read.work.stem + {"folder": ".zip", "species": "-species.zip"}.get(what, f"-{what}.html")
+        name = tab.read.work.stem + {"folder": ".zip", "species": "-answers.zip"}.get(what, f"-{what}.html")
         return Response(made, headers={"Content-Disposition": f"attachment; filename*=utf-8''{quote(name)}"})
 
     async def _watch(self, socket: WebSocket) -> None:
