@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from harness import call_r, print_table, run_measured, sized
 
-from lime_jax.management.mse.operating.settings import BUILT_IN, OperatingModel, ranges, read_operating_model
+from lime_jax.management.loop.ranges_file import BUILT_IN, RangesFile, ranges, read_operating_model
 
 NAME = "queen-triggerfish"
 REPLICATES = sized(1000, 4)
@@ -29,7 +29,7 @@ SLOTS = dict(
 SINGLE = dict(b="weight_b", maxF="max_f", Cbiascv="catch_bias_cv", LenMbiascv="maturity_bias_cv")
 
 
-def peer_inputs(model: OperatingModel, replicates: int) -> dict[str, Any]:
+def peer_inputs(model: RangesFile, replicates: int) -> dict[str, Any]:
     given, fleet, plan = ranges(model), model.fleet, model.management
     first, period = fleet.effort_years[0], model.rules.reference_years
     assert period is not None

@@ -24,9 +24,9 @@ from mse_speed import NAME, peer_inputs
 
 import lime_jax as lj
 from lime_jax.data.example import write_example
-from lime_jax.management.mse.assessed import monitoring
-from lime_jax.management.mse.operating.settings import BUILT_IN, read_operating_model
-from lime_jax.management.rules.catch_rules import USUAL
+from lime_jax.management.loop import monitoring
+from lime_jax.management.loop.ranges_file import BUILT_IN, read_operating_model
+from lime_jax.management.rules.built_in import USUAL
 
 RULES = ["no_change", "no_fishing", *USUAL]
 REPLICATES, REFITTED, YEARS, INTERVAL = sized(500, 10), 100, sized(30, 6), 5
@@ -55,7 +55,16 @@ def stock_file(folder: Path) -> Path:
 
 def timed(path: Path, replicates: int, cache: Path) -> tuple[float, float, float]:
     """Seconds, processor seconds and peak MB."""
-    command = [sys.executable, "-m", "lime_jax", "mse", str(path), "--json", f"--replicates={replicates}"]
+    command = [
+        sys.executable,
+        "-m",
+        "lime_jax",
+        "mse",
+        str(path),
+        "--json",
+        "--no-robustness",
+        f"--replicates={replicates}",
+    ]
     command += [f"--rule={rule}" for rule in RULES] + ["--set=management.more_sampling=1"]
     command += [f"--set=management.years={YEARS}"]
     before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])

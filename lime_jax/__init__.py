@@ -28,9 +28,9 @@ if TYPE_CHECKING:
     from lime_jax.engine.model.parameters import Output, Parameter
     from lime_jax.errors import InputError
     from lime_jax.management.advice import Advice, advise
+    from lime_jax.management.loop.evaluation import Evaluation
+    from lime_jax.management.loop.run import mse
     from lime_jax.management.measures import Measures, measures
-    from lime_jax.management.mse.evaluation import Evaluation
-    from lime_jax.management.mse.run import mse
     from lime_jax.management.projections import Projection, project
     from lime_jax.models.catch_at_age.model import CatchAtAge
     from lime_jax.models.integrated.components import Component
@@ -64,8 +64,8 @@ _NAMES = {
     "engine.inference.pure": ["derived", "estimate", "log_density", "marginal", "modes", "simulate"],
     "errors": ["InputError"],
     "management.advice": ["Advice", "advise"],
-    "management.mse.evaluation": ["Evaluation"],
-    "management.mse.run": ["mse"],
+    "management.loop.evaluation": ["Evaluation"],
+    "management.loop.run": ["mse"],
     "models.catch_at_age.model": ["CatchAtAge"],
     "models.integrated.components": ["Component"],
     "models.integrated.model": ["Integrated"],

@@ -9,15 +9,14 @@ from lime_jax.assessment.assess import Assessment
 from lime_jax.assessment.fit import Fit
 from lime_jax.assessment.posterior import Posterior
 from lime_jax.errors import InputError
-from lime_jax.management.mse.assessed.evaluation import StockEvaluation
-from lime_jax.management.mse.evaluation import Evaluation
+from lime_jax.management.loop.evaluation import Evaluation
 from lime_jax.reporting.storage import opened
 from lime_jax.studies.study import Study
 from lime_jax.version import __version__
 
 KINDS: dict[str, Callable[..., Any]] = {
-    kind._kind: kind._restored for kind in (Fit, Assessment, Posterior, Study, Evaluation, StockEvaluation)
-}
+    kind._kind: kind._restored for kind in (Fit, Assessment, Posterior, Study, Evaluation)
+} | {"lime-jax stock evaluation": Evaluation._restored}  # as earlier releases named those of an assessment
 
 
 def load(path: str | os.PathLike[str], *, components: Sequence[Any] = ()) -> Any:

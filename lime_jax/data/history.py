@@ -44,17 +44,18 @@ def _impossible_years(history: History, seen: Observations) -> Iterator[Fault]:
 def _late_start(settings: Settings, seen: Observations) -> Iterator[Fault]:
     if (began := settings.history.fishing_began) is None:
         return
-    for kind, arrays in (("lengths", seen.lengths), ("catch", seen.catch), ("effort", seen.effort)):
-        if arrays is not None:
-            amounts = arrays.counts.sum(axis=-1) if hasattr(arrays, "counts") else arrays.values
-            of_fishery = [fleet not in settings.integrated.surveys for fleet in arrays.fleets]
-            fished = seen.years[(amounts[..., of_fishery] > 0).any(axis=(1, 2))]
-            if len(fished) and fished[0] < began:
-                advice = Message("correct_or_mark_survey")
-                yield (
-                    "history.fishing_began",
-                    Message("began_after_data", began=began, kind=kind, fished=fished[0], advice=advice),
-                )
+    # Each kind of data by its fleets, on axes (year, season, fleet).
+    kinds = {"lengths": (seen.lengths.fleets, seen.lengths.counts.sum(axis=-1))} if seen.lengths else {}
+    kinds |= {kind: (one.fleets, one.values) for kind, one in (("catch", seen.catch), ("effort", seen.effort)) if one}
+    for kind, (fleets, amounts) in kinds.items():
+        of_fishery = [fleet not in settings.integrated.surveys for fleet in fleets]
+        fished = seen.years[(amounts[..., of_fishery] > 0).any(axis=(1, 2))]
+        if len(fished) and fished[0] < began:
+            advice = Message("correct_or_mark_survey")
+            yield (
+                "history.fishing_began",
+                Message("began_after_data", began=began, kind=kind, fished=fished[0], advice=advice),
+            )
     if began > seen.years[-1]:
         yield "history.fishing_began", Message("began_after_last_year", began=began, last_year=seen.years[-1])
 

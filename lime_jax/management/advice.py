@@ -14,10 +14,9 @@ from lime_jax.data.settings import RuleOptions
 from lime_jax.data.stock import Stock, exact_use_warnings, refusal, with_medians
 from lime_jax.data.usage import unused_notes
 from lime_jax.errors import InputError, check_whole
-from lime_jax.management.rules import ices, ices_inputs
-from lime_jax.management.rules.catch_rules import ADJUSTING, EMPIRICAL, ICES, INDICATORS, RULES
-from lime_jax.management.rules.choice import Chosen, Rules, applied, chosen_rules, readers_of, regulated
-from lime_jax.management.rules.effort_rules import FIXED, STEPPED
+from lime_jax.management.rules import ices
+from lime_jax.management.rules.built_in import ADJUSTING, EMPIRICAL, FIXED, ICES, INDICATORS, RULES, STEPPED
+from lime_jax.management.rules.choice import Chosen, Rules, chosen_rules, readers_of, regulated
 from lime_jax.management.rules.history import History, Regulation
 from lime_jax.management.rules.observed import Observed, lacks, observed, usable_indicators
 from lime_jax.reporting.result import Plots, Result
@@ -30,7 +29,7 @@ if TYPE_CHECKING:
     from lime_jax.assessment.fit import Fit
     from lime_jax.assessment.posterior import Posterior
     from lime_jax.management.catch_limits import CatchLimits
-    from lime_jax.management.mse.evaluation import Evaluation
+    from lime_jax.management.loop.evaluation import Evaluation
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -314,7 +313,7 @@ def advise(
     random = np.random.default_rng(seed)
     history = _with_errors(data, draws, random)
     if "lime_spr" in chosen.values():
-        from lime_jax.management.rules.lime_rule import spr_draws
+        from lime_jax.management.rules.from_assessment import spr_draws
 
         history = replace(history, spr=spr_draws(stock, draws, random, warnings))
     advice = {}
@@ -324,16 +323,16 @@ def advise(
             orders[name] = Regulation(np.nan, *drawn[0, 1:])
         if not sets_more or np.isfinite(drawn[0, 0]):
             advice[name] = np.where(np.isfinite(drawn[:, 0]), drawn[:, 0], np.nan)
-    status_quo = applied("status_quo", "status_quo", history, options)[0]
-    ices_year = ices_inputs.advice_year(data.history)
+    status_quo = regulated("status_quo", "status_quo", history, options)[0, 0]
+    ices_year = ices.advice_year(data.history)
     year_of = {name: ices_year if rule in ICES else int(stock.years[-1]) + 1 for name, rule in chosen.items()}
     rows = [_row(name, values, status_quo, year_of[name]) for name, values in advice.items()]
     warnings += _doubts(rows, advice)
     notes += _notes(stock, data, chosen, options) if advice else []
     parts, life = [], ["maturity_l50", "maturity_l95"] * ("maturity_target" in chosen.values())
     if used := [name for name in ICES if name in chosen.values()]:
-        ices_inputs.describe(used, filled, data.history, notes, warnings)
-        life += ["linf"] * ices_inputs.reads_lengths(used, stock) + ["k"] * ("ices_rfb" in used)
+        ices.describe(used, filled, data.history, notes, warnings)
+        life += ["linf"] * ices.reads_lengths(used, stock) + ["k"] * ("ices_rfb" in used)
         with np.errstate(all="ignore"):
             parts = [_row(name, part(history), np.nan, ices_year) for name, part in ices.PARTS.items()]
     elif rules is None and defaults == EMPIRICAL and stock.observations.index is not None:

@@ -127,16 +127,18 @@ def decision_rows(scenarios: Sequence[str], paths: Values, limit: float | None) 
         for state, (first, last) in STATES.items():
             chosen = order[round(first * len(order)) : round(last * len(order))]
             own = {name: np.asarray(values[chosen, place]) for name, values in paths.items()}
-            rows.append({
-                "scenario": scenario,
-                "state": state,
-                "probability": last - first,
-                "depletion_now": float(np.median(own["depletion"][:, 0])),
-                "depletion": float(np.median(own["depletion"][:, -1])),
-                "p_above_target": float((own["b_over_target"][:, -1] >= 1).mean()),
-                "p_above_limit": None if limit is None else float((own["depletion"][:, -1] >= limit).mean()),
-                catch: float(np.median(own[catch][:, 1:].mean(axis=1))),
-            })  # fmt: skip
+            rows.append(
+                {
+                    "scenario": scenario,
+                    "state": state,
+                    "probability": last - first,
+                    "depletion_now": float(np.median(own["depletion"][:, 0])),
+                    "depletion": float(np.median(own["depletion"][:, -1])),
+                    "p_above_target": float((own["b_over_target"][:, -1] >= 1).mean()),
+                    "p_above_limit": None if limit is None else float((own["depletion"][:, -1] >= limit).mean()),
+                    catch: float(np.median(own[catch][:, 1:].mean(axis=1))),
+                }
+            )
     return rows
 
 
@@ -558,14 +560,16 @@ def rebuilding_rows(scenarios: list[Scenario], paths: Values, last_year: int) ->
         even, taken = first(above >= 0.5), None
         if scenario.basis == "catch":
             taken = float((paths["catch"][:, place, 1:] >= 0.999 * scenario.amount).all(axis=1).mean())
-        rows.append({
-            "scenario": scenario.label,
-            "years_to_rebuild": first(rebuilt[place] >= 0.5),
-            "lower": first(rebuilt[place] >= 0.025),
-            "upper": first(rebuilt[place] >= 0.975),
-            "even_odds_year": None if even is None else last_year + 1 + even,
-            "p_rebuilt": float(rebuilt[place, -1]),
-            "p_above_target": float(above[-1]),
-            "p_catch_taken": taken,
-        })  # fmt: skip
+        rows.append(
+            {
+                "scenario": scenario.label,
+                "years_to_rebuild": first(rebuilt[place] >= 0.5),
+                "lower": first(rebuilt[place] >= 0.025),
+                "upper": first(rebuilt[place] >= 0.975),
+                "even_odds_year": None if even is None else last_year + 1 + even,
+                "p_rebuilt": float(rebuilt[place, -1]),
+                "p_above_target": float(above[-1]),
+                "p_catch_taken": taken,
+            }
+        )
     return rows

@@ -3,7 +3,7 @@
 from lime_jax.data.settings import RuleOptions
 from lime_jax.data.stock import Stock, given_settings
 from lime_jax.errors import InputError
-from lime_jax.management.mse.evaluation import REFERENCE_YEARS, Evaluation
+from lime_jax.management.loop.evaluation import REFERENCE_YEARS, Evaluation
 from lime_jax.management.rules.choice import Chosen, fingerprint
 
 OF_THE_YEAR = ("previous_limit", "catch_cv", "index_cv", "mean_length_cv")  # not part of a rule
@@ -47,7 +47,7 @@ def as_tested(stock: Stock, tested: Evaluation, notes: list[str], warnings: list
         warnings.append(f"reference_points.spr_target is {now:g}, and was {then:g} in the test.")
     if tested.name != stock.name:
         warnings.append(f"The rules were tested on {tested.name}, and this is {stock.name}.")
-    interval = (plan or tested.settings["operating_model"]["management"])["interval"]
+    interval = tested._plan["interval"]
     notes.append(f"The rules have the settings with which they were tested. There, each held for {interval} year(s).")
     return stock.with_settings(changes)
 

@@ -66,7 +66,8 @@ def test_the_command_runs_a_copied_file_with_its_scenarios(cli, usual, tmp_path)
     depletions = "robustness.depletion=[[0.05, 0.1], [0.6, 0.8]]"
     status, text, _ = cli("mse", file, "--replicates", 50, "--robustness", "--set", depletions, "--json", "--out", out)
     rows = json.loads(text)["results"]
-    assert status == 0 and rows[:8] == usual.to_dict()["results"] and len(rows) == 5 * 8
+    assert status == 0 and len(rows) == 5 * 8
+    assert [[row[name] for name in METRICS] for row in rows[:8]] == usual.results[METRICS].to_numpy().tolist()
     b50 = {row["scenario"]: row["b50"] for row in rows if row["rule"] == "status_quo"}
     assert b50["depletion 0.05-0.1"] < b50["base"] < b50["depletion 0.6-0.8"]
     assert "<script>" not in (out / "report.html").read_text(encoding="utf-8")

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import lime_jax as lj
-from lime_jax.management.mse.operating.lengths import catch_lc, mean_above
+from lime_jax.management.loop.ranges_dynamics import catch_lc, mean_above
 from lime_jax.management.rules import ices
 
 YEARS = np.arange(2015, 2021)

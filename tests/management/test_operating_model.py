@@ -5,17 +5,17 @@ from scipy import optimize
 
 import lime_jax as lj
 from lime_jax.engine.runtime.batch import Width, run_batch
-from lime_jax.management.mse.metrics import replicate_metrics, summarised
-from lime_jax.management.mse.operating.dynamics import managed
-from lime_jax.management.mse.operating.settings import BUILT_IN, read_operating_model
-from lime_jax.management.mse.run import _loop
+from lime_jax.management.loop.ranges import operating_model
+from lime_jax.management.loop.ranges_dynamics import managed
+from lime_jax.management.loop.ranges_file import BUILT_IN, read_operating_model
+from lime_jax.management.loop.scores import PUBLISHED, replicate_scores, summarised, verdict
 
 STEADY = ("sigma_r", "m_cv", "linf_cv", "k_cv", "m_trend", "linf_trend", "k_trend")
 
 
 def drawn(count, **overrides):
     model, source = read_operating_model(BUILT_IN / "queen-triggerfish.toml", overrides)
-    return _loop(model, {"status_quo": "status_quo"}, 0, source).conditioned(np.arange(count), None)[0]
+    return operating_model(model, {"status_quo": "status_quo"}, 0, source).conditioned(np.arange(count), None)[0]
 
 
 def one(tree, index):
@@ -94,10 +94,11 @@ def test_the_metrics_of_series_worked_by_hand():
     ssb = np.array([[0.1, 0.1, 0.3, 0.3, 0.6, 0.6, 0.6, 0.6, 0.6, 0.6, 0.6]] * 2)
     f = np.array([[0.5] + [2.0] * 4 + [0.5] * 6, [2.0] * 11])
     catch = np.array([[0.6] * 6 + [0.4] * 5, [0.5, 0.7] * 5 + [0.5]])
-    scores = replicate_metrics(ssb, f, catch)
+    scores = replicate_scores({"ssb_over_ssb_msy": ssb, "f_over_fmsy": f, "catch_over_best": catch}, {})
     expected = dict(pnof=[0.6, 0], b50=[0.7, 0.7], b20=[0.9, 0.9], aavy15=[1, 0], lty=[0, 1], sty=[1, 1])
     assert {name: list(values) for name, values in scores.items()} == expected
-    row = summarised(scores)
+    row = summarised(scores) | {"replicates": 2}
+    row |= verdict(row, PUBLISHED)
     assert (row["pnof"], row["pnof_se"], row["passes"]) == (0.3, pytest.approx(0.3), False)
 
 

@@ -8,16 +8,19 @@ import pytest
 
 import lime_jax as lj
 from lime_jax.engine.model.definition import problem_of
-from lime_jax.management.mse.assessed import monitoring
+from lime_jax.management.loop import monitoring
+from lime_jax.management.loop.scores import ranked, standard_of, summarised
 from lime_jax.models.integrated import equations
 from lime_jax.progress import Abandoned, unwanted
 
 EXACT = {"compliance": 1, "implementation_cv": 0, "release_mortality": 0.2, "more_sampling": 1}
 
 
-def run(subject, rules, replicates=10, plan=(), **options):
+def run(subject, rules, replicates=10, plan=(), robustness=False, **options):
     overrides = {f"management.{key}": value for key, value in {"years": 10, **dict(plan)}.items()}
-    return lj.mse(subject, rules, replicates=replicates, overrides=overrides, progress=False, **options)
+    return lj.mse(
+        subject, rules, replicates=replicates, overrides=overrides, progress=False, robustness=robustness, **options
+    )
 
 
 def medians(evaluation, name, rule, scenario="base"):
@@ -165,7 +168,7 @@ def test_a_run_stops_resumes_and_is_saved(fishery, tmp_path):
 def test_advice_applies_a_rule_as_it_was_tested(fishery):
     stock, rules = fishery.model.stock, ["status_quo", "effort_by_mean_length"]
     settings = {"rules.reference_years": [2018, 2020], "rules.status_quo_share": 0.5, "management.years": 5}
-    tested = lj.mse(fishery, rules, replicates=5, overrides=settings, progress=False)
+    tested = lj.mse(fishery, rules, replicates=5, overrides=settings, robustness=False, progress=False)
     advice = lj.advise(stock.with_settings({"rules.status_quo_share": 0.9}), tested=tested, draws=100)
     assert advice.estimates.estimate.tolist() == pytest.approx([0.5 * (108 + 97 + 93) / 3])
     first = [row["first"] for row in tested.to_dict()["rules"]]
@@ -186,7 +189,7 @@ def test_lengths_alone_test_effort_and_size_but_no_catch(fishery_file, cli):
         run(stock, lambda history: 50)
     with pytest.raises(lj.InputError, match="Did you mean 'minimum_length'"):
         run(stock, lambda history: {"min_length": 30})
-    flags = ["--rule", "proposal", "--set", "management.minimum_length=40", "--replicates", 5]
+    flags = ["--rule", "proposal", "--set", "management.minimum_length=40", "--replicates", 5, "--no-robustness"]
     status, out, _ = cli("mse", fishery_file, "--json", *flags)
     assert status == 0 and 0 <= json.loads(out)["results"][0]["p_above_limit"] <= 1
 
@@ -196,9 +199,30 @@ def test_an_assessments_inputs_cannot_change_afterwards(fishery):
         lj.mse(fishery, overrides={"life_history.m": 0.3})
 
 
+def test_a_rule_that_passes_in_more_scenarios_outranks_one_with_more_catch():
+    def row(scenario, rule, safety, catch):
+        scores = {"p_above_limit": safety, "mean_yield": catch, "yield_variation": 0.1}
+        return {"scenario": scenario, "rule": rule, "passes": safety >= 0.8} | scores
+
+    standard = standard_of(
+        {"reference_points": {"depletion_limit": 0.2, "depletion_target": 0.4}, "management": {"safe_chance": 0.8}}
+    )
+    base = [row("base", "bold", 0.85, 1.0), row("base", "careful", 0.95, 0.7), row("base", "rash", 0.5, 1.2)]
+    other = [row("lower M", "bold", 0.6, 1.0), row("lower M", "careful", 0.85, 0.7), row("lower M", "rash", 0.3, 1.2)]
+    assert [one["rank"] for one in ranked(base, standard)] == [1, 2, 3]
+    assert [one["rank"] for one in ranked(base + other, standard)] == [2, 1, 3] * 2
+
+
+def test_by_default_the_rules_that_refit_nothing_meet_every_scenario(fishery, tmp_path):
+    found = run(fishery, ["effort_by_assess", "no_change"], 2, {"years": 5}, robustness=None, out=tmp_path)
+    assert found.results.groupby("rule").size().to_dict() == {"effort_by_assess": 1, "no_change": 7}
+    assert not found.replicates.isna().any().any() and not found.trajectories.isna().any().any()
+    assert lj.load(tmp_path / "evaluation.npz").to_dict() == json.loads(json.dumps(found.to_dict(), allow_nan=False))
+
+
 @pytest.mark.slow
 def test_each_scenario_of_robustness_changes_what_it_says(fishery):
-    found = run(fishery, ["effort_cut", "effort_by_lbspr"], 40, EXACT, robustness=True)
+    found = run(fishery, ["effort_cut", "effort_by_lbspr"], 40, EXACT, robustness=None)
     drawn = found.replicates.groupby("scenario").median(numeric_only=True)
     assert (drawn.m[["higher M", "lower M"]] / drawn.m["base"]).tolist() == pytest.approx([1.5, 1 / 1.5], rel=0.1)
     assert drawn.spr_now["lower M"] < drawn.spr_now["base"] < drawn.spr_now[["higher M", "domed gear"]].min()
@@ -220,9 +244,7 @@ def test_dask_gives_the_same_answer(fishery):
 
 
 def test_one_stock_that_recovers_from_collapse_does_not_set_the_catch():
-    from lime_jax.management.mse.assessed.scores import with_errors
-
     catches = np.append(np.random.default_rng(0).normal(1.0, 0.2, 9999), 1e6)
-    found = with_errors({"late_yield": catches})
+    found = summarised({"late_yield": catches})
     assert found["late_yield"] == pytest.approx(1.0, abs=0.01)
     assert found["late_yield_se"] == pytest.approx(0.2 * np.sqrt(np.pi / 2 / 10_000), rel=0.3)

@@ -183,7 +183,12 @@ def advise(
 
 @argument("subject", metavar="NAME_OR_FILE")
 @rule_option
-@option("--robustness", is_flag=True, help="Also test the rules where the stock is not as assumed.")
+@option(
+    "--robustness/--no-robustness",
+    default=None,
+    help="Test every rule, or none, where the stock is not as assumed. By default, on an assessment, those that refit "
+    "nothing.",
+)
 @replicate_options
 @usual_options
 def mse(
@@ -196,9 +201,9 @@ def mse(
     """
     from lime_jax.assessment.assess import assess
     from lime_jax.data.settings import parse_assignments
-    from lime_jax.management.mse.operating.settings import BUILT_IN
-    from lime_jax.management.mse.run import is_stock_file
-    from lime_jax.management.mse.run import mse as evaluate
+    from lime_jax.management.loop.ranges_file import BUILT_IN
+    from lime_jax.management.loop.run import is_stock_file
+    from lime_jax.management.loop.run import mse as evaluate
     from lime_jax.studies.design import located
 
     path, overrides = located(subject, BUILT_IN), parse_assignments(assignments)

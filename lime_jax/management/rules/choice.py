@@ -14,8 +14,7 @@ import numpy as np
 from lime_jax.data.settings import RuleOptions
 from lime_jax.data.usage import OWN_RULE
 from lime_jax.errors import InputError, suggestion
-from lime_jax.management.rules.catch_rules import RULES
-from lime_jax.management.rules.effort_rules import stepped
+from lime_jax.management.rules.built_in import RULES, stepped
 from lime_jax.management.rules.history import History, Regulation
 
 OwnRule: TypeAlias = Callable[[History], Any]
@@ -77,14 +76,6 @@ def regulated(name: str, rule: str | OwnRule, history: History, options: RuleOpt
         else:
             orders[:, 1] = stepped(rule, history, options)
     return np.where(orders >= 0, orders, np.nan)
-
-
-def applied(name: str, rule: str | OwnRule, history: History, options: RuleOptions) -> np.ndarray:
-    """The catch for each row of the history's arrays, where nothing else can be ordered."""
-    orders = regulated(name, rule, history, options)
-    if not np.isnan(orders[:, 1:]).all():
-        raise InputError(f"The rule {name} set an effort or a size limit. Only `mse` on a stock file can test those.")
-    return orders[:, 0]
 
 
 def _row(history: History, row: int) -> History:

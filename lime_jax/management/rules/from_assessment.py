@@ -1,4 +1,4 @@
-"""What the rules for effort and size take from an assessment: fixed measures, a target length, estimates of SPR."""
+"""What the rules take from an assessment: fixed measures, a target length, and estimates of SPR."""
 
 import math
 from collections.abc import Collection
@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from msgspec.structs import replace as with_fields
 
-from lime_jax.assessment.fit import Fit
+from lime_jax.assessment.fit import Fit, fit_model, rests_on_a_bound
 from lime_jax.assessment.posterior import Posterior
 from lime_jax.biology.growth import midpoints
 from lime_jax.biology.population import mean_numbers, survivorship
@@ -15,12 +15,12 @@ from lime_jax.biology.reference_points import HIGHEST_F
 from lime_jax.data.observations import Lengths, Observations
 from lime_jax.data.settings import RuleOptions
 from lime_jax.data.stock import Stock, assemble, refusal
+from lime_jax.engine.inference.intervals import interval
 from lime_jax.engine.model.definition import problem_of
 from lime_jax.engine.runtime.arrays import Array, Values, namespace
 from lime_jax.errors import InputError
 from lime_jax.management.measures import DRAWS, needed
-from lime_jax.management.rules.catch_rules import RECENT
-from lime_jax.management.rules.effort_rules import STEPPED, stepped
+from lime_jax.management.rules.built_in import RECENT, STEPPED, stepped
 from lime_jax.management.rules.history import History, Regulation
 from lime_jax.management.rules.observed import sampled_mean_length
 from lime_jax.models.integrated import equations, gears
@@ -30,6 +30,7 @@ from lime_jax.models.integrated.model import Integrated
 from lime_jax.models.lbspr.equations import SPREAD
 from lime_jax.models.lbspr.model import Lbspr
 from lime_jax.models.lbspr.solver import solve_in_class
+from lime_jax.models.lime.model import Lime
 
 POOLED_YEARS = 3  # of lengths, for LB-SPR
 LENGTH_DRAWS = 200
@@ -148,3 +149,16 @@ def _with_estimate(rule: str, history: History, result: Fit | Posterior, model: 
         counts = lengths.counts.sum(axis=1)[:, lengths.counts.any(axis=(0, 1, 3))]
         return replace(history, spr=lbspr_estimates(model, lengths.edges, for_lbspr(model, counts)[None])[0])
     return replace(history, spr=[row["estimate"] for row in result._rows if row["name"] == "spr"][-1])
+
+
+def spr_draws(stock: Stock, draws: int, random: np.random.Generator, warnings: list[str]) -> np.ndarray:
+    """The last year's SPR, then draws from the distribution behind its interval."""
+    fit = fit_model(Lime(stock))
+    spr, se, at_edge = (part["spr"][-1] for part in (fit.solution.estimates, fit.solution.se, fit.solution.at_edge))
+    if not fit.converged:
+        raise refusal(stock, f"lime_spr has no advice, as LIME did not converge. {fit.message}")
+    if rests_on_a_bound(fit) or not np.isfinite(se):
+        warnings.append("LIME's last SPR rests on a parameter at the end of its range: do not rely on lime_spr.")
+    warnings += [f"LIME: {warning}" for warning in fit.warnings if warning not in stock.warnings]
+    z = random.standard_normal(draws)
+    return np.append(spr, np.where(z < 0, *interval("logit", spr, se, at_edge, abs(z))))  # type: ignore[arg-type]

@@ -24,9 +24,9 @@ class History:
     catch: np.ndarray
     index: np.ndarray
     mean_length: np.ndarray
-    previous_limit: Any
-    maturity_l50: Any
-    maturity_l95: Any
+    previous_limit: Any = np.nan
+    maturity_l50: Any = np.nan
+    maturity_l95: Any = np.nan
     spr: Any = np.nan
     length_ratio: Any = np.nan
     k: Any = np.nan

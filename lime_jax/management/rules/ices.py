@@ -1,17 +1,22 @@
-"""ICES's rfb, rb and chr rules, from its technical guidelines for stocks in category 3.
+"""ICES's rfb, rb and chr rules for stocks in category 3, and what they take from a real stock.
 
 Series have axes (draw or replicate, year), and the same gaps in every row.
 """
 
+from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from lime_jax.data.indicators import USUAL_M_OVER_K, first_capture, fish_above, length_at_f_equal_m
 from lime_jax.data.settings import RuleOptions
+from lime_jax.data.stock import Stock
 from lime_jax.management.rules.history import History, mean
+from lime_jax.text import number, spans
 
 TRIGGER_OVER_LOWEST = 1.4
-LEAST_CHANGE, MOST_CHANGE = 0.7, 1.2
+LEAST_CHANGE, MOST_CHANGE = 0.7, 1.2  # the stability clause, as multiples of the last advice
 SLOW_K, MEDIUM_K, FAST_K = 0.2, 0.32, 0.45  # the upper ends of the guidelines' classes of growth
 POOLED_YEARS = 5  # of lengths, for Lc
 CATCH_YEARS = 3  # whose mean stands in for a last advice
@@ -77,3 +82,186 @@ def advice(history: History, options: RuleOptions, rule: str) -> np.ndarray:
 
 
 PARTS = {"ices_r": trend, "ices_f": length_ratio, "ices_b": safeguard}
+
+
+MOST_LAG = 2  # years by which the index or the lengths may end before the other data
+
+
+def advice_year(history: History) -> int:
+    """ICES assesses in the year after the last full catch, and advises for the year after that."""
+    caught = history.years[np.isfinite(history.catch)]
+    return int(max((caught if len(caught) else history.years)[-1] + 2, history.years[-1] + 1))
+
+
+def _lc_key(stock: Stock) -> str:
+    """Where the data are only mean lengths, Lc is the length from which those means were taken."""
+    of_the_means = stock.observations.lengths is None and stock.settings.mean_length.lc is not None
+    return "mean_length.lc" if of_the_means else "rules.lc"
+
+
+def lc_of(stock: Stock) -> float:
+    """The Lc that is given, or else ICES's, from the last years that have lengths; NaN without either."""
+    lc = (stock.settings.rules if _lc_key(stock) == "rules.lc" else stock.settings.mean_length).lc
+    lengths = stock.observations.lengths
+    if lc is not None or lengths is None:
+        return lc or np.nan
+    counts = lengths.counts.sum(axis=(1, 2))
+    return float(first_capture(lengths.edges, counts[counts.any(axis=1)][-POOLED_YEARS:].sum(axis=0)))
+
+
+def _means_above(stock: Stock, lc: float) -> np.ndarray:
+    seen, means = stock.observations, np.full(len(stock.years), np.nan)
+    if seen.lengths is None:
+        return means if seen.mean_lengths is None else seen.mean_lengths.mean
+    for year in range(len(means)):
+        length, count = fish_above(seen.lengths, year, lc)
+        means[year] = length @ count / count.sum() if len(count) else np.nan
+    return means
+
+
+def with_references(history: History, stock: Stock) -> History:
+    """The history of the data as they are, with what only these rules read."""
+    life, options, lc = stock.settings.life_history, stock.settings.rules, lc_of(stock)
+    ratio = _means_above(stock, lc) / length_at_f_equal_m(lc, life.linf if life.linf and life.linf > lc else np.nan)
+    return replace(
+        history,
+        length_ratio=ratio,
+        k=life.k or np.nan,
+        index_trigger=options.index_trigger or float(index_trigger(history.index)),
+        harvest_rate=options.harvest_rate or float(harvest_rate(history.catch, history.index, ratio)[0]),
+    )
+
+
+def lacks(rule: str, stock: Stock, history: History, gaps: list[str]) -> list[str]:
+    """Gaps that the rule can bear are added to `gaps`."""
+    years, missing = history.years, []
+    recent = f"{years[-1] - MOST_LAG}-{years[-1]}"
+    seen = np.isfinite(up_to_latest(history.index))
+    if not np.isfinite(history.index[-1 - MOST_LAG :]).any():
+        missing.append(f"an index in one of {recent}" if seen.any() else "an index")
+    elif rule != "ices_chr":
+        wanted = years[len(seen) - 1] + np.arange(-4, 1)
+        absent = np.setdiff1d(wanted, years[: len(seen)][seen])
+        if seen[-5:-2].sum() < 2:
+            missing.append(f"an index in at least two years of {spans(wanted[:3])}")
+        elif len(absent):
+            gaps.append(f"index {spans(absent)}")
+    if np.isnan(history.previous_limit) and not np.isfinite(history.catch[-CATCH_YEARS:]).any():
+        missing.append("rules.previous_limit")
+    if rule == "ices_rfb" or (rule == "ices_chr" and stock.settings.rules.harvest_rate is None):
+        missing += (unusable := _lacks_for_lengths(stock))
+        if rule == "ices_rfb" and not unusable and not np.isfinite(history.length_ratio[-1 - MOST_LAG :]).any():
+            missing.append(f"fish of at least {_lc_key(stock)} in one of {recent}")
+        if rule == "ices_chr" and not missing and not _settles_chr(history):
+            missing.append("rules.harvest_rate, or a year with a catch and an index in which mean length reached LF=M")
+    if rule == "ices_rfb" and history.k >= MEDIUM_K:
+        missing.append(f"life_history.k below {MEDIUM_K}, as it is unsafe for faster growth")
+    return missing
+
+
+def _settles_chr(history: History) -> bool:
+    """Whether the data give a harvest rate, or a ceiling on it so low that the stability clause decides."""
+    if harvest_rate(history.catch, history.index, history.length_ratio)[1].any():
+        return True
+    floor = LEAST_CHANGE * last_advice(history)
+    return bool(safeguard(history) == 1 and unlimited("ices_chr", history) <= floor)
+
+
+def _lacks_for_lengths(stock: Stock) -> list[str]:
+    seen, linf, lc = stock.observations, stock.settings.life_history.linf, lc_of(stock)
+    needs = {
+        "lengths": seen.lengths is None and seen.mean_lengths is None,
+        "rules.lc, the length from which the means were taken": seen.mean_lengths is not None and np.isnan(lc),
+        "life_history.linf": linf is None,
+        f"life_history.linf above {_lc_key(stock)} ({lc:g})": linf is not None and linf <= lc,
+    }
+    return [need for need, lacking in needs.items() if lacking]
+
+
+def reads_lengths(rules: Collection[str], stock: Stock) -> bool:
+    return "ices_rfb" in rules or ("ices_chr" in rules and stock.settings.rules.harvest_rate is None)
+
+
+def describe(rules: Collection[str], stock: Stock, history: History, notes: list[str], warnings: list[str]) -> None:
+    """Adds how these rules' answers came about, and what is doubtful in them."""
+    options, years, last = stock.settings.rules, history.years, float(last_advice(history))
+    if options.previous_limit is None:
+        warnings.append(
+            f"ICES's rules start from the last advice. Without rules.previous_limit, the mean catch of the last "
+            f"{CATCH_YEARS} years stands in for it ({number(last)})."
+        )
+    year = advice_year(history)
+    notes.append(
+        f"ICES's advice is for {year}. The assessment is taken to be made in {year - 1}, and the last advice to be "
+        f"the one for {year - 1}."
+    )
+    series = {"index": history.index} | ({"mean length": history.length_ratio} if "ices_rfb" in rules else {})
+    for name, values in series.items():
+        if (end := years[len(up_to_latest(values)) - 1]) < years[-1]:
+            warnings.append(f"ICES's rules take the {name} of {end} as the latest; other data go on to {years[-1]}.")
+    if options.index_trigger is None:
+        notes.append(
+            f"The index trigger is {history.index_trigger:.6g}, which is {TRIGGER_OVER_LOWEST} times the lowest "
+            "index. ICES sets it once: keep it for later years in rules.index_trigger."
+        )
+    if reads_lengths(rules, stock):
+        _describe_lengths(stock, notes, warnings)
+    if "ices_rfb" in rules:
+        why = "as life_history.k is not given" if np.isnan(history.k) else f"for k = {history.k:.3g}"
+        notes.append(f"The multiplier of ices_rfb is {rfb_multiplier(history.k):g}, {why}.")
+        if np.isnan(history.k):
+            warnings.append(f"ices_rfb is unsafe if k is {MEDIUM_K} or more. Give life_history.k.")
+    if "ices_rb" in rules:
+        notes.append("ices_rb has no target and keeps cutting the catch. ICES uses it only when no other rule can be.")
+    if "ices_chr" in rules:
+        _describe_chr(stock, history, notes, warnings)
+    for rule in rules:
+        with np.errstate(all="ignore"):
+            catch = float(unlimited(rule, history))
+        if safeguard(history) < 1:
+            clause = "The index is below its trigger, so the stability clause is lifted"
+        else:
+            binds = not LEAST_CHANGE * last <= catch <= MOST_CHANGE * last
+            clause = f"The stability clause (-30% to +20% of {number(last)}) {'binds' if binds else 'does not bind'}"
+        held = " and ".join(str(year + later) for later in range(INTERVALS[rule]))
+        notes.append(f"{rule} works out at {number(catch)}. {clause}. ICES's advice by it holds for {held}.")
+
+
+def _describe_lengths(stock: Stock, notes: list[str], warnings: list[str]) -> None:
+    life, lc = stock.settings.life_history, lc_of(stock)
+    source, own = _lc_key(stock), stock.settings.rules.lc
+    if source == "mean_length.lc" and own not in (None, lc):
+        warnings.append(f"rules.lc ({own:g}) was not used: the mean lengths are of the fish from mean_length.lc up.")
+    elif source == "rules.lc" and own is None:
+        source = (
+            f"the first class with half as many fish as the mode, over the last {POOLED_YEARS} sampled years; "
+            "keep it for later years in rules.lc"
+        )
+    notes.append(
+        f"ices_f is the mean length from Lc = {lc:g} up ({source}), over LF=M = "
+        f"{length_at_f_equal_m(lc, life.linf):.5g}, which takes M/k to be {USUAL_M_OVER_K}."
+    )
+    if life.m and life.k and not 2 / 3 <= life.m / life.k / USUAL_M_OVER_K <= 1.5:
+        warnings.append(
+            f"LF=M takes M/k to be {USUAL_M_OVER_K}, and this stock's is {life.m / life.k:.2g}. ices_f then makes "
+            f"fishing look {'heavier' if life.m / life.k > USUAL_M_OVER_K else 'lighter'} than it is."
+        )
+
+
+def _describe_chr(stock: Stock, history: History, notes: list[str], warnings: list[str]) -> None:
+    if not MEDIUM_K <= history.k < FAST_K:
+        own = "is not given" if np.isnan(history.k) else f"is {history.k:.3g}"
+        warnings.append(f"ICES uses ices_chr for k from {MEDIUM_K} to {FAST_K}, and life_history.k {own}.")
+    if stock.settings.rules.harvest_rate is not None:
+        return
+    if (chosen := harvest_rate(history.catch, history.index, history.length_ratio)[1]).any():
+        notes.append(
+            f"The harvest rate of ices_chr is {history.harvest_rate:.6g}: the mean of catch over index in "
+            f"{spans(history.years[chosen])}, when mean length reached LF=M. ICES sets it once: keep it for later "
+            "years in rules.harvest_rate."
+        )
+    else:
+        notes.append(
+            f"Mean length never reached LF=M, so the harvest rate of ices_chr is below {history.harvest_rate:.6g}, "
+            "the lowest of those years. Any such rate gives the largest cut that the stability clause allows."
+        )

@@ -7,8 +7,8 @@ import numpy as np
 from lime_jax.data.observations import Series, averaged, summed
 from lime_jax.data.stock import Stock, refusal
 from lime_jax.errors import suggestion
-from lime_jax.management.rules import ices_inputs
-from lime_jax.management.rules.catch_rules import ADJUSTING, ICES, INDICATORS, RULES
+from lime_jax.management.rules import ices
+from lime_jax.management.rules.built_in import ADJUSTING, ICES, INDICATORS, RULES
 from lime_jax.management.rules.history import History
 from lime_jax.text import number, spans
 
@@ -44,7 +44,7 @@ def observed(stock: Stock, warnings: list[str]) -> Observed:
     numbers = (options.previous_limit, life.maturity_l50, life.maturity_l95)
     reference = _reference(stock, values["catch"], warnings)
     history = History(years, reference, *values.values(), *(np.nan if x is None else x for x in numbers))
-    return Observed(ices_inputs.with_references(history, stock), sd, sources, several)
+    return Observed(ices.with_references(history, stock), sd, sources, several)
 
 
 def _catch(stock: Stock, warnings: list[str]) -> Series | None:
@@ -127,7 +127,7 @@ def lacks(rule: str, stock: Stock, data: Observed, gaps: list[str]) -> list[str]
     """What the stock would need for that rule. Gaps that it can bear are added to `gaps`."""
     history, options, missing = data.history, stock.settings.rules, []
     if rule in ICES:
-        return [ONE_INDEX] if data.several_indices else ices_inputs.lacks(rule, stock, history, gaps)
+        return [ONE_INDEX] if data.several_indices else ices.lacks(rule, stock, history, gaps)
     for name, where in RULES[rule].needs:
         seen = np.isfinite(getattr(history, name))
         wanted = (

@@ -31,13 +31,6 @@ from lime_jax.text import Row, grouped
 
 SHOWN_PAST = 20  # years
 SHAPES = "os^DvPX*h<>"
-AXES = {
-    "pnof": "Years without overfishing, PNOF (%)",
-    "b50": "Years above half of SSBMSY, B50 (%)",
-    "lty": "Good long-term yield, LTY (%)",
-    "aavy15": "Steady yield, AAVY15 (%)",
-}
-PATH_TITLES = {"ssb_over_ssb_msy": "SSB/SSBMSY", "f_over_fmsy": "F/FMSY", "catch_over_best": "Catch over the best"}
 PROJECTED = {
     "b_over_target": "Biomass over the target (ratio)",
     "p_rebuilt": "Chance of having reached it",
@@ -130,107 +123,78 @@ def scenarios_side_by_side(base: View, rows: list[Row]) -> Figure:
     return figure
 
 
-def trade_offs(title: str, rows: list[Row], criteria: Mapping[str, str]) -> Figure:
-    figure, axes = panels(1, 2, (WIDTH, 3.9 + 0.25 * -(-len(rows) // 3)))
-    for panel, pair in zip(axes[0], (("pnof", "lty"), ("b50", "aavy15")), strict=True):
+def trade_offs(
+    title: str, rows: list[Row], pairs: list[tuple[str, str]], labels: Mapping[str, str], criteria: Mapping[str, float]
+) -> Figure:
+    """A panel for each pair of scores, with a marker for each rule and a line at each criterion."""
+    figure, axes = panels(1, len(pairs), (WIDTH, 3.9 + 0.25 * -(-len(rows) // 3)))
+    for panel, (across, up) in zip(axes[0], pairs, strict=True):
         for number, row in enumerate(rows):
-            colour = COLOURS[number % len(COLOURS)]
-            x, y = (100 * row[name] for name in pair)
-            errors = [200 * (row[f"{name}_se"] or 0) for name in pair]
-            panel.errorbar(x, y, errors[1], errors[0], color=colour, lw=0.7)
-            marker = {"color": colour, "mfc": colour if row["passes"] else "white", "ms": 7}
-            panel.plot(x, y, SHAPES[number % len(SHAPES)], label=short(row["rule"], 36), **marker)
-        panel.axvline(50, **TARGET)
-        if pair[1] in criteria:
-            panel.axhline(50, **TARGET)
-        panel.set(xlim=(-2, 102), ylim=(-2, 102), xlabel=AXES[pair[0]], ylabel=AXES[pair[1]])
-    legend(figure, 3)
-    figure.suptitle(f"{short(title, 40)}: trade-offs. Open markers fail a criterion", fontsize=11)
-    return figure
-
-
-def trajectories(title: str, rules: list[str], arrays: Mapping[str, Any], last_year: int) -> Figure:
-    figure, axes = panels(len(rules), 3, (WIDTH, 1.3 + 1.0 * len(rules)), sharex=True, sharey="col")
-    for place, name in enumerate(PATH_TITLES):
-        paths = arrays[name][0]
-        years = last_year + np.arange(paths.shape[-1])
-        lower, median, upper = np.quantile(paths, [0.1, 0.5, 0.9], axis=0)
-        for row, panel in enumerate(axes[:, place]):
-            panel.fill_between(years, lower[row], upper[row], color=BLUE, alpha=0.18, lw=0, label="Middle 80%")
-            panel.plot(years, paths[0, row], color=GREY, lw=0.6, label="One replicate")
-            panel.plot(years, median[row], color=BLUE, lw=1.6, label="Median")
-            panel.axhline(1, **TARGET)
-        axes[0, place].set_ylim(0, 1.05 * np.clip(upper.max(), 1.2, max(4, 1.2 * median.max())))
-        axes[0, place].set_title(PATH_TITLES[name], fontsize=9.5)
-        year_axis(axes[-1, place], years)
-    for panel, rule in zip(axes[:, 0], rules, strict=True):
-        panel.set_ylabel(short(rule, 36).replace("_target_", "_target\n"), fontsize=8, rotation=0, ha="right")
-    legend(figure)
-    figure.suptitle(f"{short(title, 40)}: trajectories", fontsize=11)
-    return figure
-
-
-def robustness(title: str, rows: list[Row], criteria: Mapping[str, str], least: float | None = None) -> Figure:
-    """A share fails if it is under `least`, or else if it is no more than a half."""
-    scenarios, rules = list(grouped(rows, "scenario")), list(grouped(rows, "rule"))
-    if len(scenarios) < 2:
-        raise NothingToPlot("This evaluation has one scenario. Run it with --robustness.")
-    figure, axes = panels(len(criteria), 1, (WIDTH, 1.9 + len(criteria) * (0.4 + 0.23 * len(rules))), sharex=True)
-    for panel, name in zip(axes[:, 0], criteria, strict=True):
-        shares = np.reshape([row[name] for row in rows], (len(scenarios), len(rules))).T
-        panel.imshow(shares, cmap="Blues", vmin=0, vmax=2, aspect="auto")
-        for (row, place), share in np.ndenumerate(shares):
-            style = {"color": VERMILION, "weight": "bold"} if (share <= 0.5 if least is None else share < least) else {}
-            panel.text(place, row, f"{100 * share:.0f}", ha="center", va="center", fontsize=8.5, **style)
-        panel.set_yticks(range(len(rules)), [short(rule, 36) for rule in rules], fontsize=8)
-        panel.set_title(f"{criteria[name]} (%)", fontsize=9.5)
-    axes[-1, 0].set_xticks(range(len(scenarios)), scenarios, rotation=30, ha="right", fontsize=8)
-    figure.suptitle(f"{short(title, 40)}: robustness. Bold figures fail", fontsize=11)
-    return figure
-
-
-def safety_and_yield(title: str, rows: list[Row], safe_chance: float) -> Figure:
-    figure, axes = panels(1, 2, (WIDTH, 3.9 + 0.25 * -(-len(rows) // 3)), sharex=True)
-    heights = {"mean_yield": "Median catch (% of today's)", "yield_variation": "Yearly change in the catch (%)"}
-    for panel, name in zip(axes[0], heights, strict=True):
-        for number, row in enumerate(rows):
-            colour, point = COLOURS[number % len(COLOURS)], (100 * row["p_above_limit"], 100 * row[name])
-            panel.errorbar(*point, 200 * row[f"{name}_se"], 200 * row["p_above_limit_se"], color=colour, lw=0.7)
+            colour, point = COLOURS[number % len(COLOURS)], (100 * row[across], 100 * row[up])
+            panel.errorbar(*point, *(200 * (row[f"{name}_se"] or 0) for name in (up, across)), color=colour, lw=0.7)
             marker = {"color": colour, "mfc": colour if row["passes"] else "white", "ms": 7, "clip_on": False}
             panel.plot(*point, SHAPES[number % len(SHAPES)], label=short(row["rule"], 36), **marker)
-        panel.axvline(100 * safe_chance, **TARGET)
-        panel.set(xlim=(-2, 102), ylim=(0, None), xlabel="Years above the limit (%)", ylabel=heights[name])
-    axes[0, 1].invert_yaxis()
+        panel.axvline(100 * criteria[across], **TARGET)
+        if up in criteria:
+            panel.axhline(100 * criteria[up], **TARGET)
+        panel.set(xlim=(-2, 102), ylim=(0, None), xlabel=f"{labels[across]} (%)", ylabel=f"{labels[up]} (%)")
+        if up == "yield_variation":  # less is better
+            panel.invert_yaxis()
     legend(figure, 3)
-    figure.suptitle(f"{short(title, 40)}: trade-offs. Open markers are not safe", fontsize=11)
+    figure.suptitle(f"{short(title, 40)}: trade-offs. Open markers do not pass", fontsize=11)
     return figure
 
 
-def stock_trajectories(
-    title: str, rules: list[str], arrays: Mapping[str, Any], last_year: int, points: Mapping[str, float]
+def trajectories(
+    title: str,
+    rules: list[str],
+    series: Mapping[str, tuple[int, np.ndarray]],
+    titles: Mapping[str, str],
+    last_year: int,
+    points: Mapping[str, float],
 ) -> Figure:
-    titles = {"depletion": "Biomass over unfished", "spr": "SPR", "catch_over_current": "Catch over today's"}
-    figure, axes = panels(len(rules), 3, (WIDTH, 1.3 + 1.0 * len(rules)), sharex=True, sharey="col")
-    for place, name in enumerate(titles):
-        past, future = arrays[f"past_{name}"][0][:, -SHOWN_PAST:], arrays[name][0]
-        years, top = last_year + np.arange(-past.shape[-1], future.shape[-1]), 1.0
+    """A row for each rule, and a column for each series: its first year, and values on (replicate, rule, year)."""
+    figure, axes = panels(len(rules), len(series), (WIDTH, 1.3 + 1.0 * len(rules)), sharex=True, sharey="col")
+    for place, (name, (first_year, values)) in enumerate(series.items()):
+        years = np.arange(max(first_year, last_year - SHOWN_PAST), first_year + values.shape[-1])
+        lower, median, upper = np.quantile(values[..., -len(years) :], [0.1, 0.5, 0.9], axis=0)
         for row, panel in enumerate(axes[:, place]):
-            lower, median, upper = np.quantile(np.hstack([past, future[:, row]]), [0.1, 0.5, 0.9], axis=0)
-            panel.fill_between(years, lower, upper, color=BLUE, alpha=0.18, lw=0, label="Middle 80%")
-            panel.plot(years, median, color=BLUE, lw=1.6, label="Median")
+            panel.fill_between(years, lower[row], upper[row], color=BLUE, alpha=0.18, lw=0, label="Middle 80%")
+            panel.plot(years, median[row], color=BLUE, lw=1.6, label="Median")
             panel.axvline(last_year, color=GREY, lw=0.6)
             panel.axhline(points.get(f"{name}_target", 1.0), **TARGET)
             if f"{name}_limit" in points:
                 panel.axhline(points[f"{name}_limit"], **LIMIT)
-            top = max(top, min(upper.max(), 2 * median.max()))
-        axes[0, place].set_ylim(0, 1.05 * top)
+        axes[0, place].set_ylim(0, 1.05 * np.clip(upper.max(), 1.0, max(2 * median.max(), 1.0)))
         axes[0, place].set_title(titles[name], fontsize=9.5)
         year_axis(axes[-1, place], years)
         axes[-1, place].locator_params("x", nbins=3)
     for panel, rule in zip(axes[:, 0], rules, strict=True):
-        panel.set_ylabel(short(rule, 36).replace("_by_", "_by\n"), fontsize=8, rotation=0, ha="right")
+        label = short(rule, 36).replace("_by_", "_by\n").replace("_target_", "_target\n")
+        panel.set_ylabel(label, fontsize=8, rotation=0, ha="right")
     legend(figure)
     figure.suptitle(f"{short(title, 40)}: trajectories", fontsize=11)
+    return figure
+
+
+def robustness(title: str, rows: list[Row], labels: Mapping[str, str], criteria: Mapping[str, float]) -> Figure:
+    """For each criterion, a table of rules by scenarios. A cell is empty where the rule was not run."""
+    scenarios, rules = list(grouped(rows, "scenario")), list(grouped(rows, "rule"))
+    if len(scenarios) < 2:
+        raise NothingToPlot("This evaluation has one scenario. Run it with --robustness.")
+    figure, axes = panels(len(criteria), 1, (WIDTH, 1.9 + len(criteria) * (0.4 + 0.23 * len(rules))), sharex=True)
+    for panel, (name, least) in zip(axes[:, 0], criteria.items(), strict=True):
+        shares = np.full((len(rules), len(scenarios)), np.nan)
+        for row in rows:
+            down, across = rules.index(row["rule"]), scenarios.index(row["scenario"])
+            shares[down, across] = row[name]
+            style = {"color": VERMILION, "weight": "bold"} if row[name] < least else {}
+            panel.text(across, down, f"{100 * row[name]:.0f}", ha="center", va="center", fontsize=8.5, **style)
+        panel.imshow(shares, cmap="Blues", vmin=0, vmax=2, aspect="auto")
+        panel.set_yticks(range(len(rules)), [short(rule, 36) for rule in rules], fontsize=8)
+        panel.set_title(f"{labels[name]} (%)", fontsize=9.5)
+    axes[-1, 0].set_xticks(range(len(scenarios)), scenarios, rotation=30, ha="right", fontsize=8)
+    figure.suptitle(f"{short(title, 40)}: robustness. Bold figures fail", fontsize=11)
     return figure
 
 

@@ -1,4 +1,7 @@
-"""Drawing a replicate, fishing it down to its depletion, and finding its reference points."""
+"""The stocks of an operating-model file: one year's dynamics, the drawing of a replicate, and its length samples.
+
+Numbers have axes (area, age), for ages 1 to the oldest, with no plus group.
+"""
 
 import math
 from collections.abc import Callable
@@ -8,12 +11,120 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from scipy.special import ndtr
 
 from lime_jax.biology.growth import double_normal, logistic, von_bertalanffy
-from lime_jax.biology.population import autocorrelated, equilibrium_recruitment, survivorship
+from lime_jax.biology.population import (
+    advance,
+    autocorrelated,
+    beverton_holt,
+    equilibrium_recruitment,
+    fishing_for,
+    mean_numbers,
+    survivorship,
+)
+from lime_jax.data.indicators import first_capture
 from lime_jax.engine.inference.recovery import replicate_key
 from lime_jax.engine.runtime.arrays import Array, Values
-from lime_jax.management.mse.operating.dynamics import Stock, Year, areas, recorded_step, spawners, step
+
+
+class SimulatedStock(NamedTuple):
+    """What stays the same. `p` has the drawn parameters, and `unfished` is spawning biomass for one recruit a year."""
+
+    p: Values
+    maturity: Array
+    unfished: Array
+
+
+class Year(NamedTuple):
+    """What varies. `strength` is that of next year's recruits; the last four are errors in the data and the limit."""
+
+    m: Array
+    length: Array
+    weight: Array
+    vulnerability: Array
+    strength: Array
+    catch_error: Array
+    index_error: Array
+    length_error: Array
+    share_taken: Array
+
+
+def areas(first: Array) -> Array:
+    return jnp.stack([first, 1 - first])
+
+
+def spawners(stock: SimulatedStock, year: Year, numbers: Array) -> Array:
+    return numbers.sum(axis=0) @ (year.weight * stock.maturity)
+
+
+def _exposure(stock: SimulatedStock, year: Year, numbers: Array) -> Array:
+    """The rate at which fish meet the gear, for an F of 1. Effort follows vulnerable biomass."""
+    vulnerable = numbers @ (year.weight * year.vulnerability) + 1e-300
+    effort = (vulnerable / vulnerable.sum()) ** stock.p["targeting"]
+    return (effort / effort.sum() / areas(stock.p["area_size"]))[:, None] * year.vulnerability
+
+
+def _fished(stock: SimulatedStock, year: Year, numbers: Array, exposure: Array, f: Array) -> tuple[Array, Array]:
+    """Total mortality, and the numbers landed for each unit of F."""
+    kept = 1 - stock.p["discard_rate"]
+    z = year.m + f * exposure * (kept + (1 - kept) * stock.p["discard_mortality"])
+    return z, (mean_numbers(numbers, z) * exposure).sum(axis=0) * kept
+
+
+def step(
+    stock: SimulatedStock, year: Year, numbers: Array, f: Array, recruits: Array | None = None
+) -> tuple[Array, Array]:
+    """Next year's numbers, and this year's landings at age for each unit of F."""
+    p = stock.p
+    z, landed = _fished(stock, year, numbers, _exposure(stock, year, numbers), f)
+    if recruits is None:
+        recruits = year.strength * beverton_holt(spawners(stock, year, numbers) / stock.unfished, p["steepness"])
+    aged = advance(numbers, jnp.exp(-z), recruits * areas(p["area_share"]), plus_group=False)
+    # The two flows balance when area 1 holds its unfished share.
+    leaving = (1 - p["staying"]) * (aged[0] - aged[1] * p["area_share"] / (1 - p["area_share"]))
+    return aged + jnp.array([[-1.0], [1.0]]) * leaving, landed
+
+
+def recorded_step(stock: SimulatedStock, year: Year, numbers: Array, f: Array) -> tuple[Array, Values]:
+    """Next year's numbers, and this year's truth and data.
+
+    The mean length of the sample is normal, with the exact mean and variance of that many fish from the catch.
+    """
+    following, landed = step(stock, year, numbers, f)
+    p, catch = stock.p, f * landed @ year.weight
+    ages = landed / jnp.maximum(landed.sum(), 1e-300)
+    mean = ages @ year.length
+    variance = jnp.maximum(ages @ year.length**2 * (1 + p["cv_length"] ** 2) - mean**2, 0.0)
+    return following, {
+        "spawners": spawners(stock, year, numbers),
+        "f": f,
+        "landings": catch,
+        "ages_caught": ages,
+        "catch": catch * year.catch_error,
+        "index": (numbers.sum(axis=0) @ year.weight) ** p["index_power"] * year.index_error,
+        "mean_length": mean + jnp.sqrt(variance / p["fish"]) * year.length_error,
+    }
+
+
+def managed(_: None, replicate: tuple[SimulatedStock, Year, Array, Array, Array]) -> tuple[Array, Values]:
+    """The years between two assessments, for every rule: under its catch limit, or at its F where that is not NaN."""
+    stock, years, *by_rule = replicate
+
+    def under(numbers: Array, limit: Array, fixed_f: Array) -> tuple[Array, Values]:
+        def one_year(numbers: Array, year: Year) -> tuple[Array, Values]:
+            exposure = _exposure(stock, year, numbers)
+
+            def catch_at(f: Array) -> Array:
+                return f * _fished(stock, year, numbers, exposure, f)[1] @ year.weight
+
+            f = fishing_for(catch_at, limit * year.share_taken, stock.p["max_f"])
+            return recorded_step(stock, year, numbers, jnp.where(jnp.isnan(fixed_f), f, fixed_f))
+
+        return jax.lax.scan(one_year, numbers, years)
+
+    return jax.vmap(under)(*by_rule)
+
 
 LEAST_F, MOST_F = 1e-4, 30.0  # searched, for the mean F of the history before it is capped
 DEPLETION_TOLERANCE = 0.005
@@ -38,7 +149,7 @@ class Conditioned(NamedTuple):
     sound: whether its selectivity and maturity are possible. depletion: the nearest to the drawn one that it reached.
     """
 
-    stock: Stock
+    stock: SimulatedStock
     usual: Year
     future: Year
     numbers: Array
@@ -82,7 +193,9 @@ class Conditioning:
             share_taken=p["share_taken"] * _mean_one(noise["taken"], p["share_cv"]),
         )
         maturity = logistic(usual.length, p["maturity_l50"], p["maturity_width"])
-        stock = Stock(p, maturity, spawners(Stock(p, maturity, np.ones(())), usual, _unfished(p, usual)))
+        stock = SimulatedStock(
+            p, maturity, spawners(SimulatedStock(p, maturity, np.ones(())), usual, _unfished(p, usual))
+        )
         past, future = (jax.tree.map(lambda x, part=part: x[part], years) for part in np.s_[:history, history:])
         effort = ranges.interpolation @ _between(ranges.effort, uniform[len(names) :])
         effort *= jnp.exp(p["effort_sd"] * noise["effort"][:history] - p["effort_sd"] ** 2 / 2)
@@ -114,7 +227,7 @@ def _unfished(p: Values, usual: Year) -> Array:
     return areas(p["area_share"])[:, None] * survivorship(p["m"] + 0 * usual.length, plus_group=False)
 
 
-def _fished_down(stock: Stock, years: Year, first: Array, effort: Array) -> tuple[Array, Values]:
+def _fished_down(stock: SimulatedStock, years: Year, first: Array, effort: Array) -> tuple[Array, Values]:
     """The history under the catchability that leaves the drawn depletion in its last year, by bisection."""
     earlier, last = (jax.tree.map(lambda x, part=part: x[part], years) for part in np.s_[:-1, -1])
 
@@ -134,7 +247,7 @@ def _fished_down(stock: Stock, years: Year, first: Array, effort: Array) -> tupl
     return jax.lax.scan(lambda n, now: recorded_step(stock, now[0], n, now[1]), first, (years, rates(log_q)))
 
 
-def reference_points(_: None, replicate: tuple[Stock, Year, Year, Array]) -> Values:
+def reference_points(_: None, replicate: tuple[SimulatedStock, Year, Year, Array]) -> Values:
     """FMSY and SSBMSY under the mean biology, and the most that a constant F lands in the last five managed years."""
     stock, usual, future, numbers = replicate
 
@@ -176,3 +289,26 @@ def _peak(
     start: tuple[Array, ...] = (low, high, high - _GOLDEN * (high - low), 0 * high, 0 * high)
     _, _, best, *found = jax.lax.scan(narrow, start, np.arange(tries) == 0)[0]
     return jnp.exp(best), (found[0], found[1])
+
+
+EDGES = np.linspace(0, 1.5, 76)  # in units of Linf
+
+
+def catch_lc(p: Values, ages_caught: Array, length: Array) -> np.ndarray:
+    """ICES's Lc of the expected lengths, pooled over the years of arrays on (replicate, year, age)."""
+    mean = (length / p["linf"][:, None, None])[..., None]
+    at_age = np.diff(ndtr((EDGES - mean) / (p["cv_length"][:, None, None, None] * mean)))
+    return first_capture(EDGES, np.einsum("rya,ryab->rb", ages_caught, at_age)) * p["linf"]
+
+
+def mean_above(p: Values, lc: Array, ages_caught: Array, length: Array, error: Array) -> np.ndarray:
+    """Each year's sample mean from `lc` up: normal, with the exact mean and variance of that share of the sample."""
+    cut, sd = lc[:, None, None], p["cv_length"][:, None, None] * length
+    z = (length - cut) / sd
+    above, edge = ndtr(z), sd * np.exp(-0.5 * z**2) / np.sqrt(2 * np.pi)
+    moments = (above, length * above + edge, (length**2 + sd**2) * above + (length + cut) * edge)
+    share, first, second = ((ages_caught * moment).sum(axis=-1) for moment in moments)
+    with np.errstate(all="ignore"):
+        mean = first / share
+        variance = np.maximum(second / share - mean**2, 0) / np.maximum(share * p["fish"][:, None], 1)
+        return np.maximum(mean + np.sqrt(variance) * error, lc[:, None])

@@ -11,9 +11,9 @@ from msgspec import Meta, field
 from lime_jax.data.settings import RuleOptions, Table, converted, overridden
 from lime_jax.data.stock_file import read_tables
 from lime_jax.errors import InputError
-from lime_jax.management.rules.catch_rules import USUAL
+from lime_jax.management.rules.built_in import USUAL
 
-BUILT_IN = Path(__file__).parents[1] / "builtin"
+BUILT_IN = Path(__file__).parent / "builtin"
 FORMAT = 1
 
 Range: TypeAlias = float | tuple[float, float]
@@ -90,7 +90,7 @@ class Robustness(Table, frozen=True):
     selectivity_at_linf: list[Range] = field(default_factory=lambda: [1.0, (0.6, 0.9), (0.3, 0.6)])
 
 
-class OperatingModel(Table, frozen=True, kw_only=True):
+class RangesFile(Table, frozen=True, kw_only=True):
     format: int = FORMAT
     name: str
     description: str = ""
@@ -105,17 +105,27 @@ class OperatingModel(Table, frozen=True, kw_only=True):
     lime: dict[str, Any] = field(default_factory=dict)
 
 
-_POSITIVE, _SHARE, _INSIDE = (1e-9, math.inf), (0.0, 1.0), (0.001, 0.999)
-# What each range must lie within; CVs and SDs, within 0 to 3.
+# What each range must lie within. Those that are not listed are CVs and SDs, from 0 to 3.
 LIMITS = {
-    "m": (0.005, 5.0), "steepness": (0.201, 1.0), "linf": _POSITIVE, "k": (0.005, 5.0), "t0": (-20.0, 0.9),
-    "maturity_l50": _POSITIVE, "maturity_width": _POSITIVE, "depletion": (0.001, 1.0), "weight_b": (1.0, 5.0),
-    "cv_length": (0.01, 1.0), "autocorrelation": (-0.99, 0.99), "area_size": _INSIDE, "area_share": _INSIDE,
-    "staying": _SHARE, "selectivity_l5": (0.0, 10.0), "selectivity_full": (0.01, 10.0), "selectivity_at_linf": _SHARE,
-    "targeting": (0.0, 3.0), "discard_rate": (0.0, 0.99), "discard_mortality": _SHARE, "max_f": (0.05, 5.0),
-    "index_power": (0.1, 5.0), "fish": (1.0, 1e9), "share_taken": (0.01, 10.0),
+    **dict.fromkeys(("linf", "maturity_l50", "maturity_width"), (1e-9, math.inf)),
+    **dict.fromkeys(("staying", "selectivity_at_linf", "discard_mortality"), (0.0, 1.0)),
+    **dict.fromkeys(("area_size", "area_share"), (0.001, 0.999)),
+    **dict.fromkeys(("m", "k"), (0.005, 5.0)),
     **dict.fromkeys(("m_trend", "linf_trend", "k_trend"), (-2.0, 2.0)),
-}  # fmt: skip
+    "steepness": (0.201, 1.0),
+    "t0": (-20.0, 0.9),
+    "depletion": (0.001, 1.0),
+    "weight_b": (1.0, 5.0),
+    "cv_length": (0.01, 1.0),
+    "autocorrelation": (-0.99, 0.99),
+    "selectivity_l5": (0.0, 10.0),
+    "selectivity_full": (0.01, 10.0),
+    "discard_rate": (0.0, 0.99),
+    "max_f": (0.05, 5.0),
+    "index_power": (0.1, 5.0),
+    "fish": (1.0, 1e9),
+    "share_taken": (0.01, 10.0),
+}
 RANGED = ("stock", "fleet", "observation", "implementation")
 FOR_REAL_STOCKS = (
     "previous_limit",
@@ -130,7 +140,7 @@ FOR_REAL_STOCKS = (
 LIME_OPTIONS = ("composition", "f_process", "sigma_f", "selectivity", "selectivity_on", "steps_per_year")
 
 
-def read_operating_model(path: Path, overrides: Mapping[str, Any]) -> tuple[OperatingModel, str]:
+def read_operating_model(path: Path, overrides: Mapping[str, Any]) -> tuple[RangesFile, str]:
     """The model, and its name in messages."""
     source = path.stem if path.parent == BUILT_IN else str(path)
     given = overridden({"name": path.stem} | read_tables(path), overrides)
@@ -138,7 +148,7 @@ def read_operating_model(path: Path, overrides: Mapping[str, Any]) -> tuple[Oper
         raise InputError(f"{source}: format {given['format']} needs a newer lime-jax.")
     if "stock" not in given:
         raise InputError(f"{source} has no [stock] table. Copy one to edit: lime-jax mse queen-triggerfish --show")
-    model = converted(given, OperatingModel, source)
+    model = converted(given, RangesFile, source)
     for table in RANGED:
         for key, value in _ranges_of(getattr(model, table)).items():
             _check_range(f"{source}: {table}.{key}", key, value)
@@ -150,7 +160,7 @@ def read_operating_model(path: Path, overrides: Mapping[str, Any]) -> tuple[Oper
     return model, source
 
 
-def ranges(model: OperatingModel) -> dict[str, np.ndarray]:
+def ranges(model: RangesFile) -> dict[str, np.ndarray]:
     """Each drawn parameter's [lower, upper]."""
     found = {key: value for table in RANGED for key, value in _ranges_of(getattr(model, table)).items()}
     return {key: ends(value) for key, value in found.items()}
@@ -173,7 +183,7 @@ def _check_range(where: str, key: str, value: Range) -> None:
         raise InputError(f"{where} is {list(value) if isinstance(value, tuple) else value}; it must be {allowed}.")
 
 
-def _fault(model: OperatingModel) -> str | None:
+def _fault(model: RangesFile) -> str | None:
     fleet, given, period = model.fleet, ranges(model), model.rules.reference_years
     years = fleet.effort_years
     if not len(years) == len(fleet.effort_lower) == len(fleet.effort_upper):

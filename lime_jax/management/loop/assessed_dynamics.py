@@ -59,8 +59,11 @@ class Years(NamedTuple):
     real: Array
 
 
-class Stretch(NamedTuple):
-    """`state`, `regulations` and `closed` have a first axis of rules. While `fresh`, the state is today's."""
+class Period(NamedTuple):
+    """One replicate in the years between two decisions.
+
+    `state`, `regulations` and `closed` have a first axis of rules. While `fresh`, the state is today's.
+    """
 
     now: Today
     fresh: Array
@@ -77,7 +80,7 @@ class Managed:
 
     projected: Projected
 
-    def __call__(self, shared: tuple[Fish, Fleet], one: Stretch) -> tuple[Array, Array, Values]:
+    def __call__(self, shared: tuple[Fish, Fleet], one: Period) -> tuple[Array, Array, Values]:
         (fish, fleet), now = shared, one.now
         start, life = self.projected.outlook(now, fish), self.projected.life(now, fish)
         steps, most = self.projected.steps, jnp.maximum(MAX_F, 2 * now.f)

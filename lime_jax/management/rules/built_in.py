@@ -1,4 +1,4 @@
-"""The empirical catch rules of Sagarese and others (2018), Table A.1.1, one that follows LIME's SPR, and ICES's.
+"""The built-in rules: those of Sagarese and others (2018), Table A.1.1, ICES's, and those for effort and size.
 
 Each takes a `History` whose arrays may have a leading axis of draws or replicates, and gives NaN for no advice.
 """
@@ -14,14 +14,26 @@ from lime_jax.management.rules import ices
 from lime_jax.management.rules.history import History, mean
 
 RECENT = 5  # years
-SLOPE_GAIN, SMOOTHING, STEP, INDICATOR_STEP = 0.4, 0.5, 0.05, 0.1 / 3
+SLOPE_GAIN = 0.4  # the change in the catch for each unit of the index's slope
+SMOOTHING = 0.5  # the share of the reference catch that a target rule gives at its threshold
+STEP = 0.05  # of `length_step`
+INDICATOR_STEP = 0.1 / 3  # for each vote of `multi_indicator`
 INDICATORS = ("catch", "index", "mean_length")
-# By the state assumed for the reference period, the targets for the index and for mean length, over their means then.
+
+
+class Targets(NamedTuple):
+    """The targets for the index and for mean length, as multiples of their means in the reference period."""
+
+    cpue: float
+    length: float
+
+
+# By the state that is assumed for the reference period, which is a suffix to the rule's name.
 STATES = {
-    "_underexploited": (0.8, 0.95),
-    "": (1.0, 1.0),
-    "_overexploited": (1.2, 1.025),
-    "_severely_overexploited": (1.5, 1.05),
+    "_underexploited": Targets(cpue=0.8, length=0.95),
+    "": Targets(cpue=1.0, length=1.0),
+    "_overexploited": Targets(cpue=1.2, length=1.025),
+    "_severely_overexploited": Targets(cpue=1.5, length=1.05),
 }
 
 
@@ -113,11 +125,11 @@ _INDEX, _LENGTH = (((name, "reference"), (name, RECENT)) for name in ("index", "
 RULES = {
     "status_quo": Rule(status_quo, (_CATCH,)),
     **{f"cpue_slope_{n}": Rule(partial(cpue_slope, years=n), (("catch", n), ("index", n))) for n in (5, 10)},
-    **{f"cpue_target{s}": Rule(partial(cpue_target, multiple=x), (_CATCH, *_INDEX)) for s, (x, _) in STATES.items()},
+    **{f"cpue_target{s}": Rule(partial(cpue_target, multiple=x.cpue), (_CATCH, *_INDEX)) for s, x in STATES.items()},
     "length_step": Rule(length_step, (_CATCH, *_LENGTH)),
     **{
-        f"length_target{s}": Rule(partial(length_target, multiple=x), (_CATCH, *_LENGTH))
-        for s, (_, x) in STATES.items()
+        f"length_target{s}": Rule(partial(length_target, multiple=x.length), (_CATCH, *_LENGTH))
+        for s, x in STATES.items()
     },
     "maturity_target": Rule(maturity_target, (_CATCH, ("mean_length", RECENT))),
     "multi_indicator": Rule(multi_indicator, (_CATCH,)),
@@ -127,3 +139,18 @@ RULES = {
 EMPIRICAL = tuple(name for name in RULES if name not in ("lime_spr", *ICES))
 USUAL = tuple(name for name in EMPIRICAL if not name.endswith("exploited"))
 ADJUSTING = ("cpue_slope_5", "cpue_slope_10", "length_step", "lime_spr")
+
+
+FIXED = ("no_change", "no_fishing", "effort_cut", "size_limit", "proposal")
+STEPPED = ("effort_by_mean_length", "effort_by_lbspr", "effort_by_assess")
+LENGTH_GAIN = 5  # times that for SPR, since halving SPR takes about a tenth off the mean length
+
+
+def stepped(rule: str, history: History, options: RuleOptions) -> np.ndarray:
+    """The effort in force, moved towards the target by a limited step."""
+    if rule == "effort_by_mean_length":
+        gap = LENGTH_GAIN * (mean(history.mean_length[..., -RECENT:]) / options.target_length - 1)
+    else:
+        gap = history.spr / options.spr_target - 1
+    change = np.clip(options.spr_gain * gap, -options.largest_change, options.largest_change)
+    return np.nan_to_num(history.previous_effort, nan=1.0) * (1 + change)

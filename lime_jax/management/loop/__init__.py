@@ -1,0 +1,1 @@
+"""Testing rules in a closed loop, on stocks drawn from an assessment or from a file of ranges."""

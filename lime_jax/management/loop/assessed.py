@@ -1,0 +1,494 @@
+"""The operating model whose stocks are draws from an assessment. It tests rules for catch, effort and size."""
+
+import hashlib
+import json
+import math
+import threading
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax
+import msgspec
+import numpy as np
+
+from lime_jax.assessment import grounds
+from lime_jax.assessment.fit import Fit, fit_model
+from lime_jax.assessment.posterior import Posterior
+from lime_jax.assessment.storage.records import encode
+from lime_jax.biology.growth import midpoints
+from lime_jax.data.indicators import length_at_f_equal_m
+from lime_jax.data.life_history import DERIVABLE
+from lime_jax.data.settings import ManagementOptions, RuleOptions
+from lime_jax.data.stock import Stock, assemble, given_settings, refusal, with_medians
+from lime_jax.data.usage import unused_notes
+from lime_jax.engine.model.definition import problem_of
+from lime_jax.engine.runtime.arrays import Values
+from lime_jax.engine.runtime.batch import Width, run_batch
+from lime_jax.engine.runtime.eager import solve_eagerly
+from lime_jax.errors import InputError
+from lime_jax.management.loop import monitoring
+from lime_jax.management.loop.assessed_dynamics import Fleet, Managed, Period, Years, conditioned
+from lime_jax.management.loop.closed_loop import REFITTING, ClosedLoop, Experiment
+from lime_jax.management.loop.monitoring import MEMORY, Programme
+from lime_jax.management.loop.scores import BASE
+from lime_jax.management.projections import depletion_points
+from lime_jax.management.rules import from_assessment, ices
+from lime_jax.management.rules.built_in import FIXED, ICES, INDICATORS, RULES, STEPPED, USUAL
+from lime_jax.management.rules.choice import Chosen, OwnRule, Rules, chosen_rules, readers_of, regulated
+from lime_jax.management.rules.from_assessment import spr_draws
+from lime_jax.management.rules.history import History, Regulation
+from lime_jax.management.rules.observed import lacks, observed, usable_indicators
+from lime_jax.models.base import StockModel
+from lime_jax.models.integrated import grids
+from lime_jax.models.integrated.future import PROJECTED_AGES, Today, fish_of, for_draws
+from lime_jax.models.integrated.model import Integrated
+from lime_jax.models.lime.model import Lime
+from lime_jax.progress import Abandoned, unwanted
+from lime_jax.text import Row, number, spans
+
+KNOWN_RULES = (*FIXED, *STEPPED, *RULES)
+AFTER_THE_FIT = ("management", "rules")  # tables that can change without assessing again
+WIDTH = Width(lanes=1, rounds=5)
+RULES_AT_ONCE, YEARS_AT_ONCE = 12, 5  # both are padded to multiples of these, so that most runs share one program
+
+# The scenarios in which the assessment is wrong.
+M_FACTOR = 1.5
+CREEP = 0.02  # the yearly growth in catchability
+FAILED_YEARS, FAILED_SHARE = 5, 0.25  # of the usual recruitment
+POOR_COMPLIANCE = 0.5  # of the stated share
+
+_refitting = threading.Lock()  # two threads of small NumPy steps are slower than one
+
+
+class Truth(NamedTuple):
+    """A scenario: draws `x` of a model's parameters, and what else the future holds."""
+
+    model: Integrated
+    x: np.ndarray
+    creep: float = 0.0
+    failed_recruitment: bool = False
+    compliance: float = 1.0  # of the stated share
+
+
+class Analyst(NamedTuple):
+    """What the rules know, which no scenario changes.
+
+    first: each rule's order on the real data. lc, length_at_f_equal_m: for ICES's rules.
+    """
+
+    model: Integrated
+    history: History
+    options: RuleOptions
+    rules: Chosen
+    first: dict[str, np.ndarray]
+    chosen_index: int | None
+    lc: float
+    length_at_f_equal_m: float
+
+
+class FromAssessment(NamedTuple):
+    """One scenario. `unwanted` is asked between refits, where the job runs in the process that started it."""
+
+    truth: Truth
+    analyst: Analyst
+    plan: ManagementOptions
+    programme: Programme
+    seed: int
+    unwanted: Callable[[], bool] | None
+
+    def shape(self) -> Hashable:
+        return self.truth.model.outlook
+
+    def block(self, lanes: int | None) -> int:
+        return WIDTH.here(lanes).block
+
+    def stocks(self, numbers: np.ndarray, rules: Chosen, lanes: int | None) -> "_Stocks":
+        return _Stocks(self, numbers, rules, lanes)
+
+
+class _Stocks:
+    """The `Stocks` of the closed loop. Arrays have axes (replicate, rule, year, ...), from the last year of data."""
+
+    def __init__(self, loop: FromAssessment, numbers: np.ndarray, rules: Chosen, lanes: int | None) -> None:
+        self.loop, self.numbers, self.rules, self.width = loop, numbers, rules, WIDTH.here(lanes)
+        model = loop.truth.model
+        self.now: Today
+        self.now, self.known = for_draws(conditioned, problem_of(model), loop.truth.x[numbers])
+        chance = [self._chance(row) for row in range(len(numbers))]
+        self.years, self.errors = jax.tree.map(lambda *parts: np.stack(parts), *chance)
+        padded = -(-len(rules) // RULES_AT_ONCE) * RULES_AT_ONCE
+        self.state = np.zeros((len(numbers), padded, len(model.data.body.share), PROJECTED_AGES))
+        self.strength = np.ones(len(numbers))
+        self.orders = np.full((len(numbers), padded, len(Regulation._fields)), np.nan)
+        self.closed = np.zeros(self.orders.shape[:2], bool)
+        self.truth: dict[str, np.ndarray] = {}
+        self.lengths: dict[int, np.ndarray] = {}  # by rule, from the first managed year
+        self.without_advice = np.array(Regulation())
+        self.cannot_order: dict[str, str] = {}
+        if model.stock.observations.catch is None:
+            self.cannot_order["catch"] = (
+                "but without data.catch the stock's size is unknown. Have it return an effort or a size limit, as in "
+                '{"effort": 0.8}.'
+            )
+        self._advance(0, 1)
+        self.closed[:, : len(rules)] = [rule == "no_fishing" for rule in rules.values()]
+
+    def _random(self, row: int, *stream: int) -> np.random.Generator:
+        return np.random.default_rng([self.loop.seed, self.numbers[row], *stream])
+
+    def _chance(self, row: int) -> tuple[Years, Values]:
+        """All that is left to chance before any rule is chosen."""
+        truth, plan, random = self.loop.truth, self.loop.plan, self._random(row, 0)
+        known = {name: values[row] for name, values in self.known.items()}
+        ahead, sigma = np.arange(plan.years + 1), float(self.now.sigma[row])
+        parts = (
+            (float(known["sigma_r"]), grids.YEARLY_CORRELATION),
+            (float(known["sigma_regime"]), grids.REGIME_CORRELATION),
+        )
+        then = -np.asarray(truth.model.data.time.years[-MEMORY:])
+        strength = np.sum(
+            monitoring.continued(known["strength"][-MEMORY:] + sigma**2 / 2, then, len(ahead), parts, random), axis=0
+        )
+        failing = truth.failed_recruitment * (abs(ahead - plan.years // 5 - FAILED_YEARS // 2) <= FAILED_YEARS // 2)
+        sd = math.sqrt(math.log1p(plan.implementation_cv**2))
+        years = Years(
+            shock=(strength + failing * math.log(FAILED_SHARE)) / sigma,
+            catchability=np.exp((known["creep"] + truth.creep) * ahead),
+            error=np.exp((sd * random.standard_normal(len(ahead)) - sd**2 / 2) * (ahead > 0)),
+            real=np.ones(len(ahead), bool),
+        )
+        return years, monitoring.errors(truth.model, self.loop.programme, known, self._random(row, 1))
+
+    def known_order(self, name: str, years_managed: int) -> np.ndarray | None:
+        """The first decision is made on the real data, and a fixed measure never changes."""
+        return self.loop.analyst.first[name] if years_managed == 0 or self.rules[name] in FIXED else None
+
+    def fish(self, orders: np.ndarray, first: int, end: int) -> None:
+        self.orders[:, : len(self.rules)] = orders
+        self._advance(first + 1, end + 1)
+
+    def outcome(self) -> tuple[dict[str, np.ndarray], Values]:
+        truth, of_year = self.truth, self.loop.truth.model.data.time.of_year
+        paths = {name: truth[name] for name in ("depletion", "spr")}
+        paths |= {f"{name}_over_current": truth[name] / truth[name][..., :1] for name in ("catch", "f")}
+        past = {name: self.known[name][:, of_year[:-1]] for name in ("depletion", "spr")}
+        past["catch_over_current"] = self.known["catch"][:, of_year[:-1]] / self.known["catch"][:, -1:]
+        drawn = {name: self.now.life[name] for name in ("m", "linf", "k", "steepness")}
+        drawn |= {f"{name}_now": truth[name][:, 0, 0] for name in ("depletion", "spr")}
+        return paths, drawn | {f"past_{name}": values.astype(np.float32) for name, values in past.items()}
+
+    def _advance(self, first: int, end: int) -> None:
+        """Fish and sample these years, of which the last year of data is 0."""
+        loop, count = self.loop, len(self.rules)
+        self._stop_if_unwanted()
+        places = first + np.arange(-(-loop.plan.interval // YEARS_AT_ONCE) * YEARS_AT_ONCE)
+        years = jax.tree.map(lambda part: part[:, places.clip(max=end - 1)], self.years)
+        years = years._replace(real=years.real & (places < end))
+        fresh = np.full(len(self.numbers), first == 0)
+        each = Period(self.now, fresh, self.state, self.strength, self.orders, self.closed, years)
+        fleet = Fleet(np.asarray(loop.plan.compliance * loop.truth.compliance), np.asarray(loop.plan.release_mortality))
+        model = loop.truth.model
+        self.state, strength, new = run_batch(Managed(model.outlook), (fish_of(model.data), fleet), each, self.width)
+        self.strength, kept = strength[:, 0], new.pop("kept")
+        new = {name: values[:, :count, : end - first] for name, values in new.items()}
+        at_length = new.pop("at_length")
+        if "gauges" in self.known:
+            new["index"] = at_length @ self.known["gauges"][:, None].swapaxes(-1, -2)
+        self.truth = {name: np.concatenate([self.truth[name], x], axis=2) if first else x for name, x in new.items()}
+        for column, rule in enumerate(self.rules.values()):
+            if first and end <= loop.plan.years and reads_lengths(rule):
+                landed = kept[:, column, None] * (new["f"][:, column, :, None] > 0)
+                self._measure(column, slice(first - 1, end - 1), at_length[:, column], landed)
+
+    def _measure(self, column: int, years: slice, at_length: np.ndarray, landed: np.ndarray) -> None:
+        programme = self.loop.programme
+        seen = (
+            at_length[:, :, None]
+            * self.known["selectivity"][:, None, programme.gear]
+            * self.errors["lengths"][:, years]
+        )
+        expected = (seen * np.where(programme.landed[:, None], landed[:, :, None], 1.0)) @ programme.binning
+        fish, effective = programme.fish[years], self.errors["effective"][:, years]
+        streams = [self._random(row, 2, years.start) for row in range(len(expected))]
+        counts = np.array(
+            [monitoring.measured(*own, fish) for own in zip(expected, effective, streams, strict=True)], float
+        )
+        self.lengths[column] = np.concatenate([self.lengths[column], counts], axis=1) if years.start else counts
+
+    def _data(self, column: int) -> Values:
+        """What has been observed since management began."""
+        truth = {name: values[:, column] for name, values in self.truth.items()}
+        years = truth["f"].shape[1] - 1
+        catchability = self.years.catchability[:, 1 : years + 1]
+        found: Values = {"catch": truth["catch"][:, 1:]}
+        if "effort" in self.known:
+            found["effort"] = self.known["effort"][:, None] * truth["f"][:, 1:] / truth["f"][:, :1] / catchability
+        if "index" in self.known:
+            creep = np.exp(self.loop.truth.creep * np.outer(1 + np.arange(years), self.loop.programme.of_fishery))
+            found["index"] = self.known["index"][:, None] * truth["index"][:, 1:] / truth["index"][:, :1] * creep
+        found = {
+            name: x * self.errors[name][:, :years] if name in self.errors else x * np.nan for name, x in found.items()
+        }
+        return found | ({"lengths": self.lengths[column]} if column in self.lengths else {})
+
+    def history(self, column: int, rule: str | OwnRule) -> History:
+        analyst, programme, new = self.loop.analyst, self.loop.programme, self._data(column)
+        past, length, (rows, years) = analyst.history, midpoints(programme.edges), new["catch"].shape
+        later: Values = dict.fromkeys(("index", "mean_length", "length_ratio"), np.full((rows, years), np.nan))
+        later["catch"] = np.asarray(new["catch"])
+        if analyst.chosen_index is not None:
+            later["index"] = np.asarray(new["index"][..., analyst.chosen_index])
+        if "lengths" in new:
+            counts = new["lengths"].sum(axis=2)
+            above = counts * (length >= analyst.lc)
+            later["mean_length"] = counts @ length / counts.sum(axis=-1)
+            later["length_ratio"] = above @ length / above.sum(axis=-1) / analyst.length_at_f_equal_m
+        series = {name: np.hstack([np.tile(getattr(past, name), (rows, 1)), x]) for name, x in later.items()}
+        spr: Any = np.nan
+        if rule == "effort_by_lbspr":
+            every = np.concatenate([np.broadcast_to(programme.past, (rows, *programme.past.shape)), new["lengths"]], 1)
+            spr = from_assessment.lbspr_estimates(
+                analyst.model, programme.edges, from_assessment.for_lbspr(analyst.model, every)
+            )
+        elif rule in REFITTING:
+            spr = np.array([self._refit(str(rule), {name: x[row] for name, x in new.items()}) for row in range(rows)])
+        return replace(
+            past,
+            years=past.years[0] + np.arange(len(past.years) + years),
+            reference=np.pad(past.reference, (0, years)),
+            spr=spr,
+            **series,
+        )
+
+    def _refit(self, rule: str, new: Values) -> float:
+        """The last year's SPR; NaN if the method refuses these data, or does not converge."""
+        analyst = self.loop.analyst
+        with _refitting:
+            self._stop_if_unwanted()
+            try:
+                stock = monitoring.with_future(analyst.model, self.loop.programme, new)
+                model: StockModel = Lime(stock) if rule == "lime_spr" else monitoring.reassessing(analyst.model, stock)
+            except InputError:
+                return math.nan
+            solution = solve_eagerly(problem_of(model))
+        return float(solution.estimates["spr"][-1]) if solution.converged else math.nan
+
+    def _stop_if_unwanted(self) -> None:
+        if self.loop.unwanted is not None and self.loop.unwanted():
+            raise Abandoned
+
+
+def reads_lengths(rule: str | OwnRule) -> bool:
+    blind = (*FIXED, "status_quo", *(name for name in ICES if name != "ices_rfb"))
+    return not isinstance(rule, str) or not (rule in blind or rule.startswith("cpue_"))
+
+
+def experiment(
+    result: Fit | Posterior,
+    rules: Rules | None,
+    overrides: Mapping[str, Any],
+    robustness: bool | None,
+    seed: int,
+    in_this_process: bool,
+) -> Experiment:
+    """The test of these rules on the assessed stock. The rules that refit join the slower parts only on request."""
+    model = from_assessment.integrated_model(result, "`mse`")
+    if others := [key for key in overrides if key.split(".")[0] not in AFTER_THE_FIT]:
+        raise InputError(f"{others[0]} cannot change after the assessment. Set it in the stock, and assess again.")
+    stock = model.stock.with_settings(overrides)
+    plan, warnings = stock.settings.management, list(result.warnings)
+    analyst, lacking = _analyst(result, model, stock, rules, seed, warnings)
+    costly = () if robustness else tuple(name for name, rule in analyst.rules.items() if rule in REFITTING)
+    truths = {BASE: Truth(model, result._drawn(plan.replicates, np.random.default_rng(seed)))}
+    if robustness is not False and len(costly) < len(analyst.rules):
+        truths.update(_other_truths(result, truths[BASE], seed, warnings))
+    points = msgspec.structs.asdict(stock.settings.reference_points)
+    points["depletion_target"], points["depletion_limit"] = depletion_points(result)
+    programme, stop = monitoring.programme(model, plan.years), unwanted.get() if in_this_process else None
+
+    def loop(truth: Truth, programme: Programme, rules: Chosen, left_out: tuple[str, ...] = ()) -> ClosedLoop:
+        operating = FromAssessment(truth, analyst, plan, programme, seed, stop)
+        return ClosedLoop(operating, rules, analyst.options, plan.years, plan.interval, points, left_out)
+
+    richer = None
+    sampling = {name: rule for name, rule in analyst.rules.items() if reads_lengths(rule) and name not in costly}
+    if sampling and plan.more_sampling > 1 and plan.interval < plan.years:
+        richer = loop(truths[BASE], monitoring.programme(model, plan.years, plan.more_sampling), sampling)
+    base_only = costly if len(truths) > 1 else ()
+    data = encode(replace(stock.observations, warnings=(), notes=(), doubts=(), checksums=()))
+    additions = result.tables.get("additions", ())
+    return Experiment(
+        name=stock.name,
+        last_year=int(stock.years[-1]),
+        replicates=plan.replicates,
+        scenarios={
+            label: loop(truth, programme, analyst.rules, () if label == BASE else base_only)
+            for label, truth in truths.items()
+        },
+        settings={
+            "base_only": list(base_only),
+            "management": msgspec.to_builtins(plan),
+            "rule_options": json.loads(msgspec.json.encode(analyst.options)),
+            "reference_points": points,
+            "stock": given_settings(stock),
+            "data": hashlib.sha256(json.dumps(data).encode()).hexdigest(),
+        },
+        defaults={"base_only": [], "management": msgspec.to_builtins(ManagementOptions())},
+        digest=hashlib.sha256(b"".join(truth.x.tobytes() for truth in truths.values())).hexdigest(),
+        warnings=warnings,
+        notes=_notes(stock, analyst, programme, lacking, len(truths) > 1, base_only),
+        summary={
+            "status": result._status({}).headline,
+            "rules": _meanings(analyst, plan, points),
+            "sampling": [],
+            "narrower": [f"{grounds.ADDITIONS[row['addition']]}, {row['narrower_by']:.0%}" for row in additions],
+        },
+        more_sampling=richer,
+    )
+
+
+def _analyst(
+    result: Fit | Posterior, model: Integrated, stock: Stock, rules: Rules | None, seed: int, warnings: list[str]
+) -> tuple[Analyst, dict[str, str]]:
+    """The rules that can run, with their settings made definite; and what the other default rules need."""
+    seen, options = stock.observations, stock.settings.rules
+    by_catch = (*USUAL, *ICES * (options.previous_limit is not None)) * (seen.catch is not None)
+    usual = [rule for rule in (*FIXED, *STEPPED, *by_catch) if stock.settings.management.refit or rule not in REFITTING]
+    chosen = chosen_rules(usual if rules is None else rules, KNOWN_RULES)
+    built_in = [rule for rule in chosen.values() if isinstance(rule, str)]
+    if seen.mean_lengths is not None:
+        warnings.append(
+            "Here the catch rules read the mean of the length samples; `advise` gives them data.mean_lengths."
+        )
+        stock = assemble(given_settings(stock), replace(seen, mean_lengths=None), stock._source)
+    filled, of_data = with_medians(stock, *DERIVABLE), list[str]()
+    data = observed(filled, of_data)
+    orders, lacking, options = from_assessment.first_orders(result, stock, built_in, data.history, seed)
+    for name in filter(RULES.__contains__, built_in):
+        lacking |= {name: "; ".join(missing)} if (missing := lacks(name, filled, data, [])) else {}
+    if lacking and rules is not None:
+        raise refusal(stock, "not every rule can run." + "".join(f"\n  {n} needs {x}" for n, x in lacking.items()))
+    chosen = {name: rule for name, rule in chosen.items() if name not in lacking}
+    warnings += of_data * any(rule in RULES for rule in chosen.values())
+
+    history, lc = data.history, ices.lc_of(filled)
+    definite: dict[str, Any] = {
+        "reference_years": tuple(history.years[history.reference][[0, -1]].tolist()),
+        "indicators": options.indicators or usable_indicators(history) or None,
+    }
+    if any(rule in ICES for rule in built_in):
+        once = {"lc": lc, "index_trigger": history.index_trigger, "harvest_rate": history.harvest_rate}
+        definite |= {key: float(value) for key, value in once.items() if 0 < value < math.inf}
+    options = msgspec.structs.replace(options, **definite)
+
+    first, one_row = {}, replace(history, **{key: getattr(history, key)[None] for key in (*INDICATORS, "length_ratio")})
+    for name, rule in chosen.items():
+        own = one_row
+        if rule == "lime_spr":
+            own = replace(own, spr=spr_draws(stock, 0, np.random.default_rng(seed), warnings))
+        first[name] = np.array(orders[name]) if name in orders else regulated(name, rule, own, options)[0]
+    index = None
+    if seen.index is not None and not data.several_indices:
+        index = 0 if options.index is None else [str(fleet) for fleet in seen.index.fleets].index(options.index)
+    if model.components and "effort_by_assess" in chosen:
+        warnings.append("A component has no future data, so effort_by_assess refits the model without its components.")
+    at_f_equal_m = length_at_f_equal_m(lc, filled.settings.life_history.linf or math.nan)
+    lacking.pop("proposal", None)
+    return Analyst(model, history, options, chosen, first, index, lc, at_f_equal_m), lacking
+
+
+def _other_truths(result: Fit | Posterior, base: Truth, seed: int, warnings: list[str]) -> Iterator[tuple[str, Truth]]:
+    """Another gear or M is fitted to the data again, so that its stock could still have given them."""
+    import numpyro.distributions as dist  # slow to import
+
+    model, others = base.model, {}
+    if reason := model.lacks():
+        warnings.append(f"The scenarios with another gear or M were not run. {reason}")
+    else:
+        m = float(np.median(model.today(result._drawn(200, np.random.default_rng(seed))).life["m"]))
+        domed = model.stock.with_settings({"integrated.selectivity": "dome", "integrated.fix.dome": None})
+        others["domed gear"] = model.rebuilt(domed, model.prepared.design)
+        for label, factor in (("higher M", M_FACTOR), ("lower M", 1 / M_FACTOR)):
+            others[label] = model.with_priors({"m": dist.LogNormal(math.log(factor * m), 0.02)})
+    for label, other in others.items():
+        if (fit := fit_model(other, progress=False)).converged:
+            yield label, Truth(other, fit._drawn(len(base.x), np.random.default_rng(seed)))
+        else:
+            warnings.append(f"The scenario {label} was not run, as the assessment under it did not converge.")
+    yield "creeping catchability", base._replace(creep=CREEP)
+    yield "failed recruitment", base._replace(failed_recruitment=True)
+    yield "poor compliance", base._replace(compliance=POOR_COMPLIANCE)
+
+
+FOLLOWED = {
+    "status_quo": "the catch of the reference years",
+    "cpue": "the index",
+    "length": "mean length",
+    "maturity": "mean length against maturity",
+    "multi": "the catch, the index and mean length",
+    "lime": "LIME's SPR",
+    "ices": "ICES's rule",
+}
+
+
+def _meanings(analyst: Analyst, plan: ManagementOptions, points: Mapping[str, float]) -> list[Row]:
+    """For each rule, what it does and what it orders first."""
+    options = analyst.options
+    step = "Steps effort towards"
+    odds = f"with a {plan.chance:.0%} chance of an SPR of {points['spr_target']:.0%}"
+    known = {
+        "no_change": "Keeps today's effort",
+        "no_fishing": "Stops all fishing. A yardstick, not a plan",
+        "effort_cut": f"Holds the effort {odds}",
+        "size_limit": f"Holds the minimum length {odds}",
+        "proposal": "Holds the measures proposed",
+        "effort_by_mean_length": f"{step} a mean length of {number(options.target_length)}",
+        "effort_by_lbspr": f"{step} an SPR of {options.spr_target:.0%}, by LB-SPR",
+        "effort_by_assess": f"{step} an SPR of {options.spr_target:.0%}, by a new assessment",
+    }
+    for name in RULES:
+        known[name] = f"Sets a catch limit from {next(x for start, x in FOLLOWED.items() if name.startswith(start))}"
+    return [
+        {"rule": name, "meaning": known.get(name, "Your own rule"), "first": Regulation(*analyst.first[name]).words}
+        for name in analyst.rules
+    ]
+
+
+def _notes(
+    stock: Stock,
+    analyst: Analyst,
+    programme: Programme,
+    skipped: Mapping[str, str],
+    robustness: bool,
+    base_only: tuple[str, ...],
+) -> list[str]:
+    """What the loop assumed, in plain words."""
+    plan, history, fish = stock.settings.management, analyst.history, programme.fish.sum(axis=1)
+    found = [
+        f"Each replicate is a draw from the assessment. The rules start in {history.years[-1] + 1}, and each decision "
+        "sees the data up to the year before. Effort and catch are compared with those of the last year of data.",
+        f"{plan.compliance:.0%} of the fishing obeys a rule, and the rest goes on as today. "
+        f"{plan.release_mortality:.0%} of released fish die. What is ordered is missed each year with a CV of "
+        f"{plan.implementation_cv:g}. These are assumed, not estimated: set them under [management].",
+        f"Rules decide every {plan.interval} year(s). A step in effort is at most "
+        f"{analyst.options.largest_change:.0%}. The chance given for a fixed measure is that if everyone complies.",
+        f"Sampling repeats that of the last years, {np.mean(fish):,.0f} fish a year, with the clustering and misfit "
+        "that the assessment estimated.",
+    ]
+    if any(rule in RULES for rule in analyst.rules.values()):
+        found.append(f"The catch rules' reference period is {spans(history.years[history.reference])}.")
+    found.append("To apply a rule as it was tested, give this evaluation to `advise` (--tested).")
+    found += [f"{name} was not run: it needs {need}." for name, need in skipped.items()]
+    if robustness:
+        found.append(
+            "In the other scenarios the rules keep their settings, and the truth differs: the gear is domed; M is 1.5 "
+            "times higher, or lower; catchability grows by a further 2% a year; recruitment is a quarter of the usual "
+            "for five years; or compliance is halved."
+        )
+    if base_only:
+        found.append(
+            f"{', '.join(base_only)} refits a model at each decision, so it was run in the base scenario alone, and "
+            "cannot outrank a rule that passes in more. --robustness runs it in every scenario."
+        )
+    return found + unused_notes(stock, "integrated", "mse", *readers_of(analyst.rules))

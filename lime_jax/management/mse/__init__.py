@@ -1,1 +1,0 @@
-"""The closed-loop evaluation of rules."""

@@ -1,1 +1,0 @@
-"""The age-structured, two-area operating model that rules are tested on."""
