@@ -23,7 +23,7 @@ from lime_jax.engine.model.priors import draw_from_priors, with_default_priors
 from lime_jax.engine.runtime.programs import call
 from lime_jax.files import write_atomically
 from lime_jax.reporting.plots import drawing
-from lime_jax.reporting.render import png
+from lime_jax.reporting.sections import png
 
 WARMUP, DRAWS, KEPT, THINNING, BINS = sized((250, 160, 79, 4, 10), (1, 10, 9, 1, 10))
 RANKED = ("spr", "f", "depletion", "m", "linf", "k", "selectivity_l50", "sigma_r", "theta", "log likelihood")

@@ -20,6 +20,11 @@ def number(value: float | None) -> str:
     return f"{value:.{0 if size >= 100 else 1 if size >= 10 else 2 if size >= 1 else 3}f}"
 
 
+def with_interval(row: Mapping[str, Any], prefix: str = "") -> str:
+    """A row's estimate and the ends of its interval, as "0.31 [0.22, 0.45]". Their keys may have a `prefix`."""
+    return "{} [{}, {}]".format(*(number(row[prefix + key]) for key in ("estimate", "lower", "upper")))
+
+
 def runs_of(years: Iterable[float]) -> list[str]:
     runs: list[list[int]] = []
     for year in sorted(set(map(int, years))):

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import lime_jax as lj
 from lime_jax.cli.main import main as command
-from lime_jax.reporting.render import png
+from lime_jax.reporting.sections import png
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "tutorial.md"
 BLOCK = re.compile(r"^```console\n((?:\$ .*\n)+)((?s:.*?))^```", re.MULTILINE)

@@ -12,7 +12,7 @@ import lime_jax as lj
 PACKAGE = Path(lj.__file__).parent
 LAYERS = [
     "version", "errors", "text", "files", "progress", "engine", "observations", "densities", "biology",
-    "reporting", "data", "models", "assessment", "studies", "management", "saved", "app", "cli",
+    "messages", "data", "reporting", "models", "assessment", "studies", "management", "saved", "app", "cli",
     "__main__",
 ]  # fmt: skip
 MODULES = {
@@ -34,6 +34,8 @@ def imports(module):
 
 def layer(module):
     """The package itself gathers the public names, so only the ways in may use it."""
+    if module in ("lime_jax.reporting.messages", "lime_jax.reporting.catalogue"):  # the readers of data use them too
+        return LAYERS.index("messages")
     return LAYERS.index(module.split(".")[1]) if "." in module else LAYERS.index("saved")
 
 
@@ -41,7 +43,7 @@ GRAPH = {module: set(imports(module)) & MODULES.keys() for module in MODULES}
 
 
 def test_no_module_is_part_of_an_import_cycle():
-    assert "lime_jax.reporting.plots.fits" in GRAPH["lime_jax.assessment.report.estimated"], "a late import was missed"
+    assert "lime_jax.reporting.plots.fits" in GRAPH["lime_jax.assessment.report"], "a late import was missed"
     graphlib.TopologicalSorter(GRAPH).prepare()
 
 
@@ -49,10 +51,10 @@ def test_a_module_imports_only_from_its_layer_and_those_before_it():
     assert not [(module, used) for module in GRAPH for used in GRAPH[module] if layer(used) > layer(module)]
 
 
-@pytest.mark.parametrize("package", ["reporting", "data"])
+@pytest.mark.parametrize("package", ["reporting.result", "reporting.sections", "reporting.messages", "data"])
 def test_reading_and_rendering_need_no_jax(package):
     heavy = ("jax", "lime_jax.engine", "lime_jax.biology", "lime_jax.reporting.plots")
-    own = [module for module in MODULES if module.startswith(f"lime_jax.{package}") and ".plots" not in module]
+    own = [module for module in MODULES if module.startswith(f"lime_jax.{package}")]
     assert not [(module, used) for module in own for used in imports(module) if used.startswith(heavy)]
 
 

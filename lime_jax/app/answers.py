@@ -11,19 +11,19 @@ import lime_jax as lj
 from lime_jax.app.jobs import stage
 from lime_jax.app.reading import LAYOUT, Read, unpacked
 from lime_jax.app.work import STOCK_FILE
-from lime_jax.assessment import grounds
 from lime_jax.assessment.biology import biology_from
 from lime_jax.assessment.comparison import compare_with
 from lime_jax.assessment.diagnostics.findings import TITLES
+from lime_jax.assessment.growth import DatedReport
 from lime_jax.assessment.overview import overview_of
-from lime_jax.assessment.report.growth import DatedReport
 from lime_jax.data.groups import groups_in
 from lime_jax.data.tables.names import strength
+from lime_jax.files import REPORT
 from lime_jax.models.registry import METHODS
 from lime_jax.progress import listener
-from lime_jax.reporting.folder import REPORT
 from lime_jax.reporting.messages import as_message
 from lime_jax.reporting.sections import Section, Table, Text, Verdicts, warnings_section
+from lime_jax.reporting.status import influence_tables
 from lime_jax.text import Row, grouped
 
 _DISAGREEMENTS = ("methods_disagree", "status_depends_on_method")
@@ -68,7 +68,7 @@ def biology(answer: Answer) -> Found:
 
 def numbers(answer: Answer) -> Found:
     """The status, and the sentence on what it rests on, are above."""
-    rests_on = Section("", [*grounds.in_tables(answer.result.tables)])
+    rests_on = Section("", [*influence_tables(answer.result.tables)])
     return Found([*answer.result.sections(full=False)[2:-1], rests_on])
 
 

@@ -15,10 +15,9 @@ from lime_jax.app.answers import Answer
 from lime_jax.app.jobs import stage
 from lime_jax.data.reading import amount
 from lime_jax.data.stock import Stock
+from lime_jax.reporting.estimates import column
 from lime_jax.reporting.plots.drawing import GREY, legend
-from lime_jax.reporting.plots.view import column
-from lime_jax.reporting.render import png
-from lime_jax.reporting.sections import Picture, Section
+from lime_jax.reporting.sections import Picture, Section, png
 
 _MARKED = ("maturity_l50", "maturity_l95", "linf")
 PIXELS_AN_INCH = 96

@@ -13,12 +13,10 @@ from lime_jax.app.answers import Answer, Found
 from lime_jax.app.folders import MAX_UPLOAD_BYTES
 from lime_jax.app.reading import Read, worded
 from lime_jax.app.work import PROPOSAL
-from lime_jax.assessment import grounds
-from lime_jax.assessment.report.wording import chance_in_words, share_in_words
 from lime_jax.errors import InputError
 from lime_jax.reporting.glossary import terms_in
-from lime_jax.reporting.render import as_fragment
-from lime_jax.reporting.sections import Section, Status, Text
+from lime_jax.reporting.sections import Section, Status, Text, as_fragment
+from lime_jax.reporting.status import chance_in_words, influence_in_words, share_in_words
 from lime_jax.text import Row
 
 
@@ -70,7 +68,7 @@ def status(answer: Answer, ghost: Answer | None, inches: float) -> Shown:
     ghost = ghost if changes else None
     blocks = [block for section in result.sections(full=False) for block in section.blocks]
     blocks = [block for block in blocks if isinstance(block, Status)]
-    finding = sections([Section("", [*blocks, Text(grounds.in_words(result.tables))])])
+    finding = sections([Section("", [*blocks, Text(influence_in_words(result.tables))])])
     now, before = (one and _headline(one) for one in (answer, ghost))
     plot, warnings = pictures.spr_plot(answer, ghost, inches), result.warnings
     terms = terms_in(["SPR Linf k M", finding.striptags(), *warnings])

@@ -7,26 +7,33 @@ from typing import Any
 
 import numpy as np
 
-from lime_jax.assessment import grounds
+from lime_jax.assessment import influence
 from lime_jax.assessment.diagnostics.findings import Findings
 from lime_jax.assessment.fit import Fit, fit_model
-from lime_jax.assessment.report.growth import DatedReport
-from lime_jax.data.indicators import HEADINGS, THRESHOLDS, length_indicators
+from lime_jax.assessment.growth import DatedReport
+from lime_jax.data.indicators import length_indicators
 from lime_jax.data.stock import Stock
 from lime_jax.engine.model.definition import problem_of
 from lime_jax.errors import InputError
+from lime_jax.files import Files
 from lime_jax.models.base import lengths_alone
 from lime_jax.models.integrated.components import Component
 from lime_jax.models.integrated.evidence import prior_draws
 from lime_jax.models.integrated.model import Integrated
 from lime_jax.models.registry import model_class
-from lime_jax.reporting.folder import Files
 from lime_jax.reporting.result import Plots
-from lime_jax.reporting.sections import Block, Points, Section, Status, Table, Text
-from lime_jax.text import Row, number
+from lime_jax.reporting.sections import Block, Section, Status, Table, Text
+from lime_jax.reporting.status import (
+    cross_check_blocks,
+    cross_check_table,
+    indicator_blocks,
+    influence_in_words,
+    influence_tables,
+    with_influence,
+)
+from lime_jax.text import Row
 
 CROSS_CHECKS = ("lime", "lbspr")
-LITTLE_LEARNT, LITTLE_MOVED = 0.25, 0.5  # of the prior's variance, and in its SDs
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,25 +67,19 @@ class Assessment(Fit):
         """The tables, with those that take further fits. Only reports and folders wait for them."""
         tables = self.tables | {"cross_checks": self.cross_checks} | DatedReport(self).tables()
         if "hypotheses" in tables and "sources" not in tables and self.model is not None and not self.model.lacks():
-            tables["sources"] = grounds.by_source(self.model)
+            tables["sources"] = influence.by_source(self.model)
         return tables
 
     def sections(self, full: bool = True) -> list[Section]:
         found = super().sections(full)
-        return found if full else [found[0], Section("", [Text(grounds.in_words(self.tables))]), *found[1:]]
+        return found if full else [found[0], Section("", [Text(influence_in_words(self.tables))]), *found[1:]]
 
     def _status(self, findings: Findings) -> Status:
-        status = super()._status(findings)
-        status = status._replace(sentences=[*status.sentences, *grounds.readings(self.tables)])
-        for evidence in self.tables.get("evidence", ()) if not self._caveats().uninformed else ():
-            if evidence["from_data"] < LITTLE_LEARNT and abs(evidence["shift_in_prior_sds"]) < LITTLE_MOVED:
-                headline = "These data cannot tell whether the stock is overfished: the figures are mostly the priors'."
-                return status._replace(tone="unclear", headline=headline)
-        return status
+        return with_influence(super()._status(findings), self.tables, self._caveats().uninformed)
 
     def _status_sections(self, findings: Findings) -> list[Section]:
         status, *rest = super()._status_sections(findings)
-        blocks: list[Block] = [Text(grounds.in_words(self.tables)), *grounds.in_tables(self._checked)]
+        blocks: list[Block] = [Text(influence_in_words(self.tables)), *influence_tables(self._checked)]
         return [status, Section("What the answer rests on", blocks), *rest]
 
     def _with_priors(self) -> Mapping[str, Mapping[str, Any]]:
@@ -86,20 +87,13 @@ class Assessment(Fit):
             return {}
         problem = problem_of(self.model)
         prior, posterior = prior_draws(problem), problem.unpack(self._drawn(2000, np.random.default_rng(0)))
-        names = [name for name in grounds.SHOWN_PRIORS if name in prior]
+        names = [name for name in influence.SHOWN_PRIORS if name in prior]
         draws = {name: posterior[name][None] for name in names}
         return {"posterior": draws, "parameters": draws, "prior": {name: prior[name][None] for name in names}}
 
     def _estimate_sections(self) -> list[Section]:
-        caution = (
-            "These methods take their model and the life history as exact, so their intervals are too narrow on real "
-            "stocks. An estimate outside the interval above is a reason to look again at the inputs."
-        )
-        blocks: list[Block] = [Text(caution), _cross_check_table(self.cross_checks)]
-        blocks.append(
-            Points("Not run", [f"{row['method']}: {row['reason']}" for row in self.cross_checks if row["reason"]])
-        )
-        return [*super()._estimate_sections(), Section("Cross-checks", [*blocks, *self._indicators()], "cross-checks")]
+        blocks = [*cross_check_blocks(self.cross_checks), *indicator_blocks(self.tables.get("length_indicators", []))]
+        return [*super()._estimate_sections(), Section("Cross-checks", blocks, "cross-checks")]
 
     def _methods_shown(self) -> list[str]:
         return [self.method, *(row["method"] for row in self.cross_checks if not row["reason"])]
@@ -110,22 +104,9 @@ class Assessment(Fit):
     def _plots(self) -> Plots:
         return super()._plots() | DatedReport(self).plots()
 
-    def _indicators(self) -> list[Block]:
-        def cell(row: Row, key: str) -> str:
-            return "" if row[key] is None else f"{row[key]:.2f}" + " (low)" * (row[key] < THRESHOLDS[key])
-
-        rows = self.tables.get("length_indicators", [])
-        header = ["Year", *(f"{title} ≥ {THRESHOLDS[key]:g}" for key, title in HEADINGS.items())]
-        body = [[str(row["year"]), *(cell(row, key) for key in HEADINGS)] for row in rows]
-        meaning = (
-            "The first two show whether fish mature before they are caught, the next two whether large fish remain, "
-            "and the last two whether yield and fishing are near their best. They take the life history as exact."
-        )
-        return [Table("ICES's length indicators, against their usual thresholds", header, body), Text(meaning)]
-
     def _method_tables(self, longest: int) -> list[Table]:
         shown = longest < 20 and "cross_checks" in self.tables
-        return [_cross_check_table(self.cross_checks)] if shown else []
+        return [cross_check_table(self.cross_checks)] if shown else []
 
     def _files(self) -> Files:
         return Fit._files(replace(self, tables={name: rows for name, rows in self._checked.items() if rows}))
@@ -167,7 +148,7 @@ def explained(fit: Fit) -> Assessment:
     result = Assessment(**{field.name: getattr(fit, field.name) for field in fields(fit)})
     if not result.converged or result.model is None:
         return result
-    tables, warnings = grounds.examine(result.model, fit.solution)
+    tables, warnings = influence.examine(result.model, fit.solution)
     life = result.model.life_history
     indicators = length_indicators(result.model.stock, life["linf"], life["maturity_l50"], life["m"] / life["k"])
     return replace(result, tables=tables | {"length_indicators": indicators}, warnings=[*fit.warnings, *warnings])
@@ -181,13 +162,3 @@ def _cross_check(method: str, stock: Stock) -> Row:
         return row | {"reason": error.reason}
     last = [one for one in fit._rows if one["name"] == "spr"][-1]
     return row | {key: last[key] for key in ("year", "estimate", "lower", "upper")} | {"converged": fit.converged}
-
-
-def _cross_check_table(rows: list[Row]) -> Table:
-    def cell(row: Row) -> str:
-        ends = f"{number(row['estimate'])} [{number(row['lower'])}, {number(row['upper'])}]"
-        return ends if row["converged"] else "not converged"
-
-    titles = {"lime": "LIME", "lbspr": "LB-SPR"}
-    body = [[titles[row["method"]], str(row["year"]), cell(row)] for row in rows if not row["reason"]]
-    return Table("SPR by other methods, from the lengths alone", ["Method", "Year", "SPR"], body)

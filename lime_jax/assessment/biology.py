@@ -10,29 +10,26 @@ import numpy as np
 
 from lime_jax.assessment.assess import assess
 from lime_jax.assessment.fit import Fit
-from lime_jax.assessment.report.growth import DatedReport, growth_draws
-from lime_jax.assessment.report.table import estimate_cells
+from lime_jax.assessment.growth import DatedReport, growth_draws
 from lime_jax.data.life_history import STAGING_ERROR, WEIGHING_ERROR
 from lime_jax.data.observations import ALL, FishCurves
 from lime_jax.data.stock import Stock, derived_values, follows_months, refusal
+from lime_jax.engine.inference.intervals import Z_95
 from lime_jax.errors import InputError
 from lime_jax.models.integrated.seasons import FEWEST_SEXED
-from lime_jax.reporting.messages import Message
-from lime_jax.reporting.plots.view import View, named
+from lime_jax.reporting.estimates import View, interval_of, named
+from lime_jax.reporting.glossary import label
+from lime_jax.reporting.messages import Message, setting_names
 from lime_jax.reporting.result import Plots, Result
 from lime_jax.reporting.sections import Block, Section, Status, Table, Text
+from lime_jax.reporting.status import estimate_cell
 from lime_jax.text import Row, grouped
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_Z = 1.959964
 _FIGURES = ("estimate", "se", "lower", "upper")
 _LABELS = {ALL: "All fish", "female": "Females", "male": "Males"}
-_TITLES = {
-    "linf": "Linf", "k": "k", "t0": "t0", "cv_length": "CV of length at age", "m": "M", "weight_a": "Weight a",
-    "weight_b": "Weight b", "maturity_l50": "Maturity l50", "maturity_l95": "Maturity l95",
-}  # fmt: skip
 _CAPTIONS = {
     "growth": "Mean length at age, with 95% intervals. Without aged fish, age counts from a length near zero.",
     "weight": "Weight = a × length^b, in the units of the file, on logarithmic axes.",
@@ -120,15 +117,15 @@ class Biology(Result):
         for name, draws in zip(("linf", "k"), self._growth.get("male", ()), strict=False):
             if not np.ptp(draws):  # it was given as known
                 continue
-            lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975]).tolist()
+            median, lower, upper = map(float, interval_of(draws).values())
             rows.append(_row(name, "male", source, median, float(draws.std()), lower, upper))
         if not any(row["name"] == "m" for row in rows):
             if given := self.stock.settings.life_history.m:
-                rows.append(_row("m", ALL, "the stock file", given, None, None, None))
+                rows.append(_row("m", ALL, "the value given", given, None, None, None))
             elif (m := derived_values(self.stock, True).get("m")) and getattr(
                 self.stock.settings.life_history, m.origin
             ):
-                rows.append(_lognormal("m", ALL, m.origin, m.value, m.log_sd))
+                rows.append(_lognormal("m", ALL, Message("setting", key=m.origin), m.value, m.log_sd))
         return rows
 
     def _table(self) -> Table:
@@ -137,20 +134,20 @@ class Biology(Result):
         def cell(row: Row) -> str:
             if row["name"] == "weight_a":  # too small for decimal places
                 return "{estimate:.3g} [{lower:.3g}, {upper:.3g}]".format(**row)
-            return estimate_cells([row], None)[1][0][1]
+            return estimate_cell(row)
 
         body = []
         for name, rows in grouped(self._rows, "name").items():
             cells = {row["sex"]: cell(row) for row in rows}
-            body.append([_TITLES[name], *(cells.get(sex, "") for sex in sexes), rows[0]["source"]])
+            body.append([label(name), *(cells.get(sex, "") for sex in sexes), rows[0]["source"]])
         return Table("Estimates with 95% intervals", ["Quantity", *map(_LABELS.__getitem__, sexes), "From"], body)
 
     def _by_sex(self) -> list[Block]:
         if not (ratios := self.male_ratios):
             return []
-        ends = {key: one.value * np.exp(np.array([-_Z, _Z]) * one.log_sd) for key, one in ratios.items()}
+        ends = {key: one.value * np.exp(np.array([-Z_95, Z_95]) * one.log_sd) for key, one in ratios.items()}
         said = [
-            f"{_TITLES[key]} is {ratios[key].value:.2f} times ({low:.2f} to {high:.2f})"
+            f"{label(key)} is {ratios[key].value:.2f} times ({low:.2f} to {high:.2f})"
             for key, (low, high) in ends.items()
         ]
         clear = any(low > 1 or high < 1 for low, high in ends.values())
@@ -163,7 +160,8 @@ class Biology(Result):
         for table, sex in (("life_history", "female"), ("life_history.male", "male")):
             own = [row for row in self._rows if row["sex"] == sex and row["name"] in ratios]
             lines += [f"[{table}]", *(f"{row['name']} = {row['estimate']:.4g}" for row in own)]
-        return [Text(words), Table("", ["Lines for the stock file"], [[line] for line in lines])]
+        to_copy = Table("", ["Lines for the stock file"], [[line] for line in lines])
+        return [Text(words)] if setting_names.get() else [Text(words), to_copy]
 
     def _plots(self) -> Plots:
         from lime_jax.reporting.plots import growth
@@ -228,7 +226,7 @@ def biology(stock: Stock, *, progress: bool = True) -> Biology:
     except InputError as error:
         if stock.observations.curves is None:
             raise
-        return biology_from(stock, None, f"Growth was not estimated: {error.reason}")
+        return biology_from(stock, None, Message("growth_refused", reason=error.reason))
     return biology_from(stock, fit, *said)
 
 
@@ -271,7 +269,9 @@ def _curve_rows(curves: FishCurves | None) -> list[Row]:
 
 
 def _lognormal(name: str, sex: str, source: str, value: float, log_sd: float) -> Row:
-    return _row(name, sex, source, value, value * log_sd, value * math.exp(-_Z * log_sd), value * math.exp(_Z * log_sd))
+    return _row(
+        name, sex, source, value, value * log_sd, value * math.exp(-Z_95 * log_sd), value * math.exp(Z_95 * log_sd)
+    )
 
 
 def _row(name: str, sex: str, source: str, *figures: float | None) -> Row:

@@ -8,22 +8,23 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lime_jax.assessment.estimates import NUMBERS, as_frame
 from lime_jax.assessment.fit import Fit, fit_model
-from lime_jax.assessment.report.table import NUMBERS, Row, as_frame
 from lime_jax.data.stock import Stock, given_settings, refusal
 from lime_jax.errors import InputError
+from lime_jax.files import Files
 from lime_jax.models.base import StockModel
 from lime_jax.models.registry import METHODS, model_class
-from lime_jax.reporting.folder import Files
+from lime_jax.reporting.glossary import label
 from lime_jax.reporting.messages import Message, about
 from lime_jax.reporting.result import Plots, Result
 from lime_jax.reporting.sections import Points, Section, Table
-from lime_jax.text import number
+from lime_jax.text import Row, number, with_interval
 
 if TYPE_CHECKING:
     import pandas as pd
 
-HEADINGS = {"spr": "SPR", "f": "F", "f_over_m": "F/M", "z": "Z", "depletion": "Depletion"}
+COMPARED = ("spr", "f", "f_over_m", "z", "depletion")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -148,7 +149,7 @@ def _yearly(stock: Stock) -> Stock:
 
 def _common_rows(model: StockModel, fit: Fit) -> list[Row]:
     """The fit's yearly SPR, F, F/M, Z and depletion. Those it lacks follow from the others, where that is exact."""
-    found = {name: [row for row in fit._rows if row["name"] == name] for name in HEADINGS}
+    found = {name: [row for row in fit._rows if row["name"] == name] for name in COMPARED}
     if found["z"] and found["z"][0]["year"] is None:
         changes, years = fit.solution.estimates.get("change_year", ()), model.data.years
         periods = np.searchsorted(changes, years, side="right")
@@ -193,7 +194,7 @@ def _disagreements(rows: list[Row], stock: Stock) -> list[str]:
         if a["upper"] < b["lower"] or b["upper"] < a["lower"]
     ]
     if apart:
-        warnings.append(Message("methods_disagree", quantity=HEADINGS[name], year=year, apart="; ".join(apart)))
+        warnings.append(Message("methods_disagree", quantity=label(name), year=year, apart="; ".join(apart)))
     points = stock.settings.reference_points
     for limit in sorted({points.spr_limit, points.spr_target}) if name == "spr" else ():
         below, above = ([row["method"] for row in rivals if (row["estimate"] < limit) == side] for side in (1, 0))
@@ -212,15 +213,13 @@ def _merged(remarks: dict[str, list[str]]) -> list[str]:
 
 
 def _cell(row: Row | None) -> str:
-    if row is None or row["estimate"] is None:
-        return ""
-    return f"{number(row['estimate'])} [{number(row['lower'])}, {number(row['upper'])}]"
+    return "" if row is None or row["estimate"] is None else with_interval(row)
 
 
 def _latest_table(fits: dict[str, Fit], rows: list[Row]) -> Table:
     cells = {(row["method"], row["name"]): row for row in _latest(rows)}
     years = {method: str(row["year"]) for (method, _), row in cells.items()}
-    names = [name for name in HEADINGS if any(name == present for _, present in cells)]
+    names = [name for name in COMPARED if any(name == present for _, present in cells)]
     body = [
         [
             method,
@@ -231,11 +230,11 @@ def _latest_table(fits: dict[str, Fit], rows: list[Row]) -> Table:
         for method, fit in fits.items()
     ]
     caption = "Estimates with 95% intervals; ? marks an end that is not known"
-    return Table(caption, ["Method", "Year", *(HEADINGS[name] for name in names), "Warnings"], body)
+    return Table(caption, ["Method", "Year", *map(label, names), "Warnings"], body)
 
 
 def _yearly_table(name: str, rows: list[Row]) -> Table:
     cells = {(row["year"], row["method"]): row for row in rows if row["name"] == name}
     methods, years = list(dict.fromkeys(method for _, method in cells)), sorted({year for year, _ in cells})
     body = [[str(year), *(_cell(cells.get((year, method))) for method in methods)] for year in years]
-    return Table(f"{HEADINGS[name]} by year", ["Year", *methods], body)
+    return Table(f"{label(name)} by year", ["Year", *methods], body)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
-from lime_jax.assessment.report.table import ordered_outputs
+from lime_jax.assessment.estimates import ordered_outputs
 from lime_jax.engine.model.definition import Model
 from lime_jax.engine.runtime.arrays import Values
 

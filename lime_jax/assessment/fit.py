@@ -9,9 +9,8 @@ import numpy as np
 
 from lime_jax.assessment.diagnostics.findings import TITLES, Findings, evidence, plain, verdicts_of
 from lime_jax.assessment.diagnostics.residuals import judge
-from lime_jax.assessment.report.estimated import Estimated
-from lime_jax.assessment.report.table import Row, fixed_effect_names, solution_rows
-from lime_jax.assessment.report.wording import Caveats
+from lime_jax.assessment.estimates import fixed_effect_names, solution_rows
+from lime_jax.assessment.report import Estimated
 from lime_jax.assessment.storage import migration
 from lime_jax.assessment.storage.models import model_from, model_record, read_by_name
 from lime_jax.assessment.storage.records import decode, encode
@@ -29,7 +28,9 @@ from lime_jax.models.base import StockModel
 from lime_jax.progress import Progress
 from lime_jax.reporting.messages import Message
 from lime_jax.reporting.sections import Block, Section, Text
+from lime_jax.reporting.status import Caveats
 from lime_jax.reporting.storage import Header, as_json
+from lime_jax.text import Row
 
 if TYPE_CHECKING:
     import pandas as pd

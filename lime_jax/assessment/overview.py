@@ -14,15 +14,15 @@ from lime_jax.data.groups import read_groups
 from lime_jax.data.stock import Stock, read_stock
 from lime_jax.engine.runtime.workers import carry_out, check_workers
 from lime_jax.errors import InputError
+from lime_jax.files import Files
 from lime_jax.models.registry import model_class
 from lime_jax.progress import Progress
-from lime_jax.reporting.folder import Files
+from lime_jax.reporting.estimates import msy_limits, named
 from lime_jax.reporting.messages import Message, in_order, merged, setting_names
-from lime_jax.reporting.plots.view import msy_limits, named
 from lime_jax.reporting.result import Plots, Result
 from lime_jax.reporting.sections import NothingToPlot, Points, Section, Table, heading
 from lime_jax.reporting.storage import opened
-from lime_jax.text import Row, number
+from lime_jax.text import Row, with_interval
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -89,7 +89,7 @@ class Overview(Result):
         def cells(row: Row) -> list[str]:
             if not row["converged"]:
                 return [*[""] * (1 + len(names) + len(chances)), "NOT ASSESSED" if row["error"] else "NOT CONVERGED"]
-            ends = f"{number(row['estimate'])} [{number(row['lower'])}, {number(row['upper'])}]"
+            ends = with_interval(row)
             odds = ("" if row[key] is None else f"{row[key]:.2f}" for key in chances)
             return [str(row["year"] or ""), *(ends * (row["name"] == n) for n in names), *odds, str(row["warnings"])]
 

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from lime_jax.assessment.diagnostics.findings import Findings
-from lime_jax.assessment.report.estimated import Estimated
-from lime_jax.assessment.report.table import Row
+from lime_jax.assessment.report import Estimated
 from lime_jax.assessment.storage import migration
 from lime_jax.assessment.storage.datasets import datasets_of, inference_data, log_likelihood
 from lime_jax.assessment.storage.models import model_from, model_record
@@ -19,6 +18,7 @@ from lime_jax.errors import InputError, check_whole
 from lime_jax.reporting.messages import Message
 from lime_jax.reporting.sections import Section, Table, Text
 from lime_jax.reporting.storage import Header, as_netcdf
+from lime_jax.text import Row
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from lime_jax.assessment.report.table import Row, rows_of
+from lime_jax.assessment.estimates import rows_of
 from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.model.parameters import Output
 from lime_jax.engine.model.priors import draw_from_priors
 from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.engine.runtime.programs import compiler_options
+from lime_jax.text import Row
 
 PRIOR_TRIES, REPLICATES = 8000, 200
 

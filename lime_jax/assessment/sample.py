@@ -9,10 +9,10 @@ import jax
 import numpy as np
 
 from lime_jax.assessment import convergence
+from lime_jax.assessment.estimates import ordered_outputs, rows_of
 from lime_jax.assessment.fit import remarks
 from lime_jax.assessment.posterior import Posterior
 from lime_jax.assessment.predictive import check_rows, check_summary, learning_rows, prior_draws, simulate_checks
-from lime_jax.assessment.report.table import Row, ordered_outputs, rows_of
 from lime_jax.assessment.runs import Part, by_hypothesis, joined, shared_out
 from lime_jax.engine.inference.chains import windows
 from lime_jax.engine.inference.kernels import BLOCK, Draws
@@ -24,6 +24,7 @@ from lime_jax.errors import InputError, check_whole
 from lime_jax.models.base import StockModel
 from lime_jax.progress import Progress
 from lime_jax.reporting.messages import Message
+from lime_jax.text import Row
 
 # Warm-up and first draws a chain. A step of the Laplace sampler costs far more, and does more.
 LENGTHS = {"joint": (500, 1000), "laplace": (200, 400)}

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from lime_jax.assessment.fit import Fit, fit_model
-from lime_jax.assessment.report.wording import chance_in_words, share_in_words
 from lime_jax.data.settings import plain
 from lime_jax.data.stock import Stock, given_settings, read_stock
 from lime_jax.errors import InputError, suggestion
@@ -20,10 +19,11 @@ from lime_jax.models.integrated import evidence
 from lime_jax.models.integrated.model import Integrated
 from lime_jax.models.series import SeriesData
 from lime_jax.progress import Progress
+from lime_jax.reporting.estimates import named, spr_chances
 from lime_jax.reporting.messages import Message, merged
-from lime_jax.reporting.plots.view import named, spr_chances
 from lime_jax.reporting.result import Plots, Result
 from lime_jax.reporting.sections import Points, Section, Status, Table
+from lime_jax.reporting.status import chance_in_words, share_in_words
 from lime_jax.text import Row, number
 
 BASE, MOST_SCENARIOS = "base", 500

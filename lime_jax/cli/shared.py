@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 from click import argument, option
 
-from lime_jax.reporting.folder import check_writable
+from lime_jax.files import check_writable
 
 if TYPE_CHECKING:
     from lime_jax.assessment.fit import Fit

@@ -28,7 +28,7 @@ def check_history(settings: Settings, seen: Observations, source: str) -> None:
 
 def _impossible_years(history: History, seen: Observations) -> Iterator[Fault]:
     latest = max(datetime.date.today().year, int(seen.years[-1]))
-    years = {
+    years: dict[str, list[int | None]] = {
         "history.fishing_began": [history.fishing_began],
         "history.effort": [year for spell in history.effort for year in (spell.since, spell.until)],
         "history.depletion": [state.year for state in history.depletion],

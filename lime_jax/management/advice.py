@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from msgspec.structs import replace as with_fields
 
-from lime_jax.assessment.report import provenance
+from lime_jax.assessment.storage.records import encode
 from lime_jax.data.life_history import DERIVABLE
 from lime_jax.data.settings import RuleOptions
 from lime_jax.data.stock import Stock, exact_use_warnings, refusal, with_medians
@@ -19,6 +19,7 @@ from lime_jax.management.rules.built_in import ADJUSTING, EMPIRICAL, FIXED, ICES
 from lime_jax.management.rules.choice import Chosen, Rules, chosen_rules, readers_of, regulated
 from lime_jax.management.rules.history import History, Regulation
 from lime_jax.management.rules.observed import Observed, lacks, observed, usable_indicators
+from lime_jax.reporting import provenance
 from lime_jax.reporting.result import Plots, Result
 from lime_jax.reporting.sections import Block, Points, Section, Status, Table, table_from
 from lime_jax.text import Row, grouped, number, spans
@@ -116,7 +117,11 @@ class Advice(Result):
             Section("Data and assumptions", [Points("Note", self.notes), provenance.data_table(self.stock)], "data"),
             Section(
                 "Repeating this advice",
-                [run, *provenance.stock_tables(self.stock), provenance.software_table()],
+                [
+                    run,
+                    *provenance.stock_tables(self.stock, encode(self.stock.observations)),
+                    provenance.software_table(),
+                ],
                 "repeat",
             ),
         ]

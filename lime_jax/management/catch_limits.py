@@ -9,10 +9,9 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
+from lime_jax.assessment.estimates import KEYS, NUMBERS
 from lime_jax.assessment.fit import Fit
 from lime_jax.assessment.posterior import Posterior
-from lime_jax.assessment.report.table import KEYS, NUMBERS
-from lime_jax.assessment.report.wording import chance_in_words
 from lime_jax.biology.population import fishing_for
 from lime_jax.biology.projection import MAX_F, AgeStructuredStock
 from lime_jax.data.stock import Stock, refusal
@@ -22,6 +21,7 @@ from lime_jax.errors import InputError, check_whole, is_within
 from lime_jax.models.integrated.future import Fish, Projected, Today, fish_of
 from lime_jax.models.integrated.model import Integrated
 from lime_jax.reporting.sections import Table
+from lime_jax.reporting.status import chance_in_words
 from lime_jax.text import Row, grouped, number
 
 MOST_DRAWS, MOST_YEARS = 2000, 20

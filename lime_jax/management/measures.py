@@ -12,18 +12,9 @@ import numpy as np
 from msgspec.structs import asdict
 
 from lime_jax.assessment.assess import assess
+from lime_jax.assessment.estimates import KEYS, as_frame
 from lime_jax.assessment.fit import Fit
 from lime_jax.assessment.posterior import Posterior
-from lime_jax.assessment.report.table import KEYS, as_frame
-from lime_jax.assessment.report.wording import (
-    chance_in_words,
-    change_in_words,
-    effort_in_words,
-    limit_in_words,
-    measure_intervals,
-    outcome_in_words,
-    share_in_words,
-)
 from lime_jax.biology.population import equilibrium_recruitment
 from lime_jax.biology.projection import path, years_to_reach
 from lime_jax.data.stock import Stock
@@ -35,6 +26,15 @@ from lime_jax.models.integrated.equations import IntegratedData
 from lime_jax.models.integrated.future import Fish, Projected, SizeLimits, Today, fish_of, settled
 from lime_jax.reporting.result import Plots, Result
 from lime_jax.reporting.sections import Block, Points, Section, Status, Table, Tone
+from lime_jax.reporting.status import (
+    chance_in_words,
+    change_in_words,
+    effort_in_words,
+    limit_in_words,
+    measure_intervals,
+    outcome_in_words,
+    share_in_words,
+)
 from lime_jax.text import Row, number
 
 if TYPE_CHECKING:

@@ -13,10 +13,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from lime_jax.assessment.assess import assess
+from lime_jax.assessment.estimates import as_frame, rows_of
 from lime_jax.assessment.fit import Fit, fixed_notes, rests_on_a_bound
 from lime_jax.assessment.posterior import Posterior
-from lime_jax.assessment.report.estimated import Estimated
-from lime_jax.assessment.report.table import as_frame, rows_of
+from lime_jax.assessment.report import Estimated
 from lime_jax.biology.projection import path
 from lime_jax.data.stock import Stock, given_settings
 from lime_jax.data.usage import unused_notes
@@ -27,7 +27,6 @@ from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.engine.runtime.batch import Width, run_batch
 from lime_jax.errors import InputError, check_whole, is_within
 from lime_jax.models.base import StockModel
-from lime_jax.reporting.plots.view import depletion_levels
 from lime_jax.reporting.result import Plots, Result
 from lime_jax.reporting.sections import Points, Section, Status, Table, Text, table_from
 from lime_jax.text import Row, grouped, number
@@ -160,13 +159,8 @@ def decision_table(rows: list[Row], year: int) -> Table:
 
 
 def depletion_points(result: Estimated) -> tuple[float, float]:
-    """The target and the limit. One that follows from SPR's is at least half of that SPR, since at a low steepness
-    it would fall to zero, and any stock would then count as safe.
-    """
-    view = result._view
-    target, limit = depletion_levels(view)
-    target = view.depletion_target or max(target, view.spr_target / 2)
-    return target, view.depletion_limit or min(max(limit, view.spr_limit / 2), target)
+    """The target and the limit that the stock's status is judged by."""
+    return result._view.points.depletion_target, result._view.points.depletion_limit
 
 
 WRITTEN_DRAWS = 1000

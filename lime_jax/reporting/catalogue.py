@@ -184,7 +184,7 @@ BEARS_ON_ANSWER: dict[str, str] = {
     "dlmtool_row_mistyped": "{name}, row {number}: left out {row}, which looks like a mistyped row of lengths. Name "
     "it like 'CAL 2010'.",
     "list_without_dates": "{name}: the list has no dates, so its columns were taken as the years 1 to {count}. If "
-    "they are samples within a year, add `dates` to it.",
+    "they are samples within a year, add dates to it.",
     "no_row_has": "no row has {absent} (<data.where.{key}>). The values are {column}.",
     "kinds_of_measurement_mixed": "rows with {names} in {column} were all used alike; {choose}.",
     "super_period": "a negative month marks a super-period, whose one fitted row may pool the fish of several years. "
@@ -378,11 +378,12 @@ BEARS_ON_ANSWER: dict[str, str] = {
     "years.",
     "samplers_not_compared": "The two samplers cannot be compared until both have converged.",
     "laplace_shifts_posterior": "The Laplace approximation shifts {differing}: {gap}. Prefer the joint sampler to it "
-    "and to `fit`.",
+    "and to a maximum-likelihood fit.",
     "poor_predictive_check": "The model reproduces {statistic} poorly: only {inside:.0%} of {n} observations are "
     "inside their 95% posterior predictive range.",
     "zero_means_no_fishing": "The {kind} is zero in {years:spans}, which is taken to mean that there was no "
     "fishing{although}. If those years are only missing, leave them empty: the answer turns on it.",
+    "growth_refused": "Growth was not estimated: {reason}",
     # Management and studies
 }
 
@@ -465,7 +466,7 @@ HOUSEKEEPING: dict[str, str] = {
     "own_life_history_followed": "[[[life_history] was|What you entered was]] followed, not <data.traits>, for "
     "{names}.",
     "defaults_of_methods": "Defaults, for the methods that use them: {defaults}.",
-    "methods_still_need": "LIME and LB-SPR still need {missing} under [life_history].",
+    "methods_still_need": "LIME and LB-SPR still need {missing}[[ under [life_history]|]].",
     "catch_unit_needed": 'To fit the catch, set <data.catch_unit> to "weight" or "numbers".',
     "datras_classes": "DATRAS records: the classes were put in {name}, by {column}; <data.length_unit> chooses.",
     "datras_factor_missing": "{column} is missing in {rows}, and was taken as 1.",
@@ -604,7 +605,7 @@ HOUSEKEEPING: dict[str, str] = {
     "laplace_holds": "The Laplace approximation holds for this stock: {gap}.",
     "adapted_again": "Some steps diverged, so the chains were adapted again, to accept {acceptance:.3g}.",
     "hypotheses_sampled_alone": "Each of {count} hypotheses was sampled alone. A chain has their draws one after "
-    "another, in the shares that `assess` gives them, so judge mixing by this result's figures and not by whole "
+    "another, in the shares that the assessment gives them, so judge mixing by this result's figures and not by whole "
     "chains.",
     "quantity_does_not_exist": "{name} does not exist in {share:.0%} of the draws, so it is not summarised.",
     "varied_values_are_centres": "Each value of {keys} is the centre of a prior, and the data can pull away from it. "
@@ -834,8 +835,8 @@ PHRASES: dict[str, str] = {
     "shares_of_fish_measured": "shares of the fish measured[[; set <lime.fleet_shares> to change them|]]",
     "such_years_get_no_estimate": "Such years get no estimate.",
     "such_years_stay": "Such years stay in the fit, as sampling error.",
-    "sexes_already_allowed_for": "[[`lime-jax assess`|The assessment]] already allows for that here. Use the lines "
-    "below only with other, unsexed lengths.",
+    "sexes_already_allowed_for": "[[`lime-jax assess`|The assessment]] already allows for that here.[[ Use the lines "
+    "below only with other, unsexed lengths.|]]",
     "laplace_check_of_posterior": "This is an approximate posterior.[[ `sample --method integrated` gives the exact "
     "one.|]]",
     "laplace_check_too_slow": "{reason}[[ Use `sample --sampler both` instead.|]]",

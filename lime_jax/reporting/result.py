@@ -8,12 +8,20 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from lime_jax.errors import InputError, suggestion
-from lime_jax.files import write_atomically
-from lime_jax.reporting import render
-from lime_jax.reporting.folder import REPORT, Files, write_folder
+from lime_jax.files import REPORT, Files, write_atomically, write_folder
 from lime_jax.reporting.glossary import glossary_of
 from lime_jax.reporting.messages import as_message, in_order
-from lime_jax.reporting.sections import NothingToPlot, Picture, Points, Section, warnings_section
+from lime_jax.reporting.sections import (
+    NothingToPlot,
+    Picture,
+    Points,
+    Section,
+    as_fragment,
+    as_page,
+    as_text,
+    png,
+    warnings_section,
+)
 from lime_jax.text import Row, csv_bytes
 from lime_jax.version import JSON_FORMAT
 
@@ -102,7 +110,7 @@ class Result:
         """An output folder but for its report. The saved result comes first, so that it outlives a later failure."""
 
         def image(draw: Callable[[], "Figure"]) -> bytes:
-            return render.png(draw())
+            return png(draw())
 
         return {
             **({self._saved_as: self._stored} if self._saved_as else {}),
@@ -118,7 +126,7 @@ class Result:
     def _page(self) -> bytes:
         banner = "" if getattr(self, "converged", True) else NOT_CONVERGED
         sections = self.sections()
-        return render.as_page(self.name, self.subtitle, [*sections, glossary_of(sections)], banner).encode()
+        return as_page(self.name, self.subtitle, [*sections, glossary_of(sections)], banner).encode()
 
     def _picture(self, kind: str, caption: str) -> Picture:
         return Picture(lambda: self._plots()[kind](), caption)
@@ -208,7 +216,7 @@ class Result:
 
         An earlier run's files are replaced or removed, except its saved results. Inputs, and files that you made or
         edited, are left alone: the new file then takes a name such as `estimates-2.csv`. Standard error says so.
-        If anything cannot be written, the folder is left as it was.
+        The earlier run stays until all the new files have been made.
 
         Args:
             folder: Where to write. It is made if need be.
@@ -223,7 +231,7 @@ class Result:
         return write_folder(Path(folder), {**self._files(), REPORT: self._page}, self._inputs(), quiet)
 
     def __str__(self) -> str:
-        return render.as_text(f"{self.name}: {self.subtitle}", self.sections(full=False))
+        return as_text(f"{self.name}: {self.subtitle}", self.sections(full=False))
 
     def _repr_html_(self) -> str:
-        return render.as_fragment(f"{self.name}: {self.subtitle}", self.sections(full=False))
+        return as_fragment(f"{self.name}: {self.subtitle}", self.sections(full=False))

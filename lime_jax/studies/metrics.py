@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from lime_jax.assessment.report.table import Row
 from lime_jax.engine.inference.recovery import held, relative_errors
 from lime_jax.engine.inference.solution import Status
 from lime_jax.engine.runtime.arrays import Array, Values
+from lime_jax.text import Row
 
 
 def recovery_metrics(cell: Values, quantity: int) -> Row:

@@ -10,8 +10,8 @@ from typing import Any
 import jax
 import numpy as np
 
+from lime_jax.assessment.estimates import ordered_outputs, rows_of
 from lime_jax.assessment.fit import Fit
-from lime_jax.assessment.report.table import Row, ordered_outputs, rows_of
 from lime_jax.data.usage import unused_warnings
 from lime_jax.engine.inference.recovery import Refit, Scored, SelfSimulation, too_wide
 from lime_jax.engine.inference.solution import Status
@@ -37,6 +37,7 @@ from lime_jax.studies.trials import (
     stream_of,
     trial_of,
 )
+from lime_jax.text import Row
 
 SELF_TEST_REPLICATES = 100
 

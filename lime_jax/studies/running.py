@@ -13,8 +13,8 @@ import numpy as np
 from lime_jax.engine.runtime.arrays import Values
 from lime_jax.engine.runtime.workers import carry_out, check_workers
 from lime_jax.errors import check_whole
+from lime_jax.files import check_writable
 from lime_jax.progress import Progress
-from lime_jax.reporting.folder import check_writable
 from lime_jax.studies.checkpoints import Checkpoints
 
 CHUNK = 50

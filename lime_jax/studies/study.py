@@ -8,15 +8,14 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from lime_jax.assessment.report.provenance import settings_table, software_table
-from lime_jax.assessment.report.table import Row
 from lime_jax.engine.inference.solution import Status
 from lime_jax.engine.runtime.arrays import Values
 from lime_jax.errors import InputError, suggestion
+from lime_jax.reporting.provenance import settings_table, software_table
 from lime_jax.reporting.result import Plots, Result
 from lime_jax.reporting.sections import Section, Table, Text
 from lime_jax.reporting.storage import Header, as_archive
-from lime_jax.text import number
+from lime_jax.text import Row, number
 
 if TYPE_CHECKING:
     import pandas as pd

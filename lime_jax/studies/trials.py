@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from msgspec import field
 
-from lime_jax.assessment.report.table import ordered_outputs
+from lime_jax.assessment.estimates import ordered_outputs
 from lime_jax.data.settings import LifeHistory, Positive, Table, converted, overridden
 from lime_jax.data.stock import assemble
 from lime_jax.engine.inference.recovery import Refit, Scored, replicate_key

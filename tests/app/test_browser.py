@@ -17,8 +17,7 @@ from playwright.sync_api import expect
 
 import lime_jax as lj
 from lime_jax.app.folders import MAX_UPLOAD_BYTES
-from lime_jax.reporting.render import as_fragment
-from lime_jax.reporting.sections import Section, Verdict, Verdicts
+from lime_jax.reporting.sections import Section, Verdict, Verdicts, as_fragment
 
 pytestmark = pytest.mark.slow
 

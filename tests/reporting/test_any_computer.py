@@ -12,10 +12,9 @@ from matplotlib import font_manager
 import lime_jax as lj
 from lime_jax.data.stock_file import tables_in
 from lime_jax.engine.runtime import memory
-from lime_jax.reporting.plots import fonts
+from lime_jax.reporting.plots import drawing
 from lime_jax.reporting.plots.drawing import literal, panels
-from lime_jax.reporting.render import as_page, png
-from lime_jax.reporting.sections import Points, Section, Status, Table, Text, Verdict, Verdicts
+from lime_jax.reporting.sections import Points, Section, Status, Table, Text, Verdict, Verdicts, as_page, png
 
 
 @pytest.mark.parametrize(
@@ -54,19 +53,15 @@ def drawn(name):
         return png(figure)
 
 
-def test_a_name_is_drawn_in_a_font_that_has_it_or_else_that_is_said_once(monkeypatch, capsys):
-    """Of Matplotlib's own fonts, STIX has the Japanese の, and none has Chinese or Devanagari."""
+def test_a_name_is_drawn_in_a_font_that_has_it_or_else_matplotlib_warns(monkeypatch):
+    """Of Matplotlib's own fonts, STIX has the Japanese の, and none has Chinese."""
     own = [font for font in font_manager.fontManager.ttflist if "mpl-data" in font.fname]
     monkeypatch.setattr(font_manager.fontManager, "ttflist", own)
-    monkeypatch.setattr(font_manager, "findSystemFonts", list)
-    monkeypatch.setattr(fonts, "_families", [])
-    monkeypatch.setattr(fonts, "_has_said", False)
-    try:
-        assert drawn("の") != drawn("□") and capsys.readouterr().err == ""
-        assert drawn("鱼") == drawn("म") == drawn("□")
-        assert capsys.readouterr().err.count("no font") == 1
-    finally:
-        fonts._find_font.cache_clear()
+    monkeypatch.setattr(drawing, "_fallback_fonts", {})
+    monkeypatch.setattr(drawing, "_font_with", drawing._font_with.__wrapped__)
+    assert drawn("の") != drawn("□")
+    with pytest.raises(UserWarning, match="missing from font"):
+        drawn("鱼")
 
 
 def test_commands_are_code_and_users_names_stay_text():

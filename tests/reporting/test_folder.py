@@ -6,7 +6,6 @@ import hashlib
 import json
 import os
 import re
-import signal
 import tempfile
 from pathlib import Path
 
@@ -15,8 +14,7 @@ import pytest
 from toy_models import normal_mean
 
 import lime_jax as lj
-from lime_jax.files import folder_name
-from lime_jax.reporting.folder import MANIFEST
+from lime_jax.files import MANIFEST, folder_name
 from lime_jax.reporting.sections import Section, Text
 from lime_jax.text import csv_bytes
 
@@ -80,14 +78,11 @@ def test_a_saved_result_outlives_a_later_run_of_another_kind(tmp_path, capsys):
     assert lj.load(tmp_path / "fit.json").converged and not (tmp_path / "estimates.csv").exists()
 
 
-def test_a_folder_without_a_manifest_has_its_earlier_run_moved_aside_but_not_its_inputs(tmp_path, capsys):
-    Tables(1, "a", "diagnostics_jitter").write(tmp_path)
+def test_in_a_folder_without_a_manifest_every_file_is_the_users(tmp_path):
+    Tables(1, "a").write(tmp_path)
     (tmp_path / MANIFEST).unlink()
     before = contents(tmp_path)
-    (tmp_path / "read.csv").write_bytes(b"data")
-    Tables(2, "a", "read", inputs=[hashlib.sha256(b"data").hexdigest()]).write(tmp_path)
-    assert contents(tmp_path / "earlier-run") == before and "earlier-run" in capsys.readouterr().err
-    assert value_in(tmp_path / "a.csv") == 2 and (tmp_path / "read.csv").read_bytes() == b"data"
+    assert value_in(Tables(2, "a").write(tmp_path)["a.csv"]) == 2 and before.items() <= contents(tmp_path).items()
 
 
 @pytest.mark.parametrize("version", [1, 99])
@@ -154,66 +149,48 @@ def failing(monkeypatch, owner, name, call, error):
     ("error", "raised"),
     [(KeyboardInterrupt(), KeyboardInterrupt), (OSError(errno.ENOSPC, "No space left on device"), lj.InputError)],
 )
-@pytest.mark.parametrize(("owner", "name", "calls"), [(Path, "write_bytes", 4), (os, "replace", 10)])
-def test_a_failure_at_any_step_leaves_the_folder_as_it_was(tmp_path, monkeypatch, error, raised, owner, name, calls):
+@pytest.mark.parametrize("call", range(1, 5))
+def test_a_failure_while_the_files_are_made_leaves_the_earlier_run_whole(tmp_path, monkeypatch, error, raised, call):
     Tables(1, "a", "stale").write(tmp_path)
     before = everything(tmp_path)
-    for call in range(1, calls + 1):
-        with monkeypatch.context() as patch, pytest.raises(raised):
-            failing(patch, owner, name, call, error)
-            Tables(2, "a", "sub/new").write(tmp_path)
-        assert everything(tmp_path) == before
+    failing(monkeypatch, Path, "write_bytes", call, error)
+    with pytest.raises(raised):
+        Tables(2, "a", "sub/new").write(tmp_path)
+    assert {path: x for path, x in everything(tmp_path).items() if "unfinished-" not in str(path)} == before
 
 
-def test_a_failure_leaves_no_new_folder(tmp_path, monkeypatch):
-    failing(monkeypatch, Path, "write_bytes", 2, OSError(errno.ENOSPC, "No space left on device"))
-    with pytest.raises(lj.InputError, match=r"No space left.*as it was"):
-        Tables(1, "a").write(tmp_path / "new" / "results")
-    assert everything(tmp_path) == {}
+@pytest.mark.parametrize("call", range(6, 10))
+def test_a_failure_among_the_renames_mixes_no_runs_and_loses_no_new_file(tmp_path, monkeypatch, call):
+    Tables(1, "a", "b").write(out := tmp_path / "out")
+    Tables(2, "a", "b").write(tmp_path / "whole")
+    (out / "notes.txt").write_bytes(b"mine")
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        failing(patch, os, "replace", call, KeyboardInterrupt())
+        Tables(2, "a", "b").write(out)
+    assert sorted(contents(out).values()) == sorted([*contents(tmp_path / "whole").values(), b"mine"])
+    assert Tables(3, "a", "b").write(out)["a.csv"] == out / "a.csv", "the next run still knows its own files"
 
 
-def test_ctrl_c_during_the_exchange_waits_for_its_end(tmp_path, monkeypatch):
-    Tables(1, "a").write(tmp_path / "out")
-    Tables(2, "a").write(tmp_path / "whole")
-    real = os.replace
-    monkeypatch.setattr(os, "replace", lambda *paths: (signal.raise_signal(signal.SIGINT), real(*paths)))
-    with pytest.raises(KeyboardInterrupt):
-        Tables(2, "a").write(tmp_path / "out")
-    assert contents(tmp_path / "out") == contents(tmp_path / "whole")
-
-
-@pytest.mark.parametrize("denied", ["os.replace", "builtins.open"])
-def test_a_table_that_is_open_in_excel(tmp_path, monkeypatch, denied):
+def test_a_table_that_is_open_in_excel(tmp_path, monkeypatch):
     class Saved(Tables):
         _saved_as = "fit.json"
 
         def _stored(self):
             return b"hours of work"
 
-    Tables(1, "a").write(out := tmp_path / "out")
-    before, real = everything(out), {"os.replace": os.replace, "builtins.open": open}[denied]
-
-    def locked(path, *rest, **options):
-        if out / "a.csv" in (path, *rest):
-            raise PermissionError(errno.EACCES, "Permission denied", str(out / "a.csv"))
-        return real(path, *rest, **options)
-
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    with monkeypatch.context() as patch, pytest.raises(lj.InputError, match=r"a\.csv.*open in Excel") as caught:
-        patch.setattr(denied, locked)
-        Saved(2, "a").write(out)
-    assert everything(out) == before
-    assert Path(re.search(r"saved as (.*), which", str(caught.value))[1]).read_bytes() == b"hours of work"
-
-
-def test_the_earlier_run_is_kept_even_if_it_cannot_be_put_back(tmp_path, monkeypatch):
     Tables(1, "a").write(tmp_path)
-    before = set(contents(tmp_path).values())
-    failing(monkeypatch, os, "replace", 3, OSError(errno.EIO, "Input/output error"))
-    failing(monkeypatch, os, "rename", 1, OSError(errno.EIO, "Input/output error"))
-    with pytest.raises(lj.InputError, match="Do not use this folder"):
-        Tables(2, "a").write(tmp_path)
-    assert before <= set(contents(tmp_path).values())
+    before, real = contents(tmp_path), Path.open
+
+    def locked(path, mode="r", *rest, **options):
+        if path == tmp_path / "a.csv" and mode != "rb":
+            raise PermissionError(errno.EACCES, "Permission denied", str(path))
+        return real(path, mode, *rest, **options)
+
+    with monkeypatch.context() as patch, pytest.raises(lj.InputError, match=r"a\.csv.*open in Excel") as caught:
+        patch.setattr(Path, "open", locked)
+        Saved(2, "a").write(tmp_path)
+    assert before.items() <= contents(tmp_path).items()
+    assert Path(re.search(r"finished is in (.*)\.$", str(caught.value))[1], "fit.json").read_bytes() == b"hours of work"
 
 
 def test_a_protected_folder_is_tried_once(cli, tmp_path, monkeypatch):

@@ -17,7 +17,7 @@ from lime_jax.data.stock import given_settings
 from lime_jax.engine.model.definition import problem_of
 from lime_jax.engine.optimise import search
 from lime_jax.engine.runtime.eager import solve_eagerly
-from lime_jax.reporting.render import png
+from lime_jax.reporting.sections import png
 
 NAME, FLEET = "<script>alert(1)</script> $x_$", "=1+1 $x_$<b>"
 KINDS = ("status", "spr", "kobe", "lengths", "residuals", "selectivity", "mean-length", "estimates")

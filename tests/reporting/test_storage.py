@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 import lime_jax as lj
-from lime_jax.assessment.report.provenance import data_table
 from lime_jax.assessment.storage.records import stock_from, stock_record
 from lime_jax.data.observations import AgedFish, Series
 from lime_jax.data.stock import assemble, given_settings
+from lime_jax.reporting.provenance import data_table
 
 RELEASE = Path(__file__).parents[1] / "release" / "55bcda6"
 

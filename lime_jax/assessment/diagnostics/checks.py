@@ -17,13 +17,13 @@ from lime_jax.assessment.diagnostics.residuals import judge
 from lime_jax.assessment.diagnostics.self_test import self_test
 from lime_jax.assessment.diagnostics.subject import Subject
 from lime_jax.assessment.fit import Fit
-from lime_jax.assessment.report.table import Row
 from lime_jax.data.stock import Stock
 from lime_jax.errors import InputError, check_whole, suggestion
+from lime_jax.files import Files
 from lime_jax.progress import Progress
-from lime_jax.reporting.folder import Files
 from lime_jax.reporting.result import Plots, Result
 from lime_jax.reporting.sections import Points, Section, Text
+from lime_jax.text import Row
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -15,7 +15,7 @@ from lime_jax.assessment.diagnostics.subject import (
     title_of,
     yearly_targets,
 )
-from lime_jax.assessment.report.table import Row, fixed_effect_names
+from lime_jax.assessment.estimates import fixed_effect_names
 from lime_jax.engine.inference.solution import Solution
 from lime_jax.engine.model.definition import Model
 from lime_jax.engine.model.parameters import to_natural
@@ -24,7 +24,7 @@ from lime_jax.engine.runtime.arrays import Array
 from lime_jax.errors import InputError
 from lime_jax.models.base import StockModel
 from lime_jax.reporting.messages import Message
-from lime_jax.text import number, spans
+from lime_jax.text import Row, number, spans
 
 SPREAD = 0.5  # the SD of a start's logarithm
 MATERIAL = 0.1  # a relative difference in status between optima that fit about equally well

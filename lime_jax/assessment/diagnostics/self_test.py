@@ -5,9 +5,9 @@ from scipy.special import bdtr
 
 from lime_jax.assessment.diagnostics.findings import PASS, SKIPPED, WARNING, Finding, listed, plain
 from lime_jax.assessment.diagnostics.subject import Subject, Target
-from lime_jax.assessment.report.table import Row
 from lime_jax.engine.inference.recovery import held, relative_errors, simulated, too_wide
-from lime_jax.reporting.plots.view import column
+from lime_jax.reporting.estimates import column
+from lime_jax.text import Row
 
 # A fault counts if it is both unlikely by chance, over all the quantities judged, and at least this large.
 CHANCE, LARGEST_BIAS, LEAST_COVERAGE, LEAST_CONVERGED = 0.02, 0.1, 0.85, 0.8

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lime_jax.assessment.diagnostics.findings import plain
+from lime_jax.assessment.estimates import ordered_outputs
 from lime_jax.assessment.fit import Fit
-from lime_jax.assessment.report.table import Row, ordered_outputs
 from lime_jax.engine.inference.solution import GRADIENT_LIMIT, Solution
 from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.model.parameters import to_working
@@ -19,6 +19,7 @@ from lime_jax.engine.runtime.arrays import Array, Values, largest
 from lime_jax.engine.runtime.eager import Eager, eagerly, solve_eagerly
 from lime_jax.errors import InputError
 from lime_jax.models.base import StockModel
+from lime_jax.text import Row
 
 HALF_CHI_SQUARE = 1.920729410347062  # the rise in nll that bounds a 95% interval
 SAME_NLL, SAME_INTEGRAL = 0.01, 0.5  # the quadrature of a posterior is rougher than a search

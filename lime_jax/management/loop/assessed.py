@@ -12,7 +12,6 @@ import jax
 import msgspec
 import numpy as np
 
-from lime_jax.assessment import grounds
 from lime_jax.assessment.fit import Fit, fit_model
 from lime_jax.assessment.posterior import Posterior
 from lime_jax.assessment.storage.records import encode
@@ -45,6 +44,7 @@ from lime_jax.models.integrated.future import PROJECTED_AGES, Today, fish_of, fo
 from lime_jax.models.integrated.model import Integrated
 from lime_jax.models.lime.model import Lime
 from lime_jax.progress import Abandoned, unwanted
+from lime_jax.reporting.status import ADDITIONS
 from lime_jax.text import Row, number, spans
 
 KNOWN_RULES = (*FIXED, *STEPPED, *RULES)
@@ -342,7 +342,7 @@ def experiment(
             "status": result._status({}).headline,
             "rules": _meanings(analyst, plan, points),
             "sampling": [],
-            "narrower": [f"{grounds.ADDITIONS[row['addition']]}, {row['narrower_by']:.0%}" for row in additions],
+            "narrower": [f"{ADDITIONS[row['addition']]}, {row['narrower_by']:.0%}" for row in additions],
         },
         more_sampling=richer,
     )

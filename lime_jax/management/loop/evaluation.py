@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from lime_jax.assessment.report.provenance import settings_table, software_table
-from lime_jax.assessment.report.wording import chance_in_words
 from lime_jax.engine.runtime.arrays import Values
 from lime_jax.management.loop.scores import BASE, SCORES, YARDSTICKS, YIELD_TIE, Standard, ranked, standard_of
+from lime_jax.reporting.provenance import settings_table, software_table
 from lime_jax.reporting.result import Plots, Result
 from lime_jax.reporting.sections import Block, Points, Section, Status, Table, Text
+from lime_jax.reporting.status import chance_in_words
 from lime_jax.reporting.storage import Header, as_archive
 from lime_jax.text import Row, grouped
 

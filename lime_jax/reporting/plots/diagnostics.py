@@ -7,6 +7,7 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from lime_jax.engine.inference.intervals import Z_95
+from lime_jax.reporting.estimates import View, column
 from lime_jax.reporting.plots import fits
 from lime_jax.reporting.plots.drawing import (
     BLUE,
@@ -25,7 +26,6 @@ from lime_jax.reporting.plots.drawing import (
     with_intervals,
     year_axis,
 )
-from lime_jax.reporting.plots.view import View, column
 from lime_jax.reporting.sections import NothingToPlot
 from lime_jax.text import Row, grouped
 

@@ -1,17 +1,21 @@
 """What plots share: colours that the colour-blind can tell apart, axis titles, intervals, references and the frame."""
 
 import math
+import os
+from functools import cache
 from typing import Any
 
 import numpy as np
+from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
 from lime_jax.progress import stop_if_unwanted
-from lime_jax.reporting.plots.fonts import drawable, use_fonts
-from lime_jax.reporting.plots.view import View, column, depletion_levels, msy_limits, named
-from lime_jax.reporting.render import png
+from lime_jax.reporting.estimates import View, column, msy_limits, named
+from lime_jax.reporting.glossary import QUANTITIES
+from lime_jax.reporting.sections import png
 from lime_jax.text import Row
 
 # Okabe and Ito's palette.
@@ -22,46 +26,6 @@ DASHES = ("-", "-.", (0, (5, 1)), (0, (1, 1)))
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 WIDTH = 7.2  # inches, which fills a printed page
 LENGTH = "Length (unit of the data)"
-AXES = {
-    "spr": "SPR (share of unfished)",
-    "f": "F (per year)",
-    "f30": "F30 (per year)",
-    "f40": "F40 (per year)",
-    "fmsy": "FMSY (per year)",
-    "z": "Z (per year)",
-    "f_over_m": "F/M (ratio)",
-    "f_over_f40": "F/F40 (ratio)",
-    "depletion": "Depletion (share of unfished)",
-    "recruitment": "Recruitment (unfished = 1)",
-    "spawning_biomass": "Spawning biomass (unit of the catch)",
-    "m": "M (per year)",
-    "k": "k (per year)",
-    "t0": "t0 (years)",
-    "linf": "Linf (length)",
-    "maturity_l50": "Maturity l50 (length)",
-    "maturity_l95": "Maturity l95 (length)",
-    "selectivity_l50": "Selectivity l50 (length)",
-    "selectivity_width": "Selectivity width (length)",
-    "sigma_r": "Recruitment SD (log scale)",
-    "sigma": "Sigma (length)",
-    "change_year": "Change year",
-    "ssb_over_msst": "SSB/MSST (ratio)",
-    "ssb_over_ssb_msy": "SSB/SSBMSY (ratio)",
-    "f_over_mfmt": "F/MFMT (ratio)",
-    "f_over_fmsy": "F/FMSY (ratio)",
-    "mfmt": "MFMT (per year)",
-    "b_over_bmsy": "B/BMSY (ratio)",
-    "u_over_umsy": "U/UMSY (ratio)",
-    "biomass": "Biomass (unit of the catch)",
-    "harvest_rate": "Harvest rate (share of biomass)",
-    "r": "r (per year)",
-    "carrying_capacity": "Carrying capacity (unit of the catch)",
-    "initial_depletion": "Initial depletion (share of unfished)",
-    "sigma_process": "Process SD (log scale)",
-    "r0": "Unfished recruitment (fish per year)",
-    "steepness": "Steepness",
-    "fishing_intensity": "Fishing: 1 − SPR, over that at the target",
-}
 AT_ONE = {
     "f_over_m": "F = M", "f_over_f40": "F40", "ssb_over_msst": "MSST", "ssb_over_ssb_msy": "SSBMSY",
     "f_over_mfmt": "MFMT", "f_over_fmsy": "FMSY", "b_over_bmsy": "BMSY", "u_over_umsy": "UMSY",
@@ -69,6 +33,7 @@ AT_ONE = {
 # With MSY: for a quantity, the estimates that are its target and its limit.
 MSY_LEVELS = {"f": ("fmsy",), "spawning_biomass": ("ssb_msy", "msst"), "biomass": ("bmsy",), "harvest_rate": ("umsy",)}
 TARGET, LIMIT = {"color": "black", "ls": "--", "lw": 1.0}, {"color": VERMILION, "ls": ":", "lw": 1.6}
+_fallback_fonts: dict[str, None] = {}  # those that some name has needed, in order
 
 
 class ShownFigure(Figure):
@@ -78,7 +43,8 @@ class ShownFigure(Figure):
         return png(self)
 
     def draw(self, renderer: Any) -> None:
-        use_fonts(self)
+        for text in self.findobj(Text) if _fallback_fonts else ():
+            text.set_fontfamily(list(dict.fromkeys([*text.get_fontfamily(), *_fallback_fonts])))
         super().draw(renderer)
 
 
@@ -112,18 +78,32 @@ def panels(
 
 def literal(text: object) -> str:
     """Users' text for a label: never read as mathematics, nor hidden from a legend by a leading underscore."""
-    escaped = drawable(str(text)).replace("$", r"\$")
+    escaped = str(text).replace("$", r"\$")
+    _fallback_fonts.update(dict.fromkeys(filter(None, (_font_with(c) for c in escaped if not c.isascii()))))
     return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+@cache
+def _font_with(character: str) -> str | None:
+    """The name of a font in Matplotlib's list that has a character which its own font lacks, such as a Chinese one."""
+    if font_manager.get_font(font_manager.findfont(font_manager.FontProperties())).get_char_index(ord(character)):
+        return None
+    # A "last resort" font has a box for every character.
+    real = [font for font in font_manager.fontManager.ttflist if "lastresort" not in font.name.lower().replace(" ", "")]
+    plain_first = sorted(real, key=lambda font: (font.weight != 400, font.style != "normal", "Sans" not in font.name))
+    fonts = (font for font in plain_first if os.path.exists(font.fname))  # the list outlives a font that is removed
+    return next((font.name for font in fonts if font_manager.get_font(font.fname).get_char_index(ord(character))), None)
 
 
 def axis_title(view: View, key: str) -> str:
     """`key` may name an element, as in `f[2015]`. A user's own model has no known units."""
     name, bracket, element = key.partition("[")
-    if view.method == "custom" or name not in AXES:
+    if view.method == "custom" or name not in QUANTITIES:
         return literal(key)
     if name == "recruitment" and named(view, "r0"):
         return "Recruitment (fish per year)"
-    return f"{AXES[name]}\n{short(bracket + element, 28)}" if bracket else AXES[name]
+    title = QUANTITIES[name].with_unit
+    return f"{title}\n{short(bracket + element, 28)}" if bracket else title
 
 
 def short(text: object, most: int = 48) -> str:
@@ -175,20 +155,22 @@ def with_intervals(panel: Any, x: np.ndarray, rows: list[Row], joined: bool = Tr
 
 def reference_levels(view: View, name: str) -> list[tuple[float, str, dict[str, Any]]]:
     levels: list[tuple[float | None, str, dict[str, Any]]] = []
+    points = view.points
     if view.method == "custom":
         return []
     if name == "spr":
-        levels = [(x, f"SPR {100 * x:g}%", style) for x, style in ((view.spr_target, TARGET), (view.spr_limit, LIMIT))]
+        styles = (points.spr_target, TARGET), (points.spr_limit, LIMIT)
+        levels = [(level, f"SPR {100 * level:g}%", style) for level, style in styles]
     elif name in AT_ONE:
         levels = [(1.0, AT_ONE[name], TARGET)]
     elif msy_limits(view):
         styled = zip(MSY_LEVELS.get(name, ()), (TARGET, LIMIT), strict=False)
         levels = [(named(view, key)[0]["estimate"], key.upper().replace("_", ""), style) for key, style in styled]
     elif name == "f":
-        levels = [(row["estimate"], key.upper(), style) for key, style in (("f40", TARGET), ("f30", LIMIT))
-                  for row in named(view, key)]  # fmt: skip
+        rates = ("f40", TARGET), ("f30", LIMIT)
+        levels = [(row["estimate"], key.upper(), style) for key, style in rates for row in named(view, key)]
     elif name == "depletion" and named(view, "f40"):
-        levels = list(zip(depletion_levels(view), ("target", "limit"), (TARGET, LIMIT), strict=True))
+        levels = [(points.depletion_target, "target", TARGET), (points.depletion_limit, "limit", LIMIT)]
     return [(level, label, style) for level, label, style in levels if level is not None and level > 0]
 
 

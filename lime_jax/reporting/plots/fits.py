@@ -8,6 +8,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy.special import expit, ndtri
 
 from lime_jax.biology.growth import midpoints
+from lime_jax.reporting.estimates import Sample, View, column, length_samples, named, single_value, times, yearly
 from lime_jax.reporting.plots.drawing import (
     BLUE,
     COLOURS,
@@ -26,7 +27,6 @@ from lime_jax.reporting.plots.drawing import (
     with_intervals,
     year_axis,
 )
-from lime_jax.reporting.plots.view import Sample, View, column, length_samples, named, single_value, times, yearly
 from lime_jax.reporting.sections import NothingToPlot
 from lime_jax.text import Row, grouped
 

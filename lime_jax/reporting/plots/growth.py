@@ -8,8 +8,9 @@ from matplotlib.ticker import FuncFormatter, LogFormatter, MultipleLocator
 
 from lime_jax.biology.catch_curve import CatchCurve
 from lime_jax.biology.growth import logistic, von_bertalanffy
+from lime_jax.reporting.estimates import View, interval_of, named
+from lime_jax.reporting.glossary import QUANTITIES
 from lime_jax.reporting.plots.drawing import (
-    AXES,
     BLUE,
     COLOURS,
     DASHES,
@@ -21,7 +22,6 @@ from lime_jax.reporting.plots.drawing import (
     legend,
     panels,
 )
-from lime_jax.reporting.plots.view import View, named
 
 _MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec"
 
@@ -59,7 +59,7 @@ def linf_and_k(view: View, linf: np.ndarray, k: np.ndarray) -> Figure:
     figure, ((panel,),) = panels(size=(WIDTH, 3.8))
     panel.plot(linf, k, ".", color=BLUE, alpha=0.25, ms=3, label="Draws from the posterior")
     panel.plot(np.median(linf), np.median(k), "+", color=VERMILION, ms=14, mew=2, label="Medians")
-    panel.set(xlabel=AXES["linf"], ylabel=AXES["k"], ylim=(0, None))
+    panel.set(xlabel=QUANTITIES["linf"].with_unit, ylabel=QUANTITIES["k"].with_unit, ylim=(0, None))
     legend(figure)
     return finished(figure, view, "Linf and k together")
 
@@ -72,7 +72,7 @@ def length_at_age(view: View, draws: Mapping[str, Sequence[np.ndarray]], aged: n
     if aged is not None:
         panel.plot(*aged.T, ".", color=GREY, alpha=0.3, ms=3, label="Aged fish")
     for (label, own), colour, dash in zip(draws.items(), COLOURS, DASHES, strict=False):
-        lower, middle, upper = np.quantile(von_bertalanffy(ages[:, None], *own), [0.025, 0.5, 0.975], axis=1)
+        middle, lower, upper = interval_of(von_bertalanffy(ages[:, None], *own), axis=1).values()
         panel.fill_between(ages, lower, upper, color=colour, alpha=0.15, lw=0)
         panel.plot(ages, middle, color=colour, ls=dash, label=label)
     panel.set(xlabel="Age (years)", ylabel=LENGTH, ylim=(0, None))
@@ -83,7 +83,7 @@ def length_at_age(view: View, draws: Mapping[str, Sequence[np.ndarray]], aged: n
 def yield_per_recruit(view: View, f: np.ndarray, yields: np.ndarray) -> Figure:
     """yields (draw, F)."""
     figure, ((panel,),) = panels(size=(WIDTH, 3.6))
-    lower, middle, upper = np.quantile(100 * yields / yields.max(axis=1, keepdims=True), [0.025, 0.5, 0.975], axis=0)
+    middle, lower, upper = interval_of(100 * yields / yields.max(axis=1, keepdims=True)).values()
     panel.plot(f, middle, color=BLUE, lw=1.8, label="Median")
     panel.fill_between(f, lower, upper, color=BLUE, alpha=0.18, lw=0, label="95% interval")
     marks = {"f": "F now", "f01": "F0.1", "fmax": "Fmax"}
@@ -91,7 +91,9 @@ def yield_per_recruit(view: View, f: np.ndarray, yields: np.ndarray) -> Figure:
         for row in named(view, name)[-1:]:
             if row["estimate"] is not None and row["estimate"] < f[-1]:
                 panel.axvline(row["estimate"], color=colour, ls=dash, lw=1.2, label=label)
-    panel.set(xlabel=AXES["f"], ylabel="Yield per recruit (% of the most)", xlim=(0, f[-1]), ylim=(0, 104))
+    panel.set(
+        xlabel=QUANTITIES["f"].with_unit, ylabel="Yield per recruit (% of the most)", xlim=(0, f[-1]), ylim=(0, 104)
+    )
     legend(figure, 5)
     return finished(figure, view, "yield per recruit")
 

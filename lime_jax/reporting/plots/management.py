@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from lime_jax.reporting.estimates import View, column
 from lime_jax.reporting.plots.drawing import (
     BLUE,
     COLOURS,
@@ -25,7 +26,6 @@ from lime_jax.reporting.plots.drawing import (
     value_limits,
     year_axis,
 )
-from lime_jax.reporting.plots.view import View, column
 from lime_jax.reporting.sections import NothingToPlot
 from lime_jax.text import Row, grouped
 

@@ -1,12 +1,15 @@
-"""Plots of stock status: quantities through time, and the Kobe plot."""
+"""Plots of the estimates: quantities through time, the Kobe plot, priors beside posteriors, and the chains."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from lime_jax.reporting.estimates import View, column, msy_limits, yearly
 from lime_jax.reporting.plots.drawing import (
     BLUE,
+    COLOURS,
     GREEN,
     GREY,
     ORANGE,
@@ -24,18 +27,19 @@ from lime_jax.reporting.plots.drawing import (
     with_intervals,
     year_axis,
 )
-from lime_jax.reporting.plots.view import View, column, msy_limits, yearly
 from lime_jax.reporting.sections import NothingToPlot
 from lime_jax.text import Row, grouped
 
 MOST_PANELS = 12
+MOST_ELEMENTS = 4
+Groups = Mapping[str, Mapping[str, Any]]  # draws by ArviZ's group and by name; empty for a fit
 
 
 def status(view: View) -> Figure:
     """SPR, F, recruitment and depletion, or as many of them as the method gives; or status against MSY."""
     wanted: tuple[str, ...] = ("spr", "f", "recruitment", "depletion", "z")
     if limits := msy_limits(view):
-        wanted = (limits.state, limits.pressure, "spawning_biomass", "f", "biomass", "harvest_rate")
+        wanted = (limits.state, limits.fishing, "spawning_biomass", "f", "biomass", "harvest_rate")
     names = [name for name in wanted if yearly(view, name)]
     if not names or view.method == "custom":
         raise NothingToPlot("This result has no yearly SPR or mortality.")
@@ -72,17 +76,17 @@ def kobe(view: View) -> Figure:
     """Fishing against the state of the stock. Methods without biomass get F/M against SPR."""
     across, up = ("depletion", "f_over_f40") if yearly(view, "depletion") else ("spr", "f_over_m")
     if limits := msy_limits(view):
-        across, up = limits.state, limits.pressure
-    states, pressures, levels = yearly(view, across), yearly(view, up), reference_levels(view, across)
-    if up == "f_over_f40" and view.spr_target != 0.4:
-        up, pressures = "fishing_intensity", [_intensity(row, view.spr_target) for row in yearly(view, "spr")]
-    x, y = column(states, "estimate"), column(pressures, "estimate")
-    if not (states and pressures and levels and np.isfinite(x + y).any()):
+        across, up = limits.state, limits.fishing
+    states, rates, levels = yearly(view, across), yearly(view, up), reference_levels(view, across)
+    if up == "f_over_f40" and view.points.spr_target != 0.4:
+        up, rates = "fishing_intensity", [_intensity(row, view.points.spr_target) for row in yearly(view, "spr")]
+    x, y = column(states, "estimate"), column(rates, "estimate")
+    if not (states and rates and levels and np.isfinite(x + y).any()):
         raise NothingToPlot("A Kobe plot needs yearly fishing mortality and stock state, with their reference points.")
     figure, axes = panels(size=(WIDTH, 4.6))
-    panel, split, last = axes[0, 0], levels[0][0], (states[-1], pressures[-1])
+    panel, split, last = axes[0, 0], levels[0][0], (states[-1], rates[-1])
     right = max(value_limits(across, x, column(states[-1:], "upper"), [split])[1], 2 * split)
-    bottom, top = value_limits(up, y, column(pressures[-1:], "upper"), [1.8])
+    bottom, top = value_limits(up, y, column(rates[-1:], "upper"), [1.8])
     top = min(1.08 * top, 1.5 * np.nanmax(y, initial=2.0))
     low = "SPR low" if across == "spr" else "Biomass low"
     quadrants = (
@@ -143,3 +147,61 @@ def side_by_side(view: View, name: str, rows: list[Row]) -> Figure:
     panel.set(xlim=(left, right), ylim=(len(rows) - 0.4, -0.6), xlabel=axis_title(view, name))
     legend(figure)
     return figure
+
+
+def _parameters(view: View, groups: Groups) -> list[tuple[str, np.ndarray, np.ndarray | None]]:
+    """Each single number's label, draws (chain, draw) and prior draws; the life history first."""
+    if not groups:
+        raise NothingToPlot("This plot needs a posterior, from `sample`.")
+    posterior, prior, life = groups["posterior"], groups.get("prior", {}), view.life_history
+    found = []
+    for name in sorted(groups["parameters"], key=lambda name: name not in life):
+        if name not in posterior or yearly(view, name) or posterior[name][0, 0].size > MOST_ELEMENTS:
+            continue
+        draws = posterior[name].reshape(*posterior[name].shape[:2], -1)
+        labels = [row["fleet"] for row in view.rows if row["name"] == name]
+        for i in np.flatnonzero(np.ptp(draws, axis=(0, 1)) > 0):
+            label = labels[i] if len(labels) == draws.shape[2] and labels[i] is not None else i
+            before = prior[name].reshape(-1, draws.shape[2])[:, i] if name in prior else None
+            found.append((name if draws.shape[2] == 1 else f"{name}[{str(label)[:12]}]", draws[..., i], before))
+    return found[:MOST_PANELS]
+
+
+def priors(view: View, groups: Groups) -> Figure:
+    """Where the two are alike, the data said nothing and the prior is the answer."""
+    parameters = [(label, draws, prior) for label, draws, prior in _parameters(view, groups) if prior is not None]
+    if not parameters:
+        raise NothingToPlot("This posterior has no draws from its priors.")
+    figure, axes = grid(len(parameters), 3, 1.9)
+    for panel, (label, draws, prior) in zip(axes, parameters, strict=True):
+        ends = np.concatenate([np.quantile(draws, [0.002, 0.998]), np.quantile(prior, [0.01, 0.99])])
+        low, high = ends.min(), ends.max()
+        wide = low > 0 and high / low > 50
+        _histogram(panel, prior, low, high, wide, color="#BBBBBB", fill=True, label="Prior")
+        _histogram(panel, draws.ravel(), ends[0], ends[1], wide, color=BLUE, lw=1.6, label="Posterior")
+        panel.set(xscale="log" if wide else "linear", xlabel=axis_title(view, label), ylabel="Density", yticks=[])
+        panel.minorticks_off()
+    legend(figure)
+    return finished(figure, view, "prior and posterior")
+
+
+def _histogram(panel: Any, draws: np.ndarray, low: float, high: float, wide: bool, **style: Any) -> None:
+    edges = (np.geomspace if wide else np.linspace)(low, high, int(np.clip(np.sqrt(len(draws)), 12, 31)))
+    density = np.histogram(draws, edges)[0] / len(draws) / np.diff(np.log(edges) if wide else edges)
+    panel.stairs(density, edges, **style)
+
+
+def trace(view: View, groups: Groups) -> Figure:
+    """Chains that have mixed lie on top of each other, without drift."""
+    parameters = [(label, draws) for label, draws, _ in _parameters(view, groups)]
+    if rows := yearly(view, "spr"):
+        parameters = [(f"spr[{rows[-1]['year']}]", groups["posterior"]["spr"][..., -1]), *parameters[: MOST_PANELS - 1]]
+    if not parameters:
+        raise NothingToPlot("This posterior has no single parameter to trace.")
+    figure, axes = grid(len(parameters), 3, 1.7)
+    for panel, (label, draws) in zip(axes, parameters, strict=True):
+        for number, chain in enumerate(draws):
+            panel.plot(chain, color=COLOURS[number % len(COLOURS)], lw=0.4, alpha=0.7)
+        wide = draws.min() > 0 and draws.max() / np.median(draws) > 20
+        panel.set(title=axis_title(view, label), xlabel="Draw", yscale="log" if wide else "linear")
+    return finished(figure, view, "the chains")

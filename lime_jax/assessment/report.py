@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property, partial
 from itertools import groupby
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -11,19 +12,19 @@ from msgspec.structs import asdict
 from lime_jax.assessment.diagnostics.findings import CAPTIONS as CHECK_CAPTIONS
 from lime_jax.assessment.diagnostics.findings import WARNING, Findings
 from lime_jax.assessment.diagnostics.residuals import residual_rows
-from lime_jax.assessment.report import provenance
-from lime_jax.assessment.report.citations import to_cite
-from lime_jax.assessment.report.table import as_frame, estimate_cells, own_levels
-from lime_jax.assessment.report.wording import Caveats, status_in_words
+from lime_jax.assessment.estimates import as_frame, own_levels, reference_levels
+from lime_jax.assessment.storage.records import encode
 from lime_jax.data.stock import Stock
 from lime_jax.engine.model.definition import Model
 from lime_jax.engine.model.fitted import Fitted
 from lime_jax.models.base import StockModel
 from lime_jax.models.registry import METHODS, model_class
+from lime_jax.reporting import provenance
+from lime_jax.reporting.estimates import Sample, View, length_samples, named, single_value, yearly
 from lime_jax.reporting.messages import bearing_on_answer
-from lime_jax.reporting.plots.view import Sample, View, length_samples, named, yearly
 from lime_jax.reporting.result import Plots, Result
 from lime_jax.reporting.sections import Block, Picture, Points, Section, Status, Table, Text, heading, table_of
+from lime_jax.reporting.status import Caveats, estimate_cells, status_in_words
 from lime_jax.text import Row
 
 if TYPE_CHECKING:
@@ -34,7 +35,7 @@ PANELS_A_PAGE = 24
 LONGEST_PRINTED, LONGEST_REPORTED = 12, 30  # rows; longer tables are left to --json and the CSV files
 CAPTIONS = {
     "status": "Estimates with 95% intervals, and reference points. A very wide interval runs off the top.",
-    "kobe": "Fishing pressure against the state of the stock, year by year. The dashed lines are reference points.",
+    "kobe": "Fishing against the state of the stock, year by year. The dashed lines are reference points.",
     "estimates": "Estimates with 95% intervals.",
     "lengths": "Observed and fitted lengths, by year and fleet, with any seasons added up. n is the sample size used.",
     "mean-length": "Observed and fitted mean length.",
@@ -145,7 +146,7 @@ class Estimated(Result):
         return [Section("Fits to the data", [quality, *pictures, *self._method_tables(LONGEST_REPORTED)], "fits")]
 
     def _repeat_sections(self, options: Mapping[str, Any]) -> list[Section]:
-        cited = to_cite(self._methods_shown(), [*self.notes, *(row["name"] for row in self._rows)])
+        cited = provenance.to_cite(self._methods_shown(), [*self.notes, *(row["name"] for row in self._rows)])
         return [
             Section("Repeating this assessment", self._repeat_tables(options), "repeat"),
             Section("What to cite", [Points("Cite", cited)]),
@@ -156,7 +157,7 @@ class Estimated(Result):
 
     def _repeat_tables(self, options: Mapping[str, Any]) -> list[Table]:
         run = {"method": self.method, "seed": "not recorded" if self.seed is None else self.seed, **options}
-        stock = provenance.stock_tables(self._stock) if self._stock else []
+        stock = provenance.stock_tables(self._stock, encode(self._stock.observations)) if self._stock else []
         return [provenance.run_table(run), *stock, provenance.software_table(*self._software)]
 
     def _status(self, findings: Findings) -> Status:
@@ -202,7 +203,7 @@ class Estimated(Result):
         return [Picture(partial(draw, samples), CAPTIONS["lengths"]) for samples in pages]
 
     def _plots(self) -> Plots:
-        from lime_jax.reporting.plots import fits, posterior, status
+        from lime_jax.reporting.plots import fits, status
 
         view = self._view
         plots: dict[str, Callable[[View], Figure]] = {
@@ -214,8 +215,8 @@ class Estimated(Result):
             "series": fits.series,
             "residuals": lambda view: fits.residuals(view, residual_rows(view.fitted, self.seed or 0)),
             "selectivity": fits.selectivity,
-            "priors": lambda view: posterior.priors(view, self._with_priors()),
-            "trace": partial(posterior.trace, groups=getattr(self, "_groups", {})),
+            "priors": lambda view: status.priors(view, self._with_priors()),
+            "trace": partial(status.trace, groups=getattr(self, "_groups", {})),
         }
         for name in dict.fromkeys(row["name"] for row in self._rows):
             if yearly(view, name):
@@ -249,9 +250,10 @@ class Estimated(Result):
         if not isinstance(model, StockModel):
             return View(*shown)
         life, data = asdict(model.stock.settings.life_history), model.stock.settings.data
-        points = model.stock.settings.reference_points
-        seasons = 12 if named(View(*shown), "births") else data.seasons  # a model that follows dates numbers its months
-        return View(*shown, model.data, life, seasons, data.catch_unit, model.independent_years, **asdict(points))
+        view = View(*shown, model.data, life, data.seasons, data.catch_unit, model.independent_years)
+        points = reference_levels(model.stock.settings.reference_points, single_value(view, "steepness") or 1.0)
+        # A model that follows dates numbers its months.
+        return replace(view, points=points, seasons=12 if named(view, "births") else data.seasons)
 
 
 def _limits(view: View, model: StockModel) -> list[str]:

@@ -2,7 +2,8 @@
 
 import pytest
 
-from lime_jax.assessment.report import wording
+from lime_jax.models.integrated.evidence import MORE_FISH
+from lime_jax.reporting import status
 
 
 def row(lower, upper, estimate=None):
@@ -14,7 +15,7 @@ def row(lower, upper, estimate=None):
     [(0, "0%"), (2e-4, "under 0.1%"), (0.004, "0.4%"), (0.234, "23%"), (0.9999, "over 99.9%"), (1, "100%")],
 )
 def test_rounding_never_makes_a_share_none_or_all(share, words):
-    assert wording.share_in_words(share) == words
+    assert status.share_in_words(share) == words
 
 
 @pytest.mark.parametrize(
@@ -28,7 +29,7 @@ def test_rounding_never_makes_a_share_none_or_all(share, words):
     ],
 )
 def test_the_intervals_of_the_measures(effort, limit, words):
-    assert words in wording.measure_intervals(effort, limit)
+    assert words in status.measure_intervals(effort, limit)
 
 
 @pytest.mark.parametrize(
@@ -40,4 +41,8 @@ def test_the_intervals_of_the_measures(effort, limit, words):
     ],
 )
 def test_a_change_in_the_catch(outcome, words):
-    assert wording.outcome_in_words(outcome, wording.change_in_words) == words
+    assert status.outcome_in_words(outcome, status.change_in_words) == words
+
+
+def test_the_words_for_more_fish_give_the_factor_that_was_tried():
+    assert f" {MORE_FISH} times" in status.ADDITIONS["more_fish"]

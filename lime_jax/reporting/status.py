@@ -1,25 +1,43 @@
-"""Stock status and measures in plain words, claiming no more than the intervals allow."""
+"""Stock status, what it rests on and the measures that follow, in words that claim no more than the intervals allow.
 
-from collections.abc import Callable, Sequence
+As agencies use the words, SPR and F show overfishing, and biomass shows whether a stock is overfished.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from lime_jax.reporting.messages import Message
-from lime_jax.reporting.plots.view import (
+from lime_jax.data.indicators import HEADINGS, THRESHOLDS
+from lime_jax.reporting.estimates import (
     MsyLimits,
     View,
-    depletion_levels,
     msy_limits,
     named,
-    settled_depletion,
     spr_chances,
     yearly,
 )
-from lime_jax.reporting.sections import Status, Tone
-from lime_jax.text import Row, number
+from lime_jax.reporting.glossary import label
+from lime_jax.reporting.messages import Message
+from lime_jax.reporting.sections import Block, Points, Status, Table, Text, Tone
+from lime_jax.text import Row, number, with_interval
 
 VERY_LIKELY, PROBABLE = 0.95, 0.75
+LITTLE_LEARNT, LITTLE_MOVED = 0.25, 0.5  # of the prior's variance, and in its SDs
+MATTERS = 0.05  # a difference in SPR that is worth a sentence
+ADDITIONS = {
+    "m": "knowing natural mortality (M)",
+    "linf": "knowing the asymptotic length (Linf)",
+    "k": "knowing the growth rate (k)",
+    "more_fish": "measuring 4 times as many fish, from as many more trips",
+    "catch": "a catch series",
+    "effort": "an effort series",
+}
+READINGS = {
+    "reading_of_history": ("a managed fishery", "an open fishery"),
+    "reading_of_gear": ("a domed gear", "a logistic gear"),
+}
+Tables = Mapping[str, list[Row]]
 
 
 class Caveats(NamedTuple):
@@ -56,7 +74,7 @@ def _by_spr(view: View, caveats: Caveats) -> Status:
         tone, headline = "unclear", "Mortality was estimated, but stock status was not."
         sentences = ["Stock status needs natural mortality and maturity as well."]
     sentences = [*sentences, *_mortality(view), *_depletion(view), *caveats.limits]
-    depletion, target = yearly(view, "depletion"), depletion_levels(view)[0]
+    depletion, target = yearly(view, "depletion"), view.points.depletion_target
     if tone != "low" and depletion and (depletion[-1]["upper"] or np.inf) < target:
         tone, headline = "unclear", f"{headline} Spawning biomass is very likely below its target."
     elif tone == "good" and depletion and (depletion[-1]["estimate"] or 0) < target:
@@ -65,30 +83,30 @@ def _by_spr(view: View, caveats: Caveats) -> Status:
 
 
 def _by_msy(view: View, caveats: Caveats, limits: MsyLimits) -> Status:
-    state, pressure = (yearly(view, name)[-1] for name in (limits.state, limits.pressure))
+    state, fishing = (yearly(view, name)[-1] for name in (limits.state, limits.fishing))
     year, msy = state["year"], named(view, "msy")[-1]
-    if state["estimate"] is None or pressure["estimate"] is None:
+    if state["estimate"] is None or fishing["estimate"] is None:
         return Status("unclear", "There is no MSY, and so no stock status.", ["The warnings say why."])
     sentences = [
         f"In {year}, {limits.biomass} was {number(state['estimate'])} times {limits.state_level}{_interval(state)}, "
-        f"and fishing was {number(pressure['estimate'])} times {limits.pressure_level}{_interval(pressure)}.",
+        f"and fishing was {number(fishing['estimate'])} times {limits.fishing_level}{_interval(fishing)}.",
         limits.meaning,
         f"MSY is {number(msy['estimate'])} a year{_interval(msy)}, in the unit of the catch.",
     ]
     low, heavy = _last(view, limits.p_low), _last(view, limits.p_heavy)
     reason = caveats.uninformed
-    if reason or low is None or _at_a_limit(caveats, state) or (heavy is None and pressure["estimate"] > 0):
+    if reason or low is None or _at_a_limit(caveats, state) or (heavy is None and fishing["estimate"] > 0):
         at_limit = "These rest on a parameter at the end of its range, or lack an interval: do not rely on them."
         sentences.append(reason or at_limit)
         return Status("unclear", f"The data do not give a reliable stock status for {year}.", sentences)
     heavy, about = heavy or 0.0, caveats.about
     sentences.append(
         f"The chance that biomass was below {limits.state_level} is {chance_in_words(low, about)}, and that fishing "
-        f"was above {limits.pressure_level}, {chance_in_words(heavy, about)}."
+        f"was above {limits.fishing_level}, {chance_in_words(heavy, about)}."
     )
     headline = (
         f"In {year}, biomass was {_side(low, 'below', 'above')} {limits.state_level}, and fishing was "
-        f"{_side(heavy, 'above', 'below')} {limits.pressure_level}."
+        f"{_side(heavy, 'above', 'below')} {limits.fishing_level}."
     )
     worst = max(low, heavy)
     tone: Tone = "low" if worst >= PROBABLE else "good" if 1 - worst >= PROBABLE else "unclear"
@@ -108,7 +126,7 @@ def _judgement(view: View, caveats: Caveats, spr: Row) -> tuple[Tone, str]:
     if below_limit is None or below_target is None or _at_a_limit(caveats, spr) or caveats.uninformed:
         return "unclear", f"The data do not give a reliable stock status for {year}."
     findings: tuple[tuple[float, Tone, str], ...] = (
-        (below_limit, "low", f"too heavy: spawning potential is below the {limit} limit"),
+        (below_limit, "low", f"too heavy (overfishing): spawning potential is below the {limit} limit"),
         (below_target, "low", f"heavier than the target: spawning potential is below {target}"),
         (1 - below_target, "good", f"within the target: spawning potential is above {target}"),
     )
@@ -123,7 +141,7 @@ def _spr_chances(view: View) -> list[float | None]:
 
 
 def _spr_levels(view: View) -> tuple[str, str]:
-    return f"{100 * view.spr_limit:g}%", f"{100 * view.spr_target:g}%"
+    return f"{100 * view.points.spr_limit:g}%", f"{100 * view.points.spr_target:g}%"
 
 
 def _at_a_limit(caveats: Caveats, row: Row) -> bool:
@@ -136,7 +154,7 @@ def _at_a_limit(caveats: Caveats, row: Row) -> bool:
 def _spawning_potential(view: View, caveats: Caveats, spr: Row) -> list[str]:
     (below_limit, below_target), (limit, target) = _spr_chances(view), _spr_levels(view)
     levels: str = Message("own_reference_points", target=target, limit=limit)
-    if (view.spr_target, view.spr_limit) == (0.4, 0.3):
+    if (view.points.spr_target, view.points.spr_limit) == (0.4, 0.3):
         levels = "40% is a common target, and 30% a common limit"
     sentences = [
         f"The spawning potential ratio (SPR) in {spr['year']} is estimated at {share_in_words(spr['estimate'])}"
@@ -173,11 +191,11 @@ def _mortality(view: View) -> list[str]:
 
 def _depletion(view: View) -> list[str]:
     rows = [row for row in yearly(view, "depletion")[-1:] if row["estimate"] is not None]
-    settled = settled_depletion(view, view.spr_target)
+    settled = view.points.settled_depletion
     chances = [
         f"The chance that it is below its {kind} of {100 * level:g}% is {chance_in_words(chance)}."
-        for kind, level in (("target", view.depletion_target), ("limit", view.depletion_limit))
-        if level and (chance := _last(view, f"p_depletion_below_{kind}")) is not None
+        for kind, level in (("target", view.points.depletion_target), ("limit", view.points.depletion_limit))
+        if (chance := _last(view, f"p_depletion_below_{kind}")) is not None
     ]
     target = f"; fishing at the target would hold it at {share_in_words(settled)}" * (settled > 0)
     return [
@@ -253,3 +271,137 @@ def change_in_words(change: float | None) -> str:
     if change <= -0.995:
         return "all lost" if change <= -1 else "nearly all lost"
     return "no change" if abs(change) < 0.005 else f"{change:+.0%}".replace("-", "−")
+
+
+def estimate_cells(rows: Sequence[Row], headline: Mapping[str, str] | None) -> tuple[list[list[str]], list[list[str]]]:
+    """Yearly quantities side by side under a header, and the others one a line."""
+    if headline is None:
+        headline = {row["name"]: row["name"] for row in rows}
+    yearly: dict[str, dict[int, str]] = {}
+    others = []
+    for name, heading in headline.items():
+        own = [row for row in rows if row["name"] == name]
+        years = [row["year"] for row in own]
+        if own and None not in years and len(set(years)) == len(years):
+            yearly[heading] = {row["year"]: estimate_cell(row) for row in own}
+            continue
+        for row in own:
+            labels = [str(row[key]) for key in ("year", "season", "fleet", "element") if row.get(key) is not None]
+            labels += [f"period {row['period']}"] if row.get("period") is not None else []
+            others.append([f"{heading} ({', '.join(labels)})" if labels else heading, estimate_cell(row)])
+    every_year = sorted({year for column in yearly.values() for year in column})
+    body = [[str(year), *(column.get(year, "") for column in yearly.values())] for year in every_year]
+    return [["Year", *yearly], *body] if yearly else [], others
+
+
+def estimate_cell(row: Row) -> str:
+    """One estimate as a table shows it, with its interval if it has one."""
+    if row["estimate"] is None:
+        return "none"
+    if row["name"].startswith("p_"):
+        return f"{row['estimate']:.2f}"
+    if row["lower"] is None and row["upper"] is None:
+        return number(row["estimate"])
+    if row["se"] == 0:
+        return f"{number(row['estimate'])} (fixed)"
+    return with_interval(row)
+
+
+def spr_in_words(row: Row) -> str:
+    if row["estimate"] is None:
+        return "not estimated"
+    return f"{share_in_words(row['estimate'])} ({share_in_words(row['lower'])} to {share_in_words(row['upper'])})"
+
+
+def readings(tables: Tables) -> list[str]:
+    """A sentence for each question that the user could answer, and on which the answer turns."""
+    rows, found = {row["hypothesis"]: row for row in tables.get("hypotheses", ())}, list[str]()
+    for code, names in READINGS.items():
+        pair = [rows[name] for name in names if name in rows and rows[name]["estimate"] is not None]
+        if len(pair) == 2 and abs(pair[0]["estimate"] - pair[1]["estimate"]) > MATTERS:
+            found.append(Message(code, first=spr_in_words(pair[0]), second=spr_in_words(pair[1])))
+    return found
+
+
+def influence_in_words(tables: Tables) -> str:
+    """How much of the answer came from the data, and what would narrow it most."""
+    if not tables.get("evidence"):
+        return ""
+    share = tables["evidence"][0]["from_data"]
+    best = [
+        f" The one thing that would narrow it most, by about {row['narrower_by']:.0%}, is {ADDITIONS[row['addition']]}."
+        for row in tables["additions"][:1]
+    ]
+    for row in tables.get("growth", ()):
+        season = (
+            f"the cohorts were born about {row['peak_months']}" if row["pulses"] else "no season of births is clear"
+        )
+        best.append(f" For k, the data supply {row['from_data']:.0%}; {season}.")
+    return (
+        f"The data supply about {share:.0%} of this answer's precision, and the priors {1 - share:.0%}.{''.join(best)}"
+    )
+
+
+def influence_tables(tables: Tables) -> list[Table]:
+    """What would narrow the answer, and how it turns on each reading, each source of data and each prior."""
+    additions = [[ADDITIONS[row["addition"]], f"{row['narrower_by']:.0%}"] for row in tables.get("additions", ())]
+    hypotheses = [
+        [row["hypothesis"], f"{row['weight']:.0%}", spr_in_words(row)] for row in tables.get("hypotheses", ())
+    ]
+    sources = [[row["source"], spr_in_words(row)] for row in tables.get("sources", ())]
+    priors = [
+        [label(row["parameter"]), with_interval(row, "prior_"), with_interval(row)] for row in tables.get("priors", ())
+    ]
+    return [
+        Table("What would narrow the interval of SPR, each alone", ["Addition", "Narrower by"], additions),
+        Table("SPR under each reading of what was not declared", ["Reading", "Weight", "SPR"], hypotheses),
+        Table("SPR from each source of data alone, with the priors", ["Source", "SPR"], sources),
+        Table(
+            "Each prior beside its posterior: medians with 95% intervals", ["Quantity", "Prior", "Posterior"], priors
+        ),
+    ]
+
+
+def cross_check_table(rows: list[Row]) -> Table:
+    titles = {"lime": "LIME", "lbspr": "LB-SPR"}
+    body = [
+        [titles[row["method"]], str(row["year"]), with_interval(row) if row["converged"] else "not converged"]
+        for row in rows
+        if not row["reason"]
+    ]
+    return Table("SPR by other methods, from the lengths alone", ["Method", "Year", "SPR"], body)
+
+
+def cross_check_blocks(rows: list[Row]) -> list[Block]:
+    """SPR by the methods that are run beside an assessment, and why any of them could not be."""
+    caution = (
+        "These methods take their model and the life history as exact, so their intervals are too narrow on real "
+        "stocks. An estimate outside the interval above is a reason to look again at the inputs."
+    )
+    not_run = [f"{row['method']}: {row['reason']}" for row in rows if row["reason"]]
+    return [Text(caution), cross_check_table(rows), Points("Not run", not_run)]
+
+
+def indicator_blocks(rows: list[Row]) -> list[Block]:
+    """ICES's length indicators by year, with what they mean."""
+
+    def cell(row: Row, key: str) -> str:
+        return "" if row[key] is None else f"{row[key]:.2f}" + " (low)" * (row[key] < THRESHOLDS[key])
+
+    header = ["Year", *(f"{title} ≥ {THRESHOLDS[key]:g}" for key, title in HEADINGS.items())]
+    body = [[str(row["year"]), *(cell(row, key) for key in HEADINGS)] for row in rows]
+    meaning = (
+        "The first two show whether fish mature before they are caught, the next two whether large fish remain, "
+        "and the last two whether yield and fishing are near their best. They take the life history as exact."
+    )
+    return [Table("ICES's length indicators, against their usual thresholds", header, body), Text(meaning)]
+
+
+def with_influence(status: Status, tables: Tables, uninformed: str | None) -> Status:
+    """An assessment's status, with the questions that it turns on. It draws none if the data said little."""
+    status = status._replace(sentences=[*status.sentences, *readings(tables)])
+    for evidence in () if uninformed else tables.get("evidence", ()):
+        if evidence["from_data"] < LITTLE_LEARNT and abs(evidence["shift_in_prior_sds"]) < LITTLE_MOVED:
+            headline = "These data cannot tell whether there is overfishing: the figures are mostly the priors'."
+            return status._replace(tone="unclear", headline=headline)
+    return status

@@ -1,13 +1,11 @@
-"""What an assessment rests on, as tables and as sentences: the priors, the hypotheses and each source of data."""
+"""What an assessment rests on, in numbers: the influence of the priors, the hypotheses and each source of data."""
 
 import calendar
 import math
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from lime_jax.assessment.report.wording import share_in_words
 from lime_jax.engine.inference.nested import NODES
 from lime_jax.engine.inference.solution import Solution
 from lime_jax.engine.model.definition import problem_of
@@ -17,33 +15,15 @@ from lime_jax.engine.runtime.eager import solve_eagerly
 from lime_jax.models.base import lengths_alone
 from lime_jax.models.integrated import evidence
 from lime_jax.models.integrated.model import Integrated
+from lime_jax.reporting.estimates import LEVELS
 from lime_jax.reporting.messages import Message
-from lime_jax.reporting.sections import Table
-from lime_jax.text import Row, number
+from lime_jax.reporting.status import MATTERS, spr_in_words
+from lime_jax.text import Row
 
-ADDITIONS = {
-    "m": "knowing natural mortality (M)",
-    "linf": "knowing the asymptotic length (Linf)",
-    "k": "knowing the growth rate (k)",
-    "more_fish": f"measuring {evidence.MORE_FISH} times as many fish, from as many more trips",
-    "catch": "a catch series",
-    "effort": "an effort series",
-}
-PRIOR_NAMES = {
-    "spr": "SPR", "m": "M", "linf": "Linf", "k": "k", "cv_length": "CV of length at age", "t0": "t0",
-    "maturity_l50": "Length at maturity", "steepness": "Steepness", "sigma_r": "SD of recruitment",
-    "sigma_f": "SD of the yearly change in F", "sigma_misfit": "SD of the lengths' misfit",
-}  # fmt: skip
-READINGS = {
-    "reading_of_history": ("a managed fishery", "an open fishery"),
-    "reading_of_gear": ("a domed gear", "a logistic gear"),
-}
-SHOWN_PRIORS = tuple(name for name in PRIOR_NAMES if name != "spr")
-CLEAR, MATTERS = 2.0, 0.05  # in SDs, and in SPR
+SHOWN_PRIORS = ("m", "linf", "k", "cv_length", "t0", "maturity_l50", "steepness", "sigma_r", "sigma_f", "sigma_misfit")
+CLEAR = 2.0  # in SDs
 FEWEST_DRAWS = 20
 GROWTH_SHOWN, PULSE = 0.5, 1.4  # the share of k's precision that the data give; a month's births over an even share
-_LEVELS = {"estimate": 0.5, "lower": 0.025, "upper": 0.975}
-Tables = Mapping[str, list[Row]]
 
 
 def examine(model: Integrated, solution: Solution) -> tuple[dict[str, list[Row]], list[str]]:
@@ -52,7 +32,7 @@ def examine(model: Integrated, solution: Solution) -> tuple[dict[str, list[Row]]
     problem, local = problem_of(model), evidence.Evidence(problem_of(model), solution)
     prior, quantiles = evidence.prior_draws(problem), solution.posterior["quantiles"]
     before = {"spr": evidence.spr_at(problem, solution, np.quantile(prior["pressure"], [0.5, 0.975, 0.025]))}
-    before |= {name: np.quantile(prior[name], [*_LEVELS.values()]) for name in SHOWN_PRIORS if name in prior}
+    before |= {name: np.quantile(prior[name], [*LEVELS.values()]) for name in SHOWN_PRIORS if name in prior}
     after = {
         name: quantiles[name].reshape(len(quantiles[name]), -1)[[len(quantiles[name]) // 2, 0, -1], -1]
         for name in before
@@ -68,8 +48,8 @@ def examine(model: Integrated, solution: Solution) -> tuple[dict[str, list[Row]]
         "hypotheses": _hypotheses(model, solution),
         "priors": [
             {"parameter": name}
-            | {f"prior_{key}": float(value) for key, value in zip(_LEVELS, before[name], strict=True)}
-            | {key: float(value) for key, value in zip(_LEVELS, after[name], strict=True)}
+            | {f"prior_{key}": float(value) for key, value in zip(LEVELS, before[name], strict=True)}
+            | {key: float(value) for key, value in zip(LEVELS, after[name], strict=True)}
             for name in before
         ],
     }
@@ -104,7 +84,7 @@ def _hypotheses(model: Integrated, solution: Solution) -> list[Row]:
     labels, rows = [one.label.split(" with ") for one in model.hypotheses if one.label], []
     for reading in dict.fromkeys(part for parts in zip(*labels, strict=True) for part in parts):
         spr = solution.posterior["watched"][np.array([reading in label for label in labels])[drawn]]
-        ends = {key: float(np.quantile(spr, at)) if len(spr) >= FEWEST_DRAWS else None for key, at in _LEVELS.items()}
+        ends = {key: float(np.quantile(spr, at)) if len(spr) >= FEWEST_DRAWS else None for key, at in LEVELS.items()}
         rows.append({"hypothesis": reading, "weight": len(spr) / len(drawn)} | ends)
     return rows
 
@@ -128,7 +108,7 @@ def by_source(model: Integrated) -> list[Row]:
         else:
             own = replace(problem, data=evidence.without(problem.data, *(set(sources) - set(kept))))
         fit = solve_eagerly(own)
-        ends = zip(_LEVELS, (fit.estimates["spr"], *fit.interval("spr", "logit")), strict=True)
+        ends = zip(LEVELS, (fit.estimates["spr"], *fit.interval("spr", "logit")), strict=True)
         rows.append(
             {"source": " and ".join(kept[::-1])} | {key: float(x[-1]) if fit.converged else None for key, x in ends}
         )
@@ -139,60 +119,5 @@ def _disagreement(rows: list[Row]) -> list[str]:
     answers = [row for row in rows if row["estimate"] is not None]
     if len(answers) < 2 or np.ptp([row["estimate"] for row in answers]) < 2 * MATTERS:
         return []
-    each = "; ".join(f"{_spr(row)} from the {row['source']}" for row in answers)
+    each = "; ".join(f"{spr_in_words(row)} from the {row['source']}" for row in answers)
     return [Message("sources_disagree", each=each)]
-
-
-def _spr(row: Row) -> str:
-    if row["estimate"] is None:
-        return "not estimated"
-    return f"{share_in_words(row['estimate'])} ({share_in_words(row['lower'])} to {share_in_words(row['upper'])})"
-
-
-def readings(tables: Tables) -> list[str]:
-    """A sentence for each question that the user could answer, and on which the answer turns."""
-    rows, found = {row["hypothesis"]: row for row in tables.get("hypotheses", ())}, list[str]()
-    for code, names in READINGS.items():
-        pair = [rows[name] for name in names if name in rows and rows[name]["estimate"] is not None]
-        if len(pair) == 2 and abs(pair[0]["estimate"] - pair[1]["estimate"]) > MATTERS:
-            found.append(Message(code, first=_spr(pair[0]), second=_spr(pair[1])))
-    return found
-
-
-def in_words(tables: Tables) -> str:
-    if not tables.get("evidence"):
-        return ""
-    share = tables["evidence"][0]["from_data"]
-    best = [
-        f" The one thing that would narrow it most, by about {row['narrower_by']:.0%}, is {ADDITIONS[row['addition']]}."
-        for row in tables["additions"][:1]
-    ]
-    for row in tables.get("growth", ()):
-        season = (
-            f"the cohorts were born about {row['peak_months']}" if row["pulses"] else "no season of births is clear"
-        )
-        best.append(f" For k, the data supply {row['from_data']:.0%}; {season}.")
-    return (
-        f"The data supply about {share:.0%} of this answer's precision, and the priors {1 - share:.0%}.{''.join(best)}"
-    )
-
-
-def in_tables(tables: Tables) -> list[Table]:
-    def interval(row: Row, prefix: str = "") -> str:
-        return "{} [{}, {}]".format(*(number(row[prefix + key]) for key in _LEVELS))
-
-    additions = [[ADDITIONS[row["addition"]], f"{row['narrower_by']:.0%}"] for row in tables.get("additions", ())]
-    hypotheses = [[row["hypothesis"], f"{row['weight']:.0%}", _spr(row)] for row in tables.get("hypotheses", ())]
-    sources = [[row["source"], _spr(row)] for row in tables.get("sources", ())]
-    priors = [
-        [PRIOR_NAMES.get(row["parameter"], str(row["parameter"])), interval(row, "prior_"), interval(row)]
-        for row in tables.get("priors", ())
-    ]
-    return [
-        Table("What would narrow the interval of SPR, each alone", ["Addition", "Narrower by"], additions),
-        Table("SPR under each reading of what was not declared", ["Reading", "Weight", "SPR"], hypotheses),
-        Table("SPR from each source of data alone, with the priors", ["Source", "SPR"], sources),
-        Table(
-            "Each prior beside its posterior: medians with 95% intervals", ["Quantity", "Prior", "Posterior"], priors
-        ),
-    ]

@@ -1,4 +1,4 @@
-"""What plots and wording read from a fit or a posterior, in one form for both."""
+"""The numbers that words and plots are made from: the rows of a fit or a posterior, in one form for both."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -7,10 +7,29 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lime_jax.biology.population import equilibrium_recruitment
 from lime_jax.engine.model.fitted import Fitted
 from lime_jax.engine.runtime.arrays import Array
 from lime_jax.text import Row, grouped
+
+LEVELS = {"estimate": 0.5, "lower": 0.025, "upper": 0.975}
+
+
+def interval_of(draws: Any, axis: int = 0) -> dict[str, Any]:
+    """The median of draws as their `estimate`, with the `lower` and `upper` ends of their central 95%."""
+    return dict(zip(LEVELS, np.quantile(draws, list(LEVELS.values()), axis=axis), strict=True))
+
+
+class ReferenceLevels(NamedTuple):
+    """The targets and limits that a stock is judged by. Fishing at the target would hold it at `settled_depletion`."""
+
+    spr_target: float
+    spr_limit: float
+    depletion_target: float
+    depletion_limit: float
+    settled_depletion: float
+
+
+USUAL_LEVELS = ReferenceLevels(0.4, 0.3, 0.4, 0.3, 0.4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,10 +46,7 @@ class View:
     seasons: int = 1
     catch_unit: str | None = None
     independent_years: bool = False
-    spr_target: float = 0.4
-    spr_limit: float = 0.3
-    depletion_target: float | None = None
-    depletion_limit: float | None = None
+    points: ReferenceLevels = USUAL_LEVELS
 
     @cached_property
     def fitted(self) -> list[Fitted]:
@@ -42,9 +58,9 @@ class MsyLimits(NamedTuple):
     """How a method that judges a stock by MSY names its two ratios, their denominators and the chances of a breach."""
 
     state: str
-    pressure: str
+    fishing: str
     state_level: str
-    pressure_level: str
+    fishing_level: str
     p_low: str
     p_heavy: str
     biomass: str
@@ -53,16 +69,28 @@ class MsyLimits(NamedTuple):
 
 MSY_LIMITS = {
     "catch-at-age": MsyLimits(
-        "ssb_over_msst", "f_over_mfmt", "MSST", "MFMT", "p_overfished", "p_overfishing", "spawning biomass",
-        "Below the minimum stock size threshold (MSST) a stock is overfished, and fishing above the maximum fishing "
-        "mortality threshold (MFMT) is overfishing.",
+        state="ssb_over_msst",
+        fishing="f_over_mfmt",
+        state_level="MSST",
+        fishing_level="MFMT",
+        p_low="p_overfished",
+        p_heavy="p_overfishing",
+        biomass="spawning biomass",
+        meaning="Below the minimum stock size threshold (MSST) a stock is overfished, and fishing above the maximum "
+        "fishing mortality threshold (MFMT) is overfishing.",
     ),
     "production": MsyLimits(
-        "b_over_bmsy", "u_over_umsy", "BMSY", "UMSY", "p_b_below_bmsy", "p_u_above_umsy", "biomass",
-        "BMSY and UMSY are the biomass and the share of it caught that give the maximum sustainable yield (MSY). "
-        "Half of BMSY is a common limit.",
+        state="b_over_bmsy",
+        fishing="u_over_umsy",
+        state_level="BMSY",
+        fishing_level="UMSY",
+        p_low="p_b_below_bmsy",
+        p_heavy="p_u_above_umsy",
+        biomass="biomass",
+        meaning="BMSY and UMSY are the biomass and the share of it caught that give the maximum sustainable yield "
+        "(MSY). Fishing above UMSY is overfishing, and a stock below half of BMSY is commonly called overfished.",
     ),
-}  # fmt: skip
+}
 
 
 def named(view: View, name: str) -> list[Row]:
@@ -83,17 +111,6 @@ def column(rows: list[Row], key: str) -> np.ndarray:
 
 def msy_limits(view: View) -> MsyLimits | None:
     return MSY_LIMITS.get(view.method)
-
-
-def settled_depletion(view: View, spr: float) -> float:
-    """The depletion that a constant SPR leads to."""
-    return spr * equilibrium_recruitment(spr, single_value(view, "steepness") or 1.0)
-
-
-def depletion_levels(view: View) -> tuple[float, float]:
-    """The target and the limit: the user's, or else where SPR's would hold the stock. The limit is never the higher."""
-    target = view.depletion_target or max(settled_depletion(view, view.spr_target), view.depletion_limit or 0)
-    return target, view.depletion_limit or min(settled_depletion(view, view.spr_limit), target)
 
 
 def spr_chances(view: View) -> tuple[list[Row], list[Row]]:

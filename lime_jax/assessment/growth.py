@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from lime_jax.assessment.fit import Fit
-from lime_jax.assessment.report.table import estimate_cells
 from lime_jax.biology.catch_curve import CatchCurve, catch_curve
 from lime_jax.biology.growth import von_bertalanffy
 from lime_jax.data.months import recent
@@ -15,9 +14,11 @@ from lime_jax.engine.model.definition import problem_of
 from lime_jax.engine.runtime.arrays import Values
 from lime_jax.models.integrated import equations
 from lime_jax.models.integrated.model import Integrated
-from lime_jax.reporting.plots.view import named, single_value
+from lime_jax.reporting.estimates import interval_of, named, single_value
+from lime_jax.reporting.glossary import label
 from lime_jax.reporting.result import Plots
 from lime_jax.reporting.sections import Block, NothingToPlot, Picture, Section, Table, Text
+from lime_jax.reporting.status import estimate_cell
 from lime_jax.text import Row, number
 
 DRAWS, YIELD_DRAWS = 2000, 120
@@ -30,7 +31,7 @@ CAPTIONS = {
     "catch-curve": "The line runs from after the highest point, until a bin has under 5 fish or passes 95% of Linf.",
 }
 _NO_CURVE = "Too few bins lie between the commonest length and Linf for a catch curve."
-_RATES = {"z": "Z", "f": "F", "m": "M", "exploitation_rate": "E = F/Z", "f01": "F0.1", "fmax": "Fmax"}
+_RATES = ("z", "f", "m", "exploitation_rate", "f01", "fmax")
 
 
 def growth_draws(fit: Fit) -> dict[str, list[np.ndarray]]:
@@ -75,9 +76,9 @@ class DatedReport:
     def sections(self) -> list[Section]:
         if not self.applies:
             return []
-        rows = [row | {"year": None} for name in _RATES for row in named(self._fit._view, name)[-1:]]
+        body = [[label(name), estimate_cell(row)] for name in _RATES for row in named(self._fit._view, name)[-1:]]
         caption = "Rates a year in the last year, and reference points, with 95% intervals"
-        rates = Table(caption, ["Quantity", "Value"], estimate_cells(rows, _RATES)[1])
+        rates = Table(caption, ["Quantity", "Value"], body)
         return [
             Section("Growth", self.pictures("months", "linf-k"), "growth"),
             Section("Mortality and yield per recruit", [rates, *self.pictures("yield-per-recruit")]),
@@ -158,7 +159,7 @@ class DatedReport:
         if (curve := self._catch_curve) is None:
             return [Text(_NO_CURVE)]
         linf, k, _ = (values[:400] for values in self._draws)
-        low, high = np.quantile([one.z for one in (curve, *map(self._catch_curve_at, linf, k)) if one], [0.025, 0.975])
+        _, low, high = interval_of([one.z for one in (curve, *map(self._catch_curve_at, linf, k)) if one]).values()
         words = (
             f"With the medians of Linf and k, the length-converted catch curve of all months' {self._caught[0]} gives "
             f"Z = {number(curve.z)} a year (95% interval {number(curve.lower)} to {number(curve.upper)}). That "

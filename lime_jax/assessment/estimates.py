@@ -1,19 +1,22 @@
-"""Named arrays to the rows of a table of estimates."""
+"""The numbers of a result: named arrays as the rows of its estimates, and the levels that they are judged by."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lime_jax.biology.population import equilibrium_recruitment
+from lime_jax.data.settings import ReferencePoints
 from lime_jax.data.stock import given_settings
 from lime_jax.engine.inference.solution import Solution
 from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.model.parameters import Output
 from lime_jax.engine.runtime.arrays import Array
 from lime_jax.models.base import StockModel
-from lime_jax.text import Row, number
+from lime_jax.reporting.estimates import ReferenceLevels
+from lime_jax.text import Row
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -100,34 +103,16 @@ def as_frame(rows: list[Row]) -> "pd.DataFrame":
     return frame
 
 
-def estimate_cells(rows: Sequence[Row], headline: Mapping[str, str] | None) -> tuple[list[list[str]], list[list[str]]]:
-    """Yearly quantities side by side under a header, and the others one a line."""
-    if headline is None:
-        headline = {row["name"]: row["name"] for row in rows}
-    yearly: dict[str, dict[int, str]] = {}
-    others = []
-    for name, heading in headline.items():
-        named = [row for row in rows if row["name"] == name]
-        years = [row["year"] for row in named]
-        if named and None not in years and len(set(years)) == len(years):
-            yearly[heading] = {row["year"]: _with_interval(row) for row in named}
-            continue
-        for row in named:
-            labels = [str(row[key]) for key in (*KEYS[1:], "element") if row.get(key) is not None]
-            labels += [f"period {row['period']}"] if row.get("period") is not None else []
-            others.append([f"{heading} ({', '.join(labels)})" if labels else heading, _with_interval(row)])
-    every_year = sorted({year for column in yearly.values() for year in column})
-    body = [[str(year), *(column.get(year, "") for column in yearly.values())] for year in every_year]
-    return [["Year", *yearly], *body] if yearly else [], others
+def reference_levels(points: ReferencePoints, steepness: float) -> ReferenceLevels:
+    """The user's targets and limits. Those of depletion are by default where SPR's would hold the stock.
 
+    They are at least half of that SPR, since at a low steepness they would fall to zero, and any stock would be safe.
+    """
 
-def _with_interval(row: Row) -> str:
-    if row["estimate"] is None:
-        return "none"
-    if row["name"].startswith("p_"):
-        return f"{row['estimate']:.2f}"
-    if row["lower"] is None and row["upper"] is None:
-        return number(row["estimate"])
-    if row["se"] == 0:
-        return f"{number(row['estimate'])} (fixed)"
-    return f"{number(row['estimate'])} [{number(row['lower'])}, {number(row['upper'])}]"
+    def settled(spr: float) -> float:
+        return spr * equilibrium_recruitment(spr, steepness)
+
+    spr_target, spr_limit = points.spr_target, points.spr_limit
+    target = points.depletion_target or max(settled(spr_target), spr_target / 2, points.depletion_limit or 0)
+    limit = points.depletion_limit or min(max(settled(spr_limit), spr_limit / 2), target)
+    return ReferenceLevels(spr_target, spr_limit, target, limit, settled(spr_target))

@@ -1,1 +1,0 @@
-"""What a fit or a posterior says of itself."""

@@ -1,0 +1,124 @@
+"""The report's account of what went in: the data, the settings, what it takes to repeat the run, and what to cite."""
+
+import hashlib
+import json
+import platform
+from collections.abc import Iterable, Iterator, Mapping
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+
+from lime_jax.data.stock import Stock, derived_values, given_settings
+from lime_jax.data.summary import sample_rows
+from lime_jax.reporting.glossary import QUANTITIES, Quantity
+from lime_jax.reporting.messages import Message
+from lime_jax.reporting.sections import Table, table_of
+from lime_jax.text import grouped, number
+from lime_jax.version import __version__
+
+_RUDD = "Rudd and Thorson 2018, Canadian Journal of Fisheries and Aquatic Sciences 75: 1019-1035"
+_HORDYK = "Hordyk and others 2016, Canadian Journal of Fisheries and Aquatic Sciences 73: 1787-1799"
+_BY_METHOD = {
+    "integrated": (f"Changing recruitment and fishing: {_RUDD}.", f"Growth groups: {_HORDYK}."),
+    "lime": (f"LIME: {_RUDD}.",),
+    "lbspr": (f"LB-SPR: {_HORDYK}.",),
+    "gedamke-hoenig": ("Gedamke and Hoenig 2006, Transactions of the American Fisheries Society 135: 476-487.",),
+    "beverton-holt": ("Beverton and Holt 1957, On the Dynamics of Exploited Fish Populations.",),
+    "catch-at-age": ("The catch-at-age model: Heery 2007, Master's thesis, Virginia Polytechnic Institute.",),
+    "production": ("Pella and Tomlinson 1969, Inter-American Tropical Tuna Commission Bulletin 13: 419-496.",),
+}
+_BY_WORDS = {
+    "Hamel and Cope": "Natural mortality: Hamel and Cope 2022, Fisheries Research 256: 106477.",
+    "Then and others": "k from M: the data of Then and others 2015, ICES Journal of Marine Science 72: 82-92.",
+    "Froese and Binohlan": "Linf or maturity: Froese and Binohlan 2000, Journal of Fish Biology 56: 758-773.",
+    "swing": "Seasonal growth: Somers 1988, Fishbyte 6(1): 8-11.",
+}
+
+
+def data_table(stock: Stock) -> Table:
+    """One row for each year and fleet, with the seasons taken together."""
+    rows = []
+    for (year, fleet), own in sorted(grouped(sample_rows(stock), "year", "fleet").items(), key=lambda e: e[0][0]):
+        values = {name: np.array([row["estimate"] for row in part]) for name, part in grouped(own, "name").items()}
+        fish = values.get("n_fish")
+        rows.append(
+            {
+                "year": year,
+                "fleet": fleet,
+                "fish_measured": None if fish is None else f"{fish.sum():,.0f}",
+                "mean_length": None if fish is None else number(fish @ values["mean_length"] / fish.sum()),
+                "catch": number(values["catch"].sum()) if "catch" in values else None,
+                "index": number(values["index"].mean()) if "index" in values else None,
+                "effort": number(values["effort"].sum()) if "effort" in values else None,
+            }
+        )
+    seasonal = ". Seasons are added up, or for the index averaged" * (stock.settings.data.seasons > 1)
+    ages = stock.observations.ages
+    aged = f". {ages.count.sum():,.0f} fish were aged, the oldest at {ages.age.max():g} years" if ages else ""
+    return table_of(f"The data as read, in the units of their files{seasonal}{aged}", rows)
+
+
+def life_history_table(
+    stock: Stock, values: Mapping[str, float], estimates: Mapping[str, float | None], derive: bool
+) -> Table:
+    """`values` are those that the model was given. With `derive`, it derives whatever is missing, unasked."""
+    given, body = given_settings(stock).get("life_history", {}), []
+    derived = derived_values(stock, derive)
+    for name, value in values.items():
+        if getattr(stock.settings.life_history, name) is None and name not in derived:
+            continue  # a placeholder that no result depends on
+        title, unit, in_full = QUANTITIES.get(name, Quantity(name))
+        sources = (("estimated", estimates), ("derived", derived), ("given", given))
+        source = next((word for word, names in sources if name in names), "default")
+        source = "derived, then estimated" if name in derived and name in estimates else source
+        shown = number(estimates[name]) if name in estimates else f"{value:g}"
+        body.append([in_full or title, Message("setting", key=name), shown, unit, source])
+    return Table("Life history", ["Quantity", "Setting", "Value", "Unit", "Source"], body)
+
+
+def run_table(options: Mapping[str, Any]) -> Table:
+    body = [[key, ", ".join(value) if isinstance(value, list) else str(value)] for key, value in options.items()]
+    return Table("The run", ["Option", "Value"], body)
+
+
+def settings_table(caption: str, settings: Mapping[str, Any]) -> Table:
+    body = [[Message("setting", key=key), json.dumps(value, ensure_ascii=False)] for key, value in _dotted(settings)]
+    return Table(caption, ["Setting", "Value"], body)
+
+
+def stock_tables(stock: Stock, stored: Mapping[str, Any]) -> list[Table]:
+    """The settings, and checksums of the files and of the observations, which `stored` has as they are saved."""
+    arrays = {key: part for key, part in stored.items() if not isinstance(part, list)}
+    sums = [*map(list, stock.observations.checksums)]
+    sums.append(["all data, as read", hashlib.sha256(json.dumps(arrays).encode()).hexdigest()])
+    return [
+        settings_table("The stock's settings, with any overrides", given_settings(stock)),
+        Table("Checksums of the inputs", ["Input", "SHA-256"], sums),
+    ]
+
+
+def software_table(*further: str) -> Table:
+    versions = [["lime-jax", __version__], ["Python", platform.python_version()]]
+    versions += [[name, metadata.version(name)] for name in ("jax", "jaxlib", "numpy", "scipy", *further)]
+    versions.append(["system", f"{platform.system()} {platform.machine()}"])
+    return Table("The software that wrote this report", ["Part", "Version"], versions)
+
+
+def _dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from _dotted(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def to_cite(methods: Iterable[str], texts: Iterable[str]) -> list[str]:
+    """`texts` are the result's notes and the names of its estimates."""
+    whole = " ".join(texts)
+    found = [line for method in methods for line in _BY_METHOD.get(method, ())]
+    return [
+        f"The software: lime-jax {__version__}.",
+        *found,
+        *(line for words, line in _BY_WORDS.items() if words in whole),
+    ]
