@@ -114,15 +114,11 @@ def measured(answer: Answer, proposal: dict[str, Any]) -> tuple[lj.Measures, lis
 class Test(NamedTuple):
     title: str
     help: str
-    robustness: bool = False
     refit: bool = False
 
 
 TESTS = {
-    "quick": Test("Test the rules", "Takes the assessment to be right."),
-    "robust": Test(
-        "Test where it is wrong", "Adds six other truths, such as a domed gear or lower M.", robustness=True
-    ),
+    "quick": Test("Test the rules", "On the stock as assessed, and on six other truths, such as a domed gear."),
     "refit": Test("Test reassessing too", "Adds a rule that repeats the assessment. It takes minutes.", refit=True),
 }
 
@@ -135,7 +131,6 @@ def tested(answer: Answer, proposal: dict[str, float], test: Test) -> tuple[lj.E
     listener.set(lambda _, done, total: stage(f"Simulated {done:,} of {total:,} stocks", done, total))
     found = lj.mse(
         answer.result,
-        robustness=test.robustness,
         overrides=overrides | {"management.refit": test.refit},
         chunk=None if test.refit else 10,
         progress=False,

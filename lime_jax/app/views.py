@@ -15,6 +15,7 @@ from lime_jax.app.reading import Read, worded
 from lime_jax.app.work import PROPOSAL
 from lime_jax.errors import InputError
 from lime_jax.reporting.glossary import terms_in
+from lime_jax.reporting.messages import bearing_on_answer
 from lime_jax.reporting.sections import Section, Status, Text, as_fragment
 from lime_jax.reporting.status import chance_in_words, influence_in_words, share_in_words
 from lime_jax.text import Row
@@ -123,6 +124,7 @@ def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(loader=jinja2.PackageLoader("lime_jax.app"), autoescape=True, **options)
     environment.filters |= {
         "json": json.dumps,
+        "bearing_on_answer": bearing_on_answer,
         "share": _in_words(share_in_words),
         "chance": _in_words(chance_in_words),
     }

@@ -20,6 +20,8 @@ from lime_jax.management.rules.choice import Chosen, Rules, chosen_rules, reader
 from lime_jax.management.rules.history import History, Regulation
 from lime_jax.management.rules.observed import Observed, lacks, observed, usable_indicators
 from lime_jax.reporting import provenance
+from lime_jax.reporting.estimates import interval_of
+from lime_jax.reporting.messages import Message
 from lime_jax.reporting.result import Plots, Result
 from lime_jax.reporting.sections import Block, Points, Section, Status, Table, table_from
 from lime_jax.text import Row, grouped, number, spans
@@ -295,7 +297,7 @@ def advise(
         result = result or assess(stock)
         model = from_assessment.integrated_model(result, "`advise`")
         warnings += [text for text in result.warnings if text not in warnings]
-        notes.append(f"The assessment says: {result._status({}).headline}")
+        notes.append(Message("assessment_says", headline=result._status({}).headline))
         limits = request and catch_limits(result, model, request, draws, int(seed), notes, warnings)
     of_catch = list[str]()
     data = observed(filled, of_catch)
@@ -313,7 +315,7 @@ def advise(
     options = stock.settings.rules
     options = with_fields(options, indicators=options.indicators or usable_indicators(data.history))
     if gaps:
-        warnings.append(f"Means and slopes leave out the years without data: {'; '.join(dict.fromkeys(gaps))}.")
+        warnings.append(Message("years_without_data_left_out", gaps="; ".join(dict.fromkeys(gaps))))
 
     random = np.random.default_rng(seed)
     history = _with_errors(data, draws, random)
@@ -341,7 +343,7 @@ def advise(
         with np.errstate(all="ignore"):
             parts = [_row(name, part(history), np.nan, ices_year) for name, part in ices.PARTS.items()]
     elif rules is None and defaults == EMPIRICAL and stock.observations.index is not None:
-        notes.append(f"Set rules.previous_limit, the last advice, to get ICES's rules too: {', '.join(ICES)}.")
+        notes.append(Message("ices_rules_need_last_advice", rules=ICES))
     warnings += exact_use_warnings(stock, *life) if life else []
     rows += [part for part in parts if part["estimate"] is not None]
     rows += limits.rows if limits else []
@@ -368,7 +370,7 @@ def _with_errors(data: Observed, draws: int, random: np.random.Generator) -> His
 
 def _row(name: str, advice: np.ndarray, status_quo: float, year: int) -> Row:
     drawn = advice[1:][np.isfinite(advice[1:])]
-    lower, median, upper = np.quantile(drawn, [0.025, 0.5, 0.975]) if len(drawn) else [np.nan] * 3
+    median, lower, upper = interval_of(drawn).values() if len(drawn) else [np.nan] * 3
     numbers = dict(
         estimate=advice[0], se=drawn.std() if len(drawn) else np.nan, lower=lower, upper=upper, median=median
     )
@@ -380,38 +382,35 @@ def _row(name: str, advice: np.ndarray, status_quo: float, year: int) -> Row:
 
 
 def _doubts(rows: list[Row], advice: dict[str, np.ndarray]) -> list[str]:
-    doubts = [
-        f"{name} gave no advice in {np.isnan(x[1:]).mean():.1%} of the draws, which are left out."
+    doubts: list[str] = [
+        Message("rule_gave_no_advice", name=name, share=np.isnan(x[1:]).mean())
         for name, x in advice.items()
         if np.isnan(x[1:]).any()
     ]
     if bold := [row["name"] for row in rows if (row["share_of_status_quo"] or 0) > 1.5]:
-        doubts.append(f"Over 1.5 times status quo is advised by {', '.join(bold)}. These rules have no ceiling.")
+        doubts.append(Message("advice_far_above_status_quo", rules=bold))
     return doubts
 
 
 def _notes(stock: Stock, data: Observed, chosen: Chosen, options: RuleOptions) -> list[str]:
     history, used = data.history, set(chosen.values())
     errors = "; ".join(f"{name.replace('_', ' ')}, {source}" for name, source in data.sources.items())
-    notes = [
-        f"The reference period is {spans(history.years[history.reference])}. Advice is in the unit of the catch data.",
-        f"The draws give each year's data fresh errors: {errors}. They say how well the data fix a rule's answer, not "
-        "whether that catch is safe. `lime-jax mse` tests the rules themselves.",
+    notes: list[str] = [
+        Message("reference_period_of_advice", years=history.years[history.reference]),
+        Message("draws_give_fresh_errors", errors=errors),
     ]
     if options.status_quo_share != 1:
-        notes.append(f"Status quo is {options.status_quo_share:g} of the reference period's mean catch.")
+        notes.append(Message("status_quo_share", share=options.status_quo_share))
     if options.base == "previous_limit" and used & set(ADJUSTING):
         start = (
             "last year's catch" if options.previous_limit is None else f"the limit of {number(options.previous_limit)}"
         )
-        notes.append(f"These rules adjust {start}: {', '.join(name for name in ADJUSTING if name in used)}.")
+        notes.append(Message("rules_adjust", start=start, rules=(name for name in ADJUSTING if name in used)))
     if "multi_indicator" in used and set(options.indicators or ()) != set(INDICATORS):
-        notes.append(f"multi_indicator uses only {' and '.join(options.indicators or ())}.")
+        notes.append(Message("indicators_used", indicators=" and ".join(options.indicators or ())))
     if "cpue_target_underexploited" in used:
-        notes.append(
-            "cpue_target_underexploited has its threshold at 80% of its target, as the published one is on it."
-        )
+        notes.append(Message("threshold_below_target"))
     lengths = stock.observations.lengths
     if stock.observations.mean_lengths is None and lengths is not None and len(lengths.fleets) > 1:
-        notes.append("Mean length is over all fleets, so a change in which were sampled looks like one in the stock.")
+        notes.append(Message("mean_length_over_all_fleets"))
     return notes

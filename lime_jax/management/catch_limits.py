@@ -20,9 +20,11 @@ from lime_jax.engine.runtime.batch import Width, run_batch
 from lime_jax.errors import InputError, check_whole, is_within
 from lime_jax.models.integrated.future import Fish, Projected, Today, fish_of
 from lime_jax.models.integrated.model import Integrated
+from lime_jax.reporting.estimates import interval_of
+from lime_jax.reporting.messages import Message
 from lime_jax.reporting.sections import Table
 from lime_jax.reporting.status import chance_in_words
-from lime_jax.text import Row, grouped, number
+from lime_jax.text import Row, grouped, number, with_interval
 
 MOST_DRAWS, MOST_YEARS = 2000, 20
 # The Pacific Fishery Management Council's sigma grows by this share of its first value each year, up to that of its
@@ -64,7 +66,7 @@ class CatchLimits(NamedTuple):
         limits, body = ["ABC", "ACL"] if self.request.ramp else ["ABC"], []
         for year, (first, *catches) in grouped(self.rows, "year").items():
             if catches:
-                spread = f"{number(first['estimate'])} [{number(first['lower'])}, {number(first['upper'])}]"
+                spread = with_interval(first)
                 state = [chance_in_words(catches[-1]["p_overfishing"]), f"{catches[-1]['depletion']:.0%}"]
                 body.append([str(year), spread, *(number(row["estimate"]) for row in catches), *state])
             else:
@@ -88,15 +90,10 @@ def checked_request(
     if not isinstance(ramp, bool):
         raise InputError("ramp is true or false. Its points are management.ramp_top and ramp_bottom.")
     if stock.observations.catch is None:
-        raise refusal(
-            stock,
-            "an OFL needs a catch series, since lengths say nothing of the stock's size. Add data.catch, or use "
-            "`lime-jax measures` for effort and size limits.",
-            "data.catch",
-        )
+        raise refusal(stock, Message("ofl_needs_catch"), "data.catch")
     top, bottom = stock.settings.management.ramp_top, stock.settings.management.ramp_bottom
     if ramp and bottom >= top:
-        raise refusal(stock, f"the ramp needs management.ramp_bottom ({bottom:g}) below ramp_top ({top:g}).")
+        raise refusal(stock, Message("ramp_reversed", bottom=bottom, top=top))
     return Request(float(p_star), sigma, (top, bottom) if ramp else None, int(years), [*map(float, catches)])
 
 
@@ -141,10 +138,7 @@ def catch_limits(
     shocks = random.standard_normal((1 + len(request.interim) + request.years, count))
     stocks, f = run_batch(_FirstYear(model.outlook, spr), fish_of(model.data), (now, shocks[0]), WIDTH)
     if (unlimited := ~(f < MAX_F)).mean() > 0.05:
-        warnings.append(
-            f"In {unlimited.mean():.0%} of the draws no F up to {MAX_F:g} brings SPR down to the target, as fish spawn "
-            "before they are caught. The OFL there is the catch at that F, and rests wholly on the selectivity."
-        )
+        warnings.append(Message("no_f_reaches_target", share=unlimited.mean(), max_f=MAX_F))
     rows, by_year, f = [], {}, np.where(unlimited, MAX_F, f)
     for ahead, shock in enumerate(shocks[1:]):
         year = first + ahead
@@ -153,7 +147,7 @@ def catch_limits(
             rows.append(_row("interim_catch", year, estimate=catch))
         else:
             ofl, depletion = run_batch(_at_rate, None, (stocks, f), WIDTH)
-            lower, median, upper = np.quantile(ofl, [0.025, 0.5, 0.975])
+            median, lower, upper = interval_of(ofl).values()
             state = float(np.median(depletion))
             by_year[year], sigma = ofl, request.sigma and grown_sigma(request.sigma, ahead)
             rows.append(_row("ofl", year, estimate=median, se=ofl.std(), lower=lower, upper=upper))
@@ -165,9 +159,7 @@ def catch_limits(
         if ahead < len(shocks) - 2:
             stocks, taken = run_batch(_after_catch, np.asarray(catch), (stocks, shock), WIDTH)
             if (short := (taken < 0.99 * catch).mean()) > 0.05:
-                warnings.append(
-                    f"The stock cannot give the {number(catch)} assumed for {year} in {short:.0%} of the draws."
-                )
+                warnings.append(Message("interim_catch_too_large", catch=catch, year=year, share=short))
     limits = CatchLimits(request, rows, by_year)
     _describe(limits, model.stock, notes, warnings)
     return limits
@@ -208,28 +200,24 @@ def _describe(limits: CatchLimits, stock: Stock, notes: list[str], warnings: lis
         f"{number(row['estimate'])} in {row['year']}" for row in limits.rows if row["name"] == "interim_catch"
     )
     notes += [
-        f"The OFL is the catch at the F that gives an SPR of {stock.settings.reference_points.spr_target:.0%} "
-        f"(reference_points.spr_target), in each of {len(ofl):,} draws from the assessment. Its log SD in {year} is "
-        f"{own_sd:.2f}. The ABC is the {request.p_star:.0%} point of {source}.",
+        Message(
+            "how_ofl_is_set",
+            spr_target=stock.settings.reference_points.spr_target,
+            count=len(ofl),
+            year=year,
+            own_sd=own_sd,
+            p_star=request.p_star,
+            source=source,
+        ),
         (
-            f"The catch before {year} is taken to be {between}."
+            Message("interim_catch_taken_as", year=year, catches=between)
             if between
-            else f"The advice starts in {year}, the year after the data. "
-            "If fishing has gone on since, give those catches (--interim-catch)."
-        )
-        + " Each later year assumes that the limits before it are caught in full.",
+            else Message("advice_starts_after_data", year=year)
+        ),
+        Message("later_years_assume"),
     ]
-    notes.append(
-        "P* holds only as far as the assessment does. Estimates lean towards the prior, so the OFL of a stock that is "
-        "truly fished too hard tends to be too high."
-    )
+    notes.append(Message("p_star_holds_so_far"))
     if request.ramp is not None:
-        notes.append(
-            f"The ACL is the ABC, cut where the median biomass is under {request.ramp[0]:.0%} of its unfished level, "
-            f"to nothing at {request.ramp[1]:.0%} (management.ramp_top and ramp_bottom)."
-        )
+        notes.append(Message("acl_is_ramped", top=request.ramp[0], bottom=request.ramp[1]))
     if request.sigma is not None and (sigma := grown_sigma(request.sigma, len(request.interim))) < own_sd:
-        warnings.append(
-            f"The log SD of {sigma:g} is less than the assessment's own, {own_sd:.2f}, so the chance of "
-            "overfishing is more than P*."
-        )
+        warnings.append(Message("sigma_below_assessments", sigma=sigma, own_sd=own_sd))

@@ -24,6 +24,8 @@ from lime_jax.engine.runtime.programs import call
 from lime_jax.errors import InputError, check_whole, is_within
 from lime_jax.models.integrated.equations import IntegratedData
 from lime_jax.models.integrated.future import Fish, Projected, SizeLimits, Today, fish_of, settled
+from lime_jax.reporting.estimates import LEVELS
+from lime_jax.reporting.messages import Message
 from lime_jax.reporting.result import Plots, Result
 from lime_jax.reporting.sections import Block, Points, Section, Status, Table, Tone
 from lime_jax.reporting.status import (
@@ -289,9 +291,6 @@ class Measures(Result):
         return f"<Measures for {self.name!r}: target SPR {self.settings['target']:g}>"
 
 
-ENDS = {"estimate": 0.5, "lower": 0.025, "upper": 0.975}
-
-
 def measures(
     result: Fit | Posterior | Stock,
     target: float | None = None,
@@ -342,10 +341,9 @@ def measures(
         for chance in sorted({*CHANCES, model.stock.settings.management.chance})
     ]
     notes = [
-        f"Today is {model.stock.years[-1]}. F is taken to follow effort in proportion, and a limit to be obeyed by "
-        "every fleet, with no change in where or how they fish. A limit can only add to the gear's own selection.",
-        f"{settings['release_mortality']:.0%} of released fish are taken to die. Yield is the weight landed.",
-        f"Limits are tried up to Linf, {number(model.longest)}, in the unit of the lengths.",
+        Message("measures_assume", year=model.stock.years[-1]),
+        Message("release_mortality_assumed", release_mortality=settings["release_mortality"]),
+        Message("limits_tried_up_to", longest=model.longest),
         *unused_notes(model.stock, "integrated", "measures"),
     ]
     rows = [_summary(name, values) for name, values in found.items()]
@@ -377,11 +375,11 @@ def checked_request(
     for name, (given, low, high, words) in ranges.items():
         value = in_file[name] if given is None else given
         if value is not None and not is_within(value, low, high):
-            raise InputError(f"{name} must be {words}; not {value!r}.", key=name)
+            raise InputError(Message("measure_out_of_range", name=name, range=words, value=value), key=name)
         request[name] = None if value is None else float(value)
     least, most = request["minimum_length"] or 0, request["maximum_length"]
     if most is not None and most <= least:
-        raise InputError(f"maximum_length ({most:g}) must be above minimum_length ({least:g}).", key="maximum_length")
+        raise InputError(Message("size_limits_reversed", most=most, least=least), key="maximum_length")
     return request
 
 
@@ -395,4 +393,4 @@ def _summary(name: str, values: np.ndarray) -> Row:
     if values.dtype == bool:
         return row | {"estimate": float(values.mean())}
     se = float(values.std()) if np.isfinite(values).all() else None
-    return row | {key: _at(values, level) for key, level in ENDS.items()} | {"se": se}
+    return row | {key: _at(values, level) for key, level in LEVELS.items()} | {"se": se}

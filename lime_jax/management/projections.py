@@ -27,6 +27,8 @@ from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.engine.runtime.batch import Width, run_batch
 from lime_jax.errors import InputError, check_whole, is_within
 from lime_jax.models.base import StockModel
+from lime_jax.reporting.estimates import interval_of
+from lime_jax.reporting.messages import Message
 from lime_jax.reporting.result import Plots, Result
 from lime_jax.reporting.sections import Points, Section, Status, Table, Text, table_from
 from lime_jax.text import Row, grouped, number
@@ -395,8 +397,7 @@ def project(
     last_year = int(np.ravel(model.outputs[model.tracked[0]].labels["year"])[-1])
     rebuilding = rebuilding_rows(chosen, paths, last_year)
     warnings += [
-        f"Under {row['scenario']}, the stock cannot give that catch every year in {1 - row['p_catch_taken']:.0%} of "
-        "the draws."
+        Message("catch_cannot_be_taken", scenario=row["scenario"], share=1 - row["p_catch_taken"])
         for row in rebuilding
         if row["p_catch_taken"] is not None and row["p_catch_taken"] < 0.995
     ]
@@ -405,7 +406,7 @@ def project(
     limit = depletion_points(result)[1] if "f40" in points else own.depletion_limit
     declared = given_settings(model.stock).get("reference_points")
     rows, notes = yearly_rows(chosen, paths, last_year, limit if declared else None), _notes(result, model, sigma)
-    notes += [f"The limit is {limit:.0%} of the unfished biomass (reference_points)."] if limit else []
+    notes += [Message("projection_limit", limit=limit)] if limit else []
     decisions = decision_rows([scenario.label for scenario in chosen], paths, limit)
     return Projection(result, int(seed), settings, words, warnings, notes, rows, rebuilding, paths, decisions)
 
@@ -500,7 +501,7 @@ def _usable(paths: Values, warnings: list[str]) -> Values:
     if usable.mean() < 1 - MOST_UNUSABLE:
         raise InputError(f"{lost}. Use other scenarios, and a share of the unfished biomass as the target.")
     if not usable.all():
-        warnings.append(f"{lost}; they are left out.")
+        warnings.append(Message("draws_left_out", lost=lost))
     return jax.tree.map(lambda values: values[usable], paths)
 
 
@@ -509,11 +510,10 @@ def _notes(result: Fit | Posterior, model: StockModel, sigma: float | None) -> l
     if isinstance(result, Fit):
         source = "a normal approximation to the fit" if result.solution.posterior is None else "the fitted posterior"
     what = "Biomass" if model.method == "production" else "Recruitment"
-    spread = "its estimated log SD" if sigma is None else f"a log SD of {sigma:g}, which is assumed (--sigma)"
+    spread = "its estimated log SD" if sigma is None else Message("sigma_assumed", sigma=sigma)
     return [
-        f"Parameters are drawn from {source}. {what} varies independently each year, with {spread}.",
-        "Each draw is fished at its own current F or reference point, exactly; no error in applying them is included. "
-        "Selectivity and biology stay as in the last year.",
+        Message("projection_draws", source=source, what=what, spread=spread),
+        Message("projection_fishing"),
         *fixed_notes(model),
         *unused_notes(model.stock, model.method),
     ]
@@ -533,8 +533,7 @@ def yearly_rows(scenarios: list[Scenario], paths: Values, last_year: int, limit:
     years = last_year + np.arange(paths["f"].shape[-1])
     every_year, rows = Output(labels={"scenario": labels, "year": years}), []
     for name in filter(paths.__contains__, ORDER):
-        lower, median, upper = np.quantile(paths[name], [0.025, 0.5, 0.975], axis=0)
-        rows += rows_of(name, every_year, dict(estimate=median, se=paths[name].std(axis=0), lower=lower, upper=upper))
+        rows += rows_of(name, every_year, interval_of(paths[name]) | {"se": paths[name].std(axis=0)})
     rows += rows_of("p_above_target", every_year, {"estimate": (paths["b_over_target"] >= 1).mean(axis=0)})
     if limit is not None:
         rows += rows_of("p_above_limit", every_year, {"estimate": (paths["depletion"] >= limit).mean(axis=0)})

@@ -5,6 +5,7 @@ from lime_jax.data.stock import Stock, given_settings
 from lime_jax.errors import InputError
 from lime_jax.management.loop.evaluation import REFERENCE_YEARS, Evaluation
 from lime_jax.management.rules.choice import Chosen, fingerprint
+from lime_jax.reporting.messages import Message
 
 OF_THE_YEAR = ("previous_limit", "catch_cv", "index_cv", "mean_length_cv")  # not part of a rule
 OF_MEASURES = ("chance", "release_mortality", "effort", "minimum_length", "maximum_length")
@@ -19,10 +20,7 @@ def as_tested(stock: Stock, tested: Evaluation, notes: list[str], warnings: list
     if not years[0] <= first <= last <= years[-1]:
         own = stock.settings.rules.reference_years or (years[-REFERENCE_YEARS:][0], years[-1])
         options["reference_years"] = list(own)
-        warnings.append(
-            f"The rules were tested with the reference years {first} to {last}, which this stock's data do not cover. "
-            f"{own[0]} to {own[1]} were used, so the rules that read them are not quite those tested."
-        )
+        warnings.append(Message("tested_years_not_covered", first=first, last=last, own_first=own[0], own_last=own[1]))
     changes = {
         f"rules.{key}": value
         for key, value in options.items()
@@ -38,17 +36,17 @@ def as_tested(stock: Stock, tested: Evaluation, notes: list[str], warnings: list
     if unlike := [
         f"{key} is {given[key]} and was tested as {x}" for key, x in changes.items() if given.get(key, x) != x
     ]:
-        warnings.append(f"The stock file differs from the test: {'; '.join(unlike)}. The tested settings were used.")
+        warnings.append(Message("tested_settings_used", unlike="; ".join(unlike)))
     then, now = (
         tested.settings.get("reference_points", {}).get("spr_target"),
         stock.settings.reference_points.spr_target,
     )
     if then not in (None, now):
-        warnings.append(f"reference_points.spr_target is {now:g}, and was {then:g} in the test.")
+        warnings.append(Message("target_differs_from_test", now=now, then=then))
     if tested.name != stock.name:
-        warnings.append(f"The rules were tested on {tested.name}, and this is {stock.name}.")
+        warnings.append(Message("tested_on_another_stock", tested=tested.name, name=stock.name))
     interval = tested._plan["interval"]
-    notes.append(f"The rules have the settings with which they were tested. There, each held for {interval} year(s).")
+    notes.append(Message("rules_as_tested", interval=interval))
     return stock.with_settings(changes)
 
 
@@ -66,4 +64,4 @@ def verdicts(chosen: Chosen, tested: Evaluation) -> list[str]:
     untested = [name for name, rule in chosen.items() if marks.get(name) != fingerprint(rule)]
     unsafe = [name for name in chosen if name in failed and name not in untested]
     found = {"were not tested, or have changed since": untested, "failed the test, in one scenario or more": unsafe}
-    return [f"These rules {words}: {', '.join(names)}." for words, names in found.items() if names]
+    return [Message("rules_did_not_pass", words=words, names=names) for words, names in found.items() if names]

@@ -8,12 +8,14 @@ An entry may hold:
     [[these|those]]        Words for the user of a stock file or of Python, and words for the user of the app.
 """
 
-_TRAITS = ("m", "k", "t0", "linf", "cv_length", "weight_a", "weight_b", "max_observed_age", "max_observed_length")
-_CURVES = ("maturity_l50", "maturity_l95", "maturity_a50", "maturity_a95")
-# Settings that an entry may name without their table.
-SHORT_KEYS = {key: f"life_history.{key}" for key in (*_TRAITS, *_CURVES)} | {
-    key: f"data.{key}" for key in ("columns", "where", "fleets", "first_year", "last_year")
+# The settings that an entry may name without their table. "measures" has the arguments of that function.
+_SHORT = {
+    "life_history": "m k t0 linf cv_length weight_a weight_b steepness max_observed_age max_observed_length "
+    "maturity_l50 maturity_l95 maturity_a50 maturity_a95",
+    "data": "columns where fleets first_year last_year",
+    "measures": "minimum_length maximum_length effort release_mortality target",
 }
+SHORT_KEYS = {key: f"{table}.{key}" for table, keys in _SHORT.items() for key in keys.split()}
 
 # Warnings that a reader must weigh before using the numbers.
 BEARS_ON_ANSWER: dict[str, str] = {
@@ -385,6 +387,52 @@ BEARS_ON_ANSWER: dict[str, str] = {
     "fishing{although}. If those years are only missing, leave them empty: the answer turns on it.",
     "growth_refused": "Growth was not estimated: {reason}",
     # Management and studies
+    "years_without_data_left_out": "Means and slopes leave out the years without data: {gaps}.",
+    "rule_gave_no_advice": "{name} gave no advice in {share:.1%} of the draws, which are left out.",
+    "advice_far_above_status_quo": "Over 1.5 times status quo is advised by {rules}. These rules have no ceiling.",
+    "no_f_reaches_target": "In {share:.0%} of the draws no F up to {max_f:g} brings SPR down to the target, as fish "
+    "spawn before they are caught. The OFL there is the catch at that F, and rests wholly on the selectivity.",
+    "interim_catch_too_large": "The stock cannot give the {catch:number} assumed for {year} in {share:.0%} of the "
+    "draws.",
+    "sigma_below_assessments": "The log SD of {sigma:g} is less than the assessment's own, {own_sd:.2f}, so the "
+    "chance of overfishing is more than P*.",
+    "refit_without_components": "A component has no future data, so effort_by_assess refits the model without its "
+    "components.",
+    "scenarios_not_run": "The scenarios with another gear or M were not run. {reason}",
+    "scenario_did_not_converge": "The scenario {label} was not run, as the assessment under it did not converge.",
+    "scenario_impossible": "The scenario {label} was not run: {fault}",
+    "reference_years_differ": "No <rules.reference_years> is set, so the last {count} years were used[[, where "
+    "`advise` takes all the years of catch. To apply the rule that was tested, give this evaluation to `advise` "
+    "(--tested)|]].",
+    "many_draws_impossible": "Many draws were impossible in {scenarios}. The results are for the stocks that were "
+    "possible, not for the whole of the ranges.",
+    "catch_cannot_be_taken": "Under {scenario}, the stock cannot give that catch every year in {share:.0%} of the "
+    "draws.",
+    "draws_left_out": "{lost}; they are left out.",
+    "lime_rule_at_bound": "LIME's last SPR rests on a parameter at the end of its range: do not rely on lime_spr.",
+    "last_advice_stood_in": "ICES's rules start from the last advice. Without <rules.previous_limit>, the mean catch "
+    "of the last {catch_years} years stands in for it ({last:number}).",
+    "ices_series_ends_early": "ICES's rules take the {name} of {end} as the latest; other data go on to {last_year}.",
+    "rfb_needs_k": "ices_rfb is unsafe if k is {medium_k} or more. Give <life_history.k>.",
+    "ices_f_assumes_m_over_k": "LF=M takes M/k to be {usual_m_over_k}, and this stock's is {ratio:.2g}. ices_f then "
+    "makes fishing look {direction} than it is.",
+    "chr_outside_its_k": "ICES uses ices_chr for k from {medium_k} to {fast_k}, and <life_history.k> {own}.",
+    "incomplete_catch_left_out": "The catch of {years:spans} lacks a fleet or a season, and is left out. Enter 0 "
+    "where nothing was caught.",
+    "no_reference_period": "No reference period is set, so all the years of catch are used ({first} to {last}). "
+    "Status quo and the target rules take it as a time of stable, acceptable fishing: set <rules.reference_years>.[[ "
+    "An operating-model file defaults to its last ten years instead, so a rule tested on one may not be this one.|]]",
+    "tested_years_not_covered": "The rules were tested with the reference years {first} to {last}, which this stock's "
+    "data do not cover. {own_first} to {own_last} were used, so the rules that read them are not quite those tested.",
+    "tested_settings_used": "The stock file differs from the test: {unlike}. The tested settings were used.",
+    "target_differs_from_test": "<reference_points.spr_target> is {now:g}, and was {then:g} in the test.",
+    "tested_on_another_stock": "The rules were tested on {tested}, and this is {name}.",
+    "rules_did_not_pass": "These rules {words}: {names}.",
+    "intervals_wider_than_errors": "The 50% intervals of {names} held the truth in up to {share:.0%} of the fits, so "
+    "they are wider than these fits' errors. Priors or penalties that agree with this truth can do that, as can "
+    "random effects that are not redrawn.",
+    "fits_did_not_converge": "{failed:,} of {total:,} fits did not converge (at worst {share:.0%} of a cell). They "
+    "are listed among the replicates, and left out of the errors and coverage.",
 }
 
 # Notes, and warnings of what was tidied, assumed or left unused without harm to the answer.
@@ -615,6 +663,86 @@ HOUSEKEEPING: dict[str, str] = {
     "series_shapes_prior": "Whatever its weight, the course of the catch or the effort still shapes the prior on past "
     "fishing.",
     # Management and studies
+    "assessment_says": "The assessment says: {headline}",
+    "ices_rules_need_last_advice": "Set <rules.previous_limit>, the last advice, to get ICES's rules too: {rules}.",
+    "reference_period_of_advice": "The reference period is {years:spans}. Advice is in the unit of the catch data.",
+    "draws_give_fresh_errors": "The draws give each year's data fresh errors: {errors}. They say how well the data "
+    "fix a rule's answer, not whether that catch is safe. [[`lime-jax mse`|Step 5]] tests the rules themselves.",
+    "status_quo_share": "Status quo is {share:g} of the reference period's mean catch.",
+    "rules_adjust": "These rules adjust {start}: {rules}.",
+    "indicators_used": "multi_indicator uses only {indicators}.",
+    "threshold_below_target": "cpue_target_underexploited has its threshold at 80% of its target, as the published "
+    "one is on it.",
+    "mean_length_over_all_fleets": "Mean length is over all fleets, so a change in which were sampled looks like one "
+    "in the stock.",
+    "how_ofl_is_set": "The OFL is the catch at the F that gives an SPR of {spr_target:.0%} "
+    "(<reference_points.spr_target>), in each of {count:,} draws from the assessment. Its log SD in {year} is "
+    "{own_sd:.2f}. The ABC is the {p_star:.0%} point of {source}.",
+    "interim_catch_taken_as": "The catch before {year} is taken to be {catches}.",
+    "advice_starts_after_data": "The advice starts in {year}, the year after the data. If fishing has gone on since, "
+    "give those catches[[ (--interim-catch)|]].",
+    "p_star_holds_so_far": "P* holds only as far as the assessment does. Estimates lean towards the prior, so the OFL "
+    "of a stock that is truly fished too hard tends to be too high.",
+    "acl_is_ramped": "The ACL is the ABC, cut where the median biomass is under {top:.0%} of its unfished level, to "
+    "nothing at {bottom:.0%}[[ (<management.ramp_top> and ramp_bottom)|]].",
+    "rules_read_length_samples": "Here the catch rules read the mean of the length samples[[; `advise` gives them "
+    "<data.mean_lengths>|]].",
+    "replicates_are_draws": "Each replicate is a draw from the assessment. The rules start in {first_year}, and each "
+    "decision sees the data up to the year before. Effort and catch are compared with those of the last year of data.",
+    "implementation_assumed": "{compliance:.0%} of the fishing obeys a rule, and the rest goes on as today. "
+    "{release_mortality:.0%} of released fish die. What is ordered is missed each year with a CV of "
+    "{implementation_cv:g}. These are assumed, not estimated[[: set them under [management]|]].",
+    "decision_interval": "Rules decide every {interval} year(s). A step in effort is at most {largest_change:.0%}. "
+    "The chance given for a fixed measure is that if everyone complies.",
+    "sampling_repeats": "Sampling repeats that of the last years, {fish:,.0f} fish a year, with the clustering and "
+    "misfit that the assessment estimated.",
+    "reference_period_of_rules": "The catch rules' reference period is {years:spans}.",
+    "how_to_apply_a_rule": "[[To apply a rule as it was tested, give this evaluation to `advise` (--tested).|The "
+    "first step of each rule is in the table of rules.]]",
+    "rule_not_run": "{name} was not run: it needs {need}.",
+    "other_scenarios": "In the other scenarios the rules keep their settings, and the truth differs: the gear is "
+    "domed; M is 1.5 times higher, or lower; catchability grows by a further 2% a year; recruitment is a quarter of "
+    "the usual for five years; or compliance is halved.",
+    "refit_in_base_only": "{rules} refits a model at each decision, so it was run in the base scenario alone, and "
+    "cannot outrank a rule that passes in more.[[ --robustness runs it in every scenario.|]]",
+    "stocks_drawn_again": "Stocks were drawn again {unreached:,} times because their depletion could not be reached, "
+    "and {unsound:,} times because their selectivity or maturity was impossible.",
+    "reference_period": "The reference period is {years:spans}.",
+    "base_of_rules": 'With <rules.base = "{base}">, these rules adjust {start}: {rules}.[[ That matters, so give '
+    "`advise` the same [rules], or this evaluation (--tested).|]]",
+    "ices_rules_in_loop": "ICES's rules start from the mean catch of the last {catch_years} years. Lc, the index "
+    "trigger and the harvest rate are set once, from the history; Linf and k have the analyst's bias. Each rule is "
+    "applied whatever k is, though ICES uses ices_rfb below {medium_k} and ices_chr from there to {fast_k}.",
+    "ices_interval_differs": "Advice is given every {interval} year(s), where ICES applies {other}. Set "
+    "<management.interval> to test a rule as ICES uses it.",
+    "measures_assume": "Today is {year}. F is taken to follow effort in proportion, and a limit to be obeyed by every "
+    "fleet, with no change in where or how they fish. A limit can only add to the gear's own selection.",
+    "release_mortality_assumed": "{release_mortality:.0%} of released fish are taken to die. Yield is the weight "
+    "landed.",
+    "limits_tried_up_to": "Limits are tried up to Linf, {longest:number}, in the unit of the lengths.",
+    "projection_limit": "The limit is {limit:.0%} of the unfished biomass[[ (reference_points)|]].",
+    "projection_draws": "Parameters are drawn from {source}. {what} varies independently each year, with {spread}.",
+    "projection_fishing": "Each draw is fished at its own current F or reference point, exactly; no error in applying "
+    "them is included. Selectivity and biology stay as in the last year.",
+    "ices_advice_year": "ICES's advice is for {year}. The assessment is taken to be made in {made}, and the last "
+    "advice to be the one for {made}.",
+    "index_trigger": "The index trigger is {index_trigger:.6g}, which is {trigger_over_lowest} times the lowest "
+    "index. ICES sets it once: keep it for later years in <rules.index_trigger>.",
+    "rfb_multiplier": "The multiplier of ices_rfb is {multiplier:g}, {why}.",
+    "rb_keeps_cutting": "ices_rb has no target and keeps cutting the catch. ICES uses it only when no other rule can "
+    "be.",
+    "ices_rule_works_out": "{rule} works out at {catch:number}. {clause}. ICES's advice by it holds for {held}.",
+    "rules_lc_unused": "<rules.lc> ({own:g}) was not used: the mean lengths are of the fish from <mean_length.lc> up.",
+    "ices_f_meaning": "ices_f is the mean length from Lc = {lc:g} up ({source}), over LF=M = {lfm:.5g}, which takes "
+    "M/k to be {usual_m_over_k}.",
+    "chr_harvest_rate": "The harvest rate of ices_chr is {harvest_rate:.6g}: the mean of catch over index in "
+    "{years:spans}, when mean length reached LF=M. ICES sets it once: keep it for later years in <rules.harvest_rate>.",
+    "chr_harvest_rate_unknown": "Mean length never reached LF=M, so the harvest rate of ices_chr is below "
+    "{harvest_rate:.6g}, the lowest of those years. Any such rate gives the largest cut that the stability clause "
+    "allows.",
+    "rules_as_tested": "The rules have the settings with which they were tested. There, each held for {interval} "
+    "year(s).",
+    "later_years_assume": "Each later year assumes that the limits before it are caught in full.",
 }
 
 # Why something cannot be done.
@@ -782,6 +910,15 @@ REFUSALS: dict[str, str] = {
     "Fill it in, with 0 where nothing was caught, or shorten the series with <data.first_year> and <data.last_year>.",
     "biology_needs_data": "biology needs dated or aged fish, weights, maturity stages or <max_observed_age>.{unclear}",
     # Management and studies
+    "ofl_needs_catch": "an OFL needs a catch series, since lengths say nothing of the stock's size. Add <data.catch>, "
+    "or use [[`lime-jax measures`|step 4]] for effort and size limits.",
+    "ramp_reversed": "the ramp needs <management.ramp_bottom> ({bottom:g}) below [[ramp_top|<management.ramp_top>]] "
+    "({top:g}).",
+    "minimum_beyond_longest": "<management.minimum_length> is beyond the longest fish, {longest:.3g}. Check its unit.",
+    "unknown_index": "<rules.index> is {wanted!r}, which is not in the data. {advice}",
+    "bad_reference_years": "<rules.reference_years> must be [first, last], within the data's {years:spans}.",
+    "measure_out_of_range": "<{name}> must be {range}; not {value!r}.",
+    "size_limits_reversed": "<maximum_length> ({most:g}) must be above <minimum_length> ({least:g}).",
 }
 
 # Parts of other messages, and sentences of reports that name a setting or a command.
@@ -854,6 +991,19 @@ PHRASES: dict[str, str] = {
     "although_measured": ", although fish were measured in {years:spans}",
     "setting": "<{key}>",
     # Management and studies
+    "catch_rule_needs_catch": "but without <data.catch> the stock's size is unknown. Have it return an effort or a "
+    'size limit, as in {{"effort": 0.8}}.',
+    "sigma_assumed": "a log SD of {sigma:g}, which is assumed[[ (--sigma)|]]",
+    "a_proposal": "[[<management.effort>, minimum_length or maximum_length|a proposal in step 4]]",
+    "lacks_harvest_rate": "<rules.harvest_rate>, or a year with a catch and an index in which mean length reached LF=M",
+    "lacks_slow_growth": "<life_history.k> below {medium_k}, as it is unsafe for faster growth",
+    "lacks_lc": "<rules.lc>, the length from which the means were taken",
+    "lacks_linf_above_lc": "<life_history.linf> above {source} ({lc:g})",
+    "k_not_given": "as <life_history.k> is not given",
+    "lc_from_mode_of_lengths": "the first class with half as many fish as the mode, over the last {pooled_years} "
+    "sampled years; keep it for later years in <rules.lc>",
+    "lacks_maturity": "<life_history.maturity_l50> and <maturity_l95>",
+    "lacks_last_advice": "<rules.previous_limit>, or a catch in {year}",
 }
 
 ENTRIES = BEARS_ON_ANSWER | HOUSEKEEPING | REFUSALS | PHRASES

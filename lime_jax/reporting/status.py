@@ -24,6 +24,7 @@ from lime_jax.text import Row, number, with_interval
 
 VERY_LIKELY, PROBABLE = 0.95, 0.75
 LITTLE_LEARNT, LITTLE_MOVED = 0.25, 0.5  # of the prior's variance, and in its SDs
+OVERFISHED = {"target": "", "limit": ", and so overfished,"}
 MATTERS = 0.05  # a difference in SPR that is worth a sentence
 ADDITIONS = {
     "m": "knowing natural mortality (M)",
@@ -193,7 +194,7 @@ def _depletion(view: View) -> list[str]:
     rows = [row for row in yearly(view, "depletion")[-1:] if row["estimate"] is not None]
     settled = view.points.settled_depletion
     chances = [
-        f"The chance that it is below its {kind} of {100 * level:g}% is {chance_in_words(chance)}."
+        f"The chance that it is below its {kind} of {100 * level:g}%{OVERFISHED[kind]} is {chance_in_words(chance)}."
         for kind, level in (("target", view.points.depletion_target), ("limit", view.points.depletion_limit))
         if (chance := _last(view, f"p_depletion_below_{kind}")) is not None
     ]

@@ -21,6 +21,7 @@ from lime_jax.engine.runtime.arrays import Values
 from lime_jax.engine.runtime.batch import Width
 from lime_jax.errors import InputError, check_whole, suggestion
 from lime_jax.models.base import StockModel
+from lime_jax.reporting.messages import Message
 from lime_jax.studies.design import MAX_REPLICATES, Design, located, read_design
 from lime_jax.studies.estimators import ESTIMATORS
 from lime_jax.studies.metrics import aicc_support, recovery_metrics
@@ -154,9 +155,11 @@ def self_test(
     wide = [row for row, count in fits if too_wide((row["coverage_50"] or 0) * count, count)]
     if wide:
         result.warnings.append(
-            f"The 50% intervals of {', '.join(dict.fromkeys(row['quantity'] for row in wide))} held the truth in up to "
-            f"{max(row['coverage_50'] for row in wide):.0%} of the fits, so they are wider than these fits' errors. "
-            "Priors or penalties that agree with this truth can do that, as can random effects that are not redrawn."
+            Message(
+                "intervals_wider_than_errors",
+                names=dict.fromkeys(row["quantity"] for row in wide),
+                share=max(row["coverage_50"] for row in wide),
+            )
         )
     return result
 
@@ -219,10 +222,9 @@ def _summarised(
         for cell, levels in enumerate(cells)
         for number, labels in enumerate(quantities)
     ]
-    failed, warnings = arrays["status"] != Status.CONVERGED, []
+    failed, warnings = arrays["status"] != Status.CONVERGED, list[str]()
     if failed.any():
         warnings.append(
-            f"{failed.sum():,} of {failed.size:,} fits did not converge (at worst {failed.mean(axis=1).max():.0%} of "
-            "a cell). They are listed among the replicates, and left out of the errors and coverage."
+            Message("fits_did_not_converge", failed=failed.sum(), total=failed.size, share=failed.mean(axis=1).max())
         )
     return Study(name, settings["seed"], settings, warnings, cells, quantities, rows, arrays)

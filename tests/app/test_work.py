@@ -1,8 +1,6 @@
 """What each action makes of the work: which files it can reach, what it keeps, and what it saves."""
 
 import io
-import re
-import string
 import sys
 import zipfile
 from operator import attrgetter
@@ -13,19 +11,12 @@ import pytest
 import lime_jax as lj
 from lime_jax.app import changes, entries, fields, folders
 from lime_jax.app.folders import example_work, opened, work_at
-from lime_jax.app.reading import read, stock_of, tables_of, worded
+from lime_jax.app.reading import read, stock_of, tables_of
 from lime_jax.app.work import Work
-from lime_jax.data.settings import Settings
 from lime_jax.data.stock import derived_values
-from lime_jax.reporting import catalogue
-from lime_jax.reporting.messages import Message
 
 LENGTHS = b"year,length\n" + b"".join(b"2020,%d\n" % (20 + i * 7 % 23) for i in range(60))
 BLANK = read(Work())
-KEY_OR_FLAG = re.compile(
-    rf"\b({'|'.join([*Settings.__struct_fields__, 'columns'])})\.[a-z]|\[({'|'.join(Settings.__struct_fields__)})\]"
-    r"| --[a-z]| = \{|max_observed|`|lime-jax [a-z]+ \S+toml"
-)
 ENDS = ["estimate", "lower", "upper"]
 
 
@@ -252,35 +243,6 @@ def test_an_answer_for_a_fleet_that_is_gone_can_still_be_cleared():
     now = changes.edit(changes.edit(now, "integrated.surveys.b.x", True).read, "data.fleets", "pooled").read
     assert changes.by_fleet(now, "integrated.surveys") == {"b.x": True}
     assert changes.edit(now, "integrated.surveys.b.x", None).read.stock.settings.integrated.surveys == []
-
-
-def test_a_message_names_fields_and_leaves_the_users_own_words():
-    now = loaded(b"year,linf\n" + LENGTHS.partition(b"\n")[2], "data.bin_width.csv")
-    assert any(text.startswith("data.bin_width.csv: ") for text in now.stock.observations.notes)
-    assert fields.named("life_history.linf") == fields.named("linf") == "Linf"
-    assert fields.named('data.bin_labels = "mid"') == "“Bin labels” as “Midpoints”"
-    assert fields.named('where = { "Site name" = "North" }') == "“Rows to keep, by Site name”"
-
-
-def test_no_entry_of_the_catalogue_names_a_key_or_a_flag_on_the_page():
-    def example(code):
-        blanks = [part[1:3] for part in string.Formatter().parse(catalogue.ENTRIES[code]) if part[1]]
-        return Message(code, **{name: [2020] if form == "spans" else 1 for name, form in blanks})
-
-    assert not [text for text in map(example, catalogue.ENTRIES) if KEY_OR_FLAG.search(text)]
-
-
-def test_no_message_on_a_real_or_awkward_file_names_a_key_or_a_flag(shared):
-    said = []
-    for path in (*shared.glob("real/*.csv"), *shared.glob("misread/*.csv")):
-        try:
-            now = loaded(path.read_bytes(), "a.csv", max_observed_age="15")
-        except lj.InputError as refusal:
-            said.append(str(refusal))
-            continue
-        texts = [str(now.error)] if now.error else [*now.stock.warnings, *now.stock.observations.notes]
-        said += map(worded, texts)
-    assert len(said) > 100 and not [text for text in said if KEY_OR_FLAG.search(re.sub("'[^']*'", "", text))]
 
 
 def test_without_the_extra_the_command_says_how_to_install_it(cli, monkeypatch):

@@ -44,8 +44,9 @@ from lime_jax.models.integrated.future import PROJECTED_AGES, Today, fish_of, fo
 from lime_jax.models.integrated.model import Integrated
 from lime_jax.models.lime.model import Lime
 from lime_jax.progress import Abandoned, unwanted
+from lime_jax.reporting.messages import Message
 from lime_jax.reporting.status import ADDITIONS
-from lime_jax.text import Row, number, spans
+from lime_jax.text import Row, number
 
 KNOWN_RULES = (*FIXED, *STEPPED, *RULES)
 AFTER_THE_FIT = ("management", "rules")  # tables that can change without assessing again
@@ -127,10 +128,7 @@ class _Stocks:
         self.without_advice = np.array(Regulation())
         self.cannot_order: dict[str, str] = {}
         if model.stock.observations.catch is None:
-            self.cannot_order["catch"] = (
-                "but without data.catch the stock's size is unknown. Have it return an effort or a size limit, as in "
-                '{"effort": 0.8}.'
-            )
+            self.cannot_order["catch"] = Message("catch_rule_needs_catch")
         self._advance(0, 1)
         self.closed[:, : len(rules)] = [rule == "no_fishing" for rule in rules.values()]
 
@@ -358,9 +356,7 @@ def _analyst(
     chosen = chosen_rules(usual if rules is None else rules, KNOWN_RULES)
     built_in = [rule for rule in chosen.values() if isinstance(rule, str)]
     if seen.mean_lengths is not None:
-        warnings.append(
-            "Here the catch rules read the mean of the length samples; `advise` gives them data.mean_lengths."
-        )
+        warnings.append(Message("rules_read_length_samples"))
         stock = assemble(given_settings(stock), replace(seen, mean_lengths=None), stock._source)
     filled, of_data = with_medians(stock, *DERIVABLE), list[str]()
     data = observed(filled, of_data)
@@ -392,7 +388,7 @@ def _analyst(
     if seen.index is not None and not data.several_indices:
         index = 0 if options.index is None else [str(fleet) for fleet in seen.index.fleets].index(options.index)
     if model.components and "effort_by_assess" in chosen:
-        warnings.append("A component has no future data, so effort_by_assess refits the model without its components.")
+        warnings.append(Message("refit_without_components"))
     at_f_equal_m = length_at_f_equal_m(lc, filled.settings.life_history.linf or math.nan)
     lacking.pop("proposal", None)
     return Analyst(model, history, options, chosen, first, index, lc, at_f_equal_m), lacking
@@ -404,7 +400,7 @@ def _other_truths(result: Fit | Posterior, base: Truth, seed: int, warnings: lis
 
     model, others = base.model, {}
     if reason := model.lacks():
-        warnings.append(f"The scenarios with another gear or M were not run. {reason}")
+        warnings.append(Message("scenarios_not_run", reason=reason))
     else:
         m = float(np.median(model.today(result._drawn(200, np.random.default_rng(seed))).life["m"]))
         domed = model.stock.with_settings({"integrated.selectivity": "dome", "integrated.fix.dome": None})
@@ -415,7 +411,7 @@ def _other_truths(result: Fit | Posterior, base: Truth, seed: int, warnings: lis
         if (fit := fit_model(other, progress=False)).converged:
             yield label, Truth(other, fit._drawn(len(base.x), np.random.default_rng(seed)))
         else:
-            warnings.append(f"The scenario {label} was not run, as the assessment under it did not converge.")
+            warnings.append(Message("scenario_did_not_converge", label=label))
     yield "creeping catchability", base._replace(creep=CREEP)
     yield "failed recruitment", base._replace(failed_recruitment=True)
     yield "poor compliance", base._replace(compliance=POOR_COMPLIANCE)
@@ -466,29 +462,22 @@ def _notes(
     """What the loop assumed, in plain words."""
     plan, history, fish = stock.settings.management, analyst.history, programme.fish.sum(axis=1)
     found = [
-        f"Each replicate is a draw from the assessment. The rules start in {history.years[-1] + 1}, and each decision "
-        "sees the data up to the year before. Effort and catch are compared with those of the last year of data.",
-        f"{plan.compliance:.0%} of the fishing obeys a rule, and the rest goes on as today. "
-        f"{plan.release_mortality:.0%} of released fish die. What is ordered is missed each year with a CV of "
-        f"{plan.implementation_cv:g}. These are assumed, not estimated: set them under [management].",
-        f"Rules decide every {plan.interval} year(s). A step in effort is at most "
-        f"{analyst.options.largest_change:.0%}. The chance given for a fixed measure is that if everyone complies.",
-        f"Sampling repeats that of the last years, {np.mean(fish):,.0f} fish a year, with the clustering and misfit "
-        "that the assessment estimated.",
+        Message("replicates_are_draws", first_year=history.years[-1] + 1),
+        Message(
+            "implementation_assumed",
+            compliance=plan.compliance,
+            release_mortality=plan.release_mortality,
+            implementation_cv=plan.implementation_cv,
+        ),
+        Message("decision_interval", interval=plan.interval, largest_change=analyst.options.largest_change),
+        Message("sampling_repeats", fish=np.mean(fish)),
     ]
     if any(rule in RULES for rule in analyst.rules.values()):
-        found.append(f"The catch rules' reference period is {spans(history.years[history.reference])}.")
-    found.append("To apply a rule as it was tested, give this evaluation to `advise` (--tested).")
-    found += [f"{name} was not run: it needs {need}." for name, need in skipped.items()]
+        found.append(Message("reference_period_of_rules", years=history.years[history.reference]))
+    found.append(Message("how_to_apply_a_rule"))
+    found += [Message("rule_not_run", name=name, need=need) for name, need in skipped.items()]
     if robustness:
-        found.append(
-            "In the other scenarios the rules keep their settings, and the truth differs: the gear is domed; M is 1.5 "
-            "times higher, or lower; catchability grows by a further 2% a year; recruitment is a quarter of the usual "
-            "for five years; or compliance is halved."
-        )
+        found.append(Message("other_scenarios"))
     if base_only:
-        found.append(
-            f"{', '.join(base_only)} refits a model at each decision, so it was run in the base scenario alone, and "
-            "cannot outrank a rule that passes in more. --robustness runs it in every scenario."
-        )
+        found.append(Message("refit_in_base_only", rules=base_only))
     return found + unused_notes(stock, "integrated", "mse", *readers_of(analyst.rules))

@@ -32,8 +32,9 @@ from lime_jax.management.rules.built_in import ADJUSTING, ICES, INDICATORS, RULE
 from lime_jax.management.rules.choice import Chosen, OwnRule, Rules, chosen_rules
 from lime_jax.management.rules.history import History, Regulation
 from lime_jax.models.lime.model import Lime
+from lime_jax.reporting.messages import Message
 from lime_jax.studies.trials import stream_of
-from lime_jax.text import number, spans
+from lime_jax.text import number
 
 OBSERVED = (*INDICATORS, "length_ratio")
 WIDTH = Width(lanes=25)
@@ -221,7 +222,7 @@ def experiment(
 ) -> Experiment:
     """The test of these rules on the file's stocks, in each of its scenarios that is possible."""
     file, source = read_operating_model(path, overrides)
-    plan, warnings = file.management, []
+    plan, warnings = file.management, list[str]()
     chosen = chosen_rules(plan.rules if rules is None else rules, [*RULES, *YARDSTICKS])
     base, loops = operating_model(file, chosen, seed, source), {}
     for label, changes in _scenarios(file, robustness):
@@ -231,12 +232,9 @@ def experiment(
         elif label == BASE:
             raise InputError(f"{source}: {fault}")
         else:
-            warnings.append(f"The scenario {label} was not run: {fault}")
+            warnings.append(Message("scenario_impossible", label=label, fault=fault))
     if file.rules.reference_years is None:
-        warnings.append(
-            f"No rules.reference_years is set, so the last {REFERENCE_YEARS} years were used, where `advise` takes all "
-            "the years of catch. To apply the rule that was tested, give this evaluation to `advise` (--tested)."
-        )
+        warnings.append(Message("reference_years_differ", count=REFERENCE_YEARS))
     return Experiment(
         name=file.name,
         last_year=int(base.years[-1]),
@@ -315,35 +313,21 @@ def _review_redraws(experiment: Experiment, arrays: Values) -> None:
     """Say how many stocks were impossible, and so were drawn again."""
     unsound, unreached = (int(arrays[key][0].sum()) for key in ("unsound", "unreached"))
     if unsound + unreached:
-        experiment.notes.append(
-            f"Stocks were drawn again {unreached:,} times because their depletion could not be reached, and "
-            f"{unsound:,} times because their selectivity or maturity was impossible."
-        )
+        experiment.notes.append(Message("stocks_drawn_again", unreached=unreached, unsound=unsound))
     redrawn = zip(experiment.scenarios, (arrays["unsound"] + arrays["unreached"]).mean(axis=1), strict=True)
     if narrowed := [f"{label} ({x / (1 + x):.0%})" for label, x in redrawn if x > 1 / 3]:
-        experiment.warnings.append(
-            f"Many draws were impossible in {', '.join(narrowed)}. The results are for the stocks that were possible, "
-            "not for the whole of the ranges."
-        )
+        experiment.warnings.append(Message("many_draws_impossible", scenarios=narrowed))
 
 
 def _notes(model: RangesFile, base: FromRanges, rules: Chosen) -> list[str]:
-    notes = [f"The reference period is {spans(base.years[base.reference])}."]
+    notes: list[str] = [Message("reference_period", years=base.years[base.reference])]
     if adjusting := [name for name in ADJUSTING if name in rules.values()]:
         start = "a mean of the catches" if model.rules.base == "catch" else "the limit in force"
-        notes.append(
-            f'With rules.base = "{model.rules.base}", these rules adjust {start}: {", ".join(adjusting)}. '
-            "That matters, so give `advise` the same [rules], or this evaluation (--tested)."
-        )
+        notes.append(Message("base_of_rules", base=model.rules.base, start=start, rules=adjusting))
     if used := {name: years for name, years in ices.INTERVALS.items() if name in rules.values()}:
         notes.append(
-            f"ICES's rules start from the mean catch of the last {ices.CATCH_YEARS} years. Lc, the index trigger and "
-            "the harvest rate are set once, from the history; Linf and k have the analyst's bias. Each rule is applied "
-            f"whatever k is, though ICES uses ices_rfb below {ices.MEDIUM_K} and ices_chr from there to {ices.FAST_K}."
+            Message("ices_rules_in_loop", catch_years=ices.CATCH_YEARS, medium_k=ices.MEDIUM_K, fast_k=ices.FAST_K)
         )
     if other := [f"{name} every {years}" for name, years in used.items() if years != base.interval]:
-        notes.append(
-            f"Advice is given every {base.interval} year(s), where ICES applies {', '.join(other)}. Set "
-            "management.interval to test a rule as ICES uses it."
-        )
+        notes.append(Message("ices_interval_differs", interval=base.interval, other=other))
     return notes

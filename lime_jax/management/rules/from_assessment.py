@@ -31,6 +31,7 @@ from lime_jax.models.lbspr.equations import SPREAD
 from lime_jax.models.lbspr.model import Lbspr
 from lime_jax.models.lbspr.solver import solve_in_class
 from lime_jax.models.lime.model import Lime
+from lime_jax.reporting.messages import Message
 
 POOLED_YEARS = 3  # of lengths, for LB-SPR
 LENGTH_DRAWS = 200
@@ -86,11 +87,11 @@ def _fixed_measures(
             lacking["size_limit"] = f"a minimum length that reaches the target with a chance of {plan.chance:.0%}"
     proposed = {key: value for key in Regulation._fields[1:] if (value := getattr(plan, key)) is not None}
     if (longest := float(model.data.body.classes[-1])) < (plan.minimum_length or 0):
-        raise refusal(stock, f"management.minimum_length is beyond the longest fish, {longest:.3g}. Check its unit.")
+        raise refusal(stock, Message("minimum_beyond_longest", longest=longest))
     if proposed:
         found["proposal"] = Regulation(**proposed)
     else:
-        lacking["proposal"] = "management.effort, minimum_length or maximum_length"
+        lacking["proposal"] = Message("a_proposal")
     return {name: found[name] for name in found if name in rules}, {n: lacking[n] for n in lacking if n in rules}
 
 
@@ -158,7 +159,7 @@ def spr_draws(stock: Stock, draws: int, random: np.random.Generator, warnings: l
     if not fit.converged:
         raise refusal(stock, f"lime_spr has no advice, as LIME did not converge. {fit.message}")
     if rests_on_a_bound(fit) or not np.isfinite(se):
-        warnings.append("LIME's last SPR rests on a parameter at the end of its range: do not rely on lime_spr.")
+        warnings.append(Message("lime_rule_at_bound"))
     warnings += [f"LIME: {warning}" for warning in fit.warnings if warning not in stock.warnings]
     z = random.standard_normal(draws)
     return np.append(spr, np.where(z < 0, *interval("logit", spr, se, at_edge, abs(z))))  # type: ignore[arg-type]

@@ -13,6 +13,7 @@ from lime_jax.data.indicators import USUAL_M_OVER_K, first_capture, fish_above, 
 from lime_jax.data.settings import RuleOptions
 from lime_jax.data.stock import Stock
 from lime_jax.management.rules.history import History, mean
+from lime_jax.reporting.messages import Message
 from lime_jax.text import number, spans
 
 TRIGGER_OVER_LOWEST = 1.4
@@ -153,9 +154,9 @@ def lacks(rule: str, stock: Stock, history: History, gaps: list[str]) -> list[st
         if rule == "ices_rfb" and not unusable and not np.isfinite(history.length_ratio[-1 - MOST_LAG :]).any():
             missing.append(f"fish of at least {_lc_key(stock)} in one of {recent}")
         if rule == "ices_chr" and not missing and not _settles_chr(history):
-            missing.append("rules.harvest_rate, or a year with a catch and an index in which mean length reached LF=M")
+            missing.append(Message("lacks_harvest_rate"))
     if rule == "ices_rfb" and history.k >= MEDIUM_K:
-        missing.append(f"life_history.k below {MEDIUM_K}, as it is unsafe for faster growth")
+        missing.append(Message("lacks_slow_growth", medium_k=MEDIUM_K))
     return missing
 
 
@@ -171,9 +172,9 @@ def _lacks_for_lengths(stock: Stock) -> list[str]:
     seen, linf, lc = stock.observations, stock.settings.life_history.linf, lc_of(stock)
     needs = {
         "lengths": seen.lengths is None and seen.mean_lengths is None,
-        "rules.lc, the length from which the means were taken": seen.mean_lengths is not None and np.isnan(lc),
+        Message("lacks_lc"): seen.mean_lengths is not None and np.isnan(lc),
         "life_history.linf": linf is None,
-        f"life_history.linf above {_lc_key(stock)} ({lc:g})": linf is not None and linf <= lc,
+        Message("lacks_linf_above_lc", source=_lc_key(stock), lc=lc): linf is not None and linf <= lc,
     }
     return [need for need, lacking in needs.items() if lacking]
 
@@ -186,33 +187,26 @@ def describe(rules: Collection[str], stock: Stock, history: History, notes: list
     """Adds how these rules' answers came about, and what is doubtful in them."""
     options, years, last = stock.settings.rules, history.years, float(last_advice(history))
     if options.previous_limit is None:
-        warnings.append(
-            f"ICES's rules start from the last advice. Without rules.previous_limit, the mean catch of the last "
-            f"{CATCH_YEARS} years stands in for it ({number(last)})."
-        )
+        warnings.append(Message("last_advice_stood_in", catch_years=CATCH_YEARS, last=last))
     year = advice_year(history)
-    notes.append(
-        f"ICES's advice is for {year}. The assessment is taken to be made in {year - 1}, and the last advice to be "
-        f"the one for {year - 1}."
-    )
+    notes.append(Message("ices_advice_year", year=year, made=year - 1))
     series = {"index": history.index} | ({"mean length": history.length_ratio} if "ices_rfb" in rules else {})
     for name, values in series.items():
         if (end := years[len(up_to_latest(values)) - 1]) < years[-1]:
-            warnings.append(f"ICES's rules take the {name} of {end} as the latest; other data go on to {years[-1]}.")
+            warnings.append(Message("ices_series_ends_early", name=name, end=end, last_year=years[-1]))
     if options.index_trigger is None:
         notes.append(
-            f"The index trigger is {history.index_trigger:.6g}, which is {TRIGGER_OVER_LOWEST} times the lowest "
-            "index. ICES sets it once: keep it for later years in rules.index_trigger."
+            Message("index_trigger", index_trigger=history.index_trigger, trigger_over_lowest=TRIGGER_OVER_LOWEST)
         )
     if reads_lengths(rules, stock):
         _describe_lengths(stock, notes, warnings)
     if "ices_rfb" in rules:
-        why = "as life_history.k is not given" if np.isnan(history.k) else f"for k = {history.k:.3g}"
-        notes.append(f"The multiplier of ices_rfb is {rfb_multiplier(history.k):g}, {why}.")
+        why = Message("k_not_given") if np.isnan(history.k) else f"for k = {history.k:.3g}"
+        notes.append(Message("rfb_multiplier", multiplier=rfb_multiplier(history.k), why=why))
         if np.isnan(history.k):
-            warnings.append(f"ices_rfb is unsafe if k is {MEDIUM_K} or more. Give life_history.k.")
+            warnings.append(Message("rfb_needs_k", medium_k=MEDIUM_K))
     if "ices_rb" in rules:
-        notes.append("ices_rb has no target and keeps cutting the catch. ICES uses it only when no other rule can be.")
+        notes.append(Message("rb_keeps_cutting"))
     if "ices_chr" in rules:
         _describe_chr(stock, history, notes, warnings)
     for rule in rules:
@@ -224,44 +218,43 @@ def describe(rules: Collection[str], stock: Stock, history: History, notes: list
             binds = not LEAST_CHANGE * last <= catch <= MOST_CHANGE * last
             clause = f"The stability clause (-30% to +20% of {number(last)}) {'binds' if binds else 'does not bind'}"
         held = " and ".join(str(year + later) for later in range(INTERVALS[rule]))
-        notes.append(f"{rule} works out at {number(catch)}. {clause}. ICES's advice by it holds for {held}.")
+        notes.append(Message("ices_rule_works_out", rule=rule, catch=catch, clause=clause, held=held))
 
 
 def _describe_lengths(stock: Stock, notes: list[str], warnings: list[str]) -> None:
     life, lc = stock.settings.life_history, lc_of(stock)
     source, own = _lc_key(stock), stock.settings.rules.lc
     if source == "mean_length.lc" and own not in (None, lc):
-        warnings.append(f"rules.lc ({own:g}) was not used: the mean lengths are of the fish from mean_length.lc up.")
+        warnings.append(Message("rules_lc_unused", own=own))
     elif source == "rules.lc" and own is None:
-        source = (
-            f"the first class with half as many fish as the mode, over the last {POOLED_YEARS} sampled years; "
-            "keep it for later years in rules.lc"
-        )
+        source = Message("lc_from_mode_of_lengths", pooled_years=POOLED_YEARS)
     notes.append(
-        f"ices_f is the mean length from Lc = {lc:g} up ({source}), over LF=M = "
-        f"{length_at_f_equal_m(lc, life.linf):.5g}, which takes M/k to be {USUAL_M_OVER_K}."
+        Message(
+            "ices_f_meaning",
+            lc=lc,
+            source=source,
+            lfm=length_at_f_equal_m(lc, life.linf),
+            usual_m_over_k=USUAL_M_OVER_K,
+        )
     )
     if life.m and life.k and not 2 / 3 <= life.m / life.k / USUAL_M_OVER_K <= 1.5:
         warnings.append(
-            f"LF=M takes M/k to be {USUAL_M_OVER_K}, and this stock's is {life.m / life.k:.2g}. ices_f then makes "
-            f"fishing look {'heavier' if life.m / life.k > USUAL_M_OVER_K else 'lighter'} than it is."
+            Message(
+                "ices_f_assumes_m_over_k",
+                usual_m_over_k=USUAL_M_OVER_K,
+                ratio=life.m / life.k,
+                direction="heavier" if life.m / life.k > USUAL_M_OVER_K else "lighter",
+            )
         )
 
 
 def _describe_chr(stock: Stock, history: History, notes: list[str], warnings: list[str]) -> None:
     if not MEDIUM_K <= history.k < FAST_K:
         own = "is not given" if np.isnan(history.k) else f"is {history.k:.3g}"
-        warnings.append(f"ICES uses ices_chr for k from {MEDIUM_K} to {FAST_K}, and life_history.k {own}.")
+        warnings.append(Message("chr_outside_its_k", medium_k=MEDIUM_K, fast_k=FAST_K, own=own))
     if stock.settings.rules.harvest_rate is not None:
         return
     if (chosen := harvest_rate(history.catch, history.index, history.length_ratio)[1]).any():
-        notes.append(
-            f"The harvest rate of ices_chr is {history.harvest_rate:.6g}: the mean of catch over index in "
-            f"{spans(history.years[chosen])}, when mean length reached LF=M. ICES sets it once: keep it for later "
-            "years in rules.harvest_rate."
-        )
+        notes.append(Message("chr_harvest_rate", harvest_rate=history.harvest_rate, years=history.years[chosen]))
     else:
-        notes.append(
-            f"Mean length never reached LF=M, so the harvest rate of ices_chr is below {history.harvest_rate:.6g}, "
-            "the lowest of those years. Any such rate gives the largest cut that the stability clause allows."
-        )
+        notes.append(Message("chr_harvest_rate_unknown", harvest_rate=history.harvest_rate))

@@ -10,6 +10,7 @@ from lime_jax.errors import suggestion
 from lime_jax.management.rules import ices
 from lime_jax.management.rules.built_in import ADJUSTING, ICES, INDICATORS, RULES
 from lime_jax.management.rules.history import History
+from lime_jax.reporting.messages import Message
 from lime_jax.text import number, spans
 
 TITLES = {"catch": "a catch", "index": "an index", "mean_length": "lengths"}
@@ -52,10 +53,7 @@ def _catch(stock: Stock, warnings: list[str]) -> Series | None:
         return None
     total = summed(summed(catch, axis=1), axis=2)
     if (partial := np.isfinite(catch.values).any(axis=(1, 2)) & np.isnan(total.values[:, 0, 0])).any():
-        warnings.append(
-            f"The catch of {spans(stock.years[partial])} lacks a fleet or a season, and is left out. Enter 0 where "
-            "nothing was caught."
-        )
+        warnings.append(Message("incomplete_catch_left_out", years=stock.years[partial]))
     return total
 
 
@@ -64,7 +62,7 @@ def _index(stock: Stock) -> Series | None:
     names = [str(fleet) for fleet in (index.fleets if index else ()) if fleet is not None]
     if wanted is not None and wanted not in names:
         advice = suggestion(wanted, names) if names else "The data have no named indices."
-        raise refusal(stock, f"rules.index is {wanted!r}, which is not in the data. {advice}")
+        raise refusal(stock, Message("unknown_index", wanted=wanted, advice=advice))
     if index is None:
         return None
     column = [0 if wanted is None else names.index(wanted)]
@@ -107,13 +105,9 @@ def _reference(stock: Stock, catch: np.ndarray, warnings: list[str]) -> np.ndarr
     if period is None:
         fished = years[np.isfinite(catch)]
         period = (fished[0], fished[-1]) if len(fished) else (years[0], years[-1])
-        warnings.append(
-            f"No reference period is set, so all the years of catch are used ({period[0]} to {period[1]}). Status quo "
-            "and the target rules take it as a time of stable, acceptable fishing: set rules.reference_years. An "
-            "operating-model file defaults to its last ten years instead, so a rule tested on one may not be this one."
-        )
+        warnings.append(Message("no_reference_period", first=period[0], last=period[1]))
     elif not years[0] <= period[0] <= period[1] <= years[-1]:
-        raise refusal(stock, f"rules.reference_years must be [first, last], within the data's {spans(years)}.")
+        raise refusal(stock, Message("bad_reference_years", years=years))
     return (years >= period[0]) & (years <= period[1])
 
 
@@ -144,13 +138,13 @@ def lacks(rule: str, stock: Stock, data: Observed, gaps: list[str]) -> list[str]
         elif len(absent):
             gaps.append(f"{name.replace('_', ' ')} {spans(absent)}")
     if rule == "maturity_target" and np.isnan(history.maturity_l50 + history.maturity_l95):
-        missing.append("life_history.maturity_l50 and maturity_l95")
+        missing.append(Message("lacks_maturity"))
     if (
         rule in ADJUSTING
         and options.base == "previous_limit"
         and np.isnan([history.previous_limit, history.catch[-1]]).all()
     ):
-        missing.append(f"rules.previous_limit, or a catch in {history.years[-1]}")
+        missing.append(Message("lacks_last_advice", year=history.years[-1]))
     if rule == "multi_indicator":
         usable = usable_indicators(history)
         short = [TITLES[name] for name in options.indicators or INDICATORS if name not in usable]
