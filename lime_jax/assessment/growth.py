@@ -8,8 +8,7 @@ import numpy as np
 from lime_jax.assessment.fit import Fit
 from lime_jax.biology.catch_curve import CatchCurve, catch_curve
 from lime_jax.biology.growth import von_bertalanffy
-from lime_jax.data.months import recent
-from lime_jax.data.observations import ALL, SEXES
+from lime_jax.data.observations import ALL, SEXES, recent
 from lime_jax.engine.model.definition import problem_of
 from lime_jax.engine.runtime.arrays import Values
 from lime_jax.models.integrated import equations

@@ -8,9 +8,9 @@ from lime_jax.data.lengths.long import is_length, row_labels
 from lime_jax.data.lengths.records import quantile
 from lime_jax.data.observations import AgedFish
 from lime_jax.data.reading import Reading, amount, listed, row_list
-from lime_jax.data.tables.codes import is_code_like
 from lime_jax.data.tables.header import without_footer
 from lime_jax.data.tables.names import is_share, words
+from lime_jax.data.tables.numbers import is_code_like
 from lime_jax.data.tables.selection import open_table
 from lime_jax.data.tables.table import Table
 from lime_jax.data.tables.totals import warn_of_joint_rows

@@ -1,10 +1,12 @@
 """All the files or data frames of a stock to its observations."""
 
+import datetime
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from lime_jax.data import limits
 from lime_jax.data.ages import read_aged_fish
 from lime_jax.data.lengths.frequencies import frequencies
 from lime_jax.data.lengths.layouts import read_records
@@ -13,7 +15,7 @@ from lime_jax.data.reading import Reading, quoted
 from lime_jax.data.series.arrays import mean_lengths, series, warn_if_catch
 from lime_jax.data.series.rows import ROLES, number_fleets, read_rows
 from lime_jax.data.settings import Settings
-from lime_jax.data.years import model_years
+from lime_jax.data.tables.times import LONG_GAP
 from lime_jax.errors import InputError
 from lime_jax.reporting.messages import Message
 
@@ -39,7 +41,7 @@ def observe(settings: Settings, sources: Mapping[str, Any], reading: Reading) ->
         number_fleets(rows["catch"], records.fleets)
     sizes = rows.pop("sample_sizes", None)
     seen = {kind: found.times.years()[np.isfinite(found.value)] for kind, found in rows.items()}
-    years = model_years(seen | ({"lengths": records.times.years()} if records else {}), reading)
+    years = _model_years(seen | ({"lengths": records.times.years()} if records else {}), reading)
     parts: dict[str, Any] = {"ages": aged}
     parts |= {kind: series(rows[kind], kind, years) for kind in ("catch", "index", "effort") if kind in rows}
     for kind in ("index", "effort"):
@@ -56,6 +58,21 @@ def observe(settings: Settings, sources: Mapping[str, Any], reading: Reading) ->
     warnings, notes = (tuple(dict.fromkeys(texts)) for texts in (reading.warnings, reading.notes))
     checksums, doubts = tuple(reading.checksums.items()), tuple(dict.fromkeys(reading.doubts))
     return Observations(years, warnings=warnings, notes=notes, checksums=checksums, doubts=doubts, **parts)
+
+
+def _model_years(seen: Mapping[str, np.ndarray], reading: Reading) -> np.ndarray:
+    """`seen` has the years of each kind of data."""
+    first, last = reading.options.first_year, reading.options.last_year
+    first = min(int(years.min()) for years in seen.values()) if first is None else first
+    last = max(int(years.max()) for years in seen.values()) if last is None else last
+    if last > max(datetime.date.today().year, *(years.max() for years in seen.values())):
+        raise InputError(f"data.last_year is {last}, which is in the future.", key="data.last_year")
+    spans = "; ".join(f"{kind} {years.min()} to {years.max()}" for kind, years in seen.items())
+    if last - first >= limits.MAX_YEARS:
+        raise InputError(Message("too_many_years", first=first, last=last, max_years=limits.MAX_YEARS, spans=spans))
+    if max(years.min() for years in seen.values()) - min(years.max() for years in seen.values()) > LONG_GAP:
+        reading.warnings.append(Message("files_years_apart", spans=spans))
+    return np.arange(first, last + 1)
 
 
 def _read_all(sources: Mapping[str, Any], reading: Reading) -> dict[str, Any]:

@@ -26,9 +26,29 @@ Curve = Annotated[list[tuple[Annotated[float, Meta(ge=0)], Annotated[float, Meta
 
 DATA_KINDS = ("lengths", "catch", "index", "mean_lengths", "sample_sizes", "effort", "ages", "trips", "traits")
 COLUMN_ROLES = (
-    "year", "date", "month", "quarter", "season", "fleet", "species", "length", "count", "sample_size",
-    "catch", "index", "mean_length", "sd", "cv", "effort", "age", "raising_factor", "weight", "maturity", "sex", "trip",
-)  # fmt: skip
+    "year",
+    "date",
+    "month",
+    "quarter",
+    "season",
+    "fleet",
+    "species",
+    "length",
+    "count",
+    "sample_size",
+    "catch",
+    "index",
+    "mean_length",
+    "sd",
+    "cv",
+    "effort",
+    "age",
+    "raising_factor",
+    "weight",
+    "maturity",
+    "sex",
+    "trip",
+)
 
 
 class Table(Struct, frozen=True, forbid_unknown_fields=True):
@@ -414,10 +434,21 @@ def _reworded(message: str, given: Mapping[str, Any], kind: type[Table], prefix:
         choices = dict.fromkeys(re.findall(r"'([^']+)'", str(hint)))
         return Message("not_a_choice", prefix=prefix, dotted=dotted, found=found, choices=choices)
     words = {
-        "`": "", " | null": "", " | ": " or ", "float": "a number", "int": "a whole number", "str": "text",
-        "object": "a table", "array": "a list", "bool": "true or false", "Expected": "it must be",
-        ">=": "of at least", "<=": "of at most", ">": "above", "<": "below",
-    }  # fmt: skip
+        "`": "",
+        " | null": "",
+        " | ": " or ",
+        "float": "a number",
+        "int": "a whole number",
+        "str": "text",
+        "object": "a table",
+        "array": "a list",
+        "bool": "true or false",
+        "Expected": "it must be",
+        ">=": "of at least",
+        "<=": "of at most",
+        ">": "above",
+        "<": "below",
+    }
     problem = problem.split(", got")[0]
     problem = re.sub("|".join(map(re.escape, words)), lambda match: words[match.group()], problem)
     return Message("bad_value", prefix=prefix, dotted=dotted, found=found, problem=problem)

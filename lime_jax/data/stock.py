@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
-from lime_jax.data.history import check_history
 from lime_jax.data.life_history import (
     DERIVABLE,
     Derived,
@@ -18,17 +17,16 @@ from lime_jax.data.life_history import (
     derived_life_history,
     disagreements,
     fitted_exponents,
+    read_traits,
     unit_doubts,
 )
-from lime_jax.data.months import has_months
-from lime_jax.data.observations import Doubt, Observations
+from lime_jax.data.observations import Doubt, Observations, has_months
 from lime_jax.data.observe import observe
 from lime_jax.data.reading import Reading
-from lime_jax.data.review import likely_mistakes
+from lime_jax.data.review import check_history, likely_mistakes
 from lime_jax.data.settings import DATA_KINDS, Settings, overridden, plain, validate
 from lime_jax.data.stock_file import read_tables
 from lime_jax.data.tables.sources import File
-from lime_jax.data.traits import read_traits
 from lime_jax.errors import InputError
 from lime_jax.reporting.messages import Message, about, named_settings
 

@@ -170,8 +170,6 @@ BEARS_ON_ANSWER: dict[str, str] = {
     "landings_added": "{found} were added, as if they were separate landings.{same}",
     "derived_taken_as_exact": "This method takes derived life history as exact, so its intervals are far too narrow "
     "and its estimates may be well off; [[`lime-jax assess`|the main assessment]] carries the doubt. {used}",
-    "times_without_zone": "its times have no time zone, and were read {taken}. In another zone, {count:,} of them "
-    'would fall in another month, such as {date}. Set <data.time_zone>, like "Asia/Manila".',
     "datras_is_a_survey": "DATRAS holds research surveys, but the methods take lengths to be from the fishery's catch.",
     "datras_without_hauls": "no haul record (HH) gives the DataType of {rows}, so the numbers were taken as fish "
     "counted. Those of type C are numbers an hour: use an exchange file that has the hauls too.",
@@ -808,6 +806,8 @@ REFUSALS: dict[str, str] = {
     "step 1]].",
     "traits_in_another_unit": "[[{source}: |]]<data.traits> is in {own}, but the lengths are in {unit}.",
     "method_needs": "{method} needs {missing}[[ under [{table}]|]].{way_out}",
+    "times_without_zone": "its times have no time zone, and the month of {count:,} of them depends on it, as for "
+    '{date}. Set <data.time_zone> to where they were recorded, like "Asia/Manila".',
     "unknown_time_zone": '<data.time_zone> {zone!r} is unknown. Use a name like "Asia/Manila".',
     "rows_hold_different_quantities": "the rows hold different quantities ({names}), which must not be added. Say "
     'which is the {what}: <data.where = {{ "{header}" = "{own}" }}>.',

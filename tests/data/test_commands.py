@@ -107,6 +107,7 @@ def test_real_files(cli, shared):
     for path in cases:
         wanted = json.loads(path.read_text())
         status, out, err = cli("check", path.with_name(path.name.replace(".expected.json", ".toml")), "--json")
+        assert status == (0 if "years" in wanted else 2), path.name
         said = err if status else " ".join(json.loads(out)["warnings"])
         assert all(word in said for word in wanted.get("says", []))
         for year, (count, mean) in wanted.get("years", {}).items():

@@ -1,6 +1,5 @@
 """DATRAS, Stock Synthesis and R's files, each against its own rules."""
 
-import time
 from pathlib import Path
 
 import numpy as np
@@ -88,32 +87,21 @@ def months(name, **data):
     return list(zip(stock.years[year].tolist(), (month + 1).tolist(), strict=True)), " ".join(stock.warnings)
 
 
-@pytest.fixture
-def computer_in(monkeypatch):
-    if not hasattr(time, "tzset"):
-        pytest.skip("this system cannot change a process's time zone")
-    yield lambda zone: (monkeypatch.setenv("TZ", zone), time.tzset())
-    monkeypatch.undo()
-    time.tzset()
-
-
 FIRSTS = [(2015, 1), (2015, 7)]  # every object's samples are of 1 January and 1 July, in Manila
 
 
-def test_times_with_no_zone(computer_in):
-    computer_in("PHT-8")
-    assert months("midnights") == (FIRSTS, "") and months("mornings")[0] == FIRSTS
-    computer_in("UTC0")
-    assert months("midnights")[0] == FIRSTS
-    assert "data.time_zone" in months("mornings")[1]
-    assert months("mornings", time_zone="Asia/Manila") == (FIRSTS, "")
+@pytest.mark.parametrize("name", ["midnights", "mornings"])
+def test_times_with_no_zone_need_one_where_their_month_depends_on_it(name):
+    with pytest.raises(lj.InputError) as refusal:
+        months(name)
+    assert refusal.value.key == "data.time_zone"
+    assert months(name, time_zone="Asia/Manila") == (FIRSTS, "")
     with pytest.raises(lj.InputError, match="time_zone 'Manila' is unknown"):
         months("mornings", time_zone="Manila")
 
 
 @pytest.mark.parametrize("name", ["zoned", "calendar", "lfq_calendar"])
-def test_times_that_say_where_they_are(computer_in, name):
-    computer_in("UTC0")
+def test_times_that_say_where_they_are(name):
     assert months(name) == (FIRSTS, "")
 
 
@@ -125,6 +113,24 @@ def test_tropfishr_lists_without_dates(name, years, fish):
     assert stock.years.tolist() == years and stock.observations.lengths.counts.sum(axis=(1, 2, 3)).tolist() == fish
     np.testing.assert_equal(stock.observations.lengths.edges, [20, 22, 24, 26])
     assert bool(stock.warnings) == (name == "lfq")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "2010;2011\n21,5;23,5\n23,5\n",
+        "Samples, 2010\nBy port, A to Z\ndate;length\n21/07/2010;21,5\n22/07/2010;23,5\n21/07/2011;23,5\n",
+        "year,length,gear\n2010,21.5,line;net\n2010,23.5,line;net\n2011,23.5,line;net\n",
+        "sep=|\nyear|length\n2010|21.5\n2010|23.5\n2011|23.5\n",
+        '"year" "length" "port"\n"1" 2010 21.5 "La Paz"\n"2" 2010 23.5 "La Paz"\n"3" 2011 23.5 "La Paz"\n',
+        "year   length\n2010   21.5\n2010   23.5\n2011   23.5\n",
+        "year, length\n2010, 21.5\n2010, 23.5\n2011, 23.5\n",
+        "Año,Talla,Bâteau-Söçä\n2010,21.5,\n2010,23.5,\n2011,23.5,\n",
+    ],
+)
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16", "utf-16-be"])
+def test_separators_and_encodings(read, fish, text, encoding):
+    assert fish(read(text.encode(encoding), bin_width=2)) == {(2010, 20, 22): 1, (2010, 22, 24): 1, (2011, 22, 24): 1}
 
 
 def test_blank_lines_in_an_exchange_file(read, fish):

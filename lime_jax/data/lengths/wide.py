@@ -11,8 +11,8 @@ from lime_jax.data.tables.grid import compact
 from lime_jax.data.tables.header import without_footer
 from lime_jax.data.tables.names import SEXES, SUMMARIES, is_missing, is_share, is_total, label_position, strength, words
 from lime_jax.data.tables.numbers import to_label, to_number
+from lime_jax.data.tables.programs import by_sex_code
 from lime_jax.data.tables.selection import fleet_column, row_fleets
-from lime_jax.data.tables.synthesis import by_sex_code
 from lime_jax.data.tables.table import Table
 from lime_jax.data.tables.times import Times, any_time, parse_times, row_times, time_column
 from lime_jax.data.tables.totals import repeated_in_totals

@@ -1,16 +1,16 @@
 """Any layout of a series to one value a row."""
 
+import re
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, permutations
 from typing import Any
 
 import numpy as np
 
 from lime_jax.data.observations import Fleets
 from lime_jax.data.reading import Reading, amount, quoted, row_list
-from lime_jax.data.series.bounds import without_bounds
-from lime_jax.data.series.periods import stack_periods
-from lime_jax.data.tables.dates import is_calendar_time
+from lime_jax.data.tables.dates import is_calendar_time, month_number
+from lime_jax.data.tables.grid import Column
 from lime_jax.data.tables.header import transposed
 from lime_jax.data.tables.names import (
     EFFORT_WORDS,
@@ -18,27 +18,36 @@ from lime_jax.data.tables.names import (
     UNITS,
     VALUE_WORDS,
     folded,
+    is_bound,
     is_day,
     is_gear,
     is_money,
     is_total,
     is_weight,
+    mentions_a_bound,
     strength,
     words,
 )
 from lime_jax.data.tables.selection import fleet_column, named_fleets, open_table, row_fleets
 from lime_jax.data.tables.table import Table
-from lime_jax.data.tables.times import Times, holds_times, row_times, time_column
+from lime_jax.data.tables.times import Times, holds_times, outside_years, row_times, time_column
 from lime_jax.data.tables.totals import MOST_GROUPS, repeated_in_totals, warn_of_joint_rows
-from lime_jax.data.years import outside_years
 from lime_jax.reporting.messages import Message
 
 ROLES = {
-    "catch": "catch", "index": "index", "effort": "effort", "mean_lengths": "mean_length",
+    "catch": "catch",
+    "index": "index",
+    "effort": "effort",
+    "mean_lengths": "mean_length",
     "sample_sizes": "sample_size",
-}  # fmt: skip
+}
 MAX_LOG_SD = 3.0
 _ADDED = ("catch", "effort")
+
+_ORDINAL = re.compile(
+    r"(q|qtr|quarter|t|trim|trimestre|m|mo|month|mes|mois) (\d\d?)\b|\b(\d) (q|t|quarter|trimestre)\b"
+)
+_MOST_COLUMNS = 15
 
 
 @dataclass
@@ -347,3 +356,97 @@ def _check_repeats(table: Table, kind: str, times: Times) -> None:
         )
     else:
         raise table.error(f"there are {found}. Keep one row for each, or add a column that tells them apart.")
+
+
+def stack_periods(table: Table, role: str) -> None:
+    """The periods of a year are one series, and not a fleet each."""
+    if table.chosen(role) is not None:
+        return
+    periods = {j: period for j in table.unused() if (period := _period(table.headers[j]))}
+    if len(set(periods.values())) < len(periods):  # as in catch_jan and effort_jan
+        periods = {j: period for j, period in periods.items() if strength(table.headers[j], role)}
+    numbered = [j for j in table.unused() if table.headers[j].isdecimal()]
+    if not periods and [int(table.headers[j]) for j in numbered] == list(range(1, 13)):
+        periods = {j: ("month", month) for month, j in enumerate(numbered, 1)}
+        table.warn(Message("columns_taken_as_months", role=role))
+    if len(set(periods.values())) < max(3, len(periods)) or len({kind for kind, _ in periods.values()}) > 1:
+        return
+    if len({tuple(w for w in words(table.headers[j]) if w.isalpha() and not month_number(w)) for j in periods}) > 1:
+        return  # as in Cape May and Mar del Plata
+    kind = next(iter(periods.values()))[0]
+    values = np.array([table.numbers(j, role.replace("_", " "), codes=role) for j in periods])
+    sums = np.nansum(values, axis=0)
+    others = [j for j in range(len(table.columns)) if j not in periods]
+    after = [j for j in others if j > min(periods) and table.is_numeric(j) and not strength(table.headers[j], "year")]
+    for j in after if role in ("catch", "effort") else ():
+        if is_total(table.headers[j]) and (differ := np.abs(table.signed(j) - sums) > 0.01 * sums + 0.5).any():
+            table.warn(
+                Message("period_total_differs", column=table.title(j), kind=kind, rows=row_list(table.rows[differ]))
+            )
+    unused = f" It did not use {table.names(after)}." * bool(after)
+    table.note(Message("periods_of_one_series", columns=table.names(periods, 3), kind=kind, unused=unused))
+    row, place = np.divmod(np.arange(values.size), len(periods))
+    kept = [j for j in others if j not in after]
+    table.headers = [*(table.headers[j] for j in kept), kind, role]
+    table.columns = [
+        *(table.columns[j].take(row) for j in kept),
+        Column([str(number) for _, number in periods.values()], place),
+        Column.of_numbers(values.T.ravel()),
+    ]
+    table.rows, table.used = table.rows[row], {kept.index(j): used for j, used in table.used.items() if j in kept}
+    table.known |= {role: [len(kept) + 1], kind: [len(kept)]}
+
+
+def _period(header: str) -> tuple[str, int] | None:
+    parts = words(header)
+    if found := _ORDINAL.search(" ".join(parts)):
+        kind, number = "month" if (found[1] or "").startswith("m") else "quarter", int(found[2] or found[3])
+        is_word = found.start() == 0 or found.string[found.start() - 1] == " "
+        return (kind, number) if is_word and 1 <= number <= (12 if kind == "month" else 4) else None
+    months = [month for part in parts if not part.isdecimal() and (month := month_number(part))]
+    return ("month", months[0]) if len(months) == 1 and len(parts) <= 3 else None
+
+
+def without_bounds(table: Table, columns: list[int], role: str) -> list[int]:
+    """Bounds are known by their names; or by lying either side of another column, if a name or the symmetry agrees."""
+    named = [j for j in columns if is_bound(table.headers[j])]
+    rest = [j for j in columns if j not in named]
+    if not rest:
+        return columns
+    table.used |= dict.fromkeys(named, "ignored")
+    values = {j: table.signed(j) for j in rest} if len(rest) <= _MOST_COLUMNS else {}
+    found: list[int] = []
+    for middle, low, high in permutations(values, 3):
+        names = [table.headers[j] for j in (low, high)]
+        if {low, high}.isdisjoint(found) and _bracket(values[low], values[middle], values[high]):
+            by_numbers = role == "index" and not any(map(is_gear, names))
+            if all(map(mentions_a_bound, names)) or (by_numbers and _even(values[low], values[middle], values[high])):
+                found += [low, high]
+    kept = [j for j in rest if j not in found]
+    if found:
+        table.used |= dict.fromkeys(found, "ignored")
+        key = f"data.columns.{role}"
+        table.warn(
+            Message("interval_columns_left_out", columns=table.names(found), series=table.names(kept), key=key),
+            key,
+            [table.headers[j] for j in rest],
+        )
+    elif named:
+        table.note(Message("interval_unused", columns=table.names(named)))
+    return kept
+
+
+def _bracket(low: np.ndarray, middle: np.ndarray, high: np.ndarray) -> bool:
+    known = np.isfinite(low + middle + high) & (high != low)
+    return bool(known.sum() > 2 and ((low <= middle) & (middle <= high))[known].all())
+
+
+def _even(low: np.ndarray, middle: np.ndarray, high: np.ndarray) -> bool:
+    """Whether the middle keeps one place, near the centre, in every row: as written or in logarithms."""
+    with np.errstate(all="ignore"):
+        for scale in (np.asarray, np.log):
+            place = (scale(middle) - scale(low)) / (scale(high) - scale(low))
+            place = place[np.isfinite(place)]
+            if len(place) > 3 and abs(place.mean() - 0.5) < 0.17 and place.std() < 0.04:
+                return True
+    return False

@@ -14,18 +14,33 @@ from lime_jax.reporting.messages import Message
 _CLASSES = {".": (1, 1), "0": (1, 5), "1": (10, 10), "2": (10, 20), "5": (10, 50)}
 _RECORDS = ("HH", "HL", "CA")
 _FIELDS = {
-    "survey": "survey", "year": "year", "quarter": "quarter", "country": "country", "ship": "ship platform",
-    "gear": "gear", "station": "stno stationname", "haul": "haulno haulnumber",
-    "minutes": "hauldur haulduration", "data_type": "datatype", "haul_validity": "haulval haulvalidity",
-    "validity": "specval speciesvalidity", "species": "validaphiaid validaphia speccode speciescode",
-    "sex": "sex speciessex individualsex", "category": "catidentifier speciescategory",
-    "measured": "nomeas subsamplednumber", "factor": "subfactor subsamplingfactor",
-    "code": "lngtcode lengthcode", "length": "lngtclass lngtclas lengthclass",
-    "count": "hlnoatlngt canoatlngt noatalk noatlngt numberatlength", "age": "age agerings individualage",
+    "survey": "survey",
+    "year": "year",
+    "quarter": "quarter",
+    "country": "country",
+    "ship": "ship platform",
+    "gear": "gear",
+    "station": "stno stationname",
+    "haul": "haulno haulnumber",
+    "minutes": "hauldur haulduration",
+    "data_type": "datatype",
+    "haul_validity": "haulval haulvalidity",
+    "validity": "specval speciesvalidity",
+    "species": "validaphiaid validaphia speccode speciescode",
+    "sex": "sex speciessex individualsex",
+    "category": "catidentifier speciescategory",
+    "measured": "nomeas subsamplednumber",
+    "factor": "subfactor subsamplingfactor",
+    "code": "lngtcode lengthcode",
+    "length": "lngtclass lngtclas lengthclass",
+    "count": "hlnoatlngt canoatlngt noatalk noatlngt numberatlength",
+    "age": "age agerings individualage",
     # Bookkeeping, which divides the fish by size without being a sign of unlike fisheries.
-    "total": "totalno totalnumber", "sample_weight": "subwgt subsampleweight",
-    "catch_weight": "catcatchwgt speciescategoryweight", "code_type": "speccodetype speciescodetype",
-}  # fmt: skip
+    "total": "totalno totalnumber",
+    "sample_weight": "subwgt subsampleweight",
+    "catch_weight": "catcatchwgt speciescategoryweight",
+    "code_type": "speccodetype speciescodetype",
+}
 _HAUL = ("survey", "year", "quarter", "country", "ship", "gear", "station", "haul")
 _OF_HAUL = ("minutes", "data_type", "haul_validity")
 _INVALID = {
@@ -93,8 +108,10 @@ def datras_records(table: Table) -> None:
     for field, (codes, why) in _INVALID.items():
         if field in fields and not table.is_chosen(j := fields[field]):
             table.set_aside(table.columns[j].where(codes.__contains__), f"{why} by {table.title(j)}", warn=True)
-    table.columns = [Column([text * (folded(text[1:]) != "9" or text[0] != "-") for text in c.values], c.codes)
-                     for c in table.columns]  # fmt: skip
+    table.columns = [
+        Column([text * (folded(text[1:]) != "9" or text[0] != "-") for text in c.values], c.codes)
+        for c in table.columns
+    ]
     table.set_aside(~table.columns[fields["length"]].where(lambda text: text not in ("", "NA")), "with no length")
     _classes(table, fields["code"], fields["length"])
     table.known |= {role: [fields[role]] for role in ("count", "age") if role in fields}

@@ -4,7 +4,6 @@ import codecs
 import csv
 import io
 import re
-from collections import Counter
 from collections.abc import Iterator
 from itertools import chain
 
@@ -16,28 +15,21 @@ from lime_jax.data.tables.names import strength
 from lime_jax.errors import InputError
 from lime_jax.reporting.messages import Message
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
-_FALLBACK = "lime_jax.cp1252"
-codecs.register_error(
-    _FALLBACK,
-    lambda error: (error.object[error.start : error.end].decode("cp1252", "replace"), error.end),  # type: ignore[union-attr]
-)
+_ENCODINGS = ["utf_8", "cp1252", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]  # those that spreadsheets save
+_SEPARATORS = "\t;|,"
+_UNSPLIT = re.compile(r"[\t;|]|(?<!\d),|,(?!\d)")  # a separator within a cell; a comma between digits may be decimal
+_SPACED = re.compile(r"(?=.*[^ ] +-?\d[\d.]*( |$))[^\t;|,]*")  # a row with a number after a space, and no separator
 
 
 def text_stream(contents: bytes, encoding: str | None = None) -> io.TextIOWrapper:
-    """Text in the encoding that the bytes mark, else in `encoding`, else UTF-8 with Windows-1252 for the rest."""
-    marked = next((name for mark, name in _MARKS if contents.startswith(mark)), None)
-    start = contents[:2000]
-    for zeros, name in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
-        if not marked and zeros.count(0) > 0.6 * len(zeros):
-            marked = name
-    return io.TextIOWrapper(io.BytesIO(contents), marked or encoding or "utf-8", _FALLBACK, newline=None)
+    """The bytes as text, in `encoding` or else in the one that fits them. Bytes that fit none are replaced."""
+    if encoding is None and (not contents.isascii() or b"\0" in contents):
+        from charset_normalizer import from_bytes  # most files are plain ASCII, and need not wait for it
+
+        fitting = [match.encoding for match in from_bytes(contents, cp_isolation=_ENCODINGS, threshold=1.0)]
+        encoding = "utf_8" if "utf_8" in fitting and b"\0" not in contents else next(iter(fitting), None)
+    codec = codecs.lookup(encoding or "utf-8").name
+    return io.TextIOWrapper(io.BytesIO(contents), "utf-8-sig" if codec == "utf-8" else codec, "replace")
 
 
 def read_delimited(name: str, contents: bytes, reading: Reading) -> Grid:
@@ -46,7 +38,7 @@ def read_delimited(name: str, contents: bytes, reading: Reading) -> Grid:
         start = stream.read(200_000)
         if sum(map(start[:2000].count, "\1\2\3\4\5\6\7\10\16\17\20\21\22\23")) > 2:
             raise InputError(f"{name} is neither text nor an xlsx workbook. Save the table as CSV or xlsx.")
-        delimiter = _delimiter(start.split("\n")[:TOP], reading.options.decimal)
+        delimiter = _delimiter([line for line in start.split("\n")[:TOP] if line.strip()], reading.options.decimal)
         stream.seek(0)
         lines = chain.from_iterable(_blocks(name, stream, delimiter))
         grid = grid_of(name, csv.reader(lines, delimiter=delimiter, skipinitialspace=True), delimiter)
@@ -55,12 +47,9 @@ def read_delimited(name: str, contents: bytes, reading: Reading) -> Grid:
     except UnicodeError:
         raise InputError(f"{name} is not text in the encoding {stream.encoding}. Save it as CSV UTF-8.") from None
     _check_quotes(grid, delimiter)
-    if stream.encoding == "utf-8" and not reading.options.encoding and not start.isascii():
-        try:
-            codecs.getincrementaldecoder("utf-8")().decode(contents[:200_000])
-        except UnicodeDecodeError:
-            odd = [text for column in grid.columns for text in column.values[:TOP] if not text.isascii()]
-            reading.notes.append(Message("not_utf8", name=name, odd=quoted(odd[:2])))
+    if stream.encoding == "cp1252" and not reading.options.encoding:
+        odd = [text for column in grid.columns for text in column.values[:TOP] if not text.isascii()]
+        reading.notes.append(Message("not_utf8", name=name, odd=quoted(odd[:2])))
     return grid
 
 
@@ -77,28 +66,18 @@ def _blocks(name: str, stream: io.TextIOWrapper, delimiter: str) -> Iterator[lis
 
 
 def _delimiter(lines: list[str], decimal: str | None) -> str:
-    if lines[0].strip('"').lower().startswith("sep=") and lines[0].strip('"')[4:5] in tuple(",;|\t"):
-        return lines[0].strip('"')[4]
-    if _is_one_column_with_decimal_commas([line.strip() for line in lines if line.strip()], decimal):
+    """The separator that gives the most whole cells. `csv.Sniffer` finds none where rows differ in length."""
+
+    def whole_cells(mark: str) -> int:
+        rows = csv.reader(lines, delimiter=mark, skipinitialspace=True)
+        return sum(not _UNSPLIT.search(cell) for row in rows if len(row) > 1 for cell in row)
+
+    if _is_one_column_with_decimal_commas([line.strip() for line in lines], decimal):
         return ";"
-    lines = ["q".join(line.split('"')[::2]) if '"' in line else line for line in lines if line.strip()]
-    lines = [line for line in lines if not line.startswith("#")] or lines
-
-    def agreeing(mark: str) -> int:
-        return max(Counter(filter(None, (line.count(mark) for line in lines))).values(), default=0)
-
-    commas, best = agreeing(","), max("\t;|", key=agreeing)
-    with_best = sum(best in line for line in lines)
-    if with_best and 2 * with_best >= commas:
-        # A comma between digits may be a decimal mark; one beside text separates cells.
-        beside_text = sum(bool(re.search(r"[^\d;\t],|,\D", line)) for line in lines)
-        if commas <= with_best or 2 * beside_text <= commas:
-            return best
-    spaced = [line.split() for line in lines[-20:]]
-    if 2 * sum(sum(bool(re.fullmatch(r"-?[\d.]+", cell)) for cell in row) > 1 for row in spaced) > len(spaced) > commas:
+    if 2 * sum(bool(_SPACED.fullmatch(line)) for line in lines) > len(lines):
         return " "
-    even = len(spaced) > 2 and all(len(row) == len(spaced[-1]) > 1 and row[-1][-1].isdigit() for row in spaced[1:])
-    return " " if even and not commas else ","
+    best = max(_SEPARATORS, key=whole_cells)
+    return best if whole_cells(best) else ","
 
 
 def _is_one_column_with_decimal_commas(lines: list[str], decimal: str | None) -> bool:

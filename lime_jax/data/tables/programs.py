@@ -1,17 +1,23 @@
-"""DLMtool's and SPiCT's own layouts, rewritten as plain tables."""
+"""The data files of other assessment programs, rewritten as plain tables: Stock Synthesis, DLMtool and SPiCT."""
 
 import re
-from itertools import pairwise
+from collections.abc import Iterator
+from itertools import chain, islice, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from lime_jax.data.reading import Reading, quoted
+from lime_jax.data.reading import Reading, amount, listed, quoted, row_list
+from lime_jax.data.tables.delimited import text_stream
 from lime_jax.data.tables.grid import Grid, grid_of
 from lime_jax.data.tables.names import folded, is_missing, words
 from lime_jax.data.tables.numbers import is_number
 from lime_jax.data.tables.table import Table
 from lime_jax.errors import InputError
 from lime_jax.reporting.messages import Message
+
+_LEADING = 6  # year, month or season, fleet, sex, partition and sample size
+_FISHERIES = ("1", "2")  # the types of fleet in 3.30; 3 is a survey and 4 a predator
 
 _DLMTOOL_ROWS = {
     "catch": ("catch",),
@@ -21,11 +27,156 @@ _DLMTOOL_ROWS = {
 _SPICT_LETTERS = {"catch": "c", "index": "i", "effort": "e"}
 
 
+class Dimensions(NamedTuple):
+    """What the top of the file declares. `months` is the length of each season; `surveys` are names by number."""
+
+    months: list[float]
+    sexes: int
+    surveys: dict[str, str]
+
+
+def synthesis_data_file(name: str, contents: bytes, kind: str, reading: Reading) -> Grid | None:
+    """The compositions are found by the comment on their number of bins."""
+    if len(contents) > 5e7 or b"#_" not in contents[:5000]:
+        return None
+    lines = text_stream(contents).read().split("\n")
+    found = (i for i, line in enumerate(lines) if re.match(r"\s*\d{1,4}\s*#\W?_?N_?(LengthBins|lbins)\b", line, re.I))
+    start = next(found, None)
+    if start is None:
+        return None
+    if kind != "lengths":
+        raise InputError(f"{name}: only lengths are read from a Stock Synthesis data file. Copy the {kind} to a CSV.")
+    rows = [line.partition("#")[0].split() for line in lines]
+    declared = _dimensions(chain.from_iterable(rows[:start]))
+    try:
+        edges, samples, counted = _samples(rows, start, declared)
+    except (StopIteration, ValueError):
+        expected = f"{rows[start][0]} bin edges, then each length sample with one value for each bin and sex"
+        raise InputError(f"{name}, row {start + 1}: expected {expected}.") from None
+    if declared is None:
+        reading.warnings.append(Message("fleet_list_unread", name=name))
+    else:
+        samples = _without_surveys(name, samples, declared.surveys, reading)
+    # Only version 3.24 counts its samples first, and it gives their season where 3.30 gives their month.
+    months = declared.months if declared and counted else []
+    if uneven := len(set(months)) > 1:
+        reading.notes.append(Message("unequal_seasons", name=name))
+        middles = 1 + 12 * (np.cumsum(months) - np.array(months) / 2) / sum(months)
+        named = {f"{sign}{i}": f"{sign}{int(month)}" for i, month in enumerate(middles, 1) for sign in ("", "-")}
+        samples = {i: [row[0], named.get(row[1], ""), *row[2:]] for i, row in samples.items()}
+    first, width = min(samples), len(samples[min(samples)]) - _LEADING
+    header = ["Year", "Season" if counted and not uneven else "Month", "Fleet", "Sex", "Part", "Nsamp"]
+    body = (samples.get(i, []) for i in range(first, max(samples) + 1))
+    grid = grid_of(name, [header + edges * (width // len(edges)), *body])
+    return grid._replace(first_row=first, seasons=len(months))
+
+
+def _dimensions(values: Iterator[str]) -> Dimensions | None:
+    def take(count: int) -> list[str]:
+        return list(islice(values, count))
+
+    try:
+        months = [float(text) for text in take(int(take(3)[2]))]
+        head = take(5)
+        if not is_number(head[4]):  # 3.24: the spawning season, fisheries, surveys, areas, and names joined by %
+            fisheries, fleets, names = int(head[1]), int(head[1]) + int(head[2]), head[4].split("%")
+            take(2 * fleets + 2 * fisheries)
+            surveys = {str(i + 1): names[i] if len(names) == fleets else "" for i in range(fisheries, fleets)}
+            return Dimensions(months, abs(int(take(1)[0])), surveys)
+        table = [take(6) for _ in range(min(int(take(1)[0]), 1000))]
+        if any(row[0] not in (*_FISHERIES, "3", "4") or not all(map(is_number, row[:5])) for row in table):
+            return None
+        surveys = {str(i): row[5] for i, row in enumerate(table, 1) if row[0] not in _FISHERIES}
+        return Dimensions(months, abs(int(head[2])), surveys)
+    except (IndexError, ValueError):
+        return None
+
+
+def _samples(
+    rows: list[list[str]], start: int, declared: Dimensions | None
+) -> tuple[list[str], dict[int, list[str]], bool]:
+    """The bins' edges, the samples by their first line, and whether their number came first. Each may span lines."""
+    filled = ((i, rows[i]) for i in range(start + 1, len(rows)) if rows[i])
+
+    def completed(values: list[str], width: int) -> list[str]:
+        while len(values) < width:
+            values = values + next(filled)[1]
+        if len(values) > width:
+            raise ValueError
+        return values
+
+    edges = completed([], int(rows[start][0]))
+    line, values = next(filled)
+    count = int(values[0]) if len(values) == 1 else None
+    line, values = (line, values) if count is None else next(filled)
+    width = _LEADING + len(edges) * (declared.sexes if declared else 1 + (len(values) > _LEADING + len(edges)))
+    samples: dict[int, list[str]] = {}
+    while values and values[0] != "-9999" and len(samples) != count and len(values) > 1:
+        samples[line] = completed(values, width)
+        line, values = next(filled, (0, []))
+    if not samples or not edges:
+        raise ValueError
+    return edges, samples, count is not None
+
+
+def _without_surveys(
+    name: str, samples: dict[int, list[str]], surveys: dict[str, str], reading: Reading
+) -> dict[int, list[str]]:
+    """A survey takes no catch and selects other sizes, so its fish are read only if the user chooses the fleets."""
+    fleets = {i: folded(row[2].removeprefix("-")) for i, row in samples.items()}
+    sampled = [fleet for fleet in surveys if fleet in fleets.values()]
+    if not sampled:
+        return samples
+    named = listed((f"{fleet} ({surveys[fleet]})" if surveys[fleet] else fleet for fleet in sampled), 20)
+    if "fleet" in map(folded, reading.options.where):
+        reading.surveys += sampled
+        reading.notes.append(Message("file_declares_survey", name=name, named=named))
+        return samples
+    kept = {i: row for i, row in samples.items() if fleets[i] not in sampled}
+    choose = Message("where_fleets", fleets=sorted(set(fleets.values()), key=lambda text: text.zfill(9)))
+    if not kept:
+        raise InputError(
+            Message("only_surveys", name=name, named=named, choose=choose), key="data.where.fleet", choices=sampled
+        )
+    reading.notes.append(
+        Message(
+            "surveys_left_out",
+            name=name,
+            samples=amount(len(samples) - len(kept), "sample"),
+            named=named,
+            choose=choose,
+        )
+    )
+    return kept
+
+
+def by_sex_code(table: Table, values: np.ndarray) -> np.ndarray:
+    """Of female and then male bins, those that each row's code uses: 0 and 1 the first, 2 the second, 3 both."""
+    column = table.candidates("sex")[0]
+    cells, half = table.columns[column], values.shape[1] // 2
+    if not {"0", "1", "2", "3"}.issuperset(map(folded, cells.values)):
+        return values
+    first, second = cells.matching("013"), cells.matching("23")
+    used = values * np.repeat(np.column_stack([first, second]), half, axis=1)
+    table.used[column] = "sex"
+    if (cut := (used != values).any(axis=1)).any():
+        emptied = cut & ~used.any(axis=1)
+        table.say(
+            emptied.any(),
+            Message(
+                "sex_code_switches_off",
+                rows=row_list(table.rows[emptied if emptied.any() else cut]),
+                column=table.title(column),
+                which="all" if emptied.any() else "some",
+            ),
+        )
+    return used
+
+
 def dlmtool_table(grid: Grid, kind: str, reading: Reading) -> Grid | None:
     """One kind of data from DLMtool's Data file, whose rows each start with the name of a quantity."""
-    if len(grid.columns) < 2 or grid.height > 5000 or not any(
-        folded(text) in ("cal bins", "cal mids", "von bertalanffy k parameter") for text in grid.columns[0].values
-    ):  # fmt: skip
+    telling = {"cal bins", "cal mids", "von bertalanffy k parameter"}
+    if len(grid.columns) < 2 or grid.height > 5000 or telling.isdisjoint(map(folded, grid.columns[0].values)):
         return None
     cells = grid.rows(grid.height)
     named = {folded(row[0]): _trimmed(row[1:]) for row in cells if not all(map(is_missing, row[1:]))}

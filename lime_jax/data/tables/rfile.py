@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any
+from zoneinfo import available_timezones
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,6 @@ import rdata
 
 from lime_jax.data import limits
 from lime_jax.data.reading import Reading
-from lime_jax.data.tables.clock import LocalClock
 from lime_jax.data.tables.dates import is_calendar_time
 from lime_jax.data.tables.grid import cell_text
 from lime_jax.data.tables.workbook import chosen_sheet
@@ -28,7 +28,8 @@ _UNDATED = "sample"
 
 def read_r_file(name: str, contents: bytes, kind: str, reading: Reading) -> tuple[str, pd.DataFrame]:
     """The table's name for messages, and the table."""
-    clock = LocalClock(reading.options.time_zone)
+    if (zone := reading.options.time_zone) and zone not in available_timezones():
+        raise InputError(Message("unknown_time_zone", zone=zone), key="data.time_zone")
     try:
         if packer := _PACKERS.get(contents[:2]):
             contents = packer.open(io.BytesIO(contents)).read(limits.MAX_UNPACKED_BYTES + 1)
@@ -36,7 +37,7 @@ def read_r_file(name: str, contents: bytes, kind: str, reading: Reading) -> tupl
             raise InputError(f"{name} unpacks to more than the limit of {limits.MAX_UNPACKED_BYTES / 1e6:,.0f} MB.")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about classes, such as tibbles, that are read as their base class
-            tables = dict(_tables(_objects(rdata.parser.parse_data(contents).object, clock), ""))
+            tables = dict(_tables(_objects(rdata.parser.parse_data(contents).object, zone), ""))
     except (InputError, MemoryError):
         raise
     except Exception as error:  # rdata raises whatever its parsers do on a damaged file
@@ -50,24 +51,24 @@ def read_r_file(name: str, contents: bytes, kind: str, reading: Reading) -> tupl
 
     title = "" if list(tables) == [""] else chosen_sheet(name, list(tables), top_rows, kind, reading, "object")
     name, table = f"{name} (object {title})" if title else name, tables[title]
-    has_times = any(dtype.kind == "M" for dtype in (table.columns.dtype, table.index.dtype, *table.dtypes))
-    if has_times and (doubt := clock.doubts.get("") or clock.doubts.get(title.partition("$")[0])):
-        reading.warnings.append(about(name, doubt))
+    for times in (table.columns, table.index, *(column for _, column in table.items())):
+        if isinstance(times.dtype, pd.DatetimeTZDtype):
+            _check_month_is_certain(name, pd.DatetimeIndex(times).dropna())
     if table.columns.name == _UNDATED:
         reading.warnings.append(Message("list_without_dates", name=name, count=table.shape[1]))
     return name, table
 
 
-def _objects(node: Any, clock: LocalClock) -> Any:
+def _objects(node: Any, zone: str | None) -> Any:
     """The object of an .rds file, or those of a workspace by name, less its functions and fitted models."""
-    classes = {**rdata.conversion.DEFAULT_CLASS_MAP, "Date": _dates, "POSIXct": clock.moments, "POSIXlt": _calendar}
+    classes = {**rdata.conversion.DEFAULT_CLASS_MAP, "Date": _dates, "POSIXlt": _calendar}
+    classes["POSIXct"] = partial(_moments, zone)
     convert = partial(rdata.conversion.convert, constructor_dict=classes, default_encoding="utf-8")
     if node.info.type.name != "LIST":
         return convert(node)
     objects = {}
     while node.info.type.name == "LIST":
         name, (value, node) = convert(node.tag), node.value
-        clock.subject = name
         item = None if value.info.type.name in ("CLO", "ENV", "S4") else convert(value)
         if not (isinstance(item, dict) and "call" in item):
             objects[name] = item
@@ -80,6 +81,22 @@ def _floats(values: Any) -> np.ndarray:
 
 def _dates(days: Any, _: Mapping[str, Any]) -> Any:
     return pd.to_datetime(_floats(days), unit="D")
+
+
+def _moments(zone: str | None, seconds: Any, attributes: Mapping[str, Any]) -> pd.DatetimeIndex:
+    """POSIXct counts seconds in UTC. They become local times; or stay marked as UTC, if their zone is unknown."""
+    moments = pd.to_datetime(_floats(seconds), unit="s", utc=True)
+    stated = str(next(iter(attributes.get("tzone", ())), ""))
+    zone = stated if stated and stated in available_timezones() else zone
+    return moments.tz_convert(zone).tz_localize(None) if zone else moments
+
+
+def _check_month_is_certain(name: str, moments: pd.DatetimeIndex) -> None:
+    """Times with no zone can be used if they are plain dates, or if no zone would put one in another month."""
+    west, east = (moments + pd.Timedelta(hours=hours) for hours in (-12, 14))
+    if (unsure := west.month != east.month).any() and (moments != moments.normalize()).any():
+        problem = Message("times_without_zone", count=unsure.sum(), date=f"{moments[unsure][0]:%Y-%m-%d}")
+        raise InputError(about(name, problem), key="data.time_zone")
 
 
 def _calendar(parts: Mapping[str, Any], _: Mapping[str, Any]) -> Any:

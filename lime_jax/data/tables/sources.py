@@ -11,7 +11,7 @@ from lime_jax.data import limits
 from lime_jax.data.reading import Reading
 from lime_jax.data.tables.delimited import read_delimited
 from lime_jax.data.tables.grid import TOP, Column, Grid, cell_text, check_size, tidied
-from lime_jax.data.tables.synthesis import synthesis_data_file
+from lime_jax.data.tables.programs import synthesis_data_file
 from lime_jax.errors import InputError, suggestion
 from lime_jax.reporting.messages import Message
 
@@ -67,10 +67,8 @@ def located(source: File, kind: str) -> Path:
     same = [name for name in beside if name.lower() == path.name.lower()]
     if len(same) == 1:
         return path.with_name(same[0])
-    tables = [name for name in beside if name.lower().endswith((".csv", ".tsv", ".txt", ".xlsx", ".rds", ".rdata"))][
-        :20
-    ]
-    advice = suggestion(path.name, tables) if tables else "Paths are relative to the stock file."
+    tables = [name for name in beside if name.lower().endswith((".csv", ".tsv", ".txt", ".xlsx", ".rds", ".rdata"))]
+    advice = suggestion(path.name, tables[:20]) if tables else "Paths are relative to the stock file."
     raise InputError(Message("no_such_file", kind=kind, path=path, advice=advice))
 
 

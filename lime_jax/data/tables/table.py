@@ -8,18 +8,29 @@ import numpy as np
 from lime_jax.data import limits
 from lime_jax.data.observations import Doubt
 from lime_jax.data.reading import Reading, amount, listed, quoted, row_list
-from lime_jax.data.tables.codes import NEGATIVE, likely_codes
 from lime_jax.data.tables.grid import TOP, Column, compact
 from lime_jax.data.tables.names import folded, is_missing, strength, words
-from lime_jax.data.tables.numbers import decimal_marks, is_ambiguous, is_number, split_unit, to_number
+from lime_jax.data.tables.numbers import (
+    NEGATIVE,
+    decimal_marks,
+    is_ambiguous,
+    is_number,
+    likely_codes,
+    split_unit,
+    to_number,
+)
 from lime_jax.errors import InputError
 from lime_jax.reporting.messages import Message, about
 
 # The key of data.columns that must be found in each kind of file. Other keys may be for another file.
 OWN_ROLE = {
-    "lengths": "length", "catch": "catch", "index": "index", "mean_lengths": "mean_length", "effort": "effort",
+    "lengths": "length",
+    "catch": "catch",
+    "index": "index",
+    "mean_lengths": "mean_length",
+    "effort": "effort",
     "ages": "age",
-}  # fmt: skip
+}
 
 
 class Table:
@@ -59,9 +70,13 @@ class Table:
             self.note(text)
 
     def error(
-        self, text: str, row: int | None = None, column: int | None = None, key: str | None = None,
+        self,
+        text: str,
+        row: int | None = None,
+        column: int | None = None,
+        key: str | None = None,
         choices: Iterable[str] = (),
-    ) -> InputError:  # fmt: skip
+    ) -> InputError:
         place = ("" if row is None else f", row {self.rows[row]}") + (
             "" if column is None else f", {self.title(column)}"
         )
@@ -213,8 +228,8 @@ class Table:
     def is_numbering(self, column: int) -> bool:
         """Whether a column numbers the rows, or the fish within each sample."""
         cells = self.columns[column]
-        values = np.array([int(text) if text.isdecimal() and len(text) < 10 else -9 for text in
-                           map(cells.__getitem__, range(min(len(self), TOP)))])  # fmt: skip
+        top = [cells[row] for row in range(min(len(self), TOP))]
+        values = np.array([int(text) if text.isdecimal() and len(text) < 10 else -9 for text in top])
         return len(values) > 3 and bool(np.mean(np.diff(values) == 1) > 0.7)
 
     def numbers(self, column: int, what: str, codes: str | None = None) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""When each row or column of a table was sampled."""
+"""When each row or column of a table was sampled, and whether those years can be right."""
 
 import datetime
 import re
@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lime_jax.data.reading import amount, quoted, row_list
+from lime_jax.data import limits
+from lime_jax.data.reading import amount, quoted, row_list, year_spans
 from lime_jax.data.tables.dates import (
     Time,
     any_date,
@@ -27,6 +28,8 @@ from lime_jax.errors import InputError
 from lime_jax.reporting.messages import Message
 
 _CLOCK = re.compile(r"[T ]\d{1,2}:\d\d.*$")
+
+LONG_GAP = 25
 
 
 class Times(NamedTuple):
@@ -281,3 +284,33 @@ def _with_dates(table: Table, years: Times, columns: list[int]) -> Times:
         return date._replace(year=time.year)
 
     return _paired(years, dates.codes, len(dates.values), join)
+
+
+def outside_years(table: Table, years: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Which of these lie outside `first_year` to `last_year`. The others are checked for typing errors."""
+    first, last = table.reading.options.first_year, table.reading.options.last_year
+    outside = (years < (-np.inf if first is None else first)) | (years > (np.inf if last is None else last))
+    if outside.all():
+        raise table.error(Message("all_years_outside", years=year_spans(np.unique(years))))
+    seen = np.unique(years[~outside])
+
+    def place(year: int) -> str:
+        return f"the year {year} ({row_list(np.unique(rows[years == year]))})"
+
+    advice = Message("correct_or_leave_out_year")
+    for year in (seen[0], seen[-1]):
+        if not 0 <= year <= limits.LATEST_YEAR:
+            raise table.error(f"{place(year)} is outside the limits of 0 to {limits.LATEST_YEAR}. {advice}")
+    gaps = np.diff(seen)
+    if len(gaps) and gaps.max() > LONG_GAP:
+        before, after = seen[gaps.argmax() :][:2]
+        odd, other = (before, after) if (years <= before).sum() < (years >= after).sum() else (after, before)
+        gap = f"{place(odd)} is {after - before} years from the next, {other}"
+        if seen[-1] - seen[0] >= limits.MAX_YEARS:
+            raise table.error(f"{gap}, and the limit is {limits.MAX_YEARS} years in all. {advice}")
+        if seen[-1] < 100 and after - before > 50:
+            raise table.error(f"{gap}. Write years with four digits.")
+        table.warn(Message("gap_in_years", gap=gap, advice=advice))
+    elif seen[-1] > datetime.date.today().year + 1:
+        table.warn(Message("year_in_future", place=place(seen[-1])))
+    return outside

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lime_jax.data.months import LEAST_DATED, recent
-from lime_jax.data.observations import Lengths
+from lime_jax.data.observations import LEAST_DATED, Lengths, recent
 
 HARMONICS, POINTS, SHORTEST_PULSE = 8, 24, 0.04  # of the season of births; the last is an SD, in years
 FEWEST_SEXED, USUAL_TRIPS = 300, 3.0  # fish of each sex that can show its growth; trips a month, if not known
