@@ -14,6 +14,7 @@ from lime_jax.assessment.growth import DatedReport, growth_draws
 from lime_jax.data.life_history import STAGING_ERROR, WEIGHING_ERROR
 from lime_jax.data.observations import ALL, FishCurves
 from lime_jax.data.stock import Stock, derived_values, follows_months, refusal
+from lime_jax.data.usage import unused_notes
 from lime_jax.engine.inference.intervals import Z_95
 from lime_jax.errors import InputError
 from lime_jax.models.integrated.seasons import FEWEST_SEXED
@@ -235,7 +236,7 @@ def biology_from(stock: Stock, fit: Fit | None, *problems: str) -> Biology:
     fit, lengths = fit if _shows_growth(stock) else None, stock.observations.lengths
     ratios = male_ratios(fit) if fit else {}
     warnings = [*(fit.warnings if fit else stock.warnings), *problems]
-    notes = list(fit.notes if fit else stock.observations.notes)
+    notes = list(fit.notes) if fit else [*stock.observations.notes, *unused_notes(stock, None, "biology")]
     if fit:
         notes.append(Message("m_rests_on_prior"))
     elif not problems:

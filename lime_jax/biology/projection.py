@@ -84,22 +84,22 @@ class AgeStructuredStock(NamedTuple):
         numbers, exposed = jax.lax.scan(step, self.state, (arriving, self.unfished))
         return self._replace(state=numbers, strength=strength), exposed.sum() * f * self.r0 / steps**2
 
+    @property
+    def per_recruit(self) -> PerRecruit:
+        return PerRecruit(self.m, self.spawning_weight, self.catch_weight, self.steepness, len(self.pulses))
+
     def at_spr(self, spr: float) -> tuple[Array, Array]:
         """The F that gives this SPR, and the depletion that it leads to; NaN where there is none."""
-        stock = PerRecruit(self.m, self.spawning_weight, self.catch_weight, self.steepness, len(self.pulses))
-        settled = spr * equilibrium_recruitment(spr, self.steepness)
-        return reference_points(stock, self.selectivity, (spr,)).f_at_spr[0], jnp.where(settled > 0, settled, jnp.nan)
+        return reference_points(self.per_recruit, self.selectivity, (spr,)).f_at_spr[0], self._settled_at(spr)
 
     def references(self) -> Values:
-        stock = PerRecruit(self.m, self.spawning_weight, self.catch_weight, self.steepness, len(self.pulses))
-        points = reference_points(stock, self.selectivity, (0.4,))
-        at_f40 = 0.4 * equilibrium_recruitment(0.4, self.steepness)
-        return {
-            "f40": points.f_at_spr[0],
-            "depletion_at_f40": jnp.where(at_f40 > 0, at_f40, jnp.nan),
-            "fmsy": points.fmsy,
-            "depletion_at_msy": points.depletion_at_msy,
-        }
+        points = reference_points(self.per_recruit, self.selectivity, (0.4,))
+        at_msy = {"fmsy": points.fmsy, "depletion_at_msy": points.depletion_at_msy}
+        return {"f40": points.f_at_spr[0], "depletion_at_f40": self._settled_at(0.4)} | at_msy
+
+    def _settled_at(self, spr: float) -> Array:
+        depletion = spr * equilibrium_recruitment(spr, self.steepness)
+        return jnp.where(depletion > 0, depletion, jnp.nan)
 
 
 def path(outlook: ProjectedStock, shocks: Array, f: Array | None = None, catch: Array | None = None) -> Values:

@@ -4,14 +4,12 @@ import errno
 import gc
 import io
 import os
-import pkgutil
 import sys
 from contextlib import suppress
-from importlib import import_module
 
 import click
 
-from lime_jax.cli import commands
+from lime_jax.cli import assessment, management, preparation
 from lime_jax.cli.shared import BAD_INPUT, INTERRUPTED, say
 from lime_jax.errors import InputError
 from lime_jax.version import __version__
@@ -23,9 +21,8 @@ def app() -> None:
     """Assess fish stocks from length data. Exit status: 0 done, 2 bad input, 3 not converged."""
 
 
-for module in pkgutil.iter_modules(commands.__path__):
-    for command in import_module(f"{commands.__name__}.{module.name}").COMMANDS:
-        app.command()(command)
+for command in (*preparation.COMMANDS, *assessment.COMMANDS, *management.COMMANDS):
+    app.command()(command)
 
 
 def main(arguments: list[str] | None = None) -> int:

@@ -3,6 +3,7 @@
 import json
 import sys
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import reduce
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -69,13 +70,20 @@ def stock_at(path: Path, assignments: Sequence[str]) -> "Stock":
     return read_stock(path, parse_assignments(assignments))
 
 
+def model_at(path: Path, assignments: Sequence[str], method: str) -> "StockModel":
+    from lime_jax.models.registry import model_class
+
+    return model_class(method)(stock_at(path, assignments))
+
+
 def fitted(model: "StockModel", seed: int = 0, once: bool = True) -> "Fit":
     """The model's fit, which for the integrated model is what `assess` gives. `once` is as for `fit_model`."""
     from lime_jax.assessment.assess import explained
     from lime_jax.assessment.fit import fit_model
 
-    fit = fit_model(model, seed=seed, once=once)
-    return explained(fit) if model.method == "integrated" else fit
+    if model.method == "integrated":
+        return replace(explained(fit_model(model)), seed=seed)
+    return fit_model(model, seed=seed, once=once)
 
 
 def print_json(record: dict[str, Any]) -> None:

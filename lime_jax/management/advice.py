@@ -34,6 +34,8 @@ if TYPE_CHECKING:
     from lime_jax.management.catch_limits import CatchLimits
     from lime_jax.management.loop.evaluation import Evaluation
 
+MAX_VALUES = 20_000_000  # draws x years
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Advice(Result):
@@ -61,6 +63,7 @@ class Advice(Result):
     _limits: "CatchLimits | None"
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         vars(self).update(name=self.stock.name)
 
     @property
@@ -222,9 +225,6 @@ def lacking_sentences(advice: Advice) -> list[str]:
     return [f"{', '.join(names)}: {reason}." for reason, names in by_reason.items()]
 
 
-MAX_VALUES = 20_000_000  # draws x years
-
-
 def advise(
     stock: "Stock | Fit | Posterior",
     rules: Rules | None = None,
@@ -278,7 +278,7 @@ def advise(
     elif sigma is not None or ramp or np.size(interim_catch):
         raise InputError("sigma, ramp and interim_catch are for the ABC. Give p_star too, as in --p-star 0.4.")
     warnings, gaps, notes = list(stock.warnings), list[str](), list(stock.observations.notes)
-    known = [*RULES, *FIXED, *STEPPED]
+    known, as_given = [*RULES, *FIXED, *STEPPED], stock
     defaults = EMPIRICAL if stock.settings.rules.previous_limit is None else (*EMPIRICAL, *ICES)
     if tested is not None:
         from lime_jax.management.tested import as_tested, tested_rules, verdicts
@@ -348,7 +348,7 @@ def advise(
     rows += [part for part in parts if part["estimate"] is not None]
     rows += limits.rows if limits else []
     readers = ["advise", *["ramp"] * ramp, *of_effort, *readers_of(chosen)]
-    notes += unused_notes(stock, "integrated" if request or of_effort else None, *readers)
+    notes += unused_notes(as_given, "integrated" if request or of_effort else None, *readers)
     regulations = {
         name: {key: float(x) for key, x in order._asdict().items() if np.isfinite(x)} for name, order in orders.items()
     }

@@ -46,6 +46,11 @@ YEARS, MAPPED_DRAWS = 50, 200
 EFFORTS, LIMITS = np.geomspace(1e-3, 1e3, 73), np.linspace(0, 1, 61)  # searched; limits are shares of Linf
 MAPPED_EFFORTS, MAPPED_LIMITS = np.linspace(0, 1.5, 25), np.linspace(0, 0.9, 25)
 
+DRAWS = 1000
+CHANCES = (0.5, 0.75, 0.9)
+MOST_EFFORT = 10.0
+PROPOSAL = ("minimum_length", "maximum_length", "effort")
+
 
 @runtime_checkable
 class BySize(Protocol):
@@ -138,12 +143,6 @@ class _Proposal:
         return jax.lax.map(one, (now, shocks))
 
 
-DRAWS = 1000
-CHANCES = (0.5, 0.75, 0.9)
-MOST_EFFORT = 10.0
-PROPOSAL = ("minimum_length", "maximum_length", "effort")
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Measures(Result):
     """What would bring a stock to its target SPR. `plot` shows SPR and yield over size limit and effort.
@@ -172,6 +171,7 @@ class Measures(Result):
     _draws: Today
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         vars(self).update(name=self.source.name)
 
     @property

@@ -16,7 +16,6 @@ from lime_jax.assessment.assess import assess
 from lime_jax.assessment.estimates import as_frame, rows_of
 from lime_jax.assessment.fit import Fit, fixed_notes, rests_on_a_bound
 from lime_jax.assessment.posterior import Posterior
-from lime_jax.assessment.report import Estimated
 from lime_jax.biology.projection import path
 from lime_jax.data.stock import Stock, given_settings
 from lime_jax.data.usage import unused_notes
@@ -31,7 +30,8 @@ from lime_jax.reporting.estimates import interval_of
 from lime_jax.reporting.messages import Message
 from lime_jax.reporting.result import Plots, Result
 from lime_jax.reporting.sections import Points, Section, Status, Table, Text, table_from
-from lime_jax.text import Row, grouped, number
+from lime_jax.reporting.status import chance_in_words
+from lime_jax.text import Row, grouped, number, with_interval
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,6 +40,23 @@ FORMS = "current, ftarget, f40, fmsy, a share of one of them such as 0.75fmsy, n
 _NUMBER = r"(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)"
 _SHARE = re.compile(rf"(?:{_NUMBER}(%?)[*x]?)?(current|ftarget|f40|[fu]msy)")
 _FIXED = re.compile(rf"([fu]|catch)={_NUMBER}")
+
+STATES = {"low": (0.0, 0.25), "middle": (0.25, 0.75), "high": (0.75, 1.0)}  # quantiles of the last year's depletion
+WRITTEN_DRAWS = 1000
+TITLES = {
+    "b_over_target": "Biomass over the target",
+    "p_rebuilt": "Chance of having reached the target",
+    "catch": "Catch",
+    "catch_over_current": "Catch over the last year's",
+}
+MAX_VALUES = 20_000_000  # draws x scenarios x years
+MOST_UNUSABLE = 0.1
+TARGETS = {
+    "fmsy": ("depletion_at_msy", "the biomass that gives MSY"),
+    "f40": ("depletion_at_f40", "the biomass at F40"),
+    "ftarget": ("depletion_at_ftarget", "the biomass at the target SPR"),
+}
+ORDER = ("b_over_target", "depletion", "biomass", "f", "catch", "catch_over_current")
 
 
 class Scenario(NamedTuple):
@@ -117,9 +134,6 @@ class Futures:
         return stock if given.sigma is None else stock._replace(sigma=given.sigma)
 
 
-STATES = {"low": (0.0, 0.25), "middle": (0.25, 0.75), "high": (0.75, 1.0)}  # quantiles of the last year's depletion
-
-
 def decision_rows(scenarios: Sequence[str], paths: Values, limit: float | None) -> list[Row]:
     """`paths` are on axes (draw, scenario, year), where year 0 is the last year of data."""
     order, rows = np.argsort(paths["depletion"][:, 0, 0], kind="stable"), []
@@ -160,20 +174,6 @@ def decision_table(rows: list[Row], year: int) -> Table:
     return Table(caption, ["Scenario", *states], [[name, *map(cell, own)] for name, own in by_scenario.items()])
 
 
-def depletion_points(result: Estimated) -> tuple[float, float]:
-    """The target and the limit that the stock's status is judged by."""
-    return result._view.points.depletion_target, result._view.points.depletion_limit
-
-
-WRITTEN_DRAWS = 1000
-TITLES = {
-    "b_over_target": "Biomass over the target",
-    "p_rebuilt": "Chance of having reached the target",
-    "catch": "Catch",
-    "catch_over_current": "Catch over the last year's",
-}
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Projection(Result):
     """A stock's possible futures. `plot` shows biomass, the chance of having rebuilt, and catch, for each scenario.
@@ -201,6 +201,7 @@ class Projection(Result):
     _decisions: list[Row]
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         vars(self).update(name=self.source.name)
 
     @property
@@ -293,9 +294,7 @@ class Projection(Result):
 
 def opening(projection: Projection) -> str:
     now = next(row for row in projection._rows if row["name"] == "p_above_target")
-    chance = (
-        "over 99%" if now["estimate"] > 0.99 else "under 1%" if now["estimate"] < 0.01 else f"{now['estimate']:.0%}"
-    )
+    chance = chance_in_words(now["estimate"])
     return f"The target is {projection.target}. The chance that the stock was above it in {now['year']} is {chance}."
 
 
@@ -326,21 +325,10 @@ def yearly_tables(projection: Projection) -> list[Table]:
         for row in projection._rows:
             ahead = row["year"] - first
             if row["name"] == name and (ahead <= 3 or ahead % 5 == 0 or ahead == projection.settings["years"]):
-                ends = "" if row["lower"] is None else f" [{number(row['lower'])}, {number(row['upper'])}]"
-                cells.setdefault(row["year"], []).append(
-                    number(row["estimate"]) + ends if ends else f"{row['estimate']:.2f}"
-                )
+                cell = f"{row['estimate']:.2f}" if row["lower"] is None else with_interval(row)
+                cells.setdefault(row["year"], []).append(cell)
         tables.append(Table(title, ["Year", *labels], [[str(year), *texts] for year, texts in cells.items()]))
     return tables
-
-
-MAX_VALUES = 20_000_000  # draws x scenarios x years
-MOST_UNUSABLE = 0.1
-TARGETS = {
-    "fmsy": ("depletion_at_msy", "the biomass that gives MSY"),
-    "f40": ("depletion_at_f40", "the biomass at F40"),
-    "ftarget": ("depletion_at_ftarget", "the biomass at the target SPR"),
-}
 
 
 def project(
@@ -403,7 +391,7 @@ def project(
     ]
     words = TARGETS[target][1] if isinstance(target, str) else f"{target:.0%} of the unfished biomass"
     settings = {"years": years, "draws": draws, "target": target, "sigma": sigma}
-    limit = depletion_points(result)[1] if "f40" in points else own.depletion_limit
+    limit = result._view.points.depletion_limit if "f40" in points else own.depletion_limit
     declared = given_settings(model.stock).get("reference_points")
     rows, notes = yearly_rows(chosen, paths, last_year, limit if declared else None), _notes(result, model, sigma)
     notes += [Message("projection_limit", limit=limit)] if limit else []
@@ -425,12 +413,9 @@ def checked_request(
         raise InputError(
             f"{model.title} has no population to project. Use integrated, lime, catch-at-age or production."
         )
-    for name, value, low, high in (
-        ("years", years, 1, 200),
-        ("draws", draws, 20, 100_000),
-        ("seed", seed, 0, 2**32 - 1),
-    ):
-        check_whole(name, value, low, high)
+    check_whole("years", years, 1, 200)
+    check_whole("draws", draws, 20, 100_000)
+    check_whole("seed", seed, 0, 2**32 - 1)
     if sigma is not None and not is_within(sigma, 0, 3):
         raise InputError(f"sigma must be a log SD from 0 to 3, not {sigma!r}.")
     lacking = model.cannot_project()
@@ -517,9 +502,6 @@ def _notes(result: Fit | Posterior, model: StockModel, sigma: float | None) -> l
         *fixed_notes(model),
         *unused_notes(model.stock, model.method),
     ]
-
-
-ORDER = ("b_over_target", "depletion", "biomass", "f", "catch", "catch_over_current")
 
 
 def _reached(paths: Values) -> np.ndarray:

@@ -23,9 +23,14 @@ if TYPE_CHECKING:
 
 _SAVED = ("name", "seed", "settings", "warnings", "_cells", "_quantities", "_rows")  # stored without underscores
 HEADINGS = {
-    "converged": "converged", "mre": "MRE", "mare": "MARE", "coverage_50": "in 50%", "coverage_95": "in 95%",
-    "aicc_better": "AICc better", "aicc_worse": "AICc worse",
-}  # fmt: skip
+    "converged": "converged",
+    "mre": "MRE",
+    "mare": "MARE",
+    "coverage_50": "in 50%",
+    "coverage_95": "in 95%",
+    "aicc_better": "AICc better",
+    "aicc_worse": "AICc worse",
+}
 NUMBERS = ("truth", "estimate", "se", "lower_50", "upper_50", "lower_95", "upper_95")
 
 
@@ -54,6 +59,7 @@ class Study(Result):
     _kind, _saved_as, _rows_as = "lime-jax study", "study.npz", "results"
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         vars(self).update(notes=[])
 
     @property

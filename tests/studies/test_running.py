@@ -21,7 +21,7 @@ from toy_models import normal_density, normal_draw, normal_mean
 import lime_jax as lj
 from lime_jax.engine.runtime import batch
 from lime_jax.engine.runtime.workers import dask_executor
-from lime_jax.studies import checkpoints, running
+from lime_jax.studies import running
 from lime_jax.studies.trials import Trial
 
 MODEL = normal_mean(np.zeros(16), mu=3.0, sd=2.0)  # the estimate is N(3, 0.5²)
@@ -183,10 +183,10 @@ def test_cells_of_one_shape_run_together_and_keep_their_places(monkeypatch):
 
 def test_a_run_resumes_after_a_new_version_or_a_new_setting_left_at_its_default(tmp_path, monkeypatch):
     def opened(**table):
-        return checkpoints.Checkpoints(tmp_path, {"table": {"old": 1, **table}}, {"table": {"new": 5}}, rerun=None)
+        return running.Checkpoints(tmp_path, {"table": {"old": 1, **table}}, {"table": {"new": 5}}, rerun=None)
 
     opened().add(0, np.arange(3), {"value": np.ones(3)})
-    monkeypatch.setattr(checkpoints, "__version__", "9.0")
+    monkeypatch.setattr(running, "__version__", "9.0")
     assert opened(new=5).done(0).tolist() == [0, 1, 2]
     with pytest.raises(lj.InputError, match="new was 5, and is now 6"):
         opened(new=6)

@@ -31,7 +31,6 @@ from lime_jax.management.loop.assessed_dynamics import Fleet, Managed, Period, Y
 from lime_jax.management.loop.closed_loop import REFITTING, ClosedLoop, Experiment
 from lime_jax.management.loop.monitoring import MEMORY, Programme
 from lime_jax.management.loop.scores import BASE
-from lime_jax.management.projections import depletion_points
 from lime_jax.management.rules import from_assessment, ices
 from lime_jax.management.rules.built_in import FIXED, ICES, INDICATORS, RULES, STEPPED, USUAL
 from lime_jax.management.rules.choice import Chosen, OwnRule, Rules, chosen_rules, readers_of, regulated
@@ -60,6 +59,16 @@ FAILED_YEARS, FAILED_SHARE = 5, 0.25  # of the usual recruitment
 POOR_COMPLIANCE = 0.5  # of the stated share
 
 _refitting = threading.Lock()  # two threads of small NumPy steps are slower than one
+
+FOLLOWED = {
+    "status_quo": "the catch of the reference years",
+    "cpue": "the index",
+    "length": "mean length",
+    "maturity": "mean length against maturity",
+    "multi": "the catch, the index and mean length",
+    "lime": "LIME's SPR",
+    "ices": "ICES's rule",
+}
 
 
 class Truth(NamedTuple):
@@ -301,8 +310,7 @@ def experiment(
     truths = {BASE: Truth(model, result._drawn(plan.replicates, np.random.default_rng(seed)))}
     if robustness is not False and len(costly) < len(analyst.rules):
         truths.update(_other_truths(result, truths[BASE], seed, warnings))
-    points = msgspec.structs.asdict(stock.settings.reference_points)
-    points["depletion_target"], points["depletion_limit"] = depletion_points(result)
+    points = {key: getattr(result._view.points, key) for key in stock.settings.reference_points.__struct_fields__}
     programme, stop = monitoring.programme(model, plan.years), unwanted.get() if in_this_process else None
 
     def loop(truth: Truth, programme: Programme, rules: Chosen, left_out: tuple[str, ...] = ()) -> ClosedLoop:
@@ -415,17 +423,6 @@ def _other_truths(result: Fit | Posterior, base: Truth, seed: int, warnings: lis
     yield "creeping catchability", base._replace(creep=CREEP)
     yield "failed recruitment", base._replace(failed_recruitment=True)
     yield "poor compliance", base._replace(compliance=POOR_COMPLIANCE)
-
-
-FOLLOWED = {
-    "status_quo": "the catch of the reference years",
-    "cpue": "the index",
-    "length": "mean length",
-    "maturity": "mean length against maturity",
-    "multi": "the catch, the index and mean length",
-    "lime": "LIME's SPR",
-    "ices": "ICES's rule",
-}
 
 
 def _meanings(analyst: Analyst, plan: ManagementOptions, points: Mapping[str, float]) -> list[Row]:

@@ -27,6 +27,13 @@ from lime_jax.data.indicators import first_capture
 from lime_jax.engine.inference.recovery import replicate_key
 from lime_jax.engine.runtime.arrays import Array, Values
 
+LEAST_F, MOST_F = 1e-4, 30.0  # searched, for the mean F of the history before it is capped
+DEPLETION_TOLERANCE = 0.005
+BIASES = ("catch", "maturity", "m", "linf", "k")
+_NOISE = ("m", "linf", "k", "strength", "effort", "catch", "index", "length", "taken")
+_GOLDEN = (3 - math.sqrt(5)) / 2
+EDGES = np.linspace(0, 1.5, 76)  # in units of Linf
+
 
 class SimulatedStock(NamedTuple):
     """What stays the same. `p` has the drawn parameters, and `unfished` is spawning biomass for one recruit a year."""
@@ -124,13 +131,6 @@ def managed(_: None, replicate: tuple[SimulatedStock, Year, Array, Array, Array]
         return jax.lax.scan(one_year, numbers, years)
 
     return jax.vmap(under)(*by_rule)
-
-
-LEAST_F, MOST_F = 1e-4, 30.0  # searched, for the mean F of the history before it is capped
-DEPLETION_TOLERANCE = 0.005
-BIASES = ("catch", "maturity", "m", "linf", "k")
-_NOISE = ("m", "linf", "k", "strength", "effort", "catch", "index", "length", "taken")
-_GOLDEN = (3 - math.sqrt(5)) / 2
 
 
 class Ranges(NamedTuple):
@@ -289,9 +289,6 @@ def _peak(
     start: tuple[Array, ...] = (low, high, high - _GOLDEN * (high - low), 0 * high, 0 * high)
     _, _, best, *found = jax.lax.scan(narrow, start, np.arange(tries) == 0)[0]
     return jnp.exp(best), (found[0], found[1])
-
-
-EDGES = np.linspace(0, 1.5, 76)  # in units of Linf
 
 
 def catch_lc(p: Values, ages_caught: Array, length: Array) -> np.ndarray:

@@ -23,6 +23,8 @@ POOLED_YEARS = 5  # of lengths, for Lc
 CATCH_YEARS = 3  # whose mean stands in for a last advice
 INTERVALS = {"ices_rfb": 2, "ices_rb": 2, "ices_chr": 1}  # years for which advice holds
 
+MOST_LAG = 2  # years by which the index or the lengths may end before the other data
+
 
 def up_to_latest(values: np.ndarray) -> np.ndarray:
     """Without the years after the last one that has data."""
@@ -83,9 +85,6 @@ def advice(history: History, options: RuleOptions, rule: str) -> np.ndarray:
 
 
 PARTS = {"ices_r": trend, "ices_f": length_ratio, "ices_b": safeguard}
-
-
-MOST_LAG = 2  # years by which the index or the lengths may end before the other data
 
 
 def advice_year(history: History) -> int:

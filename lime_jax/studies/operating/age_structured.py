@@ -20,8 +20,16 @@ from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.errors import InputError
 from lime_jax.models.lime.equations import LimeData, catches, compositions, derived, indices, project
 from lime_jax.models.lime.model import Lime
-from lime_jax.studies.operating.base import FIRST_YEAR, OperatingModel, Sample, Spread, series_of
-from lime_jax.studies.operating.sampler import Sampled, measured, sampler_curve
+from lime_jax.studies.operating.base import (
+    FIRST_YEAR,
+    OperatingModel,
+    Sample,
+    Sampled,
+    Spread,
+    measured,
+    sampler_curve,
+    series_of,
+)
 
 QUANTITIES = ("spr", "f", "f_over_f40", "depletion", "f30", "f40", "selectivity_l50", "selectivity_l95")
 

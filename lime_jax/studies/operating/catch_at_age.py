@@ -21,15 +21,39 @@ from lime_jax.errors import InputError
 from lime_jax.models.catch_at_age.equations import CatchAtAgeData, derived, expected, project
 from lime_jax.models.catch_at_age.inputs import ESTIMATED
 from lime_jax.models.catch_at_age.model import CatchAtAge
-from lime_jax.studies import rebuilding
-from lime_jax.studies.operating.base import FIRST_YEAR, OperatingModel, Sample, Spread, series_of
-from lime_jax.studies.operating.sampler import Sampled, measured, sampler_curve
+from lime_jax.studies.estimators import REBUILDING_TIMES, rebuilding_times
+from lime_jax.studies.operating.base import (
+    FIRST_YEAR,
+    OperatingModel,
+    Sample,
+    Sampled,
+    Spread,
+    measured,
+    sampler_curve,
+    series_of,
+)
 
 QUANTITIES = (
-    "ssb_over_msst", "f_over_mfmt", "ssb_over_ssb_msy", "f_over_fmsy", "spawning_biomass", "depletion", "spr", "f",
-    "msy", "fmsy", "ssb_msy", "mfmt", "msst", "f40", "r0", *ESTIMATED, "selectivity_a50", "selectivity_a95",
-    *rebuilding.NAMES,
-)  # fmt: skip
+    "ssb_over_msst",
+    "f_over_mfmt",
+    "ssb_over_ssb_msy",
+    "f_over_fmsy",
+    "spawning_biomass",
+    "depletion",
+    "spr",
+    "f",
+    "msy",
+    "fmsy",
+    "ssb_msy",
+    "mfmt",
+    "msst",
+    "f40",
+    "r0",
+    *ESTIMATED,
+    "selectivity_a50",
+    "selectivity_a95",
+    *REBUILDING_TIMES,
+)
 LEAST_FIRST_DEPLETION = 0.05
 
 
@@ -105,7 +129,7 @@ def simulate(key: Array, inputs: Inputs) -> tuple[Sample, Values]:
         series[name] = mean * jnp.exp(jnp.where(exact, 0.0, sd) * jax.random.normal(own_key, mean.shape))
         # Exact data have no error to weight them by, so the thesis takes each series' own CV.
         series[f"{name}_sd"] = jnp.maximum(jnp.where(exact, mean.std(ddof=1) / mean.mean(), sd), 1e-3)
-    truth = p | derived(p, data) | rebuilding.rebuilding_times(p, data)
+    truth = p | derived(p, data) | rebuilding_times(p, data)
     return Sample(lengths[:, None, None], **series), {name: jnp.ravel(truth[name])[-1] for name in QUANTITIES}
 
 

@@ -17,8 +17,7 @@ from lime_jax.data.observations import MeanLengths, Observations
 from lime_jax.data.settings import Positive
 from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.errors import InputError
-from lime_jax.studies.operating.base import OperatingModel, Sample
-from lime_jax.studies.operating.sampler import Sampled, measured, sampler_curve
+from lime_jax.studies.operating.base import OperatingModel, Sample, Sampled, measured, sampler_curve
 
 SLICES = np.linspace(0, 1, 2001)
 

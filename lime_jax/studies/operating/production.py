@@ -23,9 +23,18 @@ from lime_jax.models.series import SeriesData
 from lime_jax.studies.operating.base import FIRST_YEAR, OperatingModel, Sample, Spread, series_of
 
 QUANTITIES = (
-    "b_over_bmsy", "u_over_umsy", "msy", "biomass", "depletion", "harvest_rate", "bmsy", "umsy", "r",
-    "carrying_capacity", "initial_depletion",
-)  # fmt: skip
+    "b_over_bmsy",
+    "u_over_umsy",
+    "msy",
+    "biomass",
+    "depletion",
+    "harvest_rate",
+    "bmsy",
+    "umsy",
+    "r",
+    "carrying_capacity",
+    "initial_depletion",
+)
 # A fleet cannot take its planned catch from a stock that chance has driven low.
 MAX_HARVEST = 0.5
 

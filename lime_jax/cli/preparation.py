@@ -1,11 +1,12 @@
-"""`lime-jax init`."""
+"""The commands that get a stock ready: `init`, `check` and `app`."""
 
 from collections.abc import Sequence
+from importlib.util import find_spec
 from pathlib import Path
 
-from click import argument, option
+from click import IntRange, argument, option
 
-from lime_jax.cli.shared import PATH, say, set_option
+from lime_jax.cli.shared import PATH, json_option, print_json, say, set_option, stock_argument, stock_at
 from lime_jax.errors import InputError
 
 
@@ -42,4 +43,35 @@ def init(lengths: Path, out: Path | None, assignments: Sequence[str]) -> None:
     )
 
 
-COMMANDS = (init,)
+@stock_argument
+@json_option
+@set_option
+def check(stock: Path, as_json: bool, assignments: Sequence[str]) -> None:
+    """Say what was read and what looks wrong, without fitting."""
+    from lime_jax.data.summary import notes, report, sample_rows
+
+    read = stock_at(stock, assignments)
+    if as_json:
+        said = {"warnings": read.warnings, "notes": notes(read), "doubts": [d._asdict() for d in read.doubts]}
+        print_json({"format": 1, "name": read.name, **said, "estimates": sample_rows(read)})
+    else:
+        print(report(read))
+
+
+@argument("stock", type=PATH, required=False)
+@option("--port", type=IntRange(0, 65535), default=0, show_default=False, help="By default, any free one.")
+@option("--no-browser", is_flag=True, help="Only print the address.")
+def app(stock: Path | None, port: int, no_browser: bool) -> None:
+    """Do the whole assessment in a browser, on this computer.
+
+    STOCK is a stock file, a length file or a saved .zip to open. Work is saved as you go.
+    """
+    if not all(map(find_spec, ("starlette", "uvicorn", "websockets", "python_multipart", "tomlkit"))):
+        raise InputError('The app needs more packages. In the folder of lime-jax, run: pip install ".[app]"')
+
+    from lime_jax.app.server import serve
+
+    serve(stock, port, browser=not no_browser)
+
+
+COMMANDS = (init, check, app)

@@ -7,11 +7,13 @@ from typing import Any
 
 from click import argument, option
 
+import lime_jax as lj
 from lime_jax.cli.shared import (
     NOT_CONVERGED,
     PATH,
     finish,
     fitted,
+    model_at,
     replicate_options,
     say,
     stock_argument,
@@ -39,43 +41,25 @@ rule_option = option(
 def project(
     source: Path,
     method: str | None,
-    scenarios: Sequence[str],
-    years: int,
-    draws: int,
-    target: str | None,
-    sigma: float | None,
     sample: bool,
     out: Path | None,
     as_json: bool,
     assignments: Sequence[str],
-    seed: int,
+    **request: Any,
 ) -> None:
     """Project the stock under other fishing, with the chance of rebuilding and the time it takes.
 
     STOCK is a stock file, or a saved fit.json or posterior.nc.
     """
-    from lime_jax.management import projections as projecting
-    from lime_jax.models.registry import model_class
-    from lime_jax.saved import load
+    from lime_jax.management.projections import checked_request
 
-    if source.suffix.lower() in (".json", ".nc"):
-        if method or assignments or sample:
-            raise InputError("--method, --set and --sample are for a stock file, not for a saved result.")
-        result = load(source)
-    else:
-        model = model_class(method or "integrated")(stock_at(source, assignments))
-        projecting.checked_request(model, scenarios or None, years, draws, target, sigma, seed)
+    request["scenarios"] = request["scenarios"] or None
+    if (result := _saved(source, method, sample, *assignments)) is None:
+        model = model_at(source, assignments, method or "integrated")
+        checked_request(model, **request)
         say(f"{'Sampling' if sample else 'Fitting'} {model.title}")
-        if sample:
-            from lime_jax.assessment import sample as sampling
-        result = sampling.sample(model, seed=seed) if sample else fitted(model, seed)
-    if not getattr(result, "converged", True):
-        say(f"NOT CONVERGED, so nothing was projected. {result.message}")
-        sys.exit(NOT_CONVERGED)
-    projection = projecting.project(
-        result, scenarios or None, years=years, draws=draws, target=target, sigma=sigma, seed=seed
-    )
-    finish(projection, as_json, out)
+        result = _converged(lj.sample(model, seed=request["seed"]) if sample else fitted(model, request["seed"]))
+    finish(lj.project(result, **request), as_json, out)
 
 
 @source_argument
@@ -85,37 +69,18 @@ def project(
 @option("--maximum-length", type=float, help="Try releasing fish above this length too.")
 @option("--effort", type=float, help="Try this multiple of today's fishing.")
 @usual_options
-def measures(
-    source: Path,
-    target: float | None,
-    release_mortality: float | None,
-    minimum_length: float | None,
-    maximum_length: float | None,
-    effort: float | None,
-    out: Path | None,
-    as_json: bool,
-    assignments: Sequence[str],
-    seed: int,
-) -> None:
+def measures(source: Path, out: Path | None, as_json: bool, assignments: Sequence[str], **request: Any) -> None:
     """Find the effort, or the size limit, that would bring the stock to a target. It needs no catch data.
 
     STOCK is a stock file, or a saved fit.json or posterior.nc.
     """
-    from lime_jax.management import measures as advising
-    from lime_jax.models.integrated.model import Integrated
-    from lime_jax.saved import load
+    from lime_jax.management.measures import checked_request
 
-    if source.suffix.lower() in (".json", ".nc"):
-        if assignments:
-            raise InputError("--set is for a stock file, not for a saved result.")
-        result = load(source)
-    else:
-        model = Integrated(stock_at(source, assignments))
-        advising.checked_request(model, target, release_mortality, minimum_length, maximum_length, effort, seed)
-        result = fitted(model)
-    _converged(result)
-    proposal = {"minimum_length": minimum_length, "maximum_length": maximum_length, "effort": effort}
-    finish(advising.measures(result, target, release_mortality, **proposal, seed=seed), as_json, out)
+    if (result := _saved(source, *assignments)) is None:
+        model = lj.Integrated(stock_at(source, assignments))
+        checked_request(model, **request)
+        result = _converged(fitted(model))
+    finish(lj.measures(result, **request), as_json, out)
 
 
 def _rules(texts: Sequence[str]) -> list[Any] | None:
@@ -124,18 +89,17 @@ def _rules(texts: Sequence[str]) -> list[Any] | None:
     return [rule_in_file(text) for text in dict.fromkeys(texts)] if texts else None
 
 
-def _saved(path: Path) -> Any:
-    """The result in this file; None if it is no saved result. One that did not converge ends the command."""
-    return _converged(_loaded(path)) if path.suffix.lower() in (".json", ".nc") else None
-
-
-def _loaded(path: Path) -> Any:
-    from lime_jax.saved import load
-
-    return load(path)
+def _saved(path: Path, *options_for_a_stock_file: object) -> Any:
+    """The result in this file; None if it is no saved result."""
+    if path.suffix.lower() not in (".json", ".nc"):
+        return None
+    if any(options_for_a_stock_file):
+        raise InputError("--set, --method and --sample are for a stock file, not for a saved result.")
+    return _converged(lj.load(path))
 
 
 def _converged(result: Any) -> Any:
+    """An assessment that did not converge supports no advice, and ends the command."""
     if not getattr(result, "converged", True):
         say(f"NOT CONVERGED: {result.message}")
         sys.exit(NOT_CONVERGED)
@@ -165,20 +129,15 @@ def advise(
 
     STOCK is a stock file, or a saved assessment.
     """
-    from lime_jax.management import advice as advising
-
-    evaluation: Any = tested and _loaded(tested / "evaluation.npz" if tested.is_dir() else tested)
-    if (subject := _saved(stock)) is None:
+    evaluation: Any = tested and lj.load(tested / "evaluation.npz" if tested.is_dir() else tested)
+    if (subject := _saved(stock, *assignments)) is None:
         subject = stock_at(stock, assignments)
         if options["p_star"] is not None:
-            from lime_jax.assessment.assess import assess
             from lime_jax.management.catch_limits import checked_request
 
             checked_request(subject, *(options[key] for key in ("p_star", "sigma", "ramp", "years", "interim_catch")))
-            subject = _converged(assess(subject))
-    elif assignments:
-        raise InputError("--set is for a stock file, not for a saved result.")
-    finish(advising.advise(subject, _rules(rules), tested=evaluation, **options), as_json, out)
+            subject = _converged(lj.assess(subject))
+    finish(lj.advise(subject, _rules(rules), tested=evaluation, **options), as_json, out)
 
 
 @argument("subject", metavar="NAME_OR_FILE")
@@ -199,11 +158,9 @@ def mse(
     NAME_OR_FILE is your stock file or a saved assessment; or an operating model: queen-triggerfish,
     yellowtail-snapper, stoplight-parrotfish or a file.
     """
-    from lime_jax.assessment.assess import assess
     from lime_jax.data.settings import parse_assignments
     from lime_jax.management.loop.ranges_file import BUILT_IN
     from lime_jax.management.loop.run import is_stock_file
-    from lime_jax.management.loop.run import mse as evaluate
     from lime_jax.studies.design import located
 
     path, overrides = located(subject, BUILT_IN), parse_assignments(assignments)
@@ -212,8 +169,8 @@ def mse(
         return
     assessed, chosen = _saved(path), _rules(rules)
     if assessed is None and is_stock_file(path):
-        assessed, overrides = _converged(assess(stock_at(path, assignments))), {}
-    finish(evaluate(assessed or subject, chosen, overrides=overrides, **running), as_json)
+        assessed, overrides = _converged(lj.assess(stock_at(path, assignments))), {}
+    finish(lj.mse(assessed or subject, chosen, overrides=overrides, **running), as_json)
 
 
 COMMANDS = (project, measures, advise, mse)

@@ -1,13 +1,13 @@
-"""The commands that assess a stock: `demo`, `assess`, `fit`, `sample`, `diagnose` and `compare`."""
+"""The commands that assess a stock, or test an assessment."""
 
 import sys
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from click import Choice, argument, option
 
+import lime_jax as lj
 from lime_jax.cli.shared import (
     BAD_INPUT,
     PATH,
@@ -17,6 +17,8 @@ from lime_jax.cli.shared import (
     folder_option,
     json_option,
     method_option,
+    model_at,
+    replicate_options,
     say,
     seed_option,
     set_option,
@@ -24,10 +26,10 @@ from lime_jax.cli.shared import (
     stock_at,
     usual_options,
 )
+from lime_jax.errors import InputError
 
 if TYPE_CHECKING:
     from lime_jax.assessment.fit import Fit
-    from lime_jax.data.stock import Stock
 
 stocks_argument = argument("stocks", type=PATH, nargs=-1, required=True, metavar="STOCK...")
 by_option = option("--by", metavar="COLUMN", help="Take each value of this column, such as species, as a stock.")
@@ -71,13 +73,14 @@ def _estimate(
 ) -> None:
     """By `method`, or without one by the recommended method."""
     if len(stocks) == 1 and workers is None and not scheduler and by is None:
-        result = _fitted(stock_at(stocks[0], assignments), method, seed)
+        result = fitted(model_at(stocks[0], assignments, method or "integrated"), seed)
         return finish(result, as_json, out, None if result.converged else result.message)
-    from lime_jax.assessment.overview import assess_many
     from lime_jax.data.settings import parse_assignments
 
     overrides = parse_assignments(assignments)
-    overview = assess_many(stocks, method, by=by, overrides=overrides, seed=seed, workers=workers, scheduler=scheduler)
+    overview = lj.assess_many(
+        stocks, method, by=by, overrides=overrides, seed=seed, workers=workers, scheduler=scheduler
+    )
     failed = ", ".join(label for label, one in overview.fits.items() if not one.converged)
     # A file of many species nearly always has some that are too rare, which is no fault of the input.
     refused = overview.refused if by is None or not overview.fits else {}
@@ -86,20 +89,6 @@ def _estimate(
         say(f"Error: {label} was not assessed. {reason}")
     if refused:
         sys.exit(BAD_INPUT)
-
-
-def _fitted(stock: "Stock", method: str | None, seed: int) -> "Fit":
-    if method is None:
-        from lime_jax.assessment import assess as assessing
-
-        return replace(assessing.assess(stock), seed=seed)
-    from lime_jax.models.registry import model_class
-
-    model = model_class(method)(stock)
-
-    from lime_jax.assessment.fit import fit_model
-
-    return fit_model(model, seed=seed, once=True)
 
 
 @folder_option(default="lime-jax-demo", help="The folder to write to.")
@@ -132,16 +121,13 @@ def sample(
     stock: Path, method: str, sampler: str, out: Path | None, as_json: bool, assignments: Sequence[str], **nuts: Any
 ) -> None:
     """Draw from the posterior with NUTS, using the stock file's priors."""
-    from lime_jax.models.registry import model_class
+    model = model_at(stock, assignments, method)
 
-    model = model_class(method)(stock_at(stock, assignments))
-
-    from lime_jax.assessment import sample as sampling
     from lime_jax.assessment.posterior import with_laplace_check
 
-    posterior = sampling.sample(model, sampler="laplace" if sampler == "laplace" else "joint", **nuts)
+    posterior = lj.sample(model, sampler="laplace" if sampler == "laplace" else "joint", **nuts)
     if sampler == "both":
-        posterior = with_laplace_check(posterior, sampling.sample(model, sampler="laplace", **nuts))
+        posterior = with_laplace_check(posterior, lj.sample(model, sampler="laplace", **nuts))
     finish(posterior, as_json, out, None if posterior.converged else posterior.message)
 
 
@@ -169,9 +155,7 @@ def diagnose(
     **sizes: Any,
 ) -> None:
     """Assess a stock, check the fit in eight ways, and give a verdict on each."""
-    from lime_jax.models.registry import model_class
-
-    model = model_class(method)(stock_at(stock, assignments))
+    model = model_at(stock, assignments, method)
 
     from lime_jax.assessment.diagnostics import checks as checking
     from lime_jax.assessment.diagnostics.profile import axes_for
@@ -208,4 +192,81 @@ def compare(
     finish(result, as_json, out, f"{failed}." if failed else None)
 
 
-COMMANDS = (demo, assess, fit, sample, diagnose, compare)
+@stock_argument
+@folder_option(help="Write the results to this folder.")
+@json_option
+@set_option
+def biology(stock: Path, out: Path | None, as_json: bool, assignments: Sequence[str]) -> None:
+    """Estimate growth, weight, maturity and natural mortality alone."""
+    result = lj.biology(stock_at(stock, assignments))
+    finish(result, as_json, out, result.fit.message if result.fit and not result.converged else None)
+
+
+@stock_argument
+@option("--vary", multiple=True, metavar="KEY=A,B,C", help="Values to try for a key, or for weights.SOURCE. Repeat.")
+@option("--grid", is_flag=True, help="Try every combination of the values, not one key at a time.")
+@option("--scenarios", type=PATH, metavar="FILE", help="A TOML file with a table of keys for each named scenario.")
+@folder_option(help="Write the results to this folder.")
+@json_option
+@set_option
+def sensitivity(
+    stock: Path,
+    vary: Sequence[str],
+    grid: bool,
+    scenarios: Path | None,
+    out: Path | None,
+    as_json: bool,
+    assignments: Sequence[str],
+) -> None:
+    """Assess the stock again under your own scenarios, for one table and one picture."""
+    from lime_jax.data.settings import parse_assignments
+    from lime_jax.data.stock_file import read_tables
+
+    values: dict[str, list[Any]] = {}
+    for text in vary:
+        key, equals, listed = (part.strip() for part in text.partition("="))
+        if not (key and equals and listed):
+            raise InputError(f"--vary {text}: write it as table.key=a,b,c, like life_history.m=0.15,0.3.")
+        found = parse_assignments([f"{key}={listed if listed.startswith('[') else f'[{listed}]'}"])[key]
+        if not isinstance(found, list):  # words without quotes
+            found = [parse_assignments([f"{key}={word}"])[key] for word in listed.strip("[]").split(",")]
+        values.setdefault(key, []).extend(found)
+    named = read_tables(scenarios) if scenarios else {}
+    result = lj.sensitivity(stock, named, vary=values, grid=grid, overrides=parse_assignments(assignments))
+    failed = [name for name, fit in result.fits.items() if not fit.converged]
+    finish(result, as_json, out, f"the scenario {', '.join(failed)}." if failed else None)
+
+
+@argument("subject", metavar="NAME_OR_FILE")
+@option("--method", help="For a stock file: the method to self-test.")
+@replicate_options
+@usual_options
+def study(
+    subject: str, method: str | None, show: bool, as_json: bool, assignments: Sequence[str], **running: Any
+) -> None:
+    """Simulate, fit and score an estimator. With --out, a stopped run resumes.
+
+    NAME_OR_FILE is a built-in study, a study file, or a stock file to self-test.
+    """
+    from lime_jax.assessment.fit import fit_model
+    from lime_jax.data.settings import parse_assignments
+    from lime_jax.data.stock_file import read_tables
+    from lime_jax.studies.design import located
+
+    path = located(subject)
+    if show:
+        print(path.read_text(encoding="utf-8-sig"), end="")
+        return
+    tables = read_tables(path)
+    is_stock = "data" in tables and "operating_model" not in tables
+    if method and not is_stock:
+        raise InputError("--method is for a stock file. In a study, set estimator.method.")
+    result = lj.study(
+        fit_model(model_at(path, assignments, method or "lime")) if is_stock else path,
+        overrides=None if is_stock else parse_assignments(assignments),
+        **running,
+    )
+    finish(result, as_json)
+
+
+COMMANDS = (demo, assess, fit, sample, diagnose, compare, biology, sensitivity, study)

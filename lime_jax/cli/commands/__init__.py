@@ -1,1 +1,0 @@
-"""Each module lists its commands in `COMMANDS`."""
