@@ -44,7 +44,7 @@ if __name__ == "__main__":
         pictures = {
             "months": assessed.plot("months"),
             "status": assessed.plot("status"),
-            "measures": lj.measures(assessed, release_mortality=0.1).plot(),
+            "measures": lj.measures(assessed).plot(),
             "rules": lj.load(Path(scratch, "tested", "evaluation.npz")).plot("trajectories"),
         }
         for name, figure in pictures.items():

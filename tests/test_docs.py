@@ -7,6 +7,7 @@ import runpy
 import shlex
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from lime_jax.data.example import write_example
@@ -14,7 +15,7 @@ from lime_jax.reporting.glossary import terms_in
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(r"^```(python|sh|console)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
 def text_of(page):
@@ -30,21 +31,52 @@ def test_the_page_for_jax_users_has_the_code_of_its_notebook_which_is_run():
     assert code == [block.strip() for _, block in BLOCK.findall(text_of(ROOT / "docs" / "guide" / "jax.md"))]
 
 
+def test_every_kind_of_block_is_run_or_is_not_code():
+    kinds = {(kind, page.name) for page in PAGES for kind in re.findall(r"^ *```(\w+)", text_of(page), re.MULTILINE)}
+    others = {(kind, name) for kind, name in kinds if kind not in ("python", "sh", "console", "toml", "json", "text")}
+    assert others == {("bash", "studies.md")}, "only the script for SLURM, which needs a cluster, is left out"
+
+
+def with_catch(folder):
+    (folder / "catch.csv").write_text("year,catch\n" + "".join(f"{year},200\n" for year in range(2015, 2025)))
+    stock = folder / "stock.toml"
+    stock.write_text(text_of(stock).replace("[data]\n", '[data]\ncatch = "catch.csv"\ncatch_unit = "weight"\n'))
+
+
+def with_dated_fish(folder):
+    fish = pd.read_csv(ROOT / "docs" / "tutorial" / "fish.csv")
+    fish["stage"] = fish.stage.map({"immature": "II", "mature": "IV"})
+    fish.to_csv(folder / "fish.csv", index=False)
+    pd.concat([fish.assign(species=name) for name in ("Aus bus", "Cus dus")]).to_csv(
+        folder / "species.csv", index=False
+    )
+    (folder / "stock.toml").unlink()
+
+
+# The files that a page takes its reader to have, besides the example stock.
+SET_UP = {"advice.md": with_catch, "mse.md": with_catch, "growth.md": with_dated_fish}
+RUN_ELSEWHERE = ("jax.md", "tutorial.md")  # as a notebook, and against its printed output
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [page for page in WITH_CODE if page.name != "jax.md"], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [one for one in WITH_CODE if one.name not in RUN_ELSEWHERE], ids=lambda one: one.name)
 def test_examples_run(page, cli, tmp_path, monkeypatch):
     write_example(tmp_path)
+    SET_UP.get(page.name, lambda _: None)(tmp_path)
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("lime_jax.app.server.serve", lambda *_, **__: None)  # tests/app runs the real one
     names = {}
     for language, code in BLOCK.findall(text_of(page)):
         if language == "python":
             exec(compile(code, page.name, "exec"), names)
             continue
-        for command in re.findall(r"(?:^|&& )lime-jax (.*)", code, re.MULTILINE):
-            if command.startswith("init"):
+        prompt = r"\$ " if language == "console" else ""
+        for command in re.findall(rf"(?:^{prompt}|&& )lime-jax (.*)", code, re.MULTILINE):
+            is_filled_in = command.startswith("init") and Path("stock.toml").exists()
+            if is_filled_in:
                 Path("stock.toml").rename("filled-in.toml")
             status, _, messages = cli(*shlex.split(command, comments=True))
-            if command.startswith("init"):
+            if is_filled_in:
                 Path("filled-in.toml").replace("stock.toml")
             assert status == 0, f"{command}: {messages}"
 
