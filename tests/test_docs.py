@@ -43,6 +43,12 @@ def with_catch(folder):
     stock.write_text(text_of(stock).replace("[data]\n", '[data]\ncatch = "catch.csv"\ncatch_unit = "weight"\n'))
 
 
+def with_a_short_test(folder):
+    with_catch(folder)
+    with open(folder / "stock.toml", "a") as file:
+        file.write("\n[management]\nreplicates = 4\nyears = 10\n")
+
+
 def with_dated_fish(folder):
     fish = pd.read_csv(ROOT / "docs" / "tutorial" / "fish.csv")
     fish["stage"] = fish.stage.map({"immature": "II", "mature": "IV"})
@@ -54,7 +60,7 @@ def with_dated_fish(folder):
 
 
 # The files that a page takes its reader to have, besides the example stock.
-SET_UP = {"advice.md": with_catch, "mse.md": with_catch, "growth.md": with_dated_fish}
+SET_UP = {"advice.md": with_catch, "mse.md": with_a_short_test, "growth.md": with_dated_fish}
 RUN_ELSEWHERE = ("jax.md", "tutorial.md")  # as a notebook, and against its printed output
 
 
