@@ -431,6 +431,8 @@ BEARS_ON_ANSWER: dict[str, str] = {
     "random effects that are not redrawn.",
     "fits_did_not_converge": "{failed:,} of {total:,} fits did not converge (at worst {share:.0%} of a cell). They "
     "are listed among the replicates, and left out of the errors and coverage.",
+    "rule_was_silent": "{rule} gave no advice in {silent:,} of {asked:,} decisions ({share:.1%}){why}. What was in "
+    "force then stayed.",
 }
 
 # Notes, and warnings of what was tidied, assumed or left unused without harm to the answer.

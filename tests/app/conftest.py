@@ -14,7 +14,7 @@ from lime_jax.app import fields
 from lime_jax.reporting.messages import setting_names
 
 BROWSERS = {"chromium": ("chromium",), "firefox": ("firefox-esr", "firefox")}
-PATIENCE = 240_000  # ms; the first fit compiles, perhaps on a busy machine
+PATIENCE = 120_000  # ms; other methods compile, perhaps on a busy machine
 
 
 def pytest_generate_tests(metafunc):

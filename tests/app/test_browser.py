@@ -138,7 +138,7 @@ def test_settings_follow_a_files_contents_and_not_its_name(page, example):
     expect(menu(page, "Bin labels")).to_have_value('"lower"')
     give(page, "renamed.csv", LENGTHS)
     press(page, "The same stock")
-    expect(beside(page, "data.bin_labels")).to_contain_text("Set “Bin labels” to “Lower edges”, “Midpoints” or")
+    expect(beside(page, "data.bin_labels")).to_contain_text("Set “Bin labels”.")
     expect(menu(page, "Bin labels")).to_have_value("null")
     assert figure(page) == last(example)
     expect(page.locator("#ghost")).to_have_count(0)
@@ -411,7 +411,8 @@ def test_slow_work_says_how_far_it_is_and_all_of_it_fits_a_small_screen(page, do
     expect(part(page, "detail")).to_contain_text("The methods side by side")
     compared = lj.compare(lj.read_stock(EXAMPLE, {"life_history.m": 0.1}))
     disagreement = next(
-        (text for text in compared.warnings if re.search("disagree|depends", text)), "do not contradict"
+        (text for text in compared.warnings if text.code in ("methods_disagree", "status_depends_on_method")),
+        "do not contradict",
     )
     expect(part(page, "agreement")).to_contain_text(disagreement[:60])
     expect(page.get_by_role("button", name="Other methods")).to_be_focused()

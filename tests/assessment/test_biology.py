@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from fish_rows import L50, LINF, B, K, fish_rows
+from said import Said
 
 import lime_jax as lj
 from lime_jax.biology.catch_curve import catch_curve
@@ -73,7 +74,7 @@ def test_aged_fish_give_growth_with_no_life_history():
     result = lj.biology(lj.Stock(lengths=fish[["length"]], ages=fish[:400]), progress=False)
     rows = result.estimates.set_index("name")
     assert rows.lower["linf"] < 40 < rows.upper["linf"] and rows.lower["k"] < 0.5 < rows.upper["k"]
-    assert any("oldest fish that was aged" in text for text in result.warnings)
+    assert Said("m_from_oldest_aged_fish") in result.warnings
 
 
 def test_the_function_and_the_subpackage_share_their_name():
@@ -101,6 +102,6 @@ def test_each_species_of_a_file_is_assessed_or_has_a_reason(cli, tmp_path):
 @pytest.mark.slow
 def test_lime_warns_when_it_estimates_growth(demo_fit):
     stock = demo_fit.model.stock
-    assert not any("LIME estimated" in text for text in demo_fit.warnings)
+    assert Said("lime_estimated_growth") not in demo_fit.warnings
     freed = lj.fit(lj.Lime(stock.with_settings({"lime.free": ["k"]})), progress=False)
-    assert any("LIME estimated k" in text for text in freed.warnings)
+    assert Said("lime_estimated_growth") in freed.warnings

@@ -44,7 +44,7 @@ def test_mean_lengths_run_two_methods_and_explain_the_rest(cli, path):
     z = table.pivot(index="year", columns="method", values="estimate")
     np.testing.assert_allclose(z["beverton-holt"], 0.2 * (80 - MEANS) / (MEANS - 30))
     np.testing.assert_allclose(z["gedamke-hoenig"], 0.2 * (80 - MEANS.mean()) / (MEANS.mean() - 30))
-    assert result["warnings"][0].startswith("The methods disagree on Z in 2010")
+    assert result["messages"][0]["code"] == "methods_disagree" and result["messages"][0]["fields"]["year"] == 2010
     assert lj.load(path.parent / "out" / "beverton-holt" / "fit.json").to_dict() == result["fits"]["beverton-holt"]
 
 

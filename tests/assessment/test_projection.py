@@ -3,6 +3,7 @@ import json
 import jax
 import numpy as np
 import pytest
+from said import Said
 from scipy import optimize
 from stocks_by_loops import CATCH, FISHING, AgeLoops, age_stock, biomass_by_loop, production_stock
 
@@ -55,7 +56,7 @@ def test_recruitment_varies_about_its_mean(known):
 def test_a_catch_that_the_stock_cannot_give_is_warned_of(known):
     projection = lj.project(known, ["catch=20000", "catch=100"], years=25, draws=50, sigma=0)
     assert list(projection.rebuilding.p_catch_taken) == [0, 1] and projection.rebuilding.years_to_rebuild.isna()[0]
-    assert sum("cannot give that catch" in text for text in projection.warnings) == 1
+    assert projection.warnings.count(Said("catch_cannot_be_taken")) == 1
 
 
 def test_production_futures_follow_a_plain_loop():

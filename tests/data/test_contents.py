@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import rdata
+from said import Said
 
 import lime_jax as lj
 
@@ -37,7 +38,7 @@ def test_widths_that_nest_are_joined(read, fish, widths, labels, offset, wide):
     text = frame.pivot(index="length", columns="year", values="n").to_csv() if wide else frame.to_csv(index=False)
     stock = read(text, bin_labels=labels)
     assert fish(stock) == truth((2010, 2011), max(widths))
-    assert f"{widths[0]} in 2010" in said(stock)
+    assert Said("bins_joined_to_widest", found=f"{widths[0]} in 2010") in stock.warnings
 
 
 def test_widths_by_fleet_and_as_ranges(read, fish):
@@ -45,7 +46,7 @@ def test_widths_by_fleet_and_as_ranges(read, fish):
     for text in (rows, [(y, g, label.split("-")[0], n) for y, g, label, n in rows]):
         stock = read(csv("año,flota,talla,n", text), **LOWER)
         assert fish(stock) == {key: 2 * n for key, n in truth([2010], 2).items()}
-        assert "2 in 2010 (b)" in said(stock)
+        assert Said("bins_joined_to_widest", found="2 in 2010 (b)") in stock.warnings
 
 
 def test_widths_by_another_column_with_labels_that_nest_only_as_edges(read, fish):
@@ -53,7 +54,13 @@ def test_widths_by_another_column_with_labels_that_nest_only_as_edges(read, fish
         csv("year,port,length,n", [(2010, port, *row) for port, w in (("a", 2), ("b", 1)) for row in classes(w)])
     )
     assert fish(stock) == {key: 2 * n for key, n in truth([2010], 2).items()}
-    assert all(words in said(stock) for words in ("by column 'port'", "taken as lower edges"))
+    assert all(
+        words in stock.warnings
+        for words in (
+            Said("bins_joined_to_widest", found="by column 'port'"),
+            Said("bin_labels_unclear", names="lower edges"),
+        )
+    )
 
 
 def test_widths_that_do_not_nest_are_refused_until_a_width_holds_both(read, fish):
@@ -67,7 +74,7 @@ def test_widths_that_do_not_nest_are_refused_until_a_width_holds_both(read, fish
 def test_fish_measured_more_coarsely_in_one_year(read, fish):
     stock = read(csv("year,length", [(2010, x // 5 * 5) for x in FISH] + [(2011, x) for x in FISH]))
     assert fish(stock) == truth((2010, 2011), 5)
-    assert "5 in 2010" in said(stock)
+    assert Said("bins_as_coarsest", nearest="5 in 2010") in stock.warnings
 
 
 def test_thin_samples_show_no_change_of_width(read):
@@ -111,21 +118,33 @@ def test_a_table_of_classes_is_never_read_as_single_fish(read, header, rows, wor
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        (csv("year,length", [row[:2] for row in TABLE]), "no column has counts"),
-        (csv("year,length,n,discards", [(*row, row[2] // 2) for row in TABLE]), "'discards' may hold fish"),
-        (csv("year,length,M,F,Total", [(*row, row[2], 3 * row[2]) for row in TABLE]), "not the sum"),
-        (csv("Poids par classe\nlength,2010,2011", [(x, n, n) for x, n in classes(2)]), "may be weights"),
-        (csv("length,kg_2010,kg_2011", [(x, n, n) for x, n in classes(2)]), "may be weights"),
-        (csv("year,length,freq,unit", [(*row, "kg") for row in TABLE]), "may be weights"),
-        (csv("year,length,n", [(*row[:2], 1) for row in TABLE]), "no column has counts"),
-        (csv("year,length,n,berried", [(*row, 5 * (row[1] == 40)) for row in TABLE]), "'berried' may hold fish"),
-        ("year,length,n,sample_kg,catch_kg\n2010,30,5,10,90\n2010,32,7,10,10\n", "subsampled at different rates"),
-        ("year,length,n,prop_sampled\n2010,30,5,0.1\n2010,32,7,1\n", "'prop_sampled' looks like a raising factor"),
-        ("Year,2010\nCAL_bins,20,22,24,26\nCAL 2010,1,2,3\nCAL 2O11,4,5,6\n", "row 4: left out 'CAL 2O11'"),
+        (csv("year,length", [row[:2] for row in TABLE]), Said("no_counts_found")),
+        (
+            csv("year,length,n,discards", [(*row, row[2] // 2) for row in TABLE]),
+            Said("counts_from_some_columns", others="'discards'"),
+        ),
+        (csv("year,length,M,F,Total", [(*row, row[2], 3 * row[2]) for row in TABLE]), Said("total_is_not_sum")),
+        (csv("Poids par classe\nlength,2010,2011", [(x, n, n) for x, n in classes(2)]), Said("cells_may_be_weights")),
+        (csv("length,kg_2010,kg_2011", [(x, n, n) for x, n in classes(2)]), Said("cells_may_be_weights")),
+        (csv("year,length,freq,unit", [(*row, "kg") for row in TABLE]), Said("cells_may_be_weights")),
+        (csv("year,length,n", [(*row[:2], 1) for row in TABLE]), Said("no_counts_found")),
+        (
+            csv("year,length,n,berried", [(*row, 5 * (row[1] == 40)) for row in TABLE]),
+            Said("counts_from_some_columns", others="'berried'"),
+        ),
+        ("year,length,n,sample_kg,catch_kg\n2010,30,5,10,90\n2010,32,7,10,10\n", Said("subsamples_not_raised")),
+        (
+            "year,length,n,prop_sampled\n2010,30,5,0.1\n2010,32,7,1\n",
+            Said("raising_factor_unused", column="'prop_sampled'"),
+        ),
+        (
+            "Year,2010\nCAL_bins,20,22,24,26\nCAL 2010,1,2,3\nCAL 2O11,4,5,6\n",
+            Said("dlmtool_row_mistyped", number=4, row="'CAL 2O11'"),
+        ),
     ],
 )
 def test_what_may_not_be_counts(read, text, words):
-    assert words in said(read(text, **LOWER))
+    assert words in read(text, **LOWER).warnings
 
 
 @pytest.mark.parametrize(
@@ -254,7 +273,7 @@ def test_the_catch_in_another_unit_is_no_index(read):
     catch, index = (
         csv(f"year,{n}", [(2010 + i, k * (5 + i * i)) for i in range(5)]) for n, k in (("t", 1), ("cpue", 9))
     )
-    assert "index is the catch" in said(read(catch=catch, index=index))
+    assert Said("series_repeats_catch", kind="index") in read(catch=catch, index=index).warnings
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ import tracemalloc
 import zipfile
 
 import pytest
+from said import Said
 
 import lime_jax as lj
 from lime_jax.data import limits
@@ -61,31 +62,51 @@ REFUSED = {
     ),
 }
 WARNED = {
-    "edges or midpoints": (TABLE, {}, "data.bin_labels"),
-    "edges or midpoints, long": ("year,length,n\n2010,20,5\n2010,22,9\n2010,24,3\n", {}, "data.bin_labels"),
-    "mm against cm": (TABLE.replace("21,23,25", "210,230,250"), MID, "different units"),
-    "cm against mm": (TABLE, MID | {"life": {"linf": 600}}, "different units"),
-    "one year in mm": (FISH + "2011,210\n" * 50, {}, "2011"),
-    "maturity": (FISH, {"life": LIFE | {"maturity_l50": 70}}, "maturity_l50 (70) is not below linf"),
-    "low linf": (FISH, {"life": {"linf": 26}}, "two SDs longer"),
-    "raised": (TABLE.replace(",7", ",7000000"), MID, "raised"),
-    "percent": ("year,21,23\n2010,40.5,59.5\n", MID, "proportions in percent"),
-    "duplicate samples": (TABLE + "2011,5,6,7\n", MID, "1 duplicate row (row 4)"),
-    "duplicate counts": ("year,length,n\n2010,21,5\n2010,23,9\n2010,21,5\n", MID, "duplicate row (row 4)"),
-    "duplicate years": ("length,2010,2010\n21,1,2\n23,3,4\n", MID, "duplicate columns"),
-    "no length": (FISH + "2010,NA\n2010,\n2010,22\n", {}, "2 fish (rows 202, 203) with no length"),
-    "no year": (FISH + ",21\n2010,22\n", {}, "1 fish (row 202) with no year"),
-    "zero length": (FISH + "2010,0\n", {}, "1 fish (row 202) with a length of zero"),
-    "no count": ("year,length,n\n2010,21,5\n2010,23,\n2010,25,4\n", MID, "1 row with no count (row 3)"),
-    "a stray year": (FISH + "1910,22\n", {}, "1910 (row 202)"),
-    "wrong total": ("year,21,23,total\n2010,20,30,60\n", MID, "not the sum"),
-    "wrong total row": ("length,2010,2011\n21,20,1\n23,30,1\nTotal,60,2\n", MID, "not the sum of the counts in '2010'"),
-    "sizes as counts": ("year,length,n\n" + "".join(f"2010,{20 + i},5\n" for i in range(5)), MID, "same for every"),
-    "sexes and their sum": ("year,sex,length,n\n2010,F,21,3\n2010,Both,23,7\n", MID, "counted twice"),
-    "plus group": (TABLE.replace("25", "25+"), MID, "plus group"),
-    "skipped bins": ("year,21,23,27,29\n2010,1,2,3,4\n", MID, "skip after 23"),
-    "year against date": ("year,date,length\n2010,2011-01-05,21\n", {}, "disagree in 1 row"),
-    "uneven filling": (FISH, {"bin_width": 1.5}, "unevenly filled"),
+    "edges or midpoints": (TABLE, {}, Said("bin_labels_unclear")),
+    "edges or midpoints, long": ("year,length,n\n2010,20,5\n2010,22,9\n2010,24,3\n", {}, Said("bin_labels_unclear")),
+    "mm against cm": (TABLE.replace("21,23,25", "210,230,250"), MID, Said("lengths_in_another_unit")),
+    "cm against mm": (TABLE, MID | {"life": {"linf": 600}}, Said("lengths_in_another_unit")),
+    "one year in mm": (FISH + "2011,210\n" * 50, {}, Said("fish_in_another_unit", years="2011")),
+    "maturity": (FISH, {"life": LIFE | {"maturity_l50": 70}}, Said("maturity_not_below_linf", maturity_l50=70)),
+    "low linf": (FISH, {"life": {"linf": 26}}, Said("fish_too_long_for_linf")),
+    "raised": (TABLE.replace(",7", ",7000000"), MID, Said("counts_look_raised")),
+    "percent": ("year,21,23\n2010,40.5,59.5\n", MID, Said("samples_like_percentages", which="percent")),
+    "duplicate samples": (TABLE + "2011,5,6,7\n", MID, Said("rows_repeated", count="1 duplicate row", rows="row 4")),
+    "duplicate counts": (
+        "year,length,n\n2010,21,5\n2010,23,9\n2010,21,5\n",
+        MID,
+        Said("rows_repeated", count="duplicate row", rows="row 4"),
+    ),
+    "duplicate years": ("length,2010,2010\n21,1,2\n23,3,4\n", MID, Said("duplicate_columns_added")),
+    "no length": (
+        FISH + "2010,NA\n2010,\n2010,22\n",
+        {},
+        Said("fish_left_out", fish="2 fish (rows 202, 203)", why="with no length"),
+    ),
+    "no year": (FISH + ",21\n2010,22\n", {}, Said("fish_left_out", fish="1 fish (row 202)", why="with no year")),
+    "zero length": (FISH + "2010,0\n", {}, Said("fish_left_out", fish="1 fish (row 202)", why="with a length of zero")),
+    "no count": (
+        "year,length,n\n2010,21,5\n2010,23,\n2010,25,4\n",
+        MID,
+        Said("rows_without_count", count="1 row", rows="row 3"),
+    ),
+    "a stray year": (FISH + "1910,22\n", {}, Said("gap_in_years", gap="1910 (row 202)")),
+    "wrong total": ("year,21,23,total\n2010,20,30,60\n", MID, Said("column_total_differs")),
+    "wrong total row": (
+        "length,2010,2011\n21,20,1\n23,30,1\nTotal,60,2\n",
+        MID,
+        Said("row_total_differs", columns="'2010'"),
+    ),
+    "sizes as counts": (
+        "year,length,n\n" + "".join(f"2010,{20 + i},5\n" for i in range(5)),
+        MID,
+        Said("count_is_constant"),
+    ),
+    "sexes and their sum": ("year,sex,length,n\n2010,F,21,3\n2010,Both,23,7\n", MID, Said("joint_rows_added")),
+    "plus group": (TABLE.replace("25", "25+"), MID, Said("open_ended_bin", name="plus group")),
+    "skipped bins": ("year,21,23,27,29\n2010,1,2,3,4\n", MID, Said("labels_skip", after="23")),
+    "year against date": ("year,date,length\n2010,2011-01-05,21\n", {}, Said("year_and_date_disagree", count="1 row")),
+    "uneven filling": (FISH, {"bin_width": 1.5}, Said("bins_unevenly_filled")),
 }
 
 
@@ -104,7 +125,7 @@ def test_refusals_are_clear_and_take_little_memory(read, name):
 @pytest.mark.parametrize("name", WARNED)
 def test_warnings(read, name):
     text, keys, words = WARNED[name]
-    assert words in " ".join(read(text, **keys).warnings)
+    assert words in read(text, **keys).warnings
 
 
 def test_sound_files_give_none(read):
@@ -121,9 +142,9 @@ def test_each_key_settles_its_doubt(read, fish):
     for setting, totals in (("drop", [10, 0, 30]), ("keep", [10, 20, 30])):
         stock = read(SYNTHESIS, negative_codes=setting)
         assert stock.observations.lengths.counts.sum(axis=(1, 2, 3)).tolist() == totals
-        assert "super-period" in stock.warnings[0]
+        assert stock.warnings[0] == Said("super_period")
     stock = read(FISH + "20150,22\n", last_year=2010)
-    assert "left out 1 fish (row 202)" in " ".join(stock.observations.notes)
+    assert Said("fish_left_out", fish="1 fish (row 202)") in stock.observations.notes
 
 
 @pytest.mark.parametrize("absurd", [252, 1e9])
@@ -134,7 +155,7 @@ def test_an_absurd_length_changes_nothing_that_is_fitted(read, fish, absurd, tex
     clean, stock = read(text, **keys), read(text + row.format(absurd), **keys)
     assert fish(stock) == fish(clean)
     assert stock.observations.lengths.measured.tolist() == clean.observations.lengths.measured.tolist()
-    assert f"lengths of {absurd:g}" in stock.warnings[0]
+    assert stock.warnings[0] == Said("fish_left_out", why=f"lengths of {absurd:g}")
 
 
 def test_max_length_keeps_a_long_fish(read, fish):
@@ -142,7 +163,7 @@ def test_max_length_keeps_a_long_fish(read, fish):
 
 
 def test_warnings_follow_changed_settings(read):
-    assert "different units" in read(FISH).with_settings({"life_history.linf": 600}).warnings[-1]
+    assert read(FISH).with_settings({"life_history.linf": 600}).warnings[-1] == Said("lengths_in_another_unit")
 
 
 def test_size_limits(read, tmp_path, monkeypatch):

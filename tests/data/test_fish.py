@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from fish_rows import L50, B, fish_rows
+from said import Said
 from scipy import optimize, stats
 
 import lime_jax as lj
@@ -24,7 +25,7 @@ def test_weights_give_the_least_squares_curve_and_outliers_are_named(tmp_path):
     line, curve = stats.linregress(np.log(clean.length_cm), np.log(clean.weight_g)), stock.observations.curves.weight[0]
     assert (curve.b, np.log(curve.a)) == pytest.approx((line.slope, line.intercept))
     assert curve.b_se >= 0.999 * line.stderr
-    assert any("(rows 12, 502)" in text for text in stock.warnings)
+    assert Said("odd_weights_left_out", rows="12, 502") in stock.warnings
     assert derived_values(stock, True)["weight_b"].value == pytest.approx(B, abs=0.03)
 
 
@@ -32,7 +33,7 @@ def test_a_trips_weight_is_not_a_fishs_and_a_mistyped_one_refuses_nothing():
     assert not read(FISH.assign(weight_g=FISH.groupby("trip").weight_g.transform("sum"))).observations.curves.weight
     stock = read(FISH.assign(weight_g=["lost", *FISH.weight_g[1:]]))
     assert stock.observations.curves.weight[0].fish == len(FISH) - 1
-    assert any("has no number in row 1" in text for text in stock.warnings)
+    assert Said("weights_missing", rows="row 1") in stock.warnings
 
 
 def test_the_females_maturity_is_the_logistic_regression():
@@ -84,7 +85,7 @@ def test_dates_are_joined_from_a_sheet_of_trips(tmp_path):
     assert read(book, trips=book).observations.lengths.dated == pytest.approx(read().observations.lengths.dated)
     short = read(fish, trips=trips[trips.trip != "T4"])
     assert short.observations.lengths.counts.sum() == (FISH.trip != "T4").sum()
-    assert any("such as 't4'" in text for text in short.warnings)
+    assert Said("trips_missing", fish="'t4'") in short.warnings
     with pytest.raises(lj.InputError, match="also in row"):
         read(fish, trips=pd.concat([trips, trips[:1].assign(date="2021-01-20")], ignore_index=True))
 
@@ -97,7 +98,7 @@ def test_life_history_comes_from_the_species_row():
 
     life = of("Aus bus").settings.life_history
     assert (life.linf, life.max_observed_age) == (41, 6)
-    assert of("Eus fus").settings.life_history.linf is None and "no row has" in of("Eus fus").warnings[0]
+    assert of("Eus fus").settings.life_history.linf is None and of("Eus fus").warnings[0] == Said("no_row_of_traits")
     with pytest.raises(lj.InputError, match="in mm, but the lengths are in cm"):
         of("Aus bus", traits.rename(columns={"Linf (cm)": "Linf (mm)"}))
 
@@ -105,7 +106,7 @@ def test_life_history_comes_from_the_species_row():
 def test_a_species_without_stages_and_a_gap_in_the_traits_refuse_nothing(tmp_path):
     (traits := tmp_path / "traits.csv").write_text("species,linf,k,m,l50\nA,NA,0.15,0.25,23.5\nB,41,0.75,0.95,24\n")
     stock = read(FISH.assign(species="B", maturity=""), STAGES | {"where": {"species": "B"}}, traits=traits)
-    assert stock.settings.life_history.k == 0.75 and any("no column has stages" in text for text in stock.warnings)
+    assert stock.settings.life_history.k == 0.75 and Said("stages_unused") in stock.warnings
 
 
 def test_init_and_check_ask_no_oldest_age_of_dated_fish(tmp_path, capsys):

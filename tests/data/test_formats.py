@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from said import Said
 
 import lime_jax as lj
 
@@ -32,12 +33,16 @@ def test_datras_numbers_are_raised_to_the_haul_and_keep_the_number_measured(read
     # Caught: 10 x 4; 5; 18 an hour for 20 minutes; 42 an hour for 30. Measured: 10 + 5 + 6 + 4.
     caught = {20: 40, 21: 5, 22: 6, 23: 21}
     assert fish(stock) == pytest.approx({(2010, x, x + 1): n * 25 / 72 for x, n in caught.items()})
-    assert len(stock.warnings) == 3 and "invalid hauls" in stock.warnings[0] and "marked as" in stock.warnings[1]
+    assert (
+        len(stock.warnings) == 3
+        and stock.warnings[0] == Said("rows_set_aside", what="invalid hauls")
+        and stock.warnings[1] == Said("rows_set_aside", what="marked as")
+    )
     assert stock.observations.lengths.unit == "cm"
 
 
 def test_datras_without_its_hauls_says_what_it_cannot_know(read):
-    assert "numbers an hour" in " ".join(read(NAMES["old"] + RECORDS).warnings)
+    assert Said("datras_without_hauls") in read(NAMES["old"] + RECORDS).warnings
 
 
 def synthesis(version, samples, months="12"):
@@ -56,7 +61,7 @@ def test_surveys_are_left_out_unless_chosen(read, version, survey, fisheries):
     text = synthesis(version, "".join(f"2010 1 {fleet} 0 0 10 4 6 0 0 0 0\n" for fleet in (1, 2, 3)))
     seen = read(text).observations
     assert seen.lengths.fleets == fisheries
-    assert f"left out 1 sample from surveys, fleet {survey} (Acoustic)" in " ".join(seen.notes)
+    assert Said("surveys_left_out", samples="1 sample", named=f"{survey} (Acoustic)") in seen.notes
     assert read(text, where={"fleet": [1, 2, 3]}).observations.lengths.fleets == ("1", "2", "3")
     assert read(text, where={"fleet": [1, 2, 3]}).settings.integrated.surveys == [str(survey)]
     assert read(text, where={"fleet": list(fisheries)}).settings.integrated.surveys == []

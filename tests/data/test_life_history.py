@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from said import Said
 
 import lime_jax as lj
 from lime_jax.data.life_history import derived_life_history
@@ -62,15 +63,15 @@ def test_derivation_is_only_on_request(read):
 @pytest.mark.parametrize(
     ("life", "words"),
     [
-        ({"max_observed_length": 80}, "max_observed_length (80) is below the longest"),
-        ({"max_observed_length": 1000}, "different units"),
-        ({"max_observed_age": 50, "m": 0.6}, "implies 0.11"),
-        ({"max_observed_age": 5}, "max_observed_age (5) is below the oldest"),
-        ({"t0": 0.5}, "t0 is positive"),
+        ({"max_observed_length": 80}, Said("longest_on_record_too_low", length=80)),
+        ({"max_observed_length": 1000}, Said("longest_on_record_too_high")),
+        ({"max_observed_age": 50, "m": 0.6}, Said("m_against_oldest_age", implied=0.108)),
+        ({"max_observed_age": 5}, Said("oldest_age_too_low", age=5)),
+        ({"t0": 0.5}, Said("t0_positive")),
     ],
 )
 def test_contradictions(read, life, words):
-    assert words in " ".join(read(lengths(), life, ages="age,length\n2,60\n9,90\n").warnings)
+    assert words in read(lengths(), life, ages="age,length\n2,60\n9,90\n").warnings
 
 
 @pytest.mark.parametrize("header", ["effort", "boats", "Trips", "días de pesca", "Fishing days"])

@@ -8,6 +8,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
+from said import Said
 from stocks_by_loops import age_stock
 
 import lime_jax as lj
@@ -94,7 +95,10 @@ def test_project_and_diagnose_follow_assess_and_other_methods_name_what_they_dro
         == assessed.to_dict()["estimates"]
         == lj.diagnose(stock, "residuals").to_dict()["estimates"]
     )
-    assert "lime.sigma_f" in " ".join(projected["notes"]) and "lime.sigma_f" in " ".join(assessed.notes)
+    assert (
+        "lime.sigma_f" in " ".join(projected["notes"])
+        and Said("settings_unused", keys=["lime.sigma_f"]) in assessed.notes
+    )
     by_lime = json.loads(cli("fit", demo_file, *flags)[1])
     assert "history.depletion" in " ".join(by_lime["warnings"]) and "lime.sigma_f" not in str(by_lime["notes"])
 

@@ -5,6 +5,7 @@ import io
 import numpy as np
 import openpyxl
 import pytest
+from said import Said
 
 import lime_jax as lj
 
@@ -48,7 +49,8 @@ def test_a_code_for_no_age_is_left_out(read, code, every):
     age[::every] = code
     stock = read(csv("length", FISH[:, None]), ages=csv("age,length", zip(age, length, strict=True)))
     assert sorted(stock.observations.ages.length) == sorted(length[age != code])
-    assert f"{code:g} " in said(stock) and "code for no" in said(stock)
+    assert any(Said(kind) in stock.warnings for kind in ("code_guessed", "code_blanked", "age_seems_a_code"))
+    assert f"{code:g} " in said(stock)
 
 
 def test_a_code_is_found_among_real_old_ages_by_the_lengths(read):
@@ -57,14 +59,17 @@ def test_a_code_is_found_among_real_old_ages_by_the_lengths(read):
     assert age.max() > 99 and age.min() == 0 and clean.observations.ages.count.sum() == 600
     age[::15] = 99
     stock = read(csv("length", FISH[:, None]), ages=csv("age,length", zip(age, length, strict=True)))
-    assert 99 not in stock.observations.ages.age and "too short for that age" in said(stock)
+    assert (
+        99 not in stock.observations.ages.age
+        and Said("age_seems_a_code", why="too short for that age") in stock.warnings
+    )
 
 
 def test_the_user_has_the_last_word_on_codes(read):
     age, length = aged()
     age[::10], age[1] = 99, 50
     files = {"lengths": csv("length", FISH[:, None]), "ages": csv("age,length", zip(age, length, strict=True))}
-    assert "the age of 50 (row 3) is far above" in said(read(**files))
+    assert Said("age_far_above_next", age=50, rows="row 3") in read(**files).warnings
     assert read(**files, missing_codes={"age": ""}).observations.ages.age.max() == 99
     stock = read(**files, missing_codes={"age": [50, 99]})
     assert stock.observations.ages.age.max() < 20 and "code" not in said(stock)
@@ -77,23 +82,39 @@ def test_codes_in_an_age_length_key(read):
 
 def test_codes_among_lengths_counts_and_catches(read, fish):
     lengths = read(csv("length", np.r_[FISH, [99] * 5][:, None]), {"linf": 80})
-    assert sum(fish(lengths).values()) == 300 and "took 99 in column 'length'" in said(lengths)
+    assert (
+        sum(fish(lengths).values()) == 300
+        and Said("code_guessed", text="took 99 in column 'length'") in lengths.warnings
+    )
     counts = read(csv("length,n", [*zip(CLASSES, COUNTS, strict=True), (57, 9999)]), **MID)
-    assert sum(fish(counts).values()) == 300 and "took 9999" in said(counts)
+    assert sum(fish(counts).values()) == 300 and Said("code_guessed", text="took 9999") in counts.warnings
     for code, places in ((9999, [4]), (999, [2, 6])):
         catch = ALL.copy()
         catch[places] = code
         values = read(catch=yearly("year,catch", catch)).observations.catch.values.ravel()
         np.testing.assert_equal(values, np.where(catch == code, np.nan, catch))
     assert read(catch=yearly("year,catch", [*ALL[:-1], 999])).warnings == []
-    assert "2013 is 0 between" in said(read(catch=yearly("year,catch", np.where(np.arange(10) == 4, 0, ALL))))
+    assert (
+        Said("zero_taken_as_true", years="2013", place="between")
+        in read(catch=yearly("year,catch", np.where(np.arange(10) == 4, 0, ALL))).warnings
+    )
 
 
-@pytest.mark.parametrize(("factor", "units"), [(1 / 2.54, "inches and cm"), (2.54, "inches and cm"), (10, "cm and mm")])
+@pytest.mark.parametrize(
+    ("factor", "units"),
+    [
+        (1 / 2.54, Said("fish_in_another_unit", units="inches and cm")),
+        (2.54, Said("fish_in_another_unit", units="inches and cm")),
+        (10, Said("fish_in_another_unit", units="cm and mm")),
+    ],
+)
 def test_lengths_of_one_year_and_fleet_in_another_unit(read, factor, units):
     samples = [(y, g, factor if (y, g) == (2011, "b") else 1) for y in (2010, 2011, 2012) for g in "ab"]
     text = csv("year,fleet,length", [(y, g, round(x * scale, 1)) for y, g, scale in samples for x in FISH[:50]])
-    assert all(words in said(read(text)) for words in ("the fish of 2011 (fleet b)", units))
+    assert all(
+        words in read(text).warnings
+        for words in (Said("fish_in_another_unit", years="2011", detail="(fleet b)"), units)
+    )
 
 
 @pytest.mark.parametrize("kind", ["catch", "index", "effort"])
@@ -111,10 +132,14 @@ def test_a_fishery_that_grows_fast_is_no_change_of_unit(read):
 
 @pytest.mark.parametrize(
     ("life", "key"),
-    [({"male": {"linf": 520}}, "male.linf"), ({"male": {"k": 2.5}}, "male.k"), ({"sex_change_l50": 400}, "sex_change")],
+    [
+        ({"male": {"linf": 520}}, Said("males_far_from_females", key="male.linf")),
+        ({"male": {"k": 2.5}}, Said("males_far_from_females", key="male.k")),
+        ({"sex_change_l50": 400}, Said("males_far_from_females", key="sex_change")),
+    ],
 )
 def test_a_value_in_another_unit_than_its_neighbours(read, life, key):
-    assert key in said(read(csv("length", FISH[:, None]), {"linf": 60, "k": 0.2} | life))
+    assert key in read(csv("length", FISH[:, None]), {"linf": 60, "k": 0.2} | life).warnings
 
 
 PARTS = {"North": NORTH, "South": SOUTH, "Isles": ISLES}
@@ -133,7 +158,10 @@ PARTS = {"North": NORTH, "South": SOUTH, "Isles": ISLES}
 )
 def test_a_catch_is_not_added_to_its_own_total(read, text):
     stock = read(catch=text)
-    assert total(stock.observations.catch) == pytest.approx(ALL) and "the sum of" in said(stock)
+    assert (
+        total(stock.observations.catch) == pytest.approx(ALL)
+        and Said("only_parts_counted", found="the sum of") in stock.warnings
+    )
 
 
 def test_a_total_stands_where_its_parts_are_missing_and_parts_stand_if_chosen(read):
@@ -141,7 +169,10 @@ def test_a_total_stands_where_its_parts_are_missing_and_parts_stand_if_chosen(re
     assert total(read(catch=text + "2008,Nacional,700\n").observations.catch) == pytest.approx([700, *ALL])
     assert total(read(catch=text, where={"zone": [*PARTS, "Nacional"]}).observations.catch) == pytest.approx(2 * ALL)
     in_proportion = read(catch=stacked("year,zone,catch", {"a": NORTH, "b": 2 * NORTH, "c": 3 * NORTH}))
-    assert total(in_proportion.observations.catch) == pytest.approx(6 * NORTH) and "twice" in said(in_proportion)
+    assert (
+        total(in_proportion.observations.catch) == pytest.approx(6 * NORTH)
+        and Said("total_added") in in_proportion.warnings
+    )
 
 
 @pytest.mark.parametrize("header", ["sex", "fleet", "stratum"])
@@ -185,16 +216,17 @@ def test_a_small_group_that_matches_the_others_by_chance_is_kept(read, fish):
 
 
 @pytest.mark.parametrize(
-    ("counts", "words"), [(COUNTS.cumsum(), "cumulative"), (100 * COUNTS // COUNTS.max(), "peaks")]
+    ("counts", "words"),
+    [(COUNTS.cumsum(), Said("counts_cumulative")), (100 * COUNTS // COUNTS.max(), Said("samples_peak_at_100"))],
 )
 def test_counts_that_are_not_the_fish_of_each_class(read, counts, words):
-    assert words in said(read(csv("length,2015,2016,2017", zip(CLASSES, *[counts] * 3, strict=True)), **MID))
+    assert words in read(csv("length,2015,2016,2017", zip(CLASSES, *[counts] * 3, strict=True)), **MID).warnings
 
 
 @pytest.mark.parametrize("code", [1, 88, 100])
 def test_any_number_can_be_a_code_for_no_length(read, fish, code):
     stock = read(csv("length", np.r_[FISH, [code] * 20][:, None]))
-    assert sum(fish(stock).values()) == 300 and f"took {code} in" in said(stock)
+    assert sum(fish(stock).values()) == 300 and Said("code_guessed", text=f"took {code} in") in stock.warnings
 
 
 @pytest.mark.parametrize("code", [99, 888, 9999])
@@ -202,38 +234,54 @@ def test_one_aged_fish_with_a_code_for_its_length(read, code):
     age, length = aged()
     length[7] = code
     stock = read(csv("length", FISH[:, None]), ages=csv("age,length", zip(age, length, strict=True)))
-    assert sorted(stock.observations.ages.length) == sorted(np.delete(length, 7)) and "(row 9)" in said(stock)
+    assert (
+        sorted(stock.observations.ages.length) == sorted(np.delete(length, 7))
+        and Said("aged_lengths_mistyped", rows="row 9") in stock.warnings
+    )
 
 
 def test_ages_in_months(read):
     age, length = aged()
     text = csv("age,length", zip(12 * age + 6, length, strict=True))
-    assert "must be in years" in said(read(csv("length", FISH[:, None]), ages=text))
+    assert Said("ages_against_m") in read(csv("length", FISH[:, None]), ages=text).warnings
 
 
-@pytest.mark.parametrize(("places", "words"), [([4, 5], "2013-2014 is 0 between"), ([9], "2018 is 0 after")])
+@pytest.mark.parametrize(
+    ("places", "words"),
+    [
+        ([4, 5], Said("zero_taken_as_true", years="2013-2014", place="between")),
+        ([9], Said("zero_taken_as_true", years="2018", place="after")),
+    ],
+)
 def test_zeros_that_may_be_gaps(read, places, words):
     text = yearly("year,catch", np.where(np.isin(np.arange(10), places), 0, ALL))
-    assert words in said(read(catch=text)) and read(catch=text, missing_codes={"catch": ""}).warnings == []
+    assert words in read(catch=text).warnings and read(catch=text, missing_codes={"catch": ""}).warnings == []
 
 
 @pytest.mark.parametrize(("header", "values"), [("port", "abc"), ("month", (2, 6, 10))])
 def test_part_of_a_year_in_inches(read, header, values):
     samples = [(y, g, 2.54 if (y, g) == (2011, values[1]) else 1) for y in (2010, 2011, 2012) for g in values]
     text = csv(f"year,{header},length", [(y, g, round(x / scale, 1)) for y, g, scale in samples for x in FISH[:50]])
-    assert all(words in said(read(text)) for words in ("the fish of 2011", "rows 202, 203", "inches and cm"))
+    assert all(
+        words in read(text).warnings
+        for words in (
+            Said("fish_in_another_unit", years="2011"),
+            Said("fish_in_another_unit", rows="rows 202, 203"),
+            Said("fish_in_another_unit", units="inches and cm"),
+        )
+    )
 
 
 def test_part_of_a_catch_in_another_unit(read):
     text = stacked("year,zone,catch", PARTS | {"North": NORTH / np.where(np.arange(10) == 3, 1000, 1)})
-    assert "with 'North' in column 'zone' jumps" in said(read(catch=text))
+    assert Said("series_jumps", which="with 'North' in column 'zone'") in read(catch=text).warnings
     with pytest.raises(lj.InputError, match="units are mixed"):
         read(catch=yearly("year,catch,uom", ALL, ["kg"] * 7 + ["lb"] * 3))
 
 
 def test_remarks_that_reject_a_row(read):
     rows = [(x, f"photo {i}" if i != 4 else "tail damaged") for i, x in enumerate(FISH)]
-    assert "(row 6)" in said(read(csv("length,notes", rows)))
+    assert Said("rows_with_remarks", rows="row 6") in read(csv("length,notes", rows)).warnings
 
 
 @pytest.mark.parametrize(
@@ -245,7 +293,7 @@ def test_an_interval_in_rows(read, header, names):
 
 
 def test_an_sd_in_the_unit_of_the_index(read):
-    assert "divide it by them" in said(read(index=yearly("year,cpue,sd", ISLES / 20, ISLES / 100)))
+    assert Said("sd_taken_as_log") in read(index=yearly("year,cpue,sd", ISLES / 20, ISLES / 100)).warnings
     assert read(index=yearly("year,cpue,sd", ISLES / 20, 10 / ISLES)).warnings == []
 
 
@@ -258,7 +306,10 @@ def test_quantities_in_one_column(read):
     with pytest.raises(lj.InputError, match="different quantities") as caught:
         read(catch=stacked("year,item,value", {"landings": NORTH, "discards": SOUTH, "effort": ISLES}))
     assert caught.value.key == "data.where.item"
-    assert "'B2' in column 'what' were added" in said(read(catch=stacked("year,what,x", {"A1": NORTH, "B2": SOUTH})))
+    assert (
+        Said("kinds_of_row_added", names="'B2'", column="column 'what'")
+        in read(catch=stacked("year,what,x", {"A1": NORTH, "B2": SOUTH})).warnings
+    )
 
 
 @pytest.mark.parametrize(
@@ -302,7 +353,7 @@ def test_rounded_lengths(read, step, keys):
 
 def test_lengths_of_which_most_are_rounded(read):
     heaped = np.where(np.arange(300) % 4, (FISH / 5).round() * 5, FISH)
-    assert "fall on steps of 5" in said(read(csv("length", heaped[:, None])))
+    assert Said("lengths_rounded", step=5) in read(csv("length", heaped[:, None])).warnings
     assert read(csv("length", FISH.round()[:, None])).warnings == []
 
 
@@ -314,7 +365,7 @@ def test_rounded_percentages_but_not_samples_of_a_hundred(read):
         rows = [(*key, x, round(n)) for key, own in counts.items() for x, n in zip(CLASSES, own, strict=True)]
         return csv("year,sex,length,n", rows)
 
-    assert "percent" in said(read(table(700, 1 / 7), **MID))
+    assert Said("samples_like_percentages") in read(table(700, 1 / 7), **MID).warnings
     assert read(table(100, 1), **MID).warnings == []
 
 
@@ -354,7 +405,7 @@ def test_a_header_in_two_rows(read, header):
 def test_lengths_under_two_rows(read, header):
     stock = read(csv(header, zip(CLASSES, *[COUNTS] * 4, strict=True)), **MID)
     assert stock.observations.lengths.counts.sum(axis=(1, 2, 3)).tolist() == [600, 600]
-    assert "'2010 M'" in said(stock) or "'Net 2010'" in said(stock)
+    assert "'2010 M'" in said(stock) or Said("duplicate_columns_added", twice="'Net 2010'") in stock.warnings
 
 
 @pytest.mark.parametrize(
@@ -383,7 +434,7 @@ def test_months_down_and_years_across(read):
 
 def test_landings_of_one_day_are_added(read):
     stock = read(catch="year,month,day,catch\n2010,1,5,10\n2010,1,5,30\n2011,1,2,45\n")
-    assert total(stock.observations.catch).tolist() == [40, 45] and "separate landings" in said(stock)
+    assert total(stock.observations.catch).tolist() == [40, 45] and Said("landings_added") in stock.warnings
     with pytest.raises(lj.InputError, match="such as the trip"):
         read(catch="year,catch\n2010,10\n2010,30\n2011,45\n")
 

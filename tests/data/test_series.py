@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from said import Said
 
 import lime_jax as lj
 
@@ -51,7 +52,7 @@ def test_numbered_fleets_follow_the_order_of_the_catch_columns(read):
     stock = read("year,fleet,10,20\n2010,1,3,4\n2010,2,5,6\n", catch="year,Trawl,Angling,Net\n2010,7,8,9\n", **MID)
     assert stock.observations.catch.fleets == ("1", "2", "3")
     assert stock.observations.catch.values.ravel().tolist() == [7, 8, 9]
-    assert "1 is Trawl, 2 is Angling" in " ".join(stock.warnings)
+    assert Said("fleets_numbered", pairs="1 is Trawl, 2 is Angling") in stock.warnings
 
 
 def test_catch_and_index_alone_from_frames():
@@ -106,23 +107,23 @@ def test_refusals(read, kind, text, message):
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
-        ({"catch": "year,month,catch\n2010,1,1\n2010,2,1\n2011,1,1\n"}, "2011 has blanks, or fewer months"),
-        ({"catch": "year,catch\n2010,1\n2011,2\n2012,3000\n"}, "row 4 is over 100 times"),
-        ({"catch": "year,catch (kg)\n2010,1\n", "catch_unit": "numbers"}, "data.catch_unit"),
-        ({"index": "year,index,se\n2010,2,0.3\n"}, "SD of the logarithm"),
-        ({"index": "year,month,index\n2010,1,2\n2010,2,4\n"}, "averaged"),
-        ({"mean_lengths": "year,mean_length\n2010,30\n"}, "data.sample_sizes"),
-        ({"mean_lengths": "year,mean_length,n\n2010,300,5\n"}, "units"),
+        ({"catch": "year,month,catch\n2010,1,1\n2010,2,1\n2011,1,1\n"}, Said("year_incomplete", years="2011")),
+        ({"catch": "year,catch\n2010,1\n2011,2\n2012,3000\n"}, Said("value_far_above_median", rows="row 4", jump=100)),
+        ({"catch": "year,catch (kg)\n2010,1\n", "catch_unit": "numbers"}, Said("catch_unit_against_header")),
+        ({"index": "year,index,se\n2010,2,0.3\n"}, Said("sd_taken_as_log")),
+        ({"index": "year,month,index\n2010,1,2\n2010,2,4\n"}, Said("values_averaged")),
+        ({"mean_lengths": "year,mean_length\n2010,30\n"}, Said("means_without_sizes")),
+        ({"mean_lengths": "year,mean_length,n\n2010,300,5\n"}, Said("mean_lengths_in_another_unit")),
     ],
 )
 def test_warnings(read, keys, words):
-    assert words in " ".join(read(**keys).warnings)
+    assert words in read(**keys).warnings
 
 
 def test_gears_are_pooled_unless_asked_and_fleets_are_not(read):
     pooled = read(GEARS, **MID)
     assert pooled.observations.lengths.counts[:, 0, 0].tolist() == [[35, 15], [8, 2]]
-    assert "data.fleets" in pooled.warnings[0]
+    assert pooled.warnings[0] == Said("gears_pooled")
     for stock in (
         read(GEARS, fleets="separate", catch=BY_FLEET, **MID),
         read(GEARS.replace("gear", "fleet"), catch=BY_FLEET, **MID),
@@ -143,7 +144,7 @@ def test_weighting_by_catch_follows_the_equation(read, unit):
         wanted = weighted / weighted.sum() * samples[year].sum()
         np.testing.assert_allclose(stock.observations.lengths.counts[year, 0, 0], wanted)
         np.testing.assert_allclose(stock.observations.lengths.mean[year], wanted @ [10, 20] / wanted.sum())
-    assert "weights from their catch" in " ".join(stock.observations.notes)
+    assert Said("gears_weighted") in stock.observations.notes
 
 
 def test_weighting_needs_each_gears_catch(read):
@@ -152,7 +153,7 @@ def test_weighting_needs_each_gears_catch(read):
         read(GEARS, catch=BY_FLEET.replace("2011,Net,20\n", ""), **keys)
     with pytest.raises(lj.InputError, match=r"needs data\.catch"):
         read(GEARS, **keys)
-    assert "no lengths took up to 60%" in " ".join(read(GEARS, catch=BY_FLEET + "2010,Trap,60\n", **keys).warnings)
+    assert Said("gears_without_lengths", share=0.6) in read(GEARS, catch=BY_FLEET + "2010,Trap,60\n", **keys).warnings
 
 
 def test_sample_sizes_by_fleet_and_by_month(read):

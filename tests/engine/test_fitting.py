@@ -2,6 +2,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from jax.scipy.stats import norm
+from said import Said
 
 import lime_jax as lj
 
@@ -26,7 +27,7 @@ def test_elements_can_be_fixed_or_tied():
 def test_a_bound_holds_is_reported_and_leaves_no_falsely_narrow_interval():
     fit = fitted(upper=5.0)
     np.testing.assert_allclose(fit.solution.estimates["mean"], [2.0, 3.5, 5.0], atol=1e-6)
-    assert fit.converged and fit.warnings == ["At the upper bound, so unreliable: mean[2]."]
+    assert fit.converged and fit.warnings == [Said("parameters_at_bound", end="upper", names=["mean[2]"])]
     assert fit.solution.se["mean"][2] == pytest.approx(0.5**0.5)
 
 
@@ -53,7 +54,7 @@ def test_unidentified_parameters_are_named():
     assert not fit.converged and "unidentified" in fit.message
     assert "first" in fit.message and "second" in fit.message and "sound" not in fit.message
     assert fit.estimates.se.isna().all() and not fit.estimates.converged.any()
-    assert "NOT CONVERGED" in str(fit) and "NOT CONVERGED" in repr(fit) and "NOT CONVERGED" in fit.warnings[0]
+    assert "NOT CONVERGED" in str(fit) and "NOT CONVERGED" in repr(fit) and fit.warnings[0] == Said("not_converged")
 
 
 def test_an_indefinite_inner_hessian_is_a_failure_not_a_value():

@@ -5,6 +5,7 @@ import numpy as np
 import numpyro.distributions as dist
 import pytest
 from jax.scipy.stats import norm
+from said import Said
 from scipy import stats
 from toy_models import kalman, normal_mean, state_space, state_space_series
 
@@ -105,7 +106,7 @@ def test_a_process_sd_that_collapses_is_warned_of():
     calm, varied = (
         lj.fit(lj.Model(parameters, flat_level, data=size * jnp.tile(jnp.array([1.0, -1.0]), 6))) for size in (0.9, 2)
     )
-    assert "process_sd" in " ".join(calm.warnings) and not varied.warnings
+    assert Said("parameter_collapsed", name="process_sd") in calm.warnings and not varied.warnings
 
 
 def gauged(p, y):
@@ -136,4 +137,4 @@ def funnel(p, _):
 def test_chains_that_diverge_are_adapted_again():
     model = lj.Model({"a": lj.Parameter(0.0), "b": lj.Parameter(np.full(3, 0.1))}, funnel)
     posterior = lj.sample(model, chains=2, draws=1000, target_acceptance=0.3, progress=False)
-    assert "adapted again" in " ".join(posterior.notes) and posterior.divergences <= 2
+    assert Said("adapted_again") in posterior.notes and posterior.divergences <= 2

@@ -6,6 +6,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from said import Said
 
 import lime_jax as lj
 
@@ -86,7 +87,7 @@ def test_a_key_that_no_chosen_rule_reads_is_named():
 def test_a_gap_is_left_out_of_a_slope_and_said():
     advice = lj.advise(stock(index=[*INDEX[:6], np.nan, *INDEX[7:]]), "cpue_slope_5")
     assert advice.estimates.estimate[0] == pytest.approx(60 * (1 + 0.4 * -0.2 / (17 / 9)))
-    assert any("index 2011" in text for text in advice.warnings)
+    assert Said("years_without_data_left_out", gaps="index 2011") in advice.warnings
 
 
 def test_the_draws_have_the_error_of_a_mean_and_repeat_by_seed():

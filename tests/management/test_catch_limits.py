@@ -6,6 +6,7 @@ from statistics import NormalDist
 import jax
 import numpy as np
 import pytest
+from said import Said
 from scipy.optimize import brentq
 
 import lime_jax as lj
@@ -87,7 +88,7 @@ def test_the_limits_follow_a_plain_loop(fishery):
         assert rows(advice, "abc").estimate[year] == pytest.approx(np.quantile(ofl, 0.3), rel=1e-4)
         assert rows(advice, "acl").estimate[year] == pytest.approx(catch, rel=1e-4)
     assert rows(advice, "interim_catch").estimate.to_dict() == {2025: 70}
-    assert "70.0 in 2025" in " ".join(advice.notes)
+    assert Said("interim_catch_taken_as", catches="70.0 in 2025") in advice.notes
 
 
 def test_the_abc_is_a_quantile_or_comes_from_a_stated_log_sd(fishery):
@@ -96,7 +97,7 @@ def test_the_abc_is_a_quantile_or_comes_from_a_stated_log_sd(fishery):
     assert (rows(stated, "abc").estimate / rows(stated, "ofl").estimate).tolist() == pytest.approx(
         np.exp(np.array([0.1, 0.1, 0.1075]) * NormalDist().inv_cdf(0.4))
     )
-    assert any("less than the assessment's own" in text for text in stated.warnings)
+    assert Said("sigma_below_assessments") in stated.warnings
 
 
 @pytest.mark.parametrize(

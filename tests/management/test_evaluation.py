@@ -3,6 +3,7 @@ import shutil
 
 import numpy as np
 import pytest
+from said import Said
 
 import lime_jax as lj
 
@@ -36,7 +37,7 @@ def test_an_own_rule_meets_the_same_stocks_as_the_built_in_one_it_copies(usual):
     own = mse({"spy": spy, "copy": share_of_reference(0.9)}, replicates=30, chunk=7)
     np.testing.assert_array_equal(scores(own, "copy"), scores(usual, "status_quo")[:30])
     assert sorted(set(seen)) == [(year, year - 1929, year - 1929) for year in range(2014, 2054, 3)]
-    assert list(own.results.no_advice) == [30 * 14, 0] and "spy gave no advice" in own.warnings[0]
+    assert list(own.results.no_advice) == [30 * 14, 0] and own.warnings[0] == Said("rule_was_silent", rule="spy")
 
 
 @pytest.mark.parametrize(

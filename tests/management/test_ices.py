@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from said import Said
 
 import lime_jax as lj
 from lime_jax.management.loop.ranges_dynamics import catch_lc, mean_above
@@ -59,13 +60,13 @@ def test_values_kept_from_an_earlier_year():
 def test_the_fully_selected_length_is_not_taken_for_lc():
     advice = lj.advise(stock().with_settings({"mean_length.lc": 35}), RULES, draws=100)
     assert advice.estimates.set_index("name").estimate["ices_f"] == pytest.approx(33 / 35)
-    assert "mean_length.lc" in advice.notes[-1]
+    assert advice.notes[-1] == Said("settings_unused", keys=["mean_length.lc"])
 
 
 def test_advice_is_for_the_year_after_the_assessment():
     advice = lj.advise(stock(), ["status_quo", *RULES], draws=100)
     assert advice.estimates.year.tolist() == [2021] + [2022] * 6
-    assert "holds for 2022 and 2023" in " ".join(advice.notes)
+    assert Said("ices_rule_works_out", held="2022 and 2023") in advice.notes
     this_years_survey = lj.Stock(
         catch=pd.DataFrame({"year": YEARS, "catch": CATCH}), index=pd.DataFrame({"year": YEARS + 1, "index": STEADY})
     )
@@ -94,7 +95,7 @@ def test_they_are_defaults_only_with_a_last_advice():
 def test_an_index_that_ends_early_is_read_from_its_own_end():
     advice = lj.advise(stock([2, 2, 2, 2.1, 2.3, np.nan]), "ices_rb", draws=100)
     assert advice.estimates.set_index("name").estimate["ices_r"] == pytest.approx(1.1)
-    assert any("index of 2019 as the latest" in text for text in advice.warnings)
+    assert Said("ices_series_ends_early", name="index", end=2019) in advice.warnings
 
 
 def test_without_a_lightly_fished_year_chr_advises_only_where_any_rate_gives_the_same():
@@ -107,7 +108,7 @@ def test_a_derived_linf_is_used_and_said():
     advice = lj.advise(stock(life={"linf": None, "max_observed_length": 62}), "ices_rfb", draws=100)
     linf = 10 ** (0.044 + 0.9841 * np.log10(62))
     assert advice.estimates.set_index("name").estimate["ices_f"] == pytest.approx(33 / (18.75 + linf / 4))
-    assert any("derived life history as exact" in text for text in advice.warnings)
+    assert Said("derived_taken_as_exact") in advice.warnings
 
 
 @pytest.mark.parametrize("lc", [260, None])

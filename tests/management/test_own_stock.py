@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from said import Said
 
 import lime_jax as lj
 from lime_jax.engine.model.definition import problem_of
@@ -176,8 +177,11 @@ def test_advice_applies_a_rule_as_it_was_tested(fishery):
         "a catch of 49.7",
         f"{advice.regulations['effort_by_mean_length']['effort']:.0%} of today's effort",
     ]
-    assert any("status_quo_share is 0.9 and was tested as 0.5" in text for text in advice.warnings)
-    assert any("not tested" in text for text in lj.advise(stock, "length_step", tested=tested, draws=100).warnings)
+    assert Said("tested_settings_used", unlike="status_quo_share is 0.9 and was tested as 0.5") in advice.warnings
+    assert (
+        Said("rules_did_not_pass", words="not tested")
+        in lj.advise(stock, "length_step", tested=tested, draws=100).warnings
+    )
     assert "Effort and size limits" in str(lj.advise(stock, slot, draws=100))
 
 

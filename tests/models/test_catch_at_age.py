@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from said import Said
 from scipy import stats
 from stocks_by_loops import FISHING, GROUPER, AgeLoops, age_stock, age_tables
 
@@ -70,7 +71,7 @@ def test_year_classes_in_the_lengths_are_warned_of():
     cohort = np.arange(len(caught))[:, None] - np.arange(caught.shape[1])
     strength = np.exp(random.normal(0, 0.6, 40))[cohort]
     tables["lengths"]["count"] = random.multinomial(500, loops.at_length(caught * strength)).ravel()
-    assert any("year classes would" in text for text in lj.fit(lj.CatchAtAge(age_stock(tables=tables))).warnings)
+    assert Said("mean_length_strays") in lj.fit(lj.CatchAtAge(age_stock(tables=tables))).warnings
 
 
 def test_what_it_cannot_use_is_refused_by_name():

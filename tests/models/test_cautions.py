@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from said import Said
 from stocks_by_loops import age_stock, age_tables
 
 import lime_jax as lj
@@ -19,7 +20,7 @@ def test_derived_values_are_taken_at_their_medians_with_a_warning(method):
     model = method(age_stock(seed=1).with_settings(LITTLE | SETTINGS))
     assert model.parameters["m"].value == pytest.approx(5.4 / 18)
     assert model.parameters["maturity_l50"].value == pytest.approx(10 ** (0.8979 * 2 - 0.0782))
-    (warning,) = [text for text in model.warnings if "derived life history as exact" in text]
+    (warning,) = [text for text in model.warnings if text == Said("derived_taken_as_exact")]
     assert "m = 0.3" in warning and "maturity_l50" in warning and model.stock.settings.life_history.m is None
 
 
@@ -49,6 +50,6 @@ def test_only_the_years_past_a_limit_are_named():
 
 @pytest.mark.parametrize("method", [lj.Lime, lj.BevertonHolt])
 def test_a_fit_with_f_many_times_m_says_so(method, demo_file, demo_fit):
-    assert not [text for text in demo_fit.warnings if "times M" in text]
+    assert Said("heavy_fishing") not in demo_fit.warnings
     model = method(lj.read_stock(demo_file, {"life_history.m": 0.02, "life_history.max_age": 20}))
-    assert any("times M" in text for text in lj.fit(model).warnings)
+    assert Said("heavy_fishing") in lj.fit(model).warnings

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from per_recruit import last
+from said import Said
 
 import lime_jax as lj
 from lime_jax.engine.model.definition import problem_of
@@ -59,7 +60,7 @@ def test_f01_and_fmax_are_those_of_a_fine_search(seasonal):
 def test_months_that_show_no_cohorts_say_so_and_stay_wide():
     result = lj.assess(lj.Stock(lengths=dated_fish(2.0, months=range(0, 12, 2), each=100)))
     assert (
-        "show little of growth" in " ".join(result.warnings) and last(result, "k").upper > 5 * last(result, "k").lower
+        Said("months_show_little_growth") in result.warnings and last(result, "k").upper > 5 * last(result, "k").lower
     )
 
 

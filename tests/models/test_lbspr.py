@@ -6,6 +6,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
+from said import Said
 
 import lime_jax as lj
 from lime_jax.assessment.fit import fit_model
@@ -118,8 +119,8 @@ def test_a_wild_year_is_flagged_and_leaves_the_others_alone(counts, fit):
     wild = counts.copy()
     wild[1] = np.where(abs(MIDDLE - 55) < 3, 3, 0)
     other, kept = fitted(wild), [0, 2, 3]
-    assert any("fewer than 50 fish in 2002" in warning for warning in other.warnings)
-    assert any("85% of Linf in 2002" in warning for warning in other.warnings)
+    assert Said("too_few_fish", fewest=50, years=[2002]) in other.warnings
+    assert Said("late_selection", most=0.85, when="in 2002") in other.warnings
     np.testing.assert_allclose(other.solution.estimates["spr"][kept], fit.solution.estimates["spr"][kept])
     smoothed = other.solution.estimates["f_over_m_smoothed"]
     assert TRUTH[0, 0] < smoothed[1] < TRUTH[2, 0]
@@ -128,7 +129,7 @@ def test_a_wild_year_is_flagged_and_leaves_the_others_alone(counts, fit):
 def test_more_large_fish_than_an_unfished_stock_has_is_flagged(counts):
     large = counts.copy()
     large[0] = 2000 * shares(-0.3, 25, 31)
-    assert any("lower bound in 2001" in warning for warning in fitted(large).warnings)
+    assert Said("lbspr_unfished", years=[2001.0]) in fitted(large).warnings
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from said import Said
 
 import lime_jax as lj
 from lime_jax.engine.runtime import programs
@@ -47,7 +48,7 @@ def test_f_at_its_floor_is_named_by_year_and_keeps_a_wide_interval(demo_file):
     fit = lj.fit(lj.Lime(lj.read_stock(demo_file, {"life_history.m": 0.8, "life_history.max_age": 13})))
     f = series(fit, "f")
     floored = f[f.estimate < 0.00101]
-    (warning,) = [text for text in fit.warnings if "lower bound of 0.001" in text]
+    (warning,) = [text for text in fit.warnings if text == Said("f_at_lower_bound")]
     assert fit.converged and str(floored.year.iloc[0]) in warning
     assert (floored.upper.isna() | (floored.upper > 0.05)).all()
 

@@ -6,6 +6,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
+from said import Said
 from scipy.integrate import quad
 from scipy.optimize import least_squares, minimize
 
@@ -71,10 +72,6 @@ def nll_of(means, z, changes, sigma):
     return np.nansum(0.5 * ((means - expected(z, changes)) / sd) ** 2 + np.log(sd * np.sqrt(2 * np.pi)))
 
 
-def says(fit, words):
-    return any(words in warning for warning in fit.warnings)
-
-
 @pytest.fixture(scope="module")
 def means():
     series = noisy([0.3, 0.7], [2006.4])
@@ -101,7 +98,7 @@ def test_a_series_with_gaps_gets_the_global_optimum(means, fit):
     assert fit.converged
     assert fit.nll == pytest.approx(nll, abs=1e-6)
     np.testing.assert_allclose([*found["z"], *found["change_year"]], best, atol=1e-3)
-    assert any("1999, 2010" in note for note in fit.notes)
+    assert Said("years_without_fish_above_lc", years=[1999, 2010]) in fit.notes
 
 
 def test_standard_errors_follow_the_curvature_by_differences(means, fit):
@@ -153,19 +150,23 @@ def test_a_saved_fit_keeps_its_tables(fit, tmp_path):
 
 @pytest.mark.parametrize(
     ("z", "change", "words"),
-    [([0.1, 0.6], 2005, "below M"), ([0.3, 1.2], 2016.5, "too near the end"), ([0.4, 40.0], 2005, "upper bound")],
+    [
+        ([0.1, 0.6], 2005, Said("z_below_m")),
+        ([0.3, 1.2], 2016.5, Said("last_change_late")),
+        ([0.4, 40.0], 2005, Said("z_at_bound", end="upper")),
+    ],
 )
 def test_doubtful_fits_are_flagged(fit, z, change, words):
-    assert says(fitted(noisy(z, [change])), words)
-    assert not says(fit, words)
+    assert words in fitted(noisy(z, [change])).warnings
+    assert words not in fit.warnings
 
 
 def test_a_mean_outside_the_possible_range_is_explained():
     series = noisy([0.5], [])
     series[[2, 5]] = 29.0, 81.0
     fit = fitted(series)
-    assert says(fit, "not above lc (30) in 1997")
-    assert says(fit, "not below Linf (80) in 2000")
+    assert Said("mean_not_above_lc", lc=30, years=[1997]) in fit.warnings
+    assert Said("mean_not_below_linf", linf=80, years=[2000]) in fit.warnings
     assert np.isfinite(fit.solution.estimates["z"]).all()
     assert not {1997, 2000} & set(lj.BevertonHolt(stock_of(series, by_year=True)).data.years)
 
@@ -194,7 +195,7 @@ def test_beverton_holt_from_lengths_is_the_closed_form_at_every_lc():
     fish = pd.DataFrame({"year": year, "length": length})
     stock = lj.Stock(lengths=fish, life_history=LIFE, data={"bin_width": 2}, mean_length={"by_year": True})
     fit = lj.fit(lj.BevertonHolt(stock))
-    assert says(fit, "the mode of all the lengths was used: lc = 30")
+    assert Said("lc_from_mode", lc=30) in fit.warnings
     by_year = fish.groupby("year").length
     np.testing.assert_allclose(fit.solution.estimates["z"], K * (LINF - by_year.mean()) / (by_year.mean() - LC))
     slope = K * (LINF - LC) / (by_year.mean() - LC) ** 2
@@ -250,7 +251,7 @@ def test_aicc_supports_two_real_changes_and_a_spurious_third_is_flagged():
     np.testing.assert_allclose(fit.solution.estimates["change_year"][:2], [2002, 2010], atol=1)
     # The last mean of this series is an outlier, and AICc gives it a change of its own.
     assert table.aicc.idxmin() == len(fit.solution.estimates["change_year"]) == 3
-    assert says(fit, "too near the end")
+    assert Said("last_change_late") in fit.warnings
 
 
 @pytest.mark.slow
@@ -259,7 +260,7 @@ def test_rates_that_fall_between_samples_get_no_interval():
     series[6:-2] = np.nan
     series[-2:] = expected([0.3, 0.5], [2008])[-2:]
     fit = fitted(series, change_points=None, change_years=[2002, 2008, 2014])
-    assert says(fit, "do not determine")
+    assert Said("rates_undetermined") in fit.warnings
     assert np.isnan(fit.solution.se["z"]).tolist() == [False, True, True, True]
 
 

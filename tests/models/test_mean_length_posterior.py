@@ -6,6 +6,7 @@ import numpy as np
 import numpyro.distributions as dist
 import pandas as pd
 import pytest
+from said import Said
 from scipy.special import ndtr, softmax
 
 import lime_jax as lj
@@ -82,4 +83,4 @@ def test_the_posterior_is_the_one_found_by_brute_force(changes):
     for own, other in zip(drawn.T, wanted.T, strict=True):
         np.testing.assert_allclose((other[:, None] < np.quantile(own, shares)).mean(axis=0), shares, atol=0.04)
     assert np.log(posterior.draws["m"]).std() == pytest.approx(0.3, rel=0.1)
-    assert any("several modes" in warning for warning in posterior.warnings) == (changes == 1)
+    assert (Said("change_year_has_modes") in posterior.warnings) == (changes == 1)

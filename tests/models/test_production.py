@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from said import Said
 from scipy import optimize, stats
 from stocks_by_loops import CATCH, biomass_by_loop, production_stock
 
@@ -76,7 +77,7 @@ def test_a_flat_index_supports_no_status():
     for noise in np.random.default_rng(0).normal(0, 0.15, (20, 30)):
         tables = {"catch": CATCH, "index": np.exp(noise)}
         fit = lj.fit(lj.Production(lj.Stock(**{k: pd.DataFrame({"year": years, k: x}) for k, x in tables.items()})))
-        flagged += [fit] * any("flat line" in text for text in fit.warnings)
+        flagged += [fit] * (Said("index_flat") in fit.warnings)
     assert len(flagged) >= 16  # the check is at the 5% level
     with pytest.raises(lj.InputError, match="cannot support a projection"):
         lj.project(flagged[0])

@@ -15,6 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
+from said import Said
 from scipy import stats
 from toy_models import normal_density, normal_draw, normal_mean
 
@@ -105,7 +106,7 @@ def test_failed_replicates_are_counted_and_harm_no_other(whole):
     study = lj.study(model, replicates=40, lanes=8, progress=False)
     fine = whole.estimates.estimate[:40] <= 3.5
     assert 0 < fine.mean() == study.results.converged[0] < 1
-    assert set(study.estimates.status[~fine]) == {"not_finite"} and "did not converge" in study.warnings[0]
+    assert set(study.estimates.status[~fine]) == {"not_finite"} and study.warnings[0] == Said("fits_did_not_converge")
     np.testing.assert_allclose(study.estimates.estimate[fine], whole.estimates.estimate[:40][fine], atol=1e-9)
 
 
@@ -237,4 +238,4 @@ def test_a_self_test_says_when_its_intervals_are_far_too_wide():
         lj.study(lj.fit(one), replicates=40, progress=False)
         for one in (model, model.with_priors({"mu": dist.Normal(0.0, 0.2)}))
     )
-    assert not plain.warnings and "50% intervals" in flattered.warnings[0]
+    assert not plain.warnings and flattered.warnings[0] == Said("intervals_wider_than_errors")

@@ -21,6 +21,7 @@ from lime_jax.management.loop.evaluation import Evaluation
 from lime_jax.management.loop.ranges_file import BUILT_IN
 from lime_jax.management.loop.scores import BASE, SCORES, Standard, ranked, standard_of, summarised, verdict
 from lime_jax.management.rules.choice import Rules, chosen_rules, fingerprint
+from lime_jax.reporting.messages import Message
 from lime_jax.studies.design import located
 from lime_jax.studies.running import Running, run_jobs
 from lime_jax.text import Row, grouped
@@ -160,7 +161,4 @@ def _silences(rows: list[Row]) -> Iterator[str]:
         silent, asked = (sum(row[key] for row in own) for key in ("no_advice", "assessments"))
         if silent:
             why = ", as where its fit did not converge" if rule in REFITTING else ""
-            yield (
-                f"{rule} gave no advice in {silent:,} of {asked:,} decisions ({silent / asked:.1%}){why}. What was in "
-                "force then stayed."
-            )
+            yield Message("rule_was_silent", rule=rule, silent=silent, asked=asked, share=silent / asked, why=why)
