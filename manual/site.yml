@@ -47,6 +47,7 @@ nav:
       - guide/projections.md
       - guide/advice.md
       - guide/mse.md
+      - guide/operating-models.md
       - guide/studies.md
       - guide/components.md
       - guide/own-model.md

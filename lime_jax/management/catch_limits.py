@@ -28,7 +28,7 @@ from lime_jax.text import Row, grouped, number, with_interval
 
 MOST_DRAWS, MOST_YEARS = 2000, 20
 # The Pacific Fishery Management Council's sigma grows by this share of its first value each year, up to that of its
-# least certain stocks (Wetzel and Hamel 2023).
+# least certain stocks (as in its PEPtools package).
 SIGMA_GROWTH, LARGEST_SIGMA = 0.075, 2.0
 WIDTH = Width(lanes=1, rounds=100)
 
