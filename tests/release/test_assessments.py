@@ -63,7 +63,7 @@ def test_the_shared_assessments_give_the_same_measures(shared):
     folder = shared / "released" / "e53d565"
     stored = read_json(folder / "record.json")["stored"]
     for name in ("assessment.json", "assessment-with-catch.json"):
-        now = lj.measures(lj.load(folder / name), 0.6).estimates.set_index("name").estimate
+        now = lj.measures(lj.load(folder / name), 0.6, release_mortality=0).estimates.set_index("name").estimate
         assert_holds(now.to_dict(), stored[name]["measures_at_target_0.6"], rel=0.05)
 
 
