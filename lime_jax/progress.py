@@ -16,6 +16,7 @@ class Abandoned(BaseException):
 
 
 def stop_if_unwanted() -> None:
+    """Slow work calls this between its steps, so that the app can give up what the user has moved on from."""
     if unwanted.get()():
         raise Abandoned
 

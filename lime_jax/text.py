@@ -26,6 +26,7 @@ def with_interval(row: Mapping[str, Any], prefix: str = "") -> str:
 
 
 def runs_of(years: Iterable[float]) -> list[str]:
+    """Consecutive years as "2001-2004", and others alone."""
     runs: list[list[int]] = []
     for year in sorted(set(map(int, years))):
         if runs and year == runs[-1][1] + 1:
@@ -41,6 +42,7 @@ def spans(years: Iterable[float]) -> str:
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:
+    """Rows of cells as a table in plain text."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
@@ -73,6 +75,7 @@ def csv_bytes(rows: Iterable[Mapping[str, Any]]) -> bytes:
 
 
 def grouped(rows: list[Row], *keys: str) -> dict[Any, list[Row]]:
+    """The rows by their value of a key, or by their tuple of several, in the order of first appearance."""
     groups: dict[Any, list[Row]] = {}
     for row in rows:
         groups.setdefault(tuple(row[key] for key in keys) if len(keys) > 1 else row[keys[0]], []).append(row)

@@ -18,7 +18,6 @@ from lime_jax.assessment.growth import DatedReport
 from lime_jax.assessment.overview import overview_of
 from lime_jax.data.groups import groups_in
 from lime_jax.data.tables.names import strength
-from lime_jax.files import REPORT
 from lime_jax.models.registry import METHODS
 from lime_jax.progress import listener
 from lime_jax.reporting.messages import as_message
@@ -33,6 +32,8 @@ _SHARED = ("lengths", "trips", "traits", "length_unit", "bin_labels", "time_zone
 
 @dataclass(frozen=True, eq=False)
 class Answer:
+    """An assessment, with the reading of the work that it answers."""
+
     read: Read
     result: lj.Fit
 
@@ -56,10 +57,12 @@ def assessed(read: Read) -> Answer:
 
 
 def fits(answer: Answer) -> Found:
+    """The tab that shows the data against the fit."""
     return Found([Section("", [*answer.result._length_pictures(), *answer.result._pictures("series", "selectivity")])])
 
 
 def biology(answer: Answer) -> Found:
+    """The tab of growth, weight and maturity."""
     assert answer.read.stock is not None
     found = biology_from(answer.read.stock, answer.result)
     own = [one._replace(anchor=None) for one in found.sections() if one.anchor]
@@ -73,6 +76,8 @@ def numbers(answer: Answer) -> Found:
 
 
 def other_methods(answer: Answer) -> Found:
+    """The tab that compares methods. The assessment itself is not fitted again."""
+
     def fit(model: Any) -> lj.Fit:
         if model.method == answer.result.method:
             return answer.result
@@ -112,6 +117,8 @@ def measured(answer: Answer, proposal: dict[str, Any]) -> tuple[lj.Measures, lis
 
 
 class Test(NamedTuple):
+    """A button of the step that tests rules."""
+
     title: str
     help: str
     refit: bool = False
@@ -163,6 +170,6 @@ def zipped(result: lj.Result) -> bytes:
     """Its output folder."""
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, contents in {**result._files(), REPORT: result._page}.items():
+        for name, contents in result._all_files().items():
             archive.writestr(name, contents())
     return buffer.getvalue()

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from lime_jax.app import entries, fields, folders
+from lime_jax.app import fields, folders, reading
 from lime_jax.app.reading import LAYOUT, Read, chooses_fish, kind_named_in, kind_of, read, worded
 from lime_jax.app.work import PROPOSAL, STOCK_FILE, Contents, Work, among, plain_name
 from lime_jax.data.settings import validate
@@ -22,6 +22,8 @@ class Change(NamedTuple):
 
 
 class Question(NamedTuple):
+    """What the user must answer before an action takes effect."""
+
     title: str
     sentences: list[str]
     answers: dict[str, Change]  # by the words of its button
@@ -42,7 +44,7 @@ def edit(now: Read, key: str, entry: Any) -> Change | Question:
     # A moved value gives way to new knowledge of what it was derived from.
     origins = {one: f"life_history.{found.origin}" for one, found in Read(work, now.unmoved).derived.items()}
     work = replace(work, moved={one: x for one, x in work.moved.items() if origins.get(one) != key})
-    changed = entries.entered(work, key, entry)
+    changed = reading.entered(work, key, entry)
     if changed.values == work.values:
         return Change(read(changed, now), what)
     if key == "data.columns.length" and key in work.values:
@@ -56,10 +58,12 @@ def edit(now: Read, key: str, entry: Any) -> Change | Question:
 
 
 def state(now: Read, key: str, typed: Mapping[str, Any]) -> Change:
+    """A statement was added to a list, such as a spell of fishing effort."""
     return Change(read(stated(now.work, key, typed), now), f"adding to “{fields.label_of(key)}”")
 
 
 def retract(now: Read, key: str, place: int) -> Change:
+    """A statement was taken off its list."""
     return Change(read(retracted(now.work, key, place), now), f"removing from “{fields.label_of(key)}”")
 
 
@@ -68,7 +72,7 @@ def move(now: Read, key: str, value: float) -> Change:
     if key in now.derived:
         work = replace(now.work, moved=now.work.moved | {key: value})
     else:
-        work = entries.entered(now.work, key, value)
+        work = reading.entered(now.work, key, value)
     return Change(read(work, now), f"the move of {fields.FIELDS[key].short}")
 
 
@@ -221,7 +225,7 @@ def retracted(work: Work, key: str, place: int) -> Work:
 
 
 def _figure(part: fields.Field, text: str) -> float:
-    value = entries.number_in(text.removesuffix("%"))
+    value = reading.number_in(text.removesuffix("%"))
     if part.unit != "%":
         if not isinstance(value, int) or not 0 <= value <= 2500:
             raise InputError(f"“{part.label}” must be a year, such as 2005.")

@@ -62,47 +62,60 @@ def _question(key: str, label: str, help: str, options: Mapping[Any, str], *need
 
 SOURCES = (
     _question(
-        "life_history.m_source", "Where is your M from?", "If you don’t know, it counts as from the oldest age.",
+        "life_history.m_source",
+        "Where is your M from?",
+        "If you don’t know, it counts as from the oldest age.",
         {
-            "longevity": "The oldest age on record", "measured": "Measured for this stock",
-            "borrowed": "Another stock or species", "growth": "A formula that uses growth",
+            "longevity": "The oldest age on record",
+            "measured": "Measured for this stock",
+            "borrowed": "Another stock or species",
+            "growth": "A formula that uses growth",
         },
         "life_history.m",
     ),
     _question(
-        "life_history.growth_source", "Where are your Linf and k from?",
+        "life_history.growth_source",
+        "Where are your Linf and k from?",
         "If you don’t know, they count as from this stock. Borrowed values are far less sure.",
         {"local": "A study of this stock", "borrowed": "Another stock or species"},
-        "life_history.linf", "life_history.k",
+        "life_history.linf",
+        "life_history.k",
     ),
-)  # fmt: skip
+)
 MANAGED = _question(
-    "history.managed", "What has set the catch?",
+    "history.managed",
+    "What has set the catch?",
     "Did it rise and fall with quotas, closures or the number of boats, or with the fish that there were to catch? "
     "If you don’t know, the answer carries both readings.",
     {True: "Rules or the fleet", False: "The fish"},
-)  # fmt: skip
+)
 GEAR = _question(
-    "integrated.selectivity", "Does the gear miss the largest fish?",
+    "integrated.selectivity",
+    "Does the gear miss the largest fish?",
     "Gillnets and traps often do, and so does fishing only inshore.",
     {"logistic": "No, it catches them as well", "dome": "Yes, it misses them"},
-)  # fmt: skip
+)
 SURVEYS = _question(
     "integrated.surveys", "Is it a research survey?", "", {True: "Yes, it takes almost no catch"}
 )._replace(unset="No, or don’t know")
 INDEX_UNIT = _question(
-    "integrated.index_unit", "What does the index measure?", "If you don’t know, it counts as weight.",
-    {"weight": "Weight of fish", "numbers": "Numbers of fish"}, "data.index",
-)  # fmt: skip
+    "integrated.index_unit",
+    "What does the index measure?",
+    "If you don’t know, it counts as weight.",
+    {"weight": "Weight of fish", "numbers": "Numbers of fish"},
+    "data.index",
+)
 BY_FLEET = {one.key: one for one in (GEAR, SURVEYS, INDEX_UNIT)}
 BEGINNING = (
     Field("history.fishing_began", "Year that fishing began", "Leave it empty if you don’t know."),
     Field("history.fishing_began_doubt", "Give or take", "By default 5.", "years", needs=("history.fishing_began",)),
 )
 FIND_CHANGES = _question(
-    "integrated.find_changes", "Could the gear have changed in other years?",
-    "If you don’t know, the lengths are searched for changes.", {False: "No, it did not"},
-)  # fmt: skip
+    "integrated.find_changes",
+    "Could the gear have changed in other years?",
+    "If you don’t know, the lengths are searched for changes.",
+    {False: "No, it did not"},
+)
 POINTS = (
     Field("reference_points.spr_target", "SPR to aim for", "A share, 0 to 1. By default 0.1.4."),
     Field("reference_points.spr_limit", "SPR to stay above", "A share, 0 to 1. By default 0.3."),
@@ -219,9 +232,12 @@ _ANSWERS: dict[str, Mapping[Any, str]] = {
     "data.decimal": {".": "Point", ",": "Comma"},
     "data.date_origin": {"excel": "Excel", "r": "R"},
     "data.date_order": {
-        "dmy": "Day, month, year", "mdy": "Month, day, year", "ymd": "Year, month, day", "ydm": "Year, day, month",
+        "dmy": "Day, month, year",
+        "mdy": "Month, day, year",
+        "ymd": "Year, month, day",
+        "ydm": "Year, day, month",
     },
-}  # fmt: skip
+}
 
 
 class Menu(NamedTuple):

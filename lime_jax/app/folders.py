@@ -13,7 +13,7 @@ from typing import Any
 import msgspec
 import tomlkit
 
-from lime_jax.app import entries, fields
+from lime_jax.app import fields, reading
 from lime_jax.app.reading import Read, tables_of
 from lime_jax.app.work import APP_FILE, PROPOSAL, STOCK_FILE, Contents, Work, among, plain_name
 from lime_jax.data import example, limits
@@ -48,6 +48,7 @@ def too_large(name: str) -> InputError:
 
 
 def stock_file(read: Read) -> str:
+    """The text of the stock file that gives the page's numbers."""
     work, tables = read.work, tables_of(read)
     lines = [f"A lime-jax stock file. Assess it with: lime-jax assess {STOCK_FILE}"]
     if flags := [f"--{key.replace('_', '-')} {value}" for key, value in work.proposal.items()]:
@@ -60,6 +61,7 @@ def stock_file(read: Read) -> str:
 
 
 def zipped(read: Read) -> bytes:
+    """The work as a .zip: its stock file, its data, and what a stock file cannot hold."""
     work, text, buffer = read.work, stock_file(read).encode(), io.BytesIO()
     extras = Extras(FORMAT, _sha(text), work.proposal, work.drafts, work.menus)
     members = {STOCK_FILE: text, APP_FILE: msgspec.json.format(msgspec.json.encode(extras)), **work.files}
@@ -89,6 +91,7 @@ def opened(uploads: Mapping[str, bytes]) -> Work | None:
 
 
 def example_work() -> Work:
+    """The example stock, whose values are marked as not the user's own."""
     members = {one.name: one.read_bytes() for one in package_files(example).iterdir() if one.is_file()}
     work = _from_stock_file(STOCK_FILE, members[STOCK_FILE], members.get)
     return replace(work, borrowed=list(work.values))
@@ -130,7 +133,7 @@ def _settings(name: str, contents: bytes, beside: bytes | None) -> Work:
     tables = {"name": Path(name).stem} | tables_in(contents, name)
     work = Work(tables, menus=extras.menus)
     # A folder with no file of extras may hold whatever was typed, number or not.
-    typed = {key: x for key, x in work.values.items() if entries.takes_a_number(key) and isinstance(x, str)}
+    typed = {key: x for key, x in work.values.items() if reading.takes_a_number(key) and isinstance(x, str)}
     if any(map(str.isalpha, str(typed.get("data.sample_sizes", "")))):
         del typed["data.sample_sizes"]
     work = work.without(list(typed)).with_value("name", tables["name"])  # which also drops the tables left empty
@@ -139,7 +142,7 @@ def _settings(name: str, contents: bytes, beside: bytes | None) -> Work:
     for key, entry in (typed | {PROPOSAL + key: x for key, x in extras.proposal.items()} | extras.drafts).items():
         if key not in fields.FIELDS:
             raise InputError(f"{APP_FILE} has an entry that the app does not know, {key!r}.")
-        work = entries.entered(work, key, entry)
+        work = reading.entered(work, key, entry)
     return work
 
 

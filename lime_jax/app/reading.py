@@ -1,5 +1,6 @@
-"""From the work to a stock, or to the question that stands in its way. This runs in threads."""
+"""From what is typed and dropped in to a stock, or to the question that stands in its way. This runs in threads."""
 
+import math
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,25 +10,41 @@ from pathlib import Path
 from typing import Any
 
 import lime_jax as lj
-from lime_jax.app import entries, fields
+from lime_jax.app import fields
+from lime_jax.app.fields import FIELDS
 from lime_jax.app.work import GUESS, PROPOSAL, STOCK_FILE, Work
 from lime_jax.data.life_history import Derived
 from lime_jax.data.observations import Doubt
-from lime_jax.data.settings import COLUMN_ROLES, overridden
+from lime_jax.data.settings import COLUMN_ROLES, overridden, validate
 from lime_jax.data.stock import derived_values, from_tables, given_settings
+from lime_jax.data.tables.numbers import is_ambiguous, to_number
+from lime_jax.errors import InputError
 from lime_jax.reporting.messages import as_message
 
 # Linf and the like decide the bins, and which fish are too long to believe. These have no say in the reading.
 _NOT_READ = {f"life_history.{key}" for key in ("m", "k", "t0", "max_observed_age", "maturity_l50", "maturity_l95")}
 # How a file is laid out holds for all its rows. Its bins, years and sample sizes may differ from species to species.
 LAYOUT = (
-    "columns", "where", "sheet", "decimal", "encoding", "date_order", "date_origin", "negative_codes", "mature_stages",
+    "columns",
+    "where",
+    "sheet",
+    "decimal",
+    "encoding",
+    "date_order",
+    "date_origin",
+    "negative_codes",
+    "mature_stages",
     "sex_codes",
-)  # fmt: skip
+)
 _KIND_OF_COLUMN = {
-    "catch": "catch", "effort": "effort", "index": "index", "sd": "index", "cv": "index", "age": "ages",
+    "catch": "catch",
+    "effort": "effort",
+    "index": "index",
+    "sd": "index",
+    "cv": "index",
+    "age": "ages",
     "mean_length": "mean_lengths",
-}  # fmt: skip
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +79,7 @@ class Read:
     @cached_property
     def problems(self) -> dict[str, lj.InputError]:
         """The fields that must be put right or filled in."""
-        found = entries.problems(self.work)
+        found = problems(self.work)
         if "catch" in self.work.named and fields.CATCH_UNIT.key not in self.work.values:
             found[fields.CATCH_UNIT.key] = lj.InputError("Say whether the catch is a weight or a number of fish.")
         return found
@@ -101,6 +118,7 @@ def worded(problem: lj.InputError | str) -> str:
 
 
 def chooses_fish(key: str) -> bool:
+    """Whether a setting picks which fish of the file are read, as the choice of a species or a sheet does."""
     return key in ("data.sheet", "data.sheet.lengths") or key.startswith("data.where.")
 
 
@@ -211,3 +229,50 @@ def _choices(work: Work, key: str) -> tuple[str, ...]:
             none = [""] * (table == "data.columns" and name != "length")
             return (*error.choices, *none) if error.key == key else ()
     return tuple(fields.options_of(key))
+
+
+def number_in(text: str) -> float:
+    """With either decimal mark. If the text could be two numbers, the error has both as its `choices`."""
+    bare = text.strip().replace("−", "-").replace("\xa0", " ").replace("\u202f", " ")
+    if is_ambiguous(bare):
+        small, large = sorted((to_number(bare, mark) for mark in ".,"), key=abs)
+        # A fourth decimal keeps the small one from being in doubt again.
+        choices = [f"{small:.4f}" if small % 1 else f"{small:.0f}", f"{large:.0f}"]
+        raise InputError(f"“{text.strip()}” can be read in two ways. Which do you mean?", choices=choices)
+    if math.isnan(value := to_number(bare, ".")):
+        raise InputError(f"“{text.strip()}” is not a number. Write it like 0.25 or 0,25.")
+    if value and not 1e-12 < abs(value) < 1e12:
+        raise InputError(f"“{text.strip()}” is far too {'large' if abs(value) > 1 else 'small'}.")
+    return int(value) if value.is_integer() else value
+
+
+def takes_a_number(key: str) -> bool:
+    return key in FIELDS and not (FIELDS[key].is_text or FIELDS[key].options)
+
+
+def entered(work: Work, key: str, entry: Any) -> Work:
+    """`entry` is the text of a field or the value of a menu. It may also put an earlier draft right."""
+    work = work.with_value(key, None)
+    if isinstance(entry, str) and key in FIELDS:
+        entry = entry.strip() or None
+    if entry is not None:
+        work = replace(work, drafts=work.drafts | {key: entry})
+    for draft in [*reversed(work.drafts), *work.drafts]:
+        if draft in work.drafts and isinstance(tried := _tried(work, draft), Work):
+            work = tried
+    return work
+
+
+def problems(work: Work) -> dict[str, InputError]:
+    """Why each draft is one."""
+    return {key: tried for key in work.drafts if isinstance(tried := _tried(work, key), InputError)}
+
+
+def _tried(work: Work, key: str) -> Work | InputError:
+    entry = work.drafts[key]
+    try:
+        work = work.with_value(key, number_in(entry) if takes_a_number(key) and isinstance(entry, str) else entry)
+        validate(work.tables, STOCK_FILE)
+    except InputError as error:
+        return error
+    return work

@@ -58,6 +58,7 @@ def part(name: str, *arguments: Any) -> Markup:
 
 
 def sections(shown: Sequence[Section], inches: float = pictures.NARROW) -> Markup:
+    """A result's sections as HTML, with pictures that are this many inches wide."""
     return Markup(as_fragment("", pictures.fitted_to(shown, inches), most_rows=None))
 
 

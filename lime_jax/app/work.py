@@ -162,12 +162,16 @@ def _pruned(tables: dict[str, Any]) -> dict[str, Any]:
 
 
 class Step(NamedTuple):
+    """The work after one of the user's actions."""
+
     work: Work
     what: str = ""  # the action that gave it
     afresh: bool = False  # whether the step before is of another stock
 
 
 class Steps(NamedTuple):
+    """The steps that can be undone or redone, and the `place` of the present one."""
+
     steps: tuple[Step, ...]
     place: int = 0
 

@@ -1,6 +1,6 @@
 """Every method that a stock's data allow, side by side."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
@@ -10,14 +10,14 @@ import numpy as np
 
 from lime_jax.assessment.estimates import NUMBERS, as_frame
 from lime_jax.assessment.fit import Fit, fit_model
+from lime_jax.assessment.report import SeveralFits
 from lime_jax.data.stock import Stock, given_settings, refusal
 from lime_jax.errors import InputError
-from lime_jax.files import Files
 from lime_jax.models.base import StockModel
 from lime_jax.models.registry import METHODS, model_class
 from lime_jax.reporting.glossary import label
 from lime_jax.reporting.messages import Message, about
-from lime_jax.reporting.result import Plots, Result
+from lime_jax.reporting.result import Plots
 from lime_jax.reporting.sections import Points, Section, Table
 from lime_jax.text import Row, number, with_interval
 
@@ -28,7 +28,7 @@ COMPARED = ("spr", "f", "f_over_m", "z", "depletion")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Result):
+class Comparison(SeveralFits):
     """The fits of several methods to one stock. `plot` takes a method's name, and `write` gives each a folder.
 
     Attributes:
@@ -53,11 +53,6 @@ class Comparison(Result):
     @property
     def subtitle(self) -> str:
         return f"{len(self.fits)} method(s) compared"
-
-    @property
-    def converged(self) -> bool:
-        """Whether every fit converged."""
-        return all(fit.converged for fit in self.fits.values())
 
     @cached_property
     def estimates(self) -> "pd.DataFrame":
@@ -85,14 +80,8 @@ class Comparison(Result):
     def _tables(self) -> Mapping[str, Iterable[Row]]:
         return {"comparison": self._rows}
 
-    def _files(self) -> Files:
-        files = dict(super()._files())
-        for method, fit in self.fits.items():
-            files |= fit._files_within(method)
-        return files
-
-    def _inputs(self) -> Collection[str]:
-        return {checksum for fit in self.fits.values() for checksum in fit._inputs()}
+    def _folders(self) -> Mapping[str, str]:
+        return {method: method for method in self.fits}
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT ALL CONVERGED"
@@ -119,6 +108,7 @@ def compare(stock: Stock, *, methods: Sequence[str] | None = None, seed: int = 0
 
 
 def compare_with(fit: Callable[[StockModel], Fit], stock: Stock, methods: Sequence[str] | None) -> Comparison:
+    """As `compare`, with a function of the caller's to fit each model."""
     named = [methods] if isinstance(methods, str) else methods
     models, skipped = {}, {}
     for method, build in {method: model_class(method) for method in named or METHODS}.items():

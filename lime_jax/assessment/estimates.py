@@ -60,6 +60,7 @@ def rows_of(name: str, output: Output, columns: Mapping[str, Array]) -> list[Row
 
 
 def solution_rows(model: Model, solution: Solution) -> list[Row]:
+    """Every estimate of a fit, and the chances of being beyond its reference points."""
     rows = []
     for name, output in ordered_outputs(model, solution.estimates):
         estimate, se = solution.estimates[name], solution.se[name]
@@ -92,6 +93,7 @@ def fixed_effect_names(model: Model) -> list[str]:
 
 
 def as_frame(rows: list[Row]) -> "pd.DataFrame":
+    """Rows of estimates as a data frame, with the labels before the numbers."""
     import pandas as pd  # slow to import, and the command line does without it
 
     present = dict.fromkeys([*KEYS, *NUMBERS, *(key for row in rows for key in row)])

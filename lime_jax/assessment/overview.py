@@ -3,23 +3,23 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from lime_jax.assessment.assess import Assessment, assess
 from lime_jax.assessment.fit import Fit, fit_model
+from lime_jax.assessment.report import SeveralFits
 from lime_jax.data.groups import read_groups
 from lime_jax.data.stock import Stock, read_stock
 from lime_jax.engine.runtime.workers import carry_out, check_workers
 from lime_jax.errors import InputError
-from lime_jax.files import Files
 from lime_jax.models.registry import model_class
 from lime_jax.progress import Progress
 from lime_jax.reporting.estimates import msy_limits, named
 from lime_jax.reporting.messages import Message, in_order, merged, setting_names
-from lime_jax.reporting.result import Plots, Result
+from lime_jax.reporting.result import Plots
 from lime_jax.reporting.sections import NothingToPlot, Points, Section, Table, heading
 from lime_jax.reporting.storage import opened
 from lime_jax.text import Row, with_interval
@@ -33,7 +33,7 @@ _FIGURES = ("name", "year", "estimate", "se", "lower", "upper")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Overview(Result):
+class Overview(SeveralFits):
     """The status of several stocks. `write` gives each a folder with its own report.
 
     `estimates` has a row a stock, with the last year's SPR; or, where the method gives none, its biomass ratio or Z.
@@ -63,11 +63,6 @@ class Overview(Result):
     @property
     def subtitle(self) -> str:
         return f"Status by {next((fit._method_title for fit in self.fits.values()), self.method)}"
-
-    @property
-    def converged(self) -> bool:
-        """Whether every stock that was fitted converged."""
-        return all(fit.converged for fit in self.fits.values())
 
     def sections(self, full: bool = True) -> list[Section]:
         refused = Points("Not assessed", [f"{label}: {reason}" for label, reason in self.refused.items()])
@@ -118,14 +113,8 @@ class Overview(Result):
     def _tables(self) -> Mapping[str, Iterable[Row]]:
         return {"stocks": self._rows}
 
-    def _files(self) -> Files:
-        files = dict(super()._files())
-        for row in self._rows:
-            files |= self.fits[row["stock"]]._files_within(row["folder"]) if row["folder"] else {}
-        return files
-
-    def _inputs(self) -> Collection[str]:
-        return {checksum for fit in self.fits.values() for checksum in fit._inputs()}
+    def _folders(self) -> Mapping[str, str]:
+        return {row["stock"]: row["folder"] for row in self._rows if row["folder"]}
 
     def __repr__(self) -> str:
         return f"<Overview by {self.method}: {len(self.fits)} stock(s) fitted, {len(self.refused)} refused>"

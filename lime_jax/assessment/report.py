@@ -17,6 +17,7 @@ from lime_jax.assessment.storage.records import encode
 from lime_jax.data.stock import Stock
 from lime_jax.engine.model.definition import Model
 from lime_jax.engine.model.fitted import Fitted
+from lime_jax.files import Files
 from lime_jax.models.base import StockModel
 from lime_jax.models.registry import METHODS, model_class
 from lime_jax.reporting import provenance
@@ -269,3 +270,27 @@ def _limits(view: View, model: StockModel) -> list[str]:
         given = " and ".join([", ".join(held[:-1]), held[-1]] if len(held) > 1 else held)
         sentences.append(f"These figures take the {given} as exactly known, so the true uncertainty is greater.")
     return sentences
+
+
+class SeveralFits(Result):
+    """The base of results that set fits side by side: of several methods, stocks or scenarios."""
+
+    fits: Mapping[str, Estimated]
+
+    @property
+    def converged(self) -> bool:
+        """Whether every fit converged."""
+        return all(fit.converged for fit in self.fits.values())
+
+    def _folders(self) -> Mapping[str, str]:
+        """For each fit that has a folder of its own within the output folder, that folder's name."""
+        return {}
+
+    def _files(self) -> Files:
+        files = dict(super()._files())
+        for label, folder in self._folders().items():
+            files |= {f"{folder}/{name}": contents for name, contents in self.fits[label]._all_files().items()}
+        return files
+
+    def _inputs(self) -> Collection[str]:
+        return {checksum for fit in self.fits.values() for checksum in fit._inputs()}

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from lime_jax.assessment.fit import Fit, fit_model
+from lime_jax.assessment.report import SeveralFits
 from lime_jax.data.settings import plain
 from lime_jax.data.stock import Stock, given_settings, read_stock
 from lime_jax.errors import InputError, suggestion
@@ -21,7 +22,7 @@ from lime_jax.models.series import SeriesData
 from lime_jax.progress import Progress
 from lime_jax.reporting.estimates import named, spr_chances
 from lime_jax.reporting.messages import Message, merged
-from lime_jax.reporting.result import Plots, Result
+from lime_jax.reporting.result import Plots
 from lime_jax.reporting.sections import Points, Section, Status, Table
 from lime_jax.reporting.status import chance_in_words, share_in_words
 from lime_jax.text import Row, number
@@ -34,7 +35,7 @@ Changes = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sensitivity(Result):
+class Sensitivity(SeveralFits):
     """Stock status under each scenario. `estimates` has one row a scenario, for its last year, and `plot` shows them.
 
     Attributes:
@@ -55,11 +56,6 @@ class Sensitivity(Result):
     @property
     def subtitle(self) -> str:
         return f"Sensitivity of the assessment to {len(self.scenarios) - 1} scenario(s)"
-
-    @property
-    def converged(self) -> bool:
-        """Whether every scenario converged."""
-        return all(row["converged"] for row in self._rows)
 
     def sections(self, full: bool = True) -> list[Section]:
         def cells(row: Row) -> list[str]:
@@ -108,9 +104,6 @@ class Sensitivity(Result):
 
     def _tables(self) -> Mapping[str, Iterable[Row]]:
         return {"sensitivity": self._rows}
-
-    def _inputs(self) -> Collection[str]:
-        return [checksum for fit in self.fits.values() for checksum in fit._inputs()]
 
     def __repr__(self) -> str:
         return f"<Sensitivity of {self.name!r}: {len(self.scenarios) - 1} scenario(s)>"

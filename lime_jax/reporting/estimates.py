@@ -94,6 +94,7 @@ MSY_LIMITS = {
 
 
 def named(view: View, name: str) -> list[Row]:
+    """The rows of one quantity."""
     return [row for row in view.rows if row["name"] == name]
 
 
@@ -110,6 +111,7 @@ def column(rows: list[Row], key: str) -> np.ndarray:
 
 
 def msy_limits(view: View) -> MsyLimits | None:
+    """None unless the method judges a stock by MSY."""
     return MSY_LIMITS.get(view.method)
 
 

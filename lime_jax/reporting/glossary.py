@@ -169,6 +169,7 @@ TERMS = tuple(Term(name, _PATTERNS.get(name, f"(?i:{name}s?)"), meaning) for nam
 
 
 def terms_in(texts: Iterable[str]) -> list[Term]:
+    """The terms that these texts use, in the glossary's order."""
     whole = "\n".join(texts)
     return [term for term in TERMS if re.search(rf"(?<![\w.])(?:{term.pattern})(?!\w)", whole)]
 

@@ -79,6 +79,7 @@ class Message(str):
 
 
 def as_message(text: str) -> Message:
+    """Any warning as a `Message`. One that is a plain string has no code."""
     return text if isinstance(text, Message) else Message.restored(text, {})
 
 
@@ -94,6 +95,7 @@ def named_settings(settings: Iterable[str]) -> list[str]:
 
 
 def bearing_on_answer(texts: Iterable[str]) -> list[Message]:
+    """Those of the messages that are not housekeeping."""
     return [message for message in map(as_message, texts) if message.weight == Weight.BEARS_ON_ANSWER]
 
 

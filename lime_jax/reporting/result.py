@@ -119,9 +119,9 @@ class Result:
             **{f"{stem}.png": partial(image, draw) for stem, draw in self._images().items()},
         }
 
-    def _files_within(self, folder: str) -> Files:
-        """The whole output folder, as a part of another result's."""
-        return {f"{folder}/{name}": contents for name, contents in {**self._files(), REPORT: self._page}.items()}
+    def _all_files(self) -> Files:
+        """The whole output folder."""
+        return {**self._files(), REPORT: self._page}
 
     def _page(self) -> bytes:
         banner = "" if getattr(self, "converged", True) else NOT_CONVERGED
@@ -228,7 +228,7 @@ class Result:
         Example:
             >>> result.write("results")["report.html"]
         """
-        return write_folder(Path(folder), {**self._files(), REPORT: self._page}, self._inputs(), quiet)
+        return write_folder(Path(folder), self._all_files(), self._inputs(), quiet)
 
     def __str__(self) -> str:
         return as_text(f"{self.name}: {self.subtitle}", self.sections(full=False))

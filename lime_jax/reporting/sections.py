@@ -17,10 +17,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Tone = Literal["failed", "low", "unclear", "good"]
-HEADINGS = {
-    "spr": "SPR", "f": "F", "z": "Z", "m": "M", "sd": "SD", "se": "SE", "aic": "AIC", "aicc": "AICc", "nll": "NLL",
-    "delta": "Δ", "wald": "Wald", "mre": "MRE", "mare": "MARE", "n": "n",
-}  # fmt: skip
+_ACRONYMS = ("spr", "f", "z", "m", "sd", "se", "aic", "nll", "mre", "mare")
+HEADINGS = {word: word.upper() for word in _ACRONYMS} | {"aicc": "AICc", "delta": "Δ", "wald": "Wald", "n": "n"}
 PAGE_DPI, NOTEBOOK_ROWS = 150, 60
 # A command or a name in Python, standing as words of their own. A backtick within a name, as in Ra`s, is not one.
 _CODE = re.compile(r"(?<![^\s(])`([a-z-][a-zA-Z0-9_ .:=()-]*)`(?![^\s.,;:)])")
@@ -93,6 +91,7 @@ def warnings_section(warnings: Sequence[str]) -> Section:
 
 
 def heading(key: str) -> str:
+    """A key of a row as the heading of its column: "delta_aic" gives "Δ AIC"."""
     first, *rest = key.split("_")
     return " ".join([HEADINGS.get(first, first[:1].upper() + first[1:]), *(HEADINGS.get(word, word) for word in rest)])
 
@@ -117,6 +116,7 @@ def table_from(caption: str, cells: Sequence[Mapping[str, str]]) -> Table:
 
 
 def as_text(title: str, sections: Sequence[Section]) -> str:
+    """For a terminal, and for summary.txt. Pictures are left out."""
     parts = [title, *(_in_text(block) for section in sections for block in section.blocks)]
     return "\n\n".join(part for part in parts if part)
 
@@ -143,6 +143,7 @@ def as_page(name: str, subtitle: str, sections: Sequence[Section], banner: str =
 
 
 def as_fragment(title: str, sections: Sequence[Section], most_rows: int | None = NOTEBOOK_ROWS) -> str:
+    """HTML to stand within another page, as in a notebook or the app."""
     return _template("fragment.html").render(title=title, sections=_filled(sections), most_rows=most_rows)
 
 

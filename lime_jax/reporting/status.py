@@ -53,6 +53,7 @@ class Caveats(NamedTuple):
 
 
 def status_in_words(view: View, caveats: Caveats) -> Status:
+    """The finding that a report opens with, by SPR or by MSY as the method has it."""
     if not view.converged:
         sentences: Sequence[str] = [caveats.message, "The numbers and plots are shown only to help find the fault."]
         return Status("failed", "NOT CONVERGED: this assessment gives no stock status.", sentences)
@@ -219,6 +220,7 @@ def share_in_words(share: float) -> str:
 
 
 def chance_in_words(chance: float, about: str = "") -> str:
+    """A chance as a percentage that never claims certainty. `about` goes before one that is approximate."""
     return "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{about}{chance:.0%}"
 
 

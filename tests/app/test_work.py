@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import lime_jax as lj
-from lime_jax.app import changes, entries, fields, folders
+from lime_jax.app import changes, fields, folders, reading
 from lime_jax.app.folders import example_work, opened, work_at
 from lime_jax.app.reading import read, stock_of, tables_of
 from lime_jax.app.work import Work
@@ -129,7 +129,7 @@ def test_the_saved_folder_has_a_name_that_is_whole_and_that_windows_allows(name,
     [("0,2", 0.2), ("0,125", 0.125), (" −0,5 ", -0.5), ("1 000", 1000), ("1.234,5", 1234.5), ("1,234.5", 1234.5)],
 )
 def test_a_number_may_have_either_mark(text, value):
-    assert entries.number_in(text) == value
+    assert reading.number_in(text) == value
 
 
 @pytest.mark.parametrize(
@@ -138,8 +138,8 @@ def test_a_number_may_have_either_mark(text, value):
 )
 def test_what_is_not_one_number_is_asked_about_or_refused(text, meanings):
     with pytest.raises(lj.InputError) as refusal:
-        entries.number_in(text)
-    assert list(map(entries.number_in, refusal.value.choices)) == meanings
+        reading.number_in(text)
+    assert list(map(reading.number_in, refusal.value.choices)) == meanings
 
 
 def test_the_saved_folder_reads_alike_on_the_command_line_and_opens_whole(tmp_path):

@@ -15,8 +15,8 @@ from lime_jax.reporting.plots.drawing import (
     GREY,
     MARKERS,
     VERMILION,
+    against_base,
     axis_title,
-    draw_references,
     finished,
     grid,
     legend,
@@ -126,18 +126,7 @@ def sensitivity(view: View, tables: Tables) -> Figure:
     rows = _table(tables, "sensitivity")
     key = next(name for name in rows[0] if name.endswith("_lower")).removesuffix("_lower")
     figure, (panel,) = grid(1, 1, 0.9 + 0.24 * len(rows))
-    estimate, lower, upper = (column(rows, key + ending) for ending in ("", "_lower", "_upper"))
-    y, done = np.arange(len(rows)), np.array([row["converged"] for row in rows])
-    bare = done & np.isnan(lower)
-    levels = draw_references(panel, view, key, vertical=True)
-    limits = value_limits(key, estimate[done], upper[done], levels)
-    panel.axvline(estimate[0], color=BLUE, lw=0.7)
-    panel.hlines(y, lower, upper.clip(None, limits[1]), color=BLUE, alpha=0.45, lw=2, label="95% interval")
-    panel.plot(estimate[done & ~bare], y[done & ~bare], "o", color=BLUE, label="Estimate")
-    if bare.any():
-        panel.plot(estimate[bare], y[bare], "o", mfc="white", mec=BLUE, label="No interval")
-    panel.set_yticks(y, [row["variant"] + " (not converged)" * (not row["converged"]) for row in rows])
-    panel.set(ylim=(len(rows) - 0.4, -0.6), xlim=limits, xlabel=f"{axis_title(view, key)} in the last year")
+    against_base(panel, view, key, rows, "variant")
     legend(figure)
     return finished(figure, view, "sensitivity")
 

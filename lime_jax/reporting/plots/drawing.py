@@ -26,10 +26,6 @@ DASHES = ("-", "-.", (0, (5, 1)), (0, (1, 1)))
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 WIDTH = 7.2  # inches, which fills a printed page
 LENGTH = "Length (unit of the data)"
-AT_ONE = {
-    "f_over_m": "F = M", "f_over_f40": "F40", "ssb_over_msst": "MSST", "ssb_over_ssb_msy": "SSBMSY",
-    "f_over_mfmt": "MFMT", "f_over_fmsy": "FMSY", "b_over_bmsy": "BMSY", "u_over_umsy": "UMSY",
-}  # fmt: skip
 # With MSY: for a quantity, the estimates that are its target and its limit.
 MSY_LEVELS = {"f": ("fmsy",), "spawning_biomass": ("ssb_msy", "msst"), "biomass": ("bmsy",), "harvest_rate": ("umsy",)}
 TARGET, LIMIT = {"color": "black", "ls": "--", "lw": 1.0}, {"color": VERMILION, "ls": ":", "lw": 1.6}
@@ -153,7 +149,31 @@ def with_intervals(panel: Any, x: np.ndarray, rows: list[Row], joined: bool = Tr
         panel.plot(x[bare], estimate[bare], "o", mfc="white", mec=BLUE, ms=4.5, label="No interval")
 
 
+def forest(panel: Any, view: View, name: str, rows: list[Row], labels: list[str]) -> None:
+    """One quantity's estimate and interval in each of several stocks or scenarios, one under another."""
+    place = np.arange(len(rows))
+    estimate, lower, upper = (column(rows, key) for key in ("estimate", "lower", "upper"))
+    bare = np.isnan(lower) & np.isfinite(estimate)
+    left, right = value_limits(name, estimate, upper, draw_references(panel, view, name, vertical=True))
+    upper = np.where(np.isnan(lower), np.nan, np.fmin(upper, right))
+    panel.hlines(place, lower, upper, color=BLUE, alpha=0.45, lw=3, label="95% interval")
+    panel.plot(estimate[~bare], place[~bare], "o", color=BLUE, ms=5, label="Last year's estimate")
+    if bare.any():
+        panel.plot(estimate[bare], place[bare], "o", mfc="white", mec=BLUE, ms=5, label="No interval")
+    panel.set_yticks(place, labels)
+    panel.set(xlim=(left, right), ylim=(len(rows) - 0.4, -0.6), xlabel=axis_title(view, name))
+
+
+def against_base(panel: Any, view: View, name: str, rows: list[Row], label: str) -> None:
+    """A forest of scenarios, whose rows have `name`, `name_lower` and `name_upper`. The first is the base case."""
+    keys = {"estimate": name, "lower": f"{name}_lower", "upper": f"{name}_upper"}
+    ends = [{end: row[key] for end, key in keys.items() if row["converged"]} for row in rows]
+    forest(panel, view, name, ends, [short(row[label]) + " (not converged)" * (not row["converged"]) for row in rows])
+    panel.axvline(column(ends, "estimate")[0], color=GREY, lw=0.8)
+
+
 def reference_levels(view: View, name: str) -> list[tuple[float, str, dict[str, Any]]]:
+    """The value, label and line style of each reference point of a quantity."""
     levels: list[tuple[float | None, str, dict[str, Any]]] = []
     points = view.points
     if view.method == "custom":
@@ -161,8 +181,8 @@ def reference_levels(view: View, name: str) -> list[tuple[float, str, dict[str, 
     if name == "spr":
         styles = (points.spr_target, TARGET), (points.spr_limit, LIMIT)
         levels = [(level, f"SPR {100 * level:g}%", style) for level, style in styles]
-    elif name in AT_ONE:
-        levels = [(1.0, AT_ONE[name], TARGET)]
+    elif "_over_" in name and name in QUANTITIES:  # a ratio, such as F/F40, whose reference is its denominator
+        levels = [(1.0, "F = M" if name == "f_over_m" else QUANTITIES[name].label.partition("/")[2], TARGET)]
     elif msy_limits(view):
         styled = zip(MSY_LEVELS.get(name, ()), (TARGET, LIMIT), strict=False)
         levels = [(named(view, key)[0]["estimate"], key.upper().replace("_", ""), style) for key, style in styled]
@@ -213,16 +233,22 @@ def legend(figure: Figure, columns: int = 4) -> None:
         figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
 
 
-def finished(figure: Figure, view: View, title: str) -> Figure:
-    """Title the figure. It may be pasted elsewhere, so it carries its own warning."""
-    heading = f"{short(view.name, 40)}: {title}"
+def titled(figure: Figure, name: str, title: str) -> Figure:
+    """Head the figure with the name of its stock or study, and what it shows."""
     for panel in figure.axes:
         for text in (panel.xaxis.label, panel.yaxis.label, panel.title):
-            text.set_fontsize(9.5)
-    if view.converged:
-        figure.suptitle(heading, fontsize=11)
-    else:
-        figure.suptitle(f"NOT CONVERGED: do not use\n{heading}", fontsize=11, color=VERMILION, weight="bold")
+            text.set_fontsize(min(float(text.get_fontsize()), 9.5))
+    figure.suptitle(f"{short(name, 40)}: {title}", fontsize=11)
+    return figure
+
+
+def finished(figure: Figure, view: View, title: str) -> Figure:
+    """Title the figure of a fit. It may be pasted elsewhere, so it carries its own warning."""
+    titled(figure, view.name, title)
+    if not view.converged:
+        figure.suptitle(
+            f"NOT CONVERGED: do not use\n{figure.get_suptitle()}", fontsize=11, color=VERMILION, weight="bold"
+        )
         stamp = {"ha": "center", "va": "center", "rotation": 15, "fontsize": 40, "color": GREY, "alpha": 0.25}
         figure.text(0.5, 0.5, "NOT CONVERGED", in_layout=False, **stamp)  # type: ignore[arg-type]
     return figure

@@ -32,6 +32,7 @@ from lime_jax.text import Row, grouped
 
 
 def lengths(view: View, samples: list[Sample] | None = None) -> Figure:
+    """A panel for each year and fleet, with the fitted lengths over the observed ones."""
     samples = samples or length_samples(view)
     if not samples:
         raise NothingToPlot("This result has no fit to length frequencies.")
@@ -46,8 +47,14 @@ def lengths(view: View, samples: list[Sample] | None = None) -> Figure:
         panel.stairs(observed, edges, fill=True, color="#BBBBBB", label="Observed")
         panel.plot(midpoints(edges), expected, color=BLUE, lw=1.4, label="Fitted")
         fleet = "" if sample.fleet is None else f" {short(sample.fleet, 14)}"
-        panel.text(0.03, 1, f"{sample.year}{fleet}\nn = {sample.observed.sum():,.0f}", va="top", fontsize=8,
-                   transform=panel.transAxes)  # fmt: skip
+        panel.text(
+            0.03,
+            1,
+            f"{sample.year}{fleet}\nn = {sample.observed.sum():,.0f}",
+            va="top",
+            fontsize=8,
+            transform=panel.transAxes,
+        )
         panel.set(xlim=edges[[occupied[0], occupied[-1] + 1]], ylim=(0, 1.35 * max(usual, peak)))
         panel.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
         panel.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))

@@ -17,12 +17,13 @@ from lime_jax.reporting.plots.drawing import (
     TARGET,
     VERMILION,
     WIDTH,
+    against_base,
     finished,
     grid,
     legend,
     panels,
-    reference_levels,
     short,
+    titled,
     value_limits,
     year_axis,
 )
@@ -85,8 +86,7 @@ def distributions(title: str, rows: list[Row], by_rule: Mapping[str, np.ndarray]
     panel.set_yticks(range(len(rows)), [short(row["name"], 40) for row in rows])
     panel.set(xlim=(0, None), ylim=(len(rows) - 0.5, -0.5), xlabel="Catch (unit of the data)")
     legend(figure)
-    figure.suptitle(f"{short(title, 40)}: catch advice for {rows[0]['year']}", fontsize=11)
-    return figure
+    return titled(figure, title, f"catch advice for {rows[0]['year']}")
 
 
 def overfishing_limit(title: str, rows: list[Row], draws: Mapping[int, np.ndarray]) -> Figure:
@@ -100,27 +100,16 @@ def overfishing_limit(title: str, rows: list[Row], draws: Mapping[int, np.ndarra
         panel.axvline(limit, color=ORANGE, lw=2, ls="--", label="ACL")
     panel.set(xlim=(0, None), xlabel="Catch (unit of the data)", ylabel="Draws")
     legend(figure)
-    figure.suptitle(f"{short(title, 40)}: overfishing limit for {year}", fontsize=11)
-    return figure
+    return titled(figure, title, f"overfishing limit for {year}")
 
 
 def scenarios_side_by_side(base: View, rows: list[Row]) -> Figure:
     """The first row is the base case."""
     figure, axes = panels(1, 2, (WIDTH, 1.8 + 0.26 * len(rows)), sharey=True)
-    place = np.arange(len(rows))
     for panel, name in zip(axes[0], ("spr", "depletion"), strict=True):
-        estimate, lower, upper = (column(rows, name + end) for end in ("", "_lower", "_upper"))
-        for level, _, style in reference_levels(base, name):
-            panel.axvline(level, **style)
-        panel.axvline(estimate[0], color=GREY, lw=0.8)
-        panel.hlines(place, lower, upper, color=BLUE, alpha=0.45, lw=3, label="95% interval")
-        panel.plot(estimate, place, "o", color=BLUE, ms=5, label="Last year's estimate")
-        panel.set(xlim=(0, None), xlabel={"spr": "SPR", "depletion": "Biomass over unfished"}[name])
-    axes[0, 0].set_yticks(place, [short(row["scenario"], 48) + " (failed)" * (not row["converged"]) for row in rows])
-    axes[0, 0].set_ylim(len(rows) - 0.4, -0.6)
+        against_base(panel, base, name, rows, "scenario")
     legend(figure)
-    figure.suptitle(f"{short(base.name, 40)}: sensitivity", fontsize=11)
-    return figure
+    return titled(figure, base.name, "sensitivity")
 
 
 def trade_offs(
@@ -141,8 +130,7 @@ def trade_offs(
         if up == "yield_variation":  # less is better
             panel.invert_yaxis()
     legend(figure, 3)
-    figure.suptitle(f"{short(title, 40)}: trade-offs. Open markers do not pass", fontsize=11)
-    return figure
+    return titled(figure, title, "trade-offs. Open markers do not pass")
 
 
 def trajectories(
@@ -173,8 +161,7 @@ def trajectories(
         label = short(rule, 36).replace("_by_", "_by\n").replace("_target_", "_target\n")
         panel.set_ylabel(label, fontsize=8, rotation=0, ha="right")
     legend(figure)
-    figure.suptitle(f"{short(title, 40)}: trajectories", fontsize=11)
-    return figure
+    return titled(figure, title, "trajectories")
 
 
 def robustness(title: str, rows: list[Row], labels: Mapping[str, str], criteria: Mapping[str, float]) -> Figure:
@@ -194,8 +181,7 @@ def robustness(title: str, rows: list[Row], labels: Mapping[str, str], criteria:
         panel.set_yticks(range(len(rules)), [short(rule, 36) for rule in rules], fontsize=8)
         panel.set_title(f"{labels[name]} (%)", fontsize=9.5)
     axes[-1, 0].set_xticks(range(len(scenarios)), scenarios, rotation=30, ha="right", fontsize=8)
-    figure.suptitle(f"{short(title, 40)}: robustness. Bold figures fail", fontsize=11)
-    return figure
+    return titled(figure, title, "robustness. Bold figures fail")
 
 
 def measures_map(rows: list[Row], settings: Mapping[str, Any]) -> Figure:

@@ -18,6 +18,7 @@ from lime_jax.reporting.plots.drawing import (
     axis_title,
     draw_references,
     finished,
+    forest,
     grid,
     legend,
     panels,
@@ -90,9 +91,11 @@ def kobe(view: View) -> Figure:
     top = min(1.08 * top, 1.5 * np.nanmax(y, initial=2.0))
     low = "SPR low" if across == "spr" else "Biomass low"
     quadrants = (
-        (0, 1, VERMILION, f"{low}, fishing heavy"), (1, 1, ORANGE, "Fishing heavy"),
-        (0, 0, ORANGE, low), (1, 0, GREEN, "Within both"),
-    )  # fmt: skip
+        (0, 1, VERMILION, f"{low}, fishing heavy"),
+        (1, 1, ORANGE, "Fishing heavy"),
+        (0, 0, ORANGE, low),
+        (1, 0, GREEN, "Within both"),
+    )
     for east, north, colour, words in quadrants:
         panel.fill_between((split, right) if east else (0, split), 1, top if north else bottom, fc=colour, alpha=0.14)
         corner = {"ha": "right" if east else "left", "va": "top" if north else "bottom"}
@@ -137,14 +140,7 @@ def side_by_side(view: View, name: str, rows: list[Row]) -> Figure:
     """One quantity of many stocks, the lowest on top. `view` is that of any one of them."""
     rows = sorted(rows, key=lambda row: row["estimate"])
     figure, axes = panels(size=(WIDTH, 1.4 + 0.26 * len(rows)))
-    panel, place = axes[0, 0], np.arange(len(rows))
-    estimate, lower, upper = (column(rows, key) for key in ("estimate", "lower", "upper"))
-    left, right = value_limits(name, estimate, upper, draw_references(panel, view, name, vertical=True))
-    upper = np.where(np.isnan(lower), np.nan, np.fmin(upper, right))
-    panel.hlines(place, lower, upper, color=BLUE, alpha=0.45, lw=3, label="95% interval")
-    panel.plot(estimate, place, "o", color=BLUE, ms=5, label="Last year's estimate")
-    panel.set_yticks(place, [f"{short(row['stock'], 36)} ({row['year'] or 'all years'})" for row in rows])
-    panel.set(xlim=(left, right), ylim=(len(rows) - 0.4, -0.6), xlabel=axis_title(view, name))
+    forest(axes[0, 0], view, name, rows, [f"{short(row['stock'], 36)} ({row['year'] or 'all years'})" for row in rows])
     legend(figure)
     return figure
 
