@@ -107,7 +107,7 @@ def _messages(tab: Tab) -> dict[str, list[dict[str, Any]]]:
     if (problem := tab.measuring.error) and f"{PROPOSAL}{problem.key}" in fields.FIELDS:
         say(f"{PROPOSAL}{problem.key}", "error", str(problem))
     if tab.refusal:
-        found.setdefault(tab.refusal[0], []).append({"kind": "error", "text": str(tab.refusal[1]), "choices": ()})
+        say(tab.refusal[0], "error", str(tab.refusal[1]))
     return found
 
 

@@ -449,6 +449,6 @@ def _reworded(message: str, given: Mapping[str, Any], kind: type[Table], prefix:
         ">": "above",
         "<": "below",
     }
-    problem = problem.split(", got")[0]
+    problem = problem.split(", got")[0].removesuffix(".0")
     problem = re.sub("|".join(map(re.escape, words)), lambda match: words[match.group()], problem)
     return Message("bad_value", prefix=prefix, dotted=dotted, found=found, problem=problem)

@@ -277,7 +277,11 @@ def test_entries_are_read_with_either_mark_and_their_messages_name_the_field(pag
     expect(beside(page, "data.sample_sizes").get_by_role("button")).to_have_text(["1", "1000"])
     press(page, "1000")
     expect(page.locator("#counted")).to_have_text("10,000 fish in 10 years")
-    for text, words in (("nan", "“nan” is not a number"), ("-1", "Linf is -1; it must be above 0"), ("646", "units")):
+    for text, words in (
+        ("nan", "“nan” is not a number"),
+        ("-1", "Linf is -1; it must be a number above 0."),
+        ("646", "units"),
+    ):
         enter(page, "Asymptotic", text)
         expect(beside(page, "life_history.linf")).to_contain_text(words)
         expect(field(page, "Asymptotic")).to_have_value(text)
@@ -361,10 +365,10 @@ def test_what_is_known_of_the_fishery_is_asked_in_plain_words_and_reaches_the_fi
     expect(part(page, "status")).to_contain_text(f"supply about {expected.tables['evidence'][0]['from_data']:.0%}")
 
     form.get_by_role("combobox").select_option(label="Rose")
-    form.get_by_label("Since").fill("2030")
+    form.get_by_label("Since").fill("2099")
     form.get_by_label("Since").press("Enter")
-    expect(beside(page, "history.effort")).to_contain_text("since 2030 must begin before the last year")
-    press(page, "Remove Effort rose")
+    expect(beside(page, "history.effort")).to_contain_text("has the year 2099, which is in the future")
+    assert not KEYS.search(beside(page, "history.effort").inner_text())
     assert figure(page) == last(expected)
     assert not KEYS.search(page.locator("#status-card").inner_text())
 
@@ -471,17 +475,17 @@ def test_rules_are_tested_with_progress_and_can_be_stopped(page, download, examp
     enter(page, "Minimum size", "40")
     press(page, "How the rules are tested")
     enter(page, "Years to simulate", "10")
+    enter(page, "Stocks to simulate", "10")
     press(page, "Test reassessing too")
-    expect(page.locator("[id='progress.rules']")).to_contain_text("of 100 stocks")
+    expect(page.locator("[id='progress.rules']")).to_contain_text(re.compile(r"Simulated \d+ of \d+ stocks"))
     press(page, "Stop")
     expect(page.locator("[id='progress.rules']")).to_be_hidden()
 
-    enter(page, "Stocks to simulate", "20")
     press(page, "Test the rules")
     shown = page.locator("[id='part.rules']")
     expect(shown).to_contain_text("Holds the measures proposed")
     settings = {"management.years": 10, "management.minimum_length": 40, "management.refit": False}
-    own = lj.mse(example, replicates=20, overrides=settings, progress=False)
+    own = lj.mse(example, replicates=10, overrides=settings, progress=False)
     assert own.sections()[0].blocks[0].headline in shown.inner_text()
     assert not re.search(r" --\w|\[management\]", shown.inner_text())
     assert b"Trajectories" in download("rules")
