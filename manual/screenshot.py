@@ -30,7 +30,7 @@ def status_after_a_move(address: str) -> bytes:
         page.get_by_role("slider", name="Natural mortality").press("PageDown")
         page.locator("#ghost").wait_for()
         page.locator("body[data-state=done]").wait_for()
-        page.evaluate("scrollTo(0, scrollY + document.getElementById('step-status').getBoundingClientRect().top - 66)")
+        page.evaluate("scrollTo(0, scrollY + document.getElementById('step-status').getBoundingClientRect().top - 84)")
         page.wait_for_timeout(1000)  # the page scrolls smoothly
         return page.screenshot()
 
@@ -45,4 +45,4 @@ if __name__ == "__main__":
             shot = status_after_a_move(re.findall(r"http\S+", app.stdout.readline())[0])
         finally:
             app.send_signal(signal.SIGINT)
-    Image.open(io.BytesIO(shot)).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE).save(PICTURE, optimize=True)
+    Image.open(io.BytesIO(shot)).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=1).save(PICTURE, optimize=True)
