@@ -13,9 +13,13 @@ MAX_F = 5.0
 
 
 class ProjectedStock(Protocol):
-    """state: what changes from year to year. sigma: the log SD of the yearly shocks.
+    """A stock at the start of a year, as any model gives it to be projected.
 
-    current_f, max_f: the last year's fishing, and the most that a fixed catch may call for.
+    Attributes:
+        state: What changes from year to year, such as numbers at age.
+        sigma: The log SD of the yearly shocks.
+        current_f: The last year's fishing.
+        max_f: The most fishing that a fixed catch may call for.
     """
 
     @property
@@ -39,9 +43,11 @@ class ProjectedStock(Protocol):
 
 
 class AgeStructuredStock(NamedTuple):
-    """`state` is numbers at age for one unfished recruit a step, and `strength` is this year's recruitment deviation.
+    """A `ProjectedStock` whose `state` is numbers at age, for one unfished recruit a step.
 
-    `pulses` and `unfished` have one entry for each step of the year; the other arrays, for each age or group and age.
+    `strength` is this year's recruitment over its expected value. `pulses` and `unfished` have an entry for each step
+    of the year: its share of the recruits, and its unfished spawning biomass. The other arrays are by age, or by group
+    and age.
     """
 
     state: Array

@@ -284,7 +284,9 @@ def advise(
         from lime_jax.management.tested import as_tested, tested_rules, verdicts
 
         stock = as_tested(stock, tested, notes, warnings)
-        defaults = tuple(name for name in tested_rules(tested) if name in known and name not in FIXED[:2])
+        defaults = tuple(
+            name for name in tested_rules(tested) if name in known and name not in ("no_change", "no_fishing")
+        )
     chosen, filled = chosen_rules(defaults if rules is None else rules, known), with_medians(stock, *DERIVABLE)
     warnings += verdicts(chosen, tested) if tested else []
     of_effort = [name for name, rule in chosen.items() if rule in (*FIXED, *STEPPED)]
@@ -311,49 +313,60 @@ def advise(
     if skipped and (rules is not None or (len(skipped) == len(chosen) and not limits)):
         reasons = "".join(f"\n  {name} {reason}" for name, reason in skipped.items())
         raise refusal(stock, f"{'no rule can' if rules is None else 'not every rule can'} give advice.{reasons}")
-    chosen = {name: rule for name, rule in chosen.items() if name not in skipped and name not in of_effort}
-    options = stock.settings.rules
-    options = with_fields(options, indicators=options.indicators or usable_indicators(data.history))
     if gaps:
         warnings.append(Message("years_without_data_left_out", gaps="; ".join(dict.fromkeys(gaps))))
 
-    random = np.random.default_rng(seed)
-    history = _with_errors(data, draws, random)
-    if "lime_spr" in chosen.values():
+    chosen = {name: rule for name, rule in chosen.items() if name not in skipped and name not in of_effort}
+    rows, by_rule, own_orders = _applied(chosen, stock, data, draws, np.random.default_rng(seed), notes, warnings)
+    if rules is None and defaults == EMPIRICAL and stock.observations.index is not None:
+        notes.append(Message("ices_rules_need_last_advice", rules=ICES))
+    readers = ["advise", *["ramp"] * ramp, *of_effort, *readers_of(chosen)]
+    notes += unused_notes(as_given, "integrated" if request or of_effort else None, *readers)
+    regulations = {
+        name: {key: float(x) for key, x in order._asdict().items() if np.isfinite(x)}
+        for name, order in (orders | own_orders).items()
+    }
+    rows += limits.rows if limits else []
+    return Advice(stock, int(seed), by_rule, skipped, warnings, notes, rows, regulations, int(draws), limits)
+
+
+def _applied(
+    rules: Chosen,
+    stock: Stock,
+    data: Observed,
+    draws: int,
+    random: np.random.Generator,
+    notes: list[str],
+    warnings: list[str],
+) -> tuple[list[Row], dict[str, np.ndarray], dict[str, Regulation]]:
+    """Apply the rules that read the data alone. Gives their rows, their draws, and any effort or size limits."""
+    options, history = stock.settings.rules, _with_errors(data, draws, random)
+    options = with_fields(options, indicators=options.indicators or usable_indicators(data.history))
+    if "lime_spr" in rules.values():
         from lime_jax.management.rules.from_assessment import spr_draws
 
         history = replace(history, spr=spr_draws(stock, draws, random, warnings))
-    advice = {}
-    for name, rule in chosen.items():
+    catches, orders = {}, {}
+    for name, rule in rules.items():
         drawn = regulated(name, rule, history, options)
         if sets_more := np.isfinite(drawn[0, 1:]).any():
             orders[name] = Regulation(np.nan, *drawn[0, 1:])
         if not sets_more or np.isfinite(drawn[0, 0]):
-            advice[name] = np.where(np.isfinite(drawn[:, 0]), drawn[:, 0], np.nan)
+            catches[name] = np.where(np.isfinite(drawn[:, 0]), drawn[:, 0], np.nan)
     status_quo = regulated("status_quo", "status_quo", history, options)[0, 0]
-    ices_year = ices.advice_year(data.history)
-    year_of = {name: ices_year if rule in ICES else int(stock.years[-1]) + 1 for name, rule in chosen.items()}
-    rows = [_row(name, values, status_quo, year_of[name]) for name, values in advice.items()]
-    warnings += _doubts(rows, advice)
-    notes += _notes(stock, data, chosen, options) if advice else []
-    parts, life = [], ["maturity_l50", "maturity_l95"] * ("maturity_target" in chosen.values())
-    if used := [name for name in ICES if name in chosen.values()]:
-        ices.describe(used, filled, data.history, notes, warnings)
-        life += ["linf"] * ices.reads_lengths(used, stock) + ["k"] * ("ices_rfb" in used)
+    next_year, ices_year = int(stock.years[-1]) + 1, ices.advice_year(data.history)
+    rows = [_row(name, x, status_quo, ices_year if rules[name] in ICES else next_year) for name, x in catches.items()]
+    warnings += _doubts(rows, catches)
+    notes += _notes(stock, data, rules, options) if catches else []
+    taken_as_exact = ["maturity_l50", "maturity_l95"] if "maturity_target" in rules.values() else []
+    if used := [name for name in ICES if name in rules.values()]:
+        ices.describe(used, with_medians(stock, *DERIVABLE), data.history, notes, warnings)
+        taken_as_exact += ["linf"] * ices.reads_lengths(used, stock) + ["k"] * ("ices_rfb" in used)
         with np.errstate(all="ignore"):
             parts = [_row(name, part(history), np.nan, ices_year) for name, part in ices.PARTS.items()]
-    elif rules is None and defaults == EMPIRICAL and stock.observations.index is not None:
-        notes.append(Message("ices_rules_need_last_advice", rules=ICES))
-    warnings += exact_use_warnings(stock, *life) if life else []
-    rows += [part for part in parts if part["estimate"] is not None]
-    rows += limits.rows if limits else []
-    readers = ["advise", *["ramp"] * ramp, *of_effort, *readers_of(chosen)]
-    notes += unused_notes(as_given, "integrated" if request or of_effort else None, *readers)
-    regulations = {
-        name: {key: float(x) for key, x in order._asdict().items() if np.isfinite(x)} for name, order in orders.items()
-    }
-    by_rule = {name: x[1:] for name, x in advice.items()}
-    return Advice(stock, int(seed), by_rule, skipped, warnings, notes, rows, regulations, int(draws), limits)
+        rows += [part for part in parts if part["estimate"] is not None]
+    warnings += exact_use_warnings(stock, *taken_as_exact) if taken_as_exact else []
+    return rows, {name: x[1:] for name, x in catches.items()}, orders
 
 
 def _with_errors(data: Observed, draws: int, random: np.random.Generator) -> History:

@@ -82,8 +82,12 @@ def parsed(text: object) -> Scenario:
     return scenario
 
 
-class Given(NamedTuple):
-    """centre: the estimates about which the state is linearised, if it is. sigma: replaces the model's own."""
+class Shared(NamedTuple):
+    """What all the draws of a projection share.
+
+    `centre` is the estimates about which the state is linearised, if it is. `sigma` replaces the model's own log SD of
+    the yearly shocks. `amounts` has the amount of each scenario.
+    """
 
     problem: Problem
     centre: Array | None
@@ -93,15 +97,15 @@ class Given(NamedTuple):
 
 @dataclass(frozen=True)
 class Futures:
-    """Arrays on axes (scenario, year), from the last year of data on, and the draw's reference points."""
+    """Projects one draw. It gives arrays on (scenario, year) from the last year of data, and the reference points."""
 
     outlook: Callable[[Values, Any], Any]
     bases: tuple[str, ...]
     spr_target: float = 0.4
 
-    def __call__(self, given: Given, draw: tuple[Array, Array]) -> tuple[Values, Values]:
+    def __call__(self, shared: Shared, draw: tuple[Array, Array]) -> tuple[Values, Values]:
         x, shocks = draw
-        last = self._last_year(given, x)
+        last = self._last_year(shared, x)
         points = last.references()
         if "f40" in points:
             own = (points["f40"], points["depletion_at_f40"]) if self.spr_target == 0.4 else None
@@ -112,26 +116,26 @@ class Futures:
         by_catch = [i for i, basis in enumerate(self.bases) if basis == "catch"]
         parts = []
         if by_rate:
-            f = jnp.minimum(jnp.array([given.amounts[i] * rates[self.bases[i]] for i in by_rate]), last.max_f)
+            f = jnp.minimum(jnp.array([shared.amounts[i] * rates[self.bases[i]] for i in by_rate]), last.max_f)
             parts.append(jax.vmap(lambda f: path(first, shocks[1:], f=jnp.full(len(shocks) - 1, f)))(f))
         if by_catch:
-            parts.append(jax.vmap(lambda c: path(first, shocks[1:], catch=c))(given.amounts[jnp.array(by_catch)]))
+            parts.append(jax.vmap(lambda c: path(first, shocks[1:], catch=c))(shared.amounts[jnp.array(by_catch)]))
         order = jnp.argsort(jnp.array(by_rate + by_catch))
         known = {"depletion": last.depletion, "biomass": last.biomass, "f": last.current_f, "catch": caught}
         paths = {name: jnp.concatenate([part[name] for part in parts])[order] for name in known}
         return {name: jnp.insert(paths[name], 0, value, axis=1) for name, value in known.items()}, points
 
-    def _last_year(self, given: Given, x: Array) -> Any:
+    def _last_year(self, shared: Shared, x: Array) -> Any:
         def at(x: Array) -> Any:
-            return self.outlook(given.problem.unpack(x), given.problem.data)
+            return self.outlook(shared.problem.unpack(x), shared.problem.data)
 
         stock = at(x)
-        if given.centre is not None:
+        if shared.centre is not None:
             # Normal draws stray from the curved ridge on which such a stock survives its catches. The delta method
             # keeps the state as uncertain as the fit says it is.
-            centre, shift = jax.jvp(lambda x: jnp.log(at(x).state), (given.centre,), (x - given.centre,))
+            centre, shift = jax.jvp(lambda x: jnp.log(at(x).state), (shared.centre,), (x - shared.centre,))
             stock = stock._replace(state=jnp.exp(centre + shift))
-        return stock if given.sigma is None else stock._replace(sigma=given.sigma)
+        return stock if shared.sigma is None else stock._replace(sigma=shared.sigma)
 
 
 def decision_rows(scenarios: Sequence[str], paths: Values, limit: float | None) -> list[Row]:
@@ -372,8 +376,8 @@ def project(
     own = model.stock.settings.reference_points
     futures = Futures(model.outlook, tuple(scenario.basis for scenario in chosen), own.spr_target)
     spread = None if sigma is None else np.asarray(sigma)
-    given = Given(problem_of(model), centre, spread, np.array([scenario.amount for scenario in chosen]))
-    paths, points = run_batch(futures, given, (x, random.standard_normal((draws, years + 1))), Width(lanes=50))
+    shared = Shared(problem_of(model), centre, spread, np.array([scenario.amount for scenario in chosen]))
+    paths, points = run_batch(futures, shared, (x, random.standard_normal((draws, years + 1))), Width(lanes=50))
     goal = points[TARGETS[target][0]] if isinstance(target, str) else np.full(draws, target)
     paths = _usable(paths | {"b_over_target": paths["depletion"] / goal[:, None, None]}, warnings)
 

@@ -5,6 +5,7 @@ from lime_jax.data.stock import Stock, given_settings
 from lime_jax.errors import InputError
 from lime_jax.management.loop.evaluation import REFERENCE_YEARS, Evaluation
 from lime_jax.management.rules.choice import Chosen, fingerprint
+from lime_jax.management.rules.observed import by_its_samples
 from lime_jax.reporting.messages import Message
 
 OF_THE_YEAR = ("previous_limit", "catch_cv", "index_cv", "mean_length_cv")  # not part of a rule
@@ -28,6 +29,7 @@ def as_tested(stock: Stock, tested: Evaluation, notes: list[str], warnings: list
     }
     if plan := tested.settings.get("management"):
         changes |= {f"management.{key}": plan[key] for key in OF_MEASURES}
+        stock = by_its_samples(stock)
     given = {
         f"{table}.{key}": x
         for table in ("rules", "management")
@@ -37,16 +39,13 @@ def as_tested(stock: Stock, tested: Evaluation, notes: list[str], warnings: list
         f"{key} is {given[key]} and was tested as {x}" for key, x in changes.items() if given.get(key, x) != x
     ]:
         warnings.append(Message("tested_settings_used", unlike="; ".join(unlike)))
-    then, now = (
-        tested.settings.get("reference_points", {}).get("spr_target"),
-        stock.settings.reference_points.spr_target,
-    )
+    then = tested.settings.get("reference_points", {}).get("spr_target")
+    now = stock.settings.reference_points.spr_target
     if then not in (None, now):
         warnings.append(Message("target_differs_from_test", now=now, then=then))
     if tested.name != stock.name:
         warnings.append(Message("tested_on_another_stock", tested=tested.name, name=stock.name))
-    interval = tested._plan["interval"]
-    notes.append(Message("rules_as_tested", interval=interval))
+    notes.append(Message("rules_as_tested", interval=tested._plan["interval"]))
     return stock.with_settings(changes)
 
 
@@ -57,10 +56,8 @@ def tested_rules(tested: Evaluation) -> list[str]:
 
 def verdicts(chosen: Chosen, tested: Evaluation) -> list[str]:
     """Warnings for rules that the test does not support."""
-    marks, failed = (
-        dict(map(tuple, tested.settings["rules"])),
-        {row["rule"] for row in tested._rows if not row["passes"]},
-    )
+    marks = dict(map(tuple, tested.settings["rules"]))
+    failed = {row["rule"] for row in tested._rows if not row["passes"]}
     untested = [name for name, rule in chosen.items() if marks.get(name) != fingerprint(rule)]
     unsafe = [name for name in chosen if name in failed and name not in untested]
     found = {"were not tested, or have changed since": untested, "failed the test, in one scenario or more": unsafe}

@@ -685,8 +685,8 @@ HOUSEKEEPING: dict[str, str] = {
     "of a stock that is truly fished too hard tends to be too high.",
     "acl_is_ramped": "The ACL is the ABC, cut where the median biomass is under {top:.0%} of its unfished level, to "
     "nothing at {bottom:.0%}[[ (<management.ramp_top> and ramp_bottom)|]].",
-    "rules_read_length_samples": "Here the catch rules read the mean of the length samples[[; `advise` gives them "
-    "<data.mean_lengths>|]].",
+    "rules_read_length_samples": "Here the catch rules read the mean of the length samples, not "
+    "<data.mean_lengths>.[[ So does `advise --tested`.|]]",
     "replicates_are_draws": "Each replicate is a draw from the assessment. The rules start in {first_year}, and each "
     "decision sees the data up to the year before. Effort and catch are compared with those of the last year of data.",
     "implementation_assumed": "{compliance:.0%} of the fishing obeys a rule, and the rest goes on as today. "

@@ -185,6 +185,19 @@ def test_advice_applies_a_rule_as_it_was_tested(fishery):
     assert "Effort and size limits" in str(lj.advise(stock, slot, draws=100))
 
 
+def test_a_tested_rule_reads_the_samples_as_it_did_in_the_test(fishery, fishery_file, tmp_path):
+    (tmp_path / "means.csv").write_text(
+        "year,mean_length,n\n" + "".join(f"{2015 + i},{50 - i},99\n" for i in range(10))
+    )
+    with_means = lj.read_stock(fishery_file, {"data.mean_lengths": tmp_path / "means.csv"})
+    tested = run(fishery, "length_target", 5, {"years": 5})
+    catches = [
+        lj.advise(stock, "length_target", tested=evaluation, draws=100).estimates.estimate[0]
+        for stock, evaluation in ((fishery.model.stock, tested), (with_means, tested), (with_means, None))
+    ]
+    assert catches[0] == catches[1] != catches[2]
+
+
 def test_lengths_alone_test_effort_and_size_but_no_catch(fishery_file, cli):
     stock = lj.read_stock(fishery_file, {"data.catch": None, "data.index": None})
     with pytest.raises(lj.InputError, match="status_quo needs a catch"):

@@ -15,19 +15,20 @@ from lime_jax.data.tables.names import strength
 from lime_jax.errors import InputError
 from lime_jax.reporting.messages import Message
 
-_ENCODINGS = ["utf_8", "cp1252", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]  # those that spreadsheets save
+_NARROW, _WIDE = ["utf_8", "cp1252"], ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]  # the encodings of spreadsheets
 _SEPARATORS = "\t;|,"
 _UNSPLIT = re.compile(r"[\t;|]|(?<!\d),|,(?!\d)")  # a separator within a cell; a comma between digits may be decimal
 _SPACED = re.compile(r"(?=.*[^ ] +-?\d[\d.]*( |$))[^\t;|,]*")  # a row with a number after a space, and no separator
 
 
 def text_stream(contents: bytes, encoding: str | None = None) -> io.TextIOWrapper:
-    """The bytes as text, in `encoding` or else in the one that fits them. Bytes that fit none are replaced."""
+    """The bytes as text, in `encoding` or else in the one that fits them."""
     if encoding is None and (not contents.isascii() or b"\0" in contents):
         from charset_normalizer import from_bytes  # most files are plain ASCII, and need not wait for it
 
-        fitting = [match.encoding for match in from_bytes(contents, cp_isolation=_ENCODINGS, threshold=1.0)]
-        encoding = "utf_8" if "utf_8" in fitting and b"\0" not in contents else next(iter(fitting), None)
+        possible = _WIDE if b"\0" in contents[:100] else _NARROW  # digits have zero bytes in the wide ones alone
+        fitting = [match.encoding for match in from_bytes(contents, cp_isolation=possible, threshold=1.0)]
+        encoding = "utf_8" if "utf_8" in fitting else next(iter(fitting), "cp1252")
     codec = codecs.lookup(encoding or "utf-8").name
     return io.TextIOWrapper(io.BytesIO(contents), "utf-8-sig" if codec == "utf-8" else codec, "replace")
 

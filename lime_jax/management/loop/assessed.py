@@ -19,7 +19,7 @@ from lime_jax.biology.growth import midpoints
 from lime_jax.data.indicators import length_at_f_equal_m
 from lime_jax.data.life_history import DERIVABLE
 from lime_jax.data.settings import ManagementOptions, RuleOptions
-from lime_jax.data.stock import Stock, assemble, given_settings, refusal, with_medians
+from lime_jax.data.stock import Stock, given_settings, refusal, with_medians
 from lime_jax.data.usage import unused_notes
 from lime_jax.engine.model.definition import problem_of
 from lime_jax.engine.runtime.arrays import Values
@@ -36,7 +36,7 @@ from lime_jax.management.rules.built_in import FIXED, ICES, INDICATORS, RULES, S
 from lime_jax.management.rules.choice import Chosen, OwnRule, Rules, chosen_rules, readers_of, regulated
 from lime_jax.management.rules.from_assessment import spr_draws
 from lime_jax.management.rules.history import History, Regulation
-from lime_jax.management.rules.observed import lacks, observed, usable_indicators
+from lime_jax.management.rules.observed import by_its_samples, lacks, observed, usable_indicators
 from lime_jax.models.base import StockModel
 from lime_jax.models.integrated import grids
 from lime_jax.models.integrated.future import PROJECTED_AGES, Today, fish_of, for_draws
@@ -365,7 +365,7 @@ def _analyst(
     built_in = [rule for rule in chosen.values() if isinstance(rule, str)]
     if seen.mean_lengths is not None:
         warnings.append(Message("rules_read_length_samples"))
-        stock = assemble(given_settings(stock), replace(seen, mean_lengths=None), stock._source)
+        stock = by_its_samples(stock)
     filled, of_data = with_medians(stock, *DERIVABLE), list[str]()
     data = observed(filled, of_data)
     orders, lacking, options = from_assessment.first_orders(result, stock, built_in, data.history, seed)

@@ -51,7 +51,14 @@ class Fleet(NamedTuple):
 
 
 class Years(NamedTuple):
-    """shock: for next year's recruits. catchability: over today's. error: in applying a rule. real: not padding."""
+    """What chance holds for each future year.
+
+    Attributes:
+        shock: The standard normal deviate of next year's recruits.
+        catchability: As a multiple of today's.
+        error: The multiple of the ordered effort or catch that is applied.
+        real: False for the years that only pad the arrays.
+    """
 
     shock: Array
     catchability: Array

@@ -19,10 +19,16 @@ MEMORY = 10  # past periods from which an error that lasts is continued
 
 
 class Programme(NamedTuple):
-    """How the stock is monitored, by future year. `multiple` is of today's fish and trips.
+    """How the stock will be monitored.
 
-    past (year, fleet, bin), on `edges`. fish (year, fleet). surveyed (year, index). binning (length class, bin).
-    gear, landed (fleet): its latest, and whether size limits apply to it. of_fishery (index).
+    Attributes:
+        past: The fish measured so far, on axes (year, fleet, bin), in the bins with these `edges`.
+        fish: The fish to measure, on axes (future year, fleet).
+        surveyed: Whether each index has a value, on axes (future year, index).
+        binning: The share of each of the model's length classes that falls in each bin.
+        gear, landed: For each fleet, its latest gear, and whether size limits apply to it.
+        of_fishery: For each index, whether it comes from the fishery and not from a survey.
+        multiple: The fish and trips, as a multiple of today's.
     """
 
     edges: np.ndarray

@@ -36,7 +36,7 @@ EDGES = np.linspace(0, 1.5, 76)  # in units of Linf
 
 
 class SimulatedStock(NamedTuple):
-    """What stays the same. `p` has the drawn parameters, and `unfished` is spawning biomass for one recruit a year."""
+    """What is constant in one replicate: its drawn parameters `p`, and its unfished spawning biomass per recruit."""
 
     p: Values
     maturity: Array
@@ -44,7 +44,7 @@ class SimulatedStock(NamedTuple):
 
 
 class Year(NamedTuple):
-    """What varies. `strength` is that of next year's recruits; the last four are errors in the data and the limit."""
+    """What varies by year. `strength` is that of next year's recruits; the last four are errors in data and catch."""
 
     m: Array
     length: Array
@@ -134,7 +134,10 @@ def managed(_: None, replicate: tuple[SimulatedStock, Year, Array, Array, Array]
 
 
 class Ranges(NamedTuple):
-    """effort (2, knot): its bounds. interpolation (year, knot): from the knots to each year of the history."""
+    """What replicates are drawn from: a random stream, and the lower and upper end of each parameter.
+
+    `effort` has those ends at the years that the file lists, and `interpolation` takes those years to every year.
+    """
 
     stream: Array
     parameters: Values

@@ -10,13 +10,16 @@ from lime_jax.text import number
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """What a rule knows. `catch`, `index` and `mean_length` have one entry a year, ending last year, with NaN in gaps.
+    """What a rule knows. Whatever is unknown is NaN.
 
-    reference: true in the reference period. previous_limit: the limit in force, or NaN.
-    previous_effort: the effort in force, as a multiple of that before any rule, or NaN.
-    spr: the latest estimate, for the built-in rules that use one.
-    For ICES's rules alone: length_ratio, each year's mean length above Lc over LF=M; k; and the index_trigger and
-    harvest_rate that were set at the start.
+    Attributes:
+        catch, index, mean_length: One entry for each of the `years`, which end last year.
+        reference: True in the years of the reference period.
+        previous_limit: The catch limit in force.
+        previous_effort: The effort in force, as a multiple of that before any rule.
+        spr: The latest estimate, for the built-in rules that use one.
+        length_ratio: For ICES's rules, each year's mean length above Lc over LF=M.
+        k, index_trigger, harvest_rate: For ICES's rules, as they were set at the first advice.
     """
 
     years: np.ndarray

@@ -1,11 +1,12 @@
 """A stock's own data as the history that rules read, with its errors and what each rule would lack."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from lime_jax.data.observations import Series, averaged, summed
-from lime_jax.data.stock import Stock, refusal
+from lime_jax.data.stock import Stock, assemble, given_settings, refusal
 from lime_jax.errors import suggestion
 from lime_jax.management.rules import ices
 from lime_jax.management.rules.built_in import ADJUSTING, ICES, INDICATORS, RULES
@@ -75,6 +76,13 @@ def _lengths(stock: Stock) -> Series | None:
         return None
     mean = sampled_mean_length(stock) if means is None else means.mean
     return Series(mean[:, None, None], np.full((len(mean), 1, 1), np.nan), (None,))
+
+
+def by_its_samples(stock: Stock) -> Stock:
+    """The stock without any file of mean lengths. The closed loop can continue only the samples, so it reads those."""
+    if stock.observations.lengths is None:
+        return stock
+    return assemble(given_settings(stock), replace(stock.observations, mean_lengths=None), stock._source)
 
 
 def sampled_mean_length(stock: Stock) -> np.ndarray:
