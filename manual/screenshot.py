@@ -45,4 +45,7 @@ if __name__ == "__main__":
             shot = status_after_a_move(re.findall(r"http\S+", app.stdout.readline())[0])
         finally:
             app.send_signal(signal.SIGINT)
-    Image.open(io.BytesIO(shot)).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=1).save(PICTURE, optimize=True)
+    small = Image.open(io.BytesIO(shot)).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=1)
+    small.save(
+        PICTURE, optimize=True
+    )

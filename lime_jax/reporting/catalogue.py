@@ -84,8 +84,6 @@ BEARS_ON_ANSWER: dict[str, str] = {
     "counts_look_raised": "the counts of {years} (up to {fish} a sample) look like numbers raised to the catch. Taken "
     "as sample sizes, they can make intervals far too narrow. Set <data.sample_sizes> to the number of fish measured: "
     "one number, or a file with a row for each year.",
-    "counts_not_whole": "some counts are not whole numbers, as if raised or weighted. Their sums ({lowest} to "
-    "{highest}) were taken as the sample sizes; <data.sample_sizes> gives others.",
     "counts_cumulative": "the counts never fall from one length to the next, like cumulative frequencies. They were "
     "read as the fish of each class, which would make SPR far too high. If they are running sums, give their "
     "differences.",
@@ -557,6 +555,8 @@ HOUSEKEEPING: dict[str, str] = {
     "traits_row": "row {row} gives {values}.",
     "columns_understood": "{parts}.",
     "settings_unused": "[[Given in the stock file|Entered]], and not used here: {keys}.",
+    "counts_not_whole": "some counts are not whole numbers, as if raised or weighted. Their sums ({lowest} to "
+    "{highest}) were taken as the sample sizes; <data.sample_sizes> gives others.",
     # Models and assessments
     "prior_unused": "The prior on {names} is not used: this model has no such parameter.",
     "biomass_without_unit": "Without <weight_a>, spawning biomass has no unit; its ratios are unaffected.",

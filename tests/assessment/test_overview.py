@@ -2,7 +2,9 @@ import csv
 import json
 import shutil
 
+import pandas as pd
 import pytest
+from said import Said
 
 import lime_jax as lj
 
@@ -58,3 +60,13 @@ def test_a_dask_worker_gives_the_assessment_that_this_process_does(files):
     (there,) = lj.assess_many([stock], workers=1, progress=False).fits.values()
     assert there.solution.estimates["spr"] == pytest.approx(lj.assess(stock).solution.estimates["spr"], rel=1e-6)
     assert [row["method"] for row in there.cross_checks] == ["lime", "lbspr"]
+
+
+def test_a_warning_that_five_sites_share_is_given_once(demo_file, tmp_path):
+    fish, sites = pd.read_csv(demo_file.with_name("lengths.csv")).query("year == 2024"), list("ABCDE")
+    each = [fish.assign(site=site, length=fish.length + 2 * number) for number, site in enumerate(sites)]
+    pd.concat(each).to_csv(tmp_path / "sites.csv", index=False)
+    given = {"life_history.max_observed_age": 25, "data.bin_labels": "mid", "data.length_unit": "cm"}
+    overview = lj.assess_many([tmp_path / "sites.csv"], by="site", overrides=given, progress=False)
+    assert all(Said("linf_rests_on_longest") in fit.warnings for fit in overview.fits.values())
+    assert overview.warnings == [Said("linf_rests_on_longest")] and overview.warnings[0].subjects == sites

@@ -61,7 +61,7 @@ class Output:
         below, above: for each name and threshold, add rows with the probability of being on that side of it.
 
     Example:
-        >>> lj.Output("logit", {"year": years}, below={"p_overfished": 0.3})
+        >>> lj.Output("logit", {"year": years}, below={"p_low": 0.3})
     """
 
     scale: Transform = "identity"

@@ -162,7 +162,8 @@ def _life_history(
         derived = {key: one for key, one in derived.items() if not key.startswith("maturity")}
     derived |= exponents(stock)
     notes += [one.sentence for one in derived.values()]
-    if "linf" in derived and derived["linf"].origin == "longest_fish" and not dated:
+    # With an oldest age, the stock has given this warning already.
+    if "linf" in derived and derived["linf"].origin == "longest_fish" and not (dated or given.max_observed_age):
         warnings.append(Message("linf_from_longest_fish"))
     if defaults := defaults_used(stock, "life_history", "t0", *{"weight_b"} - derived.keys(), "cv_length"):
         notes.append(Message("defaults_used", defaults=defaults))
