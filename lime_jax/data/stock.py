@@ -28,7 +28,7 @@ from lime_jax.data.settings import DATA_KINDS, Settings, overridden, plain, vali
 from lime_jax.data.stock_file import read_tables
 from lime_jax.data.tables.sources import File
 from lime_jax.errors import InputError
-from lime_jax.reporting.messages import Message, about, named_settings
+from lime_jax.reporting.messages import Message, about, in_order, named_settings
 
 TABLES = ("lengths", "catch", "index", "mean_lengths")
 
@@ -136,7 +136,8 @@ class Stock:
         """What looks wrong in the data or the life history, or was left out."""
         asked = [doubt.message for doubt in unit_doubts(self.settings, self.observations)]
         differ = disagreements(self._given.get("life_history", {}), self.observations)
-        return [*self.observations.warnings, *likely_mistakes(self.settings, self.observations), *differ, *asked]
+        mistakes = likely_mistakes(self.settings, self.observations)
+        return in_order([*self.observations.warnings, *mistakes, *differ, *asked])
 
     def with_settings(self, overrides: Mapping[str, Any]) -> "Stock":
         """The same data under other settings. The files are not read again.
