@@ -46,6 +46,4 @@ if __name__ == "__main__":
         finally:
             app.send_signal(signal.SIGINT)
     small = Image.open(io.BytesIO(shot)).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=1)
-    small.save(
-        PICTURE, optimize=True
-    )
+    small.save(PICTURE, optimize=True)

@@ -13,6 +13,7 @@ from lime_jax.assessment.fit import Fit, fit_model
 from lime_jax.assessment.growth import DatedReport
 from lime_jax.data.indicators import length_indicators
 from lime_jax.data.stock import Stock
+from lime_jax.engine.inference.mixture import Mixture
 from lime_jax.engine.model.definition import problem_of
 from lime_jax.errors import InputError
 from lime_jax.files import Files
@@ -146,7 +147,7 @@ def assess(
 def explained(fit: Fit) -> Assessment:
     """A fit of the integrated model, with what it rests on."""
     result = Assessment(**{field.name: getattr(fit, field.name) for field in fields(fit)})
-    if not result.converged or result.model is None:
+    if not result.converged or result.model is None or not isinstance(fit.solution, Mixture):
         return result
     tables, warnings = influence.examine(result.model, fit.solution)
     life = result.model.life_history

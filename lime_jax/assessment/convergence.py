@@ -7,12 +7,11 @@ from scipy.special import ndtri
 from scipy.stats import rankdata
 
 from lime_jax.assessment.estimates import ordered_outputs
+from lime_jax.engine.inference.solution import MAX_MISSING
 from lime_jax.engine.model.definition import Model
 from lime_jax.engine.runtime.arrays import Values
 
 MAX_R_HAT, MIN_ESS, MAX_DIVERGING = 1.01, 400, 0.01
-# A quantity such as FMSY may not exist in some draws. Past this share it is not summarised.
-MAX_MISSING = 0.025
 
 
 class Quality(NamedTuple):

@@ -10,10 +10,10 @@ import numpy as np
 from lime_jax.biology.population import equilibrium_recruitment
 from lime_jax.data.settings import ReferencePoints
 from lime_jax.data.stock import given_settings
-from lime_jax.engine.inference.solution import Solution
+from lime_jax.engine.inference.solution import Answer
 from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.model.parameters import Output
-from lime_jax.engine.runtime.arrays import Array
+from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.models.base import StockModel
 from lime_jax.reporting.estimates import ReferenceLevels
 from lime_jax.text import Row
@@ -59,19 +59,18 @@ def rows_of(name: str, output: Output, columns: Mapping[str, Array]) -> list[Row
     return [blank | dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)]
 
 
-def solution_rows(model: Model, solution: Solution) -> list[Row]:
-    """Every estimate of a fit, and the chances of being beyond its reference points."""
+def solution_rows(model: Model, answer: Answer, more: Mapping[str, Values] = {}) -> list[Row]:
+    """The table of estimates. `more` has further columns, each by the name of the quantity."""
     rows = []
-    for name, output in ordered_outputs(model, solution.estimates):
-        estimate, se = solution.estimates[name], solution.se[name]
-        lower, upper = solution.interval(name, output.scale)
-        rows += rows_of(name, output, dict(estimate=estimate, se=se, lower=lower, upper=upper))
+    for name, output in ordered_outputs(model, answer.estimates):
+        own = {key: column[name] for key, column in more.items()}
+        lower, upper = answer.interval(name, output.scale)
+        numbers = dict(estimate=answer.estimates[name], se=answer.se[name], lower=lower, upper=upper)
+        rows += rows_of(name, output, numbers | own)
         for label, threshold in output.below.items():
-            chance = solution.chance_below(name, output.scale, threshold)
-            rows += rows_of(label, output, dict(estimate=chance))
+            rows += rows_of(label, output, dict(estimate=answer.chance_below(name, output.scale, threshold)) | own)
         for label, threshold in output.above.items():
-            chance = 1 - solution.chance_below(name, output.scale, threshold)
-            rows += rows_of(label, output, dict(estimate=chance))
+            rows += rows_of(label, output, dict(estimate=1 - answer.chance_below(name, output.scale, threshold)) | own)
     return rows
 
 

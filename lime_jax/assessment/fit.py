@@ -1,10 +1,12 @@
 """Fits: a maximum of the likelihood with its curvature, or an approximate posterior."""
 
+import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
+import jax
 import numpy as np
 
 from lime_jax.assessment.diagnostics.findings import TITLES, Findings, evidence, plain, verdicts_of
@@ -16,6 +18,8 @@ from lime_jax.assessment.storage.models import model_from, model_record, read_by
 from lime_jax.assessment.storage.records import decode, encode
 from lime_jax.data.usage import unused_notes, unused_warnings
 from lime_jax.engine.inference import from_fit
+from lime_jax.engine.inference.mixture import Mixture
+from lime_jax.engine.inference.nested import quantities_at
 from lime_jax.engine.inference.solution import Solution, explain
 from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.model.fitted import Fitted
@@ -36,6 +40,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+_ANSWERS: dict[str, Any] = {"solution": Solution, "mixture": Mixture}  # by their key in a saved fit
 PATIENCE = 2.0  # seconds before a fit shows its progress
 COLLAPSED = 2.5  # on the log scale: both the fall from the starting value, and the standard error
 
@@ -49,7 +54,7 @@ class Fit(Estimated):
 
     Attributes:
         model: The model, or None for a loaded fit of a model of your own.
-        solution: The same results as arrays, with the covariance.
+        solution: The same results as arrays: a mode with its curvature, or a mixture.
         method: The method's name, as `--method` takes it.
         message: Whether the search converged, in words.
         tables: Further results of the method, such as an AIC table, as lists of rows.
@@ -61,7 +66,7 @@ class Fit(Estimated):
     """
 
     model: Model | None
-    solution: Solution
+    solution: Solution | Mixture
     name: str
     method: str
     message: str
@@ -77,7 +82,7 @@ class Fit(Estimated):
     @property
     def inference(self) -> str:
         """What kind of answer this is: a mode with its curvature, or a weighted mixture of normal distributions."""
-        return "maximum likelihood" if self.solution.posterior is None else "nested Laplace approximation"
+        return "maximum likelihood" if isinstance(self.solution, Solution) else "nested Laplace approximation"
 
     @property
     def parameters(self) -> Values:
@@ -102,11 +107,18 @@ class Fit(Estimated):
             >>> chance = (fit.draws(200)["spr"][:, -1] < 0.3).mean()
         """
         check_whole("count", count, 1, 1_000_000)
-        return from_fit.quantities_at(problem_of(self._with_errors()), self._drawn(count, np.random.default_rng(seed)))
+        return quantities_at(problem_of(self._with_errors()), self._drawn(count, np.random.default_rng(seed)))
 
     def _drawn(self, count: int, random: np.random.Generator, warnings: list[str] | None = None) -> np.ndarray:
         model = self._with_errors(whole=False)
-        x, cut_off = from_fit.drawn(problem_of(model), self.solution, count, random)
+        problem = problem_of(model)
+        x, n = self.solution.drawn(problem, count, random), problem.layout.n_fixed
+        if not isinstance(self.solution, Solution):
+            return x
+        outside = ((x[:, :n] <= problem.lower) & ~problem.harmless_lower) | (
+            (x[:, :n] >= problem.upper) & ~problem.harmless_upper
+        )
+        cut_off = outside.mean(axis=0) * (self.solution.bound == 0) * (problem.lower < problem.upper)
         if warnings is not None and cut_off.max(initial=0) > 0.1:
             warnings.append(
                 Message("draws_cut_off", share=cut_off.max(), parameter=fixed_effect_names(model)[cut_off.argmax()])
@@ -130,7 +142,7 @@ class Fit(Estimated):
 
     @property
     def _numbers(self) -> str:
-        return "Estimates" if self.solution.posterior is None else "Posterior medians"
+        return "Estimates" if isinstance(self.solution, Solution) else "Posterior medians"
 
     @property
     def converged(self) -> bool:
@@ -144,13 +156,13 @@ class Fit(Estimated):
 
     @property
     def aic(self) -> float:
-        """Akaike's information criterion."""
-        return float(self.solution.aic)
+        """Akaike's information criterion; NaN for an approximate posterior, which has none."""
+        return float(self.solution.aic) if isinstance(self.solution, Solution) else math.nan
 
     @property
     def max_gradient(self) -> float:
-        """The steepest slope that was left at the end of the search."""
-        return float(self.solution.max_gradient)
+        """The steepest slope that was left at the end of the search; NaN for an approximate posterior."""
+        return float(self.solution.max_gradient) if isinstance(self.solution, Solution) else math.nan
 
     def covariance(self, *names: str) -> "pd.DataFrame":
         """The covariance of parameters and derived quantities, by the delta method.
@@ -166,14 +178,17 @@ class Fit(Estimated):
         """
         import pandas as pd
 
-        estimates, ordered = self.solution.estimates, sorted(self.solution.estimates)
+        problem = problem_of(self._with_errors())
+        with jax.enable_x64():
+            estimates = jax.eval_shape(problem.quantities, self.solution.x)
+        ordered = sorted(estimates)
         for name in names or ("",):
             if name not in estimates:
                 raise InputError(f"There is no estimate {name!r}. {suggestion(str(name), estimates)}")
         first = dict(zip(ordered, np.cumsum([0, *(estimates[name].size for name in ordered)]), strict=False))
         places = np.concatenate([first[name] + np.arange(estimates[name].size) for name in names])
         labels = [_label(name, place) for name in names for place in np.ndindex(estimates[name].shape)]
-        matrix = from_fit.covariance_of(problem_of(self._with_errors()), self.solution, places)
+        matrix = from_fit.covariance_of(problem, self.solution, places)
         return pd.DataFrame(matrix, labels, labels)
 
     def joint_precision(self) -> tuple[Any, list[str]]:
@@ -224,7 +239,7 @@ class Fit(Estimated):
         return self._with_model(whole)
 
     def _quality(self) -> str:
-        if self.solution.posterior is not None:
+        if isinstance(self.solution, Mixture):
             return f"Negative log marginal likelihood {self.nll:.1f}."
         gradient = f"largest gradient {self.max_gradient:.0e}"
         return f"Negative log-likelihood (NLL) {self.nll:.3f}, AIC {self.aic:.1f}, {gradient}."
@@ -236,7 +251,9 @@ class Fit(Estimated):
 
     def _caveats(self) -> Caveats:
         def on_a_bound(name: str) -> bool:
-            return bool(np.ravel(self.solution.at_edge[name])[-1]) if self.model is None else rests_on_a_bound(self)
+            if self.model is None and isinstance(self.solution, Solution):
+                return bool(np.ravel(self.solution.at_edge[name])[-1])
+            return rests_on_a_bound(self)
 
         reason = self.model.uninformed(self.solution) if isinstance(self.model, StockModel) and self.converged else None
         return super()._caveats()._replace(about="about ", on_a_bound=on_a_bound, uninformed=reason)
@@ -277,23 +294,24 @@ class Fit(Estimated):
     def _stored(self) -> bytes:
         if self._as_saved is not None:
             return as_json(self._kind, self._as_saved | self.to_dict())
-        parts = {name: part for name, part in self.solution._asdict().items() if part is not None}
-        arrays = {name: part if isinstance(part, dict) else np.asarray(part) for name, part in parts.items()}
-        solution = encode(arrays, packed=self.solution.posterior is not None)
-        return as_json(self._kind, self.to_dict() | {"solution": solution, "model": model_record(self.model)})
+        arrays = {name: jax.tree.map(np.asarray, part) for name, part in self.solution._asdict().items()}
+        mixed = isinstance(self.solution, Mixture)
+        answer = {"mixture" if mixed else "solution": encode(arrays, packed=mixed)}
+        return as_json(self._kind, self.to_dict() | answer | {"model": model_record(self.model)})
 
     @classmethod
     def _restored(cls, header: Header, arrays: Mapping[str, Any], source: str, components: Sequence[Any] = ()) -> Self:
         keys = ("name", "method", "message", "warnings", "notes", "tables", "estimates", "seed")
-        solution, record = Solution(**decode(header["solution"])), header["model"]
-        if old := migration.is_version_1(record):
-            sizes = {name: values.size for name, values in solution.estimates.items()}
-            solution, record = migration.as_mixture(solution), migration.upgraded(record, sizes, source)
+        kind, record = "mixture" if "mixture" in header else "solution", header["model"]
+        parts = decode(header[kind])
+        solution: Any = migration.as_mixture(parts) if "posterior" in parts else _ANSWERS[kind](**parts)
+        if old := migration.version_of(record):
+            record = migration.upgraded(record, {name: x.size for name, x in solution.estimates.items()}, source)
         model = model_from(record, source, components)
         if model is not None and "places" in record:
             solution = read_by_name(solution, record["places"], model)
-            solution = migration.completed(solution, model) if old else solution
-        kept = {key: header[key] for key in ("solution", "model")} if model is not None and model.lacks() else None
+            solution = migration.in_todays_terms(solution, model, old) if old else solution
+        kept = {key: header[key] for key in (kind, "model")} if model is not None and model.lacks() else None
         return cls(model, solution, *(header[key] for key in keys), _as_saved=kept)  # type: ignore[misc]
 
     def __repr__(self) -> str:
@@ -320,24 +338,27 @@ def fit_model(
     return replace(fit_from(chosen, solution), seed=int(seed))
 
 
-def fit_from(model: Model, solution: Solution) -> Fit:
+def fit_from(model: Model, solution: Any) -> Fit:
     names = fixed_effect_names(model)
     message = explain(solution, names)
     warnings, notes = remarks(model)
     if not solution.converged:
         warnings.insert(0, Message("not_converged", reason=message))
     reviewed, tables = (model.review(solution), model.tables(solution)) if isinstance(model, StockModel) else (None, {})
-    warnings += _bound_warnings(model, solution, names) if reviewed is None else reviewed
-    warnings += _collapse_warnings(model, solution, names) if solution.converged else []
+    warnings += reviewed or []
+    if isinstance(solution, Solution):
+        warnings += _bound_warnings(model, solution, names) if reviewed is None else []
+        warnings += _collapse_warnings(model, solution, names) if solution.converged else []
     rows = solution_rows(model, solution)
     return Fit(model, solution, model.name, model.method, message, warnings, notes, tables, rows)
 
 
 def rests_on_a_bound(fit: Fit) -> bool:
     """Whether a parameter that bears on the last year is at a bound that is not harmless."""
-    assert fit.model is not None
-    problem, bound = problem_of(fit.model), fit.solution.bound
-    stuck = ((bound < 0) & ~problem.harmless_lower) | ((bound > 0) & ~problem.harmless_upper)
+    if fit.model is None or not isinstance(fit.solution, Solution):
+        return False
+    problem = problem_of(fit.model)
+    stuck = fit.solution.at_harmful_bound(problem)
     for slot in problem.layout.slots:
         if slot.free and not slot.random and slot.name != "change_year":
             places = np.reshape(slot.positions, (slot.shape[0] if slot.shape else 1, -1))

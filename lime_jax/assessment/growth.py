@@ -11,7 +11,8 @@ from lime_jax.biology.growth import von_bertalanffy
 from lime_jax.data.observations import ALL, SEXES, recent
 from lime_jax.engine.model.definition import problem_of
 from lime_jax.engine.runtime.arrays import Values
-from lime_jax.models.integrated import equations
+from lime_jax.models.integrated import equations, quantities
+from lime_jax.models.integrated.arrays import IntegratedData
 from lime_jax.models.integrated.model import Integrated
 from lime_jax.reporting.estimates import interval_of, named, single_value
 from lime_jax.reporting.glossary import label
@@ -40,7 +41,7 @@ def growth_draws(fit: Fit) -> dict[str, list[np.ndarray]]:
     return {sex: [np.broadcast_to(value, DRAWS) for value in own] for sex, own in _growth(p, fit.model.data).items()}
 
 
-def _growth(p: Values, data: equations.IntegratedData) -> dict[str, tuple[Any, Any, Any]]:
+def _growth(p: Values, data: IntegratedData) -> dict[str, tuple[Any, Any, Any]]:
     body, usual = data.body, (p["linf"], p["k"], p["t0"])
     if body.female.all():
         return {ALL: usual}
@@ -140,7 +141,7 @@ class DatedReport:
         f = np.linspace(0, 1, 50) ** 1.5 * max(3 * m, 1.5 * now, 3 * f01)
         draws = map(problem.unpack, self._fit._drawn(YIELD_DRAWS, np.random.default_rng(0)))
         data = self._fit.model.data
-        return f, np.array([equations.yield_per_recruit(p, equations.project(p, data), data, f) for p in draws])
+        return f, np.array([quantities.yield_per_recruit(equations.project(p, data), data, f) for p in draws])
 
     def _catch_curve_at(self, linf: Any, k: Any) -> CatchCurve | None:
         return catch_curve(self._histograms[1], self._caught[1], linf, k)

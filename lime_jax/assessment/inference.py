@@ -1,6 +1,5 @@
 """`fit`, and the ways of inference that it takes. Each works on any model, and gives `estimates` and `draws(n)`."""
 
-import copy
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal, overload
@@ -29,7 +28,7 @@ class MaximumLikelihood:
     """
 
     def _applied(self, model: Model) -> Model:
-        return _with_nested(model, None)
+        return model.with_nested(None)
 
 
 @dataclass(frozen=True)
@@ -66,11 +65,11 @@ class NestedLaplace:
         if nested is None:
             if problem_of(model).layout.n_random > MOST_RANDOM:
                 raise InputError(f"The nested method takes at most {MOST_RANDOM:,} random effects. Use lj.Nuts().")
-            nested = Nested(over, tuple((name, output.scale) for name, output in model.outputs.items()), starts=7)
+            nested = Nested(over, starts=7)
         elif over in (nested.scales or ()):
             raise InputError(f"This model's spreads, such as {over}, cannot be integrated over. Choose another.")
         trust = nested.trust if over == nested.focus else 1.0
-        return _with_nested(model, replace(nested, focus=over, starts=self.starts or nested.starts, trust=trust))
+        return model.with_nested(replace(nested, focus=over, starts=self.starts or nested.starts, trust=trust))
 
 
 @dataclass(frozen=True)
@@ -89,16 +88,6 @@ class Nuts:
     warmup: int | None = None
     sampler: Literal["joint", "laplace"] = "joint"
     target_acceptance: float = 0.9
-
-
-def _with_nested(model: Model, nested: Nested | None) -> Model:
-    problem = problem_of(model)
-    if problem.functions.nested == nested:
-        return model
-    other = copy.copy(model)
-    other._functions = problem.functions._replace(nested=nested)
-    other._problem = replace(problem, functions=other._functions)
-    return other
 
 
 @overload

@@ -6,8 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lime_jax.engine.inference.nested import NODES
-from lime_jax.engine.inference.solution import Solution
+from lime_jax.engine.inference.mixture import Mixture
 from lime_jax.engine.model.definition import problem_of
 from lime_jax.engine.model.parameters import to_working
 from lime_jax.engine.runtime.arrays import Array
@@ -15,6 +14,7 @@ from lime_jax.engine.runtime.eager import solve_eagerly
 from lime_jax.models.base import lengths_alone
 from lime_jax.models.integrated import evidence
 from lime_jax.models.integrated.model import Integrated
+from lime_jax.models.integrated.parameters import BY_NAME
 from lime_jax.reporting.estimates import LEVELS
 from lime_jax.reporting.messages import Message
 from lime_jax.reporting.status import MATTERS, spr_in_words
@@ -26,12 +26,11 @@ FEWEST_DRAWS = 20
 GROWTH_SHOWN, PULSE = 0.5, 1.4  # the share of k's precision that the data give; a month's births over an even share
 
 
-def examine(model: Integrated, solution: Solution) -> tuple[dict[str, list[Row]], list[str]]:
+def examine(model: Integrated, solution: Mixture) -> tuple[dict[str, list[Row]], list[str]]:
     """The tables of a converged fit, and warnings where the data disagree among themselves or with the history."""
-    assert solution.posterior is not None
     problem, local = problem_of(model), evidence.Evidence(problem_of(model), solution)
-    prior, quantiles = evidence.prior_draws(problem), solution.posterior["quantiles"]
-    before = {"spr": evidence.spr_at(problem, solution, np.quantile(prior["pressure"], [0.5, 0.975, 0.025]))}
+    prior, quantiles = evidence.prior_draws(problem), solution.quantiles
+    before = {"spr": evidence.spr_at(problem, solution, np.quantile(prior["lifetime_f"], [0.5, 0.975, 0.025]))}
     before |= {name: np.quantile(prior[name], [*LEVELS.values()]) for name in SHOWN_PRIORS if name in prior}
     after = {
         name: quantiles[name].reshape(len(quantiles[name]), -1)[[len(quantiles[name]) // 2, 0, -1], -1]
@@ -47,7 +46,7 @@ def examine(model: Integrated, solution: Solution) -> tuple[dict[str, list[Row]]
         ],
         "hypotheses": _hypotheses(model, solution),
         "priors": [
-            {"parameter": name}
+            {"parameter": name, "label": BY_NAME[name].label if name in BY_NAME else "SPR"}
             | {f"prior_{key}": float(value) for key, value in zip(LEVELS, before[name], strict=True)}
             | {key: float(value) for key, value in zip(LEVELS, after[name], strict=True)}
             for name in before
@@ -64,7 +63,7 @@ def examine(model: Integrated, solution: Solution) -> tuple[dict[str, list[Row]]
     return tables, warnings
 
 
-def _growth(solution: Solution, before: Array | None, after: Array | None) -> Row:
+def _growth(solution: Mixture, before: Array | None, after: Array | None) -> Row:
     """How much of k came from the data, the months in which births peak, and Somers's C."""
     births, widths = solution.estimates["births"], [np.log(k[2] / k[1]) for k in (before, after) if k is not None]
     lower = solution.interval("births", "log", 0.5)[0]
@@ -77,13 +76,12 @@ def _growth(solution: Solution, before: Array | None, after: Array | None) -> Ro
     }
 
 
-def _hypotheses(model: Integrated, solution: Solution) -> list[Row]:
+def _hypotheses(model: Integrated, solution: Mixture) -> list[Row]:
     """Each reading of the history and of the gear, over the other's readings."""
-    assert solution.posterior is not None
-    drawn = solution.posterior["node"] // NODES // problem_of(model).functions.nested.starts
+    drawn = solution.component // problem_of(model).functions.nested.starts
     labels, rows = [one.label.split(" with ") for one in model.hypotheses if one.label], []
     for reading in dict.fromkeys(part for parts in zip(*labels, strict=True) for part in parts):
-        spr = solution.posterior["watched"][np.array([reading in label for label in labels])[drawn]]
+        spr = solution.watched[np.array([reading in label for label in labels])[drawn]]
         ends = {key: float(np.quantile(spr, at)) if len(spr) >= FEWEST_DRAWS else None for key, at in LEVELS.items()}
         rows.append({"hypothesis": reading, "weight": len(spr) / len(drawn)} | ends)
     return rows

@@ -11,6 +11,7 @@ from lime_jax.assessment.report import Estimated
 from lime_jax.assessment.storage import migration
 from lime_jax.assessment.storage.datasets import datasets_of, inference_data, log_likelihood
 from lime_jax.assessment.storage.models import model_from, model_record
+from lime_jax.engine.inference.solution import Draws, picked
 from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.model.fitted import Fitted
 from lime_jax.engine.runtime.arrays import Array, Values
@@ -33,13 +34,7 @@ class Chains(dict[str, Array]):
 
     def __call__(self, count: int = 1000, seed: int = 0) -> Values:
         check_whole("count", count, 1, 1_000_000)
-        return self._picked(count, np.random.default_rng(seed))
-
-    def _picked(self, count: int, random: np.random.Generator) -> Values:
-        """Every draw is used once before any is used again."""
-        draws = {name: np.concatenate(values) for name, values in self.items()}
-        chosen = np.resize(random.permutation(len(next(iter(draws.values())))), count)
-        return {name: values[chosen] for name, values in draws.items()}
+        return picked(self, count, np.random.default_rng(seed))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -90,9 +85,8 @@ class Posterior(Estimated):
 
     def _drawn(self, count: int, random: np.random.Generator, warnings: list[str] | None = None) -> np.ndarray:
         assert self.model is not None
-        problem, draws = problem_of(self.model), Chains(self._groups["parameters"])._picked(count, random)
-        rows = ({name: values[row] for name, values in draws.items()} for row in range(count))
-        return np.array([problem.layout.pack(problem.values | row) for row in rows])
+        draws = Draws(self._groups["posterior"], self._groups["parameters"])
+        return draws.drawn(problem_of(self.model), count, random)
 
     def to_arviz(self) -> Any:
         """The posterior, sampler statistics, prior and predictive draws, for ArviZ.
@@ -174,14 +168,14 @@ class Posterior(Estimated):
     @classmethod
     def _restored(cls, header: Header, arrays: Mapping[str, Any], source: str, components: Sequence[Any] = ()) -> Self:
         groups, record = dict(arrays), header["model"]
-        if old := migration.is_version_1(record):
+        if old := migration.version_of(record):
             record = migration.upgraded(
                 record, {name: x[0, 0].size for name, x in groups["parameters"].items()}, source
             )
         model = model_from(record, source, components)
         if old and model is not None:
             groups["posterior"] = migration.unpadded(groups["posterior"], model)
-            groups["parameters"] = migration.parameters_by_name(groups["parameters"], model)
+            groups["parameters"] = migration.parameters_by_name(groups["parameters"], model, old)
         return cls(
             model,
             **{key: header[key] for key in ("name", *_RECORDED, "warnings", "notes", "tables")},

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from msgspec.structs import asdict
 
-from lime_jax.assessment.diagnostics.findings import CAPTIONS as CHECK_CAPTIONS
-from lime_jax.assessment.diagnostics.findings import WARNING, Findings
+from lime_jax.assessment.diagnostics.findings import CAPTIONS as CHECK_CAPTIONS, WARNING, Findings
 from lime_jax.assessment.diagnostics.residuals import residual_rows
 from lime_jax.assessment.estimates import as_frame, own_levels, reference_levels
 from lime_jax.assessment.storage.records import encode

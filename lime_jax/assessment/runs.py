@@ -1,43 +1,27 @@
 """Chains for one hypothesis of a model: adapted again while they diverge, and run on until they have mixed."""
 
-import copy
 from typing import Any
 
 import jax
 import numpy as np
 
 from lime_jax.engine.inference.chains import Run
-from lime_jax.engine.inference.kernels import Draws
-from lime_jax.engine.inference.nested import under_hypothesis
+from lime_jax.engine.inference.kernels import Transitions
+from lime_jax.engine.inference.pure import by_hypothesis
 from lime_jax.engine.inference.target import Coordinates, to_model, unbounded
-from lime_jax.engine.model.definition import Model, problem_of
+from lime_jax.engine.model.definition import Model
 from lime_jax.engine.runtime.arrays import Array, Values
-from lime_jax.engine.runtime.eager import solve_eagerly
 from lime_jax.engine.runtime.programs import compiled
-from lime_jax.errors import InputError
 from lime_jax.progress import Progress
 
 RARE, RETRIES, SHORTER_STEPS = 1e-3, 2, 0.2  # divergences to aim for; and what a retry leaves of 1 − acceptance
 LEAST_WEIGHT, FEWEST_DRAWS, FEWEST_JUDGED = 0.02, 10, 100
 
 
-def by_hypothesis(model: Model) -> list[tuple[Model, float]]:
+def worth_sampling(model: Model) -> list[tuple[Model, float]]:
     """NUTS cannot cross between hypotheses, so each that matters is sampled alone, with the nested method's weight."""
-    problem = problem_of(model)
-    if problem.gaussian is None:
-        return [(model, 1.0)]
-    solution = solve_eagerly(problem) if problem.functions.nested else None
-    if solution is None or solution.posterior is None or not np.isfinite(solution.nll):
-        raise InputError("Sampling cannot start, as this model has no approximate posterior to start from.")
-    posterior = solution.posterior
-    weights = posterior["weights"].reshape(len(problem.gaussian.weight), -1).sum(axis=1)
-    weights = np.where(weights >= LEAST_WEIGHT, weights, 0.0)
-    found = []
-    for number in np.flatnonzero(weights).tolist():
-        one = copy.copy(model)
-        one._problem = under_hypothesis(problem, posterior, number)
-        found.append((one, float(weights[number] / weights.sum())))
-    return found
+    kept = [one for one in by_hypothesis(model) if one.weight >= LEAST_WEIGHT]
+    return [(one.model, one.weight / sum(each.weight for each in kept)) for one in kept]
 
 
 def shared_out(total: int, weights: list[float]) -> list[int]:
@@ -62,7 +46,7 @@ class Part:
     def extend(self, total: int) -> None:
         done = next(iter(self.quantities.values())).shape[1] if self.quantities else 0
         self._shown.stage("Sampling", total, done)
-        self.draws: Draws = self._run.extend(total)
+        self.draws: Transitions = self._run.extend(total)
         if (
             self._retries
             and total >= FEWEST_JUDGED

@@ -1,6 +1,5 @@
 """`sample`: from a model to a posterior."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Literal
@@ -9,13 +8,14 @@ import jax
 import numpy as np
 
 from lime_jax.assessment import convergence
-from lime_jax.assessment.estimates import ordered_outputs, rows_of
+from lime_jax.assessment.estimates import solution_rows
 from lime_jax.assessment.fit import remarks
 from lime_jax.assessment.posterior import Posterior
 from lime_jax.assessment.predictive import check_rows, check_summary, learning_rows, prior_draws, simulate_checks
-from lime_jax.assessment.runs import Part, by_hypothesis, joined, shared_out
+from lime_jax.assessment.runs import Part, joined, shared_out, worth_sampling
 from lime_jax.engine.inference.chains import windows
-from lime_jax.engine.inference.kernels import BLOCK, Draws
+from lime_jax.engine.inference.kernels import BLOCK, Transitions
+from lime_jax.engine.inference.solution import MAX_MISSING, Draws
 from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.model.priors import with_default_priors
 from lime_jax.engine.runtime.arrays import Values
@@ -75,7 +75,7 @@ def sample(
         if layout.n_fixed + layout.n_random * (sampler == "joint") == 0:
             raise InputError(f"The {sampler} sampler has nothing to sample: no parameter it moves is free.")
         parts, weights = [], []
-        for number, (one, weight) in enumerate(by_hypothesis(model)):
+        for number, (one, weight) in enumerate(worth_sampling(model)):
             parts.append(Part(one, sampler, chains, (seed + number) % 2**32, target_acceptance, shown))
             parts[-1].warm_up(warmup)
             weights.append(weight)
@@ -117,7 +117,7 @@ def posterior_from(
     seed: int,
     quantities: Values,
     values: Values,
-    run: Draws,
+    run: Transitions,
     quality: convergence.Quality,
 ) -> Posterior:
     keys = jax.random.split(jax.random.fold_in(jax.random.key(seed), 1))
@@ -139,7 +139,13 @@ def posterior_from(
     }
     faults = convergence.advice(quality, float(run.diverging.mean()))
     message = " ".join(faults) or "The chains have mixed."
-    rows, absent = _summary_rows(model, quantities, quality)
+    draws = Draws({name: each for name, each in quantities.items() if each.size}, values)
+    rows = solution_rows(model, draws, {"r_hat": quality.r_hat, "ess_bulk": quality.ess, "ess_tail": quality.tail_ess})
+    absent = [
+        Message("quantity_does_not_exist", name=name, share=np.max(shares))
+        for name, shares in draws.missing.items()
+        if np.max(shares) > MAX_MISSING
+    ]
     cautions, notes = remarks(model, defaulted)
     cautions = [Message("not_converged", reason=message)] * bool(faults) + cautions
     statistics = {"lp": run.log_density, "energy": run.energy, "acceptance_rate": run.acceptance}
@@ -160,29 +166,6 @@ def posterior_from(
         {name: table for name, table in tables.items() if table}, rows,
         {name: group for name, group in groups.items() if group},
     )  # fmt: skip
-
-
-def _summary_rows(model: Model, quantities: Values, quality: convergence.Quality) -> tuple[list[Row], list[str]]:
-    rows, absent = [], list[str]()
-    for name, output in ordered_outputs(model, quantities):
-        draws = np.concatenate(quantities[name])
-        if not draws.size:
-            continue
-        missing = 1 - np.isfinite(draws).mean(axis=0)
-        if np.any(missing > convergence.MAX_MISSING):
-            absent.append(Message("quantity_does_not_exist", name=name, share=np.max(missing)))
-        usable = np.where(np.isfinite(draws) & (missing <= convergence.MAX_MISSING), draws, np.nan)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)  # all-NaN columns
-            lower, median, upper = np.nanquantile(usable, [0.025, 0.5, 0.975], axis=0)
-            spread = np.where(lower == upper, 0.0, np.nanstd(usable, axis=0, ddof=1))
-        mixed = {"r_hat": quality.r_hat[name], "ess_bulk": quality.ess[name], "ess_tail": quality.tail_ess[name]}
-        rows += rows_of(name, output, dict(estimate=median, se=spread, lower=lower, upper=upper) | mixed)
-        for label, threshold in output.below.items():
-            rows += rows_of(label, output, {"estimate": (draws < threshold).mean(axis=0)} | mixed)
-        for label, threshold in output.above.items():
-            rows += rows_of(label, output, {"estimate": (draws > threshold).mean(axis=0)} | mixed)
-    return rows, absent
 
 
 def _misfits(summary: list[Row]) -> list[str]:

@@ -153,16 +153,12 @@ def derived_life_history(
 
 
 def fitted_exponents(given: Mapping[str, Any], observations: Observations) -> dict[str, Derived]:
-    """`given` is [life_history] as the user wrote it. Unless it says otherwise, eggs follow weight."""
+    """`given` is [life_history] as the user wrote it."""
     if "weight_b" in given or not observations.curves or not observations.curves.weight:
         return {}
     curve = observations.curves.weight[0]
     sd = math.hypot(curve.b_se / curve.b, WEIGHING_ERROR)
-    sentence = Message("weight_b_derived", b=curve.b, sd=sd, fish=curve.fish)
-    eggs = Derived(curve.b, 0.01, "weight_b", Message("fecundity_follows_weight"))
-    return {"weight_b": Derived(curve.b, sd, "fish", sentence)} | (
-        {} if "fecundity_b" in given else {"fecundity_b": eggs}
-    )
+    return {"weight_b": Derived(curve.b, sd, "fish", Message("weight_b_derived", b=curve.b, sd=sd, fish=curve.fish))}
 
 
 def disagreements(given: Mapping[str, Any], observations: Observations) -> list[str]:

@@ -219,7 +219,7 @@ def derived_values(stock: Stock, derive: bool = False) -> dict[str, Derived]:
 
 
 def exponents(stock: Stock) -> dict[str, Derived]:
-    """Those of weight_b and fecundity_b that `assess` takes from the fish's weights."""
+    """The exponent of weight, if `assess` takes it from the fish's weights."""
     return fitted_exponents(stock._given.get("life_history", {}), stock.observations)
 
 

@@ -18,7 +18,7 @@ from lime_jax.data.stock import Stock, refusal
 from lime_jax.engine.runtime.arrays import Array
 from lime_jax.engine.runtime.batch import Width, run_batch
 from lime_jax.errors import InputError, check_whole, is_within
-from lime_jax.models.integrated.future import Fish, Projected, Today, fish_of
+from lime_jax.models.integrated.future import Fish, LastYear, Projected, fish_of
 from lime_jax.models.integrated.model import Integrated
 from lime_jax.reporting.estimates import interval_of
 from lime_jax.reporting.messages import Message
@@ -104,7 +104,7 @@ class _FirstYear:
     projected: Projected
     spr: float
 
-    def __call__(self, fish: Fish, draw: tuple[Today, Array]) -> tuple[tuple[Array, ...], Array]:
+    def __call__(self, fish: Fish, draw: tuple[LastYear, Array]) -> tuple[tuple[Array, ...], Array]:
         last = self.projected.outlook(draw[0], fish)
         return tuple(last.fished(last.current_f, draw[1])[0]), last.at_spr(self.spr)[0]
 

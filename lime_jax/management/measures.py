@@ -22,8 +22,8 @@ from lime_jax.data.usage import unused_notes
 from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.engine.runtime.programs import call
 from lime_jax.errors import InputError, check_whole, is_within
-from lime_jax.models.integrated.equations import IntegratedData
-from lime_jax.models.integrated.future import Fish, Projected, SizeLimits, Today, fish_of, settled
+from lime_jax.models.integrated.arrays import IntegratedData
+from lime_jax.models.integrated.future import Fish, LastYear, Projected, SizeLimits, fish_of, settled
 from lime_jax.reporting.estimates import LEVELS
 from lime_jax.reporting.messages import Message
 from lime_jax.reporting.result import Plots, Result
@@ -62,24 +62,24 @@ class BySize(Protocol):
     longest: float
     assumptions: ClassVar[tuple[str, ...]]
 
-    def today(self, x: np.ndarray) -> Today: ...
+    def today(self, x: np.ndarray) -> LastYear: ...
 
 
-def _grid(now: Today, fish: Fish, lengths: Array, efforts: Array, release_mortality: Array) -> tuple[Array, Array]:
+def _grid(now: LastYear, fish: Fish, lengths: Array, efforts: Array, release_mortality: Array) -> tuple[Array, Array]:
     """SPR and yield, on axes (draw, limit, effort)."""
 
-    def one(now: Today) -> tuple[Array, Array]:
+    def one(now: LastYear) -> tuple[Array, Array]:
         return jax.vmap(lambda at: settled(now, fish, SizeLimits(at, np.inf, release_mortality), efforts))(lengths)
 
     return jax.lax.map(one, now)
 
 
-def _both_ways(now: Today, fish: Fish, lengths: Array, release_mortality: Array) -> tuple[Array, Array]:
+def _both_ways(now: LastYear, fish: Fish, lengths: Array, release_mortality: Array) -> tuple[Array, Array]:
     by_effort = _grid(now, fish, np.zeros(1), EFFORTS, release_mortality)[0]
     return by_effort[:, 0], _grid(now, fish, lengths, np.ones(1), release_mortality)[0][..., 0]
 
 
-def needed(model: BySize, now: Today, target: float, release_mortality: float) -> dict[str, np.ndarray]:
+def needed(model: BySize, now: LastYear, target: float, release_mortality: float) -> dict[str, np.ndarray]:
     """Each draw's SPR, and the effort and the limit that give the target; infinite where none does."""
     lengths = LIMITS * model.longest
     by_effort, by_limit = call(_both_ways, now, fish_of(model.data), lengths, release_mortality, level="tuned")
@@ -90,7 +90,7 @@ def needed(model: BySize, now: Today, target: float, release_mortality: float) -
     }
 
 
-def mapped(model: BySize, now: Today, release_mortality: float) -> list[Row]:
+def mapped(model: BySize, now: LastYear, release_mortality: float) -> list[Row]:
     """Over a grid: the median SPR, and the mean yield as a share of the best that the grid allows the same draw."""
     lengths, some = MAPPED_LIMITS * model.longest, jax.tree.map(lambda part: part[:MAPPED_DRAWS], now)
     spr, landed = call(_grid, some, fish_of(model.data), lengths, MAPPED_EFFORTS, release_mortality, level="tuned")
@@ -103,7 +103,7 @@ def mapped(model: BySize, now: Today, release_mortality: float) -> list[Row]:
 
 
 def outcomes(
-    model: BySize, now: Today, target: float, limits: SizeLimits, effort: float, random: np.random.Generator
+    model: BySize, now: LastYear, target: float, limits: SizeLimits, effort: float, random: np.random.Generator
 ) -> dict[str, np.ndarray]:
     """A proposal that starts in the year after the last with data, against no change."""
     shocks, rules = random.standard_normal((len(now.f), YEARS + 2)), np.array([*limits[:3], effort, target], float)
@@ -122,10 +122,10 @@ def outcomes(
 class _Proposal:
     projected: Projected
 
-    def __call__(self, now: Today, fish: Fish, shocks: Array, rules: Array) -> Values:
+    def __call__(self, now: LastYear, fish: Fish, shocks: Array, rules: Array) -> Values:
         limits, (effort, target) = SizeLimits(*rules[:3]), rules[3:]
 
-        def one(draw: tuple[Today, Array]) -> Values:
+        def one(draw: tuple[LastYear, Array]) -> Values:
             now, shocks = draw
             last = self.projected.outlook(now, fish, SizeLimits())
             first = last.fished(last.current_f, shocks[0])[0]
@@ -168,7 +168,7 @@ class Measures(Result):
     _rows: list[Row]
     _by_chance: list[Row]
     _model: BySize
-    _draws: Today
+    _draws: LastYear
 
     def __post_init__(self) -> None:
         super().__post_init__()

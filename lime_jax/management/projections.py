@@ -19,6 +19,7 @@ from lime_jax.assessment.posterior import Posterior
 from lime_jax.biology.projection import path
 from lime_jax.data.stock import Stock, given_settings
 from lime_jax.data.usage import unused_notes
+from lime_jax.engine.inference.solution import Solution
 from lime_jax.engine.model.definition import problem_of
 from lime_jax.engine.model.parameters import Output
 from lime_jax.engine.model.problem import Problem
@@ -472,7 +473,7 @@ def _projectable(result: Fit | Posterior) -> StockModel:
         if reason := model.uninformed(result.solution):
             raise InputError(
                 f"This fit cannot support a projection. {reason}"
-                + " Give it priors, and use --sample." * (result.solution.posterior is None)
+                + " Give it priors, and use --sample." * (isinstance(result.solution, Solution))
             )
         status = np.ravel(result.solution.se[model.tracked[0]])[-1]
         if rests_on_a_bound(result) or not np.isfinite(status):
@@ -497,7 +498,9 @@ def _usable(paths: Values, warnings: list[str]) -> Values:
 def _notes(result: Fit | Posterior, model: StockModel, sigma: float | None) -> list[str]:
     source = "the posterior"
     if isinstance(result, Fit):
-        source = "a normal approximation to the fit" if result.solution.posterior is None else "the fitted posterior"
+        source = (
+            "a normal approximation to the fit" if isinstance(result.solution, Solution) else "the fitted posterior"
+        )
     what = "Biomass" if model.method == "production" else "Recruitment"
     spread = "its estimated log SD" if sigma is None else Message("sigma_assumed", sigma=sigma)
     return [

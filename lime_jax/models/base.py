@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from types import MappingProxyType
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -58,7 +57,7 @@ class StockModel(Model):
     clustered = False
     version = 1
     outlook: Callable[[Values, Any], ProjectedStock] | None = None
-    _inference: Mapping[str, Any] = MappingProxyType({"dense": True})
+    dense = True
     stock: Stock
     notes: list[str]
     warnings: list[str]
@@ -107,15 +106,15 @@ class StockModel(Model):
         """The variant of this model to report, and its fit."""
         return self, solve(self)
 
-    def tables(self, solution: Solution) -> dict[str, list[dict[str, Any]]]:
+    def tables(self, solution: Any) -> dict[str, list[dict[str, Any]]]:
         """Further results by name, as rows of plain values; None for what is not finite."""
         return {}
 
-    def review(self, solution: Solution) -> list[str] | None:
+    def review(self, solution: Any) -> list[str] | None:
         """Warnings about a fit, bounds included; None leaves the bounds to the general wording."""
         return None
 
-    def uninformed(self, solution: Solution) -> str | None:
+    def uninformed(self, solution: Any) -> str | None:
         """A reason why a converged fit supports no statement of status or of the future, if there is one."""
         return None
 

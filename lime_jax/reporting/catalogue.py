@@ -494,7 +494,6 @@ HOUSEKEEPING: dict[str, str] = {
     "bins_come_twice": "the bins come twice, as for females and males, and were added.{under}",
     "derived": "<{key}> = {value:g} (log SD {log_sd:.2f}) is derived from {how}.",
     "weight_b_derived": "<weight_b = {b:.3g}> (log SD {sd:.2f}) is derived from the weights of {fish:,.0f} fish.",
-    "fecundity_follows_weight": "[[fecundity_b|Fecundity]] follows <weight_b>.",
     "sheet_unused": "<data.sheet> is not used: no file that it applies to is a workbook or an R file with named "
     "tables.",
     "rows_added_up": "added up to {rows} for each {which} and fleet.",

@@ -71,7 +71,6 @@ QUANTITIES = {
     "sigma": Quantity("Sigma", "length"),
     "sigma_r": Quantity("Recruitment SD", "log scale"),
     "sigma_f": Quantity("SD of the yearly change in F"),
-    "sigma_misfit": Quantity("SD of the lengths' misfit"),
     "sigma_process": Quantity("Process SD", "log scale"),
 }
 

@@ -353,7 +353,8 @@ def influence_tables(tables: Tables) -> list[Table]:
     ]
     sources = [[row["source"], spr_in_words(row)] for row in tables.get("sources", ())]
     priors = [
-        [label(row["parameter"]), with_interval(row, "prior_"), with_interval(row)] for row in tables.get("priors", ())
+        [row.get("label") or label(row["parameter"]), with_interval(row, "prior_"), with_interval(row)]
+        for row in tables.get("priors", ())
     ]
     return [
         Table("What would narrow the interval of SPR, each alone", ["Addition", "Narrower by"], additions),

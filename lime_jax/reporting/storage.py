@@ -19,7 +19,7 @@ from lime_jax.errors import InputError
 from lime_jax.reporting.messages import Message, as_message
 from lime_jax.version import __version__
 
-FORMAT = 2
+FORMAT = 3
 Header = dict[str, Any]
 _DIGITS = 64
 _BINARY_SEAL, _JSON_SEAL = (b"\nlime-jax sha256 ", b""), (b', "sha256": "', b'"}')  # before and after the digits
@@ -79,7 +79,7 @@ def arrays_in(data: bytes) -> dict[str, np.ndarray]:
 
 
 def _stamped(kind: str, header: Header) -> str:
-    """Format 2 differs only for a result with a `model`, whose vectors must now be read by name."""
+    """Later formats differ from 1 only for a result with a `model`."""
     records = {text: as_message(text).record() for key in sorted(header.keys() & _SAID) for text in header[key]}
     stamp = {"kind": kind, "format": FORMAT if "model" in header else 1, "version": __version__}
     return json.dumps(header | {"messages": records} | stamp, allow_nan=False)

@@ -16,8 +16,7 @@ from msgspec import field
 from lime_jax.assessment.estimates import ordered_outputs
 from lime_jax.data.settings import LifeHistory, Positive, Table, converted, overridden
 from lime_jax.data.stock import assemble
-from lime_jax.engine.inference.recovery import Refit, Scored, replicate_key
-from lime_jax.engine.inference.recovery import scores as scores_of
+from lime_jax.engine.inference.recovery import Refit, Scored, replicate_key, scores as scores_of
 from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.optimise.solve import solve_traced

@@ -8,8 +8,7 @@ import random
 import numpy as np
 import openpyxl
 import pytest
-from hypothesis import HealthCheck, given, settings
-from hypothesis import strategies as st
+from hypothesis import HealthCheck, given, settings, strategies as st
 
 import lime_jax as lj
 from lime_jax.data.summary import report

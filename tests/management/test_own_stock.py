@@ -11,7 +11,7 @@ import lime_jax as lj
 from lime_jax.engine.model.definition import problem_of
 from lime_jax.management.loop import monitoring
 from lime_jax.management.loop.scores import ranked, standard_of, summarised
-from lime_jax.models.integrated import equations
+from lime_jax.models.integrated import quantities
 from lime_jax.progress import Abandoned, unwanted
 
 EXACT = {"compliance": 1, "implementation_cv": 0, "release_mortality": 0.2, "more_sampling": 1}
@@ -42,7 +42,7 @@ def exact(fishery):
 def test_the_loops_history_is_the_assessments(exact, fishery):
     """The last year comes from the loop's own step, and those before it from the draws."""
     problem = problem_of(fishery.model)
-    drawn = equations.derived(problem.unpack(fishery._drawn(200, np.random.default_rng(0))), problem.data)
+    drawn = quantities.derived(problem.unpack(fishery._drawn(200, np.random.default_rng(0))), problem.data)
     for name, each_draw in (("spr", 0.02), ("depletion", 0.06)):
         assessed = fishery.estimates.query("name == @name").set_index("year").estimate
         assert medians(exact, name, "no_change")[assessed.index].tolist() == pytest.approx(assessed.tolist(), abs=0.03)

@@ -15,8 +15,8 @@ from lime_jax.assessment.storage.records import encode
 from lime_jax.data.example import write_example
 from lime_jax.engine.model.definition import problem_of
 from lime_jax.management import measures
-from lime_jax.models.integrated.equations import derived
 from lime_jax.models.integrated.future import SizeLimits
+from lime_jax.models.integrated.quantities import derived
 
 
 @pytest.fixture(scope="module")
@@ -205,13 +205,8 @@ def test_a_saved_assessment_is_read_by_name(assessed, tmp_path):
     order = np.arange(len(solution.x))
     order[[places["m"][0], places["linf"][0]]] = places["linf"][0], places["m"][0]
     places["m"], places["linf"] = places["linf"], places["m"]
-    header["solution"]["x"] = encode(solution.x[order])
-    header["solution"]["posterior"] |= encode(
-        {
-            "nodes": solution.posterior["nodes"][..., order],
-            "scatter": solution.posterior["scatter"][:, order][..., order],
-        }
-    )
+    swapped = {name: getattr(solution, name)[..., order] for name in ("x", "nodes", "sd")}
+    header["mixture"] |= encode(swapped | {"scatter": solution.scatter[:, order][..., order]})
     del header["sha256"]
     (tmp_path / "swapped.json").write_text(json.dumps(header), encoding="utf-8")
     again = lj.load(tmp_path / "swapped.json")

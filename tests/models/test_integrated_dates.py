@@ -46,11 +46,11 @@ def test_dated_fish_alone_give_growth_its_season_and_the_season_of_births(season
 
 
 def test_f01_and_fmax_are_those_of_a_fine_search(seasonal):
-    from lime_jax.models.integrated import equations
+    from lime_jax.models.integrated import equations, quantities
 
     p, data, f = seasonal.parameters, seasonal.model.data, np.linspace(0, 8, 8001)
-    slopes = np.diff(equations.yield_per_recruit(p, equations.project(p, data), data, f))
-    found = equations.derived(p, data)
+    slopes = np.diff(quantities.yield_per_recruit(p, equations.project(p, data), data, f))
+    found = quantities.derived(p, data)
     assert [found["f01"], found["fmax"]] == pytest.approx(
         [f[np.argmax(slopes < x * slopes[0])] for x in (0.1, 0)], rel=0.04
     )

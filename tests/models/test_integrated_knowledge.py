@@ -6,7 +6,7 @@ import pytest
 from per_recruit import LENGTH, LIFE, by_loop, curve, equilibrium_stock, last, sampled
 
 import lime_jax as lj
-from lime_jax.models.integrated.equations import derived
+from lime_jax.models.integrated.quantities import derived
 
 YEARS = np.arange(1995, 2025)
 LOGISTIC, KNOWN = {"selectivity": "logistic"}, {"life_history": "known"}

@@ -13,6 +13,7 @@ from lime_jax.assessment.diagnostics.findings import PASS, SKIPPED, WARNING, Fin
 from lime_jax.assessment.diagnostics.subject import HALF_CHI_SQUARE, Optimum, Subject, as_optimum
 from lime_jax.assessment.estimates import fixed_effect_names
 from lime_jax.engine.inference.intervals import Z_95
+from lime_jax.engine.inference.solution import Solution
 from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.model.fitted import terms_at
 from lime_jax.engine.model.parameters import Slot, natural_bounds, to_natural, to_working
@@ -126,7 +127,8 @@ def _profile(subject: Subject, axis: Axis) -> tuple[Row, list[Row]]:
         first = again if again and again.converged else first
     profile = trace(evaluate, centre, first, _steps(subject, axis, centre, se))
     tried = [at for at, point in profile.points.items() if point.converged]
-    usable_se = se > 0 and (axis.position == DERIVED or not solution.bound[axis.position])
+    at_bound = isinstance(solution, Solution) and axis.position != DERIVED and solution.bound[axis.position]
+    usable_se = se > 0 and not at_bound
     interval = {
         "parameter": axis.label,
         "estimated": estimated,

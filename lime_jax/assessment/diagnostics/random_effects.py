@@ -8,6 +8,7 @@ from scipy.special import fdtrc
 from lime_jax.assessment.diagnostics.findings import PASS, SKIPPED, WARNING, Finding, plain
 from lime_jax.assessment.diagnostics.subject import Subject, title_of
 from lime_jax.assessment.estimates import fixed_effect_names, ordered_outputs, rows_of
+from lime_jax.engine.inference.mixture import Mixture
 from lime_jax.engine.inference.recovery import simulated
 from lime_jax.engine.laplace.mode import marginal
 from lime_jax.engine.model.fitted import terms_at
@@ -28,7 +29,7 @@ def laplace_check(subject: Subject, simulations: int) -> Finding:
     At the parameters that data were simulated from, the gradient of their exact marginal likelihood has mean zero.
     Any other mean is the approximation's, and times the covariance it is the bias that this gives the estimates.
     """
-    if subject.integrates:
+    if isinstance(subject.solution, Mixture):
         return Finding(SKIPPED, Message("laplace_check_of_posterior"))
     problem, solution, n = subject.problem, subject.solution, subject.problem.layout.n_fixed
     if not problem.layout.n_random:
@@ -137,7 +138,7 @@ def corrections(problem: Problem, x: Array) -> Values:
 def bias_correction(subject: Subject) -> Finding:
     if not subject.problem.layout.n_random:
         return Finding(SKIPPED, "This model has no random effects, so there is nothing to correct.")
-    if subject.integrates:
+    if isinstance(subject.solution, Mixture):
         return Finding(SKIPPED, "A posterior already averages over the random effects.")
     if subject.problem.layout.n_random > MOST_CORRECTED:
         return Finding(SKIPPED, f"The correction is too slow for more than {MOST_CORRECTED:,} random effects.")

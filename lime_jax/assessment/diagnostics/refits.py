@@ -16,6 +16,7 @@ from lime_jax.assessment.diagnostics.subject import (
     yearly_targets,
 )
 from lime_jax.assessment.estimates import fixed_effect_names
+from lime_jax.engine.inference.mixture import Mixture
 from lime_jax.engine.inference.solution import Solution
 from lime_jax.engine.model.definition import Model
 from lime_jax.engine.model.parameters import to_natural
@@ -151,7 +152,7 @@ def retrospective(subject: Subject, peels: int) -> Finding:
     return Finding(WARNING if beyond or trouble else PASS, " ".join([opening, detail, *trouble]), tables)
 
 
-def _series(targets: list[Target], model: Model, solution: Solution, peel: int, last_year: int) -> list[Row]:
+def _series(targets: list[Target], model: Model, solution: Solution | Mixture, peel: int, last_year: int) -> list[Row]:
     rows = []
     tracks = model.tracks(solution.estimates)
     for target in targets:
@@ -243,7 +244,7 @@ def _variants(subject: Subject, model: StockModel) -> Iterator[tuple[str, str, f
         yield "Another selectivity", SELECTIVITY, None, error
 
 
-def _row(subject: Subject, label: str, group: str | None, value: float | None, solution: Solution) -> Row:
+def _row(subject: Subject, label: str, group: str | None, value: float | None, solution: Solution | Mixture) -> Row:
     lower, upper = subject.status.interval(solution)
     key, followed = subject.status.key, subject.followed(solution.estimates)
     return {

@@ -9,6 +9,7 @@ import numpy as np
 from lime_jax.assessment.diagnostics.findings import plain
 from lime_jax.assessment.estimates import ordered_outputs
 from lime_jax.assessment.fit import Fit
+from lime_jax.engine.inference.mixture import Mixture
 from lime_jax.engine.inference.solution import GRADIENT_LIMIT, Solution
 from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.model.parameters import to_working
@@ -38,7 +39,7 @@ class Target(NamedTuple):
     def of(self, values: Values) -> float:
         return float(np.ravel(values[self.name])[self.element])
 
-    def interval(self, solution: Solution, share: float = 0.95) -> tuple[float, float]:
+    def interval(self, solution: Solution | Mixture, share: float = 0.95) -> tuple[float, float]:
         lower, upper = (float(np.ravel(end)[self.element]) for end in solution.interval(self.name, self.scale, share))
         return lower, upper
 
@@ -63,10 +64,10 @@ class Subject:
         self.targets = targets_of(model, self.solution.estimates)
         self.judged = self.targets[:3] if self.stock_model else self.targets
         self.status = self.targets[0]
-        self.integrates = self.solution.posterior is not None
+        self.integrates = isinstance(self.solution, Mixture)
         self.same_nll = SAME_INTEGRAL if self.integrates else SAME_NLL
 
-    def refit(self, problem: Problem) -> Solution:
+    def refit(self, problem: Problem) -> Solution | Mixture:
         """A whole fit, made the way the original was."""
         solution = self.stock_model.refit(problem) if self.stock_model else solve_eagerly(problem)
         self.tick()
@@ -82,8 +83,7 @@ class Subject:
             at, _ = search(backend, x[:n], x[n:], np.False_)
             end = np.concatenate([at.fixed, at.mode])
             converged = np.isfinite(at.value) and largest(projected_gradient(backend, at)) < GRADIENT_LIMIT
-            found = backend.run(Problem.quantities, end) if backend.problem.pattern else backend.quantities(end)[0]
-            return Optimum(end, float(at.value), bool(converged), found)
+            return Optimum(end, float(at.value), bool(converged), backend.reported(end))
 
         self.tick()
         return eagerly(work, replace(problem, functions=problem.functions._replace(solver=None)))
@@ -138,8 +138,8 @@ def title_of(model: Model, name: str) -> str:
     )
 
 
-def as_optimum(solution: Solution) -> Optimum:
-    stationary = solution.max_gradient < GRADIENT_LIMIT or solution.converged
+def as_optimum(solution: Solution | Mixture) -> Optimum:
+    stationary = solution.converged or (isinstance(solution, Solution) and solution.max_gradient < GRADIENT_LIMIT)
     return Optimum(solution.x, float(solution.nll), bool(stationary), solution.estimates)
 
 

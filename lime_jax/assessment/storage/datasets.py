@@ -10,9 +10,8 @@ import numpy as np
 
 from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.model.fitted import labels_where
-from lime_jax.engine.model.observations import stated
 from lime_jax.engine.model.parameters import Output
-from lime_jax.engine.model.problem import Problem
+from lime_jax.engine.model.problem import Problem, stated
 from lime_jax.engine.runtime.arrays import Values
 from lime_jax.engine.runtime.programs import call
 from lime_jax.models.base import StockModel

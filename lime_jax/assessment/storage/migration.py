@@ -1,8 +1,11 @@
-"""Results of version 1 of the integrated model, read through today's.
+"""Results of earlier releases, read through today's integrated model.
+
+Version 2 of the model had each period's lifetime F as a parameter, `pressure`. Today's `relative_f` is that over the
+level that `spr_level` sets. Up to format 2, a mixture was stored inside a mode, under "posterior".
 
 Version 1 kept its vector by position, on periods that it did not store. Fishing, recruitment, selectivity and life
-history mean what they meant, so `measures` and `project` give what they gave. Its fish never changed sex and matured
-by length; its gears were logistic and changed only where declared.
+history mean what they meant. Its fish never changed sex and matured by length; its gears were logistic and changed
+only where declared.
 """
 
 import math
@@ -10,35 +13,48 @@ from typing import Any
 
 import numpy as np
 
+from lime_jax.assessment.storage.models import Answered
 from lime_jax.assessment.storage.records import stock_from
 from lime_jax.data.life_history import derived_life_history
 from lime_jax.engine.inference.intervals import LEVELS
-from lime_jax.engine.inference.nested import DRAWS
-from lime_jax.engine.inference.solution import Solution
+from lime_jax.engine.inference.mixture import Mixture
 from lime_jax.engine.model.bounds import Bounds
 from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.optimise.scoring import refined
 from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.engine.runtime.eager import eagerly
 from lime_jax.models.integrated import grids
+from lime_jax.models.integrated.equations import lifetime_f_at
+from lime_jax.models.integrated.model import Integrated
 
-_ORDER = (
-    "m", "linf", "k", "maturity_l50", "t0", "weight_b", "cv_length", "fecundity_b", "steepness", "sigma_r",
-    "sigma_regime", "sigma_f", "sigma_f_noise", "sigma_misfit", "sigma_tilt", "effective_fish", "sigma_index",
-    "selectivity_l50", "selectivity_width", "unfished_stock", "effort_q", "q", "sigma_catch", "sigma_effort", "creep",
-    "spr_level", "pressure", "recruits", "misfit", "tilt",
-)  # fmt: skip
+_ORDER = """m linf k maturity_l50 t0 weight_b cv_length fecundity_b steepness sigma_r sigma_regime sigma_f sigma_f_noise
+    sigma_misfit sigma_tilt effective_fish sigma_index selectivity_l50 selectivity_width unfished_stock effort_q q
+    sigma_catch sigma_effort creep spr_level pressure recruits misfit tilt"""
 _UNUSED = ("sex_change_l50", "sex_change_l95", "sex_change_a50", "sex_change_a95", "maturity_a50", "maturity_a95")
 _YEARLY = ("spr", "f", "f_over_m", "f_over_f40", "depletion", "recruitment")
 _REFITTED = ("misfit", "tilt", "drift")
+_DRAWS = 1000
 
 
-def is_version_1(record: dict[str, Any] | None) -> bool:
-    return record is not None and record["method"] == "integrated" and "version" not in record
+def version_of(record: dict[str, Any] | None) -> int | None:
+    """That of the integrated model, if this is the record of an earlier one than today's."""
+    if record is None or record["method"] != "integrated" or record.get("version", 1) >= Integrated.version:
+        return None
+    return record.get("version", 1)
 
 
 def upgraded(record: dict[str, Any], sizes: dict[str, int], source: str) -> dict[str, Any]:
     """The model's record as it would be written today. `sizes` has the elements of each name that was estimated."""
+    record = _from_version_1(record, sizes, source) if version_of(record) == 1 else record
+    places = {"relative_f" if name == "pressure" else name: own for name, own in record["places"].items()}
+    if "weight_b" in places and (eggs := record.get("fixed", {}).get("fecundity_b")):  # they did not follow weight
+        settings = record["stock"]["settings"]
+        settings = settings | {"life_history": settings.get("life_history", {}) | {"fecundity_b": eggs}}
+        record = record | {"stock": record["stock"] | {"settings": settings}}
+    return record | {"places": places}
+
+
+def _from_version_1(record: dict[str, Any], sizes: dict[str, int], source: str) -> dict[str, Any]:
     settings = record["stock"]["settings"]
     life = {key: value for key, value in settings.get("life_history", {}).items() if key not in _UNUSED}
     record = record | {"stock": record["stock"] | {"settings": settings | {"life_history": life}}}
@@ -49,7 +65,7 @@ def upgraded(record: dict[str, Any], sizes: dict[str, int], source: str) -> dict
     before = sizes["pressure"] - (last + 1 - first)
     span = max(before, 16, math.ceil(3 / m), first - int(stock.years[0]) + 2)
     design = {"starts": grids.lengthening(first, last, before, span).tolist(), "changes": [], "logistic": True}
-    names = [name for name in _ORDER if name in sizes]
+    names = [name for name in _ORDER.split() if name in sizes]
     ends = np.cumsum([sizes[name] for name in names])
     places = {name: list(range(end - sizes[name], end)) for name, end in zip(names, ends, strict=True)}
     return record | {
@@ -58,47 +74,71 @@ def upgraded(record: dict[str, Any], sizes: dict[str, int], source: str) -> dict
     }
 
 
-def as_mixture(solution: Solution) -> Solution:
-    """Its one path through `LEVELS`, on the working scales, as the nodes of a single component."""
-    assert solution.posterior is not None
-    from scipy.special import ndtri
+def as_mixture(solution: dict[str, Any]) -> Mixture:
+    """From the fields of a mode that held a mixture."""
+    parts = solution["posterior"]
+    if "path" in parts:  # version 1 had one path through `LEVELS`, on the working scales
+        from scipy.special import ndtri
 
-    scores, levels = ndtri(LEVELS), ndtri((np.arange(DRAWS) + 0.5) / DRAWS)
-    node = np.clip(np.searchsorted(scores, levels) - 1, 0, len(scores) - 2)
-    parts = {"nodes": solution.posterior["path"][None], "scatter": solution.posterior["scatter"][None]}
-    parts |= {"node": node, "beyond": (levels - scores[node]) / np.diff(scores)[node], "weights": np.ones(1)}
-    return solution._replace(posterior={"quantiles": solution.posterior["quantiles"]} | parts)
+        scores, levels = ndtri(LEVELS), ndtri((np.arange(_DRAWS) + 0.5) / _DRAWS)
+        node = np.clip(np.searchsorted(scores, levels) - 1, 0, len(scores) - 2)
+        parts = parts | {"nodes": parts["path"][None], "scatter": parts["scatter"][None], "weights": np.ones(1)}
+        parts |= {"node": node, "beyond": (levels - scores[node]) / np.diff(scores)[node]}
+    parts = parts | {"sd": _same_at_each_node(parts["scatter"], parts["nodes"])}
+    return Mixture(*((solution | parts).get(name, np.zeros(0)) for name in Mixture._fields))
 
 
-def completed(solution: Solution, model: Model) -> Solution:
-    """On unbounded coordinates, without the years that padded its arrays, and with today's shapes of misfit."""
-    assert solution.posterior is not None
-    bounds = Bounds(problem_of(model))
-    nodes = bounds.unbounded(solution.posterior["nodes"], 1e-6)
-    slope = bounds.slope(np.median(nodes[0], axis=0))
-    posterior: dict[str, Any] = solution.posterior | {
-        "nodes": nodes,
-        "scatter": solution.posterior["scatter"] / slope / slope[:, None],
-    }
-    posterior["quantiles"] = unpadded(solution.posterior["quantiles"], model)
-    named: dict[str, Any] = {name: unpadded(getattr(solution, name), model) for name in ("estimates", "se", "at_edge")}
-    return solution._replace(x=with_misfit(model, solution.x), posterior=posterior, **named)
+def _same_at_each_node(scatter: Array, nodes: Array) -> Array:
+    return np.sqrt(np.diagonal(scatter, axis1=1, axis2=2).clip(0))[:, None] + 0 * nodes
+
+
+def in_todays_terms(answer: Answered, model: Model, version: int) -> Answered:
+    """For an answer whose vectors are already in the order of today's model."""
+    problem = problem_of(model)
+    fishing = np.array([slot.name == "relative_f" for slot in problem.layout.owner_slots()])
+
+    def relative(x: Array) -> Array:
+        return x - fishing * np.log(lifetime_f_at(problem.unpack(x)["spr_level"]))[..., None]
+
+    slopes = (relative(answer.x + 1e-6 * np.eye(len(fishing))) - relative(answer.x)) / 1e-6
+    x = with_misfit(model, relative(answer.x)) if version == 1 else relative(answer.x)
+    answer = answer._replace(x=x, covariance=slopes.T @ answer.covariance @ slopes)
+    if not isinstance(answer, Mixture):
+        return answer
+    bounds = Bounds(problem)
+    if version == 1:
+        nodes = bounds.unbounded(answer.nodes, 1e-6)
+        slope = bounds.slope(np.median(nodes[0], axis=0))
+        named: dict[str, Any] = {
+            name: unpadded(getattr(answer, name), model) for name in ("estimates", "se", "quantiles")
+        }
+        scatter = slopes.T @ answer.scatter @ slopes / slope / slope[:, None]
+        answer = answer._replace(nodes=nodes, scatter=scatter, sd=_same_at_each_node(scatter, nodes), **named)
+    return answer._replace(nodes=np.where(fishing, relative(bounds.working(answer.nodes)), answer.nodes))
 
 
 def with_misfit(model: Model, x: Array) -> Array:
+    """With the misfit of the lengths fitted again, since version 1 gave it other shapes."""
     problem = problem_of(model)
     held = np.array([slot.name not in _REFITTED for slot in problem.layout.owner_slots()])
     return eagerly(lambda backend: refined(backend, x, held), problem)
 
 
 def unpadded(arrays: Values, model: Model) -> Values:
+    """Without the years that padded the arrays of version 1."""
     years = len(model.outputs["spr"].labels["year"])
     return {name: values[..., -years:] if name in _YEARLY else values for name, values in arrays.items()}
 
 
-def parameters_by_name(draws: Values, model: Model) -> Values:
+def parameters_by_name(draws: Values, model: Model, version: int) -> Values:
     """A posterior's draws of the parameters that still mean the same, with one value for each of the others."""
     problem, first = problem_of(model), next(iter(draws.values()))
+    level = lifetime_f_at(draws.get("spr_level", problem.values["spr_level"]))
+    draws = {name: x for name, x in draws.items() if name != "pressure"} | {
+        "relative_f": draws["pressure"] / level[..., None]
+    }
+    if version > 1:
+        return draws
     shapes = {slot.name: slot.shape for slot in problem.layout.slots if slot.free}
     kept = {name: x for name, x in draws.items() if name not in _REFITTED and x.shape[2:] == shapes.get(name)}
     middle = problem.layout.pack(problem.values | {name: np.median(x, axis=(0, 1)) for name, x in kept.items()})

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
 
 from lime_jax.assessment.storage.records import stock_from, stock_record
+from lime_jax.engine.inference.mixture import Mixture
 from lime_jax.engine.inference.solution import Solution
 from lime_jax.engine.model.bounds import Bounds
 from lime_jax.engine.model.definition import Model, problem_of
@@ -17,6 +18,7 @@ from lime_jax.models.base import StockModel
 from lime_jax.models.registry import METHODS, model_class
 from lime_jax.version import __version__
 
+Answered = TypeVar("Answered", Solution, Mixture)
 Places = Mapping[str, Sequence[int]]  # in the working vector, of each parameter's elements; -1 where one is fixed
 
 
@@ -75,7 +77,7 @@ def places_in(layout: Layout) -> dict[str, list[int]]:
     }
 
 
-def read_by_name(solution: Solution, stored: Places, model: Model) -> Solution:
+def read_by_name(solution: Answered, stored: Places, model: Model) -> Answered:
     """With its vectors in the order of this model's. What was not stored stays at its start, with no variance."""
     problem, places = problem_of(model), places_in(problem_of(model).layout)
     if places == stored:
@@ -91,14 +93,17 @@ def read_by_name(solution: Solution, stored: Places, model: Model) -> Solution:
     def square(matrix: Any, size: int) -> np.ndarray:
         return matrix[..., source[:size, None], source[:size]] * known[:size] * known[:size, None]
 
-    of_fixed = {name: getattr(solution, name) for name in ("gradient", "bound", "flat", "weakest")}
-    posterior = solution.posterior and solution.posterior | {
-        "nodes": np.where(known, solution.posterior["nodes"][..., source], Bounds(problem).unbounded(start)),
-        "scatter": square(solution.posterior["scatter"], len(start)),
+    size = len(start) if len(solution.covariance) == len(solution.x) else n
+    moved: dict[str, Any] = {
+        "x": np.where(known, solution.x[source], start),
+        "covariance": square(solution.covariance, size),
     }
-    return solution._replace(
-        x=np.where(known, solution.x[source], start),
-        covariance=square(solution.covariance, len(start) if len(solution.covariance) == len(solution.x) else n),
-        posterior=posterior,
-        **{name: values[source[:n]] * known[:n] for name, values in of_fixed.items()},
-    )
+    if isinstance(solution, Mixture):
+        nodes = np.where(known, solution.nodes[..., source], Bounds(problem).unbounded(start))
+        return solution._replace(
+            nodes=nodes, sd=solution.sd[..., source] * known, scatter=square(solution.scatter, size), **moved
+        )
+    moved |= {
+        name: getattr(solution, name)[source[:n]] * known[:n] for name in ("gradient", "bound", "flat", "weakest")
+    }
+    return solution._replace(**moved)

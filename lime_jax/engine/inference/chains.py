@@ -1,8 +1,7 @@
 """Warming up and running chains: side by side on the cores."""
 
-import os
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -12,18 +11,19 @@ import numpy as np
 from lime_jax.engine.inference.kernels import (
     BLOCK,
     Chain,
-    Draws,
     Frame,
     Target,
+    Transitions,
     draw_effects_given,
     run_block,
     start_chain,
     tuned_step_size,
-)  # fmt: skip
+)
 from lime_jax.engine.inference.solution import Solution, Status, explain
 from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.runtime.arrays import Array
 from lime_jax.engine.runtime.eager import solve_eagerly
+from lime_jax.engine.runtime.machine import side_by_side
 from lime_jax.engine.runtime.programs import compiled, compiler_options, cpu
 from lime_jax.errors import InputError
 
@@ -63,24 +63,24 @@ class Run:
     """Chains that run in threads. The draws depend on the seed, not on the number of cores."""
 
     def __init__(self, problem: Problem, sampler: str, chains: int, seed: int, tick: Callable[[int], None]) -> None:
-        with ThreadPoolExecutor(1) as background:
-            compiling = background.submit(
-                jax.enable_x64()(_lowered_block(problem, sampler).compile), compiler_options("tuned")
-            )
-            solution = solve_eagerly(problem, restarts=1, once=True)
+        lowered = _lowered_block(problem, sampler)
+        tasks: list[Callable[[], Any]] = [
+            partial(solve_eagerly, problem, restarts=1, once=True),
+            partial(lowered.compile, compiler_options("tuned")),
+        ]
+        solution, self._block = side_by_side(lambda task: task(), tasks)
         if solution.status in (Status.NOT_FINITE, Status.INNER_FAILURE) and (
             sampler == "laplace" or solution.status == Status.NOT_FINITE
         ):
             raise InputError(f"Sampling cannot start. {explain(solution, [])}")
         self.sampler, self._tick = sampler, tick
         self.target, self.frame = approximation(problem, solution, sampler)
-        self._blocks: list[Draws] = []
+        self._blocks: list[Transitions] = []
         *keys, self._key = jax.random.split(jax.random.key(seed), chains + 1)
         noise = np.random.default_rng(seed).standard_normal((chains, len(self.frame.centre)))
         starts = self.frame.centre + noise @ self.frame.factor.T
         self._chains = [_start_chain(key, x, FIRST_STEP_SIZE) for key, x in zip(keys, starts, strict=True)]
         self._target = jax.device_put(self.target, cpu())
-        self._block = compiling.result()
 
     def warm_up(self, warmup: int, acceptance: float) -> None:
         """From where the chains are. Any draws so far are dropped."""
@@ -98,7 +98,7 @@ class Run:
             starts = np.where(stuck[:, None], self.frame.centre, draws.position[:, -1])
             self._chains = [_start_chain(c.key, x, step_size) for c, x in zip(self._chains, starts, strict=True)]
 
-    def extend(self, total: int) -> Draws:
+    def extend(self, total: int) -> Transitions:
         """The first `total` draws of each chain, on axes (chain, draw), with complete positions."""
         missing = total - sum(block.position.shape[1] for block in self._blocks)
         if missing > 0:
@@ -111,23 +111,20 @@ class Run:
             self._blocks.append(draws)
         return jax.tree.map(lambda *parts: np.concatenate(parts, axis=1)[:, :total], *self._blocks)
 
-    def _advance(self, blocks: int, acceptance: float) -> Draws:
+    def _advance(self, blocks: int, acceptance: float) -> Transitions:
         frame = jax.device_put(self.frame, cpu())
 
-        def run(chain: Chain) -> tuple[Chain, Draws]:
-            with jax.enable_x64():
-                chain, draws = self._block(self._target, frame, chain, acceptance)
-                return chain, jax.tree.map(np.asarray, draws)
+        def run(chain: Chain) -> tuple[Chain, Transitions]:
+            chain, draws = self._block(self._target, frame, chain, acceptance)
+            return chain, jax.tree.map(np.asarray, draws)
 
-        def rounds(pool: ThreadPoolExecutor) -> Iterator[Draws]:
-            for _ in range(blocks):
-                results = list(pool.map(run, self._chains))
-                self._chains = [chain for chain, _ in results]
-                self._tick(BLOCK)
-                yield jax.tree.map(lambda *parts: np.stack(parts), *(draws for _, draws in results))
-
-        with ThreadPoolExecutor(min(len(self._chains), 2 * (os.cpu_count() or 1))) as pool:
-            return jax.tree.map(lambda *parts: np.concatenate(parts, axis=1), *rounds(pool))
+        rounds = []
+        for _ in range(blocks):
+            results = side_by_side(run, self._chains)
+            self._chains = [chain for chain, _ in results]
+            self._tick(BLOCK)
+            rounds.append(jax.tree.map(lambda *parts: np.stack(parts), *(draws for _, draws in results)))
+        return jax.tree.map(lambda *parts: np.concatenate(parts, axis=1), *rounds)
 
 
 @compiled

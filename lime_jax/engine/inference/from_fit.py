@@ -1,4 +1,4 @@
-"""What can be asked of a finished fit: draws, covariances, the joint precision and one-step-ahead residuals."""
+"""What can be asked of a finished fit: covariances, the joint precision and one-step-ahead residuals."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lime_jax.engine.inference.nested import covariance_root, mixture_draws
+from lime_jax.engine.inference.mixture import Mixture
 from lime_jax.engine.inference.quantiles import normal_scores
 from lime_jax.engine.inference.solution import Solution
 from lime_jax.engine.laplace import derivatives
@@ -17,51 +17,20 @@ from lime_jax.engine.laplace.mode import find_mode
 from lime_jax.engine.laplace.sparsity import BATCH
 from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.model.fitted import keeping
-from lime_jax.engine.model.observations import Multinomial, Normal, Observation, stated
+from lime_jax.engine.model.observations import Multinomial, Normal, Observation
 from lime_jax.engine.model.parameters import to_natural, to_working
-from lime_jax.engine.model.problem import Problem
+from lime_jax.engine.model.problem import Problem, stated
 from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.engine.runtime.eager import Eager, eagerly
-from lime_jax.engine.runtime.memory import check_memory
-from lime_jax.engine.runtime.programs import call, compiler_options
+from lime_jax.engine.runtime.machine import check_memory
+from lime_jax.engine.runtime.programs import compiler_options
 from lime_jax.errors import InputError
 from lime_jax.text import Row
 
-BLOCK = 100
 _SCORES = np.linspace(-6, 6, 601)
 
 
-def drawn(problem: Problem, solution: Solution, count: int, random: np.random.Generator) -> tuple[np.ndarray, Array]:
-    """Working vectors, one a row; and for each fixed effect, the share of them that were cut off at a bound."""
-    n = problem.layout.n_fixed
-    if solution.posterior is not None:
-        return mixture_draws(problem, solution.posterior, count, random), np.zeros(n)
-    if len(solution.covariance) < len(solution.x):
-        raise InputError("This fit has too many random effects to draw from directly. Use its joint_precision().")
-    steps = random.standard_normal((count, len(solution.x))) @ covariance_root(solution.covariance)
-    # At a bound, the variance is that of the natural scale.
-    logged = np.array([slot.transform == "log" for slot in problem.layout.owner_slots()[:n]], dtype=bool)
-    linear = np.flatnonzero(logged & (solution.bound != 0))
-    steps[:, linear] = np.log(np.maximum(1 + steps[:, linear], 1e-6))
-    x = solution.x + steps
-    below, above = x[:, :n] < problem.lower, x[:, :n] > problem.upper
-    outside = (below & ~problem.harmless_lower) | (above & ~problem.harmless_upper)
-    x[:, :n] = np.clip(x[:, :n], problem.lower, problem.upper)
-    return x, outside.mean(axis=0) * (solution.bound == 0)
-
-
-def quantities_at(problem: Problem, x: np.ndarray) -> Values:
-    """For each row of working vectors. Blocks of one size share their compiled code."""
-    blocks = np.resize(x, (-(-len(x) // BLOCK), BLOCK, x.shape[1]))
-    parts = [call(_each_quantities, problem.bare(), block, level="whole") for block in blocks]
-    return {name: np.concatenate([part[name] for part in parts])[: len(x)] for name in parts[0]}
-
-
-def _each_quantities(problem: Problem, x: Array) -> Values:
-    return jax.lax.map(problem.quantities, x)
-
-
-def covariance_of(problem: Problem, solution: Solution, places: np.ndarray) -> np.ndarray:
+def covariance_of(problem: Problem, solution: Solution | Mixture, places: np.ndarray) -> np.ndarray:
     """Of these elements of the reported quantities, which are counted in order of name."""
     x = solution.x
     check_memory(
@@ -76,7 +45,7 @@ def covariance_of(problem: Problem, solution: Solution, places: np.ndarray) -> n
     return eagerly(work, problem)
 
 
-def _times_covariance(backend: Eager, solution: Solution, rows: Array) -> Array:
+def _times_covariance(backend: Eager, solution: Solution | Mixture, rows: Array) -> Array:
     """Rows of slopes in the working vector, times its covariance, which a large sparse fit does not keep."""
     n, x = backend.problem.layout.n_fixed, solution.x
     if len(solution.covariance) == len(x):
@@ -88,7 +57,9 @@ def _times_covariance(backend: Eager, solution: Solution, rows: Array) -> Array:
     return np.concatenate([outer, outer @ mode.T + inner.solve(kept, rows[:, n:].T).T], axis=1)
 
 
-def delta(problem: Problem, solution: Solution, function: Callable[[Values], Any]) -> tuple[np.ndarray, np.ndarray]:
+def delta(
+    problem: Problem, solution: Solution | Mixture, function: Callable[[Values], Any]
+) -> tuple[np.ndarray, np.ndarray]:
     def at(x: Array) -> tuple[Array, Array]:
         values = problem.unpack(x)
         found = jnp.asarray(function(values | problem.reported(values)), dtype=float)
@@ -103,14 +74,15 @@ def delta(problem: Problem, solution: Solution, function: Callable[[Values], Any
     return eagerly(work, problem)
 
 
-def joint_precision(problem: Problem, solution: Solution) -> tuple[Any, np.ndarray]:
+def joint_precision(problem: Problem, solution: Solution | Mixture) -> tuple[Any, np.ndarray]:
     """A sparse matrix over the working vector, and the places in it that it covers: those that are not held."""
     from scipy import sparse
 
     n, m, x = problem.layout.n_fixed, problem.layout.n_random, solution.x
-    free = np.flatnonzero(np.diag(solution.covariance)[: len(x) if solution.posterior else n] > 0)
+    whole = not m or isinstance(solution, Mixture)
+    free = np.flatnonzero(np.diag(solution.covariance)[: len(x) if whole else n] > 0)
     outer = np.linalg.inv(solution.covariance[np.ix_(free, free)])
-    if not m or solution.posterior:
+    if whole:
         return sparse.csc_array(outer), free
 
     def work(backend: Eager) -> Any:
@@ -127,7 +99,7 @@ def joint_precision(problem: Problem, solution: Solution) -> tuple[Any, np.ndarr
     return eagerly(work, problem), np.concatenate([free, n + np.arange(m)])
 
 
-def one_step_ahead(model: Model, solution: Solution, seed: int) -> list[Row]:
+def one_step_ahead(model: Model, solution: Solution | Mixture, seed: int) -> list[Row]:
     """Each number against its prediction from the observations before it, with the fixed effects at their estimates.
 
     The random effects get the Laplace approximation's normal distribution, which is exact for a linear Gaussian model.

@@ -42,7 +42,7 @@ class Chain(NamedTuple):
     averaging: Any  # dual averaging of the log step size
 
 
-class Draws(NamedTuple):
+class Transitions(NamedTuple):
     position: Array
     score: Array  # gradient of the log density
     log_density: Array
@@ -52,7 +52,7 @@ class Draws(NamedTuple):
     steps: Array
 
 
-Transition = Callable[[Array, Any, Array], tuple[Any, Draws]]
+Transition = Callable[[Array, Any, Array], tuple[Any, Transitions]]
 _start_averaging, _update_averaging = dual_averaging()
 
 
@@ -71,12 +71,12 @@ def tuned_step_size(chain: Chain) -> Array:
     return jnp.exp(chain.averaging[1])
 
 
-def run_block(sampler: str, target: Target, frame: Frame, chain: Chain, acceptance: Array) -> tuple[Chain, Draws]:
+def run_block(sampler: str, target: Target, frame: Frame, chain: Chain, acceptance: Array) -> tuple[Chain, Transitions]:
     """`BLOCK` transitions. The step size adapts towards `acceptance`, unless that is zero."""
     whitened = frame.inverse @ (chain.position - frame.centre)
     state, transition = (_joint if sampler == "joint" else _laplace)(target, frame, whitened, chain.key)
 
-    def step(carried: tuple[Chain, Any], _: None) -> tuple[tuple[Chain, Any], Draws]:
+    def step(carried: tuple[Chain, Any], _: None) -> tuple[tuple[Chain, Any], Transitions]:
         chain, state = carried
         key, draw_key = jax.random.split(chain.key)
         state, draw = transition(draw_key, state, chain.step_size)
@@ -102,9 +102,9 @@ def _joint(target: Target, frame: Frame, whitened: Array, key: Array) -> tuple[A
         whitened, num_warmup=0, adapt_step_size=False, adapt_mass_matrix=False, max_tree_depth=MAX_DEPTH, rng_key=key
     )
 
-    def transition(key: Array, state: Any, step_size: Array) -> tuple[Any, Draws]:
+    def transition(key: Array, state: Any, step_size: Array) -> tuple[Any, Transitions]:
         new = sample(state._replace(rng_key=key, adapt_state=state.adapt_state._replace(step_size=step_size)))
-        return new, Draws(
+        return new, Transitions(
             new.z, -new.z_grad, -new.potential_energy, new.energy, new.accept_prob, new.diverging, new.num_steps
         )
 
@@ -136,9 +136,9 @@ def _laplace(target: Target, frame: Frame, whitened: Array, key: Array) -> tuple
 
     kernel = nuts.build_kernel()
 
-    def transition(key: Array, state: Any, step_size: Array) -> tuple[Any, Draws]:
+    def transition(key: Array, state: Any, step_size: Array) -> tuple[Any, Transitions]:
         new, info = kernel(key, state, log_density, step_size, jnp.ones(len(whitened)), MAX_DEPTH)
-        return new, Draws(
+        return new, Transitions(
             new.position, new.logdensity_grad, new.logdensity, info.energy, info.acceptance_rate,
             info.is_divergent, info.num_integration_steps,
         )  # fmt: skip

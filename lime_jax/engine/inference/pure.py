@@ -4,14 +4,17 @@ Each takes `parameters` by name on their natural scale, as `fit.parameters` give
 declared values.
 """
 
+import copy
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from lime_jax.engine.inference.mixture import Mixture, tempered, under_hypothesis
 from lime_jax.engine.inference.recovery import simulate_at
 from lime_jax.engine.inference.solution import Solution
 from lime_jax.engine.laplace.marginal import marginal_value, mode_of
@@ -21,8 +24,9 @@ from lime_jax.engine.model.parameters import to_working
 from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.optimise.implicit import differentiable
 from lime_jax.engine.optimise.solve import RESTARTS, solve_traced
-from lime_jax.engine.runtime.arrays import Array, Values
-from lime_jax.engine.runtime.user_jit import safe_jit
+from lime_jax.engine.runtime.arrays import Array, Values, namespace
+from lime_jax.engine.runtime.eager import solve_eagerly
+from lime_jax.engine.runtime.staging import is_concrete, staged
 from lime_jax.errors import InputError, suggestion
 
 
@@ -31,6 +35,23 @@ def _problem(model: Model, caller: str) -> Problem:
         raise InputError(f"`{caller}` takes a model, such as Lime(stock), not {type(model).__name__}.")
     with jax.enable_x64():
         return with_pattern(problem_of(model))
+
+
+def _posterior(problem: Problem, data: Any) -> Problem:
+    """With these data; and for a model with hypotheses, the tempering and the weights that a fit to them finds."""
+    if problem.gaussian is None or problem.functions.nested is None or problem.gaussian.tempering is not None:
+        return problem if data is None else replace(problem, data=data)
+    with jax.enable_x64():
+        if data is None:
+            return tempered(problem, _own_mixture(problem))
+        still = jax.lax.stop_gradient(data)
+        mixture = _solved((problem, {}, still), RESTARTS)
+        return tempered(replace(problem, data=data), mixture)
+
+
+@lru_cache(8)
+def _own_mixture(problem: Problem) -> Mixture:
+    return solve_eagerly(problem)
 
 
 def _checked(problem: Problem, given: Mapping[str, Any]) -> Values:
@@ -52,7 +73,7 @@ def _checked(problem: Problem, given: Mapping[str, Any]) -> Values:
 def _at(function: Callable[..., Any], problem: Problem, parameters: Mapping[str, Any], data: Any) -> Any:
     """`function` of the problem with these values and data, in double precision."""
     wide = jax.config.read("jax_enable_x64")
-    if not wide and any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((parameters, data))):
+    if not wide and not is_concrete((parameters, data)):
         raise InputError("This needs 64-bit floats. Transform and call it inside `with jax.enable_x64():`.")
     with jax.enable_x64():
         values = problem.values | _checked(problem, parameters)
@@ -68,7 +89,7 @@ def marginal(model: Model, data: Any = None) -> Callable[..., Array]:
     64-bit floats enabled. It ignores bounds, and is infinite where the random effects have no strict mode.
 
     Args:
-        model: Any model. Its priors are included.
+        model: Any model. Its priors are included, and so is any tempering, as in `log_density`.
         data: Replaces the model's data, and must have the same structure and shapes.
 
     Returns:
@@ -85,23 +106,27 @@ def marginal(model: Model, data: Any = None) -> Callable[..., Array]:
         with jax.enable_x64():
             own = with_pattern(problem_of(model).with_data(data))
 
+    posterior = _posterior(own, None)
+
     def nll(values: Mapping[str, Any], data: Any = None) -> Array:
-        return _at(marginal_value, own, values, data)
+        return _at(marginal_value, posterior if data is None else _posterior(own, data), values, data)
 
     return nll
 
 
-_terms = safe_jit(lambda problem: problem.terms(problem.values), derivable=True)
-_reported = safe_jit(lambda problem: problem.reported(problem.values), derivable=True)
+_terms = jax.jit(lambda problem: problem.terms(problem.values))
+_reported = jax.jit(lambda problem: problem.reported(problem.values))
 
 
 def log_density(model: Model, parameters: Mapping[str, Any], data: Any = None, *, by_term: bool = False) -> Any:
     """The joint log density of the data and the random effects, with the model's penalties and priors.
 
-    A transformed random effect, or a parameter with a prior, has the density of its transformed value.
+    A transformed random effect, or a parameter with a prior, has the density of its transformed value. For
+    `Integrated` this is the posterior that `assess` reports, so the model is first fitted, to find the tempering and
+    the weights of the hypotheses. Those count as constants in derivatives.
 
     Args:
-        model: Any model. For LIME without its penalties, use `Lime(stock, penalties=False)`.
+        model: Any model. `Lime` and `Integrated` take `penalties=False`, which leaves out their own priors.
         parameters: Fixed and random effects by name.
         data: Replaces the model's data, and must have the same structure and shapes.
         by_term: Whether to keep the terms apart.
@@ -112,7 +137,7 @@ def log_density(model: Model, parameters: Mapping[str, Any], data: Any = None, *
     Example:
         >>> terms = lj.log_density(model, lj.fit(model).parameters, by_term=True)
     """
-    terms = _at(_terms, _problem(model, "log_density"), parameters, data)
+    terms = _at(_terms, _posterior(_problem(model, "log_density"), data), parameters, data)
     return terms if by_term else sum(terms.values())
 
 
@@ -158,7 +183,7 @@ def modes(model: Model, parameters: Mapping[str, Any], data: Any = None) -> Valu
     return _at(_with_modes, _problem(model, "modes"), parameters, data)
 
 
-_simulated = safe_jit(lambda both, fresh: simulate_at(both[1], both[0], both[0].values, fresh), derivable=True)
+_simulated = jax.jit(lambda problem, key, fresh: simulate_at(key, problem, problem.values, fresh), static_argnums=2)
 
 
 def simulate(
@@ -196,20 +221,74 @@ def simulate(
         )
     if isinstance(key, jax.core.Tracer) and not jax.config.read("jax_enable_x64"):
         raise InputError("`simulate` needs 64-bit floats. Transform and call it inside `with jax.enable_x64():`.")
-    found = _at(lambda own: _simulated((own, key), fresh), problem, parameters, None)
+    found = _at(lambda own: _simulated(own, key, fresh), problem, parameters, None)
     return found if with_parameters else found[0]
 
 
-_estimated = differentiable(solve_traced)
+class UnderHypothesis(NamedTuple):
+    """A model with one of its hypotheses alone, and that hypothesis's weight in the posterior."""
+
+    model: Model
+    weight: float
+
+
+def by_hypothesis(model: Model) -> list[UnderHypothesis]:
+    """The model under each of its hypotheses, for a sampler, which cannot cross from one to another.
+
+    Sample each one's `log_density`, and pool the draws in proportion to the weights. That is what `sample` does.
+
+    Args:
+        model: Any model. One with no hypotheses comes back alone.
+
+    Returns:
+        A `model` and its `weight` for each hypothesis that has any. Each model's `parameters` start at its mode.
+
+    Example:
+        >>> [round(weight, 2) for _, weight in lj.by_hypothesis(lj.Integrated(stock))]
+    """
+    problem = _problem(model, "by_hypothesis")
+    if problem.gaussian is None or problem.gaussian.tempering is not None:
+        return [UnderHypothesis(model, 1.0)]
+    if problem.functions.nested is None or not np.isfinite((mixture := _own_mixture(problem)).nll):
+        raise InputError("This model has no approximate posterior, from which to weigh its hypotheses.")
+    weights, found = mixture.weights.reshape(len(problem.gaussian.weight), -1).sum(axis=1), []
+    for number in np.flatnonzero(weights).tolist():
+        one = copy.copy(model)
+        one._problem = own = under_hypothesis(problem, mixture, number)
+        one.parameters = {name: replace(each, value=own.values[name]) for name, each in model.parameters.items()}
+        found.append(UnderHypothesis(one, float(weights[number])))
+    return found
+
+
+def _posed(inputs: tuple[Problem, Values, Any]) -> Problem:
+    """The problem with these parameters held at these values, and with these data unless they are None."""
+    problem, given, data = inputs
+    problem = replace(problem, values=problem.values | given)
+    problem = problem if data is None else problem.with_data(data)
+    for name, value in given.items():
+        slot = problem.layout.slot(name)
+        if slot.free:
+            xp, chosen = namespace(value), np.arange(problem.layout.n_fixed)[:, None] == np.array(slot.positions)
+            working = to_working(slot.transform, value).ravel()[chosen.argmax(axis=1)]
+            lower, upper = (xp.where(chosen.any(axis=1), working, side) for side in (problem.lower, problem.upper))
+            problem = replace(problem, values=problem.values | {name: value}, lower=lower, upper=upper)
+    return problem
+
+
+_solved = staged(
+    lambda inputs, restarts: solve_eagerly(_posed(inputs), restarts),
+    jax.jit(lambda inputs, restarts: solve_traced(_posed(inputs), restarts), static_argnums=1),
+)
+_estimated = differentiable(_solved, _posed)
 
 
 def estimate(
     model: Model, data: Any = None, *, restarts: int = RESTARTS, fixed: Mapping[str, Any] | None = None
-) -> Solution:
+) -> Solution | Mixture:
     """Fit a model, standard errors included, as one pure JAX function: use it under `jit`, `vmap` and `grad`.
 
     Call it with 64-bit floats enabled. `estimates` and `nll` have first derivatives in the data and in `fixed`; any
-    other derivative is NaN. For the integrated model they are those of the posterior's mode, and so approximate.
+    other derivative is NaN.
 
     Args:
         model: Any model.
@@ -228,15 +307,9 @@ def estimate(
         raise InputError("`estimate` needs 64-bit floats. Call it inside `with jax.enable_x64():`.")
     problem = _problem(model, "estimate")
     given = _checked(problem, fixed or {})
-    problem = replace(problem, values=problem.values | given)
-    problem = problem if data is None else problem.with_data(data)
-    for name, value in given.items():
-        slot = problem.layout.slot(name)
-        if slot.free and slot.random:
+    for name in given:
+        if (slot := problem.layout.slot(name)).free and slot.random:
             raise InputError(f"{name} is a random effect, and cannot be fixed for one fit. Declare it with `fixed`.")
-        if slot.free:
-            free = np.flatnonzero(np.array(slot.positions) >= 0)
-            places, working = np.array(slot.positions)[free], to_working(slot.transform, value).ravel()[free]
-            lower, upper = (jnp.asarray(side).at[places].set(working) for side in (problem.lower, problem.upper))
-            problem = replace(problem, values=problem.values | {name: value}, lower=lower, upper=upper)
-    return _estimated(problem, restarts)
+    if (nested := problem.functions.nested) is not None and (given or data is not None):
+        problem = replace(problem, functions=problem.functions._replace(nested=replace(nested, precise=True)))
+    return _estimated((problem, given, data), restarts)

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from lime_jax.engine.inference.mixture import Mixture
 from lime_jax.engine.inference.solution import Solution
 from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.optimise.solve import solve_traced
@@ -32,20 +33,17 @@ def picked(values: Values, scored: tuple[Scored, ...]) -> Array:
     return jnp.stack([jnp.ravel(values[one.name])[one.element] for one in scored])
 
 
-def scores(problem: Problem, solution: Solution, scored: tuple[Scored, ...]) -> Values:
+def scores(problem: Problem, solution: Solution | Mixture, scored: tuple[Scored, ...]) -> Values:
     """Estimates, errors and intervals on axis (quantity,), and the fit's status."""
     kept = {"estimate": picked(solution.estimates, scored), "se": picked(solution.se, scored)}
     for level in (50, 95):
         ends = {one.name: solution.interval(one.name, one.scale, level / 100) for one in scored}
         for side, end in enumerate(("lower", "upper")):
             kept[f"{end}_{level}"] = picked({name: both[side] for name, both in ends.items()}, scored)
-    harmful = ((solution.bound < 0) & ~problem.harmless_lower) | ((solution.bound > 0) & ~problem.harmless_upper)
-    return kept | {
-        "status": solution.status,
-        "at_bound": jnp.any(harmful),
-        "aic": solution.aic,
-        "parameters": jnp.sum(problem.lower < problem.upper),
-    }
+    kept |= {"status": solution.status, "parameters": jnp.sum(problem.lower < problem.upper)}
+    if isinstance(solution, Mixture):
+        return kept | {"at_bound": np.asarray(False), "aic": np.asarray(np.nan)}
+    return kept | {"at_bound": jnp.any(solution.at_harmful_bound(problem)), "aic": solution.aic}
 
 
 @dataclass(frozen=True)
@@ -66,7 +64,7 @@ class Refit:
         data = sample if self.adapt is None else self.adapt(problem.data, sample)
         problem = (problem if self.bound is None else self.bound(problem, data)).with_data(data)
         solution = solve_traced(problem)
-        if self.further is not None:
+        if self.further is not None and isinstance(solution, Solution):
             more = self.further(problem.unpack(solution.x), data)
             solution = solution._replace(
                 estimates=solution.estimates | more,

@@ -1,16 +1,24 @@
-"""The result of a fit, as arrays, and its status in words."""
+"""The kinds of answer that inference gives: a mode with its curvature, a `Mixture`, or a sampler's draws."""
 
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any, NamedTuple
+from functools import cached_property, partial
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from lime_jax.engine.inference.intervals import LEVELS, Z_50, Z_95, interval, probability_below, share_below
-from lime_jax.engine.model.parameters import to_working
-from lime_jax.engine.runtime.arrays import Array, Values, namespace
+from lime_jax.engine.inference.intervals import Z_50, Z_95, interval, probability_below
+from lime_jax.engine.model.problem import Problem
+from lime_jax.engine.runtime.arrays import Array, Values
+from lime_jax.engine.runtime.linalg import correlation_root
 from lime_jax.engine.runtime.programs import storable
+from lime_jax.errors import InputError
 
-GRADIENT_LIMIT, ALL_BUT_ONE = 1e-3, 0.9999
+GRADIENT_LIMIT = 1e-3
+# A quantity such as FMSY may not exist in some draws. Past this share it is not summarised.
+MAX_MISSING = 0.025
 
 
 class Status(IntEnum):
@@ -22,17 +30,25 @@ class Status(IntEnum):
     UNSETTLED = 5
 
 
+class Answer(Protocol):
+    """What every kind of answer can say. `estimates` and `se` are by name."""
+
+    @property
+    def estimates(self) -> Values: ...
+    @property
+    def se(self) -> Values: ...
+    def interval(self, name: str, scale: str, share: float = 0.95) -> tuple[Array, Array]: ...
+    def chance_below(self, name: str, scale: str, threshold: float) -> Array: ...
+    def drawn(self, problem: Problem, count: int, random: np.random.Generator) -> np.ndarray: ...
+
+
 @storable
 class Solution(NamedTuple):
-    """A fit as a pytree of arrays, so that it survives `jit` and `vmap`.
+    """A mode and its curvature, as a pytree of arrays, so that it survives `jit` and `vmap`.
 
     `estimates`, `se` and `at_edge` are by name, for free parameters and derived quantities. `x` is the
     working vector (fixed effects, then random effects) and `covariance` its covariance. `gradient`
     (projected), `bound` (-1 lower, 1 upper), `flat` and `weakest` have one entry a fixed effect.
-
-    An approximate posterior has medians and SDs, and in `posterior`: `quantiles` by name at `LEVELS`; each
-    component's `weights`, its `nodes` along the focus and the covariance `scatter` about them; and an even sample of
-    the mixture, each at a `node` and a share `beyond` it.
     """
 
     status: Array
@@ -50,31 +66,89 @@ class Solution(NamedTuple):
     weakest: Array
     evaluations: Array
     attempts: Array
-    posterior: dict[str, Any] | None = None
 
     @property
     def converged(self) -> Array:
         return self.status == Status.CONVERGED.value
 
     def interval(self, name: str, scale: str, share: float = 0.95) -> tuple[Array, Array]:
-        """The central interval that holds this share, 0.5 or 0.95: of the posterior, or else normal on that scale."""
-        if self.posterior is not None and name in self.posterior["quantiles"]:
-            place = round((1 - share) / 2 / LEVELS[0]) - 1
-            lower, upper = self.posterior["quantiles"][name][place], self.posterior["quantiles"][name][-1 - place]
-            # A logit never reaches the end of its range, which may be the truth.
-            return lower, namespace(upper).where(upper > ALL_BUT_ONE, 1.0, upper) if scale == "logit" else upper
+        """The central interval that holds this share, 0.5 or 0.95, of a normal distribution on that scale."""
         return interval(scale, self.estimates[name], self.se[name], self.at_edge[name], Z_95 if share > 0.5 else Z_50)
 
     def chance_below(self, name: str, scale: str, threshold: float) -> Array:
-        if self.posterior is None:
-            return probability_below(scale, self.estimates[name], self.se[name], self.at_edge[name], threshold)
-        return share_below(
-            to_working(scale, self.posterior["quantiles"][name]), to_working(scale, np.float64(threshold))
-        )
+        """By the normal distribution that gives `interval`."""
+        return probability_below(scale, self.estimates[name], self.se[name], self.at_edge[name], threshold)
+
+    def drawn(self, problem: Problem, count: int, random: np.random.Generator) -> np.ndarray:
+        """Working vectors, one a row, from the normal distribution about the mode. They are cut off at the bounds."""
+        n = problem.layout.n_fixed
+        if len(self.covariance) < len(self.x):
+            raise InputError("This fit has too many random effects to draw from directly. Use its joint_precision().")
+        steps = random.standard_normal((count, len(self.x))) @ correlation_root(np, self.covariance)
+        steps *= np.sqrt(np.diag(self.covariance).clip(0))
+        # At a bound, the variance is that of the natural scale.
+        logged = np.array([slot.transform == "log" for slot in problem.layout.owner_slots()[:n]], dtype=bool)
+        linear = np.flatnonzero(logged & (self.bound != 0))
+        steps[:, linear] = np.log(np.maximum(1 + steps[:, linear], 1e-6))
+        x = np.asarray(self.x) + steps
+        x[:, :n] = np.clip(x[:, :n], problem.lower, problem.upper)
+        return x
+
+    def at_harmful_bound(self, problem: Problem) -> Array:
+        """For each fixed effect, whether it is at a bound that does not merely make the model a simpler one."""
+        return ((self.bound < 0) & ~problem.harmless_lower) | ((self.bound > 0) & ~problem.harmless_upper)
 
 
-def explain(solution: Solution, names: list[str]) -> str:
-    """Why a fit ended as it did, and what to try. `names` has one entry a fixed effect."""
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """A sampler's draws of the reported quantities and of the free parameters, on axes (chain, draw, ...)."""
+
+    quantities: Values
+    parameters: Values
+
+    @cached_property
+    def missing(self) -> Values:
+        """The share of the draws in which each element does not exist."""
+        return {name: 1 - np.isfinite(draws).mean(axis=(0, 1)) for name, draws in self.quantities.items()}
+
+    @cached_property
+    def estimates(self) -> Values:
+        return {name: self._summary(name, partial(np.nanquantile, q=0.5)) for name in self.quantities}
+
+    @cached_property
+    def se(self) -> Values:
+        """Zero for what all but never varies."""
+        spread = partial(np.nanstd, ddof=1)
+        ends = {name: self.interval(name, "identity") for name in self.quantities}
+        return {name: np.where(low == high, 0.0, self._summary(name, spread)) for name, (low, high) in ends.items()}
+
+    def interval(self, name: str, scale: str, share: float = 0.95) -> tuple[Array, Array]:
+        lower, upper = self._summary(name, partial(np.nanquantile, q=[(1 - share) / 2, (1 + share) / 2]))
+        return lower, upper
+
+    def chance_below(self, name: str, scale: str, threshold: float) -> Array:
+        return (self.quantities[name] < threshold).mean(axis=(0, 1))
+
+    def drawn(self, problem: Problem, count: int, random: np.random.Generator) -> np.ndarray:
+        draws = picked(self.parameters, count, random)
+        rows = ({name: values[row] for name, values in draws.items()} for row in range(count))
+        return np.array([problem.layout.pack(problem.values | row) for row in rows])
+
+    def _summary(self, name: str, statistic: Callable[..., Any]) -> np.ndarray:
+        draws = np.concatenate(self.quantities[name])
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of elements that never exist
+            return statistic(np.where(np.isfinite(draws) & (self.missing[name] <= MAX_MISSING), draws, np.nan), axis=0)
+
+
+def picked(chains: Values, count: int, random: np.random.Generator) -> Values:
+    """Draws on one axis, from axes (chain, draw). Every draw is used once before any is used again."""
+    draws = {name: np.concatenate(values) for name, values in chains.items()}
+    chosen = np.resize(random.permutation(len(next(iter(draws.values())))), count)
+    return {name: values[chosen] for name, values in draws.items()}
+
+
+def explain(solution: Any, names: list[str]) -> str:
+    """Why a `Solution` or a `Mixture` ended as it did, and what to try. `names` has one entry a fixed effect."""
     status = Status(int(solution.status))
     if status is Status.CONVERGED:
         return "The fit converged."

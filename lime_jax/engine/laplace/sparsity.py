@@ -17,7 +17,7 @@ from lime_jax.engine.laplace import derivatives
 from lime_jax.engine.laplace.banded import Band, Order, band_of, best_order
 from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.runtime.arrays import Array
-from lime_jax.engine.runtime.memory import check_memory
+from lime_jax.engine.runtime.machine import check_memory
 from lime_jax.engine.runtime.programs import on_cpu, program, shape_of
 
 FEWEST = 64  # random effects; with fewer, dense algebra is as fast

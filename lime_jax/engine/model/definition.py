@@ -3,16 +3,16 @@
 import copy
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
 import numpy as np
 
 from lime_jax.engine.model import fitted as observed
-from lime_jax.engine.model.observations import Observation, Simulation, Statement
+from lime_jax.engine.model.fitted import Simulation
+from lime_jax.engine.model.observations import Observation
 from lime_jax.engine.model.parameters import Output, Parameter, lay_out, natural_bounds, working_bounds
-from lime_jax.engine.model.problem import Functions, Problem
+from lime_jax.engine.model.problem import Functions, Problem, Statement
 from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.errors import InputError, suggestion
 
@@ -55,7 +55,10 @@ class Model:
     """
 
     method: ClassVar[str] = "custom"
-    _inference: Mapping[str, Any] = MappingProxyType({})  # further fields of `Functions`
+    # What a built-in model can tell the engine of itself; `Functions` describes each.
+    dense: ClassVar[bool] = False
+    levels: ClassVar[Any] = None
+    nested: Any = None
     _fitter: ClassVar[Any] = None  # replaces `solve_eagerly` in a single fit, to share code between sizes of data
 
     def __init__(
@@ -86,8 +89,18 @@ class Model:
         # Log-scale parameters that NUTS moves on their natural scale above the given size.
         self.linear_scales: dict[str, float] = {}
         self._functions = Functions(
-            log_density, derived, simulate, draw_effects, start, solver, moves, observations
-        )._replace(**self._inference)
+            log_density=log_density,
+            derived=derived,
+            simulate=simulate,
+            draw_effects=draw_effects,
+            start=start,
+            solver=solver,
+            moves=moves,
+            observations=observations,
+            dense=self.dense,
+            nested=self.nested,
+            levels=type(self).levels,
+        )
         self._problem = self._assemble()
         self._placed: dict[str, observed.Placed] | None = None
 
@@ -169,6 +182,13 @@ class Model:
         model._problem = model._assemble()
         return model
 
+    def with_nested(self, nested: Any) -> Self:
+        """A copy whose fit is the approximate posterior that this `Nested` describes; with None, its mode."""
+        model = copy.copy(self)
+        model.nested, model._functions = nested, self._functions._replace(nested=nested)
+        model._problem = replace(self._problem, functions=model._functions)
+        return model
+
     def _add_priors(self, priors: Mapping[str, Any]) -> None:
         for key, prior in priors.items():
             with jax.enable_x64():
@@ -178,8 +198,8 @@ class Model:
         key = ",".join(names)
         for name in names:
             if name not in self.parameters:
-                raise InputError(f"There is a prior for {name!r}, which is no parameter of this model. "
-                                 + suggestion(name, self.parameters))  # fmt: skip
+                advice = suggestion(name, self.parameters)
+                raise InputError(f"There is a prior for {name!r}, which is no parameter of this model. {advice}")
             if self.parameters[name].random:
                 raise InputError(f"{name} is a random effect: its distribution is part of the model.")
             self.parameters[name] = _freed(name, self.parameters[name], prior)

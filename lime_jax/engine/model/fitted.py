@@ -1,16 +1,16 @@
-"""What follows from a model's observations: the data beside their fit, their summaries, and earlier years alone."""
+"""What follows from a model's observations: the data beside their fit, their summaries, peels and simulation."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lime_jax.engine.model.observations import Multinomial, Observation, place_in, stated, with_leaves
+from lime_jax.engine.model.observations import Deviation, Multinomial, Observation
 from lime_jax.engine.model.parameters import Output
-from lime_jax.engine.model.problem import Problem
+from lime_jax.engine.model.problem import Problem, Statement, place_in, stated
 from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.engine.runtime.programs import call
 from lime_jax.text import Row
@@ -139,3 +139,22 @@ def terms_at(problem: Problem, x: Array) -> dict[str, float]:
 
 def _terms(problem: Problem, x: Array) -> Values:
     return problem.terms(problem.unpack(x))
+
+
+def with_leaves(data: Any, replaced: Mapping[Any, Array]) -> Any:
+    leaves, structure = jax.tree.flatten(data)
+    return jax.tree.unflatten(structure, [replaced.get(place, leaf) for place, leaf in enumerate(leaves)])
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """A model's `simulate`, from its observations."""
+
+    statement: Statement
+
+    def __call__(self, key: Array, p: Values, data: Any) -> Any:
+        observations = [one for one in self.statement(p, data).values() if not isinstance(one, Deviation)]
+        # The first may split its key in two, so the others take theirs from the third on.
+        keys = [key, *jax.random.split(key, len(observations) + 1)[2:]]
+        pairs = zip(observations, keys, strict=True)
+        return with_leaves(data, {place_in(data, one.observed): one.draw(own) for one, own in pairs if one is not None})

@@ -38,11 +38,16 @@ class Hypothesis(NamedTuple):
 
 
 class Tempering(NamedTuple):
-    """What a sampler adds to the log density, at these values of `weights @ fixed`, to follow a tempered posterior."""
+    """What turns the joint density into that of a tempered posterior, under each hypothesis (the first axis).
 
-    weights: Array
+    `added` goes on the log density at these `values` of `place @ fixed`. `rescaled` then gives each hypothesis the
+    weight that it has in that posterior.
+    """
+
+    place: Array
     values: Array
     added: Array
+    rescaled: Array
 
 
 class Gaussian(NamedTuple):
@@ -64,16 +69,20 @@ class Gaussian(NamedTuple):
 
     def log_prob(self, fixed: Array) -> Array:
         scores = jnp.matmul(self.whitening, fixed) - self.shift
-        own = jax.nn.logsumexp(self.log_scale - 0.5 * (scores**2).sum(axis=1), b=self.weight)
-        if (tempering := self.tempering) is None:
-            return own
-        return own + jnp.interp(jnp.dot(tempering.weights, fixed), tempering.values, tempering.added)
+        each = self.log_scale - 0.5 * (scores**2).sum(axis=1)
+        if (tempering := self.tempering) is not None:
+            interpolated = jax.vmap(jnp.interp, (None, 0, 0))
+            each += (
+                interpolated(jnp.dot(tempering.place, fixed), tempering.values, tempering.added) + tempering.rescaled
+            )
+        return jax.nn.logsumexp(each, b=self.weight)
 
     def under(self, hypothesis: int) -> "Gaussian":
         """With that hypothesis alone."""
         one = slice(hypothesis, hypothesis + 1)
         parts = {name: getattr(self, name)[one] for name in ("whitening", "shift", "centre", "log_scale", "group")}
-        return self._replace(weight=np.ones(1), **parts)
+        tempering = self.tempering and Tempering(self.tempering.place, *(part[one] for part in self.tempering[1:]))
+        return self._replace(weight=np.ones(1), tempering=tempering, **parts)
 
     def covers(self) -> np.ndarray:
         return np.diagonal(self.whitening[0]) > 0

@@ -2,8 +2,6 @@
 
 import copy
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
@@ -20,9 +18,8 @@ from lime_jax.engine.model.densities import (
     normal,
 )
 from lime_jax.engine.model.parameters import Transform, to_natural, to_working
-from lime_jax.engine.runtime.arrays import Array, Values, namespace
+from lime_jax.engine.runtime.arrays import Array, namespace
 from lime_jax.engine.runtime.programs import storable
-from lime_jax.errors import InputError
 
 
 @storable
@@ -468,46 +465,3 @@ class Deviation(Normal):
 
     def _gap(self) -> Array:
         return self.expected
-
-
-Statement = Callable[[Values, Any], Mapping[str, Observation | None]]
-
-
-def stated(statement: Statement, p: Values, data: Any) -> dict[str, Observation]:
-    """The observations that this model's data hold."""
-    found = {name: each for name, each in statement(p, data).items() if each is not None}
-    for name, each in found.items():
-        if not isinstance(each, Observation):
-            raise InputError(
-                f"`observations` gives {type(each).__name__} for {name!r}; use lj.observations.Normal, say."
-            )
-        if place_in(data, each.observed) is None and not isinstance(each, Deviation):
-            raise InputError(
-                f"The observation {name!r} must be given an array of `data` itself, not a slice or a function of one. "
-                "Reshape or transform it before building the model, and mark gaps with NaN or `where`."
-            )
-    return found
-
-
-def place_in(data: Any, array: Any) -> int | None:
-    """Which leaf of `data` is this very array."""
-    return next((place for place, leaf in enumerate(jax.tree.leaves(data)) if leaf is array), None)
-
-
-def with_leaves(data: Any, replaced: Mapping[Any, Array]) -> Any:
-    leaves, structure = jax.tree.flatten(data)
-    return jax.tree.unflatten(structure, [replaced.get(place, leaf) for place, leaf in enumerate(leaves)])
-
-
-@dataclass(frozen=True)
-class Simulation:
-    """A model's `simulate`, from its observations."""
-
-    statement: Statement
-
-    def __call__(self, key: Array, p: Values, data: Any) -> Any:
-        observations = [one for one in self.statement(p, data).values() if not isinstance(one, Deviation)]
-        # The first may split its key in two, so the others take theirs from the third on.
-        keys = [key, *jax.random.split(key, len(observations) + 1)[2:]]
-        pairs = zip(observations, keys, strict=True)
-        return with_leaves(data, {place_in(data, one.observed): one.draw(own) for one, own in pairs if one is not None})

@@ -8,10 +8,34 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lime_jax.engine.model.observations import Statement, stated
+from lime_jax.engine.model.observations import Deviation, Observation
 from lime_jax.engine.model.parameters import Layout, log_jacobian
 from lime_jax.engine.model.prior_tree import Priors
 from lime_jax.engine.runtime.arrays import Array, Values, namespace
+from lime_jax.errors import InputError
+
+Statement = Callable[[Values, Any], Mapping[str, Observation | None]]
+
+
+def stated(statement: Statement, p: Values, data: Any) -> dict[str, Observation]:
+    """The observations that this model's data hold."""
+    found = {name: each for name, each in statement(p, data).items() if each is not None}
+    for name, each in found.items():
+        if not isinstance(each, Observation):
+            raise InputError(
+                f"`observations` gives {type(each).__name__} for {name!r}; use lj.observations.Normal, say."
+            )
+        if place_in(data, each.observed) is None and not isinstance(each, Deviation):
+            raise InputError(
+                f"The observation {name!r} must be given an array of `data` itself, not a slice or a function of one. "
+                "Reshape or transform it before building the model, and mark gaps with NaN or `where`."
+            )
+    return found
+
+
+def place_in(data: Any, array: Any) -> int | None:
+    """Which leaf of `data` is this very array."""
+    return next((place for place, leaf in enumerate(jax.tree.leaves(data)) if leaf is array), None)
 
 
 class Functions(NamedTuple):

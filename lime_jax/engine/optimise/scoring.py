@@ -23,17 +23,19 @@ import numpy as np
 
 from lime_jax.engine.laplace.derivatives import along
 from lime_jax.engine.model.bounds import Bounds
-from lime_jax.engine.model.observations import Rows, stated
+from lime_jax.engine.model.observations import Rows
 from lime_jax.engine.model.parameters import to_working
-from lime_jax.engine.model.problem import Problem
-from lime_jax.engine.runtime.arrays import Array, Values, by_name, largest
+from lime_jax.engine.model.problem import Problem, stated
+from lime_jax.engine.runtime.arrays import Array, Values, by_name, largest, namespace
 from lime_jax.engine.runtime.backend import Backend
 from lime_jax.engine.runtime.internals import pruned
-from lime_jax.engine.runtime.linalg import inverted
+from lime_jax.engine.runtime.linalg import inverted, positive_inverse
 from lime_jax.engine.runtime.programs import call, storable
 from lime_jax.errors import InputError
 
 MOST_STEPS = 120
+TINY = 1e-100  # keeps the derivatives finite where a row has no weight
+CLOSE, REMEMBERED = 0.03, 10  # the gain under which steps are extrapolated, and from how many
 MOST_CREDIT = 3.0  # a larger promised gain in log density is not believed
 LONGEST_STEP, LONGEST_SCALE_STEP = 1.5, 0.5
 
@@ -55,6 +57,16 @@ class Derivatives(Protocol):
         """The derived quantities on their linked scales, and their Jacobian: a column an element, in order of name."""
 
 
+class ByStructure(Derivatives, Protocol):
+    """A model's own derivatives, in NumPy."""
+
+    def __init__(self, problem: Problem) -> None: ...
+
+    @staticmethod
+    def quantities_at(problem: Problem, x: Array) -> Values:
+        """The reported quantities for each row of working vectors."""
+
+
 class Mode(NamedTuple):
     """A mode in unbounded coordinates. `log_density` is that of what was held, with all else integrated out.
 
@@ -68,6 +80,11 @@ class Mode(NamedTuple):
     covariance: Array
     slope: Array  # of the mode, as the focus moves
     steps: Array
+
+    @classmethod
+    def starting_at(cls, z: Array) -> "Mode":
+        xp = namespace(z)
+        return cls(z, 0 * z, xp.zeros(()), xp.zeros(()), xp.eye(len(z)), 0 * z, xp.asarray(0))
 
 
 class Local(NamedTuple):
@@ -87,6 +104,26 @@ class _Point(NamedTuple):
     slack: Array  # what the scales' step adds to the deviance by moving predictors
 
 
+class _Search(NamedTuple):
+    best: _Point
+    fraction: Array  # of the next step to take
+    steps: Array
+    ends: Array  # where the latest whole steps near the mode would have led, the last first
+    moves: Array  # those steps; NaN where there are none
+
+
+def _extrapolated(xp: Any, ends: Array, moves: Array) -> Array:
+    """The blend of the ends whose step would be least (Anderson's acceleration).
+
+    Near the mode, whole steps overshoot up to threefold in some directions, and go a tenth of the way in others.
+    """
+    known = xp.isfinite(moves[1:, :1])
+    changes, shifts = (xp.where(known, rows[:1] - rows[1:], 0.0) for rows in (moves, ends))
+    squares = changes @ changes.T
+    inverse = positive_inverse(xp, squares + xp.diag(1e-9 * xp.diag(squares) + TINY))[0]
+    return ends[0] - (inverse @ (changes @ moves[0])) @ shifts
+
+
 def scale_places(problem: Problem) -> np.ndarray:
     scales = problem.functions.nested.scales
     return np.flatnonzero([slot.name in scales for slot in problem.layout.owner_slots()])
@@ -98,7 +135,7 @@ class Scoring:
         structured = nested.structured and backend.xp is np
         self.derivatives: Derivatives = nested.structured(backend.problem) if structured else Automatic(backend)
         self.backend, self.focus = backend, nested.place(backend.problem.layout)
-        self.quantities, self.bounds = self.derivatives.quantities, Bounds(backend.problem)
+        self.bounds = Bounds(backend.problem)
         self._scales = scale_places(backend.problem)
         self._to_scales = np.eye(len(self.bounds.fixed))[self._scales]
 
@@ -107,25 +144,38 @@ class Scoring:
         backend, xp, is_scale = self.backend, self.backend.xp, self._to_scales.any(axis=0)
         held = self.bounds.fixed | (hold_focus & (np.arange(len(near.z)) == self.focus))
 
-        def going(state: tuple[_Point, Array, Array]) -> Array:
-            best, fraction, steps = state
-            return (best.mode.gain > tolerance) & (steps < MOST_STEPS) & (fraction > 1e-3)
+        def going(state: _Search) -> Array:
+            return (state.best.mode.gain > tolerance) & (state.steps < MOST_STEPS) & (state.fraction > 1e-3)
 
-        def advance(state: tuple[_Point, Array, Array]) -> tuple[_Point, Array, Array]:
-            best, fraction, steps = state
-            step = best.mode.step
-            new = self._point(best.mode.z + step * xp.where(is_scale, xp.sqrt(fraction), fraction), held, hypothesis)
+        def advance(state: _Search) -> _Search:
+            best, fraction, steps, ends, moves = state
+            z, step = best.mode.z, best.mode.step
+            close = best.mode.gain < CLOSE
+            ends, moves = (xp.concatenate([last[None], past[:-1]]) for last, past in ((z + step, ends), (step, moves)))
+            trial = backend.branch(
+                close & xp.isfinite(moves[1, 0]),
+                lambda: _extrapolated(xp, ends, moves / xp.sqrt(xp.diag(best.mode.covariance) + TINY)),
+                lambda: z + step * xp.where(is_scale, xp.sqrt(fraction), fraction),
+            )
+            new = self._point(trial, held, hypothesis)
             # Both points are judged by the new precisions.
             to_beat = 0.5 * best.deviance @ xp.exp(new.log_precision - best.log_precision) + best.prior + best.slack
-            better = (0.5 * new.deviance.sum() + new.prior <= to_beat + 0.01) & xp.isfinite(new.mode.log_density)
+            better = (0.5 * new.deviance.sum() + new.prior <= to_beat + 0.01) | (close & (new.mode.gain < CLOSE))
+            better &= xp.isfinite(new.mode.log_density)
             # A step that turns back has overshot, as these do where the model fits badly.
-            turned = new.mode.step @ step < -0.5 * step @ step * fraction
+            turned = ~close & (new.mode.step @ step < -0.5 * step @ step * fraction)
             grown = xp.where(turned, 0.6 * fraction, xp.minimum(1.0, 1.5 * fraction))
-            return backend.select(better, new, best), xp.where(better, grown, fraction / 3), steps + 1
+            fraction, moves = xp.where(better, grown, fraction / 3), xp.where(better & close, moves, xp.nan)
+            return _Search(backend.select(better, new, best), fraction, steps + 1, ends, moves)
 
-        first = (self._point(near.z, held, hypothesis), xp.asarray(1.0), xp.asarray(1))
-        best, _, steps = backend.while_loop(going, advance, first)
-        return best.mode._replace(steps=steps)
+        none = xp.full((REMEMBERED, len(near.z)), np.nan)
+        first = _Search(self._point(near.z, held, hypothesis), xp.asarray(1.0), xp.asarray(1), none, none)
+        end = backend.while_loop(going, advance, first)
+        return end.best.mode._replace(steps=end.steps)
+
+    def at_node(self, z: Array, hypothesis: Array) -> Mode:
+        """One look at `z`, with the focus held."""
+        return self._point(z, self.bounds.fixed | (np.arange(len(z)) == self.focus), hypothesis).mode
 
     def _point(self, z: Array, held: Array, hypothesis: Array) -> _Point:
         xp, problem, scales = self.backend.xp, self.backend.problem, self._scales
@@ -137,7 +187,7 @@ class Scoring:
 
         information, pulls, roots = xp.zeros((len(z), len(z))), xp.zeros((len(z), 1 + len(scales))), []
         for columns, jacobian, own, moved in blocks:
-            roots.append(root := jacobian * xp.sqrt(own.weight))
+            roots.append(root := jacobian * xp.sqrt(own.weight + TINY))
             information = _added(information, _square(columns), root @ root.T)
             pulls = _added(pulls, columns, jacobian @ (own.score * xp.vstack([xp.ones(len(own.score)), moved])).T)
         outer, pulls = slope * slope[:, None], pulls * slope[:, None]
@@ -151,12 +201,10 @@ class Scoring:
         covariance, log_volume = inverted(xp, information, ~held & ~is_scale)
         newton, in_working = -covariance @ gradient, covariance * outer
         gain = -0.5 * gradient @ newton
-        leverage = xp.concatenate([
-            ((in_working[_square(block.columns)] @ root) * root).sum(axis=0)
-            for block, root in zip(blocks, roots, strict=True)
-        ])  # fmt: skip
+        pairs = zip(blocks, roots, strict=True)
+        leverage = xp.concatenate([((in_working[_square(one.columns)] @ root) * root).sum(0) for one, root in pairs])
         scale_gradient = 0.5 * by_scale @ (rows.deviance - rows.freedom + leverage) + gradient[scales] + newton @ cross
-        pearson, follow = rows.score**2 / xp.maximum(rows.weight, 1e-300), covariance @ cross
+        pearson, follow = rows.score**2 / (rows.weight + TINY), covariance @ cross
         average = 0.5 * ((by_scale * pearson) @ by_scale.T - cross.T @ follow) + precision[np.ix_(scales, scales)]
         scale_covariance, scale_volume = inverted(xp, average, ~held[scales])
         scale_step = -scale_covariance @ scale_gradient
@@ -187,7 +235,7 @@ def linearised(backend: Backend, z: Array, hypothesis: int, quantities: bool) ->
     slopes: Values = {}
     point = scoring._point(z, scoring.bounds.fixed, np.asarray(hypothesis))
     if quantities:
-        values, jacobian = scoring.quantities(scoring.bounds.working(z))
+        values, jacobian = scoring.derivatives.quantities(scoring.bounds.working(z))
         parts = by_name(jacobian * scoring.bounds.slope(z)[:, None], {name: x.shape for name, x in values.items()})
         slopes = {name: np.moveaxis(np.asarray(part), 0, -1) for name, part in parts.items()}
     return Local(point.newton, point.mode.covariance, slopes)
@@ -219,7 +267,6 @@ class Automatic:
     def __init__(self, backend: Backend) -> None:
         self._backend, x = backend, backend.problem.layout.pack(backend.problem.values)
         backend.prepare(automatic_block, x)
-        backend.prepare(linked_quantities, x)
 
     def blocks(self, x: Array) -> list[Block]:
         return [self._backend.run(automatic_block, x)]

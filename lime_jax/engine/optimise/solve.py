@@ -1,13 +1,13 @@
 """A whole fit: search, restart if need be, then standard errors."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lime_jax.engine.inference.conditional import approximate
+from lime_jax.engine.inference.nested import approximate
 from lime_jax.engine.inference.solution import GRADIENT_LIMIT, Solution, Status
 from lime_jax.engine.laplace.mode import Marginal, marginal_hessian, unevaluated
 from lime_jax.engine.model.problem import Problem
@@ -35,7 +35,9 @@ class _Progress(NamedTuple):
     gains: Array  # how often it has led to a better optimum
 
 
-def solve_traced(problem: Problem, restarts: int = RESTARTS, seed: int = 0) -> Solution:
+def solve_traced(problem: Problem, restarts: int = RESTARTS, seed: int = 0) -> Any:
+    """The problem's `Solution`, or its `Mixture` if it is nested, as one JAX function."""
+
     def locally(problem: Problem, restarts: int = restarts) -> Solution:
         return solve(Traced(problem), restarts, seed)
 

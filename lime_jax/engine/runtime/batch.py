@@ -1,23 +1,20 @@
 """One pure function over many replicates: compiled once, in blocks of bounded size, on all local devices."""
 
-import os
 import threading
-from collections import OrderedDict
 from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
-from lime_jax.engine.runtime import cache, memory
-from lime_jax.engine.runtime.programs import build, compiler_options, on_cpu, shape_of
+from lime_jax.engine.runtime import cache, machine
+from lime_jax.engine.runtime.programs import call, compiler_options
 from lime_jax.errors import InputError
 
 ACCELERATOR_LANES = 128
-MAX_KEPT = 12
-MAX_THREADS = 16  # batches that run at once on one machine
 
 Function = Callable[[Any, Any], Any]
 
@@ -71,41 +68,36 @@ def run_batch(function: Function, shared: Any, each: Any, width: Width) -> Any:
             # The last block is filled up with repeats, so that it needs no program of its own.
             rows = np.minimum(np.arange(first, first + block), count - 1)
             taken = jax.tree.map(lambda leaf, rows=rows: leaf[rows], each)
-            parts.append(jax.tree.map(np.asarray, _compiled(function, width, shared, taken)(shared, taken)))
+            parts.append(_run_block(function, width, shared, taken))
     return jax.tree.map(lambda *blocks: np.concatenate(blocks)[:count], *parts)
 
 
-class _Slot:
-    def __init__(self) -> None:
-        self.lock = threading.Lock()
-        self.program: Any = None
+@dataclass(frozen=True)
+class _InTurn:
+    function: Function
+
+    def __call__(self, shared: Any, each: Any) -> Any:
+        return _on_device(self.function, 1, shared, each)
 
 
-_kept: OrderedDict[Any, _Slot] = OrderedDict()
-_keeping = threading.Lock()
+_compiling = threading.Lock()  # so that batches that start together compile once
 
 
-def _compiled(function: Function, width: Width, *arguments: Any) -> Function:
-    key = (function, width, shape_of(arguments), cache.configuration())
-    with _keeping:
-        slot = _kept.setdefault(key, _Slot())
-        _kept.move_to_end(key)
-        if len(_kept) > MAX_KEPT:
-            _kept.popitem(last=False)
-    with slot.lock:
-        if slot.program is None:
-            slot.program = _built(function, width, arguments)
-    return slot.program
-
-
-def _built(function: Function, width: Width, arguments: tuple[Any, ...]) -> Function:
+def _run_block(function: Function, width: Width, *arguments: Any) -> Any:
     """Code for one lane on one CPU, which is what studies run there, is also cached on disk."""
-    whole, level = batched(function, width.lanes), "quick" if width.quick else "whole"
-    on_a_cpu = jax.default_backend() == "cpu"
-    if on_a_cpu and width.lanes == jax.local_device_count() == 1:
-        cached = build(whole, arguments, level).result()
-        return lambda *given: cached([on_cpu(leaf) for leaf in jax.tree.leaves(given)])
-    program = jax.jit(whole).lower(*arguments).compile(compiler_options(level) if on_a_cpu else None)
+    if jax.default_backend() == "cpu" and width.lanes == jax.local_device_count() == 1:
+        return call(_InTurn(function), *arguments, level="quick" if width.quick else "whole")
+    leaves, structure = jax.tree.flatten(arguments)
+    shapes = tuple(jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in leaves)
+    with _compiling:
+        program = _in_lanes(function, width, structure, shapes, cache.configuration())
+    return jax.tree.map(np.asarray, program(*arguments))
+
+
+@lru_cache(12)
+def _in_lanes(function: Function, width: Width, structure: Any, shapes: Any, configuration: Any) -> Function:
+    options = compiler_options("quick" if width.quick else "whole") if jax.default_backend() == "cpu" else None
+    program = jax.jit(batched(function, width.lanes)).lower(*structure.unflatten(shapes)).compile(options)
     _check_memory(program, width.lanes)
     return program
 
@@ -126,8 +118,4 @@ def memory_a_batch() -> float:
     """Bytes: most of an accelerator's memory, or of one core's share of the machine's, since each core runs a batch."""
     if limit := (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit"):
         return 0.8 * limit
-    return 0.8 * memory.total() / min(cores(), MAX_THREADS)
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return 0.8 * machine.total() / machine.cores()

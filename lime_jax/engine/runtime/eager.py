@@ -1,35 +1,29 @@
 """A single fit on the CPU: compiled derivatives, with the loops around them in Python and NumPy."""
 
-import sys
-import threading
 import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Callable
+from concurrent.futures import Future
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import jax
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
-from lime_jax.engine.inference.conditional import approximate
+from lime_jax.engine.inference.nested import approximate
 from lime_jax.engine.inference.solution import Solution
 from lime_jax.engine.laplace import derivatives
 from lime_jax.engine.laplace.sparsity import widened, with_pattern
 from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.optimise.solve import RESTARTS, solve, solve_traced
 from lime_jax.engine.runtime.arrays import Array, Values, in_numpy
-from lime_jax.engine.runtime.batch import cores
-from lime_jax.engine.runtime.memory import check_memory
+from lime_jax.engine.runtime.machine import check_memory, one_thread, side_by_side
 from lime_jax.engine.runtime.programs import Program, call, on_cpu, program
 from lime_jax.progress import stop_if_unwanted
 
 T = TypeVar("T")
 MOST_QUICK_WORK = 300_000  # numbers in a derivative, past which tuning the code repays even a single fit
 SLOW_ROW = 2e-3  # seconds, past which the rows of a stack are shared between threads
-_rows = ThreadPoolExecutor(min(cores(), 4), thread_name_prefix="lime-jax-rows")
 
 
 def solve_eagerly(
@@ -39,8 +33,11 @@ def solve_eagerly(
     once: bool = False,
     se: bool = True,
     tick: Callable[[], None] = lambda: None,
-) -> Solution:
-    """`once` says that this process will fit nothing more, so compiling matters more than running."""
+) -> Any:
+    """The problem's `Solution`, or its `Mixture` if it is nested.
+
+    `once` says that this process will fit nothing more, so compiling matters more than running.
+    """
     if problem.functions.nested is not None:
         return eagerly(
             lambda backend: approximate(backend, partial(solve_eagerly, restarts=0), seed), problem, tick=tick
@@ -68,29 +65,6 @@ def eagerly(
                     return work(Eager(problem, once, tick))
                 except Unforeseen as surprise:
                     problem = widened(problem, *surprise.args)
-
-
-_limiting = threading.Lock()
-_limits: list[Any] = []
-
-
-@contextmanager
-def one_thread() -> Iterator[None]:
-    """BLAS's threads only fight over matrices this small. The user's setting returns when the last fit has ended."""
-    with _limiting:
-        _limits.append(None if _limits else _blas("scipy.linalg" in sys.modules).limit(limits=1, user_api="blas"))
-    try:
-        yield
-    finally:
-        with _limiting:
-            if (limit := _limits.pop()) is not None:
-                limit.restore_original_limits()
-
-
-@cache
-def _blas(scipy_loaded: bool) -> Any:
-    """SciPy brings a BLAS of its own."""
-    return ThreadpoolController()
 
 
 @dataclass(frozen=True)
@@ -158,14 +132,10 @@ class Eager:
         return if_true if condition else if_false
 
     def stack(self, row: Callable[[Array | int], T], count: int) -> T:
-        def in_thread(number: int) -> T:
-            with jax.enable_x64(), np.errstate(all="ignore"):
-                return row(number)
-
         started, first = time.perf_counter(), row(0)
         # A sparse problem's rows are mostly Python, and large in memory.
         shared = time.perf_counter() - started > SLOW_ROW and self.problem.pattern is None
-        rest = _rows.map(in_thread, range(1, count)) if shared else map(row, range(1, count))
+        rest = side_by_side(row, range(1, count)) if shared else map(row, range(1, count))
         return jax.tree.map(lambda *rows: np.array(rows), first, *rest)
 
     def scan(self, step: Callable[[T, Any], tuple[T, Any]], carried: T, count: int) -> tuple[T, Any]:
@@ -186,3 +156,7 @@ class Eager:
 
     def quantities(self, x: Array) -> tuple[Values, Array]:
         return self.run(derivatives.linearised_quantities, x)
+
+    def reported(self, x: Array) -> Values:
+        """The quantities alone, from whichever program that gives them is already compiled."""
+        return self.run(Problem.quantities, x) if self.problem.pattern else self.quantities(x)[0]

@@ -80,6 +80,16 @@ def inverted(xp: Any, precision: Array, free: Array) -> tuple[Array, Array]:
     return inverse * (free & free[:, None]), 0.5 * (free.sum() * math.log(2 * math.pi) - log_det)
 
 
+def correlation_root(xp: Any, covariance: Array) -> Array:
+    """What turns rows of independent standard normal numbers into ones with the correlations of this covariance.
+
+    It is the symmetric root, which unlike the axes changes smoothly. Variances may be zero.
+    """
+    size = xp.sqrt(xp.where(xp.diag(covariance) > 0, xp.diag(covariance), 1.0))
+    variances, axes = eigen(xp, covariance / size / size[:, None])
+    return (axes * xp.sqrt(variances.clip(0))) @ axes.T
+
+
 def eigen(xp: Any, matrix: Array) -> tuple[Array, Array]:
     """Eigenvalues and vectors of a symmetric matrix; of minus the identity if it is not finite. No derivatives."""
     matrix = xp.where(xp.isfinite(matrix).all(), matrix, -xp.eye(len(matrix)))

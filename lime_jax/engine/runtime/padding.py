@@ -21,7 +21,8 @@ from lime_jax.engine.model.parameters import Parameter, lay_out, to_working
 from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.optimise.solve import solve
 from lime_jax.engine.runtime.arrays import Array, Values, by_name, in_numpy
-from lime_jax.engine.runtime.eager import Eager, one_thread, solve_eagerly
+from lime_jax.engine.runtime.eager import Eager, solve_eagerly
+from lime_jax.engine.runtime.machine import one_thread
 from lime_jax.engine.runtime.programs import Program, program, shape_of
 
 STREAK = 3  # fits in a row after which a shape gets code of its own, which runs about twice as fast

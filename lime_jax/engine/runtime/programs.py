@@ -16,18 +16,16 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from lime_jax.engine.runtime import cache as disk
-from lime_jax.engine.runtime import internals
+from lime_jax.engine.runtime import cache as disk, internals
 from lime_jax.engine.runtime.arrays import Array, in_numpy
-from lime_jax.engine.runtime.memory import check_program
+from lime_jax.engine.runtime.machine import check_program
 
 # Each program holds hundreds of memory maps, of which Linux allows a process 65,000.
 MAX_KEPT = 48
 # The arrays are small: threads, library calls and sums in stages cost more than they save, and the older fusion
-# emitters compile twice as fast. JAX 0.10.2's YNN fusions also sum some large arrays wrongly.
+# emitters compile twice as fast.
 _SMALL_ARRAYS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
-    "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_cpu_multi_thread_eigen": False,
     "xla_cpu_enable_concurrency_optimized_scheduler": False,
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner,tree_reduction_rewriter",

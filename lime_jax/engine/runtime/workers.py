@@ -2,11 +2,11 @@
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from contextlib import ExitStack, contextmanager, nullcontext
 from typing import Any, TypeVar
 
-from lime_jax.engine.runtime.batch import MAX_THREADS, cores
+from lime_jax.engine.runtime.machine import THREADS, cores
 from lime_jax.errors import InputError, check_whole
 
 T = TypeVar("T")
@@ -25,7 +25,8 @@ def carry_out(
     """Each task's number and `function(*task)`, as they finish."""
     waiting = enumerate(tasks)
     pending: dict[Future[T], int] = {}
-    with dask_executor(workers, scheduler) if workers or scheduler else _threads() as (executor, capacity):
+    threads = nullcontext((THREADS, cores))
+    with dask_executor(workers, scheduler) if workers or scheduler else threads as (executor, capacity):
         try:
             while True:
                 while len(pending) < capacity() and (task := next(waiting, None)):
@@ -37,13 +38,7 @@ def carry_out(
         finally:
             for future in pending:
                 future.cancel()
-
-
-@contextmanager
-def _threads() -> Iterator[tuple[Executor, Callable[[], int]]]:
-    count = min(cores(), MAX_THREADS)
-    with ThreadPoolExecutor(count) as pool:
-        yield pool, lambda: 2 * count
+            wait(pending, timeout=0 if workers or scheduler else None)
 
 
 @contextmanager

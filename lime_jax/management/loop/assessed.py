@@ -39,7 +39,7 @@ from lime_jax.management.rules.history import History, Regulation
 from lime_jax.management.rules.observed import by_its_samples, lacks, observed, usable_indicators
 from lime_jax.models.base import StockModel
 from lime_jax.models.integrated import grids
-from lime_jax.models.integrated.future import PROJECTED_AGES, Today, fish_of, for_draws
+from lime_jax.models.integrated.future import PROJECTED_AGES, LastYear, fish_of, for_draws
 from lime_jax.models.integrated.model import Integrated
 from lime_jax.models.lime.model import Lime
 from lime_jax.progress import Abandoned, unwanted
@@ -123,7 +123,7 @@ class _Stocks:
     def __init__(self, loop: FromAssessment, numbers: np.ndarray, rules: Chosen, lanes: int | None) -> None:
         self.loop, self.numbers, self.rules, self.width = loop, numbers, rules, WIDTH.here(lanes)
         model = loop.truth.model
-        self.now: Today
+        self.now: LastYear
         self.now, self.known = for_draws(conditioned, problem_of(model), loop.truth.x[numbers])
         chance = [self._chance(row) for row in range(len(numbers))]
         self.years, self.errors = jax.tree.map(lambda *parts: np.stack(parts), *chance)
@@ -200,8 +200,8 @@ class _Stocks:
         self.strength, kept = strength[:, 0], new.pop("kept")
         new = {name: values[:, :count, : end - first] for name, values in new.items()}
         at_length = new.pop("at_length")
-        if "gauges" in self.known:
-            new["index"] = at_length @ self.known["gauges"][:, None].swapaxes(-1, -2)
+        if "vulnerability" in self.known:
+            new["index"] = at_length @ self.known["vulnerability"][:, None].swapaxes(-1, -2)
         self.truth = {name: np.concatenate([self.truth[name], x], axis=2) if first else x for name, x in new.items()}
         for column, rule in enumerate(self.rules.values()):
             if first and end <= loop.plan.years and reads_lengths(rule):

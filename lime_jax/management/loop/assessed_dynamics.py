@@ -12,21 +12,21 @@ from lime_jax.biology.projection import MAX_F, AgeStructuredStock
 from lime_jax.biology.reference_points import equilibrium
 from lime_jax.engine.runtime.arrays import Array, Values, namespace
 from lime_jax.management.rules.history import Regulation
-from lime_jax.models.integrated import equations
-from lime_jax.models.integrated.equations import IntegratedData
-from lime_jax.models.integrated.future import Fish, Projected, SizeLimits, Today, killed_and_landed, today
+from lime_jax.models.integrated import equations, quantities
+from lime_jax.models.integrated.arrays import IntegratedData
+from lime_jax.models.integrated.future import Fish, LastYear, Projected, SizeLimits, killed_and_landed, today
 
 _SCALES = ("sigma_r", "sigma_regime", "sigma_tilt", "sigma_fleets", "sigma_catch", "sigma_effort", "effective_fish")
 
 
-def conditioned(p: Values, data: IntegratedData) -> tuple[Today, Values]:
+def conditioned(p: Values, data: IntegratedData) -> tuple[LastYear, Values]:
     """Today's stock; and its past by period, with what decides how it is observed."""
     population = equations.project(p, data)
     stock, xp = equations.totals(population, data), namespace(population.f)
     said, zero = equations.series(p, data, stock), 0 * population.f[..., -1]
     scales = _SCALES + ("sigma_index", "sigma_drift") * (data.indices is not None)
     known = {name: p[name] + zero for name in scales} | {
-        "spr": equations.spr_by_period(population, data),
+        "spr": quantities.spr_by_period(population, data),
         "depletion": stock.depletion,
         "catch": stock.f * stock.selected[..., 0],
         "strength": xp.log(p["recruits"] / equations.expected_recruits(p, data, stock)),
@@ -39,7 +39,7 @@ def conditioned(p: Values, data: IntegratedData) -> tuple[Today, Values]:
         known["effort"] = said["effort"].expected[..., -1]
     if data.indices is not None:
         known["index"] = said["index"].expected[..., -1, :]
-        known["gauges"] = equations.gauges(population, data)[..., -1, 1:, :] + zero[..., None, None]
+        known["vulnerability"] = equations.vulnerability(population, data)[..., -1, 1:, :] + zero[..., None, None]
     return today(p, data), known
 
 
@@ -72,7 +72,7 @@ class Period(NamedTuple):
     `state`, `regulations` and `closed` have a first axis of rules. While `fresh`, the state is today's.
     """
 
-    now: Today
+    now: LastYear
     fresh: Array
     state: Array
     strength: Array
@@ -96,7 +96,9 @@ class Managed:
             state, order, closed = own[0], Regulation(*own[1]), own[2]
             sizes = jnp.nan_to_num(order.minimum_length), jnp.nan_to_num(order.maximum_length, nan=np.inf)
             limits = SizeLimits(*sizes, fleet.release_mortality, fleet.compliance)
-            killed, landed = killed_and_landed(now, life, fish.body, limits, fish.catch_exponent)
+            killed, landed = killed_and_landed(
+                now, life, fish.body, limits, now.life["weight_b"] * fish.catch_in_weight
+            )
             stock = start._replace(
                 state=jnp.where(one.fresh, start.state, state),
                 strength=jnp.where(one.fresh, start.strength, one.strength),

@@ -12,6 +12,7 @@ from lime_jax.data.observations import Lengths, Series, averaged, padded, summed
 from lime_jax.data.stock import Stock, assemble, given_settings
 from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.models.integrated import equations, gears, grids, inputs
+from lime_jax.models.integrated.arrays import Weights
 from lime_jax.models.integrated.model import Integrated
 
 PATTERN = 5  # the last years, whose sampling is repeated
@@ -92,7 +93,7 @@ def errors(model: Integrated, plan: Programme, known: Values, random: np.random.
     own -= (own * fish[..., None]).sum(axis=1, keepdims=True) / fish.sum(axis=1)[:, None, None].clip(1e-9)
     # More trips average out a year's tilt, but not one that lasts.
     tilt = lasting[:, None] + (yearly[:, None] + own) / math.sqrt(plan.multiple)
-    together = equations.Weights(np.ones((fish.shape[1],) * 2), np.full(fish.shape[1], plan.multiple))
+    together = Weights(np.ones((fish.shape[1],) * 2), np.full(fish.shape[1], plan.multiple))
     found = {
         "lengths": np.exp((known["misfit"] @ samples.curves + tilt @ samples.tilts) @ samples.binning.T),
         "effective": np.array([equations.effective_sizes(known, row[:, None], together)[0] for row in fish]),

@@ -16,6 +16,7 @@ from lime_jax.data.observations import Lengths, Observations
 from lime_jax.data.settings import RuleOptions
 from lime_jax.data.stock import Stock, assemble, refusal
 from lime_jax.engine.inference.intervals import interval
+from lime_jax.engine.inference.solution import Solution
 from lime_jax.engine.model.definition import problem_of
 from lime_jax.engine.runtime.arrays import Array, Values, namespace
 from lime_jax.errors import InputError
@@ -23,8 +24,8 @@ from lime_jax.management.measures import DRAWS, needed
 from lime_jax.management.rules.built_in import RECENT, STEPPED, stepped
 from lime_jax.management.rules.history import History, Regulation
 from lime_jax.management.rules.observed import sampled_mean_length
-from lime_jax.models.integrated import equations, gears
-from lime_jax.models.integrated.equations import IntegratedData
+from lime_jax.models.integrated import equations, gears, quantities
+from lime_jax.models.integrated.arrays import IntegratedData
 from lime_jax.models.integrated.future import for_draws
 from lime_jax.models.integrated.model import Integrated
 from lime_jax.models.lbspr.equations import SPREAD
@@ -108,8 +109,8 @@ class _SettledLength:
     def __call__(self, p: Values, data: IntegratedData) -> Array:
         population, samples, widths = equations.project(p, data), data.samples, data.time.ages[1:] - data.time.ages[:-1]
         xp, life = namespace(population.f), population.life
-        f = xp.nan_to_num(equations.f_at_spr(population, data, np.array([self.spr])), nan=HIGHEST_F)
-        z = (life.m + f[..., None] * equations.by_gear_in(population, slice(-1, None))[..., 0, :, :]) * widths
+        f = xp.nan_to_num(quantities.f_at_spr(population, data, np.array([self.spr])), nan=HIGHEST_F)
+        z = (life.m + f[..., None] * quantities.by_gear_in(population, slice(-1, None))[..., 0, :, :]) * widths
         present = mean_numbers(survivorship(z, plus_group=False), z) * widths * data.body.share
         at_length = (present[..., None] * life.key).sum(axis=(-3, -2))
         misfit = xp.exp(p["misfit"] @ samples.curves @ samples.binning.T)
@@ -155,6 +156,7 @@ def _with_estimate(rule: str, history: History, result: Fit | Posterior, model: 
 def spr_draws(stock: Stock, draws: int, random: np.random.Generator, warnings: list[str]) -> np.ndarray:
     """The last year's SPR, then draws from the distribution behind its interval."""
     fit = fit_model(Lime(stock))
+    assert isinstance(fit.solution, Solution)
     spr, se, at_edge = (part["spr"][-1] for part in (fit.solution.estimates, fit.solution.se, fit.solution.at_edge))
     if not fit.converged:
         raise refusal(stock, f"lime_spr has no advice, as LIME did not converge. {fit.message}")

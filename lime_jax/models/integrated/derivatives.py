@@ -1,34 +1,31 @@
 """The integrated model's derivatives in NumPy, so that an assessment compiles nothing.
 
-The equations run once on a stack of parameter values, each with one parameter moved a little. A stage sees only the
-rows that can change it. Fishing and recruitment in each period would need too many rows; but log numbers are linear in
-F and numbers in recruitment, so `_slopes` gives theirs directly. The tests hold all this to JAX's own derivatives.
+The equations run once on a stack of parameter values, each with one parameter moved a little: these derivatives are
+finite differences. A step of the equations sees only the rows that can change it, by each parameter's `Stage`.
+Fishing and recruitment in each period would need too many rows; but log numbers are linear in F and numbers in
+recruitment, so `_slopes` gives theirs exactly. The tests hold every row of the table to JAX's own derivatives.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from lime_jax.engine.model.observations import Normal, Rows, normal_rows
 from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.optimise.scoring import Block, linked, scale_places
-from lime_jax.engine.runtime.arrays import Array, Values
-from lime_jax.models.integrated import equations
-from lime_jax.models.integrated.equations import PROPORTION_FLOOR, Growth, IntegratedData, Population, Totals, Weights
+from lime_jax.engine.runtime.arrays import Array, T, Values
+from lime_jax.engine.runtime.machine import side_by_side
+from lime_jax.models.integrated import equations, quantities
+from lime_jax.models.integrated.arrays import IntegratedData, Weights
+from lime_jax.models.integrated.equations import PROPORTION_FLOOR, Growth, Population, Totals
+from lime_jax.models.integrated.parameters import Stage, at_stage
 
 STEP = 1e-6
-OF_GROWTH = ("linf", "k", "t0", "cv_length", "growth_error", "male_linf", "male_k")
-OF_POPULATION: tuple[str, ...] = (
-    "m",
-    "maturity_l50",
-    "weight_b",
-    "fecundity_b",
-    "selectivity_l50",
-    "selectivity_width",
-    "dome",
-)
-OF_POPULATION += ("season", "swing")
-IN_TIME, OF_SAMPLES = ("pressure", "recruits"), ("misfit", "tilt")
+DRAWS_A_BLOCK = 40  # enough to spread the cost of NumPy's calls, and few enough to stay in the processor's cache
+OF_GROWTH, OF_POPULATION = at_stage(Stage.GROWTH), at_stage(Stage.POPULATION)
+OF_SERIES, IN_TIME, OF_SAMPLES = at_stage(Stage.SERIES, Stage.SPREAD), at_stage(Stage.PERIODS), at_stage(Stage.SAMPLES)
 
 
 class _Stack(NamedTuple):
@@ -37,7 +34,6 @@ class _Stack(NamedTuple):
     `here` is the first row.
     """
 
-    x: Array
     p: Values
     populated: Values
     population: Population
@@ -46,12 +42,13 @@ class _Stack(NamedTuple):
 
 
 class Structured:
+    """The derivatives that Fisher scoring needs, for a model with no components."""
+
     def __init__(self, problem: Problem) -> None:
         self._problem, layout = problem, problem.layout
         self._data: IntegratedData = problem.data
         self._names = np.array([slot.name for slot in layout.owner_slots()])
-        light = np.flatnonzero(~np.isin(self._names, (*OF_GROWTH, *OF_POPULATION, *IN_TIME, *OF_SAMPLES)))
-        stages = [self._places(*OF_GROWTH), self._places(*OF_POPULATION), light, self._places(*IN_TIME)]
+        stages = [self._places(*names) for names in (OF_GROWTH, OF_POPULATION, OF_SERIES, IN_TIME)]
         self._columns, self._ends = np.concatenate(stages), 1 + np.cumsum([len(stage) for stage in stages])
         self._moves = STEP * np.vstack([np.zeros(len(self._names)), np.eye(len(self._names))[self._columns]])
         self._scale_rows = 1 + np.array([list(self._columns).index(place) for place in scale_places(problem)], int)
@@ -68,14 +65,11 @@ class Structured:
             np.kron(departures.whitening.T, np.eye(shape[1]))
             for departures, shape in zip((samples.misfit, samples.tilt), shapes, strict=True)
         ]
-        self._last: _Stack | None = None
 
     def _places(self, *names: str) -> np.ndarray:
         return np.concatenate([np.flatnonzero(self._names == name) for name in names])
 
     def _stack(self, x: Array) -> _Stack:
-        if self._last is not None and np.array_equal(self._last.x, x):
-            return self._last
         problem, data, (grown, populated, light, _) = self._problem, self._data, self._ends
         p = problem.unpack(x + self._moves)
         p |= {name: p[name][0] for name in OF_SAMPLES}
@@ -91,12 +85,9 @@ class Structured:
         here = _first(population)
         stock = equations.totals(population, data)
         moved = self._total_slopes(here, Totals(*(part[0] for part in stock)), p["recruits"][0])
-        stock = Totals(*(
-            np.concatenate([_extended(part, light), part[0] + STEP * slope])
-            for part, slope in zip(stock, moved, strict=True)
-        ))  # fmt: skip
-        self._last = _Stack(x, p, own, population, here, stock)
-        return self._last
+        pairs = zip(stock, moved, strict=True)
+        stock = Totals(*(np.concatenate([_extended(part, light), part[0] + STEP * slope]) for part, slope in pairs))
+        return _Stack(p, own, population, here, stock)
 
     def _slopes(
         self, here: Population, recruits: Array, periods: Any, terms: Array, born: Array | None = None
@@ -113,7 +104,9 @@ class Structured:
 
     def _total_slopes(self, here: Population, stock: Totals, recruits: Array) -> Totals:
         periods, share = len(recruits), self._data.body.share
-        weights = equations.at_age(here.life.key, equations.gauges(here, self._data) / stock.unfished[:, None]) * share
+        weights = (
+            equations.at_age(here.life.key, equations.vulnerability(here, self._data) / stock.unfished[:, None]) * share
+        )
         weights = np.concatenate([weights, np.broadcast_to(here.spawning, weights[:, :1].shape)], axis=1)
         terms = np.moveaxis(weights, 1, -1) * here.numbers[..., None]
         found = self._slopes(here, recruits, slice(None), terms).swapaxes(0, 1)
@@ -162,12 +155,14 @@ class Structured:
         for own, columns in self._fleets:
             in_time = at_length[place[own]] @ (here.selectivity[samples.gear[own], :, None] * samples.binning)
             tilted = np.eye(len(own))[:, None, :, None] * samples.tilts[:, None] * expected[own]
-            slopes = np.concatenate([
-                _differences(caught[:, own]) * distortion[own],
-                in_time.swapaxes(0, 1) * distortion[own],
-                samples.curves[:, None] * expected[own],
-                tilted.reshape(-1, *expected[own].shape),
-            ])  # fmt: skip
+            slopes = np.concatenate(
+                [
+                    _differences(caught[:, own]) * distortion[own],
+                    in_time.swapaxes(0, 1) * distortion[own],
+                    samples.curves[:, None] * expected[own],
+                    tilted.reshape(-1, *expected[own].shape),
+                ]
+            )
             blocks.append(
                 _of_shares(columns, slopes, expected[own], Rows(*(part[own] for part in rows)), moved[:, own])
             )
@@ -184,22 +179,35 @@ class Structured:
         rows, moved = self._composition(by_scale, data.aged.counts, data.aged.weights, within[0])
         return [_of_shares(self._of_population[: len(slopes)], slopes, within[0], rows, moved)]
 
+    @staticmethod
+    def quantities_at(problem: Problem, x: Array) -> Values:
+        free = {slot.name for slot in problem.layout.slots if slot.free}
+        return {name: each for name, each in problem.unpack(x).items() if name in free} | in_blocks(
+            _derived, problem, x
+        )
+
     def quantities(self, x: Array) -> tuple[Values, Array]:
-        problem, data, (_, p, populated, population, here, stock) = self._problem, self._data, self._stack(x)
-        spr, light, count = equations.spr_by_period(population, data), self._ends[2], len(self._moves)
-        heavier = equations.spr_by_period(here._replace(f=here.f * np.exp(STEP)), data)
+        problem, data, (p, populated, population, here, stock) = self._problem, self._data, self._stack(x)
+        spr, light, count = quantities.spr_by_period(population, data), self._ends[2], len(self._moves)
+        heavier = quantities.spr_by_period(here._replace(f=here.f * np.exp(STEP)), data)
         spr = np.concatenate([_extended(spr, light), np.where(np.eye(count - light, len(heavier)), heavier, spr[0])])
-        parts = equations.references(populated, population, data), population.selectivity
-        found = equations.status(p, data, stock, spr, *(_extended(part, count) for part in parts))
-        # What only fixed values decide has no rows.
-        for name in ("selectivity_l95", "selectivity_at_linf"):
-            found[name] = np.broadcast_to(found[name], (count, len(here.selectivity)))
-        if "births" in found:
-            found["births"] = np.broadcast_to(found["births"], (count, 12))
+        parts = quantities.references(populated, population, data), population.selectivity
+        found = quantities.status(p, data, stock, spr, *(_extended(part, count) for part in parts))
         kept = linked(dict(problem.functions.nested.links), found)
         jacobian = np.zeros((len(x), sum(value[0].size for value in kept.values())))
         jacobian[self._columns] = _differences(np.hstack([kept[name].reshape(count, -1) for name in sorted(kept)]))
         return {name: value[0] for name, value in kept.items()}, jacobian
+
+
+def in_blocks(function: Callable[[Values, IntegratedData], T], problem: Problem, x: Array) -> T:
+    """`function(p, data)` in NumPy for each row of working vectors. Its arrays must have the leading axes of `p`."""
+    blocks = np.array_split(x, -(-len(x) // DRAWS_A_BLOCK))
+    parts = side_by_side(lambda rows: function(problem.unpack(rows), problem.data), blocks)
+    return jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts)
+
+
+def _derived(p: Values, data: IntegratedData) -> Values:
+    return quantities.derived(p | {name: p[name] + 0 * p["recruits"][:, 0] for name in ("linf", "m")}, data)
 
 
 def _extended(stack: Array, count: int) -> Array:
@@ -215,7 +223,7 @@ def _first(population: Population) -> Population:
     life, *rest = population
     whole = {"shares": population.shares.ndim == 2, "recruits_at_age": True}
     parts = [part if whole.get(name) else part[0] for name, part in zip(Population._fields[1:], rest, strict=True)]
-    return Population(equations.Life(*(part[0] for part in life)), *parts)
+    return Population(equations.AgeSchedules(*(part[0] for part in life)), *parts)
 
 
 def _joined(statements: Any, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -9,14 +9,14 @@ from functools import cached_property
 
 import numpy as np
 
-from lime_jax.engine.inference.solution import Solution
+from lime_jax.engine.inference.mixture import Mixture
 from lime_jax.engine.model.bounds import Bounds
 from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.optimise.scoring import Local, linearised
 from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.engine.runtime.eager import eagerly
-from lime_jax.models.integrated import equations
-from lime_jax.models.integrated.equations import IntegratedData
+from lime_jax.models.integrated import equations, quantities
+from lime_jax.models.integrated.arrays import IntegratedData
 from lime_jax.models.integrated.parameters import CREEP, SIGMA_CATCH, SIGMA_EFFORT
 
 MORE_FISH, IMAGINED_YEARS = 4, 10
@@ -48,7 +48,7 @@ def _weighted(data: IntegratedData, multiple: float) -> IntegratedData:
 
 
 def prior_draws(problem: Problem, count: int = 2000) -> Values:
-    """The fixed effects, and the last period's pressure about its level, before any data."""
+    """The fixed effects, and the last period's lifetime F about its level, before any data."""
     random, prior, n = np.random.default_rng(0), problem.gaussian, problem.layout.n_fixed
     hypothesis = np.searchsorted(np.cumsum(prior.weight), (np.arange(count) + 0.5) / count)
     scores = prior.shift[hypothesis] + prior.stand_in_shift + random.standard_normal((count, n))
@@ -58,22 +58,21 @@ def prior_draws(problem: Problem, count: int = 2000) -> Values:
     p = problem.unpack(np.asarray(Bounds(problem).working(z)))
     noise = np.exp(p["sigma_f_noise"] * random.standard_normal(count))
     found = {slot.name: p[slot.name] for slot in problem.layout.slots if slot.free and not slot.random}
-    return found | {"pressure": equations.pressure_at(p["spr_level"]) * noise}
+    return found | {"lifetime_f": equations.lifetime_f_at(p["spr_level"]) * noise}
 
 
-def spr_at(problem: Problem, solution: Solution, pressure: Array) -> Array:
+def spr_at(problem: Problem, solution: Mixture, lifetime_f: Array) -> Array:
     """In the last year, for the fitted fish and gears."""
     data = replace(problem.data, extra=(), extensions=())
     population = equations.project(problem.unpack(solution.x), data)
-    f = (pressure / population.years_exposed)[:, None, None] * equations.by_gear_in(population, slice(-1, None))
-    return equations.spawning_potential(population.life, data.time.ages, f)
+    f = (lifetime_f / population.years_exposed)[:, None, None] * quantities.by_gear_in(population, slice(-1, None))
+    return quantities.spawning_potential(population.life, data.time.ages, f)
 
 
 class Evidence:
-    def __init__(self, problem: Problem, solution: Solution) -> None:
-        assert solution.posterior is not None
+    def __init__(self, problem: Problem, solution: Mixture) -> None:
         self._problem, self._z = problem, Bounds(problem).unbounded(solution.x, 1e-6)
-        self._hypothesis = int(np.argmax(solution.posterior["weights"])) // problem.functions.nested.starts
+        self._hypothesis = int(np.argmax(solution.weights)) // problem.functions.nested.starts
 
     def _local(self, data: IntegratedData, quantities: bool = False) -> Local:
         problem = replace(self._problem, data=data)
@@ -105,7 +104,7 @@ class Evidence:
         if data.catch is None:
             variances["catch"] = self._given(f + stock, SIGMA_CATCH**2 * np.eye(len(f)) + unknown_level)
         if data.effort is None:
-            creep = CREEP[1] ** 2 * years * years[:, None]
+            creep = CREEP.sd**2 * years * years[:, None]
             variances["effort"] = self._given(f, SIGMA_EFFORT**2 * np.eye(len(f)) + creep + unknown_level)
         now = self._variance(self._here.covariance)
         return {name: max(0.0, 1 - math.sqrt(left / now)) for name, left in variances.items() if left > 0 and now > 0}

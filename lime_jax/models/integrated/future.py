@@ -1,6 +1,6 @@
 """The integrated model's stock from its last year on, under today's rules or another size limit.
 
-All of it starts from `Today`, whose shapes are the same for every stock, so that they share compiled code.
+All of it starts from `LastYear`, whose shapes are the same for every stock, so that they share compiled code.
 """
 
 from collections.abc import Callable
@@ -17,13 +17,15 @@ from lime_jax.biology.projection import AgeStructuredStock
 from lime_jax.biology.reference_points import PerRecruit, equilibrium
 from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.runtime.arrays import Array, T, Values, namespace
-from lime_jax.engine.runtime.eager import one_thread
 from lime_jax.engine.runtime.programs import call, storable
 from lime_jax.models.integrated import equations
-from lime_jax.models.integrated.equations import Body, IntegratedData, Life, body_size, life_at
+from lime_jax.models.integrated.arrays import GrowthGroups, IntegratedData
+from lime_jax.models.integrated.derivatives import in_blocks
+from lime_jax.models.integrated.equations import AgeSchedules, body_size, life_at
+from lime_jax.models.integrated.parameters import TABLE
 
 PROJECTED_AGES = 96
-_LIFE = ("linf", "k", "t0", "cv_length", "m", "maturity_l50", "fecundity_b", "weight_b", "steepness")
+_IN_FUTURES = tuple(row.name for row in TABLE if row.in_futures)
 
 
 class SizeLimits(NamedTuple):
@@ -41,13 +43,13 @@ class SizeLimits(NamedTuple):
 class Fish(NamedTuple):
     """What all draws share."""
 
-    body: Body
+    body: GrowthGroups
     ages: Array
-    catch_exponent: Array
+    catch_in_weight: Array
 
 
 @storable
-class Today(NamedTuple):
+class LastYear(NamedTuple):
     """The stock in the middle of its last year. The gears keep their shares of F, and select `met` at length.
 
     recruits (age): the strength of each year class. deaths (group, age): its fishing mortality so far.
@@ -64,15 +66,15 @@ class Today(NamedTuple):
 
 
 def fish_of(data: IntegratedData) -> Fish:
-    return Fish(data.body, data.time.ages, data.catch_exponent)
+    return Fish(data.body, data.time.ages, data.catch_in_weight)
 
 
-def today(p: Values, data: IntegratedData) -> Today:
+def today(p: Values, data: IntegratedData) -> LastYear:
     population = equations.project(p, data)
     stock, xp = equations.totals(population, data), namespace(population.f)
     f = population.f[..., -1]
-    return Today(
-        life={name: equations.as_seen(p)[name] + 0 * f for name in (*_LIFE, *p.keys() & {"male_linf", "male_k"})},
+    return LastYear(
+        life={name: equations.as_seen(p)[name] + 0 * f for name in _IN_FUTURES if name in p},
         met=(population.shares[..., -1:, :] @ population.selectivity)[..., 0, :] + 0 * f[..., None],
         f=f,
         recruits=population.recruits_at_age[..., -1, :],
@@ -83,7 +85,7 @@ def today(p: Values, data: IntegratedData) -> Today:
     )
 
 
-def todays(problem: Problem, x: np.ndarray) -> Today:
+def todays(problem: Problem, x: np.ndarray) -> LastYear:
     """For each row of working vectors."""
     return for_draws(today, problem, x)
 
@@ -92,9 +94,7 @@ def for_draws(function: Callable[[Values, IntegratedData], T], problem: Problem,
     """`function(p, data)` for each row of working vectors. All its arrays must have the leading axes of `p`."""
     if any(one.changes for one in problem.data.extensions):  # a user's function takes one draw at a time
         return call(_EachDraw(function), problem.bare(), x)
-    with one_thread():
-        parts = [function(problem.unpack(rows), problem.data) for rows in np.array_split(x, -(-len(x) // 25))]
-    return jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts)
+    return in_blocks(function, problem, x)
 
 
 @dataclass(frozen=True)
@@ -105,14 +105,16 @@ class _EachDraw:
         return jax.lax.map(lambda row: self.function(problem.unpack(row), problem.data), x)
 
 
-def killed_and_landed(now: Today, life: Life, body: Body, limits: SizeLimits, exponent: Array) -> tuple[Array, Array]:
+def killed_and_landed(
+    now: LastYear, life: AgeSchedules, body: GrowthGroups, limits: SizeLimits, exponent: Array
+) -> tuple[Array, Array]:
     """By group and age: the share of F that kills, and what is landed for each fish killed."""
     kept = limits.kept(body.classes)
     killed = life.key @ (now.met * (kept + limits.release_mortality * (1 - kept)))
     return killed, life.key @ (now.met * kept * body_size(body, exponent)) * body.share / (killed + 1e-300)
 
 
-def settled(now: Today, fish: Fish, limits: SizeLimits, efforts: Array) -> tuple[Array, Array]:
+def settled(now: LastYear, fish: Fish, limits: SizeLimits, efforts: Array) -> tuple[Array, Array]:
     """SPR, and the long-run weight landed, at each of these multiples of the last year's fishing."""
     life = life_at(now.life, fish.body, fish.ages)
     killed, landed = killed_and_landed(now, life, fish.body, limits, now.life["weight_b"])
@@ -135,7 +137,7 @@ class Projected:
     def __call__(self, p: Values, data: IntegratedData) -> AgeStructuredStock:
         return self.outlook(today(p, data), fish_of(data))
 
-    def outlook(self, now: Today, fish: Fish, limits: SizeLimits | None = None) -> AgeStructuredStock:
+    def outlook(self, now: LastYear, fish: Fish, limits: SizeLimits | None = None) -> AgeStructuredStock:
         """At the start of the last year. With `limits`, the catch is in weight, whatever the unit of the data."""
         nodes, life = midpoints(fish.ages), self.life(now, fish)
         eggs = life_at(now.life, fish.body, (self._ages - 0.5 / self.steps).clip(0)).eggs
@@ -147,7 +149,7 @@ class Projected:
         first_half = np.array([inside(self._ages, age, age + 0.5) for age in self._ages[:-1]]) / self.steps
         deaths = (jax.vmap(at_ages)(now.deaths) - now.f * (life.key @ now.met) @ first_half.T).clip(0)
         natural = survivorship(life.m / self.steps)
-        exponent = fish.catch_exponent if limits is None else now.life["weight_b"]
+        exponent = now.life["weight_b"] * (fish.catch_in_weight if limits is None else 1.0)
         killed, landed = killed_and_landed(now, life, fish.body, limits or SizeLimits(), exponent)
         return AgeStructuredStock(
             state=natural * at_ages(now.recruits) * jnp.exp(-deaths),
@@ -164,7 +166,7 @@ class Projected:
             r0=now.r0,
         )
 
-    def life(self, now: Today, fish: Fish) -> Life:
+    def life(self, now: LastYear, fish: Fish) -> AgeSchedules:
         """Fish are counted, and spawn, at the start of a step. They die and are caught at their size through it."""
         return life_at(now.life, fish.body, self._ages)
 

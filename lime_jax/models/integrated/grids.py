@@ -7,7 +7,7 @@ import numpy as np
 
 from lime_jax.biology.growth import midpoints
 from lime_jax.engine.runtime.arrays import Array
-from lime_jax.models.integrated.equations import Departures, Time
+from lime_jax.models.integrated.arrays import Departures, Time
 
 AGES, LAGS, CLASSES, MOST_BINS, CURVES = 28, 12, 44, 30, 10
 DATED_AGES = 48  # cohorts need finer classes

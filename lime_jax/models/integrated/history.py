@@ -8,7 +8,7 @@ from lime_jax.data.observations import Series
 from lime_jax.data.stock import Stock, refusal
 from lime_jax.engine.inference.intervals import Z_95
 from lime_jax.models.integrated import grids
-from lime_jax.models.integrated.equations import History
+from lime_jax.models.integrated.arrays import History
 from lime_jax.reporting.messages import Message
 
 NO_CATCH = 1e-5  # of the peak: a catch of zero counts as this much, and so as all but no fishing

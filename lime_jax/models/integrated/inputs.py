@@ -15,20 +15,10 @@ from lime_jax.engine.model.definition import in_double_precision
 from lime_jax.engine.runtime.arrays import Array
 from lime_jax.errors import suggestion
 from lime_jax.models.base import in_file_of
-from lime_jax.models.integrated import gears as gearing
-from lime_jax.models.integrated import grids, history, seasons
+from lime_jax.models.integrated import gears as gearing, grids, history, seasons
+from lime_jax.models.integrated.arrays import Aged, Dates, GrowthGroups, Indices, IntegratedData, Samples, Weights
 from lime_jax.models.integrated.components import Component, extension
-from lime_jax.models.integrated.equations import (
-    RANK_SHARES,
-    RANKS,
-    Aged,
-    Body,
-    Dates,
-    Indices,
-    IntegratedData,
-    Samples,
-    Weights,
-)
+from lime_jax.models.integrated.equations import RANK_SHARES, RANKS
 from lime_jax.models.integrated.gears import Gear
 from lime_jax.models.series import SeriesData
 from lime_jax.reporting.messages import Message
@@ -124,10 +114,10 @@ def prepare(stock: Stock, components: Sequence[Component] = (), design: Design |
         history=course,
         samples=samples,
         shares=shares,
-        indices=_indices(stock, index, starts, fleets, gears, life, notes, warnings) if index else None,
+        indices=_indices(stock, index, starts, fleets, gears, notes, warnings) if index else None,
         aged=aged,
-        catch_exponent=np.asarray(life["weight_b"] * in_weight),
-        share_exponent=np.asarray(life["weight_b"] * (by_catch and in_weight)),
+        catch_in_weight=np.asarray(1.0 * in_weight),
+        shares_in_weight=np.asarray(1.0 * (by_catch and in_weight)),
         extra=tuple(jax.tree.map(in_double_precision, one.data) for one in components),
         extensions=tuple(map(extension, components)),
         **removals,
@@ -172,8 +162,10 @@ def _life_history(
         notes.append(Message("sex_change_spawners", counted=counted))
     life |= {key: getattr(given, key) for key in ("t0", "weight_b", "cv_length")}
     steepness = given.steepness if "steepness" in given_settings(stock).get("life_history", {}) else STEEPNESS
-    life |= {"fecundity_b": given.fecundity_b or given.weight_b, "steepness": steepness}
-    return life | {key: one.value for key, one in exponents(stock).items()}, derived
+    life |= {"steepness": steepness} | {key: one.value for key, one in exponents(stock).items()}
+    if given.fecundity_b or "fecundity_b" in stock.settings.priors:
+        life["fecundity_b"] = given.fecundity_b or life["weight_b"]
+    return life, derived
 
 
 def _by_age(stock: Stock) -> bool:
@@ -181,7 +173,7 @@ def _by_age(stock: Stock) -> bool:
     return given.maturity_a50 is not None and given.maturity_l50 is None and given.maturity_l95 is None
 
 
-def _body(stock: Stock, life: dict[str, float], classes: np.ndarray, sexed: bool) -> Body:
+def _body(stock: Stock, life: dict[str, float], classes: np.ndarray, sexed: bool) -> GrowthGroups:
     given, options = stock.settings.life_history, stock.settings.integrated
 
     def curve(name: str) -> np.ndarray | None:
@@ -199,7 +191,7 @@ def _body(stock: Stock, life: dict[str, float], classes: np.ndarray, sexed: bool
         sexes.append(ratios | {"t0": 0.0 if male.t0 is None else male.t0 - life["t0"], "female": 0.0})
     elif sexed:
         sexes.append(sexes[0] | {"female": 0.0})
-    return Body(
+    return GrowthGroups(
         classes=classes,
         rank=np.tile(RANKS, len(sexes))[:, None],
         share=np.tile(RANK_SHARES / len(sexes), len(sexes))[:, None],
@@ -338,7 +330,6 @@ def _indices(
     starts: np.ndarray,
     fleets: Fleets,
     gears: list[Gear],
-    life: dict[str, float],
     notes: list[str],
     warnings: list[str],
 ) -> Indices:
@@ -367,7 +358,7 @@ def _indices(
             )
         )
     drifts = np.array([grids.drifts(middle, seen > 0) for seen in series.observed.T])
-    return Indices(series, followed, life["weight_b"] * (np.array(units) == "weight"), drifts)
+    return Indices(series, followed, 1.0 * (np.array(units) == "weight"), drifts)
 
 
 def _aged(stock: Stock, fish: AgedFish, ages: Array, edges: Array, notes: list[str]) -> tuple[Aged, np.ndarray]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from lime_jax.biology.growth import midpoints
 from lime_jax.data.stock import Stock, refusal
+from lime_jax.engine.inference.mixture import Mixture
 from lime_jax.engine.inference.nested import Nested
 from lime_jax.engine.inference.solution import Solution
 from lime_jax.engine.model.definition import Model, Track, by_joined_name
@@ -20,30 +21,21 @@ from lime_jax.engine.optimise.scoring import scales_among
 from lime_jax.engine.runtime.arrays import Values
 from lime_jax.errors import InputError
 from lime_jax.models.base import StockModel, truncated
-from lime_jax.models.integrated import equations, inputs, parameters, review
+from lime_jax.models.integrated import equations, inputs, parameters, quantities, review
 from lime_jax.models.integrated.components import Component
 from lime_jax.models.integrated.derivatives import Structured
-from lime_jax.models.integrated.future import Projected, Today, steps_a_year, todays
+from lime_jax.models.integrated.future import LastYear, Projected, steps_a_year, todays
 from lime_jax.models.integrated.inputs import Design, Prepared
+from lime_jax.models.integrated.priors import Prior
 from lime_jax.reporting.messages import Message
 
-_LINKS = dict.fromkeys(("spr", "selectivity"), "logit") | dict.fromkeys(
-    ("f", "f_over_m", "f_over_f40", "depletion", "recruitment", "selected_stock", "f30", "f40", "selectivity_l95"),
-    "log",
-)
 _NESTED = Nested(
     "spr_level",
-    tuple(
-        (
-            _LINKS
-            | dict.fromkeys(("selectivity_at_linf", "exploitation_rate"), "logit")
-            | dict.fromkeys(("z", "f01", "fmax", "births"), "log")
-        ).items()
-    ),
+    links=tuple(quantities.LINKS.items()),
     stride=1.2,
     negligible=2.5,
     watched="spr",
-    scales=(*parameters.SCALES, "sigma_catch", "sigma_effort"),
+    scales=parameters.at_stage(parameters.Stage.SPREAD),
     structured=Structured,
 )
 
@@ -57,6 +49,7 @@ class Integrated(StockModel):
         stock: With lengths, and optionally catch, effort, an index and aged fish. Options are in `[integrated]` and
             `[history]`.
         components: Further observations or processes.
+        penalties: False leaves out the default priors and the tempering, for a hierarchy that brings its own.
 
     Example:
         >>> model = lj.Integrated(stock)
@@ -67,11 +60,20 @@ class Integrated(StockModel):
     method = "integrated"
     title = "the integrated model"
     headline: ClassVar[dict[str, str]] = {
-        "spr": "SPR", "f": "F", "depletion": "Depletion", "p_spr_below_30": "P(SPR<0.3)",
-        "p_spr_below_40": "P(SPR<0.4)", "linf": "Linf", "k": "k", "m": "M", "f40": "F40",
-        "male_linf": "Males' Linf over females'", "male_k": "Males' k over females'",
-        "selectivity_l50": "Selectivity l50", "selectivity_l95": "Selectivity l95",
-    }  # fmt: skip
+        "spr": "SPR",
+        "f": "F",
+        "depletion": "Depletion",
+        "p_spr_below_30": "P(SPR<0.3)",
+        "p_spr_below_40": "P(SPR<0.4)",
+        "linf": "Linf",
+        "k": "k",
+        "m": "M",
+        "f40": "F40",
+        "male_linf": parameters.BY_NAME["male_linf"].label,
+        "male_k": parameters.BY_NAME["male_k"].label,
+        "selectivity_l50": "Selectivity l50",
+        "selectivity_l95": "Selectivity l95",
+    }
     assumptions: ClassVar[tuple[str, ...]] = (
         "The lengths are samples of the catch from one closed stock. They may stray from it smoothly with length, and "
         "from year to year, by as much as the data suggest.",
@@ -83,12 +85,14 @@ class Integrated(StockModel):
     tracked = ("spr", "f", "depletion", "recruitment")
     profiled = ("m", "linf")
     derives = clustered = True
-    version = 2
+    version = 3
     absent: Mapping[str, str | None] = MappingProxyType({})  # components of a saved fit that were not given again
+    penalties = True
     outlook: Projected
     hypotheses: list[Hypothesis]
 
-    def __init__(self, stock: Stock, components: Sequence[Component] = ()) -> None:
+    def __init__(self, stock: Stock, components: Sequence[Component] = (), *, penalties: bool = True) -> None:
+        self.penalties = penalties
         self._build(stock, _checked(components), None)
 
     def _build(self, stock: Stock, components: tuple[Component, ...], design: Design | None) -> None:
@@ -101,14 +105,14 @@ class Integrated(StockModel):
         self._declared = parameters.declare(stock, prepared, components)
         nested = replace(_NESTED, trust=stock.settings.integrated.trust, afresh=prepared.design.dated)
         if self._declared["spr_level"].fixed:
-            nested = replace(nested, focus="pressure", trust=1.0)
-        self._inference = {"dense": True, "nested": nested}
+            nested = replace(nested, focus="relative_f", trust=1.0)
+        self.nested = nested if self.penalties else None
         Model.__init__(
             self,
             self._declared,
             observations=equations.observations,
             data=prepared.data,
-            derived=equations.derived,
+            derived=quantities.derived,
             draw_effects=equations.draw_effects,
             start=parameters.start,
             outputs=_outputs(stock, prepared),
@@ -120,7 +124,7 @@ class Integrated(StockModel):
 
     def choices(self) -> dict[str, Any]:
         components = {one.name: one.changes for one in self.components}
-        return {"design": self.prepared.design._asdict(), "components": components}
+        return {"design": self.prepared.design._asdict(), "components": components, "penalties": self.penalties}
 
     @classmethod
     def restored(cls, stock: Stock, choices: Mapping[str, Any] | None, components: Sequence[Component] = ()) -> Self:
@@ -128,6 +132,7 @@ class Integrated(StockModel):
         model, given = cls.__new__(cls), {one.name: one for one in _checked(components)}
         if unknown := sorted(given.keys() - choices["components"].keys()):
             raise InputError(f"it was not fitted with a component named {unknown[0]}.")
+        model.penalties = choices.get("penalties", True)
         model._build(
             stock, tuple(given[name] for name in choices["components"] if name in given), Design(**choices["design"])
         )
@@ -140,7 +145,7 @@ class Integrated(StockModel):
         advice = "which a saved file cannot hold. Give it again: lj.load(path, components=[...])."
         return f"This needs the component {' and '.join(names)}, {advice}" if names else None
 
-    def today(self, x: np.ndarray) -> Today:
+    def today(self, x: np.ndarray) -> LastYear:
         """The stock in its last year, for each row of working vectors."""
         if reason := self.lacks(future_only=True):
             raise InputError(reason)
@@ -163,9 +168,8 @@ class Integrated(StockModel):
             raise InputError(
                 f"The component {names} failed: {error}" + f" {advice}" * ("shape" in str(error))
             ) from error
-        self._functions = self._functions._replace(
-            nested=replace(self._functions.nested, scales=scales, structured=None)
-        )
+        self.nested = self.nested and replace(self.nested, scales=scales, structured=None)
+        self._functions = self._functions._replace(nested=self.nested)
         shapes = {name: np.shape(one.observed) for name, one in observed.items()}
         shapes |= {name: np.shape(one.value) for each in components for name, one in each.parameters.items()}
         for name in shapes.keys() - self.outputs.keys():
@@ -179,20 +183,22 @@ class Integrated(StockModel):
         if "managed" in priors:
             raise refusal(self.stock, Message("managed_takes_no_prior"))
         self.parameters, self.priors = dict(self._declared), {}
+        if any("fecundity_b" in key.split(",") for key in priors):  # eggs then no longer follow weight
+            self.parameters.setdefault("fecundity_b", replace(self._declared["weight_b"], fixed=True))
         self._add_priors(priors)
-        problem = self._assemble()
-        given: dict[str, tuple[float, float]] = {}
+        self._problem, self.hypotheses = self._assemble(), []
+        if not self.penalties:
+            return
+        own: dict[str, Prior] = {}
         stand_in: dict[str, Any] = {}
         if priors:
             from lime_jax.engine.model.priors import normal_stand_ins  # NumPyro is slow to import
 
-            given, stand_in = normal_stand_ins(problem)
-        extra = parameters.of_components(self.components, given)
-        self.hypotheses = [
-            one._replace(priors=[*one.priors, *extra])
-            for one in parameters.hypotheses_of(self.stock, self.prepared, self.parameters, given)
-        ]
-        self._problem = replace(problem, gaussian=gaussian(problem.layout, self.hypotheses)._replace(**stand_in))
+            summaries, stand_in = normal_stand_ins(self._problem)
+            own = {name: Prior(*pair) for name, pair in summaries.items()}
+        self.hypotheses = parameters.hypotheses_of(self.stock, self.prepared, self.parameters, self.components, own)
+        prior = gaussian(self._problem.layout, self.hypotheses)._replace(**stand_in)
+        self._problem = replace(self._problem, gaussian=prior)
 
     def with_priors(self, priors: Mapping[Any, Any]) -> Self:
         """These take the place of the defaults. A default that followed one of them still does."""
@@ -262,11 +268,11 @@ class Integrated(StockModel):
             reasons["fmsy"] = Message("fmsy_uninformed")
         return reasons
 
-    def review(self, solution: Solution) -> list[str]:
+    def review(self, solution: Solution | Mixture) -> list[str]:
         return review.warnings(self.stock, self.prepared, self._problem, solution) if solution.converged else []
 
-    def uninformed(self, solution: Solution) -> str | None:
-        return review.uninformed(self.prepared, solution)
+    def uninformed(self, solution: Solution | Mixture) -> str | None:
+        return review.uninformed(self.prepared, self._problem, solution)
 
 
 def _is_spread(component: Component, name: str) -> bool:
@@ -284,7 +290,7 @@ def _checked(components: Sequence[Component]) -> tuple[Component, ...]:
 
 
 def _outputs(stock: Stock, prepared: Prepared) -> dict[str, Output]:
-    data, seen, samples = prepared.data, stock.observations, prepared.data.samples
+    data, samples = prepared.data, prepared.data.samples
     years, gears = {"year": stock.years}, np.array([gear.label for gear in prepared.gears], dtype=object)
     periods, indices = midpoints(np.array(prepared.design.starts)).astype(int), np.array(prepared.indices, object)
     months: dict[str, Any] = {}
@@ -295,35 +301,20 @@ def _outputs(stock: Stock, prepared: Prepared) -> dict[str, Output]:
     )
     if (dates := samples.dates) is not None:
         months["season"] = np.where(dates.dated > 0, (np.asarray(dates.time) * 12).astype(int) + 1, np.array(None))
-    hidden = (
-        "pressure",
-        "recruits",
-        "misfit",
-        "tilt",
-        "drift",
-        "spr_level",
-        "dome",
-        "managed",
-        "claims",
-        "selected_stock",
-        "season",
-        "growth_error",
-    )
+    own = parameters.outputs(prepared)
     return {
         "spr": Output("logit", years, below={"p_spr_below_30": 0.3, "p_spr_below_40": 0.4}),
         **dict.fromkeys(["f", "f_over_m", "f_over_f40", "depletion", "recruitment"], Output("log", years)),
         "z": Output("log", years),
         "exploitation_rate": Output("logit", years),
-        **dict.fromkeys(["f30", "f40", "f01", "fmax", "male_linf", "male_k"], Output("log")),
+        **dict.fromkeys(["f30", "f40", "f01", "fmax"], Output("log")),
         "births": Output("log", {"month": np.arange(1, 13)}),
-        "swing": Output("identity", {"part": np.array(["cos", "sin"], object)}),
-        **dict.fromkeys(["selectivity_l50", "selectivity_l95", "selectivity_width"], Output("log", {"fleet": gears})),
+        "selectivity_l50": own["selectivity_l50"],
+        "selectivity_l95": Output("log", {"fleet": gears}),
         "selectivity_at_linf": Output("logit", {"fleet": gears}),
         "selectivity": Output("logit", {"fleet": gears[:, None], "length": midpoints(data.body.classes)}),
-        "unfished_stock": Output("log", shown=seen.catch is not None),
-        **{name: Output(scale, shown=seen.effort is not None) for name, scale in _OF_EFFORT},
-        "q": Output("log", {"fleet": indices}),
-        **dict.fromkeys(hidden, Output(shown=False)),
+        **own,
+        **dict.fromkeys(["claims", "selected_stock"], Output(shown=False)),
         "lengths": Output(
             "log", {"year": periods[samples.period], "fleet": np.array(prepared.fleets, object)[samples.fleet]} | months
         ),
@@ -331,6 +322,3 @@ def _outputs(stock: Stock, prepared: Prepared) -> dict[str, Output]:
         "index": Output("log", {"year": periods[:, None], "fleet": indices}),
         "ages": Output("log", {"year": stock.years[0]} | aged),
     }
-
-
-_OF_EFFORT: tuple[tuple[str, Any], ...] = (("effort_q", "log"), ("creep", "identity"))

@@ -9,12 +9,13 @@ import numpy as np
 
 from lime_jax.biology.growth import midpoints
 from lime_jax.data.stock import Stock, given_settings
+from lime_jax.engine.inference.mixture import Mixture
 from lime_jax.engine.inference.solution import Solution
 from lime_jax.engine.model.gaussian import Hypothesis
 from lime_jax.engine.model.parameters import Parameter
 from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.runtime.eager import solve_eagerly
-from lime_jax.models.integrated.equations import pressure_at
+from lime_jax.models.integrated.equations import lifetime_f, lifetime_f_at
 from lime_jax.models.integrated.inputs import Prepared
 from lime_jax.reporting.messages import Message
 
@@ -24,9 +25,9 @@ _SHOWN = ("spr_level", "m", "linf", "k", "cv_length", "maturity_l50", "t0", "ste
 _KINDS = {"log": ("lognormal", "log "), "logit": ("logit-normal", "logit "), "identity": ("normal", "")}
 
 
-def warnings(stock: Stock, prepared: Prepared, problem: Problem, solution: Solution) -> list[str]:
+def warnings(stock: Stock, prepared: Prepared, problem: Problem, solution: Solution | Mixture) -> list[str]:
     found = []
-    if reason := uninformed(prepared, solution):
+    if reason := uninformed(prepared, problem, solution):
         found.append(reason)
     if solution.estimates.get("sigma_misfit", 0.0) > MARKED_MISFIT:
         found.append(Message("lengths_misfit"))
@@ -38,10 +39,10 @@ def warnings(stock: Stock, prepared: Prepared, problem: Problem, solution: Solut
     ]
 
 
-def uninformed(prepared: Prepared, solution: Solution) -> str | None:
+def uninformed(prepared: Prepared, problem: Problem, solution: Solution | Mixture) -> str | None:
     """Why the answer should not be believed at all, if it should not."""
-    spr, pressure = (float(solution.estimates[name][-1]) for name in ("spr", "pressure"))
-    if spr > 0.9 and pressure > 5 * pressure_at(np.asarray(spr)) and prepared.derived.keys() & {"m", "maturity_l50"}:
+    spr, fishing = float(solution.estimates["spr"][-1]), lifetime_f(problem.unpack(solution.x))[-1]
+    if spr > 0.9 and fishing > 5 * lifetime_f_at(np.asarray(spr)) and prepared.derived.keys() & {"m", "maturity_l50"}:
         return Message("fish_die_before_capture")
     return _beyond_growth(prepared, prepared.life["linf"] * float(prepared.data.body.linf.max()))
 
@@ -54,7 +55,7 @@ def _beyond_growth(prepared: Prepared, longest: float) -> str | None:
     return Message("fish_beyond_linf", share=share, linf=longest)
 
 
-def _pulled(problem: Problem, solution: Solution) -> list[str]:
+def _pulled(problem: Problem, solution: Solution | Mixture) -> list[str]:
     found, prior = list[str](), problem.gaussian
     centres = prior.weight @ prior.centre
     spreads = np.sqrt(prior.spreads(0) ** 2 + prior.weight @ (prior.centre - centres) ** 2)
@@ -66,7 +67,7 @@ def _pulled(problem: Problem, solution: Solution) -> list[str]:
     return found
 
 
-def _new_gears(prepared: Prepared, problem: Problem, solution: Solution) -> list[str]:
+def _new_gears(prepared: Prepared, problem: Problem, solution: Solution | Mixture) -> list[str]:
     found, places = list[str](), problem.layout.slot("selectivity_l50").positions
     for number, gear in enumerate(prepared.gears):
         if gear.found and min(pair := [places[number - 1], places[number]]) >= 0:

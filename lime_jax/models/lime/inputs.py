@@ -18,7 +18,7 @@ from lime_jax.data.stock import (
 from lime_jax.engine.model.choices import as_chosen, by_label
 from lime_jax.engine.model.parameters import Parameter
 from lime_jax.engine.runtime.arrays import Array, Values, namespace
-from lime_jax.engine.runtime.memory import check_memory
+from lime_jax.engine.runtime.machine import check_memory
 from lime_jax.errors import suggestion
 from lime_jax.models.base import choices_in, in_file_of, life_history_parameters, oldest_age
 from lime_jax.models.lime.equations import SIGMA_R_MEDIAN, LimeData, Structure

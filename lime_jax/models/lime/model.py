@@ -5,7 +5,6 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from types import MappingProxyType
 from typing import Any, ClassVar, Self
 
 import jax
@@ -71,7 +70,7 @@ class Lime(StockModel):
     tracked = ("spr", "f", "depletion", "recruitment")
     profiled = ("m", "linf", "k", "f", "selectivity_l50", "sigma_r")
     outlook = staticmethod(outlook)
-    _inference = MappingProxyType({"dense": True, "levels": levels})
+    levels = staticmethod(levels)
     _fitter = staticmethod(partial(solve_in_class, in_padded_shape))
 
     def __init__(self, stock: Stock, penalties: bool = True) -> None:

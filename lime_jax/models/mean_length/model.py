@@ -19,8 +19,7 @@ from lime_jax.engine.runtime.eager import solve_eagerly
 from lime_jax.engine.runtime.programs import call
 from lime_jax.errors import InputError
 from lime_jax.models.base import StockModel
-from lime_jax.models.mean_length import review as tables
-from lime_jax.models.mean_length import search
+from lime_jax.models.mean_length import review as tables, search
 from lime_jax.models.mean_length.equations import MeanLengthData, derived, observations, predicted, sd_of_mean, start
 from lime_jax.models.mean_length.inputs import Prepared, declare, default_priors, prepare, spread, summarise
 from lime_jax.models.mean_length.review import Rows, review

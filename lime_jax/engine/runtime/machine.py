@@ -1,0 +1,121 @@
+"""The machine's cores and memory: sharing work between the first, and refusing work that the second cannot hold."""
+
+import os
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import copy_context
+from functools import cache
+from typing import Any, TypeVar
+
+import jax
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from lime_jax.errors import InputError
+
+GB = 2**30
+MAX_THREADS = 16
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+def cores() -> int:
+    """Those that this process may use, up to `MAX_THREADS`."""
+    return min(len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1, MAX_THREADS)
+
+
+THREADS = ThreadPoolExecutor(cores(), thread_name_prefix="lime-jax")
+
+
+def side_by_side(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
+    """The function of each item, in double precision, on whichever threads are free.
+
+    The caller works too, and waits for no thread that has not begun. So this can be nested, and is never queued.
+    """
+    waiting = deque(enumerate(items))
+    results: dict[int, R] = {}
+
+    def work() -> None:
+        with jax.enable_x64(), np.errstate(all="ignore"):
+            try:
+                while task := _next_of(waiting):
+                    results[task[0]] = function(task[1])
+            finally:
+                waiting.clear()
+
+    with one_thread():
+        helpers = [THREADS.submit(copy_context().run, work) for _ in range(min(cores(), len(waiting)) - 1)]
+        try:
+            work()
+        finally:
+            for helper in helpers:
+                if not helper.cancel():
+                    helper.result()
+    return [results[number] for number in sorted(results)]
+
+
+def _next_of(waiting: deque[T]) -> T | None:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None
+
+
+_limiting = threading.Lock()
+_limits: list[Any] = []
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """BLAS's threads only fight over matrices this small. The user's setting returns when the last fit has ended."""
+    with _limiting:
+        _limits.append(None if _limits else _blas("scipy.linalg" in sys.modules).limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _limiting:
+            if (limit := _limits.pop()) is not None:
+                limit.restore_original_limits()
+
+
+@cache
+def _blas(scipy_loaded: bool) -> Any:
+    """SciPy brings a BLAS of its own."""
+    return ThreadpoolController()
+
+
+def limit() -> float:
+    """`LIME_JAX_MEMORY_GB`, or else half of what the machine has."""
+    if chosen := os.environ.get("LIME_JAX_MEMORY_GB"):
+        try:
+            return float(chosen) * GB
+        except ValueError:
+            raise InputError(f"LIME_JAX_MEMORY_GB must be a number, not {chosen!r}.") from None
+    return total() / 2
+
+
+def total() -> float:
+    """The machine's memory, in bytes."""
+    import psutil
+
+    return psutil.virtual_memory().total
+
+
+def check_memory(needed: float, what: str, advice: str = "Make the model smaller") -> None:
+    if needed > GB / 16 and needed > limit():
+        raise InputError(
+            f"{what} would need about {needed / GB:,.1f} GB of memory, and the limit is {limit() / GB:,.1f} GB. "
+            f"{advice}, or raise the limit with LIME_JAX_MEMORY_GB."
+        )
+
+
+def check_program(sizes: Any) -> None:
+    """The compiler knows what its code will allocate, unless `sizes` is None."""
+    if sizes is None:
+        return
+    advice = "Use fewer years, time steps, ages, bins, fleets, parameters or lanes"
+    check_memory(sizes.temp_size_in_bytes + sizes.output_size_in_bytes, "This model's derivatives", advice)
