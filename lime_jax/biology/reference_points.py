@@ -15,15 +15,40 @@ _STENCIL = 1e-3 * np.array([-1.0, 0.0, 1.0])
 
 
 class PerRecruit(NamedTuple):
-    """What per-recruit analysis needs. Arrays have axis (age,), or (group, age); `m` and every F are annual rates."""
+    """What per-recruit analysis needs. `m` and every F are annual rates.
+
+    Age classes are either one time step each, or have their own `widths` in years. With steps, arrays have axis (age,)
+    or (group, age), and fish spawn at the start of a step. With widths, arrays end in the axes (group, age) and may be
+    NumPy's, and fish spawn throughout each class.
+    """
 
     m: Array
     spawning_weight: Array
-    catch_weight: Array  # ones for a yield in numbers
-    steepness: Array
+    catch_weight: Array | None = None  # ones for a yield in numbers
+    steepness: Array | float = 1.0
     steps: int = 1  # time steps a year
     plus_group: bool = True
-    widths: Array | None = None  # of unequal age classes, in years; fish then spawn throughout each
+    widths: Array | None = None
+
+    @property
+    def span(self) -> Array | float:
+        """The years that a fish spends in each age class."""
+        return 1 / self.steps if self.widths is None else self.widths
+
+    def present(self, f_at_age: Array) -> Array:
+        """The fish-years that one recruit lives in each age class, under F with any leading axes."""
+        z = (self.m + f_at_age) * self.span
+        return mean_numbers(survivorship(z, self.plus_group), z) * self.span
+
+    def spawning(self, f_at_age: Array) -> Array:
+        """One recruit's lifetime spawning."""
+        if self.widths is None:
+            return total(survivorship((self.m + f_at_age) * self.span, self.plus_group), self.spawning_weight)
+        return (self.present(f_at_age) * self.spawning_weight).sum(axis=(-2, -1))
+
+    def spr(self, f_at_age: Array) -> Array:
+        """The spawning potential ratio: lifetime spawning as a share of that with no fishing."""
+        return self.spawning(f_at_age) / self.spawning(np.zeros(self.spawning_weight.shape))
 
 
 class ReferencePoints(NamedTuple):
@@ -42,17 +67,9 @@ def total(numbers: Array, weight: Array) -> Array:
 
 def equilibrium(stock: PerRecruit, f_at_age: Array) -> tuple[Array, Array]:
     """SPR, and the yield for one unfished recruit, under F with any leading axes."""
-    span = 1 / stock.steps if stock.widths is None else stock.widths
-
-    def spawning_and_present(f: Array) -> tuple[Array, Array]:
-        z = (stock.m + f) * span
-        alive = survivorship(z, stock.plus_group)
-        present = mean_numbers(alive, z) * span
-        return total(alive if stock.widths is None else present, stock.spawning_weight), present
-
-    spawning, present = spawning_and_present(f_at_age)
-    spr = spawning / spawning_and_present(jnp.zeros(stock.spawning_weight.shape))[0]
-    return spr, total(present * f_at_age, stock.catch_weight) * equilibrium_recruitment(spr, stock.steepness)
+    assert stock.catch_weight is not None
+    spr, landed = stock.spr(f_at_age), total(stock.present(f_at_age) * f_at_age, stock.catch_weight)
+    return spr, landed * equilibrium_recruitment(spr, jnp.asarray(stock.steepness))
 
 
 def reference_points(stock: PerRecruit, selectivity: Array, targets: tuple[float, ...] = (0.3, 0.4)) -> ReferencePoints:
@@ -87,5 +104,5 @@ def reference_points(stock: PerRecruit, selectivity: Array, targets: tuple[float
         f_at_spr=f[:-1],
         fmsy=f[-1],
         msy=jnp.where(found[-1], catch[-1, 1], jnp.nan),
-        depletion_at_msy=spr_at_msy * equilibrium_recruitment(spr_at_msy, stock.steepness),
+        depletion_at_msy=spr_at_msy * equilibrium_recruitment(spr_at_msy, jnp.asarray(stock.steepness)),
     )

@@ -51,7 +51,8 @@ def read_r_file(name: str, contents: bytes, kind: str, reading: Reading) -> tupl
 
     title = "" if list(tables) == [""] else chosen_sheet(name, list(tables), top_rows, kind, reading, "object")
     name, table = f"{name} (object {title})" if title else name, tables[title]
-    for times in (table.columns, table.index, *(column for _, column in table.items())):
+    parts: list[Any] = [table.columns, table.index, *(column for _, column in table.items())]
+    for times in parts:
         if isinstance(times.dtype, pd.DatetimeTZDtype):
             _check_month_is_certain(name, pd.DatetimeIndex(times).dropna())
     if table.columns.name == _UNDATED:

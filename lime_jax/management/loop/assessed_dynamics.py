@@ -9,7 +9,6 @@ import numpy as np
 
 from lime_jax.biology.population import fishing_for, mean_numbers
 from lime_jax.biology.projection import MAX_F, AgeStructuredStock
-from lime_jax.biology.reference_points import equilibrium
 from lime_jax.engine.runtime.arrays import Array, Values, namespace
 from lime_jax.management.rules.history import Regulation
 from lime_jax.models.integrated import equations, quantities
@@ -126,7 +125,7 @@ class Managed:
                 return stock._replace(state=state, strength=strength), truth | {"present": present}
 
             stock, truth = jax.lax.scan(year, stock, one.years)
-            truth["spr"] = equilibrium(stock.per_recruit, jnp.tensordot(truth["f"], killed, 0))[0]
+            truth["spr"] = stock.per_recruit.spr(jnp.tensordot(truth["f"], killed, 0))
             truth["at_length"] = jnp.tensordot(truth.pop("present"), life.key, 2)
             return stock.state, stock.strength, truth | {"kept": limits.kept(fish.body.classes)}
 

@@ -10,7 +10,6 @@ from msgspec.structs import replace as with_fields
 from lime_jax.assessment.fit import Fit, fit_model, rests_on_a_bound
 from lime_jax.assessment.posterior import Posterior
 from lime_jax.biology.growth import midpoints
-from lime_jax.biology.population import mean_numbers, survivorship
 from lime_jax.biology.reference_points import HIGHEST_F
 from lime_jax.data.observations import Lengths, Observations
 from lime_jax.data.settings import RuleOptions
@@ -107,12 +106,12 @@ class _SettledLength:
     spr: float
 
     def __call__(self, p: Values, data: IntegratedData) -> Array:
-        population, samples, widths = equations.project(p, data), data.samples, data.time.ages[1:] - data.time.ages[:-1]
+        population, samples = equations.project(p, data), data.samples
         xp, life = namespace(population.f), population.life
         f = xp.nan_to_num(quantities.f_at_spr(population, data, np.array([self.spr])), nan=HIGHEST_F)
-        z = (life.m + f[..., None] * quantities.by_gear_in(population, slice(-1, None))[..., 0, :, :]) * widths
-        present = mean_numbers(survivorship(z, plus_group=False), z) * widths * data.body.share
-        at_length = (present[..., None] * life.key).sum(axis=(-3, -2))
+        f_at_age = f[..., None] * quantities.by_gear_in(population, slice(-1, None))[..., 0, :, :]
+        present = quantities.per_recruit(life, data.time.ages).present(f_at_age[..., None, :, :])
+        at_length = ((present[..., 0, :, :] * data.body.share)[..., None] * life.key).sum(axis=(-3, -2))
         misfit = xp.exp(p["misfit"] @ samples.curves @ samples.binning.T)
         seen = at_length[..., None, :] * population.selectivity[..., samples.gear, :] * misfit[..., samples.fleet, :]
         fish = samples.counts.sum(axis=1) * (samples.period > samples.period.max() - RECENT)

@@ -26,7 +26,7 @@ from lime_jax.biology.population import (
     survivorship,
 )
 from lime_jax.biology.projection import AgeStructuredStock
-from lime_jax.biology.reference_points import PerRecruit, equilibrium, reference_points
+from lime_jax.biology.reference_points import PerRecruit, reference_points
 from lime_jax.engine.model.observations import DirichletMultinomial, Multinomial, Observation
 from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.models.series import SeriesData
@@ -147,7 +147,7 @@ def derived(p: Values, data: CatchAtAgeData) -> Values:
         "spawning_biomass": spawners,
         "depletion": spawners / (population.unfished * p["r0"]),
         "recruitment": population.numbers[:, 0] * p["r0"],
-        "spr": equilibrium(stock, f[:, None] * population.selectivity)[0],
+        "spr": stock.spr(f[:, None] * population.selectivity),
         "mfmt": mfmt,
         "msy": points.msy * p["r0"],
         "fmsy": points.fmsy,

@@ -66,7 +66,7 @@ def spr_at(problem: Problem, solution: Mixture, lifetime_f: Array) -> Array:
     data = replace(problem.data, extra=(), extensions=())
     population = equations.project(problem.unpack(solution.x), data)
     f = (lifetime_f / population.years_exposed)[:, None, None] * quantities.by_gear_in(population, slice(-1, None))
-    return quantities.spawning_potential(population.life, data.time.ages, f)
+    return quantities.per_recruit(population.life, data.time.ages).spr(f)
 
 
 class Evidence:

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from lime_jax.biology.growth import midpoints
-from lime_jax.biology.population import mean_numbers, survivorship
-from lime_jax.biology.reference_points import HIGHEST_F
+from lime_jax.biology.reference_points import HIGHEST_F, PerRecruit
 from lime_jax.engine.runtime.arrays import Array, Values, namespace
 from lime_jax.models.integrated.arrays import IntegratedData
 from lime_jax.models.integrated.equations import (
@@ -51,14 +50,10 @@ def births_by_month(p: Values) -> Array:
     return monthly / monthly.sum(axis=-1, keepdims=True)
 
 
-def spawning_potential(life: AgeSchedules, ages: Array, f_at_age: Array) -> Array:
-    """SPR, for F on axes (anything, group, age)."""
-    widths, m, eggs = ages[1:] - ages[:-1], life.m[..., None, :, :], life.eggs[..., None, :, :]
-
-    def laid(z: Array) -> Array:
-        return total(mean_numbers(survivorship(z, plus_group=False), z) * (widths * eggs))
-
-    return laid((m + f_at_age) * widths) / laid(m * widths)
+def per_recruit(life: AgeSchedules, ages: Array) -> PerRecruit:
+    """For F on axes (anything, group, age), after any leading axes of the life history."""
+    m, eggs = life.m[..., None, :, :], life.eggs[..., None, :, :]
+    return PerRecruit(m, eggs, plus_group=False, widths=ages[1:] - ages[:-1])
 
 
 def by_gear_in(population: Population, periods: Any) -> Array:
@@ -68,7 +63,7 @@ def by_gear_in(population: Population, periods: Any) -> Array:
 
 
 def spr_by_period(population: Population, data: IntegratedData) -> Array:
-    return spawning_potential(population.life, data.time.ages, wide(population.f) * by_gear_in(population, slice(None)))
+    return per_recruit(population.life, data.time.ages).spr(wide(population.f) * by_gear_in(population, slice(None)))
 
 
 def f_at_spr(population: Population, data: IntegratedData, targets: np.ndarray) -> Array:
@@ -76,7 +71,7 @@ def f_at_spr(population: Population, data: IntegratedData, targets: np.ndarray) 
     xp, selected = namespace(population.f), by_gear_in(population, slice(-1, None))
 
     def gap(log_f: Array) -> Array:
-        spr = spawning_potential(population.life, data.time.ages, wide(xp.exp(log_f)) * selected)
+        spr = per_recruit(population.life, data.time.ages).spr(wide(xp.exp(log_f)) * selected)
         return xp.log(lifetime_f_at(spr) / lifetime_f_at(np.tile(targets, 2)))
 
     log_f = xp.log(lifetime_f_at(targets) / population.years_exposed[..., None])
@@ -120,11 +115,10 @@ def status(p: Values, data: IntegratedData, stock: Totals, spr: Array, reference
 
 def yield_per_recruit(population: Population, data: IntegratedData, f: Array) -> Array:
     """In weight, on a scale of its own, at each F on the last axis, for the last period's gears."""
-    life, widths = population.life, data.time.ages[1:] - data.time.ages[:-1]
     gears = population.shares[..., -1:, :] @ population.selectivity
-    landed = at_age(life.key, gears * population.weight[..., None, :]) * data.body.share * widths
-    z = (life.m[..., None, :, :] + wide(f) * by_gear_in(population, slice(-1, None))) * widths
-    return f * total(mean_numbers(survivorship(z, plus_group=False), z) * landed)
+    landed = at_age(population.life.key, gears * population.weight[..., None, :]) * data.body.share
+    present = per_recruit(population.life, data.time.ages).present(wide(f) * by_gear_in(population, slice(-1, None)))
+    return f * total(present * landed)
 
 
 def references(p: Values, population: Population, data: IntegratedData) -> Array:

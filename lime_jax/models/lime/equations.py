@@ -30,7 +30,7 @@ from lime_jax.biology.population import (
     survivorship,
 )
 from lime_jax.biology.projection import AgeStructuredStock
-from lime_jax.biology.reference_points import PerRecruit, equilibrium, reference_points
+from lime_jax.biology.reference_points import PerRecruit, reference_points
 from lime_jax.engine.model.densities import lognormal, normal
 from lime_jax.engine.model.observations import DirichletMultinomial, MixedDirichletMultinomial, Multinomial, Observation
 from lime_jax.engine.runtime.arrays import Array, Values
@@ -277,7 +277,7 @@ def derived(p: Values, data: LimeData) -> Values:
         parents = beverton_holt(spawners[steps - 1 : -1 : steps] / population.unfished[-1], p["steepness"])
         recruitment = recruitment * jnp.concatenate([jnp.ones(1), parents])
     quantities = {
-        "spr": equilibrium(stock, f_at_age)[0],
+        "spr": stock.spr(f_at_age),
         "f": f,
         "f_over_f40": f / points.f_at_spr[1],
         "recruitment": recruitment,

@@ -10,7 +10,7 @@ from msgspec import Meta
 
 from lime_jax.biology.growth import midpoints
 from lime_jax.biology.population import autocorrelated
-from lime_jax.biology.reference_points import PerRecruit, equilibrium
+from lime_jax.biology.reference_points import PerRecruit
 from lime_jax.data.limits import MAX_BINS
 from lime_jax.data.observations import Lengths, Observations
 from lime_jax.data.settings import Positive, overridden
@@ -130,7 +130,7 @@ def _f_at_spr(inputs: Inputs, spr: Array) -> Array:
     life, steps = population.life, inputs.data.structure.steps
     stock = PerRecruit(inputs.p["m"], life.spawning_weight, life.weight, inputs.p["steepness"], steps)
     grid = inputs.numbers["max_f"] * np.linspace(1, 0, 200) ** 3
-    return jnp.interp(spr, equilibrium(stock, grid[:, None] * population.selectivity_at_age[0])[0], grid)
+    return jnp.interp(spr, stock.spr(grid[:, None] * population.selectivity_at_age[0]), grid)
 
 
 def _pattern(fishing: str, years: int) -> np.ndarray:

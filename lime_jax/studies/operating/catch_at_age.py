@@ -10,7 +10,7 @@ from msgspec import Meta
 
 from lime_jax.biology.growth import midpoints
 from lime_jax.biology.population import equilibrium_recruitment
-from lime_jax.biology.reference_points import PerRecruit, equilibrium
+from lime_jax.biology.reference_points import PerRecruit
 from lime_jax.data.limits import MAX_BINS
 from lime_jax.data.observations import Lengths, Observations
 from lime_jax.data.settings import Positive, overridden
@@ -138,7 +138,7 @@ def _highest_first_f(inputs: Inputs) -> Array:
     population, p = project(inputs.p, inputs.data), inputs.p
     stock = PerRecruit(p["m"], population.life.spawning_weight, population.life.weight, p["steepness"])
     grid = 5.0 * np.linspace(1, 0, 200) ** 3
-    spr = equilibrium(stock, grid[:, None] * population.selectivity)[0]
+    spr = stock.spr(grid[:, None] * population.selectivity)
     return jnp.interp(LEAST_FIRST_DEPLETION, spr * equilibrium_recruitment(spr, p["steepness"]), grid)
 
 
