@@ -18,7 +18,8 @@ from lime_jax.reporting.messages import Message
 
 TABLES = "|".join([*Settings.__struct_fields__, "columns", "measures"]).replace("name|", "")
 KEY_OR_FLAG = re.compile(
-    rf"\b({TABLES})\.(?!csv)[a-z]|\[({TABLES})\]| --[a-z]| = \{{|max_observed|`|lime-jax (assess|mse)"
+    rf"\b({TABLES})\.(?!csv)[a-z]|\[({TABLES})\]| --[a-z]| = \{{"
+    r"|max_observed|cv_length|maturity_l|`|lime-jax (assess|mse)"
 )
 STOCKS = Path(__file__).parents[1] / "release" / "e53d565" / "stocks"
 

@@ -136,9 +136,10 @@ def default_priors(hypotheses: Sequence[Hypothesis], parameters: Mapping[str, Pa
                 kind, scale = _KINDS[parameters[name].transform]
                 linked = prior.follows and not np.all(parameters[prior.follows[0]].fixed)
                 given = (
-                    f", given {prior.follows[0]}, whose log moves it by {prior.slope:.2g} times as much"
+                    f", given {Message('setting', key=prior.follows[0])}, whose log moves it by {prior.slope:.2g} times as much"
                     if linked and prior.follows
                     else ""
                 )
-                texts[f"{name} ~ {kind}(median {prior.centre:.3g}, {scale}SD {prior.sd:.2g}{given})"] = None
+                shown = Message("setting", key=name)
+                texts[f"{shown} ~ {kind}(median {prior.centre:.3g}, {scale}SD {prior.sd:.2g}{given})"] = None
     return [Message("default_priors", priors="; ".join(texts))] if texts else []
