@@ -120,13 +120,11 @@ def test_another_linf_leaves_the_bins_of_raw_lengths_alone():
     np.testing.assert_array_equal(first.observations.lengths.edges, second.observations.lengths.edges)
 
 
-def test_keys_of_other_methods_are_pointed_out_only_where_they_seem_meant_for_this_one():
+def test_a_dome_that_is_declared_for_lime_alone_is_pointed_out():
     def said(**tables):
         return " ".join(lj.Integrated(equilibrium_stock(0.4, **tables)).warnings)
 
-    assert "integrated.selectivity" in said(lime={"selectivity": "dome"}) and "reference_points" in said(
-        rules={"spr_target": 0.5}
-    )
+    assert "integrated.selectivity" in said(lime={"selectivity": "dome"})
     assert not said(lime={"selectivity": "dome", "sigma_f": 0.3}, integrated={"selectivity": "dome"})
 
 

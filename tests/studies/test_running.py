@@ -167,7 +167,7 @@ def test_a_killed_command_resumes_on_local_workers(cli, tmp_path):
 
 
 def test_cells_of_one_shape_run_together_and_keep_their_places(monkeypatch):
-    monkeypatch.setattr("lime_jax.engine.runtime.workers.MAX_THREADS", 1)
+    monkeypatch.setattr("lime_jax.engine.runtime.machine.MAX_THREADS", 1)
     order = []
 
     def job(number, shape):
