@@ -136,7 +136,8 @@ def default_priors(hypotheses: Sequence[Hypothesis], parameters: Mapping[str, Pa
                 kind, scale = _KINDS[parameters[name].transform]
                 linked = prior.follows and not np.all(parameters[prior.follows[0]].fixed)
                 given = (
-                    f", given {Message('setting', key=prior.follows[0])}, whose log moves it by {prior.slope:.2g} times as much"
+                    f", given {Message('setting', key=prior.follows[0])}, whose log moves it by {prior.slope:.2g} "
+                    "times as much"
                     if linked and prior.follows
                     else ""
                 )
