@@ -2,10 +2,11 @@
 
 import csv
 import io
+import math
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain, islice
-from typing import Any
+from typing import Any, SupportsFloat
 
 Row = dict[str, Any]
 
@@ -18,6 +19,11 @@ def number(value: float | None) -> str:
     if size >= 1e7 or 0 < size < 5e-4:
         return f"{value:.1e}"
     return f"{value:.{0 if size >= 100 else 1 if size >= 10 else 2 if size >= 1 else 3}f}"
+
+
+def plain(value: SupportsFloat) -> float | None:
+    """A number for a row of results: a Python float, or None if it is not finite."""
+    return float(value) if math.isfinite(value) else None
 
 
 def with_interval(row: Mapping[str, Any], prefix: str = "") -> str:

@@ -18,7 +18,7 @@ from lime_jax.assessment.growth import DatedReport
 from lime_jax.assessment.overview import overview_of
 from lime_jax.data.groups import groups_in
 from lime_jax.data.tables.names import strength
-from lime_jax.models.registry import METHODS
+from lime_jax.models import METHODS
 from lime_jax.progress import listener
 from lime_jax.reporting.messages import as_message
 from lime_jax.reporting.sections import Section, Table, Text, Verdicts, warnings_section

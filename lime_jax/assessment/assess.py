@@ -17,11 +17,11 @@ from lime_jax.engine.inference.mixture import Mixture
 from lime_jax.engine.model.definition import problem_of
 from lime_jax.errors import InputError
 from lime_jax.files import Files
+from lime_jax.models import model_class
 from lime_jax.models.base import lengths_alone
 from lime_jax.models.integrated.components import Component
 from lime_jax.models.integrated.evidence import prior_draws
 from lime_jax.models.integrated.model import Integrated
-from lime_jax.models.registry import model_class
 from lime_jax.reporting.result import Plots
 from lime_jax.reporting.sections import Block, Section, Status, Table, Text
 from lime_jax.reporting.status import (

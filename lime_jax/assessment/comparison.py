@@ -13,8 +13,8 @@ from lime_jax.assessment.fit import Fit, fit_model
 from lime_jax.assessment.report import SeveralFits
 from lime_jax.data.stock import Stock, given_settings, refusal
 from lime_jax.errors import InputError
+from lime_jax.models import METHODS, model_class
 from lime_jax.models.base import StockModel
-from lime_jax.models.registry import METHODS, model_class
 from lime_jax.reporting.glossary import label
 from lime_jax.reporting.messages import Message, about
 from lime_jax.reporting.result import Plots

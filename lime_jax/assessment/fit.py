@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 import jax
 import numpy as np
 
-from lime_jax.assessment.diagnostics.findings import TITLES, Findings, evidence, plain, verdicts_of
+from lime_jax.assessment.diagnostics.findings import TITLES, Findings, evidence, verdicts_of
 from lime_jax.assessment.diagnostics.residuals import judge
 from lime_jax.assessment.estimates import fixed_effect_names, solution_rows
 from lime_jax.assessment.report import Estimated
@@ -34,7 +34,7 @@ from lime_jax.reporting.messages import Message
 from lime_jax.reporting.sections import Block, Section, Text
 from lime_jax.reporting.status import Caveats
 from lime_jax.reporting.storage import Header, as_json
-from lime_jax.text import Row
+from lime_jax.text import Row, plain
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -15,7 +15,7 @@ from lime_jax.data.groups import read_groups
 from lime_jax.data.stock import Stock, read_stock
 from lime_jax.engine.runtime.workers import carry_out, check_workers
 from lime_jax.errors import InputError
-from lime_jax.models.registry import model_class
+from lime_jax.models import model_class
 from lime_jax.progress import Progress
 from lime_jax.reporting.estimates import msy_limits, named
 from lime_jax.reporting.messages import Message, in_order, merged, setting_names

@@ -17,8 +17,8 @@ from lime_jax.data.stock import Stock
 from lime_jax.engine.model.definition import Model
 from lime_jax.engine.model.fitted import Fitted
 from lime_jax.files import Files
+from lime_jax.models import METHODS, model_class
 from lime_jax.models.base import StockModel
-from lime_jax.models.registry import METHODS, model_class
 from lime_jax.reporting import provenance
 from lime_jax.reporting.estimates import Sample, View, length_samples, named, single_value, yearly
 from lime_jax.reporting.messages import bearing_on_answer

@@ -71,7 +71,7 @@ def stock_at(path: Path, assignments: Sequence[str]) -> "Stock":
 
 
 def model_at(path: Path, assignments: Sequence[str], method: str) -> "StockModel":
-    from lime_jax.models.registry import model_class
+    from lime_jax.models import model_class
 
     return model_class(method)(stock_at(path, assignments))
 

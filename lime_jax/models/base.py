@@ -17,10 +17,11 @@ from lime_jax.engine.model.choices import Choices, as_chosen
 from lime_jax.engine.model.definition import Model, Track
 from lime_jax.engine.model.parameters import Parameter
 from lime_jax.engine.model.problem import Problem
-from lime_jax.engine.runtime.arrays import Values
+from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.engine.runtime.eager import solve_eagerly
 from lime_jax.errors import InputError
 from lime_jax.reporting.messages import Message
+from lime_jax.text import spans
 
 
 class StockModel(Model):
@@ -158,6 +159,8 @@ class StockModel(Model):
 
 
 def life_history_parameters(values: Mapping[str, float]) -> dict[str, Parameter]:
+    """The life history as parameters that are held, unless a prior frees them."""
+
     def declare(name: str, value: float) -> Parameter:
         if name == "t0":
             return Parameter(value, fixed=True)
@@ -190,7 +193,10 @@ def bound_sides(problem: Problem, solution: Solution, name: str) -> np.ndarray:
 def bound_warnings(
     problem: Problem, solution: Solution, codes: Mapping[tuple[str, int], str | None], years: np.ndarray
 ) -> list[str]:
-    """`codes` has any message of their own, by parameter and side. None marks a bound that is no cause for concern."""
+    """A warning for each parameter that ended at a bound.
+
+    `codes` has any message of its own, by parameter and side. None marks a bound that is no cause for concern.
+    """
     warnings: list[str] = []
     for slot in problem.layout.slots:
         for side, end in ((-1, "lower"), (1, "upper")):
@@ -202,7 +208,7 @@ def bound_warnings(
 
 
 def truncated(stock: Stock, last_year: int) -> Stock:
-    """The bins and fleets stay. A series that began later is left out."""
+    """The stock without its later years. The bins and fleets stay. A series that began later is left out."""
     seen, kept = stock.observations, int((stock.years <= last_year).sum())
 
     def shorter(series: Series | None) -> Series | None:
@@ -238,18 +244,19 @@ def in_file_of(stock: Stock) -> Iterator[None]:
 
 
 def choices_in(stock: Stock, table: str) -> Choices:
+    """What a table of the stock file says to fix, free, tie or start."""
     options = getattr(stock.settings, table)
     return Choices(table, **{key: getattr(options, key) for key in Choices._fields[1:] if hasattr(options, key)})
 
 
 def chosen(stock: Stock, table: str, declared: Mapping[str, Parameter], *details: Any) -> dict[str, Parameter]:
-    """`as_chosen` by a table of the stock file."""
+    """The parameters as a table of the stock file fixes, frees, ties or starts them."""
     with in_file_of(stock):
         return as_chosen(declared, choices_in(stock, table), *details)
 
 
 def lengths_alone(stock: Stock) -> Stock:
-    """From the first year with lengths, without the other data or any priors."""
+    """The stock from its first year with lengths, without the other data or any priors."""
     seen = stock.observations
     assert seen.lengths is not None
     first = int(seen.lengths.counts.any(axis=(1, 2, 3)).argmax())
@@ -257,3 +264,26 @@ def lengths_alone(stock: Stock) -> Stock:
     lengths = replace(seen.lengths, counts=counts, mean=mean, measured=measured - [first, 0, 0], as_read=None)
     tables = {name: table for name, table in given_settings(stock).items() if name != "priors"}
     return assemble(tables, Observations(seen.years[first:], lengths))
+
+
+MOST_F_OVER_M, MOST_L50_OVER_LINF = 5, 0.85
+Where = Callable[[np.ndarray], str]
+
+
+def in_years(years: Array) -> Where:
+    """Words for the years that a warning flags."""
+    return lambda flagged: f" in {spans(years[flagged])}"
+
+
+def heavy_fishing(f_over_m: Array, where: Where) -> list[str]:
+    """A warning if the fitted fishing is heavier than is often real, in the same words for every method."""
+    if not (flagged := np.asarray(f_over_m > MOST_F_OVER_M)).any():
+        return []
+    return [Message("heavy_fishing", most=MOST_F_OVER_M, when=where(flagged), f_over_m=np.nanmax(f_over_m))]
+
+
+def late_selection(l50_over_linf: Array, where: Where = lambda _: "") -> list[str]:
+    """A warning if the fitted gear catches only fish near Linf, which is seldom real."""
+    if not (flagged := np.asarray(l50_over_linf > MOST_L50_OVER_LINF)).any():
+        return []
+    return [Message("late_selection", most=MOST_L50_OVER_LINF, when=where(flagged))]

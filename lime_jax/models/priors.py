@@ -17,13 +17,18 @@ from lime_jax.errors import suggestion
 from lime_jax.reporting.messages import Message
 
 # One stock file serves every method, so a prior on another method's parameter is no mistake.
-_OF_SOME_METHOD = {
-    *LifeHistory.__struct_fields__, "f", "r0", "q", "theta", "sigma_r", "sigma_f", "sigma_catch", "sigma_index",
-    "selectivity_l50", "selectivity_width", "dome_sd", "z", "sigma", "change_year", "f_over_m",
-    "selectivity_a50", "selectivity_age_width", "r", "carrying_capacity", "initial_depletion", "shape", "sigma_process",
-    "spr_level", "sigma_regime", "sigma_f_noise", "sigma_misfit", "sigma_tilt", "sigma_effort", "effective_fish",
-    "creep", "dome", "sigma_fleets", "sigma_drift", "effort_q", "unfished_stock",
-} - {"max_age", "length_at_age", "m_source", "growth_source"}  # fmt: skip
+_BESIDES_LIFE_HISTORY = {
+    "several": "f r0 q theta sigma_r sigma_f sigma_catch sigma_index selectivity_l50 selectivity_width",
+    "integrated": "spr_level sigma_regime sigma_f_noise sigma_misfit sigma_tilt sigma_effort effective_fish creep dome "
+    "sigma_fleets sigma_drift effort_q unfished_stock",
+    "lime": "dome_sd",
+    "mean length": "z sigma change_year",
+    "lbspr": "f_over_m",
+    "catch-at-age": "selectivity_a50 selectivity_age_width",
+    "production": "r carrying_capacity initial_depletion shape sigma_process",
+}
+_LIFE_HISTORY = set(LifeHistory.__struct_fields__) - {"max_age", "length_at_age", "m_source", "growth_source"}
+_OF_SOME_METHOD = _LIFE_HISTORY.union(*map(str.split, _BESIDES_LIFE_HISTORY.values()))
 
 
 def stock_priors(stock: Stock, parameters: Mapping[str, Parameter]) -> tuple[dict[str, Any], list[str]]:

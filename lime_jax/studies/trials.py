@@ -25,7 +25,7 @@ from lime_jax.engine.runtime.batch import Width, run_batch
 from lime_jax.engine.runtime.eager import solve_eagerly
 from lime_jax.engine.runtime.programs import shape_of
 from lime_jax.errors import InputError, suggestion
-from lime_jax.models.registry import model_class
+from lime_jax.models import model_class
 from lime_jax.studies.design import DATA_TABLES, Cell, Design, operating_kind
 from lime_jax.studies.estimators import ESTIMATORS
 from lime_jax.studies.operating.base import OperatingModel, module_of

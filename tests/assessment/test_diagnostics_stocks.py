@@ -166,16 +166,31 @@ def test_the_command_runs_every_check_and_sensitivity_equals_changing_the_stock(
     assert spr["fixed dome"] > spr["as fitted"]
 
 
+def two_fleets(lengths):
+    """A net that catches fewer of the large fish, beside a line that catches the rest."""
+    netted = np.random.default_rng(0).binomial(lengths["count"], np.where(lengths["length"] < 40, 0.6, 0.4))
+    both = [lengths.assign(fleet="net", count=netted), lengths.assign(fleet="line", count=lengths["count"] - netted)]
+    return {"lengths": pd.concat(both)}, {}
+
+
+def catch_and_index(lengths):
+    years = np.unique(lengths["year"])
+    catch = pd.DataFrame({"year": years, "catch": np.linspace(100, 170, len(years))})
+    index = pd.DataFrame({"year": years, "index": np.linspace(1.0, 0.6, len(years))})
+    return {"lengths": lengths, "catch": catch, "index": index}, {"f_process": "random_walk"}
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("name", "settings"), [("rockfish-two-fleets", {}), ("grouper-index", {"lime.f_process": "random_walk"})]
-)
-def test_peels_are_truncations_with_fleets_catch_an_index_and_a_random_walk(shared, name, settings):
-    path = shared / "reference" / name / "stock.toml"
-    fit = lj.fit(lj.Lime(lj.read_stock(path, settings)))
+@pytest.mark.parametrize("variant", [two_fleets, catch_and_index])
+def test_peels_are_truncations_with_fleets_catch_an_index_and_a_random_walk(demo_file, variant):
+    tables, options = variant(pd.read_csv(demo_file.with_name("lengths.csv")))
+    life = {"linf": 64.6, "k": 0.21, "m": 0.38, "maturity_l50": 34, "maturity_l95": 39}
+    data = {"bin_width": 2, "bin_labels": "mid"} | ({"catch_unit": "numbers"} if "catch" in tables else {})
+    fit = lj.fit(lj.Lime(lj.Stock(**tables, life_history=life, data=data, lime=options)))
     last_year = int(fit.model.stock.years[-3])
     assert fit.model.peeled(last_year).layout == problem_of(fit.model).layout
-    truncated = fit_model(lj.Lime(lj.read_stock(path, settings | {"data.last_year": last_year})), once=True)
+    earlier = {kind: table[table["year"] <= last_year] for kind, table in tables.items()}
+    truncated = fit_model(lj.Lime(lj.Stock(**earlier, life_history=life, data=data, lime=options)), once=True)
     assert_peel_is_the_fit(diagnose(fit, "retrospective", peels=2), 2, truncated, ("spr", "f", "depletion"))
 
 
@@ -187,12 +202,15 @@ def test_a_peel_is_really_shortened_where_later_years_would_leave_a_trace(demo_f
 
 
 @pytest.mark.slow
-def test_gedamke_hoenig_peels_are_truncations_and_changes_keep_their_order(shared):
-    path, settings = shared / "reference" / "goosefish" / "stock.toml", {"mean_length.change_points": 2}
-    fit = lj.fit(lj.GedamkeHoenig(lj.read_stock(path, settings)))
+def test_gedamke_hoenig_peels_are_truncations_and_changes_keep_their_order():
+    years = np.arange(1981, 2021)
+    means = np.interp(years, [1990, 1994, 2004, 2011], [46, 40, 40, 44]) + np.random.default_rng(0).normal(0, 0.4, 40)
+    frame = pd.DataFrame({"year": years, "mean_length": means, "n": 100})
+    settings = {"life_history": {"linf": 58, "k": 0.2}, "mean_length": {"lc": 30, "change_points": 2}}
+    fit = lj.fit(lj.GedamkeHoenig(lj.Stock(mean_lengths=frame, **settings)))
     found = diagnose(fit, ["retrospective", "profile"], parameters="change_year")
     last = found.tables["retrospective_peels"][-1]
-    truncated = lj.fit(lj.GedamkeHoenig(lj.read_stock(path, settings | {"data.last_year": last["last_year"]})))
+    truncated = lj.fit(lj.GedamkeHoenig(lj.Stock(mean_lengths=frame[years <= last["last_year"]], **settings)))
     assert last["estimate"] == pytest.approx(truncated.solution.estimates["z"][-1], rel=1e-4)
     first, second = found.tables["profile"]
     assert first["lower"] < first["value"] < first["upper"] < second["lower"] < second["value"] < second["upper"]

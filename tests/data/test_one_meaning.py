@@ -16,7 +16,7 @@ from lime_jax.assessment.storage.records import stock_from, stock_record
 from lime_jax.data.settings import Settings
 from lime_jax.data.usage import READS, unused_keys
 from lime_jax.engine.model.definition import problem_of
-from lime_jax.models.registry import METHODS, model_class
+from lime_jax.models import METHODS, model_class
 
 BY_LENGTH = {"maturity_l50": 58, "maturity_l95": 72, "maturity_a50": None, "maturity_a95": None, "max_age": None}
 BY_LENGTH |= {"sex_change_a50": None, "sex_change_a95": None}

@@ -8,7 +8,7 @@ from stocks_by_loops import age_stock, age_tables
 
 import lime_jax as lj
 from lime_jax.assessment.fit import remarks
-from lime_jax.models.plausibility import heavy_fishing, in_years, late_selection
+from lime_jax.models.base import heavy_fishing, in_years, late_selection
 
 WITH_LIFE_HISTORY = [lj.Lime, lj.Lbspr, lj.BevertonHolt, lj.GedamkeHoenig, lj.CatchAtAge]
 LITTLE = {f"life_history.{key}": None for key in ("m", "maturity_a50", "maturity_a95", "max_age")}

@@ -12,9 +12,8 @@ from lime_jax.assessment.assess import assess
 from lime_jax.assessment.diagnostics.findings import SKIPPED, TITLES, WARNING, Finding, summary_tables, verdicts_of
 from lime_jax.assessment.diagnostics.profile import axes_for, profiles
 from lime_jax.assessment.diagnostics.random_effects import bias_correction, laplace_check
-from lime_jax.assessment.diagnostics.refits import jitter, retrospective, sensitivity
+from lime_jax.assessment.diagnostics.refits import jitter, retrospective, self_test, sensitivity
 from lime_jax.assessment.diagnostics.residuals import judge
-from lime_jax.assessment.diagnostics.self_test import self_test
 from lime_jax.assessment.diagnostics.subject import Subject
 from lime_jax.assessment.fit import Fit
 from lime_jax.data.stock import Stock
@@ -141,9 +140,12 @@ class Diagnostics(Result):
 
 WITHOUT_CONVERGENCE = ("residuals", "jitter")  # these can show why a fit failed
 LIMITS = {
-    "peels": (1, 100), "starts": (1, 10_000), "replicates": (10, 100_000), "simulations": (20, 100_000),
+    "peels": (1, 100),
+    "starts": (1, 10_000),
+    "replicates": (10, 100_000),
+    "simulations": (20, 100_000),
     "seed": (0, 2**32 - 1),
-}  # fmt: skip
+}
 
 
 def diagnose(

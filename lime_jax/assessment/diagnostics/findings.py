@@ -1,9 +1,8 @@
 """What a check on a fit found, and how a report shows it."""
 
-import math
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple, SupportsFloat
+from typing import TYPE_CHECKING, NamedTuple
 
 from lime_jax.reporting.sections import Picture, Section, Table, Verdict, Verdicts, table_of
 from lime_jax.text import Row
@@ -66,10 +65,6 @@ def evidence(findings: Findings, draw: Callable[[str], "Figure"]) -> list[Sectio
         Section("", [verdicts_of({name: found}), Picture(partial(draw, name), CAPTIONS[name]), *summary_tables(found)])
         for name, found in findings.items()
     ]
-
-
-def plain(value: SupportsFloat) -> float | None:
-    return float(value) if math.isfinite(value) else None
 
 
 def listed(items: Iterable[str], word: str = "and") -> str:

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lime_jax.assessment.diagnostics.findings import PASS, SKIPPED, WARNING, Finding, listed, plain
+from lime_jax.assessment.diagnostics.findings import PASS, SKIPPED, WARNING, Finding, listed
 from lime_jax.assessment.diagnostics.subject import HALF_CHI_SQUARE, Optimum, Subject, as_optimum
 from lime_jax.assessment.estimates import fixed_effect_names
 from lime_jax.engine.inference.intervals import Z_95
@@ -22,7 +22,7 @@ from lime_jax.engine.optimise.solve import holding
 from lime_jax.engine.runtime.arrays import Values
 from lime_jax.errors import InputError, suggestion
 from lime_jax.models.base import StockModel
-from lime_jax.text import Row, number
+from lime_jax.text import Row, number, plain
 
 IN_ERRORS = (1.0, 2.0, 3.2, 5.0, 8.0, 13.0, 20.0)  # an estimated parameter's steps, in standard errors
 IN_FACTORS = (1.05, 1.15, 1.3, 1.6, 2.0)  # a held one's

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import fdtrc
 
-from lime_jax.assessment.diagnostics.findings import PASS, SKIPPED, WARNING, Finding, plain
+from lime_jax.assessment.diagnostics.findings import PASS, SKIPPED, WARNING, Finding
 from lime_jax.assessment.diagnostics.subject import Subject, title_of
 from lime_jax.assessment.estimates import fixed_effect_names, ordered_outputs, rows_of
 from lime_jax.engine.inference.mixture import Mixture
@@ -16,7 +16,7 @@ from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.engine.runtime.eager import Eager
 from lime_jax.reporting.messages import Message
-from lime_jax.text import Row
+from lime_jax.text import Row, plain
 
 CHANCE, LARGEST_BIAS = 0.01, 0.25  # the bias in standard errors
 MODE_TOLERANCE = 1e-3  # `marginal` corrects for the step that remains

@@ -4,10 +4,10 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from lime_jax.assessment.diagnostics.findings import PASS, SKIPPED, WARNING, Finding, listed, plain
+from lime_jax.assessment.diagnostics.findings import PASS, SKIPPED, WARNING, Finding, listed
 from lime_jax.engine.model.fitted import Fitted
 from lime_jax.engine.model.observations import Multinomial
-from lime_jax.text import Row
+from lime_jax.text import Row, plain
 
 # A pattern counts if it is both unlikely by chance and at least this large.
 CHANCE, LARGEST_MEAN, LARGEST_SD, LARGEST_CORRELATION, MOST_OUTLIERS = 0.01, 0.25, 1.2, 0.25, 0.02

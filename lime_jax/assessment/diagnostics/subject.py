@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lime_jax.assessment.diagnostics.findings import plain
 from lime_jax.assessment.estimates import ordered_outputs
 from lime_jax.assessment.fit import Fit
 from lime_jax.engine.inference.mixture import Mixture
@@ -20,7 +19,7 @@ from lime_jax.engine.runtime.arrays import Array, Values, largest
 from lime_jax.engine.runtime.eager import Eager, eagerly, solve_eagerly
 from lime_jax.errors import InputError
 from lime_jax.models.base import StockModel
-from lime_jax.text import Row
+from lime_jax.text import Row, plain
 
 HALF_CHI_SQUARE = 1.920729410347062  # the rise in nll that bounds a 95% interval
 SAME_NLL, SAME_INTEGRAL = 0.01, 0.5  # the quadrature of a posterior is rougher than a search

@@ -14,8 +14,8 @@ from lime_jax.engine.model.bounds import Bounds
 from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.model.parameters import Layout
 from lime_jax.errors import InputError
+from lime_jax.models import METHODS, model_class
 from lime_jax.models.base import StockModel
-from lime_jax.models.registry import METHODS, model_class
 from lime_jax.version import __version__
 
 Answered = TypeVar("Answered", Solution, Mixture)

@@ -17,7 +17,7 @@ from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.runtime.arrays import Array, Values, as_values
 from lime_jax.engine.runtime.programs import call
 from lime_jax.errors import InputError
-from lime_jax.models.base import StockModel, life_history_parameters
+from lime_jax.models.base import StockModel, heavy_fishing, in_years, late_selection, life_history_parameters
 from lime_jax.models.lbspr.equations import (
     GROUPS,
     SPREAD,
@@ -30,7 +30,6 @@ from lime_jax.models.lbspr.equations import (
     start,
 )
 from lime_jax.models.lbspr.solver import SMOOTHED, solve_in_class, solver
-from lime_jax.models.plausibility import heavy_fishing, in_years, late_selection
 from lime_jax.reporting.messages import Message
 from lime_jax.text import spans
 
@@ -53,9 +52,15 @@ class Lbspr(StockModel):
     method = "lbspr"
     title = "LB-SPR"
     headline: ClassVar[dict[str, str]] = {
-        "spr": "SPR", "spr_smoothed": "SPR smoothed", "f_over_m": "F/M", "selectivity_l50": "Selectivity l50",
-        "selectivity_l95": "Selectivity l95", "linf": "Linf", "k": "k", "m": "M",
-    }  # fmt: skip
+        "spr": "SPR",
+        "spr_smoothed": "SPR smoothed",
+        "f_over_m": "F/M",
+        "selectivity_l50": "Selectivity l50",
+        "selectivity_l95": "Selectivity l95",
+        "linf": "Linf",
+        "k": "k",
+        "m": "M",
+    }
     assumptions = (
         "The lengths are representative samples of the catch, and each fish is an independent draw.",
         "In each year the stock is in equilibrium: recruitment and fishing have been constant for a lifetime.",

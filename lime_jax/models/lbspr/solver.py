@@ -1,4 +1,4 @@
-"""The whole LB-SPR fit. Years share no parameter, so each is solved alone.
+"""The whole LB-SPR fit. Years share no parameter, so the engine's own search solves each alone.
 
 `solver` is a pure function, for batches. `solve_in_class` takes the years in blocks, so that its code does not depend
 on their number.
@@ -33,6 +33,7 @@ _PER_EFFECT = ("lower", "upper", "harmless_lower", "harmless_upper", "nuisance")
 
 
 def solver(problem: Problem, locally: Callable[..., Solution]) -> Solution:
+    """The fit of every year, and the smoothed series."""
     problem = jax.tree.map(jnp.asarray, problem)
     fit = _joined(problem, _fit_years(_by_year(problem, np.arange(len(problem.data.years)))))
     if problem.priors:
@@ -49,7 +50,7 @@ def solve_in_class(
     se: bool = True,
     tick: Callable[[], None] = lambda: None,
 ) -> Solution:
-    """As `solve_eagerly`."""
+    """The same fit from Python, with the arguments of `solve_eagerly`."""
     problem = jax.tree.map(np.asarray, problem)
     larger, fits, count = replace(problem, data=_in_padded_shape(problem.data)), [], len(problem.data.years)
     with one_thread(), np.errstate(all="ignore"):

@@ -21,7 +21,7 @@ from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.optimise.solve import holding
 from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.engine.runtime.padding import solve_in_class
-from lime_jax.models.base import StockModel, truncated
+from lime_jax.models.base import StockModel, heavy_fishing, in_years, late_selection, truncated
 from lime_jax.models.lime.equations import (
     SIGMA_R_LOG_SD,
     SIGMA_R_MEDIAN,
@@ -36,7 +36,6 @@ from lime_jax.models.lime.equations import (
 )
 from lime_jax.models.lime.inputs import declare, prepare, start
 from lime_jax.models.lime.padding import in_padded_shape
-from lime_jax.models.plausibility import heavy_fishing, in_years, late_selection
 from lime_jax.models.series import SeriesData
 from lime_jax.reporting.messages import Message
 
@@ -55,11 +54,23 @@ class Lime(StockModel):
     method = "lime"
     title = "LIME"
     headline: ClassVar[dict[str, str]] = {
-        "spr": "SPR", "f": "F", "f_over_f40": "F/F40", "p_spr_below_30": "P(SPR<0.3)", "p_spr_below_40": "P(SPR<0.4)",
-        "p_f_above_f40": "P(F>F40)", "linf": "Linf", "k": "k", "m": "M", "f30": "F30", "f40": "F40", "fmsy": "FMSY",
-        "msy": "MSY", "selectivity_l50": "Selectivity l50", "selectivity_l95": "Selectivity l95",
+        "spr": "SPR",
+        "f": "F",
+        "f_over_f40": "F/F40",
+        "p_spr_below_30": "P(SPR<0.3)",
+        "p_spr_below_40": "P(SPR<0.4)",
+        "p_f_above_f40": "P(F>F40)",
+        "linf": "Linf",
+        "k": "k",
+        "m": "M",
+        "f30": "F30",
+        "f40": "F40",
+        "fmsy": "FMSY",
+        "msy": "MSY",
+        "selectivity_l50": "Selectivity l50",
+        "selectivity_l95": "Selectivity l95",
         "sigma_r": "Recruitment SD",
-    }  # fmt: skip
+    }
     assumptions = (
         "The lengths are representative samples of the catch from one closed stock.",
         "Growth, maturity, natural mortality and each fleet's selectivity are the same in all years.",

@@ -29,13 +29,12 @@ from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.model.parameters import Output, Parameter
 from lime_jax.engine.model.priors import describe
 from lime_jax.engine.model.problem import Problem
-from lime_jax.engine.optimise.least_squares import descend, in_batches
 from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.engine.runtime.linalg import eigen, positive_inverse
 from lime_jax.engine.runtime.programs import compiled
 from lime_jax.models.base import StockModel
 from lime_jax.models.mean_length.equations import MeanLengthData, mean_length, start
-from lime_jax.models.mean_length.search import bounds
+from lime_jax.models.mean_length.search import bounds, descend, in_batches
 from lime_jax.reporting.messages import Message
 
 ROUND, ROUNDS = 4096, 3  # the first covers all years evenly; the others go where it found probability

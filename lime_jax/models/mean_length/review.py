@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from lime_jax.biology.growth import midpoints
 from lime_jax.data.observations import Lengths
 from lime_jax.engine.inference.solution import Solution
 from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.runtime.arrays import Array, Values
+from lime_jax.models.base import bound_sides, heavy_fishing
 from lime_jax.models.mean_length.equations import (
     HIGHEST_Z,
     LOWEST_Z,
@@ -17,17 +19,11 @@ from lime_jax.models.mean_length.equations import (
     predicted,
     sd_of_mean,
 )
-from lime_jax.models.mean_length.inputs import is_binned
 from lime_jax.models.mean_length.search import SPACING, Survey
-from lime_jax.models.plausibility import heavy_fishing
 from lime_jax.reporting.messages import Message
-from lime_jax.text import spans
+from lime_jax.text import plain, spans
 
 Rows = list[dict[str, Any]]
-
-
-def plain(value: Array | float) -> float | None:
-    return float(value) if math.isfinite(value) else None
 
 
 def criteria(changes: int, parameters: int, years: int, nll: Array | float, p: Values) -> dict[str, Any]:
@@ -54,6 +50,7 @@ def with_differences(rows: Rows) -> Rows:
 
 
 def residual_rows(p: Values, data: MeanLengthData) -> Rows:
+    """Each sampled year's observed and expected mean, and the Z whose equilibrium has the observed one."""
     expected = predicted(p, data)
     with np.errstate(divide="ignore", invalid="ignore"):
         z = p["k"] * (p["linf"] - data.mean) / (data.mean - data.lc)
@@ -72,6 +69,7 @@ def residual_rows(p: Values, data: MeanLengthData) -> Rows:
 
 
 def profile_rows(survey: Survey) -> Rows:
+    """The likelihood profile of each change year."""
     fits = survey.profile
     if fits is None or survey.held is None:
         return []
@@ -87,6 +85,13 @@ def profile_rows(survey: Survey) -> Rows:
         for j, years, nll, z in zip(survey.held, fits.change_year, fits.nll, fits.z, strict=True)
     }
     return list(rows.values())
+
+
+def is_binned(lengths: Lengths) -> bool:
+    """Whether the file gave only the bin of each fish."""
+    middle, length = midpoints(lengths.edges), lengths.measured[:, 1]
+    place = np.clip(np.searchsorted(lengths.edges, length) - 1, 0, len(middle) - 1)
+    return bool(np.allclose(middle[place], length, rtol=1e-9))
 
 
 def other_cutoffs(lengths: Lengths, lc: float, linf: float) -> list[float]:
@@ -113,6 +118,7 @@ WITHIN_95 = 1.92  # half the 95% point of chi-squared with one degree of freedom
 
 
 def review(problem: Problem, solution: Solution, tables: dict[str, Rows]) -> list[str]:
+    """The warnings about a fit, given its tables."""
     data, p = problem.data, problem.unpack(solution.x)
     warnings = _bounds(problem, solution)
     if "m" in p and (p["z"] < p["m"]).any():
@@ -146,7 +152,7 @@ def _when(data: MeanLengthData, where: Array) -> str:
 def _bounds(problem: Problem, solution: Solution) -> list[str]:
     warnings: list[str] = []
     for slot in (slot for slot in problem.layout.slots if slot.free):
-        side = solution.bound[np.array(slot.positions)]
+        side = bound_sides(problem, solution, slot.name)
         for sign, end, limit in ((-1, "lower", LOWEST_Z), (1, "upper", HIGHEST_Z)):
             if not (side == sign).any():
                 continue

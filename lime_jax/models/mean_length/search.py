@@ -1,6 +1,7 @@
-"""The global search over change years, as pure functions of a `Problem`.
+"""The search for the best change years, as pure functions of a `Problem`.
 
-For given life history the fit is weighted least squares, and `sigma` follows from the sum of squares.
+The likelihood has many minima in those years. For a given life history the fit is weighted least squares, so `survey`
+can afford to fit the rates at every point of a grid of years. `finished` then takes the best to a `Solution`.
 """
 
 from collections.abc import Callable
@@ -8,17 +9,19 @@ from dataclasses import replace
 from functools import cache
 from itertools import combinations
 from math import comb
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lime_jax.engine.inference.solution import Solution
+from lime_jax.engine.inference.solution import GRADIENT_LIMIT, Solution, Status
 from lime_jax.engine.model.problem import Problem
-from lime_jax.engine.optimise.least_squares import descend, in_batches
-from lime_jax.engine.optimise.ridges import finished
-from lime_jax.engine.runtime.arrays import Array, Values
+from lime_jax.engine.optimise.search import projected_gradient, search
+from lime_jax.engine.optimise.uncertainty import Identification, at_bounds, propagate
+from lime_jax.engine.runtime.arrays import Array, Numeric, Values, largest
+from lime_jax.engine.runtime.backend import Traced
+from lime_jax.engine.runtime.linalg import restricted
 from lime_jax.engine.runtime.programs import storable
 from lime_jax.models.mean_length.equations import in_order, mean_length, start
 
@@ -45,9 +48,12 @@ class Optima(NamedTuple):
 
 @storable
 class Survey(NamedTuple):
-    """optima: the best few valleys of the grid, each followed to its bottom; the best first.
+    """What the grid found.
 
-    profile: the best fit with change number `held` at each year it takes on the grid.
+    Attributes:
+        optima: Its best few valleys, each followed to the bottom; the best first.
+        profile: The best fit with one change held at each year that it takes on the grid.
+        held: Which change that is, for each fit of the profile.
     """
 
     optima: Optima
@@ -71,6 +77,7 @@ def grid(years: int, changes: int) -> Grid:
 
 
 def survey(problem: Problem, with_profile: bool = True) -> Survey:
+    """Fit the rates roughly at every point of the grid, and then polish the best points with their years free."""
     if not problem.layout.slot("change_year").free:
         return Survey(_at_fixed_years(problem, jnp.asarray(problem.values["change_year"])[None], 40, 1e-15))
     changes, (earliest, latest) = len(problem.values["change_year"]), bounds(problem, "change_year")
@@ -96,6 +103,7 @@ def survey(problem: Problem, with_profile: bool = True) -> Survey:
 
 
 def starting_from(problem: Problem, optima: Optima, number: Array | int = 0) -> Problem:
+    """The problem with one of the optima as its starting values."""
     found: Values = {name: getattr(optima, name)[number] for name in ("z", "change_year", "sigma")}
     return replace(problem, values=problem.values | found)
 
@@ -111,12 +119,8 @@ def solver(problem: Problem, solve: Callable[..., Solution]) -> Solution:
     return jax.tree.map(lambda a: a[best], fits)
 
 
-def local_solver(problem: Problem, solve: Callable[..., Solution]) -> Solution:
-    """The fit from the problem's own values, for when the survey has been done."""
-    return finished(problem)
-
-
 def bounds(problem: Problem, name: str) -> tuple[Array, Array]:
+    """A parameter's lower and upper bounds, on the scale on which it is estimated."""
     positions = np.array(problem.layout.slot(name).positions)
     return problem.lower[positions], problem.upper[positions]
 
@@ -154,3 +158,128 @@ def _polished(problem: Problem, z: Array, changes: Array, earliest: Array, lates
 
     x, squares = in_batches(fit, jnp.concatenate([jnp.log(z), changes], axis=1), earliest, latest, tolerance)
     return _optima(problem, x[:, :periods], jnp.stack(in_order(list(x[:, periods:].T)), axis=1), squares)
+
+
+_LANES = 32  # problems at once: enough to vectorise, and few enough to stay in the processor's cache
+
+
+class _Point(NamedTuple):
+    x: Array
+    squares: Array
+    slope: Array
+    curvature: Array
+
+
+_State = tuple[_Point, Array, Array, Array, Array]  # the best point, next step, damping, steps taken, whether to go on
+
+
+def descend(
+    residuals: Callable[[Array], Array], x: Array, lower: Array, upper: Array, steps: int, tolerance: Numeric
+) -> tuple[Array, Array]:
+    """Levenberg-Marquardt from `x`, moving no element by more than 1 a step; the end and its sum of squares.
+
+    It stops once a step promises less than `tolerance` of that sum. The grid needs one such fit at each point, which is
+    5,984 for three changes in 40 years. So this takes only first derivatives, and does its algebra across a batch. The
+    engine's search takes a Hessian and a LAPACK call at every step of every fit.
+    """
+    size = len(x)
+
+    def advance(state: _State) -> _State:
+        best, step, damping, taken, _ = state
+        trial = jnp.clip(best.x + step, lower, upper)
+        errors, linear = jax.linearize(residuals, trial)
+        jacobian = jax.vmap(linear)(jnp.eye(size))
+        new = _Point(trial, (errors**2).sum(), (jacobian * errors).sum(-1), (jacobian * jacobian[:, None]).sum(-1))
+        better = new.squares <= best.squares
+        best = jax.tree.map(lambda a, b: jnp.where(better, a, b), new, best)
+        damping = jnp.where(better, damping / 4, jnp.maximum(damping * 8, 0.05))
+        free = ~(((best.x <= lower) & (best.slope >= 0)) | ((best.x >= upper) & (best.slope <= 0)))
+        slope = jnp.where(free, best.slope, 0.0)
+        # The slope's own size in the damping keeps a nearly flat direction from swamping the step.
+        extra = damping * (jnp.diag(best.curvature) + 10 * abs(slope)) + 0.3 * abs(slope) + 1e-10 * best.squares
+        step = -_solve(jnp.where(free & free[:, None], best.curvature, 0.0) + jnp.diag(extra + 1e-200), slope)
+        going = (-(step * slope).sum() > tolerance * best.squares) & (taken < steps)
+        return best, jnp.clip(step, -1, 1), damping, taken + 1, going
+
+    unseen = _Point(x, jnp.asarray(jnp.inf), jnp.zeros(size), jnp.zeros((size, size)))
+    first: _State = (unseen, jnp.zeros(size), jnp.asarray(0.01), jnp.asarray(0), jnp.asarray(True))
+    best = jax.lax.while_loop(lambda state: state[-1], advance, first)[0]
+    return best.x, best.squares
+
+
+def in_batches(function: Callable[..., Any], *rows: Array) -> Any:
+    """`vmap`, a batch at a time. The last batch is padded, so that the function is compiled once."""
+    count = len(rows[0])
+    batches = -(-count // _LANES)
+    if batches == 1:
+        return jax.vmap(function)(*rows)
+    places = np.minimum(np.arange(batches * -(-count // batches)), count - 1).reshape(batches, -1)
+    results = jax.lax.map(lambda batch: jax.vmap(function)(*batch), [jnp.asarray(row)[places] for row in rows])
+    return jax.tree.map(lambda a: a.reshape(-1, *a.shape[2:])[:count], results)
+
+
+def _solve(matrix: Array, vector: Array) -> Array:
+    """Gauss-Jordan for a positive definite matrix. Under `vmap`, LAPACK would be called once a problem."""
+    rows = jnp.concatenate([matrix, vector[:, None]], axis=1)
+    for i, is_pivot in enumerate(np.eye(len(vector), dtype=bool)):
+        pivot = rows[i] / rows[i, i]
+        rows = jnp.where(is_pivot[:, None], pivot, rows - rows[:, i, None] * pivot)
+    return rows[:, -1]
+
+
+LEAST_CURVATURE = 1e-4  # an SE above 100, in years or in the logarithm of a rate, counts as a ridge
+
+
+def finished(problem: Problem, solve: Callable[..., Solution] | None = None) -> Solution:
+    """The fit from the problem's own values. What moves along a ridge gets no standard error.
+
+    Ridges are common: a step in Z between two samples has a size and two ends, but only two effects. The engine's
+    `solve` would call such a fit unidentified, and its restarts take long to compile in a batch.
+    """
+    backend = Traced(problem)
+    problem, size = backend.problem, problem.layout.n_fixed
+    at, steps = search(backend, problem.layout.pack(problem.values), np.zeros(0), use_lbfgs=np.False_)
+    gradient = projected_gradient(backend, at)
+    finite = jnp.isfinite(at.value)
+    converged = finite & (largest(gradient) < GRADIENT_LIMIT)
+    held, ridge = _ridges(restricted(jnp, at.schur, ~at_bounds(backend, at.fixed)))
+    errors = propagate(backend, at, at.schur, jnp.ones(size), Identification(converged, held, ridge))
+    _, moved = jax.jvp(problem.quantities, (at.fixed,), (ridge,))
+    nll, estimated = jnp.where(finite, at.value, jnp.nan), problem.lower < problem.upper
+    failure = jnp.where(finite, Status.LARGE_GRADIENT.value, Status.NOT_FINITE.value)
+    return Solution(
+        status=jnp.where(converged, Status.CONVERGED.value, failure),
+        nll=nll,
+        aic=2 * nll + 2 * estimated.sum(),
+        max_gradient=largest(gradient) + 0 * nll,
+        estimates=errors.estimates,
+        se={name: jnp.where(abs(moved[name]) > 1e-3 * se + 1e-7, jnp.nan, se) for name, se in errors.se.items()},
+        at_edge=errors.at_edge,
+        x=at.fixed,
+        covariance=jnp.where(converged, errors.covariance, jnp.nan),
+        gradient=gradient,
+        bound=estimated * ((at.fixed >= problem.upper) * 1 - (at.fixed <= problem.lower) * 1),
+        flat=jnp.abs(ridge) > 1e-3,
+        weakest=ridge,
+        evaluations=steps,
+        attempts=jnp.asarray(1),
+    )
+
+
+def _ridges(hessian: Array) -> tuple[Array, Array]:
+    """The parameters to hold, which have no curvature left once those before them adjust; and a flat direction."""
+    size = len(hessian)
+    least = LEAST_CURVATURE + 1e-10 * abs(jnp.diag(hessian))
+
+    def eliminate(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        rows, held = state
+        flat = rows[i, i] <= least[i]
+        pivot, is_pivot = rows[i] / rows[i, i], np.arange(size) == i
+        eliminated = jnp.where(is_pivot[:, None], pivot, rows - rows[:, i, None] * pivot)
+        return jnp.where(flat, rows, eliminated), held | (flat & is_pivot)
+
+    rows, held = jax.lax.fori_loop(0, size, eliminate, (hessian, np.zeros(size, bool)))
+    # Unequal weights keep two ridges from cancelling.
+    weights = held / np.sqrt(1.0 + np.arange(size))
+    ridge = jnp.where(held, weights, -(rows * weights).sum(axis=1))
+    return held, ridge / jnp.maximum(largest(ridge), 1.0)

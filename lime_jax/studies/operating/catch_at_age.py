@@ -19,8 +19,7 @@ from lime_jax.engine.model.definition import problem_of
 from lime_jax.engine.runtime.arrays import Array, Numeric, Values, as_values
 from lime_jax.errors import InputError
 from lime_jax.models.catch_at_age.equations import CatchAtAgeData, derived, expected, project
-from lime_jax.models.catch_at_age.inputs import ESTIMATED
-from lime_jax.models.catch_at_age.model import CatchAtAge
+from lime_jax.models.catch_at_age.model import ESTIMATED, CatchAtAge
 from lime_jax.studies.estimators import REBUILDING_TIMES, rebuilding_times
 from lime_jax.studies.operating.base import (
     FIRST_YEAR,
