@@ -79,9 +79,8 @@ def arrays_in(data: bytes) -> dict[str, np.ndarray]:
 
 
 def _stamped(kind: str, header: Header) -> str:
-    """Later formats differ from 1 only for a result with a `model`."""
     records = {text: as_message(text).record() for key in sorted(header.keys() & _SAID) for text in header[key]}
-    stamp = {"kind": kind, "format": FORMAT if "model" in header else 1, "version": __version__}
+    stamp = {"kind": kind, "format": FORMAT, "version": __version__}
     return json.dumps(header | {"messages": records} | stamp, allow_nan=False)
 
 

@@ -12,6 +12,7 @@ import lime_jax as lj
 from lime_jax.assessment.storage.records import stock_from, stock_record
 from lime_jax.data.observations import AgedFish, Series
 from lime_jax.data.stock import assemble, given_settings
+from lime_jax.reporting.messages import Message
 from lime_jax.reporting.provenance import data_table
 
 RELEASE = Path(__file__).parents[1] / "release" / "55bcda6"
@@ -67,3 +68,10 @@ def test_effort_and_aged_fish_are_saved_and_reported(demo_file):
         "Effort",
         "120",
     )
+
+
+def test_the_warnings_of_a_stock_that_is_reloaded_keep_their_codes(demo_file):
+    stock, said = lj.read_stock(demo_file), Message("fish_beyond_linf", share=0.6, linf=28.0)
+    stock = assemble(given_settings(stock), replace(stock.observations, warnings=(said,)))
+    (again,) = stock_from(json.loads(json.dumps(stock_record(stock))), "fit.json").observations.warnings
+    assert (again, again.code, again.fields, again.setting) == (said, said.code, said.fields, said.setting)

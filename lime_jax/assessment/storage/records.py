@@ -10,6 +10,7 @@ import numpy as np
 
 from lime_jax.data.observations import AgedFish, FishCurves, Lengths, MeanLengths, Observations, Series
 from lime_jax.data.stock import Stock, assemble, given_settings
+from lime_jax.reporting.messages import Message, as_message
 
 _PARTS = {
     "lengths": Lengths,
@@ -52,13 +53,19 @@ def decode(record: Any) -> Any:
 
 
 def stock_record(stock: Stock) -> dict[str, Any]:
-    return {"version": SETTINGS_VERSION, "settings": given_settings(stock), "observations": encode(stock.observations)}
+    """With what each warning and note of the reading was worded from, so that it keeps its code."""
+    seen = stock.observations
+    record = {"version": SETTINGS_VERSION, "settings": given_settings(stock), "observations": encode(seen)}
+    return record | {"messages": {text: as_message(text).record() for text in (*seen.warnings, *seen.notes)}}
 
 
 def stock_from(record: dict[str, Any], source: str, method: str | None = None) -> Stock:
     """The stored stock, whose settings mean to `method` what they meant when it was fitted."""
     seen = decode(record["observations"])
     parts = {name: kind(**seen[name]) for name, kind in _PARTS.items() if seen.get(name) is not None}
+    messages = record.get("messages", {})
+    for key in seen.keys() & {"warnings", "notes"}:
+        seen[key] = tuple(Message.restored(text, messages.get(text, {})) for text in seen[key])
     observations, settings = Observations(**(seen | parts)), record["settings"]
     for migrate in SETTINGS_MIGRATIONS[record.get("version", 1) - 1 :]:
         settings = migrate(settings, observations, method)
