@@ -71,6 +71,7 @@ def test_examples_run(page, cli, tmp_path, monkeypatch):
     SET_UP.get(page.name, lambda _: None)(tmp_path)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("lime_jax.app.server.serve", lambda *_, **__: None)  # tests/app runs the real one
+    monkeypatch.setattr("lime_jax.reporting.sections.PAGE_DPI", 20)  # every picture is still drawn
     names = {}
     for language, code in BLOCK.findall(text_of(page)):
         if language == "python":
