@@ -260,10 +260,10 @@ class Fit(Estimated):
 
     def _report_sections(self, findings: Findings, options: Mapping[str, Any]) -> list[Section]:
         """Residuals need no further fit, so every report judges them."""
-        if "residuals" not in findings and self._view.fitted:
+        if "residuals" not in findings and self.model is not None and self._view.fitted:
             seed = options.get("seed of the diagnostics", self.seed or 0)
             findings = {
-                "residuals": judge(self._view.fitted, seed, getattr(self.model, "clustered", False)),
+                "residuals": judge(self.model, self.solution, self._view.fitted, seed),
                 **findings,
             }
         return super()._report_sections(findings, options)

@@ -207,7 +207,7 @@ class CatchAtAgeOptions(Table, frozen=True):
 
 class ProductionOptions(Table, frozen=True):
     shape: Annotated[float, Meta(ge=1, le=10)] = 1.188
-    process_error: bool = False
+    process_error: bool = True
     fix: dict[str, float] = field(default_factory=dict)
     start: dict[str, float] = field(default_factory=dict)
     free: list[str] = field(default_factory=list)

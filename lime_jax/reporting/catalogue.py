@@ -340,7 +340,7 @@ BEARS_ON_ANSWER: dict[str, str] = {
     "stock_wiped_out": "The fit has the stock all but wiped out in {years:spans}, where it is only kept above zero. "
     "Check the catch and the index there.",
     "index_in_streaks": "The index stays above or below the fit for years at a time, so the intervals are too "
-    "narrow.[[ Try <production.process_error = true>.|]]",
+    "narrow.[[ Remove <production.process_error = false>.|]]",
     "index_lacks_contrast": "A production model most often fails because the index has little contrast. [[Give r a "
     "prior, and fix initial_depletion if the fishery's history suggests a value.|]]",
     "productivity_undetermined": "The data hardly determine the stock's productivity. That takes an index that both "
@@ -600,6 +600,8 @@ HOUSEKEEPING: dict[str, str] = {
     "years_without_lengths": "Years without lengths are skipped: {years:spans}.",
     "lbspr_knife_edge": "Selectivity rises within one length bin in {years:spans}, so its width was held at its lower "
     "bound.",
+    "steps_from_life_history": "These fish grow or die fast, so LIME takes {steps} time steps a year, with the samples "
+    "spread over them. For samples from one short season, set <lime.steps_per_year = 1>.",
     "length_at_age_supplied": "Length at age is the one supplied, interpolated within years.",
     "fmsy_at_steepness_one": "At steepness 1, FMSY only maximises yield per recruit. It is no safe target; use F40.",
     "catches_summed": "The lengths have no fleets, so the fleets' catches were summed; a gap in one is a gap in the "
@@ -630,10 +632,11 @@ HOUSEKEEPING: dict[str, str] = {
     "default_prior": "Default prior: {name} ~ {prior}.",
     "first_change_early": "The first change, in {year:.1f}, is before or at the start of the series, so the oldest Z "
     "is barely observed.",
-    "process_error_penalty": "Unless sigma_process has a prior, a weak penalty (log SD 1) keeps it near the SD of the "
-    "index.",
-    "no_process_error": "Biomass follows the curve exactly, so for a stock that also varies by chance the intervals "
-    "are far too narrow.[[ <production.process_error = true> allows for that, and suits `sample` better.|]]",
+    "process_error_penalty": "Unless they have priors, penalties keep initial_depletion near 0.6 (log SD 0.3), r near "
+    "0.25 (log SD 1), and sigma_process near the SD of the index. If fishing began with the series, set "
+    "<production.fix.initial_depletion = 1>.",
+    "no_process_error": "As <production.process_error> is off, biomass follows the curve exactly. For a stock that "
+    "also varies by chance, the intervals are then far too narrow.",
     "production_intervals": "The intervals take the model and the catch as exact. The manual's validation page on "
     "biased data has their measured coverage; for a stock with lengths, [[`lime-jax assess`|the main assessment]] "
     "allows for more of the doubt.",

@@ -5,8 +5,10 @@ import faulthandler
 from pathlib import Path
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
+from per_recruit import equilibrium_stock
 from scipy import stats
 from toy_models import PERSISTENCE, central_slopes, kalman, normal_mean, state_space, state_space_series
 
@@ -112,10 +114,50 @@ def refitted(model, data):
     return solve_eagerly(model._problem.with_data(jax.tree.map(np.asarray, data)))
 
 
+FIXED = {"Production": "shape", "BevertonHolt": "k", "GedamkeHoenig": "k"}
+
+
+def status_of(model):
+    return next(name for name in ("spr", "b_over_bmsy", "z") if name in model.outputs)
+
+
+@pytest.mark.parametrize("name", [pytest.param(n, marks=[pytest.mark.slow] * (n != "Lime")) for n in BUILT_IN])
+def test_the_slope_through_a_fit_of_every_model_is_that_of_two_fits(name, x64):
+    stock = lj.read_stock(STOCKS / f"{BUILT_IN[name]}.toml", {"mean_length.change_points": 1})
+    model = getattr(lj, name)(stock)
+    for held in ("m", "linf", "k") if name == "Integrated" else [FIXED.get(name, "m")]:
+
+        def status(value, held=held):
+            return jnp.ravel(lj.estimate(model, fixed={held: value}).estimates[status_of(model)])[-1]
+
+        value = float(model.parameters[held].value)
+        difference = (status(1.01 * value) - status(0.99 * value)) / (0.02 * value)
+        assert difference != 0 and jax.grad(status)(value) == pytest.approx(difference, rel=0.05), held
+
+
 @pytest.mark.slow
-def test_the_slope_of_spr_in_m_is_that_of_two_fits(shared, x64):
-    stock = lj.read_stock(shared / "real" / "costa-rica-snapper.toml")
-    model, m = lj.Lime(stock), stock.settings.life_history.m
-    slope = jax.grad(lambda m: lj.estimate(model, fixed={"m": m}).estimates["spr"][-1])(m)
-    assert slope == pytest.approx(1.385, abs=0.01)
-    assert dataclasses.is_dataclass(model.data)
+def test_the_slope_of_an_assessment_in_its_counts_is_that_of_two_fits(x64):
+    stock = equilibrium_stock(0.4, integrated={"selectivity": "logistic"}).with_settings({"data.first_year": 2023})
+    model = lj.Integrated(stock)
+    counts = model.data.samples.counts
+    larger = counts * np.linspace(-1, 1, counts.shape[1])
+
+    def spr(tilt):
+        samples = model.data.samples._replace(counts=counts + tilt * larger)
+        return lj.estimate(model, dataclasses.replace(model.data, samples=samples)).estimates["spr"][-1]
+
+    assert jax.grad(spr)(0.0) == pytest.approx((spr(0.02) - spr(-0.02)) / 0.04, rel=0.05)
+
+
+def test_vmap_outside_jit_equals_single_fits_and_compiles_no_search(demo_fit, x64, monkeypatch):
+    monkeypatch.setattr("lime_jax.engine.inference.pure.solve_traced", None)
+    model, rates = demo_fit.model, jnp.array([[0.3, 0.35], [0.4, 0.45]])
+    spr = jax.vmap(jax.vmap(lambda m: lj.estimate(model, fixed={"m": m}).estimates["spr"][-1]))(rates)
+    single = lj.fit(
+        lj.Lime(
+            model.stock.with_settings({"life_history.m": 0.4, "life_history.max_age": model.data.structure.ages - 1})
+        )
+    )
+    assert (
+        spr[1, 0] == pytest.approx(single.solution.estimates["spr"][-1], rel=1e-3) and (np.diff(spr.ravel()) > 0).all()
+    )

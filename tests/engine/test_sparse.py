@@ -1,5 +1,7 @@
 """Sparse Hessians, against dense algebra and a Kalman filter."""
 
+import runpy
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -247,3 +249,24 @@ def test_densities_are_the_multivariate_normals_that_they_name(x64):
     ]
     with pytest.raises(lj.InputError, match="symmetric"):
         d.GMRF(np.triu(np.ones((3, 3))))
+
+
+def test_diagnose_judges_residuals_one_step_ahead_and_not_those_that_the_states_have_absorbed():
+    random = np.random.default_rng(0)
+    seen = np.cumsum(random.normal(0, 1, 60)) + random.normal(0, 0.3, 60)
+    parameters = {"step_sd": lj.Parameter(1.0, "log"), "level": lj.Parameter(np.zeros(60), random=True)}
+    model = lj.Model(
+        parameters,
+        lambda p, y: norm.logpdf(jnp.diff(p["level"]), 0, p["step_sd"]),
+        data=seen,
+        observations=lambda p, y: {"y": lj.observations.Normal(y, p["level"], 0.3)},
+    )
+    fit = lj.fit(model)
+    assert np.std((seen - fit.parameters["level"]) / 0.3) < 0.5
+    assert lj.diagnose(fit, "residuals").table("residuals").sd[0] == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.slow
+def test_every_one_step_ahead_residual_of_spict_is_near_tmbs(shared):
+    found = runpy.run_path(str(shared / "tmb" / "spict" / "model.py"))
+    assert len(found["gaps"]) == 44 and found["gaps"].max() < 0.15

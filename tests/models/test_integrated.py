@@ -14,6 +14,8 @@ import lime_jax as lj
 from lime_jax.assessment.storage.records import encode
 from lime_jax.data.example import write_example
 from lime_jax.engine.model.definition import problem_of
+from lime_jax.engine.optimise.scoring import Scoring
+from lime_jax.engine.runtime.eager import eagerly
 from lime_jax.management import measures
 from lime_jax.models.integrated.future import SizeLimits
 from lime_jax.models.integrated.quantities import derived
@@ -263,3 +265,49 @@ def test_males_fecundity_a_new_size_limit_an_index_and_aged_fish_are_all_used():
     gear = float(at["f"][-1]) * curve(p["selectivity_l50"], p["selectivity_l50"] + p["selectivity_width"])
     assert float(at["spr"][-1]) == pytest.approx(by_loop(p, gear, exponent=4.0)[0], abs=0.005)
     assert "Observed and fitted" in result._page().decode()
+
+
+def test_every_interval_is_that_of_the_draws(assessed):
+    draws = assessed.draws()
+    for name in ("spr", "depletion", "f", "z", "m"):
+        row, own = last(assessed, name), draws[name].reshape(1000, -1)[:, -1]
+        assert [(own < end).mean() for end in (row.lower, row.estimate, row.upper)] == pytest.approx(
+            [0.025, 0.5, 0.975], abs=0.008
+        )
+    assert last(assessed, "f").upper < last(assessed, "z").upper
+
+
+def test_the_level_of_fishing_acts_in_simulation_and_the_exponent_of_weight_in_spr(assessed, x64):
+    model, p = assessed.model, assessed.parameters
+
+    def mean_bin(level):
+        counts = lj.simulate(model, p | {"spr_level": level}, jax.random.key(0)).samples.counts.sum(axis=0)
+        return counts @ np.arange(len(counts)) / counts.sum()
+
+    assert mean_bin(0.7) > mean_bin(0.1) + 1
+    values = values_of(assessed)
+    gear = curve(values["selectivity_l50"], values["selectivity_l50"] + values["selectivity_width"])
+    at = derived(p | {"weight_b": np.asarray(4.0), "dome": 0 * p["dome"]}, model.data)
+    assert at["spr"][-1] == pytest.approx(by_loop(values, at["f"][-1] * gear, exponent=4.0)[0], abs=0.005)
+    vague = lj.Integrated(equilibrium_stock(0.4, priors={"weight_b": {"dist": "lognormal", "sd_log": 0.3}}))
+    assert "fecundity_b" not in vague.parameters
+
+
+def test_the_public_density_is_the_tempered_posterior_with_its_weights(assessed, x64):
+    """Laplace's integral of it along the level, worked out here, has the weights and the spread that were reported."""
+    mixture, problem = assessed.solution, problem_of(assessed.model)
+    bare, parts = lj.Integrated(assessed.model.stock, penalties=False), lj.by_hypothesis(assessed.model)
+    assert [weight for _, weight in parts] == pytest.approx(mixture.weights)
+    assert "default_priors" not in lj.log_density(bare, assessed.parameters, by_term=True)
+    found, reported = [], []
+    for number, node in np.argwhere(np.isfinite(mixture.log_density)):
+        z = mixture.nodes[number, node]
+        covariance = eagerly(lambda backend: Scoring(backend).at_node(z, number).covariance, problem)
+        free = np.diag(covariance) > 0
+        volume = np.linalg.slogdet(covariance[np.ix_(free, free)])[1] / 2
+        found.append(lj.log_density(assessed.model, problem.unpack(z)) + volume)
+        reported.append(
+            mixture.log_density[number, node] + np.log(mixture.weights[number]) - mixture.log_evidence[number]
+        )
+    weighty = np.array(reported) > max(reported) - 3
+    assert weighty.sum() > 5 and np.ptp((np.array(found) - reported)[weighty]) < 0.7

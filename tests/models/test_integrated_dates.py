@@ -1,7 +1,5 @@
 """Growth from dated lengths, against fish that are simulated one by one."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,9 +7,6 @@ from per_recruit import last
 from said import Said
 
 import lime_jax as lj
-from lime_jax.engine.model.definition import problem_of
-from lime_jax.engine.optimise.scoring import linearised
-from lime_jax.engine.runtime.eager import eagerly
 
 LINF, K, Z = 40.0, 0.8, 1.6
 
@@ -100,14 +95,3 @@ def test_a_dated_assessment_is_saved_whole(seasonal, tmp_path):
     again = lj.load(seasonal.save(tmp_path / "fit.json"))
     assert again.to_dict() == seasonal.to_dict()
     np.testing.assert_array_equal(again.model.data.samples.counts, seasonal.model.data.samples.counts)
-
-
-@pytest.mark.slow
-def test_derivatives_by_structure_are_the_automatic_ones(seasonal):
-    problem, z = problem_of(seasonal.model), seasonal.solution.x
-    nested = replace(problem.functions.nested, structured=None)
-    automatic = replace(problem, functions=problem.functions._replace(nested=nested))
-    ours, theirs = (eagerly(lambda backend: linearised(backend, z, 0, False), one) for one in (problem, automatic))
-    sd = np.sqrt(np.diag(theirs.covariance))
-    np.testing.assert_allclose(ours.step / sd, theirs.step / sd, atol=0.01)
-    np.testing.assert_allclose(ours.covariance / sd / sd[:, None], theirs.covariance / sd / sd[:, None], atol=1e-3)

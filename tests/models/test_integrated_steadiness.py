@@ -1,8 +1,7 @@
-"""The answer must not turn on what should not matter, and the derivatives by structure are the automatic ones."""
+"""The answer must not turn on what should not matter."""
 
 import json
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,11 +10,7 @@ from per_recruit import equilibrium_stock, last
 
 import lime_jax as lj
 from lime_jax.data.stock import assemble, given_settings
-from lime_jax.engine.model.definition import problem_of
-from lime_jax.engine.optimise.scoring import linearised
-from lime_jax.engine.runtime.eager import eagerly
 
-RICH = Path(__file__).parents[1] / "release" / "e53d565" / "stocks" / "rich.toml"
 LARGE_SAMPLE = 200  # fish a year
 
 
@@ -95,19 +90,3 @@ def test_as_many_fleets_and_years_as_the_manual_allows():
             lengths=lengths, life_history=life, data={"bin_labels": "mid"}, integrated={"selectivity": "logistic"}
         )
         assert lj.fit(lj.Integrated(stock)).converged
-
-
-@pytest.mark.slow
-def test_derivatives_by_structure_are_the_automatic_ones():
-    options = {"integrated.m_at_length": "falling", "history.effort": [{"trend": "rose", "since": 2010}]}
-    fit = lj.fit(lj.Integrated(lj.read_stock(RICH, options | {"priors": None})))
-    problem, z = problem_of(fit.model), fit.solution.x + 0.01 * np.sin(np.arange(len(fit.solution.x)))
-    automatic = replace(
-        problem, functions=problem.functions._replace(nested=replace(problem.functions.nested, structured=None))
-    )
-    ours, theirs = (eagerly(lambda backend: linearised(backend, z, 0, True), one) for one in (problem, automatic))
-    sd = np.sqrt(np.diag(theirs.covariance))
-    np.testing.assert_allclose(ours.step / sd, theirs.step / sd, atol=0.01)
-    np.testing.assert_allclose(ours.covariance / sd / sd[:, None], theirs.covariance / sd / sd[:, None], atol=1e-3)
-    for name in ("spr", "f", "depletion", "f40", "selected_stock"):
-        np.testing.assert_allclose(ours.slopes[name], theirs.slopes[name], atol=1e-3)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from said import Said
+from scipy import special, stats
 
 import lime_jax as lj
 from lime_jax.engine.runtime import programs
@@ -93,3 +94,20 @@ def test_a_model_that_needs_20_gb_is_refused_before_anything_is_compiled(demo_fi
     with pytest.raises(lj.InputError, match=r"stock.toml: 40 years of 52 step.* about 20\.\d GB"):
         lj.Lime(lj.read_stock(demo_file, settings | {"lime.steps_per_year": 52}))
     assert lj.Lime(lj.read_stock(demo_file, settings | {"lime.steps_per_year": 12})).data.structure.ages == 552
+
+
+def test_the_default_step_suits_short_lived_fish_that_are_caught_all_year():
+    """Cohorts by a loop, a twelfth of a year at a time, with an F of 1 on all that the gear selects."""
+    life = {"linf": 36.2, "k": 0.87, "m": 1.49, "maturity_l50": 20.2, "maturity_l95": 23.1, "weight_b": 3.0}
+    age, edges = np.arange(60) / 12 + 0.01, np.arange(48.0)
+    length = 36.2 * -np.expm1(-0.87 * age)
+    key, middle = np.diff(stats.norm.cdf(edges, length[:, None], 0.1 * length[:, None]), axis=1), edges[:-1] + 0.5
+    selected, mature = (key @ special.expit(np.log(19) * (middle - l50) / 3) for l50 in (14, 20.2))
+    fished, unfished = (np.exp(-np.cumsum(np.append(0, 1.49 + f * selected[:-1])) / 12) for f in (1.0, 0.0))
+    spr = (fished * mature) @ length**3 / ((unfished * mature) @ length**3)
+    shares = (fished * selected) @ key
+    rows = pd.DataFrame({"year": 2024, "length": middle, "count": 2000 * shares / shares.sum()})
+    stock = lj.Stock(lengths=rows, life_history=life, data={"bin_labels": "mid"})
+    found = [lj.fit(lj.Lime(stock.with_settings(one))) for one in ({}, {"lime.steps_per_year": 1})]
+    assert found[0].solution.estimates["spr"][-1] == pytest.approx(spr, rel=0.1)
+    assert found[1].solution.estimates["spr"][-1] > 1.3 * spr

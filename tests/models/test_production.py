@@ -31,7 +31,7 @@ def test_nearly_exact_data_give_back_the_truth(process_error):
 
 
 def test_the_fit_is_the_least_squares_one():
-    stock = production_stock(index_sd=0.15)
+    stock = production_stock(index_sd=0.15, process_error=False)
     index = np.log(stock.observations.index.values.ravel())
 
     def residuals(x):
@@ -63,11 +63,41 @@ def test_the_laplace_marginal_is_near_a_filter_on_a_grid(state_space):
         mean = before + p["r"] / 0.188 * before * (1 - (before / capacity) ** 0.188) - CATCH[year]
         centre = np.log(np.maximum(mean, 1e-3)) - sigma**2 / 2
         before, weights = np.exp(grid), stats.norm.pdf(grid[:, None], centre, sigma) @ weights / weights.sum() * step
-    assert -state_space.nll == pytest.approx(total + stats.norm.logpdf(np.log(sigma / index_sd)), abs=0.05)
+    penalties = stats.norm.logpdf(
+        np.log([sigma / index_sd, p["r"] / 0.25, p["initial_depletion"] / 0.6]), 0, [1, 1, 0.3]
+    )
+    freedom = 4 * np.log(sigma) + 2 * np.log(index_sd)
+    assert -state_space.nll == pytest.approx(total + penalties.sum() + freedom, abs=0.05)
+
+
+def test_by_default_nine_intervals_in_ten_hold_the_truth():
+    """For stocks of many kinds, stepped by a loop under a harvest rate that rises and falls."""
+    random, years, held = np.random.default_rng(11), 1990 + np.arange(30), []
+    for _ in range(60):
+        r, share, sd = random.uniform(0.1, 0.6), random.uniform(0.4, 1), random.uniform(0.04, 0.2)
+        rates = (
+            r
+            / 1.188
+            * np.interp(np.arange(30), [0, 12, 22, 29], random.uniform([0.1, 1.3, 0.2, 0.3], [0.8, 2, 1.2, 1.5]))
+        )
+        rates, shares = np.minimum(rates * random.lognormal(0, 0.15, 30), 0.6), []
+        for rate in rates:
+            shares.append(share)
+            share *= (1 + r * (1 - share**0.188) / 0.188 - rate) * random.lognormal(-(sd**2) / 2, sd)
+        tables = {"catch": 1000 * rates * shares, "index": shares * random.lognormal(0, 0.2, 30)}
+        stock = lj.Stock(**{name: pd.DataFrame({"year": years, name: x}) for name, x in tables.items()})
+        rows = lj.fit(lj.Production(stock)).estimates.groupby("name").last()
+        truths = {
+            "msy": r / 1.188 * BMSY,
+            "b_over_bmsy": 1000 * shares[-1] / BMSY,
+            "u_over_umsy": rates[-1] * 1.188 / r,
+        }
+        held += [rows.lower[name] <= truth <= rows.upper[name] for name, truth in truths.items()]
+    assert np.mean(held) >= 0.9
 
 
 def test_biomass_stays_positive_under_an_impossible_catch():
-    model = lj.Production(production_stock(index_sd=0.15))
+    model = lj.Production(production_stock(index_sd=0.15, process_error=False))
     biomass = call(derived, model._problem.values | {"carrying_capacity": 140.0}, model.data)["biomass"]
     assert 0 < biomass.min() < 0.1 and np.isfinite(biomass).all()
 

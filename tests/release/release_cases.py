@@ -17,6 +17,7 @@ METHODS = {
     "catch-at-age": ("CatchAtAge", "grouper"),
     "production": ("Production", "tuna"),
 }
+FORMER_DEFAULTS = {"production": {"production.process_error": False}, "lime": {"lime.steps_per_year": 1}}
 STUDY = dict(replicates=6, chunk=3, seed=5, progress=False)
 LIME_STUDY = dict(
     replicates=4,
@@ -38,7 +39,7 @@ def stock_file(name):
 
 def model_of(method):
     model, stock = METHODS[method]
-    return getattr(lj, model)(lj.read_stock(stock_file(stock)))
+    return getattr(lj, model)(lj.read_stock(stock_file(stock), FORMER_DEFAULTS.get(method)))
 
 
 def walk_density(p, survey):

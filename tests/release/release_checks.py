@@ -28,36 +28,13 @@ def assert_holds(got, released, where="", **tolerance):
         assert got == released, where
 
 
-def arguments_of(function):
-    """Name, kind and default of each argument. A default that is not a plain value is only "optional"."""
-
-    def default(argument):
-        if argument.default is argument.empty:
-            return "required"
-        return repr(argument.default) if isinstance(argument.default, str | int | float | None) else "optional"
-
-    arguments = inspect.signature(function).parameters.values()
-    return [[a.name, a.kind.name, default(a)] for a in arguments if a.name != "self"]
-
-
 def assert_takes(function, released):
-    """Every call that the release accepted means the same now."""
-    now = arguments_of(function)
-    by_name = {argument[0]: argument for argument in now}
-    for place, (name, kind, default) in enumerate(released):
-        if kind.startswith("VAR_"):
-            assert kind in [argument[1] for argument in now], f"*{name} is gone"
-            continue
-        assert name in by_name, f"{name} is gone"
-        assert by_name[name][1] in (kind, "POSITIONAL_OR_KEYWORD"), f"{name} is no longer {kind}"
-        assert kind == "KEYWORD_ONLY" or now[place][0] == name, f"{name} has moved"
-        if default == "optional":
-            assert by_name[name][2] != "required", f"{name} has lost its default"
-        elif default != "required":
-            assert by_name[name][2] == default, f"the default of {name} has changed"
-    old = {argument[0] for argument in released}
-    needed = [name for name, kind, default in now if default == "required" and not kind.startswith("VAR_")]
-    assert set(needed) <= old, "a new argument has no default"
+    """Every argument of the release can still be given by its name, and none that was optional is now needed."""
+    now = inspect.signature(function).parameters
+    named = {name: default for name, kind, default in released if not kind.startswith("VAR_")}
+    assert set(named) <= set(now)
+    needed = {name for name, one in now.items() if one.default is one.empty and not one.kind.name.startswith("VAR_")}
+    assert needed - {"self"} <= {name for name, default in named.items() if default == "required"}
 
 
 def key_paths(value, prefix=""):

@@ -59,10 +59,11 @@ def test_a_stored_assessment_gives_the_same_projection_and_a_report(name, tmp_pa
     assert "What the answer rests on" in result.report(tmp_path / "report.html").read_text(encoding="utf-8")
 
 
-def test_the_shared_assessments_give_the_same_measures(shared):
-    folder = shared / "released" / "e53d565"
+@pytest.mark.parametrize("release", ["e53d565", "5451ae5"])
+def test_the_shared_assessments_give_the_same_measures(shared, release):
+    folder = shared / "released" / release
     stored = read_json(folder / "record.json")["stored"]
-    for name in ("assessment.json", "assessment-with-catch.json"):
+    for name in (name for name in stored if name.startswith("assessment")):
         now = lj.measures(lj.load(folder / name), 0.6, release_mortality=0).estimates.set_index("name").estimate
         assert_holds(now.to_dict(), stored[name]["measures_at_target_0.6"], rel=0.05)
 

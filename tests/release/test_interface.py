@@ -14,6 +14,9 @@ LATER = read_json(RELEASE.with_name("e53d565") / "interface.json")
 for part in ("signatures", "flags", "stock_defaults"):
     RELEASED[part] |= {key: one for key, one in LATER[part].items() if key not in RELEASED[part]}
 RELEASED["names"] += LATER["names"]
+# Each has its upgrade step in CHANGELOG.md.
+CHANGED_FLAGS = {"diagnose --method", "project --method", "measures --target", "measures --release-mortality"}
+CHANGED_DEFAULTS = {"rules.base": "previous_limit", "production.process_error": True}
 SLOW = {"diagnose", "sample", "demo", "mse", "study"}
 
 
@@ -24,7 +27,7 @@ def test_the_public_names_are_there():
 
 
 @pytest.mark.parametrize("name", RELEASED["signatures"])
-def test_arguments_keep_their_names_order_kinds_and_defaults(name):
+def test_arguments_keep_their_names(name):
     for release in (RELEASED, LATER):
         assert_takes(attrgetter(name)(lj), release["signatures"][name])
 
@@ -39,7 +42,8 @@ def test_commands_keep_their_flags_and_defaults(cli, command):
     status, out, _ = cli(*command.split(), "--help")
     now, released = flags_in(out), LATER["flags"][command] | RELEASED["flags"][command]
     assert status == 0 and set(released) <= set(now)
-    assert_holds(now, {flag: default for flag, default in released.items() if default is not None})
+    kept = [flag for flag in released if released[flag] is not None and f"{command} {flag}" not in CHANGED_FLAGS]
+    assert_holds(now, {flag: released[flag] for flag in kept})
 
 
 @pytest.mark.parametrize("name", [pytest.param(n, marks=[pytest.mark.slow] * (n in SLOW)) for n in COMMANDS])
@@ -66,7 +70,9 @@ def test_stock_files_keep_their_keys_and_choices(key):
 
 def test_stock_files_keep_their_defaults():
     settings = lj.read_stock(stock_file("tuna")).settings
-    expected = RELEASED["stock_defaults"] | {"data.catch": "tuna-catch.csv", "data.index": "tuna-index.csv"}
+    expected = (
+        RELEASED["stock_defaults"] | CHANGED_DEFAULTS | {"data.catch": "tuna-catch.csv", "data.index": "tuna-index.csv"}
+    )
     assert {key: attrgetter(key)(settings) for key in expected} == expected
 
 

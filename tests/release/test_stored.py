@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from release_cases import (
     EVALUATION,
+    FORMER_DEFAULTS,
     LIME_STUDY,
     METHODS,
     RELEASE,
@@ -77,7 +78,8 @@ def test_the_model_is_rebuilt_with_its_stock(name):
     result = lj.load(RELEASE / name)
     fresh = sampled_model() if name == "posterior.nc" else model_of(result.method)
     assert type(result.model) is type(fresh)
-    assert result.model.stock.settings == fresh.stock.settings
+    former = FORMER_DEFAULTS.get(result.method, {})
+    assert result.model.stock.settings == fresh.stock.with_settings(former).settings
     np.testing.assert_array_equal(result.model.stock.years, fresh.stock.years)
 
 
@@ -156,13 +158,15 @@ def test_a_resumed_study_takes_its_finished_replicates_from_the_folder(tmp_path)
     assert (RUNS["study"][0](out=folder).estimates.estimate == 123).sum() == chunk["estimate"].size
 
 
-def test_the_files_kept_beside_the_checkout_give_their_record(shared):
-    folder = shared / "released" / "55bcda6"
+@pytest.mark.parametrize("release", ["55bcda6", "e53d565", "5451ae5"])
+def test_the_files_kept_beside_the_checkout_give_their_record(shared, release, tmp_path):
+    folder = shared / "released" / release
     stored = read_json(folder / "record.json")["stored"]
-    assert len(stored) == 8
+    assert len(stored) >= 8
     for name, released in stored.items():
         result = lj.load(folder / name)
-        assert not [key for key in released["attributes"] if not hasattr(result, key)], name
-        assert_holds(result.to_dict(), released["content"], name)
+        assert not [key for key in released.get("attributes", ()) if not hasattr(result, key)], name
+        for one in (result, lj.load(result.save(tmp_path / name))):
+            assert_holds(one.to_dict(), released["content"], name)
         assert result.name in str(result)
         assert name.endswith(".npz") or result.model is not None, name

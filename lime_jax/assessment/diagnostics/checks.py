@@ -234,4 +234,4 @@ def residuals(subject: Subject) -> Finding:
             else "has no `observations` to say what it predicts"
         )
         return Finding(SKIPPED, f"This model {why}, so it has no residuals.")
-    return judge(fitted, subject.seed, getattr(subject.model, "clustered", False))
+    return judge(subject.model, subject.solution, fitted, subject.seed)

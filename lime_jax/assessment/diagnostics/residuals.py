@@ -5,6 +5,10 @@ from itertools import pairwise, product
 import numpy as np
 
 from lime_jax.assessment.diagnostics.findings import PASS, SKIPPED, WARNING, Finding, listed
+from lime_jax.engine.inference.from_fit import one_step_ahead
+from lime_jax.engine.inference.mixture import Mixture
+from lime_jax.engine.inference.solution import Solution
+from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.model.fitted import Fitted
 from lime_jax.engine.model.observations import Multinomial
 from lime_jax.text import Row, plain
@@ -14,9 +18,11 @@ CHANCE, LARGEST_MEAN, LARGEST_SD, LARGEST_CORRELATION, MOST_OUTLIERS = 0.01, 0.2
 OUTLIER = 3.0
 
 
-def judge(fitted: list[Fitted], seed: int, clustered: bool = False) -> Finding:
-    """With `clustered`, the model allows for samples of schools, in which neighbouring bins rise and fall together."""
-    rows = residual_rows(fitted, seed)
+def judge(model: Model, solution: Solution | Mixture, fitted: list[Fitted], seed: int) -> Finding:
+    """Whether the residuals of each kind of data are like independent standard normal numbers."""
+    rows = _with_predictions(model, solution, fitted, seed)
+    # Such a model allows for samples of schools, in which neighbouring bins rise and fall together.
+    clustered = getattr(model, "clustered", False)
     groups: dict[tuple[str, str | None], list[Row]] = {}
     for row in rows:
         if row["residual"] is not None:
@@ -37,6 +43,24 @@ def judge(fitted: list[Fitted], seed: int, clustered: bool = False) -> Finding:
     if any(isinstance(one, Multinomial) and not np.allclose(one.counts, np.round(one.counts)) for _, _, one in fitted):
         sentences.append("The counts are not whole fish, so these residuals are approximate.")
     return Finding(outcome, " ".join(sentences), {"residuals": summary, "residual_values": rows})
+
+
+def _with_predictions(model: Model, solution: Solution | Mixture, fitted: list[Fitted], seed: int) -> list[Row]:
+    """Random effects follow the very numbers that they are fitted to, so those numbers get one-step-ahead residuals."""
+    rows, numbers = residual_rows(fitted, seed), [one for one in fitted if one.observation.edges is None]
+    if not (numbers and problem_of(model).layout.n_random and isinstance(solution, Solution) and solution.converged):
+        return rows
+    keys = {one.name: ("data", *one.labels[0]) for one in numbers}
+
+    def identity(row: Row) -> tuple[object, ...]:
+        return tuple(row[key] for key in keys.get(row["data"], ()))
+
+    ahead: dict[tuple[object, ...], list[Row]] = {}
+    for row in one_step_ahead(model, solution, seed):
+        ahead.setdefault(identity(row), []).append(row)
+    return [
+        row | {"residual": ahead[identity(row)].pop(0).get("residual")} if row["data"] in keys else row for row in rows
+    ]
 
 
 def residual_rows(fitted: list[Fitted], seed: int) -> list[Row]:

@@ -27,6 +27,7 @@ from lime_jax.engine.runtime.programs import compiler_options
 from lime_jax.errors import InputError
 from lime_jax.text import Row
 
+PATIENT_STEPS = 1000  # states that no data pin down lie along long, curved valleys
 _SCORES = np.linspace(-6, 6, 601)
 
 
@@ -119,15 +120,17 @@ def one_step_ahead(model: Model, solution: Solution | Mixture, seed: int) -> lis
     )
 
     def work(backend: Eager) -> list[Row]:
-        seen = {name: np.zeros(present[name].shape, bool) for name in placed}
+        seen = {name: present[name].copy() for name in placed}
         random, effects, rows = np.random.default_rng(seed), solution.x[n:], []
-        for _, kind, number, place in queue:
+        # Backwards from the fit, so that each search for the mode starts from that for one more observation.
+        for _, kind, number, place in reversed(queue):
             name, labels, whole = fitted[kind]
+            seen[name][place] = False
             if not isinstance(whole, Multinomial):
                 earlier = Eager(replace(backend.problem, data=keeping(placed, problem.data, seen)))
                 one = whole.with_parts(observed=whole.observed[number])
                 row: Row = {"data": name, **labels[number], "observed": float(one.observed)}
-                mode = find_mode(earlier, solution.x[:n], effects) if len(effects) else None
+                mode = find_mode(earlier, solution.x[:n], effects, most_steps=PATIENT_STEPS) if len(effects) else None
                 if mode is None or mode.found:
                     effects = effects if mode is None else mode.random + mode.local.newton
                     chosen = {name: np.zeros(seen[name].shape)}
@@ -138,8 +141,7 @@ def one_step_ahead(model: Model, solution: Solution | Mixture, seed: int) -> lis
                     if variance < 1e9 * (1 + spread**2):
                         row |= _judged(one.with_parts(spread=spread), centre, variance, random)
                 rows.append(row)
-            seen[name][place] = True
-        return rows
+        return rows[::-1]
 
     return eagerly(work, problem)
 

@@ -48,9 +48,17 @@ class Mode(NamedTuple):
 def unevaluated(backend: Backend, fixed: Array, random: Array) -> Marginal:
     xp, n, m = backend.xp, len(fixed), len(random)
     return Marginal(
-        fixed, xp.asarray(xp.inf), xp.zeros(n), xp.zeros(n), xp.zeros((n, n)), random,
-        xp.zeros((m, n)), algebra(backend).blank(), xp.asarray(0.0), xp.asarray(False),
-    )  # fmt: skip
+        fixed=fixed,
+        value=xp.asarray(xp.inf),
+        gradient=xp.zeros(n),
+        log_det_gradient=xp.zeros(n),
+        schur=xp.zeros((n, n)),
+        mode=random,
+        mode_slope=xp.zeros((m, n)),
+        kept=algebra(backend).blank(),
+        mode_error=xp.asarray(0.0),
+        density_finite=xp.asarray(False),
+    )
 
 
 def marginal(
@@ -135,7 +143,12 @@ def _by_differences(backend: Backend, at: Marginal, steps: Array) -> Array:
 
 
 def find_mode(
-    backend: Backend, fixed: Array, guess: Array, tolerance: Array | float = TIGHT, ceiling: Array | float = math.inf
+    backend: Backend,
+    fixed: Array,
+    guess: Array,
+    tolerance: Array | float = TIGHT,
+    ceiling: Array | float = math.inf,
+    most_steps: int = MAX_INNER_STEPS,
 ) -> Mode:
     """Newton's method with backtracking; away from the mode, negative curvature is made positive."""
     xp, m, hessian = backend.xp, len(guess), algebra(backend)
@@ -149,7 +162,7 @@ def find_mode(
         hope = here.value + 2 * here.gradient @ here.newton + 0.5 * (here.log_det - m * LOG_2PI) - 2
         hopeless = here.positive & (hope > ceiling) & (m < MANY or remaining(random, here) < 0.01)
         searching = xp.isfinite(here.value) & (remaining(random, here) > tolerance) & ~hopeless
-        return (steps == 0) | (searching & (steps < MAX_INNER_STEPS) & (fraction > 1e-10))
+        return (steps == 0) | (searching & (steps < most_steps) & (fraction > 1e-10))
 
     def step(state: tuple[Array, Local, Array, Array]) -> tuple[Array, Local, Array, Array]:
         before, old, fraction, steps = state

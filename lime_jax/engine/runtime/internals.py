@@ -84,12 +84,16 @@ def serialised(executable: Any, device: Any) -> bytes | None:
 @_or_else(lambda code, device: None)
 def deserialised(code: bytes, device: Any) -> Any:
     """None if it cannot be loaded."""
-    from jaxlib import xla_client
+    from jaxlib import utils, xla_client
 
+    # On a processor with AVX-512, JAX 0.10.1 logs a long and false error for every program that it loads.
+    utils.absl_set_min_log_level(3)
     try:
         return device.client.deserialize_executable(code, xla_client.DeviceList((device,)))
     except jax.errors.JaxRuntimeError:
         return None
+    finally:
+        utils.absl_set_min_log_level(int(os.environ["TF_CPP_MIN_LOG_LEVEL"]))
 
 
 @_or_else(lambda function, *examples: function)

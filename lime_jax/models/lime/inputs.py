@@ -29,6 +29,10 @@ from lime_jax.text import spans
 # Bytes that the derivatives hold for each parameter, by the compiler's account: a cell of step by age, and a count.
 BYTES_A_CELL, BYTES_A_COUNT = 52, 40
 
+# In units of k. Slower fish keep the published annual step, at which SPR is up to about a tenth too high.
+FASTEST_IN_A_SEASON, FASTEST_IN_A_STEP, M_OVER_K = 0.3, 0.125, 2.0
+USUAL_STEPS = (4, 6, 12, 24, 36, 48)
+
 
 class Prepared(NamedTuple):
     data: LimeData
@@ -47,13 +51,13 @@ def prepare(stock: Stock, free: Collection[str] = (), largest_linf: float = 0.0)
     if seen.lengths is None:
         raise refusal(stock, Message("needs_lengths", method="LIME"))
     seasons = seen.lengths.counts.shape[1]
-    steps = options.steps_per_year or seasons
-    if steps % seasons:
+    if (steps := options.steps_per_year) and steps % seasons:
         raise refusal(stock, Message("steps_not_multiple_of_seasons", steps=steps, seasons=seasons))
     needed = (*(() if settings.life_history.length_at_age else ("linf", "k")), "m", "maturity_l50", "maturity_l95")
     notes: list[str] = [Message("intervals_take_model_as_exact", method="LIME")]
     warnings = exact_use_warnings(stock, *needed)
     stock = with_medians(stock, *needed)
+    steps = steps or _steps_a_year(stock, seasons, notes)
     life = _life_history(stock, needed, steps, notes)
     edges, counts = padded(seen.lengths, 1.3 * max(life["linf"], largest_linf))
     fleets, catch = _fleets_and_catch(stock, seen.lengths.fleets, notes)
@@ -101,6 +105,22 @@ def prepare(stock: Stock, free: Collection[str] = (), largest_linf: float = 0.0)
     )
     surveys = seen.index.fleets if seen.index else ()
     return Prepared(data, life, fleets, surveys, shared, idle, notes, warnings)
+
+
+def _steps_a_year(stock: Stock, seasons: int, notes: list[str]) -> int:
+    """One a season, unless the fish would change too much within it.
+
+    LIME takes a sample at the start of a step. Fish that are caught all through it have grown since, which looks like
+    light fishing.
+    """
+    life = stock.settings.life_history
+    pace = max(life.k or 0.0, (life.m or 0.0) / M_OVER_K)
+    if life.length_at_age or pace / seasons <= FASTEST_IN_A_SEASON:
+        return seasons
+    finer = [steps for steps in range(seasons, 53, seasons) if steps in USUAL_STEPS or seasons > 4]
+    steps = next((steps for steps in finer if pace / steps <= FASTEST_IN_A_STEP), finer[-1])
+    notes.append(Message("steps_from_life_history", steps=steps))
+    return steps
 
 
 def _life_history(stock: Stock, needed: tuple[str, ...], steps: int, notes: list[str]) -> dict[str, float]:

@@ -25,6 +25,9 @@ from lime_jax.models.series import SeriesData
 # A catch that the stock could not have given is penalised, with this SD in shares of K.
 SHORTFALL_SD = 0.02
 MAX_HARVEST = 0.95
+PROCESS_FREEDOM, INDEX_FREEDOM = 4.0, 2.0  # degrees of freedom
+USUAL_START, START_SD = 0.6, 0.3  # a median and a log SD
+USUAL_R, R_SD = 0.25, 1.0
 
 
 @jax.tree_util.register_dataclass
@@ -32,7 +35,7 @@ MAX_HARVEST = 0.95
 class ProductionData:
     catch: Array  # (year,), taken as exact
     index: SeriesData
-    balance: Array | float = 0.0  # 1 to penalise a lopsided split of the error between process and index
+    balanced: Array | float = 0.0  # 1 where the process's SD is estimated, and so tied loosely to the index's
 
 
 def remaining(p: Values, depletion: Array, catch: Array) -> Array:
@@ -83,11 +86,26 @@ def log_density(p: Values, data: ProductionData) -> Values:
     if "later_depletion" in p:
         sigma = p["sigma_process"]
         terms["process"] = normal(jnp.log(depletion[1:]), jnp.log(positive[:-1]) - 0.5 * sigma**2, sigma)
-        # The likelihood alone often gives all the error to one side, and then far too narrow intervals.
-        seen = data.index.observed
-        typical = jnp.sum(seen * jnp.log(index_sd(p, data))) / seen.sum()
-        terms["sigma_process_prior"] = data.balance * normal(jnp.log(sigma), typical, 1.0)
+        terms |= penalties(p, data)
     return terms
+
+
+def penalties(p: Values, data: ProductionData) -> Values:
+    """What keeps the intervals honest with process error. A prior on a parameter replaces its penalty.
+
+    The peak of the likelihood puts the SDs too low, as r, K, q and the first depletion take up part of the errors. So,
+    as in restricted maximum likelihood, the SDs are credited with the freedom that those used. It also tends to give
+    all the error to one side, and to start the stock unfished, which makes status look both better and surer.
+    """
+    sigma, sd, seen = p["sigma_process"], index_sd(p, data), data.index.observed
+    typical = jnp.sum(seen * jnp.log(sd)) / seen.sum()
+    return {
+        "sigma_process_prior": data.balanced
+        * (normal(jnp.log(sigma), typical, 1.0) + PROCESS_FREEDOM * jnp.log(sigma)),
+        "sigma_index_prior": INDEX_FREEDOM * typical,
+        "initial_depletion_prior": normal(jnp.log(p["initial_depletion"]), np.log(USUAL_START), START_SD),
+        "r_prior": normal(jnp.log(p["r"]), np.log(USUAL_R), R_SD),
+    }
 
 
 def observations(p: Values, data: ProductionData) -> dict[str, Lognormal]:

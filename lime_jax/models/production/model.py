@@ -10,6 +10,7 @@ import numpy as np
 
 from lime_jax.data.stock import Stock, defaults_used
 from lime_jax.engine.inference.solution import Solution
+from lime_jax.engine.model.fitted import terms_at
 from lime_jax.engine.model.parameters import Output, Parameter
 from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.runtime.arrays import Array, Values, namespace
@@ -60,7 +61,7 @@ class Production(StockModel):
         options = stock.settings.production
         balanced = options.process_error and "sigma_process" not in options.fix
         data = ProductionData((series.catch.values * series.catch.observed)[:, 0, 0], series.index, 1.0 * balanced)
-        if balanced:
+        if options.process_error:
             self.notes.append(Message("process_error_penalty"))
         if not options.process_error:
             self.notes.append(Message("no_process_error"))
@@ -137,6 +138,8 @@ def _parameters(stock: Stock, data: ProductionData) -> dict[str, Parameter]:
         "shape": Parameter(options.shape, transform="log", lower=1.0, upper=10.0, fixed=True, harmless="lower"),
     }
     if options.process_error:
+        # A stock that varies by chance can start above its carrying capacity.
+        parameters["initial_depletion"] = Parameter(0.8, transform="log", lower=0.01, upper=3.0)
         parameters["sigma_process"] = Parameter(0.1, transform="log", lower=SMALLEST_SD, upper=1.0, harmless="lower")
         parameters["later_depletion"] = Parameter(np.full(len(data.catch) - 1, 0.8), transform="log", random=True)
     return parameters
@@ -194,7 +197,6 @@ _AT_BOUND = {
     ("carrying_capacity", 1): "capacity_at_bound",
     ("r", -1): "r_at_lower_bound",
     ("r", 1): "r_at_upper_bound",
-    ("initial_depletion", 1): "starts_unfished",
     ("sigma_process", -1): "process_error_at_bound",
     ("shape", -1): None,
 }
@@ -203,7 +205,8 @@ _AT_BOUND = {
 def review(problem: Problem, solution: Solution, years: np.ndarray) -> list[str]:
     index, estimates = problem.data.index, solution.estimates
     exact = None if index.sd.any() else "index_fitted_exactly"
-    warnings = bound_warnings(problem, solution, _AT_BOUND | {("sigma_index", -1): exact}, years)
+    unfished = {} if "sigma_process" in problem.values else {("initial_depletion", 1): "starts_unfished"}
+    warnings = bound_warnings(problem, solution, {**_AT_BOUND, ("sigma_index", -1): exact, **unfished}, years)
     if (gone := (estimates["depletion"] < 0.01) | (estimates["harvest_rate"] > 0.95)).any():
         warnings.append(Message("stock_wiped_out", years=years[gone]))
     if "sigma_process" not in problem.values and _runs_in_residuals(problem, solution):
@@ -225,8 +228,11 @@ def uninformed(problem: Problem, solution: Solution) -> str | None:
     logs = index.observed * np.log(index.values)
     each = index.observed.sum(axis=0)
     flat = ((logs - index.observed * logs.sum(axis=0) / each) ** 2).sum(axis=0)
+    # By the marginal likelihood, since with process error the fitted biomass follows any index.
+    penalties = sum(term for name, term in terms_at(problem, solution.x).items() if name.endswith("_prior"))
     with np.errstate(all="ignore"):
-        gain = np.sum(each * np.log(flat / (_residuals(problem, solution) ** 2).sum(axis=0)))
+        flat_nll = np.sum(each * (np.log(2 * np.pi * flat / each) + 1)) / 2 + logs.sum()
+    gain = 2 * (flat_nll - (solution.nll - penalties))
     if not gain > CHI_SQUARE_3:
         return Message("index_flat")
     return None

@@ -91,7 +91,9 @@ def build(settings: Settings, tables: dict[str, Any], source: str) -> OperatingM
     if settings.sampler_misses != "none":
         numbers["sampler"] = sampler_curve(settings, tables["life_history"]["linf"])
     inputs = Inputs(p, problem.data, _pattern(settings.fishing, settings.years), numbers)
-    return OperatingModel(simulate, inputs, QUANTITIES, template, implied)
+    # Samples that are taken at the start of a step need no finer one, however fast the fish grow.
+    at_an_instant = {"lime.steps_per_year": settings.seasons} if settings.steps_per_year == settings.seasons else {}
+    return OperatingModel(simulate, inputs, QUANTITIES, template, implied | at_an_instant)
 
 
 def simulate(key: Array, inputs: Inputs) -> tuple[Sample, Values]:
