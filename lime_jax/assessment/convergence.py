@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpyro.diagnostics import effective_sample_size, gelman_rubin
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
@@ -30,8 +31,7 @@ class Quality(NamedTuple):
 def rank_r_hat(chains: np.ndarray) -> float:
     """For draws on axes (chain, draw): the larger of the R-hats for location and for spread."""
     halves = _halves(chains)
-    ratios = (np.divide(*_variances(_scores(x))) for x in (halves, abs(halves - np.median(halves))))
-    return float(np.sqrt(max(ratios)))
+    return float(max(gelman_rubin(_scores(x)) for x in (halves, abs(halves - np.median(halves)))))
 
 
 def bulk_ess(chains: np.ndarray) -> float:
@@ -45,17 +45,8 @@ def tail_ess(chains: np.ndarray) -> float:
 
 
 def _ess(scores: np.ndarray) -> float:
-    """Autocorrelations are summed in pairs, made to fall, until a pair is no longer positive (Geyer's rule)."""
-    n, (total, within) = scores.shape[1], _variances(scores)
-    power = abs(np.fft.rfft(scores - scores.mean(axis=1, keepdims=True), 2 * n)) ** 2
-    rho = 1 - (within - np.fft.irfft(power.mean(axis=0))[:n] / n) / total
-    rho[0] = 1
-    pairs = rho[: (n - 1) // 2 * 2].reshape(-1, 2).sum(axis=1)
-    last = int(np.argmax(np.append(pairs[:-1] <= 0, True)))
-    # The next lag alone steadies the estimate for chains that alternate.
-    extra = rho[2 * last] if pairs[last] >= 0 else max(rho[2 * last], 0.0)
-    time = 2 * np.minimum.accumulate(pairs[:last]).sum() - 1 + extra
-    return float(scores.size / max(time, 1 / np.log10(scores.size)))
+    """Chains that alternate can seem worth any number of draws, so there is the usual ceiling."""
+    return float(1 / max(1 / effective_sample_size(scores), 1 / (scores.size * np.log10(scores.size))))
 
 
 def _halves(chains: np.ndarray) -> np.ndarray:
@@ -65,12 +56,6 @@ def _halves(chains: np.ndarray) -> np.ndarray:
 
 def _scores(draws: np.ndarray) -> np.ndarray:
     return ndtri((rankdata(draws).reshape(draws.shape) - 3 / 8) / (draws.size + 1 / 4))
-
-
-def _variances(chains: np.ndarray) -> tuple[float, float]:
-    """Of the posterior, allowing for differences between chains; and within a chain."""
-    within = chains.var(axis=1, ddof=1).mean()
-    return within * (1 - 1 / chains.shape[1]) + chains.mean(axis=1).var(ddof=1), within
 
 
 def assess(model: Model, parts: list[Values]) -> Quality:

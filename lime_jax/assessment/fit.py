@@ -24,9 +24,8 @@ from lime_jax.engine.inference.solution import Solution, explain
 from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.model.fitted import Fitted
 from lime_jax.engine.model.parameters import Output
-from lime_jax.engine.optimise.solve import RESTARTS
+from lime_jax.engine.optimise.solve import RESTARTS, solve_eagerly
 from lime_jax.engine.runtime.arrays import Values
-from lime_jax.engine.runtime.eager import solve_eagerly
 from lime_jax.errors import InputError, check_whole, suggestion
 from lime_jax.models.base import StockModel
 from lime_jax.progress import Progress

@@ -9,8 +9,8 @@ import numpy as np
 from lime_jax.engine.inference.mixture import Mixture
 from lime_jax.engine.model.definition import problem_of
 from lime_jax.engine.model.parameters import to_working
+from lime_jax.engine.optimise.solve import solve_eagerly
 from lime_jax.engine.runtime.arrays import Array
-from lime_jax.engine.runtime.eager import solve_eagerly
 from lime_jax.models.base import lengths_alone
 from lime_jax.models.integrated import evidence
 from lime_jax.models.integrated.model import Integrated
@@ -36,8 +36,12 @@ def examine(model: Integrated, solution: Mixture) -> tuple[dict[str, list[Row]],
         name: quantiles[name].reshape(len(quantiles[name]), -1)[[len(quantiles[name]) // 2, 0, -1], -1]
         for name in before
     }
-    (centre, low, high), (middle, lower, upper) = (to_working("logit", part["spr"]) for part in (before, after))
-    learnt, shift = np.clip(1 - ((upper - lower) / (high - low)) ** 2, 0, 1), 3.92 * (middle - centre) / (high - low)
+    # The central 80%, since the prior's far tails rest on the one gear for which it is worked out.
+    central = evidence.spr_at(problem, solution, np.quantile(prior["lifetime_f"], [0.5, 0.9, 0.1]))
+    centre, low, high = to_working("logit", central)
+    ends = solution.estimates["spr"], *solution.interval("spr", "identity", 0.8)
+    middle, lower, upper = (to_working("logit", min(end[-1], 1 - 1e-9)) for end in ends)
+    learnt, shift = np.clip(1 - ((upper - lower) / (high - low)) ** 2, 0, 1), 2.563 * (middle - centre) / (high - low)
     tables: dict[str, list[Row]] = {
         "evidence": [{"from_data": float(learnt), "shift_in_prior_sds": float(shift)}],
         "additions": [

@@ -13,7 +13,7 @@ from lime_jax.assessment.fit import Fit, fit_model
 from lime_jax.assessment.report import SeveralFits
 from lime_jax.data.groups import read_groups
 from lime_jax.data.stock import Stock, read_stock
-from lime_jax.engine.runtime.workers import carry_out, check_workers
+from lime_jax.engine.runtime.batch import carry_out, check_workers
 from lime_jax.errors import InputError
 from lime_jax.models import model_class
 from lime_jax.progress import Progress

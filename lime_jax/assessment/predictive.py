@@ -112,15 +112,17 @@ def learning_rows(names: list[str], prior: Values, posterior: Values, focus: Arr
     for name in names:
         after = np.ravel(posterior[name])
         before = np.ravel(prior[name]) if name in prior else None
-        rows.append({
-            "parameter": name,
-            "prior_median": None if before is None else float(np.median(before)),
-            "prior_sd": None if before is None else float(before.std()),
-            "posterior_median": float(np.median(after)),
-            "posterior_sd": float(after.std()),
-            "sd_ratio": None if before is None else float(after.std() / before.std()),
-            "variance_explained": variance_explained(focus, [after]),
-        })  # fmt: skip
+        rows.append(
+            {
+                "parameter": name,
+                "prior_median": None if before is None else float(np.median(before)),
+                "prior_sd": None if before is None else float(before.std()),
+                "posterior_median": float(np.median(after)),
+                "posterior_sd": float(after.std()),
+                "sd_ratio": None if before is None else float(after.std() / before.std()),
+                "variance_explained": variance_explained(focus, [after]),
+            }
+        )
     if len(rows) > 1:
         together = variance_explained(focus, [np.ravel(posterior[name]) for name in names])
         rows.append(dict.fromkeys(rows[0]) | {"parameter": "together", "variance_explained": together})

@@ -12,14 +12,14 @@ from lime_jax.assessment.estimates import solution_rows
 from lime_jax.assessment.fit import remarks
 from lime_jax.assessment.posterior import Posterior
 from lime_jax.assessment.predictive import check_rows, check_summary, learning_rows, prior_draws, simulate_checks
-from lime_jax.assessment.runs import Part, joined, shared_out, worth_sampling
-from lime_jax.engine.inference.chains import windows
-from lime_jax.engine.inference.kernels import BLOCK, Transitions
+from lime_jax.engine.inference.chains import BLOCK, Run, Transitions, windows
+from lime_jax.engine.inference.pure import by_hypothesis
 from lime_jax.engine.inference.solution import MAX_MISSING, Draws
+from lime_jax.engine.inference.target import Coordinates, to_model, unbounded
 from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.model.priors import with_default_priors
-from lime_jax.engine.runtime.arrays import Values
-from lime_jax.engine.runtime.programs import cpu
+from lime_jax.engine.runtime.arrays import Array, Values
+from lime_jax.engine.runtime.programs import compiled, cpu
 from lime_jax.errors import InputError, check_whole
 from lime_jax.models.base import StockModel
 from lime_jax.progress import Progress
@@ -160,12 +160,22 @@ def posterior_from(
         "observed_data": checks.observed,
     }
     return Posterior(
-        model, model.name, model.method, sampler, seed, not faults, message,
-        quality.worst_r_hat[0] if np.isfinite(quality.worst_r_hat[0]) else None, quality.least_ess[0],
-        int(run.diverging.sum()), cautions + _misfits(tables["predictive_summary"]), notes + absent,
-        {name: table for name, table in tables.items() if table}, rows,
+        model,
+        model.name,
+        model.method,
+        sampler,
+        seed,
+        not faults,
+        message,
+        quality.worst_r_hat[0] if np.isfinite(quality.worst_r_hat[0]) else None,
+        quality.least_ess[0],
+        int(run.diverging.sum()),
+        cautions + _misfits(tables["predictive_summary"]),
+        notes + absent,
+        {name: table for name, table in tables.items() if table},
+        rows,
         {name: group for name, group in groups.items() if group},
-    )  # fmt: skip
+    )
 
 
 def _misfits(summary: list[Row]) -> list[str]:
@@ -175,3 +185,78 @@ def _misfits(summary: list[Row]) -> list[str]:
         if inside is not None and (1 - inside) * n > 0.05 * n + 3 * np.sqrt(0.05 * 0.95 * n) + 0.5:
             warnings.append(Message("poor_predictive_check", statistic=row["statistic"], inside=inside, n=n))
     return warnings
+
+
+RARE, RETRIES, SHORTER_STEPS = 1e-3, 2, 0.2  # divergences to aim for; and what a retry leaves of 1 − acceptance
+LEAST_WEIGHT, FEWEST_DRAWS, FEWEST_JUDGED = 0.02, 10, 100
+
+
+def worth_sampling(model: Model) -> list[tuple[Model, float]]:
+    """NUTS cannot cross between hypotheses, so each that matters is sampled alone, with the nested method's weight."""
+    kept = [one for one in by_hypothesis(model) if one.weight >= LEAST_WEIGHT]
+    return [(one.model, one.weight / sum(each.weight for each in kept)) for one in kept]
+
+
+def shared_out(total: int, weights: list[float]) -> list[int]:
+    counts = np.diff(np.round(np.cumsum([0, *weights]) * total)).astype(int)
+    return counts.clip(min(FEWEST_DRAWS, total)).tolist()
+
+
+class Part:
+    """`draws`, `values` (the parameters) and `quantities` are on axes (chain, draw)."""
+
+    def __init__(self, model: Model, sampler: str, chains: int, seed: int, acceptance: float, shown: Progress) -> None:
+        problem = unbounded(model)
+        self._coordinates, self._shown, self.acceptance, self._retries = problem.data, shown, acceptance, RETRIES
+        self._run = Run(problem, sampler, chains, seed, shown.advance)
+        self.quantities: Values = {}
+
+    def warm_up(self, warmup: int, stage: str = "Warming up") -> None:
+        self._shown.stage(stage, warmup)
+        self._run.warm_up(warmup, self.acceptance)
+        self._warmup, self.quantities = warmup, {}
+
+    def extend(self, total: int) -> None:
+        done = next(iter(self.quantities.values())).shape[1] if self.quantities else 0
+        self._shown.stage("Sampling", total, done)
+        self.draws: Transitions = self._run.extend(total)
+        if (
+            self._retries
+            and total >= FEWEST_JUDGED
+            and self.draws.diverging.sum() > max(1, RARE * self.draws.diverging.size - 1)
+        ):
+            self._retries, self.acceptance = self._retries - 1, 1 - SHORTER_STEPS * (1 - self.acceptance)
+            self.warm_up(self._warmup, "Some steps diverged: warming up again, with shorter steps")
+            return self.extend(total)
+        if total > done:
+            new = evaluate(self._coordinates, self.draws.position[:, done:])
+            self.quantities = joined([self.quantities, new]) if done else new
+        self.values = jax.tree.map(np.asarray, _values(self._coordinates, self.draws.position))
+
+
+def joined(trees: list[Any]) -> Any:
+    """Along the draws."""
+    return jax.tree.map(lambda *parts: np.concatenate(parts, axis=1), *trees)
+
+
+def _working(coordinates: Coordinates, position: Array) -> Array:
+    n = coordinates.problem.layout.n_fixed
+    return jax.numpy.concatenate(to_model(coordinates, position[:n], position[n:])[:2])
+
+
+@compiled
+def _quantities(coordinates: Coordinates, positions: Array) -> Values:
+    return jax.lax.map(lambda position: coordinates.problem.quantities(_working(coordinates, position)), positions)
+
+
+@jax.jit
+def _values(coordinates: Coordinates, positions: Array) -> Values:
+    return jax.vmap(jax.vmap(lambda position: coordinates.problem.unpack(_working(coordinates, position))))(positions)
+
+
+def evaluate(coordinates: Coordinates, positions: Array, block: int = 200) -> Values:
+    """The reported quantities for unbounded positions on axes (chain, draw). Blocks of one size share their code."""
+    flat = np.concatenate(np.asarray(positions))
+    parts = [_quantities(coordinates, rows) for rows in np.resize(flat, (-(-len(flat) // block), block, flat.shape[1]))]
+    whole = jax.tree.map(lambda *each: np.concatenate(each)[: len(flat)], *parts)
+    return {name: values.reshape(*positions.shape[:2], *values.shape[1:]) for name, values in whole.items()}

@@ -17,8 +17,8 @@ from lime_jax.engine.model.choices import Choices, as_chosen
 from lime_jax.engine.model.definition import Model, Track
 from lime_jax.engine.model.parameters import Parameter
 from lime_jax.engine.model.problem import Problem
+from lime_jax.engine.optimise.solve import solve_eagerly
 from lime_jax.engine.runtime.arrays import Array, Values
-from lime_jax.engine.runtime.eager import solve_eagerly
 from lime_jax.errors import InputError
 from lime_jax.reporting.messages import Message
 from lime_jax.text import spans

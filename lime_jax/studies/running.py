@@ -13,7 +13,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from lime_jax.engine.runtime.arrays import Values
-from lime_jax.engine.runtime.workers import carry_out, check_workers
+from lime_jax.engine.runtime.batch import carry_out, check_workers
 from lime_jax.errors import InputError, check_whole
 from lime_jax.files import check_writable, replacing, write_atomically
 from lime_jax.progress import Progress

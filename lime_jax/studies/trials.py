@@ -19,10 +19,9 @@ from lime_jax.data.stock import assemble
 from lime_jax.engine.inference.recovery import Refit, Scored, replicate_key, scores as scores_of
 from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.model.problem import Problem
-from lime_jax.engine.optimise.solve import solve_traced
+from lime_jax.engine.optimise.solve import solve_eagerly, solve_traced
 from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.engine.runtime.batch import Width, run_batch
-from lime_jax.engine.runtime.eager import solve_eagerly
 from lime_jax.engine.runtime.programs import shape_of
 from lime_jax.errors import InputError, suggestion
 from lime_jax.models import model_class

@@ -15,7 +15,8 @@ from lime_jax.assessment.fit import fit_model
 from lime_jax.engine.inference.recovery import simulated
 from lime_jax.engine.model.definition import problem_of
 from lime_jax.engine.optimise import search
-from lime_jax.engine.runtime import eager, programs
+from lime_jax.engine.optimise.solve import solve_eagerly
+from lime_jax.engine.runtime import programs
 
 
 def diagnose(fit, *checks, **options):
@@ -74,7 +75,7 @@ def residuals_of_simulations(fit, count, refit):
         data, x = simulated(problem, fit.solution.x, (0, 0), number, redraw=True)
         other = lj.Lime(model.stock)
         other._problem = replace(problem, data=data)
-        x = eager.solve_eagerly(problem.with_data(data)).x if refit else x
+        x = solve_eagerly(problem.with_data(data)).x if refit else x
         found += [row["residual"] for row in residual_rows(other.fitted(problem.unpack(x)), number)]
     return np.array([z for z in found if z is not None])
 

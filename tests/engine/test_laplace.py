@@ -10,9 +10,8 @@ import lime_jax as lj
 from lime_jax.engine.laplace import derivatives
 from lime_jax.engine.laplace.mode import marginal, marginal_hessian
 from lime_jax.engine.model.definition import problem_of
-from lime_jax.engine.optimise.search import search
-from lime_jax.engine.runtime import eager
-from lime_jax.engine.runtime.eager import Eager
+from lime_jax.engine.runtime import backend
+from lime_jax.engine.runtime.backend import Eager
 from lime_jax.engine.runtime.programs import compiler_options
 
 Y = state_space_series(1)
@@ -35,7 +34,7 @@ def test_marginal_and_its_gradient_are_the_kalman_filters(x64):
 def test_chunks_of_directions_and_threads_give_the_kalman_filters_hessian(x64, monkeypatch):
     monkeypatch.setattr(derivatives, "CHUNK_WORK", 150)
     monkeypatch.setattr(derivatives, "FEWEST_IN_CHUNK", 4)
-    monkeypatch.setattr(eager, "SLOW_ROW", 0.0)
+    monkeypatch.setattr(backend, "SLOW_ROW", 0.0)
     monkeypatch.setenv("LIME_JAX_CACHE", "off")
     y, point = state_space_series(2, 23), np.array([1.2, -0.4, 0.3])  # no other test compiles for this length
     backend = Eager(problem_of(state_space(y)))
@@ -63,11 +62,6 @@ def test_estimates_errors_and_aic_are_the_kalman_filters(exact):
     assert se["state"][-1] == pytest.approx(np.sqrt(variance + slope @ covariance @ slope), rel=1e-4)
     slope[0] += 1
     assert se["last_level"] == pytest.approx(np.sqrt(variance + slope @ covariance @ slope), rel=1e-4)
-
-
-def test_the_fallback_optimiser_reaches_the_same_optimum(exact, x64):
-    at, _ = search(Eager(problem_of(state_space(Y))), np.zeros(3), np.zeros(len(Y)), use_lbfgs=np.True_)
-    np.testing.assert_allclose(at.fixed, exact[0].x, atol=1e-4)
 
 
 COUNTS = np.array([0.0, 3, 1, 9, 4, 0, 14, 2])

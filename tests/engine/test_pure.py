@@ -109,7 +109,7 @@ WIDTHS = ((20, 3), (2, 3), (128, 2))
 
 
 def refitted(model, data):
-    from lime_jax.engine.runtime.eager import solve_eagerly
+    from lime_jax.engine.optimise.solve import solve_eagerly
 
     return solve_eagerly(model._problem.with_data(jax.tree.map(np.asarray, data)))
 

@@ -15,7 +15,7 @@ import lime_jax as lj
 from lime_jax.engine.laplace import sparsity
 from lime_jax.engine.laplace.banded import Factor, band_of, best_order
 from lime_jax.engine.model.definition import problem_of
-from lime_jax.engine.runtime import eager
+from lime_jax.engine.optimise import solve as solving
 
 Y = state_space_series(3, length=150)
 NAMES = ("mean", "process_sd", "noise_sd")
@@ -150,8 +150,8 @@ def test_blas_has_one_thread_during_a_fit_and_the_users_setting_after(series, mo
     def threads():
         return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
-    seen, solve = [], eager.solve
-    monkeypatch.setattr(eager, "solve", lambda *arguments: seen.append(threads()) or solve(*arguments))
+    seen, solve = [], solving.solve
+    monkeypatch.setattr(solving, "solve", lambda *arguments: seen.append(threads()) or solve(*arguments))
     with threadpool_limits(2, "blas"):
         lj.fit(series.model)
         assert seen == [{1}] and threads() == {2}

@@ -15,7 +15,7 @@ from lime_jax.assessment.storage.records import encode
 from lime_jax.data.example import write_example
 from lime_jax.engine.model.definition import problem_of
 from lime_jax.engine.optimise.scoring import Scoring
-from lime_jax.engine.runtime.eager import eagerly
+from lime_jax.engine.runtime.backend import eagerly
 from lime_jax.management import measures
 from lime_jax.models.integrated.future import SizeLimits
 from lime_jax.models.integrated.quantities import derived
@@ -302,7 +302,7 @@ def test_the_public_density_is_the_tempered_posterior_with_its_weights(assessed,
     found, reported = [], []
     for number, node in np.argwhere(np.isfinite(mixture.log_density)):
         z = mixture.nodes[number, node]
-        covariance = eagerly(lambda backend: Scoring(backend).at_node(z, number).covariance, problem)
+        covariance = eagerly(Scoring, problem).at_node(z, number).covariance
         free = np.diag(covariance) > 0
         volume = np.linalg.slogdet(covariance[np.ix_(free, free)])[1] / 2
         found.append(lj.log_density(assessed.model, problem.unpack(z)) + volume)

@@ -7,8 +7,8 @@ from lime_forms import FORMS, build
 
 import lime_jax as lj
 from lime_jax.engine.model.definition import problem_of
+from lime_jax.engine.optimise.solve import solve_eagerly
 from lime_jax.engine.runtime import padding, programs
-from lime_jax.engine.runtime.eager import solve_eagerly
 from lime_jax.engine.runtime.padding import _enlarged
 from lime_jax.models.lbspr import equations, solver
 from lime_jax.models.lime.padding import in_padded_shape
@@ -69,11 +69,6 @@ def test_padding_changes_neither_lbspr_s_density_nor_its_spr(demo_file):
 def test_only_a_shape_that_keeps_coming_gets_its_own_code(monkeypatch):
     monkeypatch.setattr(padding, "_own_code", padding.OrderedDict())
     assert [shape for shape in "ababbabbbab" if padding._settled(shape)] == ["b", "b"]
-
-
-def test_only_the_first_classes_that_a_process_meets_are_padded_finely(monkeypatch):
-    monkeypatch.setattr(padding, "_fine_shapes", set())
-    assert "".join(filter(padding._padded_finely, "aabcadbc")) == "aabab"
 
 
 @pytest.mark.slow

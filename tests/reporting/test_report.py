@@ -16,7 +16,7 @@ from lime_jax.assessment.fit import fit_from
 from lime_jax.data.stock import given_settings
 from lime_jax.engine.model.definition import problem_of
 from lime_jax.engine.optimise import search
-from lime_jax.engine.runtime.eager import solve_eagerly
+from lime_jax.engine.optimise.solve import solve_eagerly
 from lime_jax.reporting.sections import png
 
 NAME, FLEET = "<script>alert(1)</script> $x_$", "=1+1 $x_$<b>"

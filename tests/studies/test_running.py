@@ -21,7 +21,7 @@ from toy_models import normal_density, normal_draw, normal_mean
 
 import lime_jax as lj
 from lime_jax.engine.runtime import batch
-from lime_jax.engine.runtime.workers import dask_executor
+from lime_jax.engine.runtime.batch import dask_executor
 from lime_jax.studies import running
 from lime_jax.studies.trials import Trial
 

@@ -14,7 +14,7 @@ from lime_jax.engine.laplace.mode import marginal
 from lime_jax.engine.model.fitted import terms_at
 from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.runtime.arrays import Array, Values
-from lime_jax.engine.runtime.eager import Eager
+from lime_jax.engine.runtime.backend import Eager
 from lime_jax.reporting.messages import Message
 from lime_jax.text import Row, plain
 

@@ -14,9 +14,9 @@ from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.model.parameters import to_working
 from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.optimise.search import projected_gradient, search
-from lime_jax.engine.optimise.solve import holding
+from lime_jax.engine.optimise.solve import holding, solve_eagerly
 from lime_jax.engine.runtime.arrays import Array, Values, largest
-from lime_jax.engine.runtime.eager import Eager, eagerly, solve_eagerly
+from lime_jax.engine.runtime.backend import Eager, eagerly
 from lime_jax.errors import InputError
 from lime_jax.models.base import StockModel
 from lime_jax.text import Row, plain
@@ -79,7 +79,7 @@ class Subject:
 
         def work(backend: Eager) -> Optimum:
             n = problem.layout.n_fixed
-            at, _ = search(backend, x[:n], x[n:], np.False_)
+            at, _ = search(backend, x[:n], x[n:])
             end = np.concatenate([at.fixed, at.mode])
             converged = np.isfinite(at.value) and largest(projected_gradient(backend, at)) < GRADIENT_LIMIT
             return Optimum(end, float(at.value), bool(converged), backend.reported(end))

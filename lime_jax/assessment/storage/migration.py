@@ -22,7 +22,7 @@ from lime_jax.engine.model.bounds import Bounds
 from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.optimise.scoring import refined
 from lime_jax.engine.runtime.arrays import Array, Values
-from lime_jax.engine.runtime.eager import eagerly
+from lime_jax.engine.runtime.backend import eagerly
 from lime_jax.models.integrated import grids
 from lime_jax.models.integrated.equations import lifetime_f_at
 from lime_jax.models.integrated.model import Integrated

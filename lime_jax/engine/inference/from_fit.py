@@ -21,7 +21,7 @@ from lime_jax.engine.model.observations import Multinomial, Normal, Observation
 from lime_jax.engine.model.parameters import to_natural, to_working
 from lime_jax.engine.model.problem import Problem, stated
 from lime_jax.engine.runtime.arrays import Array, Values
-from lime_jax.engine.runtime.eager import Eager, eagerly
+from lime_jax.engine.runtime.backend import Eager, eagerly
 from lime_jax.engine.runtime.machine import check_memory
 from lime_jax.engine.runtime.programs import compiler_options
 from lime_jax.errors import InputError

@@ -17,15 +17,14 @@ import numpy as np
 from lime_jax.engine.inference.mixture import Mixture, tempered, under_hypothesis
 from lime_jax.engine.inference.recovery import simulate_at
 from lime_jax.engine.inference.solution import Solution
-from lime_jax.engine.laplace.marginal import marginal_value, mode_of
+from lime_jax.engine.laplace.mode import marginal_value, mode_of
 from lime_jax.engine.laplace.sparsity import with_pattern
 from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.model.parameters import to_working
 from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.optimise.implicit import differentiable
-from lime_jax.engine.optimise.solve import RESTARTS, solve_traced
+from lime_jax.engine.optimise.solve import RESTARTS, solve_eagerly, solve_traced
 from lime_jax.engine.runtime.arrays import Array, Values, namespace
-from lime_jax.engine.runtime.eager import solve_eagerly
 from lime_jax.engine.runtime.staging import is_concrete, staged
 from lime_jax.errors import InputError, suggestion
 

@@ -21,14 +21,12 @@ from jax.custom_derivatives import SymbolicZero
 from lime_jax.engine.inference.mixture import Mixture, Nodes, mixture_of
 from lime_jax.engine.inference.nested import quantities_at
 from lime_jax.engine.inference.solution import Solution
-from lime_jax.engine.laplace.marginal import factored
-from lime_jax.engine.laplace.mode import marginal
+from lime_jax.engine.laplace.mode import factored, marginal
 from lime_jax.engine.model.fitted import with_leaves
 from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.optimise.scoring import TINY, Scoring
 from lime_jax.engine.runtime.arrays import Array, Values, by_name, in_numpy, namespace
-from lime_jax.engine.runtime.backend import Traced
-from lime_jax.engine.runtime.eager import Eager, eagerly
+from lime_jax.engine.runtime.backend import Eager, Traced, eagerly
 from lime_jax.engine.runtime.linalg import inverted, positive_inverse
 from lime_jax.engine.runtime.staging import is_concrete, runs_in_turn, staged
 from lime_jax.errors import InputError

@@ -1,8 +1,7 @@
-"""Minimising the marginal within bounds: Newton steps in a trust region, or L-BFGS as the fallback."""
+"""Minimising the marginal within bounds: Newton steps in a trust region."""
 
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from lime_jax.engine.laplace.mode import MANY, TIGHT, Marginal, marginal, unevaluated
@@ -25,7 +24,6 @@ class _Search(NamedTuple):
     step: Array  # the next move to try from `best`
     log_det_hessian: Array  # estimated by SR1 updates; the rest of the Hessian is exact
     radius: Array
-    memory: Any  # L-BFGS state
     steps: Array
     settling: Array  # whether `step` drops to the floor of a valley
     done: Array
@@ -48,9 +46,7 @@ def projected_gradient(backend: Backend, at: Marginal) -> Array:
     return backend.xp.where(blocked(backend, at.fixed, -at.gradient), 0.0, at.gradient)
 
 
-def search(
-    backend: Backend, fixed: Array, random: Array, use_lbfgs: Array | np.bool_, to_beat: Array | None = None
-) -> tuple[Marginal, Array]:
+def search(backend: Backend, fixed: Array, random: Array, to_beat: Array | None = None) -> tuple[Marginal, Array]:
     """The best point reached from a start, and the number of marginals evaluated.
 
     The search is given up once it is clearly heading for a value above `to_beat`.
@@ -82,12 +78,7 @@ def search(
         gradient = projected_gradient(backend, best)
         settling = (state.steps >= USUAL_STEPS) & accepted & ~state.settling
         least = xp.where(settling, VALLEY_CURVATURE * (state.steps / USUAL_STEPS) ** 4, 1e-10)
-        # L-BFGS brings the gradient down; Newton steps then finish the job.
-        step, memory = backend.branch(
-            use_lbfgs & (largest(gradient) > 1e-3) & (state.steps < MAX_STEPS // 2),
-            lambda: _lbfgs_step(backend, state.memory, best.fixed, gradient, accepted),
-            lambda: (_newton_step(backend, best, log_det_hessian, radius, scale, least), state.memory),
-        )
+        step = _newton_step(backend, best, log_det_hessian, radius, scale, least)
         reach = largest(step / scale)
         slope = largest(gradient * scale)
         # A small gradient alone would stop short on a slope that flattens towards a bound.
@@ -103,14 +94,13 @@ def search(
             # Eight times the gain that Newton's step predicts, which is too little in a curved valley.
             done |= accepted & (state.steps > 1) & (best.value + 4 * gradient @ step - 0.5 > to_beat)
         step = step * xp.minimum(1.0, radius / xp.maximum(reach, 1e-300))
-        return _Search(best, step, log_det_hessian, radius, memory, state.steps + 1, settling, done)
+        return _Search(best, step, log_det_hessian, radius, state.steps + 1, settling, done)
 
     start = _Search(
         best=unevaluated(backend, xp.clip(fixed, problem.lower, problem.upper), random),
         step=xp.zeros(n),
         log_det_hessian=xp.zeros((n, n)),
         radius=xp.asarray(1.0),
-        memory=backend.maybe(use_lbfgs, lambda: _lbfgs().init(fixed)),
         steps=xp.asarray(0),
         settling=xp.asarray(False),
         done=xp.asarray(False),
@@ -150,22 +140,3 @@ def _newton_step(
     step = step_in(free)
     pushed_out = free & blocked(backend, at.fixed, step)
     return backend.branch(pushed_out.any(), lambda: step_in(free & ~pushed_out), lambda: step)
-
-
-def _lbfgs() -> Any:
-    import optax  # slow to import, and most single fits never fall back
-
-    return optax.scale_by_lbfgs()
-
-
-@jax.jit
-def _lbfgs_update(gradient: Array, memory: Any, fixed: Array) -> tuple[Array, Any]:
-    return _lbfgs().update(gradient, memory, fixed)
-
-
-def _lbfgs_step(backend: Backend, memory: Any, fixed: Array, gradient: Array, moved: Array) -> tuple[Array, Any]:
-    xp = backend.xp
-    direction, updated = _lbfgs_update(gradient, memory, fixed)
-    step = xp.where(gradient == 0, 0.0, -xp.asarray(direction))
-    downhill = step @ gradient < 0
-    return xp.where(downhill, step, -gradient), backend.select(moved, updated, memory)

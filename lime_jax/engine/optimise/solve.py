@@ -1,6 +1,8 @@
 """A whole fit: search, restart if need be, then standard errors."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -14,7 +16,9 @@ from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.optimise.search import projected_gradient, search, typical_size
 from lime_jax.engine.optimise.uncertainty import Identification, identify, propagate, unknown
 from lime_jax.engine.runtime.arrays import Array, Values, largest
-from lime_jax.engine.runtime.backend import Backend, Traced
+from lime_jax.engine.runtime.backend import Backend, Traced, eagerly
+from lime_jax.engine.runtime.machine import one_thread
+from lime_jax.engine.runtime.programs import call
 
 RESTARTS = 4
 MAX_GAINS = 12
@@ -33,6 +37,38 @@ class _Progress(NamedTuple):
     evaluations: Array
     move: Array  # the next of the model's moves to try
     gains: Array  # how often it has led to a better optimum
+
+
+def solve_eagerly(
+    problem: Problem,
+    restarts: int = RESTARTS,
+    seed: int = 0,
+    once: bool = False,
+    se: bool = True,
+    tick: Callable[[], None] = lambda: None,
+) -> Any:
+    """The problem's `Solution`, or its `Mixture` if it is nested.
+
+    `once` says that this process will fit nothing more, so compiling matters more than running.
+    """
+    if problem.functions.nested is not None:
+        return eagerly(
+            lambda backend: approximate(backend, partial(solve_eagerly, restarts=0), seed), problem, tick=tick
+        )
+    if problem.functions.solver is not None:
+        # A model's own solver may use `vmap`, so it is compiled whole.
+        with one_thread():
+            return call(_WholeFit(restarts, seed), problem, level="quick" if once else "tuned")
+    return eagerly(lambda backend: solve(backend, restarts, seed, se), problem, once, tick)
+
+
+@dataclass(frozen=True)
+class _WholeFit:
+    restarts: int
+    seed: int
+
+    def __call__(self, problem: Problem) -> Solution:
+        return solve_traced(problem, self.restarts, self.seed)
 
 
 def solve_traced(problem: Problem, restarts: int = RESTARTS, seed: int = 0) -> Any:
@@ -60,7 +96,7 @@ def best_of(problem: Problem, starts: Values) -> Solution:
 
 
 def _searched(backend: Backend, restarts: int, seed: int = 0, se: bool = True) -> _Progress:
-    """Newton's method from the start; if that fails, L-BFGS, then up to `restarts` − 1 jittered starts.
+    """Newton's method from the start; if that fails, up to `restarts` jittered starts.
 
     The model's moves, if it has any, are tried from each new best point.
     """
@@ -88,7 +124,7 @@ def _searched(backend: Backend, restarts: int, seed: int = 0, se: bool = True) -
             targets = xp.stack([problem.layout.pack(here | move)[:n] for move in moves(here)])
             origin = xp.where(hop, targets[xp.minimum(state.move, n_moves - 1)], origin)
             to_beat = xp.where(hop, best.at.value, xp.inf)
-        at, steps = search(backend, origin, random, (attempts == 1) & ~hop, to_beat)
+        at, steps = search(backend, origin, random, to_beat)
         new = _judge(backend, at, se)
         better = (attempts == 0) | (_rank(new) < _rank(best) - 1e-4 * hop)
         next_move = xp.where(better, state.move, xp.where(state.gains > 0, n_moves, state.move + 1))
@@ -142,13 +178,13 @@ def holding(problem: Problem, position: int, working_value: Array | float) -> Pr
 
 
 def _jitter(restarts: int, n: int, seed: int) -> np.ndarray:
-    """One row an attempt. The first two start where they were told to."""
+    """One row an attempt. The first starts where it was told to."""
     jitter = np.zeros((restarts + 1, n))
-    if restarts > 1:
+    if restarts:
         import random  # numpy.random is slow to import
 
         draws = random.Random(seed)
-        jitter[2:] = np.reshape([draws.gauss(0, 0.4) for _ in range(jitter[2:].size)], jitter[2:].shape)
+        jitter[1:] = np.reshape([draws.gauss(0, 0.4) for _ in range(jitter[1:].size)], jitter[1:].shape)
     return jitter
 
 

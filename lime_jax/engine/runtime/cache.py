@@ -2,6 +2,9 @@
 
 An entry's name hashes all that its machine code depends on, so a stale one is never read. Entries carry
 a checksum and are written atomically; any trouble with one only means compiling again.
+
+`jax.export` with JAX's own cache would do this job, but it loads LIME's programs in three times as long. That makes a
+warm `fit` command about a quarter slower, and it needs a global setting.
 """
 
 import hashlib
@@ -9,7 +12,6 @@ import os
 import platform
 from contextlib import suppress
 from functools import cache
-from importlib import metadata
 from pathlib import Path
 
 import jax
@@ -18,16 +20,13 @@ import jaxlib
 from lime_jax.files import write_atomically
 
 MAX_BYTES = 256 * 2**20
-_SETTINGS = (
-    "default_matmul_precision", "default_prng_impl", "threefry_partitionable", "random_seed_offset",
-    "numpy_dtype_promotion", "numpy_rank_promotion", "softmax_custom_jvp", "disable_most_optimizations",
-    "optimization_level",
-)  # fmt: skip
+_SETTINGS = """default_matmul_precision default_prng_impl threefry_partitionable random_seed_offset softmax_custom_jvp
+    numpy_dtype_promotion numpy_rank_promotion disable_most_optimizations optimization_level"""
 
 
 def configuration() -> tuple[str, ...]:
     """Those of JAX's settings that change compiled code, as they are in this thread."""
-    return tuple(str(getattr(jax.config, f"jax_{name}", None)) for name in _SETTINGS)
+    return tuple(str(getattr(jax.config, f"jax_{name}", None)) for name in _SETTINGS.split())
 
 
 def folder() -> Path | None:
@@ -102,7 +101,6 @@ def _environment() -> bytes:
     facts = (
         jax.__version__,
         jaxlib.__version__,
-        metadata.version("optax"),
         platform.machine(),
         processor,
         os.environ.get("XLA_FLAGS"),

@@ -19,15 +19,14 @@ from lime_jax.engine.inference.solution import Solution
 from lime_jax.engine.laplace import derivatives
 from lime_jax.engine.model.parameters import Parameter, lay_out, to_working
 from lime_jax.engine.model.problem import Problem
-from lime_jax.engine.optimise.solve import solve
+from lime_jax.engine.optimise.solve import solve, solve_eagerly
 from lime_jax.engine.runtime.arrays import Array, Values, by_name, in_numpy
-from lime_jax.engine.runtime.eager import Eager, solve_eagerly
+from lime_jax.engine.runtime.backend import Eager
 from lime_jax.engine.runtime.machine import one_thread
 from lime_jax.engine.runtime.programs import Program, program, shape_of
 
 STREAK = 3  # fits in a row after which a shape gets code of its own, which runs about twice as fast
 MAX_SETTLED = 4
-MAX_FINE_SHAPES = 2  # a process that meets more is going through many stocks, and gains from fewer, larger ones
 
 
 def padded_size(count: int, smallest: int, halves: bool = True) -> int:
@@ -63,10 +62,11 @@ def solve_in_class(
     se: bool,
     tick: Callable[[], None],
 ) -> Solution:
-    """As `solve_eagerly`. `pad(problem, coarse)` gives None for a problem that should have code of its own."""
-    padding = None if _settled(shape_of(problem)) else pad(problem, False)
-    if padding is not None and not _padded_finely(shape_of(padding.data)[1]):
-        padding = pad(problem, True) or padding
+    """As `solve_eagerly`. `pad(problem, coarse)` gives None for a problem that should have code of its own.
+
+    A process that fits `once` gets a close size. Others may go through many stocks, and gain from fewer, larger ones.
+    """
+    padding = None if _settled(shape_of(problem)) else (not once and pad(problem, True)) or pad(problem, False)
     if padding is None or any(set(key.split(",")) & padding.rows.keys() for key in problem.priors):
         return solve_eagerly(problem, restarts, seed, once, se, tick)
     with jax.enable_x64(), np.errstate(all="ignore"), one_thread():
@@ -76,14 +76,6 @@ def solve_in_class(
 _counting = threading.Lock()
 _streak: list[Hashable] = []
 _own_code: OrderedDict[Hashable, None] = OrderedDict()
-_fine_shapes: set[Hashable] = set()
-
-
-def _padded_finely(shape: Hashable) -> bool:
-    with _counting:
-        if len(_fine_shapes) < MAX_FINE_SHAPES:
-            _fine_shapes.add(shape)
-        return shape in _fine_shapes
 
 
 def _settled(shape: Hashable) -> bool:

@@ -22,9 +22,9 @@ from lime_jax.data.settings import ManagementOptions, RuleOptions
 from lime_jax.data.stock import Stock, given_settings, refusal, with_medians
 from lime_jax.data.usage import unused_notes
 from lime_jax.engine.model.definition import problem_of
+from lime_jax.engine.optimise.solve import solve_eagerly
 from lime_jax.engine.runtime.arrays import Values
 from lime_jax.engine.runtime.batch import Width, run_batch
-from lime_jax.engine.runtime.eager import solve_eagerly
 from lime_jax.errors import InputError
 from lime_jax.management.loop import monitoring
 from lime_jax.management.loop.assessed_dynamics import Fleet, Managed, Period, Years, conditioned

@@ -28,9 +28,8 @@ from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.model.observations import Multinomial, Observation
 from lime_jax.engine.model.parameters import Output, Parameter
 from lime_jax.engine.model.problem import Problem
-from lime_jax.engine.optimise.solve import holding
+from lime_jax.engine.optimise.solve import holding, solve_eagerly
 from lime_jax.engine.runtime.arrays import Array, Values, namespace
-from lime_jax.engine.runtime.eager import solve_eagerly
 from lime_jax.engine.runtime.programs import call
 from lime_jax.errors import InputError
 from lime_jax.models.base import (

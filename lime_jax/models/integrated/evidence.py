@@ -14,7 +14,7 @@ from lime_jax.engine.model.bounds import Bounds
 from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.optimise.scoring import Local, linearised
 from lime_jax.engine.runtime.arrays import Array, Values
-from lime_jax.engine.runtime.eager import eagerly
+from lime_jax.engine.runtime.backend import eagerly
 from lime_jax.models.integrated import equations, quantities
 from lime_jax.models.integrated.arrays import IntegratedData
 from lime_jax.models.integrated.parameters import CREEP, SIGMA_CATCH, SIGMA_EFFORT

@@ -14,7 +14,7 @@ from lime_jax.engine.inference.solution import Solution
 from lime_jax.engine.model.gaussian import Hypothesis
 from lime_jax.engine.model.parameters import Parameter
 from lime_jax.engine.model.problem import Problem
-from lime_jax.engine.runtime.eager import solve_eagerly
+from lime_jax.engine.optimise.solve import solve_eagerly
 from lime_jax.models.integrated.equations import lifetime_f, lifetime_f_at
 from lime_jax.models.integrated.inputs import Prepared
 from lime_jax.reporting.messages import Message

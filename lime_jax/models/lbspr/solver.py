@@ -14,9 +14,8 @@ import numpy as np
 from lime_jax.engine.inference.solution import Solution, Status
 from lime_jax.engine.model.parameters import Parameter, lay_out
 from lime_jax.engine.model.problem import Problem
-from lime_jax.engine.optimise.solve import RESTARTS, best_of
+from lime_jax.engine.optimise.solve import RESTARTS, best_of, solve_eagerly
 from lime_jax.engine.runtime.arrays import Array, Values, namespace
-from lime_jax.engine.runtime.eager import solve_eagerly
 from lime_jax.engine.runtime.linalg import positive_inverse
 from lime_jax.engine.runtime.machine import one_thread
 from lime_jax.engine.runtime.padding import padded_size, repeating_last

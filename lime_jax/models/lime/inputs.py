@@ -316,15 +316,25 @@ def _defaults(stock: Stock, prepared: Prepared) -> dict[str, Parameter]:
             each_fleet * linf / 2, transform="log", lower=0.01 * linf, upper=linf, fixed=supplied, nuisance=True
         ),
         "selectivity_width": Parameter(
-            each_fleet * linf / 10, transform="log", lower=sharpest, upper=2 * linf, fixed=supplied,
-            harmless="lower", nuisance=True,
+            each_fleet * linf / 10,
+            transform="log",
+            lower=sharpest,
+            upper=2 * linf,
+            fixed=supplied,
+            harmless="lower",
+            nuisance=True,
         ),
-    }  # fmt: skip
+    }
     if "dome" in form.shapes:
         parameters["dome_sd"] = Parameter(
-            each_fleet * linf / 2, transform="log", lower=0.01 * linf, upper=10 * linf, fixed=shapes != "dome",
-            harmless="upper", nuisance=True,
-        )  # fmt: skip
+            each_fleet * linf / 2,
+            transform="log",
+            lower=0.01 * linf,
+            upper=10 * linf,
+            fixed=shapes != "dome",
+            harmless="upper",
+            nuisance=True,
+        )
     if not form.multinomial:
         unsampled = ~data.counts.any(axis=(0, 2))
         parameters["theta"] = Parameter(each_fleet, transform="log", upper=1000.0, fixed=unsampled, harmless="upper")

@@ -23,8 +23,8 @@ from lime_jax.engine.model.definition import Model, Track, by_joined_name, probl
 from lime_jax.engine.model.fitted import Fitted
 from lime_jax.engine.model.parameters import Output, Parameter
 from lime_jax.engine.model.problem import Problem
+from lime_jax.engine.optimise.solve import solve_eagerly
 from lime_jax.engine.runtime.arrays import Array, Values, as_values
-from lime_jax.engine.runtime.eager import solve_eagerly
 from lime_jax.engine.runtime.programs import call
 from lime_jax.errors import InputError
 from lime_jax.models.base import StockModel, life_history_parameters

@@ -238,7 +238,7 @@ def finished(problem: Problem, solve: Callable[..., Solution] | None = None) -> 
     """
     backend = Traced(problem)
     problem, size = backend.problem, problem.layout.n_fixed
-    at, steps = search(backend, problem.layout.pack(problem.values), np.zeros(0), use_lbfgs=np.False_)
+    at, steps = search(backend, problem.layout.pack(problem.values), np.zeros(0))
     gradient = projected_gradient(backend, at)
     finite = jnp.isfinite(at.value)
     converged = finite & (largest(gradient) < GRADIENT_LIMIT)

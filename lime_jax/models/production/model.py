@@ -39,11 +39,21 @@ class Production(StockModel):
     method = "production"
     title = "surplus production"
     headline: ClassVar[dict[str, str]] = {
-        "b_over_bmsy": "B/BMSY", "u_over_umsy": "U/UMSY", "biomass": "Biomass", "p_b_below_bmsy": "P(B<BMSY)",
-        "p_u_above_umsy": "P(U>UMSY)", "msy": "MSY", "bmsy": "BMSY", "umsy": "UMSY", "r": "r",
-        "carrying_capacity": "Carrying capacity", "initial_depletion": "Initial depletion", "shape": "Shape",
-        "sigma_index": "Index SD", "sigma_process": "Process SD",
-    }  # fmt: skip
+        "b_over_bmsy": "B/BMSY",
+        "u_over_umsy": "U/UMSY",
+        "biomass": "Biomass",
+        "p_b_below_bmsy": "P(B<BMSY)",
+        "p_u_above_umsy": "P(U>UMSY)",
+        "msy": "MSY",
+        "bmsy": "BMSY",
+        "umsy": "UMSY",
+        "r": "r",
+        "carrying_capacity": "Carrying capacity",
+        "initial_depletion": "Initial depletion",
+        "shape": "Shape",
+        "sigma_index": "Index SD",
+        "sigma_process": "Process SD",
+    }
     assumptions = (
         "The catch is complete, or at least the same share of it is reported every year.",
         "The index is proportional to the biomass at the start of the year, with constant catchability.",
@@ -88,9 +98,13 @@ class Production(StockModel):
         capacity = 10 * self.data.catch.max()
         level = self.data.index.values.max(axis=(0, 1), where=self.data.index.observed > 0, initial=0)
         medians = {
-            "r": (0.25, 1.0), "carrying_capacity": (capacity, 1.5), "q": (level / capacity, 3.0),
-            "sigma_index": (0.2, 0.75), "sigma_process": (0.1, 0.5), "shape": (1.5, 0.5),
-        }  # fmt: skip
+            "r": (0.25, 1.0),
+            "carrying_capacity": (capacity, 1.5),
+            "q": (level / capacity, 3.0),
+            "sigma_index": (0.2, 0.75),
+            "sigma_process": (0.1, 0.5),
+            "shape": (1.5, 0.5),
+        }
         priors = {name: dist.LogNormal(np.log(median), log_sd) for name, (median, log_sd) in medians.items()}
         return priors | {"initial_depletion": dist.Uniform(0.01, 1.0)}
 
