@@ -10,7 +10,7 @@ import lime_jax as lj
 from lime_jax.engine.laplace import derivatives
 from lime_jax.engine.laplace.mode import marginal, marginal_hessian
 from lime_jax.engine.model.definition import problem_of
-from lime_jax.engine.runtime import backend
+from lime_jax.engine.runtime import backend as backends
 from lime_jax.engine.runtime.backend import Eager
 from lime_jax.engine.runtime.programs import compiler_options
 
@@ -34,7 +34,7 @@ def test_marginal_and_its_gradient_are_the_kalman_filters(x64):
 def test_chunks_of_directions_and_threads_give_the_kalman_filters_hessian(x64, monkeypatch):
     monkeypatch.setattr(derivatives, "CHUNK_WORK", 150)
     monkeypatch.setattr(derivatives, "FEWEST_IN_CHUNK", 4)
-    monkeypatch.setattr(backend, "SLOW_ROW", 0.0)
+    monkeypatch.setattr(backends, "SLOW_ROW", 0.0)
     monkeypatch.setenv("LIME_JAX_CACHE", "off")
     y, point = state_space_series(2, 23), np.array([1.2, -0.4, 0.3])  # no other test compiles for this length
     backend = Eager(problem_of(state_space(y)))
