@@ -42,4 +42,8 @@ def build(random, fleets=1, seasons=1, catch=None, index=False, life=(), lime=()
         tables["catch"], data["catch_unit"] = pd.DataFrame(rows[1:]).drop(columns=["fleet"] * (fleets == 1)), catch
     if index:
         tables["index"] = pd.DataFrame(dict(year=[2002, 2005], index=[3.0, 2.0], sd=[0.1, 0.35]))
-    return lj.Stock(**tables, data=data, life_history=LIFE | dict(life), lime=dict(lime)), counts, tables
+    return (
+        lj.Stock(**tables, data=data, life_history=LIFE | dict(life), lime={"steps_per_year": seasons} | dict(lime)),
+        counts,
+        tables,
+    )

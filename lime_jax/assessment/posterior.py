@@ -9,7 +9,7 @@ import numpy as np
 from lime_jax.assessment.diagnostics.findings import Findings
 from lime_jax.assessment.report import Estimated
 from lime_jax.assessment.storage import migration
-from lime_jax.assessment.storage.datasets import datasets_of, log_likelihood
+from lime_jax.assessment.storage.datasets import datasets_of, inference_data, log_likelihood
 from lime_jax.assessment.storage.models import model_from, model_record
 from lime_jax.engine.inference.solution import Draws, picked
 from lime_jax.engine.model.definition import Model, problem_of
@@ -95,14 +95,12 @@ class Posterior(Estimated):
         random effects.
 
         Returns:
-            An `xarray.DataTree`, which ArviZ's functions take.
+            An `InferenceData`, or with ArviZ 1 an `xarray.DataTree`.
 
         Example:
             >>> arviz.summary(posterior.to_arviz(), var_names=["drift"])
         """
-        import xarray
-
-        return xarray.DataTree.from_dict(self._datasets() | log_likelihood(self.model, self._groups))
+        return inference_data(self._datasets() | log_likelihood(self.model, self._groups))
 
     def difference_from(self, other: "Posterior") -> "pd.DataFrame":
         """How far each median and SD is from another run's, such as the other sampler's.

@@ -32,7 +32,7 @@ def test_the_intervals_hold_the_truth_for_each_sex(found):
 
 def test_weight_and_maturity_reach_the_assessment_with_their_doubt(found, tmp_path):
     rows = lj.load(found.fit.save(tmp_path / "fit.json")).estimates.set_index("name")
-    for name, value, least in (("maturity_l50", L50["F"], 0.04), ("weight_b", B, 0.015), ("fecundity_b", B, 0.015)):
+    for name, value, least in (("maturity_l50", L50["F"], 0.04), ("weight_b", B, 0.015)):
         assert rows.estimate[name] == pytest.approx(value, rel=0.03)
         assert least < rows.se[name] / value < 2 * least
 

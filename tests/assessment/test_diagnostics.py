@@ -216,7 +216,7 @@ def test_the_residual_verdict_tells_a_true_model_from_wrong_ones(concentration, 
     counts = samples(np.random.default_rng(3), 12, 400, concentration, shares)
     labels = [{"year": year, "season": None, "fleet": None} for year in range(12)]
     fitted = Fitted("lengths", labels, lj.observations.Multinomial(counts, np.tile(SHARES, (12, 1)), np.arange(25.0)))
-    finding = judge([fitted], seed=0)
+    finding = judge(None, None, [fitted], seed=0)
     assert words in finding.verdict and (finding.outcome == "pass") == words.startswith("No")
 
 

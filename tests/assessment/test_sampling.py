@@ -138,4 +138,4 @@ def test_life_history_priors_widen_stock_status_in_fits_and_posteriors(cli, demo
     assert np.corrcoef(posterior.draws["m"].ravel(), posterior.draws["spr"][..., -1].ravel())[0, 1] > 0.1
     chance = [row["estimate"] for row in record["estimates"] if row["name"] == "p_spr_below_30"][-1]
     assert chance == (posterior.draws["spr"][..., -1] < 0.3).mean()
-    assert {"prior", "prior_predictive", "posterior_predictive"} <= set(posterior.to_arviz().children)
+    assert {"prior", "prior_predictive", "posterior_predictive"} <= set(posterior.to_arviz().groups())

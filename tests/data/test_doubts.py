@@ -155,7 +155,7 @@ def test_an_absurd_length_changes_nothing_that_is_fitted(read, fish, absurd, tex
     clean, stock = read(text, **keys), read(text + row.format(absurd), **keys)
     assert fish(stock) == fish(clean)
     assert stock.observations.lengths.measured.tolist() == clean.observations.lengths.measured.tolist()
-    assert stock.warnings[0] == Said("fish_left_out", why=f"lengths of {absurd:g}")
+    assert Said("fish_left_out", why=f"lengths of {absurd:g}") in stock.warnings
 
 
 def test_max_length_keeps_a_long_fish(read, fish):

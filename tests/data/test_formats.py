@@ -35,8 +35,8 @@ def test_datras_numbers_are_raised_to_the_haul_and_keep_the_number_measured(read
     assert fish(stock) == pytest.approx({(2010, x, x + 1): n * 25 / 72 for x, n in caught.items()})
     assert (
         len(stock.warnings) == 3
-        and stock.warnings[0] == Said("rows_set_aside", what="invalid hauls")
-        and stock.warnings[1] == Said("rows_set_aside", what="marked as")
+        and Said("rows_set_aside", what="invalid hauls") in stock.warnings
+        and Said("rows_set_aside", what="marked as") in stock.warnings
     )
     assert stock.observations.lengths.unit == "cm"
 

@@ -120,7 +120,7 @@ def test_priors_have_their_numbers_in_one_order_whatever_the_hash_seed():
     """Cached code takes its arguments by position."""
     code = """
 import jax, numpyro.distributions as dist
-from lime_jax.engine.model.prior_tree import Priors
+from lime_jax.engine.model.problem import Priors
 priors = Priors(a=dist.Normal(1.0, 2.0), b=dist.Uniform(3.0, 6.0).mask(jax.numpy.array(True)))
 again = jax.tree.map(lambda x: x, priors)
 print(jax.tree.leaves(priors), again["a"].scale, again["b"].base_dist.high)

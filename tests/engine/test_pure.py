@@ -132,7 +132,7 @@ def test_the_slope_through_a_fit_of_every_model_is_that_of_two_fits(name, x64):
 
         value = float(model.parameters[held].value)
         difference = (status(1.01 * value) - status(0.99 * value)) / (0.02 * value)
-        assert difference != 0 and jax.grad(status)(value) == pytest.approx(difference, rel=0.05), held
+        assert difference != 0 and jax.grad(status)(value) == pytest.approx(float(difference), rel=0.05), held
 
 
 @pytest.mark.slow
@@ -146,7 +146,7 @@ def test_the_slope_of_an_assessment_in_its_counts_is_that_of_two_fits(x64):
         samples = model.data.samples._replace(counts=counts + tilt * larger)
         return lj.estimate(model, dataclasses.replace(model.data, samples=samples)).estimates["spr"][-1]
 
-    assert jax.grad(spr)(0.0) == pytest.approx((spr(0.02) - spr(-0.02)) / 0.04, rel=0.05)
+    assert jax.grad(spr)(0.0) == pytest.approx(float(spr(0.02) - spr(-0.02)) / 0.04, rel=0.05)
 
 
 def test_vmap_outside_jit_equals_single_fits_and_compiles_no_search(demo_fit, x64, monkeypatch):

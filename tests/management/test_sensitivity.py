@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import pytest
 
@@ -33,7 +34,10 @@ def test_a_weight_is_a_precision(fishery, fishery_file):
         last_spr(lj.read_stock(fishery_file, {"data.index": None})), rel=0.03
     )
     assert found.fits["weights.catch = 0.25"].model.data.catch.sd[-1] == pytest.approx(0.2)
-    assert rows.spr["weights.catch = 0.25"] == pytest.approx(rows.spr["integrated.fix.sigma_catch = 0.2"], rel=0.03)
+    # Searched to the end, since the usual search alone can move SPR by more than this.
+    models = [found.fits[name].model for name in ("weights.catch = 0.25", "integrated.fix.sigma_catch = 0.2")]
+    weighted, fixed = (lj.fit(one.with_nested(replace(one.nested, precise=True))).solution for one in models)
+    assert weighted.estimates["spr"][-1] == pytest.approx(fixed.estimates["spr"][-1], rel=0.03)
     usual = fishery.estimates.query("name == 'sigma_index'").estimate.item()
     assert found.fits["weights.index = 4"].parameters["sigma_index"] == pytest.approx(usual / 2)
     width = rows.spr_upper - rows.spr_lower

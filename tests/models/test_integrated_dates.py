@@ -44,7 +44,7 @@ def test_f01_and_fmax_are_those_of_a_fine_search(seasonal):
     from lime_jax.models.integrated import equations, quantities
 
     p, data, f = seasonal.parameters, seasonal.model.data, np.linspace(0, 8, 8001)
-    slopes = np.diff(quantities.yield_per_recruit(p, equations.project(p, data), data, f))
+    slopes = np.diff(quantities.yield_per_recruit(equations.project(p, data), data, f))
     found = quantities.derived(p, data)
     assert [found["f01"], found["fmax"]] == pytest.approx(
         [f[np.argmax(slopes < x * slopes[0])] for x in (0.1, 0)], rel=0.04

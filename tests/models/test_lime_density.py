@@ -99,7 +99,11 @@ def test_a_long_series_has_the_same_density_and_fitted_lengths_as_a_mixture_of_a
     random, years, life = np.random.default_rng(4), 12, LIFE | dict(max_age=5)
     counts = random.integers(1, 30, (years, len(MID)))
     lengths = pd.DataFrame([dict(year=2001 + y, length=MID[b], count=counts[y, b]) for y, b in np.argwhere(counts)])
-    model = lj.Lime(lj.Stock(lengths=lengths, data=dict(bin_width=4, bin_labels="mid"), life_history=life))
+    model = lj.Lime(
+        lj.Stock(
+            lengths=lengths, data=dict(bin_width=4, bin_labels="mid"), life_history=life, lime=dict(steps_per_year=1)
+        )
+    )
     problem = problem_of(model)
     p = problem.unpack(problem.layout.pack(problem.values) + 0.3 * random.normal(size=len(problem.layout.owners)))
     kinds = []

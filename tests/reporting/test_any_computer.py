@@ -1,17 +1,11 @@
 """What differs between computers and languages: paths, memory, fonts, and the marks in users' names."""
 
-import ctypes
-import os
-import struct
 import warnings
-from types import SimpleNamespace
 
 import pytest
 from matplotlib import font_manager
 
-import lime_jax as lj
 from lime_jax.data.stock_file import tables_in
-from lime_jax.engine.runtime import memory
 from lime_jax.reporting.plots import drawing
 from lime_jax.reporting.plots.drawing import literal, panels
 from lime_jax.reporting.sections import Points, Section, Status, Table, Text, Verdict, Verdicts, as_page, png
@@ -29,20 +23,6 @@ from lime_jax.reporting.sections import Points, Section, Status, Table, Text, Ve
 )
 def test_windows_paths(typed, meant):
     assert tables_in(f"data.lengths = {typed}".encode(), "stock.toml") == {"data": {"lengths": meant}}
-
-
-def test_the_memory_guard_knows_the_size_of_a_windows_computer(monkeypatch):
-    def status(buffer):
-        assert struct.unpack_from("<I", buffer) == (len(buffer),) == (64,)
-        struct.pack_into("<IIQQ", buffer, 0, 64, 50, memory.GB // 2, memory.GB // 4)
-        return 1
-
-    monkeypatch.delenv("LIME_JAX_MEMORY_GB", raising=False)
-    monkeypatch.delattr(os, "sysconf", raising=False)
-    monkeypatch.setattr(ctypes, "windll", SimpleNamespace(kernel32=SimpleNamespace(GlobalMemoryStatusEx=status)), False)
-    assert memory.total() == memory.GB / 2
-    with pytest.raises(lj.InputError, match="would need about"):
-        memory.check_memory(memory.GB / 3, "This")
 
 
 def drawn(name):

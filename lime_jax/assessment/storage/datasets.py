@@ -1,6 +1,8 @@
 """A posterior's draws as xarray datasets, in the groups and on the axes that ArviZ expects."""
 
+import warnings
 from collections.abc import Mapping
+from importlib import metadata
 from typing import Any
 
 import jax
@@ -65,6 +67,18 @@ def _terms(problem: Problem, draws: Values) -> Values:
         return {name: each._pointwise() for name, each in observed.items()}
 
     return jax.lax.map(one, draws)
+
+
+def inference_data(datasets: dict[str, Any]) -> Any:
+    """ArviZ 1 takes xarray's own tree. It needs Python 3.12, and the ArviZ of 3.11 has a class of its own."""
+    import xarray
+
+    if not metadata.version("arviz").startswith("0."):
+        return xarray.DataTree.from_dict(datasets)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # its daily notice of a coming release
+        import arviz
+    return arviz.InferenceData(**datasets)
 
 
 def _labelled_axes(
