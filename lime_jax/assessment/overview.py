@@ -1,20 +1,26 @@
 """Many stocks at once: each one's assessment, with one table and one plot of them all."""
 
+import hashlib
+import json
 import os
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from lime_jax.assessment.assess import Assessment, assess
 from lime_jax.assessment.fit import Fit, fit_model
 from lime_jax.assessment.report import SeveralFits
+from lime_jax.assessment.storage.records import stock_record
 from lime_jax.data.groups import read_groups
 from lime_jax.data.stock import Stock, read_stock
 from lime_jax.engine.runtime.batch import carry_out, check_workers
+from lime_jax.engine.runtime.machine import on_a_free_core
 from lime_jax.errors import InputError
+from lime_jax.files import write_atomically
 from lime_jax.models import model_class
 from lime_jax.progress import Progress
 from lime_jax.reporting.estimates import msy_limits, named
@@ -23,6 +29,7 @@ from lime_jax.reporting.result import Plots
 from lime_jax.reporting.sections import NothingToPlot, Points, Section, Table, heading
 from lime_jax.reporting.storage import opened
 from lime_jax.text import Row, with_interval
+from lime_jax.version import __version__
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -130,6 +137,7 @@ def assess_many(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool = True,
+    keep_in: str | os.PathLike[str] | None = None,
 ) -> Overview:
     """Assess several stocks side by side. One that is refused does not stop the rest.
 
@@ -139,9 +147,10 @@ def assess_many(
         by: A column, such as "species". Each of its values is a stock of the one stock file, or file of lengths.
         overrides: Dotted keys that replace every stock's own.
         seed: For any restarts.
-        workers: Start a local Dask cluster of this many processes. By default, threads use this machine's cores.
+        workers: Start a local Dask cluster of this many processes. By default, this machine's cores are used.
         scheduler: The address of a Dask cluster to join. Its workers need none of the files.
         progress: Whether to show progress on standard error.
+        keep_in: A folder in which each result is kept as it finishes. A run that was stopped then goes on from there.
 
     Returns:
         Every result, and a table of them.
@@ -161,7 +170,7 @@ def assess_many(
         raise InputError("To assess by a column, give the path of one stock file, or of one file of lengths.")
     else:
         stocks_by_label, warnings = read_groups(given[0], by, overrides or {})
-    return overview_of(stocks_by_label, warnings, method, seed, workers, scheduler, progress)
+    return overview_of(stocks_by_label, warnings, method, seed, workers, scheduler, progress, keep_in)
 
 
 def overview_of(
@@ -172,19 +181,29 @@ def overview_of(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
+    keep_in: str | os.PathLike[str] | None = None,
 ) -> Overview:
     """`stocks` has each label's stock, or the reason why it has none."""
     labels, read = list(stocks), list(stocks.values())
     outcomes: list[Fit | str] = [one if isinstance(one, str) else "" for one in read]
-    places = [place for place, one in enumerate(read) if isinstance(one, Stock)]
+    fitted = {place: one for place, one in enumerate(read) if isinstance(one, Stock)}
+    files = {place: Path(keep_in, _kept_as(one, method, seed)) for place, one in fitted.items()} if keep_in else {}
+    done = {place: path.read_bytes() for place, path in files.items() if path.exists()}
+    places = [place for place in fitted if place not in done]
     with Progress(progress) as shown:
         shown.stage("Assessing the stocks", len(places))
-        for task, saved in carry_out(
-            _saved_fit, [(read[place], method, seed, setting_names.get()) for place in places], workers, scheduler
-        ):
-            kind, source = Fit if method else Assessment, getattr(read[places[task]], "_source", "")
-            outcomes[places[task]] = saved if isinstance(saved, str) else kind._restored(*opened(saved), source)
+        tasks = [(_saved_fit, fitted[place], method, seed, setting_names.get()) for place in places]
+        for task, saved in carry_out(on_a_free_core, tasks, workers, scheduler):
+            if isinstance(saved, str):
+                outcomes[places[task]] = saved
+            else:
+                done[places[task]] = saved
+                if files:
+                    files[places[task]].parent.mkdir(parents=True, exist_ok=True)
+                    write_atomically(files[places[task]], saved)
             shown.advance()
+    for place, saved in done.items():
+        outcomes[place] = (Fit if method else Assessment)._restored(*opened(saved), fitted[place]._source)
     folders = _distinct([re.sub(r"[\W_]+", "-", label.lower())[:40].strip("-") or "stock" for label in labels], "{}-{}")
     fits = {label: one for label, one in zip(labels, outcomes, strict=True) if isinstance(one, Fit)}
     refused = {label: one for label, one in zip(labels, outcomes, strict=True) if isinstance(one, str)}
@@ -198,6 +217,12 @@ def _read(stock: Stock | str | os.PathLike[str], overrides: Mapping[str, Any]) -
         return read_stock(stock, overrides)
     except Exception as error:
         return _reason(error)
+
+
+def _kept_as(stock: Stock, method: str | None, seed: int) -> str:
+    """A file name that changes with anything that could change the result."""
+    inputs = json.dumps([stock_record(stock), stock.name, method, seed, __version__], default=str)
+    return f"{hashlib.sha256(inputs.encode()).hexdigest()[:20]}.json"
 
 
 def _saved_fit(stock: Stock, method: str | None, seed: int, names: Callable[[str], str] | None) -> bytes | str:

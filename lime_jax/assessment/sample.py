@@ -15,7 +15,7 @@ from lime_jax.assessment.predictive import check_rows, check_summary, learning_r
 from lime_jax.engine.inference.chains import BLOCK, Run, Transitions, windows
 from lime_jax.engine.inference.pure import by_hypothesis
 from lime_jax.engine.inference.solution import MAX_MISSING, Draws
-from lime_jax.engine.inference.target import Coordinates, to_model, unbounded
+from lime_jax.engine.inference.target import Coordinates, normal_approximation, to_model, unbounded
 from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.model.priors import with_default_priors
 from lime_jax.engine.runtime.arrays import Array, Values
@@ -208,7 +208,8 @@ class Part:
     def __init__(self, model: Model, sampler: str, chains: int, seed: int, acceptance: float, shown: Progress) -> None:
         problem = unbounded(model)
         self._coordinates, self._shown, self.acceptance, self._retries = problem.data, shown, acceptance, RETRIES
-        self._run = Run(problem, sampler, chains, seed, shown.advance)
+        normal = None if model.spread is None else normal_approximation(problem.data, model.spread)
+        self._run = Run(problem, sampler, chains, seed, shown.advance, normal)
         self.quantities: Values = {}
 
     def warm_up(self, warmup: int, stage: str = "Warming up") -> None:

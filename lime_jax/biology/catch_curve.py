@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
 NEAR_LINF, FEWEST_FISH, FEWEST_POINTS = 0.95, 5, 3
 
@@ -38,6 +37,8 @@ def catch_curve(edges: np.ndarray, counts: np.ndarray, linf: float, k: float) ->
         return None
     slope, intercept = np.polyfit(age[used], log_rate[used], 1)
     residual = (log_rate - intercept - slope * age)[used]
+    from scipy.special import stdtrit  # slow to import, and a plain assessment does without it
+
     reach = stdtrit(points - 2, 0.975) * np.sqrt(residual @ residual / (points - 2) / (points * age[used].var()))
     return CatchCurve(
         length, fish, age, log_rate, used, *map(float, (intercept, -slope, -slope - reach, -slope + reach))

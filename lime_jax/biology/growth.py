@@ -13,6 +13,15 @@ from lime_jax.engine.model.parameters import to_natural
 from lime_jax.engine.runtime.arrays import Array, Values, namespace
 
 _FAR = 1e9  # beyond any fish, in any unit
+_ERF_SERIES = (
+    1.59175120e-7,
+    -5.98971758e-6,
+    8.97389306e-5,
+    -6.25794252e-4,
+    -1.84292544e-4,
+    0.10276544086,
+    1.1283797111,
+)
 
 
 class Schedules(NamedTuple):
@@ -65,10 +74,18 @@ def age_length_key(length: Array, cv: Array, edges: Array) -> Array:
     ends[[0, -1]] = -_FAR, _FAR
     scale = 1 / (cv * math.sqrt(2))
     if namespace(length, cv, edges) is np:
-        from scipy.special import erf
-
-        return 0.5 * _differences(erf((edges + ends) * (scale / length[..., None]) - scale))
+        return 0.5 * _differences(_erf((edges + ends) * (scale / length[..., None]) - scale))
     return _normal_shares(edges + ends, scale / length[..., None], scale * jnp.ones_like(length)[..., None])
+
+
+def _erf(z: Array) -> Array:
+    """Within 1e-7, as the tanh of a fitted polynomial. Importing SciPy's would add a tenth to `lime-jax assess`."""
+    z = z.clip(-4.4, 4.4)
+    square, series = z * z, np.full(z.shape, _ERF_SERIES[0])
+    for coefficient in _ERF_SERIES[1:]:
+        series *= square
+        series += coefficient
+    return np.tanh(z * series)
 
 
 @jax.custom_jvp

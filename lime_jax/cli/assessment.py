@@ -1,5 +1,6 @@
 """The commands that assess a stock, or test an assessment."""
 
+import shutil
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -78,13 +79,16 @@ def _estimate(
     from lime_jax.data.settings import parse_assignments
 
     overrides = parse_assignments(assignments)
+    kept = out and out / "stocks-finished"
     overview = lj.assess_many(
-        stocks, method, by=by, overrides=overrides, seed=seed, workers=workers, scheduler=scheduler
+        stocks, method, by=by, overrides=overrides, seed=seed, workers=workers, scheduler=scheduler, keep_in=kept
     )
     failed = ", ".join(label for label, one in overview.fits.items() if not one.converged)
     # A file of many species nearly always has some that are too rare, which is no fault of the input.
     refused = overview.refused if by is None or not overview.fits else {}
     finish(overview, as_json, out, f"{failed}." if failed and not refused else None)
+    if kept and kept.exists():
+        shutil.rmtree(kept)
     for label, reason in refused.items():
         say(f"Error: {label} was not assessed. {reason}")
     if refused:

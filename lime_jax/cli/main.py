@@ -56,7 +56,7 @@ def run() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     status = main()
-    if "distributed" in sys.modules or sys.getprofile() or sys.gettrace():
+    if sys.modules.keys() & {"distributed", "loky"} or sys.getprofile() or sys.gettrace():
         sys.exit(status)
     # Every file is closed by now, and taking JAX apart would add a tenth to a short command.
     for stream in (sys.stdout, sys.stderr):

@@ -136,7 +136,7 @@ def catch_limits(
     )
     now, first = model.today(result._drawn(count, random)), int(model.stock.years[-1]) + 1
     shocks = random.standard_normal((1 + len(request.interim) + request.years, count))
-    stocks, f = run_batch(_FirstYear(model.outlook, spr), fish_of(model.data), (now, shocks[0]), WIDTH)
+    stocks, f = run_batch(_FirstYear(model.outlook, spr), fish_of(model.data), (now, shocks[0]), WIDTH.here())
     if (unlimited := ~(f < MAX_F)).mean() > 0.05:
         warnings.append(Message("no_f_reaches_target", share=unlimited.mean(), max_f=MAX_F))
     rows, by_year, f = [], {}, np.where(unlimited, MAX_F, f)
@@ -146,7 +146,7 @@ def catch_limits(
             catch = request.interim[ahead]
             rows.append(_row("interim_catch", year, estimate=catch))
         else:
-            ofl, depletion = run_batch(_at_rate, None, (stocks, f), WIDTH)
+            ofl, depletion = run_batch(_at_rate, None, (stocks, f), WIDTH.here())
             median, lower, upper = interval_of(ofl).values()
             state = float(np.median(depletion))
             by_year[year], sigma = ofl, request.sigma and grown_sigma(request.sigma, ahead)
@@ -157,7 +157,7 @@ def catch_limits(
             for name, catch in catches.items():  # the last is the one that is caught
                 rows.append(_row(name, year, estimate=catch, p_overfishing=(ofl < catch).mean(), depletion=state))
         if ahead < len(shocks) - 2:
-            stocks, taken = run_batch(_after_catch, np.asarray(catch), (stocks, shock), WIDTH)
+            stocks, taken = run_batch(_after_catch, np.asarray(catch), (stocks, shock), WIDTH.here())
             if (short := (taken < 0.99 * catch).mean()) > 0.05:
                 warnings.append(Message("interim_catch_too_large", catch=catch, year=year, share=short))
     limits = CatchLimits(request, rows, by_year)

@@ -378,7 +378,9 @@ def project(
     futures = Futures(model.outlook, tuple(scenario.basis for scenario in chosen), own.spr_target)
     spread = None if sigma is None else np.asarray(sigma)
     shared = Shared(problem_of(model), centre, spread, np.array([scenario.amount for scenario in chosen]))
-    paths, points = run_batch(futures, shared, (x, random.standard_normal((draws, years + 1))), Width(lanes=50))
+    paths, points = run_batch(
+        futures, shared, (x, random.standard_normal((draws, years + 1))), Width(lanes=1, rounds=50).here()
+    )
     goal = points[TARGETS[target][0]] if isinstance(target, str) else np.full(draws, target)
     paths = _usable(paths | {"b_over_target": paths["depletion"] / goal[:, None, None]}, warnings)
 

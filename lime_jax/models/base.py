@@ -17,7 +17,7 @@ from lime_jax.engine.model.choices import Choices, as_chosen
 from lime_jax.engine.model.definition import Model, Track
 from lime_jax.engine.model.parameters import Parameter
 from lime_jax.engine.model.problem import Problem
-from lime_jax.engine.optimise.solve import solve_eagerly
+from lime_jax.engine.optimise.solve import as_refit, solve_among_many
 from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.errors import InputError
 from lime_jax.reporting.messages import Message
@@ -121,7 +121,7 @@ class StockModel(Model):
 
     def refit(self, problem: Problem) -> Solution:
         """Fit a variant of this model's problem as the model itself is fitted."""
-        return solve_eagerly(problem)
+        return solve_among_many(as_refit(problem))
 
     def tracks(self, estimates: Values) -> dict[str, Track]:
         yearly = super().tracks(estimates)

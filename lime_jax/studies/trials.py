@@ -19,7 +19,7 @@ from lime_jax.data.stock import assemble
 from lime_jax.engine.inference.recovery import Refit, Scored, replicate_key, scores as scores_of
 from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.model.problem import Problem
-from lime_jax.engine.optimise.solve import solve_eagerly, solve_traced
+from lime_jax.engine.optimise.solve import solve_among_many, solve_traced
 from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.engine.runtime.batch import Width, run_batch
 from lime_jax.engine.runtime.programs import shape_of
@@ -65,7 +65,7 @@ class Trial(NamedTuple):
     rebuilt: Callable[[Any], Problem] | None = None
 
     def samples(self, numbers: np.ndarray) -> tuple[Any, np.ndarray]:
-        return run_batch(self.simulate, (self.stream, self.inputs), numbers, SIMULATION)
+        return run_batch(self.simulate, (self.stream, self.inputs), numbers, SIMULATION.here())
 
     def shape(self) -> Hashable:
         return self.refit, shape_of(self.problem)
@@ -82,7 +82,7 @@ class Trial(NamedTuple):
         else:
             problems = (self.rebuilt(jax.tree.map(itemgetter(row), sample)) for row in range(len(numbers)))
             with jax.enable_x64():
-                each = [scores_of(problem, solve_eagerly(problem), self.refit.scored) for problem in problems]
+                each = [scores_of(problem, solve_among_many(problem), self.refit.scored) for problem in problems]
                 scores = jax.tree.map(lambda *rows: np.array(rows), *each)
         k, aic = scores.pop("parameters"), scores.pop("aic")
         room = self.observations - k - 1

@@ -4,9 +4,11 @@ import shutil
 
 import pandas as pd
 import pytest
+from per_recruit import equilibrium_stock
 from said import Said
 
 import lime_jax as lj
+from lime_jax.assessment import overview
 
 
 @pytest.fixture
@@ -70,3 +72,12 @@ def test_a_warning_that_five_sites_share_is_given_once(demo_file, tmp_path):
     overview = lj.assess_many([tmp_path / "sites.csv"], by="site", overrides=given, progress=False)
     assert all(Said("linf_rests_on_longest") in fit.warnings for fit in overview.fits.values())
     assert overview.warnings == [Said("linf_rests_on_longest")] and overview.warnings[0].subjects == sites
+
+
+def test_a_stopped_run_goes_on_from_the_stocks_that_it_finished(tmp_path, monkeypatch):
+    stocks = [equilibrium_stock(f, name=f"F of {f}") for f in (0.2, 0.6)]
+    first = lj.assess_many(stocks[:1], "lbspr", keep_in=tmp_path)
+    fitted, fit = [], overview.fit_model
+    monkeypatch.setattr(overview, "fit_model", lambda model, **how: fitted.append(model.name) or fit(model, **how))
+    both = lj.assess_many(stocks, "lbspr", keep_in=tmp_path)
+    assert fitted == ["F of 0.6"] and both.fits["F of 0.2"].nll == first.fits["F of 0.2"].nll

@@ -1,3 +1,5 @@
+import os
+
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -5,6 +7,7 @@ from jax.scipy.stats import norm
 from said import Said
 
 import lime_jax as lj
+from lime_jax.engine.runtime import machine
 
 Y = np.array([[1.0, 2.0, 6.0], [3.0, 5.0, 7.0]])
 
@@ -138,3 +141,10 @@ def test_the_hessian_of_a_long_parameter_is_the_plain_one(x64):
     assert _long_parameter(problem.layout) is not None
     expected = jax.jit(jax.hessian(lambda x: problem.objective(x, x[:0])))(x)
     np.testing.assert_allclose(jax.jit(curvature)(problem, x)[2], expected, rtol=1e-9, atol=1e-9)
+
+
+def test_work_goes_to_another_process_only_while_this_one_is_at_it():
+    assert machine.on_a_free_core(os.getpid) == os.getpid()
+    if machine.cores() > 1:
+        assert machine.on_a_free_core(machine.on_a_free_core, os.getpid) != os.getpid()
+    assert machine.side_by_side(lambda n: sum(machine.side_by_side(abs, [-n, n])), range(5)) == [0, 2, 4, 6, 8]

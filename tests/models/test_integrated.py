@@ -12,6 +12,7 @@ from scipy import optimize, special, stats
 
 import lime_jax as lj
 from lime_jax.assessment.storage.records import encode
+from lime_jax.biology.growth import age_length_key
 from lime_jax.data.example import write_example
 from lime_jax.engine.model.definition import problem_of
 from lime_jax.engine.optimise.scoring import Scoring
@@ -311,3 +312,9 @@ def test_the_public_density_is_the_tempered_posterior_with_its_weights(assessed,
         )
     weighty = np.array(reported) > max(reported) - 3
     assert weighty.sum() > 5 and np.ptp((np.array(found) - reported)[weighty]) < 0.7
+
+
+def test_the_key_in_numpy_is_that_of_the_normal_distribution():
+    length, edges = np.linspace(5, 60, 40), np.linspace(0, 90, 46)
+    below = stats.norm.cdf([-np.inf, *edges[1:-1], np.inf], length[:, None], 0.12 * length[:, None])
+    np.testing.assert_allclose(age_length_key(length, np.asarray(0.12), edges), np.diff(below), atol=1e-7)

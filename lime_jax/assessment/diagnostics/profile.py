@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -20,6 +21,7 @@ from lime_jax.engine.model.parameters import Slot, natural_bounds, to_natural, t
 from lime_jax.engine.model.problem import Functions, Problem
 from lime_jax.engine.optimise.solve import holding
 from lime_jax.engine.runtime.arrays import Values
+from lime_jax.engine.runtime.machine import side_by_side
 from lime_jax.errors import InputError, suggestion
 from lime_jax.models.base import StockModel
 from lime_jax.text import Row, number, plain
@@ -86,8 +88,7 @@ def profiles(subject: Subject, axes: list[Axis]) -> Finding:
     if not axes:
         return Finding(SKIPPED, "There is no parameter to profile.")
     intervals, points = [], []
-    for axis in axes:
-        interval, rows = _profile(subject, axis)
+    for interval, rows in side_by_side(partial(_profile, subject), axes):
         intervals.append(interval)
         points += rows
     concerns = _concerns(subject, axes, intervals)

@@ -1,6 +1,7 @@
 """Checks that fit again: from scattered starts, without the latest years, with other inputs, and to simulated data."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from scipy.special import bdtr
@@ -24,6 +25,7 @@ from lime_jax.engine.model.definition import Model
 from lime_jax.engine.model.parameters import to_natural
 from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.runtime.arrays import Array
+from lime_jax.engine.runtime.machine import side_by_side
 from lime_jax.errors import InputError
 from lime_jax.models.base import StockModel
 from lime_jax.reporting.estimates import column
@@ -39,7 +41,7 @@ def jitter(subject: Subject, starts: int) -> Finding:
     problem, random = subject.problem, np.random.default_rng(subject.stream("jitter"))
     if not problem.layout.n_fixed:
         return Finding(SKIPPED, "The model has no estimated parameter to start elsewhere.")
-    ends = [_search_from(subject, _scattered(problem, random)) for _ in range(starts)]
+    ends = side_by_side(partial(_search_from, subject), [_scattered(problem, random) for _ in range(starts)])
     nll = subject.fit.nll if np.isfinite(subject.fit.nll) else np.inf
     rows: list[Row] = [
         {"start": start, "converged": end.converged, "nll": plain(end.nll), "delta_nll": plain(end.nll - nll)}
@@ -124,14 +126,14 @@ def retrospective(subject: Subject, peels: int) -> Finding:
             SKIPPED, f"Peeling needs data for more than {FEWEST_YEARS} years, and this stock has {len(years)}."
         )
     rows = _series(targets, model, subject.solution, 0, int(modelled[-1]))
-    trouble = []
+    trouble, problems = [], {}
     for peel, last_year in enumerate(ends, start=1):
         try:
-            problem = model.peeled(last_year)
+            problems[peel, last_year] = model.peeled(last_year)
         except InputError as error:
             trouble.append(f"The peel to {last_year} cannot be fitted: {reason(error)}.")
-            continue
-        rows += _series(targets, model, subject.refit(problem), peel, last_year)
+    for (peel, last_year), solution in zip(problems, subject.refit_each(problems.values()), strict=True):
+        rows += _series(targets, model, solution, peel, last_year)
     if failed := [row["last_year"] for row in rows if not row["converged"]]:
         trouble.append(f"Not converged, and left out: the peels to {spans(failed)}.")
     rhos = [_rho(rows, target.name) for target in targets]
@@ -213,12 +215,14 @@ def sensitivity(subject: Subject) -> Finding:
     if model is None:
         return Finding(SKIPPED, "This model has no life history to vary. Profile a held parameter instead.")
     base = _row(subject, "as fitted", None, None, subject.solution)
-    rows, remarks = [], []
+    problems, remarks = {}, []
     for label, group, value, problem in _variants(subject, model):
         if isinstance(problem, InputError):
             remarks.append(f"{label} cannot be fitted: {reason(problem)}.")
         else:
-            rows.append(_row(subject, label, group, value, subject.refit(problem)))
+            problems[label, group, value] = problem
+    fits = subject.refit_each(problems.values())
+    rows = [_row(subject, *variant, fit) for variant, fit in zip(problems, fits, strict=True)]
     tables = {"sensitivity": [base, *rows]}
     key, title = subject.status.key, subject.status.title
     if failed := [row["variant"] for row in rows if not row["converged"]]:
@@ -302,9 +306,12 @@ def self_test(subject: Subject, replicates: int) -> Finding:
     if problem.functions.simulate is None:
         return Finding(SKIPPED, "This model has no `simulate` function.")
     rows: list[Row] = []
-    for replicate in range(replicates):
+
+    def recovered(replicate: int) -> Solution | Mixture:
         data, _ = simulated(problem, subject.solution.x, subject.stream("self-test"), replicate, redraw=False)
-        solution = subject.refit(problem.with_data(data))
+        return subject.refit(problem.with_data(data))
+
+    for replicate, solution in enumerate(side_by_side(recovered, range(replicates))):
         for target in subject.targets:
             lower, upper = target.interval(solution)
             rows.append(

@@ -1,6 +1,6 @@
 """What the checks share: the fit under examination, ways of fitting it again, and the form of their findings."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from lime_jax.engine.optimise.search import projected_gradient, search
 from lime_jax.engine.optimise.solve import holding, solve_eagerly
 from lime_jax.engine.runtime.arrays import Array, Values, largest
 from lime_jax.engine.runtime.backend import Eager, eagerly
+from lime_jax.engine.runtime.machine import side_by_side
 from lime_jax.errors import InputError
 from lime_jax.models.base import StockModel
 from lime_jax.text import Row, plain
@@ -71,6 +72,10 @@ class Subject:
         solution = self.stock_model.refit(problem) if self.stock_model else solve_eagerly(problem)
         self.tick()
         return solution
+
+    def refit_each(self, problems: Iterable[Problem]) -> list[Solution | Mixture]:
+        """Whole fits, side by side."""
+        return side_by_side(self.refit, problems)
 
     def descend(self, problem: Problem, x: Array) -> Optimum:
         """The optimum nearest to the working vector `x`."""

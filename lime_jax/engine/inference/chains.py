@@ -13,7 +13,7 @@ import numpy as np
 from numpyro.infer.hmc import hmc
 from numpyro.infer.hmc_util import dual_averaging
 
-from lime_jax.engine.inference.solution import Solution, Status, explain
+from lime_jax.engine.inference.solution import Status, explain
 from lime_jax.engine.laplace.mode import Marginal, marginal
 from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.optimise.solve import solve_eagerly
@@ -181,10 +181,9 @@ def windows(warmup: int) -> list[int]:
     return np.diff([0, *ends]).tolist()
 
 
-def approximation(problem: Problem, solution: Solution, sampler: str) -> tuple[Target, Frame]:
-    """The target and its first frame, from the fit of the unbounded problem."""
+def approximation(problem: Problem, x: Array, covariance: Array, sampler: str) -> tuple[Target, Frame]:
+    """The target and its first frame, from a normal approximation to the unbounded problem."""
     n = problem.layout.n_fixed
-    x, covariance = solution.x, solution.covariance
     known = np.isfinite(covariance).all()
     slope = np.linalg.solve(np.where(known, covariance[:n, :n], np.eye(n)), np.where(known, covariance[:n, n:], 0.0))
     size = len(x) if sampler == "joint" else n
@@ -200,22 +199,28 @@ def _lowered_block(problem: Problem, sampler: str) -> Any:
     return _run_block.lower(sampler, target, Frame(np.zeros(size), np.eye(size), np.eye(size)), chain, 0.0)
 
 
+def _about_the_mode(problem: Problem, sampler: str) -> tuple[Array, Array]:
+    solution = solve_eagerly(problem, restarts=1, once=True)
+    if solution.status == Status.NOT_FINITE or (solution.status == Status.INNER_FAILURE and sampler == "laplace"):
+        raise InputError(f"Sampling cannot start. {explain(solution, [])}")
+    return solution.x, solution.covariance
+
+
 class Run:
     """Chains that run in threads. The draws depend on the seed, not on the number of cores."""
 
-    def __init__(self, problem: Problem, sampler: str, chains: int, seed: int, tick: Callable[[int], None]) -> None:
+    def __init__(
+        self, problem: Problem, sampler: str, chains: int, seed: int, tick: Callable[[int], None], normal: Any = None
+    ) -> None:
+        """`normal` is the posterior's centre and covariance. Without them, they are found from its mode."""
         lowered = _lowered_block(problem, sampler)
         tasks: list[Callable[[], Any]] = [
-            partial(solve_eagerly, problem, restarts=1, once=True),
+            lambda: normal or _about_the_mode(problem, sampler),
             partial(lowered.compile, compiler_options("tuned")),
         ]
-        solution, self._block = side_by_side(lambda task: task(), tasks)
-        if solution.status in (Status.NOT_FINITE, Status.INNER_FAILURE) and (
-            sampler == "laplace" or solution.status == Status.NOT_FINITE
-        ):
-            raise InputError(f"Sampling cannot start. {explain(solution, [])}")
+        normal, self._block = side_by_side(lambda task: task(), tasks)
         self.sampler, self._tick = sampler, tick
-        self.target, self.frame = approximation(problem, solution, sampler)
+        self.target, self.frame = approximation(problem, normal[0], normal[1], sampler)
         self._blocks: list[Transitions] = []
         *keys, self._key = jax.random.split(jax.random.key(seed), chains + 1)
         noise = np.random.default_rng(seed).standard_normal((chains, len(self.frame.centre)))

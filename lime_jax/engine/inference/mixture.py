@@ -291,3 +291,12 @@ def under_hypothesis(problem: Problem, mixture: Mixture, number: int) -> Problem
     first = number * problem.functions.nested.starts
     start = Bounds(problem).working(mixture.nodes[first, np.argmax(mixture.log_density[first])])
     return replace(problem.starting_at(start), gaussian=tempered(problem, mixture).gaussian.under(number))
+
+
+def covariance_under(problem: Problem, mixture: Mixture, number: int) -> Array:
+    """That of the working vector under one hypothesis."""
+    first = number * problem.functions.nested.starts
+    share = np.exp(mixture.log_density[first] - mixture.log_density[first].max())
+    apart = mixture.nodes[first] - mixture.nodes[first, np.argmax(share)]
+    slope = Bounds(problem).slope(mixture.nodes[first, np.argmax(share)])
+    return (mixture.scatter[first] + (apart.T * share) @ apart / share.sum()) * slope * slope[:, None]

@@ -6,7 +6,7 @@ declared values.
 
 import copy
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -14,7 +14,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lime_jax.engine.inference.mixture import Mixture, tempered, under_hypothesis
+from lime_jax.engine.inference.mixture import Mixture, covariance_under, tempered, under_hypothesis
 from lime_jax.engine.inference.recovery import simulate_at
 from lime_jax.engine.inference.solution import Solution
 from lime_jax.engine.laplace.mode import marginal_value, mode_of
@@ -23,8 +23,9 @@ from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.model.parameters import to_working
 from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.optimise.implicit import differentiable
-from lime_jax.engine.optimise.solve import RESTARTS, solve_eagerly, solve_traced
+from lime_jax.engine.optimise.solve import RESTARTS, solve_among_many, solve_eagerly, solve_traced
 from lime_jax.engine.runtime.arrays import Array, Values, namespace
+from lime_jax.engine.runtime.programs import call
 from lime_jax.engine.runtime.staging import is_concrete, staged
 from lime_jax.errors import InputError, suggestion
 
@@ -182,7 +183,21 @@ def modes(model: Model, parameters: Mapping[str, Any], data: Any = None) -> Valu
     return _at(_with_modes, _problem(model, "modes"), parameters, data)
 
 
-_simulated = jax.jit(lambda problem, key, fresh: simulate_at(key, problem, problem.values, fresh), static_argnums=2)
+@dataclass(frozen=True)
+class _Simulation:
+    """From the bits of a key to a list of arrays, which is a form that can be cached on disk."""
+
+    fresh: bool
+    generator: str
+
+    def __call__(self, problem: Problem, bits: Array) -> list[Array]:
+        key = jax.random.wrap_key_data(jnp.asarray(bits), impl=self.generator)
+        return jax.tree.leaves(simulate_at(key, problem, problem.values, self.fresh))
+
+
+_simulated_in_jax = jax.jit(lambda inputs, simulation: simulation(*inputs), static_argnums=1)
+_simulated = jax.custom_jvp(staged(lambda inputs, simulation: call(simulation, *inputs), _simulated_in_jax), (1,))
+_simulated.defjvp(lambda simulation, *pair: jax.jvp(lambda inputs: _simulated_in_jax(inputs, simulation), *pair))
 
 
 def simulate(
@@ -220,7 +235,13 @@ def simulate(
         )
     if isinstance(key, jax.core.Tracer) and not jax.config.read("jax_enable_x64"):
         raise InputError("`simulate` needs 64-bit floats. Transform and call it inside `with jax.enable_x64():`.")
-    found = _at(lambda own: _simulated(own, key, fresh), problem, parameters, None)
+    simulation = _Simulation(fresh, str(jax.random.key_impl(key)))
+
+    def drawn(own: Problem) -> Any:
+        leaves = _simulated((own.bare(), jax.random.key_data(key)), simulation)
+        return jax.tree.unflatten(jax.tree.structure((own.data, own.values)), leaves)
+
+    found = _at(drawn, problem, parameters, None)
     return found if with_parameters else found[0]
 
 
@@ -254,6 +275,7 @@ def by_hypothesis(model: Model) -> list[UnderHypothesis]:
     for number in np.flatnonzero(weights).tolist():
         one = copy.copy(model)
         one._problem = own = under_hypothesis(problem, mixture, number)
+        one.spread = covariance_under(problem, mixture, number)
         one.parameters = {name: replace(each, value=own.values[name]) for name, each in model.parameters.items()}
         found.append(UnderHypothesis(one, float(weights[number])))
     return found
@@ -275,7 +297,7 @@ def _posed(inputs: tuple[Problem, Values, Any]) -> Problem:
 
 
 _solved = staged(
-    lambda inputs, restarts: solve_eagerly(_posed(inputs), restarts),
+    lambda inputs, restarts: solve_among_many(_posed(inputs), restarts),
     jax.jit(lambda inputs, restarts: solve_traced(_posed(inputs), restarts), static_argnums=1),
 )
 _estimated = differentiable(_solved, _posed)

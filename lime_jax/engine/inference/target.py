@@ -104,6 +104,18 @@ def starting_point(coordinates: Coordinates) -> tuple[Array, Array]:
     return fixed - pushes[0] + pushes[1], x[n:] / _spreads(problem, x[:n])
 
 
+def normal_approximation(coordinates: Coordinates, covariance: Array) -> tuple[Array, Array]:
+    """In unbounded coordinates, from the covariance of the working vector about the problem's starting values."""
+    problem = coordinates.problem
+    x, steps = problem.layout.pack(problem.values), 1e-3 * np.sqrt(np.diag(covariance))
+
+    def at(x: Array) -> Array:
+        return np.concatenate(starting_point(coordinates._replace(problem=problem.starting_at(x))))
+
+    slopes = (np.array([at(x + step) for step in np.diag(steps)]) - at(x)) / steps[:, None]
+    return at(x), slopes.T @ covariance @ slopes
+
+
 def _start(p: Values, coordinates: Coordinates) -> Values:
     return dict(zip(("fixed", "random"), starting_point(coordinates), strict=True))
 

@@ -59,6 +59,7 @@ class Model:
     dense: ClassVar[bool] = False
     levels: ClassVar[Any] = None
     nested: Any = None
+    spread: Array | None = None  # the posterior's covariance about the starting values, where that is roughly known
     _fitter: ClassVar[Any] = None  # replaces `solve_eagerly` in a single fit, to share code between sizes of data
 
     def __init__(

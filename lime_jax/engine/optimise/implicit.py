@@ -60,7 +60,7 @@ def differentiable(solve: Callable[..., Any], build: Build) -> Callable[..., Any
                 )
             few = count <= FEW_NUMBERS
             jacobian = (
-                _of_refits(solve, option, moved, *primals) if few else _of_nodes((*primals, answer), build, moved)
+                _of_refits(solve, option, moved, *primals) if few else _of_nodes((*primals, answer), (build, moved))
             )
             estimates, x, nll = _times(pushes, jacobian)
         elif count <= FEW_NUMBERS and is_concrete(answer) and runs_in_turn():
@@ -246,8 +246,6 @@ def _nodes_jacobian(backend: Any, given: tuple[Any, Mixture], build: Build, move
 
 
 _of_nodes = staged(
-    lambda given, build, moved: eagerly(lambda backend: _nodes_jacobian(backend, given, build, moved), build(given[0])),
-    jax.jit(
-        lambda given, build, moved: _nodes_jacobian(Traced(build(given[0])), given, build, moved), static_argnums=(1, 2)
-    ),
+    lambda given, static: eagerly(lambda backend: _nodes_jacobian(backend, given, *static), static[0](given[0])),
+    jax.jit(lambda given, static: _nodes_jacobian(Traced(static[0](given[0])), given, *static), static_argnums=1),
 )

@@ -17,11 +17,12 @@ from lime_jax.engine.optimise.search import projected_gradient, search, typical_
 from lime_jax.engine.optimise.uncertainty import Identification, identify, propagate, unknown
 from lime_jax.engine.runtime.arrays import Array, Values, largest
 from lime_jax.engine.runtime.backend import Backend, Traced, eagerly
-from lime_jax.engine.runtime.machine import one_thread
-from lime_jax.engine.runtime.programs import call
+from lime_jax.engine.runtime.machine import on_a_free_core, one_thread
+from lime_jax.engine.runtime.programs import call, is_built_in
 
 RESTARTS = 4
 MAX_GAINS = 12
+REFIT_DRAWS = 200
 
 
 class _Attempt(NamedTuple):
@@ -60,6 +61,20 @@ def solve_eagerly(
         with one_thread():
             return call(_WholeFit(restarts, seed), problem, level="quick" if once else "tuned")
     return eagerly(lambda backend: solve(backend, restarts, seed, se), problem, once, tick)
+
+
+def solve_among_many(problem: Problem, restarts: int = RESTARTS) -> Any:
+    """As `solve_eagerly`, for threads that fit side by side. A user's own functions stay in this process."""
+    return (
+        on_a_free_core(solve_eagerly, problem, restarts) if is_built_in(problem) else solve_eagerly(problem, restarts)
+    )
+
+
+def as_refit(problem: Problem) -> Problem:
+    """For one of many refits, whose posterior need not rest on as many draws."""
+    if (nested := problem.functions.nested) is None:
+        return problem
+    return replace(problem, functions=problem.functions._replace(nested=replace(nested, draws=REFIT_DRAWS)))
 
 
 @dataclass(frozen=True)

@@ -173,6 +173,7 @@ def dask_executor(workers: int | None, scheduler: str | None) -> Iterator[tuple[
                 dashboard_address="127.0.0.1:0",
                 scheduler_kwargs={"dashboard": False},
                 memory_limit=None,
+                env={"XLA_PYTHON_CLIENT_PREALLOCATE": "false"},  # or each would reserve most of a GPU
                 silence_logs=logging.ERROR,
             )
             scheduler = stack.enter_context(cluster).scheduler_address

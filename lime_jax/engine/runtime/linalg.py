@@ -65,13 +65,24 @@ def positive_inverse(xp: Any, matrix: Array) -> tuple[Array, Array]:
         return _positive_inverse(matrix)
     if not len(matrix):
         return matrix, np.zeros(())
-    from scipy.linalg import lapack  # several times faster than NumPy's general inverse
-
-    root, failed = lapack.dpotrf(matrix.T, lower=True)
-    if failed:
+    try:
+        root = np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
         return matrix * np.nan, np.asarray(np.nan)
-    inverse = lapack.dtrtri(root, lower=True)[0]
+    inverse = _triangular_inverse(root)
     return inverse.T @ inverse, 2 * np.log(root.diagonal()).sum()
+
+
+def _triangular_inverse(lower: Array) -> Array:
+    """By halves, which is several times faster than a general inverse and spares importing SciPy."""
+    half = len(lower) // 2
+    if half < 16:
+        return np.linalg.inv(lower)
+    found = np.zeros(lower.shape)
+    found[:half, :half] = first = _triangular_inverse(lower[:half, :half])
+    found[half:, half:] = second = _triangular_inverse(lower[half:, half:])
+    found[half:, :half] = -second @ (lower[half:, :half] @ first)
+    return found
 
 
 def inverted(xp: Any, precision: Array, free: Array) -> tuple[Array, Array]:

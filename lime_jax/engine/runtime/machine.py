@@ -1,11 +1,12 @@
 """The machine's cores and memory: sharing work between the first, and refusing work that the second cannot hold."""
 
 import os
+import signal
 import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import copy_context
 from functools import cache
@@ -19,6 +20,7 @@ from lime_jax.errors import InputError
 
 GB = 2**30
 MAX_THREADS = 16
+IDLE_SECONDS = 60  # after which a worker process ends
 T = TypeVar("T")
 R = TypeVar("R")
 
@@ -63,6 +65,38 @@ def _next_of(waiting: deque[T]) -> T | None:
         return waiting.popleft()
     except IndexError:
         return None
+
+
+_this_core = threading.Lock()
+
+
+def on_a_free_core(function: Callable[..., R], *arguments: Any) -> R:
+    """For work in Python, which threads cannot share: in this process if no other thread is at it, else in a worker."""
+    while not _this_core.acquire(timeout=0.005):
+        if cores() > 1 and _started().done():
+            return _workers().submit(function, *arguments).result()
+    try:
+        return function(*arguments)
+    finally:
+        _this_core.release()
+
+
+def _workers() -> Any:
+    import loky
+
+    # They must not reserve a GPU's memory, nor start threads of their own.
+    settings = {"JAX_PLATFORMS": "cpu", "OPENBLAS_NUM_THREADS": "1"}
+    return loky.get_reusable_executor(cores() - 1, timeout=IDLE_SECONDS, env=settings, initializer=_leave_ctrl_c_to_us)
+
+
+def _leave_ctrl_c_to_us() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+@cache
+def _started() -> Future[int]:
+    """A worker takes a second to import JAX. Until then, waiting for this process is quicker."""
+    return _workers().submit(cores)
 
 
 _limiting = threading.Lock()

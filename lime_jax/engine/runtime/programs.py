@@ -123,6 +123,11 @@ def program(function: Callable[..., Any], arguments: tuple[Any, ...], level: str
         return _kept[key]
 
 
+def is_built_in(tree: Any) -> bool:
+    """Whether all its functions are this package's own, and so the same in any process."""
+    return _description(is_built_in, shape_of(tree)) is not None
+
+
 def _description(function: Callable[..., Any], shape: Any) -> str | None:
     """What identifies a program in another process without tracing it; None unless all its source is our own."""
     foreign = []

@@ -57,16 +57,16 @@ def runs_in_turn() -> bool:
 
 
 def staged(eager: Callable[..., Any], traced: Callable[..., Any]) -> Callable[..., Any]:
-    """From a function's NumPy form and its jitted one, which take arrays and then any static arguments.
+    """From a function's NumPy form and its jitted one, which take a pytree of arrays and one static argument.
 
     The result has no derivatives.
     """
 
-    def run(arrays: Any, *static: Any) -> Any:
+    def run(arrays: Any, static: Any) -> Any:
         leaves, structure = jax.tree.flatten(arrays)
         call = _Call(
-            eager=lambda leaves: eager(jax.tree.unflatten(structure, leaves), *static),
-            traced=lambda leaves: traced(jax.tree.unflatten(structure, leaves), *static),
+            eager=lambda leaves: eager(jax.tree.unflatten(structure, leaves), static),
+            traced=lambda leaves: traced(jax.tree.unflatten(structure, leaves), static),
             results=[],
         )
         found = _STAGED.bind(*leaves, call=call)

@@ -3,9 +3,9 @@
 import hashlib
 import json
 import math
-import threading
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -22,9 +22,10 @@ from lime_jax.data.settings import ManagementOptions, RuleOptions
 from lime_jax.data.stock import Stock, given_settings, refusal, with_medians
 from lime_jax.data.usage import unused_notes
 from lime_jax.engine.model.definition import problem_of
-from lime_jax.engine.optimise.solve import solve_eagerly
+from lime_jax.engine.optimise.solve import as_refit, solve_eagerly
 from lime_jax.engine.runtime.arrays import Values
 from lime_jax.engine.runtime.batch import Width, run_batch
+from lime_jax.engine.runtime.machine import on_a_free_core, side_by_side
 from lime_jax.errors import InputError
 from lime_jax.management.loop import monitoring
 from lime_jax.management.loop.assessed_dynamics import Fleet, Managed, Period, Years, conditioned
@@ -58,7 +59,6 @@ CREEP = 0.02  # the yearly growth in catchability
 FAILED_YEARS, FAILED_SHARE = 5, 0.25  # of the usual recruitment
 POOR_COMPLIANCE = 0.5  # of the stated share
 
-_refitting = threading.Lock()  # two threads of small NumPy steps are slower than one
 
 FOLLOWED = {
     "status_quo": "the catch of the reference years",
@@ -259,7 +259,8 @@ class _Stocks:
                 analyst.model, programme.edges, from_assessment.for_lbspr(analyst.model, every)
             )
         elif rule in REFITTING:
-            spr = np.array([self._refit(str(rule), {name: x[row] for name, x in new.items()}) for row in range(rows)])
+            each = [{name: x[row] for name, x in new.items()} for row in range(rows)]
+            spr = np.array(side_by_side(partial(self._refit, str(rule)), each))
         return replace(
             past,
             years=past.years[0] + np.arange(len(past.years) + years),
@@ -270,20 +271,22 @@ class _Stocks:
 
     def _refit(self, rule: str, new: Values) -> float:
         """The last year's SPR; NaN if the method refuses these data, or does not converge."""
-        analyst = self.loop.analyst
-        with _refitting:
-            self._stop_if_unwanted()
-            try:
-                stock = monitoring.with_future(analyst.model, self.loop.programme, new)
-                model: StockModel = Lime(stock) if rule == "lime_spr" else monitoring.reassessing(analyst.model, stock)
-            except InputError:
-                return math.nan
-            solution = solve_eagerly(problem_of(model))
-        return float(solution.estimates["spr"][-1]) if solution.converged else math.nan
+        self._stop_if_unwanted()
+        return on_a_free_core(_reassessed, self.loop.analyst.model, self.loop.programme, rule, new)
 
     def _stop_if_unwanted(self) -> None:
         if self.loop.unwanted is not None and self.loop.unwanted():
             raise Abandoned
+
+
+def _reassessed(first: Integrated, programme: Programme, rule: str, new: Values) -> float:
+    try:
+        stock = monitoring.with_future(first, programme, new)
+        model: StockModel = Lime(stock) if rule == "lime_spr" else monitoring.reassessing(first, stock)
+    except InputError:
+        return math.nan
+    solution = solve_eagerly(as_refit(problem_of(model)))
+    return float(solution.estimates["spr"][-1]) if solution.converged else math.nan
 
 
 def reads_lengths(rule: str | OwnRule) -> bool:

@@ -472,10 +472,16 @@ def draw_effects(key: Array, p: Values, data: IntegratedData) -> Values:
     )
     strength = jnp.exp(drawn(time.recruitment, p["sigma_r"], p["sigma_regime"], periods)) * _median_strength(p, time)
 
+    now = p | found
+    population = project(now, data)
+    stock = totals(population, data)
+    # Survival does not depend on recruitment, so each period's eggs are a weighted sum of the recruits before it.
+    eggs_at_age = (population.survival * population.unfished * population.spawning).sum(axis=-2)
+    eggs = jnp.einsum("ta,tab->tb", eggs_at_age, time.born)
+
     def settle(_: int, recruits: Array) -> Array:
         """Each pass gets one more period right."""
-        now = p | found | {"recruits": recruits}
-        return strength * expected_recruits(now, data, totals(project(now, data), data))
+        return strength * expected_recruits(now, data, stock._replace(depletion=eggs @ recruits))
 
     return found | {
         "recruits": jax.lax.fori_loop(0, len(strength), settle, strength),
