@@ -28,7 +28,7 @@ from lime_jax.text import Row
 
 # Warm-up and first draws a chain. A step of the Laplace sampler costs far more, and does more.
 LENGTHS = {"joint": (500, 1000), "laplace": (200, 400)}
-MAX_EXTENSIONS = 3
+MAX_EXTENSIONS, WARMUP_FROM_A_MIXTURE = 3, 200
 
 
 def sample(
@@ -52,7 +52,7 @@ def sample(
         sampler: "joint" moves all parameters; "laplace" moves the fixed effects on the Laplace marginal and draws the
             random effects given them.
         draws: For each chain. By default the chains run on, up to four times as long, until they have mixed.
-        warmup: Iterations a chain before the draws; by default 500, or 200 for "laplace".
+        warmup: Iterations a chain before the draws; by default 500, or 200 for "laplace" and for `Integrated`.
         chains: How many to run, side by side.
         target_acceptance: Where more than one step in 1,000 diverges, it is raised and the chains start again.
         seed: The same seed gives the same draws.
@@ -67,6 +67,8 @@ def sample(
     """
     _check(model, sampler, draws, warmup, chains, target_acceptance, seed)
     first_warmup, first_draws = LENGTHS[sampler]
+    if problem_of(model).gaussian is not None:
+        first_warmup = min(first_warmup, WARMUP_FROM_A_MIXTURE)
     warmup = sum(windows(warmup or first_warmup)) * BLOCK
     with jax.enable_x64(), jax.default_device(cpu()), Progress(progress) as shown:
         shown.stage("Finding the mode and compiling")

@@ -231,6 +231,8 @@ class Run:
     def warm_up(self, warmup: int, acceptance: float) -> None:
         """From where the chains are. Any draws so far are dropped."""
         lengths, self._blocks = windows(warmup), []
+        # The averaging of the step size has run on through those draws, with no target.
+        self._chains = [_start_chain(one.key, one.position, float(one.step_size)) for one in self._chains]
         for number, blocks in enumerate(lengths, start=1):
             draws = self._advance(blocks, acceptance)
             if number < len(lengths):
