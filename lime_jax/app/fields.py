@@ -220,7 +220,13 @@ _MENUS = {
     "data.mature_stages": "Stages that are mature",
     "data.sex_codes": "Codes for females, then males",
     "data.date_order": "Order of dates",
+    "data.numbered_columns": "Columns headed 1, 2, 3",
     "data.date_origin": "Program that counted the days",
+}
+_COLUMN_MENUS = {
+    "data.columns.fish": "Column that says which fish",
+    "data.columns.stratum": "Column whose rows add up",
+    "data.columns.unused": "Columns not to use",
 }
 _GROUPS_OF_MENUS = {
     "data.columns": "the choice of columns",
@@ -230,7 +236,8 @@ _GROUPS_OF_MENUS = {
 _ANSWERS: dict[str, Mapping[Any, str]] = {
     "data.negative_codes": {"drop": "Leave them out", "keep": "Keep them"},
     "data.decimal": {".": "Point", ",": "Comma"},
-    "data.date_origin": {"excel": "Excel", "r": "R"},
+    "data.date_origin": {"excel": "Excel", "excel_1904": "Excel, from 1904", "r": "R"},
+    "data.numbered_columns": {"months": "Months", "years": "Years"},
     "data.date_order": {
         "dmy": "Day, month, year",
         "mdy": "Month, day, year",
@@ -259,6 +266,8 @@ def label_of(key: str) -> str | None:
     table, name = table_and_name(key)
     if table in BY_FLEET:
         return f"Fleet {name}: {BY_FLEET[table].label}"
+    if key in _COLUMN_MENUS:
+        return _COLUMN_MENUS[key]
     if table not in _MENUS:
         return None
     return _MENUS[table].format(name if name and table == "data.where" else name.replace("_", " ") or "data")

@@ -2,7 +2,7 @@
 
 import math
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -15,6 +15,7 @@ from lime_jax.app.fields import FIELDS
 from lime_jax.app.work import GUESS, PROPOSAL, STOCK_FILE, Work
 from lime_jax.data.life_history import Derived
 from lime_jax.data.observations import Doubt
+from lime_jax.data.roles import ColumnRole, Unsettled
 from lime_jax.data.settings import COLUMN_ROLES, overridden, validate
 from lime_jax.data.stock import derived_values, from_tables, given_settings
 from lime_jax.data.tables.numbers import is_ambiguous, to_number
@@ -35,6 +36,7 @@ LAYOUT = (
     "negative_codes",
     "mature_stages",
     "sex_codes",
+    "numbered_columns",
 )
 _KIND_OF_COLUMN = {
     "catch": "catch",
@@ -87,9 +89,16 @@ class Read:
     @property
     def doubts(self) -> list[Doubt]:
         """What stops the reading or is unsure, if a setting settles it."""
+        if isinstance(self.error, Unsettled):
+            return list(self.error.questions)
         if self.error and self.error.key:
             return [Doubt(self.error.message, self.error.key, self.error.choices)]
         return self.stock.doubts if self.stock else []
+
+    @property
+    def columns(self) -> Sequence[ColumnRole]:
+        """What each column was taken for, as far as the reading got."""
+        return self.stock.columns if self.stock else self.error.columns if isinstance(self.error, Unsettled) else ()
 
     @property
     def has_lengths(self) -> bool:
@@ -210,7 +219,8 @@ def _menus(found: Read) -> dict[str, tuple[str, list[str]]]:
         if choices and key not in fields.FIELDS:
             menus[key] = kind_named_in(work, message), list(choices)
     # Some messages advise a choice without listing what there is to choose. Asking for the impossible lists it.
-    said = [*stock.warnings, *stock.observations.notes] if stock else [found.error.message] if found.error else []
+    said = [*stock.warnings, *stock.observations.notes] if stock else [doubt.message for doubt in found.doubts]
+    said = said or ([found.error.message] if found.error else [])
     for message in said:
         kind = kind_named_in(work, message)
         for key in as_message(message).settings:

@@ -97,8 +97,8 @@ def _messages(tab: Tab) -> dict[str, list[dict[str, Any]]]:
     for key, error in read.problems.items():
         say(key, "error", str(error), error.choices if key in work.drafts else ())
     if problem := read.error:
-        place = _place(work, problem.message, problem.key)
-        say(place or f"file.{kind_named_in(work, str(problem))}", "error", str(problem))
+        for message, asked in [(doubt.message, doubt.key) for doubt in read.doubts] or [(problem.message, "")]:
+            say(_place(work, message, asked) or f"file.{kind_named_in(work, message)}", "error", message)
     for text, place in _warnings(read).items():
         if place:
             say(place, "warning", text)
@@ -141,11 +141,14 @@ def _inputs(read: Read) -> dict[str, Markup]:
         said = [fields.words_for(key, one) for one in work.values.get(key, [])]
         parts[f"statements.{key}"] = views.part("statements", key, said)
     parts["stock_file"] = views.part("stock_file", folders.stock_file(read)) if work.named else Markup()
+    columns = views.part("columns", read.columns)
     if stock is None:
-        return parts | {"lengths": views.part("no_lengths", "lengths" in work.named)}
+        return parts | {"lengths": views.part("no_lengths", "lengths" in work.named) + columns}
     warnings = [text for text, place in _warnings(read).items() if place is None]
     notes = [*stock.observations.notes, *(one.sentence for one in read.derived.values())]
-    return parts | {"lengths": views.part("lengths", histograms(stock, read.values), warnings, notes, read.derived)}
+    return parts | {
+        "lengths": views.part("lengths", histograms(stock, read.values), warnings, notes, read.derived, columns)
+    }
 
 
 def _answers(tab: Tab) -> dict[str, Markup | None]:

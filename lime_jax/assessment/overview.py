@@ -204,7 +204,7 @@ def overview_of(
             shown.advance()
     for place, saved in done.items():
         outcomes[place] = (Fit if method else Assessment)._restored(*opened(saved), fitted[place]._source)
-    folders = _distinct([re.sub(r"[\W_]+", "-", label.lower())[:40].strip("-") or "stock" for label in labels], "{}-{}")
+    folders = _distinct(list(map(_folder_name, labels)), "{}-{}")
     fits = {label: one for label, one in zip(labels, outcomes, strict=True) if isinstance(one, Fit)}
     refused = {label: one for label, one in zip(labels, outcomes, strict=True) if isinstance(one, str)}
     return Overview(method or "integrated", fits, refused, list(map(_row, labels, folders, outcomes)), warnings)
@@ -257,6 +257,13 @@ def _distinct(names: list[str], numbered: str) -> list[str]:
         tries = (name, *(numbered.format(name, count) for count in range(2, len(names) + 2)))
         found.append(next(one for one in tries if one not in found))
     return found
+
+
+def _folder_name(label: str) -> str:
+    """One that every system allows. Windows reserves CON and NUL, which are also codes of species."""
+    from pathvalidate import sanitize_filename
+
+    return sanitize_filename(re.sub(r"[\W_]+", "-", label.lower())[:40].strip("-") or "stock")
 
 
 def _row(label: str, folder: str, fit: Fit | str) -> Row:

@@ -17,7 +17,7 @@ def init(lengths: Path, out: Path | None, assignments: Sequence[str]) -> None:
     """Write a commented stock file for a length file."""
     from lime_jax.data.settings import parse_assignments
     from lime_jax.data.stock import follows_months
-    from lime_jax.data.summary import derivations
+    from lime_jax.data.summary import derivations, table_of_columns
     from lime_jax.data.template import stock_file_for
     from lime_jax.files import write_atomically
     from lime_jax.text import paragraphs
@@ -28,8 +28,10 @@ def init(lengths: Path, out: Path | None, assignments: Sequence[str]) -> None:
         raise InputError(f"{target} exists already. Choose another name with --out, such as --out other.toml.")
     text, result = stock_file_for(lengths, target, parse_assignments(assignments))
     write_atomically(target, text)
+    if columns := getattr(result, "columns", ()):
+        say(f"{table_of_columns(columns)}\n")
     if isinstance(result, InputError):
-        say(paragraphs("The lengths cannot be read yet", [str(result)]))
+        say(f"The lengths cannot be read yet. {result}")
     else:
         for title, texts in (("Note", derivations(result)), ("Warning", result.warnings)):
             if texts:
@@ -48,12 +50,19 @@ def init(lengths: Path, out: Path | None, assignments: Sequence[str]) -> None:
 @set_option
 def check(stock: Path, as_json: bool, assignments: Sequence[str]) -> None:
     """Say what was read and what looks wrong, without fitting."""
-    from lime_jax.data.summary import notes, report, sample_rows
+    from lime_jax.data.roles import Unsettled
+    from lime_jax.data.summary import notes, report, sample_rows, table_of_columns
 
-    read = stock_at(stock, assignments)
+    try:
+        read = stock_at(stock, assignments)
+    except Unsettled as error:
+        if error.columns and not as_json:
+            print(table_of_columns(error.columns), end="\n\n", flush=True)
+        raise
     if as_json:
         said = {"warnings": read.warnings, "notes": notes(read), "doubts": [d._asdict() for d in read.doubts]}
-        print_json({"format": 1, "name": read.name, **said, "estimates": sample_rows(read)})
+        columns = [line._asdict() for line in read.columns]
+        print_json({"format": 1, "name": read.name, **said, "columns": columns, "estimates": sample_rows(read)})
     else:
         print(report(read))
 

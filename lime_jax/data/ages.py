@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from lime_jax.data.lengths.long import is_length, row_labels
+from lime_jax.data.lengths.long import is_length, length_column, row_labels
 from lime_jax.data.lengths.records import quantile
+from lime_jax.data.lengths.single_fish import once_each_fish
 from lime_jax.data.observations import AgedFish
 from lime_jax.data.reading import Reading, amount, listed, row_list
 from lime_jax.data.tables.header import without_footer
@@ -28,10 +29,12 @@ _IN_A_YEAR = {"days": 365.25, "dias": 365.25, "jours": 365.25, "months": 12, "me
 
 def read_aged_fish(source: Any, reading: Reading) -> AgedFish:
     table = open_table(source, "ages", reading)
-    column = table.find("length")
+    column = length_column(table, table.candidates("length"))
     if column is None:
         raise table.not_found("length", "lengths")
     without_footer(table, column, lambda text: is_length(text) or not text)
+    if (ages := table.chosen("age") or table.candidates("age")[:1]) and not table.candidates("count"):
+        once_each_fish(table, [column, *ages])
     labels, label = row_labels(table, column)
     low, high, _ = labels[label].T
     row, age, count = _ages(table)

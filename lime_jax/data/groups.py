@@ -15,7 +15,7 @@ from lime_jax.data.tables.selection import chosen_rows, where_column
 from lime_jax.data.tables.sources import File
 from lime_jax.data.tables.table import Table
 from lime_jax.errors import InputError
-from lime_jax.reporting.messages import Message
+from lime_jax.reporting.messages import Message, about
 
 MOST_GROUPS, FEWEST_FISH = 500, 50
 _OF_ONE_SPECIES = ("linf", "k", "m", "max_observed_age", "max_observed_length", "maturity_l50", "maturity_a50")
@@ -54,9 +54,16 @@ def groups_in(given: dict[str, Any], source: str, folder: Path, column: str) -> 
         if isinstance(name := getattr(data, kind), str)
     }
     blank = table.columns[place].where(is_missing)
-    lost = f"{table.name}: left out {amount(blank.sum(), 'row')} with nothing in {table.title(place)}"
-    groups = {name: _stock(given, source, folder, column, name, others) for name in names}
-    return groups, [f"{lost} ({row_list(table.rows[blank])})."] if blank.any() else []
+    warnings: list[str] = []
+    if blank.any():
+        rows = row_list(table.rows[blank])
+        warnings.append(
+            f"{table.name}: left out {amount(blank.sum(), 'row')} with nothing in {table.title(place)} ({rows})."
+        )
+    for name in names:
+        if len(spellings := sorted({text for text in table.columns[place].values if folded(text) == folded(name)})) > 1:
+            warnings.append(about(table.name, Message("spellings_pooled", spellings=quoted(spellings), name=name)))
+    return {name: _stock(given, source, folder, column, name, others) for name in names}, warnings
 
 
 def _values(table: Table, column: str) -> set[str]:

@@ -12,7 +12,7 @@ from lime_jax.data.reading import Reading, quoted
 from lime_jax.data.settings import LifeHistory, Settings
 from lime_jax.data.tables.grid import TOP, cell_text
 from lime_jax.data.tables.header import table_in, without_clutter
-from lime_jax.data.tables.names import length_unit, words
+from lime_jax.data.tables.names import length_kind, length_unit, words
 from lime_jax.data.tables.sources import load
 from lime_jax.data.tables.table import Table
 from lime_jax.reporting.messages import Message
@@ -232,7 +232,7 @@ def read_traits(source: Any, settings: Settings, reading: Reading) -> tuple[dict
     """The values in the row that data.where chooses, and the units of length that their headers give."""
     grid = load(source, "traits", reading)
     table = table_in(grid, reading, [cell for row in grid.rows(TOP) for cell in row if _key(cell)])
-    table.kind = "traits"
+    table.kind, reading.tables["traits"] = "traits", table
     without_clutter(table)
     if (row := _row(table, settings)) is None:
         return {}, set()
@@ -246,6 +246,7 @@ def read_traits(source: Any, settings: Settings, reading: Reading) -> tuple[dict
             if np.isfinite(value := table.signed(j)[0]):
                 values[key] = float(value)
                 units.add(length_unit(table.headers[j]) or "")
+    _note_kind_of_length(table, values.keys() - {key for key in values if getattr(settings.life_history, key)})
     if unread := [j for j in table.unused() if table.is_numeric(j)]:
         table.warn(Message("traits_unused", columns=table.names(unread)))
     table.note(
@@ -258,8 +259,17 @@ def read_traits(source: Any, settings: Settings, reading: Reading) -> tuple[dict
     return values, units - {""}
 
 
+def _note_kind_of_length(table: Table, taken: set[str]) -> None:
+    """Whether the lengths among the traits that are `taken` are total, fork or standard, if the table says."""
+    if lengths := table.columns_for(*taken & {"linf", "maturity_l50", "maturity_l95", "max_observed_length"}):
+        cells = {j: table.columns[j][0] for j in table.unused() if len(words(table.columns[j][0])) <= 2}
+        table.used |= {j: "kind of length" for j, text in cells.items() if length_kind(text)}
+        said = [table.headers[j] for j in lengths] + list(cells.values())
+        table.reading.kind_in_traits = next(filter(None, map(length_kind, said)), None)
+
+
 def _key(header: str) -> str | None:
-    return _KEYS.get("".join(word for word in words(header) if word not in _UNITS))
+    return _KEYS.get("".join(word for word in words(header) if word not in _UNITS and not length_kind(word)))
 
 
 def _row(table: Table, settings: Settings) -> int | None:

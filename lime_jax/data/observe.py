@@ -4,17 +4,20 @@ import datetime
 from collections.abc import Mapping
 from typing import Any
 
+import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from lime_jax.data import limits
 from lime_jax.data.ages import read_aged_fish
 from lime_jax.data.lengths.frequencies import frequencies
 from lime_jax.data.lengths.layouts import read_records
-from lime_jax.data.observations import Observations
+from lime_jax.data.observations import Doubt, Observations
 from lime_jax.data.reading import Reading, quoted
+from lime_jax.data.roles import Unsettled, as_settings, column_roles
 from lime_jax.data.series.arrays import mean_lengths, series, warn_if_catch
 from lime_jax.data.series.rows import ROLES, number_fleets, read_rows
-from lime_jax.data.settings import Settings
+from lime_jax.data.settings import Data, Settings
 from lime_jax.data.tables.times import LONG_GAP
 from lime_jax.errors import InputError
 from lime_jax.reporting.messages import Message
@@ -23,7 +26,57 @@ _MOST_FAULTS = 100
 
 
 def observe(settings: Settings, sources: Mapping[str, Any], reading: Reading) -> Observations:
-    """`sources` has a `File` or a data frame for each kind of data."""
+    """`sources` has a `File` or a data frame for each kind of data. A refusal asks all its questions at once."""
+    try:
+        return _observed(settings, sources, reading)
+    except InputError as error:
+        if not error.key:
+            raise
+        raise _with_later_questions(error, settings, sources, reading) from None
+
+
+def _with_later_questions(
+    first: InputError, settings: Settings, sources: Mapping[str, Any], reading: Reading
+) -> Unsettled:
+    """The questions that lie behind the first are found by reading on with the likeliest answer to each."""
+    questions = [Doubt(first.message, first.key or "", first.choices)]
+    was_read = False
+    while (data := _answered(reading.options, questions[-1])) is not None:
+        reading = Reading(data)
+        try:
+            was_read = bool(_observed(replace(settings, data=data), sources, reading))
+            break
+        except InputError as error:
+            if not error.key or error.key in [question.key for question in questions]:
+                break
+            questions.append(Doubt(error.message, error.key, error.choices))
+    asked = {question.key for question in questions}
+    others = list(dict.fromkeys(doubt.message for doubt in reading.doubts if doubt.key not in asked))
+    lines = [question.message for question in questions]
+    if len(lines) > 1:
+        lines = [Message("questions", count=len(lines)), *(f"- {line}" for line in lines)]
+    lines += [Message("also_in_doubt"), *(f"- {line}" for line in others)] if others else []
+    found = Unsettled("\n".join(lines), key=first.key, choices=first.choices, reason=first.reason)
+    found.message, found.questions, found.columns = first.message, questions, column_roles(reading, questions)
+    if "lengths" in reading.tables and all(key.startswith("data.where.") for key in asked) and was_read:
+        found.roles = as_settings(reading.tables["lengths"])
+    return found
+
+
+def _answered(data: Data, question: Doubt) -> Data | None:
+    """The settings with the question's first choice; None if it has none, or if the user's answer is at fault."""
+    table, key, *inner = question.key.split(".", 2)
+    if table != "data" or not question.choices:
+        return None
+    values = msgspec.to_builtins(data)
+    within = values[key] if isinstance(values[key], dict) else {}
+    if (within.get(inner[0]) if inner else values[key]) is not None:
+        return None
+    answer = within | {inner[0]: question.choices[0]} if inner else question.choices[0]
+    return msgspec.convert(values | {key: answer}, Data, strict=False)
+
+
+def _observed(settings: Settings, sources: Mapping[str, Any], reading: Reading) -> Observations:
     reading.largest = settings.life_history.linf or settings.life_history.max_observed_length
     reading.trips, sources = sources.get("trips"), {kind: one for kind, one in sources.items() if kind != "trips"}
     try:
@@ -104,7 +157,7 @@ def _unmatched(reading: Reading) -> InputError | None:
         if f"where.{key}" not in reading.keys_used and not reading.has_headers(key):
             return InputError(Message("where_column_absent", key=key, absent=absent), key="data.where")
     for role, name in options.columns.items():
-        if name and f"columns.{role}" not in reading.keys_used and not reading.has_headers(name):
+        if name and role != "unused" and f"columns.{role}" not in reading.keys_used and not reading.has_headers(name):
             return InputError(
                 Message("named_column_absent", role=role, name=name, absent=absent),
                 key=f"data.columns.{role}",

@@ -25,7 +25,9 @@ class Reading:
         self.checksums: dict[str, str] = {}
         self.fleet_spellings: dict[str, str] = {}  # so that "Trap" and "TRAP" are one fleet in every file
         self.surveys: list[str] = []  # fleets that the file of lengths declares to be such
+        self.kind_in_traits: str | None = None  # total, fork or standard length
         self.headers: list[str] = []
+        self.tables: dict[str, Any] = {}  # by kind of data, each with the roles of its columns
         self.keys_used: set[str] = set()
 
     def has_headers(self, names: str | list[str]) -> bool:

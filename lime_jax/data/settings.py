@@ -32,6 +32,7 @@ COLUMN_ROLES = (
     "quarter",
     "season",
     "fleet",
+    "gear",
     "species",
     "length",
     "count",
@@ -48,6 +49,9 @@ COLUMN_ROLES = (
     "maturity",
     "sex",
     "trip",
+    "fish",
+    "stratum",
+    "unused",
 )
 
 
@@ -118,13 +122,14 @@ class Data(Table, frozen=True):
     effort: str | None = None
     ages: str | None = None
     length_unit: Literal["mm", "cm", "m", "in"] | None = None
-    date_origin: Literal["excel", "r"] | None = None
+    date_origin: Literal["excel", "excel_1904", "r"] | None = None
     missing_codes: dict[str, str | float | list[float]] = field(default_factory=dict)
     time_zone: str | None = None
     trips: str | None = None
     traits: str | None = None
     mature_stages: str | float | list[str | float] | None = None
     sex_codes: str | list[str | float] | None = None
+    numbered_columns: Literal["months", "years"] | None = None
 
 
 class LimeOptions(Table, frozen=True):

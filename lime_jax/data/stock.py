@@ -2,7 +2,7 @@
 
 import copy
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,7 @@ from lime_jax.data.observations import Doubt, Observations, has_months
 from lime_jax.data.observe import observe
 from lime_jax.data.reading import Reading
 from lime_jax.data.review import check_history, likely_mistakes
+from lime_jax.data.roles import ColumnRole, as_settings, column_roles
 from lime_jax.data.settings import DATA_KINDS, Settings, overridden, plain, validate
 from lime_jax.data.stock_file import read_tables
 from lime_jax.data.tables.sources import File
@@ -54,6 +55,7 @@ class Stock:
     Attributes:
         settings: Every key of the stock file, with its default where none was given.
         observations: The data as arrays, and notes on how they were read.
+        columns: Each column of its files, a few of its values, and what it was taken for. They are not saved.
 
     Raises:
         InputError: If a setting or the data cannot be used.
@@ -65,6 +67,8 @@ class Stock:
 
     settings: Settings
     observations: Observations
+    columns: Sequence[ColumnRole] = ()
+    _roles: dict[str, Any] | None = None
     _given: dict[str, Any]
     _source: str
 
@@ -108,6 +112,8 @@ class Stock:
             self._given = given = given | {"life_history": values | own}
             self.settings = validate(given, Message("with_traits", source=source))
         self.observations = observe(self.settings, tables, reading)
+        self.columns = column_roles(reading)
+        self._roles = as_settings(reading.tables["lengths"]) if "lengths" in reading.tables else None
         unit = self.settings.data.length_unit or (self.observations.lengths and self.observations.lengths.unit)
         if unit and units - {unit}:
             raise InputError(Message("traits_in_another_unit", source=source, own=min(units - {unit}), unit=unit))
@@ -156,6 +162,7 @@ class Stock:
             if key.split(".")[0] == "data":
                 raise InputError(f"{key} changes how the data are read: pass it to read_stock or Stock.")
         changed = assemble(overridden(self._given, overrides), self.observations, self._source)
+        changed.columns = self.columns
         before, after = ((one.settings.history, one.settings.integrated.surveys) for one in (self, changed))
         if after != before:  # a stored stock stays usable, whatever its release let it claim
             check_history(changed.settings, changed.observations, self._source)

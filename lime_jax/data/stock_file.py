@@ -11,7 +11,7 @@ from lime_jax.data.tables.delimited import text_stream
 from lime_jax.data.tables.sources import read_bytes
 from lime_jax.errors import InputError
 
-DATA_SUFFIXES = (".csv", ".tsv", ".xlsx", ".rds", ".rdata", ".rda")
+DATA_SUFFIXES = (".csv", ".tsv", ".xlsx", ".ods", ".rds", ".rdata", ".rda")
 _PATH = re.compile(rf'\b((?:{"|".join(DATA_KINDS)})\s*=\s*")([^"\n]*)')
 _HINTS = (
     (r"=\s*-?\d+,\d", "Write numbers with a decimal point, not a comma."),
@@ -19,6 +19,7 @@ _HINTS = (
     (r"=\s*-?\.\d", "Write a zero before the decimal point."),
     (r"=\s*(#|$)", "Give the key a value, or delete the line."),
     (r"=\s*(?!true|false)[^\W\d]", "Put text in quotes."),
+    (r"^(columns|where)\b", "Give this key once, with all its entries in one pair of braces."),
 )
 
 

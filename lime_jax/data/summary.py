@@ -1,13 +1,16 @@
 """What was read, for `check`."""
 
+from collections.abc import Sequence
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from lime_jax.data.observations import Lengths, Series
 from lime_jax.data.reading import amount, listed, year_spans
+from lime_jax.data.roles import ColumnRole
 from lime_jax.data.stock import Stock, defaults_used, derived_values, exponents, follows_months
-from lime_jax.reporting.messages import Message
+from lime_jax.reporting.messages import Message, as_message
 from lime_jax.text import aligned, number, paragraphs
 
 
@@ -86,9 +89,23 @@ def report(stock: Stock) -> str:
             f"Aged fish: {amount(aged.count.sum())}, of ages {aged.age.min():.3g} to {aged.age.max():.3g} and lengths "
             f"{aged.length.min():g} to {aged.length.max():g}"
         )
-    parts = ["\n".join(lines), _table(sample_rows(stock)), paragraphs("Note", notes(stock))]
+    said = [note for note in notes(stock) if as_message(note).code != "columns_understood"]
+    parts = ["\n".join(lines), table_of_columns(stock.columns), _table(sample_rows(stock)), paragraphs("Note", said)]
     return "\n\n".join(
         filter(None, [*parts, paragraphs("Warning", stock.warnings) or "No warnings.", next_step(stock)])
+    )
+
+
+def table_of_columns(columns: Sequence[ColumnRole]) -> str:
+    """What each column was taken for, file by file."""
+    return "\n\n".join(
+        aligned(
+            [
+                [f"Column of {file}", "Some values", "Taken for"],
+                *([line.column[:40], " | ".join(line.values), line.taken_for] for line in lines),
+            ]
+        )
+        for file, lines in groupby(columns, lambda line: line.file)
     )
 
 

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from lime_jax.data.lengths.records import quantile
-from lime_jax.data.settings import overridden, validate
+from lime_jax.data.roles import Unsettled
+from lime_jax.data.settings import DATA_KINDS, overridden, validate
 from lime_jax.data.stock import Stock, follows_months, from_tables
 from lime_jax.data.summary import derivations, is_undated
 from lime_jax.errors import InputError
@@ -44,7 +45,7 @@ _KEYS: dict[str, dict[str, tuple[Any, str]]] = {
         "seasons": (4, "samples a year, if the lengths have dates or months"),
         "sample_sizes": (200, "fish measured a sample, or a file; for proportions and raised numbers"),
         "where": ({"species": "name"}, "keep only these rows"),
-        "columns": ({"count": "name"}, "if a column is not recognised"),
+        "columns": ({"count": "name"}, "the role of each column; lime-jax check shows them"),
         "fleets": ("pooled", 'several gears: "separate", "pooled" or "catch_weighted"'),
         "catch": ("catch.csv", "year, catch, and optionally fleet and cv"),
         "catch_unit": ("weight", 'or "numbers"'),
@@ -89,15 +90,19 @@ def stock_file_for(lengths: Path, target: Path, overrides: Mapping[str, Any]) ->
         relative = lengths.resolve()
     given = overridden({"name": lengths.stem, "data": {"lengths": relative.as_posix()}}, overrides)
     validate(given, "--set")
-    # The path is tried from here, as the target's folder may not exist yet.
-    trial = overridden(given, {"data.lengths": str(lengths.resolve())})
+    # The target's folder may not exist yet, so the lengths are tried from their own.
+    others = {kind: path for kind in DATA_KINDS if isinstance(path := given["data"].get(kind), str)}
+    paths = {f"data.{kind}": os.path.abspath(target.parent / path) for kind, path in others.items()}
+    trial = overridden(given, paths | {"data.lengths": lengths.name})
     result: Stock | InputError
     try:
-        result = from_tables(trial, str(target), target.parent)
+        result = from_tables(trial, str(target), lengths.parent)
     except InputError as error:
-        message = str(error).replace(str(lengths.resolve()), lengths.name)
-        result = InputError(message, key=error.key, choices=error.choices, reason=error.reason)
-    remarks = [text.replace(str(lengths.resolve()), lengths.name) for text in _remarks(result)]
+        result = error
+    roles = result._roles if isinstance(result, Stock) else result.roles if isinstance(result, Unsettled) else None
+    if roles:
+        given["data"]["columns"] = roles | given["data"].get("columns", {})
+    remarks = _remarks(result)
     dated = isinstance(result, Stock) and follows_months(result)
     needed = "Fill in the line marked NEEDED and remove its #. The rest is optional"
     lines = _comment(
@@ -120,7 +125,8 @@ def stock_file_for(lengths: Path, target: Path, overrides: Mapping[str, Any]) ->
 
 def _remarks(result: Stock | InputError) -> list[str]:
     if isinstance(result, InputError):
-        return [f"TO SETTLE: {result}"]
+        asked = [question.message for question in result.questions] if isinstance(result, Unsettled) else [str(result)]
+        return [f"TO SETTLE: {text}" for text in asked]
     remarks = [*result.observations.notes, *derivations(result), *(f"CHECK: {warning}" for warning in result.warnings)]
     if (lengths := result.observations.lengths) is not None:
         _, length, fish = lengths.measured.T

@@ -20,6 +20,16 @@ SHORT_KEYS = {key: f"{table}.{key}" for table, keys in _SHORT.items() for key in
 # Warnings that a reader must weigh before using the numbers.
 BEARS_ON_ANSWER: dict[str, str] = {
     # Data files
+    "fish_counted_once": "left out {rows} that repeat a fish, by {column} and the length, so that each fish counts"
+    ' once. If every row is another fish, set <data.columns.fish = "">.',
+    "means_read_as_fish": "{column} seems to hold averages, but was read as the lengths of single fish. Averages "
+    "have no small or large fish, so fishing will seem far heavier than it is.",
+    "taken_as_years": "{question} They were taken as years.",
+    "unit_in_some_rows": "{column} gives a unit for only some of the catch ({said}; {rows}), and nothing was "
+    "converted. Give the whole catch in one unit.",
+    "traits_length_kind": "the table of traits is in {theirs}, and this file does not say how its fish were "
+    "measured. Both must be the same.",
+    "spellings_pooled": "{spellings} were taken as one stock, {name!r}. If they differ, rename one.",
     "age_far_above_next": "the age of {age:g} ({rows}) is far above the next, {next_age:g}, and was used. If it is "
     "mistyped or a code, correct it or list it in <{key}>.",
     "aged_fish_far_from_others": "the {name} of the aged fish of {odd} are far from the others'. Check their unit.",
@@ -39,7 +49,7 @@ BEARS_ON_ANSWER: dict[str, str] = {
     "bins_unevenly_filled": "the lengths were measured to the nearest {nearest}, so bins of {width:g} will be "
     "unevenly filled. Set <data.bin_width> to a multiple of {step:g}.",
     "rows_without_count": "{count} with no count ({rows}) gave no fish. Write 1 where a row is one fish.",
-    "total_is_not_sum": "{column} is not the sum of {columns} in {rows}, so some fish may be missing. <{key}> chooses.",
+    "total_is_not_sum": "{column} is not the sum of {columns} in {rows}, so some may be missing.",
     "counts_from_some_columns": "the counts are from {columns} alone, though {others} may hold fish too. Set <{key}> "
     "to confirm that[[; a list adds several|]].",
     "no_counts_found": "{problem} no column has counts. Each row was taken as one fish. {confirm}",
@@ -66,7 +76,7 @@ BEARS_ON_ANSWER: dict[str, str] = {
     "count_is_constant": "{column} was taken as the count, but is the same for every length of a sample. If it is the "
     'size of the sample and each row is one fish, set <data.columns.count = "">.',
     "length_column_guessed": "took the lengths from {column}. Set <data.columns.length> to confirm that.",
-    "fish_in_another_unit": "the fish of {years}{detail} are {times:.2g} times {which} than those of other {name}, "
+    "fish_in_another_unit": "{fish} of {years}{detail} are {times:.2g} times {which} than those of other {name}, "
     "large and small alike ({rows}). Check their unit: {units} differ by about that much.",
     "lengths_in_steps": "the lengths are in steps of {step:g}, so they stand for classes, and were taken as their "
     "lower edges. If they were rounded to the nearest {step:g}, they are midpoints, and every fish is fitted {half:g} "
@@ -95,9 +105,9 @@ BEARS_ON_ANSWER: dict[str, str] = {
     "overstate the large fish and make SPR far too high: divide each by the weight of a fish of that length.",
     "fish_differ_by_column": "the fish differ in length by {column} (means: {found}), and were all added. If these "
     'are species, units or a survey, keep one with <data.where = {{ "{name}" = "{values}" }}>; if gears, set '
-    '<data.columns.fleet = "{name}">.[[ Listing every value in <data.where> confirms that they belong together.|]]',
+    '<data.columns.fleet = "{name}">; if stages of maturity, <data.columns.maturity = "{name}">. If they belong '
+    'together, set <data.columns.stratum = "{name}">.',
     "duplicate_columns_added": "the duplicate columns {twice} are for the same time, and were added.",
-    "column_total_differs": "{column} is not the sum of the counts in {rows}.",
     "row_total_differs": "the row of totals is not the sum of the counts in {columns}.",
     "fish_disagree_with_given": "<life_history.{key}> ({given:g}) is used, but the fish's own {source} give "
     "{value:.3g}. Check it, or [[remove it to have assess use|clear it to use]] theirs.",
@@ -156,9 +166,6 @@ BEARS_ON_ANSWER: dict[str, str] = {
     "fish. Add a column 'n', or set <data.sample_sizes>.",
     "columns_taken_as_months": "the columns 1 to 12 were taken as months. If they are fleets, list them in "
     "<data.columns.{role}>.",
-    "period_total_differs": "{column} is not the sum of the {kind}s in {rows}.",
-    "kinds_of_row_added": "the rows with {names} in {column} were added. If they are not all {role}, choose with "
-    '<data.where = {{ "{header}" = "{first}" }}>.[[ Listing every value there confirms the sum.|]]',
     "value_columns_guessed": "{text} to confirm or change that.",
     "column_must_not_be_catch": "{column} was taken as the {role}, and must not be the catch. <{key}> confirms it.",
     "columns_not_counted_as_catch": "the numbers in {columns} were not counted as catch. If they are, set "
@@ -189,8 +196,6 @@ BEARS_ON_ANSWER: dict[str, str] = {
     "Each row was read as a sample of its own year alone.",
     "fleet_list_unread": "{name}: the list of fleets at the top could not be read, so any survey was read as a "
     "fishery. Choose the fisheries with <data.where = {{ fleet = [1, 2] }}>.",
-    "column_guessed": "took the {role} from {column}, not from {columns}. Set <data.columns.{role}> to confirm or "
-    "change that.",
     "code_guessed": "{text}, in {place}. {advice}",
     "point_taken_as_decimal": "the point in {column} was taken as decimal, but {doubt}",
     "serial_dates": "numbers such as {first} were taken as {which}'s serial dates, which puts that one in {year}. "
@@ -436,6 +441,10 @@ BEARS_ON_ANSWER: dict[str, str] = {
 # Notes, and warnings of what was tidied, assumed or left unused without harm to the answer.
 HOUSEKEEPING: dict[str, str] = {
     # Data files
+    "weights_not_whole": "{column} marks {fish} as gutted, or as not really weighed. They were left out of the "
+    "length-weight curve, and their lengths are used.",
+    "weights_computed": "the weights of {fish} in {column} lie on one exact curve, so they seem computed from the"
+    " lengths. The length-weight curve is from the other fish.",
     "aged_rows_incomplete": "left out {count} with no age, length or count ({rows}).",
     "aged_lengths_mistyped": "left out {fish} ({rows}) with lengths of {length}, as the next longest is {limit:g}. "
     "They seem to be mistyped, or codes for no length.",
@@ -469,7 +478,6 @@ HOUSEKEEPING: dict[str, str] = {
     "bins_are_ranges": "the bins are the ranges in the file.",
     "bins_as_coarsest": "the lengths were measured to the nearest {nearest}, so the bins are as wide as the coarsest.",
     "lengths_binned": "the lengths were put in bins of {width:g}; <data.bin_width> changes that.",
-    "row_numbers_not_counts": "{column} numbers the rows and was not taken as the count; see <data.columns.count>.",
     "counts_are_in": "the counts are in {columns}; <data.columns.count> chooses.",
     "months_followed": "[[`assess`|The assessment]] follows the months. Other methods add up each year; "
     "<data.seasons> keeps them apart.",
@@ -750,6 +758,28 @@ HOUSEKEEPING: dict[str, str] = {
 # Why something cannot be done.
 REFUSALS: dict[str, str] = {
     # Data files
+    "questions": "There are {count} things to settle.",
+    "count_or_not": "this may be the number of fish in each row, or some other number. Set "
+    '<data.columns.count = "{name}"> if it counts the fish, or <data.columns.count = ""> if '
+    "each row is one fish.",
+    "one_fish_or_several": "{rows} repeat an earlier row, with the same length and the same value here. Set "
+    '<data.columns.fish = "{name}"> if they are the same fish, or <data.columns.fish = ""> if'
+    " every row is another.",
+    "lengths_are_means": "each row seems to hold the average length of a landing or a sample. Averages have no "
+    "small or large fish, so they are no length frequency: give the file as "
+    "<data.mean_lengths>. If these are single fish or length classes after all, set "
+    '<data.columns.length = "{name}">.',
+    "months_or_years": "the columns {first} to {last} may be the months of one year, or numbered years. "
+    '<data.numbered_columns> says which[[: "months" or "years"|]].',
+    "headers_are_no_times": "the lengths are in {column}, so the columns {columns} should be samples, but their "
+    "headers are not years or dates. Write them in full, like 2019 or 2019-02.",
+    "parts_or_quantities": "rows of one time differ here ({names}), and may be parts of the {what} or different "
+    "quantities, such as its weight and its value. Choose the rows with <data.where = {{ "
+    '"{header}" = "{first}" }}>, or have them added with <data.columns.stratum = "{header}">.',
+    "traits_in_another_length": "the fish were measured in {own}, but the table of traits is in {theirs}. Convert its "
+    "lengths, or give them under [life_history].",
+    "not_a_workbook": "{name} is {what}. Save the table as xlsx, ods or CSV.",
+    "zip_archive": "{name} is a zip archive, which holds {members}. Unpack it, and give the table's own file.",
     "no_lengths_to_divide": '{source}: there are no lengths to divide. [[Add lengths = "file.csv" under [data]|Add '
     "them in step 1]].",
     "life_history_of_every_species": "[[{source}: |]]<life_history.{own}> would be given to every species. Move the "
@@ -929,6 +959,9 @@ REFUSALS: dict[str, str] = {
 PHRASES: dict[str, str] = {
     "likewise": "The same holds, with other figures, for {subjects}.",
     # Data files
+    "also_in_doubt": "These would draw a warning, and can be settled at the same time:",
+    "same_length_as_life_history": " It must be the measure that the life history is in.",
+    "in_plus_group": "in a plus group (PlusGr), whose fish may be any older than their age",
     "set_bin_width_or_keep": "Set <data.bin_width = {width:g}>, which holds them all, or keep",
     "confirm_one_fish_a_row": 'If each row is one fish, set <{key} = "">.',
     "too_long_to_believe": "too long to believe; <data.max_length> moves that limit",

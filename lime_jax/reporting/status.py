@@ -86,7 +86,7 @@ def _by_spr(view: View, caveats: Caveats) -> Status:
 
 def _by_msy(view: View, caveats: Caveats, limits: MsyLimits) -> Status:
     state, fishing = (yearly(view, name)[-1] for name in (limits.state, limits.fishing))
-    year, msy = state["year"], named(view, "msy")[-1]
+    year, msy = _year(state), named(view, "msy")[-1]
     if state["estimate"] is None or fishing["estimate"] is None:
         return Status("unclear", "There is no MSY, and so no stock status.", ["The warnings say why."])
     sentences = [
@@ -123,7 +123,7 @@ def _side(chance: float, this: str, other: str) -> str:
 
 
 def _judgement(view: View, caveats: Caveats, spr: Row) -> tuple[Tone, str]:
-    year = spr["year"]
+    year = _year(spr)
     (below_limit, below_target), (limit, target) = _spr_chances(view), _spr_levels(view)
     if below_limit is None or below_target is None or _at_a_limit(caveats, spr) or caveats.uninformed:
         return "unclear", f"The data do not give a reliable stock status for {year}."
@@ -159,7 +159,7 @@ def _spawning_potential(view: View, caveats: Caveats, spr: Row) -> list[str]:
     if (view.points.spr_target, view.points.spr_limit) == (0.4, 0.3):
         levels = "40% is a common target, and 30% a common limit"
     sentences = [
-        f"The spawning potential ratio (SPR) in {spr['year']} is estimated at {share_in_words(spr['estimate'])}"
+        f"The spawning potential ratio (SPR) in {_year(spr)} is estimated at {share_in_words(spr['estimate'])}"
         f"{_interval(spr, percent=True)}. SPR is the share of its unfished lifetime spawning that a young fish can "
         f"expect if fishing stays at that year's level; {levels}."
     ]
@@ -182,10 +182,10 @@ def _mortality(view: View) -> list[str]:
     sentences = []
     if (z := named(view, "z")) and z[-1]["estimate"] is not None:
         change = _last(view, "change_year")
-        when = f" in {z[-1]['year']}" if z[-1]["year"] is not None else f" since about {change:.0f}" if change else ""
+        when = f" in {_year(z[-1])}" if z[-1]["year"] is not None else f" since about {change:.0f}" if change else ""
         sentences.append(f"Total mortality (Z){when} is {number(z[-1]['estimate'])} per year{_interval(z[-1])}.")
     if (f := yearly(view, "f")) and f[-1]["estimate"] is not None:
-        sentence = f"Fishing mortality (F) in {f[-1]['year']} is {number(f[-1]['estimate'])} per year{_interval(f[-1])}"
+        sentence = f"Fishing mortality (F) in {_year(f[-1])} is {number(f[-1]['estimate'])} per year{_interval(f[-1])}"
         f40 = _last(view, "f40")
         sentences.append(sentence + (f"; the F that would give an SPR of 40% is {number(f40)}." if f40 else "."))
     return sentences
@@ -222,6 +222,12 @@ def share_in_words(share: float) -> str:
 def chance_in_words(chance: float, about: str = "") -> str:
     """A chance as a percentage that never claims certainty. `about` goes before one that is approximate."""
     return "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{about}{chance:.0%}"
+
+
+def _year(row: Row) -> str:
+    """The last year in words. Lengths with no year are given the year 1, and simulated years are often numbered."""
+    year = row["year"]
+    return "the year of the sample" if year == 1 else f"year {year}" if year < 1000 else str(year)
 
 
 def _interval(row: Row, percent: bool = False) -> str:

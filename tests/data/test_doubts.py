@@ -91,7 +91,7 @@ WARNED = {
         Said("rows_without_count", count="1 row", rows="row 3"),
     ),
     "a stray year": (FISH + "1910,22\n", {}, Said("gap_in_years", gap="1910 (row 202)")),
-    "wrong total": ("year,21,23,total\n2010,20,30,60\n", MID, Said("column_total_differs")),
+    "wrong total": ("year,21,23,total\n2010,20,30,60\n", MID, Said("total_is_not_sum")),
     "wrong total row": (
         "length,2010,2011\n21,20,1\n23,30,1\nTotal,60,2\n",
         MID,

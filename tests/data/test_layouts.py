@@ -128,7 +128,10 @@ CASES = {
 @pytest.mark.parametrize("name", CASES)
 def test_every_layout_gives_the_same_fish(read, fish, name):
     text, keys = CASES[name]
-    assert fish(read(text, **keys)) == WANTED
+    found = read(text, **keys)
+    assert fish(found) == WANTED
+    with_roles_written = read(text, **keys | {"columns": found._roles})
+    assert (fish(with_roles_written), with_roles_written.warnings) == (WANTED, found.warnings)
 
 
 @pytest.mark.parametrize("text", [LONG, DOWN, ACROSS])

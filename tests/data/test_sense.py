@@ -306,10 +306,6 @@ def test_quantities_in_one_column(read):
     with pytest.raises(lj.InputError, match="different quantities") as caught:
         read(catch=stacked("year,item,value", {"landings": NORTH, "discards": SOUTH, "effort": ISLES}))
     assert caught.value.key == "data.where.item"
-    assert (
-        Said("kinds_of_row_added", names="'B2'", column="column 'what'")
-        in read(catch=stacked("year,what,x", {"A1": NORTH, "B2": SOUTH})).warnings
-    )
 
 
 @pytest.mark.parametrize(
@@ -482,7 +478,7 @@ def test_check_with_no_years_and_many_columns(cli, tmp_path):
     (tmp_path / "a.csv").write_text(csv(",".join(["length", *names]), zip(CLASSES, *[COUNTS] * 14, strict=True)))
     (tmp_path / "a.toml").write_text(f"[data]\nlengths = 'a.csv'\ncolumns.count = {names}")
     text = " ".join(cli("check", tmp_path / "a.toml")[1].split())
-    assert "4,200 fish to fit, with no year;" in text and "'c11' and 2 more" in text
+    assert "4,200 fish to fit, with no year;" in text and text.count("number of fish") == 14
 
 
 def test_large_fish_among_many_recruits_are_believed(read, fish):

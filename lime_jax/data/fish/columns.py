@@ -1,14 +1,15 @@
 """Each row's sex, maturity, weight and trip. A column that is unclear is asked about, and unused until then."""
 
 import re
+from collections.abc import Iterable
 from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
 
-from lime_jax.data.reading import quoted, row_list
+from lime_jax.data.reading import amount, quoted, row_list
 from lime_jax.data.tables.grid import cell_text
-from lime_jax.data.tables.names import folded, is_missing, strength, words
+from lime_jax.data.tables.names import folded, is_missing, is_not_whole_weight, is_yes, strength, words
 from lime_jax.data.tables.table import Table
 from lime_jax.errors import InputError
 from lime_jax.reporting.messages import Message
@@ -40,7 +41,9 @@ class FishColumns(NamedTuple):
 def fish_columns(table: Table, form: str, fish: np.ndarray, length: np.ndarray) -> FishColumns:
     """Beside a count, a weight may be that of one fish or of all, so it is read only where the user names it."""
     weighed = _columns(table, "weight") if form == "fish" or (form == "long" and table.chosen("weight")) else []
-    weights = {j: _weights(table, j) for j in weighed if table.is_numeric(j)}
+    weighed = sorted(filter(table.is_numeric, weighed), key=lambda j: is_not_whole_weight(table.headers[j]))
+    processed = _not_weighed_whole(table) if weighed else False
+    weights = {j: np.where(processed, np.nan, _weights(table, j)) for j in weighed}
     mature = _mature(table, length) if form != "wide" else None
     return FishColumns(fish, _female(table), mature, weights, _trip(table))
 
@@ -100,6 +103,17 @@ def _stage(text: str) -> str:
     return _ROMAN.get(bare, bare)
 
 
+def _rank(text: str) -> str:
+    """A stage's place in its scale. In ICES's codes 61 to 66 that is the last digit."""
+    stage = _stage(text)
+    return (stage[1] if re.fullmatch("6[1-6]", stage) else stage).zfill(3)
+
+
+def _is_no_stage(text: str, stages: Iterable[str]) -> bool:
+    """A 9 or a 99 that does not continue the scale stands for a fish that was not staged."""
+    return text in ("9", "99", "999", "-9") and str(int(text) - 1) not in map(_stage, stages)
+
+
 def _mature(table: Table, length: np.ndarray) -> np.ndarray | None:
     setting = table.reading.options.mature_stages
     found = [j for j in _columns(table, "maturity") if len(table.columns[j].values) <= 3 * _MOST_STAGES]
@@ -109,13 +123,21 @@ def _mature(table: Table, length: np.ndarray) -> np.ndarray | None:
         return None
     column, blank = found[0], [*_UNKNOWN.split(), *(f"{code:g}" for code in table.declared_codes("maturity") or ())]
     written = {folded(text): text for text in table.distinct(column) if folded(text) not in blank}
+    written = {
+        text: shown
+        for text, shown in written.items()
+        if not _is_no_stage(text, written) or (setting and text in _listed(setting))
+    }
     sizes = {text: _mean(length[table.columns[column].matching([text])]) for text in written}
     numbered = all(_stage(text)[:1].isdecimal() for text in written)
-    stages = sorted(written, key=lambda text: _stage(text).zfill(3) if numbered else f"{sizes[text]:020.6f}")
+    stages = sorted(written, key=lambda text: _rank(text) if numbered else f"{sizes[text]:020.6f}")
     mature = _plainly_mature(stages) if setting is None else {_stage(text) for text in _listed(setting)}
-    choices = [", ".join(written[text] for text in stages[first:]) for first in range(1, len(stages))]
+    cuts = [i for i in range(1, len(stages)) if not numbered or _rank(stages[i]) != _rank(stages[i - 1])]
+    # A stage whose fish are shorter than those of the first stages is never offered as mature.
+    tails = [[text for text in stages[i:] if sizes[text] > min(sizes[young] for young in stages[:i])] for i in cuts]
+    choices = [", ".join(written[text] for text in tail) for tail in tails if tail]
     if mature is None:
-        if 1 < len(stages) <= _MOST_STAGES:
+        if choices and len(stages) <= _MOST_STAGES:
             table.warn(
                 Message(
                     "stages_unclear",
@@ -165,6 +187,19 @@ def _weights(table: Table, column: int) -> np.ndarray:
         unread = np.isnan(values) & ~table.columns[column].where(is_missing)
         table.warn(Message("weights_missing", column=table.title(column), rows=row_list(table.rows[unread])))
     return np.where((values > 0) & ~np.isin(values, table.declared_codes("weight") or []), values, np.nan)
+
+
+def _not_weighed_whole(table: Table) -> np.ndarray | bool:
+    """The rows that a column marks as gutted, or as having a computed weight, unless it marks them all."""
+    for j in table.unused():
+        cells, header = table.columns[j], table.headers[j]
+        if 1 < len(cells.values) <= _MOST_STAGES and not strength(header, "length"):
+            marked = cells.where(is_yes if is_not_whole_weight(header) else is_not_whole_weight)
+            if 0 < marked.mean() < 1:
+                table.used[j] = "how it was weighed"
+                table.warn(Message("weights_not_whole", fish=amount(marked.sum(), "fish"), column=table.title(j)))
+                return marked
+    return False
 
 
 def _trip(table: Table) -> np.ndarray | None:

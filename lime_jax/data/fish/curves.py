@@ -46,6 +46,10 @@ def _by_weight(
         known = np.flatnonzero(np.isfinite(weight) & (length > 0))
         if len(known) < FEWEST_WEIGHED:
             continue
+        computed = on_one_curve(length[known], weight[known])
+        if computed.any() and (~computed).sum() >= FEWEST_WEIGHED:
+            table.warn(Message("weights_computed", fish=amount(computed.sum(), "fish"), column=table.title(column)))
+            known = known[~computed]
         far = outliers(length[known], weight[known])
         kept = known[~far]
         whole = weight_curve(ALL, length[kept], weight[kept], cluster[kept])
@@ -99,6 +103,24 @@ def _by_maturity(
             ),
         )
     return tuple(found), np.vstack(tallies)
+
+
+def on_one_curve(length: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """The weights that were computed from the lengths: far more lie on one power curve than lie just beside it."""
+    x, y, random = np.log(length), np.log(weight), np.random.default_rng(0)
+    # A weight is known only to its last digit, which for small fish is too rough to tell.
+    digit = next((step for step in (10, 5, 1, 0.1, 0.01) if np.allclose(weight / step, np.round(weight / step))), 0.001)
+    near = np.maximum(0.003, digit / weight)
+    if len(fine := np.flatnonzero(near < 0.012)) < 2 * FEWEST_WEIGHED:
+        return np.zeros(len(x), bool)
+    tried = random.permutation(fine)[:500]
+    first, second = random.choice(tried, (2, 300))
+    slope = (y[first] - y[second]) / np.where(x[first] == x[second], np.inf, x[first] - x[second])
+    gaps = np.abs(y[tried] - y[first, None] - slope[:, None] * (x[tried] - x[first, None])) / near[tried]
+    on, beside = (gaps < 1).sum(axis=1), ((gaps >= 1) & (gaps < 4)).sum(axis=1) / 3
+    best = np.argmax(on - beside)
+    found = np.abs(y - y[first[best]] - slope[best] * (x - x[first[best]])) < near
+    return found & (on[best] > max(15, 0.1 * len(tried), 5 * beside[best]))
 
 
 def outliers(length: np.ndarray, weight: np.ndarray) -> np.ndarray:

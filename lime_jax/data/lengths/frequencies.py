@@ -16,7 +16,8 @@ from lime_jax.data.reading import amount, listed, year_spans
 from lime_jax.data.series.rows import Rows
 from lime_jax.data.settings import LifeHistory, Settings
 from lime_jax.data.tables.grid import compact
-from lime_jax.data.tables.names import length_unit
+from lime_jax.data.tables.names import length_kind, length_unit
+from lime_jax.data.tables.table import Table
 from lime_jax.reporting.messages import Message
 
 FEW = 0.02  # a larger share of long fish points to Linf or the unit, not to typing errors
@@ -66,6 +67,7 @@ def frequencies(
         records.columns = fish_columns(table, records.form, records.written, length)
     lengths = replace(_tally(records, cell, shape, edges, bins.middle), as_read=as_read, unit=_unit(records))
     curves = _curves(records, bins.middle)
+    _check_kind_of_length(table)
     table.report_columns()
     return lengths, curves
 
@@ -88,11 +90,23 @@ def _trips(records: Records) -> np.ndarray:
 def _unit(records: Records) -> str | None:
     """The unit in the headers of the lengths."""
     table, given = records.table, records.table.reading.options.length_unit
-    headers = [table.headers[j] for j, role in table.used.items() if role in ("length", "bins")]
+    headers = [table.headers[j] for j in table.columns_for("length", "bins")]
     unit = next(filter(None, map(length_unit, headers)), table.unit)
     if unit and given and unit != given:
         table.warn(Message("length_unit_against_header", given=given, unit=unit))
     return unit
+
+
+def _check_kind_of_length(table: Table) -> None:
+    """A standard length is about a fifth less than a total length, which moves SPR a long way."""
+    if (theirs := table.reading.kind_in_traits) is None:
+        return
+    said = [table.headers[j] for j in table.columns_for("length")]
+    said += [table.columns[j][0] for j in table.candidates("length_type")]
+    if (own := next(filter(None, map(length_kind, said)), None)) not in (None, theirs):
+        raise table.error(Message("traits_in_another_length", own=own, theirs=theirs))
+    if own is None:
+        table.say(theirs != "total length", Message("traits_length_kind", theirs=theirs))
 
 
 def _tally(

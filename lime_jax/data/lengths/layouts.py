@@ -7,14 +7,22 @@ import numpy as np
 
 from lime_jax.data.lengths import long, wide
 from lime_jax.data.lengths.measuring import warn_of_other_units
-from lime_jax.data.lengths.records import Records
+from lime_jax.data.lengths.records import MOST_GROUPS as FEW_GROUPS, Records
 from lime_jax.data.lengths.sizes import warn_of_running_sums
 from lime_jax.data.reading import Reading, listed, quoted
 from lime_jax.data.tables.dates import is_calendar_time, month_number, serial_days, to_year
 from lime_jax.data.tables.grid import TOP
 from lime_jax.data.tables.header import without_footer
-from lime_jax.data.tables.names import is_incidental, is_of_sample, is_total, is_weight, strength
-from lime_jax.data.tables.numbers import split_unit, to_label
+from lime_jax.data.tables.names import (
+    is_incidental,
+    is_mean,
+    is_of_sample,
+    is_total,
+    is_weight,
+    mentions_a_bound,
+    strength,
+)
+from lime_jax.data.tables.numbers import split_unit, to_label, to_number
 from lime_jax.data.tables.selection import fleet_column, open_table
 from lime_jax.data.tables.table import Table
 from lime_jax.data.tables.times import holds_times, outside_years, serial_dates, time_column
@@ -23,6 +31,8 @@ from lime_jax.reporting.messages import Message
 
 _RAISING = "data.columns.raising_factor"
 _UNLIKE = 0.08  # of the variance in length: two equal groups whose means are 0.6 SD apart
+_UNLIKE_AMONG_MANY, _MOST_KINDS = 0.25, 1000  # schools of one species differ too
+_FOLLOW_LENGTH = ("length", "count", "age", "weight", "maturity", "trip")
 _OTHER_UNIT = 2.3  # times the mean length: inches against cm, or more
 
 
@@ -58,18 +68,53 @@ def _by_layout(table: Table) -> Records:
     years = [j for j in years if not any(map(str.isdigit, headers[j]))]
     if times and (not years or (years == [0] and len(times) >= len(bins) and not holds_times(table.columns[0]))):
         return _years_across(table, times, named)
-    if (
-        len(bins) > 1
-        and (years or (bins[0] and holds_times(table.columns[bins[0] - 1])))
-        and not _has_own_lengths(table, named, bins)
-    ):
-        return wide.bins_across(table, bins, time_column(table))
-    if len(months) > 2 and named:
-        return wide.times_across(table, months, named[0], by_month=True)
     numbered = [j for j in table.unused() if to_year(headers[j])]
-    if (len(bins) > 1 or (len(numbered) > 1 and not years)) and not _has_own_lengths(table, named, bins):
-        return _without_calendar(table, bins, numbered, named)
+    if own := [j for j in named if _holds_lengths(table, j, bool(years))]:
+        return _beside_lengths(table, own, bins, months, numbered, bool(years))
+    if len(bins) > 1 and (years or (bins[0] and holds_times(table.columns[bins[0] - 1]))):
+        return wide.bins_across(table, bins, time_column(table))
+    if len(bins) > 1 or (len(numbered) > 1 and not years):
+        return _without_calendar(table, bins, numbered)
     return long.read(table)
+
+
+def _holds_lengths(table: Table, column: int, is_dated: bool) -> bool:
+    """A table with bins along the top may have "length" in its corner, or a sample's mean or largest length."""
+    header, cells = table.headers[column], table.columns[column]
+    if table.chosen("length"):
+        return True
+    summarises = is_dated and (is_mean(header) or mentions_a_bound(header) or len(cells.values) == 1 < len(table))
+    return any(map(long.is_length, cells.values[:TOP])) and not holds_times(cells) and not summarises
+
+
+def _beside_lengths(
+    table: Table, named: list[int], bins: list[int], months: list[int], numbered: list[int], is_dated: bool
+) -> Records:
+    """With a column of lengths, numbers in the header are never bins: they are times, or other measurements."""
+    if len(months) > 2:
+        return wide.times_across(table, months, _one_of(table, named), by_month=True)
+    if len(numbered) > 1 and len(numbered) >= len(bins):
+        are_months = all(month_number(table.headers[j]) for j in numbered)
+        are_counts = all(text.isdecimal() or not text for j in numbered for text in table.columns[j].values[:TOP])
+        are_counts &= not table.candidates("weight") and not len(table.repeats(numbered))
+        is_yearly = not table.candidates("date") and not table.candidates("month") and table.chosen("count") is None
+        if not is_dated or (are_months and is_yearly and are_counts):
+            return _numbered_across(table, numbered, _one_of(table, named), is_dated)
+    if len(bins) > 2 and not is_dated and _holds_bins(table, named[0]):
+        raise table.error(Message("headers_are_no_times", columns=table.names(bins, 3), column=table.title(named[0])))
+    return long.read(table)
+
+
+def _numbered_across(table: Table, columns: list[int], length: int, is_dated: bool = False) -> Records:
+    """Samples that are headed 1, 2, 3 are months beside a column of years. Otherwise they could be either."""
+    said, key = table.reading.options.numbered_columns, "data.numbered_columns"
+    may_be_months = all(month_number(table.headers[j]) for j in columns)
+    if may_be_months and not is_dated and said is None and len(columns) > 2:
+        question = Message("months_or_years", first=table.headers[columns[0]], last=table.headers[columns[-1]])
+        if len(columns) == 12:
+            raise table.error(question, key=key, choices=("months", "years"))
+        table.warn(Message("taken_as_years", question=question), key, ("months", "years"))
+    return wide.times_across(table, columns, length, by_month=may_be_months and (is_dated or said == "months"))
 
 
 def _date_the_headers(table: Table) -> None:
@@ -89,11 +134,6 @@ def _date_the_headers(table: Table) -> None:
         table.titles += dates
     table.as_written = {j: header for j, header in enumerate(headers) if header in dates}
     table.headers = [dates.get(header, header) for header in headers]
-
-
-def _has_own_lengths(table: Table, named: list[int], bins: list[int]) -> bool:
-    """Whether headers such as L1 and L2 are only other measurements beside a column of lengths."""
-    return bool(named) and len(bins) < 4 and bool(table.candidates("year") or table.candidates("date"))
 
 
 def _years_across(table: Table, times: list[int], named: list[int]) -> Records:
@@ -131,12 +171,9 @@ def _one_of(table: Table, named: list[int]) -> int:
     return named[0] if column is None else column
 
 
-def _without_calendar(table: Table, bins: list[int], numbered: list[int], named: list[int]) -> Records:
-    """Numbers along the top, and no calendar years anywhere: simulated data, as a rule."""
-    if named and len(numbered) >= len(bins):
-        return wide.times_across(table, numbered, _one_of(table, named))
-    time = time_column(table)
-    if time is not None or named:
+def _without_calendar(table: Table, bins: list[int], numbered: list[int]) -> Records:
+    """Numbers along the top, no column of lengths, and no calendar years anywhere: simulated data, as a rule."""
+    if (time := time_column(table)) is not None:
         return wide.bins_across(table, bins, time)
     found = [to_year(table.headers[j]) for j in numbered]
     counts_up = len(numbered) >= len(bins) and [t and t.year for t in found] == list(range(1, len(found) + 1))
@@ -145,8 +182,11 @@ def _without_calendar(table: Table, bins: list[int], numbered: list[int], named:
     advice = "Head the first column 'year' or 'length' to say what it holds."
     if counts_up and (corner is None or not table.is_numbering(corner)) and len(table) > 3:
         if corner is not None or _holds_bins(table, first):
-            table.warn(Message("columns_taken_as_years", count=len(numbered), advice=advice))
-            return wide.times_across(table, numbered[corner is None :], first if corner is None else corner)
+            table.say(
+                table.reading.options.numbered_columns is None,
+                Message("columns_taken_as_years", count=len(numbered), advice=advice),
+            )
+            return _numbered_across(table, numbered[corner is None :], first if corner is None else corner)
         if not any((table.signed(j) == 0).any() for j in numbered):
             table.warn(Message("columns_taken_as_raw_lengths", count=len(numbered)))
             return wide.raw_columns(table, numbered)
@@ -154,6 +194,8 @@ def _without_calendar(table: Table, bins: list[int], numbered: list[int], named:
         raise table.error(f"there is no column of lengths among {table.names(table.unused())}. {advice}")
     if corner is None and len(table) > 1 and fleet_column(table) is None:
         raise table.error("there are bins along the top, but the rows have no years. Add a column 'year'.")
+    if corner is not None and _holds_bins(table, corner) and table.columns[corner][0] not in ("0", "1"):
+        raise table.error(Message("headers_are_no_times", columns=table.names(bins, 3), column=table.title(corner)))
     if corner is not None:
         table.used[corner] = "year"
         table.warn(Message("rows_taken_as_years", advice=advice))
@@ -215,14 +257,19 @@ def account_for_columns(records: Records) -> None:
     _warn_of_subsamples(records, row)
     if records.form != "fish":
         _warn_of_weights(records)
-    for column in records.grouping_columns():
-        if not records.table.is_chosen(column):
-            _warn_of_unlike_groups(records, row, column)
+    table = records.table
+    explained = [j for role in _FOLLOW_LENGTH for j in table.chosen(role) or ()]
+    explained += [j for j in table.unused() if any(strength(table.headers[j], role) for role in _FOLLOW_LENGTH)]
+    table.used |= dict.fromkeys(table.chosen("stratum") or (), "stratum")
+    for j in table.unused():
+        is_grouping = 1 < len(table.columns[j].values) <= max(FEW_GROUPS, min(len(table) / 5, _MOST_KINDS))
+        if is_grouping and j not in explained and not table.is_chosen(j):
+            _warn_of_unlike_groups(records, row, j)
 
 
 def _without_totals(records: Records) -> None:
     table = records.table
-    keys = [j for j, role in table.used.items() if role in ("fleet", "gear", "month", "quarter", "season")]
+    keys = table.columns_for("fleet", "gear", "month", "quarter", "season")
     named = [j for j in table.unused() if not table.is_numeric(j) or is_incidental(table.headers[j])]
     for j in dict.fromkeys(keys + named + records.grouping_columns()):
         if 2 < len((cells := table.columns[j]).values) <= MOST_GROUPS and not table.is_chosen(j):
@@ -282,11 +329,11 @@ def _warn_of_subsamples(records: Records, row: np.ndarray) -> None:
 
 def _warn_of_weights(records: Records) -> None:
     table = records.table
-    columns = [j for j, role in table.used.items() if role in ("count", "bins", "samples")]
+    columns = table.columns_for("count", "bins", "samples")
     texts = [table.headers[j] for j in columns] + [row[j] for row in table.aside for j in columns if j < len(row)]
     texts += [split_unit(text)[1] for j in columns for text in table.columns[j].values[:3]]
     if records.form == "wide":
-        texts += table.titles + [table.headers[j] for j, role in table.used.items() if role == "length"]
+        texts += table.titles + [table.headers[j] for j in table.columns_for("length")]
     texts += [table.columns[j][0] for j in table.candidates("unit")]
     if said := [text for text in texts if is_weight(text)]:
         table.warn(Message("cells_may_be_weights", said=quoted(said[:1])))
@@ -307,8 +354,13 @@ def _warn_of_unlike_groups(records: Records, row: np.ndarray, column: int) -> No
     share = between / np.average((length - mean) ** 2, weights=records.count)
     is_chance = share * max(fish.sum(), len(row)) < 15 + 3 * len(seen)
     name = table.headers[column]
-    if is_chance or share < _UNLIKE or any(strength(name, role) for role in ("length", "count", "age")):
+    if is_chance or share < (_UNLIKE if len(seen) <= FEW_GROUPS else _UNLIKE_AMONG_MANY):
         return
+    if len(seen) > FEW_GROUPS and table.is_numeric(column):
+        # Codes of species have no order, but another measurement rises with the length.
+        codes = np.array([to_number(cells.values[i], ".") for i in seen])
+        if (codes % 1).any() or abs(np.corrcoef(codes.argsort().argsort(), means)[0, 1]) > 0.6:
+            return
     if is_incidental(name) and (table.is_numeric(column) or share < 0.7 or means.max() < _OTHER_UNIT * means.min()):
         return
     values = [cells.values[i] for i in seen]

@@ -3,6 +3,13 @@
 import numpy as np
 
 from lime_jax.data.lengths.records import Records
+from lime_jax.data.lengths.single_fish import (
+    check_not_means,
+    is_of_one_fish,
+    once_each_fish,
+    rival_lengths,
+    weighs_single_fish,
+)
 from lime_jax.data.lengths.sizes import scale_to_sizes
 from lime_jax.data.reading import amount, quoted, row_list
 from lime_jax.data.tables.dates import month_number
@@ -15,6 +22,7 @@ from lime_jax.data.tables.names import (
     is_incidental,
     is_missing,
     is_money,
+    is_plainly_a_count,
     is_share,
     is_total,
     is_weight,
@@ -26,11 +34,12 @@ from lime_jax.data.tables.numbers import is_number, to_label
 from lime_jax.data.tables.selection import fleet_column, named_fleets, row_fleets
 from lime_jax.data.tables.table import Table
 from lime_jax.data.tables.times import row_times, time_column
-from lime_jax.data.tables.totals import totals_among
+from lime_jax.data.tables.totals import check_total_columns, totals_among
 from lime_jax.reporting.messages import Message
 
 _KEY = "data.columns.count"
 _FEWEST_CLASSES = 6
+_OF_A_SAMPLE = ("year", "date", "month", "quarter", "season", "fleet", "gear", "species", "ignored")
 
 
 def read(table: Table) -> Records:
@@ -41,6 +50,9 @@ def read(table: Table) -> Records:
     if time is None:
         without_footer(table, length, lambda text: is_length(text) or is_missing(text))
     times = row_times(table, time)
+    counts = table.chosen("count") or [j for j in table.candidates("count") if is_plainly_a_count(table.headers[j])]
+    if all(table.columns[j].values == ["1"] for j in counts):
+        times = times.take(once_each_fish(table, [length]))
     labels, label = row_labels(table, length)
     counts, size = count_columns(table, labels[label, 0], table.find("sample_size"))
     by_column = counts_in(table, counts)
@@ -53,11 +65,12 @@ def read(table: Table) -> Records:
     table.note(
         Message("one_row_each", which="count at a length" if is_table else "fish", rows=amount(len(table), "row"))
     )
+    check_not_means(table, length, count, lambda: len(table) < 3 or any(_once_each(table, labels[label, 0])))
     if is_table:
         warn_of_repeats(table, counts)
         _warn_of_flat_counts(records, counts[0])
     if size is not None:
-        keys = [j for j, role in table.used.items() if role not in ("length", "count", "upper edge", "row number")]
+        keys = table.columns_for(*_OF_A_SAMPLE, "sample_size")
         scale_to_sizes(records, table.groups(keys + table.candidates("sex")), table.numbers(size, "sample size"))
     if fleet is None and len(counts) > 1:
         _split_by_column(records, [table.headers[j] for j in counts], by_column)
@@ -67,7 +80,7 @@ def read(table: Table) -> Records:
 def _split_by_column(records: Records, names: list[str], counts: np.ndarray) -> None:
     """Make each column of counts a fleet, if the columns are gears or the user keeps them apart."""
     table = records.table
-    are_gears = all(map(is_gear, names)) and table.chosen("count") is None
+    are_gears = all(map(is_gear, names))
     if are_gears or table.reading.options.fleets in ("separate", "catch_weighted"):
         column, row = np.nonzero(counts)
         records.fleets, places = named_fleets(table, names)
@@ -84,6 +97,8 @@ def length_column(table: Table, named: list[int]) -> int | None:
         if "lower" in positions and "upper" in positions:
             table.used[positions["upper"]] = "upper edge"
             named = [positions["lower"]]
+        if named and (rivals := rival_lengths(table, named)):
+            raise table.undecided("length", [named[0], *rivals], Message("same_length_as_life_history"))
     return table.find("length", named)
 
 
@@ -94,7 +109,7 @@ def is_length(text: str) -> bool:
 def row_labels(table: Table, column: int) -> tuple[np.ndarray, np.ndarray]:
     """Rows of (low, high, side), and which of them each row of the table has."""
     cells = table.columns[column]
-    upper = next((j for j, role in table.used.items() if role == "upper edge"), None)
+    upper = next(iter(table.columns_for("upper edge")), None)
     if upper is not None:
         label = table.groups([column, upper])
         labels = np.zeros((label.max() + 1, 3))
@@ -152,7 +167,7 @@ def count_columns(table: Table, lengths: np.ndarray, size: int | None) -> tuple[
     """The columns of counts, none if each row is a fish, and the column of sample sizes."""
     found = table.chosen("count")
     if found is None:
-        found, size = _named_counts(table, size)
+        found, size = _named_counts(table, lengths, size)
         table.used |= dict.fromkeys(found, "count")
         if found:
             _check_for_more_counts(table, found)
@@ -173,17 +188,25 @@ def counts_in(table: Table, columns: list[int]) -> np.ndarray:
     return np.nan_to_num(values)
 
 
-def _named_counts(table: Table, size: int | None) -> tuple[list[int], int | None]:
+def _named_counts(table: Table, lengths: np.ndarray, size: int | None) -> tuple[list[int], int | None]:
     found = [j for j in table.candidates("count") if table.is_numeric(j)]
     found = [j for j in found if not strength(table.headers[j], "raising_factor")]
     for j in [j for j in found if table.is_numbering(j) and (len(table) > 7 or words(table.headers[j]) == ("no",))]:
-        table.warn(Message("row_numbers_not_counts", column=table.title(j)))
         found.remove(j)
         table.used[j] = "row number"
+    doubtful = []
+    may_be_other = table.candidates("weight") or not all(is_plainly_a_count(table.headers[j]) for j in found)
+    if found and may_be_other and not any(_once_each(table, lengths)):  # a table of classes must have counts
+        for j in [j for j in found if table.columns[j].values != ["1"]]:
+            is_plain, weighed_singly = is_plainly_a_count(table.headers[j]), weighs_single_fish(table, j)
+            if not is_plain and (weighed_singly or _is_of_trip(table, j)):
+                found.remove(j)
+            elif not is_plain or (weighed_singly and table.columns[j].matching("1").mean() < 0.5):
+                doubtful.append(j)
     shares = [j for j in found if is_share(table.headers[j])]
     if len(found) == 2 and len(shares) == 1 and size is None:
         other = found[found[0] == shares[0]]
-        keys = [j for j, role in table.used.items() if role not in ("length", "upper edge", "row number")]
+        keys = table.columns_for(*_OF_A_SAMPLE)
         if table.groups([*keys, other]).max() == table.groups(keys).max():
             table.used[other], size, found = "sample_size", other, shares
         else:
@@ -197,7 +220,12 @@ def _named_counts(table: Table, size: int | None) -> tuple[list[int], int | None
             return parts, size
     if len(found) > 1:
         # Never ranked by name: one of them is often raised to the catch.
-        raise table.undecided("count", found, " A list adds them.")
+        raise table.undecided(
+            "count", sorted(found, key=lambda j: not is_plainly_a_count(table.headers[j])), " A list adds them."
+        )
+    if found and found[0] in doubtful:
+        name = table.headers[found[0]]
+        raise table.error(Message("count_or_not", name=name), column=found[0], key=_KEY, choices=[name, ""])
     return found, size
 
 
@@ -221,7 +249,7 @@ def _like_counts(table: Table) -> list[int]:
 
 def _is_of_trip(table: Table, column: int) -> bool:
     """Whether a column has one value for all the lengths of each trip, haul or the like, as no count does."""
-    times = [j for j, role in table.used.items() if role in ("year", "date", "month")]
+    times = table.columns_for("year", "date", "month")
     for j in table.unused():
         if j != column and is_incidental(table.headers[j]) and not is_weight(table.headers[j]):
             trips = table.groups([*times, j]).max() + 1
@@ -258,19 +286,7 @@ def _check_for_more_counts(table: Table, found: list[int]) -> None:
         raise table.undecided("count", found + parts, " A list adds them; list all that hold fish of the sample.")
     if len(found) > 1:
         sums = np.nansum([table.signed(j) for j in found], axis=0)
-        for j in [j for j in table.unused() if is_total(table.headers[j]) and table.is_numeric(j)]:
-            if not is_weight(table.headers[j]) and (differ := np.abs(table.signed(j) - sums) > 0.01 * sums + 0.5).any():
-                table.warn(
-                    Message(
-                        "total_is_not_sum",
-                        column=table.title(j),
-                        columns=table.names(found),
-                        rows=row_list(table.rows[differ]),
-                        key=_KEY,
-                    ),
-                    _KEY,
-                    [table.headers[k] for k in [j, *found]],
-                )
+        check_total_columns(table, sums, table.names(found), [table.headers[j] for j in found])
     elif whole := [j for j in parts if _is_whole(table, j)]:
         table.used |= dict.fromkeys(whole, "ignored")
         table.warn(
@@ -302,7 +318,7 @@ def _check_rows_are_fish(table: Table, lengths: np.ndarray) -> None:
             message = f"{problem} {table.title((blank or weights)[0])} {holds}. Give the counts. {confirm}"
             raise table.error(message, key=_KEY, choices=[""])
         table.warn(Message("no_counts_found", problem=problem, confirm=confirm), _KEY, [""])
-    elif whole := [j for j in unnamed if _is_whole(table, j)] + blank:
+    elif whole := [j for j in unnamed if _is_whole(table, j) and not is_of_one_fish(table, j)] + blank:
         table.warn(
             Message("column_may_hold_counts", columns=table.names(whole), key=_KEY, confirm=confirm),
             _KEY,
@@ -312,7 +328,7 @@ def _check_rows_are_fish(table: Table, lengths: np.ndarray) -> None:
 
 def _once_each(table: Table, lengths: np.ndarray) -> tuple[bool, bool]:
     """Whether each sample has its lengths in order and once each; and whether they are an even run of classes."""
-    keys = [j for j, role in table.used.items() if role not in ("length", "upper edge", "row number", "sample_size")]
+    keys = table.columns_for(*_OF_A_SAMPLE)
     few = [j for j in table.unused() if len(table.columns[j].values) <= len(table) / _FEWEST_CLASSES]
     keys += [j for j in few if not table.is_numeric(j) or (_changes(table, j) < 0.2 and not _is_sparse(table, j))]
     sample = table.groups(keys)[: 50 * TOP]

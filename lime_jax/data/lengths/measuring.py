@@ -6,7 +6,7 @@ from itertools import chain
 import numpy as np
 
 from lime_jax.data.lengths.records import MOST_GROUPS, Records, quantile
-from lime_jax.data.reading import listed, row_list, year_spans
+from lime_jax.data.reading import amount, listed, row_list, year_spans
 from lime_jax.data.tables.grid import compact
 from lime_jax.reporting.messages import Message
 
@@ -50,6 +50,7 @@ def warn_of_other_units(records: Records) -> None:
                 records.table.warn(
                     Message(
                         "fish_in_another_unit",
+                        fish=amount(records.count[chosen].sum(), "fish"),
                         years=year_spans(np.unique(years[chosen])),
                         detail=f" (fleet {named})" * (len(fleets) > 2),
                         times=times,

@@ -5,7 +5,7 @@ import numpy as np
 from lime_jax.data.lengths.long import is_length, row_labels, warn_of_repeats
 from lime_jax.data.lengths.records import Records
 from lime_jax.data.lengths.sizes import scale_to_sizes
-from lime_jax.data.reading import amount, quoted, row_list
+from lime_jax.data.reading import amount, quoted
 from lime_jax.data.tables.dates import month_number
 from lime_jax.data.tables.grid import compact
 from lime_jax.data.tables.header import without_footer
@@ -15,7 +15,7 @@ from lime_jax.data.tables.programs import by_sex_code
 from lime_jax.data.tables.selection import fleet_column, row_fleets
 from lime_jax.data.tables.table import Table
 from lime_jax.data.tables.times import Times, any_time, parse_times, row_times, time_column
-from lime_jax.data.tables.totals import repeated_in_totals
+from lime_jax.data.tables.totals import check_total_columns, repeated_in_totals
 from lime_jax.reporting.messages import Message
 
 
@@ -187,12 +187,8 @@ def _row_of_sizes(table: Table, columns: list[int], length: int) -> np.ndarray |
 
 
 def _check_totals(table: Table, sums: np.ndarray) -> None:
-    for j in table.unused():
-        if is_total(table.headers[j]) and SUMMARIES.isdisjoint(words(table.headers[j])) and table.is_numeric(j):
-            table.used[j] = "total"
-            differ = np.abs(table.signed(j) - sums) > 0.01 * sums + 0.5
-            if differ.any() and not _are_shares(sums):
-                table.warn(Message("column_total_differs", column=table.title(j), rows=row_list(table.rows[differ])))
+    if not _are_shares(sums):
+        check_total_columns(table, sums, "the counts")
 
 
 def _check_total_row(table: Table, columns: list[int], sums: np.ndarray) -> None:

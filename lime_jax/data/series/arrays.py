@@ -10,6 +10,7 @@ from lime_jax.data.tables.totals import MOST_GROUPS
 from lime_jax.reporting.messages import Message
 
 JUMP = 100  # times the median: more like a change of unit than of the fishery
+POUNDS = 2.2046  # in a kilogram
 STEP = 7  # times the year before: a slipped decimal mark, allowing for a real change beside it
 
 
@@ -52,8 +53,10 @@ def series(rows: Rows, kind: str, years: np.ndarray) -> Series:
     yearly = np.nansum(values, axis=1) / np.maximum(known if kind == "index" else 1, 1)
     if not _warn_of_large_rows(rows, kind):
         names = [f" of fleet {name}" * bool(name) for name in rows.fleets]
-        if not _warn_of_jumps(rows, years, dict(zip(names, yearly.T, strict=True))) and kind != "index":
-            _warn_of_jumps(rows, years, _large_parts(rows, years))
+        wholes = dict(zip(names, yearly.T, strict=True))
+        found = _warn_of_jumps(rows, years, wholes) or _warn_of_jumps(rows, years, _large_parts(rows, years))
+        if not found and kind == "catch":
+            _warn_of_jumps(rows, years, wholes, in_pounds=True)
     _warn_of_zeros(rows, years[known.any(axis=1)], yearly.sum(axis=1)[known.any(axis=1)])
     fleets = tuple(fleet for fleet, kept in zip(rows.fleets, has_values, strict=True) if kept)
     return Series(values[..., has_values], sd[..., has_values], fleets)
@@ -73,10 +76,21 @@ def _warn_of_part_years(rows: Rows, blanks: set[tuple[int, int]]) -> None:
 
 def _check_unit(rows: Rows) -> None:
     table, unit = rows.table, rows.table.reading.options.catch_unit
-    for header in [table.headers[j] for j, role in table.used.items() if role == "catch"][:1]:
+    for j in table.unused() + table.columns_for("catch"):
+        cells = table.columns[j]
+        if len(cells.values) <= 1000 and 0 < (marked := cells.where(_names_a_weight_unit)).mean() < 0.5:
+            said = quoted(cells.take(marked).values, 2)
+            table.warn(
+                Message("unit_in_some_rows", column=table.title(j), said=said, rows=row_list(table.rows[marked]))
+            )
+    for header in [table.headers[j] for j in table.columns_for("catch")[:1]]:
         in_weight = not UNITS.isdisjoint(words(header)) or "weight" in words(header)
         if (unit == "numbers" and in_weight) or (unit == "weight" and not in_weight and strength(header, "count")):
             table.warn(Message("catch_unit_against_header", unit=unit, header=header))
+
+
+def _names_a_weight_unit(text: str) -> bool:
+    return not {"lb", "lbs", "pounds", "libras", "livres", "kg", "kilos", "tons", "tonnes"}.isdisjoint(words(text))
 
 
 def warn_if_catch(rows: Rows, found: Series, catch: Series) -> None:
@@ -116,7 +130,7 @@ def _large_parts(rows: Rows, years: np.ndarray) -> dict[str, np.ndarray]:
     """The yearly sums of each port, region or the like that usually has over a fifth of the whole."""
     table, year, parts = rows.table, rows.times.years() - years[0], {}
     row, whole = np.searchsorted(table.rows, rows.rows), np.median(np.bincount(year, rows.value))
-    for j in table.unused():
+    for j in table.columns_for("stratum"):
         if 1 < len((cells := table.columns[j]).values) <= MOST_GROUPS:
             for code, name in enumerate(cells.values):
                 sums = np.bincount(year, rows.value * (cells.codes[row] == code), len(years))
@@ -125,7 +139,7 @@ def _large_parts(rows: Rows, years: np.ndarray) -> dict[str, np.ndarray]:
     return parts
 
 
-def _warn_of_jumps(rows: Rows, years: np.ndarray, yearly: dict[str, np.ndarray]) -> bool:
+def _warn_of_jumps(rows: Rows, years: np.ndarray, yearly: dict[str, np.ndarray], in_pounds: bool = False) -> bool:
     """Steps from one year to the next that are large in themselves, and beside the series' other steps."""
     found = False
     for which, own in yearly.items():
@@ -135,6 +149,8 @@ def _warn_of_jumps(rows: Rows, years: np.ndarray, yearly: dict[str, np.ndarray])
             continue
         usual = np.quantile(np.abs(steps), 0.5 if len(steps) > 4 else 0, method="lower")
         large = np.abs(steps) > max(np.log(STEP), 8 * usual * (len(steps) > 2))
+        if in_pounds and len(steps) > 4:
+            large |= _like_pounds(steps, usual)
         # A fishery starts and ends with small catches, and a small fleet comes and goes.
         large &= np.maximum(own[seen][1:], own[seen][:-1]) > 0.2 * np.median(own[seen])
         if large.any():
@@ -142,6 +158,14 @@ def _warn_of_jumps(rows: Rows, years: np.ndarray, yearly: dict[str, np.ndarray])
             found = True
             rows.table.warn(Message("series_jumps", kind=rows.table.kind, which=which, pairs=pairs))
     return found
+
+
+def _like_pounds(steps: np.ndarray, usual: float) -> np.ndarray:
+    """Steps of about 2.2 times in a steady series: there and back, or else far out of the ordinary."""
+    near = np.abs(np.abs(steps) - np.log(POUNDS)) < min(0.1 + 2 * usual, 0.35)
+    clear = near & (np.abs(steps) > 3.5 * usual)
+    back = clear[1:] & clear[:-1] & (steps[1:] * steps[:-1] < 0)
+    return np.append(back, False) | np.append(False, back) | (near & (np.abs(steps) > 7 * usual))
 
 
 def _warn_of_zeros(rows: Rows, years: np.ndarray, total: np.ndarray) -> None:

@@ -22,6 +22,7 @@ from lime_jax.data.tables.names import (
     is_day,
     is_gear,
     is_money,
+    is_stratum,
     is_total,
     is_weight,
     mentions_a_bound,
@@ -31,7 +32,7 @@ from lime_jax.data.tables.names import (
 from lime_jax.data.tables.selection import fleet_column, named_fleets, open_table, row_fleets
 from lime_jax.data.tables.table import Table
 from lime_jax.data.tables.times import Times, holds_times, outside_years, row_times, time_column
-from lime_jax.data.tables.totals import MOST_GROUPS, repeated_in_totals, warn_of_joint_rows
+from lime_jax.data.tables.totals import MOST_GROUPS, check_total_columns, repeated_in_totals, warn_of_joint_rows
 from lime_jax.reporting.messages import Message
 
 ROLES = {
@@ -106,8 +107,10 @@ def read_rows(source: Any, kind: str, reading: Reading) -> Rows:
     else:
         fleets, codes = row_fleets(table, fleet)
     _check_repeats(table, kind, times)
-    if kind in _ADDED and len(columns) == 1:
-        _warn_of_unnamed_sums(table, role, columns[0])
+    if kind in _ADDED:
+        _check_rows_are_parts(
+            table, role, [j for j in table.unused() if 2 * len(table.columns[j].values) <= len(table) + 1]
+        )
     table.report_columns()
     row = np.tile(np.arange(len(table)), len(columns))
     rows = Rows(table, times.take(row), fleets, codes, np.concatenate(values), np.concatenate(beside), table.rows[row])
@@ -122,7 +125,7 @@ def read_rows(source: Any, kind: str, reading: Reading) -> Rows:
 
 def _without_total_rows(table: Table, times: Times, columns: list[int]) -> Times:
     """Leave out the rows of a region, fleet or month that only adds up the others."""
-    keys = [j for j, role in table.used.items() if role in ("fleet", "gear", "month", "quarter", "season", "ignored")]
+    keys = table.columns_for("fleet", "gear", "month", "quarter", "season", "ignored")
     for j in keys + table.unused():
         if 2 < len((cells := table.columns[j]).values) <= MOST_GROUPS and not table.is_chosen(j):
             value = np.nansum([table.signed(column) for column in columns], axis=0).clip(0)
@@ -132,33 +135,30 @@ def _without_total_rows(table: Table, times: Times, columns: list[int]) -> Times
     return times
 
 
-def _warn_of_unnamed_sums(table: Table, role: str, column: int) -> None:
-    """Under a header such as 'value', the rows of one time may be different quantities."""
-    header = table.headers[column]
-    if strength(header, role) or is_weight(header) or strength(header, "count"):
+def _check_rows_are_parts(table: Table, role: str, columns: list[int]) -> None:
+    """Rows of one time are added only if what tells them apart is known to divide the whole, as a port does."""
+    keys = table.columns_for("year", "date", "month", "quarter", "season", "fleet", "gear", "species", "stratum")
+    if table.groups(keys).max() + 1 == len(table):
         return
-    for j in table.unused():
-        names = table.distinct(j) if len(table.columns[j].values) <= MOST_GROUPS and not table.is_numeric(j) else []
-        is_known = table.is_chosen(j) or all(map(is_gear, names))
-        if len(names) > 1 and not is_known and len(table.repeats([column, j])):
-            table.warn(
-                Message(
-                    "kinds_of_row_added",
-                    names=quoted(names),
-                    column=table.title(j),
-                    role=role,
-                    header=table.headers[j],
-                    first=names[0],
-                ),
-                f"data.where.{table.headers[j]}",
-                names,
-            )
+    said = table.chosen("stratum") or ()
+    others = [j for j in columns if len(table.columns[j].values) > 1]
+    strata = [j for j in others if j in said or table.is_chosen(j) or is_stratum(table.headers[j], table.distinct(j))]
+    table.used |= dict.fromkeys(strata, "stratum")
+    sums = table.groups(keys + strata).max() + 1
+    for j in others:
+        parts, names = table.groups([*keys, *strata, j]).max() + 1, table.distinct(j)
+        # Numbers differ by chance too, so those count only as codes that come in nearly every sum.
+        tells_apart = parts >= 0.9 * sums * len(names) > sums if table.is_numeric(j) else parts > sums
+        if tells_apart and len(names) > 1:
+            header = table.headers[j]
+            question = Message("parts_or_quantities", names=quoted(names), what=role, header=header, first=names[0])
+            raise table.error(question, None, j, f"data.where.{header}", names)
 
 
 def number_fleets(catch: Rows, sampled: Fleets) -> None:
     """SS-DL numbers the fleets of its lengths by the order of the named columns of its catch."""
     table = catch.table
-    columns = [j for j, role in table.used.items() if role == "catch"]
+    columns = table.columns_for("catch")
     numbers = [str(number + 1) for number in range(len(columns))]
     if len(columns) > 1 and set(sampled) <= set(numbers) and set(sampled).isdisjoint(catch.fleets):
         places = named_fleets(table, [_fleet_name(table.headers[j]) for j in columns])[1]
@@ -175,6 +175,13 @@ def _upright(table: Table, role: str) -> Table:
     if across > 1 and not holds_times(table.columns[0]):
         if len(table) > 1000:
             raise table.error("the years run along the top of more than 1,000 rows. Keep one row for each fleet.")
+        if role in _ADDED and table.chosen(role) is None:
+            labels = [
+                j
+                for j in table.unused()
+                if not table.is_numeric(j) and table.headers[j] and not strength(table.headers[j], "year")
+            ]
+            _check_rows_are_parts(table, role, labels)
         return transposed(table, "year")
     if not any(table.headers) and len(table.columns) > 1:
         if len(table.columns) > 2 + (role == "mean_length"):
@@ -282,6 +289,8 @@ def _one_series_twice(table: Table, columns: list[int]) -> bool:
     """Whether columns are one quantity in two units, or a total and its part, rather than fleets."""
     names = [folded(_fleet_name(table.headers[j])) for j in columns]
     units = {frozenset(UNITS.intersection(words(table.headers[j]))) for j in columns}
+    if any(name.startswith(("value", "valor", "valeur")) for name in names):  # the money, beside the weight
+        return True
     if len(set(names)) < len(names) or len(units) > 1 or any(is_total(table.headers[j]) for j in columns):
         return True
     if any(
@@ -336,7 +345,7 @@ def _log_sd(table: Table, column: int, spread: str, series: np.ndarray) -> np.nd
 
 
 def _check_repeats(table: Table, kind: str, times: Times) -> None:
-    values = [j for j, role in table.used.items() if role in (*ROLES.values(), "sd", "cv", "count", "total")]
+    values = table.columns_for(*ROLES.values(), "sd", "cv", "count", "total")
     repeats = table.repeats(values)
     repeats = repeats[~times.missing()[repeats]]
     if not len(repeats):
@@ -378,11 +387,8 @@ def stack_periods(table: Table, role: str) -> None:
     sums = np.nansum(values, axis=0)
     others = [j for j in range(len(table.columns)) if j not in periods]
     after = [j for j in others if j > min(periods) and table.is_numeric(j) and not strength(table.headers[j], "year")]
-    for j in after if role in ("catch", "effort") else ():
-        if is_total(table.headers[j]) and (differ := np.abs(table.signed(j) - sums) > 0.01 * sums + 0.5).any():
-            table.warn(
-                Message("period_total_differs", column=table.title(j), kind=kind, rows=row_list(table.rows[differ]))
-            )
+    if role in _ADDED:
+        check_total_columns(table, sums, f"the {kind}s")
     unused = f" It did not use {table.names(after)}." * bool(after)
     table.note(Message("periods_of_one_series", columns=table.names(periods, 3), kind=kind, unused=unused))
     row, place = np.divmod(np.arange(values.size), len(periods))

@@ -22,7 +22,11 @@ _MONTHS = (
     "december diciembre decembre dezembro",
 )
 _SERIAL_DAYS = (3_000, 80_000)
-_ORIGINS = {"excel": datetime.date(1899, 12, 30), "r": datetime.date(1970, 1, 1)}
+_ORIGINS = {
+    "excel": datetime.date(1899, 12, 30),
+    "excel_1904": datetime.date(1904, 1, 1),
+    "r": datetime.date(1970, 1, 1),
+}
 
 
 class Time(NamedTuple):

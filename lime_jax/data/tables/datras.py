@@ -35,6 +35,7 @@ _FIELDS = {
     "length": "lngtclass lngtclas lengthclass",
     "count": "hlnoatlngt canoatlngt noatalk noatlngt numberatlength",
     "age": "age agerings individualage",
+    "plus_group": "plusgr ageplusgroup",
     # Bookkeeping, which divides the fish by size without being a sign of unlike fisheries.
     "total": "totalno totalnumber",
     "sample_weight": "subwgt subsampleweight",
@@ -108,6 +109,8 @@ def datras_records(table: Table) -> None:
     for field, (codes, why) in _INVALID.items():
         if field in fields and not table.is_chosen(j := fields[field]):
             table.set_aside(table.columns[j].where(codes.__contains__), f"{why} by {table.title(j)}", warn=True)
+    if "plus_group" in fields and table.kind == "ages":
+        table.set_aside(table.columns[fields["plus_group"]].where("+".__eq__), Message("in_plus_group"), warn=True)
     table.columns = [
         Column([text * (folded(text[1:]) != "9" or text[0] != "-") for text in c.values], c.codes)
         for c in table.columns

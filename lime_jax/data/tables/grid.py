@@ -57,7 +57,7 @@ class Column:
 
 class Grid(NamedTuple):
     """widths: the number of cells written in each top row. delimiter: None unless the source is text.
-    seasons: how many a year has, if the file says.
+    seasons: how many a year has, if the file says. epoch: from when a workbook counts its days.
     """
 
     name: str
@@ -66,6 +66,7 @@ class Grid(NamedTuple):
     delimiter: str | None = None
     first_row: int = 1
     seasons: int = 0
+    epoch: str = "excel"
 
     @property
     def height(self) -> int:

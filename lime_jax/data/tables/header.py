@@ -40,7 +40,7 @@ def table_in(grid: Grid, reading: Reading, known: Iterable[str] = ()) -> Table:
         )
     columns = [column.take(filled) for column in grid.columns]
     table = Table(grid.name, headers, columns, np.flatnonzero(filled) + grid.first_row, reading)
-    table.delimiter, table.seasons = grid.delimiter, grid.seasons
+    table.delimiter, table.seasons, table.epoch = grid.delimiter, grid.seasons, grid.epoch
     if side:
         table.note(Message("header_rows_joined", example=quoted(filter(None, headers), 4)))
     if at:
@@ -192,12 +192,16 @@ def transposed(table: Table, corner: str) -> Table:
     """Rows as columns, each named by the cells that lead it."""
     across = [j for j, header in enumerate(table.headers) if _is_value(header)]
     leading = [column for j, column in enumerate(table.columns[: across[0]]) if table.headers[j] or j == across[0] - 1]
+    leading = [column for column in leading if len(column.values) > 1] or leading[:1]
     names = [leading[0][i] if leading else "" for i in range(len(table))]
+    if len(set(names)) < len(names):
+        names = [" ".join(column[i] for column in leading) for i in range(len(table))]
     body = [[table.headers[j], *(table.columns[j][i] for i in range(len(table)))] for j in across]
     columns = grid_of(table.name, body).columns
     name = f"{table.name} (turned upright, so rows are its columns)"
     turned = Table(name, [corner, *names], columns, np.array(across) + 1, table.reading)
     turned.kind, turned.delimiter = table.kind, table.delimiter
+    table.reading.tables[table.kind] = turned
     return turned
 
 

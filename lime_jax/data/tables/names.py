@@ -51,11 +51,15 @@ _ROLES = {
     "species": (
         "species sp spp especie especies espece especes taxon scientificname commonname sciname nombrecientifico "
         "nombrecomun nomscientifique nomecientifico speccode stock spec specie spesies soort fischart latinname "
-        "aphia validaphia worms",
+        "aphia validaphia worms localname vernacularname fishname nombrelocal nomlocal nomcommun nomecomum namalokal",
         "species especie espece",
         "group validity category sex weight type",
     ),
-    "sex": ("sex sexo sexe gender sexcode sesso geschlecht jeniskelamin", "", ""),
+    "sex": (
+        "sex sexo sexe gender sexcode sesso geschlecht jeniskelamin",
+        "sex sexo sexe",
+        "ratio change method proportion",
+    ),
     "weight": (
         "weight wt wgt w tw bw peso poids gewicht berat mass indwgt bodyweight totalweight pesototal poidstotal",
         "weight wt wgt peso poids gewicht berat mass",
@@ -64,8 +68,8 @@ _ROLES = {
     ),
     "maturity": (
         "maturity mature mat stage maturitystage matstage gonadstage madurez maturite maturidade estadio stade tkg",
-        "maturity mature madurez maturite maturidade maturacao maturation",
-        "scale length age method source",
+        "maturity mature madurez maturite maturidade maturacao maturation stage stages estadio estagio stade",
+        "scale length age method source life larval moult molt stomach digestion egg",
     ),
     "trip": (
         "trip trips tripid tripno tripcode tripnumber idtrip haul hauls haulid haulno tow towid setid sampleid "
@@ -73,6 +77,7 @@ _ROLES = {
         "trip haul viaje lance viagem maree sortie",
         "date year month weight catch length type duration days hours per por par cost fecha",
     ),
+    "fish": ("fishid fishno fishnumber specimen specimenid specimenno individualid idpez idpoisson", "", ""),
     "partition": ("part partition catchcategory", "", ""),
     "unit": ("unit units unidad unidades unite unidade lengthunit lengthunits lngtcode lengthcode", "", ""),
     "length_type": ("lengthtype measurementtype lentype tipotalla", "", ""),
@@ -144,7 +149,7 @@ _VERDICTS = _words(
     "invalid invalido invalide unusable exclude excluded excluir exclure omit ignore delete reject rejected "
     "rechazado rejete bad fail failed outlier suspect dubious doubtful dudoso douteux unreliable error wrong duplicate "
     "void voided damaged danado danada abime unreadable illegible ilegible illisible incomplete incompleto incomplet "
-    "truncated headed beheaded"
+    "truncated headed beheaded estimated estimate estimado estimada estime estimee guessed approx approximate"
 )
 _LONE_VERDICTS = _words("malo mala mauvais ruim broken")  # unlike Saint-Malo and Broken Bay
 _NEGATED = re.compile(
@@ -191,10 +196,42 @@ _INCIDENTAL = _words(
     "recorder fisher day dia jour week month mes mois quarter season year date time sex sexo sexe maturity madurez "
     "maturite mature mat stage age edad idade grade cat total meas val depth lat lon latitude longitude price"
 )
+# Words that leave a header such as "No. of fish measured" a count of the fish in the sample.
+_OF_THE_SAMPLE = _words(
+    "fish fishes ind indiv indivs specimens animals peces peixes poissons ekor ikan measured meas medidos mesures "
+    "sampled observed obs caught tot total raw at per in by length len talla class bin absolute absoluta relative "
+    "raised"
+)
+_NUMBER_OF = _words("no nr nro num number numero")
+_MEANS = _words("mean means average avg ave avr media medio promedio moyenne moy moyen lbar lmean lmedia rata median")
+# Headers under which the rows of a catch are parts of it; and values that show as much under any header.
+_STRATA = _words(
+    "region regiao area areas subarea zone zona division subdivision subdiv rectangle square stratum strata estrato "
+    "country pais pays nation state estado province provincia district distrito county municipality municipio island "
+    "isla ile coast costa location locality localidad lugar place ground port harbour harbor puerto porto caleta site "
+    "sitio village beach station sector fishery pesqueria fleet gear vessel boat ship barco embarcacion embarcacao "
+    "bateau navire fisher fisherman pescador buyer dealer licence license ticket trip viaje haul lance set day dia "
+    "jour week month mes mois quarter season date fecha time sex sexo sexe grade"
+)
+_PARTS = _words(
+    "north south east west central northern southern eastern western norte sur sul este oeste centro nord sud est "
+    "ouest inshore offshore commercial recreational artisanal artesanal industrial subsistence landings discards"
+)
+_NOT_WHOLE_WEIGHTS = _words(
+    "gutted gut eviscerated eviscerado eviscere dressed headed cleaned fillet filleted calculated computed estimated "
+    "derived converted predicted calculado estimado calcule estime"
+)
+_LENGTH_KINDS = {
+    "standard length": _words("sl standard estandar"),
+    "fork length": _words("fl lf lh fork horquilla fourche furcal"),
+    "total length": _words("tl lt total totale"),
+}
 # Values that show a column's role, whatever its name.
 _VALUES = {
     "unit": _words("cm mm in inch inches"),
     "length_type": _words("tl fl sl lt lf lh fork total standard horquilla fourche furcal"),
+    "sex": _words("m f male female macho hembra femelle femea u unknown"),
+    "maturity": _words("immature maturing mature ripe spawning spent resting inmaduro maduro"),
     "partition": _words(
         "survey surveys research scientific campana crucero prospeccion campagne cruzeiro pesquisa discard discards "
         "discarded descarte descartes rejet rejets released"
@@ -314,6 +351,8 @@ def is_verdict(text: str) -> bool:
 def is_flag(name: str, values: list[str]) -> bool:
     """Whether a column of few values seems to say which rows may be used."""
     given, parts = {folded(value) for value in values if not is_missing(value)}, words(name)
+    if is_weight(name):
+        return False
     if any(map(is_verdict, given)):
         return True
     if len(given) == 2 and given <= _YES_NO | {"f"} and given != {"n", "s"}:  # those may be north and south
@@ -327,6 +366,39 @@ def is_gear(text: str) -> bool:
     if len(parts) == 2 and max(strength(parts[0], role) for role in ("fleet", "gear")) > 1:
         return parts[1] not in (_NOT_A_MEASURE + " name no").split()
     return not _GEARS.isdisjoint(parts)
+
+
+def is_plainly_a_count(name: str) -> bool:
+    """As "No. of fish" is. "Net No" and "Fish No" name a thing, and "N prey" counts something else."""
+    parts = [word for word in words(name) if word not in _FILLERS and not word.isdecimal()]
+    if strength(name, "count") == 2 or is_share(name) or not parts:
+        return True
+    is_a_label = parts[-1] in _NUMBER_OF and not is_total(name)
+    return not is_a_label and _OF_THE_SAMPLE.union(_COUNT.split(), SEXES, _GEARS, _CHATTER).issuperset(parts)
+
+
+def is_yes(text: str) -> bool:
+    return folded(text) in ("y", "yes", "true", "t", "1", "x", "si", "s", "sim", "oui", "o", "ja")
+
+
+def is_mean(name: str) -> bool:
+    return not _MEANS.isdisjoint(words(name))
+
+
+def is_stratum(name: str, values: list[str]) -> bool:
+    """Whether rows that differ in this column are parts of one sum, as those of ports or gears are."""
+    known = sum(is_gear(value) or not _PARTS.isdisjoint(words(value)) for value in values)
+    return not _STRATA.isdisjoint(words(name)) or (known > 1 and known >= 0.6 * len(values))
+
+
+def is_not_whole_weight(text: str) -> bool:
+    """Whether it says that a fish was gutted, or that its weight was worked out and not measured."""
+    return not _NOT_WHOLE_WEIGHTS.isdisjoint(words(text))
+
+
+def length_kind(text: str) -> str | None:
+    """How a header or a cell says that the fish were measured."""
+    return next((kind for kind, known in _LENGTH_KINDS.items() if not known.isdisjoint(words(text))), None)
 
 
 def is_of_sample(name: str) -> bool:

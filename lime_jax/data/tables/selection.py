@@ -46,7 +46,7 @@ def chosen_rows(source: Any, kind: str, reading: Reading) -> Table:
     """Those that data.where keeps, which may still be of several species."""
     grid = load(source, kind, reading)
     table = datras_table(grid, kind, reading) or table_in(dlmtool_table(grid, kind, reading) or grid, reading)
-    table.kind = kind
+    table.kind, reading.tables[kind] = kind, table
     spict_vectors(table)
     without_clutter(table)
     if kind == "lengths" and reading.trips is not None:
@@ -67,7 +67,9 @@ def open_table(source: Any, kind: str, reading: Reading) -> Table:
     one_quantity(table)
     _one_kind_of_measurement(table, shown)
     warn_of_flags(table)
-    table.known["gear"] = [j for j, role in shown.items() if role == "gear" and kind == "lengths"]
+    for role in ("gear", "sex", "maturity") if kind == "lengths" else ():
+        if not table.candidates(role) and (columns := [j for j in shown if shown[j] == role]):
+            table.known[role] = columns[:1]
     return table
 
 
@@ -202,7 +204,7 @@ def fleet_column(table: Table, roles: Sequence[str] = ("fleet", "gear")) -> int 
     if table.chosen("fleet") is not None:
         return table.find("fleet")
     for role in roles:
-        found = table.candidates(role) or table.known.get(role, [])
+        found = table.candidates(role) if (said := table.chosen(role)) is None else said
         if sum(table.is_numeric(j) and is_gear(table.headers[j]) for j in found) > 1:
             continue  # Fleet1 and Fleet2 hold each fleet's numbers
         if found:
@@ -279,6 +281,7 @@ def one_quantity(table: Table) -> None:
                 ),
             )
             table.keep(kept)
+            table.used[j] = "which quantity"
         elif not table.is_chosen(j):
             raise table.error(
                 Message(

@@ -67,7 +67,9 @@ def located(source: File, kind: str) -> Path:
     same = [name for name in beside if name.lower() == path.name.lower()]
     if len(same) == 1:
         return path.with_name(same[0])
-    tables = [name for name in beside if name.lower().endswith((".csv", ".tsv", ".txt", ".xlsx", ".rds", ".rdata"))]
+    tables = [
+        name for name in beside if name.lower().endswith((".csv", ".tsv", ".txt", ".xlsx", ".ods", ".rds", ".rdata"))
+    ]
     advice = suggestion(path.name, tables[:20]) if tables else "Paths are relative to the stock file."
     raise InputError(Message("no_such_file", kind=kind, path=path, advice=advice))
 

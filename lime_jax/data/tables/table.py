@@ -33,6 +33,10 @@ OWN_ROLE = {
 }
 
 
+_OF_FISH = ("length", "count", "weight", "maturity", "sex", "trip", "fish")
+SAMPLED_ROWS = 2000  # enough to show what a column holds
+
+
 class Table:
     """`rows` are numbered as a spreadsheet shows them. `aside` has the totals and footers that were left out."""
 
@@ -46,6 +50,7 @@ class Table:
         self.known: dict[str, list[int]] = {}  # role -> columns, where a program's format fixes them
         self.seasons = 0  # in a year, and the unit of the lengths, where a program's format fixes them
         self.unit: str | None = None
+        self.epoch = "excel"  # the spreadsheet's first day, as in data.date_origin
         self.as_written: dict[int, str] = {}  # the headers that were rewritten
         self.aside: list[list[str]] = []
         self.used: dict[int, str] = {}  # column -> role
@@ -91,10 +96,11 @@ class Table:
     def not_found(self, role: str, what: str) -> InputError:
         if blank := [j for j in self.unused() if strength(self.headers[j], role) and not self.has_data(j)]:
             return self.error(f"it is empty, and no other column holds the {what}.", column=blank[0])
+        likeliest = sorted(range(len(self.headers)), key=lambda j: (j in self.used, not self.is_numeric(j)))
         return self.error(
             Message("column_not_found", what=what, columns=self.names(range(len(self.headers)), 20), role=role),
             key=f"data.columns.{role}",
-            choices=filter(None, self.headers),
+            choices=filter(None, (self.headers[j] for j in likeliest)),
         )
 
     def undecided(self, role: str, columns: Sequence[int], more: str = "") -> InputError:
@@ -120,16 +126,25 @@ class Table:
     def unused(self) -> list[int]:
         return [j for j in range(len(self.columns)) if j not in self.used]
 
+    def columns_for(self, *roles: str) -> list[int]:
+        return [j for j, role in sorted(self.used.items()) if role in roles]
+
     def report_columns(self) -> None:
-        skipped = [j for j, role in self.used.items() if role in ("total", "ignored", "row number")]
-        roles: dict[str, list[int]] = {}
-        for j, role in sorted(self.used.items()):
-            if j not in skipped and role not in ("bins", "samples"):
-                roles.setdefault(role.replace("_", " "), []).append(j)
-        read = ", ".join(f"{role} from {self.names(columns, 12)}" for role, columns in roles.items())
+        """The roles in one sentence, which reports keep."""
+        skipped = self.columns_for("total", "ignored", "row number")
+        roles = dict.fromkeys(
+            r for j, r in sorted(self.used.items()) if j not in skipped and r not in ("bins", "samples")
+        )
+        read = ", ".join(f"{role.replace('_', ' ')} from {self.names(self.columns_for(role), 12)}" for role in roles)
         unused = [j for j in self.unused() if self.has_data(j)] + skipped
         if parts := [f"read {read}"] * bool(read) + [f"did not use {self.names(unused, 12)}"] * bool(unused):
             self.note(Message("columns_understood", parts="; ".join(parts)))
+
+    def logarithms(self, column: int) -> np.ndarray:
+        """Those of a column's first numbers, with NaN and no complaint for any other cell."""
+        cells = self.columns[column].take(slice(SAMPLED_ROWS))
+        values = np.array([to_number(split_unit(text)[0], ".") for text in cells.values])
+        return np.log(np.where(values > 0, values, np.nan))[cells.codes]
 
     def keep(self, wanted: np.ndarray) -> None:
         if not wanted.any():
@@ -159,6 +174,12 @@ class Table:
         setting = self.reading.options.columns.get(role)
         if setting is None:
             return self.known.get(role)
+        if (
+            (role, setting) == ("count", "")
+            and self.kind != "lengths"
+            and 2 in (strength(h, role) for h in self.headers)
+        ):
+            return None  # that the lengths are single fish says nothing of another file's plain counts
         wanted = [setting] if isinstance(setting, str) else setting
         found = [self.named(name) for name in wanted if name]
         if None not in found:
@@ -194,7 +215,9 @@ class Table:
 
     def candidates(self, role: str) -> list[int]:
         """Columns with data whose names suggest a role, the likeliest first."""
-        taken = {folded(name) for name in self.reading.options.columns.values() if isinstance(name, str)}
+        elsewhere = () if self.kind == "lengths" else ("unused",) if self.kind == "ages" else ("unused", *_OF_FISH)
+        said = {key: names for key, names in self.reading.options.columns.items() if key not in (role, *elsewhere)}
+        taken = {folded(name) for names in said.values() for name in ([names] if isinstance(names, str) else names)}
         found = [j for j in self.unused() if _is_a_name(self.headers[j])]
         found = [j for j in found if strength(self.headers[j], role) and folded(self.headers[j]) not in taken]
         return sorted((j for j in found if self.has_data(j)), key=lambda j: -strength(self.headers[j], role))
@@ -204,14 +227,7 @@ class Table:
         found = self.chosen(role)
         if found is None:
             found = list(self.candidates(role) if among is None else among)
-            best = [j for j in found if strength(self.headers[j], role) == strength(self.headers[found[0]], role)]
-            if len(best) == 1 < len(found) and role in ("length", "count", "mean_length"):
-                self.warn(
-                    Message("column_guessed", role=role, column=self.title(best[0]), columns=self.names(found[1:])),
-                    f"data.columns.{role}",
-                    [self.headers[j] for j in found],
-                )
-            found = best
+            found = [j for j in found if strength(self.headers[j], role) == strength(self.headers[found[0]], role)]
         if len(found) > 1:
             raise self.undecided(role, found)
         if found:

@@ -74,7 +74,7 @@ def holds_times(column: Column) -> bool:
 def time_column(table: Table) -> int | None:
     """The column of years, else of dates, else one of another name that holds them."""
     for role in ("year", "date"):
-        known = [j for j, used in table.used.items() if used == role]
+        known = table.columns_for(role)
         if (column := known[0] if known else table.find(role)) is not None:
             return column
     others = [j for j in table.unused()[:2] if not any(map(str.isdigit, table.headers[j]))]
@@ -112,7 +112,9 @@ def serial_dates(table: Table, texts: list[str]) -> dict[str, Time]:
     if not days:
         return {}
     given = table.reading.options.date_origin
-    origin = given or ("r" if serial_date(max(days.values()), "r").year <= datetime.date.today().year else "excel")
+    suits_r = serial_date(max(days.values()), "r").year <= datetime.date.today().year
+    origin: str = given or ("r" if suits_r else "excel")
+    origin = table.epoch if origin == "excel" else origin
     dates = {text: serial_date(number, origin) for text, number in days.items()}
     first = next(iter(days))
     table.say(

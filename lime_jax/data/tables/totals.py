@@ -1,10 +1,12 @@
 """Totals that stand beside their parts, found by their numbers whatever they are called."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
-from lime_jax.data.reading import quoted
+from lime_jax.data.reading import quoted, row_list
 from lime_jax.data.tables.grid import compact
-from lime_jax.data.tables.names import folded, strength, words
+from lime_jax.data.tables.names import TOTALS, folded, is_total, is_weight, strength, words
 from lime_jax.data.tables.table import Table
 from lime_jax.reporting.messages import Message
 
@@ -89,9 +91,31 @@ def repeated_in_totals(
             continue
         # Where the parts are not given, the total is all that there is.
         unwanted |= (group == total) & (values[parts].sum(axis=0) > 0)[cell]
+        if column is not None and table.kind != "lengths":
+            table.used.setdefault(column, "stratum")
         choices = [names[total], *(names[g] for g in parts)]
         table.warn(Message("only_parts_counted", found=found, setting=setting), key, choices)
     return unwanted
+
+
+def check_total_columns(table: Table, sums: np.ndarray, parts: str, choices: Iterable[str] = ()) -> None:
+    """A column headed as a total is not read, but must agree with the `sums` of its `parts`.
+
+    `choices` are the columns of counts, where the user could name the total in their place.
+    """
+    for j in table.unused():
+        header = table.headers[j]
+        if not TOTALS.isdisjoint(words(header)) and is_total(header) and table.is_numeric(j):
+            if table.kind == "lengths" and (is_weight(header) or strength(header, "length")):
+                continue
+            table.used[j] = "total"
+            if (differ := np.abs(table.signed(j) - sums) > 0.01 * sums + 0.5).any():
+                rows = row_list(table.rows[differ])
+                table.warn(
+                    Message("total_is_not_sum", column=table.title(j), columns=parts, rows=rows),
+                    "data.columns.count" if choices else None,
+                    [header, *choices],
+                )
 
 
 def warn_of_joint_rows(table: Table, rows: np.ndarray) -> None:

@@ -57,6 +57,8 @@ def join_trips(fish: Table) -> None:
         fish.columns.append(Column(values, np.append(cells.codes, len(cells.values))[match]).take(slice(None)))
     fish.headers = [*fish.headers, *(trips.headers[j] for j in joined)]
     fish.known["trip"] = own
+    trips.used = dict.fromkeys(joined, "joined to the fish") | dict.fromkeys(theirs, "trip")
+    reading.tables["trips"] = trips
     reading.headers += trips.headers
     fish.note(
         Message("trips_joined", columns=trips.names(joined) or "nothing", name=trips.name, by=fish.names(own), key=_KEY)

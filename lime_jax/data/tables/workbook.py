@@ -1,4 +1,4 @@
-"""A sheet of an xlsx workbook to a grid."""
+"""A sheet of an xlsx or ods workbook to a grid."""
 
 import io
 import re
@@ -18,6 +18,12 @@ from lime_jax.reporting.messages import Message
 
 _SHEET_ROLES = {"lengths": "length", "mean_lengths": "mean_length", "sample_sizes": "sample_size", "ages": "age"}
 _SHEET_ROLES |= {"trips": "trip", "traits": "species"}
+_OTHER_ARCHIVES = {
+    "xl/workbook.bin": "a binary workbook (.xlsb)",
+    "word/": "a Word document",
+    "Index/": "an Apple Numbers file",
+    "mimetype": "an OpenDocument file that is not a spreadsheet",
+}
 
 
 def read_workbook(name: str, contents: bytes, kind: str, reading: Reading) -> Grid:
@@ -29,9 +35,21 @@ def read_workbook(name: str, contents: bytes, kind: str, reading: Reading) -> Gr
                     f"{name} unpacks to {unpacked / 1e6:,.0f} MB, more than the limit of "
                     f"{limits.MAX_UNPACKED_BYTES / 1e6:,.0f} MB. Save the sheet as CSV."
                 )
-            has_formulas = _has_formulas(archive)
+            members, has_formulas = archive.namelist(), _has_formulas(archive)
+            is_ods = "mimetype" in members and b"opendocument.spreadsheet" in archive.read("mimetype")
+        if not is_ods and not any(member.startswith("xl/workbook") and member.endswith(".xml") for member in members):
+            what = next(
+                (what for start, what in _OTHER_ARCHIVES.items() if any(m.startswith(start) for m in members)), ""
+            )
+            raise InputError(
+                Message("not_a_workbook", name=name, what=what)
+                if what
+                else Message("zip_archive", name=name, members=quoted(members))
+            )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
+            if is_ods:
+                return _open_document(name, contents, kind, reading)
             book = _open(contents, values=True)
             titles = [sheet.title for sheet in book.worksheets]
             title = chosen_sheet(name, titles, lambda title: _top(book[title]), kind, reading)
@@ -39,8 +57,21 @@ def read_workbook(name: str, contents: bytes, kind: str, reading: Reading) -> Gr
             grid = grid_of(f"{name} (sheet {title})", _cells(_rows(book[title]), formulas))
     except (InputError, MemoryError):
         raise
-    except Exception as error:  # openpyxl raises whatever its parsers do on a damaged file
-        raise InputError(f"{name} cannot be opened as an xlsx workbook ({error}). Save it as xlsx or CSV.") from None
+    except Exception as error:  # the libraries raise whatever their parsers do on a damaged file
+        raise InputError(f"{name} cannot be opened as a workbook ({error}). Save it as xlsx or CSV.") from None
+    return grid._replace(widths=[len(grid.columns)] * TOP, epoch="excel_1904" if book.epoch.year == 1904 else "excel")
+
+
+def _open_document(name: str, contents: bytes, kind: str, reading: Reading) -> Grid:
+    from python_calamine import CalamineWorkbook
+
+    book = CalamineWorkbook.from_filelike(io.BytesIO(contents))
+
+    def rows(title: str, most: int | None = None) -> list[list[str]]:
+        return [list(map(cell_text, row)) for row in book.get_sheet_by_name(title).to_python(False, most)]
+
+    title = chosen_sheet(name, book.sheet_names, lambda title: rows(title, TOP), kind, reading)
+    grid = grid_of(f"{name} (sheet {title})", rows(title))
     return grid._replace(widths=[len(grid.columns)] * TOP)
 
 
