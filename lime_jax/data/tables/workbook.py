@@ -63,9 +63,12 @@ def read_workbook(name: str, contents: bytes, kind: str, reading: Reading) -> Gr
 
 
 def _open_document(name: str, contents: bytes, kind: str, reading: Reading) -> Grid:
-    from python_calamine import CalamineWorkbook
+    from python_calamine import CalamineError, CalamineWorkbook
 
-    book = CalamineWorkbook.from_filelike(io.BytesIO(contents))
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(contents))
+    except CalamineError:
+        raise InputError(f"{name} is damaged, has a password, or has too many cells. Save the sheet as CSV.") from None
 
     def rows(title: str, most: int | None = None) -> list[list[str]]:
         return [list(map(cell_text, row)) for row in book.get_sheet_by_name(title).to_python(False, most)]
