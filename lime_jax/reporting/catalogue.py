@@ -777,7 +777,7 @@ REFUSALS: dict[str, str] = {
     "quantities, such as its weight and its value. Choose the rows with <data.where = {{ "
     '"{header}" = "{first}" }}>, or have them added with <data.columns.stratum = "{header}">.',
     "traits_in_another_length": "the fish were measured in {own}, but the table of traits is in {theirs}. Convert its "
-    "lengths, or give them under [life_history].",
+    "lengths, or give them [[under [life_history]|in their own fields]].",
     "not_a_workbook": "{name} is {what}. Save the table as xlsx, ods or CSV.",
     "zip_archive": "{name} is a zip archive, which holds {members}. Unpack it, and give the table's own file.",
     "no_lengths_to_divide": '{source}: there are no lengths to divide. [[Add lengths = "file.csv" under [data]|Add '
