@@ -15,6 +15,7 @@ from said import Said
 import lime_jax as lj
 from lime_jax.assessment.overview import _folder_name
 from lime_jax.data.groups import read_groups
+from lime_jax.reporting.status import _year
 
 RANDOM = np.random.default_rng(7)
 LENGTH = RANDOM.normal(32, 7, 400).clip(15, 55).round(1)
@@ -240,6 +241,10 @@ def test_gutted_and_computed_weights_stay_out_of_the_curve(columns):
 def test_a_few_short_fish_are_not_called_a_year():
     short = pd.DataFrame({"date": "2021-12-01", "length_cm": [1.1, 1.2, 1.3, 1.2]})
     assert Said("fish_in_another_unit", fish="4 fish") in stock(pd.concat([FISH, short], ignore_index=True)).warnings
+
+
+def test_a_file_with_no_year_is_not_headlined_as_year_one():
+    assert [_year({"year": year}) for year in (1, 12, 2021)] == ["the year of the sample", "year 12", "2021"]
 
 
 def test_groups_say_which_spellings_they_pool_and_get_usable_folders(tmp_path):
