@@ -1,8 +1,9 @@
-"""Simulation-recovery of LIME on whatever device JAX has, checked against the CPU, in fits a second by batch size.
+"""Simulation-recovery on whatever device JAX has, checked against the CPU, in fits a second by batch size.
 
-python benchmarks/gpu.py
+python benchmarks/gpu.py [Lime GedamkeHoenig Integrated]
 """
 
+import sys
 import time
 from pathlib import Path
 
@@ -14,15 +15,18 @@ import lime_jax as lj
 
 STOCK = Path(__file__).parents[1] / "tests" / "snapper" / "stock.toml"
 CHECKED = sized(16, 2)
+SETTINGS = {"mean_length.change_points": 1}
+# The quantity that is checked, and the largest batch. The integrated model's derivatives take the most memory.
+MODELS = {"Lime": ("spr", 8192), "GedamkeHoenig": ("z", 8192), "Integrated": ("spr", 128)}
 
 
-def main() -> None:
-    jax.config.update("jax_enable_x64", True)
-    device, cpu = jax.devices()[0], jax.devices("cpu")[0]
-    if device == cpu:
-        print("There is no GPU, so these figures are the CPU's, and there is nothing to check them against.")
-    batches = sized((16, 128) if device == cpu else (16, 128, 1024, 8192), (2,))
-    fit = lj.fit(model := lj.Lime(lj.read_stock(STOCK)), progress=False)
+def rows_of(name: str, device: jax.Device, cpu: jax.Device) -> list[list[object]]:
+    quantity, most = MODELS[name]
+    batches = sized(
+        [size for size in (16, 128, 1024, 8192) if size <= (min(most // 8, 128) if device == cpu else most)], [2]
+    )
+    fit = lj.fit(getattr(lj, name)(lj.read_stock(STOCK, SETTINGS)), progress=False)
+    model = fit.model
     truth, rows = fit.parameters, []
     data = jax.vmap(lambda key: lj.simulate(model, truth, key))(jax.random.split(jax.random.key(0), max(batches)))
 
@@ -30,7 +34,7 @@ def main() -> None:
     @jax.vmap
     def refit(one: object) -> tuple[jax.Array, jax.Array]:
         solution = lj.estimate(model, one)
-        return solution.estimates["spr"][-1], solution.converged
+        return solution.estimates[quantity].ravel()[-1], solution.converged
 
     def first(count: int, on: object) -> object:
         return jax.device_put(jax.tree.map(lambda leaf: leaf[:count], data), on)
@@ -39,16 +43,23 @@ def main() -> None:
     for size in batches:
         compiled, given = refit.lower(first(size, device)).compile(), first(size, device)
         started = time.perf_counter()
-        spr, converged = jax.device_get(compiled(given))
-        row = [size, size / (time.perf_counter() - started), f"{converged.mean():.0%}", "not checked"]
+        status, converged = jax.device_get(compiled(given))
+        row = [name, size, size / (time.perf_counter() - started), f"{converged.mean():.0%}", "not checked"]
         if expected is not None:
             both = converged[:CHECKED] & expected[1]
-            np.testing.assert_allclose(spr[:CHECKED][both], expected[0][both], atol=1e-3)
-            row[-1] = float(abs(spr[:CHECKED] - expected[0])[both].max())
+            np.testing.assert_allclose(status[:CHECKED][both], expected[0][both], atol=1e-3)
+            row[-1] = float(abs(status[:CHECKED] - expected[0])[both].max())
         rows.append(row)
-    print_table(
-        [f"batch, on {device.device_kind}", "fits a second", "converged", "largest gap from the CPU in SPR"], rows
-    )
+    return rows
+
+
+def main() -> None:
+    jax.config.update("jax_enable_x64", True)
+    device, cpu = jax.devices()[0], jax.devices("cpu")[0]
+    if device == cpu:
+        print("There is no GPU, so these figures are the CPU's, and there is nothing to check them against.")
+    header = ["model", f"batch, on {device.device_kind}", "fits a second", "converged", "largest gap from the CPU"]
+    print_table(header, [row for name in sys.argv[1:] or MODELS for row in rows_of(name, device, cpu)])
 
 
 if __name__ == "__main__":

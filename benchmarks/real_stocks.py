@@ -21,8 +21,7 @@ from harness import REFERENCE, print_table, reference_file
 from scipy.special import logit
 
 import lime_jax as lj
-from lime_jax.engine.inference.nested import NODES
-from lime_jax.models.integrated import parameters
+from lime_jax.models.integrated import priors
 
 METHODS = {
     "assess": "unknown",
@@ -37,34 +36,32 @@ SPECIES = r"^(hake|lingcod|albacore|swordfish|pacific_cod|black_rock|copper|quil
 
 def answers(fit: lj.Fit) -> np.ndarray:
     """The interval and median of SPR for each shift of the prior's centre, its SD, and the trust."""
-    problem, posterior = fit.model._problem, fit.solution.posterior
+    problem, posterior = fit.model._problem, fit.solution
     focus, node, hypothesis = (
         problem.functions.nested.place(problem.layout),
-        posterior["node"],
-        posterior["node"] // NODES,
+        posterior.node,
+        posterior.component,
     )
 
     def along(by_node: np.ndarray) -> np.ndarray:
-        return by_node.ravel()[node] + posterior["beyond"] * np.diff(by_node.ravel())[node]
+        return by_node.ravel()[node] + posterior.beyond * np.diff(by_node.ravel())[node]
 
     with np.errstate(invalid="ignore"):
         away, density = (
-            along(posterior["nodes"][..., focus]) - problem.gaussian.centre[hypothesis, focus],
-            along(posterior["log_density"]),
+            along(posterior.nodes[..., focus]) - problem.gaussian.centre[hypothesis, focus],
+            along(posterior.log_density),
         )
     prior, group, order = (
         -0.5 * (away / WIDE) ** 2,
         problem.gaussian.group[hypothesis],
-        np.argsort(posterior["watched"]),
+        np.argsort(posterior.watched),
     )
     likelihood, found = (density - prior) / problem.functions.nested.trust, []
     for shift, sd, trust in GRID:
         log_weight = trust * likelihood - 0.5 * ((away - shift) / sd) ** 2 - density
         weight = np.exp(log_weight - log_weight.max()) + 1e-300
         weight *= (np.bincount(group) / np.bincount(group, weight).clip(1e-300))[group]  # each history keeps its share
-        found.append(
-            np.interp([0.025, 0.5, 0.975], np.cumsum(weight[order]) / weight.sum(), posterior["watched"][order])
-        )
+        found.append(np.interp([0.025, 0.5, 0.975], np.cumsum(weight[order]) / weight.sum(), posterior.watched[order]))
     return np.array(found)
 
 
@@ -75,8 +72,8 @@ def left_out(assessed: Any, method: str, every: int) -> list[Any]:
         found.append(answers(fit := lj.fit(lj.Integrated(stock), progress=False)))
         return fit
 
-    wide = {kind: (centre, WIDE) for kind, (centre, _) in parameters.SPR_LEVELS.items()}
-    with patch.dict(parameters.SPR_LEVELS, wide), patch.object(lj, "assess", fitted, create=True):
+    wide = {kind: priors.Prior(centre, WIDE) for kind, (centre, _) in priors.SPR_LEVELS.items()}
+    with patch.dict(priors.SPR_LEVELS, wide), patch.object(lj, "assess", fitted, create=True):
         for case in cases:
             assessed.estimate(method, case)
     truth, (lower, middle, upper) = np.array([[case["spr"]] for case in cases]), np.moveaxis(found, -1, 0)
@@ -88,7 +85,7 @@ def left_out(assessed: Any, method: str, every: int) -> list[Any]:
     )
     summary = assessed.summary(rows.assign(converged=True, seconds=0))
     shift, sd, trust = GRID[loss.mean(axis=0).argmin()]
-    centre = 1 / (1 + np.exp(-logit(parameters.SPR_LEVELS[METHODS[method]][0]) - shift))
+    centre = 1 / (1 + np.exp(-logit(priors.SPR_LEVELS[METHODS[method]][0]) - shift))
     return [method, *summary[["mae", "coverage", "score", "rank", "false_comfort"]], f"{centre:.2f}, {sd}, {trust}"]
 
 

@@ -12,6 +12,7 @@ SCRIPTS = sorted(path.stem for path in FOLDER.glob("*.py") if '__name__ == "__ma
 ARGUMENTS = {
     "accuracy": ["survey", "sex-change", "--stocks=2"],
     "biased_data_speed": ["production"],
+    "gpu": ["GedamkeHoenig"],
     "integrated_nuts": ["exact:1000"],
     "lbspr_speed": ["rockfish"],
     "lime_speed": ["snapper"],
