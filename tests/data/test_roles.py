@@ -238,6 +238,12 @@ def test_gutted_and_computed_weights_stay_out_of_the_curve(columns):
     assert fish_and_mean(read)[0] == 400 and stock(WEIGHED).observations.curves.weight[0].fish == 400
 
 
+@pytest.mark.parametrize("step", [20, 28.35, 100])
+def test_weights_from_a_coarse_scale_are_not_taken_as_computed(step):
+    read = stock(FISH.assign(length_cm=LENGTH.round(), weight_g=np.ceil(WEIGHT / step) * step))
+    assert Said("weights_computed") not in read.warnings
+
+
 def test_a_few_short_fish_are_not_called_a_year():
     short = pd.DataFrame({"date": "2021-12-01", "length_cm": [1.1, 1.2, 1.3, 1.2]})
     assert Said("fish_in_another_unit", fish="4 fish") in stock(pd.concat([FISH, short], ignore_index=True)).warnings

@@ -108,9 +108,8 @@ def _by_maturity(
 def on_one_curve(length: np.ndarray, weight: np.ndarray) -> np.ndarray:
     """The weights that were computed from the lengths: far more lie on one power curve than lie just beside it."""
     x, y, random = np.log(length), np.log(weight), np.random.default_rng(0)
-    # A weight is known only to its last digit, which for small fish is too rough to tell.
-    digit = next((step for step in (10, 5, 1, 0.1, 0.01) if np.allclose(weight / step, np.round(weight / step))), 0.001)
-    near = np.maximum(0.003, digit / weight)
+    # A weight is known only to the scale's step, which for small fish is too rough to tell.
+    near = np.maximum(0.003, np.diff(np.unique(weight)).min(initial=weight.max()) / weight)
     if len(fine := np.flatnonzero(near < 0.012)) < 2 * FEWEST_WEIGHED:
         return np.zeros(len(x), bool)
     tried = random.permutation(fine)[:500]
@@ -120,7 +119,8 @@ def on_one_curve(length: np.ndarray, weight: np.ndarray) -> np.ndarray:
     on, beside = (gaps < 1).sum(axis=1), ((gaps >= 1) & (gaps < 4)).sum(axis=1) / 3
     best = np.argmax(on - beside)
     found = np.abs(y - y[first[best]] - slope[best] * (x - x[first[best]])) < near
-    return found & (on[best] > max(15, 0.1 * len(tried), 5 * beside[best]))
+    is_clear = on[best] > max(15, 0.1 * len(tried), 5 * beside[best]) and len(np.unique(length[found])) >= 8
+    return found & is_clear
 
 
 def outliers(length: np.ndarray, weight: np.ndarray) -> np.ndarray:

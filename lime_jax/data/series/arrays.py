@@ -163,9 +163,9 @@ def _warn_of_jumps(rows: Rows, years: np.ndarray, yearly: dict[str, np.ndarray],
 def _like_pounds(steps: np.ndarray, usual: float) -> np.ndarray:
     """Steps of about 2.2 times in a steady series: there and back, or else far out of the ordinary."""
     near = np.abs(np.abs(steps) - np.log(POUNDS)) < min(0.1 + 2 * usual, 0.35)
-    clear = near & (np.abs(steps) > 3.5 * usual)
+    clear = near & (np.abs(steps) > 4.5 * usual)
     back = clear[1:] & clear[:-1] & (steps[1:] * steps[:-1] < 0)
-    return np.append(back, False) | np.append(False, back) | (near & (np.abs(steps) > 7 * usual))
+    return np.append(back, False) | np.append(False, back) | (near & (np.abs(steps) > 9 * usual))
 
 
 def _warn_of_zeros(rows: Rows, years: np.ndarray, total: np.ndarray) -> None:
