@@ -336,7 +336,7 @@ def _once_each(table: Table, lengths: np.ndarray) -> tuple[bool, bool]:
     same = np.diff(sample[order]) == 0
     written = np.diff(lengths[order])[same]
     steps = np.round(np.diff(lengths[np.lexsort((lengths[: len(sample)], sample))])[same], 6)
-    if len(steps) < 2 or np.mean(steps == 0) > 0.02:
+    if np.isfinite(steps).sum() < 2 or np.mean(steps == 0) > 0.02:
         return False, False
     is_long = len(steps) >= max(9, (_FEWEST_CLASSES - 1) * (int(np.count_nonzero(~same)) + 1))
     in_order = max(np.mean(written > 0), np.mean(written < 0))
