@@ -1,6 +1,7 @@
 from . import densities as densities, observations as observations
 from .assessment.assess import Assessment as Assessment, assess as assess
 from .assessment.biology import Biology as Biology, biology as biology
+from .assessment.changes import Changes as Changes, what_changed as what_changed
 from .assessment.comparison import Comparison as Comparison, compare as compare
 from .assessment.diagnostics.checks import Diagnostics as Diagnostics, diagnose as diagnose
 from .assessment.fit import Fit as Fit
@@ -31,6 +32,7 @@ from .management.advice import Advice as Advice, advise as advise
 from .management.loop.evaluation import Evaluation as Evaluation
 from .management.loop.run import mse as mse
 from .management.measures import Measures as Measures, measures as measures
+from .management.mixed_catch import SharedMeasure as SharedMeasure, measures_many as measures_many
 from .management.projections import Projection as Projection, project as project
 from .models.catch_at_age.model import CatchAtAge as CatchAtAge
 from .models.integrated.components import Component as Component

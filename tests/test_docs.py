@@ -10,6 +10,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import lime_jax as lj
 from lime_jax.data.example import write_example
 from lime_jax.reporting.glossary import terms_in
 
@@ -49,6 +50,19 @@ def with_a_short_test(folder):
         file.write("\n[management]\nreplicates = 4\nyears = 10\n")
 
 
+def with_two_species(folder):
+    fish = pd.read_csv(ROOT / "docs" / "tutorial" / "fish.csv")
+    pd.concat([fish.assign(species=name) for name in ("Aus bus", "Cus dus")]).to_csv(
+        folder / "species.csv", index=False
+    )
+
+
+def with_two_fits(folder):
+    for name, last_year in (("old", 2022), ("new", 2024)):
+        (folder / name).mkdir()
+        lj.assess(lj.read_stock(folder / "stock.toml", {"data.last_year": last_year})).save(folder / name / "fit.json")
+
+
 def with_dated_fish(folder):
     fish = pd.read_csv(ROOT / "docs" / "tutorial" / "fish.csv")
     fish["stage"] = fish.stage.map({"immature": "II", "mature": "IV"})
@@ -60,7 +74,13 @@ def with_dated_fish(folder):
 
 
 # The files that a page takes its reader to have, besides the example stock.
-SET_UP = {"advice.md": with_catch, "mse.md": with_a_short_test, "growth.md": with_dated_fish}
+SET_UP = {
+    "advice.md": with_catch,
+    "mse.md": with_a_short_test,
+    "growth.md": with_dated_fish,
+    "size-limit.md": with_two_species,
+    "compare.md": with_two_fits,
+}
 RUN_ELSEWHERE = ("jax.md", "tutorial.md")  # as a notebook, and against its printed output
 
 

@@ -26,7 +26,7 @@ from lime_jax.reporting.status import influence_tables
 from lime_jax.text import Row, grouped
 
 _DISAGREEMENTS = ("methods_disagree", "status_depends_on_method")
-OF_THE_PROPOSAL = ("effort", "minimum_length", "maximum_length", "release_mortality")
+OF_THE_PROPOSAL = ("effort", "minimum_length", "maximum_length", "gear_l50", "release_mortality")
 _SHARED = ("lengths", "trips", "traits", "length_unit", "bin_labels", "time_zone", "missing_codes", *LAYOUT)
 
 
@@ -72,7 +72,9 @@ def biology(answer: Answer) -> Found:
 def numbers(answer: Answer) -> Found:
     """The status, and the sentence on what it rests on, are above."""
     rests_on = Section("", [*influence_tables(answer.result.tables)])
-    return Found([*answer.result.sections(full=False)[2:-1], rests_on])
+    result = answer.result
+    tables = Section("", [*result._estimate_tables(), Text(result._quality())])
+    return Found([tables, result._remarks()[0], rests_on])
 
 
 def other_methods(answer: Answer) -> Found:

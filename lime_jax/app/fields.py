@@ -172,6 +172,7 @@ CATCH_UNIT = Field("data.catch_unit", "Unit of the catch", options={"weight": "W
 MEASURES = (
     Field("measures.minimum_length", "Minimum size", "Smaller fish are put back.", "length"),
     Field("measures.maximum_length", "Maximum size", "Larger fish are put back.", "length"),
+    Field("measures.gear_l50", "Size that the gear keeps", "Half of the fish this long escape unharmed.", "length"),
     Field("measures.effort", "Fishing effort", "0.7 is a cut of 30%.", "× today"),
     Field("measures.release_mortality", "Deaths after release", "A share, 0 to 1. By default 0.1."),
     Field("measures.target", "Target SPR", "A share, 0 to 1. By default that of step 2."),

@@ -16,7 +16,7 @@ from lime_jax.app.work import PROPOSAL
 from lime_jax.errors import InputError
 from lime_jax.reporting.glossary import terms_in
 from lime_jax.reporting.messages import bearing_on_answer
-from lime_jax.reporting.sections import Section, Status, Text, as_fragment
+from lime_jax.reporting.sections import Section, Text, as_fragment
 from lime_jax.reporting.status import chance_in_words, influence_in_words, share_in_words
 from lime_jax.text import Row
 
@@ -68,13 +68,19 @@ def status(answer: Answer, ghost: Answer | None, inches: float) -> Shown:
     comparable = ghost is not None and ghost.result.converged and ghost.read.subject == answer.read.subject
     changes = _changes(answer.read, ghost.read) if ghost and comparable else []
     ghost = ghost if changes else None
-    blocks = [block for section in result.sections(full=False) for block in section.blocks]
-    blocks = [block for block in blocks if isinstance(block, Status)]
-    finding = sections([Section("", [*blocks, Text(influence_in_words(result.tables))])])
+    page = getattr(result, "_first_page", None)
+    status, rests_on = result._status({}), Text(influence_in_words(result.tables))
+    finding = sections([Section("", [status, rests_on])])
+    opening = Markup()
+    if page is not None:
+        # A slider redraws this, so the picture of the sizes is left to step 4.
+        facts, brief, to_do = (one._replace(anchor=None) for one in page.sections(status))
+        opening = sections([facts._replace(blocks=facts.blocks[:1]), brief, to_do])
+        finding = sections([Section("", [Text(" ".join(status.sentences)), rests_on])])
     now, before = (one and _headline(one) for one in (answer, ghost))
     plot, warnings = pictures.spr_plot(answer, ghost, inches), result.warnings
-    terms = terms_in(["SPR Linf k M", finding.striptags(), *warnings])
-    tiles = part("tiles", now, before) if result.converged else finding
+    terms = terms_in(["SPR Linf k M", (opening + finding).striptags(), *warnings])
+    tiles = opening + part("tiles", now, before, result._view.vague) if result.converged else finding
     return Shown(answer, tiles, part("status", plot, changes, result.converged and finding, warnings, terms))
 
 

@@ -9,8 +9,10 @@ import numpy as np
 
 from lime_jax.assessment import influence
 from lime_jax.assessment.diagnostics.findings import Findings
+from lime_jax.assessment.first_page import FirstPage, has_first_page
 from lime_jax.assessment.fit import Fit, fit_model
 from lime_jax.assessment.growth import DatedReport
+from lime_jax.assessment.yields import reference_rows
 from lime_jax.data.indicators import length_indicators
 from lime_jax.data.stock import Stock
 from lime_jax.engine.inference.mixture import Mixture
@@ -22,14 +24,16 @@ from lime_jax.models.base import lengths_alone
 from lime_jax.models.integrated.components import Component
 from lime_jax.models.integrated.evidence import prior_draws
 from lime_jax.models.integrated.model import Integrated
+from lime_jax.reporting.messages import bearing_on_answer
 from lime_jax.reporting.result import Plots
-from lime_jax.reporting.sections import Block, Section, Status, Table, Text
+from lime_jax.reporting.sections import Block, Section, Status, Table, Text, warnings_section
 from lime_jax.reporting.status import (
     cross_check_blocks,
     cross_check_table,
     indicator_blocks,
     influence_in_words,
     influence_tables,
+    msy_tables,
     with_influence,
 )
 from lime_jax.text import Row
@@ -40,6 +44,9 @@ CROSS_CHECKS = ("lime", "lbspr")
 @dataclass(frozen=True, eq=False, repr=False)
 class Assessment(Fit):
     """A `Fit` of the integrated model: `estimates` are posterior medians with 95% intervals.
+
+    They add `immature_share`; and with a catch `msy`, `fmsy`, `b_over_bmsy`, `f_over_fmsy`, `biomass`,
+    `spawning_biomass` and the four chances of the Kobe plot, such as `p_kobe_red`. `plot` also takes "sizes".
 
     Attributes:
         tables: `evidence` has the share of the answer that came from the data, and `additions` how much narrower
@@ -71,17 +78,41 @@ class Assessment(Fit):
             tables["sources"] = influence.by_source(self.model)
         return tables
 
+    @cached_property
+    def _first_page(self) -> FirstPage | None:
+        return FirstPage(self) if has_first_page(self) else None
+
     def sections(self, full: bool = True) -> list[Section]:
-        found = super().sections(full)
-        return found if full else [found[0], Section("", [Text(influence_in_words(self.tables))]), *found[1:]]
+        if full:
+            return super().sections()
+        _, numbers, notes, _ = super().sections(full=False)
+        opening, details = self._opening({})
+        detail = Section("The status in detail", [*details, Text(influence_in_words(self.tables))])
+        return [*opening, detail, numbers, notes, self._housekeeping()]
+
+    def _opening(self, findings: Findings) -> tuple[list[Section], list[Block]]:
+        """The first page, and what it leaves for further down. A result that cannot be believed opens by saying so."""
+        status, grave = self._status(findings), warnings_section(bearing_on_answer(self.warnings))
+        if self._first_page is None:
+            return [Section("Stock status", [status], "status"), grave], []
+        return [*self._first_page.sections(status), grave], [Text(" ".join(status.sentences))]
+
+    def _housekeeping(self) -> Section:
+        minor = [text for text in self.warnings if not bearing_on_answer([text])]
+        return warnings_section(minor)._replace(title="")
 
     def _status(self, findings: Findings) -> Status:
         return with_influence(super()._status(findings), self.tables, self._caveats().uninformed)
 
     def _status_sections(self, findings: Findings) -> list[Section]:
-        status, *rest = super()._status_sections(findings)
+        opening, details = self._opening(findings)
+        checks = super()._status_sections(findings)[-1]
         blocks: list[Block] = [Text(influence_in_words(self.tables)), *influence_tables(self._checked)]
-        return [status, Section("What the answer rests on", blocks), *rest]
+        rests_on = Section("What the answer rests on", blocks)
+        return [*opening, Section("The status in detail", details, "detail"), rests_on, checks, self._housekeeping()]
+
+    def _estimate_tables(self) -> list[Table]:
+        return [*super()._estimate_tables(), *msy_tables(self._view)]
 
     def _with_priors(self) -> Mapping[str, Mapping[str, Any]]:
         if self.model is None or "priors" not in self.tables:
@@ -103,7 +134,7 @@ class Assessment(Fit):
         return [*DatedReport(self).sections(), *super()._data_sections()]
 
     def _plots(self) -> Plots:
-        return super()._plots() | DatedReport(self).plots()
+        return super()._plots() | DatedReport(self).plots() | (self._first_page.plots() if self._first_page else {})
 
     def _method_tables(self, longest: int) -> list[Table]:
         shown = longest < 20 and "cross_checks" in self.tables
@@ -152,7 +183,9 @@ def explained(fit: Fit) -> Assessment:
     tables, warnings = influence.examine(result.model, fit.solution)
     life = result.model.life_history
     indicators = length_indicators(result.model.stock, life["linf"], life["maturity_l50"], life["m"] / life["k"])
-    return replace(result, tables=tables | {"length_indicators": indicators}, warnings=[*fit.warnings, *warnings])
+    rows = [*fit._rows, *FirstPage(fit).immature_rows(), *reference_rows(fit)] if has_first_page(fit) else fit._rows
+    tables["length_indicators"] = indicators
+    return replace(result, tables=tables, warnings=[*fit.warnings, *warnings], _rows=rows)
 
 
 def _cross_check(method: str, stock: Stock) -> Row:

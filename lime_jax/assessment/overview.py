@@ -23,13 +23,14 @@ from lime_jax.errors import InputError
 from lime_jax.files import write_atomically
 from lime_jax.models import model_class
 from lime_jax.progress import Progress
-from lime_jax.reporting.estimates import msy_limits, named
+from lime_jax.reporting.estimates import msy_limits, named, single_value
 from lime_jax.reporting.messages import Message, in_order, merged, setting_names
 from lime_jax.reporting.result import Plots
 from lime_jax.reporting.sections import NothingToPlot, Points, Section, Table, heading
+from lime_jax.reporting.status import UNRELIABLE, range_cell, share_in_words, verdict_in_brief
 from lime_jax.reporting.storage import opened
-from lime_jax.text import Row, with_interval
 from lime_jax.version import __version__
+from lime_jax.text import Row, number, with_interval
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,6 +38,8 @@ if TYPE_CHECKING:
 CHANCES = {"p_spr_below_30": "P(SPR<0.3)", "p_spr_below_40": "P(SPR<0.4)"}
 CHANCES |= {"p_spr_below_limit": "P(SPR<limit)", "p_spr_below_target": "P(SPR<target)"}
 _FIGURES = ("name", "year", "estimate", "se", "lower", "upper")
+_BIOLOGY = {"linf": "Linf", "k": "k", "m": "M", "maturity_l50": "Mature at"}
+_OF_SIZES = ("immature_share", "recommended_length")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,7 +76,10 @@ class Overview(SeveralFits):
 
     def sections(self, full: bool = True) -> list[Section]:
         refused = Points("Not assessed", [f"{label}: {reason}" for label, reason in self.refused.items()])
-        opening = [Section("The stocks", [self._table()], "stocks"), Section("Not assessed", [refused])]
+        opening = [
+            Section("The stocks", [self._table(), self._sizes_table()], "stocks"),
+            Section("Not assessed", [refused]),
+        ]
         if not full:
             return [*opening, *self._remarks()]
         picture = self._picture("status", "Stocks that were not assessed, or did not converge, are left out.")
@@ -82,21 +88,39 @@ class Overview(SeveralFits):
 
     @cached_property
     def _usable(self) -> list[Row]:
-        return [row for row in self._rows if row["converged"] and row["estimate"] is not None]
+        return [row for row in self._rows if row["verdict"] not in (None, UNRELIABLE) and row["estimate"] is not None]
 
     def _table(self) -> Table:
         names = list(dict.fromkeys(row["name"] for row in self._usable))
         chances = [key for key in CHANCES if any(row[key] is not None for row in self._usable)]
+        if all(row["p_spr_below_target"] is not None for row in self._usable):
+            chances = [key for key in chances if not key[-1].isdigit()]  # each stock has its own target
 
         def cells(row: Row) -> list[str]:
-            if not row["converged"]:
-                return [*[""] * (1 + len(names) + len(chances)), "NOT ASSESSED" if row["error"] else "NOT CONVERGED"]
-            ends = with_interval(row)
+            if row not in self._usable:
+                verdict = row["verdict"] or ("NOT ASSESSED" if row["error"] else "NOT CONVERGED")
+                return [verdict, *[""] * (1 + len(names) + len(chances)), str(row["warnings"] or "")]
+            ends = range_cell(row) if row["mostly_priors"] else with_interval(row)
+            figures = (ends * (row["name"] == name) for name in names)
             odds = ("" if row[key] is None else f"{row[key]:.2f}" for key in chances)
-            return [str(row["year"] or ""), *(ends * (row["name"] == n) for n in names), *odds, str(row["warnings"])]
+            return [row["verdict"], str(row["year"] or ""), *figures, *odds, str(row["warnings"])]
 
-        header = ["Stock", "Year", *map(heading, names), *(CHANCES[key] for key in chances), "Warnings"]
+        header = ["Stock", "Verdict", "Year", *map(heading, names), *(CHANCES[key] for key in chances), "Warnings"]
         return Table("The last year, with 95% intervals", header, [[row["stock"], *cells(row)] for row in self._rows])
+
+    def _sizes_table(self) -> Table:
+        body = [
+            [
+                row["stock"],
+                *("" if row[name] is None else number(row[name]) for name in _BIOLOGY),
+                "" if row["immature_share"] is None else share_in_words(row["immature_share"]),
+                f"{row['recommended_length']:g}" if row["recommended_length"] else "none",
+            ]
+            for row in self._rows
+            if row["recommended_length"] is not None
+        ]
+        header = ["Stock", *_BIOLOGY.values(), "Immature in the catch", "Recommended minimum length"]
+        return Table("Growth, maturity and size: medians, whose intervals are in each stock's report", header, body)
 
     def _plots(self) -> Plots:
         def status() -> "Figure":
@@ -267,12 +291,20 @@ def _folder_name(label: str) -> str:
 
 
 def _row(label: str, folder: str, fit: Fit | str) -> Row:
-    row: Row = {"stock": label, **dict.fromkeys((*_FIGURES, *CHANCES)), "converged": False}
+    row: Row = {"stock": label, **dict.fromkeys((*_FIGURES, *CHANCES, *_BIOLOGY, *_OF_SIZES, "verdict"))}
+    row |= {"mostly_priors": False, "converged": False}
     if isinstance(fit, str):
         return row | {"status": None, "warnings": None, "error": fit, "folder": None}
     view, limits = fit._view, msy_limits(fit._view)
     for last in (named(view, limits.state if limits else "spr") or named(view, "z"))[-1:]:
         row |= {key: last[key] for key in _FIGURES}
     row |= {key: last["estimate"] for key in CHANCES for last in named(view, key)[-1:]}
+    if fit.converged:
+        row |= {"verdict": verdict_in_brief(view, fit._caveats()), "mostly_priors": view.vague}
+    if fit._caveats().uninformed:
+        row |= dict.fromkeys((*_FIGURES[2:], *CHANCES))
+    if page := getattr(fit, "_first_page", None):
+        row |= {name: single_value(view, name) for name in (*_BIOLOGY, "immature_share")}
+        row["recommended_length"] = page.recommended["length"]
     words = {"status": fit._status({}).headline, "warnings": len(fit.warnings), "error": None, "folder": folder}
     return row | {"converged": fit.converged} | words

@@ -24,7 +24,7 @@ from lime_jax.reporting.estimates import Sample, View, length_samples, named, si
 from lime_jax.reporting.messages import bearing_on_answer
 from lime_jax.reporting.result import Plots, Result
 from lime_jax.reporting.sections import Block, Picture, Points, Section, Status, Table, Text, heading, table_of
-from lime_jax.reporting.status import Caveats, estimate_cells, status_in_words
+from lime_jax.reporting.status import Caveats, estimate_cells, is_vague, status_in_words
 from lime_jax.text import Row
 
 if TYPE_CHECKING:
@@ -173,10 +173,17 @@ class Estimated(Result):
         if headline and (own := own_levels(self.model)):
             headline = {name: title for name, title in headline.items() if not name.startswith("p_spr_below")}
             headline |= {label: f"P({heading(name)}<{level:g})" for label, (name, level) in own.items()}
-        by_year, others = estimate_cells(self._rows, headline)
+        if headline and "f40" in headline and self._view.points.spr_target != 0.4:
+            headline = {name: title for name, title in headline.items() if name != "f40"}
+            headline["f_at_target"] = f"F{100 * self._view.points.spr_target:g}"
+        by_year, others = estimate_cells(self._rows, headline, self._view.vague)
         caption = f"{self._numbers} with 95% intervals" if self.converged else "NOT CONVERGED: do not use these numbers"
         return [
-            Table(caption, by_year[0] if by_year else [], by_year[1:]),
+            Table(
+                "95% intervals, which are mostly the priors'" if self._view.vague else caption,
+                by_year[0] if by_year else [],
+                by_year[1:],
+            ),
             Table(caption, ["Quantity", "Value"], others),
         ]
 
@@ -253,7 +260,8 @@ class Estimated(Result):
         view = View(*shown, model.data, life, data.seasons, data.catch_unit, model.independent_years)
         points = reference_levels(model.stock.settings.reference_points, single_value(view, "steepness") or 1.0)
         # A model that follows dates numbers its months.
-        return replace(view, points=points, seasons=12 if named(view, "births") else data.seasons)
+        view = replace(view, points=points, seasons=12 if named(view, "births") else data.seasons)
+        return replace(view, vague=is_vague(view, self.tables))
 
 
 def _limits(view: View, model: StockModel) -> list[str]:

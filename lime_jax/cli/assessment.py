@@ -175,12 +175,28 @@ def diagnose(
 
 
 @stock_argument
+@argument("newer", type=PATH, required=False)
 @option("--method", "methods", multiple=True, help="Compare only this method. Repeat for more.")
 @usual_options
 def compare(
-    stock: Path, methods: Sequence[str], out: Path | None, as_json: bool, assignments: Sequence[str], seed: int
+    stock: Path,
+    newer: Path | None,
+    methods: Sequence[str],
+    out: Path | None,
+    as_json: bool,
+    assignments: Sequence[str],
+    seed: int,
 ) -> None:
-    """Run every method that the data allow, and set their answers side by side."""
+    """Run every method that the data allow, and set their answers side by side.
+
+    Given two saved fits, as in old/fit.json new/fit.json, say instead what changed between them, and why.
+    """
+    if newer is not None:
+        if methods or assignments:
+            raise InputError("--set and --method are for a stock file, not for two saved fits.")
+        old: Any = lj.load(stock)
+        new: Any = lj.load(newer)
+        return finish(lj.what_changed(old, new), as_json, out)
     read = stock_at(stock, assignments)
 
     from lime_jax.assessment.comparison import compare_with

@@ -68,12 +68,29 @@ def project(
 @option("--minimum-length", type=float, help="Try this size limit.")
 @option("--maximum-length", type=float, help="Try releasing fish above this length too.")
 @option("--effort", type=float, help="Try this multiple of today's fishing.")
+@option("--gear-l50", type=float, metavar="LENGTH", help="Try a gear that keeps half of the fish of this length.")
+@option("--gear-of", metavar="FLEET", help="Try giving every fleet the gear of this one.")
+@option("--by", metavar="COLUMN", help="Find one measure for all values of this column, such as species.")
+@option("--price", "prices", multiple=True, metavar="NAME=PRICE", help="With --by, weigh by value. Repeat for each.")
 @usual_options
-def measures(source: Path, out: Path | None, as_json: bool, assignments: Sequence[str], **request: Any) -> None:
-    """Find the effort, or the size limit, that would bring the stock to a target. It needs no catch data.
+def measures(
+    source: Path,
+    by: str | None,
+    prices: Sequence[str],
+    out: Path | None,
+    as_json: bool,
+    assignments: Sequence[str],
+    **request: Any,
+) -> None:
+    """Recommend a size to catch, and find what would bring the stock to its target. It needs no catch data.
 
     STOCK is a stock file, or a saved fit.json or posterior.nc.
     """
+    if by is not None:
+        return finish(_for_many(source, by, prices, assignments, request), as_json, out)
+    if prices:
+        raise InputError("--price is for many species. Give --by as well, as in --by species.")
+
     from lime_jax.management.measures import checked_request
 
     if (result := _saved(source, *assignments)) is None:
@@ -81,6 +98,17 @@ def measures(source: Path, out: Path | None, as_json: bool, assignments: Sequenc
         checked_request(model, **request)
         result = _converged(fitted(model))
     finish(lj.measures(result, **request), as_json, out)
+
+
+def _for_many(source: Path, by: str, prices: Sequence[str], assignments: Sequence[str], request: dict[str, Any]) -> Any:
+    from lime_jax.data.settings import parse_assignments
+
+    if source.suffix.lower() in (".json", ".nc") or request["target"] is not None:
+        raise InputError("--by takes a stock file or a file of lengths, and judges by the limit and not by --target.")
+    given = {f"management.{key}": x for key, x in request.items() if x is not None and key != "seed"}
+    return lj.measures_many(
+        source, by, prices=parse_assignments(prices), overrides=parse_assignments(assignments) | given
+    )
 
 
 def _rules(texts: Sequence[str]) -> list[Any] | None:

@@ -248,7 +248,7 @@ class ReferencePoints(Table, frozen=True):
 
 
 class ManagementOptions(Table, frozen=True):
-    """For `measures`, the ramp of `advise`, and the closed loop on an assessment. The last three are a proposal."""
+    """For `measures`, the ramp of `advise`, and the closed loop on an assessment. The last five are a proposal."""
 
     replicates: Annotated[int, Meta(ge=2, le=100_000)] = 100
     years: Annotated[int, Meta(ge=5, le=100)] = 30
@@ -265,6 +265,8 @@ class ManagementOptions(Table, frozen=True):
     effort: Annotated[float, Meta(ge=0, le=10)] | None = None
     minimum_length: Positive | None = None
     maximum_length: Positive | None = None
+    gear_l50: Positive | None = None
+    gear_of: str | None = None
 
 
 class Settings(Table, frozen=True):

@@ -32,7 +32,7 @@ _ANY_CATCH_RULE = (
 )
 _ADJUSTING = _keys("rules", "base previous_limit")
 _STEPPING = _keys("rules", "spr_target spr_gain largest_change")
-_PROPOSAL = _keys("management", "effort minimum_length maximum_length")
+_PROPOSAL = _keys("management", "effort minimum_length maximum_length gear_l50 gear_of")
 
 # The keys that each reader uses. A star stands for any text, in a reader's name as in a key.
 READS = {

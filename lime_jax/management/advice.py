@@ -20,6 +20,7 @@ from lime_jax.management.rules.choice import Chosen, Rules, chosen_rules, reader
 from lime_jax.management.rules.history import History, Regulation
 from lime_jax.management.rules.observed import Observed, lacks, observed, usable_indicators
 from lime_jax.reporting import provenance
+from lime_jax.reporting.decision import proposal_in_words
 from lime_jax.reporting.estimates import interval_of
 from lime_jax.reporting.messages import Message
 from lime_jax.reporting.result import Plots, Result
@@ -307,6 +308,9 @@ def advise(
     if of_effort:
         assert result is not None
         orders, unable, _ = from_assessment.first_orders(result, stock, of_effort, data.history, int(seed))
+        plan = stock.settings.management
+        if "proposal" in orders and (gear := proposal_in_words({"gear_l50": plan.gear_l50, "gear_of": plan.gear_of})):
+            warnings.append(Message("proposal_changes_gear", gear=gear))
     lacking = {name: lacks(name, filled, data, gaps) for name, rule in chosen.items() if rule in RULES}
     lacking |= {name: [need] for name, need in unable.items()}
     skipped = {name: f"needs {'; '.join(missing)}" for name, missing in lacking.items() if missing}

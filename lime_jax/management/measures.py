@@ -1,16 +1,17 @@
-"""`measures`: the effort or the size limit that would bring a stock to its target, and what a proposal would do."""
+"""`measures`: the size to catch, the effort or limit that would reach the target, and what a proposal would do."""
 
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from msgspec.structs import asdict
 
+from lime_jax.assessment import sizes
 from lime_jax.assessment.assess import assess
 from lime_jax.assessment.estimates import KEYS, as_frame
 from lime_jax.assessment.fit import Fit
@@ -19,15 +20,17 @@ from lime_jax.biology.population import equilibrium_recruitment
 from lime_jax.biology.projection import path, years_to_reach
 from lime_jax.data.stock import Stock
 from lime_jax.data.usage import unused_notes
+from lime_jax.engine.model.definition import problem_of
 from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.engine.runtime.programs import call
 from lime_jax.errors import InputError, check_whole, is_within
-from lime_jax.models.integrated.arrays import IntegratedData
-from lime_jax.models.integrated.future import Fish, LastYear, Projected, SizeLimits, fish_of, settled
+from lime_jax.models.integrated.future import Fish, LastYear, Projected, SizeLimits, fish_of, for_draws, settled
+from lime_jax.models.integrated.model import Integrated
+from lime_jax.reporting import decision
 from lime_jax.reporting.estimates import LEVELS
 from lime_jax.reporting.messages import Message
 from lime_jax.reporting.result import Plots, Result
-from lime_jax.reporting.sections import Block, Points, Section, Status, Table, Tone
+from lime_jax.reporting.sections import Block, Points, Section, Status, Table, Text, Tone
 from lime_jax.reporting.status import (
     chance_in_words,
     change_in_words,
@@ -49,20 +52,8 @@ MAPPED_EFFORTS, MAPPED_LIMITS = np.linspace(0, 1.5, 25), np.linspace(0, 0.9, 25)
 DRAWS = 1000
 CHANCES = (0.5, 0.75, 0.9)
 MOST_EFFORT = 10.0
-PROPOSAL = ("minimum_length", "maximum_length", "effort")
-
-
-@runtime_checkable
-class BySize(Protocol):
-    """A model whose gears select by length, so that a size limit can be tried on it."""
-
-    stock: Stock
-    data: IntegratedData
-    outlook: Projected
-    longest: float
-    assumptions: ClassVar[tuple[str, ...]]
-
-    def today(self, x: np.ndarray) -> LastYear: ...
+RECOMMENDED = {"recommended_length": "minimum_length", "recommended_gear_l50": "gear_l50"}  # rows, and their options
+PROPOSAL = ("minimum_length", "maximum_length", "effort", "gear_l50", "gear_of")
 
 
 def _grid(now: LastYear, fish: Fish, lengths: Array, efforts: Array, release_mortality: Array) -> tuple[Array, Array]:
@@ -79,7 +70,7 @@ def _both_ways(now: LastYear, fish: Fish, lengths: Array, release_mortality: Arr
     return by_effort[:, 0], _grid(now, fish, lengths, np.ones(1), release_mortality)[0][..., 0]
 
 
-def needed(model: BySize, now: LastYear, target: float, release_mortality: float) -> dict[str, np.ndarray]:
+def needed(model: Integrated, now: LastYear, target: float, release_mortality: float) -> dict[str, np.ndarray]:
     """Each draw's SPR, and the effort and the limit that give the target; infinite where none does."""
     lengths = LIMITS * model.longest
     by_effort, by_limit = call(_both_ways, now, fish_of(model.data), lengths, release_mortality, level="tuned")
@@ -90,7 +81,7 @@ def needed(model: BySize, now: LastYear, target: float, release_mortality: float
     }
 
 
-def mapped(model: BySize, now: LastYear, release_mortality: float) -> list[Row]:
+def mapped(model: Integrated, now: LastYear, release_mortality: float) -> list[Row]:
     """Over a grid: the median SPR, and the mean yield as a share of the best that the grid allows the same draw."""
     lengths, some = MAPPED_LIMITS * model.longest, jax.tree.map(lambda part: part[:MAPPED_DRAWS], now)
     spr, landed = call(_grid, some, fish_of(model.data), lengths, MAPPED_EFFORTS, release_mortality, level="tuned")
@@ -103,17 +94,17 @@ def mapped(model: BySize, now: LastYear, release_mortality: float) -> list[Row]:
 
 
 def outcomes(
-    model: BySize, now: LastYear, target: float, limits: SizeLimits, effort: float, random: np.random.Generator
+    model: Integrated, now: LastYear, met: Array, target: float, option: sizes.Option, random: np.random.Generator
 ) -> dict[str, np.ndarray]:
-    """A proposal that starts in the year after the last with data, against no change."""
-    shocks, rules = random.standard_normal((len(now.f), YEARS + 2)), np.array([*limits[:3], effort, target], float)
-    found = call(_Proposal(model.outlook), now, fish_of(model.data), shocks, rules, level="tuned")
+    """A proposal that starts in the year after the last with data, against no change. Its gear selects `met`."""
+    shocks, rules = random.standard_normal((len(now.f), YEARS + 2)), np.array([*option[:4], target], float)
+    found = call(_Proposal(model.outlook), now, met, fish_of(model.data), shocks, rules, level="tuned")
     return {
         "proposed_spr": found["spr"],
         "p_target": found["spr"] >= target,
         "first_year_catch_change": found["catch"] - 1,
         # Where today's fishing would end in no stock at all, any yield is an infinite gain, but a closure has none.
-        "long_run_yield_change": np.where(effort == 0, -1.0, np.nan_to_num(found["yield"] - 1, posinf=np.inf)),
+        "long_run_yield_change": np.where(option.effort == 0, -1.0, np.nan_to_num(found["yield"] - 1, posinf=np.inf)),
         "years_to_recover": np.where(found["years"] > YEARS, np.inf, found["years"]),
     }
 
@@ -122,16 +113,18 @@ def outcomes(
 class _Proposal:
     projected: Projected
 
-    def __call__(self, now: LastYear, fish: Fish, shocks: Array, rules: Array) -> Values:
+    def __call__(self, now: LastYear, met: Array, fish: Fish, shocks: Array, rules: Array) -> Values:
         limits, (effort, target) = SizeLimits(*rules[:3]), rules[3:]
 
-        def one(draw: tuple[LastYear, Array]) -> Values:
-            now, shocks = draw
+        def one(draw: tuple[LastYear, Array, Array]) -> Values:
+            now, met, shocks = draw
+            regeared = now._replace(met=met)
             last = self.projected.outlook(now, fish, SizeLimits())
             first = last.fished(last.current_f, shocks[0])[0]
-            changed = self.projected.outlook(now, fish, limits)._replace(state=first.state, strength=first.strength)
+            changed = self.projected.outlook(regeared, fish, limits)
+            changed = changed._replace(state=first.state, strength=first.strength)
             ahead = path(changed, shocks[1:], f=jnp.full(YEARS + 1, effort * last.current_f))
-            spr, landed = settled(now, fish, limits, effort)
+            spr, landed = settled(regeared, fish, limits, effort)
             goal = target * equilibrium_recruitment(target, now.life["steepness"])
             return {
                 "spr": spr,
@@ -140,14 +133,17 @@ class _Proposal:
                 "years": years_to_reach(ahead["depletion"] >= goal),
             }
 
-        return jax.lax.map(one, (now, shocks))
+        return jax.lax.map(one, (now, met, shocks))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Measures(Result):
-    """What would bring a stock to its target SPR. `plot` shows SPR and yield over size limit and effort.
+    """What size to catch, and what would reach the target SPR. `plot` shows SPR and yield over size and effort.
 
-    `estimates` has `f_multiplier`, the share of today's fishing that gives the target, and `minimum_length`, the
+    `estimates` has `recommended_length`, the minimum length that does best over all the draws, and
+    `recommended_gear_l50`, the same for a gear; each is zero where no change is as good.
+
+    It has `f_multiplier`, the share of today's fishing that gives the target, and `minimum_length`, the
     smallest limit that does at today's effort: zero where none is needed, and missing where none is enough.
     `p_no_limit_needed` and `p_no_limit_enough` are the chances of those two. A proposal adds `proposed_spr`,
     `p_target`, `first_year_catch_change`, `long_run_yield_change` (as shares) and `years_to_recover`.
@@ -155,6 +151,8 @@ class Measures(Result):
     Attributes:
         source: The assessment.
         settings: The target, the release mortality and any proposal.
+        options: No change, each recommendation, each fleet's gear and any proposal, by name. Each has its mean
+            `yield_share` of the best, its `p_above_limit` for SPR, and the `change_at_first` in the weight landed.
 
     Example:
         >>> lj.measures(lj.assess(stock)).estimates.set_index("name").loc["minimum_length"]
@@ -165,9 +163,10 @@ class Measures(Result):
     settings: dict[str, Any]
     warnings: list[str]
     notes: list[str]
+    options: dict[str, Row]
     _rows: list[Row]
     _by_chance: list[Row]
-    _model: BySize
+    _model: Integrated
     _draws: LastYear
 
     def __post_init__(self) -> None:
@@ -176,7 +175,7 @@ class Measures(Result):
 
     @property
     def subtitle(self) -> str:
-        return f"Measures to reach an SPR of {self.settings['target']:.0%}"
+        return f"What size to catch, and measures to reach an SPR of {self.settings['target']:.0%}"
 
     @property
     def converged(self) -> bool:
@@ -189,13 +188,16 @@ class Measures(Result):
         return as_frame(self._rows)
 
     def sections(self, full: bool = True) -> list[Section]:
+        if reason := self.source._caveats().uninformed:
+            status = Status("unclear", "The data do not show what measure is needed, if any.", [reason])
+            return [Section("", [status]), self._warnings_section()]
         body = [
             [f"{row['chance']:.0%}", effort_in_words(row["f_multiplier"]), limit_in_words(row["minimum_length"])]
             for row in self._by_chance
         ]
         header = ["Chance of reaching the target", "Share of today's fishing", "Or this minimum length"]
         blocks: list[Block] = [self._status(), Table("Either measure alone", header, body)]
-        found = [Section("", blocks), *self._proposal()]
+        found = [self._recommendation(), Section("What would reach the target", blocks), *self._proposal()]
         if not full:
             return [*found, *self._remarks()]
         caption = "Median SPR and mean yield once the stock has settled. Below or right of the line, the target is met."
@@ -217,7 +219,9 @@ class Measures(Result):
         effort, limit, target = self._row("f_multiplier"), self._row("minimum_length"), self.settings["target"]
         met, never = (self._row(f"p_no_limit_{case}")["estimate"] for case in ("needed", "enough"))
         if met >= 0.5:
-            headline = f"At the best estimate SPR is above {target:.0%} already, so no cut or size limit is needed."
+            headline = f"At the best estimate SPR is above {target:.0%} already, so it takes no cut or limit to reach."
+            if self.source._view.vague:
+                headline = f"The data cannot tell whether it takes a cut to reach an SPR of {target:.0%}."
         elif limit["estimate"] is None:
             headline = (
                 f"Cutting fishing to {effort_in_words(effort['estimate'])} of today's would give an SPR of "
@@ -234,19 +238,24 @@ class Measures(Result):
             f"is enough, {chance_in_words(never)}.",
             "A best estimate reaches the target only half of the time; the table shows what it takes to be surer.",
         ]
-        if reason := self.source._caveats().uninformed:
-            return Status("unclear", "The data do not show what measure is needed, if any.", [reason])
         tone: Tone = "good" if met >= 0.75 and not self.warnings else "low" if met <= 0.25 else "unclear"
         return Status(tone, headline, sentences)
 
+    def _recommendation(self) -> Section:
+        stock, (unchanged, limit, *_) = self._model.stock, self.options.values()
+        unit, spr_limit = sizes.unit_of(stock), stock.settings.reference_points.spr_limit
+        names = {name: decision.option_in_words(name, row, unit) for name, row in self.options.items()}
+        shown = {names[name]: row for name, row in self.options.items() if row.get("length") != 0}
+        status = decision.size_limit_in_words(limit, unchanged, self.settings["release_mortality"], spr_limit, unit)
+        table = decision.options_table(shown, "Each option, over all that the stock might be")
+        page = getattr(self.source, "_first_page", None)
+        is_the_same = page is not None and page.recommended["length"] == limit["length"]
+        return Section(
+            "", [status, table, Text(decision.BEST_YIELD), *([page.picture()] if page and is_the_same else [])]
+        )
+
     def _proposal(self) -> list[Section]:
-        least, most, effort = (self.settings[key] for key in PROPOSAL)
-        parts = [
-            *([f"a minimum length of {least:g}"] if least is not None else []),
-            *([f"a maximum length of {most:g}"] if most is not None else []),
-            *([f"{effort:.0%} of today's fishing"] if effort is not None else []),
-        ]
-        if not parts:
+        if not (proposal := decision.proposal_in_words(self.settings, sizes.unit_of(self._model.stock))):
             return []
 
         def cells(name: str, figure: Callable[[float | None], str]) -> tuple[str, str]:
@@ -255,14 +264,15 @@ class Measures(Result):
         def years(count: float | None) -> str:
             return f"over {YEARS}" if count is None else f"{count:.0f}"
 
+        proposed, unchanged = (self.options[name]["yield_share"] for name in ("proposal", "no_change"))
         body = [
             ["Chance of reaching the target", chance_in_words(self._row("p_target")["estimate"]), ""],
             ["SPR", *cells("proposed_spr", lambda spr: "unknown" if spr is None else share_in_words(spr))],
             ["Change in the first year's catch", *cells("first_year_catch_change", change_in_words)],
-            ["Change in the long-run yield", *cells("long_run_yield_change", change_in_words)],
+            ["Long-run yield, of the best", f"{proposed:.0%} on average, against {unchanged:.0%}", ""],
             ["Years until biomass reaches its target", *cells("years_to_recover", years)],
         ]
-        table = Table(f"With {' and '.join(parts)}, against no change", ["Outcome", "Median", "95% interval"], body)
+        table = Table(f"With {proposal}, against no change", ["Outcome", "Median", "95% interval"], body)
         return [Section("The proposal", [table], "proposal")]
 
     @cached_property
@@ -271,7 +281,10 @@ class Measures(Result):
 
     def _record(self) -> dict[str, Any]:
         run = {"method": self.source.method, "converged": self.converged, "seed": self.seed}
-        return run | self.settings | {"by_chance": [dict(row) for row in self._by_chance]}
+        return run | self.settings | {"by_chance": [dict(row) for row in self._by_chance], "options": self._options()}
+
+    def _options(self) -> list[Row]:
+        return [{"option": name, "length": None} | row for name, row in self.options.items()]
 
     def _plots(self) -> Plots:
         from lime_jax.reporting.plots.management import measures_map
@@ -282,7 +295,7 @@ class Measures(Result):
         return self._plots()
 
     def _tables(self) -> Mapping[str, Iterable[Row]]:
-        return {"measures": self._rows, "by_chance": self._by_chance, "map": self._map}
+        return {"measures": self._rows, "options": self._options(), "by_chance": self._by_chance, "map": self._map}
 
     def _inputs(self) -> Collection[str]:
         return self.source._inputs()
@@ -299,9 +312,11 @@ def measures(
     minimum_length: float | None = None,
     maximum_length: float | None = None,
     effort: float | None = None,
+    gear_l50: float | None = None,
+    gear_of: str | None = None,
     seed: int = 0,
 ) -> Measures:
-    """Find the effort, and the size limit, that would bring a stock to a target SPR. It needs no catch data.
+    """Recommend a size to catch, and find the effort or size limit that would reach a target SPR. It needs no catch.
 
     The release mortality and the proposal are by default those under the stock's `[management]`.
 
@@ -312,6 +327,8 @@ def measures(
         minimum_length: A size limit to try, in the unit of the lengths.
         maximum_length: Fish above this are released too, which makes a slot.
         effort: Fishing to try, as a multiple of today's.
+        gear_l50: Try a gear that keeps half of the fish of this length. Those that escape it are unharmed.
+        gear_of: Try giving every fleet the gear of the fleet of this name.
         seed: For the draws.
 
     Returns:
@@ -322,20 +339,21 @@ def measures(
     """
     result = assess(result) if isinstance(result, Stock) else result
     model = getattr(result, "model", None)
-    if not isinstance(result, Fit | Posterior) or not isinstance(model, BySize):
+    if not isinstance(result, Fit | Posterior) or not isinstance(model, Integrated):
         raise InputError("`measures` takes a result of the integrated model, as from assess(stock).")
-    settings = checked_request(model, target, release_mortality, minimum_length, maximum_length, effort, seed)
+    proposal = dict(zip(PROPOSAL, (minimum_length, maximum_length, effort, gear_l50, gear_of), strict=True))
+    settings = checked_request(model, seed, target=target, release_mortality=release_mortality, **proposal)
     if not result.converged:
         raise InputError(f"An assessment that has not converged supports no measure. {result.message}")
     warnings, random = list(result.warnings), np.random.default_rng(seed)
-    x = model.today(result._drawn(DRAWS, random, warnings))
-    found = needed(model, x, settings["target"], settings["release_mortality"])
+    x = result._drawn(DRAWS, random, warnings)
+    now = model.today(x)
+    found = needed(model, now, settings["target"], settings["release_mortality"])
     efforts, limits = found["f_multiplier"], found["minimum_length"]
     found |= {"p_no_limit_needed": limits == 0, "p_no_limit_enough": np.isinf(limits)}
-    minimum_length, maximum_length, effort = (settings[key] for key in PROPOSAL)
-    if (minimum_length, maximum_length, effort) != (None, None, None):
-        proposed = SizeLimits(minimum_length or 0.0, maximum_length or np.inf, settings["release_mortality"])
-        found |= outcomes(model, x, settings["target"], proposed, 1.0 if effort is None else effort, random)
+    if (proposed := proposed_option(model, settings)) is not None:
+        met = for_draws(proposed.gear, problem_of(model), x) if proposed.gear != sizes.GearChange() else now.met
+        found |= outcomes(model, now, met, settings["target"], proposed, random)
     by_chance = [
         {"chance": chance, "f_multiplier": _at(efforts, 1 - chance), "minimum_length": _at(limits, chance)}
         for chance in sorted({*CHANCES, model.stock.settings.management.chance})
@@ -343,43 +361,74 @@ def measures(
     notes = [
         Message("measures_assume", year=model.stock.years[-1]),
         Message("release_mortality_assumed", release_mortality=settings["release_mortality"]),
+        Message("gear_change_assumes"),
         Message("limits_tried_up_to", longest=model.longest),
         *unused_notes(model.stock, "integrated", "measures"),
     ]
-    rows = [_summary(name, values) for name, values in found.items()]
-    return Measures(result, int(seed), settings, warnings, notes, rows, by_chance, model, x)
+    options = _options(result, model, settings["release_mortality"], proposed)
+    rows = [
+        *(_blank(name) | {"estimate": options[option]["length"]} for name, option in RECOMMENDED.items()),
+        *(_summary(name, values) for name, values in found.items()),
+    ]
+    if result._caveats().uninformed:
+        options, rows, by_chance = {}, [_blank(row["name"]) for row in rows], []
+    return Measures(result, int(seed), settings, warnings, notes, options, rows, by_chance, model, now)
 
 
-def checked_request(
-    model: BySize,
-    target: float | None,
-    release_mortality: float | None,
-    minimum_length: float | None,
-    maximum_length: float | None,
-    effort: float | None,
-    seed: int,
-) -> dict[str, Any]:
+def _options(
+    result: Fit | Posterior, model: Integrated, release_mortality: float, proposed: sizes.Option | None
+) -> dict[str, Row]:
+    lengths, gears = sizes.round_lengths(model.longest), sizes.gears_in_use(model)
+    others = {f"gear_of_{fleet}": sizes.Option(gear=sizes.GearChange(like=gear)) for fleet, gear in gears.items()}
+    others = (others if len(gears) > 1 else {}) | ({"proposal": proposed} if proposed else {})
+    unchanged, *rest = sizes.outcomes(result, [sizes.Option(), *others.values()])
+    return {
+        "no_change": unchanged,
+        "minimum_length": sizes.best_of(sizes.size_limits(result, lengths, release_mortality)),
+        "gear_l50": sizes.best_of(sizes.gear_sizes(result, lengths)),
+        **dict(zip(others, rest, strict=True)),
+    }
+
+
+def proposed_option(model: Integrated, request: Mapping[str, Any]) -> sizes.Option | None:
+    """The way to fish that a checked request proposes, if it proposes any."""
+    if all(request[key] is None for key in PROPOSAL):
+        return None
+    return sizes.Option(
+        minimum_length=request["minimum_length"] or 0.0,
+        maximum_length=request["maximum_length"] or math.inf,
+        release_mortality=request["release_mortality"],
+        effort=1.0 if request["effort"] is None else request["effort"],
+        gear=sizes.gear_change(model, request["gear_l50"], request["gear_of"]),
+    )
+
+
+def checked_request(model: Integrated, seed: int = 0, **given: Any) -> dict[str, Any]:
     """The request, completed from the stock file. It needs no fit, so a command can refuse before fitting."""
     check_whole("seed", seed, 0, 2**32 - 1)
     in_file = asdict(model.stock.settings.management) | {"target": model.stock.settings.reference_points.spr_target}
     longest = float(model.data.body.classes[-1])
     length = f"a length from 0 to {number(longest)}, in the unit of the data"
     ranges = {
-        "target": (target, 0.01, 0.99, "an SPR from 0.01 to 0.99, such as 0.4"),
-        "release_mortality": (release_mortality, 0, 1, "a share from 0 to 1, such as 0.2"),
-        "minimum_length": (minimum_length, 0, longest, length),
-        "maximum_length": (maximum_length, 0, longest, length),
-        "effort": (effort, 0, MOST_EFFORT, f"a multiple of today's from 0 to {MOST_EFFORT:g}, such as 0.7"),
+        "target": (0.01, 0.99, "an SPR from 0.01 to 0.99, such as 0.4"),
+        "release_mortality": (0, 1, "a share from 0 to 1, such as 0.2"),
+        **dict.fromkeys(("minimum_length", "maximum_length", "gear_l50"), (0, longest, length)),
+        "effort": (0, MOST_EFFORT, f"a multiple of today's from 0 to {MOST_EFFORT:g}, such as 0.7"),
     }
+    given = {name: value for name, value in given.items() if value is not None}
+    if given.keys() & {"gear_l50", "gear_of"}:  # either replaces the gear that the file proposes
+        in_file |= {"gear_l50": None, "gear_of": None}
     request: dict[str, Any] = {}
-    for name, (given, low, high, words) in ranges.items():
-        value = in_file[name] if given is None else given
+    for name, (low, high, words) in ranges.items():
+        value = given.get(name, in_file[name])
         if value is not None and not is_within(value, low, high):
             raise InputError(Message("measure_out_of_range", name=name, range=words, value=value), key=name)
         request[name] = None if value is None else float(value)
     least, most = request["minimum_length"] or 0, request["maximum_length"]
     if most is not None and most <= least:
         raise InputError(Message("size_limits_reversed", most=most, least=least), key="maximum_length")
+    request["gear_of"] = given.get("gear_of", in_file["gear_of"])
+    sizes.gear_change(model, request["gear_l50"], request["gear_of"])
     return request
 
 
@@ -388,8 +437,12 @@ def _at(values: np.ndarray, level: float) -> float | None:
     return value if math.isfinite(value) else None
 
 
+def _blank(name: str) -> Row:
+    return dict.fromkeys((*KEYS, "estimate", "se", "lower", "upper")) | {"name": name}
+
+
 def _summary(name: str, values: np.ndarray) -> Row:
-    row: Row = dict.fromkeys((*KEYS, "estimate", "se", "lower", "upper")) | {"name": name}
+    row = _blank(name)
     if values.dtype == bool:
         return row | {"estimate": float(values.mean())}
     se = float(values.std()) if np.isfinite(values).all() else None

@@ -387,7 +387,7 @@ def project(
     estimated = {row["name"] for row in result._rows}
     if estimated.isdisjoint(("msy", "unfished_stock")):
         paths["catch_over_current"] = (catch := paths.pop("catch")) / catch[..., :1]
-    if estimated.isdisjoint(("spawning_biomass", "biomass")):
+    if "spawning_biomass" not in estimated and model.method != "production":
         del paths["biomass"]
     last_year = int(np.ravel(model.outputs[model.tracked[0]].labels["year"])[-1])
     rebuilding = rebuilding_rows(chosen, paths, last_year)
@@ -430,9 +430,13 @@ def checked_request(
     own = given_settings(model.stock).get("reference_points", {})
     if target is None:
         target = own.get("depletion_target", "ftarget" if "spr_target" in own and "f40" not in lacking else None)
+    # Where steepness is only a prior, FMSY is given when asked for, but is no default.
+    unusual = {*lacking, *["fmsy"] * (model.method == "integrated" and not np.all(model.parameters["steepness"].fixed))}
+    if target is None:
+        target = "f40" if "fmsy" in unusual else "fmsy"
     if scenarios is None:
         usual = map(parsed, ("current", "ftarget" if "spr_target" in own else "f40", "fmsy", "0.75fmsy", "none"))
-        chosen = [scenario for scenario in usual if scenario.basis not in lacking]
+        chosen = [scenario for scenario in usual if scenario.basis not in unusual]
     else:
         texts = [scenarios] if isinstance(scenarios, str | Real) else scenarios
         chosen = list(dict.fromkeys(map(parsed, texts)))
@@ -444,9 +448,7 @@ def checked_request(
     return chosen, _target(target, lacking)
 
 
-def _target(target: str | float | None, lacking: dict[str, str]) -> str | float:
-    if target is None:
-        return "f40" if "fmsy" in lacking else "fmsy"
+def _target(target: str | float, lacking: dict[str, str]) -> str | float:
     name = str(target).lower().replace("umsy", "fmsy")
     if name in lacking and name in TARGETS:
         raise InputError(f"The target {target} cannot be used: {lacking[name]}")

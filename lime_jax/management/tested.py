@@ -9,7 +9,7 @@ from lime_jax.management.rules.observed import by_its_samples
 from lime_jax.reporting.messages import Message
 
 OF_THE_YEAR = ("previous_limit", "catch_cv", "index_cv", "mean_length_cv")  # not part of a rule
-OF_MEASURES = ("chance", "release_mortality", "effort", "minimum_length", "maximum_length")
+OF_MEASURES = ("chance", "release_mortality", "effort", "minimum_length", "maximum_length", "gear_l50", "gear_of")
 
 
 def as_tested(stock: Stock, tested: Evaluation, notes: list[str], warnings: list[str]) -> Stock:
@@ -28,7 +28,7 @@ def as_tested(stock: Stock, tested: Evaluation, notes: list[str], warnings: list
         if value is not None and key in RuleOptions.__struct_fields__
     }
     if plan := tested.settings.get("management"):
-        changes |= {f"management.{key}": plan[key] for key in OF_MEASURES}
+        changes |= {f"management.{key}": plan.get(key) for key in OF_MEASURES}
         stock = by_its_samples(stock)
     given = {
         f"{table}.{key}": x

@@ -13,7 +13,7 @@ _SHORT = {
     "life_history": "m k t0 linf cv_length weight_a weight_b steepness max_observed_age max_observed_length "
     "maturity_l50 maturity_l95 maturity_a50 maturity_a95",
     "data": "columns where fleets first_year last_year",
-    "measures": "minimum_length maximum_length effort release_mortality target",
+    "measures": "minimum_length maximum_length gear_l50 effort release_mortality target",
 }
 SHORT_KEYS = {key: f"{table}.{key}" for table, keys in _SHORT.items() for key in keys.split()}
 
@@ -428,6 +428,7 @@ BEARS_ON_ANSWER: dict[str, str] = {
     "tested_settings_used": "The stock file differs from the test: {unlike}. The tested settings were used.",
     "target_differs_from_test": "<reference_points.spr_target> is {now:g}, and was {then:g} in the test.",
     "tested_on_another_stock": "The rules were tested on {tested}, and this is {name}.",
+    "proposal_changes_gear": "The proposal also orders {gear}, which the table of regulations does not show.",
     "rules_did_not_pass": "These rules {words}: {names}.",
     "intervals_wider_than_errors": "The 50% intervals of {names} held the truth in up to {share:.0%} of the fits, so "
     "they are wider than these fits' errors. Priors or penalties that agree with this truth can do that, as can "
@@ -729,6 +730,13 @@ HOUSEKEEPING: dict[str, str] = {
     "fleet, with no change in where or how they fish. A limit can only add to the gear's own selection.",
     "release_mortality_assumed": "{release_mortality:.0%} of released fish are taken to die. Yield is the weight "
     "landed.",
+    "gear_change_assumes": "A new gear keeps each fleet's effort, and the fish that escape it are unharmed. Only "
+    "trials can say what mesh, hook or gap gives a length.",
+    "one_length_for_all_shapes": "One gear is taken to keep every species from the same length. A real mesh or gap "
+    "keeps deep-bodied fish from a shorter length than slender ones.",
+    "weighted_by": "Each stock counts by {basis}.",
+    "steps_depend_on_order": "Each step keeps the changes before it. Another order would share the change out a little "
+    "differently.",
     "limits_tried_up_to": "Limits are tried up to Linf, {longest:number}, in the unit of the lengths.",
     "projection_limit": "The limit is {limit:.0%} of the unfished biomass[[ (reference_points)|]].",
     "projection_draws": "Parameters are drawn from {source}. {what} varies independently each year, with {spread}.",
@@ -899,7 +907,7 @@ REFUSALS: dict[str, str] = {
     "managed_takes_no_prior": "managed takes no prior. Set <history.managed>, or leave it out.",
     "cannot_project_catch": "without a catch series, the data say nothing of the stock's size in tonnes or numbers. "
     "Add <data.catch>, or project a share of the current F, such as 0.5current.",
-    "fmsy_uninformed": "FMSY rests on steepness, which the data hardly inform. Use f40, or give it a value under 1.",
+    "fmsy_uninformed": "At a steepness of 1, FMSY is no safe target. Use f40, or give steepness a value under 1.",
     "set_as_life_history": 'set {name} as <life_history.{name}>, with <integrated.life_history = "known">.',
     "set_as_history": "set {name} as <history.{name}>.",
     "lbspr_cv_too_high": "LB-SPR needs <life_history.cv_length> below {most:g}, not {cv:g}.",
@@ -948,7 +956,8 @@ REFUSALS: dict[str, str] = {
     "or use [[`lime-jax measures`|step 4]] for effort and size limits.",
     "ramp_reversed": "the ramp needs <management.ramp_bottom> ({bottom:g}) below [[ramp_top|<management.ramp_top>]] "
     "({top:g}).",
-    "minimum_beyond_longest": "<management.minimum_length> is beyond the longest fish, {longest:.3g}. Check its unit.",
+    "minimum_beyond_longest": "<management.minimum_length> or gear_l50 is beyond the longest fish, {longest:.3g}. "
+    "Check its unit.",
     "unknown_index": "<rules.index> is {wanted!r}, which is not in the data. {advice}",
     "bad_reference_years": "<rules.reference_years> must be [first, last], within the data's {years:spans}.",
     "measure_out_of_range": "<{name}> must be {range}; not {value!r}.",

@@ -30,11 +30,21 @@ class ReferenceLevels(NamedTuple):
 
 
 USUAL_LEVELS = ReferenceLevels(0.4, 0.3, 0.4, 0.3, 0.4)
+# The chance of each quarter of the Kobe plot, by whether biomass is below BMSY and fishing above FMSY.
+KOBE_CHANCES = {
+    (False, False): "p_kobe_green",
+    (True, False): "p_kobe_yellow",
+    (False, True): "p_kobe_orange",
+    (True, True): "p_kobe_red",
+}
 
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """`life_history` is the stock's, and empty without one. `data` holds the model's own arrays."""
+    """`life_history` is the stock's, and empty without one. `data` holds the model's own arrays.
+
+    `vague` says that the status is mostly the priors', so that nothing may show its best estimate as if it were sure.
+    """
 
     name: str
     method: str
@@ -47,6 +57,7 @@ class View:
     catch_unit: str | None = None
     independent_years: bool = False
     points: ReferenceLevels = USUAL_LEVELS
+    vague: bool = False
 
     @cached_property
     def fitted(self) -> list[Fitted]:
@@ -121,6 +132,12 @@ def spr_chances(view: View) -> tuple[list[Row], list[Row]]:
         named(view, "p_spr_below_limit") or named(view, "p_spr_below_30"),
         named(view, "p_spr_below_target") or named(view, "p_spr_below_40"),
     )
+
+
+def f_at(view: View, kind: str) -> Row | None:
+    """The F that gives the stock's own "target" or "limit" for SPR, if it was estimated."""
+    level = getattr(view.points, f"spr_{kind}")
+    return next(iter(named(view, f"f_at_{kind}") or named(view, f"f{100 * level:g}")), None)
 
 
 def single_value(view: View, name: str) -> float | None:

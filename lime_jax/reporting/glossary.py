@@ -32,6 +32,8 @@ QUANTITIES = {
     "fmax": Quantity("Fmax", "per year"),
     "f30": Quantity("F30", "per year"),
     "f40": Quantity("F40", "per year"),
+    "f_at_target": Quantity("F at the target SPR", "per year"),
+    "f_at_limit": Quantity("F at the limit of SPR", "per year"),
     "fmsy": Quantity("FMSY", "per year"),
     "mfmt": Quantity("MFMT", "per year"),
     "f_over_f40": Quantity("F/F40", "ratio"),
@@ -114,6 +116,7 @@ MEANINGS = {
     "hold. Quote it with the estimate.",
     "k": "The growth rate in the von Bertalanffy curve. The higher it is, the sooner fish come near to Linf.",
     "L50 and L95": "The lengths at which 50% and 95% of fish are mature, or are caught when they meet the gear.",
+    "Length of best yield": "The length at which a year class weighs most, before more of it dies than it grows.",
     "Linf": "The average length that fish would reach if they lived for ever. Some fish grow longer.",
     "M": "Natural mortality: the yearly rate at which fish die of everything but fishing. Lengths can hardly tell it "
     "from F, so it matters a great deal.",
@@ -137,7 +140,7 @@ MEANINGS = {
     "Selectivity": "The chance that a fish of each length is caught when it meets the gear.",
     "Spawning biomass": "The weight of all the mature fish. It stands for the eggs that the stock can lay.",
     "SPR": "The spawning potential ratio: the share of its unfished lifetime spawning that a young fish can expect if "
-    "fishing stays as it is. With no fishing it is 100%; 40% is a common target, and 30% a common limit.",
+    "fishing stays as it is. With no fishing it is 100%.",
     "Steepness": "The share of the unfished recruitment that is left when spawning biomass is down to 20%. Near 1, "
     "recruitment holds up even when spawners are few.",
     "Target and limit": "The target is the state that management aims for. The limit is the state that it tries hard "

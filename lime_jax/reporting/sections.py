@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     import jinja2
     from matplotlib.figure import Figure
 
-Tone = Literal["failed", "low", "unclear", "good"]
+Tone = Literal["failed", "low", "unclear", "good", "advice"]
 _ACRONYMS = ("spr", "f", "z", "m", "sd", "se", "aic", "nll", "mre", "mare")
 HEADINGS = {word: word.upper() for word in _ACRONYMS} | {"aicc": "AICc", "delta": "Δ", "wald": "Wald", "n": "n"}
 PAGE_DPI, NOTEBOOK_ROWS = 150, 60

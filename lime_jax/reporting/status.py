@@ -10,8 +10,10 @@ import numpy as np
 
 from lime_jax.data.indicators import HEADINGS, THRESHOLDS
 from lime_jax.reporting.estimates import (
+    KOBE_CHANCES,
     MsyLimits,
     View,
+    f_at,
     msy_limits,
     named,
     spr_chances,
@@ -25,6 +27,7 @@ from lime_jax.text import Row, number, with_interval
 VERY_LIKELY, PROBABLE = 0.95, 0.75
 LITTLE_LEARNT, LITTLE_MOVED = 0.25, 0.5  # of the prior's variance, and in its SDs
 OVERFISHED = {"target": "", "limit": ", and so overfished,"}
+UNRELIABLE = "no reliable status"
 MATTERS = 0.05  # a difference in SPR that is worth a sentence
 ADDITIONS = {
     "m": "knowing natural mortality (M)",
@@ -186,8 +189,9 @@ def _mortality(view: View) -> list[str]:
         sentences.append(f"Total mortality (Z){when} is {number(z[-1]['estimate'])} per year{_interval(z[-1])}.")
     if (f := yearly(view, "f")) and f[-1]["estimate"] is not None:
         sentence = f"Fishing mortality (F) in {_year(f[-1])} is {number(f[-1]['estimate'])} per year{_interval(f[-1])}"
-        f40 = _last(view, "f40")
-        sentences.append(sentence + (f"; the F that would give an SPR of 40% is {number(f40)}." if f40 else "."))
+        if (at_target := f_at(view, "target")) and at_target["estimate"]:
+            sentence += f"; the F that would give an SPR of {_spr_levels(view)[1]} is {number(at_target['estimate'])}"
+        sentences.append(f"{sentence}.")
     return sentences
 
 
@@ -282,8 +286,10 @@ def change_in_words(change: float | None) -> str:
     return "no change" if abs(change) < 0.005 else f"{change:+.0%}".replace("-", "−")
 
 
-def estimate_cells(rows: Sequence[Row], headline: Mapping[str, str] | None) -> tuple[list[list[str]], list[list[str]]]:
-    """Yearly quantities side by side under a header, and the others one a line."""
+def estimate_cells(
+    rows: Sequence[Row], headline: Mapping[str, str] | None, vague: bool = False
+) -> tuple[list[list[str]], list[list[str]]]:
+    """Yearly quantities side by side under a header, and the others one a line. `vague` ones get no best estimate."""
     if headline is None:
         headline = {row["name"]: row["name"] for row in rows}
     yearly: dict[str, dict[int, str]] = {}
@@ -292,7 +298,7 @@ def estimate_cells(rows: Sequence[Row], headline: Mapping[str, str] | None) -> t
         own = [row for row in rows if row["name"] == name]
         years = [row["year"] for row in own]
         if own and None not in years and len(set(years)) == len(years):
-            yearly[heading] = {row["year"]: estimate_cell(row) for row in own}
+            yearly[heading] = {row["year"]: range_cell(row) if vague else estimate_cell(row) for row in own}
             continue
         for row in own:
             labels = [str(row[key]) for key in ("year", "season", "fleet", "element") if row.get(key) is not None]
@@ -314,6 +320,11 @@ def estimate_cell(row: Row) -> str:
     if row["se"] == 0:
         return f"{number(row['estimate'])} (fixed)"
     return with_interval(row)
+
+
+def range_cell(row: Row) -> str:
+    """Only the ends of the interval, where the middle would be taken for a finding."""
+    return estimate_cell(row) if row["lower"] is None else f"{number(row['lower'])} to {number(row['upper'])}"
 
 
 def spr_in_words(row: Row) -> str:
@@ -372,6 +383,24 @@ def influence_tables(tables: Tables) -> list[Table]:
     ]
 
 
+def msy_tables(view: View) -> list[Table]:
+    """An assessment against MSY, where it has a catch."""
+    if not named(view, "p_kobe_red"):
+        return []
+    titles = {name: label(name) for name in ("b_over_bmsy", "f_over_fmsy", "biomass")} | {"msy": "MSY", "fmsy": "FMSY"}
+    (header, *by_year), others = estimate_cells(view.rows, titles, view.vague)
+    for (is_low, is_heavy), name in KOBE_CHANCES.items():
+        quarter = f"B {'below' if is_low else 'above'} BMSY and F {'above' if is_heavy else 'below'} FMSY"
+        others += [
+            [f"Chance of {quarter} in {row['year']}", chance_in_words(row["estimate"])] for row in named(view, name)
+        ]
+    caption = "Against MSY, with 95% intervals. B is spawning biomass; Biomass is all fish, in the unit of the catch"
+    return [
+        Table(caption, header, by_year),
+        Table("MSY, which rests on a steepness that the data hardly inform", ["Quantity", "Value"], others),
+    ]
+
+
 def cross_check_table(rows: list[Row]) -> Table:
     titles = {"lime": "LIME", "lbspr": "LB-SPR"}
     body = [
@@ -410,8 +439,28 @@ def indicator_blocks(rows: list[Row]) -> list[Block]:
 def with_influence(status: Status, tables: Tables, uninformed: str | None) -> Status:
     """An assessment's status, with the questions that it turns on. It draws none if the data said little."""
     status = status._replace(sentences=[*status.sentences, *readings(tables)])
-    for evidence in () if uninformed else tables.get("evidence", ()):
-        if evidence["from_data"] < LITTLE_LEARNT and abs(evidence["shift_in_prior_sds"]) < LITTLE_MOVED:
-            headline = "These data cannot tell whether there is overfishing: the figures are mostly the priors'."
-            return status._replace(tone="unclear", headline=headline)
+    if not uninformed and _little_learnt(tables):
+        headline = "These data cannot tell whether there is overfishing: the figures are mostly the priors'."
+        return status._replace(tone="unclear", headline=headline)
     return status
+
+
+def _little_learnt(tables: Tables) -> bool:
+    rows = tables.get("evidence", ())
+    return any(row["from_data"] < LITTLE_LEARNT and abs(row["shift_in_prior_sds"]) < LITTLE_MOVED for row in rows)
+
+
+def is_vague(view: View, tables: Tables) -> bool:
+    """Whether the status is mostly the priors': they supply over half of its precision, and it is no finding."""
+    if not any(row["from_data"] < 0.5 for row in tables.get("evidence", ())):
+        return False
+    below_target = _spr_chances(view)[1]
+    return _little_learnt(tables) or below_target is None or 1 - PROBABLE < below_target < PROBABLE
+
+
+def verdict_in_brief(view: View, caveats: Caveats) -> str:
+    """The headline in a few words, for a table of many stocks."""
+    if caveats.uninformed or any(_at_a_limit(caveats, row) for row in yearly(view, "spr")[-1:]):
+        return UNRELIABLE
+    tone = "unclear" if view.vague else status_in_words(view, caveats._replace(warnings=0)).tone
+    return {"low": "probably outside its target", "good": "probably within its target"}.get(tone, "cannot tell")

@@ -25,12 +25,14 @@ QUICK = {
     "Comparison": lambda: lj.compare(lj.read_stock(SNAPPER), methods=["beverton-holt"]),
     "Biology": lambda: lj.biology(lj.read_stock(SNAPPER)),
     "Overview": lambda: lj.assess_many([SNAPPER, TUNA], "beverton-holt", progress=False),
+    "Changes": lambda: lj.what_changed(*[lj.fit(lj.BevertonHolt(lj.read_stock(SNAPPER)))] * 2),
     "Diagnostics": lambda: lj.diagnose(lj.load(RELEASE / "production.json"), "residuals", progress=False),
     "Projection": lambda: lj.project(lj.load(RELEASE / "production.json"), years=3, draws=50),
 }
 SLOW = {
     "Assessment": assessed,
     "Sensitivity": lambda: lj.sensitivity(SNAPPER, vary={"life_history.m": [0.3]}),
+    "SharedMeasure": lambda: lj.measures_many(SNAPPER, "year"),
     "Measures": lambda: lj.measures(assessed()),
 }
 

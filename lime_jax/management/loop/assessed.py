@@ -14,6 +14,7 @@ import numpy as np
 
 from lime_jax.assessment.fit import Fit, fit_model
 from lime_jax.assessment.posterior import Posterior
+from lime_jax.assessment.sizes import gear_change, unit_of
 from lime_jax.assessment.storage.records import encode
 from lime_jax.biology.growth import midpoints
 from lime_jax.data.indicators import length_at_f_equal_m
@@ -44,6 +45,7 @@ from lime_jax.models.integrated.future import PROJECTED_AGES, LastYear, fish_of,
 from lime_jax.models.integrated.model import Integrated
 from lime_jax.models.lime.model import Lime
 from lime_jax.progress import Abandoned, unwanted
+from lime_jax.reporting.decision import proposal_in_words
 from lime_jax.reporting.messages import Message
 from lime_jax.reporting.status import ADDITIONS
 from lime_jax.text import Row, number
@@ -132,6 +134,7 @@ class _Stocks:
         self.strength = np.ones(len(numbers))
         self.orders = np.full((len(numbers), padded, len(Regulation._fields)), np.nan)
         self.closed = np.zeros(self.orders.shape[:2], bool)
+        self.met = np.repeat(np.asarray(self.now.met)[:, None], padded, axis=1)
         self.truth: dict[str, np.ndarray] = {}
         self.lengths: dict[int, np.ndarray] = {}  # by rule, from the first managed year
         self.without_advice = np.array(Regulation())
@@ -140,6 +143,12 @@ class _Stocks:
             self.cannot_order["catch"] = Message("catch_rule_needs_catch")
         self._advance(0, 1)
         self.closed[:, : len(rules)] = [rule == "no_fishing" for rule in rules.values()]
+        if "proposal" in rules.values():
+            gear, column = (
+                gear_change(model, loop.plan.gear_l50, loop.plan.gear_of),
+                [*rules.values()].index("proposal"),
+            )
+            self.met[:, column] = for_draws(gear, problem_of(model), loop.truth.x[numbers])
 
     def _random(self, row: int, *stream: int) -> np.random.Generator:
         return np.random.default_rng([self.loop.seed, self.numbers[row], *stream])
@@ -193,7 +202,7 @@ class _Stocks:
         years = jax.tree.map(lambda part: part[:, places.clip(max=end - 1)], self.years)
         years = years._replace(real=years.real & (places < end))
         fresh = np.full(len(self.numbers), first == 0)
-        each = Period(self.now, fresh, self.state, self.strength, self.orders, self.closed, years)
+        each = Period(self.now, fresh, self.state, self.strength, self.orders, self.closed, self.met, years)
         fleet = Fleet(np.asarray(loop.plan.compliance * loop.truth.compliance), np.asarray(loop.plan.release_mortality))
         model = loop.truth.model
         self.state, strength, new = run_batch(Managed(model.outlook), (fish_of(model.data), fleet), each, self.width)
@@ -445,10 +454,14 @@ def _meanings(analyst: Analyst, plan: ManagementOptions, points: Mapping[str, fl
     }
     for name in RULES:
         known[name] = f"Sets a catch limit from {next(x for start, x in FOLLOWED.items() if name.startswith(start))}"
-    return [
-        {"rule": name, "meaning": known.get(name, "Your own rule"), "first": Regulation(*analyst.first[name]).words}
-        for name in analyst.rules
-    ]
+    stock = analyst.model.stock
+    units = unit_of(stock), {"weight": "by weight", "numbers": "fish"}.get(stock.settings.data.catch_unit or "")
+    first = {name: Regulation(*analyst.first[name]).in_units(*units) for name in analyst.rules}
+    first["proposal"] = proposal_in_words(msgspec.structs.asdict(plan), units[0])
+    if (catch := analyst.history.catch[-1]) > 0:
+        for name, order in analyst.first.items():
+            first[name] += f" ({order[0] / catch:.0%} of the last year's)" * bool(np.isfinite(order[0]))
+    return [{"rule": name, "meaning": known.get(name, "Your own rule"), "first": first[name]} for name in analyst.rules]
 
 
 def _notes(

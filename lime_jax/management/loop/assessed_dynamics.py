@@ -68,7 +68,8 @@ class Years(NamedTuple):
 class Period(NamedTuple):
     """One replicate in the years between two decisions.
 
-    `state`, `regulations` and `closed` have a first axis of rules. While `fresh`, the state is today's.
+    `state`, `regulations`, `closed` and `met`, which is what the gear selects, have a first axis of rules.
+    While `fresh`, the state is today's.
     """
 
     now: LastYear
@@ -77,6 +78,7 @@ class Period(NamedTuple):
     strength: Array
     regulations: Array
     closed: Array
+    met: Array
     years: Years
 
 
@@ -91,12 +93,13 @@ class Managed:
         start, life = self.projected.outlook(now, fish), self.projected.life(now, fish)
         steps, most = self.projected.steps, jnp.maximum(MAX_F, 2 * now.f)
 
-        def under(own: tuple[Array, Array, Array]) -> tuple[Array, Array, Values]:
+        def under(own: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Values]:
             state, order, closed = own[0], Regulation(*own[1]), own[2]
             sizes = jnp.nan_to_num(order.minimum_length), jnp.nan_to_num(order.maximum_length, nan=np.inf)
             limits = SizeLimits(*sizes, fleet.release_mortality, fleet.compliance)
+            met = now.met + fleet.compliance * (own[3] - now.met)
             killed, landed = killed_and_landed(
-                now, life, fish.body, limits, now.life["weight_b"] * fish.catch_in_weight
+                now._replace(met=met), life, fish.body, limits, now.life["weight_b"] * fish.catch_in_weight
             )
             stock = start._replace(
                 state=jnp.where(one.fresh, start.state, state),
@@ -129,4 +132,4 @@ class Managed:
             truth["at_length"] = jnp.tensordot(truth.pop("present"), life.key, 2)
             return stock.state, stock.strength, truth | {"kept": limits.kept(fish.body.classes)}
 
-        return jax.lax.map(under, (one.state, one.regulations, one.closed))
+        return jax.lax.map(under, (one.state, one.regulations, one.closed, one.met))

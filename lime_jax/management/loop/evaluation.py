@@ -1,14 +1,17 @@
 """A finished evaluation of rules: its tables, its report and its stored form."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from lime_jax.engine.runtime.arrays import Values
 from lime_jax.management.loop.scores import BASE, SCORES, YARDSTICKS, YIELD_TIE, Standard, ranked, standard_of
+from lime_jax.management.rules.built_in import PLAIN_NAMES
 from lime_jax.reporting.provenance import settings_table, software_table
 from lime_jax.reporting.result import Plots, Result
 from lime_jax.reporting.sections import Block, Points, Section, Status, Table, Text
@@ -108,8 +111,9 @@ class Evaluation(Result):
         return super().plot(kind)
 
     def sections(self, full: bool = True) -> list[Section]:
-        body = [[row["rule"], row["meaning"], row["first"]] for row in self._summary.get("rules", ())]
-        rules = Table("The rules", ["Rule", "What it does", f"From {self._last_year + 1}"], body)
+        meanings = {row["rule"]: row["meaning"] for row in self._summary.get("rules", ())}
+        body = [[self._plain(name), name, *[meanings.get(name, "")] * bool(meanings)] for name in self._rule_names]
+        rules = Table("The rules", ["Rule", "Its short name", *["What it does"] * bool(meanings)], body)
         scores: list[Block] = [self._ranking_table(), Text(f"{self._standard.meaning} {RANKING}")]
         worst = self._robustness_table()
         if not full:
@@ -156,14 +160,34 @@ class Evaluation(Result):
     def _ranking(self) -> list[Row]:
         return sorted((row for row in self._rows if row["scenario"] == BASE), key=lambda row: row["rank"])
 
+    def _plain(self, rule: str) -> str:
+        """A built-in rule's name in plain words. A user's own keeps the name that it was given."""
+        return PLAIN_NAMES.get(rule, rule) if [rule, rule] in map(list, self.settings["rules"]) else rule
+
+    def _quoted(self, *rules: str) -> str:
+        return ", ".join(f'"{self._plain(rule)}"' for rule in rules)
+
+    def _scores_in_words(self, row: Row) -> dict[str, str]:
+        """As percentages. A chance is never said to be 0% or 100%, nor rounded up to a criterion that it missed."""
+        words = {
+            name: chance_in_words(row[name]) if name[:2] == "p_" else f"{row[name]:.0%}" for name in SCORES.keys() & row
+        }
+        for name, least in self._standard.criteria.items():
+            if row[name] < least and words[name] == f"{least:.0%}":
+                words[name] = f"{math.floor(1000 * row[name]) / 10:.1f}%"
+        return words
+
     def _status(self) -> Status:
         def outcome(row: Row) -> str:
-            return self._standard.outcome.format_map(_scores_in_words(row))
+            return self._standard.outcome.format_map(self._scores_in_words(row))
 
         by_name, best = {row["rule"]: row for row in self._ranking}, self._ranking[0]
-        headline = f"{best['rule']} ranks first: under it, {outcome(best)}."
+        headline = f"{self._quoted(best['rule'])} ranks first: under it, {outcome(best)}."
         if not best["passes"]:
-            headline = f"No tested rule that allows fishing passes. The safest is {best['rule']}: {outcome(best)}."
+            headline = (
+                f"No tested rule that allows fishing passes. The safest is {self._quoted(best['rule'])}: "
+                f"{outcome(best)}."
+            )
         sentences = ["These results hold for the simulated stocks, which are only as realistic as their ranges."]
         if "status" in self._summary:
             sentences = [f"The assessment says: {self._summary['status']}"]
@@ -174,14 +198,14 @@ class Evaluation(Result):
             closed = chance_in_words(by_name["no_fishing"][safety])
             sentences.append(f"With no fishing at all, the share of {SCORES[safety].label.lower()} is {closed}.")
         if marginal := [name for name, row in by_name.items() if row["marginal"] and name not in YARDSTICKS]:
-            sentences.append(f"More replicates could reverse the verdict on {', '.join(marginal)}.")
+            sentences.append(f"More replicates could reverse the verdict on {self._quoted(*marginal)}.")
         if (scenarios := len(self.settings["scenarios"])) == 1:
             sentences.append("The rules were not tested on a stock that is other than assumed.")
         elif best["passes"]:
             passed = grouped([row for row in self._rows if row["passes"] and row["rule"] not in YARDSTICKS], "rule")
             robust = [name for name in by_name if len(passed.get(name, ())) == scenarios]
-            sentences += [f"{best['rule']} fails in: {failed}."] if (failed := self._failures(best["rule"])) else []
-            sentences.append(f"Passing in every scenario: {', '.join(robust) or 'no rule that allows fishing'}.")
+            sentences += [f"The first rule fails in: {failed}."] if (failed := self._failures(best["rule"])) else []
+            sentences.append(f"Passing in every scenario: {self._quoted(*robust) or 'no rule that allows fishing'}.")
         return Status("unclear" if best["passes"] else "low", headline, sentences)
 
     def _failures(self, rule: str) -> str:
@@ -191,22 +215,25 @@ class Evaluation(Result):
 
     def _ranking_table(self) -> Table:
         names = [name for name in SCORES if name in self._arrays and name != "p_spr_above_limit"]
+        orders = {row["rule"]: row["first"] for row in self._summary.get("rules", ())}
         body = [
-            [str(row["rank"]), row["rule"], ("yes" if row["passes"] else "no") + "?" * row["marginal"]]
-            + [_scores_in_words(row)[name] for name in names]
+            [str(row["rank"]), self._plain(row["rule"]), *[orders.get(row["rule"], "")] * bool(orders)]
+            + [("yes" if row["passes"] else "no") + "?" * row["marginal"]]
+            + [self._scores_in_words(row)[name] for name in names]
             for row in self._ranking
         ]
-        header = ["Rank", "Rule", "Passes", *(SCORES[name].heading for name in names)]
+        ordered = [f"Orders from {self._last_year + 1}"] * bool(orders)
+        header = ["Rank", "Rule", *ordered, "Passes", *(SCORES[name].heading for name in names)]
         return Table("If the stock is as assumed", header, body)
 
     def _robustness_table(self) -> Table:
         criteria, by_rule, body = self._standard.criteria, grouped(self._rows, "rule"), []
         for rule in [row["rule"] for row in self._ranking] if len(self.settings["scenarios"]) > 1 else ():
             if len(own := by_rule[rule]) == 1:
-                body.append([rule, *[""] * len(criteria), "not tested"])
+                body.append([self._plain(rule), *[""] * len(criteria), "not tested"])
             else:
-                lowest = [chance_in_words(min(row[name] for row in own)) for name in criteria]
-                body.append([rule, *lowest, self._failures(rule) or "none"])
+                lowest = [self._scores_in_words(min(own, key=itemgetter(name)))[name] for name in criteria]
+                body.append([self._plain(rule), *lowest, self._failures(rule) or "none"])
         header = ["Rule", *(f"{SCORES[name].heading}, at worst" for name in criteria), "Fails in"]
         return Table("Over all scenarios", header, body)
 
@@ -219,14 +246,14 @@ class Evaluation(Result):
             more = f"Measuring {self._plan['more_sampling']:g} times as many fish, from as many more trips,"
             keys = {"p_above_limit": "the years above the limit", "mean_yield": "the catch"}
             clear = [
-                f"{'raise' if row[key] > 0 else 'lower'} {words} under {row['rule']} by {100 * abs(row[key]):.0f} "
-                "point(s)"
+                f"{'raise' if row[key] > 0 else 'lower'} {words} under {self._quoted(row['rule'])} by "
+                f"{100 * abs(row[key]):.0f} point(s)"
                 for row in rows
                 for key, words in keys.items()
                 if abs(row[key]) > max(2 * row[f"{key}_se"], 0.01)
             ]
-            nothing = f"change neither safety nor catch clearly under {', '.join(row['rule'] for row in rows)}"
-            body = [[row["rule"], *(cell(row, key) for key in keys)] for row in rows]
+            nothing = f"change neither safety nor catch clearly under {self._quoted(*(row['rule'] for row in rows))}"
+            body = [[self._plain(row["rule"]), *(cell(row, key) for key in keys)] for row in rows]
             caption = "The change with more sampling, in percentage points, with two Monte Carlo errors"
             blocks.append(Text(f"{more} would {'; '.join(clear) or nothing}."))
             blocks.append(Table(caption, ["Rule", "Above limit", "Catch"], body))
@@ -279,17 +306,20 @@ class Evaluation(Result):
         pairs = [(safeties[0], standard.catch), (safeties[-1], standard.steadiness)]
         shown = {name: SERIES[name] for name in self._series_names if name != "f_over_current"}
         points = self.settings.get("reference_points", {})
+        ranking, rows = (
+            [row | {"rule": self._plain(row["rule"])} for row in own] for own in (self._ranking, self._rows)
+        )
         return {
-            "trade-offs": lambda: trade_offs(self.name, self._ranking, pairs, labels, standard.criteria),
+            "trade-offs": lambda: trade_offs(self.name, ranking, pairs, labels, standard.criteria),
             "trajectories": lambda: trajectories(
                 self.name,
-                self._rule_names,
+                [*map(self._plain, self._rule_names)],
                 {name: self._series(name) for name in shown},
                 shown,
                 self._last_year,
                 points,
             ),
-            "robustness": lambda: robustness(self.name, self._rows, labels, standard.criteria),
+            "robustness": lambda: robustness(self.name, rows, labels, standard.criteria),
         }
 
     def _images(self) -> Plots:
@@ -317,10 +347,3 @@ class Evaluation(Result):
         return (
             f"<Evaluation of {self.name!r}: {len(self._rule_names)} rule(s), {self.settings['replicates']} replicates>"
         )
-
-
-def _scores_in_words(row: Row) -> dict[str, str]:
-    """As percentages. A chance is never said to be 0% or 100%."""
-    return {
-        name: chance_in_words(row[name]) if name[:2] == "p_" else f"{row[name]:.0%}" for name in SCORES.keys() & row
-    }

@@ -129,6 +129,12 @@ def standard_of(settings: Mapping[str, Any]) -> Standard:
     if "reference_points" not in settings:
         return PUBLISHED
     points, safe = settings["reference_points"], settings["management"]["safe_chance"]
+    source = (
+        "as the stock file sets it"
+        if "depletion_limit" in settings.get("stock", {}).get("reference_points", {})
+        else f"which is where fishing at the SPR limit of {points['spr_limit']:.0%} would hold it, or half of that SPR "
+        "if more"
+    )
     return Standard(
         criteria={"p_above_limit": safe},
         catch="mean_yield",
@@ -136,7 +142,8 @@ def standard_of(settings: Mapping[str, Any]) -> Standard:
         steadier=-1,
         outcome="the stock is above its limit in {p_above_limit} of years, and the median catch is {early_yield} of "
         "today's at first and {late_yield} in the end",
-        meaning=f"The limit is {points['depletion_limit']:.0%} of the unfished spawning biomass, and the target "
+        meaning=f"The limit is {points['depletion_limit']:.0%} of the unfished spawning biomass, {source}. "
+        "The target is "
         f"{points['depletion_target']:.0%}. Catches are the median stock's, as shares of today's. Early is the first "
         f"{EARLY_YEARS} years, and late the last third. A rule passes if the stock is above the limit in at least "
         f"{safe:.0%} of the simulated years.",

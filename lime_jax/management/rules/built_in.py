@@ -143,6 +143,32 @@ ADJUSTING = ("cpue_slope_5", "cpue_slope_10", "length_step", "lime_spr")
 
 FIXED = ("no_change", "no_fishing", "effort_cut", "size_limit", "proposal")
 STEPPED = ("effort_by_mean_length", "effort_by_lbspr", "effort_by_assess")
+PLAIN_NAMES = {
+    "no_change": "Keep today's effort",
+    "no_fishing": "Close the fishery",
+    "effort_cut": "Cut effort once",
+    "size_limit": "Set a size limit",
+    "proposal": "Your proposal",
+    "effort_by_mean_length": "Adjust effort by mean length",
+    "effort_by_lbspr": "Adjust effort by a quick SPR",
+    "effort_by_assess": "Adjust effort by reassessing",
+    "fmsy": "Fish at the true FMSY",
+    "status_quo": "Fix the catch at its past mean",
+    **{f"cpue_slope_{n}": f"Catch follows the index's {n}-year trend" for n in (5, 10)},
+    **{
+        f"{series}_target{state}": f"Catch aims at a target {words}"
+        + f", if {state[1:].replace('_', ' ')}" * bool(state)
+        for series, words in (("cpue", "index"), ("length", "mean length"))
+        for state in STATES
+    },
+    "length_step": "Catch steps with mean length",
+    "maturity_target": "Catch aims at mature fish",
+    "multi_indicator": "Catch follows several signs",
+    "lime_spr": "Catch follows LIME's SPR",
+    "ices_rfb": "ICES's rule by index and length",
+    "ices_rb": "ICES's rule by index",
+    "ices_chr": "ICES's constant harvest rate",
+}
 LENGTH_GAIN = 5  # times that for SPR, since halving SPR takes about a tenth off the mean length
 
 

@@ -9,6 +9,7 @@ from msgspec.structs import replace as with_fields
 
 from lime_jax.assessment.fit import Fit, fit_model, rests_on_a_bound
 from lime_jax.assessment.posterior import Posterior
+from lime_jax.assessment.sizes import GearChange, gear_change
 from lime_jax.biology.growth import midpoints
 from lime_jax.biology.reference_points import HIGHEST_F
 from lime_jax.data.observations import Lengths, Observations
@@ -86,7 +87,9 @@ def _fixed_measures(
         else:
             lacking["size_limit"] = f"a minimum length that reaches the target with a chance of {plan.chance:.0%}"
     proposed = {key: value for key in Regulation._fields[1:] if (value := getattr(plan, key)) is not None}
-    if (longest := float(model.data.body.classes[-1])) < (plan.minimum_length or 0):
+    if gear_change(model, plan.gear_l50, plan.gear_of) != GearChange():
+        proposed.setdefault("effort", 1.0)  # the loop changes the gear itself, since no rule can order that
+    if (longest := float(model.data.body.classes[-1])) < max(plan.minimum_length or 0, plan.gear_l50 or 0):
         raise refusal(stock, Message("minimum_beyond_longest", longest=longest))
     if proposed:
         found["proposal"] = Regulation(**proposed)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lime_jax.reporting.decision import length_in_words
 from lime_jax.text import number
 
 
@@ -48,11 +49,15 @@ class Regulation(NamedTuple):
 
     @property
     def words(self) -> str:
+        return self.in_units(None, None)
+
+    def in_units(self, of_length: str | None, of_catch: str | None) -> str:
+        """In words, with whichever units are known."""
         parts = {
-            f"a catch of {number(self.catch)}": np.isfinite(self.catch),
+            f"a catch of {number(self.catch)} {of_catch or ''}".strip(): np.isfinite(self.catch),
             f"{self.effort:.0%} of today's effort": np.isfinite(self.effort),
-            f"a minimum length of {number(self.minimum_length)}": self.minimum_length > 0,
-            f"a maximum length of {number(self.maximum_length)}": np.isfinite(self.maximum_length),
+            f"a minimum length of {length_in_words(self.minimum_length, of_length)}": self.minimum_length > 0,
+            f"a maximum length of {length_in_words(self.maximum_length, of_length)}": np.isfinite(self.maximum_length),
         }
         return " and ".join(part for part, given in parts.items() if given) or "no change"
 

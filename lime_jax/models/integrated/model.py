@@ -264,7 +264,7 @@ class Integrated(StockModel):
         reasons: dict[str, str] = {}
         if self.stock.observations.catch is None:
             reasons["catch"] = Message("cannot_project_catch")
-        if not np.all(self.parameters["steepness"].fixed) or self.life_history["steepness"] == 1:
+        if self.life_history["steepness"] == 1:
             reasons["fmsy"] = Message("fmsy_uninformed")
         return reasons
 

@@ -13,7 +13,7 @@ from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
 from lime_jax.progress import stop_if_unwanted
-from lime_jax.reporting.estimates import View, column, msy_limits, named
+from lime_jax.reporting.estimates import View, column, f_at, msy_limits, named
 from lime_jax.reporting.glossary import QUANTITIES
 from lime_jax.reporting.sections import png
 from lime_jax.text import Row
@@ -187,8 +187,8 @@ def reference_levels(view: View, name: str) -> list[tuple[float, str, dict[str, 
         styled = zip(MSY_LEVELS.get(name, ()), (TARGET, LIMIT), strict=False)
         levels = [(named(view, key)[0]["estimate"], key.upper().replace("_", ""), style) for key, style in styled]
     elif name == "f":
-        rates = ("f40", TARGET), ("f30", LIMIT)
-        levels = [(row["estimate"], key.upper(), style) for key, style in rates for row in named(view, key)]
+        rates = (f_at(view, "target"), points.spr_target, TARGET), (f_at(view, "limit"), points.spr_limit, LIMIT)
+        levels = [(row["estimate"], f"F{100 * spr:g}", style) for row, spr, style in rates if row]
     elif name == "depletion" and named(view, "f40"):
         levels = [(points.depletion_target, "target", TARGET), (points.depletion_limit, "limit", LIMIT)]
     return [(level, label, style) for level, label, style in levels if level is not None and level > 0]

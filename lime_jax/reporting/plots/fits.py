@@ -1,5 +1,6 @@
 """Plots of the data against the fit."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,13 @@ from matplotlib.ticker import MaxNLocator
 from scipy.special import expit, ndtri
 
 from lime_jax.biology.growth import midpoints
+from lime_jax.reporting.decision import Marks, Pooled
 from lime_jax.reporting.estimates import Sample, View, column, length_samples, named, single_value, times, yearly
 from lime_jax.reporting.plots.drawing import (
     BLUE,
     COLOURS,
     DASHES,
+    GREEN,
     GREY,
     LENGTH,
     VERMILION,
@@ -23,12 +26,13 @@ from lime_jax.reporting.plots.drawing import (
     legend,
     panels,
     short,
+    titled,
     value_limits,
     with_intervals,
     year_axis,
 )
 from lime_jax.reporting.sections import NothingToPlot
-from lime_jax.text import Row, grouped
+from lime_jax.text import Row, grouped, spans
 
 
 def lengths(view: View, samples: list[Sample] | None = None) -> Figure:
@@ -244,3 +248,29 @@ def _maturity(view: View) -> tuple[float | None, float | None]:
     l50, l95 = (single_value(view, name) for name in ("maturity_l50", "maturity_l95"))
     width = getattr(view.data, "maturity_width", None)
     return l50, l95 if width is None or l50 is None else l50 + float(width)
+
+
+def catch_sizes(name: str, samples: Sequence[Pooled], marks: Marks, limit: float, unit: str | None) -> Figure:
+    """The latest lengths over the earliest, with the marks that a size limit is judged by. `limit` may be zero."""
+    figure, axes = panels(size=(WIDTH, 3.1))
+    panel, styles = axes[0, 0], [{"color": GREY, "lw": 1.2}, {"color": BLUE, "alpha": 0.3, "fill": True}]
+    for sample, style in zip(samples, styles[-len(samples) :], strict=True):
+        widths = np.diff(sample.edges)
+        shares = 100 * sample.counts / sample.counts.sum() * np.median(widths) / widths
+        panel.stairs(shares, sample.edges, label=f"Fish in {short(spans(sample.years), 24)}", **style)
+    for l50 in marks.gears.values():
+        panel.axvline(l50, color=GREY, ls=":", lw=1.6, label="Begin to be caught")
+    lines = (
+        (marks.maturity, "Half are mature", {"color": VERMILION, "ls": "--", "lw": 1.8}),
+        (marks.best_yield["estimate"], "Length of best yield", {"color": GREEN, "ls": "-.", "lw": 1.8}),
+        (limit, "Recommended minimum", {"color": "black", "lw": 2.2}),
+    )
+    for length, words, line in lines:
+        if length:
+            panel.axvline(length, label=words, **line)
+    filled = np.flatnonzero(sum(sample.counts for sample in samples))
+    ends = [*samples[0].edges[[filled[0], filled[-1] + 1]], *(length for length, *_ in lines if length)]
+    panel.set(xlabel=f"Length ({unit})" if unit else LENGTH, ylabel="Share of the fish (%)")
+    panel.set_xlim(0.9 * min([*ends, *marks.gears.values()]), 1.04 * max(ends))
+    legend(figure, 3)
+    return titled(figure, name, "the sizes that are caught")

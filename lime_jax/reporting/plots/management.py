@@ -199,7 +199,7 @@ def measures_map(rows: list[Row], settings: Mapping[str, Any]) -> Figure:
             panel.contour(lengths, efforts, spr, [target], colors="black", linewidths=2)
             panel.plot([], [], color="black", lw=2, label=f"Target: SPR of {target:.0f}%")
         panel.plot(0, 100, "o", color=VERMILION, mec="white", ms=10, clip_on=False, zorder=5, label="Today")
-        if proposed != (None, None) and settings["maximum_length"] is None:
+        if proposed != (None, None) and all(settings[key] is None for key in ("maximum_length", "gear_l50", "gear_of")):
             at = proposed[0] or 0, 100 if proposed[1] is None else 100 * proposed[1]
             if at[0] <= lengths[-1] and at[1] <= efforts[-1]:
                 panel.plot(*at, "D", color=ORANGE, mec="black", ms=8, clip_on=False, zorder=5, label="Proposal")

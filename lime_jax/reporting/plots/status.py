@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from lime_jax.reporting.estimates import View, column, msy_limits, yearly
+from lime_jax.reporting.estimates import KOBE_CHANCES, View, column, msy_limits, named, yearly
 from lime_jax.reporting.plots.drawing import (
     BLUE,
     COLOURS,
@@ -29,10 +29,12 @@ from lime_jax.reporting.plots.drawing import (
     year_axis,
 )
 from lime_jax.reporting.sections import NothingToPlot
+from lime_jax.reporting.status import chance_in_words
 from lime_jax.text import Row, grouped
 
 MOST_PANELS = 12
 MOST_ELEMENTS = 4
+VAGUE = " (mostly the priors')"
 Groups = Mapping[str, Mapping[str, Any]]  # draws by ArviZ's group and by name; empty for a fit
 
 
@@ -48,7 +50,7 @@ def status(view: View) -> Figure:
     for panel, name in zip(axes, names, strict=True):
         _through_time(panel, view, name)
     legend(figure)
-    return finished(figure, view, "stock status")
+    return finished(figure, view, "stock status" + VAGUE * view.vague)
 
 
 def through_time(view: View, name: str) -> Figure:
@@ -64,6 +66,8 @@ def _through_time(panel: Any, view: View, name: str) -> None:
     rows = yearly(view, name)
     years = column(rows, "year")
     with_intervals(panel, years, rows, joined=not view.independent_years)
+    if view.vague:
+        panel.lines[0].set(ls=":", lw=1, alpha=0.6, mfc="white", label="Middle: mostly the priors'")
     if smoothed := yearly(view, f"{name}_smoothed"):
         panel.plot(years, column(smoothed, "estimate"), color=GREEN, lw=1.5, label="Smoothed")
     levels = draw_references(panel, view, name)
@@ -78,6 +82,8 @@ def kobe(view: View) -> Figure:
     across, up = ("depletion", "f_over_f40") if yearly(view, "depletion") else ("spr", "f_over_m")
     if limits := msy_limits(view):
         across, up = limits.state, limits.fishing
+    elif named(view, "p_kobe_red"):
+        across, up = "b_over_bmsy", "f_over_fmsy"
     states, rates, levels = yearly(view, across), yearly(view, up), reference_levels(view, across)
     if up == "f_over_f40" and view.points.spr_target != 0.4:
         up, rates = "fishing_intensity", [_intensity(row, view.points.spr_target) for row in yearly(view, "spr")]
@@ -98,6 +104,9 @@ def kobe(view: View) -> Figure:
     )
     for east, north, colour, words in quadrants:
         panel.fill_between((split, right) if east else (0, split), 1, top if north else bottom, fc=colour, alpha=0.14)
+        words += "".join(
+            f": {chance_in_words(row['estimate'])}" for row in named(view, KOBE_CHANCES[not east, north > 0])
+        )
         corner = {"ha": "right" if east else "left", "va": "top" if north else "bottom"}
         panel.text(0.01 + 0.98 * east, 0.01 + 0.98 * north, words, transform=panel.transAxes, fontsize=8.5, **corner)
     panel.axvline(split, color="black", ls="--", lw=1)
@@ -110,7 +119,7 @@ def kobe(view: View) -> Figure:
     panel.plot(x[-1], y[-1], "D", color=BLUE, mec="white", ms=9, label=f"{states[-1]['year']}{ending}")
     panel.set(xlim=(0, right), ylim=(bottom, top), xlabel=axis_title(view, across), ylabel=axis_title(view, up))
     legend(figure)
-    return finished(figure, view, "Kobe plot")
+    return finished(figure, view, "Kobe plot" + VAGUE * view.vague)
 
 
 def _intensity(spr: Row, target: float) -> Row:
@@ -140,7 +149,9 @@ def side_by_side(view: View, name: str, rows: list[Row]) -> Figure:
     """One quantity of many stocks, the lowest on top. `view` is that of any one of them."""
     rows = sorted(rows, key=lambda row: row["estimate"])
     figure, axes = panels(size=(WIDTH, 1.4 + 0.26 * len(rows)))
-    forest(axes[0, 0], view, name, rows, [f"{short(row['stock'], 36)} ({row['year'] or 'all years'})" for row in rows])
+    labels = [f"{short(row['stock'], 36)} ({row['year'] or 'all years'})" for row in rows]
+    shown = [row | {"estimate": None} if row["mostly_priors"] else row for row in rows]
+    forest(axes[0, 0], view, name, shown, labels)
     legend(figure)
     return figure
 

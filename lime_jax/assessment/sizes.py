@@ -1,0 +1,172 @@
+"""What size to catch: the long-run outcome of each size limit or gear over the posterior, and the best of them.
+
+The status may be unknown while the best size is not, because yield changes little about its peak. Each draw's yield is
+therefore a share of the best that the same draw could give. All of it is NumPy, so that `assess` compiles nothing.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from lime_jax.assessment.fit import Fit
+from lime_jax.assessment.posterior import Posterior
+from lime_jax.biology.growth import inside
+from lime_jax.biology.population import equilibrium_recruitment
+from lime_jax.data.stock import Stock
+from lime_jax.engine.model.definition import problem_of
+from lime_jax.engine.runtime.arrays import Array, Values, namespace
+from lime_jax.errors import InputError, suggestion
+from lime_jax.models.integrated import equations, quantities
+from lime_jax.models.integrated.arrays import IntegratedData
+from lime_jax.models.integrated.future import for_draws
+from lime_jax.models.integrated.model import Integrated
+from lime_jax.text import Row
+
+DRAWS = 200  # of the assessment's own, spread evenly over its SPR
+MOST_LENGTHS = 50
+SAFETY = 0.5  # the share of the best yield that is worth giving up to take a stock from below its limit to above it
+TIE = 0.005  # of two options whose scores are this close, the earlier and milder is chosen
+
+
+class GearChange(NamedTuple):
+    """Every fleet's curve moves to `l50` and keeps its shape, or becomes that of the gear numbered `like`.
+
+    With `only_up`, a fleet that takes larger fish already stays as it is.
+    """
+
+    l50: float | None = None
+    like: int | None = None
+    only_up: bool = False
+
+    def __call__(self, p: Values, data: IntegratedData) -> Array:
+        return self.curve(p, equations.project(p, data), data)
+
+    def curve(self, p: Values, population: equations.Population, data: IntegratedData) -> Array:
+        """The share of F that fish of each length then meet. Each fleet keeps its share of F."""
+        xp, gears, own = namespace(population.f), population.selectivity, p["selectivity_l50"]
+        zero = 0 * population.f[..., -1:]
+        if self.like is not None:
+            return gears[..., self.like, :] + zero
+        if self.l50 is not None:
+            moved = xp.maximum(own, self.l50) if self.only_up else self.l50 + 0 * own
+            gears = equations.selectivity(p | {"selectivity_l50": moved}, data.body)
+        return (population.shares[..., -1:, :] @ gears)[..., 0, :] + zero
+
+
+class Option(NamedTuple):
+    """A way to fish. By default it is today's. `effort` is a multiple of today's."""
+
+    minimum_length: float = 0.0
+    maximum_length: float = math.inf
+    release_mortality: float = 0.0
+    effort: float = 1.0
+    gear: GearChange = GearChange()
+
+
+@dataclass(frozen=True)
+class _Settled:
+    """For each option: SPR, the long-run weight landed, and the weight landed from the stock as it is today."""
+
+    options: tuple[Option, ...]
+
+    def __call__(self, p: Values, data: IntegratedData) -> Values:
+        population = equations.project(p, data)
+        xp, life = namespace(population.f), population.life
+        least, most, dying, effort = np.array([option[:4] for option in self.options]).T[..., None]
+        curves = {gear: gear.curve(p, population, data) for gear in dict.fromkeys(one.gear for one in self.options)}
+        f = xp.stack([curves[one.gear] for one in self.options], axis=-2) * effort * population.f[..., -1:, None]
+        kept = inside(data.body.classes, least, most)
+        landing = f * kept * population.weight[..., None, :]
+
+        stock = quantities.per_recruit(life, data.time.ages)
+        present = stock.present(equations.at_age(life.key, f * (kept + dying * (1 - kept))))
+        spr = equations.total(present * stock.spawning_weight) / stock.spawning(np.zeros((1, 1, 1)))
+        landed = equations.total(present * equations.at_age(life.key, landing) * data.body.share)
+        return {
+            "spr": spr,
+            "yield": landed * equilibrium_recruitment(spr, p["steepness"][..., None]).clip(0),
+            "at_first": (landing * population.at_length[..., -1:, :]).sum(axis=-1),
+        }
+
+
+def outcomes(result: Fit | Posterior, options: Sequence[Option]) -> list[Row]:
+    """A row for each option, with what it would give once the stock has settled.
+
+    `yield_share` is the mean over the draws of the yield, as a share of the best that any size could give that draw at
+    today's effort if no released fish died. `p_above_limit` is the chance that SPR is above the stock's limit.
+    `change_at_first` is the median change in the weight landed, before the fish have grown.
+    """
+    model = result.model
+    assert isinstance(model, Integrated)
+    ideal = [Option(length) for length in np.linspace(0, model.longest, 13).tolist()]  # the first is no change
+    x = result._drawn(DRAWS, np.random.default_rng(0))
+    found = for_draws(_Settled((*ideal, *options)), problem_of(model), x)
+    own = {name: np.asarray(values)[:, len(ideal) :] for name, values in found.items()}
+    best = np.maximum(found["yield"][:, : len(ideal)].max(axis=1, keepdims=True), own["yield"]).clip(1e-300)
+    columns = {
+        "yield_share": (own["yield"] / best).mean(axis=0),
+        "p_above_limit": (own["spr"] >= model.stock.settings.reference_points.spr_limit).mean(axis=0),
+        "change_at_first": np.median(own["at_first"] / found["at_first"][:, :1].clip(1e-300), axis=0) - 1,
+    }
+    return [{name: float(values[place]) for name, values in columns.items()} for place in range(len(options))]
+
+
+def score(outcome: Row) -> float:
+    """How good an outcome is: near the best yield, with the stock above its limit."""
+    return outcome["yield_share"] + SAFETY * outcome["p_above_limit"]
+
+
+def best_of(rows: Iterable[Row]) -> Row:
+    """The first outcome that is as good as any."""
+    listed = list(rows)
+    highest = max(map(score, listed))
+    return next(row for row in listed if score(row) >= highest - TIE)
+
+
+def round_lengths(longest: float, most: int = MOST_LENGTHS) -> list[float]:
+    """From zero to `longest`, in steps that a regulation could name: 1, 2 or 5 times a power of ten."""
+    power = 10.0 ** math.floor(math.log10(longest / most))
+    step = next(power * times for times in (1, 2, 5, 10) if longest / (power * times) <= most)
+    return np.arange(0, longest, step).round(9).tolist()
+
+
+def size_limits(result: Fit | Posterior, lengths: Sequence[float], release_mortality: float) -> list[Row]:
+    """The outcome of each minimum `length`. Zero is no change."""
+    rows = outcomes(result, [Option(length, release_mortality=release_mortality) for length in lengths])
+    return [{"length": length} | row for length, row in zip(lengths, rows, strict=True)]
+
+
+def gear_sizes(result: Fit | Posterior, lengths: Sequence[float]) -> list[Row]:
+    """The outcome of gears that let half of the fish of each `length` escape unharmed. Zero is no change."""
+    rows = outcomes(result, [Option(gear=GearChange(length, only_up=True)) for length in lengths])
+    return [{"length": length} | row for length, row in zip(lengths, rows, strict=True)]
+
+
+def gears_in_use(model: Integrated) -> dict[str | None, int]:
+    """For each fleet that fishes, the number of the gear that it had in the last year."""
+    prepared = model.prepared
+    return {
+        prepared.fleets[prepared.gears[gear].fleet]: gear for gear in np.flatnonzero(model.data.shares[-1]).tolist()
+    }
+
+
+def gear_change(model: Integrated, gear_l50: float | None, gear_of: str | None) -> GearChange:
+    """That of a proposal, or an error if it names no fleet of this stock."""
+    if gear_of is None:
+        return GearChange(gear_l50)
+    if gear_l50 is not None:
+        raise InputError("Propose a length for the gear, or the gear of one fleet, but not both.", key="gear_of")
+    fleets = {str(fleet): gear for fleet, gear in gears_in_use(model).items() if fleet is not None}
+    if gear_of not in fleets:
+        advice = suggestion(gear_of, fleets) if fleets else "The lengths name no fleets."
+        raise InputError(f"No fleet that fishes is named {gear_of!r}. {advice}", key="gear_of")
+    return GearChange(like=fleets[gear_of])
+
+
+def unit_of(stock: Stock) -> str | None:
+    """That of the lengths, if the stock file or the data say."""
+    lengths = stock.observations.lengths
+    return stock.settings.data.length_unit or (lengths.unit if lengths else None)

@@ -1,0 +1,260 @@
+"""One size limit or gear for a catch of many species, with who gains from it and who is still at risk."""
+
+import os
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lime_jax.assessment import sizes
+from lime_jax.assessment.assess import Assessment, assess
+from lime_jax.biology.growth import midpoints
+from lime_jax.data.groups import read_groups
+from lime_jax.data.stock import Stock
+from lime_jax.errors import InputError, is_within, suggestion
+from lime_jax.management.measures import checked_request, proposed_option
+from lime_jax.models.integrated.model import Integrated
+from lime_jax.progress import Progress
+from lime_jax.reporting import decision
+from lime_jax.reporting.estimates import single_value
+from lime_jax.reporting.messages import Message, merged
+from lime_jax.reporting.result import Result
+from lime_jax.reporting.sections import Points, Section, Status, Table, Text
+from lime_jax.reporting.status import PROBABLE, chance_in_words, change_in_words, share_in_words, verdict_in_brief
+from lime_jax.text import Row
+
+RECENT_YEARS = 3  # of catch, for the weights
+OUTCOMES = ("yield_share", "p_above_limit", "change_at_first")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SharedMeasure(Result):
+    """The one size limit or gear that does best for a catch of many stocks.
+
+    `estimates` has a row for each `option` and `stock`, with the stock's `weight` and the outcomes that
+    `Measures.options` has.
+
+    Attributes:
+        recommended: The name of the best of the `options`.
+        options: No change, the best minimum length, the best gear, each fleet's gear and any proposal, with their
+            outcomes as weighted means over the stocks.
+        fits: The assessment of each stock.
+        refused: Why each other stock was left out.
+
+    Example:
+        >>> print(lj.measures_many("stock.toml", by="species"))
+    """
+
+    name: str
+    recommended: str
+    options: dict[str, Row]
+    fits: dict[str, Assessment]
+    refused: dict[str, str]
+    warnings: list[str]
+    notes: list[str]
+    _rows: list[Row]
+    _unit: str | None
+
+    @property
+    def subtitle(self) -> str:
+        return f"One measure for {len(self.fits)} stock(s)"
+
+    def sections(self, full: bool = True) -> list[Section]:
+        shown = {self._named(name): row for name, row in self.options.items() if row.get("length") != 0}
+        options = decision.options_table(shown, "Each option, as a weighted mean over the stocks")
+        left_out = Points("Left out", [f"{label}: {reason}" for label, reason in self.refused.items()])
+        pictures = [fit._first_page.picture() for fit in self.fits.values() if fit._first_page and full]
+        return [
+            Section("What to do", [self._status(), options, Text(decision.BEST_YIELD)], "decision"),
+            Section("Who gains, and who is still at risk", [self._stocks_table(), left_out], "stocks"),
+            self._warnings_section(),
+            Section("Each stock, with the limit that would suit it alone", pictures, "sizes"),
+            self._remarks()[0],
+        ]
+
+    def _named(self, option: str) -> str:
+        return decision.option_in_words(option, self.options[option], self._unit)
+
+    def _under(self, option: str) -> list[Row]:
+        return [row for row in self._rows if row["option"] == option]
+
+    def _status(self) -> Status:
+        chosen, unchanged = self.options[self.recommended], self.options["no_change"]
+        pairs = list(zip(self._under("no_change"), self._under(self.recommended), strict=True))
+        at_risk = [after["stock"] for _, after in pairs if after["p_above_limit"] < PROBABLE]
+        risks = [f"Still at risk, with over one chance in four of an SPR under the limit: {', '.join(at_risk)}."]
+        if self.recommended == "no_change":
+            return Status("advice", "No one size or gear would do clearly better than today.", risks * bool(at_risk))
+        losers = [now["stock"] for now, after in pairs if after["yield_share"] < now["yield_share"] - 0.02]
+        words = self._named(self.recommended)
+        sentences = [
+            f"In the long run the catch is on average {chosen['yield_share']:.0%} of the best that a size for each "
+            f"stock could give, against {unchanged['yield_share']:.0%} with no change.",
+            f"At first the weight landed changes by about {change_in_words(chosen['change_at_first'])}.",
+            *[f"It is likely to cost yield of: {', '.join(losers)}."] * bool(losers),
+            *risks * bool(at_risk),
+            "This assumes today's effort, and full compliance.",
+        ]
+        return Status("advice", f"Recommended: {words[0].lower()}{words[1:]}.", sentences)
+
+    def _stocks_table(self) -> Table:
+        body = []
+        for now, after in zip(self._under("no_change"), self._under(self.recommended), strict=True):
+            fit = self.fits[now["stock"]]
+            immature = single_value(fit._view, "immature_share")
+            body.append(
+                [
+                    now["stock"],
+                    share_in_words(now["weight"]),
+                    verdict_in_brief(fit._view, fit._caveats()),
+                    "" if immature is None else share_in_words(immature),
+                    f"{now['yield_share']:.0%} to {after['yield_share']:.0%}",
+                    f"{chance_in_words(now['p_above_limit'])} to {chance_in_words(after['p_above_limit'])}",
+                    change_in_words(after["change_at_first"]),
+                ]
+            )
+        header = ["Stock", "Weight", "Status", "Immature", "Yield, of the best", "Chance above the limit", "At first"]
+        return Table("From no change to the recommendation", header, body)
+
+    def _options(self) -> list[Row]:
+        return [{"option": name, "length": None} | row for name, row in self.options.items()]
+
+    def _record(self) -> dict[str, Any]:
+        lengths = {
+            "recommended_length": self.options["minimum_length"]["length"],
+            "recommended_gear_l50": self.options["gear_l50"]["length"],
+        }
+        return {"recommended": self.recommended, **lengths, "options": self._options(), "refused": dict(self.refused)}
+
+    def _tables(self) -> Mapping[str, Iterable[Row]]:
+        return {"options": self._options(), "stocks": self._rows}
+
+    def _inputs(self) -> Collection[str]:
+        return {checksum for fit in self.fits.values() for checksum in fit._inputs()}
+
+    def __repr__(self) -> str:
+        return f"<SharedMeasure for {len(self.fits)} stock(s): {self._named(self.recommended)}>"
+
+
+def measures_many(
+    path: str | os.PathLike[str],
+    by: str,
+    *,
+    prices: Mapping[str, float] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    progress: bool = True,
+) -> SharedMeasure:
+    """Assess each stock of a mixed catch, and find the one size limit or gear that does best for them all.
+
+    Args:
+        path: A stock file, or a file of lengths. Any proposal is under its `[management]`.
+        by: The column that tells the stocks apart, such as "species".
+        prices: For a unit of weight of each stock, by its name. Without them, stocks count by their landings.
+        overrides: Dotted keys that replace the stock file's.
+        progress: Whether to show progress on standard error.
+
+    Returns:
+        The recommendation, and what it does to each stock.
+
+    Example:
+        >>> print(lj.measures_many("stock.toml", by="species", prices={"Snapper": 9, "Grouper": 14}))
+    """
+    stocks, warnings = read_groups(path, by, overrides or {})
+    _check_prices(prices or {}, stocks)
+    fits, refused = _assessed(stocks, progress)
+    models = {label: fit.model for label, fit in fits.items() if fit.model is not None}
+    weights, basis = _landings(models)
+    if prices:
+        weights, basis = weights * [prices[label] for label in fits], f"{basis}, times its price"
+    weights = weights / weights.sum()
+
+    largest = max(models.values(), key=lambda model: model.longest)
+    request, lengths = checked_request(largest), sizes.round_lengths(largest.longest, 2 * sizes.MOST_LENGTHS)
+    fleets = sorted(set.intersection(*({*map(str, sizes.gears_in_use(model))} for model in models.values())))
+    tried = [_tried(fit, lengths, fleets if len(fleets) > 1 else [], request) for fit in fits.values()]
+    options, rows = {}, []
+    for name in tried[0]:
+        # For each length that was tried, the outcome of each stock.
+        candidates = list(zip(*(own[name] for own in tried), strict=True))
+        means = [own[0] | {key: float(weights @ [row[key] for row in own]) for key in OUTCOMES} for own in candidates]
+        options[name] = sizes.best_of(means)
+        for label, weight, row in zip(fits, weights.tolist(), candidates[means.index(options[name])], strict=True):
+            rows.append({"option": name, "stock": label, "weight": weight, "length": None} | row)
+    choices = [row | {"option": name} for name, row in options.items() if name != "proposal"]
+    notes: list[str] = [
+        Message("weighted_by", basis=basis),
+        Message("gear_change_assumes"),
+        Message("one_length_for_all_shapes"),
+        Message("release_mortality_assumed", release_mortality=request["release_mortality"]),
+    ]
+    warnings += merged({label: fit.warnings for label, fit in fits.items()})
+    name, recommended = os.path.basename(path), sizes.best_of(choices)["option"]
+    return SharedMeasure(name, recommended, options, fits, refused, warnings, notes, rows, sizes.unit_of(largest.stock))
+
+
+def _check_prices(prices: Mapping[str, float], stocks: Mapping[str, Stock | str]) -> None:
+    for label, price in prices.items():
+        if label not in stocks:
+            raise InputError(f"There is a price for {label!r}, but no such stock. {suggestion(label, stocks)}")
+        if not is_within(price, 1e-12, 1e12):
+            raise InputError(f"The price of {label} must be a number above zero, not {price!r}.")
+    if prices and (
+        missing := [label for label, one in stocks.items() if isinstance(one, Stock) and label not in prices]
+    ):
+        raise InputError(f"Give a price for every stock, or for none. There is none for {', '.join(missing)}.")
+
+
+def _assessed(stocks: Mapping[str, Stock | str], progress: bool) -> tuple[dict[str, Assessment], dict[str, str]]:
+    """The assessments that can support a measure, and why each other stock has none."""
+    fits, refused = {}, {}
+    with Progress(progress) as shown:
+        shown.stage("Assessing the stocks", len(stocks))
+        for label, stock in stocks.items():
+            try:
+                if isinstance(stock, str):
+                    raise InputError(stock)
+                fit = assess(stock, progress=False)
+                if reason := fit._caveats().uninformed if fit.converged else fit.message:
+                    raise InputError(reason)
+                fits[label] = fit
+            except InputError as error:
+                refused[label] = str(error)
+            shown.advance()
+    if not fits:
+        raise InputError("No stock could be assessed." + "".join(f"\n  {key}: {why}" for key, why in refused.items()))
+    return fits, refused
+
+
+def _landings(models: Mapping[str, Integrated]) -> tuple[np.ndarray, str]:
+    """Each stock's weight landed, on any one scale, and how it was found."""
+    stocks = [model.stock for model in models.values()]
+    catches = [stock.observations.catch for stock in stocks if stock.settings.data.catch_unit == "weight"]
+    if len(catches) == len(stocks) and all(catches):
+        yearly = [np.nansum(catch.values, axis=(1, 2)) for catch in catches if catch]
+        return np.array([own[own > 0][-RECENT_YEARS:].mean() for own in yearly]), "its recent catch"
+    has_weights, measured = all(stock.settings.life_history.weight_a for stock in stocks), []
+    for model in models.values():
+        lengths, life = model.stock.observations.lengths, model.stock.settings.life_history
+        assert lengths is not None
+        factor, exponent = (life.weight_a or 1.0, life.weight_b) if has_weights else (1.0, 3.0)
+        fishing = [fleet in sizes.gears_in_use(model) for fleet in lengths.fleets]
+        measured.append(
+            factor * lengths.counts[:, :, fishing].sum(axis=(0, 1, 2)) @ midpoints(lengths.edges) ** exponent
+        )
+    return np.array(measured), "the weight of its fish that were measured" + ", as length cubed" * (not has_weights)
+
+
+def _tried(
+    fit: Assessment, lengths: list[float], fleets: list[str], request: Mapping[str, Any]
+) -> dict[str, list[Row]]:
+    """One stock's outcomes for each kind of option. The simplest to bring in come first, and so win a tie."""
+    assert fit.model is not None
+    others = {"no_change": sizes.Option()}
+    others |= {f"gear_of_{name}": sizes.Option(gear=sizes.gear_change(fit.model, None, name)) for name in fleets}
+    if proposed := proposed_option(fit.model, request):
+        others["proposal"] = proposed
+    return {name: [row] for name, row in zip(others, sizes.outcomes(fit, [*others.values()]), strict=True)} | {
+        "gear_l50": sizes.gear_sizes(fit, lengths),
+        "minimum_length": sizes.size_limits(fit, lengths, request["release_mortality"]),
+    }
