@@ -50,7 +50,8 @@ def limits_for(case: fishery.Case, knowledge: str) -> dict[str, float]:
         known = {"max_observed_age": case.max_observed_age, "maturity_l50": case.life_history["maturity_l50"]}
         stock = lj.Stock(lengths=case.lengths, life_history=known, data={"bin_labels": "mid"})
     result = lj.assess(stock, progress=False)
-    life = {key: result.model.life_history[key] for key in ("linf", "k", "m", "maturity_l50", "maturity_l95")}
+    life = {key: result.model.life_history[key] for key in ("linf", "k", "m", "maturity_l50")}
+    life["maturity_l95"] = 1.15 * life["maturity_l50"]
     page = result._first_page  # the same number as `measures` gives, with nothing to compile
     return {
         "no change": 0.0,

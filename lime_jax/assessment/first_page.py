@@ -126,4 +126,5 @@ class FirstPage:
         estimates = self._fit.solution.estimates
         l50 = np.ravel(estimates.get("selectivity_l50", model.parameters["selectivity_l50"].value))
         gears = {fleet: float(l50[gear]) for fleet, gear in sizes.gears_in_use(model).items()}
-        return decision.Marks(gears, self._maturity and self._maturity["estimate"], interval_of(np.ravel(best)))
+        maturity = self._maturity["estimate"] if self._maturity else None
+        return decision.Marks(gears, maturity, interval_of(np.ravel(best)))

@@ -31,7 +31,8 @@ SAFETY = 0.5  # the share of the best yield that is worth giving up to take a st
 TIE = 0.005  # of two options whose scores are this close, the earlier and milder is chosen
 
 
-class GearChange(NamedTuple):
+@dataclass(frozen=True)
+class GearChange:
     """Every fleet's curve moves to `l50` and keeps its shape, or becomes that of the gear numbered `like`.
 
     With `only_up`, a fleet that takes larger fish already stays as it is.

@@ -93,5 +93,5 @@ def reference_rows(fit: Fit) -> list[Row]:
         rows += rows_of(name, Output(labels={"year": years} if np.ndim(values) == 2 else {}), numbers)
     for (is_low, is_heavy), name in KOBE_CHANCES.items() if has_msy else ():
         within = ((draws["b_over_bmsy"][:, -1] < 1) == is_low) & ((draws["f_over_fmsy"][:, -1] > 1) == is_heavy)
-        rows += rows_of(name, Output(labels={"year": years[-1]}), {"estimate": np.mean(within)})
+        rows += rows_of(name, Output(labels={"year": years[-1]}), {"estimate": np.array(np.mean(within))})
     return rows

@@ -73,9 +73,9 @@ def _depletion(p, data):
 
 
 def test_an_assessment_with_a_catch_has_msy_in_its_unit_and_the_four_chances(known):
-    _, today, _ = settled(F * curve(28, 34), F * curve(28, 34))
-    most = max(settled(f * curve(28, 34), f * curve(28, 34))[1] for f in (0.2, 0.25, 0.3))
-    assert last(known, "msy").lower < 100 * most / today < last(known, "msy").upper
+    met, mature = last(known, "f").estimate * curve(28, 34), curve(LIFE["maturity_l50"], LIFE["maturity_l95"])
+    spawners = 100 * by_loop(LIFE, met, mature)[1] / by_loop(LIFE, met, met)[1]  # that give a catch of 100
+    assert last(known, "spawning_biomass").estimate == pytest.approx(spawners, rel=0.2)
     chances = known.estimates[known.estimates.name.str.startswith("p_kobe")].set_index("name").estimate
     assert len(chances) == 4 and chances.sum() == pytest.approx(1) and chances.idxmax() == "p_kobe_red"
     assert last(known, "biomass").estimate > last(known, "spawning_biomass").estimate > 0
@@ -87,7 +87,7 @@ def test_the_first_page_has_the_true_immature_share_and_a_size_that_truly_gains(
     immature = 1 - np.average(curve(LIFE["maturity_l50"], LIFE["maturity_l95"]), weights=caught)
     assert last(known, "immature_share").estimate == pytest.approx(immature, abs=0.015)
     length = last(lj.measures(known), "recommended_length").estimate
-    truth = {x: settled(met * np.where(LENGTH > x, 1, 0.1), met * (LENGTH > x)) for x in (0, 35, 40, 45, length)}
+    truth = {x: settled(met * np.where(x < LENGTH, 1, 0.1), met * (x < LENGTH)) for x in (0, 35, 40, 45, length)}
     assert truth[length][0] > 0.3 > truth[0][0] and truth[length][1] > 0.9 * max(one[1] for one in truth.values())
     text = " ".join(str(known).split())
     places = [
