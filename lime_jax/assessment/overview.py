@@ -29,8 +29,8 @@ from lime_jax.reporting.result import Plots
 from lime_jax.reporting.sections import NothingToPlot, Points, Section, Table, heading
 from lime_jax.reporting.status import UNRELIABLE, range_cell, share_in_words, verdict_in_brief
 from lime_jax.reporting.storage import opened
-from lime_jax.version import __version__
 from lime_jax.text import Row, number, with_interval
+from lime_jax.version import __version__
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

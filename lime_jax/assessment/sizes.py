@@ -27,7 +27,7 @@ from lime_jax.text import Row
 
 DRAWS = 200  # of the assessment's own, spread evenly over its SPR
 MOST_LENGTHS = 50
-SAFETY = 0.5  # the share of the best yield that is worth giving up to take a stock from below its limit to above it
+SAFETY = 0.2  # the share of the best yield that is worth giving up to take a stock from below its limit to above it
 TIE = 0.005  # of two options whose scores are this close, the earlier and milder is chosen
 
 
