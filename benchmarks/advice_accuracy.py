@@ -1,9 +1,10 @@
 """Whether advice holds on stocks from `fishery.py`, which shares nothing with the models.
 
-    python benchmarks/advice_accuracy.py [ofl] [measures] [--stocks 120]
+    python benchmarks/advice_accuracy.py [ofl] [measures] [msy] [--stocks 120]
 
 ofl: from lengths and a catch, next year's OFL and ABC against the true catch at F40, beside the recent mean catch.
 measures: from lengths alone, how often the advice of `measures` truly gives an SPR of 0.4.
+msy: from lengths and a catch, MSY and the last year's ratios to it, beside the recent mean catch and a ratio of 1.
 """
 
 import argparse
@@ -15,6 +16,7 @@ import pandas as pd
 from accuracy import RELEASE_MORTALITY, stock_of
 from harness import print_table, sized
 from scipy.optimize import brentq
+from size_accuracy import settled, with_steepness
 
 import lime_jax as lj
 
@@ -89,13 +91,43 @@ def score_measures(seeds: range) -> None:
     print_table([*header, "under the target: effort", "size limit"], body)
 
 
+def with_true_msy(seed: int) -> tuple[fishery.Case, dict[str, float]]:
+    """FMSY is sought up to 30 times M, as `assess` seeks it."""
+    with mock.patch.object(fishery, "_samples", wraps=fishery._samples) as sampling:
+        case, steepness = with_steepness(seed)
+    fish, last_year = case.fish, sampling.call_args.args[2][-1]
+    efforts = np.geomspace(0.05, 30, 130) * fish.life["m"] / case.f_at_length.max()
+    spr, landed = np.array([settled(fish, effort * case.f_at_length, steepness, 0) for effort in efforts]).T
+    best = landed.argmax()
+    at_msy = (4 * steepness * spr[best] - 1 + steepness) / (5 * steepness - 1)
+    depletion = (last_year.mean(axis=0) * fish.eggs).sum() / (fish.survivors(0 * fish.eggs) * fish.eggs).sum()
+    return case, {"msy": 1e6 * landed[best], "b_over_bmsy": depletion / at_msy, "f_over_fmsy": 1 / efforts[best]}
+
+
+def score_msy(seeds: range) -> None:
+    rows = []
+    for case, truths in map(with_true_msy, seeds):
+        if (result := lj.assess(stock_of(case, "catch"), progress=False)).converged:
+            last = result.estimates.groupby("name").last()
+            for name, truth in truths.items():
+                naive = case.catch.catch[-3:].mean() if name == "msy" else 1.0
+                covered = last.lower[name] <= truth <= last.upper[name]
+                rows.append([name, covered, last.estimate[name] / truth, naive / truth])
+    body = [
+        [name, share(own.covered), f"{own.ours.median():.2f}"]
+        + [f"{np.exp(abs(np.log(own[key])).median()):.2f}" for key in ("ours", "naive")]
+        for name, own in pd.DataFrame(rows, columns=["name", "covered", "ours", "naive"]).groupby("name", sort=False)
+    ]
+    print_table(["quantity", "in the 95% interval", "over the truth", "typical factor off", "the baseline's"], body)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("parts", nargs="*", default=["ofl", "measures"])
+    parser.add_argument("parts", nargs="*", default=["ofl", "measures", "msy"])
     parser.add_argument("--stocks", type=int, default=sized(120, 1))
     parser.add_argument("--first-seed", type=int, default=1000, help="seeds under 1000 were used to choose the design")
     options = parser.parse_args()
     for part in options.parts:
-        {"ofl": score_ofl, "measures": score_measures}[part](
+        {"ofl": score_ofl, "measures": score_measures, "msy": score_msy}[part](
             range(options.first_seed, options.first_seed + options.stocks)
         )

@@ -33,6 +33,9 @@ class Changes(Result):
     `estimates` has a row a `step`, with the last year's status once that step is taken, and its `change`. The changes
     add up to the whole. A step that could not be fitted has a `reason`, and its change is part of the next.
 
+    Attributes:
+        old, new: The two fits.
+
     Example:
         >>> lj.what_changed(lj.load("old/fit.json"), lj.load("new/fit.json")).estimates
     """

@@ -173,7 +173,7 @@ def test_advice_applies_a_rule_as_it_was_tested(fishery):
     advice = lj.advise(stock.with_settings({"rules.status_quo_share": 0.9}), tested=tested, draws=100)
     assert advice.estimates.estimate.tolist() == pytest.approx([0.5 * (108 + 97 + 93) / 3])
     first = [row["first"] for row in tested.to_dict()["rules"]]
-    assert first == [
+    assert [words.split(" by weight")[0] for words in first] == [
         "a catch of 49.7",
         f"{advice.regulations['effort_by_mean_length']['effort']:.0%} of today's effort",
     ]

@@ -1,6 +1,7 @@
 """One table of the stock file sets what the stock is judged by."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -30,7 +31,8 @@ def test_chances_are_for_the_users_points_and_the_released_rows_stay(own, fisher
     assert "a target of 50% and a limit of 15%" in words and "P(SPR<0.15)" in words and "its limit of 10%" in words
     assert "30% limit" not in words
     assert "SPR 50%" in [text.get_text() for text in own.plot("spr").axes[0].texts]
-    assert "1 − SPR" in own.plot("kobe").axes[0].get_ylabel()
+    without_msy = replace(own, _rows=[row for row in own._rows if not row["name"].startswith("p_kobe")])
+    assert "1 − SPR" in without_msy.plot("kobe").axes[0].get_ylabel()
 
 
 def test_measures_and_rules_take_the_target_unless_given_another(own, fishery_file, cli):

@@ -132,8 +132,7 @@ def standard_of(settings: Mapping[str, Any]) -> Standard:
     source = (
         "as the stock file sets it"
         if "depletion_limit" in settings.get("stock", {}).get("reference_points", {})
-        else f"which is where fishing at the SPR limit of {points['spr_limit']:.0%} would hold it, or half of that SPR "
-        "if more"
+        else "which is where fishing at the limit for SPR would hold it, or half of that SPR if more"
     )
     return Standard(
         criteria={"p_above_limit": safe},
