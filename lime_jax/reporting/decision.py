@@ -30,6 +30,11 @@ class Pooled(NamedTuple):
     counts: np.ndarray
     mean: float
 
+    @property
+    def when(self) -> str:
+        """Its years in words. Lengths with no year are given the year 1."""
+        return "the sample" if self.years == [1] else "years " * (self.years[0] < 1000) + spans(self.years)
+
 
 class Marks(NamedTuple):
     """The lengths at which each fleet keeps half of the fish, half are mature, and a year class weighs most."""
@@ -47,10 +52,10 @@ def length_in_words(length: float, unit: str | None, exact: bool = False) -> str
 def immature_in_words(share: Row, recent: Pooled, is_derived: bool) -> str:
     """`is_derived` says that the length at maturity comes from a formula."""
     middle, lower, upper = (share_in_words(share[key]) for key in ("estimate", "lower", "upper"))
-    sentence = f"{middle.capitalize()} of the fish measured in {spans(recent.years)} were immature"
+    sentence = f"{middle.capitalize()} of the fish measured in {recent.when} were immature"
     if is_derived:
         return (
-            f"Between {lower} and {upper} of the fish measured in {spans(recent.years)} were immature. The range is "
+            f"Between {lower} and {upper} of the fish measured in {recent.when} were immature. The range is "
             "wide because the length at maturity is only guessed from the size of the species."
         )
     return f"{sentence}." if lower == upper else f"{sentence} (95% interval {lower} to {upper})."
@@ -72,12 +77,12 @@ def marks_in_words(marks: Marks, unit: str | None) -> str:
 def trend_in_words(samples: Sequence[Pooled], unit: str | None) -> str:
     """How the mean length has changed from the earliest samples to the latest."""
     first, last = samples[0], samples[-1]
-    now = f"{length_in_words(last.mean, unit)} in {spans(last.years)}"
+    now = f"{length_in_words(last.mean, unit)} in {last.when}"
     if first is last:
         return f"The mean length was {now}; one year shows no trend."
     change = last.mean / first.mean - 1
     how = "has changed little," if abs(change) < STEADY else f"{'rose' if change > 0 else 'fell'} by {abs(change):.0%},"
-    return f"The mean length {how} from {length_in_words(first.mean, unit)} in {spans(first.years)} to {now}."
+    return f"The mean length {how} from {length_in_words(first.mean, unit)} in {first.when} to {now}."
 
 
 def status_in_brief(view: View) -> list[str]:

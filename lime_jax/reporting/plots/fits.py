@@ -32,7 +32,7 @@ from lime_jax.reporting.plots.drawing import (
     year_axis,
 )
 from lime_jax.reporting.sections import NothingToPlot
-from lime_jax.text import Row, grouped, spans
+from lime_jax.text import Row, grouped
 
 
 def lengths(view: View, samples: list[Sample] | None = None) -> Figure:
@@ -257,7 +257,7 @@ def catch_sizes(name: str, samples: Sequence[Pooled], marks: Marks, limit: float
     for sample, style in zip(samples, styles[-len(samples) :], strict=True):
         widths = np.diff(sample.edges)
         shares = 100 * sample.counts / sample.counts.sum() * np.median(widths) / widths
-        panel.stairs(shares, sample.edges, label=f"Fish in {short(spans(sample.years), 24)}", **style)
+        panel.stairs(shares, sample.edges, label=f"Fish in {short(sample.when, 24)}", **style)
     for l50 in marks.gears.values():
         panel.axvline(l50, color=GREY, ls=":", lw=1.6, label="Begin to be caught")
     lines = (
