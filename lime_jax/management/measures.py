@@ -219,8 +219,8 @@ class Measures(Result):
         effort, limit, target = self._row("f_multiplier"), self._row("minimum_length"), self.settings["target"]
         met, never = (self._row(f"p_no_limit_{case}")["estimate"] for case in ("needed", "enough"))
         if met >= 0.5:
-            headline = f"At the best estimate SPR is above {target:.0%} already, so it takes no cut or limit to reach."
-            if self.source._view.vague:
+            headline = f"At the best estimate SPR is above {target:.0%}, so no cut or size limit is needed to reach it."
+            if self.source._view.vague and met < 0.75:
                 headline = f"The data cannot tell whether it takes a cut to reach an SPR of {target:.0%}."
         elif limit["estimate"] is None:
             headline = (

@@ -11,6 +11,7 @@ from per_recruit import LENGTH, LIFE, by_loop, curve, equilibrium_stock, last
 from scipy import optimize, special, stats
 
 import lime_jax as lj
+from lime_jax.assessment.sizes import Option
 from lime_jax.assessment.storage.records import encode
 from lime_jax.biology.growth import age_length_key
 from lime_jax.data.example import write_example
@@ -18,7 +19,6 @@ from lime_jax.engine.model.definition import problem_of
 from lime_jax.engine.optimise.scoring import Scoring
 from lime_jax.engine.runtime.backend import eagerly
 from lime_jax.management import measures
-from lime_jax.models.integrated.future import SizeLimits
 from lime_jax.models.integrated.quantities import derived
 
 
@@ -169,7 +169,7 @@ def test_spr_and_the_measures_are_those_of_a_per_recruit_loop():
         optimize.brentq(lambda e: under(e)[0] - 0.4, 0, 2, xtol=1e-3), rel=0.02
     )
     assert under(least=found["minimum_length"])[0] == pytest.approx(0.4, abs=0.005)
-    slot = measures.outcomes(model, x, 0.4, SizeLimits(35, 50, 0.2), 0.8, np.random.default_rng(0))
+    slot = measures.outcomes(model, x, x.met, 0.4, Option(35, 50, 0.2, effort=0.8), np.random.default_rng(0))
     proposed = under(0.8, 35, 50)
     assert slot["proposed_spr"][0] == pytest.approx(proposed[0], abs=0.005)
     assert slot["long_run_yield_change"][0] + 1 == pytest.approx(long_run(*proposed) / long_run(*under()), rel=0.03)
