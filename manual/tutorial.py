@@ -43,8 +43,7 @@ if __name__ == "__main__":
         assessed = lj.load(Path(scratch, "results", "fit.json"))
         pictures = {
             "months": assessed.plot("months"),
-            "status": assessed.plot("status"),
-            "measures": lj.measures(assessed).plot(),
+            "sizes": assessed.plot("sizes"),
             "rules": lj.load(Path(scratch, "tested", "evaluation.npz")).plot("trajectories"),
         }
         for name, figure in pictures.items():
