@@ -91,6 +91,8 @@ class SharedMeasure(Result):
         sentences = [
             f"In the long run the catch is on average {chosen['yield_share']:.0%} of the best that a size for each "
             f"stock could give, against {unchanged['yield_share']:.0%} with no change.",
+            f"The chance that a stock's SPR stays above its limit is {chance_in_words(chosen['p_above_limit'])}, "
+            f"against {chance_in_words(unchanged['p_above_limit'])}.",
             f"At first the weight landed changes by about {change_in_words(chosen['change_at_first'])}.",
             *[f"It is likely to cost yield of: {', '.join(losers)}."] * bool(losers),
             *risks * bool(at_risk),

@@ -82,6 +82,11 @@ def test_an_assessment_with_a_catch_has_msy_in_its_unit_and_the_four_chances(kno
     assert known.plot("kobe").axes[0].get_xlabel().startswith("B/BMSY")
 
 
+def test_fmsy_is_projected_without_a_steepness_and_is_that_of_the_assessment(fishery):
+    future = lj.project(fishery, "fmsy", years=2, draws=200)
+    assert last(future, "f").estimate == pytest.approx(last(fishery, "fmsy").estimate, rel=0.1)
+
+
 def test_the_first_page_has_the_true_immature_share_and_a_size_that_truly_gains(known):
     caught = by_loop(LIFE, met := F * curve(28, 34))[2]
     immature = 1 - np.average(curve(LIFE["maturity_l50"], LIFE["maturity_l95"]), weights=caught)
