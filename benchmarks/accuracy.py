@@ -74,7 +74,8 @@ def stock_of(case: Case, name: str, method: str = "assess") -> lj.Stock:
     tables["data"] = {"bin_labels": "mid"} | ({"catch_unit": "weight"} if "catch" in tables else {})
     life = {"max_observed_age": case.max_observed_age} if ground.oldest_age_alone else case.life_history
     tables |= {"lengths": case.lengths, "life_history": life}
-    return lj.Stock(**tables | (ground.told(case) if method == "assess" else {}))
+    stock = lj.Stock(**tables | (ground.told(case) if method == "assess" else {}))
+    return stock if ground.oldest_age_alone else stock.with_settings({"life_history.growth_source": "local"})
 
 
 def answer(case: Case, name: str, method: str, advise: bool) -> dict[str, Any]:

@@ -30,7 +30,12 @@ def stock_file(folder: Path, case: Case, *series: str) -> Path:
     if "fleet" in series:
         tables["lengths"] = pd.concat([case.lengths.assign(fleet="boats"), case.survey.assign(fleet="nets")])
     lines = ["[life_history]", *(f"{key} = {value}" for key, value in case.life_history.items())]
-    lines += ["[data]", 'bin_labels = "mid"', *['catch_unit = "weight"'] * ("catch" in series)]
+    lines += [
+        'growth_source = "local"',
+        "[data]",
+        'bin_labels = "mid"',
+        *['catch_unit = "weight"'] * ("catch" in series),
+    ]
     for kind, table in tables.items():
         table.to_csv(folder / f"{kind}.csv", index=False)
         lines.append(f'{kind} = "{kind}.csv"')

@@ -7,6 +7,7 @@ from scipy import special
 import lime_jax as lj
 
 LIFE = {"linf": 60.0, "k": 0.2, "m": 0.25, "maturity_l50": 33.0, "maturity_l95": 38.0, "cv_length": 0.1, "t0": -0.01}
+LIFE |= {"growth_source": "local"}
 LENGTH = np.arange(0.05, 100, 0.1)
 
 

@@ -76,7 +76,7 @@ SOURCES = (
     _question(
         "life_history.growth_source",
         "Where are your Linf and k from?",
-        "If you don’t know, they count as from this stock. Borrowed values are far less sure.",
+        "If you don’t know, they may be either. Values from this stock give a much surer answer.",
         {"local": "A study of this stock", "borrowed": "Another stock or species"},
         "life_history.linf",
         "life_history.k",

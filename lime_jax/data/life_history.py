@@ -21,6 +21,7 @@ DERIVABLE = ("m", "linf", "k", "maturity_l50", "maturity_l95")
 CENTIMETRES = {"mm": 0.1, "cm": 1.0, "m": 100.0, "in": 2.54}
 M_OVER_K = 1.55
 ANY_K = 0.45, 0.7  # a median and log SD that span 0.11 to 1.8 a year
+ONE_FISH = 1.02  # the most by which any one fish may raise the length that Linf is derived from
 L95_OVER_L50 = 1.15
 # Log SDs that no number of fish removes: of judging stages by eye, and of the season and the gear in the weights.
 STAGING_ERROR, WEIGHING_ERROR = 0.05, 0.02
@@ -112,16 +113,21 @@ def derived_life_history(
         # The published spread includes the errors in k, which are carried on their own when k is learnt.
         derive("m", M_OVER_K * k, 0.6 if "k" in found else 0.85, "k", f"k = {k:g}, as {M_OVER_K} k ({_HAMEL_COPE})")
     if m := known.get("m"):
-        how = f"m = {m:.3g}, as 0.45 m^0.646 (a regression over the stocks of Then and others 2015)"
-        derive("k", math.exp(-0.80) * m**0.646, 0.65, "m", how, 0.646)
+        # M from longevity follows k more closely than M that was estimated in other ways.
+        by_age = life.m is None or life.m_source == "longevity"
+        scale, power, sd = (math.exp(-0.8), 0.646, 0.65) if by_age else (0.39, 0.51, 0.72)
+        how = f"m = {m:.3g}, as {scale:.2f} m^{power} (a regression over the stocks of Then and others 2015)"
+        derive("k", scale * m**power, sd, "m", how, power)
 
-    longest = life.max_observed_length or longest_fish(observations)
+    longest = life.max_observed_length or longest_but_for_strays(observations)
     cm, unit = _unit(stock_settings, observations, life.linf or longest or 0)
     if longest:
         origin = "max_observed_length" if life.max_observed_length else "longest_fish"
-        source = Message("from_longest_on_record") if life.max_observed_length else "the longest fish in the data,"
+        source = (
+            Message("from_longest_on_record") if life.max_observed_length else "the longest fish in the data, about"
+        )
         linf = 10 ** (0.044 + 0.9841 * math.log10(longest * cm)) / cm
-        derive("linf", linf, 0.074 * math.log(10), origin, f"{source} {longest:g} {unit} ({_FROESE_BINOHLAN})")
+        derive("linf", linf, 0.074 * math.log(10), origin, f"{source} {longest:.4g} {unit} ({_FROESE_BINOHLAN})")
     steepness = f"a ratio of {L95_OVER_L50} between the two (a convention of this package, as is its spread)"
     ratio, curve = L95_OVER_L50, observations.curves and observations.curves.spawners
     if curve:
@@ -177,10 +183,25 @@ def disagreements(given: Mapping[str, Any], observations: Observations) -> list[
 
 
 def longest_fish(observations: Observations) -> float | None:
-    """Among the lengths that are fitted and the aged fish. A fish in a bin is at its midpoint."""
+    return max((float(length.max()) for length, _ in _measured(observations)), default=None)
+
+
+def longest_but_for_strays(observations: Observations) -> float | None:
+    """The longest fish, held to within 2% of the next, 4% of the third, and so on. One may be mistyped."""
+    found = []
+    for length, fish in _measured(observations):
+        order = np.argsort(-length)
+        longer = np.cumsum(fish[order]) - fish[order]
+        found.append(float((length[order] * ONE_FISH ** longer.clip(max=100)).min()))
+    return max(found, default=None)
+
+
+def _measured(observations: Observations) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Lengths and the fish at each, of those that are fitted and of the aged. A fish in a bin is at its midpoint."""
     lengths, aged = observations.lengths, observations.ages
-    measured = [] if lengths is None else lengths.measured[lengths.measured[:, 2] > 0, 1].tolist()
-    return max(measured + ([] if aged is None else aged.length.tolist()), default=None)
+    found = [] if lengths is None else [(lengths.measured[:, 1], lengths.measured[:, 2])]
+    found += [] if aged is None else [(aged.length, aged.count)]
+    return [(length[fish > 0], fish[fish > 0]) for length, fish in found if fish.any()]
 
 
 def unit_doubts(settings: Settings, observations: Observations) -> list[Doubt]:

@@ -7,7 +7,7 @@ from itertools import combinations, pairwise
 import numpy as np
 
 from lime_jax.data.lengths.records import quantile
-from lime_jax.data.life_history import longest_fish
+from lime_jax.data.life_history import longest_but_for_strays, longest_fish
 from lime_jax.data.observations import Observations
 from lime_jax.data.reading import year_spans
 from lime_jax.data.settings import History, LifeHistory, Male, Settings
@@ -121,6 +121,8 @@ def _oldest_and_longest(life: LifeHistory, seen: Observations) -> list[str]:
         warnings.append(Message("longest_on_record_too_high", length=length, longest=longest))
     if age and longest and not (length or life.linf or life.length_at_age):
         warnings.append(Message("linf_rests_on_longest", longest=longest))
+    if longest and not (length or life.linf) and longest > 1.3 * (rest := longest_but_for_strays(seen) or longest):
+        warnings.append(Message("stray_long_fish", longest=longest, rest=rest))
     if seen.ages is not None and seen.lengths is not None:
         aged, all_fish = (
             quantile(seen.ages.length, seen.ages.count, 0.5),

@@ -95,7 +95,7 @@ class LifeHistory(Table, frozen=True):
     max_observed_age: Annotated[float, Meta(gt=0, le=500)] | None = None
     max_observed_length: Positive | None = None
     m_source: Literal["longevity", "measured", "borrowed", "growth"] | None = None
-    growth_source: Literal["local", "borrowed"] = "local"
+    growth_source: Literal["local", "borrowed"] | None = None
 
 
 class Data(Table, frozen=True):

@@ -109,6 +109,8 @@ class Stock:
             own = given.get("life_history", {})
             if differ := [key for key, value in values.items() if own.get(key, value) != value]:
                 reading.warnings.append(Message("own_life_history_followed", names=named_settings(differ)))
+            if values.keys() & {"linf", "k"} - own.keys():
+                own = {"growth_source": "borrowed"} | own
             self._given = given = given | {"life_history": values | own}
             self.settings = validate(given, Message("with_traits", source=source))
         self.observations = observe(self.settings, tables, reading)

@@ -23,6 +23,7 @@ _KEYS: dict[str, dict[str, tuple[Any, str]]] = {
         "max_observed_length": (None, "longest fish on record in the region; gives linf"),
         "linf": (None, "asymptotic length, in the unit of the lengths"),
         "k": (None, "von Bertalanffy growth rate, a year"),
+        "growth_source": ("local", 'if linf and k are from a study of this stock; or "borrowed"'),
         "m": (None, "natural mortality, a year"),
         "maturity_l50": (None, "length at which half the fish are mature"),
         "maturity_l95": (None, "length at which 95% are"),

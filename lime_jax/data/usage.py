@@ -49,7 +49,7 @@ READS = {
     "beverton-holt": (*_BY_MEAN_LENGTH, "mean_length.by_year"),
     "gedamke-hoenig": (*_BY_MEAN_LENGTH, "mean_length.change_*"),
     "production": (*_ANY_METHOD, *_keys("data", "catch index"), "production.*"),
-    "biology": (*_BIOLOGY, *_keys("life_history", "weight_b m_source"), *_keys("data", "lengths ages")),
+    "biology": (*_BIOLOGY, *_keys("life_history", "weight_b m_source growth_source"), *_keys("data", "lengths ages")),
     "measures": (*_PROPOSAL, *_keys("management", "release_mortality chance")),
     "advise": ("rules.*_cv",),
     "ramp": ("management.ramp_*",),

@@ -35,6 +35,18 @@ BEARS_ON_ANSWER: dict[str, str] = {
     "aged_fish_far_from_others": "the {name} of the aged fish of {odd} are far from the others'. Check their unit.",
     "immature_stage_is_long": "fish of stage {odd} count as immature, but are as long as the mature ones. If they "
     "have spawned before, add the stage to <{key}>; if it means no stage, list it in <data.missing_codes.maturity>.",
+    "stage_of_every_size": "fish of stage {stage} are of every size, as if they had not been opened, so the curve of "
+    "maturity leaves them out. If they are adults, add the stage to <{key}>.",
+    "stray_long_fish": "A fish of {longest:g} is far longer than the rest, which reach about {rest:.3g}, so Linf is "
+    "not derived from it. If it is real, give it as <max_observed_length>.",
+    "adults_rest": "in {months}, few fish of adult size are staged as mature, so they seem to be resting. The curve of "
+    "maturity comes from the other months, as the spawning season.",
+    "small_fish_are_female": "nearly all small fish are female and most large ones male. Does this species change sex? "
+    "If so, give <life_history.sex_change_l50> and <life_history.sex_change_l95>. If males only grow larger, give "
+    "<life_history.male>.",
+    "small_fish_are_male": "nearly all small fish are male and most large ones female. Does this species change sex? "
+    "If so, give the females' length at maturity, as only they lay eggs. If females only grow larger, give "
+    "<life_history.male>.",
     "species_missing_from_file": "<data.{kind}> has no row for {value}, which is assessed without it.",
     "tail_bins_wider": "the labels lie further apart at the tail, as if those classes were wider, but all were taken "
     "as {wanted:g} wide. If they are wider, [[remove|clear]] <data.bin_width>.",

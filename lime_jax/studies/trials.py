@@ -155,6 +155,8 @@ def _assumed(cell: Cell, operating: OperatingModel, options: EstimatorOptions, s
             raise InputError(f"{source}: estimator.scale.{key} names no number of [life_history] that can be scaled.")
         changed[f"life_history.{key}"] = value * factor
     method = options.method.replace("-", "_")
+    if method == "integrated" and life.growth_source is None:
+        changed["life_history.growth_source"] = "local"  # it is the operating model's own
     chosen = {name for key in ("fix", "start") for name in tables.get(method, {}).get(key, ())}
     for key, factor in ESTIMATORS[options.method].starts.items():
         if key not in chosen and (value := changed.get(f"life_history.{key}", getattr(life, key))) is not None:

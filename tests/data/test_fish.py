@@ -1,3 +1,5 @@
+import calendar
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -114,3 +116,37 @@ def test_init_and_check_ask_no_oldest_age_of_dated_fish(tmp_path, capsys):
     assert main(["init", str(tmp_path / "fish.csv")]) == main(["check", str(tmp_path / "stock.toml")]) == 0
     assert "NEEDED" not in (tmp_path / "stock.toml").read_text()
     assert "learns growth from the dates" in capsys.readouterr().out
+
+
+def l50(stock):
+    return derived_values(stock, True)["maturity_l50"].value
+
+
+@pytest.mark.parametrize("months", [(1, 2, 3, 10, 11, 12), (6, 7), (2, 3, 4, 8, 9, 10)])
+def test_months_in_which_adults_rest_are_left_out_of_maturity(months):
+    resting = pd.to_datetime(FISH.date).dt.month.isin(months)
+    stock = read(FISH.assign(maturity=FISH.maturity.mask(resting & (FISH.index % 10 > 0), "II")))
+    assert Said("adults_rest", months=[calendar.month_abbr[month] for month in months]) in stock.warnings
+    assert l50(stock) == pytest.approx(l50(read(FISH.assign(maturity=FISH.maturity.mask(resting)))))
+
+
+@pytest.mark.parametrize("code", ["0", "VIII", "not opened"])
+def test_a_stage_of_every_size_is_not_immature(code):
+    closed = FISH.index % 4 == 0
+    stock = read(FISH.assign(maturity=FISH.maturity.mask(closed, code)))
+    assert Said("stage_of_every_size", stage=code) in stock.warnings
+    assert l50(stock) == pytest.approx(l50(read(FISH.assign(maturity=FISH.maturity.mask(closed)))))
+
+
+@pytest.mark.parametrize(("small", "large", "code"), [("F", "M", "female"), ("M", "F", "male")])
+def test_one_sex_among_small_fish_and_the_other_among_large_raises_sex_change(small, large, code):
+    changed = np.random.default_rng(1).logistic(25, 1.5, len(FISH)) < FISH.length_cm
+    frame = FISH.assign(sex=np.where(changed, large, small))
+    assert Said(f"small_fish_are_{code}") in read(frame).warnings
+    told = {"sex_change_l50": 25, "sex_change_l95": 29}
+    assert Said(f"small_fish_are_{code}") not in read(frame, life_history=told).warnings
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_sound_stages_and_sexes_raise_no_doubt(seed):
+    assert not read(fish_rows(seed, each=20 * (seed + 1))).warnings

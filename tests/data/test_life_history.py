@@ -142,3 +142,16 @@ def test_linf_alone_does_not_change_the_data(read, fish):
     text = "year,length\n" + "".join(f"2010,{size}\n" for size in sizes)
     first, *others = (fish(read(text, {"linf": linf})) for linf in (None, 44, 60, 69, 71, 120, 200))
     assert all(other == first for other in others)
+
+
+@pytest.mark.parametrize("stray", [101, 108, 140, 200, 390])
+def test_no_one_fish_moves_linf_by_three_percent(read, stray):
+    clean, typed = (read(lengths() + row, {"m": 0.3}, length_unit="cm") for row in ("", f"2011,{stray}\n"))
+    assert derived(typed)["linf"].value == pytest.approx(derived(clean)["linf"].value, rel=0.03)
+    assert (Said("stray_long_fish", longest=stray) in typed.warnings) == (stray >= 140)
+
+
+def test_k_follows_m_by_where_m_came_from(read):
+    for source, k in {None: 0.39 * 0.3**0.51, "measured": 0.39 * 0.3**0.51, "longevity": 0.20644}.items():
+        life = {"m": 0.3} | ({"m_source": source} if source else {})
+        assert derived(read(lengths(), life))["k"].value == pytest.approx(k, rel=2e-4)

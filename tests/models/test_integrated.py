@@ -94,7 +94,7 @@ GIVEN = [
 )
 def test_every_mix_of_given_and_derived_life_history_has_its_priors(own):
     for given in (keys for keys in GIVEN if keys & {"k", "m", "age"}):
-        life = {key: value for key, value in LIFE.items() if key.split("_")[0] in given}
+        life = {key: value for key, value in LIFE.items() if key.split("_")[0] in given | {"growth"}}
         life |= {"max_observed_age": 20} if "age" in given else {}
         prior = prior_of(lj.Integrated(equilibrium_stock(0.4, life, priors=own)))
         sd = {name: np.sqrt(prior.loc[name, name]) for name in ("m", "linf", "k")}
@@ -103,13 +103,32 @@ def test_every_mix_of_given_and_derived_life_history_has_its_priors(own):
         from_k = not given & {"m", "age"}
         assert sd["m"] == pytest.approx(0.1 if "m" in own else np.hypot(0.85, sd["k"]) if from_k else 0.31, abs=0.01)
         if "k" not in given:
-            assert sd["k"] == pytest.approx(np.hypot(0.65, 0.646 * sd["m"]), abs=0.01), given
+            spread, power = (0.72, 0.51) if "m" in given else (0.65, 0.646)
+            assert sd["k"] == pytest.approx(np.hypot(spread, power * sd["m"]), abs=0.01), given
 
 
 def test_the_source_of_a_value_sets_its_spread_and_known_values_have_none():
     prior = prior_of(lj.Integrated(equilibrium_stock(0.4, LIFE | {"m_source": "growth", "growth_source": "borrowed"})))
     assert [np.sqrt(prior.loc[name, name]) for name in ("m", "linf", "k")] == pytest.approx([0.85, 0.2, 0.29])
     assert "m" not in prior_of(lj.Integrated(equilibrium_stock(0.4, integrated={"life_history": "known"})))
+
+
+def test_growth_of_no_stated_source_may_be_borrowed():
+    def spread(source):
+        stock = equilibrium_stock(0.4).with_settings({"life_history.growth_source": source})
+        return np.sqrt(prior_of(lj.Integrated(stock)).loc["linf", "linf"])
+
+    assert 3 * spread("local") < spread(None) < spread("borrowed")
+
+
+def test_aged_fish_that_were_born_large_set_t0():
+    random = np.random.default_rng(4)
+    age = np.floor(random.exponential(6, 300)).clip(max=28) + 0.5
+    length = 240 * -np.expm1(-0.08 * (age + 4)) * random.lognormal(0, 0.07, 300)
+    fish = pd.DataFrame({"year": 2020, "age": age, "length_cm": length.round(1)})
+    found = lj.biology(lj.Stock(lengths=fish, ages=fish)).estimates.set_index("name")
+    for name, truth in {"k": 0.08, "t0": -4}.items():
+        assert found.lower[name] < truth < found.upper[name]
 
 
 def test_an_interval_stays_within_the_bounds_of_a_prior():

@@ -7,8 +7,11 @@ from dataclasses import fields, is_dataclass
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
+from lime_jax.data.life_history import derived_life_history, longest_fish
 from lime_jax.data.observations import AgedFish, FishCurves, Lengths, MeanLengths, Observations, Series
+from lime_jax.data.settings import LifeHistory, Settings, validate
 from lime_jax.data.stock import Stock, assemble, given_settings
 from lime_jax.reporting.messages import Message, as_message
 
@@ -81,7 +84,21 @@ def _with_defaults_of_version_1(settings: dict[str, Any], seen: Observations, me
         former = {"production": {"process_error": False}}
     elif method == "catch-at-age" and (lengths := settings["life_history"].get("length_at_age")):
         former = {"life_history": {"max_age": len(lengths) - 1}}
+    elif method == "integrated":
+        grows = not settings.get("life_history", {}).keys().isdisjoint({"linf", "k"})
+        former = {"life_history": {"growth_source": "local"} if grows else {}}
+        former["life_history"] |= {"t0": LifeHistory().t0} if seen.ages is not None else {}
+    if medians := _medians_of_version_1(validate(settings, "the stored settings"), seen):
+        former["guesses"] = medians
     return settings | {name: table | settings.get(name, {}) for name, table in former.items()}
+
+
+def _medians_of_version_1(settings: Settings, seen: Observations) -> dict[str, float]:
+    """Linf came from the one longest fish, and k from any M as from one that longevity gave."""
+    longest = settings.life_history.max_observed_length or longest_fish(seen)
+    life = replace(settings.life_history, m_source="longevity", max_observed_length=longest)
+    then, now = (derived_life_history(one, seen) for one in (replace(settings, life_history=life), settings))
+    return {key: then[key].value for key in now.keys() & {"linf", "k"} if then[key].value != now[key].value}
 
 
 # Each step takes stored settings to the next version. Add one before a key goes, or changes its meaning or its default.

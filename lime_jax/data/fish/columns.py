@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lime_jax.data.fish.stages import is_of_every_size
 from lime_jax.data.reading import amount, quoted, row_list
 from lime_jax.data.tables.grid import cell_text
 from lime_jax.data.tables.names import folded, is_missing, is_not_whole_weight, is_yes, strength, words
@@ -151,6 +152,12 @@ def _mature(table: Table, length: np.ndarray) -> np.ndarray | None:
             )
         return None
     meaning = {text: float(_stage(text) in mature) for text in stages}
+    # Within a numbered scale, a stage of every size is rather one that holds both virgins and recovering adults.
+    for text in stages[:1] + stages[1:][-1:] if numbered else stages:
+        own, others = table.columns[column].matching([text]), _by_row(table, column, meaning | {text: np.nan})
+        if not meaning[text] and is_of_every_size(own, others == 1, others == 0, length):
+            meaning[text] = np.nan
+            table.warn(Message("stage_of_every_size", stage=quoted([written[text]]), key=STAGES))
     kinds = [[text for text in stages if meaning[text] == kind] for kind in (0, 1)]
     young, adult = (quoted((written[text] for text in kind), 12) or "none" for kind in kinds)
     table.say(not kinds[1], Message("stages_taken_as", adult=adult, young=young, key=STAGES), STAGES, [*choices, ""])

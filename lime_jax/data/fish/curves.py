@@ -1,10 +1,12 @@
 """The fish's curves of weight and maturity at length, with errors that allow for fish that were caught together."""
 
+import calendar
 import math
 
 import numpy as np
 
 from lime_jax.data.fish.columns import FishColumns
+from lime_jax.data.fish.stages import resting_months
 from lime_jax.data.observations import ALL, SEXES, FishCurves, MaturityCurve, WeightCurve
 from lime_jax.data.reading import amount, listed
 from lime_jax.data.tables.table import Table
@@ -19,9 +21,9 @@ _FEWEST_CLUSTERS = 5
 
 
 def fish_curves(
-    table: Table, found: FishColumns, row: np.ndarray, length: np.ndarray, cluster: np.ndarray
+    table: Table, found: FishColumns, row: np.ndarray, length: np.ndarray, month: np.ndarray, cluster: np.ndarray
 ) -> FishCurves | None:
-    """For these rows of the table. Fish of one `cluster` were caught together."""
+    """For these rows of the table. `month` is from 0, or NaN. Fish of one `cluster` were caught together."""
     female = np.full(len(row), np.nan) if found.female is None else found.female[row]
     weights, weighed = _by_weight(
         table, {j: own[row] for j, own in found.weights.items()}, row, length, female, cluster
@@ -29,7 +31,8 @@ def fish_curves(
     maturity: tuple[MaturityCurve, ...] = ()
     staged = np.zeros((0, 4))
     if found.mature is not None:
-        maturity, staged = _by_maturity(table, found.mature[row], found.fish[row], length, female, cluster)
+        mature = _in_spawning_months(table, found.mature[row], found.fish[row], length, month)
+        maturity, staged = _by_maturity(table, mature, found.fish[row], length, female, cluster)
     return FishCurves(weights, maturity, weighed, staged) if weights or maturity else None
 
 
@@ -73,6 +76,19 @@ def _by_weight(
         points = np.column_stack([length[shown], weight[shown], table.rows[row[shown]], np.isin(shown, known[far])])
         return (whole, *filter(None, by_sex)), points
     return (), np.zeros((0, 4))
+
+
+def _in_spawning_months(
+    table: Table, mature: np.ndarray, fish: np.ndarray, length: np.ndarray, month: np.ndarray
+) -> np.ndarray:
+    """The stages, without those of months in which resting adults pass for immature fish."""
+    known = np.isfinite(mature + month + length) & (fish > 0)
+    if not known.any():
+        return mature
+    resting = resting_months(month[known].astype(int), length[known], mature[known], fish[known])
+    if len(resting):
+        table.warn(Message("adults_rest", months=[calendar.month_abbr[each + 1] for each in resting]))
+    return np.where(np.isin(month, resting), np.nan, mature)
 
 
 def _by_maturity(

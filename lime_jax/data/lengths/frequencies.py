@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from lime_jax.data import limits
-from lime_jax.data.fish.columns import fish_columns
+from lime_jax.data.fish.columns import FishColumns, fish_columns
 from lime_jax.data.fish.curves import fish_curves
+from lime_jax.data.fish.stages import first_sex
 from lime_jax.data.lengths.binning import edges_for, intervals
 from lime_jax.data.lengths.records import Records, quantile
 from lime_jax.data.lengths.sizes import check_counts, scale_to_file
@@ -65,6 +66,7 @@ def frequencies(
         length = np.full(len(table), np.nan)
         length[records.table_rows()] = bins.middle[records.label]
         records.columns = fish_columns(table, records.form, records.written, length)
+        _ask_about_sex_change(table, records.columns, length, settings.life_history)
     lengths = replace(_tally(records, cell, shape, edges, bins.middle), as_read=as_read, unit=_unit(records))
     curves = _curves(records, bins.middle)
     _check_kind_of_length(table)
@@ -76,7 +78,16 @@ def _curves(records: Records, middle: np.ndarray) -> FishCurves | None:
     if (found := records.columns) is None or (found.mature is None and not found.weights):
         return None
     row, first = np.unique(records.table_rows(), return_index=True)
-    return fish_curves(records.table, found, row, middle[records.label[first]], _trips(records)[first])
+    months = np.array([(time.season(12) if time else None) for time in records.times.values], float)
+    length, month = middle[records.label[first]], months[records.times.codes[first]]
+    return fish_curves(records.table, found, row, length, month, _trips(records)[first])
+
+
+def _ask_about_sex_change(table: Table, found: FishColumns, length: np.ndarray, life: LifeHistory) -> None:
+    if found.female is None or life.sex_change_l50 or life.sex_change_a50 or life.male:
+        return
+    if sex := first_sex(found.female, length, found.fish):
+        table.warn(Message(f"small_fish_are_{sex}"))
 
 
 def _trips(records: Records) -> np.ndarray:

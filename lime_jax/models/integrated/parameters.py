@@ -158,7 +158,7 @@ TABLE = (
         stage=Stage.GROWTH,
         in_futures=True,
         start=_life("t0"),
-        prior=life_history(lambda case: 0.1 / case.prepared.life["k"] if case.prepared.data.aged else None),
+        prior=life_history(priors.t0_sd),
     ),
     Unknown(
         "weight_b",

@@ -31,8 +31,13 @@ SPR_LEVELS = {"unknown": Prior(0.35, 1.6), "open": Prior(0.38, 1.3), "managed": 
 CHANCE_MANAGED = 0.2
 
 M_SD = {None: 0.31, "longevity": 0.31, "measured": 0.2, "borrowed": 0.37, "growth": 0.85}
-GROWTH_SD = {"local": {"linf": 0.05, "k": 0.15}, "borrowed": {"linf": 0.2, "k": 0.29}}
+GROWTH_SD = {
+    "local": {"linf": 0.05, "k": 0.15},
+    "borrowed": {"linf": 0.2, "k": 0.29},
+    None: {"linf": 0.17, "k": 0.26},  # the spread of either, if two in three are borrowed
+}
 GROWTH_CORRELATION, CV_SD, STEEPNESS_SD = -0.6, 0.2, 0.8
+GIVEN_T0_SD, ANY_T0_SD = 0.1, 0.3  # of k t0, which is about minus the share of Linf at age zero
 K_STEP, K_WITHIN = 0.4, 0.22  # in ln k: between hypotheses, and the SD within each
 
 LOGISTIC, DOMED, DECLARED_DOME = Prior(1e-4, EXACT), Prior(0.8, 0.6), Prior(1.5, 0.9)
@@ -159,6 +164,12 @@ def growth_rate(name: str, case: Case) -> list[NormalPrior]:
     if case.k_shift is None:
         return found
     return [found[0]._replace(centre=found[0].centre * math.exp(case.k_shift), sd=K_WITHIN)]
+
+
+def t0_sd(case: Case) -> float | None:
+    """Only aged fish tell it. Unless it is given, they are free to: a shark is born at a third of its Linf."""
+    given = "t0" in given_settings(case.stock).get("life_history", {})
+    return (GIVEN_T0_SD if given else ANY_T0_SD) / case.prepared.life["k"] if case.prepared.data.aged else None
 
 
 def steepness(name: str, case: Case) -> list[NormalPrior]:
