@@ -6,7 +6,7 @@ _LENGTH_CLASSES = 10
 _SURELY_ADULT = 0.7  # the share mature, in the other months, of a class of length whose fish count as adults
 _RESTING = 0.7  # adults rest in months when under this part of that share is staged as mature
 _BEYOND_CHANCE = 4.0  # in SDs; high, as many runs of months are tried
-_FEWEST_SEXED = 60
+_FEWEST_ADULTS, _FEWEST_SEXED = 5, 60
 
 
 def resting_months(month: np.ndarray, length: np.ndarray, mature: np.ndarray, fish: np.ndarray) -> np.ndarray:
@@ -32,8 +32,12 @@ def resting_months(month: np.ndarray, length: np.ndarray, mature: np.ndarray, fi
         variance = (grown * pooled * (1 - pooled) * within * without / (within + without - 1).clip(1)).sum(axis=1)
         score = np.where(found < _RESTING * expected, shortfall / np.sqrt(variance.clip(1e-9)), 0)
         if score.max() < _BEYOND_CHANCE:
-            return np.flatnonzero(resting & staged.any(axis=1))
+            break
         resting |= inside[score.argmax()]
+    # One run may have spanned the shorter of two seasons.
+    expected = staged @ (pooled * (pooled > _SURELY_ADULT))
+    spawning = (expected >= _FEWEST_ADULTS) & (adults @ (pooled > _SURELY_ADULT) > 0.9 * expected)
+    return np.flatnonzero(resting & ~spawning & staged.any(axis=1))
 
 
 def is_of_every_size(own: np.ndarray, mature: np.ndarray, immature: np.ndarray, length: np.ndarray) -> bool:
