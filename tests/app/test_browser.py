@@ -429,10 +429,10 @@ def test_slow_work_says_how_far_it_is_and_all_of_it_fits_a_small_screen(page, do
     expect(page.locator("#spr-plot")).not_to_have_attribute("src", wide)
     page.locator("body[data-state=done]").wait_for()
     expect(part(page, "measures")).to_contain_text("of released fish are taken to die")
-    expect(part(page, "measures").get_by_role("row", name="long-run yield")).to_contain_text("all lost")
+    expect(part(page, "measures").get_by_role("row", name="first year")).to_contain_text("all lost")
     assert not re.search(r"-100%|\d{4}%|none needed", part(page, "measures").inner_text())
     overflows = "(frame) => frame.scrollWidth > frame.clientWidth + 1"
-    assert [frame.evaluate(overflows) for frame in part(page, "measures").locator(".scroll").all()] == [False, False]
+    assert [frame.evaluate(overflows) for frame in part(page, "measures").locator(".scroll").all()] == [False] * 3
     (frame := part(page, "detail").get_by_role("region").first).press("ArrowRight")
     page.wait_for_function("(frame) => frame.scrollLeft > 0", arg=frame.element_handle())
     assert not KEYS.search(page.locator("#status-card").inner_text() + page.locator("#measures-card").inner_text())
