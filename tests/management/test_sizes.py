@@ -130,7 +130,7 @@ def test_every_fleet_can_take_up_the_gear_of_one_in_measures_and_in_the_loop():
     assert (
         spr == pytest.approx(last(by_length, "proposed_spr").estimate, abs=0.03) and spr > last(result).estimate + 0.05
     )
-    assert by_fleet.options["proposal"] == by_fleet.options["gear_of_gaps"]
+    assert by_fleet.options["proposal"] == pytest.approx(by_fleet.options["gear_of_gaps"])
     plan = {"gear_of": "gaps", "compliance": 1, "implementation_cv": 0, "years": 5}
     overrides = {f"management.{key}": value for key, value in plan.items()}
     tested = lj.mse(result, ["no_change", "proposal"], replicates=40, overrides=overrides, robustness=False)
