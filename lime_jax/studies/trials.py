@@ -148,7 +148,7 @@ def trial_of(design: Design, cell: Cell, names: tuple[str, ...], seed: int) -> T
 def _assumed(cell: Cell, operating: OperatingModel, options: EstimatorOptions, source: str) -> dict[str, Any]:
     """The stock file that the analyst in this cell would write."""
     tables = {name: table for name, table in cell.tables.items() if name not in ("operating_model", "estimator")}
-    life, changed = LifeHistory(**tables["life_history"]), {}
+    life, changed = LifeHistory(**tables["life_history"]), dict[str, Any]()
     for key, factor in options.scale.items():
         value = getattr(life, key, None) if key in LifeHistory.__struct_fields__ and key != "max_age" else None
         if not isinstance(value, int | float):
