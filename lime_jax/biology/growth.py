@@ -68,17 +68,27 @@ def inside(edges: Array, low: Array | float, high: Array | float) -> Array:
     return (xp.minimum(edges[1:], high) - xp.maximum(edges[:-1], low)).clip(0) / _differences(edges)
 
 
-def age_length_key(length: Array, cv: Array, edges: Array) -> Array:
-    """P(bin | age) for normal lengths, on axes (..., age, bin). The first and last bins are open."""
+def age_length_key(length: Array, cv: Array, edges: Array, *, rough: bool = False) -> Array:
+    """P(bin | age) for normal lengths, on axes (..., age, bin). The first and last bins are open.
+
+    If `rough`, NumPy arrays get it to seven decimals.
+    """
     ends = np.zeros(len(edges))
     ends[[0, -1]] = -_FAR, _FAR
     scale = 1 / (cv * math.sqrt(2))
     if namespace(length, cv, edges) is np:
-        return 0.5 * _differences(_erf((edges + ends) * (scale / length[..., None]) - scale))
+        erf = _rough_erf if rough else _erf
+        return 0.5 * _differences(erf((edges + ends) * (scale / length[..., None]) - scale))
     return _normal_shares(edges + ends, scale / length[..., None], scale * jnp.ones_like(length)[..., None])
 
 
 def _erf(z: Array) -> Array:
+    from scipy.special import erf
+
+    return erf(z)
+
+
+def _rough_erf(z: Array) -> Array:
     """Within 1e-7, as the tanh of a fitted polynomial. Importing SciPy's would add a tenth to `lime-jax assess`."""
     z = z.clip(-4.4, 4.4)
     square, series = z * z, np.full(z.shape, _ERF_SERIES[0])

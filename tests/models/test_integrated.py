@@ -336,4 +336,4 @@ def test_the_public_density_is_the_tempered_posterior_with_its_weights(assessed,
 def test_the_key_in_numpy_is_that_of_the_normal_distribution():
     length, edges = np.linspace(5, 60, 40), np.linspace(0, 90, 46)
     below = stats.norm.cdf([-np.inf, *edges[1:-1], np.inf], length[:, None], 0.12 * length[:, None])
-    np.testing.assert_allclose(age_length_key(length, np.asarray(0.12), edges), np.diff(below), atol=1e-7)
+    np.testing.assert_allclose(age_length_key(length, np.asarray(0.12), edges, rough=True), np.diff(below), atol=1e-7)

@@ -87,7 +87,7 @@ def _ask_about_sex_change(table: Table, found: FishColumns, length: np.ndarray, 
     if found.female is None or life.sex_change_l50 or life.sex_change_a50 or life.male:
         return
     if sex := first_sex(found.female, length, found.fish):
-        table.warn(Message(f"small_fish_are_{sex}"))
+        table.warn(Message("small_fish_are_female" if sex == "female" else "small_fish_are_male"))
 
 
 def _trips(records: Records) -> np.ndarray:

@@ -91,7 +91,7 @@ def growth(p: Values, body: GrowthGroups, ages: Array) -> Growth:
     length = mean * xp.exp(body.rank * cv * math.sqrt(LASTING_VARIANCE) - 0.25 * cv**2)
     within = xp.diff(von_bertalanffy(ages, linf, k, t0))
     sd = xp.sqrt((1 - LASTING_VARIANCE) * (cv * mean) ** 2 + within**2 / 12)
-    return Growth(age_length_key(length, (sd / length)[..., None], body.classes), mean / linf)
+    return Growth(age_length_key(length, (sd / length)[..., None], body.classes, rough=True), mean / linf)
 
 
 class AgeSchedules(NamedTuple):
