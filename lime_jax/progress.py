@@ -53,7 +53,7 @@ class Progress:
     def advance(self, steps: float = 1.0) -> None:
         stop_if_unwanted()
         before, total = self._done, self._total or math.inf
-        self._done += steps
+        self._done = min(before + steps, total)
         self._show(log=10 * self._done // total > 10 * before // total)
 
     def _appear(self) -> None:
