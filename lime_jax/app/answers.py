@@ -17,7 +17,8 @@ from lime_jax.assessment.diagnostics.findings import TITLES
 from lime_jax.assessment.growth import DatedReport
 from lime_jax.assessment.overview import overview_of
 from lime_jax.data.groups import groups_in
-from lime_jax.data.tables.names import strength
+from lime_jax.data.tables.grid import cell_text
+from lime_jax.data.tables.names import folded, strength
 from lime_jax.models import METHODS
 from lime_jax.progress import listener
 from lime_jax.reporting.messages import as_message
@@ -27,7 +28,10 @@ from lime_jax.text import Row, grouped
 
 _DISAGREEMENTS = ("methods_disagree", "status_depends_on_method")
 OF_THE_PROPOSAL = ("effort", "minimum_length", "maximum_length", "gear_l50", "release_mortality")
-_SHARED = ("lengths", "trips", "traits", "length_unit", "bin_labels", "time_zone", "missing_codes", *LAYOUT)
+_SHARED = (
+    *("lengths", "trips", "traits", "length_unit", "bin_labels", "time_zone", "missing_codes", *LAYOUT),
+    *("first_year", "last_year", "seasons"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,21 +153,24 @@ def tested(answer: Answer, proposal: dict[str, float], test: Test) -> tuple[lj.E
 
 
 def every_species(answer: Answer) -> Found:
-    """What was entered holds for the chosen species only, so each has just its lengths and its row of life history."""
+    """The chosen species is the page's own stock. What was entered of its biology is not true of the others."""
+    assert answer.read.stock is not None
     work = answer.read.work
     data = {key: value for key, value in work.tables["data"].items() if key in _SHARED}
     if not data.get("where"):
         raise lj.InputError("These lengths are of one stock. This tab is for a file in which you chose a species.")
     column, *others = sorted(data["where"], key=lambda name: -strength(name, "species"))
-    data["where"] = {key: data["where"][key] for key in others}
+    chosen, data["where"] = data["where"][column], {key: data["where"][key] for key in others}
+    tables = {"data": data, "reference_points": work.tables.get("reference_points", {})}
     stage("Reading each species")
     with unpacked(work) as folder:
-        stocks, warnings = groups_in({"data": data}, STOCK_FILE, folder, column)
+        stocks, warnings = groups_in(tables, STOCK_FILE, folder, column)
+    stocks |= {label: answer.read.stock for label in stocks if folded(label) == folded(cell_text(chosen))}
     stage(f"Assessing {len(stocks)} stocks")
     overview = overview_of(stocks, warnings)
     basis = Text(
-        "Each is assessed from its lengths and any table of life history by species. What you entered in step 2, and "
-        "any catch or index, is not used here. Step 6 has a report for each."
+        "The species that you chose has all that you entered. Each of the others is assessed from its lengths in the "
+        "same years, and from any table of life history by species. Step 6 has a report for each."
     )
     return Found([Section("", [basis]), *overview.sections(full=False)], result=overview)
 

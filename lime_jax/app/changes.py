@@ -12,6 +12,8 @@ from lime_jax.data.settings import validate
 from lime_jax.errors import InputError
 from lime_jax.reporting.messages import as_message
 
+_OF_THE_STOCK = ("first_year", "last_year", "max_length", "length_unit", "fleets", "seasons", "where", "mature_stages")
+
 
 class Change(NamedTuple):
     """`what` follows "Undo". With `afresh`, the work before is of another stock, and is kept as such."""
@@ -114,7 +116,8 @@ def drop(now: Read, uploads: Mapping[str, bytes]) -> Change | Question:
     # Shared by all files, these could silently misread the new one.
     shared = [key for key in work.values if key.removeprefix("data.") in LAYOUT or key.startswith("data.where.")]
     if "lengths" in work.named:
-        work = _without_file(work, "sample_sizes").without([*shared, *_options(work, "lengths"), *work.borrowed])
+        stale = [key for key in (*shared, *_options(work, "lengths")) if not _outlasts_a_file(key)]
+        work = _without_file(work, "sample_sizes").without([*stale, *work.borrowed])
     work = work.with_file("lengths", name, contents).with_value("name", work.name or Path(name).stem)
     return _other_fish(now, work, Path(name).stem, what) if "lengths" in now.work.named else Change(read(work), what)
 
@@ -133,10 +136,11 @@ def _other_fish(now: Read, same: Work, name: str | None, what: str) -> Change | 
     # These tables serve every species of one file.
     serving = ("trips", "traits") if same.contents("lengths") == now.work.contents("lengths") else ()
     own = [key for kind in ("lengths", *serving) for key in (f"data.{kind}", *_options(same, kind))]
+    own = own if serving else ["data.lengths"]
     other = same.without([key for key in same.values | same.drafts | same.moved | same.menus if key not in own])
     another = Change(read(other.with_value("name", name or Path(same.named["lengths"]).stem)), what, afresh=True)
     carried, problem = (
-        _carried(same.without([f"data.{kind}" for kind in serving])),
+        _carried(same.without([f"data.{kind}" for kind in serving]), is_new_file=not serving),
         another.read.error if now.has_lengths else None,
     )
     sentences = [f"They cannot be read yet. {worded(problem)}"] if problem else []
@@ -148,7 +152,7 @@ def _other_fish(now: Read, same: Work, name: str | None, what: str) -> Change | 
     return Question("Are these lengths of the same stock?", sentences, answers)
 
 
-def _carried(work: Work) -> str:
+def _carried(work: Work, is_new_file: bool) -> str:
     """In words, what is true of one stock only."""
     tables = {key.split(".")[0] for key in work.values | work.drafts | work.moved} - {"name", "data"}
     words = {
@@ -158,8 +162,14 @@ def _carried(work: Work) -> str:
     }
     things = [thing for table, thing in words.items() if table in tables]
     things += ["other settings"] * (len(tables) > len(things))
+    things += ["which fish to use"] * (is_new_file and any(map(_outlasts_a_file, work.values)))
     things += [f"the {kind.replace('_', ' ')} in {name}" for kind, name in work.named.items() if kind != "lengths"]
     return " and ".join(filter(None, [", ".join(things[:-1]), *things[-1:]]))
+
+
+def _outlasts_a_file(key: str) -> bool:
+    """Whether a setting is of the stock and its sampling, rather than of how one file is laid out."""
+    return key.startswith("data.") and key.split(".")[1] in _OF_THE_STOCK
 
 
 def _options(work: Work, kind: str) -> list[str]:

@@ -8,8 +8,9 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FixedLocator, MaxNLocator
 
 from lime_jax.app.answers import Answer
 from lime_jax.app.jobs import stage
@@ -83,7 +84,7 @@ def spr_plot(answer: Answer, ghost: Answer | None, inches: float) -> str:
         for end in ends:
             panel.plot(year, end, "--" if len(year) > 1 else "_", color=GREY, lw=0.8, alpha=0.6)
     if inches < NARROW:
-        panel.locator_params(axis="x", nbins=3)
+        _thin_ticks(panel, 3)
     figure.legends.clear()
     legend(figure, 5 if inches > 6.5 else 3 if inches > 4 else 2)
     if answer.result.converged:
@@ -120,7 +121,7 @@ def _narrowed(figure: Figure, inches: float) -> Figure:
     for number, (panel, _) in enumerate(panels):
         panel.set_subplotspec(grid[number])
         panel.tick_params(labelleft=True)
-        panel.locator_params(axis="x", nbins=4 if across == 1 else 3)
+        _thin_ticks(panel, 4 if across == 1 else 3)
         panel.set_ylabel(panel.get_ylabel() or panels[0][0].get_ylabel())
     for text in figure.texts:
         if not text.get_rotation():
@@ -130,3 +131,9 @@ def _narrowed(figure: Figure, inches: float) -> Figure:
         legend(figure, 1)
     figure.set_size_inches(inches, (figure.get_figheight() - 0.9) / rows * down + 1.5)
     return figure
+
+
+def _thin_ticks(panel: Axes, most: int) -> None:
+    """Logarithmic axes and those of dates choose their own."""
+    if isinstance(ticks := panel.xaxis.get_major_locator(), MaxNLocator | FixedLocator):
+        ticks.set_params(nbins=most)

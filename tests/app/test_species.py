@@ -23,6 +23,8 @@ def test_from_three_tables_to_every_species():
     answer = answers.assessed(changes.edit(now, "data.mature_stages", "III, IV").read)
     tables = [one for section in answers.biology(answer).sections for one in section.blocks if isinstance(one, Table)]
     assert {"Linf", "Maturity l50", "Weight b", "F0.1"} <= {row[0] for table in tables for row in table.body}
+    assert "<img" in views.sections(answers.biology(answer).sections, 3.3)
+    answer = answers.assessed(changes.edit(answer.read, "data.max_length", "33").read)
     every = answers.every_species(answer)
     assert every.result.fits["Aus bus"].estimates.equals(answer.result.estimates)
     assert "30 fish" in views.sections(every.sections, now.work)

@@ -249,3 +249,17 @@ def test_without_the_extra_the_command_says_how_to_install_it(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "uvicorn", None)
     status, _, message = cli("app")
     assert status == 2 and 'pip install ".[app]"' in message
+
+
+def test_next_years_file_of_the_same_stock_keeps_which_fish_to_use():
+    def lengths(last):
+        rows = (f"{year},{20 + i % 30}\n" for year in range(2015, last) for i in range(60))
+        return {f"to-{last}.csv": ("year,length\n" + "".join(rows)).encode()}
+
+    now = changes.drop(read(Work()), lengths(2020)).read
+    entries = {"data.first_year": 2017, "data.max_length": 45, "data.length_unit": "cm"}
+    for key, value in entries.items():
+        now = changes.edit(now, key, str(value)).read
+    afresh, same = (change.read for change in changes.drop(now, lengths(2021)).answers.values())
+    assert entries.items() <= same.work.values.items() and list(same.stock.years) == [2017, 2018, 2019, 2020]
+    assert entries.keys().isdisjoint(afresh.work.values)
