@@ -6,6 +6,7 @@ not kept on disk, since JAX's public format for it is a pickle.
 
 import os
 import sys
+import threading
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache, lru_cache, wraps
@@ -81,19 +82,27 @@ def serialised(executable: Any, device: Any) -> bytes | None:
     return device.client.serialize_executable(executable)
 
 
+_counting, _loading = threading.Lock(), list[bytes]()
+
+
 @_or_else(lambda code, device: None)
 def deserialised(code: bytes, device: Any) -> Any:
     """None if it cannot be loaded."""
     from jaxlib import utils, xla_client
 
     # On a processor with AVX-512, JAX 0.10.1 logs a long and false error for every program that it loads.
-    utils.absl_set_min_log_level(3)
+    with _counting:
+        _loading.append(code)
+        utils.absl_set_min_log_level(3)
     try:
         return device.client.deserialize_executable(code, xla_client.DeviceList((device,)))
     except jax.errors.JaxRuntimeError:
         return None
     finally:
-        utils.absl_set_min_log_level(int(os.environ["TF_CPP_MIN_LOG_LEVEL"]))
+        with _counting:
+            _loading.pop()
+            if not _loading:  # other threads load too
+                utils.absl_set_min_log_level(int(os.environ["TF_CPP_MIN_LOG_LEVEL"]))
 
 
 @_or_else(lambda function, *examples: function)

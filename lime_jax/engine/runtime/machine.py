@@ -1,5 +1,6 @@
 """The machine's cores and memory: sharing work between the first, and refusing work that the second cannot hold."""
 
+import multiprocessing
 import os
 import signal
 import sys
@@ -73,7 +74,8 @@ _this_core = threading.Lock()
 def on_a_free_core(function: Callable[..., R], *arguments: Any) -> R:
     """For work in Python, which threads cannot share: in this process if no other thread is at it, else in a worker."""
     while not _this_core.acquire(timeout=0.005):
-        if cores() > 1 and _started().done():
+        # A worker of Dask's is a daemon, which may start no process, and the other cores have workers of their own.
+        if cores() > 1 and not multiprocessing.current_process().daemon and _started().done():
             return _workers().submit(function, *arguments).result()
     try:
         return function(*arguments)
