@@ -121,6 +121,10 @@ def test_every_example_runs(names, demo_file, tmp_path, monkeypatch):
     """Where an example shows its value, that is checked too."""
     monkeypatch.chdir(shutil.copytree(STOCKS, tmp_path / "stocks"))
     shutil.copy(demo_file.with_name("lengths.csv"), ".")
+    lengths = pd.read_csv("lengths.csv")
+    pd.concat([lengths.assign(species=name) for name in ("Snapper", "Grouper")]).to_csv("mixed.csv", index=False)
+    Path("traits.csv").write_text("species,linf,k,m\nSnapper,64.6,0.21,0.38\nGrouper,70,0.18,0.3\n")
+    Path("mixed.toml").write_text('[data]\nlengths = "mixed.csv"\ntraits = "traits.csv"\nbin_labels = "mid"\n')
     Path("results").mkdir()
     names["fit"].save("results/fit.json")
     for name, value in PUBLIC.items():

@@ -37,7 +37,7 @@ class Changes(Result):
         old, new: The two fits.
 
     Example:
-        >>> lj.what_changed(lj.load("old/fit.json"), lj.load("new/fit.json")).estimates
+        >>> lj.what_changed(lj.assess(stock), lj.assess(stock.with_settings({"life_history.m": 0.3}))).estimates
     """
 
     old: Fit
@@ -96,7 +96,8 @@ def what_changed(old: Fit, new: Fit) -> Changes:
         The status after each step.
 
     Example:
-        >>> print(lj.what_changed(lj.load("old/fit.json"), lj.assess(stock)))
+        >>> revised = lj.fit(lj.Lime(stock.with_settings({"life_history.m": 0.25})))
+        >>> print(lj.what_changed(lj.load("results/fit.json"), revised))
     """
     before, after = (one._stock if isinstance(one, Fit) else None for one in (old, new))
     if before is None or after is None:

@@ -43,7 +43,7 @@ class SharedMeasure(Result):
         refused: Why each other stock was left out.
 
     Example:
-        >>> print(lj.measures_many("stock.toml", by="species"))
+        >>> print(lj.measures_many("mixed.toml", by="species"))
     """
 
     name: str
@@ -160,7 +160,7 @@ def measures_many(
         The recommendation, and what it does to each stock.
 
     Example:
-        >>> print(lj.measures_many("stock.toml", by="species", prices={"Snapper": 9, "Grouper": 14}))
+        >>> print(lj.measures_many("mixed.toml", by="species", prices={"Snapper": 9, "Grouper": 14}))
     """
     stocks, warnings = read_groups(path, by, overrides or {})
     _check_prices(prices or {}, stocks)

@@ -132,6 +132,7 @@ def test_settings_follow_a_files_contents_and_not_its_name(page, example):
     choose(page, "Bin labels", "Lower edges")
     for label, text in (("Natural", "0,2"), ("Asymptotic", "64,6"), ("Growth", ".21"), ("50%", "34"), ("95%", "39")):
         enter(page, label, text)
+    choose(page, "Where are your Linf and k from?", "A study of this stock")
     assert figure(page) == last(example)
     give(page, "renamed.csv", BY_EDGES)
     expect(part(page, "file.lengths")).to_contain_text("renamed.csv")

@@ -8,13 +8,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from per_recruit import equilibrium_stock
+from per_recruit import LIFE, by_loop, curve, equilibrium_stock, sampled
 from scipy import stats
 from toy_models import PERSISTENCE, central_slopes, kalman, normal_mean, state_space, state_space_series
 
 import lime_jax as lj
 
 STOCKS = Path(__file__).parents[1] / "release" / "55bcda6" / "stocks"
+EXAMPLE = Path(lj.__file__).parent / "data" / "example" / "stock.toml"
 BUILT_IN = {
     "Lime": "snapper",
     "Lbspr": "snapper",
@@ -91,7 +92,7 @@ def test_a_vmapped_fit_of_every_model_finishes_and_equals_single_fits(name, x64)
     fit = lj.fit(model := getattr(lj, name)(lj.read_stock(STOCKS / f"{BUILT_IN[name]}.toml", settings)))
     status = "z" if "z" in fit.solution.estimates else next(iter(model.tracks(fit.solution.estimates)))
     samples = [lj.simulate(fit.model, fit.parameters, key) for key in jax.random.split(jax.random.key(0), 2)]
-    singles = [refitted(fit.model, one).estimates[status] for one in samples]
+    singles = [lj.estimate(fit.model, one).estimates[status] for one in samples]
     faulthandler.dump_traceback_later(600, exit=True)
     try:
         for lanes, times in WIDTHS if name == "Lime" else WIDTHS[:1]:
@@ -108,12 +109,6 @@ def test_a_vmapped_fit_of_every_model_finishes_and_equals_single_fits(name, x64)
 WIDTHS = ((20, 3), (2, 3), (128, 2))
 
 
-def refitted(model, data):
-    from lime_jax.engine.optimise.solve import solve_eagerly
-
-    return solve_eagerly(model._problem.with_data(jax.tree.map(np.asarray, data)))
-
-
 FIXED = {"Production": "shape", "BevertonHolt": "k", "GedamkeHoenig": "k"}
 
 
@@ -123,7 +118,9 @@ def status_of(model):
 
 @pytest.mark.parametrize("name", [pytest.param(n, marks=[pytest.mark.slow] * (n != "Lime")) for n in BUILT_IN])
 def test_the_slope_through_a_fit_of_every_model_is_that_of_two_fits(name, x64):
-    stock = lj.read_stock(STOCKS / f"{BUILT_IN[name]}.toml", {"mean_length.change_points": 1})
+    # In the other snapper's posterior a mode gives way near its k, so that differences vary by a fifth with their step.
+    path = EXAMPLE if name == "Integrated" else STOCKS / f"{BUILT_IN[name]}.toml"
+    stock = lj.read_stock(path, {"mean_length.change_points": 1})
     model = getattr(lj, name)(stock)
     for held in ("m", "linf", "k") if name == "Integrated" else [FIXED.get(name, "m")]:
 
@@ -137,8 +134,8 @@ def test_the_slope_through_a_fit_of_every_model_is_that_of_two_fits(name, x64):
 
 @pytest.mark.slow
 def test_the_slope_of_an_assessment_in_its_counts_is_that_of_two_fits(x64):
-    stock = equilibrium_stock(0.4, integrated={"selectivity": "logistic"}).with_settings({"data.first_year": 2023})
-    model = lj.Integrated(stock)
+    lengths = sampled(by_loop(LIFE, 0.4 * curve(28, 34))[2], years=(2023, 2024))
+    model = lj.Integrated(equilibrium_stock(0.4, lengths=lengths, integrated={"selectivity": "logistic"}))
     counts = model.data.samples.counts
     larger = counts * np.linspace(-1, 1, counts.shape[1])
 

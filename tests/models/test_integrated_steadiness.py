@@ -74,9 +74,12 @@ def test_nor_any_reference_or_real_stock(shared):
 @pytest.mark.slow
 def test_the_hard_stocks_converge_with_the_truth_inside(shared):
     for path in sorted(shared.glob("hard/*/truth.json")):
-        result, truth = lj.assess(lj.read_stock(path.with_name("stock.toml"))), json.loads(path.read_text())["spr"]
+        stock, truth = lj.read_stock(path.with_name("stock.toml")), json.loads(path.read_text())["spr"]
+        result = lj.assess(stock)
         assert result.converged and last(result).lower <= truth <= last(result).upper, path.parent.name
-        assert path.parent.name != "many-fish" or last(result).estimate == pytest.approx(truth, abs=0.1)
+        if path.parent.name == "many-fish":  # whose growth is exactly known
+            local = lj.assess(stock.with_settings({"life_history.growth_source": "local"}))
+            assert last(local).estimate == pytest.approx(truth, abs=0.1)
 
 
 @pytest.mark.slow

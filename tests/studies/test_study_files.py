@@ -170,6 +170,7 @@ def test_a_study_gives_the_integrated_models_answer_for_each_sample():
         lengths=replace(template.lengths, counts=sample.lengths[1]),
         catch=replace(template.catch, values=sample.catch[1]),
     )
-    stock = assemble({"life_history": cell.tables["life_history"], "data": {"catch_unit": "weight"}}, seen)
+    life = cell.tables["life_history"] | {"growth_source": "local"}
+    stock = assemble({"life_history": life, "data": {"catch_unit": "weight"}}, seen)
     alone = lj.fit(lj.Integrated(stock), progress=False)
     assert found.converged.all() and found.estimate[1] == pytest.approx(alone.solution.estimates["spr"][-1], abs=1e-4)
