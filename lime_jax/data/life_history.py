@@ -192,7 +192,8 @@ def longest_but_for_strays(observations: Observations) -> float | None:
     for length, fish in _measured(observations):
         order = np.argsort(-length)
         longer = np.cumsum(fish[order]) - fish[order]
-        found.append(float((length[order] * ONE_FISH ** longer.clip(max=100)).min()))
+        top = longer < 50  # further down, the limit is far above any fish
+        found.append(float((length[order][top] * ONE_FISH ** longer[top]).min()))
     return max(found, default=None)
 
 

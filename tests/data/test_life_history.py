@@ -155,3 +155,8 @@ def test_k_follows_m_by_where_m_came_from(read):
     for source, k in {None: 0.39 * 0.3**0.51, "measured": 0.39 * 0.3**0.51, "longevity": 0.20644}.items():
         life = {"m": 0.3} | ({"m_source": source} if source else {})
         assert derived(read(lengths(), life))["k"].value == pytest.approx(k, rel=2e-4)
+
+
+def test_tiny_fish_do_not_lower_linf(read):
+    clean, with_fry = (read(lengths() + row, {"m": 0.3}, length_unit="cm") for row in ("", "2011,2\n" * 5))
+    assert derived(with_fry)["linf"].value == derived(clean)["linf"].value
