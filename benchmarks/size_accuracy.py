@@ -52,7 +52,7 @@ def limits_for(case: fishery.Case, knowledge: str) -> dict[str, float]:
     result = lj.assess(stock, progress=False)
     life = {key: result.model.life_history[key] for key in ("linf", "k", "m", "maturity_l50")}
     life["maturity_l95"] = 1.15 * life["maturity_l50"]
-    page = result._first_page  # the same number as `measures` gives, with nothing to compile
+    page = result._sizes  # the same number as `measures` gives, with nothing to compile
     return {
         "no change": 0.0,
         "a limit at maturity": life["maturity_l50"],

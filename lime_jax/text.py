@@ -86,3 +86,9 @@ def grouped(rows: list[Row], *keys: str) -> dict[Any, list[Row]]:
     for row in rows:
         groups.setdefault(tuple(row[key] for key in keys) if len(keys) > 1 else row[keys[0]], []).append(row)
     return groups
+
+
+def joined(items: Iterable[str], word: str = "and") -> str:
+    """Items as a sentence lists them: "a, b and c"."""
+    *first, last = items
+    return f"{', '.join(first)} {word} {last}" if first else last

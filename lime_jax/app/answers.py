@@ -13,17 +13,17 @@ from lime_jax.app.reading import LAYOUT, Read, unpacked
 from lime_jax.app.work import STOCK_FILE
 from lime_jax.assessment.biology import biology_from
 from lime_jax.assessment.comparison import compare_with
-from lime_jax.assessment.diagnostics.findings import TITLES
-from lime_jax.assessment.growth import DatedReport
+from lime_jax.assessment.growth import DatedGrowth
 from lime_jax.assessment.overview import overview_of
 from lime_jax.data.groups import groups_in
 from lime_jax.data.tables.grid import cell_text
 from lime_jax.data.tables.names import folded, strength
 from lime_jax.models import METHODS
 from lime_jax.progress import listener
+from lime_jax.reporting.findings import TITLES
 from lime_jax.reporting.messages import as_message
+from lime_jax.reporting.reports.fits import estimate_blocks, influence_tables, length_pictures, pictures
 from lime_jax.reporting.sections import Section, Table, Text, Verdicts, warnings_section
-from lime_jax.reporting.status import influence_tables
 from lime_jax.text import Row, grouped
 
 _DISAGREEMENTS = ("methods_disagree", "status_depends_on_method")
@@ -62,7 +62,8 @@ def assessed(read: Read) -> Answer:
 
 def fits(answer: Answer) -> Found:
     """The tab that shows the data against the fit."""
-    return Found([Section("", [*answer.result._length_pictures(), *answer.result._pictures("series", "selectivity")])])
+    account = answer.result._account
+    return Found([Section("", [*length_pictures(account.view), *pictures(account, "series", "selectivity")])])
 
 
 def biology(answer: Answer) -> Found:
@@ -70,14 +71,14 @@ def biology(answer: Answer) -> Found:
     assert answer.read.stock is not None
     found = biology_from(answer.read.stock, answer.result)
     own = [one._replace(anchor=None) for one in found.sections() if one.anchor]
-    return Found([*own, *DatedReport(answer.result).sections()[1:]], result=found)
+    return Found([*own, *DatedGrowth(answer.result).sections()[1:]], result=found)
 
 
 def numbers(answer: Answer) -> Found:
     """The status, and the sentence on what it rests on, are above."""
     rests_on = Section("", [*influence_tables(answer.result.tables)])
     result = answer.result
-    tables = Section("", [*result._estimate_tables(), Text(result._quality())])
+    tables = Section("", estimate_blocks(result._account))
     return Found([tables, result._remarks()[0], rests_on])
 
 

@@ -14,6 +14,7 @@ from lime_jax.app.folders import MAX_UPLOAD_BYTES
 from lime_jax.app.reading import Read, worded
 from lime_jax.app.work import PROPOSAL
 from lime_jax.errors import InputError
+from lime_jax.reporting.decision import first_page
 from lime_jax.reporting.glossary import terms_in
 from lime_jax.reporting.messages import bearing_on_answer
 from lime_jax.reporting.sections import Section, Text, as_fragment
@@ -68,13 +69,15 @@ def status(answer: Answer, ghost: Answer | None, inches: float) -> Shown:
     comparable = ghost is not None and ghost.result.converged and ghost.read.subject == answer.read.subject
     changes = _changes(answer.read, ghost.read) if ghost and comparable else []
     ghost = ghost if changes else None
-    page = getattr(result, "_first_page", None)
-    status, rests_on = result._status({}), Text(influence_in_words(result.tables))
+    page = getattr(result, "_sizes", None)
+    status, rests_on = result._status(), Text(influence_in_words(result.tables))
     finding = sections([Section("", [status, rests_on])])
     opening = Markup()
     if page is not None:
         # A slider redraws this, so the picture of the sizes is left to step 4.
-        facts, brief, to_do = (one._replace(anchor=None) for one in page.sections(status))
+        facts, brief, to_do = (
+            one._replace(anchor=None) for one in first_page(page, result._view, result.tables, status)
+        )
         opening = sections([facts._replace(blocks=facts.blocks[:1]), brief, to_do])
         finding = sections([Section("", [Text(" ".join(status.sentences)), rests_on])])
     now, before = (one and _headline(one) for one in (answer, ghost))

@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 from lime_jax.assessment import influence
-from lime_jax.assessment.diagnostics.findings import Findings
-from lime_jax.assessment.first_page import FirstPage, has_first_page
+from lime_jax.assessment.first_page import CaughtSizes, has_first_page
 from lime_jax.assessment.fit import Fit, fit_model
-from lime_jax.assessment.growth import DatedReport
+from lime_jax.assessment.growth import DatedGrowth
 from lime_jax.assessment.yields import reference_rows
 from lime_jax.data.indicators import length_indicators
 from lime_jax.data.stock import Stock
@@ -24,18 +23,14 @@ from lime_jax.models.base import lengths_alone
 from lime_jax.models.integrated.components import Component
 from lime_jax.models.integrated.evidence import prior_draws
 from lime_jax.models.integrated.model import Integrated
-from lime_jax.reporting.messages import bearing_on_answer
-from lime_jax.reporting.result import Plots
-from lime_jax.reporting.sections import Block, Section, Status, Table, Text, warnings_section
-from lime_jax.reporting.status import (
-    cross_check_blocks,
-    cross_check_table,
-    indicator_blocks,
-    influence_in_words,
-    influence_tables,
-    msy_tables,
-    with_influence,
+from lime_jax.reporting.decision import Sizes
+from lime_jax.reporting.findings import Findings
+from lime_jax.reporting.reports.fits import (
+    assessment_in_brief,
+    assessment_report,
 )
+from lime_jax.reporting.result import Plots
+from lime_jax.reporting.sections import Section
 from lime_jax.text import Row
 
 CROSS_CHECKS = ("lime", "lbspr")
@@ -73,46 +68,21 @@ class Assessment(Fit):
     @cached_property
     def _checked(self) -> dict[str, list[Row]]:
         """The tables, with those that take further fits. Only reports and folders wait for them."""
-        tables = self.tables | {"cross_checks": self.cross_checks} | DatedReport(self).tables()
+        tables = self.tables | {"cross_checks": self.cross_checks} | DatedGrowth(self).tables()
         if "hypotheses" in tables and "sources" not in tables and self.model is not None and not self.model.lacks():
             tables["sources"] = influence.by_source(self.model)
         return tables
 
     @cached_property
-    def _first_page(self) -> FirstPage | None:
-        return FirstPage(self) if has_first_page(self) else None
+    def _sizes(self) -> Sizes | None:
+        return CaughtSizes(self).summary() if has_first_page(self) else None
 
     def sections(self, full: bool = True) -> list[Section]:
-        if full:
-            return super().sections()
-        _, numbers, notes, _ = super().sections(full=False)
-        opening, details = self._opening({})
-        detail = Section("The status in detail", [*details, Text(influence_in_words(self.tables))])
-        return [*opening, detail, numbers, notes, self._housekeeping()]
+        return self._report({}, {}) if full else assessment_in_brief(self._account, self._sizes)
 
-    def _opening(self, findings: Findings) -> tuple[list[Section], list[Block]]:
-        """The first page, and what it leaves for further down. A result that cannot be believed opens by saying so."""
-        status, grave = self._status(findings), warnings_section(bearing_on_answer(self.warnings))
-        if self._first_page is None:
-            return [Section("Stock status", [status], "status"), grave], []
-        return [*self._first_page.sections(status), grave], [Text(" ".join(status.sentences))]
-
-    def _housekeeping(self) -> Section:
-        minor = [text for text in self.warnings if not bearing_on_answer([text])]
-        return warnings_section(minor)._replace(title="")
-
-    def _status(self, findings: Findings) -> Status:
-        return with_influence(super()._status(findings), self.tables, self._caveats().uninformed)
-
-    def _status_sections(self, findings: Findings) -> list[Section]:
-        opening, details = self._opening(findings)
-        checks = super()._status_sections(findings)[-1]
-        blocks: list[Block] = [Text(influence_in_words(self.tables)), *influence_tables(self._checked)]
-        rests_on = Section("What the answer rests on", blocks)
-        return [*opening, Section("The status in detail", details, "detail"), rests_on, checks, self._housekeeping()]
-
-    def _estimate_tables(self) -> list[Table]:
-        return [*super()._estimate_tables(), *msy_tables(self._view)]
+    def _report(self, findings: Findings, options: Mapping[str, Any]) -> list[Section]:
+        account, growth = self._account._replace(tables=self._checked), DatedGrowth(self).sections()
+        return assessment_report(account, self._sizes, growth, self._with_residuals(findings, options), options)
 
     def _with_priors(self) -> Mapping[str, Mapping[str, Any]]:
         if self.model is None or "priors" not in self.tables:
@@ -123,22 +93,8 @@ class Assessment(Fit):
         draws = {name: posterior[name][None] for name in names}
         return {"posterior": draws, "parameters": draws, "prior": {name: prior[name][None] for name in names}}
 
-    def _estimate_sections(self) -> list[Section]:
-        blocks = [*cross_check_blocks(self.cross_checks), *indicator_blocks(self.tables.get("length_indicators", []))]
-        return [*super()._estimate_sections(), Section("Cross-checks", blocks, "cross-checks")]
-
-    def _methods_shown(self) -> list[str]:
-        return [self.method, *(row["method"] for row in self.cross_checks if not row["reason"])]
-
-    def _data_sections(self) -> list[Section]:
-        return [*DatedReport(self).sections(), *super()._data_sections()]
-
     def _plots(self) -> Plots:
-        return super()._plots() | DatedReport(self).plots() | (self._first_page.plots() if self._first_page else {})
-
-    def _method_tables(self, longest: int) -> list[Table]:
-        shown = longest < 20 and "cross_checks" in self.tables
-        return [cross_check_table(self.cross_checks)] if shown else []
+        return super()._plots() | DatedGrowth(self).plots() | ({"sizes": self._sizes.figure} if self._sizes else {})
 
     def _files(self) -> Files:
         return Fit._files(replace(self, tables={name: rows for name, rows in self._checked.items() if rows}))
@@ -183,7 +139,7 @@ def explained(fit: Fit) -> Assessment:
     tables, warnings = influence.examine(result.model, fit.solution)
     life = result.model.life_history
     indicators = length_indicators(result.model.stock, life["linf"], life["maturity_l50"], life["m"] / life["k"])
-    rows = [*fit._rows, *FirstPage(fit).immature_rows(), *reference_rows(fit)] if has_first_page(fit) else fit._rows
+    rows = [*fit._rows, *CaughtSizes(fit).immature_rows(), *reference_rows(fit)] if has_first_page(fit) else fit._rows
     tables["length_indicators"] = indicators
     return replace(result, tables=tables, warnings=[*fit.warnings, *warnings], _rows=rows)
 

@@ -4,13 +4,13 @@ import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from lime_jax.assessment.assess import assess
 from lime_jax.assessment.fit import Fit
-from lime_jax.assessment.growth import DatedReport, growth_draws
+from lime_jax.assessment.growth import DatedGrowth, growth_draws
 from lime_jax.data.life_history import STAGING_ERROR, WEIGHING_ERROR
 from lime_jax.data.observations import ALL, FishCurves
 from lime_jax.data.stock import Stock, derived_values, follows_months, refusal
@@ -19,28 +19,16 @@ from lime_jax.engine.inference.intervals import Z_95
 from lime_jax.errors import InputError
 from lime_jax.models.integrated.seasons import FEWEST_SEXED
 from lime_jax.reporting.estimates import View, interval_of, named
-from lime_jax.reporting.glossary import label
-from lime_jax.reporting.messages import Message, setting_names
+from lime_jax.reporting.messages import Message
+from lime_jax.reporting.reports.growth import SEX_LABELS, Ratio, biology_report
 from lime_jax.reporting.result import Plots, Result
-from lime_jax.reporting.sections import Block, Section, Status, Table, Text
-from lime_jax.reporting.status import estimate_cell
-from lime_jax.text import Row, grouped
+from lime_jax.reporting.sections import Section
+from lime_jax.text import Row
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FIGURES = ("estimate", "se", "lower", "upper")
-_LABELS = {ALL: "All fish", "female": "Females", "male": "Males"}
-_CAPTIONS = {
-    "growth": "Mean length at age, with 95% intervals. Without aged fish, age counts from a length near zero.",
-    "weight": "Weight = a × length^b, in the units of the file, on logarithmic axes.",
-    "maturity": "Each point is a class of length, and its area shows the number of fish.",
-}
-
-
-class Ratio(NamedTuple):
-    value: float
-    log_sd: float
 
 
 def male_ratios(fit: Fit) -> dict[str, Ratio]:
@@ -73,6 +61,8 @@ class Biology(Result):
     warnings: list[str]
     notes: list[str]
 
+    _writes_plots = True
+
     def __post_init__(self) -> None:
         super().__post_init__()
         vars(self).update(name=self.stock.name, _rows=[*self._growth_rows(), *_curve_rows(self._curves)])
@@ -87,19 +77,7 @@ class Biology(Result):
         return self.fit is None or self.fit.converged
 
     def sections(self, full: bool = True) -> list[Section]:
-        blocks: list[Block] = [] if self.converged else [Status("failed", "The fit of growth did not converge.")]
-        opening = [Section("Estimates" * full, [*blocks, self._table(), *self._by_sex()], "estimates")]
-        if not full:
-            return [*opening, *self._remarks()]
-        plots = self._plots()
-        pictures = [self._picture(kind, caption) for kind, caption in _CAPTIONS.items() if kind in plots]
-        dated = DatedReport(self.fit).pictures("months", "linf-k") if self.fit else []
-        return [
-            *opening,
-            self._warnings_section(),
-            Section("Curves", [*dated, *pictures], "curves"),
-            self._remarks()[0],
-        ]
+        return biology_report(self, self._rows, self.male_ratios, self.converged, full)
 
     @property
     def _curves(self) -> FishCurves | None:
@@ -129,41 +107,6 @@ class Biology(Result):
                 rows.append(_lognormal("m", ALL, Message("setting", key=m.origin), m.value, m.log_sd))
         return rows
 
-    def _table(self) -> Table:
-        sexes = [sex for sex in _LABELS if any(row["sex"] == sex for row in self._rows)]
-
-        def cell(row: Row) -> str:
-            if row["name"] == "weight_a":  # too small for decimal places
-                return "{estimate:.3g} [{lower:.3g}, {upper:.3g}]".format(**row)
-            return estimate_cell(row)
-
-        body = []
-        for name, rows in grouped(self._rows, "name").items():
-            cells = {row["sex"]: cell(row) for row in rows}
-            body.append([label(name), *(cells.get(sex, "") for sex in sexes), rows[0]["source"]])
-        return Table("Estimates with 95% intervals", ["Quantity", *map(_LABELS.__getitem__, sexes), "From"], body)
-
-    def _by_sex(self) -> list[Block]:
-        if not (ratios := self.male_ratios):
-            return []
-        ends = {key: one.value * np.exp(np.array([-Z_95, Z_95]) * one.log_sd) for key, one in ratios.items()}
-        said = [
-            f"{label(key)} is {ratios[key].value:.2f} times ({low:.2f} to {high:.2f})"
-            for key, (low, high) in ends.items()
-        ]
-        clear = any(low > 1 or high < 1 for low, high in ends.values())
-        words = (
-            f"The males' {said[0]} the females', and their {said[1]}. "
-            + ("The sexes differ. " if clear else "These fish do not clearly show a difference. ")
-            + Message("sexes_already_allowed_for")
-        )
-        lines = []
-        for table, sex in (("life_history", "female"), ("life_history.male", "male")):
-            own = [row for row in self._rows if row["sex"] == sex and row["name"] in ratios]
-            lines += [f"[{table}]", *(f"{row['name']} = {row['estimate']:.4g}" for row in own)]
-        to_copy = Table("", ["Lines for the stock file"], [[line] for line in lines])
-        return [Text(words)] if setting_names.get() else [Text(words), to_copy]
-
     def _plots(self) -> Plots:
         from lime_jax.reporting.plots import growth
 
@@ -173,20 +116,17 @@ class Biology(Result):
             # An age in whole years stands for the year that follows.
             points = np.column_stack([aged.age + 0.5 * (not (aged.age % 1).any()), aged.length]) if aged else None
             plots["growth"] = lambda: growth.length_at_age(
-                view, {_LABELS[sex]: draws for sex, draws in self._growth.items()}, points
+                view, {SEX_LABELS[sex]: draws for sex, draws in self._growth.items()}, points
             )
-        dated = DatedReport(self.fit).plots() if self.fit else {}
+        dated = DatedGrowth(self.fit).plots() if self.fit else {}
         plots |= {kind: dated[kind] for kind in ("months", "linf-k") if kind in dated}
         if curves and curves.weight:
-            powers = {_LABELS[one.sex]: (one.a, one.b) for one in curves.weight}
+            powers = {SEX_LABELS[one.sex]: (one.a, one.b) for one in curves.weight}
             plots["weight"] = lambda: growth.weight(view, curves.weighed, powers)
         if curves and curves.maturity:
-            ogives = {_LABELS[one.sex]: (one.l50, one.l95) for one in curves.maturity}
+            ogives = {SEX_LABELS[one.sex]: (one.l50, one.l95) for one in curves.maturity}
             plots["maturity"] = lambda: growth.maturity(view, curves.staged, ogives)
         return plots
-
-    def _images(self) -> Plots:
-        return self._plots()
 
     def _record(self) -> dict[str, Any]:
         ratios = {key: ratio._asdict() for key, ratio in self.male_ratios.items()}

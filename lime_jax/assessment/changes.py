@@ -16,13 +16,12 @@ from lime_jax.models.base import truncated
 from lime_jax.reporting.estimates import msy_limits, named, spr_chances
 from lime_jax.reporting.glossary import label
 from lime_jax.reporting.messages import Message, merged
+from lime_jax.reporting.reports.comparisons import SLIGHT, changes_report
 from lime_jax.reporting.result import Result
-from lime_jax.reporting.sections import Section, Status, Table
-from lime_jax.reporting.status import chance_in_words
-from lime_jax.text import Row, spans, with_interval
+from lime_jax.reporting.sections import Section
+from lime_jax.text import Row, spans
 
 NOT_FITTED = ("name", "data", "management", "rules")  # [data] acts through the data, and the rest on no fit
-SLIGHT = 0.005  # a change that the printed figures hardly show
 _FIGURES = ("year", "estimate", "lower", "upper")
 
 
@@ -52,31 +51,7 @@ class Changes(Result):
         return "What changed, and why"
 
     def sections(self, full: bool = True) -> list[Section]:
-        first, last = self._rows[0], self._rows[-1]
-        quantity, moved = label(last["name"]), [row for row in self._rows if abs(row["change"] or 0) >= SLIGHT]
-        headline = (
-            f"{quantity} was {with_interval(first)} in {first['year']}, and is {with_interval(last)} in {last['year']}."
-        )
-        why = "No step moved it noticeably."
-        if moved:
-            most = max(moved, key=lambda row: abs(row["change"]))
-            why = f"The largest step, {most['change']:+.3f}, is: {most['step']}."
-        verdicts = [f"{when}: {fit._status({}).headline}" for when, fit in (("Then", self.old), ("Now", self.new))]
-        body = [
-            [row["step"], "", f"not fitted: {row['reason']}", "", ""]
-            if row["reason"]
-            else [
-                row["step"],
-                str(row["year"] or ""),
-                with_interval(row),
-                "" if row["change"] is None else f"{row['change']:+.3f}",
-                "" if row["p_below_target"] is None else chance_in_words(row["p_below_target"]),
-            ]
-            for row in self._rows
-        ]
-        header = ["Step", "Year", quantity, "Change", "Chance below the target"]
-        table = Table("The last year after each step, with 95% intervals", header, body)
-        return [Section("", [Status("unclear", headline, [why, *verdicts]), table]), *self._remarks()]
+        return changes_report(self, self._rows, self.old._status(), self.new._status())
 
     def _inputs(self) -> Collection[str]:
         return {*self.old._inputs(), *self.new._inputs()}

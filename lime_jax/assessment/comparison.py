@@ -8,23 +8,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lime_jax.assessment.estimated import SeveralFits
 from lime_jax.assessment.estimates import NUMBERS, as_frame
 from lime_jax.assessment.fit import Fit, fit_model
-from lime_jax.assessment.report import SeveralFits
 from lime_jax.data.stock import Stock, given_settings, refusal
 from lime_jax.errors import InputError
 from lime_jax.models import METHODS, model_class
 from lime_jax.models.base import StockModel
 from lime_jax.reporting.glossary import label
 from lime_jax.reporting.messages import Message, about
+from lime_jax.reporting.reports.comparisons import COMPARED, comparison_report, latest_rows
 from lime_jax.reporting.result import Plots
-from lime_jax.reporting.sections import Points, Section, Table
-from lime_jax.text import Row, number, with_interval
+from lime_jax.reporting.sections import Section
+from lime_jax.text import Row, number
 
 if TYPE_CHECKING:
     import pandas as pd
-
-COMPARED = ("spr", "f", "f_over_m", "z", "depletion")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,15 +59,7 @@ class Comparison(SeveralFits):
         return as_frame(self._rows)[["method", "name", "year", *NUMBERS, "converged"]]
 
     def sections(self, full: bool = True) -> list[Section]:
-        usable = [row for row in self._rows if row["converged"]]
-        tables = [_latest_table(self.fits, usable), *(_yearly_table(name, usable) for name in ("spr", "z"))]
-        skipped = Points("Not run", [f"{method}: {reason}" for method, reason in self.skipped.items()])
-        said = [Section("The methods side by side", tables, "methods"), Section("Not run", [skipped]), *self._remarks()]
-        each = (
-            Section(fit._method_title, [fit._status({}), self._picture(method, fit.subtitle)], method)
-            for method, fit in self.fits.items()
-        )
-        return [*said, *each] if full else said
+        return comparison_report(self, self._rows, self._accounts, self.skipped, full)
 
     def _record(self) -> dict[str, Any]:
         fits = {method: fit.to_dict() for method, fit in self.fits.items()}
@@ -161,17 +152,8 @@ def _rescaled(row: Row, factor: float, shift: float) -> Row:
     return row | {key: row[key] * factor + shift * (key != "se") for key in NUMBERS if row[key] is not None}
 
 
-def _latest(rows: list[Row]) -> list[Row]:
-    """The rows of the last year that every method covers; failing that, of each method's own last year."""
-    years: dict[str, set[int]] = {}
-    for row in rows:
-        years.setdefault(row["method"], set()).add(row["year"])
-    shared = set.intersection(*years.values()) if years else set()
-    return [row for row in rows if row["year"] == max(shared or years[row["method"]])]
-
-
 def _disagreements(rows: list[Row], stock: Stock) -> list[str]:
-    latest = [row for row in _latest(rows) if row["estimate"] is not None]
+    latest = [row for row in latest_rows(rows) if row["estimate"] is not None]
     name = "spr" if sum(row["name"] == "spr" for row in latest) > 1 else "z"
     rivals = [row for row in latest if row["name"] == name]
     if len({row["year"] for row in rivals}) != 1:
@@ -200,31 +182,3 @@ def _merged(remarks: dict[str, list[str]]) -> list[str]:
         for text in dict.fromkeys(texts):
             makers.setdefault(text, []).append(method)
     return [text if len(by) == len(remarks) else about(by, text) for text, by in makers.items()]
-
-
-def _cell(row: Row | None) -> str:
-    return "" if row is None or row["estimate"] is None else with_interval(row)
-
-
-def _latest_table(fits: dict[str, Fit], rows: list[Row]) -> Table:
-    cells = {(row["method"], row["name"]): row for row in _latest(rows)}
-    years = {method: str(row["year"]) for (method, _), row in cells.items()}
-    names = [name for name in COMPARED if any(name == present for _, present in cells)]
-    body = [
-        [
-            method,
-            years.get(method, ""),
-            *(_cell(cells.get((method, name))) for name in names),
-            str(len(fit.warnings)) if fit.converged else "NOT CONVERGED",
-        ]
-        for method, fit in fits.items()
-    ]
-    caption = "Estimates with 95% intervals; ? marks an end that is not known"
-    return Table(caption, ["Method", "Year", *map(label, names), "Warnings"], body)
-
-
-def _yearly_table(name: str, rows: list[Row]) -> Table:
-    cells = {(row["year"], row["method"]): row for row in rows if row["name"] == name}
-    methods, years = list(dict.fromkeys(method for _, method in cells)), sorted({year for year, _ in cells})
-    body = [[str(year), *(_cell(cells.get((year, method))) for method in methods)] for year in years]
-    return Table(f"{label(name)} by year", ["Year", *methods], body)

@@ -3,16 +3,14 @@
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 import jax
 import numpy as np
 
-from lime_jax.assessment.diagnostics.findings import TITLES, Findings, evidence, verdicts_of
 from lime_jax.assessment.diagnostics.residuals import judge
+from lime_jax.assessment.estimated import Estimated
 from lime_jax.assessment.estimates import fixed_effect_names, solution_rows
-from lime_jax.assessment.report import Estimated
 from lime_jax.assessment.storage import migration
 from lime_jax.assessment.storage.models import model_from, model_record, read_by_name
 from lime_jax.assessment.storage.records import decode, encode
@@ -29,15 +27,17 @@ from lime_jax.engine.runtime.arrays import Values
 from lime_jax.errors import InputError, check_whole, suggestion
 from lime_jax.models.base import StockModel
 from lime_jax.progress import Progress
+from lime_jax.reporting.findings import Findings
 from lime_jax.reporting.messages import Message
-from lime_jax.reporting.sections import Block, Section, Text
+from lime_jax.reporting.reports.fits import Integral, Mode, Quality, fit_in_brief, fit_report
+from lime_jax.reporting.result import data_frame
+from lime_jax.reporting.sections import Section
 from lime_jax.reporting.status import Caveats
 from lime_jax.reporting.storage import Header, as_json
 from lime_jax.text import Row, plain
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.figure import Figure
 
 _ANSWERS: dict[str, Any] = {"solution": Solution, "mixture": Mixture}  # by their key in a saved fit
 PATIENCE = 2.0  # seconds before a fit shows its progress
@@ -140,10 +140,6 @@ class Fit(Estimated):
         return from_fit.delta(problem_of(self._with_errors()), self.solution, function)
 
     @property
-    def _numbers(self) -> str:
-        return "Estimates" if isinstance(self.solution, Solution) else "Posterior medians"
-
-    @property
     def converged(self) -> bool:
         """Whether the search ended at an optimum. If not, do not use the estimates."""
         return bool(self.solution.converged)
@@ -219,11 +215,9 @@ class Fit(Estimated):
         Example:
             >>> fit.one_step_ahead().residual.std()
         """
-        import pandas as pd
-
         if self.model is None or not self.converged:
             raise InputError("One-step-ahead residuals need a converged fit with its model.")
-        return pd.DataFrame(from_fit.one_step_ahead(self.model, self.solution, seed))
+        return data_frame(from_fit.one_step_ahead(self.model, self.solution, seed))
 
     def _with_model(self, whole: bool = True) -> Model:
         if self.model is None:
@@ -237,11 +231,8 @@ class Fit(Estimated):
             raise InputError("This needs a converged fit with its model and its standard errors.")
         return self._with_model(whole)
 
-    def _quality(self) -> str:
-        if isinstance(self.solution, Mixture):
-            return f"Negative log marginal likelihood {self.nll:.1f}."
-        gradient = f"largest gradient {self.max_gradient:.0e}"
-        return f"Negative log-likelihood (NLL) {self.nll:.3f}, AIC {self.aic:.1f}, {gradient}."
+    def _figures(self) -> Quality:
+        return Integral(self.nll) if isinstance(self.solution, Mixture) else Mode(self.nll, self.aic, self.max_gradient)
 
     def _expectations(self) -> list[Fitted]:
         if self.model is None or not np.isfinite(self.nll):
@@ -257,34 +248,19 @@ class Fit(Estimated):
         reason = self.model.uninformed(self.solution) if isinstance(self.model, StockModel) and self.converged else None
         return super()._caveats()._replace(about="about ", on_a_bound=on_a_bound, uninformed=reason)
 
-    def _report_sections(self, findings: Findings, options: Mapping[str, Any]) -> list[Section]:
+    def sections(self, full: bool = True) -> list[Section]:
+        return self._report({}, {}) if full else fit_in_brief(self._account)
+
+    def _report(self, findings: Findings, options: Mapping[str, Any]) -> list[Section]:
+        """With the `findings` of any diagnostics, and the `options` that those were run with."""
+        return fit_report(self._account, self._with_residuals(findings, options), options)
+
+    def _with_residuals(self, findings: Findings, options: Mapping[str, Any]) -> Findings:
         """Residuals need no further fit, so every report judges them."""
-        if "residuals" not in findings and self.model is not None and self._view.fitted:
-            seed = options.get("seed of the diagnostics", self.seed or 0)
-            findings = {
-                "residuals": judge(self.model, self.solution, self._view.fitted, seed),
-                **findings,
-            }
-        return super()._report_sections(findings, options)
-
-    def _status_sections(self, findings: Findings) -> list[Section]:
-        blocks: list[Block] = [verdicts_of(findings)]
-        if len(findings) < len(TITLES):
-            blocks.append(Text(Message("checks_not_run")))
-        return [*super()._status_sections(findings), Section("Checks", blocks)]
-
-    def _check_sections(self, findings: Findings) -> list[Section]:
-        opening = Message("checks_run", run=len(findings), total=len(TITLES))
-        checks = evidence(findings, partial(self._check_plot, findings))
-        return [Section("Diagnostics", [Text(f"This report has {opening}")], "diagnostics"), *checks]
-
-    def _check_plot(self, findings: Findings, check: str) -> "Figure":
-        from lime_jax.reporting.plots import diagnostics
-
-        tables = {name: rows for finding in findings.values() for name, rows in finding.tables.items() if rows}
-        if check == "bias-correction":
-            return diagnostics.bias_correction(self._view, tables, getattr(self.model, "tracked", ()))
-        return getattr(diagnostics, check.replace("-", "_"))(self._view, tables)
+        if "residuals" in findings or self.model is None or not self._view.fitted:
+            return findings
+        seed = options.get("seed of the diagnostics", self.seed or 0)
+        return {"residuals": judge(self.model, self.solution, self._view.fitted, seed), **findings}
 
     def _record(self) -> dict[str, Any]:
         words = {name: getattr(self, name) for name in ("method", "converged", "message", "seed", "tables")}

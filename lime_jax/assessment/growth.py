@@ -1,4 +1,4 @@
-"""What the report of an assessment adds for dated lengths: growth, yield per recruit and the catch curve."""
+"""What an assessment adds for dated lengths: growth, yield per recruit and the catch curve."""
 
 from functools import cached_property
 from typing import Any
@@ -14,24 +14,13 @@ from lime_jax.engine.runtime.arrays import Values
 from lime_jax.models.integrated import equations, quantities
 from lime_jax.models.integrated.arrays import IntegratedData
 from lime_jax.models.integrated.model import Integrated
-from lime_jax.reporting.estimates import interval_of, named, single_value
-from lime_jax.reporting.glossary import label
+from lime_jax.reporting.estimates import interval_of, single_value
+from lime_jax.reporting.reports.growth import NO_CATCH_CURVE, CatchCurveZ, dated_growth_report
 from lime_jax.reporting.result import Plots
-from lime_jax.reporting.sections import Block, NothingToPlot, Picture, Section, Table, Text
-from lime_jax.reporting.status import estimate_cell
-from lime_jax.text import Row, number
+from lime_jax.reporting.sections import NothingToPlot, Section
+from lime_jax.text import Row
 
 DRAWS, YIELD_DRAWS = 2000, 120
-CAPTIONS = {
-    "months": "Each month's lengths, all fleets together, with cohorts born at the peak of the season. The curves are "
-    "those of one typical point of the posterior. Where they miss the modes, or there are none, distrust k.",
-    "linf-k": "A higher Linf goes with a lower k. Separate clouds are rival readings of the same months. Where the "
-    "sexes differ, these are the females'.",
-    "yield-per-recruit": "For the last year's gears. F0.1 and Fmax ignore spawning, so judge the stock by SPR.",
-    "catch-curve": "The line runs from after the highest point, until a bin has under 5 fish or passes 95% of Linf.",
-}
-_NO_CURVE = "Too few bins lie between the commonest length and Linf for a catch curve."
-_RATES = ("z", "f", "m", "exploitation_rate", "f01", "fmax")
 
 
 def growth_draws(fit: Fit) -> dict[str, list[np.ndarray]]:
@@ -49,7 +38,7 @@ def _growth(p: Values, data: IntegratedData) -> dict[str, tuple[Any, Any, Any]]:
     return {"female": usual, "male": (linf, k, p["t0"] + body.t0[-1, 0])}
 
 
-class DatedReport:
+class DatedGrowth:
     """It is empty unless the fit converged and followed the months."""
 
     def __init__(self, fit: Fit) -> None:
@@ -70,20 +59,8 @@ class DatedReport:
             "catch-curve": lambda: growth.catch_curve(view, self._catch_points()),
         }
 
-    def pictures(self, *kinds: str) -> list[Picture]:
-        return [Picture(draw, CAPTIONS[kind]) for kind, draw in self.plots().items() if kind in kinds]
-
     def sections(self) -> list[Section]:
-        if not self.applies:
-            return []
-        body = [[label(name), estimate_cell(row)] for name in _RATES for row in named(self._fit._view, name)[-1:]]
-        caption = "Rates a year in the last year, and reference points, with 95% intervals"
-        rates = Table(caption, ["Quantity", "Value"], body)
-        return [
-            Section("Growth", self.pictures("months", "linf-k"), "growth"),
-            Section("Mortality and yield per recruit", [rates, *self.pictures("yield-per-recruit")]),
-            Section("The catch curve, as a cross-check", self._catch_blocks()),
-        ]
+        return dated_growth_report(self._fit._view, self.plots(), self._total_mortality()) if self.applies else []
 
     def tables(self) -> dict[str, list[Row]]:
         if not self.applies or self._catch_curve is None:
@@ -152,19 +129,12 @@ class DatedReport:
 
     def _catch_points(self) -> CatchCurve:
         if self._catch_curve is None:
-            raise NothingToPlot(_NO_CURVE)
+            raise NothingToPlot(NO_CATCH_CURVE)
         return self._catch_curve
 
-    def _catch_blocks(self) -> list[Block]:
+    def _total_mortality(self) -> CatchCurveZ | None:
         if (curve := self._catch_curve) is None:
-            return [Text(_NO_CURVE)]
+            return None
         linf, k, _ = (values[:400] for values in self._draws)
         _, low, high = interval_of([one.z for one in (curve, *map(self._catch_curve_at, linf, k)) if one]).values()
-        words = (
-            f"With the medians of Linf and k, the length-converted catch curve of all months' {self._caught[0]} gives "
-            f"Z = {number(curve.z)} a year (95% interval {number(curve.lower)} to {number(curve.upper)}). That "
-            f"interval takes growth as exact: over the posterior of Linf and k, Z runs from {number(low)} to "
-            f"{number(high)}. The curve assumes steady recruitment and a gear that catches all large fish. As it "
-            "shares the model's growth, it checks the mortality and not k."
-        )
-        return [Text(words), *self.pictures("catch-curve")]
+        return CatchCurveZ(self._caught[0], curve.z, curve.lower, curve.upper, low, high)

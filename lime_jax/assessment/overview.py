@@ -7,13 +7,12 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from lime_jax.assessment.assess import Assessment, assess
+from lime_jax.assessment.estimated import SeveralFits
 from lime_jax.assessment.fit import Fit, fit_model
-from lime_jax.assessment.report import SeveralFits
 from lime_jax.assessment.storage.records import stock_record
 from lime_jax.data.groups import read_groups
 from lime_jax.data.stock import Stock, read_stock
@@ -25,20 +24,18 @@ from lime_jax.models import model_class
 from lime_jax.progress import Progress
 from lime_jax.reporting.estimates import msy_limits, named, single_value
 from lime_jax.reporting.messages import Message, in_order, merged, setting_names
+from lime_jax.reporting.reports.comparisons import BIOLOGY, CHANCES, overview_report, with_a_status
 from lime_jax.reporting.result import Plots
-from lime_jax.reporting.sections import NothingToPlot, Points, Section, Table, heading
-from lime_jax.reporting.status import UNRELIABLE, range_cell, share_in_words, verdict_in_brief
+from lime_jax.reporting.sections import NothingToPlot, Section
+from lime_jax.reporting.status import verdict_in_brief
 from lime_jax.reporting.storage import opened
-from lime_jax.text import Row, number, with_interval
+from lime_jax.text import Row
 from lime_jax.version import __version__
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-CHANCES = {"p_spr_below_30": "P(SPR<0.3)", "p_spr_below_40": "P(SPR<0.4)"}
-CHANCES |= {"p_spr_below_limit": "P(SPR<limit)", "p_spr_below_target": "P(SPR<target)"}
 _FIGURES = ("name", "year", "estimate", "se", "lower", "upper")
-_BIOLOGY = {"linf": "Linf", "k": "k", "m": "M", "maturity_l50": "Mature at"}
 _OF_SIZES = ("immature_share", "recommended_length")
 
 
@@ -75,67 +72,23 @@ class Overview(SeveralFits):
         return f"Status by {next((fit._method_title for fit in self.fits.values()), self.method)}"
 
     def sections(self, full: bool = True) -> list[Section]:
-        refused = Points("Not assessed", [f"{label}: {reason}" for label, reason in self.refused.items()])
-        opening = [
-            Section("The stocks", [self._table(), self._sizes_table()], "stocks"),
-            Section("Not assessed", [refused]),
-        ]
-        if not full:
-            return [*opening, *self._remarks()]
-        picture = self._picture("status", "Stocks that were not assessed, or did not converge, are left out.")
-        each = (Section(label, [fit._status({})]) for label, fit in self.fits.items())
-        return [*opening, Section("", [picture]), *each, *self._remarks()]
-
-    @cached_property
-    def _usable(self) -> list[Row]:
-        return [row for row in self._rows if row["verdict"] not in (None, UNRELIABLE) and row["estimate"] is not None]
-
-    def _table(self) -> Table:
-        names = list(dict.fromkeys(row["name"] for row in self._usable))
-        chances = [key for key in CHANCES if any(row[key] is not None for row in self._usable)]
-        if all(row["p_spr_below_target"] is not None for row in self._usable):
-            chances = [key for key in chances if not key[-1].isdigit()]  # each stock has its own target
-
-        def cells(row: Row) -> list[str]:
-            if row not in self._usable:
-                verdict = row["verdict"] or ("NOT ASSESSED" if row["error"] else "NOT CONVERGED")
-                return [verdict, *[""] * (1 + len(names) + len(chances)), str(row["warnings"] or "")]
-            ends = range_cell(row) if row["mostly_priors"] else with_interval(row)
-            figures = (ends * (row["name"] == name) for name in names)
-            odds = ("" if row[key] is None else f"{row[key]:.2f}" for key in chances)
-            return [row["verdict"], str(row["year"] or ""), *figures, *odds, str(row["warnings"])]
-
-        header = ["Stock", "Verdict", "Year", *map(heading, names), *(CHANCES[key] for key in chances), "Warnings"]
-        return Table("The last year, with 95% intervals", header, [[row["stock"], *cells(row)] for row in self._rows])
-
-    def _sizes_table(self) -> Table:
-        body = [
-            [
-                row["stock"],
-                *("" if row[name] is None else number(row[name]) for name in _BIOLOGY),
-                "" if row["immature_share"] is None else share_in_words(row["immature_share"]),
-                f"{row['recommended_length']:g}" if row["recommended_length"] else "none",
-            ]
-            for row in self._rows
-            if row["recommended_length"] is not None
-        ]
-        header = ["Stock", *_BIOLOGY.values(), "Immature in the catch", "Recommended minimum length"]
-        return Table("Growth, maturity and size: medians, whose intervals are in each stock's report", header, body)
+        statuses = {label: fit._status() for label, fit in self.fits.items()} if full else {}
+        return overview_report(self, self._rows, statuses, self.refused, full)
 
     def _plots(self) -> Plots:
         def status() -> "Figure":
             from lime_jax.reporting.plots.status import side_by_side
 
-            if not self._usable:
+            if not (usable := with_a_status(self._rows)):
                 raise NothingToPlot("No stock has an estimate.")
-            ((name, _),) = Counter(row["name"] for row in self._usable).most_common(1)
-            rows = [row for row in self._usable if row["name"] == name]
+            ((name, _),) = Counter(row["name"] for row in usable).most_common(1)
+            rows = [row for row in usable if row["name"] == name]
             return side_by_side(self.fits[rows[0]["stock"]]._view, name, rows)
 
         return {"status": status}
 
     def _images(self) -> Plots:
-        return self._plots() if self._usable else {}
+        return self._plots() if with_a_status(self._rows) else {}
 
     def _record(self) -> dict[str, Any]:
         fits = {label: fit.to_dict() for label, fit in self.fits.items()}
@@ -291,7 +244,7 @@ def _folder_name(label: str) -> str:
 
 
 def _row(label: str, folder: str, fit: Fit | str) -> Row:
-    row: Row = {"stock": label, **dict.fromkeys((*_FIGURES, *CHANCES, *_BIOLOGY, *_OF_SIZES, "verdict"))}
+    row: Row = {"stock": label, **dict.fromkeys((*_FIGURES, *CHANCES, *BIOLOGY, *_OF_SIZES, "verdict"))}
     row |= {"mostly_priors": False, "converged": False}
     if isinstance(fit, str):
         return row | {"status": None, "warnings": None, "error": fit, "folder": None}
@@ -303,8 +256,8 @@ def _row(label: str, folder: str, fit: Fit | str) -> Row:
         row |= {"verdict": verdict_in_brief(view, fit._caveats()), "mostly_priors": view.vague}
     if fit._caveats().uninformed:
         row |= dict.fromkeys((*_FIGURES[2:], *CHANCES))
-    if page := getattr(fit, "_first_page", None):
-        row |= {name: single_value(view, name) for name in (*_BIOLOGY, "immature_share")}
-        row["recommended_length"] = page.recommended["length"]
-    words = {"status": fit._status({}).headline, "warnings": len(fit.warnings), "error": None, "folder": folder}
+    if sizes := getattr(fit, "_sizes", None):
+        row |= {name: single_value(view, name) for name in (*BIOLOGY, "immature_share")}
+        row["recommended_length"] = sizes.recommended["length"]
+    words = {"status": fit._status().headline, "warnings": len(fit.warnings), "error": None, "folder": folder}
     return row | {"converged": fit.converged} | words

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from lime_jax.assessment.diagnostics.findings import Findings
-from lime_jax.assessment.report import Estimated
+from lime_jax.assessment.estimated import Estimated
 from lime_jax.assessment.storage import migration
 from lime_jax.assessment.storage.datasets import datasets_of, inference_data, log_likelihood
 from lime_jax.assessment.storage.models import model_from, model_record
@@ -17,7 +16,9 @@ from lime_jax.engine.model.fitted import Fitted
 from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.errors import InputError, check_whole
 from lime_jax.reporting.messages import Message
-from lime_jax.reporting.sections import Section, Table, Text
+from lime_jax.reporting.reports.fits import Mixing, Quality, fit_in_brief, posterior_report
+from lime_jax.reporting.result import data_frame
+from lime_jax.reporting.sections import Section
 from lime_jax.reporting.storage import Header, as_netcdf
 from lime_jax.text import Row
 
@@ -75,8 +76,7 @@ class Posterior(Estimated):
     _options: dict[str, Any] = field(default_factory=dict)  # of the sampler, for the report
 
     _kind, _saved_as = "lime-jax posterior", "posterior.nc"
-    inference, _numbers = "NUTS", "Posterior medians"
-    _software = ("numpyro", "blackjax")
+    inference = "NUTS"
 
     @property
     def draws(self) -> "Chains":
@@ -114,17 +114,14 @@ class Posterior(Estimated):
         Example:
             >>> posterior.difference_from(lj.sample(model, chains=2, draws=100, seed=1)).query("differs")
         """
-        import pandas as pd
+        return data_frame(differences(self, other))
 
-        return pd.DataFrame(differences(self, other))
+    def sections(self, full: bool = True) -> list[Section]:
+        return posterior_report(self._account) if full else fit_in_brief(self._account)
 
-    def _quality(self) -> str:
+    def _figures(self) -> Quality:
         chains, draws = self._shape
-        r_hat = "none" if self.r_hat is None else f"{self.r_hat:.3f}"
-        return (
-            f"{self.sampler.capitalize()} NUTS, {chains} chains of {draws} draws: R-hat at most {r_hat}, "
-            f"effective size at least {self.ess_bulk:.0f}, {self.divergences} divergences."
-        )
+        return Mixing(self.sampler, chains, draws, self.r_hat, self.ess_bulk, self.divergences)
 
     def _expectations(self) -> list[Fitted]:
         """Averaged over the posterior."""
@@ -138,13 +135,9 @@ class Posterior(Estimated):
         each = [self.model.fitted(problem.values | {name: x[i] for name, x in draws.items()}) for i in picked]
         return [_averaged(parts) for parts in zip(*each, strict=True)]
 
-    def _check_sections(self, findings: Findings) -> list[Section]:
-        others = Text("The other checks run on a maximum-likelihood fit, with `lime-jax diagnose`.")
-        return [Section("Diagnostics", [*self._pictures("trace", "residuals"), others], "diagnostics")]
-
-    def _repeat_tables(self, options: Mapping[str, Any]) -> list[Table]:
+    def _run(self) -> dict[str, Any]:
         run = {"sampler": self.sampler, "chains": self._shape[0], "draws a chain": self._shape[1]}
-        return super()._repeat_tables({**run, **self._options, **options})
+        return super()._run() | run | self._options
 
     def _record(self) -> dict[str, Any]:
         sizes = {"nll": None, "max_gradient": None, "chains": self._shape[0], "draws": self._shape[1]}

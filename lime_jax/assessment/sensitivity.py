@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from lime_jax.assessment.estimated import SeveralFits
 from lime_jax.assessment.fit import Fit, fit_model
-from lime_jax.assessment.report import SeveralFits
 from lime_jax.data.settings import plain
 from lime_jax.data.stock import Stock, given_settings, read_stock
 from lime_jax.errors import InputError, suggestion
@@ -22,14 +22,12 @@ from lime_jax.models.series import SeriesData
 from lime_jax.progress import Progress
 from lime_jax.reporting.estimates import named, spr_chances
 from lime_jax.reporting.messages import Message, merged
+from lime_jax.reporting.reports.comparisons import ENDS, OF_SCENARIOS, sensitivity_report
 from lime_jax.reporting.result import Plots
-from lime_jax.reporting.sections import Points, Section, Status, Table
-from lime_jax.reporting.status import chance_in_words, share_in_words
-from lime_jax.text import Row, number
+from lime_jax.reporting.sections import Section
+from lime_jax.text import Row
 
 BASE, MOST_SCENARIOS = "base", 500
-SHOWN = ("spr", "depletion", "f")
-ENDS = {"": "estimate", "_lower": "lower", "_upper": "upper"}
 NEGLIGIBLE, HEAVIEST = 1e-6, 100
 Changes = dict[str, Any]
 
@@ -53,43 +51,14 @@ class Sensitivity(SeveralFits):
     notes: list[str]
     _rows: list[Row]
 
+    _writes_plots = True
+
     @property
     def subtitle(self) -> str:
         return f"Sensitivity of the assessment to {len(self.scenarios) - 1} scenario(s)"
 
     def sections(self, full: bool = True) -> list[Section]:
-        def cells(row: Row) -> list[str]:
-            if not row["converged"]:
-                return ["NOT CONVERGED", *[""] * (len(SHOWN) + 1)]
-            spreads = ["{} [{}, {}]".format(*(number(row[name + end]) for end in ENDS)) for name in SHOWN]
-            return [*spreads, *(chance_in_words(row[f"p_spr_below_{kind}"]) for kind in ("target", "limit"))]
-
-        header = ["Scenario", "Year", "SPR", "Depletion", "F", "SPR below target", "Below limit"]
-        body = [[row["scenario"], str(row["year"]), *cells(row)] for row in self._rows]
-        table = Table("Posterior medians with 95% intervals, and chances", header, body)
-        if not full:
-            return [Section("", [self._status(), table]), *self._remarks()]
-        picture = self._picture("sensitivity", "The grey line is the base case. Dashes are targets, and dots limits.")
-        changed = {f"scenario {name}": json.dumps(x, ensure_ascii=False) for name, x in self.scenarios.items() if x}
-        return [
-            Section("", [self._status()]),
-            self._warnings_section(),
-            Section("Scenarios", [picture, table, Points("Note", self.notes)], "scenarios"),
-            Section("Repeating this", self.fits[BASE]._repeat_tables(changed), "repeat"),
-        ]
-
-    def _status(self) -> Status:
-        rows = sorted((row for row in self._rows if row["converged"]), key=lambda row: row["spr"])
-        if not rows:
-            return Status("failed", "NOT CONVERGED: no scenario gives a stock status.")
-        ends = [f"{share_in_words(row['spr'])} ({row['scenario']})" for row in (rows[0], rows[-1])]
-        below = sum(row["p_spr_below_target"] > 0.5 for row in rows)
-        sentences = [
-            f"The best estimate is below the target in {below} of {len(rows)} scenarios"
-            + (", so the status turns on which is right." if 0 < below < len(rows) else "."),
-            "The scenarios are not equally likely, and their range is no interval.",
-        ]
-        return Status("low" if below == len(rows) else "unclear", f"SPR runs from {ends[0]} to {ends[1]}.", sentences)
+        return sensitivity_report(self, self._rows, self.scenarios, self.fits[BASE]._account, full)
 
     def _record(self) -> dict[str, Any]:
         return {"method": "sensitivity", "converged": self.converged, "scenarios": self.scenarios}
@@ -98,9 +67,6 @@ class Sensitivity(SeveralFits):
         from lime_jax.reporting.plots.management import scenarios_side_by_side
 
         return {"sensitivity": lambda: scenarios_side_by_side(self.fits[BASE]._view, self._rows)}
-
-    def _images(self) -> Plots:
-        return self._plots()
 
     def _tables(self) -> Mapping[str, Iterable[Row]]:
         return {"sensitivity": self._rows}
@@ -243,8 +209,8 @@ def _reweighted(model: Integrated, weights: Mapping[str, float]) -> Integrated:
 
 
 def _row(name: str, fit: Fit, changes: Changes) -> Row:
-    last = {quantity: named(fit._view, quantity)[-1] for quantity in SHOWN}
-    figures = {quantity + end: last[quantity][key] for quantity in SHOWN for end, key in ENDS.items()}
+    last = {quantity: named(fit._view, quantity)[-1] for quantity in OF_SCENARIOS}
+    figures = {quantity + end: last[quantity][key] for quantity in OF_SCENARIOS for end, key in ENDS.items()}
     for kind, rows in zip(("limit", "target"), spr_chances(fit._view), strict=True):
         figures[f"p_spr_below_{kind}"] = rows[-1]["estimate"]
     about = {"scenario": name, "year": last["spr"]["year"], "converged": fit.converged}

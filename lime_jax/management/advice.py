@@ -19,13 +19,13 @@ from lime_jax.management.rules.built_in import ADJUSTING, EMPIRICAL, FIXED, ICES
 from lime_jax.management.rules.choice import Chosen, Rules, chosen_rules, readers_of, regulated
 from lime_jax.management.rules.history import History, Regulation
 from lime_jax.management.rules.observed import Observed, lacks, observed, usable_indicators
-from lime_jax.reporting import provenance
 from lime_jax.reporting.decision import proposal_in_words
 from lime_jax.reporting.estimates import interval_of
 from lime_jax.reporting.messages import Message
-from lime_jax.reporting.result import Plots, Result
-from lime_jax.reporting.sections import Block, Points, Section, Status, Table, table_from
-from lime_jax.text import Row, grouped, number, spans
+from lime_jax.reporting.reports.advice import Advised, advice_report
+from lime_jax.reporting.result import Plots, Result, data_frame
+from lime_jax.reporting.sections import Section
+from lime_jax.text import Row, number, spans
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -63,6 +63,8 @@ class Advice(Result):
     _count: int  # of draws
     _limits: "CatchLimits | None"
 
+    _writes_plots = True
+
     def __post_init__(self) -> None:
         super().__post_init__()
         vars(self).update(name=self.stock.name)
@@ -92,62 +94,19 @@ class Advice(Result):
         With ICES's rules, the rows `ices_r`, `ices_f` and `ices_b` follow. They are ratios, not catches.
         With `p_star`, the rows `ofl` and `abc` come last, for each year; and with `ramp`, `acl`.
         """
-        import pandas as pd
-
-        frame = pd.DataFrame(self._rows).drop(columns=["season", "fleet"])
+        frame = data_frame(self._rows).drop(columns=["season", "fleet"])
         return frame.astype(dict.fromkeys(frame.columns[2:], float))
 
     def sections(self, full: bool = True) -> list[Section]:
-        status, table = self._status(), table_from("In the unit of the catch data", advice_cells(self))
-        ratios = _part_cells(row for row in self._rows[len(self.draws) :] if row["name"] in ices.PARTS)
-        orders = [[name, Regulation(**order).words] for name, order in self.regulations.items()]
-        parts = [
-            table_from("The parts of ICES's rules", ratios),
-            Table("Effort and size limits", ["Rule", "Advice"], orders),
-        ]
-        limits: list[Block] = [self._limits.table()] if self._limits else []
-        lacking = Section("Rules that the data do not allow", [Points("Not possible", lacking_sentences(self))])
-        if not full:
-            return [Section("", [status, *limits, table, *parts]), lacking, *self._remarks()]
-        picture = self._picture("advice", "The draws allow for errors in the data, and nothing else.")
-        limits += [self._picture("ofl", "A catch above the true OFL is overfishing.")] if limits else []
-        run = provenance.run_table(
-            {key: str(x) for key, x in self._record().items() if key not in ("method", "skipped", "regulations")}
+        advised = Advised(
+            catches=self._catches,
+            parts=[row for row in self._rows[len(self.draws) :] if row["name"] in ices.PARTS],
+            limits=self._limits.rows if self._limits else [],
+            orders={name: Regulation(**order).in_units(None, None) for name, order in self.regulations.items()},
+            skipped=self.skipped,
+            run={key: x for key, x in self._record().items() if key not in ("method", "skipped", "regulations")},
         )
-        return [
-            Section("", [status]),
-            self._warnings_section(),
-            Section("Catch limits", limits, "limits"),
-            Section("Advice", [table, *parts, *[picture] * bool(self.draws)], "advice"),
-            lacking,
-            Section("Data and assumptions", [Points("Note", self.notes), provenance.data_table(self.stock)], "data"),
-            Section(
-                "Repeating this advice",
-                [
-                    run,
-                    *provenance.stock_tables(self.stock, encode(self.stock.observations)),
-                    provenance.software_table(),
-                ],
-                "repeat",
-            ),
-        ]
-
-    def _status(self) -> Status:
-        sentences = []
-        for year, rows in sorted(
-            grouped([row for row in self._catches if row["estimate"] is not None], "year").items()
-        ):
-            given = sorted((row["estimate"], row["name"]) for row in rows)
-            ends = dict.fromkeys(f"{number(catch)} ({name})" for catch, name in (given[0], given[-1]))
-            sentences.append(f"The catch advised for {year} is {'from ' * (len(ends) > 1)}{' to '.join(ends)}.")
-        if self.regulations:
-            orders = "; ".join(f"{Regulation(**order).words} ({name})" for name, order in self.regulations.items())
-            sentences.append(f"The measures advised are: {orders}.")
-        if self._limits:
-            headline, risk = self._limits.in_words()
-            return Status("unclear", headline, [risk, *(f"By the data-limited rules: {text}" for text in sentences)])
-        caution = "Choose the rule for how it performs in simulation, and before seeing which one gives the most."
-        return Status("unclear", " ".join(sentences) or "No rule gave advice.", [caution])
+        return advice_report(self, advised, self.stock, encode(self.stock.observations) if full else {}, full)
 
     def _record(self) -> dict[str, Any]:
         run = {"method": "advise", "seed": self.seed, "draws": self._count, "skipped": dict(self.skipped)}
@@ -160,9 +119,6 @@ class Advice(Result):
         if (limits := self._limits) is not None:
             plots["ofl"] = lambda: overfishing_limit(self.name, limits.rows, limits.draws)
         return plots
-
-    def _images(self) -> Plots:
-        return self._plots()
 
     def _tables(self) -> Mapping[str, Iterable[Row]]:
         rows = np.array(list(self.draws.values())).T.tolist()
@@ -183,47 +139,6 @@ class Advice(Result):
 
     def __repr__(self) -> str:
         return f"<Advice for {self.name!r}: {len(self.draws)} rule(s), {len(self.skipped)} not possible>"
-
-
-def advice_cells(advice: Advice) -> list[dict[str, str]]:
-    def percent(share: float | None) -> str:
-        return "?" if share is None else f"{share:.0%}"
-
-    return [
-        {
-            "Rule": row["name"],
-            "For": str(row["year"]),
-            "Advice": "none" if row["estimate"] is None else number(row["estimate"]),
-            "Of status quo": percent(row["share_of_status_quo"]),
-            "Draws: median [95%]": _spread(row),
-            "As shares": "{} [{}, {}]".format(*(percent(row[f"share_{key}"]) for key in ("median", "lower", "upper"))),
-        }
-        for row in advice._catches
-    ]
-
-
-def _part_cells(parts: Iterable[Row]) -> list[dict[str, str]]:
-    meanings = {"ices_r": "trend in the index", "ices_f": "mean length over LF=M", "ices_b": "biomass safeguard"}
-    return [
-        {
-            "Part": row["name"],
-            "Meaning": meanings[row["name"]],
-            "Value": number(row["estimate"]),
-            "Draws: median [95%]": _spread(row),
-        }
-        for row in parts
-    ]
-
-
-def _spread(row: Row) -> str:
-    return f"{number(row['median'])} [{number(row['lower'])}, {number(row['upper'])}]"
-
-
-def lacking_sentences(advice: Advice) -> list[str]:
-    by_reason: dict[str, list[str]] = {}
-    for name, reason in advice.skipped.items():
-        by_reason.setdefault(reason, []).append(name)
-    return [f"{', '.join(names)}: {reason}." for reason, names in by_reason.items()]
 
 
 def advise(
@@ -300,7 +215,7 @@ def advise(
         result = result or assess(stock)
         model = from_assessment.integrated_model(result, "`advise`")
         warnings += [text for text in result.warnings if text not in warnings]
-        notes.append(Message("assessment_says", headline=result._status({}).headline))
+        notes.append(Message("assessment_says", headline=result._status().headline))
         limits = request and catch_limits(result, model, request, draws, int(seed), notes, warnings)
     of_catch = list[str]()
     data = observed(filled, of_catch)

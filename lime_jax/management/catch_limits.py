@@ -22,9 +22,7 @@ from lime_jax.models.integrated.future import Fish, LastYear, Projected, fish_of
 from lime_jax.models.integrated.model import Integrated
 from lime_jax.reporting.estimates import interval_of
 from lime_jax.reporting.messages import Message
-from lime_jax.reporting.sections import Table
-from lime_jax.reporting.status import chance_in_words
-from lime_jax.text import Row, grouped, number, with_interval
+from lime_jax.text import Row, number
 
 MOST_DRAWS, MOST_YEARS = 2000, 20
 # The Pacific Fishery Management Council's sigma grows by this share of its first value each year, up to that of its
@@ -49,30 +47,6 @@ class CatchLimits(NamedTuple):
     request: Request
     rows: list[Row]
     draws: dict[int, np.ndarray]
-
-    def in_words(self) -> tuple[str, str]:
-        """The first year's limits, and the risk of the lowest."""
-        ofl, abc, *acl = (row for row in self.rows if row["year"] == min(self.draws))
-        headline = f"The acceptable catch (ABC) for {abc['year']} is {number(abc['estimate'])}."
-        headline += "".join(f" After the ramp, the catch limit (ACL) is {number(row['estimate'])}." for row in acl)
-        lowest = acl[0] if acl else abc
-        return headline, (
-            f"The overfishing limit (OFL) is {number(ofl['estimate'])}, with a 95% interval of {number(ofl['lower'])} "
-            f"to {number(ofl['upper'])}. By the assessment, the chance that the {lowest['name'].upper()} exceeds it "
-            f"is {chance_in_words(lowest['p_overfishing'])}."
-        )
-
-    def table(self) -> Table:
-        limits, body = ["ABC", "ACL"] if self.request.ramp else ["ABC"], []
-        for year, (first, *catches) in grouped(self.rows, "year").items():
-            if catches:
-                spread = with_interval(first)
-                state = [chance_in_words(catches[-1]["p_overfishing"]), f"{catches[-1]['depletion']:.0%}"]
-                body.append([str(year), spread, *(number(row["estimate"]) for row in catches), *state])
-            else:
-                body.append([str(year), *[""] * len(limits), f"{number(first['estimate'])} (assumed)", "", ""])
-        header = ["Year", "OFL: median [95%]", *limits, "Chance of overfishing", "Biomass over unfished"]
-        return Table(f"Catch limits from the assessment, at P* = {self.request.p_star:g}", header, body)
 
 
 def checked_request(

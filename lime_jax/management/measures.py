@@ -1,7 +1,7 @@
 """`measures`: the size to catch, the effort or limit that would reach the target, and what a proposal would do."""
 
 import math
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -26,20 +26,14 @@ from lime_jax.engine.runtime.programs import call
 from lime_jax.errors import InputError, check_whole, is_within
 from lime_jax.models.integrated.future import Fish, LastYear, Projected, SizeLimits, fish_of, for_draws, settled
 from lime_jax.models.integrated.model import Integrated
-from lime_jax.reporting import decision
 from lime_jax.reporting.estimates import LEVELS
 from lime_jax.reporting.messages import Message
-from lime_jax.reporting.result import Plots, Result
-from lime_jax.reporting.sections import Block, Points, Section, Status, Table, Text, Tone
-from lime_jax.reporting.status import (
-    chance_in_words,
-    change_in_words,
-    effort_in_words,
-    limit_in_words,
-    measure_intervals,
-    outcome_in_words,
-    share_in_words,
+from lime_jax.reporting.reports.measures import (
+    MeasuresFound,
+    measures_report,
 )
+from lime_jax.reporting.result import Plots, Result
+from lime_jax.reporting.sections import Section
 from lime_jax.text import Row, number
 
 if TYPE_CHECKING:
@@ -169,6 +163,8 @@ class Measures(Result):
     _model: Integrated
     _draws: LastYear
 
+    _writes_plots = True
+
     def __post_init__(self) -> None:
         super().__post_init__()
         vars(self).update(name=self.source.name)
@@ -188,92 +184,9 @@ class Measures(Result):
         return as_frame(self._rows)
 
     def sections(self, full: bool = True) -> list[Section]:
-        if reason := self.source._caveats().uninformed:
-            status = Status("unclear", "The data do not show what measure is needed, if any.", [reason])
-            return [Section("", [status]), self._warnings_section()]
-        body = [
-            [f"{row['chance']:.0%}", effort_in_words(row["f_multiplier"]), limit_in_words(row["minimum_length"])]
-            for row in self._by_chance
-        ]
-        header = ["Chance of reaching the target", "Share of today's fishing", "Or this minimum length"]
-        blocks: list[Block] = [self._status(), Table("Either measure alone", header, body)]
-        found = [self._recommendation(), Section("What would reach the target", blocks), *self._proposal()]
-        if not full:
-            return [*found, *self._remarks()]
-        caption = "Median SPR and mean yield once the stock has settled. Below or right of the line, the target is met."
-        options = {key.replace("_", " "): value for key, value in self.settings.items() if value is not None}
-        assumed = [*self.notes, *self._model.assumptions]
-        return [
-            *found,
-            Section("Size limit and effort together", [self._picture("map", caption)], "map"),
-            Section("Stock status", [self.source._status({})], "status"),
-            self._warnings_section(),
-            Section("Assumptions", [Points("Assumption", assumed)], "assumptions"),
-            Section("Repeating this", self.source._repeat_tables(options | {"seed of the draws": self.seed}), "repeat"),
-        ]
-
-    def _row(self, name: str) -> Row:
-        return next(row for row in self._rows if row["name"] == name)
-
-    def _status(self) -> Status:
-        effort, limit, target = self._row("f_multiplier"), self._row("minimum_length"), self.settings["target"]
-        met, never = (self._row(f"p_no_limit_{case}")["estimate"] for case in ("needed", "enough"))
-        if met >= 0.5:
-            headline = f"At the best estimate SPR is above {target:.0%}, so no cut or size limit is needed to reach it."
-            if self.source._view.vague and met < 0.75:
-                headline = f"The data cannot tell whether it takes a cut to reach an SPR of {target:.0%}."
-        elif limit["estimate"] is None:
-            headline = (
-                f"Cutting fishing to {effort_in_words(effort['estimate'])} of today's would give an SPR of "
-                f"{target:.0%}. No size limit alone can reach it."
-            )
-        else:
-            headline = (
-                f"Cutting fishing to {effort_in_words(effort['estimate'])} of today's, or a minimum length of "
-                f"{limit_in_words(limit['estimate'])}, would give an SPR of {target:.0%}."
-            )
-        sentences = [
-            measure_intervals(effort, limit),
-            f"The chance that the target is met with no change is {chance_in_words(met)}, and that no size limit "
-            f"is enough, {chance_in_words(never)}.",
-            "A best estimate reaches the target only half of the time; the table shows what it takes to be surer.",
-        ]
-        tone: Tone = "good" if met >= 0.75 and not self.warnings else "low" if met <= 0.25 else "unclear"
-        return Status(tone, headline, sentences)
-
-    def _recommendation(self) -> Section:
-        stock, (unchanged, limit, *_) = self._model.stock, self.options.values()
-        unit, spr_limit = sizes.unit_of(stock), stock.settings.reference_points.spr_limit
-        names = {name: decision.option_in_words(name, row, unit) for name, row in self.options.items()}
-        shown = {names[name]: row for name, row in self.options.items() if row.get("length") != 0}
-        status = decision.size_limit_in_words(limit, unchanged, self.settings["release_mortality"], spr_limit, unit)
-        table = decision.options_table(shown, "Each option, over all that the stock might be")
-        page = getattr(self.source, "_first_page", None)
-        is_the_same = page is not None and page.recommended["length"] == limit["length"]
-        return Section(
-            "", [status, table, Text(decision.BEST_YIELD), *([page.picture()] if page and is_the_same else [])]
-        )
-
-    def _proposal(self) -> list[Section]:
-        if not (proposal := decision.proposal_in_words(self.settings, sizes.unit_of(self._model.stock))):
-            return []
-
-        def cells(name: str, figure: Callable[[float | None], str]) -> tuple[str, str]:
-            return outcome_in_words(self._row(name), figure)
-
-        def years(count: float | None) -> str:
-            return f"over {YEARS}" if count is None else f"{count:.0f}"
-
-        proposed, unchanged = (self.options[name]["yield_share"] for name in ("proposal", "no_change"))
-        body = [
-            ["Chance of reaching the target", chance_in_words(self._row("p_target")["estimate"]), ""],
-            ["SPR", *cells("proposed_spr", lambda spr: "unknown" if spr is None else share_in_words(spr))],
-            ["Change in the first year's catch", *cells("first_year_catch_change", change_in_words)],
-            ["Long-run yield, of the best", f"{proposed:.0%} on average, against {unchanged:.0%}", ""],
-            ["Years until biomass reaches its target", *cells("years_to_recover", years)],
-        ]
-        table = Table(f"With {proposal}, against no change", ["Outcome", "Median", "95% interval"], body)
-        return [Section("The proposal", [table], "proposal")]
+        unit = sizes.unit_of(self._model.stock)
+        found = MeasuresFound(self._rows, self._by_chance, self.options, self.settings, unit, YEARS, self.seed)
+        return measures_report(self, found, self.source._account, getattr(self.source, "_sizes", None), full)
 
     @cached_property
     def _map(self) -> list[Row]:
@@ -290,9 +203,6 @@ class Measures(Result):
         from lime_jax.reporting.plots.management import measures_map
 
         return {"map": lambda: measures_map(self._map, self.settings)}
-
-    def _images(self) -> Plots:
-        return self._plots()
 
     def _tables(self) -> Mapping[str, Iterable[Row]]:
         return {"measures": self._rows, "options": self._options(), "by_chance": self._by_chance, "map": self._map}

@@ -17,11 +17,10 @@ from lime_jax.management.measures import checked_request, proposed_option
 from lime_jax.models.integrated.model import Integrated
 from lime_jax.progress import Progress
 from lime_jax.reporting import decision
-from lime_jax.reporting.estimates import single_value
 from lime_jax.reporting.messages import Message, merged
+from lime_jax.reporting.reports.measures import SharedChoice, shared_measure_report
 from lime_jax.reporting.result import Result
-from lime_jax.reporting.sections import Points, Section, Status, Table, Text
-from lime_jax.reporting.status import PROBABLE, chance_in_words, change_in_words, share_in_words, verdict_in_brief
+from lime_jax.reporting.sections import Section
 from lime_jax.text import Row
 
 RECENT_YEARS = 3  # of catch, for the weights
@@ -61,63 +60,10 @@ class SharedMeasure(Result):
         return f"One measure for {len(self.fits)} stock(s)"
 
     def sections(self, full: bool = True) -> list[Section]:
-        shown = {self._named(name): row for name, row in self.options.items() if row.get("length") != 0}
-        options = decision.options_table(shown, "Each option, as a weighted mean over the stocks")
-        left_out = Points("Left out", [f"{label}: {reason}" for label, reason in self.refused.items()])
-        pictures = [fit._first_page.picture() for fit in self.fits.values() if fit._first_page and full]
-        return [
-            Section("What to do", [self._status(), options, Text(decision.BEST_YIELD)], "decision"),
-            Section("Who gains, and who is still at risk", [self._stocks_table(), left_out], "stocks"),
-            self._warnings_section(),
-            Section("Each stock, with the limit that would suit it alone", pictures, "sizes"),
-            self._remarks()[0],
-        ]
-
-    def _named(self, option: str) -> str:
-        return decision.option_in_words(option, self.options[option], self._unit)
-
-    def _under(self, option: str) -> list[Row]:
-        return [row for row in self._rows if row["option"] == option]
-
-    def _status(self) -> Status:
-        chosen, unchanged = self.options[self.recommended], self.options["no_change"]
-        pairs = list(zip(self._under("no_change"), self._under(self.recommended), strict=True))
-        at_risk = [after["stock"] for _, after in pairs if after["p_above_limit"] < PROBABLE]
-        risks = [f"Still at risk, with over one chance in four of an SPR under the limit: {', '.join(at_risk)}."]
-        if self.recommended == "no_change":
-            return Status("advice", "No one size or gear would do clearly better than today.", risks * bool(at_risk))
-        losers = [now["stock"] for now, after in pairs if after["yield_share"] < now["yield_share"] - 0.02]
-        words = self._named(self.recommended)
-        sentences = [
-            f"In the long run the catch is on average {chosen['yield_share']:.0%} of the best that a size for each "
-            f"stock could give, against {unchanged['yield_share']:.0%} with no change.",
-            f"The chance that a stock's SPR stays above its limit is {chance_in_words(chosen['p_above_limit'])}, "
-            f"against {chance_in_words(unchanged['p_above_limit'])}.",
-            f"At first the weight landed changes by about {change_in_words(chosen['change_at_first'])}.",
-            *[f"It is likely to cost yield of: {', '.join(losers)}."] * bool(losers),
-            *risks * bool(at_risk),
-            "This assumes today's effort, and full compliance.",
-        ]
-        return Status("advice", f"Recommended: {words[0].lower()}{words[1:]}.", sentences)
-
-    def _stocks_table(self) -> Table:
-        body = []
-        for now, after in zip(self._under("no_change"), self._under(self.recommended), strict=True):
-            fit = self.fits[now["stock"]]
-            immature = single_value(fit._view, "immature_share")
-            body.append(
-                [
-                    now["stock"],
-                    share_in_words(now["weight"]),
-                    verdict_in_brief(fit._view, fit._caveats()),
-                    "" if immature is None else share_in_words(immature),
-                    f"{now['yield_share']:.0%} to {after['yield_share']:.0%}",
-                    f"{chance_in_words(now['p_above_limit'])} to {chance_in_words(after['p_above_limit'])}",
-                    change_in_words(after["change_at_first"]),
-                ]
-            )
-        header = ["Stock", "Weight", "Status", "Immature", "Yield, of the best", "Chance above the limit", "At first"]
-        return Table("From no change to the recommendation", header, body)
+        accounts = {label: fit._account for label, fit in self.fits.items()}
+        caught = [fit._sizes for fit in self.fits.values() if full and fit._sizes]
+        choice = SharedChoice(self.recommended, self.options, self._rows, self._unit)
+        return shared_measure_report(self, choice, accounts, caught, self.refused)
 
     def _options(self) -> list[Row]:
         return [{"option": name, "length": None} | row for name, row in self.options.items()]
@@ -136,7 +82,8 @@ class SharedMeasure(Result):
         return {checksum for fit in self.fits.values() for checksum in fit._inputs()}
 
     def __repr__(self) -> str:
-        return f"<SharedMeasure for {len(self.fits)} stock(s): {self._named(self.recommended)}>"
+        words = decision.option_in_words(self.recommended, self.options[self.recommended], self._unit)
+        return f"<SharedMeasure for {len(self.fits)} stock(s): {words}>"
 
 
 def measures_many(

@@ -29,10 +29,10 @@ from lime_jax.errors import InputError, check_whole, is_within
 from lime_jax.models.base import StockModel
 from lime_jax.reporting.estimates import interval_of
 from lime_jax.reporting.messages import Message
-from lime_jax.reporting.result import Plots, Result
-from lime_jax.reporting.sections import Points, Section, Status, Table, Text, table_from
-from lime_jax.reporting.status import chance_in_words
-from lime_jax.text import Row, grouped, number, with_interval
+from lime_jax.reporting.reports.projections import ProjectedTables, projection_report
+from lime_jax.reporting.result import Plots, Result, data_frame
+from lime_jax.reporting.sections import Section
+from lime_jax.text import Row
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,12 +44,6 @@ _FIXED = re.compile(rf"([fu]|catch)={_NUMBER}")
 
 STATES = {"low": (0.0, 0.25), "middle": (0.25, 0.75), "high": (0.75, 1.0)}  # quantiles of the last year's depletion
 WRITTEN_DRAWS = 1000
-TITLES = {
-    "b_over_target": "Biomass over the target",
-    "p_rebuilt": "Chance of having reached the target",
-    "catch": "Catch",
-    "catch_over_current": "Catch over the last year's",
-}
 MAX_VALUES = 20_000_000  # draws x scenarios x years
 MOST_UNUSABLE = 0.1
 TARGETS = {
@@ -162,23 +156,6 @@ def decision_rows(scenarios: Sequence[str], paths: Values, limit: float | None) 
     return rows
 
 
-def decision_table(rows: list[Row], year: int) -> Table:
-    def cell(row: Row) -> str:
-        catch = number(row["catch"]) if "catch" in row else f"{row['catch_over_current']:.0%} of today's"
-        return f"{row['depletion']:.0%} ({row['p_above_target']:.0%}), catch {catch}"
-
-    by_scenario = grouped(rows, "scenario")
-    states = [
-        f"{row['state'].capitalize()}: {row['depletion_now']:.0%} now (chance {row['probability']:.0%})"
-        for row in next(iter(by_scenario.values()))
-    ]
-    caption = (
-        f"Decision table, by the stock's true state now: its share of the unfished biomass in {year} (the chance of "
-        "being at the target), and the mean yearly catch"
-    )
-    return Table(caption, ["Scenario", *states], [[name, *map(cell, own)] for name, own in by_scenario.items()])
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Projection(Result):
     """A stock's possible futures. `plot` shows biomass, the chance of having rebuilt, and catch, for each scenario.
@@ -205,6 +182,8 @@ class Projection(Result):
     draws: Values
     _decisions: list[Row]
 
+    _writes_plots = True
+
     def __post_init__(self) -> None:
         super().__post_init__()
         vars(self).update(name=self.source.name)
@@ -222,48 +201,17 @@ class Projection(Result):
     @cached_property
     def rebuilding(self) -> "pd.DataFrame":
         """One row a scenario: the median years to rebuild with a 95% range, missing where beyond the projection."""
-        import pandas as pd
-
         whole = dict.fromkeys(("years_to_rebuild", "lower", "upper", "even_odds_year"), "Int64")
-        return pd.DataFrame(self._rebuilding).astype(whole | {"p_catch_taken": float})
+        return data_frame(self._rebuilding).astype(whole | {"p_catch_taken": float})
 
     @cached_property
     def decision_table(self) -> "pd.DataFrame":
         """One row a scenario and state of nature: the lowest quarter of today's depletion, the middle half, the top."""
-        import pandas as pd
-
-        return pd.DataFrame(self._decisions)
+        return data_frame(self._decisions)
 
     def sections(self, full: bool = True) -> list[Section]:
-        source, status = self.source, Status("unclear", opening(self))
-        times = table_from(
-            "Median years to reach the target, with the range of 95% of the draws", rebuilding_cells(self)
-        )
-        yearly = Section(
-            "Year by year", [Text("Medians, with the range of 95% of the draws."), *yearly_tables(self)], "yearly"
-        )
-        caution = (
-            "A catch, a plain F or a share of the current F is one decision, whatever the state. A reference point is "
-            "each draw's own, as if the state were known."
-        )
-        table = decision_table(self._decisions, self._rows[-1]["year"])
-        decisions = Section("Decision table", [table, Text(caution)], "decisions")
-        if not full:
-            return [Section("", [status, times]), decisions, yearly, *self._remarks()]
-        picture = self._picture("projection", "The first year is the last one with data.")
-        assumed = [*self.notes, *getattr(source.model, "assumptions", ())]
-        options = {f"projection {key}": value for key, value in self.settings.items() if value is not None}
-        return [
-            Section("", [status._replace(sentences=source._status({}).sentences)]),
-            self._warnings_section(),
-            Section("Rebuilding", [times, picture], "rebuilding"),
-            decisions,
-            yearly,
-            Section("Assumptions", [Points("Assumption", assumed)], "assumptions"),
-            Section(
-                "Repeating this projection", source._repeat_tables(options | {"projection seed": self.seed}), "repeat"
-            ),
-        ]
+        tables = ProjectedTables(self._rows, self._rebuilding, self._decisions, self.target, self.settings, self.seed)
+        return projection_report(self, tables, self.source._account, full)
 
     def _record(self) -> dict[str, Any]:
         run = {"method": self.source.method, "converged": self.source.converged, "seed": self.seed, **self.settings}
@@ -274,9 +222,6 @@ class Projection(Result):
         from lime_jax.reporting.plots.management import projections
 
         return {"projection": lambda: projections(self.source._view, self._rows)}
-
-    def _images(self) -> Plots:
-        return self._plots()
 
     def _tables(self) -> Mapping[str, Iterable[Row]]:
         tables = {"projection": self._rows, "rebuilding": self._rebuilding, "decision_table": self._decisions}
@@ -295,45 +240,6 @@ class Projection(Result):
 
     def __repr__(self) -> str:
         return f"<Projection of {self.name!r}: {len(self._rebuilding)} scenario(s), {self.settings['years']} years>"
-
-
-def opening(projection: Projection) -> str:
-    now = next(row for row in projection._rows if row["name"] == "p_above_target")
-    chance = chance_in_words(now["estimate"])
-    return f"The target is {projection.target}. The chance that the stock was above it in {now['year']} is {chance}."
-
-
-def rebuilding_cells(projection: Projection) -> list[dict[str, str]]:
-    end, last = projection._rows[-1]["year"], projection.settings["years"] - 1
-
-    def years(count: int | None) -> str:
-        return f"over {last}" if count is None else str(count)
-
-    return [
-        {
-            "Scenario": row["scenario"],
-            "Years to rebuild": f"{years(row['years_to_rebuild'])} [{years(row['lower'])}, {years(row['upper'])}]",
-            "Even odds from": str(row["even_odds_year"] or f"not by {end}"),
-            f"P(reached by {end})": f"{row['p_rebuilt']:.2f}",
-            f"P(above in {end})": f"{row['p_above_target']:.2f}",
-        }
-        for row in projection._rebuilding
-    ]
-
-
-def yearly_tables(projection: Projection) -> list[Table]:
-    """The first years and every fifth, with a column for each scenario."""
-    labels, first = [row["scenario"] for row in projection._rebuilding], projection._rows[0]["year"]
-    tables = []
-    for name, title in TITLES.items():
-        cells: dict[int, list[str]] = {}
-        for row in projection._rows:
-            ahead = row["year"] - first
-            if row["name"] == name and (ahead <= 3 or ahead % 5 == 0 or ahead == projection.settings["years"]):
-                cell = f"{row['estimate']:.2f}" if row["lower"] is None else with_interval(row)
-                cells.setdefault(row["year"], []).append(cell)
-        tables.append(Table(title, ["Year", *labels], [[str(year), *texts] for year, texts in cells.items()]))
-    return tables
 
 
 def project(

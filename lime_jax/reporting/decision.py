@@ -1,14 +1,15 @@
 """The words of a first page: what the lengths show, the status in brief, and the measure that is recommended."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
+from lime_jax.reporting.estimates import Marks, Pooled, View, named, spr_chances, yearly
+from lime_jax.reporting.sections import Picture, Section, Status, Text
+from lime_jax.reporting.status import PROBABLE, Tables, chance_in_words, share_in_words
+from lime_jax.text import Row, number
 
-from lime_jax.reporting.estimates import View, named, spr_chances, yearly
-from lime_jax.reporting.sections import Status, Table
-from lime_jax.reporting.status import PROBABLE, Tables, chance_in_words, change_in_words, share_in_words
-from lime_jax.text import Row, number, spans
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 STEADY = 0.03  # a change in mean length that is not worth remark
 TO_COLLECT = {
@@ -19,29 +20,52 @@ TO_COLLECT = {
     "catch": "the yearly catch, as far back as it goes",
     "effort": "the yearly fishing effort, as far back as it goes",
 }
-BEST_YIELD = "The best yield is the most that any choice of size could give in the long run, at today's effort."
+SIZES_CAPTION = (
+    "The fish that were measured. Those to the left of maturity were caught before most could spawn. A year class "
+    "weighs most at the length of best yield."
+)
 
 
-class Pooled(NamedTuple):
-    """The fish of some years, counted by bin."""
+class Sizes(NamedTuple):
+    """What the lengths show, and the outcomes of the `recommended` minimum length and of leaving things `unchanged`.
 
-    years: list[int]
-    edges: np.ndarray
-    counts: np.ndarray
-    mean: float
+    `immature` has the row of the recent share, unless maturity is known only by age.
+    """
 
-    @property
-    def when(self) -> str:
-        """Its years in words. Lengths with no year are given the year 1."""
-        return "the sample" if self.years == [1] else "years " * (self.years[0] < 1000) + spans(self.years)
+    name: str
+    unit: str | None
+    samples: list[Pooled]
+    marks: Marks
+    immature: list[Row]
+    maturity_is_guessed: bool
+    release_mortality: float
+    recommended: Row
+    unchanged: Row
+
+    def figure(self) -> "Figure":
+        from lime_jax.reporting.plots.fits import catch_sizes
+
+        return catch_sizes(self.name, self.samples, self.marks, self.recommended["length"], self.unit)
+
+    def picture(self) -> Picture:
+        return Picture(self.figure, SIZES_CAPTION)
 
 
-class Marks(NamedTuple):
-    """The lengths at which each fleet keeps half of the fish, half are mature, and a year class weighs most."""
-
-    gears: Mapping[str | None, float]
-    maturity: float | None
-    best_yield: Row
+def first_page(sizes: Sizes, view: View, tables: Tables, status: Status) -> list[Section]:
+    """What the lengths show, the status and what to do. Of the assessment's `status`, only the headline is kept."""
+    facts = [
+        *(immature_in_words(row, sizes.samples[-1], sizes.maturity_is_guessed) for row in sizes.immature),
+        marks_in_words(sizes.marks, sizes.unit),
+        trend_in_words(sizes.samples, sizes.unit),
+    ]
+    to_do = size_limit_in_words(
+        sizes.recommended, sizes.unchanged, sizes.release_mortality, view.points.spr_limit, sizes.unit
+    )
+    return [
+        Section("What the lengths show", [Text(" ".join(facts)), sizes.picture()], "sizes"),
+        Section("Stock status", [status._replace(sentences=status_in_brief(view))], "status"),
+        Section("What to do", [to_do, Text(next_to_collect(tables))], "decision"),
+    ]
 
 
 def length_in_words(length: float, unit: str | None, exact: bool = False) -> str:
@@ -145,21 +169,6 @@ def option_in_words(name: str, row: Row, unit: str | None) -> str:
     else:
         words = proposal_in_words({name: row.get("length")}, unit) or name.replace("_", " ")
     return words[0].upper() + words[1:]
-
-
-def options_table(options: Mapping[str, Row], caption: str) -> Table:
-    """Ways to fish side by side, each under its name."""
-    header = ["Option", "Long-run yield, of the best", "Chance above the limit", "Landings at first"]
-    body = [
-        [
-            name,
-            f"{row['yield_share']:.0%}",
-            chance_in_words(row["p_above_limit"]),
-            change_in_words(row["change_at_first"]),
-        ]
-        for name, row in options.items()
-    ]
-    return Table(caption, header, body)
 
 
 def proposal_in_words(proposal: Mapping[str, float | str | None], unit: str | None = None) -> str:

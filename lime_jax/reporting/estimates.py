@@ -9,7 +9,7 @@ import numpy as np
 
 from lime_jax.engine.model.fitted import Fitted
 from lime_jax.engine.runtime.arrays import Array
-from lime_jax.text import Row, grouped
+from lime_jax.text import Row, grouped, spans
 
 LEVELS = {"estimate": 0.5, "lower": 0.025, "upper": 0.975}
 
@@ -176,3 +176,25 @@ def length_samples(view: View) -> list[Sample]:
                         Sample(year, fleet, part.edges, part.observed[places].sum(0), expected[places].sum(0))
                     )
     return samples
+
+
+class Pooled(NamedTuple):
+    """The fish of some years, counted by bin."""
+
+    years: list[int]
+    edges: np.ndarray
+    counts: np.ndarray
+    mean: float
+
+    @property
+    def when(self) -> str:
+        """Its years in words. Lengths with no year are given the year 1."""
+        return "the sample" if self.years == [1] else "years " * (self.years[0] < 1000) + spans(self.years)
+
+
+class Marks(NamedTuple):
+    """The lengths at which each fleet keeps half of the fish, half are mature, and a year class weighs most."""
+
+    gears: Mapping[str | None, float]
+    maturity: float | None
+    best_yield: Row

@@ -33,10 +33,18 @@ NOT_CONVERGED = "NOT CONVERGED"
 Plots = dict[str, Callable[[], "Figure"]]
 
 
+def data_frame(rows: Iterable[Row]) -> "pd.DataFrame":
+    """Rows as a pandas data frame."""
+    import pandas as pd  # slow to import, and the command line does without it
+
+    return pd.DataFrame(list(rows))
+
+
 class Result:
     """A fit, posterior, study or any other answer. All of them print, plot, report and write alike.
 
-    A subclass gives its `subtitle` and `sections`, and whichever of `_record`, `_plots` and `_tables` it has.
+    A subclass holds numbers. Its `sections` hands them to a report in `reports/`. It also gives its `subtitle`, and
+    whichever of `_record`, `_plots` and `_tables` it has.
     One that `load` can read also gives `_saved_as` and `_stored`.
 
     Attributes:
@@ -57,6 +65,7 @@ class Result:
     _rows: list[Row]
     _rows_as: ClassVar[str] = "estimates"  # the key of `_rows` in `to_dict`
     _summary_as: ClassVar[str] = "summary.txt"
+    _writes_plots: ClassVar[bool] = False  # whether an output folder holds every plot
     _saved_as: ClassVar[str | None] = None  # its file in an output folder, if `load` can read it
 
     def __post_init__(self) -> None:
@@ -96,7 +105,7 @@ class Result:
 
     def _images(self) -> Plots:
         """The plots that an output folder also holds as PNG files, by stem."""
-        return {}
+        return self._plots() if self._writes_plots else {}
 
     def _stored(self) -> bytes:
         """The file that `load` reads."""
@@ -133,17 +142,12 @@ class Result:
 
     def _remarks(self) -> list[Section]:
         """How a short view ends: with the warnings last, where a terminal leaves them in sight."""
-        return [Section("Notes", [Points("Note", self.notes)]), self._warnings_section()]
-
-    def _warnings_section(self) -> Section:
-        return warnings_section(self.warnings)
+        return [Section("Notes", [Points("Note", self.notes)]), warnings_section(self.warnings)]
 
     @cached_property
     def estimates(self) -> "pd.DataFrame":
         """One row an estimate, with its standard error and 95% interval."""
-        import pandas as pd  # slow to import, and the command line does without it
-
-        return pd.DataFrame(self._rows)
+        return data_frame(self._rows)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints.

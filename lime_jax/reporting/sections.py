@@ -183,3 +183,8 @@ def _template(name: str) -> "jinja2.Template":
     environment = jinja2.Environment(loader=jinja2.PackageLoader("lime_jax.reporting"), autoescape=True, **options)
     environment.filters |= {"kind": lambda block: type(block).__name__, "drawn": _drawn, "runs": _runs}
     return environment.get_template(name)
+
+
+def reasons(label: str, by_subject: Mapping[str, str]) -> Points:
+    """Why each of some stocks or methods was left out."""
+    return Points(label, [f"{subject}: {reason}" for subject, reason in by_subject.items()])

@@ -3,14 +3,13 @@
 As agencies use the words, SPR and F show overfishing, and biomass shows whether a stock is overfished.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from lime_jax.data.indicators import HEADINGS, THRESHOLDS
+from lime_jax.data.stock import Stock
 from lime_jax.reporting.estimates import (
-    KOBE_CHANCES,
     MsyLimits,
     View,
     f_at,
@@ -19,10 +18,9 @@ from lime_jax.reporting.estimates import (
     spr_chances,
     yearly,
 )
-from lime_jax.reporting.glossary import label
 from lime_jax.reporting.messages import Message
-from lime_jax.reporting.sections import Block, Points, Status, Table, Text, Tone
-from lime_jax.text import Row, number, with_interval
+from lime_jax.reporting.sections import Status, Tone
+from lime_jax.text import Row, joined, number, with_interval
 
 VERY_LIKELY, PROBABLE = 0.95, 0.75
 LITTLE_LEARNT, LITTLE_MOVED = 0.25, 0.5  # of the prior's variance, and in its SDs
@@ -241,42 +239,6 @@ def _interval(row: Row, percent: bool = False) -> str:
     return f" (95% interval {ends[0]} to {'over 10,000%' if percent and row['upper'] >= 100 else ends[1]})"
 
 
-def effort_in_words(share: float | None) -> str:
-    """Of today's fishing. How far it could rise is an extrapolation, and no advice."""
-    return "no cut needed" if share is None or share >= 1 else share_in_words(share)
-
-
-def limit_in_words(length: float | None) -> str:
-    return "no limit is enough" if length is None else "no limit needed" if length == 0 else number(length)
-
-
-def measure_intervals(effort: Row, limit: Row) -> str:
-    """The 95% intervals of the share of today's fishing, and of the minimum length, that reach the target."""
-    least, most = (None if effort[end] is None or effort[end] >= 1 else effort[end] for end in ("lower", "upper"))
-    if least is None:
-        return "That holds throughout the 95% interval."
-    if most is None:
-        sentence = f"The 95% interval for fishing is from {share_in_words(least)} of today's to no cut at all."
-    else:
-        sentence = f"The 95% interval for fishing is {share_in_words(least)} to {share_in_words(most)} of today's."
-    shortest, longest = limit["lower"], limit["upper"]
-    if shortest is None:
-        return f"{sentence} No minimum length is enough anywhere in its interval."
-    if longest == 0:
-        return sentence
-    best = f"a minimum length of {number(shortest)} is enough" if shortest else "no minimum length is needed"
-    worst = "no limit is enough" if longest is None else f"it must be {number(longest)}"
-    return f"{sentence} At best {best}, and at worst {worst}."
-
-
-def outcome_in_words(row: Row, figure: Callable[[float | None], str]) -> tuple[str, str]:
-    """The median and the 95% interval. `figure` words one value, and is given None for one that has no bound."""
-    middle, lower, upper = (figure(row[key]) for key in ("estimate", "lower", "upper"))
-    if lower == upper:
-        return middle, "the same throughout"
-    return middle, f"{lower} to {upper}"
-
-
 def change_in_words(change: float | None) -> str:
     """As a share of the catch with no change. It has no bound where that would end in no stock at all."""
     if change is None or change >= 9:
@@ -362,80 +324,6 @@ def influence_in_words(tables: Tables) -> str:
     )
 
 
-def influence_tables(tables: Tables) -> list[Table]:
-    """What would narrow the answer, and how it turns on each reading, each source of data and each prior."""
-    additions = [[ADDITIONS[row["addition"]], f"{row['narrower_by']:.0%}"] for row in tables.get("additions", ())]
-    hypotheses = [
-        [row["hypothesis"], f"{row['weight']:.0%}", spr_in_words(row)] for row in tables.get("hypotheses", ())
-    ]
-    sources = [[row["source"], spr_in_words(row)] for row in tables.get("sources", ())]
-    priors = [
-        [row.get("label") or label(row["parameter"]), with_interval(row, "prior_"), with_interval(row)]
-        for row in tables.get("priors", ())
-    ]
-    return [
-        Table("What would narrow the interval of SPR, each alone", ["Addition", "Narrower by"], additions),
-        Table("SPR under each reading of what was not declared", ["Reading", "Weight", "SPR"], hypotheses),
-        Table("SPR from each source of data alone, with the priors", ["Source", "SPR"], sources),
-        Table(
-            "Each prior beside its posterior: medians with 95% intervals", ["Quantity", "Prior", "Posterior"], priors
-        ),
-    ]
-
-
-def msy_tables(view: View) -> list[Table]:
-    """An assessment against MSY, where it has a catch."""
-    if not named(view, "p_kobe_red"):
-        return []
-    titles = {name: label(name) for name in ("b_over_bmsy", "f_over_fmsy", "biomass")} | {"msy": "MSY", "fmsy": "FMSY"}
-    (header, *by_year), others = estimate_cells(view.rows, titles, view.vague)
-    for (is_low, is_heavy), name in KOBE_CHANCES.items():
-        quarter = f"B {'below' if is_low else 'above'} BMSY and F {'above' if is_heavy else 'below'} FMSY"
-        others += [
-            [f"Chance of {quarter} in {row['year']}", chance_in_words(row["estimate"])] for row in named(view, name)
-        ]
-    caption = "Against MSY, with 95% intervals. B is spawning biomass; Biomass is all fish, in the unit of the catch"
-    return [
-        Table(caption, header, by_year),
-        Table("MSY, which rests on a steepness that the data hardly inform", ["Quantity", "Value"], others),
-    ]
-
-
-def cross_check_table(rows: list[Row]) -> Table:
-    titles = {"lime": "LIME", "lbspr": "LB-SPR"}
-    body = [
-        [titles[row["method"]], str(row["year"]), with_interval(row) if row["converged"] else "not converged"]
-        for row in rows
-        if not row["reason"]
-    ]
-    return Table("SPR by other methods, from the lengths alone", ["Method", "Year", "SPR"], body)
-
-
-def cross_check_blocks(rows: list[Row]) -> list[Block]:
-    """SPR by the methods that are run beside an assessment, and why any of them could not be."""
-    caution = (
-        "These methods take their model and the life history as exact, so their intervals are too narrow on real "
-        "stocks. An estimate outside the interval above is a reason to look again at the inputs."
-    )
-    not_run = [f"{row['method']}: {row['reason']}" for row in rows if row["reason"]]
-    return [Text(caution), cross_check_table(rows), Points("Not run", not_run)]
-
-
-def indicator_blocks(rows: list[Row]) -> list[Block]:
-    """ICES's length indicators by year, with what they mean."""
-
-    def cell(row: Row, key: str) -> str:
-        return "" if row[key] is None else f"{row[key]:.2f}" + " (low)" * (row[key] < THRESHOLDS[key])
-
-    header = ["Year", *(f"{title} ≥ {THRESHOLDS[key]:g}" for key, title in HEADINGS.items())]
-    body = [[str(row["year"]), *(cell(row, key) for key in HEADINGS)] for row in rows]
-    meaning = (
-        "The first two show whether fish mature before they are caught, the next two whether large fish remain, "
-        "and the last two whether yield and fishing are near their best. They take the life history as exact."
-    )
-    return [Table("ICES's length indicators, against their usual thresholds", header, body), Text(meaning)]
-
-
 def with_influence(status: Status, tables: Tables, uninformed: str | None) -> Status:
     """An assessment's status, with the questions that it turns on. It draws none if the data said little."""
     status = status._replace(sentences=[*status.sentences, *readings(tables)])
@@ -464,3 +352,18 @@ def verdict_in_brief(view: View, caveats: Caveats) -> str:
         return UNRELIABLE
     tone = "unclear" if view.vague else status_in_words(view, caveats._replace(warnings=0)).tone
     return {"low": "probably outside its target", "good": "probably within its target"}.get(tone, "cannot tell")
+
+
+def left_out(view: View, stock: Stock, parameters: Collection[str]) -> list[str]:
+    """Sentences on what the figures do not allow for. `parameters` are the names of the model's."""
+    sentences = []
+    lengths, spr = stock.observations.lengths, yearly(view, "spr")
+    if lengths is not None and stock.observations.mean_lengths is None and spr:
+        sampled = stock.years[lengths.counts.any(axis=(1, 2, 3))]
+        if sampled[-1] < spr[-1]["year"]:
+            sentences.append(f"No fish were measured after {sampled[-1]}.")
+    titles = {"m": "natural mortality", "linf": "asymptotic length", "k": "growth rate"}
+    held = [title for name, title in titles.items() if name in parameters and not named(view, name)]
+    if held:
+        sentences.append(f"These figures take the {joined(held)} as exactly known, so the true uncertainty is greater.")
+    return sentences

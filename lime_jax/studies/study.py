@@ -11,26 +11,17 @@ import numpy as np
 from lime_jax.engine.inference.solution import Status
 from lime_jax.engine.runtime.arrays import Values
 from lime_jax.errors import InputError, suggestion
-from lime_jax.reporting.provenance import settings_table, software_table
-from lime_jax.reporting.result import Plots, Result
-from lime_jax.reporting.sections import Section, Table, Text
+from lime_jax.reporting.reports.study import study_report
+from lime_jax.reporting.result import Plots, Result, data_frame
+from lime_jax.reporting.sections import Section
 from lime_jax.reporting.storage import Header, as_archive
-from lime_jax.text import Row, number
+from lime_jax.text import Row
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
 _SAVED = ("name", "seed", "settings", "warnings", "_cells", "_quantities", "_rows")  # stored without underscores
-HEADINGS = {
-    "converged": "converged",
-    "mre": "MRE",
-    "mare": "MARE",
-    "coverage_50": "in 50%",
-    "coverage_95": "in 95%",
-    "aicc_better": "AICc better",
-    "aicc_worse": "AICc worse",
-}
 NUMBERS = ("truth", "estimate", "se", "lower_50", "upper_50", "lower_95", "upper_95")
 
 
@@ -69,16 +60,12 @@ class Study(Result):
     @cached_property
     def results(self) -> "pd.DataFrame":
         """One row a cell and quantity: convergence, bias, precision and coverage."""
-        import pandas as pd
-
-        return pd.DataFrame(self._rows)
+        return data_frame(self._rows)
 
     @cached_property
     def estimates(self) -> "pd.DataFrame":
         """One row a replicate and quantity, failed fits included."""
-        import pandas as pd
-
-        return pd.DataFrame(list(replicate_rows(self)))
+        return data_frame(replicate_rows(self))
 
     def plot(self, quantity: str | None = None) -> "Figure":
         """Draw the relative errors of each cell.
@@ -98,32 +85,7 @@ class Study(Result):
 
     def sections(self, full: bool = True) -> list[Section]:
         labels = list(dict.fromkeys(key for row in (*self._cells, *self._quantities) for key in row))
-        metrics = [key for key in HEADINGS if key in self._rows[0]]
-        body = [
-            ["" if row.get(key) is None else str(row[key]) for key in labels] + [number(row[key]) for key in metrics]
-            for row in self._rows
-        ]
-        table = Table(
-            "Errors and coverage among the converged fits", [*labels, *map(HEADINGS.__getitem__, metrics)], body
-        )
-        meaning = Text(
-            "MRE and MARE are the median relative error and its absolute value. The coverage is how often the 50% and "
-            "95% intervals held the truth."
-        )
-        said = [Section("Results", [table, meaning], "results"), self._warnings_section()]
-        if not full:
-            return said
-        pictures = [
-            self._picture(f"{kind}_{name}", f"The {kind} of {name} among the converged fits.")
-            for name in self._names
-            for kind in ("errors", "coverage")
-        ]
-        run = settings_table("The run", {key: value for key, value in self.settings.items() if key != "cells"})
-        return [
-            *said,
-            Section("Plots", pictures, "plots"),
-            Section("Repeating this study", [run, software_table()], "repeat"),
-        ]
+        return study_report(self, self._rows, labels, self._names, self.settings, full)
 
     @property
     def _names(self) -> list[str]:

@@ -14,6 +14,7 @@ from lime_jax.assessment.overview import _row
 from lime_jax.engine.model.definition import problem_of
 from lime_jax.models.integrated import quantities
 from lime_jax.models.integrated.future import for_draws
+from lime_jax.reporting.reports.fits import estimate_tables
 
 F, STEEPNESS, YEARS = 0.6, 0.7, np.arange(2005, 2025)
 KNOWN = {"life_history": "known", "selectivity": "logistic"}
@@ -103,7 +104,7 @@ def test_the_first_page_has_the_true_immature_share_and_a_size_that_truly_gains(
 
 def test_a_status_that_is_mostly_the_priors_is_shown_as_a_range():
     result = lj.assess(equilibrium_stock(0.2, {"max_observed_age": 20}))
-    by_year = result._estimate_tables()[0]
+    by_year = estimate_tables(result._account)[0]
     assert result._view.vague and "priors" in by_year.caption and "[" not in by_year.body[-1][1]
     assert "priors" in result.plot("status").get_suptitle() and "could be anything" in " ".join(str(result).split())
 

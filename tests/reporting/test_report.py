@@ -128,14 +128,14 @@ def test_the_headline_claims_no_more_than_the_odds(demo_fit, below_30, below_40,
     }
     status = replace(
         demo_fit, warnings=[], _rows=[row | changes.get(row["name"], {}) for row in demo_fit._rows]
-    )._status({})
+    )._status()
     assert words in status.headline and (status.tone == "good") == ("within" in words)
 
 
 def test_no_odds_are_quoted_when_the_last_f_is_at_a_bound(demo_fit):
     def words(position):
         bound = np.where(np.arange(len(demo_fit.solution.bound)) == position, 1, 0)
-        return replace(demo_fit, solution=demo_fit.solution._replace(bound=bound))._status({})
+        return replace(demo_fit, solution=demo_fit.solution._replace(bound=bound))._status()
 
     last = len(demo_fit.model.stock.years) - 1
     assert "reliable" in words(last).headline and "chance" not in " ".join(words(last).sentences)

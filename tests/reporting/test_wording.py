@@ -4,6 +4,7 @@ import pytest
 
 from lime_jax.models.integrated.evidence import MORE_FISH
 from lime_jax.reporting import status
+from lime_jax.reporting.reports import measures
 
 
 def row(lower, upper, estimate=None):
@@ -29,7 +30,7 @@ def test_rounding_never_makes_a_share_none_or_all(share, words):
     ],
 )
 def test_the_intervals_of_the_measures(effort, limit, words):
-    assert words in status.measure_intervals(effort, limit)
+    assert words in measures.measure_intervals(effort, limit)
 
 
 @pytest.mark.parametrize(
@@ -41,7 +42,7 @@ def test_the_intervals_of_the_measures(effort, limit, words):
     ],
 )
 def test_a_change_in_the_catch(outcome, words):
-    assert status.outcome_in_words(outcome, status.change_in_words) == words
+    assert measures.outcome_in_words(outcome, status.change_in_words) == words
 
 
 def test_the_words_for_more_fish_give_the_factor_that_was_tried():

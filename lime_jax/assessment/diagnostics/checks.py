@@ -9,7 +9,6 @@ import jax
 import numpy as np
 
 from lime_jax.assessment.assess import assess
-from lime_jax.assessment.diagnostics.findings import SKIPPED, TITLES, WARNING, Finding, summary_tables, verdicts_of
 from lime_jax.assessment.diagnostics.profile import axes_for, profiles
 from lime_jax.assessment.diagnostics.random_effects import bias_correction, laplace_check
 from lime_jax.assessment.diagnostics.refits import jitter, retrospective, self_test, sensitivity
@@ -20,8 +19,10 @@ from lime_jax.data.stock import Stock
 from lime_jax.errors import InputError, check_whole, suggestion
 from lime_jax.files import Files
 from lime_jax.progress import Progress
-from lime_jax.reporting.result import Plots, Result
-from lime_jax.reporting.sections import Points, Section, Text
+from lime_jax.reporting.findings import SKIPPED, TITLES, Finding, tally
+from lime_jax.reporting.reports.fits import check_plot, diagnostics_in_brief
+from lime_jax.reporting.result import Plots, Result, data_frame
+from lime_jax.reporting.sections import Section
 from lime_jax.text import Row
 
 if TYPE_CHECKING:
@@ -68,9 +69,7 @@ class Diagnostics(Result):
     @cached_property
     def verdicts(self) -> "pd.DataFrame":
         """One row a check: its name, outcome and verdict in words."""
-        import pandas as pd
-
-        return pd.DataFrame(self._verdict_rows())
+        return data_frame(self._verdict_rows())
 
     @property
     def tables(self) -> dict[str, list[Row]]:
@@ -89,30 +88,23 @@ class Diagnostics(Result):
         Example:
             >>> checks.table("sensitivity")
         """
-        import pandas as pd
-
         key = name.replace("-", "_")
         if key in self.tables:
-            return pd.DataFrame(self.tables[key])
+            return data_frame(self.tables[key])
         if finding := self._findings.get(name.replace("_", "-")):
             raise InputError(f"{name} has no table. {finding.verdict}")
         raise InputError(f"There is no table {name!r}. {suggestion(name, self.tables)}")
 
     def sections(self, full: bool = True) -> list[Section]:
         if full:
-            return self.fit._report_sections(self._findings, {"seed of the diagnostics": self.seed, **self._settings})
-        return [
-            Section("", [self.fit._status(self._findings)]),
-            Section("", [table for finding in self._findings.values() for table in summary_tables(finding)]),
-            Section("Warnings", [Points("Warning from the fit", self.warnings)]),
-            Section("Checks", [verdicts_of(self._findings), Text(self._tally())]),
-        ]
+            return self.fit._report(self._findings, {"seed of the diagnostics": self.seed, **self._settings})
+        return diagnostics_in_brief(self.fit._account, self._findings)
 
     def _record(self) -> dict[str, Any]:
         return self.fit._record() | {"seed": self.seed, "verdicts": self._verdict_rows(), "diagnostics": self.tables}
 
     def _plots(self) -> Plots:
-        return {name: partial(self.fit._check_plot, self._findings, name) for name in TITLES}
+        return {name: partial(check_plot, self.fit._account, self._findings, name) for name in TITLES}
 
     def _tables(self) -> Mapping[str, Iterable[Row]]:
         return {
@@ -129,13 +121,8 @@ class Diagnostics(Result):
     def _verdict_rows(self) -> list[Row]:
         return [{"check": name, "outcome": f.outcome, "verdict": f.verdict} for name, f in self._findings.items()]
 
-    def _tally(self) -> str:
-        outcomes = [finding.outcome for finding in self._findings.values()]
-        warned, skipped = outcomes.count(WARNING), outcomes.count(SKIPPED)
-        return f"Checks: {len(outcomes) - warned - skipped} passed, {warned} with a warning, {skipped} skipped."
-
     def __repr__(self) -> str:
-        return f"<Diagnostics of {self.fit.name!r}: {self._tally()}>"
+        return f"<Diagnostics of {self.fit.name!r}: {tally(self._findings)}>"
 
 
 WITHOUT_CONVERGENCE = ("residuals", "jitter")  # these can show why a fit failed

@@ -10,7 +10,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lime_jax.assessment.diagnostics.findings import PASS, SKIPPED, WARNING, Finding, listed
 from lime_jax.assessment.diagnostics.subject import HALF_CHI_SQUARE, Optimum, Subject, as_optimum
 from lime_jax.assessment.estimates import fixed_effect_names
 from lime_jax.engine.inference.intervals import Z_95
@@ -24,7 +23,8 @@ from lime_jax.engine.runtime.arrays import Values
 from lime_jax.engine.runtime.machine import side_by_side
 from lime_jax.errors import InputError, suggestion
 from lime_jax.models.base import StockModel
-from lime_jax.text import Row, number, plain
+from lime_jax.reporting.findings import PASS, SKIPPED, WARNING, Finding
+from lime_jax.text import Row, joined, number, plain
 
 IN_ERRORS = (1.0, 2.0, 3.2, 5.0, 8.0, 13.0, 20.0)  # an estimated parameter's steps, in standard errors
 IN_FACTORS = (1.05, 1.15, 1.3, 1.6, 2.0)  # a held one's
@@ -96,11 +96,11 @@ def profiles(subject: Subject, axes: list[Axis]) -> Finding:
         return Finding(WARNING, " ".join(concerns), {"profile": intervals, "profile_points": points})
     sentences = []
     if estimated := [row["parameter"] for row in intervals if row["estimated"]]:
-        sentences.append(f"No other value of {listed(estimated, 'or')} fits better than the estimate.")
+        sentences.append(f"No other value of {joined(estimated, 'or')} fits better than the estimate.")
     if held := [row["parameter"] for row in intervals if not row["estimated"]]:
-        sentences.append(f"The data do not contradict the values given for {listed(held)}.")
+        sentences.append(f"The data do not contradict the values given for {joined(held)}.")
     if vague := [r["parameter"] for r in intervals if not r["estimated"] and None in (r["lower"], r["upper"])]:
-        sentences.append(f"Nor do they confirm {listed(vague)}: very different values fit about as well.")
+        sentences.append(f"Nor do they confirm {joined(vague)}: very different values fit about as well.")
     return Finding(PASS, " ".join(sentences), {"profile": intervals, "profile_points": points})
 
 
@@ -245,13 +245,13 @@ def _concerns(subject: Subject, axes: list[Axis], intervals: list[Row]) -> list[
             conflicts.append(f"{name} = {value:g} (they favour {span})")
     if conflicts:
         concerns.append(
-            f"The data fit poorly with the given {listed(conflicts)}. Check the source of each. Do not simply adopt "
+            f"The data fit poorly with the given {joined(conflicts)}. Check the source of each. Do not simply adopt "
             "the favoured values: they can stand in for another wrong assumption."
         )
     if unbounded:
-        concerns.append(f"The data do not rule out {listed(unbounded)}, whatever the standard errors suggest.")
+        concerns.append(f"The data do not rule out {joined(unbounded)}, whatever the standard errors suggest.")
     if failed := [row["parameter"] for row in intervals if row["failed"]]:
-        concerns.append(f"Some points of {listed(failed)} did not converge, and were left out.")
+        concerns.append(f"Some points of {joined(failed)} did not converge, and were left out.")
     return concerns
 
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import fdtrc
 
-from lime_jax.assessment.diagnostics.findings import PASS, SKIPPED, WARNING, Finding
 from lime_jax.assessment.diagnostics.subject import Subject, title_of
 from lime_jax.assessment.estimates import fixed_effect_names, ordered_outputs, rows_of
 from lime_jax.engine.inference.mixture import Mixture
@@ -15,6 +14,7 @@ from lime_jax.engine.model.fitted import terms_at
 from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.engine.runtime.backend import Eager
+from lime_jax.reporting.findings import PASS, SKIPPED, WARNING, Finding
 from lime_jax.reporting.messages import Message
 from lime_jax.text import Row, plain
 

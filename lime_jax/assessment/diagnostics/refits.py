@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 from scipy.special import bdtr
 
-from lime_jax.assessment.diagnostics.findings import PASS, SKIPPED, WARNING, Finding, listed
 from lime_jax.assessment.diagnostics.subject import (
     HALF_CHI_SQUARE,
     Optimum,
@@ -29,8 +28,9 @@ from lime_jax.engine.runtime.machine import side_by_side
 from lime_jax.errors import InputError
 from lime_jax.models.base import StockModel
 from lime_jax.reporting.estimates import column
+from lime_jax.reporting.findings import PASS, SKIPPED, WARNING, Finding
 from lime_jax.reporting.messages import Message
-from lime_jax.text import Row, number, plain, spans
+from lime_jax.text import Row, joined, number, plain, spans
 
 SPREAD = 0.5  # the SD of a start's logarithm
 MATERIAL = 0.1  # a relative difference in status between optima that fit about equally well
@@ -149,11 +149,11 @@ def retrospective(subject: Subject, peels: int) -> Finding:
         if not lowest <= rho <= highest
     ]
     opening = (
-        f"Fits that ended earlier {listed(beyond)}, compared with what later data showed; this one may do the same."
+        f"Fits that ended earlier {joined(beyond)}, compared with what later data showed; this one may do the same."
         if beyond
         else "Removing the latest years does not shift the estimates much in one direction."
     )
-    figures = listed(f"{rho:+.2f} for {title}" for title, rho in judged.items())
+    figures = joined(f"{rho:+.2f} for {title}" for title, rho in judged.items())
     accepted = f"accepted{' for a short-lived stock' * bool(short_lived)}: {lowest} to +{highest:.2f}"
     detail = f"Mohn's rho over {rhos[0]['peels']} peel(s) is {figures} ({accepted})."
     return Finding(WARNING if beyond or trouble else PASS, " ".join([opening, detail, *trouble]), tables)
@@ -226,7 +226,7 @@ def sensitivity(subject: Subject) -> Finding:
     tables = {"sensitivity": [base, *rows]}
     key, title = subject.status.key, subject.status.title
     if failed := [row["variant"] for row in rows if not row["converged"]]:
-        remarks.append(f"Not converged, and left out: {listed(failed)}.")
+        remarks.append(f"Not converged, and left out: {joined(failed)}.")
     done = [row for row in rows if row["converged"] and row[key] is not None]
     if not done or base[key] is None:
         return Finding(WARNING, " ".join(["No variant could be compared with the fit.", *remarks]), tables)
@@ -287,12 +287,12 @@ def _concerns(subject: Subject, base: Row, rows: list[Row]) -> list[str]:
         if crossed := [variant for variant in crossed if variant not in mentioned]:
             mentioned += crossed
             move = "rises above" if base[key] < level else "falls below"
-            concerns.append(f"It {move} {level:g} with {listed(crossed)}.")
+            concerns.append(f"It {move} {level:g} with {joined(crossed)}.")
     lower, upper = base[f"{key}_lower"], base[f"{key}_upper"]
     if lower is None or upper is None:
         return [*concerns, "The fit has no interval to compare that range with."]
     if outside := [row["variant"] for row in rows if not lower <= row[key] <= upper]:
-        concerns.append(f"It leaves the fit's 95% interval with {listed(outside)}.")
+        concerns.append(f"It leaves the fit's 95% interval with {joined(outside)}.")
     return concerns
 
 
@@ -336,8 +336,8 @@ def self_test(subject: Subject, replicates: int) -> Finding:
         faults += _faults(target, row, CHANCE / len(subject.judged))
     opening = f"In {replicates} data sets simulated from this fit, "
     if faults:
-        return Finding(WARNING, f"{opening}{listed(faults)}. Expect no better of the real data.", tables)
-    verdict = f"{opening}no clear bias showed in {listed(target.title for target in subject.judged)}."
+        return Finding(WARNING, f"{opening}{joined(faults)}. Expect no better of the real data.", tables)
+    verdict = f"{opening}no clear bias showed in {joined(target.title for target in subject.judged)}."
     if first["median_relative_error"] is not None:
         verdict += (
             f" The median error in {subject.status.title} was {first['median_relative_error']:+.0%}, and a typical fit "

@@ -4,14 +4,14 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from lime_jax.assessment.diagnostics.findings import PASS, SKIPPED, WARNING, Finding, listed
 from lime_jax.engine.inference.from_fit import one_step_ahead
 from lime_jax.engine.inference.mixture import Mixture
 from lime_jax.engine.inference.solution import Solution
 from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.model.fitted import Fitted
 from lime_jax.engine.model.observations import Multinomial
-from lime_jax.text import Row, plain
+from lime_jax.reporting.findings import PASS, SKIPPED, WARNING, Finding
+from lime_jax.text import Row, joined, plain
 
 # A pattern counts if it is both unlikely by chance and at least this large.
 CHANCE, LARGEST_MEAN, LARGEST_SD, LARGEST_CORRELATION, MOST_OUTLIERS = 0.01, 0.25, 1.2, 0.25, 0.02
@@ -34,12 +34,12 @@ def judge(model: Model, solution: Solution | Mixture, fitted: list[Fitted], seed
     for row in summary:
         name = row["data"].replace("_", " ") + (f" of {row['fleet']}" if row["fleet"] is not None else "")
         if faults := _faults(row | {"correlation": None} if clustered and row["data"] == "lengths" else row):
-            sentences.append(f"The model does not fit the {name} well: the residuals {listed(faults)}.")
+            sentences.append(f"The model does not fit the {name} well: the residuals {joined(faults)}.")
         else:
             sound.append(f"the {name} ({row['n']} residuals, mean {row['mean']:+.2f}, SD {row['sd']:.2f})")
     outcome = WARNING if sentences else PASS
     sentences += ["The intervals are then likely to be too narrow."] * bool(sentences)
-    sentences += [f"No marked misfit shows in {listed(sound)}."] if sound else []
+    sentences += [f"No marked misfit shows in {joined(sound)}."] if sound else []
     if any(isinstance(one, Multinomial) and not np.allclose(one.counts, np.round(one.counts)) for _, _, one in fitted):
         sentences.append("The counts are not whole fish, so these residuals are approximate.")
     return Finding(outcome, " ".join(sentences), {"residuals": summary, "residual_values": rows})

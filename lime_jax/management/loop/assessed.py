@@ -357,7 +357,7 @@ def experiment(
         warnings=warnings,
         notes=_notes(stock, analyst, programme, lacking, len(truths) > 1, base_only),
         summary={
-            "status": result._status({}).headline,
+            "status": result._status().headline,
             "rules": _meanings(analyst, plan, points),
             "sampling": [],
             "narrower": [f"{ADDITIONS[row['addition']]}, {row['narrower_by']:.0%}" for row in additions],

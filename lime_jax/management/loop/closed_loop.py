@@ -12,7 +12,7 @@ import numpy as np
 
 from lime_jax.data.settings import RuleOptions
 from lime_jax.engine.runtime.arrays import Values
-from lime_jax.engine.runtime.backend import one_thread
+from lime_jax.engine.runtime.machine import one_thread
 from lime_jax.errors import InputError
 from lime_jax.management.loop.scores import Points, replicate_scores
 from lime_jax.management.rules.choice import Chosen, OwnRule, regulated

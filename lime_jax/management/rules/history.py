@@ -47,10 +47,6 @@ class Regulation(NamedTuple):
     minimum_length: float = np.nan
     maximum_length: float = np.nan
 
-    @property
-    def words(self) -> str:
-        return self.in_units(None, None)
-
     def in_units(self, of_length: str | None, of_catch: str | None) -> str:
         """In words, with whichever units are known."""
         parts = {

@@ -9,8 +9,18 @@ from matplotlib.ticker import MaxNLocator
 from scipy.special import expit, ndtri
 
 from lime_jax.biology.growth import midpoints
-from lime_jax.reporting.decision import Marks, Pooled
-from lime_jax.reporting.estimates import Sample, View, column, length_samples, named, single_value, times, yearly
+from lime_jax.reporting.estimates import (
+    Marks,
+    Pooled,
+    Sample,
+    View,
+    column,
+    length_samples,
+    named,
+    single_value,
+    times,
+    yearly,
+)
 from lime_jax.reporting.plots.drawing import (
     BLUE,
     COLOURS,

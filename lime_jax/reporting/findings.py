@@ -1,6 +1,6 @@
 """What a check on a fit found, and how a report shows it."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -67,6 +67,8 @@ def evidence(findings: Findings, draw: Callable[[str], "Figure"]) -> list[Sectio
     ]
 
 
-def listed(items: Iterable[str], word: str = "and") -> str:
-    *first, last = items
-    return f"{', '.join(first)} {word} {last}" if first else last
+def tally(findings: Findings) -> str:
+    """How many checks had each outcome."""
+    outcomes = [finding.outcome for finding in findings.values()]
+    warned, skipped = outcomes.count(WARNING), outcomes.count(SKIPPED)
+    return f"Checks: {len(outcomes) - warned - skipped} passed, {warned} with a warning, {skipped} skipped."

@@ -1,0 +1,140 @@
+"""The report of advice: each rule's catch or measure, and any catch limits from the assessment."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from lime_jax.data.stock import Stock
+from lime_jax.reporting import provenance
+from lime_jax.reporting.result import Result
+from lime_jax.reporting.sections import Block, Points, Section, Status, Table, table_from, warnings_section
+from lime_jax.reporting.status import chance_in_words
+from lime_jax.text import Row, grouped, number, with_interval
+
+PART_MEANINGS = {"ices_r": "trend in the index", "ices_f": "mean length over LF=M", "ices_b": "biomass safeguard"}
+
+
+class Advised(NamedTuple):
+    """The tables of `Advice`.
+
+    `catches` has a row for each rule, and `parts` those of ICES's rules. `limits` has the OFL, ABC and any ACL.
+    `orders` are the effort and size limits in words, and `run` the options that it takes to repeat the advice.
+    """
+
+    catches: list[Row]
+    parts: list[Row]
+    limits: list[Row]
+    orders: Mapping[str, str]
+    skipped: Mapping[str, str]
+    run: Mapping[str, Any]
+
+
+def advice_report(
+    result: Result, advice: Advised, stock: Stock, stored_data: Mapping[str, Any], full: bool
+) -> list[Section]:
+    """`stored_data` are the stock's observations as they are saved, for their checksum."""
+    status = _status(advice)
+    tables = [
+        table_from("In the unit of the catch data", _catch_cells(advice.catches)),
+        table_from("The parts of ICES's rules", _part_cells(advice.parts)),
+        Table("Effort and size limits", ["Rule", "Advice"], [list(order) for order in advice.orders.items()]),
+    ]
+    limits: list[Block] = [_limits_table(advice.limits, advice.run["p_star"])] if advice.limits else []
+    lacking = Section("Rules that the data do not allow", [Points("Not possible", _lacking(advice.skipped))])
+    if not full:
+        return [Section("", [status, *limits, *tables]), lacking, *result._remarks()]
+    picture = result._picture("advice", "The draws allow for errors in the data, and nothing else.")
+    limits += [result._picture("ofl", "A catch above the true OFL is overfishing.")] if limits else []
+    run = provenance.run_table({key: str(value) for key, value in advice.run.items()})
+    repeat = [run, *provenance.stock_tables(stock, stored_data), provenance.software_table()]
+    return [
+        Section("", [status]),
+        warnings_section(result.warnings),
+        Section("Catch limits", limits, "limits"),
+        Section("Advice", [*tables, *[picture] * bool(advice.catches)], "advice"),
+        lacking,
+        Section("Data and assumptions", [Points("Note", result.notes), provenance.data_table(stock)], "data"),
+        Section("Repeating this advice", repeat, "repeat"),
+    ]
+
+
+def _status(advice: Advised) -> Status:
+    sentences = []
+    for year, rows in sorted(grouped([row for row in advice.catches if row["estimate"] is not None], "year").items()):
+        given = sorted((row["estimate"], row["name"]) for row in rows)
+        ends = dict.fromkeys(f"{number(catch)} ({name})" for catch, name in (given[0], given[-1]))
+        sentences.append(f"The catch advised for {year} is {'from ' * (len(ends) > 1)}{' to '.join(ends)}.")
+    if advice.orders:
+        orders = "; ".join(f"{order} ({name})" for name, order in advice.orders.items())
+        sentences.append(f"The measures advised are: {orders}.")
+    if advice.limits:
+        headline, risk = _limits_in_words(advice.limits)
+        return Status("unclear", headline, [risk, *(f"By the data-limited rules: {text}" for text in sentences)])
+    caution = "Choose the rule for how it performs in simulation, and before seeing which one gives the most."
+    return Status("unclear", " ".join(sentences) or "No rule gave advice.", [caution])
+
+
+def _catch_cells(catches: list[Row]) -> list[dict[str, str]]:
+    def percent(share: float | None) -> str:
+        return "?" if share is None else f"{share:.0%}"
+
+    return [
+        {
+            "Rule": row["name"],
+            "For": str(row["year"]),
+            "Advice": "none" if row["estimate"] is None else number(row["estimate"]),
+            "Of status quo": percent(row["share_of_status_quo"]),
+            "Draws: median [95%]": _spread(row),
+            "As shares": "{} [{}, {}]".format(*(percent(row[f"share_{key}"]) for key in ("median", "lower", "upper"))),
+        }
+        for row in catches
+    ]
+
+
+def _part_cells(parts: Iterable[Row]) -> list[dict[str, str]]:
+    return [
+        {
+            "Part": row["name"],
+            "Meaning": PART_MEANINGS[row["name"]],
+            "Value": number(row["estimate"]),
+            "Draws: median [95%]": _spread(row),
+        }
+        for row in parts
+    ]
+
+
+def _spread(row: Row) -> str:
+    return f"{number(row['median'])} [{number(row['lower'])}, {number(row['upper'])}]"
+
+
+def _lacking(skipped: Mapping[str, str]) -> list[str]:
+    by_reason: dict[str, list[str]] = {}
+    for name, reason in skipped.items():
+        by_reason.setdefault(reason, []).append(name)
+    return [f"{', '.join(names)}: {reason}." for reason, names in by_reason.items()]
+
+
+def _limits_in_words(rows: list[Row]) -> tuple[str, str]:
+    """The first year's limits, and the risk of the lowest."""
+    first_year = min(row["year"] for row in rows if row["name"] == "ofl")
+    ofl, abc, *acl = (row for row in rows if row["year"] == first_year)
+    headline = f"The acceptable catch (ABC) for {abc['year']} is {number(abc['estimate'])}."
+    headline += "".join(f" After the ramp, the catch limit (ACL) is {number(row['estimate'])}." for row in acl)
+    lowest = acl[0] if acl else abc
+    return headline, (
+        f"The overfishing limit (OFL) is {number(ofl['estimate'])}, with a 95% interval of {number(ofl['lower'])} "
+        f"to {number(ofl['upper'])}. By the assessment, the chance that the {lowest['name'].upper()} exceeds it "
+        f"is {chance_in_words(lowest['p_overfishing'])}."
+    )
+
+
+def _limits_table(rows: list[Row], p_star: float) -> Table:
+    limits, body = ["ABC", "ACL"] if any(row["name"] == "acl" for row in rows) else ["ABC"], []
+    for year, (first, *catches) in grouped(rows, "year").items():
+        if catches:
+            spread = with_interval(first)
+            state = [chance_in_words(catches[-1]["p_overfishing"]), f"{catches[-1]['depletion']:.0%}"]
+            body.append([str(year), spread, *(number(row["estimate"]) for row in catches), *state])
+        else:
+            body.append([str(year), *[""] * len(limits), f"{number(first['estimate'])} (assumed)", "", ""])
+    header = ["Year", "OFL: median [95%]", *limits, "Chance of overfishing", "Biomass over unfished"]
+    return Table(f"Catch limits from the assessment, at P* = {p_star:g}", header, body)

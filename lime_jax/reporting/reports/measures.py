@@ -1,0 +1,253 @@
+"""The reports of size limits, gears and effort: for one stock, and for a catch of many."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+from lime_jax.reporting import decision
+from lime_jax.reporting.decision import Sizes
+from lime_jax.reporting.estimates import single_value
+from lime_jax.reporting.reports.fits import Account, repeating, status_of
+from lime_jax.reporting.result import Result
+from lime_jax.reporting.sections import Block, Points, Section, Status, Table, Text, Tone, reasons, warnings_section
+from lime_jax.reporting.status import PROBABLE, chance_in_words, change_in_words, share_in_words, verdict_in_brief
+from lime_jax.text import Row, grouped, number
+
+BEST_YIELD = "The best yield is the most that any choice of size could give in the long run, at today's effort."
+
+
+class MeasuresFound(NamedTuple):
+    """The tables of `Measures`, with the unit of length, the years that were projected and the seed of the draws."""
+
+    rows: list[Row]
+    by_chance: list[Row]
+    options: Mapping[str, Row]
+    settings: Mapping[str, Any]
+    unit: str | None
+    years: int
+    seed: int
+
+    def row(self, name: str) -> Row:
+        return next(row for row in self.rows if row["name"] == name)
+
+
+def measures_report(
+    result: Result, measures: MeasuresFound, source: Account, sizes: Sizes | None, full: bool
+) -> list[Section]:
+    """`source` is the assessment, and `sizes` its first page if it has one."""
+    if reason := source.caveats.uninformed:
+        status = Status("unclear", "The data do not show what measure is needed, if any.", [reason])
+        return [Section("", [status]), warnings_section(result.warnings)]
+    body = [
+        [f"{row['chance']:.0%}", effort_in_words(row["f_multiplier"]), limit_in_words(row["minimum_length"])]
+        for row in measures.by_chance
+    ]
+    header = ["Chance of reaching the target", "Share of today's fishing", "Or this minimum length"]
+    blocks: list[Block] = [
+        _what_reaches_target(measures, source.view.vague, bool(result.warnings)),
+        Table("Either measure alone", header, body),
+    ]
+    found = [
+        _recommendation(measures, source.view.points.spr_limit, sizes),
+        Section("What would reach the target", blocks),
+        *_proposal(measures),
+    ]
+    if not full:
+        return [*found, *result._remarks()]
+    caption = "Median SPR and mean yield once the stock has settled. Below or right of the line, the target is met."
+    options = {key.replace("_", " "): value for key, value in measures.settings.items() if value is not None}
+    assumed = [*result.notes, *source.assumptions]
+    return [
+        *found,
+        Section("Size limit and effort together", [result._picture("map", caption)], "map"),
+        Section("Stock status", [status_of(source)], "status"),
+        warnings_section(result.warnings),
+        Section("Assumptions", [Points("Assumption", assumed)], "assumptions"),
+        repeating("Repeating this", source, options | {"seed of the draws": measures.seed}),
+    ]
+
+
+def _what_reaches_target(measures: MeasuresFound, is_vague: bool, has_warnings: bool) -> Status:
+    effort, limit, target = measures.row("f_multiplier"), measures.row("minimum_length"), measures.settings["target"]
+    met, never = (measures.row(f"p_no_limit_{case}")["estimate"] for case in ("needed", "enough"))
+    if met >= 0.5:
+        headline = f"At the best estimate SPR is above {target:.0%}, so no cut or size limit is needed to reach it."
+        if is_vague and met < 0.75:
+            headline = f"The data cannot tell whether it takes a cut to reach an SPR of {target:.0%}."
+    elif limit["estimate"] is None:
+        headline = (
+            f"Cutting fishing to {effort_in_words(effort['estimate'])} of today's would give an SPR of "
+            f"{target:.0%}. No size limit alone can reach it."
+        )
+    else:
+        headline = (
+            f"Cutting fishing to {effort_in_words(effort['estimate'])} of today's, or a minimum length of "
+            f"{limit_in_words(limit['estimate'])}, would give an SPR of {target:.0%}."
+        )
+    sentences = [
+        measure_intervals(effort, limit),
+        f"The chance that the target is met with no change is {chance_in_words(met)}, and that no size limit "
+        f"is enough, {chance_in_words(never)}.",
+        "A best estimate reaches the target only half of the time; the table shows what it takes to be surer.",
+    ]
+    tone: Tone = "good" if met >= 0.75 and not has_warnings else "low" if met <= 0.25 else "unclear"
+    return Status(tone, headline, sentences)
+
+
+def _recommendation(measures: MeasuresFound, spr_limit: float, sizes: Sizes | None) -> Section:
+    unit, (unchanged, limit, *_) = measures.unit, measures.options.values()
+    names = {name: decision.option_in_words(name, row, unit) for name, row in measures.options.items()}
+    shown = {names[name]: row for name, row in measures.options.items() if row.get("length") != 0}
+    status = decision.size_limit_in_words(limit, unchanged, measures.settings["release_mortality"], spr_limit, unit)
+    table = options_table(shown, "Each option, over all that the stock might be")
+    picture = [sizes.picture()] if sizes and sizes.recommended["length"] == limit["length"] else []
+    return Section("", [status, table, Text(BEST_YIELD), *picture])
+
+
+def _proposal(measures: MeasuresFound) -> list[Section]:
+    if not (proposal := decision.proposal_in_words(measures.settings, measures.unit)):
+        return []
+
+    def cells(name: str, figure: Callable[[float | None], str]) -> tuple[str, str]:
+        return outcome_in_words(measures.row(name), figure)
+
+    def years(count: float | None) -> str:
+        return f"over {measures.years}" if count is None else f"{count:.0f}"
+
+    proposed, unchanged = (measures.options[name]["yield_share"] for name in ("proposal", "no_change"))
+    body = [
+        ["Chance of reaching the target", chance_in_words(measures.row("p_target")["estimate"]), ""],
+        ["SPR", *cells("proposed_spr", lambda spr: "unknown" if spr is None else share_in_words(spr))],
+        ["Change in the first year's catch", *cells("first_year_catch_change", change_in_words)],
+        ["Long-run yield, of the best", f"{proposed:.0%} on average, against {unchanged:.0%}", ""],
+        ["Years until biomass reaches its target", *cells("years_to_recover", years)],
+    ]
+    table = Table(f"With {proposal}, against no change", ["Outcome", "Median", "95% interval"], body)
+    return [Section("The proposal", [table], "proposal")]
+
+
+def effort_in_words(share: float | None) -> str:
+    """Of today's fishing. How far it could rise is an extrapolation, and no advice."""
+    return "no cut needed" if share is None or share >= 1 else share_in_words(share)
+
+
+def limit_in_words(length: float | None) -> str:
+    return "no limit is enough" if length is None else "no limit needed" if length == 0 else number(length)
+
+
+def measure_intervals(effort: Row, limit: Row) -> str:
+    """The 95% intervals of the share of today's fishing, and of the minimum length, that reach the target."""
+    least, most = (None if effort[end] is None or effort[end] >= 1 else effort[end] for end in ("lower", "upper"))
+    if least is None:
+        return "That holds throughout the 95% interval."
+    if most is None:
+        sentence = f"The 95% interval for fishing is from {share_in_words(least)} of today's to no cut at all."
+    else:
+        sentence = f"The 95% interval for fishing is {share_in_words(least)} to {share_in_words(most)} of today's."
+    shortest, longest = limit["lower"], limit["upper"]
+    if shortest is None:
+        return f"{sentence} No minimum length is enough anywhere in its interval."
+    if longest == 0:
+        return sentence
+    best = f"a minimum length of {number(shortest)} is enough" if shortest else "no minimum length is needed"
+    worst = "no limit is enough" if longest is None else f"it must be {number(longest)}"
+    return f"{sentence} At best {best}, and at worst {worst}."
+
+
+def outcome_in_words(row: Row, figure: Callable[[float | None], str]) -> tuple[str, str]:
+    """The median and the 95% interval. `figure` words one value, and is given None for one that has no bound."""
+    middle, lower, upper = (figure(row[key]) for key in ("estimate", "lower", "upper"))
+    if lower == upper:
+        return middle, "the same throughout"
+    return middle, f"{lower} to {upper}"
+
+
+class SharedChoice(NamedTuple):
+    """The `recommended` one of the `options` for a mixed catch. `rows` has one for each option and stock."""
+
+    recommended: str
+    options: Mapping[str, Row]
+    rows: list[Row]
+    unit: str | None
+
+    def named(self, option: str) -> str:
+        return decision.option_in_words(option, self.options[option], self.unit)
+
+    def before_and_after(self) -> list[tuple[Row, Row]]:
+        """Each stock's outcome with no change, and with the recommendation."""
+        by_option = grouped(self.rows, "option")
+        return list(zip(by_option["no_change"], by_option[self.recommended], strict=True))
+
+
+def shared_measure_report(
+    result: Result, choice: SharedChoice, fits: Mapping[str, Account], sizes: list[Sizes], refused: Mapping[str, str]
+) -> list[Section]:
+    """`fits` are by stock, and each of the `sizes` gets its picture."""
+    shown = {choice.named(name): row for name, row in choice.options.items() if row.get("length") != 0}
+    options = options_table(shown, "Each option, as a weighted mean over the stocks")
+    notes, warnings = result._remarks()
+    return [
+        Section("What to do", [_shared_status(choice), options, Text(BEST_YIELD)], "decision"),
+        Section(
+            "Who gains, and who is still at risk", [_stocks_table(choice, fits), reasons("Left out", refused)], "stocks"
+        ),
+        warnings,
+        Section("Each stock, with the limit that would suit it alone", [one.picture() for one in sizes], "sizes"),
+        notes,
+    ]
+
+
+def _shared_status(choice: SharedChoice) -> Status:
+    chosen, unchanged = choice.options[choice.recommended], choice.options["no_change"]
+    pairs = choice.before_and_after()
+    at_risk = [after["stock"] for _, after in pairs if after["p_above_limit"] < PROBABLE]
+    risks = [f"Still at risk, with over one chance in four of an SPR under the limit: {', '.join(at_risk)}."]
+    if choice.recommended == "no_change":
+        return Status("advice", "No one size or gear would do clearly better than today.", risks * bool(at_risk))
+    losers = [now["stock"] for now, after in pairs if after["yield_share"] < now["yield_share"] - 0.02]
+    words = choice.named(choice.recommended)
+    sentences = [
+        f"In the long run the catch is on average {chosen['yield_share']:.0%} of the best that a size for each "
+        f"stock could give, against {unchanged['yield_share']:.0%} with no change.",
+        f"The chance that a stock's SPR stays above its limit is {chance_in_words(chosen['p_above_limit'])}, "
+        f"against {chance_in_words(unchanged['p_above_limit'])}.",
+        f"At first the weight landed changes by about {change_in_words(chosen['change_at_first'])}.",
+        *[f"It is likely to cost yield of: {', '.join(losers)}."] * bool(losers),
+        *risks * bool(at_risk),
+        "This assumes today's effort, and full compliance.",
+    ]
+    return Status("advice", f"Recommended: {words[0].lower()}{words[1:]}.", sentences)
+
+
+def _stocks_table(choice: SharedChoice, fits: Mapping[str, Account]) -> Table:
+    body = []
+    for now, after in choice.before_and_after():
+        fit = fits[now["stock"]]
+        immature = single_value(fit.view, "immature_share")
+        body.append(
+            [
+                now["stock"],
+                share_in_words(now["weight"]),
+                verdict_in_brief(fit.view, fit.caveats),
+                "" if immature is None else share_in_words(immature),
+                f"{now['yield_share']:.0%} to {after['yield_share']:.0%}",
+                f"{chance_in_words(now['p_above_limit'])} to {chance_in_words(after['p_above_limit'])}",
+                change_in_words(after["change_at_first"]),
+            ]
+        )
+    header = ["Stock", "Weight", "Status", "Immature", "Yield, of the best", "Chance above the limit", "At first"]
+    return Table("From no change to the recommendation", header, body)
+
+
+def options_table(options: Mapping[str, Row], caption: str) -> Table:
+    """Ways to fish side by side, each under its name."""
+    header = ["Option", "Long-run yield, of the best", "Chance above the limit", "Landings at first"]
+    body = [
+        [
+            name,
+            f"{row['yield_share']:.0%}",
+            chance_in_words(row["p_above_limit"]),
+            change_in_words(row["change_at_first"]),
+        ]
+        for name, row in options.items()
+    ]
+    return Table(caption, header, body)
