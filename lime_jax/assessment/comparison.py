@@ -111,7 +111,7 @@ def compare_with(fit: Callable[[StockModel], Fit], stock: Stock, methods: Sequen
             skipped[method] = error.reason
     if not models:
         reasons = "".join(f"\n  {method}: {reason}" for method, reason in skipped.items())
-        raise refusal(stock, f"no method can run on this stock.{reasons}")
+        raise refusal(stock, Message("no_method_can_run", reasons=reasons))
     fits = {method: fit(model) for method, model in models.items()}
     rows = [row for method in fits for row in _common_rows(models[method], fits[method])]
     warnings = _disagreements([row for row in rows if row["converged"]], stock)

@@ -23,6 +23,7 @@ from lime_jax.models.integrated import equations, quantities
 from lime_jax.models.integrated.arrays import IntegratedData
 from lime_jax.models.integrated.future import for_draws
 from lime_jax.models.integrated.model import Integrated
+from lime_jax.reporting.messages import Message
 from lime_jax.text import Row
 
 DRAWS = 200  # of the assessment's own, spread evenly over its SPR
@@ -159,11 +160,11 @@ def gear_change(model: Integrated, gear_l50: float | None, gear_of: str | None) 
     if gear_of is None:
         return GearChange(gear_l50)
     if gear_l50 is not None:
-        raise InputError("Propose a length for the gear, or the gear of one fleet, but not both.", key="gear_of")
+        raise InputError(Message("two_gears_proposed"), key="gear_of")
     fleets = {str(fleet): gear for fleet, gear in gears_in_use(model).items() if fleet is not None}
     if gear_of not in fleets:
         advice = suggestion(gear_of, fleets) if fleets else "The lengths name no fleets."
-        raise InputError(f"No fleet that fishes is named {gear_of!r}. {advice}", key="gear_of")
+        raise InputError(Message("unknown_gear_fleet", gear_of=gear_of, advice=advice), key="gear_of")
     return GearChange(like=fleets[gear_of])
 
 

@@ -44,9 +44,9 @@ def read_aged_fish(source: Any, reading: Reading) -> AgedFish:
         coded = usable & np.isin(age, _codes(table, row[usable], age[usable], length[usable], count[usable]))
         usable, count = usable & ~coded, count * ~coded
     if (old := usable & (age > OLDEST)).any():
-        raise table.error(f"an age of {age[old][0]:g} is more than {OLDEST}. Give ages in years.", row[old][0])
+        raise table.error(Message("age_too_great", age=age[old][0], oldest=OLDEST), row[old][0])
     if not usable.any():
-        raise table.error("no row has both an age and a length.")
+        raise table.error(Message("no_aged_fish"))
     if (lost := ~usable & (count != 0)).any():
         rows = np.unique(table.rows[row[lost]])
         table.warn(Message("aged_rows_incomplete", count=amount(len(rows), "row"), rows=row_list(rows)))
@@ -158,7 +158,7 @@ def _ages(table: Table) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         table.used |= dict.fromkeys(ages, "samples")
         counts = np.nan_to_num(np.column_stack([table.numbers(j, "count") for j in ages]))
         if (counts % 1).any():
-            raise table.error("this age-length key holds proportions. Give the numbers of fish that were aged.")
+            raise table.error(Message("key_holds_proportions"))
         table.note(Message("age_length_key"))
         row, place = np.nonzero(counts)
         return row, np.array(list(ages.values()))[place], counts[row, place]
@@ -170,6 +170,6 @@ def _ages(table: Table) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         table.note(Message("ages_divided", column=table.title(column), in_a_year=in_a_year))
     count = table.find("count", [j for j in table.candidates("count") if not table.is_numbering(j)])
     if count is not None and is_share(table.headers[count]):
-        raise table.error("these are proportions. Give the numbers of fish that were aged.", column=count)
+        raise table.error(Message("ages_are_proportions"), column=count)
     fish = np.ones(len(table)) if count is None else table.numbers(count, "count", codes="count")
     return np.arange(len(table)), table.numbers(column, "fish's age", codes="age") / in_a_year, fish

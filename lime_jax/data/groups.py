@@ -40,10 +40,12 @@ def groups_in(given: dict[str, Any], source: str, folder: Path, column: str) -> 
     reading.trips = data.trips and File(data.trips, folder)
     table = chosen_rows(File(data.lengths, folder), "lengths", reading)
     if (place := where_column(table, column)) is None:
-        raise table.error(f"there is no column {column!r} among {table.names(range(len(table.headers)), 20)}.")
+        raise table.error(
+            Message("no_column_to_group_by", column=column, columns=table.names(range(len(table.headers)), 20))
+        )
     names = sorted(table.distinct(place), key=folded)
     if not 0 < len(names) <= MOST_GROUPS:
-        raise table.error(f"it has {len(names):,} different values; there must be 1 to {MOST_GROUPS}.", column=place)
+        raise table.error(Message("too_many_groups", count=len(names), most_groups=MOST_GROUPS), column=place)
     are_species = strength(table.headers[place], "species") or role_of_values(names) == "species"
     own = [key for key in _OF_ONE_SPECIES if key in given.get("life_history", {})]
     if own and are_species and len(names) > 1:
@@ -68,7 +70,7 @@ def groups_in(given: dict[str, Any], source: str, folder: Path, column: str) -> 
 
 def _values(table: Table, column: str) -> set[str]:
     if (place := where_column(table, column)) is None:
-        raise table.error(f"there is no column {column!r}, so all of it would count for every stock. Add the column.")
+        raise table.error(Message("file_lacks_group_column", column=column))
     return set(map(folded, table.distinct(place)))
 
 

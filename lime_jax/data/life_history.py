@@ -263,7 +263,7 @@ def read_traits(source: Any, settings: Settings, reading: Reading) -> tuple[dict
     for j in table.unused():
         if key := _key(table.headers[j]):
             if key in table.used.values():
-                raise table.error(f"two columns give {key}. Delete one.", column=j)
+                raise table.error(Message("trait_given_twice", key=key), column=j)
             table.used[j] = key
             if np.isfinite(value := table.signed(j)[0]):
                 values[key] = float(value)
@@ -308,7 +308,7 @@ def _row(table: Table, settings: Settings) -> int | None:
         names += texts
     if not table.used and len(table) > 1:
         if not (species := table.candidates("species")):
-            raise table.error("no column says which stock each row is for. Head one as in the file of lengths.")
+            raise table.error(Message("traits_name_no_stock"))
         if not names:
             problem = Message("choose_species")
             raise table.error(problem, key="data.where.species", choices=table.distinct(species[0]))
@@ -316,5 +316,9 @@ def _row(table: Table, settings: Settings) -> int | None:
         table.warn(Message("no_row_of_traits", names=quoted(names)))
         return None
     if wanted.sum() > 1:
-        raise table.error(f"rows {table.rows[wanted][0]} and {table.rows[wanted][1]} both fit {quoted(names)}.")
+        raise table.error(
+            Message(
+                "traits_rows_both_fit", first=table.rows[wanted][0], second=table.rows[wanted][1], names=quoted(names)
+            )
+        )
     return int(wanted.argmax())

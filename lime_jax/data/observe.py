@@ -20,7 +20,7 @@ from lime_jax.data.series.rows import ROLES, number_fleets, read_rows
 from lime_jax.data.settings import Data, Settings
 from lime_jax.data.tables.times import LONG_GAP
 from lime_jax.errors import InputError
-from lime_jax.reporting.messages import Message
+from lime_jax.reporting.messages import Message, as_message, together
 
 _MOST_FAULTS = 100
 
@@ -85,7 +85,11 @@ def _observed(settings: Settings, sources: Mapping[str, Any], reading: Reading) 
         # A mistyped name in data.where or data.columns may be the real cause.
         unmatched = _unmatched(reading) if reading.headers and len(sources) == 1 else None
         if unmatched and error.key != unmatched.key:
-            raise InputError(f"{error} {unmatched}", key=unmatched.key, choices=unmatched.choices) from None
+            raise InputError(
+                together([as_message(error.message), as_message(unmatched.message)]),
+                key=unmatched.key,
+                choices=unmatched.choices,
+            ) from None
         raise
     if unmatched := _unmatched(reading):
         raise unmatched
@@ -119,7 +123,7 @@ def _model_years(seen: Mapping[str, np.ndarray], reading: Reading) -> np.ndarray
     first = min(int(years.min()) for years in seen.values()) if first is None else first
     last = max(int(years.max()) for years in seen.values()) if last is None else last
     if last > max(datetime.date.today().year, *(years.max() for years in seen.values())):
-        raise InputError(f"data.last_year is {last}, which is in the future.", key="data.last_year")
+        raise InputError(Message("last_year_in_future", last=last), key="data.last_year")
     spans = "; ".join(f"{kind} {years.min()} to {years.max()}" for kind, years in seen.items())
     if last - first >= limits.MAX_YEARS:
         raise InputError(Message("too_many_years", first=first, last=last, max_years=limits.MAX_YEARS, spans=spans))

@@ -76,12 +76,20 @@ def _parse(entry: dict[str, Any], where: str) -> Prior:
     spelled = str(entry.get("dist", ""))
     family = _FAMILIES.get(spelled.lower().replace("-", "_").replace(" ", "_"))
     if family is None:
-        raise InputError(f"{where}: dist is {spelled!r}. {suggestion(spelled, _FAMILIES)}")
+        raise InputError(
+            Message("unknown_distribution", where=where, spelled=spelled, advice=suggestion(spelled, _FAMILIES))
+        )
     fields = {key: value for key, value in entry.items() if key != "dist"}
     for key in fields:
         if key not in family.__struct_fields__:
             raise InputError(
-                f"{where}: a {spelled} prior has no key {key}. It takes {', '.join(family.__struct_fields__)}."
+                Message(
+                    "unknown_key_of_prior",
+                    where=where,
+                    spelled=spelled,
+                    key=key,
+                    keys=", ".join(family.__struct_fields__),
+                )
             )
     try:
         prior = msgspec.convert(fields, family)
@@ -89,5 +97,5 @@ def _parse(entry: dict[str, Any], where: str) -> Prior:
         raise InputError(f"{where}: {str(error).replace('$.', '').replace('Object missing', 'missing')}.") from None
     lower, upper = getattr(prior, "lower", None), getattr(prior, "upper", None)
     if lower is not None and upper is not None and lower >= upper:
-        raise InputError(f"{where}: lower ({lower:g}) must be below upper ({upper:g}).")
+        raise InputError(Message("prior_bounds_reversed", where=where, lower=lower, upper=upper))
     return prior

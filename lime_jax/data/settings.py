@@ -14,7 +14,7 @@ from msgspec import Meta, Struct, field
 from lime_jax.data.limits import LATEST_YEAR, MAX_AGE_CLASSES
 from lime_jax.data.priors import parse_priors
 from lime_jax.errors import InputError, suggestion
-from lime_jax.reporting.messages import Message, about
+from lime_jax.reporting.messages import Message, about, together
 
 Positive = Annotated[float, Meta(gt=0)]
 Year = Annotated[int, Meta(ge=0, le=LATEST_YEAR)]
@@ -289,7 +289,7 @@ class Settings(Table, frozen=True):
 def converted(given: Mapping[str, Any], kind: type[T], source: str, prefix: str = "") -> T:
     """A table as its type, or an error that names the key. `prefix` is the table's own place, as in "lime."."""
     if faults := list(_faulty_keys(given, kind, prefix, kind is Settings)):
-        raise InputError("\n".join(f"{source}: {fault}" for fault in faults))
+        raise InputError(together([about(source, fault) for fault in faults], "\n"))
     try:
         return msgspec.convert(given, kind)
     except msgspec.ValidationError as error:
@@ -342,7 +342,9 @@ def _check_data(data: Data, source: str) -> None:
         keys = getattr(data, table)
         for key in keys if isinstance(keys, dict) else ():
             if key not in known:
-                raise InputError(f"{source}: unknown key data.{table}.{key}. {suggestion(key, known)}")
+                raise InputError(
+                    about(source, Message("unknown_key", key=f"data.{table}.{key}", advice=suggestion(key, known)))
+                )
     for role, codes in data.missing_codes.items():
         if isinstance(codes, str) and not re.fullmatch(r"(-?\d+(\.\d+)?)?", codes):
             raise InputError(Message("bad_missing_code", source=source, role=role, codes=codes))
@@ -406,13 +408,13 @@ def _tables(kind: type[Struct]) -> dict[str, type[Struct]]:
     return {name: hint for name, hint in hints if isinstance(hint, type) and issubclass(hint, Struct)}
 
 
-def _faulty_keys(given: Mapping[str, Any], kind: type[Struct], prefix: str, in_stock_file: bool) -> Iterator[str]:
+def _faulty_keys(given: Mapping[str, Any], kind: type[Struct], prefix: str, in_stock_file: bool) -> Iterator[Message]:
     for key, value in given.items():
         if key not in kind.__struct_fields__:
             homes = [name for name, table in _tables(Settings).items() if key in table.__struct_fields__]
             listed = " or ".join(f"[{home}]" for home in homes if in_stock_file)
             advice = f"It belongs under {listed}." if listed else suggestion(key, kind.__struct_fields__)
-            yield f"unknown key {prefix}{key}. {advice}"
+            yield Message("unknown_key", key=prefix + key, advice=advice)
         elif key in _tables(kind) and isinstance(value, Mapping):
             yield from _faulty_keys(value, _tables(kind)[key], f"{prefix}{key}.", in_stock_file)
         elif not _finite(value):
@@ -431,7 +433,7 @@ def _reworded(message: str, given: Mapping[str, Any], kind: type[Table], prefix:
     problem, _, where = message.partition(" - at `$.")
     dotted = re.split(r"[\[`]", where)[0]
     if problem.startswith("Object missing required field"):
-        return f"{prefix}{dotted}{'.' * bool(dotted)}{problem.split('`')[1]} is needed."
+        return Message("key_is_needed", key=f"{prefix}{dotted}{'.' * bool(dotted)}{problem.split('`')[1]}")
     found: Any = given
     hint: Any = kind
     for key in dotted.split("."):

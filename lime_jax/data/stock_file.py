@@ -10,6 +10,7 @@ from lime_jax.data.settings import DATA_KINDS
 from lime_jax.data.tables.delimited import text_stream
 from lime_jax.data.tables.sources import read_bytes
 from lime_jax.errors import InputError
+from lime_jax.reporting.messages import Message
 
 DATA_SUFFIXES = (".csv", ".tsv", ".xlsx", ".ods", ".rds", ".rdata", ".rda")
 _PATH = re.compile(rf'\b((?:{"|".join(DATA_KINDS)})\s*=\s*")([^"\n]*)')
@@ -25,7 +26,7 @@ _HINTS = (
 
 def read_tables(path: Path) -> dict[str, Any]:
     if path.suffix.lower() in DATA_SUFFIXES:
-        raise InputError(f"{path} is a data file, not a stock file. Write one for it with: lime-jax init {path}")
+        raise InputError(Message("data_file_is_no_stock_file", path=path))
     return tables_in(read_bytes(path, str(path), limits.MAX_STOCK_FILE_BYTES), str(path))
 
 
@@ -40,7 +41,7 @@ def tables_in(contents: bytes, name: str) -> dict[str, Any]:
         line = text.split("\n")[int(number[1]) - 1].strip() if number else ""
         hint = next((hint for pattern, hint in _HINTS if re.search(pattern, line)), "")
         found = f" The line is: {line[:100]}" if line else ""
-        raise InputError(f"{name}: this is not valid TOML: {error}. {hint}{found}") from None
+        raise InputError(Message("not_toml", name=name, error=error, hint=hint, found=found)) from None
 
 
 def _with_literal_backslashes(match: re.Match[str]) -> str:

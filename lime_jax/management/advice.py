@@ -231,7 +231,10 @@ def advise(
     skipped = {name: f"needs {'; '.join(missing)}" for name, missing in lacking.items() if missing}
     if skipped and (rules is not None or (len(skipped) == len(chosen) and not limits)):
         reasons = "".join(f"\n  {name} {reason}" for name, reason in skipped.items())
-        raise refusal(stock, f"{'no rule can' if rules is None else 'not every rule can'} give advice.{reasons}")
+        raise refusal(
+            stock,
+            Message("rules_lack_data", which="no" if rules is None else "not every", do="give advice", reasons=reasons),
+        )
     if gaps:
         warnings.append(Message("years_without_data_left_out", gaps="; ".join(dict.fromkeys(gaps))))
 

@@ -254,7 +254,7 @@ def measures(
     proposal = dict(zip(PROPOSAL, (minimum_length, maximum_length, effort, gear_l50, gear_of), strict=True))
     settings = checked_request(model, seed, target=target, release_mortality=release_mortality, **proposal)
     if not result.converged:
-        raise InputError(f"An assessment that has not converged supports no measure. {result.message}")
+        raise InputError(Message("measures_need_convergence", reason=result.message))
     warnings, random = list(result.warnings), np.random.default_rng(seed)
     x = result._drawn(DRAWS, random, warnings)
     now = model.today(x)

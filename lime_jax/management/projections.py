@@ -323,9 +323,7 @@ def checked_request(
 ) -> tuple[list[Scenario], str | float]:
     """The scenarios and the target, with their defaults. It needs no fit, so a command can refuse before fitting."""
     if model.outlook is None:
-        raise InputError(
-            f"{model.title} has no population to project. Use integrated, lime, catch-at-age or production."
-        )
+        raise InputError(Message("nothing_to_project", title=model.title))
     check_whole("years", years, 1, 200)
     check_whole("draws", draws, 20, 100_000)
     check_whole("seed", seed, 0, 2**32 - 1)

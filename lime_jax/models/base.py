@@ -136,7 +136,7 @@ class StockModel(Model):
         settings = {f"life_history.{name}": float(value) for name, value in life_history.items()}
         other = self.rebuilt(self.stock.with_settings(settings))._problem
         if other.layout != self._problem.layout:
-            raise InputError("It changes which years can be fitted.")
+            raise InputError(Message("variant_changes_years"))
         return replace(other, data=self.data)
 
     def alternatives(self, p: Values) -> dict[str, Problem]:

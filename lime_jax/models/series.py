@@ -12,7 +12,6 @@ from lime_jax.engine.model.observations import Lognormal
 from lime_jax.engine.model.parameters import Output
 from lime_jax.engine.runtime.arrays import Array, namespace
 from lime_jax.reporting.messages import Message
-from lime_jax.text import spans
 
 
 class SeriesData(NamedTuple):
@@ -33,7 +32,7 @@ class SeriesData(NamedTuple):
 def series_data(stock: Stock, kind: str, series: Series, years: np.ndarray, warnings: list[str]) -> SeriesData:
     observed = series.values > 0
     if not observed.any(axis=(0, 1)).all():
-        raise refusal(stock, f"a {kind} series has no value above zero in the years {spans(years)}.")
+        raise refusal(stock, Message("series_all_zero", kind=kind, years=years))
     zeros = (series.values == 0).any(axis=(1, 2))
     if zeros.any():
         warnings.append(Message("zeros_left_out", kind=kind, years=years[zeros]))
@@ -82,7 +81,7 @@ def annual(stock: Stock, method: str, fewest: int, notes: list[str], warnings: l
     years, index = stock.years[kept], averaged(seen.index)
     usable = (index.values[kept] > 0).sum(axis=(0, 1)) > 1
     if (indexed := (index.values[kept][..., usable] > 0).any(axis=(1, 2)).sum()) < fewest:
-        raise refusal(stock, f"{method} needs an index in at least {fewest} years that have a catch; it has {indexed}.")
+        raise refusal(stock, Message("too_few_index_years", method=method, fewest=fewest, indexed=indexed))
     surveys = tuple(fleet for fleet, used in zip(index.fleets, usable, strict=True) if used)
     if left := [str(fleet) for fleet in index.fleets if fleet not in surveys]:
         warnings.append(Message("short_index_left_out", indices=left, years=years))

@@ -4,6 +4,7 @@ An entry may hold:
 
     {share:.0%}            A field, in any of Python's formats. A list is joined with commas. `{years:spans}` shortens
                            runs of years, and `{catch:number}` gives about three significant figures.
+                           `{details:sentences}` puts a space before each of a list of sentences.
     <data.decimal = ",">   A setting, with or without a value. The app names its own field in its place.
     [[these|those]]        Words for the user of a stock file or of Python, and words for the user of the app.
 """
@@ -897,6 +898,107 @@ REFUSALS: dict[str, str] = {
     "too_many_years": "The years {first} to {last} are more than the limit of {max_years} ({spans}). Number the years "
     "alike in every file, and check <data.first_year> and <last_year>.",
     "impossible_history": "<{key}> {fault}",
+    "age_too_great": "an age of {age:g} is more than {oldest}. Give ages in years.",
+    "no_aged_fish": "no row has both an age and a length.",
+    "key_holds_proportions": "this age-length key holds proportions. Give the numbers of fish that were aged.",
+    "ages_are_proportions": "these are proportions. Give the numbers of fish that were aged.",
+    "two_sex_codes_needed": "<{sex_codes}> takes the code for females, then that for males.",
+    "no_column_to_group_by": "there is no column {column!r} among {columns}.",
+    "too_many_groups": "it has {count:,} different values; there must be 1 to {most_groups}.",
+    "file_lacks_group_column": "there is no column {column!r}, so all of it would count for every stock. Add the "
+    "column.",
+    "too_many_bins_in_file": "{count:,} bins are more than the limit of {max_bins}.",
+    "bin_is_no_range": "most bins are ranges, but {label:g} is not. Write every bin the same way.",
+    "bins_overlap": "the bins {start:g}-{end:g} and {next_start:g}-{next_end:g} overlap.",
+    "too_many_counts": "{years} years, {seasons} seasons, {fleets} fleets and {n_bins} bins are more than the limit "
+    "of {max_counts:,} counts. Use fewer of them.",
+    "no_catch_to_weight_by": "fleet {fleets} has lengths but no catch to weight them by. The catch has {in_catch}; "
+    "use the same names in both files.",
+    "all_counts_zero": "there are no fish: every count is zero or blank.",
+    "first_column_unclear": "the unnamed first column could be length bins beside counts, or row numbers beside raw "
+    "lengths. Head it 'length', or delete it (in pandas: rename_axis('length'), or reset_index(drop=True)).",
+    "no_length_column": "there is no column of lengths among {columns}. {advice}",
+    "bins_without_years": "there are bins along the top, but the rows have no years. Add a column 'year'.",
+    "bins_unknown": "there is no header, so the bins are unknown. Add a row with 'year' and the bin labels.",
+    "columns_need_header": "there is no header, and the columns are too unlike to all be lengths. Add a header that "
+    "names them, such as age,length.",
+    "bad_raising_factor": "a raising factor must be above zero; write 1 for none.",
+    "bin_edges_reversed": "the upper edge of the bin must be above the lower.",
+    "not_a_length": "{text} is not a length or a bin like 10-12.{hint}",
+    "no_fish_left": "there are no fish, apart from any {why}.",
+    "row_without_sample_size": "row {row} has no sample size. Fill it in, or delete the row.",
+    "lengths_without_sample_size": "there is no sample size for lengths{fleet} in {years}. Add it; 0 leaves them out.",
+    "counts_without_lengths": "the columns look like counts, as they start with zeros, but no column gives their "
+    "lengths.",
+    "header_unlike_neighbours": "its header is not {what} like its neighbours'. Correct it, or delete it.",
+    "bin_repeated": "the bin {label!r} heads more than one column. Correct the header.",
+    "trait_given_twice": "two columns give {key}. Delete one.",
+    "traits_name_no_stock": "no column says which stock each row is for. Head one as in the file of lengths.",
+    "traits_rows_both_fit": "rows {first} and {second} both fit {names}.",
+    "last_year_in_future": "<data.last_year> is {last}, which is in the future.",
+    "unknown_distribution": "{where}: dist is {spelled!r}. {advice}",
+    "unknown_key_of_prior": "{where}: a {spelled} prior has no key {key}. It takes {keys}.",
+    "prior_bounds_reversed": "{where}: lower ({lower:g}) must be below upper ({upper:g}).",
+    "years_without_sample_size": "there is no sample size for {years}.",
+    "no_values_left": "there are no values, apart from any {why}.",
+    "value_without_fleet": "the {kind} in {rows} has no fleet. Name one.",
+    "too_many_rows_under_years": "the years run along the top of more than 1,000 rows. Keep one row for each fleet.",
+    "series_needs_header": "there is no header. Add one, such as year,fleet,{role}.",
+    "landings_repeated": "there are {found}. If they are separate landings, add a column that tells them apart, such "
+    "as the trip or the date, and they will be added. If they were entered twice, keep one row for each.",
+    "series_rows_repeated": "there are {found}. Keep one row for each, or add a column that tells them apart.",
+    "data_file_is_no_stock_file": "{path} is a data file, not a stock file.[[ Write one for it with: lime-jax init "
+    "{path}|]]",
+    "unknown_key": "unknown key {key}. {advice}",
+    "key_is_needed": "{key} is needed.",
+    "not_toml": "{name}: this is not valid TOML: {error}. {hint}{found}",
+    "datras_records_mixed": "{name} mixes DATRAS's kinds of record. Keep the {wanted} records together, under their "
+    "own header.",
+    "datras_length_without_unit": "it is blank, so the length has no unit.",
+    "datras_haul_without_duration": "these are numbers an hour (DataType C), but the haul has no duration.",
+    "neither_text_nor_workbook": "{name} is neither text nor an xlsx workbook. Save the table as CSV or xlsx.",
+    "cell_too_long": '{name} has a cell too long to be data. Look for a quote (") that is not closed.',
+    "wrong_encoding": "{name} is not text in the encoding {encoding}. Save it as CSV UTF-8.",
+    "line_too_long": "{name} has a line of more than the limit of {max_line:,} characters.",
+    "quote_not_closed": '{name}, row {row}: a quote (") is opened and not closed, so the rows after it run together. '
+    "Remove it.",
+    "table_too_large": "{name} has more than the limit of {limit:,} {what}. Keep only the data of this stock.",
+    "file_is_empty": "{name} is empty.",
+    "no_rows_under_header": "{name} has no rows of data under a header; it starts {start}.",
+    "row_wider_than_header": "this row has more cells than the header's {width}. {advice}",
+    "no_numbers_under_header": "there are no numbers under the header {header}.",
+    "stock_synthesis_gives_lengths_only": "{name}: only lengths are read from a Stock Synthesis data file. Copy the "
+    "{kind} to a CSV.",
+    "stock_synthesis_row_unexpected": "{name}, row {row}: expected {expected}.",
+    "dlmtool_rows_missing": "{name} is a DLMtool Data file with no values in the rows {rows}.",
+    "dlmtool_row_wrong_length": "{name}: the row {row!r} has {values} values for {years} years.",
+    "dlmtool_without_lengths": "{name} is a DLMtool Data file with no lengths: it needs CAL_bins and 'CAL year' rows.",
+    "dlmtool_bins_not_numbers": "{name}: CAL_bins holds {labels}, not numbers.",
+    "dlmtool_bins_wrong_length": "{name}: the CAL rows have {width} values, but there are {bins} bins.",
+    "r_file_too_large": "{name} unpacks to more than the limit of {megabytes:,.0f} MB.",
+    "r_file_unreadable": "{name} cannot be read as an R file ({error}). Save the table with write.csv().",
+    "r_file_without_table": "{name} holds no data frame or matrix. Save the table with write.csv().",
+    "rows_in_mixed_units": "the units are mixed ({units}). Convert them; or {choose}.",
+    "old_workbook": "{name} is an old (.xls) or password-protected workbook. Save it as xlsx or CSV.",
+    "not_a_file": "{name} is not a file.",
+    "file_too_large": "{name} is {megabytes:,.0f} MB, more than the limit of {most:,.0f} MB.",
+    "file_unreadable": "{name}: cannot read the file ({reason}).",
+    "column_is_empty": "it is empty, and no other column holds the {what}.",
+    "no_rows": "there are no rows of data.",
+    "columns_of_one_name": "{count} columns are named {name!r}. Rename all but one.",
+    "negative_value": "a {what} cannot be negative ({value:g}). {advice}",
+    "number_too_large": "{text} is more than the limit of {max_number:g}.",
+    "cells_in_mixed_units": "the units are mixed ({units}). Convert them to one.",
+    "not_a_number": "{text} is not a number. {advice}",
+    "year_beyond_limits": "{year} is outside the limits of 0 to {latest_year}. {advice}",
+    "years_too_far_apart": "{gap}, and the limit is {max_years} years in all. {advice}",
+    "years_need_four_digits": "{gap}. Write years with four digits.",
+    "workbook_too_large": "{name} unpacks to {megabytes:,.0f} MB, more than the limit of {most:,.0f} MB. Save the "
+    "sheet as CSV.",
+    "workbook_unreadable": "{name} cannot be opened as a workbook ({error}). Save it as xlsx or CSV.",
+    "workbook_damaged": "{name} is damaged, has a password, or has too many cells. Save the sheet as CSV.",
+    "counts_missing": "{problem} {column} {holds}. Give the counts. {confirm}",
+    "not_a_date": "{problem}.",
     # Models and assessments
     "too_many_ages": "ages 0 to {oldest} at {steps} step(s) a year are more than the limit of {most} age classes. "
     "Check <life_history.m>[[, or set a lower <life_history.max_age>|]].",
@@ -963,6 +1065,28 @@ REFUSALS: dict[str, str] = {
     "needs_whole_catch": "{method} needs the whole catch of every year, but some or all is missing in {years:spans}. "
     "Fill it in, with 0 where nothing was caught, or shorten the series with <data.first_year> and <data.last_year>.",
     "biology_needs_data": "biology needs dated or aged fish, weights, maturity stages or <max_observed_age>.{unclear}",
+    "z_cannot_be_estimated": "Z cannot be estimated.{reasons:sentences}",
+    "no_method_can_run": "no method can run on this stock.{reasons}",
+    "checks_need_model": "This fit was loaded without its model, which the checks need. Fit the model again.",
+    "profile_not_needed": "{name} needs no profile: this fit gives its posterior, or it is not estimated.",
+    "profile_not_possible": "{name} has no profile: it is {kind}.",
+    "unknown_profile_parameter": "There is no parameter {name!r} to profile. {advice}",
+    "profile_needs_error": "{label} has no profile, as this fit gives it no standard error.",
+    "variant_changes_years": "It changes which years can be fitted.",
+    "peel_leaves_too_little": "Too little of the lengths or the index is left.",
+    "no_fish_in_catch_years": "there are no fish in the years that have a catch, {years:spans}.",
+    "too_few_ages": "{method} needs at least three ages, and this stock has {oldest}. Use LIME.",
+    "too_much_memory": "{years} years, {oldest} ages and {bins} bins need too much memory.",
+    "no_fish_in_years": "there are no fish in the years {years:spans}.",
+    "fleet_missing_from_catch": "fleet {fleets} has lengths but no catch (the catch has {in_catch}). Give a catch for "
+    "every fleet under the same names, or one total with no fleet column.",
+    "l95_fixed_alone": "{where} needs selectivity_l50 fixed too. Or fix selectivity_width, l95 - l50.",
+    "l95_not_above_l50": "{where} must be above selectivity_l50.",
+    "peel_leaves_too_few_years": "It leaves fewer years than parameters.",
+    "peel_ends_before_change": "It ends before the last of the given change years.",
+    "peel_leaves_too_little_index": "Too little of the index is left.",
+    "series_all_zero": "a {kind} series has no value above zero in the years {years:spans}.",
+    "too_few_index_years": "{method} needs an index in at least {fewest} years that have a catch; it has {indexed}.",
     # Management and studies
     "ofl_needs_catch": "an OFL needs a catch series, since lengths say nothing of the stock's size. Add <data.catch>, "
     "or use [[`lime-jax measures`|step 4]] for effort and size limits.",
@@ -974,6 +1098,97 @@ REFUSALS: dict[str, str] = {
     "bad_reference_years": "<rules.reference_years> must be [first, last], within the data's {years:spans}.",
     "measure_out_of_range": "<{name}> must be {range}; not {value!r}.",
     "size_limits_reversed": "<maximum_length> ({most:g}) must be above <minimum_length> ({least:g}).",
+    "two_gears_proposed": "Propose a length for the gear, or the gear of one fleet, but not both.",
+    "unknown_gear_fleet": "No fleet that fishes is named {gear_of!r}. {advice}",
+    "evaluation_too_large": "Scenarios x replicates x rules x years is past {max_values:,}. Split the run.",
+    "measures_need_convergence": "An assessment that has not converged supports no measure. {reason}",
+    "nothing_to_project": "{title} has no population to project. Use integrated, lime, catch-at-age or production.",
+    "advice_needs_convergence": "An assessment that has not converged supports no advice. {reason}",
+    "assessment_supports_no_advice": "the assessment supports no advice. {reason}",
+    "lime_spr_not_converged": "lime_spr has no advice, as LIME did not converge. {reason}",
+    "rules_lack_data": "{which} rule can {do}.{reasons}",
+}
+
+# What the checks of `diagnose` found, and the sentences that those verdicts are made of.
+VERDICTS: dict[str, str] = {
+    "check_needs_convergence": "The fit has not converged.",
+    "no_predictions": "The fit failed before it could predict the data.",
+    "nothing_to_profile": "There is no parameter to profile.",
+    "likelihood_is_exact": "This model has no random effects, so its likelihood is exact.",
+    "laplace_check_needs_simulation": "This model needs [[`simulate` and `draw_effects` functions|to simulate its "
+    "data and random effects]] for the check.",
+    "all_at_bounds": "No parameter is estimated away from its bounds.",
+    "laplace_check_failed": "The approximation could not be computed for {failed} of {simulations} simulations.",
+    "laplace_approximation_holds": "The Laplace approximation {opening}. {figures}",
+    "nothing_to_correct": "This model has no random effects, so there is nothing to correct.",
+    "posterior_needs_no_correction": "A posterior already averages over the random effects.",
+    "correction_too_slow": "The correction is too slow for more than {most_corrected:,} random effects.",
+    "correction_changes_nothing": "The correction changes none of the main quantities that have a standard error.",
+    "correction_is_small": "Averaging over the random effects moves the estimates little. {figures}",
+    "nothing_to_jitter": "The model has no estimated parameter to start elsewhere.",
+    "starts_do_not_mend": "Other starting values do not mend this fit. {counts}",
+    "too_few_starts_agree": "No start did better, but too few found this fit to be sure of it. {counts}",
+    "starts_agree": "No other starting values gave a better fit. {counts}",
+    "years_fitted_alone": "This model fits each year alone, so later data cannot revise it.",
+    "years_not_labelled": "This model does not say which of its data and estimates belong to which year.",
+    "too_few_years_to_peel": "Peeling needs data for more than {fewest_years} years, and this stock has {years}.",
+    "no_life_history_to_vary": "This model has no life history to vary. Profile a held parameter instead.",
+    "cannot_simulate": "This model [[has no `simulate` function|cannot simulate data]].",
+    "self_test_never_converged": "None of {replicates} fits to simulated data converged.",
+    "too_few_for_residuals": "There are too few fish for residuals.",
+    "saturated_model": "This model has one parameter for each observation, so it has no residuals.",
+    "no_observations": "This model [[has no `observations` to|does not]] say what it predicts, so it has no residuals.",
+    "simulations_unlike_density": "The simulated data do not follow the model's own density ({p}), so the "
+    "approximation cannot be judged. Fractional sample sizes can do this, and so can a penalty that is not a term of "
+    "its own.",
+    "correction_is_large": "Averaging over the random effects moves some estimates; where a mean is wanted, use the "
+    "corrected ones. {figures}",
+    "rival_optimum": "Another optimum fits about as well (its negative log-likelihood is {nll:.2f} higher), and "
+    "{rival}. The intervals do not allow for it. {counts}",
+    "no_peel_fitted": "No peel could be fitted, so there is no Mohn's rho.{trouble:sentences}",
+    "no_variant_fitted": "No variant could be compared with the fit.{trouble:sentences}",
+    "variant_refused": "{variant} cannot be fitted: {reason}.",
+    "variants_not_converged": "Not converged, and left out: {variants}.",
+    "mohns_rho": "Mohn's rho over {peels} peel(s) is {figures} ({accepted}).",
+    "retrospective_bias": "Fits that ended earlier {biases}, compared with what later data showed; this one may do "
+    "the same.{details:sentences}",
+    "no_retrospective_bias": "Removing the latest years does not shift the estimates much in one "
+    "direction.{details:sentences}",
+    "range_over_variants": "{quantity}, estimated at {estimate:number}, ranges from {low:number} ({lowest}) to "
+    "{high:number} ({highest}).",
+    "no_other_selectivity": "No other selectivity was tried; if large fish escape the gear, mortality is overstated.",
+    "depends_on_inputs": "The result depends on the assumed inputs.{details:sentences}",
+    "holds_under_inputs": "The result holds under the other inputs tried.{details:sentences}",
+    "variants_cross_level": "It {move} {level:g} with {variants}.",
+    "no_interval_to_compare": "The fit has no interval to compare that range with.",
+    "variants_leave_interval": "It leaves the fit's 95% interval with {variants}.",
+    "self_test_fails": "In {replicates} data sets simulated from this fit, {faults}. Expect no better of the real "
+    "data.",
+    "self_test_unbiased": "In {replicates} data sets simulated from this fit, no clear bias showed in "
+    "{quantities}.{details:sentences}",
+    "self_test_errors": "The median error in {quantity} was {bias:+.0%}, and a typical fit was {typical:.0%} off.",
+    "self_test_coverage": "Its 95% interval held the truth in {covered} of {intervals}.",
+    "self_test_too_wide": "But its 50% interval held the truth in {covered}, far more than half, so the intervals are "
+    "wider than the fit's errors. Priors or penalties that agree with this truth can do that.",
+    "misfit": "The model does not fit the {data} well: the residuals {faults}.",
+    "misfit_narrows_intervals": "The intervals are then likely to be too narrow.",
+    "no_misfit": "No marked misfit shows in {data}.",
+    "residuals_approximate": "The counts are not whole fish, so these residuals are approximate.",
+    "no_better_value": "No other value of {parameters} fits better than the estimate.",
+    "given_values_not_contradicted": "The data do not contradict the values given for {parameters}.",
+    "given_values_not_confirmed": "Nor do they confirm {parameters}: very different values fit about as well.",
+    "values_not_ruled_out": "The data do not rule out {values}, whatever the standard errors suggest.",
+    "profile_points_failed": "Some points of {parameters} did not converge, and were left out.",
+    "profile_finds_better": "The fit is not the best one: with {parameter} at {best:number} the negative "
+    "log-likelihood is {gain:.2f} lower.",
+    "given_values_contradicted": "The data fit poorly with the given {values}. Check the source of each. Do not "
+    "simply adopt the favoured values: they can stand in for another wrong assumption.",
+    "laplace_biases_fit": "The Laplace approximation biases this fit[[: prefer `sample`|]]. {figures}",
+    "better_optimum": "This fit is not the best one: another start lowered the negative log-likelihood by {nll:.2f}, "
+    "and {best}.[[ Fit again from the values in the table jitter_best.|]] {counts}",
+    "laplace_check_of_posterior": "This is an approximate posterior.[[ `sample --method integrated` gives the exact "
+    "one.|]]",
+    "laplace_check_too_slow": "{reason}[[ Use `sample --sampler both` instead.|]]",
 }
 
 # Parts of other messages, and sentences of reports that name a setting or a command.
@@ -1032,12 +1247,6 @@ PHRASES: dict[str, str] = {
     "such_years_stay": "Such years stay in the fit, as sampling error.",
     "sexes_already_allowed_for": "[[`lime-jax assess`|The assessment]] already allows for that here.[[ Use the lines "
     "below only with other, unsexed lengths.|]]",
-    "laplace_check_of_posterior": "This is an approximate posterior.[[ `sample --method integrated` gives the exact "
-    "one.|]]",
-    "laplace_check_too_slow": "{reason}[[ Use `sample --sampler both` instead.|]]",
-    "laplace_biases_fit": "The Laplace approximation biases this fit[[: prefer `sample`|]]. {figures}",
-    "better_optimum": "This fit is not the best one: another start lowered the negative log-likelihood by {nll:.2f}, "
-    "and {best}.[[ Fit again from the values in the table jitter_best.|]] {counts}",
     "checks_not_run": "The full set of checks has not been run. [[`lime-jax diagnose` adds it to this report|The "
     "Diagnostics tab runs it]].",
     "checks_run": "{run} of the {total} checks[[ of `lime-jax diagnose`, or `lime_jax.diagnose(fit)`|]].",
@@ -1064,4 +1273,4 @@ PHRASES: dict[str, str] = {
     "lacks_last_advice": "<rules.previous_limit>, or a catch in {year}",
 }
 
-ENTRIES = BEARS_ON_ANSWER | HOUSEKEEPING | REFUSALS | PHRASES
+ENTRIES = BEARS_ON_ANSWER | HOUSEKEEPING | REFUSALS | VERDICTS | PHRASES

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
+from lime_jax.reporting.messages import Message
 from lime_jax.reporting.sections import Picture, Section, Table, Verdict, Verdicts, table_of
 from lime_jax.text import Row
 
@@ -44,7 +45,7 @@ TABLE_CAPTIONS = {
 
 class Finding(NamedTuple):
     outcome: str
-    verdict: str
+    verdict: Message
     tables: Mapping[str, list[Row]] = {}
 
 

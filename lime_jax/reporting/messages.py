@@ -7,7 +7,7 @@ that is the user of a stock file. The app sets `setting_names`, and the same mes
 import json
 import re
 import string
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextvars import ContextVar
 from enum import StrEnum
 from typing import Any, Self
@@ -89,6 +89,11 @@ def about(subjects: str | Iterable[str], text: str) -> Message:
     return Message.restored(f"{', '.join(names)}: {text}", message.record() | {"subjects": names})
 
 
+def together(messages: Sequence[Message], between: str = " ") -> Message:
+    """Several sentences as one message. It has the code and the fields of the first, which is the one that matters."""
+    return Message.restored(between.join(messages), messages[0].record())
+
+
 def named_settings(settings: Iterable[str]) -> list[str]:
     """Settings as the reader knows them, for a field that lists several."""
     return [Message("setting", key=setting) for setting in settings]
@@ -128,11 +133,13 @@ def merged(by_subject: Mapping[str, Iterable[str]]) -> list[str]:
 
 
 class _Blanks(string.Formatter):
-    """Python's own formats, with lists in words and the two that the catalogue adds."""
+    """Python's own formats, with lists in words and the three that the catalogue adds."""
 
     def format_field(self, value: Any, format_spec: str) -> str:
         if format_spec == "spans":
             return spans(value)
+        if format_spec == "sentences":
+            return "".join(f" {sentence}" for sentence in value)
         if format_spec == "number":
             return number(value)
         return ", ".join(map(str, value)) if isinstance(value, list) else format(value, format_spec)

@@ -42,7 +42,7 @@ def test_a_file_that_is_named_like_a_key_keeps_its_name():
 def test_every_entry_of_the_catalogue():
     def example(code):
         blanks = [part[1:3] for part in string.Formatter().parse(catalogue.ENTRIES[code]) if part[1]]
-        return Message(code, **{name: [2020] if form == "spans" else 1 for name, form in blanks})
+        return Message(code, **{name: [2020] if form in ("spans", "sentences") else 1 for name, form in blanks})
 
     assert not keys_in("\n".join(map(example, catalogue.ENTRIES)))
 

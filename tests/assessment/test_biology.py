@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from fish_rows import L50, LINF, B, K, fish_rows
-from said import Said
+from said import Said, refused
 
 import lime_jax as lj
 from lime_jax.biology.catch_curve import catch_curve
@@ -63,7 +63,7 @@ def test_undated_fish_give_what_they_can(cli, tmp_path):
     status, text, _ = cli("biology", stock, "--json")
     rows = {row["name"]: row["estimate"] for row in json.loads(text)["estimates"]}
     assert (status, rows.keys()) == (0, {"m", "weight_a", "weight_b"}) and rows["m"] == pytest.approx(5.4 / 9)
-    with pytest.raises(lj.InputError, match="biology needs"):
+    with refused(Said("biology_needs_data")):
         lj.biology(lj.Stock(lengths=FISH[["length_cm"]]))
 
 

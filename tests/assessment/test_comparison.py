@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from said import Said, refused
 
 import lime_jax as lj
 from lime_jax.assessment import fit as fitting
@@ -76,7 +77,7 @@ def test_what_cannot_run_is_refused(cli, path):
     assert status == 2
     assert "no method can run" in messages
     assert "gedamke-hoenig: lc (90)" in messages
-    with pytest.raises(lj.InputError, match="LB-SPR needs length frequencies"):
+    with refused(Said("needs_lengths", method="LB-SPR")):
         lj.compare(lj.read_stock(path), methods=["lbspr"])
     with pytest.raises(lj.InputError, match="Did you mean 'lbspr'"):
         lj.compare(lj.read_stock(path), methods=["lb-spr"])

@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from said import Said, refused
 from scipy import integrate, optimize, stats
 from toy_models import normal_density, normal_mean
 
@@ -46,7 +47,7 @@ def test_profiles_of_a_normal_sample_have_their_closed_forms():
 
 def test_a_held_value_that_the_data_contradict_gets_a_warning():
     outcome, verdict = only(diagnose(lj.fit(normal_mean(Y, sd=0.8)), "profile", parameters="sd"))
-    assert outcome == "warning" and "sd = 0.8" in verdict
+    assert outcome == "warning" and verdict == Said("given_values_contradicted", values="sd = 0.8")
 
 
 def two_wells(p, tilt):
@@ -76,7 +77,7 @@ def test_the_self_test_passes_a_true_model_and_fails_one_that_is_too_sure(mean_f
     outcome, verdict = only(
         diagnose(lj.fit(lj.Model(mean_fit.model.parameters, normal_density, data=Y, simulate=noisier)), "self-test")
     )
-    assert outcome == "warning" and "held the truth in only" in verdict
+    assert outcome == "warning" and verdict == Said("self_test_fails", faults="held the truth in only")
 
 
 def test_a_check_gives_the_same_numbers_alone_and_with_others_and_follows_its_seed(mean_fit):
@@ -205,31 +206,31 @@ def test_a_residual_lies_within_the_step_of_the_conditional_distribution():
 
 
 @pytest.mark.parametrize(
-    ("concentration", "shares", "words"),
+    ("concentration", "shares", "expected"),
     [
-        (np.inf, SHARES, "No marked misfit"),
-        (100.0, SHARES, "have an SD of"),
-        (np.inf, np.roll(SHARES, 1), "rather than 0"),
+        (np.inf, SHARES, Said("no_misfit")),
+        (100.0, SHARES, Said("misfit", faults="have an SD of")),
+        (np.inf, np.roll(SHARES, 1), Said("misfit", faults="rather than 0")),
     ],
 )
-def test_the_residual_verdict_tells_a_true_model_from_wrong_ones(concentration, shares, words):
+def test_the_residual_verdict_tells_a_true_model_from_wrong_ones(concentration, shares, expected):
     counts = samples(np.random.default_rng(3), 12, 400, concentration, shares)
     labels = [{"year": year, "season": None, "fleet": None} for year in range(12)]
     fitted = Fitted("lengths", labels, lj.observations.Multinomial(counts, np.tile(SHARES, (12, 1)), np.arange(25.0)))
     finding = judge(None, None, [fitted], seed=0)
-    assert words in finding.verdict and (finding.outcome == "pass") == words.startswith("No")
+    assert finding.verdict == expected and (finding.outcome == "pass") == (expected.code == "no_misfit")
 
 
 @pytest.mark.parametrize(
-    ("options", "words"),
+    ("options", "expected"),
     [
         ({"checks": "jiter"}, "Did you mean 'jitter'"),
-        ({"parameters": "nu"}, "no parameter 'nu'"),
+        ({"parameters": "nu"}, Said("unknown_profile_parameter", name="nu")),
         ({"checks": "jitter", "parameters": "mu"}, "not among the checks"),
         ({"peels": 0}, "peels must be"),
         ({"seed": -1}, "seed must be"),
     ],
 )
-def test_a_bad_request_is_refused(mean_fit, options, words):
-    with pytest.raises(lj.InputError, match=words):
+def test_a_bad_request_is_refused(mean_fit, options, expected):
+    with refused(expected):
         diagnose(mean_fit, **options)

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from said import Said, refused
 from scipy import stats
 
 import lime_jax as lj
@@ -65,7 +66,7 @@ def test_a_profile_point_is_the_fit_with_that_input_and_its_components_add_up(de
     assert interval["parameter"] == f"f[{demo_fit.model.stock.years[-1]}]"
     np.testing.assert_allclose(of_f.f, of_f.value)
     assert np.interp(interval["upper"], of_f.value, of_f.delta_nll) == pytest.approx(1.92, abs=0.05)
-    with pytest.raises(lj.InputError, match="random effect"):
+    with refused(Said("profile_not_possible", kind="random effect")):
         diagnose(demo_fit, "profile", parameters="recruitment_deviate")
 
 
@@ -106,8 +107,10 @@ def test_beverton_holt_sensitivity_and_peels_follow_its_formula():
     rho = np.mean([z(means[:-peel].mean()) / z(means.mean()) - 1 for peel in (1, 2)])
     assert found.tables["retrospective"][0]["rho"] == pytest.approx(rho, rel=1e-4)
     retrospective, sensitivity = found.verdicts.itertuples()
-    assert retrospective.outcome == "warning" and "understated Z" in retrospective.verdict
-    assert "Linf -25% cannot be fitted" in sensitivity.verdict
+    assert retrospective.outcome == "warning" and retrospective.verdict == Said(
+        "retrospective_bias", biases="understated Z"
+    )
+    assert Said("variant_refused", variant="Linf -25%") in sensitivity.verdict.fields["details"]
 
 
 def test_the_command_prints_strict_json_and_refuses_a_typo_before_fitting(cli, demo_file):
@@ -141,8 +144,8 @@ def test_a_fit_that_did_not_converge_gets_only_the_checks_that_can_explain_it(de
     found = diagnose(failed, starts=2)
     verdicts = found.verdicts.set_index("check")
     assert verdicts.query("outcome != 'skipped'").index.tolist() == ["residuals", "jitter"]
-    assert "not the best one" in verdicts.verdict["jitter"] and "NOT CONVERGED" in str(found)
-    with pytest.raises(lj.InputError, match="without its model"):
+    assert verdicts.verdict["jitter"] == Said("better_optimum") and "NOT CONVERGED" in str(found)
+    with refused(Said("checks_need_model")):
         diagnose(replace(failed, model=None))
 
 
@@ -224,4 +227,4 @@ def test_lbspr_sensitivity_widens_the_bins_for_larger_fish(demo_fit):
     larger = lj.fit(lj.Lbspr(stock.with_settings({"life_history.linf": 80.75})))
     spr = found.table("sensitivity").set_index("variant").spr
     assert spr["Linf +25%"] == pytest.approx(larger.solution.estimates["spr"][-1], rel=0.01)
-    assert "fits each year alone" in found.verdicts.verdict[0]
+    assert found.verdicts.verdict[0] == Said("years_fitted_alone")

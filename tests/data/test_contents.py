@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import rdata
-from said import Said
+from said import Said, refused
 
 import lime_jax as lj
 
@@ -65,7 +65,7 @@ def test_widths_by_another_column_with_labels_that_nest_only_as_edges(read, fish
 
 def test_widths_that_do_not_nest_are_refused_until_a_width_holds_both(read, fish):
     text = csv("year,length,n", [(2010 + i, *row) for i, width in enumerate((2, 5)) for row in classes(width)])
-    with pytest.raises(lj.InputError, match="5 in 2011; 2 in 2010") as caught:
+    with refused(Said("bins_do_not_nest", found="5 in 2011; 2 in 2010")) as caught:
         read(text, **LOWER)
     assert (caught.value.key, caught.value.choices) == ("data.bin_width", ("10",))
     assert fish(read(text, bin_width=10, **LOWER)) == truth((2010, 2011), 10)
@@ -98,19 +98,43 @@ TABLE = [(year, low, n) for year in (2010, 2011) for low, n in classes(2)]
 
 
 @pytest.mark.parametrize(
-    ("header", "rows", "words"),
+    ("header", "rows", "expected"),
     [
-        ("annee,taille,effectif", [(y, x, "") for y, x, _ in TABLE], "'effectif' is empty"),
-        ("año,talla,peso (kg)", [(y, x, n * 0.37) for y, x, n in TABLE], "holds weights"),
-        ("year,length,zone,kg", [(y, x, z, n) for z in "ab" for y, x, n in TABLE], "holds weights"),
-        ("year,length,stk", sorted(TABLE, key=lambda row: row[1]), "'stk' may hold counts"),
-        ("year,length,males,females,small", [(*row, row[2], row[2] + 1) for row in TABLE], "'small' could each"),
-        ("length,Haul1,Haul2", [(x, n, n + 1) for x, n in classes(2)], "'Haul1', 'Haul2' may hold counts"),
-        ("length,lf1,lf2", [(x, n, n + 1) for x, n in classes(2)], "'lf1', 'lf2' may hold counts"),
+        (
+            "annee,taille,effectif",
+            [(y, x, "") for y, x, _ in TABLE],
+            Said("counts_missing", column="'effectif'", holds="is empty"),
+        ),
+        ("año,talla,peso (kg)", [(y, x, n * 0.37) for y, x, n in TABLE], Said("counts_missing", holds="holds weights")),
+        (
+            "year,length,zone,kg",
+            [(y, x, z, n) for z in "ab" for y, x, n in TABLE],
+            Said("counts_missing", holds="holds weights"),
+        ),
+        (
+            "year,length,stk",
+            sorted(TABLE, key=lambda row: row[1]),
+            Said("lengths_in_order", columns="'stk'", names="stk"),
+        ),
+        (
+            "year,length,males,females,small",
+            [(*row, row[2], row[2] + 1) for row in TABLE],
+            Said("column_ambiguous", columns="'small'"),
+        ),
+        (
+            "length,Haul1,Haul2",
+            [(x, n, n + 1) for x, n in classes(2)],
+            Said("lengths_in_order", columns="'Haul1', 'Haul2'", names="Haul1"),
+        ),
+        (
+            "length,lf1,lf2",
+            [(x, n, n + 1) for x, n in classes(2)],
+            Said("lengths_in_order", columns="'lf1', 'lf2'", names="lf1"),
+        ),
     ],
 )
-def test_a_table_of_classes_is_never_read_as_single_fish(read, header, rows, words):
-    with pytest.raises(lj.InputError, match=words) as caught:
+def test_a_table_of_classes_is_never_read_as_single_fish(read, header, rows, expected):
+    with refused(expected) as caught:
         read(csv(header, rows), **LOWER)
     assert caught.value.key == "data.columns.count"
 
@@ -277,15 +301,15 @@ def test_the_catch_in_another_unit_is_no_index(read):
 
 
 @pytest.mark.parametrize(
-    ("kind", "text"),
+    ("kind", "text", "expected"),
     [
-        ("index", "year,effort\n2010,4\n"),
-        ("index", "year,index,x\n2010,,4\n"),
-        ("effort", "year,age,length\n2010,4,30\n"),
+        ("index", "year,effort\n2010,4\n", Said("column_not_found", what="index", role="index")),
+        ("index", "year,index,x\n2010,,4\n", Said("column_is_empty", what="index")),
+        ("effort", "year,age,length\n2010,4,30\n", Said("column_not_found", what="effort", role="effort")),
     ],
 )
-def test_no_other_quantity_stands_in_for_a_series(read, kind, text):
-    with pytest.raises(lj.InputError, match=kind):
+def test_no_other_quantity_stands_in_for_a_series(read, kind, text, expected):
+    with refused(expected):
         read(catch="year,catch\n2010,5\n", **{kind: text})
 
 
@@ -301,5 +325,5 @@ def test_r_files(tmp_path, fish):
         lj.Stock(index=path)
     assert (caught.value.key, caught.value.choices) == ("data.sheet.index", ("lf", "catch"))
     path.write_bytes(path.read_bytes()[:50])
-    with pytest.raises(lj.InputError, match="cannot be read as an R file"):
+    with refused(Said("r_file_unreadable")):
         lj.Stock(lengths=path)

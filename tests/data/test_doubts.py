@@ -5,7 +5,7 @@ import tracemalloc
 import zipfile
 
 import pytest
-from said import Said
+from said import Said, refused
 
 import lime_jax as lj
 from lime_jax.data import limits
@@ -17,48 +17,112 @@ SYNTHESIS = "Year,Month,Fleet,Sex,Nsamps,20,22,24\n2010,7,1,0,10,1,1,0\n2011,7,-
 LIFE = {"linf": 60, "k": 0.2, "m": 0.3}
 
 REFUSED = {
-    "two counts": ("year,length,n,n.raised\n2010,21,2,20\n2010,23,3,30\n", {}, r"'n', 'n.raised'.*columns = \{ count"),
-    "two lengths": ("year,TL,FL\n2010,21,20\n2010,23,22\n", {}, r"'TL', 'FL'.*columns = \{ length"),
-    "unnamed counts": ("year,length,trawl\n2010,21,2\n2010,23,30\n2010,25,8\n", {}, r"'trawl' may hold counts"),
-    "day or month": ("date,length\n01/02/2010,21\n03/07/2010,22\n", {"seasons": 12}, r"row 2.*date_order"),
-    "mixed orders": ("date,length\n13/02/2010,21\n02/13/2010,22\n1/9/2010,4\n", {"seasons": 4}, r"row 4.*date_order"),
-    "no such date": ("date,length\n31/02/2010,21\n2010-03-01,22\n", {}, r"row 2.*'31/02/2010'"),
-    "species": ("year,especie,length\n2010,a,21\n2010,b,22\n", {}, r"2 species.*where = "),
-    "unknown species": ("year,species,length\n2010,a,21\n", {"where": {"species": "b"}}, r"no row has 'b'.*'a'"),
-    "mistyped where": (FISH, {"where": {"site": "b"}}, r"data.where names the column 'site'"),
-    "mistyped column": (FISH, {"columns": {"count": "numbr"}}, r"data.columns.count is 'numbr'"),
-    "proportions": ("year,21,23\n2010,0.4,0.6\n2011,0.5,0.5\n", MID, r"proportions.*data.sample_sizes"),
-    "percentages": ("year,length,percent\n2010,21,40\n2010,23,60\n", MID, r"proportions.*data.sample_sizes"),
-    "a size missing": (TABLE, MID | {"sample_sizes": "year,n\n2010,5\n"}, r"no sample size .* 2011"),
-    "negative codes": (SYNTHESIS, {}, r"negative codes.*data.negative_codes"),
-    "negative count": (TABLE.replace(",6,", ",-6,"), MID, r"row 3, column '23'.*negative"),
-    "text for a length": (FISH.replace("2010,25", "2010,2S", 1), {}, r"row 7, column 'length': '2S'"),
-    "thousands or decimals": ('year,21,23\n2010,"1,234",5\n', MID, r"1.234 or 1234.*data.decimal"),
-    "unquoted decimal comma": ("year,length\n2010,21\n2010,22,5\n2010,23\n", {}, r"row 3.*more cells"),
-    "mixed units": ("year,length,unit\n2010,21,cm\n2010,220,mm\n", {}, r"units are mixed"),
-    "seasons without dates": (FISH, {"seasons": 12}, r"data.seasons is 12.*only its year"),
-    "wrong width": (TABLE, MID | {"bin_width": 1}, r"2 apart.*data.bin_width"),
-    "unjoinable width": (TABLE, MID | {"bin_width": 3}, r"cannot be joined"),
-    "a stray label": ("year,21,23,24,25,27\n2010,3,4,1,4,4\n", MID | {"bin_width": 2}, r"label 24 does not fit"),
-    "a bin turned into a date": ("year,length\n2010,10-Dec\n2010,12-14\n", {}, r"row 2.*into a date"),
-    "overlap": ("year,20-24,22-26\n2010,1,2\n", {}, r"overlap"),
-    "a bin twice": ("year,21,23,23\n2010,1,2,3\n", MID, r"'23' heads more than one"),
-    "mistyped year across": ("length,2010,20110,2012\n21,1,2,3\n23,1,2,3\n", MID, r"20110"),
-    "mistyped last year across": ("length,2010,2011,20120\n21,1,2,3\n23,1,2,3\n", MID, r"20120"),
-    "two-digit years": ("year,length\n98,21\n99,22\n00,23\n", {}, r"four digits"),
-    "empty": ("\n", {}, r"empty"),
-    "header alone": ("year,length\n", {}, r"no rows"),
-    "no fish": ("year,21,23\n2010,0,0\n", MID, r"no fish"),
-    "year 20150": (FISH + "20150,22\n", {}, r"20150 \(row 202\).*limits"),
-    "year 201": (FISH + "201,22\n", {}, r"201 \(row 202\).*limit is 500"),
-    "first year": (FISH, {"first_year": 20}, r"limit of 500"),
-    "tiny bins": (FISH, {"bin_width": 0.0001}, r"limit of 2000.*data.bin_width"),
-    "fleets": ("year,fleet,length\n" + "".join(f"2010,f{i},21\n" for i in range(51)), {}, r"51 fleets.*limit of 50"),
-    "ages": (FISH, {"life": {"max_age": 10**9}}, r"max_age is 1000000000"),
+    "two counts": (
+        "year,length,n,n.raised\n2010,21,2,20\n2010,23,3,30\n",
+        {},
+        Said("column_ambiguous", columns="'n', 'n.raised'", header="n", what="count", role="count"),
+    ),
+    "two lengths": (
+        "year,TL,FL\n2010,21,20\n2010,23,22\n",
+        {},
+        Said("column_ambiguous", columns="'TL', 'FL'", header="TL", what="length", role="length"),
+    ),
+    "unnamed counts": (
+        "year,length,trawl\n2010,21,2\n2010,23,30\n2010,25,8\n",
+        {},
+        Said("lengths_in_order", columns="'trawl'", names="trawl"),
+    ),
+    "day or month": (
+        "date,length\n01/02/2010,21\n03/07/2010,22\n",
+        {"seasons": 12},
+        Said("date_order_unclear", said_of="row 2"),
+    ),
+    "mixed orders": (
+        "date,length\n13/02/2010,21\n02/13/2010,22\n1/9/2010,4\n",
+        {"seasons": 4},
+        Said("date_order_unclear", said_of="row 4"),
+    ),
+    "no such date": (
+        "date,length\n31/02/2010,21\n2010-03-01,22\n",
+        {},
+        Said("not_a_date", said_of="row 2", problem="'31/02/2010'"),
+    ),
+    "species": ("year,especie,length\n2010,a,21\n2010,b,22\n", {}, Said("several_species", count=2)),
+    "unknown species": (
+        "year,species,length\n2010,a,21\n",
+        {"where": {"species": "b"}},
+        Said("no_row_has", absent="'b'", column="'a'"),
+    ),
+    "mistyped where": (FISH, {"where": {"site": "b"}}, Said("where_column_absent", key="site")),
+    "mistyped column": (FISH, {"columns": {"count": "numbr"}}, Said("named_column_absent", role="count", name="numbr")),
+    "proportions": ("year,21,23\n2010,0.4,0.6\n2011,0.5,0.5\n", MID, Said("proportions_without_sizes")),
+    "percentages": ("year,length,percent\n2010,21,40\n2010,23,60\n", MID, Said("proportions_without_sizes")),
+    "a size missing": (
+        TABLE,
+        MID | {"sample_sizes": "year,n\n2010,5\n"},
+        Said("lengths_without_sample_size", years="2011"),
+    ),
+    "negative codes": (SYNTHESIS, {}, Said("negative_codes", found="negative codes")),
+    "negative count": (TABLE.replace(",6,", ",-6,"), MID, Said("negative_value", said_of="row 3, column '23'")),
+    "text for a length": (
+        FISH.replace("2010,25", "2010,2S", 1),
+        {},
+        Said("not_a_number", said_of="row 7, column 'length'", text="'2S'"),
+    ),
+    "thousands or decimals": (
+        'year,21,23\n2010,"1,234",5\n',
+        MID,
+        Said("decimal_mark_unclear", one=1.234, other=1234.0),
+    ),
+    "unquoted decimal comma": (
+        "year,length\n2010,21\n2010,22,5\n2010,23\n",
+        {},
+        Said("row_wider_than_header", said_of="row 3"),
+    ),
+    "mixed units": ("year,length,unit\n2010,21,cm\n2010,220,mm\n", {}, Said("rows_in_mixed_units")),
+    "seasons without dates": (FISH, {"seasons": 12}, Said("seasons_unknown", count=12, known="year")),
+    "wrong width": (TABLE, MID | {"bin_width": 1}, Said("bin_width_differs", step=2.0)),
+    "unjoinable width": (TABLE, MID | {"bin_width": 3}, Said("bins_cannot_be_joined")),
+    "a stray label": (
+        "year,21,23,24,25,27\n2010,3,4,1,4,4\n",
+        MID | {"bin_width": 2},
+        Said("label_does_not_fit", value=24.0),
+    ),
+    "a bin turned into a date": (
+        "year,length\n2010,10-Dec\n2010,12-14\n",
+        {},
+        Said("not_a_length", said_of="row 2", hint="into a date"),
+    ),
+    "overlap": ("year,20-24,22-26\n2010,1,2\n", {}, Said("bins_overlap")),
+    "a bin twice": ("year,21,23,23\n2010,1,2,3\n", MID, Said("bin_repeated", label="23")),
+    "mistyped year across": (
+        "length,2010,20110,2012\n21,1,2,3\n23,1,2,3\n",
+        MID,
+        Said("header_unlike_neighbours", said_of="20110"),
+    ),
+    "mistyped last year across": (
+        "length,2010,2011,20120\n21,1,2,3\n23,1,2,3\n",
+        MID,
+        Said("header_unlike_neighbours", said_of="20120"),
+    ),
+    "two-digit years": ("year,length\n98,21\n99,22\n00,23\n", {}, Said("years_need_four_digits")),
+    "empty": ("\n", {}, Said("file_is_empty")),
+    "header alone": ("year,length\n", {}, Said("no_rows_under_header")),
+    "no fish": ("year,21,23\n2010,0,0\n", MID, Said("all_counts_zero")),
+    "year 20150": (FISH + "20150,22\n", {}, Said("year_beyond_limits", year="20150 (row 202)")),
+    "year 201": (FISH + "201,22\n", {}, Said("years_too_far_apart", gap="201 (row 202)", max_years=500)),
+    "first year": (FISH, {"first_year": 20}, Said("too_many_years", max_years=500)),
+    "tiny bins": (FISH, {"bin_width": 0.0001}, Said("too_many_bins", max_bins=2000)),
+    "fleets": (
+        "year,fleet,length\n" + "".join(f"2010,f{i},21\n" for i in range(51)),
+        {},
+        Said("too_many_fleets", count=51, max_fleets=50),
+    ),
+    "ages": (FISH, {"life": {"max_age": 10**9}}, Said("bad_value", found=1000000000)),
     "counts": (
         "year,season,fleet,length\n" + "".join(f"{1600 + 9 * i},52,{i},{1 + i}\n" for i in range(50)),
         {"seasons": 52, "bin_width": 0.1},
-        r"limit of 50,000,000",
+        Said("too_many_counts", max_counts=50000000),
     ),
 }
 WARNED = {
@@ -112,10 +176,10 @@ WARNED = {
 
 @pytest.mark.parametrize("name", REFUSED)
 def test_refusals_are_clear_and_take_little_memory(read, name):
-    text, keys, message = REFUSED[name]
+    text, keys, expected = REFUSED[name]
     tracemalloc.start()
     try:
-        with pytest.raises(lj.InputError, match=message):
+        with refused(expected):
             read(text, **keys)
         assert tracemalloc.get_traced_memory()[1] < 20e6
     finally:
@@ -170,13 +234,13 @@ def test_size_limits(read, tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 10_000)
     with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/worksheets/sheet1.xml", " " * 20_000)
-    with pytest.raises(lj.InputError, match="unpacks to"):
+    with refused(Said("workbook_too_large")):
         read(packed.getvalue())
     monkeypatch.setattr(limits, "MAX_ROWS", 100)
-    with pytest.raises(lj.InputError, match="limit of 100 rows"):
+    with refused(Said("table_too_large", limit=100, what="rows")):
         read(FISH)
     monkeypatch.setattr(limits, "MAX_FILE_BYTES", 100)
-    with pytest.raises(lj.InputError, match="MB, more than the limit"):
+    with refused(Said("file_too_large")):
         read(FISH)
 
 

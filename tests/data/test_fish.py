@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from fish_rows import L50, B, fish_rows
-from said import Said
+from said import Said, refused
 from scipy import optimize, stats
 
 import lime_jax as lj
@@ -88,7 +88,7 @@ def test_dates_are_joined_from_a_sheet_of_trips(tmp_path):
     short = read(fish, trips=trips[trips.trip != "T4"])
     assert short.observations.lengths.counts.sum() == (FISH.trip != "T4").sum()
     assert Said("trips_missing", fish="'t4'") in short.warnings
-    with pytest.raises(lj.InputError, match="also in row"):
+    with refused(Said("trip_twice")):
         read(fish, trips=pd.concat([trips, trips[:1].assign(date="2021-01-20")], ignore_index=True))
 
 
@@ -101,7 +101,7 @@ def test_life_history_comes_from_the_species_row():
     life = of("Aus bus").settings.life_history
     assert (life.linf, life.max_observed_age) == (41, 6)
     assert of("Eus fus").settings.life_history.linf is None and of("Eus fus").warnings[0] == Said("no_row_of_traits")
-    with pytest.raises(lj.InputError, match="in mm, but the lengths are in cm"):
+    with refused(Said("traits_in_another_unit", own="mm", unit="cm")):
         of("Aus bus", traits.rename(columns={"Linf (cm)": "Linf (mm)"}))
 
 

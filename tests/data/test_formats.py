@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from said import Said
+from said import Said, refused
 
 import lime_jax as lj
 
@@ -65,7 +65,7 @@ def test_surveys_are_left_out_unless_chosen(read, version, survey, fisheries):
     assert read(text, where={"fleet": [1, 2, 3]}).observations.lengths.fleets == ("1", "2", "3")
     assert read(text, where={"fleet": [1, 2, 3]}).settings.integrated.surveys == [str(survey)]
     assert read(text, where={"fleet": list(fisheries)}).settings.integrated.surveys == []
-    with pytest.raises(lj.InputError, match="none from a fishery"):
+    with refused(Said("only_surveys")):
         read(synthesis(version, f"2010 1 {survey} 0 0 10 4 6 0 0 0 0\n"))
 
 
@@ -82,7 +82,7 @@ def test_the_season_of_version_3_24_is_no_month(read):
 
     assert season("3.24", "3 3 3 3", 4) == 2 and season("3.30", "3 3 3 3", 4) == 1
     assert season("3.24", "3 3 3 3", 2) == 1 and season("3.24", "9 3", 4) == 4
-    with pytest.raises(lj.InputError, match="gives only its season"):
+    with refused(Said("seasons_unknown", known="season")):
         season("3.24", "6 6", 4)
 
 
@@ -101,7 +101,7 @@ def test_times_with_no_zone_need_one_where_their_month_depends_on_it(name):
         months(name)
     assert refusal.value.key == "data.time_zone"
     assert months(name, time_zone="Asia/Manila") == (FIRSTS, "")
-    with pytest.raises(lj.InputError, match="time_zone 'Manila' is unknown"):
+    with refused(Said("unknown_time_zone", zone="Manila")):
         months("mornings", time_zone="Manila")
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from said import Said, refused
 
 import lime_jax as lj
 
@@ -210,7 +211,7 @@ def test_data_frames(fish):
         assert fish(lj.Stock(lengths=frame, data=MID)) == WANTED
     for frame in (raw, raw.sample(frac=1, random_state=1), dated, RAW):
         assert fish(lj.Stock(lengths=frame, data=WIDTH)) == WANTED
-    with pytest.raises(lj.InputError, match="reset_index"):
+    with refused(Said("first_column_unclear")):
         lj.Stock(lengths=pd.DataFrame(RAW, index=range(5, 11)))
     sized = lj.Stock(lengths=pivot / 6, sample_sizes=pd.Series({2010: 6, 2011: 6}), data=MID)
     assert fish(sized) == fish(lj.Stock(lengths=pivot / 6, sample_sizes=6, data=MID)) == WANTED
@@ -230,7 +231,7 @@ def test_a_workbook_with_several_sheets(read, fish):
     stock = read(saved.getvalue(), catch=saved.getvalue(), **WIDTH)
     assert fish(stock) == WANTED
     assert stock.observations.catch.values.ravel().tolist() == [1.234, 5]
-    with pytest.raises(lj.InputError, match=r"no sheet 'Other'.*'Tallas'"):
+    with refused(Said("no_such_sheet", noun="sheet", wanted="Other", titles="'Tallas'")):
         read(saved.getvalue(), sheet="Other")
 
 

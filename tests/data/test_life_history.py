@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from said import Said
+from said import Said, refused
 
 import lime_jax as lj
 from lime_jax.data.life_history import derived_life_history
@@ -44,14 +44,14 @@ def test_the_unit_does_not_change_the_fish(read, scale, header, unit):
 def test_given_values_are_kept_and_m_needs_an_age_or_k(read):
     found = derived(read(lengths(), {"k": 0.2, "linf": 100, "maturity_l95": 46}))
     assert {key: value.value for key, value in found.items()} == pytest.approx({"m": 0.31, "maturity_l50": 40})
-    with pytest.raises(lj.InputError, match="Give m or max_observed_age") as caught:
+    with refused(Said("method_needs", way_out="Give m or max_observed_age")) as caught:
         required(read(lengths(), {"max_observed_length": 110}), "LIME", "life_history", *KEYS)
     assert (caught.value.key, caught.value.reason[:15]) == ("life_history.m", "LIME needs m, k")
 
 
 def test_derivation_is_only_on_request(read):
     stock = read(lengths(), {"m": 0.3})
-    with pytest.raises(lj.InputError, match=r"needs linf.*max_observed_length"):
+    with refused(Said("method_needs", missing=["linf"], way_out="max_observed_length")):
         required(stock, "LIME", "life_history", "linf")
     assert exact_use_warnings(stock) == []
     assert required(stock, "", "life_history", "linf", derive=True) == pytest.approx({"linf": 102.85}, rel=1e-4)

@@ -10,7 +10,7 @@ import openpyxl
 import pandas as pd
 import pytest
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
-from said import Said
+from said import Said, refused
 
 import lime_jax as lj
 from lime_jax.assessment.overview import _folder_name
@@ -293,9 +293,12 @@ def test_an_open_document_spreadsheet(read):
     assert read(archive(members)).observations.lengths.dated == pytest.approx(stock(FISH).observations.lengths.dated)
 
 
-@pytest.mark.parametrize(("member", "words"), [("fish.csv", "zip archive.*fish.csv"), ("word/document.xml", "Word")])
-def test_other_archives_are_refused_by_what_they_are(read, member, words):
-    with pytest.raises(lj.InputError, match=words):
+@pytest.mark.parametrize(
+    ("member", "expected"),
+    [("fish.csv", Said("zip_archive", members="fish.csv")), ("word/document.xml", Said("not_a_workbook", what="Word"))],
+)
+def test_other_archives_are_refused_by_what_they_are(read, member, expected):
+    with refused(expected):
         read(archive({member: "x"}))
 
 

@@ -5,7 +5,7 @@ import io
 import numpy as np
 import openpyxl
 import pytest
-from said import Said
+from said import Said, refused
 
 import lime_jax as lj
 
@@ -192,7 +192,7 @@ def test_lengths_are_not_added_to_their_own_total(read, fish, header):
 )
 def test_what_may_be_a_total_is_asked_about(read, text):
     (doubt,) = read(catch=text).doubts
-    assert doubt.key == "data.where.zone" and "close to the sum" in doubt.message
+    assert doubt.key == "data.where.zone" and doubt.message == Said("total_may_be_added")
 
 
 def test_more_guises_of_a_total(read, fish):
@@ -275,7 +275,7 @@ def test_part_of_a_year_in_inches(read, header, values):
 def test_part_of_a_catch_in_another_unit(read):
     text = stacked("year,zone,catch", PARTS | {"North": NORTH / np.where(np.arange(10) == 3, 1000, 1)})
     assert Said("series_jumps", which="with 'North' in column 'zone'") in read(catch=text).warnings
-    with pytest.raises(lj.InputError, match="units are mixed"):
+    with refused(Said("rows_in_mixed_units")):
         read(catch=yearly("year,catch,uom", ALL, ["kg"] * 7 + ["lb"] * 3))
 
 
@@ -303,7 +303,7 @@ def test_quantities_in_one_column(read):
     assert [total(series).tolist() for series in (seen.catch, seen.effort, seen.index)] == [
         x.tolist() for x in (NORTH, SOUTH, ISLES)
     ]
-    with pytest.raises(lj.InputError, match="different quantities") as caught:
+    with refused(Said("rows_hold_different_quantities")) as caught:
         read(catch=stacked("year,item,value", {"landings": NORTH, "discards": SOUTH, "effort": ISLES}))
     assert caught.value.key == "data.where.item"
 
@@ -431,7 +431,7 @@ def test_months_down_and_years_across(read):
 def test_landings_of_one_day_are_added(read):
     stock = read(catch="year,month,day,catch\n2010,1,5,10\n2010,1,5,30\n2011,1,2,45\n")
     assert total(stock.observations.catch).tolist() == [40, 45] and Said("landings_added") in stock.warnings
-    with pytest.raises(lj.InputError, match="such as the trip"):
+    with refused(Said("landings_repeated")):
         read(catch="year,catch\n2010,10\n2010,30\n2011,45\n")
 
 
@@ -445,7 +445,7 @@ def test_tabs_that_line_columns_up(read, fish):
         (2010, 20, 22): 5,
         (2010, 22, 24): 9,
     }
-    with pytest.raises(lj.InputError, match="Two tabs"):
+    with refused(Said("row_wider_than_header", advice="Two tabs")):
         read("year\tlength\tn\n2010\t21\t\t5\n2010\t\t\t9\n")
 
 
@@ -468,7 +468,7 @@ def test_the_sheet_that_is_offered_has_lengths(read):
     for row in [("trip", "TL (cm)"), (1, 31), (2, 33)]:
         sheet.append(row)
     book.save(contents := io.BytesIO())
-    with pytest.raises(lj.InputError, match='lengths = "Fish"') as caught:
+    with refused(Said("several_sheets", what="lengths", kind="lengths", likeliest="Fish")) as caught:
         read(contents.getvalue())
     assert caught.value.choices == ("Fish", "Trips")
 
@@ -487,7 +487,7 @@ def test_large_fish_among_many_recruits_are_believed(read, fish):
 
 
 def test_names_that_differ_by_a_mark_of_their_script_are_not_merged(read):
-    with pytest.raises(lj.InputError, match="2 species"):
+    with refused(Said("several_species", count=2, header="species")):
         read("species,length\nカキ,21\nガキ,22\n")
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from said import Said
+from said import Said, refused
 
 import lime_jax as lj
 
@@ -86,21 +86,25 @@ def test_mean_lengths(read, text):
 
 
 @pytest.mark.parametrize(
-    ("kind", "text", "message"),
+    ("kind", "text", "expected"),
     [
-        ("catch", "year,landings.kg,landings.tons\n2010,1000,1\n2011,2000,2\n", r"columns = \{ catch"),
-        ("catch", "year,catch\n2010,1\n2010,2\n", r"duplicate row \(row 3\)"),
-        ("catch", "year,catch\n2010,-5\n", r"row 2.*negative"),
-        ("catch", "year,a,b,total\n2010,1,2,9\n", r"not the sum"),
-        ("catch", "catch\n5\n6\n", r"no column of years"),
-        ("catch", "year,fleet,catch\n2010,a,1\n2010,,2\n", r"row 3 has no fleet"),
-        ("index", "year,index,se\n2010,500,40\n", r"too large for the SD of the logarithm"),
-        ("index", "year,index\n2010,NA\n", r"holds the index"),
-        ("mean_lengths", "year,mean_length\n2010,30\n20111,31\n", r"20111"),
+        (
+            "catch",
+            "year,landings.kg,landings.tons\n2010,1000,1\n2011,2000,2\n",
+            Said("column_ambiguous", what="catch", role="catch"),
+        ),
+        ("catch", "year,catch\n2010,1\n2010,2\n", Said("landings_repeated", found="duplicate row (row 3)")),
+        ("catch", "year,catch\n2010,-5\n", Said("negative_value", said_of="row 2")),
+        ("catch", "year,a,b,total\n2010,1,2,9\n", Said("catch_total_differs")),
+        ("catch", "catch\n5\n6\n", Said("column_not_found", what="years")),
+        ("catch", "year,fleet,catch\n2010,a,1\n2010,,2\n", Said("value_without_fleet", rows="row 3")),
+        ("index", "year,index,se\n2010,500,40\n", Said("spread_too_large")),
+        ("index", "year,index\n2010,NA\n", Said("column_is_empty", what="index")),
+        ("mean_lengths", "year,mean_length\n2010,30\n20111,31\n", Said("year_beyond_limits", year="20111")),
     ],
 )
-def test_refusals(read, kind, text, message):
-    with pytest.raises(lj.InputError, match=message):
+def test_refusals(read, kind, text, expected):
+    with refused(expected):
         read(**{kind: text})
 
 
@@ -149,9 +153,9 @@ def test_weighting_by_catch_follows_the_equation(read, unit):
 
 def test_weighting_needs_each_gears_catch(read):
     keys = MID | {"catch_unit": "numbers", "fleets": "catch_weighted"}
-    with pytest.raises(lj.InputError, match="NET has lengths but no catch in 2011"):
+    with refused(Said("fleet_without_catch", fleets="NET", years="2011")):
         read(GEARS, catch=BY_FLEET.replace("2011,Net,20\n", ""), **keys)
-    with pytest.raises(lj.InputError, match=r"needs data\.catch"):
+    with refused(Said("weighting_needs_catch")):
         read(GEARS, **keys)
     assert Said("gears_without_lengths", share=0.6) in read(GEARS, catch=BY_FLEET + "2010,Trap,60\n", **keys).warnings
 

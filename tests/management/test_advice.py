@@ -6,7 +6,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from said import Said
+from said import Said, refused
 
 import lime_jax as lj
 
@@ -103,11 +103,11 @@ def test_it_says_what_each_rule_lacks(demo_file):
     advice = lj.advise(stock(index=None, length=None), draws=100)
     assert list(advice.draws) == ["status_quo"] and len(advice.skipped) == 13
     assert (advice.skipped["cpue_target"], advice.skipped["length_step"]) == ("needs an index", "needs lengths")
-    with pytest.raises(lj.InputError, match="cpue_target needs an index"):
+    with refused(Said("rules_lack_data", reasons="cpue_target needs an index")):
         lj.advise(advice.stock, "cpue_target")
-    with pytest.raises(lj.InputError, match="status_quo needs a catch"):
+    with refused(Said("rules_lack_data", reasons="status_quo needs a catch")):
         lj.advise(lj.read_stock(demo_file))
-    with pytest.raises(lj.InputError, match="reference_years"):
+    with refused(Said("bad_reference_years")):
         lj.advise(stock(reference_years=[1990, 2009]))
 
 

@@ -6,7 +6,7 @@ from statistics import NormalDist
 import jax
 import numpy as np
 import pytest
-from said import Said
+from said import Said, refused
 from scipy.optimize import brentq
 
 import lime_jax as lj
@@ -122,15 +122,15 @@ def test_the_command_prints_every_row_of_the_estimates(fishery_file, cli, tmp_pa
 
 
 @pytest.mark.parametrize(
-    ("changes", "options", "words"),
+    ("changes", "options", "expected"),
     [
-        ({"data.catch": None}, {"p_star": 0.4}, "needs a catch series"),
+        ({"data.catch": None}, {"p_star": 0.4}, Said("ofl_needs_catch")),
         ({}, {"p_star": 40}, "from 0.01 to 0.5"),
         ({}, {"ramp": True}, "Give p_star too"),
         ({}, {"p_star": 0.4, "interim_catch": [-1]}, "none negative"),
-        ({"management.ramp_bottom": 0.5}, {"p_star": 0.4, "ramp": True}, "the ramp needs"),
+        ({"management.ramp_bottom": 0.5}, {"p_star": 0.4, "ramp": True}, Said("ramp_reversed")),
     ],
 )
-def test_what_cannot_be_advised_is_refused(fishery_file, changes, options, words):
-    with pytest.raises(lj.InputError, match=words):
+def test_what_cannot_be_advised_is_refused(fishery_file, changes, options, expected):
+    with refused(expected):
         lj.advise(lj.read_stock(fishery_file, changes), **options)

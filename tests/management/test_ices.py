@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from said import Said
+from said import Said, refused
 
 import lime_jax as lj
 from lime_jax.management.loop.ranges_dynamics import catch_lc, mean_above
@@ -81,7 +81,7 @@ def test_json_has_the_parts():
 def test_growth_sets_the_multiplier_and_rules_out_rfb():
     for k in (0.2, None):
         assert answers(stock(life={"k": k}))["ices_rfb"] == pytest.approx(200 * 1.1 * 33 / 35 * 0.9)
-    with pytest.raises(lj.InputError, match=r"ices_rfb needs life_history\.k below 0\.32"):
+    with refused(Said("rules_lack_data", reasons="ices_rfb needs life_history.k below 0.32")):
         answers(stock(life={"k": 0.32}))
 
 

@@ -1,6 +1,7 @@
 import jax
 import numpy as np
 import pytest
+from said import Said, refused
 from scipy import optimize
 
 import lime_jax as lj
@@ -108,11 +109,11 @@ def test_the_metrics_of_series_worked_by_hand():
         ({"stock.depletion": [0.5, 0.2]}, "lower end first"),
         ({"stock.steepness": [0.1, 0.5]}, "stock.steepness is .* must be from 0.201"),
         ({"stock.maturity_l50": 700}, "never below linf"),
-        ({"stock.deplition": 0.3}, "Did you mean 'depletion'"),
+        ({"stock.deplition": 0.3}, Said("unknown_key", key="stock.deplition", advice="'depletion'")),
         ({"fleet.effort_years": [1930, 2014]}, "equally long"),
         ({"stock.depletion": 0.01, "fleet.max_f": 0.1}, "Even at fleet.max_f a typical stock stays at"),
     ],
 )
 def test_an_impossible_operating_model_is_explained(overrides, words):
-    with pytest.raises(lj.InputError, match=words):
+    with refused(words):
         lj.mse("queen-triggerfish", replicates=5, overrides=overrides, progress=False)

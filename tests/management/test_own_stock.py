@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from said import Said
+from said import Said, refused
 
 import lime_jax as lj
 from lime_jax.engine.model.definition import problem_of
@@ -200,7 +200,7 @@ def test_a_tested_rule_reads_the_samples_as_it_did_in_the_test(fishery, fishery_
 
 def test_lengths_alone_test_effort_and_size_but_no_catch(fishery_file, cli):
     stock = lj.read_stock(fishery_file, {"data.catch": None, "data.index": None})
-    with pytest.raises(lj.InputError, match="status_quo needs a catch"):
+    with refused(Said("rules_lack_data", reasons="status_quo needs a catch")):
         run(stock, "status_quo")
     with pytest.raises(lj.InputError, match="size is unknown"):
         run(stock, lambda history: 50)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from said import Said, refused
 
 import lime_jax as lj
 
@@ -52,7 +53,7 @@ def test_measures_takes_the_files_release_mortality_and_proposal(fishery, fisher
 
 
 def test_a_limit_above_its_target_is_refused(fishery):
-    with pytest.raises(lj.InputError, match=r"spr_limit \(0.3\) cannot be above spr_target \(0.25\)"):
+    with refused(Said("cannot_be_above", small="spr_limit", low=0.3, large="spr_target", high=0.25)):
         fishery.model.stock.with_settings({"reference_points.spr_target": 0.25})
 
 

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from said import Said
+from said import Said, refused
 from scipy import stats
 from stocks_by_loops import FISHING, GROUPER, AgeLoops, age_stock, age_tables
 
@@ -76,9 +76,9 @@ def test_year_classes_in_the_lengths_are_warned_of():
 
 def test_what_it_cannot_use_is_refused_by_name():
     tables = age_tables(seed=1)
-    with pytest.raises(lj.InputError, match="needs a catch and an index"):
+    with refused(Said("needs_catch_and_index")):
         lj.CatchAtAge(age_stock(tables={"lengths": tables["lengths"], "catch": tables["catch"]}))
-    with pytest.raises(lj.InputError, match="missing in 2003"):
+    with refused(Said("needs_whole_catch", years=[2003])):
         lj.CatchAtAge(age_stock(tables=tables | {"catch": tables["catch"].drop(3)}))
     with pytest.raises(lj.InputError, match="Did you mean 'steepness'"):
         lj.CatchAtAge(age_stock(fix={"stepness": 0.7}))

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from per_recruit import LENGTH, LIFE, by_loop, curve, equilibrium_stock, last
+from said import Said, refused
 from scipy import optimize, special, stats
 
 import lime_jax as lj
@@ -151,20 +152,23 @@ def test_a_dome_that_is_declared_for_lime_alone_is_pointed_out():
 
 
 @pytest.mark.parametrize(
-    ("tables", "words"),
+    ("tables", "expected"),
     [
-        ({"life": {"linf": 60}}, "needs m, or max_observed_age"),
-        ({"integrated": {"selectivity_changes": [2030]}}, "integrated.selectivity_changes has 2030"),
-        ({"life": LIFE | {"linf": 6, "maturity_l50": 3, "maturity_l95": 4}}, "linf|max_length"),
-        ({"integrated": {"fix": {"m": 0.2}}}, "life_history.m"),
+        ({"life": {"linf": 60}}, Said("needs_mortality")),
+        ({"integrated": {"selectivity_changes": [2030]}}, Said("selectivity_change_without_lengths", changes=2030)),
+        ({"life": LIFE | {"linf": 6, "maturity_l50": 3, "maturity_l95": 4}}, Said("fish_far_beyond_linf")),
+        ({"integrated": {"fix": {"m": 0.2}}}, Said("set_as_life_history", name="m")),
         ({"integrated": {"fix": {"selectivity_l50": 500}}}, "selectivity_l50"),
         ({"integrated": {"fix": {"sigma_r": 50}}}, "sigma_r"),
-        ({"integrated": {"surveys": ["trawl"]}}, "integrated.surveys"),
-        ({"history": {"depletion": [{"year": 2030, "lower": 0.2, "upper": 0.4}]}}, "history.depletion"),
+        ({"integrated": {"surveys": ["trawl"]}}, Said("unknown_survey")),
+        (
+            {"history": {"depletion": [{"year": 2030, "lower": 0.2, "upper": 0.4}]}},
+            Said("impossible_history", key="history.depletion"),
+        ),
     ],
 )
-def test_what_cannot_be_used_is_refused_by_its_key(tables, words):
-    with pytest.raises(lj.InputError, match=words):
+def test_what_cannot_be_used_is_refused_by_its_key(tables, expected):
+    with refused(expected):
         lj.Integrated(equilibrium_stock(0.4, **tables))
 
 
@@ -206,8 +210,9 @@ def test_measures_carry_the_assessments_uncertainty_and_say_when_no_limit_will_d
     assert np.isnan(last(deadly, "minimum_length").estimate)
     assert "no cut or size limit is needed" in str(lenient) and last(lenient, "minimum_length").estimate == 0
     for keywords in ({"target": 40}, {"release_mortality": -1}, {"minimum_length": 350}, {"maximum_length": 0}):
-        with pytest.raises(lj.InputError, match=next(iter(keywords))):
+        with pytest.raises(lj.InputError) as caught:
             lj.measures(assessed, **keywords)
+        assert caught.value.key == next(iter(keywords))
 
 
 @pytest.mark.slow

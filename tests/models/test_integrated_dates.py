@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from per_recruit import last
-from said import Said
+from said import Said, refused
 
 import lime_jax as lj
 
@@ -85,7 +85,7 @@ def test_a_month_from_one_trip_may_stray_further_than_one_from_many():
 def test_dates_that_could_be_read_two_ways_are_not_followed():
     fish = dated_fish(0.06, months=range(4), each=40)
     fish["date"] = fish.date.dt.strftime("01/%m/%Y")
-    with pytest.raises(lj.InputError, match="needs m"):
+    with refused(Said("needs_mortality")):
         lj.Integrated(stock := lj.Stock(lengths=fish))
     assert "data.date_order" in [doubt.key for doubt in stock.doubts]
     assert lj.Integrated(lj.Stock(lengths=fish, data={"date_order": "dmy"})).data.samples.counts.shape[0] == 4

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
-from said import Said
+from said import Said, refused
 
 import lime_jax as lj
 from lime_jax.assessment.fit import fit_model
@@ -133,15 +133,15 @@ def test_more_large_fish_than_an_unfished_stock_has_is_flagged(counts):
 
 
 @pytest.mark.parametrize(
-    ("change", "words"),
+    ("change", "expected"),
     [
-        ({"m": None}, "needs m"),
-        ({"cv_length": 0.6}, "cv_length below"),
-        ({"maturity_l50": 61, "maturity_l95": 70}, "below linf"),
+        ({"m": None}, Said("method_needs", missing=["m"])),
+        ({"cv_length": 0.6}, Said("lbspr_cv_too_high")),
+        ({"maturity_l50": 61, "maturity_l95": 70}, Said("lbspr_maturity_above_linf")),
     ],
 )
-def test_bad_life_history_is_refused(counts, change, words):
-    with pytest.raises(lj.InputError, match=words):
+def test_bad_life_history_is_refused(counts, change, expected):
+    with refused(expected):
         lj.Lbspr(stock_of(counts, LIFE | change))
 
 

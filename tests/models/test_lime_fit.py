@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from said import Said
+from said import Said, refused
 from scipy import special, stats
 
 import lime_jax as lj
@@ -55,18 +55,18 @@ def test_f_at_its_floor_is_named_by_year_and_keeps_a_wide_interval(demo_file):
 
 
 @pytest.mark.parametrize(
-    ("overrides", "words"),
+    ("overrides", "expected"),
     [
-        ({"life_history.m": None}, r"needs m under \[life_history\]"),
+        ({"life_history.m": None}, Said("method_needs", missing=["m"], table="life_history")),
         ({"lime.fix.thetta": 1}, "Did you mean 'theta'"),
-        ({"lime.fix.selectivity_l95": 30}, "needs selectivity_l50 fixed too"),
+        ({"lime.fix.selectivity_l95": 30}, Said("l95_fixed_alone")),
         ({"lime.start.f": 50}, "outside the bounds"),
-        ({"lime.selectivity": "supplied"}, "go together"),
-        ({"lime.recruitment_shares": [1, 2]}, "one for each season"),
+        ({"lime.selectivity": "supplied"}, Said("supplied_selectivity_incomplete")),
+        ({"lime.recruitment_shares": [1, 2]}, Said("bad_recruitment_shares")),
     ],
 )
-def test_settings_that_cannot_work_are_refused_by_key(demo_file, overrides, words):
-    with pytest.raises(lj.InputError, match=words):
+def test_settings_that_cannot_work_are_refused_by_key(demo_file, overrides, expected):
+    with refused(expected):
         lj.Lime(lj.read_stock(demo_file, overrides))
 
 

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
-from said import Said
+from said import Said, refused
 from scipy.integrate import quad
 from scipy.optimize import least_squares, minimize
 
@@ -172,19 +172,19 @@ def test_a_mean_outside_the_possible_range_is_explained():
 
 
 @pytest.mark.parametrize(
-    ("series", "options", "words"),
+    ("series", "options", "expected"),
     [
-        (np.full(10, 85.0), {}, "not below Linf"),
-        (np.full(10, 45.0), {"lc": None}, "needs lc"),
-        (np.full(10, 45.0), {"lc": 90.0}, "must be below life_history.linf"),
-        (np.full(5, 45.0), {"change_points": 2}, "at least 6 years"),
-        (np.full(10, 45.0), {"change_years": [5]}, "calendar years"),
-        (np.full(10, 45.0), {"change_years": [2000, 2000]}, "twice"),
-        (np.full(10, 45.0), {"change_years": [2000], "change_points": 2}, "lists 1 year"),
+        (np.full(10, 85.0), {}, Said("z_cannot_be_estimated")),
+        (np.full(10, 45.0), {"lc": None}, Said("needs_lc")),
+        (np.full(10, 45.0), {"lc": 90.0}, Said("lc_not_below_linf")),
+        (np.full(5, 45.0), {"change_points": 2}, Said("too_many_change_points", needed=6)),
+        (np.full(10, 45.0), {"change_years": [5]}, Said("change_year_out_of_range")),
+        (np.full(10, 45.0), {"change_years": [2000, 2000]}, Said("change_year_twice")),
+        (np.full(10, 45.0), {"change_years": [2000], "change_points": 2}, Said("change_years_do_not_match", listed=1)),
     ],
 )
-def test_bad_input_is_refused(series, options, words):
-    with pytest.raises(lj.InputError, match=words):
+def test_bad_input_is_refused(series, options, expected):
+    with refused(expected):
         lj.GedamkeHoenig(stock_of(series, **options))
 
 

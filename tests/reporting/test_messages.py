@@ -40,7 +40,13 @@ def test_every_message_gives_the_fields_that_its_entry_needs():
 def test_every_entry_is_used_and_stands_once():
     strings = {node.value for _, node in NODES if isinstance(node, ast.Constant)}
     assert not catalogue.ENTRIES.keys() - strings
-    tables = catalogue.BEARS_ON_ANSWER, catalogue.HOUSEKEEPING, catalogue.REFUSALS, catalogue.PHRASES
+    tables = (
+        catalogue.BEARS_ON_ANSWER,
+        catalogue.HOUSEKEEPING,
+        catalogue.REFUSALS,
+        catalogue.VERDICTS,
+        catalogue.PHRASES,
+    )
     assert sum(map(len, tables)) == len(catalogue.ENTRIES)
 
 

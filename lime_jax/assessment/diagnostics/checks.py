@@ -20,6 +20,7 @@ from lime_jax.errors import InputError, check_whole, suggestion
 from lime_jax.files import Files
 from lime_jax.progress import Progress
 from lime_jax.reporting.findings import SKIPPED, TITLES, Finding, tally
+from lime_jax.reporting.messages import Message
 from lime_jax.reporting.reports.fits import check_plot, diagnostics_in_brief
 from lime_jax.reporting.result import Plots, Result, data_frame
 from lime_jax.reporting.sections import Section
@@ -172,7 +173,7 @@ def diagnose(
     if not isinstance(fit, Fit):
         raise InputError(f"`diagnose` takes a stock, or a fit as from lj.fit(model), not {type(fit).__name__}.")
     if fit.model is None:
-        raise InputError("This fit was loaded without its model, which the checks need. Fit the model again.")
+        raise InputError(Message("checks_need_model"))
     sizes = {"peels": peels, "starts": starts, "replicates": replicates, "simulations": simulations}
     names = checked_request(checks, parameters, sizes | {"seed": seed})
     axes = axes_for(fit.model, [parameters] if isinstance(parameters, str) else parameters)
@@ -192,7 +193,7 @@ def diagnose(
         for number, name in enumerate(names):
             shown.stage(f"Check {number + 1} of {len(names)}: {TITLES[name]}")
             possible = fit.converged or name in WITHOUT_CONVERGENCE
-            findings[name] = runs[name](subject) if possible else Finding(SKIPPED, "The fit has not converged.")
+            findings[name] = runs[name](subject) if possible else Finding(SKIPPED, Message("check_needs_convergence"))
     return Diagnostics(fit, int(seed), findings, {"checks": names, "parameters": [a.label for a in axes], **sizes})
 
 
@@ -212,13 +213,8 @@ def checked_request(checks: str | Sequence[str] | None, parameters: Any, numbers
 
 def residuals(subject: Subject) -> Finding:
     if not np.isfinite(subject.fit.nll):
-        return Finding(SKIPPED, "The fit failed before it could predict the data.")
+        return Finding(SKIPPED, Message("no_predictions"))
     fitted = subject.model.fitted(subject.values)
     if not fitted:
-        why = (
-            "has one parameter for each observation"
-            if subject.stock_model
-            else "has no `observations` to say what it predicts"
-        )
-        return Finding(SKIPPED, f"This model {why}, so it has no residuals.")
+        return Finding(SKIPPED, Message("saturated_model") if subject.stock_model else Message("no_observations"))
     return judge(subject.model, subject.solution, fitted, subject.seed)

@@ -24,6 +24,7 @@ from lime_jax.engine.runtime.machine import side_by_side
 from lime_jax.errors import InputError, suggestion
 from lime_jax.models.base import StockModel
 from lime_jax.reporting.findings import PASS, SKIPPED, WARNING, Finding
+from lime_jax.reporting.messages import Message, together
 from lime_jax.text import Row, joined, number, plain
 
 IN_ERRORS = (1.0, 2.0, 3.2, 5.0, 8.0, 13.0, 20.0)  # an estimated parameter's steps, in standard errors
@@ -75,33 +76,33 @@ def axes_for(model: Model, names: Sequence[str] | None) -> list[Axis]:
             known[name] = [Axis(name, Slot(name, (), scale, False, (), None), DERIVED)]
     for name in names or ():
         if name not in known and name in model.outputs.keys() - model.parameters.keys():
-            raise InputError(f"{name} needs no profile: this fit gives its posterior, or it is not estimated.")
+            raise InputError(Message("profile_not_needed", name=name))
         if name in model.parameters and name not in known:
             kind = "a random effect, which is integrated out" if model.parameters[name].random else "a held array"
-            raise InputError(f"{name} has no profile: it is {kind}.")
+            raise InputError(Message("profile_not_possible", name=name, kind=kind))
         if name not in known:
-            raise InputError(f"There is no parameter {name!r} to profile. {suggestion(str(name), known)}")
+            raise InputError(Message("unknown_profile_parameter", name=name, advice=suggestion(str(name), known)))
     return list({axis.label: axis for name in names or () for axis in known[name]}.values())
 
 
 def profiles(subject: Subject, axes: list[Axis]) -> Finding:
     if not axes:
-        return Finding(SKIPPED, "There is no parameter to profile.")
+        return Finding(SKIPPED, Message("nothing_to_profile"))
     intervals, points = [], []
     for interval, rows in side_by_side(partial(_profile, subject), axes):
         intervals.append(interval)
         points += rows
     concerns = _concerns(subject, axes, intervals)
     if concerns:
-        return Finding(WARNING, " ".join(concerns), {"profile": intervals, "profile_points": points})
+        return Finding(WARNING, together(concerns), {"profile": intervals, "profile_points": points})
     sentences = []
     if estimated := [row["parameter"] for row in intervals if row["estimated"]]:
-        sentences.append(f"No other value of {joined(estimated, 'or')} fits better than the estimate.")
+        sentences.append(Message("no_better_value", parameters=joined(estimated, "or")))
     if held := [row["parameter"] for row in intervals if not row["estimated"]]:
-        sentences.append(f"The data do not contradict the values given for {joined(held)}.")
+        sentences.append(Message("given_values_not_contradicted", parameters=joined(held)))
     if vague := [r["parameter"] for r in intervals if not r["estimated"] and None in (r["lower"], r["upper"])]:
-        sentences.append(f"Nor do they confirm {joined(vague)}: very different values fit about as well.")
-    return Finding(PASS, " ".join(sentences), {"profile": intervals, "profile_points": points})
+        sentences.append(Message("given_values_not_confirmed", parameters=joined(vague)))
+    return Finding(PASS, together(sentences), {"profile": intervals, "profile_points": points})
 
 
 def _profile(subject: Subject, axis: Axis) -> tuple[Row, list[Row]]:
@@ -161,7 +162,7 @@ def _centre(subject: Subject, axis: Axis) -> tuple[float, float]:
     value, se = (np.ravel(part[axis.label])[-1] for part in (solution.estimates, solution.se))
     slope = {"identity": 1.0, "log": value, "logit": value * (1 - value)}[transform]
     if not (se > 0 and slope > 0):
-        raise InputError(f"{axis.label} has no profile, as this fit gives it no standard error.")
+        raise InputError(Message("profile_needs_error", label=axis.label))
     return float(to_working(transform, value)), float(se / slope)
 
 
@@ -224,16 +225,13 @@ def _point(subject: Subject, problem: Problem, point: Optimum, profile: "Profile
     return row | subject.followed(point.estimates) | {f"nll_{name}": plain(term) for name, term in terms.items()}
 
 
-def _concerns(subject: Subject, axes: list[Axis], intervals: list[Row]) -> list[str]:
+def _concerns(subject: Subject, axes: list[Axis], intervals: list[Row]) -> list[Message]:
     concerns, conflicts, unbounded = [], [], []
     for axis, row in zip(axes, intervals, strict=True):
         name, value, lower, upper = (row[key] for key in ("parameter", "value", "lower", "upper"))
         if row["estimated"]:
             if row["gain"] > subject.same_nll:
-                concerns.append(
-                    f"The fit is not the best one: with {name} at {number(row['best'])} the negative "
-                    f"log-likelihood is {row['gain']:.2f} lower."
-                )
+                concerns.append(Message("profile_finds_better", parameter=name, best=row["best"], gain=row["gain"]))
             if lower is None and (axis.position < 0 or not subject.problem.harmless_lower[axis.position]):
                 unbounded.append(f"{name} as low as {number(row['lowest_tried'])}")
             if upper is None and (axis.position < 0 or not subject.problem.harmless_upper[axis.position]):
@@ -244,14 +242,11 @@ def _concerns(subject: Subject, axes: list[Axis], intervals: list[Row]) -> list[
                 span = f"above {number(lower)}" if upper is None else f"below {number(upper)}"
             conflicts.append(f"{name} = {value:g} (they favour {span})")
     if conflicts:
-        concerns.append(
-            f"The data fit poorly with the given {joined(conflicts)}. Check the source of each. Do not simply adopt "
-            "the favoured values: they can stand in for another wrong assumption."
-        )
+        concerns.append(Message("given_values_contradicted", values=joined(conflicts)))
     if unbounded:
-        concerns.append(f"The data do not rule out {joined(unbounded)}, whatever the standard errors suggest.")
+        concerns.append(Message("values_not_ruled_out", values=joined(unbounded)))
     if failed := [row["parameter"] for row in intervals if row["failed"]]:
-        concerns.append(f"Some points of {joined(failed)} did not converge, and were left out.")
+        concerns.append(Message("profile_points_failed", parameters=joined(failed)))
     return concerns
 
 

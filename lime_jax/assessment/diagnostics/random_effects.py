@@ -33,15 +33,15 @@ def laplace_check(subject: Subject, simulations: int) -> Finding:
         return Finding(SKIPPED, Message("laplace_check_of_posterior"))
     problem, solution, n = subject.problem, subject.solution, subject.problem.layout.n_fixed
     if not problem.layout.n_random:
-        return Finding(SKIPPED, "This model has no random effects, so its likelihood is exact.")
+        return Finding(SKIPPED, Message("likelihood_is_exact"))
     if problem.functions.simulate is None or problem.functions.draw_effects is None:
-        return Finding(SKIPPED, "This model needs `simulate` and `draw_effects` functions for the check.")
+        return Finding(SKIPPED, Message("laplace_check_needs_simulation"))
     if subject.stock_model is not None and subject.stock_model.near_collapse:
         reason = "Stocks simulated under the real catches often collapse, so they say little of this fit."
         return Finding(SKIPPED, Message("laplace_check_too_slow", reason=reason))
     tested = np.flatnonzero((problem.lower < problem.upper) & (solution.bound == 0) & ~solution.flat)
     if not len(tested):
-        return Finding(SKIPPED, "No parameter is estimated away from its bounds.")
+        return Finding(SKIPPED, Message("all_at_bounds"))
     simulations = max(simulations, 3 * len(tested))
     gradients = []
     terms: list[dict[str, float]] = []
@@ -56,7 +56,7 @@ def laplace_check(subject: Subject, simulations: int) -> Finding:
         subject.tick()
     if len(gradients) < max(0.9 * simulations, len(tested) + 2):
         failed = simulations - len(gradients)
-        return Finding(WARNING, f"The approximation could not be computed for {failed} of {simulations} simulations.")
+        return Finding(WARNING, Message("laplace_check_failed", failed=failed, simulations=simulations))
     # A term that no simulation changes is a penalty or prior, whose gradient does not average out.
     penalties = [name for name in terms[0] if len({each[name] for each in terms}) == 1]
     scores, joint_scores = (np.array(gradients) - _slopes(problem, solution.x, penalties, tested)).swapaxes(0, 1)
@@ -77,15 +77,11 @@ def laplace_check(subject: Subject, simulations: int) -> Finding:
         f"in {names[tested[worst]]} (test of no bias: {_p(p_value)})."
     )
     if joint_p_value < CHANCE / 10:
-        verdict = (
-            f"The simulated data do not follow the model's own density ({_p(joint_p_value)}), so the approximation "
-            "cannot be judged. Fractional sample sizes can do this, and so can a penalty that is not a term of its own."
-        )
-        return Finding(WARNING, verdict, tables)
+        return Finding(WARNING, Message("simulations_unlike_density", p=_p(joint_p_value)), tables)
     if p_value < CHANCE and abs(bias[worst]) > LARGEST_BIAS:
         return Finding(WARNING, Message("laplace_biases_fit", figures=figures), tables)
     opening = "shows no bias" if p_value >= CHANCE else "has a bias too small to matter"
-    return Finding(PASS, f"The Laplace approximation {opening}. {figures}", tables)
+    return Finding(PASS, Message("laplace_approximation_holds", opening=opening, figures=figures), tables)
 
 
 def _slopes(problem: Problem, x: Array, names: list[str], positions: Array) -> Array:
@@ -137,11 +133,11 @@ def corrections(problem: Problem, x: Array) -> Values:
 
 def bias_correction(subject: Subject) -> Finding:
     if not subject.problem.layout.n_random:
-        return Finding(SKIPPED, "This model has no random effects, so there is nothing to correct.")
+        return Finding(SKIPPED, Message("nothing_to_correct"))
     if isinstance(subject.solution, Mixture):
-        return Finding(SKIPPED, "A posterior already averages over the random effects.")
+        return Finding(SKIPPED, Message("posterior_needs_no_correction"))
     if subject.problem.layout.n_random > MOST_CORRECTED:
-        return Finding(SKIPPED, f"The correction is too slow for more than {MOST_CORRECTED:,} random effects.")
+        return Finding(SKIPPED, Message("correction_too_slow", most_corrected=MOST_CORRECTED))
     solution, shifts = subject.solution, corrections(subject.problem, subject.solution.x)
     rows: list[Row] = []
     for name, output in ordered_outputs(subject.model, shifts):
@@ -154,7 +150,7 @@ def bias_correction(subject: Subject) -> Finding:
     followed = list(dict.fromkeys(target.name for target in subject.targets))
     sized = [row for row in rows if row["name"] in followed and row["shift_in_se"] is not None]
     if not sized:
-        return Finding(PASS, "The correction changes none of the main quantities that have a standard error.", tables)
+        return Finding(PASS, Message("correction_changes_nothing"), tables)
     worst = max(sized, key=lambda row: abs(row["shift_in_se"]))
     where = title_of(subject.model, worst["name"]) + (f" in {worst['year']}" if worst["year"] is not None else "")
     percent = f" ({worst['corrected'] / worst['estimate'] - 1:+.0%})" if worst["estimate"] else ""
@@ -162,8 +158,5 @@ def bias_correction(subject: Subject) -> Finding:
     if not any(row["name"] == subject.status.name for row in rows):
         figures += f" {subject.status.title} is unchanged."
     if abs(worst["shift_in_se"]) > LARGEST_SHIFT:
-        opening = (
-            "Averaging over the random effects moves some estimates; where a mean is wanted, use the corrected ones."
-        )
-        return Finding(WARNING, f"{opening} {figures}", tables)
-    return Finding(PASS, f"Averaging over the random effects moves the estimates little. {figures}", tables)
+        return Finding(WARNING, Message("correction_is_large", figures=figures), tables)
+    return Finding(PASS, Message("correction_is_small", figures=figures), tables)

@@ -40,7 +40,7 @@ def jitter(subject: Subject, starts: int) -> Finding:
     """Whether searches from scattered starting values find a better optimum, or a rival with another status."""
     problem, random = subject.problem, np.random.default_rng(subject.stream("jitter"))
     if not problem.layout.n_fixed:
-        return Finding(SKIPPED, "The model has no estimated parameter to start elsewhere.")
+        return Finding(SKIPPED, Message("nothing_to_jitter"))
     ends = side_by_side(partial(_search_from, subject), [_scattered(problem, random) for _ in range(starts)])
     nll = subject.fit.nll if np.isfinite(subject.fit.nll) else np.inf
     rows: list[Row] = [
@@ -62,21 +62,18 @@ def jitter(subject: Subject, starts: int) -> Finding:
 
     best = min((end for end in ends if np.isfinite(end.nll)), key=lambda end: end.nll, default=None)
     if best and best.nll < nll - subject.same_nll:
-        verdict: str = Message("better_optimum", nll=nll - best.nll, best=there(best), counts=counts)
+        verdict = Message("better_optimum", nll=nll - best.nll, best=there(best), counts=counts)
         return Finding(WARNING, verdict, tables | {"jitter_best": _parameters(subject, best)})
     near = [end for end in finished if end.nll < nll + HALF_CHI_SQUARE]
     rival = max(near, key=lambda end: abs(status.of(end.estimates) - here), default=None)
     if rival and abs(status.of(rival.estimates) - here) > MATERIAL * abs(here) + 1e-4:
-        verdict = (
-            f"Another optimum fits about as well (its negative log-likelihood is {abs(rival.nll - nll):.2f} higher), "
-            f"and {there(rival)}. The intervals do not allow for it. {counts}"
-        )
+        verdict = Message("rival_optimum", nll=abs(rival.nll - nll), rival=there(rival), counts=counts)
         return Finding(WARNING, verdict, tables)
     if not subject.fit.converged:
-        return Finding(WARNING, f"Other starting values do not mend this fit. {counts}", tables)
+        return Finding(WARNING, Message("starts_do_not_mend", counts=counts), tables)
     if same < starts / 4:
-        return Finding(WARNING, f"No start did better, but too few found this fit to be sure of it. {counts}", tables)
-    return Finding(PASS, f"No other starting values gave a better fit. {counts}", tables)
+        return Finding(WARNING, Message("too_few_starts_agree", counts=counts), tables)
+    return Finding(PASS, Message("starts_agree", counts=counts), tables)
 
 
 def _scattered(problem: Problem, random: np.random.Generator) -> Array:
@@ -114,32 +111,30 @@ def retrospective(subject: Subject, peels: int) -> Finding:
     """Whether fits without the latest years (peels) lean one way from the whole fit, by Mohn's rho."""
     model, observed = subject.model, subject.model.years_observed()
     if subject.stock_model and subject.stock_model.independent_years:
-        return Finding(SKIPPED, "This model fits each year alone, so later data cannot revise it.")
+        return Finding(SKIPPED, Message("years_fitted_alone"))
     targets = yearly_targets(model, subject.solution.estimates)
     if observed is None or not targets:
-        return Finding(SKIPPED, "This model does not say which of its data and estimates belong to which year.")
+        return Finding(SKIPPED, Message("years_not_labelled"))
     modelled = model.tracks(subject.solution.estimates)[targets[0].name].years
     years = np.intersect1d(observed, modelled).tolist()
     ends = years[FEWEST_YEARS - 1 : -1][::-1][:peels]
     if not ends:
-        return Finding(
-            SKIPPED, f"Peeling needs data for more than {FEWEST_YEARS} years, and this stock has {len(years)}."
-        )
+        return Finding(SKIPPED, Message("too_few_years_to_peel", fewest_years=FEWEST_YEARS, years=len(years)))
     rows = _series(targets, model, subject.solution, 0, int(modelled[-1]))
-    trouble, problems = [], {}
+    trouble, problems = list[str](), {}
     for peel, last_year in enumerate(ends, start=1):
         try:
             problems[peel, last_year] = model.peeled(last_year)
         except InputError as error:
-            trouble.append(f"The peel to {last_year} cannot be fitted: {reason(error)}.")
+            trouble.append(Message("variant_refused", variant=f"The peel to {last_year}", reason=reason(error)))
     for (peel, last_year), solution in zip(problems, subject.refit_each(problems.values()), strict=True):
         rows += _series(targets, model, solution, peel, last_year)
     if failed := [row["last_year"] for row in rows if not row["converged"]]:
-        trouble.append(f"Not converged, and left out: the peels to {spans(failed)}.")
+        trouble.append(Message("variants_not_converged", variants=f"the peels to {spans(failed)}"))
     rhos = [_rho(rows, target.name) for target in targets]
     tables = {"retrospective": rhos, "retrospective_peels": rows}
     if not rhos[0]["peels"]:
-        return Finding(WARNING, " ".join(["No peel could be fitted, so there is no Mohn's rho.", *trouble]), tables)
+        return Finding(WARNING, Message("no_peel_fitted", trouble=trouble), tables)
     judged = {title_of(model, row["name"]): row["rho"] for row in rhos[:3] if row["rho"] is not None}
     short_lived = subject.stock_model is not None and np.mean(subject.values.get("m", 0.0)) >= SHORT_LIVED
     lowest, highest = SHORT_LIVED_RHO_LIMITS if short_lived else RHO_LIMITS
@@ -148,15 +143,12 @@ def retrospective(subject: Subject, peels: int) -> Finding:
         for title, rho in judged.items()
         if not lowest <= rho <= highest
     ]
-    opening = (
-        f"Fits that ended earlier {joined(beyond)}, compared with what later data showed; this one may do the same."
-        if beyond
-        else "Removing the latest years does not shift the estimates much in one direction."
-    )
     figures = joined(f"{rho:+.2f} for {title}" for title, rho in judged.items())
     accepted = f"accepted{' for a short-lived stock' * bool(short_lived)}: {lowest} to +{highest:.2f}"
-    detail = f"Mohn's rho over {rhos[0]['peels']} peel(s) is {figures} ({accepted})."
-    return Finding(WARNING if beyond or trouble else PASS, " ".join([opening, detail, *trouble]), tables)
+    details = [Message("mohns_rho", peels=rhos[0]["peels"], figures=figures, accepted=accepted), *trouble]
+    if beyond:
+        return Finding(WARNING, Message("retrospective_bias", biases=joined(beyond), details=details), tables)
+    return Finding(WARNING if trouble else PASS, Message("no_retrospective_bias", details=details), tables)
 
 
 def _series(targets: list[Target], model: Model, solution: Solution | Mixture, peel: int, last_year: int) -> list[Row]:
@@ -213,12 +205,12 @@ def sensitivity(subject: Subject) -> Finding:
     """Whether status holds with each input a quarter lower and higher, and with other shapes of selectivity."""
     model = subject.stock_model
     if model is None:
-        return Finding(SKIPPED, "This model has no life history to vary. Profile a held parameter instead.")
+        return Finding(SKIPPED, Message("no_life_history_to_vary"))
     base = _row(subject, "as fitted", None, None, subject.solution)
-    problems, remarks = {}, []
+    problems, remarks = {}, list[str]()
     for label, group, value, problem in _variants(subject, model):
         if isinstance(problem, InputError):
-            remarks.append(f"{label} cannot be fitted: {reason(problem)}.")
+            remarks.append(Message("variant_refused", variant=label, reason=reason(problem)))
         else:
             problems[label, group, value] = problem
     fits = subject.refit_each(problems.values())
@@ -226,22 +218,19 @@ def sensitivity(subject: Subject) -> Finding:
     tables = {"sensitivity": [base, *rows]}
     key, title = subject.status.key, subject.status.title
     if failed := [row["variant"] for row in rows if not row["converged"]]:
-        remarks.append(f"Not converged, and left out: {joined(failed)}.")
+        remarks.append(Message("variants_not_converged", variants=joined(failed)))
     done = [row for row in rows if row["converged"] and row[key] is not None]
     if not done or base[key] is None:
-        return Finding(WARNING, " ".join(["No variant could be compared with the fit.", *remarks]), tables)
+        return Finding(WARNING, Message("no_variant_fitted", trouble=remarks), tables)
     low, high = (pick([base, *done], key=lambda row: row[key]) for pick in (min, max))
     concerns = _concerns(subject, base, done)
-    sentences = [
-        "The result depends on the assumed inputs." if concerns else "The result holds under the other inputs tried.",
-        f"{title}, estimated at {number(base[key])}, ranges from {number(low[key])} ({low['variant']}) to "
-        f"{number(high[key])} ({high['variant']}).",
-        *concerns,
-        *remarks,
-    ]
+    ends = {"low": low[key], "lowest": low["variant"], "high": high[key], "highest": high["variant"]}
+    details = [Message("range_over_variants", quantity=title, estimate=base[key], **ends), *concerns, *remarks]
     if model.has_selectivity and not any(row["input"] == SELECTIVITY for row in rows):
-        sentences.append("No other selectivity was tried; if large fish escape the gear, mortality is overstated.")
-    return Finding(WARNING if concerns or remarks else PASS, " ".join(sentences), tables)
+        details.append(Message("no_other_selectivity"))
+    if concerns:
+        return Finding(WARNING, Message("depends_on_inputs", details=details), tables)
+    return Finding(WARNING if remarks else PASS, Message("holds_under_inputs", details=details), tables)
 
 
 def _variants(subject: Subject, model: StockModel) -> Iterator[tuple[str, str, float | None, Problem | InputError]]:
@@ -277,7 +266,7 @@ def _row(subject: Subject, label: str, group: str | None, value: float | None, s
 
 
 def _concerns(subject: Subject, base: Row, rows: list[Row]) -> list[str]:
-    key, concerns = subject.status.key, []
+    key, concerns = subject.status.key, list[str]()
     output = subject.model.outputs.get(subject.status.name)
     levels = {*output.below.values(), *output.above.values()} if output else set()
     mentioned: list[str] = []
@@ -287,12 +276,12 @@ def _concerns(subject: Subject, base: Row, rows: list[Row]) -> list[str]:
         if crossed := [variant for variant in crossed if variant not in mentioned]:
             mentioned += crossed
             move = "rises above" if base[key] < level else "falls below"
-            concerns.append(f"It {move} {level:g} with {joined(crossed)}.")
+            concerns.append(Message("variants_cross_level", move=move, level=level, variants=joined(crossed)))
     lower, upper = base[f"{key}_lower"], base[f"{key}_upper"]
     if lower is None or upper is None:
-        return [*concerns, "The fit has no interval to compare that range with."]
+        return [*concerns, Message("no_interval_to_compare")]
     if outside := [row["variant"] for row in rows if not lower <= row[key] <= upper]:
-        concerns.append(f"It leaves the fit's 95% interval with {joined(outside)}.")
+        concerns.append(Message("variants_leave_interval", variants=joined(outside)))
     return concerns
 
 
@@ -304,7 +293,7 @@ def self_test(subject: Subject, replicates: int) -> Finding:
     """Whether the model can recover its own estimates from data that were simulated at them."""
     problem = subject.problem
     if problem.functions.simulate is None:
-        return Finding(SKIPPED, "This model has no `simulate` function.")
+        return Finding(SKIPPED, Message("cannot_simulate"))
     rows: list[Row] = []
 
     def recovered(replicate: int) -> Solution | Mixture:
@@ -330,28 +319,24 @@ def self_test(subject: Subject, replicates: int) -> Finding:
     tables = {"self_test": summary, "self_test_replicates": rows}
     first = summary[0]
     if not first["converged"]:
-        return Finding(WARNING, f"None of {replicates} fits to simulated data converged.", tables)
+        return Finding(WARNING, Message("self_test_never_converged", replicates=replicates), tables)
     faults = [f"only {first['converged']} of the fits converged"] * (first["converged"] < LEAST_CONVERGED * replicates)
     for target, row in zip(subject.judged, summary, strict=False):
         faults += _faults(target, row, CHANCE / len(subject.judged))
-    opening = f"In {replicates} data sets simulated from this fit, "
     if faults:
-        return Finding(WARNING, f"{opening}{joined(faults)}. Expect no better of the real data.", tables)
-    verdict = f"{opening}no clear bias showed in {joined(target.title for target in subject.judged)}."
-    if first["median_relative_error"] is not None:
-        verdict += (
-            f" The median error in {subject.status.title} was {first['median_relative_error']:+.0%}, and a typical fit "
-            f"was {first['median_absolute_relative_error']:.0%} off."
-        )
+        return Finding(WARNING, Message("self_test_fails", replicates=replicates, faults=joined(faults)), tables)
+    details = []
+    if (bias := first["median_relative_error"]) is not None:
+        typical = first["median_absolute_relative_error"]
+        details.append(Message("self_test_errors", quantity=subject.status.title, bias=bias, typical=typical))
     if first["intervals"]:
-        verdict += f" Its 95% interval held the truth in {first['covered']} of {first['intervals']}."
-    if too_wide(first["covered_50"], first["intervals"]):
-        verdict += (
-            f" But its 50% interval held the truth in {first['covered_50']}, far more than half, so the intervals are "
-            "wider than the fit's errors. Priors or penalties that agree with this truth can do that."
-        )
-        return Finding(PASS if subject.integrates else WARNING, verdict, tables)  # a posterior's priors always do
-    return Finding(PASS, verdict, tables)
+        details.append(Message("self_test_coverage", covered=first["covered"], intervals=first["intervals"]))
+    if is_too_wide := too_wide(first["covered_50"], first["intervals"]):
+        details.append(Message("self_test_too_wide", covered=first["covered_50"]))
+    judged = joined(target.title for target in subject.judged)
+    verdict = Message("self_test_unbiased", replicates=replicates, quantities=judged, details=details)
+    # A posterior's priors always widen its intervals.
+    return Finding(WARNING if is_too_wide and not subject.integrates else PASS, verdict, tables)
 
 
 def _summary(target: Target, rows: list[Row]) -> Row:

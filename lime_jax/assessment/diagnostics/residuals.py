@@ -11,6 +11,7 @@ from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.model.fitted import Fitted
 from lime_jax.engine.model.observations import Multinomial
 from lime_jax.reporting.findings import PASS, SKIPPED, WARNING, Finding
+from lime_jax.reporting.messages import Message, together
 from lime_jax.text import Row, joined, plain
 
 # A pattern counts if it is both unlikely by chance and at least this large.
@@ -28,21 +29,21 @@ def judge(model: Model, solution: Solution | Mixture, fitted: list[Fitted], seed
         if row["residual"] is not None:
             groups.setdefault((row["data"], row["fleet"]), []).append(row)
     if not groups:
-        return Finding(SKIPPED, "There are too few fish for residuals.")
+        return Finding(SKIPPED, Message("too_few_for_residuals"))
     summary = [_summary(group) for group in groups.values()]
     sentences, sound = [], []
     for row in summary:
         name = row["data"].replace("_", " ") + (f" of {row['fleet']}" if row["fleet"] is not None else "")
         if faults := _faults(row | {"correlation": None} if clustered and row["data"] == "lengths" else row):
-            sentences.append(f"The model does not fit the {name} well: the residuals {joined(faults)}.")
+            sentences.append(Message("misfit", data=name, faults=joined(faults)))
         else:
             sound.append(f"the {name} ({row['n']} residuals, mean {row['mean']:+.2f}, SD {row['sd']:.2f})")
     outcome = WARNING if sentences else PASS
-    sentences += ["The intervals are then likely to be too narrow."] * bool(sentences)
-    sentences += [f"No marked misfit shows in {joined(sound)}."] if sound else []
+    sentences += [Message("misfit_narrows_intervals")] * bool(sentences)
+    sentences += [Message("no_misfit", data=joined(sound))] if sound else []
     if any(isinstance(one, Multinomial) and not np.allclose(one.counts, np.round(one.counts)) for _, _, one in fitted):
-        sentences.append("The counts are not whole fish, so these residuals are approximate.")
-    return Finding(outcome, " ".join(sentences), {"residuals": summary, "residual_values": rows})
+        sentences.append(Message("residuals_approximate"))
+    return Finding(outcome, together(sentences), {"residuals": summary, "residual_values": rows})
 
 
 def _with_predictions(model: Model, solution: Solution | Mixture, fitted: list[Fitted], seed: int) -> list[Row]:

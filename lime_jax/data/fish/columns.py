@@ -72,7 +72,7 @@ def _female(table: Table) -> np.ndarray | None:
     meaning = dict.fromkeys(_FEMALE.split(), 1.0) | dict.fromkeys(_MALE.split(), 0.0)
     if setting is not None:
         if len(codes := _listed(setting)) != 2 or codes[0] == codes[1]:
-            raise table.error(f"{SEX_CODES} takes the code for females, then that for males.", key=SEX_CODES)
+            raise table.error(Message("two_sex_codes_needed", sex_codes=SEX_CODES), key=SEX_CODES)
         meaning = {codes[0]: 1.0, codes[1]: 0.0}
     elif "h" in values and not {"f", "female"}.isdisjoint(values):  # beside F, it is a hermaphrodite
         del meaning["h"]

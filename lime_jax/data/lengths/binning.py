@@ -144,7 +144,7 @@ def edges_for(records: Records, bins: Bins, large: float) -> np.ndarray:
         inside = (bins.low >= low.min()) & (bins.high <= high.max())
         edges = np.unique(np.round([bins.low[inside], bins.high[inside]], 9))
         if len(edges) > limits.MAX_BINS:
-            raise table.error(f"{len(edges) - 1:,} bins are more than the limit of {limits.MAX_BINS}.")
+            raise table.error(Message("too_many_bins_in_file", count=len(edges) - 1, max_bins=limits.MAX_BINS))
         return np.maximum(edges, 0)
     _check_size(table, high.max(), width)
     if (start := _start(low, high, width)) is not None:
@@ -294,7 +294,7 @@ def _ranges(records: Records, typical: np.ndarray) -> Bins:
     low, high, side = records.labels.T.copy()
     closed = np.isfinite(high)
     if (lone := np.isfinite(low) & ~closed & (side == 0)).any():
-        raise table.error(f"most bins are ranges, but {low[lone][0]:g} is not. Write every bin the same way.")
+        raise table.error(Message("bin_is_no_range", label=low[lone][0]))
     starts, ends = np.unique(np.column_stack([low, high])[closed], axis=0).T
     gaps = starts[1:] - ends[:-1]
     if (gaps < -1e-9).any():
@@ -302,7 +302,9 @@ def _ranges(records: Records, typical: np.ndarray) -> Bins:
         if closed[records.label].all() and np.ptp(width) > 0:
             return _joined(records, low, high, described(records, width), typical & closed)
         i = int(gaps.argmin())
-        raise table.error(f"the bins {starts[i]:g}-{ends[i]:g} and {starts[i + 1]:g}-{ends[i + 1]:g} overlap.")
+        raise table.error(
+            Message("bins_overlap", start=starts[i], end=ends[i], next_start=starts[i + 1], next_end=ends[i + 1])
+        )
     if len(gaps) and 1e-9 < gaps.min() <= min(1, (ends - starts).min()) + 1e-9:
         table.note(Message("bins_run_to_next", start=starts[0], end=ends[0], next_start=ends[0] + gaps.min()))
         high, ends = high + gaps.min(), ends + gaps.min()

@@ -126,8 +126,14 @@ def _tally(
     n_bins, n_labels = len(edges) - 1, len(middle)
     if (size := int(np.prod(shape)) * n_bins) > limits.MAX_COUNTS:
         raise records.table.error(
-            f"{shape[0]} years, {shape[1]} seasons, {shape[2]} fleets and {n_bins} bins are more than the limit of "
-            f"{limits.MAX_COUNTS:,} counts. Use fewer of them."
+            Message(
+                "too_many_counts",
+                years=shape[0],
+                seasons=shape[1],
+                fleets=shape[2],
+                n_bins=n_bins,
+                max_counts=limits.MAX_COUNTS,
+            )
         )
     place = np.clip(np.searchsorted(edges, middle + 1e-9 * np.diff(edges).min(), "right") - 1, 0, n_bins - 1)
     counts = np.bincount(cell * n_bins + place[records.label], records.count, size).reshape(*shape, n_bins)
@@ -250,8 +256,11 @@ def weigh_by_catch(
         raise table.error(Message("weighting_needs_catch"))
     if missing := [fleet for fleet in fleets if fleet not in catch.fleets]:
         raise table.error(
-            f"fleet {listed(missing)} has lengths but no catch to weight them by. The catch has "
-            f"{'no fleets' if catch.fleets == (None,) else listed(catch.fleets)}; use the same names in both files."
+            Message(
+                "no_catch_to_weight_by",
+                fleets=listed(missing),
+                in_catch="no fleets" if catch.fleets == (None,) else listed(catch.fleets),
+            )
         )
     shape = (len(years), options.seasons, len(fleets))
     cell = np.ravel_multi_index((records.times.years() - years[0], records.times.seasons(table), records.fleet), shape)

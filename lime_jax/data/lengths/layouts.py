@@ -42,7 +42,7 @@ def read_records(source: Any, reading: Reading) -> Records:
     records = _by_layout(table)
     empty = records.count == 0
     if empty.all():
-        raise table.error("there are no fish: every count is zero or blank.")
+        raise table.error(Message("all_counts_zero"))
     records.keep(~empty)
     records.leave_out(records.times.missing(), "with no year, date or season")
     records.leave_out(np.isnan(records.labels[records.label, 0]), "with no length")
@@ -159,10 +159,7 @@ def _years_across(table: Table, times: list[int], named: list[int]) -> Records:
         if raw:
             return wide.raw_columns(table, times)
     elif raw and not table.headers[column] and len(table) > 3 and np.nanmin(cells) > 0.15 * np.nanmax(cells):
-        raise table.error(
-            "the unnamed first column could be length bins beside counts, or row numbers beside raw lengths. Head it "
-            "'length', or delete it (in pandas: rename_axis('length'), or reset_index(drop=True))."
-        )
+        raise table.error(Message("first_column_unclear"))
     return wide.times_across(table, times, column)
 
 
@@ -191,9 +188,9 @@ def _without_calendar(table: Table, bins: list[int], numbered: list[int]) -> Rec
             table.warn(Message("columns_taken_as_raw_lengths", count=len(numbered)))
             return wide.raw_columns(table, numbered)
     if len(bins) < 2:
-        raise table.error(f"there is no column of lengths among {table.names(table.unused())}. {advice}")
+        raise table.error(Message("no_length_column", columns=table.names(table.unused()), advice=advice))
     if corner is None and len(table) > 1 and fleet_column(table) is None:
-        raise table.error("there are bins along the top, but the rows have no years. Add a column 'year'.")
+        raise table.error(Message("bins_without_years"))
     if corner is not None and _holds_bins(table, corner) and table.columns[corner][0] not in ("0", "1"):
         raise table.error(Message("headers_are_no_times", columns=table.names(bins, 3), column=table.title(corner)))
     if corner is not None:
@@ -212,7 +209,7 @@ def _without_header(table: Table) -> Records:
     width = len(table.columns)
     dated = width > 1 and holds_times(table.columns[0])
     if width > 3 and dated:
-        raise table.error("there is no header, so the bins are unknown. Add a row with 'year' and the bin labels.")
+        raise table.error(Message("bins_unknown"))
     names = ["year", "length", "count"][:width] if dated else ["length", "count"][:width]
     binned = width > 1 and _holds_bins(table, 0)
     if dated or width == 1 or (width == 2 and binned):
@@ -229,10 +226,7 @@ def _without_header(table: Table) -> Records:
         raise table.error(Message("no_header_or_decimal_commas"), key="data.decimal", choices=(",", "."))
     medians = [np.nanmedian(values) for values in map(table.signed, range(width)) if np.isfinite(values).any()]
     if not binned and max(medians, default=0) > 2 * min(medians, default=0):
-        raise table.error(
-            "there is no header, and the columns are too unlike to all be lengths. Add a header that names them, such "
-            "as age,length."
-        )
+        raise table.error(Message("columns_need_header"))
     last = table.reading.options.last_year
     first = table.reading.options.first_year or (last - width + binned + 1 if last else 1)
     table.headers = ["length"] * binned + [str(first + j) for j in range(width - binned)]
@@ -289,7 +283,7 @@ def _raise(records: Records, row: np.ndarray) -> None:
         sample = records.years_and_fleets()
         if chosen:
             if (wrong := ~(factor > 0)).any():
-                raise table.error("a raising factor must be above zero; write 1 for none.", row[wrong][0], j)
+                raise table.error(Message("bad_raising_factor"), row[wrong][0], j)
             factor = 1 / factor if factor.max() <= 1 else factor  # the share that was measured
             raised = records.count * factor
             records.sized |= "raising_factor" in table.known or not (records.count % 1).any()

@@ -115,7 +115,7 @@ def row_labels(table: Table, column: int) -> tuple[np.ndarray, np.ndarray]:
         labels = np.zeros((label.max() + 1, 3))
         labels[label, 0], labels[label, 1] = table.numbers(column, "length"), table.numbers(upper, "length")
         if (wrong := ~(labels[label, 1] > labels[label, 0]) & np.isfinite(labels[label, 0])).any():
-            raise table.error("the upper edge of the bin must be above the lower.", int(wrong.argmax()), upper)
+            raise table.error(Message("bin_edges_reversed"), int(wrong.argmax()), upper)
         return labels, label
     labels = np.tile([np.nan, np.nan, 0.0], (len(cells.values), 1))
     odd = (text for text in cells.values if not text.replace(".", "").isdecimal() and not is_number(text))
@@ -127,7 +127,7 @@ def row_labels(table: Table, column: int) -> tuple[np.ndarray, np.ndarray]:
             labels[value] = found
         elif not is_missing(text):
             hint = " A spreadsheet may have turned it into a date." * any(map(month_number, text.split("-")))
-            table.fault(f"{quoted([text])} is not a length or a bin like 10-12.{hint}", cells.codes == value, column)
+            table.fault(Message("not_a_length", text=quoted([text]), hint=hint), cells.codes == value, column)
     return labels, cells.codes
 
 
@@ -315,7 +315,13 @@ def _check_rows_are_fish(table: Table, lengths: np.ndarray) -> None:
         problem = "each length comes once in a sample, as in a table of frequencies, but"
         if blank or weights:
             holds = "is empty" if blank else "holds weights, and the methods need numbers of fish"
-            message = f"{problem} {table.title((blank or weights)[0])} {holds}. Give the counts. {confirm}"
+            message = Message(
+                "counts_missing",
+                problem=problem,
+                column=table.title((blank or weights)[0]),
+                holds=holds,
+                confirm=confirm,
+            )
             raise table.error(message, key=_KEY, choices=[""])
         table.warn(Message("no_counts_found", problem=problem, confirm=confirm), _KEY, [""])
     elif whole := [j for j in unnamed if _is_whole(table, j) and not is_of_one_fish(table, j)] + blank:

@@ -51,7 +51,7 @@ class Records:
 
     def leave_out(self, unwanted: np.ndarray, why: str, warn: bool = True) -> None:
         if unwanted.all():
-            raise self.table.error(f"there are no fish, apart from any {why}.")
+            raise self.table.error(Message("no_fish_left", why=why))
         if unwanted.any():
             self.table.say(warn, Message("fish_left_out", fish=self.describe(unwanted), why=why))
             self.keep(~unwanted)

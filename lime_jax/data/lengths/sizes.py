@@ -24,7 +24,7 @@ def scale_to_sizes(records: Records, sample: np.ndarray, size: np.ndarray) -> No
     if unknown.any():
         if records.table.reading.options.sample_sizes is not None:
             return
-        raise records.table.error(f"row {records.rows[unknown][0]} has no sample size. Fill it in, or delete the row.")
+        raise records.table.error(Message("row_without_sample_size", row=records.rows[unknown][0]))
     if (unwanted := (size == 0) & (records.count > 0)).any():
         records.table.warn(Message("zero_sample_size", fish=records.describe(unwanted)))
     records.count = records.count * np.nan_to_num(size) / np.where(totals > 0, totals, 1)
@@ -49,7 +49,7 @@ def scale_to_file(records: Records, sizes: "Rows") -> None:
     if missing.any():
         fleet = f" of fleet {records.fleets[records.fleet[missing][0]]}" * by_fleet
         years = year_spans(np.unique(records.times.years()[missing]))
-        raise sizes.table.error(f"there is no sample size for lengths{fleet} in {years}. Add it; 0 leaves them out.")
+        raise sizes.table.error(Message("lengths_without_sample_size", fleet=fleet, years=years))
     size = np.bincount(row, sizes.value[known])[np.searchsorted(given, wanted)]
     shared = records.samples().max() + 1 > len(wanted)
     records.leave_out(size[sample] == 0, "with a sample size of zero")

@@ -110,7 +110,7 @@ def raw_columns(table: Table, columns: list[int]) -> Records:
     values = np.column_stack([table.numbers(j, "length", codes="length") for j in columns])
     row, column = np.nonzero(np.isfinite(values))
     if (values == 0).sum() > 0.05 * len(row) and (values[0] == 0).any():
-        raise table.error("the columns look like counts, as they start with zeros, but no column gives their lengths.")
+        raise table.error(Message("counts_without_lengths"))
     lengths, label = np.unique(values[row, column], return_inverse=True)
     labels = np.column_stack([lengths, lengths * np.nan, lengths * 0])
     table.note(Message("columns_of_raw_lengths", columns=amount(len(columns), "column")))
@@ -134,7 +134,7 @@ def _check_span(table: Table, columns: list[int], what: str) -> None:
         if j < columns[0] - 1 or not table.is_numeric(j) or is_total(header):
             continue
         if columns[0] < j < columns[-1] or (header[:1].isdigit() and (j > columns[0] or any_time(header))):
-            raise table.error(f"its header is not {what} like its neighbours'. Correct it, or delete it.", column=j)
+            raise table.error(Message("header_unlike_neighbours", what=what), column=j)
         if j > columns[-1] and not any(strength(header, role) for role in ("count", "sample_size", "fleet", "year")):
             table.warn(Message("column_left_out", column=table.title(j), what=what))
 
@@ -152,7 +152,7 @@ def _header_labels(table: Table, bins: list[int]) -> tuple[np.ndarray, np.ndarra
         return labels[:half], np.tile(np.arange(half), 2)
     _, first, times = np.unique(labels[:, [0, 2]], axis=0, return_index=True, return_counts=True)
     if times.max() > 1:
-        raise table.error(f"the bin {texts[first[times.argmax()]]!r} heads more than one column. Correct the header.")
+        raise table.error(Message("bin_repeated", label=texts[first[times.argmax()]]))
     return labels, np.arange(len(bins))
 
 

@@ -205,7 +205,7 @@ def mean_lengths(rows: Rows, years: np.ndarray, sizes: Rows | float | None) -> M
     if isinstance(sizes, Rows):
         given = np.array([np.nansum(sizes.value[sizes.times.years() == year]) for year in years])
         if (missing := (n > 0) & (given == 0)).any():
-            raise sizes.table.error(f"there is no sample size for {year_spans(years[missing])}.")
+            raise sizes.table.error(Message("years_without_sample_size", years=year_spans(years[missing])))
         n = given * (n > 0)
     elif sizes is not None:
         n = sizes * (n > 0)

@@ -71,7 +71,7 @@ class Rows:
     def leave_out(self, unwanted: np.ndarray, why: str, warn: bool = True) -> None:
         known = np.isfinite(self.value)
         if not (known & ~unwanted).any():
-            raise self.table.error(f"there are no values, apart from any {why}.")
+            raise self.table.error(Message("no_values_left", why=why))
         if (lost := known & unwanted).any():
             text = Message(
                 "values_left_out",
@@ -116,7 +116,7 @@ def read_rows(source: Any, kind: str, reading: Reading) -> Rows:
     rows = Rows(table, times.take(row), fleets, codes, np.concatenate(values), np.concatenate(beside), table.rows[row])
     rows.leave_out(rows.times.missing(), "with no year, date or season")
     if (lost := (rows.fleet < 0) & np.isfinite(rows.value)).any() and kind in _ADDED:
-        raise table.error(f"the {kind} in {row_list(rows.rows[lost])} has no fleet. Name one.")
+        raise table.error(Message("value_without_fleet", kind=kind, rows=row_list(rows.rows[lost])))
     rows.leave_out(rows.fleet < 0, "with no fleet")
     outside = outside_years(table, rows.times.years(), rows.rows)
     rows.leave_out(outside, Message("outside_years"), warn=False)
@@ -174,7 +174,7 @@ def _upright(table: Table, role: str) -> Table:
     across = sum(map(is_calendar_time, table.headers))
     if across > 1 and not holds_times(table.columns[0]):
         if len(table) > 1000:
-            raise table.error("the years run along the top of more than 1,000 rows. Keep one row for each fleet.")
+            raise table.error(Message("too_many_rows_under_years"))
         if role in _ADDED and table.chosen(role) is None:
             labels = [
                 j
@@ -185,7 +185,7 @@ def _upright(table: Table, role: str) -> Table:
         return transposed(table, "year")
     if not any(table.headers) and len(table.columns) > 1:
         if len(table.columns) > 2 + (role == "mean_length"):
-            raise table.error(f"there is no header. Add one, such as year,fleet,{role}.")
+            raise table.error(Message("series_needs_header", role=role))
         table.headers = ["year", role, "n"][: len(table.columns)]
         table.warn(Message("no_header", names=table.headers))
     return table
@@ -359,12 +359,9 @@ def _check_repeats(table: Table, kind: str, times: Times) -> None:
         )
         table.warn(Message("landings_added", found=found, same=same))
     elif kind in _ADDED:
-        raise table.error(
-            f"there are {found}. If they are separate landings, add a column that tells them apart, such as the trip "
-            "or the date, and they will be added. If they were entered twice, keep one row for each."
-        )
+        raise table.error(Message("landings_repeated", found=found))
     else:
-        raise table.error(f"there are {found}. Keep one row for each, or add a column that tells them apart.")
+        raise table.error(Message("series_rows_repeated", found=found))
 
 
 def stack_periods(table: Table, role: str) -> None:

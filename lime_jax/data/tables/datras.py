@@ -67,9 +67,7 @@ def _section(grid: Grid, first: Column, wanted: str) -> Grid:
     others = np.flatnonzero(first.where(lambda text: text not in (wanted, "")))
     above = others[others < rows[0]] if len(rows) else rows
     if not len(above) or first[above[-1]] in _RECORDS or ((others > rows[0]) & (others < rows[-1])).any():
-        raise InputError(
-            f"{grid.name} mixes DATRAS's kinds of record. Keep the {wanted} records together, under their own header."
-        )
+        raise InputError(Message("datras_records_mixed", name=grid.name, wanted=wanted))
     columns = [column.take(slice(above[-1], rows[-1] + 1)) for column in grid.columns]
     return grid._replace(columns=columns, widths=[len(columns)] * TOP, first_row=grid.first_row + int(above[-1]))
 
@@ -132,7 +130,7 @@ def _classes(table: Table, code: int, length: int) -> None:
     unit, width = classes[table.columns[code].codes].T
     written = table.numbers(length, "length")
     if (unknown := np.isnan(unit) & np.isfinite(written)).any():
-        raise table.error("it is blank, so the length has no unit.", int(unknown.argmax()), code)
+        raise table.error(Message("datras_length_without_unit"), int(unknown.argmax()), code)
     ranges, place = np.unique(np.nan_to_num(np.c_[written * unit, width], nan=-1), axis=0, return_inverse=True)
     given, largest = table.reading.options.length_unit, table.reading.largest
     name, size = ("mm", 1) if given == "mm" or (not given and (largest or 0) > ranges.max() / 3) else ("cm", 10)
@@ -155,7 +153,7 @@ def _numbers(table: Table, fields: dict[str, int]) -> None:
         table.warn(Message("datras_without_hauls", rows=row_list(table.rows[~known])))
     hours = np.where(hourly, numbers("minutes") / 60, 1)
     if (wrong := ~(hours > 0)).any():
-        raise table.error("these are numbers an hour (DataType C), but the haul has no duration.", int(wrong.argmax()))
+        raise table.error(Message("datras_haul_without_duration"), int(wrong.argmax()))
     count, factor = numbers("count"), numbers("factor")
     if "factor" in fields and (blank := ~(factor > 0)).any():
         table.warn(

@@ -38,15 +38,15 @@ def read_delimited(name: str, contents: bytes, reading: Reading) -> Grid:
     try:
         start = stream.read(200_000)
         if sum(map(start[:2000].count, "\1\2\3\4\5\6\7\10\16\17\20\21\22\23")) > 2:
-            raise InputError(f"{name} is neither text nor an xlsx workbook. Save the table as CSV or xlsx.")
+            raise InputError(Message("neither_text_nor_workbook", name=name))
         delimiter = _delimiter([line for line in start.split("\n")[:TOP] if line.strip()], reading.options.decimal)
         stream.seek(0)
         lines = chain.from_iterable(_blocks(name, stream, delimiter))
         grid = grid_of(name, csv.reader(lines, delimiter=delimiter, skipinitialspace=True), delimiter)
     except csv.Error:
-        raise InputError(f'{name} has a cell too long to be data. Look for a quote (") that is not closed.') from None
+        raise InputError(Message("cell_too_long", name=name)) from None
     except UnicodeError:
-        raise InputError(f"{name} is not text in the encoding {stream.encoding}. Save it as CSV UTF-8.") from None
+        raise InputError(Message("wrong_encoding", name=name, encoding=stream.encoding)) from None
     _check_quotes(grid, delimiter)
     if stream.encoding == "cp1252" and not reading.options.encoding:
         odd = [text for column in grid.columns for text in column.values[:TOP] if not text.isascii()]
@@ -58,7 +58,7 @@ def _blocks(name: str, stream: io.TextIOWrapper, delimiter: str) -> Iterator[lis
     while block := stream.read(1 << 16):
         rest = stream.readline(limits.MAX_LINE)
         if len(rest) == limits.MAX_LINE:
-            raise InputError(f"{name} has a line of more than the limit of {limits.MAX_LINE:,} characters.")
+            raise InputError(Message("line_too_long", name=name, max_line=limits.MAX_LINE))
         lines = io.StringIO(block + rest).readlines()
         if delimiter == " ":
             lines = [" ".join(line.split()) + "\n" for line in lines]
@@ -106,7 +106,4 @@ def _check_quotes(grid: Grid, delimiter: str) -> None:
         for value, text in enumerate(column.values):
             later = text.split("\n")[1:]
             if any(line.count(delimiter) >= len(grid.columns) - 1 and re.search(r"\d", line) for line in later):
-                raise InputError(
-                    f'{grid.name}, row {column.first_row(value) + 1}: a quote (") is opened and not closed, so the '
-                    "rows after it run together. Remove it."
-                )
+                raise InputError(Message("quote_not_closed", name=grid.name, row=column.first_row(value) + 1))

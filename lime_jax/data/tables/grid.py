@@ -14,6 +14,7 @@ import numpy as np
 from lime_jax.data import limits
 from lime_jax.data.tables.names import folded
 from lime_jax.errors import InputError
+from lime_jax.reporting.messages import Message
 
 TOP = 200  # the header is looked for in this many rows
 _CHUNK = 256  # rows transposed at a time: few enough to stay in the processor's cache
@@ -119,7 +120,7 @@ def check_size(name: str, rows: int, columns: int) -> None:
         (rows * columns, limits.MAX_CELLS, "cells"),
     ):
         if size > limit:
-            raise InputError(f"{name} has more than the limit of {limit:,} {what}. Keep only the data of this stock.")
+            raise InputError(Message("table_too_large", name=name, limit=limit, what=what))
 
 
 def tidied(texts: list[str]) -> list[str]:

@@ -22,7 +22,7 @@ def table_in(grid: Grid, reading: Reading, known: Iterable[str] = ()) -> Table:
     """
     top = [(i, row) for i, row in enumerate(grid.rows(TOP)) if any(row)]
     if not top:
-        raise InputError(f"{grid.name} is empty.")
+        raise InputError(Message("file_is_empty", name=grid.name))
     at, has_header = _header(top, reading, known)
     headers, side = [""] * len(grid.columns), 0
     if has_header:
@@ -35,9 +35,7 @@ def table_in(grid: Grid, reading: Reading, known: Iterable[str] = ()) -> Table:
         filled |= column.where(bool)
     filled[:start] = False
     if not filled.any():
-        raise InputError(
-            f"{grid.name} has no rows of data under a header; it starts {quoted(filter(None, top[0][1]))}."
-        )
+        raise InputError(Message("no_rows_under_header", name=grid.name, start=quoted(filter(None, top[0][1]))))
     columns = [column.take(filled) for column in grid.columns]
     table = Table(grid.name, headers, columns, np.flatnonzero(filled) + grid.first_row, reading)
     table.delimiter, table.seasons, table.epoch = grid.delimiter, grid.seasons, grid.epoch
@@ -147,7 +145,7 @@ def _place_extra_cells(table: Table, width: int) -> None:
             ",": "A decimal comma or a comma in a name needs quotes around the cell, or semicolons between columns.",
             "\t": "Two tabs in a row make an empty cell: put one tab between the columns.",
         }.get(table.delimiter or "", "Give every column a name, and put quotes around a name that holds the separator.")
-        raise table.error(f"this row has more cells than the header's {width}. {advice}", row)
+        raise table.error(Message("row_wider_than_header", width=width, advice=advice), row)
 
 
 def without_clutter(table: Table) -> None:
@@ -160,7 +158,7 @@ def without_clutter(table: Table) -> None:
                 break
             clutter[i] = True
     if clutter.all():
-        raise table.error(f"there are no numbers under the header {table.names(range(len(table.headers)))}.")
+        raise table.error(Message("no_numbers_under_header", header=table.names(range(len(table.headers)))))
     table.set_aside(clutter, "of text with no data")
     named = [j for j, header in enumerate(table.headers) if header]
     if any(table.headers[j] in table.columns[j].values and not is_number(table.headers[j]) for j in named):

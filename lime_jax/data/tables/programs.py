@@ -45,14 +45,16 @@ def synthesis_data_file(name: str, contents: bytes, kind: str, reading: Reading)
     if start is None:
         return None
     if kind != "lengths":
-        raise InputError(f"{name}: only lengths are read from a Stock Synthesis data file. Copy the {kind} to a CSV.")
+        raise InputError(Message("stock_synthesis_gives_lengths_only", name=name, kind=kind))
     rows = [line.partition("#")[0].split() for line in lines]
     declared = _dimensions(chain.from_iterable(rows[:start]))
     try:
         edges, samples, counted = _samples(rows, start, declared)
     except (StopIteration, ValueError):
         expected = f"{rows[start][0]} bin edges, then each length sample with one value for each bin and sex"
-        raise InputError(f"{name}, row {start + 1}: expected {expected}.") from None
+        raise InputError(
+            Message("stock_synthesis_row_unexpected", name=name, row=start + 1, expected=expected)
+        ) from None
     if declared is None:
         reading.warnings.append(Message("fleet_list_unread", name=name))
     else:
@@ -186,10 +188,12 @@ def dlmtool_table(grid: Grid, kind: str, reading: Reading) -> Grid | None:
     choices = (folded(chosen),) if isinstance(chosen, str) else _DLMTOOL_ROWS.get(kind, ())
     row = next((label for label in choices if label in named), None)
     if row is None or "year" not in named:
-        raise InputError(f"{grid.name} is a DLMtool Data file with no values in the rows {quoted(['year', *choices])}.")
+        raise InputError(Message("dlmtool_rows_missing", name=grid.name, rows=quoted(["year", *choices])))
     years, values, cv = named["year"], named[row], named.get(f"cv {row}", [])
     if len(values) > len(years):
-        raise InputError(f"{grid.name}: the row {row!r} has {len(values)} values for {len(years)} years.")
+        raise InputError(
+            Message("dlmtool_row_wrong_length", name=grid.name, row=row, values=len(values), years=len(years))
+        )
     cv = cv * len(years) if len(cv) == 1 else cv
     reading.notes.append(Message("dlmtool_row", name=grid.name, row=row, detail=" and its CV" * bool(cv)))
     if row == "mean length":
@@ -211,9 +215,11 @@ def _catch_at_length(grid: Grid, cells: list[list[str]], named: dict[str, list[s
     labels = named.get("cal bins") or named.get("cal mids")
     samples = {i: row for i, row in enumerate(cells) if re.fullmatch(r"cal ?\d+", folded(row[0]))}
     if not labels or not samples:
-        raise InputError(f"{grid.name} is a DLMtool Data file with no lengths: it needs CAL_bins and 'CAL year' rows.")
+        raise InputError(Message("dlmtool_without_lengths", name=grid.name))
     if not all(map(is_number, labels)):
-        raise InputError(f"{grid.name}: CAL_bins holds {quoted(x for x in labels if not is_number(x))}, not numbers.")
+        raise InputError(
+            Message("dlmtool_bins_not_numbers", name=grid.name, labels=quoted(x for x in labels if not is_number(x)))
+        )
     for i, row in enumerate(cells):
         name = folded(row[0])
         is_like = re.fullmatch(r"\D{0,5}(19|20)\d\d|cal\b.*", name) or min(samples) < i < max(samples)
@@ -222,7 +228,7 @@ def _catch_at_length(grid: Grid, cells: list[list[str]], named: dict[str, list[s
             reading.warnings.append(Message("dlmtool_row_mistyped", name=grid.name, number=i + 1, row=quoted(row[:1])))
     width = max(len(_trimmed(row[1:])) for row in samples.values())
     if width > len(labels):
-        raise InputError(f"{grid.name}: the CAL rows have {width} values, but there are {len(labels)} bins.")
+        raise InputError(Message("dlmtool_bins_wrong_length", name=grid.name, width=width, bins=len(labels)))
     if "cal bins" in named and width < len(labels):
         labels = [f"{low}-{high}" for low, high in pairwise(labels)]
     corner = "year (lower)" if "cal bins" in named else "year (mid)"
@@ -252,7 +258,7 @@ def spict_vectors(table: Table) -> None:
         for i in rows
     ]
     if not body:
-        raise table.error(f"it is empty, and no other column holds the {table.kind}.", column=pairs[0][1])
+        raise table.error(Message("column_is_empty", what=table.kind), column=pairs[0][1])
     table.note(Message("spict_vectors", columns=table.names(j for pair in pairs for j in pair)))
     table.headers = ["year", table.headers[pairs[0][1]], "fleet"][: 2 + (len(pairs) > 1)]
     table.columns, table.rows = (

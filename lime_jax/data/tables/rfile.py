@@ -34,16 +34,16 @@ def read_r_file(name: str, contents: bytes, kind: str, reading: Reading) -> tupl
         if packer := _PACKERS.get(contents[:2]):
             contents = packer.open(io.BytesIO(contents)).read(limits.MAX_UNPACKED_BYTES + 1)
         if len(contents) > limits.MAX_UNPACKED_BYTES:
-            raise InputError(f"{name} unpacks to more than the limit of {limits.MAX_UNPACKED_BYTES / 1e6:,.0f} MB.")
+            raise InputError(Message("r_file_too_large", name=name, megabytes=limits.MAX_UNPACKED_BYTES / 1e6))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about classes, such as tibbles, that are read as their base class
             tables = dict(_tables(_objects(rdata.parser.parse_data(contents).object, zone), ""))
     except (InputError, MemoryError):
         raise
     except Exception as error:  # rdata raises whatever its parsers do on a damaged file
-        raise InputError(f"{name} cannot be read as an R file ({error}). Save the table with write.csv().") from None
+        raise InputError(Message("r_file_unreadable", name=name, error=error)) from None
     if not tables:
-        raise InputError(f"{name} holds no data frame or matrix. Save the table with write.csv().")
+        raise InputError(Message("r_file_without_table", name=name))
 
     def top_rows(title: str) -> list[list[str]]:
         rows = [[tables[title].index.name, *tables[title].columns], *tables[title].head(20).itertuples()]

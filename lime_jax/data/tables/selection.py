@@ -159,7 +159,7 @@ def _one_kind_of_measurement(table: Table, shown: dict[int, str]) -> None:
             choose = Message("where_keeps_one", header=table.headers[j], first=names[0])
             if role == "unit":
                 raise table.error(
-                    f"the units are mixed ({quoted(names)}). Convert them; or {choose}.", None, j, key, names
+                    Message("rows_in_mixed_units", units=quoted(names), choose=choose), None, j, key, names
                 )
             table.warn(
                 Message("kinds_of_measurement_mixed", names=quoted(names), column=table.title(j), choose=choose),

@@ -39,7 +39,7 @@ def load(source: Any, kind: str, reading: Reading) -> Grid:
         title, frame = read_r_file(name, contents, kind, reading)
         return _frame(frame, kind, title)
     if contents.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{name} is an old (.xls) or password-protected workbook. Save it as xlsx or CSV.")
+        raise InputError(Message("old_workbook", name=name))
     return synthesis_data_file(name, contents, kind, reading) or read_delimited(name, contents, reading)
 
 
@@ -47,12 +47,12 @@ def read_bytes(path: Path, name: str, limit: int) -> bytes:
     try:
         size = path.stat().st_size
         if not path.is_file():
-            raise InputError(f"{name} is not a file.")
+            raise InputError(Message("not_a_file", name=name))
         if size > limit:
-            raise InputError(f"{name} is {size / 1e6:,.0f} MB, more than the limit of {limit / 1e6:,.0f} MB.")
+            raise InputError(Message("file_too_large", name=name, megabytes=size / 1e6, most=limit / 1e6))
         return path.read_bytes()
     except OSError as error:
-        raise InputError(f"{name}: cannot read the file ({error.strerror}).") from None
+        raise InputError(Message("file_unreadable", name=name, reason=error.strerror)) from None
 
 
 def located(source: File, kind: str) -> Path:

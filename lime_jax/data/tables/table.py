@@ -95,7 +95,7 @@ class Table:
 
     def not_found(self, role: str, what: str) -> InputError:
         if blank := [j for j in self.unused() if strength(self.headers[j], role) and not self.has_data(j)]:
-            return self.error(f"it is empty, and no other column holds the {what}.", column=blank[0])
+            return self.error(Message("column_is_empty", what=what), column=blank[0])
         likeliest = sorted(range(len(self.headers)), key=lambda j: (j in self.used, not self.is_numeric(j)))
         return self.error(
             Message("column_not_found", what=what, columns=self.names(range(len(self.headers)), 20), role=role),
@@ -148,7 +148,7 @@ class Table:
 
     def keep(self, wanted: np.ndarray) -> None:
         if not wanted.any():
-            raise self.error("there are no rows of data.")
+            raise self.error(Message("no_rows"))
         if not wanted.all():
             self.columns, self.rows = [column.take(wanted) for column in self.columns], self.rows[wanted]
 
@@ -210,7 +210,7 @@ class Table:
         same = [j for j, header in enumerate(self.headers) if header == name]
         same = same or [j for j, header in enumerate(self.headers) if folded(header) == folded(name)]
         if len(same) > 1:
-            raise self.error(f"{len(same)} columns are named {name!r}. Rename all but one.")
+            raise self.error(Message("columns_of_one_name", count=len(same), name=name))
         return same[0] if same else None
 
     def candidates(self, role: str) -> list[int]:
@@ -256,7 +256,7 @@ class Table:
         for value in np.unique(values[values < 0]).tolist():
             advice = "If that is a code for no data, leave the cell blank"
             advice += Message("or_list_as_code", role=codes) if codes else "."
-            self.fault(f"a {what} cannot be negative ({value:g}). {advice}", values == value, column)
+            self.fault(Message("negative_value", what=what, value=value, advice=advice), values == value, column)
         values[values < 0] = np.nan
         return values
 
@@ -296,7 +296,9 @@ class Table:
         huge = np.abs(values) > limits.MAX_NUMBER
         if huge.any():
             row = cells.first_row(int(np.argmax(huge)))
-            raise self.error(f"{quoted([cells[row]])} is more than the limit of {limits.MAX_NUMBER:g}.", row, column)
+            raise self.error(
+                Message("number_too_large", text=quoted([cells[row]]), max_number=limits.MAX_NUMBER), row, column
+            )
         return values[cells.codes]
 
     def _parsed(self, column: int, texts: list[str]) -> np.ndarray:
@@ -304,7 +306,7 @@ class Table:
         texts, units = map(list, zip(*map(split_unit, texts), strict=True))
         if len(kinds := sorted(set(units) - {""})) > 1:
             row = cells.first_row(units.index(kinds[1]))
-            raise self.error(f"the units are mixed ({quoted(kinds)}). Convert them to one.", row, column)
+            raise self.error(Message("cells_in_mixed_units", units=quoted(kinds)), row, column)
         decimal = {mark: self._decimal(column, texts, mark) for mark in ".,"}
         values = np.array([to_number(text, decimal["," if "," in text else "."]) for text in texts])
         for value in np.flatnonzero(np.isnan(values)).tolist()[: 5 * TOP]:
@@ -313,7 +315,7 @@ class Table:
                 advice = "Correct it, or leave it blank if it is unknown."
                 if text.startswith("="):
                     advice = "It is a formula with no saved value: open the workbook and save it again."
-                self.fault(f"{quoted([text])} is not a number. {advice}", cells.codes == value, column)
+                self.fault(Message("not_a_number", text=quoted([text]), advice=advice), cells.codes == value, column)
         return values
 
     def _shown_marks(self, texts: list[str]) -> set[str]:

@@ -166,8 +166,8 @@ def parse_times(
         if to_date(text, "ydm") and text[:4].isdigit():
             raise fault(Message("date_unreadable", problem=problem), bare.index(text), ("ydm",))
         if rows is None:
-            raise fault(f"{problem}.", bare.index(text), ())
-        table.fault(f"{problem}.", rows, column)
+            raise fault(Message("not_a_date", problem=problem), bare.index(text), ())
+        table.fault(Message("not_a_date", problem=problem), rows, column)
     if None in either:
         return [read.get(text) or (any_date(text) if text in dates else None) for text in bare]
     complete = [way for way in ways if None not in way]
@@ -302,16 +302,18 @@ def outside_years(table: Table, years: np.ndarray, rows: np.ndarray) -> np.ndarr
     advice = Message("correct_or_leave_out_year")
     for year in (seen[0], seen[-1]):
         if not 0 <= year <= limits.LATEST_YEAR:
-            raise table.error(f"{place(year)} is outside the limits of 0 to {limits.LATEST_YEAR}. {advice}")
+            raise table.error(
+                Message("year_beyond_limits", year=place(year), latest_year=limits.LATEST_YEAR, advice=advice)
+            )
     gaps = np.diff(seen)
     if len(gaps) and gaps.max() > LONG_GAP:
         before, after = seen[gaps.argmax() :][:2]
         odd, other = (before, after) if (years <= before).sum() < (years >= after).sum() else (after, before)
         gap = f"{place(odd)} is {after - before} years from the next, {other}"
         if seen[-1] - seen[0] >= limits.MAX_YEARS:
-            raise table.error(f"{gap}, and the limit is {limits.MAX_YEARS} years in all. {advice}")
+            raise table.error(Message("years_too_far_apart", gap=gap, max_years=limits.MAX_YEARS, advice=advice))
         if seen[-1] < 100 and after - before > 50:
-            raise table.error(f"{gap}. Write years with four digits.")
+            raise table.error(Message("years_need_four_digits", gap=gap))
         table.warn(Message("gap_in_years", gap=gap, advice=advice))
     elif seen[-1] > datetime.date.today().year + 1:
         table.warn(Message("year_in_future", place=place(seen[-1])))

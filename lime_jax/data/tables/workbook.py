@@ -32,8 +32,9 @@ def read_workbook(name: str, contents: bytes, kind: str, reading: Reading) -> Gr
             unpacked = sum(member.file_size for member in archive.infolist())
             if unpacked > limits.MAX_UNPACKED_BYTES:
                 raise InputError(
-                    f"{name} unpacks to {unpacked / 1e6:,.0f} MB, more than the limit of "
-                    f"{limits.MAX_UNPACKED_BYTES / 1e6:,.0f} MB. Save the sheet as CSV."
+                    Message(
+                        "workbook_too_large", name=name, megabytes=unpacked / 1e6, most=limits.MAX_UNPACKED_BYTES / 1e6
+                    )
                 )
             members, has_formulas = archive.namelist(), _has_formulas(archive)
             is_ods = "mimetype" in members and b"opendocument.spreadsheet" in archive.read("mimetype")
@@ -58,7 +59,7 @@ def read_workbook(name: str, contents: bytes, kind: str, reading: Reading) -> Gr
     except (InputError, MemoryError):
         raise
     except Exception as error:  # the libraries raise whatever their parsers do on a damaged file
-        raise InputError(f"{name} cannot be opened as a workbook ({error}). Save it as xlsx or CSV.") from None
+        raise InputError(Message("workbook_unreadable", name=name, error=error)) from None
     return grid._replace(widths=[len(grid.columns)] * TOP, epoch="excel_1904" if book.epoch.year == 1904 else "excel")
 
 
@@ -68,7 +69,7 @@ def _open_document(name: str, contents: bytes, kind: str, reading: Reading) -> G
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(contents))
     except CalamineError:
-        raise InputError(f"{name} is damaged, has a password, or has too many cells. Save the sheet as CSV.") from None
+        raise InputError(Message("workbook_damaged", name=name)) from None
 
     def rows(title: str, most: int | None = None) -> list[list[str]]:
         return [list(map(cell_text, row)) for row in book.get_sheet_by_name(title).to_python(False, most)]

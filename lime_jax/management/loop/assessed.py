@@ -384,7 +384,15 @@ def _analyst(
     for name in filter(RULES.__contains__, built_in):
         lacking |= {name: "; ".join(missing)} if (missing := lacks(name, filled, data, [])) else {}
     if lacking and rules is not None:
-        raise refusal(stock, "not every rule can run." + "".join(f"\n  {n} needs {x}" for n, x in lacking.items()))
+        raise refusal(
+            stock,
+            Message(
+                "rules_lack_data",
+                which="not every",
+                do="run",
+                reasons="".join(f"\n  {n} needs {x}" for n, x in lacking.items()),
+            ),
+        )
     chosen = {name: rule for name, rule in chosen.items() if name not in lacking}
     warnings += of_data * any(rule in RULES for rule in chosen.values())
 

@@ -108,7 +108,7 @@ def evaluate(experiment: Experiment, seed: int, how: Running) -> Evaluation:
     """Run every scenario of the experiment, resuming from `how.out` if it holds part of the same run."""
     loops, base, replicates = experiment.scenarios, experiment.scenarios[BASE], experiment.replicates
     if len(loops) * replicates * len(base.rules) * base.years > MAX_VALUES:
-        raise InputError(f"Scenarios x replicates x rules x years is past {MAX_VALUES:,}. Split the run.")
+        raise InputError(Message("evaluation_too_large", max_values=MAX_VALUES))
     settings: dict[str, Any] = {
         "seed": seed,
         "replicates": replicates,

@@ -43,9 +43,9 @@ def integrated_model(result: object, user: str) -> Integrated:
     if not isinstance(result, Fit | Posterior) or not isinstance(model := result.model, Integrated):
         raise InputError(f"{user} takes a stock, or a result of the integrated model as from assess(stock).")
     if not result.converged:
-        raise InputError(f"An assessment that has not converged supports no advice. {result.message}")
+        raise InputError(Message("advice_needs_convergence", reason=result.message))
     if reason := model.lacks(future_only=True) or result._caveats().uninformed:
-        raise refusal(model.stock, f"the assessment supports no advice. {reason}")
+        raise refusal(model.stock, Message("assessment_supports_no_advice", reason=reason))
     return model
 
 
@@ -161,7 +161,7 @@ def spr_draws(stock: Stock, draws: int, random: np.random.Generator, warnings: l
     assert isinstance(fit.solution, Solution)
     spr, se, at_edge = (part["spr"][-1] for part in (fit.solution.estimates, fit.solution.se, fit.solution.at_edge))
     if not fit.converged:
-        raise refusal(stock, f"lime_spr has no advice, as LIME did not converge. {fit.message}")
+        raise refusal(stock, Message("lime_spr_not_converged", reason=fit.message))
     if rests_on_a_bound(fit) or not np.isfinite(se):
         warnings.append(Message("lime_rule_at_bound"))
     warnings += [f"LIME: {warning}" for warning in fit.warnings if warning not in stock.warnings]

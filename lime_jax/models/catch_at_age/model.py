@@ -54,7 +54,6 @@ from lime_jax.models.catch_at_age.equations import (
 from lime_jax.models.lime.equations import SIGMA_R_MEDIAN
 from lime_jax.models.series import Annual, annual, best_scale
 from lime_jax.reporting.messages import Message
-from lime_jax.text import spans
 
 FEWEST_YEARS = 2
 F_FLOOR, F_CEILING = 1e-6, 5.0
@@ -172,7 +171,7 @@ class CatchAtAge(StockModel):
         """Later years stay in the arrays, with no data and their F held, so they change nothing before them."""
         problem, kept = super().peeled(last_year), self._annual.years <= last_year
         if not problem.data.counts.any() or problem.data.index.observed.sum(axis=(0, 1)).min() < FEWEST_YEARS:
-            raise InputError("Too little of the lengths or the index is left.")
+            raise InputError(Message("peel_leaves_too_little"))
         for position in np.array(problem.layout.slot("f").positions)[~kept]:
             problem = holding(problem, position, np.log(F_FLOOR)) if position >= 0 else problem
         return problem
@@ -304,11 +303,11 @@ def _arrays(stock: Stock, series: Annual, linf: float, notes: list[str], warning
         warnings.append(Message("fleets_pooled"))
     counts, years = counts.sum(axis=(1, 2))[series.kept], len(series.years)
     if not counts.any():
-        raise refusal(stock, f"there are no fish in the years that have a catch, {spans(series.years)}.")
+        raise refusal(stock, Message("no_fish_in_catch_years", years=series.years))
     if oldest < 3:
-        raise refusal(stock, f"{METHOD} needs at least three ages, and this stock has {oldest}. Use LIME.")
+        raise refusal(stock, Message("too_few_ages", method=METHOD, oldest=oldest))
     if years * (years * (oldest + counts.shape[1]) + oldest * counts.shape[1]) > MAX_WORK:
-        raise refusal(stock, f"{years} years, {oldest} ages and {counts.shape[1]} bins need too much memory.")
+        raise refusal(stock, Message("too_much_memory", years=years, oldest=oldest, bins=counts.shape[1]))
     if (idle := series.catch.observed[:, 0, 0] == 0).any():
         notes.append(Message("zero_catch_holds_f", years=series.years[idle], f=F_FLOOR))
     structure = Structure(oldest, stock.settings.data.catch_unit == "weight", options.index_unit == "weight")

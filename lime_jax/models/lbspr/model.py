@@ -31,7 +31,6 @@ from lime_jax.models.lbspr.equations import (
 )
 from lime_jax.models.lbspr.solver import SMOOTHED, solve_in_class, solver
 from lime_jax.reporting.messages import Message
-from lime_jax.text import spans
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -181,7 +180,7 @@ def _prepare(stock: Stock, notes: list[str], warnings: list[str]) -> tuple[dict[
     fish, too_large = counts.sum(axis=1), counts[:, edges[:-1] >= largest].sum(axis=1)
     sampled = fish > 0
     if not sampled.any():
-        raise refusal(stock, f"there are no fish in the years {spans(stock.years)}.")
+        raise refusal(stock, Message("no_fish_in_years", years=stock.years))
     if too_large.sum() > 0.5 * fish.sum():
         raise refusal(stock, Message("lbspr_fish_too_long", largest=largest))
     notes += [

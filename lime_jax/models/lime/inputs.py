@@ -24,7 +24,6 @@ from lime_jax.models.base import choices_in, in_file_of, life_history_parameters
 from lime_jax.models.lime.equations import SIGMA_R_MEDIAN, LimeData, Structure
 from lime_jax.models.series import SeriesData, series_data
 from lime_jax.reporting.messages import Message
-from lime_jax.text import spans
 
 # Bytes that the derivatives hold for each parameter, by the compiler's account: a cell of step by age, and a count.
 BYTES_A_CELL, BYTES_A_COUNT = 52, 40
@@ -64,7 +63,7 @@ def prepare(stock: Stock, free: Collection[str] = (), largest_linf: float = 0.0)
     counts = np.pad(counts, [(0, 0), (0, 0), (0, len(fleets) - counts.shape[2]), (0, 0)])
     counts = counts.reshape(-1, *counts.shape[2:])
     if not counts.any():
-        raise refusal(stock, f"there are no fish in the years {spans(stock.years)}.")
+        raise refusal(stock, Message("no_fish_in_years", years=stock.years))
     ages = (oldest_age(stock, steps) + 1) * steps
     years = len(stock.years)
     own_f = 1 if catch is None else catch.values.shape[2]
@@ -163,8 +162,7 @@ def _fleets_and_catch(stock: Stock, sampled: Fleets, notes: list[str]) -> tuple[
     if missing:
         raise refusal(
             stock,
-            f"fleet {', '.join(missing)} has lengths but no catch (the catch has {', '.join(map(str, catch.fleets))}). "
-            "Give a catch for every fleet under the same names, or one total with no fleet column.",
+            Message("fleet_missing_from_catch", fleets=", ".join(missing), in_catch=", ".join(map(str, catch.fleets))),
         )
     fleets = (*sampled, *(fleet for fleet in catch.fleets if fleet not in sampled))
     order = [catch.fleets.index(fleet) for fleet in fleets]
@@ -294,9 +292,9 @@ def _widths(stock: Stock, key: str, l95: Any, l50: Parameter, fleets: Fleets) ->
     with in_file_of(stock):
         widths = np.array(by_label(where, l95, fleets, np.nan)) - l50.value
     if key == "fix" and (~np.isnan(widths) & ~np.asarray(l50.fixed)).any():
-        raise refusal(stock, f"{where} needs selectivity_l50 fixed too. Or fix selectivity_width, l95 - l50.")
+        raise refusal(stock, Message("l95_fixed_alone", where=where))
     if (widths <= 0).any():
-        raise refusal(stock, f"{where} must be above selectivity_l50.")
+        raise refusal(stock, Message("l95_not_above_l50", where=where))
     return widths[0] if len(fleets) == 1 else dict(zip(map(str, fleets), widths.tolist(), strict=True))
 
 

@@ -174,14 +174,14 @@ class _MeanLength(StockModel):
         problem = super().peeled(last_year)
         sampled, changes = problem.data.years[problem.data.n > 0], problem.values.get("change_year")
         if len(sampled) < problem.layout.n_fixed:
-            raise InputError("It leaves fewer years than parameters.")
+            raise InputError(Message("peel_leaves_too_few_years"))
         if changes is None:
             return problem
         slot, upper = problem.layout.slot("change_year"), problem.upper.copy()
         if slot.free:
             upper[list(slot.positions)] = np.minimum(upper[list(slot.positions)], sampled[-2])
         elif changes.max() >= sampled[-1]:
-            raise InputError("It ends before the last of the given change years.")
+            raise InputError(Message("peel_ends_before_change"))
         return replace(problem, upper=upper)
 
     def _fit(self, problem: Problem, solve: Solve) -> tuple[Solution, search.Survey | None]:
@@ -434,9 +434,8 @@ def _usable(stock: Stock, data: MeanLengthData, linf: float, by_year: bool, warn
         explanations.append(Message("mean_not_below_linf", linf=linf, years=data.years[high], outcome=outcome))
     inside = sampled & ~low & ~high
     if not inside.any() or not (by_year or lc < data.n @ data.mean / data.n.sum() < linf):
-        raise refusal(
-            stock, "Z cannot be estimated. " + " ".join(one.removesuffix(f" {outcome}") for one in explanations)
-        )
+        reasons = [one.removesuffix(f" {outcome}") for one in explanations]
+        raise refusal(stock, Message("z_cannot_be_estimated", reasons=reasons))
     warnings += explanations
     return inside if by_year else sampled
 

@@ -118,7 +118,7 @@ class Production(StockModel):
         """Later years stay in the arrays, with no catch and no index, so they change nothing before them."""
         kept, index = self._annual.years <= last_year, super().peeled(last_year).data.index
         if index.observed.any(axis=(1, 2)).sum() < FEWEST_YEARS or not index.observed.any(axis=(0, 1)).all():
-            raise InputError("Too little of the index is left.")
+            raise InputError(Message("peel_leaves_too_little_index"))
         return self._problem.with_data(replace(self.data, catch=self.data.catch * kept, index=index))
 
     def cannot_project(self) -> dict[str, str]:
