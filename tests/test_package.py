@@ -51,6 +51,18 @@ def test_a_module_imports_only_from_its_layer_and_those_before_it():
     assert not [(module, used) for module in GRAPH for used in GRAPH[module] if layer(used) > layer(module)]
 
 
+def test_results_leave_their_sections_tables_and_captions_to_reporting():
+    blocks = {"Section", "Status", "Table", "Text", "Points", "Picture", "Verdicts", "table_of", "table_from"}
+    made = [
+        (module, node.func.id)
+        for module, path in MODULES.items()
+        if module.startswith(("lime_jax.assessment", "lime_jax.management", "lime_jax.studies"))
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Call) and getattr(node.func, "id", None) in blocks
+    ]
+    assert not made
+
+
 @pytest.mark.parametrize("package", ["reporting.result", "reporting.sections", "reporting.messages", "data"])
 def test_reading_and_rendering_need_no_jax(package):
     heavy = ("jax", "lime_jax.engine", "lime_jax.biology", "lime_jax.reporting.plots")

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from lime_jax.assessment import influence
-from lime_jax.assessment.first_page import CaughtSizes, has_first_page
 from lime_jax.assessment.fit import Fit, fit_model
 from lime_jax.assessment.growth import DatedGrowth
+from lime_jax.assessment.sizes import CaughtSizes, has_first_page
 from lime_jax.assessment.yields import reference_rows
 from lime_jax.data.indicators import length_indicators
 from lime_jax.data.stock import Stock

@@ -13,7 +13,7 @@ from lime_jax.data.stock import Stock, assemble, given_settings
 from lime_jax.errors import InputError
 from lime_jax.models import model_class
 from lime_jax.models.base import truncated
-from lime_jax.reporting.estimates import msy_limits, named, spr_chances
+from lime_jax.reporting.estimates import last_state, msy_limits, spr_chances
 from lime_jax.reporting.glossary import label
 from lime_jax.reporting.messages import Message, merged
 from lime_jax.reporting.reports.comparisons import SLIGHT, changes_report
@@ -159,11 +159,11 @@ def _refitted(step: str, method: str, settings: dict[str, Any], seen: Observatio
 
 
 def _row(step: str, fit: Fit, previous: float | None) -> Row:
-    view, limits = fit._view, msy_limits(fit._view)
-    last = (named(view, limits.state if limits else "spr") or named(view, "z"))[-1]
+    view, last = fit._view, last_state(fit._view)
+    assert last is not None
     if last["estimate"] is None:
         raise InputError(f"A fit has no estimate of {label(last['name'])}, so there is nothing to compare.")
-    below = [] if limits else spr_chances(view)[1]
+    below = [] if msy_limits(view) else spr_chances(view)[1]
     return {
         "step": step,
         **{key: last[key] for key in ("name", *_FIGURES)},

@@ -55,7 +55,7 @@ def rows_of(name: str, output: Output, columns: Mapping[str, Array]) -> list[Row
     cells = {key: np.broadcast_to(value, shape).ravel()[shown].tolist() for key, value in labels.items()}
     for key, value in columns.items():
         cells[key] = [x if math.isfinite(x) else None for x in np.ravel(value)[shown].tolist()]
-    blank = dict.fromkeys(KEYS + NUMBERS) | {"name": name}
+    blank = blank_row(name)
     return [blank | dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)]
 
 
@@ -117,3 +117,8 @@ def reference_levels(points: ReferencePoints, steepness: float) -> ReferenceLeve
     target = points.depletion_target or max(settled(spr_target), spr_target / 2, points.depletion_limit or 0)
     limit = points.depletion_limit or min(max(settled(spr_limit), spr_limit / 2), target)
     return ReferenceLevels(spr_target, spr_limit, target, limit, settled(spr_target))
+
+
+def blank_row(name: str) -> Row:
+    """A row of estimates with no labels and no numbers yet."""
+    return dict.fromkeys(KEYS + NUMBERS) | {"name": name}

@@ -22,7 +22,7 @@ from lime_jax.errors import InputError
 from lime_jax.files import write_atomically
 from lime_jax.models import model_class
 from lime_jax.progress import Progress
-from lime_jax.reporting.estimates import msy_limits, named, single_value
+from lime_jax.reporting.estimates import last_state, named, single_value
 from lime_jax.reporting.messages import Message, in_order, merged, setting_names
 from lime_jax.reporting.reports.comparisons import BIOLOGY, CHANCES, overview_report, with_a_status
 from lime_jax.reporting.result import Plots
@@ -248,9 +248,9 @@ def _row(label: str, folder: str, fit: Fit | str) -> Row:
     row |= {"mostly_priors": False, "converged": False}
     if isinstance(fit, str):
         return row | {"status": None, "warnings": None, "error": fit, "folder": None}
-    view, limits = fit._view, msy_limits(fit._view)
-    for last in (named(view, limits.state if limits else "spr") or named(view, "z"))[-1:]:
-        row |= {key: last[key] for key in _FIGURES}
+    view = fit._view
+    if state := last_state(view):
+        row |= {key: state[key] for key in _FIGURES}
     row |= {key: last["estimate"] for key in CHANCES for last in named(view, key)[-1:]}
     if fit.converged:
         row |= {"verdict": verdict_in_brief(view, fit._caveats()), "mostly_priors": view.vague}

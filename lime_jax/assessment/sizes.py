@@ -1,4 +1,4 @@
-"""What size to catch: the long-run outcome of each size limit or gear over the posterior, and the best of them.
+"""What size to catch: the sizes that were caught, the long-run outcome of each limit or gear, and the best of them.
 
 The status may be unknown while the best size is not, because yield changes little about its peak. Each draw's yield is
 therefore a share of the best that the same draw could give. All of it is NumPy, so that `assess` compiles nothing.
@@ -7,22 +7,27 @@ therefore a share of the best that the same draw could give. All of it is NumPy,
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from lime_jax.assessment.estimates import rows_of
 from lime_jax.assessment.fit import Fit
 from lime_jax.assessment.posterior import Posterior
-from lime_jax.biology.growth import inside
+from lime_jax.biology.growth import inside, mean_logistic, midpoints
 from lime_jax.biology.population import equilibrium_recruitment
 from lime_jax.data.stock import Stock
 from lime_jax.engine.model.definition import problem_of
+from lime_jax.engine.model.parameters import Output
 from lime_jax.engine.runtime.arrays import Array, Values, namespace
 from lime_jax.errors import InputError, suggestion
 from lime_jax.models.integrated import equations, quantities
 from lime_jax.models.integrated.arrays import IntegratedData
 from lime_jax.models.integrated.future import for_draws
 from lime_jax.models.integrated.model import Integrated
+from lime_jax.reporting import decision
+from lime_jax.reporting.estimates import LEVELS, Marks, Pooled, interval_of
 from lime_jax.reporting.messages import Message
 from lime_jax.text import Row
 
@@ -30,6 +35,7 @@ DRAWS = 200  # of the assessment's own, spread evenly over its SPR
 MOST_LENGTHS = 50
 SAFETY = 0.2  # the share of the best yield that is worth giving up to take a stock from below its limit to above it
 TIE = 0.005  # of two options whose scores are this close, the earlier and milder is chosen
+POOLED_YEARS = 3  # sampled years, at each end of the series
 
 
 @dataclass(frozen=True)
@@ -172,3 +178,84 @@ def unit_of(stock: Stock) -> str | None:
     """That of the lengths, if the stock file or the data say."""
     lengths = stock.observations.lengths
     return stock.settings.data.length_unit or (lengths.unit if lengths else None)
+
+
+def has_first_page(fit: Fit) -> bool:
+    """Whether the result is of the integrated model, and can be believed at all."""
+    model = fit.model
+    return isinstance(model, Integrated) and fit.converged and not model.lacks() and not model.uninformed(fit.solution)
+
+
+class CaughtSizes:
+    """For a result that `has_first_page`. Each part is worked out when it is first needed."""
+
+    def __init__(self, fit: Fit) -> None:
+        assert isinstance(fit.model, Integrated)
+        self._fit, self._model = fit, fit.model
+
+    def immature_rows(self) -> list[Row]:
+        """The share by number of the recent samples that is immature, with the doubt in the length at maturity."""
+        if (maturity := self._maturity) is None:
+            return []
+        recent, widening = self._samples[-1], float(self._model.data.body.maturity_ratio) - 1
+
+        def share(end: str) -> float:
+            l50 = maturity[end]
+            return 1 - np.average(mean_logistic(recent.edges, l50, widening * l50), weights=recent.counts)
+
+        last_year = Output(labels={"year": recent.years[-1]})
+        return rows_of("immature_share", last_year, {end: np.array(share(end)) for end in LEVELS})
+
+    def summary(self) -> decision.Sizes:
+        """With the outcomes of the best minimum length, and of none."""
+        stock, derived = self._model.stock, self._model.prepared.derived.get("maturity_l50")
+        dying = stock.settings.management.release_mortality
+        limits = size_limits(self._fit, round_lengths(self._model.longest), dying)
+        return decision.Sizes(
+            name=self._fit.name,
+            unit=unit_of(stock),
+            samples=self._samples,
+            marks=self._marks,
+            immature=self.immature_rows(),
+            maturity_is_guessed=derived is not None and derived.origin == "linf",
+            release_mortality=dying,
+            recommended=best_of(limits),
+            unchanged=limits[0],
+        )
+
+    @cached_property
+    def _samples(self) -> list[Pooled]:
+        """The fishery's earliest fish and its latest; or only the latest, if one year was sampled."""
+        stock = self._model.stock
+        lengths = stock.observations.lengths
+        assert lengths is not None
+        fishing = np.array([fleet in gears_in_use(self._model) for fleet in lengths.fleets])
+        counts = lengths.counts[:, :, fishing].sum(axis=(1, 2))
+        sampled = np.flatnonzero(counts.any(axis=1))
+        each = min(POOLED_YEARS, len(sampled) // 2)
+        found = []
+        for places in [sampled[:each], sampled[-each:]] if each else [sampled]:
+            fish = counts[places].sum(axis=0)
+            mean = float(np.average(midpoints(lengths.edges), weights=fish))
+            found.append(Pooled(stock.years[places].tolist(), lengths.edges, fish, mean))
+        return found
+
+    @cached_property
+    def _maturity(self) -> Row | None:
+        """The length at maturity with its interval; None if maturity is known only by age."""
+        if self._model.data.body.maturity_at_age is not None:
+            return None
+        held = dict.fromkeys(LEVELS, float(self._model.parameters["maturity_l50"].value))
+        return next((row for row in self._fit._rows if row["name"] == "maturity_l50"), held)
+
+    @cached_property
+    def _marks(self) -> Marks:
+        model = self._model
+        p = problem_of(model).unpack(self._fit._drawn(DRAWS, np.random.default_rng(0)))
+        # Where growth in weight just balances natural deaths (Beverton 1992).
+        best = p["linf"] * p["weight_b"] / (p["weight_b"] + p["m"] / p["k"])
+        estimates = self._fit.solution.estimates
+        l50 = np.ravel(estimates.get("selectivity_l50", model.parameters["selectivity_l50"].value))
+        gears = {fleet: float(l50[gear]) for fleet, gear in gears_in_use(model).items()}
+        maturity = self._maturity["estimate"] if self._maturity else None
+        return Marks(gears, maturity, interval_of(np.ravel(best)))

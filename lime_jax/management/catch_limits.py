@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from lime_jax.assessment.estimates import KEYS, NUMBERS
+from lime_jax.assessment.estimates import blank_row
 from lime_jax.assessment.fit import Fit
 from lime_jax.assessment.posterior import Posterior
 from lime_jax.biology.population import fishing_for
@@ -158,7 +158,7 @@ def ramp_share(depletion: float, top: float, bottom: float) -> float:
 
 
 def _row(name: str, year: int, **numbers: Any) -> Row:
-    return dict.fromkeys((*KEYS, *NUMBERS)) | {"name": name, "year": year} | {k: float(x) for k, x in numbers.items()}
+    return blank_row(name) | {"year": year} | {k: float(x) for k, x in numbers.items()}
 
 
 def _describe(limits: CatchLimits, stock: Stock, notes: list[str], warnings: list[str]) -> None:

@@ -13,7 +13,7 @@ from msgspec.structs import asdict
 
 from lime_jax.assessment import sizes
 from lime_jax.assessment.assess import assess
-from lime_jax.assessment.estimates import KEYS, as_frame
+from lime_jax.assessment.estimates import as_frame, blank_row
 from lime_jax.assessment.fit import Fit
 from lime_jax.assessment.posterior import Posterior
 from lime_jax.biology.population import equilibrium_recruitment
@@ -194,10 +194,11 @@ class Measures(Result):
 
     def _record(self) -> dict[str, Any]:
         run = {"method": self.source.method, "converged": self.converged, "seed": self.seed}
-        return run | self.settings | {"by_chance": [dict(row) for row in self._by_chance], "options": self._options()}
-
-    def _options(self) -> list[Row]:
-        return [{"option": name, "length": None} | row for name, row in self.options.items()]
+        return (
+            run
+            | self.settings
+            | {"by_chance": [dict(row) for row in self._by_chance], "options": option_rows(self.options)}
+        )
 
     def _plots(self) -> Plots:
         from lime_jax.reporting.plots.management import measures_map
@@ -205,7 +206,12 @@ class Measures(Result):
         return {"map": lambda: measures_map(self._map, self.settings)}
 
     def _tables(self) -> Mapping[str, Iterable[Row]]:
-        return {"measures": self._rows, "options": self._options(), "by_chance": self._by_chance, "map": self._map}
+        return {
+            "measures": self._rows,
+            "options": option_rows(self.options),
+            "by_chance": self._by_chance,
+            "map": self._map,
+        }
 
     def _inputs(self) -> Collection[str]:
         return self.source._inputs()
@@ -277,11 +283,11 @@ def measures(
     ]
     options = _options(result, model, settings["release_mortality"], proposed)
     rows = [
-        *(_blank(name) | {"estimate": options[option]["length"]} for name, option in RECOMMENDED.items()),
+        *(blank_row(name) | {"estimate": options[option]["length"]} for name, option in RECOMMENDED.items()),
         *(_summary(name, values) for name, values in found.items()),
     ]
     if result._caveats().uninformed:
-        options, rows, by_chance = {}, [_blank(row["name"]) for row in rows], []
+        options, rows, by_chance = {}, [blank_row(row["name"]) for row in rows], []
     return Measures(result, int(seed), settings, warnings, notes, options, rows, by_chance, model, now)
 
 
@@ -347,13 +353,14 @@ def _at(values: np.ndarray, level: float) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def _blank(name: str) -> Row:
-    return dict.fromkeys((*KEYS, "estimate", "se", "lower", "upper")) | {"name": name}
-
-
 def _summary(name: str, values: np.ndarray) -> Row:
-    row = _blank(name)
+    row = blank_row(name)
     if values.dtype == bool:
         return row | {"estimate": float(values.mean())}
     se = float(values.std()) if np.isfinite(values).all() else None
     return row | {key: _at(values, level) for key, level in LEVELS.items()} | {"se": se}
+
+
+def option_rows(options: Mapping[str, Row]) -> list[Row]:
+    """The options as a table."""
+    return [{"option": name, "length": None} | row for name, row in options.items()]

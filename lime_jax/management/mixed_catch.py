@@ -13,7 +13,7 @@ from lime_jax.biology.growth import midpoints
 from lime_jax.data.groups import read_groups
 from lime_jax.data.stock import Stock
 from lime_jax.errors import InputError, is_within, suggestion
-from lime_jax.management.measures import checked_request, proposed_option
+from lime_jax.management.measures import checked_request, option_rows, proposed_option
 from lime_jax.models.integrated.model import Integrated
 from lime_jax.progress import Progress
 from lime_jax.reporting import decision
@@ -65,18 +65,20 @@ class SharedMeasure(Result):
         choice = SharedChoice(self.recommended, self.options, self._rows, self._unit)
         return shared_measure_report(self, choice, accounts, caught, self.refused)
 
-    def _options(self) -> list[Row]:
-        return [{"option": name, "length": None} | row for name, row in self.options.items()]
-
     def _record(self) -> dict[str, Any]:
         lengths = {
             "recommended_length": self.options["minimum_length"]["length"],
             "recommended_gear_l50": self.options["gear_l50"]["length"],
         }
-        return {"recommended": self.recommended, **lengths, "options": self._options(), "refused": dict(self.refused)}
+        return {
+            "recommended": self.recommended,
+            **lengths,
+            "options": option_rows(self.options),
+            "refused": dict(self.refused),
+        }
 
     def _tables(self) -> Mapping[str, Iterable[Row]]:
-        return {"options": self._options(), "stocks": self._rows}
+        return {"options": option_rows(self.options), "stocks": self._rows}
 
     def _inputs(self) -> Collection[str]:
         return {checksum for fit in self.fits.values() for checksum in fit._inputs()}

@@ -1,31 +1,26 @@
 """`project`: a stock's futures under other fishing, its chance of rebuilding, and a decision table."""
 
 import math
-import re
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from lime_jax.assessment.assess import assess
 from lime_jax.assessment.estimates import as_frame, rows_of
 from lime_jax.assessment.fit import Fit, fixed_notes, rests_on_a_bound
 from lime_jax.assessment.posterior import Posterior
-from lime_jax.biology.projection import path
 from lime_jax.data.stock import Stock, given_settings
 from lime_jax.data.usage import unused_notes
 from lime_jax.engine.inference.solution import Solution
-from lime_jax.engine.model.definition import problem_of
 from lime_jax.engine.model.parameters import Output
-from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.runtime.arrays import Array, Values
-from lime_jax.engine.runtime.batch import Width, run_batch
 from lime_jax.errors import InputError, check_whole, is_within
+from lime_jax.management.futures import Scenario, parsed, simulated_futures
 from lime_jax.models.base import StockModel
 from lime_jax.reporting.estimates import interval_of
 from lime_jax.reporting.messages import Message
@@ -37,10 +32,6 @@ from lime_jax.text import Row
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMS = "current, ftarget, f40, fmsy, a share of one of them such as 0.75fmsy, none, f=0.2 or catch=500"
-_NUMBER = r"(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)"
-_SHARE = re.compile(rf"(?:{_NUMBER}(%?)[*x]?)?(current|ftarget|f40|[fu]msy)")
-_FIXED = re.compile(rf"([fu]|catch)={_NUMBER}")
 
 STATES = {"low": (0.0, 0.25), "middle": (0.25, 0.75), "high": (0.75, 1.0)}  # quantiles of the last year's depletion
 WRITTEN_DRAWS = 1000
@@ -52,85 +43,6 @@ TARGETS = {
     "ftarget": ("depletion_at_ftarget", "the biomass at the target SPR"),
 }
 ORDER = ("b_over_target", "depletion", "biomass", "f", "catch", "catch_over_current")
-
-
-class Scenario(NamedTuple):
-    """`amount` times the `basis`: "current", "ftarget", "f40", "fmsy", or a plain "f" or "catch"."""
-
-    label: str
-    basis: str
-    amount: float
-
-
-def parsed(text: object) -> Scenario:
-    label = re.sub(r"\s+", "", str(text)).lower()
-    scenario = None
-    if label == "none":
-        scenario = Scenario(label, "f", 0.0)
-    elif share := _SHARE.fullmatch(label):
-        amount = float(share[1] or 1) / (100 if share[2] else 1)
-        scenario = Scenario(label, share[3].replace("umsy", "fmsy"), amount)
-    elif fixed := _FIXED.fullmatch(label):
-        scenario = Scenario(label, "catch" if fixed[1] == "catch" else "f", float(fixed[2]))
-    if scenario is None or not math.isfinite(scenario.amount):
-        raise InputError(f"{text!r} is no scenario. Write {FORMS}; a catch is in the unit of the catch data.")
-    return scenario
-
-
-class Shared(NamedTuple):
-    """What all the draws of a projection share.
-
-    `centre` is the estimates about which the state is linearised, if it is. `sigma` replaces the model's own log SD of
-    the yearly shocks. `amounts` has the amount of each scenario.
-    """
-
-    problem: Problem
-    centre: Array | None
-    sigma: Array | None
-    amounts: Array
-
-
-@dataclass(frozen=True)
-class Futures:
-    """Projects one draw. It gives arrays on (scenario, year) from the last year of data, and the reference points."""
-
-    outlook: Callable[[Values, Any], Any]
-    bases: tuple[str, ...]
-    spr_target: float = 0.4
-
-    def __call__(self, shared: Shared, draw: tuple[Array, Array]) -> tuple[Values, Values]:
-        x, shocks = draw
-        last = self._last_year(shared, x)
-        points = last.references()
-        if "f40" in points:
-            own = (points["f40"], points["depletion_at_f40"]) if self.spr_target == 0.4 else None
-            points["ftarget"], points["depletion_at_ftarget"] = own or last.at_spr(self.spr_target)
-        first, caught = last.fished(last.current_f, shocks[0])
-        rates = points | {"current": last.current_f, "f": 1.0}
-        by_rate = [i for i, basis in enumerate(self.bases) if basis != "catch"]
-        by_catch = [i for i, basis in enumerate(self.bases) if basis == "catch"]
-        parts = []
-        if by_rate:
-            f = jnp.minimum(jnp.array([shared.amounts[i] * rates[self.bases[i]] for i in by_rate]), last.max_f)
-            parts.append(jax.vmap(lambda f: path(first, shocks[1:], f=jnp.full(len(shocks) - 1, f)))(f))
-        if by_catch:
-            parts.append(jax.vmap(lambda c: path(first, shocks[1:], catch=c))(shared.amounts[jnp.array(by_catch)]))
-        order = jnp.argsort(jnp.array(by_rate + by_catch))
-        known = {"depletion": last.depletion, "biomass": last.biomass, "f": last.current_f, "catch": caught}
-        paths = {name: jnp.concatenate([part[name] for part in parts])[order] for name in known}
-        return {name: jnp.insert(paths[name], 0, value, axis=1) for name, value in known.items()}, points
-
-    def _last_year(self, shared: Shared, x: Array) -> Any:
-        def at(x: Array) -> Any:
-            return self.outlook(shared.problem.unpack(x), shared.problem.data)
-
-        stock = at(x)
-        if shared.centre is not None:
-            # Normal draws stray from the curved ridge on which such a stock survives its catches. The delta method
-            # keeps the state as uncertain as the fit says it is.
-            centre, shift = jax.jvp(lambda x: jnp.log(at(x).state), (shared.centre,), (x - shared.centre,))
-            stock = stock._replace(state=jnp.exp(centre + shift))
-        return stock if shared.sigma is None else stock._replace(sigma=shared.sigma)
 
 
 def decision_rows(scenarios: Sequence[str], paths: Values, limit: float | None) -> list[Row]:
@@ -279,14 +191,7 @@ def project(
     x = result._drawn(draws, random, warnings)
     centre = result.solution.x if isinstance(result, Fit) and model.near_collapse else None
     sigma = model.unestimated_sigma() if sigma is None else float(sigma)
-    assert model.outlook is not None
-    own = model.stock.settings.reference_points
-    futures = Futures(model.outlook, tuple(scenario.basis for scenario in chosen), own.spr_target)
-    spread = None if sigma is None else np.asarray(sigma)
-    shared = Shared(problem_of(model), centre, spread, np.array([scenario.amount for scenario in chosen]))
-    paths, points = run_batch(
-        futures, shared, (x, random.standard_normal((draws, years + 1))), Width(lanes=1, rounds=50).here()
-    )
+    paths, points = simulated_futures(model, chosen, x, random.standard_normal((draws, years + 1)), centre, sigma)
     goal = points[TARGETS[target][0]] if isinstance(target, str) else np.full(draws, target)
     paths = _usable(paths | {"b_over_target": paths["depletion"] / goal[:, None, None]}, warnings)
 
@@ -304,7 +209,11 @@ def project(
     ]
     words = TARGETS[target][1] if isinstance(target, str) else f"{target:.0%} of the unfished biomass"
     settings = {"years": years, "draws": draws, "target": target, "sigma": sigma}
-    limit = result._view.points.depletion_limit if "f40" in points else own.depletion_limit
+    limit = (
+        result._view.points.depletion_limit
+        if "f40" in points
+        else model.stock.settings.reference_points.depletion_limit
+    )
     declared = given_settings(model.stock).get("reference_points")
     rows, notes = yearly_rows(chosen, paths, last_year, limit if declared else None), _notes(result, model, sigma)
     notes += [Message("projection_limit", limit=limit)] if limit else []

@@ -198,3 +198,9 @@ class Marks(NamedTuple):
     gears: Mapping[str | None, float]
     maturity: float | None
     best_yield: Row
+
+
+def last_state(view: View) -> Row | None:
+    """The last row of what the method judges a stock by: its biomass ratio, its SPR, or else its Z."""
+    limits = msy_limits(view)
+    return next(reversed(named(view, limits.state if limits else "spr") or named(view, "z")), None)

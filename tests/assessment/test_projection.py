@@ -8,7 +8,8 @@ from scipy import optimize
 from stocks_by_loops import CATCH, FISHING, AgeLoops, age_stock, biomass_by_loop, production_stock
 
 import lime_jax as lj
-from lime_jax.management.projections import parsed, rebuilding_rows
+from lime_jax.management.futures import parsed
+from lime_jax.management.projections import rebuilding_rows
 
 
 @pytest.fixture(scope="module")

@@ -11,7 +11,7 @@ from lime_jax.engine.optimise.solve import solve_eagerly
 from lime_jax.engine.runtime import padding, programs
 from lime_jax.engine.runtime.padding import _enlarged
 from lime_jax.models.lbspr import equations, solver
-from lime_jax.models.lime.padding import in_padded_shape
+from lime_jax.models.lime.inputs import in_padded_shape
 
 CASES = FORMS | {
     "held and tied": dict(

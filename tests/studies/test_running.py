@@ -218,7 +218,7 @@ def test_a_worker_with_another_version_is_refused(monkeypatch):
 
 @pytest.mark.slow
 def test_a_fitted_stock_can_be_studied_with_more_fish_and_years(demo_fit):
-    from lime_jax.studies.sampling_plans import planned
+    from lime_jax.studies.recovery import planned
 
     rows = lj.study(demo_fit, factors={"fish": [10, 3000]}, replicates=16, progress=False).results.set_index("fish")
     assert list(rows.quantity) == ["spr", "spr"] and rows.mare[3000] < rows.mare[10]

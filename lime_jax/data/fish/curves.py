@@ -5,8 +5,7 @@ import math
 
 import numpy as np
 
-from lime_jax.data.fish.columns import FishColumns
-from lime_jax.data.fish.stages import resting_months
+from lime_jax.data.fish.columns import FishColumns, resting_months
 from lime_jax.data.observations import ALL, SEXES, FishCurves, MaturityCurve, WeightCurve
 from lime_jax.data.reading import amount, listed
 from lime_jax.data.tables.table import Table

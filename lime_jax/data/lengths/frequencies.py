@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from lime_jax.data import limits
-from lime_jax.data.fish.columns import FishColumns, fish_columns
+from lime_jax.data.fish.columns import FishColumns, first_sex, fish_columns
 from lime_jax.data.fish.curves import fish_curves
-from lime_jax.data.fish.stages import first_sex
 from lime_jax.data.lengths.binning import edges_for, intervals
 from lime_jax.data.lengths.records import Records, quantile
 from lime_jax.data.lengths.sizes import check_counts, scale_to_file

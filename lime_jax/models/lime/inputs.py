@@ -1,6 +1,11 @@
-"""From a stock to LIME's arrays, parameters and starting values."""
+"""From a stock to LIME's arrays, parameters and starting values, and to the padded arrays of its size class.
+
+Padding keeps the density: added ages are copies of the plus group, added bins have no width, and added years have no
+data and no density.
+"""
 
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,11 +22,21 @@ from lime_jax.data.stock import (
 )
 from lime_jax.engine.model.choices import as_chosen, by_label
 from lime_jax.engine.model.parameters import Parameter
+from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.runtime.arrays import Array, Values, namespace
 from lime_jax.engine.runtime.machine import check_memory
+from lime_jax.engine.runtime.padding import Padding, padded_size, repeating_last
 from lime_jax.errors import suggestion
 from lime_jax.models.base import choices_in, in_file_of, life_history_parameters, oldest_age
-from lime_jax.models.lime.equations import SIGMA_R_MEDIAN, LimeData, Structure
+from lime_jax.models.lime.equations import (
+    SIGMA_R_MEDIAN,
+    YEARLY,
+    LimeData,
+    Structure,
+    derived,
+    log_density,
+    observations,
+)
 from lime_jax.models.series import SeriesData, series_data
 from lime_jax.reporting.messages import Message
 
@@ -31,6 +46,10 @@ BYTES_A_CELL, BYTES_A_COUNT = 52, 40
 # In units of k. Slower fish keep the published annual step, at which SPR is up to about a tenth too high.
 FASTEST_IN_A_SEASON, FASTEST_IN_A_STEP, M_OVER_K = 0.3, 0.125, 2.0
 USUAL_STEPS = (4, 6, 12, 24, 36, 48)
+FEWEST_YEARS, FEWEST_AGES, FEWEST_BINS = 16, 24, 48
+# Past this many numbers in a derivative, the wasted work would take longer than compiling for the stock itself.
+MOST_WORK = 500_000
+_BY_YEAR = (*YEARLY, "spr", "f_over_f40", "recruitment", "depletion", "fleet_f", "spawning_biomass")
 
 
 class Prepared(NamedTuple):
@@ -406,3 +425,58 @@ def start(p: Values, data: LimeData) -> Values:
 
 def _mean(series: SeriesData) -> Array:
     return (series.values * series.observed).sum(axis=(0, 1)) / (series.observed.sum(axis=(0, 1)) + 1e-9) + 1e-300
+
+
+def in_padded_shape(problem: Problem, coarse: bool = False) -> Padding | None:
+    functions = problem.functions
+    if (functions.log_density, functions.observations, functions.derived) != (log_density, observations, derived):
+        return None  # a subclass's own equations may count the added years
+    data: LimeData = problem.data
+    form, (_, fleets, bins) = data.structure, data.counts.shape
+    years = padded_size(form.years, max(4, FEWEST_YEARS // form.steps))
+    ages = padded_size(form.ages, FEWEST_AGES * (1 + coarse), halves=False)
+    classes = padded_size(bins, FEWEST_BINS * (1 + coarse), halves=False)
+    if years**2 * (form.steps * ages + form.seasons * fleets * classes) > MOST_WORK:
+        return None
+    by_year, by_age = repeating_last(form.years, years), repeating_last(form.ages, ages)
+    # The last bin is open, so it stays last.
+    own_bins = np.append(np.arange(bins - 1), classes - 1)
+    samples = slice(form.first_sample, form.years * form.seasons)
+    counts = np.zeros((years * form.seasons, fleets, classes))
+    counts[samples, :, own_bins] = data.counts
+    modelled = (np.arange(years) < form.years) * 1.0
+
+    def longer(series: SeriesData | None) -> SeriesData | None:
+        if series is None:
+            return None
+        return SeriesData(
+            series.values[by_year], series.observed[by_year] * modelled[:, None, None], series.sd[by_year]
+        )
+
+    def taken(array: Array | None, index: np.ndarray) -> Array | None:
+        return None if array is None else array[..., index]
+
+    larger = replace(
+        data,
+        structure=form._replace(years=years, ages=ages, first_sample=0),
+        edges=np.append(data.edges[repeating_last(bins, classes)], data.edges[-1]),
+        counts=counts,
+        f_shares=data.f_shares[by_year],
+        catch=longer(data.catch),
+        index=longer(data.index),
+        length_at_age=taken(data.length_at_age, by_age),
+        selectivity=taken(data.selectivity, repeating_last(bins, classes)),
+        age=by_age / form.steps,
+        modelled=modelled,
+    )
+    return Padding(larger, dict.fromkeys(YEARLY, by_year), lambda quantities: _trimmed(quantities, form, own_bins))
+
+
+def _trimmed(quantities: Values, form: Structure, bins: np.ndarray) -> Values:
+    end = form.years * form.seasons
+    cuts = dict.fromkeys(_BY_YEAR, np.s_[: form.years]) | {
+        "mean_length": np.s_[:end],
+        "effective_sample_size": np.s_[form.first_sample : end],
+    }
+    kept = {name: array[cuts[name]] if name in cuts else array for name, array in quantities.items()}
+    return kept | {"selectivity": quantities["selectivity"][:, bins]}

@@ -34,8 +34,7 @@ from lime_jax.models.lime.equations import (
     observations,
     outlook,
 )
-from lime_jax.models.lime.inputs import declare, prepare, start
-from lime_jax.models.lime.padding import in_padded_shape
+from lime_jax.models.lime.inputs import declare, in_padded_shape, prepare, start
 from lime_jax.models.series import SeriesData
 from lime_jax.reporting.messages import Message
 
