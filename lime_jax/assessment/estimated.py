@@ -10,7 +10,7 @@ from msgspec.structs import asdict
 from lime_jax.assessment.diagnostics.residuals import residual_rows
 from lime_jax.assessment.estimates import as_frame, own_levels, reference_levels
 from lime_jax.assessment.storage.records import encode
-from lime_jax.data.stock import Stock
+from lime_jax.data.stock import Stock, derived_values
 from lime_jax.engine.model.definition import Model
 from lime_jax.engine.model.fitted import Fitted
 from lime_jax.files import Files
@@ -149,6 +149,8 @@ class Estimated(Result):
         if not isinstance(model, StockModel):
             return View(*shown)
         life, data = asdict(model.stock.settings.life_history), model.stock.settings.data
+        derived = derived_values(model.stock, model.derives)
+        life |= {key: derived[key].value for key in ("maturity_l50", "maturity_l95") if key in derived}
         view = View(*shown, model.data, life, data.seasons, data.catch_unit, model.independent_years)
         points = reference_levels(model.stock.settings.reference_points, single_value(view, "steepness") or 1.0)
         # A model that follows dates numbers its months.

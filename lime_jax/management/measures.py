@@ -9,14 +9,13 @@ from typing import TYPE_CHECKING, Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from msgspec.structs import asdict
+from msgspec.structs import asdict, replace
 
 from lime_jax.assessment import sizes
 from lime_jax.assessment.assess import assess
-from lime_jax.assessment.estimates import as_frame, blank_row
+from lime_jax.assessment.estimates import as_frame, blank_row, reference_levels
 from lime_jax.assessment.fit import Fit
 from lime_jax.assessment.posterior import Posterior
-from lime_jax.biology.population import equilibrium_recruitment
 from lime_jax.biology.projection import path, years_to_reach
 from lime_jax.data.stock import Stock
 from lime_jax.data.usage import unused_notes
@@ -91,8 +90,10 @@ def outcomes(
     model: Integrated, now: LastYear, met: Array, target: float, option: sizes.Option, random: np.random.Generator
 ) -> dict[str, np.ndarray]:
     """A proposal that starts in the year after the last with data, against no change. Its gear selects `met`."""
-    shocks, rules = random.standard_normal((len(now.f), YEARS + 2)), np.array([*option[:4], target], float)
-    found = call(_Proposal(model.outlook), now, met, fish_of(model.data), shocks, rules, level="tuned")
+    shocks, rules = random.standard_normal((len(now.f), YEARS + 2)), np.array(option[:4], float)
+    points = replace(model.stock.settings.reference_points, spr_target=target)
+    goals = np.array([reference_levels(points, h).depletion_target for h in np.asarray(now.life["steepness"]).tolist()])
+    found = call(_Proposal(model.outlook), now, met, goals, fish_of(model.data), shocks, rules, level="tuned")
     return {
         "proposed_spr": found["spr"],
         "p_target": found["spr"] >= target,
@@ -107,11 +108,11 @@ def outcomes(
 class _Proposal:
     projected: Projected
 
-    def __call__(self, now: LastYear, met: Array, fish: Fish, shocks: Array, rules: Array) -> Values:
-        limits, (effort, target) = SizeLimits(*rules[:3]), rules[3:]
+    def __call__(self, now: LastYear, met: Array, goals: Array, fish: Fish, shocks: Array, rules: Array) -> Values:
+        limits, effort = SizeLimits(*rules[:3]), rules[3]
 
-        def one(draw: tuple[LastYear, Array, Array]) -> Values:
-            now, met, shocks = draw
+        def one(draw: tuple[LastYear, Array, Array, Array]) -> Values:
+            now, met, goal, shocks = draw
             regeared = now._replace(met=met)
             last = self.projected.outlook(now, fish, SizeLimits())
             first = last.fished(last.current_f, shocks[0])[0]
@@ -119,7 +120,6 @@ class _Proposal:
             changed = changed._replace(state=first.state, strength=first.strength)
             ahead = path(changed, shocks[1:], f=jnp.full(YEARS + 1, effort * last.current_f))
             spr, landed = settled(regeared, fish, limits, effort)
-            goal = target * equilibrium_recruitment(target, now.life["steepness"])
             return {
                 "spr": spr,
                 "catch": ahead["catch"][0] / first.fished(last.current_f, shocks[1])[1],
@@ -127,7 +127,7 @@ class _Proposal:
                 "years": years_to_reach(ahead["depletion"] >= goal),
             }
 
-        return jax.lax.map(one, (now, met, shocks))
+        return jax.lax.map(one, (now, met, goals, shocks))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

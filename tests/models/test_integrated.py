@@ -16,6 +16,7 @@ from lime_jax.assessment.sizes import Option
 from lime_jax.assessment.storage.records import encode
 from lime_jax.biology.growth import age_length_key
 from lime_jax.data.example import write_example
+from lime_jax.data.stock import derived_values
 from lime_jax.engine.model.definition import problem_of
 from lime_jax.engine.optimise.scoring import Scoring
 from lime_jax.engine.runtime.backend import eagerly
@@ -196,6 +197,24 @@ def test_spr_and_the_measures_are_those_of_a_per_recruit_loop():
     proposed = under(0.8, 35, 50)
     assert slot["proposed_spr"][0] == pytest.approx(proposed[0], abs=0.005)
     assert slot["long_run_yield_change"][0] + 1 == pytest.approx(long_run(*proposed) / long_run(*under()), rel=0.03)
+
+
+def test_recovery_is_counted_to_the_stocks_own_biomass_target(assessed):
+    def years(target):
+        stock = assessed.model.stock.with_settings({"reference_points.depletion_target": target})
+        return last(lj.measures(lj.assess(stock), effort=0), "years_to_recover").estimate
+
+    assert last(assessed, "depletion").estimate > 0.02 and years(0.02) == 0 < years(0.5) < years(0.8)
+
+
+@pytest.mark.parametrize("is_fitted", [True, False])
+def test_maturity_that_is_derived_is_drawn(demo_file, is_fitted):
+    unknown = {"maturity_l50": None, "maturity_l95": None, "max_observed_age": 25}
+    stock = lj.read_stock(demo_file, {f"life_history.{key}": value for key, value in unknown.items()})
+    result = lj.assess(stock) if is_fitted else lj.fit(lj.Lime(stock))
+    (curve,) = (line for line in result.plot("selectivity").axes[0].lines if line.get_label() == "Maturity")
+    l50 = last(result, "maturity_l50").estimate if is_fitted else derived_values(stock)["maturity_l50"].value
+    assert np.interp([l50, 1.15 * l50], *curve.get_data()) == pytest.approx([0.5, 0.95], abs=0.005)
 
 
 def test_measures_carry_the_assessments_uncertainty_and_say_when_no_limit_will_do(assessed):

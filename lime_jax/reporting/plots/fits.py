@@ -254,10 +254,14 @@ def _selectivity_at_age(view: View, rows: list[Row]) -> Figure:
 
 
 def _maturity(view: View) -> tuple[float | None, float | None]:
-    """Where LIME estimates l50 alone, the curve keeps its width."""
+    """Where l50 alone is estimated, LIME's curve keeps its width, and the integrated model's its ratio."""
     l50, l95 = (single_value(view, name) for name in ("maturity_l50", "maturity_l95"))
-    width = getattr(view.data, "maturity_width", None)
-    return l50, l95 if width is None or l50 is None else l50 + float(width)
+    width, body = getattr(view.data, "maturity_width", None), getattr(view.data, "body", None)
+    if l50 is None or (body is not None and body.maturity_at_age is not None):
+        return None, None
+    if body is not None:
+        return l50, l50 * float(body.maturity_ratio)
+    return l50, l95 if width is None else l50 + float(width)
 
 
 def catch_sizes(name: str, samples: Sequence[Pooled], marks: Marks, limit: float, unit: str | None) -> Figure:
