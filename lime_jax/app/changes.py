@@ -1,13 +1,15 @@
 """What each of the user's actions would make of the work: a change, a question to answer first, or a refusal."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from lime_jax.app import fields, folders, reading
-from lime_jax.app.reading import LAYOUT, Read, chooses_fish, kind_named_in, kind_of, read, worded
-from lime_jax.app.work import PROPOSAL, STOCK_FILE, Contents, Work, among, plain_name
+from lime_jax.app import fields, folders, kinds, reading
+from lime_jax.app.reading import LAYOUT, Read, chooses_fish, holds_species, kind_named_in, kind_of, read, worded
+from lime_jax.app.work import STOCK_FILE, Contents, Work, among, plain_name
+from lime_jax.data.reading import quoted
 from lime_jax.data.settings import validate
 from lime_jax.errors import InputError
 from lime_jax.reporting.messages import as_message
@@ -28,7 +30,15 @@ class Question(NamedTuple):
 
     title: str
     sentences: list[str]
-    answers: dict[str, Change]  # by the words of its button
+    answers: dict[str, "Action"]  # by the words of its button
+    unlikely: tuple[str, ...] = ()  # the buttons that should not stand out
+
+
+Action = Callable[[Read], Change | Question]
+
+
+def _just(change: Change) -> Action:
+    return lambda _: change
 
 
 def edit(now: Read, key: str, entry: Any) -> Change | Question:
@@ -49,6 +59,8 @@ def edit(now: Read, key: str, entry: Any) -> Change | Question:
     changed = reading.entered(work, key, entry)
     if changed.values == work.values:
         return Change(read(changed, now), what)
+    if holds_species(work, key) and entry is not None and _is_unnamed(work, key):
+        changed = changed.with_value("name", fields.words_for(key, entry))
     if key == "data.columns.length" and key in work.values:
         changed = changed.without(["data.bin_labels", "data.bin_width", "data.max_length", "data.length_unit"])
     if chooses_fish(key) and (key in work.values or (now.has_lengths and key.startswith("data.sheet"))):
@@ -59,14 +71,21 @@ def edit(now: Read, key: str, entry: Any) -> Change | Question:
     return Change(read(changed, now), what)
 
 
+def _is_unnamed(work: Work, species: str) -> bool:
+    """Whether the stock has only the name of its file, or of the species that was chosen before."""
+    before = fields.words_for(species, work.values.get(species, ""))
+    return work.name in ("", Path(work.named.get("lengths", "")).stem, before)
+
+
 def state(now: Read, key: str, typed: Mapping[str, Any]) -> Change:
     """A statement was added to a list, such as a spell of fishing effort."""
     return Change(read(stated(now.work, key, typed), now), f"adding to “{fields.label_of(key)}”")
 
 
-def retract(now: Read, key: str, place: int) -> Change:
-    """A statement was taken off its list."""
-    return Change(read(retracted(now.work, key, place), now), f"removing from “{fields.label_of(key)}”")
+def retract(now: Read, key: str, words: str) -> Change:
+    """A statement was taken off its list. It is known by its words, since its place changes as others go."""
+    left = [one for one in now.work.values.get(key, []) if fields.words_for(key, one) != words]
+    return Change(read(now.work.with_value(key, left or None), now), f"removing from “{fields.label_of(key)}”")
 
 
 def move(now: Read, key: str, value: float) -> Change:
@@ -75,6 +94,8 @@ def move(now: Read, key: str, value: float) -> Change:
         work = replace(now.work, moved=now.work.moved | {key: value})
     else:
         work = reading.entered(now.work, key, value)
+        if key != "life_history.m" and (source := now.tabled.get("life_history.growth_source")):
+            work = work.with_value("life_history.growth_source", source)  # so that it stays as unsure as the table's
     return Change(read(work, now), f"the move of {fields.FIELDS[key].short}")
 
 
@@ -82,20 +103,29 @@ def remove(now: Read, kind: str) -> Change:
     return Change(read(_without_file(now.work, kind)), f"removing {now.work.named.get(kind, 'the file')}")
 
 
-def add(now: Read, kind: str, uploads: Mapping[str, bytes]) -> Change:
-    """A file other than the lengths."""
+def drop_on(now: Read, kind: str, uploads: Mapping[str, bytes]) -> Change | Question:
+    """A file was put on the row of one kind of data other than the lengths."""
     if len(uploads) != 1:
         raise InputError("Add one file here.")
     ((name, contents),) = uploads.items()
+    if kind in kinds.SERIES and (guess := kinds.guess(name, contents)).headers and "lengths" in guess.likely:
+        return _which_kind(now, plain_name(name), contents, guess)
+    return add(now, kind, name, contents)
+
+
+def add(now: Read, kind: str, name: str, contents: bytes) -> Change:
+    """A file other than the lengths."""
     work = now.work if now.work.contents(kind) == contents else _without_file(now.work, kind)
     found = read(work.with_file(kind, name, contents))
     if found.error and kind_named_in(found.work, str(found.error)) == kind:
         _refuse_if_hopeless(found)
+    elif found.stock is None:
+        _refuse_if_hopeless(replace(found, error=kinds.fault_in(found.work, kind)))
     return Change(found, f"adding {plain_name(name)}")
 
 
 def drop(now: Read, uploads: Mapping[str, bytes]) -> Change | Question:
-    """Saved work, files that an open stock file still lacks, or else one file of lengths."""
+    """Saved work, files that an open stock file still lacks, or else one file of data."""
     if (saved := folders.opened(uploads)) is not None:
         return begin(now, saved)
     work, given = now.work, {plain_name(name): contents for name, contents in uploads.items()}
@@ -103,15 +133,37 @@ def drop(now: Read, uploads: Mapping[str, bytes]) -> Change | Question:
         return Change(read(replace(work, files=work.files | wanted)), f"adding {', '.join(wanted)}")
     if len(uploads) != 1:
         raise InputError(
-            f"Which of {', '.join(list(given)[:8])} holds the lengths? Drop that one here, and add the others under "
-            "“Catch, effort and other data”."
+            f"Drop {', '.join(list(given)[:8])} one at a time, beginning with the lengths."
             if uploads
             else "That folder holds no file of data."
         )
     ((name, contents),) = given.items()
-    what = f"adding {name}"
     if contents == work.contents("lengths"):
-        return Change(read(work.with_file("lengths", name, contents)), what)
+        return Change(read(work.with_file("lengths", name, contents)), f"adding {name}")
+    guess = kinds.guess(name, contents)
+    # Aged fish are of use only beside other lengths.
+    if guess.likely == ["lengths"] or ("lengths" in guess.likely and "lengths" not in work.named):
+        return take_lengths(now, name, contents)
+    return _which_kind(now, name, contents, guess)
+
+
+def _which_kind(now: Read, name: str, contents: bytes, guess: kinds.Guess) -> Question:
+    def words(kind: str, label: str) -> str:
+        return f"{label}, in place of {now.work.named[kind]}" if kind in now.work.named else label
+
+    actions: dict[str, tuple[str, Action]] = {
+        "lengths": (words("lengths", "Lengths"), partial(take_lengths, name=name, contents=contents))
+    }
+    for one in fields.OTHER_FILES:
+        actions[one.key] = words(one.key, one.label), partial(add, kind=one.key, name=name, contents=contents)
+    answers = dict(actions[kind] for kind in dict.fromkeys([*guess.likely, *actions]))
+    columns = f"Its columns are {quoted(guess.headers, 8)}." if guess.headers else "Its columns have no headers."
+    return Question(f"What does {name} hold?", [columns], answers, tuple(answers)[len(guess.likely) :])
+
+
+def take_lengths(now: Read, name: str, contents: bytes) -> Change | Question:
+    """The first lengths, or others in place of those that are there."""
+    work, what = now.work, f"adding {name}"
     _refuse_if_hopeless(read(Work().with_file("lengths", name, contents)))
     # Shared by all files, these could silently misread the new one.
     shared = [key for key in work.values if key.removeprefix("data.") in LAYOUT or key.startswith("data.where.")]
@@ -128,7 +180,9 @@ def begin(now: Read, work: Work) -> Change | Question:
     if not now.work.entered or change.read.work == now.work:
         return change
     kept = f"Your work on “{now.work.name or 'this stock'}” will leave the page. It stays under “Saved work”."
-    return Question(f"Open “{work.name}”?" if work.name else "Start again?", [kept], {"Replace the work": change})
+    return Question(
+        f"Open “{work.name}”?" if work.name else "Start again?", [kept], {"Replace the work": _just(change)}
+    )
 
 
 def _other_fish(now: Read, same: Work, name: str | None, what: str) -> Change | Question:
@@ -145,10 +199,13 @@ def _other_fish(now: Read, same: Work, name: str | None, what: str) -> Change | 
     )
     sentences = [f"They cannot be read yet. {worded(problem)}"] if problem else []
     if not carried:
-        question = Question("Replace the lengths?", sentences, {"Replace the lengths": another})
+        question = Question("Replace the lengths?", sentences, {"Replace the lengths": _just(another)})
         return question if problem else another
     sentences.insert(0, f"You have entered {carried} for “{now.work.name}”. None of that may pass to another stock.")
-    answers = {"Another stock: start afresh": another, "The same stock: keep my entries": Change(read(same), what)}
+    answers = {
+        "Another stock: start afresh": _just(another),
+        "The same stock: keep my entries": lambda _: Change(read(same), what),
+    }
     return Question("Are these lengths of the same stock?", sentences, answers)
 
 
@@ -158,7 +215,7 @@ def _carried(work: Work, is_new_file: bool) -> str:
     words = {
         "life_history": "the life history",
         "history": "the history of fishing",
-        PROPOSAL.rstrip("."): "a proposal",
+        "management": "measures to try",
     }
     things = [thing for table, thing in words.items() if table in tables]
     things += ["other settings"] * (len(tables) > len(things))
@@ -208,6 +265,11 @@ def by_fleet(read: Read, key: str) -> dict[str, Any]:
     return dict.fromkeys(fleets) | given if isinstance(given, dict) else dict.fromkeys(fleets, given)
 
 
+def fishing_fleets(read: Read) -> list[str]:
+    """Those with lengths that are not surveys, if the lengths are of several fleets."""
+    return [fleet for fleet, is_survey in by_fleet(read, fields.SURVEYS.key).items() if not is_survey]
+
+
 def answered(read: Read, key: str, fleet: str, entry: Any) -> Work:
     """The other fleets keep their answers, even those that one answer for all gave them."""
     answers = {name: one for name, one in (by_fleet(read, key) | {fleet: entry}).items() if one is not None}
@@ -228,10 +290,6 @@ def stated(work: Work, key: str, typed: Mapping[str, Any]) -> Work:
         raise InputError("“Until” must be a later year than “Since”.")
     new, held = statement if len(statement) > 1 else statement["year"], work.values.get(key, [])
     return work if new in held else _checked(work.with_value(key, [*held, new]))
-
-
-def retracted(work: Work, key: str, place: int) -> Work:
-    return work.with_value(key, [one for i, one in enumerate(work.values.get(key, [])) if i != place] or None)
 
 
 def _figure(part: fields.Field, text: str) -> float:

@@ -50,6 +50,7 @@ LIFE_HISTORY = (
 MORE_LIFE_HISTORY = (
     _trait("t0", "Age at length zero, t0", "years", "Of the von Bertalanffy curve."),
     _trait("cv_length", "Spread of length at age", "CV", "The SD as a share of the mean."),
+    _trait("weight_a", "Weight at a length of 1", "", "Only other methods need it, with a catch in weight."),
     _trait("weight_b", "Weight exponent, b", "", "Weight rises as length to this power."),
     _trait("steepness", "Steepness", "", "Of recruitment; above 0.2, up to 1."),
 )
@@ -117,7 +118,7 @@ FIND_CHANGES = _question(
     {False: "No, it did not"},
 )
 POINTS = (
-    Field("reference_points.spr_target", "SPR to aim for", "A share, 0 to 1. By default 0.1.4."),
+    Field("reference_points.spr_target", "SPR to aim for", "A share, 0 to 1. By default 0.4."),
     Field("reference_points.spr_limit", "SPR to stay above", "A share, 0 to 1. By default 0.3."),
     Field("reference_points.depletion_target", "Biomass to aim for", "A share of the unfished. By default, from SPR."),
     Field("reference_points.depletion_limit", "Biomass to stay above", "Likewise."),
@@ -169,13 +170,14 @@ _UNITS = {"mm": "mm", "cm": "cm", "m": "metres", "in": "inches"}
 LENGTH_UNIT = Field("data.length_unit", "Unit of the data", "It converts nothing.", options=_UNITS)
 CATCH_UNIT = Field("data.catch_unit", "Unit of the catch", options={"weight": "Weight", "numbers": "Numbers of fish"})
 
+GEAR_OF = Field("management.gear_of", "Give every fleet the gear of", is_text=True)
 MEASURES = (
-    Field("measures.minimum_length", "Minimum size", "Smaller fish are put back.", "length"),
-    Field("measures.maximum_length", "Maximum size", "Larger fish are put back.", "length"),
-    Field("measures.gear_l50", "Size that the gear keeps", "Half of the fish this long escape unharmed.", "length"),
-    Field("measures.effort", "Fishing effort", "0.7 is a cut of 30%.", "× today"),
-    Field("measures.release_mortality", "Deaths after release", "A share, 0 to 1. By default 0.1."),
-    Field("measures.target", "Target SPR", "A share, 0 to 1. By default that of step 2."),
+    Field("management.minimum_length", "Minimum size", "Smaller fish are put back.", "length"),
+    Field("management.maximum_length", "Maximum size", "Larger fish are put back.", "length"),
+    Field("management.gear_l50", "Size that the gear keeps", "Half of the fish this long escape unharmed.", "length"),
+    GEAR_OF,
+    Field("management.effort", "Fishing effort", "0.7 is a cut of 30%.", "× today"),
+    Field("management.release_mortality", "Deaths after release", "A share, 0 to 1. By default 0.1."),
 )
 MANAGEMENT = (
     Field("management.compliance", "Fishing that obeys a rule", "A share, 0 to 1. By default 0.9."),

@@ -14,8 +14,10 @@ import msgspec
 import tomlkit
 
 from lime_jax.app import fields, reading
+from lime_jax.app.migration import STEP_4, from_format_1
 from lime_jax.app.reading import Read, tables_of
-from lime_jax.app.work import APP_FILE, PROPOSAL, STOCK_FILE, Contents, Work, among, plain_name
+from lime_jax.app.scope import Scope, scope_of
+from lime_jax.app.work import APP_FILE, STOCK_FILE, Contents, Work, among, plain_name
 from lime_jax.data import example, limits
 from lime_jax.data.settings import validate
 from lime_jax.data.stock_file import tables_in
@@ -23,7 +25,7 @@ from lime_jax.data.tables.sources import File, located, read_bytes
 from lime_jax.errors import InputError
 
 MAX_UPLOAD_BYTES = 50_000_000
-FORMAT = 1
+FORMAT = 2
 Find = Callable[[str], bytes | None]  # the contents at a path, which is relative to the stock file
 
 
@@ -31,13 +33,13 @@ class _Versioned(msgspec.Struct):
     format: int
 
 
-class Extras(_Versioned):
-    """What a stock file cannot hold. All but the proposal is void once the stock file has been edited."""
+class Extras(_Versioned, omit_defaults=True):
+    """What a stock file cannot hold. It is void once the stock file has been edited, but for format 1's proposal."""
 
     stock_file_sha256: str = ""
-    proposal: dict[str, float] = {}
     drafts: dict[str, Any] = {}
     menus: dict[str, tuple[str, list[str]]] = {}
+    proposal: dict[str, float] = {}
 
 
 def too_large(name: str) -> InputError:
@@ -51,8 +53,8 @@ def stock_file(read: Read) -> str:
     """The text of the stock file that gives the page's numbers."""
     work, tables = read.work, tables_of(read)
     lines = [f"A lime-jax stock file. Assess it with: lime-jax assess {STOCK_FILE}"]
-    if flags := [f"--{key.replace('_', '-')} {value}" for key, value in work.proposal.items()]:
-        lines.append(f"Try the proposal with: lime-jax measures {STOCK_FILE} {' '.join(flags)}")
+    if Scope.MEASURES in map(scope_of, work.values):
+        lines.append(f"Try the proposal with: lime-jax measures {STOCK_FILE}")
     if read.added:
         lines.append("Derived values were moved with the sliders. As [guesses], they stay as unsure as they were.")
     lines += [f"Left out, as it cannot be used: {key} = {entry!a}" for key, entry in work.drafts.items()]
@@ -63,7 +65,7 @@ def stock_file(read: Read) -> str:
 def zipped(read: Read) -> bytes:
     """The work as a .zip: its stock file, its data, and what a stock file cannot hold."""
     work, text, buffer = read.work, stock_file(read).encode(), io.BytesIO()
-    extras = Extras(FORMAT, _sha(text), work.proposal, work.drafts, work.menus)
+    extras = Extras(FORMAT, _sha(text), work.drafts, work.menus)
     members = {STOCK_FILE: text, APP_FILE: msgspec.json.format(msgspec.json.encode(extras)), **work.files}
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, contents in members.items():
@@ -129,7 +131,7 @@ def _from_stock_file(name: str, contents: bytes, find: Find) -> Work:
 def _settings(name: str, contents: bytes, beside: bytes | None) -> Work:
     extras = _extras(beside) if beside else Extras(FORMAT)
     if extras.stock_file_sha256 != _sha(contents):
-        extras = Extras(FORMAT, proposal=extras.proposal)
+        extras = Extras(extras.format, proposal=extras.proposal)
     tables = {"name": Path(name).stem} | tables_in(contents, name)
     work = Work(tables, menus=extras.menus)
     # A folder with no file of extras may hold whatever was typed, number or not.
@@ -139,7 +141,11 @@ def _settings(name: str, contents: bytes, beside: bytes | None) -> Work:
     work = work.without(list(typed)).with_value("name", tables["name"])  # which also drops the tables left empty
     guesses = validate(work.tables, name).guesses
     work = replace(work.with_value("guesses", None), moved={f"life_history.{key}": x for key, x in guesses.items()})
-    for key, entry in (typed | {PROPOSAL + key: x for key, x in extras.proposal.items()} | extras.drafts).items():
+    drafts = extras.drafts
+    if extras.format == 1:
+        work = from_format_1(work, extras.proposal, drafts)
+        drafts = {key: entry for key, entry in drafts.items() if not key.startswith(STEP_4)}
+    for key, entry in (typed | drafts).items():
         if key not in fields.FIELDS:
             raise InputError(f"{APP_FILE} has an entry that the app does not know, {key!r}.")
         work = reading.entered(work, key, entry)

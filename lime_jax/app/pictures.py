@@ -17,13 +17,13 @@ from lime_jax.app.jobs import stage
 from lime_jax.data.reading import amount
 from lime_jax.data.stock import Stock
 from lime_jax.reporting.estimates import column
-from lime_jax.reporting.plots.drawing import GREY, legend
+from lime_jax.reporting.plots.drawing import GREY, legend, short
 from lime_jax.reporting.sections import Picture, Section, png
 
 _MARKED = ("maturity_l50", "maturity_l95", "linf")
 PIXELS_AN_INCH = 96
 NARROW = 5.5  # inches; in less, a figure of a printed page's width cannot be read
-_SPR_HEIGHT = 3.2
+_SPR_HEIGHT = 3.4
 
 
 class Year(NamedTuple):
@@ -90,9 +90,10 @@ def spr_plot(answer: Answer, ghost: Answer | None, inches: float) -> str:
     if answer.result.converged:
         # Fixed margins, in inches: finding them takes as long as drawing.
         figure.suptitle("").set_visible(False)
+        panel.set_title(short(answer.result.name, int(9 * inches)), loc="left", fontsize=10)
         figure.set_layout_engine(None)
         below = 0.55 + figure.legends[0].get_window_extent().height / figure.dpi
-        panel.set_position((0.6 / inches, below / _SPR_HEIGHT, 1 - 1.3 / inches, 1 - (below + 0.1) / _SPR_HEIGHT))
+        panel.set_position((0.6 / inches, below / _SPR_HEIGHT, 1 - 1.3 / inches, 1 - (below + 0.3) / _SPR_HEIGHT))
     return base64.b64encode(png(figure, 180)).decode()
 
 

@@ -12,12 +12,14 @@ from typing import Any
 import lime_jax as lj
 from lime_jax.app import fields
 from lime_jax.app.fields import FIELDS
-from lime_jax.app.work import GUESS, PROPOSAL, STOCK_FILE, Work
+from lime_jax.app.scope import Scope, scope_of
+from lime_jax.app.work import STOCK_FILE, Work
 from lime_jax.data.life_history import Derived
 from lime_jax.data.observations import Doubt
 from lime_jax.data.roles import ColumnRole, Unsettled
 from lime_jax.data.settings import COLUMN_ROLES, overridden, validate
 from lime_jax.data.stock import derived_values, from_tables, given_settings
+from lime_jax.data.tables.names import folded, role_of_values, strength
 from lime_jax.data.tables.numbers import is_ambiguous, to_number
 from lime_jax.errors import InputError
 from lime_jax.reporting.messages import as_message
@@ -70,13 +72,15 @@ class Read:
         return {f"life_history.{key}": one for key, one in found.items()}
 
     @cached_property
+    def tabled(self) -> dict[str, Any]:
+        """What the table of life history by species supplies, by dotted key."""
+        life = given_settings(self.stock).get("life_history", {}) if self.stock and "traits" in self.work.named else {}
+        return {key: x for name, x in life.items() if (key := f"life_history.{name}") not in self.work.values}
+
+    @cached_property
     def values(self) -> dict[str, Any]:
         """By dotted key, whether given, moved, derived or from a table of life history."""
-        tabled = (
-            given_settings(self.stock).get("life_history", {}) if self.stock and "traits" in self.work.named else {}
-        )
-        given = {f"life_history.{key}": value for key, value in tabled.items()} | self.work.values
-        return given | {key: found.value for key, found in self.derived.items()}
+        return self.tabled | self.work.values | {key: found.value for key, found in self.derived.items()}
 
     @cached_property
     def problems(self) -> dict[str, lj.InputError]:
@@ -85,6 +89,9 @@ class Read:
         if "catch" in self.work.named and fields.CATCH_UNIT.key not in self.work.values:
             found[fields.CATCH_UNIT.key] = lj.InputError("Say whether the catch is a weight or a number of fish.")
         return found
+
+    def problems_within(self, scope: Scope) -> dict[str, lj.InputError]:
+        return {key: error for key, error in self.problems.items() if scope_of(key) <= scope}
 
     @property
     def doubts(self) -> list[Doubt]:
@@ -106,13 +113,29 @@ class Read:
 
     @property
     def can_assess(self) -> bool:
-        in_order = all(key.startswith(PROPOSAL) for key in self.problems)
-        return self.has_lengths and in_order and "life_history.m" in self.values
+        return self.has_lengths and not self.problems_within(Scope.STATUS) and "life_history.m" in self.values
+
+    def inputs(self, scope: Scope) -> object:
+        """Plain values that are equal for reads that give the same numbers, as far as `scope`."""
+        settings = {key: x for key, x in self.work.values.items() if key != "name" and scope_of(key) <= scope}
+        return settings | self.added, {name: contents.digest for name, contents in self.work.files.items()}
+
+    def beyond(self, scope: Scope) -> dict[str, Any]:
+        """The settings that only later results depend on."""
+        return {key: value for key, value in self.work.values.items() if scope_of(key) > scope}
 
     @cached_property
-    def inputs(self) -> object:
-        """Equal for reads that give the same assessment."""
-        return self.work.tables, self.work.files, self.added
+    def species_column(self) -> str | None:
+        """Of the columns by which rows were chosen, the one that is likeliest to tell stocks apart."""
+        chosen = self.work.tables.get("data", {}).get("where", {})
+        return max(chosen, key=lambda column: holds_species(self.work, f"data.where.{column}"), default=None)
+
+    @cached_property
+    def title(self) -> str:
+        """The stock's name, after that of any chosen species that it leaves out."""
+        key, name = f"data.where.{self.species_column}", self.work.name or "stock"
+        species = fields.words_for(key, self.work.values[key]) if self.species_column else ""
+        return f"{species} ({name})" if holds_species(self.work, key) and folded(species) not in folded(name) else name
 
     @cached_property
     def subject(self) -> object:
@@ -129,6 +152,13 @@ def worded(problem: lj.InputError | str) -> str:
 def chooses_fish(key: str) -> bool:
     """Whether a setting picks which fish of the file are read, as the choice of a species or a sheet does."""
     return key in ("data.sheet", "data.sheet.lengths") or key.startswith("data.where.")
+
+
+def holds_species(work: Work, key: str) -> bool:
+    """Whether a key of `data.where` chooses a species, by the name of its column or by what that holds."""
+    table, column = fields.table_and_name(key)
+    choices = work.menus.get(key, ("", []))[1]
+    return table == "data.where" and (bool(strength(column, "species")) or role_of_values(choices) == "species")
 
 
 def kind_of(work: Work, key: str) -> str:
@@ -207,7 +237,7 @@ def _differences(old: Work, new: Work) -> dict[str, Any]:
 
 def _with_moves(found: Read) -> Read:
     moved = {key: value for key, value in found.work.moved.items() if key in found.derived}
-    if found.stock and (added := {GUESS + key.removeprefix("life_history."): x for key, x in moved.items()}):
+    if found.stock and (added := {key.replace("life_history.", "guesses."): x for key, x in moved.items()}):
         return replace(found, stock=found.stock.with_settings(added), unmoved=found.stock, added=added)
     return replace(found, unmoved=found.stock)
 

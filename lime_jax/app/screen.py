@@ -1,48 +1,66 @@
 """All that the page shows of a tab, as plain values for `app.js` to put in place."""
 
 import time
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
 from markupsafe import Markup
 
 from lime_jax.app import changes, fields, folders, views
-from lime_jax.app.answers import TESTS
 from lime_jax.app.jobs import Job
 from lime_jax.app.pictures import histograms
 from lime_jax.app.reading import Read, chooses_fish, kind_named_in, kind_of, worded
-from lime_jax.app.tab import Tab
-from lime_jax.app.work import PROPOSAL, Work
+from lime_jax.app.scope import Scope
+from lime_jax.app.tab import Tab, scope_of_part
+from lime_jax.app.work import Work
 from lime_jax.data.settings import DATA_KINDS
+from lime_jax.errors import InputError
 from lime_jax.reporting.messages import as_message, in_order
+from lime_jax.text import with_interval
 
 
 def screen(tab: Tab) -> dict[str, Any]:
     """Keys that begin with "part." hold the HTML of the element whose id that is."""
     shown: dict[str, Any] = {"fields": _fields(tab.read), "messages": _messages(tab), "progress": _progress(tab)}
     shown |= {"stale": _stale(tab), "detail": tab.detail, "steps": _steps(tab), "unsaved": tab.unsaved is not None}
-    shown["refused"] = tab.refusal and tab.refusal[0]
+    shown |= {"refused": tab.refusal and tab.refusal[0], "sliders": _sliders(tab)}
     return shown | {f"part.{name}": str(html or "") for name, html in (_inputs(tab.read) | _answers(tab)).items()}
 
 
 def _fields(read: Read) -> dict[str, Any]:
     work, lengths = read.work, read.stock and read.stock.observations.lengths
-    centred = {key for key in read.values if {"median", "mean", "lower"} & _prior(work, key).keys()}
     given = {key: x for key, x in work.values.items() if key.removeprefix("data.") not in work.named}
     by_fleet = {key: changes.by_fleet(read, key) for key in fields.BY_FLEET}
-    unasked = [key for key, one in fields.FIELDS.items() if one.needs and work.values.keys().isdisjoint(one.needs)]
+    known = (work.values | read.tabled).keys()
+    unasked = [key for key, one in fields.FIELDS.items() if one.needs and known.isdisjoint(one.needs)]
+    sources = dict.fromkeys(read.tabled, "from the table")
+    sources |= {key: "derived, then moved" if key in work.moved else "derived" for key in read.derived}
     return {
         "given": given | {f"{key}.{fleet}": x for key, answers in by_fleet.items() for fleet, x in answers.items()},
         "unasked": unasked + [key for key, answers in by_fleet.items() if len(answers) > 1],
         "drafts": work.drafts,
-        "derived": {key: read.values[key] for key in read.derived if key in fields.FIELDS},
-        "moved": list(work.moved),
-        "sliders": {
-            one.key: read.values.get(one.key) for one in fields.SLIDERS if read.can_assess and one.key not in centred
-        },
+        "implied": {key: {"value": read.values[key], "source": source} for key, source in sources.items()},
         "unit": work.values.get("data.length_unit") or (lengths and lengths.unit),
         "files": list(work.named),
+        "several": read.species_column is not None,
     }
+
+
+def _sliders(tab: Tab) -> dict[str, dict[str, Any]]:
+    """Where each value is taken to lie before the data are seen, and what the fit has made of it."""
+    read, shown = tab.read, tab.drawing.value
+    rows = shown.answer.rows if shown and shown.answer.result.converged else {}
+    sliders = {}
+    for key in (one.key for one in fields.SLIDERS):
+        can_move = read.can_assess and _prior(read.work, key).keys().isdisjoint(("median", "mean", "lower"))
+        fitted = rows.get(key.removeprefix("life_history."), [None])[-1]
+        sliders[key] = {
+            "value": read.values.get(key) if can_move else None,
+            "fitted": fitted and fitted["estimate"],
+            "words": f"The fit has {with_interval(fitted)}" if fitted else "",
+        }
+    return sliders
 
 
 def _prior(work: Work, key: str) -> dict[str, Any]:
@@ -55,13 +73,16 @@ def _steps(tab: Tab) -> dict[str, str | None]:
 
 
 def _progress(tab: Tab) -> dict[str, Any]:
-    jobs: dict[str, Job[Any]] = {"measures": tab.measuring, "rules": tab.testing, "detail": tab.details[tab.detail]}
-    jobs |= {"status": tab.fitting if tab.fitting.stage else tab.drawing, "methods": tab.details["methods"]}
+    def busy(name: str) -> Job[Any]:
+        return tab.kept[name].working if name in tab.kept and tab.kept[name].working.stage else tab.parts[name]
+
+    jobs: dict[str, Job[Any]] = {"measures": busy("measures"), "rules": busy("rules"), "detail": busy(tab.detail)}
+    jobs |= {"status": tab.fitting if tab.fitting.stage else tab.drawing, "methods": tab.kept["methods"].working}
     shown = {}
     for place, job in jobs.items():
         if stage := job.stage:
             refit = job is tab.fitting and tab.fitting.value is not None
-            counted = job is tab.fitting or any(job is tab.details[name] for name in ("methods", "checks"))
+            counted = job is tab.fitting or any(job is tab.kept[name].working for name in ("methods", "checks"))
             seconds = int(time.monotonic() - stage.began)
             sofar = [f"{stage.steps:,} steps so far"] * (counted and stage.steps > 1) + [f"{seconds} s"] * (seconds > 1)
             words = "Fitting the model again" if refit else stage.words
@@ -71,13 +92,9 @@ def _progress(tab: Tab) -> dict[str, Any]:
 
 def _stale(tab: Tab) -> list[str]:
     """The parts that show an answer to something other than what is now entered."""
-    shown = tab.drawing.value
-    fresh = {
-        "tiles": shown is not None and shown.answer is tab.fitting.current,
-        "measures": tab.measuring.current is not None,
-        "detail": tab.details[tab.detail].current is not None or tab.details[tab.detail].value is None,
-    }
-    return [name for name, is_fresh in (fresh | {"status": fresh["tiles"]}).items() if not is_fresh]
+    shown, jobs = tab.drawing.value, {name: tab.parts[name] for name in ("measures", "rules")}
+    stale = [name for name, job in (jobs | {"detail": tab.parts[tab.detail]}).items() if job.value and not job.current]
+    return stale + ["tiles", "status"] * (shown is None or shown.answer is not tab.fitting.current)
 
 
 def _place(work: Work, message: str, key: str | None = None) -> str | None:
@@ -94,18 +111,18 @@ def _messages(tab: Tab) -> dict[str, list[dict[str, Any]]]:
     def say(place: str, kind: str, message: str, choices: tuple[str, ...] = ()) -> None:
         found.setdefault(place, []).append({"kind": kind, "text": worded(message), "choices": choices})
 
-    for key, error in read.problems.items():
+    for key, error in tab.problems(Scope.RULES).items():
         say(key, "error", str(error), error.choices if key in work.drafts else ())
     if problem := read.error:
         for message, asked in [(doubt.message, doubt.key) for doubt in read.doubts] or [(problem.message, "")]:
             say(_place(work, message, asked) or f"file.{kind_named_in(work, message)}", "error", message)
+    for key, note in work.notes.items():
+        say(key, "warning", note)
     for text, place in _warnings(read).items():
         if place:
             say(place, "warning", text)
     if (problem := tab.fitting.error) and (place := _place(work, problem.message, problem.key)):
         say(place, "error", str(problem))
-    if (problem := tab.measuring.error) and f"{PROPOSAL}{problem.key}" in fields.FIELDS:
-        say(f"{PROPOSAL}{problem.key}", "error", str(problem))
     if tab.refusal:
         say(tab.refusal[0], "error", str(tab.refusal[1]))
     return found
@@ -140,6 +157,9 @@ def _inputs(read: Read) -> dict[str, Markup]:
     for key in fields.STATEMENTS:
         said = [fields.words_for(key, one) for one in work.values.get(key, [])]
         parts[f"statements.{key}"] = views.part("statements", key, said)
+    fleets, gear_of = changes.fishing_fleets(read), work.values.get(fields.GEAR_OF.key)
+    menu = fields.menu(fields.GEAR_OF.key, fleets, gear_of)
+    parts["gear_of"] = views.part("menus", [(menu, False)] if len(fleets) > 1 or gear_of else [])
     parts["stock_file"] = views.part("stock_file", folders.stock_file(read)) if work.named else Markup()
     columns = views.part("columns", read.columns)
     if stock is None:
@@ -152,30 +172,56 @@ def _inputs(read: Read) -> dict[str, Markup]:
 
 
 def _answers(tab: Tab) -> dict[str, Markup | None]:
-    read, answer, shown = tab.read, tab.fitting.current, tab.drawing.value
-    detail, methods, measures = tab.details[tab.detail], tab.details["methods"], tab.measuring
-
+    read, shown, methods = tab.read, tab.drawing.value, tab.parts["methods"].value
     failed = tab.fitting.error or tab.drawing.error
-    wrong = [key for key in read.problems if not key.startswith(PROPOSAL)]
-    wrong += filter(None, [_place(read.work, failed.message, failed.key)] if failed else [])
-    beside_a_field = measures.error and f"{PROPOSAL}{measures.error.key}" in fields.FIELDS
-    mistyped = beside_a_field or any(key.startswith(PROPOSAL) for key in read.problems)
-    compared = methods.current and methods.current[0]
+    wrong = [
+        *tab.problems(Scope.STATUS),
+        *filter(None, [_place(read.work, failed.message, failed.key)] if failed else []),
+    ]
+    no_advice = {} if tab.is_blocked() else _labels(tab.problems(Scope.ADVICE))
+    agreement = methods and methods.found, tab.kept["methods"].is_under_way, _error(tab, "methods")
     return {
         "question": tab.question and views.part("question", tab.question),
         "saving": views.part("saving", tab.saved is not None, tab.unsaved),
         "saved": views.part("saved", [(one, _when(one.saved)) for one in tab.others], bool(read.work.entered)),
-        "status_state": views.part("status_state", read, failed, {key: fields.label_of(key) for key in wrong}),
+        "status_state": views.part("status_state", read, failed, _labels(wrong)),
+        "no_advice": views.part("no_advice", no_advice),
         "tiles": shown and shown.tiles,
-        "agreement": shown and views.part("agreement", compared, methods.stage is not None, methods.error),
+        "agreement": shown and views.part("agreement", *agreement),
         "status": shown and shown.rest,
-        "detail": views.part("detail", tab.detail, detail.error, detail.value, answer and not detail.stage),
-        "measures_state": views.part("measures_state", tab.is_blocked, answer, mistyped, measures.error),
-        "rules_state": views.part("rules_state", tab.is_blocked, answer, tab.testing.error),
-        "rules_buttons": views.part("rules_buttons", TESTS, tab.testing.stage is not None),
-        "rules": tab.testing.value and tab.testing.value[1],
-        "measures": measures.value[1] if measures.value and not measures.error else None,
+        "detail_state": _state(tab, tab.detail) if shown else None,
+        "measures_state": _state(tab, "measures"),
+        "rules_state": _state(tab, "rules"),
+        "rules_buttons": None if tab.is_blocked(Scope.RULES) else views.part("tests", tab.kept["rules"].is_under_way),
+        "detail": _html(tab, tab.detail),
+        "measures": _html(tab, "measures"),
+        "rules": _html(tab, "rules"),
     }
+
+
+def _labels(keys: Iterable[str]) -> dict[str, str | None]:
+    return {key: fields.label_of(key) for key in keys}
+
+
+def _error(tab: Tab, name: str) -> InputError | None:
+    kept = tab.kept.get(name)
+    return tab.parts[name].error or (kept.working.error or kept.unsaved if kept else None)
+
+
+def _html(tab: Tab, name: str) -> Markup | None:
+    job = tab.parts[name]
+    return job.value.html if job.value and not job.error else None
+
+
+def _state(tab: Tab, name: str) -> Markup:
+    """Why a part of the page has no result; or for a slow tab, the button that starts or stops it."""
+    scope, job, kept = scope_of_part(name), tab.parts[name], tab.kept.get(name)
+    if tab.is_blocked(scope):
+        return views.part("blocked", tab.is_blocked(), _labels(tab.problems(scope)))
+    state = views.part("error", _error(tab, name))
+    if kept and name in views.DETAILS and (kept.is_under_way or not (job.value or job.stage)):
+        state += views.part("run", name, kept.is_under_way)
+    return state
 
 
 def _when(moment: float) -> str:

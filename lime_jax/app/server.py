@@ -24,14 +24,16 @@ from starlette.requests import HTTPConnection, Request
 from starlette.responses import HTMLResponse, JSONResponse, PlainTextResponse, RedirectResponse, Response
 from starlette.routing import Mount, Route, WebSocketRoute
 from starlette.staticfiles import StaticFiles
-from starlette.types import ASGIApp, Message, Receive, Scope, Send
+from starlette.types import ASGIApp, Message, Receive, Scope as Connection, Send
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
 from lime_jax.app import answers, changes, fields, folders, views
 from lime_jax.app.folders import MAX_UPLOAD_BYTES, too_large, work_at
 from lime_jax.app.jobs import THREADS, attempt
 from lime_jax.app.reading import Read, read
+from lime_jax.app.scope import Scope
 from lime_jax.app.screen import screen
+from lime_jax.app.slow import SLOW
 from lime_jax.app.store import Store, default_folder, new_id
 from lime_jax.app.tab import Tab
 from lime_jax.app.work import Step, Steps, Work
@@ -46,6 +48,7 @@ ADDRESS = "127.0.0.1"
 _POLICY = "default-src 'self'; img-src 'self' data:; style-src 'self' 'unsafe-inline'; frame-ancestors 'none'"
 _FILE_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 TICK = 0.5  # seconds between two words on the progress of slow work
+REST = 2.0  # idle seconds, after which the store is checked for what other tabs have done to it
 KEPT_CLOSED = 4  # tabs that stay in memory with their answers, so that a reload is quick
 
 
@@ -88,7 +91,7 @@ def guarded(app: ASGIApp, port: int, secret: str) -> ASGIApp:
     """
     hosts = {f"{name}:{port}".removesuffix(":80") for name in (ADDRESS, "localhost")}
 
-    async def guard(scope: Scope, receive: Receive, send: Send) -> None:
+    async def guard(scope: Connection, receive: Receive, send: Send) -> None:
         async def send_with_policy(message: Message) -> None:
             if message["type"] == "http.response.start":
                 MutableHeaders(scope=message)["Content-Security-Policy"] = _POLICY
@@ -107,7 +110,7 @@ def guarded(app: ASGIApp, port: int, secret: str) -> ASGIApp:
     return guard
 
 
-def _refusal(scope: Scope, hosts: set[str], secret: str) -> PlainTextResponse | None:
+def _refusal(scope: Connection, hosts: set[str], secret: str) -> PlainTextResponse | None:
     headers, given = Headers(scope=scope), scope["path"].removeprefix("/").partition("/")[0].encode()
     host, knows_secret = headers.get("host", "").lower(), compare_digest(given, secret.encode())
     if not knows_secret or host not in hosts or headers.get("origin", f"http://{host}") != f"http://{host}":
@@ -157,7 +160,7 @@ class Site:
                 tab.refusal = "saved", loaded
             else:
                 tab = Tab(id, self._store, steps, found, saved=loaded is not None)
-            closed = [key for key, one in self._tabs.items() if not (one.watchers or one.lock.locked() or one.unsaved)]
+            closed = [key for key, one in self._tabs.items() if not one.is_in_use]
             for key in closed[:-KEPT_CLOSED]:
                 del self._tabs[key]
             self._tabs.setdefault(id, tab)
@@ -180,7 +183,7 @@ class Site:
         async with request.form() as form:
             files = [one for one in form.getlist("file") if isinstance(one, UploadFile)]
             uploads = {one.filename or "data": await one.read() for one in files}
-        action = changes.drop if kind == "lengths" else partial(changes.add, kind=kind)
+        action = changes.drop if kind == "lengths" else partial(changes.drop_on, kind=kind)
         return await self._in_turn(request, lambda tab: tab.do(partial(action, uploads=uploads), f"file.{kind}"))
 
     async def _download(self, request: Request) -> Response:
@@ -188,16 +191,14 @@ class Site:
         make: Callable[[], bytes] | None = None
         if what == "folder" and tab.read.work.named:
             make = partial(folders.zipped, tab.read)
-        elif what == "report" and (answer := await tab.awaited(tab.fitting)):
-            make = answer.result._page
-        elif what == "measures" and (found := await tab.awaited(tab.measuring)):
-            make = found[0]._page
-        elif what == "species":
-            tab.show(what)
-            every = await tab.awaited(tab.details[what])
-            make = partial(answers.zipped, every[0].result) if every and every[0].result else None
-        elif what == "rules" and (evaluated := await tab.awaited(tab.testing)):
-            make = evaluated[0]._page
+        elif what == "report" and not tab.is_blocked(Scope.ADVICE) and (answer := await tab.awaited(tab.fitting)):
+            make = partial(answers.report, answer)
+        elif what in ("measures", "rules", "species"):
+            if what == "species":
+                await self._in_turn(request, lambda tab: tab.show(what))
+            drawn = await tab.awaited(tab.parts[what], *([tab.kept[what].working] if what in tab.kept else []))
+            if result := drawn and drawn.found.result:
+                make = partial(answers.zipped, result) if what == "species" else result._page
         step = {"report": 3, "species": 3, "measures": 4, "rules": 5}.get(what, 1)
         made = await attempt(make) if make else InputError(f"There is nothing to download yet. Step {step} says why.")
         if isinstance(made, InputError):
@@ -213,7 +214,7 @@ class Site:
         closing.add_done_callback(lambda _: changed.set())
         sent: dict[str, Any] = {}
         try:
-            await tab.list_others()
+            await _look_at_the_store(tab)
             tab.update()
             while not closing.done():
                 changed.clear()
@@ -221,14 +222,23 @@ class Site:
                 if news := {key: value for key, value in now.items() if key not in sent or sent[key] != value}:
                     await socket.send_json(news)
                 sent = now
-                with suppress(TimeoutError):
-                    await asyncio.wait_for(changed.wait(), TICK if now["progress"] else None)
+                try:
+                    await asyncio.wait_for(changed.wait(), TICK if now["progress"] else REST)
+                except TimeoutError:
+                    await _look_at_the_store(tab)
         except WebSocketDisconnect:
             pass
         finally:
             closing.cancel()
             tab.watchers.remove(changed)
             tab.update()
+
+
+async def _look_at_the_store(tab: Tab) -> None:
+    """Not during an action, which may be saving."""
+    if not tab.lock.locked():
+        async with tab.lock:
+            await tab.look_at_the_store()
 
 
 async def _carry_out(action: dict[str, Any], tab: Tab) -> None:
@@ -239,8 +249,8 @@ async def _carry_out(action: dict[str, Any], tab: Tab) -> None:
             await tab.do(partial(changes.move, key=key, value=value), key, continued)
         case {"state": str(key), "typed": dict(typed)} if key in fields.STATEMENTS:
             await tab.do(partial(changes.state, key=key, typed=typed), key)
-        case {"retract": str(key), "place": int(place)} if key in fields.STATEMENTS:
-            await tab.do(partial(changes.retract, key=key, place=place), key)
+        case {"retract": str(key), "words": str(words)} if key in fields.STATEMENTS:
+            await tab.do(partial(changes.retract, key=key, words=words), key)
         case {"remove": str(kind)}:
             await tab.do(partial(changes.remove, kind=kind), f"file.{kind}")
         case {"begin": str(which)}:
@@ -258,9 +268,13 @@ async def _carry_out(action: dict[str, Any], tab: Tab) -> None:
         case {"step": "undo" | "redo" as way}:
             await tab.step(-1 if way == "undo" else 1)
         case {"detail": str(name)} if name in views.DETAILS:
-            tab.show(name)
-        case {"test": str(kind)}:
-            tab.test(kind)
+            await tab.show(name)
+        case {"run": str(name), "task": str(task)} if name in SLOW and task in SLOW[name].tasks:
+            await tab.ask(name, task)
+        case {"stop": str(name)} if name in SLOW:
+            tab.kept[name].stop()
+        case {"save": _}:
+            await tab.save()
         case {"width": int(pixels)}:
             tab.resize(pixels)
         case {"delete": str(digest)}:

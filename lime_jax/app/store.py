@@ -1,26 +1,29 @@
-"""Keeps every piece of work on the user's own computer, in one SQLite file. A save happens whole or not at all."""
+"""Keeps all work and its slow results on the user's computer, in one SQLite file. A save is whole or not at all."""
 
 import json
 import os
 import secrets
 import sqlite3
 import time
-from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import platformdirs
 
+from lime_jax.app.migration import from_format_1
 from lime_jax.app.work import Contents, Step, Steps, Work
 from lime_jax.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
+MOST_RESULTS = 20  # for one file of lengths
 _TABLES = (
     "CREATE TABLE work (id TEXT PRIMARY KEY, name TEXT, files TEXT, saved REAL, digest TEXT, own INTEGER, steps TEXT)",
     "CREATE TABLE file (digest TEXT PRIMARY KEY, contents BLOB)",
     "CREATE TABLE uses (id TEXT REFERENCES work ON DELETE CASCADE, digest TEXT)",
 )
+_RESULTS = "CREATE TABLE result (key TEXT PRIMARY KEY, lengths TEXT REFERENCES file ON DELETE CASCADE, contents BLOB)"
 
 
 class Saved(NamedTuple):
@@ -39,6 +42,11 @@ def default_folder() -> Path:
     return Path(os.environ.get("LIME_JAX_WORK") or platformdirs.user_data_dir("lime-jax", appauthor=False))
 
 
+def _work_of_format_1(record: dict[str, Any], files: Mapping[str, Contents]) -> Work:
+    proposal = record.pop("proposal")
+    return from_format_1(Work.from_record(record, files), proposal, record["drafts"])
+
+
 class Store:
     """Several servers may share one. Every method raises `InputError` if the file cannot be used."""
 
@@ -50,6 +58,21 @@ class Store:
         with self._transaction() as base:
             query = "SELECT id, name, files, max(saved), digest FROM work WHERE own GROUP BY digest ORDER BY 4 DESC"
             return [Saved(*row) for row in base.execute(query)]
+
+    def holds(self, work: Work) -> bool:
+        with self._transaction() as base:
+            return base.execute("SELECT 1 FROM work WHERE digest = ?", (work.digest,)).fetchone() is not None
+
+    def result(self, key: str) -> bytes | None:
+        with self._transaction() as base:
+            return next((blob for (blob,) in base.execute("SELECT contents FROM result WHERE key = ?", (key,))), None)
+
+    def keep(self, key: str, lengths: str, result: bytes) -> None:
+        """A result lasts as long as some saved work has the file of lengths with this digest."""
+        with self._transaction() as base:
+            base.execute("REPLACE INTO result SELECT ?, digest, ? FROM file WHERE digest = ?", (key, result, lengths))
+            older = "SELECT rowid FROM result WHERE lengths = ? ORDER BY rowid DESC LIMIT -1 OFFSET ?"
+            base.execute(f"DELETE FROM result WHERE rowid IN ({older})", (lengths, MOST_RESULTS))
 
     def load(self, id: str) -> Steps | None:
         with self._transaction() as base:
@@ -76,7 +99,8 @@ class Store:
     def _transaction(self) -> Iterator[sqlite3.Connection]:
         try:
             self.path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            self.path.touch(mode=0o600)  # in case the folder was already there, and is open to other accounts
+            with suppress(FileExistsError):  # the folder may have been there already, and be open to other accounts
+                self.path.touch(mode=0o600, exist_ok=False)
             with closing(sqlite3.connect(self.path, timeout=30, isolation_level=None)) as base, base:
                 base.execute("PRAGMA foreign_keys = ON")
                 base.execute("PRAGMA secure_delete = ON")
@@ -84,20 +108,30 @@ class Store:
                 (version,) = base.execute("PRAGMA user_version").fetchone()
                 if version > FORMAT:
                     raise InputError(f"{self.path} has format {version}, from a newer lime-jax. Upgrade to use it.")
-                for statement in () if version else (*_TABLES, f"PRAGMA user_version = {FORMAT}"):
-                    base.execute(statement)
+                if version < FORMAT:
+                    self._upgrade(base, version)
                 yield base
         except (OSError, sqlite3.Error) as error:
             raise InputError(f"{self.path} cannot be used ({getattr(error, 'strerror', error)}).") from None
 
-    def _load(self, base: sqlite3.Connection, id: str) -> Steps | None:
+    def _upgrade(self, base: sqlite3.Connection, version: int) -> None:
+        """From format 1, or from an empty file. Damaged work is left as it is."""
+        for statement in (*(() if version else _TABLES), _RESULTS, f"PRAGMA user_version = {FORMAT}"):
+            base.execute(statement)
+        for id, saved in base.execute("SELECT id, saved FROM work").fetchall():
+            with suppress(InputError):
+                if steps := self._load(base, id, _work_of_format_1):
+                    self._write(base, id, steps)
+                    base.execute("UPDATE work SET saved = ? WHERE id = ?", (saved, id))
+
+    def _load(self, base: sqlite3.Connection, id: str, work_of: Callable[..., Work] = Work.from_record) -> Steps | None:
         if (row := base.execute("SELECT steps FROM work WHERE id = ?", (id,)).fetchone()) is None:
             return None
         held = base.execute("SELECT contents FROM file JOIN uses USING (digest) WHERE id = ?", (id,))
         files = {contents.digest: contents for contents in (Contents(blob) for (blob,) in held)}
         try:
             steps, place = json.loads(row[0])
-            return Steps(tuple(Step(Work.from_record(record, files), *rest) for record, *rest in steps), place)
+            return Steps(tuple(Step(work_of(record, files), *rest) for record, *rest in steps), place)
         except (KeyError, TypeError, ValueError):
             raise InputError(f"This piece of work is damaged in {self.path}.") from None
 

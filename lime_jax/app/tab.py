@@ -5,16 +5,16 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeVar
 
-from markupsafe import Markup
-
-import lime_jax as lj
 from lime_jax.app import answers, pictures, views
 from lime_jax.app.answers import Answer, Found
-from lime_jax.app.changes import Change, Question
+from lime_jax.app.changes import Action, Change, Question
 from lime_jax.app.jobs import Job, attempt
+from lime_jax.app.kept import Kept
 from lime_jax.app.reading import Read, read
+from lime_jax.app.scope import Scope
+from lime_jax.app.slow import SLOW
 from lime_jax.app.store import Saved, Store
-from lime_jax.app.work import PROPOSAL, Step, Steps, Work
+from lime_jax.app.work import Step, Steps, Work
 from lime_jax.errors import InputError
 
 T = TypeVar("T")
@@ -27,7 +27,8 @@ class Tab:
     Attributes:
         question: What must be answered before an action takes effect.
         refusal: The place on the page, and the reason, of an action that changed nothing.
-        unsaved: Why the work could not be saved, if it could not.
+        unsaved: Why the work is not saved, if it is not.
+        parts: By name, the jobs that draw step 4, step 5 and each tab under the status.
     """
 
     def __init__(self, id: str, store: Store, steps: Steps, found: Read, saved: bool) -> None:
@@ -41,31 +42,31 @@ class Tab:
         self.detail, self.inches = next(iter(views.DETAILS)), 7.2
         self.fitting = Job[Answer](self.update, "Fitting the model", patient=True)
         self.drawing = Job[views.Shown](self.update, "Drawing", patient=True)
-        self.measuring = Job[tuple[lj.Measures, Markup]](self.update, "Trying the measures on 1,000 draws", PAUSE)
-        self.testing = Job[tuple[lj.Evaluation, Markup]](self.update, "Setting up the rules")
-        self.details = {
-            name: Job[tuple[Found, Markup]](self.update, "Starting", 0.0 if detail.slow else PAUSE)
-            for name, detail in views.DETAILS.items()
-        }
-        self._asked_for: dict[str, object] = {}  # the inputs for which each slow detail was asked
-        self._test: tuple[str, object, dict[str, float]] | None = None  # its kind, and the inputs and proposal then
+        self.kept = {name: Kept(name, store, self.update) for name in SLOW}
+        self.parts = {name: Job[views.Drawn | None](self.update, "Drawing", PAUSE) for name in _QUICK}
+        self.parts["measures"] = Job(self.update, "Trying the measures on 1,000 draws", PAUSE)
+        self.parts |= {name: kept.showing for name, kept in self.kept.items()}
         self._ghost: Answer | None = None
         self._aside: list[Work] = []
+        self._asked_at = ""  # the place of the action that raised the question
+        for kept in self.kept.values():
+            kept.follow(found)
 
     # What the user does
 
-    async def do(self, action: Callable[[Read], Change | Question], place: str, continued: bool = False) -> None:
+    async def do(self, action: Action, place: str, continued: bool = False) -> None:
         """All of the action happens, or none. `place` is where on the page a refusal belongs."""
         outcome = await attempt(partial(action, self.read))
-        self.question = outcome if isinstance(outcome, Question) else None
+        self.question, self._asked_at = outcome if isinstance(outcome, Question) else None, place
         self.refusal = (place, outcome) if isinstance(outcome, InputError) else None
-        if isinstance(outcome, Change):
-            await self._take(outcome, continued)
+        if isinstance(outcome, Change) and outcome.read.work != self.steps.work:
+            step = Step(outcome.read.work, outcome.what, outcome.afresh)
+            await self._go_to(self.steps.then(step, continued), outcome.read, step, continued)
 
-    async def answer(self, words: str | None) -> None:
+    async def answer(self, words: str) -> None:
         question, self.question = self.question, None
         if question and words in question.answers:
-            await self._take(question.answers[words], False)
+            await self.do(question.answers[words], self._asked_at)
 
     async def step(self, by: int) -> None:
         """Undo, or redo."""
@@ -75,47 +76,54 @@ class Tab:
             self.question = self.refusal = None
             await self._go_to(steps, Read(steps.work, error=found) if isinstance(found, InputError) else found, crossed)
 
-    def show(self, detail: str) -> None:
-        self.detail, self._asked_for[detail] = detail, self.read.inputs
+    async def show(self, detail: str) -> None:
+        """Opening a slow tab asks for its result, unless there is one."""
+        self.detail, kept = detail, self.kept.get(detail)
+        if kept and not kept.is_under_way and await attempt(kept.result) is None:
+            await self.ask(detail, "run")
 
-    def test(self, kind: str) -> None:
-        """Start a test of the rules. Any other `kind` stops it."""
-        self.testing.clear()
-        self._test = (kind, self.read.inputs, self.read.work.proposal) if kind in answers.TESTS else None
+    async def ask(self, name: str, task: str) -> None:
+        """Start slow work. Its result is kept with the work, so that is saved first."""
+        if self.saved != self.steps.work:
+            await self.save()
+        self.kept[name].ask(task)
 
     def resize(self, pixels: float) -> None:
         self.inches = pictures.inches_for(pixels)
 
+    async def save(self) -> None:
+        self.unsaved = await attempt(partial(self.store.save, self.id, self.steps, self.saved, self._aside))
+        if self.unsaved is None:
+            self.saved, self._aside = self.steps.work, []
+
     async def delete(self, digest: str) -> None:
         if isinstance(failed := await attempt(partial(self.store.delete, digest)), InputError):
             self.refusal = "saved", failed
-        await self.list_others()
+        await self.look_at_the_store()
 
-    async def list_others(self) -> None:
+    async def look_at_the_store(self) -> None:
+        """Other tabs and other servers change it too."""
         listed, own = await attempt(self.store.listed), self.steps.work.digest
         self.others = [] if isinstance(listed, InputError) else [one for one in listed if one.digest != own]
-
-    async def _take(self, change: Change, continued: bool) -> None:
-        if change.read.work != self.steps.work:
-            step = Step(change.read.work, change.what, change.afresh)
-            await self._go_to(self.steps.then(step, continued), change.read, step, continued)
+        if self.saved and (held := await attempt(partial(self.store.holds, self.saved))) is not True:
+            self.saved, self.unsaved = None, held or InputError("It has been deleted from the saved work.")
 
     async def _go_to(self, steps: Steps, found: Read, crossed: Step, continued: bool = False) -> None:
         if crossed.afresh or found.subject != self.read.subject:
             self._ghost = None
-            for job in self._jobs():
+            for job in self._quick_jobs():
                 job.clear()
-        elif found.inputs != self.read.inputs and not continued and not self.fitting.stage:
+        elif found.inputs(Scope.STATUS) != self.read.inputs(Scope.STATUS) and not continued and not self.fitting.stage:
             self._ghost = self.fitting.value  # while a slider moves, the ghost stays where it began
         # The work that is left is kept on its own, since the next change after an undo would drop it from the steps.
         self._aside += [self.steps.work] * crossed.afresh
         self.steps, self.read = steps, found
+        for kept in self.kept.values():
+            kept.follow(found)
         self.update()
-        self.unsaved = await attempt(partial(self.store.save, self.id, steps, self.saved, self._aside))
-        if self.unsaved is None:
-            self.saved, self._aside = steps.work, []
+        await self.save()
         if crossed.afresh:
-            await self.list_others()
+            await self.look_at_the_store()
 
     # What follows from it
 
@@ -124,85 +132,93 @@ class Tab:
         if self.watchers:
             self._fit()
             self._draw()
-            self._follow(self.fitting.current)
-            self._run_test(self.fitting.current)
+            self._follow()
         else:
-            for job in self._jobs():
-                job.cancel()
+            for job in self._quick_jobs():
+                if job.stage:
+                    job.cancel()
         for watcher in self.watchers:
             watcher.set()
 
-    async def awaited(self, job: Job[T]) -> T | None:
+    async def awaited(self, job: Job[T], *before: Job[Any]) -> T | None:
         """The job's answer for the work as it stands, once there is one; None if there can be none."""
         self.watchers.add(changed := asyncio.Event())
         try:
             self.update()
-            while self.fitting.stage or job.stage:
+            while any(one.stage for one in (self.fitting, *before, job)):
                 changed.clear()
                 await changed.wait()
             return job.current
         finally:
             self.watchers.remove(changed)
 
-    @property
-    def is_blocked(self) -> bool:
-        """Whether no answer is on its way, so that no old one may stand in for it."""
-        return not self.read.can_assess or self.fitting.error is not None
+    def problems(self, scope: Scope) -> dict[str, InputError]:
+        """The entries that stand in the way of a result, by their keys."""
+        found, answer = self.read.problems_within(scope), self.fitting.current
+        if scope >= Scope.MEASURES and answer and (error := answers.refusal_of(answers.proposal_in(self.read), answer)):
+            found[f"management.{error.key}"] = error
+        return found
 
-    def _jobs(self) -> list[Job[Any]]:
-        return [self.fitting, self.drawing, self.measuring, self.testing, *self.details.values()]
+    def is_blocked(self, scope: Scope = Scope.STATUS) -> bool:
+        """Whether no such result is on its way, so that no old one may stand in for it."""
+        answer = self.fitting.current
+        if scope >= Scope.MEASURES and answer and not answer.result.converged:
+            return True
+        return not self.read.can_assess or self.fitting.error is not None or bool(self.problems(scope))
+
+    @property
+    def is_in_use(self) -> bool:
+        is_working = any(kept.working.stage for kept in self.kept.values())
+        return bool(self.watchers or self.lock.locked() or self.unsaved or is_working)
+
+    def _quick_jobs(self) -> list[Job[Any]]:
+        return [self.fitting, self.drawing, *self.parts.values()]
 
     def _fit(self) -> None:
         if self.read.can_assess:
-            self.fitting.want(self.read.inputs, partial(answers.assessed, self.read))
+            self.fitting.want((self.read.title, self.read.inputs(Scope.ADVICE)), partial(answers.assessed, self.read))
         else:
             self.fitting.cancel()
 
     def _draw(self) -> None:
-        if self.is_blocked:
+        if self.is_blocked():
             self.drawing.clear()
         elif answer := self.fitting.value:
-            shown = answer, self._ghost, self.inches
+            shown = answer, self._ghost, self.inches, not self.is_blocked(Scope.ADVICE)
             if self.fitting.current or self.drawing.value is None or self.drawing.value.answer is not answer:
                 self.drawing.want(shown, partial(views.status, *shown))
 
-    def _follow(self, answer: Answer | None) -> None:
-        work, inches = self.read.work, min(self.inches, pictures.NARROW)
-        for name, job in self.details.items():
-            slow = views.DETAILS[name].slow
-            if answer and (self._asked_for.get(name) == self.read.inputs if slow else name == self.detail):
-                job.want((answer, slow or inches), partial(_detail, name, answer, inches))
-            elif self.is_blocked or slow or name != self.detail:
+    def _follow(self) -> None:
+        answer, inches = self.fitting.current, min(self.inches, pictures.NARROW)
+        for name, job in self.parts.items():
+            kept = self.kept.get(name)
+            is_blocked = self.is_blocked(scope_of_part(name))
+            if kept and answer and not is_blocked:
+                kept.work(answer, self.read)
+            # The word on other methods stands beside the status, whichever tab is open.
+            if is_blocked or name not in (self.detail, "methods", "measures", "rules"):
                 job.clear()
-            else:
+            elif answer is None:
                 job.cancel()  # the old picture stays, dimmed, so that the page does not jump
-        if self.is_blocked or any(key.startswith(PROPOSAL) for key in work.drafts):
-            self.measuring.clear()
-        elif answer is None:
-            self.measuring.cancel()
-        elif answer.result.converged:
-            self.measuring.want((answer, work.proposal, inches), partial(_measures, answer, work.proposal, inches))
-        else:
-            self.measuring.clear()
-
-    def _run_test(self, answer: Answer | None) -> None:
-        proposal, inches = self.read.work.proposal, min(self.inches, pictures.NARROW)
-        if self._test is None or self._test[1:] != (self.read.inputs, proposal) or self.is_blocked:
-            self.test("stop")
-        elif answer:
-            self.testing.want(self._test, partial(_tested, answer, proposal, self._test[0], inches))
+            elif kept:
+                kept.show(answer, inches)
+            else:
+                proposal = [answers.proposal_in(self.read)] * (name == "measures")
+                find = partial(_QUICK[name], answer, *proposal)
+                job.want((answer, proposal, inches), partial(_drawn, find, inches))
 
 
-def _tested(answer: Answer, proposal: dict[str, float], kind: str, inches: float) -> tuple[lj.Evaluation, Markup]:
-    found, sections = answers.tested(answer, proposal, answers.TESTS[kind])
-    return found, views.sections(sections, inches)
+_QUICK: dict[str, Callable[..., Found]] = {
+    "fit": answers.fits,
+    "numbers": answers.numbers,
+    "biology": answers.biology,
+    "measures": answers.measured,
+}
 
 
-def _detail(name: str, answer: Answer, inches: float) -> tuple[Found, Markup]:
-    found = views.DETAILS[name].find(answer)
-    return found, views.sections(found.sections, inches)
+def scope_of_part(name: str) -> Scope:
+    return SLOW[name].scope if name in SLOW else Scope.MEASURES if name == "measures" else Scope.STATUS
 
 
-def _measures(answer: Answer, proposal: dict[str, float], inches: float) -> tuple[lj.Measures, Markup]:
-    found, sections = answers.measured(answer, proposal)
-    return found, views.sections(sections, inches)
+def _drawn(find: Callable[[], Found], inches: float) -> views.Drawn:
+    return views.drawn(find(), inches)

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import jinja2
 from markupsafe import Markup
 
-from lime_jax.app import answers, fields, pictures
+from lime_jax.app import fields, pictures
 from lime_jax.app.answers import Answer, Found
 from lime_jax.app.folders import MAX_UPLOAD_BYTES
 from lime_jax.app.reading import Read, worded
-from lime_jax.app.work import PROPOSAL
+from lime_jax.app.scope import Scope, scope_of
 from lime_jax.errors import InputError
 from lime_jax.reporting.decision import first_page
 from lime_jax.reporting.glossary import terms_in
@@ -21,23 +21,21 @@ from lime_jax.reporting.sections import Section, Text, as_fragment
 from lime_jax.reporting.status import chance_in_words, influence_in_words, share_in_words
 from lime_jax.text import Row
 
-
-class Detail(NamedTuple):
-    """A tab under the status. One that is `slow` takes further fits, and runs only when asked for."""
-
-    title: str
-    find: Callable[[Answer], Found]
-    slow: bool = False
-
-
 DETAILS = {
-    "fit": Detail("Fit to the data", answers.fits),
-    "numbers": Detail("Numbers", answers.numbers),
-    "biology": Detail("Growth and biology", answers.biology),
-    "methods": Detail("Other methods", answers.other_methods, slow=True),
-    "checks": Detail("Diagnostics", answers.checks, slow=True),
-    "species": Detail("Every species", answers.every_species, slow=True),
+    "fit": "Fit to the data",
+    "numbers": "Numbers",
+    "biology": "Growth and biology",
+    "methods": "Other methods",
+    "checks": "Diagnostics",
+    "species": "Every species",
 }
+
+
+class Drawn(NamedTuple):
+    """A result with its HTML."""
+
+    found: Found
+    html: Markup
 
 
 class Shown(NamedTuple):
@@ -63,8 +61,12 @@ def sections(shown: Sequence[Section], inches: float = pictures.NARROW) -> Marku
     return Markup(as_fragment("", pictures.fitted_to(shown, inches), most_rows=None))
 
 
-def status(answer: Answer, ghost: Answer | None, inches: float) -> Shown:
-    """`ghost` is the answer before, and `inches` the room for the plot."""
+def drawn(found: Found, inches: float) -> Drawn:
+    return Drawn(found, sections(found.sections, inches))
+
+
+def status(answer: Answer, ghost: Answer | None, inches: float, advises: bool = True) -> Shown:
+    """`ghost` is the answer before, and `inches` the room for the plot. It `advises` a size if that can be trusted."""
     result = answer.result
     comparable = ghost is not None and ghost.result.converged and ghost.read.subject == answer.read.subject
     changes = _changes(answer.read, ghost.read) if ghost and comparable else []
@@ -78,13 +80,16 @@ def status(answer: Answer, ghost: Answer | None, inches: float) -> Shown:
         facts, brief, to_do = (
             one._replace(anchor=None) for one in first_page(page, result._view, result.tables, status)
         )
-        opening = sections([facts._replace(blocks=facts.blocks[:1]), brief, to_do])
+        opening = sections([facts._replace(blocks=facts.blocks[:1]), brief, *[to_do] * advises])
         finding = sections([Section("", [Text(" ".join(status.sentences)), rests_on])])
     now, before = (one and _headline(one) for one in (answer, ghost))
     plot, warnings = pictures.spr_plot(answer, ghost, inches), result.warnings
     terms = terms_in(["SPR Linf k M", (opening + finding).striptags(), *warnings])
-    tiles = opening + part("tiles", now, before, result._view.vague) if result.converged else finding
-    return Shown(answer, tiles, part("status", plot, changes, result.converged and finding, warnings, terms))
+    grave = bearing_on_answer(warnings)
+    head = part("stock_name", result.name) + (opening if result.converged else finding) + part("warnings", grave)
+    tiles = part("tiles", now, before, result._view.vague) if result.converged else ""
+    minor = [text for text in warnings if text not in grave]
+    return Shown(answer, head + tiles, part("status", plot, changes, result.converged and finding, minor, terms))
 
 
 def _headline(answer: Answer) -> dict[str, Row]:
@@ -120,7 +125,7 @@ def _changes(now: Read, before: Read) -> list[str]:
     def state(read: Read, key: str) -> object:
         return read.work.contents(key.removeprefix("data.")) or (read.values.get(key), is_given(read, key))
 
-    keys = [key for key in before.values | now.values if key != "name" and not key.startswith(PROPOSAL)]
+    keys = [key for key in before.values | now.values if key != "name" and scope_of(key) == Scope.STATUS]
     return [was(key) for key in keys if state(before, key) != state(now, key)]
 
 

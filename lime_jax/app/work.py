@@ -15,7 +15,6 @@ from lime_jax.data.settings import DATA_KINDS
 from lime_jax.files import folder_name
 
 STOCK_FILE, APP_FILE = "stock.toml", "lime-jax-app.json"
-PROPOSAL, GUESS = "measures.", "guesses."
 MOST_STEPS = 50
 
 
@@ -34,25 +33,25 @@ class Work:
     Attributes:
         tables: As a stock file has them, and always valid.
         files: By plain name. Nothing else is ever read.
-        proposal: The arguments of `measures`.
         drafts: Entries by dotted key that cannot be used as they stand.
         moved: Where the sliders have put values that would be derived, by dotted key.
+        notes: What an upgrade of the work has to say beside a field, until that is next changed.
         menus: By dotted key, the kind of data that raised each question so far, and its choices.
         borrowed: The example's keys, whose values must not pass to the user's own lengths.
     """
 
     tables: dict[str, Any] = field(default_factory=dict)
     files: dict[str, Contents] = field(default_factory=dict)
-    proposal: dict[str, float] = field(default_factory=dict)
     drafts: dict[str, Any] = field(default_factory=dict)
     moved: dict[str, float] = field(default_factory=dict)
+    notes: dict[str, str] = field(default_factory=dict)
     menus: dict[str, tuple[str, list[str]]] = field(default_factory=dict)
     borrowed: list[str] = field(default_factory=list)
 
     @cached_property
     def values(self) -> dict[str, Any]:
-        """Every setting by its dotted key, and the proposal."""
-        return dict(_dotted(self.tables)) | {PROPOSAL + key: value for key, value in self.proposal.items()}
+        """Every setting by its dotted key."""
+        return dict(_dotted(self.tables))
 
     @property
     def named(self) -> dict[str, str]:
@@ -83,10 +82,9 @@ class Work:
 
     def with_value(self, key: str, value: Any) -> Self:
         """None removes the key. The last part of a key may be a column's name, dots and all."""
-        drafts, moved = ({other: x for other, x in held.items() if other != key} for held in (self.drafts, self.moved))
-        work = replace(self, drafts=drafts, moved=moved, borrowed=[other for other in self.borrowed if other != key])
-        if key.startswith(PROPOSAL):
-            return replace(work, proposal=_pruned(self.proposal | {key.removeprefix(PROPOSAL): value}))
+        drafts, moved, notes = (_omitting(key, held) for held in (self.drafts, self.moved, self.notes))
+        borrowed = [other for other in self.borrowed if other != key]
+        work = replace(self, drafts=drafts, moved=moved, notes=notes, borrowed=borrowed)
         tables = copy.deepcopy(self.tables)
         *path, last = key.split(".", 2)
         table = tables
@@ -146,6 +144,10 @@ def _free(name: str, contents: bytes, taken: Mapping[str, bytes]) -> str:
     return next(
         one for one in names if one.casefold() not in (STOCK_FILE, APP_FILE) and among(taken, one) in (None, contents)
     )
+
+
+def _omitting(key: str, held: Mapping[str, Any]) -> dict[str, Any]:
+    return {other: value for other, value in held.items() if other != key}
 
 
 def _dotted(tables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -63,7 +63,7 @@ class Assessment(Fit):
         """The last year's SPR by LIME and by LB-SPR. They are fitted when first asked for, as by the report."""
         if "cross_checks" in self.tables:
             return self.tables["cross_checks"]
-        return [_cross_check(method, self._stock) for method in CROSS_CHECKS if self._stock]
+        return [cross_check(method, self._stock) for method in CROSS_CHECKS if self._stock]
 
     @cached_property
     def _checked(self) -> dict[str, list[Row]]:
@@ -144,7 +144,8 @@ def explained(fit: Fit) -> Assessment:
     return replace(result, tables=tables, warnings=[*fit.warnings, *warnings], _rows=rows)
 
 
-def _cross_check(method: str, stock: Stock) -> Row:
+def cross_check(method: str, stock: Stock) -> Row:
+    """The last year's SPR by one method, from the lengths alone; or the reason why it has none."""
     row: Row = {"method": method, **dict.fromkeys(("year", "estimate", "lower", "upper", "reason")), "converged": False}
     try:
         fit = fit_model(model_class(method)(lengths_alone(stock)), restarts=1, once=True, progress=False)

@@ -173,7 +173,7 @@ def biology(stock: Stock, *, progress: bool = True) -> Biology:
 
 def biology_from(stock: Stock, fit: Fit | None, *problems: str) -> Biology:
     """With an assessment that is already at hand."""
-    fit, lengths = fit if _shows_growth(stock) else None, stock.observations.lengths
+    lengths = stock.observations.lengths
     ratios = male_ratios(fit) if fit else {}
     warnings = [*(fit.warnings if fit else stock.warnings), *problems]
     notes = list(fit.notes) if fit else [*stock.observations.notes, *unused_notes(stock, None, "biology")]

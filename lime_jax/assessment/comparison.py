@@ -11,12 +11,14 @@ import numpy as np
 from lime_jax.assessment.estimated import SeveralFits
 from lime_jax.assessment.estimates import NUMBERS, as_frame
 from lime_jax.assessment.fit import Fit, fit_model
-from lime_jax.data.stock import Stock, given_settings, refusal
+from lime_jax.data.life_history import DERIVABLE, asks_for_derivation
+from lime_jax.data.stock import Stock, derived_values, exponents, follows_months, given_settings, refusal
 from lime_jax.errors import InputError
 from lime_jax.models import METHODS, model_class
 from lime_jax.models.base import StockModel
+from lime_jax.reporting.estimates import named
 from lime_jax.reporting.glossary import label
-from lime_jax.reporting.messages import Message, about
+from lime_jax.reporting.messages import Message, about, named_settings
 from lime_jax.reporting.reports.comparisons import COMPARED, comparison_report, latest_rows
 from lime_jax.reporting.result import Plots
 from lime_jax.reporting.sections import Section
@@ -100,13 +102,13 @@ def compare(stock: Stock, *, methods: Sequence[str] | None = None, seed: int = 0
 
 def compare_with(fit: Callable[[StockModel], Fit], stock: Stock, methods: Sequence[str] | None) -> Comparison:
     """As `compare`, with a function of the caller's to fit each model."""
-    named = [methods] if isinstance(methods, str) else methods
+    asked = [methods] if isinstance(methods, str) else methods
     models, skipped = {}, {}
-    for method, build in {method: model_class(method) for method in named or METHODS}.items():
+    for method, build in {method: model_class(method) for method in asked or METHODS}.items():
         try:
             models[method] = build(_yearly(stock) if method == "beverton-holt" else stock)
         except InputError as error:
-            if named:
+            if asked:
                 raise
             skipped[method] = error.reason
     if not models:
@@ -120,6 +122,36 @@ def compare_with(fit: Callable[[StockModel], Fit], stock: Stock, methods: Sequen
     if len(fits) > 1:
         notes.insert(0, Message("methods_share_inputs"))
     return Comparison(stock.name, fits, skipped, warnings, notes, rows)
+
+
+def with_life_history_of(assessment: Fit) -> tuple[Stock, list[str]]:
+    """Its stock for methods that take the life history as known, and a note of any values that it has gained.
+
+    Where dated or aged fish show growth, what was not given is the assessment's median. Otherwise it is derived.
+    A catch in weight gets the curve of the fish that were weighed.
+    """
+    assert isinstance(assessment.model, StockModel)
+    stock, view = assessment.model.stock, assessment._view
+    is_learnt = assessment.converged and (follows_months(stock) or stock.observations.ages is not None)
+    values = {key: found.value for key, found in derived_values(stock, derive=True).items() if key in DERIVABLE}
+    if not is_learnt and asks_for_derivation(stock.settings.life_history):
+        values = {}  # each method derives for itself, and says so
+    guesses = {f"guesses.{key}": None for key in values}
+    if is_learnt:
+        medians = {key: row["estimate"] for key in values for row in named(view, key)}
+        if "maturity_l50" in medians and "maturity_l95" in values:
+            medians["maturity_l95"] = medians["maturity_l50"] * values["maturity_l95"] / values["maturity_l50"]
+        elif "maturity_l50" in medians:
+            del medians["maturity_l50"]  # it must stay below the l95 that was given
+        values |= medians
+    life, curves = stock.settings.life_history, stock.observations.curves
+    if stock.settings.data.catch_unit == "weight" and life.weight_a is None and curves and curves.weight:
+        values |= {"weight_a": curves.weight[0].a} | {key: found.value for key, found in exponents(stock).items()}
+    if not values:
+        return stock, []
+    listed = named_settings(f"{key} = {value:.3g}" for key, value in values.items())
+    note = Message("methods_at_medians", values=listed) if is_learnt else Message("methods_at_derived", values=listed)
+    return stock.with_settings({f"life_history.{key}": x for key, x in values.items()} | guesses), [note]
 
 
 def _yearly(stock: Stock) -> Stock:

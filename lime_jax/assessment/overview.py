@@ -181,10 +181,16 @@ def overview_of(
             shown.advance()
     for place, saved in done.items():
         outcomes[place] = (Fit if method else Assessment)._restored(*opened(saved), fitted[place]._source)
-    folders = _distinct(list(map(_folder_name, labels)), "{}-{}")
-    fits = {label: one for label, one in zip(labels, outcomes, strict=True) if isinstance(one, Fit)}
-    refused = {label: one for label, one in zip(labels, outcomes, strict=True) if isinstance(one, str)}
-    return Overview(method or "integrated", fits, refused, list(map(_row, labels, folders, outcomes)), warnings)
+    return overview_from(dict(zip(labels, outcomes, strict=True)), warnings, method)
+
+
+def overview_from(outcomes: Mapping[str, Fit | str], warnings: Sequence[str], method: str | None = None) -> Overview:
+    """`outcomes` has each label's fit, or the reason why it has none."""
+    folders = _distinct(list(map(_folder_name, outcomes)), "{}-{}")
+    fits = {label: one for label, one in outcomes.items() if isinstance(one, Fit)}
+    refused = {label: one for label, one in outcomes.items() if isinstance(one, str)}
+    rows = list(map(_row, outcomes, folders, outcomes.values()))
+    return Overview(method or "integrated", fits, refused, rows, warnings)
 
 
 def _read(stock: Stock | str | os.PathLike[str], overrides: Mapping[str, Any]) -> Stock | str:

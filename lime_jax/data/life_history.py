@@ -253,7 +253,7 @@ def _unit(settings: Settings, observations: Observations, size: float) -> tuple[
 def read_traits(source: Any, settings: Settings, reading: Reading) -> tuple[dict[str, float], set[str]]:
     """The values in the row that data.where chooses, and the units of length that their headers give."""
     grid = load(source, "traits", reading)
-    table = table_in(grid, reading, [cell for row in grid.rows(TOP) for cell in row if _key(cell)])
+    table = table_in(grid, reading, [cell for row in grid.rows(TOP) for cell in row if trait_named(cell)])
     table.kind, reading.tables["traits"] = "traits", table
     without_clutter(table)
     if (row := _row(table, settings)) is None:
@@ -261,7 +261,7 @@ def read_traits(source: Any, settings: Settings, reading: Reading) -> tuple[dict
     table.keep(np.arange(len(table)) == row)
     values, units = {}, set()
     for j in table.unused():
-        if key := _key(table.headers[j]):
+        if key := trait_named(table.headers[j]):
             if key in table.used.values():
                 raise table.error(Message("trait_given_twice", key=key), column=j)
             table.used[j] = key
@@ -290,7 +290,8 @@ def _note_kind_of_length(table: Table, taken: set[str]) -> None:
         table.reading.kind_in_traits = next(filter(None, map(length_kind, said)), None)
 
 
-def _key(header: str) -> str | None:
+def trait_named(header: str) -> str | None:
+    """The key of [life_history] that a column of a table of traits gives, if it gives one."""
     return _KEYS.get("".join(word for word in words(header) if word not in _UNITS and not length_kind(word)))
 
 

@@ -14,7 +14,8 @@ _SHORT = {
     "life_history": "m k t0 linf cv_length weight_a weight_b steepness max_observed_age max_observed_length "
     "maturity_l50 maturity_l95 maturity_a50 maturity_a95",
     "data": "columns where fleets first_year last_year",
-    "measures": "minimum_length maximum_length gear_l50 effort release_mortality target",
+    "management": "minimum_length maximum_length gear_l50 effort release_mortality",
+    "measures": "target",
 }
 SHORT_KEYS = {key: f"{table}.{key}" for table, keys in _SHORT.items() for key in keys.split()}
 
@@ -438,7 +439,8 @@ BEARS_ON_ANSWER: dict[str, str] = {
     "An operating-model file defaults to its last ten years instead, so a rule tested on one may not be this one.|]]",
     "tested_years_not_covered": "The rules were tested with the reference years {first} to {last}, which this stock's "
     "data do not cover. {own_first} to {own_last} were used, so the rules that read them are not quite those tested.",
-    "tested_settings_used": "The stock file differs from the test: {unlike}. The tested settings were used.",
+    "tested_settings_used": "[[The stock file differs|The settings differ]] from the test: {unlike}. "
+    "The tested settings were used.",
     "target_differs_from_test": "<reference_points.spr_target> is {now:g}, and was {then:g} in the test.",
     "tested_on_another_stock": "The rules were tested on {tested}, and this is {name}.",
     "proposal_changes_gear": "The proposal also orders {gear}, which the table of regulations does not show.",
@@ -671,6 +673,10 @@ HOUSEKEEPING: dict[str, str] = {
     "or more.",
     "too_few_sexed": "Growth by sex takes half the dated fish to be sexed, and {fewest} of each sex.",
     "methods_share_inputs": "The methods share the data and the life history, so an error in either can move them all.",
+    "methods_at_medians": "The other methods cannot estimate the life history, so they take the main assessment's "
+    "medians as exact: {values}. Their intervals are too narrow, and their agreement is no check of those values.",
+    "methods_at_derived": "The other methods take the derived life history as exact: {values}. Their intervals are "
+    "far too narrow.",
     "priors_listed": "{label}: {priors}.",
     "fixed_parameters": "Fixed, so the intervals leave out their uncertainty: {names}. A prior frees each.",
     "stocks_assessed_alone": "Each stock was assessed alone. Its own report gives its assumptions and priors.",
@@ -682,7 +688,7 @@ HOUSEKEEPING: dict[str, str] = {
     "quantity_does_not_exist": "{name} does not exist in {share:.0%} of the draws, so it is not summarised.",
     "varied_values_are_centres": "Each value of {keys} is the centre of a prior, and the data can pull away from it. "
     'To hold them, set <integrated.life_history = "known">.',
-    "varied_key_has_prior": "<{key}> also has a prior in the stock file. If that gives its own centre, vary it "
+    "varied_key_has_prior": "<{key}> also has a prior[[ in the stock file|]]. If that gives its own centre, vary it "
     "instead.",
     "series_shapes_prior": "Whatever its weight, the course of the catch or the effort still shapes the prior on past "
     "fishing.",
@@ -1059,7 +1065,7 @@ REFUSALS: dict[str, str] = {
     "{last:g} cannot show. Give calendar years before the last of them: mean length responds only after a change.",
     "prior_on_no_parameter": "<priors.{name}> is no parameter. {suggestion}",
     "prior_cannot_be_correlated": "<priors.{name}>: only single numbers, such as <linf> and k, can be correlated.",
-    "prior_needs_centre": "<priors.{name}> needs a {part}, as the stock file gives {name} no value.",
+    "prior_needs_centre": "<priors.{name}> needs a {part}, as [[the stock file gives {name}|{name} has]] no value.",
     "prior_cannot_be_lognormal": "<priors.{name}> cannot be lognormal, as {name} is {median:g}. Use truncated_normal.",
     "needs_catch_and_index": "{method} needs a catch and an index. [[Add {lines} under [data]|Add them in step 1]].",
     "needs_whole_catch": "{method} needs the whole catch of every year, but some or all is missing in {years:spans}. "
@@ -1096,6 +1102,8 @@ REFUSALS: dict[str, str] = {
     "Check its unit.",
     "unknown_index": "<rules.index> is {wanted!r}, which is not in the data. {advice}",
     "bad_reference_years": "<rules.reference_years> must be [first, last], within the data's {years:spans}.",
+    "species_lacks_life_history": "it has no life history. Give it a row with its oldest age or M in a table of life "
+    "history by species (step 1), or choose it there and enter what you know.",
     "measure_out_of_range": "<{name}> must be {range}; not {value!r}.",
     "size_limits_reversed": "<maximum_length> ({most:g}) must be above <minimum_length> ({least:g}).",
     "two_gears_proposed": "Propose a length for the gear, or the gear of one fleet, but not both.",
@@ -1247,8 +1255,8 @@ PHRASES: dict[str, str] = {
     "such_years_stay": "Such years stay in the fit, as sampling error.",
     "sexes_already_allowed_for": "[[`lime-jax assess`|The assessment]] already allows for that here.[[ Use the lines "
     "below only with other, unsexed lengths.|]]",
-    "checks_not_run": "The full set of checks has not been run. [[`lime-jax diagnose` adds it to this report|The "
-    "Diagnostics tab runs it]].",
+    "checks_not_run": "[[The full set of checks has not been run. `lime-jax diagnose` adds it to this report|The full "
+    "set of checks is not in this report, but in the Diagnostics tab]].",
     "checks_run": "{run} of the {total} checks[[ of `lime-jax diagnose`, or `lime_jax.diagnose(fit)`|]].",
     "reading_of_history": "If rules or the fleet have set the catch, SPR is {first}; if the fish have, it is "
     "{second}. The answer carries both. If you know which, [[set|answer]] <history.managed>[[.| in step 2.]]",

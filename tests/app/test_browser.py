@@ -9,10 +9,12 @@ import zipfile
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import websockets.sync.client
 import xlsxwriter
+from fish_rows import fish_rows
 from playwright.sync_api import expect
 
 import lime_jax as lj
@@ -31,7 +33,8 @@ CATCH = (
 COUNTED = "6,000 fish in 10 years"
 MARKUP = "<img src=x class=injected>"
 KEYS = re.compile(
-    r"life_history|history\.\w|integrated\.\w|\bdata\.\w|\[data\]|stock\.toml:|max_observed|maturity_l| --\w|_length\b"
+    r"life_history|history\.\w|integrated\.\w|\bdata\.\w|\[data\]|stock\.toml:|max_observed|maturity_l| --\w"
+    r"|(?<!mean)_length\b|the stock file"
 )
 
 
@@ -67,6 +70,11 @@ def choose(page, label, words):
 def press(page, words):
     page.get_by_role("button", name=words).first.click()
     sent(page)
+
+
+def rested(page):
+    """Nothing is being worked out or drawn."""
+    page.locator("body[data-state=done]").wait_for()
 
 
 def beside(page, place):
@@ -175,7 +183,7 @@ def test_another_sheet_species_or_file_takes_nothing_of_the_last_stock_unasked(p
         expect(part(page, "file.catch")).to_contain_text("catch.csv")
 
 
-def test_work_is_back_after_a_reload_and_offered_by_another_server(page, serving):
+def test_work_is_back_after_a_reload_or_restart_and_is_called_saved_only_while_it_is(page, address, serving):
     name = f"Pargo {MARKUP} {page.context.browser.browser_type.name}"
     give(page, "fish.csv", LENGTHS)
     enter(page, "Name of the stock", name)
@@ -197,7 +205,22 @@ def test_work_is_back_after_a_reload_and_offered_by_another_server(page, serving
         expect(field(page, "Asymptotic")).to_have_value("")
         press(page, "Redo")
         expect(field(page, "Asymptotic")).to_have_value("61")
-        page.goto("about:blank")
+
+        page.goto(address)
+        page.get_by_role("link", name=name).click()
+        expect(page.get_by_text("Saved on this computer")).to_be_visible()
+        second = page.context.new_page()
+        second.goto(other)
+        enter(second, "Name of the stock", "Another")
+        second.get_by_text("Saved work", exact=True).click()
+        second.once("dialog", lambda dialog: dialog.accept())
+        press(second, f"Delete the work on {name}")
+        expect(part(page, "saving")).to_contain_text("Your work is not saved. It has been deleted")
+        press(page, "Save it again")
+        expect(part(second, "saved")).to_contain_text(name)
+        expect(second.get_by_text("Saved on this computer")).to_be_visible()
+    expect(second.get_by_text("nothing that you enter now is saved")).to_be_visible()
+    expect(second.get_by_text("Saved on this computer")).to_be_hidden()
 
 
 @pytest.mark.every_browser
@@ -221,6 +244,7 @@ def test_a_bad_file_is_refused_in_sight_and_changes_nothing(page, tmp_path):
     page.set_input_files("#lengths_file", tmp_path / "large.csv")
     expect(beside(page, "file.lengths")).to_contain_text("large.csv is over the app's limit of 50 MB")
     give(page, "catch.csv", CATCH)
+    press(page, "Lengths, in place of fish.csv")
     expect(page.get_by_role("dialog")).to_contain_text("They cannot be read yet")
     press(page, "Cancel")
     expect(page.locator("#counted")).to_have_text(COUNTED)
@@ -255,13 +279,15 @@ def test_work_is_replaced_only_on_a_yes_and_stays_saved(page, address, tmp_path)
     expect(field(page, "Asymptotic")).to_have_value("77")
 
 
-def test_a_catch_is_asked_about_where_it_is_added_and_leaves_no_trace(page, example, tmp_path):
+def test_a_catch_that_is_dropped_anywhere_is_asked_about_and_leaves_no_trace(page, example, tmp_path):
     press(page, "Use the example")
-    press(page, "Catch, effort and other data")
     (tmp_path / "catch.csv").write_bytes(CATCH)
-    drag(page, [tmp_path / "catch.csv"], "[data-drop=catch]")
+    drag(page, [tmp_path / "catch.csv"], "#step-download")
+    expect(page.get_by_role("dialog").locator(".primary")).to_have_text(["Catch"])
+    page.get_by_role("dialog").locator(".primary").click()
     row = page.locator("[data-drop=catch]")
-    expect(row).to_contain_text("Say whether the catch is a weight or a number of fish.")
+    expect(row.get_by_text("Say whether the catch is a weight or a number of fish.")).to_be_visible()
+    expect(row).to_be_in_viewport()
     row.get_by_label("Column that holds the catch").select_option(label="landings t")
     row.get_by_label("Unit of the catch").select_option(label="Weight")
     assert figure(page) != last(example)
@@ -269,6 +295,9 @@ def test_a_catch_is_asked_about_where_it_is_added_and_leaves_no_trace(page, exam
     assert figure(page) == last(example)
     expect(page.locator("#ghost")).to_contain_text("a file of catch")
     assert "catch" not in part(page, "stock_file").text_content()
+    press(page, "Catch, effort and other data")
+    drag(page, [tmp_path / "catch.csv"], "[data-drop=catch]")
+    expect(part(page, "file.catch")).to_contain_text("catch.csv")
 
 
 def test_entries_are_read_with_either_mark_and_their_messages_name_the_field(page):
@@ -379,7 +408,14 @@ def test_what_is_known_of_the_fishery_is_asked_in_plain_words_and_reaches_the_fi
     gears, surveys = (page.get_by_role("group", name=name) for name in ("Does the gear", "research survey"))
     expect(gears.get_by_label(MARKUP)).to_have_value('"logistic"')
     gears.get_by_label("Trap").select_option(label="Yes, it misses them")
+    enter(page, "Oldest age", "20")
+    choose(page, "Give every fleet the gear of", "Trap")
+    expect(part(page, "measures")).to_contain_text("With the gear of Trap for every fleet")
+    enter(page, "Size that the gear keeps", "30")
+    expect(beside(page, "management.gear_of")).to_contain_text("but not both")
+    choose(page, "Give every fleet the gear of", "Not set")
     surveys.get_by_label(MARKUP).select_option(index=1)
+    expect(menu(page, "Give every fleet")).to_be_hidden()  # only one fleet fishes
     expect(part(page, "stock_file")).to_contain_text(f'surveys = ["{MARKUP}"]')
     expect(part(page, "stock_file")).to_contain_text('Trap = "dome"')
     expect(menu(page, "Does the gear miss")).to_be_hidden()
@@ -389,7 +425,7 @@ def test_no_old_answer_or_proposal_outlives_its_stock_or_hides_its_year(page):
     press(page, "Use the example")
     figure(page)
     enter(page, "Fishing effort", "30")
-    expect(beside(page, "measures.effort")).to_contain_text("“Fishing effort” must be")
+    expect(beside(page, "management.effort")).to_contain_text("it must be a number of at most 10")
     press(page, "How the lengths are read")
     enter(page, "Last year", "2023")
     expect(page.locator(".tiles .was").first).to_contain_text("in 2024")
@@ -444,10 +480,14 @@ def test_slow_work_says_how_far_it_is_and_all_of_it_fits_a_small_screen(page, do
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
     press(page, "Diagnostics")
     expect(page.locator("[id='progress.detail']")).to_contain_text(re.compile(r"Check \d of \d: \w"))
+    page.locator("#run-detail").click()
+    expect(page.locator("#run-detail")).to_have_text("Run for these values")
     field(page, "Natural").fill("0.2")
     report = download("report").decode()
     figure(page)
     assert f"estimated at {page.inner_text('#spr')}" in report
+    enter(page, "Natural", "0.1")
+    expect(part(page, "agreement")).to_contain_text(disagreement[:60])  # kept for these values, and not asked for again
     # The checks take many fits, so their layout is tried on a verdict from the same renderer.
     verdicts = as_fragment("", [Section("", [Verdicts([Verdict("Retrospective", "warning", "A verdict. " * 9)])])])
     script = "(part, html) => ((part.innerHTML = html), part.querySelector('td:last-child').clientWidth)"
@@ -471,24 +511,165 @@ def test_other_sites_are_refused(address):
         pass
 
 
-def test_rules_are_tested_with_progress_and_can_be_stopped(page, download, example):
+def test_rules_are_tested_on_what_the_page_shows_and_the_ranking_is_kept(page, download, serving):
     press(page, "Use the example")
-    enter(page, "Minimum size", "40")
+    page.get_by_role("link", name="your target").click()
+    enter(page, "SPR to aim for", "0.5")
     press(page, "How the rules are tested")
     enter(page, "Years to simulate", "10")
     enter(page, "Stocks to simulate", "10")
+    for label, key, text, has_measures in (
+        ("Minimum size", "minimum_length", "400", False),
+        ("Fishing that obeys", "compliance", "90", True),
+        ("Deaths after release", "release_mortality", "20", False),
+    ):
+        enter(page, label, text)
+        expect(beside(page, f"management.{key}").locator(".error")).to_be_visible()
+        expect(part(page, "rules_state")).to_contain_text(f"See the message at {label}")
+        expect(page.get_by_role("button", name="Test the rules")).to_have_count(0)
+        expect(part(page, "measures").get_by_text("SPR of 50%").first).to_be_visible(visible=has_measures)
+        expect(page.locator("#spr")).to_be_visible()
+        expect(part(page, "tiles").get_by_text("Recommended:")).to_be_visible(visible=key != "release_mortality")
+        enter(page, label, "")
+
+    enter(page, "Minimum size", "40")
     press(page, "Test reassessing too")
     expect(page.locator("[id='progress.rules']")).to_contain_text(re.compile(r"Simulated \d+ of \d+ stocks"))
     press(page, "Stop")
-    expect(page.locator("[id='progress.rules']")).to_be_hidden()
+    page.reload()
+    rested(page)
+    expect(shown := part(page, "rules")).to_be_empty()
 
     press(page, "Test the rules")
-    shown = page.locator("[id='part.rules']")
+    page.reload()
     expect(shown).to_contain_text("Holds the measures proposed")
-    settings = {"management.years": 10, "management.minimum_length": 40, "management.refit": False}
-    own = lj.mse(example, replicates=10, overrides=settings, progress=False)
-    assert own.sections()[0].blocks[0].headline in shown.inner_text()
-    assert not re.search(r" --\w|\[management\]", shown.inner_text())
-    assert b"Trajectories" in download("rules")
-    enter(page, "Minimum size", "42")
-    expect(shown).to_be_empty()
+    expect(shown).to_contain_text("chance of an SPR of 50%")
+    settings = {"management": {"years": 10, "minimum_length": 40, "refit": False}, "reference_points.spr_target": 0.5}
+    own = lj.mse(lj.read_stock(EXAMPLE, settings), replicates=10, progress=False)
+    headline = own.sections()[0].blocks[0].headline
+    assert headline in shown.inner_text()
+    assert not KEYS.search(shown.inner_text())
+    enter(page, "Name of the stock", "Pargo")
+    report = download("rules")
+    assert b"Trajectories" in report and b"<h1>Pargo</h1>" in report and b"Simulated snapper" not in report
+    with serving() as restarted:
+        page.goto(restarted + page.url.split("/", 4)[-1])
+        expect(shown).to_contain_text(headline)
+        enter(page, "Minimum size", "42")
+        expect(shown).to_be_empty()
+        page.goto("about:blank")
+
+
+def test_every_species_and_next_years_file_have_the_settings_of_step_1(page):
+    def species(fish):
+        return (
+            pd.concat([fish.assign(species=name) for name in ("Aus bus", "Cus dus", "Eus fus")])
+            .to_csv(index=False)
+            .encode()
+        )
+
+    give(page, "reef.csv", species(FISH))
+    choose(page, "Rows to keep, by species", "Aus bus")
+    give(page, "traits.csv", b"species,linf,k,m\nAus bus,64.6,0.21,0.2\nEus fus,70,0.2,0.3\n", "traits")
+    expect(field(page, "Asymptotic")).to_have_attribute("placeholder", "64.6")
+    expect(page.locator(".field", has=field(page, "Asymptotic"))).to_contain_text("from the table")
+    expect(page.locator("#assessed")).to_have_text("Aus bus")
+    press(page, "How the lengths are read")
+    entries = {"First year": "2016", "Last year": "2023", "Longest length to believe": "50"}
+    for label, text in entries.items():
+        enter(page, label, text)
+    choose(page, "Unit of the data", "cm")
+    spr = figure(page)
+    press(page, "Every species")
+    page.wait_for_function(
+        "() => /Assessed \\d of 2 species[^]*Stop/.test(document.querySelector('.detail').innerText)"
+    )
+    row = part(page, "detail").get_by_role("row", name="Aus bus").first
+    expect(row).to_contain_text("2023")
+    expect(row.get_by_role("cell").nth(-2)).to_have_text(f"{figure(page, 'target'):.2f}")
+    expect(part(page, "detail")).to_contain_text("Cus dus: it has no life history. Give it a row")
+    assert not KEYS.search(part(page, "detail").inner_text())
+    enter(page, "Name of the stock", "The reef")
+    expect(page.locator("#assessed")).to_have_text("Aus bus (The reef)")
+    page.reload()
+    expect(row).to_contain_text("2023")
+
+    give(page, "next.csv", species(pd.concat([FISH, FISH.query("year == 2024").assign(year=2025)])))
+    press(page, "The same stock")
+    for label, text in entries.items():
+        expect(field(page, label)).to_have_value(text)
+    expect(menu(page, "Unit of the data")).to_have_value('"cm"')
+    assert figure(page) == pytest.approx(spr, abs=1e-5)
+
+
+def test_a_key_or_a_double_click_changes_only_what_it_was_aimed_at(page):
+    press(page, "Use the example")
+    enter(page, "Asymptotic", "66")
+    press(page, "The fishery’s past")
+    form = page.get_by_role("form", name="Changes of gear")
+    for box, before in ((field(page, "Growth"), "0.21"), (form.get_by_label("Year"), "")):
+        box.press_sequentially("1")
+        for _ in range(3):
+            page.keyboard.press("Control+z")
+        expect(box).to_have_value(before)
+    for year in ("2018", "2021"):
+        form.get_by_label("Year").fill(year)
+        form.get_by_label("Year").press("Enter")
+        expect(form.locator(".file", has_text=year)).to_be_visible()
+    form.get_by_role("button", name="Remove 2018").click()
+    expect(form.locator(".name")).to_have_text(["2021"])
+    page.mouse.down(click_count=2)  # the second half of a double click, on the button that has moved up
+    page.mouse.up(click_count=2)
+    sent(page)
+    expect(form.locator(".name")).to_have_text(["2021"])
+
+    press(page, "See whether they agree")
+    press(page, "Stop")
+    page.keyboard.press("PageDown")
+    page.get_by_role("button", name="Remove 2021").press("Enter")
+    expect(form.locator(".name")).to_have_count(0)
+    page.keyboard.press("PageDown")
+    sent(page)
+    for label, text in (("Asymptotic", "66"), ("Growth", "0.21")):
+        expect(field(page, label)).to_have_value(text)
+
+
+def test_every_kind_of_data_is_drawn_at_every_width_and_the_tabs_agree_on_its_biology(page):
+    fish, age = fish_rows(months=6).drop(columns="sex"), np.linspace(0.6, 4, 60)
+    give(
+        page, "dated.csv", fish.replace({"maturity": {"I": 0, "II": 0, "III": 1, "IV": 1}}).to_csv(index=False).encode()
+    )
+    aged = pd.DataFrame({"age": age, "length": -36 * np.expm1(-0.8 * age) * (1 + 0.08 * np.sin(np.arange(60)))})
+    give(page, "aged.csv", aged.round(1).to_csv(index=False).encode(), "ages")
+    for kind in ("effort", "index", "catch"):
+        give(page, f"{kind}.csv", f"year,{kind}\n2019,10\n2020,12\n2021,11\n".encode(), kind)
+    choose(page, "Unit of the catch", "Weight")
+    figure(page)
+    for width in (1000, 360):
+        page.set_viewport_size({"width": width, "height": 800})
+        for tab, pictures in (("Fit to the data", 3), ("Numbers", 0), ("Growth and biology", 7)):
+            press(page, tab)
+            rested(page)
+            expect(page.locator("main .box.error")).to_have_count(0)
+            expect(part(page, "detail").locator("img")).to_have_count(pictures)
+            assert page.evaluate("document.documentElement.scrollWidth") <= width
+
+    slider, fitted = page.get_by_role("slider", name="Natural"), page.locator("[id='life_history.m.fitted']")
+    m = fitted.inner_text().removeprefix("The fit has ")
+    expect(part(page, "detail").get_by_role("row", name=m).first).to_contain_text("M")
+    assert float(slider.get_attribute("min")) < float(m.split()[0]) < float(slider.get_attribute("max"))
+    press(page, "Numbers")
+    expect(part(page, "detail")).to_contain_text(m)
+    press(page, "Remove catch.csv")  # so that fewer methods run
+    press(page, "Other methods")
+    expect(part(page, "detail")).to_contain_text("medians as exact: k = ")
+    for method in ("lime", "lbspr"):
+        expect(part(page, "detail").get_by_role("row", name=method).first).to_contain_text("2021")
+
+    below_the_heading = (
+        "(slider) => slider.getBoundingClientRect().top - slider.closest('.card').getBoundingClientRect().top"
+    )
+    place = slider.evaluate(below_the_heading)
+    slider.press("ArrowRight")
+    expect(page.locator("[id='progress.status']")).to_be_visible()
+    assert slider.evaluate(below_the_heading) == pytest.approx(place, abs=0.5)

@@ -9,7 +9,7 @@ import pytest
 from starlette.responses import PlainTextResponse
 
 import lime_jax as lj
-from lime_jax.app import answers, views
+from lime_jax.app import answers, slow as slow_results, views
 from lime_jax.app.folders import MAX_UPLOAD_BYTES, example_work
 from lime_jax.app.jobs import Job
 from lime_jax.app.reading import read
@@ -141,7 +141,8 @@ def test_the_tiles_claim_no_certainty():
 
 
 def test_the_checks_one_at_a_time_give_the_verdicts_of_all_at_once(demo_fit, monkeypatch):
-    monkeypatch.setattr(answers, "TITLES", {"residuals": "Residuals", "retrospective": "Retrospective"})
-    verdicts = answers.checks(answers.Answer(read(example_work()), demo_fit)).sections[0].blocks[0]
-    together = lj.diagnose(demo_fit, list(answers.TITLES), progress=False)
+    monkeypatch.setattr(slow_results, "TITLES", {"residuals": "Residuals", "retrospective": "Retrospective"})
+    answer, checks = answers.Answer(read(example_work()), demo_fit), slow_results.SLOW["checks"]
+    verdicts = checks.found(checks.tasks["run"](answer, answer.read), answer).sections[0].blocks[0]
+    together = lj.diagnose(demo_fit, list(slow_results.TITLES), progress=False)
     assert [row.text for row in verdicts.rows] == list(together.verdicts.verdict)

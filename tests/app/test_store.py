@@ -15,7 +15,7 @@ from lime_jax.app import changes
 from lime_jax.app.folders import example_work, opened
 from lime_jax.app.reading import read
 from lime_jax.app.screen import screen
-from lime_jax.app.store import Store, default_folder
+from lime_jax.app.store import MOST_RESULTS, Store, default_folder
 from lime_jax.app.tab import Tab
 from lime_jax.app.work import MOST_STEPS, Step, Steps, Work
 
@@ -54,17 +54,18 @@ def test_a_save_that_fails_leaves_the_last_one_whole(tmp_path, monkeypatch):
 
 def test_deleted_work_leaves_none_of_its_data_and_the_bare_example_is_not_listed(tmp_path):
     (store := Store(tmp_path)).save("1", steps := named("A", b"private catches"), None, [steps.work])
+    store.keep("key", steps.work.contents("lengths").digest, b"a result of private catches")
     store.save("2", Steps((Step(example_work()),)), None)
     assert names(store) == ["A"] and b"private catches" in store.path.read_bytes()
     store.delete(steps.work.digest)
     assert not names(store) and b"private catches" not in store.path.read_bytes()
 
 
-@pytest.mark.parametrize(("fault", "words"), [("newer", "has format 2, from a newer"), ("damaged", "cannot be used")])
+@pytest.mark.parametrize(("fault", "words"), [("newer", "has format 3, from a newer"), ("damaged", "cannot be used")])
 def test_a_store_that_cannot_be_used_is_left_alone_and_the_page_says_so(fault, words, tmp_path):
     store = Store(tmp_path)
     with closing(sqlite3.connect(store.path)) as base:
-        base.execute("PRAGMA user_version = 2")
+        base.execute("PRAGMA user_version = 3")
     if fault == "damaged":
         store.path.write_bytes(b"not a database" * 99)
     before, tab = store.path.read_bytes(), Tab("1", store, Steps((Step(Work()),)), read(Work()), saved=False)
@@ -72,6 +73,14 @@ def test_a_store_that_cannot_be_used_is_left_alone_and_the_page_says_so(fault, w
     shown = screen(tab)
     assert shown["unsaved"] and words in shown["part.saving"] and shown["fields"]["given"] == {"name": "A"}
     assert store.path.read_bytes() == before
+
+
+def test_the_newest_results_of_a_file_are_kept(tmp_path):
+    (store := Store(tmp_path)).save("1", steps := named("A"), None)
+    for number in range(MOST_RESULTS + 1):
+        store.keep(str(number), steps.work.contents("lengths").digest, b"%d" % number)
+    store.save("1", steps.then(named("B").steps[1]), steps.work)
+    assert [store.result(key) for key in ("0", "1", str(MOST_RESULTS))] == [None, b"1", b"%d" % MOST_RESULTS]
 
 
 def test_a_moving_slider_is_one_step_and_the_oldest_steps_go_first():
@@ -93,7 +102,7 @@ def test_the_zip_of_an_earlier_release_opens_whole(shared):
     work = opened({"app-work.zip": (shared / "released/5451ae5/app-work.zip").read_bytes()})
     now = read(work)
     assert now.can_assess and now.stock.name == "Simulated snapper" and not work.drafts
-    assert work.proposal == {"minimum_length": 42, "effort": 0.8}
+    assert work.tables["management"] == {"minimum_length": 42, "effort": 0.8}
     assert [(spell.trend, spell.since) for spell in now.stock.settings.history.effort] == [
         ("rose", 1990),
         ("held", 2010),
@@ -105,10 +114,21 @@ def test_the_saved_work_of_an_earlier_release_opens_whole(shared, tmp_path):
     shutil.copyfile(shared / "released/5451ae5/saved-work.sqlite", tmp_path / "saved-work.sqlite")
     store = Store(tmp_path)
     with closing(sqlite3.connect(store.path)) as base:
-        stored = base.execute("SELECT id, digest, steps FROM work").fetchall()
+        stored = base.execute("SELECT id, saved, steps FROM work").fetchall()
     assert len(stored) > 5 and store.listed()
-    for id, digest, text in stored:
+    assert {one.saved for one in store.listed()} <= {saved for _, saved, _ in stored}
+    for id, _, text in stored:
         steps = store.load(id)
-        assert steps.work.digest == digest and len(steps.steps) == len(json.loads(text)[0])
+        assert store.holds(steps.work)
+        for step, (record, *_) in zip(steps.steps, json.loads(text)[0], strict=True):
+            proposal = {f"management.{key}": value for key, value in record["proposal"].items()}
+            target = proposal.pop("management.target", None)
+            if target and "spr_target" in record["tables"].get("reference_points", {}):
+                assert str(target) in step.work.notes["reference_points.spr_target"]
+            elif target:
+                proposal["reference_points.spr_target"] = target
+            drafts = {key.replace("measures.", "management."): entry for key, entry in record["drafts"].items()}
+            assert step.work.values | step.work.drafts == Work(record["tables"]).values | proposal | drafts
+            assert step.work.record()["files"] == record["files"] and step.work.moved == record["moved"]
         now = read(steps.work)
         assert now.error is None and now.has_lengths, (id, now.error)

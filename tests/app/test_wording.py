@@ -11,6 +11,7 @@ import lime_jax as lj
 from lime_jax.app import answers, changes, fields, views
 from lime_jax.app.folders import work_at
 from lime_jax.app.reading import read, worded
+from lime_jax.app.slow import SLOW
 from lime_jax.app.work import Work
 from lime_jax.data.settings import Settings
 from lime_jax.reporting import catalogue, sections
@@ -19,7 +20,7 @@ from lime_jax.reporting.messages import Message
 TABLES = "|".join([*Settings.__struct_fields__, "columns", "measures"]).replace("name|", "")
 KEY_OR_FLAG = re.compile(
     rf"\b({TABLES})\.(?!csv)[a-z]|\[({TABLES})\]| --[a-z]| = \{{"
-    r"|max_observed|cv_length|maturity_l|`|lime-jax (assess|mse)"
+    r"|max_observed|cv_length|maturity_l|`|lime-jax (assess|mse)|[Tt]he stock file|stock\.toml"
 )
 STOCKS = Path(__file__).parents[1] / "release" / "e53d565" / "stocks"
 
@@ -51,7 +52,7 @@ def test_what_is_said_of_real_and_awkward_files(shared):
     said = []
     for path in (*shared.glob("real/*.csv"), *shared.glob("misread/*.csv")):
         try:
-            now = changes.drop(read(Work()), {"a.csv": path.read_bytes()}).read
+            now = changes.take_lengths(read(Work()), "a.csv", path.read_bytes()).read
         except lj.InputError as refusal:
             said.append(str(refusal))
             continue
@@ -64,11 +65,14 @@ def test_what_is_said_of_real_and_awkward_files(shared):
 def test_the_page_and_its_reports_for_a_stock_with_every_kind_of_data(monkeypatch):
     monkeypatch.setattr(sections, "png", lambda *_: b"")  # the words alone matter here
     work = work_at(STOCKS / "rich.toml").with_value("management.replicates", 4).with_value("management.years", 10)
-    answer, proposal = answers.assessed(read(work)), {"minimum_length": 30.0}
-    results = [answer.result, answers.measured(answer, proposal)[0]]
-    results.append(answers.tested(answer, proposal, answers.TESTS["quick"])[0])
-    pages = [result._page().decode() for result in results]
+    work = work.with_value("management.minimum_length", 30).with_value("reference_points.depletion_limit", 0.2)
+    answer, rules = answers.assessed(read(work)), SLOW["rules"]
+    found = [
+        answers.measured(answer, {"minimum_length": 30}),
+        rules.found(rules.tasks["quick"](answer, answer.read), answer),
+    ]
+    pages = [page.decode() for page in (answers.report(answer), *(one.result._page() for one in found))]
     pages += [views.sections(find(answer).sections) for find in (answers.numbers, answers.biology)]
-    pages.append(views.status(answer, None, 7).rest)
+    pages += views.status(answer, None, 7)[1:]
     assert not keys_in("\n".join(Markup(re.sub(r"(?s)<style>.*?</style>", "", page)).striptags() for page in pages))
     assert not any("<code>" in page for page in pages)

@@ -1,6 +1,8 @@
 """What each action makes of the work: which files it can reach, what it keeps, and what it saves."""
 
+import hashlib
 import io
+import json
 import sys
 import zipfile
 from operator import attrgetter
@@ -33,6 +35,10 @@ def loaded(contents=LENGTHS, name="a.csv", **life_history):
     for key, entry in life_history.items():
         now = changes.edit(now, f"life_history.{key}", entry).read
     return now
+
+
+def outcomes(question, now):
+    return [action(now).read for action in question.answers.values()]
 
 
 def fish(found):
@@ -71,9 +77,9 @@ def test_a_folder_gives_the_file_at_the_path_that_its_stock_file_names():
         ({"a.zip": b"no archive"}, "a.zip cannot be unpacked"),
         ({"a.zip": zipped({"a.csv": LENGTHS})}, "must hold one stock file"),
         ({"a.zip": zipped({"a.toml": "data.lengths = 'a.csv'", "a.csv": bytes(2001)})}, "a.csv in a.zip is over"),
-        ({"a.toml": b"", "lime-jax-app.json": b'{"format": 2, "proposal": 1}'}, "from a newer lime-jax"),
+        ({"a.toml": b"", "lime-jax-app.json": b'{"format": 3, "proposal": 1}'}, "from a newer lime-jax"),
         ({"a.toml": b"", "lime-jax-app.json": b"{"}, "lime-jax-app.json is damaged"),
-        ({"a.csv": LENGTHS, "b.csv": LENGTHS}, "Which of a.csv, b.csv"),
+        ({"a.csv": LENGTHS, "b.csv": LENGTHS}, "Drop a.csv, b.csv one at a time"),
         ({}, "holds no file"),
     ],
 )
@@ -86,18 +92,19 @@ def test_a_bad_upload_is_refused(uploads, message, monkeypatch):
 def test_the_examples_values_never_pass_to_other_lengths_and_the_users_only_on_a_yes():
     example = read(example_work())
     assert changes.drop(example, {"a.csv": LENGTHS}).read.work.tables == {"name": "a", "data": {"lengths": "a.csv"}}
-    asked = changes.drop(changes.edit(example, "life_history.m", "0.5").read, {"a.csv": LENGTHS})
-    assert [one.read.work.tables.get("life_history") for one in asked.answers.values()] == [None, {"m": 0.5}]
+    now = changes.edit(example, "life_history.m", "0.5").read
+    asked = changes.drop(now, {"a.csv": LENGTHS})
+    assert [one.work.tables.get("life_history") for one in outcomes(asked, now)] == [None, {"m": 0.5}]
 
 
 def test_a_new_file_of_any_kind_drops_what_settled_the_old_one():
-    now = changes.add(loaded(), "catch", {"c.csv": b"yr,year,landed kg,landed t\n20,2020,7000,7"}).read
+    now = changes.add(loaded(), "catch", "c.csv", b"yr,year,landed kg,landed t\n20,2020,7000,7").read
     for key, entry in {"data.columns.catch": "landed t", "data.catch_unit": "weight", "data.bin_width": "5"}.items():
         now = changes.edit(now, key, entry).read
     files = {"lengths": "a.csv", "catch": "c.csv"}
-    new_catch = changes.add(now, "catch", {"c.csv": b"year,catch\n2020,9"}).read
+    new_catch = changes.add(now, "catch", "c.csv", b"year,catch\n2020,9").read
     assert new_catch.work.tables["data"] == files | {"bin_width": 5} and not new_catch.can_assess
-    same_stock = list(changes.drop(now, {"a.csv": LENGTHS + b"2020,30\n"}).answers.values())[1].read
+    same_stock = outcomes(changes.drop(now, {"a.csv": LENGTHS + b"2020,30\n"}), now)[1]
     assert same_stock.work.tables["data"] == files | {"columns": {"catch": "landed t"}, "catch_unit": "weight"}
 
 
@@ -111,7 +118,7 @@ def test_a_menu_settles_a_column_whose_name_has_a_dot():
 
 def test_a_code_for_no_data_is_settled_from_a_menu_beside_its_file():
     aged = b"age,length\n" + b"".join(b"%d,%d\n" % (99 if i % 9 == 0 else i % 5 + 1, 20 + i % 5 * 4) for i in range(45))
-    now = changes.add(loaded(), "ages", {"aged.csv": aged}).read
+    now = changes.add(loaded(), "ages", "aged.csv", aged).read
     assert now.work.menus["data.missing_codes.age"] == ("ages", ["99", ""])
     assert "“Code for no age” confirms it" in now.stock.warnings[0]
     oldest = [changes.edit(now, "data.missing_codes.age", x).read.stock.observations.ages.age.max() for x in ("99", "")]
@@ -143,21 +150,21 @@ def test_what_is_not_one_number_is_asked_about_or_refused(text, meanings):
 
 
 def test_the_saved_folder_reads_alike_on_the_command_line_and_opens_whole(tmp_path):
-    now = changes.add(loaded(name="../a.csv", max_observed_age="12"), "catch", {"A.csv": b"year,catch\n2020,7"}).read
+    now = changes.add(loaded(name="../a.csv", max_observed_age="12"), "catch", "A.csv", b"year,catch\n2020,7").read
     now = changes.move(changes.edit(now, "data.catch_unit", "numbers").read, "life_history.k", 0.31).read
-    for key, entry in {"name": 'Pargo "ñ"', "measures.effort": "0,7", "life_history.t0": "1,000"}.items():
+    for key, entry in {"name": 'Pargo "ñ"', "management.effort": "0,7", "life_history.t0": "1,000"}.items():
         now = changes.edit(now, key, entry).read
     zipfile.ZipFile(io.BytesIO(folders.zipped(now))).extractall(tmp_path)
     (path,) = tmp_path.glob("*/stock.toml")
     stock = lj.read_stock(path)
     assert stock.settings == now.stock.settings and stock.name == 'Pargo "ñ"' and stock.settings.guesses == {"k": 0.31}
     assert (stock.observations.lengths.counts.sum(), stock.observations.catch.values.sum()) == (60, 7)
-    assert "lime-jax measures stock.toml --effort 0.7" in path.read_text("utf-8")
+    assert stock.settings.management.effort == 0.7
     assert work_at(path) == opened({"saved.zip": folders.zipped(now)}) == now.work
 
     path.write_text(path.read_text("utf-8").replace("k = 0.31", "k = 0.4"), "utf-8")
     edited = read(work_at(path))
-    assert edited.stock.settings == lj.read_stock(path).settings and edited.work.proposal == {"effort": 0.7}
+    assert edited.stock.settings == lj.read_stock(path).settings
 
 
 def test_a_folder_that_holds_numbers_as_they_were_typed_opens():
@@ -224,7 +231,9 @@ def test_statements_are_added_whole_saved_and_removed():
     told = read(opened({"saved.zip": folders.zipped(now)})).stock.settings
     assert [(x.year, x.lower, x.upper) for x in told.history.depletion] == [(1990, 0.4, 0.825)]
     assert told.integrated.selectivity_changes == [2005]
-    assert "history" not in changes.retract(now, "history.depletion", 0).read.work.tables
+    assert (
+        "history" not in changes.retract(now, "history.depletion", "40% to 82.5% of unfished in 1990").read.work.tables
+    )
     for key, typed, words in (
         ("history.depletion", {"year": "1990", "lower": "0.4", "upper": "0.8"}, "percentage from 1 to 100"),
         ("history.depletion", {"year": "1990", "lower": "80", "upper": "40"}, "must be below"),
@@ -251,15 +260,45 @@ def test_without_the_extra_the_command_says_how_to_install_it(cli, monkeypatch):
     assert status == 2 and 'pip install ".[app]"' in message
 
 
-def test_next_years_file_of_the_same_stock_keeps_which_fish_to_use():
-    def lengths(last):
-        rows = (f"{year},{20 + i % 30}\n" for year in range(2015, last) for i in range(60))
-        return {f"to-{last}.csv": ("year,length\n" + "".join(rows)).encode()}
+@pytest.mark.parametrize(
+    ("name", "text", "first"),
+    [
+        ("a.csv", "Year,Commercial\n1983,181.4\n1984,153.2", None),
+        ("pargo-catch.csv", "Year,Commercial\n1983,181.4\n1984,153.2", "Catch"),
+        ("a.csv", "yr,ct\n1983,18\n1984,15", "Catch"),
+        ("a.csv", "year,1,2,3,4,5,6,7,8,9,10,11,12\n1983" + ",5" * 12, None),
+        ("a.csv", "year,cpue,lower,upper\n1983,18,11,25\n1984,15,9,22", "Index of abundance"),
+        ("a.csv", "year,boats\n1983,18\n1984,15", "Effort"),
+        ("a.csv", "year,mean length\n1983,18\n1984,15", None),
+        ("a.csv", "species,linf,k,max length\nAus bus,38,0.3,41", "Life history by species"),
+        ("a.csv", "year,age,length\n2020,1,18\n2020,2,25", "Lengths, in place of a.csv"),
+    ],
+)
+def test_a_file_that_may_not_be_of_lengths_never_replaces_them_unasked(name, text, first):
+    asked = changes.drop(loaded(), {name: text.encode()})
+    assert asked.title == f"What does {name} hold?"
+    assert next((words for words in asked.answers if words not in asked.unlikely), None) == first
 
-    now = changes.drop(read(Work()), lengths(2020)).read
-    entries = {"data.first_year": 2017, "data.max_length": 45, "data.length_unit": "cm"}
-    for key, value in entries.items():
-        now = changes.edit(now, key, str(value)).read
-    afresh, same = (change.read for change in changes.drop(now, lengths(2021)).answers.values())
-    assert entries.items() <= same.work.values.items() and list(same.stock.years) == [2017, 2018, 2019, 2020]
-    assert entries.keys().isdisjoint(afresh.work.values)
+
+def test_a_file_is_checked_as_it_is_added_even_before_there_are_lengths():
+    with pytest.raises(lj.InputError, match=r"row 3.*nothing has changed"):
+        changes.add(BLANK, "catch", "c.csv", b"year,catch\n2019,5\n2020,7x7\n2021,6\n2022,8\n2023,4\n2024,3")
+    assert changes.drop_on(loaded(), "catch", {"b.csv": LENGTHS}).title == "What does b.csv hold?"
+
+
+def test_the_proposal_and_target_of_format_1_become_the_stocks():
+    text = b'data.lengths = "a.csv"\nmanagement.effort = 0.9'
+    extras = {"format": 1, "stock_file_sha256": hashlib.sha256(text).hexdigest()}
+    extras["proposal"] = {"minimum_length": 0, "effort": 0.7, "target": 0.5, "release_mortality": 0.2}
+    extras["drafts"] = {"measures.maximum_length": "x"}
+    now = read(opened({"stock.toml": text, "a.csv": LENGTHS, "lime-jax-app.json": json.dumps(extras).encode()}))
+    assert now.work.tables["management"] == {"effort": 0.7, "release_mortality": 0.2}
+    assert now.stock.settings.reference_points.spr_target == 0.5
+    assert now.work.drafts == {"management.maximum_length": "x"}
+
+
+def test_a_growth_value_from_a_table_is_no_surer_for_being_moved():
+    now = changes.add(loaded(), "traits", "t.csv", b"linf,k,m\n50,0.3,0.4").read
+    for key, value in (("life_history.linf", 52), ("life_history.k", 0.35)):
+        now = changes.move(now, key, value).read
+    assert now.stock.settings.life_history.growth_source == "borrowed"

@@ -2,7 +2,7 @@
 
 import { chosen, download, dropped, upload } from "./files.js";
 import { act, caughtUp, link, waiting, watch } from "./server.js";
-import { all, byId, keepingFocus, showFields, showMessages, showParts } from "./show.js";
+import { all, byId, keepingFocus, showFields, showMessages, showParts, showSliders } from "./show.js";
 
 const TYPING_PAUSE = 700; // ms; a half-typed number is not worth a fit
 const RESIZING_PAUSE = 200;
@@ -10,8 +10,10 @@ const typing = new Map();
 let screen = {};
 let run = null; // the control whose edits count as one step to undo, and how many it has made
 let pressed = false;
+let sliding = null; // the slider that the pointer holds
+let otherText = null; // what Ctrl+Z or Ctrl+Y would put in the box that has the keyboard
 let uploads = 0;
-let reveal = null; // the kind of file whose messages should come into sight
+let reveal = null; // the kind of file that was added, and the names of all before it
 let resizing = null;
 let stated = null; // the form whose statement is on its way
 
@@ -25,20 +27,27 @@ function show(latest = screen) {
       showParts(screen);
       showMessages(screen.messages);
     });
-    if (caughtUp()) showFields(screen.fields, typing);
+    if (caughtUp()) {
+      showFields(screen.fields, typing);
+      showSliders(screen.sliders, sliding);
+    }
     if (settled && stated) clearIfTaken(stated);
-    if (settled && reveal) bringIntoSight(reveal);
+    if (settled && reveal && !screen["part.question"]) bringIntoSight(reveal);
   }
   const resting = settled && !typing.size && !pressed && !resizing && !link.lost;
   document.body.dataset.state = !resting ? "sending" : Object.keys(screen.progress ?? {}).length ? "working" : "done";
 }
 
-function bringIntoSight(kind) {
+// That is the row whose file has changed, since a question may have sent the file to another.
+function bringIntoSight({ kind, before }) {
   reveal = null;
-  const place = document.querySelector(`[data-place="file.${kind}"]`);
-  const message = place.querySelector(".box") ?? place.closest(".card").querySelector(".box");
+  const changed = fileRows().find((row, number) => row.textContent && row.textContent !== before[number]);
+  const place = changed?.closest("[data-place]") ?? document.querySelector(`[data-place="file.${kind}"]`);
+  const message = place.querySelector(".box") ?? (changed && place.dataset.drop ? null : place.closest(".card").querySelector(".box"));
   (message ?? place).scrollIntoView({ block: "nearest" });
 }
+
+const fileRows = () => all("[id^='part.file.']");
 
 // A statement that was refused stays in its form, to be put right.
 function clearIfTaken(form) {
@@ -78,11 +87,12 @@ function then(action) {
 
 async function add(kind, files) {
   finishTyping();
+  const before = fileRows().map((row) => row.textContent);
   uploads++;
   show();
   await upload(kind, files);
   uploads--;
-  reveal = kind;
+  reveal = { kind, before };
   show();
 }
 
@@ -113,12 +123,15 @@ addEventListener("focusout", ({ target }) => {
   if (target.type === "range") run = null;
 });
 
-addEventListener("click", ({ target }) => {
+addEventListener("click", ({ target, detail }) => {
   const data = target.dataset;
-  for (const name of ["begin", "remove", "step", "detail", "answer", "test"]) if (name in data) then({ [name]: data[name] });
+  // By the second click of a double one, another button may have taken the place of the first.
+  if (detail > 1 && !("step" in data)) return;
+  for (const name of ["begin", "remove", "step", "detail", "answer", "stop", "save"]) if (name in data) then({ [name]: data[name] });
+  if (data.run) then({ run: data.run, task: data.task });
   if ("reveal" in data) byId(`tab.${data.detail}`).focus();
   if ("fold" in data) target.setAttribute("aria-expanded", target.getAttribute("aria-expanded") !== "true");
-  if (data.retract) then({ retract: data.retract, place: Number(data.number) });
+  if (data.retract) then({ retract: data.retract, words: data.words });
   if (data.settle) then({ edit: data.settle, entry: data.entry, continued: true });
   if (data.download) download(target, then({ width: width() }));
   if (data.delete && confirm(`Delete the saved work on “${data.name}”? This cannot be undone.`)) then({ delete: data.delete });
@@ -126,19 +139,33 @@ addEventListener("click", ({ target }) => {
 
 byId("part.question").addEventListener("cancel", () => act({ answer: "" }));
 
+const isBox = (control) => control.type === "text";
+addEventListener("focusin", ({ target }) => {
+  if (isBox(target)) otherText = { undo: target.value };
+});
+
+// In a box these keys reach that box alone. The browser's own undo would go on to the boxes that were typed in before.
 addEventListener("keydown", (event) => {
+  const { target } = event;
   const key = event.key?.toLowerCase();
   if (!(event.ctrlKey || event.metaKey) || event.altKey || !["z", "y"].includes(key)) return;
   event.preventDefault();
-  then({ step: key === "y" || event.shiftKey ? "redo" : "undo" });
+  const [way, back] = key === "y" || event.shiftKey ? ["redo", "undo"] : ["undo", "redo"];
+  if (!isBox(target)) then({ step: way });
+  else if (way in otherText && otherText[way] !== target.value) {
+    otherText[back] = target.value;
+    target.value = otherText[way];
+    target.dispatchEvent(new Event("input", { bubbles: true }));
+  }
 });
 
 addEventListener("pointerdown", ({ target, button }) => {
   pressed = button === 0 && Boolean(target.closest("button, a, summary"));
-  if (target.type === "range") run = null;
+  if (target.type === "range") [run, sliding] = [null, target];
 });
 for (const name of ["pointerup", "pointercancel", "dragend", "blur"]) {
   addEventListener(name, () => {
+    sliding = null;
     if (!pressed) return;
     // After the click that follows.
     setTimeout(() => {
@@ -148,7 +175,7 @@ for (const name of ["pointerup", "pointercancel", "dragend", "blur"]) {
   });
 }
 
-// A file may be dropped anywhere. It is of lengths, unless it lands on the row of another kind.
+// A file may be dropped anywhere. The server works out what it holds, unless it lands on the row of one kind.
 const hasFiles = (event) => event.dataTransfer.types.includes("Files");
 const rowOf = (event) => event.target.closest?.("[data-drop]");
 const unmark = () => all(".over").forEach((place) => place.classList.remove("over"));

@@ -67,29 +67,27 @@ function messageBox(key, { kind, text, choices }) {
 }
 
 // `typing` holds the controls whose text the server has not been sent yet.
-export function showFields({ given, unasked, drafts, derived, moved, sliders, unit, files }, typing) {
-  for (const control of all("[data-key]")) {
+export function showFields({ given, unasked, drafts, implied, unit, files, several }, typing) {
+  for (const control of all("[data-key]:not([type=range])")) {
     const key = control.dataset.key;
     const value = drafts[key] ?? given[key] ?? null;
-    if (control.type === "range") {
-      placeSlider(control, sliders[key]);
-      continue;
-    }
+    const standIn = value === null ? implied[key] : null;
     if (control.tagName === "SELECT") {
-      const same = (option) => JSON.stringify(JSON.parse(option.value)) === JSON.stringify(value);
+      const same = (option) => JSON.stringify(JSON.parse(option.value)) === JSON.stringify(standIn?.value ?? value);
       control.selectedIndex = [...control.options].findIndex(same);
     } else if (!typing.has(control)) {
       if (!means(control.value, value)) control.value = value ?? "";
-      control.placeholder = key in derived ? rounded(derived[key], 3) : "";
+      control.placeholder = standIn ? rounded(standIn.value, standIn.source === "derived" ? 3 : 4) : "";
     }
     const field = control.closest(".field");
     field.classList.toggle("filled", value !== null || control.selectedIndex < 0);
     field.classList.toggle("unasked", unasked.includes(key));
-    field.classList.toggle("derived", key in derived && value === null);
-    field.querySelector(".tag")?.replaceChildren(moved.includes(key) ? "derived, then moved" : "derived");
+    field.classList.toggle("derived", Boolean(standIn));
+    field.querySelector(".tag")?.replaceChildren(standIn?.source ?? "");
   }
   all("[data-length-unit]").forEach((label) => (label.textContent = unit || "as data"));
   document.body.dataset.files = files.join(" ");
+  document.body.classList.toggle("several-species", several);
   byId("stock-name").textContent = given.name ?? "Stock assessment from lengths";
   document.title = [given.name, "lime-jax"].filter(Boolean).join(" · ");
 }
@@ -100,27 +98,43 @@ function means(text, value) {
   return text.trim() !== "" && Number(text.replace(",", ".")) === value;
 }
 
-// A slider is centred anew only when its value came from elsewhere.
-function placeSlider(slider, value) {
-  slider.disabled = !(value > 0);
-  slider.previousElementSibling.value = value > 0 ? rounded(value, 4) : "";
-  if (slider.disabled || (slider.min && Number(slider.value) === value)) return;
-  const reach = value * slider.dataset.reach;
-  const power = 10 ** Math.floor(Math.log10(reach / 20));
-  const step = rounded(power * [5, 2, 1].find((digit) => digit * power <= reach / 19.99), 3);
-  const [centre, steps] = [rounded(value, 4), Math.round(reach / step)];
-  const [min, max] = [-steps, steps].map((count) => rounded(centre + count * step, 8));
-  Object.assign(slider, { min, max, step, value: centre });
+// `held` is the slider under the pointer, whose scale must stay as it is.
+export function showSliders(sliders, held) {
+  for (const slider of all("input[type=range]")) {
+    const { value, fitted, words } = sliders[slider.dataset.key];
+    const [output, mark, note] = ["output", ".mark", "small"].map((part) => slider.parentElement.querySelector(part));
+    slider.disabled = !(value > 0);
+    output.value = value > 0 ? rounded(value, 4) : "";
+    note.textContent = words;
+    if (!slider.disabled && slider !== held) placeSlider(slider, value, fitted ?? value);
+    mark.hidden = slider.disabled || !fitted;
+    mark.style.setProperty("--share", Math.min(Math.max((fitted - slider.min) / (slider.max - slider.min), 0), 1));
+  }
 }
 
-// If the control that had the keyboard is drawn again it gets it back; if it is gone, the nearest one before it does.
+// A slider is centred anew only when its value came from elsewhere. It always reaches past the fit's value.
+function placeSlider(slider, value, fitted) {
+  if (!slider.min || Number(slider.value) !== value) {
+    const reach = value * slider.dataset.reach;
+    const power = 10 ** Math.floor(Math.log10(reach / 20));
+    const step = rounded(power * [5, 2, 1].find((digit) => digit * power <= reach / 19.99), 3);
+    const [centre, steps] = [rounded(value, 4), Math.round(reach / step)];
+    const [min, max] = [-steps, steps].map((count) => rounded(centre + count * step, 8));
+    Object.assign(slider, { min, max, step, value: centre });
+  }
+  const [min, max, step] = [slider.min, slider.max, slider.step].map(Number);
+  if (fitted > max) slider.max = rounded(max + step * Math.ceil((1.1 * fitted - max) / step), 8);
+  if (fitted < min) slider.min = rounded(min - step * Math.min(Math.ceil((min - 0.9 * fitted) / step), Math.ceil(min / step) - 1), 8);
+}
+
+// If the control that had the keyboard is drawn again it gets it back. If it is gone, the keyboard goes to what stood
+// around it, and never to another control, which the next key would work.
 export function keepingFocus(draw) {
   const focused = document.activeElement;
-  const controls = () => all("a[href], button, input, select, summary, [tabindex]", byId("main"));
-  const before = controls();
+  const around = all("main :is(.card, .field, [id^='part.'])").filter((place) => place.contains(focused));
   draw();
-  if (focused.isConnected || !before.includes(focused) || document.querySelector("dialog[open]")) return;
-  const earlier = before.slice(0, before.indexOf(focused)).reverse();
-  const usable = (control) => control?.isConnected && !control.disabled && control.checkVisibility();
-  [byId(focused.id), ...earlier].find(usable)?.focus({ preventScroll: true });
+  if (focused.isConnected || document.querySelector("dialog[open]")) return;
+  const next = [byId(focused.id), ...around.reverse()].find((place) => place?.isConnected && place.checkVisibility());
+  if (around.includes(next)) next.tabIndex = -1;
+  next?.focus({ preventScroll: true });
 }

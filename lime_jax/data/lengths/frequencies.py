@@ -204,7 +204,7 @@ def _leave_out_longest(records: Records, absurd: np.ndarray, longest: float) -> 
     )
     found = listed((f"{length:g}" for length in np.unique(lengths[absurd])[::-1]), 8)
     given = records.table.reading.options.max_length is not None
-    why = "data.max_length" if given else Message("too_long_to_believe")
+    why = Message("setting", key="data.max_length") if given else Message("too_long_to_believe")
     records.leave_out(absurd, f"from the fit, with lengths of {found}, above {longest:.4g} ({why}){units}")
 
 

@@ -130,7 +130,7 @@ def standard_of(settings: Mapping[str, Any]) -> Standard:
         return PUBLISHED
     points, safe = settings["reference_points"], settings["management"]["safe_chance"]
     source = (
-        "as the stock file sets it"
+        "as it was set for this stock"
         if "depletion_limit" in settings.get("stock", {}).get("reference_points", {})
         else "which is where fishing at the limit for SPR would hold it, or half of that SPR if more"
     )
