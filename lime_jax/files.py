@@ -50,6 +50,16 @@ def write_atomically(path: str | os.PathLike[str], contents: str | bytes) -> Pat
     return Path(path)
 
 
+def cache_folder() -> Path | None:
+    """`LIME_JAX_CACHE` if set ("off" for no cache), else the platform's cache folder."""
+    chosen = os.environ.get("LIME_JAX_CACHE")
+    if chosen:
+        return None if chosen.lower() == "off" else Path(chosen)
+    import platformdirs
+
+    return platformdirs.user_cache_path("lime-jax", appauthor=False)
+
+
 def folder_name(label: str) -> str:
     """A stock's name as a folder that every system allows. Many scripts write their vowels as marks, so those stay."""
     kept = (c if unicodedata.category(c)[0] in "LMN" else " " for c in unicodedata.normalize("NFC", label.lower()))

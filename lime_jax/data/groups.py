@@ -50,6 +50,8 @@ def groups_in(given: dict[str, Any], source: str, folder: Path, column: str) -> 
     own = [key for key in _OF_ONE_SPECIES if key in given.get("life_history", {})]
     if own and are_species and len(names) > 1:
         raise InputError(Message("life_history_of_every_species", source=source, own=own[0]))
+    if are_species and len(names) > 1:  # each is looked up by its own name
+        given = overridden(given, {"life_history.species": None})
     others = {
         kind: _values(chosen_rows(File(name, folder), kind, Reading(data)), column)
         for kind in _OF_ONE_STOCK

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from lime_jax.data.observations import Doubt, Observations
+from lime_jax.data.observations import SPECIES_TRAITS, Doubt, MaturityCurve, Observations
 from lime_jax.data.reading import Reading, quoted
 from lime_jax.data.settings import LifeHistory, Settings
 from lime_jax.data.tables.grid import TOP, cell_text
@@ -25,12 +25,16 @@ ONE_FISH = 1.02  # the most by which any one fish may raise the length that Linf
 L95_OVER_L50 = 1.15
 # Log SDs that no number of fish removes: of judging stages by eye, and of the season and the gear in the weights.
 STAGING_ERROR, WEIGHING_ERROR = 0.05, 0.02
+_OF_TOTAL_LENGTH: dict[str | None, float] = {"fork length": 0.93, "standard length": 0.83}  # in a usual fish
+_LATEST_MATURITY = 0.9  # of Linf
+_GIVEN_SD = 1e-4  # all but exact, which leaves the slopes on a given value to be read from the covariance
 _LONGEST_IN_CM = 250  # few assessed species grow longer, so a larger number is likelier to be in mm
 _SURELY_MM = 500  # and none grows to five metres
 _HAMEL_COPE = "Hamel and Cope 2022"
 _FROESE_BINOHLAN = "Froese and Binohlan 2000"
+_FISHLIFE = "FishLife"
 
-_NOT_NUMBERS = ("male", "length_at_age", "m_source", "growth_source", "max_age")
+_NOT_NUMBERS = ("male", "length_at_age", "m_source", "growth_source", "max_age", "species")
 _KEYS = {"".join(words(key)): key for key in LifeHistory.__struct_fields__ if key not in _NOT_NUMBERS} | {
     "loo": "linf",
     "l50": "maturity_l50",
@@ -54,19 +58,26 @@ class Derived(NamedTuple):
     """A value that was not given.
 
     Attributes:
+        key: Its key in [life_history].
         value: The median, in the unit of the lengths or a year.
         log_sd: The formula's spread in natural logarithms, with what it is derived from held fixed.
         origin: What it is derived from: a key of [life_history], "longest_fish", or "fish" for their own
             weights and stages.
+        how: The same for a reader, with the formula's source.
         slope: How far its logarithm moves with that of its origin.
-        sentence: The same for a reader, with the formula's source.
     """
 
+    key: str
     value: float
     log_sd: float
     origin: str
-    sentence: str
+    how: str
     slope: float = 1.0
+
+    @property
+    def sentence(self) -> str:
+        """All of it, for a reader."""
+        return Message("derived", key=self.key, value=float(f"{self.value:.3g}"), log_sd=self.log_sd, how=self.how)
 
 
 def asks_for_derivation(life: LifeHistory) -> bool:
@@ -86,7 +97,7 @@ def derived_life_history(
 
     Returns:
         The values by key, each after any that it is derived from. What cannot be derived is absent: m and k, when
-        none of m, k and max_observed_age is given.
+        none of m, k, max_observed_age and the species is given.
 
     Example:
         >>> derived_life_history(stock.settings, stock.observations)["m"].value  # max_observed_age = 18
@@ -102,11 +113,16 @@ def derived_life_history(
             if key in guesses:
                 value, how = guesses[key], f"a guess, which is taken to be as unsure as the {value:.3g} from {how}"
             known[key] = value
-            sentence = Message("derived", key=key, value=float(f"{value:.3g}"), log_sd=log_sd, how=how)
-            found[key] = Derived(value, log_sd, origin, sentence, slope)
+            found[key] = Derived(key, value, log_sd, origin, how, slope)
 
-    if age := life.max_observed_age:
-        derive("m", 5.4 / age, 0.31, "max_observed_age", Message("from_oldest_age", age=age, hamel_cope=_HAMEL_COPE))
+    own = _from_the_stock(stock_settings, observations)
+    if observations.species:
+        joint = _with_species(stock_settings, observations, own)
+        for one in joint.values():
+            moved = known[one.origin] / joint[one.origin].value if one.origin in joint else 1.0  # by a guess
+            derive(*one._replace(value=one.value * moved**one.slope))
+    if "m" in own:
+        derive(*own["m"])
     if learnt and "m" not in known:
         derive("k", *ANY_K, "any_fish", "fishes at large, as a start for the dated lengths")
     if k := known.get("k"):
@@ -118,31 +134,10 @@ def derived_life_history(
         scale, power, sd = (math.exp(-0.8), 0.646, 0.65) if by_age else (0.39, 0.51, 0.72)
         how = f"m = {m:.3g}, as {scale:.2f} m^{power} (a regression over the stocks of Then and others 2015)"
         derive("k", scale * m**power, sd, "m", how, power)
-
-    longest = life.max_observed_length or longest_but_for_strays(observations)
-    cm, unit = _unit(stock_settings, observations, life.linf or longest or 0)
-    if longest:
-        origin = "max_observed_length" if life.max_observed_length else "longest_fish"
-        source = (
-            Message("from_longest_on_record") if life.max_observed_length else "the longest fish in the data, about"
-        )
-        linf = 10 ** (0.044 + 0.9841 * math.log10(longest * cm)) / cm
-        derive("linf", linf, 0.074 * math.log(10), origin, f"{source} {longest:.4g} {unit} ({_FROESE_BINOHLAN})")
-    steepness = f"a ratio of {L95_OVER_L50} between the two (a convention of this package, as is its spread)"
-    ratio, curve = L95_OVER_L50, observations.curves and observations.curves.spawners
-    if curve:
-        staged = f"the stages of {curve.fish:,.0f} {'females' if curve.sex == 'female' else 'fish'}"
-        ratio, steepness = curve.l95 / curve.l50, f"the ratio between the two in {staged}"
-    if most := life.maturity_l95:
-        derive(
-            "maturity_l50",
-            most / ratio,
-            0.05,
-            "maturity_l95",
-            Message("from_maturity_l95", most=most, steepness=steepness),
-        )
-    if curve:
-        derive("maturity_l50", curve.l50, math.hypot(curve.l50_log_sd, STAGING_ERROR), "fish", staged)
+    for one in own.values():
+        derive(*one)
+    cm, unit = _unit(stock_settings, observations)
+    ratio, steepness = _steepness_of_maturity(observations)
     if size := known.get("linf"):
         half = 10 ** (0.8979 * math.log10(size * cm) - 0.0782) / cm
         how = Message("from_linf", size=size, unit=unit, froese_binohlan=_FROESE_BINOHLAN)
@@ -158,13 +153,125 @@ def derived_life_history(
     return found
 
 
+def _from_the_stock(settings: Settings, observations: Observations) -> dict[str, Derived]:
+    """What the stock's own oldest age, longest fish and stages say, each on its own."""
+    life, found = settings.life_history, []
+    if age := life.max_observed_age:
+        how = Message("from_oldest_age", age=age, hamel_cope=_HAMEL_COPE)
+        found.append(Derived("m", 5.4 / age, 0.31, "max_observed_age", how))
+    if longest := life.max_observed_length or longest_but_for_strays(observations):
+        cm, unit = _unit(settings, observations)
+        origin = "max_observed_length" if life.max_observed_length else "longest_fish"
+        source = (
+            Message("from_longest_on_record") if life.max_observed_length else "the longest fish in the data, about"
+        )
+        linf = 10 ** (0.044 + 0.9841 * math.log10(longest * cm)) / cm
+        found.append(
+            Derived("linf", linf, 0.074 * math.log(10), origin, f"{source} {longest:.4g} {unit} ({_FROESE_BINOHLAN})")
+        )
+    if most := life.maturity_l95:
+        ratio, steepness = _steepness_of_maturity(observations)
+        how = Message("from_maturity_l95", most=most, steepness=steepness)
+        found.append(Derived("maturity_l50", most / ratio, 0.05, "maturity_l95", how))
+    elif observations.curves and (curve := observations.curves.spawners):
+        sd = math.hypot(curve.l50_log_sd, STAGING_ERROR)
+        found.append(Derived("maturity_l50", curve.l50, sd, "fish", _staged(curve)))
+    return {one.key: one for one in found if getattr(life, one.key) is None}
+
+
+def _staged(curve: MaturityCurve) -> str:
+    return f"the stages of {curve.fish:,.0f} {'females' if curve.sex == 'female' else 'fish'}"
+
+
+def _steepness_of_maturity(observations: Observations) -> tuple[float, str]:
+    """L95 over L50, and where that is from."""
+    if observations.curves and (curve := observations.curves.spawners):
+        return curve.l95 / curve.l50, f"the ratio between the two in {_staged(curve)}"
+    return L95_OVER_L50, f"a ratio of {L95_OVER_L50} between the two (a convention of this package, as is its spread)"
+
+
+def _with_species(settings: Settings, observations: Observations, own: Mapping[str, Derived]) -> dict[str, Derived]:
+    """The missing ones of `SPECIES_TRAITS`, given all that is known of this stock. Each follows at most one other."""
+    species, life, place = observations.species, settings.life_history, SPECIES_TRAITS.index
+    assert species is not None
+    mean, covariance = _species_mean(settings, observations), species.covariance
+    table = Message("from_species", level=species.level, taxon=species.taxon)
+    given = {key: value for key in SPECIES_TRAITS if (value := getattr(life, key))}
+    found = {key: one for key, one in own.items() if key == "maturity_l50"}  # stages say far more than the table
+    for key, value in (given | {key: one.value for key, one in found.items()}).items():
+        mean, covariance = _told(mean, covariance, place(key), math.log(value), _GIVEN_SD)
+    for key in (key for key in ("linf", "m") if key in own):
+        at = place(key)
+        centre, sd = _pooled(mean[at], math.sqrt(covariance[at, at]), math.log(own[key].value), own[key].log_sd)
+        found[key] = own[key]._replace(value=math.exp(centre), log_sd=sd, how=f"{own[key].how}, together with {table}")
+        mean, covariance = _told(mean, covariance, at, centre, sd)
+    # A leader is known before its follower, so the links make no circle.
+    leaders = {"linf": "", "k": "m" if "m" in given | found else "linf", "m": "k", "maturity_l50": "linf"}
+    for key, leader in leaders.items():
+        if key in given | found:
+            continue
+        at, slope, lead = place(key), 0.0, given.get(leader) or (found[leader].value if leader else 1.0)
+        median, variance = math.exp(mean[at]), covariance[at, at]
+        if leader:
+            slope = float(covariance[at, place(leader)] / covariance[place(leader), place(leader)])
+            median *= (lead / math.exp(mean[place(leader)])) ** slope
+            variance -= slope * covariance[at, place(leader)]
+        median = min(median, _LATEST_MATURITY * lead) if key == "maturity_l50" else median
+        how = table + Message("given_the_rest") * bool(given or own)
+        found[key] = Derived(key, median, math.sqrt(variance), leader or "species", how, slope)
+    return dict(sorted(found.items(), key=lambda pair: (pair[0] not in own, place(pair[0]))))
+
+
+def _told(mean: np.ndarray, covariance: np.ndarray, at: int, centre: float, sd: float) -> tuple[np.ndarray, np.ndarray]:
+    """A normal distribution in which one element has this centre and SD, and the others follow it as before."""
+    slope = covariance[at] / covariance[at, at]
+    return mean + slope * (centre - mean[at]), covariance + np.outer(slope, slope) * (sd**2 - covariance[at, at])
+
+
+def _pooled(one: float, one_sd: float, other: float, other_sd: float) -> tuple[float, float]:
+    """Two estimates, weighted by their precision.
+
+    They may rest on the same records, so the SD is never below the better one's. It grows where they disagree.
+    """
+    both = math.hypot(one_sd, other_sd)
+    sd = one_sd * other_sd / both * abs(one - other) / both
+    return one + (other - one) * (one_sd / both) ** 2, max(sd, min(one_sd, other_sd))
+
+
+def _species_mean(settings: Settings, observations: Observations) -> np.ndarray:
+    """The logarithms of `SPECIES_TRAITS`, in the unit and the kind of length that the fish were measured in."""
+    assert observations.species is not None
+    values, lengths = np.exp(observations.species.mean), observations.lengths
+    fitted = lengths and lengths.conversion_from("total length")
+    for at in map(SPECIES_TRAITS.index, ("linf", "maturity_l50")):
+        total = values[at] / _unit(settings, observations)[0]
+        values[at] = (
+            fitted.of(total) if fitted else total * _OF_TOTAL_LENGTH.get(lengths.kind if lengths else None, 1.0)
+        )
+    return np.log(values)
+
+
+def species_misfits(settings: Settings, observations: Observations, sds: float) -> list[str]:
+    """Values further than this from those of the species' other stocks. The name or a unit may be wrong."""
+    if (species := observations.species) is None:
+        return []
+    own, found = _from_the_stock(settings, observations), list[str]()
+    for key, mean, variance in zip(
+        SPECIES_TRAITS, _species_mean(settings, observations), species.covariance.diagonal(), strict=True
+    ):
+        value, sd = (own[key].value, own[key].log_sd) if key in own else (getattr(settings.life_history, key), 0.0)
+        if value and abs(math.log(value) - mean) > sds * math.sqrt(variance + sd**2):
+            found.append(Message("unlike_the_species", key=key, value=value, taxon=species.taxon, usual=math.exp(mean)))
+    return found
+
+
 def fitted_exponents(given: Mapping[str, Any], observations: Observations) -> dict[str, Derived]:
     """`given` is [life_history] as the user wrote it."""
     if "weight_b" in given or not observations.curves or not observations.curves.weight:
         return {}
     curve = observations.curves.weight[0]
     sd = math.hypot(curve.b_se / curve.b, WEIGHING_ERROR)
-    return {"weight_b": Derived(curve.b, sd, "fish", Message("weight_b_derived", b=curve.b, sd=sd, fish=curve.fish))}
+    return {"weight_b": Derived("weight_b", curve.b, sd, "fish", f"the weights of {curve.fish:,.0f} fish")}
 
 
 def disagreements(given: Mapping[str, Any], observations: Observations) -> list[str]:
@@ -208,16 +315,16 @@ def _measured(observations: Observations) -> list[tuple[np.ndarray, np.ndarray]]
 def unit_doubts(settings: Settings, observations: Observations) -> list[Doubt]:
     """Ask for the unit of the lengths if nothing gives it, and a formula in centimetres will be used."""
     life = settings.life_history
-    size = life.linf or life.max_observed_length or longest_fish(observations)
+    size = _size(life, observations)
     # `assess` derives unasked. A stock with Linf and maturity by age is meant for catch-at-age, which does not.
     can_assess = observations.lengths is not None and (life.m or life.k) and not (life.linf and life.maturity_a50)
-    will_derive = asks_for_derivation(life) or can_assess
+    will_derive = asks_for_derivation(life) or can_assess or observations.species
     if _stated_unit(settings, observations) or not will_derive or not size or size > _SURELY_MM:
         return []
     derived = derived_life_history(settings, observations)
-    if not (keys := [key for key, found in derived.items() if _FROESE_BINOHLAN in found.sentence]):
+    if not (keys := [key for key, found in derived.items() if _FROESE_BINOHLAN in found.how or _FISHLIFE in found.how]):
         return []
-    taken = _likeliest_unit(size)
+    taken = _likeliest_unit(size, observations)
     other = "mm" if taken == "cm" else "cm"
     if_other = derived_life_history(replace(settings, data=replace(settings.data, length_unit=other)), observations)
     changes = " and ".join(
@@ -238,15 +345,21 @@ def _stated_unit(settings: Settings, observations: Observations) -> str | None:
     return settings.data.length_unit or (observations.lengths.unit if observations.lengths else None)
 
 
-def _likeliest_unit(size: float) -> str:
+def _size(life: LifeHistory, observations: Observations) -> float | None:
+    return life.linf or life.max_observed_length or longest_but_for_strays(observations)
+
+
+def _likeliest_unit(size: float, observations: Observations) -> str:
+    if species := observations.species:  # whichever puts the fish nearer to its Linf
+        return "mm" if size > math.sqrt(10) * math.exp(species.mean[SPECIES_TRAITS.index("linf")]) else "cm"
     return "mm" if size > _LONGEST_IN_CM else "cm"
 
 
-def _unit(settings: Settings, observations: Observations, size: float) -> tuple[float, str]:
+def _unit(settings: Settings, observations: Observations) -> tuple[float, str]:
     """Centimetres in the unit of the lengths, and its name for a reader."""
     if unit := _stated_unit(settings, observations):
         return CENTIMETRES[unit], unit
-    unit = _likeliest_unit(size)
+    unit = _likeliest_unit(_size(settings.life_history, observations) or 0, observations)
     return CENTIMETRES[unit], Message("unit_assumed", unit=unit)
 
 

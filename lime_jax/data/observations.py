@@ -15,8 +15,21 @@ from lime_jax.reporting.messages import Message
 Fleets = tuple[str | None, ...]
 
 ALL, SEXES = "all", {"female": 1, "male": 0}
+SPECIES_TRAITS = ("linf", "k", "m", "maturity_l50")
 MOST_MONTHS = 48  # the latest with fish. Earlier ones say little more of growth, and are added up by year
 FEWEST_MONTHS, LEAST_DATED = 3, 0.5  # different months of the year, and the share of recent fish with a date
+
+
+class Conversion(NamedTuple):
+    """The length that is assessed = intercept + slope × the length of this `kind`, in the same unit."""
+
+    kind: str
+    fish: int
+    intercept: float
+    slope: float
+
+    def of(self, length: float) -> float:
+        return self.intercept + self.slope * length
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +47,8 @@ class Lengths:
     dated: rows of (calendar year with its fraction, fleet, bin, count) for the fish whose quarter or better is known.
     trips: rows of (time as in `dated`, fleet, effective number of trips in that month), if the trips are known.
     dated_by_sex: as `dated` for the sexed fish, with a fifth column: 1 for female and 0 for male.
+    kind: "total length", "fork length" or "standard length", if the file says.
+    conversions: from each other kind of length that the same fish were measured in.
     """
 
     edges: np.ndarray
@@ -46,6 +61,12 @@ class Lengths:
     dated: np.ndarray | None = None
     trips: np.ndarray | None = None
     dated_by_sex: np.ndarray | None = None
+    kind: str | None = None
+    conversions: tuple[Conversion, ...] = ()
+
+    def conversion_from(self, kind: str | None) -> Conversion | None:
+        """A saved result has plain tuples."""
+        return next((Conversion(*one) for one in self.conversions if one[0] == kind), None)
 
 
 def padded(lengths: Lengths, reach: float) -> tuple[np.ndarray, np.ndarray]:
@@ -159,6 +180,19 @@ class FishCurves:
         return by_sex.get("female") or by_sex.get(ALL)
 
 
+@dataclass(frozen=True, eq=False)
+class SpeciesTraits:
+    """The logarithms of one stock's `SPECIES_TRAITS`, in cm of total length and years, as a normal distribution.
+
+    level: "species", "genus" or "family", which `taxon` is.
+    """
+
+    taxon: str
+    level: str
+    mean: np.ndarray
+    covariance: np.ndarray
+
+
 class Doubt(NamedTuple):
     """A warning that a setting settles: its text, the setting's dotted key, and the likely values."""
 
@@ -175,6 +209,7 @@ class Observations:
     checksums: SHA-256 of each input file, by the name the stock file gives it.
     doubts: those of the warnings that a setting settles.
     surveys: the fleets of the lengths that their file declares to be surveys.
+    species: what FishLife's table says of it. It is kept here, so that a saved result needs no table.
     """
 
     years: np.ndarray
@@ -190,6 +225,7 @@ class Observations:
     doubts: tuple[Doubt, ...] = ()
     surveys: tuple[str, ...] = ()
     curves: FishCurves | None = None
+    species: SpeciesTraits | None = None
 
 
 def has_months(lengths: Lengths, years: np.ndarray) -> bool:

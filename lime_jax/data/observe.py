@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from lime_jax.data import limits
 from lime_jax.data.ages import read_aged_fish
+from lime_jax.data.fishlife import read_species
 from lime_jax.data.lengths.frequencies import frequencies
 from lime_jax.data.lengths.layouts import read_records
 from lime_jax.data.observations import Doubt, Observations
@@ -78,7 +79,8 @@ def _answered(data: Data, question: Doubt) -> Data | None:
 
 def _observed(settings: Settings, sources: Mapping[str, Any], reading: Reading) -> Observations:
     reading.largest = settings.life_history.linf or settings.life_history.max_observed_length
-    reading.trips, sources = sources.get("trips"), {kind: one for kind, one in sources.items() if kind != "trips"}
+    reading.trips, fishlife = sources.get("trips"), sources.get("fishlife")
+    sources = {kind: one for kind, one in sources.items() if kind not in ("trips", "fishlife")}
     try:
         read = _read_all(sources, reading)
     except InputError as error:
@@ -110,6 +112,10 @@ def _observed(settings: Settings, sources: Mapping[str, Any], reading: Reading) 
     if "mean_lengths" in rows:
         number = settings.data.sample_sizes if isinstance(settings.data.sample_sizes, float) else None
         parts["mean_lengths"] = mean_lengths(rows["mean_lengths"], years, None if records else sizes or number)
+    if fishlife:
+        parts["species"] = read_species(fishlife, settings.life_history.species, reading)
+    elif settings.life_history.species:
+        reading.warnings.append(Message("species_needs_fishlife"))
     if settings.data.sheet is not None and "sheet" not in reading.keys_used:
         reading.warnings.append(Message("sheet_unused"))
     warnings, notes = (tuple(dict.fromkeys(texts)) for texts in (reading.warnings, reading.notes))

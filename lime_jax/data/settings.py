@@ -24,7 +24,18 @@ Share = Annotated[float, Meta(ge=0, le=1)]
 Shape = Literal["logistic", "dome", "supplied"]
 Curve = Annotated[list[tuple[Annotated[float, Meta(ge=0)], Annotated[float, Meta(ge=0, le=1)]]], Meta(min_length=2)]
 
-DATA_KINDS = ("lengths", "catch", "index", "mean_lengths", "sample_sizes", "effort", "ages", "trips", "traits")
+DATA_KINDS = (
+    "lengths",
+    "catch",
+    "index",
+    "mean_lengths",
+    "sample_sizes",
+    "effort",
+    "ages",
+    "trips",
+    "traits",
+    "fishlife",
+)
 COLUMN_ROLES = (
     "year",
     "date",
@@ -96,6 +107,7 @@ class LifeHistory(Table, frozen=True):
     max_observed_length: Positive | None = None
     m_source: Literal["longevity", "measured", "borrowed", "growth"] | None = None
     growth_source: Literal["local", "borrowed"] | None = None
+    species: str | None = None
 
 
 class Data(Table, frozen=True):
@@ -127,6 +139,7 @@ class Data(Table, frozen=True):
     time_zone: str | None = None
     trips: str | None = None
     traits: str | None = None
+    fishlife: str | None = None
     mature_stages: str | float | list[str | float] | None = None
     sex_codes: str | list[str | float] | None = None
     numbered_columns: Literal["months", "years"] | None = None

@@ -18,6 +18,7 @@ from lime_jax.data.life_history import (
     disagreements,
     fitted_exponents,
     read_traits,
+    species_misfits,
     unit_doubts,
 )
 from lime_jax.data.observations import Doubt, Observations, has_months
@@ -29,9 +30,10 @@ from lime_jax.data.settings import DATA_KINDS, Settings, overridden, plain, vali
 from lime_jax.data.stock_file import read_tables
 from lime_jax.data.tables.sources import File
 from lime_jax.errors import InputError
-from lime_jax.reporting.messages import Message, about, in_order, named_settings
+from lime_jax.reporting.messages import Message, about, as_message, in_order, named_settings
 
 TABLES = ("lengths", "catch", "index", "mean_lengths")
+_UNLIKE_THE_SPECIES, _CANNOT_BE_THE_SPECIES = 3.0, 5.0  # in SDs of its stocks
 
 
 class Stock:
@@ -90,7 +92,7 @@ class Stock:
         if isinstance(sample_sizes, Real):
             tables, sample_sizes = overridden(tables, {"data.sample_sizes": sample_sizes}), None
         sources = lengths, catch, index, mean_lengths, sample_sizes, effort, ages, trips, traits
-        frames = dict(zip(DATA_KINDS, sources, strict=True))
+        frames = dict(zip(DATA_KINDS, sources, strict=False))  # FishLife's table can only be a path
         self._load(plain({"name": name, **tables}), "the stock's settings", Path(), frames)
 
     def _load(self, given: dict[str, Any], source: str, folder: Path, frames: Mapping[str, Any]) -> None:
@@ -123,6 +125,8 @@ class Stock:
             self._given = overridden(given, {"integrated.surveys": list(self.observations.surveys)})
             self.settings = validate(self._given, source)
         check_history(self.settings, self.observations, source)
+        if misfit := species_misfits(self.settings, self.observations, _CANNOT_BE_THE_SPECIES):
+            raise refusal(self, misfit[0])
 
     @property
     def name(self) -> str:
@@ -144,6 +148,7 @@ class Stock:
         """What looks wrong in the data or the life history, or was left out."""
         asked = [doubt.message for doubt in unit_doubts(self.settings, self.observations)]
         differ = disagreements(self._given.get("life_history", {}), self.observations)
+        differ += species_misfits(self.settings, self.observations, _UNLIKE_THE_SPECIES)
         mistakes = likely_mistakes(self.settings, self.observations)
         return in_order([*self.observations.warnings, *mistakes, *differ, *asked])
 
@@ -161,7 +166,8 @@ class Stock:
             0.3
         """
         for key in overrides:
-            if key.split(".")[0] == "data":
+            renames = key == "life_history.species" and overrides[key] != self.settings.life_history.species
+            if key.split(".")[0] == "data" or renames:
                 raise InputError(f"{key} changes how the data are read: pass it to read_stock or Stock.")
         changed = assemble(overridden(self._given, overrides), self.observations, self._source)
         changed.columns = self.columns
@@ -225,6 +231,12 @@ def derived_values(stock: Stock, derive: bool = False) -> dict[str, Derived]:
         return derived_life_history(stock.settings, stock.observations, follows_months(stock)) | exponents(stock)
     asked = asks_for_derivation(stock.settings.life_history)
     return derived_life_history(stock.settings, stock.observations) if asked else {}
+
+
+def why_no_species(stock: Stock) -> str:
+    """For the end of a refusal: what kept the species' name from giving the life history."""
+    codes = ("species_unknown", "species_not_named", "species_needs_fishlife")
+    return "".join(f" {text}" for text in stock.observations.warnings if as_message(text).code in codes)
 
 
 def exponents(stock: Stock) -> dict[str, Derived]:

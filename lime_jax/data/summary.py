@@ -48,8 +48,8 @@ def derivations(stock: Stock) -> list[str]:
     if everywhere := derived_values(stock):
         own = [f"For assess only, {found.sentence}" for found in exponents(stock).values()]
         return [*(found.sentence for found in everywhere.values()), *own]
-    life = stock.settings.life_history
-    can_assess = stock.observations.lengths is not None and bool(life.m or life.k or follows_months(stock))
+    has_m = bool(stock.settings.life_history.m) or "m" in derived_values(stock, True)
+    can_assess = stock.observations.lengths is not None and has_m
     return [f"For assess only, {found.sentence}" for found in derived_values(stock, can_assess).values()]
 
 

@@ -20,6 +20,7 @@ from lime_jax.errors import InputError
 _KEYS: dict[str, dict[str, tuple[Any, str]]] = {
     "life_history": {
         "max_observed_age": (None, "NEEDED: oldest age on record, in years, unless you give m"),
+        "species": ("Genus species", "with data.fishlife, gives whatever is missing"),
         "max_observed_length": (None, "longest fish on record in the region; gives linf"),
         "linf": (None, "asymptotic length, in the unit of the lengths"),
         "k": (None, "von Bertalanffy growth rate, a year"),
@@ -55,6 +56,7 @@ _KEYS: dict[str, dict[str, tuple[Any, str]]] = {
         "ages": ("ages.csv", "aged fish: age, length, and optionally count"),
         "trips": ("trips.csv", "a row a trip, if the lengths have only its key and not its date"),
         "traits": ("traits.csv", "life history with a row a species"),
+        "fishlife": ("FishBase.rda", "your copy of FishLife's table, from github.com/James-Thorson-NOAA/FishLife"),
         "mature_stages": ("III, IV, V", "if the fish have maturity stages"),
     },
     "integrated": {

@@ -20,7 +20,7 @@ def _keys(table: str, names: str) -> tuple[str, ...]:
     return tuple(f"{table}.{name}" for name in names.split())
 
 
-_BIOLOGY = (*_keys("life_history", "linf k m maturity_l* max_observed_*"), "guesses.*")
+_BIOLOGY = (*_keys("life_history", "linf k m maturity_l* max_observed_* species"), "guesses.*")
 _ANY_METHOD = ("priors.*", "reference_points.*")
 _BY_LENGTH = (*_ANY_METHOD, *_BIOLOGY, "data.lengths")
 _BY_AGE = (*_BY_LENGTH, *_keys("life_history", "t0 weight_b cv_length steepness"), *_keys("data", "catch index"))

@@ -263,7 +263,7 @@ def lengths_alone(stock: Stock) -> Stock:
     counts, mean, measured = seen.lengths.counts[first:], seen.lengths.mean[first:], seen.lengths.measured
     lengths = replace(seen.lengths, counts=counts, mean=mean, measured=measured - [first, 0, 0], as_read=None)
     tables = {name: table for name, table in given_settings(stock).items() if name != "priors"}
-    return assemble(tables, Observations(seen.years[first:], lengths))
+    return assemble(tables, Observations(seen.years[first:], lengths, species=seen.species))
 
 
 MOST_F_OVER_M, MOST_L50_OVER_LINF = 5, 0.85

@@ -27,7 +27,13 @@ _BESIDES_LIFE_HISTORY = {
     "catch-at-age": "selectivity_a50 selectivity_age_width",
     "production": "r carrying_capacity initial_depletion shape sigma_process",
 }
-_LIFE_HISTORY = set(LifeHistory.__struct_fields__) - {"max_age", "length_at_age", "m_source", "growth_source"}
+_LIFE_HISTORY = set(LifeHistory.__struct_fields__) - {
+    "max_age",
+    "length_at_age",
+    "m_source",
+    "growth_source",
+    "species",
+}
 _OF_SOME_METHOD = _LIFE_HISTORY.union(*map(str.split, _BESIDES_LIFE_HISTORY.values()))
 
 

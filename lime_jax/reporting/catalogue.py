@@ -29,6 +29,17 @@ BEARS_ON_ANSWER: dict[str, str] = {
     "taken_as_years": "{question} They were taken as years.",
     "unit_in_some_rows": "{column} gives a unit for only some of the catch ({said}; {rows}), and nothing was "
     "converted. Give the whole catch in one unit.",
+    "species_unknown": "FishLife's table has no {name}, nor a genus or family of that name, so it is not used.{advice} "
+    "It has only fishes, by their scientific names. For a genus that it lacks, add the family to "
+    '<life_history.species>, as in "Genus species (Siganidae)".',
+    "species_not_named": "FishLife's table is not used, as nothing names the species. Give its scientific name as "
+    "<life_history.species>.",
+    "species_needs_fishlife": "The name in <life_history.species> gives no life history without <data.fishlife>: your "
+    "own copy of FishBase.rda, from the data folder of github.com/James-Thorson-NOAA/FishLife.",
+    "species_by_relatives": "FishLife's table has no species {name}, so what is missing comes from the {level} "
+    "{taxon}, with a wider spread.{advice}",
+    "unlike_the_species": "<{key}> is about {value:.3g} in this stock, far from the {usual:.3g} that FishLife has for "
+    "{taxon}. Check the name of the species, and the units.",
     "traits_length_kind": "the table of traits is in {theirs}, and this file does not say how its fish were "
     "measured. Both must be the same.",
     "spellings_pooled": "{spellings} were taken as one stock, {name!r}. If they differ, rename one.",
@@ -517,7 +528,6 @@ HOUSEKEEPING: dict[str, str] = {
     "column_left_out": "the numbers in {column} were left out, as its header is not {what}.",
     "bins_come_twice": "the bins come twice, as for females and males, and were added.{under}",
     "derived": "<{key}> = {value:g} (log SD {log_sd:.2f}) is derived from {how}.",
-    "weight_b_derived": "<weight_b = {b:.3g}> (log SD {sd:.2f}) is derived from the weights of {fish:,.0f} fish.",
     "sheet_unused": "<data.sheet> is not used: no file that it applies to is a workbook or an R file with named "
     "tables.",
     "rows_added_up": "added up to {rows} for each {which} and fleet.",
@@ -865,6 +875,8 @@ REFUSALS: dict[str, str] = {
     "bad_value": "<{prefix}{dotted}> is {found!r}; {problem}.",
     "no_data": '{source}: there are no data. [[Add, for example, lengths = "lengths.csv" under [data]|Add lengths in '
     "step 1]].",
+    "not_fishlife": "{name} is not FishLife's table. That is FishBase.rda, in the data folder of "
+    "github.com/James-Thorson-NOAA/FishLife.",
     "traits_in_another_unit": "[[{source}: |]]<data.traits> is in {own}, but the lengths are in {unit}.",
     "method_needs": "{method} needs {missing}[[ under [{table}]|]].{way_out}",
     "times_without_zone": "its times have no time zone, and the month of {count:,} of them depends on it, as for "
@@ -1017,7 +1029,8 @@ REFUSALS: dict[str, str] = {
     "effort_spell_too_late": "<history.effort> since {since} must begin before the last year, {last_year}.",
     "depletion_after_last_year": "<history.depletion> is for {year}, after the last year, {last_year}.",
     "needs_mortality": "{method} needs <m>, or <max_observed_age> to derive it from[[, under [life_history]|]]; or "
-    "else lengths with their dates, from three months of the year or more.",
+    "else lengths with their dates, from three months of the year or more, or a name in <life_history.species> that "
+    "<data.fishlife> has.{why}",
     "maturity_far_above_linf": "<life_history.maturity_l50> ({maturity_l50:g}) is far above <linf>. Check the units.",
     "sex_change_given_twice": "give only one of <life_history.sex_change_l50>, <life_history.sex_change_a50> and "
     "<life_history.male>.",
@@ -1210,6 +1223,9 @@ PHRASES: dict[str, str] = {
     "confirm_one_fish_a_row": 'If each row is one fish, set <{key} = "">.',
     "too_long_to_believe": "too long to believe; <data.max_length> moves that limit",
     "outside_years": "from outside <data.first_year> to <last_year>",
+    "from_species": "FishLife's {level} {taxon}",
+    "given_the_rest": ", given what else is known of this stock",
+    "near_spellings": " Did you mean {names}?",
     "from_oldest_age": "<max_observed_age = {age:g}>, as 5.40 / age ({hamel_cope})",
     "from_maturity_l95": "<maturity_l95 = {most:g}>, by {steepness}",
     "from_linf": "<linf = {size:.4g}> {unit} ({froese_binohlan})",

@@ -32,6 +32,7 @@ _BY_WORDS = {
     "Hamel and Cope": "Natural mortality: Hamel and Cope 2022, Fisheries Research 256: 106477.",
     "Then and others": "k from M: the data of Then and others 2015, ICES Journal of Marine Science 72: 82-92.",
     "Froese and Binohlan": "Linf or maturity: Froese and Binohlan 2000, Journal of Fish Biology 56: 758-773.",
+    "FishLife": "Life history: Thorson and others 2017, Ecological Applications 27: 2262-2276, from FishBase.",
     "swing": "Seasonal growth: Somers 1988, Fishbyte 6(1): 8-11.",
 }
 

@@ -10,7 +10,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from lime_jax.data.life_history import derived_life_history, longest_fish
-from lime_jax.data.observations import AgedFish, FishCurves, Lengths, MeanLengths, Observations, Series
+from lime_jax.data.observations import AgedFish, FishCurves, Lengths, MeanLengths, Observations, Series, SpeciesTraits
 from lime_jax.data.settings import LifeHistory, Settings, validate
 from lime_jax.data.stock import Stock, assemble, given_settings
 from lime_jax.reporting.messages import Message, as_message
@@ -23,6 +23,7 @@ _PARTS = {
     "mean_lengths": MeanLengths,
     "ages": AgedFish,
     "curves": FishCurves,
+    "species": SpeciesTraits,
 }
 _KINDS = {"f": "float64", "i": "int64", "u": "int64", "b": "bool"}
 LONG = 200

@@ -411,11 +411,15 @@ def is_incidental(name: str) -> bool:
     return is_weight(name) or not (parts.isdisjoint(_INCIDENTAL) or is_a_kind or is_total(name))
 
 
+def is_scientific_name(text: str) -> bool:
+    return bool(_BINOMIAL.fullmatch(text))
+
+
 def role_of_values(values: list[str]) -> str | None:
     """What a column's distinct values show it to hold, if there are several."""
     if len(values) < 2:
         return None
-    if 2 * sum(bool(_BINOMIAL.fullmatch(v)) or not _FISH.isdisjoint(words(v)) for v in values) > len(values):
+    if 2 * sum(is_scientific_name(v) or not _FISH.isdisjoint(words(v)) for v in values) > len(values):
         return "species"
     if sum(not _GEARS.isdisjoint(words(value)) for value in values) > max(1, len(values) / 2):
         return "gear"

@@ -17,7 +17,7 @@ from pathlib import Path
 import jax
 import jaxlib
 
-from lime_jax.files import write_atomically
+from lime_jax.files import cache_folder, write_atomically
 
 MAX_BYTES = 256 * 2**20
 _SETTINGS = """default_matmul_precision default_prng_impl threefry_partitionable random_seed_offset softmax_custom_jvp
@@ -27,16 +27,6 @@ _SETTINGS = """default_matmul_precision default_prng_impl threefry_partitionable
 def configuration() -> tuple[str, ...]:
     """Those of JAX's settings that change compiled code, as they are in this thread."""
     return tuple(str(getattr(jax.config, f"jax_{name}", None)) for name in _SETTINGS.split())
-
-
-def folder() -> Path | None:
-    """`LIME_JAX_CACHE` if set ("off" for no cache), else the platform's cache folder."""
-    chosen = os.environ.get("LIME_JAX_CACHE")
-    if chosen:
-        return None if chosen.lower() == "off" else Path(chosen)
-    import platformdirs
-
-    return platformdirs.user_cache_path("lime-jax", appauthor=False)
 
 
 def read(description: str) -> bytes | None:
@@ -74,7 +64,7 @@ def _checksum(path: Path, contents: bytes) -> bytes:
 
 
 def _path(description: str) -> Path | None:
-    root = folder()
+    root = cache_folder()
     return root and root / f"{hashlib.sha256(_environment() + description.encode()).hexdigest()}.xla"
 
 

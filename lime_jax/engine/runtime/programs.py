@@ -170,7 +170,7 @@ def build(function: Callable[..., Any], arguments: tuple[Any, ...], level: str) 
         with jax.enable_x64(), jax.default_device(cpu()), internals.constants_embedded():
             return jax.jit(lambda *given: function(*given), keep_unused=True).lower(*arguments)
 
-    if key is None and disk.folder() is not None:
+    if key is None and disk.cache_folder() is not None:
         text = lowered().as_text()
         # A callback is an address in this process.
         key = None if "callback" in text else hashlib.sha256(f"{text}{lowered().out_tree}".encode()).hexdigest()

@@ -9,7 +9,16 @@ import numpy as np
 from lime_jax.biology.growth import midpoints
 from lime_jax.data.life_history import DERIVABLE, Derived, derived_life_history
 from lime_jax.data.observations import AgedFish, Fleets, Lengths, Series, averaged, summed
-from lime_jax.data.stock import Stock, defaults_used, exponents, follows_months, given_settings, refusal, required
+from lime_jax.data.stock import (
+    Stock,
+    defaults_used,
+    exponents,
+    follows_months,
+    given_settings,
+    refusal,
+    required,
+    why_no_species,
+)
 from lime_jax.engine.model.choices import by_label
 from lime_jax.engine.model.definition import in_double_precision
 from lime_jax.engine.runtime.arrays import Array
@@ -145,7 +154,7 @@ def _life_history(
     given, derived = stock.settings.life_history, derived_life_history(stock.settings, stock.observations, dated)
     life = {key: derived[key].value if key in derived else getattr(given, key) for key in DERIVABLE}
     if life["m"] is None:
-        raise refusal(stock, Message("needs_mortality", method=METHOD))
+        raise refusal(stock, Message("needs_mortality", method=METHOD, why=why_no_species(stock)))
     if life["maturity_l50"] >= 1.2 * life["linf"]:
         raise refusal(stock, Message("maturity_far_above_linf", maturity_l50=life["maturity_l50"]))
     if _by_age(stock):
