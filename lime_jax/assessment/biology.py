@@ -11,7 +11,7 @@ import numpy as np
 from lime_jax.assessment.assess import assess
 from lime_jax.assessment.fit import Fit
 from lime_jax.assessment.growth import DatedGrowth, growth_draws
-from lime_jax.data.life_history import STAGING_ERROR, WEIGHING_ERROR
+from lime_jax.data.life_history import STAGING_ERROR, WEIGHING_ERROR, whole_log_sd
 from lime_jax.data.observations import ALL, FishCurves
 from lime_jax.data.stock import Stock, derived_values, follows_months, refusal
 from lime_jax.data.usage import unused_notes
@@ -101,10 +101,10 @@ class Biology(Result):
         if not any(row["name"] == "m" for row in rows):
             if given := self.stock.settings.life_history.m:
                 rows.append(_row("m", ALL, "the value given", given, None, None, None))
-            elif (m := derived_values(self.stock, True).get("m")) and getattr(
-                self.stock.settings.life_history, m.origin
+            elif (m := derived_values(self.stock, True).get("m")) and (
+                self.stock.observations.species or getattr(self.stock.settings.life_history, m.origin, None)
             ):
-                rows.append(_lognormal("m", ALL, Message("setting", key=m.origin), m.value, m.log_sd))
+                rows.append(_lognormal("m", ALL, m.how, m.value, whole_log_sd(derived_values(self.stock, True), "m")))
         return rows
 
     def _plots(self) -> Plots:
@@ -154,21 +154,13 @@ def biology(stock: Stock, *, progress: bool = True) -> Biology:
     """
     if not isinstance(stock, Stock):
         raise InputError(f"`biology` takes a stock, such as read_stock('stock.toml'), not {type(stock).__name__}.")
-    life, aged, said = stock.settings.life_history, stock.observations.ages, []
-    if (
-        aged is not None
-        and aged.age.max() >= 1
-        and not (life.m or life.k or life.max_observed_age or follows_months(stock))
-    ):
-        stock = stock.with_settings({"life_history.max_observed_age": float(aged.age.max())})
-        said.append(Message("m_from_oldest_aged_fish", age=aged.age.max()))
     try:
         fit = assess(stock, progress=progress) if _shows_growth(stock) else None
     except InputError as error:
         if stock.observations.curves is None:
             raise
         return biology_from(stock, None, Message("growth_refused", reason=error.reason))
-    return biology_from(stock, fit, *said)
+    return biology_from(stock, fit)
 
 
 def biology_from(stock: Stock, fit: Fit | None, *problems: str) -> Biology:

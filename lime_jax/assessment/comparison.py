@@ -12,7 +12,7 @@ from lime_jax.assessment.estimated import SeveralFits
 from lime_jax.assessment.estimates import NUMBERS, as_frame
 from lime_jax.assessment.fit import Fit, fit_model
 from lime_jax.data.life_history import DERIVABLE, asks_for_derivation
-from lime_jax.data.stock import Stock, derived_values, exponents, follows_months, given_settings, refusal
+from lime_jax.data.stock import Stock, derived_values, follows_months, for_assess_only, given_settings, refusal
 from lime_jax.errors import InputError
 from lime_jax.models import METHODS, model_class
 from lime_jax.models.base import StockModel
@@ -146,7 +146,8 @@ def with_life_history_of(assessment: Fit) -> tuple[Stock, list[str]]:
         values |= medians
     life, curves = stock.settings.life_history, stock.observations.curves
     if stock.settings.data.catch_unit == "weight" and life.weight_a is None and curves and curves.weight:
-        values |= {"weight_a": curves.weight[0].a} | {key: found.value for key, found in exponents(stock).items()}
+        values |= {"weight_a": curves.weight[0].a}
+        values |= {key: found.value for key, found in for_assess_only(stock).items() if key == "weight_b"}
     if not values:
         return stock, []
     listed = named_settings(f"{key} = {value:.3g}" for key, value in values.items())

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from lime_jax.data.lengths.long import is_length, length_column, row_labels
-from lime_jax.data.lengths.records import quantile
+from lime_jax.data.lengths.records import Records, quantile
 from lime_jax.data.lengths.single_fish import once_each_fish
 from lime_jax.data.observations import AgedFish
 from lime_jax.data.reading import Reading, amount, listed, row_list
 from lime_jax.data.tables.header import without_footer
-from lime_jax.data.tables.names import is_share, words
+from lime_jax.data.tables.names import is_missing, is_share, words
 from lime_jax.data.tables.numbers import is_code_like
 from lime_jax.data.tables.selection import open_table
 from lime_jax.data.tables.table import Table
@@ -38,7 +38,35 @@ def read_aged_fish(source: Any, reading: Reading) -> AgedFish:
     labels, label = row_labels(table, column)
     low, high, _ = labels[label].T
     row, age, count = _ages(table)
-    length = np.where(np.isfinite(high), (low + high) / 2, low)[row]
+    aged = _checked(table, row, age, np.where(np.isfinite(high), (low + high) / 2, low)[row], count)
+    warn_of_joint_rows(table, row[np.isfinite(age) & (count > 0)])
+    table.report_columns()
+    return aged
+
+
+def aged_among(records: Records) -> AgedFish | None:
+    """The aged fish in a file of lengths. A column of ages may be in any unit, so it is offered until it is named."""
+    table, key = records.table, "data.columns.age"
+    if records.form == "wide" or records.written is None:
+        return None
+    row, first = np.unique(records.table_rows(), return_index=True)
+    if (chosen := table.chosen("age")) is None:
+        for j in filter(table.is_numeric, table.candidates("age")[:1]):
+            if (fish := records.written[row] @ ~table.columns[j].where(is_missing)[row]) >= _FEWEST_FISH:
+                offer = Message(
+                    "ages_not_used", column=table.title(j), fish=amount(fish, "fish"), header=table.headers[j]
+                )
+                table.warn(offer, key, (table.headers[j], ""))
+    if not chosen:
+        return None
+    table.used[chosen[0]] = "age"
+    age, (low, high, _) = _in_years(table, chosen[0])[row], records.labels[records.label[first]].T
+    length, aged = np.where(np.isfinite(high), (low + high) / 2, low), np.isfinite(age)
+    return _checked(table, row[aged], age[aged], length[aged], records.written[row][aged])
+
+
+def _checked(table: Table, row: np.ndarray, age: np.ndarray, length: np.ndarray, count: np.ndarray) -> AgedFish:
+    """Without codes for no age, incomplete rows and mistyped lengths."""
     usable = np.isfinite(age) & (length > 0) & (count > 0)
     if usable.any():
         coded = usable & np.isin(age, _codes(table, row[usable], age[usable], length[usable], count[usable]))
@@ -62,8 +90,6 @@ def read_aged_fish(source: Any, reading: Reading) -> AgedFish:
                 limit=limit,
             )
         )
-    warn_of_joint_rows(table, row[usable])
-    table.report_columns()
     return AgedFish(age[usable], length[usable], count[usable])
 
 
@@ -165,11 +191,15 @@ def _ages(table: Table) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     column = table.find("age")
     if column is None:
         raise table.not_found("age", "ages")
-    in_a_year = next((_IN_A_YEAR[word] for word in words(table.headers[column]) if word in _IN_A_YEAR), 1)
-    if in_a_year > 1:
-        table.note(Message("ages_divided", column=table.title(column), in_a_year=in_a_year))
     count = table.find("count", [j for j in table.candidates("count") if not table.is_numbering(j)])
     if count is not None and is_share(table.headers[count]):
         raise table.error(Message("ages_are_proportions"), column=count)
     fish = np.ones(len(table)) if count is None else table.numbers(count, "count", codes="count")
-    return np.arange(len(table)), table.numbers(column, "fish's age", codes="age") / in_a_year, fish
+    return np.arange(len(table)), _in_years(table, column), fish
+
+
+def _in_years(table: Table, column: int) -> np.ndarray:
+    in_a_year = next((_IN_A_YEAR[word] for word in words(table.headers[column]) if word in _IN_A_YEAR), 1)
+    if in_a_year > 1:
+        table.note(Message("ages_divided", column=table.title(column), in_a_year=in_a_year))
+    return table.numbers(column, "fish's age", codes="age") / in_a_year

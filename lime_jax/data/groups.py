@@ -18,7 +18,16 @@ from lime_jax.errors import InputError
 from lime_jax.reporting.messages import Message, about
 
 MOST_GROUPS, FEWEST_FISH = 500, 50
-_OF_ONE_SPECIES = ("linf", "k", "m", "max_observed_age", "max_observed_length", "maturity_l50", "maturity_a50")
+_OF_ONE_SPECIES = (
+    "linf",
+    "k",
+    "m",
+    "max_observed_age",
+    "max_observed_length",
+    "maturity_l50",
+    "maturity_a50",
+    "length_at_birth",
+)
 _OF_ONE_STOCK = ("catch", "index", "ages", "mean_lengths", "sample_sizes")  # effort and trips may be shared
 
 Groups = tuple[dict[str, Stock | str], list[str]]

@@ -7,18 +7,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from lime_jax.data.observations import SPECIES_TRAITS, Doubt, MaturityCurve, Observations
+from lime_jax.data.observations import SPECIES_TRAITS, Doubt, Lengths, MaturityCurve, Observations
 from lime_jax.data.reading import Reading, quoted
-from lime_jax.data.settings import LifeHistory, Settings
+from lime_jax.data.settings import ABOUT_LIFE_HISTORY, LifeHistory, Settings
 from lime_jax.data.tables.grid import TOP, cell_text
 from lime_jax.data.tables.header import table_in, without_clutter
 from lime_jax.data.tables.names import length_kind, length_unit, words
 from lime_jax.data.tables.sources import load
 from lime_jax.data.tables.table import Table
+from lime_jax.errors import InputError
 from lime_jax.reporting.messages import Message
 
 DERIVABLE = ("m", "linf", "k", "maturity_l50", "maturity_l95")
 CENTIMETRES = {"mm": 0.1, "cm": 1.0, "m": 100.0, "in": 2.54}
+AGED_FISH = "aged_fish"
 M_OVER_K = 1.55
 ANY_K = 0.45, 0.7  # a median and log SD that span 0.11 to 1.8 a year
 ONE_FISH = 1.02  # the most by which any one fish may raise the length that Linf is derived from
@@ -26,6 +28,9 @@ L95_OVER_L50 = 1.15
 # Log SDs that no number of fish removes: of judging stages by eye, and of the season and the gear in the weights.
 STAGING_ERROR, WEIGHING_ERROR = 0.05, 0.02
 _OF_TOTAL_LENGTH: dict[str | None, float] = {"fork length": 0.93, "standard length": 0.83}  # in a usual fish
+_LARGEST_AT_BIRTH = 0.7  # of Linf; more is a mistake
+_BIRTH_CV = 0.3  # of t0, for the errors in Linf and in the length at birth
+_MISSES_BIRTH = 0.1  # of Linf: by how much the curve that suits aged fish may
 _LATEST_MATURITY = 0.9  # of Linf
 _GIVEN_SD = 1e-4  # all but exact, which leaves the slopes on a given value to be read from the covariance
 _LONGEST_IN_CM = 250  # few assessed species grow longer, so a larger number is likelier to be in mm
@@ -34,7 +39,17 @@ _HAMEL_COPE = "Hamel and Cope 2022"
 _FROESE_BINOHLAN = "Froese and Binohlan 2000"
 _FISHLIFE = "FishLife"
 
-_NOT_NUMBERS = ("male", "length_at_age", "m_source", "growth_source", "max_age", "species")
+_NOT_NUMBERS = ("male", "length_at_age", "max_age", *ABOUT_LIFE_HISTORY)
+_LENGTHS = (
+    "linf",
+    "maturity_l50",
+    "maturity_l95",
+    "max_observed_length",
+    "sex_change_l50",
+    "sex_change_l95",
+    "length_at_birth",
+    "length_at_age",
+)
 _KEYS = {"".join(words(key)): key for key in LifeHistory.__struct_fields__ if key not in _NOT_NUMBERS} | {
     "loo": "linf",
     "l50": "maturity_l50",
@@ -50,7 +65,9 @@ _KEYS = {"".join(words(key)): key for key in LifeHistory.__struct_fields__ if ke
     "maxage": "max_observed_age",
     "lmax": "max_observed_length",
     "maxlength": "max_observed_length",
+    "birthlength": "length_at_birth",
 }
+_SOURCES = ("source", "sources", "reference", "references", "ref", "citation", "fuente", "referencia", "fonte")
 _UNITS = ("cm", "mm", "inch", "inches", "yr", "year", "years", "per")
 
 
@@ -60,9 +77,10 @@ class Derived(NamedTuple):
     Attributes:
         key: Its key in [life_history].
         value: The median, in the unit of the lengths or a year.
-        log_sd: The formula's spread in natural logarithms, with what it is derived from held fixed.
-        origin: What it is derived from: a key of [life_history], "longest_fish", or "fish" for their own
-            weights and stages.
+        log_sd: The formula's spread in natural logarithms, with what it is derived from held fixed. For t0, which
+            has no logarithm, this and `slope` are in years.
+        origin: What it is derived from: a key of [life_history], "longest_fish", "aged_fish", or "fish" for
+            their own weights and stages.
         how: The same for a reader, with the formula's source.
         slope: How far its logarithm moves with that of its origin.
     """
@@ -77,6 +95,8 @@ class Derived(NamedTuple):
     @property
     def sentence(self) -> str:
         """All of it, for a reader."""
+        if self.key == "t0":
+            return Message("t0_derived", value=self.value, sd=self.log_sd, how=self.how)
         return Message("derived", key=self.key, value=float(f"{self.value:.3g}"), log_sd=self.log_sd, how=self.how)
 
 
@@ -97,7 +117,7 @@ def derived_life_history(
 
     Returns:
         The values by key, each after any that it is derived from. What cannot be derived is absent: m and k, when
-        none of m, k, max_observed_age and the species is given.
+        none of m, k, max_observed_age, the species and aged fish is given.
 
     Example:
         >>> derived_life_history(stock.settings, stock.observations)["m"].value  # max_observed_age = 18
@@ -125,6 +145,14 @@ def derived_life_history(
         derive(*own["m"])
     if learnt and "m" not in known:
         derive("k", *ANY_K, "any_fish", "fishes at large, as a start for the dated lengths")
+    if (
+        observations.ages is not None
+        and known.keys().isdisjoint(("m", "k"))
+        and (age := float(observations.ages.age.max())) >= 1
+    ):
+        derive(
+            "m", 5.4 / age, 0.31, AGED_FISH, f"the oldest aged fish, of {age:g} years, as 5.40 / age ({_HAMEL_COPE})"
+        )
     if k := known.get("k"):
         # The published spread includes the errors in k, which are carried on their own when k is learnt.
         derive("m", M_OVER_K * k, 0.6 if "k" in found else 0.85, "k", f"k = {k:g}, as {M_OVER_K} k ({_HAMEL_COPE})")
@@ -151,6 +179,12 @@ def derived_life_history(
             Message("from_maturity_l50", l50=l50, steepness=steepness),
         )
     return found
+
+
+def whole_log_sd(derived: Mapping[str, Derived], key: str) -> float:
+    """With the doubt about any derived value that it follows."""
+    one = derived[key]
+    return math.hypot(one.log_sd, one.slope * whole_log_sd(derived, one.origin) if one.origin in derived else 0)
 
 
 def _from_the_stock(settings: Settings, observations: Observations) -> dict[str, Derived]:
@@ -274,6 +308,36 @@ def fitted_exponents(given: Mapping[str, Any], observations: Observations) -> di
     return {"weight_b": Derived("weight_b", curve.b, sd, "fish", f"the weights of {curve.fish:,.0f} fish")}
 
 
+def age_at_length_zero(settings: Settings, observations: Observations, learnt: bool) -> dict[str, Derived]:
+    """The t0 that puts the growth curve through the length at birth. It is a multiple of 1 / k, and so follows k."""
+    life = settings.life_history
+    if life.length_at_birth is None:
+        return {}
+    derived = derived_life_history(settings, observations, learnt)
+    linf, k = (derived[key].value if key in derived else getattr(life, key) for key in ("linf", "k"))
+    if not (linf and k) or life.length_at_birth > _LARGEST_AT_BIRTH * linf:
+        return {}
+    t0 = math.log1p(-life.length_at_birth / linf) / k
+    sd = max(-_BIRTH_CV * t0, _MISSES_BIRTH / k * (observations.ages is not None))
+    return {"t0": Derived("t0", t0, sd, "k", Message("from_length_at_birth", length=life.length_at_birth), -t0)}
+
+
+def in_length_measured(values: Mapping[str, Any], kind: str | None, lengths: Lengths | None) -> dict[str, Any]:
+    """Values of [life_history] that are in this `kind` of length, in the kind that is assessed."""
+    if lengths is None or (conversion := lengths.conversion_from(kind)) is None:
+        if lengths and kind and lengths.kind not in (None, kind):
+            raise InputError(Message("life_history_in_another_length", own=lengths.kind, theirs=kind))
+        return dict(values)
+    changed = {key: np.round(conversion.of(np.array(values[key])), 4).tolist() for key in _LENGTHS if key in values}
+    if "male" in values:
+        changed["male"] = in_length_measured(values["male"], kind, lengths)
+    if "weight_a" in values:  # so that a fish of the mean length keeps its weight
+        own = np.average(lengths.measured[:, 1], weights=lengths.measured[:, 2])
+        ratio = float((own - conversion.intercept) / conversion.slope / own)
+        changed["weight_a"] = values["weight_a"] * ratio ** values.get("weight_b", LifeHistory().weight_b)
+    return {key: value for key, value in values.items() if key != "length_kind"} | changed
+
+
 def disagreements(given: Mapping[str, Any], observations: Observations) -> list[str]:
     """Given values that the fish's own weights or stages clearly contradict."""
     fitted: dict[str, tuple[float, float, str]] = {}
@@ -317,7 +381,11 @@ def unit_doubts(settings: Settings, observations: Observations) -> list[Doubt]:
     life = settings.life_history
     size = _size(life, observations)
     # `assess` derives unasked. A stock with Linf and maturity by age is meant for catch-at-age, which does not.
-    can_assess = observations.lengths is not None and (life.m or life.k) and not (life.linf and life.maturity_a50)
+    can_assess = (
+        observations.lengths is not None
+        and (life.m or life.k or observations.ages)
+        and not (life.linf and life.maturity_a50)
+    )
     will_derive = asks_for_derivation(life) or can_assess or observations.species
     if _stated_unit(settings, observations) or not will_derive or not size or size > _SURELY_MM:
         return []
@@ -363,8 +431,8 @@ def _unit(settings: Settings, observations: Observations) -> tuple[float, str]:
     return CENTIMETRES[unit], Message("unit_assumed", unit=unit)
 
 
-def read_traits(source: Any, settings: Settings, reading: Reading) -> tuple[dict[str, float], set[str]]:
-    """The values in the row that data.where chooses, and the units of length that their headers give."""
+def read_traits(source: Any, settings: Settings, reading: Reading) -> tuple[dict[str, Any], set[str]]:
+    """The values and sources in the row that data.where chooses, and the units of length in their headers."""
     grid = load(source, "traits", reading)
     table = table_in(grid, reading, [cell for row in grid.rows(TOP) for cell in row if trait_named(cell)])
     table.kind, reading.tables["traits"] = "traits", table
@@ -381,6 +449,9 @@ def read_traits(source: Any, settings: Settings, reading: Reading) -> tuple[dict
             if np.isfinite(value := table.signed(j)[0]):
                 values[key] = float(value)
                 units.add(length_unit(table.headers[j]) or "")
+    citing = [j for j in table.unused() if "".join(words(table.headers[j])) in _SOURCES and table.has_data(j)]
+    table.used |= dict.fromkeys(citing, "source")
+    cited = "; ".join(table.columns[j][0] for j in citing) or "the table of traits"
     _note_kind_of_length(table, values.keys() - {key for key in values if getattr(settings.life_history, key)})
     if unread := [j for j in table.unused() if table.is_numeric(j)]:
         table.warn(Message("traits_unused", columns=table.names(unread)))
@@ -391,12 +462,12 @@ def read_traits(source: Any, settings: Settings, reading: Reading) -> tuple[dict
             values=", ".join((f"{key} = {x:g}" for key, x in values.items())) or "nothing",
         )
     )
-    return values, units - {""}
+    return values | {"sources": dict.fromkeys(values, cited)}, units - {""}
 
 
 def _note_kind_of_length(table: Table, taken: set[str]) -> None:
     """Whether the lengths among the traits that are `taken` are total, fork or standard, if the table says."""
-    if lengths := table.columns_for(*taken & {"linf", "maturity_l50", "maturity_l95", "max_observed_length"}):
+    if lengths := table.columns_for(*taken.intersection(_LENGTHS)):
         cells = {j: table.columns[j][0] for j in table.unused() if len(words(table.columns[j][0])) <= 2}
         table.used |= {j: "kind of length" for j, text in cells.items() if length_kind(text)}
         said = [table.headers[j] for j in lengths] + list(cells.values())

@@ -4,7 +4,7 @@ The year axis is the stock's `years`; a lone unnamed fleet is None.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,11 +24,10 @@ class Conversion(NamedTuple):
     """The length that is assessed = intercept + slope × the length of this `kind`, in the same unit."""
 
     kind: str
-    fish: int
     intercept: float
     slope: float
 
-    def of(self, length: float) -> float:
+    def of(self, length: Any) -> Any:
         return self.intercept + self.slope * length
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from lime_jax.data import limits
-from lime_jax.data.ages import read_aged_fish
+from lime_jax.data.ages import aged_among, read_aged_fish
 from lime_jax.data.fishlife import read_species
 from lime_jax.data.lengths.frequencies import frequencies
 from lime_jax.data.lengths.layouts import read_records
@@ -147,6 +147,8 @@ def _read_all(sources: Mapping[str, Any], reading: Reading) -> dict[str, Any]:
                 read[kind] = read_rows(sources[kind], kind, reading)
             else:
                 read[kind] = (read_records if kind == "lengths" else read_aged_fish)(sources[kind], reading)
+            if kind == "lengths" and "ages" not in sources:
+                read["ages"] = aged_among(read[kind])
         except InputError:
             if not reading.faults:  # otherwise it may only follow from them
                 raise

@@ -142,6 +142,7 @@ def _other_sizes(settings: Settings, seen: Observations) -> list[str]:
         "life_history.male.linf": (male.linf, size, 0.45, 2.2),
         "life_history.male.k": (male.k, life.k, 0.2, 5),
         "life_history.male.m": (male.m, life.m, 0.2, 5),
+        "life_history.length_at_birth": (life.length_at_birth, size, 0, 0.6),
         "life_history.sex_change_l50": (life.sex_change_l50, size, 0.2, 1.5),
         "life_history.length_at_age": (max(life.length_at_age or [0]), size, 0.42, 2.2),
         "life_history.maturity_l50": (None if life.linf else life.maturity_l50, size, 0.12, 1.5),

@@ -57,6 +57,7 @@ COLUMN_ROLES = (
     "age",
     "raising_factor",
     "weight",
+    "gonad_weight",
     "maturity",
     "sex",
     "trip",
@@ -108,6 +109,13 @@ class LifeHistory(Table, frozen=True):
     m_source: Literal["longevity", "measured", "borrowed", "growth"] | None = None
     growth_source: Literal["local", "borrowed"] | None = None
     species: str | None = None
+    length_at_birth: Positive | None = None
+    length_kind: Literal["total", "fork", "standard"] | None = None
+    sources: dict[str, str] = field(default_factory=dict)  # in the user's words, by the key of each value
+
+
+# The keys of [life_history] that say something about its values.
+ABOUT_LIFE_HISTORY = ("m_source", "growth_source", "species", "length_kind", "sources")
 
 
 class Data(Table, frozen=True):
@@ -318,9 +326,17 @@ def validate(given: Mapping[str, Any], source: str) -> Settings:
         if half and most and most <= half:
             raise InputError(Message("curve_not_rising", source=source, curve=curve, most=most, half=half))
     life = settings.life_history
-    for small, large in (("maturity_l50", "max_observed_length"), ("maturity_a50", "max_observed_age")):
+    for small, large in (
+        ("maturity_l50", "max_observed_length"),
+        ("maturity_a50", "max_observed_age"),
+        ("length_at_birth", "linf"),
+        ("length_at_birth", "max_observed_length"),
+    ):
         if (low := getattr(life, small)) and (high := getattr(life, large)) and high <= low:
             raise InputError(Message("must_be_above", source=source, large=large, high=high, small=small, low=low))
+    for key in life.sources.keys() - set(LifeHistory.__struct_fields__):
+        advice = suggestion(key, LifeHistory.__struct_fields__)
+        raise InputError(about(source, Message("unknown_key", key=f"life_history.sources.{key}", advice=advice)))
     for name in settings.guesses:
         if name not in ("m", "linf", "k"):
             raise InputError(Message("unknown_guess", source=source, name=name))

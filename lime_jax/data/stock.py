@@ -13,10 +13,12 @@ from msgspec.structs import replace
 from lime_jax.data.life_history import (
     DERIVABLE,
     Derived,
+    age_at_length_zero,
     asks_for_derivation,
     derived_life_history,
     disagreements,
     fitted_exponents,
+    in_length_measured,
     read_traits,
     species_misfits,
     unit_doubts,
@@ -106,16 +108,23 @@ class Stock:
         if tables.keys().isdisjoint(TABLES):
             raise InputError(Message("no_data", source=source))
         reading, units = Reading(self.settings.data), set[str]()
+        own, values = given.get("life_history", {}), dict[str, Any]()
         if "traits" in tables:
             values, units = read_traits(tables.pop("traits"), self.settings, reading)
-            own = given.get("life_history", {})
+            cited = {key: text for key, text in values.pop("sources", {}).items() if key not in own}
             if differ := [key for key, value in values.items() if own.get(key, value) != value]:
                 reading.warnings.append(Message("own_life_history_followed", names=named_settings(differ)))
             if values.keys() & {"linf", "k"} - own.keys():
                 own = {"growth_source": "borrowed"} | own
+            own = own | ({"sources": cited | own.get("sources", {})} if cited else {})
             self._given = given = given | {"life_history": values | own}
             self.settings = validate(given, Message("with_traits", source=source))
         self.observations = observe(self.settings, tables, reading)
+        if theirs := reading.kind_in_traits or _kind_of_length(own):
+            values = in_length_measured(values, theirs, self.observations.lengths)
+            own = in_length_measured(own, _kind_of_length(own), self.observations.lengths)
+            self._given = given = given | {"life_history": values | own}
+            self.settings = validate(given, source)
         self.columns = column_roles(reading)
         self._roles = as_settings(reading.tables["lengths"]) if "lengths" in reading.tables else None
         unit = self.settings.data.length_unit or (self.observations.lengths and self.observations.lengths.unit)
@@ -170,6 +179,9 @@ class Stock:
             if key.split(".")[0] == "data" or renames:
                 raise InputError(f"{key} changes how the data are read: pass it to read_stock or Stock.")
         changed = assemble(overridden(self._given, overrides), self.observations, self._source)
+        if kind := _kind_of_length(life := changed._given.get("life_history", {})):
+            life = in_length_measured(life, kind, self.observations.lengths)
+            changed = assemble(changed._given | {"life_history": life}, self.observations, self._source)
         changed.columns = self.columns
         before, after = ((one.settings.history, one.settings.integrated.surveys) for one in (self, changed))
         if after != before:  # a stored stock stays usable, whatever its release let it claim
@@ -179,6 +191,10 @@ class Stock:
     def __repr__(self) -> str:
         kinds = [kind for kind in (*TABLES, "effort", "ages") if getattr(self.observations, kind) is not None]
         return f"<Stock {self.name!r}: {', '.join(kinds)}, {self.years[0]}-{self.years[-1]}>"
+
+
+def _kind_of_length(life: Mapping[str, Any]) -> str | None:
+    return f"{life['length_kind']} length" if "length_kind" in life else None
 
 
 def read_stock(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Stock:
@@ -228,7 +244,7 @@ def refusal(stock: Stock, message: str, key: str | None = None, choices: Iterabl
 def derived_values(stock: Stock, derive: bool = False) -> dict[str, Derived]:
     """The life history that is derived: none unless the stock file or the caller asks."""
     if derive:
-        return derived_life_history(stock.settings, stock.observations, follows_months(stock)) | exponents(stock)
+        return derived_life_history(stock.settings, stock.observations, follows_months(stock)) | for_assess_only(stock)
     asked = asks_for_derivation(stock.settings.life_history)
     return derived_life_history(stock.settings, stock.observations) if asked else {}
 
@@ -239,9 +255,11 @@ def why_no_species(stock: Stock) -> str:
     return "".join(f" {text}" for text in stock.observations.warnings if as_message(text).code in codes)
 
 
-def exponents(stock: Stock) -> dict[str, Derived]:
-    """The exponent of weight, if `assess` takes it from the fish's weights."""
-    return fitted_exponents(stock._given.get("life_history", {}), stock.observations)
+def for_assess_only(stock: Stock) -> dict[str, Derived]:
+    """Defaults that `assess` replaces: the exponent of weight from the weights, and t0 from the length at birth."""
+    given = stock._given.get("life_history", {})
+    t0 = {} if "t0" in given else age_at_length_zero(stock.settings, stock.observations, follows_months(stock))
+    return fitted_exponents(given, stock.observations) | t0
 
 
 def follows_months(stock: Stock) -> bool:

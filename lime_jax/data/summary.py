@@ -9,7 +9,7 @@ import numpy as np
 from lime_jax.data.observations import Lengths, Series
 from lime_jax.data.reading import amount, listed, year_spans
 from lime_jax.data.roles import ColumnRole
-from lime_jax.data.stock import Stock, defaults_used, derived_values, exponents, follows_months
+from lime_jax.data.stock import Stock, defaults_used, derived_values, follows_months, for_assess_only
 from lime_jax.reporting.messages import Message, as_message
 from lime_jax.text import aligned, number, paragraphs
 
@@ -46,7 +46,7 @@ def _samples(stock: Stock) -> np.ndarray | None:
 def derivations(stock: Stock) -> list[str]:
     """Which values are derived, from what, and by whose formula."""
     if everywhere := derived_values(stock):
-        own = [f"For assess only, {found.sentence}" for found in exponents(stock).values()]
+        own = [f"For assess only, {found.sentence}" for found in for_assess_only(stock).values()]
         return [*(found.sentence for found in everywhere.values()), *own]
     has_m = bool(stock.settings.life_history.m) or "m" in derived_values(stock, True)
     can_assess = stock.observations.lengths is not None and has_m

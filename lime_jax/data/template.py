@@ -29,6 +29,8 @@ _KEYS: dict[str, dict[str, tuple[Any, str]]] = {
         "maturity_l50": (None, "length at which half the fish are mature"),
         "maturity_l95": (None, "length at which 95% are"),
         "t0": (-0.01, "age at length zero"),
+        "length_at_birth": (None, "for animals that are born large, in place of t0"),
+        "sources": ({"linf": "Author 2010"}, "where each value is from, for the report"),
         "weight_a": (None, "weight = a * length^b; needed only with catch in weight"),
         "weight_b": (3, "the b of that relation"),
         "cv_length": (0.1, "CV of length at age"),

@@ -20,7 +20,7 @@ def _keys(table: str, names: str) -> tuple[str, ...]:
     return tuple(f"{table}.{name}" for name in names.split())
 
 
-_BIOLOGY = (*_keys("life_history", "linf k m maturity_l* max_observed_* species"), "guesses.*")
+_BIOLOGY = (*_keys("life_history", "linf k m maturity_l* max_observed_* species length_kind sources"), "guesses.*")
 _ANY_METHOD = ("priors.*", "reference_points.*")
 _BY_LENGTH = (*_ANY_METHOD, *_BIOLOGY, "data.lengths")
 _BY_AGE = (*_BY_LENGTH, *_keys("life_history", "t0 weight_b cv_length steepness"), *_keys("data", "catch index"))
@@ -38,7 +38,7 @@ _PROPOSAL = _keys("management", "effort minimum_length maximum_length gear_l50 g
 READS = {
     "integrated": (
         *_BY_AGE,
-        *_keys("life_history", "maturity_a* sex_change_* male fecundity_b m_source growth_source"),
+        *_keys("life_history", "maturity_a* sex_change_* male fecundity_b length_at_birth m_source growth_source"),
         *_keys("data", "effort ages"),
         "integrated.*",
         "history.*",
@@ -49,7 +49,11 @@ READS = {
     "beverton-holt": (*_BY_MEAN_LENGTH, "mean_length.by_year"),
     "gedamke-hoenig": (*_BY_MEAN_LENGTH, "mean_length.change_*"),
     "production": (*_ANY_METHOD, *_keys("data", "catch index"), "production.*"),
-    "biology": (*_BIOLOGY, *_keys("life_history", "weight_b m_source growth_source"), *_keys("data", "lengths ages")),
+    "biology": (
+        *_BIOLOGY,
+        *_keys("life_history", "weight_b length_at_birth m_source growth_source"),
+        *_keys("data", "lengths ages"),
+    ),
     "measures": (*_PROPOSAL, *_keys("management", "release_mortality chance")),
     "advise": ("rules.*_cv",),
     "ramp": ("management.ramp_*",),
@@ -91,7 +95,10 @@ NEEDS = {
 # Where a reader is given two ways of saying one thing: the key that it leaves, and the one that it follows.
 GIVES_WAY = {
     "ices_*": {"mean_length.lc": "data.lengths"},
-    "integrated": {"life_history.maturity_a*": "life_history.maturity_l*"},
+    "integrated": {
+        "life_history.maturity_a*": "life_history.maturity_l*",
+        "life_history.length_at_birth": "life_history.t0",
+    },
     "lime": {"life_history.k": "life_history.length_at_age", "life_history.t0": "life_history.length_at_age"},
     "catch-at-age": {
         "life_history.maturity_l*": "life_history.maturity_a*",

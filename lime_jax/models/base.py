@@ -9,9 +9,11 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from lime_jax.biology.projection import ProjectedStock
+from lime_jax.data.life_history import AGED_FISH
 from lime_jax.data.limits import MAX_AGE_CLASSES
 from lime_jax.data.observations import MeanLengths, Observations, Series
-from lime_jax.data.stock import Stock, assemble, given_settings, refusal
+from lime_jax.data.settings import overridden
+from lime_jax.data.stock import Stock, assemble, derived_values, given_settings, refusal
 from lime_jax.engine.inference.solution import Solution
 from lime_jax.engine.model.choices import Choices, as_chosen
 from lime_jax.engine.model.definition import Model, Track
@@ -263,6 +265,8 @@ def lengths_alone(stock: Stock) -> Stock:
     counts, mean, measured = seen.lengths.counts[first:], seen.lengths.mean[first:], seen.lengths.measured
     lengths = replace(seen.lengths, counts=counts, mean=mean, measured=measured - [first, 0, 0], as_read=None)
     tables = {name: table for name, table in given_settings(stock).items() if name != "priors"}
+    if seen.ages is not None and (m := derived_values(stock, True).get("m")) and m.origin == AGED_FISH:
+        tables = overridden(tables, {"life_history.max_observed_age": float(seen.ages.age.max())})
     return assemble(tables, Observations(seen.years[first:], lengths, species=seen.species))
 
 

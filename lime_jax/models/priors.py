@@ -9,7 +9,7 @@ import numpy as np
 import numpyro.distributions as dist
 
 from lime_jax.data import priors as written
-from lime_jax.data.settings import LifeHistory
+from lime_jax.data.settings import ABOUT_LIFE_HISTORY, LifeHistory
 from lime_jax.data.stock import Stock, given_settings, refusal
 from lime_jax.engine.model.parameters import Parameter
 from lime_jax.engine.model.priors import stretched
@@ -27,13 +27,7 @@ _BESIDES_LIFE_HISTORY = {
     "catch-at-age": "selectivity_a50 selectivity_age_width",
     "production": "r carrying_capacity initial_depletion shape sigma_process",
 }
-_LIFE_HISTORY = set(LifeHistory.__struct_fields__) - {
-    "max_age",
-    "length_at_age",
-    "m_source",
-    "growth_source",
-    "species",
-}
+_LIFE_HISTORY = set(LifeHistory.__struct_fields__) - {"max_age", "length_at_age", *ABOUT_LIFE_HISTORY}
 _OF_SOME_METHOD = _LIFE_HISTORY.union(*map(str.split, _BESIDES_LIFE_HISTORY.values()))
 
 

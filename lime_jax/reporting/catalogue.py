@@ -40,7 +40,7 @@ BEARS_ON_ANSWER: dict[str, str] = {
     "{taxon}, with a wider spread.{advice}",
     "unlike_the_species": "<{key}> is about {value:.3g} in this stock, far from the {usual:.3g} that FishLife has for "
     "{taxon}. Check the name of the species, and the units.",
-    "traits_length_kind": "the table of traits is in {theirs}, and this file does not say how its fish were "
+    "life_history_length_kind": "the life history is in {theirs}, and this file does not say how its fish were "
     "measured. Both must be the same.",
     "spellings_pooled": "{spellings} were taken as one stock, {name!r}. If they differ, rename one.",
     "age_far_above_next": "the age of {age:g} ({rows}) is far above the next, {next_age:g}, and was used. If it is "
@@ -380,7 +380,7 @@ BEARS_ON_ANSWER: dict[str, str] = {
     "index_flat": "The fit explains the index no better than a flat line would. A steady index fits a stock that is "
     "barely fished, and equally one that stays depleted, so do not rely on MSY or status.",
     "years_without_catch": "There is no catch for {years:spans}, so other data from then are left out.",
-    "m_from_oldest_aged_fish": "M rests on the oldest fish that was aged ({age:g}). A small or fished sample lacks "
+    "m_from_oldest_aged_fish": "M rests on the oldest fish that was aged. A small or fished sample lacks "
     "the oldest fish, which makes M too high: give the oldest on record as <life_history.max_observed_age>.",
     "methods_disagree": "The methods disagree on {quantity} in {year}: the intervals do not overlap for {apart}. Some "
     "assumption fails, such as equilibrium, steady recruitment or the shape of selectivity, so the uncertainty is "
@@ -528,6 +528,12 @@ HOUSEKEEPING: dict[str, str] = {
     "column_left_out": "the numbers in {column} were left out, as its header is not {what}.",
     "bins_come_twice": "the bins come twice, as for females and males, and were added.{under}",
     "derived": "<{key}> = {value:g} (log SD {log_sd:.2f}) is derived from {how}.",
+    "t0_derived": "<t0 = {value:.3g}> (SD {sd:.2g}) is derived from {how}.",
+    "lengths_converted": "life history in {kind} is converted as {intercept:.3g} + {slope:.4g} x {kind}, from {fish:,} "
+    "fish that were measured both ways.",
+    "ages_not_used": "{column} seems to hold the ages of {fish}, which would show growth. To use them, set "
+    '<data.columns.age = "{header}">; <data.columns.age = ""> leaves them.',
+    "spawning_months": "the gonads are heaviest in {months}, which seems to be the spawning season.{stages}",
     "sheet_unused": "<data.sheet> is not used: no file that it applies to is a workbook or an R file with named "
     "tables.",
     "rows_added_up": "added up to {rows} for each {which} and fleet.",
@@ -813,8 +819,8 @@ REFUSALS: dict[str, str] = {
     "parts_or_quantities": "rows of one time differ here ({names}), and may be parts of the {what} or different "
     "quantities, such as its weight and its value. Choose the rows with <data.where = {{ "
     '"{header}" = "{first}" }}>, or have them added with <data.columns.stratum = "{header}">.',
-    "traits_in_another_length": "the fish were measured in {own}, but the table of traits is in {theirs}. Convert its "
-    "lengths, or give them [[under [life_history]|in their own fields]].",
+    "life_history_in_another_length": "The fish were measured in {own}, but the life history is in {theirs}. Convert "
+    "its lengths, or add a column of {theirs} for ten or more of the fish.",
     "not_a_workbook": "{name} is {what}. Save the table as xlsx, ods or CSV.",
     "zip_archive": "{name} is a zip archive, which holds {members}. Unpack it, and give the table's own file.",
     "no_lengths_to_divide": '{source}: there are no lengths to divide. [[Add lengths = "file.csv" under [data]|Add '
@@ -1217,7 +1223,8 @@ PHRASES: dict[str, str] = {
     "likewise": "The same holds, with other figures, for {subjects}.",
     # Data files
     "also_in_doubt": "These would draw a warning, and can be settled at the same time:",
-    "same_length_as_life_history": " It must be the measure that the life history is in.",
+    "same_length_as_life_history": " It must be the measure that the life history is in[[, unless "
+    "<life_history.length_kind> names the other|]].",
     "in_plus_group": "in a plus group (PlusGr), whose fish may be any older than their age",
     "set_bin_width_or_keep": "Set <data.bin_width = {width:g}>, which holds them all, or keep",
     "confirm_one_fish_a_row": 'If each row is one fish, set <{key} = "">.',
@@ -1226,6 +1233,8 @@ PHRASES: dict[str, str] = {
     "from_species": "FishLife's {level} {taxon}",
     "given_the_rest": ", given what else is known of this stock",
     "near_spellings": " Did you mean {names}?",
+    "from_length_at_birth": "<life_history.length_at_birth = {length:g}>, with Linf and k",
+    "stages_of_those_months": " The curve of maturity comes from those months.",
     "from_oldest_age": "<max_observed_age = {age:g}>, as 5.40 / age ({hamel_cope})",
     "from_maturity_l95": "<maturity_l95 = {most:g}>, by {steepness}",
     "from_linf": "<linf = {size:.4g}> {unit} ({froese_binohlan})",

@@ -14,7 +14,7 @@ from lime_jax.data.summary import sample_rows
 from lime_jax.reporting.glossary import QUANTITIES, Quantity
 from lime_jax.reporting.messages import Message
 from lime_jax.reporting.sections import Table, table_of
-from lime_jax.text import grouped, number
+from lime_jax.text import Row, grouped, number
 from lime_jax.version import __version__
 
 _RUDD = "Rudd and Thorson 2018, Canadian Journal of Fisheries and Aquatic Sciences 75: 1019-1035"
@@ -27,6 +27,12 @@ _BY_METHOD = {
     "beverton-holt": ("Beverton and Holt 1957, On the Dynamics of Exploited Fish Populations.",),
     "catch-at-age": ("The catch-at-age model: Heery 2007, Master's thesis, Virginia Polytechnic Institute.",),
     "production": ("Pella and Tomlinson 1969, Inter-American Tropical Tuna Commission Bulletin 13: 419-496.",),
+}
+_DERIVED_FROM = {
+    "max_observed_age": Quantity("Oldest age on record", "years"),
+    "max_observed_length": Quantity("Longest fish on record", "length"),
+    "length_at_birth": Quantity("Length at birth", "length"),
+    "maturity_l95": QUANTITIES["maturity_l95"],
 }
 _BY_WORDS = {
     "Hamel and Cope": "Natural mortality: Hamel and Cope 2022, Fisheries Research 256: 106477.",
@@ -60,22 +66,23 @@ def data_table(stock: Stock) -> Table:
     return table_of(f"The data as read, in the units of their files{seasonal}{aged}", rows)
 
 
-def life_history_table(
-    stock: Stock, values: Mapping[str, float], estimates: Mapping[str, float | None], derive: bool
-) -> Table:
+def life_history_table(stock: Stock, values: Mapping[str, float], estimates: Mapping[str, Row], derive: bool) -> Table:
     """`values` are those that the model was given. With `derive`, it derives whatever is missing, unasked."""
-    given, body = given_settings(stock).get("life_history", {}), []
+    life, given, body = stock.settings.life_history, given_settings(stock).get("life_history", {}), []
     derived = derived_values(stock, derive)
-    for name, value in values.items():
-        if getattr(stock.settings.life_history, name) is None and name not in derived:
+    behind = {name: given[name] for name in _DERIVED_FROM if name in given}
+    for name, value in (dict(values) | behind).items():
+        if getattr(life, name) is None and name not in derived:
             continue  # a placeholder that no result depends on
-        title, unit, in_full = QUANTITIES.get(name, Quantity(name))
-        sources = (("estimated", estimates), ("derived", derived), ("given", given))
-        source = next((word for word, names in sources if name in names), "default")
-        source = "derived, then estimated" if name in derived and name in estimates else source
-        shown = number(estimates[name]) if name in estimates else f"{value:g}"
-        body.append([in_full or title, Message("setting", key=name), shown, unit, source])
-    return Table("Life history", ["Quantity", "Setting", "Value", "Unit", "Source"], body)
+        title, unit, in_full = (QUANTITIES | _DERIVED_FROM).get(name, Quantity(name))
+        source = life.sources.get(name, "given") if name in given else "the default"
+        source = f"derived from {derived[name].how}" if name in derived else source
+        shown, interval = f"{value:g}", "taken as exact" * (name in values)
+        if row := estimates.get(name):
+            shown, interval = number(row["estimate"]), f"{number(row['lower'])} to {number(row['upper'])}"
+            source += f"; estimated from a start of {number(value)}"
+        body.append([in_full or title, Message("setting", key=name), shown, interval, unit, source])
+    return Table("Life history", ["Quantity", "Setting", "Value", "95% interval", "Unit", "Where from"], body)
 
 
 def run_table(options: Mapping[str, Any]) -> Table:

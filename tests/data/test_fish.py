@@ -1,4 +1,5 @@
 import calendar
+import json
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ import lime_jax as lj
 from lime_jax.assessment.storage.records import stock_from, stock_record
 from lime_jax.cli.main import main
 from lime_jax.data.stock import derived_values
+from lime_jax.models.base import lengths_alone
 
 FISH, STAGES = fish_rows(), {"mature_stages": "III, IV"}
 
@@ -150,3 +152,67 @@ def test_one_sex_among_small_fish_and_the_other_among_large_raises_sex_change(sm
 @pytest.mark.parametrize("seed", range(5))
 def test_sound_stages_and_sexes_raise_no_doubt(seed):
     assert not read(fish_rows(seed, each=20 * (seed + 1))).warnings
+
+
+def with_gonads(ripe, header="gonad_weight_g", rise=6):
+    random = np.random.default_rng(0)
+    in_season = pd.to_datetime(FISH.date).dt.month.isin(ripe)
+    index = np.where(in_season & FISH.maturity.isin(["III", "IV"]), rise, 1) * random.lognormal(0, 0.4, len(FISH))
+    return FISH.assign(**{header: index if header == "GSI" else index * FISH.weight_g / 100}), in_season
+
+
+@pytest.mark.parametrize(("ripe", "header"), [((4, 5, 6, 7), "gonad_weight_g"), ((1, 2, 7, 12), "GSI")])
+def test_gonads_show_the_months_whose_stages_give_maturity(ripe, header):
+    frame, in_season = with_gonads(ripe, header)
+    said = Said("spawning_months", months=[calendar.month_abbr[month] for month in ripe])
+    assert said in read(frame).observations.notes
+    assert said in read(frame.drop(columns="maturity"), {}).observations.notes
+    assert l50(read(frame)) == pytest.approx(l50(read(FISH.assign(maturity=FISH.maturity.where(in_season)))))
+    assert read(frame).observations.curves.weight == read().observations.curves.weight
+
+
+def test_gonads_with_no_season_change_nothing():
+    stock = read(with_gonads(range(1, 13))[0])
+    assert Said("spawning_months") not in stock.observations.notes and l50(stock) == l50(read())
+
+
+def test_ages_among_the_lengths_are_offered_and_then_enough_to_start():
+    fish = pd.DataFrame(
+        {"year": 2020, "length_cm": FISH.length_cm, "Age": (FISH.length_cm // 6).where(FISH.index % 5 == 0)}
+    )
+    (doubt,) = read(fish, {}).doubts
+    assert (doubt.message, doubt.key, doubt.choices) == (Said("ages_not_used"), "data.columns.age", ("Age", ""))
+    assert not read(fish, {"columns": {"age": ""}}).warnings
+    stock = read(fish, {"columns": {"age": "Age"}})
+    aged = stock.observations.ages
+    assert np.column_stack([aged.length, aged.age]).tolist() == fish.dropna()[["length_cm", "Age"]].to_numpy().tolist()
+    assert not stock.warnings and stock.observations.lengths.counts.sum() == len(fish)
+    model = lj.Integrated(stock)
+    assert model.life_history["m"] == 5.4 / fish.Age.max() == lj.Integrated(lengths_alone(stock)).life_history["m"]
+    assert Said("m_from_oldest_aged_fish") in model.warnings
+
+
+FORK = pd.DataFrame({"year": 2020, "FL_cm": FISH.length_cm})
+BOTH = FORK.assign(TL_mm=(10 * (FORK.FL_cm - 0.5) / 0.9).where(FORK.index % 7 == 0).mask(FORK.index == 7, 999))
+IN_FORK_LENGTH = {"columns": {"length": "FL_cm"}}
+
+
+def test_life_history_in_another_kind_of_length_is_converted_once():
+    life = {"linf": 50, "k": 0.3, "maturity_l50": 25, "male": {"linf": 40}, "weight_a": 0.01, "length_kind": "total"}
+    stock = read(BOTH, IN_FORK_LENGTH, life_history=life)
+    found, mean = stock.settings.life_history, FORK.FL_cm.mean()
+    assert (found.linf, found.maturity_l50, found.male.linf, found.k) == pytest.approx((45.5, 23, 36.5, 0.3))
+    assert found.weight_a * mean**3 == pytest.approx(0.01 * ((mean - 0.5) / 0.9) ** 3)
+    assert Said("lengths_converted", slope=0.9) in stock.observations.notes
+    again = stock.with_settings({f"life_history.{key}": value for key, value in life.items()})
+    stored = stock_from(json.loads(json.dumps(stock_record(stock))), "stored")
+    assert again.settings == stock.with_settings({}).settings == stored.settings == stock.settings
+    with refused(Said("life_history_in_another_length", own="fork", theirs="total")):
+        read(FORK, {}, life_history=life)
+
+
+def test_a_table_of_traits_is_converted_and_the_stock_files_own_values_are_not():
+    traits = pd.DataFrame([{"Linf (TL)": 50, "k": 0.3, "Reference": "Author 2010"}])
+    life = read(BOTH, IN_FORK_LENGTH, traits=traits, life_history={"maturity_l50": 25}).settings.life_history
+    assert (life.linf, life.maturity_l50) == pytest.approx((45.5, 25))
+    assert life.sources == {"linf": "Author 2010", "k": "Author 2010"}

@@ -10,6 +10,7 @@ from said import Said, refused
 import lime_jax as lj
 from lime_jax.data.life_history import derived_life_history
 from lime_jax.data.stock import exact_use_warnings, required
+from lime_jax.reporting.reports.fits import fit_report
 
 KEYS = ("m", "linf", "k", "maturity_l50", "maturity_l95")
 
@@ -160,3 +161,31 @@ def test_k_follows_m_by_where_m_came_from(read):
 def test_tiny_fish_do_not_lower_linf(read):
     clean, with_fry = (read(lengths() + row, {"m": 0.3}, length_unit="cm") for row in ("", "2011,2\n" * 5))
     assert derived(with_fry)["linf"].value == derived(clean)["linf"].value
+
+
+def test_the_length_at_birth_sets_the_prior_of_t0(read):
+    stock = read(lengths(), {"linf": 110, "k": 0.1, "m": 0.15, "length_at_birth": 35})
+    (t0,) = [prior for prior in lj.Integrated(stock).hypotheses[0].priors if prior.name == "t0"]
+
+    def at_birth(k):
+        return 110 * -np.expm1(k * (t0.centre + t0.slope * np.log(k / t0.reference)))
+
+    assert t0.follows == ("k", 0) and at_birth(0.1) == pytest.approx(35)
+    assert at_birth(0.12) == pytest.approx(35, rel=0.02)
+    assert lj.Integrated(stock.with_settings({"life_history.t0": -1})).life_history["t0"] == -1
+    with refused(Said("must_be_above", small="length_at_birth")):
+        stock.with_settings({"life_history.length_at_birth": 350})
+
+
+def test_the_reports_table_has_each_value_with_its_interval_and_source(read):
+    sources = {"linf": "<b>Author</b> 2010", "max_observed_age": "otoliths", "k": "for a value that is not given"}
+    result = lj.assess(read(lengths(), {"linf": 110, "max_observed_age": 18, "sources": sources}), progress=False)
+    blocks = [block for section in fit_report(result._account, {}, {}) for block in section.blocks]
+    (table,) = [block for block in blocks if getattr(block, "caption", "") == "Life history"]
+    rows, linf = {row[1]: row for row in table.body}, result.estimates.query("name == 'linf'").iloc[0]
+    shown = [float(text) for text in (rows["linf"][2], *rows["linf"][3].split(" to "))]
+    assert shown == pytest.approx([linf.estimate, linf.lower, linf.upper], rel=0.006)
+    assert rows["linf"][5].startswith(sources["linf"]) and rows["max_observed_age"][5] == "otoliths"
+    assert "Hamel and Cope" in rows["m"][5] and sources["k"] not in rows["k"][5]
+    with refused(Said("unknown_key", advice="linf")):
+        read(lengths(), {"sources": {"lnf": "Author"}})

@@ -161,8 +161,8 @@ def test_a_part_of_the_body_and_numbered_measurements_are_no_rivals(names):
 @pytest.mark.parametrize("traits", [{"Loo": 40, "Type": "SL"}, {"Linf (SL)": 40}, {"Linf": 40, "x": "fork length"}])
 def test_traits_in_another_kind_of_length(traits):
     total, table = FISH.rename(columns={"length_cm": "Total length"}), pd.DataFrame([traits])
-    assert refusal(total, traits=table).message == Said("traits_in_another_length", own="total length")
-    assert Said("traits_length_kind") in lj.Stock(lengths=FISH, traits=table).warnings
+    assert refusal(total, traits=table).message == Said("life_history_in_another_length", own="total length")
+    assert Said("life_history_length_kind") in lj.Stock(lengths=FISH, traits=table).warnings
     assert lj.Stock(lengths=total, traits=table, life_history={"linf": 50}).settings.life_history.linf == 50
 
 

@@ -136,6 +136,23 @@ def test_each_species_of_a_file_is_looked_up_by_its_own_names(table, tmp_path):
     assert taxa == {"big": NAME, "new": "Fictidae", "small": "Fictus alter"}
 
 
+def test_the_tables_total_lengths_become_the_kind_that_was_measured(table):
+    fork = np.random.default_rng(0).normal(32, 5, 300).round(1)
+
+    def linf(**columns):
+        stock = lj.Stock(
+            lengths=pd.DataFrame(columns),
+            life_history={"species": NAME, "k": 0.3, "max_observed_length": 45},
+            data={"fishlife": table, "columns": {"length": next(iter(columns))}},
+        )
+        return np.log(derived_values(stock, True)["linf"].value)
+
+    total = linf(TL_cm=fork)
+    assert (linf(FL_cm=fork, TL_cm=fork / 0.8) - total) / (linf(FL_cm=fork) - total) == pytest.approx(
+        np.log(0.8) / np.log(0.93), rel=1e-3
+    )
+
+
 def test_the_extract_is_read_in_place_of_the_table_and_a_damaged_one_is_made_again(named, tmp_path, monkeypatch):
     monkeypatch.setenv("LIME_JAX_CACHE", str(tmp_path))
     readings, extracted = [], fishlife._extracted

@@ -24,12 +24,15 @@ _IMMATURE = "immature imm juvenile juv juvenil virgin inmaduro inmadura imaturo 
 _MATURE = "mature mat adult adulto adulte maduro madura ripe running spawning spent gravid desovado desovada"
 _ANSWERS = [pair.split() for pair in ("0 1", "no yes", "n y", "false true", "i m", "no si", "non oui", "nao sim")]
 _ROMAN = {numeral: str(i) for i, numeral in enumerate(("i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix"), 1)}
+_GONAD_INDICES = {"gsi", "igs", "ikg", "index", "indice", "gonadosomatic"}
 _MOST_STAGES = 24
 STAGES, SEX_CODES = "data.mature_stages", "data.sex_codes"
 _LENGTH_CLASSES = 10
 _SURELY_ADULT = 0.7  # the share mature, in the other months, of a class of length whose fish count as adults
 _RESTING = 0.7  # adults rest in months when under this part of that share is staged as mature
 _BEYOND_CHANCE = 4.0  # in SDs; high, as many runs of months are tried
+_RIPE_BEYOND_CHANCE = 6.0  # higher still, as the months are sorted by the very gonads that are compared
+_RIPE = 2.0  # how many times heavier gonads are at the height of a season than at rest
 _FEWEST_ADULTS, _FEWEST_SEXED = 5, 60
 
 
@@ -37,6 +40,7 @@ class FishColumns(NamedTuple):
     """By row of the table, with NaN for what is blank; None without a usable column.
 
     fish: the number as written, before any raising. weights: each column that may hold them, by its place.
+    gonads: their weight for the fish's size, in any unit.
     """
 
     fish: np.ndarray
@@ -44,6 +48,7 @@ class FishColumns(NamedTuple):
     mature: np.ndarray | None
     weights: dict[int, np.ndarray]
     trip: np.ndarray | None
+    gonads: np.ndarray | None
 
 
 def fish_columns(table: Table, form: str, fish: np.ndarray, length: np.ndarray) -> FishColumns:
@@ -53,7 +58,9 @@ def fish_columns(table: Table, form: str, fish: np.ndarray, length: np.ndarray) 
     processed = _not_weighed_whole(table) if weighed else False
     weights = {j: np.where(processed, np.nan, _weights(table, j)) for j in weighed}
     mature = _mature(table, length) if form != "wide" else None
-    return FishColumns(fish, _female(table), mature, weights, _trip(table))
+    return FishColumns(
+        fish, _female(table), mature, weights, _trip(table), _gonads(table, length) if form == "fish" else None
+    )
 
 
 def _columns(table: Table, role: str) -> list[int]:
@@ -203,6 +210,15 @@ def _weights(table: Table, column: int) -> np.ndarray:
     return np.where((values > 0) & ~np.isin(values, table.declared_codes("weight") or []), values, np.nan)
 
 
+def _gonads(table: Table, length: np.ndarray) -> np.ndarray | None:
+    for j in filter(table.is_numeric, _columns(table, "gonad_weight")):
+        if len(table.columns[j].values) > _MOST_STAGES:  # fewer are stages
+            table.used[j] = "gonad_weight"
+            is_index = not _GONAD_INDICES.isdisjoint(words(table.headers[j]))
+            return _weights(table, j) / (1 if is_index else length**3)
+    return None
+
+
 def _not_weighed_whole(table: Table) -> np.ndarray | bool:
     """The rows that a column marks as gutted, or as having a computed weight, unless it marks them all."""
     for j in table.unused():
@@ -255,6 +271,26 @@ def resting_months(month: np.ndarray, length: np.ndarray, mature: np.ndarray, fi
     expected = staged @ (pooled * (pooled > _SURELY_ADULT))
     spawning = (expected >= _FEWEST_ADULTS) & (adults @ (pooled > _SURELY_ADULT) > 0.9 * expected)
     return np.flatnonzero(resting & ~spawning & staged.any(axis=1))
+
+
+def ripe_months(month: np.ndarray, length: np.ndarray, gonads: np.ndarray) -> np.ndarray:
+    """The months, from 0, in which large fish have gonads nearer their heaviest than their lightest.
+
+    There are none if no season stands out. Only the longest third count, as a month of young fish is not one of rest.
+    """
+    large = length >= np.quantile(length, 2 / 3)
+    months = np.flatnonzero(np.bincount(month[large], minlength=12) >= _FEWEST_ADULTS)
+    logs = [np.log(gonads[large & (month == each)]) for each in months]
+    if len(months) < 3:
+        return months[:0]
+    levels, fish = np.array([np.median(own) for own in logs]), np.array([len(own) for own in logs])
+    scatter = 1.4826 * np.median(np.abs(np.concatenate(logs) - np.repeat(levels, fish)))
+    ripe = levels > (levels.min() + levels.max()) / 2
+    if np.ptp(levels) < np.log(_RIPE):
+        return months[:0]
+    gap = np.average(levels[ripe], weights=fish[ripe]) - np.average(levels[~ripe], weights=fish[~ripe])
+    error = 1.25 * scatter * np.sqrt(1 / fish[ripe].sum() + 1 / fish[~ripe].sum())  # that of medians
+    return months[ripe & (gap > _RIPE_BEYOND_CHANCE * error)]
 
 
 def is_of_every_size(own: np.ndarray, mature: np.ndarray, immature: np.ndarray, length: np.ndarray) -> bool:

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from lime_jax.data.fish.columns import FishColumns, resting_months
+from lime_jax.data.fish.columns import FishColumns, resting_months, ripe_months
 from lime_jax.data.observations import ALL, SEXES, FishCurves, MaturityCurve, WeightCurve
 from lime_jax.data.reading import amount, listed
 from lime_jax.data.tables.table import Table
@@ -29,8 +29,11 @@ def fish_curves(
     )
     maturity: tuple[MaturityCurve, ...] = ()
     staged = np.zeros((0, 4))
-    if found.mature is not None:
-        mature = _in_spawning_months(table, found.mature[row], found.fish[row], length, month)
+    mature = None if found.mature is None else found.mature[row]
+    if found.gonads is not None:
+        mature = _in_ripe_months(table, mature, found.gonads[row], length, month, female)
+    if mature is not None:
+        mature = _in_spawning_months(table, mature, found.fish[row], length, month)
         maturity, staged = _by_maturity(table, mature, found.fish[row], length, female, cluster)
     return FishCurves(weights, maturity, weighed, staged) if weights or maturity else None
 
@@ -75,6 +78,25 @@ def _by_weight(
         points = np.column_stack([length[shown], weight[shown], table.rows[row[shown]], np.isin(shown, known[far])])
         return (whole, *filter(None, by_sex)), points
     return (), np.zeros((0, 4))
+
+
+def _in_ripe_months(
+    table: Table,
+    mature: np.ndarray | None,
+    gonads: np.ndarray,
+    length: np.ndarray,
+    month: np.ndarray,
+    female: np.ndarray,
+) -> np.ndarray | None:
+    """Name the season that the gonads show, and keep only its stages if they are enough. Testes change less."""
+    known = np.isfinite(gonads + month + length) & (female != SEXES["male"])
+    if not known.any() or not len(ripe := ripe_months(month[known].astype(int), length[known], gonads[known])):
+        return mature
+    own = np.where(np.isin(month, ripe), np.nan if mature is None else mature, np.nan)
+    enough = np.isfinite(own).sum() >= FEWEST_STAGED and min((own == 0).sum(), (own == 1).sum()) >= FEWEST_OF_A_KIND
+    months = [calendar.month_abbr[each + 1] for each in ripe]
+    table.note(Message("spawning_months", months=months, stages=Message("stages_of_those_months") * bool(enough)))
+    return own if enough else mature
 
 
 def _in_spawning_months(

@@ -9,14 +9,15 @@ from lime_jax.data import limits
 from lime_jax.data.fish.columns import FishColumns, first_sex, fish_columns
 from lime_jax.data.fish.curves import fish_curves
 from lime_jax.data.lengths.binning import edges_for, intervals
+from lime_jax.data.lengths.measuring import conversion_from, kind_of_length
 from lime_jax.data.lengths.records import Records, quantile
 from lime_jax.data.lengths.sizes import check_counts, scale_to_file
-from lime_jax.data.observations import FishCurves, Lengths, Series
+from lime_jax.data.observations import Conversion, FishCurves, Lengths, Series
 from lime_jax.data.reading import amount, listed, year_spans
 from lime_jax.data.series.rows import Rows
 from lime_jax.data.settings import LifeHistory, Settings
 from lime_jax.data.tables.grid import compact
-from lime_jax.data.tables.names import length_kind, length_unit
+from lime_jax.data.tables.names import length_unit
 from lime_jax.data.tables.table import Table
 from lime_jax.reporting.messages import Message
 
@@ -61,20 +62,20 @@ def frequencies(
         _leave_out_longest(records, absurd, longest)
         cell = cell[~absurd]
     edges = edges_for(records, bins, large)
+    length = np.full(len(table), np.nan)
     if records.written is not None:
-        length = np.full(len(table), np.nan)
         length[records.table_rows()] = bins.middle[records.label]
         records.columns = fish_columns(table, records.form, records.written, length)
         _ask_about_sex_change(table, records.columns, length, settings.life_history)
     lengths = replace(_tally(records, cell, shape, edges, bins.middle), as_read=as_read, unit=_unit(records))
     curves = _curves(records, bins.middle)
-    _check_kind_of_length(table)
+    lengths = replace(lengths, kind=kind_of_length(table), conversions=_conversions(table, length, settings))
     table.report_columns()
     return lengths, curves
 
 
 def _curves(records: Records, middle: np.ndarray) -> FishCurves | None:
-    if (found := records.columns) is None or (found.mature is None and not found.weights):
+    if (found := records.columns) is None or (found.mature is None and found.gonads is None and not found.weights):
         return None
     row, first = np.unique(records.table_rows(), return_index=True)
     months = np.array([(time.season(12) if time else None) for time in records.times.values], float)
@@ -107,16 +108,17 @@ def _unit(records: Records) -> str | None:
     return unit
 
 
-def _check_kind_of_length(table: Table) -> None:
-    """A standard length is about a fifth less than a total length, which moves SPR a long way."""
-    if (theirs := table.reading.kind_in_traits) is None:
-        return
-    said = [table.headers[j] for j in table.columns_for("length")]
-    said += [table.columns[j][0] for j in table.candidates("length_type")]
-    if (own := next(filter(None, map(length_kind, said)), None)) not in (None, theirs):
-        raise table.error(Message("traits_in_another_length", own=own, theirs=theirs))
-    if own is None:
-        table.say(theirs != "total length", Message("traits_length_kind", theirs=theirs))
+def _conversions(table: Table, length: np.ndarray, settings: Settings) -> tuple[Conversion, ...]:
+    """From each kind of length that some of the life history is in. A standard length is a fifth under a total one."""
+    told, own = settings.life_history.length_kind, kind_of_length(table)
+    stated = [kind for kind in (table.reading.kind_in_traits, told and f"{told} length") if kind]
+    found = []
+    for kind in dict.fromkeys(stated + ["total length"] * bool(settings.data.fishlife)):
+        if kind != own and (conversion := conversion_from(kind, table, length)):
+            found.append(conversion)
+        elif own is None and kind in stated:
+            table.say(kind != "total length", Message("life_history_length_kind", theirs=kind))
+    return tuple(found)
 
 
 def _tally(

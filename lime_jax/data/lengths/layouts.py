@@ -32,7 +32,7 @@ from lime_jax.reporting.messages import Message
 _RAISING = "data.columns.raising_factor"
 _UNLIKE = 0.08  # of the variance in length: two equal groups whose means are 0.6 SD apart
 _UNLIKE_AMONG_MANY, _MOST_KINDS = 0.25, 1000  # schools of one species differ too
-_FOLLOW_LENGTH = ("length", "count", "age", "weight", "maturity", "trip")
+_FOLLOW_LENGTH = ("length", "count", "age", "weight", "gonad_weight", "maturity", "trip")
 _OTHER_UNIT = 2.3  # times the mean length: inches against cm, or more
 
 

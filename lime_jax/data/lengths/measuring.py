@@ -1,4 +1,7 @@
-"""Whether the fish were all measured alike: in one unit, and finely enough to count as measurements."""
+"""Whether the fish were all measured alike: in one unit, and finely enough to count as measurements.
+
+Fish that were measured in two ways give the conversion between them.
+"""
 
 from collections.abc import Iterator
 from itertools import chain
@@ -6,12 +9,18 @@ from itertools import chain
 import numpy as np
 
 from lime_jax.data.lengths.records import MOST_GROUPS, Records, quantile
+from lime_jax.data.observations import Conversion
 from lime_jax.data.reading import amount, listed, row_list, year_spans
 from lime_jax.data.tables.grid import compact
+from lime_jax.data.tables.names import length_kind
+from lime_jax.data.tables.numbers import split_unit, to_number
+from lime_jax.data.tables.table import Table
 from lime_jax.reporting.messages import Message
 
 _COARSE = 0.045  # of the median length: half such a step is then over 2% of a fish
 _CLOSE, _ENOUGH = 0.15, 20  # a sample of this many fish that is this close to 2.54 times the others is suspect too
+_FEWEST_PAIRS, _IN_STEP = 10, 0.95  # of fish with two lengths, and the correlation between those
+_ROUNDING = 0.05  # a fish whose two lengths are this close to their usual ratio is not mistyped
 _UNITS = ((2.54, "inches and cm"), (10, "cm and mm"), (25.4, "inches and mm"), (100, "m and cm"), (1000, "m and mm"))
 
 
@@ -118,3 +127,32 @@ def warn_of_rounding(records: Records) -> None:
         )
     else:
         records.table.warn(Message("lengths_rounded", share=share, step=step))
+
+
+def kind_of_length(table: Table) -> str | None:
+    """Total, fork or standard length, if the file says."""
+    said = [table.headers[j] for j in table.columns_for("length")]
+    said += [table.columns[j][0] for j in table.candidates("length_type")]
+    return next(filter(None, map(length_kind, said)), None)
+
+
+def conversion_from(kind: str, table: Table, length: np.ndarray) -> Conversion | None:
+    """A straight line through the fish that also have this `kind` of length. `length` is by row of the table."""
+    for j in [j for j in table.candidates("length") if length_kind(table.headers[j]) == kind]:
+        cells = table.columns[j]
+        other = np.array([to_number(split_unit(text)[0].replace(",", "."), ".") for text in cells.values])[cells.codes]
+        both = (other > 0) & (length > 0)
+        if both.sum() < _FEWEST_PAIRS:
+            continue
+        own, other = length[both], other[both]
+        # The two columns may be in different units. No kind of length is near 2.54 times another.
+        factors = np.array([1, *(unit**power for unit, _ in _UNITS for power in (1, -1))])
+        other = other * factors[np.abs(np.log(np.median(other / own) * factors)).argmin()]
+        gap = np.abs(np.log(own / other) - np.median(np.log(own / other)))
+        kept = gap < max(4.5 * 1.4826 * np.median(gap), _ROUNDING)
+        if np.ptp(own[kept]) > 0 < np.ptp(other[kept]) and np.corrcoef(own[kept], other[kept])[0, 1] > _IN_STEP:
+            slope, intercept = map(float, np.polyfit(other[kept], own[kept], 1))
+            table.used[j] = kind
+            table.note(Message("lengths_converted", kind=kind, intercept=intercept, slope=slope, fish=int(kept.sum())))
+            return Conversion(kind, intercept, slope)
+    return None

@@ -66,6 +66,11 @@ _ROLES = {
         _NOT_A_MEASURE + " gonad gonads gonada gonadas gonade liver higado foie stomach otolith sample sampled "
         "subsample muestra amostra echantillon catch captura landed landing landings trip haul factor",
     ),
+    "gonad_weight": (
+        "gw gonadwt gonadweight gsi igs ikg",
+        "gonad gonads gonada gonadas gonade gonades ovary ovaries gsi igs gonadosomatic",
+        _NOT_A_MEASURE + " stage stages estadio stade maturity state condition length width colour color sampled free",
+    ),
     "maturity": (
         "maturity mature mat stage maturitystage matstage gonadstage madurez maturite maturidade estadio stade tkg",
         "maturity mature madurez maturite maturidade maturacao maturation stage stages estadio estagio stade",

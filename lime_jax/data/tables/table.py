@@ -33,7 +33,7 @@ OWN_ROLE = {
 }
 
 
-_OF_FISH = ("length", "count", "weight", "maturity", "sex", "trip", "fish")
+_OF_FISH = ("length", "count", "weight", "gonad_weight", "maturity", "sex", "trip", "fish")
 SAMPLED_ROWS = 2000  # enough to show what a column holds
 
 

@@ -7,13 +7,13 @@ import jax
 import numpy as np
 
 from lime_jax.biology.growth import midpoints
-from lime_jax.data.life_history import DERIVABLE, Derived, derived_life_history
+from lime_jax.data.life_history import AGED_FISH, DERIVABLE, Derived, derived_life_history
 from lime_jax.data.observations import AgedFish, Fleets, Lengths, Series, averaged, summed
 from lime_jax.data.stock import (
     Stock,
     defaults_used,
-    exponents,
     follows_months,
+    for_assess_only,
     given_settings,
     refusal,
     required,
@@ -159,19 +159,21 @@ def _life_history(
         raise refusal(stock, Message("maturity_far_above_linf", maturity_l50=life["maturity_l50"]))
     if _by_age(stock):
         derived = {key: one for key, one in derived.items() if not key.startswith("maturity")}
-    derived |= exponents(stock)
+    derived |= for_assess_only(stock)
     notes += [one.sentence for one in derived.values()]
     # With an oldest age, the stock has given this warning already.
     if "linf" in derived and derived["linf"].origin == "longest_fish" and not (dated or given.max_observed_age):
         warnings.append(Message("linf_from_longest_fish"))
-    if defaults := defaults_used(stock, "life_history", "t0", *{"weight_b"} - derived.keys(), "cv_length"):
+    if "m" in derived and derived["m"].origin == AGED_FISH:
+        warnings.append(Message("m_from_oldest_aged_fish"))
+    if defaults := defaults_used(stock, "life_history", *sorted({"t0", "weight_b"} - derived.keys()), "cv_length"):
         notes.append(Message("defaults_used", defaults=defaults))
     if given.sex_change_l50 or given.sex_change_a50:
         counted = {"both": "both sexes"}.get(stock.settings.integrated.spawners, stock.settings.integrated.spawners)
         notes.append(Message("sex_change_spawners", counted=counted))
     life |= {key: getattr(given, key) for key in ("t0", "weight_b", "cv_length")}
     steepness = given.steepness if "steepness" in given_settings(stock).get("life_history", {}) else STEEPNESS
-    life |= {"steepness": steepness} | {key: one.value for key, one in exponents(stock).items()}
+    life |= {"steepness": steepness} | {key: one.value for key, one in for_assess_only(stock).items()}
     if given.fecundity_b or "fecundity_b" in stock.settings.priors:
         life["fecundity_b"] = given.fecundity_b or life["weight_b"]
     return life, derived

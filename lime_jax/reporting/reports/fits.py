@@ -308,7 +308,7 @@ def _inputs(account: Account) -> list[Section]:
     assumed: list[Block] = [Points("Assumption", account.assumptions) if account.assumptions else own]
     if stock:
         data = provenance.data_table(stock)
-        estimates = {row["name"]: row["estimate"] for row in reversed(account.view.rows)}
+        estimates = {row["name"]: row for row in reversed(account.view.rows)}
         assumed.append(provenance.life_history_table(stock, account.inputs, estimates, account.derives))
     return [
         Section("Data", [data], "data"),
