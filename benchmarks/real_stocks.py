@@ -1,16 +1,16 @@
-"""How much of the accuracy on real stocks is owed to having tuned on them? Each species is left out in turn.
+"""Learn the prior on the level of fishing from real stocks, and score it on species that it was not learnt from.
 
     python benchmarks/real_stocks.py [--every N]
 
-The priors on the level of SPR, and `integrated.trust`, were chosen on the assessed stocks. This fits each window once
-under a wide prior, and then reweights that posterior for every choice on a grid. Each species is scored with the choice
-that did best on all the others. The model's structure was also designed with these stocks in view, which no such
-test can undo. It needs the folder `assessed` and its script `assessed.py`, beside the reference stocks.
+Each window is fitted once under a wide prior, and that posterior is reweighted for every choice of `level.LEARNT` on a
+grid. Each species is scored with the choice that did best on all the others. The model's structure was also designed
+with these stocks in view, which no such test can undo. The change in SPR is scored too.
+It needs the folder `assessed` and its script `assessed.py`, beside the reference stocks.
 """
 
 import argparse
 import itertools
-import re
+import json
 import sys
 from typing import Any
 from unittest.mock import patch
@@ -21,72 +21,70 @@ from harness import REFERENCE, print_table, reference_file
 from scipy.special import logit
 
 import lime_jax as lj
-from lime_jax.models.integrated import priors
+from lime_jax.models.integrated import grids, level
 
-METHODS = {
-    "assess": "unknown",
-    "assess+catch": "open",
-    "assess+catch+managed": "managed",
-    "assess+catch+index+managed": "managed",
-}
-WIDE = 1.9
-GRID = list(itertools.product((-0.6, -0.3, 0, 0.3, 0.6), (1.0, 1.3, 1.6, 1.9), (0.35, 0.5, 0.7, 1.0)))
-SPECIES = r"^(hake|lingcod|albacore|swordfish|pacific_cod|black_rock|copper|quillback|vermilion_rock|china_rock).*"
+FOLDER = REFERENCE.parent / "assessed"
+METHODS = ("assess", "assess+catch", "assess+catch+truly+share", "assess+catch+truly+share+index")
+COLUMNS = ["mae", "coverage", "score", "rank", "false_comfort", "depleted_bias", "verdicts", "right"]
+WIDE = 1.7  # the SD of the prior under which each window is fitted
+GRID = [
+    level.Learnt(*values)
+    for values in itertools.product((0.05, 0.2, 0.35, 0.5), (0, 1.5, 3, 4.5, 6), (0, 0.4, 0.8), (0, 0.15, 0.3))
+]
+ERROR, FALSE_HEALTH = (
+    8,
+    8,
+)  # the loss for each unit of error, and the further loss where a depleted stock is put too high
 
 
 def answers(fit: lj.Fit) -> np.ndarray:
-    """The interval and median of SPR for each shift of the prior's centre, its SD, and the trust."""
-    problem, posterior = fit.model._problem, fit.solution
-    focus, node, hypothesis = (
-        problem.functions.nested.place(problem.layout),
-        posterior.node,
-        posterior.component,
-    )
+    """The lower end, median and upper end of SPR, for each choice on the grid."""
+    problem, posterior, signs = fit.model._problem, fit.solution, fit.model.signs
+    focus, hypothesis = problem.functions.nested.place(problem.layout), posterior.component
 
     def along(by_node: np.ndarray) -> np.ndarray:
-        return by_node.ravel()[node] + posterior.beyond * np.diff(by_node.ravel())[node]
+        return by_node.ravel()[posterior.node] + posterior.beyond * np.diff(by_node.ravel())[posterior.node]
 
     with np.errstate(invalid="ignore"):
-        away, density = (
-            along(posterior.nodes[..., focus]) - problem.gaussian.centre[hypothesis, focus],
-            along(posterior.log_density),
-        )
-    prior, group, order = (
-        -0.5 * (away / WIDE) ** 2,
-        problem.gaussian.group[hypothesis],
-        np.argsort(posterior.watched),
-    )
-    likelihood, found = (density - prior) / problem.functions.nested.trust, []
-    for shift, sd, trust in GRID:
-        log_weight = trust * likelihood - 0.5 * ((away - shift) / sd) ** 2 - density
-        weight = np.exp(log_weight - log_weight.max()) + 1e-300
-        weight *= (np.bincount(group) / np.bincount(group, weight).clip(1e-300))[group]  # each history keeps its share
+        drawn = along(posterior.nodes[..., focus])
+    fitted_under = -0.5 * ((drawn - problem.gaussian.centre[hypothesis, focus]) / WIDE) ** 2
+    managed, order, found = problem.gaussian.group[hypothesis], np.argsort(posterior.watched), []
+    for learnt in GRID:
+        median, sd = np.array([level.prior(signs, reading, learnt) for reading in (False, True)])[managed].T
+        weight = np.exp(-0.5 * ((drawn - logit(median)) / sd) ** 2 - fitted_under)
+        weight *= (np.bincount(managed) / np.bincount(managed, weight).clip(1e-300))[managed]  # each keeps its share
         found.append(np.interp([0.025, 0.5, 0.975], np.cumsum(weight[order]) / weight.sum(), posterior.watched[order]))
     return np.array(found)
 
 
-def left_out(assessed: Any, method: str, every: int) -> list[Any]:
-    cases, found = list(assessed.windows(REFERENCE.parent / "assessed"))[::every], []
+def fit_all(assessed: Any, method: str, cases: list[dict[str, Any]]) -> tuple[np.ndarray, np.ndarray]:
+    """`answers` for each window, and its chance that SPR rose."""
+    found, rose, prior = [], [], level.prior
 
     def fitted(stock: lj.Stock) -> lj.Fit:
-        found.append(answers(fit := lj.fit(lj.Integrated(stock), progress=False)))
+        with patch.object(level, "prior", lambda signs, managed: (prior(signs, managed)[0], WIDE)):
+            fit = lj.fit(lj.Integrated(stock), progress=False)
+        found.append(answers(fit))
+        rose.append(1 - fit.solution.chance_below("spr_change", "identity", 0.0))
         return fit
 
-    wide = {kind: priors.Prior(centre, WIDE) for kind, (centre, _) in priors.SPR_LEVELS.items()}
-    with patch.dict(priors.SPR_LEVELS, wide), patch.object(lj, "assess", fitted, create=True):
+    with patch.object(lj, "assess", fitted, create=True):
         for case in cases:
             assessed.estimate(method, case)
-    truth, (lower, middle, upper) = np.array([[case["spr"]] for case in cases]), np.moveaxis(found, -1, 0)
-    loss = upper - lower + 40 * ((lower - truth).clip(0) + (truth - upper).clip(0)) + 8 * abs(middle - truth)
-    species = np.array([re.sub(SPECIES, r"\1", case["stock"]) for case in cases])
-    chosen = np.arange(len(cases)), [loss[species != name].mean(axis=0).argmin() for name in species]
-    rows = pd.DataFrame(
-        {"truth": truth[:, 0], "lower": lower[chosen], "estimate": middle[chosen], "upper": upper[chosen]}
-    )
-    summary = assessed.summary(rows.assign(converged=True, seconds=0))
-    shift, sd, trust = GRID[loss.mean(axis=0).argmin()]
-    centre = 1 / (1 + np.exp(-logit(priors.SPR_LEVELS[METHODS[method]][0]) - shift))
-    return [method, *summary[["mae", "coverage", "score", "rank", "false_comfort"]], f"{centre:.2f}, {sd}, {trust}"]
+    return np.array(found), np.array(rose)
+
+
+def loss(truth: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """On axes (window, choice): the interval's score, and the error of the median."""
+    lower, middle, upper = np.moveaxis(ends, -1, 0)
+    score = upper - lower + 40 * ((lower - truth).clip(0) + (truth - upper).clip(0))
+    return score + ERROR * abs(middle - truth) + FALSE_HEALTH * (truth < 0.2) * (middle - truth).clip(0)
+
+
+def true_change(case: dict[str, Any]) -> float:
+    spr = pd.Series(json.loads((FOLDER / case["stock"] / "truth.json").read_text())["spr"]).rename(int)
+    first, last = grids.ends_of(case["years"][case["counts"].any(axis=1)])
+    return float(spr.reindex(last).mean() - spr.reindex(first).mean())
 
 
 def main() -> None:
@@ -97,8 +95,22 @@ def main() -> None:
     sys.path.insert(0, str(REFERENCE.parent))
     import assessed
 
-    header = ["method", "error", "coverage", "score", "rank", "false comfort", "best on all: median, SD, trust"]
-    print_table(header, [left_out(assessed, method, every) for method in METHODS])
+    cases = list(assessed.windows(FOLDER))[::every]
+    truth, species, change = (
+        np.array(part) for part in zip(*((c["spr"], c["species"], true_change(c)) for c in cases))
+    )
+    fits = {method: fit_all(assessed, method, cases) for method in METHODS}
+    losses = sum(loss(truth[:, None], ends) for ends, _ in fits.values())
+    chosen = np.arange(len(cases)), [losses[species != name].sum(axis=0).argmin() for name in species]
+    rows = []
+    for method, (ends, rose) in fits.items():
+        frame = pd.DataFrame(ends[chosen], columns=["lower", "estimate", "upper"])
+        summary = assessed.summary(frame.assign(truth=truth, converged=True, seconds=0))
+        told = (abs(rose - 0.5) >= 0.25) & np.isfinite(change)
+        right = ((rose > 0.5) == (change > 0))[told].sum()
+        rows.append([method, *summary[COLUMNS], f"{right} of {told.sum()}"])
+    print_table(["method", *COLUMNS, "direction of change right"], rows)
+    print(f"Best on all {len(set(species))} species: {GRID[losses.sum(axis=0).argmin()]}. In use: {level.LEARNT}.")
 
 
 if __name__ == "__main__":

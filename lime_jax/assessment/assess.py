@@ -88,7 +88,8 @@ class Assessment(Fit):
         if self.model is None or "priors" not in self.tables:
             return {}
         problem = problem_of(self.model)
-        prior, posterior = prior_draws(problem), problem.unpack(self._drawn(2000, np.random.default_rng(0)))
+        prior = prior_draws(self.model.before_lengths())
+        posterior = problem.unpack(self._drawn(2000, np.random.default_rng(0)))
         names = [name for name in influence.SHOWN_PRIORS if name in prior]
         draws = {name: posterior[name][None] for name in names}
         return {"posterior": draws, "parameters": draws, "prior": {name: prior[name][None] for name in names}}

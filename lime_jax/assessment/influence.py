@@ -23,13 +23,14 @@ from lime_jax.text import Row
 SHOWN_PRIORS = ("m", "linf", "k", "cv_length", "t0", "maturity_l50", "steepness", "sigma_r", "sigma_f", "sigma_misfit")
 CLEAR = 2.0  # in SDs
 FEWEST_DRAWS = 20
+DOUBT_SHOWN = 0.1
 GROWTH_SHOWN, PULSE = 0.5, 1.4  # the share of k's precision that the data give; a month's births over an even share
 
 
 def examine(model: Integrated, solution: Mixture) -> tuple[dict[str, list[Row]], list[str]]:
     """The tables of a converged fit, and warnings where the data disagree among themselves or with the history."""
     problem, local = problem_of(model), evidence.Evidence(problem_of(model), solution)
-    prior, quantiles = evidence.prior_draws(problem), solution.quantiles
+    prior, quantiles = evidence.prior_draws(model.before_lengths()), solution.quantiles
     before = {"spr": evidence.spr_at(problem, solution, np.quantile(prior["lifetime_f"], [0.5, 0.975, 0.025]))}
     before |= {name: np.quantile(prior[name], [*LEVELS.values()]) for name in SHOWN_PRIORS if name in prior}
     after = {
@@ -46,7 +47,7 @@ def examine(model: Integrated, solution: Mixture) -> tuple[dict[str, list[Row]],
         "evidence": [{"from_data": float(learnt), "shift_in_prior_sds": float(shift)}],
         "additions": [
             {"addition": name, "narrower_by": share}
-            for name, share in sorted(local.additions().items(), key=lambda pair: -pair[1])
+            for name, share in sorted(local.additions(model.signs).items(), key=lambda pair: -pair[1])
         ],
         "hypotheses": _hypotheses(model, solution),
         "priors": [
@@ -93,6 +94,9 @@ def _hypotheses(model: Integrated, solution: Mixture) -> list[Row]:
 
 def _against_history(model: Integrated, surprise: float) -> list[str]:
     managed = model.stock.settings.history.managed
+    if model.prepared.design.doubted and (chance := sum(one.weight for one in model.hypotheses if not one.group)) > 0:
+        chance /= sum(one.weight for one in model.hypotheses)
+        return [Message("tail_against_managed", chance=chance)] * (chance > DOUBT_SHOWN)
     if managed is None or model.prepared.eased > -0.1 or surprise * (-1 if managed else 1) < 2:
         return []
     seen = "fishing is still heavy, as it would be if the fish had run out" if managed else "fishing has eased"
@@ -108,7 +112,7 @@ def by_source(model: Integrated) -> list[Row]:
         if source == "lengths":  # the catch also shapes the prior, so the model is built again
             own = problem_of(model.rebuilt(lengths_alone(model.stock), components=()))
         else:
-            own = replace(problem, data=evidence.without(problem.data, *(set(sources) - set(kept))))
+            own = replace(model.before_lengths(), data=evidence.without(problem.data, *(set(sources) - set(kept))))
         fit = solve_eagerly(own)
         ends = zip(LEVELS, (fit.estimates["spr"], *fit.interval("spr", "logit")), strict=True)
         rows.append(

@@ -53,15 +53,22 @@ class GearChange:
         return self.curve(p, equations.project(p, data), data)
 
     def curve(self, p: Values, population: equations.Population, data: IntegratedData) -> Array:
-        """The share of F that fish of each length then meet. Each fleet keeps its share of F."""
+        """The share of F that fish of each length then meet. Each fleet keeps its share of F.
+
+        Gears that are known not to have been sampled stay as they are. Those that only stand for doubt move in step.
+        """
         xp, gears, own = namespace(population.f), population.selectivity, p["selectivity_l50"]
-        zero = 0 * population.f[..., -1:]
+        shares, moved = population.shares[..., -1:, :], own
         if self.like is not None:
-            return gears[..., self.like, :] + zero
-        if self.l50 is not None:
+            gears, moved = gears[..., [self.like], :] + 0 * gears, own[..., [self.like]]
+        elif self.l50 is not None:
             moved = xp.maximum(own, self.l50) if self.only_up else self.l50 + 0 * own
             gears = equations.selectivity(p | {"selectivity_l50": moved}, data.body)
-        return (population.shares[..., -1:, :] @ gears)[..., 0, :] + zero
+        if "unsampled_l50" in p:
+            step = (shares[..., 0, :] * moved / own).sum(axis=-1) ** (1 - data.share_is_known)
+            p = p | {"unsampled_l50": step * p["unsampled_l50"]}
+        killing = equations.with_unsampled(p, data.body, gears, population.sampled)
+        return (shares @ killing)[..., 0, :] + 0 * population.f[..., -1:]
 
 
 class Option(NamedTuple):

@@ -186,7 +186,7 @@ class IntegratedOptions(Table, frozen=True):
     m_at_length: Literal["constant", "falling"] = "constant"
     months: bool = True
     ages_sampled: Literal["by_length", "at_random"] = "by_length"
-    trust: Annotated[float, Meta(ge=0.1, le=1)] = 0.5
+    trust: Annotated[float, Meta(ge=0.1, le=1)] | None = None
 
 
 class EffortSpell(Table, frozen=True):
@@ -206,6 +206,7 @@ class DepletionRange(Table, frozen=True):
 
 class History(Table, frozen=True):
     managed: bool | None = None
+    sampled_share: Annotated[float, Meta(gt=0, le=1)] | None = None
     fishing_began: Year | None = None
     fishing_began_doubt: Annotated[int, Meta(ge=1, le=100)] = 5
     effort: list[EffortSpell] = field(default_factory=list)

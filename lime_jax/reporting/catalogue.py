@@ -401,6 +401,9 @@ BEARS_ON_ANSWER: dict[str, str] = {
     "data_against_managed": "The data go against <history.managed = {managed}>. The catch has fallen, and the data "
     "suggest that {seen}. The answer is a compromise. [[Leave <history.managed> out|Choose “Don’t know”]] to see the "
     "answer under each reading.",
+    "tail_against_managed": "The catch has fallen, but the large fish have not come back, as they would if fishing had "
+    "eased. So despite <history.managed = true>, the answer gives a chance of {chance:.0%} that the fish have run "
+    "out. If the gear misses large fish, say so with <integrated.selectivity>.",
     "sources_disagree": "The sources of data disagree. Taken alone with the priors, they give an SPR of {each}. The "
     "answer combines them, and its interval may be too narrow. Check whether each source covers the same stock and "
     "years.",
@@ -622,7 +625,10 @@ HOUSEKEEPING: dict[str, str] = {
     "fleet_shares_from_samples": "Without catch by fleet, each fleet is taken to catch in proportion to the fish "
     "measured from it. [[Set <integrated.fleet_shares> to change that, and list any survey in "
     "<integrated.surveys>|Mark any survey as such in step 2]].",
-    "fleet_without_lengths": "Fleet {fleets} has no lengths, and is taken to select fish as the rest do.",
+    "sampled_share_unknown": "The gears that were sampled are taken to land {share:.0%} of the catch, and gears of "
+    "unknown selectivity the rest. If you know their share, [[set|answer]] <history.sampled_share>[[.| in step 2.]]",
+    "sampled_share_from_catch": "The fleets with lengths land {share:.0%} of the recent catch. The selectivity of any "
+    "others is taken as unknown.",
     "zeros_left_out": "The {kind} is zero in {years:spans}. A lognormal cannot fit zeros: they are left out.",
     "index_follows": "The index{index} is taken to follow the {units} of the fish that {gear} selects "
     "(<integrated.index_unit>[[ and index_fleet|]]).",
@@ -1047,7 +1053,6 @@ REFUSALS: dict[str, str] = {
     "cannot_project_catch": "without a catch series, the data say nothing of the stock's size in tonnes or numbers. "
     "Add <data.catch>, or project a share of the current F, such as 0.5current.",
     "fmsy_uninformed": "At a steepness of 1, FMSY is no safe target. Use f40, or give steepness a value under 1.",
-    "set_as_life_history": 'set {name} as <life_history.{name}>, with <integrated.life_history = "known">.',
     "set_as_history": "set {name} as <history.{name}>.",
     "lbspr_cv_too_high": "LB-SPR needs <life_history.cv_length> below {most:g}, not {cv:g}.",
     "lbspr_maturity_above_linf": "LB-SPR needs <life_history.maturity_l50> below <linf> ({linf:g}).",

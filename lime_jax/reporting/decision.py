@@ -19,6 +19,7 @@ TO_COLLECT = {
     "more_fish": "four times as many lengths, from as many more trips",
     "catch": "the yearly catch, as far back as it goes",
     "effort": "the yearly fishing effort, as far back as it goes",
+    "sampled_share": "the share of the whole catch that the sampled gears land",
 }
 SIZES_CAPTION = (
     "The fish that were measured. Those to the left of maturity were caught before most could spawn. A year class "

@@ -34,6 +34,7 @@ ADDITIONS = {
     "more_fish": "measuring 4 times as many fish, from as many more trips",
     "catch": "a catch series",
     "effort": "an effort series",
+    "sampled_share": "knowing the sampled gears' share of the catch",
 }
 READINGS = {
     "reading_of_history": ("a managed fishery", "an open fishery"),

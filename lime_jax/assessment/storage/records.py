@@ -88,6 +88,7 @@ def _with_defaults_of_version_1(settings: dict[str, Any], seen: Observations, me
     elif method == "integrated":
         grows = not settings.get("life_history", {}).keys().isdisjoint({"linf", "k"})
         former = {"life_history": {"growth_source": "local"} if grows else {}}
+        former |= {"history": {"sampled_share": 1.0}, "integrated": {"trust": 0.5}}
         former["life_history"] |= {"t0": LifeHistory().t0} if seen.ages is not None else {}
     if medians := _medians_of_version_1(validate(settings, "the stored settings"), seen):
         former["guesses"] = medians

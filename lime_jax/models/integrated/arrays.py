@@ -64,6 +64,7 @@ class Time(NamedTuple):
     lived (age, lag, age): the years that a fish spent at the first age, in each span of the past, to reach the second.
     past (period, lag, period) and born (period, age, period): each period's share of a span, and of an age's births.
     years (period): its middle, counted back from the last. of_year (year): the period of each reported year.
+    change (period): weights that give the mean of the last sampled periods, less that of the first.
     """
 
     ages: Array
@@ -72,6 +73,7 @@ class Time(NamedTuple):
     born: Array
     years: Array
     of_year: Array
+    change: Array
     recruitment: Departures
     recruitment_variance: Array  # (2, period): of each of its two processes, at a size of 1
 
@@ -160,8 +162,9 @@ class Aged(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
 class IntegratedData:
-    """shares (period, gear): of the catch. catch, effort: by period.
+    """shares (period, gear): of the sampled gears' catch, which is `sampled_share` of the whole.
 
+    share_is_known: 1 if the user or the catch by fleet gave that share, and 0 if not. catch, effort: by period.
     catch_in_weight, shares_in_weight: 1 if the catch, or `shares`, is in weight, and 0 if it is in numbers.
     extra: the data of each of the `extensions`.
     """
@@ -171,6 +174,8 @@ class IntegratedData:
     history: History
     samples: Samples
     shares: Array
+    sampled_share: Array
+    share_is_known: Array
     catch: SeriesData | None
     effort: SeriesData | None
     indices: Indices | None

@@ -15,6 +15,8 @@ Axes: period t, growth group g, age a, length class l, gear r and bin b. `arrays
 
 Dated samples meet cohorts that were born with a season, and grow with one.
 
+Gears that were not sampled take the rest of the catch, with one curve of their own that no sample shows.
+
 The misfit is a smooth curve that all years share, and each sample has its own tilt. The data set the size of both.
 
 The functions run on NumPy arrays or on JAX's, and the parameters may have leading axes.
@@ -46,6 +48,7 @@ STATEMENTS = ("lengths", "ages", "catch", "effort", "index", "drift", "history",
 LIGHTER_ALONE, LIGHTER_WITH_SERIES = 4.0, 1.0  # how much more light fishing varies; see `walk_sd`
 RECENT = 10  # periods by which fishing is judged to be light
 GROWTH_ERROR = np.array([[0.14, -0.24], [0.0, 0.32]])  # in ln Linf and ln k, for each unit of `sigma_misfit`
+UNSAMPLED_WIDTH = 0.3  # from l50 to l95, as a share of l50
 MOST_EFFECTIVE = 200.0  # fish in a year, from all fleets together
 
 
@@ -123,14 +126,32 @@ def body_size(body: GrowthGroups, exponent: Array) -> Array:
     return (midpoints(body.classes) / body.classes[-1]) ** exponent[..., None]
 
 
-def selectivity(p: Values, body: GrowthGroups) -> Array:
+def _gear_curves(l50: Array, width: Array, dome: Array, linf: Array, classes: Array) -> Array:
     """On axes (gear, length class). Past its l95 a curve falls as a normal one does, by exp(−dome) at about Linf."""
-    l50, width, linf = p["selectivity_l50"][..., None], p["selectivity_width"][..., None], wide(p["linf"])
+    l50, width, linf = l50[..., None], width[..., None], wide(linf)
     top = l50 + width
-    past = 0.03 * softplus((midpoints(body.classes) - top) / (0.03 * linf))
+    past = 0.03 * softplus((midpoints(classes) - top) / (0.03 * linf))
     reach = 0.25 + 0.05 * softplus((0.75 - top / linf) / 0.05)
-    falling = -p["dome"][..., None] * (past / reach) ** 2
-    return mean_logistic(body.classes, l50, width) * namespace(falling).exp(falling)
+    falling = -dome[..., None] * (past / reach) ** 2
+    return mean_logistic(classes, l50, width) * namespace(falling).exp(falling)
+
+
+def selectivity(p: Values, body: GrowthGroups) -> Array:
+    """The curves of the gears that were sampled."""
+    return _gear_curves(p["selectivity_l50"], p["selectivity_width"], p["dome"], p["linf"], body.classes)
+
+
+def _unsampled_curve(p: Values, body: GrowthGroups) -> Array:
+    """The one curve that stands for all the gears that were not."""
+    l50 = (p["unsampled_l50"] * p["linf"])[..., None]
+    return _gear_curves(l50, UNSAMPLED_WIDTH * l50, p["unsampled_dome"][..., None], p["linf"], body.classes)
+
+
+def with_unsampled(p: Values, body: GrowthGroups, gears: Array, sampled: Array) -> Array:
+    """The curves by which F kills, when each sampled gear has this share of it and the unsampled ones the rest."""
+    if "unsampled_l50" not in p:
+        return gears
+    return sampled[..., None] * gears + (1 - sampled[..., None]) * _unsampled_curve(p, body)
 
 
 def at_age(key: Array, at_length: Array) -> Array:
@@ -155,9 +176,11 @@ class Population(NamedTuple):
     life: AgeSchedules
     weight: Array  # (length class), on a scale of its own
     selectivity: Array  # (gear, length class)
-    selected: Array  # (gear, group, age)
+    killing: Array  # likewise, with the unsampled gears counted in
+    selected: Array  # (gear, group, age): `killing` at age
     exposure: Array  # (lag and gear, group and age): the selected years lived
     shares: Array  # (period, gear): of F
+    sampled: Array  # (gear): the part of that which is the sampled gear's own
     f: Array  # (period)
     years_exposed: Array  # lifetime F over F
     recruits_at_age: Array  # (period, age)
@@ -168,27 +191,45 @@ class Population(NamedTuple):
     at_length: Array  # (period, length class)
 
 
+def _split_of_f(
+    p: Values, data: IntegratedData, life: AgeSchedules, gears: Array, unfished: Array, weight: Array
+) -> tuple[Array, Array]:
+    """`Population.shares` and `Population.sampled`.
+
+    A gear's F is its catch over the stock that it selects, here as fished at F = M. The unsampled gears take a catch in
+    proportion to each sampled one's, so they are counted in with each, and need no axis of their own.
+    """
+    xp, widths = namespace(life.m, gears), data.time.ages[1:] - data.time.ages[:-1]
+    lived_before = widths[:, None] * (np.triu(np.ones((len(widths),) * 2)) - np.eye(len(widths)) / 2)
+
+    def f_per_catch(curves: Array) -> Array:
+        left = xp.exp(-wide(p["m"][..., None]) * (at_age(life.key, curves) @ lived_before))
+        size = at_age(life.key, curves * weight[..., None, :] ** data.shares_in_weight) * data.body.share
+        return 1 / total(size * left * unfished[..., None, :, :])
+
+    own = both = xp.ones(gears.shape[:-1]) if gears.shape[-2] == 1 and "unsampled_l50" not in p else f_per_catch(gears)
+    if "unsampled_l50" in p:
+        own = data.sampled_share * own
+        both = own + (1 - data.sampled_share) * f_per_catch(_unsampled_curve(p, data.body))
+    if gears.shape[-2] == 1:
+        return data.shares, own / both
+    shares = data.shares * both[..., None, :]
+    return shares / shares.sum(axis=-1, keepdims=True), own / both
+
+
 def project(p: Values, data: IntegratedData, sizes: Growth | None = None) -> Population:
     """Follow every cohort through the fishing that it has met."""
     time, body = data.time, data.body
     life, gears = life_at(p, body, time.ages, sizes), selectivity(p, body)
     xp, widths, (periods, lags, _) = namespace(life.m, gears), time.ages[1:] - time.ages[:-1], time.past.shape
-    selected, lived = at_age(life.key, gears), time.lived.reshape(len(widths), -1)
+    unfished = widths * survivorship(life.m * widths, plus_group=False) * xp.exp(-0.5 * life.m * widths)
+    spawning, weight = life.eggs / wide(total(unfished * life.eggs)), body_size(body, p["weight_b"] + 0 * p["m"])
+    shares, sampled = _split_of_f(p, data, life, gears, unfished, weight)
+    killing = with_unsampled(p, body, gears, sampled)
+    selected, lived = at_age(life.key, killing), time.lived.reshape(len(widths), -1)
     exposure = (selected.reshape(-1, len(widths)) @ lived).reshape(*selected.shape[:-1], lags, -1)
     lifetime = exposure.sum(axis=-2)
     exposure = xp.moveaxis(exposure, -2, -4).reshape(*selected.shape[:-3], lags * gears.shape[-2], -1)
-    unfished = widths * survivorship(life.m * widths, plus_group=False) * xp.exp(-0.5 * life.m * widths)
-    spawning = life.eggs / wide(total(unfished * life.eggs))
-
-    shares, weight = data.shares, body_size(body, p["weight_b"] + 0 * p["m"])
-    if shares.shape[1] > 1:
-        # A gear's share of F is its share of the catch over the stock that it selects, here as fished at F = M.
-        size = at_age(life.key, gears * weight[..., None, :] ** data.shares_in_weight) * body.share
-        shares = (
-            shares
-            / total(size * (unfished[..., None, :, :] * xp.exp(-wide(p["m"][..., None]) * lifetime)))[..., None, :]
-        )
-        shares = shares / shares.sum(axis=-1, keepdims=True)
     met = total(lifetime * (unfished * spawning)[..., None, :, :])
     years_exposed = (shares[..., -1, :] * met).sum(axis=-1) + 0.05 / p["m"]
     f = lifetime_f(p) / years_exposed[..., None]
@@ -206,9 +247,11 @@ def project(p: Values, data: IntegratedData, sizes: Growth | None = None) -> Pop
         life=life,
         weight=weight,
         selectivity=gears,
+        killing=killing,
         selected=selected,
         exposure=exposure,
         shares=shares,
+        sampled=sampled,
         f=f,
         years_exposed=years_exposed,
         recruits_at_age=recruits_at_age,
@@ -222,13 +265,14 @@ def project(p: Values, data: IntegratedData, sizes: Growth | None = None) -> Pop
 
 def vulnerability(population: Population, data: IntegratedData) -> Array:
     """What a fish of each length adds to the catch for each unit of F, then to each index: (period, series, length)."""
-    shares, gears = population.shares[..., None, :], population.selectivity[..., None, :, :]
+    fished = (population.shares @ population.killing)[..., None, :]
     weight = population.weight[..., None, None, :]
-    found = shares @ gears * weight**data.catch_in_weight
+    found = fished * weight**data.catch_in_weight
     if (indices := data.indices) is None:
         return found
-    followed = indices.gears + shares * (1 - indices.gears.sum(axis=-1, keepdims=True))
-    return namespace(found).concatenate([found, followed @ gears * weight ** indices.in_weight[:, None]], axis=-2)
+    followed = indices.gears @ population.selectivity[..., None, :, :]
+    followed = followed + fished * (1 - indices.gears.sum(axis=-1, keepdims=True))
+    return namespace(found).concatenate([found, followed * weight ** indices.in_weight[:, None]], axis=-2)
 
 
 class Totals(NamedTuple):

@@ -9,13 +9,13 @@ from functools import cached_property
 
 import numpy as np
 
-from lime_jax.engine.inference.mixture import Mixture
+from lime_jax.engine.inference.mixture import Mixture, focus_prior
 from lime_jax.engine.model.bounds import Bounds
 from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.optimise.scoring import Local, linearised
 from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.engine.runtime.backend import eagerly
-from lime_jax.models.integrated import equations, quantities
+from lime_jax.models.integrated import equations, level, quantities
 from lime_jax.models.integrated.arrays import IntegratedData
 from lime_jax.models.integrated.parameters import CREEP, SIGMA_CATCH, SIGMA_EFFORT
 
@@ -86,27 +86,45 @@ class Evidence:
         slope = self._here.slopes["spr"][-1]
         return float(slope @ covariance @ slope)
 
-    def _given(self, rows: Array, noise: np.ndarray) -> float:
-        """The variance once these linear functions have been observed, with noise of this covariance."""
-        covariance = self._here.covariance
-        cross = rows @ covariance @ self._here.slopes["spr"][-1]
-        return self._variance(covariance) - float(cross @ np.linalg.solve(rows @ covariance @ rows.T + noise, cross))
+    def _given(self, rows: Array, noise: np.ndarray) -> Array:
+        """The covariance once these linear functions have been observed, with noise of this covariance."""
+        cross = rows @ self._here.covariance
+        return self._here.covariance - cross.T @ np.linalg.solve(cross @ rows.T + noise, cross)
 
-    def additions(self) -> dict[str, float]:
+    def _reported(self, covariance: Array, trust: float, narrowing: float = 1.0) -> float:
+        """The variance with the likelihood of the level tempered, and the SD of its prior times `narrowing`."""
+        problem, slope = self._problem, self._here.slopes["spr"][-1]
+        if (focus := problem.functions.nested.place(problem.layout)) >= problem.layout.n_fixed:
+            return self._variance(covariance)
+        prior, spread = float(focus_prior(problem, self._hypothesis)[1]), covariance[focus, focus]
+        tempered = 1 / (trust * max(1 / spread - prior, 0.0) + prior / narrowing**2)
+        return self._variance(covariance) + float((slope @ covariance[focus] / spread) ** 2 * (tempered - spread))
+
+    def additions(self, signs: level.Signs) -> dict[str, float]:
         """How much narrower the interval would be with each further thing known."""
         data, layout, slopes = self._problem.data, self._problem.layout, self._here.slopes
-        variances = {"more_fish": self._variance(self._local(_weighted(data, MORE_FISH)).covariance)}
+        trust, here = self._problem.functions.nested.trust, self._here.covariance
+
+        def narrowing(**changes: float) -> float:
+            return level.prior(signs._replace(**changes), False)[1] / level.prior(signs, False)[1]
+
+        variances = {"more_fish": self._reported(self._local(_weighted(data, MORE_FISH)).covariance, trust)}
         for name in ("m", "linf", "k"):
             if (place := layout.slot(name).positions[0]) >= 0:
-                variances[name] = self._given(np.eye(1, len(self._z), place), np.full((1, 1), 1e-12))
+                known = self._given(np.eye(1, len(self._z), place), np.full((1, 1), 1e-12))
+                clearer = narrowing(clarity=1.0) if name == "linf" and signs.tail.fish else 1.0
+                variances[name] = self._reported(known, trust, clearer)
         f, stock = slopes["f"][-IMAGINED_YEARS:], slopes["selected_stock"][-IMAGINED_YEARS:]
         years, unknown_level = np.arange(len(f)), 100.0
         if data.catch is None:
-            variances["catch"] = self._given(f + stock, SIGMA_CATCH**2 * np.eye(len(f)) + unknown_level)
+            known = self._given(f + stock, SIGMA_CATCH**2 * np.eye(len(f)) + unknown_level)
+            variances["catch"] = self._reported(known, trust, narrowing(of_peak=level.USUAL_CATCH))
         if data.effort is None:
-            creep = CREEP.sd**2 * years * years[:, None]
-            variances["effort"] = self._given(f, SIGMA_EFFORT**2 * np.eye(len(f)) + creep + unknown_level)
-        now = self._variance(self._here.covariance)
+            noise = SIGMA_EFFORT**2 * np.eye(len(f)) + CREEP.sd**2 * years * years[:, None] + unknown_level
+            variances["effort"] = self._reported(self._given(f, noise), trust)
+        if not data.share_is_known and trust < (better := level.trust_at(float(data.sampled_share))):
+            variances["sampled_share"] = self._reported(here, better)
+        now = self._reported(here, trust)
         return {name: max(0.0, 1 - math.sqrt(left / now)) for name, left in variances.items() if left > 0 and now > 0}
 
     def pulls(self) -> dict[str, float]:

@@ -75,7 +75,7 @@ def today(p: Values, data: IntegratedData) -> LastYear:
     f = population.f[..., -1]
     return LastYear(
         life={name: equations.as_seen(p)[name] + 0 * f for name in _IN_FUTURES if name in p},
-        met=(population.shares[..., -1:, :] @ population.selectivity)[..., 0, :] + 0 * f[..., None],
+        met=(population.shares[..., -1:, :] @ population.killing)[..., 0, :] + 0 * f[..., None],
         f=f,
         recruits=population.recruits_at_age[..., -1, :],
         deaths=-xp.log(population.survival[..., -1, :, :] + 1e-300),

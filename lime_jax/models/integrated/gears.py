@@ -7,17 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lime_jax.biology.growth import midpoints
 from lime_jax.data.observations import Fleets
 from lime_jax.data.stock import Stock, refusal
 from lime_jax.engine.model.choices import by_label
-from lime_jax.engine.runtime.arrays import Array
+from lime_jax.engine.runtime.arrays import Array, Values, namespace
 from lime_jax.errors import suggestion
 from lime_jax.models.base import in_file_of
+from lime_jax.models.integrated.arrays import IntegratedData
 from lime_jax.reporting.messages import Message
 
 SMALL, LARGE = 0.1, 0.95  # the quantiles of length that show the two sides of a gear's curve
 SMALLEST_CHANGE, CLEAR, LEAST_NOISE = 0.05, 3.5, 0.025  # in ln length; in standard errors; in ln length
 MOST_FOUND = 3  # changes in a fleet
+RECENT_CATCH = 0.85  # a year's catch counts this much beside the next one's, in the share that was sampled
 LESS_LARGE = 0.9  # a fleet whose large fish are under this share of another's cannot be logistic
 
 
@@ -34,6 +37,16 @@ def quantile(counts: np.ndarray, edges: np.ndarray, level: float) -> np.ndarray:
     """Of each row of counts, as if the fish were spread evenly within their bins."""
     below = np.cumsum(counts, axis=1) / counts.sum(axis=1, keepdims=True)
     return np.array([np.interp(level, np.append(0, row), edges) for row in below])
+
+
+def rough_curves(linf: Array, data: IntegratedData) -> Values:
+    """Each gear's `selectivity_l50` and `selectivity_width`, for a curve that rises below the commonest lengths."""
+    xp, samples = namespace(linf, data.samples.counts), data.samples
+    shares = samples.counts / samples.counts.sum(axis=1, keepdims=True).clip(1e-300)
+    by_gear = (samples.gear == np.arange(data.shares.shape[1])[:, None]) @ shares
+    place = (xp.cumsum(by_gear, axis=1) < 0.25 * by_gear.sum(axis=1, keepdims=True)).sum(axis=1)
+    l50 = xp.minimum(xp.asarray(midpoints(samples.edges))[place], 0.85 * linf)
+    return {"selectivity_l50": l50, "selectivity_width": 0.25 * l50}
 
 
 def suggested_changes(stock: Stock, edges: np.ndarray, counts: np.ndarray) -> list[tuple[int, int]]:
@@ -115,3 +128,13 @@ def surveys_among(stock: Stock, fleets: Fleets) -> np.ndarray:
             advice = suggestion(name, known) if known else "The lengths name no fleets."
             raise refusal(stock, Message("unknown_survey", name=name, advice=advice))
     return np.array([fleet in surveys for fleet in fleets])
+
+
+def sampled_share(stock: Stock, fleets: Fleets) -> float | None:
+    """The share of the catch that the fleets with lengths take, as stated or from the catch by fleet; else None."""
+    catch, stated = stock.observations.catch, stock.settings.history.sampled_share
+    if stated is not None or catch is None or None in fleets + catch.fleets:
+        return stated
+    by_fleet = RECENT_CATCH ** np.arange(len(stock.years))[::-1] @ np.nansum(catch.values, axis=1)
+    sampled = by_fleet @ [fleet in fleets for fleet in catch.fleets]
+    return min(float(sampled / by_fleet.sum()), 1.0) if sampled > 0 else None

@@ -70,7 +70,14 @@ def overlap(low: Array, high: Array, edges: np.ndarray) -> np.ndarray:
     return (np.minimum(high[..., None], edges[1:]) - np.maximum(low[..., None], edges[:-1])).clip(0)
 
 
-def time_grid(starts: np.ndarray, ages: np.ndarray, reported: np.ndarray) -> Time:
+def ends_of(years: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first and the last years, between which a change is measured: a third of them each, and three at most."""
+    count = int(np.clip(len(years) // 3, 1, 3))
+    return years[:count], years[-count:]
+
+
+def time_grid(starts: np.ndarray, ages: np.ndarray, reported: np.ndarray, sampled: np.ndarray) -> Time:
+    """`reported` and `sampled` are years."""
     middle, age = midpoints(starts.astype(float)), midpoints(ages)
     lags = np.concatenate([[0], np.maximum(np.geomspace(0.5, ages[-1], LAGS), np.arange(LAGS) + 0.5)])
     mean_of, years = averaging(starts), np.arange(starts[-1] - starts[0])
@@ -79,6 +86,7 @@ def time_grid(starts: np.ndarray, ages: np.ndarray, reported: np.ndarray) -> Tim
     # The first period stands for a whole generation, whose strong and weak years cancel.
     damping = np.where(np.arange(len(middle)) == 0, 0.5, 1.0)
     yearly = yearly * damping * damping[:, None]
+    first, last = (members(starts, end).mean(axis=1) for end in ends_of(sampled))
     return Time(
         ages=ages,
         lived=np.ascontiguousarray(overlap(age[:, None] - lags[1:], age[:, None] - lags[:-1], ages).T),
@@ -86,6 +94,7 @@ def time_grid(starts: np.ndarray, ages: np.ndarray, reported: np.ndarray) -> Tim
         born=share_of_periods(starts, middle, ages),
         years=middle[-1] - middle,
         of_year=np.searchsorted(starts, reported, side="right") - 1,
+        change=last - first,
         recruitment=independent(yearly, regime),
         recruitment_variance=np.array([np.diag(yearly), np.diag(regime)]),
     )

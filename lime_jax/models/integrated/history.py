@@ -62,6 +62,13 @@ def history(stock: Stock, starts: np.ndarray, catch: Series | None, effort: Seri
     return History(by_period, departures, weights.reshape(-1, 2, len(walk)), claimed, sd), eased
 
 
+def share_of_peak(catch: Series) -> float:
+    """The latest catch over the highest mean of five years running, and 1 at most."""
+    values = catch.values[np.isfinite(catch.values)]
+    span = min(5, len(values))
+    return min(float(values[-1] / np.convolve(values, np.ones(span) / span, mode="valid").max()), 1.0)
+
+
 def floored(series: np.ndarray) -> np.ndarray:
     return series + NO_CATCH * np.nanmax(series)
 

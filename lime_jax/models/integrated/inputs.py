@@ -29,6 +29,8 @@ from lime_jax.models.integrated.arrays import Aged, Dates, GrowthGroups, Indices
 from lime_jax.models.integrated.components import Component, extension
 from lime_jax.models.integrated.equations import RANK_SHARES, RANKS
 from lime_jax.models.integrated.gears import Gear
+from lime_jax.models.integrated.level import is_doubted, trust_at
+from lime_jax.models.integrated.tail import Tail, tail_of
 from lime_jax.models.series import SeriesData
 from lime_jax.reporting.messages import Message
 from lime_jax.text import spans
@@ -42,6 +44,8 @@ SMALL_CATCH = 0.02  # of the peak; below this a catch says little of the size of
 FADING = 9.0  # years before the last, at which a sample has half its weight
 CATCH_FADING = 0.06  # added to the SD of a catch for each year of its age
 AGES_READ = 24
+HELD_AS_GIVEN = ("m", "linf", "k", "t0", "maturity_l50", "cv_length", "weight_b", "fecundity_b", "steepness")
+USUAL_SHARE = 0.6  # of the catch that the sampled gears take, where nothing says
 
 
 class Design(NamedTuple):
@@ -49,7 +53,8 @@ class Design(NamedTuple):
 
     starts: the first year of each period, and the year after the last. changes: each fleet and year of a new gear.
     logistic: whether all gears are taken to be so, as in version 1 of the model. dated: whether months are followed.
-    sexed: whether each sex is, with its own growth.
+    sexed: whether each sex is, with its own growth. doubted: whether a fishery that is said to be managed is also read
+    as an open one.
     """
 
     starts: Sequence[int]
@@ -57,10 +62,14 @@ class Design(NamedTuple):
     logistic: bool = False
     dated: bool = False
     sexed: bool = False
+    doubted: bool = False
 
 
 class Prepared(NamedTuple):
-    """shapes: of each fleet's gear. eased: how far under its usual level a managed fishery's ln F would be today."""
+    """shapes: of each fleet's gear. eased: how far under its usual level a managed fishery's ln F would be today.
+
+    of_peak: the latest catch over its peak. trust: the power of the likelihood of the level of fishing.
+    """
 
     data: IntegratedData
     life: dict[str, float]
@@ -72,6 +81,9 @@ class Prepared(NamedTuple):
     indices: Fleets
     ages_read: np.ndarray
     eased: float
+    of_peak: float | None
+    tail: Tail
+    trust: float
     notes: list[str]
     warnings: list[str]
 
@@ -95,13 +107,15 @@ def prepare(stock: Stock, components: Sequence[Component] = (), design: Design |
     with_fish = seen.lengths.counts.sum(axis=(0, 1, 3)) > 0
     counts = seen.lengths.counts.sum(axis=1)[:, with_fish]
     fleets = tuple(fleet for fleet, used in zip(seen.lengths.fleets, with_fish, strict=True) if used)
+    is_new = design is None
     design = design or _design(stock, seen.lengths, counts, life["m"])._replace(dated=dated, sexed=sexed)
     starts = np.array(design.starts)
     if (blocks := starts[1:][np.diff(starts) > 1]).max(initial=-1) > stock.years[0]:
         notes.append(Message("early_years_in_blocks", year=blocks.max()))
 
     finer = (grids.DATED_AGES, 2.5 if "k" in derived else 1.0) if dated else ()
-    time = grids.time_grid(starts, grids.age_edges(life["m"], life["k"], *finer), stock.years)
+    ages = grids.age_edges(life["m"], life["k"], *finer)
+    time = grids.time_grid(starts, ages, stock.years, stock.years[counts.any(axis=(1, 2))])
     gears = gearing.gears_of(stock, fleets, counts, [(fleet, year) for fleet, year in design.changes])
     samples, classes = _samples(stock, seen.lengths, design, time.ages, gears, life["linf"], derived)
     shares, by_catch = _shares(stock, fleets, counts, starts, gears, notes)
@@ -116,6 +130,7 @@ def prepare(stock: Stock, components: Sequence[Component] = (), design: Design |
     }
     index = seen.index and averaged(seen.index)
     aged, ages_read = _aged(stock, seen.ages, time.ages, samples.edges, notes) if seen.ages else (None, np.zeros(0))
+    share = _sampled_share(stock, fleets, notes)
     course, eased = history.history(stock, starts, catch, effort)
     data = IntegratedData(
         body=_body(stock, life, classes, design.sexed),
@@ -123,6 +138,8 @@ def prepare(stock: Stock, components: Sequence[Component] = (), design: Design |
         history=course,
         samples=samples,
         shares=shares,
+        sampled_share=np.asarray(share or USUAL_SHARE),
+        share_is_known=np.asarray(1.0 * bool(share)),
         indices=_indices(stock, index, starts, fleets, gears, notes, warnings) if index else None,
         aged=aged,
         catch_in_weight=np.asarray(1.0 * in_weight),
@@ -133,7 +150,35 @@ def prepare(stock: Stock, components: Sequence[Component] = (), design: Design |
     )
     shapes, indices = gearing.shapes_of(stock, fleets, seen.lengths.edges, counts), index.fleets if index else ()
     shapes = ["logistic"] * len(shapes) if design.logistic else shapes
-    return Prepared(data, life, derived, design, gears, shapes, fleets, indices, ages_read, eased, notes, warnings)
+    tail = tail_of(life, data, shapes, eased)
+    if is_new and catch and stock.settings.history.managed:
+        design = design._replace(doubted=is_doubted(tail, eased))
+    return Prepared(
+        data=data,
+        life=life,
+        derived=derived,
+        design=design,
+        gears=gears,
+        shapes=shapes,
+        fleets=fleets,
+        indices=indices,
+        ages_read=ages_read,
+        eased=eased,
+        of_peak=catch and history.share_of_peak(catch),
+        tail=tail,
+        trust=stock.settings.integrated.trust or trust_at(share),
+        notes=notes,
+        warnings=warnings,
+    )
+
+
+def _sampled_share(stock: Stock, fleets: Fleets, notes: list[str]) -> float | None:
+    share = gearing.sampled_share(stock, fleets)
+    if share is None:
+        notes.append(Message("sampled_share_unknown", share=USUAL_SHARE))
+    elif stock.settings.history.sampled_share is None:
+        notes.append(Message("sampled_share_from_catch", share=share))
+    return share
 
 
 def _design(stock: Stock, lengths: Lengths, counts: np.ndarray, m: float) -> Design:
@@ -151,6 +196,9 @@ def _design(stock: Stock, lengths: Lengths, counts: np.ndarray, m: float) -> Des
 def _life_history(
     stock: Stock, dated: bool, notes: list[str], warnings: list[str]
 ) -> tuple[dict[str, float], dict[str, Derived]]:
+    # A value that is held exactly counts as given, so that whatever is derived follows from it.
+    if held := {f"life_history.{key}": x for key, x in stock.settings.integrated.fix.items() if key in HELD_AS_GIVEN}:
+        stock = stock.with_settings(held)
     given, derived = stock.settings.life_history, derived_life_history(stock.settings, stock.observations, dated)
     life = {key: derived[key].value if key in derived else getattr(given, key) for key in DERIVABLE}
     if life["m"] is None:
@@ -300,8 +348,6 @@ def _shares(
     elif len(fishing) > 1:
         by_catch = False
         notes.append(Message("fleet_shares_from_samples"))
-    if catch and None not in fleets + catch.fleets and (others := [f for f in catch.fleets if f not in fleets]):
-        notes.append(Message("fleet_without_lengths", fleets=map(str, others)))
     shares = np.zeros((len(middle), len(gears)))
     for fleet in np.flatnonzero(~surveys).tolist():
         shares[np.arange(len(middle)), gearing.gear_in(gears, fleet, middle)] = by_fleet[:, fleet]

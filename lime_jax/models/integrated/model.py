@@ -26,7 +26,9 @@ from lime_jax.models.integrated.components import Component
 from lime_jax.models.integrated.derivatives import Structured
 from lime_jax.models.integrated.future import LastYear, Projected, steps_a_year, todays
 from lime_jax.models.integrated.inputs import Design, Prepared
-from lime_jax.models.integrated.priors import Prior
+from lime_jax.models.integrated.level import Signs
+from lime_jax.models.integrated.priors import Case, Prior, signs
+from lime_jax.models.integrated.tail import Tail
 from lime_jax.reporting.messages import Message
 
 _NESTED = Nested(
@@ -103,7 +105,7 @@ class Integrated(StockModel):
         self.longest = max(prepared.life["linf"], (male and male.linf) or 0)
         self.outlook = Projected(steps_a_year(prepared.life["m"]))
         self._declared = parameters.declare(stock, prepared, components)
-        nested = replace(_NESTED, trust=stock.settings.integrated.trust, afresh=prepared.design.dated)
+        nested = replace(_NESTED, trust=prepared.trust, afresh=prepared.design.dated)
         if self._declared["spr_level"].fixed:
             nested = replace(nested, focus="relative_f", trust=1.0)
         self.nested = nested if self.penalties else None
@@ -196,9 +198,20 @@ class Integrated(StockModel):
 
             summaries, stand_in = normal_stand_ins(self._problem)
             own = {name: Prior(*pair) for name, pair in summaries.items()}
-        self.hypotheses = parameters.hypotheses_of(self.stock, self.prepared, self.parameters, self.components, own)
-        prior = gaussian(self._problem.layout, self.hypotheses)._replace(**stand_in)
-        self._problem = replace(self._problem, gaussian=prior)
+        self._own_priors, self._stand_in = own, stand_in
+        self.hypotheses, self._problem = self._under_priors(self.prepared)
+
+    def _under_priors(self, prepared: Prepared) -> tuple[list[Hypothesis], Problem]:
+        found = parameters.hypotheses_of(self.stock, prepared, self.parameters, self.components, self._own_priors)
+        return found, replace(self._problem, gaussian=gaussian(self._problem.layout, found)._replace(**self._stand_in))
+
+    def before_lengths(self) -> Problem:
+        """With the priors as they are before the upper tail of the lengths has moved them."""
+        return self._under_priors(self.prepared._replace(tail=Tail()))[1]
+
+    @property
+    def signs(self) -> Signs:
+        return signs(Case(self.stock, self.prepared, self._own_priors))
 
     def with_priors(self, priors: Mapping[Any, Any]) -> Self:
         """These take the place of the defaults. A default that followed one of them still does."""
@@ -305,6 +318,7 @@ def _outputs(stock: Stock, prepared: Prepared) -> dict[str, Output]:
     return {
         "spr": Output("logit", years, below={"p_spr_below_30": 0.3, "p_spr_below_40": 0.4}),
         **dict.fromkeys(["f", "f_over_m", "f_over_f40", "depletion", "recruitment"], Output("log", years)),
+        "spr_change": Output(shown=data.time.change.any(), above={"p_spr_rose": 0.0}),
         "z": Output("log", years),
         "exploitation_rate": Output("logit", years),
         **dict.fromkeys(["f30", "f40", "f01", "fmax"], Output("log")),

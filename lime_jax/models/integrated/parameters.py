@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from lime_jax.biology.growth import midpoints
 from lime_jax.data.stock import Stock, refusal
 from lime_jax.engine.model.choices import as_chosen
 from lime_jax.engine.model.gaussian import Hypothesis, NormalPrior
 from lime_jax.engine.model.parameters import Output, Parameter, Transform
 from lime_jax.engine.runtime.arrays import Array, Values, namespace
 from lime_jax.models.base import choices_in, in_file_of
-from lime_jax.models.integrated import equations, grids, priors
+from lime_jax.models.integrated import equations, gears, grids, priors
 from lime_jax.models.integrated.arrays import IntegratedData
 from lime_jax.models.integrated.components import Component
 from lime_jax.models.integrated.inputs import Prepared
@@ -83,6 +82,10 @@ def _each_gear(value: float) -> Callable[[Case], Array]:
     return lambda case: np.full(len(case.prepared.gears), value)
 
 
+def _if_unsampled(value: float) -> Callable[[Case], float | None]:
+    return lambda case: value if case.prepared.data.sampled_share < 1 else None
+
+
 def _each_period(value: float) -> Callable[[Case], Array]:
     return lambda case: np.full(len(case.prepared.data.shares), value)
 
@@ -118,7 +121,7 @@ TABLE = (
         stage=Stage.POPULATION,
         in_futures=True,
         start=_life("m"),
-        prior=life_history(lambda case: priors.M_SD[case.stock.settings.life_history.m_source]),
+        prior=priors.natural_mortality,
         plausible=(0.005, 15.0),
     ),
     Unknown(
@@ -128,7 +131,7 @@ TABLE = (
         stage=Stage.GROWTH,
         in_futures=True,
         start=_life("linf"),
-        prior=life_history(lambda case: priors.growth_sd("linf", case)),
+        prior=priors.asymptotic_length,
         plausible=(0.3, 3.0),
         of_linf=True,
     ),
@@ -307,6 +310,28 @@ TABLE = (
         by="gear",
     ),
     Unknown(
+        "unsampled_l50",
+        "Length at capture in the gears that were not sampled, over Linf",
+        scale="logit",
+        stage=Stage.POPULATION,
+        in_futures=False,
+        start=_if_unsampled(priors.UNSAMPLED_L50.median),
+        prior=priors.unsampled_l50,
+        plausible=(0.01, 0.99),
+        shown=False,
+    ),
+    Unknown(
+        "unsampled_dome",
+        "Minus the log of their selectivity at Linf",
+        scale="log",
+        stage=Stage.POPULATION,
+        in_futures=False,
+        start=_if_unsampled(priors.UNSAMPLED_DOME.median),
+        prior=always(priors.UNSAMPLED_DOME),
+        plausible=(1e-9, 50.0),
+        shown=False,
+    ),
+    Unknown(
         "unfished_stock",
         "Unfished stock that the gears select",
         scale="log",
@@ -444,13 +469,8 @@ def declare(stock: Stock, prepared: Prepared, components: Sequence[Component]) -
 
 def start(p: Values, data: IntegratedData) -> Values:
     """Starting values from the data: selectivity that rises below the commonest lengths, and the series' levels."""
-    xp, samples = namespace(p, data.samples.counts), data.samples
-    shares = samples.counts / samples.counts.sum(axis=1, keepdims=True).clip(1e-300)
-    by_gear = (samples.gear == np.arange(data.shares.shape[1])[:, None]) @ shares
-    place = (xp.cumsum(by_gear, axis=1) < 0.25 * by_gear.sum(axis=1, keepdims=True)).sum(axis=1)
-    l50 = xp.minimum(xp.asarray(midpoints(samples.edges))[place], 0.85 * p["linf"])
-    data = replace(data, extra=(), extensions=())
-    found = {"selectivity_l50": l50, "selectivity_width": 0.25 * l50}
+    xp, data = namespace(p, data.samples.counts), replace(data, extra=(), extensions=())
+    found = gears.rough_curves(p["linf"], data)
     found["relative_f"] = equations.expected_relative_f(p, data)
     if data.catch is None and data.effort is None and data.indices is None:
         return found
@@ -477,8 +497,6 @@ def _elements(prepared: Prepared) -> dict[str | None, list[str | None]]:
 def _as_chosen(stock: Stock, prepared: Prepared, declared: dict[str, Parameter]) -> dict[str, Parameter]:
     """With `fix` and `start` applied, and held to each row's plausible range."""
     choices, checked, elements = choices_in(stock, "integrated"), dict(declared), _elements(prepared)
-    for name in choices.fix.keys() & prepared.life.keys():
-        raise refusal(stock, Message("set_as_life_history", name=name))
     for name in {*choices.fix, *choices.start} & {"managed"}:
         raise refusal(stock, Message("set_as_history", name=name))
     for row in TABLE:

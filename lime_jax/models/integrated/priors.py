@@ -13,7 +13,7 @@ import numpy as np
 from lime_jax.data.stock import Stock, given_settings
 from lime_jax.engine.model.gaussian import NormalPrior
 from lime_jax.engine.runtime.arrays import Array
-from lime_jax.models.integrated.equations import lifetime_f_at
+from lime_jax.models.integrated import level
 from lime_jax.models.integrated.inputs import STEEPNESS, Prepared
 
 
@@ -25,10 +25,6 @@ class Prior(NamedTuple):
 
 
 EXACT = 1e-3  # the SD of what a hypothesis takes as given
-
-# For a managed fishery, the level is that at the peak of the catch.
-SPR_LEVELS = {"unknown": Prior(0.35, 1.6), "open": Prior(0.38, 1.3), "managed": Prior(0.29, 1.3)}
-CHANCE_MANAGED = 0.2
 
 M_SD = {None: 0.31, "longevity": 0.31, "measured": 0.2, "borrowed": 0.37, "growth": 0.85}
 GROWTH_SD = {
@@ -44,6 +40,7 @@ LOGISTIC, DOMED, DECLARED_DOME = Prior(1e-4, EXACT), Prior(0.8, 0.6), Prior(1.5,
 ANY_DOME = Prior(0.1, 1.3)  # from all but logistic to marked, where hypotheses are spent on growth
 CHANCE_OF_DOME = 0.35
 LIKE_GEARS = 0.7  # correlation with the first fleet's curve; at 0, splitting a fleet would count its prior twice
+UNSAMPLED_L50, UNSAMPLED_DOME = Prior(0.45, 0.7), Prior(0.3, 1.2)  # the first is a share of Linf
 
 UNKNOWN_UNIT_SD = 5.0
 
@@ -80,7 +77,11 @@ class Reading(NamedTuple):
 def readings(case: Case, dome_is_settled: bool = False) -> list[Reading]:
     """Every combination of what the user has not declared. Each differs from the one before in one thing."""
     told = case.stock.settings.history.managed
-    histories = [False, True] if told is None and case.prepared.data.catch is not None else [bool(told)]
+    in_doubt = case.prepared.design.doubted or (told is None and case.prepared.data.catch is not None)
+    histories, chance_managed = (
+        [False, True] if in_doubt else [bool(told)],
+        level.chance_managed(signs(case), bool(told)),
+    )
     shifts = _shifts_of_k(case)
     domes = [LOGISTIC]
     if "unknown" in case.prepared.shapes and not dome_is_settled:
@@ -94,7 +95,7 @@ def readings(case: Case, dome_is_settled: bool = False) -> list[Reading]:
                 words += ["a domed gear" if dome == DOMED else "a logistic gear"] * (len(domes) > 1)
                 words += [f"k near {growth_rate('k', one)[0].centre:.2g}"] if shift is not None else []
                 weight *= CHANCE_OF_DOME if dome == DOMED else 1 - CHANCE_OF_DOME
-                weight *= CHANCE_MANAGED if managed else 1 - CHANCE_MANAGED
+                weight *= chance_managed if managed else 1 - chance_managed
                 found.append(Reading(" with ".join(words), weight, one))
     return found
 
@@ -154,6 +155,14 @@ def growth_sd(name: str, case: Case) -> float:
     return GROWTH_SD[case.stock.settings.life_history.growth_source][name]
 
 
+def natural_mortality(name: str, case: Case) -> list[NormalPrior]:
+    return life_history(lambda case: M_SD[case.stock.settings.life_history.m_source])(name, case)
+
+
+def asymptotic_length(name: str, case: Case) -> list[NormalPrior]:
+    return life_history(lambda case: growth_sd("linf", case))(name, case)
+
+
 def growth_rate(name: str, case: Case) -> list[NormalPrior]:
     """A growth study that puts Linf too high puts k too low, so a given k follows a given Linf."""
     found = life_history(lambda case: growth_sd("k", case))(name, case)
@@ -183,13 +192,27 @@ def managed(name: str, case: Case) -> list[NormalPrior]:
     return [NormalPrior(name, 1.0 * case.managed, EXACT)] * case.history_in_doubt
 
 
+def signs(case: Case) -> level.Signs:
+    """With the tail read against the user's own priors on the life history, where there are any."""
+    prepared, whole = case.prepared, case._replace(k_shift=None)
+    defaults = {"linf": asymptotic_length, "k": growth_rate, "m": natural_mortality}
+    moved, sds = dict.fromkeys(defaults, 0.0), []
+    for name, default in defaults.items():
+        if name in case.own:
+            moved[name] = math.log(case.own[name].median / prepared.life[name])
+        spreads = [case.own[name].sd] if name in case.own else [one.sd for one in default(name, whole)]
+        sds.append(0.0 if name in case.stock.settings.integrated.fix else max(spreads, default=0.0))
+    longer = moved["linf"] + level.TAIL_BY_M_OVER_K * (moved["m"] - moved["k"])
+    tail = prepared.tail._replace(open=prepared.tail.open - longer, managed=prepared.tail.managed - longer)
+    # An Linf that came from the longest fish would only find them there again.
+    circular = (
+        "linf" not in case.own and "linf" in prepared.derived and prepared.derived["linf"].origin == "longest_fish"
+    )
+    return level.Signs(tail, 0.0 if circular else level.clarity(tail, *sds), prepared.of_peak, prepared.eased)
+
+
 def spr_level(name: str, case: Case) -> list[NormalPrior]:
-    """Today's level of fishing. In a managed fishery it has eased as far as the catch has fallen from its peak."""
-    kind = "unknown" if case.prepared.data.catch is None else "managed" if case.managed else "open"
-    level, sd = SPR_LEVELS[kind]
-    if kind == "managed":
-        level = (1 + float(lifetime_f_at(np.asarray(level))) * math.exp(case.prepared.eased) / 2) ** -2
-    return [NormalPrior(name, level, sd)]
+    return [NormalPrior(name, *level.prior(signs(case), case.managed))]
 
 
 def rising_side(share_of_linf: Prior, change_sd: float) -> DefaultPrior:
@@ -225,3 +248,9 @@ def falling_side(change_sd: float) -> DefaultPrior:
         return found
 
     return default
+
+
+def unsampled_l50(name: str, case: Case) -> list[NormalPrior]:
+    """Gears that were not sampled are somewhat like the first that was."""
+    usual = 0.5 * case.prepared.life["linf"]
+    return [NormalPrior(name, *UNSAMPLED_L50, 0, ("selectivity_l50", 0), 1.0, usual)]

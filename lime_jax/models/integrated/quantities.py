@@ -103,6 +103,7 @@ def status(p: Values, data: IntegratedData, stock: Totals, spr: Array, reference
         {name: values[..., data.time.of_year] for name, values in yearly.items()}
         | dated
         | {
+            "spr_change": spr @ data.time.change,
             "f30": f30,
             "f40": f40,
             "selectivity_l95": p["selectivity_l50"] + p["selectivity_width"] + zero,
@@ -115,7 +116,7 @@ def status(p: Values, data: IntegratedData, stock: Totals, spr: Array, reference
 
 def yield_per_recruit(population: Population, data: IntegratedData, f: Array) -> Array:
     """In weight, on a scale of its own, at each F on the last axis, for the last period's gears."""
-    gears = population.shares[..., -1:, :] @ population.selectivity
+    gears = population.shares[..., -1:, :] @ population.killing
     landed = at_age(population.life.key, gears * population.weight[..., None, :]) * data.body.share
     present = per_recruit(population.life, data.time.ages).present(wide(f) * by_gear_in(population, slice(-1, None)))
     return f * total(present * landed)

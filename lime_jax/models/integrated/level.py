@@ -1,0 +1,97 @@
+"""The prior on today's level of fishing, as an SPR, and the chance that a fishery is managed.
+
+The prior starts wide. The upper tail of the lengths and the catch beside its peak then move it, by as much as they
+did on real stocks with data-rich assessments. `benchmarks/real_stocks.py` learns `LEARNT` again.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lime_jax.engine.model.parameters import to_natural, to_working
+from lime_jax.models.integrated.equations import lifetime_f_at
+from lime_jax.models.integrated.tail import Tail
+
+
+class Learnt(NamedTuple):
+    """In logits of SPR, where the tail can be read for sure.
+
+    usual_tail: the rise for a tail of the usual length. tail: the further rise for each unit of `Tail`.
+    near_peak: the fall, in an open fishery, as the catch goes from nothing to its peak. narrower: a share of the SD.
+    """
+
+    usual_tail: float
+    tail: float
+    near_peak: float
+    narrower: float
+
+
+LEARNT = Learnt(usual_tail=0.35, tail=4.5, near_peak=0.4, narrower=0.15)
+
+# The median and the SD in logits. For a managed fishery, the level is that at the peak of the catch.
+WIDE = {"unknown": (0.35, 1.6), "open": (0.38, 1.3), "managed": (0.29, 1.3)}
+TAILS_SEEN, USUAL_CATCH = (-0.3, 0.1), 0.6  # on real stocks; the second is a share of the peak
+COLLAPSE, DEEPEST = 0.15, -4.0  # the fall in an open fishery's level for each unit of `eased`, and where that ends
+
+TAIL_SD, SAMPLED_TAIL_SD = 0.11, 0.3  # among real stocks; and by chance, times the root of the number of fish
+TAIL_BY_M_OVER_K = -0.25  # in logs
+LOCAL_DOUBT = 0.1  # what a local study of growth, and M from longevity, leave in the tail
+
+CHANCE_MANAGED = 0.2  # and up to twice that where the large fish are seen to be there
+MISSING_FROM, ALL_MISSING = -0.06, -0.16  # nine in ten managed stocks with a fallen catch are over the second
+LEAST_CHANCE = 0.02
+
+
+class Signs(NamedTuple):
+    """What the data show before any fit.
+
+    clarity: from 0 to 1, how far the tail is the stock's, and not an error in its life history.
+    of_peak: the latest catch as a share of its peak; None without a catch.
+    eased: how far ln F has fallen with the catch, if the fishery is managed.
+    """
+
+    tail: Tail
+    clarity: float
+    of_peak: float | None
+    eased: float
+
+
+def clarity(tail: Tail, linf_sd: float, k_sd: float, m_sd: float) -> float:
+    """From the log SDs of the life history."""
+    doubt = linf_sd**2 + TAIL_BY_M_OVER_K**2 * (k_sd**2 + m_sd**2) + SAMPLED_TAIL_SD**2 / max(tail.fish, 1e-9)
+    return TAIL_SD**2 / (TAIL_SD**2 + max(doubt - LOCAL_DOUBT**2, 0.0))
+
+
+def prior(signs: Signs, managed: bool, learnt: Learnt | None = None) -> tuple[float, float]:
+    """The median, and the SD in logits."""
+    learnt, eased = learnt or LEARNT, signs.eased
+    median, sd = WIDE["unknown" if signs.of_peak is None else "managed" if managed else "open"]
+    tail = float(np.clip(signs.tail.managed if managed else signs.tail.open, *TAILS_SEEN))
+    shift = signs.clarity * (learnt.usual_tail + learnt.tail * tail)
+    if signs.of_peak is not None and managed:
+        median = (1 + float(lifetime_f_at(np.asarray(median))) * math.exp(eased) / 2) ** -2
+    elif signs.of_peak is not None:
+        shift += COLLAPSE * max(eased, DEEPEST) - learnt.near_peak * (signs.of_peak - USUAL_CATCH)
+    centre = to_working("logit", np.asarray(median)) + shift
+    return float(to_natural("logit", centre)), sd * (1 - learnt.narrower * signs.clarity)
+
+
+def chance_managed(signs: Signs, said_to_be: bool) -> float:
+    """Less fishing brings the large fish back. So the fewer there are, the more a fallen catch means a collapse."""
+    missing = np.clip((signs.clarity * signs.tail.managed - MISSING_FROM) / (ALL_MISSING - MISSING_FROM), 0, 1)
+    if said_to_be:
+        chance = 1 + missing * math.expm1(signs.eased)
+    else:
+        chance = CHANCE_MANAGED * (1 + signs.clarity) * (1 - missing)
+    return float(np.clip(chance, LEAST_CHANCE, 1 - LEAST_CHANCE))
+
+
+def is_doubted(tail: Tail, eased: float) -> bool:
+    """Whether a fishery that is said to be managed must also be read as an open one."""
+    return chance_managed(Signs(tail, 1.0, None, eased), said_to_be=True) < 1 - LEAST_CHANCE
+
+
+def trust_at(sampled_share: float | None) -> float:
+    """The power of the likelihood of the level: from a half, to 1 where the sampled gears take the whole catch."""
+    return (1 + (sampled_share or 0.0)) / 2
