@@ -96,9 +96,8 @@ def main() -> None:
     import assessed
 
     cases = list(assessed.windows(FOLDER))[::every]
-    truth, species, change = (
-        np.array(part) for part in zip(*((c["spr"], c["species"], true_change(c)) for c in cases))
-    )
+    truth, species = (np.array([case[key] for case in cases]) for key in ("spr", "species"))
+    change = np.array([true_change(case) for case in cases])
     fits = {method: fit_all(assessed, method, cases) for method in METHODS}
     losses = sum(loss(truth[:, None], ends) for ends, _ in fits.values())
     chosen = np.arange(len(cases)), [losses[species != name].sum(axis=0).argmin() for name in species]
