@@ -38,12 +38,17 @@ def _changing_sex(case: Case) -> dict[str, Any]:
     return {"life_history": case.life_history | {"sex_change_l50": 0.75 * linf, "sex_change_l95": 0.9 * linf}}
 
 
+def _all_declared(case: Case) -> dict[str, Any]:
+    return {"integrated": {"life_history": "known", "selectivity": "logistic"}, "history": {"sampled_share": 1}}
+
+
 def _saying(table: str, **keys: Any) -> Callable[[Case], dict[str, Any]]:
     return lambda case: {table: keys}
 
 
 GROUNDS = {
     "exact": Ground(exact=True, told=_saying("integrated", life_history="known")),
+    "exact-declared": Ground(exact=True, told=_all_declared),
     "uncertain": Ground(),
     "catch": Ground(series=("catch",)),
     "effort": Ground(series=("effort",)),
@@ -104,7 +109,7 @@ def scores(rows: pd.DataFrame) -> list[Any]:
         rows[key].astype(float).fillna(blank) for key, blank in (("estimate", 0.4), ("lower", 0), ("upper", 1))
     )
     miss = (lower - truth).clip(0) + (truth - upper).clip(0)
-    parts = rows.converged, guess - truth, abs(guess - truth), miss == 0, upper - lower + 40 * miss
+    parts = rows.converged, guess - truth, abs(guess - truth), miss == 0, upper - lower, upper - lower + 40 * miss
     comforted = (lower > 0.3)[truth < 0.3]
     return [*(f"{part.mean():.3f}" for part in parts), f"{comforted.sum()} of {len(comforted)}"]
 
@@ -118,7 +123,7 @@ def main() -> None:
     parser.add_argument("--advise", action="store_true", help="also apply the advice of `measures`")
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.stocks)
-    print_table(["ground", "method", "converged", "bias", "error", "coverage", "score", "false comfort"], [])
+    print_table(["ground", "method", "converged", "bias", "error", "coverage", "width", "score", "false comfort"], [])
     for name in options.grounds:
         ground, found = GROUNDS[name], {method: [] for method in options.methods}
         for case in (simulate(seed, ground.exact, ground.hard) for seed in seeds):

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from lime_jax.reporting.estimates import Marks, Pooled, View, named, spr_chances, yearly
 from lime_jax.reporting.sections import Picture, Section, Status, Text
-from lime_jax.reporting.status import PROBABLE, Tables, chance_in_words, share_in_words
+from lime_jax.reporting.status import PROBABLE, Tables, chance_in_words, change_in_spr, share_in_words
 from lime_jax.text import Row, number
 
 if TYPE_CHECKING:
@@ -121,6 +121,7 @@ def status_in_brief(view: View) -> list[str]:
         f"Spawning potential (SPR) {level}, and the chance that it is below the target of "
         f"{100 * view.points.spr_target:g}% is {chance_in_words(below, 'about ')}."
     ]
+    sentences += change_in_spr(view)
     for row in named(view, "p_kobe_red"):
         sentences.append(
             "The chance that biomass is below BMSY while fishing is above FMSY is "

@@ -77,7 +77,7 @@ def _by_spr(view: View, caveats: Caveats) -> Status:
     else:
         tone, headline = "unclear", "Mortality was estimated, but stock status was not."
         sentences = ["Stock status needs natural mortality and maturity as well."]
-    sentences = [*sentences, *_mortality(view), *_depletion(view), *caveats.limits]
+    sentences = [*sentences, *change_in_spr(view), *_mortality(view), *_depletion(view), *caveats.limits]
     depletion, target = yearly(view, "depletion"), view.points.depletion_target
     if tone != "low" and depletion and (depletion[-1]["upper"] or np.inf) < target:
         tone, headline = "unclear", f"{headline} Spawning biomass is very likely below its target."
@@ -178,6 +178,19 @@ def _spawning_potential(view: View, caveats: Caveats, spr: Row) -> list[str]:
             f"{chance_in_words(below_limit, about)}."
         )
     return sentences
+
+
+def change_in_spr(view: View) -> list[str]:
+    """A sentence, if the data can tell which way it went."""
+    rose = _last(view, "p_spr_rose")
+    if rose is None or max(rose, 1 - rose) < PROBABLE:
+        return []
+    change = named(view, "spr_change")[-1]
+    middle, lower, upper = (f"{100 * change[key]:+.0f}".replace("-", "−") for key in ("estimate", "lower", "upper"))
+    return [
+        f"Over the sampled years, SPR {_side(rose, 'rose', 'fell')}. It changed by about {middle} percentage points "
+        f"({lower} to {upper}), and the chance that it rose is {chance_in_words(rose, 'about ')}."
+    ]
 
 
 def _mortality(view: View) -> list[str]:

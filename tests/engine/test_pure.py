@@ -116,10 +116,14 @@ def status_of(model):
     return next(name for name in ("spr", "b_over_bmsy", "z") if name in model.outputs)
 
 
-@pytest.mark.parametrize("name", [pytest.param(n, marks=[pytest.mark.slow] * (n != "Lime")) for n in BUILT_IN])
-def test_the_slope_through_a_fit_of_every_model_is_that_of_two_fits(name, x64):
-    # In the other snapper's posterior a mode gives way near its k, so that differences vary by a fifth with their step.
-    path = EXAMPLE if name == "Integrated" else STOCKS / f"{BUILT_IN[name]}.toml"
+SHIPPED = {name: (name, STOCKS / f"{stock}.toml") for name, stock in BUILT_IN.items()} | {
+    "demo": ("Integrated", EXAMPLE)
+}
+
+
+@pytest.mark.parametrize("case", [pytest.param(n, marks=[pytest.mark.slow] * (n != "Lime")) for n in SHIPPED])
+def test_the_slope_through_a_fit_of_every_model_is_that_of_two_fits(case, x64):
+    name, path = SHIPPED[case]
     stock = lj.read_stock(path, {"mean_length.change_points": 1})
     model = getattr(lj, name)(stock)
     for held in ("m", "linf", "k") if name == "Integrated" else [FIXED.get(name, "m")]:
