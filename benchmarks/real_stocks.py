@@ -24,12 +24,22 @@ import lime_jax as lj
 from lime_jax.models.integrated import grids, level
 
 FOLDER = REFERENCE.parent / "assessed"
-METHODS = ("assess", "assess+catch", "assess+catch+truly+share", "assess+catch+truly+share+index")
+# Users' life histories have errors, so the last two have them too.
+METHODS = (
+    "assess",
+    "assess+catch",
+    "assess+catch+truly+share",
+    "assess+catch+truly+share+index",
+    "assess+borrowed",
+    "assess+catch+borrowed",
+)
 COLUMNS = ["mae", "coverage", "score", "rank", "false_comfort", "depleted_bias", "verdicts", "right"]
 WIDE = 1.7  # the SD of the prior under which each window is fitted
 GRID = [
     level.Learnt(*values)
-    for values in itertools.product((0.05, 0.2, 0.35, 0.5), (0, 1.5, 3, 4.5, 6), (0, 0.4, 0.8), (0, 0.15, 0.3))
+    for values in itertools.product(
+        (0.05, 0.2, 0.35, 0.5, 0.65), (0, 2, 3, 4, 5, 6), (0, 0.4, 0.8, 1.2), (0, 0.15, 0.3)
+    )
 ]
 ERROR, FALSE_HEALTH = (
     8,

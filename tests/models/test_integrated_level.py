@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from per_recruit import LIFE, by_loop, curve, equilibrium_stock, last, sampled
+from per_recruit import LENGTH, LIFE, by_loop, curve, equilibrium_stock, last, sampled
 from said import Said
 from scipy.special import logit
 
@@ -44,7 +44,9 @@ def test_an_unsampled_gear_fishes_as_a_sampled_one_with_its_curve_and_share_woul
 
 
 def test_the_share_comes_from_the_catch_by_fleet_and_sets_the_trust():
-    catch = pd.concat(pd.DataFrame({"year": YEARS, "fleet": name, "catch": x}) for name, x in zip("abc", (1, 2, 7)))
+    catch = pd.concat(
+        pd.DataFrame({"year": YEARS, "fleet": name, "catch": x}) for name, x in {"a": 1, "b": 2, "c": 7}.items()
+    )
     stock = two_fleets(catch=catch)
     by_catch, stated = lj.Integrated(stock), lj.Integrated(stock.with_settings({"history.sampled_share": 1}))
     assert Said("sampled_share_from_catch", share=0.3) in by_catch.notes and by_catch.nested.trust == pytest.approx(
@@ -61,8 +63,9 @@ def test_a_new_gear_leaves_alone_the_gears_that_are_known_not_to_be_sampled(shar
     p = values_of(model, selectivity_l50=[28], unsampled_l50=0.4, unsampled_dome=0)
     np.testing.assert_allclose(GearChange(28.0)(p, model.data), GearChange()(p, model.data))
     at_30 = np.searchsorted(model.data.body.classes, 30) - 1
-    others = 1 - equations.project(p, model.data).sampled[0]
-    assert GearChange(50.0)(p, model.data)[at_30] == pytest.approx(others if share else 0, abs=0.06)
+    length = model.data.body.classes[at_30 : at_30 + 2].mean()
+    others = (1 - equations.project(p, model.data).sampled[0]) * np.interp(length, LENGTH, curve(24, 24 * 1.3))
+    assert GearChange(50.0)(p, model.data)[at_30] == pytest.approx(others if share else 0, abs=0.03)
 
 
 def prior_median(stock):
@@ -70,13 +73,13 @@ def prior_median(stock):
 
 
 def test_a_missing_tail_lowers_the_prior_only_as_far_as_it_can_be_believed():
-    at_target, heavy = equilibrium_stock(0.2), equilibrium_stock(1.0)
-    assert by_loop(LIFE, 0.2 * curve(28, 34))[0] == pytest.approx(0.4, abs=0.03)
+    at_target, heavy = equilibrium_stock(0.175), equilibrium_stock(1.0)
+    assert by_loop(LIFE, 0.175 * curve(28, 34))[0] == pytest.approx(0.4, abs=0.03)
     assert lj.Integrated(at_target).signs.tail.open == pytest.approx(0, abs=0.02)
     borrowed = heavy.with_settings({"life_history.growth_source": "borrowed"})
-    assert prior_median(heavy) < prior_median(borrowed) < 0.35 < prior_median(at_target)
-    assert prior_median(heavy.with_settings({"integrated.selectivity": "dome"})) == pytest.approx(0.35)
-    assert prior_median(equilibrium_stock(1.0, {"max_observed_age": 20})) == pytest.approx(0.35)
+    assert prior_median(heavy) < prior_median(borrowed) < 0.38 < prior_median(at_target)
+    assert prior_median(heavy.with_settings({"integrated.selectivity": "dome"})) == pytest.approx(0.38)
+    assert prior_median(equilibrium_stock(1.0, {"max_observed_age": 20})) == pytest.approx(0.38)
 
 
 def test_a_prior_on_linf_moves_the_tail_as_the_same_value_would():
@@ -96,9 +99,9 @@ def test_a_missing_tail_overrules_a_fishery_that_is_said_to_be_managed(tmp_path)
     assert last(rebuilt).estimate > 0.6 and len(rebuilt.model.hypotheses) == 2
 
 
-def test_a_fallen_catch_never_raises_the_prior_of_an_open_fishery_much():
+def test_a_fallen_catch_never_raises_the_prior_of_an_open_fishery():
     steady, fallen = (prior_median(equilibrium_stock(0.2, catch=one)) for one in (FALLEN.assign(catch=9.0), FALLEN))
-    assert max(steady, fallen) < prior_median(equilibrium_stock(0.2)) + 0.03
+    assert steady < fallen < prior_median(equilibrium_stock(0.2)) + 0.01
 
 
 def test_the_change_in_spr_is_told_only_where_the_data_show_it():

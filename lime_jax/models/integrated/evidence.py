@@ -9,8 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
+from lime_jax.engine.inference.intervals import Z_95
 from lime_jax.engine.inference.mixture import Mixture, focus_prior
 from lime_jax.engine.model.bounds import Bounds
+from lime_jax.engine.model.parameters import to_working
 from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.optimise.scoring import Local, linearised
 from lime_jax.engine.runtime.arrays import Array, Values
@@ -72,6 +74,10 @@ def spr_at(problem: Problem, solution: Mixture, lifetime_f: Array) -> Array:
 class Evidence:
     def __init__(self, problem: Problem, solution: Mixture) -> None:
         self._problem, self._z = problem, Bounds(problem).unbounded(solution.x, 1e-6)
+        lower, upper = (
+            to_working("logit", end[-1].clip(1e-9, 1 - 1e-9)) for end in solution.interval("spr", "identity")
+        )
+        self._whole_variance = float((upper - lower) / (2 * Z_95)) ** 2
         self._hypothesis = int(np.argmax(solution.weights)) // problem.functions.nested.starts
 
     def _local(self, data: IntegratedData, quantities: bool = False) -> Local:
@@ -108,23 +114,26 @@ class Evidence:
         def narrowing(**changes: float) -> float:
             return level.prior(signs._replace(**changes), False)[1] / level.prior(signs, False)[1]
 
+        now = self._reported(here, trust)
+        # The rest of the posterior's variance lies between hypotheses and in its skew, which the life history leaves.
+        local_share = min(1.0, now / self._whole_variance)
         variances = {"more_fish": self._reported(self._local(_weighted(data, MORE_FISH)).covariance, trust)}
         for name in ("m", "linf", "k"):
             if (place := layout.slot(name).positions[0]) >= 0:
                 known = self._given(np.eye(1, len(self._z), place), np.full((1, 1), 1e-12))
                 clearer = narrowing(clarity=1.0) if name == "linf" and signs.tail.fish else 1.0
-                variances[name] = self._reported(known, trust, clearer)
+                gain = now - self._reported(known, trust)
+                variances[name] = self._reported(known, trust, clearer) + (1 - local_share) * gain
         f, stock = slopes["f"][-IMAGINED_YEARS:], slopes["selected_stock"][-IMAGINED_YEARS:]
         years, unknown_level = np.arange(len(f)), 100.0
         if data.catch is None:
             known = self._given(f + stock, SIGMA_CATCH**2 * np.eye(len(f)) + unknown_level)
-            variances["catch"] = self._reported(known, trust, narrowing(of_peak=level.USUAL_CATCH))
+            variances["catch"] = self._reported(known, trust, narrowing(of_peak=1.0))
         if data.effort is None:
             noise = SIGMA_EFFORT**2 * np.eye(len(f)) + CREEP.sd**2 * years * years[:, None] + unknown_level
             variances["effort"] = self._reported(self._given(f, noise), trust)
         if not data.share_is_known and trust < (better := level.trust_at(float(data.sampled_share))):
             variances["sampled_share"] = self._reported(here, better)
-        now = self._reported(here, trust)
         return {name: max(0.0, 1 - math.sqrt(left / now)) for name, left in variances.items() if left > 0 and now > 0}
 
     def pulls(self) -> dict[str, float]:

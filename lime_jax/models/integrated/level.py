@@ -27,12 +27,12 @@ class Learnt(NamedTuple):
     narrower: float
 
 
-LEARNT = Learnt(usual_tail=0.35, tail=4.5, near_peak=0.4, narrower=0.15)
+LEARNT = Learnt(usual_tail=0.35, tail=4.0, near_peak=0.4, narrower=0.15)
 
 # The median and the SD in logits. For a managed fishery, the level is that at the peak of the catch.
-WIDE = {"unknown": (0.35, 1.6), "open": (0.38, 1.3), "managed": (0.29, 1.3)}
-TAILS_SEEN, USUAL_CATCH = (-0.3, 0.1), 0.6  # on real stocks; the second is a share of the peak
-COLLAPSE, DEEPEST = 0.15, -4.0  # the fall in an open fishery's level for each unit of `eased`, and where that ends
+WIDE = {"unknown": (0.38, 1.6), "open": (0.38, 1.3), "managed": (0.27, 1.3)}
+TAILS_SEEN = (-0.3, 0.1)  # on real stocks
+COLLAPSE, DEEPEST = 0.3, -4.0  # the fall in the level for each unit of `eased` where the tail is gone; and its end
 
 TAIL_SD, SAMPLED_TAIL_SD = 0.11, 0.3  # among real stocks; and by chance, times the root of the number of fish
 TAIL_BY_M_OVER_K = -0.25  # in logs
@@ -72,14 +72,19 @@ def prior(signs: Signs, managed: bool, learnt: Learnt | None = None) -> tuple[fl
     if signs.of_peak is not None and managed:
         median = (1 + float(lifetime_f_at(np.asarray(median))) * math.exp(eased) / 2) ** -2
     elif signs.of_peak is not None:
-        shift += COLLAPSE * max(eased, DEEPEST) - learnt.near_peak * (signs.of_peak - USUAL_CATCH)
+        shift += COLLAPSE * max(eased, DEEPEST) * _missing(signs) - learnt.near_peak * signs.of_peak
     centre = to_working("logit", np.asarray(median)) + shift
     return float(to_natural("logit", centre)), sd * (1 - learnt.narrower * signs.clarity)
 
 
+def _missing(signs: Signs) -> float:
+    """From 0 to 1: how surely the large fish are missing that less fishing would have brought back."""
+    return float(np.clip((signs.clarity * signs.tail.managed - MISSING_FROM) / (ALL_MISSING - MISSING_FROM), 0, 1))
+
+
 def chance_managed(signs: Signs, said_to_be: bool) -> float:
-    """Less fishing brings the large fish back. So the fewer there are, the more a fallen catch means a collapse."""
-    missing = np.clip((signs.clarity * signs.tail.managed - MISSING_FROM) / (ALL_MISSING - MISSING_FROM), 0, 1)
+    """The fewer large fish there are, the more a fallen catch means a collapse."""
+    missing = _missing(signs)
     if said_to_be:
         chance = 1 + missing * math.expm1(signs.eased)
     else:
