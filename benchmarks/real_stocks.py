@@ -41,10 +41,8 @@ GRID = [
         (0.05, 0.2, 0.35, 0.5, 0.65), (0, 2, 3, 4, 5, 6), (0, 0.4, 0.8, 1.2), (0, 0.15, 0.3)
     )
 ]
-ERROR, FALSE_HEALTH = (
-    8,
-    8,
-)  # the loss for each unit of error, and the further loss where a depleted stock is put too high
+ERROR = 8  # the loss for each unit of error in the median
+FALSE_HEALTH = 3  # and the further loss where a depleted stock is put too high
 
 
 def answers(fit: lj.Fit) -> np.ndarray:

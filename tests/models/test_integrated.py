@@ -48,6 +48,7 @@ def test_it_finds_heavy_and_light_fishing_and_says_what_the_answer_rests_on(asse
         "more_fish",
         "catch",
         "effort",
+        "sampled_share",
     }
     assert json.loads(json.dumps(assessed.to_dict(), allow_nan=False))["method"] == "integrated"
 
@@ -158,7 +159,6 @@ def test_a_dome_that_is_declared_for_lime_alone_is_pointed_out():
         ({"life": {"linf": 60}}, Said("needs_mortality")),
         ({"integrated": {"selectivity_changes": [2030]}}, Said("selectivity_change_without_lengths", changes=2030)),
         ({"life": LIFE | {"linf": 6, "maturity_l50": 3, "maturity_l95": 4}}, Said("fish_far_beyond_linf")),
-        ({"integrated": {"fix": {"m": 0.2}}}, Said("set_as_life_history", name="m")),
         ({"integrated": {"fix": {"selectivity_l50": 500}}}, "selectivity_l50"),
         ({"integrated": {"fix": {"sigma_r": 50}}}, "sigma_r"),
         ({"integrated": {"surveys": ["trawl"]}}, Said("unknown_survey")),

@@ -68,7 +68,9 @@ def test_a_change_of_gear_is_found_and_its_year_is_named():
     ],
 )
 def test_spr_with_sex_change_or_a_falling_m_is_that_of_a_loop(life, options, truth):
-    model = lj.Integrated(equilibrium_stock(0.4, LIFE | life, integrated=options | LOGISTIC))
+    model = lj.Integrated(
+        equilibrium_stock(0.4, LIFE | life, integrated=options | LOGISTIC, history={"sampled_share": 1})
+    )
     p = {name: np.asarray(parameter.value) for name, parameter in model.parameters.items()}
     found = derived(p, model.data)
     gear = found["f"][-1] * curve(p["selectivity_l50"][0], found["selectivity_l95"][0])
@@ -78,7 +80,7 @@ def test_spr_with_sex_change_or_a_falling_m_is_that_of_a_loop(life, options, tru
 def test_a_fallen_catch_is_read_both_ways_unless_the_user_says_which():
     catch = catch_of(np.interp(YEARS, [2016, 2022], [100, 12]))
     both, managed, unmanaged = (
-        lj.assess(equilibrium_stock(0, lengths=one_year(0.5), catch=catch, history=told))
+        lj.assess(equilibrium_stock(0, lengths=one_year(0.2), catch=catch, history=told))
         for told in ({}, {"managed": True}, {"managed": False})
     )
     assert last(unmanaged).estimate + 0.2 < last(managed).estimate
