@@ -44,11 +44,24 @@ GENERATIONS = 3  # for which the first period's fishing had gone on
 REFUGE = 0.01  # of the unfished eggs come from beyond the fishery, since a stock that is sampled has not died out
 PROPORTION_FLOOR = 1e-4  # in each bin, so that a stray fish does not decide the fit
 ADULT = 0.75  # the share of Linf at which an M that falls with length has its given value
-STATEMENTS = ("lengths", "ages", "catch", "effort", "index", "drift", "history", "growth", "fishing", "recruitment")
+STATEMENTS = (
+    "lengths",
+    "ages",
+    "catch",
+    "effort",
+    "index",
+    "drift",
+    "history",
+    "growth",
+    "seasons",
+    "fishing",
+    "recruitment",
+)
 LIGHTER_ALONE, LIGHTER_WITH_SERIES = 4.0, 1.0  # how much more light fishing varies; see `walk_sd`
 RECENT = 10  # periods by which fishing is judged to be light
 GROWTH_ERROR = np.array([[0.14, -0.24], [0.0, 0.32]])  # in ln Linf and ln k, for each unit of `sigma_misfit`
 UNSAMPLED_WIDTH = 0.3  # from l50 to l95, as a share of l50
+SEASON_SD = np.array([1.3, 0.7, 1.3, 0.7])  # of each harmonic of the births, for each unit of `sigma_season`
 MOST_EFFECTIVE = 200.0  # fish in a year, from all fleets together
 
 
@@ -354,6 +367,19 @@ def claimed_sums(p: Values, data: IntegratedData, stock: Totals) -> Array:
     return xp.log(p["relative_f"]) @ claims[:, 0].T + xp.log(stock.depletion) @ claims[:, 1].T
 
 
+def _dated_effects(p: Values) -> dict[str, tuple[str, Array]]:
+    """The random effects of dated samples, each with its SD.
+
+    The season's size is estimated. Were it fixed, months with no cohorts would be put down to slow growth, which blurs
+    them. However badly the samples fit, the growth that they show strays by no more than at a misfit of 1.
+    """
+    misfit = p["sigma_misfit"][..., None]
+    return {
+        "growth": ("growth_error", misfit / (1 + misfit**4) ** 0.25),
+        "seasons": ("season", p["sigma_season"][..., None] * SEASON_SD),
+    }
+
+
 def series(p: Values, data: IntegratedData, stock: Totals) -> dict[str, Normal]:
     """The catch, effort and indices, and how fishing and recruitment move."""
     xp, time, history = namespace(stock.f, p["relative_f"]), data.time, data.history
@@ -375,7 +401,7 @@ def series(p: Values, data: IntegratedData, stock: Totals) -> dict[str, Normal]:
         found["index"] = Lognormal(indices.series.values, expected, sd, indices.series.observed)
         found["drift"] = Deviation(flat(p["drift"]), p["sigma_drift"][..., None])
     if "growth_error" in p:
-        found["growth"] = Deviation(p["growth_error"], p["sigma_misfit"][..., None])
+        found |= {name: Deviation(p[effect], sd) for name, (effect, sd) in _dated_effects(p).items()}
     if len(history.claims):
         found["history"] = Deviation(claimed_sums(p, data, stock) - history.claimed, history.claim_sd)
     return found | {
@@ -498,8 +524,8 @@ def draw_effects(key: Array, p: Values, data: IntegratedData) -> Values:
     """New random effects, given the other parameters."""
     own = [pair for one in data.extensions for pair in one.deviations]
     own += [("drift", "sigma_drift")] * (data.indices is not None)
-    own += [("growth_error", "sigma_misfit")] * ("growth_error" in p)
-    keys = iter(jax.random.split(key, 4 + len(own)))
+    spreads = {name: p[sd] for name, sd in own} | dict(_dated_effects(p).values() if "growth_error" in p else ())
+    keys = iter(jax.random.split(key, 4 + len(spreads)))
 
     def drawn(departures: Departures, a: Array, b: Array, shape: tuple[int, ...]) -> Array:
         noise = jax.random.normal(next(keys), shape[::-1]) * departures.sd(a, b)
@@ -509,7 +535,7 @@ def draw_effects(key: Array, p: Values, data: IntegratedData) -> Values:
         return positive_inverse(jnp, whitening.T @ whitening)[0] @ whitening.T
 
     time, samples, periods = data.time, data.samples, p["relative_f"].shape
-    found = {name: p[sd] * jax.random.normal(next(keys), p[name].shape) for name, sd in own}
+    found = {name: sd * jax.random.normal(next(keys), p[name].shape) for name, sd in spreads.items()}
     usual = expected_relative_f(p | found, data)
     found["relative_f"] = usual * jnp.exp(
         drawn(data.history.departures, p["sigma_f_noise"], walk_sd(p, data, usual), periods)
