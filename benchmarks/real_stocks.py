@@ -3,8 +3,8 @@
     python benchmarks/real_stocks.py [--every N]
 
 Each window is fitted once under a wide prior, and that posterior is reweighted for every choice of `level.LEARNT` on a
-grid. Each species is scored with the choice that did best on all the others. The model's structure was also designed
-with these stocks in view, which no such test can undo. The change in SPR is scored too.
+grid. The choices are averaged, with weights by their loss, and each species is scored with the weights that the others
+give. The model's structure and the loss were also chosen with these stocks in view, which no such test can undo.
 It needs the folder `assessed` and its script `assessed.py`, beside the reference stocks.
 """
 
@@ -18,7 +18,7 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 from harness import REFERENCE, print_table, reference_file
-from scipy.special import logit
+from scipy.special import logit, softmax
 
 import lime_jax as lj
 from lime_jax.models.integrated import grids, level
@@ -42,7 +42,7 @@ GRID = [
     )
 ]
 ERROR = 8  # the loss for each unit of error in the median
-FALSE_HEALTH = 3  # and the further loss where a depleted stock is put too high
+FALSE_HEALTH = 8  # and the further loss where a depleted stock is put too high
 
 
 def answers(fit: lj.Fit) -> np.ndarray:
@@ -107,17 +107,23 @@ def main() -> None:
     truth, species = (np.array([case[key] for case in cases]) for key in ("spr", "species"))
     change = np.array([true_change(case) for case in cases])
     fits = {method: fit_all(assessed, method, cases) for method in METHODS}
-    losses = sum(loss(truth[:, None], ends) for ends, _ in fits.values())
-    chosen = np.arange(len(cases)), [losses[species != name].sum(axis=0).argmin() for name in species]
+    losses = np.mean([loss(truth[:, None], ends) for ends, _ in fits.values()], axis=0)
+
+    def weights(among: np.ndarray) -> np.ndarray:
+        """Windows of one species are much alike, so they count as one."""
+        return softmax(-losses[among].mean(axis=0) * len(set(species[among])))
+
+    left_out = np.array([weights(species != name) for name in species])
     rows = []
     for method, (ends, rose) in fits.items():
-        frame = pd.DataFrame(ends[chosen], columns=["lower", "estimate", "upper"])
+        frame = pd.DataFrame(np.einsum("wc,wce->we", left_out, ends), columns=["lower", "estimate", "upper"])
         summary = assessed.summary(frame.assign(truth=truth, converged=True, seconds=0))
         told = (abs(rose - 0.5) >= 0.25) & np.isfinite(change)
         right = ((rose > 0.5) == (change > 0))[told].sum()
         rows.append([method, *summary[COLUMNS], f"{right} of {told.sum()}"])
     print_table(["method", *COLUMNS, "direction of change right"], rows)
-    print(f"Best on all {len(set(species))} species: {GRID[losses.sum(axis=0).argmin()]}. In use: {level.LEARNT}.")
+    learnt = level.Learnt(*(weights(np.full(len(cases), True)) @ np.array(GRID)).round(2).tolist())
+    print(f"From all {len(set(species))} species: {learnt}. In use: {level.LEARNT}.")
 
 
 if __name__ == "__main__":

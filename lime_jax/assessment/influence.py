@@ -71,12 +71,20 @@ def examine(model: Integrated, solution: Mixture) -> tuple[dict[str, list[Row]],
 def _growth(solution: Mixture, before: Array | None, after: Array | None) -> Row:
     """How much of k came from the data, the months in which births peak, and Somers's C."""
     births, widths = solution.estimates["births"], [np.log(k[2] / k[1]) for k in (before, after) if k is not None]
-    lower = solution.interval("births", "log", 0.5)[0]
+    lower, upper = solution.interval("births", "log", 0.8)
     peaks = (births > np.roll(births, 1)) & (births > np.roll(births, -1)) & (12 * births > PULSE) & (12 * lower > 1)
+
+    def with_doubt(peak: int) -> str:
+        """From the first to the last of the months around a peak that may have as many births."""
+        as_many = np.roll(upper, -peak) >= births[peak]
+        after, before = (int(np.cumprod(side[:5]).sum()) for side in (as_many[1:], as_many[::-1]))
+        first, last = (calendar.month_name[month % 12 + 1] for month in (peak - before, peak + after))
+        return first if first == last else f"{first} to {last}"
+
     return {
         "from_data": float(np.clip(1 - (widths[1] / widths[0]) ** 2, 0, 1)) if widths else 0.0,
         "pulses": int(peaks.sum()),
-        "peak_months": " and ".join(calendar.month_name[month + 1] for month in np.flatnonzero(peaks).tolist()),
+        "peak_months": " and ".join(map(with_doubt, np.flatnonzero(peaks).tolist())),
         "swing": float(np.hypot(*solution.estimates["swing"])),
     }
 

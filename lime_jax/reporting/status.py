@@ -330,7 +330,7 @@ def influence_in_words(tables: Tables) -> str:
     ]
     for row in tables.get("growth", ()):
         season = (
-            f"the cohorts were born about {row['peak_months']}" if row["pulses"] else "no season of births is clear"
+            f"births peak at some time in {row['peak_months']}" if row["pulses"] else "no season of births is clear"
         )
         best.append(f" For k, the data supply {row['from_data']:.0%}; {season}.")
     return (

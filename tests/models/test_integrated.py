@@ -112,7 +112,7 @@ def test_every_mix_of_given_and_derived_life_history_has_its_priors(own):
 
 def test_the_source_of_a_value_sets_its_spread_and_known_values_have_none():
     prior = prior_of(lj.Integrated(equilibrium_stock(0.4, LIFE | {"m_source": "growth", "growth_source": "borrowed"})))
-    assert [np.sqrt(prior.loc[name, name]) for name in ("m", "linf", "k")] == pytest.approx([0.85, 0.2, 0.29])
+    assert [np.sqrt(prior.loc[name, name]) for name in ("m", "linf", "k")] == pytest.approx([0.85, 0.29, 0.42])
     assert "m" not in prior_of(lj.Integrated(equilibrium_stock(0.4, integrated={"life_history": "known"})))
 
 

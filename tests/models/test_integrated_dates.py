@@ -36,7 +36,7 @@ def test_dated_fish_alone_give_growth_its_season_and_the_season_of_births(season
         row = last(seasonal, name)
         assert row.lower < truth < row.upper and row.estimate == pytest.approx(truth, rel=error), name
     (growth,) = seasonal.tables["growth"]
-    assert growth["peak_months"] in ("March", "April") and growth["from_data"] > 0.85
+    assert growth["peak_months"] in ("March", "April", "March to April") and growth["from_data"] > 0.85
     assert seasonal.solution.estimates["swing"] == pytest.approx([0.7, 0], abs=0.25)
 
 

@@ -27,7 +27,7 @@ class Learnt(NamedTuple):
     narrower: float
 
 
-LEARNT = Learnt(usual_tail=0.35, tail=4.0, near_peak=0.4, narrower=0.15)
+LEARNT = Learnt(usual_tail=0.25, tail=3.1, near_peak=0.6, narrower=0.07)
 
 # The median and the SD in logits. For a managed fishery, the level is that at the peak of the catch.
 WIDE = {"unknown": (0.38, 1.6), "open": (0.38, 1.3), "managed": (0.27, 1.3)}

@@ -26,11 +26,11 @@ class Prior(NamedTuple):
 
 EXACT = 1e-3  # the SD of what a hypothesis takes as given
 
-M_SD = {None: 0.31, "longevity": 0.31, "measured": 0.2, "borrowed": 0.37, "growth": 0.85}
+M_SD = {None: 0.31, "longevity": 0.31, "measured": 0.2, "borrowed": 0.4, "growth": 0.85}
 GROWTH_SD = {
     "local": {"linf": 0.05, "k": 0.15},
-    "borrowed": {"linf": 0.2, "k": 0.29},
-    None: {"linf": 0.17, "k": 0.26},  # the spread of either, if two in three are borrowed
+    "borrowed": {"linf": 0.29, "k": 0.42},  # FishLife's errors against 73 assessments
+    None: {"linf": 0.24, "k": 0.35},  # the spread of either, if two in three are borrowed
 }
 GROWTH_CORRELATION, CV_SD, STEEPNESS_SD = -0.6, 0.2, 0.8
 GIVEN_T0_SD, ANY_T0_SD = 0.1, 0.3  # of k t0, which is about minus the share of Linf at age zero
