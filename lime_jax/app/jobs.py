@@ -29,13 +29,15 @@ class Stage:
     began: float = field(default_factory=time.monotonic)
 
 
-_stage: ContextVar[Stage] = ContextVar("stage")
+_stage: ContextVar[tuple[Stage, Callable[[], object]]] = ContextVar("stage")  # and how to tell the page of it
 
 
 def stage(words: str, done: int = 0, total: int = 0) -> None:
     """A task calls this as it begins each part of its work."""
-    if (now := _stage.get(None)) is not None:
+    if (running := _stage.get(None)) is not None:
+        now, tell = running
         now.words, now.done, now.total, now.steps = words, done, total, 0
+        tell()
 
 
 class Job(Generic[T]):
@@ -85,7 +87,7 @@ class Job(Generic[T]):
                 continue
             self._waiting, self._stopped = None, False
             try:
-                outcome = await attempt(partial(self._while_wanted, task, self.stage))
+                outcome = await attempt(partial(self._while_wanted, task, self.stage, asyncio.get_running_loop()))
             except Abandoned:
                 continue
             if self._stopped:
@@ -97,14 +99,14 @@ class Job(Generic[T]):
             self._changed()
         self._runner = None
 
-    def _while_wanted(self, task: Callable[[], T], shown: Stage) -> T:
+    def _while_wanted(self, task: Callable[[], T], shown: Stage, loop: asyncio.AbstractEventLoop) -> T:
         def is_stopped() -> bool:
             """The library asks this at each of its steps."""
             shown.steps += 1
             return self._stopped
 
         unwanted.set(is_stopped)
-        _stage.set(shown)
+        _stage.set((shown, lambda: loop.is_closed() or loop.call_soon_threadsafe(self._changed)))
         return task()
 
 

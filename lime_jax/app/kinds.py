@@ -40,12 +40,13 @@ def guess(name: str, contents: bytes) -> Guess:
         return Guess(["lengths"], [])
     by_name = [kind for kind, role in _ROLE_OF_KIND.items() if strength(Path(name).stem, role)]
     by_header = [kind for kind, role in _ROLE_OF_KIND.items() if any(strength(one, role) for one in headers)]
-    if len(set(filter(None, map(trait_named, headers)))) > 1:
+    traits = set(filter(None, map(trait_named, headers)))
+    if len(traits) > 1:
         likely = ["traits"]
     elif any(map(_names_lengths, headers)) or sum(map(_names_a_bin, headers)) > 2:
         likely = ["lengths", *["ages"] * ("ages" in by_header)]
     else:
-        likely = by_name or [kind for kind in by_header if kind != "lengths"]
+        likely = by_name or [kind for kind in by_header if kind != "lengths"] or ["traits"] * len(traits)
     return Guess(likely, [header for header in headers if header])
 
 

@@ -122,7 +122,7 @@ def every_species(_: Answer, read: Read) -> bytes:
         if isinstance(one, lj.Stock) and not one.settings.life_history.m and "m" not in derived_values(one, True):
             stocks[label] = Message("species_lacks_life_history")
     listener.set(lambda _, done, total: stage(f"Assessed {done} of {total} species", done, total))
-    overview = overview_of(stocks, warnings)
+    overview = overview_of(stocks, warnings, cross_checked=False)
     fits = {str(place): overview.fits[label] for place, label in enumerate(stocks) if label in overview.fits}
     header = {"species": [(label, worded(overview.refused.get(label, ""))) for label in stocks], "warnings": warnings}
     return as_archive("species", header, {key: np.frombuffer(fit._stored(), np.uint8) for key, fit in fits.items()})

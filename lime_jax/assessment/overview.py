@@ -159,8 +159,12 @@ def overview_of(
     scheduler: str | None = None,
     progress: bool = False,
     keep_in: str | os.PathLike[str] | None = None,
+    cross_checked: bool = True,
 ) -> Overview:
-    """`stocks` has each label's stock, or the reason why it has none."""
+    """`stocks` has each label's stock, or the reason why it has none.
+
+    Unless they are `cross_checked` now, the other methods are fitted only when a stock's report is written.
+    """
     labels, read = list(stocks), list(stocks.values())
     outcomes: list[Fit | str] = [one if isinstance(one, str) else "" for one in read]
     fitted = {place: one for place, one in enumerate(read) if isinstance(one, Stock)}
@@ -169,7 +173,7 @@ def overview_of(
     places = [place for place in fitted if place not in done]
     with Progress(progress) as shown:
         shown.stage("Assessing the stocks", len(places))
-        tasks = [(_saved_fit, fitted[place], method, seed, setting_names.get()) for place in places]
+        tasks = [(_saved_fit, fitted[place], method, seed, cross_checked, setting_names.get()) for place in places]
         for task, saved in carry_out(on_a_free_core, tasks, workers, scheduler):
             if isinstance(saved, str):
                 outcomes[places[task]] = saved
@@ -208,14 +212,17 @@ def _kept_as(stock: Stock, method: str | None, seed: int) -> str:
     return f"{hashlib.sha256(inputs.encode()).hexdigest()[:20]}.json"
 
 
-def _saved_fit(stock: Stock, method: str | None, seed: int, names: Callable[[str], str] | None) -> bytes | str:
+def _saved_fit(
+    stock: Stock, method: str | None, seed: int, cross_checked: bool, names: Callable[[str], str] | None
+) -> bytes | str:
     """The saved form, which any worker can send back whole; or the reason why there is none."""
     setting_names.set(names)  # a worker's thread does not know who is reading
     try:
         if method:
             return fit_model(model_class(method)(stock), seed=seed, progress=False)._stored()
         result = replace(assess(stock, progress=False), seed=seed)
-        _ = result.cross_checks  # here, where the cores are shared out, rather than when the report is written
+        if cross_checked:
+            _ = result.cross_checks  # here, where the cores are shared out, rather than when the report is written
         return result._stored()
     except Exception as error:
         return _reason(error)

@@ -271,6 +271,7 @@ def test_without_the_extra_the_command_says_how_to_install_it(cli, monkeypatch):
         ("a.csv", "year,boats\n1983,18\n1984,15", "Effort"),
         ("a.csv", "year,mean length\n1983,18\n1984,15", None),
         ("a.csv", "species,linf,k,max length\nAus bus,38,0.3,41", "Life history by species"),
+        ("a.csv", "species,tmax\nAus bus,12", "Life history by species"),
         ("a.csv", "year,age,length\n2020,1,18\n2020,2,25", "Lengths, in place of a.csv"),
     ],
 )

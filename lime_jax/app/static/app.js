@@ -41,9 +41,9 @@ function show(latest = screen) {
 // That is the row whose file has changed, since a question may have sent the file to another.
 function bringIntoSight({ kind, before }) {
   reveal = null;
-  const changed = fileRows().find((row, number) => row.textContent && row.textContent !== before[number]);
-  const place = changed?.closest("[data-place]") ?? document.querySelector(`[data-place="file.${kind}"]`);
-  const message = place.querySelector(".box") ?? (changed && place.dataset.drop ? null : place.closest(".card").querySelector(".box"));
+  const row = fileRows().find((one, number) => one.textContent && one.textContent !== before[number])?.closest("[data-drop]");
+  const place = row ?? document.querySelector(`[data-place="file.${kind}"]`);
+  const message = row ? null : (place.querySelector(".box") ?? place.closest(".card").querySelector(".box"));
   (message ?? place).scrollIntoView({ block: "nearest" });
 }
 
