@@ -209,7 +209,7 @@ def test_a_moved_value_gives_way_to_what_is_typed(key, entry, k):
 def test_a_guess_keeps_the_spread_of_a_derived_value_and_moves_what_follows_from_it():
     stock = loaded(max_observed_age="12").stock
     before, after = (derived_values(one) for one in (stock, stock.with_settings({"guesses.m": 0.9})))
-    assert after["m"][:3] == (0.9, *before["m"][1:3])
+    assert (after["m"].value, after["m"].log_sd, after["m"].origin) == (0.9, before["m"].log_sd, before["m"].origin)
     assert after["k"].value == pytest.approx(before["k"].value * 2 ** before["k"].slope)
     for wrong, words in (({"guesses.m": 0.9, "life_history.m": 0.3}, "is given"), ({"guesses.t0": 1}, "unknown key")):
         with pytest.raises(lj.InputError, match=words):
