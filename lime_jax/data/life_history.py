@@ -22,7 +22,9 @@ DERIVABLE = ("m", "linf", "k", "maturity_l50", "maturity_l95")
 CENTIMETRES = {"mm": 0.1, "cm": 1.0, "m": 100.0, "in": 2.54}
 AGED_FISH = "aged_fish"
 M_OVER_K = 1.55
-ANY_K = 0.45, 0.7  # a median and log SD that span 0.11 to 1.8 a year
+# A median and log SD. The median suits fishes whose growth shows from month to month. The span, 0.07 to 3 a year, holds
+# 95% of FishLife's species, whose k has a median of 0.30 and a log SD of 0.89.
+ANY_K = 0.45, 0.97
 ONE_FISH = 1.02  # the most by which any one fish may raise the length that Linf is derived from
 L95_OVER_L50 = 1.15
 # Log SDs that no number of fish removes: of judging stages by eye, and of the season and the gear in the weights.
@@ -132,7 +134,7 @@ def derived_life_history(
         if key not in known:
             if key in guesses:
                 value, how = guesses[key], f"a guess, which is taken to be as unsure as the {value:.3g} from {how}"
-            known[key] = value
+            known[key], log_sd = value, guesses.get(f"{key}_log_sd", log_sd)
             found[key] = Derived(key, value, log_sd, origin, how, slope)
 
     own = _from_the_stock(stock_settings, observations)

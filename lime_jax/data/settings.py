@@ -302,7 +302,7 @@ class Settings(Table, frozen=True):
     catch_at_age: CatchAtAgeOptions = field(default_factory=CatchAtAgeOptions)
     production: ProductionOptions = field(default_factory=ProductionOptions)
     rules: RuleOptions = field(default_factory=RuleOptions)
-    guesses: dict[str, Positive] = field(default_factory=dict)  # medians of derived values
+    guesses: dict[str, Positive] = field(default_factory=dict)  # medians of derived values, and spreads
     priors: dict[str, dict[str, Any]] = field(default_factory=dict)  # see priors.py
     reference_points: ReferencePoints = field(default_factory=ReferencePoints)
     management: ManagementOptions = field(default_factory=ManagementOptions)
@@ -339,9 +339,9 @@ def validate(given: Mapping[str, Any], source: str) -> Settings:
         advice = suggestion(key, LifeHistory.__struct_fields__)
         raise InputError(about(source, Message("unknown_key", key=f"life_history.sources.{key}", advice=advice)))
     for name in settings.guesses:
-        if name not in ("m", "linf", "k"):
+        if name.removesuffix("_log_sd") not in ("m", "linf", "k"):
             raise InputError(Message("unknown_guess", source=source, name=name))
-        if getattr(settings.life_history, name) is not None:
+        if getattr(settings.life_history, name, None) is not None:
             raise InputError(Message("guess_for_given_value", source=source, name=name))
     for state in settings.history.depletion:
         if state.lower >= state.upper:

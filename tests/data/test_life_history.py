@@ -5,11 +5,14 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from fish_rows import fish_rows
 from said import Said, refused
+from scipy import stats
 
 import lime_jax as lj
+from lime_jax.assessment.storage.records import stock_from, stock_record
 from lime_jax.data.life_history import derived_life_history
-from lime_jax.data.stock import exact_use_warnings, required
+from lime_jax.data.stock import derived_values, exact_use_warnings, required
 from lime_jax.reporting.reports.fits import fit_report
 
 KEYS = ("m", "linf", "k", "maturity_l50", "maturity_l95")
@@ -189,3 +192,13 @@ def test_the_reports_table_has_each_value_with_its_interval_and_source(read):
     assert "Hamel and Cope" in rows["m"][5] and sources["k"] not in rows["k"][5]
     with refused(Said("unknown_key", advice="linf")):
         read(lengths(), {"sources": {"lnf": "Author"}})
+
+
+def test_the_prior_on_k_spans_fishes_at_large_and_a_stock_stored_before_keeps_its_own():
+    stock = lj.Stock(lengths=fish_rows()[["date", "length_cm"]])
+    k = derived_values(stock, True)["k"]
+    ends = np.log(k.value) + 1.96 * k.log_sd * np.array([-1, 1])
+    assert np.diff(stats.norm.cdf(ends, np.log(0.3), 0.89)) > 0.94
+    stored = stock_from(stock_record(stock) | {"version": 1}, "stored", "integrated")
+    assert derived_values(stored, True)["k"][1:3] == (0.45, 0.7)
+    assert len(lj.Integrated(stored).hypotheses) == 9

@@ -90,8 +90,11 @@ def _with_defaults_of_version_1(settings: dict[str, Any], seen: Observations, me
         former = {"life_history": {"growth_source": "local"} if grows else {}}
         former |= {"history": {"sampled_share": 1.0}, "integrated": {"trust": 0.5}}
         former["life_history"] |= {"t0": LifeHistory().t0} if seen.ages is not None else {}
-    if medians := _medians_of_version_1(validate(settings, "the stored settings"), seen):
-        former["guesses"] = medians
+    stored = validate(settings, "the stored settings")
+    guesses, life = _medians_of_version_1(stored, seen), stored.life_history
+    if method == "integrated" and not (life.m or life.k or life.max_observed_age):
+        guesses["k_log_sd"] = 0.7  # of fishes at large
+    former |= {"guesses": guesses} if guesses else {}
     return settings | {name: table | settings.get(name, {}) for name, table in former.items()}
 
 
