@@ -140,6 +140,8 @@ def drop(now: Read, uploads: Mapping[str, bytes]) -> Change | Question:
     ((name, contents),) = given.items()
     if contents == work.contents("lengths"):
         return Change(read(work.with_file("lengths", name, contents)), f"adding {name}")
+    if name.lower().startswith("fishbase") and name.lower().endswith(".rda"):
+        return add(now, "fishlife", name, contents)
     guess = kinds.guess(name, contents)
     # Aged fish are of use only beside other lengths.
     if guess.likely == ["lengths"] or ("lengths" in guess.likely and "lengths" not in work.named):
@@ -190,11 +192,11 @@ def _other_fish(now: Read, same: Work, name: str | None, what: str) -> Change | 
     # These tables serve every species of one file.
     serving = ("trips", "traits") if same.contents("lengths") == now.work.contents("lengths") else ()
     own = [key for kind in ("lengths", *serving) for key in (f"data.{kind}", *_options(same, kind))]
-    own = own if serving else ["data.lengths"]
+    own = [*(own if serving else ["data.lengths"]), "data.fishlife"]
     other = same.without([key for key in same.values | same.drafts | same.moved | same.menus if key not in own])
     another = Change(read(other.with_value("name", name or Path(same.named["lengths"]).stem)), what, afresh=True)
     carried, problem = (
-        _carried(same.without([f"data.{kind}" for kind in serving]), is_new_file=not serving),
+        _carried(same.without([f"data.{kind}" for kind in (*serving, "fishlife")]), is_new_file=not serving),
         another.read.error if now.has_lengths else None,
     )
     sentences = [f"They cannot be read yet. {worded(problem)}"] if problem else []
@@ -293,15 +295,11 @@ def stated(work: Work, key: str, typed: Mapping[str, Any]) -> Work:
 
 
 def _figure(part: fields.Field, text: str) -> float:
-    value = reading.number_in(text.removesuffix("%"))
-    if part.unit != "%":
-        if not isinstance(value, int) or not 0 <= value <= 2500:
-            raise InputError(f"“{part.label}” must be a year, such as 2005.")
-        return value
-    # Under 1 it is more likely a share than a percentage.
-    if not 1 <= value <= 100:
-        raise InputError(f"“{part.label}” must be a percentage from 1 to 100, such as 40.")
-    return round(value / 100, 6)
+    if part.unit == "%":
+        return reading.share_in(part, text)
+    if not isinstance(value := reading.number_in(text), int) or not 0 <= value <= 2500:
+        raise InputError(f"“{part.label}” must be a year, such as 2005.")
+    return value
 
 
 def _checked(work: Work) -> Work:

@@ -33,6 +33,15 @@ def _trait(key: str, label: str, unit: str, help: str) -> Field:
 
 
 NAME = Field("name", "Name of the stock", is_text=True)
+SPECIES = Field(
+    "life_history.species",
+    "Scientific name",
+    "With FishLife’s table, it gives a start for whatever you leave empty. The file’s own names serve too.",
+    is_text=True,
+)
+FISHLIFE = Field(
+    "fishlife", "FishLife’s table", "FishBase.rda, from the data folder of github.com/James-Thorson-NOAA/FishLife"
+)
 LIFE_HISTORY = (
     _trait(
         "max_observed_age",
@@ -49,10 +58,18 @@ LIFE_HISTORY = (
 )
 MORE_LIFE_HISTORY = (
     _trait("t0", "Age at length zero, t0", "years", "Of the von Bertalanffy curve."),
+    _trait("length_at_birth", "Length at birth", "length", "In place of t0, if the young are born large."),
     _trait("cv_length", "Spread of length at age", "CV", "The SD as a share of the mean."),
     _trait("weight_a", "Weight at a length of 1", "", "Only other methods need it, with a catch in weight."),
     _trait("weight_b", "Weight exponent, b", "", "Weight rises as length to this power."),
     _trait("steepness", "Steepness", "", "Of recruitment; above 0.2, up to 1."),
+    Field(
+        "life_history.length_kind",
+        "Kind of length of these values",
+        "They are converted if your file has both kinds for some fish.",
+        options={"total": "Total length", "fork": "Fork length", "standard": "Standard length"},
+        unset="As the data",
+    ),
 )
 SLIDERS = LIFE_HISTORY[2:5]
 
@@ -89,6 +106,12 @@ MANAGED = _question(
     "Did it rise and fall with quotas, closures or the number of boats, or with the fish that there were to catch? "
     "If you don’t know, the answer carries both readings.",
     {True: "Rules or the fleet", False: "The fish"},
+)
+SAMPLED_SHARE = Field(
+    "history.sampled_share",
+    "Share of the whole catch that the sampled gears land",
+    "The more of it, the more the lengths are believed. Leave it empty if you don’t know.",
+    "%",
 )
 GEAR = _question(
     "integrated.selectivity",
@@ -185,11 +208,18 @@ MANAGEMENT = (
     Field("management.interval", "Time between decisions", "By default 5.", "years"),
     Field("management.replicates", "Stocks to simulate", "By default 100."),
 )
-_FISHERY = (MANAGED, *BY_FLEET.values(), *BEGINNING, FIND_CHANGES, *(form.field for form in STATEMENTS.values()))
+_FISHERY = (
+    MANAGED,
+    SAMPLED_SHARE,
+    *BY_FLEET.values(),
+    *BEGINNING,
+    FIND_CHANGES,
+    *(form.field for form in STATEMENTS.values()),
+)
 FIELDS = {
     field.key: field
     for group in (
-        (NAME, LENGTH_UNIT, CATCH_UNIT),
+        (NAME, SPECIES, LENGTH_UNIT, CATCH_UNIT),
         LIFE_HISTORY,
         MORE_LIFE_HISTORY,
         SOURCES,
@@ -211,7 +241,7 @@ OTHER_FILES = (
     Field("traits", "Life history by species", "species, linf, k, m"),
 )
 SAMPLE_SIZES = Field("sample_sizes", "Fish measured by year", "year, n")
-FILES = {one.key: one for one in (*OTHER_FILES, SAMPLE_SIZES)}
+FILES = {one.key: one for one in (*OTHER_FILES, SAMPLE_SIZES, FISHLIFE)}
 
 _MENUS = {
     "data.columns": "Column that holds the {}",
@@ -291,6 +321,8 @@ def words_for(key: str, value: Any) -> str:
         return f"Effort {_TRENDS[value['trend']].lower()} from {value['since']} {until}"
     if key == "history.depletion":
         return f"{100 * value['lower']:g}% to {100 * value['upper']:g}% of unfished in {value['year']}"
+    if key == SAMPLED_SHARE.key:
+        return f"{100 * value:g}%"
     if isinstance(value, float | dict):
         return f"{value:g}" if isinstance(value, float) else "as in the stock file"
     return options_of(key).get(value, str(value) or "None")
@@ -299,6 +331,8 @@ def words_for(key: str, value: Any) -> str:
 def named(setting: str) -> str:
     """A setting as a message of the library has it, such as `data.decimal = ","`, in the words of the page."""
     key, value = key_of(setting), setting.partition(" = ")[2]
+    if key == "data.fishlife":
+        return FISHLIFE.label
     if key.removeprefix("data.") in DATA_KINDS and key not in FIELDS:
         return f"the file of {key.removeprefix('data.').replace('_', ' ')}"
     if key in _GROUPS_OF_MENUS:
@@ -308,7 +342,7 @@ def named(setting: str) -> str:
     if not value or value[0] in "{[":
         return words
     if value[0] in "-0123456789":
-        return f"{words} = {value}"
+        return f"{words} = {words_for(key, float(value)) if key == SAMPLED_SHARE.key else value}"
     chosen = {"true": True, "false": False}.get(value, value.strip('"'))
     return f"{words} as “{words_for(key, chosen)}”"
 

@@ -140,7 +140,9 @@ def _settings(name: str, contents: bytes, beside: bytes | None) -> Work:
         del typed["data.sample_sizes"]
     work = work.without(list(typed)).with_value("name", tables["name"])  # which also drops the tables left empty
     guesses = validate(work.tables, name).guesses
-    work = replace(work.with_value("guesses", None), moved={f"life_history.{key}": x for key, x in guesses.items()})
+    medians = {key: x for key, x in guesses.items() if not key.endswith("_log_sd")}
+    work = work.without([f"guesses.{key}" for key in medians])
+    work = replace(work, moved={f"life_history.{key}": x for key, x in medians.items()})
     drafts = extras.drafts
     if extras.format == 1:
         work = from_format_1(work, extras.proposal, drafts)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from lime_jax.app.reading import unpacked
 from lime_jax.app.work import STOCK_FILE, Work
 from lime_jax.data.ages import read_aged_fish
+from lime_jax.data.fishlife import read_species
 from lime_jax.data.life_history import read_traits, trait_named
 from lime_jax.data.reading import Reading
 from lime_jax.data.series.rows import ROLES, read_rows
@@ -73,6 +74,8 @@ def fault_in(work: Work, kind: str) -> InputError | None:
                 read_aged_fish(file, reading)
             elif kind == "traits":
                 read_traits(file, settings, reading)
+            elif kind == "fishlife":
+                read_species(file, None, reading)
             else:
                 chosen_rows(file, kind, reading)
     except InputError as error:

@@ -75,6 +75,7 @@ class Read:
     def tabled(self) -> dict[str, Any]:
         """What the table of life history by species supplies, by dotted key."""
         life = given_settings(self.stock).get("life_history", {}) if self.stock and "traits" in self.work.named else {}
+        life = {name: x for name, x in life.items() if name != "sources"}
         return {key: x for name, x in life.items() if (key := f"life_history.{name}") not in self.work.values}
 
     @cached_property
@@ -286,6 +287,13 @@ def number_in(text: str) -> float:
     return int(value) if value.is_integer() else value
 
 
+def share_in(field: fields.Field, text: str) -> float:
+    """From a percentage. Under 1 it is more likely a share already."""
+    if not 1 <= (value := number_in(text.removesuffix("%"))) <= 100:
+        raise InputError(f"“{field.label}” must be a percentage from 1 to 100, such as 40.")
+    return round(value / 100, 6)
+
+
 def takes_a_number(key: str) -> bool:
     return key in FIELDS and not (FIELDS[key].is_text or FIELDS[key].options)
 
@@ -311,7 +319,9 @@ def problems(work: Work) -> dict[str, InputError]:
 def _tried(work: Work, key: str) -> Work | InputError:
     entry = work.drafts[key]
     try:
-        work = work.with_value(key, number_in(entry) if takes_a_number(key) and isinstance(entry, str) else entry)
+        if takes_a_number(key) and isinstance(entry, str):
+            entry = share_in(FIELDS[key], entry) if FIELDS[key].unit == "%" else number_in(entry)
+        work = work.with_value(key, entry)
         validate(work.tables, STOCK_FILE)
     except InputError as error:
         return error

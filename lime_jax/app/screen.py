@@ -31,6 +31,8 @@ def screen(tab: Tab) -> dict[str, Any]:
 def _fields(read: Read) -> dict[str, Any]:
     work, lengths = read.work, read.stock and read.stock.observations.lengths
     given = {key: x for key, x in work.values.items() if key.removeprefix("data.") not in work.named}
+    if (share := fields.SAMPLED_SHARE.key) in given:
+        given[share] = round(100 * given[share], 4)
     by_fleet = {key: changes.by_fleet(read, key) for key in fields.BY_FLEET}
     known = (work.values | read.tabled).keys()
     unasked = [key for key, one in fields.FIELDS.items() if one.needs and known.isdisjoint(one.needs)]

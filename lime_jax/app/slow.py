@@ -16,7 +16,7 @@ from lime_jax.app.work import STOCK_FILE
 from lime_jax.assessment.comparison import compare_with, with_life_history_of
 from lime_jax.assessment.overview import overview_from, overview_of
 from lime_jax.data.groups import groups_in
-from lime_jax.data.stock import derived_values
+from lime_jax.data.stock import derived_values, why_no_species
 from lime_jax.data.tables.grid import cell_text
 from lime_jax.data.tables.names import folded
 from lime_jax.models import METHODS
@@ -27,8 +27,10 @@ from lime_jax.reporting.sections import Points, Section, Table, Text, Verdict, V
 from lime_jax.reporting.storage import as_archive, opened
 
 _DISAGREEMENTS = ("methods_disagree", "status_depends_on_method")
+_FILES_OF_EVERY_SPECIES = ("lengths", "trips", "traits", "fishlife")
 _OF_EVERY_SPECIES = (
-    *("lengths", "trips", "traits", "length_unit", "bin_labels", "time_zone", "missing_codes", *LAYOUT),
+    *_FILES_OF_EVERY_SPECIES,
+    *("length_unit", "bin_labels", "time_zone", "missing_codes", *LAYOUT),
     *("first_year", "last_year", "seasons", "fleets"),
 )
 _BLOCKS: dict[str, Callable[..., Any]] = {
@@ -107,7 +109,7 @@ def _shared_by_species(read: Read) -> dict[str, Any]:
 
 
 def _species_inputs(read: Read) -> object:
-    files = [contents and contents.digest for contents in map(read.work.contents, ("lengths", "trips", "traits"))]
+    files = [contents and contents.digest for contents in map(read.work.contents, _FILES_OF_EVERY_SPECIES)]
     return _shared_by_species(read), read.species_column, files
 
 
@@ -120,7 +122,7 @@ def every_species(_: Answer, read: Read) -> bytes:
         stocks, warnings = groups_in(_shared_by_species(read), STOCK_FILE, folder, read.species_column)
     for label, one in stocks.items():
         if isinstance(one, lj.Stock) and not one.settings.life_history.m and "m" not in derived_values(one, True):
-            stocks[label] = Message("species_lacks_life_history")
+            stocks[label] = Message("species_lacks_life_history", why=why_no_species(one))
     listener.set(lambda _, done, total: stage(f"Assessed {done} of {total} species", done, total))
     overview = overview_of(stocks, warnings, cross_checked=False)
     fits = {str(place): overview.fits[label] for place, label in enumerate(stocks) if label in overview.fits}

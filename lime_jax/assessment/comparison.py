@@ -136,7 +136,6 @@ def with_life_history_of(assessment: Fit) -> tuple[Stock, list[str]]:
     values = {key: found.value for key, found in derived_values(stock, derive=True).items() if key in DERIVABLE}
     if not is_learnt and asks_for_derivation(stock.settings.life_history):
         values = {}  # each method derives for itself, and says so
-    guesses = {f"guesses.{key}": None for key in values}
     if is_learnt:
         medians = {key: row["estimate"] for key in values for row in named(view, key)}
         if "maturity_l50" in medians and "maturity_l95" in values:
@@ -152,7 +151,7 @@ def with_life_history_of(assessment: Fit) -> tuple[Stock, list[str]]:
         return stock, []
     listed = named_settings(f"{key} = {value:.3g}" for key, value in values.items())
     note = Message("methods_at_medians", values=listed) if is_learnt else Message("methods_at_derived", values=listed)
-    return stock.with_settings({f"life_history.{key}": x for key, x in values.items()} | guesses), [note]
+    return stock.with_settings({f"life_history.{key}": x for key, x in values.items()}), [note]
 
 
 def _yearly(stock: Stock) -> Stock:

@@ -178,6 +178,8 @@ class Stock:
             renames = key == "life_history.species" and overrides[key] != self.settings.life_history.species
             if key.split(".")[0] == "data" or renames:
                 raise InputError(f"{key} changes how the data are read: pass it to read_stock or Stock.")
+        known = [key for key in self.settings.guesses if overrides.get(f"life_history.{key}") is not None]
+        overrides = {f"guesses.{key}": None for key in known} | dict(overrides)
         changed = assemble(overridden(self._given, overrides), self.observations, self._source)
         if kind := _kind_of_length(life := changed._given.get("life_history", {})):
             life = in_length_measured(life, kind, self.observations.lengths)

@@ -1127,7 +1127,7 @@ REFUSALS: dict[str, str] = {
     "unknown_index": "<rules.index> is {wanted!r}, which is not in the data. {advice}",
     "bad_reference_years": "<rules.reference_years> must be [first, last], within the data's {years:spans}.",
     "species_lacks_life_history": "it has no life history. Give it a row with its oldest age or M in a table of life "
-    "history by species (step 1), or choose it there and enter what you know.",
+    "history by species (step 1), add FishLife's table (step 2), or choose it and enter what you know.{why}",
     "measure_out_of_range": "<{name}> must be {range}; not {value!r}.",
     "size_limits_reversed": "<maximum_length> ({most:g}) must be above <minimum_length> ({least:g}).",
     "two_gears_proposed": "Propose a length for the gear, or the gear of one fleet, but not both.",

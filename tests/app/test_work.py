@@ -303,3 +303,10 @@ def test_a_growth_value_from_a_table_is_no_surer_for_being_moved():
     for key, value in (("life_history.linf", 52), ("life_history.k", 0.35)):
         now = changes.move(now, key, value).read
     assert now.stock.settings.life_history.growth_source == "borrowed"
+
+
+def test_the_sampled_share_is_typed_as_a_percentage():
+    key = fields.SAMPLED_SHARE.key
+    now = changes.edit(loaded(m="0.3"), key, "80 %").read
+    assert now.stock.settings.history.sampled_share == 0.8
+    assert key in changes.edit(now, key, "0.8").read.problems

@@ -71,6 +71,7 @@ def test_linf_lies_between_the_table_and_the_longest_fish_and_a_guess_carries_th
     found = derived_values(stock, True)
     assert 55 < found["linf"].value < 10 ** (0.044 + 0.9841 * np.log10(60))
     guessed = medians(stock.with_settings({"guesses.linf": 1.2 * found["linf"].value}))
+    assert not stock.with_settings({"guesses.k": 0.2}).with_settings({"life_history.k": 0.3}).settings.guesses
     assert guessed[1] / found["k"].value == pytest.approx(1.2 ** found["k"].slope)
 
 
