@@ -142,8 +142,8 @@ def _table_of_species(kept: bytes, answer: Answer) -> Found:
     overview = overview_from(outcomes, header["warnings"])
     basis = Text(
         "The species that you chose has all that you entered. Each of the others is assessed from its lengths in the "
-        "same years, and from any table of life history by species. To enter anything for one of them, or to settle "
-        "its warnings, choose it in step 1. Step 6 has a report for each."
+        "same years, and from FishLife’s table or one of life history by species. To enter anything for one of "
+        "them, or to settle its warnings, choose it in step 1. Step 6 has a report for each."
     )
     return Found([Section("", [basis]), *overview.sections(full=False)], result=overview)
 

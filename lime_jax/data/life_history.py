@@ -36,6 +36,7 @@ _MISSES_BIRTH = 0.1  # of Linf: by how much the curve that suits aged fish may
 _LATEST_MATURITY = 0.9  # of Linf
 _GIVEN_SD = 1e-4  # all but exact, which leaves the slopes on a given value to be read from the covariance
 _LONGEST_IN_CM = 250  # few assessed species grow longer, so a larger number is likelier to be in mm
+_SHOWS_UNIT = 1.5  # SDs: fish this near to the size of their species are in the unit that was assumed
 _SURELY_MM = 500  # and none grows to five metres
 _HAMEL_COPE = "Hamel and Cope 2022"
 _FROESE_BINOHLAN = "Froese and Binohlan 2000"
@@ -390,6 +391,8 @@ def unit_doubts(settings: Settings, observations: Observations) -> list[Doubt]:
     )
     will_derive = asks_for_derivation(life) or can_assess or observations.species
     if _stated_unit(settings, observations) or not will_derive or not size or size > _SURELY_MM:
+        return []
+    if observations.species and not species_misfits(settings, observations, _SHOWS_UNIT):
         return []
     derived = derived_life_history(settings, observations)
     if not (keys := [key for key, found in derived.items() if _FROESE_BINOHLAN in found.how or _FISHLIFE in found.how]):

@@ -36,8 +36,8 @@ BEARS_ON_ANSWER: dict[str, str] = {
     "<life_history.species>.",
     "species_needs_fishlife": "The name in <life_history.species> gives no life history without <data.fishlife>: your "
     "own copy of FishBase.rda, from the data folder of github.com/James-Thorson-NOAA/FishLife.",
-    "species_by_relatives": "FishLife's table has no species {name}, so what is missing comes from the {level} "
-    "{taxon}, with a wider spread.{advice}",
+    "species_by_relatives": "FishLife's table has no species {name} (<life_history.species>), so what is missing comes "
+    "from the {level} {taxon}, with a wider spread.{advice}",
     "unlike_the_species": "<{key}> is about {value:.3g} in this stock, far from the {usual:.3g} that FishLife has for "
     "{taxon}. Check the name of the species, and the units.",
     "life_history_length_kind": "the life history is in {theirs}, and this file does not say how its fish were "

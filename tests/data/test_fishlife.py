@@ -99,6 +99,11 @@ def test_the_nearest_level_is_used_and_named(named, name, level, taxon):
     assert not stock.warnings
 
 
+def test_the_unit_is_asked_for_only_if_the_fish_are_not_the_size_of_their_species(named):
+    assert not named(header="length").doubts
+    assert [doubt.key for doubt in named(scale=1 / 2.54, header="length").doubts] == ["data.length_unit"]
+
+
 def test_near_spellings_are_offered_and_never_taken(named):
     assert Said("species_by_relatives", level="genus", advice=NAME) in named("Fictus primmus").warnings
     stock = named("Fiktus primus")
