@@ -11,6 +11,7 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
+import dated_fishery
 import numpy as np
 import pandas as pd
 from accuracy import stock_of
@@ -21,6 +22,7 @@ from r_lime import time_r_lime
 import lime_jax as lj
 
 SEEDS = sized((1000, 1001, 1002), (1000,))
+DATED_SEED = 1000
 ONE_HYPOTHESIS = {"integrated.selectivity": "logistic", "history.managed": False}
 
 
@@ -87,6 +89,16 @@ def growth(case: Case) -> list[list[object]]:
     return rows
 
 
+def dated_fleets() -> list[object]:
+    """Two fleets and twenty, each with the same dated lengths."""
+    fish, seconds = dated_fishery.simulate(DATED_SEED).lengths, []
+    for count in (2, 20):
+        lengths = pd.concat(fish.assign(fleet=f"fleet {copy}") for copy in range(count))
+        stock = lj.Stock(lengths=lengths, data={"fleets": "separate"})
+        seconds.append(median_seconds(partial(lj.assess, stock, progress=False), 1))
+    return [f"fleets, with {fish.iloc[:, 0].nunique()} dates", seconds[1] / seconds[0]]
+
+
 def main() -> None:
     cases = [simulate(seed, exact=False) for seed in SEEDS]
     stocks = [stock_of(case, "uncertain") for case in cases]
@@ -103,7 +115,7 @@ def main() -> None:
     theirs = peer and statistics.mean(run["run_lime"] for run in peer)
     rows = [[name, seconds, verdict(theirs and theirs / seconds, target)] for name, (seconds, target) in ours.items()]
     print_table(["case", "seconds", f"times faster than run_LIME ({theirs or 'no'} s)"], rows)
-    print_table(["ten times the", "times as long"], growth(cases[0]))
+    print_table(["ten times the", "times as long"], [*growth(cases[0]), *(dated_fleets() for _ in range(sized(1, 0)))])
     print(f"Peak MB of a command: {memory_verdict(megabytes)}")
 
 

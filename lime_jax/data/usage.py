@@ -111,7 +111,7 @@ KNOWLEDGE = (
     *_keys("life_history", "male fecundity_b sex_change_*50 length_at_age"),
     *_keys("integrated", "selectivity_changes surveys m_at_length"),
     *_keys("data", "effort ages"),
-    *_keys("history", "managed fishing_began effort depletion"),
+    *_keys("history", "managed sampled_share fishing_began effort depletion"),
 )
 
 

@@ -627,6 +627,9 @@ HOUSEKEEPING: dict[str, str] = {
     "<integrated.surveys>|Mark any survey as such in step 2]].",
     "sampled_share_unknown": "The gears that were sampled are taken to land {share:.0%} of the catch, and gears of "
     "unknown selectivity the rest. If you know their share, [[set|answer]] <history.sampled_share>[[.| in step 2.]]",
+    "fleets_taken_by_year": "The best sampled fleets are followed month by month. The fish of {fleets} are added up by "
+    "year.",
+    "held_in_place_of_given": "<integrated.fix.{name}> is used, and not <life_history.{name}>.",
     "sampled_share_from_catch": "The fleets with lengths land {share:.0%} of the recent catch. The selectivity of any "
     "others is taken as unknown.",
     "zeros_left_out": "The {kind} is zero in {years:spans}. A lognormal cannot fit zeros: they are left out.",

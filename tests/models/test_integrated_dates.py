@@ -95,3 +95,12 @@ def test_a_dated_assessment_is_saved_whole(seasonal, tmp_path):
     again = lj.load(seasonal.save(tmp_path / "fit.json"))
     assert again.to_dict() == seasonal.to_dict()
     np.testing.assert_array_equal(again.model.data.samples.counts, seasonal.model.data.samples.counts)
+
+
+def test_only_the_best_sampled_fleets_are_followed_by_month_and_no_fish_is_lost():
+    fish = dated_fish(0.06, each=100)
+    lengths = pd.concat(fish.iloc[:: 1 + fleet].assign(fleet=f"gear {fleet}") for fleet in range(10))
+    model = lj.Integrated(lj.Stock(lengths=lengths, data={"fleets": "separate"}))
+    samples = model.data.samples
+    assert Said("fleets_taken_by_year", fleets=["gear 8", "gear 9"]) in model.notes
+    assert samples.dates.dated.sum() == 96 and len(samples.counts) == 98 and samples.counts.sum() == len(lengths)

@@ -14,6 +14,8 @@ import numpy as np
 from lime_jax.engine.runtime.arrays import Array, namespace
 from lime_jax.engine.runtime.linalg import positive_inverse
 
+FEW_ROWS = 32  # are inverted whole, which is quicker than reducing them further
+
 
 class Order(NamedTuple):
     """place: each row's position among `blocks` × `size` places, or after them if it is one of the `hubs`."""
@@ -105,7 +107,7 @@ class Factor:
         diagonal, below = diagonal.reshape(-1, size, size) + shift * np.eye(size), below.reshape(-1, size, size)
         self._levels: list[tuple[int, Array, Array, Array]] = []
         self.log_det = 0.0 * cells[0]
-        while len(diagonal) > 1 and band.coupled:
+        while len(diagonal) > max(1, FEW_ROWS // size) and band.coupled:
             count = len(diagonal)
             diagonal, below = _evened(xp, diagonal, np.eye(size)), _evened(xp, below, 0.0)
             pivot, right, left = self._inverted(diagonal[::2]), below[::2], _later(xp, below[1::2])
@@ -113,7 +115,7 @@ class Factor:
             diagonal = diagonal[1::2] - _times(right, to_right) - _earlier(xp, _times(left.mT, to_left))
             below = -_earlier(xp, _times(right, to_left))
             self._levels.append((count, pivot, to_right, to_left))
-        self._last = self._inverted(diagonal)
+        self._last = self._inverted(_whole(diagonal, below) if band.coupled else diagonal)
         if hubs:
             self._reach = self._solve_band(border.reshape(inner, hubs))
             schur = corner.reshape(hubs, hubs) + shift * np.eye(hubs) - border.reshape(inner, hubs).T @ self._reach
@@ -143,7 +145,7 @@ class Factor:
             y = _evened(xp, y, 0.0)
             eliminated.append(y[::2])
             y = y[1::2] - _times(to_right.mT, y[::2]) - _earlier(xp, _times(to_left.mT, y[::2]))
-        x = _times(self._last, y)
+        x = _times(self._last, y.reshape(*self._last.shape[:2], -1)).reshape(y.shape)
         for (count, pivot, to_right, to_left), y in zip(self._levels[::-1], eliminated[::-1], strict=True):
             x = _woven(xp, _times(pivot, y) - _times(to_right, x) - _times(to_left, _later(xp, x)), x)[:count]
         return x.reshape(right_sides.shape)
@@ -163,7 +165,8 @@ class Factor:
 
     def selected_inverse(self) -> Array:
         """The inverse's entries in the band's own cells."""
-        xp, diagonal, below = self._xp, self._last, 0 * self._last
+        xp, size = self._xp, self._band.size
+        diagonal, below = _in_blocks(xp, self._last, size) if self._band.coupled else (self._last, 0 * self._last)
         for count, pivot, to_right, to_left in self._levels[::-1]:
             behind = _later(xp, below)
             right = -_times(to_right, diagonal) - _times(to_left, behind.mT)
@@ -176,6 +179,23 @@ class Factor:
         reach, weighted = (part.reshape(len(diagonal), self._band.size, -1) for part in (self._reach, -border))
         parts = diagonal + weighted @ reach.mT, below + _earlier(xp, weighted) @ reach.mT, border, self._corner
         return xp.concatenate([part.ravel() for part in parts])
+
+
+def _whole(diagonal: Array, below: Array) -> Array:
+    """The block tridiagonal matrix, as a stack of one."""
+    count, size = diagonal.shape[:2]
+    own, lower = (
+        (np.eye(count, k=-step)[:, None, :, None] * blocks.swapaxes(0, 1)).reshape(count * size, -1)
+        for step, blocks in enumerate((diagonal, below))
+    )
+    return (own + lower + lower.T)[None]
+
+
+def _in_blocks(xp: Any, whole: Array, size: int) -> tuple[Array, Array]:
+    """Its diagonal blocks, and those below them."""
+    each = np.arange(whole.shape[-1] // size)
+    blocks = whole.reshape(len(each), size, len(each), size).swapaxes(1, 2)
+    return blocks[each, each], xp.concatenate([blocks[each[1:], each[:-1]], xp.zeros((1, size, size))])
 
 
 def _times(a: Array, b: Array) -> Array:

@@ -1,5 +1,6 @@
 """The algebra of the random effects' Hessian H, dense or sparse, behind one small interface."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,10 +9,11 @@ from lime_jax.engine.laplace import derivatives
 from lime_jax.engine.laplace.banded import Factor
 from lime_jax.engine.laplace.sparsity import BATCH, Seeds
 from lime_jax.engine.runtime.arrays import Array, Values, largest, namespace
-from lime_jax.engine.runtime.backend import Backend
+from lime_jax.engine.runtime.backend import Backend, Eager
 from lime_jax.engine.runtime.linalg import eigen
 
 WHOLE_COVARIANCE = 1000  # with more random effects than this, a sparse fit keeps only the fixed effects' covariance
+COLUMNS = 32  # of the whole inverse at a time, so that the work stays in the processor's cache
 
 
 class Local(NamedTuple):
@@ -80,7 +82,9 @@ class Sparse(Dense):
         return self.backend.xp.zeros(self.backend.problem.pattern.cells.shape)
 
     def factor(self, kept: Array, shift: Array | float = 0.0) -> Factor:
-        return Factor(self.backend.problem.pattern.band, kept, shift)
+        """The slopes at a mode need the factor that the last step towards it made."""
+        make = partial(Factor, self.backend.problem.pattern.band, kept, shift)
+        return self.backend.reused(kept, make) if isinstance(self.backend, Eager) and not shift else make()
 
     def look(self, x: Array) -> Local:
         backend, xp, seeds = self.backend, self.backend.xp, self.backend.problem.pattern.hessian
@@ -137,7 +141,14 @@ class Sparse(Dense):
         return estimates, products[:n].T, variance
 
     def whole_inverse(self, kept: Any) -> Array | None:
-        return self.solve(kept, self.backend.xp.eye(self.m)) if self.m <= WHOLE_COVARIANCE else None
+        if self.m > WHOLE_COVARIANCE:
+            return None
+        factor, places = self.factor(kept), self.backend.xp.arange(self.m)[:, None]
+
+        def rows(part: Array | int) -> Array:
+            return factor.solve(1.0 * (places == part * COLUMNS + np.arange(COLUMNS))).T
+
+        return self.backend.stack(rows, -(-self.m // COLUMNS)).reshape(-1, self.m)[: self.m]
 
 
 def algebra(backend: Backend) -> Dense:

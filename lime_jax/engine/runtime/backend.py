@@ -125,6 +125,7 @@ class Eager:
         x = problem.layout.pack(problem.values)
         small = len(x) * (sum(leaf.size for leaf in leaves) + 30 * len(x)) < MOST_QUICK_WORK
         self._bare, self._level, self._tick = bare, "quick" if once and small else "tuned", tick
+        self._made: tuple[Any, Any] = None, None
         self._programs: dict[Callable[..., Any], Future[Program]] = {}
         if (pattern := problem.pattern) is not None:
             self.prepare(derivatives.inner_products, x, pattern.hessian.vectors)
@@ -144,6 +145,13 @@ class Eager:
         if not pattern_fits:
             raise Unforeseen(x)
         return pattern_fits
+
+    def reused(self, source: Array, make: Callable[[], T]) -> T:
+        """What `make` gave last time, if that was for this very array."""
+        made = self._made
+        if made[0] is not source:
+            self._made = made = source, make()
+        return made[1]
 
     def prepare(self, function: Callable[..., Any], *arguments: Any) -> Future[Program]:
         """Start compiling `function(problem, *arguments)`. Each function must always get the same shapes."""

@@ -14,7 +14,7 @@ import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
 from lime_jax.engine.runtime import cache, machine
-from lime_jax.engine.runtime.machine import THREADS, cores
+from lime_jax.engine.runtime.machine import THREADS, cores, side_by_side
 from lime_jax.engine.runtime.programs import call, compiler_options
 from lime_jax.errors import InputError, check_whole
 
@@ -66,13 +66,15 @@ def run_batch(function: Function, shared: Any, each: Any, width: Width) -> Any:
     """The results for every replicate in `each`, as NumPy arrays. Equal functions and shapes compile once."""
     shared, each = jax.tree.map(np.asarray, (shared, each))
     count, block = len(jax.tree.leaves(each)[0]), width.block
-    parts = []
+
+    def block_from(first: int) -> Any:
+        # The last block is filled up with repeats, so that it needs no program of its own.
+        rows = np.minimum(np.arange(first, first + block), count - 1)
+        return _run_block(function, width, shared, jax.tree.map(lambda leaf: leaf[rows], each))
+
     with jax.enable_x64():
-        for first in range(0, count, block):
-            # The last block is filled up with repeats, so that it needs no program of its own.
-            rows = np.minimum(np.arange(first, first + block), count - 1)
-            taken = jax.tree.map(lambda leaf, rows=rows: leaf[rows], each)
-            parts.append(_run_block(function, width, shared, taken))
+        firsts = range(0, count, block)
+        parts = side_by_side(block_from, firsts) if jax.default_backend() == "cpu" else list(map(block_from, firsts))
     return jax.tree.map(lambda *blocks: np.concatenate(blocks)[:count], *parts)
 
 

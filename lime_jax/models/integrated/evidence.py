@@ -111,8 +111,8 @@ class Evidence:
         data, layout, slopes = self._problem.data, self._problem.layout, self._here.slopes
         trust, here = self._problem.functions.nested.trust, self._here.covariance
 
-        def narrowing(**changes: float) -> float:
-            return level.prior(signs._replace(**changes), False)[1] / level.prior(signs, False)[1]
+        def narrowing(other: level.Signs) -> float:
+            return level.prior(other, False)[1] / level.prior(signs, False)[1]
 
         now = self._reported(here, trust)
         # The rest of the posterior's variance lies between hypotheses and in its skew, which the life history leaves.
@@ -121,14 +121,14 @@ class Evidence:
         for name in ("m", "linf", "k"):
             if (place := layout.slot(name).positions[0]) >= 0:
                 known = self._given(np.eye(1, len(self._z), place), np.full((1, 1), 1e-12))
-                clearer = narrowing(clarity=1.0) if name == "linf" and signs.tail.fish else 1.0
+                clearer = narrowing(signs._replace(clarity=1.0)) if name == "linf" and signs.tail.fish else 1.0
                 gain = now - self._reported(known, trust)
                 variances[name] = self._reported(known, trust, clearer) + (1 - local_share) * gain
         f, stock = slopes["f"][-IMAGINED_YEARS:], slopes["selected_stock"][-IMAGINED_YEARS:]
         years, unknown_level = np.arange(len(f)), 100.0
         if data.catch is None:
             known = self._given(f + stock, SIGMA_CATCH**2 * np.eye(len(f)) + unknown_level)
-            variances["catch"] = self._reported(known, trust, narrowing(of_peak=1.0))
+            variances["catch"] = self._reported(known, trust, narrowing(signs._replace(of_peak=1.0)))
         if data.effort is None:
             noise = SIGMA_EFFORT**2 * np.eye(len(f)) + CREEP.sd**2 * years * years[:, None] + unknown_level
             variances["effort"] = self._reported(self._given(f, noise), trust)

@@ -54,7 +54,7 @@ class Design(NamedTuple):
     starts: the first year of each period, and the year after the last. changes: each fleet and year of a new gear.
     logistic: whether all gears are taken to be so, as in version 1 of the model. dated: whether months are followed.
     sexed: whether each sex is, with its own growth. doubted: whether a fishery that is said to be managed is also read
-    as an open one.
+    as an open one. by_year: the fleets whose dated fish are still taken by year.
     """
 
     starts: Sequence[int]
@@ -63,6 +63,7 @@ class Design(NamedTuple):
     dated: bool = False
     sexed: bool = False
     doubted: bool = False
+    by_year: Sequence[int] = ()
 
 
 class Prepared(NamedTuple):
@@ -109,6 +110,10 @@ def prepare(stock: Stock, components: Sequence[Component] = (), design: Design |
     fleets = tuple(fleet for fleet, used in zip(seen.lengths.fleets, with_fish, strict=True) if used)
     is_new = design is None
     design = design or _design(stock, seen.lengths, counts, life["m"])._replace(dated=dated, sexed=sexed)
+    if is_new and dated:
+        design = design._replace(by_year=seasons.taken_by_year(seen.lengths, stock.years))
+    if design.by_year:
+        notes.append(Message("fleets_taken_by_year", fleets=[str(seen.lengths.fleets[one]) for one in design.by_year]))
     starts = np.array(design.starts)
     if (blocks := starts[1:][np.diff(starts) > 1]).max(initial=-1) > stock.years[0]:
         notes.append(Message("early_years_in_blocks", year=blocks.max()))
@@ -164,7 +169,7 @@ def prepare(stock: Stock, components: Sequence[Component] = (), design: Design |
         indices=indices,
         ages_read=ages_read,
         eased=eased,
-        of_peak=catch and history.share_of_peak(catch),
+        of_peak=history.share_of_peak(catch) if catch else None,
         tail=tail,
         trust=stock.settings.integrated.trust or trust_at(share),
         notes=notes,
@@ -197,8 +202,11 @@ def _life_history(
     stock: Stock, dated: bool, notes: list[str], warnings: list[str]
 ) -> tuple[dict[str, float], dict[str, Derived]]:
     # A value that is held exactly counts as given, so that whatever is derived follows from it.
-    if held := {f"life_history.{key}": x for key, x in stock.settings.integrated.fix.items() if key in HELD_AS_GIVEN}:
-        stock = stock.with_settings(held)
+    held = {key: value for key, value in stock.settings.integrated.fix.items() if key in HELD_AS_GIVEN}
+    for key, value in given_settings(stock).get("life_history", {}).items():
+        if held.get(key, value) != value:
+            notes.append(Message("held_in_place_of_given", name=key))
+    stock = stock.with_settings({f"life_history.{key}": value for key, value in held.items()}) if held else stock
     given, derived = stock.settings.life_history, derived_life_history(stock.settings, stock.observations, dated)
     life = {key: derived[key].value if key in derived else getattr(given, key) for key in DERIVABLE}
     if life["m"] is None:
@@ -283,7 +291,7 @@ def _samples(
     classes, binning = grids.length_classes(edges, largest)
 
     # A sample is a gear's fish in a period, or in a month.
-    caught = seasons.catches(lengths, stock.years, design.dated, design.sexed)
+    caught = seasons.catches(lengths, stock.years, design.dated, design.sexed, design.by_year)
     gear = np.array([gearing.gear_in(gears, own, at) for at, own in zip(caught.year, caught.fleet, strict=True)])
     period = np.searchsorted(starts, caught.year, side="right") - 1
     time = np.where(np.diff(starts)[period] == 1, caught.time, np.nan)

@@ -263,7 +263,10 @@ class Integrated(StockModel):
         return [name for name in super().inputs() if name not in unused]
 
     def varied(self, life_history: Mapping[str, float]) -> Problem:
-        settings = {f"life_history.{name}": float(value) for name, value in life_history.items()}
+        tables = dict.fromkeys(life_history, "life_history") | dict.fromkeys(
+            self.stock.settings.integrated.fix, "integrated.fix"
+        )
+        settings = {f"{tables[name]}.{name}": float(value) for name, value in life_history.items()}
         return self.rebuilt(self.stock.with_settings(settings), self.prepared.design)._problem
 
     def alternatives(self, p: Values) -> dict[str, Problem]:

@@ -1,5 +1,6 @@
 """Dated samples: when each was taken, and which cohorts it could have met."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from lime_jax.data.observations import LEAST_DATED, Lengths, recent
 
 HARMONICS, POINTS, SHORTEST_PULSE = 8, 24, 0.04  # of the season of births; the last is an SD, in years
 FEWEST_SEXED, USUAL_TRIPS = 300, 3.0  # fish of each sex that can show its growth; trips a month, if not known
+MOST_SAMPLES = 96  # months of all fleets together
 OWN_TILT, SEASONAL_TILT = 0.7, 0.8  # SDs beside the yearly tilt's: of each month alone, and of a shift that recurs
 
 
@@ -33,11 +35,24 @@ def has_sexes(lengths: Lengths, years: np.ndarray) -> bool:
     return bool(fish.min() >= FEWEST_SEXED and fish.sum() >= LEAST_DATED * followed[:, 3].sum())
 
 
-def catches(lengths: Lengths, years: np.ndarray, dated: bool, sexed: bool) -> Catches:
+def taken_by_year(lengths: Lengths, years: np.ndarray) -> list[int]:
+    """The fleets whose months are not followed, since better sampled ones have `MOST_SAMPLES` of them already.
+
+    Fleets share a month's weight, so further ones add little; but a fit's time grows with the cube of its samples.
+    """
+    rows = recent(lengths, years)
+    fleet = rows[:, 1].astype(int)
+    months = np.bincount(np.unique(np.column_stack([np.floor(rows[:, 0] * 12), fleet]), axis=0)[:, 1].astype(int))
+    order = np.argsort(-np.bincount(fleet, rows[:, 3]), kind="stable")
+    return sorted(order[(np.cumsum(months[order]) > MOST_SAMPLES) & (months[order] > 0)].tolist())
+
+
+def catches(lengths: Lengths, years: np.ndarray, dated: bool, sexed: bool, by_year: Sequence[int] = ()) -> Catches:
     """A sample is a fleet's fish in a month, or else in a year. Fleets with no fish are not counted."""
     counts = lengths.counts.sum(axis=1)
     number = np.cumsum(counts.any(axis=(0, 2))) - 1
     rows = recent(lengths, years) if dated else np.zeros((0, 4))
+    rows = rows[~np.isin(rows[:, 1], by_year)]
     keys = np.unique(np.floor(rows[:, 0] * 12) * len(number) + rows[:, 1])
 
     def in_each(rows: np.ndarray) -> np.ndarray:

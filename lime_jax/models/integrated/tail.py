@@ -4,13 +4,14 @@ The likelihood sees this too, but it may put a missing tail down to misfit, to a
 stocks it is more often fishing, so the prior on the level of fishing follows it; see `level.py`.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from lime_jax.engine.runtime.arrays import Values
+from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.models.integrated import equations
 from lime_jax.models.integrated.arrays import IntegratedData
 from lime_jax.models.integrated.gears import LARGE, quantile, rough_curves
@@ -41,13 +42,14 @@ def tail_of(life: Mapping[str, float], data: IntegratedData, shapes: Sequence[st
     p |= rough_curves(p["linf"], data) | {"dome": np.zeros(data.shares.shape[1]), "recruits": np.ones(len(data.shares))}
     courses = np.exp(data.history.expected + np.array([[0.0], [eased]]))
 
-    def large(numbers: np.ndarray) -> float:
+    def large(numbers: Array) -> float:
         """Each sample counts for its fish, up to as many as can be independent."""
         shares = fish.clip(max=equations.MOST_EFFECTIVE) @ (numbers / numbers.sum(axis=1, keepdims=True).clip(1e-300))
-        return float(quantile(shares[None], np.asarray(samples.edges), LARGE)[0])
+        return float(quantile(np.asarray(shares)[None], np.asarray(samples.edges), LARGE)[0])
 
     def usual(reading: int) -> float:
         stock = equations.project(p | {"spr_level": USUAL_SPR[reading, ...], "relative_f": courses[reading]}, data)
         return large((stock.at_length[samples.period] * stock.selectivity[samples.gear]) @ samples.binning)
 
-    return Tail(*np.log(large(np.asarray(samples.counts)) / np.array([usual(0), usual(1)])).tolist(), float(fish.sum()))
+    seen = large(samples.counts)
+    return Tail(math.log(seen / usual(0)), math.log(seen / usual(1)), float(fish.sum()))
