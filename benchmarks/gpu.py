@@ -17,13 +17,13 @@ STOCK = Path(__file__).parents[1] / "tests" / "snapper" / "stock.toml"
 CHECKED = sized(16, 2)
 SETTINGS = {"mean_length.change_points": 1}
 # The quantity that is checked, and the largest batch. The integrated model's derivatives take the most memory.
-MODELS = {"Lime": ("spr", 8192), "GedamkeHoenig": ("z", 8192), "Integrated": ("spr", 128)}
+MODELS = {"Lime": ("spr", 8192), "GedamkeHoenig": ("z", 8192), "Integrated": ("spr", 1024)}
 
 
 def rows_of(name: str, device: jax.Device, cpu: jax.Device) -> list[list[object]]:
     quantity, most = MODELS[name]
     batches = sized(
-        [size for size in (16, 128, 1024, 8192) if size <= (min(most // 8, 128) if device == cpu else most)], [2]
+        [size for size in (16, 128, 1024, 8192) if size <= (min(most // 64, 128) if device == cpu else most)], [2]
     )
     fit = lj.fit(getattr(lj, name)(lj.read_stock(STOCK, SETTINGS)), progress=False)
     model = fit.model
@@ -42,6 +42,8 @@ def rows_of(name: str, device: jax.Device, cpu: jax.Device) -> list[list[object]
     expected = None if device == cpu else jax.device_get(refit(first(CHECKED, cpu)))
     for size in batches:
         compiled, given = refit.lower(first(size, device)).compile(), first(size, device)
+        if device != cpu:
+            jax.block_until_ready(compiled(given))  # The first call also loads the code onto the card.
         started = time.perf_counter()
         status, converged = jax.device_get(compiled(given))
         row = [name, size, size / (time.perf_counter() - started), f"{converged.mean():.0%}", "not checked"]
@@ -49,6 +51,7 @@ def rows_of(name: str, device: jax.Device, cpu: jax.Device) -> list[list[object]
             both = converged[:CHECKED] & expected[1]
             np.testing.assert_allclose(status[:CHECKED][both], expected[0][both], atol=1e-3)
             row[-1] = float(abs(status[:CHECKED] - expected[0])[both].max())
+        print(*row, file=sys.stderr, flush=True)  # Compiling the next batch may take a minute.
         rows.append(row)
     return rows
 

@@ -109,6 +109,16 @@ def test_a_vmapped_fit_of_every_model_finishes_and_equals_single_fits(name, x64)
 WIDTHS = ((20, 3), (2, 3), (128, 2))
 
 
+@pytest.mark.parametrize("name", [pytest.param(n, marks=[pytest.mark.slow] * (n != "BevertonHolt")) for n in BUILT_IN])
+def test_the_form_of_a_vmapped_fit_for_an_accelerator_traces_with_no_callback(name, x64, monkeypatch):
+    model = getattr(lj, name)(lj.read_stock(STOCKS / f"{BUILT_IN[name]}.toml", {"mean_length.change_points": 1}))
+    start = {name: parameter.value for name, parameter in model.parameters.items()}
+    data = jax.tree.map(lambda leaf: np.stack([leaf] * 3), lj.simulate(model, start, jax.random.key(0)))
+    monkeypatch.setattr("lime_jax.engine.runtime.staging.runs_in_turn", lambda: False)
+    lowered = jax.jit(jax.vmap(lambda one: lj.estimate(model, one).converged)).lower(data)
+    assert lowered.out_info.shape == (3,) and "callback" not in lowered.as_text()
+
+
 FIXED = {"Production": "shape", "BevertonHolt": "k", "GedamkeHoenig": "k"}
 
 

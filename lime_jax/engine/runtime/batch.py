@@ -59,7 +59,13 @@ def batched(function: Function, lanes: int) -> Function:
 
 
 def _on_device(function: Function, lanes: int, shared: Any, each: Any) -> Any:
-    return jax.lax.map(lambda one: function(shared, one), each, batch_size=lanes if lanes > 1 else None)
+    if lanes == 1:
+        return jax.lax.map(partial(function, shared), each)
+    # Not by the `batch_size` of `lax.map`, which fails on an empty array, such as a stock's absent catch.
+    count = len(jax.tree.leaves(each)[0])
+    rounds = jax.tree.map(lambda leaf: leaf.reshape(count // lanes, lanes, *leaf.shape[1:]), each)
+    found = jax.lax.map(jax.vmap(partial(function, shared)), rounds)
+    return jax.tree.map(lambda leaf: leaf.reshape(count, *leaf.shape[2:]), found)
 
 
 def run_batch(function: Function, shared: Any, each: Any, width: Width) -> Any:

@@ -45,9 +45,11 @@ class _Call:
             return jax.tree.map(lambda *parts: np.stack(parts), *side_by_side(self.eager, rows))
 
         def traced(leaves: list[Any]) -> Any:
+            def one(own: Sequence[Any]) -> Any:
+                return self.traced(member(leaves, own))
+
             # A CPU is fastest with one member at a time, since a batch waits for its slowest and takes every branch.
-            lanes = None if runs_in_turn() else size
-            return jax.lax.map(lambda own: self.traced(member(leaves, own)), each_of(leaves), batch_size=lanes)
+            return jax.lax.map(one, each_of(leaves)) if runs_in_turn() else jax.vmap(one)(each_of(leaves))
 
         return replace(self, eager=eager, traced=traced)
 
