@@ -55,7 +55,9 @@ class _Call:
 
 
 def runs_in_turn() -> bool:
-    return jax.default_backend() == "cpu"
+    """Whether JAX computes on the CPU: for want of an accelerator, or inside `jax.default_device`."""
+    chosen = jax.config.jax_default_device or jax.default_backend()
+    return getattr(chosen, "platform", chosen) == "cpu"
 
 
 def staged(eager: Callable[..., Any], traced: Callable[..., Any]) -> Callable[..., Any]:
