@@ -80,6 +80,7 @@ def test_init_writes_a_file_that_reads_and_invents_no_life_history(cli, folder):
     assert lj.read_stock(path).observations.lengths.counts.sum() == 200
     every_key = re.sub(r"^# (\w+ = )(?= )", r"\g<1>1", path.read_text(), flags=re.M).replace("l95 = 1", "l95 = 2")
     every_key = every_key.replace("max_observed_length = 1", "max_observed_length = 3")
+    every_key = every_key.replace("length_at_birth = 1", "length_at_birth = 0.5")
     uncommented = tomllib.loads(re.sub(r"^# (\w+ = )", r"\1", every_key, flags=re.M))
     assert settings.validate(uncommented, "test").data.seasons == 4
 

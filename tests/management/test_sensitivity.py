@@ -1,6 +1,6 @@
 import json
-from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import lime_jax as lj
@@ -33,11 +33,12 @@ def test_a_weight_is_a_precision(fishery, fishery_file):
     assert rows.spr["weights.index = 0"] == pytest.approx(
         last_spr(lj.read_stock(fishery_file, {"data.index": None})), rel=0.03
     )
-    assert found.fits["weights.catch = 0.25"].model.data.catch.sd[-1] == pytest.approx(0.2)
-    # Searched to the end, since the usual search alone can move SPR by more than this.
-    models = [found.fits[name].model for name in ("weights.catch = 0.25", "integrated.fix.sigma_catch = 0.2")]
-    weighted, fixed = (lj.fit(one.with_nested(replace(one.nested, precise=True))).solution for one in models)
-    assert weighted.estimates["spr"][-1] == pytest.approx(fixed.estimates["spr"][-1], rel=0.03)
+    # The last five catches are less sure by 0.06 for each year of their age.
+    fading = 0.06 * np.arange(4, -1, -1)
+    assert found.fits["weights.catch = 0.25"].model.data.catch.sd[-5:] == pytest.approx(2 * np.hypot(0.1, fading))
+    fixed = found.fits["integrated.fix.sigma_catch = 0.2"]
+    spreads = [*fixed.model.data.catch.sd[-5:-1], fixed.parameters["sigma_catch"]]
+    assert spreads == pytest.approx(np.hypot(0.2, fading))
     usual = fishery.estimates.query("name == 'sigma_index'").estimate.item()
     assert found.fits["weights.index = 4"].parameters["sigma_index"] == pytest.approx(usual / 2)
     width = rows.spr_upper - rows.spr_lower

@@ -18,6 +18,7 @@ from lime_jax.reporting.reports.fits import estimate_tables
 
 F, STEEPNESS, YEARS = 0.6, 0.7, np.arange(2005, 2025)
 KNOWN = {"life_history": "known", "selectivity": "logistic"}
+ALL_SAMPLED = {"sampled_share": 1}
 
 
 def settled(killed, kept):
@@ -29,7 +30,9 @@ def settled(killed, kept):
 @pytest.fixture(scope="module")
 def known():
     catch = pd.DataFrame({"year": YEARS, "catch": 100.0})
-    return lj.assess(equilibrium_stock(F, LIFE | {"steepness": STEEPNESS}, catch=catch, integrated=KNOWN))
+    return lj.assess(
+        equilibrium_stock(F, LIFE | {"steepness": STEEPNESS}, catch=catch, integrated=KNOWN, history=ALL_SAMPLED)
+    )
 
 
 @pytest.fixture(scope="module")

@@ -100,6 +100,7 @@ def test_a_dated_assessment_is_saved_whole(seasonal, tmp_path):
 def test_only_the_best_sampled_fleets_are_followed_by_month_and_no_fish_is_lost():
     fish = dated_fish(0.06, each=100)
     lengths = pd.concat(fish.iloc[:: 1 + fleet].assign(fleet=f"gear {fleet}") for fleet in range(10))
+    lengths = lengths.reset_index(drop=True)
     model = lj.Integrated(lj.Stock(lengths=lengths, data={"fleets": "separate"}))
     samples = model.data.samples
     assert Said("fleets_taken_by_year", fleets=["gear 8", "gear 9"]) in model.notes

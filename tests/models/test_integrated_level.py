@@ -9,7 +9,9 @@ from scipy.special import logit
 
 import lime_jax as lj
 from lime_jax.assessment.sizes import GearChange
-from lime_jax.models.integrated import equations, level
+from lime_jax.engine.model.definition import problem_of
+from lime_jax.models.integrated import equations, level, quantities
+from lime_jax.models.integrated.future import for_draws
 from lime_jax.models.integrated.quantities import derived
 
 YEARS = np.arange(1995, 2025)
@@ -107,10 +109,10 @@ def test_a_fallen_catch_never_raises_the_prior_of_an_open_fishery():
 def test_the_change_in_spr_is_told_only_where_the_data_show_it():
     effort = pd.DataFrame({"year": YEARS, "effort": np.where(YEARS > 2019, 30, 100)})
     cut, steady = lj.assess(equilibrium_stock(0.4, effort=effort)), lj.assess(equilibrium_stock(0.4))
-    spr = cut.estimates.query("name == 'spr'").set_index("year").estimate
-    assert last(cut, "spr_change").estimate == pytest.approx(
-        spr.loc[2022:].mean() - spr.loc[2015:2017].mean(), abs=0.04
-    )
+    drawn = for_draws(quantities.derived, problem_of(cut.model), cut._drawn(2000, np.random.default_rng(0)))
+    spr = pd.DataFrame(drawn["spr"], columns=cut.model.stock.years)
+    change = spr.loc[:, 2022:].mean(axis=1) - spr.loc[:, 2015:2017].mean(axis=1)
+    assert last(cut, "spr_change").estimate == pytest.approx(change.median(), abs=0.02)
     assert last(cut, "p_spr_rose").estimate > 0.95 and 0.3 < last(steady, "p_spr_rose").estimate < 0.7
     assert "SPR very likely rose" in " ".join(str(cut).split()) and "Over the sampled years" not in str(steady)
     one_year = lj.assess(equilibrium_stock(0, lengths=sampled(by_loop(LIFE, 0.4 * curve(28, 34))[2], [2024])))

@@ -19,7 +19,8 @@ from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.engine.runtime.backend import eagerly
 from lime_jax.models.integrated import equations, level, quantities
 from lime_jax.models.integrated.arrays import IntegratedData
-from lime_jax.models.integrated.parameters import CREEP, SIGMA_CATCH, SIGMA_EFFORT
+from lime_jax.models.integrated.inputs import SIGMA_CATCH, SIGMA_EFFORT
+from lime_jax.models.integrated.parameters import CREEP
 
 MORE_FISH, IMAGINED_YEARS = 4, 10
 _NEGLIGIBLE = 1e-6

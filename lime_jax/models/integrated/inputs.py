@@ -40,6 +40,7 @@ STEEPNESS = 0.75
 TILT_CORRELATION = 0.3  # from year to year
 LASTING_TILT, LASTING_CORRELATION = 0.5, 0.93  # the SD, beside the yearly one's, of a part that drifts over decades
 BENDS = 0.4  # the size of a sample's own bends, beside its tilt
+SIGMA_CATCH, SIGMA_EFFORT = 0.1, 0.2  # of the latest year, unless the file gives SDs
 SMALL_CATCH = 0.02  # of the peak; below this a catch says little of the size of the stock
 FADING = 9.0  # years before the last, at which a sample has half its weight
 CATCH_FADING = 0.06  # added to the SD of a catch for each year of its age
@@ -386,7 +387,9 @@ def _removals(
         warnings.append(Message("zero_means_no_fishing", kind=kind, years=stock.years[stopped], although=although))
     doubt = np.log1p(SMALL_CATCH * np.nanmax(series.values) / values) / 3
     doubt = np.hypot((doubt - 0.1).clip(0), np.minimum(CATCH_FADING * (starts[-1] - starts[1:]), 1.0))
-    return SeriesData(values, observed, np.where(doubt > 0, np.hypot(np.maximum(sd, 0.1), doubt), sd))
+    usual = stock.settings.integrated.fix.get(f"sigma_{kind}", SIGMA_CATCH if kind == "catch" else SIGMA_EFFORT)
+    own = np.where(sd > 0, sd.clip(SIGMA_CATCH), usual)
+    return SeriesData(values, observed, np.where(doubt > 0, np.hypot(own, doubt), sd))
 
 
 def _indices(

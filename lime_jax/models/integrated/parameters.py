@@ -16,13 +16,12 @@ from lime_jax.models.base import choices_in, in_file_of
 from lime_jax.models.integrated import equations, gears, grids, priors
 from lime_jax.models.integrated.arrays import IntegratedData
 from lime_jax.models.integrated.components import Component
-from lime_jax.models.integrated.inputs import Prepared
+from lime_jax.models.integrated.inputs import SIGMA_CATCH, SIGMA_EFFORT, Prepared
 from lime_jax.models.integrated.priors import Case, DefaultPrior, Prior, always, held, life_history, only_if
 from lime_jax.models.series import SeriesData
 from lime_jax.reporting.messages import Message
 
 CREEP = Prior(0.01, 0.015)
-SIGMA_CATCH, SIGMA_EFFORT = 0.1, 0.2
 COMPONENT_SD, COMPONENT_SPREAD_SD = 2.5, 1.15  # within a factor of 150 of the start, or of 10 for an SD
 
 
