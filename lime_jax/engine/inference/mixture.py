@@ -214,7 +214,9 @@ def _weights(xp: Any, problem: Problem, log_mass: Array) -> tuple[Array, Array]:
     by_start = log_mass.reshape(-1, nested.starts)
     evidence = _log_sum(xp, by_start)
     weight, group = (xp.ones(1), xp.zeros(1)) if prior is None else (prior.weight, prior.group)
-    together, support = group == group[:, None], xp.log(weight) + evidence
+    together = group == group[:, None]
+    blank = _log_sum(xp, xp.where(together & (prior is not None and prior.blank), evidence, NO_MASS))
+    support = xp.log(weight) + xp.where(evidence > NO_MASS / 2, xp.logaddexp(evidence, blank), evidence)
     share = (together @ weight) * xp.exp(support - _log_sum(xp, xp.where(together, support, NO_MASS)))
     weights = (share[:, None] * xp.exp(by_start - evidence[:, None])).ravel() * (log_mass > NO_MASS / 2)
     return weights, _log_sum(xp, xp.log(weight) + evidence)

@@ -29,12 +29,17 @@ class NormalPrior(NamedTuple):
 
 
 class Hypothesis(NamedTuple):
-    """The data weigh hypotheses of one `group` against each other. A group keeps the sum of its members' weights."""
+    """The data weigh hypotheses of one `group` against each other. A group keeps the sum of its members' weights.
+
+    A `blank` one predicts what any of its group would give if the data could not show the difference, which is taken
+    to be so half of the time. Data that fit it are then little evidence against the others.
+    """
 
     label: str
     weight: float
     priors: Sequence[NormalPrior]
     group: int = 0
+    blank: bool = False
 
 
 class Tempering(NamedTuple):
@@ -63,6 +68,7 @@ class Gaussian(NamedTuple):
     log_scale: Array  # the normalising constant
     weight: Array
     group: Array
+    blank: Array
     stand_in: Array
     stand_in_shift: Array
     tempering: Tempering | None = None
@@ -80,7 +86,8 @@ class Gaussian(NamedTuple):
     def under(self, hypothesis: int) -> "Gaussian":
         """With that hypothesis alone."""
         one = slice(hypothesis, hypothesis + 1)
-        parts = {name: getattr(self, name)[one] for name in ("whitening", "shift", "centre", "log_scale", "group")}
+        names = "whitening", "shift", "centre", "log_scale", "group", "blank"
+        parts = {name: getattr(self, name)[one] for name in names}
         tempering = self.tempering and Tempering(self.tempering.place, *(part[one] for part in self.tempering[1:]))
         return self._replace(weight=np.ones(1), tempering=tempering, **parts)
 
@@ -125,5 +132,6 @@ def gaussian(layout: Layout, hypotheses: Sequence[Hypothesis]) -> Gaussian:
                 centre[number, row] = intercept + slope * centre[number, leader]
     diagonal = np.diagonal(whitening, axis1=1, axis2=2)
     log_scale = np.log(np.where(diagonal > 0, diagonal / math.sqrt(2 * math.pi), 1.0)).sum(axis=1)
-    weight, group = (np.array([getattr(one, part) for one in hypotheses]) for part in ("weight", "group"))
-    return Gaussian(whitening, shift, centre, log_scale, weight / weight.sum(), group, np.zeros((n, n)), np.zeros(n))
+    weight, group, blank = (np.array([getattr(one, key) for one in hypotheses]) for key in ("weight", "group", "blank"))
+    stand_ins = np.zeros((n, n)), np.zeros(n)
+    return Gaussian(whitening, shift, centre, log_scale, weight / weight.sum(), group, blank, *stand_ins)

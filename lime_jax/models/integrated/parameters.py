@@ -535,8 +535,8 @@ def hypotheses_of(
     starts: Values = {name: one.value for name, one in parameters.items() if name in BY_NAME}
     dome_is_settled = "dome" in own or bool(np.all(parameters["dome"].fixed))
     return [
-        Hypothesis(label, weight, [*_default_priors(case), *_of_components(components, own)], int(case.managed))
-        for label, weight, case in priors.readings(Case(stock, prepared, own, starts), dome_is_settled)
+        Hypothesis(label, weight, [*_default_priors(case), *_of_components(components, own)], int(case.managed), blank)
+        for label, weight, case, blank in priors.readings(Case(stock, prepared, own, starts), dome_is_settled)
     ]
 
 

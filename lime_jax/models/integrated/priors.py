@@ -35,6 +35,7 @@ GROWTH_SD = {
 GROWTH_CORRELATION, CV_SD, STEEPNESS_SD = -0.6, 0.2, 0.8
 GIVEN_T0_SD, ANY_T0_SD = 0.1, 0.3  # of k t0, which is about minus the share of Linf at age zero
 K_STEP, K_WITHIN = 0.4, 0.22  # in ln k: between hypotheses, and the SD within each
+K_BLURRED = 0.1  # such slow growth shows no cohorts, and so stands for any fish whose samples hide theirs
 
 LOGISTIC, DOMED, DECLARED_DOME = Prior(1e-4, EXACT), Prior(0.8, 0.6), Prior(1.5, 0.9)
 ANY_DOME = Prior(0.1, 1.3)  # from all but logistic to marked, where hypotheses are spent on growth
@@ -72,6 +73,7 @@ class Reading(NamedTuple):
     label: str
     weight: float
     case: Case
+    blank: bool
 
 
 def readings(case: Case, dome_is_settled: bool = False) -> list[Reading]:
@@ -93,10 +95,12 @@ def readings(case: Case, dome_is_settled: bool = False) -> list[Reading]:
                 one = case._replace(managed=managed, history_in_doubt=len(histories) > 1, dome=dome, k_shift=shift)
                 words = ["a managed fishery" if managed else "an open fishery"] * (len(histories) > 1)
                 words += ["a domed gear" if dome == DOMED else "a logistic gear"] * (len(domes) > 1)
-                words += [f"k near {growth_rate('k', one)[0].centre:.2g}"] if shift is not None else []
+                k = math.inf if shift is None else growth_rate("k", one)[0].centre
+                words += [f"k near {k:.2g}"] * (shift is not None)
                 weight *= CHANCE_OF_DOME if dome == DOMED else 1 - CHANCE_OF_DOME
                 weight *= chance_managed if managed else 1 - chance_managed
-                found.append(Reading(" with ".join(words), weight, one))
+                blank = k < K_BLURRED and shift == min(filter(None, shifts))
+                found.append(Reading(" with ".join(words), weight, one, blank))
     return found
 
 
