@@ -105,3 +105,19 @@ def test_only_the_best_sampled_fleets_are_followed_by_month_and_no_fish_is_lost(
     samples = model.data.samples
     assert Said("fleets_taken_by_year", fleets=["gear 8", "gear 9"]) in model.notes
     assert samples.dates.dated.sum() == 96 and len(samples.counts) == 98 and samples.counts.sum() == len(lengths)
+
+
+def test_births_within_a_few_days_of_the_year_converge_on_the_true_growth():
+    result = lj.fit(lj.Integrated(lj.Stock(lengths=dated_fish(0.003, each=5000))))
+    assert result.converged and last(result, "k").estimate == pytest.approx(K, rel=0.15)
+
+
+def test_hidden_cohorts_are_little_evidence_for_slow_growth():
+    """Births all year hide the cohorts of fish with a k of 0.8."""
+    result = lj.fit(lj.Integrated(lj.Stock(lengths=dated_fish(2.0, each=1000))))
+    hypotheses, found = result.model.hypotheses, result.solution
+    (blank,) = [place for place, one in enumerate(hypotheses) if one.blank]
+    evidence = np.exp(found.log_evidence - found.log_evidence.max())
+    expected = np.array([one.weight for one in hypotheses]) * (evidence + evidence[blank]) * (evidence > 0)
+    assert found.weights == pytest.approx(expected / expected.sum())
+    assert 0.3 < last(result, "k").estimate < 1.0

@@ -62,6 +62,7 @@ RECENT = 10  # periods by which fishing is judged to be light
 GROWTH_ERROR = np.array([[0.14, -0.24], [0.0, 0.32]])  # in ln Linf and ln k, for each unit of `sigma_misfit`
 UNSAMPLED_WIDTH = 0.3  # from l50 to l95, as a share of l50
 SEASON_SD = np.array([1.3, 0.7, 1.3, 0.7])  # of each harmonic of the births, for each unit of `sigma_season`
+SHARPEST_SEASON = 1.5  # in those units
 MOST_EFFECTIVE = 200.0  # fish in a year, from all fleets together
 
 
@@ -371,12 +372,16 @@ def _dated_effects(p: Values) -> dict[str, tuple[str, Array]]:
     """The random effects of dated samples, each with its SD.
 
     The season's size is estimated. Were it fixed, months with no cohorts would be put down to slow growth, which blurs
-    them. However badly the samples fit, the growth that they show strays by no more than at a misfit of 1.
+    them. Both SDs level off: samples cannot tell a sharp pulse from a sharper one, and however badly they fit, the
+    growth that they show strays by no more than at a misfit of 1.
     """
-    misfit = p["sigma_misfit"][..., None]
+
+    def up_to(most: float, name: str) -> Array:
+        return p[name][..., None] / (1 + (p[name][..., None] / most) ** 4) ** 0.25
+
     return {
-        "growth": ("growth_error", misfit / (1 + misfit**4) ** 0.25),
-        "seasons": ("season", p["sigma_season"][..., None] * SEASON_SD),
+        "growth": ("growth_error", up_to(1.0, "sigma_misfit")),
+        "seasons": ("season", up_to(SHARPEST_SEASON, "sigma_season") * SEASON_SD),
     }
 
 
