@@ -29,12 +29,14 @@ from lime_jax.models.integrated.model import Integrated
 from lime_jax.reporting import decision
 from lime_jax.reporting.estimates import LEVELS, Marks, Pooled, interval_of
 from lime_jax.reporting.messages import Message
+from lime_jax.reporting.status import PROBABLE
 from lime_jax.text import Row
 
 DRAWS = 200  # of the assessment's own, spread evenly over its SPR
 MOST_LENGTHS = 50
 SAFETY = 0.2  # the share of the best yield that is worth giving up to take a stock from below its limit to above it
 TIE = 0.005  # of two options whose scores are this close, the earlier and milder is chosen
+CUTS = (0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1, 0.05)  # of today's fishing, where size alone is not safe
 POOLED_YEARS = 3  # sampled years, at each end of the series
 
 
@@ -141,6 +143,32 @@ def best_of(rows: Iterable[Row]) -> Row:
     return next(row for row in listed if score(row) >= highest - TIE)
 
 
+def is_safe(outcome: Row) -> bool:
+    """Whether SPR is probably above its limit."""
+    return outcome["p_above_limit"] >= PROBABLE
+
+
+def cuts(result: Fit | Posterior, option: Option) -> list[Row]:
+    """The outcomes of the option with less and less `effort`."""
+    rows = outcomes(result, [option._replace(effort=effort) for effort in CUTS])
+    return [{"effort": effort} | row for effort, row in zip(CUTS, rows, strict=True)]
+
+
+def least_cut(rows: Sequence[Row]) -> Row:
+    """The first that is safe, or else the deepest."""
+    return next(filter(is_safe, rows), rows[-1])
+
+
+def cut_with(result: Fit | Posterior, limit: Row, release_mortality: float) -> Row | None:
+    """The cut in fishing that makes a minimum length safe; None if it is safe alone.
+
+    A longer limit is no way out: where fishing is that heavy, the length that would be safe all but closes the fishery.
+    """
+    if is_safe(limit):
+        return None
+    return limit | least_cut(cuts(result, Option(limit["length"], release_mortality=release_mortality)))
+
+
 def round_lengths(longest: float, most: int = MOST_LENGTHS) -> list[float]:
     """From zero to `longest`, in steps that a regulation could name: 1, 2 or 5 times a power of ten."""
     power = 10.0 ** math.floor(math.log10(longest / most))
@@ -218,6 +246,7 @@ class CaughtSizes:
         stock, derived = self._model.stock, self._model.prepared.derived.get("maturity_l50")
         dying = stock.settings.management.release_mortality
         limits = size_limits(self._fit, round_lengths(self._model.longest), dying)
+        best, maturity = best_of(limits), self._marks.maturity
         return decision.Sizes(
             name=self._fit.name,
             unit=unit_of(stock),
@@ -226,8 +255,10 @@ class CaughtSizes:
             immature=self.immature_rows(),
             maturity_is_guessed=derived is not None and derived.origin == "linf",
             release_mortality=dying,
-            recommended=best_of(limits),
+            recommended=best,
             unchanged=limits[0],
+            with_cut=cut_with(self._fit, best, dying),
+            at_maturity=min(limits, key=lambda row: abs(row["length"] - maturity)) if maturity else None,
         )
 
     @cached_property

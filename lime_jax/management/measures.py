@@ -25,6 +25,7 @@ from lime_jax.engine.runtime.programs import call
 from lime_jax.errors import InputError, check_whole, is_within
 from lime_jax.models.integrated.future import Fish, LastYear, Projected, SizeLimits, fish_of, for_draws, settled
 from lime_jax.models.integrated.model import Integrated
+from lime_jax.reporting.decision import LESS_FISHING
 from lime_jax.reporting.estimates import LEVELS
 from lime_jax.reporting.messages import Message
 from lime_jax.reporting.reports.measures import (
@@ -147,6 +148,7 @@ class Measures(Result):
         settings: The target, the release mortality and any proposal.
         options: No change, each recommendation, each fleet's gear and any proposal, by name. Each has its mean
             `yield_share` of the best, its `p_above_limit` for SPR, and the `change_at_first` in the weight landed.
+            Where the minimum length is not safe alone, "less_fishing_and_minimum_length" has the `effort` that is.
 
     Example:
         >>> lj.measures(lj.assess(stock)).estimates.set_index("name").loc["minimum_length"]
@@ -298,9 +300,12 @@ def _options(
     others = {f"gear_of_{fleet}": sizes.Option(gear=sizes.GearChange(like=gear)) for fleet, gear in gears.items()}
     others = (others if len(gears) > 1 else {}) | ({"proposal": proposed} if proposed else {})
     unchanged, *rest = sizes.outcomes(result, [sizes.Option(), *others.values()])
+    limit = sizes.best_of(sizes.size_limits(result, lengths, release_mortality))
+    cut = sizes.cut_with(result, limit, release_mortality)
     return {
         "no_change": unchanged,
-        "minimum_length": sizes.best_of(sizes.size_limits(result, lengths, release_mortality)),
+        "minimum_length": limit,
+        **({f"{LESS_FISHING}minimum_length": cut} if cut else {}),
         "gear_l50": sizes.best_of(sizes.gear_sizes(result, lengths)),
         **dict(zip(others, rest, strict=True)),
     }
@@ -363,4 +368,4 @@ def _summary(name: str, values: np.ndarray) -> Row:
 
 def option_rows(options: Mapping[str, Row]) -> list[Row]:
     """The options as a table."""
-    return [{"option": name, "length": None} | row for name, row in options.items()]
+    return [{"option": name, "length": None, "effort": None} | row for name, row in options.items()]

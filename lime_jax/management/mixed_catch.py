@@ -1,8 +1,10 @@
 """One size limit or gear for a catch of many species, with who gains from it and who is still at risk."""
 
 import os
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
+from operator import or_
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,13 +14,14 @@ from lime_jax.assessment.assess import Assessment, assess
 from lime_jax.biology.growth import midpoints
 from lime_jax.data.groups import read_groups
 from lime_jax.data.stock import Stock
+from lime_jax.data.stock_file import DATA_SUFFIXES, read_tables
 from lime_jax.errors import InputError, is_within, suggestion
 from lime_jax.management.measures import checked_request, option_rows, proposed_option
 from lime_jax.models.integrated.model import Integrated
 from lime_jax.progress import Progress
 from lime_jax.reporting import decision
 from lime_jax.reporting.messages import Message, merged
-from lime_jax.reporting.reports.measures import SharedChoice, shared_measure_report
+from lime_jax.reporting.reports.mixed_catch import SharedChoice, shared_measure_report
 from lime_jax.reporting.result import Result
 from lime_jax.reporting.sections import Section
 from lime_jax.text import Row
@@ -37,7 +40,8 @@ class SharedMeasure(Result):
     Attributes:
         recommended: The name of the best of the `options`.
         options: No change, the best minimum length, the best gear, each fleet's gear and any proposal, with their
-            outcomes as weighted means over the stocks.
+            outcomes as weighted means over the stocks. Where the best is not safe alone, it is there again after
+            "less_fishing_and_", with the `effort` that is.
         fits: The assessment of each stock.
         refused: Why each other stock was left out.
 
@@ -57,11 +61,11 @@ class SharedMeasure(Result):
 
     @property
     def subtitle(self) -> str:
-        return f"One measure for {len(self.fits)} stock(s)"
+        return f"One measure for {len(self.fits)} stock{'s' * (len(self.fits) > 1)}"
 
     def sections(self, full: bool = True) -> list[Section]:
         accounts = {label: fit._account for label, fit in self.fits.items()}
-        caught = [fit._sizes for fit in self.fits.values() if full and fit._sizes]
+        caught = {label: fit._sizes for label, fit in self.fits.items() if fit._sizes}
         choice = SharedChoice(self.recommended, self.options, self._rows, self._unit)
         return shared_measure_report(self, choice, accounts, caught, self.refused)
 
@@ -123,24 +127,39 @@ def measures_many(
     largest = max(models.values(), key=lambda model: model.longest)
     request, lengths = checked_request(largest), sizes.round_lengths(largest.longest, 2 * sizes.MOST_LENGTHS)
     fleets = sorted(set.intersection(*({*map(str, sizes.gears_in_use(model))} for model in models.values())))
-    tried = [_tried(fit, lengths, fleets if len(fleets) > 1 else [], request) for fit in fits.values()]
-    options, rows = {}, []
-    for name in tried[0]:
-        # For each length that was tried, the outcome of each stock.
-        candidates = list(zip(*(own[name] for own in tried), strict=True))
+    fleets, dying = fleets if len(fleets) > 1 else [], request["release_mortality"]
+    ways = [_ways(model, lengths, fleets, request) for model in models.values()]
+    options, rows = dict[str, Row](), list[Row]()
+
+    def choose(name: str, by_stock: list[list[Row]], rule: Callable[[list[Row]], Row]) -> int:
+        """Of the candidates that every stock has tried, keep the one whose mean outcome the rule picks."""
+        candidates = list(zip(*by_stock, strict=True))
         means = [own[0] | {key: float(weights @ [row[key] for row in own]) for key in OUTCOMES} for own in candidates]
-        options[name] = sizes.best_of(means)
-        for label, weight, row in zip(fits, weights.tolist(), candidates[means.index(options[name])], strict=True):
-            rows.append({"option": name, "stock": label, "weight": weight, "length": None} | row)
-    choices = [row | {"option": name} for name, row in options.items() if name != "proposal"]
+        options[name] = rule(means)
+        place = means.index(options[name])
+        for label, weight, row in zip(fits, weights.tolist(), candidates[place], strict=True):
+            rows.append({"option": name, "stock": label, "weight": weight, "length": None, "effort": None} | row)
+        return place
+
+    places = {}
+    for name in ways[0]:
+        labels = [{"length": length} for length in lengths] if name in ("gear_l50", "minimum_length") else [{}]
+        tried = (sizes.outcomes(fit, own[name]) for fit, own in zip(fits.values(), ways, strict=True))
+        places[name] = choose(name, [list(map(or_, labels, own)) for own in tried], sizes.best_of)
+    best = sizes.best_of(row | {"option": name} for name, row in options.items() if name != "proposal")["option"]
+    if not sizes.is_safe(alone := options[best]):
+        tried = (sizes.cuts(fit, own[best][places[best]]) for fit, own in zip(fits.values(), ways, strict=True))
+        choose(decision.LESS_FISHING + best, [[alone | row for row in own] for own in tried], sizes.least_cut)
+    recommended = decision.LESS_FISHING * decision.needs_cut(alone) + best
     notes: list[str] = [
         Message("weighted_by", basis=basis),
         Message("gear_change_assumes"),
         Message("one_length_for_all_shapes"),
-        Message("release_mortality_assumed", release_mortality=request["release_mortality"]),
+        Message("release_mortality_assumed", release_mortality=dying),
     ]
     warnings += merged({label: fit.warnings for label, fit in fits.items()})
-    name, recommended = os.path.basename(path), sizes.best_of(choices)["option"]
+    given = {} if Path(path).suffix.lower() in DATA_SUFFIXES else read_tables(Path(path))
+    name = (given | dict(overrides or {})).get("name") or Path(path).stem
     return SharedMeasure(name, recommended, options, fits, refused, warnings, notes, rows, sizes.unit_of(largest.stock))
 
 
@@ -196,16 +215,15 @@ def _landings(models: Mapping[str, Integrated]) -> tuple[np.ndarray, str]:
     return np.array(measured), "the weight of its fish that were measured" + ", as length cubed" * (not has_weights)
 
 
-def _tried(
-    fit: Assessment, lengths: list[float], fleets: list[str], request: Mapping[str, Any]
-) -> dict[str, list[Row]]:
-    """One stock's outcomes for each kind of option. The simplest to bring in come first, and so win a tie."""
-    assert fit.model is not None
-    others = {"no_change": sizes.Option()}
-    others |= {f"gear_of_{name}": sizes.Option(gear=sizes.gear_change(fit.model, None, name)) for name in fleets}
-    if proposed := proposed_option(fit.model, request):
-        others["proposal"] = proposed
-    return {name: [row] for name, row in zip(others, sizes.outcomes(fit, [*others.values()]), strict=True)} | {
-        "gear_l50": sizes.gear_sizes(fit, lengths),
-        "minimum_length": sizes.size_limits(fit, lengths, request["release_mortality"]),
+def _ways(
+    model: Integrated, lengths: list[float], fleets: list[str], request: Mapping[str, Any]
+) -> dict[str, list[sizes.Option]]:
+    """One stock's candidates for each kind of option. The simplest to bring in come first, and so win a tie."""
+    ways = {"no_change": [sizes.Option()]}
+    ways |= {f"gear_of_{name}": [sizes.Option(gear=sizes.gear_change(model, None, name))] for name in fleets}
+    if proposed := proposed_option(model, request):
+        ways["proposal"] = [proposed]
+    return ways | {
+        "gear_l50": [sizes.Option(gear=sizes.GearChange(length, only_up=True)) for length in lengths],
+        "minimum_length": [sizes.Option(length, release_mortality=request["release_mortality"]) for length in lengths],
     }

@@ -273,7 +273,7 @@ BEARS_ON_ANSWER: dict[str, str] = {
     "fish_die_before_capture": "The fit has the fish spawn and die long before the gear can catch them, so that no "
     "fishing could lower SPR. That rests on derived life history. Give maturity and M, and check Linf, before relying "
     "on it.",
-    "fish_beyond_linf": "{share:.0%} of the fish are longer than Linf ({linf:g}), which even an unfished stock would "
+    "fish_beyond_linf": "{share:.0%} of the fish are longer than Linf ({linf:.4g}), which even an unfished stock would "
     "not give. Until <linf>, its unit or the kind of length is corrected, these lengths say nothing reliable of "
     "fishing.",
     "data_pull_from_prior": "The data pull {name} to {estimate:.3g}, far from the {centre:.3g} that its prior is "

@@ -1,6 +1,7 @@
 """The words of a first page: what the lengths show, the status in brief, and the measure that is recommended."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from lime_jax.reporting.estimates import Marks, Pooled, View, named, spr_chances, yearly
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 STEADY = 0.03  # a change in mean length that is not worth remark
+LESS_FISHING = "less_fishing_and_"  # before the name of an option, for the same with a cut in effort
 TO_COLLECT = {
     "m": "the ages of some fish, with the largest among them, which give natural mortality (M)",
     "linf": "the ages of some large fish, which give the asymptotic length (Linf)",
@@ -30,7 +32,8 @@ SIZES_CAPTION = (
 class Sizes(NamedTuple):
     """What the lengths show, and the outcomes of the `recommended` minimum length and of leaving things `unchanged`.
 
-    `immature` has the row of the recent share, unless maturity is known only by age.
+    `immature` has the row of the recent share, unless maturity is known only by age. `with_cut` is the recommended
+    length with the `effort` that makes it safe, unless it is safe alone. `at_maturity` is the limit nearest maturity.
     """
 
     name: str
@@ -42,25 +45,35 @@ class Sizes(NamedTuple):
     release_mortality: float
     recommended: Row
     unchanged: Row
+    with_cut: Row | None
+    at_maturity: Row | None
 
-    def figure(self) -> "Figure":
+    def figure(self, length: float | None = None) -> "Figure":
+        """With the recommended length, or the `length` that is recommended for a mixed catch."""
         from lime_jax.reporting.plots.fits import catch_sizes
 
-        return catch_sizes(self.name, self.samples, self.marks, self.recommended["length"], self.unit)
+        length = self.recommended["length"] if length is None else length
+        return catch_sizes(self.name, self.samples, self.marks, length, self.unit)
 
-    def picture(self) -> Picture:
-        return Picture(self.figure, SIZES_CAPTION)
+    def picture(self, length: float | None = None) -> Picture:
+        return Picture(partial(self.figure, length), SIZES_CAPTION)
 
 
 def first_page(sizes: Sizes, view: View, tables: Tables, status: Status) -> list[Section]:
     """What the lengths show, the status and what to do. Of the assessment's `status`, only the headline is kept."""
     facts = [
         *(immature_in_words(row, sizes.samples[-1], sizes.maturity_is_guessed) for row in sizes.immature),
-        marks_in_words(sizes.marks, sizes.unit),
+        marks_in_words(sizes.marks, view, sizes.unit),
         trend_in_words(sizes.samples, sizes.unit),
     ]
     to_do = size_limit_in_words(
-        sizes.recommended, sizes.unchanged, sizes.release_mortality, view.points.spr_limit, sizes.unit
+        sizes.recommended,
+        sizes.unchanged,
+        sizes.with_cut,
+        sizes.at_maturity,
+        sizes.release_mortality,
+        view.points.spr_limit,
+        sizes.unit,
     )
     return [
         Section("What the lengths show", [Text(" ".join(facts)), sizes.picture()], "sizes"),
@@ -81,22 +94,37 @@ def immature_in_words(share: Row, recent: Pooled, is_derived: bool) -> str:
     if is_derived:
         return (
             f"Between {lower} and {upper} of the fish measured in {recent.when} were immature. The range is "
-            "wide because the length at maturity is only guessed from the size of the species."
+            "wide because the length at maturity is not known for this stock."
         )
     return f"{sentence}." if lower == upper else f"{sentence} (95% interval {lower} to {upper})."
 
 
-def marks_in_words(marks: Marks, unit: str | None) -> str:
+def marks_in_words(marks: Marks, view: View, unit: str | None) -> str:
     """The gear's length at capture, beside maturity and the length of best yield."""
-    several = len(marks.gears) > 1
-    gears = " and ".join(length_in_words(l50, unit) + f" ({fleet})" * several for fleet, l50 in marks.gears.items())
-    mature = "" if marks.maturity is None else f", and half are mature at {length_in_words(marks.maturity, unit)}"
-    best = marks.best_yield
-    ends = f" ({number(best['lower'])} to {number(best['upper'])})" if best["lower"] < best["upper"] else ""
+    maturity = maturity_in_words(marks, view, unit)
     return (
-        f"Fish begin to be caught at about {gears}{mature}. The length of best yield is about "
-        f"{length_in_words(best['estimate'], unit)}{ends}."
+        f"The gear keeps half of the fish that it meets at about {gears_in_words(marks, unit)}, and fewer below that. "
+        + f"Half of the fish are mature at {maturity}. " * bool(maturity)
+        + f"The length of best yield is about {rough_length(marks.best_yield, unit)}."
     )
+
+
+def gears_in_words(marks: Marks, unit: str | None) -> str:
+    several = len(marks.gears) > 1
+    return " and ".join(length_in_words(l50, unit) + f" ({fleet})" * several for fleet, l50 in marks.gears.items())
+
+
+def maturity_in_words(marks: Marks, view: View, unit: str | None) -> str:
+    """With its interval, unless it was given. It is empty if maturity is known only by age."""
+    if marks.maturity is None:
+        return ""
+    rows = named(view, "maturity_l50")
+    return rough_length(rows[0], unit) if rows else length_in_words(marks.maturity, unit)
+
+
+def rough_length(row: Row, unit: str | None) -> str:
+    ends = f" ({number(row['lower'])} to {number(row['upper'])})" if row["lower"] != row["upper"] else ""
+    return length_in_words(row["estimate"], unit) + ends
 
 
 def trend_in_words(samples: Sequence[Pooled], unit: str | None) -> str:
@@ -130,46 +158,94 @@ def status_in_brief(view: View) -> list[str]:
     return sentences
 
 
+def needs_cut(outcome: Row) -> bool:
+    """Nothing is recommended alone that is more likely than not to leave SPR under its limit."""
+    return outcome["p_above_limit"] < 0.5
+
+
 def gains_in_words(chosen: Row, unchanged: Row, spr_limit: float) -> list[str]:
-    """What a recommended measure gives against no change, what it costs at first, and whether it is enough."""
+    """What a recommended measure gives against no change, and what it costs at first."""
     now, then = (chance_in_words(row["p_above_limit"]) for row in (unchanged, chosen))
-    sentences = [
+    return [
         f"In the long run it gives on average {chosen['yield_share']:.0%} of the best yield, against "
-        f"{unchanged['yield_share']:.0%} with no change. The chance that SPR stays above its limit of "
-        f"{100 * spr_limit:g}% is {then}, against {now}.",
-        f"At first the weight landed falls by about {max(-chosen['change_at_first'], 0.01):.0%}, until the fish that "
-        "were spared have grown.",
+        f"{unchanged['yield_share']:.0%} with no change. The chance that spawning potential (SPR) is then above "
+        f"its limit of {100 * spr_limit:g}% is {then}, against {now}.",
+        f"At first the weight landed {_at_first(chosen)}.",
     ]
-    return sentences + ["Size alone does not make this safe: consider less fishing as well."] * _is_risky(chosen)
+
+
+def today_in_words(unchanged: Row, spr_limit: float) -> str:
+    return (
+        f"Today's fishing gives on average {unchanged['yield_share']:.0%} of the best long-run yield, and the chance "
+        f"that SPR is above its limit of {100 * spr_limit:g}% is {chance_in_words(unchanged['p_above_limit'])}."
+    )
+
+
+def _at_first(outcome: Row) -> str:
+    change = outcome["change_at_first"]
+    if abs(change) < 0.005:
+        return "hardly changes"
+    return f"{'rises' if change > 0 else 'falls'} by about {share_in_words(abs(change))}"
+
+
+def safety_in_words(alone: Row, with_cut: Row | None) -> list[str]:
+    """Why a cut in fishing is recommended too; or else what cut it would take to be safe."""
+    if with_cut is None:
+        return []
+    if needs_cut(alone):
+        return [f"Without the cut, the chance of being above the limit is {chance_in_words(alone['p_above_limit'])}."]
+    return [
+        f"A chance under {PROBABLE:.0%} is not yet safe. With fishing also cut to {with_cut['effort']:.0%} of "
+        f"today's it is {chance_in_words(with_cut['p_above_limit'])}, and the weight landed "
+        f"{_at_first(with_cut)} at first."
+    ]
 
 
 def size_limit_in_words(
-    chosen: Row, unchanged: Row, release_mortality: float, spr_limit: float, unit: str | None
+    limit: Row,
+    unchanged: Row,
+    with_cut: Row | None,
+    at_maturity: Row | None,
+    release_mortality: float,
+    spr_limit: float,
+    unit: str | None,
 ) -> Status:
-    """The recommended minimum length."""
-    assumed = f"This assumes today's effort, full compliance, and that {release_mortality:.0%} of released fish die."
-    if chosen["length"]:
-        headline = f"Recommended: a minimum length of {length_in_words(chosen['length'], unit, exact=True)}."
-        return Status("advice", headline, [*gains_in_words(chosen, unchanged, spr_limit), assumed])
-    sentences = [
-        f"Today's fishing gives on average {chosen['yield_share']:.0%} of the best long-run yield, and the chance that "
-        f"SPR stays above its limit of {100 * spr_limit:g}% is {chance_in_words(chosen['p_above_limit'])}.",
-        *["That is not safe, so consider less fishing or another gear."] * _is_risky(chosen),
-        assumed,
-    ]
-    return Status("advice", "No minimum length is recommended: none would do clearly better than today.", sentences)
+    """The recommended minimum length, with any cut in fishing that it needs."""
+    chosen, name = limit, "minimum_length"
+    if with_cut and needs_cut(limit):
+        chosen, name = with_cut, LESS_FISHING + name
+    headline, sentences = recommended(name, chosen, unit), gains_in_words(chosen, unchanged, spr_limit)
+    if chosen is limit and not limit["length"]:
+        headline = "No minimum length is recommended: none would do clearly better than today."
+        sentences = [today_in_words(limit, spr_limit)]
+    sentences += safety_in_words(limit, with_cut)
+    if chosen is limit and at_maturity and 0 < limit["length"] < at_maturity["length"]:
+        sentences.append(
+            "The length is below maturity because a minimum at maturity does no better on yield and safety together: "
+            f"{length_in_words(at_maturity['length'], unit, exact=True)} gives {at_maturity['yield_share']:.0%} of the "
+            f"best yield and a chance of {chance_in_words(at_maturity['p_above_limit'])}, and the weight landed "
+            f"{_at_first(at_maturity)} at first."
+        )
+    assumed = (
+        f"This assumes full compliance, no other change in effort, and that {release_mortality:.0%} of released "
+        "fish die."
+    )
+    return Status("advice", headline, [*sentences, assumed])
 
 
-def _is_risky(outcome: Row) -> bool:
-    return outcome["p_above_limit"] < PROBABLE
+def recommended(name: str, row: Row, unit: str | None) -> str:
+    """The headline for one of the options."""
+    words = option_in_words(name, row, unit)
+    return f"Recommended: {words[0].lower()}{words[1:]}."
 
 
 def option_in_words(name: str, row: Row, unit: str | None) -> str:
     """From its key: "no_change", "proposal", "gear_of_" and a fleet, or a measure whose `length` is in the row."""
-    if name.startswith("gear_of_"):
-        words = proposal_in_words({"gear_of": name.removeprefix("gear_of_")})
-    else:
-        words = proposal_in_words({name: row.get("length")}, unit) or name.replace("_", " ")
+    kind = name.removeprefix(LESS_FISHING)
+    is_fleet = kind.startswith("gear_of_")
+    own = {"gear_of": kind.removeprefix("gear_of_")} if is_fleet else {kind: row.get("length") or None}
+    parts = [proposal_in_words(own, unit), "" if kind == name else f"a cut to {row['effort']:.0%} of today's fishing"]
+    words = ", and ".join(filter(None, parts)) or name.replace("_", " ")
     return words[0].upper() + words[1:]
 
 
@@ -178,7 +254,7 @@ def proposal_in_words(proposal: Mapping[str, float | str | None], unit: str | No
     lengths = {
         "minimum_length": "a minimum length of",
         "maximum_length": "a maximum length of",
-        "gear_l50": "a gear that begins to catch fish at",
+        "gear_l50": "a gear that keeps half of the fish at",
     }
     parts = [
         f"{words} {length_in_words(float(value), unit, exact=True)}"
@@ -192,10 +268,10 @@ def proposal_in_words(proposal: Mapping[str, float | str | None], unit: str | No
     return " and ".join(parts)
 
 
-def next_to_collect(tables: Tables) -> str:
-    """The one thing that would narrow the status most."""
+def next_to_collect(tables: Tables, of: str = "") -> str:
+    """The one thing that would narrow the status most. Among several stocks, `of` says whose."""
     return "".join(
-        f"Collect next: {TO_COLLECT[row['addition']]}. Knowing that would narrow the range of SPR by about "
+        f"Collect next{of}: {TO_COLLECT[row['addition']]}. Knowing that would narrow the range of SPR by about "
         f"{row['narrower_by']:.0%}."
         for row in tables.get("additions", [])[:1]
     )

@@ -273,11 +273,11 @@ def catch_sizes(name: str, samples: Sequence[Pooled], marks: Marks, limit: float
         shares = 100 * sample.counts / sample.counts.sum() * np.median(widths) / widths
         panel.stairs(shares, sample.edges, label=f"Fish in {short(sample.when, 24)}", **style)
     for l50 in marks.gears.values():
-        panel.axvline(l50, color=GREY, ls=":", lw=1.6, label="Begin to be caught")
+        panel.axvline(l50, color=GREY, ls=":", lw=1.6, label="Gear keeps half")
     lines = (
         (marks.maturity, "Half are mature", {"color": VERMILION, "ls": "--", "lw": 1.8}),
         (marks.best_yield["estimate"], "Length of best yield", {"color": GREEN, "ls": "-.", "lw": 1.8}),
-        (limit, "Recommended minimum", {"color": "black", "lw": 2.2}),
+        (limit, "Recommended size", {"color": "black", "lw": 4, "alpha": 0.55, "zorder": 1.5}),  # under the others
     )
     for length, words, line in lines:
         if length:

@@ -194,4 +194,8 @@ def _sizes_table(rows: list[Row]) -> Table:
         if row["recommended_length"] is not None
     ]
     header = ["Stock", *BIOLOGY.values(), "Immature in the catch", "Recommended minimum length"]
-    return Table("Growth, maturity and size: medians, whose intervals are in each stock's report", header, body)
+    return Table(
+        "Growth, maturity and size: medians. Each stock's report has the intervals, and any cut in fishing",
+        header,
+        body,
+    )

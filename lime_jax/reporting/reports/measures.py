@@ -1,16 +1,15 @@
-"""The reports of size limits, gears and effort: for one stock, and for a catch of many."""
+"""The report of size limits, gears and effort for one stock."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from lime_jax.reporting import decision
 from lime_jax.reporting.decision import Sizes
-from lime_jax.reporting.estimates import single_value
 from lime_jax.reporting.reports.fits import Account, repeating, status_of
 from lime_jax.reporting.result import Result
-from lime_jax.reporting.sections import Block, Points, Section, Status, Table, Text, Tone, reasons, warnings_section
-from lime_jax.reporting.status import PROBABLE, chance_in_words, change_in_words, share_in_words, verdict_in_brief
-from lime_jax.text import Row, grouped, number
+from lime_jax.reporting.sections import Block, Points, Section, Status, Table, Text, Tone, warnings_section
+from lime_jax.reporting.status import chance_in_words, change_in_words, share_in_words
+from lime_jax.text import Row, number
 
 BEST_YIELD = "The best yield is the most that any choice of size could give in the long run, at today's effort."
 
@@ -94,13 +93,13 @@ def _what_reaches_target(measures: MeasuresFound, is_vague: bool, has_warnings: 
 
 
 def _recommendation(measures: MeasuresFound, spr_limit: float, sizes: Sizes | None) -> Section:
-    unit, (unchanged, limit, *_) = measures.unit, measures.options.values()
-    names = {name: decision.option_in_words(name, row, unit) for name, row in measures.options.items()}
-    shown = {names[name]: row for name, row in measures.options.items() if row.get("length") != 0}
-    status = decision.size_limit_in_words(limit, unchanged, measures.settings["release_mortality"], spr_limit, unit)
-    table = options_table(shown, "Each option, over all that the stock might be")
-    picture = [sizes.picture()] if sizes and sizes.recommended["length"] == limit["length"] else []
-    return Section("", [status, table, Text(BEST_YIELD), *picture])
+    options, unit, dying = measures.options, measures.unit, measures.settings["release_mortality"]
+    limit, cut = options["minimum_length"], options.get(f"{decision.LESS_FISHING}minimum_length")
+    page = sizes if sizes and sizes.release_mortality == dying else None
+    at_maturity = page.at_maturity if page else None
+    status = decision.size_limit_in_words(limit, options["no_change"], cut, at_maturity, dying, spr_limit, unit)
+    table = options_table(options, unit, "Each option, over all that the stock might be")
+    return Section("", [status, table, Text(BEST_YIELD), *([sizes.picture(limit["length"])] if sizes else [])])
 
 
 def _proposal(measures: MeasuresFound) -> list[Section]:
@@ -161,93 +160,17 @@ def outcome_in_words(row: Row, figure: Callable[[float | None], str]) -> tuple[s
     return middle, f"{lower} to {upper}"
 
 
-class SharedChoice(NamedTuple):
-    """The `recommended` one of the `options` for a mixed catch. `rows` has one for each option and stock."""
-
-    recommended: str
-    options: Mapping[str, Row]
-    rows: list[Row]
-    unit: str | None
-
-    def named(self, option: str) -> str:
-        return decision.option_in_words(option, self.options[option], self.unit)
-
-    def before_and_after(self) -> list[tuple[Row, Row]]:
-        """Each stock's outcome with no change, and with the recommendation."""
-        by_option = grouped(self.rows, "option")
-        return list(zip(by_option["no_change"], by_option[self.recommended], strict=True))
-
-
-def shared_measure_report(
-    result: Result, choice: SharedChoice, fits: Mapping[str, Account], sizes: list[Sizes], refused: Mapping[str, str]
-) -> list[Section]:
-    """`fits` are by stock, and each of the `sizes` gets its picture."""
-    shown = {choice.named(name): row for name, row in choice.options.items() if row.get("length") != 0}
-    options = options_table(shown, "Each option, as a weighted mean over the stocks")
-    notes, warnings = result._remarks()
-    return [
-        Section("What to do", [_shared_status(choice), options, Text(BEST_YIELD)], "decision"),
-        Section(
-            "Who gains, and who is still at risk", [_stocks_table(choice, fits), reasons("Left out", refused)], "stocks"
-        ),
-        warnings,
-        Section("Each stock, with the limit that would suit it alone", [one.picture() for one in sizes], "sizes"),
-        notes,
-    ]
-
-
-def _shared_status(choice: SharedChoice) -> Status:
-    chosen, unchanged = choice.options[choice.recommended], choice.options["no_change"]
-    pairs = choice.before_and_after()
-    at_risk = [after["stock"] for _, after in pairs if after["p_above_limit"] < PROBABLE]
-    risks = [f"Still at risk, with over one chance in four of an SPR under the limit: {', '.join(at_risk)}."]
-    if choice.recommended == "no_change":
-        return Status("advice", "No one size or gear would do clearly better than today.", risks * bool(at_risk))
-    losers = [now["stock"] for now, after in pairs if after["yield_share"] < now["yield_share"] - 0.02]
-    words = choice.named(choice.recommended)
-    sentences = [
-        f"In the long run the catch is on average {chosen['yield_share']:.0%} of the best that a size for each "
-        f"stock could give, against {unchanged['yield_share']:.0%} with no change.",
-        f"The chance that a stock's SPR stays above its limit is {chance_in_words(chosen['p_above_limit'])}, "
-        f"against {chance_in_words(unchanged['p_above_limit'])}.",
-        f"At first the weight landed changes by about {change_in_words(chosen['change_at_first'])}.",
-        *[f"It is likely to cost yield of: {', '.join(losers)}."] * bool(losers),
-        *risks * bool(at_risk),
-        "This assumes today's effort, and full compliance.",
-    ]
-    return Status("advice", f"Recommended: {words[0].lower()}{words[1:]}.", sentences)
-
-
-def _stocks_table(choice: SharedChoice, fits: Mapping[str, Account]) -> Table:
-    body = []
-    for now, after in choice.before_and_after():
-        fit = fits[now["stock"]]
-        immature = single_value(fit.view, "immature_share")
-        body.append(
-            [
-                now["stock"],
-                share_in_words(now["weight"]),
-                verdict_in_brief(fit.view, fit.caveats),
-                "" if immature is None else share_in_words(immature),
-                f"{now['yield_share']:.0%} to {after['yield_share']:.0%}",
-                f"{chance_in_words(now['p_above_limit'])} to {chance_in_words(after['p_above_limit'])}",
-                change_in_words(after["change_at_first"]),
-            ]
-        )
-    header = ["Stock", "Weight", "Status", "Immature", "Yield, of the best", "Chance above the limit", "At first"]
-    return Table("From no change to the recommendation", header, body)
-
-
-def options_table(options: Mapping[str, Row], caption: str) -> Table:
-    """Ways to fish side by side, each under its name."""
+def options_table(options: Mapping[str, Row], unit: str | None, caption: str) -> Table:
+    """Ways to fish side by side. A length of zero is no change, which has its own row."""
     header = ["Option", "Long-run yield, of the best", "Chance above the limit", "Landings at first"]
     body = [
         [
-            name,
+            decision.option_in_words(name, row, unit),
             f"{row['yield_share']:.0%}",
             chance_in_words(row["p_above_limit"]),
             change_in_words(row["change_at_first"]),
         ]
         for name, row in options.items()
+        if row.get("length") != 0 or "effort" in row
     ]
     return Table(caption, header, body)
