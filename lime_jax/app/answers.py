@@ -39,6 +39,7 @@ class Found(NamedTuple):
     disagreements: Sequence[str] = ()
     others: int = 0  # how many other methods gave an answer
     result: lj.Result | None = None  # to download
+    is_partial: bool = False  # its work was stopped, and can go on
 
 
 def assessed(read: Read) -> Answer:
@@ -70,13 +71,13 @@ def numbers(answer: Answer) -> Found:
     return Found([tables, result._remarks()[0], rests_on])
 
 
-def report(answer: Answer) -> bytes:
-    """Its cross-checks have the life history that the tab of other methods gives them."""
+def report(answer: Answer, checks: lj.Result | None = None) -> bytes:
+    """With any `checks` that were run. Its cross-checks have the life history of the tab of other methods."""
     result, (stock, borrowed) = answer.result, with_life_history_of(answer.result)
     if borrowed:
         tables = result.tables | {"cross_checks": [cross_check(method, stock) for method in CROSS_CHECKS]}
         result = replace(result, tables=tables, notes=[*result.notes, *borrowed])
-    return result._page()
+    return (replace(checks, fit=result) if isinstance(checks, lj.Diagnostics) else result)._page()
 
 
 def new_warnings(found: lj.Result, answer: Answer) -> Section:

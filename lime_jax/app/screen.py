@@ -221,8 +221,9 @@ def _state(tab: Tab, name: str) -> Markup:
     if tab.is_blocked(scope):
         return views.part("blocked", tab.is_blocked(), _labels(tab.problems(scope)))
     state = views.part("error", _error(tab, name))
-    if kept and name in views.DETAILS and (kept.is_under_way or not (job.value or job.stage)):
-        state += views.part("run", name, kept.is_under_way)
+    is_partial = bool(job.value and job.value.found.is_partial)
+    if kept and name in views.DETAILS and (kept.is_under_way or is_partial or not (job.value or job.stage)):
+        state += views.part("run", name, kept.is_under_way, is_partial)
     return state
 
 

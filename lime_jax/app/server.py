@@ -30,6 +30,7 @@ from starlette.websockets import WebSocket, WebSocketDisconnect
 from lime_jax.app import answers, changes, fields, folders, views
 from lime_jax.app.folders import MAX_UPLOAD_BYTES, too_large, work_at
 from lime_jax.app.jobs import THREADS, attempt
+from lime_jax.app.kept import Kept
 from lime_jax.app.reading import Read, read
 from lime_jax.app.scope import Scope
 from lime_jax.app.screen import screen
@@ -192,7 +193,7 @@ class Site:
         if what == "folder" and tab.read.work.named:
             make = partial(folders.zipped, tab.read)
         elif what == "report" and not tab.is_blocked(Scope.ADVICE) and (answer := await tab.awaited(tab.fitting)):
-            make = partial(answers.report, answer)
+            make = partial(_report, answer, tab.kept["checks"])
         elif what in ("measures", "rules", "species"):
             if what == "species":
                 await self._in_turn(request, lambda tab: tab.show(what))
@@ -232,6 +233,11 @@ class Site:
             closing.cancel()
             tab.watchers.remove(changed)
             tab.update()
+
+
+def _report(answer: answers.Answer, checks: Kept) -> bytes:
+    kept = checks.result()
+    return answers.report(answer, checks.slow.found(kept, answer).result if kept else None)
 
 
 async def _look_at_the_store(tab: Tab) -> None:

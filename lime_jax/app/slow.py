@@ -1,8 +1,10 @@
 """The results that take minutes: what each depends on, how it is worked out, and the form in which it is kept."""
 
 import json
+import re
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,16 +16,19 @@ from lime_jax.app.reading import LAYOUT, Read, unpacked, worded
 from lime_jax.app.scope import Scope
 from lime_jax.app.work import STOCK_FILE
 from lime_jax.assessment.comparison import compare_with, with_life_history_of
-from lime_jax.assessment.overview import overview_from, overview_of
+from lime_jax.assessment.overview import _saved_fit, overview_from
 from lime_jax.data.groups import groups_in
 from lime_jax.data.stock import derived_values, why_no_species
 from lime_jax.data.tables.grid import cell_text
 from lime_jax.data.tables.names import folded
+from lime_jax.engine.runtime.batch import carry_out
+from lime_jax.engine.runtime.machine import on_a_free_core
 from lime_jax.models import METHODS
-from lime_jax.progress import listener
-from lime_jax.reporting.findings import TITLES
-from lime_jax.reporting.messages import Message, as_message
-from lime_jax.reporting.sections import Points, Section, Table, Text, Verdict, Verdicts
+from lime_jax.progress import listener, stop_if_unwanted
+from lime_jax.reporting.findings import TITLES, Finding, summary_tables, verdicts_of
+from lime_jax.reporting.glossary import method_title
+from lime_jax.reporting.messages import Message, as_message, setting_names
+from lime_jax.reporting.sections import Points, Section, Table, Text
 from lime_jax.reporting.storage import as_archive, opened
 
 _DISAGREEMENTS = ("methods_disagree", "status_depends_on_method")
@@ -33,14 +38,19 @@ _OF_EVERY_SPECIES = (
     *("length_unit", "bin_labels", "time_zone", "missing_codes", *LAYOUT),
     *("first_year", "last_year", "seasons", "fleets"),
 )
-_BLOCKS: dict[str, Callable[..., Any]] = {
-    "Text": Text,
-    "Points": Points,
-    "Table": Table,
-    "Verdicts": lambda rows: Verdicts([Verdict(*row) for row in rows]),
-}
+_BLOCKS: dict[str, Callable[..., Any]] = {"Text": Text, "Points": Points, "Table": Table}
 
-Task = Callable[[Answer, Read], bytes]
+Outcomes = dict[str, bytes | str | None]  # each species' saved fit, or why it has none; None until it is reached
+
+
+@dataclass
+class SoFar:
+    """Gives the kept form of what has been worked out, if anything has. A task that can go on from there renews it."""
+
+    packed: Callable[[], bytes | None]
+
+
+Task = Callable[[Answer, Read, SoFar], bytes]
 
 
 class Slow(NamedTuple):
@@ -59,19 +69,8 @@ class Slow(NamedTuple):
     found: Callable[[bytes, Answer], Found]
 
 
-def _as_kept(found: Found) -> bytes:
-    """For a result that is only words and tables."""
-    sections = [(one.title, [(type(block).__name__, block) for block in one.blocks]) for one in found.sections]
-    return json.dumps([sections, found.disagreements, found.others]).encode()
-
-
-def _from_kept(kept: bytes, _: Answer) -> Found:
-    sections, *rest = json.loads(kept)
-    return Found([Section(title, [_BLOCKS[kind](*x) for kind, x in blocks]) for title, blocks in sections], *rest)
-
-
-def other_methods(answer: Answer, _: Read) -> bytes:
-    """The assessment itself is not fitted again."""
+def other_methods(answer: Answer, *_: object) -> bytes:
+    """The assessment itself is not fitted again. Only the words and tables are kept."""
 
     def fit(model: Any) -> lj.Fit:
         if model.method == answer.result.method:
@@ -82,21 +81,45 @@ def other_methods(answer: Answer, _: Read) -> bytes:
 
     stock, borrowed = with_life_history_of(answer.result)
     compared = compare_with(fit, stock, None)
+    compared = replace(compared, warnings=[*map(_titled, compared.warnings)], notes=[*map(_titled, compared.notes)])
+    compared = replace(compared, skipped={method_title(method): why for method, why in compared.skipped.items()})
     disagreements = [text for text in compared.warnings if as_message(text).code in _DISAGREEMENTS]
     others = sum(one.converged for one in compared.fits.values() if one is not answer.result)
     sections = sorted(compared.sections(full=False), key=lambda section: section.title == "Notes")
-    return _as_kept(Found([Section("", [*map(Text, borrowed)]), *sections], disagreements, others))
+    sections.insert(0, Section("", [*map(Text, borrowed)]))
+    plain = [(one.title, [(type(block).__name__, block) for block in one.blocks]) for one in sections]
+    return json.dumps([plain, disagreements, others]).encode()
 
 
-def checks(answer: Answer, _: Read) -> bytes:
+def _titled(text: str) -> Message:
+    """With the methods that it is about by their titles, since the page has no use for their short names."""
+    message = as_message(text)
+    end = len(text) if message.code in _DISAGREEMENTS else len(", ".join(message.subjects))
+    names = re.sub(rf"(?<![^ ])({'|'.join(METHODS)})(?![^ ,.])", lambda found: method_title(found[0]), text[:end])
+    return Message.restored(names + text[end:], message.record())
+
+
+def _side_by_side(kept: bytes, _: Answer) -> Found:
+    sections, *rest = json.loads(kept)
+    return Found([Section(title, [_BLOCKS[kind](*x) for kind, x in blocks]) for title, blocks in sections], *rest)
+
+
+def checks(answer: Answer, *_: object) -> bytes:
     """One at a time, which gives the same verdicts as all at once."""
-    blocks = []
+    findings: dict[str, Finding] = {}
     for done, (name, title) in enumerate(TITLES.items()):
         stage(f"Check {done + 1} of {len(TITLES)}: {title}", done, len(TITLES))
-        found = lj.diagnose(answer.result, name, progress=False).sections(full=False)
-        blocks += [block for section in found for block in section.blocks]
-    verdicts = Verdicts([row for block in blocks if isinstance(block, Verdicts) for row in block.rows])
-    return _as_kept(Found([Section("", [verdicts, *(block for block in blocks if isinstance(block, Table))])]))
+        found = lj.diagnose(answer.result, name, progress=False)
+        findings |= found._findings
+    return json.dumps([found.seed, findings, found._settings | {"checks": list(findings)}]).encode()
+
+
+def _diagnostics(kept: bytes, answer: Answer) -> Found:
+    seed, stored, settings = json.loads(kept)
+    findings = {name: Finding(outcome, as_message(said), tables) for name, (outcome, said, tables) in stored.items()}
+    tables = [table for finding in findings.values() for table in summary_tables(finding)]
+    result = lj.Diagnostics(answer.result, seed, findings, settings)
+    return Found([Section("", [verdicts_of(findings), *tables])], result=result)
 
 
 def _shared_by_species(read: Read) -> dict[str, Any]:
@@ -113,7 +136,7 @@ def _species_inputs(read: Read) -> object:
     return _shared_by_species(read), read.species_column, files
 
 
-def every_species(_: Answer, read: Read) -> bytes:
+def every_species(_: Answer, read: Read, so_far: SoFar) -> bytes:
     """Each from what they share, the chosen one too, so that the table still serves when another is chosen."""
     if read.species_column is None:
         raise lj.InputError("These lengths are of one stock. This tab is for a file in which you chose a species.")
@@ -123,33 +146,62 @@ def every_species(_: Answer, read: Read) -> bytes:
     for label, one in stocks.items():
         if isinstance(one, lj.Stock) and not one.settings.life_history.m and "m" not in derived_values(one, True):
             stocks[label] = Message("species_lacks_life_history", why=why_no_species(one))
-    listener.set(lambda _, done, total: stage(f"Assessed {done} of {total} species", done, total))
-    overview = overview_of(stocks, warnings, cross_checked=False)
-    fits = {str(place): overview.fits[label] for place, label in enumerate(stocks) if label in overview.fits}
-    header = {"species": [(label, worded(overview.refused.get(label, ""))) for label in stocks], "warnings": warnings}
-    return as_archive("species", header, {key: np.frombuffer(fit._stored(), np.uint8) for key, fit in fits.items()})
+    outcomes: Outcomes = {label: one if isinstance(one, str) else None for label, one in stocks.items()}
+    total = list(outcomes.values()).count(None)
+    if earlier := so_far.packed():
+        outcomes, warnings = _unpacked(earlier)
+    waiting = [label for label, outcome in outcomes.items() if outcome is None]
+    tasks = [(_saved_fit, stocks[label], None, 0, False, setting_names.get()) for label in waiting]
+    done = total - len(waiting)
+    stage(f"Assessed {done} of {total} species", done, total)
+    for place, saved in carry_out(on_a_free_core, tasks, None, None):
+        outcomes[waiting[place]], done = saved, done + 1
+        so_far.packed = partial(_packed, dict(outcomes), warnings)
+        stop_if_unwanted()
+        stage(f"Assessed {done} of {total} species", done, total)
+    return _packed(outcomes, warnings)
+
+
+def _packed(outcomes: Outcomes, warnings: Sequence[str]) -> bytes:
+    refusals = [(label, worded(one) if isinstance(one, str) else None) for label, one in outcomes.items()]
+    saved = enumerate(outcomes.values())
+    fits = {str(place): np.frombuffer(one, np.uint8) for place, one in saved if isinstance(one, bytes)}
+    return as_archive("species", {"species": refusals, "warnings": warnings}, fits)
+
+
+def _unpacked(kept: bytes) -> tuple[Outcomes, list[str]]:
+    header, fits = opened(kept)
+    listed = enumerate(header["species"])
+    outcomes = {
+        label: fits[str(place)].tobytes() if str(place) in fits else why or None for place, (label, why) in listed
+    }
+    return outcomes, header["warnings"]
 
 
 def _table_of_species(kept: bytes, answer: Answer) -> Found:
-    header, fits = opened(kept)
+    saved, warnings = _unpacked(kept)
     chosen = folded(cell_text(answer.read.work.values[f"data.where.{answer.read.species_column}"]))
     outcomes: dict[str, lj.Fit | str] = {}
-    for place, (label, refusal) in enumerate(header["species"]):
+    for label, one in saved.items():
         if folded(label) == chosen:
             outcomes[label] = answer.result
+        elif isinstance(one, bytes):
+            outcomes[label] = lj.Assessment._restored(*opened(one), STOCK_FILE)
         else:
-            outcomes[label] = refusal or lj.Assessment._restored(*opened(fits[str(place)].tobytes()), STOCK_FILE)
-    overview = overview_from(outcomes, header["warnings"])
+            outcomes[label] = one or Message("species_not_reached")
+    overview = overview_from(outcomes, warnings)
     basis = Text(
         "The species that you chose has all that you entered. Each of the others is assessed from its lengths in the "
         "same years, and from FishLife’s table or one of life history by species. To enter anything for one of "
         "them, or to settle its warnings, choose it in step 1. Step 6 has a report for each."
     )
-    return Found([Section("", [basis]), *overview.sections(full=False)], result=overview)
+    return Found(
+        [Section("", [basis]), *overview.sections(full=False)], result=overview, is_partial=None in saved.values()
+    )
 
 
 def _test_of_rules(refit: bool) -> Task:
-    def test(answer: Answer, read: Read) -> bytes:
+    def test(answer: Answer, read: Read, _: SoFar) -> bytes:
         listener.set(lambda _, done, total: stage(f"Simulated {done:,} of {total:,} stocks", done, total))
         overrides = read.beyond(Scope.ADVICE) | {"management.refit": refit}
         return lj.mse(answer.result, overrides=overrides, chunk=None if refit else 10, progress=False)._stored()
@@ -173,8 +225,8 @@ def _within(scope: Scope) -> Callable[[Read], object]:
 
 _TESTS = {"quick": _test_of_rules(refit=False), "refit": _test_of_rules(refit=True)}
 SLOW = {
-    "methods": Slow(Scope.STATUS, _within(Scope.STATUS), {"run": other_methods}, _from_kept),
-    "checks": Slow(Scope.STATUS, _within(Scope.STATUS), {"run": checks}, _from_kept),
+    "methods": Slow(Scope.STATUS, _within(Scope.STATUS), {"run": other_methods}, _side_by_side),
+    "checks": Slow(Scope.STATUS, _within(Scope.STATUS), {"run": checks}, _diagnostics),
     "species": Slow(Scope.ADVICE, _species_inputs, {"run": every_species}, _table_of_species),
     "rules": Slow(Scope.RULES, _within(Scope.RULES), _TESTS, _ranking),
 }

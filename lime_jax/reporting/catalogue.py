@@ -1131,6 +1131,7 @@ REFUSALS: dict[str, str] = {
     "bad_reference_years": "<rules.reference_years> must be [first, last], within the data's {years:spans}.",
     "species_lacks_life_history": "it has no life history. Give it a row with its oldest age or M in a table of life "
     "history by species (step 1), add FishLife's table (step 2), or choose it and enter what you know.{why}",
+    "species_not_reached": "the work was stopped before it was assessed.",
     "measure_out_of_range": "<{name}> must be {range}; not {value!r}.",
     "size_limits_reversed": "<maximum_length> ({most:g}) must be above <minimum_length> ({least:g}).",
     "two_gears_proposed": "Propose a length for the gear, or the gear of one fleet, but not both.",
@@ -1289,7 +1290,7 @@ PHRASES: dict[str, str] = {
     "sexes_already_allowed_for": "[[`lime-jax assess`|The assessment]] already allows for that here.[[ Use the lines "
     "below only with other, unsexed lengths.|]]",
     "checks_not_run": "[[The full set of checks has not been run. `lime-jax diagnose` adds it to this report|The full "
-    "set of checks is not in this report, but in the Diagnostics tab]].",
+    "set of checks has not been run. Run it in the Diagnostics tab, and download this report again]].",
     "checks_run": "{run} of the {total} checks[[ of `lime-jax diagnose`, or `lime_jax.diagnose(fit)`|]].",
     "reading_of_history": "If rules or the fleet have set the catch, SPR is {first}; if the fish have, it is "
     "{second}. The answer carries both. If you know which, [[set|answer]] <history.managed>[[.| in step 2.]]",

@@ -81,6 +81,15 @@ def label(name: str) -> str:
     return QUANTITIES[name].label if name in QUANTITIES else name
 
 
+_METHODS = {"integrated": "Integrated model", "lime": "LIME", "lbspr": "LB-SPR", "production": "Surplus production"}
+_METHODS |= {"gedamke-hoenig": "Gedamke-Hoenig", "beverton-holt": "Beverton-Holt"}
+
+
+def method_title(method: str) -> str:
+    """What a table calls the method of this short name."""
+    return _METHODS.get(method, method.capitalize())
+
+
 class Term(NamedTuple):
     """`pattern` finds it in a text."""
 

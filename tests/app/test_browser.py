@@ -15,10 +15,15 @@ import pytest
 import websockets.sync.client
 import xlsxwriter
 from fish_rows import fish_rows
+from markupsafe import Markup
 from playwright.sync_api import expect
 
 import lime_jax as lj
+from lime_jax.app import answers, slow
 from lime_jax.app.folders import MAX_UPLOAD_BYTES
+from lime_jax.app.kept import Kept
+from lime_jax.app.reading import read
+from lime_jax.app.store import Store
 from lime_jax.reporting.sections import Section, Verdict, Verdicts, as_fragment
 
 pytestmark = pytest.mark.slow
@@ -31,6 +36,7 @@ CATCH = (
     "year,landings kg,landings t\n" + "".join(f"{y},{y % 7 + 9}000,{y % 7 + 9}\n" for y in set(FISH.year))
 ).encode()
 COUNTED = "6,000 fish in 10 years"
+SHORT_NAMES = re.compile(r"\b(lbspr|lime(?!-jax)|gedamke-hoenig|beverton-holt|[a-z]+_[a-z0-9]+)\b|integrated(?! model)")
 MARKUP = "<img src=x class=injected>"
 KEYS = re.compile(
     r"life_history|history\.\w|integrated\.\w|\bdata\.\w|\[data\]|stock\.toml:|max_observed|maturity_l| --\w"
@@ -451,8 +457,13 @@ def test_slow_work_says_how_far_it_is_and_all_of_it_fits_a_small_screen(page, do
     page.get_by_role("button", name="Other methods").press("Enter")  # the refit has not even begun
     expect(part(page, "detail")).to_contain_text("The methods side by side")
     compared = lj.compare(lj.read_stock(EXAMPLE, {"life_history.m": 0.1}))
+    assert not SHORT_NAMES.findall(part(page, "detail").inner_text() + part(page, "agreement").inner_text())
     disagreement = next(
-        (text for text in compared.warnings if text.code in ("methods_disagree", "status_depends_on_method")),
+        (
+            slow._titled(text)
+            for text in compared.warnings
+            if text.code in ("methods_disagree", "status_depends_on_method")
+        ),
         "do not contradict",
     )
     expect(part(page, "agreement")).to_contain_text(disagreement[:60])
@@ -548,7 +559,7 @@ def test_rules_are_tested_on_what_the_page_shows_and_the_ranking_is_kept(page, d
     own = lj.mse(lj.read_stock(EXAMPLE, settings), replicates=10, progress=False)
     headline = own.sections()[0].blocks[0].headline
     assert headline in shown.inner_text()
-    assert not KEYS.search(shown.inner_text())
+    assert not KEYS.search(shown.inner_text()) and not SHORT_NAMES.findall(shown.inner_text())
     enter(page, "Name of the stock", "Pargo")
     report = download("rules")
     assert b"Trajectories" in report and b"<h1>Pargo</h1>" in report and b"Simulated snapper" not in report
@@ -600,6 +611,57 @@ def test_every_species_and_next_years_file_have_the_settings_of_step_1(page):
         expect(field(page, label)).to_have_value(text)
     expect(menu(page, "Unit of the data")).to_have_value('"cm"')
     assert figure(page) == pytest.approx(spr, abs=1e-5)
+
+
+def as_the_app_keeps(name, folder):
+    """A slow result of the work that was saved last, as a server that had just started would find it."""
+    store = Store(folder)
+    now, kept = read(store.load(store.listed()[0].id).work), Kept(name, store, lambda: None)
+    kept.follow(now)
+    return kept, now
+
+
+def test_stop_keeps_the_species_that_are_done_and_the_rest_can_follow(page, work_folder):
+    names = [f"Aus {letter}us" for letter in "bcdfghjklmnpqrstvwxz"]
+    give(page, "many.csv", pd.concat(FISH.assign(species=name) for name in names).to_csv(index=False).encode())
+    choose(page, "Rows to keep, by species", names[-1])
+    traits = pd.DataFrame({"species": names, "linf": 64.6, "k": 0.21, "m": np.linspace(0.15, 0.3, len(names))})
+    give(page, "traits.csv", traits.to_csv(index=False).encode(), "traits")
+    figure(page)
+    press(page, "Every species")
+    begun = "/Assessed [1-9]/.test(document.querySelector('.detail').innerText)"
+    page.wait_for_function(f"() => {begun} && (document.querySelector('#run-detail').click(), true)")
+    rows = part(page, "detail").get_by_role("table").first.locator("tbody tr")
+    expect(rows).to_have_count(len(names))
+    waiting, assessed = rows.filter(has_text="NOT ASSESSED"), rows.filter(has_text="2024")
+    assert waiting.count() > 0 and assessed.count() > 1  # the chosen species is always there
+    first = assessed.first.inner_text()
+    kept, _ = as_the_app_keeps("species", work_folder)
+    for _ in range(600):  # it is stored once the fits that were running have ended
+        if kept.result():
+            break
+        page.wait_for_timeout(100)
+    assert kept.result()
+    press(page, "Go on with the rest")
+    count = page.wait_for_function("() => document.querySelector('.detail').innerText.match(/Assessed (\\d+)/)?.[1]")
+    assert int(count.json_value()) > 0
+    expect(assessed).to_have_count(len(names))
+    expect(page.locator("#run-detail")).to_have_count(0)
+    assert first in rows.all_inner_texts()
+
+
+def test_the_report_has_the_diagnostics_that_the_page_has(page, download, work_folder, monkeypatch):
+    """All the checks take minutes, so two are run here and put where the app keeps its own."""
+    press(page, "Use the example")
+    enter(page, "Natural", "0.23")
+    figure(page)
+    kept, now = as_the_app_keeps("checks", work_folder)
+    monkeypatch.setattr(slow, "TITLES", {"residuals": "Residuals", "retrospective": "Retrospective"})
+    kept._keep(kept._key, now, slow.checks(answer := answers.assessed(now)))
+    verdict = lj.diagnose(answer.result, "retrospective", progress=False).verdicts.verdict[0]
+    assert verdict in Markup(download("report").decode()).striptags()
+    press(page, "Diagnostics")
+    expect(part(page, "detail")).to_contain_text(verdict)
 
 
 def test_a_key_or_a_double_click_changes_only_what_it_was_aimed_at(page):
@@ -663,7 +725,7 @@ def test_every_kind_of_data_is_drawn_at_every_width_and_the_tabs_agree_on_its_bi
     press(page, "Remove catch.csv")  # so that fewer methods run
     press(page, "Other methods")
     expect(part(page, "detail")).to_contain_text("medians as exact: k = ")
-    for method in ("lime", "lbspr"):
+    for method in ("LIME", "LB-SPR"):
         expect(part(page, "detail").get_by_role("row", name=method).first).to_contain_text("2021")
 
     below_the_heading = (

@@ -11,7 +11,7 @@ import lime_jax as lj
 from lime_jax.app import answers, changes, fields, views
 from lime_jax.app.folders import work_at
 from lime_jax.app.reading import read, worded
-from lime_jax.app.slow import SLOW
+from lime_jax.app.slow import SLOW, SoFar
 from lime_jax.app.work import Work
 from lime_jax.data.settings import Settings
 from lime_jax.reporting import catalogue, sections
@@ -69,7 +69,7 @@ def test_the_page_and_its_reports_for_a_stock_with_every_kind_of_data(monkeypatc
     answer, rules = answers.assessed(read(work)), SLOW["rules"]
     found = [
         answers.measured(answer, {"minimum_length": 30}),
-        rules.found(rules.tasks["quick"](answer, answer.read), answer),
+        rules.found(rules.tasks["quick"](answer, answer.read, SoFar(lambda: None)), answer),
     ]
     pages = [page.decode() for page in (answers.report(answer), *(one.result._page() for one in found))]
     pages += [views.sections(find(answer).sections) for find in (answers.numbers, answers.biology)]

@@ -60,7 +60,7 @@ def test_a_fit_that_failed_is_marked_and_not_compared(cli, path, monkeypatch):
     status, text, messages = cli("compare", path)
     assert status == 3
     assert "NOT CONVERGED: beverton-holt" in messages
-    assert next(line for line in text.splitlines() if line.startswith("beverton-holt")).split()[1:] == [
+    assert next(line for line in text.splitlines() if line.startswith("Beverton-Holt")).split()[1:] == [
         "NOT",
         "CONVERGED",
     ]

@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from lime_jax.reporting.glossary import label
+from lime_jax.reporting.glossary import label, method_title
 from lime_jax.reporting.reports.fits import Account, repeating, status_of
 from lime_jax.reporting.result import Result
 from lime_jax.reporting.sections import Points, Section, Status, Table, heading, reasons, warnings_section
@@ -83,7 +83,7 @@ def _latest_table(fits: Mapping[str, Account], rows: list[Row]) -> Table:
     names = [name for name in COMPARED if any(name == present for _, present in cells)]
     body = [
         [
-            method,
+            method_title(method),
             years.get(method, ""),
             *(_cell(cells.get((method, name))) for name in names),
             str(len(fit.result.warnings)) if fit.view.converged else "NOT CONVERGED",
@@ -98,7 +98,7 @@ def _yearly_table(name: str, rows: list[Row]) -> Table:
     cells = {(row["year"], row["method"]): row for row in rows if row["name"] == name}
     methods, years = list(dict.fromkeys(method for _, method in cells)), sorted({year for year, _ in cells})
     body = [[str(year), *(_cell(cells.get((year, method))) for method in methods)] for year in years]
-    return Table(f"{label(name)} by year", ["Year", *methods], body)
+    return Table(f"{label(name)} by year", ["Year", *map(method_title, methods)], body)
 
 
 def sensitivity_report(

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from operator import itemgetter
 from typing import Any
 
+from lime_jax.reporting.messages import setting_names
 from lime_jax.reporting.provenance import settings_table, software_table
 from lime_jax.reporting.result import Result
 from lime_jax.reporting.sections import Block, Points, Section, Status, Table, Text, warnings_section
@@ -47,8 +48,12 @@ class EvaluationReport:
 
     def sections(self, full: bool) -> list[Section]:
         meanings = {row["rule"]: row["meaning"] for row in self.summary.get("rules", ())}
-        body = [[self.names[name], name, *[meanings.get(name, "")] * bool(meanings)] for name in self.names]
-        rules = Table("The rules", ["Rule", "Its short name", *["What it does"] * bool(meanings)], body)
+        columns = {"Rule": list(self.names.values())}
+        if setting_names.get() is None:  # only a stock file or a command has a use for them
+            columns["Its short name"] = list(self.names)
+        if meanings:
+            columns["What it does"] = [meanings.get(name, "") for name in self.names]
+        rules = Table("The rules", list(columns), list(zip(*columns.values(), strict=True)))
         scores: list[Block] = [self._ranking_table(), Text(f"{self.meaning} {RANKING.format(tie=self.tie)}")]
         worst = self._robustness_table()
         if not full:

@@ -21,7 +21,7 @@ from lime_jax.reporting.findings import (
     tally,
     verdicts_of,
 )
-from lime_jax.reporting.glossary import label
+from lime_jax.reporting.glossary import label, method_title
 from lime_jax.reporting.messages import Message, bearing_on_answer
 from lime_jax.reporting.result import Result
 from lime_jax.reporting.sections import (
@@ -393,9 +393,8 @@ def msy_tables(view: View) -> list[Table]:
 
 
 def cross_check_table(rows: list[Row]) -> Table:
-    titles = {"lime": "LIME", "lbspr": "LB-SPR"}
     body = [
-        [titles[row["method"]], str(row["year"]), with_interval(row) if row["converged"] else "not converged"]
+        [method_title(row["method"]), str(row["year"]), with_interval(row) if row["converged"] else "not converged"]
         for row in rows
         if not row["reason"]
     ]
@@ -408,7 +407,7 @@ def cross_check_blocks(rows: list[Row]) -> list[Block]:
         "These methods take their model and the life history as exact, so their intervals are too narrow on real "
         "stocks. An estimate outside the interval above is a reason to look again at the inputs."
     )
-    not_run = [f"{row['method']}: {row['reason']}" for row in rows if row["reason"]]
+    not_run = [f"{method_title(row['method'])}: {row['reason']}" for row in rows if row["reason"]]
     return [Text(caution), cross_check_table(rows), Points("Not run", not_run)]
 
 
