@@ -65,6 +65,7 @@ def first_page(sizes: Sizes, view: View, tables: Tables, status: Status) -> list
         *(immature_in_words(row, sizes.samples[-1], sizes.maturity_is_guessed) for row in sizes.immature),
         marks_in_words(sizes.marks, view, sizes.unit),
         trend_in_words(sizes.samples, sizes.unit),
+        *["All lengths are in the unit of the data."] * (not sizes.unit),
     ]
     to_do = size_limit_in_words(
         sizes.recommended,

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
+from lime_jax.reporting.glossary import label
 from lime_jax.reporting.messages import Message
 from lime_jax.reporting.sections import Picture, Section, Table, Verdict, Verdicts, table_of
 from lime_jax.text import Row
@@ -57,7 +58,11 @@ def verdicts_of(findings: Findings) -> Verdicts:
 
 
 def summary_tables(finding: Finding) -> list[Table]:
-    return [table_of(TABLE_CAPTIONS[name], rows) for name, rows in finding.tables.items() if name in TABLE_CAPTIONS]
+    def labelled(row: Row) -> Row:
+        return row | {key: label(row[key]) for key in ("name", "parameter") if key in row}
+
+    shown = {name: rows for name, rows in finding.tables.items() if name in TABLE_CAPTIONS}
+    return [table_of(TABLE_CAPTIONS[name], list(map(labelled, rows))) for name, rows in shown.items()]
 
 
 def evidence(findings: Findings, draw: Callable[[str], "Figure"]) -> list[Section]:

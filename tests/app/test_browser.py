@@ -651,7 +651,7 @@ def test_stop_keeps_the_species_that_are_done_and_the_rest_can_follow(page, work
 
 
 def test_the_report_has_the_diagnostics_that_the_page_has(page, download, work_folder, monkeypatch):
-    """All the checks take minutes, so two are run here and put where the app keeps its own."""
+    """All the checks take many fits, so two are run here and put where the app keeps its own."""
     press(page, "Use the example")
     enter(page, "Natural", "0.23")
     figure(page)
@@ -662,6 +662,7 @@ def test_the_report_has_the_diagnostics_that_the_page_has(page, download, work_f
     assert verdict in Markup(download("report").decode()).striptags()
     press(page, "Diagnostics")
     expect(part(page, "detail")).to_contain_text(verdict)
+    expect(part(page, "detail").get_by_role("cell", name="SPR", exact=True)).to_be_visible()
 
 
 def test_a_key_or_a_double_click_changes_only_what_it_was_aimed_at(page):

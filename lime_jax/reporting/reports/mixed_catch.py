@@ -112,7 +112,7 @@ def _advice(choice: SharedChoice, spr_limit: float) -> Status:
         *[f"It is likely to cost yield of: {', '.join(losers)}."] * bool(losers),
         *[f"Still at risk, with over one chance in four of an SPR under the limit: {named}."] * bool(at_risk),
         *decision.safety_in_words(options[kind], options.get(LESS_FISHING + kind)),
-        *["Only trials can say what mesh, hook or gap gives that length."] * (kind == "gear_l50"),
+        *["Only trials can say what mesh, hook or gap makes such a gear."] * (kind == "gear_l50"),
         "The figures are weighted means over the stocks, and assume full compliance and no other change in effort.",
     ]
     return Status("advice", headline, sentences)
