@@ -16,7 +16,7 @@ from lime_jax.app.reading import LAYOUT, Read, unpacked, worded
 from lime_jax.app.scope import Scope
 from lime_jax.app.work import STOCK_FILE
 from lime_jax.assessment.comparison import compare_with, with_life_history_of
-from lime_jax.assessment.overview import _saved_fit, overview_from
+from lime_jax.assessment.overview import overview_from, saved_fit
 from lime_jax.data.groups import groups_in
 from lime_jax.data.stock import derived_values, why_no_species
 from lime_jax.data.tables.grid import cell_text
@@ -151,7 +151,7 @@ def every_species(_: Answer, read: Read, so_far: SoFar) -> bytes:
     if earlier := so_far.packed():
         outcomes, warnings = _unpacked(earlier)
     waiting = [label for label, outcome in outcomes.items() if outcome is None]
-    tasks = [(_saved_fit, stocks[label], None, 0, False, setting_names.get()) for label in waiting]
+    tasks = [(saved_fit, stocks[label], None, 0, False, setting_names.get()) for label in waiting]
     done = total - len(waiting)
     stage(f"Assessed {done} of {total} species", done, total)
     for place, saved in carry_out(on_a_free_core, tasks, None, None):

@@ -114,7 +114,7 @@ def _steps(before: Stock, after: Stock) -> Iterator[tuple[str, dict[str, Any], O
     for key in changed:
         if key.split(".")[0] not in NOT_FITTED:
             settings = overridden(settings, {key: now.get(key)})
-            yield f"{key}: {_shown(then.get(key))} to {_shown(now.get(key))}", settings, after.observations
+            yield f"{key}: from {_shown(then.get(key))} to {_shown(now.get(key))}", settings, after.observations
 
 
 def _until(stock: Stock, last_year: int) -> Observations:

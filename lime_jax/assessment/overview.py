@@ -159,12 +159,8 @@ def overview_of(
     scheduler: str | None = None,
     progress: bool = False,
     keep_in: str | os.PathLike[str] | None = None,
-    cross_checked: bool = True,
 ) -> Overview:
-    """`stocks` has each label's stock, or the reason why it has none.
-
-    Unless they are `cross_checked` now, the other methods are fitted only when a stock's report is written.
-    """
+    """`stocks` has each label's stock, or the reason why it has none."""
     labels, read = list(stocks), list(stocks.values())
     outcomes: list[Fit | str] = [one if isinstance(one, str) else "" for one in read]
     fitted = {place: one for place, one in enumerate(read) if isinstance(one, Stock)}
@@ -173,7 +169,7 @@ def overview_of(
     places = [place for place in fitted if place not in done]
     with Progress(progress) as shown:
         shown.stage("Assessing the stocks", len(places))
-        tasks = [(_saved_fit, fitted[place], method, seed, cross_checked, setting_names.get()) for place in places]
+        tasks = [(saved_fit, fitted[place], method, seed, True, setting_names.get()) for place in places]
         for task, saved in carry_out(on_a_free_core, tasks, workers, scheduler):
             if isinstance(saved, str):
                 outcomes[places[task]] = saved
@@ -212,7 +208,7 @@ def _kept_as(stock: Stock, method: str | None, seed: int) -> str:
     return f"{hashlib.sha256(inputs.encode()).hexdigest()[:20]}.json"
 
 
-def _saved_fit(
+def saved_fit(
     stock: Stock, method: str | None, seed: int, cross_checked: bool, names: Callable[[str], str] | None
 ) -> bytes | str:
     """The saved form, which any worker can send back whole; or the reason why there is none."""
