@@ -21,6 +21,19 @@ def time_r_lime(
     return call_r("LIME", "lime.R", [_inputs(stock) | options for stock in stocks])
 
 
+def time_tmbstan(stock: lj.Stock, start: dict[str, float]) -> dict[str, Any] | None:
+    """The seconds, smallest effective size and R-hat of tmbstan on R LIME's template; None without the peer."""
+    names = {"f": "F_ft", "sigma_r": "sigma_R", "selectivity_l50": "S50_f", "selectivity_width": "Sdelta_f"}
+    parameters = {f"log_{names.get(name, name)}": lj.Lime(stock).parameters[name] for name in (*names, "theta")}
+    bounds = {
+        side: {name: float(end) for name, one in parameters.items() if (end := getattr(one, side))}
+        for side in ("lower", "upper")
+    }
+    options = {"bare_tmb": False, "whole": False, "nuts": True} | bounds | start
+    found = call_r("tmbstan", "lime.R", [_inputs(stock) | options])
+    return found and found[0]
+
+
 def reference_start(stock_file: Path) -> dict[str, float]:
     """The selectivity from which a reference stock's own TMB answer was found."""
     start = json.loads(stock_file.with_name("expected.json").read_text())["at_start"]

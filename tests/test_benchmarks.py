@@ -24,8 +24,17 @@ ARGUMENTS = {
     "real_stocks": ["--every=40"],
     "study_speed": ["gedamke-hoenig"],
     "tmb_speed": ["100"],
+    "tmbstan_speed": ["rockfish"],
 }
-NEED_REFERENCES = {"diagnose_speed", "lbspr_speed", "lime_speed", "mean_length_speed", "nuts_speed", "real_stocks"}
+NEED_REFERENCES = {
+    "diagnose_speed",
+    "lbspr_speed",
+    "lime_speed",
+    "mean_length_speed",
+    "nuts_speed",
+    "real_stocks",
+    "tmbstan_speed",
+}
 
 
 @pytest.mark.slow

@@ -25,6 +25,21 @@ template_inputs <- function(run) {
   withRestarts(quietly(run()), caught = identity)
 }
 
+# Stan's defaults, from the starting values. Our bounds make its flat priors proper.
+time_tmbstan <- function(given, stock) {
+  objective <- MakeADFun(given$Data, given$Parameters, map = given$Map, DLL = "LIME", silent = TRUE)
+  bound <- function(side, none) {
+    found <- log(unlist(stock[[side]]))[names(objective$par)]
+    unname(ifelse(is.na(found), none, found))
+  }
+  took <- seconds(fit <- quietly(tmbstan::tmbstan(
+    objective, lower = bound("lower", -Inf), upper = bound("upper", Inf), init = "par", chains = 4,
+    cores = min(4, parallel::detectCores()), refresh = 0, seed = 1)))
+  draws <- as.array(fit)[, , names(fit) != "lp__"]
+  list(seconds = took, ess = min(apply(draws, 3, rstan::ess_bulk)), r_hat = max(apply(draws, 3, rstan::Rhat)),
+       diverging = mean(rstan::get_divergent_iterations(fit)))
+}
+
 time_stock <- function(stock) {
   inputs <- inputs_of(stock)
   result <- list()
@@ -45,6 +60,7 @@ time_stock <- function(stock) {
       sdreport(objective)
     }))
   }
+  if (isTRUE(stock$nuts)) result <- c(result, time_tmbstan(template_inputs(run), stock))
   result
 }
 
