@@ -1,19 +1,22 @@
 """Priors against the posterior: what the data taught, and data simulated from draws of each."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from lime_jax.assessment.estimates import rows_of
 from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.model.parameters import Output
 from lime_jax.engine.model.priors import draw_from_priors
+from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.runtime.arrays import Array, Values
-from lime_jax.engine.runtime.programs import compiler_options
+from lime_jax.engine.runtime.programs import call
 from lime_jax.text import Row
 
-PRIOR_TRIES, REPLICATES = 8000, 200
+PRIOR_DRAWS, REPLICATES = 1000, 200
+MOST_ROUNDS = 8  # of that many draws, until nearly as many are within the bounds
 
 
 class Predictive(NamedTuple):
@@ -31,30 +34,39 @@ def prior_draws(model: Model, key: Array) -> Values:
     covered = problem.with_prior()
     if any(slot.free and not slot.random and slot.name not in covered for slot in problem.layout.slots):
         return {}
-    draw = jax.jit(jax.vmap(lambda key: draw_from_priors(model, key)), compiler_options=compiler_options("quick"))
-    values, inside = jax.tree.map(np.asarray, draw(jax.random.split(key, PRIOR_TRIES)))
+    draw = jax.vmap(lambda bits: draw_from_priors(model, jax.random.wrap_key_data(bits)))
+    rounds = []
+    for bits in np.asarray(jax.random.key_data(jax.random.split(key, (MOST_ROUNDS, PRIOR_DRAWS)))):
+        rounds.append(call(draw, bits))
+        if sum(inside.sum() for _, inside in rounds) >= 0.9 * PRIOR_DRAWS:
+            break
+    values, inside = jax.tree.map(lambda *parts: np.concatenate(parts), *rounds)
     drawn = problem.functions.draw_effects is not None
     known = {slot.name for slot in problem.layout.slots if drawn or not (slot.random and slot.free)}
     return {name: value[inside] for name, value in values.items() if name in known} if inside.any() else {}
 
 
+def _replicates(problem: Problem, bits: Array, values: Values) -> list[Array]:
+    """The arrays of the data that each key and row of values simulate."""
+    simulate = problem.functions.simulate
+    assert simulate is not None
+    pairs = jax.random.wrap_key_data(jnp.asarray(bits)), values
+    return jax.lax.map(lambda pair: jax.tree.leaves(simulate(pair[0], pair[1], problem.data)), pairs)
+
+
 def simulate_checks(model: Model, key: Array, prior: Values, posterior: Values) -> Predictive:
     """`posterior` has axes (chain, draw); `prior` has one leading axis."""
     problem = problem_of(model)
-    simulate = problem.functions.simulate
-    if simulate is None:
+    if problem.functions.simulate is None:
         return Predictive({}, {}, {}, {})
 
-    def replicate(keys: Array, values: Values, data: Any) -> Any:
-        return jax.lax.map(lambda pair: simulate(pair[0], pair[1], data), (keys, values))
-
-    replicated = jax.jit(replicate, compiler_options=compiler_options("quick"))
+    structure = jax.tree.structure(problem.data)
 
     def statistics(key: Array, values: Values) -> Values:
         picked = np.linspace(0, len(next(iter(values.values()))) - 1, REPLICATES).astype(int)
-        data = replicated(jax.random.split(key, REPLICATES), {k: v[picked] for k, v in values.items()}, problem.data)
-        data = jax.tree.map(np.asarray, data)
-        each = [model.statistics(jax.tree.map(lambda x, i=i: x[i], data)) for i in range(REPLICATES)]
+        bits = jax.random.key_data(jax.random.split(key, REPLICATES))
+        leaves = call(_replicates, problem.bare(), bits, {name: value[picked] for name, value in values.items()})
+        each = [model.statistics(jax.tree.unflatten(structure, one)) for one in zip(*leaves, strict=True)]
         return {name: np.stack([one[name][0] for one in each]) for name in each[0]}
 
     keys = jax.random.split(key)

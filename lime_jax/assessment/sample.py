@@ -51,7 +51,8 @@ def sample(
             parameter. Free parameters given none get the model's defaults.
         sampler: "joint" moves all parameters; "laplace" moves the fixed effects on the Laplace marginal and draws the
             random effects given them.
-        draws: For each chain. By default the chains run on, up to four times as long, until they have mixed.
+        draws: For each chain. By default the chains run on, up to four times as long, until they have mixed. They
+            stop sooner if that is out of reach.
         warmup: Iterations a chain before the draws; by default 500, or 200 for "laplace" and for `Integrated`.
         chains: How many to run, side by side.
         target_acceptance: Where more than one step in 1,000 diverges, it is raised and the chains start again.
@@ -81,12 +82,14 @@ def sample(
             parts.append(Part(one, sampler, chains, (seed + number) % 2**32, target_acceptance, shown))
             parts[-1].warm_up(warmup)
             weights.append(weight)
-        for total in [draws] if draws else first_draws * np.arange(1, MAX_EXTENSIONS + 2):
+        most_draws = draws or first_draws * (1 + MAX_EXTENSIONS)
+        for total in range(draws or first_draws, most_draws + 1, first_draws):
             for part, count in zip(parts, shared_out(int(total), weights), strict=True):
                 part.extend(count)
             completed = [model.complete_draws(seed, part.quantities, part.values) for part in parts]
             quality, run = convergence.assess(model, completed), joined([part.draws for part in parts])
-            if quality.mixed or run.diverging.mean() > 5 * convergence.MAX_DIVERGING:
+            hopeless = quality.least_ess[0] * most_draws / total < convergence.MIN_ESS
+            if quality.mixed or hopeless or run.diverging.mean() > 5 * convergence.MAX_DIVERGING:
                 break
         shown.stage("Summarising")
         values = joined([part.values for part in parts])
@@ -123,7 +126,6 @@ def posterior_from(
     quality: convergence.Quality,
 ) -> Posterior:
     keys = jax.random.split(jax.random.fold_in(jax.random.key(seed), 1))
-    values = jax.tree.map(np.asarray, values)
     prior = prior_draws(model, keys[0])
     checks = simulate_checks(model, keys[1], prior, values)
     free = [slot.name for slot in problem_of(model).layout.slots if slot.free]
@@ -212,6 +214,7 @@ class Part:
         self._coordinates, self._shown, self.acceptance, self._retries = problem.data, shown, acceptance, RETRIES
         normal = None if model.spread is None else normal_approximation(problem.data, model.spread)
         self._run = Run(problem, sampler, chains, seed, shown.advance, normal)
+        self.values: Values = {}
         self.quantities: Values = {}
 
     def warm_up(self, warmup: int, stage: str = "Warming up") -> None:
@@ -233,8 +236,7 @@ class Part:
             return self.extend(total)
         if total > done:
             new = evaluate(self._coordinates, self.draws.position[:, done:])
-            self.quantities = joined([self.quantities, new]) if done else new
-        self.values = jax.tree.map(np.asarray, _values(self._coordinates, self.draws.position))
+            self.values, self.quantities = joined([(self.values, self.quantities), new]) if done else new
 
 
 def joined(trees: list[Any]) -> Any:
@@ -242,24 +244,23 @@ def joined(trees: list[Any]) -> Any:
     return jax.tree.map(lambda *parts: np.concatenate(parts, axis=1), *trees)
 
 
-def _working(coordinates: Coordinates, position: Array) -> Array:
-    n = coordinates.problem.layout.n_fixed
-    return jax.numpy.concatenate(to_model(coordinates, position[:n], position[n:])[:2])
-
-
 @compiled
-def _quantities(coordinates: Coordinates, positions: Array) -> Values:
-    return jax.lax.map(lambda position: coordinates.problem.quantities(_working(coordinates, position)), positions)
+def _evaluated(coordinates: Coordinates, positions: Array) -> tuple[Values, Values]:
+    problem, n = coordinates.problem, coordinates.problem.layout.n_fixed
+
+    def at(position: Array) -> tuple[Values, Values]:
+        x = jax.numpy.concatenate(to_model(coordinates, position[:n], position[n:])[:2])
+        return problem.unpack(x), problem.quantities(x)
+
+    return jax.lax.map(at, positions)
 
 
-@jax.jit
-def _values(coordinates: Coordinates, positions: Array) -> Values:
-    return jax.vmap(jax.vmap(lambda position: coordinates.problem.unpack(_working(coordinates, position))))(positions)
+def evaluate(coordinates: Coordinates, positions: Array, block: int = 200) -> tuple[Values, Values]:
+    """The parameters and the reported quantities, for unbounded positions on axes (chain, draw).
 
-
-def evaluate(coordinates: Coordinates, positions: Array, block: int = 200) -> Values:
-    """The reported quantities for unbounded positions on axes (chain, draw). Blocks of one size share their code."""
+    Blocks of one size share their code.
+    """
     flat = np.concatenate(np.asarray(positions))
-    parts = [_quantities(coordinates, rows) for rows in np.resize(flat, (-(-len(flat) // block), block, flat.shape[1]))]
+    parts = [_evaluated(coordinates, rows) for rows in np.resize(flat, (-(-len(flat) // block), block, flat.shape[1]))]
     whole = jax.tree.map(lambda *each: np.concatenate(each)[: len(flat)], *parts)
-    return {name: values.reshape(*positions.shape[:2], *values.shape[1:]) for name, values in whole.items()}
+    return jax.tree.map(lambda values: values.reshape(*positions.shape[:2], *values.shape[1:]), whole)

@@ -60,6 +60,16 @@ def test_a_seed_repeats_a_run_and_a_poor_run_says_what_to_do(conjugate, tmp_path
     np.testing.assert_array_equal(arviz.from_netcdf(path).posterior["rate"], first.draws["rate"])
 
 
+def test_chains_that_stay_in_different_modes_stop_at_the_first_look():
+    def two_modes(p, data):
+        return jnp.logaddexp(norm.logpdf(p["x"], -1, 0.02), norm.logpdf(p["x"], 1, 0.02))
+
+    model = lj.Model({"x": lj.Parameter(0.0)}, two_modes).with_priors({"x": dist.Normal(0.0, 1.0)})
+    model.spread = np.eye(1)  # so that the chains start far apart
+    posterior = lj.sample(model, chains=8, progress=False)
+    assert not posterior.converged and posterior.r_hat > 1.2 and posterior.draws["x"].shape == (8, 1000)
+
+
 def groups_density(p, y):
     return norm.logpdf(p["effect"], 0, p["spread"]).sum() + norm.logpdf(y, p["mean"] + p["effect"], 1.0).sum()
 

@@ -4,7 +4,10 @@ Chains warm up and run side by side on the cores, a block of transitions at a ti
 """
 
 from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass
 from functools import partial
+from importlib.metadata import version
 from typing import Any, NamedTuple
 
 import jax
@@ -17,11 +20,11 @@ from lime_jax.engine.inference.solution import Status, explain
 from lime_jax.engine.laplace.mode import Marginal, marginal
 from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.optimise.solve import solve_eagerly
-from lime_jax.engine.runtime.arrays import Array
+from lime_jax.engine.runtime.arrays import Array, in_numpy
 from lime_jax.engine.runtime.backend import Traced
 from lime_jax.engine.runtime.linalg import cholesky
 from lime_jax.engine.runtime.machine import side_by_side
-from lime_jax.engine.runtime.programs import compiled, compiler_options, cpu
+from lime_jax.engine.runtime.programs import Program, compiled, on_cpu, program, storable
 from lime_jax.errors import InputError
 
 BLOCK = 25  # transitions a call
@@ -45,13 +48,15 @@ class Frame(NamedTuple):
     inverse: Array
 
 
+@storable
 class Chain(NamedTuple):
-    key: Array
+    key: Array  # its raw numbers
     position: Array
     step_size: Array
     averaging: Any  # dual averaging of the log step size
 
 
+@storable
 class Transitions(NamedTuple):
     position: Array
     score: Array  # gradient of the log density
@@ -66,37 +71,42 @@ Transition = Callable[[Array, Any, Array], tuple[Any, Transitions]]
 _start_averaging, _update_averaging = dual_averaging()
 
 
+@partial(compiled, level="quick")
 def start_chain(key: Array, position: Array, step_size: Array | float) -> Chain:
-    averaging = _start_averaging(jnp.log(3.0 * step_size))
-    return jax.tree.map(_strongly_typed, Chain(key, position, jnp.asarray(step_size), averaging))
+    return Chain(key, position, jnp.asarray(step_size), _start_averaging(jnp.log(3.0 * step_size)))
 
 
-def _strongly_typed(leaf: Any) -> Array:
-    """Weak types would make the second call compile again."""
-    array = jnp.asarray(leaf)
-    return array.astype(array.dtype) if array.weak_type else array
+def _key_of(chain: Chain) -> Array:
+    return jax.random.wrap_key_data(jnp.asarray(chain.key))
 
 
 def tuned_step_size(chain: Chain) -> Array:
-    return jnp.exp(chain.averaging[1])
+    return np.exp(chain.averaging[1])
 
 
-def run_block(sampler: str, target: Target, frame: Frame, chain: Chain, acceptance: Array) -> tuple[Chain, Transitions]:
+@dataclass(frozen=True)
+class _Block:
     """`BLOCK` transitions. The step size adapts towards `acceptance`, unless that is zero."""
-    whitened = frame.inverse @ (chain.position - frame.centre)
-    state, transition = (_joint if sampler == "joint" else _laplace)(target, frame, whitened, chain.key)
 
-    def step(carried: tuple[Chain, Any], _: None) -> tuple[tuple[Chain, Any], Transitions]:
-        chain, state = carried
-        key, draw_key = jax.random.split(chain.key)
-        state, draw = transition(draw_key, state, chain.step_size)
-        draw = draw._replace(position=frame.centre + frame.factor @ draw.position, score=draw.score @ frame.inverse)
-        averaging = _update_averaging(acceptance - jnp.nan_to_num(draw.acceptance), chain.averaging)
-        step_size = jnp.where(acceptance > 0, jnp.exp(averaging[0]), chain.step_size)
-        return (Chain(key, draw.position, step_size, averaging), state), draw
+    sampler: str
+    library_version: str  # so that code from the cache is this version's
 
-    (chain, _), draws = jax.lax.scan(step, (chain, state), length=BLOCK)
-    return chain, draws
+    def __call__(self, target: Target, frame: Frame, chain: Chain, acceptance: Array) -> tuple[Chain, Transitions]:
+        whitened, first_key = frame.inverse @ (chain.position - frame.centre), _key_of(chain)
+        state, transition = (_joint if self.sampler == "joint" else _laplace)(target, frame, whitened, first_key)
+
+        def step(carried: tuple[Chain, Any], _: None) -> tuple[tuple[Chain, Any], Transitions]:
+            chain, state = carried
+            key, draw_key = jax.random.split(_key_of(chain))
+            state, draw = transition(draw_key, state, chain.step_size)
+            position = frame.centre + frame.factor @ draw.position
+            averaging = _update_averaging(acceptance - jnp.nan_to_num(draw.acceptance), chain.averaging)
+            step_size = jnp.where(acceptance > 0, jnp.exp(averaging[0]), chain.step_size)
+            moved = Chain(jax.random.key_data(key), position, step_size, averaging)
+            return (moved, state), draw._replace(position=position, score=draw.score @ frame.inverse)
+
+        (chain, _), draws = jax.lax.scan(step, (chain, state), length=BLOCK)
+        return chain, draws
 
 
 def _joint(target: Target, frame: Frame, whitened: Array, key: Array) -> tuple[Any, Transition]:
@@ -170,9 +180,6 @@ def draw_effects_given(target: Target, key: Array, fixed: Array) -> Array:
 
 FIRST_STEP_SIZE = 0.2
 
-_run_block = jax.jit(run_block, static_argnums=0)
-_start_chain = jax.jit(start_chain)
-
 
 def windows(warmup: int) -> list[int]:
     """Warm-up in blocks. The frame is refined after each window but the last, which only tunes the step."""
@@ -190,13 +197,14 @@ def approximation(problem: Problem, x: Array, covariance: Array, sampler: str) -
     return Target(problem, x[:n], x[n:], slope.T), frame_of(x[:size], covariance[:size, :size])
 
 
-def _lowered_block(problem: Problem, sampler: str) -> Any:
+def _compiling_block(problem: Problem, sampler: str, key: Array) -> Future[Program]:
     """From shapes alone, so that it can compile while the mode is being found."""
     n, m = problem.layout.n_fixed, problem.layout.n_random
     size = n + m if sampler == "joint" else n
     target = Target(problem, np.zeros(n), np.zeros(m), np.zeros((m, n)))
-    chain = _start_chain(jax.random.key(0), np.zeros(size), FIRST_STEP_SIZE)
-    return _run_block.lower(sampler, target, Frame(np.zeros(size), np.eye(size), np.eye(size)), chain, 0.0)
+    frame, chain = Frame(np.zeros(size), np.eye(size), np.eye(size)), start_chain(key, np.zeros(size), FIRST_STEP_SIZE)
+    block = _Block(sampler, version("numpyro" if sampler == "joint" else "blackjax"))
+    return program(block, in_numpy((target, frame, chain, 0.0)), "tuned")
 
 
 def _about_the_mode(problem: Problem, sampler: str) -> tuple[Array, Array]:
@@ -213,26 +221,22 @@ class Run:
         self, problem: Problem, sampler: str, chains: int, seed: int, tick: Callable[[int], None], normal: Any = None
     ) -> None:
         """`normal` is the posterior's centre and covariance. Without them, they are found from its mode."""
-        lowered = _lowered_block(problem, sampler)
-        tasks: list[Callable[[], Any]] = [
-            lambda: normal or _about_the_mode(problem, sampler),
-            partial(lowered.compile, compiler_options("tuned")),
-        ]
-        normal, self._block = side_by_side(lambda task: task(), tasks)
-        self.sampler, self._tick = sampler, tick
+        *keys, self._key = jax.random.split(jax.random.key(seed), chains + 1)
+        keys = [np.asarray(jax.random.key_data(key)) for key in keys]
+        compiling = _compiling_block(problem, sampler, keys[0])
+        normal = normal or _about_the_mode(problem, sampler)
+        self.sampler, self._tick, self._block = sampler, tick, compiling.result()
         self.target, self.frame = approximation(problem, normal[0], normal[1], sampler)
         self._blocks: list[Transitions] = []
-        *keys, self._key = jax.random.split(jax.random.key(seed), chains + 1)
         noise = np.random.default_rng(seed).standard_normal((chains, len(self.frame.centre)))
         starts = self.frame.centre + noise @ self.frame.factor.T
-        self._chains = [_start_chain(key, x, FIRST_STEP_SIZE) for key, x in zip(keys, starts, strict=True)]
-        self._target = jax.device_put(self.target, cpu())
+        self._chains = [start_chain(key, x, FIRST_STEP_SIZE) for key, x in zip(keys, starts, strict=True)]
 
     def warm_up(self, warmup: int, acceptance: float) -> None:
         """From where the chains are. Any draws so far are dropped."""
         lengths, self._blocks = windows(warmup), []
         # The averaging of the step size has run on through those draws, with no target.
-        self._chains = [_start_chain(one.key, one.position, float(one.step_size)) for one in self._chains]
+        self._chains = [start_chain(one.key, one.position, float(one.step_size)) for one in self._chains]
         for number, blocks in enumerate(lengths, start=1):
             draws = self._advance(blocks, acceptance)
             if number < len(lengths):
@@ -244,7 +248,7 @@ class Run:
             stuck = ~np.isfinite(draws.log_density[:, -1])
             # A chain that started where the density is zero joins the others.
             starts = np.where(stuck[:, None], self.frame.centre, draws.position[:, -1])
-            self._chains = [_start_chain(c.key, x, step_size) for c, x in zip(self._chains, starts, strict=True)]
+            self._chains = [start_chain(c.key, x, step_size) for c, x in zip(self._chains, starts, strict=True)]
 
     def extend(self, total: int) -> Transitions:
         """The first `total` draws of each chain, on axes (chain, draw), with complete positions."""
@@ -254,17 +258,19 @@ class Run:
             if self.sampler == "laplace":
                 self._key, key = jax.random.split(self._key)
                 flat = np.concatenate(draws.position)
-                whole = _with_effects(self._target, jax.random.key_data(jax.random.split(key, len(flat))), flat)
+                whole = _with_effects(self.target, jax.random.key_data(jax.random.split(key, len(flat))), flat)
                 draws = draws._replace(position=np.reshape(whole, (*draws.position.shape[:2], -1)))
             self._blocks.append(draws)
         return jax.tree.map(lambda *parts: np.concatenate(parts, axis=1)[:, :total], *self._blocks)
 
     def _advance(self, blocks: int, acceptance: float) -> Transitions:
-        frame = jax.device_put(self.frame, cpu())
+        def placed(arguments: Any) -> list[jax.Array]:
+            return [on_cpu(leaf) for leaf in jax.tree.leaves(in_numpy(arguments))]
+
+        shared = placed((self.target, self.frame))
 
         def run(chain: Chain) -> tuple[Chain, Transitions]:
-            chain, draws = self._block(self._target, frame, chain, acceptance)
-            return chain, jax.tree.map(np.asarray, draws)
+            return self._block(shared + placed((chain, acceptance)))
 
         rounds = []
         for _ in range(blocks):

@@ -56,7 +56,7 @@ class _Call:
 
 def runs_in_turn() -> bool:
     """Whether JAX computes on the CPU: for want of an accelerator, or inside `jax.default_device`."""
-    chosen = jax.config.jax_default_device or jax.default_backend()
+    chosen = jax.default_device.value or jax.default_backend()
     return getattr(chosen, "platform", chosen) == "cpu"
 
 

@@ -387,7 +387,8 @@ def _removals(
         warnings.append(Message("zero_means_no_fishing", kind=kind, years=stock.years[stopped], although=although))
     doubt = np.log1p(SMALL_CATCH * np.nanmax(series.values) / values) / 3
     doubt = np.hypot((doubt - 0.1).clip(0), np.minimum(CATCH_FADING * (starts[-1] - starts[1:]), 1.0))
-    usual = stock.settings.integrated.fix.get(f"sigma_{kind}", SIGMA_CATCH if kind == "catch" else SIGMA_EFFORT)
+    held = stock.settings.integrated.fix.get(f"sigma_{kind}")
+    usual = held if isinstance(held, int | float) else SIGMA_CATCH if kind == "catch" else SIGMA_EFFORT
     own = np.where(sd > 0, sd.clip(SIGMA_CATCH), usual)
     return SeriesData(values, observed, np.where(doubt > 0, np.hypot(own, doubt), sd))
 
