@@ -189,7 +189,7 @@ def test_the_steps_from_an_old_answer_to_a_new_one_are_each_a_fit(tmp_path, cli)
     fits = [fitted(old), fitted(revised), fitted(longer), fitted(longer, m=0.35)]
     paths = [fit.save(tmp_path / name) for fit, name in ((fits[0], "old.json"), (fits[-1], "new.json"))]
     rows = json.loads(cli("compare", *paths, "--json")[1])["estimates"]
-    steps = ["Revised data up to 2022", "New data for 2023-2024", "life_history.m: 0.25 to 0.35", "The new answer"]
+    steps = ["Revised data up to 2022", "New data for 2023-2024", "life_history.m: from 0.25 to 0.35", "The new answer"]
     assert [row["step"] for row in rows[1:]] == steps
     assert [row["estimate"] for row in rows[:4]] == pytest.approx([last(fit).estimate for fit in fits], abs=1e-3)
     assert cli("compare", *paths[::-1])[0] == 2

@@ -17,7 +17,8 @@ from lime_jax.text import Row, grouped, number
 
 CAPTIONS = {
     "months": "Each month's lengths, all fleets together, with cohorts born at the peak of the season. The curves are "
-    "those of one typical point of the posterior. Where they miss the modes, or there are none, distrust k.",
+    "the growth that the samples show, at one typical point of the posterior; the table's Linf and k also allow for "
+    "fish that come and go by size. Where the curves miss the modes, or there are none, distrust k.",
     "linf-k": "A higher Linf goes with a lower k. Separate clouds are rival readings of the same months. Where the "
     "sexes differ, these are the females'.",
     "yield-per-recruit": "For the last year's gears. F0.1 and Fmax ignore spawning, so judge the stock by SPR.",
