@@ -341,7 +341,7 @@ def test_a_download_holds_what_was_just_typed_and_opens_again(page, download, ad
     assert stock.settings.life_history.m == 0.25
     assert figure(page) == last(lj.assess(stock, progress=False))
     field(page, "Fishing effort").fill("0,8")
-    assert "minimum length of 40.5 and 80% of today" in download("measures").decode()
+    assert "minimum length of 40.5 cm and 80% of today" in download("measures").decode()
 
     page.goto(address)
     give(page, "saved.zip", saved)

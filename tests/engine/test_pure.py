@@ -142,7 +142,7 @@ def test_the_slope_through_a_fit_of_every_model_is_that_of_two_fits(case, x64):
             return jnp.ravel(lj.estimate(model, fixed={held: value}).estimates[status_of(model)])[-1]
 
         value = float(model.parameters[held].value)
-        difference = (status(1.01 * value) - status(0.99 * value)) / (0.02 * value)
+        difference = (status(1.001 * value) - status(0.999 * value)) / (0.002 * value)
         assert difference != 0 and jax.grad(status)(value) == pytest.approx(float(difference), rel=0.05), held
 
 

@@ -301,7 +301,7 @@ def test_males_fecundity_a_new_size_limit_an_index_and_aged_fish_are_all_used():
     stock = equilibrium_stock(
         0.4, life=life, ages=ages, index=index, integrated={"ages_sampled": "at_random", "selectivity_changes": [2021]}
     )
-    result = lj.assess(stock.with_settings({"integrated.selectivity": "logistic"}))
+    result = lj.assess(stock.with_settings({"integrated.selectivity": "logistic", "history.sampled_share": 1}))
     assert result.converged and last(result, "linf").estimate > 62
     assert list(result.estimates.query("name == 'selectivity_l50'").fleet) == ["before 2021", "from 2021"]
     p = values_of(result)

@@ -112,16 +112,18 @@ class _Search(NamedTuple):
     moves: Array  # those steps; NaN where there are none
 
 
-def _extrapolated(xp: Any, ends: Array, moves: Array) -> Array:
+def _extrapolated(xp: Any, ends: Array, moves: Array, sd: Array) -> Array:
     """The blend of the ends whose step would be least (Anderson's acceleration).
 
-    Near the mode, whole steps overshoot up to threefold in some directions, and go a tenth of the way in others.
+    Near the mode, whole steps overshoot up to threefold in some directions, and go a tenth of the way in others. On a
+    shoulder with no mode the least step lies behind, so a blend that leads back gives way to a double step.
     """
     known = xp.isfinite(moves[1:, :1])
-    changes, shifts = (xp.where(known, rows[:1] - rows[1:], 0.0) for rows in (moves, ends))
+    changes, shifts = (xp.where(known, rows[:1] - rows[1:], 0.0) for rows in (moves / sd, ends))
     squares = changes @ changes.T
     inverse = positive_inverse(xp, squares + xp.diag(1e-9 * xp.diag(squares) + TINY))[0]
-    return ends[0] - (inverse @ (changes @ moves[0])) @ shifts
+    further = -(inverse @ (changes @ (moves[0] / sd))) @ shifts
+    return ends[0] + xp.where((moves[0] + further) / sd @ (moves[0] / sd) < 0, moves[0], further)
 
 
 def scale_places(problem: Problem) -> np.ndarray:
@@ -154,7 +156,7 @@ class Scoring:
             ends, moves = (xp.concatenate([last[None], past[:-1]]) for last, past in ((z + step, ends), (step, moves)))
             trial = backend.branch(
                 close & xp.isfinite(moves[1, 0]),
-                lambda: _extrapolated(xp, ends, moves / xp.sqrt(xp.diag(best.mode.covariance) + TINY)),
+                lambda: _extrapolated(xp, ends, moves, xp.sqrt(xp.diag(best.mode.covariance) + TINY)),
                 lambda: z + step * xp.where(is_scale, xp.sqrt(fraction), fraction),
             )
             new = self._point(trial, held, hypothesis)

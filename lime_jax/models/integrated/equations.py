@@ -216,19 +216,20 @@ def _split_of_f(
     xp, widths = namespace(life.m, gears), data.time.ages[1:] - data.time.ages[:-1]
     lived_before = widths[:, None] * (np.triu(np.ones((len(widths),) * 2)) - np.eye(len(widths)) / 2)
 
-    def f_per_catch(curves: Array) -> Array:
+    def f_per_catch(curves: Array, in_weight: Array) -> Array:
         left = xp.exp(-wide(p["m"][..., None]) * (at_age(life.key, curves) @ lived_before))
-        size = at_age(life.key, curves * weight[..., None, :] ** data.shares_in_weight) * data.body.share
+        size = at_age(life.key, curves * weight[..., None, :] ** in_weight) * data.body.share
         return 1 / total(size * left * unfished[..., None, :, :])
 
-    own = both = xp.ones(gears.shape[:-1]) if gears.shape[-2] == 1 and "unsampled_l50" not in p else f_per_catch(gears)
+    sampled = xp.ones(gears.shape[:-1])
     if "unsampled_l50" in p:
-        own = data.sampled_share * own
-        both = own + (1 - data.sampled_share) * f_per_catch(_unsampled_curve(p, data.body))
+        own = data.sampled_share * f_per_catch(gears, data.catch_in_weight)
+        others = (1 - data.sampled_share) * f_per_catch(_unsampled_curve(p, data.body), data.catch_in_weight)
+        sampled = own / (own + others)
     if gears.shape[-2] == 1:
-        return data.shares, own / both
-    shares = data.shares * both[..., None, :]
-    return shares / shares.sum(axis=-1, keepdims=True), own / both
+        return data.shares, sampled
+    shares = data.shares * (f_per_catch(gears, data.shares_in_weight) / sampled)[..., None, :]
+    return shares / shares.sum(axis=-1, keepdims=True), sampled
 
 
 def project(p: Values, data: IntegratedData, sizes: Growth | None = None) -> Population:
