@@ -24,7 +24,8 @@ def time_r_lime(
 def time_tmbstan(stock: lj.Stock, start: dict[str, float]) -> dict[str, Any] | None:
     """The seconds, smallest effective size and R-hat of tmbstan on R LIME's template; None without the peer."""
     names = {"f": "F_ft", "sigma_r": "sigma_R", "selectivity_l50": "S50_f", "selectivity_width": "Sdelta_f"}
-    parameters = {f"log_{names.get(name, name)}": lj.Lime(stock).parameters[name] for name in (*names, "theta")}
+    ours = lj.Lime(stock).parameters
+    parameters = {f"log_{names.get(name, name)}": ours[name] for name in (*names, "theta")}
     bounds = {
         side: {name: float(end) for name, one in parameters.items() if (end := getattr(one, side))}
         for side in ("lower", "upper")

@@ -7,7 +7,6 @@ from lime_jax.app.reading import unpacked
 from lime_jax.app.work import STOCK_FILE, Work
 from lime_jax.data.ages import read_aged_fish
 from lime_jax.data.fishlife import read_species
-from lime_jax.data.life_history import read_traits, trait_named
 from lime_jax.data.reading import Reading
 from lime_jax.data.series.rows import ROLES, read_rows
 from lime_jax.data.settings import Data, validate
@@ -16,6 +15,7 @@ from lime_jax.data.tables.names import is_mean, mentions_a_bound, strength
 from lime_jax.data.tables.numbers import to_label
 from lime_jax.data.tables.selection import chosen_rows
 from lime_jax.data.tables.sources import File
+from lime_jax.data.traits import read_traits, trait_named
 from lime_jax.errors import InputError
 
 SERIES = ("catch", "effort", "index")

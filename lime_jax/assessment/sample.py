@@ -84,7 +84,7 @@ def sample(
             weights.append(weight)
         most_draws = draws or first_draws * (1 + MAX_EXTENSIONS)
         for total in range(draws or first_draws, most_draws + 1, first_draws):
-            for part, count in zip(parts, shared_out(int(total), weights), strict=True):
+            for part, count in zip(parts, shared_out(total, weights), strict=True):
                 part.extend(count)
             completed = [model.complete_draws(seed, part.quantities, part.values) for part in parts]
             quality, run = convergence.assess(model, completed), joined([part.draws for part in parts])

@@ -19,7 +19,6 @@ from lime_jax.data.life_history import (
     disagreements,
     fitted_exponents,
     in_length_measured,
-    read_traits,
     species_misfits,
     unit_doubts,
 )
@@ -31,6 +30,7 @@ from lime_jax.data.roles import ColumnRole, as_settings, column_roles
 from lime_jax.data.settings import DATA_KINDS, Settings, overridden, plain, validate
 from lime_jax.data.stock_file import read_tables
 from lime_jax.data.tables.sources import File
+from lime_jax.data.traits import read_traits
 from lime_jax.errors import InputError
 from lime_jax.reporting.messages import Message, about, as_message, in_order, named_settings
 

@@ -13,6 +13,7 @@ from lime_jax.assessment import sizes
 from lime_jax.assessment.assess import Assessment, assess
 from lime_jax.biology.growth import midpoints
 from lime_jax.data.groups import read_groups
+from lime_jax.data.reading import amount
 from lime_jax.data.stock import Stock
 from lime_jax.data.stock_file import DATA_SUFFIXES, read_tables
 from lime_jax.errors import InputError, is_within, suggestion
@@ -61,7 +62,7 @@ class SharedMeasure(Result):
 
     @property
     def subtitle(self) -> str:
-        return f"One measure for {len(self.fits)} stock{'s' * (len(self.fits) > 1)}"
+        return f"One measure for {amount(len(self.fits), 'stock')}"
 
     def sections(self, full: bool = True) -> list[Section]:
         accounts = {label: fit._account for label, fit in self.fits.items()}

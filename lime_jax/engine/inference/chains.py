@@ -264,13 +264,10 @@ class Run:
         return jax.tree.map(lambda *parts: np.concatenate(parts, axis=1)[:, :total], *self._blocks)
 
     def _advance(self, blocks: int, acceptance: float) -> Transitions:
-        def placed(arguments: Any) -> list[jax.Array]:
-            return [on_cpu(leaf) for leaf in jax.tree.leaves(in_numpy(arguments))]
-
-        shared = placed((self.target, self.frame))
+        shared = on_cpu(in_numpy((self.target, self.frame)))
 
         def run(chain: Chain) -> tuple[Chain, Transitions]:
-            return self._block(shared + placed((chain, acceptance)))
+            return self._block(shared + on_cpu(in_numpy((chain, acceptance))))
 
         rounds = []
         for _ in range(blocks):

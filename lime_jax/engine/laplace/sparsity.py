@@ -121,11 +121,11 @@ def _search(problem: Problem, points: list[np.ndarray], known: Pattern | None, e
 def _products(function: Callable[..., Any], problem: Problem, x: np.ndarray, width: int) -> Callable[..., np.ndarray]:
     bare = jax.tree.map(np.asarray, problem.bare())
     compiled = program(function, (bare, x, np.zeros((BATCH, width))), "tuned")
-    leaves = [on_cpu(leaf) for leaf in jax.tree.leaves(bare)]
+    leaves = on_cpu(bare)
 
     def multiply(x: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         batches = np.pad(vectors, [(0, -len(vectors) % BATCH), (0, 0)]).reshape(-1, BATCH, width)
-        return np.concatenate([compiled.result()([*leaves, on_cpu(x), on_cpu(v)])[-1] for v in batches])[: len(vectors)]
+        return np.concatenate([compiled.result()(leaves + on_cpu((x, v)))[-1] for v in batches])[: len(vectors)]
 
     return multiply
 

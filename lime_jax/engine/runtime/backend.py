@@ -139,7 +139,7 @@ class Eager:
 
     @cached_property
     def _leaves(self) -> list[jax.Array]:
-        return [on_cpu(leaf) for leaf in jax.tree.leaves(self._bare)]
+        return on_cpu(self._bare)
 
     def holds(self, pattern_fits: Array, x: Array) -> Array:
         if not pattern_fits:
@@ -161,8 +161,7 @@ class Eager:
 
     def run(self, function: Callable[..., T], *arguments: Any) -> T:
         self._tick()
-        leaves = [on_cpu(array) for array in jax.tree.leaves(arguments)]
-        return self.prepare(function, *arguments).result()(self._leaves + leaves)
+        return self.prepare(function, *arguments).result()(self._leaves + on_cpu(arguments))
 
     def while_loop(self, going: Callable[[T], Array], step: Callable[[T], T], state: T) -> T:
         while going(state):

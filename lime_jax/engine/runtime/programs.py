@@ -17,7 +17,7 @@ import jax
 import numpy as np
 
 from lime_jax.engine.runtime import cache as disk, internals
-from lime_jax.engine.runtime.arrays import Array, in_numpy
+from lime_jax.engine.runtime.arrays import in_numpy
 from lime_jax.engine.runtime.machine import check_program
 
 # Each program holds hundreds of memory maps, of which Linux allows a process 65,000.
@@ -68,8 +68,9 @@ def cpu() -> Any:
         return jax.local_devices()[0]
 
 
-def on_cpu(array: Array) -> jax.Array:
-    return internals.placed(array, cpu())
+def on_cpu(tree: Any) -> list[jax.Array]:
+    """Its arrays, as a `Program` takes them."""
+    return [internals.placed(leaf, cpu()) for leaf in jax.tree.leaves(tree)]
 
 
 @cache
@@ -98,7 +99,7 @@ def call(function: Callable[..., Any], *arguments: Any, level: str = "quick") ->
     """`function(*arguments)` in double precision, from and to NumPy arrays."""
     arguments = in_numpy(arguments)
     with jax.enable_x64():
-        return program(function, arguments, level).result()([on_cpu(leaf) for leaf in jax.tree.leaves(arguments)])
+        return program(function, arguments, level).result()(on_cpu(arguments))
 
 
 def compiled(function: Callable[..., Any], level: str = "tuned") -> Callable[..., Any]:
@@ -205,7 +206,7 @@ def _load(stored: bytes, arguments: tuple[Any, ...], lowered: Callable[[], Any],
     with suppress(jax.errors.JaxRuntimeError, ValueError, KeyError), jax.enable_x64():
         if (executable := internals.deserialised(code, cpu())) is not None:
             loaded = Program(executable, json.loads(nesting, object_hook=_rebuilt), lambda: afresh().compiled())
-            loaded([on_cpu(np.asarray(leaf)) for leaf in jax.tree.leaves(arguments)])
+            loaded(on_cpu(in_numpy(arguments)))
             return loaded
     disk.drop(key)
     return afresh()
