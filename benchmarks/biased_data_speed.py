@@ -43,10 +43,10 @@ def by_scipy(trial: Trial, sample: object, program: list) -> tuple[float, float,
         problem = jax.tree.map(np.asarray, problem.with_data(data))
         start = np.clip(problem.layout.pack(problem.values), problem.lower, problem.upper)
         program[:] = program or [build(objective, (problem, start), "tuned").result()]
-        leaves, limits = [on_cpu(leaf) for leaf in jax.tree.leaves(problem)], dict(maxfun=10**8, maxiter=10**6)
+        leaves, limits = on_cpu(problem), dict(maxfun=10**8, maxiter=10**6)
         started = time.process_time()
         found = minimize(
-            lambda x: float(program[0]([*leaves, on_cpu(x)])), start, method="L-BFGS-B",
+            lambda x: float(program[0](leaves + on_cpu(x))), start, method="L-BFGS-B",
             bounds=Bounds(problem.lower, problem.upper), options=limits,
         )  # fmt: skip
     return time.process_time() - started, found.fun, found.nfev
