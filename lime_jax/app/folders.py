@@ -20,7 +20,7 @@ from lime_jax.app.scope import Scope, scope_of
 from lime_jax.app.work import APP_FILE, STOCK_FILE, Contents, Work, among, plain_name
 from lime_jax.data import example, limits
 from lime_jax.data.settings import validate
-from lime_jax.data.stock_file import tables_in
+from lime_jax.data.stock import tables_in
 from lime_jax.data.tables.sources import File, located, read_bytes
 from lime_jax.errors import InputError
 

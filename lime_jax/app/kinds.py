@@ -6,16 +6,14 @@ from typing import NamedTuple
 from lime_jax.app.reading import unpacked
 from lime_jax.app.work import STOCK_FILE, Work
 from lime_jax.data.ages import read_aged_fish
-from lime_jax.data.fishlife import read_species
 from lime_jax.data.reading import Reading
 from lime_jax.data.series.rows import ROLES, read_rows
 from lime_jax.data.settings import Data, validate
-from lime_jax.data.tables.dates import is_calendar_time, month_number
+from lime_jax.data.species import read_species, read_traits, trait_named
+from lime_jax.data.tables.cells import is_calendar_time, month_number, to_label
 from lime_jax.data.tables.names import is_mean, mentions_a_bound, strength
-from lime_jax.data.tables.numbers import to_label
 from lime_jax.data.tables.selection import chosen_rows
 from lime_jax.data.tables.sources import File
-from lime_jax.data.traits import read_traits, trait_named
 from lime_jax.errors import InputError
 
 SERIES = ("catch", "effort", "index")

@@ -16,11 +16,11 @@ from lime_jax.app.scope import Scope, scope_of
 from lime_jax.app.work import STOCK_FILE, Work
 from lime_jax.data.life_history import Derived
 from lime_jax.data.observations import Doubt
-from lime_jax.data.roles import ColumnRole, Unsettled
+from lime_jax.data.observe import ColumnRole, Unsettled
 from lime_jax.data.settings import COLUMN_ROLES, overridden, validate
 from lime_jax.data.stock import derived_values, from_tables, given_settings
+from lime_jax.data.tables.cells import is_ambiguous, to_number
 from lime_jax.data.tables.names import folded, role_of_values, strength
-from lime_jax.data.tables.numbers import is_ambiguous, to_number
 from lime_jax.errors import InputError
 from lime_jax.reporting.messages import as_message
 

@@ -5,8 +5,16 @@ from typing import NamedTuple, Protocol, Self
 import jax
 import jax.numpy as jnp
 
-from lime_jax.biology.population import advance, beverton_holt, equilibrium_recruitment, fishing_for, mean_numbers
-from lime_jax.biology.reference_points import PerRecruit, reference_points, total
+from lime_jax.biology.population import (
+    PerRecruit,
+    advance,
+    beverton_holt,
+    equilibrium_recruitment,
+    fishing_for,
+    mean_numbers,
+    reference_points,
+    total,
+)
 from lime_jax.engine.runtime.arrays import Array, Values
 
 MAX_F = 5.0

@@ -240,7 +240,7 @@ def sensitivity(
 ) -> None:
     """Assess the stock again under your own scenarios, for one table and one picture."""
     from lime_jax.data.settings import parse_assignments
-    from lime_jax.data.stock_file import read_tables
+    from lime_jax.data.stock import read_tables
 
     values: dict[str, list[Any]] = {}
     for text in vary:
@@ -270,7 +270,7 @@ def study(
     """
     from lime_jax.assessment.fit import fit_model
     from lime_jax.data.settings import parse_assignments
-    from lime_jax.data.stock_file import read_tables
+    from lime_jax.data.stock import read_tables
     from lime_jax.studies.design import located
 
     path = located(subject)

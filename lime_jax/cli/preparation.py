@@ -50,7 +50,7 @@ def init(lengths: Path, out: Path | None, assignments: Sequence[str]) -> None:
 @set_option
 def check(stock: Path, as_json: bool, assignments: Sequence[str]) -> None:
     """Say what was read and what looks wrong, without fitting."""
-    from lime_jax.data.roles import Unsettled
+    from lime_jax.data.observe import Unsettled
     from lime_jax.data.summary import notes, report, sample_rows, table_of_columns
 
     try:

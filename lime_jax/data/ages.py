@@ -4,14 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from lime_jax.data.lengths.long import is_length, length_column, row_labels
+from lime_jax.data.lengths.long import is_length, length_column, once_each_fish, row_labels
 from lime_jax.data.lengths.records import Records, quantile
-from lime_jax.data.lengths.single_fish import once_each_fish
 from lime_jax.data.observations import AgedFish
 from lime_jax.data.reading import Reading, amount, listed, row_list
+from lime_jax.data.tables.cells import is_code_like
 from lime_jax.data.tables.header import without_footer
 from lime_jax.data.tables.names import is_missing, is_share, words
-from lime_jax.data.tables.numbers import is_code_like
 from lime_jax.data.tables.selection import open_table
 from lime_jax.data.tables.table import Table
 from lime_jax.data.tables.totals import warn_of_joint_rows

@@ -8,8 +8,7 @@ from typing import Any
 
 from lime_jax.data.reading import Reading, amount, quoted, row_list
 from lime_jax.data.settings import overridden, validate
-from lime_jax.data.stock import Stock, from_tables
-from lime_jax.data.stock_file import DATA_SUFFIXES, read_tables
+from lime_jax.data.stock import DATA_SUFFIXES, Stock, from_tables, read_tables
 from lime_jax.data.tables.names import folded, is_missing, role_of_values, strength
 from lime_jax.data.tables.selection import chosen_rows, where_column
 from lime_jax.data.tables.sources import File

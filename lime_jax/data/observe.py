@@ -1,8 +1,9 @@
-"""All the files or data frames of a stock to its observations."""
+"""All the files or data frames of a stock to its observations, and what each of their columns was taken for."""
 
 import datetime
-from collections.abc import Mapping
-from typing import Any
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
@@ -10,20 +11,51 @@ from msgspec.structs import replace
 
 from lime_jax.data import limits
 from lime_jax.data.ages import aged_among, read_aged_fish
-from lime_jax.data.fishlife import read_species
 from lime_jax.data.lengths.frequencies import frequencies
 from lime_jax.data.lengths.layouts import read_records
 from lime_jax.data.observations import Doubt, Observations
 from lime_jax.data.reading import Reading, quoted
-from lime_jax.data.roles import Unsettled, as_settings, column_roles
 from lime_jax.data.series.arrays import mean_lengths, series, warn_if_catch
-from lime_jax.data.series.rows import ROLES, number_fleets, read_rows
-from lime_jax.data.settings import Data, Settings
+from lime_jax.data.series.rows import ROLES as SERIES, number_fleets, read_rows
+from lime_jax.data.settings import COLUMN_ROLES, Data, Settings
+from lime_jax.data.species import read_species
+from lime_jax.data.tables.names import ROLES
+from lime_jax.data.tables.table import Table
 from lime_jax.data.tables.times import LONG_GAP
 from lime_jax.errors import InputError
 from lime_jax.reporting.messages import Message, as_message, together
 
 _MOST_FAULTS = 100
+
+UNUSED, UNSETTLED = "not used", "to be settled"
+_IN_WORDS = {
+    "bins": "fish in each length bin",
+    "samples": "one sample each",
+    "count": "number of fish",
+    "fish": "which fish",
+    "stratum": "parts that add up",
+    "ignored": UNUSED,
+    "total": f"{UNUSED}: a total of other columns",
+    "row number": f"{UNUSED}: row numbers",
+}
+_EXAMPLES, _WIDEST = 3, 14
+
+
+class ColumnRole(NamedTuple):
+    """One line of the table. A run of length bins or of samples has one line for all its columns."""
+
+    file: str
+    column: str
+    values: tuple[str, ...]
+    taken_for: str
+
+
+class Unsettled(InputError):
+    """Files that cannot be read until some questions are answered. Its `key` and `choices` are the first one's."""
+
+    questions: Sequence[Doubt] = ()
+    columns: Sequence[ColumnRole] = ()
+    roles: dict[str, Any] | None = None
 
 
 def observe(settings: Settings, sources: Mapping[str, Any], reading: Reading) -> Observations:
@@ -95,7 +127,7 @@ def _observed(settings: Settings, sources: Mapping[str, Any], reading: Reading) 
         raise
     if unmatched := _unmatched(reading):
         raise unmatched
-    records, aged, rows = read.get("lengths"), read.get("ages"), {k: found for k, found in read.items() if k in ROLES}
+    records, aged, rows = read.get("lengths"), read.get("ages"), {k: found for k, found in read.items() if k in SERIES}
     if records and "catch" in rows:
         number_fleets(rows["catch"], records.fleets)
     sizes = rows.pop("sample_sizes", None)
@@ -143,7 +175,7 @@ def _read_all(sources: Mapping[str, Any], reading: Reading) -> dict[str, Any]:
     read: dict[str, Any] = {}
     for kind in sorted(sources, key=lambda kind: kind != "lengths"):
         try:
-            if kind in ROLES:
+            if kind in SERIES:
                 read[kind] = read_rows(sources[kind], kind, reading)
             else:
                 read[kind] = (read_records if kind == "lengths" else read_aged_fish)(sources[kind], reading)
@@ -176,3 +208,49 @@ def _unmatched(reading: Reading) -> InputError | None:
                 choices=headers,
             )
     return None
+
+
+def column_roles(reading: Reading, questions: Sequence[Doubt] = ()) -> list[ColumnRole]:
+    """For every file that was opened. A column that one of the `questions` is about has no role yet."""
+    lines = []
+    for table in reading.tables.values():
+        runs = {role: table.columns_for(role) for role in ("bins", "samples")}
+        for j, header in enumerate(table.headers):
+            role, name, values = table.used.get(j, "ignored"), header or f"column {j + 1}", table.columns[j].values
+            words = "chooses the rows" if table.is_chosen(j) and role == "ignored" else _IN_WORDS.get(role, role)
+            if run := runs.get(role):
+                if j != run[0]:
+                    continue
+                name += f" to {table.headers[run[-1]]}" * (len(run) > 1)
+            for question in questions:
+                if question.key == f"data.where.{header}":
+                    words, values = UNSETTLED, list(question.choices)
+                elif header and header in question.choices:
+                    words = UNSETTLED
+            lines.append(ColumnRole(table.name, name, _examples(values), words.replace("_", " ")))
+    return lines
+
+
+def _examples(values: Iterable[str]) -> tuple[str, ...]:
+    first = [" ".join(text.split()) for text, _ in zip(filter(None, values), range(_EXAMPLES), strict=False)]
+    return tuple(text if len(text) <= _WIDEST else f"{text[: _WIDEST - 3]}..." for text in first)
+
+
+def as_settings(table: Table) -> dict[str, Any]:
+    """The `data.columns` that gives a file of lengths these roles again. What a warning asks about is left open."""
+    reading, roles = table.reading, dict[str, Any]()
+    in_file, times = set(reading.headers) - {""}, Counter(table.headers)
+    own = {j for j, header in enumerate(table.headers) if header in in_file and times[header] == 1}
+    for role in COLUMN_ROLES:
+        if (columns := table.columns_for(role)) and own.issuperset(columns):
+            roles[role] = [table.headers[j] for j in columns] if len(columns) > 1 else table.headers[columns[0]]
+    if {"count", "bins", "samples"}.isdisjoint(table.used.values()):
+        roles["count"] = ""
+    # A column of units or of sexes has a say in the reading, even where it gives no data of its own.
+    checked = {j for role in ROLES if role not in ("length", "count") for j in table.candidates(role)}
+    said = " ".join(reading.warnings)
+    unused = [table.headers[j] for j in table.unused() if j in own - checked and not table.is_chosen(j)]
+    if unused := [header for header in unused if quoted([header]) not in said]:
+        roles["unused"] = unused
+    asked = {doubt.key for doubt in reading.doubts}
+    return {role: name for role, name in roles.items() if f"data.columns.{role}" not in asked}

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from lime_jax.data.observations import Lengths, Series
+from lime_jax.data.observe import ColumnRole
 from lime_jax.data.reading import amount, listed, year_spans
-from lime_jax.data.roles import ColumnRole
 from lime_jax.data.stock import Stock, defaults_used, derived_values, follows_months, for_assess_only
 from lime_jax.reporting.messages import Message, as_message
 from lime_jax.text import aligned, number, paragraphs

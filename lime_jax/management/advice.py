@@ -11,14 +11,14 @@ from msgspec.structs import replace as with_fields
 from lime_jax.assessment.storage.records import encode
 from lime_jax.data.life_history import DERIVABLE
 from lime_jax.data.settings import RuleOptions
-from lime_jax.data.stock import Stock, exact_use_warnings, refusal, with_medians
+from lime_jax.data.stock import Stock, exact_use_warnings, given_settings, refusal, with_medians
 from lime_jax.data.usage import unused_notes
 from lime_jax.errors import InputError, check_whole
 from lime_jax.management.rules import ices
 from lime_jax.management.rules.built_in import ADJUSTING, EMPIRICAL, FIXED, ICES, INDICATORS, RULES, STEPPED
-from lime_jax.management.rules.choice import Chosen, Rules, chosen_rules, readers_of, regulated
+from lime_jax.management.rules.choice import Chosen, Rules, chosen_rules, fingerprint, readers_of, regulated
 from lime_jax.management.rules.history import History, Regulation
-from lime_jax.management.rules.observed import Observed, lacks, observed, usable_indicators
+from lime_jax.management.rules.observed import Observed, by_its_samples, lacks, observed, usable_indicators
 from lime_jax.reporting.decision import proposal_in_words
 from lime_jax.reporting.estimates import interval_of
 from lime_jax.reporting.messages import Message
@@ -36,6 +36,9 @@ if TYPE_CHECKING:
     from lime_jax.management.loop.evaluation import Evaluation
 
 MAX_VALUES = 20_000_000  # draws x years
+
+OF_THE_YEAR = ("previous_limit", "catch_cv", "index_cv", "mean_length_cv")  # not part of a rule
+OF_MEASURES = ("chance", "release_mortality", "effort", "minimum_length", "maximum_length", "gear_l50", "gear_of")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -197,12 +200,9 @@ def advise(
     known, as_given = [*RULES, *FIXED, *STEPPED], stock
     defaults = EMPIRICAL if stock.settings.rules.previous_limit is None else (*EMPIRICAL, *ICES)
     if tested is not None:
-        from lime_jax.management.tested import as_tested, tested_rules, verdicts
-
         stock = as_tested(stock, tested, notes, warnings)
-        defaults = tuple(
-            name for name in tested_rules(tested) if name in known and name not in ("no_change", "no_fishing")
-        )
+        built_in = [name for name, mark in tested.settings["rules"] if name == mark and name in known]
+        defaults = tuple(name for name in built_in if name not in ("no_change", "no_fishing"))
     chosen, filled = chosen_rules(defaults if rules is None else rules, known), with_medians(stock, *DERIVABLE)
     warnings += verdicts(chosen, tested) if tested else []
     of_effort = [name for name, rule in chosen.items() if rule in (*FIXED, *STEPPED)]
@@ -349,3 +349,52 @@ def _notes(stock: Stock, data: Observed, chosen: Chosen, options: RuleOptions) -
     if stock.observations.mean_lengths is None and lengths is not None and len(lengths.fleets) > 1:
         notes.append(Message("mean_length_over_all_fleets"))
     return notes
+
+
+def as_tested(stock: Stock, tested: "Evaluation", notes: list[str], warnings: list[str]) -> Stock:
+    """The stock with the settings that its rules were tested with. A warning names any that differ from its own."""
+    from lime_jax.management.loop.evaluation import REFERENCE_YEARS, Evaluation
+
+    if not isinstance(tested, Evaluation):
+        raise InputError(f"`tested` takes an evaluation from `mse`, not {type(tested).__name__}.")
+    options = {key: x for key, x in tested._rule_options.items() if key not in OF_THE_YEAR}
+    (first, last), years = options["reference_years"], stock.years.tolist()
+    if not years[0] <= first <= last <= years[-1]:
+        own = stock.settings.rules.reference_years or (years[-REFERENCE_YEARS:][0], years[-1])
+        options["reference_years"] = list(own)
+        warnings.append(Message("tested_years_not_covered", first=first, last=last, own_first=own[0], own_last=own[1]))
+    changes = {
+        f"rules.{key}": value
+        for key, value in options.items()
+        if value is not None and key in RuleOptions.__struct_fields__
+    }
+    if plan := tested.settings.get("management"):
+        changes |= {f"management.{key}": plan.get(key) for key in OF_MEASURES}
+        stock = by_its_samples(stock)
+    given = {
+        f"{table}.{key}": x
+        for table in ("rules", "management")
+        for key, x in given_settings(stock).get(table, {}).items()
+    }
+    if unlike := [
+        f"{key} is {given[key]} and was tested as {x}" for key, x in changes.items() if given.get(key, x) != x
+    ]:
+        warnings.append(Message("tested_settings_used", unlike="; ".join(unlike)))
+    then = tested.settings.get("reference_points", {}).get("spr_target")
+    now = stock.settings.reference_points.spr_target
+    if then not in (None, now):
+        warnings.append(Message("target_differs_from_test", now=now, then=then))
+    if tested.name != stock.name:
+        warnings.append(Message("tested_on_another_stock", tested=tested.name, name=stock.name))
+    notes.append(Message("rules_as_tested", interval=tested._plan["interval"]))
+    return stock.with_settings(changes)
+
+
+def verdicts(chosen: Chosen, tested: "Evaluation") -> list[str]:
+    """Warnings for rules that the test does not support."""
+    marks = dict(map(tuple, tested.settings["rules"]))
+    failed = {row["rule"] for row in tested._rows if not row["passes"]}
+    untested = [name for name, rule in chosen.items() if marks.get(name) != fingerprint(rule)]
+    unsafe = [name for name in chosen if name in failed and name not in untested]
+    found = {"were not tested, or have changed since": untested, "failed the test, in one scenario or more": unsafe}
+    return [Message("rules_did_not_pass", words=words, names=names) for words, names in found.items() if names]

@@ -14,8 +14,7 @@ from lime_jax.assessment.assess import Assessment, assess
 from lime_jax.biology.growth import midpoints
 from lime_jax.data.groups import read_groups
 from lime_jax.data.reading import amount
-from lime_jax.data.stock import Stock
-from lime_jax.data.stock_file import DATA_SUFFIXES, read_tables
+from lime_jax.data.stock import DATA_SUFFIXES, Stock, read_tables
 from lime_jax.errors import InputError, is_within, suggestion
 from lime_jax.management.measures import checked_request, option_rows, proposed_option
 from lime_jax.models.integrated.model import Integrated

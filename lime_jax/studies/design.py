@@ -11,7 +11,7 @@ from typing import Annotated, Any, NamedTuple
 from msgspec import Meta, field
 
 from lime_jax.data.settings import LifeHistory, Positive, Table, converted, overridden
-from lime_jax.data.stock_file import read_tables
+from lime_jax.data.stock import read_tables
 from lime_jax.errors import InputError, suggestion
 from lime_jax.studies.operating.base import KINDS, module_of
 

@@ -7,7 +7,7 @@ from invented_fishlife import OF_A_MEAN, OF_A_STOCK, TAXA, write_table
 from said import Said, refused
 
 import lime_jax as lj
-from lime_jax.data import fishlife
+from lime_jax.data import species
 from lime_jax.data.groups import read_groups
 from lime_jax.data.stock import derived_values, required
 
@@ -161,11 +161,11 @@ def test_the_tables_total_lengths_become_the_kind_that_was_measured(table):
 
 def test_the_extract_is_read_in_place_of_the_table_and_a_damaged_one_is_made_again(named, tmp_path, monkeypatch):
     monkeypatch.setenv("LIME_JAX_CACHE", str(tmp_path))
-    readings, extracted = [], fishlife._extracted
-    monkeypatch.setattr(fishlife, "_extracted", lambda contents: readings.append(1) or extracted(contents))
+    readings, extracted = [], species._extracted
+    monkeypatch.setattr(species, "_extracted", lambda contents: readings.append(1) or extracted(contents))
 
     def in_a_new_run():
-        fishlife._taxa.cache_clear()
+        species._taxa.cache_clear()
         return medians(named()).tolist()
 
     first = in_a_new_run()

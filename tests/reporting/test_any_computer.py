@@ -5,7 +5,7 @@ import warnings
 import pytest
 from matplotlib import font_manager
 
-from lime_jax.data.stock_file import tables_in
+from lime_jax.data.stock import tables_in
 from lime_jax.reporting.plots import drawing
 from lime_jax.reporting.plots.drawing import literal, panels
 from lime_jax.reporting.sections import Points, Section, Status, Table, Text, Verdict, Verdicts, as_page, png

@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 
 from lime_jax.data import limits
-from lime_jax.data.fish.columns import FishColumns, first_sex, fish_columns
-from lime_jax.data.fish.curves import fish_curves
+from lime_jax.data.fish import FishColumns, first_sex, fish_columns, fish_curves
 from lime_jax.data.lengths.binning import edges_for, intervals
+from lime_jax.data.lengths.counts import check_counts, scale_to_file
 from lime_jax.data.lengths.measuring import conversion_from, kind_of_length
 from lime_jax.data.lengths.records import Records, quantile
-from lime_jax.data.lengths.sizes import check_counts, scale_to_file
 from lime_jax.data.observations import Conversion, FishCurves, Lengths, Series
 from lime_jax.data.reading import amount, listed, year_spans
 from lime_jax.data.series.rows import Rows

@@ -1,39 +1,52 @@
-"""Telling the layouts of length files apart, and accounting for the columns that the layout did not read."""
+"""Telling the layouts of length files apart, and reading those with bins or times along the top."""
 
 import re
 from typing import Any
 
 import numpy as np
 
-from lime_jax.data.lengths import long, wide
-from lime_jax.data.lengths.measuring import warn_of_other_units
-from lime_jax.data.lengths.records import MOST_GROUPS as FEW_GROUPS, Records
-from lime_jax.data.lengths.sizes import warn_of_running_sums
-from lime_jax.data.reading import Reading, listed, quoted
-from lime_jax.data.tables.dates import is_calendar_time, month_number, serial_days, to_year
-from lime_jax.data.tables.grid import TOP
+from lime_jax.data.lengths import long
+from lime_jax.data.lengths.counts import account_for_counts, scale_to_sizes, warn_of_running_sums
+from lime_jax.data.lengths.measuring import warn_of_other_units, warn_of_unlike_groups
+from lime_jax.data.lengths.records import Records
+from lime_jax.data.reading import Reading, amount, quoted
+from lime_jax.data.tables.cells import (
+    is_calendar_time,
+    month_number,
+    serial_days,
+    to_label,
+    to_number,
+    to_year,
+)
+from lime_jax.data.tables.grid import TOP, compact
 from lime_jax.data.tables.header import without_footer
 from lime_jax.data.tables.names import (
-    is_incidental,
+    SEXES,
+    SUMMARIES,
     is_mean,
-    is_of_sample,
+    is_missing,
+    is_share,
     is_total,
-    is_weight,
+    label_position,
     mentions_a_bound,
     strength,
+    words,
 )
-from lime_jax.data.tables.numbers import split_unit, to_label, to_number
-from lime_jax.data.tables.selection import fleet_column, open_table
+from lime_jax.data.tables.programs import by_sex_code
+from lime_jax.data.tables.selection import fleet_column, open_table, row_fleets
 from lime_jax.data.tables.table import Table
-from lime_jax.data.tables.times import holds_times, outside_years, serial_dates, time_column
-from lime_jax.data.tables.totals import MOST_GROUPS, repeated_in_totals, warn_of_joint_rows
+from lime_jax.data.tables.times import (
+    Times,
+    any_time,
+    holds_times,
+    outside_years,
+    parse_times,
+    row_times,
+    serial_dates,
+    time_column,
+)
+from lime_jax.data.tables.totals import check_total_columns, repeated_in_totals
 from lime_jax.reporting.messages import Message
-
-_RAISING = "data.columns.raising_factor"
-_UNLIKE = 0.08  # of the variance in length: two equal groups whose means are 0.6 SD apart
-_UNLIKE_AMONG_MANY, _MOST_KINDS = 0.25, 1000  # schools of one species differ too
-_FOLLOW_LENGTH = ("length", "count", "age", "weight", "gonad_weight", "maturity", "trip")
-_OTHER_UNIT = 2.3  # times the mean length: inches against cm, or more
 
 
 def read_records(source: Any, reading: Reading) -> Records:
@@ -49,7 +62,8 @@ def read_records(source: Any, reading: Reading) -> Records:
     outside = outside_years(table, records.times.years(), records.rows)
     records.leave_out(outside, Message("outside_years"), warn=False)
     records.written = np.bincount(records.table_rows(), records.count, len(table))
-    account_for_columns(records)
+    account_for_counts(records)
+    warn_of_unlike_groups(records)
     warn_of_other_units(records)
     warn_of_running_sums(records)
     return records
@@ -72,7 +86,7 @@ def _by_layout(table: Table) -> Records:
     if own := [j for j in named if _holds_lengths(table, j, bool(years))]:
         return _beside_lengths(table, own, bins, months, numbered, bool(years))
     if len(bins) > 1 and (years or (bins[0] and holds_times(table.columns[bins[0] - 1]))):
-        return wide.bins_across(table, bins, time_column(table))
+        return _bins_across(table, bins, time_column(table))
     if len(bins) > 1 or (len(numbered) > 1 and not years):
         return _without_calendar(table, bins, numbered)
     return long.read(table)
@@ -92,7 +106,7 @@ def _beside_lengths(
 ) -> Records:
     """With a column of lengths, numbers in the header are never bins: they are times, or other measurements."""
     if len(months) > 2:
-        return wide.times_across(table, months, _one_of(table, named), by_month=True)
+        return _times_across(table, months, _one_of(table, named), by_month=True)
     if len(numbered) > 1 and len(numbered) >= len(bins):
         are_months = all(month_number(table.headers[j]) for j in numbered)
         are_counts = all(text.isdecimal() or not text for j in numbered for text in table.columns[j].values[:TOP])
@@ -114,7 +128,7 @@ def _numbered_across(table: Table, columns: list[int], length: int, is_dated: bo
         if len(columns) == 12:
             raise table.error(question, key=key, choices=("months", "years"))
         table.warn(Message("taken_as_years", question=question), key, ("months", "years"))
-    return wide.times_across(table, columns, length, by_month=may_be_months and (is_dated or said == "months"))
+    return _times_across(table, columns, length, by_month=may_be_months and (is_dated or said == "months"))
 
 
 def _date_the_headers(table: Table) -> None:
@@ -139,12 +153,12 @@ def _date_the_headers(table: Table) -> None:
 def _years_across(table: Table, times: list[int], named: list[int]) -> Records:
     leading = [j for j in table.unused() if j < times[0]]
     if named:
-        return wide.times_across(table, times, _one_of(table, named))
+        return _times_across(table, times, _one_of(table, named))
     leading = [j for j in leading if not any(strength(table.headers[j], role) for role in ("fleet", "gear", "sex"))]
     if not leading:
-        return wide.raw_columns(table, times)
+        return _raw_columns(table, times)
     column = leading[-1]
-    without_footer(table, column, lambda text: long.is_length(text) or wide.names_sizes(text))
+    without_footer(table, column, lambda text: long.is_length(text) or _names_sizes(text))
     cells = np.column_stack([table.signed(j) for j in times])
     # Counts by bin fall to nothing at the ends; measurements do not.
     raw = bool(np.isfinite(cells[0]).all() and not (cells == 0).any())
@@ -157,10 +171,10 @@ def _years_across(table: Table, times: list[int], named: list[int]) -> Records:
             )
         )
         if raw:
-            return wide.raw_columns(table, times)
+            return _raw_columns(table, times)
     elif raw and not table.headers[column] and len(table) > 3 and np.nanmin(cells) > 0.15 * np.nanmax(cells):
         raise table.error(Message("first_column_unclear"))
-    return wide.times_across(table, times, column)
+    return _times_across(table, times, column)
 
 
 def _one_of(table: Table, named: list[int]) -> int:
@@ -171,7 +185,7 @@ def _one_of(table: Table, named: list[int]) -> int:
 def _without_calendar(table: Table, bins: list[int], numbered: list[int]) -> Records:
     """Numbers along the top, no column of lengths, and no calendar years anywhere: simulated data, as a rule."""
     if (time := time_column(table)) is not None:
-        return wide.bins_across(table, bins, time)
+        return _bins_across(table, bins, time)
     found = [to_year(table.headers[j]) for j in numbered]
     counts_up = len(numbered) >= len(bins) and [t and t.year for t in found] == list(range(1, len(found) + 1))
     first = min(bins + numbered)
@@ -186,7 +200,7 @@ def _without_calendar(table: Table, bins: list[int], numbered: list[int]) -> Rec
             return _numbered_across(table, numbered[corner is None :], first if corner is None else corner)
         if not any((table.signed(j) == 0).any() for j in numbered):
             table.warn(Message("columns_taken_as_raw_lengths", count=len(numbered)))
-            return wide.raw_columns(table, numbered)
+            return _raw_columns(table, numbered)
     if len(bins) < 2:
         raise table.error(Message("no_length_column", columns=table.names(table.unused()), advice=advice))
     if corner is None and len(table) > 1 and fleet_column(table) is None:
@@ -196,7 +210,7 @@ def _without_calendar(table: Table, bins: list[int], numbered: list[int]) -> Rec
     if corner is not None:
         table.used[corner] = "year"
         table.warn(Message("rows_taken_as_years", advice=advice))
-    return wide.bins_across(table, bins, corner)
+    return _bins_across(table, bins, corner)
 
 
 def _holds_bins(table: Table, column: int) -> bool:
@@ -239,128 +253,184 @@ def _without_header(table: Table) -> Records:
         )
     )
     columns = list(range(binned, width))
-    return wide.times_across(table, columns, 0) if binned else wide.raw_columns(table, columns)
+    return _times_across(table, columns, 0) if binned else _raw_columns(table, columns)
 
 
-def account_for_columns(records: Records) -> None:
-    if records.form != "fish":
-        _without_totals(records)
-    row = records.table_rows()
-    warn_of_joint_rows(records.table, row)
-    _raise(records, row)
-    _warn_of_subsamples(records, row)
-    if records.form != "fish":
-        _warn_of_weights(records)
-    table = records.table
-    explained = [j for role in _FOLLOW_LENGTH for j in table.chosen(role) or ()]
-    explained += [j for j in table.unused() if any(strength(table.headers[j], role) for role in _FOLLOW_LENGTH)]
-    table.used |= dict.fromkeys(table.chosen("stratum") or (), "stratum")
-    for j in table.unused():
-        is_grouping = 1 < len(table.columns[j].values) <= max(FEW_GROUPS, min(len(table) / 5, _MOST_KINDS))
-        if is_grouping and j not in explained and not table.is_chosen(j):
-            _warn_of_unlike_groups(records, row, j)
-
-
-def _without_totals(records: Records) -> None:
-    table = records.table
-    keys = table.columns_for("fleet", "gear", "month", "quarter", "season")
-    named = [j for j in table.unused() if not table.is_numeric(j) or is_incidental(table.headers[j])]
-    for j in dict.fromkeys(keys + named + records.grouping_columns()):
-        if 2 < len((cells := table.columns[j]).values) <= MOST_GROUPS and not table.is_chosen(j):
-            years = records.times.years()
-            cell = (years - years.min()) * len(records.labels) + records.label
-            group = cells.codes[records.table_rows()]
-            records.keep(~repeated_in_totals(table, j, cells.values, group, cell, records.count))
-
-
-def _raise(records: Records, row: np.ndarray) -> None:
-    """Apply the factor that the user names, and keep each sample's number of fish. Counts may be raised already."""
-    table, key = records.table, _RAISING
-    chosen = table.chosen("raising_factor")
-    for j in [j for j in table.candidates("raising_factor") if table.is_numeric(j)] if chosen is None else chosen[:1]:
-        table.used[j] = "ignored" if chosen is None else "raising_factor"
-        factor = table.signed(j)[row]
-        sample = records.years_and_fleets()
-        if chosen:
-            if (wrong := ~(factor > 0)).any():
-                raise table.error(Message("bad_raising_factor"), row[wrong][0], j)
-            factor = 1 / factor if factor.max() <= 1 else factor  # the share that was measured
-            raised = records.count * factor
-            records.sized |= "raising_factor" in table.known or not (records.count % 1).any()
-            records.count = raised * np.bincount(sample, records.count)[sample] / np.bincount(sample, raised)[sample]
-            if (factor != 1).any():
-                table.note(Message("counts_raised", column=table.title(j)))
-        elif _varies(np.nan_to_num(factor, nan=1.0), sample):
-            table.warn(
-                Message("raising_factor_unused", column=table.title(j), key=key, header=table.headers[j]),
-                key,
-                [table.headers[j], ""],
-            )
-
-
-def _varies(values: np.ndarray, sample: np.ndarray) -> bool:
-    one_of_each = np.zeros(sample.max() + 1)
-    one_of_each[sample] = values
-    return not np.allclose(one_of_each[sample], values, rtol=0.05)
-
-
-def _warn_of_subsamples(records: Records, row: np.ndarray) -> None:
-    """The weights of a catch and of its sample give a raising factor."""
-    table = records.table
-    weights = [j for j in table.unused() if is_weight(table.headers[j]) and table.is_numeric(j)]
-    part = [j for j in weights if is_of_sample(table.headers[j])]
-    whole = [
-        j for j in weights if j not in part and (strength(table.headers[j], "catch") or is_total(table.headers[j]))
-    ]
-    if part and whole and table.chosen("raising_factor") is None:
-        with np.errstate(all="ignore"):
-            factor = (table.signed(whole[0]) / table.signed(part[0]))[row]
-        if _varies(np.where(np.isfinite(factor), factor, 1), records.years_and_fleets()):
-            table.warn(
-                Message("subsamples_not_raised", columns=table.names([part[0], whole[0]]), key=_RAISING), _RAISING, [""]
-            )
-
-
-def _warn_of_weights(records: Records) -> None:
-    table = records.table
-    columns = table.columns_for("count", "bins", "samples")
-    texts = [table.headers[j] for j in columns] + [row[j] for row in table.aside for j in columns if j < len(row)]
-    texts += [split_unit(text)[1] for j in columns for text in table.columns[j].values[:3]]
-    if records.form == "wide":
-        texts += table.titles + [table.headers[j] for j in table.columns_for("length")]
-    texts += [table.columns[j][0] for j in table.candidates("unit")]
-    if said := [text for text in texts if is_weight(text)]:
-        table.warn(Message("cells_may_be_weights", said=quoted(said[:1])))
-
-
-def _warn_of_unlike_groups(records: Records, row: np.ndarray, column: int) -> None:
-    """An analysis of variance of length between the column's values."""
-    table, cells = records.table, records.table.columns[column]
-    length = records.labels[records.label, 0]
-    group = cells.codes[row]
-    fish = np.bincount(group, records.count, len(cells.values))
-    seen = np.flatnonzero(fish)
-    if len(seen) < 2 or np.ptp(length) == 0:
-        return
-    means = np.bincount(group, records.count * length, len(fish))[seen] / fish[seen]
-    mean = np.average(means, weights=fish[seen])
-    between = np.average((means - mean) ** 2, weights=fish[seen])
-    share = between / np.average((length - mean) ** 2, weights=records.count)
-    is_chance = share * max(fish.sum(), len(row)) < 15 + 3 * len(seen)
-    name = table.headers[column]
-    if is_chance or share < (_UNLIKE if len(seen) <= FEW_GROUPS else _UNLIKE_AMONG_MANY):
-        return
-    if len(seen) > FEW_GROUPS and table.is_numeric(column):
-        # Codes of species have no order, but another measurement rises with the length.
-        codes = np.array([to_number(cells.values[i], ".") for i in seen])
-        if (codes % 1).any() or abs(np.corrcoef(codes.argsort().argsort(), means)[0, 1]) > 0.6:
-            return
-    if is_incidental(name) and (table.is_numeric(column) or share < 0.7 or means.max() < _OTHER_UNIT * means.min()):
-        return
-    values = [cells.values[i] for i in seen]
-    found = listed(f"{value!r} {size:.3g}" for value, size in zip(values, means, strict=True))
-    table.warn(
-        Message("fish_differ_by_column", column=table.title(column), found=found, name=name, values=values[0]),
-        f"data.where.{name}",
-        values,
+def _bins_across(table: Table, bins: list[int], time: int | None) -> Records:
+    table.used |= dict.fromkeys(bins, "bins")
+    _check_span(table, bins, "a length bin")
+    fleet = fleet_column(table)
+    times = row_times(table, time)
+    size = table.find("sample_size")
+    is_synthesis = size is not None and fleet is not None and bool(table.candidates("sex"))
+    labels, place = _header_labels(table, bins)
+    values = _body(table, bins, "count")
+    if is_synthesis and len(labels) < len(bins):
+        values = by_sex_code(table, values)
+    sums = values.sum(axis=1)
+    if size is None and _are_shares(sums):
+        size = table.find("count")
+    table.note(Message("samples_by_bins", samples=amount(len(table), "sample"), bins=amount(len(labels), "length bin")))
+    _check_totals(table, sums)
+    long.warn_of_repeats(table, [*bins, *([] if size is None else [size])])
+    row, column = np.nonzero(values)
+    fleets, codes = row_fleets(table, fleet)
+    records = Records(
+        table, "wide", times.take(row), fleets, codes[row], labels, place[column], values[row, column], table.rows[row]
     )
+    if time is not None and table.headers[time] in ("year (mid)", "year (lower)"):
+        records.position, records.contiguous = label_position(table.headers[time]), True
+    elif is_synthesis:
+        records.position, records.contiguous = "lower", True
+        if values[:, place == labels[:, 0].argmax()].sum() > 0.01 * sums.sum():
+            labels[labels[:, 0].argmax(), 2] = 1
+    if size is not None:
+        scale_to_sizes(records, row, table.numbers(size, "sample size")[row])
+    return records
+
+
+def _times_across(table: Table, columns: list[int], length: int, by_month: bool = False) -> Records:
+    table.used |= dict.fromkeys(columns, "samples") | {length: "length"}
+    _check_span(table, columns, "a year or a date")
+    fleet = fleet_column(table)
+    columns = _without_shares(table, columns)
+    sizes = _row_of_sizes(table, columns, length)
+    without_footer(table, length, long.is_length)
+    years = row_times(table, time_column(table)) if by_month else None
+    labels, label = long.row_labels(table, length)
+    values = _body(table, columns, "count")
+    table.note(
+        Message("bins_by_samples", bins=amount(len(table), "length bin"), samples=amount(len(columns), "sample"))
+    )
+    _check_totals(table, values.sum(axis=1))
+    _check_total_row(table, columns, values.sum(axis=0))
+    long.warn_of_repeats(table, columns)
+    row, column = np.nonzero(values)
+    times = _header_times(table, columns).take(column) if years is None else _months(table, columns, years, row, column)
+    fleets, codes = row_fleets(table, fleet)
+    records = Records(
+        table, "wide", times, fleets, codes[row], labels, label[row], values[row, column], table.rows[row]
+    )
+    records.position = label_position(table.headers[length])
+    if sizes is not None and _are_shares(values.sum(axis=0)):
+        scale_to_sizes(records, column, sizes[column])
+    elif years is None:
+        records.keep(~_in_yearly_totals(records, columns, column, row))
+    return records
+
+
+def _without_shares(table: Table, columns: list[int]) -> list[int]:
+    """Percentages beside the counts of the same time repeat them."""
+    shares = [j for j in columns if is_share(table.as_written.get(j, ""))]
+    counted = {table.headers[j] for j in columns if j not in shares}
+    if repeats := [j for j in shares if table.headers[j] in counted]:
+        table.note(Message("shares_unused", repeats=quoted(table.as_written[j] for j in repeats)))
+    return [j for j in columns if j not in repeats]
+
+
+def _in_yearly_totals(records: Records, columns: list[int], column: np.ndarray, row: np.ndarray) -> np.ndarray:
+    """The records of a column for a whole year that adds up those of its months or dates."""
+    times, years, unwanted = records.times, records.times.years(), np.zeros(len(row), bool)
+    is_whole = np.array([time is not None and time.parts == 1 for time in times.values], bool)[times.codes]
+    for year in np.intersect1d(years[is_whole], years[~is_whole]).tolist():
+        own = years == year
+        present, group = np.unique(column[own], return_inverse=True)
+        names = [records.table.headers[columns[j]] for j in present.tolist()]
+        unwanted[own] = repeated_in_totals(records.table, None, names, group, row[own], records.count[own])
+    return unwanted
+
+
+def _raw_columns(table: Table, columns: list[int]) -> Records:
+    table.used |= dict.fromkeys(columns, "samples")
+    _check_span(table, columns, "a year or a date")
+    fleets, codes = row_fleets(table, fleet_column(table))
+    values = np.column_stack([table.numbers(j, "length", codes="length") for j in columns])
+    row, column = np.nonzero(np.isfinite(values))
+    if (values == 0).sum() > 0.05 * len(row) and (values[0] == 0).any():
+        raise table.error(Message("counts_without_lengths"))
+    lengths, label = np.unique(values[row, column], return_inverse=True)
+    labels = np.column_stack([lengths, lengths * np.nan, lengths * 0])
+    table.note(Message("columns_of_raw_lengths", columns=amount(len(columns), "column")))
+    times = _header_times(table, columns).take(column)
+    return Records(table, "fish", times, fleets, codes[row], labels, label, np.ones(len(row)), table.rows[row])
+
+
+def _body(table: Table, columns: list[int], what: str) -> np.ndarray:
+    return np.nan_to_num(np.column_stack([table.numbers(j, what, codes=what) for j in columns]))
+
+
+def _are_shares(sums: np.ndarray) -> bool:
+    sums = sums[sums > 0]
+    return bool((np.abs(sums - 1) < 0.05).all() or (np.abs(sums - 100) < 3).all())
+
+
+def _check_span(table: Table, columns: list[int], what: str) -> None:
+    """A column of numbers among the samples or bins must be one of them."""
+    for j in table.unused():
+        header = table.headers[j]
+        if j < columns[0] - 1 or not table.is_numeric(j) or is_total(header):
+            continue
+        if columns[0] < j < columns[-1] or (header[:1].isdigit() and (j > columns[0] or any_time(header))):
+            raise table.error(Message("header_unlike_neighbours", what=what), column=j)
+        if j > columns[-1] and not any(strength(header, role) for role in ("count", "sample_size", "fleet", "year")):
+            table.warn(Message("column_left_out", column=table.title(j), what=what))
+
+
+def _header_labels(table: Table, bins: list[int]) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct labels, and which of them each column has. Females then males are added."""
+    texts, half = [table.headers[j] for j in bins], len(bins) // 2
+    if texts[half:] == [f"{text}.1" for text in texts[:half]]:  # as R renames repeats
+        texts[half:] = texts[:half]
+    labels = np.array([to_label(text) for text in texts], dtype=float)
+    if half > 1 and np.array_equal(labels[:half], labels[half:], equal_nan=True):
+        above = [title for title in table.titles[-1:] if SEXES.isdisjoint(words(title))]
+        under = f" Check that these belong together: they stand under {quoted(above)}." * bool(above)
+        table.say(bool(above), Message("bins_come_twice", under=under))
+        return labels[:half], np.tile(np.arange(half), 2)
+    _, first, times = np.unique(labels[:, [0, 2]], axis=0, return_index=True, return_counts=True)
+    if times.max() > 1:
+        raise table.error(Message("bin_repeated", label=texts[first[times.argmax()]]))
+    return labels, np.arange(len(bins))
+
+
+def _header_times(table: Table, columns: list[int]) -> Times:
+    texts = [table.headers[j] for j in columns]
+    times = parse_times(table, texts, False, lambda i: (None, columns[i]))
+    if len(set(times)) < len(times):
+        written = [table.as_written.get(j, table.headers[j]) for j in columns]
+        twice = [text for text, time in zip(written, times, strict=True) if times.count(time) > 1]
+        table.warn(Message("duplicate_columns_added", twice=quoted(twice)))
+    return Times(times, np.arange(len(times)))
+
+
+def _months(table: Table, columns: list[int], years: Times, row: np.ndarray, column: np.ndarray) -> Times:
+    months = np.array([month_number(table.headers[j]) or 1 for j in columns])
+    codes, used = compact(years.codes[row].astype(np.int64) * 13 + months[column], 13 * len(years.values))
+    pairs = [(years.values[key // 13], key % 13) for key in used.tolist()]
+    return Times([time and time._replace(part=month, parts=12, day=0) for time, month in pairs], codes)
+
+
+def _names_sizes(text: str) -> bool:
+    return 2 in (strength(text, "sample_size"), strength(text, "count"))
+
+
+def _row_of_sizes(table: Table, columns: list[int], length: int) -> np.ndarray | None:
+    found = table.columns[length].where(_names_sizes)
+    if found.sum() != 1:
+        return None
+    sizes = np.array([table.numbers(j, "sample size")[found][0] for j in columns])
+    table.set_aside(found, "of sample sizes from among the bins")
+    return sizes
+
+
+def _check_totals(table: Table, sums: np.ndarray) -> None:
+    if not _are_shares(sums):
+        check_total_columns(table, sums, "the counts")
+
+
+def _check_total_row(table: Table, columns: list[int], sums: np.ndarray) -> None:
+    totals = [row for row in table.aside if any(is_total(cell) and SUMMARIES.isdisjoint(words(cell)) for cell in row)]
+    if len(totals) == 1 and not table.reading.options.where and not _are_shares(sums):
+        given = np.array([np.nan if is_missing(totals[0][j]) else to_number(totals[0][j], ".") for j in columns])
+        if (differ := np.abs(given - sums) > 0.01 * sums + 0.5).any():
+            table.warn(Message("row_total_differs", columns=table.names(np.array(columns)[differ])))

@@ -1,4 +1,4 @@
-"""Whether the fish were all measured alike: in one unit, and finely enough to count as measurements.
+"""Whether the fish were all measured alike: of one kind, in one unit, and finely enough to count as measurements.
 
 Fish that were measured in two ways give the conversion between them.
 """
@@ -8,12 +8,19 @@ from itertools import chain
 
 import numpy as np
 
-from lime_jax.data.lengths.records import MOST_GROUPS, Records, quantile
+from lime_jax.data.lengths.records import FEW_GROUPS, Records, quantile
 from lime_jax.data.observations import Conversion
 from lime_jax.data.reading import amount, listed, row_list, year_spans
+from lime_jax.data.tables.cells import (
+    split_unit,
+    to_number,
+)
 from lime_jax.data.tables.grid import compact
-from lime_jax.data.tables.names import length_kind
-from lime_jax.data.tables.numbers import split_unit, to_number
+from lime_jax.data.tables.names import (
+    is_incidental,
+    length_kind,
+    strength,
+)
 from lime_jax.data.tables.table import Table
 from lime_jax.reporting.messages import Message
 
@@ -22,6 +29,11 @@ _CLOSE, _ENOUGH = 0.15, 20  # a sample of this many fish that is this close to 2
 _FEWEST_PAIRS, _IN_STEP = 10, 0.95  # of fish with two lengths, and the correlation between those
 _ROUNDING = 0.05  # a fish whose two lengths are this close to their usual ratio is not mistyped
 _UNITS = ((2.54, "inches and cm"), (10, "cm and mm"), (25.4, "inches and mm"), (100, "m and cm"), (1000, "m and mm"))
+
+_UNLIKE = 0.08  # of the variance in length: two equal groups whose means are 0.6 SD apart
+_UNLIKE_AMONG_MANY, _MOST_KINDS = 0.25, 1000  # schools of one species differ too
+_FOLLOW_LENGTH = ("length", "count", "age", "weight", "gonad_weight", "maturity", "trip")
+_OTHER_UNIT = 2.3  # times the mean length: inches against cm, or more
 
 
 def warn_of_other_units(records: Records) -> None:
@@ -75,11 +87,11 @@ def _years_of_each_group(records: Records) -> Iterator[tuple[str, np.ndarray, np
     """One port or sampler may have changed its unit."""
     for j in records.grouping_columns():
         codes, year = records.table.columns[j].codes[records.table_rows()].astype(np.int64), records.years_and_fleets()
-        group = compact(year * MOST_GROUPS + codes, (int(year.max()) + 1) * MOST_GROUPS)[0]
+        group = compact(year * FEW_GROUPS + codes, (int(year.max()) + 1) * FEW_GROUPS)[0]
         yield (
             f"years with the same value in {records.table.title(j)}",
             group,
-            (records.fleet + 1) * MOST_GROUPS + codes,
+            (records.fleet + 1) * FEW_GROUPS + codes,
             6.0,
         )
 
@@ -156,3 +168,48 @@ def conversion_from(kind: str, table: Table, length: np.ndarray) -> Conversion |
             table.note(Message("lengths_converted", kind=kind, intercept=intercept, slope=slope, fish=int(kept.sum())))
             return Conversion(kind, intercept, slope)
     return None
+
+
+def warn_of_unlike_groups(records: Records) -> None:
+    """Warn of each unused column that divides the fish into groups of different sizes, as species or gears would."""
+    table = records.table
+    explained = [j for role in _FOLLOW_LENGTH for j in table.chosen(role) or ()]
+    explained += [j for j in table.unused() if any(strength(table.headers[j], role) for role in _FOLLOW_LENGTH)]
+    table.used |= dict.fromkeys(table.chosen("stratum") or (), "stratum")
+    for j in table.unused():
+        is_grouping = 1 < len(table.columns[j].values) <= max(FEW_GROUPS, min(len(table) / 5, _MOST_KINDS))
+        if is_grouping and j not in explained and not table.is_chosen(j):
+            _compare_groups(records, records.table_rows(), j)
+
+
+def _compare_groups(records: Records, row: np.ndarray, column: int) -> None:
+    """An analysis of variance of length between the column's values."""
+    table, cells = records.table, records.table.columns[column]
+    length = records.labels[records.label, 0]
+    group = cells.codes[row]
+    fish = np.bincount(group, records.count, len(cells.values))
+    seen = np.flatnonzero(fish)
+    if len(seen) < 2 or np.ptp(length) == 0:
+        return
+    means = np.bincount(group, records.count * length, len(fish))[seen] / fish[seen]
+    mean = np.average(means, weights=fish[seen])
+    between = np.average((means - mean) ** 2, weights=fish[seen])
+    share = between / np.average((length - mean) ** 2, weights=records.count)
+    is_chance = share * max(fish.sum(), len(row)) < 15 + 3 * len(seen)
+    name = table.headers[column]
+    if is_chance or share < (_UNLIKE if len(seen) <= FEW_GROUPS else _UNLIKE_AMONG_MANY):
+        return
+    if len(seen) > FEW_GROUPS and table.is_numeric(column):
+        # Codes of species have no order, but another measurement rises with the length.
+        codes = np.array([to_number(cells.values[i], ".") for i in seen])
+        if (codes % 1).any() or abs(np.corrcoef(codes.argsort().argsort(), means)[0, 1]) > 0.6:
+            return
+    if is_incidental(name) and (table.is_numeric(column) or share < 0.7 or means.max() < _OTHER_UNIT * means.min()):
+        return
+    values = [cells.values[i] for i in seen]
+    found = listed(f"{value!r} {size:.3g}" for value, size in zip(values, means, strict=True))
+    table.warn(
+        Message("fish_differ_by_column", column=table.title(column), found=found, name=name, values=values[0]),
+        f"data.where.{name}",
+        values,
+    )

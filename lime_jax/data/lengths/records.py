@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from lime_jax.data.fish.columns import FishColumns
+from lime_jax.data.fish import FishColumns
 from lime_jax.data.observations import Fleets
 from lime_jax.data.reading import amount, row_list
 from lime_jax.data.tables.grid import compact
@@ -13,7 +13,7 @@ from lime_jax.data.tables.table import Table
 from lime_jax.data.tables.times import Times
 from lime_jax.reporting.messages import Message
 
-MOST_GROUPS = 12
+FEW_GROUPS = 12
 
 
 @dataclass
@@ -76,7 +76,7 @@ class Records:
 
     def grouping_columns(self) -> list[int]:
         """The unused columns with so few values that they may divide the fish into groups."""
-        return [j for j in self.table.unused() if 1 < len(self.table.columns[j].values) <= MOST_GROUPS]
+        return [j for j in self.table.unused() if 1 < len(self.table.columns[j].values) <= FEW_GROUPS]
 
     def fish_by_label(self) -> np.ndarray:
         return np.bincount(self.label, self.count, len(self.labels))

@@ -9,7 +9,7 @@ import numpy as np
 
 from lime_jax.data.observations import Fleets
 from lime_jax.data.reading import Reading, amount, quoted, row_list
-from lime_jax.data.tables.dates import is_calendar_time, month_number
+from lime_jax.data.tables.cells import is_calendar_time, month_number
 from lime_jax.data.tables.grid import Column
 from lime_jax.data.tables.header import transposed
 from lime_jax.data.tables.names import (

@@ -6,10 +6,9 @@ from itertools import pairwise
 import numpy as np
 
 from lime_jax.data.reading import Reading, amount, quoted
-from lime_jax.data.tables.dates import is_calendar_time, month_number
+from lime_jax.data.tables.cells import is_calendar_time, is_number, month_number, to_label
 from lime_jax.data.tables.grid import TOP, Column, Grid, grid_of
 from lime_jax.data.tables.names import ROLES, SUMMARIES, TOTALS, folded, is_missing, is_total, strength
-from lime_jax.data.tables.numbers import is_number, to_label
 from lime_jax.data.tables.table import Table
 from lime_jax.errors import InputError
 from lime_jax.reporting.messages import Message

@@ -16,7 +16,7 @@ import rdata
 
 from lime_jax.data import limits
 from lime_jax.data.reading import Reading
-from lime_jax.data.tables.dates import is_calendar_time
+from lime_jax.data.tables.cells import is_calendar_time
 from lime_jax.data.tables.grid import cell_text
 from lime_jax.data.tables.workbook import chosen_sheet
 from lime_jax.errors import InputError

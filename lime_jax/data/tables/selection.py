@@ -12,7 +12,7 @@ import numpy as np
 from lime_jax.data import limits
 from lime_jax.data.observations import Fleets
 from lime_jax.data.reading import Reading, amount, listed, quoted, row_list
-from lime_jax.data.tables.datras import datras_records, datras_table
+from lime_jax.data.tables.cells import is_number
 from lime_jax.data.tables.grid import TOP, Column, cell_text
 from lime_jax.data.tables.header import table_in, without_clutter
 from lime_jax.data.tables.names import (
@@ -32,8 +32,7 @@ from lime_jax.data.tables.names import (
     role_of_values,
     strength,
 )
-from lime_jax.data.tables.numbers import is_number
-from lime_jax.data.tables.programs import dlmtool_table, spict_vectors
+from lime_jax.data.tables.programs import datras_records, datras_table, dlmtool_table, spict_vectors
 from lime_jax.data.tables.sources import load
 from lime_jax.data.tables.table import OWN_ROLE, Table
 from lime_jax.reporting.messages import Message

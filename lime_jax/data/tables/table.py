@@ -8,9 +8,7 @@ import numpy as np
 from lime_jax.data import limits
 from lime_jax.data.observations import Doubt
 from lime_jax.data.reading import Reading, amount, listed, quoted, row_list
-from lime_jax.data.tables.grid import TOP, Column, compact
-from lime_jax.data.tables.names import folded, is_missing, strength, words
-from lime_jax.data.tables.numbers import (
+from lime_jax.data.tables.cells import (
     NEGATIVE,
     decimal_marks,
     is_ambiguous,
@@ -19,6 +17,8 @@ from lime_jax.data.tables.numbers import (
     split_unit,
     to_number,
 )
+from lime_jax.data.tables.grid import TOP, Column, compact
+from lime_jax.data.tables.names import folded, is_missing, strength, words
 from lime_jax.errors import InputError
 from lime_jax.reporting.messages import Message, about
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from lime_jax.data import limits
 from lime_jax.data.reading import amount, quoted, row_list, year_spans
-from lime_jax.data.tables.dates import (
+from lime_jax.data.tables.cells import (
     Time,
     any_date,
     is_calendar_time,

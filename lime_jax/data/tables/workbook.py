@@ -10,9 +10,9 @@ from typing import Any
 
 from lime_jax.data import limits
 from lime_jax.data.reading import Reading, quoted
+from lime_jax.data.tables.cells import to_label
 from lime_jax.data.tables.grid import TOP, Grid, cell_text, grid_of
 from lime_jax.data.tables.names import folded, strength
-from lime_jax.data.tables.numbers import to_label
 from lime_jax.errors import InputError
 from lime_jax.reporting.messages import Message
 

@@ -9,7 +9,7 @@ import numpy as np
 from msgspec import Meta, field
 
 from lime_jax.data.settings import RuleOptions, Table, converted, overridden
-from lime_jax.data.stock_file import read_tables
+from lime_jax.data.stock import read_tables
 from lime_jax.errors import InputError
 from lime_jax.management.rules.built_in import USUAL
 

@@ -11,8 +11,7 @@ import numpy as np
 from lime_jax.assessment.assess import assess
 from lime_jax.assessment.fit import Fit
 from lime_jax.assessment.posterior import Posterior
-from lime_jax.data.stock import Stock, read_stock
-from lime_jax.data.stock_file import read_tables
+from lime_jax.data.stock import Stock, read_stock, read_tables
 from lime_jax.engine.runtime.arrays import Values
 from lime_jax.errors import InputError, check_whole
 from lime_jax.management.loop import assessed, ranges

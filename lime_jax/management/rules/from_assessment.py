@@ -11,7 +11,7 @@ from lime_jax.assessment.fit import Fit, fit_model, rests_on_a_bound
 from lime_jax.assessment.posterior import Posterior
 from lime_jax.assessment.sizes import GearChange, gear_change
 from lime_jax.biology.growth import midpoints
-from lime_jax.biology.reference_points import HIGHEST_F
+from lime_jax.biology.population import HIGHEST_F
 from lime_jax.data.observations import Lengths, Observations
 from lime_jax.data.settings import RuleOptions
 from lime_jax.data.stock import Stock, assemble, refusal

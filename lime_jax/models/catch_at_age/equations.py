@@ -18,15 +18,16 @@ import numpy as np
 
 from lime_jax.biology.growth import Schedules, logistic, schedules
 from lime_jax.biology.population import (
+    PerRecruit,
     advance,
     beverton_holt,
     equilibrium_recruitment,
     mean_numbers,
+    reference_points,
     smoothly_positive,
     survivorship,
 )
 from lime_jax.biology.projection import AgeStructuredStock
-from lime_jax.biology.reference_points import PerRecruit, reference_points
 from lime_jax.engine.model.observations import DirichletMultinomial, Multinomial, Observation
 from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.models.series import SeriesData

@@ -12,9 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from lime_jax.biology.growth import inside, midpoints
-from lime_jax.biology.population import survivorship
+from lime_jax.biology.population import PerRecruit, equilibrium, survivorship
 from lime_jax.biology.projection import AgeStructuredStock
-from lime_jax.biology.reference_points import PerRecruit, equilibrium
 from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.runtime.arrays import Array, T, Values, namespace
 from lime_jax.engine.runtime.programs import call, storable

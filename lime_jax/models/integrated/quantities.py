@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lime_jax.biology.growth import midpoints
-from lime_jax.biology.reference_points import HIGHEST_F, PerRecruit
+from lime_jax.biology.population import HIGHEST_F, PerRecruit
 from lime_jax.engine.runtime.arrays import Array, Values, namespace
 from lime_jax.models.integrated.arrays import IntegratedData
 from lime_jax.models.integrated.equations import (

@@ -23,14 +23,15 @@ import numpy as np
 
 from lime_jax.biology.growth import Schedules, dome, logistic, midpoints, schedules
 from lime_jax.biology.population import (
+    PerRecruit,
     advance,
     beverton_holt,
     mean_numbers,
+    reference_points,
     seasonal_survivorship,
     survivorship,
 )
 from lime_jax.biology.projection import AgeStructuredStock
-from lime_jax.biology.reference_points import PerRecruit, reference_points
 from lime_jax.engine.model.densities import lognormal, normal
 from lime_jax.engine.model.observations import DirichletMultinomial, MixedDirichletMultinomial, Multinomial, Observation
 from lime_jax.engine.runtime.arrays import Array, Values

@@ -9,8 +9,7 @@ import numpy as np
 from msgspec import Meta
 
 from lime_jax.biology.growth import midpoints
-from lime_jax.biology.population import equilibrium_recruitment
-from lime_jax.biology.reference_points import PerRecruit
+from lime_jax.biology.population import PerRecruit, equilibrium_recruitment
 from lime_jax.data.limits import MAX_BINS
 from lime_jax.data.observations import Lengths, Observations
 from lime_jax.data.settings import Positive, overridden

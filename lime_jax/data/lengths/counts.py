@@ -1,20 +1,113 @@
-"""Sample sizes: scaling to them, and noticing counts that are not numbers of fish measured."""
+"""Whether the counts are numbers of fish measured: totals, raising factors, sample sizes and proportions."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lime_jax.data.lengths.records import MOST_GROUPS, Records
-from lime_jax.data.reading import amount, year_spans
-from lime_jax.data.tables.names import is_share
+from lime_jax.data.lengths.records import FEW_GROUPS, Records
+from lime_jax.data.reading import amount, quoted, year_spans
+from lime_jax.data.series.rows import Rows
+from lime_jax.data.tables.cells import split_unit
+from lime_jax.data.tables.names import (
+    is_incidental,
+    is_of_sample,
+    is_share,
+    is_total,
+    is_weight,
+    strength,
+)
 from lime_jax.data.tables.times import Times
+from lime_jax.data.tables.totals import MOST_GROUPS, repeated_in_totals, warn_of_joint_rows
 from lime_jax.reporting.messages import Message
 
-if TYPE_CHECKING:
-    from lime_jax.data.series.rows import Rows
+_RAISING = "data.columns.raising_factor"
+
 
 RAISED = 50_000  # more fish than this are seldom measured in one sample
+
+
+def account_for_counts(records: Records) -> None:
+    """Leave out rows that only add up others, apply any raising factor, and warn of counts that may not be fish."""
+    if records.form != "fish":
+        _without_totals(records)
+    row = records.table_rows()
+    warn_of_joint_rows(records.table, row)
+    _raise(records, row)
+    _warn_of_subsamples(records, row)
+    if records.form != "fish":
+        _warn_of_weights(records)
+
+
+def _without_totals(records: Records) -> None:
+    table = records.table
+    keys = table.columns_for("fleet", "gear", "month", "quarter", "season")
+    named = [j for j in table.unused() if not table.is_numeric(j) or is_incidental(table.headers[j])]
+    for j in dict.fromkeys(keys + named + records.grouping_columns()):
+        if 2 < len((cells := table.columns[j]).values) <= MOST_GROUPS and not table.is_chosen(j):
+            years = records.times.years()
+            cell = (years - years.min()) * len(records.labels) + records.label
+            group = cells.codes[records.table_rows()]
+            records.keep(~repeated_in_totals(table, j, cells.values, group, cell, records.count))
+
+
+def _raise(records: Records, row: np.ndarray) -> None:
+    """Apply the factor that the user names, and keep each sample's number of fish. Counts may be raised already."""
+    table, key = records.table, _RAISING
+    chosen = table.chosen("raising_factor")
+    for j in [j for j in table.candidates("raising_factor") if table.is_numeric(j)] if chosen is None else chosen[:1]:
+        table.used[j] = "ignored" if chosen is None else "raising_factor"
+        factor = table.signed(j)[row]
+        sample = records.years_and_fleets()
+        if chosen:
+            if (wrong := ~(factor > 0)).any():
+                raise table.error(Message("bad_raising_factor"), row[wrong][0], j)
+            factor = 1 / factor if factor.max() <= 1 else factor  # the share that was measured
+            raised = records.count * factor
+            records.sized |= "raising_factor" in table.known or not (records.count % 1).any()
+            records.count = raised * np.bincount(sample, records.count)[sample] / np.bincount(sample, raised)[sample]
+            if (factor != 1).any():
+                table.note(Message("counts_raised", column=table.title(j)))
+        elif _varies(np.nan_to_num(factor, nan=1.0), sample):
+            table.warn(
+                Message("raising_factor_unused", column=table.title(j), key=key, header=table.headers[j]),
+                key,
+                [table.headers[j], ""],
+            )
+
+
+def _varies(values: np.ndarray, sample: np.ndarray) -> bool:
+    one_of_each = np.zeros(sample.max() + 1)
+    one_of_each[sample] = values
+    return not np.allclose(one_of_each[sample], values, rtol=0.05)
+
+
+def _warn_of_subsamples(records: Records, row: np.ndarray) -> None:
+    """The weights of a catch and of its sample give a raising factor."""
+    table = records.table
+    weights = [j for j in table.unused() if is_weight(table.headers[j]) and table.is_numeric(j)]
+    part = [j for j in weights if is_of_sample(table.headers[j])]
+    whole = [
+        j for j in weights if j not in part and (strength(table.headers[j], "catch") or is_total(table.headers[j]))
+    ]
+    if part and whole and table.chosen("raising_factor") is None:
+        with np.errstate(all="ignore"):
+            factor = (table.signed(whole[0]) / table.signed(part[0]))[row]
+        if _varies(np.where(np.isfinite(factor), factor, 1), records.years_and_fleets()):
+            table.warn(
+                Message("subsamples_not_raised", columns=table.names([part[0], whole[0]]), key=_RAISING), _RAISING, [""]
+            )
+
+
+def _warn_of_weights(records: Records) -> None:
+    table = records.table
+    columns = table.columns_for("count", "bins", "samples")
+    texts = [table.headers[j] for j in columns] + [row[j] for row in table.aside for j in columns if j < len(row)]
+    texts += [split_unit(text)[1] for j in columns for text in table.columns[j].values[:3]]
+    if records.form == "wide":
+        texts += table.titles + [table.headers[j] for j in table.columns_for("length")]
+    texts += [table.columns[j][0] for j in table.candidates("unit")]
+    if said := [text for text in texts if is_weight(text)]:
+        table.warn(Message("cells_may_be_weights", said=quoted(said[:1])))
 
 
 def scale_to_sizes(records: Records, sample: np.ndarray, size: np.ndarray) -> None:
@@ -32,7 +125,7 @@ def scale_to_sizes(records: Records, sample: np.ndarray, size: np.ndarray) -> No
     records.table.note(Message("scaled_to_own_size"))
 
 
-def scale_to_file(records: Records, sizes: "Rows") -> None:
+def scale_to_file(records: Records, sizes: Rows) -> None:
     """Match sizes to samples as finely as both files allow. Samples that share a size keep their proportions."""
     parts = math.gcd(*(time.parts for time in (*records.times.values, *sizes.times.values) if time))
     by_fleet = records.fleets != (None,) and sizes.fleets != (None,)
@@ -122,7 +215,7 @@ def _parts_of_a_whole(records: Records) -> int | None:
     sample, rows = records.samples(), records.table_rows()
     within = [records.table.columns[j].codes[rows] for j in records.grouping_columns()]
     is_whole = not (records.count % 1).any()
-    for group in (sample, records.years_and_fleets(), *(sample * MOST_GROUPS + codes for codes in within)):
+    for group in (sample, records.years_and_fleets(), *(sample * FEW_GROUPS + codes for codes in within)):
         classes = np.bincount(group)
         totals, classes = np.bincount(group, records.count)[classes > 0], classes[classes > 0]
         for whole in (100, 1000):
