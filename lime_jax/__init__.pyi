@@ -1,8 +1,12 @@
 from . import densities as densities, observations as observations
 from .assessment.assess import Assessment as Assessment, assess as assess
 from .assessment.biology import Biology as Biology, biology as biology
-from .assessment.changes import Changes as Changes, what_changed as what_changed
-from .assessment.comparison import Comparison as Comparison, compare as compare
+from .assessment.comparison import (
+    Changes as Changes,
+    Comparison as Comparison,
+    compare as compare,
+    what_changed as what_changed,
+)
 from .assessment.diagnostics.checks import Diagnostics as Diagnostics, diagnose as diagnose
 from .assessment.fit import Fit as Fit
 from .assessment.inference import (

@@ -43,7 +43,7 @@ GRAPH = {module: set(imports(module)) & MODULES.keys() for module in MODULES}
 
 
 def test_no_module_is_part_of_an_import_cycle():
-    assert "lime_jax.reporting.plots.fits" in GRAPH["lime_jax.assessment.estimated"], "a late import was missed"
+    assert "lime_jax.reporting.plots.fits" in GRAPH["lime_jax.assessment.estimates"], "a late import was missed"
     graphlib.TopologicalSorter(GRAPH).prepare()
 
 

@@ -8,8 +8,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import lime_jax as lj
-from lime_jax.app.reading import Read
-from lime_jax.app.scope import PROPOSAL, Scope
+from lime_jax.app.reading import PROPOSAL, Read, Scope
 from lime_jax.assessment.assess import CROSS_CHECKS, cross_check
 from lime_jax.assessment.biology import biology_from
 from lime_jax.assessment.comparison import with_life_history_of

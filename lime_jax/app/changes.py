@@ -6,13 +6,95 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from lime_jax.app import fields, folders, kinds, reading
-from lime_jax.app.reading import LAYOUT, Read, chooses_fish, holds_species, kind_named_in, kind_of, read, worded
+from lime_jax.app import fields, folders, reading
+from lime_jax.app.reading import (
+    LAYOUT,
+    Read,
+    chooses_fish,
+    holds_species,
+    kind_named_in,
+    kind_of,
+    read,
+    unpacked,
+    worded,
+)
 from lime_jax.app.work import STOCK_FILE, Contents, Work, among, plain_name
-from lime_jax.data.reading import quoted
-from lime_jax.data.settings import validate
+from lime_jax.data.ages import read_aged_fish
+from lime_jax.data.reading import Reading, quoted
+from lime_jax.data.series.rows import ROLES, read_rows
+from lime_jax.data.settings import Data, validate
+from lime_jax.data.species import read_species, read_traits, trait_named
+from lime_jax.data.tables.cells import is_calendar_time, month_number, to_label
+from lime_jax.data.tables.names import is_mean, mentions_a_bound, strength
+from lime_jax.data.tables.selection import chosen_rows
+from lime_jax.data.tables.sources import File
 from lime_jax.errors import InputError
 from lime_jax.reporting.messages import as_message
+
+SERIES = ("catch", "effort", "index")
+_ROLE_OF_KIND = {"lengths": "length", **{kind: kind for kind in SERIES}, "ages": "age", "trips": "trip"}
+
+
+class Guess(NamedTuple):
+    """The kinds of data that a file most likely holds, if any. It has no `headers` until its sheet is chosen."""
+
+    likely: list[str]
+    headers: list[str]
+
+
+def guess_kind(name: str, contents: bytes) -> Guess:
+    """Any column of numbers can be read as lengths, so only a header that says so makes them likely."""
+    work = Work().with_file("lengths", name, contents)
+    try:
+        with unpacked(work) as folder:
+            headers = chosen_rows(File(work.named["lengths"], folder), "lengths", Reading(Data())).headers
+    except InputError as error:
+        if not error.key:
+            raise InputError(f"{error} The file was not taken, and nothing has changed.") from None
+        return Guess(["lengths"], [])
+    by_name = [kind for kind, role in _ROLE_OF_KIND.items() if strength(Path(name).stem, role)]
+    by_header = [kind for kind, role in _ROLE_OF_KIND.items() if any(strength(one, role) for one in headers)]
+    traits = set(filter(None, map(trait_named, headers)))
+    if len(traits) > 1:
+        likely = ["traits"]
+    elif any(map(_names_lengths, headers)) or sum(map(_names_a_bin, headers)) > 2:
+        likely = ["lengths", *["ages"] * ("ages" in by_header)]
+    else:
+        likely = by_name or [kind for kind in by_header if kind != "lengths"] or ["traits"] * len(traits)
+    return Guess(likely, [header for header in headers if header])
+
+
+def _names_lengths(header: str) -> bool:
+    """A series may have a mean length, or bounds; and "ct" heads a catch as often as a length."""
+    is_of_a_series = is_mean(header) or mentions_a_bound(header) or strength(header, "catch") == 2
+    return bool(strength(header, "length")) and not is_of_a_series
+
+
+def _names_a_bin(header: str) -> bool:
+    return bool(to_label(header)) and not is_calendar_time(header) and not month_number(header)
+
+
+def fault_in(work: Work, kind: str) -> InputError | None:
+    """What no setting could put right in one file. This needs no lengths, so a file is checked as it is dropped."""
+    settings = validate(work.tables, STOCK_FILE)
+    reading = Reading(settings.data)
+    try:
+        with unpacked(Work(files=work.files)) as folder:
+            file = File(work.named[kind], folder)
+            if kind in ROLES:
+                read_rows(file, kind, reading)
+            elif kind == "ages":
+                read_aged_fish(file, reading)
+            elif kind == "traits":
+                read_traits(file, settings, reading)
+            elif kind == "fishlife":
+                read_species(file, None, reading)
+            else:
+                chosen_rows(file, kind, reading)
+    except InputError as error:
+        return None if error.key else error
+    return InputError(reading.faults[0]) if reading.faults else None
+
 
 _OF_THE_STOCK = ("first_year", "last_year", "max_length", "length_unit", "fleets", "seasons", "where", "mature_stages")
 
@@ -108,7 +190,7 @@ def drop_on(now: Read, kind: str, uploads: Mapping[str, bytes]) -> Change | Ques
     if len(uploads) != 1:
         raise InputError("Add one file here.")
     ((name, contents),) = uploads.items()
-    if kind in kinds.SERIES and (guess := kinds.guess(name, contents)).headers and "lengths" in guess.likely:
+    if kind in SERIES and (guess := guess_kind(name, contents)).headers and "lengths" in guess.likely:
         return _which_kind(now, plain_name(name), contents, guess)
     return add(now, kind, name, contents)
 
@@ -120,7 +202,7 @@ def add(now: Read, kind: str, name: str, contents: bytes) -> Change:
     if found.error and kind_named_in(found.work, str(found.error)) == kind:
         _refuse_if_hopeless(found)
     elif found.stock is None:
-        _refuse_if_hopeless(replace(found, error=kinds.fault_in(found.work, kind)))
+        _refuse_if_hopeless(replace(found, error=fault_in(found.work, kind)))
     return Change(found, f"adding {plain_name(name)}")
 
 
@@ -142,14 +224,14 @@ def drop(now: Read, uploads: Mapping[str, bytes]) -> Change | Question:
         return Change(read(work.with_file("lengths", name, contents)), f"adding {name}")
     if name.lower().startswith("fishbase") and name.lower().endswith(".rda"):
         return add(now, "fishlife", name, contents)
-    guess = kinds.guess(name, contents)
+    guess = guess_kind(name, contents)
     # Aged fish are of use only beside other lengths.
     if guess.likely == ["lengths"] or ("lengths" in guess.likely and "lengths" not in work.named):
         return take_lengths(now, name, contents)
     return _which_kind(now, name, contents, guess)
 
 
-def _which_kind(now: Read, name: str, contents: bytes, guess: kinds.Guess) -> Question:
+def _which_kind(now: Read, name: str, contents: bytes, guess: Guess) -> Question:
     def words(kind: str, label: str) -> str:
         return f"{label}, in place of {now.work.named[kind]}" if kind in now.work.named else label
 

@@ -14,9 +14,8 @@ import msgspec
 import tomlkit
 
 from lime_jax.app import fields, reading
-from lime_jax.app.migration import STEP_4, from_format_1
-from lime_jax.app.reading import Read, tables_of
-from lime_jax.app.scope import Scope, scope_of
+from lime_jax.app.reading import Read, Scope, scope_of, tables_of
+from lime_jax.app.store import STEP_4, from_format_1
 from lime_jax.app.work import APP_FILE, STOCK_FILE, Contents, Work, among, plain_name
 from lime_jax.data import example, limits
 from lime_jax.data.settings import validate

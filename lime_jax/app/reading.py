@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from enum import IntEnum
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,6 @@ from typing import Any
 import lime_jax as lj
 from lime_jax.app import fields
 from lime_jax.app.fields import FIELDS
-from lime_jax.app.scope import Scope, scope_of
 from lime_jax.app.work import STOCK_FILE, Work
 from lime_jax.data.life_history import Derived
 from lime_jax.data.observations import Doubt
@@ -23,6 +23,28 @@ from lime_jax.data.tables.cells import is_ambiguous, to_number
 from lime_jax.data.tables.names import folded, role_of_values, strength
 from lime_jax.errors import InputError
 from lime_jax.reporting.messages import as_message
+
+PROPOSAL = ("minimum_length", "maximum_length", "gear_l50", "gear_of", "effort")
+
+
+class Scope(IntEnum):
+    """Each result depends on the settings of its own scope, and of all those before it."""
+
+    STATUS = 1
+    ADVICE = 2  # the recommended size, which the first page and the reports have
+    MEASURES = 3
+    RULES = 4
+
+
+def scope_of(key: str) -> Scope:
+    """The first result that a dotted key bears on."""
+    table, _, name = key.partition(".")
+    if table == "management" and name in ("release_mortality", "chance"):
+        return Scope.ADVICE
+    if table == "management" and name in PROPOSAL:
+        return Scope.MEASURES
+    return Scope.RULES if table in ("management", "rules") else Scope.STATUS
+
 
 # Linf and the like decide the bins, and which fish are too long to believe. These have no say in the reading.
 _NOT_READ = {f"life_history.{key}" for key in ("m", "k", "t0", "max_observed_age", "maturity_l50", "maturity_l95")}

@@ -9,10 +9,9 @@ from markupsafe import Markup
 
 from lime_jax.app import changes, fields, folders, views
 from lime_jax.app.jobs import Job
-from lime_jax.app.pictures import histograms
-from lime_jax.app.reading import Read, chooses_fish, kind_named_in, kind_of, worded
-from lime_jax.app.scope import Scope
+from lime_jax.app.reading import Read, Scope, chooses_fish, kind_named_in, kind_of, worded
 from lime_jax.app.tab import Tab, scope_of_part
+from lime_jax.app.views import histograms
 from lime_jax.app.work import Work
 from lime_jax.data.settings import DATA_KINDS
 from lime_jax.errors import InputError

@@ -30,11 +30,9 @@ from starlette.websockets import WebSocket, WebSocketDisconnect
 from lime_jax.app import answers, changes, fields, folders, views
 from lime_jax.app.folders import MAX_UPLOAD_BYTES, too_large, work_at
 from lime_jax.app.jobs import THREADS, attempt
-from lime_jax.app.kept import Kept
-from lime_jax.app.reading import Read, read
-from lime_jax.app.scope import Scope
+from lime_jax.app.reading import Read, Scope, read
 from lime_jax.app.screen import screen
-from lime_jax.app.slow import SLOW
+from lime_jax.app.slow import SLOW, Kept
 from lime_jax.app.store import Store, default_folder, new_id
 from lime_jax.app.tab import Tab
 from lime_jax.app.work import Step, Steps, Work

@@ -5,14 +5,12 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeVar
 
-from lime_jax.app import answers, pictures, views
+from lime_jax.app import answers, views
 from lime_jax.app.answers import Answer, Found
 from lime_jax.app.changes import Action, Change, Question
 from lime_jax.app.jobs import Job, attempt
-from lime_jax.app.kept import Kept
-from lime_jax.app.reading import Read, read
-from lime_jax.app.scope import Scope
-from lime_jax.app.slow import SLOW
+from lime_jax.app.reading import Read, Scope, read
+from lime_jax.app.slow import SLOW, Kept
 from lime_jax.app.store import Saved, Store
 from lime_jax.app.work import Step, Steps, Work
 from lime_jax.errors import InputError
@@ -89,7 +87,7 @@ class Tab:
         self.kept[name].ask(task)
 
     def resize(self, pixels: float) -> None:
-        self.inches = pictures.inches_for(pixels)
+        self.inches = views.inches_for(pixels)
 
     async def save(self) -> None:
         self.unsaved = await attempt(partial(self.store.save, self.id, self.steps, self.saved, self._aside))
@@ -189,7 +187,7 @@ class Tab:
                 self.drawing.want(shown, partial(views.status, *shown))
 
     def _follow(self) -> None:
-        answer, inches = self.fitting.current, min(self.inches, pictures.NARROW)
+        answer, inches = self.fitting.current, min(self.inches, views.NARROW)
         for name, job in self.parts.items():
             kept = self.kept.get(name)
             is_blocked = self.is_blocked(scope_of_part(name))

@@ -8,12 +8,10 @@ from typing import TYPE_CHECKING, Any, Self
 import jax
 import numpy as np
 
+from lime_jax.assessment import migration
 from lime_jax.assessment.diagnostics.residuals import judge
-from lime_jax.assessment.estimated import Estimated
-from lime_jax.assessment.estimates import fixed_effect_names, solution_rows
-from lime_jax.assessment.storage import migration
-from lime_jax.assessment.storage.models import model_from, model_record, read_by_name
-from lime_jax.assessment.storage.records import decode, encode
+from lime_jax.assessment.estimates import Estimated, fixed_effect_names, solution_rows
+from lime_jax.assessment.storage import decode, encode, model_from, model_record, read_by_name
 from lime_jax.data.usage import unused_notes, unused_warnings
 from lime_jax.engine.inference import from_fit
 from lime_jax.engine.inference.mixture import Mixture

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from lime_jax.assessment.assess import Assessment, assess
-from lime_jax.assessment.estimated import SeveralFits
+from lime_jax.assessment.estimates import SeveralFits
 from lime_jax.assessment.fit import Fit, fit_model
-from lime_jax.assessment.storage.records import stock_record
+from lime_jax.assessment.storage import stock_record
 from lime_jax.data.groups import read_groups
 from lime_jax.data.stock import Stock, read_stock
 from lime_jax.engine.runtime.batch import carry_out, check_workers
@@ -77,7 +77,7 @@ class Overview(SeveralFits):
 
     def _plots(self) -> Plots:
         def status() -> "Figure":
-            from lime_jax.reporting.plots.status import side_by_side
+            from lime_jax.reporting.plots.fits import side_by_side
 
             if not (usable := with_a_status(self._rows)):
                 raise NothingToPlot("No stock has an estimate.")

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, Self
 import jax
 import numpy as np
 
-from lime_jax.assessment.estimated import Estimated
-from lime_jax.assessment.storage import migration
-from lime_jax.assessment.storage.models import model_from, model_record
+from lime_jax.assessment import migration
+from lime_jax.assessment.estimates import Estimated
+from lime_jax.assessment.storage import model_from, model_record
 from lime_jax.engine.inference.solution import Draws, picked
 from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.model.fitted import Fitted, labels_where

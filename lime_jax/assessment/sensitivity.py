@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from lime_jax.assessment.estimated import SeveralFits
+from lime_jax.assessment.estimates import SeveralFits
 from lime_jax.assessment.fit import Fit, fit_model
 from lime_jax.data.settings import plain
 from lime_jax.data.stock import Stock, given_settings, read_stock

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from msgspec.structs import replace as with_fields
 
-from lime_jax.assessment.storage.records import encode
+from lime_jax.assessment.storage import encode
 from lime_jax.data.life_history import DERIVABLE
 from lime_jax.data.settings import RuleOptions
 from lime_jax.data.stock import Stock, exact_use_warnings, given_settings, refusal, with_medians

@@ -21,7 +21,7 @@ from lime_jax.models.integrated.model import Integrated
 from lime_jax.progress import Progress
 from lime_jax.reporting import decision
 from lime_jax.reporting.messages import Message, merged
-from lime_jax.reporting.reports.mixed_catch import SharedChoice, shared_measure_report
+from lime_jax.reporting.reports.measures import SharedChoice, shared_measure_report
 from lime_jax.reporting.result import Result
 from lime_jax.reporting.sections import Section
 from lime_jax.text import Row

@@ -24,7 +24,7 @@ from lime_jax.management.futures import Scenario, parsed, simulated_futures
 from lime_jax.models.base import StockModel
 from lime_jax.reporting.estimates import interval_of
 from lime_jax.reporting.messages import Message
-from lime_jax.reporting.reports.projections import ProjectedTables, projection_report
+from lime_jax.reporting.reports.advice import ProjectedTables, projection_report
 from lime_jax.reporting.result import Plots, Result, data_frame
 from lime_jax.reporting.sections import Section
 from lime_jax.text import Row

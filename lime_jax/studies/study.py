@@ -11,7 +11,7 @@ import numpy as np
 from lime_jax.engine.inference.solution import Status
 from lime_jax.engine.runtime.arrays import Values
 from lime_jax.errors import InputError, suggestion
-from lime_jax.reporting.reports.study import study_report
+from lime_jax.reporting.reports.simulations import study_report
 from lime_jax.reporting.result import Plots, Result, data_frame
 from lime_jax.reporting.sections import Section
 from lime_jax.reporting.storage import Header, as_archive

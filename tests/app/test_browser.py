@@ -21,8 +21,8 @@ from playwright.sync_api import expect
 import lime_jax as lj
 from lime_jax.app import answers, slow
 from lime_jax.app.folders import MAX_UPLOAD_BYTES
-from lime_jax.app.kept import Kept
 from lime_jax.app.reading import read
+from lime_jax.app.slow import Kept
 from lime_jax.app.store import Store
 from lime_jax.reporting.sections import Section, Verdict, Verdicts, as_fragment
 

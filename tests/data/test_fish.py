@@ -9,7 +9,7 @@ from said import Said, refused
 from scipy import optimize, stats
 
 import lime_jax as lj
-from lime_jax.assessment.storage.records import stock_from, stock_record
+from lime_jax.assessment.storage import stock_from, stock_record
 from lime_jax.cli.main import main
 from lime_jax.data.stock import derived_values
 from lime_jax.models.base import lengths_alone

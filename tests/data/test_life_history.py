@@ -10,7 +10,7 @@ from said import Said, refused
 from scipy import stats
 
 import lime_jax as lj
-from lime_jax.assessment.storage.records import stock_from, stock_record
+from lime_jax.assessment.storage import stock_from, stock_record
 from lime_jax.data.life_history import derived_life_history
 from lime_jax.data.stock import derived_values, exact_use_warnings, required
 from lime_jax.reporting.reports.fits import fit_report

@@ -12,7 +12,7 @@ from said import Said
 from stocks_by_loops import age_stock
 
 import lime_jax as lj
-from lime_jax.assessment.storage.records import stock_from, stock_record
+from lime_jax.assessment.storage import stock_from, stock_record
 from lime_jax.data.settings import Settings
 from lime_jax.data.usage import READS, unused_keys
 from lime_jax.engine.model.definition import problem_of

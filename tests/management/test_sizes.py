@@ -9,7 +9,8 @@ from per_recruit import LENGTH, LIFE, by_loop, curve, equilibrium_stock, last, s
 from scipy.optimize import minimize_scalar
 
 import lime_jax as lj
-from lime_jax.assessment import sizes, yields
+from lime_jax.assessment import sizes
+from lime_jax.assessment.assess import at_msy
 from lime_jax.assessment.overview import _row
 from lime_jax.engine.model.definition import problem_of
 from lime_jax.models.integrated import quantities
@@ -58,7 +59,7 @@ def test_spr_and_yield_under_a_limit_and_a_new_gear_are_those_of_the_loop(some_d
 
 def test_msy_and_the_ratios_are_those_of_the_loop(some_draws):
     problem, x, gears, rates = some_draws
-    found, drawn = for_draws(yields.at_msy, problem, x), for_draws(_depletion, problem, x)
+    found, drawn = for_draws(at_msy, problem, x), for_draws(_depletion, problem, x)
     for draw, ((l50, width), f) in enumerate(zip(gears, rates, strict=True)):
         gear = curve(l50, l50 + width)
         fmsy = minimize_scalar(

@@ -13,7 +13,7 @@ from scipy import optimize, special, stats
 
 import lime_jax as lj
 from lime_jax.assessment.sizes import Option
-from lime_jax.assessment.storage.records import encode
+from lime_jax.assessment.storage import encode
 from lime_jax.biology.growth import age_length_key
 from lime_jax.data.example import write_example
 from lime_jax.data.stock import derived_values

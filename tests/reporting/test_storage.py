@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import lime_jax as lj
-from lime_jax.assessment.storage.records import stock_from, stock_record
+from lime_jax.assessment.storage import stock_from, stock_record
 from lime_jax.data.observations import AgedFish, Series
 from lime_jax.data.stock import assemble, given_settings
 from lime_jax.reporting.messages import Message

@@ -15,7 +15,7 @@ import numpy as np
 from lime_jax.assessment.fit import Fit, fit_model
 from lime_jax.assessment.posterior import Posterior
 from lime_jax.assessment.sizes import gear_change, unit_of
-from lime_jax.assessment.storage.records import encode
+from lime_jax.assessment.storage import encode
 from lime_jax.biology.growth import midpoints
 from lime_jax.data.indicators import length_at_f_equal_m
 from lime_jax.data.life_history import DERIVABLE

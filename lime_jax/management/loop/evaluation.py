@@ -10,7 +10,7 @@ import numpy as np
 from lime_jax.engine.runtime.arrays import Values
 from lime_jax.management.loop.scores import BASE, SCORES, YARDSTICKS, YIELD_TIE, Standard, ranked, standard_of
 from lime_jax.management.rules.built_in import PLAIN_NAMES
-from lime_jax.reporting.reports.evaluation import EvaluationReport
+from lime_jax.reporting.reports.simulations import EvaluationReport
 from lime_jax.reporting.result import Plots, Result, data_frame
 from lime_jax.reporting.sections import Section
 from lime_jax.reporting.storage import Header, as_archive

@@ -1,4 +1,4 @@
-"""The report of an evaluation of rules: their ranking, their robustness, and what more sampling would buy."""
+"""The reports of simulations: a study of an estimator, and an evaluation of rules."""
 
 import math
 from collections.abc import Collection, Mapping
@@ -11,7 +11,48 @@ from lime_jax.reporting.provenance import settings_table, software_table
 from lime_jax.reporting.result import Result
 from lime_jax.reporting.sections import Block, Points, Section, Status, Table, Text, warnings_section
 from lime_jax.reporting.status import chance_in_words
-from lime_jax.text import Row, grouped
+from lime_jax.text import Row, grouped, number
+
+HEADINGS = {
+    "converged": "converged",
+    "mre": "MRE",
+    "mare": "MARE",
+    "coverage_50": "in 50%",
+    "coverage_95": "in 95%",
+    "aicc_better": "AICc better",
+    "aicc_worse": "AICc worse",
+}
+
+
+def study_report(
+    result: Result, rows: list[Row], labels: list[str], quantities: list[str], settings: Mapping[str, Any], full: bool
+) -> list[Section]:
+    """`labels` are the keys that tell the rows apart."""
+    metrics = [key for key in HEADINGS if key in rows[0]]
+    body = [
+        ["" if row.get(key) is None else str(row[key]) for key in labels] + [number(row[key]) for key in metrics]
+        for row in rows
+    ]
+    table = Table("Errors and coverage among the converged fits", [*labels, *map(HEADINGS.__getitem__, metrics)], body)
+    meaning = Text(
+        "MRE and MARE are the median relative error and its absolute value. The coverage is how often the 50% and "
+        "95% intervals held the truth."
+    )
+    said = [Section("Results", [table, meaning], "results"), warnings_section(result.warnings)]
+    if not full:
+        return said
+    pictures = [
+        result._picture(f"{kind}_{name}", f"The {kind} of {name} among the converged fits.")
+        for name in quantities
+        for kind in ("errors", "coverage")
+    ]
+    run = settings_table("The run", {key: value for key, value in settings.items() if key != "cells"})
+    return [
+        *said,
+        Section("Plots", pictures, "plots"),
+        Section("Repeating this study", [run, software_table()], "repeat"),
+    ]
+
 
 CAPTIONS = {
     "trade-offs": "The upper right is best. Dashed lines are the criteria, and bars are two Monte Carlo errors.",

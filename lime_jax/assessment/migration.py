@@ -13,8 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from lime_jax.assessment.storage.models import Answered
-from lime_jax.assessment.storage.records import stock_from
+from lime_jax.assessment.storage import Answered, stock_from
 from lime_jax.data.life_history import derived_life_history
 from lime_jax.engine.inference.intervals import LEVELS
 from lime_jax.engine.inference.mixture import Mixture
