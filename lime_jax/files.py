@@ -12,7 +12,7 @@ import sys
 import unicodedata
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from itertools import count
+from itertools import chain, count
 from pathlib import Path, PurePosixPath
 
 from lime_jax.errors import InputError
@@ -65,6 +65,12 @@ def folder_name(label: str) -> str:
     kept = (c if unicodedata.category(c)[0] in "LMN" else " " for c in unicodedata.normalize("NFC", label.lower()))
     name = "-".join("".join(kept).split())[:40].strip("-") or "stock"
     return f"{name}-stock" if _DEVICES.fullmatch(name) else name
+
+
+def numbered(name: str) -> Iterator[str]:
+    """A file's name, and then others for it without end: `estimates-2.csv`, `estimates-3.csv` and so on."""
+    path = PurePosixPath(name)
+    return chain([name], (str(path.with_stem(f"{path.stem}-{number}")) for number in count(2)))
 
 
 def check_writable(folder: str | os.PathLike[str]) -> None:
@@ -158,6 +164,5 @@ def _free_name(folder: Path, usual: str, ours: Collection[str], taken: Collectio
     """The usual name, or else the first such as `estimates-2.csv` that is not the user's."""
     parent = (folder / usual).parent
     blocked = os.path.lexists(parent) and not parent.is_dir()
-    path = PurePosixPath(usual.replace("/", "-") if blocked else usual)
-    names = (str(path.with_stem(f"{path.stem}-{number}") if number > 1 else path) for number in count(1))
+    names = numbered(usual.replace("/", "-") if blocked else usual)
     return next(name for name in names if name not in taken and (name in ours or not os.path.lexists(folder / name)))

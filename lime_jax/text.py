@@ -88,6 +88,17 @@ def grouped(rows: list[Row], *keys: str) -> dict[Any, list[Row]]:
     return groups
 
 
+def dotted(tables: Mapping[str, Any], parts: float = math.inf) -> dict[str, Any]:
+    """The values of nested tables by their dotted keys, which have at most so many `parts`."""
+    found = {}
+    for key, value in tables.items():
+        if isinstance(value, Mapping) and parts > 1:
+            found |= {f"{key}.{inner}": x for inner, x in dotted(value, parts - 1).items()}
+        else:
+            found[key] = value
+    return found
+
+
 def joined(items: Iterable[str], word: str = "and") -> str:
     """Items as a sentence lists them: "a, b and c"."""
     *first, last = items

@@ -70,7 +70,7 @@ def test_an_interrupted_command_exits_as_shells_expect(cli, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("lime_jax.data.stock.read_stock", interrupt)
+    monkeypatch.setattr("lime_jax.read_stock", interrupt)
     assert cli("check", "stock.toml")[0] == 130
 
 

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -19,19 +18,16 @@ from lime_jax.app.reading import LAYOUT, Read, Scope, unpacked, worded
 from lime_jax.app.store import Store
 from lime_jax.app.work import STOCK_FILE
 from lime_jax.assessment.comparison import compare_with, with_life_history_of
-from lime_jax.assessment.overview import overview_from, saved_fit
+from lime_jax.assessment.overview import fits_as_they_end, overview_of
 from lime_jax.data.groups import groups_in
 from lime_jax.data.stock import derived_values, why_no_species
 from lime_jax.data.tables.grid import cell_text
 from lime_jax.data.tables.names import folded
-from lime_jax.engine.runtime.batch import carry_out
-from lime_jax.engine.runtime.machine import on_a_free_core
 from lime_jax.errors import InputError
 from lime_jax.models import METHODS
 from lime_jax.progress import Abandoned, listener, stop_if_unwanted
 from lime_jax.reporting.findings import TITLES, Finding, summary_tables, verdicts_of
-from lime_jax.reporting.glossary import method_title
-from lime_jax.reporting.messages import Message, as_message, setting_names
+from lime_jax.reporting.messages import Message, as_message
 from lime_jax.reporting.sections import Points, Section, Table, Text
 from lime_jax.reporting.storage import as_archive, opened
 from lime_jax.version import __version__
@@ -86,22 +82,12 @@ def other_methods(answer: Answer, *_: object) -> bytes:
 
     stock, borrowed = with_life_history_of(answer.result)
     compared = compare_with(fit, stock, None)
-    compared = replace(compared, warnings=[*map(_titled, compared.warnings)], notes=[*map(_titled, compared.notes)])
-    compared = replace(compared, skipped={method_title(method): why for method, why in compared.skipped.items()})
     disagreements = [text for text in compared.warnings if as_message(text).code in _DISAGREEMENTS]
     others = sum(one.converged for one in compared.fits.values() if one is not answer.result)
     sections = sorted(compared.sections(full=False), key=lambda section: section.title == "Notes")
     sections.insert(0, Section("", [*map(Text, borrowed)]))
     plain = [(one.title, [(type(block).__name__, block) for block in one.blocks]) for one in sections]
     return json.dumps([plain, disagreements, others]).encode()
-
-
-def _titled(text: str) -> Message:
-    """With the methods that it is about by their titles, since the page has no use for their short names."""
-    message = as_message(text)
-    end = len(text) if message.code in _DISAGREEMENTS else len(", ".join(message.subjects))
-    names = re.sub(rf"(?<![^ ])({'|'.join(METHODS)})(?![^ ,.])", lambda found: method_title(found[0]), text[:end])
-    return Message.restored(names + text[end:], message.record())
 
 
 def _side_by_side(kept: bytes, _: Answer) -> Found:
@@ -155,12 +141,10 @@ def every_species(_: Answer, read: Read, so_far: SoFar) -> bytes:
     total = list(outcomes.values()).count(None)
     if earlier := so_far.packed():
         outcomes, warnings = _unpacked(earlier)
-    waiting = [label for label, outcome in outcomes.items() if outcome is None]
-    tasks = [(saved_fit, stocks[label], None, 0, False, setting_names.get()) for label in waiting]
-    done = total - len(waiting)
-    stage(f"Assessed {done} of {total} species", done, total)
-    for place, saved in carry_out(on_a_free_core, tasks, None, None):
-        outcomes[waiting[place]], done = saved, done + 1
+    waiting = {label: one for label, one in stocks.items() if isinstance(one, lj.Stock) and outcomes[label] is None}
+    stage(f"Assessed {total - len(waiting)} of {total} species", total - len(waiting), total)
+    for done, (label, saved) in enumerate(fits_as_they_end(waiting), total - len(waiting) + 1):
+        outcomes[label] = saved
         so_far.packed = partial(_packed, dict(outcomes), warnings)
         stop_if_unwanted()
         stage(f"Assessed {done} of {total} species", done, total)
@@ -194,7 +178,7 @@ def _table_of_species(kept: bytes, answer: Answer) -> Found:
             outcomes[label] = lj.Assessment._restored(*opened(one), STOCK_FILE)
         else:
             outcomes[label] = one or Message("species_not_reached")
-    overview = overview_from(outcomes, warnings)
+    overview = overview_of(outcomes, warnings)
     basis = Text(
         "The species that you chose has all that you entered. Each of the others is assessed from its lengths in the "
         "same years, and from FishLife’s table or one of life history by species. To enter anything for one of "

@@ -4,15 +4,14 @@ import copy
 import hashlib
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from itertools import count
-from pathlib import PurePosixPath
 from typing import Any, NamedTuple, Self
 
 from lime_jax.data.settings import DATA_KINDS
-from lime_jax.files import folder_name
+from lime_jax.files import folder_name, numbered
+from lime_jax.text import dotted
 
 STOCK_FILE, APP_FILE = "stock.toml", "lime-jax-app.json"
 MOST_STEPS = 50
@@ -51,7 +50,7 @@ class Work:
     @cached_property
     def values(self) -> dict[str, Any]:
         """Every setting by its dotted key."""
-        return dict(_dotted(self.tables))
+        return dotted(self.tables, parts=3)
 
     @property
     def named(self) -> dict[str, str]:
@@ -139,23 +138,12 @@ def among(files: Mapping[str, bytes], name: str) -> bytes | None:
 
 def _free(name: str, contents: bytes, taken: Mapping[str, bytes]) -> str:
     """One workbook may serve twice under its name, but two files may not share one."""
-    path = PurePosixPath(name)
-    names = (name if number == 1 else f"{path.stem}-{number}{path.suffix}" for number in count(1))
-    return next(
-        one for one in names if one.casefold() not in (STOCK_FILE, APP_FILE) and among(taken, one) in (None, contents)
-    )
+    allowed = (one for one in numbered(name) if one.casefold() not in (STOCK_FILE, APP_FILE))
+    return next(one for one in allowed if among(taken, one) in (None, contents))
 
 
 def _omitting(key: str, held: Mapping[str, Any]) -> dict[str, Any]:
     return {other: value for other, value in held.items() if other != key}
-
-
-def _dotted(tables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in tables.items():
-        if isinstance(value, dict) and prefix.count(".") < 2:
-            yield from _dotted(value, f"{prefix}{key}.")
-        else:
-            yield prefix + key, value
 
 
 def _pruned(tables: dict[str, Any]) -> dict[str, Any]:

@@ -109,10 +109,6 @@ class Assessment(Fit):
     def _files(self) -> Files:
         return Fit._files(replace(self, tables={name: rows for name, rows in self._checked.items() if rows}))
 
-    def __repr__(self) -> str:
-        state = "converged" if self.converged else "NOT CONVERGED"
-        return f"<Assessment of {self.name!r}: {state}, {len(self.warnings)} warning(s)>"
-
 
 def assess(
     stock: Stock,

@@ -1,19 +1,20 @@
 """`biology`: growth, weight, maturity and natural mortality alone, without the stock's status."""
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from lime_jax.assessment.assess import assess
+from lime_jax.assessment.estimates import KEYS, NUMBERS
 from lime_jax.assessment.fit import Fit
-from lime_jax.assessment.growth import DatedGrowth, growth_draws
+from lime_jax.assessment.growth import DatedGrowth, growth_draws, shows_growth
 from lime_jax.data.life_history import STAGING_ERROR, WEIGHING_ERROR, whole_log_sd
 from lime_jax.data.observations import ALL, FishCurves
-from lime_jax.data.stock import Stock, derived_values, follows_months, refusal
+from lime_jax.data.stock import Stock, derived_values, refusal
 from lime_jax.data.usage import unused_notes
 from lime_jax.engine.inference.intervals import Z_95
 from lime_jax.errors import InputError
@@ -24,11 +25,6 @@ from lime_jax.reporting.reports.growth import SEX_LABELS, Ratio, biology_report
 from lime_jax.reporting.result import Plots, Result
 from lime_jax.reporting.sections import Section
 from lime_jax.text import Row
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-_FIGURES = ("estimate", "se", "lower", "upper")
 
 
 def male_ratios(fit: Fit) -> dict[str, Ratio]:
@@ -76,8 +72,12 @@ class Biology(Result):
         """Whether the fit of growth, if there is one, converged. If not, growth is left out."""
         return self.fit is None or self.fit.converged
 
+    @property
+    def _failure(self) -> str | None:
+        return self.fit and self.fit._failure
+
     def sections(self, full: bool = True) -> list[Section]:
-        return biology_report(self, self._rows, self.male_ratios, self.converged, full)
+        return biology_report(self, self._rows, self.male_ratios, full)
 
     @property
     def _curves(self) -> FishCurves | None:
@@ -92,7 +92,7 @@ class Biology(Result):
         for name in ("linf", "k", "t0", "cv_length", "m") if self._growth else ():
             assert self.fit is not None
             sex = next(iter(self._growth)) if name in ("linf", "k") else ALL
-            rows += [_row(name, sex, source, *(row[key] for key in _FIGURES)) for row in named(self.fit._view, name)]
+            rows += [_row(name, sex, source, *(row[key] for key in NUMBERS)) for row in named(self.fit._view, name)]
         for name, draws in zip(("linf", "k"), self._growth.get("male", ()), strict=False):
             if not np.ptp(draws):  # it was given as known
                 continue
@@ -111,7 +111,7 @@ class Biology(Result):
         from lime_jax.reporting.plots import growth
 
         view, curves, aged = View(self.name, "biology", True, [], list), self._curves, self.stock.observations.ages
-        plots: dict[str, Callable[[], Figure]] = {}
+        plots: Plots = {}
         if self._growth:
             # An age in whole years stands for the year that follows.
             points = np.column_stack([aged.age + 0.5 * (not (aged.age % 1).any()), aged.length]) if aged else None
@@ -135,9 +135,6 @@ class Biology(Result):
     def _inputs(self) -> Collection[str]:
         return dict(self.stock.observations.checksums).values()
 
-    def __repr__(self) -> str:
-        return f"<Biology of {self.name!r}: {len(self._rows)} estimate(s), {len(self.warnings)} warning(s)>"
-
 
 def biology(stock: Stock, *, progress: bool = True) -> Biology:
     """Estimate growth, weight at length, maturity and natural mortality, as far as the data allow.
@@ -155,7 +152,7 @@ def biology(stock: Stock, *, progress: bool = True) -> Biology:
     if not isinstance(stock, Stock):
         raise InputError(f"`biology` takes a stock, such as read_stock('stock.toml'), not {type(stock).__name__}.")
     try:
-        fit = assess(stock, progress=progress) if _shows_growth(stock) else None
+        fit = assess(stock, progress=progress) if shows_growth(stock) else None
     except InputError as error:
         if stock.observations.curves is None:
             raise
@@ -182,10 +179,6 @@ def biology_from(stock: Stock, fit: Fit | None, *problems: str) -> Biology:
     return result
 
 
-def _shows_growth(stock: Stock) -> bool:
-    return follows_months(stock) or stock.observations.ages is not None
-
-
 def _curve_rows(curves: FishCurves | None) -> list[Row]:
     """With the errors that no number of fish removes, as the assessment takes them."""
     rows = []
@@ -208,5 +201,5 @@ def _lognormal(name: str, sex: str, source: str, value: float, log_sd: float) ->
 
 
 def _row(name: str, sex: str, source: str, *figures: float | None) -> Row:
-    labels: Row = {"name": name, "year": None, "season": None, "fleet": None, "sex": sex}
-    return labels | dict(zip(_FIGURES, figures, strict=True)) | {"source": source}
+    labels: Row = dict.fromkeys(KEYS) | {"name": name, "sex": sex}
+    return labels | dict(zip(NUMBERS, figures, strict=True)) | {"source": source}

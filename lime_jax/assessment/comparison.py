@@ -11,6 +11,7 @@ import numpy as np
 
 from lime_jax.assessment.estimates import NUMBERS, SeveralFits, as_frame
 from lime_jax.assessment.fit import Fit, fit_model
+from lime_jax.assessment.growth import shows_growth
 from lime_jax.assessment.storage import encode
 from lime_jax.data.life_history import DERIVABLE, asks_for_derivation
 from lime_jax.data.observations import Observations
@@ -19,7 +20,6 @@ from lime_jax.data.stock import (
     Stock,
     assemble,
     derived_values,
-    follows_months,
     for_assess_only,
     given_settings,
     refusal,
@@ -28,12 +28,12 @@ from lime_jax.errors import InputError
 from lime_jax.models import METHODS, model_class
 from lime_jax.models.base import StockModel, truncated
 from lime_jax.reporting.estimates import last_state, msy_limits, named, spr_chances
-from lime_jax.reporting.glossary import label
+from lime_jax.reporting.glossary import label, method_name
 from lime_jax.reporting.messages import Message, about, merged, named_settings
 from lime_jax.reporting.reports.comparisons import COMPARED, SLIGHT, changes_report, comparison_report, latest_rows
 from lime_jax.reporting.result import Plots, Result
 from lime_jax.reporting.sections import Section
-from lime_jax.text import Row, number, spans
+from lime_jax.text import Row, dotted, number, spans
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -87,10 +87,6 @@ class Comparison(SeveralFits):
     def _folders(self) -> Mapping[str, str]:
         return {method: method for method in self.fits}
 
-    def __repr__(self) -> str:
-        state = "converged" if self.converged else "NOT ALL CONVERGED"
-        return f"<Comparison of {self.name!r} by {', '.join(self.fits)}: {state}, {len(self.warnings)} warning(s)>"
-
 
 def compare(stock: Stock, *, methods: Sequence[str] | None = None, seed: int = 0) -> Comparison:
     """Fit every method that the stock's data and settings allow, and set their answers side by side.
@@ -143,7 +139,7 @@ def with_life_history_of(assessment: Fit) -> tuple[Stock, list[str]]:
     """
     assert isinstance(assessment.model, StockModel)
     stock, view = assessment.model.stock, assessment._view
-    is_learnt = assessment.converged and (follows_months(stock) or stock.observations.ages is not None)
+    is_learnt = assessment.converged and shows_growth(stock)
     values = {key: found.value for key, found in derived_values(stock, derive=True).items() if key in DERIVABLE}
     if not is_learnt and asks_for_derivation(stock.settings.life_history):
         values = {}  # each method derives for itself, and says so
@@ -204,7 +200,7 @@ def _disagreements(rows: list[Row], stock: Stock) -> list[str]:
     year, warnings = rivals[0]["year"], list[str]()
     bounded = [row for row in rivals if None not in (row["lower"], row["upper"])]
     apart = [
-        f"{a['method']} ({number(a['estimate'])}) and {b['method']} ({number(b['estimate'])})"
+        " and ".join(f"{method_name(row['method'])} ({number(row['estimate'])})" for row in (a, b))
         for a, b in combinations(bounded, 2)
         if a["upper"] < b["lower"] or b["upper"] < a["lower"]
     ]
@@ -212,7 +208,8 @@ def _disagreements(rows: list[Row], stock: Stock) -> list[str]:
         warnings.append(Message("methods_disagree", quantity=label(name), year=year, apart="; ".join(apart)))
     points = stock.settings.reference_points
     for limit in sorted({points.spr_limit, points.spr_target}) if name == "spr" else ():
-        below, above = ([row["method"] for row in rivals if (row["estimate"] < limit) == side] for side in (1, 0))
+        below = [method_name(row["method"]) for row in rivals if row["estimate"] < limit]
+        above = [method_name(row["method"]) for row in rivals if row["estimate"] >= limit]
         if below and above:
             warnings.append(Message("status_depends_on_method", year=year, limit=limit, below=below, above=above))
     return warnings
@@ -223,7 +220,7 @@ def _merged(remarks: dict[str, list[str]]) -> list[str]:
     makers: dict[str, list[str]] = {}
     for method, texts in remarks.items():
         for text in dict.fromkeys(texts):
-            makers.setdefault(text, []).append(method)
+            makers.setdefault(text, []).append(method_name(method))
     return [text if len(by) == len(remarks) else about(by, text) for text, by in makers.items()]
 
 
@@ -261,9 +258,6 @@ class Changes(Result):
 
     def _inputs(self) -> Collection[str]:
         return {*self.old._inputs(), *self.new._inputs()}
-
-    def __repr__(self) -> str:
-        return f"<Changes to {self.name!r}: {len(self._rows) - 1} step(s)>"
 
 
 def what_changed(old: Fit, new: Fit) -> Changes:
@@ -307,7 +301,7 @@ def _steps(before: Stock, after: Stock) -> Iterator[tuple[str, dict[str, Any], O
     settings, wanted = given_settings(before), given_settings(after)
     yield "The same stock file, fitted again by this release", settings, before.observations
 
-    then, now = dict(_dotted(settings)), dict(_dotted(wanted))
+    then, now = dotted(settings, parts=2), dotted(wanted, parts=2)
     changed = [key for key in then | now if then.get(key) != now.get(key)]
     of_reading = ", ".join(key for key in changed if key.startswith("data."))
     settings, last_year = settings | {"data": wanted.get("data", {})}, int(before.years[-1])
@@ -337,12 +331,6 @@ def _numbers(seen: Observations) -> Any:
     """All that a fit takes from the data, in a form that can be compared."""
     lengths = seen.lengths and replace(seen.lengths, as_read=None)
     return encode(replace(seen, lengths=lengths, warnings=(), notes=(), doubts=(), checksums=()))
-
-
-def _dotted(settings: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
-    for table, keys in settings.items():
-        if isinstance(keys, Mapping):
-            yield from ((f"{table}.{key}", value) for key, value in keys.items())
 
 
 def _shown(value: Any) -> str:

@@ -24,15 +24,14 @@ from lime_jax.models import METHODS, model_class
 from lime_jax.models.base import StockModel
 from lime_jax.reporting.estimates import ReferenceLevels, View, named, single_value, yearly
 from lime_jax.reporting.messages import bearing_on_answer
-from lime_jax.reporting.reports.fits import Account, Quality, status_of
-from lime_jax.reporting.result import Plots, Result
+from lime_jax.reporting.reports.fits import Account, status_of
+from lime_jax.reporting.result import Plots, Result, data_frame
 from lime_jax.reporting.sections import Status
 from lime_jax.reporting.status import Caveats, is_vague, left_out
 from lime_jax.text import Row
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.figure import Figure
 
 KEYS = ("name", "year", "season", "fleet")
 KINDS = ("limit", "target")
@@ -106,12 +105,10 @@ def fixed_effect_names(model: Model) -> list[str]:
 
 def as_frame(rows: list[Row]) -> "pd.DataFrame":
     """Rows of estimates as a data frame, with the labels before the numbers."""
-    import pandas as pd  # slow to import, and the command line does without it
-
     present = dict.fromkeys([*KEYS, *NUMBERS, *(key for row in rows for key in row)])
     numbers = [key for key in (*NUMBERS, "r_hat", "ess_bulk") if key in present]
     columns = [key for key in present if key not in numbers] + numbers
-    frame = pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(numbers, float))
+    frame = data_frame(rows).reindex(columns=columns).astype(dict.fromkeys(numbers, float))
     for key in {"year", "season", "element"} & set(columns):
         frame[key] = frame[key].convert_dtypes() if frame[key].notna().any() else frame[key].astype("Int64")
     return frame
@@ -154,7 +151,8 @@ class Estimated(Result):
         @property
         def inference(self) -> str: ...
 
-    def _figures(self) -> Quality:
+    def _quality(self) -> str:
+        """How well the search or the sampler did."""
         raise NotImplementedError
 
     def _run(self) -> dict[str, Any]:
@@ -186,10 +184,10 @@ class Estimated(Result):
             view=self._view,
             caveats=self._caveats(),
             tables=self.tables,
-            quality=self._figures(),
+            inference=self.inference,
+            quality=self._quality(),
             run=self._run(),
             assumptions=getattr(model or (model_class(self.method) if known else None), "assumptions", ()),
-            tracked=getattr(model, "tracked", ()),
             headline=getattr(model, "headline", None),
         )
         if not isinstance(model, StockModel):
@@ -202,6 +200,10 @@ class Estimated(Result):
             own_levels=own_levels(model),
         )
 
+    @property
+    def _failure(self) -> str | None:
+        return None if self.converged else self.message
+
     def _status(self) -> Status:
         return status_of(self._account)
 
@@ -213,7 +215,7 @@ class Estimated(Result):
         from lime_jax.reporting.plots import fits
 
         view = self._view
-        plots: dict[str, Callable[[View], Figure]] = {
+        plots: dict[str, Callable[[View], Any]] = {
             "status": fits.status,
             "mean-length": fits.mean_length,
             "estimates": fits.estimates,
@@ -259,7 +261,7 @@ class Estimated(Result):
         life, data = asdict(model.stock.settings.life_history), model.stock.settings.data
         derived = derived_values(model.stock, model.derives)
         life |= {key: derived[key].value for key in ("maturity_l50", "maturity_l95") if key in derived}
-        view = View(*shown, model.data, life, data.seasons, data.catch_unit, model.independent_years)
+        view = View(*shown, model.data, life, data.seasons, data.catch_unit, model.independent_years, model.tracked)
         points = reference_levels(model.stock.settings.reference_points, single_value(view, "steepness") or 1.0)
         # A model that follows dates numbers its months.
         view = replace(view, points=points, seasons=12 if named(view, "births") else data.seasons)
@@ -275,6 +277,11 @@ class SeveralFits(Result):
     def converged(self) -> bool:
         """Whether every fit converged."""
         return all(fit.converged for fit in self.fits.values())
+
+    @property
+    def _failure(self) -> str | None:
+        failed = [label for label, fit in self.fits.items() if not fit.converged]
+        return f"{', '.join(failed)}." if failed else None
 
     @property
     def _accounts(self) -> dict[str, Account]:

@@ -27,7 +27,7 @@ from lime_jax.models.base import StockModel
 from lime_jax.progress import Progress
 from lime_jax.reporting.findings import Findings
 from lime_jax.reporting.messages import Message
-from lime_jax.reporting.reports.fits import Integral, Mode, Quality, fit_in_brief, fit_report
+from lime_jax.reporting.reports.fits import fit_in_brief, fit_report
 from lime_jax.reporting.result import data_frame
 from lime_jax.reporting.sections import Section
 from lime_jax.reporting.status import Caveats
@@ -229,8 +229,10 @@ class Fit(Estimated):
             raise InputError("This needs a converged fit with its model and its standard errors.")
         return self._with_model(whole)
 
-    def _figures(self) -> Quality:
-        return Integral(self.nll) if isinstance(self.solution, Mixture) else Mode(self.nll, self.aic, self.max_gradient)
+    def _quality(self) -> str:
+        if isinstance(self.solution, Mixture):
+            return Message("quality_of_mixture", nll=self.nll)
+        return Message("quality_of_mode", nll=self.nll, aic=self.aic, gradient=self.max_gradient)
 
     def _expectations(self) -> list[Fitted]:
         if self.model is None or not np.isfinite(self.nll):
@@ -286,10 +288,6 @@ class Fit(Estimated):
             solution = migration.in_todays_terms(solution, model, old) if old else solution
         kept = {key: header[key] for key in (kind, "model")} if model is not None and model.lacks() else None
         return cls(model, solution, *(header[key] for key in keys), _as_saved=kept)  # type: ignore[misc]
-
-    def __repr__(self) -> str:
-        state = "converged" if self.converged else "NOT CONVERGED"
-        return f"<Fit of {self.name!r} by {self.method}: {state}, nll {self.nll:.4f}, {len(self.warnings)} warning(s)>"
 
 
 def fit_model(

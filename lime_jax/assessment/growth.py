@@ -9,6 +9,7 @@ from lime_jax.assessment.fit import Fit
 from lime_jax.biology.catch_curve import CatchCurve, catch_curve
 from lime_jax.biology.growth import von_bertalanffy
 from lime_jax.data.observations import ALL, SEXES, recent
+from lime_jax.data.stock import Stock, follows_months
 from lime_jax.engine.model.definition import problem_of
 from lime_jax.engine.runtime.arrays import Values
 from lime_jax.models.integrated import equations, quantities
@@ -21,6 +22,11 @@ from lime_jax.reporting.sections import NothingToPlot, Section
 from lime_jax.text import Row
 
 DRAWS, YIELD_DRAWS = 2000, 120
+
+
+def shows_growth(stock: Stock) -> bool:
+    """Whether it has dated or aged fish."""
+    return follows_months(stock) or stock.observations.ages is not None
 
 
 def growth_draws(fit: Fit) -> dict[str, list[np.ndarray]]:

@@ -3,12 +3,11 @@
 import hashlib
 import json
 import os
-import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from lime_jax.assessment.assess import Assessment, assess
 from lime_jax.assessment.estimates import SeveralFits
@@ -19,9 +18,10 @@ from lime_jax.data.stock import Stock, read_stock
 from lime_jax.engine.runtime.batch import carry_out, check_workers
 from lime_jax.engine.runtime.machine import on_a_free_core
 from lime_jax.errors import InputError
-from lime_jax.files import write_atomically
+from lime_jax.files import folder_name, write_atomically
 from lime_jax.models import model_class
 from lime_jax.progress import Progress
+from lime_jax.reporting.decision import with_any_cut
 from lime_jax.reporting.estimates import last_state, named, single_value
 from lime_jax.reporting.messages import Message, in_order, merged, setting_names
 from lime_jax.reporting.reports.comparisons import BIOLOGY, CHANCES, overview_report, with_a_status
@@ -32,11 +32,8 @@ from lime_jax.reporting.storage import opened
 from lime_jax.text import Row
 from lime_jax.version import __version__
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 _FIGURES = ("name", "year", "estimate", "se", "lower", "upper")
-_OF_SIZES = ("immature_share", "recommended_length")
+_OF_SIZES = ("immature_share", "recommended_length", "recommended_effort")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,6 +41,7 @@ class Overview(SeveralFits):
     """The status of several stocks. `write` gives each a folder with its own report.
 
     `estimates` has a row a stock, with the last year's SPR; or, where the method gives none, its biomass ratio or Z.
+    An assessment's `recommended_length` goes with its `recommended_effort`, which is a share of today's fishing.
 
     Attributes:
         fits: By the stock's name. Stocks of one name are told apart by their files.
@@ -76,7 +74,7 @@ class Overview(SeveralFits):
         return overview_report(self, self._rows, statuses, self.refused, full)
 
     def _plots(self) -> Plots:
-        def status() -> "Figure":
+        def status() -> Any:
             from lime_jax.reporting.plots.fits import side_by_side
 
             if not (usable := with_a_status(self._rows)):
@@ -99,9 +97,6 @@ class Overview(SeveralFits):
 
     def _folders(self) -> Mapping[str, str]:
         return {row["stock"]: row["folder"] for row in self._rows if row["folder"]}
-
-    def __repr__(self) -> str:
-        return f"<Overview by {self.method}: {len(self.fits)} stock(s) fitted, {len(self.refused)} refused>"
 
 
 def assess_many(
@@ -142,51 +137,48 @@ def assess_many(
     check_workers(workers, scheduler)
     if by is None:
         read, warnings = [_read(one, overrides or {}) for one in given], list[str]()
-        stocks_by_label = dict(zip(_labels(given, read), read, strict=True))
+        listed = dict(zip(_labels(given, read), read, strict=True))
     elif len(given) > 1 or isinstance(given[0], Stock):
         raise InputError("To assess by a column, give the path of one stock file, or of one file of lengths.")
     else:
-        stocks_by_label, warnings = read_groups(given[0], by, overrides or {})
-    return overview_of(stocks_by_label, warnings, method, seed, workers, scheduler, progress, keep_in)
+        listed, warnings = read_groups(given[0], by, overrides or {})
+    outcomes = {label: one if isinstance(one, str) else "" for label, one in listed.items()}
+    usable = {label: one for label, one in listed.items() if isinstance(one, Stock)}
+    files = {label: Path(keep_in, _kept_as(one, method, seed)) for label, one in usable.items()} if keep_in else {}
+    done = {label: path.read_bytes() for label, path in files.items() if path.exists()}
+    waiting = {label: one for label, one in usable.items() if label not in done}
+    with Progress(progress) as shown:
+        shown.stage("Assessing the stocks", len(waiting))
+        for label, saved in fits_as_they_end(waiting, method, seed, True, workers, scheduler):
+            if isinstance(saved, str):
+                outcomes[label] = saved
+            else:
+                done[label] = saved
+                if files:
+                    write_atomically(files[label], saved)
+            shown.advance()
+    kind = Fit if method else Assessment
+    fits = {label: kind._restored(*opened(saved), usable[label]._source) for label, saved in done.items()}
+    return overview_of({**outcomes, **fits}, warnings, method)
 
 
-def overview_of(
-    stocks: Mapping[str, Stock | str],
-    warnings: Sequence[str],
+def fits_as_they_end(
+    stocks: Mapping[str, Stock],
     method: str | None = None,
     seed: int = 0,
+    cross_checked: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
-    progress: bool = False,
-    keep_in: str | os.PathLike[str] | None = None,
-) -> Overview:
-    """`stocks` has each label's stock, or the reason why it has none."""
-    labels, read = list(stocks), list(stocks.values())
-    outcomes: list[Fit | str] = [one if isinstance(one, str) else "" for one in read]
-    fitted = {place: one for place, one in enumerate(read) if isinstance(one, Stock)}
-    files = {place: Path(keep_in, _kept_as(one, method, seed)) for place, one in fitted.items()} if keep_in else {}
-    done = {place: path.read_bytes() for place, path in files.items() if path.exists()}
-    places = [place for place in fitted if place not in done]
-    with Progress(progress) as shown:
-        shown.stage("Assessing the stocks", len(places))
-        tasks = [(saved_fit, fitted[place], method, seed, True, setting_names.get()) for place in places]
-        for task, saved in carry_out(on_a_free_core, tasks, workers, scheduler):
-            if isinstance(saved, str):
-                outcomes[places[task]] = saved
-            else:
-                done[places[task]] = saved
-                if files:
-                    files[places[task]].parent.mkdir(parents=True, exist_ok=True)
-                    write_atomically(files[places[task]], saved)
-            shown.advance()
-    for place, saved in done.items():
-        outcomes[place] = (Fit if method else Assessment)._restored(*opened(saved), fitted[place]._source)
-    return overview_from(dict(zip(labels, outcomes, strict=True)), warnings, method)
+) -> Iterator[tuple[str, bytes | str]]:
+    """Each stock's label, with its saved fit or the reason why it has none."""
+    labels = list(stocks)
+    tasks = [(_saved_fit, stock, method, seed, cross_checked, setting_names.get()) for stock in stocks.values()]
+    return ((labels[place], saved) for place, saved in carry_out(on_a_free_core, tasks, workers, scheduler))
 
 
-def overview_from(outcomes: Mapping[str, Fit | str], warnings: Sequence[str], method: str | None = None) -> Overview:
+def overview_of(outcomes: Mapping[str, Fit | str], warnings: Sequence[str], method: str | None = None) -> Overview:
     """`outcomes` has each label's fit, or the reason why it has none."""
-    folders = _distinct(list(map(_folder_name, outcomes)), "{}-{}")
+    folders = _distinct(list(map(folder_name, outcomes)), "{}-{}")
     fits = {label: one for label, one in outcomes.items() if isinstance(one, Fit)}
     refused = {label: one for label, one in outcomes.items() if isinstance(one, str)}
     rows = list(map(_row, outcomes, folders, outcomes.values()))
@@ -208,7 +200,7 @@ def _kept_as(stock: Stock, method: str | None, seed: int) -> str:
     return f"{hashlib.sha256(inputs.encode()).hexdigest()[:20]}.json"
 
 
-def saved_fit(
+def _saved_fit(
     stock: Stock, method: str | None, seed: int, cross_checked: bool, names: Callable[[str], str] | None
 ) -> bytes | str:
     """The saved form, which any worker can send back whole; or the reason why there is none."""
@@ -245,13 +237,6 @@ def _distinct(names: list[str], numbered: str) -> list[str]:
     return found
 
 
-def _folder_name(label: str) -> str:
-    """One that every system allows. Windows reserves CON and NUL, which are also codes of species."""
-    from pathvalidate import sanitize_filename
-
-    return sanitize_filename(re.sub(r"[\W_]+", "-", label.lower())[:40].strip("-") or "stock")
-
-
 def _row(label: str, folder: str, fit: Fit | str) -> Row:
     row: Row = {"stock": label, **dict.fromkeys((*_FIGURES, *CHANCES, *BIOLOGY, *_OF_SIZES, "verdict"))}
     row |= {"mostly_priors": False, "converged": False}
@@ -267,6 +252,7 @@ def _row(label: str, folder: str, fit: Fit | str) -> Row:
         row |= dict.fromkeys((*_FIGURES[2:], *CHANCES))
     if sizes := getattr(fit, "_sizes", None):
         row |= {name: single_value(view, name) for name in (*BIOLOGY, "immature_share")}
-        row["recommended_length"] = sizes.recommended["length"]
+        advised = with_any_cut(sizes.recommended, sizes.with_cut)
+        row |= {"recommended_length": advised["length"], "recommended_effort": advised.get("effort", 1.0)}
     words = {"status": fit._status().headline, "warnings": len(fit.warnings), "error": None, "folder": folder}
     return row | {"converged": fit.converged} | words

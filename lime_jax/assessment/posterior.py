@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 from lime_jax.assessment import migration
-from lime_jax.assessment.estimates import Estimated
+from lime_jax.assessment.estimates import NUMBERS, Estimated
 from lime_jax.assessment.storage import model_from, model_record
 from lime_jax.engine.inference.solution import Draws, picked
 from lime_jax.engine.model.definition import Model, problem_of
@@ -22,7 +22,7 @@ from lime_jax.engine.runtime.programs import call
 from lime_jax.errors import InputError, check_whole
 from lime_jax.models.base import StockModel
 from lime_jax.reporting.messages import Message
-from lime_jax.reporting.reports.fits import Mixing, Quality, fit_in_brief, posterior_report
+from lime_jax.reporting.reports.fits import fit_in_brief, posterior_report
 from lime_jax.reporting.result import data_frame
 from lime_jax.reporting.sections import Section
 from lime_jax.reporting.storage import Header, as_netcdf
@@ -125,9 +125,10 @@ class Posterior(Estimated):
     def sections(self, full: bool = True) -> list[Section]:
         return posterior_report(self._account) if full else fit_in_brief(self._account)
 
-    def _figures(self) -> Quality:
-        chains, draws = self._shape
-        return Mixing(self.sampler, chains, draws, self.r_hat, self.ess_bulk, self.divergences)
+    def _quality(self) -> str:
+        (chains, draws), r_hat = self._shape, "none" if self.r_hat is None else f"{self.r_hat:.3f}"
+        run = {"sampler": self.sampler.capitalize(), "chains": chains, "draws": draws}
+        return Message("quality_of_chains", **run, r_hat=r_hat, ess=self.ess_bulk, divergences=self.divergences)
 
     def _expectations(self) -> list[Fitted]:
         """Averaged over the posterior."""
@@ -183,10 +184,6 @@ class Posterior(Estimated):
             _options=header.get("options", {}),
         )
 
-    def __repr__(self) -> str:
-        state = "converged" if self.converged else "NOT CONVERGED"
-        return f"<Posterior of {self.name!r} by {self.method}: {state}, {self.divergences} divergence(s)>"
-
 
 def _averaged(parts: tuple[Fitted, ...]) -> Fitted:
     expected = np.mean([part.observation.expected for part in parts], axis=0)
@@ -203,17 +200,9 @@ def differences(first: Posterior, second: Posterior) -> list[Row]:
         if a["se"] and b["se"] and a["ess_bulk"] and b["ess_bulk"]:
             shift = (b["estimate"] - a["estimate"]) / a["se"]
             noise = 1.25 * np.sqrt(1 / a["ess_bulk"] + 1 / b["ess_bulk"])
-            labels = {
-                key: a[key]
-                for key in a
-                if key not in ("estimate", "se", "lower", "upper", "r_hat", "ess_bulk", "ess_tail")
-            }
-            numbers = {
-                "median": a["estimate"],
-                "other_median": b["estimate"],
-                "shift": shift,
-                "sd_ratio": b["se"] / a["se"],
-            }
+            labels = {key: a[key] for key in a if key not in (*NUMBERS, "r_hat", "ess_bulk", "ess_tail")}
+            medians = {"median": a["estimate"], "other_median": b["estimate"]}
+            numbers = medians | {"shift": shift, "sd_ratio": b["se"] / a["se"]}
             rows.append(labels | numbers | {"differs": bool(abs(shift) > max(0.2, 3.5 * noise))})
     return rows
 
@@ -221,22 +210,18 @@ def differences(first: Posterior, second: Posterior) -> list[Row]:
 def with_laplace_check(joint: Posterior, laplace: Posterior) -> Posterior:
     """The joint posterior with its comparison to the Laplace sampler's added."""
     rows = differences(joint, laplace)
-    verdict = _laplace_verdict(rows, joint.converged and laplace.converged)
-    holds = laplace.converged and not any(row["differs"] for row in rows)
-    remark = {"notes": [*joint.notes, verdict]} if holds else {"warnings": [*joint.warnings, verdict]}
-    joint = replace(joint, tables=joint.tables | {"laplace_check": rows}, _options=joint._options | {"sampler": "both"})
-    return replace(joint, **remark)  # type: ignore[arg-type]
-
-
-def _laplace_verdict(rows: list[Row], converged: bool) -> str:
-    if not (converged and rows):
-        return Message("samplers_not_compared")
-    worst = max(rows, key=lambda row: abs(row["shift"]))
-    gap = f"the largest gap between medians is {abs(worst['shift']):.2f} SD, in {worst['name']}"
     differing = ", ".join(dict.fromkeys(row["name"] for row in rows if row["differs"]))
-    if differing:
-        return Message("laplace_shifts_posterior", differing=differing, gap=gap)
-    return Message("laplace_holds", gap=gap)
+    verdict = Message("samplers_not_compared")
+    if joint.converged and laplace.converged and rows:
+        worst = max(rows, key=lambda row: abs(row["shift"]))
+        gap = f"the largest gap between medians is {abs(worst['shift']):.2f} SD, in {worst['name']}"
+        verdict = Message("laplace_holds", gap=gap)
+        if differing:
+            verdict = Message("laplace_shifts_posterior", differing=differing, gap=gap)
+    joint = replace(joint, tables=joint.tables | {"laplace_check": rows}, _options=joint._options | {"sampler": "both"})
+    if laplace.converged and not differing:
+        return replace(joint, notes=[*joint.notes, verdict])
+    return replace(joint, warnings=[*joint.warnings, verdict])
 
 
 def datasets_of(

@@ -71,9 +71,6 @@ class Sensitivity(SeveralFits):
     def _tables(self) -> Mapping[str, Iterable[Row]]:
         return {"sensitivity": self._rows}
 
-    def __repr__(self) -> str:
-        return f"<Sensitivity of {self.name!r}: {len(self.scenarios) - 1} scenario(s)>"
-
 
 def sensitivity(
     stock: Stock | str | os.PathLike[str],

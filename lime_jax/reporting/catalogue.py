@@ -1299,6 +1299,11 @@ PHRASES: dict[str, str] = {
     "own_reference_points": "[[the stock file sets|you set]] a target of {target} and a limit of {limit}",
     "although_measured": ", although fish were measured in {years:spans}",
     "setting": "<{key}>",
+    "method": "[[{name}|{title}]]",
+    "quality_of_mode": "Negative log-likelihood (NLL) {nll:.3f}, AIC {aic:.1f}, largest gradient {gradient:.0e}.",
+    "quality_of_mixture": "Negative log marginal likelihood {nll:.1f}.",
+    "quality_of_chains": "{sampler} NUTS, {chains} chains of {draws} draws: R-hat at most {r_hat}, effective size at "
+    "least {ess:.0f}, {divergences} divergences.",
     # Management and studies
     "catch_rule_needs_catch": "but without <data.catch> the stock's size is unknown. Have it return an effort or a "
     'size limit, as in {{"effort": 0.8}}.',

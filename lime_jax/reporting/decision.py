@@ -67,15 +67,8 @@ def first_page(sizes: Sizes, view: View, tables: Tables, status: Status) -> list
         trend_in_words(sizes.samples, sizes.unit),
         *["All lengths are in the unit of the data."] * (not sizes.unit),
     ]
-    to_do = size_limit_in_words(
-        sizes.recommended,
-        sizes.unchanged,
-        sizes.with_cut,
-        sizes.at_maturity,
-        sizes.release_mortality,
-        view.points.spr_limit,
-        sizes.unit,
-    )
+    outcomes = sizes.recommended, sizes.unchanged, sizes.with_cut, sizes.at_maturity
+    to_do = size_limit_in_words(*outcomes, sizes.release_mortality, view.points.spr_limit, sizes.unit)
     return [
         Section("What the lengths show", [Text(" ".join(facts)), sizes.picture()], "sizes"),
         Section("Stock status", [status._replace(sentences=status_in_brief(view))], "status"),
@@ -164,6 +157,11 @@ def needs_cut(outcome: Row) -> bool:
     return outcome["p_above_limit"] < 0.5
 
 
+def with_any_cut(limit: Row, with_cut: Row | None) -> Row:
+    """The outcome that is recommended: of a minimum length alone, or with the cut in fishing that it needs."""
+    return with_cut if with_cut and needs_cut(limit) else limit
+
+
 def gains_in_words(chosen: Row, unchanged: Row, spr_limit: float) -> list[str]:
     """What a recommended measure gives against no change, and what it costs at first."""
     now, then = (chance_in_words(row["p_above_limit"]) for row in (unchanged, chosen))
@@ -212,9 +210,8 @@ def size_limit_in_words(
     unit: str | None,
 ) -> Status:
     """The recommended minimum length, with any cut in fishing that it needs."""
-    chosen, name = limit, "minimum_length"
-    if with_cut and needs_cut(limit):
-        chosen, name = with_cut, LESS_FISHING + name
+    chosen = with_any_cut(limit, with_cut)
+    name = "minimum_length" if chosen is limit else f"{LESS_FISHING}minimum_length"
     headline, sentences = recommended(name, chosen, unit), gains_in_words(chosen, unchanged, spr_limit)
     if chosen is limit and not limit["length"]:
         headline = "No minimum length is recommended: none would do clearly better than today."

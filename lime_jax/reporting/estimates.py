@@ -1,6 +1,6 @@
 """The numbers that words and plots are made from: the rows of a fit or a posterior, in one form for both."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -56,6 +56,7 @@ class View:
     seasons: int = 1
     catch_unit: str | None = None
     independent_years: bool = False
+    tracked: Sequence[str] = ()  # the quantities that the checks follow
     points: ReferenceLevels = USUAL_LEVELS
     vague: bool = False
 

@@ -1,16 +1,14 @@
 """What a check on a fit found, and how a report shows it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple
 
+from lime_jax.reporting.estimates import View
 from lime_jax.reporting.glossary import label
 from lime_jax.reporting.messages import Message
 from lime_jax.reporting.sections import Picture, Section, Table, Verdict, Verdicts, table_of
 from lime_jax.text import Row
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 PASS, WARNING, SKIPPED = "pass", "warning", "skipped"
 TITLES = {
@@ -53,6 +51,11 @@ class Finding(NamedTuple):
 Findings = Mapping[str, Finding]
 
 
+def tables_of(findings: Findings) -> dict[str, list[Row]]:
+    """Every check's tables by name, but for the empty ones."""
+    return {name: rows for finding in findings.values() for name, rows in finding.tables.items() if rows}
+
+
 def verdicts_of(findings: Findings) -> Verdicts:
     return Verdicts([Verdict(TITLES[name], found.outcome, found.verdict) for name, found in findings.items()])
 
@@ -65,12 +68,17 @@ def summary_tables(finding: Finding) -> list[Table]:
     return [table_of(TABLE_CAPTIONS[name], list(map(labelled, rows))) for name, rows in shown.items()]
 
 
-def evidence(findings: Findings, draw: Callable[[str], "Figure"]) -> list[Section]:
+def check_plot(view: View, findings: Findings, check: str) -> Any:
+    """The figure of one check."""
+    from lime_jax.reporting.plots import diagnostics
+
+    return getattr(diagnostics, check.replace("-", "_"))(view, tables_of(findings))
+
+
+def evidence(view: View, findings: Findings) -> list[Section]:
     """Each check's verdict, with the plot and the tables behind it."""
-    return [
-        Section("", [verdicts_of({name: found}), Picture(partial(draw, name), CAPTIONS[name]), *summary_tables(found)])
-        for name, found in findings.items()
-    ]
+    plots = {name: Picture(partial(check_plot, view, findings, name), CAPTIONS[name]) for name in findings}
+    return [Section("", [verdicts_of({name: x}), plots[name], *summary_tables(x)]) for name, x in findings.items()]
 
 
 def tally(findings: Findings) -> str:

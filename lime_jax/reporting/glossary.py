@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from lime_jax.reporting.messages import Message
 from lime_jax.reporting.sections import Block, Picture, Points, Section, Status, Table, Text, Verdicts
 
 
@@ -88,6 +89,11 @@ _METHODS |= {"gedamke-hoenig": "Gedamke-Hoenig", "beverton-holt": "Beverton-Holt
 def method_title(method: str) -> str:
     """What a table calls the method of this short name."""
     return _METHODS.get(method, method.capitalize())
+
+
+def method_name(method: str) -> str:
+    """What a message calls it: the short name that a command takes, or in the app its title."""
+    return Message("method", name=method, title=method_title(method))
 
 
 class Term(NamedTuple):

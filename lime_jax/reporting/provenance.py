@@ -3,7 +3,7 @@
 import hashlib
 import json
 import platform
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from importlib import metadata
 from typing import Any
 
@@ -14,7 +14,7 @@ from lime_jax.data.summary import sample_rows
 from lime_jax.reporting.glossary import QUANTITIES, Quantity
 from lime_jax.reporting.messages import Message
 from lime_jax.reporting.sections import Table, table_of
-from lime_jax.text import Row, grouped, number
+from lime_jax.text import Row, dotted, grouped, number
 from lime_jax.version import __version__
 
 _RUDD = "Rudd and Thorson 2018, Canadian Journal of Fisheries and Aquatic Sciences 75: 1019-1035"
@@ -91,7 +91,7 @@ def run_table(options: Mapping[str, Any]) -> Table:
 
 
 def settings_table(caption: str, settings: Mapping[str, Any]) -> Table:
-    body = [[Message("setting", key=key), json.dumps(value, ensure_ascii=False)] for key, value in _dotted(settings)]
+    body = [[Message("setting", key=key), json.dumps(x, ensure_ascii=False)] for key, x in dotted(settings).items()]
     return Table(caption, ["Setting", "Value"], body)
 
 
@@ -111,14 +111,6 @@ def software_table(*further: str) -> Table:
     versions += [[name, metadata.version(name)] for name in ("jax", "jaxlib", "numpy", "scipy", *further)]
     versions.append(["system", f"{platform.system()} {platform.machine()}"])
     return Table("The software that wrote this report", ["Part", "Version"], versions)
-
-
-def _dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in table.items():
-        if isinstance(value, Mapping):
-            yield from _dotted(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
 
 
 def to_cite(methods: Iterable[str], texts: Iterable[str]) -> list[str]:

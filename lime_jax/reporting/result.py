@@ -91,6 +91,11 @@ class Result:
         """
         raise NotImplementedError
 
+    @property
+    def _failure(self) -> str | None:
+        """What did not converge, in words; None if all did."""
+        return None
+
     def _record(self) -> dict[str, Any]:
         """The keys of `to_dict` that are this kind's own."""
         return {}
@@ -133,7 +138,7 @@ class Result:
         return {**self._files(), REPORT: self._page}
 
     def _page(self) -> bytes:
-        banner = "" if getattr(self, "converged", True) else NOT_CONVERGED
+        banner = "" if self._failure is None else NOT_CONVERGED
         sections = self.sections()
         return as_page(self.name, self.subtitle, [*sections, glossary_of(sections)], banner).encode()
 
@@ -233,6 +238,10 @@ class Result:
             >>> result.write("results")["report.html"]
         """
         return write_folder(Path(folder), self._all_files(), self._inputs(), quiet)
+
+    def __repr__(self) -> str:
+        state = "" if self._failure is None else f"{NOT_CONVERGED}, "
+        return f"<{type(self).__name__} of {self.name!r}: {self.subtitle}; {state}{len(self.warnings)} warning(s)>"
 
     def __str__(self) -> str:
         return as_text(f"{self.name}: {self.subtitle}", self.sections(full=False))

@@ -458,14 +458,8 @@ def test_slow_work_says_how_far_it_is_and_all_of_it_fits_a_small_screen(page, do
     expect(part(page, "detail")).to_contain_text("The methods side by side")
     compared = lj.compare(lj.read_stock(EXAMPLE, {"life_history.m": 0.1}))
     assert not SHORT_NAMES.findall(part(page, "detail").inner_text() + part(page, "agreement").inner_text())
-    disagreement = next(
-        (
-            slow._titled(text)
-            for text in compared.warnings
-            if text.code in ("methods_disagree", "status_depends_on_method")
-        ),
-        "do not contradict",
-    )
+    disagreements = (text for text in compared.warnings if text.code in slow._DISAGREEMENTS)
+    disagreement = next(disagreements, "do not contradict")
     expect(part(page, "agreement")).to_contain_text(disagreement[:60])
     expect(page.get_by_role("button", name="Other methods")).to_be_focused()
     assert figure(page) == last(compared.fits["integrated"])

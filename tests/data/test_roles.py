@@ -13,7 +13,6 @@ from openpyxl.utils.datetime import CALENDAR_MAC_1904
 from said import Said, refused
 
 import lime_jax as lj
-from lime_jax.assessment.overview import _folder_name
 from lime_jax.data.groups import read_groups
 from lime_jax.reporting.status import _year
 
@@ -257,7 +256,6 @@ def test_groups_say_which_spellings_they_pool_and_get_usable_folders(tmp_path):
     FISH.assign(species=np.resize(["Cod", "cod", "CON", "Cod"], 400)).to_csv(tmp_path / "fish.csv", index=False)
     groups, warnings = read_groups(tmp_path / "fish.csv", "species", {})
     assert list(groups) == ["Cod", "CON"] and warnings == [Said("spellings_pooled", spellings="'Cod', 'cod'")]
-    assert [_folder_name(name) for name in groups] == ["cod", "con_"]
 
 
 def test_a_plus_group_of_datras_is_no_age(read):

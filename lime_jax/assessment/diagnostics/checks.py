@@ -9,19 +9,20 @@ import jax
 import numpy as np
 
 from lime_jax.assessment.assess import assess
-from lime_jax.assessment.diagnostics.profile import axes_for, profiles
+from lime_jax.assessment.diagnostics.profile import Axis, axes_for, profiles
 from lime_jax.assessment.diagnostics.random_effects import bias_correction, laplace_check
 from lime_jax.assessment.diagnostics.refits import jitter, retrospective, self_test, sensitivity
 from lime_jax.assessment.diagnostics.residuals import judge
 from lime_jax.assessment.diagnostics.subject import Subject
 from lime_jax.assessment.fit import Fit
 from lime_jax.data.stock import Stock
+from lime_jax.engine.model.definition import Model
 from lime_jax.errors import InputError, check_whole, suggestion
 from lime_jax.files import Files
 from lime_jax.progress import Progress
-from lime_jax.reporting.findings import SKIPPED, TITLES, Finding, tally
+from lime_jax.reporting.findings import SKIPPED, TITLES, Finding, check_plot, tables_of
 from lime_jax.reporting.messages import Message
-from lime_jax.reporting.reports.fits import check_plot, diagnostics_in_brief
+from lime_jax.reporting.reports.fits import diagnostics_in_brief
 from lime_jax.reporting.result import Plots, Result, data_frame
 from lime_jax.reporting.sections import Section
 from lime_jax.text import Row
@@ -59,6 +60,10 @@ class Diagnostics(Result):
         return self.fit.converged
 
     @property
+    def _failure(self) -> str | None:
+        return self.fit._failure
+
+    @property
     def subtitle(self) -> str:
         return f"{self.fit.subtitle}, with diagnostics"
 
@@ -75,7 +80,7 @@ class Diagnostics(Result):
     @property
     def tables(self) -> dict[str, list[Row]]:
         """Every check's tables by name, as lists of rows."""
-        return {name: rows for finding in self._findings.values() for name, rows in finding.tables.items() if rows}
+        return tables_of(self._findings)
 
     def table(self, name: str) -> "pd.DataFrame":
         """One of `tables` as a data frame.
@@ -105,7 +110,7 @@ class Diagnostics(Result):
         return self.fit._record() | {"seed": self.seed, "verdicts": self._verdict_rows(), "diagnostics": self.tables}
 
     def _plots(self) -> Plots:
-        return {name: partial(check_plot, self.fit._account, self._findings, name) for name in TITLES}
+        return {name: partial(check_plot, self.fit._view, self._findings, name) for name in TITLES}
 
     def _tables(self) -> Mapping[str, Iterable[Row]]:
         return {
@@ -121,9 +126,6 @@ class Diagnostics(Result):
 
     def _verdict_rows(self) -> list[Row]:
         return [{"check": name, "outcome": f.outcome, "verdict": f.verdict} for name, f in self._findings.items()]
-
-    def __repr__(self) -> str:
-        return f"<Diagnostics of {self.fit.name!r}: {tally(self._findings)}>"
 
 
 WITHOUT_CONVERGENCE = ("residuals", "jitter")  # these can show why a fit failed
@@ -175,8 +177,7 @@ def diagnose(
     if fit.model is None:
         raise InputError(Message("checks_need_model"))
     sizes = {"peels": peels, "starts": starts, "replicates": replicates, "simulations": simulations}
-    names = checked_request(checks, parameters, sizes | {"seed": seed})
-    axes = axes_for(fit.model, [parameters] if isinstance(parameters, str) else parameters)
+    names, axes = checked_request(fit.model, checks, parameters, sizes | {"seed": seed})
     runs: dict[str, Callable[[Subject], Finding]] = {
         "residuals": residuals,
         "jitter": lambda subject: jitter(subject, starts),
@@ -197,8 +198,8 @@ def diagnose(
     return Diagnostics(fit, int(seed), findings, {"checks": names, "parameters": [a.label for a in axes], **sizes})
 
 
-def checked_request(checks: str | Sequence[str] | None, parameters: Any, numbers: dict[str, Any]) -> list[str]:
-    """The checks to run, in their usual order."""
+def checked_request(model: Model, checks: Any, parameters: Any, numbers: Row) -> tuple[list[str], list[Axis]]:
+    """The checks to run, in their usual order, and what to profile."""
     for name, value in numbers.items():
         check_whole(name, value, *LIMITS[name])
     given = TITLES if checks is None else [checks] if isinstance(checks, str) else checks
@@ -208,7 +209,8 @@ def checked_request(checks: str | Sequence[str] | None, parameters: Any, numbers
             raise InputError(f"There is no check {name!r}. {suggestion(name, TITLES)}")
     if parameters is not None and "profile" not in wanted:
         raise InputError('Parameters were named to profile, but "profile" is not among the checks.')
-    return [name for name in TITLES if name in wanted]
+    axes = axes_for(model, [parameters] if isinstance(parameters, str) else parameters)
+    return [name for name in TITLES if name in wanted], axes
 
 
 def residuals(subject: Subject) -> Finding:

@@ -1,7 +1,5 @@
 """A plot for each diagnostic."""
 
-from collections.abc import Mapping, Sequence
-
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
@@ -27,14 +25,12 @@ from lime_jax.reporting.plots.drawing import (
     year_axis,
 )
 from lime_jax.reporting.sections import NothingToPlot
+from lime_jax.reporting.status import Tables
 from lime_jax.text import Row, grouped
 
 NLL = "Rise in negative log-likelihood"
 COMPONENTS = {"f_walk": "F changes", "laplace": "Laplace term", "sigma_r_prior": "Prior on recruitment SD"}
 HIGHEST_RISE = 8.0
-
-
-Tables = Mapping[str, list[Row]]
 
 
 def _table(tables: Tables, name: str) -> list[Row]:
@@ -163,9 +159,9 @@ def laplace(view: View, tables: Tables) -> Figure:
     return finished(figure, view, "the Laplace approximation")
 
 
-def bias_correction(view: View, tables: Tables, tracked: Sequence[str]) -> Figure:
+def bias_correction(view: View, tables: Tables) -> Figure:
     groups = grouped(_table(tables, "bias_correction"), "name")
-    names = [name for name in tracked if name in groups] or list(groups)[:4]
+    names = [name for name in view.tracked if name in groups] or list(groups)[:4]
     figure, axes = grid(len(names), 2, 2.3)
     for panel, name in zip(axes, names, strict=True):
         rows = groups[name]

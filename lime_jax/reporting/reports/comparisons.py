@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from lime_jax.reporting.glossary import label, method_title
+from lime_jax.reporting.glossary import label, method_name, method_title
 from lime_jax.reporting.reports.fits import Account, repeating, status_of
 from lime_jax.reporting.result import Result
 from lime_jax.reporting.sections import Points, Section, Status, Table, heading, reasons, warnings_section
@@ -55,7 +55,7 @@ def comparison_report(
     """`fits` are by method, and `not_run` has the reason why each other method could not be fitted."""
     usable = [row for row in rows if row["converged"]]
     tables = [_latest_table(fits, usable), *(_yearly_table(name, usable) for name in ("spr", "z"))]
-    skipped = reasons("Not run", not_run)
+    skipped = reasons("Not run", {method_name(method): why for method, why in not_run.items()})
     said = [Section("The methods side by side", tables, "methods"), Section("Not run", [skipped]), *result._remarks()]
     each = (
         Section(fit.title, [status_of(fit), result._picture(method, fit.result.subtitle)], method)
@@ -189,13 +189,10 @@ def _sizes_table(rows: list[Row]) -> Table:
             *("" if row[name] is None else number(row[name]) for name in BIOLOGY),
             "" if row["immature_share"] is None else share_in_words(row["immature_share"]),
             f"{row['recommended_length']:g}" if row["recommended_length"] else "none",
+            "as today" if row["recommended_effort"] == 1 else f"cut to {row['recommended_effort']:.0%}",
         ]
         for row in rows
         if row["recommended_length"] is not None
     ]
-    header = ["Stock", *BIOLOGY.values(), "Immature in the catch", "Recommended minimum length"]
-    return Table(
-        "Growth, maturity and size: medians. Each stock's report has the intervals, and any cut in fishing",
-        header,
-        body,
-    )
+    header = ["Stock", *BIOLOGY.values(), "Immature in the catch", "Recommended minimum length", "With fishing"]
+    return Table("Growth, maturity and size: medians. Each stock's report has the intervals", header, body)

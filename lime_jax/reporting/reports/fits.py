@@ -74,34 +74,6 @@ TABLE_CAPTIONS = {
 }
 
 
-class Mode(NamedTuple):
-    """How well a search for the maximum likelihood did."""
-
-    nll: float
-    aic: float
-    max_gradient: float
-
-
-class Integral(NamedTuple):
-    """The marginal likelihood of an approximate posterior."""
-
-    nll: float
-
-
-class Mixing(NamedTuple):
-    """How well a sampler did."""
-
-    sampler: str
-    chains: int
-    draws: int
-    r_hat: float | None
-    ess_bulk: float
-    divergences: int
-
-
-Quality = Mode | Integral | Mixing
-
-
 class Account(NamedTuple):
     """All that a report needs to know of a fit or a posterior. Only a built-in model has the fields from `stock` on."""
 
@@ -110,10 +82,10 @@ class Account(NamedTuple):
     view: View
     caveats: Caveats
     tables: Tables
-    quality: Quality
+    inference: str
+    quality: str  # how well the search or the sampler did
     run: Mapping[str, Any]  # the options that it takes to repeat it
     assumptions: Sequence[str]
-    tracked: Sequence[str]  # the quantities that the checks follow
     headline: Mapping[str, str] | None  # the headings of the quantities to show; None shows them all
     stock: Stock | None = None
     stored_data: Callable[[], Mapping[str, Any]] = dict  # the observations as they are saved, for their checksum
@@ -206,7 +178,7 @@ def diagnostics_in_brief(account: Account, findings: Findings) -> list[Section]:
 
 def repeating(title: str, account: Account, options: Mapping[str, Any]) -> Section:
     """What it takes to repeat this result, and anything that was made from it with these `options`."""
-    samplers = ("numpyro", "blackjax") if isinstance(account.quality, Mixing) else ()
+    samplers = ("numpyro", "blackjax") if account.inference == "NUTS" else ()
     stock = provenance.stock_tables(account.stock, account.stored_data()) if account.stock else []
     return Section(
         title,
@@ -217,7 +189,7 @@ def repeating(title: str, account: Account, options: Mapping[str, Any]) -> Secti
 
 def estimate_blocks(account: Account) -> list[Block]:
     """The tables of estimates, and how well the search or the sampler did."""
-    return [*estimate_tables(account), Text(_quality_in_words(account.quality))]
+    return [*estimate_tables(account), Text(account.quality)]
 
 
 def estimate_tables(account: Account) -> list[Table]:
@@ -230,7 +202,7 @@ def estimate_tables(account: Account) -> list[Table]:
         del headline["f40"]
         headline["f_at_target"] = f"F{100 * view.points.spr_target:g}"
     by_year, others = estimate_cells(view.rows, headline, view.vague)
-    numbers = "Estimates" if isinstance(account.quality, Mode) else "Posterior medians"
+    numbers = "Estimates" if account.inference == "maximum likelihood" else "Posterior medians"
     caption = f"{numbers} with 95% intervals" if view.converged else "NOT CONVERGED: do not use these numbers"
     yearly_caption = "95% intervals, which are mostly the priors'" if view.vague else caption
     return [
@@ -258,16 +230,6 @@ def length_pictures(view: View) -> list[Picture]:
         size = math.ceil(len(samples) / math.ceil(len(samples) / PANELS_A_PAGE))
         pages += [samples[first : first + size] for first in range(0, len(samples), size)]
     return [Picture(partial(draw, samples), CAPTIONS["lengths"]) for samples in pages]
-
-
-def check_plot(account: Account, findings: Findings, check: str) -> "Figure":
-    """The picture of one check."""
-    from lime_jax.reporting.plots import diagnostics
-
-    tables = {name: rows for finding in findings.values() for name, rows in finding.tables.items() if rows}
-    if check == "bias-correction":
-        return diagnostics.bias_correction(account.view, tables, account.tracked)
-    return getattr(diagnostics, check.replace("-", "_"))(account.view, tables)
 
 
 def _opening(account: Account, sizes: Sizes | None, findings: Findings) -> tuple[list[Section], list[Block]]:
@@ -319,13 +281,13 @@ def _inputs(account: Account) -> list[Section]:
 
 def _fits(account: Account, tables: list[Table]) -> Section:
     shown = [*length_pictures(account.view), *pictures(account, "mean-length", "series", "selectivity", "priors")]
-    quality = Text(f"{account.caveats.message} {_quality_in_words(account.quality)}")
+    quality = Text(f"{account.caveats.message} {account.quality}")
     return Section("Fits to the data", [quality, *shown, *tables], "fits")
 
 
 def _diagnostics(account: Account, findings: Findings) -> list[Section]:
     opening = Message("checks_run", run=len(findings), total=len(TITLES))
-    checks = evidence(findings, partial(check_plot, account, findings))
+    checks = evidence(account.view, findings)
     return [Section("Diagnostics", [Text(f"This report has {opening}")], "diagnostics"), *checks]
 
 
@@ -338,19 +300,6 @@ def _closing(account: Account, options: Mapping[str, Any], other_methods: Sequen
 def _method_tables(account: Account, longest: int) -> list[Table]:
     short = {name: rows for name, rows in account.tables.items() if len(rows) <= longest}
     return [table_of(TABLE_CAPTIONS.get(name, heading(name)), rows) for name, rows in short.items()]
-
-
-def _quality_in_words(quality: Quality) -> str:
-    if isinstance(quality, Integral):
-        return f"Negative log marginal likelihood {quality.nll:.1f}."
-    if isinstance(quality, Mode):
-        gradient = f"largest gradient {quality.max_gradient:.0e}"
-        return f"Negative log-likelihood (NLL) {quality.nll:.3f}, AIC {quality.aic:.1f}, {gradient}."
-    r_hat = "none" if quality.r_hat is None else f"{quality.r_hat:.3f}"
-    return (
-        f"{quality.sampler.capitalize()} NUTS, {quality.chains} chains of {quality.draws} draws: R-hat at most "
-        f"{r_hat}, effective size at least {quality.ess_bulk:.0f}, {quality.divergences} divergences."
-    )
 
 
 def influence_tables(tables: Tables) -> list[Table]:
