@@ -90,7 +90,7 @@ def grouped(rows: list[Row], *keys: str) -> dict[Any, list[Row]]:
 
 def dotted(tables: Mapping[str, Any], parts: float = math.inf) -> dict[str, Any]:
     """The values of nested tables by their dotted keys, which have at most so many `parts`."""
-    found = {}
+    found: dict[str, Any] = {}
     for key, value in tables.items():
         if isinstance(value, Mapping) and parts > 1:
             found |= {f"{key}.{inner}": x for inner, x in dotted(value, parts - 1).items()}

@@ -74,7 +74,7 @@ class Biology(Result):
 
     @property
     def _failure(self) -> str | None:
-        return self.fit and self.fit._failure
+        return self.fit._failure if self.fit else None
 
     def sections(self, full: bool = True) -> list[Section]:
         return biology_report(self, self._rows, self.male_ratios, full)

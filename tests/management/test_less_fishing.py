@@ -46,6 +46,9 @@ def test_the_cut_is_about_the_least_that_truly_lifts_spr_over_its_limit():
     assert last(proposed, "proposed_spr").estimate > 0.3
     headline = decision.recommended("less_fishing_and_minimum_length", cut, None)
     assert all(headline in " ".join(str(one).split()) for one in (result, proposed))
+    many = lj.assess_many([result.model.stock], progress=False)
+    assert many.estimates[["recommended_length", "recommended_effort"]].values.tolist() == [[length, effort]]
+    assert f"cut to {effort:.0%}" in str(many)
 
 
 def test_a_stock_that_is_safe_gets_no_cut():
