@@ -3,7 +3,7 @@
 The year axis is the stock's `years`; a lone unnamed fleet is None.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -66,6 +66,22 @@ class Lengths:
     def conversion_from(self, kind: str | None) -> Conversion | None:
         """A saved result has plain tuples."""
         return next((Conversion(*one) for one in self.conversions if one[0] == kind), None)
+
+
+def binned_lengths(edges: np.ndarray, counts: np.ndarray, fleets: Fleets = (None,)) -> Lengths:
+    """Length frequencies that were not read from a file. Each fish is at the middle of its bin."""
+    middle, by_year = (edges[1:] + edges[:-1]) / 2, counts.sum(axis=(1, 2))
+    year, place = np.nonzero(by_year)
+    with np.errstate(invalid="ignore"):
+        mean = counts @ middle / counts.sum(axis=-1)
+    return Lengths(edges, counts, fleets, mean, np.column_stack([year, middle[place], by_year[year, place]]))
+
+
+def stand_in_lengths(edges: np.ndarray, fish: np.ndarray, place: int) -> Lengths:
+    """Lengths to build a model on until simulated ones replace them: the `fish` of each year and season in one bin."""
+    counts = np.zeros((*fish.shape, 1, len(edges) - 1))
+    counts[..., 0, place] = fish
+    return replace(binned_lengths(edges, counts), measured=np.zeros((0, 3)))
 
 
 def padded(lengths: Lengths, reach: float) -> tuple[np.ndarray, np.ndarray]:

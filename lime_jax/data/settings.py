@@ -318,6 +318,13 @@ def converted(given: Mapping[str, Any], kind: type[T], source: str, prefix: str 
         raise InputError(about(source, _reworded(str(error), given, kind, prefix))) from None
 
 
+def refuse_first(faults: Mapping[str, object], source: str) -> None:
+    """Refuse a file for the first of these faults that it has. Each is a sentence, with whether it holds."""
+    for fault, holds in faults.items():
+        if holds:
+            raise InputError(f"{source}: {fault}")
+
+
 def validate(given: Mapping[str, Any], source: str) -> Settings:
     """Check the tables of a stock file. `source` names it in messages."""
     settings = converted(given, Settings, source)

@@ -13,7 +13,7 @@ from msgspec import Meta, field
 from lime_jax.data.settings import LifeHistory, Positive, Table, converted, overridden
 from lime_jax.data.stock import read_tables
 from lime_jax.errors import InputError, suggestion
-from lime_jax.studies.operating.base import KINDS, module_of
+from lime_jax.studies.operating import KINDS
 
 BUILT_IN = Path(__file__).parent / "builtin"
 FORMAT = 1
@@ -98,11 +98,12 @@ def read_design(path: Path, overrides: Mapping[str, Any]) -> Design:
     return Design(source, header, cells)
 
 
-def operating_kind(table: Mapping[str, Any], source: str) -> str:
+def operating_kind(table: Mapping[str, Any], source: str) -> Any:
+    """The type that holds the other keys of this [operating_model]."""
     kind = table.get("kind")
     if not isinstance(kind, str) or kind not in KINDS:
         raise InputError(f"{source}: operating_model.kind is {kind!r}. {suggestion(str(kind), KINDS)}")
-    return kind
+    return KINDS[kind]
 
 
 @cache
@@ -129,7 +130,7 @@ def _changes(source: str, header: Header, factor: str, base: dict[str, Any]) -> 
             level: {f"{table}.{key}": value for table, keys in named[level].items() for key, value in keys.items()}
             for level in levels
         }
-    own = module_of(operating_kind(base["operating_model"], source)).Settings.__struct_fields__
+    own = operating_kind(base["operating_model"], source).__struct_fields__
     keys = {key: f"life_history.{key}" for key in LifeHistory.__struct_fields__}
     keys |= {key: f"operating_model.{key}" for key in own}
     if factor not in keys and not ("." in factor and factor.split(".")[0] in TABLES):

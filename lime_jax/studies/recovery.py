@@ -14,8 +14,7 @@ import numpy as np
 
 from lime_jax.assessment.estimates import ordered_outputs, rows_of
 from lime_jax.assessment.fit import Fit
-from lime_jax.biology.growth import midpoints
-from lime_jax.data.observations import Series
+from lime_jax.data.observations import Series, binned_lengths
 from lime_jax.data.stock import Stock, assemble, given_settings
 from lime_jax.data.usage import unused_warnings
 from lime_jax.engine.inference.recovery import Refit, Scored, SelfSimulation, held, relative_errors, too_wide
@@ -28,10 +27,10 @@ from lime_jax.errors import InputError, check_whole, suggestion
 from lime_jax.models.base import StockModel
 from lime_jax.reporting.messages import Message
 from lime_jax.studies.design import MAX_REPLICATES, Design, located, read_design
-from lime_jax.studies.estimators import ESTIMATORS
 from lime_jax.studies.running import Running, run_jobs
 from lime_jax.studies.study import Study
 from lime_jax.studies.trials import (
+    ESTIMATORS,
     FEW_FITS,
     Seeded,
     Trial,
@@ -318,11 +317,8 @@ def _resampled(stock: Stock, fish: int | None, count: int | None) -> Stock:
     counts = np.isin(years, planned_years)[:, None, None, None] * (
         sizes * pooled / (shares * pooled.sum()).clip(1e-300)
     )
-    middle, by_year = midpoints(lengths.edges), counts.sum(axis=(1, 2))
-    year, place = np.nonzero(by_year)
-    with np.errstate(invalid="ignore"):
-        mean = counts @ middle / counts.sum(axis=-1)
-    measured = np.column_stack([year, middle[place], by_year[year, place]])
+    undated = binned_lengths(lengths.edges, counts, lengths.fleets)
+    lengths = replace(undated, unit=lengths.unit, kind=lengths.kind, conversions=lengths.conversions)
 
     def moved(series: Series | None) -> Series | None:
         rows, before = (years - seen.years[0]).clip(0), (years < seen.years[0])[:, None, None]
@@ -333,7 +329,5 @@ def _resampled(stock: Stock, fish: int | None, count: int | None) -> Stock:
         )
 
     catch, index, effort = map(moved, others)
-    lengths = replace(lengths, counts=counts, mean=mean, measured=measured, as_read=None)
-    lengths = replace(lengths, dated=None, trips=None, dated_by_sex=None)
     changed = replace(seen, years=years, lengths=lengths, mean_lengths=None, catch=catch, index=index, effort=effort)
     return assemble(given_settings(stock), changed)

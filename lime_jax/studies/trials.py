@@ -1,4 +1,4 @@
-"""A trial is one cell made ready to run: how to simulate a replicate, and how to fit it."""
+"""A trial is one cell made ready to run: how to simulate a replicate, and how each built-in model fits it."""
 
 import hashlib
 import json
@@ -15,7 +15,7 @@ from msgspec import field
 
 from lime_jax.assessment.estimates import ordered_outputs
 from lime_jax.data.settings import LifeHistory, Positive, Table, converted, overridden
-from lime_jax.data.stock import assemble
+from lime_jax.data.stock import Stock, assemble, given_settings
 from lime_jax.engine.inference.recovery import Refit, Scored, replicate_key, scores as scores_of
 from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.model.problem import Problem
@@ -25,13 +25,118 @@ from lime_jax.engine.runtime.batch import Width, run_batch
 from lime_jax.engine.runtime.programs import shape_of
 from lime_jax.errors import InputError, suggestion
 from lime_jax.models import model_class
+from lime_jax.models.integrated.model import Integrated
+from lime_jax.models.series import SeriesData
 from lime_jax.studies.design import DATA_TABLES, Cell, Design, operating_kind
-from lime_jax.studies.estimators import ESTIMATORS
-from lime_jax.studies.operating.base import OperatingModel, module_of
+from lime_jax.studies.operating import REBUILDING_TIMES, OperatingModel, Sample, rebuilding_times
 
 # One program draws the data, whatever the width of the fits, so that they are the same to the last bit.
 SIMULATION = Width(lanes=1, rounds=25, quick=True)
 FEW_FITS = 60  # up to this many, compiling takes longer than fitting
+
+
+def _integrated(template: Stock, sample: Sample) -> Problem:
+    """The integrated model's bins and priors follow the data, so each sample rebuilds it."""
+    seen = template.observations
+    assert seen.lengths is not None and sample.lengths is not None
+    series = {
+        kind: replace(own, values=drawn)
+        for kind in ("catch", "index")
+        if (own := getattr(seen, kind)) is not None and (drawn := getattr(sample, kind)) is not None
+    }
+    drawn = replace(seen, lengths=replace(seen.lengths, counts=np.asarray(sample.lengths)), **series)
+    return problem_of(Integrated(assemble(given_settings(template), drawn)))
+
+
+class Estimator(NamedTuple):
+    """`adapt(data, sample)` gives the model's data for a sample, which must hold the observations in `needs`.
+
+    bound, further: as in `Refit`; `further_names` are the quantities that `further` adds.
+    starts: for life history that it estimates, the multiples of the assumed values to start from.
+    rebuilt: gives each sample its own problem, for a model whose form follows the data. These are fitted in turn.
+    """
+
+    adapt: Callable[[Any, Sample], Any] | None
+    needs: tuple[str, ...]
+    width: Width = Width()
+    ignores: tuple[str, ...] = ()
+    bound: Callable[[Problem, Any], Problem] | None = None
+    further: Callable[[Values, Any], Values] | None = None
+    further_names: tuple[str, ...] = ()
+    starts: Mapping[str, float] = {}
+    rebuilt: Callable[[Stock, Sample], Problem] | None = None
+
+
+def on_bins(counts: Array, like: Array) -> Array:
+    """Counts on an estimator's bins, which go on further if it takes the fish to grow larger."""
+    extra = like.shape[-1] - counts.shape[-1]
+    return jnp.pad(counts, [(0, 0)] * (counts.ndim - 1) + [(0, extra)])
+
+
+def _lime(data: Any, sample: Sample) -> Any:
+    assert sample.lengths is not None
+    counts = sample.lengths.reshape(-1, *sample.lengths.shape[2:])[data.structure.first_sample :]
+    return replace(
+        data,
+        counts=on_bins(counts, data.counts),
+        catch=data.catch and data.catch._replace(values=sample.catch),
+        index=data.index and data.index._replace(values=sample.index),
+    )
+
+
+def _lbspr(data: Any, sample: Sample) -> Any:
+    assert sample.lengths is not None
+    return replace(data, counts=on_bins(sample.lengths.sum(axis=(1, 2))[-len(data.years) :], data.counts))
+
+
+def _mean_length(data: Any, sample: Sample) -> Any:
+    return replace(data, mean=sample.mean_length)
+
+
+def _series(series: SeriesData, values: Array, sd: Array | None) -> SeriesData:
+    return series._replace(values=values, sd=series.sd if sd is None else jnp.full(values.shape, sd))
+
+
+def _catch_at_age(data: Any, sample: Sample) -> Any:
+    assert sample.lengths is not None and sample.catch is not None and sample.index is not None
+    return replace(
+        data,
+        counts=on_bins(sample.lengths.sum(axis=(1, 2))[-len(data.counts) :], data.counts),
+        catch=_series(data.catch, sample.catch, sample.catch_sd),
+        index=_series(data.index, sample.index, sample.index_sd),
+    )
+
+
+def _production(data: Any, sample: Sample) -> Any:
+    assert sample.catch is not None
+    return replace(data, catch=sample.catch[:, 0, 0], index=data.index._replace(values=sample.index))
+
+
+def _capacity_follows_catch(problem: Problem, data: Any) -> Problem:
+    if "carrying_capacity" in problem.priors:
+        return problem
+    here = np.arange(problem.layout.n_fixed) == problem.layout.slot("carrying_capacity").positions[0]
+    shift = here * jnp.log(data.catch.max() / problem.data.catch.max())
+    return replace(problem, lower=problem.lower + shift, upper=problem.upper + shift)
+
+
+ESTIMATORS = {
+    "integrated": Estimator(None, ("lengths",), Width(1, 10), rebuilt=_integrated),
+    "lime": Estimator(_lime, ("lengths",)),
+    "lbspr": Estimator(_lbspr, ("lengths",), Width(1, 10), ignores=("catch", "index")),
+    "gedamke-hoenig": Estimator(_mean_length, ("mean_lengths",), Width(1, 50)),
+    "beverton-holt": Estimator(_mean_length, ("mean_lengths",), Width(50, 1)),
+    "catch-at-age": Estimator(
+        _catch_at_age,
+        ("lengths", "catch", "index"),
+        further=rebuilding_times,
+        further_names=REBUILDING_TIMES,
+        starts={"linf": 1.15, "k": 0.75, "t0": 0.5, "steepness": 0.8},
+    ),
+    "production": Estimator(
+        _production, ("catch", "index"), Width(1, 25), ignores=("lengths",), bound=_capacity_follows_catch
+    ),
+}
 
 
 class EstimatorOptions(Table, frozen=True):
@@ -42,7 +147,7 @@ class EstimatorOptions(Table, frozen=True):
 
 @dataclass(frozen=True)
 class Seeded:
-    """A simulation as a function of the replicate's number. `names` picks true quantities from a dict."""
+    """A simulation as a function of the replicate's number. `names` picks the last year of those true quantities."""
 
     simulate: Callable[[Array, Any], tuple[Any, Any]]
     names: tuple[str, ...] | None = None
@@ -50,7 +155,7 @@ class Seeded:
     def __call__(self, shared: tuple[Array, Any], number: Array) -> tuple[Any, Array]:
         stream, inputs = shared
         sample, truth = self.simulate(replicate_key(stream, number), inputs)
-        return sample, truth if self.names is None else jnp.stack([truth[name] for name in self.names])
+        return sample, truth if self.names is None else jnp.stack([jnp.ravel(truth[name])[-1] for name in self.names])
 
 
 class Trial(NamedTuple):
@@ -105,11 +210,10 @@ def stream_of(seed: int, settings: Any) -> np.ndarray:
 
 
 def operating_model_of(cell: Cell, source: str) -> OperatingModel:
-    table = dict(cell.tables["operating_model"])
-    module = module_of(operating_kind(table, source))
-    del table["kind"]
-    converted(cell.tables["life_history"], LifeHistory, source, "life_history.")
-    return module.build(converted(table, module.Settings, source, "operating_model."), cell.tables, source)
+    table, life = cell.tables["operating_model"], cell.tables["life_history"]
+    kind, keys = operating_kind(table, source), overridden(table, {"kind": None})
+    converted(life, LifeHistory, source, "life_history.")
+    return converted(keys, kind, source, "operating_model.").build(life, source)
 
 
 def quantities_of(design: Design) -> tuple[str, ...]:

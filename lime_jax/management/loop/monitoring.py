@@ -3,12 +3,11 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from lime_jax.biology.growth import midpoints
-from lime_jax.data.observations import Lengths, Series, averaged, padded, summed
+from lime_jax.data.observations import Series, averaged, binned_lengths, padded, summed
 from lime_jax.data.stock import Stock, assemble, given_settings
 from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.models.integrated import equations, gears, grids, inputs
@@ -128,12 +127,7 @@ def with_future(model: Integrated, plan: Programme, new: Values) -> Stock:
     """The stock as its analyst would have it after the years of these data."""
     stock, seen = model.stock, model.stock.observations
     assert seen.lengths is not None
-    counts, length = np.concatenate([plan.past, new["lengths"]])[:, None], midpoints(plan.edges)
-    yearly = np.asarray(new["lengths"]).sum(axis=1)
-    year, place = np.nonzero(yearly)
-    rows = np.column_stack([len(stock.years) + year, length[place], yearly[year, place]])
-    with np.errstate(invalid="ignore"):
-        mean = counts @ length / counts.sum(axis=-1)
+    binned = binned_lengths(plan.edges, np.concatenate([plan.past, new["lengths"]])[:, None], model.prepared.fleets)
 
     def longer(series: Series, values: np.ndarray) -> Series:
         sd = np.broadcast_to(_latest_sd(series), values.shape)
@@ -150,7 +144,7 @@ def with_future(model: Integrated, plan: Programme, new: Values) -> Stock:
     # Fleets without fish are gone, and empty bins were added below.
     number = np.cumsum(seen.lengths.counts.any(axis=(0, 1, 3))) - 1
     added = np.argmin(abs(plan.edges - seen.lengths.edges[0]))
-    dates = {
+    dates: dict[str, Any] = {
         name: np.array(x)
         for name in ("dated", "dated_by_sex", "trips")
         if (x := getattr(seen.lengths, name)) is not None
@@ -158,22 +152,12 @@ def with_future(model: Integrated, plan: Programme, new: Values) -> Stock:
     for name, own in dates.items():
         own[:, 1] = number[own[:, 1].astype(int)]
         own[:, 2] += added * (name != "trips")
-    every = np.vstack([seen.lengths.measured, rows])
+    every = np.vstack([seen.lengths.measured, binned.measured[binned.measured[:, 0] >= len(stock.years)]])
+    as_measured = {name: getattr(seen.lengths, name) for name in ("unit", "kind", "conversions")}
     later = replace(
         seen,
-        years=stock.years[0] + np.arange(len(counts)),
-        lengths=Lengths(
-            plan.edges,
-            counts,
-            model.prepared.fleets,
-            mean,
-            every,
-            None,
-            seen.lengths.unit,
-            **dates,
-            kind=seen.lengths.kind,
-            conversions=seen.lengths.conversions,
-        ),
+        years=stock.years[0] + np.arange(len(binned.counts)),
+        lengths=replace(binned, measured=every, **dates, **as_measured),
         catch=shared_out(seen.catch, "catch"),
         effort=shared_out(seen.effort, "effort"),
         index=seen.index and longer(averaged(seen.index), np.asarray(new["index"])),

@@ -10,9 +10,9 @@ import jax.numpy as jnp
 import msgspec
 import numpy as np
 
-from lime_jax.biology.growth import age_length_key, midpoints
+from lime_jax.biology.growth import age_length_key
 from lime_jax.data.indicators import length_at_f_equal_m
-from lime_jax.data.observations import Lengths, Observations
+from lime_jax.data.observations import Observations, stand_in_lengths
 from lime_jax.data.stock import assemble
 from lime_jax.engine.inference.recovery import replicate_key
 from lime_jax.engine.model.definition import problem_of
@@ -191,9 +191,7 @@ class _Stocks:
 
 def _lime_template(years: int, max_age: int, options: dict[str, Any], source: str) -> Problem:
     """LIME on that many years of lengths alone. Each fit gives it its own life history."""
-    counts = np.zeros((years, 1, 1, len(LIME_EDGES) - 1))
-    counts[..., 10] = 100
-    lengths = Lengths(LIME_EDGES, counts, (None,), np.full((years, 1, 1), midpoints(LIME_EDGES)[10]), np.zeros((0, 3)))
+    lengths = stand_in_lengths(LIME_EDGES, np.full((years, 1), 100), 10)
     life = {"linf": 1.0, "k": 0.2, "m": 0.3, "maturity_l50": 0.5, "maturity_l95": 0.6, "max_age": max_age}
     tables = {"life_history": life, "lime": {"composition": "multinomial"} | options}
     return problem_of(Lime(assemble(tables, Observations(np.arange(years), lengths), source)))

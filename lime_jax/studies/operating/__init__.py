@@ -1,1 +1,0 @@
-"""Operating models: the populations that studies simulate, and how they are sampled."""
