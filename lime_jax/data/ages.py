@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from lime_jax.data.lengths.long import is_length, length_column, once_each_fish, row_labels
-from lime_jax.data.lengths.records import Records, quantile
 from lime_jax.data.observations import AgedFish
 from lime_jax.data.reading import Reading, amount, listed, row_list
+from lime_jax.data.records import Records, quantile
 from lime_jax.data.tables.cells import is_code_like
 from lime_jax.data.tables.header import without_footer
 from lime_jax.data.tables.names import is_missing, is_share, words
@@ -48,7 +48,7 @@ def aged_among(records: Records) -> AgedFish | None:
     table, key = records.table, "data.columns.age"
     if records.form == "wide" or records.written is None:
         return None
-    row, first = np.unique(records.table_rows(), return_index=True)
+    row, first = np.unique(records.row, return_index=True)
     if (chosen := table.chosen("age")) is None:
         for j in filter(table.is_numeric, table.candidates("age")[:1]):
             if (fish := records.written[row] @ ~table.columns[j].where(is_missing)[row]) >= _FEWEST_FISH:
@@ -84,7 +84,7 @@ def _checked(table: Table, row: np.ndarray, age: np.ndarray, length: np.ndarray,
             Message(
                 "aged_lengths_mistyped",
                 fish=amount(count[absurd].sum(), "fish"),
-                rows=row_list(np.unique(table.rows[row[absurd]])),
+                rows=table.rows_at(row[absurd]),
                 length=listed(f"{x:g}" for x in np.unique(length[absurd])),
                 limit=limit,
             )
@@ -116,17 +116,17 @@ def _codes(table: Table, row: np.ndarray, age: np.ndarray, length: np.ndarray, c
             why = _misfit(age, length, count, own, others)
         if why:
             found.append(code)
-            table.warn(
+            table.ask(
                 Message(
                     "age_seems_a_code",
                     fish=amount(fish, "fish"),
                     code=code,
-                    rows=row_list(np.unique(table.rows[row[own]])),
+                    rows=table.rows_at(row[own]),
                     why=why,
                     key=_KEY,
                 ),
-                _KEY,
-                (f"{code:g}", ""),
+                f"{code:g}",
+                "",
             )
     return found
 
@@ -154,16 +154,16 @@ def _warn_of_strays(table: Table, row: np.ndarray, age: np.ndarray, length: np.n
     gaps = np.flatnonzero(ages[1:] > 2 * ages[:-1] + 8)
     if len(gaps) and len(ages) > 3 and table.declared_codes("age") is None:
         old = age > ages[gaps[-1]]
-        table.warn(
+        table.ask(
             Message(
                 "age_far_above_next",
                 age=ages[gaps[-1] + 1],
-                rows=row_list(np.unique(table.rows[row[old]])),
+                rows=table.rows_at(row[old]),
                 next_age=ages[gaps[-1]],
                 key=_KEY,
             ),
-            _KEY,
-            (f"{ages[gaps[-1] + 1]:g}", ""),
+            f"{ages[gaps[-1] + 1]:g}",
+            "",
         )
     for j in table.candidates("year")[:1]:
         cells = table.columns[j].take(row)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lime_jax.data.observations import ALL, SEXES, FishCurves, MaturityCurve, WeightCurve
-from lime_jax.data.reading import amount, listed, quoted, row_list
+from lime_jax.data.reading import amount, listed, quoted
 from lime_jax.data.tables.grid import cell_text
 from lime_jax.data.tables.names import folded, is_missing, is_not_whole_weight, is_yes, strength, words
 from lime_jax.data.tables.table import Table
@@ -64,7 +64,7 @@ class FishColumns(NamedTuple):
 
 def fish_columns(table: Table, form: str, fish: np.ndarray, length: np.ndarray) -> FishColumns:
     """Beside a count, a weight may be that of one fish or of all, so it is read only where the user names it."""
-    weighed = _columns(table, "weight") if form == "fish" or (form == "long" and table.chosen("weight")) else []
+    weighed = table.likely("weight") if form == "fish" or (form == "long" and table.chosen("weight")) else []
     weighed = sorted(filter(table.is_numeric, weighed), key=lambda j: is_not_whole_weight(table.headers[j]))
     processed = _not_weighed_whole(table) if weighed else False
     weights = {j: np.where(processed, np.nan, _weights(table, j)) for j in weighed}
@@ -93,11 +93,6 @@ def fish_curves(
     return FishCurves(weights, maturity, weighed, staged) if weights or maturity else None
 
 
-def _columns(table: Table, role: str) -> list[int]:
-    chosen = table.chosen(role)
-    return table.candidates(role) if chosen is None else chosen
-
-
 def _listed(setting: str | float | list[str | float]) -> list[str]:
     items = setting if isinstance(setting, list) else re.split("[,;]", cell_text(setting))
     return [text for item in items if (text := folded(cell_text(item)))]
@@ -110,7 +105,7 @@ def _by_row(table: Table, column: int, meaning: dict[str, float]) -> np.ndarray:
 
 def _female(table: Table) -> np.ndarray | None:
     setting = table.reading.options.sex_codes
-    if not (found := _columns(table, "sex")) or setting == "":
+    if not (found := table.likely("sex")) or setting == "":
         return None
     column, values = found[0], [folded(text) for text in table.distinct(found[0])]
     meaning = dict.fromkeys(_FEMALE.split(), 1.0) | dict.fromkeys(_MALE.split(), 0.0)
@@ -122,7 +117,7 @@ def _female(table: Table) -> np.ndarray | None:
         del meaning["h"]
     unread = [text for text in values if text not in meaning and text not in f"{_UNKNOWN} {_IMMATURE} i j".split()]
     if len(unread) > 1 and meaning.keys().isdisjoint(values):
-        table.warn(
+        table.ask(
             Message(
                 "sex_codes_unknown",
                 column=table.title(column),
@@ -131,8 +126,8 @@ def _female(table: Table) -> np.ndarray | None:
                 first=unread[0],
                 second=unread[1],
             ),
-            SEX_CODES,
-            [*map(", ".join, permutations(sorted(unread[:3]), 2)), ""],
+            *map(", ".join, permutations(sorted(unread[:3]), 2)),
+            "",
         )
     if meaning.keys().isdisjoint(values):
         return None
@@ -161,7 +156,7 @@ def _is_no_stage(text: str, stages: Iterable[str]) -> bool:
 
 def _mature(table: Table, length: np.ndarray) -> np.ndarray | None:
     setting = table.reading.options.mature_stages
-    found = [j for j in _columns(table, "maturity") if len(table.columns[j].values) <= 3 * _MOST_STAGES]
+    found = [j for j in table.likely("maturity") if len(table.columns[j].values) <= 3 * _MOST_STAGES]
     if not found and setting:
         table.warn(Message("stages_unused", key=STAGES))
     if not found or setting == "":
@@ -183,7 +178,7 @@ def _mature(table: Table, length: np.ndarray) -> np.ndarray | None:
     choices = [", ".join(written[text] for text in tail) for tail in tails if tail]
     if mature is None:
         if choices and len(stages) <= _MOST_STAGES:
-            table.warn(
+            table.ask(
                 Message(
                     "stages_unclear",
                     column=table.title(column),
@@ -191,8 +186,8 @@ def _mature(table: Table, length: np.ndarray) -> np.ndarray | None:
                     key=STAGES,
                     choices=choices[len(choices) > 2],
                 ),
-                STAGES,
-                [*choices, ""],
+                *choices,
+                "",
             )
         return None
     meaning = {text: float(_stage(text) in mature) for text in stages}
@@ -236,12 +231,12 @@ def _weights(table: Table, column: int) -> np.ndarray:
     if len(faults) > before:
         del faults[before:]
         unread = np.isnan(values) & ~table.columns[column].where(is_missing)
-        table.warn(Message("weights_missing", column=table.title(column), rows=row_list(table.rows[unread])))
+        table.warn(Message("weights_missing", column=table.title(column), rows=table.rows_at(unread)))
     return np.where((values > 0) & ~np.isin(values, table.declared_codes("weight") or []), values, np.nan)
 
 
 def _gonads(table: Table, length: np.ndarray) -> np.ndarray | None:
-    for j in filter(table.is_numeric, _columns(table, "gonad_weight")):
+    for j in filter(table.is_numeric, table.likely("gonad_weight")):
         if len(table.columns[j].values) > _MOST_STAGES:  # fewer are stages
             table.used[j] = "gonad_weight"
             is_index = not _GONAD_INDICES.isdisjoint(words(table.headers[j]))

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from lime_jax.data.reading import Reading, amount, quoted, row_list
+from lime_jax.data.reading import Reading, amount, quoted
 from lime_jax.data.settings import overridden, validate
 from lime_jax.data.stock import DATA_SUFFIXES, Stock, from_tables, read_tables
 from lime_jax.data.tables.names import folded, is_missing, role_of_values, strength
@@ -68,7 +68,7 @@ def groups_in(given: dict[str, Any], source: str, folder: Path, column: str) -> 
     blank = table.columns[place].where(is_missing)
     warnings: list[str] = []
     if blank.any():
-        rows = row_list(table.rows[blank])
+        rows = table.rows_at(blank)
         warnings.append(
             f"{table.name}: left out {amount(blank.sum(), 'row')} with nothing in {table.title(place)} ({rows})."
         )

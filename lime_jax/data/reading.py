@@ -1,6 +1,6 @@
 """What the files of one stock share while they are read."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
@@ -14,9 +14,9 @@ from lime_jax.text import runs_of
 class Reading:
     """The `[data]` keys, and what has been learnt so far."""
 
-    def __init__(self, options: Data, largest: float | None = None) -> None:
+    def __init__(self, options: Data) -> None:
         self.options = options
-        self.largest = largest  # Linf or the like, which shows the unit of the life history
+        self.largest: float | None = None  # Linf or the like, which shows the unit of the life history
         self.trips: Any = None  # the file or data frame that dates the lengths
         self.doubts: list[Doubt] = []
         self.notes: list[str] = []
@@ -31,7 +31,17 @@ class Reading:
         self.keys_used: set[str] = set()
 
     def has_headers(self, names: str | list[str]) -> bool:
-        return set(map(folded, [names] if isinstance(names, str) else names)) <= set(map(folded, self.headers))
+        return set(map(folded, as_list(names))) <= set(map(folded, self.headers))
+
+    def named_columns(self, but_for: Collection[str] = ()) -> set[str]:
+        """The headers that data.columns gives a role, folded, without those of the roles `but_for`."""
+        said = (names for role, names in self.options.columns.items() if role not in but_for)
+        return {folded(name) for names in said for name in as_list(names)}
+
+
+def as_list(setting: Any) -> list[Any]:
+    """The items of a setting that may be one value or a list."""
+    return setting if isinstance(setting, list) else [setting]
 
 
 def listed(items: Iterable[object], most: int = 6) -> str:

@@ -6,10 +6,10 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
-from lime_jax.data.lengths.records import quantile
 from lime_jax.data.life_history import longest_but_for_strays, longest_fish
 from lime_jax.data.observations import Observations
 from lime_jax.data.reading import year_spans
+from lime_jax.data.records import quantile
 from lime_jax.data.settings import History, LifeHistory, Male, Settings
 from lime_jax.errors import InputError
 from lime_jax.reporting.messages import Message, about

@@ -14,7 +14,7 @@ import numpy as np
 from lime_jax.data import limits
 from lime_jax.data.life_history import LENGTH_KEYS
 from lime_jax.data.observations import SPECIES_TRAITS, SpeciesTraits
-from lime_jax.data.reading import Reading, quoted
+from lime_jax.data.reading import Reading, as_list, quoted
 from lime_jax.data.settings import ABOUT_LIFE_HISTORY, LifeHistory, Settings
 from lime_jax.data.tables.grid import TOP, cell_text
 from lime_jax.data.tables.header import table_in, without_clutter
@@ -78,7 +78,7 @@ def read_traits(source: Any, settings: Settings, reading: Reading) -> tuple[dict
     table.used |= dict.fromkeys(citing, "source")
     cited = "; ".join(table.columns[j][0] for j in citing) or "the table of traits"
     _note_kind_of_length(table, values.keys() - {key for key in values if getattr(settings.life_history, key)})
-    if unread := [j for j in table.unused() if table.is_numeric(j)]:
+    if unread := table.unused_numeric():
         table.warn(Message("traits_unused", columns=table.names(unread)))
     table.note(
         Message(
@@ -108,7 +108,7 @@ def _row(table: Table, settings: Settings) -> int | None:
     wanted, names = np.ones(len(table), bool), []
     for key, setting in settings.data.where.items():
         column = table.named(key)
-        texts = [cell_text(value) for value in (setting if isinstance(setting, list) else [setting])]
+        texts = list(map(cell_text, as_list(setting)))
         species = table.candidates("species")
         # The two files may head their species differently.
         found = [j for j in species if table.columns[j].matching(texts).any()] if column is None else [column]

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from lime_jax.data.lengths.records import quantile
 from lime_jax.data.observe import Unsettled
+from lime_jax.data.records import quantile
 from lime_jax.data.settings import DATA_KINDS, overridden, validate
 from lime_jax.data.stock import Stock, follows_months, from_tables
 from lime_jax.data.summary import derivations, is_undated

@@ -7,9 +7,9 @@ import numpy as np
 
 from lime_jax.data import limits
 from lime_jax.data.lengths.measuring import coarse_step, warn_of_rounding
-from lime_jax.data.lengths.records import Records
-from lime_jax.data.reading import listed, year_spans
-from lime_jax.data.tables.grid import compact
+from lime_jax.data.reading import listed
+from lime_jax.data.records import Records
+from lime_jax.data.tables.grid import paired
 from lime_jax.data.tables.table import Table
 from lime_jax.reporting.messages import Message
 
@@ -85,10 +85,8 @@ def _relabelled(
 ) -> tuple[Bins, np.ndarray]:
     """One label stands for different classes in different samples, so each pair of label and width gets its own."""
     sizes, size = np.unique(widths.of_record, return_inverse=True)
-    records.label, pairs = compact(records.label * len(sizes) + size, len(value) * len(sizes))
-    old, width = pairs // len(sizes), sizes[pairs % len(sizes)]
-    records.labels, typical = records.labels[old], typical[old]
-    value = value[old]
+    records.label, old, size = paired(records.label, size)
+    records.labels, typical, value, width = records.labels[old], typical[old], value[old], sizes[size]
 
     def nests(offset: float) -> bool:
         low = (value - offset * width)[typical]
@@ -223,7 +221,7 @@ def _width(records: Records, labels: np.ndarray, step: float | None) -> float | 
         return None
     if records.form == "wide" or 2 * wider > len(gaps):
         after = listed(f"{label:g}" for label in labels[:-1][gaps > 1])
-        table.warn(Message("labels_skip", after=after, step=step), "data.bin_width", [f"{step:g}"])
+        table.ask(Message("labels_skip", after=after, step=step), f"{step:g}")
     return step
 
 
@@ -259,12 +257,11 @@ def _position(records: Records, labels: np.ndarray, width: float | None, guess: 
         )
         return position
     error = f"{width / 2:g}" if width else "half a bin"
-    table.warn(
+    table.ask(
         Message(
             "bin_labels_unclear", labels=listed(f"{label:g}" for label in labels[:3]), names=_NAMES[guess], error=error
         ),
-        "data.bin_labels",
-        _OFFSETS,
+        *_OFFSETS,
     )
     return guess
 
@@ -371,8 +368,8 @@ def changing_widths(records: Records, typical: np.ndarray) -> Widths | None:
     found = [_steps(records, group, ticks, used, finest) for group in (yearly, records.samples())]
     step = np.maximum(*found)
     by = ""
-    for j in records.grouping_columns():
-        group = records.table.columns[j].codes[records.table_rows()] * (yearly.max() + 1) + yearly
+    for j, codes in records.groupings().items():
+        group = paired(codes, yearly)[0]
         if ((own := _steps(records, group, ticks, used, finest)) > step).any():
             step, by = np.maximum(step, own), by or f", by {records.table.title(j)}"
     if step.max() == finest:
@@ -381,12 +378,12 @@ def changing_widths(records: Records, typical: np.ndarray) -> Widths | None:
 
 
 def described(records: Records, widths: np.ndarray) -> Widths:
-    years, places = records.times.years(), []
+    places = []
     for width in np.unique(widths)[::-1]:
         own = widths == width
         fleets = np.unique(records.fleet[own & (records.fleet >= 0)])
         names = f" ({listed(records.fleets[g] for g in fleets)})" * (len(records.fleets) > 1)
-        places.append(f"{width:g} in {year_spans(np.unique(years[own]))}{names}")
+        places.append(f"{width:g} in {records.years_of(own)}{names}")
     return Widths(widths, "; ".join(places))
 
 
@@ -401,18 +398,17 @@ def _widest_step(group: np.ndarray, tick: np.ndarray) -> int:
 
 def _steps(records: Records, group: np.ndarray, ticks: np.ndarray, used: np.ndarray, finest: int) -> np.ndarray:
     """The step between the lengths of each record's group, in ticks."""
-    n_groups, n_labels = int(group.max()) + 1, len(ticks)
     if _widest_step(group[used], ticks[records.label[used]]) <= finest:
         return np.broadcast_to(finest, group.shape)
-    pair, pairs = compact(group[used].astype(np.int64) * n_labels + records.label[used], n_groups * n_labels)
-    fish, owner, tick = np.bincount(pair, records.count[used]), pairs // n_labels, ticks[pairs % n_labels]
+    pair, owner, label = paired(group[used], records.label[used])
+    fish, tick = np.bincount(pair, records.count[used]), ticks[label]
     groups, start, classes = np.unique(owner, return_index=True, return_counts=True)
     step = np.gcd.reduceat(tick - np.repeat(tick[start], classes), start)
     # Counts may be raised, so a class is evidence of three fish at most.
     evidence = np.add.reduceat(np.minimum(fish / np.repeat(np.minimum.reduceat(fish, start), classes), 3), start)
     odds = (evidence - 1) * np.log(np.maximum(step / finest, 1))
     sure = (classes >= _FEWEST_CLASSES) & ((step == finest) | (odds > np.log(_ODDS * len(groups))))
-    steps = np.full(n_groups, finest)
+    steps = np.full(group.max() + 1, finest)
     if (step[sure] > finest).any():
         known, origin = np.flatnonzero(sure), tick[start]
         for i in range(len(groups)):

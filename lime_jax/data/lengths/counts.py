@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from lime_jax.data.lengths.records import FEW_GROUPS, Records
-from lime_jax.data.reading import amount, quoted, year_spans
-from lime_jax.data.series.rows import Rows
+from lime_jax.data.reading import amount, quoted
+from lime_jax.data.records import Records, Rows
 from lime_jax.data.tables.cells import split_unit
+from lime_jax.data.tables.grid import paired
 from lime_jax.data.tables.names import (
     is_incidental,
     is_of_sample,
@@ -30,10 +30,9 @@ def account_for_counts(records: Records) -> None:
     """Leave out rows that only add up others, apply any raising factor, and warn of counts that may not be fish."""
     if records.form != "fish":
         _without_totals(records)
-    row = records.table_rows()
-    warn_of_joint_rows(records.table, row)
-    _raise(records, row)
-    _warn_of_subsamples(records, row)
+    warn_of_joint_rows(records.table, records.row)
+    _raise(records)
+    _warn_of_subsamples(records)
     if records.form != "fish":
         _warn_of_weights(records)
 
@@ -42,25 +41,25 @@ def _without_totals(records: Records) -> None:
     table = records.table
     keys = table.columns_for("fleet", "gear", "month", "quarter", "season")
     named = [j for j in table.unused() if not table.is_numeric(j) or is_incidental(table.headers[j])]
-    for j in dict.fromkeys(keys + named + records.grouping_columns()):
+    for j in dict.fromkeys(keys + named + list(records.groupings())):
         if 2 < len((cells := table.columns[j]).values) <= MOST_GROUPS and not table.is_chosen(j):
             years = records.times.years()
             cell = (years - years.min()) * len(records.labels) + records.label
-            group = cells.codes[records.table_rows()]
+            group = cells.codes[records.row]
             records.keep(~repeated_in_totals(table, j, cells.values, group, cell, records.count))
 
 
-def _raise(records: Records, row: np.ndarray) -> None:
+def _raise(records: Records) -> None:
     """Apply the factor that the user names, and keep each sample's number of fish. Counts may be raised already."""
     table, key = records.table, _RAISING
     chosen = table.chosen("raising_factor")
     for j in [j for j in table.candidates("raising_factor") if table.is_numeric(j)] if chosen is None else chosen[:1]:
         table.used[j] = "ignored" if chosen is None else "raising_factor"
-        factor = table.signed(j)[row]
+        factor = table.signed(j)[records.row]
         sample = records.years_and_fleets()
         if chosen:
             if (wrong := ~(factor > 0)).any():
-                raise table.error(Message("bad_raising_factor"), row[wrong][0], j)
+                raise table.error(Message("bad_raising_factor"), records.row[wrong][0], j)
             factor = 1 / factor if factor.max() <= 1 else factor  # the share that was measured
             raised = records.count * factor
             records.sized |= "raising_factor" in table.known or not (records.count % 1).any()
@@ -68,34 +67,37 @@ def _raise(records: Records, row: np.ndarray) -> None:
             if (factor != 1).any():
                 table.note(Message("counts_raised", column=table.title(j)))
         elif _varies(np.nan_to_num(factor, nan=1.0), sample):
-            table.warn(
+            table.ask(
                 Message("raising_factor_unused", column=table.title(j), key=key, header=table.headers[j]),
-                key,
-                [table.headers[j], ""],
+                table.headers[j],
+                "",
             )
 
 
+def one_of_each(values: np.ndarray, sample: np.ndarray) -> np.ndarray:
+    """For each record, the last value of its sample. It equals `values` if no sample varies."""
+    last = np.zeros(sample.max() + 1)
+    last[sample] = values
+    return last[sample]
+
+
 def _varies(values: np.ndarray, sample: np.ndarray) -> bool:
-    one_of_each = np.zeros(sample.max() + 1)
-    one_of_each[sample] = values
-    return not np.allclose(one_of_each[sample], values, rtol=0.05)
+    return not np.allclose(one_of_each(values, sample), values, rtol=0.05)
 
 
-def _warn_of_subsamples(records: Records, row: np.ndarray) -> None:
+def _warn_of_subsamples(records: Records) -> None:
     """The weights of a catch and of its sample give a raising factor."""
     table = records.table
-    weights = [j for j in table.unused() if is_weight(table.headers[j]) and table.is_numeric(j)]
+    weights = [j for j in table.unused_numeric() if is_weight(table.headers[j])]
     part = [j for j in weights if is_of_sample(table.headers[j])]
     whole = [
         j for j in weights if j not in part and (strength(table.headers[j], "catch") or is_total(table.headers[j]))
     ]
     if part and whole and table.chosen("raising_factor") is None:
         with np.errstate(all="ignore"):
-            factor = (table.signed(whole[0]) / table.signed(part[0]))[row]
+            factor = (table.signed(whole[0]) / table.signed(part[0]))[records.row]
         if _varies(np.where(np.isfinite(factor), factor, 1), records.years_and_fleets()):
-            table.warn(
-                Message("subsamples_not_raised", columns=table.names([part[0], whole[0]]), key=_RAISING), _RAISING, [""]
-            )
+            table.ask(Message("subsamples_not_raised", columns=table.names([part[0], whole[0]]), key=_RAISING), "")
 
 
 def _warn_of_weights(records: Records) -> None:
@@ -112,15 +114,14 @@ def _warn_of_weights(records: Records) -> None:
 
 def scale_to_sizes(records: Records, sample: np.ndarray, size: np.ndarray) -> None:
     """Scale the records of each sample to add up to its size, which the length file gives."""
-    totals = np.bincount(sample, records.count)[sample]
     unknown = np.isnan(size) & (records.count > 0)
     if unknown.any():
         if records.table.reading.options.sample_sizes is not None:
             return
-        raise records.table.error(Message("row_without_sample_size", row=records.rows[unknown][0]))
+        raise records.table.error(Message("row_without_sample_size", row=records.table.rows[records.row[unknown][0]]))
     if (unwanted := (size == 0) & (records.count > 0)).any():
         records.table.warn(Message("zero_sample_size", fish=records.describe(unwanted)))
-    records.count = records.count * np.nan_to_num(size) / np.where(totals > 0, totals, 1)
+    records.scale_to(sample, np.nan_to_num(size))
     records.sized = True
     records.table.note(Message("scaled_to_own_size"))
 
@@ -141,13 +142,12 @@ def scale_to_file(records: Records, sizes: Rows) -> None:
     missing = ~np.isin(wanted, given)[sample]
     if missing.any():
         fleet = f" of fleet {records.fleets[records.fleet[missing][0]]}" * by_fleet
-        years = year_spans(np.unique(records.times.years()[missing]))
-        raise sizes.table.error(Message("lengths_without_sample_size", fleet=fleet, years=years))
+        raise sizes.table.error(Message("lengths_without_sample_size", fleet=fleet, years=records.years_of(missing)))
     size = np.bincount(row, sizes.value[known])[np.searchsorted(given, wanted)]
     shared = records.samples().max() + 1 > len(wanted)
     records.leave_out(size[sample] == 0, "with a sample size of zero")
     sample = sample[size[sample] > 0]
-    records.count = records.count * size[sample] / np.bincount(sample, records.count)[sample]
+    records.scale_to(sample, size[sample])
     records.sized = True
     records.table.note(
         Message(
@@ -167,23 +167,17 @@ def check_counts(records: Records) -> None:
     ones = fractional & (np.abs(totals - 1) < 0.05)
     if named or ones.mean() > 0.5 or (records.count.max() < 1 and np.median(totals) < 13):
         raise table.error(Message("proportions_without_sizes"), key="data.sample_sizes")
-
-    def years(chosen: np.ndarray) -> str:
-        return year_spans(np.unique(records.times.years()[chosen[sample]]))
-
     if ones.any():
-        table.warn(Message("samples_add_to_one", ones=years(ones)), "data.sample_sizes")
+        table.ask(Message("samples_add_to_one", ones=records.years_of(ones[sample])))
     elif records.form != "fish" and (whole := _parts_of_a_whole(records)):
-        table.warn(
-            Message("samples_like_percentages", whole=whole, which="percent" if whole == 100 else "a thousand"),
-            "data.sample_sizes",
-        )
+        table.ask(Message("samples_like_percentages", whole=whole, which="percent" if whole == 100 else "a thousand"))
     elif records.form != "fish" and _peak_at_a_hundred(records.count, sample):
-        table.warn(Message("samples_peak_at_100"), "data.sample_sizes")
+        table.ask(Message("samples_peak_at_100"))
     elif totals.max() > RAISED and records.form != "fish":
-        table.warn(
-            Message("counts_look_raised", years=years(totals > RAISED), fish=amount(totals.max(), "fish")),
-            "data.sample_sizes",
+        table.ask(
+            Message(
+                "counts_look_raised", years=records.years_of(totals[sample] > RAISED), fish=amount(totals.max(), "fish")
+            )
         )
     elif fractional.any():
         table.warn(Message("counts_not_whole", lowest=amount(totals.min()), highest=amount(totals.max())))
@@ -212,12 +206,11 @@ def _parts_of_a_whole(records: Records) -> int | None:
 
     Whole numbers that always give exactly that are what a rule to measure 100 fish gives too.
     """
-    sample, rows = records.samples(), records.table_rows()
-    within = [records.table.columns[j].codes[rows] for j in records.grouping_columns()]
+    sample = records.samples()
+    within = [paired(sample, codes)[0] for codes in records.groupings().values()]
     is_whole = not (records.count % 1).any()
-    for group in (sample, records.years_and_fleets(), *(sample * FEW_GROUPS + codes for codes in within)):
-        classes = np.bincount(group)
-        totals, classes = np.bincount(group, records.count)[classes > 0], classes[classes > 0]
+    for group in (sample, records.years_and_fleets(), *within):
+        totals, classes = np.bincount(group, records.count), np.bincount(group)
         for whole in (100, 1000):
             near = np.abs(totals - whole) <= (1 + np.sqrt(classes) if is_whole else 2)
             if near.mean() >= 0.8 and not (is_whole and (near.sum() < 2 or (totals[near] == whole).all())):

@@ -10,12 +10,11 @@ from lime_jax.data.fish import FishColumns, first_sex, fish_columns, fish_curves
 from lime_jax.data.lengths.binning import edges_for, intervals
 from lime_jax.data.lengths.counts import check_counts, scale_to_file
 from lime_jax.data.lengths.measuring import conversion_from, kind_of_length
-from lime_jax.data.lengths.records import Records, quantile
 from lime_jax.data.observations import Conversion, FishCurves, Lengths, Series
 from lime_jax.data.reading import amount, listed, year_spans
-from lime_jax.data.series.rows import Rows
+from lime_jax.data.records import Cells, Records, Rows, quantile
 from lime_jax.data.settings import LifeHistory, Settings
-from lime_jax.data.tables.grid import compact
+from lime_jax.data.tables.grid import paired
 from lime_jax.data.tables.names import length_unit
 from lime_jax.data.tables.table import Table
 from lime_jax.reporting.messages import Message
@@ -46,27 +45,26 @@ def frequencies(
     if way == "catch_weighted":
         weigh_by_catch(records, bins.middle, years, catch, settings, typical[records.label])
     if way != "separate":
-        pool(records)
+        records.fleets, records.fleet = (None,), np.zeros_like(records.fleet)
     if options.seasons == 1 and records.times.within_year():
         table.note(Message("months_followed"))
 
-    shape = (len(years), options.seasons, len(records.fleets))
-    cell = np.ravel_multi_index((records.times.years() - years[0], records.times.seasons(table), records.fleet), shape)
+    cells = records.cells(years, options.seasons)
     if isinstance(options.sample_sizes, float):
-        records.count = records.count * options.sample_sizes / np.bincount(cell, records.count)[cell]
+        records.scale_to(cells.place, options.sample_sizes)
         table.note(Message("samples_scaled", sample_sizes=options.sample_sizes))
     as_read, absurd = None, ~typical[records.label]
     if absurd.any():
-        as_read = np.stack(_fish_and_mean(cell, bins.middle[records.label], records.count, shape))
+        as_read = np.stack(_fish_and_mean(records, cells, bins.middle))
         _leave_out_longest(records, absurd, longest)
-        cell = cell[~absurd]
+        cells = records.cells(years, options.seasons)
     edges = edges_for(records, bins, large)
     length = np.full(len(table), np.nan)
     if records.written is not None:
-        length[records.table_rows()] = bins.middle[records.label]
+        length[records.row] = bins.middle[records.label]
         records.columns = fish_columns(table, records.form, records.written, length)
         _ask_about_sex_change(table, records.columns, length, settings.life_history)
-    lengths = replace(_tally(records, cell, shape, edges, bins.middle), as_read=as_read, unit=_unit(records))
+    lengths = replace(_tally(records, cells, edges, bins.middle), as_read=as_read, unit=_unit(records))
     curves = _curves(records, bins.middle)
     lengths = replace(lengths, kind=kind_of_length(table), conversions=_conversions(table, length, settings))
     table.report_columns()
@@ -76,7 +74,7 @@ def frequencies(
 def _curves(records: Records, middle: np.ndarray) -> FishCurves | None:
     if (found := records.columns) is None or (found.mature is None and found.gonads is None and not found.weights):
         return None
-    row, first = np.unique(records.table_rows(), return_index=True)
+    row, first = np.unique(records.row, return_index=True)
     months = np.array([(time.season(12) if time else None) for time in records.times.values], float)
     length, month = middle[records.label[first]], months[records.times.codes[first]]
     return fish_curves(records.table, found, row, length, month, _trips(records)[first])
@@ -93,8 +91,7 @@ def _trips(records: Records) -> np.ndarray:
     """A number for each record, shared by those of one time and fleet, and of one trip if that is known."""
     if records.columns is None or records.columns.trip is None:
         return records.samples()
-    pairs = records.samples().astype(np.int64) * len(records.table) + records.columns.trip[records.table_rows()]
-    return np.unique(pairs, return_inverse=True)[1]
+    return paired(records.samples(), records.columns.trip[records.row])[0]
 
 
 def _unit(records: Records) -> str | None:
@@ -120,51 +117,41 @@ def _conversions(table: Table, length: np.ndarray, settings: Settings) -> tuple[
     return tuple(found)
 
 
-def _tally(
-    records: Records, cell: np.ndarray, shape: tuple[int, int, int], edges: np.ndarray, middle: np.ndarray
-) -> Lengths:
-    n_bins, n_labels = len(edges) - 1, len(middle)
-    if (size := int(np.prod(shape)) * n_bins) > limits.MAX_COUNTS:
-        raise records.table.error(
-            Message(
-                "too_many_counts",
-                years=shape[0],
-                seasons=shape[1],
-                fleets=shape[2],
-                n_bins=n_bins,
-                max_counts=limits.MAX_COUNTS,
-            )
-        )
+def _tally(records: Records, cells: Cells, edges: np.ndarray, middle: np.ndarray) -> Lengths:
+    """The fish counted into the bins. `middle` is the length that each label stands for."""
+    (years, seasons, fleets), n_bins = cells.shape, len(edges) - 1
+    if (size := years * seasons * fleets * n_bins) > limits.MAX_COUNTS:
+        axes = {"years": years, "seasons": seasons, "fleets": fleets, "n_bins": n_bins}
+        raise records.table.error(Message("too_many_counts", **axes, max_counts=limits.MAX_COUNTS))
     place = np.clip(np.searchsorted(edges, middle + 1e-9 * np.diff(edges).min(), "right") - 1, 0, n_bins - 1)
-    counts = np.bincount(cell * n_bins + place[records.label], records.count, size).reshape(*shape, n_bins)
-    mean = _fish_and_mean(cell, middle[records.label], records.count, shape)[1]
+    counts = np.bincount(cells.place * n_bins + place[records.label], records.count, size).reshape(*cells.shape, n_bins)
+    mean = _fish_and_mean(records, cells, middle)[1]
     lengths, rank = np.unique(middle, return_inverse=True)
-    pair, used = compact(cell // (shape[1] * shape[2]) * n_labels + rank[records.label], shape[0] * n_labels)
-    measured = np.column_stack([used // n_labels, lengths[used % n_labels], np.bincount(pair, records.count)])
-    return Lengths(edges, counts, records.fleets, mean, measured, **_dated(records, place, n_bins))
+    pair, year, rank = paired(cells.place // (seasons * fleets), rank[records.label])
+    measured = np.column_stack([year, lengths[rank], np.bincount(pair, records.count)])
+    return Lengths(edges, counts, records.fleets, mean, measured, **_dated(records, place))
 
 
-def _dated(records: Records, bin_of_label: np.ndarray, bins: int) -> dict[str, Any]:
+def _dated(records: Records, bin_of_label: np.ndarray) -> dict[str, Any]:
     """The fields of `Lengths` that need dates. Each month's fish are put at their mean date."""
     when = np.array([time.year + time.fraction() if time else np.nan for time in records.times.values])
     if np.isnan(when).all():
         return {}
-    months, month = np.unique(np.floor(np.nan_to_num(when) * 12), return_inverse=True)
+    month = np.unique(np.floor(np.nan_to_num(when) * 12), return_inverse=True)[1]
     month, fleets = month[records.times.codes], len(records.fleets)
     fish = records.count * np.isfinite(when)[records.times.codes]
     middle = np.bincount(month, fish * np.nan_to_num(when)[records.times.codes]) / np.bincount(month, fish).clip(1e-300)
     sample = month * fleets + records.fleet
-    pair, used = compact(sample * bins + bin_of_label[records.label], len(months) * fleets * bins)
+    pair, owner, place = paired(sample, bin_of_label[records.label])
 
     def tally(fish: np.ndarray, *more: np.ndarray) -> np.ndarray:
-        places = middle[used // bins // fleets], used // bins % fleets, used % bins
-        rows = np.column_stack([*places, np.bincount(pair, fish), *more])
+        rows = np.column_stack([middle[owner // fleets], owner % fleets, place, np.bincount(pair, fish), *more])
         return rows[rows[:, 3] > 0]
 
     found, columns = {"dated": tally(fish)}, records.columns
     if columns is not None and columns.female is not None:
-        female = columns.female[records.table_rows()]
-        found["dated_by_sex"] = np.vstack([tally(fish * (female == sex), np.full(len(used), sex)) for sex in (1, 0)])
+        female = columns.female[records.row]
+        found["dated_by_sex"] = np.vstack([tally(fish * (female == sex), np.full(len(place), sex)) for sex in (1, 0)])
     if columns is not None and columns.trip is not None:
         _, first, trip = np.unique(_trips(records), return_index=True, return_inverse=True)
         total, squares = (np.bincount(sample[first], np.bincount(trip, fish) ** power) for power in (1, 2))
@@ -173,14 +160,10 @@ def _dated(records: Records, bin_of_label: np.ndarray, bins: int) -> dict[str, A
     return found
 
 
-def _fish_and_mean(
-    cell: np.ndarray, length: np.ndarray, count: np.ndarray, shape: tuple[int, ...]
-) -> tuple[np.ndarray, np.ndarray]:
-    fish, total = (
-        np.bincount(cell, weights, int(np.prod(shape))).reshape(shape) for weights in (count, count * length)
-    )
+def _fish_and_mean(records: Records, cells: Cells, middle: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    fish = cells.sum(records.count)
     with np.errstate(invalid="ignore"):
-        return fish, total / fish
+        return fish, cells.sum(records.count * middle[records.label]) / fish
 
 
 def _longest_believable(records: Records, life: LifeHistory) -> float:
@@ -235,10 +218,6 @@ def way_with_fleets(records: Records) -> str:
     return way
 
 
-def pool(records: Records) -> None:
-    records.fleets, records.fleet = (None,), np.zeros_like(records.fleet)
-
-
 def weigh_by_catch(
     records: Records,
     middle: np.ndarray,
@@ -262,15 +241,10 @@ def weigh_by_catch(
                 in_catch="no fleets" if catch.fleets == (None,) else listed(catch.fleets),
             )
         )
-    shape = (len(years), options.seasons, len(fleets))
-    cell = np.ravel_multi_index((records.times.years() - years[0], records.times.seasons(table), records.fleet), shape)
-
-    def total(weights: np.ndarray) -> np.ndarray:
-        return np.bincount(cell, weights * believed, int(np.prod(shape))).reshape(shape)
-
-    fish = total(records.count)
+    cells = records.cells(years, options.seasons)
+    fish = cells.sum(count := records.count * believed)
     sampled = fish > 0
-    landed = np.broadcast_to(catch.values[..., [catch.fleets.index(fleet) for fleet in fleets]], shape)
+    landed = np.broadcast_to(catch.values[..., [catch.fleets.index(fleet) for fleet in fleets]], cells.shape)
     mixed = sampled.sum(axis=2, keepdims=True) > 1
     if (unknown := sampled & mixed & ~(landed > 0)).any():
         fleet = int(unknown.any(axis=(0, 1)).argmax())
@@ -281,14 +255,14 @@ def weigh_by_catch(
         )
     with np.errstate(all="ignore"):
         # The scale of the length-weight relation cancels in the shares.
-        weight = total(records.count * middle[records.label] ** settings.life_history.weight_b) / fish
+        weight = cells.sum(count * middle[records.label] ** settings.life_history.weight_b) / fish
         numbers = np.where(mixed, landed / weight if options.catch_unit == "weight" else landed, 1.0)
         shares = np.where(sampled, numbers, 0.0)
         shares /= shares.sum(axis=2, keepdims=True)
         factor = np.where(sampled, shares * fish.sum(axis=2, keepdims=True) / fish, 1.0)
         effective = 1 / np.where(sampled, shares**2 / fish, 0).sum(axis=2)
         covered = np.nansum(landed * sampled, axis=2) / np.nansum(catch.values, axis=2)
-    records.count = records.count * factor.ravel()[cell]
+    records.count = records.count * factor.ravel()[cells.place]
     any_fish = sampled.any(axis=2)
     mean_shares = listed(
         (f"{f} {share:.0%}" for f, share in zip(fleets, shares[any_fish].mean(axis=0), strict=True)), 8

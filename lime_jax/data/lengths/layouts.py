@@ -8,9 +8,10 @@ import numpy as np
 from lime_jax.data.lengths import long
 from lime_jax.data.lengths.counts import account_for_counts, scale_to_sizes, warn_of_running_sums
 from lime_jax.data.lengths.measuring import warn_of_other_units, warn_of_unlike_groups
-from lime_jax.data.lengths.records import Records
 from lime_jax.data.reading import Reading, amount, quoted
+from lime_jax.data.records import Records
 from lime_jax.data.tables.cells import (
+    Time,
     is_calendar_time,
     month_number,
     serial_days,
@@ -18,7 +19,7 @@ from lime_jax.data.tables.cells import (
     to_number,
     to_year,
 )
-from lime_jax.data.tables.grid import TOP, compact
+from lime_jax.data.tables.grid import TOP
 from lime_jax.data.tables.header import without_footer
 from lime_jax.data.tables.names import (
     SEXES,
@@ -39,7 +40,6 @@ from lime_jax.data.tables.times import (
     Times,
     any_time,
     holds_times,
-    outside_years,
     parse_times,
     row_times,
     serial_dates,
@@ -59,9 +59,8 @@ def read_records(source: Any, reading: Reading) -> Records:
     records.keep(~empty)
     records.leave_out(records.times.missing(), "with no year, date or season")
     records.leave_out(np.isnan(records.labels[records.label, 0]), "with no length")
-    outside = outside_years(table, records.times.years(), records.rows)
-    records.leave_out(outside, Message("outside_years"), warn=False)
-    records.written = np.bincount(records.table_rows(), records.count, len(table))
+    records.leave_out(records.outside_years(), Message("outside_years"), warn=False)
+    records.written = np.bincount(records.row, records.count, len(table))
     account_for_counts(records)
     warn_of_unlike_groups(records)
     warn_of_other_units(records)
@@ -264,7 +263,7 @@ def _bins_across(table: Table, bins: list[int], time: int | None) -> Records:
     size = table.find("sample_size")
     is_synthesis = size is not None and fleet is not None and bool(table.candidates("sex"))
     labels, place = _header_labels(table, bins)
-    values = _body(table, bins, "count")
+    values = _body(table, bins)
     if is_synthesis and len(labels) < len(bins):
         values = by_sex_code(table, values)
     sums = values.sum(axis=1)
@@ -276,7 +275,7 @@ def _bins_across(table: Table, bins: list[int], time: int | None) -> Records:
     row, column = np.nonzero(values)
     fleets, codes = row_fleets(table, fleet)
     records = Records(
-        table, "wide", times.take(row), fleets, codes[row], labels, place[column], values[row, column], table.rows[row]
+        table, times.take(row), fleets, codes[row], row, "wide", labels, place[column], values[row, column]
     )
     if time is not None and table.headers[time] in ("year (mid)", "year (lower)"):
         records.position, records.contiguous = label_position(table.headers[time]), True
@@ -298,7 +297,7 @@ def _times_across(table: Table, columns: list[int], length: int, by_month: bool 
     without_footer(table, length, long.is_length)
     years = row_times(table, time_column(table)) if by_month else None
     labels, label = long.row_labels(table, length)
-    values = _body(table, columns, "count")
+    values = _body(table, columns)
     table.note(
         Message("bins_by_samples", bins=amount(len(table), "length bin"), samples=amount(len(columns), "sample"))
     )
@@ -306,16 +305,18 @@ def _times_across(table: Table, columns: list[int], length: int, by_month: bool 
     _check_total_row(table, columns, values.sum(axis=0))
     long.warn_of_repeats(table, columns)
     row, column = np.nonzero(values)
-    times = _header_times(table, columns).take(column) if years is None else _months(table, columns, years, row, column)
+    if years is None:
+        times = _header_times(table, columns).take(column)
+    else:
+        months = np.array([month_number(table.headers[j]) or 1 for j in columns])
+        times = years.take(row).refined(months[column], lambda time, month: Time(time.year, month, 12))
     fleets, codes = row_fleets(table, fleet)
-    records = Records(
-        table, "wide", times, fleets, codes[row], labels, label[row], values[row, column], table.rows[row]
-    )
+    records = Records(table, times, fleets, codes[row], row, "wide", labels, label[row], values[row, column])
     records.position = label_position(table.headers[length])
     if sizes is not None and _are_shares(values.sum(axis=0)):
         scale_to_sizes(records, column, sizes[column])
     elif years is None:
-        records.keep(~_in_yearly_totals(records, columns, column, row))
+        records.keep(~_in_yearly_totals(records, columns, column))
     return records
 
 
@@ -328,15 +329,15 @@ def _without_shares(table: Table, columns: list[int]) -> list[int]:
     return [j for j in columns if j not in repeats]
 
 
-def _in_yearly_totals(records: Records, columns: list[int], column: np.ndarray, row: np.ndarray) -> np.ndarray:
+def _in_yearly_totals(records: Records, columns: list[int], column: np.ndarray) -> np.ndarray:
     """The records of a column for a whole year that adds up those of its months or dates."""
-    times, years, unwanted = records.times, records.times.years(), np.zeros(len(row), bool)
+    times, years, unwanted = records.times, records.times.years(), np.zeros(len(column), bool)
     is_whole = np.array([time is not None and time.parts == 1 for time in times.values], bool)[times.codes]
     for year in np.intersect1d(years[is_whole], years[~is_whole]).tolist():
         own = years == year
         present, group = np.unique(column[own], return_inverse=True)
         names = [records.table.headers[columns[j]] for j in present.tolist()]
-        unwanted[own] = repeated_in_totals(records.table, None, names, group, row[own], records.count[own])
+        unwanted[own] = repeated_in_totals(records.table, None, names, group, records.row[own], records.count[own])
     return unwanted
 
 
@@ -352,11 +353,11 @@ def _raw_columns(table: Table, columns: list[int]) -> Records:
     labels = np.column_stack([lengths, lengths * np.nan, lengths * 0])
     table.note(Message("columns_of_raw_lengths", columns=amount(len(columns), "column")))
     times = _header_times(table, columns).take(column)
-    return Records(table, "fish", times, fleets, codes[row], labels, label, np.ones(len(row)), table.rows[row])
+    return Records(table, times, fleets, codes[row], row, "fish", labels, label, np.ones(len(row)))
 
 
-def _body(table: Table, columns: list[int], what: str) -> np.ndarray:
-    return np.nan_to_num(np.column_stack([table.numbers(j, what, codes=what) for j in columns]))
+def _body(table: Table, columns: list[int]) -> np.ndarray:
+    return np.nan_to_num(np.column_stack([table.numbers(j, "count", codes="count") for j in columns]))
 
 
 def _are_shares(sums: np.ndarray) -> bool:
@@ -401,13 +402,6 @@ def _header_times(table: Table, columns: list[int]) -> Times:
         twice = [text for text, time in zip(written, times, strict=True) if times.count(time) > 1]
         table.warn(Message("duplicate_columns_added", twice=quoted(twice)))
     return Times(times, np.arange(len(times)))
-
-
-def _months(table: Table, columns: list[int], years: Times, row: np.ndarray, column: np.ndarray) -> Times:
-    months = np.array([month_number(table.headers[j]) or 1 for j in columns])
-    codes, used = compact(years.codes[row].astype(np.int64) * 13 + months[column], 13 * len(years.values))
-    pairs = [(years.values[key // 13], key % 13) for key in used.tolist()]
-    return Times([time and time._replace(part=month, parts=12, day=0) for time, month in pairs], codes)
 
 
 def _names_sizes(text: str) -> bool:

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lime_jax.data.lengths.counts import scale_to_sizes
-from lime_jax.data.lengths.records import Records
-from lime_jax.data.reading import amount, quoted, row_list
+from lime_jax.data.lengths.counts import one_of_each, scale_to_sizes
+from lime_jax.data.reading import amount, quoted
+from lime_jax.data.records import Records
 from lime_jax.data.tables.cells import is_number, month_number, to_label
 from lime_jax.data.tables.grid import TOP
 from lime_jax.data.tables.header import without_footer
@@ -62,8 +62,9 @@ def read(table: Table) -> Records:
     by_column = counts_in(table, counts)
     count = by_column.sum(axis=0)
     is_table = bool(counts) and (count[count > 0] == 1).sum() <= 0.8 * (count > 0).sum()
+    row = np.arange(len(table), dtype=np.int32)
     records = Records(
-        table, "long" if is_table else "fish", times, *row_fleets(table, fleet), labels, label, count, table.rows
+        table, times, *row_fleets(table, fleet), row, "long" if is_table else "fish", labels, label, count
     )
     records.position = label_position(table.headers[length]) if counts else None
     table.note(
@@ -89,7 +90,7 @@ def _split_by_column(records: Records, names: list[str], counts: np.ndarray) -> 
         column, row = np.nonzero(counts)
         records.fleets, places = named_fleets(table, names)
         records.count = counts[column, row] * (records.count[row] / counts.sum(axis=0)[row])
-        records.times, records.label, records.rows = records.times.take(row), records.label[row], records.rows[row]
+        records.times, records.label, records.row = records.times.take(row), records.label[row], row
         records.fleet = places[column]
 
 
@@ -138,21 +139,17 @@ def row_labels(table: Table, column: int) -> tuple[np.ndarray, np.ndarray]:
 def warn_of_repeats(table: Table, values: list[int]) -> None:
     repeats = table.repeats(values)
     if len(repeats):
-        table.warn(
-            Message("rows_repeated", count=amount(len(repeats), "duplicate row"), rows=row_list(table.rows[repeats]))
-        )
+        table.warn(Message("rows_repeated", count=amount(len(repeats), "duplicate row"), rows=table.rows_at(repeats)))
 
 
 def _warn_of_flat_counts(records: Records, column: int) -> None:
     table, sample = records.table, records.samples()
-    one_of_each = np.zeros(sample.max() + 1)
-    one_of_each[sample] = records.count
-    if len(sample) > 4 * len(one_of_each) and (one_of_each[sample] == records.count).all():
+    if len(sample) > 4 * (sample.max() + 1) and (one_of_each(records.count, sample) == records.count).all():
         table.warn(Message("count_is_constant", column=table.title(column)))
 
 
 def _only_numbers(table: Table) -> int:
-    found = [j for j in table.unused() if table.is_numeric(j) and (table.headers[j] or not table.is_numbering(j))]
+    found = [j for j in table.unused_numeric() if (table.headers[j] or not table.is_numbering(j))]
     found = [j for j in found if j not in (table.chosen("count") or table.candidates("count"))]
     if (
         len(found) != 1
@@ -161,9 +158,7 @@ def _only_numbers(table: Table) -> int:
     ):
         raise table.not_found("length", "lengths")
     table.used[found[0]] = "length"
-    table.warn(
-        Message("length_column_guessed", column=table.title(found[0])), "data.columns.length", [table.headers[found[0]]]
-    )
+    table.ask(Message("length_column_guessed", column=table.title(found[0])), table.headers[found[0]])
     return found[0]
 
 
@@ -188,7 +183,7 @@ def counts_in(table: Table, columns: list[int]) -> np.ndarray:
     values = np.array([table.numbers(j, "count", codes="count") for j in columns])
     blank = np.isnan(values).all(axis=0)
     if blank.any():
-        table.warn(Message("rows_without_count", count=amount(blank.sum(), "row"), rows=row_list(table.rows[blank])))
+        table.warn(Message("rows_without_count", count=amount(blank.sum(), "row"), rows=table.rows_at(blank)))
     return np.nan_to_num(values)
 
 
@@ -215,7 +210,7 @@ def _named_counts(table: Table, lengths: np.ndarray, size: int | None) -> tuple[
             table.used[other], size, found = "sample_size", other, shares
         else:
             found = [other]
-    numeric = [j for j in table.unused() if table.is_numeric(j) and not is_weight(table.headers[j])]
+    numeric = [j for j in table.unused_numeric() if not is_weight(table.headers[j])]
     sexes = [j for j in numeric if not SEXES.isdisjoint(words(table.headers[j]))]
     for parts in (sexes, [j for j in numeric if is_gear(table.headers[j])]):
         if len(parts) > 1 and all(j in parts or is_total(table.headers[j]) for j in found):
@@ -246,7 +241,7 @@ def _without_totals(table: Table, parts: list[int], numeric: list[int]) -> list[
 
 def _like_counts(table: Table) -> list[int]:
     """Columns of numbers, other than weights, that change from row to row or are mostly empty."""
-    numeric = [j for j in table.unused() if table.headers[j] and table.is_numeric(j) and not table.is_numbering(j)]
+    numeric = [j for j in table.unused_numeric() if table.headers[j] and not table.is_numbering(j)]
     numeric = [j for j in numeric if not is_weight(table.headers[j])]
     return [j for j in numeric if _is_sparse(table, j) or (_changes(table, j) > 0.3 and not _is_of_trip(table, j))]
 
@@ -256,8 +251,8 @@ def _is_of_trip(table: Table, column: int) -> bool:
     times = table.columns_for("year", "date", "month")
     for j in table.unused():
         if j != column and is_incidental(table.headers[j]) and not is_weight(table.headers[j]):
-            trips = table.groups([*times, j]).max() + 1
-            if 3 * trips <= len(table) and table.groups([*times, j, column]).max() + 1 == trips:
+            trips = table.count_groups([*times, j])
+            if 3 * trips <= len(table) and table.count_groups([*times, j, column]) == trips:
                 return True
     return False
 
@@ -293,10 +288,9 @@ def _check_for_more_counts(table: Table, found: list[int]) -> None:
         check_total_columns(table, sums, table.names(found), [table.headers[j] for j in found])
     elif whole := [j for j in parts if _is_whole(table, j)]:
         table.used |= dict.fromkeys(whole, "ignored")
-        table.warn(
+        table.ask(
             Message("counts_from_some_columns", columns=table.names(found), others=table.names(whole), key=_KEY),
-            _KEY,
-            [table.headers[j] for j in found + whole],
+            *[table.headers[j] for j in found + whole],
         )
 
 
@@ -314,7 +308,7 @@ def _check_rows_are_fish(table: Table, lengths: np.ndarray) -> None:
             key=_KEY,
             choices=[*names, ""],
         )
-    weights = [j for j in table.unused() if is_weight(table.headers[j]) and table.is_numeric(j)]
+    weights = [j for j in table.unused_numeric() if is_weight(table.headers[j])]
     if evenly:
         problem = "each length comes once in a sample, as in a table of frequencies, but"
         if blank or weights:
@@ -327,12 +321,12 @@ def _check_rows_are_fish(table: Table, lengths: np.ndarray) -> None:
                 confirm=confirm,
             )
             raise table.error(message, key=_KEY, choices=[""])
-        table.warn(Message("no_counts_found", problem=problem, confirm=confirm), _KEY, [""])
+        table.ask(Message("no_counts_found", problem=problem, confirm=confirm), "")
     elif whole := [j for j in unnamed if _is_whole(table, j) and not is_of_one_fish(table, j)] + blank:
-        table.warn(
+        table.ask(
             Message("column_may_hold_counts", columns=table.names(whole), key=_KEY, confirm=confirm),
-            _KEY,
-            [*(table.headers[j] for j in whole), ""],
+            *(table.headers[j] for j in whole),
+            "",
         )
 
 
@@ -450,7 +444,7 @@ def check_not_means(table: Table, length: int, count: np.ndarray, are_classes: C
     is_mean_of_many = is_mean(header)
     if not is_mean_of_many and not is_chosen and len(table) >= 2 * _FEWEST_ROWS and np.median(count) >= 3:
         few = [j for j in table.unused() if not table.is_numeric(j) and 2 * len(table.columns[j].values) <= len(table)]
-        samples = table.groups(table.columns_for(*_TIMES, "fleet", "gear") + few).max() + 1
+        samples = table.count_groups(table.columns_for(*_TIMES, "fleet", "gear") + few)
         is_mean_of_many = samples > 0.9 * len(table) and 3 * len(table.columns[length].values) > len(table)
     if is_mean_of_many and not are_classes():
         if not is_chosen:

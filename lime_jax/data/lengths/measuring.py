@@ -4,18 +4,17 @@ Fish that were measured in two ways give the conversion between them.
 """
 
 from collections.abc import Iterator
-from itertools import chain
 
 import numpy as np
 
-from lime_jax.data.lengths.records import FEW_GROUPS, Records, quantile
 from lime_jax.data.observations import Conversion
-from lime_jax.data.reading import amount, listed, row_list, year_spans
+from lime_jax.data.reading import amount, listed
+from lime_jax.data.records import FEW_GROUPS, Records, quantile
 from lime_jax.data.tables.cells import (
     split_unit,
     to_number,
 )
-from lime_jax.data.tables.grid import compact
+from lime_jax.data.tables.grid import compact, paired
 from lime_jax.data.tables.names import (
     is_incidental,
     length_kind,
@@ -38,18 +37,14 @@ _OTHER_UNIT = 2.3  # times the mean length: inches against cm, or more
 
 def warn_of_other_units(records: Records) -> None:
     """A change of unit scales the middle and the large fish alike. A strong year class moves only the middle."""
-    years, fleet, fleets = records.times.years(), records.fleet + 1, (None, *records.fleets)
-    length, warned = records.labels[:, 0], np.zeros(len(years), bool)
-    # Each comparison: the groups, the sets within which they are compared, and the ratio that nature seldom gives.
-    comparisons = [
-        ("years", records.years_and_fleets(), fleet, 2.0),
-        ("samples", records.samples(), fleet, 6.0),
-        ("fleets", compact(fleet, len(fleets))[0], 0 * fleet, 6.0),
-    ]
-    for name, group, within, ratio in chain(comparisons, _years_of_each_group(records)):
-        if group.max() == 0 or warned.any():
+    fleet, fleets = records.fleet + 1, (None, *records.fleets)
+    warned = False
+    for name, group, within, ratio in _comparisons(records):
+        if warned:
+            return
+        if group.max() == 0:
             continue
-        sizes, fish = _middle_and_large(group, length, records.label, records.count)
+        sizes, fish = _middle_and_large(records, group)
         owner = np.zeros(len(fish), int)
         owner[group] = within
         for own in np.unique(owner).tolist():
@@ -64,7 +59,7 @@ def warn_of_other_units(records: Records) -> None:
             in_inches = (np.abs(np.abs(change) - np.log(2.54)).max(axis=1) < _CLOSE) & (fish[members] >= _ENOUGH)
             odd = ((np.abs(change).min(axis=1) > needed) | in_inches) & (change.prod(axis=1) > 0)
             if odd.any():
-                warned |= (chosen := np.isin(group, members[odd]))
+                warned, chosen = True, np.isin(group, members[odd])
                 named = listed(dict.fromkeys(fleets[g] for g in np.unique(fleet[chosen]) if fleets[g]))
                 times = float(np.exp(np.median(np.abs(change[odd]))))
                 units = min(_UNITS, key=lambda unit: abs(np.log(unit[0] / times)))[1]
@@ -72,43 +67,37 @@ def warn_of_other_units(records: Records) -> None:
                     Message(
                         "fish_in_another_unit",
                         fish=amount(records.count[chosen].sum(), "fish"),
-                        years=year_spans(np.unique(years[chosen])),
+                        years=records.years_of(chosen),
                         detail=f" (fleet {named})" * (len(fleets) > 2),
                         times=times,
                         which="longer" if change[odd].mean() > 0 else "shorter",
                         name=name,
-                        rows=row_list(np.unique(records.rows[chosen])),
+                        rows=records.rows_of(chosen),
                         units=units,
                     )
                 )
 
 
-def _years_of_each_group(records: Records) -> Iterator[tuple[str, np.ndarray, np.ndarray, float]]:
-    """One port or sampler may have changed its unit."""
-    for j in records.grouping_columns():
-        codes, year = records.table.columns[j].codes[records.table_rows()].astype(np.int64), records.years_and_fleets()
-        group = compact(year * FEW_GROUPS + codes, (int(year.max()) + 1) * FEW_GROUPS)[0]
-        yield (
-            f"years with the same value in {records.table.title(j)}",
-            group,
-            (records.fleet + 1) * FEW_GROUPS + codes,
-            6.0,
-        )
+def _comparisons(records: Records) -> Iterator[tuple[str, np.ndarray, np.ndarray, float]]:
+    """What is compared: its name, its groups, the sets within which they are, and a ratio that nature seldom gives."""
+    fleet, year = records.fleet + 1, records.years_and_fleets()
+    yield "years", year, fleet, 2.0
+    yield "samples", records.samples(), fleet, 6.0
+    yield "fleets", compact(fleet)[0], 0 * fleet, 6.0
+    for j, codes in records.groupings().items():  # one port or sampler may have changed its unit
+        name = f"years with the same value in {records.table.title(j)}"
+        yield name, paired(year, codes)[0], paired(fleet, codes)[0], 6.0
 
 
-def _middle_and_large(
-    group: np.ndarray, length: np.ndarray, label: np.ndarray, count: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The median and the 90th percentile of each group, and its fish."""
-    order = np.argsort(length)
-    pair, pairs = compact(
-        group.astype(np.int64) * len(length) + np.argsort(order)[label], (group.max() + 1) * len(length)
-    )
-    fish = np.bincount(pair, count)
-    totals = np.bincount(pairs // len(length), fish)
+def _middle_and_large(records: Records, group: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The median and the 90th percentile of length in each group, and its number of fish."""
+    order = np.argsort(length := records.labels[:, 0])
+    pair, owner, rank = paired(group, np.argsort(order).astype(np.int32)[records.label])
+    fish = np.bincount(pair, records.count)
+    totals = np.bincount(owner, fish)
     before = np.cumsum(totals) - totals
     place = np.searchsorted(np.cumsum(fish), before[:, None] + totals[:, None] * [0.5, 0.9])
-    return length[order][pairs[np.minimum(place, len(pairs) - 1)] % len(length)], totals
+    return length[order][rank[np.minimum(place, len(rank) - 1)]], totals
 
 
 def coarse_step(records: Records) -> tuple[float, float] | None:
@@ -134,9 +123,7 @@ def warn_of_rounding(records: Records) -> None:
         return
     step, share = found
     if share > 0.999:
-        records.table.warn(
-            Message("lengths_in_steps", step=step, half=step / 2), "data.bin_labels", ("mid", "lower", "upper")
-        )
+        records.table.ask(Message("lengths_in_steps", step=step, half=step / 2), "mid", "lower", "upper")
     else:
         records.table.warn(Message("lengths_rounded", share=share, step=step))
 
@@ -179,14 +166,14 @@ def warn_of_unlike_groups(records: Records) -> None:
     for j in table.unused():
         is_grouping = 1 < len(table.columns[j].values) <= max(FEW_GROUPS, min(len(table) / 5, _MOST_KINDS))
         if is_grouping and j not in explained and not table.is_chosen(j):
-            _compare_groups(records, records.table_rows(), j)
+            _compare_groups(records, j)
 
 
-def _compare_groups(records: Records, row: np.ndarray, column: int) -> None:
+def _compare_groups(records: Records, column: int) -> None:
     """An analysis of variance of length between the column's values."""
     table, cells = records.table, records.table.columns[column]
     length = records.labels[records.label, 0]
-    group = cells.codes[row]
+    group = cells.codes[records.row]
     fish = np.bincount(group, records.count, len(cells.values))
     seen = np.flatnonzero(fish)
     if len(seen) < 2 or np.ptp(length) == 0:
@@ -195,7 +182,7 @@ def _compare_groups(records: Records, row: np.ndarray, column: int) -> None:
     mean = np.average(means, weights=fish[seen])
     between = np.average((means - mean) ** 2, weights=fish[seen])
     share = between / np.average((length - mean) ** 2, weights=records.count)
-    is_chance = share * max(fish.sum(), len(row)) < 15 + 3 * len(seen)
+    is_chance = share * max(fish.sum(), len(group)) < 15 + 3 * len(seen)
     name = table.headers[column]
     if is_chance or share < (_UNLIKE if len(seen) <= FEW_GROUPS else _UNLIKE_AMONG_MANY):
         return

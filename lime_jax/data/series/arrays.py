@@ -3,8 +3,8 @@
 import numpy as np
 
 from lime_jax.data.observations import MeanLengths, Series
-from lime_jax.data.reading import amount, listed, quoted, row_list, year_spans
-from lime_jax.data.series.rows import Rows
+from lime_jax.data.reading import amount, listed, quoted, year_spans
+from lime_jax.data.records import Rows
 from lime_jax.data.tables.names import UNITS, strength, words
 from lime_jax.data.tables.totals import MOST_GROUPS
 from lime_jax.reporting.messages import Message
@@ -20,24 +20,17 @@ def series(rows: Rows, kind: str, years: np.ndarray) -> Series:
     parts = {(time.part, time.day) for time in rows.times.values if time}
     # A yearly catch is often dated the same day or month each year.
     seasonal = seasons > 1 and rows.times.within_year() and (kind == "index" or len(parts) > 1)
-    shape = (len(years), seasons if seasonal else 1, len(rows.fleets))
     blank_years, blank_fleets = rows.times.years()[np.isnan(rows.value)], rows.fleet[np.isnan(rows.value)]
     rows.keep(np.isfinite(rows.value))
-    year = rows.times.years() - years[0]
-    cell = np.ravel_multi_index((year, rows.times.seasons(table) if seasonal else 0 * year, rows.fleet), shape)
-
-    def total(weights: np.ndarray) -> np.ndarray:
-        return np.bincount(cell, weights, int(np.prod(shape))).reshape(shape)
-
-    n, sums = total(np.ones(len(cell))), total(rows.value)
+    total = rows.cells(years, seasons if seasonal else 1).sum
+    n, sums = total(np.ones(len(rows.value))), total(rows.value)
     with np.errstate(all="ignore"):
         values = np.where(n > 0, sums / n if kind == "index" else sums, np.nan)
         sd = np.where(n > 1, np.sqrt(total((rows.value * rows.beside) ** 2)) / sums, total(rows.beside) / n)
     if n.max() > 1 and kind == "index":
-        table.warn(
+        table.ask(
             Message("values_averaged", years=year_spans(years[(n > 1).any(axis=(1, 2))])),
-            "data.columns.fleet",
-            [table.headers[j] for j in table.unused()],
+            *[table.headers[j] for j in table.unused()],
         )
     elif n.max() > 1:
         table.note(Message("rows_added_up", rows=amount(n.max(), "row"), which="season" if seasonal else "year"))
@@ -80,9 +73,7 @@ def _check_unit(rows: Rows) -> None:
         cells = table.columns[j]
         if len(cells.values) <= 1000 and 0 < (marked := cells.where(_names_a_weight_unit)).mean() < 0.5:
             said = quoted(cells.take(marked).values, 2)
-            table.warn(
-                Message("unit_in_some_rows", column=table.title(j), said=said, rows=row_list(table.rows[marked]))
-            )
+            table.warn(Message("unit_in_some_rows", column=table.title(j), said=said, rows=table.rows_at(marked)))
     for header in [table.headers[j] for j in table.columns_for("catch")[:1]]:
         in_weight = not UNITS.isdisjoint(words(header)) or "weight" in words(header)
         if (unit == "numbers" and in_weight) or (unit == "weight" and not in_weight and strength(header, "count")):
@@ -102,9 +93,7 @@ def warn_if_catch(rows: Rows, found: Series, catch: Series) -> None:
             ratio = own[both] / other[both]
             if both.sum() > 3 and np.ptp(ratio) < 1e-3 * ratio.mean() and np.ptp(own[both]) > 0.01 * own[both].mean():
                 kind, key = rows.table.kind, f"data.columns.{rows.table.kind}"
-                rows.table.warn(
-                    Message("series_repeats_catch", kind=kind, key=key), key, filter(None, rows.table.headers)
-                )
+                rows.table.ask(Message("series_repeats_catch", kind=kind, key=key), *filter(None, rows.table.headers))
 
 
 def _warn_of_large_rows(rows: Rows, kind: str) -> bool:
@@ -117,9 +106,9 @@ def _warn_of_large_rows(rows: Rows, kind: str) -> bool:
         rows.table.warn(
             Message(
                 "value_far_above_median",
-                years=year_spans(rows.times.years()[far]),
+                years=rows.years_of(far),
                 kind=kind,
-                rows=row_list(np.unique(rows.rows[far])),
+                rows=rows.rows_of(far),
                 jump=JUMP,
             )
         )
@@ -129,11 +118,11 @@ def _warn_of_large_rows(rows: Rows, kind: str) -> bool:
 def _large_parts(rows: Rows, years: np.ndarray) -> dict[str, np.ndarray]:
     """The yearly sums of each port, region or the like that usually has over a fifth of the whole."""
     table, year, parts = rows.table, rows.times.years() - years[0], {}
-    row, whole = np.searchsorted(table.rows, rows.rows), np.median(np.bincount(year, rows.value))
+    whole = np.median(np.bincount(year, rows.value))
     for j in table.columns_for("stratum"):
         if 1 < len((cells := table.columns[j]).values) <= MOST_GROUPS:
             for code, name in enumerate(cells.values):
-                sums = np.bincount(year, rows.value * (cells.codes[row] == code), len(years))
+                sums = np.bincount(year, rows.value * (cells.codes[rows.row] == code), len(years))
                 if np.median(sums) > 0.2 * whole:
                     parts[f" with {quoted([name])} in {table.title(j)}"] = sums
     return parts
@@ -177,12 +166,12 @@ def _warn_of_zeros(rows: Rows, years: np.ndarray, total: np.ndarray) -> None:
     for before, after in zip(seen.tolist(), [*seen[1:].tolist(), len(total)], strict=True):
         if after > before + 1 and ordinary[before] and ordinary[after]:
             key, place = f"data.missing_codes.{kind}", "between" if after < len(total) else "after"
-            rows.table.warn(
+            rows.table.ask(
                 Message(
                     "zero_taken_as_true", kind=kind, years=year_spans(years[before + 1 : after]), place=place, key=key
                 ),
-                key,
-                ("0", ""),
+                "0",
+                "",
             )
 
 

@@ -1,14 +1,14 @@
 """Any layout of a series to one value a row."""
 
 import re
-from dataclasses import dataclass
 from itertools import combinations, permutations
 from typing import Any
 
 import numpy as np
 
 from lime_jax.data.observations import Fleets
-from lime_jax.data.reading import Reading, amount, quoted, row_list
+from lime_jax.data.reading import Reading, amount, quoted
+from lime_jax.data.records import Rows
 from lime_jax.data.tables.cells import is_calendar_time, month_number
 from lime_jax.data.tables.grid import Column
 from lime_jax.data.tables.header import transposed
@@ -31,7 +31,7 @@ from lime_jax.data.tables.names import (
 )
 from lime_jax.data.tables.selection import fleet_column, named_fleets, open_table, row_fleets
 from lime_jax.data.tables.table import Table
-from lime_jax.data.tables.times import Times, holds_times, outside_years, row_times, time_column
+from lime_jax.data.tables.times import Times, holds_times, row_times, time_column
 from lime_jax.data.tables.totals import MOST_GROUPS, check_total_columns, repeated_in_totals, warn_of_joint_rows
 from lime_jax.reporting.messages import Message
 
@@ -49,38 +49,6 @@ _ORDINAL = re.compile(
     r"(q|qtr|quarter|t|trim|trimestre|m|mo|month|mes|mois) (\d\d?)\b|\b(\d) (q|t|quarter|trimestre)\b"
 )
 _MOST_COLUMNS = 15
-
-
-@dataclass
-class Rows:
-    """`beside` is the SD of the logarithm, or the number of fish behind a mean length; NaN where there is none."""
-
-    table: Table
-    times: Times
-    fleets: Fleets
-    fleet: np.ndarray
-    value: np.ndarray
-    beside: np.ndarray
-    rows: np.ndarray
-
-    def keep(self, wanted: np.ndarray) -> None:
-        self.times = self.times.take(wanted)
-        self.fleet, self.value = self.fleet[wanted], self.value[wanted]
-        self.beside, self.rows = self.beside[wanted], self.rows[wanted]
-
-    def leave_out(self, unwanted: np.ndarray, why: str, warn: bool = True) -> None:
-        known = np.isfinite(self.value)
-        if not (known & ~unwanted).any():
-            raise self.table.error(Message("no_values_left", why=why))
-        if (lost := known & unwanted).any():
-            text = Message(
-                "values_left_out",
-                values=amount(lost.sum(), "value"),
-                why=why,
-                rows=row_list(np.unique(self.rows[lost])),
-            )
-            (self.table.warn if warn else self.table.note)(text)
-        self.keep(~unwanted)
 
 
 def read_rows(source: Any, kind: str, reading: Reading) -> Rows:
@@ -113,13 +81,12 @@ def read_rows(source: Any, kind: str, reading: Reading) -> Rows:
         )
     table.report_columns()
     row = np.tile(np.arange(len(table)), len(columns))
-    rows = Rows(table, times.take(row), fleets, codes, np.concatenate(values), np.concatenate(beside), table.rows[row])
+    rows = Rows(table, times.take(row), fleets, codes, row, np.concatenate(values), np.concatenate(beside))
     rows.leave_out(rows.times.missing(), "with no year, date or season")
     if (lost := (rows.fleet < 0) & np.isfinite(rows.value)).any() and kind in _ADDED:
-        raise table.error(Message("value_without_fleet", kind=kind, rows=row_list(rows.rows[lost])))
+        raise table.error(Message("value_without_fleet", kind=kind, rows=rows.rows_of(lost)))
     rows.leave_out(rows.fleet < 0, "with no fleet")
-    outside = outside_years(table, rows.times.years(), rows.rows)
-    rows.leave_out(outside, Message("outside_years"), warn=False)
+    rows.leave_out(rows.outside_years(), Message("outside_years"), warn=False)
     return rows
 
 
@@ -138,15 +105,15 @@ def _without_total_rows(table: Table, times: Times, columns: list[int]) -> Times
 def _check_rows_are_parts(table: Table, role: str, columns: list[int]) -> None:
     """Rows of one time are added only if what tells them apart is known to divide the whole, as a port does."""
     keys = table.columns_for("year", "date", "month", "quarter", "season", "fleet", "gear", "species", "stratum")
-    if table.groups(keys).max() + 1 == len(table):
+    if table.count_groups(keys) == len(table):
         return
     said = table.chosen("stratum") or ()
     others = [j for j in columns if len(table.columns[j].values) > 1]
     strata = [j for j in others if j in said or table.is_chosen(j) or is_stratum(table.headers[j], table.distinct(j))]
     table.used |= dict.fromkeys(strata, "stratum")
-    sums = table.groups(keys + strata).max() + 1
+    sums = table.count_groups(keys + strata)
     for j in others:
-        parts, names = table.groups([*keys, *strata, j]).max() + 1, table.distinct(j)
+        parts, names = table.count_groups([*keys, *strata, j]), table.distinct(j)
         # Numbers differ by chance too, so those count only as codes that come in nearly every sum.
         tells_apart = parts >= 0.9 * sums * len(names) > sums if table.is_numeric(j) else parts > sums
         if tells_apart and len(names) > 1:
@@ -216,7 +183,7 @@ def _value_columns(table: Table, role: str, single: bool) -> list[int]:
             raise table.undecided(role, found, " A list makes each a fleet." * (not single))
         if several:
             known = all(folded(_fleet_name(table.headers[j])) in table.reading.fleet_spellings for j in found)
-            rest = [j for j in table.unused() if j not in found and table.headers[j] and table.is_numeric(j)]
+            rest = [j for j in table.unused_numeric() if j not in found and table.headers[j]]
             text = f"the columns {table.names(found)} were each taken as the {what} of one fleet"
             text += Message("list_columns", detail=f", and not {table.names(rest)}" * bool(rest), key=key)
             table.say(not known, Message("value_columns_guessed", text=text), key, [table.headers[j] for j in found])
@@ -249,7 +216,7 @@ def _without_total_columns(table: Table, columns: list[int]) -> list[int]:
 
 
 def _likely_columns(table: Table, role: str) -> list[int]:
-    numeric = [j for j in table.unused() if table.is_numeric(j)]
+    numeric = table.unused_numeric()
     named = [j for j in table.candidates(role) if j in numeric]
     if role == "sample_size":
         named = named or [j for j in table.candidates("count") if j in numeric]
@@ -350,7 +317,7 @@ def _check_repeats(table: Table, kind: str, times: Times) -> None:
     repeats = repeats[~times.missing()[repeats]]
     if not len(repeats):
         return
-    found = f"{amount(len(repeats), 'duplicate row')} ({row_list(table.rows[repeats])}) for the same time and fleet"
+    found = f"{amount(len(repeats), 'duplicate row')} ({table.rows_at(repeats)}) for the same time and fleet"
     has_days = any(time and time.day for time in times.values) or any(map(is_day, table.headers))
     if kind in _ADDED and has_days:
         twice = len(table.repeats([]))
@@ -429,10 +396,9 @@ def without_bounds(table: Table, columns: list[int], role: str) -> list[int]:
     if found:
         table.used |= dict.fromkeys(found, "ignored")
         key = f"data.columns.{role}"
-        table.warn(
+        table.ask(
             Message("interval_columns_left_out", columns=table.names(found), series=table.names(kept), key=key),
-            key,
-            [table.headers[j] for j in rest],
+            *[table.headers[j] for j in rest],
         )
     elif named:
         table.note(Message("interval_unused", columns=table.names(named)))

@@ -38,11 +38,12 @@ class Column:
         return self.values[self.codes[row]]
 
     def take(self, rows: np.ndarray | slice) -> "Column":
-        codes = self.codes[rows]
-        used = np.zeros(len(self.values), bool)
-        used[codes] = True
-        values = [self.values[i] for i in np.flatnonzero(used).tolist()]
-        return Column(values, (np.cumsum(used, dtype=np.int32) - 1)[codes])
+        codes, used = compact(self.codes[rows])
+        return Column([self.values[i] for i in used.tolist()], codes)
+
+    def looked_up(self, rows: np.ndarray, absent: str) -> "Column":
+        """The cells of these rows, where a row of -1 gives the text `absent`."""
+        return Column([*self.values, absent], np.append(self.codes, len(self.values))).take(rows)
 
     def where(self, test: Callable[[str], Any]) -> np.ndarray:
         return np.fromiter(map(test, self.values), bool, len(self.values))[self.codes]
@@ -57,13 +58,15 @@ class Column:
 
 
 class Grid(NamedTuple):
-    """widths: the number of cells written in each top row. delimiter: None unless the source is text.
+    """All the cells of a file or a sheet, before its header is found.
+
+    widths: the number of cells written in each top row of a text. delimiter: None unless the source is text.
     seasons: how many a year has, if the file says. epoch: from when a workbook counts its days.
     """
 
     name: str
     columns: list[Column]
-    widths: list[int]
+    widths: list[int] | None = None
     delimiter: str | None = None
     first_row: int = 1
     seasons: int = 0
@@ -100,17 +103,32 @@ def grid_of(name: str, rows: Iterable[Sequence[str]], delimiter: str | None = No
             own.frombytes(pack(f"{len(chunk)}i", *(found if len(chunk) > 1 else [found])))
         height += len(chunk)
     columns = [Column(tidied(list(texts)), np.frombuffer(c, np.intc)) for texts, c in zip(seen, codes, strict=True)]
-    return Grid(name, columns, widths, delimiter)
+    return Grid(name, columns, widths if delimiter else None, delimiter)
 
 
-def compact(keys: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
-    """Keys below `size` renumbered from 0 in order, and the distinct keys. Sorts only if they are very sparse."""
-    if size > 4 * len(keys) + 100_000:
+def compact(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Whole numbers renumbered from 0 in order, and the distinct ones. It sorts only if they are very sparse."""
+    size = int(keys.max(initial=0)) + 1
+    if size > 8 * len(keys) + 100_000:
         distinct, codes = np.unique(keys, return_inverse=True)
         return codes, distinct
     used = np.zeros(size, bool)
     used[keys] = True
-    return (np.cumsum(used) - 1)[keys], np.flatnonzero(used)
+    if used.all():
+        return keys, np.arange(size)
+    distinct, places = np.flatnonzero(used), np.empty(size, np.int32)
+    places[distinct] = np.arange(len(distinct))
+    return places[keys], distinct
+
+
+def paired(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A number for each item, shared by those with the same two codes; then the two codes behind each number."""
+    size = int(second.max(initial=0)) + 1
+    keys = first.astype(np.int64)
+    keys *= size
+    keys += second
+    codes, distinct = compact(keys)
+    return codes, *np.divmod(distinct, size)
 
 
 def check_size(name: str, rows: int, columns: int) -> None:

@@ -47,6 +47,7 @@ def table_in(grid: Grid, reading: Reading, known: Iterable[str] = ()) -> Table:
         say(Message("rows_above_table", rows=amount(at, "row"), titles=quoted(table.titles[:1])))
     if has_header:
         close_doubled_tabs(table)
+    if has_header and grid.widths:
         _place_extra_cells(table, max(grid.widths[top[i][0]] for i in (at, last)))
     kept = [j for j, column in enumerate(table.columns) if table.headers[j] or any(column.values)]
     table.headers, table.columns = [table.headers[j] for j in kept], [table.columns[j] for j in kept]
@@ -69,10 +70,7 @@ def _header(top: list[tuple[int, list[str]]], reading: Reading, known: Iterable[
     rows = [[cell for cell in row if cell] for _, row in top]
     sizes = sorted(len(row) for row in rows[:60])
     usual = sizes[len(sizes) // 2]
-    given = [
-        name for names in reading.options.columns.values() for name in ([names] if isinstance(names, str) else names)
-    ]
-    named = {folded(name) for name in (*given, *known)}
+    named = reading.named_columns().union(map(folded, known))
     best, best_score, first_data, run = 0, 0.0, None, 0
     for i, cells in enumerate(rows):
         if 2 * len(cells) < usual:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lime_jax.data.reading import Reading, amount, listed, quoted, row_list
+from lime_jax.data.reading import Reading, amount, listed, quoted
 from lime_jax.data.tables.cells import is_number
-from lime_jax.data.tables.grid import TOP, Column, Grid, grid_of
+from lime_jax.data.tables.grid import Column, Grid, grid_of
 from lime_jax.data.tables.header import table_in
 from lime_jax.data.tables.names import folded, is_missing, words
 from lime_jax.data.tables.table import Table
@@ -205,7 +205,7 @@ def by_sex_code(table: Table, values: np.ndarray) -> np.ndarray:
             emptied.any(),
             Message(
                 "sex_code_switches_off",
-                rows=row_list(table.rows[emptied if emptied.any() else cut]),
+                rows=table.rows_at(emptied if emptied.any() else cut),
                 column=table.title(column),
                 which="all" if emptied.any() else "some",
             ),
@@ -324,7 +324,7 @@ def _section(grid: Grid, first: Column, wanted: str) -> Grid:
     if not len(above) or first[above[-1]] in _RECORDS or ((others > rows[0]) & (others < rows[-1])).any():
         raise InputError(Message("datras_records_mixed", name=grid.name, wanted=wanted))
     columns = [column.take(slice(above[-1], rows[-1] + 1)) for column in grid.columns]
-    return grid._replace(columns=columns, widths=[len(columns)] * TOP, first_row=grid.first_row + int(above[-1]))
+    return grid._replace(columns=columns, widths=None, first_row=grid.first_row + int(above[-1]))
 
 
 def _fields(table: Table) -> dict[str, int]:
@@ -338,18 +338,11 @@ def _join_hauls(table: Table, hauls: Table) -> None:
     keys = [field for field in _HAUL if field in own and field in theirs]
     if "haul" not in keys:
         return
-
-    def key(source: Table, fields: dict[str, int], row: int) -> tuple[str, ...]:
-        return tuple(folded(source.columns[fields[field]][row]) for field in keys)
-
-    places = {key(hauls, theirs, row): row for row in range(len(hauls))}
-    _, firsts, haul = np.unique(table.groups(own[field] for field in keys), return_index=True, return_inverse=True)
-    place = np.array([places.get(key(table, own, row), -1) for row in firsts.tolist()])[haul]
+    places = {hauls.key([theirs[field] for field in keys], row): row for row in range(len(hauls))}
+    place = table.matched([own[field] for field in keys], places)
     for field in [field for field in _OF_HAUL if field in theirs and field not in own]:
-        cells = hauls.columns[theirs[field]]
-        codes = np.append(cells.codes, len(cells.values))[place]
         table.headers.append(hauls.headers[theirs[field]])
-        table.columns.append(Column([*cells.values, ""], codes).take(slice(None)))
+        table.columns.append(hauls.columns[theirs[field]].looked_up(place, ""))
 
 
 def datras_records(table: Table) -> None:
@@ -405,15 +398,13 @@ def _numbers(table: Table, fields: dict[str, int]) -> None:
     if "data_type" in fields:
         hourly, known = (table.columns[fields["data_type"]].where(test) for test in ("C".__eq__, bool))
     if not known.all():
-        table.warn(Message("datras_without_hauls", rows=row_list(table.rows[~known])))
+        table.warn(Message("datras_without_hauls", rows=table.rows_at(~known)))
     hours = np.where(hourly, numbers("minutes") / 60, 1)
     if (wrong := ~(hours > 0)).any():
         raise table.error(Message("datras_haul_without_duration"), int(wrong.argmax()))
     count, factor = numbers("count"), numbers("factor")
     if "factor" in fields and (blank := ~(factor > 0)).any():
-        table.warn(
-            Message("datras_factor_missing", column=table.title(fields["factor"]), rows=row_list(table.rows[blank]))
-        )
+        table.warn(Message("datras_factor_missing", column=table.title(fields["factor"]), rows=table.rows_at(blank)))
     # Numbers an hour are often raised already, so only the number measured shows the size of their sample.
     sample = table.groups(fields[field] for field in (*_HAUL, "species", "sex", "category") if field in fields)
     with np.errstate(all="ignore"):
@@ -423,7 +414,7 @@ def _numbers(table: Table, fields: dict[str, int]) -> None:
         table.columns[fields["count"]] = Column.of_numbers(count * share)
         table.note(Message("datras_per_hour"))
     if (unsized := hourly & ~(of_sample > 0)).any():
-        table.warn(Message("datras_measured_unknown", rows=row_list(table.rows[unsized])), "data.sample_sizes")
+        table.ask(Message("datras_measured_unknown", rows=table.rows_at(unsized)))
     if "factor" not in fields:
         fields["factor"] = len(table.columns)
         table.headers.append("SubFactor")

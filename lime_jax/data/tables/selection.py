@@ -11,7 +11,7 @@ import numpy as np
 
 from lime_jax.data import limits
 from lime_jax.data.observations import Fleets
-from lime_jax.data.reading import Reading, amount, listed, quoted, row_list
+from lime_jax.data.reading import Reading, amount, as_list, listed, quoted
 from lime_jax.data.tables.cells import is_number
 from lime_jax.data.tables.grid import TOP, Column, cell_text
 from lime_jax.data.tables.header import table_in, without_clutter
@@ -58,7 +58,7 @@ def chosen_rows(source: Any, kind: str, reading: Reading) -> Table:
     # Once the signs are settled, data.where can choose fleet 1 whether it is written 1 or -1.
     if reading.options.negative_codes:
         _negative_codes(table)
-    _where(table, kind)
+    _where(table)
     return table
 
 
@@ -85,20 +85,18 @@ def where_column(table: Table, key: str) -> int | None:
     return found[0] if found else None
 
 
-def _where(table: Table, kind: str) -> None:
+def _where(table: Table) -> None:
     for key, setting in table.reading.options.where.items():
         if (column := where_column(table, key)) is None:
             table.note(Message("where_column_not_here", key=key))
             continue
         table.reading.keys_used.add(f"where.{key}")
-        texts = [cell_text(value) for value in (setting if isinstance(setting, list) else [setting])]
-        cells, wanted = table.columns[column], set(map(folded, texts))
-        present = [folded(value) for value in cells.values]
-        kept = np.array([value in wanted for value in present])[cells.codes]
+        texts = list(map(cell_text, as_list(setting)))
+        kept, present = table.columns[column].matching(texts), set(map(folded, table.columns[column].values))
         absent = [text for text in texts if folded(text) not in present]
         problem = Message("no_row_has", absent=quoted(absent), key=key, column=quoted(table.distinct(column), 12))
         if not kept.any():
-            if kind == "index" and any(strength(table.headers[column], role) for role in ("fleet", "gear")):
+            if table.kind == "index" and any(strength(table.headers[column], role) for role in ("fleet", "gear")):
                 table.warn(Message("index_rows_all_kept", problem=problem))
                 continue
             raise table.error(problem, column=column, key=f"data.where.{key}", choices=table.distinct(column))
@@ -187,9 +185,7 @@ def _negative_codes(table: Table) -> None:
     if not coded:
         return
     anywhere, setting = np.any(list(coded.values()), axis=0), table.reading.options.negative_codes
-    found = (
-        f"negative codes in {table.names(coded)}, in {amount(anywhere.sum(), 'row')} ({row_list(table.rows[anywhere])})"
-    )
+    found = f"negative codes in {table.names(coded)}, in {amount(anywhere.sum(), 'row')} ({table.rows_at(anywhere)})"
     if setting is None:
         raise table.error(Message("negative_codes", found=found), key="data.negative_codes", choices=("drop", "keep"))
     for j in coded:
@@ -208,7 +204,7 @@ def fleet_column(table: Table, roles: Sequence[str] = ("fleet", "gear")) -> int 
     if table.chosen("fleet") is not None:
         return table.find("fleet")
     for role in roles:
-        found = table.candidates(role) if (said := table.chosen(role)) is None else said
+        found = table.likely(role)
         if sum(table.is_numeric(j) and is_gear(table.headers[j]) for j in found) > 1:
             continue  # Fleet1 and Fleet2 hold each fleet's numbers
         if found:
@@ -365,7 +361,7 @@ def warn_of_flags(table: Table) -> None:
                     "rows_with_remarks",
                     column=table.title(j),
                     remarks=quoted(remarks, 3),
-                    rows=row_list(table.rows[cells.matching(remarks)]),
+                    rows=table.rows_at(cells.matching(remarks)),
                 )
             )
 
@@ -376,8 +372,7 @@ def join_trips(fish: Table) -> None:
     trips.kind = "trips"
     without_clutter(trips)
     own, theirs = _keys(fish, trips)
-    said = [name for names in reading.options.columns.values() for name in np.atleast_1d(names).tolist()]
-    named, present = set(map(folded, [*said, *reading.options.where])), set(map(folded, fish.headers))
+    named, present = reading.named_columns().union(map(folded, reading.options.where)), set(map(folded, fish.headers))
     joined = [
         j
         for j, header in enumerate(trips.headers)
@@ -388,11 +383,10 @@ def join_trips(fish: Table) -> None:
     place: dict[tuple[str, ...], int] = {}
     content = trips.groups(joined)
     for row in range(len(trips)):
-        key = _key(trips, theirs, row)
+        key = trips.key(theirs, row)
         if not all(map(is_missing, key)) and content[first := place.setdefault(key, row)] != content[row]:
             raise trips.error(Message("trip_twice", trip=quoted(key), rows=trips.rows[first], key=_KEY), row, key=_KEY)
-    _, first_rows, group = np.unique(fish.groups(own), return_index=True, return_inverse=True)
-    match = np.array([place.get(_key(fish, own, row), -1) for row in first_rows.tolist()])[group]
+    match = fish.matched(own, place)
     if (match < 0).all():
         raise fish.error(Message("trips_do_not_match", columns=fish.names(own), name=trips.name, key=_KEY), key=_KEY)
     if (lost := match < 0).any():
@@ -400,16 +394,15 @@ def join_trips(fish: Table) -> None:
             Message(
                 "trips_missing",
                 count=amount(lost.sum(), "row"),
-                rows=row_list(fish.rows[lost]),
+                rows=fish.rows_at(lost),
                 name=trips.name,
-                fish=quoted(_key(fish, own, int(lost.argmax()))),
+                fish=quoted(fish.key(own, int(lost.argmax()))),
             )
         )
     for j in joined:
         cells = trips.columns[j]
         # Neither is left blank, or it might be taken for a merged cell and be given the date above.
-        values = [*(text or "n/a" for text in cells.values), "NA"]
-        fish.columns.append(Column(values, np.append(cells.codes, len(cells.values))[match]).take(slice(None)))
+        fish.columns.append(Column([text or "n/a" for text in cells.values], cells.codes).looked_up(match, "NA"))
     fish.headers = [*fish.headers, *(trips.headers[j] for j in joined)]
     fish.known["trip"] = own
     trips.used = dict.fromkeys(joined, "joined to the fish") | dict.fromkeys(theirs, "trip")
@@ -420,12 +413,6 @@ def join_trips(fish: Table) -> None:
     )
 
 
-def _key(table: Table, columns: list[int], row: int) -> tuple[str, ...]:
-    """A spreadsheet may have dropped the leading zeros from one of the tables."""
-    texts = (folded(table.columns[j][row]) for j in columns)
-    return tuple(text.lstrip("0") or "0" if text.isdecimal() else text for text in texts)
-
-
 def _keys(fish: Table, trips: Table) -> tuple[list[int], list[int]]:
     """The columns that name a trip in each table."""
     shared = {j: k for j, header in enumerate(fish.headers) if header and (k := trips.named(header)) is not None}
@@ -434,7 +421,7 @@ def _keys(fish: Table, trips: Table) -> tuple[list[int], list[int]]:
         return named, [shared[j] for j in named]
     if keys := [j for j in named if j in shared]:
         # Trips may be numbered afresh each year, or for each boat.
-        keys = keys if trips.groups(shared[j] for j in keys).max() + 1 == len(trips) else list(shared)
+        keys = keys if trips.count_groups(shared[j] for j in keys) == len(trips) else list(shared)
         return keys, [shared[j] for j in keys]
     if len(named) == 1 == len(theirs := trips.chosen("trip") or trips.candidates("trip")):
         return named, theirs

@@ -115,7 +115,7 @@ def _frame(source: Any, kind: str, name: str) -> Grid:
             [header, "", *map(cell_text, np.asarray(values) if values.dtype == "float32" else values.tolist())]
         )
         columns.append(Column(texts, np.concatenate([[0], codes + 2])).take(slice(None)))
-    return Grid(name, columns, [len(columns)] * TOP, first_row=0)
+    return Grid(name, columns, first_row=0)
 
 
 def text_stream(contents: bytes, encoding: str | None = None) -> io.TextIOWrapper:

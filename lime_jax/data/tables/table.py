@@ -1,13 +1,12 @@
 """A table: named columns of text that know which file and row they came from."""
 
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from lime_jax.data import limits
 from lime_jax.data.observations import Doubt
-from lime_jax.data.reading import Reading, amount, listed, quoted, row_list
+from lime_jax.data.reading import Reading, amount, as_list, listed, quoted, row_list
 from lime_jax.data.tables.cells import (
     NEGATIVE,
     decimal_marks,
@@ -17,7 +16,7 @@ from lime_jax.data.tables.cells import (
     split_unit,
     to_number,
 )
-from lime_jax.data.tables.grid import TOP, Column, compact
+from lime_jax.data.tables.grid import TOP, Column, paired
 from lime_jax.data.tables.names import folded, is_missing, strength, words
 from lime_jax.errors import InputError
 from lime_jax.reporting.messages import Message, about
@@ -67,6 +66,10 @@ class Table:
         self.reading.warnings.append(about(self.name, text))
         if key:
             self.reading.doubts.append(Doubt(self.reading.warnings[-1], key, tuple(choices)))
+
+    def ask(self, doubt: Message, *choices: str) -> None:
+        """Warn of a doubt that is settled by the first setting that it names. The `choices` are its likely values."""
+        self.warn(doubt, doubt.setting, choices)
 
     def say(self, in_doubt: bool, text: str, key: str | None = None, choices: Iterable[str] = ()) -> None:
         if in_doubt:
@@ -123,8 +126,15 @@ class Table:
     def names(self, columns: Iterable[int], most: int = 8) -> str:
         return quoted((self.headers[j] or f"column {j + 1}" for j in columns), most)
 
+    def rows_at(self, places: np.ndarray) -> str:
+        """These rows of the table, for a message, by their numbers in the file."""
+        return row_list(np.unique(self.rows[places]))
+
     def unused(self) -> list[int]:
         return [j for j in range(len(self.columns)) if j not in self.used]
+
+    def unused_numeric(self) -> list[int]:
+        return list(filter(self.is_numeric, self.unused()))
 
     def columns_for(self, *roles: str) -> list[int]:
         return [j for j, role in sorted(self.used.items()) if role in roles]
@@ -163,7 +173,7 @@ class Table:
                 "rows_set_aside",
                 count=amount(len(found), "row"),
                 what=what,
-                rows=row_list(self.rows[found]),
+                rows=self.rows_at(found),
                 sample=sample,
             )
             self.say(warn, text)
@@ -180,8 +190,7 @@ class Table:
             and 2 in (strength(h, role) for h in self.headers)
         ):
             return None  # that the lengths are single fish says nothing of another file's plain counts
-        wanted = [setting] if isinstance(setting, str) else setting
-        found = [self.named(name) for name in wanted if name]
+        found = [self.named(name) for name in as_list(setting) if name]
         if None not in found:
             self.reading.keys_used.add(f"columns.{role}")
             return [j for j in found if j is not None]
@@ -216,11 +225,15 @@ class Table:
     def candidates(self, role: str) -> list[int]:
         """Columns with data whose names suggest a role, the likeliest first."""
         elsewhere = () if self.kind == "lengths" else ("unused",) if self.kind == "ages" else ("unused", *_OF_FISH)
-        said = {key: names for key, names in self.reading.options.columns.items() if key not in (role, *elsewhere)}
-        taken = {folded(name) for names in said.values() for name in ([names] if isinstance(names, str) else names)}
+        taken = self.reading.named_columns(but_for=(role, *elsewhere))
         found = [j for j in self.unused() if _is_a_name(self.headers[j])]
         found = [j for j in found if strength(self.headers[j], role) and folded(self.headers[j]) not in taken]
         return sorted((j for j in found if self.has_data(j)), key=lambda j: -strength(self.headers[j], role))
+
+    def likely(self, role: str) -> list[int]:
+        """The columns that data.columns gives a role, or the candidates for it if that does not say."""
+        chosen = self.chosen(role)
+        return self.candidates(role) if chosen is None else chosen
 
     def find(self, role: str, among: Sequence[int] | None = None) -> int | None:
         """The one column for a role, which is then marked as used."""
@@ -271,7 +284,7 @@ class Table:
         for code in dict.fromkeys([*(likely_codes(values, role) if declared is None else declared), *negative]):
             if (coded := values == code).any():
                 values[coded] = np.nan
-                place = f"{amount(coded.sum(), 'row')} ({row_list(self.rows[coded])})"
+                place = f"{amount(coded.sum(), 'row')} ({self.rows_at(coded)})"
                 text = f"took {'the negative ' * (code < 0)}{code:.10g} in {self.title(column)} as a code for no data"
                 if code in (declared or ()):
                     self.note(Message("codes_blanked", text=text, key=key, place=place))
@@ -279,7 +292,7 @@ class Table:
                     self.warn(Message("code_blanked", text=text, place=place))
                 else:
                     advice = Message("confirm_code", key=key)
-                    self.warn(Message("code_guessed", text=text, place=place, advice=advice), key, (f"{code:.10g}", ""))
+                    self.ask(Message("code_guessed", text=text, place=place, advice=advice), f"{code:.10g}", "")
 
     def signed(self, column: int) -> np.ndarray:
         cells = self.columns[column]
@@ -339,30 +352,39 @@ class Table:
         if mark == ",":
             raise self.error(doubt, row, column, "data.decimal", (".", ","))
         if self.delimiter == ";" or any(len(other) == 3 and other.isdigit() for other in texts[:TOP]):
-            self.warn(
-                Message("point_taken_as_decimal", column=self.title(column), doubt=doubt), "data.decimal", (".", ",")
-            )
+            self.ask(Message("point_taken_as_decimal", column=self.title(column), doubt=doubt), ".", ",")
         return mark
 
     def groups(self, columns: Iterable[int]) -> np.ndarray:
         """A number for each row, shared by the rows that agree in all these columns."""
-        group, size = np.zeros(len(self), np.int64), 1
+        group = np.zeros(len(self), np.int64)
         for j in columns:
             cells = self.columns[j]
             same: dict[str, int] = {}
             codes = np.array([same.setdefault(folded(text), len(same)) for text in cells.values])
-            group, distinct = compact(group * len(same) + codes[cells.codes], size * len(same))
-            size = len(distinct)
+            group = paired(group, codes[cells.codes])[0]
         return group
+
+    def count_groups(self, columns: Iterable[int]) -> int:
+        """How many different combinations of values these columns have."""
+        return int(self.groups(columns).max()) + 1
+
+    def key(self, columns: Iterable[int], row: int) -> tuple[str, ...]:
+        """A row's cells as they are compared with another table's. A spreadsheet may have dropped leading zeros."""
+        texts = (folded(self.columns[j][row]) for j in columns)
+        return tuple(text.lstrip("0") or "0" if text.isdecimal() else text for text in texts)
+
+    def matched(self, columns: list[int], places: Mapping[tuple[str, ...], int]) -> np.ndarray:
+        """For each row, the place that its `key` has in another table; -1 if it has none."""
+        _, first_rows, group = np.unique(self.groups(columns), return_index=True, return_inverse=True)
+        return np.array([places.get(self.key(columns, row), -1) for row in first_rows.tolist()])[group]
 
     def repeats(self, apart_from: Iterable[int]) -> np.ndarray:
         """The rows that repeat an earlier one in everything but these columns and a row number."""
         skipped = set(apart_from)
         skipped |= {j for j in self.unused()[:1] if not self.headers[j] or self.is_numbering(j)}
         group = self.groups(j for j in range(len(self.columns)) if j not in skipped)
-        first = np.full(len(self), math.inf)
-        np.minimum.at(first, group, np.arange(len(self), dtype=float))
-        return np.flatnonzero(first[group] < np.arange(len(self)))
+        return np.delete(np.arange(len(self)), np.unique(group, return_index=True)[1])
 
 
 def _is_a_name(header: str) -> bool:

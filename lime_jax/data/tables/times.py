@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lime_jax.data import limits
-from lime_jax.data.reading import amount, quoted, row_list, year_spans
+from lime_jax.data.reading import amount, quoted, year_spans
 from lime_jax.data.tables.cells import (
     Time,
     any_date,
@@ -20,7 +20,7 @@ from lime_jax.data.tables.cells import (
     to_date,
     to_year,
 )
-from lime_jax.data.tables.grid import TOP, Column, compact
+from lime_jax.data.tables.grid import TOP, Column, compact, paired
 from lime_jax.data.tables.header import without_footer
 from lime_jax.data.tables.names import folded, is_missing
 from lime_jax.data.tables.table import Table
@@ -48,12 +48,17 @@ class Times(NamedTuple):
         return any(time and time.parts > 1 for time in self.values)
 
     def take(self, items: np.ndarray) -> "Times":
-        codes, used = compact(self.codes[items], len(self.values))
+        codes, used = compact(self.codes[items])
         return Times([self.values[i] for i in used.tolist()], codes)
 
-    def seasons(self, table: Table) -> np.ndarray:
-        """From 0."""
-        count = table.reading.options.seasons
+    def refined(self, codes: np.ndarray, join: Callable[[Time, int], Time | None]) -> "Times":
+        """Finer times: each is `join` of an item's time and its code, such as that of its month."""
+        pair, times, others = paired(self.codes, codes)
+        pairs = zip([self.values[i] for i in times.tolist()], others.tolist(), strict=True)
+        return Times([time and join(time, code) for time, code in pairs], pair)
+
+    def seasons(self, count: int, table: Table) -> np.ndarray:
+        """The season of each item, from 0, in a year of `count` seasons."""
         found = [time.season(count) if time else 0 for time in self.values]
         if None in found:
             time = self.values[found.index(None)] or Time(0)
@@ -99,8 +104,7 @@ def row_times(table: Table, column: int | None) -> Times:
     if times.within_year():
         return times
     times = _with_part(table, times)
-    dates = table.chosen("date")
-    dates = table.candidates("date") if dates is None else dates
+    dates = table.likely("date")
     if times.within_year() or not dates:
         return times
     return _with_dates(table, times, dates)
@@ -156,8 +160,7 @@ def parse_times(
     unread = [text for text, *times in zip(dates, *ways, strict=True) if not any(times)]
     if len(unread) > 1 and not options.date_order and all(to_date(text, "ydm") for text in dates):
         ways = [[to_date(text, "ydm") for text in dates]]
-        text = Message("dates_read_as_ydm", example=unread[0])
-        table.warn(text, "data.date_order", ["ydm"])
+        table.ask(Message("dates_read_as_ydm", example=unread[0]), "ydm")
     either = [next(filter(None, times), None) for times in zip(*ways, strict=True)]
     for text in [text for text, time in zip(dates, either, strict=True) if time is None][: 5 * TOP]:
         order = f' in the order "{options.date_order}"' if options.date_order else ""
@@ -183,11 +186,11 @@ def parse_times(
     unsure = [text for text, *pair in zip(dates, *ways, strict=True) if len({x.part for x in pair if x}) > 1]
     if len(complete) != 1 and unsure and table.kind == "lengths":
         chosen = [time and Time(time.year) for time in chosen]
-        table.warn(Message("months_unused", example=unsure[0]), "data.date_order", ("dmy", "mdy"))
+        table.ask(Message("months_unused", example=unsure[0]), "dmy", "mdy")
     if dates and not options.date_order and all(re.fullmatch(r"\d\d\W\d\d?\W\d\d", text) for text in dates):
         other = [to_date(text, "ymd") for text in dates]
         if None not in other and other != chosen:
-            table.warn(Message("year_taken_last", example=dates[0]), "data.date_order", ("dmy", "mdy", "ymd"))
+            table.ask(Message("year_taken_last", example=dates[0]), "dmy", "mdy", "ymd")
     read |= dict(zip(dates, chosen, strict=True))
     return [read.get(text) for text in bare]
 
@@ -208,18 +211,10 @@ def _fill_down(table: Table, column: int) -> None:
         table.warn(Message("filled_down", rows=amount((~filled).sum(), "row"), column=table.title(column)))
 
 
-def _paired(first: Times, codes: np.ndarray, size: int, join: Callable[[Time, int], Time | None]) -> Times:
-    pair, used = compact(first.codes.astype(np.int64) * size + codes, len(first.values) * size)
-    pairs = [(first.values[key // size], key % size) for key in used.tolist()]
-    return Times([time and join(time, code) for time, code in pairs], pair)
-
-
 def _with_part(table: Table, times: Times) -> Times:
     seasons = table.reading.options.seasons
     roles = sorted(("month", "quarter", "season"), key=lambda role: not table.chosen(role))
-    role = next(
-        (role for role in roles if table.chosen(role) or (table.chosen(role) is None and table.candidates(role))), ""
-    )
+    role = next(filter(table.likely, roles), "")
     column = table.find(role) if role else None
     if column is None:
         return times
@@ -243,7 +238,7 @@ def _with_part(table: Table, times: Times) -> Times:
         number = numbers[code]
         return Time(time.year, number, parts) if number else time if seasons == 1 else None
 
-    return _paired(times, cells.codes, len(numbers), join)
+    return times.refined(cells.codes, join)
 
 
 def _part(text: str, role: str) -> int | None:
@@ -275,7 +270,7 @@ def _with_dates(table: Table, years: Times, columns: list[int]) -> Times:
                 "year_and_date_disagree",
                 column=table.title(column),
                 count=amount(differ.sum(), "row"),
-                rows=row_list(table.rows[differ]),
+                rows=table.rows_at(differ),
             )
         )
 
@@ -285,11 +280,11 @@ def _with_dates(table: Table, years: Times, columns: list[int]) -> Times:
             return None if seasonal else time
         return date._replace(year=time.year)
 
-    return _paired(years, dates.codes, len(dates.values), join)
+    return years.refined(dates.codes, join)
 
 
 def outside_years(table: Table, years: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """Which of these lie outside `first_year` to `last_year`. The others are checked for typing errors."""
+    """Which of these rows' years lie outside `first_year` to `last_year`. The others are checked for typing errors."""
     first, last = table.reading.options.first_year, table.reading.options.last_year
     outside = (years < (-np.inf if first is None else first)) | (years > (np.inf if last is None else last))
     if outside.all():
@@ -297,7 +292,7 @@ def outside_years(table: Table, years: np.ndarray, rows: np.ndarray) -> np.ndarr
     seen = np.unique(years[~outside])
 
     def place(year: int) -> str:
-        return f"the year {year} ({row_list(np.unique(rows[years == year]))})"
+        return f"the year {year} ({table.rows_at(rows[years == year])})"
 
     advice = Message("correct_or_leave_out_year")
     for year in (seen[0], seen[-1]):

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from lime_jax.data.reading import quoted, row_list
+from lime_jax.data.reading import quoted
 from lime_jax.data.tables.grid import compact
 from lime_jax.data.tables.names import TOTALS, folded, is_total, is_weight, strength, words
 from lime_jax.data.tables.table import Table
@@ -65,7 +65,7 @@ def repeated_in_totals(
     """Which items belong to a group that only adds up others, cell by cell. The groups are the values of `column`,
     or else columns themselves. Says what it finds.
     """
-    cell, cells = compact(cell, int(cell.max()) + 1)
+    cell, cells = compact(cell)
     unwanted = np.zeros(len(group), bool)
     if not 2 < len(names) <= MOST_GROUPS or len(names) * len(cells) > 5e6:
         return unwanted
@@ -110,7 +110,7 @@ def check_total_columns(table: Table, sums: np.ndarray, parts: str, choices: Ite
                 continue
             table.used[j] = "total"
             if (differ := np.abs(table.signed(j) - sums) > 0.01 * sums + 0.5).any():
-                rows = row_list(table.rows[differ])
+                rows = table.rows_at(differ)
                 table.warn(
                     Message("total_is_not_sum", column=table.title(j), columns=parts, rows=rows),
                     "data.columns.count" if choices else None,

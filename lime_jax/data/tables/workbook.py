@@ -60,7 +60,7 @@ def read_workbook(name: str, contents: bytes, kind: str, reading: Reading) -> Gr
         raise
     except Exception as error:  # the libraries raise whatever their parsers do on a damaged file
         raise InputError(Message("workbook_unreadable", name=name, error=error)) from None
-    return grid._replace(widths=[len(grid.columns)] * TOP, epoch="excel_1904" if book.epoch.year == 1904 else "excel")
+    return grid._replace(epoch="excel_1904" if book.epoch.year == 1904 else "excel")
 
 
 def _open_document(name: str, contents: bytes, kind: str, reading: Reading) -> Grid:
@@ -75,8 +75,7 @@ def _open_document(name: str, contents: bytes, kind: str, reading: Reading) -> G
         return [list(map(cell_text, row)) for row in book.get_sheet_by_name(title).to_python(False, most)]
 
     title = chosen_sheet(name, book.sheet_names, lambda title: rows(title, TOP), kind, reading)
-    grid = grid_of(f"{name} (sheet {title})", rows(title))
-    return grid._replace(widths=[len(grid.columns)] * TOP)
+    return grid_of(f"{name} (sheet {title})", rows(title))
 
 
 def _open(contents: bytes, values: bool) -> Any:

@@ -12,8 +12,8 @@ from msgspec import structs
 from scipy.special import chdtrc
 
 from lime_jax.biology.growth import midpoints, von_bertalanffy
-from lime_jax.data.lengths.records import quantile
 from lime_jax.data.observations import padded
+from lime_jax.data.records import quantile
 from lime_jax.data.stock import (
     Stock,
     defaults_used,
