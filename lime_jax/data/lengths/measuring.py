@@ -83,7 +83,7 @@ def _comparisons(records: Records) -> Iterator[tuple[str, np.ndarray, np.ndarray
     fleet, year = records.fleet + 1, records.years_and_fleets()
     yield "years", year, fleet, 2.0
     yield "samples", records.samples(), fleet, 6.0
-    yield "fleets", compact(fleet)[0], 0 * fleet, 6.0
+    yield "fleets", compact(fleet)[0], np.zeros_like(fleet), 6.0
     for j, codes in records.groupings().items():  # one port or sampler may have changed its unit
         name = f"years with the same value in {records.table.title(j)}"
         yield name, paired(year, codes)[0], paired(fleet, codes)[0], 6.0

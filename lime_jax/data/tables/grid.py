@@ -116,15 +116,15 @@ def compact(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     used[keys] = True
     if used.all():
         return keys, np.arange(size)
-    distinct, places = np.flatnonzero(used), np.empty(size, np.int32)
-    places[distinct] = np.arange(len(distinct))
+    distinct, places = np.flatnonzero(used).astype(keys.dtype), np.empty(size, np.int32)
+    places[distinct] = np.arange(len(distinct), dtype=np.int32)
     return places[keys], distinct
 
 
 def paired(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A number for each item, shared by those with the same two codes; then the two codes behind each number."""
     size = int(second.max(initial=0)) + 1
-    keys = first.astype(np.int64)
+    keys = first.astype(np.int32 if (int(first.max(initial=0)) + 1) * size < 2**31 else np.int64)
     keys *= size
     keys += second
     codes, distinct = compact(keys)

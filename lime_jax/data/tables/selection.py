@@ -222,7 +222,7 @@ def fleet_column(table: Table, roles: Sequence[str] = ("fleet", "gear")) -> int 
 def row_fleets(table: Table, column: int | None) -> tuple[Fleets, np.ndarray]:
     """The fleets, and each row's place among them: -1 if it is blank."""
     if column is None:
-        return (None,), np.zeros(len(table), np.intp)
+        return (None,), np.zeros(len(table), np.int32)
     fleets, places = named_fleets(table, table.columns[column].values)
     return fleets, places[table.columns[column].codes]
 
@@ -240,7 +240,7 @@ def named_fleets(table: Table, texts: list[str]) -> tuple[Fleets, np.ndarray]:
         raise table.error(
             Message("too_many_fleets", count=len(fleets), fleets=quoted(fleets, 3), max_fleets=limits.MAX_FLEETS)
         )
-    return tuple(fleets) or (None,), np.array([fleets.index(name) if name else -1 for name in names])
+    return tuple(fleets) or (None,), np.array([fleets.index(name) if name else -1 for name in names], np.int32)
 
 
 def _natural_order(name: str) -> str:

@@ -42,7 +42,7 @@ class Times(NamedTuple):
         return np.array([time is None for time in self.values])[self.codes]
 
     def years(self) -> np.ndarray:
-        return np.array([time.year if time else -1 for time in self.values])[self.codes]
+        return np.array([time.year if time else -1 for time in self.values], np.int32)[self.codes]
 
     def within_year(self) -> bool:
         return any(time and time.parts > 1 for time in self.values)
