@@ -97,7 +97,6 @@ def spr_plot(answer: Answer, ghost: Answer | None, inches: float) -> str:
             panel.plot(year, end, "--" if len(year) > 1 else "_", color=GREY, lw=0.8, alpha=0.6)
     if inches < NARROW:
         _thin_ticks(panel, 3)
-    figure.legends.clear()
     legend(figure, 5 if inches > 6.5 else 3 if inches > 4 else 2)
     if answer.result.converged:
         # Fixed margins, in inches: finding them takes as long as drawing.
@@ -139,9 +138,7 @@ def _narrowed(figure: Figure, inches: float) -> Figure:
     for text in figure.texts:
         if not text.get_rotation():
             text.set_text(textwrap.fill(text.get_text(), int(inches * 125 / float(text.get_fontsize()))))
-    if figure.legends:
-        figure.legends.clear()
-        legend(figure, 1)
+    legend(figure, 1)
     figure.set_size_inches(inches, (figure.get_figheight() - 0.9) / rows * down + 1.5)
     return figure
 

@@ -107,7 +107,9 @@ class Assessment(Fit):
         return super()._plots() | DatedGrowth(self).plots() | ({"sizes": self._sizes.figure} if self._sizes else {})
 
     def _files(self) -> Files:
-        return Fit._files(replace(self, tables={name: rows for name, rows in self._checked.items() if rows}))
+        checked = replace(self, tables={name: rows for name, rows in self._checked.items() if rows})
+        vars(checked).update(_sizes=self._sizes)  # which takes as long as a tenth of the fit
+        return Fit._files(checked)
 
 
 def assess(

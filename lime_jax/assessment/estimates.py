@@ -159,6 +159,10 @@ class Estimated(Result):
         """The options that it takes to repeat this result."""
         return {"method": self.method, "seed": "not recorded" if self.seed is None else self.seed}
 
+    def _drawn(self, count: int, random: np.random.Generator, warnings: list[str] | None = None) -> np.ndarray:
+        """Draws of the working vector. Any doubt about them is added to `warnings`."""
+        raise NotImplementedError
+
     def _expectations(self) -> list[Fitted]:
         raise NotImplementedError
 

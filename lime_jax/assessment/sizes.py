@@ -12,9 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lime_jax.assessment.estimates import rows_of
+from lime_jax.assessment.estimates import Estimated, rows_of
 from lime_jax.assessment.fit import Fit
-from lime_jax.assessment.posterior import Posterior
 from lime_jax.biology.growth import inside, mean_logistic, midpoints
 from lime_jax.biology.population import equilibrium_recruitment
 from lime_jax.data.stock import Stock
@@ -109,7 +108,7 @@ class _Settled:
         }
 
 
-def outcomes(result: Fit | Posterior, options: Sequence[Option]) -> list[Row]:
+def outcomes(result: Estimated, options: Sequence[Option]) -> list[Row]:
     """A row for each option, with what it would give once the stock has settled.
 
     `yield_share` is the mean over the draws of the yield, as a share of the best that any size could give that draw at
@@ -148,7 +147,7 @@ def is_safe(outcome: Row) -> bool:
     return outcome["p_above_limit"] >= PROBABLE
 
 
-def cuts(result: Fit | Posterior, option: Option) -> list[Row]:
+def cuts(result: Estimated, option: Option) -> list[Row]:
     """The outcomes of the option with less and less `effort`."""
     rows = outcomes(result, [option._replace(effort=effort) for effort in CUTS])
     return [{"effort": effort} | row for effort, row in zip(CUTS, rows, strict=True)]
@@ -159,7 +158,7 @@ def least_cut(rows: Sequence[Row]) -> Row:
     return next(filter(is_safe, rows), rows[-1])
 
 
-def cut_with(result: Fit | Posterior, limit: Row, release_mortality: float) -> Row | None:
+def cut_with(result: Estimated, limit: Row, release_mortality: float) -> Row | None:
     """The cut in fishing that makes a minimum length safe; None if it is safe alone.
 
     A longer limit is no way out: where fishing is that heavy, the length that would be safe all but closes the fishery.
@@ -176,13 +175,13 @@ def round_lengths(longest: float, most: int = MOST_LENGTHS) -> list[float]:
     return np.arange(0, longest, step).round(9).tolist()
 
 
-def size_limits(result: Fit | Posterior, lengths: Sequence[float], release_mortality: float) -> list[Row]:
+def size_limits(result: Estimated, lengths: Sequence[float], release_mortality: float) -> list[Row]:
     """The outcome of each minimum `length`. Zero is no change."""
     rows = outcomes(result, [Option(length, release_mortality=release_mortality) for length in lengths])
     return [{"length": length} | row for length, row in zip(lengths, rows, strict=True)]
 
 
-def gear_sizes(result: Fit | Posterior, lengths: Sequence[float]) -> list[Row]:
+def gear_sizes(result: Estimated, lengths: Sequence[float]) -> list[Row]:
     """The outcome of gears that let half of the fish of each `length` escape unharmed. Zero is no change."""
     rows = outcomes(result, [Option(gear=GearChange(length, only_up=True)) for length in lengths])
     return [{"length": length} | row for length, row in zip(lengths, rows, strict=True)]

@@ -157,8 +157,15 @@ def _filled(sections: Sequence[Section]) -> list[Section]:
 
 
 def png(figure: "Figure", dpi: int = 110) -> bytes:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
+    """`savefig` would draw the figure twice, and spend longer on packing it."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from PIL import Image
+
+    canvas, usual, buffer = FigureCanvasAgg(figure), figure.dpi, io.BytesIO()
+    figure.dpi = dpi
+    pixels, size = canvas.print_to_buffer()
+    figure.dpi = usual
+    Image.frombytes("RGB", size, pixels, "raw", "RGBX").save(buffer, "png", dpi=(dpi, dpi), compress_level=3)
     return buffer.getvalue()
 
 

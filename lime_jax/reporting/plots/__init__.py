@@ -1,1 +1,1 @@
-"""Matplotlib figures from rows and arrays. All but `view` are imported late, since Matplotlib is slow to import."""
+"""Matplotlib figures from rows and arrays. They are imported late, since Matplotlib is slow to import."""

@@ -17,8 +17,8 @@ from lime_jax.reporting.plots.drawing import (
     axis_title,
     finished,
     grid,
-    legend,
     literal,
+    one_panel,
     short,
     value_limits,
     with_intervals,
@@ -58,7 +58,6 @@ def retrospective(view: View, tables: Tables) -> Figure:
         panel.set(ylim=value_limits(name, shown, column(whole, "upper"), []), ylabel=axis_title(view, name))
         panel.set_title("" if summary["rho"] is None else f"Mohn's rho {summary['rho']:+.2f}")
         year_axis(panel, column(whole, "year"))
-    legend(figure)
     return finished(figure, view, "retrospective")
 
 
@@ -85,7 +84,6 @@ def jitter(view: View, tables: Tables) -> Figure:
     for panel in (left, right):
         year_axis(panel, column(rows, "start"))
         panel.set_xlabel("Start")
-    legend(figure)
     return finished(figure, view, "jittered starts")
 
 
@@ -114,16 +112,14 @@ def profile(view: View, tables: Tables) -> Figure:
         panel.locator_params(axis="x", nbins=4)
         panel.ticklabel_format(axis="x", useOffset=False)
     figure.supylabel(NLL, fontsize=9.5)
-    legend(figure)
     return finished(figure, view, "likelihood profiles")
 
 
 def sensitivity(view: View, tables: Tables) -> Figure:
     rows = _table(tables, "sensitivity")
     key = next(name for name in rows[0] if name.endswith("_lower")).removesuffix("_lower")
-    figure, (panel,) = grid(1, 1, 0.9 + 0.24 * len(rows))
+    figure, panel = one_panel(1.8 + 0.24 * len(rows))
     against_base(panel, view, key, rows, "variant")
-    legend(figure)
     return finished(figure, view, "sensitivity")
 
 
@@ -140,13 +136,12 @@ def self_test(view: View, tables: Tables) -> Figure:
         panel.set(xlabel="Simulated data sets, in order of estimate", ylabel=axis_title(view, name))
         if view.method != "custom":
             panel.set_ylim(value_limits(name, np.append(column(rows, "estimate"), truth), column(rows, "upper"), []))
-    legend(figure)
     return finished(figure, view, "self-test" + ", last year" * (view.method != "custom"))
 
 
 def laplace(view: View, tables: Tables) -> Figure:
     rows = _table(tables, "laplace")
-    figure, (panel,) = grid(1, 1, 2.9)
+    figure, panel = one_panel(3.8)
     x, bias, noise = np.arange(len(rows)), column(rows, "bias_in_se"), 2 * column(rows, "simulation_error")
     panel.axhline(0, color="black", lw=0.8)
     panel.vlines(x, bias - noise, bias + noise, color=BLUE, alpha=0.45, lw=2, label="Two simulation errors")
@@ -155,7 +150,6 @@ def laplace(view: View, tables: Tables) -> Figure:
     panel.set_xticks(named, [short(rows[i]["parameter"], 24) for i in named], rotation=90, fontsize=8)
     reach = 1.1 * np.nanmax(abs(bias) + noise, initial=0.5)
     panel.set(ylim=(-reach, reach), ylabel="Bias (standard errors)")
-    legend(figure)
     return finished(figure, view, "the Laplace approximation")
 
 
@@ -173,5 +167,4 @@ def bias_correction(view: View, tables: Tables) -> Figure:
         panel.set(xlabel="Year" if by_year else "Element", ylabel=axis_title(view, name))
         if view.method != "custom":
             panel.set_ylim(0, 1.1 * panel.get_ylim()[1])
-    legend(figure)
     return finished(figure, view, "bias correction")

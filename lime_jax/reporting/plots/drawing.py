@@ -50,6 +50,8 @@ class Panel(Axes):
     def clear(self) -> None:
         stop_if_unwanted()
         super().clear()
+        self.spines[["top", "right"]].set_visible(False)
+        self.tick_params(labelsize=9)
 
     def get_tightbbox(self, *arguments: Any, **options: Any) -> Any:
         stop_if_unwanted()
@@ -65,11 +67,21 @@ def panels(
 ) -> tuple[Figure, Any]:
     """A figure of this size in inches, and its axes as a 2-D array."""
     figure = ShownFigure(figsize=size, layout="constrained")
-    axes = figure.subplots(rows, columns, squeeze=False, subplot_kw={"axes_class": Panel}, **shared)
-    for panel in axes.flat:
-        panel.spines[["top", "right"]].set_visible(False)
-        panel.tick_params(labelsize=9)
-    return figure, axes
+    return figure, figure.subplots(rows, columns, squeeze=False, subplot_kw={"axes_class": Panel}, **shared)
+
+
+def one_panel(height: float) -> tuple[Figure, Any]:
+    """A figure of this height in inches, and its only axes."""
+    figure, axes = panels(size=(WIDTH, height))
+    return figure, axes[0, 0]
+
+
+def grid(count: int, most_columns: int, height: float) -> tuple[Figure, list[Any]]:
+    """Just `count` panels, each this many inches high."""
+    rows = math.ceil(count / most_columns)
+    figure = ShownFigure(figsize=(WIDTH, rows * height + 0.9), layout="constrained")
+    places = figure.add_gridspec(rows, math.ceil(count / rows))
+    return figure, [figure.add_subplot(places[number], axes_class=Panel) for number in range(count)]
 
 
 def literal(text: object) -> str:
@@ -106,19 +118,6 @@ def short(text: object, most: int = 48) -> str:
     """A user's name, on one line and of a length that fits."""
     line = " ".join(str(text).split())
     return literal(line if len(line) <= most else line[: most - 1] + "…")
-
-
-def grid(count: int, most_columns: int, height: float, **shared: Any) -> tuple[Figure, list[Any]]:
-    """Just `count` panels, each this many inches high."""
-    rows = math.ceil(count / most_columns)
-    columns = math.ceil(count / rows)
-    figure, axes = panels(rows, columns, (WIDTH, rows * height + 0.9), **shared)
-    for unused in axes.flat[count:]:
-        unused.remove()
-    used = list(axes.flat[:count])
-    for panel in used[-columns:]:
-        panel.tick_params(labelbottom=True)
-    return figure, used
 
 
 def year_axis(panel: Any, years: np.ndarray) -> None:
@@ -222,19 +221,19 @@ def value_limits(name: str, estimates: np.ndarray, uppers: np.ndarray, levels: l
 
 
 def legend(figure: Figure, columns: int = 4) -> None:
-    """One for the whole figure, below it."""
+    """One for the whole figure, below it, in place of any that it had."""
+    figure.legends.clear()
     entries: dict[str, Any] = {}
     for panel in figure.axes:
-        handles, labels = panel.get_legend_handles_labels()
-        entries = entries | {
-            label: handle for label, handle in zip(labels, handles, strict=True) if label not in entries
-        }
+        for handle, label in zip(*panel.get_legend_handles_labels(), strict=True):
+            entries.setdefault(label, handle)
     if entries:
         figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
 
 
-def titled(figure: Figure, name: str, title: str) -> Figure:
-    """Head the figure with the name of its stock or study, and what it shows."""
+def titled(figure: Figure, name: str, title: str, columns: int = 4) -> Figure:
+    """Head the figure with the name of its stock or study and what it shows, and add a legend of so many columns."""
+    legend(figure, columns)
     for panel in figure.axes:
         for text in (panel.xaxis.label, panel.yaxis.label, panel.title):
             text.set_fontsize(min(float(text.get_fontsize()), 9.5))
@@ -242,9 +241,9 @@ def titled(figure: Figure, name: str, title: str) -> Figure:
     return figure
 
 
-def finished(figure: Figure, view: View, title: str) -> Figure:
+def finished(figure: Figure, view: View, title: str, columns: int = 4) -> Figure:
     """Title the figure of a fit. It may be pasted elsewhere, so it carries its own warning."""
-    titled(figure, view.name, title)
+    titled(figure, view.name, title, columns)
     if not view.converged:
         figure.suptitle(
             f"NOT CONVERGED: do not use\n{figure.get_suptitle()}", fontsize=11, color=VERMILION, weight="bold"

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from scipy.special import expit, ndtri
+from scipy.special import ndtri
 
-from lime_jax.biology.growth import midpoints
+from lime_jax.biology.growth import logistic, midpoints
 from lime_jax.reporting.estimates import (
     KOBE_CHANCES,
     Marks,
@@ -39,6 +39,7 @@ from lime_jax.reporting.plots.drawing import (
     forest,
     grid,
     legend,
+    one_panel,
     panels,
     reference_levels,
     short,
@@ -68,16 +69,12 @@ def status(view: View) -> Figure:
     figure, axes = grid(len(names), 2, 2.5)
     for panel, name in zip(axes, names, strict=True):
         _through_time(panel, view, name)
-    legend(figure)
     return finished(figure, view, "stock status" + VAGUE * view.vague)
 
 
 def through_time(view: View, name: str) -> Figure:
-    if not yearly(view, name):
-        raise NothingToPlot(f"This result has no yearly {name}.")
-    figure, (panel,) = grid(1, 1, 3.0)
+    figure, panel = one_panel(3.9)
     _through_time(panel, view, name)
-    legend(figure)
     return finished(figure, view, axis_title(view, name).split(" (")[0])
 
 
@@ -109,8 +106,8 @@ def kobe(view: View) -> Figure:
     x, y = column(states, "estimate"), column(rates, "estimate")
     if not (states and rates and levels and np.isfinite(x + y).any()):
         raise NothingToPlot("A Kobe plot needs yearly fishing mortality and stock state, with their reference points.")
-    figure, axes = panels(size=(WIDTH, 4.6))
-    panel, split, last = axes[0, 0], levels[0][0], (states[-1], rates[-1])
+    figure, panel = one_panel(4.6)
+    split, last = levels[0][0], (states[-1], rates[-1])
     right = max(value_limits(across, x, column(states[-1:], "upper"), [split])[1], 2 * split)
     bottom, top = value_limits(up, y, column(rates[-1:], "upper"), [1.8])
     top = min(1.08 * top, 1.5 * np.nanmax(y, initial=2.0))
@@ -137,7 +134,6 @@ def kobe(view: View) -> Figure:
     ending = ", with 95% intervals" if np.isfinite(x_ends + y_ends).all() else ", lacking an interval"
     panel.plot(x[-1], y[-1], "D", color=BLUE, mec="white", ms=9, label=f"{states[-1]['year']}{ending}")
     panel.set(xlim=(0, right), ylim=(bottom, top), xlabel=axis_title(view, across), ylabel=axis_title(view, up))
-    legend(figure)
     return finished(figure, view, "Kobe plot" + VAGUE * view.vague)
 
 
@@ -160,17 +156,16 @@ def estimates(view: View) -> Figure:
             panel.set_xlabel("Year" if by_year else "Element")
         else:
             panel.set_xticks([])
-    legend(figure)
     return finished(figure, view, "estimates")
 
 
 def side_by_side(view: View, name: str, rows: list[Row]) -> Figure:
     """One quantity of many stocks, the lowest on top. `view` is that of any one of them."""
     rows = sorted(rows, key=lambda row: row["estimate"])
-    figure, axes = panels(size=(WIDTH, 1.4 + 0.26 * len(rows)))
+    figure, panel = one_panel(1.4 + 0.26 * len(rows))
     labels = [f"{short(row['stock'], 36)} ({row['year'] or 'all years'})" for row in rows]
     shown = [row | {"estimate": None} if row["mostly_priors"] else row for row in rows]
-    forest(axes[0, 0], view, name, shown, labels)
+    forest(panel, view, name, shown, labels)
     legend(figure)
     return figure
 
@@ -207,7 +202,6 @@ def priors(view: View, groups: Groups) -> Figure:
         _histogram(panel, draws.ravel(), ends[0], ends[1], wide, color=BLUE, lw=1.6, label="Posterior")
         panel.set(xscale="log" if wide else "linear", xlabel=axis_title(view, label), ylabel="Density", yticks=[])
         panel.minorticks_off()
-    legend(figure)
     return finished(figure, view, "prior and posterior")
 
 
@@ -246,17 +240,11 @@ def lengths(view: View, samples: list[Sample] | None = None) -> Figure:
     peaks = np.nanmax(shares, axis=(1, 2))
     usual = peaks[peaks <= 2 * np.median(peaks)].max()
     for panel, sample, (observed, expected), peak in zip(axes, samples, shares, peaks, strict=True):
-        panel.stairs(observed, edges, fill=True, color="#BBBBBB", label="Observed")
-        panel.plot(midpoints(edges), expected, color=BLUE, lw=1.4, label="Fitted")
+        panel.stairs(observed, edges, fill=True, color="#BBBBBB")
+        panel.plot(midpoints(edges), expected, color=BLUE, lw=1.4)
         fleet = "" if sample.fleet is None else f" {short(sample.fleet, 14)}"
-        panel.text(
-            0.03,
-            1,
-            f"{sample.year}{fleet}\nn = {sample.observed.sum():,.0f}",
-            va="top",
-            fontsize=8,
-            transform=panel.transAxes,
-        )
+        words = f"{sample.year}{fleet}\nn = {sample.observed.sum():,.0f}"
+        panel.text(0.03, 1, words, va="top", fontsize=8, transform=panel.transAxes)
         panel.set(xlim=edges[[occupied[0], occupied[-1] + 1]], ylim=(0, 1.35 * max(usual, peak)))
         panel.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
         panel.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
@@ -288,7 +276,6 @@ def residuals(view: View, rows: list[Row]) -> Figure:
         right.axline((0, 0), slope=1, color=GREY, lw=0.8)
         right.plot(ndtri((np.arange(len(z)) + 0.5) / len(z)), np.sort(z), ".", color="black", ms=3.5)
         right.set(xlabel="Normal quantile", ylabel="Residual (SD)")
-    legend(figure)
     return finished(figure, view, "residuals")
 
 
@@ -332,7 +319,6 @@ def series(view: View) -> Figure:
             title="" if fleet is None else short(fleet, 30),
         )
         year_axis(panel, x)
-    legend(figure)
     return finished(figure, view, "fit to the " + " and ".join(dict.fromkeys(data for data, _ in groups)))
 
 
@@ -342,7 +328,9 @@ def mean_length(view: View) -> Figure:
     if not observed:
         raise NothingToPlot("This result has no mean lengths.")
     fleets, periods = grouped(observed, "fleet"), named(view, "z")
-    figure, axes = grid(len(fleets) + bool(periods), 1, 2.6 if len(fleets) == 1 else 2.0, sharex=True)
+    count, height = len(fleets) + bool(periods), 2.6 if len(fleets) == 1 else 2.0
+    figure, stacked = panels(count, 1, (WIDTH, count * height + 0.9), sharex=True)
+    axes = list(stacked.flat)
     most = column(observed, "n").max()
     for panel, (fleet, rows) in zip(axes, fleets.items(), strict=False):
         own = [row for row in fitted if row["fleet"] == fleet]
@@ -357,8 +345,7 @@ def mean_length(view: View) -> Figure:
     if periods:
         _mortality(axes, view, periods, years)
     year_axis(axes[-1], years)
-    legend(figure, 3)
-    return finished(figure, view, "mean length")
+    return finished(figure, view, "mean length", 3)
 
 
 def _mean_lengths(view: View) -> tuple[list[Row], list[Row]]:
@@ -402,12 +389,12 @@ def selectivity(view: View) -> Figure:
     curves, by_year = grouped(named(view, "selectivity"), "fleet"), yearly(view, "selectivity_l50")
     if not view.life_history or not (curves or by_year or lc is not None):
         raise NothingToPlot("This result has no selectivity.")
-    figure, (panel,) = grid(1, 1, 2.9)
+    figure, panel = one_panel(3.8)
     longest = 1.15 * linf if linf else column(named(view, "selectivity"), "length").max()
     length = np.linspace(0, longest, 200)
 
-    def logistic(l50: float | None, l95: float | None) -> np.ndarray:
-        return length * np.nan if l50 is None or l95 is None else expit(np.log(19) * (length - l50) / (l95 - l50))
+    def ogive(l50: Any, l95: Any) -> np.ndarray:
+        return length * np.nan if l50 is None or l95 is None else logistic(length, l50, l95 - l50)
 
     for number, (fleet, rows) in enumerate(curves.items()):
         x, colour = column(rows, "length"), COLOURS[number % len(COLOURS)]
@@ -418,26 +405,24 @@ def selectivity(view: View) -> Figure:
         latest = l50 is by_year[-1]
         style = {"color": BLUE, "lw": 2 if latest else 0.7, "alpha": 1 if latest else 0.4}
         label = f"Selectivity in {l50['year']}" if latest else "Earlier years"
-        panel.plot(length, logistic(l50["estimate"], l95["estimate"]), label=label, **style)
+        panel.plot(length, ogive(l50["estimate"], l95["estimate"]), label=label, **style)
     if lc is not None:
         panel.plot([0, lc, lc, longest], [0, 0, 1, 1], color=BLUE, lw=1.8, label="Selectivity, assumed from lc on")
     if None not in _maturity(view):
-        panel.plot(length, logistic(*_maturity(view)), color="black", ls="--", lw=1.5, label="Maturity")
+        panel.plot(length, ogive(*_maturity(view)), color="black", ls="--", lw=1.5, label="Maturity")
     if linf:
         panel.axvline(linf, color=GREY, ls=":", lw=1.2, label="Linf")
     panel.set(xlim=(0, longest), ylim=(0, 1.03), xlabel=LENGTH, ylabel="Share selected or mature")
-    legend(figure, 3 if len(curves) > 1 else 4)
-    return finished(figure, view, "selectivity and maturity")
+    return finished(figure, view, "selectivity and maturity", 3 if len(curves) > 1 else 4)
 
 
 def _selectivity_at_age(view: View, rows: list[Row]) -> Figure:
-    figure, (panel,) = grid(1, 1, 2.9)
+    figure, panel = one_panel(3.8)
     ages = column(rows, "age")
     with_intervals(panel, ages, rows, label="Selectivity")
     panel.plot(ages, column(named(view, "maturity_at_age"), "estimate"), color="black", ls="--", label="Maturity")
     panel.set(xlim=(0, ages[-1]), ylim=(0, 1.03), xlabel="Age (years)", ylabel="Share selected or mature")
     panel.xaxis.set_major_locator(MaxNLocator(integer=True))
-    legend(figure)
     return finished(figure, view, "selectivity and maturity")
 
 
@@ -454,8 +439,8 @@ def _maturity(view: View) -> tuple[float | None, float | None]:
 
 def catch_sizes(name: str, samples: Sequence[Pooled], marks: Marks, limit: float, unit: str | None) -> Figure:
     """The latest lengths over the earliest, with the marks that a size limit is judged by. `limit` may be zero."""
-    figure, axes = panels(size=(WIDTH, 3.1))
-    panel, styles = axes[0, 0], [{"color": GREY, "lw": 1.2}, {"color": BLUE, "alpha": 0.3, "fill": True}]
+    figure, panel = one_panel(3.1)
+    styles = [{"color": GREY, "lw": 1.2}, {"color": BLUE, "alpha": 0.3, "fill": True}]
     for sample, style in zip(samples, styles[-len(samples) :], strict=True):
         widths = np.diff(sample.edges)
         shares = 100 * sample.counts / sample.counts.sum() * np.median(widths) / widths
@@ -474,5 +459,4 @@ def catch_sizes(name: str, samples: Sequence[Pooled], marks: Marks, limit: float
     ends = [*samples[0].edges[[filled[0], filled[-1] + 1]], *(length for length, *_ in lines if length)]
     panel.set(xlabel=f"Length ({unit})" if unit else LENGTH, ylabel="Share of the fish (%)")
     panel.set_xlim(0.9 * min([*ends, *marks.gears.values()]), 1.04 * max(ends))
-    legend(figure, 3)
-    return titled(figure, name, "the sizes that are caught")
+    return titled(figure, name, "the sizes that are caught", 3)

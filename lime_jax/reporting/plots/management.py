@@ -21,6 +21,7 @@ from lime_jax.reporting.plots.drawing import (
     finished,
     grid,
     legend,
+    one_panel,
     panels,
     short,
     titled,
@@ -60,13 +61,11 @@ def projections(source: View, projected: list[Row]) -> Figure:
             ylim=(0, 1.02) if name == "p_rebuilt" else limits, ylabel="Harvest rate" if harvest else PROJECTED[name]
         )
         year_axis(panel, years)
-    legend(figure, 5)
-    return finished(figure, source, "projections, as medians and 95% ranges")
+    return finished(figure, source, "projections, as medians and 95% ranges", 5)
 
 
 def distributions(title: str, rows: list[Row], by_rule: Mapping[str, np.ndarray]) -> Figure:
-    figure, axes = panels(size=(WIDTH, 1.5 + 0.28 * len(rows)))
-    panel = axes[0, 0]
+    figure, panel = one_panel(1.5 + 0.28 * len(rows))
     for place, row in enumerate(rows):
         draws = by_rule[row["name"]]
         if row["median"] is not None:
@@ -85,13 +84,12 @@ def distributions(title: str, rows: list[Row], by_rule: Mapping[str, np.ndarray]
         )
     panel.set_yticks(range(len(rows)), [short(row["name"], 40) for row in rows])
     panel.set(xlim=(0, None), ylim=(len(rows) - 0.5, -0.5), xlabel="Catch (unit of the data)")
-    legend(figure)
     return titled(figure, title, f"catch advice for {rows[0]['year']}")
 
 
 def overfishing_limit(title: str, rows: list[Row], draws: Mapping[int, np.ndarray]) -> Figure:
-    figure, axes = panels(size=(WIDTH, 3.4))
-    panel, (year, ofl) = axes[0, 0], next(iter(draws.items()))
+    figure, panel = one_panel(3.4)
+    year, ofl = next(iter(draws.items()))
     median, abc, *acl = (row["estimate"] for row in rows if row["year"] == year)
     panel.hist(ofl, np.linspace(0, np.quantile(ofl, 0.98), 50), color=BLUE, alpha=0.4, label="OFL in each draw")
     panel.axvline(median, label="Median OFL", **TARGET)
@@ -99,7 +97,6 @@ def overfishing_limit(title: str, rows: list[Row], draws: Mapping[int, np.ndarra
     for limit in acl:
         panel.axvline(limit, color=ORANGE, lw=2, ls="--", label="ACL")
     panel.set(xlim=(0, None), xlabel="Catch (unit of the data)", ylabel="Draws")
-    legend(figure)
     return titled(figure, title, f"overfishing limit for {year}")
 
 
@@ -108,7 +105,6 @@ def scenarios_side_by_side(base: View, rows: list[Row]) -> Figure:
     figure, axes = panels(1, 2, (WIDTH, 1.8 + 0.26 * len(rows)), sharey=True)
     for panel, name in zip(axes[0], ("spr", "depletion"), strict=True):
         against_base(panel, base, name, rows, "scenario")
-    legend(figure)
     return titled(figure, base.name, "sensitivity")
 
 
@@ -129,8 +125,7 @@ def trade_offs(
         panel.set(xlim=(-2, 102), ylim=(0, None), xlabel=f"{labels[across]} (%)", ylabel=f"{labels[up]} (%)")
         if up == "yield_variation":  # less is better
             panel.invert_yaxis()
-    legend(figure, 3)
-    return titled(figure, title, "trade-offs. Open markers do not pass")
+    return titled(figure, title, "trade-offs. Open markers do not pass", 3)
 
 
 def trajectories(
@@ -160,7 +155,6 @@ def trajectories(
     for panel, rule in zip(axes[:, 0], rules, strict=True):
         label = short(rule, 36).replace("_by_", "_by\n").replace("_target_", "_target\n")
         panel.set_ylabel(label, fontsize=8, rotation=0, ha="right")
-    legend(figure)
     return titled(figure, title, "trajectories")
 
 
@@ -205,5 +199,5 @@ def measures_map(rows: list[Row], settings: Mapping[str, Any]) -> Figure:
                 panel.plot(*at, "D", color=ORANGE, mec="black", ms=8, clip_on=False, zorder=5, label="Proposal")
         panel.set_xlabel("Minimum length (unit of the data)")
     axes[0, 0].set_ylabel("Fishing effort (% of today's)")
-    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+    legend(figure, 3)
     return figure

@@ -9,13 +9,7 @@ from matplotlib.figure import Figure
 
 from lime_jax.engine.inference.recovery import relative_errors
 from lime_jax.engine.inference.solution import Status
-from lime_jax.reporting.plots.drawing import (
-    COLOURS,
-    GREY,
-    MARKERS,
-    literal,
-    panels,
-)
+from lime_jax.reporting.plots.drawing import COLOURS, GREY, MARKERS, literal, panels
 from lime_jax.text import Row
 
 ROWS_A_PANEL, MOST_ROWS = 36, 144
