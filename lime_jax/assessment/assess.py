@@ -4,7 +4,9 @@ import calendar
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
+from importlib import import_module
+from operator import call
 from typing import Any
 
 import numpy as np
@@ -21,6 +23,7 @@ from lime_jax.engine.model.definition import problem_of
 from lime_jax.engine.model.parameters import Output, to_working
 from lime_jax.engine.optimise.solve import solve_eagerly
 from lime_jax.engine.runtime.arrays import Array, Values, namespace
+from lime_jax.engine.runtime.machine import side_by_side
 from lime_jax.errors import InputError
 from lime_jax.files import Files
 from lime_jax.models import model_class
@@ -137,6 +140,20 @@ def assess(
         raise InputError(f"`assess` takes a stock, such as read_stock('stock.toml'), not {type(stock).__name__}.")
     model = Integrated(stock, components)
     return explained(fit_model(model.with_priors(priors) if priors else model, progress=progress))
+
+
+def assess_for_a_report(model: Integrated, seed: int) -> Assessment:
+    """With its cross-checks. They mostly wait for compiled code, so Python gets on with the rest meanwhile."""
+
+    def assessed() -> Assessment:
+        result = replace(explained(fit_model(model)), seed=seed)
+        import_module("lime_jax.reporting.plots.drawing")
+        return result
+
+    tasks: list[Any] = [assessed, *(partial(cross_check, method, model.stock) for method in CROSS_CHECKS)]
+    result, *checks = side_by_side(call, tasks)
+    vars(result).update(cross_checks=checks)
+    return result
 
 
 def explained(fit: Fit) -> Assessment:

@@ -136,7 +136,8 @@ def fit(**options: Any) -> None:
 def _estimate(stocks: Sequence[Path], out: Path | None, as_json: bool, method: str | None = None, **how: Any) -> None:
     """By `method`, or without one by the recommended method. `how` has the options of `assess_many`."""
     if len(stocks) == 1 and all(how.get(name) is None for name in ("by", "workers", "scheduler")):
-        return finish(fitted(model_at(stocks[0], how["overrides"], method), how["seed"]), as_json, out)
+        model = model_at(stocks[0], how["overrides"], method)
+        return finish(fitted(model, how["seed"], reported=out is not None), as_json, out)
     kept = out and out / "stocks-finished"
     overview = lj.assess_many(stocks, method, keep_in=kept, **how)
     shared.show(overview, as_json, out)

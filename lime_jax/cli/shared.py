@@ -141,14 +141,14 @@ def saved_at(path: Path, *options_for_a_stock_file: object) -> Any:
     return converged(lj.load(path))
 
 
-def fitted(model: "StockModel", seed: int = 0, once: bool = True) -> "lj.Fit":
+def fitted(model: Any, seed: int = 0, once: bool = True, reported: bool = False) -> "lj.Fit":
     """The model's fit, which for the integrated model is what `assess` gives. `once` is as for `fit_model`."""
-    from lime_jax.assessment.assess import explained
+    from lime_jax.assessment.assess import assess_for_a_report, explained
     from lime_jax.assessment.fit import fit_model
 
-    if model.method == "integrated":
-        return replace(explained(fit_model(model)), seed=seed)
-    return fit_model(model, seed=seed, once=once)
+    if model.method != "integrated":
+        return fit_model(model, seed=seed, once=once)
+    return assess_for_a_report(model, seed) if reported else replace(explained(fit_model(model)), seed=seed)
 
 
 def converged(result: "lj.Result") -> Any:

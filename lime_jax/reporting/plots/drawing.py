@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import Bbox
 
 from lime_jax.progress import stop_if_unwanted
 from lime_jax.reporting.estimates import View, column, f_at, msy_limits, named
@@ -50,15 +51,23 @@ class Panel(Axes):
     def clear(self) -> None:
         stop_if_unwanted()
         super().clear()
+        self._margins: dict[object, np.ndarray] = {}
         self.spines[["top", "right"]].set_visible(False)
         self.tick_params(labelsize=9)
 
     def get_tightbbox(self, *arguments: Any, **options: Any) -> Any:
+        """The layout measures every panel twice. Its margins stay the same unless its ticks have changed."""
         stop_if_unwanted()
-        return super().get_tightbbox(*arguments, **options)
+        if not options.get("for_layout_only"):
+            return super().get_tightbbox(*arguments, **options)
+        ticks = (*self.get_xticks(), None, *self.get_yticks())
+        if ticks not in self._margins:
+            self._margins[ticks] = np.array(super().get_tightbbox(*arguments, **options)) - self.bbox.get_points()
+        return Bbox(self.bbox.get_points() + self._margins[ticks])
 
     def draw(self, renderer: Any) -> None:
         stop_if_unwanted()
+        self._margins.clear()
         super().draw(renderer)
 
 
