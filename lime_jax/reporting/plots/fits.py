@@ -393,7 +393,7 @@ def selectivity(view: View) -> Figure:
     longest = 1.15 * linf if linf else column(named(view, "selectivity"), "length").max()
     length = np.linspace(0, longest, 200)
 
-    def ogive(l50: Any, l95: Any) -> np.ndarray:
+    def ogive(l50: Any, l95: Any) -> Any:
         return length * np.nan if l50 is None or l95 is None else logistic(length, l50, l95 - l50)
 
     for number, (fleet, rows) in enumerate(curves.items()):
