@@ -19,8 +19,7 @@ from lime_jax.app.store import Store
 from lime_jax.app.work import STOCK_FILE
 from lime_jax.assessment.comparison import compare_with, with_life_history_of
 from lime_jax.assessment.overview import fits_as_they_end, overview_of
-from lime_jax.data.groups import groups_in
-from lime_jax.data.stock import derived_values, why_no_species
+from lime_jax.data.stock import derived_values, groups_in, why_no_species
 from lime_jax.data.tables.grid import cell_text
 from lime_jax.data.tables.names import folded
 from lime_jax.errors import InputError

@@ -13,8 +13,7 @@ from lime_jax.assessment.assess import Assessment, assess
 from lime_jax.assessment.estimates import SeveralFits
 from lime_jax.assessment.fit import Fit, fit_model
 from lime_jax.assessment.storage import stock_record
-from lime_jax.data.groups import read_groups
-from lime_jax.data.stock import Stock, read_stock
+from lime_jax.data.stock import Stock, read_groups, read_stock
 from lime_jax.engine.runtime.batch import carry_out, check_workers
 from lime_jax.engine.runtime.machine import on_a_free_core
 from lime_jax.errors import InputError

@@ -5,14 +5,13 @@ import math
 import os
 import re
 import tomllib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Annotated, Any, Literal, TypeVar, get_type_hints
 
 import msgspec
 from msgspec import Meta, Struct, field
 
 from lime_jax.data.limits import LATEST_YEAR, MAX_AGE_CLASSES
-from lime_jax.data.priors import parse_priors
 from lime_jax.errors import InputError, suggestion
 from lime_jax.reporting.messages import Message, about, together
 
@@ -22,7 +21,7 @@ Variation = Annotated[float, Meta(ge=0, le=3)]
 Level = Annotated[float, Meta(ge=0.01, le=0.99)]
 Share = Annotated[float, Meta(ge=0, le=1)]
 Shape = Literal["logistic", "dome", "supplied"]
-Curve = Annotated[list[tuple[Annotated[float, Meta(ge=0)], Annotated[float, Meta(ge=0, le=1)]]], Meta(min_length=2)]
+Curve = Annotated[list[tuple[Annotated[float, Meta(ge=0)], Share]], Meta(min_length=2)]
 
 DATA_KINDS = (
     "lengths",
@@ -68,7 +67,7 @@ COLUMN_ROLES = (
 
 
 class Table(Struct, frozen=True, forbid_unknown_fields=True):
-    pass
+    """A table of a TOML file, with a field for each key."""
 
 
 T = TypeVar("T", bound=Table)
@@ -126,8 +125,8 @@ class Data(Table, frozen=True):
     index: str | None = None
     bin_width: Positive | None = None
     bin_labels: Literal["lower", "mid", "upper"] | None = None
-    first_year: int | None = None
-    last_year: int | None = None
+    first_year: Year | None = None
+    last_year: Year | None = None
     seasons: Annotated[int, Meta(ge=1, le=52)] = 1
     sample_sizes: Annotated[float, Meta(gt=0, le=1e15)] | str | None = None
     fleets: Literal["separate", "pooled", "catch_weighted"] | None = None
@@ -277,7 +276,7 @@ class ManagementOptions(Table, frozen=True):
     interval: Annotated[int, Meta(ge=1, le=20)] = 5
     compliance: Share = 0.9
     release_mortality: Share = 0.1
-    implementation_cv: Annotated[float, Meta(ge=0, le=1)] = 0.1
+    implementation_cv: Share = 0.1
     chance: Annotated[float, Meta(ge=0.5, le=0.99)] = 0.75
     safe_chance: Annotated[float, Meta(ge=0.5, le=1)] = 0.8
     refit: bool = True
@@ -289,6 +288,46 @@ class ManagementOptions(Table, frozen=True):
     maximum_length: Positive | None = None
     gear_l50: Positive | None = None
     gear_of: str | None = None
+
+
+class Lognormal(Table, frozen=True):
+    """Without `median`, the parameter's value in the stock file. Two of these may be correlated in logs."""
+
+    sd_log: Positive
+    median: Positive | None = None
+    correlated_with: str | None = None
+    correlation: Annotated[float, Meta(gt=-1, lt=1)] | None = None
+
+
+class TruncatedNormal(Table, frozen=True):
+    sd: Positive
+    mean: float | None = None
+    lower: float | None = None
+    upper: float | None = None
+
+
+class Uniform(Table, frozen=True):
+    lower: float
+    upper: float
+
+
+class Beta(Table, frozen=True):
+    """Stretched over `lower` to `upper`."""
+
+    alpha: Positive
+    beta: Positive
+    lower: float = 0.0
+    upper: float = 1.0
+
+
+Prior = Lognormal | TruncatedNormal | Uniform | Beta
+_FAMILIES: dict[str, type[Prior]] = {
+    "lognormal": Lognormal,
+    "truncated_normal": TruncatedNormal,
+    "normal": TruncatedNormal,
+    "uniform": Uniform,
+    "beta": Beta,
+}
 
 
 class Settings(Table, frozen=True):
@@ -303,7 +342,7 @@ class Settings(Table, frozen=True):
     production: ProductionOptions = field(default_factory=ProductionOptions)
     rules: RuleOptions = field(default_factory=RuleOptions)
     guesses: dict[str, Positive] = field(default_factory=dict)  # medians of derived values, and spreads
-    priors: dict[str, dict[str, Any]] = field(default_factory=dict)  # see priors.py
+    priors: dict[str, dict[str, Any]] = field(default_factory=dict)  # each becomes a `Prior`
     reference_points: ReferencePoints = field(default_factory=ReferencePoints)
     management: ManagementOptions = field(default_factory=ManagementOptions)
 
@@ -318,6 +357,13 @@ def converted(given: Mapping[str, Any], kind: type[T], source: str, prefix: str 
         raise InputError(about(source, _reworded(str(error), given, kind, prefix))) from None
 
 
+def check_keys(given: Iterable[str], known: Collection[str], source: str, prefix: str = "") -> None:
+    """Refuse the first key that is not known, and name the nearest one that is."""
+    for key in given:
+        if key not in known:
+            raise InputError(about(source, Message("unknown_key", key=prefix + key, advice=suggestion(key, known))))
+
+
 def refuse_first(faults: Mapping[str, object], source: str) -> None:
     """Refuse a file for the first of these faults that it has. Each is a sentence, with whether it holds."""
     for fault, holds in faults.items():
@@ -329,12 +375,9 @@ def validate(given: Mapping[str, Any], source: str) -> Settings:
     """Check the tables of a stock file. `source` names it in messages."""
     settings = converted(given, Settings, source)
     parse_priors(settings.priors, source)
-    for curve in ("maturity_l", "maturity_a", "sex_change_l", "sex_change_a"):
-        half, most = (getattr(settings.life_history, f"{curve}{share}") for share in (50, 95))
-        if half and most and most <= half:
-            raise InputError(Message("curve_not_rising", source=source, curve=curve, most=most, half=half))
     life = settings.life_history
     for small, large in (
+        *((f"{curve}50", f"{curve}95") for curve in ("maturity_l", "maturity_a", "sex_change_l", "sex_change_a")),
         ("maturity_l50", "max_observed_length"),
         ("maturity_a50", "max_observed_age"),
         ("length_at_birth", "linf"),
@@ -342,9 +385,7 @@ def validate(given: Mapping[str, Any], source: str) -> Settings:
     ):
         if (low := getattr(life, small)) and (high := getattr(life, large)) and high <= low:
             raise InputError(Message("must_be_above", source=source, large=large, high=high, small=small, low=low))
-    for key in life.sources.keys() - set(LifeHistory.__struct_fields__):
-        advice = suggestion(key, LifeHistory.__struct_fields__)
-        raise InputError(about(source, Message("unknown_key", key=f"life_history.sources.{key}", advice=advice)))
+    check_keys(life.sources, LifeHistory.__struct_fields__, source, "life_history.sources.")
     for name in settings.guesses:
         if name.removesuffix("_log_sd") not in ("m", "linf", "k"):
             raise InputError(Message("unknown_guess", source=source, name=name))
@@ -376,18 +417,11 @@ def validate(given: Mapping[str, Any], source: str) -> Settings:
 
 def _check_data(data: Data, source: str) -> None:
     for table, known in (("columns", COLUMN_ROLES), ("sheet", DATA_KINDS), ("missing_codes", COLUMN_ROLES)):
-        keys = getattr(data, table)
-        for key in keys if isinstance(keys, dict) else ():
-            if key not in known:
-                raise InputError(
-                    about(source, Message("unknown_key", key=f"data.{table}.{key}", advice=suggestion(key, known)))
-                )
+        if isinstance(keys := getattr(data, table), dict):
+            check_keys(keys, known, source, f"data.{table}.")
     for role, codes in data.missing_codes.items():
         if isinstance(codes, str) and not re.fullmatch(r"(-?\d+(\.\d+)?)?", codes):
             raise InputError(Message("bad_missing_code", source=source, role=role, codes=codes))
-    for key, year in (("first_year", data.first_year), ("last_year", data.last_year)):
-        if year is not None and not 0 <= year <= LATEST_YEAR:
-            raise InputError(Message("year_out_of_range", source=source, key=key, year=year, latest_year=LATEST_YEAR))
     if data.first_year is not None and data.last_year is not None and data.first_year > data.last_year:
         raise InputError(
             Message("first_year_after_last", source=source, first_year=data.first_year, last_year=data.last_year)
@@ -396,6 +430,37 @@ def _check_data(data: Data, source: str) -> None:
         b"0".decode(data.encoding or "ascii", "replace")
     except (LookupError, ValueError):
         raise InputError(Message("unknown_encoding", source=source, encoding=data.encoding)) from None
+
+
+def parse_priors(table: dict[str, dict[str, Any]], source: str) -> dict[str, Prior]:
+    """The entries of [priors] as their types. Each may be correlated with one other at most."""
+    priors = {name: _prior(entry, source, f"priors.{name}") for name, entry in table.items()}
+    paired: set[str] = set()
+    for name, prior in priors.items():
+        if not isinstance(prior, Lognormal) or (prior.correlated_with is None and prior.correlation is None):
+            continue
+        other = prior.correlated_with
+        if other is None or prior.correlation is None:
+            raise InputError(Message("correlation_incomplete", source=source, name=name))
+        if other == name or not isinstance(priors.get(other), Lognormal):
+            raise InputError(Message("correlation_needs_prior", source=source, name=name, other=other))
+        if paired & {name, other}:
+            raise InputError(Message("correlation_twice", source=source, name=name))
+        paired |= {name, other}
+    return priors
+
+
+def _prior(entry: dict[str, Any], source: str, key: str) -> Prior:
+    spelled, where = str(entry.get("dist", "")), f"{source}: {key}"
+    family = _FAMILIES.get(spelled.lower().replace("-", "_").replace(" ", "_"))
+    if family is None:
+        advice = suggestion(spelled, _FAMILIES)
+        raise InputError(Message("unknown_distribution", where=where, spelled=spelled, advice=advice))
+    prior = converted(overridden(entry, {"dist": None}), family, source, f"{key}.")
+    lower, upper = getattr(prior, "lower", None), getattr(prior, "upper", None)
+    if lower is not None and upper is not None and lower >= upper:
+        raise InputError(Message("prior_bounds_reversed", where=where, lower=lower, upper=upper))
+    return prior
 
 
 def plain(value: Any) -> Any:

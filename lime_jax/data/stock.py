@@ -1,16 +1,17 @@
-"""A stock: its settings and observations, from a stock file or from data frames."""
+"""A stock: its settings and observations, from a stock file or from data frames; or a stock for each species of one."""
 
 import copy
 import os
 import re
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from msgspec.structs import replace
+from msgspec.structs import replace as with_fields
 
 from lime_jax.data import limits
 from lime_jax.data.life_history import (
@@ -27,11 +28,14 @@ from lime_jax.data.life_history import (
 )
 from lime_jax.data.observations import Doubt, Observations, has_months
 from lime_jax.data.observe import ColumnRole, as_settings, column_roles, observe
-from lime_jax.data.reading import Reading
+from lime_jax.data.reading import Reading, amount, quoted
 from lime_jax.data.review import check_history, likely_mistakes
 from lime_jax.data.settings import DATA_KINDS, Settings, overridden, plain, validate
 from lime_jax.data.species import read_traits
+from lime_jax.data.tables.names import folded, is_missing, role_of_values, strength
+from lime_jax.data.tables.selection import chosen_rows, where_column
 from lime_jax.data.tables.sources import File, read_bytes, text_stream
+from lime_jax.data.tables.table import Table
 from lime_jax.errors import InputError
 from lime_jax.reporting.messages import Message, about, as_message, in_order, named_settings
 
@@ -48,6 +52,19 @@ _HINTS = (
     (r"=\s*(?!true|false)[^\W\d]", "Put text in quotes."),
     (r"^(columns|where)\b", "Give this key once, with all its entries in one pair of braces."),
 )
+
+MOST_GROUPS, FEWEST_FISH = 500, 50
+_OF_ONE_SPECIES = (
+    "linf",
+    "k",
+    "m",
+    "max_observed_age",
+    "max_observed_length",
+    "maturity_l50",
+    "maturity_a50",
+    "length_at_birth",
+)
+_OF_ONE_STOCK = ("catch", "index", "ages", "mean_lengths", "sample_sizes")  # effort and trips may be shared
 
 
 class Stock:
@@ -109,9 +126,12 @@ class Stock:
         frames = dict(zip(DATA_KINDS, sources, strict=False))  # FishLife's table can only be a path
         self._load(plain({"name": name, **tables}), "the stock's settings", Path(), frames)
 
+    def _set(self, given: dict[str, Any], source: str | None = None) -> None:
+        self._given, self.settings = given, validate(given, source or self._source)
+
     def _load(self, given: dict[str, Any], source: str, folder: Path, frames: Mapping[str, Any]) -> None:
-        self._given, self._source = given, source
-        self.settings = validate(given, source)
+        self._source = source
+        self._set(given)
         tables = {}
         for kind in DATA_KINDS:
             table = getattr(self.settings.data, kind) if frames.get(kind) is None else frames[kind]
@@ -120,31 +140,23 @@ class Stock:
         if tables.keys().isdisjoint(TABLES):
             raise InputError(Message("no_data", source=source))
         reading, units = Reading(self.settings.data), set[str]()
-        own, values = given.get("life_history", {}), dict[str, Any]()
+        own, borrowed = given.get("life_history", {}), dict[str, Any]()
         if "traits" in tables:
-            values, units = read_traits(tables.pop("traits"), self.settings, reading)
-            cited = {key: text for key, text in values.pop("sources", {}).items() if key not in own}
-            if differ := [key for key, value in values.items() if own.get(key, value) != value]:
-                reading.warnings.append(Message("own_life_history_followed", names=named_settings(differ)))
-            if values.keys() & {"linf", "k"} - own.keys():
-                own = {"growth_source": "borrowed"} | own
-            own = own | ({"sources": cited | own.get("sources", {})} if cited else {})
-            self._given = given = given | {"life_history": values | own}
-            self.settings = validate(given, Message("with_traits", source=source))
+            borrowed, units = read_traits(tables.pop("traits"), self.settings, reading)
+            own = _beside_traits(own, borrowed, reading)
+            self._set(given | {"life_history": borrowed | own}, Message("with_traits", source=source))
         self.observations = observe(self.settings, tables, reading)
         if theirs := reading.kind_in_traits or _kind_of_length(own):
-            values = in_length_measured(values, theirs, self.observations.lengths)
+            borrowed = in_length_measured(borrowed, theirs, self.observations.lengths)
             own = in_length_measured(own, _kind_of_length(own), self.observations.lengths)
-            self._given = given = given | {"life_history": values | own}
-            self.settings = validate(given, source)
+            self._set(given | {"life_history": borrowed | own})
         self.columns = column_roles(reading)
         self._roles = as_settings(reading.tables["lengths"]) if "lengths" in reading.tables else None
         unit = self.settings.data.length_unit or (self.observations.lengths and self.observations.lengths.unit)
         if unit and units - {unit}:
             raise InputError(Message("traits_in_another_unit", source=source, own=min(units - {unit}), unit=unit))
         if self.observations.surveys and "surveys" not in given.get("integrated", {}):
-            self._given = overridden(given, {"integrated.surveys": list(self.observations.surveys)})
-            self.settings = validate(self._given, source)
+            self._set(overridden(self._given, {"integrated.surveys": list(self.observations.surveys)}))
         check_history(self.settings, self.observations, source)
         if misfit := species_misfits(self.settings, self.observations, _CANNOT_BE_THE_SPECIES):
             raise refusal(self, misfit[0])
@@ -192,11 +204,10 @@ class Stock:
                 raise InputError(f"{key} changes how the data are read: pass it to read_stock or Stock.")
         known = [key for key in self.settings.guesses if overrides.get(f"life_history.{key}") is not None]
         overrides = {f"guesses.{key}": None for key in known} | dict(overrides)
-        changed = assemble(overridden(self._given, overrides), self.observations, self._source)
+        changed = copy.copy(self)
+        changed._set(overridden(self._given, overrides))
         if kind := _kind_of_length(life := changed._given.get("life_history", {})):
-            life = in_length_measured(life, kind, self.observations.lengths)
-            changed = assemble(changed._given | {"life_history": life}, self.observations, self._source)
-        changed.columns = self.columns
+            changed._set(changed._given | {"life_history": in_length_measured(life, kind, self.observations.lengths)})
         before, after = ((one.settings.history, one.settings.integrated.surveys) for one in (self, changed))
         if after != before:  # a stored stock stays usable, whatever its release let it claim
             check_history(changed.settings, changed.observations, self._source)
@@ -205,6 +216,16 @@ class Stock:
     def __repr__(self) -> str:
         kinds = [kind for kind in (*TABLES, "effort", "ages") if getattr(self.observations, kind) is not None]
         return f"<Stock {self.name!r}: {', '.join(kinds)}, {self.years[0]}-{self.years[-1]}>"
+
+
+def _beside_traits(own: dict[str, Any], borrowed: dict[str, Any], reading: Reading) -> dict[str, Any]:
+    """The stock's own [life_history], with where each value that it takes from the table of traits is from."""
+    cited = {key: text for key, text in borrowed.pop("sources", {}).items() if key not in own}
+    if differ := [key for key, value in borrowed.items() if own.get(key, value) != value]:
+        reading.warnings.append(Message("own_life_history_followed", names=named_settings(differ)))
+    if borrowed.keys() & {"linf", "k"} - own.keys():
+        own = {"growth_source": "borrowed"} | own
+    return own | ({"sources": cited | own.get("sources", {})} if cited else {})
 
 
 def _kind_of_length(life: Mapping[str, Any]) -> str | None:
@@ -232,16 +253,125 @@ def read_stock(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None
 
 
 def from_tables(given: dict[str, Any], source: str, folder: Path) -> Stock:
+    """A stock from the tables of a stock file, whose data files are found from `folder`."""
     stock = object.__new__(Stock)
     stock._load(given, source, folder, {})
+    return stock
+
+
+def read_tables(path: Path) -> dict[str, Any]:
+    """The tables of a TOML file."""
+    if path.suffix.lower() in DATA_SUFFIXES:
+        raise InputError(Message("data_file_is_no_stock_file", path=path))
+    return tables_in(read_bytes(path, str(path), limits.MAX_STOCK_FILE_BYTES), str(path))
+
+
+def tables_in(contents: bytes, name: str) -> dict[str, Any]:
+    """The tables of TOML text, however it was saved. An error says how to mend the usual slips."""
+    text = ""
+    try:
+        text = text_stream(contents).read()
+        text = text.replace("\xa0", " ").rstrip("\x1a")
+        return tomllib.loads(_PATH.sub(_with_literal_backslashes, text))
+    except (tomllib.TOMLDecodeError, UnicodeError, RecursionError) as error:
+        number = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1].strip() if number else ""
+        hint = next((hint for pattern, hint in _HINTS if re.search(pattern, line)), "")
+        found = f" The line is: {line[:100]}" if line else ""
+        raise InputError(Message("not_toml", name=name, error=error, hint=hint, found=found)) from None
+
+
+def _with_literal_backslashes(match: re.Match[str]) -> str:
+    """In TOML the path "data\\new.csv" would hold a line break, and "\\\\server\\share" would lose its start."""
+    path = re.sub(r"\\\\|\\(?!u[0-9a-fA-F]{4})", lambda _: "\\\\", match[2])
+    is_share = re.match(r"\\\\[^\\]+(\\[^\\]|/)", match[2])
+    return match[1] + "\\\\" * bool(is_share) + path
+
+
+Groups = tuple[dict[str, Stock | str], list[str]]
+
+
+def read_groups(path: str | os.PathLike[str], column: str, overrides: Mapping[str, Any]) -> Groups:
+    """A stock for each value of a column, such as the species, from a stock file or from a file of lengths alone."""
+    path = Path(path)
+    return groups_in(tables_for(path, overrides), str(path), path.parent, column)
+
+
+def tables_for(path: Path, overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a stock file, or of one that would name this file of lengths and nothing else."""
+    given = {"data": {"lengths": path.name}} if path.suffix.lower() in DATA_SUFFIXES else read_tables(path)
+    return overridden(given, overrides)
+
+
+def groups_in(given: dict[str, Any], source: str, folder: Path, column: str) -> Groups:
+    """For each value of the column, its stock or the reason why there is none; and warnings about the whole file."""
+    data = validate(given, source).data
+    if data.lengths is None:
+        raise InputError(Message("no_lengths_to_divide", source=source))
+    reading = Reading(data)
+    reading.trips = data.trips and File(data.trips, folder)
+    table = chosen_rows(File(data.lengths, folder), "lengths", reading)
+    if (place := where_column(table, column)) is None:
+        raise table.error(
+            Message("no_column_to_group_by", column=column, columns=table.names(range(len(table.headers)), 20))
+        )
+    names = sorted(table.distinct(place), key=folded)
+    if not 0 < len(names) <= MOST_GROUPS:
+        raise table.error(Message("too_many_groups", count=len(names), most_groups=MOST_GROUPS), column=place)
+    are_species = strength(table.headers[place], "species") or role_of_values(names) == "species"
+    own = [key for key in _OF_ONE_SPECIES if key in given.get("life_history", {})]
+    if own and are_species and len(names) > 1:
+        raise InputError(Message("life_history_of_every_species", source=source, own=own[0]))
+    if are_species and len(names) > 1:  # each is looked up by its own name
+        given = overridden(given, {"life_history.species": None})
+    others = {
+        kind: _group_values(chosen_rows(File(name, folder), kind, Reading(data)), column)
+        for kind in _OF_ONE_STOCK
+        if isinstance(name := getattr(data, kind), str)
+    }
+    blank = table.columns[place].where(is_missing)
+    warnings: list[str] = []
+    if blank.any():
+        rows = table.rows_at(blank)
+        warnings.append(
+            f"{table.name}: left out {amount(blank.sum(), 'row')} with nothing in {table.title(place)} ({rows})."
+        )
+    for name in names:
+        if len(spellings := sorted({text for text in table.columns[place].values if folded(text) == folded(name)})) > 1:
+            warnings.append(about(table.name, Message("spellings_pooled", spellings=quoted(spellings), name=name)))
+    return {name: _stock_of_group(given, source, folder, column, name, others) for name in names}, warnings
+
+
+def _group_values(table: Table, column: str) -> set[str]:
+    if (place := where_column(table, column)) is None:
+        raise table.error(Message("file_lacks_group_column", column=column))
+    return set(map(folded, table.distinct(place)))
+
+
+def _stock_of_group(
+    given: dict[str, Any], source: str, folder: Path, column: str, name: str, others: Mapping[str, set[str]]
+) -> Stock | str:
+    absent = [kind for kind, values in others.items() if folded(name) not in values and kind != "sample_sizes"]
+    tables = overridden(given, {"name": name} | {f"data.{kind}": None for kind in absent})
+    where = {key: value for key, value in tables["data"].get("where", {}).items() if folded(key) != folded(column)}
+    tables["data"]["where"] = where | {column: name}
+    try:
+        stock = from_tables(tables, source, folder)
+    except InputError as error:
+        return str(error)
+    seen = stock.observations
+    if seen.lengths is not None and (fish := seen.lengths.counts.sum()) < FEWEST_FISH:
+        return f"It has {amount(fish, 'fish')}; with under {FEWEST_FISH}, the answer would be little but the priors."
+    without = [Message("species_missing_from_file", kind=kind, value=quoted([name])) for kind in absent]
+    stock.observations = replace(seen, warnings=(*seen.warnings, *without))
     return stock
 
 
 def assemble(given: dict[str, Any], observations: Observations, source: str = "the stock's settings") -> Stock:
     """A stock from observations that are already arrays."""
     stock = object.__new__(Stock)
-    stock._given, stock._source = given, source
-    stock.settings, stock.observations = validate(given, source), observations
+    stock._source, stock.observations = source, observations
+    stock._set(given)
     return stock
 
 
@@ -317,7 +447,7 @@ def with_medians(stock: Stock, *keys: str) -> Stock:
     """For a method's own use: a copy whose settings have the medians of those `keys` that are derived."""
     medians = {key: found.value for key, found in derived_values(stock).items() if key in keys}
     filled = copy.copy(stock)
-    filled.settings = replace(stock.settings, life_history=replace(stock.settings.life_history, **medians))
+    filled.settings = with_fields(stock.settings, life_history=with_fields(stock.settings.life_history, **medians))
     return filled
 
 
@@ -328,30 +458,3 @@ def defaults_used(stock: Stock, table: str, *keys: str) -> list[str]:
     return named_settings(
         f"{key} = {value:g}" if isinstance(value, float) else f"{key} = {str(value).lower()}" for key, value in unset
     )
-
-
-def read_tables(path: Path) -> dict[str, Any]:
-    if path.suffix.lower() in DATA_SUFFIXES:
-        raise InputError(Message("data_file_is_no_stock_file", path=path))
-    return tables_in(read_bytes(path, str(path), limits.MAX_STOCK_FILE_BYTES), str(path))
-
-
-def tables_in(contents: bytes, name: str) -> dict[str, Any]:
-    text = ""
-    try:
-        text = text_stream(contents).read()
-        text = text.replace("\xa0", " ").rstrip("\x1a")
-        return tomllib.loads(_PATH.sub(_with_literal_backslashes, text))
-    except (tomllib.TOMLDecodeError, UnicodeError, RecursionError) as error:
-        number = re.search(r"line (\d+)", str(error))
-        line = text.split("\n")[int(number[1]) - 1].strip() if number else ""
-        hint = next((hint for pattern, hint in _HINTS if re.search(pattern, line)), "")
-        found = f" The line is: {line[:100]}" if line else ""
-        raise InputError(Message("not_toml", name=name, error=error, hint=hint, found=found)) from None
-
-
-def _with_literal_backslashes(match: re.Match[str]) -> str:
-    """In TOML the path "data\\new.csv" would hold a line break, and "\\\\server\\share" would lose its start."""
-    path = re.sub(r"\\\\|\\(?!u[0-9a-fA-F]{4})", lambda _: "\\\\", match[2])
-    is_share = re.match(r"\\\\[^\\]+(\\[^\\]|/)", match[2])
-    return match[1] + "\\\\" * bool(is_share) + path

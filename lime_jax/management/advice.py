@@ -25,7 +25,7 @@ from lime_jax.reporting.messages import Message
 from lime_jax.reporting.reports.advice import Advised, advice_report
 from lime_jax.reporting.result import Plots, Result, data_frame
 from lime_jax.reporting.sections import Section
-from lime_jax.text import Row, number, spans
+from lime_jax.text import Row, number, plain, spans
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,6 +55,7 @@ class Advice(Result):
         >>> lj.advise(stock).estimates[["name", "estimate", "lower", "upper"]]
     """
 
+    name: str
     stock: Stock
     seed: int
     draws: dict[str, np.ndarray]
@@ -67,10 +68,6 @@ class Advice(Result):
     _limits: "CatchLimits | None"
 
     _writes_plots = True
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        vars(self).update(name=self.stock.name)
 
     @property
     def _catches(self) -> list[Row]:
@@ -125,7 +122,7 @@ class Advice(Result):
 
     def _tables(self) -> Mapping[str, Iterable[Row]]:
         rows = np.array(list(self.draws.values())).T.tolist()
-        draws = ({rule: x if np.isfinite(x) else None for rule, x in zip(self.draws, row, strict=True)} for row in rows)
+        draws = (dict(zip(self.draws, map(plain, row), strict=True)) for row in rows)
         tables: dict[str, Iterable[Row]] = (
             {"advice": self._rows, "draws": draws} if self.draws else {"advice": self._rows}
         )
@@ -249,7 +246,9 @@ def advise(
         for name, order in (orders | own_orders).items()
     }
     rows += limits.rows if limits else []
-    return Advice(stock, int(seed), by_rule, skipped, warnings, notes, rows, regulations, int(draws), limits)
+    return Advice(
+        stock.name, stock, int(seed), by_rule, skipped, warnings, notes, rows, regulations, int(draws), limits
+    )
 
 
 def _applied(
@@ -312,7 +311,7 @@ def _row(name: str, advice: np.ndarray, status_quo: float, year: int) -> Row:
     with np.errstate(all="ignore"):
         shares = {f"share_{key}": numbers[key] / status_quo for key in ("estimate", "median", "lower", "upper")}
     shares["share_of_status_quo"] = shares.pop("share_estimate")
-    finite = {key: float(x) if np.isfinite(x) else None for key, x in (numbers | shares).items()}
+    finite = {key: plain(x) for key, x in (numbers | shares).items()}
     return {"name": name, "year": year, "season": None, "fleet": None} | finite
 
 

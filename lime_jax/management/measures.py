@@ -28,13 +28,10 @@ from lime_jax.models.integrated.model import Integrated
 from lime_jax.reporting.decision import LESS_FISHING
 from lime_jax.reporting.estimates import LEVELS
 from lime_jax.reporting.messages import Message
-from lime_jax.reporting.reports.measures import (
-    MeasuresFound,
-    measures_report,
-)
+from lime_jax.reporting.reports.measures import MeasuresFound, measures_report
 from lime_jax.reporting.result import Plots, Result
 from lime_jax.reporting.sections import Section
-from lime_jax.text import Row, number
+from lime_jax.text import Row, number, plain
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -154,6 +151,7 @@ class Measures(Result):
         >>> lj.measures(lj.assess(stock)).estimates.set_index("name").loc["minimum_length"]
     """
 
+    name: str
     source: Fit | Posterior
     seed: int
     settings: dict[str, Any]
@@ -166,10 +164,6 @@ class Measures(Result):
     _draws: LastYear
 
     _writes_plots = True
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        vars(self).update(name=self.source.name)
 
     @property
     def subtitle(self) -> str:
@@ -283,31 +277,37 @@ def measures(
         Message("limits_tried_up_to", longest=model.longest),
         *unused_notes(model.stock, "integrated", "measures"),
     ]
-    options = _options(result, model, settings["release_mortality"], proposed)
+    options = _options(result, model, settings)
     rows = [
         *(blank_row(name) | {"estimate": options[option]["length"]} for name, option in RECOMMENDED.items()),
         *(_summary(name, values) for name, values in found.items()),
     ]
     if result._caveats().uninformed:
         options, rows, by_chance = {}, [blank_row(row["name"]) for row in rows], []
-    return Measures(result, int(seed), settings, warnings, notes, options, rows, by_chance, model, now)
+    return Measures(result.name, result, int(seed), settings, warnings, notes, options, rows, by_chance, model, now)
 
 
-def _options(
-    result: Fit | Posterior, model: Integrated, release_mortality: float, proposed: sizes.Option | None
-) -> dict[str, Row]:
-    lengths, gears = sizes.round_lengths(model.longest), sizes.gears_in_use(model)
-    others = {f"gear_of_{fleet}": sizes.Option(gear=sizes.GearChange(like=gear)) for fleet, gear in gears.items()}
-    others = (others if len(gears) > 1 else {}) | ({"proposal": proposed} if proposed else {})
-    unchanged, *rest = sizes.outcomes(result, [sizes.Option(), *others.values()])
-    limit = sizes.best_of(sizes.size_limits(result, lengths, release_mortality))
-    cut = sizes.cut_with(result, limit, release_mortality)
+def named_options(model: Integrated, fleets: list[str], request: Mapping[str, Any]) -> dict[str, sizes.Option]:
+    """The ways to fish that need no search: no change, each fleet's gear if there are several, and any proposal."""
+    options = {"no_change": sizes.Option()}
+    for fleet in fleets if len(fleets) > 1 else ():
+        options[f"gear_of_{fleet}"] = sizes.Option(gear=sizes.gear_change(model, None, fleet))
+    return options | ({"proposal": proposed} if (proposed := proposed_option(model, request)) else {})
+
+
+def _options(result: Fit | Posterior, model: Integrated, request: Mapping[str, Any]) -> dict[str, Row]:
+    """The outcome of each named option, of the best minimum length with any cut that it needs, and of the best gear."""
+    lengths, dying = sizes.round_lengths(model.longest), request["release_mortality"]
+    named = named_options(model, [*map(str, sizes.gears_in_use(model))], request)
+    others = dict(zip(named, sizes.outcomes(result, [*named.values()]), strict=True))
+    limit = sizes.best_of(sizes.size_limits(result, lengths, dying))
+    cut = sizes.cut_with(result, limit, dying)
     return {
-        "no_change": unchanged,
+        "no_change": others.pop("no_change"),
         "minimum_length": limit,
         **({f"{LESS_FISHING}minimum_length": cut} if cut else {}),
         "gear_l50": sizes.best_of(sizes.gear_sizes(result, lengths)),
-        **dict(zip(others, rest, strict=True)),
+        **others,
     }
 
 
@@ -354,8 +354,7 @@ def checked_request(model: Integrated, seed: int = 0, **given: Any) -> dict[str,
 
 
 def _at(values: np.ndarray, level: float) -> float | None:
-    value = float(np.quantile(values, level, method="inverted_cdf"))
-    return value if math.isfinite(value) else None
+    return plain(np.quantile(values, level, method="inverted_cdf"))
 
 
 def _summary(name: str, values: np.ndarray) -> Row:

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
-from operator import or_
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +11,10 @@ import numpy as np
 from lime_jax.assessment import sizes
 from lime_jax.assessment.assess import Assessment, assess
 from lime_jax.biology.growth import midpoints
-from lime_jax.data.groups import read_groups
 from lime_jax.data.reading import amount
-from lime_jax.data.stock import DATA_SUFFIXES, Stock, read_tables
+from lime_jax.data.stock import Stock, read_groups, tables_for
 from lime_jax.errors import InputError, is_within, suggestion
-from lime_jax.management.measures import checked_request, option_rows, proposed_option
+from lime_jax.management.measures import checked_request, named_options, option_rows
 from lime_jax.models.integrated.model import Integrated
 from lime_jax.progress import Progress
 from lime_jax.reporting import decision
@@ -127,28 +125,26 @@ def measures_many(
     largest = max(models.values(), key=lambda model: model.longest)
     request, lengths = checked_request(largest), sizes.round_lengths(largest.longest, 2 * sizes.MOST_LENGTHS)
     fleets = sorted(set.intersection(*({*map(str, sizes.gears_in_use(model))} for model in models.values())))
-    fleets, dying = fleets if len(fleets) > 1 else [], request["release_mortality"]
-    ways = [_ways(model, lengths, fleets, request) for model in models.values()]
-    options, rows = dict[str, Row](), list[Row]()
+    options, rows, dying = dict[str, Row](), list[Row](), request["release_mortality"]
 
-    def choose(name: str, by_stock: list[list[Row]], rule: Callable[[list[Row]], Row]) -> int:
+    def choose(name: str, by_stock: Iterable[list[Row]], rule: Callable[[list[Row]], Row] = sizes.best_of) -> None:
         """Of the candidates that every stock has tried, keep the one whose mean outcome the rule picks."""
         candidates = list(zip(*by_stock, strict=True))
         means = [own[0] | {key: float(weights @ [row[key] for row in own]) for key in OUTCOMES} for own in candidates]
         options[name] = rule(means)
-        place = means.index(options[name])
-        for label, weight, row in zip(fits, weights.tolist(), candidates[place], strict=True):
+        for label, weight, row in zip(fits, weights.tolist(), candidates[means.index(options[name])], strict=True):
             rows.append({"option": name, "stock": label, "weight": weight, "length": None, "effort": None} | row)
-        return place
 
-    places = {}
-    for name in ways[0]:
-        labels = [{"length": length} for length in lengths] if name in ("gear_l50", "minimum_length") else [{}]
-        tried = (sizes.outcomes(fit, own[name]) for fit, own in zip(fits.values(), ways, strict=True))
-        places[name] = choose(name, [list(map(or_, labels, own)) for own in tried], sizes.best_of)
+    named = {label: named_options(model, fleets, request) for label, model in models.items()}
+    for name in next(iter(named.values())):  # the simplest to bring in come first, and so win a tie
+        choose(name, (sizes.outcomes(fit, [named[label][name]]) for label, fit in fits.items()))
+    choose("gear_l50", (sizes.gear_sizes(fit, lengths) for fit in fits.values()))
+    choose("minimum_length", (sizes.size_limits(fit, lengths, dying) for fit in fits.values()))
     best = sizes.best_of(row | {"option": name} for name, row in options.items() if name != "proposal")["option"]
     if not sizes.is_safe(alone := options[best]):
-        tried = (sizes.cuts(fit, own[best][places[best]]) for fit, own in zip(fits.values(), ways, strict=True))
+        gear = sizes.Option(gear=sizes.GearChange(alone.get("length"), only_up=True))
+        by_length = gear if best == "gear_l50" else sizes.Option(alone.get("length", 0), release_mortality=dying)
+        tried = (sizes.cuts(fit, named[label].get(best, by_length)) for label, fit in fits.items())
         choose(decision.LESS_FISHING + best, [[alone | row for row in own] for own in tried], sizes.least_cut)
     recommended = decision.LESS_FISHING * decision.needs_cut(alone) + best
     notes: list[str] = [
@@ -158,8 +154,7 @@ def measures_many(
         Message("release_mortality_assumed", release_mortality=dying),
     ]
     warnings += merged({label: fit.warnings for label, fit in fits.items()})
-    given = {} if Path(path).suffix.lower() in DATA_SUFFIXES else read_tables(Path(path))
-    name = (given | dict(overrides or {})).get("name") or Path(path).stem
+    name = tables_for(Path(path), overrides or {}).get("name") or Path(path).stem
     return SharedMeasure(name, recommended, options, fits, refused, warnings, notes, rows, sizes.unit_of(largest.stock))
 
 
@@ -213,17 +208,3 @@ def _landings(models: Mapping[str, Integrated]) -> tuple[np.ndarray, str]:
             factor * lengths.counts[:, :, fishing].sum(axis=(0, 1, 2)) @ midpoints(lengths.edges) ** exponent
         )
     return np.array(measured), "the weight of its fish that were measured" + ", as length cubed" * (not has_weights)
-
-
-def _ways(
-    model: Integrated, lengths: list[float], fleets: list[str], request: Mapping[str, Any]
-) -> dict[str, list[sizes.Option]]:
-    """One stock's candidates for each kind of option. The simplest to bring in come first, and so win a tie."""
-    ways = {"no_change": [sizes.Option()]}
-    ways |= {f"gear_of_{name}": [sizes.Option(gear=sizes.gear_change(model, None, name))] for name in fleets}
-    if proposed := proposed_option(model, request):
-        ways["proposal"] = [proposed]
-    return ways | {
-        "gear_l50": [sizes.Option(gear=sizes.GearChange(length, only_up=True)) for length in lengths],
-        "minimum_length": [sizes.Option(length, release_mortality=request["release_mortality"]) for length in lengths],
-    }

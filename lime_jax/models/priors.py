@@ -8,7 +8,7 @@ import jax
 import numpy as np
 import numpyro.distributions as dist
 
-from lime_jax.data import priors as written
+from lime_jax.data import settings as written
 from lime_jax.data.settings import ABOUT_LIFE_HISTORY, LifeHistory
 from lime_jax.data.stock import Stock, given_settings, refusal
 from lime_jax.engine.model.parameters import Parameter

@@ -10,7 +10,7 @@ from typing import Annotated, Any, NamedTuple
 
 from msgspec import Meta, field
 
-from lime_jax.data.settings import LifeHistory, Positive, Table, converted, overridden
+from lime_jax.data.settings import LifeHistory, Positive, Table, check_keys, converted, overridden
 from lime_jax.data.stock import read_tables
 from lime_jax.errors import InputError, suggestion
 from lime_jax.studies.operating import KINDS
@@ -63,13 +63,19 @@ def located(name_or_file: str | os.PathLike[str], folder: Path = BUILT_IN) -> Pa
     return Path(name_or_file)
 
 
-def read_design(path: Path, overrides: Mapping[str, Any]) -> Design:
-    source = path.stem if path.parent == BUILT_IN else str(path)
+def read_located(path: Path, overrides: Mapping[str, Any], folder: Path, known: int) -> tuple[dict[str, Any], str]:
+    """The tables of a file in the `known` format, and its name in messages. One from `folder` is built in."""
+    source = path.stem if path.parent == folder else str(path)
     given = overridden({"name": path.stem} | read_tables(path), overrides)
-    if given.get("format", FORMAT) != FORMAT:
+    if given.get("format", known) != known:
         raise InputError(f"{source}: format {given['format']} needs a newer lime-jax.")
-    for key in given.keys() - {*TABLES, *Header.__struct_fields__}:
-        raise InputError(f"{source}: unknown key {key}. {suggestion(key, [*TABLES, *Header.__struct_fields__])}")
+    return given, source
+
+
+def read_design(path: Path, overrides: Mapping[str, Any]) -> Design:
+    """A study file as its cells: every combination of its factors' levels that it does not exclude."""
+    given, source = read_located(path, overrides, BUILT_IN, FORMAT)
+    check_keys(given, [*TABLES, *Header.__struct_fields__], source)
     base = {name: given.pop(name, {}) for name in TABLES}
     for name, table in base.items():
         if not isinstance(table, dict):
@@ -124,8 +130,7 @@ def _changes(source: str, header: Header, factor: str, base: dict[str, Any]) -> 
                     f"{source}: factors.{factor} has the level {level!r}, but there is no [levels.{factor}.{level}]. "
                     + suggestion(str(level), named)
                 )
-            for table in named[level].keys() - {*TABLES}:
-                raise InputError(f"{source}: unknown key levels.{factor}.{level}.{table}. {suggestion(table, TABLES)}")
+            check_keys(named[level], TABLES, source, f"levels.{factor}.{level}.")
         return {
             level: {f"{table}.{key}": value for table, keys in named[level].items() for key, value in keys.items()}
             for level in levels

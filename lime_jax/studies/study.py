@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Self
 
@@ -46,12 +46,9 @@ class Study(Result):
     _quantities: list[Row]  # each quantity's name and labels
     _rows: list[Row]
     _arrays: Values  # on axes (cell, replicate) or (cell, replicate, quantity)
+    notes: list[str] = field(default_factory=list)
 
     _kind, _saved_as, _rows_as = "lime-jax study", "study.npz", "results"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        vars(self).update(notes=[])
 
     @property
     def subtitle(self) -> str:

@@ -11,7 +11,7 @@ from lime_jax.app import answers, changes, slow
 from lime_jax.app.reading import read, unpacked
 from lime_jax.app.work import Work
 from lime_jax.assessment.comparison import with_life_history_of
-from lime_jax.data.groups import groups_in
+from lime_jax.data.stock import groups_in
 from lime_jax.reporting.sections import Table
 
 

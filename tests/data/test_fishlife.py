@@ -8,8 +8,7 @@ from said import Said, refused
 
 import lime_jax as lj
 from lime_jax.data import species
-from lime_jax.data.groups import read_groups
-from lime_jax.data.stock import derived_values, required
+from lime_jax.data.stock import derived_values, read_groups, required
 
 KEYS = ("linf", "k", "m", "maturity_l50")
 NAME = "Fictus primus"

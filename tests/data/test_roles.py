@@ -13,7 +13,7 @@ from openpyxl.utils.datetime import CALENDAR_MAC_1904
 from said import Said, refused
 
 import lime_jax as lj
-from lime_jax.data.groups import read_groups
+from lime_jax.data.stock import read_groups
 from lime_jax.reporting.status import _year
 
 RANDOM = np.random.default_rng(7)

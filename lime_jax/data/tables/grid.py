@@ -124,7 +124,7 @@ def compact(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def paired(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A number for each item, shared by those with the same two codes; then the two codes behind each number."""
     size = int(second.max(initial=0)) + 1
-    keys = first.astype(np.int32 if (int(first.max(initial=0)) + 1) * size < 2**31 else np.int64)
+    keys: np.ndarray = first.astype(np.int32 if (int(first.max(initial=0)) + 1) * size < 2**31 else np.int64)
     keys *= size
     keys += second
     codes, distinct = compact(keys)

@@ -3,77 +3,92 @@
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, Any, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 from msgspec import Meta, field
 
-from lime_jax.data.settings import RuleOptions, Table, converted, overridden
-from lime_jax.data.stock import read_tables
+from lime_jax.data.settings import RuleOptions, Table, Year, converted, refuse_first
 from lime_jax.errors import InputError
 from lime_jax.management.rules.built_in import USUAL
+from lime_jax.studies.design import read_located
 
 BUILT_IN = Path(__file__).parent / "builtin"
 FORMAT = 1
 
+
+class Within(NamedTuple):
+    """What both ends of a range must lie within."""
+
+    least: float
+    most: float
+
+
 Range: TypeAlias = float | tuple[float, float]
+Length: TypeAlias = Annotated[Range, Within(1e-9, math.inf)]
+Rate: TypeAlias = Annotated[Range, Within(0.005, 5)]
+Share: TypeAlias = Annotated[Range, Within(0, 1)]
+OfAreas: TypeAlias = Annotated[Range, Within(0.001, 0.999)]
+Depletion: TypeAlias = Annotated[Range, Within(0.001, 1)]
+Spread: TypeAlias = Annotated[Range, Within(0, 3)]  # a CV or an SD
+Trend: TypeAlias = Annotated[Range, Within(-2, 2)]  # in percent a year
 Effort: TypeAlias = list[Annotated[float, Meta(ge=0)]]
 
 
 class Biology(Table, frozen=True, kw_only=True):
     max_age: Annotated[int, Meta(ge=2, le=150)]
-    m: Range
-    steepness: Range
-    linf: Range
-    k: Range
-    maturity_l50: Range
-    maturity_width: Range
-    depletion: Range
-    t0: Range = 0.0
-    weight_b: Range = 3.0
-    cv_length: Range = 0.1
-    sigma_r: Range = 0.0
-    autocorrelation: Range = 0.0
-    m_cv: Range = 0.0
-    linf_cv: Range = 0.0
-    k_cv: Range = 0.0
-    m_trend: Range = 0.0
-    linf_trend: Range = 0.0
-    k_trend: Range = 0.0
-    area_size: Range = 0.5
-    area_share: Range = 0.5
-    staying: Range = 0.5
+    m: Rate
+    steepness: Annotated[Range, Within(0.201, 1)]
+    linf: Length
+    k: Rate
+    maturity_l50: Length
+    maturity_width: Length
+    depletion: Depletion
+    t0: Annotated[Range, Within(-20, 0.9)] = 0.0
+    weight_b: Annotated[Range, Within(1, 5)] = 3.0
+    cv_length: Annotated[Range, Within(0.01, 1)] = 0.1
+    sigma_r: Spread = 0.0
+    autocorrelation: Annotated[Range, Within(-0.99, 0.99)] = 0.0
+    m_cv: Spread = 0.0
+    linf_cv: Spread = 0.0
+    k_cv: Spread = 0.0
+    m_trend: Trend = 0.0
+    linf_trend: Trend = 0.0
+    k_trend: Trend = 0.0
+    area_size: OfAreas = 0.5
+    area_share: OfAreas = 0.5
+    staying: Share = 0.5
 
 
 class Fleet(Table, frozen=True, kw_only=True):
-    effort_years: Annotated[list[Annotated[int, Meta(ge=0, le=2500)]], Meta(min_length=2)]
+    effort_years: Annotated[list[Year], Meta(min_length=2)]
     effort_lower: Effort
     effort_upper: Effort
-    selectivity_l5: Range
-    selectivity_full: Range
-    selectivity_at_linf: Range = 1.0
-    effort_sd: Range = 0.0
-    targeting: Range = 1.0
-    discard_rate: Range = 0.0
-    discard_mortality: Range = 0.0
-    max_f: Range = 3.0
+    selectivity_l5: Annotated[Range, Within(0, 10)]
+    selectivity_full: Annotated[Range, Within(0.01, 10)]
+    selectivity_at_linf: Share = 1.0
+    effort_sd: Spread = 0.0
+    targeting: Annotated[Range, Within(0, 3)] = 1.0
+    discard_rate: Annotated[Range, Within(0, 0.99)] = 0.0
+    discard_mortality: Share = 0.0
+    max_f: Annotated[Range, Within(0.05, 5)] = 3.0
 
 
 class Observation(Table, frozen=True):
-    catch_cv: Range = 0.0
-    index_cv: Range = 0.0
-    index_power: Range = 1.0
-    fish: Range = 200.0
-    catch_bias_cv: Range = 0.0
-    maturity_bias_cv: Range = 0.0
-    m_bias_cv: Range = 0.0
-    linf_bias_cv: Range = 0.0
-    k_bias_cv: Range = 0.0
+    catch_cv: Spread = 0.0
+    index_cv: Spread = 0.0
+    index_power: Annotated[Range, Within(0.1, 5)] = 1.0
+    fish: Annotated[Range, Within(1, 1e9)] = 200.0
+    catch_bias_cv: Spread = 0.0
+    maturity_bias_cv: Spread = 0.0
+    m_bias_cv: Spread = 0.0
+    linf_bias_cv: Spread = 0.0
+    k_bias_cv: Spread = 0.0
 
 
 class Implementation(Table, frozen=True):
-    share_taken: Range = 1.0
-    share_cv: Range = 0.0
+    share_taken: Annotated[Range, Within(0.01, 10)] = 1.0
+    share_cv: Spread = 0.0
 
 
 class Management(Table, frozen=True):
@@ -105,28 +120,14 @@ class RangesFile(Table, frozen=True, kw_only=True):
     lime: dict[str, Any] = field(default_factory=dict)
 
 
-# What each range must lie within. Those that are not listed are CVs and SDs, from 0 to 3.
-LIMITS = {
-    **dict.fromkeys(("linf", "maturity_l50", "maturity_width"), (1e-9, math.inf)),
-    **dict.fromkeys(("staying", "selectivity_at_linf", "discard_mortality"), (0.0, 1.0)),
-    **dict.fromkeys(("area_size", "area_share"), (0.001, 0.999)),
-    **dict.fromkeys(("m", "k"), (0.005, 5.0)),
-    **dict.fromkeys(("m_trend", "linf_trend", "k_trend"), (-2.0, 2.0)),
-    "steepness": (0.201, 1.0),
-    "t0": (-20.0, 0.9),
-    "depletion": (0.001, 1.0),
-    "weight_b": (1.0, 5.0),
-    "cv_length": (0.01, 1.0),
-    "autocorrelation": (-0.99, 0.99),
-    "selectivity_l5": (0.0, 10.0),
-    "selectivity_full": (0.01, 10.0),
-    "discard_rate": (0.0, 0.99),
-    "max_f": (0.05, 5.0),
-    "index_power": (0.1, 5.0),
-    "fish": (1.0, 1e9),
-    "share_taken": (0.01, 10.0),
+# For each key that takes a range: the table that holds it, and what the range must lie within.
+RANGED = {
+    key: (table, limits)
+    for table in ("stock", "fleet", "observation", "implementation")
+    for key, hint in RangesFile.__annotations__[table].__annotations__.items()
+    for limits in get_args(hint)
+    if isinstance(limits, Within)
 }
-RANGED = ("stock", "fleet", "observation", "implementation")
 FOR_REAL_STOCKS = (
     "previous_limit",
     "index",
@@ -142,40 +143,30 @@ LIME_OPTIONS = ("composition", "f_process", "sigma_f", "selectivity", "selectivi
 
 def read_operating_model(path: Path, overrides: Mapping[str, Any]) -> tuple[RangesFile, str]:
     """The model, and its name in messages."""
-    source = path.stem if path.parent == BUILT_IN else str(path)
-    given = overridden({"name": path.stem} | read_tables(path), overrides)
-    if given.get("format", FORMAT) != FORMAT:
-        raise InputError(f"{source}: format {given['format']} needs a newer lime-jax.")
+    given, source = read_located(path, overrides, BUILT_IN, FORMAT)
     if "stock" not in given:
         raise InputError(f"{source} has no [stock] table. Copy one to edit: lime-jax mse queen-triggerfish --show")
     model = converted(given, RangesFile, source)
-    for table in RANGED:
-        for key, value in _ranges_of(getattr(model, table)).items():
-            _check_range(f"{source}: {table}.{key}", key, value)
+    for key, (table, _) in RANGED.items():
+        _check_range(f"{source}: {table}.{key}", key, getattr(getattr(model, table), key))
     for key in Robustness.__struct_fields__:
         for value in getattr(model.robustness, key):
             _check_range(f"{source}: an entry of robustness.{key}", key, value)
-    if fault := _fault(model):
-        raise InputError(f"{source}: {fault}")
+    _check_together(model, source)
     return model, source
 
 
 def ranges(model: RangesFile) -> dict[str, np.ndarray]:
     """Each drawn parameter's [lower, upper]."""
-    found = {key: value for table in RANGED for key, value in _ranges_of(getattr(model, table)).items()}
-    return {key: ends(value) for key, value in found.items()}
+    return {key: ends(getattr(getattr(model, table), key)) for key, (table, _) in RANGED.items()}
 
 
 def ends(value: Range) -> np.ndarray:
     return np.zeros(2) + np.array(value)
 
 
-def _ranges_of(table: Table) -> dict[str, Range]:
-    return {key: getattr(table, key) for key, hint in type(table).__annotations__.items() if hint == Range}
-
-
 def _check_range(where: str, key: str, value: Range) -> None:
-    (lower, upper), (least, most) = ends(value), LIMITS.get(key, (0.0, 3.0))
+    (lower, upper), (least, most) = ends(value), RANGED[key][1]
     if lower > upper:
         raise InputError(f"{where} is [{lower:g}, {upper:g}]. Give the lower end first.")
     if not least <= lower <= upper <= most:
@@ -183,20 +174,21 @@ def _check_range(where: str, key: str, value: Range) -> None:
         raise InputError(f"{where} is {list(value) if isinstance(value, tuple) else value}; it must be {allowed}.")
 
 
-def _fault(model: RangesFile) -> str | None:
+def _check_together(model: RangesFile, source: str) -> None:
+    """Refuse values that are possible alone, but not beside the others."""
     fleet, given, period = model.fleet, ranges(model), model.rules.reference_years
     years = fleet.effort_years
     if not len(years) == len(fleet.effort_lower) == len(fleet.effort_upper):
-        return "fleet.effort_years, effort_lower and effort_upper must be equally long."
+        raise InputError(f"{source}: fleet.effort_years, effort_lower and effort_upper must be equally long.")
     low, high = ({key: value[side] for key, value in given.items()} for side in (0, 1))
     faults = {
         "fleet.effort_years must rise, and span from 10 to 300 years.": (
             (np.diff(years) <= 0).any() or not 10 <= years[-1] - years[0] + 1 <= 300
         ),
         "fleet.effort_lower cannot be above effort_upper.": np.greater(fleet.effort_lower, fleet.effort_upper).any(),
-        "fleet.effort_upper must be above zero in the last year, for there to be a fishery.": not fleet.effort_upper[
-            -1
-        ],
+        "fleet.effort_upper must be above zero in the last year, for there to be a fishery.": (
+            not fleet.effort_upper[-1]
+        ),
         "stock.maturity_l50 is never below linf. Check that their units agree.": low["maturity_l50"] >= high["linf"],
         "fleet.selectivity_l5 is never below selectivity_full.": low["selectivity_l5"] >= high["selectivity_full"],
         "fleet.selectivity_full is a multiple of maturity_l50, and would always be beyond linf.": (
@@ -218,4 +210,4 @@ def _fault(model: RangesFile) -> str | None:
         faults[f"lime.{key} cannot be set in an operating model, only {', '.join(LIME_OPTIONS)}."] = (
             key not in LIME_OPTIONS
         )
-    return next((message for message, found in faults.items() if found), None)
+    refuse_first(faults, source)
