@@ -871,7 +871,6 @@ REFUSALS: dict[str, str] = {
     "total_without_parts": "this total is given without its parts. Name the column that holds all the {kind} as "
     "<data.columns.{kind}>.",
     "catch_total_differs": "{column} is not the sum of {columns}. Set <data.columns.catch>.",
-    "curve_not_rising": "[[{source}: |]]<life_history.{curve}95> ({most:g}) must be above <{curve}50> ({half:g}).",
     "must_be_above": "[[{source}: |]]<life_history.{large}> ({high:g}) must be above <{small}> ({low:g}). Check both, "
     "and their units.",
     "unknown_guess": "{source}: unknown key <guesses.{name}>. The keys there are m, <linf> and k.",
@@ -882,7 +881,6 @@ REFUSALS: dict[str, str] = {
     "cannot_be_above": "[[{source}: |]]<{table}.{small}> ({low:g}) cannot be above [[{large}|<{table}.{large}>]] "
     "({high:g}). Set both.",
     "bad_missing_code": '{source}: <data.missing_codes.{role}> is {codes!r}; give a number, a list of them, or "".',
-    "year_out_of_range": "[[{source}: |]]<data.{key}> is {year}; years run from 0 to the limit of {latest_year}.",
     "first_year_after_last": "[[{source}: |]]<data.first_year> ({first_year}) is after <last_year> ({last_year}).",
     "unknown_encoding": '{source}: <data.encoding> {encoding!r} is unknown. Use a name like "cp1252".',
     "not_finite": "<{prefix}{key}> must be a finite number, not {value}.",
@@ -970,7 +968,6 @@ REFUSALS: dict[str, str] = {
     "traits_rows_both_fit": "rows {first} and {second} both fit {names}.",
     "last_year_in_future": "<data.last_year> is {last}, which is in the future.",
     "unknown_distribution": "{where}: dist is {spelled!r}. {advice}",
-    "unknown_key_of_prior": "{where}: a {spelled} prior has no key {key}. It takes {keys}.",
     "prior_bounds_reversed": "{where}: lower ({lower:g}) must be below upper ({upper:g}).",
     "years_without_sample_size": "there is no sample size for {years}.",
     "no_values_left": "there are no values, apart from any {why}.",
