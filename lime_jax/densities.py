@@ -40,7 +40,7 @@ class Process:
         raise NotImplementedError
 
     def _log_det(self, size: int) -> tuple[Array, int]:
-        """Of the precision, and its rank."""
+        """The log determinant of the precision, and its rank."""
         raise NotImplementedError
 
 

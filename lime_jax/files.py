@@ -114,7 +114,7 @@ def write_folder(folder: Path, files: Files, inputs: Collection[str], quiet: boo
 
 
 def _rename_into(folder: Path, new: Path, usual_names: list[str], inputs: Collection[str]) -> dict[str, Path]:
-    """The earlier run goes before any of the new one comes, so that a folder never holds parts of two runs."""
+    """Move the new files in. The earlier run goes first, so that a folder never holds parts of two runs."""
     listed = _listed(folder).items()
     ours = {name: digest for name, digest in listed if digest not in inputs and _checksum(folder / name) == digest}
     names: dict[str, str] = {}
@@ -143,7 +143,7 @@ def _rename_into(folder: Path, new: Path, usual_names: list[str], inputs: Collec
 
 
 def _listed(folder: Path) -> dict[str, str]:
-    """A manifest that cannot be read proves nothing, so every file is then the user's."""
+    """The manifest's checksums by file. One that cannot be read proves nothing, so every file is then the user's."""
     with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
         manifest, root = json.loads((folder / MANIFEST).read_bytes()), folder.resolve()
         if manifest["format"] == FORMAT:
@@ -153,7 +153,7 @@ def _listed(folder: Path) -> dict[str, str]:
 
 
 def _checksum(path: Path) -> str | None:
-    """None unless it is a plain file."""
+    """The SHA-256 of a file; None unless it is a plain file."""
     if not os.path.isfile(path) or path.is_symlink():
         return None
     with open(path, "rb") as file:

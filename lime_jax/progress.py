@@ -12,7 +12,7 @@ listener: ContextVar[Callable[[str, int, int], None] | None] = ContextVar("liste
 
 
 class Abandoned(BaseException):
-    """Like an interrupt, it must pass through whatever handles errors."""
+    """Raised to stop work that is no longer wanted. Like an interrupt, it passes through whatever handles errors."""
 
 
 def stop_if_unwanted() -> None:

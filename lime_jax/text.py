@@ -12,7 +12,7 @@ Row = dict[str, Any]
 
 
 def number(value: float | None) -> str:
-    """About three significant figures. None is an unbounded or unknown value."""
+    """A number to about three significant figures. None, which is an unbounded or unknown value, gives "?"."""
     if value is None:
         return "?"
     size = abs(value)

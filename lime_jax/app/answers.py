@@ -1,7 +1,5 @@
 """The library's quick answers for a stock that has been read. These run in threads."""
 
-import io
-import zipfile
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -42,7 +40,7 @@ class Found(NamedTuple):
 
 
 def assessed(read: Read) -> Answer:
-    """Without the settings of later steps, so that those can change with no new fit."""
+    """Assess the stock without the settings of later steps, so that those can change with no new fit."""
     assert read.stock is not None
     stock = read.stock.with_settings(dict.fromkeys(read.beyond(Scope.ADVICE)) | {"name": read.title})
     return Answer(read, lj.assess(stock, progress=False))
@@ -63,7 +61,7 @@ def biology(answer: Answer) -> Found:
 
 
 def numbers(answer: Answer) -> Found:
-    """The status, and the sentence on what it rests on, are above."""
+    """The tab of estimates, with the notes and the tables of what the answer rests on."""
     rests_on = Section("", [*influence_tables(answer.result.tables)])
     result = answer.result
     tables = Section("", estimate_blocks(result._account))
@@ -71,7 +69,7 @@ def numbers(answer: Answer) -> Found:
 
 
 def report(answer: Answer, checks: lj.Result | None = None) -> bytes:
-    """With any `checks` that were run. Its cross-checks have the life history of the tab of other methods."""
+    """The report to download, with any `checks`. Its cross-checks have the life history that other methods get."""
     result, (stock, borrowed) = answer.result, with_life_history_of(answer.result)
     if borrowed:
         tables = result.tables | {"cross_checks": [cross_check(method, stock) for method in CROSS_CHECKS]}
@@ -80,12 +78,12 @@ def report(answer: Answer, checks: lj.Result | None = None) -> bytes:
 
 
 def new_warnings(found: lj.Result, answer: Answer) -> Section:
-    """Those that do not stand beside the status already."""
+    """The warnings of a result that do not stand beside the status already."""
     return warnings_section([text for text in found.warnings if text not in answer.result.warnings])
 
 
 def proposal_in(read: Read) -> dict[str, Any]:
-    """As the arguments of `measures`."""
+    """The measure that the user proposes, as the arguments of `measures`."""
     return {key: value for key, value in read.work.tables.get("management", {}).items() if key in PROPOSAL}
 
 
@@ -100,17 +98,8 @@ def refusal_of(proposal: dict[str, Any], answer: Answer) -> lj.InputError | None
 
 
 def measured(answer: Answer, proposal: dict[str, Any]) -> Found:
-    """With the sections of its report that the page does not have already. Any proposal comes first."""
+    """Step 4: those sections of the report of `measures` that the page lacks. Any proposal comes first."""
     found = lj.measures(answer.result, **proposal)
     own = [one for one in found.sections() if one.anchor not in ("status", "repeat") and one.title != "Warnings"]
     own.sort(key=lambda section: section.anchor != "proposal")
     return Found([new_warnings(found, answer), *own], result=found)
-
-
-def zipped(result: lj.Result) -> bytes:
-    """Its output folder."""
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, contents in result._all_files().items():
-            archive.writestr(name, contents())
-    return buffer.getvalue()

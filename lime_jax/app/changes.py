@@ -29,7 +29,8 @@ from lime_jax.data.tables.names import is_mean, mentions_a_bound, strength
 from lime_jax.data.tables.selection import chosen_rows
 from lime_jax.data.tables.sources import File
 from lime_jax.errors import InputError
-from lime_jax.reporting.messages import as_message
+from lime_jax.reporting.messages import Message, as_message
+from lime_jax.text import joined
 
 SERIES = ("catch", "effort", "index")
 _ROLE_OF_KIND = {"lengths": "length", **{kind: kind for kind in SERIES}, "ages": "age", "trips": "trip"}
@@ -43,14 +44,14 @@ class Guess(NamedTuple):
 
 
 def guess_kind(name: str, contents: bytes) -> Guess:
-    """Any column of numbers can be read as lengths, so only a header that says so makes them likely."""
+    """What a file seems to hold. Any numbers can be read as lengths, so only a header makes lengths likely."""
     work = Work().with_file("lengths", name, contents)
     try:
         with unpacked(work) as folder:
             headers = chosen_rows(File(work.named["lengths"], folder), "lengths", Reading(Data())).headers
     except InputError as error:
         if not error.key:
-            raise InputError(f"{error} The file was not taken, and nothing has changed.") from None
+            raise InputError(Message("file_not_taken", reason=error.message)) from None
         return Guess(["lengths"], [])
     by_name = [kind for kind, role in _ROLE_OF_KIND.items() if strength(Path(name).stem, role)]
     by_header = [kind for kind, role in _ROLE_OF_KIND.items() if any(strength(one, role) for one in headers)]
@@ -65,7 +66,7 @@ def guess_kind(name: str, contents: bytes) -> Guess:
 
 
 def _names_lengths(header: str) -> bool:
-    """A series may have a mean length, or bounds; and "ct" heads a catch as often as a length."""
+    """Whether a header is that of lengths. A series may have a mean length or bounds, and "ct" may be a catch."""
     is_of_a_series = is_mean(header) or mentions_a_bound(header) or strength(header, "catch") == 2
     return bool(strength(header, "length")) and not is_of_a_series
 
@@ -75,7 +76,7 @@ def _names_a_bin(header: str) -> bool:
 
 
 def fault_in(work: Work, kind: str) -> InputError | None:
-    """What no setting could put right in one file. This needs no lengths, so a file is checked as it is dropped."""
+    """The fault in one file that no setting could put right, if it has one. No lengths are needed to find it."""
     settings = validate(work.tables, STOCK_FILE)
     reading = Reading(settings.data)
     try:
@@ -100,7 +101,7 @@ _OF_THE_STOCK = ("first_year", "last_year", "max_length", "length_unit", "fleets
 
 
 class Change(NamedTuple):
-    """`what` follows "Undo". With `afresh`, the work before is of another stock, and is kept as such."""
+    """The work after an action. `what` follows "Undo". With `afresh`, the work before is kept as another stock's."""
 
     read: Read
     what: str
@@ -196,7 +197,7 @@ def drop_on(now: Read, kind: str, uploads: Mapping[str, bytes]) -> Change | Ques
 
 
 def add(now: Read, kind: str, name: str, contents: bytes) -> Change:
-    """A file other than the lengths."""
+    """Add a file of any kind but the lengths, or refuse it if it cannot be read."""
     work = now.work if now.work.contents(kind) == contents else _without_file(now.work, kind)
     found = read(work.with_file(kind, name, contents))
     if found.error and kind_named_in(found.work, str(found.error)) == kind:
@@ -207,18 +208,14 @@ def add(now: Read, kind: str, name: str, contents: bytes) -> Change:
 
 
 def drop(now: Read, uploads: Mapping[str, bytes]) -> Change | Question:
-    """Saved work, files that an open stock file still lacks, or else one file of data."""
+    """Take what was dropped on step 1: saved work, files that an open stock file lacks, or else one file of data."""
     if (saved := folders.opened(uploads)) is not None:
         return begin(now, saved)
     work, given = now.work, {plain_name(name): contents for name, contents in uploads.items()}
     if wanted := {name: Contents(found) for name in work.missing if (found := among(given, name)) is not None}:
         return Change(read(replace(work, files=work.files | wanted)), f"adding {', '.join(wanted)}")
     if len(uploads) != 1:
-        raise InputError(
-            f"Drop {', '.join(list(given)[:8])} one at a time, beginning with the lengths."
-            if uploads
-            else "That folder holds no file of data."
-        )
+        raise InputError(Message("one_file_at_a_time", names=list(given)[:8]) if uploads else Message("empty_folder"))
     ((name, contents),) = given.items()
     if contents == work.contents("lengths"):
         return Change(read(work.with_file("lengths", name, contents)), f"adding {name}")
@@ -246,7 +243,7 @@ def _which_kind(now: Read, name: str, contents: bytes, guess: Guess) -> Question
 
 
 def take_lengths(now: Read, name: str, contents: bytes) -> Change | Question:
-    """The first lengths, or others in place of those that are there."""
+    """Take in the first lengths, or others in place of those that are there."""
     work, what = now.work, f"adding {name}"
     _refuse_if_hopeless(read(Work().with_file("lengths", name, contents)))
     # Shared by all files, these could silently misread the new one.
@@ -259,7 +256,7 @@ def take_lengths(now: Read, name: str, contents: bytes) -> Change | Question:
 
 
 def begin(now: Read, work: Work) -> Change | Question:
-    """Other work in place of this: a saved stock, the example, or nothing."""
+    """Put other work in place of this: a saved stock, the example, or nothing."""
     change = Change(read(work), f"opening “{work.name}”" if work.name else "starting again", afresh=True)
     if not now.work.entered or change.read.work == now.work:
         return change
@@ -270,7 +267,7 @@ def begin(now: Read, work: Work) -> Change | Question:
 
 
 def _other_fish(now: Read, same: Work, name: str | None, what: str) -> Change | Question:
-    """`same` has the new lengths with all that was entered, which may or may not be true of them."""
+    """Ask whether new lengths are of the same stock. `same` is the work with them and with all that was entered."""
     # These tables serve every species of one file.
     serving = ("trips", "traits") if same.contents("lengths") == now.work.contents("lengths") else ()
     own = [key for kind in ("lengths", *serving) for key in (f"data.{kind}", *_options(same, kind))]
@@ -294,7 +291,7 @@ def _other_fish(now: Read, same: Work, name: str | None, what: str) -> Change | 
 
 
 def _carried(work: Work, is_new_file: bool) -> str:
-    """In words, what is true of one stock only."""
+    """The entries that are true of one stock only, in words."""
     tables = {key.split(".")[0] for key in work.values | work.drafts | work.moved} - {"name", "data"}
     words = {
         "life_history": "the life history",
@@ -305,7 +302,7 @@ def _carried(work: Work, is_new_file: bool) -> str:
     things += ["other settings"] * (len(tables) > len(things))
     things += ["which fish to use"] * (is_new_file and any(map(_outlasts_a_file, work.values)))
     things += [f"the {kind.replace('_', ' ')} in {name}" for kind, name in work.named.items() if kind != "lengths"]
-    return " and ".join(filter(None, [", ".join(things[:-1]), *things[-1:]]))
+    return joined(things) if things else ""
 
 
 def _outlasts_a_file(key: str) -> bool:
@@ -333,7 +330,7 @@ def _refuse_if_hopeless(found: Read) -> None:
         return
     keys = [error.key or "", *as_message(error.message).settings]
     if not any(key in fields.FIELDS or key in found.work.menus for key in keys):
-        raise InputError(f"{worded(error)} The file was not taken, and nothing has changed.")
+        raise InputError(Message("file_not_taken", reason=worded(error)))
 
 
 def by_fleet(read: Read, key: str) -> dict[str, Any]:
@@ -350,18 +347,18 @@ def by_fleet(read: Read, key: str) -> dict[str, Any]:
 
 
 def fishing_fleets(read: Read) -> list[str]:
-    """Those with lengths that are not surveys, if the lengths are of several fleets."""
+    """The fleets with lengths that are not surveys, if the lengths are of several fleets."""
     return [fleet for fleet, is_survey in by_fleet(read, fields.SURVEYS.key).items() if not is_survey]
 
 
 def answered(read: Read, key: str, fleet: str, entry: Any) -> Work:
-    """The other fleets keep their answers, even those that one answer for all gave them."""
+    """The work with one fleet's answer changed. The others keep theirs, even if one answer was given for all."""
     answers = {name: one for name, one in (by_fleet(read, key) | {fleet: entry}).items() if one is not None}
     return _checked(read.work.with_value(key, list(answers) if key == fields.SURVEYS.key else answers))
 
 
 def stated(work: Work, key: str, typed: Mapping[str, Any]) -> Work:
-    """One more statement, from the entries of its form."""
+    """The work with one more statement in a list, made from the entries of its form."""
     statement: dict[str, Any] = {}
     for part in fields.STATEMENTS[key].parts:
         if text := str(typed.get(part.key) or "").strip():
@@ -369,9 +366,9 @@ def stated(work: Work, key: str, typed: Mapping[str, Any]) -> Work:
         elif part.key != "until":
             raise InputError(f"Fill in “{part.label}” too.")
     if "lower" in statement and statement["lower"] >= statement["upper"]:
-        raise InputError("“At least” must be below “At most”.")
+        raise InputError(Message("range_reversed"))
     if statement.get("until", float("inf")) <= statement.get("since", 0):
-        raise InputError("“Until” must be a later year than “Since”.")
+        raise InputError(Message("spell_reversed"))
     new, held = statement if len(statement) > 1 else statement["year"], work.values.get(key, [])
     return work if new in held else _checked(work.with_value(key, [*held, new]))
 
@@ -380,7 +377,7 @@ def _figure(part: fields.Field, text: str) -> float:
     if part.unit == "%":
         return reading.share_in(part, text)
     if not isinstance(value := reading.number_in(text), int) or not 0 <= value <= 2500:
-        raise InputError(f"“{part.label}” must be a year, such as 2005.")
+        raise InputError(Message("entry_not_a_year", label=part.label))
     return value
 
 

@@ -208,29 +208,11 @@ MANAGEMENT = (
     Field("management.interval", "Time between decisions", "By default 5.", "years"),
     Field("management.replicates", "Stocks to simulate", "By default 100."),
 )
-_FISHERY = (
-    MANAGED,
-    SAMPLED_SHARE,
-    *BY_FLEET.values(),
-    *BEGINNING,
-    FIND_CHANGES,
-    *(form.field for form in STATEMENTS.values()),
-)
-FIELDS = {
-    field.key: field
-    for group in (
-        (NAME, SPECIES, LENGTH_UNIT, CATCH_UNIT),
-        LIFE_HISTORY,
-        MORE_LIFE_HISTORY,
-        SOURCES,
-        READING,
-        _FISHERY,
-        POINTS,
-        MEASURES,
-        MANAGEMENT,
-    )
-    for field in group
-}
+_OF_THE_DATA = (NAME, LENGTH_UNIT, CATCH_UNIT, *READING)
+_OF_THE_FISH = (SPECIES, *LIFE_HISTORY, *MORE_LIFE_HISTORY, *SOURCES)
+_OF_THE_FISHERY = (MANAGED, SAMPLED_SHARE, *BY_FLEET.values(), *BEGINNING, FIND_CHANGES)
+FIELDS = {one.key: one for one in (*_OF_THE_DATA, *_OF_THE_FISH, *_OF_THE_FISHERY, *POINTS, *MEASURES, *MANAGEMENT)}
+FIELDS |= {key: form.field for key, form in STATEMENTS.items()}
 
 OTHER_FILES = (
     Field("catch", "Catch", "year, catch"),
@@ -288,12 +270,12 @@ class Menu(NamedTuple):
 
 
 def table_and_name(key: str) -> tuple[str, str]:
-    """The name, if there is one, is that of a column or a fleet, dots and all."""
+    """A key's first two parts, and any rest. The rest names a column or a fleet, and may hold dots."""
     return ".".join(key.split(".")[:2]), "".join(key.split(".", 2)[2:])
 
 
 def label_of(key: str) -> str | None:
-    """None for a key that only a stock file can set."""
+    """The label of a key's field or menu; None for a key that only a stock file can set."""
     if key in FIELDS:
         return FIELDS[key].label
     table, name = table_and_name(key)
@@ -348,7 +330,7 @@ def named(setting: str) -> str:
 
 
 def menu(key: str, choices: Iterable[str], chosen: Any) -> Menu:
-    """From the `key` and `choices` of an error or a doubt. A stock file may have chosen something else."""
+    """The menu for the `key` and `choices` of an error or a doubt. A stock file may have `chosen` something else."""
     values: list[Any] = list(choices)
     options = [(value, words_for(key, value)) for value in values]
     if key == "data.columns.count" and len(columns := list(filter(None, values))) > 1:

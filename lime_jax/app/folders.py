@@ -1,6 +1,5 @@
 """The work as a folder that the command line reads, zipped or not: writing one, and opening one."""
 
-import hashlib
 import io
 import zipfile
 import zlib
@@ -22,6 +21,8 @@ from lime_jax.data.settings import validate
 from lime_jax.data.stock import tables_in
 from lime_jax.data.tables.sources import File, located, read_bytes
 from lime_jax.errors import InputError
+from lime_jax.reporting.messages import Message
+from lime_jax.reporting.result import Result
 
 MAX_UPLOAD_BYTES = 50_000_000
 FORMAT = 2
@@ -42,10 +43,7 @@ class Extras(_Versioned, omit_defaults=True):
 
 
 def too_large(name: str) -> InputError:
-    return InputError(
-        f"{name} is over the app's limit of {MAX_UPLOAD_BYTES / 1e6:.0f} MB. Start the app with the file instead: "
-        "lime-jax app FILE"
-    )
+    return InputError(Message("upload_too_large", name=name, megabytes=MAX_UPLOAD_BYTES / 1e6))
 
 
 def stock_file(read: Read) -> str:
@@ -63,12 +61,21 @@ def stock_file(read: Read) -> str:
 
 def zipped(read: Read) -> bytes:
     """The work as a .zip: its stock file, its data, and what a stock file cannot hold."""
-    work, text, buffer = read.work, stock_file(read).encode(), io.BytesIO()
-    extras = Extras(FORMAT, _sha(text), work.drafts, work.menus)
+    work, text = read.work, stock_file(read).encode()
+    extras = Extras(FORMAT, Contents(text).digest, work.drafts, work.menus)
     members = {STOCK_FILE: text, APP_FILE: msgspec.json.format(msgspec.json.encode(extras)), **work.files}
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+    return as_zip({f"{work.stem}/{name}": contents for name, contents in members.items()})
+
+
+def zipped_results(result: Result) -> bytes:
+    """A result's output folder as a .zip."""
+    return as_zip({name: contents() for name, contents in result._all_files().items()})
+
+
+def as_zip(members: Mapping[str, bytes]) -> bytes:
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         for name, contents in members.items():
-            archive.writestr(f"{work.stem}/{name}", contents)
+            archive.writestr(name, contents)
     return buffer.getvalue()
 
 
@@ -99,7 +106,7 @@ def example_work() -> Work:
 
 
 def work_at(path: Path) -> Work:
-    """A file that was named on the command line. A stock file may then name any file; a data file is of lengths."""
+    """Open a file that was named on the command line. A stock file may then name any file; any other is of lengths."""
     if path.suffix.lower() != ".toml":
         contents = read_bytes(path, str(path), limits.MAX_FILE_BYTES)
         return opened({path.name: contents}) or Work({"name": path.stem}).with_file("lengths", path.name, contents)
@@ -117,10 +124,10 @@ def _from_stock_file(name: str, contents: bytes, find: Find) -> Work:
         raise InputError(f"{name} is over the limit of {limits.MAX_STOCK_FILE_BYTES / 1e6:.0f} MB for a stock file.")
     work = _settings(name, contents, find(APP_FILE))
     if not work.named:
-        raise InputError(f"{name} names no file of data, so it is not a stock file that the app can open.")
+        raise InputError(Message("names_no_data", name=name))
     paths = set(work.named.values())
     if len({plain_name(path).casefold() for path in paths}) < len(paths):
-        raise InputError(f"{name} names files of the same name in different folders. Open it with: lime-jax app {name}")
+        raise InputError(Message("files_share_a_name", name=name))
     for kind, path in work.named.items():
         work = work.with_value(f"data.{kind}", plain_name(path))
     files = {plain_name(path): Contents(found) for path in paths if (found := find(path)) is not None}
@@ -129,7 +136,7 @@ def _from_stock_file(name: str, contents: bytes, find: Find) -> Work:
 
 def _settings(name: str, contents: bytes, beside: bytes | None) -> Work:
     extras = _extras(beside) if beside else Extras(FORMAT)
-    if extras.stock_file_sha256 != _sha(contents):
+    if extras.stock_file_sha256 != Contents(contents).digest:
         extras = Extras(extras.format, proposal=extras.proposal)
     tables = {"name": Path(name).stem} | tables_in(contents, name)
     work = Work(tables, menus=extras.menus)
@@ -156,10 +163,10 @@ def _settings(name: str, contents: bytes, beside: bytes | None) -> Work:
 def _extras(contents: bytes) -> Extras:
     try:
         if (format := msgspec.json.decode(contents, type=_Versioned).format) > FORMAT:
-            raise InputError(f"{APP_FILE} has format {format}, from a newer lime-jax. Upgrade to open it.")
+            raise InputError(Message("work_from_newer_release", name=APP_FILE, format=format))
         return msgspec.json.decode(contents, type=Extras)
     except msgspec.DecodeError as error:
-        raise InputError(f"{APP_FILE} is damaged ({error}). Delete it to open the rest.") from None
+        raise InputError(Message("extras_damaged", name=APP_FILE, reason=str(error))) from None
 
 
 def _unzipped(name: str, contents: bytes) -> Work:
@@ -175,14 +182,10 @@ def _unzipped(name: str, contents: bytes) -> Work:
         with zipfile.ZipFile(io.BytesIO(contents)) as archive:
             found = [path for path in map(PurePosixPath, archive.namelist()) if path.match("[!.]*.toml")]
             if len(found) != 1:
-                raise InputError(f"{name} must hold one stock file (.toml), but has {len(found)}.")
+                raise InputError(Message("zip_needs_one_stock", name=name, count=len(found)))
             stock = found[0]
             return _from_stock_file(
                 stock.name, member(str(stock)) or b"", lambda path: member(str(stock.parent / path))
             )
     except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, OSError) as error:
-        raise InputError(f"{name} cannot be unpacked ({error}).") from None
-
-
-def _sha(contents: bytes) -> str:
-    return hashlib.sha256(contents).hexdigest()
+        raise InputError(Message("zip_damaged", name=name, reason=str(error))) from None

@@ -22,7 +22,7 @@ from lime_jax.data.stock import derived_values, from_tables, given_settings
 from lime_jax.data.tables.cells import is_ambiguous, to_number
 from lime_jax.data.tables.names import folded, role_of_values, strength
 from lime_jax.errors import InputError
-from lime_jax.reporting.messages import as_message
+from lime_jax.reporting.messages import Message, as_message
 
 PROPOSAL = ("minimum_length", "maximum_length", "gear_l50", "gear_of", "effort")
 
@@ -84,7 +84,7 @@ class Read:
 
     work: Work
     stock: lj.Stock | None = None
-    error: lj.InputError | None = None
+    error: InputError | None = None
     unmoved: lj.Stock | None = None
     added: dict[str, Any] = field(default_factory=dict)
 
@@ -102,18 +102,18 @@ class Read:
 
     @cached_property
     def values(self) -> dict[str, Any]:
-        """By dotted key, whether given, moved, derived or from a table of life history."""
+        """Every setting by its dotted key, whether given, moved, derived or from a table of life history."""
         return self.tabled | self.work.values | {key: found.value for key, found in self.derived.items()}
 
     @cached_property
-    def problems(self) -> dict[str, lj.InputError]:
+    def problems(self) -> dict[str, InputError]:
         """The fields that must be put right or filled in."""
-        found = problems(self.work)
+        found = {key: x for key in self.work.drafts if isinstance(x := _tried(self.work, key), InputError)}
         if "catch" in self.work.named and fields.CATCH_UNIT.key not in self.work.values:
-            found[fields.CATCH_UNIT.key] = lj.InputError("Say whether the catch is a weight or a number of fish.")
+            found[fields.CATCH_UNIT.key] = InputError("Say whether the catch is a weight or a number of fish.")
         return found
 
-    def problems_within(self, scope: Scope) -> dict[str, lj.InputError]:
+    def problems_within(self, scope: Scope) -> dict[str, InputError]:
         return {key: error for key, error in self.problems.items() if scope_of(key) <= scope}
 
     @property
@@ -162,12 +162,12 @@ class Read:
 
     @cached_property
     def subject(self) -> object:
-        """Equal for reads of the same fish, whose answers can be compared."""
+        """A value that is equal for reads of the same fish, whose answers can be compared."""
         return self.work.contents("lengths"), {key: x for key, x in self.work.values.items() if chooses_fish(key)}
 
 
-def worded(problem: lj.InputError | str) -> str:
-    """As a sentence on the page, where there is no stock file to name."""
+def worded(problem: InputError | str) -> str:
+    """A problem as a sentence on the page, where there is no stock file to name."""
     text = str(problem).removeprefix(f"{STOCK_FILE}: ")
     return text if text == str(problem) else text[:1].upper() + text[1:]
 
@@ -199,7 +199,7 @@ def kind_of(work: Work, key: str) -> str:
 
 
 def kind_named_in(work: Work, message: str) -> str:
-    """A reader's message begins with the name of its file, and of its sheet if it has one."""
+    """The kind of data that a message is about. A reader's message begins with its file, and any sheet."""
     kinds = [kind for kind, name in work.named.items() if message.startswith((f"{name}:", f"{name},", f"{name} "))]
     on_sheet = [kind for kind in kinds if f"(sheet {work.values.get(f'data.sheet.{kind}')})" in message]
     return next(iter(on_sheet or kinds), "lengths")
@@ -217,7 +217,7 @@ def read(work: Work, before: Read | None = None) -> Read:
     else:
         try:
             found = Read(work, stock_of(work))
-        except lj.InputError as error:
+        except InputError as error:
             found = Read(work, error=error)
         found = replace(found, work=replace(work, menus=_menus(found)))
     return _with_moves(found)
@@ -232,7 +232,7 @@ def stock_of(work: Work) -> lj.Stock:
 def unpacked(work: Work) -> Iterator[Path]:
     """A folder that holds only the work's files, so that no setting can reach another file on the machine."""
     if work.missing:
-        raise lj.InputError(f"The stock file also needs {', '.join(work.missing)}. Drop that in too.")
+        raise InputError(Message("files_still_needed", names=work.missing))
     with tempfile.TemporaryDirectory(prefix="lime-jax-") as folder:
         for name, contents in work.files.items():
             Path(folder, name).write_bytes(contents)
@@ -250,7 +250,7 @@ def _read_with(work: Work) -> object:
 
 
 def _differences(old: Work, new: Work) -> dict[str, Any]:
-    """Key by key, so that what the files themselves declared stays."""
+    """The overrides that turn the old work's settings into the new. What the files themselves declared stays."""
     tables = [table for table in old.tables | new.tables if table not in ("data", "name")]
     keys = [(table, key) for table in tables for key in old.tables.get(table, {}) | new.tables.get(table, {})]
     return {"name": new.tables.get("name")} | {
@@ -288,14 +288,14 @@ def _choices(work: Work, key: str) -> tuple[str, ...]:
     if table == "data.sheet" or (table == "data.columns" and name in COLUMN_ROLES):
         try:
             stock_of(work.with_value(key, "\0 none such"))
-        except lj.InputError as error:
+        except InputError as error:
             none = [""] * (table == "data.columns" and name != "length")
             return (*error.choices, *none) if error.key == key else ()
     return tuple(fields.options_of(key))
 
 
 def number_in(text: str) -> float:
-    """With either decimal mark. If the text could be two numbers, the error has both as its `choices`."""
+    """Read a number with either decimal mark. If the text could be two numbers, the error has both as `choices`."""
     bare = text.strip().replace("−", "-").replace("\xa0", " ").replace("\u202f", " ")
     if is_ambiguous(bare):
         small, large = sorted((to_number(bare, mark) for mark in ".,"), key=abs)
@@ -310,9 +310,9 @@ def number_in(text: str) -> float:
 
 
 def share_in(field: fields.Field, text: str) -> float:
-    """From a percentage. Under 1 it is more likely a share already."""
+    """Read a percentage as a share. One under 1 is refused, since it is more likely a share already."""
     if not 1 <= (value := number_in(text.removesuffix("%"))) <= 100:
-        raise InputError(f"“{field.label}” must be a percentage from 1 to 100, such as 40.")
+        raise InputError(Message("entry_not_a_percentage", label=field.label))
     return round(value / 100, 6)
 
 
@@ -321,7 +321,7 @@ def takes_a_number(key: str) -> bool:
 
 
 def entered(work: Work, key: str, entry: Any) -> Work:
-    """`entry` is the text of a field or the value of a menu. It may also put an earlier draft right."""
+    """The work with a field's text or a menu's value entered. That may also put an earlier draft right."""
     work = work.with_value(key, None)
     if isinstance(entry, str) and key in FIELDS:
         entry = entry.strip() or None
@@ -331,11 +331,6 @@ def entered(work: Work, key: str, entry: Any) -> Work:
         if draft in work.drafts and isinstance(tried := _tried(work, draft), Work):
             work = tried
     return work
-
-
-def problems(work: Work) -> dict[str, InputError]:
-    """Why each draft is one."""
-    return {key: tried for key in work.drafts if isinstance(tried := _tried(work, key), InputError)}
 
 
 def _tried(work: Work, key: str) -> Work | InputError:

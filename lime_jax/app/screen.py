@@ -20,7 +20,7 @@ from lime_jax.text import with_interval
 
 
 def screen(tab: Tab) -> dict[str, Any]:
-    """Keys that begin with "part." hold the HTML of the element whose id that is."""
+    """All that the page shows. Keys that begin with "part." hold the HTML of the element with that id."""
     shown: dict[str, Any] = {"fields": _fields(tab.read), "messages": _messages(tab), "progress": _progress(tab)}
     shown |= {"stale": _stale(tab), "detail": tab.detail, "steps": _steps(tab), "unsaved": tab.unsaved is not None}
     shown |= {"refused": tab.refusal and tab.refusal[0], "sliders": _sliders(tab)}
@@ -65,7 +65,7 @@ def _sliders(tab: Tab) -> dict[str, dict[str, Any]]:
 
 
 def _prior(work: Work, key: str) -> dict[str, Any]:
-    """One with a centre of its own leaves a slider nothing to move."""
+    """The user's own prior for a value. One with a centre of its own leaves a slider nothing to move."""
     return work.tables.get("priors", {}).get(key.removeprefix("life_history."), {})
 
 
@@ -105,7 +105,7 @@ def _place(work: Work, message: str, key: str | None = None) -> str | None:
 
 
 def _messages(tab: Tab) -> dict[str, list[dict[str, Any]]]:
-    """By the place beside which each stands."""
+    """The errors and warnings, by the place on the page beside which each stands."""
     read, work = tab.read, tab.read.work
     found: dict[str, list[dict[str, Any]]] = {}
 
@@ -131,7 +131,7 @@ def _messages(tab: Tab) -> dict[str, list[dict[str, Any]]]:
 
 @lru_cache(4)
 def _warnings(read: Read) -> dict[str, str | None]:
-    """Each with its place, if it has one."""
+    """The stock's warnings, each with its place on the page if it has one."""
     keys = {doubt.message: doubt.key for doubt in read.doubts}
     return {
         text: _place(read.work, text, keys.get(text)) for text in in_order(read.stock.warnings if read.stock else ())

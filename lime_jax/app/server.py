@@ -30,11 +30,11 @@ from starlette.websockets import WebSocket, WebSocketDisconnect
 from lime_jax.app import answers, changes, fields, folders, views
 from lime_jax.app.folders import MAX_UPLOAD_BYTES, too_large, work_at
 from lime_jax.app.jobs import THREADS, attempt
-from lime_jax.app.reading import Read, Scope, read
+from lime_jax.app.reading import Scope
 from lime_jax.app.screen import screen
 from lime_jax.app.slow import SLOW, Kept
 from lime_jax.app.store import Store, default_folder, new_id
-from lime_jax.app.tab import Tab
+from lime_jax.app.tab import Tab, read_in_a_thread
 from lime_jax.app.work import Step, Steps, Work
 from lime_jax.errors import InputError
 from lime_jax.reporting.messages import setting_names
@@ -152,8 +152,7 @@ class Site:
         if (id := connection.path_params["id"]) not in self._tabs:
             loaded = await attempt(partial(self._store.load, id))
             steps = loaded if isinstance(loaded, Steps) else Steps((Step(self._start),))
-            found = await attempt(partial(read, steps.work))
-            found = Read(steps.work, error=found) if isinstance(found, InputError) else found
+            found = await read_in_a_thread(steps.work)
             if isinstance(loaded, InputError):
                 tab = Tab(new_id(), self._store, steps, found, saved=False)  # so that it is not written over
                 tab.refusal = "saved", loaded
@@ -197,7 +196,7 @@ class Site:
                 await self._in_turn(request, lambda tab: tab.show(what))
             drawn = await tab.awaited(tab.parts[what], *([tab.kept[what].working] if what in tab.kept else []))
             if result := drawn and drawn.found.result:
-                make = partial(answers.zipped, result) if what == "species" else result._page
+                make = partial(folders.zipped_results, result) if what == "species" else result._page
         step = {"report": 3, "species": 3, "measures": 4, "rules": 5}.get(what, 1)
         made = await attempt(make) if make else InputError(f"There is nothing to download yet. Step {step} says why.")
         if isinstance(made, InputError):
@@ -239,7 +238,7 @@ def _report(answer: answers.Answer, checks: Kept) -> bytes:
 
 
 async def _look_at_the_store(tab: Tab) -> None:
-    """Not during an action, which may be saving."""
+    """Check the store for what others have changed, unless an action is under way and may be saving."""
     if not tab.lock.locked():
         async with tab.lock:
             await tab.look_at_the_store()
@@ -263,10 +262,8 @@ async def _carry_out(action: dict[str, Any], tab: Tab) -> None:
         case {"large": str(name), "kind": str(kind)}:
             tab.refusal = f"file.{kind}", folders.too_large(name)
         case {"unread": str(reason), "kind": str(kind)}:
-            tab.refusal = (
-                f"file.{kind}",
-                InputError(f"The browser could not read that ({reason}). Nothing has changed."),
-            )
+            refusal = InputError(f"The browser could not read that ({reason}). Nothing has changed.")
+            tab.refusal = f"file.{kind}", refusal
         case {"answer": str(words)}:
             await tab.answer(words)
         case {"step": "undo" | "redo" as way}:
@@ -280,7 +277,7 @@ async def _carry_out(action: dict[str, Any], tab: Tab) -> None:
         case {"save": _}:
             await tab.save()
         case {"width": int(pixels)}:
-            tab.resize(pixels)
+            tab.inches = views.inches_for(pixels)
         case {"delete": str(digest)}:
             await tab.delete(digest)
         case _:

@@ -70,7 +70,7 @@ class Slow(NamedTuple):
 
 
 def other_methods(answer: Answer, *_: object) -> bytes:
-    """The assessment itself is not fitted again. Only the words and tables are kept."""
+    """Fit the other methods, and keep the words and tables of the comparison. The assessment is not fitted again."""
 
     def fit(model: Any) -> lj.Fit:
         if model.method == answer.result.method:
@@ -95,7 +95,7 @@ def _side_by_side(kept: bytes, _: Answer) -> Found:
 
 
 def checks(answer: Answer, *_: object) -> bytes:
-    """One at a time, which gives the same verdicts as all at once."""
+    """Run the checks one at a time, to show progress. That gives the same verdicts as all at once."""
     findings: dict[str, Finding] = {}
     for done, (name, title) in enumerate(TITLES.items()):
         stage(f"Check {done + 1} of {len(TITLES)}: {title}", done, len(TITLES))
@@ -127,7 +127,7 @@ def _species_inputs(read: Read) -> object:
 
 
 def every_species(_: Answer, read: Read, so_far: SoFar) -> bytes:
-    """Each from what they share, the chosen one too, so that the table still serves when another is chosen."""
+    """Assess each species from the settings that all share, so that the table still serves when another is chosen."""
     if read.species_column is None:
         raise lj.InputError("These lengths are of one stock. This tab is for a file in which you chose a species.")
     stage("Reading each species")
@@ -198,7 +198,7 @@ def _test_of_rules(refit: bool) -> Task:
 
 
 def _ranking(kept: bytes, answer: Answer) -> Found:
-    """Under the stock's present name, with the sections of its report that the page does not have already."""
+    """Step 5: those sections of the evaluation's report that the page lacks, under the stock's present name."""
     found, name = lj.Evaluation._restored(*opened(kept), STOCK_FILE), answer.result.name
     found = replace(found, name=name, settings=found.settings | {"stock": found.settings["stock"] | {"name": name}})
     own: Sequence[Section] = [
@@ -207,16 +207,12 @@ def _ranking(kept: bytes, answer: Answer) -> Found:
     return Found([own[0], new_warnings(found, answer), *own[1:]], result=found)
 
 
-def _within(scope: Scope) -> Callable[[Read], object]:
-    return lambda read: read.inputs(scope)
-
-
 _TESTS = {"quick": _test_of_rules(refit=False), "refit": _test_of_rules(refit=True)}
 SLOW = {
-    "methods": Slow(Scope.STATUS, _within(Scope.STATUS), {"run": other_methods}, _side_by_side),
-    "checks": Slow(Scope.STATUS, _within(Scope.STATUS), {"run": checks}, _diagnostics),
+    "methods": Slow(Scope.STATUS, partial(Read.inputs, scope=Scope.STATUS), {"run": other_methods}, _side_by_side),
+    "checks": Slow(Scope.STATUS, partial(Read.inputs, scope=Scope.STATUS), {"run": checks}, _diagnostics),
     "species": Slow(Scope.ADVICE, _species_inputs, {"run": every_species}, _table_of_species),
-    "rules": Slow(Scope.RULES, _within(Scope.RULES), _TESTS, _ranking),
+    "rules": Slow(Scope.RULES, partial(Read.inputs, scope=Scope.RULES), _TESTS, _ranking),
 }
 
 
@@ -260,11 +256,11 @@ class Kept:
 
     @property
     def is_under_way(self) -> bool:
-        """It may still be waiting for the assessment."""
+        """Whether the result is asked for and unfinished. It may still be waiting for the assessment."""
         return self._asked is not None and self.working.current is None and self.working.error is None
 
     def result(self) -> bytes | None:
-        """For the present inputs. This may wait for the store, so it is for a thread."""
+        """The kept result for the present inputs. This may wait for the store, so call it in a thread."""
         return self.working.value or self._so_far.packed()
 
     def work(self, answer: Answer, read: Read) -> None:

@@ -16,6 +16,7 @@ import platformdirs
 from lime_jax.app.reading import entered
 from lime_jax.app.work import Contents, Step, Steps, Work
 from lime_jax.errors import InputError
+from lime_jax.reporting.messages import Message
 
 FORMAT = 2
 MOST_RESULTS = 20  # for one file of lengths
@@ -49,13 +50,13 @@ def _work_of_format_1(record: dict[str, Any], files: Mapping[str, Contents]) -> 
 
 
 class Store:
-    """Several servers may share one. Every method raises `InputError` if the file cannot be used."""
+    """The saved work. Several servers may share it. Every method raises `InputError` if the file cannot be used."""
 
     def __init__(self, folder: Path) -> None:
         self.path = folder / "saved-work.sqlite"
 
     def listed(self) -> list[Saved]:
-        """The newest first. Work that is the same twice over is listed once, and the bare example not at all."""
+        """The saved work, newest first. Identical work is listed once, and the bare example not at all."""
         with self._transaction() as base:
             query = "SELECT id, name, files, max(saved), digest FROM work WHERE own GROUP BY digest ORDER BY 4 DESC"
             return [Saved(*row) for row in base.execute(query)]
@@ -69,7 +70,7 @@ class Store:
             return next((blob for (blob,) in base.execute("SELECT contents FROM result WHERE key = ?", (key,))), None)
 
     def keep(self, key: str, lengths: str, result: bytes) -> None:
-        """A result lasts as long as some saved work has the file of lengths with this digest."""
+        """Store a slow result. It lasts as long as some saved work has the file of `lengths` with this digest."""
         with self._transaction() as base:
             base.execute("REPLACE INTO result SELECT ?, digest, ? FROM file WHERE digest = ?", (key, result, lengths))
             older = "SELECT rowid FROM result WHERE lengths = ? ORDER BY rowid DESC LIMIT -1 OFFSET ?"
@@ -80,7 +81,7 @@ class Store:
             return self._load(base, id)
 
     def save(self, id: str, steps: Steps, known: Work | None, aside: Iterable[Work] = ()) -> None:
-        """`known` is what the caller last loaded or saved under `id`, and `aside` is work to keep on its own."""
+        """Save the work. `known` is what the caller last had under `id`, and `aside` is work to keep on its own."""
         with self._transaction() as base:
             digest = base.execute("SELECT digest FROM work WHERE id = ?", (id,)).fetchone()
             if digest and (known is None or digest[0] != known.digest) and (theirs := self._load(base, id)):
@@ -108,15 +109,16 @@ class Store:
                 base.execute("BEGIN IMMEDIATE")
                 (version,) = base.execute("PRAGMA user_version").fetchone()
                 if version > FORMAT:
-                    raise InputError(f"{self.path} has format {version}, from a newer lime-jax. Upgrade to use it.")
+                    raise InputError(Message("work_from_newer_release", name=self.path, format=version))
                 if version < FORMAT:
                     self._upgrade(base, version)
                 yield base
         except (OSError, sqlite3.Error) as error:
-            raise InputError(f"{self.path} cannot be used ({getattr(error, 'strerror', error)}).") from None
+            reason = getattr(error, "strerror", str(error))
+            raise InputError(Message("store_unusable", path=self.path, reason=reason)) from None
 
     def _upgrade(self, base: sqlite3.Connection, version: int) -> None:
-        """From format 1, or from an empty file. Damaged work is left as it is."""
+        """Bring a file of format 1, or an empty one, to today's format. Damaged work is left as it is."""
         for statement in (*(() if version else _TABLES), _RESULTS, f"PRAGMA user_version = {FORMAT}"):
             base.execute(statement)
         for id, saved in base.execute("SELECT id, saved FROM work").fetchall():
@@ -156,7 +158,7 @@ STEP_4, _TARGET = "measures.", "reference_points.spr_target"
 
 
 def from_format_1(work: Work, proposal: Mapping[str, float], drafts: Mapping[str, Any]) -> Work:
-    """The proposal moves to `[management]`, with step 4's `drafts`. Its target serves a stock that has none."""
+    """Upgrade work of format 1, whose step 4 had a `proposal`, `drafts` and a target apart from the settings."""
     work = work.without([key for key in drafts if key.startswith(STEP_4)])
     entries = {**proposal, **{key.removeprefix(STEP_4): x for key, x in drafts.items() if key.startswith(STEP_4)}}
     target = entries.pop("target", None)

@@ -53,7 +53,7 @@ class Tab:
     # What the user does
 
     async def do(self, action: Action, place: str, continued: bool = False) -> None:
-        """All of the action happens, or none. `place` is where on the page a refusal belongs."""
+        """Carry out all of an action, or none. `place` is where on the page a refusal belongs."""
         outcome = await attempt(partial(action, self.read))
         self.question, self._asked_at = outcome if isinstance(outcome, Question) else None, place
         self.refusal = (place, outcome) if isinstance(outcome, InputError) else None
@@ -70,9 +70,9 @@ class Tab:
         """Undo, or redo."""
         if crossed := self.steps.to_redo if by > 0 else self.steps.to_undo:
             steps = self.steps._replace(place=self.steps.place + by)
-            found = await attempt(partial(read, steps.work, self.read))
+            found = await read_in_a_thread(steps.work, self.read)
             self.question = self.refusal = None
-            await self._go_to(steps, Read(steps.work, error=found) if isinstance(found, InputError) else found, crossed)
+            await self._go_to(steps, found, crossed)
 
     async def show(self, detail: str) -> None:
         """Opening a slow tab asks for its result, unless there is one."""
@@ -86,9 +86,6 @@ class Tab:
             await self.save()
         self.kept[name].ask(task)
 
-    def resize(self, pixels: float) -> None:
-        self.inches = views.inches_for(pixels)
-
     async def save(self) -> None:
         self.unsaved = await attempt(partial(self.store.save, self.id, self.steps, self.saved, self._aside))
         if self.unsaved is None:
@@ -100,7 +97,7 @@ class Tab:
         await self.look_at_the_store()
 
     async def look_at_the_store(self) -> None:
-        """Other tabs and other servers change it too."""
+        """Catch up with what other tabs and other servers have saved or deleted."""
         listed, own = await attempt(self.store.listed), self.steps.work.digest
         self.others = [] if isinstance(listed, InputError) else [one for one in listed if one.digest != own]
         if self.saved and (held := await attempt(partial(self.store.holds, self.saved))) is not True:
@@ -216,6 +213,12 @@ _QUICK: dict[str, Callable[..., Found]] = {
 
 def scope_of_part(name: str) -> Scope:
     return SLOW[name].scope if name in SLOW else Scope.MEASURES if name == "measures" else Scope.STATUS
+
+
+async def read_in_a_thread(work: Work, before: Read | None = None) -> Read:
+    """Even an unexpected failure is the reading's error, so that the work stays on the page."""
+    found = await attempt(partial(read, work, before))
+    return Read(work, error=found) if isinstance(found, InputError) else found
 
 
 def _drawn(find: Callable[[], Found], inches: float) -> views.Drawn:

@@ -5,10 +5,9 @@ import json
 import math
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache, partial
+from functools import partial
 from typing import Any, NamedTuple
 
-import jinja2
 import numpy as np
 from markupsafe import Markup
 from matplotlib.axes import Axes
@@ -24,11 +23,11 @@ from lime_jax.data.reading import amount
 from lime_jax.data.stock import Stock
 from lime_jax.errors import InputError
 from lime_jax.reporting.decision import first_page
-from lime_jax.reporting.estimates import column
+from lime_jax.reporting.estimates import column, spr_chances
 from lime_jax.reporting.glossary import terms_in
-from lime_jax.reporting.messages import bearing_on_answer
+from lime_jax.reporting.messages import bearing_on_answer, housekeeping
 from lime_jax.reporting.plots.drawing import GREY, legend, short
-from lime_jax.reporting.sections import Picture, Section, Text, as_fragment, png
+from lime_jax.reporting.sections import Picture, Section, Text, as_fragment, png, templates
 from lime_jax.reporting.status import chance_in_words, influence_in_words, share_in_words
 from lime_jax.text import Row
 
@@ -45,7 +44,7 @@ class Year(NamedTuple):
 
 
 class Histograms(NamedTuple):
-    """Places along the axis of length are percentages."""
+    """The lengths of each year, ready to draw. Places along the axis of length are percentages."""
 
     years: list[Year]
     ticks: list[tuple[float, str]]
@@ -54,7 +53,7 @@ class Histograms(NamedTuple):
 
 
 def histograms(stock: Stock, life_history: Mapping[str, Any]) -> Histograms | None:
-    """The axis spans both the fish and the life history, so that a wrong unit pushes one of them into a corner."""
+    """Outline each year's lengths. The axis spans the life history too, so that a wrong unit is plain to see."""
     if (lengths := stock.observations.lengths) is None or not lengths.counts.any():
         return None
     counts, edges = lengths.counts.sum(axis=(1, 2)), lengths.edges
@@ -81,12 +80,12 @@ def histograms(stock: Stock, life_history: Mapping[str, Any]) -> Histograms | No
 
 
 def inches_for(pixels: float) -> float:
-    """In coarse steps, so that a scroll bar that comes and goes redraws nothing."""
+    """The width for figures. It moves in coarse steps, so that a scroll bar that comes and goes redraws nothing."""
     return float(np.clip(round(pixels / PIXELS_AN_INCH * 2.5) / 2.5, 2.8, 8))
 
 
 def spr_plot(answer: Answer, ghost: Answer | None, inches: float) -> str:
-    """A PNG in base 64. `ghost` is the answer before."""
+    """The plot of SPR by year, as a PNG in base 64. `ghost` is the answer before, which is drawn in grey."""
     figure = answer.result.plot("spr")
     figure.set_size_inches(inches, _SPR_HEIGHT)
     panel = figure.axes[0]
@@ -124,7 +123,7 @@ def fitted_to(sections: Sequence[Section], inches: float) -> list[Section]:
 
 
 def _narrowed(figure: Figure, inches: float) -> Figure:
-    """With fewer panels a row and its long lines broken, so that its type keeps its size."""
+    """The figure with fewer panels in a row and its long lines broken, so that its type keeps its size."""
     panels = [(panel, place) for panel in figure.axes if (place := panel.get_subplotspec()) is not None]
     rows, columns = panels[0][1].get_geometry()[:2]
     across = 2 if columns > 2 else 1
@@ -144,7 +143,7 @@ def _narrowed(figure: Figure, inches: float) -> Figure:
 
 
 def _thin_ticks(panel: Axes, most: int) -> None:
-    """Logarithmic axes and those of dates choose their own."""
+    """Show at most so many ticks. Logarithmic axes and those of dates choose their own."""
     if isinstance(ticks := panel.xaxis.get_major_locator(), MaxNLocator | FixedLocator):
         ticks.set_params(nbins=most)
 
@@ -175,13 +174,13 @@ class Shown(NamedTuple):
 
 
 def page() -> str:
-    return _environment().get_template("page.html").render(fields=fields, details=DETAILS, limit=MAX_UPLOAD_BYTES)
+    return _TEMPLATES.get_template("page.html").render(fields=fields, details=DETAILS, limit=MAX_UPLOAD_BYTES)
 
 
 def part(name: str, *arguments: Any) -> Markup:
     """One of the macros of parts.html. An error among its arguments is given as its words."""
     arguments = tuple(worded(one) if isinstance(one, InputError) else one for one in arguments)
-    return Markup(getattr(_environment().get_template("parts.html").module, name)(*arguments))
+    return Markup(getattr(_TEMPLATES.get_template("parts.html").module, name)(*arguments))
 
 
 def sections(shown: Sequence[Section], inches: float = NARROW) -> Markup:
@@ -194,7 +193,7 @@ def drawn(found: Found, inches: float) -> Drawn:
 
 
 def status(answer: Answer, ghost: Answer | None, inches: float, advises: bool = True) -> Shown:
-    """`ghost` is the answer before, and `inches` the room for the plot. It `advises` a size if that can be trusted."""
+    """Draw step 3. `ghost` is the answer before, and `inches` the room for the plot. It `advises` a size if it may."""
     result = answer.result
     comparable = ghost is not None and ghost.result.converged and ghost.read.subject == answer.read.subject
     changes = _changes(answer.read, ghost.read) if ghost and comparable else []
@@ -213,21 +212,17 @@ def status(answer: Answer, ghost: Answer | None, inches: float, advises: bool = 
     now, before = (one and _headline(one) for one in (answer, ghost))
     plot, warnings = spr_plot(answer, ghost, inches), result.warnings
     terms = terms_in(["SPR Linf k M", (opening + finding).striptags(), *warnings])
-    grave = bearing_on_answer(warnings)
+    grave, minor = bearing_on_answer(warnings), housekeeping(warnings)
     head = part("stock_name", result.name) + (opening if result.converged else finding) + part("warnings", grave)
     tiles = part("tiles", now, before, result._view.vague) if result.converged else ""
-    minor = [text for text in warnings if text not in grave]
     return Shown(answer, head + tiles, part("status", plot, changes, result.converged and finding, minor, terms))
 
 
 def _headline(answer: Answer) -> dict[str, Row]:
     """The last year's SPR, and its chances of being under the stock's own limit and target, each with that `level`."""
-    assert answer.read.stock is not None
-    points, rows = answer.read.stock.settings.reference_points, answer.rows
-    found = {"spr": rows["spr"][-1]}
-    for name, usual, level in (("limit", 30, points.spr_limit), ("target", 40, points.spr_target)):
-        found[name] = (rows.get(f"p_spr_below_{name}") or rows[f"p_spr_below_{usual}"])[-1] | {"level": level}
-    return found
+    points, (limit, target) = answer.result._view.points, spr_chances(answer.result._view)
+    chances = {"limit": limit[-1] | {"level": points.spr_limit}, "target": target[-1] | {"level": points.spr_target}}
+    return {"spr": answer.rows["spr"][-1], **chances}
 
 
 def _changes(now: Read, before: Read) -> list[str]:
@@ -261,14 +256,10 @@ def _in_words(words: Callable[[float], str]) -> Callable[[float | None], str]:
     return lambda value: "unknown" if value is None else words(value)
 
 
-@cache
-def _environment() -> jinja2.Environment:
-    options: dict[str, Any] = {"undefined": jinja2.StrictUndefined, "trim_blocks": True, "lstrip_blocks": True}
-    environment = jinja2.Environment(loader=jinja2.PackageLoader("lime_jax.app"), autoescape=True, **options)
-    environment.filters |= {
-        "json": json.dumps,
-        "bearing_on_answer": bearing_on_answer,
-        "share": _in_words(share_in_words),
-        "chance": _in_words(chance_in_words),
-    }
-    return environment
+_TEMPLATES = templates(
+    "lime_jax.app",
+    json=json.dumps,
+    bearing_on_answer=bearing_on_answer,
+    share=_in_words(share_in_words),
+    chance=_in_words(chance_in_words),
+)

@@ -18,7 +18,7 @@ MOST_STEPS = 50
 
 
 class Contents(bytes):
-    """A file is known by these, whatever its name."""
+    """The bytes of a file. A file is known by these, whatever its name."""
 
     @cached_property
     def digest(self) -> str:
@@ -73,14 +73,14 @@ class Work:
 
     @property
     def stem(self) -> str:
-        """For the names of downloads."""
+        """The stock's name as downloads have it."""
         return folder_name(self.name)
 
     def contents(self, kind: str) -> Contents | None:
         return self.files.get(self.named.get(kind, ""))
 
     def with_value(self, key: str, value: Any) -> Self:
-        """None removes the key. The last part of a key may be a column's name, dots and all."""
+        """The work with one key set, or removed by None. The last part of a key may be a column's name, with dots."""
         drafts, moved, notes = (_omitting(key, held) for held in (self.drafts, self.moved, self.notes))
         borrowed = [other for other in self.borrowed if other != key]
         work = replace(self, drafts=drafts, moved=moved, notes=notes, borrowed=borrowed)
@@ -98,7 +98,7 @@ class Work:
         return replace(work, files={name: held for name, held in self.files.items() if name in work.named.values()})
 
     def without(self, keys: list[str]) -> Self:
-        """Their questions go too."""
+        """The work without these keys, or the menus that asked about them."""
         work = self
         for key in keys:
             work = work.with_value(key, None)
@@ -132,12 +132,12 @@ def plain_name(path: str) -> str:
 
 
 def among(files: Mapping[str, bytes], name: str) -> bytes | None:
-    """As on Windows, the letter case need not match."""
+    """The contents of the file of this name, if it is there. As on Windows, the letter case need not match."""
     return files.get(name, next((held for other, held in files.items() if other.casefold() == name.casefold()), None))
 
 
 def _free(name: str, contents: bytes, taken: Mapping[str, bytes]) -> str:
-    """One workbook may serve twice under its name, but two files may not share one."""
+    """A name that no other file has. One workbook may serve twice under its name."""
     allowed = (one for one in numbered(name) if one.casefold() not in (STOCK_FILE, APP_FILE))
     return next(one for one in allowed if among(taken, one) in (None, contents))
 
@@ -178,7 +178,7 @@ class Steps(NamedTuple):
         return self.steps[self.place + 1] if self.place + 1 < len(self.steps) else None
 
     def then(self, step: Step, continued: bool = False) -> "Steps":
-        """A step that is `continued`, as by a slider that is still moving, takes the place of the last if alike."""
+        """Add a step. One that is `continued`, as by a slider that still moves, replaces a last step of its kind."""
         merged = continued and self.to_undo is not None and self.to_undo[1:] == step[1:] and not step.afresh
         steps = (*self.steps[: self.place + (not merged)], step)[-MOST_STEPS - 1 :]
         return Steps(steps, len(steps) - 1)

@@ -143,7 +143,7 @@ def assess(
 
 
 def assess_for_a_report(model: Integrated, seed: int) -> Assessment:
-    """With its cross-checks. They mostly wait for compiled code, so Python gets on with the rest meanwhile."""
+    """Assess, and fit the cross-checks meanwhile: they mostly wait for compiled code, which leaves Python free."""
 
     def assessed() -> Assessment:
         result = replace(explained(fit_model(model)), seed=seed)
@@ -250,7 +250,7 @@ def _growth(solution: Mixture, before: Array | None, after: Array | None) -> Row
 
 
 def _hypotheses(model: Integrated, solution: Mixture) -> list[Row]:
-    """Each reading of the history and of the gear, over the other's readings."""
+    """SPR under each reading of the history and of the gear, whatever the reading of the other."""
     drawn = solution.component // problem_of(model).functions.nested.starts
     labels, rows = [one.label.split(" with ") for one in model.hypotheses if one.label], []
     for reading in dict.fromkeys(part for parts in zip(*labels, strict=True) for part in parts):
@@ -347,7 +347,7 @@ class _AtOwnLevels:
 
 
 def reference_rows(fit: Fit) -> list[Row]:
-    """Rows of estimates. There are none for a stock that has no catch, and the usual target and limit."""
+    """The estimates against MSY, given a catch, and F at the stock's own target and limit if they are unusual."""
     model = fit.model
     assert isinstance(model, Integrated)
     points = model.stock.settings.reference_points

@@ -161,7 +161,7 @@ def biology(stock: Stock, *, progress: bool = True) -> Biology:
 
 
 def biology_from(stock: Stock, fit: Fit | None, *problems: str) -> Biology:
-    """With an assessment that is already at hand."""
+    """As `biology`, from an assessment that is already at hand. `problems` are further warnings."""
     lengths = stock.observations.lengths
     ratios = male_ratios(fit) if fit else {}
     warnings = [*(fit.warnings if fit else stock.warnings), *problems]
@@ -180,7 +180,7 @@ def biology_from(stock: Stock, fit: Fit | None, *problems: str) -> Biology:
 
 
 def _curve_rows(curves: FishCurves | None) -> list[Row]:
-    """With the errors that no number of fish removes, as the assessment takes them."""
+    """The rows of weight and maturity. As in the assessment, they have errors that no number of fish removes."""
     rows = []
     for one in curves.weight if curves else ():
         source, extra = f"{one.fish:,.0f} weights", WEIGHING_ERROR * one.b / max(one.b_se, 1e-12)

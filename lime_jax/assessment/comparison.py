@@ -162,7 +162,7 @@ def with_life_history_of(assessment: Fit) -> tuple[Stock, list[str]]:
 
 
 def _yearly(stock: Stock) -> Stock:
-    """One Z for the whole series says nothing of the latest year, so it is compared only if asked for."""
+    """The stock with a Z for each year, unless it asks otherwise: one Z for all years says nothing of the last."""
     asked = "by_year" in given_settings(stock).get("mean_length", {})
     return stock if asked else stock.with_settings({"mean_length.by_year": True})
 
@@ -318,7 +318,7 @@ def _steps(before: Stock, after: Stock) -> Iterator[tuple[str, dict[str, Any], O
 
 
 def _until(stock: Stock, last_year: int) -> Observations:
-    """Without the later years, or their dated fish."""
+    """The stock's data without the years after this one, or their dated fish."""
     seen = truncated(stock, last_year).observations
     if (lengths := seen.lengths) is None:
         return seen

@@ -29,7 +29,7 @@ class Quality(NamedTuple):
 
 
 def rank_r_hat(chains: np.ndarray) -> float:
-    """For draws on axes (chain, draw): the larger of the R-hats for location and for spread."""
+    """The larger of the R-hats for location and for spread, of draws on axes (chain, draw)."""
     halves = _halves(chains)
     return float(max(gelman_rubin(_scores(x)) for x in (halves, abs(halves - np.median(halves)))))
 
@@ -39,13 +39,13 @@ def bulk_ess(chains: np.ndarray) -> float:
 
 
 def tail_ess(chains: np.ndarray) -> float:
-    """The smaller of those for the 5% and 95% points, on which the ends of an interval rest."""
+    """The smaller of the effective sizes for the 5% and 95% points, on which the ends of an interval rest."""
     sides = [1.0 * (_halves(chains) <= end) for end in np.quantile(chains, [0.05, 0.95])]
     return min((_ess(side) for side in sides if np.ptp(side)), default=float(chains.size))
 
 
 def _ess(scores: np.ndarray) -> float:
-    """Chains that alternate can seem worth any number of draws, so there is the usual ceiling."""
+    """The effective size. Chains that alternate can seem worth any number of draws, so it has the usual ceiling."""
     return float(1 / max(1 / effective_sample_size(scores), 1 / (scores.size * np.log10(scores.size))))
 
 
@@ -59,7 +59,7 @@ def _scores(draws: np.ndarray) -> np.ndarray:
 
 
 def assess(model: Model, parts: list[Values]) -> Quality:
-    """Each part of a mixture is judged alone, and the errors of their means add up."""
+    """Judge the mixing of every reported number. Each part of a mixture is judged alone, and their errors add up."""
     found: tuple[Values, Values, Values] = ({}, {}, {})
     for name, output in ordered_outputs(model, parts[0]):
         shape, sizes = parts[0][name].shape[2:], np.array([part[name].shape[1] for part in parts])

@@ -58,7 +58,7 @@ def own_levels(model: Model | None) -> dict[str, tuple[str, float]]:
 
 
 def rows_of(name: str, output: Output, columns: Mapping[str, Array]) -> list[Row]:
-    """One row an element of the arrays in `columns`, with None for what is not finite."""
+    """A row for each element of the arrays in `columns`, with None for what is not finite."""
     shape = np.shape(columns["estimate"])
     labels = dict(output.labels)
     if shape and not labels:

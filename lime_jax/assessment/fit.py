@@ -252,11 +252,11 @@ class Fit(Estimated):
         return self._report({}, {}) if full else fit_in_brief(self._account)
 
     def _report(self, findings: Findings, options: Mapping[str, Any]) -> list[Section]:
-        """With the `findings` of any diagnostics, and the `options` that those were run with."""
+        """The report's sections, with the `findings` of any diagnostics and the `options` that they were run with."""
         return fit_report(self._account, self._with_residuals(findings, options), options)
 
     def _with_residuals(self, findings: Findings, options: Mapping[str, Any]) -> Findings:
-        """Residuals need no further fit, so every report judges them."""
+        """The findings with that of the residuals. They need no further fit, so every report judges them."""
         if "residuals" in findings or self.model is None or not self._view.fitted:
             return findings
         seed = options.get("seed of the diagnostics", self.seed or 0)
@@ -293,7 +293,7 @@ class Fit(Estimated):
 def fit_model(
     model: Model, restarts: int = RESTARTS, seed: int = 0, once: bool = False, se: bool = True, progress: bool = True
 ) -> Fit:
-    """`once` says that this process will fit nothing more."""
+    """Fit a model by its own kind of inference. `once` says that this process will fit nothing more."""
 
     def solve(variant: Model) -> Solution:
         fitter = variant._fitter if variant._fitter and not nested else solve_eagerly
@@ -378,7 +378,7 @@ def _bound_warnings(model: Model, solution: Solution, names: list[str]) -> list[
 
 
 def _collapse_warnings(model: Model, solution: Solution, names: list[str]) -> list[str]:
-    """As a spread runs towards zero its likelihood goes flat on the log scale, and the search stops as at a peak."""
+    """Warn of a spread that ran towards zero. Its likelihood goes flat there, and the search stops as at a peak."""
     problem, n = problem_of(model), len(names)
     logged = np.array([slot.transform == "log" for slot in problem.layout.owner_slots()[:n]], dtype=bool)
     fallen = solution.x[:n] < problem.layout.pack(problem.values)[:n] - COLLAPSED

@@ -30,7 +30,7 @@ def shows_growth(stock: Stock) -> bool:
 
 
 def growth_draws(fit: Fit) -> dict[str, list[np.ndarray]]:
-    """Of Linf, k and t0: for "all" fish, or for each sex if the model tells them apart."""
+    """Draws of Linf, k and t0: for "all" fish, or for each sex if the model tells them apart."""
     assert fit.model is not None
     p = problem_of(fit.model).unpack(fit._drawn(DRAWS, np.random.default_rng(0)))
     return {sex: [np.broadcast_to(value, DRAWS) for value in own] for sex, own in _growth(p, fit.model.data).items()}
@@ -45,7 +45,7 @@ def _growth(p: Values, data: IntegratedData) -> dict[str, tuple[Any, Any, Any]]:
 
 
 class DatedGrowth:
-    """It is empty unless the fit converged and followed the months."""
+    """The plots, sections and tables of dated lengths. All are empty unless the fit converged and followed months."""
 
     def __init__(self, fit: Fit) -> None:
         self._fit, model = fit, fit.model
@@ -77,7 +77,7 @@ class DatedGrowth:
 
     @cached_property
     def _draws(self) -> list[np.ndarray]:
-        """The females', where the sexes differ."""
+        """Draws of Linf, k and t0. Where the sexes differ, they are the females'."""
         return next(iter(growth_draws(self._fit).values()))
 
     @cached_property

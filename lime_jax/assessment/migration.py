@@ -36,7 +36,7 @@ _DRAWS = 1000
 
 
 def version_of(record: dict[str, Any] | None) -> int | None:
-    """That of the integrated model, if this is the record of an earlier one than today's."""
+    """The version of the integrated model in a record, if it is earlier than today's."""
     if record is None or record["method"] != "integrated" or record.get("version", 1) >= Integrated.version:
         return None
     return record.get("version", 1)
@@ -74,7 +74,7 @@ def _from_version_1(record: dict[str, Any], sizes: dict[str, int], source: str) 
 
 
 def as_mixture(solution: dict[str, Any]) -> Mixture:
-    """From the fields of a mode that held a mixture."""
+    """The mixture that an older file stored among the fields of a mode."""
     parts = solution["posterior"]
     if "path" in parts:  # version 1 had one path through `LEVELS`, on the working scales
         from scipy.special import ndtri
@@ -92,7 +92,7 @@ def _same_at_each_node(scatter: Array, nodes: Array) -> Array:
 
 
 def in_todays_terms(answer: Answered, model: Model, version: int) -> Answered:
-    """For an answer whose vectors are already in the order of today's model."""
+    """Convert an older answer to today's parameters. Its vectors must already be in today's order."""
     problem = problem_of(model)
     fishing = np.array([slot.name == "relative_f" for slot in problem.layout.owner_slots()])
 
@@ -117,14 +117,14 @@ def in_todays_terms(answer: Answered, model: Model, version: int) -> Answered:
 
 
 def with_misfit(model: Model, x: Array) -> Array:
-    """With the misfit of the lengths fitted again, since version 1 gave it other shapes."""
+    """The vector with the misfit of the lengths fitted again, since version 1 gave that other shapes."""
     problem = problem_of(model)
     held = np.array([slot.name not in _REFITTED for slot in problem.layout.owner_slots()])
     return eagerly(lambda backend: refined(backend, x, held), problem)
 
 
 def unpadded(arrays: Values, model: Model) -> Values:
-    """Without the years that padded the arrays of version 1."""
+    """The arrays without the years that padded them in version 1."""
     years = len(model.outputs["spr"].labels["year"])
     return {name: values[..., -years:] if name in _YEARLY else values for name, values in arrays.items()}
 

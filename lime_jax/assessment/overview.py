@@ -176,7 +176,7 @@ def fits_as_they_end(
 
 
 def overview_of(outcomes: Mapping[str, Fit | str], warnings: Sequence[str], method: str | None = None) -> Overview:
-    """`outcomes` has each label's fit, or the reason why it has none."""
+    """The overview of `outcomes`, which has each stock's fit, or the reason why it has none."""
     folders = _distinct(list(map(folder_name, outcomes)), "{}-{}")
     fits = {label: one for label, one in outcomes.items() if isinstance(one, Fit)}
     refused = {label: one for label, one in outcomes.items() if isinstance(one, str)}
@@ -202,7 +202,7 @@ def _kept_as(stock: Stock, method: str | None, seed: int) -> str:
 def _saved_fit(
     stock: Stock, method: str | None, seed: int, cross_checked: bool, names: Callable[[str], str] | None
 ) -> bytes | str:
-    """The saved form, which any worker can send back whole; or the reason why there is none."""
+    """One stock's fit in its saved form, which any worker can send back whole; or the reason why there is none."""
     setting_names.set(names)  # a worker's thread does not know who is reading
     try:
         if method:

@@ -22,7 +22,7 @@ from lime_jax.engine.runtime.programs import call
 from lime_jax.errors import InputError, check_whole
 from lime_jax.models.base import StockModel
 from lime_jax.reporting.messages import Message
-from lime_jax.reporting.reports.fits import fit_in_brief, posterior_report
+from lime_jax.reporting.reports.fits import fit_in_brief, fit_report
 from lime_jax.reporting.result import data_frame
 from lime_jax.reporting.sections import Section
 from lime_jax.reporting.storage import Header, as_netcdf
@@ -123,7 +123,7 @@ class Posterior(Estimated):
         return data_frame(differences(self, other))
 
     def sections(self, full: bool = True) -> list[Section]:
-        return posterior_report(self._account) if full else fit_in_brief(self._account)
+        return fit_report(self._account, {}, {}) if full else fit_in_brief(self._account)
 
     def _quality(self) -> str:
         (chains, draws), r_hat = self._shape, "none" if self.r_hat is None else f"{self.r_hat:.3f}"
@@ -131,7 +131,7 @@ class Posterior(Estimated):
         return Message("quality_of_chains", **run, r_hat=r_hat, ess=self.ess_bulk, divergences=self.divergences)
 
     def _expectations(self) -> list[Fitted]:
-        """Averaged over the posterior."""
+        """What is expected of each observation, averaged over the posterior."""
         if self.model is None:
             return []
         problem = problem_of(self.model)
@@ -155,11 +155,21 @@ class Posterior(Estimated):
         return self._groups["sample_stats"]["diverging"].shape
 
     def _datasets(self) -> dict[str, Any]:
-        if self.model is None:
-            return datasets_of(self._groups, {}, {}, self.converged)
-        checked = self.model.statistics(problem_of(self.model).data) if "observed_data" in self._groups else {}
-        statistics = {name: output for name, (_, output) in checked.items()}
-        return datasets_of(self._groups, self.model.outputs, statistics, self.converged)
+        """Each group as an xarray dataset. Those of the data and its predictions have the labels of the statistics."""
+        import xarray  # slow to import
+
+        model, datasets = self.model, {}
+        checked = model.statistics(problem_of(model).data) if model and "observed_data" in self._groups else {}
+        outputs, statistics = model.outputs if model else {}, {name: output for name, (_, output) in checked.items()}
+        for group, arrays in self._groups.items():
+            leading: list[str] = [] if group == "observed_data" else ["chain", "draw"]
+            shaped = {name: np.atleast_1d(array) for name, array in arrays.items()}
+            labels = statistics if group == "observed_data" or group.endswith("predictive") else outputs
+            dims, coords = _labelled_axes(labels, {name: x.shape[len(leading) :] for name, x in shaped.items()})
+            dataset = xarray.Dataset({name: ([*leading, *dims[name]], x) for name, x in shaped.items()}, coords=coords)
+            datasets[group] = dataset.assign_coords({dim: np.arange(dataset.sizes[dim]) for dim in leading})
+        datasets["posterior"].attrs |= {"inference_library": "lime-jax", "converged": int(self.converged)}
+        return datasets
 
     def _stored(self) -> bytes:
         header = self.to_dict() | {"model": model_record(self.model), "options": self._options}
@@ -192,7 +202,7 @@ def _averaged(parts: tuple[Fitted, ...]) -> Fitted:
 
 
 def differences(first: Posterior, second: Posterior) -> list[Row]:
-    """`shift` is the gap between medians in SDs; it `differs` if over 0.2 and beyond Monte Carlo error."""
+    """Compare two posteriors. `shift` is the gap in SDs; it `differs` if over 0.2 and beyond Monte Carlo error."""
     if [row["name"] for row in first._rows] != [row["name"] for row in second._rows]:
         raise InputError("Only posteriors of the same model and data can be compared.")
     rows = []
@@ -222,25 +232,6 @@ def with_laplace_check(joint: Posterior, laplace: Posterior) -> Posterior:
     if laplace.converged and not differing:
         return replace(joint, notes=[*joint.notes, verdict])
     return replace(joint, warnings=[*joint.warnings, verdict])
-
-
-def datasets_of(
-    groups: Mapping[str, Values], outputs: Mapping[str, Output], statistics: Mapping[str, Output], converged: bool
-) -> dict[str, Any]:
-    """`statistics` labels the observed and the predictive groups, and `outputs` the others."""
-    import xarray  # slow to import
-
-    datasets = {}
-    for group, arrays in groups.items():
-        leading: list[str] = [] if group == "observed_data" else ["chain", "draw"]
-        shaped = {name: np.atleast_1d(array) for name, array in arrays.items()}
-        labels = statistics if group == "observed_data" or group.endswith("predictive") else outputs
-        dims, coords = _labelled_axes(labels, {name: array.shape[len(leading) :] for name, array in shaped.items()})
-        named = {name: ([*leading, *dims[name]], array) for name, array in shaped.items()}
-        dataset = xarray.Dataset(named, coords=coords)
-        datasets[group] = dataset.assign_coords({dim: np.arange(dataset.sizes[dim]) for dim in leading})
-    datasets["posterior"].attrs |= {"inference_library": "lime-jax", "converged": int(converged)}
-    return datasets
 
 
 def log_likelihood(model: Model | None, groups: Mapping[str, Values]) -> dict[str, Any]:
@@ -277,7 +268,7 @@ def _terms(problem: Problem, draws: Values) -> Values:
 
 
 def inference_data(datasets: dict[str, Any]) -> Any:
-    """ArviZ 1 takes xarray's own tree. It needs Python 3.12, and the ArviZ of 3.11 has a class of its own."""
+    """The groups as ArviZ takes them: xarray's own tree, or the class of ArviZ 0, which is all that Python 3.11 has."""
     import xarray
 
     if not metadata.version("arviz").startswith("0."):
@@ -291,7 +282,7 @@ def inference_data(datasets: dict[str, Any]) -> Any:
 def _labelled_axes(
     outputs: Mapping[str, Output], shapes: Mapping[str, tuple[int, ...]]
 ) -> tuple[dict[str, list[str]], dict[str, Any]]:
-    """An axis takes the name of a label, such as year, that varies along it alone and never repeats."""
+    """Names and coordinates of the axes. An axis is named for a label, such as year, that is unique along it."""
     dims: dict[str, list[str]] = {}
     coords: dict[str, Any] = {}
     for name, shape in shapes.items():

@@ -6,14 +6,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lime_jax.assessment.estimates import rows_of
+from lime_jax.assessment.estimates import NUMBERS, rows_of
 from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.model.parameters import Output
 from lime_jax.engine.model.priors import draw_from_priors
 from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.engine.runtime.programs import call
-from lime_jax.text import Row
+from lime_jax.reporting.estimates import interval_of
+from lime_jax.text import Row, grouped
 
 PRIOR_DRAWS, REPLICATES = 1000, 200
 MOST_ROUNDS = 8  # of that many draws, until nearly as many are within the bounds
@@ -90,32 +91,27 @@ def check_rows(checks: Predictive) -> list[Row]:
         columns = {"estimate": observed, "observed": observed}
         for label, simulated in (("prior", checks.prior), ("posterior", checks.posterior)):
             if name in simulated:
-                columns[f"{label}_lower"], columns[f"{label}_upper"] = np.quantile(
-                    simulated[name], [0.025, 0.975], axis=0
-                )
-        columns["p_value"] = (checks.posterior[name] > observed).mean(axis=0) + (
-            checks.posterior[name] == observed
-        ).mean(axis=0) / 2
+                _, columns[f"{label}_lower"], columns[f"{label}_upper"] = interval_of(simulated[name]).values()
+        higher, equal = checks.posterior[name] > observed, checks.posterior[name] == observed
+        columns["p_value"] = (higher + equal / 2).mean(axis=0)
         for row in rows_of(name, checks.outputs[name], columns):
-            rows.append({key: value for key, value in row.items() if key not in ("estimate", "se", "lower", "upper")})
+            rows.append({key: value for key, value in row.items() if key not in NUMBERS})
     return [row for row in rows if row["observed"] is not None]
 
 
 def check_summary(rows: list[Row]) -> list[Row]:
     """For each statistic, the share of observations inside the prior and posterior 95% ranges."""
-    summary = []
-    for name in dict.fromkeys(row["name"] for row in rows):
-        named = [row for row in rows if row["name"] == name]
-        line: Row = {"statistic": name, "observations": len(named)}
-        for label in ("prior", "posterior"):
-            ranges = [
-                (r[f"{label}_lower"], r["observed"], r[f"{label}_upper"])
-                for r in named
-                if r.get(f"{label}_lower") is not None and r.get(f"{label}_upper") is not None
-            ]
-            line[f"inside_{label}_95"] = float(np.mean([a <= x <= b for a, x, b in ranges])) if ranges else None
-        summary.append(line)
-    return summary
+
+    def inside(own: list[Row], label: str) -> float | None:
+        ranges = [(row.get(f"{label}_lower"), row["observed"], row.get(f"{label}_upper")) for row in own]
+        held = [low <= observed <= high for low, observed, high in ranges if low is not None and high is not None]
+        return float(np.mean(held)) if held else None
+
+    return [
+        {"statistic": name, "observations": len(own)}
+        | {f"inside_{x}_95": inside(own, x) for x in ("prior", "posterior")}
+        for name, own in grouped(rows, "name").items()
+    ]
 
 
 def learning_rows(names: list[str], prior: Values, posterior: Values, focus: Array | None) -> list[Row]:

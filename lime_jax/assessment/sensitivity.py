@@ -6,7 +6,6 @@ import os
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from lime_jax.assessment.estimates import SeveralFits
 from lime_jax.assessment.fit import Fit, fit_model
 from lime_jax.data.settings import plain
 from lime_jax.data.stock import Stock, given_settings, read_stock
-from lime_jax.errors import InputError, suggestion
+from lime_jax.errors import InputError, is_within, suggestion
 from lime_jax.models.integrated import evidence
 from lime_jax.models.integrated.model import Integrated
 from lime_jax.models.series import SeriesData
@@ -169,13 +168,13 @@ def _weights(model: Integrated, changes: Changes) -> dict[str, float]:
     for source, weight in weights.items():
         if source not in sources:
             raise InputError(f"weights.{source}: the stock has no such data. {suggestion(source, sources)}")
-        if isinstance(weight, bool) or not isinstance(weight, Real) or not 0 <= float(weight) <= HEAVIEST:
+        if not is_within(weight, 0, HEAVIEST):
             raise InputError(f"weights.{source} must be a number from 0 to {HEAVIEST}, not {weight!r}.")
     return {source: weight for source, weight in weights.items() if weight != 1}
 
 
 def _reweighted(model: Integrated, weights: Mapping[str, float]) -> Integrated:
-    """A weight multiplies the effective size of samples, and divides the variance of a series."""
+    """The model with its data weighted. A weight multiplies the size of samples, and divides a series' variance."""
     if weights.get("index"):
         # Left free, the index's estimated error would undo its weight.
         usual = fit_model(model, progress=False).solution.estimates.get(

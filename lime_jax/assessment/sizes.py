@@ -154,7 +154,7 @@ def cuts(result: Estimated, option: Option) -> list[Row]:
 
 
 def least_cut(rows: Sequence[Row]) -> Row:
-    """The first that is safe, or else the deepest."""
+    """The first of the cuts that is safe, or else the deepest."""
     return next(filter(is_safe, rows), rows[-1])
 
 
@@ -196,7 +196,7 @@ def gears_in_use(model: Integrated) -> dict[str | None, int]:
 
 
 def gear_change(model: Integrated, gear_l50: float | None, gear_of: str | None) -> GearChange:
-    """That of a proposal, or an error if it names no fleet of this stock."""
+    """The change of gear that a proposal asks for, or an error if it names no fleet of this stock."""
     if gear_of is None:
         return GearChange(gear_l50)
     if gear_l50 is not None:
@@ -209,7 +209,7 @@ def gear_change(model: Integrated, gear_l50: float | None, gear_of: str | None) 
 
 
 def unit_of(stock: Stock) -> str | None:
-    """That of the lengths, if the stock file or the data say."""
+    """The unit of the lengths, if the stock file or the data give it."""
     lengths = stock.observations.lengths
     return stock.settings.data.length_unit or (lengths.unit if lengths else None)
 
@@ -221,7 +221,7 @@ def has_first_page(fit: Fit) -> bool:
 
 
 class CaughtSizes:
-    """For a result that `has_first_page`. Each part is worked out when it is first needed."""
+    """The sizes in the catch of a fit that `has_first_page`. Each part is worked out when it is first needed."""
 
     def __init__(self, fit: Fit) -> None:
         assert isinstance(fit.model, Integrated)
@@ -241,7 +241,7 @@ class CaughtSizes:
         return rows_of("immature_share", last_year, {end: np.array(share(end)) for end in LEVELS})
 
     def summary(self) -> decision.Sizes:
-        """With the outcomes of the best minimum length, and of none."""
+        """What the first page needs, with the outcomes of the best minimum length and of none."""
         stock, derived = self._model.stock, self._model.prepared.derived.get("maturity_l50")
         dying = stock.settings.management.release_mortality
         limits = size_limits(self._fit, round_lengths(self._model.longest), dying)

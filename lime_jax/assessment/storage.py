@@ -41,7 +41,7 @@ LONG = 200
 
 
 def encode(value: Any, packed: bool = False) -> Any:
-    """If `packed`, a long array of floats is its little-endian bytes, compressed, in base 64."""
+    """A value as plain JSON. If `packed`, a long array of floats is its little-endian bytes, compressed, in base 64."""
     if is_dataclass(value):
         return {field.name: encode(getattr(value, field.name)) for field in fields(value)}
     if isinstance(value, dict):
@@ -68,7 +68,7 @@ def decode(record: Any) -> Any:
 
 
 def stock_record(stock: Stock) -> dict[str, Any]:
-    """With what each warning and note of the reading was worded from, so that it keeps its code."""
+    """A stock as plain values. Its warnings and notes keep the codes and fields that they were worded from."""
     seen = stock.observations
     record = {"version": SETTINGS_VERSION, "settings": given_settings(stock), "observations": encode(seen)}
     return record | {"messages": {text: as_message(text).record() for text in (*seen.warnings, *seen.notes)}}
@@ -183,7 +183,7 @@ def places_in(layout: Layout) -> dict[str, list[int]]:
 
 
 def read_by_name(solution: Answered, stored: Places, model: Model) -> Answered:
-    """With its vectors in the order of this model's. What was not stored stays at its start, with no variance."""
+    """The solution with its vectors in this model's order. What was not stored stays at its start, with no variance."""
     problem, places = problem_of(model), places_in(problem_of(model).layout)
     if places == stored:
         return solution

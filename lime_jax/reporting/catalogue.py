@@ -1140,6 +1140,24 @@ REFUSALS: dict[str, str] = {
     "assessment_supports_no_advice": "the assessment supports no advice. {reason}",
     "lime_spr_not_converged": "lime_spr has no advice, as LIME did not converge. {reason}",
     "rules_lack_data": "{which} rule can {do}.{reasons}",
+    # The app
+    "file_not_taken": "{reason} The file was not taken, and nothing has changed.",
+    "one_file_at_a_time": "Drop {names} one at a time, beginning with the lengths.",
+    "empty_folder": "That folder holds no file of data.",
+    "range_reversed": "“At least” must be below “At most”.",
+    "spell_reversed": "“Until” must be a later year than “Since”.",
+    "entry_not_a_year": "“{label}” must be a year, such as 2005.",
+    "files_still_needed": "This stock also needs {names}. Drop that in too.",
+    "entry_not_a_percentage": "“{label}” must be a percentage from 1 to 100, such as 40.",
+    "upload_too_large": "{name} is over the app's limit of {megabytes:.0f} MB. Start the app with the file instead: "
+    "lime-jax app FILE",
+    "names_no_data": "{name} names no file of data, so it is not a stock file that the app can open.",
+    "files_share_a_name": "{name} names files of the same name in different folders. Open it with: lime-jax app {name}",
+    "work_from_newer_release": "{name} has format {format}, from a newer lime-jax. Upgrade to open it.",
+    "extras_damaged": "{name} is damaged ({reason}). Delete it to open the rest.",
+    "zip_needs_one_stock": "{name} must hold one stock file (.toml), but has {count}.",
+    "zip_damaged": "{name} cannot be unpacked ({reason}).",
+    "store_unusable": "{path} cannot be used ({reason}).",
 }
 
 # What the checks of `diagnose` found, and the sentences that those verdicts are made of.

@@ -49,7 +49,7 @@ class Sizes(NamedTuple):
     at_maturity: Row | None
 
     def figure(self, length: float | None = None) -> "Figure":
-        """With the recommended length, or the `length` that is recommended for a mixed catch."""
+        """Plot the sizes with the recommended length, or with the `length` that is recommended for a mixed catch."""
         from lime_jax.reporting.plots.fits import catch_sizes
 
         length = self.recommended["length"] if length is None else length
@@ -77,20 +77,18 @@ def first_page(sizes: Sizes, view: View, tables: Tables, status: Status) -> list
 
 
 def length_in_words(length: float, unit: str | None, exact: bool = False) -> str:
-    """With its unit, if that is known. An `exact` length is one that a regulation names."""
+    """A length with its unit, if that is known. An `exact` length is one that a regulation names."""
     return f"{f'{length:g}' if exact else number(length)} {unit or ''}".strip()
 
 
 def immature_in_words(share: Row, recent: Pooled, is_derived: bool) -> str:
-    """`is_derived` says that the length at maturity comes from a formula."""
+    """The immature share of the recent fish. `is_derived` says that the length at maturity is from a formula."""
     middle, lower, upper = (share_in_words(share[key]) for key in ("estimate", "lower", "upper"))
-    sentence = f"{middle.capitalize()} of the fish measured in {recent.when} were immature"
+    finding = f"of the fish measured in {recent.when} were immature"
     if is_derived:
-        return (
-            f"Between {lower} and {upper} of the fish measured in {recent.when} were immature. The range is "
-            "wide because the length at maturity is not known for this stock."
-        )
-    return f"{sentence}." if lower == upper else f"{sentence} (95% interval {lower} to {upper})."
+        why = "The range is wide because the length at maturity is not known for this stock."
+        return f"Between {lower} and {upper} {finding}. {why}"
+    return f"{middle.capitalize()} {finding}{f' (95% interval {lower} to {upper})' * (lower != upper)}."
 
 
 def marks_in_words(marks: Marks, view: View, unit: str | None) -> str:
@@ -109,7 +107,7 @@ def gears_in_words(marks: Marks, unit: str | None) -> str:
 
 
 def maturity_in_words(marks: Marks, view: View, unit: str | None) -> str:
-    """With its interval, unless it was given. It is empty if maturity is known only by age."""
+    """The length at maturity, with its interval unless it was given; empty if maturity is known only by age."""
     if marks.maturity is None:
         return ""
     rows = named(view, "maturity_l50")
@@ -153,7 +151,7 @@ def status_in_brief(view: View) -> list[str]:
 
 
 def needs_cut(outcome: Row) -> bool:
-    """Nothing is recommended alone that is more likely than not to leave SPR under its limit."""
+    """Whether a measure more likely than not leaves SPR under its limit, and so is not recommended alone."""
     return outcome["p_above_limit"] < 0.5
 
 
@@ -238,7 +236,7 @@ def recommended(name: str, row: Row, unit: str | None) -> str:
 
 
 def option_in_words(name: str, row: Row, unit: str | None) -> str:
-    """From its key: "no_change", "proposal", "gear_of_" and a fleet, or a measure whose `length` is in the row."""
+    """Word an option from its name: "no_change", "proposal", "gear_of_" and a fleet, or a measure with a `length`."""
     kind = name.removeprefix(LESS_FISHING)
     is_fleet = kind.startswith("gear_of_")
     own = {"gear_of": kind.removeprefix("gear_of_")} if is_fleet else {kind: row.get("length") or None}
@@ -248,7 +246,7 @@ def option_in_words(name: str, row: Row, unit: str | None) -> str:
 
 
 def proposal_in_words(proposal: Mapping[str, float | str | None], unit: str | None = None) -> str:
-    """Its parts, by their keys under `[management]`; empty if it has none."""
+    """Word a proposal from its keys under `[management]`; empty if it has none."""
     lengths = {
         "minimum_length": "a minimum length of",
         "maximum_length": "a maximum length of",

@@ -118,12 +118,12 @@ def yearly(view: View, name: str) -> list[Row]:
 
 
 def column(rows: list[Row], key: str) -> np.ndarray:
-    """With NaN for None."""
+    """One key of the rows as an array, with NaN for None."""
     return np.array([row.get(key) for row in rows], dtype=float)
 
 
 def msy_limits(view: View) -> MsyLimits | None:
-    """None unless the method judges a stock by MSY."""
+    """How the method names its limits; None unless it judges a stock by MSY."""
     return MSY_LIMITS.get(view.method)
 
 
@@ -148,7 +148,7 @@ def single_value(view: View, name: str) -> float | None:
 
 
 def times(view: View, rows: list[Row]) -> np.ndarray:
-    """Years, with a fraction for the season."""
+    """The time of each row: its year, with a fraction for the season."""
     years = np.array([row.get("element", 0) if row["year"] is None else row["year"] for row in rows])
     return years + np.array([(row.get("season") or 1) - 1 for row in rows]) / view.seasons
 
@@ -164,7 +164,7 @@ class Sample(NamedTuple):
 
 
 def length_samples(view: View) -> list[Sample]:
-    """Fleet by fleet, then by year."""
+    """The observed and fitted lengths, fleet by fleet and then by year."""
     samples = []
     for name, each, part in view.fitted:
         if part.edges is not None and name != "ages":

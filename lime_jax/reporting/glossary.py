@@ -97,7 +97,7 @@ def method_name(method: str) -> str:
 
 
 class Term(NamedTuple):
-    """`pattern` finds it in a text."""
+    """A term of the glossary. `pattern` finds it in a text."""
 
     name: str
     pattern: str

@@ -104,6 +104,11 @@ def bearing_on_answer(texts: Iterable[str]) -> list[Message]:
     return [message for message in map(as_message, texts) if message.weight == Weight.BEARS_ON_ANSWER]
 
 
+def housekeeping(texts: Iterable[str]) -> list[Message]:
+    """Those of the messages that do not bear on the answer."""
+    return [message for message in map(as_message, texts) if message.weight == Weight.HOUSEKEEPING]
+
+
 def in_order(texts: Iterable[str]) -> list[str]:
     """Each message once, with those that bear on the answer before the housekeeping."""
     return sorted(map(as_message, dict.fromkeys(texts)), key=lambda text: not bearing_on_answer([text]))

@@ -67,7 +67,7 @@ def data_table(stock: Stock) -> Table:
 
 
 def life_history_table(stock: Stock, values: Mapping[str, float], estimates: Mapping[str, Row], derive: bool) -> Table:
-    """`values` are those that the model was given. With `derive`, it derives whatever is missing, unasked."""
+    """The `values` that the model was given, with their sources. With `derive`, it derived any that were missing."""
     life, given, body = stock.settings.life_history, given_settings(stock).get("life_history", {}), []
     derived = derived_values(stock, derive)
     behind = {name: given[name] for name in _DERIVED_FROM if name in given}
@@ -114,7 +114,7 @@ def software_table(*further: str) -> Table:
 
 
 def to_cite(methods: Iterable[str], texts: Iterable[str]) -> list[str]:
-    """`texts` are the result's notes and the names of its estimates."""
+    """The works to cite for these methods. `texts` are the result's notes and the names of its estimates."""
     whole = " ".join(texts)
     found = [line for method in methods for line in _BY_METHOD.get(method, ())]
     return [

@@ -9,7 +9,7 @@ from functools import cache
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from lime_jax.errors import InputError
-from lime_jax.reporting.messages import bearing_on_answer
+from lime_jax.reporting.messages import bearing_on_answer, housekeeping
 from lime_jax.text import Row, aligned, number, paragraphs
 
 if TYPE_CHECKING:
@@ -64,7 +64,7 @@ class Verdicts(NamedTuple):
 
 
 class Picture(NamedTuple):
-    """Drawn only where it is shown, since Matplotlib is slow to import."""
+    """A figure with its caption. It is drawn only where it is shown, since Matplotlib is slow to import."""
 
     draw: Callable[[], "Figure"]
     caption: str
@@ -74,7 +74,7 @@ Block = Status | Text | Points | Table | Verdicts | Picture
 
 
 class Section(NamedTuple):
-    """`anchor` puts it in a page's navigation; without one it continues the section before it."""
+    """A titled run of blocks. `anchor` puts it in a page's navigation; without one it continues the last section."""
 
     title: str
     blocks: Sequence[Block]
@@ -82,12 +82,14 @@ class Section(NamedTuple):
 
 
 def warnings_section(warnings: Sequence[str]) -> Section:
-    """Those that bear on the answer, and then the housekeeping."""
-    grave = bearing_on_answer(warnings)
-    blocks: list[Block] = [Points("Warning", grave)]
-    if minor := [text for text in warnings if text not in grave]:
-        blocks += [Text("Housekeeping, which does not bear on the answer:"), Points("Warning", minor)]
-    return Section("Warnings", blocks)
+    """The warnings that bear on the answer, and then the housekeeping."""
+    return Section("Warnings", [Points("Warning", bearing_on_answer(warnings)), *housekeeping_section(warnings).blocks])
+
+
+def housekeeping_section(warnings: Sequence[str]) -> Section:
+    """Those of the warnings that do not bear on the answer."""
+    minor, opening = housekeeping(warnings), Text("Housekeeping, which does not bear on the answer:")
+    return Section("", [opening, Points("Warning", minor)] if minor else [])
 
 
 def heading(key: str) -> str:
@@ -105,18 +107,18 @@ def cell_text(cell: object) -> str:
 
 
 def table_of(caption: str, rows: Sequence[Row]) -> Table:
-    """Columns that are empty throughout are left out."""
+    """A table of rows of numbers. Columns that are empty throughout are left out."""
     keys = [key for key in (rows[0] if rows else ()) if any(row.get(key) is not None for row in rows)]
     return Table(caption, [heading(key) for key in keys], [[cell_text(row.get(key)) for key in keys] for row in rows])
 
 
 def table_from(caption: str, cells: Sequence[Mapping[str, str]]) -> Table:
-    """From rows that are already text, under their headings."""
+    """A table of rows that are already text, under their headings."""
     return Table(caption, list(cells[0]) if cells else [], [list(row.values()) for row in cells])
 
 
 def as_text(title: str, sections: Sequence[Section]) -> str:
-    """For a terminal, and for summary.txt. Pictures are left out."""
+    """The sections as plain text, for a terminal and for summary.txt. Pictures are left out."""
     parts = [title, *(_in_text(block) for section in sections for block in section.blocks)]
     return "\n\n".join(part for part in parts if part)
 
@@ -137,7 +139,7 @@ def _in_text(block: Block) -> str:
 
 
 def as_page(name: str, subtitle: str, sections: Sequence[Section], banner: str = "") -> str:
-    """`banner` goes in the title and atop every printed page."""
+    """The sections as one HTML page. `banner` goes in the title and at the top of every printed page."""
     page = _template("page.html")
     return page.render(name=name, subtitle=subtitle, sections=_filled(sections), banner=banner, most_rows=None)
 
@@ -148,7 +150,7 @@ def as_fragment(title: str, sections: Sequence[Section], most_rows: int | None =
 
 
 def _filled(sections: Sequence[Section]) -> list[Section]:
-    """Without the sections whose lists and tables are all empty."""
+    """The sections, less those whose lists and tables are all empty."""
 
     def empty(block: Block) -> bool:
         return isinstance(block, Points | Table | Verdicts) and not block[-1]
@@ -157,7 +159,7 @@ def _filled(sections: Sequence[Section]) -> list[Section]:
 
 
 def png(figure: "Figure", dpi: int = 110) -> bytes:
-    """`savefig` would draw the figure twice, and spend longer on packing it."""
+    """The figure as a PNG file. `savefig` would draw it twice, and spend longer on packing it."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from PIL import Image
 
@@ -176,20 +178,20 @@ def _drawn(picture: Picture) -> str:
         return ""
 
 
-def _runs(text: str) -> list[str]:
-    """Plain text and code by turns."""
-    return _CODE.split(text)
+def templates(package: str, **filters: Callable[..., Any]) -> "jinja2.Environment":
+    """Those in a package's `templates` folder. They escape every value, so users' text stays text."""
+    import jinja2
+
+    options: dict[str, Any] = {"undefined": jinja2.StrictUndefined, "trim_blocks": True, "lstrip_blocks": True}
+    environment = jinja2.Environment(loader=jinja2.PackageLoader(package), autoescape=True, **options)
+    environment.filters |= filters
+    return environment
 
 
 @cache
 def _template(name: str) -> "jinja2.Template":
-    """Every value goes through the templates' escaping, so users' text stays text."""
-    import jinja2
-
-    options: dict[str, Any] = {"undefined": jinja2.StrictUndefined, "trim_blocks": True, "lstrip_blocks": True}
-    environment = jinja2.Environment(loader=jinja2.PackageLoader("lime_jax.reporting"), autoescape=True, **options)
-    environment.filters |= {"kind": lambda block: type(block).__name__, "drawn": _drawn, "runs": _runs}
-    return environment.get_template(name)
+    own = templates("lime_jax.reporting", kind=lambda block: type(block).__name__, drawn=_drawn, runs=_CODE.split)
+    return own.get_template(name)
 
 
 def reasons(label: str, by_subject: Mapping[str, str]) -> Points:

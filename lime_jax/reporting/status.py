@@ -149,7 +149,7 @@ def _spr_levels(view: View) -> tuple[str, str]:
 
 
 def _at_a_limit(caveats: Caveats, row: Row) -> bool:
-    """An estimate that a bound decided, or that has no interval, supports no statement of odds."""
+    """Whether a bound decided an estimate, or it has no interval. It then supports no statement of odds."""
     if row["lower"] is None or row["upper"] is None or (row["name"] == "spr" and row["estimate"] > 0.99):
         return True
     return caveats.on_a_bound(row["name"])
@@ -181,7 +181,7 @@ def _spawning_potential(view: View, caveats: Caveats, spr: Row) -> list[str]:
 
 
 def change_in_spr(view: View) -> list[str]:
-    """A sentence, if the data can tell which way it went."""
+    """A sentence on the change in SPR over the sampled years, if the data can tell which way it went."""
     rose = _last(view, "p_spr_rose")
     if rose is None or max(rose, 1 - rose) < PROBABLE:
         return []
@@ -229,7 +229,7 @@ def _last(view: View, name: str) -> float | None:
 
 
 def share_in_words(share: float) -> str:
-    """Rounding never makes it none, or all."""
+    """A share as a percentage, which rounding never turns into none or all."""
     if 0 < share < 0.001 or 0.999 < share < 1:
         return "under 0.1%" if share < 0.5 else "over 99.9%"
     return f"{share:.1%}" if 0 < share < 0.01 or 0.99 < share < 1 else f"{share:.0%}"
@@ -254,7 +254,7 @@ def _interval(row: Row, percent: bool = False) -> str:
 
 
 def change_in_words(change: float | None) -> str:
-    """As a share of the catch with no change. It has no bound where that would end in no stock at all."""
+    """A change as a share of the catch with no change. It has no bound where that would end in no stock at all."""
     if change is None or change >= 9:
         return "over 10 times as much"
     if change <= -0.995:

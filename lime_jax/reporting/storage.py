@@ -41,7 +41,7 @@ def as_archive(kind: str, header: Header, arrays: Mapping[str, Any]) -> bytes:
 
 
 def as_netcdf(kind: str, header: Header, groups: Mapping[str, Any]) -> bytes:
-    """In ArviZ's layout: each of these xarray datasets is a group, and the header is an attribute of `posterior`."""
+    """A NetCDF file in ArviZ's layout: each xarray dataset is a group, and the header an attribute of `posterior`."""
     labelled = {**groups, "posterior": groups["posterior"].assign_attrs({_ATTRIBUTE: _stamped(kind, header)})}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "groups.nc")
@@ -72,7 +72,7 @@ def opened(data: bytes) -> tuple[Header, dict[str, Any]]:
 
 
 def arrays_in(data: bytes) -> dict[str, np.ndarray]:
-    """Those of an .npz file, once all of it has passed the zip format's own checks."""
+    """The arrays of an .npz file, once all of it has passed the zip format's own checks."""
     if zipfile.ZipFile(io.BytesIO(data)).testzip() is not None:
         raise ValueError("a part does not match its checksum")
     return dict(np.load(io.BytesIO(data), allow_pickle=False))

@@ -4,9 +4,8 @@ import pandas as pd
 import pytest
 from fish_rows import A, B, fish_rows
 from invented_fishlife import write_table
-from said import Said
+from said import Said, refused
 
-import lime_jax as lj
 from lime_jax.app import answers, changes, slow
 from lime_jax.app.reading import read, unpacked
 from lime_jax.app.work import Work
@@ -53,5 +52,5 @@ def test_fishlifes_table_serves_the_name_that_is_typed_and_every_species_of_the_
         stocks, _ = groups_in(slow._shared_by_species(now), "stock.toml", folder, "species")
     assert stocks["Fictus primus"].observations.species.level == "species"
     assert Said("species_unknown", name="pargo") in stocks["pargo"].warnings
-    with pytest.raises(lj.InputError, match="not FishLife's table"):
+    with refused(Said("file_not_taken", reason="FishLife")):
         changes.add(now, "fishlife", "other.csv", b"a,b\n1,2\n")

@@ -9,8 +9,8 @@ from contextlib import closing
 from functools import partial
 
 import pytest
+from said import Said, refused
 
-import lime_jax as lj
 from lime_jax.app import changes
 from lime_jax.app.folders import example_work, opened
 from lime_jax.app.reading import read
@@ -47,7 +47,7 @@ def test_a_save_that_fails_leaves_the_last_one_whole(tmp_path, monkeypatch):
 
     (store := Store(tmp_path)).save("1", first := named("First"), None)
     monkeypatch.setattr(store, "_tidy", disk_full)
-    with pytest.raises(lj.InputError, match="disk is full"):
+    with refused(Said("store_unusable", reason="disk is full")):
         store.save("1", named("Second", b"other"), first.work, [named("Aside").work])
     assert store.load("1") == first and names(store) == ["First"]
 

@@ -9,6 +9,7 @@ from operator import attrgetter
 
 import numpy as np
 import pytest
+from said import Said, refused
 
 import lime_jax as lj
 from lime_jax.app import changes, fields, folders, reading
@@ -53,7 +54,7 @@ def test_no_setting_reaches_a_file_that_was_not_uploaded(kind, tmp_path, monkeyp
         text = f"[data]\n{kind} = '{path}'".encode()
         uploaded = [opened(one) for one in ({"a.toml": text}, {"a.zip": zipped({"a.toml": text})})]
         for work in (*uploaded, example_work().with_value(f"data.{kind}", path)):
-            with pytest.raises(lj.InputError, match=r"also needs .*private\.csv"):
+            with refused(Said("files_still_needed", names=work.missing)):
                 stock_of(work)
 
 
@@ -71,21 +72,30 @@ def test_a_folder_gives_the_file_at_the_path_that_its_stock_file_names():
 @pytest.mark.parametrize(
     ("uploads", "message"),
     [
-        ({"a.toml": b"[life_history]\nlimf = 3"}, "a.toml: unknown key life_history.limf. Did you mean 'linf'"),
-        ({"a.toml": b"[data]\nlengths = 'x/a.csv'\ncatch = 'y/a.csv'"}, "same name in different folders"),
-        ({"a.toml": b""}, "names no file of data"),
-        ({"a.zip": b"no archive"}, "a.zip cannot be unpacked"),
-        ({"a.zip": zipped({"a.csv": LENGTHS})}, "must hold one stock file"),
-        ({"a.zip": zipped({"a.toml": "data.lengths = 'a.csv'", "a.csv": bytes(2001)})}, "a.csv in a.zip is over"),
-        ({"a.toml": b"", "lime-jax-app.json": b'{"format": 3, "proposal": 1}'}, "from a newer lime-jax"),
-        ({"a.toml": b"", "lime-jax-app.json": b"{"}, "lime-jax-app.json is damaged"),
-        ({"a.csv": LENGTHS, "b.csv": LENGTHS}, "Drop a.csv, b.csv one at a time"),
-        ({}, "holds no file"),
+        (
+            {"a.toml": b"[life_history]\nlimf = 3"},
+            Said("unknown_key", "a.toml", key="life_history.limf", advice="'linf'"),
+        ),
+        ({"a.toml": b"[data]\nlengths = 'x/a.csv'\ncatch = 'y/a.csv'"}, Said("files_share_a_name")),
+        ({"a.toml": b""}, Said("names_no_data")),
+        ({"a.zip": b"no archive"}, Said("zip_damaged", name="a.zip")),
+        ({"a.zip": zipped({"a.csv": LENGTHS})}, Said("zip_needs_one_stock", count=0)),
+        (
+            {"a.zip": zipped({"a.toml": "data.lengths = 'a.csv'", "a.csv": bytes(2001)})},
+            Said("upload_too_large", name="a.csv in a.zip"),
+        ),
+        (
+            {"a.toml": b"", "lime-jax-app.json": b'{"format": 3, "proposal": 1}'},
+            Said("work_from_newer_release", format=3),
+        ),
+        ({"a.toml": b"", "lime-jax-app.json": b"{"}, Said("extras_damaged")),
+        ({"a.csv": LENGTHS, "b.csv": LENGTHS}, Said("one_file_at_a_time", names=["a.csv", "b.csv"])),
+        ({}, Said("empty_folder")),
     ],
 )
 def test_a_bad_upload_is_refused(uploads, message, monkeypatch):
     monkeypatch.setattr(folders, "MAX_UPLOAD_BYTES", 2000)
-    with pytest.raises(lj.InputError, match=message):
+    with refused(message):
         changes.drop(BLANK, uploads)
 
 
@@ -120,7 +130,7 @@ def test_a_code_for_no_data_is_settled_from_a_menu_beside_its_file():
     aged = b"age,length\n" + b"".join(b"%d,%d\n" % (99 if i % 9 == 0 else i % 5 + 1, 20 + i % 5 * 4) for i in range(45))
     now = changes.add(loaded(), "ages", "aged.csv", aged).read
     assert now.work.menus["data.missing_codes.age"] == ("ages", ["99", ""])
-    assert "“Code for no age” confirms it" in now.stock.warnings[0]
+    assert now.stock.warnings[0] == Said("age_seems_a_code", key="data.missing_codes.age")
     oldest = [changes.edit(now, "data.missing_codes.age", x).read.stock.observations.ages.age.max() for x in ("99", "")]
     assert oldest == [5, 99]
 
@@ -211,8 +221,9 @@ def test_a_guess_keeps_the_spread_of_a_derived_value_and_moves_what_follows_from
     before, after = (derived_values(one) for one in (stock, stock.with_settings({"guesses.m": 0.9})))
     assert (after["m"].value, after["m"].log_sd, after["m"].origin) == (0.9, before["m"].log_sd, before["m"].origin)
     assert after["k"].value == pytest.approx(before["k"].value * 2 ** before["k"].slope)
-    for wrong, words in (({"guesses.m": 0.9, "life_history.m": 0.3}, "is given"), ({"guesses.t0": 1}, "unknown key")):
-        with pytest.raises(lj.InputError, match=words):
+    given = {"guesses.m": 0.9, "life_history.m": 0.3}
+    for wrong, code in ((given, "guess_for_given_value"), ({"guesses.t0": 1}, "unknown_key")):
+        with refused(Said(code)):
             stock.with_settings(wrong)
 
 
@@ -235,12 +246,12 @@ def test_statements_are_added_whole_saved_and_removed():
         "history" not in changes.retract(now, "history.depletion", "40% to 82.5% of unfished in 1990").read.work.tables
     )
     for key, typed, words in (
-        ("history.depletion", {"year": "1990", "lower": "0.4", "upper": "0.8"}, "percentage from 1 to 100"),
-        ("history.depletion", {"year": "1990", "lower": "80", "upper": "40"}, "must be below"),
-        ("history.effort", {"trend": "rose", "since": "2000", "until": "1990"}, "later year"),
-        ("history.effort", {"trend": "rose", "since": "19.5"}, "must be a year"),
+        ("history.depletion", {"year": "1990", "lower": "0.4", "upper": "0.8"}, Said("entry_not_a_percentage")),
+        ("history.depletion", {"year": "1990", "lower": "80", "upper": "40"}, Said("range_reversed")),
+        ("history.effort", {"trend": "rose", "since": "2000", "until": "1990"}, Said("spell_reversed")),
+        ("history.effort", {"trend": "rose", "since": "19.5"}, Said("entry_not_a_year", label="Since")),
     ):
-        with pytest.raises(lj.InputError, match=words):
+        with refused(words):
             changes.state(now, key, typed)
 
 
@@ -282,7 +293,7 @@ def test_a_file_that_may_not_be_of_lengths_never_replaces_them_unasked(name, tex
 
 
 def test_a_file_is_checked_as_it_is_added_even_before_there_are_lengths():
-    with pytest.raises(lj.InputError, match=r"row 3.*nothing has changed"):
+    with refused(Said("file_not_taken", reason="row 3")):
         changes.add(BLANK, "catch", "c.csv", b"year,catch\n2019,5\n2020,7x7\n2021,6\n2022,8\n2023,4\n2024,3")
     assert changes.drop_on(loaded(), "catch", {"b.csv": LENGTHS}).title == "What does b.csv hold?"
 

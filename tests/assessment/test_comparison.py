@@ -93,9 +93,9 @@ def test_disagreement_is_judged_in_the_last_shared_year(demo_file):
 
     assert not _disagreements([row("a", 2010, 0.5), row("a", 2011, 0.1), row("b", 2010, 0.55)], stock)
     (status,) = _disagreements([row("a", 2010, 0.28), row("b", 2010, 0.33)], stock)
-    assert "below 0.3 by a, but not by b" in status
+    assert status == Said("status_depends_on_method", limit=0.3, below=["a"], above=["b"])
     (apart,) = _disagreements([row("a", 2010, 0.5), row("b", 2010, 0.7)], stock)
-    assert "a (0.500) and b (0.700)" in apart
+    assert apart == Said("methods_disagree", year=2010, apart="a (0.500) and b (0.700)")
 
 
 @pytest.mark.slow

@@ -150,7 +150,7 @@ def test_the_laplace_check_finds_the_bias_in_binary_data_that_summing_over_outco
     assert row["bias_in_se"] == pytest.approx(
         groups * (slopes[0] * (1 - ones) + slopes[1] * ones) * se, abs=3 * row["simulation_error"]
     )
-    assert only(found)[0] == "warning" and "biases this fit" in only(found)[1]
+    assert only(found) == ("warning", Said("laplace_biases_fit"))
 
 
 def test_the_bias_correction_is_the_derivative_in_epsilon_and_nears_the_exact_mean():

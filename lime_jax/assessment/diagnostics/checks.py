@@ -69,7 +69,7 @@ class Diagnostics(Result):
 
     @cached_property
     def estimates(self) -> "pd.DataFrame":
-        """Those of the fit."""
+        """The estimates of the fit that was checked."""
         return self.fit.estimates
 
     @cached_property

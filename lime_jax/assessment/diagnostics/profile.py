@@ -216,7 +216,7 @@ def _steps(subject: Subject, axis: Axis, centre: float, se: float) -> list[list[
 
 
 def _point(subject: Subject, problem: Problem, point: Optimum, profile: "Profile") -> Row:
-    """The components, each a negative log density, sum to `nll`."""
+    """One point of a profile as a row. Its components are negative log densities, and sum to `nll`."""
     row: Row = {"converged": point.converged, "nll": plain(point.nll)}
     row["delta_nll"] = plain(point.nll - profile.points[profile.best].nll)
     terms = terms_at(problem, point.x)
@@ -264,7 +264,7 @@ Evaluate = Callable[[float, Optimum], Optimum | None]
 
 
 def trace(evaluate: Evaluate, centre: float, first: Optimum, sides: list[list[float]]) -> Profile:
-    """`sides` has the working values to try on each side of `centre`, nearest first."""
+    """Walk out from `centre` through the values of `sides`, nearest first; then refine the minimum and the ends."""
     points = {centre: first}
 
     def good() -> list[tuple[float, float]]:

@@ -12,7 +12,7 @@ from lime_jax.engine.model.fitted import Fitted
 from lime_jax.engine.model.observations import Multinomial
 from lime_jax.reporting.findings import PASS, SKIPPED, WARNING, Finding
 from lime_jax.reporting.messages import Message, together
-from lime_jax.text import Row, joined, plain
+from lime_jax.text import Row, grouped, joined, plain
 
 # A pattern counts if it is both unlikely by chance and at least this large.
 CHANCE, LARGEST_MEAN, LARGEST_SD, LARGEST_CORRELATION, MOST_OUTLIERS = 0.01, 0.25, 1.2, 0.25, 0.02
@@ -24,10 +24,7 @@ def judge(model: Model, solution: Solution | Mixture, fitted: list[Fitted], seed
     rows = _with_predictions(model, solution, fitted, seed)
     # Such a model allows for samples of schools, in which neighbouring bins rise and fall together.
     clustered = getattr(model, "clustered", False)
-    groups: dict[tuple[str, str | None], list[Row]] = {}
-    for row in rows:
-        if row["residual"] is not None:
-            groups.setdefault((row["data"], row["fleet"]), []).append(row)
+    groups = grouped([row for row in rows if row["residual"] is not None], "data", "fleet")
     if not groups:
         return Finding(SKIPPED, Message("too_few_for_residuals"))
     summary = [_summary(group) for group in groups.values()]
@@ -47,7 +44,7 @@ def judge(model: Model, solution: Solution | Mixture, fitted: list[Fitted], seed
 
 
 def _with_predictions(model: Model, solution: Solution | Mixture, fitted: list[Fitted], seed: int) -> list[Row]:
-    """Random effects follow the very numbers that they are fitted to, so those numbers get one-step-ahead residuals."""
+    """The rows of residuals. Random effects follow a series, so its residuals are taken one step ahead."""
     rows, numbers = residual_rows(fitted, seed), [one for one in fitted if one.observation.edges is None]
     if not (numbers and problem_of(model).layout.n_random and isinstance(solution, Solution) and solution.converged):
         return rows
@@ -65,7 +62,7 @@ def _with_predictions(model: Model, solution: Solution | Mixture, fitted: list[F
 
 
 def residual_rows(fitted: list[Fitted], seed: int) -> list[Row]:
-    """One row a number, or a class of a sample."""
+    """A row for each observed number, or each class of a sample, with what was expected and its residual."""
     random, rows = np.random.default_rng(seed), []
     for name, labels, one in fitted:
         bins, expected = [None], one.expected
@@ -81,7 +78,7 @@ def residual_rows(fitted: list[Fitted], seed: int) -> list[Row]:
 
 
 def _summary(rows: list[Row]) -> Row:
-    """`sd` is taken about zero. `correlation` is between neighbouring bins of a sample, or else successive times."""
+    """Sum up the residuals. `sd` is about zero; `correlation` is of neighbouring bins, or else successive times."""
     z, binned = np.array([row["residual"] for row in rows]), rows[0]["bin"] is not None
     samples = [(row["year"], row["season"]) if binned else None for row in rows]
     paired = np.array([a == b for a, b in pairwise(samples)], dtype=bool)

@@ -88,7 +88,7 @@ def jitter(view: View, tables: Tables) -> Figure:
 
 
 def profile(view: View, tables: Tables) -> Figure:
-    """The total and each component, each less its own lowest value."""
+    """Each parameter's profile, in total and by component, each less its own lowest value."""
     points = _table(tables, "profile_points")
     components = list(dict.fromkeys(key for row in points for key in row if key.startswith("nll_")))
     groups = grouped([row for row in points if row["converged"]], "parameter")

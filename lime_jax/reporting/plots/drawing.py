@@ -24,7 +24,7 @@ BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "
 GREY = "#666666"
 COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, GREY)
 DASHES = ("-", "-.", (0, (5, 1)), (0, (1, 1)))
-MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+MARKERS = "os^DvPX*h<>"
 WIDTH = 7.2  # inches, which fills a printed page
 LENGTH = "Length (unit of the data)"
 # With MSY: for a quantity, the estimates that are its target and its limit.
@@ -34,7 +34,7 @@ _fallback_fonts: dict[str, None] = {}  # those that some name has needed, in ord
 
 
 class ShownFigure(Figure):
-    """Displays in Jupyter although pyplot does not know of it."""
+    """A figure that displays in Jupyter although pyplot does not know of it, in any fonts that its names need."""
 
     def _repr_png_(self) -> bytes:
         return png(self)
@@ -46,7 +46,7 @@ class ShownFigure(Figure):
 
 
 class Panel(Axes):
-    """Gives up between the slow steps of a figure that is no longer wanted, since figures are drawn one at a time."""
+    """Axes that give up between the slow steps of a figure that is no longer wanted, so that the next can be drawn."""
 
     def clear(self) -> None:
         stop_if_unwanted()
@@ -113,7 +113,7 @@ def _font_with(character: str) -> str | None:
 
 
 def axis_title(view: View, key: str) -> str:
-    """`key` may name an element, as in `f[2015]`. A user's own model has no known units."""
+    """The title of a quantity's axis. `key` may name an element, as in `f[2015]`. A custom model has no units."""
     name, bracket, element = key.partition("[")
     if view.method == "custom" or name not in QUANTITIES:
         return literal(key)
@@ -203,7 +203,7 @@ def reference_levels(view: View, name: str) -> list[tuple[float, str, dict[str, 
 
 
 def draw_references(panel: Any, view: View, name: str, vertical: bool = False) -> list[float]:
-    """Labelled in the margin, where they hide no data."""
+    """Draw a quantity's reference points, and return their values. The labels are in the margin, clear of the data."""
     levels = reference_levels(view, name)
     for (level, label, style), side in zip(levels, (1, -1), strict=False):
         text = {"fontsize": 8, "color": style["color"], "textcoords": "offset points"}
@@ -221,7 +221,7 @@ def draw_references(panel: Any, view: View, name: str, vertical: bool = False) -
 
 
 def value_limits(name: str, estimates: np.ndarray, uppers: np.ndarray, levels: list[float]) -> tuple[float, float]:
-    """From zero, with room for the intervals unless they would flatten the estimates."""
+    """The ends of an axis: from zero, with room for the intervals unless they would flatten the estimates."""
     if name == "spr":
         return 0.0, 1.02
     finite = np.concatenate([estimates[np.isfinite(estimates)], levels, [0.0]])
@@ -230,7 +230,7 @@ def value_limits(name: str, estimates: np.ndarray, uppers: np.ndarray, levels: l
 
 
 def legend(figure: Figure, columns: int = 4) -> None:
-    """One for the whole figure, below it, in place of any that it had."""
+    """Put one legend for the whole figure below it, in place of any that it had."""
     figure.legends.clear()
     entries: dict[str, Any] = {}
     for panel in figure.axes:

@@ -189,7 +189,7 @@ def _parameters(view: View, groups: Groups) -> list[tuple[str, np.ndarray, np.nd
 
 
 def priors(view: View, groups: Groups) -> Figure:
-    """Where the two are alike, the data said nothing and the prior is the answer."""
+    """Each prior beside its posterior. Where the two are alike, the data said nothing."""
     parameters = [(label, draws, prior) for label, draws, prior in _parameters(view, groups) if prior is not None]
     if not parameters:
         raise NothingToPlot("This posterior has no draws from its priors.")
@@ -212,7 +212,7 @@ def _histogram(panel: Any, draws: np.ndarray, low: float, high: float, wide: boo
 
 
 def trace(view: View, groups: Groups) -> Figure:
-    """Chains that have mixed lie on top of each other, without drift."""
+    """Each chain's draws in order. Chains that have mixed lie on top of each other, without drift."""
     parameters = [(label, draws) for label, draws, _ in _parameters(view, groups)]
     if rows := yearly(view, "spr"):
         parameters = [(f"spr[{rows[-1]['year']}]", groups["posterior"]["spr"][..., -1]), *parameters[: MOST_PANELS - 1]]
@@ -280,7 +280,7 @@ def residuals(view: View, rows: list[Row]) -> Figure:
 
 
 def _bubbles(panel: Any, x: np.ndarray, length: np.ndarray, z: np.ndarray) -> None:
-    """The area is in proportion to the residual."""
+    """Draw the residuals of lengths as bubbles, whose areas are in proportion to them."""
     unit = np.clip(0.55 * min(290 / len(set(x)), 230 / len(set(length))) ** 2, 4, 40)
     for side, style, label in (
         (z > 0, {"color": BLUE, "alpha": 0.75, "lw": 0}, "More fish than expected (+2 SD)"),
@@ -427,7 +427,7 @@ def _selectivity_at_age(view: View, rows: list[Row]) -> Figure:
 
 
 def _maturity(view: View) -> tuple[float | None, float | None]:
-    """Where l50 alone is estimated, LIME's curve keeps its width, and the integrated model's its ratio."""
+    """The l50 and l95 of maturity. As l50 moves, LIME keeps their difference, and the integrated model their ratio."""
     l50, l95 = (single_value(view, name) for name in ("maturity_l50", "maturity_l95"))
     width, body = getattr(view.data, "maturity_width", None), getattr(view.data, "body", None)
     if l50 is None or (body is not None and body.maturity_at_age is not None):

@@ -22,7 +22,7 @@ def months(
     dates: np.ndarray,
     cohorts: Mapping[str, np.ndarray],
 ) -> Figure:
-    """counts (time, bin), and the lengths of cohorts (cohort, date) by label."""
+    """Each month's `counts` (time, bin), under the lengths of `cohorts` (cohort, date) by label."""
     figure, panel = one_panel(4.2)
     room = 0.9 * min(max(np.median(np.diff(times)), 1 / 12), 0.25)
     for time, fish in zip(times, counts / np.diff(edges), strict=True):
@@ -51,7 +51,7 @@ def linf_and_k(view: View, linf: np.ndarray, k: np.ndarray) -> Figure:
 
 
 def length_at_age(view: View, draws: Mapping[str, Sequence[np.ndarray]], aged: np.ndarray | None) -> Figure:
-    """Draws of Linf, k and t0 by label, and any rows of (age, length)."""
+    """Growth curves from `draws` of Linf, k and t0 by label, over any `aged` fish, as rows of (age, length)."""
     figure, panel = one_panel(3.6)
     oldest = 3.5 / min(np.median(k) for _, k, _ in draws.values())
     ages = np.linspace(0, oldest if aged is None else max(oldest, aged[:, 0].max()), 100)
@@ -66,7 +66,7 @@ def length_at_age(view: View, draws: Mapping[str, Sequence[np.ndarray]], aged: n
 
 
 def yield_per_recruit(view: View, f: np.ndarray, yields: np.ndarray) -> Figure:
-    """yields (draw, F)."""
+    """Yield per recruit against F, from `yields` on axes (draw, F)."""
     figure, panel = one_panel(3.6)
     middle, lower, upper = interval_of(100 * yields / yields.max(axis=1, keepdims=True)).values()
     panel.plot(f, middle, color=BLUE, lw=1.8, label="Median")
@@ -93,7 +93,7 @@ def catch_curve(view: View, curve: CatchCurve) -> Figure:
 
 
 def weight(view: View, weighed: np.ndarray, curves: Mapping[str, tuple[float, float]]) -> Figure:
-    """Rows of (length, weight, row of the file, outlier), and a and b by label."""
+    """Curves of a and b by label, over the `weighed` fish, as rows of (length, weight, row of the file, outlier)."""
     figure, panel = one_panel(3.8)
     far = weighed[:, 3] > 0
     panel.loglog(*weighed[~far, :2].T, ".", color=GREY, alpha=0.3, ms=3)
@@ -112,7 +112,7 @@ def weight(view: View, weighed: np.ndarray, curves: Mapping[str, tuple[float, fl
 
 
 def maturity(view: View, staged: np.ndarray, curves: Mapping[str, tuple[float, float]]) -> Figure:
-    """Rows of (curve, length, fish, mature fish), and l50 and l95 by label."""
+    """Curves of l50 and l95 by label, over the `staged` fish, as rows of (curve, length, fish, mature fish)."""
     figure, panel = one_panel(3.6)
     lengths = np.linspace(staged[:, 1].min(), staged[:, 1].max(), 100)
     for place, (label, points) in enumerate(curves.items()):

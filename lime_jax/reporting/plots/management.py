@@ -13,6 +13,7 @@ from lime_jax.reporting.plots.drawing import (
     DASHES,
     GREY,
     LIMIT,
+    MARKERS,
     ORANGE,
     TARGET,
     VERMILION,
@@ -32,7 +33,6 @@ from lime_jax.reporting.sections import NothingToPlot
 from lime_jax.text import Row, grouped
 
 SHOWN_PAST = 20  # years
-SHAPES = "os^DvPX*h<>"
 PROJECTED = {
     "b_over_target": "Biomass over the target (ratio)",
     "p_rebuilt": "Chance of having reached it",
@@ -101,7 +101,7 @@ def overfishing_limit(title: str, rows: list[Row], draws: Mapping[int, np.ndarra
 
 
 def scenarios_side_by_side(base: View, rows: list[Row]) -> Figure:
-    """The first row is the base case."""
+    """SPR and depletion under each scenario. The first row is the base case."""
     figure, axes = panels(1, 2, (WIDTH, 1.8 + 0.26 * len(rows)), sharey=True)
     for panel, name in zip(axes[0], ("spr", "depletion"), strict=True):
         against_base(panel, base, name, rows, "scenario")
@@ -118,7 +118,7 @@ def trade_offs(
             colour, point = COLOURS[number % len(COLOURS)], (100 * row[across], 100 * row[up])
             panel.errorbar(*point, *(200 * (row[f"{name}_se"] or 0) for name in (up, across)), color=colour, lw=0.7)
             marker = {"color": colour, "mfc": colour if row["passes"] else "white", "ms": 7, "clip_on": False}
-            panel.plot(*point, SHAPES[number % len(SHAPES)], label=short(row["rule"], 36), **marker)
+            panel.plot(*point, MARKERS[number % len(MARKERS)], label=short(row["rule"], 36), **marker)
         panel.axvline(100 * criteria[across], **TARGET)
         if up in criteria:
             panel.axhline(100 * criteria[up], **TARGET)

@@ -1,6 +1,6 @@
 """The reports of future catches: each rule's advice, the limits from the assessment, and projections."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from lime_jax.data.stock import Stock
@@ -32,11 +32,12 @@ class Advised(NamedTuple):
 def advice_report(
     result: Result, advice: Advised, stock: Stock, stored_data: Mapping[str, Any], full: bool
 ) -> list[Section]:
-    """`stored_data` are the stock's observations as they are saved, for their checksum."""
+    """The report of `advise`. `stored_data` are the stock's observations as they are saved, for their checksum."""
     status = _status(advice)
+    parts = [[row["name"], PART_MEANINGS[row["name"]], number(row["estimate"]), _spread(row)] for row in advice.parts]
     tables = [
         table_from("In the unit of the catch data", _catch_cells(advice.catches)),
-        table_from("The parts of ICES's rules", _part_cells(advice.parts)),
+        Table("The parts of ICES's rules", ["Part", "Meaning", "Value", "Draws: median [95%]"], parts),
         Table("Effort and size limits", ["Rule", "Advice"], [list(order) for order in advice.orders.items()]),
     ]
     limits: list[Block] = [_limits_table(advice.limits, advice.run["p_star"])] if advice.limits else []
@@ -91,27 +92,13 @@ def _catch_cells(catches: list[Row]) -> list[dict[str, str]]:
     ]
 
 
-def _part_cells(parts: Iterable[Row]) -> list[dict[str, str]]:
-    return [
-        {
-            "Part": row["name"],
-            "Meaning": PART_MEANINGS[row["name"]],
-            "Value": number(row["estimate"]),
-            "Draws: median [95%]": _spread(row),
-        }
-        for row in parts
-    ]
-
-
 def _spread(row: Row) -> str:
     return f"{number(row['median'])} [{number(row['lower'])}, {number(row['upper'])}]"
 
 
 def _lacking(skipped: Mapping[str, str]) -> list[str]:
-    by_reason: dict[str, list[str]] = {}
-    for name, reason in skipped.items():
-        by_reason.setdefault(reason, []).append(name)
-    return [f"{', '.join(names)}: {reason}." for reason, names in by_reason.items()]
+    by_reason = grouped([{"rule": rule, "reason": reason} for rule, reason in skipped.items()], "reason")
+    return [f"{', '.join(row['rule'] for row in rows)}: {reason}." for reason, rows in by_reason.items()]
 
 
 def _limits_in_words(rows: list[Row]) -> tuple[str, str]:
@@ -161,7 +148,7 @@ class ProjectedTables(NamedTuple):
 
 
 def projection_report(result: Result, projection: ProjectedTables, source: Account, full: bool) -> list[Section]:
-    """`source` is the fit or posterior that was projected."""
+    """The report of `project`. `source` is the fit or posterior that was projected."""
     status = Status("unclear", _opening(projection))
     times = table_from(
         "Median years to reach the target, with the range of 95% of the draws", _rebuilding_cells(projection)

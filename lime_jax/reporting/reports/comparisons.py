@@ -21,7 +21,7 @@ BIOLOGY = {"linf": "Linf", "k": "k", "m": "M", "maturity_l50": "Mature at"}
 
 
 def changes_report(result: Result, rows: list[Row], then: Status, now: Status) -> list[Section]:
-    """`rows` are the steps from the old assessment, whose status was `then`, to the new."""
+    """The report of the steps, in `rows`, from the old assessment, whose status was `then`, to the new."""
     first, last = rows[0], rows[-1]
     quantity, moved = label(last["name"]), [row for row in rows if abs(row["change"] or 0) >= SLIGHT]
     headline = (
@@ -52,7 +52,7 @@ def changes_report(result: Result, rows: list[Row], then: Status, now: Status) -
 def comparison_report(
     result: Result, rows: list[Row], fits: Mapping[str, Account], not_run: Mapping[str, str], full: bool
 ) -> list[Section]:
-    """`fits` are by method, and `not_run` has the reason why each other method could not be fitted."""
+    """The report of `compare`. `fits` are by method, and `not_run` says why each other could not be fitted."""
     usable = [row for row in rows if row["converged"]]
     tables = [_latest_table(fits, usable), *(_yearly_table(name, usable) for name in ("spr", "z"))]
     skipped = reasons("Not run", {method_name(method): why for method, why in not_run.items()})
@@ -104,7 +104,7 @@ def _yearly_table(name: str, rows: list[Row]) -> Table:
 def sensitivity_report(
     result: Result, rows: list[Row], scenarios: Mapping[str, Any], base: Account, full: bool
 ) -> list[Section]:
-    """`scenarios` has the keys that each one changes from the `base` case."""
+    """The report of `sensitivity`. `scenarios` has the keys that each one changes from the `base` case."""
 
     def cells(row: Row) -> list[str]:
         if not row["converged"]:
@@ -144,7 +144,7 @@ def _range_of_status(scenarios: list[Row]) -> Status:
 def overview_report(
     result: Result, rows: list[Row], statuses: Mapping[str, Status], not_assessed: Mapping[str, str], full: bool
 ) -> list[Section]:
-    """`rows` has one for each stock, whether or not it was assessed."""
+    """The report of many stocks. `rows` has one for each stock, whether or not it was assessed."""
     refused = reasons("Not assessed", not_assessed)
     opening = [
         Section("The stocks", [_status_table(rows), _sizes_table(rows)], "stocks"),

@@ -33,6 +33,7 @@ from lime_jax.reporting.sections import (
     Table,
     Text,
     heading,
+    housekeeping_section,
     table_of,
     warnings_section,
 )
@@ -108,27 +109,18 @@ def fit_in_brief(account: Account) -> list[Section]:
 
 
 def fit_report(account: Account, findings: Findings, options: Mapping[str, Any]) -> list[Section]:
-    """With the `findings` of any diagnostics, and the `options` that those were run with."""
+    """The report of a fit or a posterior, with the `findings` of any diagnostics and the `options` that they had."""
+    warnings = account.result.warnings
+    calm = Section("Warnings", [Text("Reading the data and fitting the model gave no warning.")])
     return [
-        *_status_and_warnings(account, findings),
-        _verdicts(findings),
+        Section("Stock status", [status_of(account, findings)], "status"),
+        warnings_section(warnings) if warnings else calm,
+        *[_verdicts(findings)] * (account.inference != "NUTS"),
         _estimates(account),
         *_inputs(account),
         _fits(account, _method_tables(account, LONGEST_REPORTED)),
         *_diagnostics(account, findings),
         *_closing(account, options),
-    ]
-
-
-def posterior_report(account: Account) -> list[Section]:
-    others = Text("The other checks run on a maximum-likelihood fit, with `lime-jax diagnose`.")
-    return [
-        *_status_and_warnings(account, {}),
-        _estimates(account),
-        *_inputs(account),
-        _fits(account, _method_tables(account, LONGEST_REPORTED)),
-        Section("Diagnostics", [*pictures(account, "trace", "residuals"), others], "diagnostics"),
-        *_closing(account, {}),
     ]
 
 
@@ -140,7 +132,7 @@ def assessment_in_brief(account: Account, sizes: Sizes | None) -> list[Section]:
         Section("The status in detail", [*details, Text(influence_in_words(account.tables))]),
         Section("", [*estimate_blocks(account), cross_check_table(account.tables.get("cross_checks", []))]),
         account.result._remarks()[0],
-        _housekeeping(account),
+        housekeeping_section(account.result.warnings),
     ]
 
 
@@ -156,7 +148,7 @@ def assessment_report(
         Section("The status in detail", details, "detail"),
         Section("What the answer rests on", [Text(influence_in_words(tables)), *influence_tables(tables)]),
         _verdicts(findings),
-        _housekeeping(account),
+        housekeeping_section(account.result.warnings),
         _estimates(account),
         Section("Cross-checks", cross_checks, "cross-checks"),
         *growth,
@@ -180,11 +172,8 @@ def repeating(title: str, account: Account, options: Mapping[str, Any]) -> Secti
     """What it takes to repeat this result, and anything that was made from it with these `options`."""
     samplers = ("numpyro", "blackjax") if account.inference == "NUTS" else ()
     stock = provenance.stock_tables(account.stock, account.stored_data()) if account.stock else []
-    return Section(
-        title,
-        [provenance.run_table({**account.run, **options}), *stock, provenance.software_table(*samplers)],
-        "repeat",
-    )
+    run = provenance.run_table({**account.run, **options})
+    return Section(title, [run, *stock, provenance.software_table(*samplers)], "repeat")
 
 
 def estimate_blocks(account: Account) -> list[Block]:
@@ -240,20 +229,6 @@ def _opening(account: Account, sizes: Sizes | None, findings: Findings) -> tuple
     return [*first_page(sizes, account.view, account.tables, status), grave], [Text(" ".join(status.sentences))]
 
 
-def _housekeeping(account: Account) -> Section:
-    minor = [text for text in account.result.warnings if not bearing_on_answer([text])]
-    return warnings_section(minor)._replace(title="")
-
-
-def _status_and_warnings(account: Account, findings: Findings) -> list[Section]:
-    warnings = account.result.warnings
-    calm = Section("Warnings", [Text("Reading the data and fitting the model gave no warning.")])
-    return [
-        Section("Stock status", [status_of(account, findings)], "status"),
-        warnings_section(warnings) if warnings else calm,
-    ]
-
-
 def _verdicts(findings: Findings) -> Section:
     not_run = [Text(Message("checks_not_run"))] if len(findings) < len(TITLES) else []
     return Section("Checks", [verdicts_of(findings), *not_run])
@@ -286,6 +261,9 @@ def _fits(account: Account, tables: list[Table]) -> Section:
 
 
 def _diagnostics(account: Account, findings: Findings) -> list[Section]:
+    if account.inference == "NUTS":
+        others = Text("The other checks run on a maximum-likelihood fit, with `lime-jax diagnose`.")
+        return [Section("Diagnostics", [*pictures(account, "trace", "residuals"), others], "diagnostics")]
     opening = Message("checks_run", run=len(findings), total=len(TITLES))
     checks = evidence(account.view, findings)
     return [Section("Diagnostics", [Text(f"This report has {opening}")], "diagnostics"), *checks]

@@ -67,7 +67,7 @@ def dated_growth_report(view: View, plots: Plots, curve: CatchCurveZ | None) -> 
 
 
 def biology_report(result: Result, rows: list[Row], ratios: Mapping[str, Ratio], full: bool) -> list[Section]:
-    """`ratios` are by the name of the parameter, and empty unless enough fish were sexed."""
+    """The report of `biology`. `ratios` are by the name of the parameter, and empty unless enough fish were sexed."""
     failure = [] if result._failure is None else [Status("failed", "The fit of growth did not converge.")]
     estimates = Section("Estimates" * full, [*failure, _biology_table(rows), *_by_sex(rows, ratios)], "estimates")
     notes, warnings = result._remarks()

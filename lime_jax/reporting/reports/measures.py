@@ -8,7 +8,18 @@ from lime_jax.reporting.decision import LESS_FISHING, Sizes
 from lime_jax.reporting.messages import bearing_on_answer
 from lime_jax.reporting.reports.fits import Account, repeating, status_of
 from lime_jax.reporting.result import Result
-from lime_jax.reporting.sections import Block, Points, Section, Status, Table, Text, Tone, reasons, warnings_section
+from lime_jax.reporting.sections import (
+    Block,
+    Points,
+    Section,
+    Status,
+    Table,
+    Text,
+    Tone,
+    housekeeping_section,
+    reasons,
+    warnings_section,
+)
 from lime_jax.reporting.status import PROBABLE, chance_in_words, change_in_words, share_in_words, verdict_in_brief
 from lime_jax.text import Row, grouped, number
 
@@ -33,7 +44,7 @@ class MeasuresFound(NamedTuple):
 def measures_report(
     result: Result, measures: MeasuresFound, source: Account, sizes: Sizes | None, full: bool
 ) -> list[Section]:
-    """`source` is the assessment, and `sizes` its first page if it has one."""
+    """The report of `measures`. `source` is the assessment, and `sizes` its first page if it has one."""
     if reason := source.caveats.uninformed:
         status = Status("unclear", "The data do not show what measure is needed, if any.", [reason])
         return [Section("", [status]), warnings_section(result.warnings)]
@@ -126,7 +137,7 @@ def _proposal(measures: MeasuresFound) -> list[Section]:
 
 
 def effort_in_words(share: float | None) -> str:
-    """Of today's fishing. How far it could rise is an extrapolation, and no advice."""
+    """A share of today's fishing. How far fishing could rise is an extrapolation, and so is not given."""
     return "no cut needed" if share is None or share >= 1 else share_in_words(share)
 
 
@@ -204,7 +215,7 @@ def shared_measure_report(
     sizes: Mapping[str, Sizes],
     refused: Mapping[str, str],
 ) -> list[Section]:
-    """In the order of one stock's first page. `fits` and `sizes` are by stock."""
+    """The report of a mixed catch, in the order of one stock's first page. `fits` and `sizes` are by stock."""
     main, *others = stocks = [now["stock"] for now, _ in choice.before_and_after()]
     length = choice.options[choice.recommended].get("length", 0)
     lengths = _lengths_table({stock: sizes[stock] for stock in stocks}, fits, choice.unit)
@@ -214,17 +225,16 @@ def shared_measure_report(
         options_table(choice.options, choice.unit, "Each option, as a weighted mean over the stocks"),
         Text(BEST_YIELD_OF_MANY),
     ]
-    grave = bearing_on_answer(result.warnings)
     return [
         Section("What the lengths show", [lengths, sizes[main].picture(length)], "sizes"),
         Section("Stock status", [_status({stock: fits[stock] for stock in stocks})], "status"),
         Section("Left out of the advice", [reasons("Left out", refused)]),
         Section("What to do", to_do, "decision"),
         Section("Who gains, and who is still at risk", [_stocks_table(choice)], "stocks"),
-        warnings_section(grave),
+        warnings_section(bearing_on_answer(result.warnings)),
         Section("The other stocks' lengths", [sizes[stock].picture(length) for stock in others], "others"),
         result._remarks()[0],
-        warnings_section([text for text in result.warnings if text not in grave])._replace(title=""),
+        housekeeping_section(result.warnings),
     ]
 
 

@@ -27,7 +27,7 @@ HEADINGS = {
 def study_report(
     result: Result, rows: list[Row], labels: list[str], quantities: list[str], settings: Mapping[str, Any], full: bool
 ) -> list[Section]:
-    """`labels` are the keys that tell the rows apart."""
+    """The report of a study. `labels` are the keys that tell the rows apart."""
     metrics = [key for key in HEADINGS if key in rows[0]]
     body = [
         ["" if row.get(key) is None else str(row[key]) for key in labels] + [number(row[key]) for key in metrics]
@@ -74,9 +74,7 @@ class EvaluationReport:
     rows: list[Row]  # one a scenario and rule
     ranking: list[Row]  # those of the base scenario, in order
     settings: Mapping[str, Any]
-    summary: Mapping[
-        str, Any
-    ]  # of an assessed stock: its status, each rule's meaning, and what more sampling would buy
+    summary: Mapping[str, Any]  # of an assessed stock: its status, each rule's meaning, and what sampling would buy
     first_year: int  # of management
     names: Mapping[str, str]  # each rule's, in plain words
     headings: Mapping[str, str]  # of the scores, in tables
@@ -116,7 +114,7 @@ class EvaluationReport:
         return ", ".join(f'"{self.names[rule]}"' for rule in rules)
 
     def _scores_in_words(self, row: Row) -> dict[str, str]:
-        """As percentages. A chance is never said to be 0% or 100%, nor rounded up to a criterion that it missed."""
+        """The scores as percentages. A chance is never 0% or 100%, nor rounded up to a criterion that it missed."""
         words = {
             name: chance_in_words(row[name]) if name[:2] == "p_" else f"{row[name]:.0%}"
             for name in self.headings.keys() & row
