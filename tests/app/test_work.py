@@ -130,7 +130,7 @@ def test_a_code_for_no_data_is_settled_from_a_menu_beside_its_file():
     aged = b"age,length\n" + b"".join(b"%d,%d\n" % (99 if i % 9 == 0 else i % 5 + 1, 20 + i % 5 * 4) for i in range(45))
     now = changes.add(loaded(), "ages", "aged.csv", aged).read
     assert now.work.menus["data.missing_codes.age"] == ("ages", ["99", ""])
-    assert now.stock.warnings[0] == Said("age_seems_a_code", key="data.missing_codes.age")
+    assert now.stock.warnings[0] == Said() and now.stock.warnings[0].setting == "data.missing_codes.age"
     oldest = [changes.edit(now, "data.missing_codes.age", x).read.stock.observations.ages.age.max() for x in ("99", "")]
     assert oldest == [5, 99]
 
@@ -222,7 +222,7 @@ def test_a_guess_keeps_the_spread_of_a_derived_value_and_moves_what_follows_from
     assert (after["m"].value, after["m"].log_sd, after["m"].origin) == (0.9, before["m"].log_sd, before["m"].origin)
     assert after["k"].value == pytest.approx(before["k"].value * 2 ** before["k"].slope)
     given = {"guesses.m": 0.9, "life_history.m": 0.3}
-    for wrong, code in ((given, "guess_for_given_value"), ({"guesses.t0": 1}, "unknown_key")):
+    for wrong, code in ((given, "guess_for_given_value"), ({"guesses.t0": 1}, "unknown_guess")):
         with refused(Said(code)):
             stock.with_settings(wrong)
 
