@@ -3,10 +3,10 @@
 import calendar
 import math
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, fields, replace
-from functools import cached_property, partial
+from functools import cached_property
 from importlib import import_module
-from operator import call
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,7 @@ from lime_jax.engine.model.definition import problem_of
 from lime_jax.engine.model.parameters import Output, to_working
 from lime_jax.engine.optimise.solve import solve_eagerly
 from lime_jax.engine.runtime.arrays import Array, Values, namespace
-from lime_jax.engine.runtime.machine import side_by_side
+from lime_jax.engine.runtime.machine import one_thread
 from lime_jax.errors import InputError
 from lime_jax.files import Files
 from lime_jax.models import model_class
@@ -144,15 +144,13 @@ def assess(
 
 def assess_for_a_report(model: Integrated, seed: int) -> Assessment:
     """Assess, and fit the cross-checks meanwhile: they mostly wait for compiled code, which leaves Python free."""
-
-    def assessed() -> Assessment:
+    pool = ThreadPoolExecutor(len(CROSS_CHECKS))
+    with one_thread():  # begun here, since looking for BLAS can deadlock with an import in another thread
+        checks = [pool.submit(cross_check, method, model.stock) for method in CROSS_CHECKS]
+        pool.shutdown(wait=False)
         result = replace(explained(fit_model(model)), seed=seed)
         import_module("lime_jax.reporting.plots.drawing")
-        return result
-
-    tasks: list[Any] = [assessed, *(partial(cross_check, method, model.stock) for method in CROSS_CHECKS)]
-    result, *checks = side_by_side(call, tasks)
-    vars(result).update(cross_checks=checks)
+        vars(result).update(cross_checks=[check.result() for check in checks])
     return result
 
 

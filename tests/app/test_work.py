@@ -130,7 +130,7 @@ def test_a_code_for_no_data_is_settled_from_a_menu_beside_its_file():
     aged = b"age,length\n" + b"".join(b"%d,%d\n" % (99 if i % 9 == 0 else i % 5 + 1, 20 + i % 5 * 4) for i in range(45))
     now = changes.add(loaded(), "ages", "aged.csv", aged).read
     assert now.work.menus["data.missing_codes.age"] == ("ages", ["99", ""])
-    assert now.stock.warnings[0] == Said() and now.stock.warnings[0].setting == "data.missing_codes.age"
+    assert now.stock.warnings[0] == Said("code_guessed") and now.stock.warnings[0].setting == "data.missing_codes.age"
     oldest = [changes.edit(now, "data.missing_codes.age", x).read.stock.observations.ages.age.max() for x in ("99", "")]
     assert oldest == [5, 99]
 
