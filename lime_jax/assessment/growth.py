@@ -1,6 +1,6 @@
 """What an assessment adds for dated lengths: growth, yield per recruit and the catch curve."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -16,9 +16,10 @@ from lime_jax.models.integrated import equations, quantities
 from lime_jax.models.integrated.arrays import IntegratedData
 from lime_jax.models.integrated.model import Integrated
 from lime_jax.reporting.estimates import interval_of, single_value
-from lime_jax.reporting.reports.growth import NO_CATCH_CURVE, CatchCurveZ, dated_growth_report
+from lime_jax.reporting.messages import Message
+from lime_jax.reporting.reports.growth import dated_growth_report
 from lime_jax.reporting.result import Plots
-from lime_jax.reporting.sections import NothingToPlot, Section
+from lime_jax.reporting.sections import Section
 from lime_jax.text import Row
 
 DRAWS, YIELD_DRAWS = 2000, 120
@@ -58,12 +59,13 @@ class DatedGrowth:
         from lime_jax.reporting.plots import growth
 
         view = self._fit._view
-        return {
+        plots: Plots = {
             "months": lambda: growth.months(view, *self._months()),
             "linf-k": lambda: growth.linf_and_k(view, *self._draws[:2]),
             "yield-per-recruit": lambda: growth.yield_per_recruit(view, *self._yields()),
-            "catch-curve": lambda: growth.catch_curve(view, self._catch_points()),
         }
+        curve = self._catch_curve
+        return plots | ({"catch-curve": partial(growth.catch_curve, view, curve)} if curve else {})
 
     def sections(self) -> list[Section]:
         return dated_growth_report(self._fit._view, self.plots(), self._total_mortality()) if self.applies else []
@@ -133,14 +135,11 @@ class DatedGrowth:
     def _catch_curve(self) -> CatchCurve | None:
         return self._catch_curve_at(*(single_value(self._fit._view, name) for name in ("linf", "k")))
 
-    def _catch_points(self) -> CatchCurve:
-        if self._catch_curve is None:
-            raise NothingToPlot(NO_CATCH_CURVE)
-        return self._catch_curve
-
-    def _total_mortality(self) -> CatchCurveZ | None:
+    def _total_mortality(self) -> str:
+        """Z by the catch curve, with its own interval and its range over the doubt in growth."""
         if (curve := self._catch_curve) is None:
-            return None
+            return Message("no_catch_curve")
         linf, k, _ = (values[:400] for values in self._draws)
         _, low, high = interval_of([one.z for one in (curve, *map(self._catch_curve_at, linf, k)) if one]).values()
-        return CatchCurveZ(self._caught[0], curve.z, curve.lower, curve.upper, low, high)
+        ends = {"lower": curve.lower, "upper": curve.upper, "lowest": low, "highest": high}
+        return Message("z_by_catch_curve", fish=self._caught[0], z=curve.z, **ends)

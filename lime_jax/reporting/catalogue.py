@@ -1315,6 +1315,12 @@ PHRASES: dict[str, str] = {
     "although_measured": ", although fish were measured in {years:spans}",
     "setting": "<{key}>",
     "method": "[[{name}|{title}]]",
+    "no_catch_curve": "Too few bins lie between the commonest length and Linf for a catch curve.",
+    "z_by_catch_curve": "With the medians of Linf and k, the length-converted catch curve of all months' {fish} gives "
+    "Z = {z:number} a year (95% interval {lower:number} to {upper:number}). That interval takes growth as exact: over "
+    "the posterior of Linf and k, Z runs from {lowest:number} to {highest:number}. The curve assumes steady "
+    "recruitment and a gear that catches all large fish. As it shares the model's growth, it checks the mortality and "
+    "not k.",
     "quality_of_mode": "Negative log-likelihood (NLL) {nll:.3f}, AIC {aic:.1f}, largest gradient {gradient:.0e}.",
     "quality_of_mixture": "Negative log marginal likelihood {nll:.1f}.",
     "quality_of_chains": "{sampler} NUTS, {chains} chains of {draws} draws: R-hat at most {r_hat}, effective size at "

@@ -94,9 +94,12 @@ def test_each_species_of_a_file_is_assessed_or_has_a_reason(cli, tmp_path):
     assert "20 fish" in said["refused"]["Cus dus"] and "needs m" in said["refused"]["Eus fus"]
     linf = next(row for row in said["fits"]["Aus bus"]["estimates"] if row["name"] == "linf")
     assert linf["estimate"] == pytest.approx(38, rel=0.1)
-    assert "every species" in cli(*arguments, "--set", "life_history.m=0.3")[2]
+    traits = {"data.traits": "traits.csv"}
+    with refused(Said("life_history_of_every_species", own="m")):
+        lj.assess_many(tmp_path / "fish.csv", by="species", overrides=traits | {"life_history.m": 0.3})
     (tmp_path / "catch.csv").write_text("year,catch\n2021,5\n")
-    assert "would count for every stock" in cli(*arguments, "--set", "data.catch=catch.csv")[2]
+    with refused(Said("file_lacks_group_column", column="species")):
+        lj.assess_many(tmp_path / "fish.csv", by="species", overrides=traits | {"data.catch": "catch.csv"})
 
 
 @pytest.mark.slow

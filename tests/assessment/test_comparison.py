@@ -11,6 +11,7 @@ import lime_jax as lj
 from lime_jax.assessment import fit as fitting
 from lime_jax.assessment.comparison import _disagreements
 from lime_jax.engine.inference.solution import Status
+from lime_jax.reporting.messages import Message
 
 MEANS = np.array([50.2, 49.8, 50.1, 49.9, 48.3, 46.0, 44.4, 43.5, 42.9, 42.7])
 STOCK = """
@@ -40,7 +41,7 @@ def test_mean_lengths_run_two_methods_and_explain_the_rest(cli, path):
     result = json.loads(text)
     assert status == 0
     assert list(result["fits"]) == ["gedamke-hoenig", "beverton-holt"]
-    assert "needs length frequencies" in result["skipped"]["lime"]
+    assert result["skipped"]["lime"] == Message("needs_lengths", method="LIME")
     table = pd.read_csv(path.parent / "out" / "comparison.csv").query("name == 'z'")
     z = table.pivot(index="year", columns="method", values="estimate")
     np.testing.assert_allclose(z["beverton-holt"], 0.2 * (80 - MEANS) / (MEANS - 30))
@@ -75,8 +76,9 @@ def test_a_notebook_shows_each_methods_last_year(path):
 def test_what_cannot_run_is_refused(cli, path):
     status, _, messages = cli("compare", path, "--set", "mean_length.lc=90")
     assert status == 2
-    assert "no method can run" in messages
-    assert "gedamke-hoenig: lc (90)" in messages
+    with refused(Said("no_method_can_run", reasons="gedamke-hoenig: lc (90)")) as caught:
+        lj.compare(lj.read_stock(path, {"mean_length.lc": 90}))
+    assert str(caught.value) in messages
     with refused(Said("needs_lengths", method="LB-SPR")):
         lj.compare(lj.read_stock(path), methods=["lbspr"])
     with pytest.raises(lj.InputError, match="Did you mean 'lbspr'"):

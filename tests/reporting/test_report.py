@@ -1,5 +1,6 @@
 import csv
 import hashlib
+import io
 import re
 import subprocess
 import sys
@@ -9,6 +10,7 @@ from html.parser import HTMLParser
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.image import imread
 from toy_models import normal_mean
 
 import lime_jax as lj
@@ -154,12 +156,13 @@ def test_a_model_of_ones_own_gets_plots_and_a_report_before_and_after_saving(tmp
 
 
 @pytest.mark.slow
-def test_fitting_without_out_imports_nothing_for_drawing(demo_file, demo_fit):
+@pytest.mark.parametrize("command", ["fit", "assess"])
+def test_fitting_without_out_imports_nothing_for_drawing(demo_file, demo_fit, command):
     script = f"""
 import sys
 from lime_jax.cli.main import main
-assert main(["fit", {str(demo_file)!r}]) == 0
-assert not {{"matplotlib", "jinja2", "pandas", "numpyro"}} & sys.modules.keys()
+assert main([{command!r}, {str(demo_file)!r}]) == 0
+assert not {{"matplotlib", "jinja2", "pandas", "numpyro", "lime_jax.assessment.posterior"}} & sys.modules.keys()
 """
     subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
 
@@ -176,6 +179,19 @@ def test_sampling_writes_a_report_and_the_saved_posterior_plots_its_priors(cli, 
     assert panel.get_xlabel() == "M (per year)"
     assert (density * np.diff(edges)) @ (edges[1:] + edges[:-1]) / 2 == pytest.approx(0.38 * np.exp(0.02), rel=0.05)
     assert len(posterior.plot("lengths").axes) == len(posterior.model.stock.years)
+
+
+def test_the_cross_checks_that_are_fitted_beside_an_assessment_are_those_that_follow_it(cli, demo_file, tmp_path):
+    assert cli("assess", demo_file, "--out", tmp_path)[0] == 0
+    beside, after = lj.load(tmp_path / "fit.json").cross_checks, lj.assess(lj.read_stock(demo_file)).cross_checks
+    assert [row["method"] for row in beside] == ["lime", "lbspr"]
+    assert [row["estimate"] for row in beside] == pytest.approx([row["estimate"] for row in after], rel=1e-4)
+
+
+def test_a_picture_is_what_savefig_gives(demo_fit):
+    demo_fit.plot("kobe").savefig(saved := io.BytesIO(), dpi=110)
+    ours, theirs = (imread(io.BytesIO(file)) for file in (png(demo_fit.plot("kobe")), saved.getvalue()))
+    np.testing.assert_array_equal(ours, theirs[..., :3])
 
 
 def test_a_fit_that_could_not_even_start_still_gets_its_report(demo_fit, tmp_path):

@@ -13,7 +13,7 @@ from lime_jax.reporting.messages import Message, setting_names
 from lime_jax.reporting.result import Plots, Result
 from lime_jax.reporting.sections import Block, Picture, Section, Status, Table, Text
 from lime_jax.reporting.status import estimate_cell
-from lime_jax.text import Row, grouped, number
+from lime_jax.text import Row, grouped
 
 CAPTIONS = {
     "months": "Each month's lengths, all fleets together, with cohorts born at the peak of the season. The curves are "
@@ -27,7 +27,6 @@ CAPTIONS = {
     "weight": "Weight = a × length^b, in the units of the file, on logarithmic axes.",
     "maturity": "Each point is a class of length, and its area shows the number of fish.",
 }
-NO_CATCH_CURVE = "Too few bins lie between the commonest length and Linf for a catch curve."
 _RATES = ("z", "f", "m", "exploitation_rate", "f01", "fmax")
 SEX_LABELS = {ALL: "All fish", "female": "Females", "male": "Males"}
 
@@ -39,30 +38,16 @@ class Ratio(NamedTuple):
     log_sd: float
 
 
-class CatchCurveZ(NamedTuple):
-    """Total mortality from the catch curve of some `fish`: its own interval, and its range over the doubt in growth."""
-
-    fish: str
-    z: float
-    lower: float
-    upper: float
-    lowest: float
-    highest: float
-
-
-def dated_growth_report(view: View, plots: Plots, curve: CatchCurveZ | None) -> list[Section]:
+def dated_growth_report(view: View, plots: Plots, by_catch_curve: str) -> list[Section]:
     """What dated lengths add to the report of an assessment."""
     body = [[label(name), estimate_cell(row)] for name in _RATES for row in named(view, name)[-1:]]
     rates = Table(
         "Rates a year in the last year, and reference points, with 95% intervals", ["Quantity", "Value"], body
     )
-    check: list[Block] = (
-        [Text(_z_in_words(curve)), *_pictures(plots, "catch-curve")] if curve else [Text(NO_CATCH_CURVE)]
-    )
     return [
         Section("Growth", _pictures(plots, "months", "linf-k"), "growth"),
         Section("Mortality and yield per recruit", [rates, *_pictures(plots, "yield-per-recruit")]),
-        Section("The catch curve, as a cross-check", check),
+        Section("The catch curve, as a cross-check", [Text(by_catch_curve), *_pictures(plots, "catch-curve")]),
     ]
 
 
@@ -79,16 +64,6 @@ def biology_report(result: Result, rows: list[Row], ratios: Mapping[str, Ratio],
 
 def _pictures(plots: Plots, *kinds: str) -> list[Picture]:
     return [Picture(plots[kind], CAPTIONS[kind]) for kind in kinds if kind in plots]
-
-
-def _z_in_words(curve: CatchCurveZ) -> str:
-    return (
-        f"With the medians of Linf and k, the length-converted catch curve of all months' {curve.fish} gives "
-        f"Z = {number(curve.z)} a year (95% interval {number(curve.lower)} to {number(curve.upper)}). That "
-        f"interval takes growth as exact: over the posterior of Linf and k, Z runs from {number(curve.lowest)} to "
-        f"{number(curve.highest)}. The curve assumes steady recruitment and a gear that catches all large fish. As it "
-        "shares the model's growth, it checks the mortality and not k."
-    )
 
 
 def _biology_table(estimates: list[Row]) -> Table:
