@@ -190,8 +190,9 @@ class Scoring:
         information, pulls, roots = xp.zeros((len(z), len(z))), xp.zeros((len(z), 1 + len(scales))), []
         for columns, jacobian, own, moved in blocks:
             roots.append(root := jacobian * xp.sqrt(own.weight + TINY))
-            information = _added(information, _square(columns), root @ root.T)
-            pulls = _added(pulls, columns, jacobian @ (own.score * xp.vstack([xp.ones(len(own.score)), moved])).T)
+            information = _added(information, columns, columns, root @ root.T)
+            pull = jacobian @ (own.score * xp.vstack([xp.ones(len(own.score)), moved])).T
+            pulls = _added(pulls, columns, np.arange(pull.shape[1]), pull)
         outer, pulls = slope * slope[:, None], pulls * slope[:, None]
         whitening = prior.whitening[hypothesis]
         scores = whitening @ x[:n] - prior.shift[hypothesis] + prior.stand_in @ z[:n] - prior.stand_in_shift
@@ -204,7 +205,7 @@ class Scoring:
         newton, in_working = -covariance @ gradient, covariance * outer
         gain = -0.5 * gradient @ newton
         pairs = zip(blocks, roots, strict=True)
-        leverage = xp.concatenate([((in_working[_square(one.columns)] @ root) * root).sum(0) for one, root in pairs])
+        leverage = xp.concatenate([((_square(in_working, one.columns) @ root) * root).sum(0) for one, root in pairs])
         scale_gradient = 0.5 * by_scale @ (rows.deviance - rows.freedom + leverage) + gradient[scales] + newton @ cross
         pearson, follow = rows.score**2 / (rows.weight + TINY), covariance @ cross
         average = 0.5 * ((by_scale * pearson) @ by_scale.T - cross.T @ follow) + precision[np.ix_(scales, scales)]
@@ -252,15 +253,16 @@ def refined(backend: Backend, x: Array, held: Array, steps: int = 8) -> Array:
     return np.where(held, x, scoring.bounds.working(z))
 
 
-def _square(columns: Any) -> Any:
-    return ... if columns is None else (columns[:, None], columns)
+def _square(matrix: Array, columns: Any) -> Array:
+    return matrix if columns is None else matrix.take(columns, 0).take(columns, 1)
 
 
-def _added(array: Any, place: Any, part: Array) -> Array:
-    if place is None or place is ...:
-        return array + part
-    array[place] += part
-    return array
+def _added(matrix: Any, rows: Any, columns: Any, part: Array) -> Array:
+    """With `part` added at these rows and columns, or everywhere if the rows are None."""
+    if rows is None:
+        return matrix + part
+    np.add.at(matrix.ravel(), (rows[:, None] * matrix.shape[1] + columns).ravel(), part.ravel())
+    return matrix
 
 
 class Automatic:

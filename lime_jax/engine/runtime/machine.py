@@ -26,6 +26,11 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 
+# Once glibc has freed a block this large, it keeps smaller ones for reuse. Until then it hands each of a fit's
+# temporary arrays back to the system, and fetching their pages again takes a fifth of the time.
+np.empty(30 * 2**20, np.uint8)
+
+
 def cores() -> int:
     """Those that this process may use, up to `MAX_THREADS`."""
     return min(len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1, MAX_THREADS)

@@ -24,6 +24,7 @@ from lime_jax.models.integrated.parameters import Stage, at_stage
 
 STEP = 1e-6
 DRAWS_A_BLOCK = 40  # enough to spread the cost of NumPy's calls, and few enough to stay in the processor's cache
+SAMPLES_A_BLOCK = 10
 OF_GROWTH, OF_POPULATION = at_stage(Stage.GROWTH), at_stage(Stage.POPULATION)
 OF_SERIES, IN_TIME, OF_SAMPLES = at_stage(Stage.SERIES, Stage.SPREAD), at_stage(Stage.PERIODS), at_stage(Stage.SAMPLES)
 
@@ -57,9 +58,11 @@ class Structured:
 
         samples, shapes = self._data.samples, [layout.slot(name).shape for name in OF_SAMPLES]
         misfits, tilts = (self._places(name).reshape(shape) for name, shape in zip(OF_SAMPLES, shapes, strict=True))
-        self._fleets = [
-            (own := np.flatnonzero(samples.fleet == fleet), np.concatenate([self._of_population, its, *tilts[own]]))
-            for fleet, its in enumerate(misfits)
+        # A sample's tilt moves no other sample, so small groups of samples have far fewer columns than all together.
+        self._groups = [
+            (own, np.concatenate([self._of_population, misfits[fleet], *tilts[own]]))
+            for fleet in np.unique(samples.fleet)
+            for own in _in_parts(np.flatnonzero(samples.fleet == fleet), SAMPLES_A_BLOCK)
         ]
         self._whitening = [
             np.kron(departures.whitening.T, np.eye(shape[1]))
@@ -152,7 +155,7 @@ class Structured:
             periods, place, born = np.asarray(samples.period), np.arange(len(numbers)), samples.dates.born
         at_length = self._slopes(here, recruits, periods, (numbers * data.body.share)[..., None] * here.life.key, born)
         blocks = []
-        for own, columns in self._fleets:
+        for own, columns in self._groups:
             in_time = at_length[place[own]] @ (here.selectivity[samples.gear[own], :, None] * samples.binning)
             tilted = np.eye(len(own))[:, None, :, None] * samples.tilts[:, None] * expected[own]
             slopes = np.concatenate(
@@ -201,9 +204,12 @@ class Structured:
 
 def in_blocks(function: Callable[[Values, IntegratedData], T], problem: Problem, x: Array) -> T:
     """`function(p, data)` in NumPy for each row of working vectors. Its arrays must have the leading axes of `p`."""
-    blocks = np.array_split(x, -(-len(x) // DRAWS_A_BLOCK))
-    parts = side_by_side(lambda rows: function(problem.unpack(rows), problem.data), blocks)
+    parts = side_by_side(lambda rows: function(problem.unpack(rows), problem.data), _in_parts(x, DRAWS_A_BLOCK))
     return jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts)
+
+
+def _in_parts(rows: Array, most: int) -> list[np.ndarray]:
+    return np.array_split(rows, -(-len(rows) // most))
 
 
 def _derived(p: Values, data: IntegratedData) -> Values:
