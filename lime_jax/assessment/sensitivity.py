@@ -16,8 +16,8 @@ from lime_jax.data.settings import plain
 from lime_jax.data.stock import Stock, given_settings, read_stock
 from lime_jax.errors import InputError, is_within, suggestion
 from lime_jax.models.integrated import evidence
+from lime_jax.models.integrated.arrays import Removals
 from lime_jax.models.integrated.model import Integrated
-from lime_jax.models.series import SeriesData
 from lime_jax.progress import Progress
 from lime_jax.reporting.estimates import named, spr_chances
 from lime_jax.reporting.messages import Message, merged
@@ -197,9 +197,10 @@ def _reweighted(model: Integrated, weights: Mapping[str, float]) -> Integrated:
                 data, indices=data.indices._replace(series=series._replace(sd=series.sd / math.sqrt(weight)))
             )
         else:
-            given: SeriesData = getattr(data, source)
+            given: Removals = getattr(data, source)
             spread = np.where(given.sd > 0, given.sd, model.parameters[f"sigma_{source}"].value)
-            data = replace(data, **{source: given._replace(sd=spread / math.sqrt(weight))})
+            weighted = given._replace(sd=spread / math.sqrt(weight), doubt=given.doubt / math.sqrt(weight))
+            data = replace(data, **{source: weighted})
     model.data, model._problem = data, replace(model._problem, data=data)
     return model
 

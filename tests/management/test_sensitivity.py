@@ -35,10 +35,12 @@ def test_a_weight_is_a_precision(fishery, fishery_file):
     )
     # The last five catches are less sure by 0.06 for each year of their age.
     fading = 0.06 * np.arange(4, -1, -1)
-    assert found.fits["weights.catch = 0.25"].model.data.catch.sd[-5:] == pytest.approx(2 * np.hypot(0.1, fading))
-    fixed = found.fits["integrated.fix.sigma_catch = 0.2"]
-    spreads = [*fixed.model.data.catch.sd[-5:-1], fixed.parameters["sigma_catch"]]
-    assert spreads == pytest.approx(np.hypot(0.2, fading))
+    for scenario, expected in (
+        ("weights.catch = 0.25", 2 * np.hypot(0.1, fading)),
+        ("integrated.fix.sigma_catch = 0.2", np.hypot(0.2, fading)),
+    ):
+        fit = found.fits[scenario]
+        assert fit.model.data.catch.about(1.0, fit.parameters["sigma_catch"]).spread[-5:] == pytest.approx(expected)
     usual = fishery.estimates.query("name == 'sigma_index'").estimate.item()
     assert found.fits["weights.index = 4"].parameters["sigma_index"] == pytest.approx(usual / 2)
     width = rows.spr_upper - rows.spr_lower
@@ -58,3 +60,11 @@ def test_a_weight_is_a_precision(fishery, fishery_file):
 def test_a_slip_is_refused_before_any_fit(fishery, vary, words):
     with pytest.raises(lj.InputError, match=words):
         lj.sensitivity(fishery.model.stock, vary=vary)
+
+
+def test_the_sd_of_the_catch_reaches_every_year_however_it_is_set(fishery, x64):
+    stock, p = fishery.model.stock, fishery.parameters | {"sigma_catch": 0.3}
+    in_file = lj.Integrated(stock.with_settings({"integrated.fix.sigma_catch": 0.3}), penalties=False)
+    as_argument = lj.Integrated(stock, penalties=False)
+    terms = [float(lj.log_density(model, p, by_term=True)["catch"]) for model in (in_file, as_argument)]
+    assert terms[0] == pytest.approx(terms[1], rel=1e-12)

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import jax
 
-from lime_jax.engine.model.observations import Deviation
-from lime_jax.engine.runtime.arrays import Array
+from lime_jax.engine.model.observations import Deviation, Lognormal
+from lime_jax.engine.runtime.arrays import Array, namespace
 from lime_jax.models.integrated.components import Extension
 from lime_jax.models.series import SeriesData
 
@@ -135,6 +135,23 @@ class Samples(NamedTuple):
     dates: Dates | None = None
 
 
+class Removals(NamedTuple):
+    """A catch or an effort by period, with ones in its gaps. `sd` is zero where the file gives none.
+
+    doubt: a further log SD, for a value that is old or near zero.
+    """
+
+    values: Array
+    observed: Array
+    sd: Array
+    doubt: Array
+
+    def about(self, expected: Array, sd: Array) -> Lognormal:
+        """The series as an observation, with `sd` where the file gave none."""
+        xp = namespace(self.sd, sd)
+        return Lognormal(self.values, expected, xp.hypot(xp.where(self.sd > 0, self.sd, sd), self.doubt), self.observed)
+
+
 class Indices(NamedTuple):
     """series (period, index). gears (period, index, gear): the one that each follows; none for the whole fishery.
 
@@ -176,8 +193,8 @@ class IntegratedData:
     shares: Array
     sampled_share: Array
     share_is_known: Array
-    catch: SeriesData | None
-    effort: SeriesData | None
+    catch: Removals | None
+    effort: Removals | None
     indices: Indices | None
     aged: Aged | None
     catch_in_weight: Array

@@ -25,7 +25,16 @@ from lime_jax.engine.runtime.arrays import Array
 from lime_jax.errors import suggestion
 from lime_jax.models.base import in_file_of
 from lime_jax.models.integrated import gears as gearing, grids, history, seasons
-from lime_jax.models.integrated.arrays import Aged, Dates, GrowthGroups, Indices, IntegratedData, Samples, Weights
+from lime_jax.models.integrated.arrays import (
+    Aged,
+    Dates,
+    GrowthGroups,
+    Indices,
+    IntegratedData,
+    Removals,
+    Samples,
+    Weights,
+)
 from lime_jax.models.integrated.components import Component, extension
 from lime_jax.models.integrated.equations import RANK_SHARES, RANKS
 from lime_jax.models.integrated.gears import Gear
@@ -374,7 +383,7 @@ def _by_period(stock: Stock, kind: str, series: Series, values: np.ndarray, star
 
 def _removals(
     stock: Stock, kind: str, series: Series, starts: np.ndarray, counts: np.ndarray, warnings: list[str]
-) -> SeriesData:
+) -> Removals:
     """A catch or an effort. Zero means no fishing, and the nearer a value is to that, the less else it says."""
     found = _by_period(stock, kind, series, history.floored(series.values), starts)
     values, observed, sd = (part[:, 0] for part in found)
@@ -387,10 +396,7 @@ def _removals(
         warnings.append(Message("zero_means_no_fishing", kind=kind, years=stock.years[stopped], although=although))
     doubt = np.log1p(SMALL_CATCH * np.nanmax(series.values) / values) / 3
     doubt = np.hypot((doubt - 0.1).clip(0), np.minimum(CATCH_FADING * (starts[-1] - starts[1:]), 1.0))
-    held = stock.settings.integrated.fix.get(f"sigma_{kind}")
-    usual = held if isinstance(held, int | float) else SIGMA_CATCH if kind == "catch" else SIGMA_EFFORT
-    own = np.where(sd > 0, sd.clip(SIGMA_CATCH), usual)
-    return SeriesData(values, observed, np.where(doubt > 0, np.hypot(own, doubt), sd))
+    return Removals(values, observed, np.where((sd > 0) & (doubt > 0), sd.clip(SIGMA_CATCH), sd), doubt)
 
 
 def _indices(

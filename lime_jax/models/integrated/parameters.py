@@ -14,7 +14,7 @@ from lime_jax.engine.model.parameters import Output, Parameter, Transform
 from lime_jax.engine.runtime.arrays import Array, Values, namespace
 from lime_jax.models.base import choices_in, in_file_of
 from lime_jax.models.integrated import equations, gears, grids, priors
-from lime_jax.models.integrated.arrays import IntegratedData
+from lime_jax.models.integrated.arrays import IntegratedData, Removals
 from lime_jax.models.integrated.components import Component
 from lime_jax.models.integrated.inputs import SIGMA_CATCH, SIGMA_EFFORT, Prepared
 from lime_jax.models.integrated.priors import Case, DefaultPrior, Prior, always, held, life_history, only_if
@@ -483,7 +483,7 @@ def start(p: Values, data: IntegratedData) -> Values:
         return found
     stock = equations.totals(equations.project(p | found, data), data)
 
-    def level(series: SeriesData, predicted: Array) -> Array:
+    def level(series: Removals | SeriesData, predicted: Array) -> Array:
         gaps = series.observed * xp.log(series.values / predicted)
         return xp.exp(gaps.sum(axis=0) / series.observed.sum(axis=0).clip(1))
 
