@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -185,28 +185,35 @@ def oldest_age(stock: Stock, steps: int = 1) -> int:
     return oldest
 
 
-def bound_sides(problem: Problem, solution: Solution, name: str) -> np.ndarray:
-    """For each element: -1 at its lower bound, 1 at its upper, else 0."""
-    slot = problem.layout.slot(name)
-    positions = np.reshape(slot.positions, slot.shape)
-    return np.where(positions >= 0, solution.bound[positions], 0) if slot.free and not slot.random else 0 * positions
+class AtBound(NamedTuple):
+    """The `elements` of a parameter that a fit left at the `end` of their range, "lower" or "upper"."""
+
+    name: str
+    end: str
+    elements: np.ndarray
+
+
+def at_bounds(problem: Problem, solution: Solution) -> Iterator[AtBound]:
+    for slot in problem.layout.slots:
+        if slot.free and not slot.random:
+            positions = np.reshape(slot.positions, slot.shape)
+            for side, end in ((-1, "lower"), (1, "upper")):
+                if (elements := (positions >= 0) & (solution.bound[positions] == side)).any():
+                    yield AtBound(slot.name, end, elements)
 
 
 def bound_warnings(
-    problem: Problem, solution: Solution, codes: Mapping[tuple[str, int], str | None], years: np.ndarray
+    problem: Problem, solution: Solution, codes: Mapping[tuple[str, str], str | None], years: np.ndarray
 ) -> list[str]:
     """A warning for each parameter that ended at a bound.
 
-    `codes` has any message of its own, by parameter and side. None marks a bound that is no cause for concern.
+    `codes` has any message of its own, by parameter and end. None marks a bound that is no cause for concern.
     """
-    warnings: list[str] = []
-    for slot in problem.layout.slots:
-        for side, end in ((-1, "lower"), (1, "upper")):
-            stuck = bound_sides(problem, solution, slot.name) == side
-            if stuck.any() and (code := codes.get((slot.name, side), "at_bound")):
-                yearly = {"years": years[stuck]} if stuck.shape == years.shape else {}
-                warnings.append(Message(code, name=slot.name, end=end, **yearly))
-    return warnings
+    return [
+        Message(code, name=name, end=end, years=years[stuck] if stuck.shape == years.shape else ())
+        for name, end, stuck in at_bounds(problem, solution)
+        if (code := codes.get((name, end), "at_bound"))
+    ]
 
 
 def truncated(stock: Stock, last_year: int) -> Stock:

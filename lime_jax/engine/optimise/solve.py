@@ -14,7 +14,7 @@ from lime_jax.engine.inference.solution import GRADIENT_LIMIT, Solution, Status
 from lime_jax.engine.laplace.mode import Marginal, marginal_hessian, unevaluated
 from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.optimise.search import projected_gradient, search, typical_size
-from lime_jax.engine.optimise.uncertainty import Identification, identify, propagate, unknown
+from lime_jax.engine.optimise.uncertainty import Identification, Uncertainty, identify, propagate, unknown
 from lime_jax.engine.runtime.arrays import Array, Values, largest
 from lime_jax.engine.runtime.backend import Backend, Traced, eagerly
 from lime_jax.engine.runtime.machine import on_a_free_core, one_thread
@@ -158,16 +158,19 @@ def _searched(backend: Backend, restarts: int, seed: int = 0, se: bool = True) -
 
 
 def _concluded(backend: Backend, end: _Progress, se: bool = True) -> Solution:
-    xp, problem, best, at = backend.xp, backend.problem, end.best, end.best.at
-    found = best.found._replace(definite=best.status == Status.CONVERGED.value)
-    errors = (
-        propagate(backend, at, best.hessian, typical_size(backend, at.fixed), found) if se else unknown(backend, at)
-    )
-    nll = xp.where(xp.isfinite(at.value), at.value, xp.nan)
-    gradient = projected_gradient(backend, at)
+    at, hessian, found, status = end.best
+    found = found._replace(definite=status == Status.CONVERGED.value)
+    errors = propagate(backend, at, hessian, typical_size(backend, at.fixed), found) if se else unknown(backend, at)
+    return solution_at(backend, at, status, found, errors)._replace(evaluations=end.evaluations, attempts=end.attempts)
+
+
+def solution_at(backend: Backend, at: Marginal, status: Array, found: Identification, errors: Uncertainty) -> Solution:
+    """The answer of a search that ended at this point. The caller counts its evaluations and attempts."""
+    xp, problem = backend.xp, backend.problem
+    nll, gradient = xp.where(xp.isfinite(at.value), at.value, xp.nan), projected_gradient(backend, at)
     estimated = problem.lower < problem.upper
     return Solution(
-        status=best.status,
+        status=status,
         nll=nll,
         aic=2 * nll + 2 * estimated.sum(),
         max_gradient=largest(gradient) + 0 * nll,
@@ -180,8 +183,8 @@ def _concluded(backend: Backend, end: _Progress, se: bool = True) -> Solution:
         bound=estimated * ((at.fixed >= problem.upper) * 1 - (at.fixed <= problem.lower) * 1),
         flat=found.flat,
         weakest=found.weakest,
-        evaluations=end.evaluations,
-        attempts=end.attempts,
+        evaluations=xp.asarray(1),
+        attempts=xp.asarray(1),
     )
 
 

@@ -202,15 +202,15 @@ def _outputs(series: Annual, data: CatchAtAgeData) -> dict[str, Output]:
 
 
 _AT_BOUND = {
-    ("steepness", -1): "steepness_at_bound",
-    ("steepness", 1): "steepness_at_bound",
-    ("t0", -1): "t0_at_bound",
-    ("t0", 1): "t0_at_bound",
-    ("selectivity_a50", -1): "every_age_selected",
-    ("selectivity_age_width", -1): None,
-    ("theta", 1): None,
-    ("f", -1): "f_at_bound",
-    ("f", 1): "f_at_bound",
+    ("steepness", "lower"): "steepness_at_bound",
+    ("steepness", "upper"): "steepness_at_bound",
+    ("t0", "lower"): "t0_at_bound",
+    ("t0", "upper"): "t0_at_bound",
+    ("selectivity_a50", "lower"): "every_age_selected",
+    ("selectivity_age_width", "lower"): None,
+    ("theta", "upper"): None,
+    ("f", "lower"): "f_at_bound",
+    ("f", "upper"): "f_at_bound",
 }
 
 

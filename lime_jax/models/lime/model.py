@@ -21,7 +21,7 @@ from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.optimise.solve import holding
 from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.engine.runtime.padding import solve_in_class
-from lime_jax.models.base import StockModel, heavy_fishing, in_years, late_selection, truncated
+from lime_jax.models.base import StockModel, at_bounds, heavy_fishing, in_years, late_selection, truncated
 from lime_jax.models.lime.equations import (
     SIGMA_R_LOG_SD,
     SIGMA_R_MEDIAN,
@@ -257,30 +257,27 @@ def walk_from_first_year(key: Array, p: Values, data: LimeData) -> Values:
 
 
 _AT_BOUND = {
-    ("selectivity_l50", 1): "selectivity_at_linf",
-    ("selectivity_width", -1): "selectivity_knife_edged",
-    ("dome_sd", 1): "no_dome",
-    ("sigma_r", 1): "recruitment_sd_at_bound",
-    ("theta", 1): None,  # the lengths are not overdispersed, which is no cause for concern
+    ("f", "lower"): "f_at_lower_bound",
+    ("f", "upper"): "f_at_upper_bound",
+    ("selectivity_l50", "upper"): "selectivity_at_linf",
+    ("selectivity_width", "lower"): "selectivity_knife_edged",
+    ("dome_sd", "upper"): "no_dome",
+    ("sigma_r", "upper"): "recruitment_sd_at_bound",
+    ("theta", "upper"): None,  # the lengths are not overdispersed, which is no cause for concern
 }
 
 
 def review(problem: Problem, solution: Solution, years: np.ndarray, fleets: Fleets) -> list[str]:
-    warnings = []
-    for slot in problem.layout.slots:
-        if slot.random or not slot.free:
-            continue
-        positions = np.reshape(slot.positions, slot.shape)
-        side = np.where(positions >= 0, solution.bound[positions], 0)
-        if slot.name == "f":
-            warnings += _f_warnings(side, years)
-            continue
-        for element in np.flatnonzero(side):
-            per_fleet = len(fleets) > 1 and slot.shape == (len(fleets),) and slot.name != "q"
-            end = "upper" if side.flat[element] > 0 else "lower"
-            of_fleet = f" of fleet {fleets[element]}" if per_fleet else ""
-            if code := _AT_BOUND.get((slot.name, int(side.flat[element])), "at_bound"):
-                warnings.append(Message(code, name=slot.name + of_fleet, end=end, of_fleet=of_fleet))
+    warnings: list[str] = []
+    for name, end, stuck in at_bounds(problem, solution):
+        code = _AT_BOUND.get((name, end), "at_bound")
+        if code and name == "f":
+            warnings.append(Message(code, years=years[stuck.any(axis=1)]))
+        elif code:
+            per_fleet = len(fleets) > 1 and stuck.shape == (len(fleets),) and name != "q"
+            for element in np.flatnonzero(stuck):
+                of_fleet = f" of fleet {fleets[element]}" if per_fleet else ""
+                warnings.append(Message(code, name=name + of_fleet, end=end, of_fleet=of_fleet))
     if solution.converged:
         p, fitted = problem.unpack(solution.x), np.array(problem.data.structure.shapes) != "supplied"
         warnings += heavy_fishing(solution.estimates["f"] / p["m"], in_years(years))
@@ -297,15 +294,6 @@ def review(problem: Problem, solution: Solution, years: np.ndarray, fleets: Flee
         warnings.append(Message("spr_interval_too_narrow", years=years[saturated]))
     if solution.converged and np.isnan(solution.estimates["f40"]):
         warnings.append(Message("no_f40"))
-    return warnings
-
-
-def _f_warnings(side: np.ndarray, years: np.ndarray) -> list[str]:
-    warnings: list[str] = []
-    if (side < 0).any():
-        warnings.append(Message("f_at_lower_bound", years=years[(side < 0).any(axis=1)]))
-    if (side > 0).any():
-        warnings.append(Message("f_at_upper_bound", years=years[(side > 0).any(axis=1)]))
     return warnings
 
 

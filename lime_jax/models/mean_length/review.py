@@ -10,7 +10,7 @@ from lime_jax.data.observations import Lengths
 from lime_jax.engine.inference.solution import Solution
 from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.runtime.arrays import Array, Values
-from lime_jax.models.base import bound_sides, heavy_fishing
+from lime_jax.models.base import at_bounds, heavy_fishing
 from lime_jax.models.mean_length.equations import (
     HIGHEST_Z,
     LOWEST_Z,
@@ -151,18 +151,14 @@ def _when(data: MeanLengthData, where: Array) -> str:
 
 def _bounds(problem: Problem, solution: Solution) -> list[str]:
     warnings: list[str] = []
-    for slot in (slot for slot in problem.layout.slots if slot.free):
-        side = bound_sides(problem, solution, slot.name)
-        for sign, end, limit in ((-1, "lower", LOWEST_Z), (1, "upper", HIGHEST_Z)):
-            if not (side == sign).any():
-                continue
-            if slot.name == "z":
-                value = "" if "z" in problem.priors else f" of {limit:g}"
-                warnings.append(Message("z_at_bound", end=end, value=value, when=_when(problem.data, side == sign)))
-            elif slot.name == "sigma" and sign < 0:
-                warnings.append(Message("means_fitted_exactly"))
-            else:
-                warnings.append(Message("at_bound", name=slot.name, end=end))
+    for name, end, stuck in at_bounds(problem, solution):
+        if name == "z":
+            value = "" if "z" in problem.priors else f" of {LOWEST_Z if end == 'lower' else HIGHEST_Z:g}"
+            warnings.append(Message("z_at_bound", end=end, value=value, when=_when(problem.data, stuck)))
+        elif (name, end) == ("sigma", "lower"):
+            warnings.append(Message("means_fitted_exactly"))
+        else:
+            warnings.append(Message("at_bound", name=name, end=end))
     return warnings
 
 

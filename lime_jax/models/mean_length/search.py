@@ -18,6 +18,7 @@ import numpy as np
 from lime_jax.engine.inference.solution import GRADIENT_LIMIT, Solution, Status
 from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.optimise.search import projected_gradient, search
+from lime_jax.engine.optimise.solve import solution_at
 from lime_jax.engine.optimise.uncertainty import Identification, at_bounds, propagate
 from lime_jax.engine.runtime.arrays import Array, Numeric, Values, largest
 from lime_jax.engine.runtime.backend import Traced
@@ -239,30 +240,16 @@ def finished(problem: Problem, solve: Callable[..., Solution] | None = None) -> 
     backend = Traced(problem)
     problem, size = backend.problem, problem.layout.n_fixed
     at, steps = search(backend, problem.layout.pack(problem.values), np.zeros(0))
-    gradient = projected_gradient(backend, at)
     finite = jnp.isfinite(at.value)
-    converged = finite & (largest(gradient) < GRADIENT_LIMIT)
-    held, ridge = _ridges(restricted(jnp, at.schur, ~at_bounds(backend, at.fixed)))
-    errors = propagate(backend, at, at.schur, jnp.ones(size), Identification(converged, held, ridge))
-    _, moved = jax.jvp(problem.quantities, (at.fixed,), (ridge,))
-    nll, estimated = jnp.where(finite, at.value, jnp.nan), problem.lower < problem.upper
+    converged = finite & (largest(projected_gradient(backend, at)) < GRADIENT_LIMIT)
     failure = jnp.where(finite, Status.LARGE_GRADIENT.value, Status.NOT_FINITE.value)
-    return Solution(
-        status=jnp.where(converged, Status.CONVERGED.value, failure),
-        nll=nll,
-        aic=2 * nll + 2 * estimated.sum(),
-        max_gradient=largest(gradient) + 0 * nll,
-        estimates=errors.estimates,
+    found = Identification(converged, *_ridges(restricted(jnp, at.schur, ~at_bounds(backend, at.fixed))))
+    errors = propagate(backend, at, at.schur, jnp.ones(size), found)
+    _, moved = jax.jvp(problem.quantities, (at.fixed,), (found.weakest,))
+    return solution_at(backend, at, jnp.where(converged, Status.CONVERGED.value, failure), found, errors)._replace(
         se={name: jnp.where(abs(moved[name]) > 1e-3 * se + 1e-7, jnp.nan, se) for name, se in errors.se.items()},
-        at_edge=errors.at_edge,
-        x=at.fixed,
-        covariance=jnp.where(converged, errors.covariance, jnp.nan),
-        gradient=gradient,
-        bound=estimated * ((at.fixed >= problem.upper) * 1 - (at.fixed <= problem.lower) * 1),
-        flat=jnp.abs(ridge) > 1e-3,
-        weakest=ridge,
+        flat=jnp.abs(found.weakest) > 1e-3,
         evaluations=steps,
-        attempts=jnp.asarray(1),
     )
 
 

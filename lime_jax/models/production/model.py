@@ -208,19 +208,19 @@ def _best_on_grid(p: Values, data: ProductionData) -> Values:
 FEWEST_TRUSTED = 10
 CHI_SQUARE_3 = 7.81  # the 5% point, for r, K and the initial depletion
 _AT_BOUND = {
-    ("carrying_capacity", 1): "capacity_at_bound",
-    ("r", -1): "r_at_lower_bound",
-    ("r", 1): "r_at_upper_bound",
-    ("sigma_process", -1): "process_error_at_bound",
-    ("shape", -1): None,
+    ("carrying_capacity", "upper"): "capacity_at_bound",
+    ("r", "lower"): "r_at_lower_bound",
+    ("r", "upper"): "r_at_upper_bound",
+    ("sigma_process", "lower"): "process_error_at_bound",
+    ("shape", "lower"): None,
 }
 
 
 def review(problem: Problem, solution: Solution, years: np.ndarray) -> list[str]:
     index, estimates = problem.data.index, solution.estimates
     exact = None if index.sd.any() else "index_fitted_exactly"
-    unfished = {} if "sigma_process" in problem.values else {("initial_depletion", 1): "starts_unfished"}
-    warnings = bound_warnings(problem, solution, {**_AT_BOUND, ("sigma_index", -1): exact, **unfished}, years)
+    unfished = {} if "sigma_process" in problem.values else {("initial_depletion", "upper"): "starts_unfished"}
+    warnings = bound_warnings(problem, solution, {**_AT_BOUND, ("sigma_index", "lower"): exact, **unfished}, years)
     if (gone := (estimates["depletion"] < 0.01) | (estimates["harvest_rate"] > 0.95)).any():
         warnings.append(Message("stock_wiped_out", years=years[gone]))
     if "sigma_process" not in problem.values and _runs_in_residuals(problem, solution):
