@@ -25,7 +25,7 @@ def pytest_collection_modifyitems(items):
 def pytest_runtest_setup():
     """A shape that is fitted often gets code of its own, which rounds differently. No test inherits another's."""
     if padding := sys.modules.get("lime_jax.engine.runtime.padding"):
-        padding._streak.clear()
+        padding._latest.clear()
         padding._own_code.clear()
 
 

@@ -51,7 +51,7 @@ def test_the_oldest_entries_go_when_it_is_full(folder, monkeypatch):
 
 @pytest.fixture
 def kept(monkeypatch):
-    monkeypatch.setattr(programs, "_kept", programs.OrderedDict())
+    monkeypatch.setattr(programs, "_kept", programs.LRUCache(2))
     return programs._kept
 
 
@@ -59,8 +59,7 @@ def doubled(x):
     return 2 * x
 
 
-def test_programs_past_the_limit_are_released(folder, kept, monkeypatch):
-    monkeypatch.setattr(programs, "MAX_KEPT", 2)
+def test_programs_past_the_limit_are_released(folder, kept):
     programs.call(doubled, np.ones(1))
     first = weakref.ref(next(iter(kept.values())))
     before = len(programs.cpu().client.live_executables())

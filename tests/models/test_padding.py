@@ -67,7 +67,7 @@ def test_padding_changes_neither_lbspr_s_density_nor_its_spr(demo_file):
 
 
 def test_only_a_shape_that_keeps_coming_gets_its_own_code(monkeypatch):
-    monkeypatch.setattr(padding, "_own_code", padding.OrderedDict())
+    monkeypatch.setattr(padding, "_own_code", {})
     assert [shape for shape in "ababbabbbab" if padding._settled(shape)] == ["b", "b"]
 
 

@@ -5,13 +5,14 @@ arrays, and work for any JAX code. Since an entry can be zero there and not else
 against one more product.
 """
 
-from collections import OrderedDict
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import jax
 import numpy as np
+from cachetools import LRUCache, cached
 
 from lime_jax.engine.laplace import derivatives
 from lime_jax.engine.laplace.banded import Band, Order, band_of, best_order
@@ -58,9 +59,6 @@ class Pattern:
     entries: Array  # (row, column, place in the products) of the Hessian
 
 
-_found: OrderedDict[Any, Pattern | None] = OrderedDict()
-
-
 def with_pattern(problem: Problem) -> Problem:
     """The problem with its pattern, if it is large and sparse, and its numbers are there to be seen."""
     functions, m = problem.functions, problem.layout.n_random
@@ -68,14 +66,18 @@ def with_pattern(problem: Problem) -> Problem:
         return problem
     if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(problem)):
         return problem
-    # Whole numbers may be indices, which decide the pattern.
+    return replace(problem, pattern=_pattern_of(problem))
+
+
+def _structure(problem: Problem) -> Hashable:
+    """Its shapes, and its whole numbers, which may be indices that decide the pattern."""
     indices = [leaf.tobytes() for leaf in map(np.asarray, jax.tree.leaves(problem.data)) if leaf.dtype.kind in "biu"]
-    key = shape_of(problem), hash(tuple(indices))
-    if key not in _found:
-        _found[key] = _search(problem, _somewhere(problem, problem.layout.pack(problem.values)), None)
-        if len(_found) > MAX_KEPT:
-            _found.popitem(last=False)
-    return replace(problem, pattern=_found[key])
+    return shape_of(problem), hash(tuple(indices))
+
+
+@cached(LRUCache(MAX_KEPT), _structure, threading.Lock())
+def _pattern_of(problem: Problem) -> Pattern | None:
+    return _search(problem, _somewhere(problem, problem.layout.pack(problem.values)), None)
 
 
 def widened(problem: Problem, x: Array) -> Problem:

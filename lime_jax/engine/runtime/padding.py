@@ -6,7 +6,7 @@ steps and the solution are those of its own code, to rounding.
 
 import math
 import threading
-from collections import OrderedDict
+from collections import deque
 from collections.abc import Callable, Hashable, Mapping
 from concurrent.futures import Future
 from dataclasses import replace
@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from cachetools import LRUCache
 
 from lime_jax.engine.inference.solution import Solution
 from lime_jax.engine.laplace import derivatives
@@ -74,21 +75,17 @@ def solve_in_class(
 
 
 _counting = threading.Lock()
-_streak: list[Hashable] = []
-_own_code: OrderedDict[Hashable, None] = OrderedDict()
+_latest: deque[Hashable] = deque(maxlen=STREAK)
+_own_code: "LRUCache[Hashable, bool]" = LRUCache(MAX_SETTLED)
 
 
 def _settled(shape: Hashable) -> bool:
     """Whether this shape is being fitted again and again."""
     with _counting:
-        _streak[:] = [*(_streak[1 - STREAK :] if shape in _streak else ()), shape]
-        if len(_streak) < STREAK and shape not in _own_code:
-            return False
-        _own_code[shape] = None
-        _own_code.move_to_end(shape)
-        if len(_own_code) > MAX_SETTLED:
-            _own_code.popitem(last=False)
-        return True
+        _latest.append(shape)
+        if _latest.count(shape) == STREAK:
+            _own_code[shape] = True
+        return _own_code.get(shape, False)
 
 
 class Padded(Eager):

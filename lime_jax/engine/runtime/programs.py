@@ -4,7 +4,6 @@ import hashlib
 import json
 import re
 import threading
-from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
@@ -15,6 +14,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from cachetools import LRUCache
 
 from lime_jax.engine.runtime import cache as disk, internals
 from lime_jax.engine.runtime.arrays import in_numpy
@@ -40,7 +40,7 @@ LEVELS: dict[str, dict[str, Any]] = {
 }
 
 _compiler = ThreadPoolExecutor(2, thread_name_prefix="lime-jax-compile")
-_kept: OrderedDict[Hashable, "Future[Program]"] = OrderedDict()
+_kept: "LRUCache[Hashable, Future[Program]]" = LRUCache(MAX_KEPT)
 _keeping = threading.RLock()
 
 
@@ -111,17 +111,13 @@ def program(function: Callable[..., Any], arguments: tuple[Any, ...], level: str
     """Kept, or loaded, or else traced now and compiled while the caller goes on. Needs 64-bit floats enabled."""
     shape = shape_of(arguments), disk.configuration()
     with _keeping:
-        for each in {"tuned", level}:
-            if (known := _kept.get((function, shape, each))) and known.done() and known.exception():
-                del _kept[function, shape, each]  # it may have been interrupted, or short of memory
-        key = next((key for each in ("tuned", level) if (key := (function, shape, each)) in _kept), None)
-        if key is None:
-            key = (function, shape, level)
-            _kept[key] = build(function, arguments, level)
-            if len(_kept) > MAX_KEPT:
-                _kept.popitem(last=False)
-        _kept.move_to_end(key)
-        return _kept[key]
+        for each in ("tuned", level):
+            known = _kept.get((function, shape, each))
+            # One that failed may have been interrupted, or short of memory.
+            if known and not (known.done() and known.exception()):
+                return known
+        _kept[function, shape, level] = built = build(function, arguments, level)
+        return built
 
 
 def is_built_in(tree: Any) -> bool:
