@@ -16,7 +16,7 @@ from lime_jax.data.life_history import STAGING_ERROR, WEIGHING_ERROR, whole_log_
 from lime_jax.data.observations import ALL, FishCurves
 from lime_jax.data.stock import Stock, derived_values, refusal
 from lime_jax.data.usage import unused_notes
-from lime_jax.engine.inference.intervals import Z_95
+from lime_jax.engine.model.densities import Z_95
 from lime_jax.errors import InputError
 from lime_jax.models.integrated.seasons import FEWEST_SEXED
 from lime_jax.reporting.estimates import View, interval_of, named

@@ -15,10 +15,10 @@ import numpy as np
 
 from lime_jax.assessment.storage import Answered, stock_from
 from lime_jax.data.life_history import derived_life_history
-from lime_jax.engine.inference.intervals import LEVELS
 from lime_jax.engine.inference.mixture import Mixture
-from lime_jax.engine.model.bounds import Bounds
+from lime_jax.engine.inference.solution import LEVELS
 from lime_jax.engine.model.definition import Model, problem_of
+from lime_jax.engine.model.problem import Bounds
 from lime_jax.engine.optimise.scoring import refined
 from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.engine.runtime.backend import eagerly

@@ -17,9 +17,9 @@ from lime_jax.data.settings import LifeHistory, Settings, validate
 from lime_jax.data.stock import Stock, assemble, given_settings
 from lime_jax.engine.inference.mixture import Mixture
 from lime_jax.engine.inference.solution import Solution
-from lime_jax.engine.model.bounds import Bounds
 from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.model.parameters import Layout
+from lime_jax.engine.model.problem import Bounds
 from lime_jax.errors import InputError
 from lime_jax.models import METHODS, model_class
 from lime_jax.models.base import StockModel

@@ -10,8 +10,7 @@ from toy_models import normal_density, normal_mean
 
 import lime_jax as lj
 from lime_jax.assessment.diagnostics.residuals import judge
-from lime_jax.engine.inference.quantiles import LIMIT, composition_residuals
-from lime_jax.engine.model.densities import normal
+from lime_jax.engine.model.densities import LARGEST_SCORE, composition_residuals, normal
 from lime_jax.engine.model.fitted import Fitted
 
 Y = np.random.default_rng(0).normal(3, 2, 12)
@@ -202,7 +201,7 @@ def test_a_residual_lies_within_the_step_of_the_conditional_distribution():
     impossible = composition_residuals(
         np.array([40.0, 50, 50]), np.array([1e-12, 0.5, 0.5]), np.inf, np.random.default_rng(0)
     )
-    assert np.isnan(impossible[0]) and impossible[1] > 3 and np.nanmax(impossible) <= LIMIT
+    assert np.isnan(impossible[0]) and impossible[1] > 3 and np.nanmax(impossible) <= LARGEST_SCORE
 
 
 @pytest.mark.parametrize(

@@ -12,9 +12,9 @@ import numpy as np
 
 from lime_jax.assessment.diagnostics.subject import HALF_CHI_SQUARE, Optimum, Subject, as_optimum
 from lime_jax.assessment.estimates import fixed_effect_names
-from lime_jax.engine.inference.intervals import Z_95
 from lime_jax.engine.inference.solution import Solution
 from lime_jax.engine.model.definition import Model, problem_of
+from lime_jax.engine.model.densities import Z_95
 from lime_jax.engine.model.fitted import terms_at
 from lime_jax.engine.model.parameters import Slot, natural_bounds, to_natural, to_working
 from lime_jax.engine.model.problem import Functions, Problem

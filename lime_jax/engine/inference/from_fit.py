@@ -9,13 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 
 from lime_jax.engine.inference.mixture import Mixture
-from lime_jax.engine.inference.quantiles import normal_scores
 from lime_jax.engine.inference.solution import Solution
 from lime_jax.engine.laplace import derivatives
 from lime_jax.engine.laplace.curvature import algebra
 from lime_jax.engine.laplace.mode import find_mode
 from lime_jax.engine.laplace.sparsity import BATCH
 from lime_jax.engine.model.definition import Model, problem_of
+from lime_jax.engine.model.densities import normal_scores
 from lime_jax.engine.model.fitted import keeping
 from lime_jax.engine.model.observations import Multinomial, Normal, Observation
 from lime_jax.engine.model.parameters import to_natural, to_working

@@ -12,12 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lime_jax.engine.inference.intervals import LEVELS, share_below
-from lime_jax.engine.inference.solution import Status
-from lime_jax.engine.model.bounds import Bounds
+from lime_jax.engine.inference.solution import LEVELS, Status, share_below
 from lime_jax.engine.model.gaussian import Tempering
 from lime_jax.engine.model.parameters import to_working
-from lime_jax.engine.model.problem import Problem
+from lime_jax.engine.model.problem import Bounds, Problem
 from lime_jax.engine.runtime.arrays import Array, Values, by_name, namespace
 from lime_jax.engine.runtime.linalg import correlation_root
 

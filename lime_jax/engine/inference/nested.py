@@ -27,9 +27,8 @@ import numpy as np
 
 from lime_jax.engine.inference.mixture import Mixture, Nodes, focus_prior, log_focus_prior, mixture_of
 from lime_jax.engine.inference.solution import Solution
-from lime_jax.engine.model.bounds import Bounds
 from lime_jax.engine.model.parameters import Layout, Parameter, lay_out, log_jacobian, to_natural
-from lime_jax.engine.model.problem import Functions, Problem
+from lime_jax.engine.model.problem import Bounds, Functions, Problem
 from lime_jax.engine.optimise.scoring import ByStructure, Mode, Scoring
 from lime_jax.engine.runtime.arrays import Array, Values, namespace
 from lime_jax.engine.runtime.backend import Backend

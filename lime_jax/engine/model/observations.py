@@ -8,14 +8,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lime_jax.engine.inference.intervals import Z_95
-from lime_jax.engine.inference.quantiles import composition_residuals, normal_scores
 from lime_jax.engine.model.densities import (
+    Z_95,
+    composition_residuals,
     dirichlet_multinomial_kernel,
     log_multinomial_coefficient,
     lognormal,
     mixed_dirichlet_multinomial_kernel,
     normal,
+    normal_scores,
 )
 from lime_jax.engine.model.parameters import Transform, to_natural, to_working
 from lime_jax.engine.runtime.arrays import Array, namespace

@@ -9,10 +9,9 @@ import numpyro.distributions as dist
 from numpyro.distributions import transforms
 from scipy.special import ndtr, ndtri
 
-from lime_jax.engine.model.bounds import Bounds
 from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.model.parameters import Parameter, natural_bounds, to_working
-from lime_jax.engine.model.problem import Problem
+from lime_jax.engine.model.problem import Bounds, Problem
 from lime_jax.engine.runtime.arrays import Array, Values
 
 _TRUNCATED = (dist.LeftTruncatedDistribution, dist.RightTruncatedDistribution, dist.TwoSidedTruncatedDistribution)

@@ -22,10 +22,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from lime_jax.engine.laplace.derivatives import along
-from lime_jax.engine.model.bounds import Bounds
 from lime_jax.engine.model.observations import Rows
 from lime_jax.engine.model.parameters import to_working
-from lime_jax.engine.model.problem import Problem, stated
+from lime_jax.engine.model.problem import Bounds, Problem, stated
 from lime_jax.engine.runtime.arrays import Array, Values, by_name, largest, namespace
 from lime_jax.engine.runtime.backend import Backend
 from lime_jax.engine.runtime.internals import pruned

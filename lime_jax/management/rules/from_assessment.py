@@ -15,8 +15,7 @@ from lime_jax.biology.population import HIGHEST_F
 from lime_jax.data.observations import Lengths, Observations
 from lime_jax.data.settings import RuleOptions
 from lime_jax.data.stock import Stock, assemble, refusal
-from lime_jax.engine.inference.intervals import interval
-from lime_jax.engine.inference.solution import Solution
+from lime_jax.engine.inference.solution import Solution, interval
 from lime_jax.engine.model.definition import problem_of
 from lime_jax.engine.runtime.arrays import Array, Values, namespace
 from lime_jax.errors import InputError

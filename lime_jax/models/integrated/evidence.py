@@ -9,11 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
-from lime_jax.engine.inference.intervals import Z_95
 from lime_jax.engine.inference.mixture import Mixture, focus_prior
-from lime_jax.engine.model.bounds import Bounds
+from lime_jax.engine.model.densities import Z_95
 from lime_jax.engine.model.parameters import to_working
-from lime_jax.engine.model.problem import Problem
+from lime_jax.engine.model.problem import Bounds, Problem
 from lime_jax.engine.optimise.scoring import Local, linearised
 from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.engine.runtime.backend import eagerly

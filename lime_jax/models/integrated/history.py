@@ -6,7 +6,7 @@ import numpy as np
 
 from lime_jax.data.observations import Series
 from lime_jax.data.stock import Stock, refusal
-from lime_jax.engine.inference.intervals import Z_95
+from lime_jax.engine.model.densities import Z_95
 from lime_jax.models.integrated import grids
 from lime_jax.models.integrated.arrays import History
 from lime_jax.reporting.messages import Message

@@ -38,8 +38,7 @@ from lime_jax.models.integrated.arrays import (
 from lime_jax.models.integrated.components import Component, extension
 from lime_jax.models.integrated.equations import RANK_SHARES, RANKS
 from lime_jax.models.integrated.gears import Gear
-from lime_jax.models.integrated.level import is_doubted, trust_at
-from lime_jax.models.integrated.tail import Tail, tail_of
+from lime_jax.models.integrated.level import Tail, is_doubted, tail_of, trust_at
 from lime_jax.models.series import SeriesData
 from lime_jax.reporting.messages import Message
 from lime_jax.text import spans

@@ -26,9 +26,8 @@ from lime_jax.models.integrated.components import Component
 from lime_jax.models.integrated.derivatives import Structured
 from lime_jax.models.integrated.future import LastYear, Projected, steps_a_year, todays
 from lime_jax.models.integrated.inputs import Design, Prepared
-from lime_jax.models.integrated.level import Signs
+from lime_jax.models.integrated.level import Signs, Tail
 from lime_jax.models.integrated.priors import Case, Prior, signs
-from lime_jax.models.integrated.tail import Tail
 from lime_jax.reporting.messages import Message
 
 _NESTED = Nested(

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from lime_jax.engine.inference.intervals import Z_95
+from lime_jax.engine.model.densities import Z_95
 from lime_jax.reporting.estimates import View, column
 from lime_jax.reporting.plots import fits
 from lime_jax.reporting.plots.drawing import (

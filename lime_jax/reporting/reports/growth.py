@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lime_jax.data.observations import ALL
-from lime_jax.engine.inference.intervals import Z_95
+from lime_jax.engine.model.densities import Z_95
 from lime_jax.reporting.estimates import View, named
 from lime_jax.reporting.glossary import label
 from lime_jax.reporting.messages import Message, setting_names
