@@ -15,6 +15,7 @@ from lime_jax.engine.runtime.arrays import Array, Numeric, namespace
 
 LOWEST_F, HIGHEST_F = 1e-5, 50.0
 _STENCIL = 1e-3 * np.array([-1.0, 0.0, 1.0])
+_BISECTIONS, _NEWTON_STEPS = 7, 3
 
 
 def advance(numbers: Array, survival: Array, recruits: Array, plus_group: bool = True) -> Array:
@@ -157,25 +158,31 @@ def reference_points(stock: PerRecruit, selectivity: Array, targets: tuple[float
     is_msy = np.arange(len(targets) + 1) == len(targets)
     wanted = np.array([*targets, 0.0])
 
-    def around(stock: PerRecruit, selectivity: Array, log_f: Array) -> tuple[Array, Array, Array]:
-        """For each goal, a function that falls through zero at its F; and SPR and yield on the stencil."""
+    def around(stock: PerRecruit, selectivity: Array, log_f: Array) -> tuple[Array, Array, Array, Array]:
+        """For each goal, a function that falls through zero at its F, and its slope; then SPR and yield nearby."""
         spr, catch = equilibrium(stock, jnp.tensordot(jnp.exp(log_f[:, None] + _STENCIL), selectivity, 0))
-        return jnp.where(is_msy, catch[:, 2] - catch[:, 0], spr[:, 1] - wanted), spr, catch
+        gap = jnp.where(is_msy, catch[:, 2] - catch[:, 0], spr[:, 1] - wanted)
+        rise = jnp.where(is_msy, 4 * (catch[:, 2] - 2 * catch[:, 1] + catch[:, 0]), spr[:, 2] - spr[:, 0])
+        return gap, rise / (2 * _STENCIL[2]), spr, catch
 
     held = stock._replace(**{name: jax.lax.stop_gradient(getattr(stock, name)) for name in stock._fields[:4]})
     held_selectivity = jax.lax.stop_gradient(selectivity)
     low, high = math.log(LOWEST_F), math.log(HIGHEST_F)
 
-    def bisect(log_f: Array, step: Array) -> tuple[Array, None]:
-        gap, _, catch = around(held, held_selectivity, log_f)
-        return log_f + jnp.where((gap > 0) & (~is_msy | (catch[:, 1] > 0)), step, -step), None
+    def narrow(log_f: Array, turn: Array) -> tuple[Array, None]:
+        """Bisection finds the neighbourhood, and Newton's steps the root within it."""
+        gap, slope, _, catch = around(held, held_selectivity, log_f)
+        step, alive = (high - low) / 2.0 ** (2 + jnp.minimum(turn, _BISECTIONS - 1)), ~is_msy | (catch[:, 1] > 0)
+        move = jnp.where((gap > 0) & alive, step, -step)
+        return log_f + jnp.where(
+            (turn >= _BISECTIONS) & alive & (slope < 0), (-gap / slope).clip(-step, step), move
+        ), None
 
     middle: Array = np.full(len(wanted), (low + high) / 2)
-    root, _ = jax.lax.scan(bisect, middle, (high - low) / 2.0 ** np.arange(2, 30))
-    # One Newton step from the root carries the implicit derivative.
-    gap, spr, catch = around(stock, selectivity, root)
+    root, _ = jax.lax.scan(narrow, middle, np.arange(_BISECTIONS + _NEWTON_STEPS))
+    # One more step from the root carries the implicit derivative.
+    gap, slope, spr, catch = around(stock, selectivity, root)
     spr_slope = (spr[:, 2] - spr[:, 0]) / (2 * _STENCIL[2])
-    slope = jnp.where(is_msy, 2 * (catch[:, 2] - 2 * catch[:, 1] + catch[:, 0]) / _STENCIL[2], spr_slope)
     found = (root > low + 1e-3) & (root < high - 1e-3)
     shift = jnp.where(found, -gap / jax.lax.stop_gradient(jnp.where(found, slope, 1.0)), jnp.nan)
     f = jnp.exp(root + shift)
