@@ -173,10 +173,8 @@ def reference_points(stock: PerRecruit, selectivity: Array, targets: tuple[float
         """Bisection finds the neighbourhood, and Newton's steps the root within it."""
         gap, slope, _, catch = around(held, held_selectivity, log_f)
         step, alive = (high - low) / 2.0 ** (2 + jnp.minimum(turn, _BISECTIONS - 1)), ~is_msy | (catch[:, 1] > 0)
-        move = jnp.where((gap > 0) & alive, step, -step)
-        return log_f + jnp.where(
-            (turn >= _BISECTIONS) & alive & (slope < 0), (-gap / slope).clip(-step, step), move
-        ), None
+        halving, newton = jnp.where((gap > 0) & alive, step, -step), (-gap / slope).clip(-step, step)
+        return log_f + jnp.where((turn >= _BISECTIONS) & alive & (slope < 0), newton, halving), None
 
     middle: Array = np.full(len(wanted), (low + high) / 2)
     root, _ = jax.lax.scan(narrow, middle, np.arange(_BISECTIONS + _NEWTON_STEPS))

@@ -79,7 +79,7 @@ class _FirstYear:
     spr: float
 
     def __call__(self, fish: Fish, draw: tuple[LastYear, Array]) -> tuple[tuple[Array, ...], Array]:
-        last = self.projected.outlook(draw[0], fish)
+        last = self.projected(draw[0], fish)
         return tuple(last.fished(last.current_f, draw[1])[0]), last.at_spr(self.spr)[0]
 
 

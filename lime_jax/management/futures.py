@@ -11,8 +11,6 @@ import jax.numpy as jnp
 import numpy as np
 
 from lime_jax.biology.projection import path
-from lime_jax.engine.model.definition import problem_of
-from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.engine.runtime.batch import Width, run_batch
 from lime_jax.errors import InputError
@@ -50,11 +48,11 @@ def parsed(text: object) -> Scenario:
 class Shared(NamedTuple):
     """What all the draws of a projection share.
 
-    `centre` is the estimates about which the state is linearised, if it is. `sigma` replaces the model's own log SD of
-    the yearly shocks. `amounts` has the amount of each scenario.
+    `stock` is the `shared` part of `LastYears`. `centre` is the estimates about which the state is linearised, if it
+    is. `sigma` replaces the model's own log SD of the yearly shocks. `amounts` has the amount of each scenario.
     """
 
-    problem: Problem
+    stock: Any
     centre: Array | None
     sigma: Array | None
     amounts: Array
@@ -64,11 +62,11 @@ class Shared(NamedTuple):
 class Futures:
     """Projects one draw. It gives arrays on (scenario, year) from the last year of data, and the reference points."""
 
-    outlook: Callable[[Values, Any], Any]
+    stock_of: Callable[[Any, Any], Any]
     bases: tuple[str, ...]
     spr_target: float = 0.4
 
-    def __call__(self, shared: Shared, draw: tuple[Array, Array]) -> tuple[Values, Values]:
+    def __call__(self, shared: Shared, draw: tuple[Any, Array]) -> tuple[Values, Values]:
         x, shocks = draw
         last = self._last_year(shared, x)
         points = last.references()
@@ -85,20 +83,19 @@ class Futures:
             parts.append(jax.vmap(lambda f: path(first, shocks[1:], f=jnp.full(len(shocks) - 1, f)))(f))
         if by_catch:
             parts.append(jax.vmap(lambda c: path(first, shocks[1:], catch=c))(shared.amounts[jnp.array(by_catch)]))
-        order = jnp.argsort(jnp.array(by_rate + by_catch))
+        order = np.argsort(by_rate + by_catch)
         known = {"depletion": last.depletion, "biomass": last.biomass, "f": last.current_f, "catch": caught}
         paths = {name: jnp.concatenate([part[name] for part in parts])[order] for name in known}
         return {name: jnp.insert(paths[name], 0, value, axis=1) for name, value in known.items()}, points
 
-    def _last_year(self, shared: Shared, x: Array) -> Any:
-        def at(x: Array) -> Any:
-            return self.outlook(shared.problem.unpack(x), shared.problem.data)
-
-        stock = at(x)
+    def _last_year(self, shared: Shared, x: Any) -> Any:
+        stock = self.stock_of(x, shared.stock)
         if shared.centre is not None:
             # Normal draws stray from the curved ridge on which such a stock survives its catches. The delta method
             # keeps the state as uncertain as the fit says it is.
-            centre, shift = jax.jvp(lambda x: jnp.log(at(x).state), (shared.centre,), (x - shared.centre,))
+            centre, shift = jax.jvp(
+                lambda x: jnp.log(self.stock_of(x, shared.stock).state), (shared.centre,), (x - shared.centre,)
+            )
             stock = stock._replace(state=jnp.exp(centre + shift))
         return stock if shared.sigma is None else stock._replace(sigma=shared.sigma)
 
@@ -111,8 +108,8 @@ def simulated_futures(
     `x` has the working vector of each draw, and `shocks` its standard normal number for each year. `centre` and `sigma`
     are as in `Shared`.
     """
-    assert model.outlook is not None
+    stock_of, draws, stock = model.last_years(np.asarray(x))
     bases, amounts = tuple(one.basis for one in scenarios), np.array([one.amount for one in scenarios])
-    futures = Futures(model.outlook, bases, model.stock.settings.reference_points.spr_target)
-    shared = Shared(problem_of(model), centre, None if sigma is None else np.asarray(sigma), amounts)
-    return run_batch(futures, shared, (x, shocks), Width(lanes=1, rounds=50).here())
+    futures = Futures(stock_of, bases, model.stock.settings.reference_points.spr_target)
+    shared = Shared(stock, centre, None if sigma is None else np.asarray(sigma), amounts)
+    return run_batch(futures, shared, (draws, shocks), Width(lanes=1, rounds=50).here())

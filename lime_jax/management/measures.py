@@ -112,9 +112,9 @@ class _Proposal:
         def one(draw: tuple[LastYear, Array, Array, Array]) -> Values:
             now, met, goal, shocks = draw
             regeared = now._replace(met=met)
-            last = self.projected.outlook(now, fish, SizeLimits())
+            last = self.projected(now, fish, SizeLimits())
             first = last.fished(last.current_f, shocks[0])[0]
-            changed = self.projected.outlook(regeared, fish, limits)
+            changed = self.projected(regeared, fish, limits)
             changed = changed._replace(state=first.state, strength=first.strength)
             ahead = path(changed, shocks[1:], f=jnp.full(YEARS + 1, effort * last.current_f))
             spr, landed = settled(regeared, fish, limits, effort)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -24,6 +24,22 @@ from lime_jax.engine.runtime.arrays import Array, Values
 from lime_jax.errors import InputError
 from lime_jax.reporting.messages import Message
 from lime_jax.text import spans
+
+
+class LastYears(NamedTuple):
+    """`stock_of(draw, shared)` is the stock in its last year, for any one of the `draws` along their first axis."""
+
+    stock_of: Callable[[Any, Any], ProjectedStock]
+    draws: Any
+    shared: Any
+
+
+@dataclass(frozen=True)
+class _AtVector:
+    outlook: Callable[[Values, Any], ProjectedStock]
+
+    def __call__(self, x: Array, problem: Problem) -> ProjectedStock:
+        return self.outlook(problem.unpack(x), problem.data)
 
 
 class StockModel(Model):
@@ -59,7 +75,7 @@ class StockModel(Model):
     derives = False
     clustered = False
     version = 1
-    outlook: Callable[[Values, Any], ProjectedStock] | None = None
+    outlook: Callable[[Any, Any], ProjectedStock] | None = None
     dense = True
     stock: Stock
     notes: list[str]
@@ -144,6 +160,11 @@ class StockModel(Model):
     def alternatives(self, p: Values) -> dict[str, Problem]:
         """Other shapes of selectivity, or of production, to try, by label, given the fitted values `p`."""
         return {}
+
+    def last_years(self, x: np.ndarray) -> LastYears:
+        """What a projection starts from, for each row of working vectors."""
+        assert self.outlook is not None
+        return LastYears(_AtVector(self.outlook), x, self._problem)
 
     def cannot_project(self) -> dict[str, str]:
         """For each of "f40", "fmsy" and "catch" that this assessment cannot support, the reason."""

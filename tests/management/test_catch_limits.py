@@ -62,7 +62,7 @@ def test_the_limits_follow_a_plain_loop(fishery):
     model = result.model
     now, shocks = model.today(result._drawn(DRAWS, random)), random.standard_normal((4, DRAWS))
     with jax.enable_x64():
-        every = jax.jit(jax.vmap(lambda one: model.outlook.outlook(one, fish_of(model.data))))(now)
+        every = jax.jit(jax.vmap(lambda one: model.outlook(one, fish_of(model.data))))(now)
     stocks = [ByLoops(jax.tree.map(lambda x, i=i: np.asarray(x)[i], every)) for i in range(DRAWS)]
     rates = [brentq(lambda f, one=one: one.eggs(f) / one.eggs(0) - 0.4, 0, 5) for one in stocks]
     last_catch = []

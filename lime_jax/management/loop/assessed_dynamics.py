@@ -90,7 +90,7 @@ class Managed:
 
     def __call__(self, shared: tuple[Fish, Fleet], one: Period) -> tuple[Array, Array, Values]:
         (fish, fleet), now = shared, one.now
-        start, life = self.projected.outlook(now, fish), self.projected.life(now, fish)
+        start, life = self.projected(now, fish), self.projected.life(now, fish)
         steps, most = self.projected.steps, jnp.maximum(MAX_F, 2 * now.f)
 
         def under(own: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Values]:

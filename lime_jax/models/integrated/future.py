@@ -84,11 +84,6 @@ def today(p: Values, data: IntegratedData) -> LastYear:
     )
 
 
-def todays(problem: Problem, x: np.ndarray) -> LastYear:
-    """For each row of working vectors."""
-    return for_draws(today, problem, x)
-
-
 def for_draws(function: Callable[[Values, IntegratedData], T], problem: Problem, x: np.ndarray) -> T:
     """`function(p, data)` for each row of working vectors. All its arrays must have the leading axes of `p`."""
     if any(one.changes for one in problem.data.extensions):  # a user's function takes one draw at a time
@@ -133,10 +128,7 @@ class Projected:
 
     steps: int
 
-    def __call__(self, p: Values, data: IntegratedData) -> AgeStructuredStock:
-        return self.outlook(today(p, data), fish_of(data))
-
-    def outlook(self, now: LastYear, fish: Fish, limits: SizeLimits | None = None) -> AgeStructuredStock:
+    def __call__(self, now: LastYear, fish: Fish, limits: SizeLimits | None = None) -> AgeStructuredStock:
         """At the start of the last year. With `limits`, the catch is in weight, whatever the unit of the data."""
         nodes, life = midpoints(fish.ages), self.life(now, fish)
         eggs = life_at(now.life, fish.body, (self._ages - 0.5 / self.steps).clip(0)).eggs

@@ -20,11 +20,11 @@ from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.optimise.scoring import scales_among
 from lime_jax.engine.runtime.arrays import Values
 from lime_jax.errors import InputError
-from lime_jax.models.base import StockModel, truncated
+from lime_jax.models.base import LastYears, StockModel, truncated
 from lime_jax.models.integrated import equations, inputs, parameters, quantities, review
 from lime_jax.models.integrated.components import Component
 from lime_jax.models.integrated.derivatives import Structured
-from lime_jax.models.integrated.future import LastYear, Projected, steps_a_year, todays
+from lime_jax.models.integrated.future import LastYear, Projected, fish_of, for_draws, steps_a_year, today
 from lime_jax.models.integrated.inputs import Design, Prepared
 from lime_jax.models.integrated.level import Signs, Tail
 from lime_jax.models.integrated.priors import Case, Prior, signs
@@ -150,7 +150,11 @@ class Integrated(StockModel):
         """The stock in its last year, for each row of working vectors."""
         if reason := self.lacks(future_only=True):
             raise InputError(reason)
-        return todays(self._problem, x)
+        return for_draws(today, self._problem, x)
+
+    def last_years(self, x: np.ndarray) -> LastYears:
+        """NumPy finds each draw's stock, so that only the projection is compiled, and once for all stocks."""
+        return LastYears(self.outlook, self.today(x), fish_of(self.data))
 
     def _take_in(self, components: Sequence[Component]) -> None:
         """Only automatic derivatives can follow a user's function."""
