@@ -22,8 +22,10 @@ class CatchCurve(NamedTuple):
 
 
 def catch_curve(edges: np.ndarray, counts: np.ndarray, linf: float, k: float) -> CatchCurve | None:
-    """The line starts after the highest point, and ends before the bins grow thin or come near Linf, where ages from
-    lengths mean little. None if that leaves too few points.
+    """Fit the catch curve, or give None if it has too few points.
+
+    The line starts after the highest point. It ends before the bins grow thin or come near Linf, where ages from
+    lengths mean little.
     """
     seen = (edges[1:] < linf) & (counts > 0)
     low, high, fish = edges[:-1][seen], edges[1:][seen], counts[seen]

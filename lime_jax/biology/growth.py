@@ -44,7 +44,7 @@ def von_bertalanffy(ages: Array, linf: Array, k: Array, t0: Array) -> Array:
 
 
 def logistic(x: Array, l50: Array, width: Array) -> Array:
-    """A half at `l50`, and 0.95 at `l50 + width`."""
+    """A logistic curve that is a half at `l50`, and 0.95 at `l50 + width`."""
     return to_natural("logit", (x - l50) * (math.log(19) / width))
 
 
@@ -89,7 +89,7 @@ def _erf(z: Array) -> Array:
 
 
 def _rough_erf(z: Array) -> Array:
-    """Within 1e-7, as the tanh of a fitted polynomial. Importing SciPy's would add a tenth to `lime-jax assess`."""
+    """erf within 1e-7, as the tanh of a polynomial. Importing SciPy's would add a tenth to `lime-jax assess`."""
     z = z.clip(-4.4, 4.4)
     square, series = z * z, np.full(z.shape, _ERF_SERIES[0])
     for coefficient in _ERF_SERIES[1:]:

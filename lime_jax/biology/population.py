@@ -133,7 +133,7 @@ class PerRecruit(NamedTuple):
 
 
 class ReferencePoints(NamedTuple):
-    """NaN where no F up to `HIGHEST_F` reaches the target."""
+    """The F at each target SPR, and MSY. They are NaN where no F up to `HIGHEST_F` reaches the target."""
 
     f_at_spr: Array
     fmsy: Array
@@ -142,7 +142,7 @@ class ReferencePoints(NamedTuple):
 
 
 def total(numbers: Array, weight: Array) -> Array:
-    """Summed over ages, and over groups if there are any."""
+    """Numbers times weight, summed over ages, and over groups if there are any."""
     return jnp.tensordot(numbers, weight, weight.ndim)
 
 

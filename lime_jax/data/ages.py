@@ -65,7 +65,7 @@ def aged_among(records: Records) -> AgedFish | None:
 
 
 def _checked(table: Table, row: np.ndarray, age: np.ndarray, length: np.ndarray, count: np.ndarray) -> AgedFish:
-    """Without codes for no age, incomplete rows and mistyped lengths."""
+    """The aged fish, without codes for no age, incomplete rows and mistyped lengths."""
     usable = np.isfinite(age) & (length > 0) & (count > 0)
     if usable.any():
         coded = usable & np.isin(age, _codes(table, row[usable], age[usable], length[usable], count[usable]))
@@ -132,7 +132,7 @@ def _codes(table: Table, row: np.ndarray, age: np.ndarray, length: np.ndarray, c
 
 
 def _misfit(age: np.ndarray, length: np.ndarray, count: np.ndarray, own: np.ndarray, others: np.ndarray) -> str:
-    """Fish of age 0 should be no longer than the youngest of the rest, and old ones no shorter than the oldest."""
+    """Why these fish cannot be of their age, if so: too long to be the youngest, or too short to be the oldest."""
     sign, fish = 1 if age[own][0] == 0 else -1, count[own].sum()
     nearest = others & (sign * age <= quantile(sign * age[others], count[others], _FEWEST_FISH / count[others].sum()))
     for share, expected in _CHECKS[sign]:
@@ -149,7 +149,7 @@ def _misfit(age: np.ndarray, length: np.ndarray, count: np.ndarray, own: np.ndar
 
 
 def _warn_of_strays(table: Table, row: np.ndarray, age: np.ndarray, length: np.ndarray) -> None:
-    """A few ages far above the rest, and a year whose ages or lengths are in another unit."""
+    """Warn of a few ages far above the rest, and of a year whose ages or lengths are in another unit."""
     ages = np.unique(age)
     gaps = np.flatnonzero(ages[1:] > 2 * ages[:-1] + 8)
     if len(gaps) and len(ages) > 3 and table.declared_codes("age") is None:

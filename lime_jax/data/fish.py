@@ -63,7 +63,10 @@ class FishColumns(NamedTuple):
 
 
 def fish_columns(table: Table, form: str, fish: np.ndarray, length: np.ndarray) -> FishColumns:
-    """Beside a count, a weight may be that of one fish or of all, so it is read only where the user names it."""
+    """Read each row's sex, maturity, weight and trip.
+
+    Beside a count, a weight may be that of one fish or of all, so it is read only where the user names it.
+    """
     weighed = table.likely("weight") if form == "fish" or (form == "long" and table.chosen("weight")) else []
     weighed = sorted(filter(table.is_numeric, weighed), key=lambda j: is_not_whole_weight(table.headers[j]))
     processed = _not_weighed_whole(table) if weighed else False
@@ -77,7 +80,7 @@ def fish_columns(table: Table, form: str, fish: np.ndarray, length: np.ndarray) 
 def fish_curves(
     table: Table, found: FishColumns, row: np.ndarray, length: np.ndarray, month: np.ndarray, cluster: np.ndarray
 ) -> FishCurves | None:
-    """For these rows of the table. `month` is from 0, or NaN. Fish of one `cluster` were caught together."""
+    """Fit the curves to these rows. `month` is from 0, or NaN. Fish of one `cluster` were caught together."""
     female = np.full(len(row), np.nan) if found.female is None else found.female[row]
     weights, weighed = _by_weight(
         table, {j: own[row] for j, own in found.weights.items()}, row, length, female, cluster
@@ -212,7 +215,7 @@ def _mean(values: np.ndarray) -> float:
 
 
 def _plainly_mature(stages: list[str]) -> set[str] | None:
-    """None where some stage, such as "maturing" or "III", is mature on one scale and not on another."""
+    """The mature stages; None if one, such as "maturing" or "III", is mature on some scales and not on others."""
     for no, yes in _ANSWERS:
         if set(stages) == {no, yes}:
             return {yes}
@@ -221,7 +224,7 @@ def _plainly_mature(stages: list[str]) -> set[str] | None:
 
 
 def _weights(table: Table, column: int) -> np.ndarray:
-    """The lengths do without the weights, so a fault in these is only a warning."""
+    """A column's weights. The lengths do without them, so a fault in them is only a warning."""
     faults, before = table.reading.faults, len(table.reading.faults)
     try:
         values = table.signed(column)
@@ -354,7 +357,7 @@ def _by_weight(
     female: np.ndarray,
     cluster: np.ndarray,
 ) -> tuple[tuple[WeightCurve, ...], np.ndarray]:
-    """From the first column that holds the weights of single fish."""
+    """The curves of weight and the points to plot, from the first column that holds the weights of single fish."""
     for column, weight in columns.items():
         known = np.flatnonzero(np.isfinite(weight) & (length > 0))
         if len(known) < FEWEST_WEIGHED:
@@ -423,7 +426,10 @@ def _in_spawning_months(
 def _by_maturity(
     table: Table, mature: np.ndarray, fish: np.ndarray, length: np.ndarray, female: np.ndarray, cluster: np.ndarray
 ) -> tuple[tuple[MaturityCurve, ...], np.ndarray]:
-    """Young fish often cannot be sexed. Leaving them out would make each sex mature too early, so each takes half."""
+    """The curves of maturity, and the tallies to plot.
+
+    Young fish often cannot be sexed. Leaving them out would make each sex mature too early, so each takes half.
+    """
     fish, young = fish * np.isfinite(mature), 0.5 * (np.isnan(female) & (mature == 0))
     groups = {ALL: fish} | {sex: fish * ((female == code) + young) for sex, code in SEXES.items()}
     found: list[MaturityCurve] = []
@@ -469,7 +475,7 @@ def on_one_curve(length: np.ndarray, weight: np.ndarray) -> np.ndarray:
 
 
 def outliers(length: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """The search starts from a median slope, so that a batch in another unit cannot pull the line to itself."""
+    """The weights far from the curve. It starts from a median slope, which a batch in another unit cannot pull."""
     x, y = np.log(length), np.log(weight)
     order, half = np.argsort(x, kind="stable"), len(x) // 2
     run, rise = (values[order[-half:]] - values[order[:half]] for values in (x, y))
@@ -527,7 +533,7 @@ def maturity_curve(
 
 
 def _errors(slopes: np.ndarray, covariance: np.ndarray, influence: np.ndarray, cluster: np.ndarray) -> np.ndarray:
-    """Of `slopes` times the coefficients: the larger of the model's own error, and the sandwich over clusters."""
+    """Standard errors of `slopes` times the coefficients: the model's own, or the sandwich over clusters if larger."""
     variance = (slopes @ covariance * slopes).sum(axis=1)
     labels, member = np.unique(cluster, return_inverse=True)
     if (count := len(labels)) >= _FEWEST_CLUSTERS:

@@ -159,7 +159,7 @@ def derived_life_history(
 
 
 def whole_log_sd(derived: Mapping[str, Derived], key: str) -> float:
-    """With the doubt about any derived value that it follows."""
+    """The log SD of a derived value, with the doubt about any other derived value that it follows."""
     one = derived[key]
     return math.hypot(one.log_sd, one.slope * whole_log_sd(derived, one.origin) if one.origin in derived else 0)
 
@@ -234,7 +234,7 @@ def _with_species(settings: Settings, observations: Observations, own: Mapping[s
 
 
 def _told(mean: np.ndarray, covariance: np.ndarray, at: int, centre: float, sd: float) -> tuple[np.ndarray, np.ndarray]:
-    """A normal distribution in which one element has this centre and SD, and the others follow it as before."""
+    """Update a normal distribution so that one element has this centre and SD, and the others follow as before."""
     slope = covariance[at] / covariance[at, at]
     return mean + slope * (centre - mean[at]), covariance + np.outer(slope, slope) * (sd**2 - covariance[at, at])
 
@@ -277,7 +277,7 @@ def species_misfits(settings: Settings, observations: Observations, sds: float) 
 
 
 def fitted_exponents(given: Mapping[str, Any], observations: Observations) -> dict[str, Derived]:
-    """`given` is [life_history] as the user wrote it."""
+    """The exponent of weight from the fish's own weights, unless the user's [life_history] has `given` one."""
     if "weight_b" in given or not observations.curves or not observations.curves.weight:
         return {}
     curve = observations.curves.weight[0]

@@ -59,7 +59,7 @@ class Unsettled(InputError):
 
 
 def observe(settings: Settings, sources: Mapping[str, Any], reading: Reading) -> Observations:
-    """`sources` has a `File` or a data frame for each kind of data. A refusal asks all its questions at once."""
+    """Read the `File` or data frame of each kind of data in `sources`. A refusal asks all its questions at once."""
     try:
         return _observed(settings, sources, reading)
     except InputError as error:
@@ -156,7 +156,7 @@ def _observed(settings: Settings, sources: Mapping[str, Any], reading: Reading) 
 
 
 def _model_years(seen: Mapping[str, np.ndarray], reading: Reading) -> np.ndarray:
-    """`seen` has the years of each kind of data."""
+    """Every year from the first to the last, of the data or of the settings. `seen` has each kind of data's years."""
     first, last = reading.options.first_year, reading.options.last_year
     first = min(int(years.min()) for years in seen.values()) if first is None else first
     last = max(int(years.max()) for years in seen.values()) if last is None else last
@@ -171,7 +171,7 @@ def _model_years(seen: Mapping[str, np.ndarray], reading: Reading) -> np.ndarray
 
 
 def _read_all(sources: Mapping[str, Any], reading: Reading) -> dict[str, Any]:
-    """Mistyped cells do not stop the reading, so that those of every file are listed at once."""
+    """Read each source. Mistyped cells do not stop the reading, so that those of every file are listed at once."""
     read: dict[str, Any] = {}
     for kind in sorted(sources, key=lambda kind: kind != "lengths"):
         try:
@@ -211,7 +211,7 @@ def _unmatched(reading: Reading) -> InputError | None:
 
 
 def column_roles(reading: Reading, questions: Sequence[Doubt] = ()) -> list[ColumnRole]:
-    """For every file that was opened. A column that one of the `questions` is about has no role yet."""
+    """The role of each column of every file that was opened. One that the `questions` are about has no role yet."""
     lines = []
     for table in reading.tables.values():
         runs = {role: table.columns_for(role) for role in ("bins", "samples")}

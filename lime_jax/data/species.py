@@ -178,7 +178,7 @@ def read_species(source: File, given: str | None, reading: Reading) -> SpeciesTr
 
 
 def _names_in_data(reading: Reading) -> list[str]:
-    """The chosen rows may have a local name, a scientific name and a family, each in its column."""
+    """The names that the chosen rows give their species: local, scientific or of the family, each in its column."""
     found: dict[str, str] = {}
     for table in reading.tables.values():
         named = table.columns_for("species") + table.candidates("species")
@@ -212,7 +212,7 @@ def _taxa(contents: bytes, checksum: str) -> Taxa:
 
 
 def _extracted(contents: bytes) -> Taxa:
-    """The table has the doubt about each taxon's mean. The scatter of single stocks about it is added."""
+    """The taxa in R's file. It has the doubt about each one's mean, to which the scatter of single stocks is added."""
     import rdata
 
     with warnings.catch_warnings():

@@ -4,7 +4,7 @@ import copy
 import os
 import re
 import tomllib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
 from pathlib import Path
@@ -380,9 +380,9 @@ def given_settings(stock: Stock) -> dict[str, Any]:
     return stock._given
 
 
-def refusal(stock: Stock, message: str, key: str | None = None, choices: Iterable[str] = ()) -> InputError:
+def refusal(stock: Stock, message: str, key: str | None = None) -> InputError:
     """The error for a stock that a method cannot take. `key` is the setting that would settle it."""
-    return InputError(about(stock._source, message), key=key, choices=choices, reason=message)
+    return InputError(about(stock._source, message), key=key, reason=message)
 
 
 def derived_values(stock: Stock, derive: bool = False) -> dict[str, Derived]:
@@ -394,7 +394,7 @@ def derived_values(stock: Stock, derive: bool = False) -> dict[str, Derived]:
 
 
 def why_no_species(stock: Stock) -> str:
-    """For the end of a refusal: what kept the species' name from giving the life history."""
+    """What kept the species' name from giving the life history, as sentences to end a refusal with."""
     codes = ("species_unknown", "species_not_named", "species_needs_fishlife")
     return "".join(f" {text}" for text in stock.observations.warnings if as_message(text).code in codes)
 
@@ -438,13 +438,13 @@ def required(stock: Stock, method: str, table: str, *keys: str, derive: bool = F
 
 
 def exact_use_warnings(stock: Stock, *keys: str) -> list[str]:
-    """What a method that takes life history as exact must say of derived values: of `keys`, or else of all."""
+    """The warning of a method that takes derived values as exact. It names those among `keys`, or else all."""
     used = [found.sentence for key, found in derived_values(stock).items() if key in keys or not keys]
     return [Message("derived_taken_as_exact", used=" ".join(used))] * bool(used)
 
 
 def with_medians(stock: Stock, *keys: str) -> Stock:
-    """For a method's own use: a copy whose settings have the medians of those `keys` that are derived."""
+    """A copy for a method's own use, whose settings have the medians of those `keys` that are derived."""
     medians = {key: found.value for key, found in derived_values(stock).items() if key in keys}
     filled = copy.copy(stock)
     filled.settings = with_fields(stock.settings, life_history=with_fields(stock.settings.life_history, **medians))

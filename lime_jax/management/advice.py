@@ -291,7 +291,7 @@ def _applied(
 
 
 def _with_errors(data: Observed, draws: int, random: np.random.Generator) -> History:
-    """Row 0 is the data as they are. In each other row, every value has a fresh error with a mean of 1."""
+    """A history whose row 0 is the data as they are. In each other row, every value has a fresh error of mean 1."""
     series = {}
     for name in INDICATORS:
         values = getattr(data.history, name)

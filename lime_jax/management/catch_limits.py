@@ -52,7 +52,7 @@ class CatchLimits(NamedTuple):
 def checked_request(
     stock: Stock, p_star: float, sigma: float | None, ramp: bool, years: int, interim: Sequence[float] | float
 ) -> Request:
-    """It needs no fit, so a command can refuse before fitting."""
+    """The request for catch limits, checked. It needs no fit, so a command can refuse before fitting."""
     catches: list[Any] = [interim] if np.ndim(interim) == 0 else list(interim)  # type: ignore[arg-type]
     check_whole("years", years, 1, MOST_YEARS)
     if not is_within(p_star, 0.01, 0.5):

@@ -122,7 +122,7 @@ def self_test(
     how: Running,
     factors: Mapping[str, Any] | None = None,
 ) -> Study:
-    """A fit's truth is its estimates, random effects included. A model's is its declared values, with fresh effects."""
+    """Test a fit against its own estimates, or a model against its declared values with fresh random effects."""
     replicates = SELF_TEST_REPLICATES if replicates is None else replicates
     check_whole("replicates", replicates, 1, MAX_REPLICATES)
     model = subject.model if isinstance(subject, Fit) else subject
@@ -261,7 +261,7 @@ def aicc_support(cell: Values, baseline: Values, difference: float) -> Row:
 
 
 def _median(values: Array) -> tuple[Any, Any]:
-    """With its Monte Carlo error, from the order statistics one binomial SD either side of it."""
+    """The median, and its Monte Carlo error from the order statistics one binomial SD either side of it."""
     if len(values) < 4:
         return float(np.median(values)) if len(values) else None, None
     spread = 0.5 / np.sqrt(len(values))

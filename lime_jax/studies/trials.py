@@ -196,7 +196,7 @@ class Trial(NamedTuple):
 
 
 def stream_of(seed: int, settings: Any) -> np.ndarray:
-    """Random numbers follow the settings that decide the data, not a cell's place in its study."""
+    """A cell's random stream. It follows the settings that decide the data, not the cell's place in its study."""
 
     def canonical(value: Any) -> Any:
         if isinstance(value, Mapping):
@@ -278,7 +278,7 @@ def _reported(problem: Problem) -> Values:
 
 
 def quantity_shapes(model: Model, estimated: bool = False) -> dict[str, tuple[int, ...]]:
-    """Those that have a true value; with `estimated`, all that a fit reports."""
+    """The shapes of the quantities that have a true value; with `estimated`, of all that a fit reports."""
     problem = problem_of(model)
     if not estimated:
         problem = replace(problem, functions=problem.functions._replace(solver=None))

@@ -4,11 +4,13 @@ import io
 import tracemalloc
 import zipfile
 
+import numpy as np
 import pytest
 from said import Said, refused
 
 import lime_jax as lj
 from lime_jax.data import limits
+from lime_jax.data.tables.grid import paired
 
 MID = {"bin_labels": "mid"}
 TABLE = "year,21,23,25\n2010,2,3,4\n2011,5,6,7\n"
@@ -245,5 +247,32 @@ def test_size_limits(read, tmp_path, monkeypatch):
 
 
 def test_every_mistyped_key_is_listed(read):
-    with pytest.raises(lj.InputError, match=r"(?s)life_history.lnf.*'linf'.*data.bin_widht.*'bin_width'"):
+    with refused(Said("unknown_key", key="life_history.lnf", advice="'linf'")) as caught:
         read(FISH, {"lnf": 60}, bin_widht=2)
+    assert "data.bin_widht" in str(caught.value) and "'bin_width'" in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("tables", "expected"),
+    [
+        ({"priors": {"m": {"dist": "lognormal", "sdlog": 0.3}}}, Said("unknown_key", key="m.sdlog", advice="'sd_log'")),
+        ({"priors": {"m": {"dist": "lognormal"}}}, Said("key_is_needed", key="priors.m.sd_log")),
+        ({"priors": {"m": {"dist": "beta", "alpha": 0, "beta": 1}}}, Said("bad_value", dotted="alpha", found=0)),
+        ({"priors": {"m": {"dist": "uniform", "lower": 2, "upper": 1}}}, Said("prior_bounds_reversed")),
+        ({"life_history": {"maturity_l50": 30, "maturity_l95": 30}}, Said("must_be_above", large="maturity_l95")),
+        ({"life_history": {"sources": {"lnif": "Author 2010"}}}, Said("unknown_key", key="sources.lnif")),
+        ({"data": {"columns": {"lenght": "TL"}}}, Said("unknown_key", key="data.columns.lenght", advice="'length'")),
+        ({"data": {"first_year": 20155}}, Said("bad_value", dotted="data.first_year", problem="at most 2500")),
+    ],
+)
+def test_a_wrong_setting_is_refused_by_its_key(tables, expected):
+    with refused(expected):
+        lj.Stock(**tables)
+
+
+@pytest.mark.parametrize("most", [3, 100, 40_000, 2_000_000])
+def test_pairs_of_codes_are_numbered_in_order_however_sparse_or_large(most):
+    codes = np.random.default_rng(0).integers(0, most, (2, 500), np.int32)
+    pair, first, second = paired(*codes)
+    distinct, expected = np.unique(codes, axis=1, return_inverse=True)
+    assert np.array_equal(pair, expected.ravel()) and np.array_equal([first, second], distinct)

@@ -226,7 +226,7 @@ def _width(records: Records, labels: np.ndarray, step: float | None) -> float | 
 
 
 def _widens_at_tail(records: Records, labels: np.ndarray, step: float) -> bool:
-    """Wider classes hold many fish, or are listed though empty; stray large fish do neither."""
+    """Whether the last classes are wider. Those hold many fish, or are listed though empty; stray fish do neither."""
     gaps = np.round(np.diff(labels) / step)
     if gaps.max() == 1 or records.contiguous:
         return bool(gaps.max() > 1)
@@ -238,7 +238,7 @@ def _widens_at_tail(records: Records, labels: np.ndarray, step: float) -> bool:
 
 
 def _check_for_strays(records: Records, labels: np.ndarray, width: float) -> None:
-    """One mistyped label would otherwise pass for a finer set of bins, and shift all the others."""
+    """Refuse a mistyped label, which would otherwise pass for a finer set of bins and shift all the others."""
     value, fish = records.labels[:, 0], records.fish_by_label()
     steps = (value - value[fish.argmax()]) / width
     stray = (np.abs(steps - np.round(steps)) > _SLACK) & np.isin(value, labels)
@@ -336,7 +336,7 @@ def _warn_of_open_ends(records: Records) -> None:
 
 
 def _width_for_measurements(table: Table, lengths: np.ndarray, large: float, widths: Widths | None) -> float:
-    """From the data alone, so that a run with another Linf fits the same data."""
+    """The width of the bins for measurements. It follows the data alone, so that another Linf fits the same bins."""
     distinct = np.unique(lengths)
     step, width = _spacing(distinct) if len(distinct) > 7 else None, table.reading.options.bin_width
     step = float(widths.of_record.max()) if widths else step
@@ -356,7 +356,7 @@ def _width_for_measurements(table: Table, lengths: np.ndarray, large: float, wid
 
 
 def changing_widths(records: Records, typical: np.ndarray) -> Widths | None:
-    """None if all samples may share one width. A sample too thin to tell is as its nearest neighbour that it fits."""
+    """The width of each sample's classes; None if all may share one. A thin sample takes a neighbour's width."""
     ticks = np.round(np.where(typical, records.labels[:, 0], 0) * _TICKS).astype(np.int64)
     used = (typical & (records.labels[:, 2] == 0))[records.label]
     present = ticks[np.bincount(records.label, used, len(ticks)) > 0]
@@ -388,7 +388,7 @@ def described(records: Records, widths: np.ndarray) -> Widths:
 
 
 def _widest_step(group: np.ndarray, tick: np.ndarray) -> int:
-    """Without sorting, which in a large file would take most of the memory."""
+    """The widest step between lengths in any group. It does not sort, which would take much memory."""
     origin, step = np.zeros((2, group.max() + 1), np.int64)
     origin[group] = tick
     tick -= origin[group]

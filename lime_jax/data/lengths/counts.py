@@ -86,7 +86,7 @@ def _varies(values: np.ndarray, sample: np.ndarray) -> bool:
 
 
 def _warn_of_subsamples(records: Records) -> None:
-    """The weights of a catch and of its sample give a raising factor."""
+    """Warn if the weights of a catch and of its sample show that the counts need raising."""
     table = records.table
     weights = [j for j in table.unused_numeric() if is_weight(table.headers[j])]
     part = [j for j in weights if is_of_sample(table.headers[j])]
@@ -159,7 +159,7 @@ def scale_to_file(records: Records, sizes: Rows) -> None:
 
 
 def check_counts(records: Records) -> None:
-    """For counts that will stand as the number of fish measured."""
+    """Check that the counts can stand as the number of fish measured, and are not shares or raised numbers."""
     table, sample = records.table, records.samples()
     totals = np.bincount(sample, records.count)
     fractional = np.bincount(sample, records.count % 1 != 0) > 0
@@ -190,7 +190,7 @@ def _peak_at_a_hundred(count: np.ndarray, sample: np.ndarray) -> bool:
 
 
 def warn_of_running_sums(records: Records) -> None:
-    """Real counts fall again towards the largest fish."""
+    """Warn of counts that only rise with length. Real counts fall again towards the largest fish."""
     if records.form == "fish":
         return
     sample = records.samples()

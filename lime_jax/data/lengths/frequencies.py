@@ -105,7 +105,7 @@ def _unit(records: Records) -> str | None:
 
 
 def _conversions(table: Table, length: np.ndarray, settings: Settings) -> tuple[Conversion, ...]:
-    """From each kind of length that some of the life history is in. A standard length is a fifth under a total one."""
+    """A conversion from each other kind of length that the life history is in, or a warning if it may need one."""
     told, own = settings.life_history.length_kind, kind_of_length(table)
     stated = [kind for kind in (table.reading.kind_in_traits, told and f"{told} length") if kind]
     found = []

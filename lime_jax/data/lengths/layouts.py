@@ -92,7 +92,7 @@ def _by_layout(table: Table) -> Records:
 
 
 def _holds_lengths(table: Table, column: int, is_dated: bool) -> bool:
-    """A table with bins along the top may have "length" in its corner, or a sample's mean or largest length."""
+    """Whether a column holds lengths. Beside bins, "length" may head the corner, or a sample's mean or largest."""
     header, cells = table.headers[column], table.columns[column]
     if table.chosen("length"):
         return True
@@ -182,7 +182,7 @@ def _one_of(table: Table, named: list[int]) -> int:
 
 
 def _without_calendar(table: Table, bins: list[int], numbered: list[int]) -> Records:
-    """Numbers along the top, no column of lengths, and no calendar years anywhere: simulated data, as a rule."""
+    """Read numbers along the top with no column of lengths and no calendar years, as simulated data often are."""
     if (time := time_column(table)) is not None:
         return _bins_across(table, bins, time)
     found = [to_year(table.headers[j]) for j in numbered]
@@ -321,7 +321,7 @@ def _times_across(table: Table, columns: list[int], length: int, by_month: bool 
 
 
 def _without_shares(table: Table, columns: list[int]) -> list[int]:
-    """Percentages beside the counts of the same time repeat them."""
+    """The columns, less any percentages that only repeat the counts of the same time."""
     shares = [j for j in columns if is_share(table.as_written.get(j, ""))]
     counted = {table.headers[j] for j in columns if j not in shares}
     if repeats := [j for j in shares if table.headers[j] in counted]:
@@ -366,7 +366,7 @@ def _are_shares(sums: np.ndarray) -> bool:
 
 
 def _check_span(table: Table, columns: list[int], what: str) -> None:
-    """A column of numbers among the samples or bins must be one of them."""
+    """Refuse a column of numbers that stands among the samples or bins, but is not headed like one."""
     for j in table.unused():
         header = table.headers[j]
         if j < columns[0] - 1 or not table.is_numeric(j) or is_total(header):

@@ -95,7 +95,7 @@ def _split_by_column(records: Records, names: list[str], counts: np.ndarray) -> 
 
 
 def length_column(table: Table, named: list[int]) -> int | None:
-    """Of a pair such as length_min and length_max, the first, with the second marked as its upper edge."""
+    """The column of lengths. Of a pair such as length_min and length_max, the second is marked as the upper edge."""
     if table.chosen("length") is None:
         named = [j for j in named if any(map(is_length, table.columns[j].values[:TOP]))]
         positions = {label_position(table.headers[j]): j for j in named}
@@ -177,7 +177,7 @@ def count_columns(table: Table, lengths: np.ndarray, size: int | None) -> tuple[
 
 
 def counts_in(table: Table, columns: list[int]) -> np.ndarray:
-    """On axes (column, row)."""
+    """The numbers of fish on axes (column, row); one a row if there are no columns of counts."""
     if not columns:
         return np.ones((1, len(table)))
     values = np.array([table.numbers(j, "count", codes="count") for j in columns])
@@ -229,7 +229,7 @@ def _named_counts(table: Table, lengths: np.ndarray, size: int | None) -> tuple[
 
 
 def _without_totals(table: Table, parts: list[int], numeric: list[int]) -> list[int]:
-    """A column that is the sum of the parts is no further part, whatever it is called."""
+    """The parts, less any column that is the sum of the others, whatever it is called."""
     values = np.nan_to_num([table.signed(j) for j in parts]).clip(0)
     totals = [parts[i] for i, of in totals_among(values).items() if np.linalg.matrix_rank(values[of]) > 1]
     kept = [j for j in parts if j not in totals]
@@ -276,7 +276,7 @@ def _is_whole(table: Table, column: int) -> bool:
 
 
 def _check_for_more_counts(table: Table, found: list[int]) -> None:
-    """Fish in a column of their own, such as juveniles or discards, must not be dropped."""
+    """Ask about other columns that may hold fish, such as juveniles or discards, so that none is dropped."""
     others = [
         j for j in _like_counts(table) if not is_share(table.headers[j]) and not _is_something_else(table.headers[j])
     ]
@@ -295,7 +295,7 @@ def _check_for_more_counts(table: Table, found: list[int]) -> None:
 
 
 def _check_rows_are_fish(table: Table, lengths: np.ndarray) -> None:
-    """A table of classes read as one fish a row would give a flat, and wrong, length frequency."""
+    """Refuse a table of classes with no counts. Read as one fish a row, it would give a flat length frequency."""
     others = _like_counts(table)
     unnamed = [j for j in others if not _is_something_else(table.headers[j])]
     blank = [j for j in table.unused() if strength(table.headers[j], "count") and not table.has_data(j)]
@@ -439,7 +439,7 @@ def _rises_with(table: Table, column: int, length: int) -> bool:
 
 
 def check_not_means(table: Table, length: int, count: np.ndarray, are_classes: Callable[[], bool]) -> None:
-    """The mean lengths of landings have no small or large fish, so they are no length frequency."""
+    """Refuse the mean lengths of landings. They have no small or large fish, so they are no length frequency."""
     header, is_chosen = table.headers[length], table.chosen("length") is not None
     is_mean_of_many = is_mean(header)
     if not is_mean_of_many and not is_chosen and len(table) >= 2 * _FEWEST_ROWS and np.median(count) >= 3:

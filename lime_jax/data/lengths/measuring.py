@@ -36,7 +36,7 @@ _OTHER_UNIT = 2.3  # times the mean length: inches against cm, or more
 
 
 def warn_of_other_units(records: Records) -> None:
-    """A change of unit scales the middle and the large fish alike. A strong year class moves only the middle."""
+    """Warn of a change of unit. It scales the middle and the large fish alike, which a strong year class does not."""
     fleet, fleets = records.fleet + 1, (None, *records.fleets)
     warned = False
     for name, group, within, ratio in _comparisons(records):
@@ -118,7 +118,7 @@ def coarse_step(records: Records) -> tuple[float, float] | None:
 
 
 def warn_of_rounding(records: Records) -> None:
-    """For lengths that go into bins as measurements, each from the lower edge up."""
+    """Warn if lengths that go into bins as measurements were rounded to a step that is wide for the fish."""
     if (found := coarse_step(records)) is None:
         return
     step, share = found
@@ -195,8 +195,8 @@ def _compare_groups(records: Records, column: int) -> None:
         return
     values = [cells.values[i] for i in seen]
     found = listed(f"{value!r} {size:.3g}" for value, size in zip(values, means, strict=True))
-    table.warn(
+    table.ask_which(
+        column,
         Message("fish_differ_by_column", column=table.title(column), found=found, name=name, values=values[0]),
-        f"data.where.{name}",
         values,
     )

@@ -15,7 +15,7 @@ STEP = 7  # times the year before: a slipped decimal mark, allowing for a real c
 
 
 def series(rows: Rows, kind: str, years: np.ndarray) -> Series:
-    """Catch and effort within a year or season are added; values of an index are averaged."""
+    """The rows on the stock's years. Catch and effort in one year or season are added, and an index is averaged."""
     table, seasons = rows.table, rows.table.reading.options.seasons
     parts = {(time.part, time.day) for time in rows.times.values if time}
     # A yearly catch is often dated the same day or month each year.
@@ -85,7 +85,7 @@ def _names_a_weight_unit(text: str) -> bool:
 
 
 def warn_if_catch(rows: Rows, found: Series, catch: Series) -> None:
-    """An index or effort that is the catch over again, in any unit, says nothing about the stock."""
+    """Warn if an index or effort is the catch over again, in any unit. It would say nothing about the stock."""
     catches = catch.values.sum(axis=1)
     for own in found.values.sum(axis=1).T:
         for other in (*catches.T, np.nansum(catches, axis=1)):
@@ -158,7 +158,7 @@ def _like_pounds(steps: np.ndarray, usual: float) -> np.ndarray:
 
 
 def _warn_of_zeros(rows: Rows, years: np.ndarray, total: np.ndarray) -> None:
-    """Zeros that come straight after an ordinary year, and last until another one or to the end."""
+    """Warn of zeros that come straight after an ordinary year, and last until another one or to the end."""
     kind, seen = rows.table.kind, np.flatnonzero(total > 0)
     if len(seen) < 2 or rows.table.declared_codes(kind) is not None:
         return
@@ -176,7 +176,7 @@ def _warn_of_zeros(rows: Rows, years: np.ndarray, total: np.ndarray) -> None:
 
 
 def mean_lengths(rows: Rows, years: np.ndarray, sizes: Rows | float | None) -> MeanLengths:
-    """Several means for a year are combined by their numbers of fish. `sizes` replaces those numbers."""
+    """Each year's mean length, with several combined by their numbers of fish. `sizes` replaces those numbers."""
     table = rows.table
     if np.isnan(rows.beside).all():
         rows.beside = np.ones(len(rows.value))

@@ -119,7 +119,7 @@ def _check_rows_are_parts(table: Table, role: str, columns: list[int]) -> None:
         if tells_apart and len(names) > 1:
             header = table.headers[j]
             question = Message("parts_or_quantities", names=quoted(names), what=role, header=header, first=names[0])
-            raise table.error(question, None, j, f"data.where.{header}", names)
+            raise table.unchosen(j, question, names)
 
 
 def number_fleets(catch: Rows, sampled: Fleets) -> None:
@@ -170,7 +170,7 @@ def _own_years(table: Table, role: str) -> None:
 
 
 def _value_columns(table: Table, role: str, single: bool) -> list[int]:
-    """One column, or one for each fleet."""
+    """The column that holds the series' values, or one for each fleet."""
     found = table.chosen(role)
     if found is None:
         found = _likely_columns(table, role)
@@ -270,7 +270,7 @@ def _one_series_twice(table: Table, columns: list[int]) -> bool:
 
 
 def _fleet_name(header: str) -> str:
-    """Without words for the quantity and its unit: "Trawl catch (t)" is Trawl."""
+    """A header without its words for the quantity and its unit: "Trawl catch (t)" is Trawl."""
     pieces = header.translate(str.maketrans("_.()", "    ")).split()
     kept = [piece for piece in pieces if folded(piece) not in VALUE_WORDS | UNITS]
     return " ".join(kept) if 0 < len(kept) < len(pieces) else header
@@ -332,7 +332,7 @@ def _check_repeats(table: Table, kind: str, times: Times) -> None:
 
 
 def stack_periods(table: Table, role: str) -> None:
-    """The periods of a year are one series, and not a fleet each."""
+    """Turn columns of months or quarters into rows, so that they are one series and not a fleet each."""
     if table.chosen(role) is not None:
         return
     periods = {j: period for j in table.unused() if (period := _period(table.headers[j]))}
@@ -378,7 +378,7 @@ def _period(header: str) -> tuple[str, int] | None:
 
 
 def without_bounds(table: Table, columns: list[int], role: str) -> list[int]:
-    """Bounds are known by their names; or by lying either side of another column, if a name or the symmetry agrees."""
+    """The columns, less the ends of intervals. Those are known by their names, or by lying either side of another."""
     named = [j for j in columns if is_bound(table.headers[j])]
     rest = [j for j in columns if j not in named]
     if not rest:

@@ -59,7 +59,7 @@ def is_ambiguous(text: str) -> bool:
 
 
 def to_number(text: str, decimal: str) -> float:
-    """NaN if it is not a number. `decimal` settles only what the text leaves open."""
+    """The number in a cell, or NaN if it is none. `decimal` settles only what the text leaves open."""
     if is_ambiguous(text):
         text = text.replace(decimal, ".") if decimal in text else text[:-4] + text[-3:]
     elif grouped := _grouped(text):
@@ -128,7 +128,7 @@ def is_code_like(values: np.ndarray, role: str) -> np.ndarray:
 
 
 def likely_codes(values: np.ndarray, role: str) -> list[float]:
-    """Those like 99 or 9999 that lie far above the other values, or are too frequent for their place among them."""
+    """Values like 99 or 9999 that lie far above the others, or are too frequent for their place among them."""
     like = is_code_like(values, role)
     found = _like_nines(values, like, role) if like.any() else []
     return found + (_heaps_apart(values[~np.isin(values, found)]) if role == "length" else [])
@@ -176,12 +176,12 @@ class Time(NamedTuple):
     day: int = 0
 
     def fraction(self) -> float:
-        """Of the year, at the day or else the middle of the part; NaN if it is coarser than a quarter."""
+        """How far through the year this day, or the middle of this part, is; NaN if coarser than a quarter."""
         within = (self.day - 0.5) / 31 if self.day and self.parts == 12 else 0.5
         return (self.part - 1 + within) / self.parts if self.parts >= 4 else float("nan")
 
     def season(self, seasons: int) -> int | None:
-        """From 0; None if this time is too coarse to tell."""
+        """The season, from 0, in a year of this many; None if this time is too coarse to tell."""
         if self.parts % seasons == 0:
             return (self.part - 1) * seasons // self.parts
         if not self.day:

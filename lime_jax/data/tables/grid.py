@@ -142,7 +142,7 @@ def check_size(name: str, rows: int, columns: int) -> None:
 
 
 def tidied(texts: list[str]) -> list[str]:
-    """Without outer spaces or invisible marks, and with one spelling of each accent and digit."""
+    """The texts without outer spaces or invisible marks, and with one spelling of each accent and digit."""
     joined = "".join(texts)
     if not joined.isascii() or "\0" in joined or "\x1a" in joined:
         texts = [unicodedata.normalize("NFKC", text.replace("º", "°")).translate(_INVISIBLE) for text in texts]

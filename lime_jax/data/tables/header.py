@@ -56,7 +56,7 @@ def table_in(grid: Grid, reading: Reading, known: Iterable[str] = ()) -> Table:
 
 
 def _name(cell: str) -> str:
-    """Without the names that R and pandas make up for a column of row names."""
+    """A header, or nothing if it is one that R or pandas makes up for a column of row names."""
     cell = cell.lstrip("#_ ") or cell
     return "" if cell in ("X", "...1") or cell.startswith("Unnamed: ") else cell
 
@@ -217,14 +217,14 @@ def joined_header(above: list[str], header: list[str], below: list[str], data: l
 
 
 def _names_each(names: list[str], data: list[str]) -> bool:
-    """Bins may come twice, for two sexes, and the first column may hold row names."""
+    """Whether each column has a name of its own. Bins may come twice, for two sexes, and row names need none."""
     named = [name for name in names if name and (is_calendar_time(name) or not to_label(name))]
     unnamed = any(cell and not name for name, cell in zip(names[1:], data[1:], strict=False))
     return len(set(named)) == len(named) and not unnamed
 
 
 def _joined(upper: list[str], lower: list[str]) -> list[str]:
-    """A merged cell is saved in the first of its columns."""
+    """Two rows of a header as one. A merged cell is saved only in the first of its columns."""
     names, group = [], ""
     for top, bottom in zip(upper, lower, strict=True):
         group = top or group
@@ -234,7 +234,7 @@ def _joined(upper: list[str], lower: list[str]) -> list[str]:
 
 
 def close_doubled_tabs(table: Table) -> None:
-    """Tabs that were typed to line the columns up leave empty cells, and values under no name."""
+    """Close the empty cells left by tabs that were typed to line the columns up."""
     names = list(filter(None, table.headers))
     stray = any(any(cells.values) for name, cells in zip(table.headers[1:], table.columns[1:], strict=True) if not name)
     if table.delimiter != "\t" or not stray:

@@ -303,7 +303,7 @@ def _gist(name: str) -> str:
 
 
 def _is_rate(name: str) -> bool:
-    """As in "catch rate" and "kg/trip", but not "t/year"."""
+    """Whether a name is that of a rate, as "catch rate" and "kg/trip" are, but not "t/year"."""
     parts = set(words(name))
     over = bool(parts & _RATES) or "/" in name
     return over and parts.isdisjoint(_YEAR.split()) and not parts.isdisjoint(VALUE_WORDS | _WEIGHTS | EFFORT_WORDS)
@@ -318,7 +318,7 @@ def is_day(name: str) -> bool:
 
 
 def is_money(name: str) -> bool:
-    """ "Value" alone heads any column of numbers."""
+    """Whether a name is that of a sum of money. "Value" alone is not: it heads any column of numbers."""
     parts = words(name)
     is_plain = len(parts) == 1 and parts[0].startswith("val")
     return any(sign in name for sign in "$€£¥₹") or not (_MONEY.isdisjoint(parts) or is_plain)
@@ -374,7 +374,7 @@ def is_gear(text: str) -> bool:
 
 
 def is_plainly_a_count(name: str) -> bool:
-    """As "No. of fish" is. "Net No" and "Fish No" name a thing, and "N prey" counts something else."""
+    """Whether a name can only count fish, as "No. of fish" does. "Net No" is a label, and "N prey" counts prey."""
     parts = [word for word in words(name) if word not in _FILLERS and not word.isdecimal()]
     if strength(name, "count") == 2 or is_share(name) or not parts:
         return True

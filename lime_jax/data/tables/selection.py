@@ -47,7 +47,7 @@ _JOINED = ("year", "date", "month", "quarter", "season", "fleet", "gear", "speci
 
 
 def chosen_rows(source: Any, kind: str, reading: Reading) -> Table:
-    """Those that data.where keeps, which may still be of several species."""
+    """The table of the rows that data.where keeps, which may still be of several species."""
     grid = load(source, kind, reading)
     table = datras_table(grid, kind, reading) or table_in(dlmtool_table(grid, kind, reading) or grid, reading)
     table.kind, reading.tables[kind] = kind, table
@@ -115,7 +115,7 @@ def _where(table: Table) -> None:
 
 
 def _roles_by_content(table: Table) -> dict[int, str]:
-    """For columns whose names say nothing."""
+    """The roles that their values show, for columns whose names say nothing."""
     named = {j for role in ROLES for j in table.chosen(role) or table.candidates(role)}
     found = {
         j: role_of_values(table.distinct(j))
@@ -142,30 +142,27 @@ def _one_species(table: Table, shown: dict[int, str]) -> None:
         table.used[j] = "species"
         names = table.distinct(j)
         if len(names) > 1:
-            raise table.error(
+            raise table.unchosen(
+                j,
                 Message(
                     "several_species", count=len(names), names=quoted(names), header=table.headers[j], first=names[0]
                 ),
-                column=j,
-                key=f"data.where.{table.headers[j]}",
-                choices=names,
+                names,
             )
 
 
 def _one_kind_of_measurement(table: Table, shown: dict[int, str]) -> None:
     for role in ("unit", "length_type", "partition"):
         for j in table.candidates(role) + [j for j in shown if shown[j] == role]:
-            names, key = table.distinct(j), f"data.where.{table.headers[j]}"
+            names = table.distinct(j)
             if len(names) < 2 or table.is_chosen(j, role):
                 continue
             choose = Message("where_keeps_one", header=table.headers[j], first=names[0])
             if role == "unit":
-                raise table.error(
-                    Message("rows_in_mixed_units", units=quoted(names), choose=choose), None, j, key, names
-                )
-            table.warn(
+                raise table.unchosen(j, Message("rows_in_mixed_units", units=quoted(names), choose=choose), names)
+            table.ask_which(
+                j,
                 Message("kinds_of_measurement_mixed", names=quoted(names), column=table.title(j), choose=choose),
-                key,
                 names,
             )
             table.used[j] = "ignored"
@@ -266,7 +263,7 @@ def one_quantity(table: Table) -> None:
         is_named = names_a_quantity_column(table.headers[j])
         if not (others and (own or is_named or (role == "index" and others <= {"bound", "sd", "cv"}))):
             continue
-        key, what = f"data.where.{table.headers[j]}", role.replace("_", " ")
+        what = role.replace("_", " ")
         if len(own + unknown) == 1:
             kept = table.columns[j].matching(own + unknown)
             table.say(
@@ -283,7 +280,8 @@ def one_quantity(table: Table) -> None:
             table.keep(kept)
             table.used[j] = "which quantity"
         elif not table.is_chosen(j):
-            raise table.error(
+            raise table.unchosen(
+                j,
                 Message(
                     "rows_hold_different_quantities",
                     names=quoted(names, 12),
@@ -291,15 +289,12 @@ def one_quantity(table: Table) -> None:
                     header=table.headers[j],
                     own=(own + unknown + names)[0],
                 ),
-                None,
-                j,
-                key,
                 names,
             )
 
 
 def _middle_of_interval(table: Table) -> None:
-    """An index in rows of "lower", "fit" and "upper", or of the quantiles 0.025, 0.5 and 0.975."""
+    """Keep the middle rows of an index in rows of "lower", "fit" and "upper", or of 0.025, 0.5 and 0.975."""
     for j in table.unused():
         if not 2 < len(table.columns[j].values) <= _MOST_KINDS or table.is_chosen(j):
             continue
@@ -312,11 +307,7 @@ def _middle_of_interval(table: Table) -> None:
             continue
         if len(middle) == 1 and len(names) > 2 and (kept := table.columns[j].matching(middle)).mean() < 0.4:
             table.used[j] = "ignored"
-            table.warn(
-                Message("interval_rows_left_out", middle=quoted(middle), column=table.title(j)),
-                f"data.where.{header}",
-                names,
-            )
+            table.ask_which(j, Message("interval_rows_left_out", middle=quoted(middle), column=table.title(j)), names)
             table.keep(kept)
 
 
@@ -334,7 +325,7 @@ def _quantity(name: str, own: str) -> str | None:
 
 
 def warn_of_flags(table: Table) -> None:
-    """Which value means "bad" is the user's to say: a 1 under 'flag' and under 'valid' mean opposite things."""
+    """Warn of columns that mark rows as unusable. Only the user can say whether a 1 there means good or bad."""
     for j in table.unused():
         cells, header = table.columns[j], table.headers[j]
         if header and 1 < len(cells.values) <= _MOST_KINDS and not table.is_chosen(j) and is_flag(header, cells.values):
@@ -343,7 +334,8 @@ def warn_of_flags(table: Table) -> None:
             names = sorted(rows, key=lambda name: -rows[name])
             if len(names) > 1:
                 table.used[j] = "ignored"
-                table.warn(
+                table.ask_which(
+                    j,
                     Message(
                         "rows_marked_unusable",
                         column=table.title(j),
@@ -351,7 +343,6 @@ def warn_of_flags(table: Table) -> None:
                         header=header,
                         first=names[0],
                     ),
-                    f"data.where.{header}",
                     names,
                 )
         is_prose = _MOST_KINDS < len(cells.values) <= 10 * TOP and not table.is_numeric(j)

@@ -196,7 +196,7 @@ def _is_one_column_with_decimal_commas(lines: list[str], decimal: str | None) ->
 
 
 def _check_quotes(grid: Grid, delimiter: str) -> None:
-    """A quote that is never closed swallows the rows after it."""
+    """Refuse a quote that is never closed, as it would swallow the rows after it."""
     for column in grid.columns:
         if "\n" not in "".join(column.values):
             continue

@@ -62,7 +62,7 @@ class Table:
         self.reading.notes.append(about(self.name, text))
 
     def warn(self, text: str, key: str | None = None, choices: Iterable[str] = ()) -> None:
-        """`key` is the setting that settles the doubt, and `choices` its likely values."""
+        """Record a warning. `key` is the setting that settles the doubt, and `choices` its likely values."""
         self.reading.warnings.append(about(self.name, text))
         if key:
             self.reading.doubts.append(Doubt(self.reading.warnings[-1], key, tuple(choices)))
@@ -70,6 +70,10 @@ class Table:
     def ask(self, doubt: Message, *choices: str) -> None:
         """Warn of a doubt that is settled by the first setting that it names. The `choices` are its likely values."""
         self.warn(doubt, doubt.setting, choices)
+
+    def ask_which(self, column: int, doubt: str, values: Iterable[str]) -> None:
+        """Warn that the stock's rows may be only those with one of these values in a column."""
+        self.warn(doubt, f"data.where.{self.headers[column]}", values)
 
     def say(self, in_doubt: bool, text: str, key: str | None = None, choices: Iterable[str] = ()) -> None:
         if in_doubt:
@@ -90,8 +94,12 @@ class Table:
         )
         return InputError(about(self.name + place, text), key=key, choices=choices, reason=text)
 
+    def unchosen(self, column: int, problem: str, values: Iterable[str]) -> InputError:
+        """The error for rows that cannot be read until data.where chooses one of these values of a column."""
+        return self.error(problem, None, column, f"data.where.{self.headers[column]}", values)
+
     def fault(self, text: str, rows: np.ndarray, column: int) -> None:
-        """Mistyped cells. Reading goes on without them, and is refused at the end with a list of all."""
+        """Record mistyped cells. Reading goes on without them, and is refused at the end with a list of all."""
         numbers = np.unique(self.rows[rows])
         place = f"row{'s' * (len(numbers) > 1)} {listed(numbers.tolist(), 20)}"
         self.reading.faults.append(about(f"{self.name}, {place}, {self.title(column)}", text))
@@ -151,7 +159,7 @@ class Table:
             self.note(Message("columns_understood", parts="; ".join(parts)))
 
     def logarithms(self, column: int) -> np.ndarray:
-        """Those of a column's first numbers, with NaN and no complaint for any other cell."""
+        """The logarithms of a column's first numbers, with NaN and no complaint for any other cell."""
         cells = self.columns[column].take(slice(SAMPLED_ROWS))
         values = np.array([to_number(split_unit(text)[0], ".") for text in cells.values])
         return np.log(np.where(values > 0, values, np.nan))[cells.codes]
@@ -274,7 +282,7 @@ class Table:
         return values
 
     def declared_codes(self, role: str) -> list[float] | None:
-        """Those of data.missing_codes; None if it does not say."""
+        """The codes for no data that data.missing_codes gives a role; None if it does not say."""
         given = self.reading.options.missing_codes.get(role)
         return given if given is None or isinstance(given, list) else [] if given == "" else [float(given)]
 
@@ -388,5 +396,5 @@ class Table:
 
 
 def _is_a_name(header: str) -> bool:
-    """And not a bin, such as "10 cm". A form's question may start with its number, or with "¿"."""
+    """Whether a header is a name, and not a bin such as "10 cm". A form's question may start with a number or "¿"."""
     return header[:1].isalpha() or header in ("#", "%") or sum(word.isalpha() for word in words(header)) > 2

@@ -202,7 +202,7 @@ def _column_times(table: Table, column: int) -> Times:
 
 
 def _fill_down(table: Table, column: int) -> None:
-    """Merged cells and pivot tables give a year only in its first row."""
+    """Fill blank times from above, since merged cells and pivot tables give a year only in its first row."""
     cells = table.columns[column]
     filled = cells.where(bool)
     given = cells.codes[filled]

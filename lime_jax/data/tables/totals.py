@@ -36,7 +36,7 @@ def totals_among(values: np.ndarray) -> dict[int, list[int]]:
 
 
 def _subtotal(total: np.ndarray, parts: np.ndarray) -> np.ndarray | None:
-    """Some one of many subsets will come close by chance, so this asks for more cells and a closer match."""
+    """Which parts add up to the total. Some subset comes close by chance, so it needs many cells and a close match."""
     if len(total) < _FEW_CELLS or len(parts) > _MOST_IN_SUBTOTALS:
         return None
     subsets = (np.arange(2 ** len(parts))[:, None] >> np.arange(len(parts))) & 1
@@ -46,7 +46,7 @@ def _subtotal(total: np.ndarray, parts: np.ndarray) -> np.ndarray | None:
 
 
 def _is_near_the_rest(values: np.ndarray, group: int, name: str) -> bool:
-    """A total may hold small parts that are not listed, or be given in too few cells to be sure of."""
+    """Whether a group may be a total, though it holds small unlisted parts or has too few cells to be sure of."""
     own, rest = values[group], np.delete(values, group, axis=0)
     shared = (own > 0) & ((rest > 0).sum(axis=0) > 1)
     if 2 * shared.sum() < max((own > 0).sum(), 1):

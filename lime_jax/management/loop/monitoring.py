@@ -110,7 +110,7 @@ def errors(model: Integrated, plan: Programme, known: Values, random: np.random.
 
 
 def _latest_sd(series: Series) -> np.ndarray:
-    """By fleet; NaN where the file gives none."""
+    """Each fleet's latest stated SD; NaN where the file gives none."""
     return np.array([np.append(np.nan, own[own > 0])[-1] for own in series.sd[:, 0].T])
 
 

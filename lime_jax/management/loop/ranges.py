@@ -247,7 +247,7 @@ def experiment(
 
 
 def _defaults(table: msgspec.Struct) -> dict[str, Any]:
-    """As JSON holds them, for the keys that have one, and within each table."""
+    """The default of each key that has one, table by table, as JSON holds it."""
     found = {}
     for field in msgspec.structs.fields(table):
         if isinstance(value := getattr(table, field.name), msgspec.Struct):

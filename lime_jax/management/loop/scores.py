@@ -125,7 +125,7 @@ PUBLISHED = Standard(
 
 
 def standard_of(settings: Mapping[str, Any]) -> Standard:
-    """That of an evaluation with these settings: the stock's own reference points if it has any, or the published."""
+    """The standard of an evaluation: the stock's own reference points if it has any, or else the published one."""
     if "reference_points" not in settings:
         return PUBLISHED
     points, safe = settings["reference_points"], settings["management"]["safe_chance"]

@@ -23,7 +23,7 @@ Chosen: TypeAlias = dict[str, str | OwnRule]
 
 
 def chosen_rules(rules: Rules, known: Collection[str]) -> Chosen:
-    """By the name to show: a built-in rule's name, or a function."""
+    """The rules by the names to show them under. Each is a built-in rule's name, or a function."""
     if not isinstance(rules, Mapping):
         listed = [rules] if isinstance(rules, str) or callable(rules) else list(dict.fromkeys(rules))
         rules = {rule if isinstance(rule, str) else getattr(rule, "__name__", "own"): rule for rule in listed}
@@ -79,7 +79,7 @@ def regulated(name: str, rule: str | OwnRule, history: History, options: RuleOpt
 
 
 def _row(history: History, row: int) -> History:
-    """Copies, so that a rule cannot change what other rules see."""
+    """One row of a history, in copies, so that a rule cannot change what other rules see."""
     own = {}
     for field in fields(history):
         value = getattr(history, field.name)
@@ -114,7 +114,7 @@ def _own_advice(name: str, rule: OwnRule, history: History) -> Regulation:
 
 
 def fingerprint(rule: str | OwnRule) -> str:
-    """Changes with a function's code and the plain values it uses, so that a resumed run cannot mix two rules."""
+    """A digest of a function's code and the plain values it uses, so that a resumed run cannot mix two rules."""
     return rule if isinstance(rule, str) else hashlib.sha256(repr(_contents(rule, set())).encode()).hexdigest()
 
 

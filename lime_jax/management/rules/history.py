@@ -48,7 +48,7 @@ class Regulation(NamedTuple):
     maximum_length: float = np.nan
 
     def in_units(self, of_length: str | None, of_catch: str | None) -> str:
-        """In words, with whichever units are known."""
+        """The order in words, with whichever units are known."""
         parts = {
             f"a catch of {number(self.catch)} {of_catch or ''}".strip(): np.isfinite(self.catch),
             f"{self.effort:.0%} of today's effort": np.isfinite(self.effort),
@@ -59,5 +59,5 @@ class Regulation(NamedTuple):
 
 
 def mean(values: np.ndarray) -> np.ndarray:
-    """Over the last axis, without the gaps."""
+    """The mean over the last axis, without the gaps."""
     return np.nansum(values, axis=-1) / np.isfinite(values).sum(axis=-1)

@@ -27,7 +27,7 @@ MOST_LAG = 2  # years by which the index or the lengths may end before the other
 
 
 def up_to_latest(values: np.ndarray) -> np.ndarray:
-    """Without the years after the last one that has data."""
+    """A series without the years after the last one that has data."""
     seen = np.flatnonzero(np.isfinite(np.atleast_2d(values)).any(axis=0))
     return values[..., : seen[-1] + 1] if len(seen) else values
 
@@ -66,7 +66,7 @@ def last_advice(history: History) -> np.ndarray:
 
 
 def rfb_multiplier(k: Any) -> np.ndarray:
-    """The more cautious of the two if k is unknown."""
+    """The rfb rule's multiplier for this growth rate; the more cautious of the two if k is unknown."""
     return np.where(k < SLOW_K, 0.95, 0.9)
 
 
@@ -79,7 +79,7 @@ def unlimited(rule: str, history: History) -> np.ndarray:
 
 
 def advice(history: History, options: RuleOptions, rule: str) -> np.ndarray:
-    """The stability clause is lifted while the index is below its trigger."""
+    """A rule's catch, held by the stability clause unless the index is below its trigger."""
     catch, last = unlimited(rule, history), last_advice(history)
     return np.where(safeguard(history) < 1, catch, np.clip(catch, LEAST_CHANGE * last, MOST_CHANGE * last))
 
@@ -88,7 +88,7 @@ PARTS = {"ices_r": trend, "ices_f": length_ratio, "ices_b": safeguard}
 
 
 def advice_year(history: History) -> int:
-    """ICES assesses in the year after the last full catch, and advises for the year after that."""
+    """The year that advice is for. ICES assesses in the year after the last full catch, and advises for the next."""
     caught = history.years[np.isfinite(history.catch)]
     return int(max((caught if len(caught) else history.years)[-1] + 2, history.years[-1] + 1))
 
@@ -133,7 +133,7 @@ def with_references(history: History, stock: Stock) -> History:
 
 
 def lacks(rule: str, stock: Stock, history: History, gaps: list[str]) -> list[str]:
-    """Gaps that the rule can bear are added to `gaps`."""
+    """What the stock would need for this rule. Gaps that the rule can bear are added to `gaps`."""
     years, missing = history.years, []
     recent = f"{years[-1] - MOST_LAG}-{years[-1]}"
     seen = np.isfinite(up_to_latest(history.index))

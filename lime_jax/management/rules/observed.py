@@ -86,7 +86,7 @@ def by_its_samples(stock: Stock) -> Stock:
 
 
 def sampled_mean_length(stock: Stock) -> np.ndarray:
-    """By year, over all fleets and seasons."""
+    """The mean length of each year's samples, over all fleets and seasons."""
     lengths = stock.observations.lengths
     assert lengths is not None
     fish = lengths.counts.sum(axis=-1)
@@ -120,7 +120,7 @@ def _reference(stock: Stock, catch: np.ndarray, warnings: list[str]) -> np.ndarr
 
 
 def usable_indicators(history: History) -> list[str]:
-    """Those with a value last year, and enough in the reference period for an SD."""
+    """The series that have a value last year, and enough in the reference period for an SD."""
     series = {name: np.isfinite(getattr(history, name)) for name in INDICATORS}
     return [name for name, seen in series.items() if seen[-1] and seen[history.reference].sum() >= 3]
 
