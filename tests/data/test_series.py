@@ -167,3 +167,8 @@ def test_sample_sizes_by_fleet_and_by_month(read):
         "year,month,10,20\n2010,1,1,0\n2010,2,0,1\n", sample_sizes="year,month,n\n2010,1,30\n2010,2,5\n", **MID
     )
     assert stock.observations.lengths.counts.ravel().tolist() == [30, 5]
+
+
+def test_an_empty_vector_of_spict_does_not_stop_the_others(read):
+    index = read(index="timeI1,obsI1,timeI2,obsI2\n2010,1,2011,\n2011,2,NA,NA\n").observations.index
+    assert index.values.ravel().tolist() == [1, 2]

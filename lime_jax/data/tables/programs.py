@@ -289,11 +289,11 @@ def spict_vectors(table: Table) -> None:
         return
     chosen = table.chosen(table.kind) or []
     pairs = [pair for pair in pairs if pair[1] in chosen] or pairs
-    filled = [np.flatnonzero(~table.columns[j].where(is_missing)).tolist() for _, j in pairs]
+    filled = [np.flatnonzero(~table.columns[j].where(is_missing)) for _, j in pairs]
     body = [
         [table.columns[time][i], table.columns[j][i], table.headers[j]]
         for (time, j), rows in zip(pairs, filled, strict=True)
-        for i in rows
+        for i in rows.tolist()
     ]
     if not body:
         raise table.error(Message("column_is_empty", what=table.kind), column=pairs[0][1])
