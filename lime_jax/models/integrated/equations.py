@@ -81,6 +81,13 @@ def total(by_group_and_age: Array) -> Array:
     return by_group_and_age.sum(axis=(-2, -1))
 
 
+def by_sample(rows: Array, chosen: Array) -> Array:
+    """Each sample's own row, from the last axis but one. JAX differentiates a product much faster than an index."""
+    if namespace(rows, chosen) is np:
+        return rows[..., chosen, :]
+    return (chosen[:, None] == np.arange(rows.shape[-2])) @ rows
+
+
 class Growth(NamedTuple):
     key: Array  # (group, age, length class)
     grown: Array  # (group, age): mean length over Linf
@@ -456,12 +463,12 @@ def caught(p: Values, population: Population, data: IntegratedData) -> Array:
     """The fish that each sample's gear catches, on axes (sample, bin) and on a scale of their own."""
     samples, key = data.samples, population.life.key
     if samples.dates is None:
-        present = population.at_length[..., samples.period, :]
+        present = by_sample(population.at_length, samples.period)
     else:
         present = flat(at_dates(p, population, data) * data.body.share) @ key.reshape(
             *key.shape[:-3], -1, key.shape[-1]
         )
-    return (present * population.selectivity[..., samples.gear, :]) @ samples.binning
+    return (present * by_sample(population.selectivity, samples.gear)) @ samples.binning
 
 
 def aged(population: Population, data: IntegratedData, survival: Array) -> Array:
@@ -475,7 +482,7 @@ def aged(population: Population, data: IntegratedData, survival: Array) -> Array
 
 def distortion(p: Values, samples: Samples) -> Array:
     """The multiple by which misfit and tilt change each bin of each sample."""
-    shift = (p["misfit"] @ samples.curves)[samples.fleet] + p["tilt"] @ samples.tilts
+    shift = by_sample(p["misfit"] @ samples.curves, samples.fleet) + p["tilt"] @ samples.tilts
     return namespace(shift).exp(shift)
 
 
