@@ -22,7 +22,6 @@ from lime_jax.reporting.messages import Message
 
 _RAISING = "data.columns.raising_factor"
 
-
 RAISED = 50_000  # more fish than this are seldom measured in one sample
 
 
