@@ -26,7 +26,6 @@ from lime_jax.engine.runtime.arrays import Array, Numeric, Values, as_values
 from lime_jax.engine.runtime.programs import storable
 from lime_jax.errors import InputError
 from lime_jax.models.catch_at_age import equations as catch_at_age
-from lime_jax.models.catch_at_age.model import ESTIMATED, CatchAtAge
 from lime_jax.models.lime import equations as lime
 from lime_jax.models.lime.model import Lime
 from lime_jax.models.production import equations as production
@@ -63,7 +62,6 @@ CATCH_AT_AGE_QUANTITIES = (
     "msst",
     "f40",
     "r0",
-    *ESTIMATED,
     "selectivity_a50",
     "selectivity_a95",
     *REBUILDING_TIMES,
@@ -289,6 +287,8 @@ class CaughtAtAge(Sampled, frozen=True, kw_only=True):
     sigma_index: Spread = 0.2
 
     def build(self, life: dict[str, Any], source: str) -> OperatingModel:
+        from lime_jax.models.catch_at_age.model import ESTIMATED, CatchAtAge  # other studies need not wait for SciPy
+
         life = {"t0": -0.01} | life
         if missing := [name for name in ESTIMATED if name not in life]:
             raise InputError(f"{source}: the operating model needs {', '.join(missing)} under [life_history].")
@@ -316,7 +316,7 @@ class CaughtAtAge(Sampled, frozen=True, kw_only=True):
         numbers = {name: getattr(self, name) for name in ("f_noise", "fish", "exact", "sigma_catch", "sigma_index")}
         numbers |= {"share_measured": self.share_measured or 0, "sampler": self.sampler(life["linf"])}
         inputs = Inputs(problem.values | as_values(truth), problem.data, as_values(numbers))
-        return OperatingModel(_simulate_catch_at_age, inputs, CATCH_AT_AGE_QUANTITIES, template, implied)
+        return OperatingModel(_simulate_catch_at_age, inputs, (*CATCH_AT_AGE_QUANTITIES, *ESTIMATED), template, implied)
 
 
 def _simulate_catch_at_age(key: Array, inputs: Inputs) -> tuple[Sample, Values]:
