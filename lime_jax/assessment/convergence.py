@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from numpyro.diagnostics import effective_sample_size, gelman_rubin
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from lime_jax.assessment.estimates import ordered_outputs
 from lime_jax.engine.inference.solution import MAX_MISSING
@@ -55,7 +54,10 @@ def _halves(chains: np.ndarray) -> np.ndarray:
 
 
 def _scores(draws: np.ndarray) -> np.ndarray:
-    return ndtri((rankdata(draws).reshape(draws.shape) - 3 / 8) / (draws.size + 1 / 4))
+    """Normal scores of the ranks, of which equal draws share the mean. SciPy's `rankdata` is slow to import."""
+    _, place, ties = np.unique(draws, return_inverse=True, return_counts=True)
+    ranks = np.cumsum(ties) - (ties - 1) / 2
+    return ndtri((ranks[place].reshape(draws.shape) - 3 / 8) / (draws.size + 1 / 4))
 
 
 def assess(model: Model, parts: list[Values]) -> Quality:

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from lime_jax.assessment.estimates import NUMBERS, rows_of
@@ -11,7 +10,8 @@ from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.model.parameters import Output
 from lime_jax.engine.model.priors import draw_from_priors
 from lime_jax.engine.model.problem import Problem
-from lime_jax.engine.runtime.arrays import Array, Values
+from lime_jax.engine.runtime.arrays import Array, Values, as_key, key_bits
+from lime_jax.engine.runtime.machine import side_by_side
 from lime_jax.engine.runtime.programs import call
 from lime_jax.reporting.estimates import interval_of
 from lime_jax.text import Row, grouped
@@ -29,16 +29,16 @@ class Predictive(NamedTuple):
     outputs: dict[str, Output]
 
 
-def prior_draws(model: Model, key: Array) -> Values:
+def prior_draws(model: Model, random: np.random.Generator) -> Values:
     """Draws of all parameters within their bounds; none if some prior is only a term of the density."""
     problem = problem_of(model)
     covered = problem.with_prior()
     if any(slot.free and not slot.random and slot.name not in covered for slot in problem.layout.slots):
         return {}
-    draw = jax.vmap(lambda bits: draw_from_priors(model, jax.random.wrap_key_data(bits)))
+    draw = jax.vmap(lambda bits: draw_from_priors(model, as_key(bits)))
     rounds = []
-    for bits in np.asarray(jax.random.key_data(jax.random.split(key, (MOST_ROUNDS, PRIOR_DRAWS)))):
-        rounds.append(call(draw, bits))
+    for _ in range(MOST_ROUNDS):
+        rounds.append(call(draw, key_bits(random, PRIOR_DRAWS)))
         if sum(inside.sum() for _, inside in rounds) >= 0.9 * PRIOR_DRAWS:
             break
     values, inside = jax.tree.map(lambda *parts: np.concatenate(parts), *rounds)
@@ -51,11 +51,11 @@ def _replicates(problem: Problem, bits: Array, values: Values) -> list[Array]:
     """The arrays of the data that each key and row of values simulate."""
     simulate = problem.functions.simulate
     assert simulate is not None
-    pairs = jax.random.wrap_key_data(jnp.asarray(bits)), values
+    pairs = as_key(bits), values
     return jax.lax.map(lambda pair: jax.tree.leaves(simulate(pair[0], pair[1], problem.data)), pairs)
 
 
-def simulate_checks(model: Model, key: Array, prior: Values, posterior: Values) -> Predictive:
+def simulate_checks(model: Model, random: np.random.Generator, prior: Values, posterior: Values) -> Predictive:
     """`posterior` has axes (chain, draw); `prior` has one leading axis."""
     problem = problem_of(model)
     if problem.functions.simulate is None:
@@ -63,22 +63,22 @@ def simulate_checks(model: Model, key: Array, prior: Values, posterior: Values) 
 
     structure = jax.tree.structure(problem.data)
 
-    def statistics(key: Array, values: Values) -> Values:
+    def statistics(task: tuple[Array, Values]) -> Values:
+        bits, values = task
         picked = np.linspace(0, len(next(iter(values.values()))) - 1, REPLICATES).astype(int)
-        bits = jax.random.key_data(jax.random.split(key, REPLICATES))
         leaves = call(_replicates, problem.bare(), bits, {name: value[picked] for name, value in values.items()})
         each = [model.statistics(jax.tree.unflatten(structure, one)) for one in zip(*leaves, strict=True)]
         return {name: np.stack([one[name][0] for one in each]) for name in each[0]}
 
-    keys = jax.random.split(key)
-    after = statistics(keys[0], {name: np.concatenate(np.asarray(value)) for name, value in posterior.items()})
-    before = statistics(keys[1], prior) if prior.keys() == posterior.keys() else {}
+    sources: list[Values] = [{name: np.concatenate(np.asarray(value)) for name, value in posterior.items()}]
+    sources += [prior] * (prior.keys() == posterior.keys())
+    after, *before = side_by_side(statistics, [(key_bits(random, REPLICATES), values) for values in sources])
     seen = model.statistics(problem.data)
     # What simulation leaves alone is a setting, not an observation.
     varied = [name for name in seen if not np.array_equal(after[name][0], after[name][1], equal_nan=True)]
     return Predictive(
         {name: np.asarray(seen[name][0]) for name in varied},
-        {name: before[name] for name in varied if before},
+        {name: before[0][name] for name in varied if before},
         {name: after[name] for name in varied},
         {name: seen[name][1] for name in varied},
     )

@@ -125,9 +125,9 @@ def posterior_from(
     run: Transitions,
     quality: convergence.Quality,
 ) -> Posterior:
-    keys = jax.random.split(jax.random.fold_in(jax.random.key(seed), 1))
-    prior = prior_draws(model, keys[0])
-    checks = simulate_checks(model, keys[1], prior, values)
+    random = np.random.default_rng([seed, 1])
+    prior = prior_draws(model, random)
+    checks = simulate_checks(model, random, prior, values)
     free = [slot.name for slot in problem_of(model).layout.slots if slot.free]
     single = [name for name in free if values[name].ndim == 2]
     focus = None

@@ -20,7 +20,7 @@ from lime_jax.engine.inference.solution import Status, explain
 from lime_jax.engine.laplace.mode import Marginal, marginal
 from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.optimise.solve import solve_eagerly
-from lime_jax.engine.runtime.arrays import Array, in_numpy
+from lime_jax.engine.runtime.arrays import Array, as_key, in_numpy, key_bits
 from lime_jax.engine.runtime.backend import Traced
 from lime_jax.engine.runtime.linalg import cholesky
 from lime_jax.engine.runtime.machine import side_by_side
@@ -76,10 +76,6 @@ def start_chain(key: Array, position: Array, step_size: Array | float) -> Chain:
     return Chain(key, position, jnp.asarray(step_size), _start_averaging(jnp.log(3.0 * step_size)))
 
 
-def _key_of(chain: Chain) -> Array:
-    return jax.random.wrap_key_data(jnp.asarray(chain.key))
-
-
 def tuned_step_size(chain: Chain) -> Array:
     return np.exp(chain.averaging[1])
 
@@ -92,12 +88,12 @@ class _Block:
     library_version: str  # so that code from the cache is this version's
 
     def __call__(self, target: Target, frame: Frame, chain: Chain, acceptance: Array) -> tuple[Chain, Transitions]:
-        whitened, first_key = frame.inverse @ (chain.position - frame.centre), _key_of(chain)
+        whitened, first_key = frame.inverse @ (chain.position - frame.centre), as_key(chain.key)
         state, transition = (_joint if self.sampler == "joint" else _laplace)(target, frame, whitened, first_key)
 
         def step(carried: tuple[Chain, Any], _: None) -> tuple[tuple[Chain, Any], Transitions]:
             chain, state = carried
-            key, draw_key = jax.random.split(_key_of(chain))
+            key, draw_key = jax.random.split(as_key(chain.key))
             state, draw = transition(draw_key, state, chain.step_size)
             position = frame.centre + frame.factor @ draw.position
             averaging = _update_averaging(acceptance - jnp.nan_to_num(draw.acceptance), chain.averaging)
@@ -221,14 +217,14 @@ class Run:
         self, problem: Problem, sampler: str, chains: int, seed: int, tick: Callable[[int], None], normal: Any = None
     ) -> None:
         """`normal` is the posterior's centre and covariance. Without them, they are found from its mode."""
-        *keys, self._key = jax.random.split(jax.random.key(seed), chains + 1)
-        keys = [np.asarray(jax.random.key_data(key)) for key in keys]
+        self._random = np.random.default_rng(seed)
+        keys = key_bits(self._random, chains)
         compiling = _compiling_block(problem, sampler, keys[0])
         normal = normal or _about_the_mode(problem, sampler)
         self.sampler, self._tick, self._block = sampler, tick, compiling.result()
         self.target, self.frame = approximation(problem, normal[0], normal[1], sampler)
         self._blocks: list[Transitions] = []
-        noise = np.random.default_rng(seed).standard_normal((chains, len(self.frame.centre)))
+        noise = self._random.standard_normal((chains, len(self.frame.centre)))
         starts = self.frame.centre + noise @ self.frame.factor.T
         self._chains = [start_chain(key, x, FIRST_STEP_SIZE) for key, x in zip(keys, starts, strict=True)]
 
@@ -256,9 +252,8 @@ class Run:
         if missing > 0:
             draws = self._advance(-(-missing // BLOCK), 0.0)
             if self.sampler == "laplace":
-                self._key, key = jax.random.split(self._key)
                 flat = np.concatenate(draws.position)
-                whole = _with_effects(self.target, jax.random.key_data(jax.random.split(key, len(flat))), flat)
+                whole = _with_effects(self.target, key_bits(self._random, len(flat)), flat)
                 draws = draws._replace(position=np.reshape(whole, (*draws.position.shape[:2], -1)))
             self._blocks.append(draws)
         return jax.tree.map(lambda *parts: np.concatenate(parts, axis=1)[:, :total], *self._blocks)
@@ -280,8 +275,7 @@ class Run:
 
 @compiled
 def _with_effects(target: Target, keys: Array, fixed: Array) -> Array:
-    pairs = jax.random.wrap_key_data(jnp.asarray(keys)), fixed
-    return jax.lax.map(lambda pair: draw_effects_given(target, *pair), pairs)
+    return jax.lax.map(lambda pair: draw_effects_given(target, *pair), (as_key(keys), fixed))
 
 
 def frame_of(centre: Array, covariance: Array) -> Frame:

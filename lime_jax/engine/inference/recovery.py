@@ -12,7 +12,7 @@ from lime_jax.engine.inference.mixture import Mixture
 from lime_jax.engine.inference.solution import Solution
 from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.optimise.solve import solve_traced
-from lime_jax.engine.runtime.arrays import Array, Values
+from lime_jax.engine.runtime.arrays import Array, Values, as_key
 from lime_jax.engine.runtime.programs import call
 
 
@@ -26,7 +26,7 @@ class Scored(NamedTuple):
 
 def replicate_key(stream: Array, number: Array) -> Array:
     """A replicate's random numbers depend on its stream (two 32-bit words) and its number, and nothing else."""
-    return jax.random.fold_in(jax.random.wrap_key_data(jnp.asarray(stream), impl="threefry2x32"), number)
+    return jax.random.fold_in(as_key(stream), number)
 
 
 def picked(values: Values, scored: tuple[Scored, ...]) -> Array:

@@ -45,3 +45,13 @@ def by_name(vector: Array, shapes: Mapping[str, tuple[int, ...]]) -> Values:
 def largest(vector: Array) -> Array:
     """The largest magnitude; zero for an empty vector."""
     return namespace(vector).abs(vector).max(initial=0.0)
+
+
+def key_bits(random: np.random.Generator, count: int) -> np.ndarray:
+    """The raw numbers of that many random keys. Splitting keys outside compiled code would itself compile."""
+    return random.integers(2**32, size=(count, 2), dtype=np.uint32)
+
+
+def as_key(bits: Array) -> Array:
+    """JAX's random key, or keys, with these raw numbers."""
+    return jax.random.wrap_key_data(jnp.asarray(bits), impl="threefry2x32")

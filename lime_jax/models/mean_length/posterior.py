@@ -29,7 +29,7 @@ from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.model.parameters import Output, Parameter
 from lime_jax.engine.model.priors import describe
 from lime_jax.engine.model.problem import Problem
-from lime_jax.engine.runtime.arrays import Array, Values
+from lime_jax.engine.runtime.arrays import Array, Values, as_key, key_bits
 from lime_jax.engine.runtime.linalg import eigen, positive_inverse
 from lime_jax.engine.runtime.programs import compiled
 from lime_jax.models.base import StockModel
@@ -211,7 +211,7 @@ def _completed(keys: Array, values: Values, offered: Array, everything: Summed) 
         own = _draw_node(key, p, everything._replace(nodes=jax.tree.map(lambda a: a[places], everything.nodes)))
         return everything.problem.quantities(everything.problem.layout.pack(own))
 
-    return jax.lax.map(one, (jax.random.wrap_key_data(jnp.asarray(keys)), values, offered))
+    return jax.lax.map(one, (as_key(keys), values, offered))
 
 
 class Marginalised(StockModel):
@@ -258,9 +258,9 @@ class Marginalised(StockModel):
     def complete_draws(self, seed: int, quantities: Values, values: Values) -> Values:
         shape = values["sigma"].shape
         flat = {name: np.concatenate(np.asarray(value)) for name, value in values.items()}
-        offered = np.random.default_rng(seed).choice(len(self._chance), (len(flat["sigma"]), OFFERED), p=self._chance)
-        keys = jax.random.split(jax.random.fold_in(jax.random.key(seed), 2), len(offered))
-        drawn = jax.tree.map(np.asarray, _completed(jax.random.key_data(keys), flat, offered, self._everything))
+        random, count = np.random.default_rng(seed), len(flat["sigma"])
+        offered = random.choice(len(self._chance), (count, OFFERED), p=self._chance)
+        drawn = _completed(key_bits(random, count), flat, offered, self._everything)
         self.warnings = self._known_warnings + _review(drawn["change_year"], self.data)
         return {name: value.reshape(*shape, *value.shape[1:]) for name, value in drawn.items()}
 
