@@ -147,6 +147,19 @@ def test_the_slope_through_a_fit_of_every_model_is_that_of_two_fits(case, x64):
 
 
 @pytest.mark.slow
+def test_the_slope_of_an_assessment_is_not_that_of_a_jump_between_modes(shared, x64):
+    model = lj.Integrated(lj.read_stock(shared / "reference" / "rockfish" / "stock.toml"))
+
+    def spr(m):
+        return lj.estimate(model, fixed={"m": m}).estimates["spr"][-1]
+
+    rates = 0.119 * np.linspace(0.996, 1.004, 9)
+    slopes = np.diff(jax.vmap(spr)(rates)) / np.diff(rates)
+    # Here SPR jumps by up to 0.01, which over so short a step is a slope of over 5.
+    assert jax.grad(spr)(0.119) == pytest.approx(np.median(slopes[abs(slopes) < 5]), rel=0.05)
+
+
+@pytest.mark.slow
 def test_the_slope_of_an_assessment_in_its_counts_is_that_of_two_fits(x64):
     lengths = sampled(by_loop(LIFE, 0.4 * curve(28, 34))[2], years=(2023, 2024))
     model = lj.Integrated(equilibrium_stock(0.4, lengths=lengths, integrated={"selectivity": "logistic"}))

@@ -134,6 +134,7 @@ def _nodes(backend: Backend, conditional: Conditional, seed: int) -> Nodes:
     scatter = xp.asarray(_scatter(nested.starts, size, n, focus, seed)) * xp.maximum(1.0, abs(first))
     blank = Mode.starting_at(first)
     unvisited = _Node(xp.asarray(-xp.inf), xp.zeros(size), xp.zeros(size), xp.asarray(False), xp.asarray(0))
+    starts = xp.full((count, NODES, size), xp.nan) if problem.earlier_nodes is None else problem.earlier_nodes
     nowhere = jax.tree.map(lambda part: xp.stack([part] * NODES), unvisited)
 
     def component(carried: Any, number: Array) -> tuple[Any, tuple[_Node, Array]]:
@@ -143,7 +144,8 @@ def _nodes(backend: Backend, conditional: Conditional, seed: int) -> Nodes:
             # The last hypothesis's mode is a good start, once it has been moved with the prior.
             moved = (prior.centre[hypothesis] - prior.centre[xp.maximum(hypothesis - 1, 0)]) * (start == 0)
             origin = origin + xp.concatenate([moved, xp.zeros(size - n)])
-        near = blank._replace(z=origin + scatter[start])
+        middle = starts[number, NODES_A_SIDE]
+        near = blank._replace(z=xp.where(xp.isnan(middle), origin + scatter[start], middle))
         mode = conditional.mode(
             near, xp.asarray(False), hypothesis, xp.asarray(MODE_TOLERANCE * (PRECISION if nested.precise else 1))
         )
@@ -155,9 +157,8 @@ def _nodes(backend: Backend, conditional: Conditional, seed: int) -> Nodes:
             rivals = prior.group[np.arange(count) // nested.starts] == prior.group[hypothesis]
             new &= support > xp.where(rivals, supports, -xp.inf).max() - 2 * nested.negligible
         supports = xp.where(new & (np.arange(count) == number), support, supports)
-        nodes, covariance = backend.branch(
-            new, lambda: _walk(backend, conditional, unvisited, mode, hypothesis), lambda: (nowhere, blank.covariance)
-        )
+        walk = partial(_walk, backend, conditional, unvisited, mode, hypothesis, starts[number])
+        nodes, covariance = backend.branch(new, walk, lambda: (nowhere, blank.covariance))
         path = xp.where(xp.isfinite(nodes.log_density)[:, None], nodes.mode, xp.nan)
         paths = xp.where((np.arange(count) == number)[:, None, None], path, paths)
         onward = xp.where(new & (nested.starts == 1 and not nested.afresh), mode.z + mode.step, origin)
@@ -187,9 +188,9 @@ def _passes_through(xp: Any, paths: Array, mode: Mode, focus: int) -> Array:
 
 
 def _walk(
-    backend: Backend, conditional: Conditional, unvisited: _Node, mode: Mode, hypothesis: Array
+    backend: Backend, conditional: Conditional, unvisited: _Node, mode: Mode, hypothesis: Array, starts: Array
 ) -> tuple[_Node, Array]:
-    """The nodes in order along the focus, and their mean covariance."""
+    """The nodes in order along the focus, and their mean covariance. Each begins at its row of `starts`, unless NaN."""
     xp, nested = backend.xp, backend.problem.functions.nested
     focus, tempered = nested.place(backend.problem.layout), partial(_tempered, backend.problem, hypothesis)
     column, variance = mode.covariance[focus], mode.covariance[focus, focus]
@@ -217,6 +218,8 @@ def _walk(
             offset = side * nested.stride * xp.sqrt(variance) * rank * (1 + 0.012 * rank**2)
             here = last.z + last.step
             guess = here + last.slope * (centre.z[focus] + centre.step[focus] + offset - here[focus])
+            start = starts[NODES_A_SIDE + side * rank]
+            guess = xp.where(xp.isnan(start) | (np.arange(len(start)) == focus), guess, start)
             # A node of little weight needs little precision, and a long search there may stray.
             tolerance = NODE_TOLERANCE / nested.trust * xp.exp(xp.clip(peak - last.log_density, 0, 3))
             aim = PRECISION * tolerance if nested.precise else tolerance

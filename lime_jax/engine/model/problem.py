@@ -140,6 +140,7 @@ class Problem:
     nuisance: Array
     pattern: Any = None  # the `Pattern` of a sparse problem, once it has been found
     gaussian: Any = None  # the `Gaussian` of a model that brings its own priors
+    earlier_nodes: Any = None  # of a `Mixture` for nearly this problem, to start from; NaN where it had none
 
     def __post_init__(self) -> None:
         if type(self.priors) is dict:
@@ -148,7 +149,7 @@ class Problem:
     def bare(self) -> "Problem":
         """Without what the derivatives do not need, as every argument costs time at each call."""
         unused: dict[str, Any] = dict.fromkeys(("lower", "upper", "harmless_lower", "harmless_upper", "nuisance"))
-        return replace(self, pattern=None, **unused)
+        return replace(self, pattern=None, earlier_nodes=None, **unused)
 
     def unpack(self, x: Array) -> Values:
         n_fixed = self.layout.n_fixed

@@ -32,7 +32,7 @@ from lime_jax.engine.runtime.staging import is_concrete, runs_in_turn, staged
 from lime_jax.errors import InputError
 
 FEW_NUMBERS, MOST_NUMBERS = 4, 5000
-SMALL_STEP, REFIT_STEP = 1e-5, 0.01  # as shares of the number that moves, or of its SD
+SMALL_STEP, REFIT_STEP = 1e-5, 0.002  # as shares of the number that moves, or of its SD
 LEAST_PULL = 0.03  # a node that is drawn back to its mode more weakly than this is about to lose that mode
 
 Nearby = tuple[Values, Array, Array]  # the estimates, the working vector and the nll
@@ -42,7 +42,7 @@ Build = Callable[[Any], Problem]
 def differentiable(solve: Callable[..., Any], build: Build) -> Callable[..., Any]:
     """`solve(inputs, option)` of the problem `build(inputs)`, with first derivatives of `estimates`, `x` and `nll`.
 
-    All its other derivatives are NaN.
+    `inputs` is a tuple that begins with a problem. All the answer's other derivatives are NaN.
     """
     solved = jax.custom_jvp(lambda inputs, option: solve(inputs, option), (1,))
 
@@ -58,10 +58,10 @@ def differentiable(solve: Callable[..., Any], build: Build) -> Callable[..., Any
                     f"An approximate posterior has derivatives in at most {MOST_NUMBERS:,} numbers, not {count:,}. "
                     "Take them in the observations alone, such as the counts."
                 )
-            few = count <= FEW_NUMBERS
-            jacobian = (
-                _of_refits(solve, option, moved, *primals) if few else _of_nodes((*primals, answer), (build, moved))
-            )
+            if count <= FEW_NUMBERS:
+                jacobian = _of_refits(solve, option, moved, *primals, answer)
+            else:
+                jacobian = _of_nodes((*primals, answer), (build, moved))
             estimates, x, nll = _times(pushes, jacobian)
         elif count <= FEW_NUMBERS and is_concrete(answer) and runs_in_turn():
             estimates, x, nll = _times(pushes, _of_steps(build, moved, *in_numpy((*primals, answer))))
@@ -123,20 +123,22 @@ def _of_steps(build: Build, moved: tuple[int, ...], inputs: Any, solution: Solut
     return jax.tree.map(lambda *parts: np.stack(parts), *rows)
 
 
-def _of_refits(solve: Callable[..., Mixture], option: Any, moved: tuple[int, ...], inputs: Any) -> Nearby:
-    """A mixture's Jacobian, from whole fits. A node can jump between two modes, so each is the middle one of three."""
+def _of_refits(
+    solve: Callable[..., Mixture], option: Any, moved: tuple[int, ...], inputs: Any, mixture: Mixture
+) -> Nearby:
+    """A mixture's Jacobian, by central differences. The refits start from its nodes, so none jumps to another mode."""
     numbers = _numbers(jax.tree.map(jnp.asarray, inputs), moved)
     steps = REFIT_STEP * jnp.where(numbers != 0, abs(numbers), 1.0)
-    shifts = (jnp.diag(steps)[:, None] * (np.arange(4) - 1.5)[:, None]).reshape(-1, len(steps))
-    fits = jax.vmap(lambda shift: solve(_shifted(inputs, moved, shift), option))(shifts)
-    ends = fits.estimates, fits.x, fits.nll
+    nodes = jnp.where(jnp.isfinite(mixture.log_density)[..., None], mixture.nodes, jnp.nan)
+
+    def refit(shift: Array) -> Nearby:
+        problem, *rest = _shifted(inputs, moved, shift)
+        fit = solve((replace(problem, earlier_nodes=nodes), *rest), option)
+        return fit.estimates, fit.x, fit.nll
+
+    ends = jax.vmap(refit)(np.vstack([np.eye(len(steps)), -np.eye(len(steps))]) * steps)
     ends, steps = in_numpy((ends, steps)) if is_concrete(ends) else (ends, steps)
-
-    def middle(values: Array) -> Array:
-        xp, by_number = namespace(values), values.reshape(len(steps), 4, values[0].size)
-        return (xp.median(xp.diff(by_number, axis=1), axis=1) / steps[:, None]).reshape(len(steps), *values.shape[1:])
-
-    return jax.tree.map(middle, ends)
+    return jax.tree.map(lambda both: ((both[: len(steps)] - both[len(steps) :]).T / (2 * steps)).T, ends)
 
 
 def _held_moved(problem: Problem, other: Problem, solution: Solution) -> tuple[Array, Array]:
