@@ -10,6 +10,7 @@ from lime_jax.assessment.estimates import ordered_outputs
 from lime_jax.engine.inference.solution import MAX_MISSING
 from lime_jax.engine.model.definition import Model
 from lime_jax.engine.runtime.arrays import Values
+from lime_jax.reporting.messages import Message
 
 MAX_R_HAT, MIN_ESS, MAX_DIVERGING = 1.01, 400, 0.01
 
@@ -92,28 +93,18 @@ def _judged(chains: np.ndarray) -> tuple[float, float, float]:
         return rank_r_hat(chains), bulk_ess(chains), tail_ess(chains)
 
 
-def advice(quality: Quality, diverging: float) -> list[str]:
+def advice(quality: Quality, diverging: float) -> list[Message]:
     """What is wrong with a run and what to do; empty for a good one."""
     faults = []
     if quality.worst_r_hat[0] > MAX_R_HAT:
-        faults.append(
-            f"The chains disagree: R-hat is {quality.worst_r_hat[0]:.3f} for {quality.worst_r_hat[1]}, above "
-            f"{MAX_R_HAT}. Raise --warmup and --draws; if that does not help, the posterior has several modes, "
-            "and needs narrower priors or fewer free parameters."
-        )
+        r_hat, name = quality.worst_r_hat
+        faults.append(Message("chains_disagree", r_hat=r_hat, name=name, limit=MAX_R_HAT))
     if quality.least_ess[0] < MIN_ESS:
-        faults.append(
-            f"There are too few effective draws: {quality.least_ess[0]:.0f} for {quality.least_ess[1]}, "
-            f"below {MIN_ESS}. Raise --draws."
-        )
+        ess, name = quality.least_ess
+        faults.append(Message("few_effective_draws", ess=ess, name=name, limit=MIN_ESS))
     elif quality.least_tail_ess[0] < MIN_ESS:
-        faults.append(
-            f"There are too few effective draws in the tails, where intervals end: {quality.least_tail_ess[0]:.0f} for "
-            f"{quality.least_tail_ess[1]}, below {MIN_ESS}. Raise --draws."
-        )
+        ess, name = quality.least_tail_ess
+        faults.append(Message("few_draws_in_tails", ess=ess, name=name, limit=MIN_ESS))
     if diverging >= MAX_DIVERGING:
-        faults.append(
-            f"{diverging:.1%} of the transitions diverged, so part of the posterior may be missing. Shorter "
-            "steps did not mend that: narrow the priors, or try --sampler laplace."
-        )
+        faults.append(Message("transitions_diverged", share=diverging))
     return faults

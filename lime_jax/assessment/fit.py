@@ -16,7 +16,7 @@ from lime_jax.data.usage import unused_notes, unused_warnings
 from lime_jax.engine.inference import from_fit
 from lime_jax.engine.inference.mixture import Mixture
 from lime_jax.engine.inference.nested import quantities_at
-from lime_jax.engine.inference.solution import Solution, explain
+from lime_jax.engine.inference.solution import GRADIENT_LIMIT, Solution, Status
 from lime_jax.engine.model.definition import Model, problem_of
 from lime_jax.engine.model.fitted import Fitted
 from lime_jax.engine.model.parameters import Output
@@ -322,6 +322,25 @@ def fit_from(model: Model, solution: Any) -> Fit:
         warnings += _collapse_warnings(model, solution, names) if solution.converged else []
     rows = solution_rows(model, solution)
     return Fit(model, solution, model.name, model.method, message, warnings, notes, tables, rows)
+
+
+def explain(solution: Any, names: list[str]) -> Message:
+    """Why a `Solution` or a `Mixture` ended as it did, and what to try. `names` has one entry a fixed effect."""
+    status = int(solution.status)
+    if status == Status.LARGE_GRADIENT:
+        steepest = names[int(np.argmax(np.abs(solution.gradient)))]
+        return Message("gradient_too_large", gradient=solution.max_gradient, name=steepest, limit=GRADIENT_LIMIT)
+    if status == Status.UNIDENTIFIED:
+        weights = abs(np.asarray(solution.weakest))
+        involved = [names[i] for i in np.argsort(-weights, kind="stable") if weights[i] > 0.3 * weights.max()]
+        return Message("unidentified", names=involved[:6] + [f"{len(involved) - 6} more"] * (len(involved) > 6))
+    plain: dict[int, Message] = {
+        Status.CONVERGED: Message("fit_converged"),
+        Status.NOT_FINITE: Message("start_not_finite"),
+        Status.INNER_FAILURE: Message("no_strict_mode"),
+        Status.UNSETTLED: Message("search_unsettled"),
+    }
+    return plain[status]
 
 
 def rests_on_a_bound(fit: Fit) -> bool:

@@ -23,7 +23,7 @@ from lime_jax.engine.runtime.programs import compiled, cpu
 from lime_jax.errors import InputError, check_whole
 from lime_jax.models.base import StockModel
 from lime_jax.progress import Progress
-from lime_jax.reporting.messages import Message
+from lime_jax.reporting.messages import Message, together
 from lime_jax.text import Row
 
 # Warm-up and first draws a chain. A step of the Laplace sampler costs far more, and does more.
@@ -142,7 +142,7 @@ def posterior_from(
         "predictive_checks": predictive,
     }
     faults = convergence.advice(quality, float(run.diverging.mean()))
-    message = " ".join(faults) or "The chains have mixed."
+    message = together(faults or [Message("chains_mixed")])
     draws = Draws({name: each for name, each in quantities.items() if each.size}, values)
     rows = solution_rows(model, draws, {"r_hat": quality.r_hat, "ess_bulk": quality.ess, "ess_tail": quality.tail_ess})
     absent = [

@@ -137,9 +137,6 @@ class Advice(Result):
     def _inputs(self) -> Collection[str]:
         return dict(self.stock.observations.checksums).values()
 
-    def __repr__(self) -> str:
-        return f"<Advice for {self.name!r}: {len(self.draws)} rule(s), {len(self.skipped)} not possible>"
-
 
 def advise(
     stock: "Stock | Fit | Posterior",

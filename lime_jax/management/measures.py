@@ -212,9 +212,6 @@ class Measures(Result):
     def _inputs(self) -> Collection[str]:
         return self.source._inputs()
 
-    def __repr__(self) -> str:
-        return f"<Measures for {self.name!r}: target SPR {self.settings['target']:g}>"
-
 
 def measures(
     result: Fit | Posterior | Stock,

@@ -85,10 +85,6 @@ class SharedMeasure(Result):
     def _inputs(self) -> Collection[str]:
         return {checksum for fit in self.fits.values() for checksum in fit._inputs()}
 
-    def __repr__(self) -> str:
-        words = decision.option_in_words(self.recommended, self.options[self.recommended], self._unit)
-        return f"<SharedMeasure for {len(self.fits)} stock(s): {words}>"
-
 
 def measures_many(
     path: str | os.PathLike[str],

@@ -1,26 +1,29 @@
 """`project`: a stock's futures under other fishing, its chance of rebuilding, and a decision table."""
 
 import math
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from lime_jax.assessment.assess import assess
 from lime_jax.assessment.estimates import as_frame, rows_of
 from lime_jax.assessment.fit import Fit, fixed_notes, rests_on_a_bound
 from lime_jax.assessment.posterior import Posterior
+from lime_jax.biology.projection import path
 from lime_jax.data.stock import Stock, given_settings
 from lime_jax.data.usage import unused_notes
 from lime_jax.engine.inference.solution import Solution
 from lime_jax.engine.model.parameters import Output
 from lime_jax.engine.runtime.arrays import Array, Values
+from lime_jax.engine.runtime.batch import Width, run_batch
 from lime_jax.errors import InputError, check_whole, is_within
-from lime_jax.management.futures import Scenario, parsed, simulated_futures
 from lime_jax.models.base import StockModel
 from lime_jax.reporting.estimates import interval_of
 from lime_jax.reporting.messages import Message
@@ -28,6 +31,104 @@ from lime_jax.reporting.reports.advice import ProjectedTables, projection_report
 from lime_jax.reporting.result import Plots, Result, data_frame
 from lime_jax.reporting.sections import Section
 from lime_jax.text import Row
+
+_NUMBER = r"(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)"
+_SHARE = re.compile(rf"(?:{_NUMBER}(%?)[*x]?)?(current|ftarget|f40|[fu]msy)")
+_FIXED = re.compile(rf"([fu]|catch)={_NUMBER}")
+
+
+class Scenario(NamedTuple):
+    """`amount` times the `basis`: "current", "ftarget", "f40", "fmsy", or a plain "f" or "catch"."""
+
+    label: str
+    basis: str
+    amount: float
+
+
+def parsed(text: object) -> Scenario:
+    label = re.sub(r"\s+", "", str(text)).lower()
+    scenario = None
+    if label == "none":
+        scenario = Scenario(label, "f", 0.0)
+    elif share := _SHARE.fullmatch(label):
+        amount = float(share[1] or 1) / (100 if share[2] else 1)
+        scenario = Scenario(label, share[3].replace("umsy", "fmsy"), amount)
+    elif fixed := _FIXED.fullmatch(label):
+        scenario = Scenario(label, "catch" if fixed[1] == "catch" else "f", float(fixed[2]))
+    if scenario is None or not math.isfinite(scenario.amount):
+        raise InputError(Message("no_such_scenario", text=repr(text)))
+    return scenario
+
+
+class Shared(NamedTuple):
+    """What all the draws of a projection share.
+
+    `stock` is the `shared` part of `LastYears`. `centre` is the estimates about which the state is linearised, if it
+    is. `sigma` replaces the model's own log SD of the yearly shocks. `amounts` has the amount of each scenario.
+    """
+
+    stock: Any
+    centre: Array | None
+    sigma: Array | None
+    amounts: Array
+
+
+@dataclass(frozen=True)
+class Futures:
+    """Projects one draw. It gives arrays on (scenario, year) from the last year of data, and the reference points."""
+
+    stock_of: Callable[[Any, Any], Any]
+    bases: tuple[str, ...]
+    spr_target: float = 0.4
+
+    def __call__(self, shared: Shared, draw: tuple[Any, Array]) -> tuple[Values, Values]:
+        x, shocks = draw
+        last = self._last_year(shared, x)
+        points = last.references()
+        if "f40" in points:
+            own = (points["f40"], points["depletion_at_f40"]) if self.spr_target == 0.4 else None
+            points["ftarget"], points["depletion_at_ftarget"] = own or last.at_spr(self.spr_target)
+        first, caught = last.fished(last.current_f, shocks[0])
+        rates = points | {"current": last.current_f, "f": 1.0}
+        by_rate = [i for i, basis in enumerate(self.bases) if basis != "catch"]
+        by_catch = [i for i, basis in enumerate(self.bases) if basis == "catch"]
+        parts = []
+        if by_rate:
+            f = jnp.minimum(jnp.array([shared.amounts[i] * rates[self.bases[i]] for i in by_rate]), last.max_f)
+            parts.append(jax.vmap(lambda f: path(first, shocks[1:], f=jnp.full(len(shocks) - 1, f)))(f))
+        if by_catch:
+            parts.append(jax.vmap(lambda c: path(first, shocks[1:], catch=c))(shared.amounts[jnp.array(by_catch)]))
+        order = np.argsort(by_rate + by_catch)
+        known = {"depletion": last.depletion, "biomass": last.biomass, "f": last.current_f, "catch": caught}
+        paths = {name: jnp.concatenate([part[name] for part in parts])[order] for name in known}
+        return {name: jnp.insert(paths[name], 0, value, axis=1) for name, value in known.items()}, points
+
+    def _last_year(self, shared: Shared, x: Any) -> Any:
+        stock = self.stock_of(x, shared.stock)
+        if shared.centre is not None:
+            # Normal draws stray from the curved ridge on which such a stock survives its catches. The delta method
+            # keeps the state as uncertain as the fit says it is.
+            centre, shift = jax.jvp(
+                lambda x: jnp.log(self.stock_of(x, shared.stock).state), (shared.centre,), (x - shared.centre,)
+            )
+            stock = stock._replace(state=jnp.exp(centre + shift))
+        return stock if shared.sigma is None else stock._replace(sigma=shared.sigma)
+
+
+def simulated_futures(
+    model: StockModel, scenarios: Sequence[Scenario], x: Array, shocks: Array, centre: Array | None, sigma: float | None
+) -> tuple[Values, Values]:
+    """The paths, on axes (draw, scenario, year), and each draw's reference points.
+
+    `x` has the working vector of each draw, and `shocks` its standard normal number for each year. `centre` and `sigma`
+    are as in `Shared`.
+    """
+    stock_of, draws, stock = model.last_years(np.asarray(x))
+    bases, amounts = tuple(one.basis for one in scenarios), np.array([one.amount for one in scenarios])
+    futures = Futures(stock_of, bases, model.stock.settings.reference_points.spr_target)
+    shared = Shared(stock, centre, None if sigma is None else np.asarray(sigma), amounts)
+    return run_batch(futures, shared, (draws, shocks), Width(lanes=1, rounds=50).here())
+
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -150,9 +251,6 @@ class Projection(Result):
     def _inputs(self) -> Collection[str]:
         return self.source._inputs()
 
-    def __repr__(self) -> str:
-        return f"<Projection of {self.name!r}: {len(self._rebuilding)} scenario(s), {self.settings['years']} years>"
-
 
 def project(
     result: Fit | Posterior | Stock,
@@ -257,14 +355,14 @@ def checked_request(
         raise InputError(f"A projection needs a scenario, and at most {MAX_VALUES:,} draws x scenarios x years.")
     for scenario in chosen:
         if scenario.basis in lacking:
-            raise InputError(f"The scenario {scenario.label} cannot be projected: {lacking[scenario.basis]}")
+            raise InputError(Message("scenario_not_possible", scenario=scenario.label, reason=lacking[scenario.basis]))
     return chosen, _target(target, lacking)
 
 
 def _target(target: str | float, lacking: dict[str, str]) -> str | float:
     name = str(target).lower().replace("umsy", "fmsy")
     if name in lacking and name in TARGETS:
-        raise InputError(f"The target {target} cannot be used: {lacking[name]}")
+        raise InputError(Message("target_not_possible", target=target, reason=lacking[name]))
     if name in TARGETS:
         return name
     try:
@@ -285,30 +383,23 @@ def _projectable(result: Fit | Posterior) -> StockModel:
     if reason := model.lacks(future_only=True):
         raise InputError(reason)
     if not result.converged:
-        raise InputError(f"An assessment that has not converged cannot be projected. {result.message}")
+        raise InputError(Message("projection_needs_convergence", reason=result.message))
     if isinstance(result, Fit) and model.outlook is not None:
         if reason := model.uninformed(result.solution):
-            raise InputError(
-                f"This fit cannot support a projection. {reason}"
-                + " Give it priors, and use --sample." * (isinstance(result.solution, Solution))
-            )
+            advice = Message("project_with_priors") if isinstance(result.solution, Solution) else ""
+            raise InputError(Message("fit_supports_no_projection", reason=reason, advice=advice))
         status = np.ravel(result.solution.se[model.tracked[0]])[-1]
         if rests_on_a_bound(result) or not np.isfinite(status):
-            raise InputError(
-                "The last year's state rests on a parameter at the end of its range, or has no standard error, so "
-                "this fit cannot say how uncertain the future is. Project from a posterior (--sample), or see the "
-                "warnings of `lime-jax fit`."
-            )
+            raise InputError(Message("last_year_at_bound"))
     return model
 
 
 def _usable(paths: Values, warnings: list[str]) -> Values:
     usable = np.all([np.isfinite(values).all(axis=(1, 2)) for values in paths.values()], axis=0)
-    lost = f"In {1 - usable.mean():.1%} of the draws a reference point that was asked for does not exist"
     if usable.mean() < 1 - MOST_UNUSABLE:
-        raise InputError(f"{lost}. Use other scenarios, and a share of the unfished biomass as the target.")
+        raise InputError(Message("reference_point_missing", share=1 - usable.mean()))
     if not usable.all():
-        warnings.append(Message("draws_left_out", lost=lost))
+        warnings.append(Message("draws_left_out", share=1 - usable.mean()))
     return jax.tree.map(lambda values: values[usable], paths)
 
 

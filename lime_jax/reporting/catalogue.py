@@ -437,7 +437,8 @@ BEARS_ON_ANSWER: dict[str, str] = {
     "possible, not for the whole of the ranges.",
     "catch_cannot_be_taken": "Under {scenario}, the stock cannot give that catch every year in {share:.0%} of the "
     "draws.",
-    "draws_left_out": "{lost}; they are left out.",
+    "draws_left_out": "In {share:.1%} of the draws a reference point that was asked for does not exist; they are left "
+    "out.",
     "lime_rule_at_bound": "LIME's last SPR rests on a parameter at the end of its range: do not rely on lime_spr.",
     "last_advice_stood_in": "ICES's rules start from the last advice. Without <rules.previous_limit>, the mean catch "
     "of the last {catch_years} years stands in for it ({last:number}).",
@@ -809,6 +810,22 @@ HOUSEKEEPING: dict[str, str] = {
 
 # Why something cannot be done.
 REFUSALS: dict[str, str] = {
+    # Projections
+    "no_such_scenario": "{text} is no scenario. Write current, ftarget, f40, fmsy, a share of one of them such as "
+    "0.75fmsy, none, f=0.2 or catch=500; a catch is in the unit of the catch data.",
+    "scenario_not_possible": "The scenario {scenario} cannot be projected: {reason}",
+    "target_not_possible": "The target {target} cannot be used: {reason}",
+    "production_has_no_spr": "the production model has no ages, and so no SPR. Use fmsy, which here is UMSY.",
+    "projection_needs_convergence": "An assessment that has not converged cannot be projected. {reason}",
+    "fit_supports_no_projection": "This fit cannot support a projection. {reason}{advice}",
+    "project_with_priors": "[[ Give it priors, and use --sample.|]]",
+    "last_year_at_bound": "The last year's state rests on a parameter at the end of its range, or has no standard "
+    "error, so this fit cannot say how uncertain the future is.[[ Project from a posterior (--sample), or see the "
+    "warnings of `lime-jax fit`.|]]",
+    "reference_point_missing": "In {share:.1%} of the draws a reference point that was asked for does not exist. Use "
+    "other scenarios, and a share of the unfished biomass as the target.",
+    "component_missing": "This needs the component {names}, which a saved file cannot hold.[[ Give it again: "
+    "lj.load(path, components=[...]).|]]",
     # Data files
     "questions": "There are {count} things to settle.",
     "count_or_not": "this may be the number of fish in each row, or some other number. Set "
@@ -1162,6 +1179,29 @@ REFUSALS: dict[str, str] = {
 
 # What the checks of `diagnose` found, and the sentences that those verdicts are made of.
 VERDICTS: dict[str, str] = {
+    # How a fit or a sampler ended
+    "fit_converged": "The fit converged.",
+    "start_not_finite": "The log density or one of its derivatives is not finite at the starting values. Check the "
+    "data, and start the parameters at plausible values.",
+    "no_strict_mode": "The random effects have no strict mode (their Hessian is not positive definite), so the Laplace "
+    "approximation does not exist. Check that every random effect has a proper density.",
+    "search_unsettled": "The search did not settle over part of the posterior. Check the life history and the units "
+    "against the lengths[[, or draw from the posterior with `sample`|]].",
+    "gradient_too_large": "The optimiser stopped with a gradient of {gradient:.2g} in {name}, above the limit of "
+    "{limit}. Try other starting values, or fix that parameter.",
+    "unidentified": "The likelihood is flat, or not at a maximum, along {names}: the model is unidentified. Fix one "
+    "such parameter, give it a prior or a bound, or add data that inform it.",
+    "chains_mixed": "The chains have mixed.",
+    "chains_disagree": "The chains disagree: R-hat is {r_hat:.3f} for {name}, above {limit}. [[Raise --warmup and "
+    "--draws|Run them longer]]; if that does not help, the posterior has several modes, and needs narrower priors or "
+    "fewer free parameters.",
+    "few_effective_draws": "There are too few effective draws: {ess:.0f} for {name}, below {limit}."
+    "[[ Raise --draws.|]]",
+    "few_draws_in_tails": "There are too few effective draws in the tails, where intervals end: {ess:.0f} for {name}, "
+    "below {limit}.[[ Raise --draws.|]]",
+    "transitions_diverged": "{share:.1%} of the transitions diverged, so part of the posterior may be missing. Shorter "
+    "steps did not mend that: narrow the priors[[, or try --sampler laplace|]].",
+    # Checks of a fit
     "check_needs_convergence": "The fit has not converged.",
     "no_predictions": "The fit failed before it could predict the data.",
     "nothing_to_profile": "There is no parameter to profile.",

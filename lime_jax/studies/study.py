@@ -115,9 +115,6 @@ class Study(Result):
         next(replicate_rows(study))  # fails now if an array is missing
         return study
 
-    def __repr__(self) -> str:
-        return f"<Study {self.name!r}: {len(self._cells)} cell(s) of {self._rows[0]['replicates']} replicates>"
-
 
 def replicate_rows(study: Study) -> Iterator[Row]:
     arrays, statuses = study._arrays, [status.name.lower() for status in Status]

@@ -3,13 +3,12 @@ import json
 import jax
 import numpy as np
 import pytest
-from said import Said
+from said import Said, refused
 from scipy import optimize
 from stocks_by_loops import CATCH, FISHING, AgeLoops, age_stock, biomass_by_loop, production_stock
 
 import lime_jax as lj
-from lime_jax.management.futures import parsed
-from lime_jax.management.projections import rebuilding_rows
+from lime_jax.management.projections import parsed, rebuilding_rows
 
 
 @pytest.fixture(scope="module")
@@ -66,7 +65,7 @@ def test_production_futures_follow_a_plain_loop():
     expected = biomass_by_loop(np.append(CATCH, np.full(100, 40)))[len(CATCH) - 1 :]
     np.testing.assert_allclose(column(projection, "biomass", "catch=40"), expected, rtol=0.01)
     assert column(projection, "b_over_target", "fmsy")[-1] == pytest.approx(1, abs=0.001)
-    with pytest.raises(lj.InputError, match="no ages"):
+    with refused(Said("scenario_not_possible", scenario="f40")):
         lj.project(fit, "f40")
 
 
@@ -102,8 +101,9 @@ def test_lime_settles_at_f40_and_refuses_what_lengths_cannot_give(demo_fit):
         assert column(projection, "depletion", "f40", part)[-1] == pytest.approx(0.4, abs=0.001)
         assert column(projection, "depletion", "none", part)[-1] == pytest.approx(1, abs=0.001)
     assert {"catch", "biomass"}.isdisjoint(projection.estimates.name)
-    for scenario, words in {"catch=500": "without a catch series", "fmsy": "steepness", "f4": "no scenario"}.items():
-        with pytest.raises(lj.InputError, match=words):
+    impossible = {scenario: Said("scenario_not_possible", scenario=scenario) for scenario in ("catch=500", "fmsy")}
+    for scenario, expected in (impossible | {"f4": Said("no_such_scenario")}).items():
+        with refused(expected):
             lj.project(demo_fit, scenario)
 
 

@@ -52,7 +52,7 @@ def test_a_seed_repeats_a_run_and_a_poor_run_says_what_to_do(conjugate, tmp_path
     first, again, other = (conjugate(draws=25, warmup=50, seed=seed) for seed in (1, 1, 2))
     np.testing.assert_array_equal(first.draws["rate"], again.draws["rate"])
     assert not np.array_equal(first.draws["rate"], other.draws["rate"])
-    assert not first.converged and "Raise --draws" in first.message
+    assert not first.converged and first.message.code in ("chains_disagree", "few_effective_draws")
     assert all(word in str(first) for word in ("NOT CONVERGED", "R-hat", "effective size", "divergences"))
 
     path = first.save(tmp_path / "posterior.nc")

@@ -54,8 +54,8 @@ def test_a_logit_parameter_has_the_binomial_error_and_stays_in_range():
 def test_unidentified_parameters_are_named():
     parameters = {name: lj.Parameter(0.5) for name in ("first", "second", "sound")}
     fit = lj.fit(lj.Model(parameters, lambda p, _: -((p["first"] + p["second"] - 3) ** 2) - p["sound"] ** 2))
-    assert not fit.converged and "unidentified" in fit.message
-    assert "first" in fit.message and "second" in fit.message and "sound" not in fit.message
+    assert not fit.converged and fit.message == Said("unidentified")
+    assert set(fit.message.fields["names"]) == {"first", "second"}
     assert fit.estimates.se.isna().all() and not fit.estimates.converged.any()
     assert "NOT CONVERGED" in str(fit) and "NOT CONVERGED" in repr(fit) and fit.warnings[0] == Said("not_converged")
 
@@ -63,13 +63,13 @@ def test_unidentified_parameters_are_named():
 def test_an_indefinite_inner_hessian_is_a_failure_not_a_value():
     parameters = {"a": lj.Parameter(1.0), "u": lj.Parameter(np.zeros(2), random=True)}
     fit = lj.fit(lj.Model(parameters, lambda p, _: p["u"][1] ** 2 - p["u"][0] ** 2 - p["a"] ** 2), restarts=0)
-    assert not fit.converged and np.isnan(fit.nll) and "not positive definite" in fit.message
+    assert not fit.converged and np.isnan(fit.nll) and fit.message == Said("no_strict_mode")
     assert fit.to_dict()["nll"] is None
 
 
 def test_a_start_where_the_density_is_not_finite_is_explained_or_restarted_from():
     model = lj.Model({"a": lj.Parameter(-0.001)}, lambda p, _: jnp.log(p["a"]) - p["a"])
-    assert "not finite at the starting values" in lj.fit(model, restarts=0).message
+    assert lj.fit(model, restarts=0).message == Said("start_not_finite")
     fit = lj.fit(model, restarts=12)
     assert fit.converged and fit.solution.estimates["a"] == pytest.approx(1, abs=1e-4)
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from per_recruit import equilibrium_stock, last
+from said import Said, refused
 
 import lime_jax as lj
 
@@ -33,7 +34,7 @@ def test_an_observation_is_fitted_reported_peeled_and_saved_without_its_code(tmp
     for again in (bare, whole, lj.load(bare.save(tmp_path / "again.json"), components=[extra])):
         assert again.to_dict() == result.to_dict() and lj.measures(again).to_dict() == lj.measures(result).to_dict()
     assert "<table" in bare._page().decode()
-    with pytest.raises(lj.InputError, match="needs the component gauge"):
+    with refused(Said("component_missing", names="gauge")):
         lj.diagnose(bare, ["jitter"])
 
 
@@ -48,7 +49,7 @@ def test_a_process_on_m_takes_deaths_from_fishing_and_is_needed_to_project(tmp_p
     f_plain, f_hot, f_doubled = (last(one, "f").estimate for one in (plain, hot, doubled))
     assert hot.converged and f_doubled < f_hot < f_plain - 0.25 * (f_plain - f_doubled)
     assert last(lj.measures(hot), "spr").estimate == pytest.approx(last(hot).estimate, abs=0.03)
-    with pytest.raises(lj.InputError, match="needs the component heatwave"):
+    with refused(Said("component_missing", names="heatwave")):
         lj.measures(lj.load(hot.save(tmp_path / "fit.json")))
 
 

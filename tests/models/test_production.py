@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from said import Said
+from said import Said, refused
 from scipy import optimize, stats
 from stocks_by_loops import CATCH, biomass_by_loop, production_stock
 
@@ -109,7 +109,7 @@ def test_a_flat_index_supports_no_status():
         fit = lj.fit(lj.Production(lj.Stock(**{k: pd.DataFrame({"year": years, k: x}) for k, x in tables.items()})))
         flagged += [fit] * (Said("index_flat") in fit.warnings)
     assert len(flagged) >= 16  # the check is at the 5% level
-    with pytest.raises(lj.InputError, match="cannot support a projection"):
+    with refused(Said("fit_supports_no_projection")):
         lj.project(flagged[0])
 
 

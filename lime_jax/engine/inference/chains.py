@@ -16,7 +16,7 @@ import numpy as np
 from numpyro.infer.hmc import hmc
 from numpyro.infer.hmc_util import dual_averaging
 
-from lime_jax.engine.inference.solution import Status, explain
+from lime_jax.engine.inference.solution import Status
 from lime_jax.engine.laplace.mode import Marginal, marginal
 from lime_jax.engine.model.problem import Problem
 from lime_jax.engine.optimise.solve import solve_eagerly
@@ -206,7 +206,7 @@ def _compiling_block(problem: Problem, sampler: str, key: Array) -> Future[Progr
 def _about_the_mode(problem: Problem, sampler: str) -> tuple[Array, Array]:
     solution = solve_eagerly(problem, restarts=1, once=True)
     if solution.status == Status.NOT_FINITE or (solution.status == Status.INNER_FAILURE and sampler == "laplace"):
-        raise InputError(f"Sampling cannot start. {explain(solution, [])}")
+        raise InputError("Sampling cannot start, as the density is not finite there. `fit` says more of the cause.")
     return solution.x, solution.covariance
 
 

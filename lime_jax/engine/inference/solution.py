@@ -151,43 +151,6 @@ def picked(chains: Values, count: int, random: np.random.Generator) -> Values:
     return {name: values[chosen] for name, values in draws.items()}
 
 
-def explain(solution: Any, names: list[str]) -> str:
-    """Why a `Solution` or a `Mixture` ended as it did, and what to try. `names` has one entry a fixed effect."""
-    status = Status(int(solution.status))
-    if status is Status.CONVERGED:
-        return "The fit converged."
-    if status is Status.NOT_FINITE:
-        return (
-            "The log density or one of its derivatives is not finite at the starting values. "
-            "Check the data, and start the parameters at plausible values. In a batch, each data set must also link "
-            "the random effects as the model's own data do."
-        )
-    if status is Status.INNER_FAILURE:
-        return (
-            "The random effects have no strict mode (their Hessian is not positive definite), so the "
-            "Laplace approximation does not exist. Check that every random effect has a proper density."
-        )
-    if status is Status.UNSETTLED:
-        return (
-            "The search did not settle over part of the posterior. Check the life history and the units against the "
-            "lengths, or draw from the posterior with `sample`."
-        )
-    if status is Status.LARGE_GRADIENT:
-        steepest = names[int(np.argmax(np.abs(solution.gradient)))]
-        return (
-            f"The optimiser stopped with a gradient of {float(solution.max_gradient):.2g} in {steepest}, "
-            f"above the limit of {GRADIENT_LIMIT}. Try other starting values, or fix that parameter."
-        )
-    weights = abs(np.asarray(solution.weakest))
-    involved = [names[i] for i in np.argsort(-weights, kind="stable") if weights[i] > 0.3 * weights.max()]
-    listed = ", ".join(involved[:6]) + (f" and {len(involved) - 6} more" if len(involved) > 6 else "")
-    subject = f"{listed} is" if len(involved) == 1 else f"A combination of {listed} is"
-    return (
-        f"{subject} unidentified: the likelihood is flat or not at a maximum in that direction. "
-        "Fix one such parameter, give it a prior or a bound, or add data that inform it."
-    )
-
-
 def interval(
     scale: str, estimate: Array, se: Array, at_edge: Array | bool = False, z: float = Z_95
 ) -> tuple[Array, Array]:

@@ -93,6 +93,7 @@ def _workers() -> Any:
 
     # They must not reserve a GPU's memory, nor start threads of their own.
     settings = {"JAX_PLATFORMS": "cpu", "OPENBLAS_NUM_THREADS": "1"}
+    settings["LOKY_MAX_MEMORY_LEAK_SIZE"] = str(2 * GB)  # or compiled code is taken for a leak, with a warning
     return loky.get_reusable_executor(cores() - 1, timeout=IDLE_SECONDS, env=settings, initializer=_leave_ctrl_c_to_us)
 
 

@@ -224,8 +224,3 @@ class Evaluation(Result):
         needed = [key for name, score in SCORES.items() if name in rows[0] for key in (name, score.series)]
         arrays = dict(arrays) | {key: arrays[key] for key in needed}  # fails now if one is missing
         return cls(**{key: stored[key.lstrip("_")] for key in _STORED}, _arrays=arrays)
-
-    def __repr__(self) -> str:
-        return (
-            f"<Evaluation of {self.name!r}: {len(self._rule_names)} rule(s), {self.settings['replicates']} replicates>"
-        )

@@ -12,7 +12,7 @@ from lime_jax.assessment.posterior import Posterior
 from lime_jax.assessment.sizes import GearChange, gear_change
 from lime_jax.biology.growth import midpoints
 from lime_jax.biology.population import HIGHEST_F
-from lime_jax.data.observations import Lengths, Observations
+from lime_jax.data.observations import Observations, binned_lengths
 from lime_jax.data.settings import RuleOptions
 from lime_jax.data.stock import Stock, assemble, refusal
 from lime_jax.engine.inference.solution import Solution, interval
@@ -137,9 +137,8 @@ def lbspr_estimates(model: Integrated, edges: np.ndarray, counts: np.ndarray) ->
     usable, spr = 2 * counts @ possible > counts.sum(axis=1), np.full(len(counts), np.nan)
     if usable.any() and given["maturity_l50"] < given["linf"] and SPREAD * given["cv_length"] < 1:
         # LB-SPR's years share nothing, so each sample can stand as a year.
-        own = counts[usable, None, None]
-        lengths = Lengths(edges, own, (None,), own @ midpoints(edges) / own.sum(axis=-1), np.zeros((0, 3)))
-        stock = assemble({"life_history": given}, Observations(np.arange(len(own)), lengths), model.stock._source)
+        lengths = binned_lengths(edges, counts[usable, None, None])
+        stock = assemble({"life_history": given}, Observations(np.arange(usable.sum()), lengths), model.stock._source)
         spr[usable] = solve_in_class(problem_of(Lbspr(stock))).estimates["spr"]
     return spr
 

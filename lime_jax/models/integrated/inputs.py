@@ -41,7 +41,6 @@ from lime_jax.models.integrated.gears import Gear
 from lime_jax.models.integrated.level import Tail, is_doubted, tail_of, trust_at
 from lime_jax.models.series import SeriesData
 from lime_jax.reporting.messages import Message
-from lime_jax.text import spans
 
 METHOD = "the integrated model"
 STEEPNESS = 0.75
@@ -374,7 +373,7 @@ def _shares(
 def _by_period(stock: Stock, kind: str, series: Series, values: np.ndarray, starts: np.ndarray) -> SeriesData:
     """Means over each period, on axes (period, fleet)."""
     if not (series.values > 0).any(axis=(0, 1)).all():
-        raise refusal(stock, f"a series of {kind} has no value above zero in the years {spans(stock.years)}.")
+        raise refusal(stock, Message("series_all_zero", kind=kind, years=stock.years))
     member = grids.members(starts, stock.years)
     count, total, sd = (member @ np.nan_to_num(part[:, 0]) for part in (values > 0, values, series.sd))
     return SeriesData(np.where(count > 0, total / count.clip(1), 1.0), 1.0 * (count > 0), sd / count.clip(1))

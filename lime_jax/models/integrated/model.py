@@ -143,8 +143,7 @@ class Integrated(StockModel):
     def lacks(self, future_only: bool = False) -> str | None:
         """Of all processes, only one on natural mortality is needed to know today's stock from the parameters."""
         names = [name for name, changes in self.absent.items() if changes == "m" or not future_only]
-        advice = "which a saved file cannot hold. Give it again: lj.load(path, components=[...])."
-        return f"This needs the component {' and '.join(names)}, {advice}" if names else None
+        return Message("component_missing", names=" and ".join(names)) if names else None
 
     def today(self, x: np.ndarray) -> LastYear:
         """The stock in its last year, for each row of working vectors."""

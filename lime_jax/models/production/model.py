@@ -122,7 +122,7 @@ class Production(StockModel):
         return self._problem.with_data(replace(self.data, catch=self.data.catch * kept, index=index))
 
     def cannot_project(self) -> dict[str, str]:
-        return {"f40": "the production model has no ages, and so no SPR. Use fmsy, which here is UMSY."}
+        return {"f40": Message("production_has_no_spr")}
 
     def unestimated_sigma(self) -> float | None:
         return None if self.stock.settings.production.process_error else USUAL_PROCESS_SD
