@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from lime_jax.data import limits
-from lime_jax.data.fish import FishColumns, first_sex, fish_columns, fish_curves
+from lime_jax.data.fish import FishColumns, fish_columns
+from lime_jax.data.fish_curves import first_sex, fish_curves
 from lime_jax.data.lengths.binning import edges_for, intervals
 from lime_jax.data.lengths.counts import check_counts, scale_to_file
 from lime_jax.data.lengths.measuring import conversion_from, kind_of_length

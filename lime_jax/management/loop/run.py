@@ -14,7 +14,7 @@ from lime_jax.assessment.posterior import Posterior
 from lime_jax.data.stock import Stock, read_stock, read_tables
 from lime_jax.engine.runtime.arrays import Values
 from lime_jax.errors import InputError, check_whole
-from lime_jax.management.loop import assessed, ranges
+from lime_jax.management.loop import assessed_experiment, ranges
 from lime_jax.management.loop.closed_loop import REFITTING, ClosedLoop, Experiment
 from lime_jax.management.loop.evaluation import Evaluation
 from lime_jax.management.loop.ranges_file import BUILT_IN
@@ -86,12 +86,14 @@ def mse(
         changes["replicates" if isinstance(subject, str | os.PathLike) else "management.replicates"] = replicates
     if isinstance(subject, Stock):
         if rules is not None:
-            chosen_rules(rules, assessed.KNOWN_RULES)  # refuses a mistyped name before the fit
+            chosen_rules(rules, assessed_experiment.KNOWN_RULES)  # refuses a mistyped name before the fit
         subject, changes = assess(subject.with_settings(changes), progress=progress), {}
     if isinstance(subject, str | os.PathLike):
         experiment = ranges.experiment(path, rules, changes, bool(robustness), int(seed), lanes)
     else:
-        experiment = assessed.experiment(subject, rules, changes, robustness, int(seed), not (workers or scheduler))
+        experiment = assessed_experiment.experiment(
+            subject, rules, changes, robustness, int(seed), not (workers or scheduler)
+        )
     result = evaluate(experiment, int(seed), how)
     if how.out is not None:
         result.write(how.out, quiet=not progress)
